@@ -1,0 +1,165 @@
+//! One step of a build: what it reads, what it does and what it leaves.
+
+use std::ffi::OsString;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Depfile, FilePath, Recipe};
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Action {
+    pub kind: ActionKind,
+    /// The target's name as the user types it, or the check's.
+    pub target: Arc<str>,
+    /// The folder of the configuration that it belongs to, such as `build/debug`.
+    pub config: FilePath,
+    /// The file that it compiles, which is among `inputs` too.
+    pub source: Option<FilePath>,
+    pub work: Work,
+    /// Each must exist when the action starts. The actions that list them as outputs come first.
+    pub inputs: Vec<Input>,
+    /// Never empty. The first is the action's id. All are removed, and their folders made, before it runs.
+    pub outputs: Vec<Output>,
+    /// Ids of other actions that come first, though they do not make this one stale. The maker of a
+    /// [`OutputKind::Tree`] must be here if the action reads anything in that tree.
+    pub after: Vec<FilePath>,
+    /// Ids of actions that are brought up to date only once this one must run for another reason.
+    /// Their outputs are never its inputs, and its result is not cached.
+    pub late: Vec<FilePath>,
+    pub refresh: Refresh,
+}
+
+impl Action {
+    /// An action with one output file, and nothing to read or wait for yet.
+    pub fn new(kind: ActionKind, target: Arc<str>, config: FilePath, work: Work, output: FilePath) -> Self {
+        Self {
+            kind,
+            target,
+            config,
+            source: None,
+            work,
+            inputs: Vec::new(),
+            outputs: vec![Output { path: output, kind: OutputKind::File }],
+            after: Vec::new(),
+            late: Vec::new(),
+            refresh: Refresh::OnChange,
+        }
+    }
+
+    pub fn id(&self) -> &FilePath {
+        &self.outputs[0].path
+    }
+
+    pub fn command(&self) -> Option<&Command> {
+        match &self.work {
+            Work::Run(command) => Some(command),
+            _ => None,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum ActionKind {
+    Compile,
+    Archive,
+    Link,
+    Generate,
+    Check,
+    Copy,
+    Symlink,
+}
+
+impl ActionKind {
+    /// The name that JSON messages use.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Compile => "compile",
+            Self::Archive => "archive",
+            Self::Link => "link",
+            Self::Generate => "generate",
+            Self::Check => "check",
+            Self::Copy => "copy",
+            Self::Symlink => "symlink",
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Work {
+    Run(Command),
+    /// Writes these bytes to a file, which is an output or lies in a tree that is one.
+    Write {
+        path: FilePath,
+        contents: Vec<u8>,
+    },
+    /// Copies each (from, to), with its execute bit. Each `from` is also an input.
+    Copy(Vec<(FilePath, FilePath)>),
+    /// Makes the one output, an [`OutputKind::Symlink`], point here.
+    Symlink(FilePath),
+}
+
+/// The command line is the recipe's launcher, program and arguments, then `args`, then `unkeyed`.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Command {
+    /// Stored apart from the action, once for all that share it.
+    #[serde(skip)]
+    pub recipe: Arc<Recipe>,
+    pub args: Vec<OsString>,
+    /// Arguments that cannot change the bytes of any output, such as `-o x.o -MF x.d`. Two actions
+    /// that differ only here and in where their outputs go are run once.
+    pub unkeyed: Vec<OsString>,
+    pub depfiles: Vec<Depfile>,
+    /// Where its standard output goes: an output, or a file in a tree that is one.
+    pub stdout: Option<FilePath>,
+    /// Files that it must leave in its trees.
+    pub required: Vec<FilePath>,
+    /// Failing is an answer: forge writes `1` or `0` to the first output, and shows no messages.
+    pub verdict: bool,
+}
+
+impl Command {
+    /// The program and its arguments, without the launcher.
+    pub fn argv(&self) -> impl Iterator<Item = &std::ffi::OsStr> {
+        let args = self.recipe.args.iter().chain(&self.args).chain(&self.unkeyed);
+        std::iter::once(self.recipe.program.as_os_str()).chain(args.map(OsString::as_os_str))
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Input {
+    pub path: FilePath,
+    /// It is a shared library that is only linked against, so only its interface counts.
+    pub interface: bool,
+}
+
+impl From<FilePath> for Input {
+    fn from(path: FilePath) -> Self {
+        Self { path, interface: false }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Output {
+    pub path: FilePath,
+    pub kind: OutputKind,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum OutputKind {
+    File,
+    /// A file that the command may or may not write, such as a `.dwo`.
+    Optional,
+    /// A folder that starts empty, with whatever is left in it.
+    Tree,
+    Symlink,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Refresh {
+    OnChange,
+    /// Runs at every build, and is never cached.
+    Always,
+    /// Runs, once in a build, when an action's `late` list leads to it. It is never cached.
+    OnLink,
+}

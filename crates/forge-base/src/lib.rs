@@ -1,0 +1,16 @@
+//! The vocabulary that forge's crates share: paths, problems, the planner's view of the machine,
+//! and the plan that it hands to the scheduler. It knows no manifest, compiler or database.
+
+mod action;
+mod path;
+mod plan;
+mod problem;
+mod recipe;
+mod world;
+
+pub use action::{Action, ActionKind, Command, Input, Output, OutputKind, Refresh, Work};
+pub use path::FilePath;
+pub use plan::{Plan, Product, ProductKind, Scope};
+pub use problem::{Place, Problem, Source, nearest};
+pub use recipe::{Depfile, DepfileKind, IncludeSearch, LibrarySearch, Recipe};
+pub use world::{Disk, Entry, FileKind, Listing, MADE_MARKER, Question, World};

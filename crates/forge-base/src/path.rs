@@ -1,0 +1,158 @@
+//! A path as forge stores and compares it: bytes, with `..` never folded.
+
+use std::ffi::OsStr;
+use std::fmt;
+use std::hash::{Hash, Hasher};
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+use std::sync::Arc;
+
+/// A path that is cheap to clone. A relative one starts at the top project's root, which is the
+/// process's working folder during a build. It holds no `.` component and no doubled or trailing
+/// slash; the root itself is `.`.
+#[derive(Clone)]
+pub struct FilePath(Arc<Path>);
+
+impl FilePath {
+    pub fn new(path: impl AsRef<Path>) -> Self {
+        Self::from_bytes(path.as_ref().as_os_str().as_bytes())
+    }
+
+    pub fn from_bytes(bytes: &[u8]) -> Self {
+        let meaningful = |part: &&[u8]| !matches!(*part, b"" | b".");
+        let below = bytes.strip_prefix(b"/").unwrap_or(bytes);
+        if below.split(|&b| b == b'/').all(|part| meaningful(&part)) {
+            return Self::verbatim(bytes);
+        }
+        let parts: Vec<&[u8]> = below.split(|&b| b == b'/').filter(meaningful).collect();
+        let tidy = [&bytes[..bytes.len() - below.len()], &parts.join(&b'/')].concat();
+        Self::verbatim(if tidy.is_empty() { b"." } else { &tidy })
+    }
+
+    fn verbatim(bytes: &[u8]) -> Self {
+        Self(Arc::from(Path::new(OsStr::from_bytes(bytes))))
+    }
+
+    pub fn as_bytes(&self) -> &[u8] {
+        self.0.as_os_str().as_bytes()
+    }
+
+    /// `tail` below this path, or `tail` alone if it is absolute.
+    pub fn join(&self, tail: impl AsRef<Path>) -> Self {
+        Self::new(self.0.join(tail))
+    }
+
+    /// This path with `suffix` added to its last component.
+    pub fn with_suffix(&self, suffix: &str) -> Self {
+        Self::from_bytes(&[self.as_bytes(), suffix.as_bytes()].concat())
+    }
+
+    /// The path less its last component: `.` for a bare name, and `None` for `.` and `/`.
+    pub fn folder(&self) -> Option<Self> {
+        self.0.parent().filter(|_| self.as_bytes() != b".").map(Self::new)
+    }
+}
+
+impl Default for FilePath {
+    fn default() -> Self {
+        Self::verbatim(b".")
+    }
+}
+
+impl std::ops::Deref for FilePath {
+    type Target = Path;
+    fn deref(&self) -> &Path {
+        &self.0
+    }
+}
+
+impl AsRef<Path> for FilePath {
+    fn as_ref(&self) -> &Path {
+        &self.0
+    }
+}
+
+impl AsRef<OsStr> for FilePath {
+    fn as_ref(&self) -> &OsStr {
+        self.0.as_os_str()
+    }
+}
+
+impl From<&str> for FilePath {
+    fn from(text: &str) -> Self {
+        Self::from_bytes(text.as_bytes())
+    }
+}
+
+impl PartialEq for FilePath {
+    fn eq(&self, other: &Self) -> bool {
+        self.as_bytes() == other.as_bytes()
+    }
+}
+
+impl Eq for FilePath {}
+
+impl Ord for FilePath {
+    fn cmp(&self, other: &Self) -> std::cmp::Ordering {
+        self.as_bytes().cmp(other.as_bytes())
+    }
+}
+
+impl PartialOrd for FilePath {
+    fn partial_cmp(&self, other: &Self) -> Option<std::cmp::Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl Hash for FilePath {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.as_bytes().hash(state);
+    }
+}
+
+impl fmt::Display for FilePath {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.display().fmt(f)
+    }
+}
+
+impl fmt::Debug for FilePath {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+impl serde::Serialize for FilePath {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_bytes(self.as_bytes())
+    }
+}
+
+impl<'de> serde::Deserialize<'de> for FilePath {
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        <&[u8]>::deserialize(deserializer).map(Self::from_bytes)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::FilePath;
+
+    #[test]
+    fn dots_and_slashes_go_but_parents_stay() {
+        let cases =
+            [("./a//b/", "a/b"), ("a/../b", "a/../b"), ("", "."), ("./", "."), ("//x/.", "/x"), ("/", "/")];
+        for (given, tidy) in cases {
+            assert_eq!(FilePath::from(given).to_string(), tidy);
+        }
+    }
+
+    #[test]
+    fn folders_end_at_either_root() {
+        let folder = |path| FilePath::from(path).folder().map(|f| f.to_string());
+        assert_eq!(folder("a/b").as_deref(), Some("a"));
+        assert_eq!(folder("a").as_deref(), Some("."));
+        assert_eq!(folder("/a").as_deref(), Some("/"));
+        assert_eq!((folder("."), folder("/")), (None, None));
+    }
+}

@@ -1,0 +1,171 @@
+//! The machine as the planner sees it.
+//!
+//! A plan is stored and used again for as long as every answer that it was made from still holds.
+//! So planning code asks a [`World`] for everything, and never touches `std::fs` or `std::env`.
+
+use std::ffi::OsString;
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
+use std::{fs, io};
+
+use crate::{FilePath, Problem};
+
+/// A file of this name marks a folder that forge made. Globs skip such a folder.
+pub const MADE_MARKER: &str = ".forge-made";
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum FileKind {
+    Absent,
+    File,
+    Folder,
+    /// Only in a [`Listing`]. [`World::kind`] tells what the link leads to.
+    Link,
+    /// A device, socket or pipe.
+    Other,
+}
+
+impl From<fs::FileType> for FileKind {
+    fn from(kind: fs::FileType) -> Self {
+        match () {
+            () if kind.is_file() => Self::File,
+            () if kind.is_dir() => Self::Folder,
+            () if kind.is_symlink() => Self::Link,
+            () => Self::Other,
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Entry {
+    pub name: OsString,
+    pub kind: FileKind,
+}
+
+/// What a folder holds, sorted by name, less its hidden entries.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Listing {
+    pub entries: Vec<Entry>,
+    /// The folder has a [`MADE_MARKER`]. `entries` is then empty.
+    pub made_by_forge: bool,
+}
+
+impl Listing {
+    pub fn read(folder: &Path) -> io::Result<Self> {
+        let mut entries = Vec::new();
+        for entry in fs::read_dir(folder)? {
+            let entry = entry?;
+            let name = entry.file_name();
+            if name == MADE_MARKER {
+                return Ok(Self { entries: Vec::new(), made_by_forge: true });
+            }
+            if !name.as_encoded_bytes().starts_with(b".") {
+                entries.push(Entry { name, kind: entry.file_type()?.into() });
+            }
+        }
+        entries.sort_unstable();
+        Ok(Self { entries, made_by_forge: false })
+    }
+}
+
+/// Works out an answer for [`World::remember`], looking at the machine through the world it is given.
+pub type Question<'a> = &'a dyn Fn(&dyn World) -> Result<Vec<u8>, Problem>;
+
+/// Relative paths start at [`World::root`]. Each question makes the plan depend on its answer.
+pub trait World: Sync {
+    /// The top project's folder: absolute, with symlinks resolved.
+    fn root(&self) -> &Path;
+
+    fn env(&self, name: &str) -> Option<OsString>;
+
+    /// Text that differs between processors for which `-march=native` differs.
+    fn cpu(&self) -> String;
+
+    /// What is at `path`, following symlinks.
+    fn kind(&self, path: &FilePath) -> FileKind;
+
+    /// Whether `path` is a file with an execute bit.
+    fn is_program(&self, path: &FilePath) -> bool;
+
+    /// Where `path` points, if it is a symlink.
+    fn link(&self, path: &FilePath) -> Option<PathBuf>;
+
+    fn read(&self, path: &FilePath) -> io::Result<Vec<u8>>;
+
+    /// Depends on the content of `path`, or on its absence, without handing it over.
+    fn depend(&self, path: &FilePath);
+
+    fn list(&self, folder: &FilePath) -> io::Result<Listing>;
+
+    /// The answer to a slow question, such as one that starts a process. It is kept under `key`
+    /// until something that `question` asked of its own world changes. Failures are not kept.
+    fn remember(&self, key: &[u8], question: Question<'_>) -> Result<Vec<u8>, Problem>;
+}
+
+/// A [`World`] that looks at the machine each time and keeps nothing.
+#[derive(Clone, Debug)]
+pub struct Disk {
+    pub root: PathBuf,
+    /// Variables that are set, or unset, over the process's own.
+    pub env: Vec<(String, Option<OsString>)>,
+}
+
+impl Disk {
+    pub fn new(root: impl Into<PathBuf>) -> Self {
+        Self { root: root.into(), env: Vec::new() }
+    }
+}
+
+impl World for Disk {
+    fn root(&self) -> &Path {
+        &self.root
+    }
+
+    fn env(&self, name: &str) -> Option<OsString> {
+        match self.env.iter().rfind(|(set, _)| set == name) {
+            Some((_, value)) => value.clone(),
+            None => std::env::var_os(name),
+        }
+    }
+
+    fn cpu(&self) -> String {
+        const STABLE: [&str; 8] = [
+            "vendor_id",
+            "cpu family",
+            "model",
+            "cache size",
+            "flags",
+            "Features",
+            "CPU implementer",
+            "CPU part",
+        ];
+        let info = fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
+        let first = info.lines().take_while(|line| !line.is_empty());
+        first.filter(|line| STABLE.iter().any(|key| line.starts_with(key))).collect()
+    }
+
+    fn kind(&self, path: &FilePath) -> FileKind {
+        fs::metadata(self.root.join(path)).map_or(FileKind::Absent, |meta| meta.file_type().into())
+    }
+
+    fn is_program(&self, path: &FilePath) -> bool {
+        fs::metadata(self.root.join(path)).is_ok_and(|m| m.is_file() && m.permissions().mode() & 0o111 != 0)
+    }
+
+    fn link(&self, path: &FilePath) -> Option<PathBuf> {
+        fs::read_link(self.root.join(path)).ok()
+    }
+
+    fn read(&self, path: &FilePath) -> io::Result<Vec<u8>> {
+        fs::read(self.root.join(path))
+    }
+
+    fn depend(&self, _: &FilePath) {}
+
+    fn list(&self, folder: &FilePath) -> io::Result<Listing> {
+        Listing::read(&self.root.join(folder))
+    }
+
+    fn remember(&self, _: &[u8], question: Question<'_>) -> Result<Vec<u8>, Problem> {
+        question(self)
+    }
+}

@@ -1,0 +1,1 @@
+//! Digests, build state and the result cache of forge.

@@ -1,0 +1,1 @@
+//! Resolves forge targets, conditions, globs and usage requirements.

@@ -1,0 +1,1 @@
+//! Reads forge.toml into typed values with source spans.

@@ -1,0 +1,1 @@
+//! Finds a forge project's dependencies.

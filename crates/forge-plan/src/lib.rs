@@ -1,0 +1,1 @@
+//! Lowers forge targets to actions.

@@ -1,0 +1,1 @@
+//! Decides which actions are stale and runs them in parallel.

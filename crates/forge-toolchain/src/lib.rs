@@ -1,0 +1,1 @@
+//! Finds compilers and linkers, and spells their command lines.
