@@ -1,0 +1,33 @@
+//! What the user asked for. Equal requests in an unchanged world give equal plans.
+
+use forge_base::FilePath;
+use serde::Serialize;
+
+#[derive(Clone, Debug, Default, Serialize)]
+pub struct Request {
+    pub profile: Option<String>,
+    pub toolchain: Option<String>,
+    pub preset: Option<String>,
+    /// Each `-D`, as (name, value). A dependency's option is named `dep:option`.
+    pub options: Vec<(String, String)>,
+    pub build_dir: FilePath,
+    /// Where the user is, relative to the root. Sources named in the goal start here.
+    pub cwd: FilePath,
+    pub goal: Goal,
+}
+
+#[derive(Clone, Debug, Default, Serialize)]
+pub enum Goal {
+    #[default]
+    Default,
+    /// The default targets and the tests.
+    All,
+    /// Targets, aliases, `dep:target`, or source files.
+    Named(Vec<String>),
+    /// A program, test or task. `None` is the project's only program.
+    Run(Option<String>),
+    /// The tests whose name holds one of `filters` and that have one of `labels`. An empty list allows all.
+    Tests { filters: Vec<String>, labels: Vec<String> },
+    /// Only what planning itself waits for.
+    Nothing,
+}
