@@ -1,1 +1,46 @@
-//! Finds compilers and linkers, and spells their command lines.
+//! Finds compilers and linkers, and spells their command lines. It knows nothing of targets.
+//!
+//! Make one [`Toolchain`] for each toolchain of a build. It looks for nothing until it is asked, and
+//! asks each slow question once.
+//!
+//! | To | Call |
+//! |---|---|
+//! | learn the family, version, OS and file names | [`Toolchain::identity`] |
+//! | compile | [`Toolchain::compiler`] once for a set of settings, then [`Compiler::compile`] for each source |
+//! | archive, link, check | [`Toolchain::archive`], [`Toolchain::link`], [`Toolchain::check`] |
+//!
+//! Each gives a [`Step`], which [`Step::into_action`] turns into an action. Commands run in the top
+//! project's root, and relative paths start there.
+
+mod archive;
+mod check;
+mod compile;
+mod database;
+mod environment;
+mod flags;
+mod includes;
+mod language;
+mod link;
+mod lookup;
+mod machine;
+mod platform;
+mod prebuilt;
+mod probe;
+mod side;
+mod standard;
+mod step;
+mod tool;
+mod toolchain;
+
+pub use check::Check;
+pub use compile::{CompileSettings, Compiler};
+pub use database::database_arguments;
+pub use environment::env_flags;
+pub use language::Language;
+pub use link::{Library, Link, LinkKind};
+pub use lookup::find_program;
+pub use platform::{Family, Identity, Os, Platform, SharedNames};
+pub use prebuilt::{Prebuilt, PrebuiltKind};
+pub use standard::Standard;
+pub use step::Step;
+pub use toolchain::{Spec, Toolchain};

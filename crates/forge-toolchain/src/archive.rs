@@ -1,0 +1,79 @@
+//! Chooses the archiver, and spells the making of a static library.
+
+use std::ffi::OsString;
+use std::sync::Arc;
+
+use forge_base::{ActionKind, Command, FilePath, Problem, Recipe};
+
+use crate::lookup::{operand, real_path};
+use crate::probe;
+use crate::tool::{Tool, file_name, name_parts};
+use crate::toolchain::not_found;
+use crate::{Family, Os, Step, Toolchain};
+
+impl Toolchain<'_> {
+    /// Makes `output` from nothing, with no timestamps. `lto` says that an object holds intermediate
+    /// code, which only the compiler's own archiver is sure to index.
+    pub fn archive(&self, objects: &[FilePath], output: &FilePath, lto: bool) -> Result<Step, Problem> {
+        let recipe = self.archivers[usize::from(lto)]
+            .get_or_init(|| self.archive_recipe(lto).map(Arc::new))
+            .clone()?;
+        let args = std::iter::once(output).chain(objects).map(operand).collect();
+        let mut step = Step::new(ActionKind::Archive, Command { recipe, args, ..Command::default() }, output);
+        step.inputs = objects.iter().cloned().map(Into::into).collect();
+        Ok(step)
+    }
+
+    fn archive_recipe(&self, lto: bool) -> Result<Recipe, Problem> {
+        let (tool, platform) = (self.archiver(lto)?, &self.identity()?.platform);
+        let mut tools = probe::archiver(&self.machine, &tool)?;
+        let (_, compiler) = self.main_probe()?;
+        if lto && compiler.identity.family == Family::Gcc {
+            tools.extend(compiler.programs[0].folder().map(|home| home.join("liblto_plugin.so")));
+        }
+        let mut env = vec![("GNUTARGET".to_owned(), self.world().env("GNUTARGET"))];
+        env.extend((platform.os == Os::Macos).then(|| ("ZERO_AR_DATE".to_owned(), Some("1".into()))));
+        Ok(Recipe {
+            response_files: tool.lead.is_empty() && platform.os != Os::Macos,
+            args: [tool.lead, tool.flags, vec![platform.archive_letters().into()]].concat(),
+            program: tool.program,
+            env,
+            tools,
+            ..Recipe::default()
+        })
+    }
+
+    fn archiver(&self, lto: bool) -> Result<Tool, Problem> {
+        let world = self.world();
+        if let Some(words) = self.named(&self.spec.ar, "AR") {
+            return Tool::find(world, &words)
+                .map_err(|word| not_found("archiver", &word, self.spec.ar.is_empty(), "AR"));
+        }
+        let (_, probe) = self.main_probe()?;
+        let (driver, platform) = (&probe.driver, &probe.identity.platform);
+        let home = driver.folder().unwrap_or_default();
+        let (prefix, _, suffix) = name_parts(file_name(driver)).unwrap_or_default();
+        let beside_or_on_path =
+            |name: String| [home.join(&name).as_os_str().to_owned(), OsString::from(name)];
+        let own = match probe.identity.family {
+            Family::Gcc => [format!("{prefix}gcc-ar{suffix}"), format!("{prefix}gcc-ar")],
+            Family::Clang => [format!("llvm-ar-{}", probe.identity.major()), "llvm-ar".into()],
+        };
+        let mut own: Vec<_> = own.into_iter().flat_map(beside_or_on_path).collect();
+        if probe.identity.family == Family::Clang {
+            own.insert(0, real_path(world, driver).with_file_name("llvm-ar").into());
+        }
+        let plain = match (prefix, platform.is_native()) {
+            ("", false) => beside_or_on_path(format!("{}-ar", platform.triple)).into(),
+            ("", true) => vec!["ar".into()],
+            _ => beside_or_on_path(format!("{prefix}ar")).into(),
+        };
+        let [first, second] = if lto { [own, plain] } else { [plain, own] };
+        let mut names = first.into_iter().chain(second).chain(["ar".into()]);
+        names.find_map(|name| Tool::find(world, &[name]).ok()).ok_or_else(|| {
+            Problem::new(format!("no archiver was found for {driver}"))
+                .hint("install one, for example with `apt install binutils`")
+                .hint("or name one with AR, or with `ar` in a [toolchain]")
+        })
+    }
+}

@@ -1,0 +1,238 @@
+//! Spells compiles: one recipe for a language and its settings, and one command for each source.
+
+use std::ffi::{OsStr, OsString};
+use std::sync::Arc;
+
+use forge_base::{ActionKind, Command, Depfile, DepfileKind, FilePath, Problem, Recipe};
+
+use crate::flags::Flags;
+use crate::lookup::{below_root, distinct, joined, operand};
+use crate::probe::{self, CompilerProbe, MARKER};
+use crate::side::SideFiles;
+use crate::tool::Tool;
+use crate::{Family, Identity, Language, Os, Standard, Step, Toolchain, environment, includes};
+
+pub(crate) const COLOUR: &str = "-fdiagnostics-color=always";
+/// Without it gcc lists a system header under its resolved name, which hides the symlinks on the way.
+pub(crate) const HEADERS_AS_FOUND: &str = "-fno-canonical-system-headers";
+
+/// How to compile. The command line has these in the order in which they stand here.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct CompileSettings {
+    pub include_dirs: Vec<FilePath>,
+    pub system_include_dirs: Vec<FilePath>,
+    /// Flags that everything below overrides: the toolchain's, the profile's and the environment's.
+    pub base_flags: Vec<OsString>,
+    /// Ignored if it is a standard of another language.
+    pub standard: Option<Standard>,
+    pub pic: bool,
+    pub lto: bool,
+    pub threads: bool,
+    /// `NAME` or `NAME=value`.
+    pub defines: Vec<OsString>,
+    pub flags: Vec<OsString>,
+}
+
+/// A compiler with its settings, ready for any number of sources.
+#[derive(Clone, Debug)]
+pub struct Compiler {
+    pub(crate) recipe: Arc<Recipe>,
+    language: Language,
+    family: Family,
+    lto: bool,
+    /// The assembler is GNU's, and can list what it read.
+    assembler_depfile: bool,
+    /// gcc would put random numbers into the object.
+    needs_seed: bool,
+    keyed_output: bool,
+    pub(crate) side: SideFiles,
+    /// The compiler would not be probed with these flags, so it is expected to fail with them.
+    pub(crate) refused: bool,
+}
+
+impl Toolchain<'_> {
+    /// Prepares to compile sources as `language`, whatever their extensions say.
+    pub fn compiler(&self, language: Language, settings: &CompileSettings) -> Result<Compiler, Problem> {
+        let (world, tool) = (self.world(), self.driver(language)?);
+        let given = [&self.driver_flags(tool)[..], &settings.base_flags, &settings.flags].concat();
+        let given = Flags::read(world, given)?;
+        let forced = given.values("-x").last().and_then(OsStr::to_str).and_then(Language::from_name);
+        let language = forced.unwrap_or(language);
+        let (probe, refusal) = self.probe(tool, language, &given)?;
+        let family = probe.identity.family;
+        let real_root = given.needs_real_root(family);
+
+        let flags = Flags::read(world, self.spell(tool, &probe.identity, language, settings))?;
+        let mut recipe = self.driver_recipe(tool, &probe);
+        recipe.args.extend(own_flags(family, language, environment::working_folder(world, real_root)));
+        recipe.args.extend(flags.words());
+        if language.is_assembly() {
+            // A launcher would not bring back the assembler's depfile.
+            recipe.launcher.clear();
+        } else {
+            recipe.launcher.splice(0..0, self.launcher()?);
+        }
+        recipe.env = environment::for_compile(world, family, language, real_root);
+        recipe.tools.extend(probe.programs.iter().chain(&probe.configuration).cloned());
+        recipe.tools.extend(probe::loaded_by(&self.machine, &probe.programs)?);
+        recipe.tools = distinct(recipe.tools);
+        recipe.files = flags.files_for_compile(world, family);
+        recipe.traits.extend(implied_options(&probe));
+        recipe.traits.extend(refusal.iter().map(|complaint| ("refusal".into(), complaint.clone())));
+        recipe.includes = Some(includes::search(world, &probe, language, &flags));
+        recipe.untracked =
+            refusal.clone().or_else(|| flags.untracked()).or_else(|| hides_system_headers(&probe));
+
+        let lto = !language.is_assembly() && recipe.includes.as_ref().is_some_and(|search| search.lto);
+        Ok(Compiler {
+            language,
+            family,
+            lto,
+            assembler_depfile: language.is_assembly()
+                && probe.assembler.is_some()
+                && probe.identity.platform.os != Os::Macos,
+            needs_seed: family == Family::Gcc && (lto || real_root) && !flags.has_prefix(&["-frandom-seed"]),
+            keyed_output: flags.records_output(family),
+            side: SideFiles::of(world, family, language, &flags),
+            recipe: Arc::new(recipe),
+            refused: refusal.is_some(),
+        })
+    }
+
+    /// What every command of a driver has, whether it compiles or links.
+    pub(crate) fn driver_recipe(&self, tool: &Tool, probe: &CompilerProbe) -> Recipe {
+        Recipe {
+            launcher: tool.wrapper.iter().map(|wrapper| wrapper.as_os_str().to_owned()).collect(),
+            program: tool.program.clone(),
+            args: tool.lead.clone(),
+            tools: probe.driver_chain.clone(),
+            traits: vec![
+                ("compiler version".into(), probe.banner.clone()),
+                ("compiler target".into(), probe.identity.platform.triple.clone()),
+            ],
+            response_files: tool.lead.is_empty(),
+            ..Recipe::default()
+        }
+    }
+
+    fn launcher(&self) -> Result<Vec<OsString>, Problem> {
+        if self.spec.launcher.is_empty() {
+            return Ok(Vec::new());
+        }
+        let tool = Tool::find(self.world(), &self.spec.launcher)
+            .map_err(|word| crate::toolchain::not_found("launcher", &word, false, "launcher"))?;
+        let (program, args) = tool.command();
+        Ok([vec![program.as_os_str().to_owned()], args, tool.flags.clone()].concat())
+    }
+
+    fn spell(
+        &self,
+        tool: &Tool,
+        identity: &Identity,
+        language: Language,
+        settings: &CompileSettings,
+    ) -> Vec<OsString> {
+        let folder = |path| operand(&below_root(self.world().root(), path));
+        let mut words = self.driver_flags(tool);
+        words.extend(settings.include_dirs.iter().map(|path| joined("-I", folder(path))));
+        words.extend(settings.system_include_dirs.iter().flat_map(|path| ["-isystem".into(), folder(path)]));
+        words.extend_from_slice(&settings.base_flags);
+        words.extend(
+            settings.standard.filter(|std| std.applies_to(language)).map(|std| std.flag(identity).into()),
+        );
+        let lto = if identity.family == Family::Gcc { "-flto" } else { "-flto=thin" };
+        let switches = [
+            (settings.pic && identity.platform.os != Os::Windows, "-fPIC"),
+            (settings.lto && !language.is_assembly(), lto),
+            (settings.threads, "-pthread"),
+        ];
+        words.extend(switches.into_iter().filter(|(on, _)| *on).map(|(_, flag)| flag.into()));
+        words.extend(settings.defines.iter().map(|define| joined("-D", define)));
+        words.extend_from_slice(&settings.flags);
+        words
+    }
+}
+
+/// The flag that makes debug information relative to the root, known to the tool as `folder`.
+pub(crate) fn prefix_map(folder: &OsStr) -> OsString {
+    joined(joined("-fdebug-prefix-map=", folder), "=.")
+}
+
+fn own_flags(family: Family, language: Language, folder: &OsStr) -> Vec<OsString> {
+    let more: &[&str] = match family {
+        Family::Gcc => &[HEADERS_AS_FOUND],
+        // Before version 15, clang's assembler leaves its working folder out of the prefix map.
+        Family::Clang if language.is_assembly() => &["-Qunused-arguments", "-fdebug-compilation-dir", "."],
+        Family::Clang => &[],
+    };
+    [COLOUR.into(), prefix_map(folder)].into_iter().chain(more.iter().map(Into::into)).collect()
+}
+
+/// What the driver passes on by itself: a wrapper's flags, its defaults, and what `native` means here.
+pub(crate) fn implied_options(probe: &CompilerProbe) -> Vec<(String, String)> {
+    let text = |words: &[String]| {
+        let marks = |index: usize| words.get(index).is_some_and(|word| word.ends_with(MARKER));
+        let is_option_of_mark = |index: usize| words.get(index + 1).is_some_and(|word| word == MARKER);
+        let kept = (0..words.len()).filter(|&index| !marks(index) && !is_option_of_mark(index));
+        kept.map(|index| words[index].as_str()).collect::<Vec<_>>().join(" ")
+    };
+    let assembler = probe.assembler.iter().map(|words| ("implied assembler options".into(), text(words)));
+    [("implied compiler options".into(), text(&probe.front_end))].into_iter().chain(assembler).collect()
+}
+
+/// A wrapper's `-MMD` wins over forge's `-MD`.
+fn hides_system_headers(probe: &CompilerProbe) -> Option<String> {
+    let has = |name: &str| probe.front_end.iter().any(|word| word == name);
+    (has("-MMD") || has("-dependency-file") && !has("-sys-header-deps"))
+        .then(|| "the compiler's wrapper adds -MMD, which hides system headers".to_owned())
+}
+
+impl Compiler {
+    /// Whether its objects hold intermediate code, by a setting or by a flag. Tell the archive and
+    /// the link that take them.
+    pub fn lto(&self) -> bool {
+        self.lto
+    }
+
+    /// The compile of `source`. Depfiles and side outputs lie beside `object`, whose name should end in `.o`.
+    pub fn compile(&self, source: &FilePath, object: &FilePath) -> Step {
+        let mut command = self.command(source, object);
+        command.args.insert(0, "-c".into());
+        let mut step = Step::new(ActionKind::Compile, command, object);
+        step.source = Some(source.clone());
+        step.inputs.push(source.clone().into());
+        step.may_write(self.side.outputs(source, object));
+        step
+    }
+
+    /// The command that turns `source` into `output`, less the flag that says how far to go.
+    pub(crate) fn command(&self, source: &FilePath, output: &FilePath) -> Command {
+        let mut command = Command { recipe: Arc::clone(&self.recipe), ..Command::default() };
+        let profiles = self.side.profiles(output);
+        if !profiles.is_empty() {
+            Arc::make_mut(&mut command.recipe).files.extend(profiles);
+        }
+        if self.needs_seed {
+            command.args.push(joined("-frandom-seed=", source));
+        }
+        if Language::of(source) != Some(self.language) {
+            command.args.extend(["-x".into(), self.language.driver_name().into()]);
+        }
+        command.args.push(operand(source));
+
+        let words = if self.keyed_output { &mut command.args } else { &mut command.unkeyed };
+        if self.language != Language::Asm {
+            let kind = if self.family == Family::Gcc { DepfileKind::Gcc } else { DepfileKind::Clang };
+            let path = output.with_suffix(".d");
+            words.extend(["-MD".into(), "-MF".into(), operand(&path), "-MT".into(), operand(output)]);
+            command.depfiles.push(Depfile { path, kind });
+        }
+        if self.assembler_depfile {
+            let path = output.with_suffix(".as.d");
+            words.extend(["-Xassembler".into(), "--MD".into(), "-Xassembler".into(), operand(&path)]);
+            command.depfiles.push(Depfile { path, kind: DepfileKind::Assembler });
+        }
+        words.extend(["-o".into(), operand(output)]);
+        command
+    }
+}

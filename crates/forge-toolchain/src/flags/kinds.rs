@@ -1,0 +1,206 @@
+//! Sorts flags by what they mean for forge: which to probe with, to repeat at the link, or to drop.
+
+use std::ffi::{OsStr, OsString};
+use std::os::unix::ffi::OsStrExt;
+
+use super::{Flag, Flags};
+use crate::Family;
+
+const INSTRUMENTS: &[&str] = &[
+    "--coverage",
+    "-coverage",
+    "-fprofile-arcs",
+    "-fprofile-generate",
+    "-fprofile-instr-generate",
+    "-fcs-profile-generate",
+];
+
+impl Flag {
+    /// It can change which tools run, for which machine, or where the driver looks by itself.
+    fn chooses_tools(&self) -> bool {
+        const OPTIONS: &[&str] = &[
+            "-B",
+            "-arch",
+            "-gcc-toolchain",
+            "-isysroot",
+            "-resource-dir",
+            "-specs",
+            "-target",
+            "--config",
+            "--specs",
+            "--sysroot",
+        ];
+        const PREFIXES: &[&str] =
+            &["--target=", "--gcc-", "--config-", "--no-default-config", "-no-canonical-prefixes"];
+        self.has_option(OPTIONS)
+            || self.starts(PREFIXES)
+            || self.is(&["-EB", "-EL"])
+            || self.is_machine_flag()
+    }
+
+    fn is_machine_flag(&self) -> bool {
+        self.starts(&["-m"]) && !self.has_option(&["-mllvm"])
+    }
+
+    fn chooses_linker(&self) -> bool {
+        self.starts(&["-fuse-ld=", "--ld-path=", "-rtlib=", "--rtlib=", "-unwindlib=", "--unwindlib="])
+    }
+
+    fn chooses_cxx_library(&self) -> bool {
+        self.starts(&["-stdlib=", "--stdlib="])
+    }
+
+    fn switches_lto(&self) -> bool {
+        self.is(&["-flto", "-fno-lto"]) || self.starts(&["-flto="])
+    }
+
+    /// The link needs it too: it chooses the machine, or brings in a run-time library.
+    fn must_agree(&self) -> bool {
+        const NAMES: &[&str] = &[
+            "-pthread",
+            "-pthreads",
+            "-p",
+            "-pg",
+            "-fopenacc",
+            "-fgnu-tm",
+            "-fsplit-stack",
+            "-fxray-instrument",
+            "-fmemory-profile",
+            "-fwhole-program-vtables",
+            "-fexperimental-library",
+            "-shared-libsan",
+            "-static-libsan",
+            "-static-libasan",
+            "-static-libtsan",
+            "-static-libubsan",
+            "-fno-openmp",
+        ];
+        const PREFIXES: &[&str] =
+            &["-fsanitize", "-fno-sanitize", "-fopenmp", "-fstack-protector", "-flto-", "-gz"];
+        let others = self.chooses_tools() || self.chooses_linker() || self.switches_lto();
+        others || self.is(NAMES) || self.starts(PREFIXES) || self.starts(INSTRUMENTS)
+    }
+
+    /// It steers code generation, which LTO moves to the link.
+    fn steers_code(&self) -> bool {
+        const NAMES: &[&str] = &["-ffunction-sections", "-fdata-sections", "-fno-strict-aliasing", "-fwrapv"];
+        self.is(NAMES) || self.starts(&["-O", "-g", "-ffile-prefix-map=", "-fdebug-prefix-map="])
+    }
+}
+
+impl Flags {
+    pub(crate) fn for_compiler_probe(&self) -> Vec<OsString> {
+        const OPTIONS: &[&str] =
+            &["-imultiarch", "-imultilib", "-iprefix", "-cxx-isystem", "-stdlib++-isystem"];
+        const PREFIXES: &[&str] = &[
+            "-nostdinc",
+            "-nostdlibinc",
+            "-nobuiltininc",
+            "--no-standard-includes",
+            "-ffreestanding",
+            "-fno-integrated-as",
+            "-no-integrated-as",
+            "-fintegrated-as",
+            "-integrated-as",
+            "-fopenmp",
+        ];
+        self.select(|f| {
+            f.chooses_tools() || f.chooses_cxx_library() || f.has_option(OPTIONS) || f.starts(PREFIXES)
+        })
+    }
+
+    pub(crate) fn for_linker_probe(&self) -> Vec<OsString> {
+        self.select(|f| {
+            f.chooses_tools() || f.chooses_linker() || f.chooses_cxx_library() || f.switches_lto()
+        })
+    }
+
+    /// Of these compile flags, the ones that the link must have too.
+    pub(crate) fn repeated_at_link(&self, cxx: bool, lto: bool) -> Vec<OsString> {
+        self.select(|f| f.must_agree() || cxx && f.chooses_cxx_library() || lto && f.steers_code())
+    }
+
+    pub(crate) fn lto(&self) -> bool {
+        self.all.iter().rfind(|flag| flag.switches_lto()).is_some_and(|flag| !flag.is(&["-fno-lto"]))
+    }
+
+    pub(crate) fn reads_gcc_profile(&self) -> bool {
+        self.has_prefix(&["-fprofile-use", "-fbranch-probabilities"])
+    }
+
+    /// Profile data is written or found by absolute path, so the compiler must know the real root.
+    pub(crate) fn needs_real_root(&self, family: Family) -> bool {
+        self.has_prefix(INSTRUMENTS)
+            || self.has(&["-ftest-coverage", "-fcoverage-mapping"])
+            || family == Family::Gcc && self.reads_gcc_profile()
+    }
+
+    /// The object's own path can end up in an output, or decides what is read.
+    pub(crate) fn records_output(&self, family: Family) -> bool {
+        const PREFIXES: &[&str] = &[
+            "-gsplit-dwarf",
+            "-gcodeview",
+            "-save-temps",
+            "--save-temps",
+            "-frecord-",
+            "-grecord-command-line",
+            "-fembed-bitcode",
+            "-fsave-optimization-record",
+            "-fdump-",
+            "-ftime-trace",
+        ];
+        self.needs_real_root(family)
+            || self.has_prefix(PREFIXES)
+            || family == Family::Clang && self.has(&["-grecord-gcc-switches"])
+    }
+
+    /// Why forge cannot know what a compile with these flags reads.
+    pub(crate) fn untracked(&self) -> Option<String> {
+        let explicit_modules = self.has(&["-fno-implicit-modules"]);
+        self.all.iter().find_map(|flag| {
+            let why = match flag.after("-fplugin=") {
+                Some(plugin) if !plugin.as_bytes().contains(&b'/') => "does not give the plugin's path",
+                _ if flag.is(&["-fmodules", "-fmodules-ts"]) && !explicit_modules => {
+                    "reads a cache of modules"
+                }
+                _ if flag.starts(&["-fprebuilt-module-path", "-fmodule-mapper"]) => "finds modules by itself",
+                _ if flag.has_option(&["-ivfsoverlay"]) => "gives files other names",
+                _ => return None,
+            };
+            Some(format!("{} {why}", flag.first.display()))
+        })
+    }
+}
+
+/// Drops what asks for a depfile or shapes one, also from inside `-Wp`.
+pub(super) fn without_dependency_flags(flags: Vec<Flag>) -> Vec<Flag> {
+    const ALONE: &[&str] = &[
+        "-M",
+        "-MM",
+        "-MD",
+        "-MMD",
+        "-MG",
+        "-MP",
+        "-MV",
+        "--write-dependencies",
+        "--write-user-dependencies",
+    ];
+    // Given straight to the preprocessor, -MD and -MMD take the file's name too.
+    const WITH_VALUE: &[&str] = &["-MD", "-MMD", "-MF", "-MT", "-MQ"];
+    let mut value_follows = false;
+    let mut keep = |word: &OsString| {
+        let is_value = std::mem::take(&mut value_follows);
+        value_follows = !is_value && WITH_VALUE.iter().any(|name| word == name);
+        !is_value && !word.as_bytes().starts_with(b"-M")
+    };
+    let kept = flags.into_iter().filter_map(|flag| {
+        let passed = flag.passed("-Wp,", "-Xpreprocessor");
+        let left: Vec<_> = passed.iter().filter(|word| keep(word)).cloned().collect();
+        match left.len() {
+            count if count == passed.len() => Some(flag),
+            0 => None,
+            _ => Flag::group([crate::lookup::joined("-Wp,", left.join(OsStr::new(",")))]).pop(),
+        }
+    });
+    kept.filter(|flag| !flag.is(ALONE) && !flag.has_option(&["-MF", "-MT", "-MQ"])).collect()
+}

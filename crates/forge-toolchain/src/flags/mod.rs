@@ -1,0 +1,216 @@
+//! A user's flags, taken apart: each option with its value, and response files looked into.
+//! Flags are passed on as they were written, except where [`Flags::words`] says otherwise.
+
+mod files;
+mod kinds;
+mod response;
+
+use std::ffi::{OsStr, OsString};
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+
+use forge_base::{FilePath, Problem, World};
+
+pub(crate) use self::files::{files_at, is_linker_input};
+use crate::lookup::{below_root, joined, operand};
+
+/// The driver's options whose value may be the next word.
+#[rustfmt::skip]
+const TWO_WORDS: &[&str] = &[
+    "-A", "-B", "-D", "-F", "-I", "-L", "-T", "-U", "-e", "-l", "-o", "-u", "-x", "-z", "-MF", "-MJ", "-MQ", "-MT",
+    "-Xassembler", "-Xclang", "-Xlinker", "-Xpreprocessor", "-Xanalyzer", "-mllvm", "-arch", "-aux-info",
+    "-cxx-isystem", "-dumpbase", "-dumpbase-ext", "-dumpdir", "-framework", "-gcc-toolchain", "-idirafter",
+    "-iframework", "-imacros", "-imultiarch", "-imultilib", "-include", "-include-pch", "-iprefix", "-iquote",
+    "-isysroot", "-isystem", "-isystem-after", "-ivfsoverlay", "-iwithprefix", "-iwithprefixbefore",
+    "-iwithsysroot", "-resource-dir", "-rpath", "-specs", "-stdlib++-isystem", "-target", "-wrapper",
+    "-fdebug-compilation-dir", "-serialize-diagnostics", "--config", "--param", "--specs", "--sysroot",
+];
+
+/// Long options, with the short ones that they stand for.
+const ALIASES: &[(&str, &str)] = &[
+    ("--define-macro", "-D"),
+    ("--for-assembler", "-Xassembler"),
+    ("--for-linker", "-Xlinker"),
+    ("--imacros", "-imacros"),
+    ("--include", "-include"),
+    ("--include-directory", "-I"),
+    ("--include-directory-after", "-idirafter"),
+    ("--include-prefix", "-iprefix"),
+    ("--include-with-prefix", "-iwithprefix"),
+    ("--include-with-prefix-after", "-iwithprefix"),
+    ("--include-with-prefix-before", "-iwithprefixbefore"),
+    ("--language", "-x"),
+    ("--library-directory", "-L"),
+    ("--prefix", "-B"),
+    ("--undefine-macro", "-U"),
+];
+
+/// One option as written, in one word or two, or one operand.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Flag {
+    first: OsString,
+    second: Option<OsString>,
+    /// The entry of [`TWO_WORDS`] that it is, in any spelling, and where a joined value starts.
+    option: Option<(&'static str, usize)>,
+}
+
+impl Flag {
+    pub(crate) fn group(words: impl IntoIterator<Item = OsString>) -> Vec<Self> {
+        let mut words = words.into_iter();
+        let mut flags = Vec::new();
+        while let Some(first) = words.next() {
+            let option = Self::option_of(first.as_bytes());
+            let second = option.filter(|&(_, start)| start == first.len()).and_then(|_| words.next());
+            flags.push(Self { first, second, option });
+        }
+        flags
+    }
+
+    fn option_of(word: &[u8]) -> Option<(&'static str, usize)> {
+        let spellings = TWO_WORDS.iter().map(|&name| (name, name)).chain(ALIASES.iter().copied());
+        let matches = spellings.filter_map(|(spelling, name)| {
+            let rest = word.strip_prefix(spelling.as_bytes())?;
+            let takes_equals = spelling.starts_with("--") || matches!(spelling, "-specs" | "-resource-dir");
+            match rest.first() {
+                None => Some((name, spelling.len())),
+                Some(b'=') if takes_equals => (rest.len() > 1).then_some((name, spelling.len() + 1)),
+                Some(_) => (!takes_equals).then_some((name, spelling.len())),
+            }
+        });
+        matches.max_by_key(|&(_, start)| start)
+    }
+
+    pub(crate) fn words(&self) -> impl Iterator<Item = OsString> + '_ {
+        std::iter::once(&self.first).chain(&self.second).cloned()
+    }
+
+    pub(crate) fn is(&self, names: &[&str]) -> bool {
+        names.iter().any(|name| self.first == *name)
+    }
+
+    pub(crate) fn starts(&self, prefixes: &[&str]) -> bool {
+        prefixes.iter().any(|prefix| self.first.as_bytes().starts_with(prefix.as_bytes()))
+    }
+
+    /// What follows `prefix` in a flag such as `-fplugin=x`.
+    pub(crate) fn after(&self, prefix: &str) -> Option<&OsStr> {
+        self.first.as_bytes().strip_prefix(prefix.as_bytes()).map(OsStr::from_bytes)
+    }
+
+    /// The option's short name and its value, if it is one that takes a value.
+    pub(crate) fn option(&self) -> Option<(&'static str, &OsStr)> {
+        let (name, start) = self.option?;
+        Some((name, self.second.as_deref().unwrap_or(OsStr::from_bytes(&self.first.as_bytes()[start..]))))
+    }
+
+    pub(crate) fn value(&self, name: &str) -> Option<&OsStr> {
+        self.option().filter(|(own, _)| *own == name).map(|(_, value)| value)
+    }
+
+    pub(crate) fn has_option(&self, names: &[&str]) -> bool {
+        self.option.is_some_and(|(name, _)| names.contains(&name))
+    }
+
+    /// The words that it hands to another tool, as `-Wl,a,b` and `-Xlinker a` do.
+    fn passed(&self, commas: &str, single: &str) -> Vec<OsString> {
+        match self.after(commas) {
+            Some(list) => {
+                list.as_bytes().split(|&b| b == b',').map(|w| OsStr::from_bytes(w).into()).collect()
+            }
+            None => self.value(single).map(OsStr::to_owned).into_iter().collect(),
+        }
+    }
+
+    pub(crate) fn linker_words(&self) -> Vec<OsString> {
+        self.passed("-Wl,", "-Xlinker")
+    }
+
+    /// The flag with a search folder or forced header that lies below `root` made relative.
+    fn relative(self, root: &Path) -> Self {
+        const SEARCH: [&str; 7] = ["-I", "-L", "-iquote", "-isystem", "-idirafter", "-include", "-imacros"];
+        match self.option() {
+            Some((name, value)) if SEARCH.contains(&name) && Path::new(value).starts_with(root) => {
+                let path = operand(&below_root(root, value));
+                let words = if name.len() > 2 { vec![name.into(), path] } else { vec![joined(name, path)] };
+                Self::group(words).pop().unwrap_or(self)
+            }
+            _ => self,
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Flags {
+    /// What to put on the command line. Response files stay closed, if they can.
+    written: Vec<Flag>,
+    /// What the driver sees once it has opened them.
+    pub(crate) all: Vec<Flag>,
+    /// What `-Wp`, `-Xpreprocessor` and `-Xclang` pass on.
+    pub(crate) preprocessor: Vec<Flag>,
+    pub(crate) assembler: Vec<OsString>,
+    pub(crate) linker: Vec<OsString>,
+    responses: Vec<FilePath>,
+}
+
+impl Flags {
+    pub(crate) fn read(world: &dyn World, words: Vec<OsString>) -> Result<Self, Problem> {
+        let mut responses = Vec::new();
+        let mut open = |words| response::expand(world, words, &mut responses);
+        let written: Vec<_> =
+            Flag::group(words).into_iter().map(|flag| flag.relative(world.root())).collect();
+        let opened = Flag::group(open(written.iter().flat_map(Flag::words).collect())?);
+        let all = kinds::without_dependency_flags(opened.clone());
+        let written = if all == opened { written } else { all.clone() };
+        let passed =
+            |commas, single| all.iter().flat_map(|flag| flag.passed(commas, single)).collect::<Vec<_>>();
+        let front_end = all.iter().filter_map(|flag| flag.value("-Xclang")).map(OsStr::to_owned);
+        let preprocessor = passed("-Wp,", "-Xpreprocessor").into_iter().chain(front_end).collect();
+        let preprocessor = Flag::group(open(preprocessor)?);
+        let assembler = open(passed("-Wa,", "-Xassembler"))?;
+        let linker = open(passed("-Wl,", "-Xlinker"))?;
+        open(all.iter().filter_map(|flag| flag.value("--config")).map(|file| joined("@", file)).collect())?;
+        Ok(Self { written, all, preprocessor, assembler, linker, responses })
+    }
+
+    /// The flags to pass. Those that ask for a depfile are gone, since they would defeat forge's
+    /// own, and search folders below the root are relative.
+    pub(crate) fn words(&self) -> impl Iterator<Item = OsString> + '_ {
+        self.written.iter().flat_map(Flag::words)
+    }
+
+    pub(crate) fn has(&self, names: &[&str]) -> bool {
+        self.all.iter().any(|flag| flag.is(names))
+    }
+
+    pub(crate) fn has_prefix(&self, prefixes: &[&str]) -> bool {
+        self.all.iter().any(|flag| flag.starts(prefixes))
+    }
+
+    /// What follows `prefix` in the last flag that has it.
+    pub(crate) fn last_after(&self, prefix: &str) -> Option<&OsStr> {
+        self.all.iter().rev().find_map(|flag| flag.after(prefix))
+    }
+
+    pub(crate) fn values<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a OsStr> {
+        self.all.iter().filter_map(move |flag| flag.value(name))
+    }
+
+    fn select(&self, wanted: impl Fn(&Flag) -> bool) -> Vec<OsString> {
+        self.all.iter().filter(|flag| wanted(flag)).flat_map(Flag::words).collect()
+    }
+}
+
+/// The values of a linker's or assembler's option among `words`. A long name matches with one dash
+/// or two, before `=` or the next word; a name of one letter also has its value joined to it.
+pub(crate) fn tool_values<'a>(words: &'a [OsString], names: &[&str]) -> Vec<&'a OsStr> {
+    let value = |index: usize, name: &str| {
+        let word = words[index].as_bytes().strip_prefix(b"-")?;
+        let word = word.strip_prefix(b"-").filter(|_| name.len() > 1).unwrap_or(word);
+        match word.strip_prefix(name.as_bytes())? {
+            [] => words.get(index + 1).map(OsString::as_os_str),
+            rest if name.len() == 1 => Some(OsStr::from_bytes(rest)),
+            rest => rest.strip_prefix(b"=").map(OsStr::from_bytes),
+        }
+    };
+    (0..words.len()).filter_map(|index| names.iter().find_map(|name| value(index, name))).collect()
+}

@@ -1,0 +1,175 @@
+//! Spells the link of a program, a shared library or a module.
+
+mod choice;
+mod order;
+mod recipe;
+
+use std::ffi::{OsStr, OsString};
+use std::sync::Arc;
+
+use forge_base::{ActionKind, Command, Depfile, DepfileKind, FilePath, Input, Output, OutputKind, Problem};
+
+pub(crate) use self::recipe::Linker;
+use crate::lookup::{distinct, joined, operand};
+use crate::{Os, Platform, Step, Toolchain};
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum LinkKind {
+    #[default]
+    Program,
+    Shared,
+    /// A library that is loaded at run time, and never linked against.
+    Module,
+}
+
+/// One entry in the list of libraries of a link.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Library {
+    /// A static library, an import library, or any other file whose whole content counts.
+    File(FilePath),
+    /// A shared library, of which only the interface counts.
+    Shared(FilePath),
+    /// What follows `-l`.
+    Name(String),
+    /// Static libraries that need one another.
+    Group(Vec<Library>),
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Link {
+    pub kind: LinkKind,
+    pub output: FilePath,
+    /// Link with the C++ driver.
+    pub cxx: bool,
+    pub soname: Option<String>,
+    /// Where a DLL's import library goes.
+    pub import_library: Option<FilePath>,
+    pub objects: Vec<FilePath>,
+    /// Each before those that it needs.
+    pub libraries: Vec<Library>,
+    /// Shared libraries that `libraries` load in turn. The linker reads them but does not record them.
+    pub indirect: Vec<FilePath>,
+    pub link_dirs: Vec<FilePath>,
+    /// As they are to be recorded: see [`Platform::run_path`]. Ignored for Windows.
+    pub run_paths: Vec<OsString>,
+    /// The flags with which the objects were compiled. Those that must agree are repeated.
+    pub compile_flags: Vec<OsString>,
+    /// Link flags, in their order. Libraries among them are placed where they can be of use.
+    pub flags: Vec<OsString>,
+    /// An object holds intermediate code, here or in a static library: see [`crate::Compiler::lto`].
+    pub lto: bool,
+    pub threads: bool,
+}
+
+impl Toolchain<'_> {
+    pub fn link(&self, link: &Link) -> Result<Step, Problem> {
+        let linker = self.linker(link)?;
+        let mut command = Command { args: link.objects.iter().map(operand).collect(), ..Command::default() };
+        linker.finish(link, &mut command);
+        command.args.extend(["-o".into(), operand(&link.output)]);
+        command.recipe = Arc::new(linker.recipe);
+
+        let mut step = Step::new(ActionKind::Link, command, &link.output);
+        step.inputs = link.objects.iter().cloned().map(Input::from).chain(link.library_inputs()).collect();
+        if let Some(path) = link.import_library.clone().filter(|_| linker.platform.os == Os::Windows) {
+            // The linker writes none for a program that exports nothing.
+            let kind = if link.kind == LinkKind::Program { OutputKind::Optional } else { OutputKind::File };
+            step.outputs.push(Output { path, kind });
+        }
+        step.may_write(linker.side_outputs);
+        Ok(step)
+    }
+}
+
+impl Link {
+    /// The libraries, with groups opened.
+    fn flat_libraries(&self) -> Vec<&Library> {
+        fn open<'a>(libraries: &'a [Library], flat: &mut Vec<&'a Library>) {
+            for library in libraries {
+                match library {
+                    Library::Group(members) => open(members, flat),
+                    _ => flat.push(library),
+                }
+            }
+        }
+        let mut flat = Vec::new();
+        open(&self.libraries, &mut flat);
+        flat
+    }
+
+    pub(crate) fn library_inputs(&self) -> impl Iterator<Item = Input> {
+        let direct = self.flat_libraries().into_iter().filter_map(|library| match library {
+            Library::File(path) => Some((path, false)),
+            Library::Shared(path) => Some((path, true)),
+            _ => None,
+        });
+        let all = distinct(direct.chain(self.indirect.iter().map(|path| (path, true))));
+        all.into_iter().map(|(path, interface)| Input { path: path.clone(), interface })
+    }
+}
+
+impl Linker {
+    /// Adds all that follows the objects, but for `-o`.
+    pub(crate) fn finish(&self, link: &Link, command: &mut Command) {
+        let (platform, args) = (&self.platform, &mut command.args);
+        if link.kind != LinkKind::Program {
+            args.push(platform.shared_flag(link.kind == LinkKind::Module).into());
+        }
+        if platform.os == Os::Windows {
+            args.extend(to_linker(&["--no-insert-timestamp".into()]));
+            args.extend(
+                link.import_library
+                    .iter()
+                    .flat_map(|path| to_linker(&["--out-implib".into(), operand(path)])),
+            );
+        } else {
+            args.extend(link.soname.iter().flat_map(|soname| to_linker(&platform.soname_words(soname))));
+            args.extend(
+                distinct(&link.run_paths)
+                    .into_iter()
+                    .flat_map(|path| to_linker(&["-rpath".into(), path.clone()])),
+            );
+        }
+        if platform.is_elf() {
+            let folders = distinct(link.indirect.iter().filter_map(FilePath::folder));
+            args.extend(
+                folders.iter().flat_map(|folder| to_linker(&["-rpath-link".into(), operand(folder)])),
+            );
+        }
+        args.extend_from_slice(&self.before_libraries);
+        let names =
+            link.libraries.iter().rev().take_while(|library| matches!(library, Library::Name(_))).count();
+        let (files, names) = link.libraries.split_at(link.libraries.len() - names);
+        spell_libraries(platform, files, args);
+        args.extend_from_slice(&self.after_libraries);
+        spell_libraries(platform, names, args);
+        if self.writes_depfile {
+            let path = link.output.with_suffix(".link.d");
+            command.unkeyed.extend(to_linker(&[joined("--dependency-file=", &path)]));
+            command.depfiles.push(Depfile { path, kind: DepfileKind::Linker });
+        }
+    }
+}
+
+fn spell_libraries(platform: &Platform, libraries: &[Library], args: &mut Vec<OsString>) {
+    for library in libraries {
+        match library {
+            Library::File(path) | Library::Shared(path) => args.push(operand(path)),
+            Library::Name(name) => args.push(joined("-l", name)),
+            Library::Group(members) if platform.os == Os::Macos => spell_libraries(platform, members, args),
+            Library::Group(members) => {
+                args.push("-Wl,--start-group".into());
+                spell_libraries(platform, members, args);
+                args.push("-Wl,--end-group".into());
+            }
+        }
+    }
+}
+
+/// The driver's words that hand `words` to the linker. `-Wl` would split them at a comma.
+fn to_linker(words: &[OsString]) -> Vec<OsString> {
+    match words.iter().any(|word| word.as_encoded_bytes().contains(&b',')) {
+        true => words.iter().flat_map(|word| ["-Xlinker".into(), word.clone()]).collect(),
+        false => vec![joined("-Wl,", words.join(OsStr::new(",")))],
+    }
+}

@@ -1,0 +1,85 @@
+//! Slow questions about the machine: each is asked once in a process, and kept between builds.
+
+use std::any::Any;
+use std::collections::HashMap;
+use std::ffi::OsStr;
+use std::process::{Command, Stdio};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+
+use forge_base::{FilePath, Problem, World};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::environment;
+
+/// Part of every key. Raise it when a question or the layout of its answer changes.
+const FORMAT: u32 = 1;
+
+type Answer = Result<Arc<dyn Any + Send + Sync>, Problem>;
+
+pub(crate) struct Machine<'w> {
+    pub(crate) world: &'w dyn World,
+    answers: Mutex<HashMap<Vec<u8>, Arc<OnceLock<Answer>>>>,
+}
+
+impl<'w> Machine<'w> {
+    pub(crate) fn new(world: &'w dyn World) -> Self {
+        Self { world, answers: Mutex::default() }
+    }
+
+    /// The answer to `question`, which may look only at `about` and at the world that it is given.
+    pub(crate) fn ask<T: Serialize + DeserializeOwned + Send + Sync + 'static>(
+        &self,
+        topic: &str,
+        about: impl Serialize,
+        question: impl Fn(&dyn World) -> Result<T, Problem>,
+    ) -> Result<Arc<T>, Problem> {
+        let damaged = |error| Problem::new(format!("cannot keep what forge found out ({topic}): {error}"));
+        let key = (env!("CARGO_PKG_VERSION"), FORMAT, topic, self.world.root().as_os_str(), about);
+        let key = postcard::to_stdvec(&key).map_err(damaged)?;
+        let mut answers = self.answers.lock().unwrap_or_else(PoisonError::into_inner);
+        let slot = Arc::clone(answers.entry(key.clone()).or_default());
+        drop(answers);
+        let answer = slot.get_or_init(|| {
+            let encoded = |world: &dyn World| postcard::to_stdvec(&question(world)?).map_err(damaged);
+            let bytes = self.world.remember(&key, &encoded)?;
+            Ok(Arc::new(postcard::from_bytes::<T>(&bytes).map_err(damaged)?))
+        });
+        Ok(answer.clone()?.downcast().expect("each topic has one type of answer"))
+    }
+}
+
+/// What a tool printed.
+pub(crate) struct Said {
+    pub(crate) succeeded: bool,
+    pub(crate) out: String,
+    pub(crate) err: String,
+}
+
+/// Runs `program` in the root, in the C locale. Only a question given to [`Machine::ask`] may call
+/// this. `env` sets or unsets variables, over those that every probe gets.
+pub(crate) fn run(
+    world: &dyn World,
+    program: &FilePath,
+    args: impl IntoIterator<Item = impl AsRef<OsStr>>,
+    env: &[(&str, Option<&OsStr>)],
+) -> Result<Said, Problem> {
+    world.depend(program);
+    let mut command = Command::new(world.root().join(program));
+    command.args(args).current_dir(world.root()).stdin(Stdio::null());
+    let usual = environment::for_probe(world);
+    for (name, value) in
+        usual.iter().map(|(name, value)| (*name, value.as_deref())).chain(env.iter().copied())
+    {
+        match value {
+            Some(value) => command.env(name, value),
+            None => command.env_remove(name),
+        };
+    }
+    let output = command.output().map_err(|error| Problem::io("run", program, &error))?;
+    if output.status.code().is_none() {
+        return Err(Problem::new(format!("{program} was stopped ({})", output.status)));
+    }
+    let text = |bytes| String::from_utf8_lossy(bytes).into_owned();
+    Ok(Said { succeeded: output.status.success(), out: text(&output.stdout), err: text(&output.stderr) })
+}

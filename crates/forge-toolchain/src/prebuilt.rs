@@ -1,0 +1,90 @@
+//! What kind of file a prebuilt library or program is, read from the file itself.
+
+use forge_base::{FilePath, Problem, World};
+use object::read::elf::{Dyn, FileHeader, ProgramHeader};
+use object::{Endianness, FileKind, Object, ObjectKind, elf};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum PrebuiltKind {
+    /// An archive, which may be an import library.
+    Static,
+    /// A shared library or DLL, or a linker script that stands for one.
+    Shared,
+    Object,
+    /// A program or a script.
+    Program,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Prebuilt {
+    pub kind: PrebuiltKind,
+    /// The name under which users load an ELF library. Without one they record the path that they
+    /// were linked with, so link such a library by its name.
+    pub soname: Option<String>,
+}
+
+impl Prebuilt {
+    pub fn read(world: &dyn World, path: &FilePath) -> Result<Self, Problem> {
+        let data = world.read(path).map_err(|error| Problem::io("read", path, &error))?;
+        let plain = |kind| Some(Self { kind, soname: None });
+        let found = match FileKind::parse(&*data) {
+            _ if data.starts_with(b"!<arch>\n") || data.starts_with(b"!<thin>\n") => {
+                plain(PrebuiltKind::Static)
+            }
+            _ if data.starts_with(b"#!") => plain(PrebuiltKind::Program),
+            _ if data.starts_with(b"BC\xc0\xde") => plain(PrebuiltKind::Object),
+            Ok(FileKind::Elf32) => from_elf::<elf::FileHeader32<Endianness>>(&data),
+            Ok(FileKind::Elf64) => from_elf::<elf::FileHeader64<Endianness>>(&data),
+            Ok(_) => object::File::parse(&*data).ok().and_then(|file| match file.kind() {
+                ObjectKind::Dynamic => plain(PrebuiltKind::Shared),
+                ObjectKind::Executable => plain(PrebuiltKind::Program),
+                ObjectKind::Relocatable => plain(PrebuiltKind::Object),
+                _ => None,
+            }),
+            Err(_) if is_linker_script(&data) && path.as_bytes().ends_with(b".a") => {
+                plain(PrebuiltKind::Static)
+            }
+            Err(_) if is_linker_script(&data) => plain(PrebuiltKind::Shared),
+            Err(_) => None,
+        };
+        found.ok_or_else(|| {
+            let problem = Problem::new(format!("{path} is not a library, an object or a program"));
+            match data.starts_with(b"version https://git-lfs") {
+                true => problem.hint("it is a Git LFS pointer: run `git lfs pull`"),
+                false => problem,
+            }
+        })
+    }
+}
+
+fn is_linker_script(data: &[u8]) -> bool {
+    str::from_utf8(data).is_ok_and(|text| ["INPUT", "GROUP"].iter().any(|word| text.contains(word)))
+}
+
+fn from_elf<Elf: FileHeader<Endian = Endianness>>(data: &[u8]) -> Option<Prebuilt> {
+    let header = Elf::parse(data).ok()?;
+    let endian = header.endian().ok()?;
+    match header.e_type(endian) {
+        elf::ET_REL => return Some(Prebuilt { kind: PrebuiltKind::Object, soname: None }),
+        elf::ET_EXEC => return Some(Prebuilt { kind: PrebuiltKind::Program, soname: None }),
+        _ => {}
+    }
+    // Through the segments, since a stripped file may have no sections.
+    let segments = header.program_headers(endian, data).ok()?;
+    let entries = segments.iter().find_map(|segment| segment.dynamic(endian, data).ok()?)?;
+    let value =
+        |tag| entries.iter().find(|entry| entry.d_tag(endian) == tag).map(|entry| entry.d_val(endian).into());
+    let soname = value(elf::DT_SONAME).zip(value(elf::DT_STRTAB)).and_then(|(offset, table): (u64, u64)| {
+        let address = table.checked_add(offset)?;
+        let text =
+            segments.iter().filter(|segment| segment.p_type(endian) == elf::PT_LOAD).find_map(|segment| {
+                let start = usize::try_from(address.checked_sub(segment.p_vaddr(endian).into())?).ok()?;
+                segment.data(endian, data).ok()?.get(start..).filter(|text| !text.is_empty())
+            })?;
+        Some(String::from_utf8_lossy(text.split(|&b| b == 0).next()?).into_owned())
+    });
+    let interpreted = segments.iter().any(|segment| segment.p_type(endian) == elf::PT_INTERP);
+    let is_pie = value(elf::DT_FLAGS_1).is_some_and(|flags| flags & elf::DF_1_PIE.0 != 0);
+    let is_program = is_pie || interpreted && soname.is_none();
+    Some(Prebuilt { kind: if is_program { PrebuiltKind::Program } else { PrebuiltKind::Shared }, soname })
+}

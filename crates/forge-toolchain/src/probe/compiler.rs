@@ -1,0 +1,216 @@
+//! What a compiler is, what it runs, and where it looks for headers: one `-E -v` and one `-###`.
+
+use std::collections::HashMap;
+use std::ffi::OsString;
+use std::sync::Arc;
+
+use forge_base::{FilePath, Problem, World};
+use serde::{Deserialize, Serialize};
+
+use super::programs::{behind_script, find_helper};
+use super::{Driver, Outcome, commands, complaint, configuration, fields, processor};
+use crate::flags::Flag;
+use crate::lookup::{distinct, find_program, path_list, real_path};
+use crate::machine::{Machine, Said};
+use crate::tool::Tool;
+use crate::{Family, Identity, Language, Os, Platform};
+
+/// A folder that is passed with each search option, to show where the user's own would stand among
+/// those that a wrapper or a specs file adds.
+pub(crate) const MARKER: &str = "/.forge-marker";
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct CompilerProbe {
+    pub(crate) identity: Identity,
+    /// The line in which the compiler states its version, with its distributor's.
+    pub(crate) banner: String,
+    /// The real driver, behind any wrapper.
+    pub(crate) driver: FilePath,
+    /// The wrappers and the real driver, less the program that is started.
+    pub(crate) driver_chain: Vec<FilePath>,
+    /// The compiler proper, and the assembler if that is a program of its own.
+    pub(crate) programs: Vec<FilePath>,
+    pub(crate) configuration: Vec<FilePath>,
+    /// The arguments of the compiler proper, with [`MARKER`]s, and with `native` spelled out.
+    pub(crate) front_end: Vec<String>,
+    /// `None` for clang's built-in assembler.
+    pub(crate) assembler: Option<Vec<String>>,
+    /// The compiler's own include folders. Those that do not exist come first.
+    pub(crate) built_in: Vec<FilePath>,
+}
+
+pub(crate) fn compiler(
+    machine: &Machine<'_>,
+    tool: &Tool,
+    language: Language,
+    flags: &[OsString],
+) -> Result<Arc<Outcome<CompilerProbe>>, Problem> {
+    let tool = &Tool { flags: Vec::new(), ..tool.clone() };
+    machine.ask("compiler", (tool, language, flags, processor(machine.world, flags)), |world| {
+        let driver = Driver { world, tool, flags };
+        world.depend(&tool.program);
+        driver.depend_on_flags()?;
+        let input = ["-x", language.driver_name(), "/dev/null"];
+        let preprocessed = driver.run(&[&["-E", "-dM", "-v"], &input[..]].concat(), &[])?;
+        let markers = ["-iquote", "-I", "-isystem", "-idirafter"].map(|option| [option, MARKER]).concat();
+        let planned =
+            driver.run(&[&["-###", "-c", "-o", "/dev/null"], &markers[..], &input].concat(), &[])?;
+        let outcome = match [&preprocessed, &planned].into_iter().find(|said| !said.succeeded) {
+            Some(failed) => Err(complaint(failed)),
+            None => interpret(&driver, &preprocessed, &planned).map(Arc::new),
+        };
+        match outcome {
+            // With no flags to blame, the installation is at fault, and may be mended at any time.
+            Err(complaint) if flags.is_empty() => Err(unusable(tool, language, &complaint)),
+            outcome => Ok(outcome),
+        }
+    })
+}
+
+pub(crate) fn unusable(tool: &Tool, language: Language, complaint: &str) -> Problem {
+    let label = if language == Language::Cxx { "C++" } else { "C" };
+    Problem::new(format!("{} does not work as a {label} compiler: {complaint}", tool.program))
+        .hint("forge works with gcc and clang, and with scripts that pass their arguments on to one")
+}
+
+fn interpret(driver: &Driver<'_>, preprocessed: &Said, planned: &Said) -> Result<CompilerProbe, String> {
+    let Driver { world, tool, .. } = *driver;
+    let identity = identify(preprocessed).ok_or("it defines the macros of neither gcc nor clang")?;
+    let mut commands = commands(planned);
+    let front =
+        commands.iter().position(|words| is_front_end(words)).ok_or("it does not say what it runs")?;
+    let mut front_end = commands.remove(front);
+    let intermediate = front_end.iter().skip_while(|word| *word != "-o").nth(1).cloned();
+    let mut assembler =
+        commands.into_iter().nth(front).filter(|words| words.get(1).is_none_or(|w| w != "-cc1as"));
+
+    let prefixes = helper_prefixes(driver, planned);
+    let mut programs = Vec::new();
+    for words in std::iter::once(&mut front_end).chain(&mut assembler) {
+        let name = words.remove(0);
+        // The search is only for what it makes the answer depend on: the driver said what it chose.
+        let searched = find_helper(world, &prefixes, crate::tool::file_name(&name));
+        let found = if name.contains('/') { find_program(world, &name) } else { searched };
+        programs.push(found.ok_or_else(|| format!("it cannot find `{name}`"))?);
+        words.retain(|word| Some(word) != intermediate.as_ref() && !varies(word));
+    }
+    let real = match fields(&planned.err, "COLLECT_GCC=").next() {
+        Some(name) => find_program(world, name).unwrap_or_else(|| tool.program.clone()),
+        None => programs[0].clone(),
+    };
+
+    let mut driver_chain: Vec<_> = tool.wrapper.iter().cloned().collect();
+    if real_path(world, &real) != real_path(world, &tool.program) {
+        driver_chain.extend(behind_script(world, &tool.program));
+        for word in tool.lead.iter().filter_map(|word| find_program(world, word)) {
+            driver_chain.extend(behind_script(world, &word).into_iter().chain([word]));
+        }
+        driver_chain.push(real.clone());
+        // A wrapper may add `-march=native` unseen.
+        world.cpu();
+    }
+    let configuration = configuration(planned);
+    driver_chain.iter().chain(&programs).chain(&configuration).for_each(|file| world.depend(file));
+    depend_on_installation(world, &identity, &programs[0], preprocessed);
+    let banner = planned.err.lines().find(|line| line.contains(" version ") && !line.starts_with(' '));
+    Ok(CompilerProbe {
+        identity,
+        banner: banner.unwrap_or_default().trim().to_owned(),
+        driver: real,
+        driver_chain,
+        built_in: built_in(world, &preprocessed.err, &front_end),
+        programs,
+        configuration,
+        front_end,
+        assembler,
+    })
+}
+
+fn is_front_end(words: &[String]) -> bool {
+    crate::tool::file_name(&words[0]).starts_with("cc1") || words.iter().any(|word| word == "-cc1")
+}
+
+/// Whether a word of the driver's comes from the terminal or the working folder.
+fn varies(word: &str) -> bool {
+    const PREFIXES: [&str; 5] = [
+        "-fdebug-compilation-dir=",
+        "-fcoverage-compilation-dir=",
+        "-fmessage-length",
+        "-fcolor-diagnostics",
+        "@",
+    ];
+    PREFIXES.iter().any(|prefix| word.starts_with(prefix))
+}
+
+/// Where the driver looks for its helpers before it tries `PATH`.
+pub(super) fn helper_prefixes(driver: &Driver<'_>, said: &Said) -> Vec<OsString> {
+    let flags = Flag::group(driver.flags.to_vec());
+    let given = flags.iter().filter_map(|flag| flag.value("-B")).map(ToOwned::to_owned);
+    let lists =
+        [driver.world.env("COMPILER_PATH"), fields(&said.err, "COMPILER_PATH=").next().map(Into::into)];
+    let listed = lists
+        .iter()
+        .flatten()
+        .flat_map(|list| path_list(list))
+        .map(|folder| crate::lookup::joined(folder, "/"));
+    distinct(given.chain(listed))
+}
+
+/// Depends on the places where a new file would change the driver's choices.
+fn depend_on_installation(world: &dyn World, identity: &Identity, front_end: &FilePath, said: &Said) {
+    let home = front_end.folder().unwrap_or_default();
+    let triple = format!("{}.cfg", identity.platform.triple);
+    let names: &[&str] =
+        if identity.family == Family::Gcc { &["specs"] } else { &["clang.cfg", "clang++.cfg", &triple] };
+    names.iter().for_each(|name| _ = world.kind(&home.join(name)));
+    // clang takes its C++ library from the newest gcc that is installed.
+    for versions in
+        fields(&said.err, "Selected GCC installation: ").filter_map(|path| FilePath::from(path).folder())
+    {
+        _ = world.list(&versions);
+    }
+}
+
+fn identify(said: &Said) -> Option<Identity> {
+    let macros: HashMap<_, _> =
+        fields(&said.out, "#define ").filter_map(|line| line.split_once(' ')).collect();
+    let has = |name: &str| macros.contains_key(name);
+    let (family, numbers) = match has("__clang__") {
+        true => (Family::Clang, ["__clang_major__", "__clang_minor__", "__clang_patchlevel__"]),
+        false => (Family::Gcc, ["__GNUC__", "__GNUC_MINOR__", "__GNUC_PATCHLEVEL__"]),
+    };
+    let version = numbers.iter().map(|name| macros.get(name).copied()).collect::<Option<Vec<_>>>()?.join(".");
+    let triple = fields(&said.err, "Target: ").next()?.trim().to_owned();
+    let systems =
+        [("_WIN32", Os::Windows), ("__APPLE__", Os::Macos), ("__linux__", Os::Linux), ("__unix__", Os::Unix)];
+    let os = systems.into_iter().find(|(name, _)| has(name)).map_or(Os::None, |(_, os)| os);
+    // gcc names its default target even under -m32, so the macros come first.
+    let machines =
+        [("__x86_64__", "x86_64"), ("__i386__", "x86"), ("__aarch64__", "aarch64"), ("__arm__", "arm")];
+    let arch = machines
+        .into_iter()
+        .find(|(name, _)| has(name))
+        .map(|(_, arch)| arch)
+        .or(triple.split('-').next())?;
+    Some(Identity { family, version, platform: Platform { os, arch: arch.to_owned(), triple } })
+}
+
+/// The folders that `-v` lists, less those that are there only because of an option.
+fn built_in(world: &dyn World, text: &str, front_end: &[String]) -> Vec<FilePath> {
+    let quoted = |prefix| fields(text, prefix).map(|rest| FilePath::from(rest.trim_end_matches('"')));
+    let missing: Vec<_> = quoted("ignoring nonexistent directory \"").collect();
+    missing.iter().for_each(|folder| _ = world.kind(folder));
+    let repeated: Vec<_> = quoted("ignoring duplicate directory \"").collect();
+    let listed = text.lines().skip_while(|line| !line.starts_with("#include <...>")).skip(1);
+    let listed = listed.map_while(|line| line.strip_prefix(' '));
+    let listed = listed.map(|line| FilePath::from(line.trim_end_matches(" (framework directory)")));
+    let flags = Flag::group(front_end.iter().map(Into::into));
+    let options = flags.iter().filter(|flag| flag.has_option(&["-I", "-iquote", "-isystem", "-idirafter"]));
+    let given: Vec<_> = options.filter_map(Flag::option).map(|(_, folder)| FilePath::new(folder)).collect();
+    distinct(
+        missing
+            .into_iter()
+            .chain(listed)
+            .filter(|folder| !given.contains(folder) || repeated.contains(folder)),
+    )
+}

@@ -1,0 +1,173 @@
+//! Which linker a driver runs, what that can do, and where the two look for libraries.
+
+use std::ffi::{OsStr, OsString};
+use std::sync::Arc;
+
+use forge_base::{FilePath, Problem};
+use serde::{Deserialize, Serialize};
+
+use super::compiler::helper_prefixes;
+use super::programs::{behind_script, find_helper};
+use super::{Driver, Outcome, commands, complaint, configuration, fields, processor};
+use crate::flags::{Flags, tool_values};
+use crate::lookup::{distinct, find_program, joined, path_list};
+use crate::machine::{Machine, Said, run};
+use crate::tool::{Tool, file_name};
+use crate::{Family, Identity, environment};
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct LinkerProbe {
+    /// The linker, and under gcc's LTO the compiler and assembler that it calls back.
+    pub(crate) programs: Vec<FilePath>,
+    /// What else takes part, and loads no library that matters: collect2, plugins, specs.
+    pub(crate) helpers: Vec<FilePath>,
+    /// The arguments that the driver gives the linker by itself.
+    pub(crate) arguments: Vec<String>,
+    pub(crate) writes_depfile: bool,
+    /// Folders that a wrapper or a specs file adds, taken to come before the user's.
+    pub(crate) added_folders: Vec<FilePath>,
+    /// The driver's folders and those of `LIBRARY_PATH`, which follow the user's `-L`.
+    pub(crate) driver_folders: Vec<FilePath>,
+    /// The linker's own, which come last.
+    pub(crate) linker_folders: Vec<FilePath>,
+    /// The libraries that the driver adds with `-l`.
+    pub(crate) names: Vec<String>,
+}
+
+pub(crate) fn linker(
+    machine: &Machine<'_>,
+    tool: &Tool,
+    identity: &Identity,
+    flags: &[OsString],
+) -> Result<Arc<Outcome<LinkerProbe>>, Problem> {
+    let tool = &Tool { flags: Vec::new(), ..tool.clone() };
+    machine.ask("linker", (tool, identity, flags, processor(machine.world, flags)), |world| {
+        let driver = Driver { world, tool, flags };
+        world.depend(&tool.program);
+        driver.depend_on_flags()?;
+        let given = Flags::read(world, flags.to_vec())?;
+        let planned = driver.run(&["-###", "/dev/null", "-o", "/dev/null"], &[])?;
+        let prefixes = helper_prefixes(&driver, &planned);
+        // Whatever the driver says, its answer changes when this linker appears.
+        let wanted = given.last_after("--ld-path=").or(given.last_after("-fuse-ld=")).unwrap_or_default();
+        let name = if wanted.is_empty() { "ld".into() } else { format!("ld.{}", file_name(wanted)) };
+        find_helper(world, &prefixes, &name);
+        if !wanted.is_empty() {
+            find_program(world, wanted);
+        }
+        let refused = !planned.succeeded || planned.err.contains(": error: ");
+        let Some(mut line) = commands(&planned).pop().filter(|_| !refused) else {
+            return Ok(Err(complaint(&planned)));
+        };
+        let first = line.remove(0);
+        if find_program(world, &tool.program)
+            != fields(&planned.err, "COLLECT_GCC=").next().map(FilePath::from)
+        {
+            behind_script(world, &tool.program);
+        }
+        line.retain(|word| !word.contains("-fresolution=") && !word.starts_with('@'));
+        let linker = match file_name(&first) {
+            "collect2" => behind_collect2(&driver, identity, &prefixes, &line)?,
+            _ => find_program(world, &first).ok_or(first.clone()),
+        };
+        match linker {
+            Ok(linker) => describe(&driver, identity, &planned, [first.as_str().into(), linker], line)
+                .map(|found| Ok(Arc::new(found))),
+            Err(name) => Ok(Err(format!("the linker `{name}` was not found"))),
+        }
+    })
+}
+
+/// The linker that collect2 would run, or the name that it would not find.
+fn behind_collect2(
+    driver: &Driver<'_>,
+    identity: &Identity,
+    prefixes: &[OsString],
+    line: &[String],
+) -> Result<Result<FilePath, String>, Problem> {
+    let world = driver.world;
+    let flavour = line.iter().rev().find_map(|word| word.strip_prefix("-fuse-ld="));
+    let name = flavour.map_or("ld".into(), |flavour| format!("ld.{flavour}"));
+    let in_prefixes = |name: &str| {
+        prefixes.iter().map(|prefix| FilePath::new(prefix).join(name)).find(|path| world.is_program(path))
+    };
+    let overriding = in_prefixes("real-ld").or_else(|| in_prefixes("collect-ld"));
+    let configured = helper(driver, &name)?.filter(|path| path.is_absolute());
+    // By the triple, since `gcc -m32` is no cross compiler.
+    let triple = &identity.platform.triple;
+    let native = triple.starts_with(std::env::consts::ARCH) && triple.contains(std::env::consts::OS);
+    let on_path = || find_program(world, if native { name.clone() } else { format!("{triple}-{name}") });
+    Ok(overriding.or(configured).or_else(|| in_prefixes(&name)).or_else(on_path).ok_or(name))
+}
+
+/// What gcc answers when asked for one of its programs: a path, or the bare name for `PATH`.
+fn helper(driver: &Driver<'_>, name: &str) -> Result<Option<FilePath>, Problem> {
+    let said = driver.run(&[&format!("-print-prog-name={name}")], &[])?;
+    Ok(said.out.lines().next().map(FilePath::from))
+}
+
+fn describe(
+    driver: &Driver<'_>,
+    identity: &Identity,
+    planned: &Said,
+    [started, linker]: [FilePath; 2],
+    arguments: Vec<String>,
+) -> Result<LinkerProbe, Problem> {
+    let world = driver.world;
+    let words: Vec<OsString> = arguments.iter().map(Into::into).collect();
+    let mut helpers = configuration(planned);
+    helpers.extend(Some(started).filter(|started| file_name(started) == "collect2"));
+    let mut programs = vec![linker.clone()];
+    programs.extend(behind_script(world, &linker));
+    if identity.family == Family::Clang || arguments.iter().any(|word| word.starts_with("-flto")) {
+        helpers.extend(tool_values(&words, &["plugin"]).into_iter().map(FilePath::new));
+        helpers.extend(fields(&planned.err, "COLLECT_LTO_WRAPPER=").map(FilePath::from));
+        for name in ["lto1", "as"].into_iter().filter(|_| identity.family == Family::Gcc) {
+            programs.extend(helper(driver, name)?.and_then(|path| find_program(world, path)));
+        }
+    }
+    programs.iter().chain(&helpers).for_each(|file| world.depend(file));
+
+    let emulation = arguments.iter().skip_while(|word| *word != "-m").take(2).map(String::as_str);
+    let help = run(world, &linker, emulation.clone().chain(["--help"]), &[])?.out;
+    let sysroot = tool_values(&words, &["sysroot"]).pop().unwrap_or_default();
+    let linker_folders = match () {
+        () if help.contains("supported emulations") && help.contains("--default-script") => {
+            search_dirs(&run(world, &linker, emulation.chain(["--verbose"]), &[])?.out, sysroot)
+        }
+        () if help.contains("supported emulations") && !help.contains("mold") => {
+            ["/lib", "/usr/lib"].map(|folder| FilePath::new(joined(sysroot, folder))).into()
+        }
+        () => Vec::new(),
+    };
+    let driver_folders = driver_folders(driver, identity.family)?;
+    let passed = tool_values(&words, &["L"]).into_iter().map(FilePath::new);
+    Ok(LinkerProbe {
+        programs,
+        helpers,
+        writes_depfile: help.contains("--dependency-file"),
+        added_folders: passed.filter(|folder| !driver_folders.contains(folder)).collect(),
+        driver_folders,
+        linker_folders,
+        names: distinct(arguments.iter().filter_map(|word| word.strip_prefix("-l")).map(Into::into)),
+        arguments,
+    })
+}
+
+fn driver_folders(driver: &Driver<'_>, family: Family) -> Result<Vec<FilePath>, Problem> {
+    let variable = environment::folder_list(driver.world, "LIBRARY_PATH");
+    let said = driver.run(&["-print-search-dirs"], &[("LIBRARY_PATH", variable.as_deref())])?;
+    let list = fields(&said.out, "libraries: =").next().unwrap_or_default();
+    let unlisted = variable.filter(|_| family == Family::Clang).unwrap_or_default();
+    Ok(distinct(path_list(list.as_ref()).chain(path_list(&unlisted))))
+}
+
+/// The folders in GNU ld's built-in script.
+fn search_dirs(script: &str, sysroot: &OsStr) -> Vec<FilePath> {
+    let folders = script.split("SEARCH_DIR(\"").skip(1).filter_map(|rest| rest.split('"').next());
+    folders
+        .map(|folder| {
+            FilePath::new(folder.strip_prefix('=').map_or(folder.into(), |rest| joined(sysroot, rest)))
+        })
+        .collect()
+}

@@ -1,0 +1,100 @@
+//! Asks the tools about themselves. Every process that this crate starts is started from here, and
+//! each answer depends on all that it came from.
+
+mod compiler;
+mod linker;
+mod programs;
+
+use std::ffi::{OsStr, OsString};
+use std::sync::Arc;
+
+use forge_base::{FilePath, Problem, World};
+
+pub(crate) use self::compiler::{CompilerProbe, MARKER, compiler, unusable};
+pub(crate) use self::linker::{LinkerProbe, linker};
+pub(crate) use self::programs::{archiver, loaded_by};
+use crate::machine::{Machine, Said, run};
+use crate::tool::Tool;
+
+/// A probe's findings, or the tool's complaint about the flags. Both are worth keeping.
+pub(crate) type Outcome<T> = Result<Arc<T>, String>;
+
+/// The name of this platform's usual C compiler.
+pub(crate) fn default_compiler(machine: &Machine<'_>) -> Result<Arc<FilePath>, Problem> {
+    use std::env::consts::{ARCH, OS};
+    let host = match OS {
+        "linux" => format!("{ARCH}-unknown-linux-gnu"),
+        "macos" => format!("{ARCH}-apple-darwin"),
+        _ => format!("{ARCH}-unknown-{OS}"),
+    };
+    machine.ask("default compiler", &host, |world| {
+        // The cc crate would take these from the process. They are meant for Rust's build scripts.
+        let overrides = [
+            "CC".into(),
+            "HOST_CC".into(),
+            format!("CC_{host}"),
+            format!("CC_{}", host.replace(['-', '.'], "_")),
+        ];
+        let overridden = overrides.iter().any(|name| world.env(name).is_some());
+        let mut build = cc::Build::new();
+        build.host(&host).target(&host).opt_level(0).debug(false).cargo_metadata(false).cargo_warnings(false);
+        let found = (!overridden).then(|| build.cargo_output(false).try_get_compiler().ok()).flatten();
+        Ok(found.map_or_else(|| "cc".into(), |tool| FilePath::new(tool.path())))
+    })
+}
+
+/// A driver with the flags under which it is being asked.
+struct Driver<'a> {
+    world: &'a dyn World,
+    tool: &'a Tool,
+    flags: &'a [OsString],
+}
+
+impl Driver<'_> {
+    fn run(&self, args: &[&str], env: &[(&str, Option<&OsStr>)]) -> Result<Said, Problem> {
+        let (program, lead) = self.tool.command();
+        let args = lead.iter().chain(self.flags).map(OsString::as_os_str).chain(args.iter().map(OsStr::new));
+        run(self.world, program, args, env)
+    }
+
+    /// Depends on the files that the flags name, so that a complaint about a missing one is not kept.
+    fn depend_on_flags(&self) -> Result<(), Problem> {
+        let flags = crate::flags::Flags::read(self.world, self.flags.to_vec())?;
+        for name in ["-specs", "--specs", "--config"] {
+            flags.values(name).for_each(|file| self.world.depend(&FilePath::new(file)));
+        }
+        for name in ["--sysroot", "-isysroot", "-B"] {
+            flags.values(name).for_each(|folder| _ = self.world.kind(&FilePath::new(folder)));
+        }
+        Ok(())
+    }
+}
+
+/// What `-march=native` and its like depend on, for the key of a probe with `flags`.
+fn processor(world: &dyn World, flags: &[OsString]) -> Option<String> {
+    flags.iter().any(|flag| flag.to_string_lossy().contains("=native")).then(|| world.cpu())
+}
+
+/// The commands that a driver printed for `-###`, each as its words.
+fn commands(said: &Said) -> Vec<Vec<String>> {
+    let lines = said.err.lines().filter(|line| line.starts_with(' ') && !line.starts_with(" ("));
+    lines.filter_map(shlex::split).filter(|words| !words.is_empty()).collect()
+}
+
+/// What follows `prefix` on each line that starts with it.
+fn fields<'a>(text: &'a str, prefix: &'a str) -> impl Iterator<Item = &'a str> {
+    text.lines().filter_map(move |line| line.strip_prefix(prefix))
+}
+
+/// The line in which a tool says what is wrong.
+fn complaint(said: &Said) -> String {
+    let lines = || said.err.lines().chain(said.out.lines());
+    let line = lines().find(|line| line.contains("error")).or_else(|| said.err.lines().last());
+    line.unwrap_or("it printed no message").trim().to_owned()
+}
+
+/// Specs and configuration files that the driver says it read.
+fn configuration(said: &Said) -> Vec<FilePath> {
+    let specs = fields(&said.err, "Reading specs from ");
+    specs.chain(fields(&said.err, "Configuration file: ")).map(FilePath::from).collect()
+}

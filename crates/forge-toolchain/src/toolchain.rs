@@ -1,0 +1,185 @@
+//! Chooses the compilers of a toolchain, each when it is first needed.
+
+use std::ffi::OsString;
+use std::sync::{Arc, OnceLock};
+
+use forge_base::{FilePath, Problem, Recipe, World};
+
+use crate::flags::Flags;
+use crate::lookup::{below_root, joined};
+use crate::machine::Machine;
+use crate::probe::{self, CompilerProbe};
+use crate::tool::{Tool, other_driver};
+use crate::{Identity, Language};
+
+/// A toolchain as the user describes it. A tool is a program with any leading arguments, given as
+/// words or as one string, and is empty if it is not named. Relative paths start at the root.
+///
+/// If neither compiler is named, `CC`, `CXX` and `AR` are read. What is still missing is derived
+/// from the compiler that is known.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Spec {
+    pub cc: Vec<OsString>,
+    pub cxx: Vec<OsString>,
+    pub ar: Vec<OsString>,
+    /// `mold`, `lld`, `gold`, `bfd`, or a linker's name or path.
+    pub linker: Option<OsString>,
+    pub sysroot: Option<FilePath>,
+    /// Words that go before each C and C++ compile, such as `distcc`.
+    pub launcher: Vec<OsString>,
+    /// The toolchain's own compile flags. They are only looked at, for the likes of `--target` that
+    /// change its [`Identity`]: pass them as `base_flags` too.
+    pub flags: Vec<OsString>,
+}
+
+pub struct Toolchain<'w> {
+    pub(crate) machine: Machine<'w>,
+    pub(crate) spec: Spec,
+    /// For C, then for C++.
+    drivers: [OnceLock<Result<Tool, Problem>>; 2],
+    identity: OnceLock<Result<Identity, Problem>>,
+    /// For plain objects, then for those of LTO.
+    pub(crate) archivers: [OnceLock<Result<Arc<Recipe>, Problem>>; 2],
+}
+
+impl<'w> Toolchain<'w> {
+    pub fn new(world: &'w dyn World, spec: Spec) -> Self {
+        Self {
+            machine: Machine::new(world),
+            spec,
+            drivers: Default::default(),
+            identity: OnceLock::new(),
+            archivers: Default::default(),
+        }
+    }
+
+    pub(crate) fn world(&self) -> &'w dyn World {
+        self.machine.world
+    }
+
+    /// What the C compiler is and compiles for; or the C++ compiler, if only that is named.
+    pub fn identity(&self) -> Result<&Identity, Problem> {
+        let identity = self.identity.get_or_init(|| Ok(self.main_probe()?.1.identity.clone()));
+        identity.as_ref().map_err(Clone::clone)
+    }
+
+    /// The command that starts the compiler for `language`, for other build systems to be given.
+    pub fn driver_command(&self, language: Language) -> Result<Vec<OsString>, Problem> {
+        let tool = self.driver(language)?;
+        let (program, args) = tool.command();
+        Ok([vec![program.as_os_str().to_owned()], args, self.driver_flags(tool)].concat())
+    }
+
+    /// The compiler that stands for the whole toolchain.
+    pub(crate) fn main_probe(&self) -> Result<(&Tool, Arc<CompilerProbe>), Problem> {
+        let only_cxx =
+            self.named(&self.spec.cc, "CC").is_none() && self.named(&self.spec.cxx, "CXX").is_some();
+        let language = if only_cxx { Language::Cxx } else { Language::C };
+        let tool = self.driver(language)?;
+        let flags = Flags::read(self.world(), [self.driver_flags(tool), self.spec.flags.clone()].concat())?;
+        Ok((tool, self.probe(tool, language, &flags)?.0))
+    }
+
+    /// The flags that every use of `tool` starts with.
+    pub(crate) fn driver_flags(&self, tool: &Tool) -> Vec<OsString> {
+        let sysroot =
+            self.spec.sysroot.iter().map(|path| joined("--sysroot=", below_root(self.world().root(), path)));
+        tool.flags.iter().cloned().chain(sysroot).collect()
+    }
+
+    /// What `tool` does under `flags`. If it refuses them, this gives what it does without them,
+    /// and its complaint: the command that has those flags then fails in the compiler's own words.
+    pub(crate) fn probe(
+        &self,
+        tool: &Tool,
+        language: Language,
+        flags: &Flags,
+    ) -> Result<(Arc<CompilerProbe>, Option<String>), Problem> {
+        let language = if language == Language::Cxx { language } else { Language::C };
+        let complaint = match &*probe::compiler(&self.machine, tool, language, &flags.for_compiler_probe())? {
+            Ok(probe) => return Ok((Arc::clone(probe), None)),
+            Err(complaint) => complaint.clone(),
+        };
+        match &*probe::compiler(&self.machine, tool, language, &[])? {
+            Ok(probe) => Ok((Arc::clone(probe), Some(complaint))),
+            Err(complaint) => Err(probe::unusable(tool, language, complaint)),
+        }
+    }
+
+    /// The words that the spec, or else `variable`, gives for a tool.
+    pub(crate) fn named(&self, in_spec: &[OsString], variable: &str) -> Option<Vec<OsString>> {
+        if !in_spec.is_empty() {
+            return Some(in_spec.to_vec());
+        }
+        let from_env = self.spec.cc.is_empty() && self.spec.cxx.is_empty();
+        let value = from_env.then(|| self.world().env(variable)).flatten()?;
+        (!value.as_encoded_bytes().trim_ascii().is_empty()).then(|| vec![value])
+    }
+
+    pub(crate) fn driver(&self, language: Language) -> Result<&Tool, Problem> {
+        let cxx = language == Language::Cxx;
+        self.drivers[usize::from(cxx)].get_or_init(|| self.choose(cxx)).as_ref().map_err(Clone::clone)
+    }
+
+    fn choose(&self, cxx: bool) -> Result<Tool, Problem> {
+        let choices = [(&self.spec.cc, "CC", Language::C), (&self.spec.cxx, "CXX", Language::Cxx)];
+        let (own, variable, _) = choices[usize::from(cxx)];
+        let (other, other_variable, other_language) = choices[usize::from(!cxx)];
+        if let Some(words) = self.named(own, variable) {
+            return Tool::find(self.world(), &words).map_err(|word| {
+                not_found(&format!("{} compiler", label(cxx)), &word, own.is_empty(), variable)
+            });
+        }
+        let found = match self.named(other, other_variable) {
+            Some(_) => self.derive(other_language, cxx)?,
+            None => self.default(cxx)?,
+        };
+        found.ok_or_else(|| {
+            let package = if cxx { "g++" } else { "gcc" };
+            Problem::new(format!("no {} compiler was found", label(cxx)))
+                .hint(format!("install one, for example with `apt install {package}` or `apt install clang`"))
+                .hint(format!(
+                    "or name one with {variable}, or with `{}` in a [toolchain]",
+                    variable.to_lowercase()
+                ))
+        })
+    }
+
+    /// The partner of the compiler for `known`: by its name, or by that of the driver behind it.
+    fn derive(&self, known: Language, cxx: bool) -> Result<Option<Tool>, Problem> {
+        let (world, tool) = (self.world(), self.driver(known)?);
+        if let Some(sibling) = tool.sibling(world, cxx) {
+            return Ok(Some(sibling));
+        }
+        let (probe, _) = self.probe(tool, known, &Flags::default())?;
+        let behind = other_driver(&probe.driver, cxx)
+            .and_then(|path| Tool::find(world, &[path.as_os_str().into()]).ok());
+        let found = match behind {
+            None if probe.identity.platform.is_native() => self.default(cxx)?,
+            behind => behind,
+        };
+        Ok(found.map(|found| Tool { flags: tool.flags.clone(), ..found }))
+    }
+
+    fn default(&self, cxx: bool) -> Result<Option<Tool>, Problem> {
+        let usual = probe::default_compiler(&self.machine)?;
+        let names = [FilePath::clone(&usual), "gcc".into(), "clang".into()];
+        let mut names =
+            names.iter().filter_map(|name| if cxx { other_driver(name, true) } else { Some(name.clone()) });
+        Ok(names.find_map(|name| Tool::find(self.world(), &[name.as_os_str().into()]).ok()))
+    }
+}
+
+fn label(cxx: bool) -> &'static str {
+    if cxx { "C++" } else { "C" }
+}
+
+pub(crate) fn not_found(what: &str, word: &OsString, from_env: bool, variable: &str) -> Problem {
+    let place = if word.as_encoded_bytes().contains(&b'/') { "is not a program" } else { "is not on PATH" };
+    let origin = match from_env {
+        true => format!("the variable {variable}"),
+        false => format!("`{}` in the toolchain", variable.to_lowercase()),
+    };
+    Problem::new(format!("the {what} `{}` {place}", word.display()))
+        .hint(format!("install it, or correct {origin}"))
+}
