@@ -1,1 +1,29 @@
-//! Reads forge.toml into typed values with source spans.
+//! Reads forge.toml into checked values with source spans, and finds the files that its paths name.
+//! It knows no compiler, and nothing of how targets relate.
+
+mod condition;
+mod decode;
+mod files;
+mod glob;
+mod hints;
+mod key;
+mod manifest;
+mod project;
+mod read;
+mod reference;
+mod schema;
+mod sections;
+mod strings;
+mod table;
+mod variable;
+
+pub use condition::{Condition, Operand, Scalar};
+pub use files::Files;
+pub use glob::{Matcher, Pattern, Wanted};
+pub use key::Key;
+pub use manifest::{LOCAL_MANIFEST, MANIFEST, Manifest, TargetKind};
+pub use project::{Project, Target};
+pub use reference::reference;
+pub use schema::schema;
+pub use table::{Entry, Named, Reach, Table, Text};
+pub use variable::{Part, Variable, parts};

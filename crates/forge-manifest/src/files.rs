@@ -1,0 +1,132 @@
+//! The file tree as manifests see it: paths made short without being made wrong, and listings read once.
+
+use std::cell::RefCell;
+use std::ffi::OsStr;
+use std::io::ErrorKind;
+use std::path::{Component, Path, PathBuf};
+use std::rc::Rc;
+
+use foldhash::HashMap;
+use forge_base::{FileKind, FilePath, Listing, Problem, World};
+
+/// Links followed in one path, as in the kernel.
+const MAX_LINKS: usize = 40;
+
+pub struct Files<'w> {
+    pub world: &'w dyn World,
+    listings: RefCell<HashMap<FilePath, Rc<Listing>>>,
+    links: RefCell<HashMap<PathBuf, Option<PathBuf>>>,
+}
+
+impl<'w> Files<'w> {
+    pub fn new(world: &'w dyn World) -> Self {
+        Self { world, listings: RefCell::default(), links: RefCell::default() }
+    }
+
+    /// What `folder` holds: nothing, if it is not a folder.
+    pub fn list(&self, folder: &FilePath) -> Result<Rc<Listing>, Problem> {
+        if let Some(listing) = self.listings.borrow().get(folder) {
+            return Ok(listing.clone());
+        }
+        let listing = Rc::new(match self.world.list(folder) {
+            Ok(listing) => listing,
+            Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) => {
+                Listing::default()
+            }
+            Err(error) => return Err(Problem::io("list", folder, &error)),
+        });
+        self.listings.borrow_mut().insert(folder.clone(), listing.clone());
+        Ok(listing)
+    }
+
+    fn link(&self, path: &Path) -> Option<PathBuf> {
+        let mut links = self.links.borrow_mut();
+        let inside = || FilePath::new(path.strip_prefix(self.world.root()).unwrap_or(path));
+        links.entry(path.to_owned()).or_insert_with(|| self.world.link(&inside())).clone()
+    }
+
+    /// `tail` below `base`. A `..` takes off the folder before it, unless that is a symlink.
+    pub fn join(&self, base: &FilePath, tail: impl AsRef<Path>) -> FilePath {
+        let joined = base.join(tail);
+        if !joined.as_bytes().windows(2).any(|pair| pair == b"..") {
+            return joined;
+        }
+        let mut folded = PathBuf::new();
+        for part in joined.components() {
+            if part == Component::ParentDir && folded.file_name().is_some() && self.link(&folded).is_none() {
+                folded.pop();
+            } else {
+                folded.push(part);
+            }
+        }
+        // A path that leaves the root and comes back must not hold the checkout's name.
+        if folded.starts_with("..") {
+            let whole = self.join(&FilePath::new(self.world.root()), &folded);
+            if let Ok(inside) = whole.strip_prefix(self.world.root()) {
+                return FilePath::new(inside);
+            }
+        }
+        FilePath::new(folded)
+    }
+
+    pub fn absolute(&self, path: &FilePath) -> FilePath {
+        self.join(&FilePath::new(self.world.root()), path)
+    }
+
+    /// The absolute path with every symlink resolved. What does not exist is taken as written.
+    pub fn real(&self, path: &FilePath) -> PathBuf {
+        let parts = |path: &Path| path.iter().rev().map(OsStr::to_owned).collect::<Vec<_>>();
+        let (mut real, mut rest, mut followed) = (self.world.root().to_owned(), parts(path), 0);
+        while let Some(part) = rest.pop() {
+            if part == ".." {
+                real.pop();
+            } else if part != "." {
+                real.push(part);
+                if let Some(target) = self.link(&real).filter(|_| followed < MAX_LINKS) {
+                    followed += 1;
+                    real.pop();
+                    rest.extend(parts(&target));
+                }
+            }
+        }
+        real
+    }
+
+    /// How to reach `path` from inside the folder `from`. An absolute path stays as it is.
+    pub fn relative(&self, path: &FilePath, from: &FilePath) -> FilePath {
+        if path.is_absolute() || from.as_bytes() == b"." {
+            return path.clone();
+        }
+        if let Ok(below) = path.strip_prefix(from) {
+            return FilePath::new(below);
+        }
+        let (from, to) = (self.real(from), self.absolute(path));
+        let shared = from.iter().zip(to.iter()).take_while(|(a, b)| a == b).count();
+        let up = from.iter().skip(shared).map(|_| OsStr::new(".."));
+        FilePath::new(up.chain(to.iter().skip(shared)).collect::<PathBuf>())
+    }
+
+    /// Says that `path` is not there, and what is there with a name like it.
+    pub fn missing(&self, what: &str, path: &FilePath) -> Problem {
+        let problem = Problem::new(format!("{what} `{path}` does not exist"));
+        let mut found = FilePath::default();
+        for part in path.iter() {
+            if self.world.kind(&found.join(part)) != FileKind::Absent {
+                found = found.join(part);
+                continue;
+            }
+            let listing = self.list(&found).unwrap_or_default();
+            let names = listing.entries.iter().filter_map(|entry| entry.name.to_str());
+            match forge_base::nearest(&part.to_string_lossy(), names) {
+                Some(name) if part != name => found = found.join(name),
+                Some(_) => return problem.hint("it is a symlink that leads nowhere"),
+                None if path.as_bytes().contains(&b' ') => {
+                    return problem.hint("write each path as a string of its own: [\"a.c\", \"b.c\"]");
+                }
+                None => return problem.hint("a path starts at the folder of the manifest that holds it"),
+            }
+        }
+        let by_case = found.as_bytes().eq_ignore_ascii_case(path.as_bytes());
+        problem.hint(format!("did you mean `{found}`?{}", if by_case { " Letter case matters" } else { "" }))
+    }
+}

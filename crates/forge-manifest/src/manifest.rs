@@ -1,0 +1,201 @@
+//! One manifest file, and the rules that need no other file.
+
+use forge_base::{FilePath, Problem};
+use toml::de::DeTable;
+
+use crate::key::{Section, Shape};
+use crate::read::Reader;
+use crate::sections::{BIN, GENERATE, LIB, LOCAL, ROOT, SUBDIR, TASK, TEST};
+use crate::{Entry, Key, Named, Table, Text, decode};
+
+pub const MANIFEST: &str = "forge.toml";
+pub const LOCAL_MANIFEST: &str = "forge.local.toml";
+
+/// The table that declares a target.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum TargetKind {
+    Bin,
+    Lib,
+    Test,
+    Generate,
+    Task,
+}
+
+impl TargetKind {
+    fn section(self) -> &'static Section {
+        match self {
+            Self::Bin => &BIN,
+            Self::Lib => &LIB,
+            Self::Test => &TEST,
+            Self::Generate => &GENERATE,
+            Self::Task => &TASK,
+        }
+    }
+
+    pub fn name(self) -> &'static str {
+        self.section().id
+    }
+
+    /// Whether this kind of target may have `entry`, which comes from an override.
+    pub fn takes(self, entry: &Entry) -> bool {
+        let key = match entry {
+            _ if entry.files.is_some() => Key::Files,
+            _ if entry.reach.is_offered() => Key::Public,
+            _ => entry.key,
+        };
+        self.section().fields().any(|field| field.key == key)
+    }
+}
+
+#[derive(Debug, Default)]
+pub struct Manifest {
+    pub dir: FilePath,
+    /// The key `project`, and its table.
+    pub project: Option<Named>,
+    pub subdirs: Vec<Text>,
+    pub defaults: Table,
+    pub targets: Vec<(TargetKind, Named)>,
+    pub aliases: Table,
+    pub options: Vec<Named>,
+    pub checks: Vec<Named>,
+    pub dependencies: Vec<Named>,
+    pub overrides: Vec<Named>,
+    pub profiles: Vec<Named>,
+    pub toolchains: Vec<Named>,
+    pub presets: Vec<Named>,
+    pub cache: Table,
+}
+
+impl Manifest {
+    /// `path` is what messages call the file. Its name tells whether it is a forge.local.toml.
+    pub fn parse(path: &FilePath, bytes: &[u8]) -> Result<Self, Problem> {
+        let source = decode::decode(path, bytes)?;
+        let document = DeTable::parse(&source.text).map_err(|error| decode::syntax_error(&source, &error))?;
+        let reader = Reader(&source);
+        let pairs = reader.pairs(document.get_ref());
+        let names_project = |key: &Text| forge_base::nearest(&key.value, ["project", "package"]).is_some();
+        let section = match () {
+            () if path.ends_with(LOCAL_MANIFEST) => &LOCAL,
+            () if pairs.iter().any(|(key, _)| names_project(key)) => &ROOT,
+            () => &SUBDIR,
+        };
+        let mut manifest = Self { dir: path.folder().unwrap_or_default(), ..Self::default() };
+        for (key, value) in pairs {
+            let field = reader.field(section, &key, value)?;
+            match (field.key, field.shape) {
+                (Key::Project, Shape::Table(inner)) => {
+                    let table = reader.table(inner, &key, value)?;
+                    manifest.subdirs = table.all(Key::Subdirs).map(|entry| entry.text.clone()).collect();
+                    manifest.project = Some(Named { name: key, table });
+                }
+                (Key::Cache, Shape::Table(inner)) => manifest.cache = reader.table(inner, &key, value)?,
+                (_, Shape::Table(inner)) => manifest.defaults = reader.table(inner, &key, value)?,
+                (_, Shape::Tables(inner)) => manifest.add(field.key, reader.named(inner, &key, value)?),
+                (Key::Alias, _) => manifest.aliases = reader.lone(field, &key, value)?,
+                _ => {
+                    manifest.subdirs =
+                        reader.lone(field, &key, value)?.entries.into_iter().map(|e| e.text).collect()
+                }
+            }
+        }
+        manifest.check()?;
+        Ok(manifest)
+    }
+
+    /// The text of a file that lists paths, in any encoding that a manifest may have.
+    pub fn decode(bytes: &[u8]) -> String {
+        decode::text(bytes)
+    }
+
+    fn add(&mut self, key: Key, tables: Vec<Named>) {
+        let kind = match key {
+            Key::Options => return self.options = tables,
+            Key::Checks => return self.checks = tables,
+            Key::Dependencies => return self.dependencies = tables,
+            Key::Override => return self.overrides = tables,
+            Key::Profile => return self.profiles = tables,
+            Key::Toolchain => return self.toolchains = tables,
+            Key::Preset => return self.presets = tables,
+            Key::Bin => TargetKind::Bin,
+            Key::Lib => TargetKind::Lib,
+            Key::Test => TargetKind::Test,
+            Key::Generate => TargetKind::Generate,
+            _ => TargetKind::Task,
+        };
+        self.targets.extend(tables.into_iter().map(|named| (kind, named)));
+    }
+
+    fn check(&self) -> Result<(), Problem> {
+        if let Some(Named { name, table }) = &self.project {
+            if table.text(Key::Name).is_none_or(str::is_empty) {
+                return Err(Problem::new("`[project]` has no `name`")
+                    .at(&name.place)
+                    .hint("add `name = \"hello\"`"));
+            }
+            if let Some(edition) = table.entry(Key::Edition).filter(|entry| entry.text.value != "1") {
+                return Err(Problem::new(format!("this forge does not know edition {}", edition.text.value))
+                    .at(&edition.text.place)
+                    .hint("it knows edition 1 of the manifest format; a later one needs a newer forge"));
+            }
+        }
+        let targets = self.targets.iter().map(|(_, named)| named);
+        let tables = [&self.checks, &self.dependencies, &self.profiles, &self.toolchains, &self.options];
+        targets.chain(tables.into_iter().flatten()).try_for_each(|named| check_name(&named.name))?;
+        self.checks.iter().try_for_each(check_question)?;
+        self.dependencies.iter().try_for_each(check_dependency)?;
+        match self.options.iter().find(|option| option.table.entry(Key::Default).is_none()) {
+            Some(Named { name, .. }) => {
+                Err(Problem::new(format!("option `{}` has no `default`", name.value)).at(&name.place))
+            }
+            None => Ok(()),
+        }
+    }
+}
+
+/// These names become file names, and parts of `dep:target`.
+fn check_name(name: &Text) -> Result<(), Problem> {
+    let bad = |c: char| c.is_control() || "/\\:{}".contains(c);
+    if name.value.contains(bad) || name.value.starts_with(['.', '-']) || name.value.len() > 200 {
+        return Err(Problem::new(format!("`{}` cannot be a name", name.value.escape_debug()))
+            .at(&name.place)
+            .hint("use up to 200 letters, digits, `_`, `-`, `+` and `.`, starting with a letter or digit")
+            .hint("an `[alias]` may have a name such as \"ns::core\""));
+    }
+    Ok(())
+}
+
+/// The one key of `choices` that a table has.
+fn one_of(named: &Named, choices: &[Key]) -> Result<Key, Problem> {
+    let mut present = named.table.entries.iter().filter(|entry| choices.contains(&entry.key));
+    let names = || choices.iter().map(|key| format!("`{key}`")).collect::<Vec<_>>().join(", ");
+    match (present.next(), present.next()) {
+        (Some(entry), None) => Ok(entry.key),
+        (Some(first), Some(second)) => {
+            let cause = format!("`{}` has both `{}` and `{}`", named.name.value, first.key, second.key);
+            Err(Problem::new(cause).at(&second.key_place).hint(format!("it takes just one of {}", names())))
+        }
+        (None, _) => {
+            Err(Problem::new(format!("`{}` needs one of {}", named.name.value, names()))
+                .at(&named.name.place))
+        }
+    }
+}
+
+fn check_question(check: &Named) -> Result<(), Problem> {
+    let mut questions = vec![Key::Symbol, Key::Sizeof, Key::Flag, Key::Compiles, Key::Links];
+    if check.table.entry(Key::Symbol).is_none() {
+        questions.splice(0..0, [Key::Header, Key::Library]);
+    }
+    one_of(check, &questions).map(drop)
+}
+
+fn check_dependency(dependency: &Named) -> Result<(), Problem> {
+    let source = one_of(dependency, &[Key::Path, Key::Library])?;
+    let foreign = if source == Key::Path { [Key::Header, Key::Search] } else { [Key::Options, Key::Subdir] };
+    match dependency.table.entries.iter().find(|entry| foreign.contains(&entry.key)) {
+        Some(entry) => {
+            Err(Problem::new(format!("`{}` does not go with `{source}`", entry.key)).at(&entry.key_place))
+        }
+        None => Ok(()),
+    }
+}

@@ -1,0 +1,242 @@
+//! Every table of the format and its keys. The reader, its hints, the JSON Schema and the reference
+//! page all work from this one description.
+
+use crate::key::Role::{Argument, Define, Flag, Library, Literal, Path, Prose, Target};
+use crate::key::Shape::{Bool, Choice, Condition, Later, List, Map, One, Scalar, Seconds, Table, Tables};
+use crate::key::Shape::{Version, When};
+use crate::key::{Field, Group, Key, Section};
+
+macro_rules! fields {
+    ($($key:ident: $shape:expr, $doc:literal;)*) => {
+        &[$(Field { key: Key::$key, shape: $shape, doc: $doc },)*]
+    };
+}
+
+macro_rules! groups {
+    ($($name:ident $title:literal { $($fields:tt)* })*) => {
+        $(static $name: Group = Group { title: $title, fields: fields!($($fields)*) };)*
+        pub(crate) static GROUPS: &[&Group] = &[$(&$name),*];
+    };
+}
+
+macro_rules! sections {
+    ($($name:ident $id:literal $title:literal $doc:literal [$($group:ident),*] { $($fields:tt)* })*) => {
+        $(pub(crate) static $name: Section =
+            Section { id: $id, title: $title, doc: $doc, own: fields!($($fields)*), shared: &[$(&$group),*] };)*
+        pub(crate) static SECTIONS: &[&Section] = &[$(&$name),*];
+    };
+}
+
+groups! {
+    EVERY "Keys of every target" {
+        Enabled: Condition, "The target exists only while this condition holds.";
+        Default: Bool, "Whether a plain `forge build` builds it. True for a project's own programs and libraries.";
+        Toolchain: One(Literal), "Pins the target, with the libraries it uses, to a toolchain. `host` is the native one.";
+        ExtraFiles: List(Path), "Notes and the like: shown by `forge describe`, never compiled.";
+        When: When, "`when.CONDITION` holds keys that apply only while the condition is true.";
+    }
+    COMPILED "Keys of compiled targets" {
+        Sources: List(Path), "C, C++ and assembly files, or globs. Headers may be listed and are not compiled.";
+        Exclude: List(Path), "Files, folders or globs to leave out of the sources.";
+        SourceLists: List(Path), "Text files with one source a line, relative to the manifest. They may be generated.";
+        Files: Tables(&FILES), "`files.\"GLOB\"` holds settings for the matching sources alone.";
+        OutputName: One(Argument), "The file's name, without `lib` or an extension. The default is the target's name.";
+        Defaults: Bool, "`false` opts out of `[defaults]`.";
+        Pic: Bool, "Forces position-independent code on or off.";
+        RuntimeFiles: List(Path), "Files, folders or `${file:T}` to copy beside the program. A library's go beside its users.";
+        Pch: Later, "";
+        Unity: Later, "";
+        Install: Later, "";
+        Headers: Later, "";
+        InstallFiles: Later, "";
+    }
+    OFFERS "Keys for a target's users" {
+        Public: Table(&PUBLIC), "Settings for the target and whatever uses it.";
+        Interface: Table(&INTERFACE), "Settings for the target's users alone.";
+    }
+    FLAGS "Flags" {
+        Defines: List(Define), "Macros, as `NAME` or `NAME=value`.";
+        Flags: List(Flag), "Compiler flags for every language, one argument each. Those that the link must agree on are repeated there.";
+        CFlags: List(Flag), "Compiler flags for C.";
+        CxxFlags: List(Flag), "Compiler flags for C++.";
+        AsmFlags: List(Flag), "Compiler flags for assembly.";
+        LinkFlags: List(Flag), "Flags for the link. A static library's reach the programs that use it.";
+    }
+    SETTINGS "Settings" {
+        IncludeDirs: List(Path), "Folders searched for headers. `src/**` is src and every folder below.";
+        SystemIncludeDirs: List(Path), "Folders searched for headers whose warnings are not shown.";
+        IncludeAliases: Map(&One(Path)), "`{ foo = \"vendor/foo-1.5*\" }` makes `#include \"foo/x.h\"` work.";
+        LinkDirs: List(Path), "Folders searched for `libs`.";
+        Libs: List(Library), "Libraries from outside the project: a name such as `m`, or a path.";
+        CStd: Version, "The C standard, such as `c11` or `gnu17`. A dependency's public one raises it.";
+        CxxStd: Version, "The C++ standard, such as `c++17` or `gnu++20`. A dependency's public one raises it.";
+    }
+    USES "Dependencies and properties" {
+        Deps: List(Target), "Targets, aliases, dependencies or `dependency:target` that this one uses.";
+        Properties: Map(&List(Argument)), "Named lists of your own, which `${property.K}` gathers from a target and its deps.";
+    }
+    RUNS "Keys of tasks and tests" {
+        Command: List(Argument), "The program and its arguments. No shell sees them.";
+        Args: List(Argument), "Further arguments.";
+        Env: Map(&Scalar(Argument)), "Environment variables to set.";
+        Cwd: One(Path), "The folder to run in. The default is the manifest's.";
+    }
+    PERSONAL "Ways to build" {
+        Toolchain: Tables(&TOOLCHAIN), "Compilers, chosen with `--toolchain` or by a target.";
+        Preset: Tables(&PRESET), "Bundles of choices, chosen with `--preset`.";
+    }
+    CONTENT "Targets and their defaults" {
+        Defaults: Table(&DEFAULTS), "Private settings for the compiled targets of this manifest and of the subdirs below.";
+        Bin: Tables(&BIN), "Programs.";
+        Lib: Tables(&LIB), "Libraries.";
+        Test: Tables(&TEST), "Tests.";
+        Generate: Tables(&GENERATE), "Generated files.";
+        Task: Tables(&TASK), "Commands that run whenever they are asked for.";
+        Alias: Map(&One(Target)), "Other names for targets: `other-name = \"target\"`.";
+        Options: Tables(&OPTION), "Choices that `-D NAME=VALUE` sets. They belong to the whole project.";
+        Checks: Tables(&CHECK), "Questions for the compiler. They belong to the whole project.";
+        Dependencies: Tables(&DEPENDENCY), "Other projects and installed libraries. They belong to the whole project.";
+        Override: Tables(&OVERRIDE), "Changes to a dependency's targets.";
+    }
+}
+
+const LANGUAGES: &[&str] = &["c", "c++", "cxx", "asm", "asm-with-cpp"];
+
+sections! {
+    ROOT "root" "forge.toml" "The manifest at a project's root." [CONTENT, PERSONAL] {
+        Project: Table(&PROJECT), "The project's name and layout.";
+        Profile: Tables(&PROFILE), "Sets of flags, chosen with `--profile`.";
+    }
+    SUBDIR "subdir" "A subdir's forge.toml" "A manifest that adds targets to the project above it." [CONTENT] {
+        Subdirs: List(Path), "Folders, or globs of folders, whose forge.toml adds more targets.";
+    }
+    LOCAL "local" "forge.local.toml" "One person's settings, beside the root manifest." [PERSONAL] {
+        Cache: Table(&CACHE), "The result cache.";
+    }
+    PROJECT "project" "[project]" "Marks the root of a project." [] {
+        Name: One(Literal), "The project's name.";
+        Version: Version, "Its version, for `${project.version}`.";
+        Description: One(Prose), "What it is.";
+        Edition: Version, "The edition of this format: 1, the default.";
+        BuildDir: One(Path), "Where outputs go. The default is `build`.";
+        Subdirs: List(Path), "Folders, or globs of folders, whose forge.toml adds targets to this project.";
+    }
+    DEFAULTS "defaults" "[defaults]" "Private settings for every compiled target at or below this manifest." [SETTINGS, FLAGS, USES] {
+        Pic: Bool, "Forces position-independent code on or off.";
+        When: When, "`when.CONDITION` holds keys that apply only while the condition is true.";
+        Pch: Later, "";
+        Unity: Later, "";
+    }
+    BIN "bin" "[bin.NAME]" "A program, built as `bin/NAME`." [COMPILED, SETTINGS, FLAGS, USES, OFFERS, EVERY] {
+        Prebuilt: One(Path), "A program made elsewhere.";
+    }
+    LIB "lib" "[lib.NAME]" "A library, built in `lib/`." [COMPILED, SETTINGS, FLAGS, USES, OFFERS, EVERY] {
+        Kind: Choice(&["static", "shared", "module", "object", "interface"]),
+            "The default is `interface` with nothing to compile, and otherwise the option `default-library`.";
+        Prebuilt: One(Path), "A library made elsewhere. Its kind is read from the file.";
+        Version: Version, "A shared library's full version, which ends its file name.";
+        Soversion: Version, "The version in a shared library's soname. The default is `version`.";
+    }
+    TEST "test" "[test.NAME]" "A program, or just a `command`, that `forge test` runs." [RUNS, COMPILED, SETTINGS, FLAGS, USES, EVERY] {
+        Timeout: Seconds, "Seconds after which the test is stopped, and fails.";
+        Labels: List(Literal), "Names for `forge test --label`.";
+        Data: List(Path), "Files, folders or globs that it reads, for `forge test --changed`.";
+        ShouldFail: Bool, "It passes if it fails.";
+        Serial: Bool, "No other test runs beside it.";
+    }
+    GENERATE "generate" "[generate.NAME]" "Files made in `gen/NAME/` by one of `command`, `template` and `copy`. That folder is on its users' include path." [USES, OFFERS, EVERY] {
+        Command: List(Argument), "The program and its arguments. It runs in the manifest's folder, and writes to `${out}`.";
+        Inputs: List(Path), "Files, folders or globs that the command reads. Arguments that name a file count already.";
+        Outputs: List(Path), "Files that the command must leave in `${out}`.";
+        Stdout: One(Path), "The file in `${out}` that takes the command's standard output.";
+        Depfile: One(Path), "The file in `${out}` where the command lists what it read, in Make's syntax.";
+        Env: Map(&Scalar(Argument)), "Environment variables for the command.";
+        Template: One(Path), "A file with `@VAR@`, `${VAR}`, `#cmakedefine`, `#cmakedefine01` or `#mesondefine`.";
+        Values: Map(&Scalar(Argument)), "The template's variables, besides the options and checks.";
+        Output: One(Path), "The template's result, in `${out}`. The default is its file name less `.in`.";
+        AtOnly: Bool, "Leaves `${VAR}` in the template alone.";
+        Copy: List(Path), "Files or globs to copy, keeping the folders below the first wildcard.";
+        Refresh: Choice(&["on-change", "always", "on-link"]),
+            "When it runs: after a change to its inputs, at every build, or when a program that lists its sources is linked.";
+    }
+    TASK "task" "[task.NAME]" "A command that `forge run NAME` starts, after building its `deps`." [RUNS, USES, EVERY] {}
+    PUBLIC "public" "public" "Settings for a target and whatever uses it." [SETTINGS, FLAGS, USES] {}
+    INTERFACE "interface" "interface" "Settings for a target's users alone." [SETTINGS, FLAGS, USES] {
+        Sources: List(Path), "Sources that each direct user compiles.";
+    }
+    FILES "files" "files.\"GLOB\"" "Settings for the sources that match." [] {
+        Flags: List(Flag), "Compiler flags, which come after all others.";
+        Defines: List(Define), "Macros, as `NAME` or `NAME=value`.";
+        Language: Choice(LANGUAGES), "The language, whatever the extension says.";
+        Unity: Later, "";
+        Pch: Later, "";
+    }
+    OPTION "option" "[options.NAME]" "A choice. `NAME = value` is short for its `default`. `default-library` is built in." [] {
+        Default: Scalar(Literal), "The value unless one is given. A boolean option takes only true and false.";
+        Values: List(Literal), "The values allowed.";
+        Help: One(Prose), "What it is for.";
+    }
+    CHECK "check" "[checks.NAME]" "One question, asked of each toolchain that needs the answer. Nothing that it compiles is run." [] {
+        Header: One(Literal), "Can this header be included?";
+        Symbol: One(Literal), "Do `headers` declare this function, variable or macro, and does it link?";
+        Sizeof: One(Literal), "The size of this type, or 0 if there is none.";
+        Flag: One(Flag), "Does the compiler take this flag?";
+        Library: One(Library), "Can this library be linked? With `symbol`, does it have that symbol?";
+        Compiles: One(Literal), "Does this code compile?";
+        Links: One(Literal), "Does this code compile and link?";
+        Headers: List(Literal), "Headers to include first.";
+        Language: Choice(&["c", "c++", "cxx"]), "The default is C.";
+        Defines: List(Define), "Macros to define.";
+        Flags: List(Flag), "Compiler flags.";
+        Libs: List(Library), "Libraries to link.";
+    }
+    PROFILE "profile" "[profile.NAME]" "Built in are `debug`, `asan`, `tsan`, `coverage`, `release`, `relwithdebinfo` and `minsize`. A table of one of those names adds to it." [FLAGS] {
+        Inherits: One(Literal), "The profile whose flags come first.";
+        Lto: Bool, "Optimises across sources at the link.";
+        Linker: One(Argument), "The linker, such as `lld` or `mold`. It replaces the toolchain's.";
+    }
+    TOOLCHAIN "toolchain" "[toolchain.NAME]" "A compiler and its tools. With none named, `CC`, `CXX` and `AR` are honoured." [FLAGS] {
+        Cc: List(Argument), "The C compiler, with any leading arguments.";
+        Cxx: List(Argument), "The C++ compiler. The default is the one that goes with `cc`.";
+        Ar: One(Argument), "The archiver. The default is the one that goes with `cc`.";
+        Linker: One(Argument), "The linker, such as `lld` or `mold`.";
+        Sysroot: One(Path), "The root of the target system's headers and libraries.";
+        Launcher: List(Argument), "A command to put before each compile, such as `distcc`.";
+        Runner: List(Argument), "A command that runs the programs it builds, such as `qemu-aarch64`.";
+    }
+    PRESET "preset" "[preset.NAME]" "Choices under one name. The command line's own win." [] {
+        Profile: One(Literal), "A profile.";
+        Toolchain: One(Literal), "A toolchain.";
+        Options: Map(&Scalar(Literal)), "Values for options. A dependency's is `\"dep:option\"`.";
+    }
+    DEPENDENCY "dependency" "[dependencies.NAME]" "One of `path` and `library`. The top project's entry for a name wins. `threads` is built in." [] {
+        Path: One(Path), "The folder of another forge project.";
+        Subdir: One(Path), "The folder inside `path` that holds its forge.toml.";
+        Options: Map(&Scalar(Argument)), "Values for that project's options.";
+        Library: One(Library), "An installed library's name, without `lib` or an extension.";
+        Header: One(Literal), "A header of that library, whose folder goes on the include path.";
+        Search: List(Path), "Folders to look in first, with their `lib` and `include`.";
+        Optional: Bool, "It may be missing. Its name is then false in conditions, and adds nothing in `deps`.";
+        Git: Later, ""; Branch: Later, ""; Tag: Later, ""; Rev: Later, ""; Url: Later, ""; Sha256: Later, "";
+        PkgConfig: Later, ""; CmakePackage: Later, ""; Components: Later, ""; Build: Later, "";
+    }
+    OVERRIDE "override" "[override.\"DEP:TARGET\"]" "Any key of that target. Lists are appended and single values replaced. Paths and names are this manifest's." [] {}
+    CACHE "cache" "[cache]" "The result cache, in forge.local.toml." [] {
+        Dir: One(Path), "Its folder.";
+        Size: Version, "Its size limit, such as `10GB`.";
+    }
+}
+
+/// The tables of targets, whose keys an override may hold.
+pub(crate) static TARGETS: [&Section; 5] = [&LIB, &TEST, &GENERATE, &BIN, &TASK];
+
+impl Section {
+    pub(crate) fn is(&self, other: &Self) -> bool {
+        self.id == other.id
+    }
+
+    /// The sections whose fields this one takes.
+    pub(crate) fn sources(&'static self) -> Vec<&'static Self> {
+        if self.is(&OVERRIDE) { TARGETS.to_vec() } else { vec![self] }
+    }
+}
