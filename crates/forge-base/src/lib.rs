@@ -2,6 +2,7 @@
 //! and the plan that it hands to the scheduler. It knows no manifest, compiler or database.
 
 mod action;
+mod evidence;
 mod path;
 mod plan;
 mod problem;
@@ -9,6 +10,7 @@ mod recipe;
 mod world;
 
 pub use action::{Action, ActionKind, Command, Input, Output, OutputKind, Refresh, Work};
+pub use evidence::{Absences, Evidence};
 pub use path::FilePath;
 pub use plan::{Plan, Product, ProductKind, Scope};
 pub use problem::{Place, Problem, Source, nearest};

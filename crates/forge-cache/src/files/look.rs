@@ -1,0 +1,177 @@
+//! Looks at one file on disk and brings its row up to date.
+
+use std::fs::{self, File, Metadata};
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+
+use forge_base::{FilePath, Listing};
+
+use super::clock::precedes;
+use super::table::{Row, Shortcut, Sighting};
+use super::{FileId, Files, Value, View};
+use crate::os::{self, Stamp};
+use crate::{Digest, Hasher};
+
+pub(super) fn stat(path: &Path, view: View) -> io::Result<Metadata> {
+    if view == View::Link { fs::symlink_metadata(path) } else { fs::metadata(path) }
+}
+
+pub(super) fn sighting(meta: &Metadata, epoch: u32) -> Sighting {
+    Sighting { stamp: meta.into(), device: os::device(meta), epoch, since: 0 }
+}
+
+/// The value, where `stat` alone decides it.
+pub(super) fn plain_value(meta: &Metadata, view: View) -> Option<Value> {
+    let data = Value::Data { digest: Digest::default(), executable: os::is_executable(meta) };
+    match view {
+        View::Link => (!meta.is_symlink()).then_some(Value::Absent),
+        View::Listing => (!meta.is_dir()).then_some(Value::Other),
+        _ if meta.is_dir() => Some(Value::Folder),
+        _ if !meta.is_file() => Some(Value::Other),
+        View::Kind => Some(data),
+        View::Content | View::Interface => None,
+    }
+}
+
+impl Files {
+    /// Looks at the disk now, and reads the file unless its stamp vouches for it.
+    pub fn look(&self, id: FileId) -> Value {
+        let (row, epoch) = self.snapshot(id);
+        let Ok(meta) = stat(&row.path, row.view) else { return self.missing(id, &row, epoch) };
+        let seen = sighting(&meta, epoch);
+        if let Some(value) = plain_value(&meta, row.view) {
+            self.table_mut().update(id, value, Shortcut::None, seen);
+            return value;
+        }
+        if row.shortcut == Shortcut::Own(seen.stamp) {
+            self.table_mut().update(id, row.value, row.shortcut, seen);
+            return row.value;
+        }
+        let digest = |path: &Path| match row.view {
+            View::Listing => Listing::read(path).map(|listing| listing_digest(&listing)),
+            View::Link => fs::read_link(path).map(|target| link_digest(&target)),
+            View::Interface => self.interface_digest(path),
+            View::Content | View::Kind => Ok(Digest::of_stream(&mut File::open(path)?, &mut io::sink())?.0),
+        };
+        self.load(id, &row, &meta, epoch, |path| Ok((digest(path)?, ()))).0
+    }
+
+    /// The content of a file, with the value of just those bytes.
+    pub fn read(&self, id: FileId) -> (Value, io::Result<Vec<u8>>) {
+        self.fetch(id, |path| {
+            let mut bytes = Vec::new();
+            File::open(path)?.read_to_end(&mut bytes)?;
+            Ok((Digest::of(&bytes), bytes))
+        })
+    }
+
+    /// The entries of a folder, with the value of just those entries.
+    pub fn list(&self, id: FileId) -> (Value, io::Result<Listing>) {
+        self.fetch(id, |path| Listing::read(path).map(|listing| (listing_digest(&listing), listing)))
+    }
+
+    /// The target of a symlink, with the value of just that target.
+    pub fn link(&self, id: FileId) -> (Value, io::Result<PathBuf>) {
+        self.fetch(id, |path| fs::read_link(path).map(|target| (link_digest(&target), target)))
+    }
+
+    fn fetch<T>(
+        &self,
+        id: FileId,
+        read: impl FnOnce(&Path) -> io::Result<(Digest, T)>,
+    ) -> (Value, io::Result<T>) {
+        let (row, epoch) = self.snapshot(id);
+        match stat(&row.path, row.view) {
+            Err(error) => (self.missing(id, &row, epoch), Err(error)),
+            Ok(meta) => match plain_value(&meta, row.view) {
+                None => self.load(id, &row, &meta, epoch, read),
+                Some(value) => {
+                    self.table_mut().update(id, value, Shortcut::None, sighting(&meta, epoch));
+                    let error = match value {
+                        Value::Folder => io::ErrorKind::IsADirectory.into(),
+                        _ if row.view == View::Listing => io::ErrorKind::NotADirectory.into(),
+                        _ => io::Error::other("not a regular file"),
+                    };
+                    (value, Err(error))
+                }
+            },
+        }
+    }
+
+    fn snapshot(&self, id: FileId) -> (Row, u32) {
+        let table = self.table();
+        (table.row(id).clone(), table.epoch)
+    }
+
+    /// The clock is asked before the file is read. A change after that gets a later ctime, so the
+    /// stamp taken before it can never match again.
+    fn load<T>(
+        &self,
+        id: FileId,
+        row: &Row,
+        meta: &Metadata,
+        epoch: u32,
+        read: impl FnOnce(&Path) -> io::Result<(Digest, T)>,
+    ) -> (Value, io::Result<T>) {
+        let seen = sighting(meta, epoch);
+        let own = Shortcut::Own(seen.stamp);
+        let trusted = row.shortcut == own || self.clock.is_past(seen.stamp.ctime);
+        let (value, shortcut, payload) = match read(&row.path) {
+            Ok((digest, payload)) => {
+                let executable = row.view == View::Content && os::is_executable(meta);
+                (Value::Data { digest, executable }, if trusted { own } else { Shortcut::None }, Ok(payload))
+            }
+            Err(error) => (Value::Unknown, Shortcut::None, Err(error)),
+        };
+        self.table_mut().update(id, value, shortcut, seen);
+        (value, payload)
+    }
+
+    fn missing(&self, id: FileId, row: &Row, epoch: u32) -> Value {
+        let shortcut = self.folder_shortcut(&row.path).unwrap_or(Shortcut::None);
+        self.table_mut().update(id, Value::Absent, shortcut, Sighting { epoch, ..Sighting::default() });
+        Value::Absent
+    }
+
+    /// A folder's stamp vouches for a missing entry, but not for a symlink that leads nowhere.
+    fn folder_shortcut(&self, path: &FilePath) -> Option<Shortcut> {
+        path.file_name()?;
+        let folder = self.id(&path.folder()?, View::Kind);
+        if self.value(folder) != Value::Folder {
+            return None;
+        }
+        let stamp = self.table().row(folder).seen.stamp;
+        let vouches = self.clock.is_past(stamp.ctime)
+            && fs::symlink_metadata(path).is_err_and(|error| error.kind() == io::ErrorKind::NotFound);
+        vouches.then_some(Shortcut::Folder(folder, stamp))
+    }
+
+    fn interface_digest(&self, path: &Path) -> io::Result<Digest> {
+        match (self.interface_of)(&File::open(path)?) {
+            Some(interface) => Ok(Hasher::default().field("interface").field(interface).finish()),
+            None => Ok(Digest::of_stream(&mut File::open(path)?, &mut io::sink())?.0),
+        }
+    }
+}
+
+fn listing_digest(listing: &Listing) -> Digest {
+    let mut hasher = Hasher::default();
+    hasher.field([u8::from(listing.made_by_forge)]);
+    for entry in &listing.entries {
+        hasher.field(entry.name.as_encoded_bytes()).field([entry.kind as u8]);
+    }
+    hasher.finish()
+}
+
+fn link_digest(target: &Path) -> Digest {
+    Digest::of(target.as_os_str().as_encoded_bytes())
+}
+
+/// Whether `path` may have led to another file at `time`: a symlink on the way is newer, or a
+/// folder on the way was renamed, which moves its ctime and not its mtime.
+pub(super) fn redirected_since(path: &Path, time: i64) -> bool {
+    path.ancestors().filter_map(|step| fs::symlink_metadata(step).ok()).any(|meta| {
+        let stamp = Stamp::from(&meta);
+        !precedes(stamp.ctime, time) && (meta.is_symlink() || meta.is_dir() && stamp.ctime != stamp.mtime)
+    })
+}

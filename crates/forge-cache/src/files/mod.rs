@@ -1,0 +1,204 @@
+//! What forge last saw of each file, and the one place that looks again.
+//!
+//! A row's value is trusted without reading the file only while its stamp is unchanged, and a
+//! stamp is kept only if the file was older than the file system's clock when it was read. Every
+//! change of a value takes the next *tick*, so "has anything changed since?" is a comparison of
+//! integers.
+
+mod clock;
+mod look;
+mod sweep;
+mod table;
+#[cfg(test)]
+mod tests;
+
+use std::sync::{PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
+
+use forge_base::FilePath;
+
+pub use clock::Clock;
+pub use table::{FileId, FileSet, Value, View};
+use table::{Row, Table};
+
+/// Describes what a shared library offers to a linker. Gives `None` for any other file.
+pub type InterfaceOf = fn(&std::fs::File) -> Option<Vec<u8>>;
+
+pub struct Files {
+    table: RwLock<Table>,
+    clock: Clock,
+    interface_of: InterfaceOf,
+}
+
+/// The instant before a command started, for [`Files::steady_since`].
+#[derive(Clone, Copy, Debug)]
+pub struct Moment {
+    number: u32,
+    time: i64,
+}
+
+/// Collects stored chunks into a table.
+#[derive(Default)]
+pub(crate) struct Loader(Vec<Row>);
+
+impl Loader {
+    pub(crate) fn add(&mut self, chunk: &[u8]) -> Option<()> {
+        Table::read_chunk(&mut self.0, chunk)
+    }
+
+    pub(crate) fn finish(self, clock: Clock, interface_of: InterfaceOf) -> Files {
+        Files { table: RwLock::new(Table::new(self.0)), clock, interface_of }
+    }
+}
+
+impl Files {
+    fn table(&self) -> RwLockReadGuard<'_, Table> {
+        self.table.read().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn table_mut(&self) -> RwLockWriteGuard<'_, Table> {
+        self.table.write().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(crate) fn take_dirty(&self) -> (Vec<(usize, Vec<u8>)>, u64) {
+        let mut table = self.table_mut();
+        (table.take_dirty(), table.tick)
+    }
+
+    pub(crate) fn count(&self) -> usize {
+        self.table().rows.len()
+    }
+
+    pub fn id(&self, path: &FilePath, view: View) -> FileId {
+        let known = self.table().find(path.as_bytes(), view);
+        known.unwrap_or_else(|| self.table_mut().intern(path, view))
+    }
+
+    /// The rows that `path` has, in any view.
+    pub fn ids(&self, path: &FilePath) -> Vec<FileId> {
+        let mut table = self.table_mut();
+        table.complete_index();
+        View::ALL.into_iter().filter_map(|view| table.find(path.as_bytes(), view)).collect()
+    }
+
+    pub fn path(&self, id: FileId) -> FilePath {
+        self.table().row(id).path.clone()
+    }
+
+    pub fn view(&self, id: FileId) -> View {
+        self.table().row(id).view
+    }
+
+    /// The file's value, looking at it only if that has not been done since it was last doubted.
+    pub fn value(&self, id: FileId) -> Value {
+        let current = self.table().current(id);
+        current.unwrap_or_else(|| self.look(id))
+    }
+
+    /// The device and inode of an existing file: equal for two paths that lead to one file.
+    pub fn identity(&self, id: FileId) -> Option<(u64, u64)> {
+        let exists = self.value(id) != Value::Absent;
+        let seen = self.table().row(id).seen;
+        exists.then_some((seen.device, seen.stamp.inode))
+    }
+
+    pub fn size(&self, id: FileId) -> u64 {
+        self.value(id);
+        self.table().row(id).seen.stamp.size
+    }
+
+    pub fn tick(&self) -> u64 {
+        self.table().tick
+    }
+
+    /// Whether the file's value is another than it was at `tick`, or has been in between.
+    pub fn changed_since(&self, id: FileId, tick: u64) -> bool {
+        self.value(id);
+        self.table().row(id).changed > tick
+    }
+
+    /// Without looking at the disk: whether all of `inputs` are known to be unchanged since `tick`,
+    /// and all of `outputs` to have the value given.
+    pub fn known_unchanged(&self, inputs: &[&[FileId]], tick: u64, outputs: &[(FileId, Value)]) -> bool {
+        let table = self.table();
+        let unchanged =
+            |&id: &FileId| table.row(id).seen.epoch == table.epoch && table.row(id).changed <= tick;
+        inputs.iter().all(|ids| ids.iter().all(unchanged))
+            && outputs.iter().all(|&(id, value)| table.current(id) == Some(value))
+    }
+
+    /// The present tick, provided that each file still has the value that the caller worked with.
+    pub fn tick_if_still(&self, seen: &[(FileId, Value)]) -> Option<u64> {
+        let table = self.table();
+        seen.iter().all(|&(id, value)| table.row(id).value == value).then_some(table.tick)
+    }
+
+    /// Makes the next use of each of these rows look at the disk.
+    pub fn doubt(&self, ids: impl IntoIterator<Item = FileId>) {
+        let mut table = self.table_mut();
+        ids.into_iter().for_each(|id| table.rows[id.index()].seen.epoch = 0);
+    }
+
+    /// Makes the next use of every row look at the disk.
+    pub fn doubt_all(&self) {
+        self.table_mut().epoch += 1;
+    }
+
+    /// Waits until every file that exists now is older than the file system's clock, so that a file
+    /// saved just before a build is not taken for one saved during its first command.
+    pub fn let_clock_pass(&self) {
+        self.clock.advance();
+    }
+
+    pub fn moment(&self) -> Moment {
+        let mut table = self.table_mut();
+        table.moments += 1;
+        let number = table.moments;
+        drop(table);
+        Moment { number, time: self.clock.now() }
+    }
+
+    /// Whether the file, as last looked at, is what a command started at `start` must have seen.
+    pub fn steady_since(&self, id: FileId, start: Moment) -> bool {
+        let Row { path, value, seen, .. } = self.table().row(id).clone();
+        if seen.since <= start.number {
+            return true;
+        }
+        value == Value::Absent
+            || clock::precedes(seen.stamp.ctime, start.time) && !look::redirected_since(&path, start.time)
+    }
+
+    /// Whether `name` is a file in `folder`, with the row whose value changes if the answer does.
+    /// For a missing file that is its first missing component, which many names have in common.
+    pub fn find(&self, folder: &FilePath, name: &FilePath) -> (bool, FileId) {
+        let name = name.as_bytes();
+        let mut path = Vec::with_capacity(folder.as_bytes().len() + 1 + name.len());
+        if !name.starts_with(b"/") && folder.as_bytes() != b"." {
+            let (id, value) = self.kind_of(folder.as_bytes());
+            if value != Value::Folder {
+                return (false, id);
+            }
+            path.extend_from_slice(folder.as_bytes());
+            path.push(b'/');
+        }
+        let start = path.len();
+        path.extend_from_slice(name);
+        for end in (start + 1..path.len()).filter(|&end| path[end] == b'/') {
+            let (id, value) = self.kind_of(&path[..end]);
+            if value != Value::Folder {
+                return (false, id);
+            }
+        }
+        let (id, value) = self.kind_of(&path);
+        (matches!(value, Value::Data { .. } | Value::Other), id)
+    }
+
+    fn kind_of(&self, path: &[u8]) -> (FileId, Value) {
+        let table = self.table();
+        let known = table.find(path, View::Kind).and_then(|id| Some((id, table.current(id)?)));
+        drop(table);
+        known.unwrap_or_else(|| {
+            let id = self.id(&FilePath::from_bytes(path), View::Kind);
+            (id, self.value(id))
+        })
+    }
+}

@@ -1,0 +1,221 @@
+//! The rows of the file table, and their stored form.
+//!
+//! Rows are stored in chunks of [`CHUNK`], so that a no-op build reads them all in a few large
+//! pieces and an edit rewrites only the pieces that it touched. One SQL row for each file was
+//! rejected: stepping through them costs more than the `stat` calls that follow.
+
+use std::collections::BTreeSet;
+use std::hash::BuildHasher;
+
+use forge_base::{FileKind, FilePath};
+use hashbrown::HashTable;
+use serde::{Deserialize, Serialize};
+
+use crate::os::Stamp;
+use crate::{Digest, codec};
+
+const CHUNK: usize = 256;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct FileId(pub(crate) u32);
+
+impl FileId {
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+/// Which side of a path counts. Each view of a path has its own row.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum View {
+    Content,
+    /// What a shared library offers to a linker; for any other file, its content.
+    Interface,
+    /// The visible entries of a folder.
+    Listing,
+    /// Only what kind of thing is there.
+    Kind,
+    /// Where a symlink points. Anything else is absent.
+    Link,
+}
+
+impl View {
+    pub const ALL: [Self; 5] = [Self::Content, Self::Interface, Self::Listing, Self::Kind, Self::Link];
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Value {
+    /// Never looked at, or not readable.
+    Unknown,
+    Absent,
+    Folder,
+    /// A device, socket or pipe.
+    Other,
+    /// A file, listing or link. Under [`View::Kind`] the digest is zero.
+    Data {
+        digest: Digest,
+        executable: bool,
+    },
+}
+
+impl Value {
+    pub fn digest(&self) -> Option<Digest> {
+        match self {
+            Self::Data { digest, .. } => Some(*digest),
+            _ => None,
+        }
+    }
+
+    pub fn kind(&self) -> FileKind {
+        match self {
+            Self::Unknown | Self::Absent => FileKind::Absent,
+            Self::Folder => FileKind::Folder,
+            Self::Other => FileKind::Other,
+            Self::Data { .. } => FileKind::File,
+        }
+    }
+}
+
+/// What makes it needless to look at a file again.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) enum Shortcut {
+    None,
+    /// The value holds while the file has this stamp.
+    Own(Stamp),
+    /// The file is absent while its folder has this stamp.
+    Folder(FileId, Stamp),
+}
+
+/// What this process has seen of a file.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Sighting {
+    pub stamp: Stamp,
+    pub device: u64,
+    /// The table's `epoch` when it was last looked at.
+    pub epoch: u32,
+    /// The table's `moments` when it was first seen as it is now.
+    pub since: u32,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Row {
+    pub path: FilePath,
+    pub view: View,
+    pub value: Value,
+    pub shortcut: Shortcut,
+    /// The table's `tick` when the value last changed.
+    pub changed: u64,
+    #[serde(skip)]
+    pub seen: Sighting,
+}
+
+pub(super) struct Table {
+    pub rows: Vec<Row>,
+    /// Filled at the first look-up by path, which a no-op build never makes.
+    index: HashTable<FileId>,
+    hasher: foldhash::fast::RandomState,
+    dirty: BTreeSet<usize>,
+    /// Counts changes of value.
+    pub tick: u64,
+    /// Rows last seen in another epoch must be looked at again.
+    pub epoch: u32,
+    /// Counts the moments that have been handed out.
+    pub moments: u32,
+}
+
+impl Table {
+    pub(super) fn new(rows: Vec<Row>) -> Self {
+        let tick = rows.iter().map(|row| row.changed).max().unwrap_or(0);
+        let (index, hasher, dirty) = Default::default();
+        Self { rows, index, hasher, dirty, tick, epoch: 1, moments: 0 }
+    }
+
+    pub(super) fn row(&self, id: FileId) -> &Row {
+        &self.rows[id.index()]
+    }
+
+    /// The row's value, if it has been looked at in this epoch.
+    pub(super) fn current(&self, id: FileId) -> Option<Value> {
+        let row = self.row(id);
+        (row.seen.epoch == self.epoch).then_some(row.value)
+    }
+
+    /// May miss a row until [`Table::complete_index`] has run.
+    pub(super) fn find(&self, path: &[u8], view: View) -> Option<FileId> {
+        let same = |id: &FileId| self.row(*id).view == view && self.row(*id).path.as_bytes() == path;
+        self.index.find(self.hasher.hash_one((path, view)), same).copied()
+    }
+
+    pub(super) fn complete_index(&mut self) {
+        let Self { rows, index, hasher, .. } = self;
+        let hash = |id: &FileId| hasher.hash_one((rows[id.index()].path.as_bytes(), rows[id.index()].view));
+        index.reserve(rows.len() - index.len(), hash);
+        for id in (index.len()..rows.len()).map(|i| FileId(i as u32)) {
+            index.insert_unique(hash(&id), id, hash);
+        }
+    }
+
+    pub(super) fn intern(&mut self, path: &FilePath, view: View) -> FileId {
+        self.complete_index();
+        self.find(path.as_bytes(), view).unwrap_or_else(|| {
+            let (value, shortcut, seen) = (Value::Unknown, Shortcut::None, Sighting::default());
+            self.dirty.insert(self.rows.len() / CHUNK);
+            self.rows.push(Row { path: path.clone(), view, value, shortcut, changed: 0, seen });
+            self.complete_index();
+            FileId(self.rows.len() as u32 - 1)
+        })
+    }
+
+    pub(super) fn update(&mut self, id: FileId, value: Value, shortcut: Shortcut, mut seen: Sighting) {
+        let row = &mut self.rows[id.index()];
+        let as_before = row.seen.since != 0 && row.value == value && row.seen.stamp == seen.stamp;
+        seen.since = if as_before { row.seen.since } else { self.moments + 1 };
+        if row.value != value || row.shortcut != shortcut {
+            self.dirty.insert(id.index() / CHUNK);
+        }
+        if row.value != value {
+            self.tick += 1;
+            row.changed = self.tick;
+        }
+        (row.value, row.shortcut, row.seen) = (value, shortcut, seen);
+    }
+
+    /// The chunks that changed since the last call, by number.
+    pub(super) fn take_dirty(&mut self) -> Vec<(usize, Vec<u8>)> {
+        let chunk = |number: usize| &self.rows[number * CHUNK..self.rows.len().min((number + 1) * CHUNK)];
+        std::mem::take(&mut self.dirty).into_iter().map(|n| (n, codec::encode(&(n, chunk(n))))).collect()
+    }
+
+    /// Adds a stored chunk to `rows`, unless it is damaged or is not the next one.
+    pub(super) fn read_chunk(rows: &mut Vec<Row>, bytes: &[u8]) -> Option<()> {
+        let (number, chunk): (usize, Vec<Row>) = codec::decode(bytes)?;
+        (number * CHUNK == rows.len()).then(|| rows.extend(chunk))
+    }
+}
+
+/// A set of files, as one bit for each row.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct FileSet(Vec<u64>);
+
+impl FileSet {
+    pub fn insert(&mut self, id: FileId) {
+        if self.0.len() <= id.index() / 64 {
+            self.0.resize(id.index() / 64 + 1, 0);
+        }
+        self.0[id.index() / 64] |= 1 << (id.index() % 64);
+    }
+
+    pub fn contains(&self, id: FileId) -> bool {
+        self.0.get(id.index() / 64).is_some_and(|word| word >> (id.index() % 64) & 1 == 1)
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = FileId> {
+        (0..self.0.len() as u32 * 64).map(FileId).filter(|&id| self.contains(id))
+    }
+}
+
+impl Extend<FileId> for FileSet {
+    fn extend<T: IntoIterator<Item = FileId>>(&mut self, ids: T) {
+        ids.into_iter().for_each(|id| self.insert(id));
+    }
+}

@@ -1,0 +1,109 @@
+use std::fs;
+use std::os::unix::fs::symlink;
+
+use super::table::Shortcut;
+use super::*;
+
+struct Scene {
+    folder: tempfile::TempDir,
+    files: Files,
+}
+
+impl Scene {
+    fn with_clock(clock: Clock) -> Self {
+        Self { folder: tempfile::tempdir().unwrap(), files: Loader::default().finish(clock, |_| None) }
+    }
+
+    fn new() -> Self {
+        Self::with_clock(Clock::of_file(tempfile::tempfile().unwrap()))
+    }
+
+    fn path(&self, name: &str) -> FilePath {
+        FilePath::new(self.folder.path().join(name))
+    }
+
+    fn write(&self, name: &str, text: &str) -> FileId {
+        fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
+        fs::write(self.path(name), text).unwrap();
+        self.files.id(&self.path(name), View::Content)
+    }
+
+    fn changed_by(&self, id: FileId, change: impl FnOnce()) -> bool {
+        self.files.let_clock_pass();
+        self.files.look(id);
+        let tick = self.files.tick();
+        change();
+        self.files.doubt_all();
+        let mut set = FileSet::default();
+        set.insert(id);
+        self.files.sweep(&set);
+        !self.files.known_unchanged(&[&[id]], tick, &[])
+    }
+}
+
+#[test]
+fn content_counts_and_stamps_do_not() {
+    let scene = Scene::new();
+    let id = scene.write("a", "one");
+    assert!(!scene.changed_by(id, || _ = scene.write("a", "one")));
+    assert!(scene.changed_by(id, || _ = scene.write("a", "two")));
+}
+
+#[test]
+fn a_stamp_is_not_kept_for_a_file_as_new_as_the_clock() {
+    let scene = Scene::with_clock(Clock::new(|| 1));
+    let id = scene.write("a", "one");
+    scene.files.look(id);
+    assert_eq!(scene.files.table().row(id).shortcut, Shortcut::None);
+}
+
+#[test]
+fn a_missing_file_is_watched_through_its_folder() {
+    let scene = Scene::new();
+    scene.write("inc/other.h", "");
+    let (found, witness) = scene.files.find(&scene.path("inc"), &"sys/v.h".into());
+    assert!(!found);
+    assert_eq!(scene.files.path(witness), scene.path("inc/sys"));
+    assert!(!scene.changed_by(witness, || _ = scene.write("inc/unrelated.h", "")));
+    assert!(scene.changed_by(witness, || _ = scene.write("inc/sys/v.h", "")));
+}
+
+#[test]
+fn a_dangling_link_is_not_vouched_for_by_its_folder() {
+    let scene = Scene::new();
+    scene.write("far/keep", "");
+    symlink("far/v.h", scene.path("v.h")).unwrap();
+    let (_, witness) = scene.files.find(&scene.path(""), &"v.h".into());
+    assert!(scene.changed_by(witness, || _ = scene.write("far/v.h", "")));
+}
+
+#[test]
+fn a_file_first_seen_after_a_command_is_judged_by_its_age() {
+    let scene = Scene::new();
+    let (old, behind_link) = (scene.write("old", ""), scene.files.id(&scene.path("link"), View::Content));
+    let moved = scene.files.id(&scene.path("there/h"), View::Content);
+    scene.write("here/h", "");
+    scene.files.let_clock_pass();
+    let start = scene.files.moment();
+    let new = scene.write("new", "");
+    symlink("old", scene.path("link")).unwrap();
+    fs::rename(scene.path("here"), scene.path("there")).unwrap();
+    let steady = [old, new, behind_link, moved].map(|id| {
+        scene.files.look(id);
+        scene.files.steady_since(id, start)
+    });
+    assert_eq!(steady, [true, false, false, false]);
+}
+
+#[test]
+fn an_edit_undone_during_a_command_is_not_steady() {
+    let scene = Scene::new();
+    let id = scene.write("a", "one");
+    scene.files.look(id);
+    scene.files.let_clock_pass();
+    let start = scene.files.moment();
+    scene.write("a", "two");
+    scene.write("a", "one");
+    scene.files.look(id);
+    assert!(!scene.files.steady_since(id, start));
+}

@@ -1,0 +1,70 @@
+//! Makes builds in one folder take turns, and marks the folders that are forge's own.
+
+use std::fs::{self, File, TryLockError};
+use std::io;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use forge_base::{MADE_MARKER, Problem};
+
+use crate::os::Stamp;
+
+/// Where a build folder keeps its state.
+pub const STATE_FOLDER: &str = ".forge";
+
+/// Makes `folder`, hidden from git and from globs. One that exists and holds anything unmarked is
+/// the user's, and is left as it is.
+pub fn make_own_folder(folder: &Path) -> io::Result<()> {
+    let (marker, ignore) = (folder.join(MADE_MARKER), folder.join(".gitignore"));
+    if !marker.exists() {
+        fs::create_dir_all(folder)?;
+        if fs::read_dir(folder)?.next().is_some() {
+            return Ok(());
+        }
+        fs::write(marker, "")?;
+    }
+    if ignore.exists() { Ok(()) } else { fs::write(ignore, "*\n") }
+}
+
+/// The right to change a build folder. It ends when every copy of its file is closed.
+pub struct Lock {
+    file: File,
+    pub(super) folder: PathBuf,
+}
+
+impl Lock {
+    /// Waits for the lock of `build_dir`. While another holds it, `keep_waiting` is asked every so
+    /// often, and `None` comes back once it says no.
+    pub fn acquire(
+        build_dir: &Path,
+        keep_waiting: &mut dyn FnMut() -> bool,
+    ) -> Result<Option<Self>, Problem> {
+        let folder = build_dir.join(STATE_FOLDER);
+        let path = folder.join("lock");
+        let open = || File::options().read(true).write(true).create(true).truncate(false).open(&path);
+        loop {
+            make_own_folder(&folder).map_err(|error| Problem::io("create", &folder, &error))?;
+            let file = open().map_err(|error| Problem::io("open", &path, &error))?;
+            loop {
+                match file.try_lock() {
+                    Ok(()) => break,
+                    Err(TryLockError::WouldBlock) if keep_waiting() => {
+                        std::thread::sleep(Duration::from_millis(5))
+                    }
+                    Err(TryLockError::WouldBlock) => return Ok(None),
+                    Err(TryLockError::Error(error)) => return Err(Problem::io("lock", &path, &error)),
+                }
+            }
+            // `forge clean` may have removed the file that was waited for.
+            let inode = |meta: io::Result<fs::Metadata>| meta.map(|meta| Stamp::from(&meta).inode).ok();
+            if inode(fs::metadata(&path)) == inode(file.metadata()) {
+                return Ok(Some(Self { file, folder }));
+            }
+        }
+    }
+
+    /// Another handle on the lock, for a process that must keep the next build out while it lives.
+    pub fn share(&self) -> io::Result<File> {
+        self.file.try_clone()
+    }
+}

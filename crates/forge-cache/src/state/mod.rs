@@ -1,0 +1,223 @@
+//! The state of one build folder, in SQLite.
+//!
+//! State is disposable: when it is damaged, or of another [`VERSION`], it starts empty and the
+//! cache fills it again. It uses a rollback journal, not a write-ahead log, because a log has a
+//! reader create files, and a no-op build must write nothing.
+
+mod lock;
+mod records;
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use forge_base::Problem;
+use rusqlite::{Connection, ErrorCode, OpenFlags, OptionalExtension};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+pub use lock::{Lock, STATE_FOLDER, make_own_folder};
+pub use records::{Record, Records, Status};
+
+use crate::files::Loader;
+use crate::{Clock, Digest, FileId, Files, InterfaceOf, codec};
+
+const VERSION: u32 = 1;
+const FILE: &str = "state.db";
+const SCHEMA: &str = "
+    CREATE TABLE files (chunk INTEGER PRIMARY KEY, data BLOB);
+    CREATE TABLE records (id INTEGER PRIMARY KEY, data BLOB);
+    CREATE TABLE details (id INTEGER PRIMARY KEY, data BLOB);
+    CREATE TABLE sets (name BLOB PRIMARY KEY, data BLOB);
+    CREATE TABLE notes (shelf INTEGER, name BLOB, data BLOB, PRIMARY KEY (shelf, name));";
+
+/// The kinds of value that are kept by name. Each shelf holds only its newest ones.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Shelf {
+    /// Proof that a request had nothing left to do. Emptied when any file or record changes.
+    Seals,
+    Plans,
+    /// Answers from tools.
+    Answers,
+    /// The text of commands, for explanations.
+    Recipes,
+    /// What the commands keep, such as which tests passed.
+    Commands,
+}
+
+impl Shelf {
+    fn capacity(self) -> u32 {
+        match self {
+            Self::Seals | Self::Plans => 8,
+            Self::Answers | Self::Commands => 4_096,
+            Self::Recipes => 262_144,
+        }
+    }
+}
+
+pub struct State {
+    pub files: Files,
+    db: Mutex<Database>,
+}
+
+struct Database {
+    connection: Connection,
+    /// `None` when nothing may be written.
+    path: Option<PathBuf>,
+    notes: foldhash::HashMap<(u8, Digest), (Shelf, Vec<u8>)>,
+    saved_tick: u64,
+}
+
+impl State {
+    pub fn exists(build_dir: &Path) -> bool {
+        build_dir.join(STATE_FOLDER).join(FILE).exists()
+    }
+
+    pub fn open(lock: &Lock, interface_of: InterfaceOf) -> Result<Self, Problem> {
+        let path = lock.folder.join(FILE);
+        let (connection, rows) = load(&path, OpenFlags::SQLITE_OPEN_READ_WRITE)
+            .or_else(|_| {
+                remove(&path);
+                create(Connection::open(&path)?)
+            })
+            .map_err(|error| Problem::new(format!("cannot create {}: {error}", path.display())))?;
+        let clock = lock.share().map_or_else(|_| Clock::of_system(), Clock::of_file);
+        Ok(Self::new(connection, Some(path), rows.finish(clock, interface_of)))
+    }
+
+    /// The state of `build_dir` for looking only: it may be missing, and saving it does nothing.
+    pub fn peek(build_dir: &Path, interface_of: InterfaceOf) -> Result<Self, Problem> {
+        let (connection, rows) =
+            load(&build_dir.join(STATE_FOLDER).join(FILE), OpenFlags::SQLITE_OPEN_READ_WRITE)
+                .or_else(|_| create(Connection::open_in_memory()?))
+                .map_err(|error| Problem::new(format!("cannot start SQLite: {error}")))?;
+        Ok(Self::new(connection, None, rows.finish(Clock::of_system(), interface_of)))
+    }
+
+    fn new(connection: Connection, path: Option<PathBuf>, files: Files) -> Self {
+        let db = Database { connection, path, notes: Default::default(), saved_tick: files.tick() };
+        Self { files, db: Mutex::new(db) }
+    }
+
+    fn db(&self) -> MutexGuard<'_, Database> {
+        self.db.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn records(&self) -> Records {
+        Records::load(&self.db().connection, self.files.count()).unwrap_or_default()
+    }
+
+    /// What [`Records::set_details`] kept for an action, as of the last save.
+    pub fn details<T: DeserializeOwned>(&self, id: FileId) -> Option<T> {
+        fetch(&self.db().connection, "SELECT data FROM details WHERE id = ?", [id.0])
+    }
+
+    pub fn note<T: DeserializeOwned>(&self, shelf: Shelf, name: Digest) -> Option<T> {
+        let db = self.db();
+        match db.notes.get(&(shelf as u8, name)) {
+            Some((_, bytes)) => codec::decode(bytes),
+            None => fetch(
+                &db.connection,
+                "SELECT data FROM notes WHERE shelf = ? AND name = ?",
+                (shelf as u8, name.0),
+            ),
+        }
+    }
+
+    pub fn put_note(&self, shelf: Shelf, name: Digest, value: &impl Serialize) {
+        let bytes = codec::encode(value);
+        self.db().notes.insert((shelf as u8, name), (shelf, bytes));
+    }
+
+    /// Whether a file's value has changed since the last save, which breaks every seal.
+    pub fn has_moved(&self) -> bool {
+        self.db().saved_tick != self.files.tick()
+    }
+
+    /// Writes what has changed, all or nothing. After a failure the stored state stays as it was,
+    /// which is safe, and nothing more is written.
+    pub fn save(&self, records: &mut Records) -> Result<(), Problem> {
+        let mut db = self.db();
+        let Some(path) = db.path.clone() else { return Ok(()) };
+        db.write(&self.files, records).map_err(|error| {
+            db.path = None;
+            if matches!(error.sqlite_error_code(), Some(ErrorCode::DatabaseCorrupt | ErrorCode::NotADatabase))
+            {
+                remove(&path);
+            }
+            Problem::new(format!("cannot save {}: {error}", path.display()))
+                .hint("the next build will check this one's work again")
+        })
+    }
+}
+
+impl Database {
+    fn write(&mut self, files: &Files, records: &mut Records) -> rusqlite::Result<()> {
+        let (chunks, tick) = files.take_dirty();
+        if chunks.is_empty() && self.notes.is_empty() && !records.is_changed() {
+            return Ok(());
+        }
+        let db = self.connection.transaction()?;
+        if tick != self.saved_tick || records.is_changed() {
+            db.execute("DELETE FROM notes WHERE shelf = ?", [Shelf::Seals as u8])?;
+        }
+        for (number, data) in chunks {
+            db.prepare_cached("REPLACE INTO files VALUES (?, ?)")?.execute((number as u32, data))?;
+        }
+        records.save(&db)?;
+        let mut shelves = Vec::new();
+        for ((number, name), (shelf, data)) in std::mem::take(&mut self.notes) {
+            db.prepare_cached("REPLACE INTO notes VALUES (?, ?, ?)")?.execute((number, name.0, data))?;
+            if !shelves.contains(&shelf) {
+                shelves.push(shelf);
+            }
+        }
+        for shelf in shelves {
+            let oldest = "SELECT rowid FROM notes WHERE shelf = ? ORDER BY rowid DESC LIMIT -1 OFFSET ?";
+            db.execute(
+                &format!("DELETE FROM notes WHERE rowid IN ({oldest})"),
+                (shelf as u8, shelf.capacity()),
+            )?;
+        }
+        self.saved_tick = tick;
+        db.commit()
+    }
+}
+
+fn fetch<T: DeserializeOwned>(db: &Connection, query: &str, key: impl rusqlite::Params) -> Option<T> {
+    let mut statement = db.prepare_cached(query).ok()?;
+    statement.query_row(key, |row| Ok(codec::decode(row.get_ref(0)?.as_blob()?))).optional().ok()??
+}
+
+/// Nothing is synced: a killed process loses nothing by that, and a power cut only costs the state.
+const SETTINGS: &str = "PRAGMA synchronous = OFF; PRAGMA journal_mode = TRUNCATE; PRAGMA cache_size = -512;";
+
+fn load(path: &Path, flags: OpenFlags) -> rusqlite::Result<(Connection, Loader)> {
+    let db = Connection::open_with_flags(path, flags | OpenFlags::SQLITE_OPEN_NO_MUTEX)?;
+    db.execute_batch(SETTINGS)?;
+    if db.pragma_query_value(None, "user_version", |row| row.get::<_, u32>(0))? != VERSION {
+        return Err(rusqlite::Error::InvalidQuery);
+    }
+    let mut loader = Loader::default();
+    {
+        let mut statement = db.prepare("SELECT data FROM files ORDER BY chunk")?;
+        let mut rows = statement.query([])?;
+        while let Some(row) = rows.next()? {
+            loader.add(row.get_ref(0)?.as_blob()?).ok_or(rusqlite::Error::InvalidQuery)?;
+        }
+    }
+    Ok((db, loader))
+}
+
+fn create(db: Connection) -> rusqlite::Result<(Connection, Loader)> {
+    db.execute_batch(&format!(
+        "PRAGMA page_size = 16384; {SETTINGS} BEGIN; {SCHEMA} PRAGMA user_version = {VERSION}; COMMIT;"
+    ))?;
+    Ok((db, Loader::default()))
+}
+
+/// A file that cannot be removed fails the creation that follows, with a better message.
+fn remove(path: &Path) {
+    _ = fs::remove_file(path);
+    _ = fs::remove_file(path.with_extension("db-journal"));
+}

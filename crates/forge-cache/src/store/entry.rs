@@ -1,0 +1,77 @@
+//! One cached result. With [`Evidence`], these types are cache format 1: never change them in place.
+
+use std::path::Component;
+
+use forge_base::{Evidence, FilePath};
+use serde::{Deserialize, Serialize};
+
+use crate::{Digest, Hasher};
+
+/// A key has one entry for each state of the files that its command turned out to read.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Entry {
+    pub key: Digest,
+    pub evidence: Evidence,
+    /// The content of the files that `evidence` names. One digest, so that an entry stays small.
+    pub found_digest: Digest,
+    /// The outputs name the checkout whose path has this digest, and serve no other.
+    pub checkout: Option<Digest>,
+    pub outputs: Vec<Made>,
+    /// What the command printed.
+    pub log: Vec<u8>,
+    pub ms: u32,
+    pub peak_kb: u32,
+}
+
+/// Something that a command left. An entry holds no place of its own to write to.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Made {
+    /// Which of the action's outputs it is, or is in.
+    pub output: u32,
+    /// Where in that output, if the output is a folder.
+    pub below: Option<FilePath>,
+    pub item: Item,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Item {
+    File { digest: Digest, size: u64, executable: bool },
+    Folder,
+    Link(Vec<u8>),
+}
+
+impl Entry {
+    /// Equal for two results of the same command on the same inputs.
+    pub fn id(&self) -> Digest {
+        let evidence = crate::codec::encode(&(&self.evidence, self.checkout));
+        Hasher::default().field(self.key).field(self.found_digest).field(evidence).finish()
+    }
+
+    /// Each blob that it needs, with its size.
+    pub(super) fn blobs(&self) -> impl Iterator<Item = (Digest, u64)> {
+        self.outputs.iter().filter_map(|made| match made.item {
+            Item::File { digest, size, .. } => Some((digest, size)),
+            _ => None,
+        })
+    }
+
+    /// Reads a stored entry, unless it is damaged or restoring it could write outside its outputs.
+    pub(super) fn decode(bytes: &[u8]) -> Option<Self> {
+        crate::codec::decode(bytes).filter(Self::stays_inside)
+    }
+
+    /// Whatever lies in a folder must come after that folder, so that no path leads through a link.
+    fn stays_inside(&self) -> bool {
+        let mut folders = foldhash::HashSet::default();
+        self.outputs.iter().all(|Made { output, below, item }| {
+            let inside = below.as_ref().is_none_or(|path| {
+                path.components().all(|part| matches!(part, Component::Normal(_)))
+                    && path.folder().is_some_and(|folder| folders.contains(&(*output, folder)))
+            });
+            if *item == Item::Folder {
+                folders.insert((*output, below.clone().unwrap_or_default()));
+            }
+            inside
+        })
+    }
+}

@@ -1,0 +1,207 @@
+//! The result cache that all of a user's builds share.
+//!
+//! Format 1 is the folder `v1`, with `index.db` and `blobs/`. Blobs are files, not rows, so that
+//! they can be reflinked and so that storing a large one never holds the index's write lock.
+//!
+//! During a build no fault here is an error: the first is kept as a warning, and the work is done
+//! without the cache.
+
+mod blobs;
+mod entry;
+mod index;
+#[cfg(test)]
+mod tests;
+mod transfer;
+mod upkeep;
+
+use std::fmt::Display;
+use std::fs::{self, File};
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
+
+use forge_base::Problem;
+
+use blobs::Blobs;
+pub use entry::{Entry, Item, Made};
+use index::Index;
+pub use transfer::Imported;
+pub use upkeep::{Removed, Stats, Verified};
+
+use crate::{Digest, make_own_folder};
+
+pub struct Store {
+    folder: PathBuf,
+    capacity: u64,
+    blobs: Blobs,
+    /// Opened at first use, so that a build with nothing to do never touches the cache.
+    index: OnceLock<Option<Mutex<Index>>>,
+    writable: AtomicBool,
+    pending: Mutex<Pending>,
+    warning: OnceLock<Problem>,
+}
+
+/// Writes wait here for [`Store::flush`], so that concurrent builds rarely meet at the write lock.
+#[derive(Default)]
+struct Pending {
+    new: Vec<(Digest, Entry)>,
+    used: Vec<Digest>,
+}
+
+fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Store {
+    /// The cache in `folder`, which holds at most `capacity` bytes.
+    pub fn new(folder: &Path, capacity: u64) -> Self {
+        let folder = folder.join("v1");
+        let blobs = Blobs::new(folder.join("blobs"));
+        let (index, pending, warning) = Default::default();
+        Self { folder, capacity, blobs, index, writable: AtomicBool::new(true), pending, warning }
+    }
+
+    /// The first fault that was met.
+    pub fn warning(&self) -> Option<&Problem> {
+        self.warning.get()
+    }
+
+    fn problem(&self, what: &str, error: impl Display) -> Problem {
+        let folder = self.folder.parent().unwrap_or(&self.folder);
+        Problem::new(format!("the cache in {} {what}: {error}", folder.display()))
+    }
+
+    fn warn(&self, what: &str, error: impl Display) {
+        self.warning.get_or_init(|| self.problem(what, error));
+    }
+
+    fn stop_writing(&self, error: impl Display) {
+        self.writable.store(false, Relaxed);
+        self.warn("cannot be written", error);
+    }
+
+    fn index(&self) -> Option<MutexGuard<'_, Index>> {
+        self.index.get_or_init(|| self.open().map(Mutex::new)).as_ref().map(locked)
+    }
+
+    fn open(&self) -> Option<Index> {
+        let path = self.folder.join("index.db");
+        let opened = make_own_folder(&self.folder).map_err(|error| error.to_string()).and_then(|()| {
+            let repaired = Index::open(&path).or_else(|error| {
+                if self.discard_if_damaged(&error) { Index::open(&path) } else { Err(error) }
+            });
+            repaired.map_err(|error| error.to_string())
+        });
+        opened.map_err(|error| self.stop_writing(error)).or_else(|()| Index::open_read_only(&path)).ok()
+    }
+
+    fn discard_if_damaged(&self, error: &rusqlite::Error) -> bool {
+        let damaged = index::is_damage(error);
+        if damaged {
+            self.warn("was damaged, and starts again empty", error);
+            self.discard();
+        }
+        damaged
+    }
+
+    /// What cannot be removed stays, and is as harmless as before.
+    fn discard(&self) {
+        for name in ["index.db", "index.db-wal", "index.db-shm"] {
+            _ = fs::remove_file(self.folder.join(name));
+        }
+        self.blobs.all().iter().for_each(|found| _ = fs::remove_file(&found.path));
+    }
+
+    /// Runs `work` on the index. After a fault nothing more is written.
+    fn with_index<T>(&self, work: impl FnOnce(&mut Index) -> rusqlite::Result<T>) -> Option<T> {
+        let result = work(&mut *self.index()?);
+        let fault = |error: rusqlite::Error| {
+            if self.writable.load(Relaxed) {
+                self.discard_if_damaged(&error);
+            }
+            self.stop_writing(error);
+        };
+        result.map_err(fault).ok()
+    }
+
+    /// The entries of `key` with their ids, the most recently used first.
+    pub fn lookup(&self, key: Digest) -> impl Iterator<Item = (Digest, Entry)> {
+        let ids = self.with_index(|index| index.candidates(key)).unwrap_or_default();
+        ids.into_iter().filter_map(move |id| {
+            let entry = Entry::decode(&self.with_index(|index| index.body(id))??);
+            if entry.is_none() {
+                self.warn("is damaged", "an entry cannot be read");
+            }
+            Some((id, entry.filter(|entry| entry.key == key)?))
+        })
+    }
+
+    /// Writes a blob to the new file `to`, and says whether it is there and right.
+    pub fn restore(&self, digest: Digest, to: &Path, executable: bool) -> bool {
+        let restored = self.blobs.restore(digest, to, executable);
+        if let Some(error) =
+            restored.as_ref().err().filter(|error| error.kind() == io::ErrorKind::InvalidData)
+        {
+            self.warn("is damaged", error);
+        }
+        restored.is_ok()
+    }
+
+    pub fn mark_used(&self, id: Digest) {
+        locked(&self.pending).used.push(id);
+    }
+
+    /// Keeps `entry`, reading each of its files from where `path_of` says. If one has changed
+    /// meanwhile, nothing is kept.
+    pub fn insert(&self, entry: Entry, path_of: impl Fn(&Made) -> PathBuf) {
+        if self.index().is_none() || !self.writable.load(Relaxed) {
+            return;
+        }
+        for made in &entry.outputs {
+            let Item::File { digest, size, .. } = made.item else { continue };
+            if self.blobs.has(digest, size) {
+                continue;
+            }
+            let Ok(mut file) = File::open(path_of(made)) else { return };
+            if !self.blobs.put(digest, &mut file).map_err(|error| self.stop_writing(error)).unwrap_or(false) {
+                return;
+            }
+        }
+        locked(&self.pending).new.push((entry.id(), entry));
+    }
+
+    /// Makes what was inserted visible to other builds, and evicts if the cache is over its size.
+    pub fn flush(&self) {
+        let Pending { new, used } = std::mem::take(&mut *locked(&self.pending));
+        if new.is_empty() && used.is_empty() || !self.writable.load(Relaxed) {
+            return;
+        }
+        if let Some(unneeded) = self.with_index(|index| index.write(&new, &used)) {
+            self.remove_blobs(&unneeded);
+            self.evict();
+        }
+    }
+
+    /// Evicts to nine tenths of the cap, so that a full cache does not evict at every build.
+    fn evict(&self) -> Option<u64> {
+        let (count, unneeded) = self.with_index(|index| match index.bytes()? > self.capacity {
+            true => index.remove(&index.ids()?, Some(self.capacity / 10 * 9)),
+            false => Ok(Default::default()),
+        })?;
+        self.remove_blobs(&unneeded);
+        Some(count)
+    }
+
+    /// A blob that stays behind is found by [`Store::collect`].
+    fn remove_blobs(&self, blobs: &[Digest]) {
+        blobs.iter().for_each(|&digest| _ = fs::remove_file(self.blobs.path(digest)));
+    }
+
+    /// For the `forge cache` commands, where a fault is an error.
+    fn require<T>(&self, result: Option<T>) -> Result<T, Problem> {
+        result.ok_or_else(|| {
+            self.warning().cloned().unwrap_or_else(|| self.problem("failed", "no cause is known"))
+        })
+    }
+}

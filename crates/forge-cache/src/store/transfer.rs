@@ -1,0 +1,159 @@
+//! The cache as one file, for CI.
+//!
+//! Export format 1 is a tar archive in zstd. Its members are `forge-cache-1`, then each entry as
+//! `entry`, then each blob under its digest, then `end`. Entries come first so that an import knows
+//! every blob and its size before it unpacks one. A member's name is never used as a path.
+
+use std::collections::BTreeMap;
+use std::fs::File;
+use std::io::{self, Read, Write};
+use std::path::Path;
+
+use forge_base::Problem;
+
+use super::{Entry, Store, locked};
+use crate::Digest;
+
+const FORMAT_PREFIX: &str = "forge-cache-";
+const FORMAT: &str = "forge-cache-1";
+const MAX_ENTRY_BYTES: u64 = 64 << 20;
+const MAX_INDEX_BYTES: u64 = 1 << 30;
+/// An import may unpack to the cache's size cap, or to this if the cap is smaller.
+const MIN_UNPACK_LIMIT: u64 = 10_000_000_000;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Imported {
+    pub entries: u64,
+    pub bytes: u64,
+}
+
+fn invalid(cause: impl Into<String>) -> io::Error {
+    io::Error::new(io::ErrorKind::InvalidData, cause.into())
+}
+
+fn append(archive: &mut tar::Builder<impl Write>, name: &str, size: u64, data: impl Read) -> io::Result<()> {
+    let mut header = tar::Header::new_gnu();
+    header.set_size(size);
+    header.set_mode(0o644);
+    archive.append_data(&mut header, name, data)
+}
+
+impl Store {
+    /// Writes the entries `ids`, or all, to `path`, and returns how many there were. Entries that
+    /// are missing or damaged are left out.
+    pub fn export(&self, ids: Option<Vec<Digest>>, path: &Path) -> Result<u64, Problem> {
+        let ids = self.require(ids.or_else(|| self.with_index(|index| index.ids())))?;
+        let (mut bodies, mut blobs) = (Vec::new(), BTreeMap::new());
+        for id in ids {
+            let Some(body) = self.require(self.with_index(|index| index.body(id)))? else { continue };
+            let sound = |(blob, _)| blobs.contains_key(&blob) || self.blobs.is_sound(blob);
+            if let Some(entry) = Entry::decode(&body).filter(|entry| entry.blobs().all(sound)) {
+                blobs.extend(entry.blobs());
+                bodies.push(body);
+            }
+        }
+        self.write_archive(&bodies, &blobs, path).map_err(|error| Problem::io("write", path, &error))?;
+        Ok(bodies.len() as u64)
+    }
+
+    /// The file appears whole or not at all, unless `path` is a pipe or a device.
+    fn write_archive(
+        &self,
+        bodies: &[Vec<u8>],
+        blobs: &BTreeMap<Digest, u64>,
+        path: &Path,
+    ) -> io::Result<()> {
+        let write = |file: &File| {
+            let mut encoder = zstd::Encoder::new(file, 3)?;
+            encoder.include_checksum(true)?;
+            let mut archive = tar::Builder::new(encoder);
+            append(&mut archive, FORMAT, 0, io::empty())?;
+            for body in bodies {
+                append(&mut archive, "entry", body.len() as u64, &body[..])?;
+            }
+            for (&digest, &size) in blobs {
+                append(&mut archive, &digest.to_string(), size, File::open(self.blobs.path(digest))?)?;
+            }
+            append(&mut archive, "end", 0, io::empty())?;
+            archive.into_inner()?.finish().map(drop)
+        };
+        if path.symlink_metadata().is_ok_and(|meta| !meta.is_file()) {
+            return write(&File::create(path)?);
+        }
+        let folder = path.parent().unwrap_or(Path::new(""));
+        std::fs::create_dir_all(folder)?;
+        let file = tempfile::Builder::new().make_in(folder, |at| crate::os::create_new(at, false))?;
+        write(file.as_file())?;
+        file.persist(path)?;
+        Ok(())
+    }
+
+    /// Merges an exported cache into this one. If it is damaged, the entries that arrived whole
+    /// before the damage are kept, and the damage is the error.
+    pub fn import(&self, from: impl Read, name: &Path) -> Result<Imported, Problem> {
+        self.stats()?;
+        let (mut entries, mut missing) = (Vec::new(), BTreeMap::new());
+        let read = self.read_archive(from, &mut entries, &mut missing);
+        entries.retain(|(_, entry)| entry.blobs().all(|(blob, _)| !missing.contains_key(&blob)));
+        let count = entries.len() as u64;
+        locked(&self.pending).new.append(&mut entries);
+        self.flush();
+        let bytes = read.map_err(|error| Problem::io("import", name, &error))?;
+        self.require(self.writable.load(std::sync::atomic::Ordering::Relaxed).then_some(()))?;
+        Ok(Imported { entries: count, bytes })
+    }
+
+    fn read_archive(
+        &self,
+        from: impl Read,
+        entries: &mut Vec<(Digest, Entry)>,
+        missing: &mut BTreeMap<Digest, u64>,
+    ) -> io::Result<u64> {
+        let limit = self.capacity.max(MIN_UNPACK_LIMIT);
+        let mut archive = tar::Archive::new(zstd::Decoder::new(from)?);
+        // Raw, because the tar crate would otherwise read a long-name member of any size into memory.
+        let mut members = archive.entries()?.raw(true);
+        let first = members.next().and_then(Result::ok).filter(|member| member.size() == 0);
+        match first.map(|member| String::from_utf8_lossy(&member.path_bytes()).into_owned()) {
+            Some(name) if name == FORMAT => {}
+            Some(name) if name.starts_with(FORMAT_PREFIX) => return Err(invalid("a later forge wrote it")),
+            _ => return Err(invalid("it was not written by `forge cache export`")),
+        }
+        let (mut index_bytes, mut blob_bytes) = (0_u64, 0_u64);
+        for member in members {
+            let mut member = member?;
+            let (name, size) = (member.path_bytes().into_owned(), member.size());
+            if name == b"entry" {
+                index_bytes = index_bytes.saturating_add(size.max(512));
+                if size > MAX_ENTRY_BYTES || index_bytes > MAX_INDEX_BYTES {
+                    return Err(invalid("its entries are over the limit of 64 MiB each and 1 GiB in all"));
+                }
+                let mut body = Vec::new();
+                member.read_to_end(&mut body)?;
+                let entry = Entry::decode(&body).ok_or_else(|| invalid("an entry is damaged"))?;
+                for (digest, size) in entry.blobs() {
+                    match missing.insert(digest, size) {
+                        None => blob_bytes = blob_bytes.saturating_add(size),
+                        Some(other) if other != size => return Err(invalid("a file has two sizes")),
+                        Some(_) => {}
+                    }
+                }
+                if blob_bytes > limit {
+                    return Err(invalid(format!("it would unpack to more than the limit of {limit} bytes")));
+                }
+                entries.push((entry.id(), entry));
+            } else if name == b"end" && missing.is_empty() {
+                return Ok(blob_bytes);
+            } else {
+                let digest = Digest::from_hex(&name).filter(|digest| missing.get(digest) == Some(&size));
+                let digest =
+                    digest.ok_or_else(|| invalid("it holds a file that no entry needs, or lacks one"))?;
+                if !self.blobs.put(digest, &mut member)? {
+                    return Err(invalid("a file in it is damaged"));
+                }
+                missing.remove(&digest);
+            }
+        }
+        Err(invalid("it is cut short"))
+    }
+}
