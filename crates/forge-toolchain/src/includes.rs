@@ -11,11 +11,13 @@ use crate::lookup::{distinct, joined, path_list, real_path};
 use crate::probe::{CompilerProbe, MARKER};
 use crate::{Family, Language, environment};
 
-/// The four lists into which options put folders.
+/// The lists into which options put folders.
 #[derive(Default)]
 struct Chains {
     quote: Vec<FilePath>,
     bracket: Vec<FilePath>,
+    /// What clang puts at the end of `bracket`, after `CPATH` too.
+    late_bracket: Vec<FilePath>,
     system: Vec<FilePath>,
     after: Vec<FilePath>,
 }
@@ -40,7 +42,7 @@ impl Context<'_> {
     /// Sorts the folders in `flags`, which are in the order in which the compiler proper gets them.
     fn chains<'f>(&self, flags: impl IntoIterator<Item = &'f Flag>) -> Chains {
         let mut chains = Chains::default();
-        let (mut late_bracket, mut late_after) = (Vec::new(), Vec::new());
+        let mut late_after = Vec::new();
         let mut prefix = self.prefix.to_owned();
         let gcc = self.family == Family::Gcc;
         for (name, value) in flags.into_iter().filter_map(Flag::option) {
@@ -60,11 +62,10 @@ impl Context<'_> {
                 "-iwithprefix" if gcc => chains.system.push(prefixed()),
                 "-iwithprefix" => chains.after.push(prefixed()),
                 "-iwithprefixbefore" if gcc => chains.bracket.push(prefixed()),
-                "-iwithprefixbefore" => late_bracket.push(prefixed()),
+                "-iwithprefixbefore" => chains.late_bracket.push(prefixed()),
                 _ => {}
             }
         }
-        chains.bracket.extend(late_bracket);
         chains.after.extend(late_after);
         chains
     }
@@ -91,7 +92,8 @@ pub(crate) fn search(
         |name| path_list(&environment::folder_list(world, name).unwrap_or_default()).collect::<Vec<_>>();
     let mut chains = Chains {
         quote: splice(added.quote, user.quote),
-        bracket: [splice(added.bracket, user.bracket), from_env("CPATH")].concat(),
+        bracket: [splice(added.bracket, user.bracket), from_env("CPATH"), user.late_bracket].concat(),
+        late_bracket: Vec::new(),
         system: splice(added.system, user.system),
         after: splice(added.after, user.after),
     };
@@ -149,8 +151,11 @@ fn merge(
     let system = keep_new([&chains.system[..], built_in, &chains.after].concat(), &mut seen);
     let mut seen_by_quote = if family == Family::Gcc { seen.clone() } else { HashSet::new() };
     let angled = [keep_new(chains.bracket, &mut seen), system].concat();
+    let last = chains.quote.last().cloned();
     let mut quoted = keep_new(chains.quote, &mut seen_by_quote);
-    if family == Family::Gcc && quoted.last().map(identity) == angled.first().map(identity) {
+    let leads_into_angled =
+        quoted.last() == last.as_ref() && last.as_ref().map(identity) == angled.first().map(identity);
+    if family == Family::Gcc && leads_into_angled {
         quoted.pop();
     }
     (quoted, angled)

@@ -46,7 +46,8 @@ fn trace(world: &dyn World, program: &FilePath) -> Result<Vec<FilePath>, Problem
 }
 
 /// Makes the question depend on the variables and files that a wrapper script names, so that the
-/// flags that it adds are looked at again when one changes. Gives the other scripts that it runs.
+/// flags that it adds are looked at again when one changes. Gives the scripts that it names and
+/// the programs that it ends in.
 pub(super) fn behind_script(world: &dyn World, program: &FilePath) -> Vec<FilePath> {
     const MOST_SCRIPTS: usize = 16;
     const SHELL_OWN: [&str; 6] = ["PWD", "OLDPWD", "SHLVL", "RANDOM", "PPID", "_"];
@@ -83,7 +84,10 @@ pub(super) fn behind_script(world: &dyn World, program: &FilePath) -> Vec<FilePa
                 _ => Vec::new(),
             };
             for path in candidates.into_iter().filter(|path| !path.starts_with("/proc")) {
-                if world.kind(&path) == FileKind::File && !found.contains(&path) && script(&path).is_some() {
+                if world.kind(&path) == FileKind::File
+                    && !found.contains(&path)
+                    && (script(&path).is_some() || before == "exec")
+                {
                     found.push(path);
                 }
             }
