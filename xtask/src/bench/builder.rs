@@ -1,0 +1,104 @@
+//! One tool building one tree: how it is started, and where it keeps its outputs and its cache.
+
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use anyhow::Result;
+
+use super::Bench;
+use super::measure::{Sample, measure};
+use crate::shell::{self, Run, command};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Tool {
+    Forge,
+    Ninja,
+    NinjaCcache,
+}
+
+pub(super) struct Builder<'a> {
+    bench: &'a Bench<'a>,
+    tool: Tool,
+    /// Holds the sources in `src`, and beside them the peers' build folders, the caches and the logs.
+    home: PathBuf,
+    pub(super) cc: OsString,
+    pub(super) cmake_options: &'static [&'static str],
+}
+
+impl<'a> Builder<'a> {
+    pub(super) fn new(bench: &'a Bench<'a>, tool: Tool, home: &Path) -> Self {
+        Self { bench, tool, home: home.to_owned(), cc: bench.options.cc.clone().into(), cmake_options: &[] }
+    }
+
+    fn own(&self, suffix: &str) -> PathBuf {
+        let name = match self.tool {
+            Tool::Forge => "forge",
+            Tool::Ninja => "ninja",
+            Tool::NinjaCcache => "ninja-ccache",
+        };
+        self.home.join(format!("{name}{suffix}"))
+    }
+
+    fn build_folder(&self) -> PathBuf {
+        if self.tool == Tool::Forge { self.home.join("src/build") } else { self.own("") }
+    }
+
+    fn command(&self, program: &Path) -> Command {
+        let mut command = command(program, &self.home.join("src"));
+        let cxx = self.bench.options.cc.replace("clang", "clang++").replace("gcc", "g++");
+        command.env("CC", &self.cc).env("CXX", cxx);
+        command.env("FORGE_CACHE_DIR", self.own("-cache")).env("CCACHE_DIR", self.own("-cache"));
+        command
+    }
+
+    fn ninja(&self) -> Command {
+        let mut ninja = self.command(&self.bench.peers.ninja);
+        ninja.arg("-C").arg(self.build_folder());
+        ninja
+    }
+
+    /// Builds everything. The time includes CMake's, if the build folder is not configured yet.
+    pub(super) fn build(&self) -> Result<Sample> {
+        let (log, jobs) = (self.own(".log"), format!("-j{}", self.bench.jobs));
+        if self.tool == Tool::Forge {
+            return measure(self.command(&self.bench.forge).args(["build", "--all", &jobs]), &log);
+        }
+        let configured = self.build_folder().join("build.ninja").exists();
+        let first = if configured { Sample::default() } else { measure(&mut self.cmake(), &log)? };
+        Ok(first.then(measure(self.ninja().arg(jobs), &log)?))
+    }
+
+    fn cmake(&self) -> Command {
+        let peers = &self.bench.peers;
+        let mut cmake = self.command(&peers.cmake);
+        cmake.args(["-GNinja", "-DCMAKE_BUILD_TYPE=Debug", "-B"]).arg(self.build_folder());
+        cmake.arg(format!("-DCMAKE_MAKE_PROGRAM={}", peers.ninja.display())).args(self.cmake_options);
+        if self.tool == Tool::NinjaCcache {
+            cmake.arg(format!("-DCMAKE_C_COMPILER_LAUNCHER={}", peers.ccache.display()));
+        }
+        cmake
+    }
+
+    /// Removes what was built, but not the cache. A peer keeps what CMake wrote.
+    pub(super) fn drop_outputs(&self) -> Result<()> {
+        match self.tool {
+            Tool::Forge => shell::remove(&self.build_folder()),
+            _ => self.ninja().args(["-t", "clean"]).text().map(drop),
+        }
+    }
+
+    /// Removes the build folder and the cache.
+    pub(super) fn drop_everything(&self) -> Result<()> {
+        shell::remove(&self.build_folder())?;
+        shell::remove(&self.own("-cache"))
+    }
+
+    /// What a program that was built prints, on either stream.
+    pub(super) fn run(&self, program: &str) -> Result<String> {
+        let folder = self.build_folder().join(if self.tool == Tool::Forge { "debug/bin" } else { "" });
+        let log = self.own(".out");
+        measure(&mut command(folder.join(program), &self.home), &log)?;
+        shell::read(&log)
+    }
+}

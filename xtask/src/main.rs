@@ -1,0 +1,44 @@
+//! `cargo xtask`: the chores of forge's developers. It drives the `forge` binary from outside, and
+//! links none of its crates.
+
+mod bench;
+mod dist;
+mod edges;
+mod real;
+mod shell;
+
+use anyhow::Result;
+use clap::Parser;
+
+/// Chores of forge's developers. Set FORGE to use that binary instead of building one.
+#[derive(Parser)]
+#[command(bin_name = "cargo xtask")]
+enum Task {
+    /// Pack the binary, the licences and the docs into target/dist
+    Dist,
+    /// Install forge from that package and with `cargo install --git`, and build a new project with each
+    InstallCheck {
+        /// Have cargo install a debug build, which is quicker to make
+        #[arg(long)]
+        debug: bool,
+    },
+    /// Time forge beside CMake, Ninja and ccache, and print a table
+    Bench(bench::Options),
+    /// Build real projects from the manifests in fixtures/real, and check the results
+    Real(real::Options),
+    /// Check that each crate depends only on those that the architecture allows
+    Edges,
+}
+
+fn main() -> Result<()> {
+    if bench::stand_in::is_running() {
+        return bench::stand_in::main();
+    }
+    match Task::parse() {
+        Task::Dist => dist::package().map(|package| println!("{}", package.display())),
+        Task::InstallCheck { debug } => dist::install_check(debug),
+        Task::Bench(options) => bench::run(&options),
+        Task::Real(options) => real::run(&options),
+        Task::Edges => edges::check(),
+    }
+}
