@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use forge_base::{ActionKind, FilePath, Problem, Recipe};
 
+use crate::flags::Flags;
 use crate::lookup::distinct;
 use crate::{CompileSettings, Family, Language, Library, Link, Step, Toolchain};
 
@@ -46,7 +47,8 @@ impl Toolchain<'_> {
             check.tested_flags.iter().cloned().partition::<Vec<_>, _>(is_for_linker);
         let mut settings = check.settings.clone();
         if !check.tested_flags.is_empty() {
-            let family = self.identity()?.family;
+            let (probe, _) = self.probe(self.driver(check.language)?, check.language, &Flags::default())?;
+            let family = probe.identity.family;
             settings.flags.extend(for_compiler.iter().flat_map(|flag| strictly(family, flag)));
             settings.flags.push("-Werror".into());
         }

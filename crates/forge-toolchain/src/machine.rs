@@ -3,6 +3,8 @@
 use std::any::Any;
 use std::collections::HashMap;
 use std::ffi::OsStr;
+use std::fs::File;
+use std::io::{self, Read, Seek};
 use std::process::{Command, Stdio};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
@@ -76,10 +78,23 @@ pub(crate) fn run(
             None => command.env_remove(name),
         };
     }
-    let output = command.output().map_err(|error| Problem::io("run", program, &error))?;
-    if output.status.code().is_none() {
-        return Err(Problem::new(format!("{program} was stopped ({})", output.status)));
+    let mut capture = || {
+        // Files and not pipes, which a wrapper's daemon could hold open for ever.
+        let scratch = || tempfile::tempfile().or_else(|_| tempfile::tempfile_in("/tmp"));
+        let (out, err) = (scratch()?, scratch()?);
+        let status = command.stdout(out.try_clone()?).stderr(err.try_clone()?).status()?;
+        io::Result::Ok((status, text_of(out)?, text_of(err)?))
+    };
+    let (status, out, err) = capture().map_err(|error| Problem::io("run", program, &error))?;
+    if status.code().is_none() {
+        return Err(Problem::new(format!("{program} was stopped ({status})")));
     }
-    let text = |bytes| String::from_utf8_lossy(bytes).into_owned();
-    Ok(Said { succeeded: output.status.success(), out: text(&output.stdout), err: text(&output.stderr) })
+    Ok(Said { succeeded: status.success(), out, err })
+}
+
+fn text_of(mut file: File) -> io::Result<String> {
+    let mut bytes = Vec::new();
+    file.rewind()?;
+    file.read_to_end(&mut bytes)?;
+    Ok(String::from_utf8_lossy(&bytes).into_owned())
 }

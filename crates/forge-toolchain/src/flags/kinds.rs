@@ -157,7 +157,7 @@ impl Flags {
     /// Why forge cannot know what a compile with these flags reads.
     pub(crate) fn untracked(&self) -> Option<String> {
         let explicit_modules = self.has(&["-fno-implicit-modules"]);
-        self.all.iter().find_map(|flag| {
+        self.all.iter().chain(&self.preprocessor).find_map(|flag| {
             let why = match flag.after("-fplugin=") {
                 Some(plugin) if !plugin.as_bytes().contains(&b'/') => "does not give the plugin's path",
                 _ if flag.is(&["-fmodules", "-fmodules-ts"]) && !explicit_modules => {
@@ -165,6 +165,8 @@ impl Flags {
                 }
                 _ if flag.starts(&["-fprebuilt-module-path", "-fmodule-mapper"]) => "finds modules by itself",
                 _ if flag.has_option(&["-ivfsoverlay"]) => "gives files other names",
+                // All others are gone by now, but for those in a response file behind -Wp.
+                _ if flag.is(&["-MD", "-MMD"]) => "sends the list of headers elsewhere",
                 _ => return None,
             };
             Some(format!("{} {why}", flag.first.display()))

@@ -12,12 +12,10 @@ use crate::flags::{Flag, is_linker_input};
 pub(super) fn split(words: Vec<OsString>) -> (Vec<OsString>, Vec<OsString>) {
     const OPENERS: [&str; 7] = ["Bstatic", "Bdynamic", "dn", "static", "push-state", "start-group", "("];
     let flags = Flag::group(words);
-    let mut cut = flags.iter().position(names_library).unwrap_or(flags.len());
+    let mut cut = first_library(&flags).unwrap_or(flags.len());
     // What is set up for that library, to be undone after it, moves with it.
     if cut < flags.len() {
-        let passes_on = |flag: &&Flag| !flag.linker_words().is_empty();
-        let run = cut - flags[..cut].iter().rev().take_while(passes_on).count();
-        cut = (run..cut).find(|&index| says(&flags[index], &OPENERS)).unwrap_or(cut);
+        cut = flags[..cut].iter().position(|flag| says(flag, &OPENERS)).unwrap_or(cut);
     }
     // A whole archive must come first: taking all of one that has already given members defines
     // those twice.
@@ -30,20 +28,40 @@ pub(super) fn split(words: Vec<OsString>) -> (Vec<OsString>, Vec<OsString>) {
 }
 
 fn says(flag: &Flag, options: &[&str]) -> bool {
-    let is_one = |word: &str| word.starts_with('-') && options.contains(&word.trim_start_matches('-'));
-    flag.linker_words().iter().filter_map(|word| word.to_str()).any(is_one)
+    flag.linker_words().iter().any(|word| is_option(word, options))
 }
 
-fn names_library(flag: &Flag) -> bool {
+fn is_option(word: &OsString, options: &[&str]) -> bool {
+    word.to_str().is_some_and(|word| word.starts_with('-') && options.contains(&word.trim_start_matches('-')))
+}
+
+fn first_library(flags: &[Flag]) -> Option<usize> {
+    /// The linker's options whose value looks like a library.
+    const TAKE_A_NAME: [&str; 10] = [
+        "soname",
+        "h",
+        "exclude-libs",
+        "out-implib",
+        "plugin",
+        "dynamic-linker",
+        "filter",
+        "auxiliary",
+        "just-symbols",
+        "R",
+    ];
     let is_library = |word: &OsString| match word.as_bytes() {
         [b'-', b'l', ..] => true,
-        [b'-', ..] => false,
+        [b'-', rest @ ..] => rest.starts_with(b"-library="),
         name => is_linker_input(name),
     };
-    let passed = flag.linker_words();
-    let is_value =
-        passed.first().is_some_and(|first| first.as_bytes().ends_with(b"-soname") || first == "-h");
-    flag.words().take(1).any(|word| is_library(&word)) || !is_value && passed.iter().any(is_library)
+    let mut value_follows = false;
+    flags.iter().position(|flag| {
+        let mut passed = flag.linker_words().into_iter();
+        flag.words().take(1).any(|word| is_library(&word))
+            || passed.any(|word| {
+                !std::mem::replace(&mut value_follows, is_option(&word, &TAKE_A_NAME)) && is_library(&word)
+            })
+    })
 }
 
 #[cfg(test)]
@@ -58,7 +76,8 @@ mod tests {
         for expected in [
             "-rdynamic -Wl,--no-as-needed |",
             "-Lpre -Wl,--no-as-needed | -lpre -s",
-            "-s | -Wl,-Bstatic -lz -Wl,-Bdynamic",
+            "-Xlinker -soname -Xlinker liba.so -Wl,--exclude-libs -Wl,libz.a |",
+            "-s | -Wl,-Bstatic -Lz -lz -Wl,-Bdynamic",
             "-Wl,--whole-archive a.a -Wl,--no-whole-archive | -lm",
             "-Wl,-soname,liba.so | third/libb.so.1",
         ] {

@@ -30,6 +30,7 @@ pub(crate) struct CompilerProbe {
     pub(crate) driver_chain: Vec<FilePath>,
     /// The compiler proper, and the assembler if that is a program of its own.
     pub(crate) programs: Vec<FilePath>,
+    /// Specs, configuration files and plugins.
     pub(crate) configuration: Vec<FilePath>,
     /// The arguments of the compiler proper, with [`MARKER`]s, and with `native` spelled out.
     pub(crate) front_end: Vec<String>,
@@ -109,7 +110,11 @@ fn interpret(driver: &Driver<'_>, preprocessed: &Said, planned: &Said) -> Result
         // A wrapper may add `-march=native` unseen.
         world.cpu();
     }
-    let configuration = configuration(planned);
+    if let Some(assembler) = programs.get(1) {
+        programs.extend(behind_script(world, assembler));
+    }
+    let mut configuration = configuration(planned);
+    configuration.extend(plugins(&front_end));
     driver_chain.iter().chain(&programs).chain(&configuration).for_each(|file| world.depend(file));
     depend_on_installation(world, &identity, &programs[0], preprocessed);
     let banner = planned.err.lines().find(|line| line.contains(" version ") && !line.starts_with(' '));
@@ -124,6 +129,15 @@ fn interpret(driver: &Driver<'_>, preprocessed: &Said, planned: &Said) -> Result
         front_end,
         assembler,
     })
+}
+
+/// The plugins that a wrapper or a specs file has the compiler load.
+fn plugins(front_end: &[String]) -> impl Iterator<Item = FilePath> {
+    let loaded = front_end.windows(2).filter(|pair| pair[0] == "-load").map(|pair| pair[1].as_str());
+    let named = front_end
+        .iter()
+        .filter_map(|word| word.strip_prefix("-fplugin=").or(word.strip_prefix("-fpass-plugin=")));
+    loaded.chain(named).filter(|path| path.contains('/')).map(FilePath::from)
 }
 
 fn is_front_end(words: &[String]) -> bool {

@@ -66,6 +66,8 @@ impl Driver<'_> {
         for name in ["--sysroot", "-isysroot", "-B"] {
             flags.values(name).for_each(|folder| _ = self.world.kind(&FilePath::new(folder)));
         }
+        // gcc searches this for headers if it exists.
+        flags.values("-B").for_each(|folder| _ = self.world.kind(&FilePath::new(folder).join("include")));
         Ok(())
     }
 }

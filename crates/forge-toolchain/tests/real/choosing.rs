@@ -113,3 +113,15 @@ fn native_is_spelled_out_and_the_libraries_of_the_tools_are_listed() {
         assert!(!tools.iter().any(|name| name.starts_with("libc.so")), "{tools:?}");
     }
 }
+
+#[test]
+fn a_daemon_that_a_wrapper_starts_is_not_waited_for() {
+    if !all_installed(&["gcc"]) {
+        return;
+    }
+    // The daemon lives until the sandbox goes, or for half a minute.
+    let daemon = "for _ in $(seq 300); do test -e wrap || exit; sleep 0.1; done; touch gave-up";
+    let sandbox = Sandbox::new(&[("wrap", &format!("#!/bin/sh\n({daemon}) &\nexec gcc \"$@\"\n"))]);
+    assert!(sandbox.toolchain("./wrap").identity().is_ok());
+    assert!(!sandbox.disk.root.join("gave-up").exists());
+}
