@@ -3,9 +3,9 @@
 use std::ffi::OsString;
 use std::sync::Arc;
 
-use forge_base::{ActionKind, Command, FilePath, Problem, Recipe};
+use forge_base::{ActionKind, Command, FileKind, FilePath, Problem, Recipe};
 
-use crate::lookup::{operand, real_path};
+use crate::lookup::{joined, operand, real_path};
 use crate::probe;
 use crate::tool::{Tool, file_name, name_parts};
 use crate::toolchain::not_found;
@@ -28,14 +28,26 @@ impl Toolchain<'_> {
         let (tool, platform) = (self.archiver(lto)?, &self.identity()?.platform);
         let mut tools = probe::archiver(&self.machine, &tool)?;
         let (_, compiler) = self.main_probe()?;
-        if lto && compiler.identity.family == Family::Gcc {
-            tools.extend(compiler.programs[0].folder().map(|home| home.join("liblto_plugin.so")));
+        let plugin = compiler.programs[0].folder().map(|home| home.join("liblto_plugin.so"));
+        let plugin = plugin.filter(|path| {
+            compiler.identity.family == Family::Gcc && self.world().kind(path) == FileKind::File
+        });
+        // Left alone, GNU ar loads every linker plugin that is installed, and LLVM's take it several
+        // times as long as its work. Naming gcc's plugin, or else a format to try first, stops that.
+        let mut shortcut = None;
+        if !lto && self.named(&self.spec.ar, "AR").is_none() {
+            let format = probe::archiver_format(&self.machine, &tool)?;
+            let by_plugin = plugin.as_ref().map(|path| joined("--plugin=", path));
+            shortcut =
+                format.as_deref().map(|format| by_plugin.unwrap_or_else(|| joined("--target=", format)));
         }
+        tools.extend(plugin);
         let mut env = vec![("GNUTARGET".to_owned(), self.world().env("GNUTARGET"))];
         env.extend((platform.os == Os::Macos).then(|| ("ZERO_AR_DATE".to_owned(), Some("1".into()))));
         Ok(Recipe {
             response_files: tool.lead.is_empty() && platform.os != Os::Macos,
-            args: [tool.lead, tool.flags, vec![platform.archive_letters().into()]].concat(),
+            args: [tool.lead, tool.flags, Vec::from_iter(shortcut), vec![platform.archive_letters().into()]]
+                .concat(),
             program: tool.program,
             env,
             tools,

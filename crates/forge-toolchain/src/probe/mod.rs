@@ -12,7 +12,7 @@ use forge_base::{FilePath, Problem, World};
 
 pub(crate) use self::compiler::{CompilerProbe, MARKER, compiler, unusable};
 pub(crate) use self::linker::{LinkerProbe, linker};
-pub(crate) use self::programs::{archiver, loaded_by};
+pub(crate) use self::programs::{archiver, archiver_format, loaded_by};
 use crate::machine::{Machine, Said, run};
 use crate::tool::Tool;
 

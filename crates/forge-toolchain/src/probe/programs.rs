@@ -120,3 +120,13 @@ pub(crate) fn archiver(machine: &Machine<'_>, tool: &Tool) -> Result<Vec<FilePat
     let programs = [std::slice::from_ref(&tool.program), &behind].concat();
     Ok([behind.to_vec(), loaded_by(machine, &programs)?].concat())
 }
+
+/// The first object format of a GNU ar that loads plugins. `None` for any other archiver.
+pub(crate) fn archiver_format(machine: &Machine<'_>, tool: &Tool) -> Result<Arc<Option<String>>, Problem> {
+    machine.ask("archiver's format", tool, |world| {
+        let help = run(world, &tool.program, ["--help"], &[])?.out;
+        let formats =
+            help.lines().find_map(|line| line.split_once("supported targets: ")).unwrap_or_default().1;
+        Ok(formats.split(' ').next().filter(|_| formats.ends_with(" plugin")).map(Into::into))
+    })
+}
