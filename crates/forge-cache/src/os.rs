@@ -49,7 +49,8 @@ pub(crate) fn touch(file: &File) -> io::Result<i64> {
     Ok(Stamp::from(&file.metadata()?).ctime)
 }
 
-pub(crate) fn create_new(path: &Path, executable: bool) -> io::Result<File> {
+/// Creates a file that must not exist yet, with the permissions that a compiler would give it.
+pub fn create_new(path: &Path, executable: bool) -> io::Result<File> {
     let mode = if executable { 0o777 } else { 0o666 };
     OpenOptions::new().read(true).write(true).create_new(true).mode(mode).open(path)
 }

@@ -1,1 +1,21 @@
 //! Works out what a compiler or linker read, and what it looked for in vain.
+//!
+//! A depfile is the authority on what was read. Sources are scanned only for what it leaves out:
+//! the names that were searched for, and the files that the assembler took in. Where the two cannot
+//! be matched up, more is recorded, never less. This crate knows nothing of the cache.
+
+mod assembly;
+mod depfile;
+mod findings;
+mod includes;
+mod interface;
+mod lexer;
+mod libraries;
+mod probes;
+mod scan;
+
+pub use depfile::parse_depfile;
+pub use findings::{Findings, Identity, Sight};
+pub use includes::Compile;
+pub use interface::interface_of;
+pub use scan::Scan;

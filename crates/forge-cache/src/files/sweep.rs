@@ -43,6 +43,24 @@ impl Files {
         self.look_at_all(&absent.iter().map(|&(id, ..)| id).collect::<Vec<_>>());
     }
 
+    /// Looks at each of `ids` now, on this thread. Missing files cost one `stat` for each folder.
+    pub fn look_again(&self, ids: &[FileId]) {
+        let mut folders = foldhash::HashMap::default();
+        for &id in ids {
+            let shortcut = self.table().row(id).shortcut;
+            if let Shortcut::Folder(folder, stamp) = shortcut {
+                let now = folders.entry(folder).or_insert_with(|| {
+                    self.look(folder);
+                    self.table().row(folder).seen.stamp
+                });
+                if *now == stamp {
+                    continue;
+                }
+            }
+            self.look(id);
+        }
+    }
+
     /// Reads once more the files that were too new for their stamp to be kept, so that the next
     /// build need not.
     pub fn settle(&self, set: &FileSet) {

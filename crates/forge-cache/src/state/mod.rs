@@ -124,6 +124,16 @@ impl State {
         }
     }
 
+    /// All that a shelf held at the last save.
+    pub fn notes<T: DeserializeOwned>(&self, shelf: Shelf) -> Vec<T> {
+        let db = self.db();
+        let Ok(mut statement) = db.connection.prepare("SELECT data FROM notes WHERE shelf = ?") else {
+            return Vec::new();
+        };
+        let rows = statement.query_map([shelf as u8], |row| Ok(codec::decode(row.get_ref(0)?.as_blob()?)));
+        rows.into_iter().flatten().flatten().flatten().collect()
+    }
+
     pub fn put_note(&self, shelf: Shelf, name: Digest, value: &impl Serialize) {
         let bytes = codec::encode(value);
         self.db().notes.insert((shelf as u8, name), (shelf, bytes));

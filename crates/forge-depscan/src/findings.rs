@@ -1,0 +1,116 @@
+//! Collects what one command depended on.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use foldhash::{HashMap, HashSet};
+use forge_base::{Absences, Evidence, FilePath};
+
+use crate::Scan;
+
+/// Equal for two paths that lead to one file or folder.
+pub type Identity = (u64, u64);
+
+/// The disk, as the caller sees it. Answers may be remembered ones.
+pub trait Sight {
+    /// Whether `name` in `folder` is a file.
+    fn has(&self, folder: &FilePath, name: &FilePath) -> bool;
+    fn identity(&self, path: &FilePath) -> Option<Identity>;
+    fn same_content(&self, a: &FilePath, b: &FilePath) -> bool;
+    fn scan(&self, path: &FilePath) -> Option<Arc<Scan>>;
+}
+
+pub struct Findings<'a> {
+    pub(crate) sight: &'a dyn Sight,
+    pub(crate) read: BTreeSet<FilePath>,
+    pub(crate) linked: BTreeSet<FilePath>,
+    pub(crate) present: BTreeSet<FilePath>,
+    pub(crate) deferred: BTreeSet<FilePath>,
+    absent: HashMap<FilePath, HashSet<FilePath>>,
+    /// Files that a search ended at, and that the command is taken not to have asked for.
+    pub passed_over: Vec<FilePath>,
+    /// Why the result must not be served from a cache.
+    pub uncacheable: Option<String>,
+    /// Why the dependencies are not all known.
+    pub untracked: Option<String>,
+}
+
+/// The files that a depfile lists, to be recognised under any of their names.
+pub(crate) struct Listed<'a> {
+    by_path: HashSet<&'a FilePath>,
+    by_identity: HashMap<Identity, &'a FilePath>,
+}
+
+impl<'a> Listed<'a> {
+    pub(crate) fn new(sight: &dyn Sight, paths: &'a [FilePath]) -> Self {
+        let by_identity = paths.iter().filter_map(|path| Some((sight.identity(path)?, path))).collect();
+        Self { by_path: paths.iter().collect(), by_identity }
+    }
+
+    /// The depfile's name for the file at `path`.
+    pub(crate) fn get(&self, sight: &dyn Sight, path: &FilePath) -> Option<&'a FilePath> {
+        self.by_path.get(path).or_else(|| self.by_identity.get(&sight.identity(path)?)).copied()
+    }
+}
+
+impl<'a> Findings<'a> {
+    pub fn new(sight: &'a dyn Sight) -> Self {
+        let (read, linked, present, deferred, absent, passed_over, uncacheable, untracked) =
+            Default::default();
+        Self { sight, read, linked, present, deferred, absent, passed_over, uncacheable, untracked }
+    }
+
+    /// Records files that were read, with nothing known of how they were found.
+    pub fn add_read(&mut self, paths: impl IntoIterator<Item = FilePath>) {
+        self.read.extend(paths);
+    }
+
+    pub(crate) fn lacks(&mut self, folder: &FilePath, name: &FilePath) {
+        match self.absent.get_mut(folder) {
+            Some(names) => _ = names.insert(name.clone()),
+            None => _ = self.absent.insert(folder.clone(), HashSet::from_iter([name.clone()])),
+        }
+    }
+
+    /// The path of `name` in `folder`. If it is not there, that is recorded.
+    pub(crate) fn try_in(&mut self, folder: &FilePath, name: &FilePath) -> Option<FilePath> {
+        let found = self.sight.has(folder, name);
+        if !found {
+            self.lacks(folder, name);
+        }
+        found.then(|| folder.join(name))
+    }
+
+    /// Where a search for `name` ends, recording each place before that as absent.
+    pub(crate) fn first<'f>(
+        &mut self,
+        mut folders: impl Iterator<Item = &'f FilePath>,
+        name: &FilePath,
+    ) -> Option<FilePath> {
+        folders.find_map(|folder| self.try_in(folder, name))
+    }
+
+    /// The evidence, less the files for which `known` holds. It does not depend on the order of finding.
+    pub fn into_evidence(self, known: &dyn Fn(&FilePath) -> bool) -> Evidence {
+        let folders: BTreeMap<FilePath, HashSet<FilePath>> = self.absent.into_iter().collect();
+        let mut names: Vec<FilePath> =
+            folders.values().flatten().collect::<HashSet<_>>().into_iter().cloned().collect();
+        names.sort_unstable();
+        let numbers: HashMap<&FilePath, u32> = names.iter().zip(0..).collect();
+        let numbered = |(folder, lacked): (FilePath, HashSet<FilePath>)| {
+            let mut lacked: Vec<u32> = lacked.iter().map(|name| numbers[name]).collect();
+            lacked.sort_unstable();
+            (folder, lacked)
+        };
+        let folders = folders.into_iter().map(numbered).collect();
+        let unknown =
+            |paths: &BTreeSet<FilePath>| paths.iter().filter(|path| !known(path)).cloned().collect();
+        Evidence {
+            read: unknown(&self.read),
+            linked: unknown(&self.linked),
+            present: unknown(&(&self.present - &self.read)),
+            absent: Absences { names, folders },
+            deferred: self.deferred.into_iter().collect(),
+        }
+    }
+}

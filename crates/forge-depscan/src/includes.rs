@@ -1,0 +1,292 @@
+//! Retraces a preprocessor's searches, to learn the places that it found empty.
+//!
+//! Each include of each file that was read is searched for again. If the search ends at a file in
+//! the depfile, the places before it are recorded. If not, the include was under a false condition.
+
+use std::sync::Arc;
+
+use foldhash::HashSet;
+use forge_base::{FilePath, IncludeSearch};
+
+use crate::assembly;
+use crate::findings::{Findings, Identity, Listed};
+use crate::probes::{Macro, Macros};
+use crate::scan::{Header, Scan, Search};
+
+/// One run of a compiler.
+pub struct Compile<'a> {
+    pub search: &'a IncludeSearch,
+    pub source: &'a FilePath,
+    /// What its depfile lists. Without one, as after a failure, every include is taken to count.
+    pub listed: Option<&'a [FilePath]>,
+    /// What the assembler's own depfile lists.
+    pub assembled: Option<&'a [FilePath]>,
+    /// `SOURCE_DATE_EPOCH` is set.
+    pub clock_is_fixed: bool,
+    /// Gives the preprocessed source. It is called only where a macro names a file for the assembler.
+    pub preprocess: &'a dyn Fn() -> Option<Vec<u8>>,
+}
+
+/// A file that was read.
+struct Visit {
+    path: FilePath,
+    folder: FilePath,
+    scan: Arc<Scan>,
+}
+
+struct Walk<'a, 'f> {
+    findings: &'a mut Findings<'f>,
+    search: &'a IncludeSearch,
+    listed: Option<Listed<'a>>,
+    /// The depfile's names for the files that a search has led to.
+    explained: HashSet<&'a FilePath>,
+    visits: Vec<Visit>,
+    /// By file and folder, because `..` gives one file endless names, and a symlink a second folder.
+    visited: HashSet<(Option<Identity>, Option<Identity>)>,
+    traced: usize,
+    /// Angle-bracket names that are done, since their search is the same from every file.
+    angled: HashSet<FilePath>,
+}
+
+impl Findings<'_> {
+    pub fn add_compile(&mut self, compile: &Compile<'_>) {
+        let listed = compile.listed.map(|paths| Listed::new(self.sight, paths));
+        let (explained, visits, visited, angled) = Default::default();
+        let mut walk = Walk {
+            findings: self,
+            search: compile.search,
+            listed,
+            explained,
+            visits,
+            visited,
+            traced: 0,
+            angled,
+        };
+        walk.start(compile.source);
+        let mut unexplained = Vec::new();
+        for path in compile.listed.unwrap_or_default() {
+            if !walk.explained.contains(path) {
+                unexplained.push(path.clone());
+                walk.take(path.clone(), true);
+                walk.trace();
+            }
+        }
+        walk.infer(unexplained);
+        let defines: Vec<u8> = compile.search.defines.iter().flat_map(|text| definition(text)).collect();
+        let flags = Arc::new(Scan::of(&defines));
+        walk.visits.push(Visit { path: "a -D flag".into(), folder: FilePath::default(), scan: flags });
+        walk.probe();
+        let visits = walk.visits;
+        self.note_clock(&visits, compile.clock_is_fixed);
+        self.note_assembly(&visits, compile);
+    }
+
+    fn note_clock(&mut self, visits: &[Visit], clock_is_fixed: bool) {
+        if let Some(visit) =
+            visits.iter().find(|visit| visit.scan.timestamp || visit.scan.clock && !clock_is_fixed)
+        {
+            let name = if visit.scan.timestamp { "__TIMESTAMP__" } else { "__DATE__ or __TIME__" };
+            self.uncacheable = Some(format!("{} uses {name}", visit.path));
+        }
+    }
+
+    fn note_assembly(&mut self, visits: &[Visit], compile: &Compile<'_>) {
+        let mentioned = visits.iter().flat_map(|visit| visit.scan.asm_files.clone()).collect();
+        let all_known = self.assembled(compile.search, mentioned);
+        if let Some(listed) = compile.assembled {
+            // It also lists the compiler's temporary file and the name in each `.file`.
+            let here = FilePath::default();
+            let sight = self.sight;
+            for path in listed.iter().filter(|path| sight.has(&here, path)) {
+                let names =
+                    compile.search.assembler.iter().filter_map(|folder| path.strip_prefix(folder).ok());
+                for name in names.map(FilePath::new) {
+                    self.first(std::iter::once(&here).chain(&compile.search.assembler), &name);
+                }
+                self.read.insert(path.clone());
+            }
+        } else if !all_known && compile.listed.is_some() {
+            let expanded = (compile.preprocess)().filter(|text| !text.is_empty());
+            if !expanded.is_some_and(|text| self.assembled(compile.search, assembly::in_expansion(&text))) {
+                self.untracked = Some("an assembler macro names the file of an .incbin or .include".into());
+            }
+        }
+    }
+}
+
+fn definition(flag: &str) -> Vec<u8> {
+    format!("#define {}\n", flag.replacen('=', " ", 1)).into_bytes()
+}
+
+/// The folders that are tried for `header`, in order, from a file in `beside`.
+fn folders<'a>(
+    search: &'a IncludeSearch,
+    header: &Header,
+    beside: &'a FilePath,
+) -> impl Iterator<Item = &'a FilePath> + Clone + use<'a> {
+    let (first, rest): (&[FilePath], _) = match header.search {
+        Search::Embed => (&[], &search.embed),
+        Search::First if !header.quoted => (&[], &search.angled),
+        Search::First | Search::Next => (&search.quoted, &search.angled),
+    };
+    header.quoted.then_some(beside).into_iter().chain(first).chain(rest)
+}
+
+impl Walk<'_, '_> {
+    fn start(&mut self, source: &FilePath) {
+        let here = FilePath::default();
+        let forced = self.search.forced.iter().map(|name| Header {
+            name: name.clone(),
+            quoted: true,
+            search: Search::First,
+        });
+        for header in forced {
+            self.include(&header, &here);
+            self.precompiled(&header, &here, &["gch", "pch"]);
+        }
+        self.take(source.clone(), true);
+        let first = self.findings.sight.scan(source).and_then(|scan| scan.includes.first().cloned());
+        if let Some(header) = first {
+            self.precompiled(&header, &source.folder().unwrap_or_default(), &["gch"]);
+        }
+        self.trace();
+    }
+
+    /// A compiler takes `x.h.gch` for `x.h` unasked, at the first include, and lists neither.
+    fn precompiled(&mut self, header: &Header, beside: &FilePath, extensions: &[&str]) {
+        for folder in folders(self.search, header, beside) {
+            for extension in extensions {
+                let found = self.findings.try_in(folder, &header.name.with_suffix(&format!(".{extension}")));
+                self.findings.read.extend(found);
+            }
+            if self.findings.sight.has(folder, &header.name) {
+                break;
+            }
+        }
+    }
+
+    fn take(&mut self, path: FilePath, is_source: bool) {
+        let sight = self.findings.sight;
+        self.explained.extend(self.listed.as_ref().and_then(|listed| listed.get(sight, &path)));
+        if !self.findings.read.insert(path.clone()) {
+            return;
+        }
+        let folder = path.folder().unwrap_or_default();
+        if is_source && self.visited.insert((sight.identity(&path), sight.identity(&folder))) {
+            self.visits.extend(sight.scan(&path).map(|scan| Visit { path, folder, scan }));
+        }
+    }
+
+    fn trace(&mut self) {
+        while let Some(visit) = self.visits.get(self.traced) {
+            let (scan, folder) = (visit.scan.clone(), visit.folder.clone());
+            self.traced += 1;
+            scan.includes.iter().for_each(|header| self.include(header, &folder));
+        }
+    }
+
+    fn include(&mut self, header: &Header, beside: &FilePath) {
+        let (sight, name) = (self.findings.sight, &header.name);
+        let places = folders(self.search, header, beside);
+        if header.search == Search::Next {
+            return self.everywhere(places, name);
+        }
+        if !header.quoted && header.search == Search::First && !self.angled.insert(name.clone()) {
+            return;
+        }
+        let end = places.clone().enumerate().find(|(_, folder)| sight.has(folder, name));
+        let found = end.map(|(_, folder)| folder.join(name));
+        if self.listed.is_some() && !found.as_ref().is_some_and(|path| self.was_read(path)) {
+            self.findings.passed_over.extend(found);
+            return;
+        }
+        places
+            .take(end.map_or(usize::MAX, |(count, _)| count))
+            .for_each(|folder| self.findings.lacks(folder, name));
+        if let Some(path) = found {
+            self.take(path, header.search != Search::Embed);
+        }
+    }
+
+    /// gcc does not list a header that `#pragma once` made it skip for being a copy of another.
+    fn was_read(&self, path: &FilePath) -> bool {
+        let sight = self.findings.sight;
+        self.listed.as_ref().is_none_or(|listed| listed.get(sight, path).is_some())
+            || self.visits.iter().any(|visit| visit.scan.once && sight.same_content(&visit.path, path))
+    }
+
+    /// For a search whose start or order is not known: records what each place has of `name`.
+    fn everywhere<'p>(&mut self, places: impl Iterator<Item = &'p FilePath>, name: &FilePath) {
+        for folder in places {
+            match self.findings.try_in(folder, name) {
+                Some(path) if self.was_read(&path) => self.take(path, true),
+                other => self.findings.present.extend(other),
+            }
+        }
+    }
+
+    /// Covers the searches that the sources do not spell out, by every name that could have led to
+    /// each file. After an include of a macro, that may be any file that was read.
+    fn infer(&mut self, mut paths: Vec<FilePath>) {
+        let sight = self.findings.sight;
+        let computed = self.visits.iter().filter(|visit| visit.scan.computed_include);
+        let mut places: Vec<FilePath> = computed.map(|visit| visit.folder.clone()).collect();
+        places.sort_unstable();
+        places.dedup();
+        if !places.is_empty() {
+            paths = self.findings.read.iter().cloned().collect();
+        }
+        places.extend(
+            [&self.search.quoted, &self.search.angled, &self.search.embed].into_iter().flatten().cloned(),
+        );
+        let searched: HashSet<Identity> = places.iter().filter_map(|folder| sight.identity(folder)).collect();
+        let is_searched =
+            |folder| sight.identity(&FilePath::new(folder)).is_some_and(|id| searched.contains(&id));
+        for path in &paths {
+            for folder in path.ancestors().skip(1).filter(|folder| is_searched(*folder)) {
+                self.everywhere(places.iter(), &FilePath::new(path.strip_prefix(folder).unwrap_or(path)));
+            }
+        }
+        self.trace();
+    }
+
+    fn probe(&mut self) {
+        let mut asked: Vec<(Header, FilePath)> = Vec::new();
+        let calls =
+            || self.visits.iter().flat_map(|visit| visit.scan.calls.iter().map(move |call| (call, visit)));
+        if self.visits.iter().any(|visit| visit.scan.wraps_probe)
+            || calls().any(|(call, _)| call.is_computed())
+        {
+            let all: Vec<&Macro> = self.visits.iter().flat_map(|visit| &visit.scan.macros).collect();
+            let macros = Macros::new(all);
+            let standing = macros.standing_calls();
+            let folders: HashSet<&FilePath> = self.visits.iter().map(|visit| &visit.folder).collect();
+            let anywhere = standing.iter().flat_map(|call| folders.iter().map(move |&folder| (call, folder)));
+            for (call, folder) in calls().map(|(call, visit)| (call, &visit.folder)).chain(anywhere) {
+                match macros.headers(call) {
+                    Ok(headers) => asked.extend(headers.into_iter().map(|header| (header, folder.clone()))),
+                    Err(call) => {
+                        self.findings.untracked =
+                            Some(format!("it is not known which header {call} asks for"))
+                    }
+                }
+            }
+        } else {
+            asked.extend(calls().filter_map(|(call, visit)| Some((call.literal()?, visit.folder.clone()))));
+        }
+        for (header, beside) in &asked {
+            let places = folders(self.search, header, beside);
+            if header.search == Search::Next {
+                self.everywhere(places, &header.name);
+            } else if let Some(path) = self.findings.first(places, &header.name) {
+                // `__has_embed` also tells whether the file is empty.
+                let set = if header.search == Search::Embed {
+                    &mut self.findings.read
+                } else {
+                    &mut self.findings.present
+                };
+                set.insert(path);
+            }
+        }
+    }
+}

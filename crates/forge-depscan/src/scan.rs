@@ -1,0 +1,166 @@
+//! What one source or header mentions that bears on its dependencies.
+//!
+//! Conditions are not evaluated. The depfile later tells which of the includes were taken.
+
+use forge_base::FilePath;
+
+use crate::assembly::{self, AsmFile};
+use crate::lexer::{Kind, Lexer, spliced};
+use crate::probes::{self, Call, Macro};
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Header {
+    pub name: FilePath,
+    pub quoted: bool,
+    pub search: Search,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Search {
+    First,
+    /// `#include_next`, whose start depends on how the includer was found.
+    Next,
+    Embed,
+}
+
+impl Header {
+    /// Reads `"name"` or `<name>` from the start of `text`, and says how long it was.
+    pub(crate) fn parse(text: &[u8], search: Search) -> Option<(Self, usize)> {
+        let close = match text.first()? {
+            b'"' => b'"',
+            b'<' => b'>',
+            _ => return None,
+        };
+        let end = 1 + memchr::memchr3(close, b'\n', b'\r', &text[1..])?;
+        let header = Self { name: FilePath::from_bytes(&text[1..end]), quoted: close == b'"', search };
+        (text[end] == close).then_some((header, end + 1))
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Scan {
+    pub(crate) includes: Vec<Header>,
+    /// It has an include whose name comes from a macro.
+    pub(crate) computed_include: bool,
+    /// What its conditions call, which may be `__has_include` or stand for it.
+    pub(crate) calls: Vec<Call>,
+    /// The definitions that could lead to a `__has_include` or to a header's name.
+    pub(crate) macros: Vec<Macro>,
+    /// One of `macros` mentions `__has_include`.
+    pub(crate) wraps_probe: bool,
+    pub(crate) asm_files: Vec<AsmFile>,
+    pub(crate) once: bool,
+    /// `__DATE__` or `__TIME__`.
+    pub(crate) clock: bool,
+    /// `__TIMESTAMP__`, the source's own mtime.
+    pub(crate) timestamp: bool,
+}
+
+impl Scan {
+    pub fn of(text: &[u8]) -> Self {
+        let text = spliced(text);
+        let (mut scan, mut lexer) = (Self::default(), Lexer { rest: &text });
+        while !lexer.rest.is_empty() {
+            lexer.skip_space();
+            let hash = lexer.rest.strip_prefix(b"#").or_else(|| lexer.rest.strip_prefix(b"%:"));
+            match hash {
+                Some(rest) => {
+                    lexer.rest = rest;
+                    scan.directive(&mut lexer);
+                }
+                None => scan.line(&mut lexer, |_| {}),
+            }
+        }
+        scan
+    }
+
+    fn directive(&mut self, lexer: &mut Lexer<'_>) {
+        let name = lexer.word().unwrap_or_default();
+        let search = match name {
+            b"include" | b"import" => Some(Search::First),
+            b"include_next" => Some(Search::Next),
+            b"embed" => Some(Search::Embed),
+            _ => None,
+        };
+        lexer.skip_space();
+        if let Some(search) = search {
+            match Header::parse(lexer.rest, search) {
+                Some((header, length)) => {
+                    self.includes.push(header);
+                    lexer.rest = &lexer.rest[length..];
+                }
+                None => self.computed_include = true,
+            }
+        }
+        let mut body = Vec::new();
+        self.line(lexer, |token| body.extend_from_slice(token));
+        match name {
+            b"if" | b"elif" => self.calls.extend(probes::calls(&body)),
+            b"define" => self.define(&body),
+            b"pragma" => self.once |= body.trim_ascii() == b"once",
+            _ => {}
+        }
+    }
+
+    fn define(&mut self, text: &[u8]) {
+        if let Some(definition) = Macro::parse(text) {
+            self.wraps_probe |= definition.mentions_probe();
+            self.macros.push(definition);
+        }
+    }
+
+    /// Reads to the end of the line, passing each token to `keep`, and a space for each comment.
+    fn line(&mut self, lexer: &mut Lexer<'_>, mut keep: impl FnMut(&[u8])) {
+        let mut after_operand = false;
+        while let Some((kind, token)) = lexer.next() {
+            match (kind, token) {
+                (Kind::Newline, _) => return,
+                (Kind::Word, b"__DATE__" | b"__TIME__") => self.clock = true,
+                (Kind::Word, b"__TIMESTAMP__") => self.timestamp = true,
+                (Kind::String | Kind::RawString, _) => {
+                    self.asm_files.extend(assembly::in_string(token, kind == Kind::RawString));
+                }
+                (Kind::Other, b".") if !after_operand => self.asm_files.extend(assembly::in_code(lexer.rest)),
+                _ => {}
+            }
+            after_operand = kind == Kind::Word || matches!(token, b")" | b"]");
+            keep(if kind == Kind::Space { b" " } else { token });
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn includes(text: &str) -> Vec<String> {
+        Scan::of(text.as_bytes()).includes.iter().map(|header| header.name.to_string()).collect()
+    }
+
+    #[test]
+    fn includes_are_found_however_they_are_spelled() {
+        let text = "\u{feff}#include <a//b>\r\n /* x\n */ # /**/ inc\\\nlude/**/\"it's\" // c\n%:import <d>\r#include_next<e>";
+        assert_eq!(includes(text), ["a/b", "it's", "d", "e"]);
+    }
+
+    #[test]
+    fn comments_and_strings_hide_directives_but_not_each_other() {
+        let text = "/*/\n#include <a>\n*/ // \\\n#include <b>\nR\"x(\n#include <c>\n)\")x\"\n\"/*\" 1'0 '\"'\n#include <d>\n";
+        assert_eq!(includes(text), ["d"]);
+        assert_eq!(includes("#error don't\n#include <a>\n"), ["a"]);
+    }
+
+    #[test]
+    fn the_clock_counts_in_code_only() {
+        assert!(Scan::of(b"#define WHEN __DATE__").clock);
+        assert!(!Scan::of(b"/* __DATE__ */ \"__TIME__\" MY__DATE__").clock);
+    }
+
+    #[test]
+    fn a_member_named_include_is_not_assembly() {
+        assert_eq!(
+            Scan::of(b"opts.include = 1; struct s x = { .include = \"a\" }; \"a.include b\"").asm_files,
+            []
+        );
+    }
+}
