@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::rc::Rc;
 
 use foldhash::HashSet;
-use forge_base::{FileKind, FilePath, Problem};
+use forge_base::{FileKind, FilePath, Place, Problem};
 
 use crate::{
     Files, Key, MANIFEST, Manifest, Named, Part, Pattern, Table, TargetKind, Text, Variable, Wanted, parts,
@@ -23,9 +23,11 @@ pub struct Target {
 }
 
 /// A table's folder is that of the file which its places point into.
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub struct Project {
     pub name: String,
+    /// Where `[project]` is written.
+    pub place: Place,
     pub version: Option<String>,
     pub dir: FilePath,
     pub targets: BTreeMap<String, Target>,
@@ -63,7 +65,7 @@ impl Manifest {
 impl Project {
     pub fn load(files: &Files<'_>, dir: &FilePath) -> Result<Self, Problem> {
         let mut root = Manifest::read(files, &dir.join(MANIFEST))?;
-        let Some(Named { table: about, .. }) = root.project.take() else {
+        let Some(Named { table: about, name: header }) = root.project.take() else {
             let cause = format!("{} has no `[project]`", dir.join(MANIFEST));
             return Err(
                 Problem::new(cause).hint("a folder that only adds targets to this project goes in `subdirs`")
@@ -73,7 +75,17 @@ impl Project {
             name: about.text(Key::Name).unwrap_or_default().to_owned(),
             version: about.text(Key::Version).map(str::to_owned),
             dir: dir.clone(),
-            ..Self::default()
+            place: header.place,
+            targets: BTreeMap::new(),
+            aliases: BTreeMap::new(),
+            options: BTreeMap::new(),
+            checks: BTreeMap::new(),
+            dependencies: BTreeMap::new(),
+            overrides: Vec::new(),
+            profiles: Vec::new(),
+            toolchains: Vec::new(),
+            presets: Vec::new(),
+            defaults: Vec::new(),
         };
         let mut seen = HashSet::from_iter([files.real(dir)]);
         let mut open = vec![(root, Vec::new(), 0)];

@@ -38,7 +38,7 @@ groups! {
     COMPILED "Keys of compiled targets" {
         Sources: List(Path), "C, C++ and assembly files, or globs. Headers may be listed and are not compiled.";
         Exclude: List(Path), "Files, folders or globs to leave out of the sources.";
-        SourceLists: List(Path), "Text files with one source a line, relative to the manifest. They may be generated.";
+        SourceLists: List(Path), "Text files with one source a line, relative to the list or else to the manifest. They may be generated.";
         Files: Tables(&FILES), "`files.\"GLOB\"` holds settings for the matching sources alone.";
         OutputName: One(Argument), "The file's name, without `lib` or an extension. The default is the target's name.";
         Defaults: Bool, "`false` opts out of `[defaults]`.";
@@ -100,7 +100,7 @@ groups! {
     }
 }
 
-const LANGUAGES: &[&str] = &["c", "c++", "cxx", "asm", "asm-with-cpp"];
+const LANGUAGES: &[&str] = &["c", "c++", "cxx", "asm", "asm-cpp"];
 
 sections! {
     ROOT "root" "forge.toml" "The manifest at a project's root." [CONTENT, PERSONAL] {

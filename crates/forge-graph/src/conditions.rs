@@ -1,0 +1,131 @@
+//! Gives the names in conditions their values.
+
+use forge_base::Problem;
+use forge_manifest::{Condition, Operand, Scalar};
+use forge_packages::{Dependency, Package, THREADS};
+
+use crate::Resolver;
+use crate::resolve::Scope;
+
+const SYSTEMS: [&str; 5] = ["linux", "macos", "windows", "unix", "none"];
+const COMPILERS: [&str; 2] = ["gcc", "clang"];
+const BUILT_IN: [&str; 14] = [
+    "os", "arch", "compiler", "profile", "linux", "macos", "windows", "unix", "gcc", "clang", "x86_64",
+    "aarch64", "debug", "release",
+];
+
+enum Meaning<'a> {
+    Option(&'a str),
+    Check(&'a str),
+    Dependency(&'a str),
+    BuiltIn(&'a str),
+}
+
+fn meaning<'a>(package: &Package, name: &'a str) -> Result<Meaning<'a>, Problem> {
+    let project = &package.project;
+    let within = |family: &str| name.strip_prefix(family).unwrap_or(name);
+    Ok(if package.options.contains_key(within("option.")) {
+        Meaning::Option(within("option."))
+    } else if project.checks.contains_key(within("check.")) {
+        Meaning::Check(within("check."))
+    } else if project.dependencies.contains_key(within("dep.")) || within("dep.") == THREADS {
+        Meaning::Dependency(within("dep."))
+    } else if BUILT_IN.contains(&name) {
+        Meaning::BuiltIn(name)
+    } else {
+        let problem = Problem::new(format!("unknown name `{name}` in a condition"));
+        let bare = name.split_once('.').map_or(name, |(_, bare)| bare);
+        let own = package.options.keys().chain(project.checks.keys()).chain(project.dependencies.keys());
+        let from_cmake =
+            [("WIN32", "windows"), ("_WIN32", "windows"), ("APPLE", "macos"), ("MINGW", "windows")];
+        let from_cmake = from_cmake.into_iter().find(|(theirs, _)| *theirs == name).map(|(_, ours)| ours);
+        return Err(
+            match from_cmake.or_else(|| forge_base::nearest(bare, own.map(String::as_str).chain(BUILT_IN))) {
+                Some(meant) if meant != name => problem.hint(format!("did you mean `{meant}`?")),
+                _ => problem.hint(format!(
+                    "a name is an option, a check, a dependency or one of {}",
+                    BUILT_IN.join(", ")
+                )),
+            },
+        );
+    })
+}
+
+/// Refuses unknown names, and comparisons that can never be true, even where they would not be evaluated.
+fn check(package: &Package, condition: &Condition) -> Result<(), Problem> {
+    for (operand, other) in condition.operands() {
+        let Operand::Name(name) = operand else { continue };
+        let valid = match meaning(package, name) {
+            Err(problem) if matches!(other, Some(Operand::Name(_))) => {
+                return Err(problem.hint(format!("text to compare with goes in quotes: '{name}'")));
+            }
+            Err(problem) => return Err(problem),
+            Ok(Meaning::Option(option)) => package.allowed(option),
+            Ok(Meaning::BuiltIn("os")) => SYSTEMS.to_vec(),
+            Ok(Meaning::BuiltIn("compiler")) => COMPILERS.to_vec(),
+            Ok(Meaning::BuiltIn(
+                word @ ("linux" | "macos" | "windows" | "gcc" | "clang" | "x86_64" | "aarch64" | "debug"
+                | "release"),
+            )) if matches!(other, Some(Operand::Name(_))) => {
+                return Err(Problem::new(format!("`{word}` is itself a condition"))
+                    .hint(format!("write `{word}` alone, or compare with '{word}' in quotes")));
+            }
+            Ok(_) => Vec::new(),
+        };
+        if let Some(Operand::Value(Scalar::Text(value))) = other
+            && !valid.is_empty()
+            && !valid.contains(&value.as_str())
+        {
+            return Err(Problem::new(format!(
+                "`{name}` is never '{value}': it is one of {}",
+                valid.join(", ")
+            ))
+            .suggest(value, valid));
+        }
+    }
+    Ok(())
+}
+
+impl Resolver<'_> {
+    /// `None` until a check has run.
+    pub(crate) fn holds(&mut self, scope: Scope<'_>, condition: &Condition) -> Result<Option<bool>, Problem> {
+        check(scope.package, condition).map_err(|problem| problem.at(&condition.text.place))?;
+        let holds = condition.evaluate(&mut |name| self.value_of(scope, name))?;
+        self.waiting |= holds.is_none();
+        Ok(holds)
+    }
+
+    fn value_of(&mut self, scope: Scope<'_>, name: &str) -> Result<Option<Scalar>, Problem> {
+        let machines = self.machines;
+        let facts = || machines.facts(scope.config);
+        Ok(Some(match meaning(scope.package, name)? {
+            Meaning::Option(name) => scope.package.option(name)?.clone(),
+            Meaning::Check(name) => {
+                return machines.check(scope.config, scope.package, &scope.package.project.checks[name]);
+            }
+            Meaning::Dependency(name) => {
+                Scalar::Bool(match self.packages.resolve(self.files, scope.package, name)? {
+                    Some(Dependency::Library { owner, entry, optional }) => {
+                        match self.look_for(Scope { package: &owner, ..scope }, &entry)? {
+                            Err(problem) if !optional => return Err(problem),
+                            found => found.is_ok(),
+                        }
+                    }
+                    found => !matches!(found, None | Some(Dependency::Missing)),
+                })
+            }
+            Meaning::BuiltIn("os") => Scalar::Text(facts()?.os.to_owned()),
+            Meaning::BuiltIn("arch") => Scalar::Text(facts()?.arch),
+            Meaning::BuiltIn("compiler") => Scalar::Text(facts()?.compiler.to_owned()),
+            Meaning::BuiltIn("profile") => Scalar::Text(machines.profiles()[0].clone()),
+            Meaning::BuiltIn("unix") => Scalar::Bool(facts()?.is_unix),
+            Meaning::BuiltIn("debug" | "release") => {
+                Scalar::Bool(machines.profiles().iter().any(|profile| profile == name))
+            }
+            Meaning::BuiltIn(_) => {
+                let facts = facts()?;
+                Scalar::Bool([facts.os, facts.compiler, &facts.arch].contains(&name))
+            }
+        }))
+    }
+}

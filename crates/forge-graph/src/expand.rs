@@ -1,0 +1,177 @@
+//! Fills in an entry's variables, and finds the targets that it names.
+
+use forge_base::Problem;
+use forge_manifest::{Entry, Key, Part, TargetKind, Text, Variable, parts};
+use forge_packages::Fixed;
+
+use crate::resolve::Scope;
+use crate::{Item, NodeId, Origin, Piece, Resolver, Root};
+
+const FLAGS: [Key; 5] = [Key::Defines, Key::Flags, Key::CFlags, Key::CxxFlags, Key::AsmFlags];
+const PLAIN_TEXT: [Key; 6] =
+    [Key::Deps, Key::OutputName, Key::Version, Key::Soversion, Key::CStd, Key::CxxStd];
+
+/// Adds a piece, joining text to text.
+pub(crate) fn append(value: &mut Vec<Piece>, piece: Piece) {
+    match (value.last_mut(), piece) {
+        (Some(Piece::Text(text)), Piece::Text(more)) => *text += &more,
+        (_, Piece::Text(text)) if text.is_empty() => {}
+        (_, piece) => value.push(piece),
+    }
+}
+
+impl Resolver<'_> {
+    /// `None` if the entry adds nothing, or waits for a check.
+    pub(crate) fn item(
+        &mut self,
+        scope: Scope<'_>,
+        id: NodeId,
+        entry: &Entry,
+        origin: Origin,
+    ) -> Result<Option<Item>, Problem> {
+        let placed = |problem: Problem| problem.at(&entry.text.place);
+        let value = match entry.expands {
+            true => self.expand(scope, id, entry.key, &entry.text, entry.is_path).map_err(placed)?,
+            false if entry.is_bool => Some(vec![Piece::Text(entry.scalar().to_string())]),
+            false => Some(vec![Piece::Text(entry.text.value.clone())]),
+        };
+        let Some(value) = value else { return Ok(None) };
+        let only = match &entry.files {
+            Some(glob) => {
+                self.expand(scope, id, Key::Files, glob, true).map_err(|problem| problem.at(&glob.place))?
+            }
+            None => None,
+        };
+        let mut item = Item { entry: entry.clone(), origin, value, only };
+        if PLAIN_TEXT.contains(&entry.key) && !matches!(item.value[..], [] | [Piece::Text(_)]) {
+            return Err(placed(Problem::new(format!(
+                "`{}` takes a name, so it cannot use a variable that is a path or a list",
+                entry.key
+            ))));
+        }
+        if item.value.is_empty() && !matches!(entry.key, Key::Command | Key::Args | Key::Env | Key::Values) {
+            return Ok(None);
+        }
+        if entry.key == Key::Deps {
+            let Some(to) = self.named(scope, item.text()).map_err(placed)? else { return Ok(None) };
+            if to == id && origin != Origin::Defaults {
+                return Err(placed(Problem::new(format!(
+                    "`{}` depends on itself, which is a cycle",
+                    item.text()
+                ))));
+            }
+            item.value = vec![Piece::Target(to)];
+        }
+        Ok(Some(item))
+    }
+
+    fn named(&mut self, scope: Scope<'_>, name: &str) -> Result<Option<NodeId>, Problem> {
+        match self.find(scope, name, 0)? {
+            Root::Node(node) => Ok(Some(node)),
+            Root::Nothing => Ok(None),
+            Root::Disabled(condition) => Err(Problem::new(format!(
+                "`{name}` is disabled by `enabled = {:?}`, at {}",
+                condition.value, condition.place
+            ))
+            .hint(format!("use it under the same condition: `when.{:?}`", condition.value))),
+        }
+    }
+
+    fn expand(
+        &mut self,
+        scope: Scope<'_>,
+        id: NodeId,
+        key: Key,
+        text: &Text,
+        is_path: bool,
+    ) -> Result<Option<Vec<Piece>>, Problem> {
+        let (mut value, mut known) = (Vec::new(), true);
+        for part in parts(&text.value)? {
+            let piece = match part {
+                Part::Text(text) => Some(Piece::Text(text.to_owned())),
+                Part::Variable(variable) => self.variable(scope, id, key, variable, text, is_path)?,
+            };
+            known &= piece.is_some();
+            piece.into_iter().for_each(|piece| append(&mut value, piece));
+        }
+        Ok(known.then_some(value))
+    }
+
+    fn variable(
+        &mut self,
+        scope: Scope<'_>,
+        id: NodeId,
+        key: Key,
+        variable: Variable<'_>,
+        text: &Text,
+        is_path: bool,
+    ) -> Result<Option<Piece>, Problem> {
+        let in_generator = self.graph[id].declared == Some(TargetKind::Generate);
+        Ok(Some(match variable {
+            Variable::Out(None) if in_generator => Piece::Out(id),
+            Variable::Out(None) => {
+                return Err(Problem::new("`${out}` has a value only in a generator")
+                    .hint("write `${out:NAME}` for a generator's folder"));
+            }
+            Variable::Inputs if in_generator && key == Key::Command => Piece::Inputs,
+            Variable::Inputs => {
+                return Err(Problem::new("`${inputs}` has a value only in a generator's `command`"));
+            }
+            Variable::Source if FLAGS.contains(&key) => Piece::Source,
+            Variable::Source => {
+                return Err(Problem::new("`${source}` has a value only in `defines` and compiler flags"));
+            }
+            Variable::Property(_) if matches!(key, Key::Properties | Key::Files) => {
+                return Err(Problem::new(format!("`{key}` cannot use a property")));
+            }
+            Variable::Property(name) => Piece::Property(name.to_owned()),
+            Variable::Check(name) => {
+                let checks = &scope.package.project.checks;
+                let unknown = || {
+                    Problem::new(format!("unknown check `{name}`"))
+                        .suggest(name, checks.keys().map(String::as_str))
+                };
+                let answer = self.machines.check(
+                    scope.config,
+                    scope.package,
+                    checks.get(name).ok_or_else(unknown)?,
+                )?;
+                self.waiting |= answer.is_none();
+                return Ok(answer.map(|answer| Piece::Text(answer.to_string())));
+            }
+            Variable::Out(Some(name)) | Variable::File(name) | Variable::Tool(name) => {
+                return self.output_of(scope, variable, name);
+            }
+            _ => match scope.package.variable(self.files, variable, text, is_path)? {
+                Fixed::Text(text) => Piece::Text(text),
+                Fixed::Path(path) => Piece::Path(path),
+            },
+        }))
+    }
+
+    fn output_of(
+        &mut self,
+        mut scope: Scope<'_>,
+        variable: Variable<'_>,
+        name: &str,
+    ) -> Result<Option<Piece>, Problem> {
+        if matches!(variable, Variable::Tool(_)) {
+            scope.config = self.machines.config("host")?;
+        }
+        let Some(to) = self.named(scope, name)? else {
+            let missing = Problem::new(format!("the optional dependency `{name}` was not found"));
+            return if self.waiting { Ok(None) } else { Err(missing.hint("use it under `when`")) };
+        };
+        match (variable, self.graph[to].declared) {
+            (Variable::Out(_), Some(TargetKind::Generate)) => Ok(Some(Piece::Out(to))),
+            (Variable::Out(_), _) => Err(Problem::new(format!("`{name}` is not a generator"))
+                .hint(format!("its file is `${{file:{name}}}`"))),
+            (_, Some(TargetKind::Generate)) => Err(Problem::new(format!("`{name}` is a generator"))
+                .hint(format!("its folder is `${{out:{name}}}`"))),
+            (Variable::Tool(_), Some(TargetKind::Lib) | None) => {
+                Err(Problem::new(format!("`{name}` is a library, and a tool must be a program")))
+            }
+            _ => Ok(Some(Piece::File(to))),
+        }
+    }
+}

@@ -1,0 +1,55 @@
+//! What resolving needs to be told about toolchains. The planner answers.
+
+use std::rc::Rc;
+
+use forge_base::{FilePath, Problem};
+use forge_manifest::{Named, Scalar};
+use forge_packages::{Package, SearchPaths};
+
+use crate::Kind;
+
+/// One toolchain under the build's profile.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct ConfigId(pub usize);
+
+#[derive(Clone, Debug)]
+pub struct Facts {
+    pub os: &'static str,
+    pub is_unix: bool,
+    pub arch: String,
+    pub compiler: &'static str,
+}
+
+pub trait Machines {
+    /// The configuration that the user chose.
+    fn main(&self) -> ConfigId;
+
+    /// The configuration of a toolchain. `host` is the one whose programs run here.
+    fn config(&self, toolchain: &str) -> Result<ConfigId, Problem>;
+
+    /// Where a package's outputs go.
+    fn home(&self, config: ConfigId, package: &Package) -> FilePath;
+
+    fn facts(&self, config: ConfigId) -> Result<Facts, Problem>;
+
+    /// The profile's name, then those of the profiles that it inherits.
+    fn profiles(&self) -> &[String];
+
+    /// A check's answer, or `None` until it has run.
+    fn check(
+        &self,
+        config: ConfigId,
+        package: &Rc<Package>,
+        check: &Named,
+    ) -> Result<Option<Scalar>, Problem>;
+
+    fn search_paths(&self, config: ConfigId) -> Result<SearchPaths, Problem>;
+
+    /// What a file that was made elsewhere is.
+    fn prebuilt(&self, path: &FilePath) -> Result<Kind, Problem>;
+
+    /// Whether the name is that of a file to compile.
+    fn is_source(&self, path: &FilePath) -> bool;
+
+    fn is_header(&self, path: &FilePath) -> bool;
+}

@@ -1,0 +1,220 @@
+//! The resolved graph: one node for each target in each configuration that needs it.
+
+use std::ops::{Index, IndexMut};
+use std::rc::Rc;
+use std::sync::Arc;
+
+use forge_base::{FilePath, Place};
+use forge_manifest::{Entry, Key, Reach, TargetKind};
+use forge_packages::Package;
+
+use crate::ConfigId;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct NodeId(pub usize);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    Program,
+    Static,
+    Shared,
+    Module,
+    Object,
+    Interface,
+    /// The built-in dependency `threads`.
+    Threads,
+    Generator,
+    /// A task, or a test that is only a command.
+    Command,
+}
+
+impl Kind {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Program => "program",
+            Self::Static => "static",
+            Self::Shared => "shared",
+            Self::Module => "module",
+            Self::Object => "object",
+            Self::Interface | Self::Threads => "interface",
+            Self::Generator => "generator",
+            Self::Command => "command",
+        }
+    }
+
+    /// It is made by a link, and is loaded or run.
+    pub fn is_binary(self) -> bool {
+        matches!(self, Self::Program | Self::Shared | Self::Module)
+    }
+}
+
+/// Part of a value. Paths are kept apart from text, so that each can be written as the command needs it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Piece {
+    Text(String),
+    Path(FilePath),
+    /// An entry of `deps`.
+    Target(NodeId),
+    File(NodeId),
+    /// A generator's folder.
+    Out(NodeId),
+    Inputs,
+    Source,
+    /// None is left in a finished graph.
+    Property(String),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Origin {
+    Defaults,
+    Target,
+    Override,
+}
+
+/// A manifest's entry that applies, with its variables filled in.
+#[derive(Clone, Debug)]
+pub struct Item {
+    pub entry: Entry,
+    pub origin: Origin,
+    pub value: Vec<Piece>,
+    /// The glob of its `files` table.
+    pub only: Option<Vec<Piece>>,
+}
+
+impl Item {
+    pub fn place(&self) -> &Place {
+        &self.entry.text.place
+    }
+
+    /// The user's own key, as in `env.NAME`.
+    pub fn name(&self) -> &str {
+        self.entry.name.as_ref().map_or("", |name| &name.value)
+    }
+
+    /// The value, for a key that takes no paths.
+    pub fn text(&self) -> &str {
+        match &self.value[..] {
+            [Piece::Text(text)] => text,
+            _ => "",
+        }
+    }
+
+    /// The targets that the value names.
+    pub fn nodes(&self) -> impl Iterator<Item = NodeId> {
+        self.value.iter().filter_map(|piece| match piece {
+            Piece::Target(node) | Piece::File(node) | Piece::Out(node) => Some(*node),
+            _ => None,
+        })
+    }
+}
+
+/// The use of a target through `deps`, or of a generator's folder for compiling.
+#[derive(Clone, Copy, Debug)]
+pub struct Edge {
+    pub to: NodeId,
+    pub reach: Reach,
+}
+
+#[derive(Clone, Debug)]
+pub struct Source {
+    pub path: FilePath,
+    /// The generator in whose folder it lies.
+    pub generator: Option<NodeId>,
+}
+
+#[derive(Debug)]
+pub struct Node {
+    /// Its name in its own project.
+    pub name: String,
+    /// Its name as the user types it.
+    pub label: Arc<str>,
+    pub place: Place,
+    pub package: Rc<Package>,
+    pub config: ConfigId,
+    /// Its manifest's folder.
+    pub dir: FilePath,
+    /// The folder of its package's outputs.
+    pub home: FilePath,
+    /// `None` for a library that was found on the machine.
+    pub declared: Option<TargetKind>,
+    pub kind: Kind,
+    /// Defaults first, then the target's own, then overrides. A replaced single value is gone.
+    pub items: Vec<Item>,
+    pub edges: Vec<Edge>,
+    /// What it compiles, as far as that is known.
+    pub sources: Vec<Source>,
+    /// Generators that must run before all its sources are known.
+    pub awaits: Vec<NodeId>,
+    pub prebuilt: Option<FilePath>,
+    /// Whether it must be, or must not be, position-independent.
+    pub pic: Option<bool>,
+}
+
+impl Node {
+    /// The items of `key` that apply to all of the target itself.
+    pub fn own(&self, key: Key) -> impl Iterator<Item = &Item> {
+        self.items
+            .iter()
+            .filter(move |item| item.entry.key == key && item.entry.reach.is_own() && item.only.is_none())
+    }
+
+    /// The items of `key` that its users get.
+    pub fn offered(&self, key: Key) -> impl Iterator<Item = &Item> {
+        self.items.iter().filter(move |item| item.entry.key == key && item.entry.reach.is_offered())
+    }
+
+    pub fn item(&self, key: Key) -> Option<&Item> {
+        self.own(key).last()
+    }
+
+    pub fn text(&self, key: Key) -> Option<&str> {
+        self.item(key).map(Item::text)
+    }
+
+    pub fn flag(&self, key: Key) -> Option<bool> {
+        self.item(key).map(|item| item.entry.text.value == "true")
+    }
+
+    /// The folder that a generator fills.
+    pub fn out(&self) -> FilePath {
+        self.home.join("gen").join(&self.name)
+    }
+
+    /// It is a generator that runs only when a program with its sources is linked.
+    pub fn is_on_link(&self) -> bool {
+        self.kind == Kind::Generator && self.text(Key::Refresh) == Some("on-link")
+    }
+
+    pub fn is_default(&self) -> bool {
+        let usual = matches!(self.declared, Some(TargetKind::Bin | TargetKind::Lib));
+        self.flag(Key::Default).unwrap_or(usual)
+    }
+}
+
+#[derive(Debug, Default)]
+pub struct Graph {
+    pub nodes: Vec<Node>,
+    /// The top project's enabled targets.
+    pub top: Vec<NodeId>,
+    /// The labels of the targets that were found to be disabled, or pinned to another configuration.
+    pub absent: Vec<(ConfigId, String)>,
+}
+
+impl Graph {
+    pub fn ids(&self) -> impl Iterator<Item = NodeId> + use<> {
+        (0..self.nodes.len()).map(NodeId)
+    }
+}
+
+impl Index<NodeId> for Graph {
+    type Output = Node;
+    fn index(&self, id: NodeId) -> &Node {
+        &self.nodes[id.0]
+    }
+}
+
+impl IndexMut<NodeId> for Graph {
+    fn index_mut(&mut self, id: NodeId) -> &mut Node {
+        &mut self.nodes[id.0]
+    }
+}

@@ -1,0 +1,246 @@
+//! Builds the graph: finds every node that the roots reach, then settles kinds, sources and PIC.
+
+use std::rc::Rc;
+
+use foldhash::HashMap;
+use forge_base::{FilePath, Place, Problem};
+use forge_manifest::{Files, Key, TargetKind, Text};
+use forge_packages::{Installed, Package, Packages};
+
+use crate::{ConfigId, Edge, Graph, Item, Kind, Machines, Node, NodeId, Origin, Paths, Piece};
+use crate::{kinds, order, properties, rules, sources};
+
+/// What a target's name comes to in one configuration.
+#[derive(Clone, Debug)]
+pub enum Root {
+    Node(NodeId),
+    /// The condition of its `enabled` is false.
+    Disabled(Text),
+    /// It is an optional dependency that was not found, or the answer waits for a check.
+    Nothing,
+}
+
+/// Whose names and which configuration a piece of manifest is read with.
+#[derive(Clone, Copy)]
+pub(crate) struct Scope<'a> {
+    pub package: &'a Rc<Package>,
+    pub config: ConfigId,
+}
+
+pub struct Resolver<'a> {
+    pub(crate) files: &'a Files<'a>,
+    pub(crate) packages: &'a mut Packages,
+    pub(crate) machines: &'a dyn Machines,
+    pub(crate) graph: Graph,
+    /// By label. A library found on the machine has a label that no target can have.
+    pub(crate) known: HashMap<(ConfigId, String), Root>,
+    pub(crate) installed: HashMap<(ConfigId, String), Result<Installed, Problem>>,
+    /// A check's answer was wanted and not there, so the graph is not to be trusted.
+    pub(crate) waiting: bool,
+}
+
+impl<'a> Resolver<'a> {
+    /// Starts a graph with the top project's targets.
+    pub fn new(
+        files: &'a Files<'a>,
+        packages: &'a mut Packages,
+        machines: &'a dyn Machines,
+    ) -> Result<Self, Problem> {
+        let top = packages.top.clone();
+        let (graph, known, installed) = Default::default();
+        let mut resolver = Self { files, packages, machines, graph, known, installed, waiting: false };
+        rules::check_names(&top)?;
+        resolver.graph.top = resolver.add_all(&top, |_, _| true)?;
+        Ok(resolver)
+    }
+
+    /// Adds the enabled targets of `package` that are `wanted`.
+    pub fn add_all(
+        &mut self,
+        package: &Rc<Package>,
+        wanted: impl Fn(&str, TargetKind) -> bool,
+    ) -> Result<Vec<NodeId>, Problem> {
+        let mut nodes = Vec::new();
+        for (name, _) in package.project.targets.iter().filter(|(name, target)| wanted(name, target.kind)) {
+            if let Root::Node(node) = self.instance(Scope { package, config: self.machines.main() }, name)? {
+                nodes.push(node);
+            }
+        }
+        Ok(nodes)
+    }
+
+    /// Adds what the user means by `name`: a target, an alias, a dependency or `dependency:target`.
+    pub fn add_named(&mut self, name: &str) -> Result<Root, Problem> {
+        let (top, config) = (self.packages.top.clone(), self.machines.main());
+        match name.split_once(':') {
+            Some((dependency, target)) if !self.knows(&top, name) && !target.starts_with(':') => {
+                let package = self.dependency(dependency)?;
+                self.member(Scope { package: &package, config }, target, 0)
+            }
+            _ => self.find(Scope { package: &top, config }, name, 0),
+        }
+    }
+
+    /// The project that the user means by a dependency's name.
+    pub fn dependency(&mut self, name: &str) -> Result<Rc<Package>, Problem> {
+        self.packages.project(self.files, name)
+    }
+
+    /// The graph, or `None` until the checks that were asked for have run. `has_run` tells whether a
+    /// generator's folder may be looked into.
+    pub fn finish(mut self, has_run: &dyn Fn(&FilePath) -> bool) -> Result<Option<Graph>, Problem> {
+        let mut next = 0;
+        while next < self.graph.nodes.len() {
+            if self.graph.nodes[next].declared.is_some() {
+                self.graph.nodes[next].items = self.items(NodeId(next))?;
+            }
+            next += 1;
+        }
+        if self.waiting {
+            return Ok(None);
+        }
+        self.packages
+            .loaded()
+            .filter(|package| !package.is_top())
+            .try_for_each(|package| rules::check_names(package))?;
+        self.check_overrides()?;
+        let mut graph = self.graph;
+        drop_circular_defaults(&mut graph);
+        connect(&mut graph);
+        if properties::fill(&mut graph, self.packages)? {
+            connect(&mut graph);
+        }
+        for id in graph.ids() {
+            let paths = Paths { graph: &graph, files: self.files, has_run };
+            let gathered = sources::gather(paths, self.machines, id)?;
+            let (kind, prebuilt) = kinds::decide(paths, self.machines, id, &gathered)?;
+            let node = &mut graph[id];
+            (node.kind, node.prebuilt, node.sources, node.awaits) =
+                (kind, prebuilt, gathered.sources, gathered.awaits);
+        }
+        graph.ids().try_for_each(|id| rules::check(&graph, id))?;
+        kinds::spread_pic(&mut graph);
+        Ok(Some(graph))
+    }
+
+    /// The node of a target that `scope.package` declares, in the configuration that it is pinned to.
+    pub(crate) fn instance(&mut self, scope: Scope<'_>, name: &str) -> Result<Root, Problem> {
+        let key = (scope.config, scope.package.label(name));
+        if let Some(root) = self.known.get(&key) {
+            return Ok(root.clone());
+        }
+        let config = match self.single(scope, name, Key::Toolchain)? {
+            None => return Ok(Root::Nothing),
+            Some(None) => scope.config,
+            Some(Some((_, text))) => {
+                self.machines.config(&text.value).map_err(|problem| problem.at(&text.place))?
+            }
+        };
+        let pinned = (config, key.1.clone());
+        let root = match self.known.get(&pinned) {
+            Some(root) => root.clone(),
+            None => self.create(Scope { config, ..scope }, name)?,
+        };
+        if config != scope.config || matches!(root, Root::Disabled(_)) {
+            self.graph.absent.push(key.clone());
+        }
+        self.known.extend([(key, root.clone()), (pinned, root.clone())]);
+        Ok(root)
+    }
+
+    fn create(&mut self, scope: Scope<'_>, name: &str) -> Result<Root, Problem> {
+        match self.single(scope, name, Key::Enabled)? {
+            None => return Ok(Root::Nothing),
+            Some(None) => {}
+            Some(Some((package, text))) => {
+                match self
+                    .holds(Scope { package: &package, ..scope }, &forge_manifest::Condition::parse(&text)?)?
+                {
+                    None => return Ok(Root::Nothing),
+                    Some(false) => return Ok(Root::Disabled(text)),
+                    Some(true) => {}
+                }
+            }
+        }
+        let target = &scope.package.project.targets[name];
+        let id = self.push(scope, name, &target.name.place, Some(target.kind));
+        self.graph[id].label = scope.package.label(name).into();
+        Ok(Root::Node(id))
+    }
+
+    pub(crate) fn push(
+        &mut self,
+        scope: Scope<'_>,
+        name: &str,
+        place: &Place,
+        declared: Option<TargetKind>,
+    ) -> NodeId {
+        self.graph.nodes.push(Node {
+            name: name.to_owned(),
+            label: name.into(),
+            place: place.clone(),
+            package: scope.package.clone(),
+            config: scope.config,
+            dir: place.source.path.folder().unwrap_or_default(),
+            home: self.machines.home(scope.config, scope.package),
+            declared,
+            kind: if declared == Some(TargetKind::Generate) { Kind::Generator } else { Kind::Interface },
+            items: Vec::new(),
+            edges: Vec::new(),
+            sources: Vec::new(),
+            awaits: Vec::new(),
+            prebuilt: None,
+            pic: None,
+        });
+        NodeId(self.graph.nodes.len() - 1)
+    }
+}
+
+/// A target never depends on itself through `[defaults]`, however long the way round.
+fn drop_circular_defaults(graph: &mut Graph) {
+    let names_a_target = |item: &Item| item.origin == Origin::Defaults && item.nodes().next().is_some();
+    if !graph.nodes.iter().flat_map(|node| &node.items).any(names_a_target) {
+        return;
+    }
+    let mut component = vec![0; graph.nodes.len()];
+    let groups =
+        order::components(graph.ids().collect(), |id| graph[id].items.iter().flat_map(Item::nodes).collect());
+    for (index, group) in groups.iter().enumerate() {
+        group.iter().for_each(|id| component[id.0] = index);
+    }
+    for (index, node) in graph.nodes.iter_mut().enumerate() {
+        node.items.retain(|item| {
+            item.origin != Origin::Defaults || item.nodes().all(|to| component[to.0] != component[index])
+        });
+    }
+}
+
+fn connect(graph: &mut Graph) {
+    const COMPILED_WITH: [Key; 10] = [
+        Key::Sources,
+        Key::SourceLists,
+        Key::IncludeDirs,
+        Key::SystemIncludeDirs,
+        Key::IncludeAliases,
+        Key::Defines,
+        Key::Flags,
+        Key::CFlags,
+        Key::CxxFlags,
+        Key::AsmFlags,
+    ];
+    for (index, node) in graph.nodes.iter_mut().enumerate() {
+        node.edges.clear();
+        for item in &node.items {
+            for piece in &item.value {
+                let reach = item.entry.reach;
+                match *piece {
+                    Piece::Target(to) if to.0 != index => node.edges.push(Edge { to, reach }),
+                    Piece::Out(to) if to.0 != index && COMPILED_WITH.contains(&item.entry.key) => {
+                        node.edges.push(Edge { to, reach })
+                    }
+                    _ => {}
+                }
+            }
+        }
+    }
+}

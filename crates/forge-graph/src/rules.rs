@@ -1,0 +1,177 @@
+//! Refuses keys that would do nothing for the kind of target that has them.
+
+use std::rc::Rc;
+
+use forge_base::Problem;
+use forge_manifest::{Key, Reach, TargetKind};
+use forge_packages::{Package, THREADS};
+
+use crate::{Graph, Item, Kind, Node, NodeId, Origin, Piece};
+
+const COMPILING: [Key; 10] = [
+    Key::IncludeDirs,
+    Key::SystemIncludeDirs,
+    Key::IncludeAliases,
+    Key::Defines,
+    Key::Flags,
+    Key::CFlags,
+    Key::CxxFlags,
+    Key::AsmFlags,
+    Key::CStd,
+    Key::CxxStd,
+];
+const LINKING: [Key; 3] = [Key::LinkFlags, Key::LinkDirs, Key::Libs];
+const MAKING: [Key; 5] = [Key::OutputName, Key::Pic, Key::Version, Key::Soversion, Key::Language];
+
+/// Each way for a generator to make files, with the keys that go with it.
+const MODES: [(Key, &[Key]); 3] = [
+    (Key::Command, &[Key::Inputs, Key::Outputs, Key::Stdout, Key::Depfile, Key::Env]),
+    (Key::Template, &[Key::Values, Key::Output, Key::AtOnly]),
+    (Key::Copy, &[]),
+];
+
+/// An alias must lead somewhere, whether or not it is used.
+pub(crate) fn check_names(package: &Rc<Package>) -> Result<(), Problem> {
+    let project = &package.project;
+    for text in project.aliases.values().flat_map(|alias| &alias.table.entries).map(|entry| &entry.text) {
+        let name = text.value.as_str();
+        let is_dependency =
+            name == THREADS || project.dependencies.contains_key(name.split(':').next().unwrap_or(name));
+        if !is_dependency
+            && !project.targets.contains_key(name)
+            && !project.aliases.contains_key(name)
+            && !name.contains("${")
+        {
+            return Err(crate::names::unknown(package, name).at(&text.place));
+        }
+    }
+    Ok(())
+}
+
+pub(crate) fn check(graph: &Graph, id: NodeId) -> Result<(), Problem> {
+    let node = &graph[id];
+    for item in &node.items {
+        check_uses(graph, node, item).map_err(|problem| problem.at(item.place()))?;
+    }
+    if node.kind == Kind::Generator {
+        return check_generator(node);
+    }
+    if node.kind == Kind::Command && node.item(Key::Command).is_none() {
+        return Err(Problem::new(format!("`{}` has no `command`", node.label)).at(&node.place));
+    }
+    // A target that is one kind or another by a condition may have the keys of both.
+    let Some(target) = node.package.project.targets.get(&node.name).filter(|_| node.declared.is_some())
+    else {
+        return Ok(());
+    };
+    let shaping = [Key::Kind, Key::Prebuilt, Key::Sources, Key::SourceLists, Key::Exclude];
+    let varies = |entry: &forge_manifest::Entry| shaping.contains(&entry.key) && entry.when.is_some();
+    if target.table.entries.iter().any(varies) {
+        return Ok(());
+    }
+    node.items.iter().filter(|item| item.origin == Origin::Target).try_for_each(|item| check_key(node, item))
+}
+
+fn check_key(node: &Node, item: &Item) -> Result<(), Problem> {
+    let (key, label) = (item.entry.key, &node.label);
+    let refuse = |why: &str| {
+        Problem::new(format!("`{key}` does nothing here: `{label}` {why}")).at(&item.entry.key_place)
+    };
+    let is_built = node.prebuilt.is_none() && !matches!(node.kind, Kind::Interface | Kind::Command);
+    let is_private = item.entry.reach == Reach::Private;
+    if !is_built && is_private && COMPILING.contains(&key) && node.declared == Some(TargetKind::Lib) {
+        return Err(refuse("compiles nothing")
+            .hint(format!("write `public.{key}` to give it to the library's users")));
+    }
+    if !is_built
+        && is_private
+        && (COMPILING.contains(&key) || MAKING.contains(&key))
+        && !(key == Key::Version && node.declared == Some(TargetKind::Lib))
+    {
+        return Err(refuse("compiles nothing"));
+    }
+    if !is_built && is_private && LINKING.contains(&key) && node.declared != Some(TargetKind::Lib) {
+        return Err(refuse("is not linked"));
+    }
+    let is_fixed = node.item(Key::Kind).is_some_and(|kind| kind.origin == Origin::Target);
+    if matches!(key, Key::Version | Key::Soversion) && is_fixed && node.kind != Kind::Shared {
+        return Err(refuse("is not a shared library"));
+    }
+    if key == Key::OutputName && node.kind == Kind::Object {
+        return Err(refuse("makes no file of its own"));
+    }
+    Ok(())
+}
+
+fn check_uses(graph: &Graph, node: &Node, item: &Item) -> Result<(), Problem> {
+    let text = item.text();
+    if matches!(item.entry.key, Key::OutputName | Key::Version | Key::Soversion)
+        && (text.contains(['/', '\\']) || text.starts_with('.'))
+    {
+        return Err(Problem::new(format!(
+            "`{}` is part of a file's name, so it cannot be `{text}`",
+            item.entry.key
+        )));
+    }
+    for piece in &item.value {
+        match *piece {
+            Piece::File(to)
+                if graph[to].prebuilt.is_none()
+                    && !graph[to].kind.is_binary()
+                    && graph[to].kind != Kind::Static =>
+            {
+                return Err(Problem::new(format!("`{}` makes no file of its own", graph[to].label)));
+            }
+            Piece::Target(to) if graph[to].kind == Kind::Command => {
+                return Err(Problem::new(format!(
+                    "`{}` is a command that runs only when it is asked for, so nothing can depend on it",
+                    graph[to].label
+                ))
+                .hint("a command that makes files for other targets is a `[generate]`"));
+            }
+            Piece::Target(to) | Piece::Out(to)
+                if graph[to].is_on_link() && !std::ptr::eq(&graph[to], node) =>
+            {
+                let lists_it =
+                    |item: &Item| item.entry.key == Key::Sources && item.nodes().any(|named| named == to);
+                if !node.items.iter().any(lists_it) {
+                    return Err(Problem::new(format!(
+                        "`{}` runs only at a link, so its files can only be listed in `sources`",
+                        graph[to].label
+                    ))
+                    .hint("for a header or other data, use `refresh = \"always\"`"));
+                }
+            }
+            _ => {}
+        }
+    }
+    Ok(())
+}
+
+fn check_generator(node: &Node) -> Result<(), Problem> {
+    let mut modes = MODES.iter().filter_map(|(key, _)| node.item(*key));
+    let hint = "a generator has one of `command`, `template` and `copy`";
+    let mode = match (modes.next(), modes.next()) {
+        (Some(item), None) => item.entry.key,
+        (Some(first), Some(second)) => {
+            let cause = format!("`{}` has both `{}` and `{}`", node.label, first.entry.key, second.entry.key);
+            return Err(Problem::new(cause).at(&second.entry.key_place).hint(hint));
+        }
+        (None, _) => {
+            return Err(Problem::new(format!("`{}` does not say how to make its files", node.label))
+                .at(&node.place)
+                .hint(hint));
+        }
+    };
+    for item in &node.items {
+        let key = item.entry.key;
+        if let Some((owner, _)) = MODES.iter().find(|(owner, keys)| *owner != mode && keys.contains(&key)) {
+            return Err(Problem::new(format!(
+                "`{key}` goes with `{owner}`, and `{}` has `{mode}`",
+                node.label
+            ))
+            .at(&item.entry.key_place));
+        }
+    }
+    Ok(())
+}

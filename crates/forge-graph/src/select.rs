@@ -1,0 +1,179 @@
+//! Picks the entries that apply to a target, from its defaults, its own table and overrides.
+
+use std::rc::Rc;
+use std::sync::Arc;
+
+use forge_base::Problem;
+use forge_manifest::{Entry, Key, Named, Reach, Table, Target, TargetKind, Text};
+use forge_packages::Package;
+
+use crate::names::main_library;
+use crate::resolve::Scope;
+use crate::{Item, NodeId, Origin, Resolver};
+
+/// A single value that may not be known yet and may not be set, with the package that wrote it.
+type Single = Option<Option<(Rc<Package>, Text)>>;
+
+/// Whether the later entry replaces the earlier.
+fn same_slot(a: &Entry, b: &Entry) -> bool {
+    fn text(text: &Option<Text>) -> Option<&str> {
+        text.as_ref().map(|text| text.value.as_str())
+    }
+    !a.is_listed
+        && a.key == b.key
+        && a.reach == b.reach
+        && text(&a.name) == text(&b.name)
+        && text(&a.files) == text(&b.files)
+}
+
+/// The target of `package` that an override names, if it names that package.
+fn overridden<'p>(table: &'p Named, package: &'p Package) -> Option<&'p str> {
+    let name = table.name.value.as_str();
+    let target = match name.split_once(':') {
+        Some((dependency, target)) if dependency == package.name => target,
+        None if name == package.name => main_library(package, name).unwrap_or(name),
+        _ => return None,
+    };
+    let alias = package.project.aliases.get(target).and_then(|alias| alias.table.entries.first());
+    Some(alias.map_or(target, |alias| &alias.text.value))
+}
+
+/// The target's table, then the overrides of it. The top project's come last, and win.
+fn layers<'p>(lineage: &'p [Rc<Package>], name: &str) -> Vec<(&'p Rc<Package>, &'p Table, Origin)> {
+    let Some((package, above)) = lineage.split_last() else { return Vec::new() };
+    let mut layers = vec![(package, &package.project.targets[name].table, Origin::Target)];
+    for owner in above.iter().rev() {
+        let tables = owner.project.overrides.iter().filter(|table| overridden(table, package) == Some(name));
+        layers.extend(tables.map(|table| (owner, &table.table, Origin::Override)));
+    }
+    layers
+}
+
+/// A library that only holds settings takes no defaults, or its users would get their `deps` and `libs`.
+fn takes_defaults(target: &Target) -> bool {
+    let has = |key| target.table.all(key).any(|entry| entry.reach.is_own());
+    let compiles = has(Key::Sources) || has(Key::SourceLists);
+    match target.kind {
+        TargetKind::Generate | TargetKind::Task => false,
+        TargetKind::Test => compiles || !has(Key::Command),
+        TargetKind::Bin => !has(Key::Prebuilt) || compiles,
+        TargetKind::Lib => {
+            let is_built = target.table.text(Key::Kind).is_some_and(|kind| kind != "interface");
+            let uses_privately = target.table.all(Key::Deps).any(|entry| entry.reach == Reach::Private);
+            compiles || (!has(Key::Prebuilt) && (is_built || uses_privately))
+        }
+    }
+}
+
+impl Resolver<'_> {
+    /// The wanted entries of a table whose conditions hold, or `None` until a check has run.
+    fn applying<'t>(
+        &mut self,
+        scope: Scope<'_>,
+        table: &'t Table,
+        wanted: Option<Key>,
+    ) -> Result<Option<Vec<&'t Entry>>, Problem> {
+        let mut entries: Vec<&Entry> = Vec::new();
+        let (mut last, mut known) = (None, true);
+        for entry in table.entries.iter().filter(|entry| wanted.is_none_or(|key| key == entry.key)) {
+            let Some(when) = &entry.when else {
+                entries.push(entry);
+                continue;
+            };
+            let holds = match last {
+                Some((condition, holds)) if Arc::ptr_eq(condition, when) => holds,
+                _ => self.holds(scope, when)?,
+            };
+            last = Some((when, holds));
+            known &= holds.is_some();
+            if holds != Some(true) {
+                continue;
+            }
+            let disagrees = |earlier: &&&Entry| {
+                earlier.when.is_some() && same_slot(earlier, entry) && earlier.text.value != entry.text.value
+            };
+            if !entry.is_listed
+                && let Some(earlier) = entries.iter().find(disagrees)
+            {
+                let first = earlier.when.as_ref().map_or("", |when| &when.text.value);
+                let cause = format!(
+                    "the conditions `{first}` and `{}` are both true, and disagree on `{}`",
+                    when.text.value, entry.key
+                );
+                return Err(Problem::new(cause)
+                    .at(&entry.text.place)
+                    .hint(format!("the other value is at {}", earlier.text.place)));
+            }
+            entries.push(entry);
+        }
+        Ok(known.then_some(entries))
+    }
+
+    /// A value that is needed before the target has a node.
+    pub(crate) fn single(&mut self, scope: Scope<'_>, name: &str, key: Key) -> Result<Single, Problem> {
+        let (lineage, mut found) = (scope.package.lineage(), None);
+        for (package, table, _) in layers(&lineage, name) {
+            let Some(entries) = self.applying(Scope { package, ..scope }, table, Some(key))? else {
+                return Ok(None);
+            };
+            found = entries.last().map(|entry| (package.clone(), entry.text.clone())).or(found);
+        }
+        Ok(Some(found))
+    }
+
+    pub(crate) fn items(&mut self, id: NodeId) -> Result<Vec<Item>, Problem> {
+        let node = &self.graph[id];
+        let (package, config, name) = (node.package.clone(), node.config, node.name.clone());
+        let (lineage, target) = (package.lineage(), &package.project.targets[&name]);
+        let mut layers = layers(&lineage, &name);
+        let opted_out = self.single(Scope { package: &package, config }, &name, Key::Defaults)?;
+        if takes_defaults(target)
+            && opted_out.is_some_and(|value| value.is_none_or(|(_, text)| text.value == "true"))
+        {
+            layers.splice(0..0, target.defaults.iter().map(|table| (&package, &**table, Origin::Defaults)));
+        }
+        let mut chosen: Vec<(&Rc<Package>, &Entry, Origin)> = Vec::new();
+        for (package, table, origin) in layers {
+            for entry in self.applying(Scope { package, config }, table, None)?.unwrap_or_default() {
+                if origin == Origin::Override && !target.kind.takes(entry) {
+                    let cause = format!("`{name}` is a `[{}]`, which has no such key", target.kind.name());
+                    return Err(Problem::new(cause).at(&entry.key_place));
+                }
+                if !entry.is_listed {
+                    chosen.retain(|(_, earlier, _)| !same_slot(earlier, entry));
+                }
+                chosen.push((package, entry, origin));
+            }
+        }
+        let mut items = Vec::with_capacity(chosen.len());
+        for (package, entry, origin) in chosen {
+            items.extend(self.item(Scope { package, config }, id, entry, origin)?);
+        }
+        Ok(items)
+    }
+
+    /// An override of a project that is in the build must name one of its targets.
+    pub(crate) fn check_overrides(&mut self) -> Result<(), Problem> {
+        for owner in self.packages.loaded().cloned().collect::<Vec<_>>() {
+            for table in &owner.project.overrides {
+                let Text { value: name, place } = &table.name;
+                let dependency = name.split(':').next().unwrap_or(name);
+                if !owner.project.dependencies.contains_key(dependency) {
+                    let hint = "an override names a dependency's target: `[override.\"dependency:target\"]`";
+                    self.dependency(dependency).map_err(|problem| problem.at(place).hint(hint))?;
+                }
+                for package in self.packages.loaded() {
+                    let targets = &package.project.targets;
+                    if let Some(target) =
+                        overridden(table, package).filter(|target| !targets.contains_key(*target))
+                    {
+                        let problem =
+                            Problem::new(format!("dependency `{dependency}` has no target `{target}`"));
+                        return Err(problem.at(place).suggest(target, targets.keys().map(String::as_str)));
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+}

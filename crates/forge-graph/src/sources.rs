@@ -1,0 +1,205 @@
+//! Works out the files that a target compiles.
+
+use foldhash::HashSet;
+use forge_base::{FileKind, FilePath, Problem};
+use forge_manifest::{Key, Manifest, Matcher, Pattern, Wanted};
+
+use crate::{Found, Item, Machines, NodeId, Paths, Source};
+
+#[derive(Default)]
+pub(crate) struct Gathered {
+    pub sources: Vec<Source>,
+    pub awaits: Vec<NodeId>,
+    /// Some sources come from a generator's listing, so there may be none yet.
+    pub open_ended: bool,
+    /// Some file was named, be it a header or an excluded one.
+    pub matched: bool,
+}
+
+struct Gatherer<'a> {
+    paths: Paths<'a>,
+    machines: &'a dyn Machines,
+    excluded: Vec<Matcher>,
+    /// The globs of the `files` tables that set a language.
+    forced: Vec<Matcher>,
+    seen: HashSet<FilePath>,
+    gathered: Gathered,
+}
+
+pub(crate) fn gather(paths: Paths<'_>, machines: &dyn Machines, id: NodeId) -> Result<Gathered, Problem> {
+    let (graph, node) = (paths.graph, &paths.graph[id]);
+    let (excluded, forced, seen, gathered) = Default::default();
+    let mut gatherer = Gatherer { paths, machines, excluded, forced, seen, gathered };
+    for item in &node.items {
+        gatherer.prepare(item)?;
+    }
+    for item in node.own(Key::Sources) {
+        gatherer.add_pattern(item).map_err(|problem| problem.at(item.place()))?;
+    }
+    for item in node.own(Key::SourceLists) {
+        gatherer.add_lists(item).map_err(|problem| problem.at(item.place()))?;
+    }
+    if crate::kinds::may_compile(node) {
+        for item in givers(graph, id).into_iter().flat_map(|used| graph[used].offered(Key::Sources)) {
+            gatherer.add_pattern(item).map_err(|problem| problem.at(item.place()))?;
+        }
+    }
+    Ok(gatherer.gathered)
+}
+
+/// The targets whose `interface.sources` `id` compiles: those it uses directly, or through one that cannot compile.
+fn givers(graph: &crate::Graph, id: NodeId) -> Vec<NodeId> {
+    crate::order::reachable(graph.direct(id), |used| {
+        let passes_all = !crate::kinds::may_compile(&graph[used]);
+        let passed = graph[used]
+            .edges
+            .iter()
+            .filter(move |edge| !edge.reach.is_own() || (passes_all && edge.reach.is_offered()));
+        passed.map(|edge| edge.to)
+    })
+}
+
+impl Gatherer<'_> {
+    /// Takes note of an item that selects sources, or only lists files.
+    fn prepare(&mut self, item: &Item) -> Result<(), Problem> {
+        let (value, text) = match (&item.only, &item.entry.files, item.entry.key) {
+            (Some(only), Some(glob), _) => (only, glob),
+            (_, _, Key::Exclude | Key::ExtraFiles) => (&item.value, &item.entry.text),
+            _ => return Ok(()),
+        };
+        let placed = |problem: Problem| problem.at(&text.place);
+        let (pattern, generator) = self.paths.pattern_from(&text.dir(), value).map_err(placed)?;
+        if pattern.is_plain()
+            && generator.is_none()
+            && self.paths.files.world.kind(&pattern.base) == FileKind::Absent
+        {
+            return Err(placed(self.paths.files.missing("the file", &pattern.base)));
+        }
+        match item.entry.key {
+            Key::Exclude => self.excluded.push(pattern.matcher().map_err(placed)?),
+            Key::Language => self.forced.push(pattern.matcher().map_err(placed)?),
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn add_pattern(&mut self, item: &Item) -> Result<(), Problem> {
+        let Found { pattern, generator, mut paths } = self.paths.find(item, Wanted::Files)?;
+        if let Some(id) = generator.filter(|_| !pattern.is_plain()) {
+            if self.paths.graph[id].is_on_link() {
+                paths = Some(self.declared_outputs(id, &pattern)?);
+            } else if self.machines.is_header(&pattern.written()) && self.forced.is_empty() {
+                self.gathered.matched = true;
+                return Ok(());
+            } else {
+                self.gathered.open_ended = true;
+                self.gathered.awaits.extend(paths.is_none().then_some(id));
+            }
+        }
+        paths.into_iter().flatten().try_for_each(|path| {
+            self.add(Source { path, generator }, pattern.is_plain(), generator.is_none())
+        })
+    }
+
+    /// An `on-link` generator cannot be run to see what it makes, so a glob sees what it declares.
+    fn declared_outputs(&self, generator: NodeId, pattern: &Pattern) -> Result<Vec<FilePath>, Problem> {
+        let (node, matcher) = (&self.paths.graph[generator], pattern.matcher()?);
+        let mut declared = Vec::new();
+        for item in [Key::Stdout, Key::Outputs, Key::Output].into_iter().flat_map(|key| node.own(key)) {
+            declared.push(self.paths.pattern_from(&node.out(), &item.value)?.0.base);
+        }
+        declared.retain(|path| matcher.covers(path));
+        if declared.is_empty() {
+            let cause = format!("`{}` runs only at a link, so a glob cannot see its files", node.label);
+            return Err(Problem::new(cause).hint("name each file, here or in its `outputs`"));
+        }
+        Ok(declared)
+    }
+
+    fn add_lists(&mut self, item: &Item) -> Result<(), Problem> {
+        let Found { generator, paths: lists, .. } = self.paths.find(item, Wanted::Files)?;
+        self.gathered.open_ended |= generator.is_some();
+        if let Some(id) = generator.filter(|_| !self.paths.is_readable(generator)) {
+            if self.paths.graph[id].is_on_link() {
+                return Err(Problem::new(
+                    "a list of sources cannot come from a generator that runs only at a link",
+                ));
+            }
+            self.gathered.awaits.push(id);
+            return Ok(());
+        }
+        for list in lists.into_iter().flatten() {
+            self.paths.require_file("the list of sources", &list)?;
+            let bytes =
+                self.paths.files.world.read(&list).map_err(|error| Problem::io("read", &list, &error))?;
+            for (number, line) in Manifest::decode(&bytes).lines().map(str::trim).enumerate() {
+                if !line.is_empty() && !line.starts_with('#') {
+                    let origin =
+                        |problem: Problem| problem.hint(format!("it is named at {list}:{}", number + 1));
+                    self.add_line(line, &list, &item.entry.text.dir(), generator).map_err(origin)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn add_line(
+        &mut self,
+        line: &str,
+        list: &FilePath,
+        manifest: &FilePath,
+        generator: Option<NodeId>,
+    ) -> Result<(), Problem> {
+        let files = self.paths.files;
+        let from = |dir: &FilePath| -> Result<(bool, Vec<FilePath>), Problem> {
+            let (pattern, _) = self.paths.pattern_from(dir, &[crate::Piece::Text(line.to_owned())])?;
+            Ok((pattern.is_plain(), pattern.find(files, Wanted::Files)?))
+        };
+        let (mut is_plain, mut found) = from(&list.folder().unwrap_or_default())?;
+        if found.first().is_none_or(|path| files.world.kind(path) == FileKind::Absent) {
+            (is_plain, found) = from(manifest)?;
+        }
+        for path in found {
+            let generator = generator.filter(|&id| path.starts_with(self.paths.graph[id].out()));
+            self.add(Source { path, generator }, is_plain, true)?;
+        }
+        Ok(())
+    }
+
+    /// A glob may match files that are not sources. A file that is named must be a source or a header.
+    fn add(&mut self, source: Source, is_named: bool, may_look: bool) -> Result<(), Problem> {
+        let path = &source.path;
+        self.gathered.matched = true;
+        if self.excluded.iter().any(|matcher| matcher.covers(path)) {
+            return Ok(());
+        }
+        if is_named && may_look {
+            self.paths.require_file("the source", path)?;
+        }
+        let is_header = || self.machines.is_header(path);
+        let extension = || path.extension().and_then(|extension| extension.to_str()).unwrap_or_default();
+        if self.machines.is_source(path)
+            || (self.forced.iter().any(|matcher| matcher.covers(path)) && (is_named || !is_header()))
+        {
+            if self.seen.insert(path.clone()) {
+                self.gathered.sources.push(source);
+            }
+        } else if ["cppm", "ixx", "cxxm", "ccm", "mpp"].contains(&extension()) {
+            return Err(Problem::new(format!(
+                "`{path}` is a C++ module unit, and those are not supported yet"
+            )));
+        } else if is_named && !is_header() {
+            let hint = match extension() {
+                "o" | "a" | "so" | "lib" | "obj" => "a file that is already compiled goes in `libs`",
+                "" if !may_look => {
+                    "name the files in the generator's folder, or use a glob such as `${out:NAME}/*.c`"
+                }
+                _ => "list it in `extra-files`, or say what it is with `files.\"NAME\".language = \"c\"`",
+            };
+            return Err(
+                Problem::new(format!("`{path}` is not C, C++, assembly or a header, by its name")).hint(hint)
+            );
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,98 @@
+//! What reaches a target from those that it uses: settings, objects, libraries, and things to run with.
+
+use forge_manifest::{Key, Reach};
+
+use crate::order::{components, reachable};
+use crate::{Graph, Item, Kind, NodeId};
+
+impl Graph {
+    fn edges(&self, id: NodeId, follows: impl Fn(Reach) -> bool) -> impl DoubleEndedIterator<Item = NodeId> {
+        self[id].edges.iter().filter(move |edge| follows(edge.reach)).map(|edge| edge.to)
+    }
+
+    /// The targets that `id` itself uses directly.
+    pub fn direct(&self, id: NodeId) -> impl DoubleEndedIterator<Item = NodeId> {
+        self.edges(id, Reach::is_own)
+    }
+
+    /// The targets whose offered settings `id` gets, each once, the nearest first.
+    pub fn visible(&self, id: NodeId) -> Vec<NodeId> {
+        let mut seen = reachable(self.direct(id), |used| {
+            self.edges(used, move |reach| used != id && reach.is_offered())
+        });
+        seen.retain(|&used| used != id);
+        seen
+    }
+
+    /// The object libraries whose objects go into `id`. What cannot hold objects passes them on.
+    pub fn objects(&self, id: NodeId) -> Vec<NodeId> {
+        let mut seen = reachable(self.direct(id), |used| {
+            self.edges(used, move |reach| match self[used].kind {
+                Kind::Object | Kind::Interface => true,
+                Kind::Generator => reach.is_offered(),
+                _ => used != id && reach == Reach::Interface,
+            })
+        });
+        seen.retain(|&used| used != id && self[used].kind == Kind::Object);
+        seen
+    }
+
+    /// Whether a library's private dependencies and link settings reach the link of its users.
+    pub fn is_open(&self, id: NodeId) -> bool {
+        matches!(self[id].kind, Kind::Static | Kind::Object | Kind::Interface)
+    }
+
+    fn linked_through(&self, used: NodeId) -> impl DoubleEndedIterator<Item = NodeId> {
+        self.edges(used, move |reach| reach.is_offered() || self.is_open(used))
+    }
+
+    /// What takes part in the link of `id`, each before what it needs. A group's members need one another.
+    pub fn link_order(&self, id: NodeId) -> Vec<Vec<NodeId>> {
+        components(self.direct(id).collect(), |used| {
+            self.linked_through(used).filter(|&to| to != id).collect()
+        })
+    }
+
+    /// The nodes that are linked into any of `binaries`.
+    pub(crate) fn linked_into(&self, binaries: Vec<NodeId>) -> Vec<NodeId> {
+        reachable(binaries.into_iter().flat_map(|id| self.direct(id)), |used| self.linked_through(used))
+    }
+
+    /// Every library that `id` is linked with or loads, however indirectly.
+    pub fn libraries(&self, id: NodeId) -> Vec<NodeId> {
+        let is_linked =
+            |used| !matches!(self[used].kind, Kind::Program | Kind::Module | Kind::Generator | Kind::Command);
+        let mut seen = reachable(self.direct(id), |used| {
+            self.edges(used, move |reach| reach.is_offered() || is_linked(used))
+        });
+        seen.retain(|&used| used != id && is_linked(used));
+        seen
+    }
+
+    /// The targets that `id` names. A generator takes only settings from the libraries in its `deps`.
+    pub fn named_by(&self, id: NodeId) -> impl Iterator<Item = NodeId> {
+        let node = &self[id];
+        let for_settings = move |item: &Item, to: NodeId| {
+            node.kind == Kind::Generator
+                && item.entry.key == Key::Deps
+                && !matches!(self[to].kind, Kind::Generator | Kind::Program | Kind::Module)
+        };
+        node.items
+            .iter()
+            .flat_map(move |item| item.nodes().filter(move |&to| to != id && !for_settings(item, to)))
+    }
+
+    /// `roots` and all that is built with them.
+    pub fn needed(&self, roots: &[NodeId]) -> Vec<NodeId> {
+        reachable(roots.iter().copied(), |id| self.named_by(id))
+    }
+
+    /// `id` and what it may use when it runs. Generators are listed, but not what they are made from.
+    pub fn at_run_time(&self, id: NodeId) -> Vec<NodeId> {
+        reachable([id].into_iter(), |used| {
+            let is_generator = self[used].kind == Kind::Generator;
+            let named = self.named_by(used).filter(move |_| !is_generator);
+            named.chain(self.edges(used, move |reach| is_generator && reach.is_offered()))
+        })
+    }
+}

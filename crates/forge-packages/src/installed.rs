@@ -1,0 +1,85 @@
+//! Looks for an installed library and its header, as a `library` dependency describes them.
+
+use forge_base::{FileKind, FilePath, Problem};
+use forge_manifest::{Files, Key, Named};
+
+use crate::Package;
+
+/// Where a toolchain looks by itself.
+#[derive(Clone, Debug, Default)]
+pub struct SearchPaths {
+    pub libraries: Vec<FilePath>,
+    /// The file names that a library's name stands for, as (prefix, suffix).
+    pub patterns: Vec<(String, String)>,
+    pub headers: Vec<FilePath>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Installed {
+    pub name: String,
+    /// `None` if the linker finds it by its name.
+    pub file: Option<FilePath>,
+    /// `None` if the compiler finds the header by itself.
+    pub include_dir: Option<FilePath>,
+}
+
+impl Installed {
+    /// The inner error says what was not found, which is no failure for an optional dependency.
+    pub fn find(
+        files: &Files<'_>,
+        owner: &Package,
+        entry: &Named,
+        system: &SearchPaths,
+    ) -> Result<Result<Self, Problem>, Problem> {
+        let text =
+            |key| entry.table.entry(key).map(|entry| owner.expand(files, &entry.text, false)).transpose();
+        let name = text(Key::Library)?.unwrap_or_default().to_string_lossy().into_owned();
+        let search = entry.table.all(Key::Search).map(|folder| owner.path(files, &folder.text));
+        let search = search.collect::<Result<Vec<_>, _>>()?;
+        let below = |names: &[&str]| {
+            search.iter().flat_map(|root| names.iter().map(|name| root.join(name))).collect::<Vec<_>>()
+        };
+        let is_file = |path: &FilePath| files.world.kind(path) == FileKind::File;
+        let missing = |what: String, folders: &[&[FilePath]]| {
+            let folders: Vec<String> = folders.concat().iter().map(FilePath::to_string).collect();
+            Problem::new(format!("dependency `{}`: the {what} was not found", entry.name.value))
+                .at(&entry.name.place)
+                .hint("install it, add its folder to `search`, or mark the dependency `optional = true`")
+                .hint(format!("looked in {}", folders.join(", ")))
+        };
+
+        let library_in = |folder: &FilePath| {
+            system
+                .patterns
+                .iter()
+                .map(|(prefix, suffix)| folder.join(format!("{prefix}{name}{suffix}")))
+                .find(is_file)
+        };
+        let own = below(&["", "lib", "lib64"]);
+        let file = own.iter().find_map(library_in);
+        if file.is_none() && system.libraries.iter().find_map(library_in).is_none() {
+            let mut problem = missing(format!("library `{name}`"), &[&own, &system.libraries]);
+            if name.starts_with("lib") || name.contains(['.', '/']) {
+                problem.hints.insert(
+                    0,
+                    "`library` is a bare name, such as \"z\" for libz.so; its folder goes in `search`".into(),
+                );
+            }
+            return Ok(Err(problem));
+        }
+        let mut include_dir = None;
+        if let Some(header) = text(Key::Header)? {
+            let own = below(&["include", "", "../include"]);
+            let holds = |folder: &&FilePath| is_file(&folder.join(&header));
+            include_dir = own.iter().find(holds).map(|folder| files.join(folder, ""));
+            if include_dir.is_none() && !system.headers.iter().any(|folder| holds(&folder)) {
+                return Ok(Err(missing(format!("header `{}`", header.display()), &[&own, &system.headers])));
+            }
+        }
+        Ok(Ok(Self {
+            name,
+            file,
+            include_dir: include_dir.filter(|folder| !system.headers.contains(folder)),
+        }))
+    }
+}

@@ -1,0 +1,134 @@
+//! A project as this build uses it, and the variables that need nothing more to be known.
+
+use std::collections::BTreeMap;
+use std::ffi::OsString;
+use std::rc::Rc;
+
+use forge_base::{FilePath, Problem};
+use forge_manifest::{Files, Part, Project, Scalar, Text, Variable, parts};
+
+#[derive(Debug)]
+pub struct Package {
+    /// The name that it has as a dependency. The top project's is empty.
+    pub name: String,
+    pub project: Project,
+    pub options: BTreeMap<String, Scalar>,
+    /// The package whose `[dependencies]` brought it in.
+    pub parent: Option<Rc<Package>>,
+    pub(crate) profile: String,
+}
+
+/// The value of a variable that is the same for every target.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Fixed {
+    Text(String),
+    Path(FilePath),
+}
+
+impl Package {
+    pub fn is_top(&self) -> bool {
+        self.parent.is_none()
+    }
+
+    /// What the user calls one of its targets.
+    pub fn label(&self, name: &str) -> String {
+        if self.is_top() { name.to_owned() } else { format!("{}:{name}", self.name) }
+    }
+
+    /// The top project first, and this package last.
+    pub fn lineage(self: &Rc<Self>) -> Vec<Rc<Self>> {
+        let mut line: Vec<_> =
+            std::iter::successors(Some(self.clone()), |package| package.parent.clone()).collect();
+        line.reverse();
+        line
+    }
+
+    pub fn option(&self, name: &str) -> Result<&Scalar, Problem> {
+        let unknown = || {
+            Problem::new(format!("unknown option `{name}`"))
+                .suggest(name, self.options.keys().map(String::as_str))
+        };
+        self.options.get(name).ok_or_else(unknown)
+    }
+
+    /// The values that an option may have, or none if it may have any.
+    pub fn allowed(&self, option: &str) -> Vec<&str> {
+        crate::options::allowed(&self.project, option)
+    }
+
+    /// The value of a variable that stands in `text`. An unset environment variable is an error in a path.
+    pub fn variable(
+        &self,
+        files: &Files<'_>,
+        variable: Variable<'_>,
+        text: &Text,
+        is_path: bool,
+    ) -> Result<Fixed, Problem> {
+        Ok(Fixed::Text(match variable {
+            Variable::Root => return Ok(Fixed::Path(self.project.dir.clone())),
+            Variable::Dir => return Ok(Fixed::Path(text.dir())),
+            Variable::ProjectName => self.project.name.clone(),
+            Variable::ProjectVersion => {
+                let unset = || {
+                    Problem::new("the project has no version")
+                        .hint("add `version = \"0.1.0\"` to `[project]`")
+                };
+                self.project.version.clone().ok_or_else(unset)?
+            }
+            Variable::Profile => self.profile.clone(),
+            Variable::Option(name) => self.option(name)?.to_string(),
+            Variable::Env(name) => match files.world.env(name).map(OsString::into_string) {
+                Some(Ok(value)) => value,
+                Some(Err(_)) => {
+                    return Err(Problem::new(format!("the environment variable {name} is not UTF-8")));
+                }
+                None if is_path => {
+                    return Err(Problem::new(format!(
+                        "this path needs the environment variable {name}, which is not set"
+                    )));
+                }
+                None => String::new(),
+            },
+            _ => return Err(Problem::new("this variable has a value only in a target")),
+        }))
+    }
+
+    /// `text` for a command that runs in the top project's root or, with `absolute`, anywhere.
+    pub fn expand(&self, files: &Files<'_>, text: &Text, absolute: bool) -> Result<OsString, Problem> {
+        let mut expanded = OsString::new();
+        for part in self.fixed(files, text, false)? {
+            match part {
+                Fixed::Text(text) => expanded.push(text),
+                Fixed::Path(path) => expanded.push(if absolute { files.absolute(&path) } else { path }),
+            }
+        }
+        Ok(expanded)
+    }
+
+    pub fn path(&self, files: &Files<'_>, text: &Text) -> Result<FilePath, Problem> {
+        let (mut base, mut rest) = (None, String::new());
+        for part in self.fixed(files, text, true)? {
+            match part {
+                Fixed::Text(text) => rest += &text.replace('\\', "/"),
+                Fixed::Path(path) if base.is_none() && rest.is_empty() => base = Some(path),
+                Fixed::Path(_) => {
+                    return Err(Problem::new("a folder's variable must start the path").at(&text.place));
+                }
+            }
+        }
+        Ok(match base {
+            Some(base) => files.join(&base, rest.trim_start_matches('/')),
+            None => files.join(&text.dir(), rest),
+        })
+    }
+
+    fn fixed(&self, files: &Files<'_>, text: &Text, is_path: bool) -> Result<Vec<Fixed>, Problem> {
+        let value = |part| match part {
+            Part::Text(text) => Ok(Fixed::Text(text.to_owned())),
+            Part::Variable(variable) => self.variable(files, variable, text, is_path),
+        };
+        parts(&text.value)
+            .and_then(|parts| parts.into_iter().map(value).collect())
+            .map_err(|problem| problem.at(&text.place))
+    }
+}
