@@ -99,10 +99,7 @@ impl<'a> Resolver<'a> {
         if self.waiting {
             return Ok(None);
         }
-        self.packages
-            .loaded()
-            .filter(|package| !package.is_top())
-            .try_for_each(|package| rules::check_names(package))?;
+        self.packages.loaded().filter(|package| !package.is_top()).try_for_each(rules::check_names)?;
         self.check_overrides()?;
         let mut graph = self.graph;
         drop_circular_defaults(&mut graph);

@@ -29,6 +29,7 @@ pub struct Project {
     /// Where `[project]` is written.
     pub place: Place,
     pub version: Option<String>,
+    pub description: Option<String>,
     pub dir: FilePath,
     pub targets: BTreeMap<String, Target>,
     /// What each alias stands for.
@@ -74,6 +75,7 @@ impl Project {
         let mut project = Self {
             name: about.text(Key::Name).unwrap_or_default().to_owned(),
             version: about.text(Key::Version).map(str::to_owned),
+            description: about.text(Key::Description).map(str::to_owned),
             dir: dir.clone(),
             place: header.place,
             targets: BTreeMap::new(),

@@ -1,73 +1,25 @@
 //! Lowers targets to actions. It does not know how they run.
+//!
+//! Each call of [`Planner::plan`] starts from the manifests that are already loaded:
+//!
+//! 1. `forge-graph` resolves the targets, asking `setup` about toolchains and checks. If a check has
+//!    not run, the plan holds the checks and no more.
+//! 2. `lower` turns each target into actions, or into a gap where it must wait or has failed.
+//! 3. `assemble` leaves out what depends on a gap, and waits for or reports the gaps that the goals reach.
 
+mod assemble;
+mod database;
+mod goals;
+mod locate;
+mod lower;
+mod planner;
 mod request;
+mod setup;
+mod show;
 
-use std::collections::HashSet;
-use std::path::{Path, PathBuf};
-
-use forge_base::{FilePath, Plan, Problem, World};
+pub use database::compile_commands;
+pub use forge_manifest::schema;
+pub use locate::{LocalSettings, Location, local_settings, locate};
+pub use planner::Planner;
 pub use request::{Goal, Request};
-
-#[derive(Clone, Debug)]
-pub struct Location {
-    pub root: PathBuf,
-    pub build_dir: FilePath,
-}
-
-#[derive(Clone, Debug, Default)]
-pub struct LocalSettings {
-    /// Absolute.
-    pub cache_dir: Option<PathBuf>,
-    pub cache_size: Option<String>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum GraphFormat {
-    Tree,
-    Dot,
-    Json,
-}
-
-fn unfinished<T>() -> Result<T, Problem> {
-    Err(Problem::new("planning is not supported yet"))
-}
-
-pub fn locate(_start: &Path) -> Result<Location, Problem> {
-    unfinished()
-}
-
-pub fn local_settings(_root: &Path) -> Result<LocalSettings, Problem> {
-    unfinished()
-}
-
-pub fn compile_commands(_plan: &Plan, _root: &Path) -> Vec<u8> {
-    b"[]\n".to_vec()
-}
-
-pub fn schema() -> String {
-    "{}\n".into()
-}
-
-pub struct Planner<'w> {
-    _world: &'w dyn World,
-}
-
-impl<'w> Planner<'w> {
-    pub fn new(world: &'w dyn World, _request: &Request) -> Result<Self, Problem> {
-        Ok(Self { _world: world })
-    }
-
-    pub fn plan(&mut self, _done: &HashSet<FilePath>) -> Result<Plan, Problem> {
-        unfinished()
-    }
-
-    /// After the final plan. With no `roots`, the whole project.
-    pub fn graph(&self, _format: GraphFormat, _roots: &[String]) -> Result<String, Problem> {
-        unfinished()
-    }
-
-    /// After the final plan. With no `target`, a list of the targets and options.
-    pub fn describe(&self, _target: Option<&str>, _json: bool) -> Result<String, Problem> {
-        unfinished()
-    }
-}
+pub use show::GraphFormat;

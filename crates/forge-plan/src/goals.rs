@@ -1,0 +1,186 @@
+//! Turns what the user asked for into targets, and those into actions.
+
+use forge_base::{ActionKind, FileKind, FilePath, Problem, Product};
+use forge_graph::{Graph, Kind, NodeId, Resolver, Root};
+use forge_manifest::{Files, Key, TargetKind};
+
+use crate::lower::{Gap, Lowering, distinct};
+use crate::{Goal, Request};
+
+/// What the request names, before the graph is finished.
+#[derive(Default)]
+pub(crate) struct Named {
+    pub nodes: Vec<NodeId>,
+    sources: Vec<FilePath>,
+}
+
+impl Named {
+    pub(crate) fn add_target(&mut self, resolver: &mut Resolver<'_>, name: &str) -> Result<(), Problem> {
+        match resolver.add_named(name)? {
+            Root::Node(node) => self.nodes.push(node),
+            Root::Disabled(condition) => {
+                return Err(Problem::new(format!(
+                    "`{name}` is disabled: its condition is false in this build"
+                ))
+                .at(&condition.place));
+            }
+            Root::Nothing => {}
+        }
+        Ok(())
+    }
+
+    pub(crate) fn from(
+        request: &Request,
+        files: &Files<'_>,
+        resolver: &mut Resolver<'_>,
+    ) -> Result<Self, Problem> {
+        let mut named = Self::default();
+        match &request.goal {
+            Goal::Named(names) => {
+                for name in names {
+                    let Err(problem) = named.add_target(resolver, name) else { continue };
+                    let path = files.join(&request.cwd, name);
+                    let path = path.strip_prefix(files.world.root()).map_or(path.clone(), FilePath::new);
+                    let is_source = forge_toolchain::Language::of(&path).is_some();
+                    match problem.place {
+                        Some(_) => return Err(problem),
+                        None if (is_source && path.starts_with(&request.build_dir))
+                            || files.world.kind(&path) == FileKind::File =>
+                        {
+                            named.sources.push(path)
+                        }
+                        None if is_source => return Err(files.missing("the source", &path)),
+                        None => return Err(problem),
+                    }
+                }
+            }
+            Goal::Run(Some(name)) => named.add_target(resolver, name)?,
+            Goal::Tests { filters, .. } => {
+                for (dependency, _) in filters.iter().filter_map(|filter| filter.split_once(':')) {
+                    let package = resolver.dependency(dependency)?;
+                    let is_wanted =
+                        |name: &str, kind| kind == TargetKind::Test && passes(filters, &package.label(name));
+                    named.nodes.extend(resolver.add_all(&package, is_wanted)?);
+                }
+            }
+            _ => {}
+        }
+        Ok(named)
+    }
+}
+
+/// `dep:text` picks the tests of `dep` whose name holds `text`.
+fn passes(filters: &[String], label: &str) -> bool {
+    let holds = |filter: &String| match (filter.split_once(':'), label.split_once(':')) {
+        (Some((wanted, text)), Some((dependency, name))) => wanted == dependency && name.contains(text),
+        (None, None) => label.contains(filter.as_str()),
+        _ => false,
+    };
+    filters.is_empty() || filters.iter().any(holds)
+}
+
+/// The targets to build, of which a `run` or a `test` starts each.
+fn roots(goal: &Goal, graph: &Graph, named: &Named) -> Result<Vec<NodeId>, Problem> {
+    let (top, is_test) =
+        (graph.top.iter().copied(), |id: NodeId| graph[id].declared == Some(TargetKind::Test));
+    Ok(match goal {
+        Goal::Default => top.filter(|&id| graph[id].is_default()).collect(),
+        Goal::All => top.filter(|&id| graph[id].is_default() || is_test(id)).collect(),
+        Goal::Named(_) => named.nodes.clone(),
+        Goal::Run(None) => vec![only_program(graph)?],
+        Goal::Run(Some(name)) => match named.nodes[..] {
+            [id] if matches!(graph[id].kind, Kind::Program | Kind::Command) => vec![id],
+            _ => {
+                return Err(Problem::new(format!(
+                    "`{name}` is not a program, a test or a task, so it cannot be run"
+                ))
+                .hint(format!("`forge build {name}` builds it")));
+            }
+        },
+        Goal::Tests { filters, labels } => {
+            let has_label = |id: NodeId| {
+                labels.is_empty()
+                    || graph[id].own(Key::Labels).any(|item| labels.iter().any(|label| label == item.text()))
+            };
+            distinct(
+                top.chain(named.nodes.iter().copied())
+                    .filter(|&id| is_test(id) && passes(filters, &graph[id].label) && has_label(id)),
+            )
+        }
+        Goal::Nothing => Vec::new(),
+    })
+}
+
+fn only_program(graph: &Graph) -> Result<NodeId, Problem> {
+    let programs: Vec<NodeId> =
+        graph.top.iter().copied().filter(|&id| graph[id].declared == Some(TargetKind::Bin)).collect();
+    let only = |fits: &dyn Fn(NodeId) -> bool| match programs
+        .iter()
+        .copied()
+        .filter(|&id| fits(id))
+        .collect::<Vec<_>>()[..]
+    {
+        [id] => Some(id),
+        _ => None,
+    };
+    let found = only(&|_| true)
+        .or_else(|| only(&|id| graph[id].is_default() && graph[id].prebuilt.is_none()))
+        .or_else(|| only(&|id| graph[id].name == graph[id].package.project.name));
+    found.ok_or_else(|| match programs.iter().map(|&id| &*graph[id].label).collect::<Vec<_>>() {
+        names if names.is_empty() => {
+            Problem::new("this project has no program to run").hint("a program is declared as `[bin.NAME]`")
+        }
+        names => Problem::new(format!("this project has several programs: {}", names.join(", ")))
+            .hint(format!("name one: `forge run {}`", names[0])),
+    })
+}
+
+/// The ids of the actions and gaps that the goal stands for, and what is to be started afterwards.
+pub(crate) fn select(
+    goal: &Goal,
+    named: &Named,
+    lowering: &mut Lowering<'_>,
+) -> Result<(Vec<FilePath>, Vec<Product>), Problem> {
+    let graph = lowering.graph;
+    let roots = roots(goal, graph, named)?;
+    let needed = graph.needed(&roots).into_iter().filter(|&id| !graph[id].is_on_link());
+    let mut ids: Vec<FilePath> = needed.flat_map(|id| lowering.outcomes[id.0].made.clone()).collect();
+    for source in &named.sources {
+        ids.extend(compiles_of(lowering, source)?);
+    }
+    let mut products = Vec::new();
+    for &node in roots.iter().filter(|_| matches!(goal, Goal::Run(_) | Goal::Tests { .. })) {
+        match lowering.product(node) {
+            Ok(product) => products.push(product),
+            Err(stop) => {
+                let id = graph[node].home.join("obj").join(&graph[node].name).join("@start");
+                ids.push(id.clone());
+                lowering.gaps.push(Gap { id, node, stop });
+            }
+        }
+    }
+    Ok((ids, products))
+}
+
+/// Each compile of `source`, or the gaps that stand in their way.
+fn compiles_of(lowering: &Lowering<'_>, source: &FilePath) -> Result<Vec<FilePath>, Problem> {
+    let compiles = lowering
+        .actions
+        .iter()
+        .filter(|action| action.kind == ActionKind::Compile && action.source.as_ref() == Some(source));
+    let mut ids: Vec<FilePath> = compiles.map(|action| action.id().clone()).collect();
+    if ids.is_empty() {
+        let graph = lowering.graph;
+        let may_have_it = |gap: &&Gap| {
+            let node = &graph[gap.node];
+            node.sources.iter().any(|own| own.path == *source)
+                || node.awaits.iter().any(|&id| source.starts_with(graph[id].out()))
+        };
+        ids.extend(lowering.gaps.iter().filter(may_have_it).map(|gap| gap.id.clone()));
+    }
+    if ids.is_empty() {
+        return Err(Problem::new(format!("no target compiles `{source}`"))
+            .hint("add it to a target's `sources`, or name a target"));
+    }
+    Ok(ids)
+}

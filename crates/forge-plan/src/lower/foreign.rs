@@ -1,0 +1,185 @@
+//! Links against libraries that forge did not build, and sees that they are found at run time.
+//!
+//! A shared library that is named by a relative path is copied into the build folder under the name
+//! by which it is loaded, so that programs still run when that folder is moved.
+
+use forge_base::{FileKind, FilePath, Problem};
+use forge_graph::{Item, NodeId, Piece};
+use forge_manifest::Key;
+use forge_toolchain::{Library, Os, PrebuiltKind};
+
+use super::layout::nested;
+use super::link::Line;
+use super::{Lowering, Stop};
+
+/// Whether an entry of `libs` is a path rather than a name for `-l`.
+pub(crate) fn names_a_file(text: &str) -> bool {
+    let has_extension = [".a", ".so", ".o", ".lib", ".dll", ".dylib"].iter().any(|end| text.ends_with(end))
+        || text.contains(".so.");
+    !text.starts_with(':') && (text.contains(['/', '\\']) || has_extension)
+}
+
+fn is_name(item: &Item) -> bool {
+    item.entry.key == Key::Libs && matches!(&item.value[..], [Piece::Text(text)] if !names_a_file(text))
+}
+
+impl Lowering<'_> {
+    /// The files among the `libs` in `items`. Their names are kept for the end of the line.
+    pub(super) fn add_libs(
+        &mut self,
+        line: &mut Line,
+        id: NodeId,
+        items: &[&Item],
+    ) -> Result<Vec<Library>, Stop> {
+        let (mut files, mut names) = (Vec::new(), Vec::new());
+        for item in items.iter().filter(|item| item.entry.key == Key::Libs) {
+            match item.value[..] {
+                _ if is_name(item) => names.push(item.text().to_owned()),
+                [Piece::File(to)] => {
+                    let hint = format!("write `deps = [\"{}\"]`", self.graph[to].label);
+                    return Err(Problem::new("`libs` is for libraries from outside the project")
+                        .at(item.place())
+                        .hint(hint)
+                        .into());
+                }
+                _ => files.push(self.add_foreign(line, id, item)?),
+            }
+        }
+        self.warn_of_targets(id, items);
+        line.names.push(names);
+        Ok(files)
+    }
+
+    /// `libs = ["core"]` does not link the target `core`.
+    fn warn_of_targets(&mut self, id: NodeId, items: &[&Item]) {
+        let targets = &self.graph[id].package.project.targets;
+        let is_library =
+            |name| targets.get(name).is_some_and(|target| target.kind == forge_manifest::TargetKind::Lib);
+        let lists_it = |item: &Item| {
+            targets.get(item.text()).is_some_and(|target| {
+                target.table.all(Key::Libs).any(|own| own.text.place.span == item.place().span)
+            })
+        };
+        for item in items.iter().filter(|item| is_name(item) && is_library(item.text()) && !lists_it(item)) {
+            let problem = Problem::new(format!(
+                "`libs` looks for an installed `{}`, not for the target of that name",
+                item.text()
+            ));
+            self.warnings.push(problem.at(item.place()).hint("to use the target, move it to `deps`"));
+        }
+    }
+
+    /// Adds `link-dirs`. One that holds a shared library which the link names is also a run path.
+    pub(super) fn add_dirs(&mut self, line: &mut Line, items: &[&Item]) -> Result<(), Stop> {
+        for item in items.iter().filter(|item| item.entry.key == Key::LinkDirs) {
+            line.after.extend(self.layout.made_for(item)?);
+            for folder in self.folders(item)? {
+                let holds = |library: &Library| match library {
+                    Library::Name(name) => {
+                        let file =
+                            name.strip_prefix(':').map_or_else(|| format!("lib{name}.so"), str::to_owned);
+                        self.paths.files.world.kind(&folder.join(file)) == FileKind::File
+                    }
+                    _ => false,
+                };
+                if item.nodes().next().is_some() || line.link.libraries.iter().any(holds) {
+                    line.run_dirs.push(folder.clone());
+                    line.has_foreign = true;
+                }
+                line.link.link_dirs.push(folder);
+            }
+        }
+        Ok(())
+    }
+
+    /// The file that `item` names, once it can be read.
+    fn foreign_file(&self, item: &Item) -> Result<(FilePath, forge_toolchain::Prebuilt), Stop> {
+        let (path, generator) = self.paths.plain(item)?;
+        self.wait_for(generator)?;
+        let found = self.paths.require_file("the library", &path).and_then(|()| self.configs.inspect(&path));
+        let found = found.map_err(|problem| match item.text() {
+            name if is_bare_file(item) => {
+                let bare = name.strip_prefix("lib").unwrap_or(name).split('.').next().unwrap_or(name);
+                problem.hint(format!("an installed library goes by its bare name: write \"{bare}\""))
+            }
+            _ => problem,
+        });
+        Ok((path, found.map_err(|problem| problem.at(item.place()))?))
+    }
+
+    pub(super) fn add_foreign(&mut self, line: &mut Line, id: NodeId, item: &Item) -> Result<Library, Stop> {
+        let (path, found) = self.foreign_file(item)?;
+        if found.kind != PrebuiltKind::Shared {
+            line.link.cxx |= self.holds_cxx(&path);
+            return Ok(Library::File(path));
+        }
+        let loaded = self.provide(id, &path, found.soname.as_deref())?;
+        if self.configs.platform(self.graph[id].config)?.os == Os::Windows {
+            return Ok(Library::Shared(path));
+        }
+        // Its own folder comes first, where it finds the libraries that were shipped beside it.
+        let beside = path.with_file_name(loaded.file_name().unwrap_or_default());
+        let is_loadable = item.nodes().next().is_none()
+            && self.paths.files.world.kind(&FilePath::new(beside)) == FileKind::File;
+        line.run_dirs.extend(path.folder().filter(|_| is_loadable).into_iter().chain(loaded.folder()));
+        line.has_foreign = true;
+        if found.soname.is_some() || loaded == path {
+            line.after.push(loaded);
+            return Ok(Library::Shared(path));
+        }
+        // With no soname, the linker records the name that it is given, which must not be a path.
+        let name = format!(":{}", loaded.file_name().unwrap_or_default().display());
+        line.link.link_dirs.extend(loaded.folder());
+        line.link.indirect.push(loaded);
+        Ok(Library::Name(name))
+    }
+
+    /// Takes note of a library that one of the link's shared libraries loads.
+    pub(super) fn add_loaded(&mut self, line: &mut Line, id: NodeId, item: &Item) -> Result<(), Stop> {
+        if is_name(item) || matches!(item.value[..], [Piece::File(_)]) {
+            return Ok(());
+        }
+        let (path, found) = self.foreign_file(item)?;
+        if found.kind == PrebuiltKind::Shared {
+            line.link.indirect.push(self.provide(id, &path, found.soname.as_deref())?);
+        }
+        Ok(())
+    }
+
+    /// The file from which `id` can load the shared library at `path`.
+    fn provide(&mut self, id: NodeId, path: &FilePath, soname: Option<&str>) -> Result<FilePath, Problem> {
+        let (node, folder) = (&self.graph[id], path.folder().unwrap_or_default());
+        let name = soname
+            .filter(|name| !name.contains('/') && !name.starts_with('.'))
+            .map_or(path.file_name().unwrap_or_default(), |name| name.as_ref());
+        let copy = if self.configs.platform(node.config)?.os == Os::Windows {
+            node.home.join("bin").join(name)
+        } else if path.is_absolute()
+            && !path.starts_with(self.configs.folder(node.config))
+            && self.paths.files.world.kind(&folder.join(name)) == FileKind::File
+        {
+            self.outcomes[id.0].loads.push(path.clone());
+            return Ok(path.clone());
+        } else {
+            nested(&self.configs.folder(node.config).join("prebuilt"), &folder, "").join(name)
+        };
+        self.copy(id, path, &copy);
+        Ok(copy)
+    }
+
+    /// Whether an archive calls the C++ library, so that a C program must be linked with the C++ driver.
+    fn holds_cxx(&mut self, path: &FilePath) -> bool {
+        const SIGNS: [&[u8]; 5] = [b"__gxx_personality", b"\0_ZNSt", b"\0_ZSt", b"\0_Znw", b"__cxxabiv1"];
+        let world = self.paths.files.world;
+        let read = || {
+            world
+                .read(path)
+                .is_ok_and(|data| SIGNS.iter().any(|sign| memchr::memmem::find(&data, sign).is_some()))
+        };
+        *self.cxx_archives.entry(path.clone()).or_insert_with(read)
+    }
+}
+
+fn is_bare_file(item: &Item) -> bool {
+    item.entry.key == Key::Libs && !item.text().is_empty() && !item.text().contains(['/', '\\'])
+}

@@ -1,0 +1,270 @@
+//! Makes the one action of a generator, whose output is its whole folder.
+
+use std::ffi::{OsStr, OsString};
+use std::os::unix::ffi::OsStrExt;
+use std::sync::Arc;
+
+use foldhash::HashMap;
+use forge_base::{
+    ActionKind, Command, Depfile, DepfileKind, FileKind, FilePath, OutputKind, Problem, Recipe, Refresh, Work,
+};
+use forge_graph::{Item, Kind, Machines, NodeId, Piece};
+use forge_manifest::{Key, Scalar};
+
+use super::runtime::Listed;
+use super::{Lowering, Seen, Stop, distinct, template};
+
+/// What a generator reads, and what else must be done before it.
+#[derive(Default)]
+struct Reads {
+    inputs: Vec<FilePath>,
+    after: Vec<FilePath>,
+}
+
+impl Lowering<'_> {
+    pub(super) fn generate(&mut self, id: NodeId) -> Result<(), Stop> {
+        let (node, mut reads) = (&self.graph[id], Reads::default());
+        let work = match (node.item(Key::Template), node.item(Key::Copy)) {
+            (Some(template), _) => self.template(id, template)?,
+            (_, Some(_)) => self.gather_copies(id, &mut reads)?,
+            _ => self.command(id, &mut reads)?,
+        };
+        for item in node.own(Key::Deps) {
+            reads.after.extend(
+                item.nodes()
+                    .filter(|&to| self.graph[to].kind == Kind::Generator)
+                    .map(|to| self.graph[to].out()),
+            );
+        }
+        let mut action = self.action(id, ActionKind::Generate, work, node.out());
+        action.outputs[0].kind = OutputKind::Tree;
+        action.inputs = distinct(reads.inputs).into_iter().map(Into::into).collect();
+        action.after = distinct(reads.after);
+        action.refresh = match node.text(Key::Refresh) {
+            Some("always") => Refresh::Always,
+            Some("on-link") => Refresh::OnLink,
+            _ => Refresh::OnChange,
+        };
+        self.make(id, action);
+        Ok(())
+    }
+
+    /// A file that `item` names in the generator's own folder.
+    fn inside(&self, id: NodeId, item: &Item) -> Result<FilePath, Problem> {
+        let out = self.graph[id].out();
+        let (pattern, _) =
+            self.paths.pattern_from(&out, &item.value).map_err(|problem| problem.at(item.place()))?;
+        let path = pattern.written();
+        if path == out
+            || !path.starts_with(&out)
+            || path.strip_prefix(&out).is_ok_and(|below| below.iter().any(|part| part == ".."))
+        {
+            return Err(Problem::new(format!("`{}` must name a file inside `${{out}}`", item.entry.key))
+                .at(item.place()));
+        }
+        if item.text().contains('*') {
+            return Err(
+                Problem::new(format!("`{}` takes file names, not globs", item.entry.key)).at(item.place())
+            );
+        }
+        Ok(path)
+    }
+
+    fn template(&self, id: NodeId, item: &Item) -> Result<Work, Stop> {
+        let (node, world) = (&self.graph[id], self.paths.files.world);
+        let (source, generator) = self.paths.plain(item)?;
+        self.wait_for(generator)?;
+        self.paths.require_file("the template", &source).map_err(|problem| problem.at(item.place()))?;
+        let text =
+            world.read(&source).map_err(|error| Problem::io("read", &source, &error).at(item.place()))?;
+        let mut values = HashMap::default();
+        for item in node.own(Key::Values) {
+            let text = self.layout.render(&item.value, Seen::Root)?.to_string_lossy().into_owned();
+            values.insert(
+                item.name(),
+                if item.entry.is_bool { item.entry.scalar() } else { Scalar::Text(text) },
+            );
+        }
+        let mut stop = None;
+        let mut lookup = |name: &str| {
+            if let Some(variable) = name.strip_prefix("ENV{").and_then(|rest| rest.strip_suffix('}')) {
+                return world.env(variable).map(|value| Scalar::Text(value.to_string_lossy().into_owned()));
+            }
+            values.get(name).or_else(|| node.package.options.get(name)).cloned().or_else(|| {
+                let answer =
+                    self.configs.check(node.config, &node.package, node.package.project.checks.get(name)?);
+                let answer =
+                    answer.map_err(Stop::Failed).and_then(|answer| answer.ok_or(Stop::Waits(Vec::new())));
+                answer.map_err(|why| _ = stop.get_or_insert(why)).ok()
+            })
+        };
+        let contents = template::expand(&text, node.flag(Key::AtOnly) == Some(true), &mut lookup);
+        let name = source.file_name().unwrap_or_default().as_bytes();
+        let usual = || {
+            node.out().join(OsStr::from_bytes(
+                name.strip_suffix(b".in").filter(|stem| !stem.is_empty()).unwrap_or(name),
+            ))
+        };
+        let path = node.item(Key::Output).map_or_else(|| Ok(usual()), |item| self.inside(id, item))?;
+        stop.map_or(Ok(Work::Write { path, contents }), Err)
+    }
+
+    fn gather_copies(&self, id: NodeId, reads: &mut Reads) -> Result<Work, Stop> {
+        let (out, mut copies, mut origins) = (self.graph[id].out(), Vec::new(), HashMap::default());
+        for item in self.graph[id].own(Key::Copy) {
+            for Listed { path, below } in self.list(item, false)? {
+                match origins.insert(below.clone(), path.clone()) {
+                    None => copies.push((path.clone(), out.join(below))),
+                    Some(first) if first == path => {}
+                    Some(first) => {
+                        return Err(Problem::new(format!(
+                            "`{first}` and `{path}` would both be copied to `{below}`"
+                        ))
+                        .at(item.place())
+                        .into());
+                    }
+                }
+                reads.inputs.push(path);
+            }
+        }
+        Ok(Work::Copy(copies))
+    }
+
+    fn command(&mut self, id: NodeId, reads: &mut Reads) -> Result<Work, Stop> {
+        let node = &self.graph[id];
+        let from = Seen::Folder(&node.dir);
+        let lists =
+            node.own(Key::Inputs).map(|item| self.list(item, false)).collect::<Result<Vec<_>, _>>()?;
+        let inputs = distinct(lists.into_iter().flatten().map(|listed| listed.path));
+        reads.inputs.clone_from(&inputs);
+        for item in node.items.iter().filter(|item| item.entry.reach.is_own()) {
+            self.read_named(id, item, reads)?;
+        }
+
+        let mut words = node.own(Key::Command);
+        let Some(first) = words.next() else {
+            return Err(Problem::new("`command` is empty").at(&node.place).into());
+        };
+        let (program, mut args) = self.program(id, first, from)?;
+        reads.inputs.extend(program.is_relative().then(|| program.clone()));
+        for item in words {
+            if !item.value.contains(&Piece::Inputs) {
+                let word = self.layout.render(&item.value, from)?;
+                self.read_argument(id, item, &word, &inputs, reads);
+                args.push(word);
+                continue;
+            }
+            for input in &inputs {
+                let filled = |piece: &Piece| {
+                    if *piece == Piece::Inputs { Piece::Path(input.clone()) } else { piece.clone() }
+                };
+                args.push(self.layout.render(&item.value.iter().map(filled).collect::<Vec<_>>(), from)?);
+            }
+        }
+        let env = node
+            .own(Key::Env)
+            .map(|item| Ok((item.name().to_owned(), Some(self.layout.render(&item.value, from)?))));
+        let recipe = Recipe {
+            program,
+            cwd: node.dir.clone(),
+            env: env.collect::<Result<_, Problem>>()?,
+            jobserver: true,
+            ..Recipe::default()
+        };
+        let files = |key| node.own(key).map(|item| self.inside(id, item)).collect::<Result<Vec<_>, _>>();
+        Ok(Work::Run(Command {
+            recipe: Arc::new(recipe),
+            args,
+            depfiles: files(Key::Depfile)?
+                .into_iter()
+                .map(|path| Depfile { path, kind: DepfileKind::Generator })
+                .collect(),
+            stdout: files(Key::Stdout)?.pop(),
+            required: files(Key::Outputs)?,
+            ..Command::default()
+        }))
+    }
+
+    /// Adds what the command reads of the targets that `item` names.
+    fn read_named(&self, id: NodeId, item: &Item, reads: &mut Reads) -> Result<(), Stop> {
+        let key = item.entry.key;
+        if !matches!(key, Key::Command | Key::Env | Key::Deps | Key::Inputs) {
+            return Ok(());
+        }
+        for to in item.nodes().filter(|&to| to != id) {
+            match self.graph[to].kind {
+                Kind::Generator if key == Key::Inputs => {}
+                Kind::Generator => {
+                    let tree = self.tree(to)?;
+                    let one = match &item.value[..] {
+                        [Piece::Out(_), Piece::Text(below)] => {
+                            Some(self.graph[to].out().with_suffix(below)).filter(|path| tree.contains(path))
+                        }
+                        _ => None,
+                    };
+                    reads.inputs.extend(one.map_or(tree, |path| vec![path]));
+                    reads.after.push(self.graph[to].out());
+                }
+                Kind::Program | Kind::Module | Kind::Shared
+                    if key != Key::Deps || self.graph[to].kind != Kind::Shared =>
+                {
+                    let (loads, made) = self.to_run(to);
+                    reads.inputs.extend(loads);
+                    reads.after.extend(made);
+                }
+                _ if key == Key::Deps => {}
+                _ => reads.inputs.push(self.layout.file(to)?),
+            }
+        }
+        Ok(())
+    }
+
+    /// An argument that names a file, whole or after a `=` or `@`, is an input.
+    fn read_argument(
+        &mut self,
+        id: NodeId,
+        item: &Item,
+        word: &OsString,
+        inputs: &[FilePath],
+        reads: &mut Reads,
+    ) {
+        let (node, files, bytes) = (&self.graph[id], self.paths.files, word.as_bytes());
+        if item.nodes().next().is_some() || bytes.len() > 1024 || bytes.contains(&b'\n') {
+            return;
+        }
+        let after_sign = bytes.iter().position(|&b| b == b'=').map(|at| &bytes[at + 1..]);
+        let folder_flag = bytes.strip_prefix(b"-I");
+        for name in [Some(bytes), after_sign, bytes.strip_prefix(b"@"), folder_flag]
+            .into_iter()
+            .flatten()
+            .filter(|name| !name.is_empty())
+        {
+            let path = files.join(&node.dir, OsStr::from_bytes(name));
+            if path.starts_with("/proc") || path.starts_with("/dev") {
+                continue;
+            }
+            let is_covered = || {
+                let inside = |input: &FilePath| {
+                    input.starts_with(&path) || (path.as_bytes() == b"." && input.is_relative())
+                };
+                let globs_it =
+                    |item| self.paths.pattern(item).is_ok_and(|(pattern, _)| inside(&pattern.base));
+                node.item(Key::Depfile).is_some()
+                    || inputs.iter().any(inside)
+                    || node.own(Key::Inputs).any(globs_it)
+            };
+            match files.world.kind(&path) {
+                FileKind::File => reads.inputs.push(path),
+                FileKind::Folder if !is_covered() => self.warnings.push(
+                    Problem::new(format!(
+                        "`{}` is given the folder `{path}`, but a change in it will not run it again",
+                        node.label
+                    ))
+                    .at(item.place())
+                    .hint("list what it reads there in `inputs`, or have it write a `depfile`"),
+                ),
+                _ => {}
+            }
+        }
+    }
+}

@@ -1,0 +1,121 @@
+//! Where each target's files go, and how a value is written for the command that gets it.
+
+use std::ffi::OsString;
+
+use forge_base::{FilePath, Problem};
+use forge_graph::{Graph, Item, Kind, NodeId, Piece};
+use forge_manifest::Key;
+use forge_toolchain::{Os, SharedNames};
+
+use crate::setup::Configs;
+
+/// Where a command runs, which decides how it is given paths.
+#[derive(Clone, Copy)]
+pub(crate) enum Seen<'a> {
+    Root,
+    /// The root, in the compile of this source.
+    Compile(&'a FilePath),
+    Folder(&'a FilePath),
+    Anywhere,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Layout<'a> {
+    pub graph: &'a Graph,
+    pub configs: &'a Configs<'a>,
+}
+
+/// `path` below `folder`, with `.o` or the like as `suffix`. No two paths give the same result: `..` and the
+/// file system's root become names that start with `@`, and a name that starts with one gets another.
+pub(super) fn nested(folder: &FilePath, path: &FilePath, suffix: &str) -> FilePath {
+    let mut bytes = Vec::with_capacity(folder.as_bytes().len() + path.as_bytes().len() + 8);
+    bytes.extend_from_slice(folder.as_bytes());
+    for part in path.as_bytes().split(|&b| b == b'/') {
+        let (lead, part): (&[u8], &[u8]) = match part {
+            b"" => (b"/@root", b""),
+            b".." => (b"/@up", b""),
+            [b'@', ..] => (b"/@", part),
+            _ => (b"/", part),
+        };
+        bytes.extend_from_slice(lead);
+        bytes.extend_from_slice(part);
+    }
+    bytes.extend_from_slice(suffix.as_bytes());
+    FilePath::from_bytes(&bytes)
+}
+
+impl Layout<'_> {
+    pub(super) fn objects(&self, id: NodeId) -> FilePath {
+        self.graph[id].home.join("obj").join(&self.graph[id].name)
+    }
+
+    fn stem(&self, id: NodeId) -> &str {
+        self.graph[id].text(Key::OutputName).unwrap_or(&self.graph[id].name)
+    }
+
+    pub(super) fn shared_names(&self, id: NodeId) -> Result<SharedNames, Problem> {
+        let node = &self.graph[id];
+        Ok(self.configs.platform(node.config)?.shared_library(
+            self.stem(id),
+            node.text(Key::Version),
+            node.text(Key::Soversion),
+        ))
+    }
+
+    /// The target's main file, or a generator's folder. What has neither gets a name that no action makes.
+    pub(crate) fn file(&self, id: NodeId) -> Result<FilePath, Problem> {
+        let (node, stem) = (&self.graph[id], self.stem(id));
+        if let Some(path) = &node.prebuilt {
+            return Ok(path.clone());
+        }
+        let platform = || self.configs.platform(node.config);
+        let (folder, name) = match node.kind {
+            Kind::Program => ("bin", platform()?.program(stem)),
+            Kind::Static => ("lib", platform()?.static_library(stem)),
+            Kind::Module => ("lib", platform()?.module(stem)),
+            Kind::Shared => {
+                (if platform()?.os == Os::Windows { "bin" } else { "lib" }, self.shared_names(id)?.file)
+            }
+            Kind::Generator => return Ok(node.out()),
+            _ => return Ok(self.objects(id)),
+        };
+        Ok(node.home.join(folder).join(name))
+    }
+
+    /// The files and folders, made by other targets, that `item` names.
+    pub(super) fn made_for(&self, item: &Item) -> Result<Vec<FilePath>, Problem> {
+        item.nodes().filter(|&id| !self.graph[id].is_on_link()).map(|id| self.file(id)).collect()
+    }
+
+    pub(super) fn path(&self, path: &FilePath, from: Seen<'_>) -> OsString {
+        let path = match from {
+            Seen::Root | Seen::Compile(_) => path.clone(),
+            Seen::Folder(folder) => self.configs.files.relative(path, folder),
+            Seen::Anywhere => self.configs.files.absolute(path),
+        };
+        let lead = if matches!(path.as_bytes().first(), Some(b'-' | b'@')) { "./" } else { "" };
+        [lead.as_ref(), path.as_os_str()].into_iter().collect()
+    }
+
+    pub(crate) fn render(&self, value: &[Piece], from: Seen<'_>) -> Result<OsString, Problem> {
+        let mut text = OsString::new();
+        for piece in value {
+            match (piece, from) {
+                (Piece::Text(more), _) => text.push(more),
+                (Piece::Path(path), _) => text.push(self.path(path, from)),
+                (Piece::File(id) | Piece::Out(id), _) => {
+                    // A shell would look for a bare name on PATH.
+                    let path = self.path(&self.file(*id)?, from);
+                    text.push(if path.as_encoded_bytes().contains(&b'/') { "" } else { "./" });
+                    text.push(path);
+                }
+                (Piece::Target(id), _) => text.push(&*self.graph[*id].label),
+                (Piece::Source, Seen::Compile(source)) => text.push(source),
+                (Piece::Source, _) => text.push("${source}"),
+                (Piece::Inputs, _) => text.push("${inputs}"),
+                (Piece::Property(name), _) => text.push(format!("${{property.{name}}}")),
+            }
+        }
+        Ok(text)
+    }
+}

@@ -1,0 +1,170 @@
+//! Turns each node of the graph into actions, or into a gap if it cannot be lowered yet.
+
+mod compile;
+mod foreign;
+mod generate;
+mod layout;
+mod link;
+mod products;
+mod runtime;
+mod settings;
+mod template;
+
+use std::rc::Rc;
+
+use foldhash::HashMap;
+use forge_base::{Action, ActionKind, FilePath, Problem, Work};
+use forge_graph::{Graph, Kind, NodeId, Paths};
+use forge_toolchain::Step;
+
+use self::compile::Compiled;
+pub(crate) use self::foreign::names_a_file;
+pub(crate) use self::layout::{Layout, Seen};
+use self::settings::Usage;
+use crate::setup::Configs;
+
+/// Why something has no action.
+#[derive(Clone, Debug)]
+pub(crate) enum Stop {
+    /// These generators must run first. With none, it is checks that it waits for.
+    Waits(Vec<FilePath>),
+    /// This is reported only if the goals need the target, so that a missing tool stops nothing else.
+    Failed(Problem),
+}
+
+impl From<Problem> for Stop {
+    fn from(problem: Problem) -> Self {
+        Self::Failed(problem)
+    }
+}
+
+/// Stands where an action would be.
+pub(crate) struct Gap {
+    pub id: FilePath,
+    pub node: NodeId,
+    pub stop: Stop,
+}
+
+#[derive(Clone, Default)]
+pub(crate) struct Outcome {
+    /// The ids of the actions and gaps that make up the target.
+    pub made: Vec<FilePath>,
+    /// Its own files that running or loading it reads.
+    pub loads: Vec<FilePath>,
+}
+
+pub(crate) struct Lowering<'a> {
+    pub graph: &'a Graph,
+    pub paths: Paths<'a>,
+    pub configs: &'a Configs<'a>,
+    pub layout: Layout<'a>,
+    pub actions: Vec<Action>,
+    pub gaps: Vec<Gap>,
+    pub warnings: Vec<Problem>,
+    /// For each node.
+    pub outcomes: Vec<Outcome>,
+    compiled: Vec<Result<Compiled, Stop>>,
+    offers: Vec<Option<Result<Rc<Usage<'a>>, Stop>>>,
+    /// The copies and symlinks that several targets may ask for, as indexes into `actions`.
+    shared: HashMap<FilePath, usize>,
+    /// Whether each prebuilt archive holds C++.
+    cxx_archives: HashMap<FilePath, bool>,
+}
+
+impl<'a> Lowering<'a> {
+    pub(crate) fn run(paths: Paths<'a>, configs: &'a Configs<'a>) -> Result<Self, Problem> {
+        let (graph, count) = (paths.graph, paths.graph.nodes.len());
+        settings::check_standards(graph)?;
+        let mut this = Self {
+            graph,
+            paths,
+            configs,
+            layout: Layout { graph, configs },
+            actions: Vec::with_capacity(graph.nodes.iter().map(|node| node.sources.len() + 1).sum()),
+            gaps: Vec::new(),
+            warnings: Vec::new(),
+            outcomes: vec![Outcome::default(); count],
+            compiled: Vec::new(),
+            offers: vec![None; count],
+            shared: HashMap::default(),
+            cxx_archives: HashMap::default(),
+        };
+        this.compiled = graph.ids().map(|id| this.compile(id)).collect();
+        for id in graph.ids() {
+            if let Err(stop) = this.combine(id) {
+                this.gap(id, this.layout.file(id).unwrap_or_else(|_| this.layout.objects(id)), stop);
+            }
+        }
+        for id in graph.ids().filter(|&id| graph[id].kind == Kind::Program) {
+            if let Err(stop) = this.runtime_files(id) {
+                this.gap(id, this.layout.objects(id).join("@runtime"), stop);
+            }
+        }
+        for id in graph.ids().filter(|&id| graph[id].kind == Kind::Generator) {
+            if let Err(stop) = this.generate(id) {
+                this.gap(id, graph[id].out(), stop);
+            }
+        }
+        Ok(this)
+    }
+
+    fn gap(&mut self, node: NodeId, id: FilePath, stop: Stop) {
+        self.outcomes[node.0].made.push(id.clone());
+        self.outcomes[node.0].loads.push(id.clone());
+        self.gaps.push(Gap { id, node, stop });
+    }
+
+    fn action(&self, id: NodeId, kind: ActionKind, work: Work, output: FilePath) -> Action {
+        Action::new(
+            kind,
+            self.graph[id].label.clone(),
+            self.configs.folder(self.graph[id].config).clone(),
+            work,
+            output,
+        )
+    }
+
+    fn step(&self, id: NodeId, step: Step) -> Action {
+        step.into_action(self.graph[id].label.clone(), self.configs.folder(self.graph[id].config).clone())
+    }
+
+    /// Adds an action that is part of building `id`.
+    fn make(&mut self, id: NodeId, action: Action) {
+        self.outcomes[id.0].made.push(action.id().clone());
+        self.actions.push(action);
+    }
+
+    /// Adds an action unless another target has added the same.
+    fn share(&mut self, action: Action) {
+        if self.shared.get(action.id()).is_none_or(|&index| self.actions[index].work != action.work) {
+            self.shared.insert(action.id().clone(), self.actions.len());
+            self.actions.push(action);
+        }
+    }
+
+    /// Copies a file that `id` needs when it runs.
+    fn copy(&mut self, id: NodeId, from: &FilePath, to: &FilePath) {
+        if from != to {
+            let mut action =
+                self.action(id, ActionKind::Copy, Work::Copy(vec![(from.clone(), to.clone())]), to.clone());
+            action.inputs.push(from.clone().into());
+            self.share(action);
+            self.outcomes[id.0].made.push(to.clone());
+            self.outcomes[id.0].loads.push(to.clone());
+        }
+    }
+
+    /// Stops until the generator has run, if there is one.
+    fn wait_for(&self, generator: Option<NodeId>) -> Result<(), Stop> {
+        match generator {
+            Some(id) if !self.paths.is_readable(generator) => Err(Stop::Waits(vec![self.graph[id].out()])),
+            _ => Ok(()),
+        }
+    }
+}
+
+/// Drops each item that equals an earlier one.
+pub(crate) fn distinct<T: Clone + Eq + std::hash::Hash>(items: impl IntoIterator<Item = T>) -> Vec<T> {
+    let mut seen = foldhash::HashSet::default();
+    items.into_iter().filter(|item| seen.insert(item.clone())).collect()
+}

@@ -1,0 +1,236 @@
+//! Gathers what a target is compiled with, from itself and from what it uses.
+
+use std::ffi::OsString;
+use std::rc::Rc;
+
+use forge_base::{ActionKind, FileKind, FilePath, OutputKind, Problem, Work};
+use forge_graph::{Graph, Item, Kind, NodeId, Origin};
+use forge_manifest::{Key, Wanted};
+use forge_toolchain::{Family, Identity, Language, Standard};
+
+use super::layout::nested;
+use super::{Lowering, Seen, Stop, distinct};
+use crate::setup::{flag_keys, spell};
+
+const FLAG_KEYS: [Key; 5] = [Key::Defines, Key::Flags, Key::CFlags, Key::CxxFlags, Key::AsmFlags];
+
+#[derive(Clone, Default)]
+pub(super) struct Usage<'a> {
+    pub include_dirs: Vec<FilePath>,
+    pub system_include_dirs: Vec<FilePath>,
+    /// What must be made before a compile that has these settings.
+    pub after: Vec<FilePath>,
+    /// Defines and flags, in the order in which they apply.
+    pub flags: Vec<&'a Item>,
+    /// The standards that dependencies ask for.
+    pub standards: Vec<&'a Item>,
+    pub threads: bool,
+}
+
+impl<'a> Lowering<'a> {
+    pub(super) fn usage(&mut self, id: NodeId) -> Result<Usage<'a>, Stop> {
+        let graph = self.graph;
+        let own = graph[id].items.iter().filter(|item| item.entry.reach.is_own() && item.only.is_none());
+        let (defaults, own): (Vec<&Item>, Vec<&Item>) = own.partition(|item| item.origin == Origin::Defaults);
+        let (defaults, mut all) = (self.gather(id, &defaults)?, self.gather(id, &own)?);
+        let own_flags = std::mem::take(&mut all.flags);
+        let mut add = |more: &Usage<'a>| {
+            all.include_dirs.extend_from_slice(&more.include_dirs);
+            all.system_include_dirs.extend_from_slice(&more.system_include_dirs);
+            all.after.extend_from_slice(&more.after);
+            all.flags.extend_from_slice(&more.flags);
+            all.standards.extend_from_slice(&more.standards);
+            all.threads |= more.threads;
+        };
+        add(&defaults);
+        for used in graph.visible(id) {
+            add(&*self.offer(used)?);
+        }
+        all.flags.extend(own_flags);
+        Ok(Usage {
+            include_dirs: distinct(all.include_dirs),
+            system_include_dirs: distinct(all.system_include_dirs),
+            after: distinct(all.after),
+            ..all
+        })
+    }
+
+    /// What the users of `id` get from it alone.
+    fn offer(&mut self, id: NodeId) -> Result<Rc<Usage<'a>>, Stop> {
+        if let Some(known) = &self.offers[id.0] {
+            return known.clone();
+        }
+        let node = &self.graph[id];
+        let items: Vec<&Item> = node.items.iter().filter(|item| item.entry.reach.is_offered()).collect();
+        let offer = self.gather(id, &items).map(|mut offer| {
+            offer.standards = node.offered(Key::CStd).chain(node.offered(Key::CxxStd)).collect();
+            offer.threads = node.kind == Kind::Threads;
+            if node.kind == Kind::Generator && !node.is_on_link() {
+                offer.include_dirs.push(node.out());
+                offer.after.push(node.out());
+            }
+            Rc::new(offer)
+        });
+        self.offers[id.0].insert(offer).clone()
+    }
+
+    fn gather(&mut self, id: NodeId, items: &[&'a Item]) -> Result<Usage<'a>, Stop> {
+        let mut usage = Usage::default();
+        for key in FLAG_KEYS {
+            usage.flags.extend(items.iter().filter(|item| item.entry.key == key));
+        }
+        for item in items {
+            match item.entry.key {
+                Key::IncludeDirs => usage.include_dirs.extend(self.folders(item)?),
+                Key::SystemIncludeDirs => usage.system_include_dirs.extend(self.folders(item)?),
+                Key::IncludeAliases => {
+                    let (folder, link) = self.alias(id, item)?;
+                    usage.include_dirs.push(folder);
+                    usage.after.push(link);
+                }
+                key if FLAG_KEYS.contains(&key) => {}
+                _ => continue,
+            }
+            usage.after.extend(self.made_before(id, item)?);
+        }
+        Ok(usage)
+    }
+
+    /// What a compile of `id` must wait for because `item` names it. A define may name a file that is built
+    /// from that very compile, such as a program's own plugin, and then only its path is wanted.
+    pub(super) fn made_before(&self, id: NodeId, item: &Item) -> Result<Vec<FilePath>, Problem> {
+        let comes_later =
+            |to| self.graph[to].kind != Kind::Generator && self.graph.needed(&[to]).contains(&id);
+        if item.entry.key == Key::Defines && item.nodes().any(comes_later) {
+            return Ok(Vec::new());
+        }
+        self.layout.made_for(item)
+    }
+
+    pub(super) fn folders(&mut self, item: &Item) -> Result<Vec<FilePath>, Stop> {
+        let found = self.paths.find(item, Wanted::Folders)?;
+        let (files, base) = (self.paths.files, &found.pattern.base);
+        if found.pattern.is_plain() && found.generator.is_none() {
+            match files.world.kind(base) {
+                FileKind::File => {
+                    let problem =
+                        Problem::new(format!("`{}` takes folders, and `{base}` is a file", item.entry.key));
+                    return Err(problem
+                        .at(item.place())
+                        .hint(format!(
+                            "write the folder that holds it: `{}`",
+                            base.folder().unwrap_or_default()
+                        ))
+                        .into());
+                }
+                FileKind::Absent if base.is_relative() => {
+                    let problem = files.missing("the folder", base).at(item.place());
+                    let is_misspelt = problem.hints.iter().any(|hint| hint.contains("Letter case"));
+                    self.warnings.extend(is_misspelt.then_some(problem));
+                }
+                _ => {}
+            }
+        }
+        match found.paths {
+            Some(paths) => Ok(paths),
+            None => self.wait_for(found.generator).map(|()| Vec::new()),
+        }
+    }
+
+    /// The include folder that holds an alias, and the alias, which is a symlink. No target's name is in
+    /// either, so that two targets with the same alias still compile alike.
+    fn alias(&mut self, id: NodeId, item: &Item) -> Result<(FilePath, FilePath), Stop> {
+        let refuse = |cause: String| Stop::Failed(Problem::new(cause).at(item.place()));
+        let (name, found) = (item.name(), self.folders(item)?);
+        if name.split('/').any(|part| matches!(part, "" | "." | "..")) {
+            return Err(refuse(format!("`{name}` cannot be the name of an include folder")));
+        }
+        let target = match &found[..] {
+            [only]
+                if item.nodes().next().is_some() || self.paths.files.world.kind(only) == FileKind::Folder =>
+            {
+                only
+            }
+            [only] => return Err(self.paths.files.missing("the folder", only).at(item.place()).into()),
+            [] => return Err(refuse(format!("no folder matches the alias `{name}`"))),
+            [first, second, ..] => {
+                return Err(refuse(format!(
+                    "several folders match the alias `{name}`, such as `{first}` and `{second}`"
+                )));
+            }
+        };
+        let aliases = self.configs.folder(self.graph[id].config).join("aliases");
+        let folder = nested(&aliases, target, &format!("/@as-{}", name.replace('/', "@")));
+        let link = folder.join(name);
+        let points_to = self.paths.files.relative(target, &link.folder().unwrap_or_default());
+        let mut action = self.action(id, ActionKind::Symlink, Work::Symlink(points_to), link.clone());
+        action.outputs[0].kind = OutputKind::Symlink;
+        self.share(action);
+        Ok((folder, link))
+    }
+
+    pub(super) fn flags(
+        &self,
+        items: &[&Item],
+        language: Language,
+        from: Seen<'_>,
+    ) -> Result<Vec<OsString>, Problem> {
+        let keys = flag_keys(language);
+        let applying = items.iter().filter(|item| keys.contains(&item.entry.key));
+        applying.map(|item| Ok(spell(item.entry.key, self.layout.render(&item.value, from)?))).collect()
+    }
+
+    /// The target's own standard or else the default one, raised by those of its dependencies.
+    pub(super) fn standard(
+        &self,
+        id: NodeId,
+        usage: &Usage<'_>,
+        language: Language,
+    ) -> Result<Option<Standard>, Problem> {
+        let key = match language {
+            Language::C => Key::CStd,
+            Language::Cxx => Key::CxxStd,
+            _ => return Ok(None),
+        };
+        let node = &self.graph[id];
+        let mut own: Vec<&Item> = node.own(key).collect();
+        if own.iter().any(|item| item.origin != Origin::Defaults) {
+            own.retain(|item| item.origin != Origin::Defaults);
+        }
+        own.sort_by_key(|item| item.entry.reach.is_offered());
+        let asked = own.iter().chain(usage.standards.iter().filter(|item| item.entry.key == key));
+        let mut standards = asked.map(|item| parse(item)).collect::<Result<Vec<_>, _>>()?;
+        if own.is_empty() && !standards.is_empty() {
+            standards.insert(
+                0,
+                Standard::parse(language, usual_standard(self.configs.identity(node.config)?, language))?,
+            );
+        }
+        Ok(standards.into_iter().reduce(Standard::raised_to))
+    }
+}
+
+/// What a compiler follows when it is not told.
+fn usual_standard(compiler: &Identity, language: Language) -> &'static str {
+    match (language, compiler.family, compiler.major()) {
+        (Language::Cxx, Family::Gcc, 16..) => "gnu++20",
+        (Language::Cxx, Family::Gcc, 11..) | (Language::Cxx, Family::Clang, 16..) => "gnu++17",
+        (Language::Cxx, ..) => "gnu++14",
+        (_, Family::Gcc, 15..) => "gnu23",
+        (_, Family::Gcc, 8..) | (_, Family::Clang, 11..) => "gnu17",
+        _ => "gnu11",
+    }
+}
+
+fn parse(item: &Item) -> Result<Standard, Problem> {
+    let language = if item.entry.key == Key::CStd { Language::C } else { Language::Cxx };
+    Standard::parse(language, item.text()).map_err(|problem| problem.at(item.place()))
+}
+
+/// A misspelt standard is an error even where nothing is compiled in its language.
+pub(super) fn check_standards(graph: &Graph) -> Result<(), Problem> {
+    let items = graph.nodes.iter().flat_map(|node| &node.items);
+    items
+        .filter(|item| matches!(item.entry.key, Key::CStd | Key::CxxStd))
+        .try_for_each(|item| parse(item).map(drop))
+}

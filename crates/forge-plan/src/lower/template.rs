@@ -1,0 +1,116 @@
+//! Fills in a template as CMake's `configure_file` does, and Meson's `#mesondefine` too.
+
+use forge_manifest::Scalar;
+
+/// Gives the value of a name, or `None` if it is unset. `$ENV{X}` asks for `ENV{X}`.
+pub(super) type Lookup<'a> = &'a mut dyn FnMut(&str) -> Option<Scalar>;
+
+/// Works on bytes, so that text in any encoding that extends ASCII passes through.
+pub(super) fn expand(template: &[u8], at_only: bool, lookup: Lookup<'_>) -> Vec<u8> {
+    let mut out = Vec::with_capacity(template.len());
+    for line in template.split_inclusive(|&b| b == b'\n') {
+        let text = line.strip_suffix(b"\n").unwrap_or(line);
+        let text = text.strip_suffix(b"\r").unwrap_or(text);
+        let defined = directive(text, lookup);
+        substitute(defined.as_deref().unwrap_or(text), at_only, lookup, &mut out);
+        out.push(b'\n');
+    }
+    out
+}
+
+/// The line with its `#cmakedefine`, `#cmakedefine01` or `#mesondefine` carried out, if it has one.
+fn directive(line: &[u8], lookup: Lookup<'_>) -> Option<Vec<u8>> {
+    let (head, word, tail) = memchr::memchr_iter(b'#', line).find_map(|hash| {
+        let rest = line[hash + 1..].trim_ascii_start();
+        let (word, tail) = rest.split_at(rest.iter().position(u8::is_ascii_whitespace)?);
+        matches!(word, b"cmakedefine" | b"cmakedefine01" | b"mesondefine")
+            .then(|| (&line[..line.len() - rest.len()], word, tail))
+    })?;
+    let name = tail.trim_ascii_start();
+    let name = &name[..name.iter().take_while(|&&b| b.is_ascii_alphanumeric() || b == b'_').count()];
+    let name = str::from_utf8(name).ok()?;
+    let value = lookup(name);
+    let is_true = value.as_ref().is_some_and(Scalar::is_true);
+    Some(match (word, value) {
+        (b"cmakedefine01", _) => [head, b"define", tail, if is_true { b" 1" } else { b" 0" }].concat(),
+        (b"cmakedefine", _) if is_true => [head, b"define", tail].concat(),
+        (b"mesondefine", Some(Scalar::Bool(true))) => format!("#define {name}").into(),
+        (b"mesondefine", Some(Scalar::Bool(false))) => format!("#undef {name}").into(),
+        (b"mesondefine", Some(Scalar::Text(text))) => format!("#define {name} {text}").into(),
+        _ => format!("/* #undef {name} */").into(),
+    })
+}
+
+fn substitute(mut text: &[u8], at_only: bool, lookup: Lookup<'_>, out: &mut Vec<u8>) {
+    // Where each `${` that is still open starts in `out`. They nest, as in `${A_${B}}`.
+    let mut open: Vec<(usize, &str)> = Vec::new();
+    let is_name = |b: &u8| b.is_ascii_alphanumeric() || b"_./+-".contains(b);
+    let mut value = |name: &[u8]| {
+        lookup(&String::from_utf8_lossy(name)).map(|value| value.to_string()).unwrap_or_default()
+    };
+    while let [first, rest @ ..] = text {
+        let length = if *first == b'@' { rest.iter().take_while(|b| is_name(b)).count() } else { 0 };
+        if length > 0 && rest.get(length) == Some(&b'@') {
+            out.extend(value(&rest[..length]).bytes());
+            text = &rest[length + 1..];
+        } else if let Some(opener) =
+            ["${", "$ENV{"].into_iter().find(|opener| !at_only && text.starts_with(opener.as_bytes()))
+        {
+            open.push((out.len(), opener));
+            out.extend(opener.bytes());
+            text = &text[opener.len()..];
+        } else {
+            text = rest;
+            match open.pop_if(|_| *first == b'}') {
+                Some((start, opener)) if out[start + opener.len()..].iter().all(is_name) => {
+                    let written = out.split_off(start);
+                    let name =
+                        if opener == "${" { written[2..].to_vec() } else { [&written[1..], b"}"].concat() };
+                    out.extend(value(&name).bytes());
+                }
+                _ => out.push(*first),
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn filled(template: &str, at_only: bool) -> String {
+        let mut lookup = |name: &str| match name {
+            "YES" => Some(Scalar::Bool(true)),
+            "NO" => Some(Scalar::Bool(false)),
+            "OFF" => Some(Scalar::Text("off".into())),
+            "V" | "A_1" | "ENV{HOME}" => Some(Scalar::Text("7".into())),
+            _ => None,
+        };
+        String::from_utf8(expand(template.as_bytes(), at_only, &mut lookup)).unwrap()
+    }
+
+    #[test]
+    fn directives_follow_cmake_and_meson() {
+        let lines = [
+            ("#cmakedefine YES \"@V@\"", "#define YES \"7\""),
+            ("#  cmakedefine YES", "#  define YES"),
+            ("#cmakedefine OFF 1", "/* #undef OFF */"),
+            ("#cmakedefine UNSET", "/* #undef UNSET */"),
+            ("#cmakedefine01 YES\r", "#define YES 1"),
+            ("#cmakedefine01 UNSET", "#define UNSET 0"),
+            ("#mesondefine YES", "#define YES"),
+            ("#mesondefine NO", "#undef NO"),
+            ("#mesondefine V", "#define V 7"),
+        ];
+        for (given, expected) in lines {
+            assert_eq!(filled(given, false), format!("{expected}\n"));
+        }
+    }
+
+    #[test]
+    fn only_whole_references_are_replaced() {
+        let template = "a@b.c @V@ ${V} ${A_${YES}} @UNSET@| $ENV{HOME} ${not a name} @ $ }";
+        assert_eq!(filled(template, false), "a@b.c 7 7 7 | 7 ${not a name} @ $ }\n");
+        assert_eq!(filled("@V@ ${V}", true), "7 ${V}\n");
+    }
+}

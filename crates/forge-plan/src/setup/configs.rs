@@ -1,0 +1,200 @@
+//! The configurations of a build: each toolchain under the one profile. It answers the graph's questions.
+
+use std::cell::RefCell;
+use std::ffi::OsString;
+use std::rc::Rc;
+
+use foldhash::HashMap;
+use forge_base::{FilePath, Problem};
+use forge_graph::{ConfigId, Facts, Kind, Machines};
+use forge_manifest::{Files, Key, Named, Scalar};
+use forge_packages::{Package, SearchPaths};
+use forge_toolchain::{CompileSettings, Language, Link, Platform, Prebuilt, PrebuiltKind};
+
+use super::checks::Checks;
+use super::tools::Tools;
+
+const HOST: &str = "host";
+/// The toolchain that `CC` and `CXX` name, or the machine's own.
+const UNNAMED: ConfigId = ConfigId(0);
+/// The machine's own toolchain, for when `CC` names a cross compiler.
+const FOR_BUILD: ConfigId = ConfigId(1);
+
+struct Config<'w> {
+    folder: FilePath,
+    declared: Option<Named>,
+    /// A toolchain's problem matters only if it is used.
+    tools: Result<Tools<'w>, Problem>,
+}
+
+pub(crate) struct Configs<'w> {
+    pub files: Rc<Files<'w>>,
+    pub checks: Checks,
+    top: Rc<Package>,
+    profiles: Vec<String>,
+    main: ConfigId,
+    configs: Vec<Config<'w>>,
+    prebuilt: RefCell<HashMap<FilePath, Prebuilt>>,
+}
+
+impl<'w> Configs<'w> {
+    pub(super) fn new(
+        files: Rc<Files<'w>>,
+        top: Rc<Package>,
+        build_dir: &FilePath,
+        profiles: Vec<String>,
+        toolchains: Vec<Named>,
+    ) -> Self {
+        let config = |prefix: &str, declared: Option<Named>| {
+            let name =
+                if prefix.is_empty() { profiles[0].clone() } else { format!("{prefix}-{}", profiles[0]) };
+            let tools =
+                Tools::new(&files, &top, &profiles, declared.as_ref(), prefix == HOST && declared.is_none());
+            Config { folder: build_dir.join(name), declared, tools }
+        };
+        let mut configs = vec![config("", None), config(HOST, None)];
+        configs.extend(toolchains.into_iter().map(|named| config(&named.name.value.clone(), Some(named))));
+        Self {
+            files,
+            checks: Checks::default(),
+            top,
+            profiles,
+            main: UNNAMED,
+            configs,
+            prebuilt: RefCell::default(),
+        }
+    }
+
+    pub(super) fn choose(&mut self, toolchain: &str) -> Result<(), Problem> {
+        self.main = self.config(toolchain)?;
+        Ok(())
+    }
+
+    pub(crate) fn folder(&self, config: ConfigId) -> &FilePath {
+        &self.configs[config.0].folder
+    }
+
+    pub(crate) fn ids(&self) -> impl Iterator<Item = ConfigId> {
+        // A toolchain that the user calls `host` takes the folder of the built-in one.
+        let is_replaced =
+            self.configs[FOR_BUILD.0 + 1..].iter().any(|config| config.folder == *self.folder(FOR_BUILD));
+        (0..self.configs.len()).map(ConfigId).filter(move |&id| id != FOR_BUILD || !is_replaced)
+    }
+
+    pub(crate) fn tools(&self, config: ConfigId) -> Result<&Tools<'w>, Problem> {
+        self.configs[config.0].tools.as_ref().map_err(Clone::clone)
+    }
+
+    pub(crate) fn platform(&self, config: ConfigId) -> Result<&Platform, Problem> {
+        Ok(&self.identity(config)?.platform)
+    }
+
+    pub(crate) fn identity(&self, config: ConfigId) -> Result<&forge_toolchain::Identity, Problem> {
+        let place = self.configs[config.0].declared.as_ref().map(|named| named.name.place.clone());
+        self.tools(config)?.toolchain.identity().map_err(|problem| Problem { place, ..problem })
+    }
+
+    /// The words that go before a program of this configuration. Their paths are absolute.
+    pub(crate) fn runner(&self, config: ConfigId) -> Result<Vec<OsString>, Problem> {
+        let entries = self.configs[config.0].declared.iter().flat_map(|named| named.table.all(Key::Runner));
+        let words: Vec<OsString> =
+            entries.map(|entry| self.top.expand(&self.files, &entry.text, true)).collect::<Result<_, _>>()?;
+        Ok(match &words[..] {
+            [line] if forge_toolchain::find_program(self.files.world, line).is_none() => {
+                line.to_string_lossy().split_whitespace().map(Into::into).collect()
+            }
+            _ => words,
+        })
+    }
+
+    pub(crate) fn inspect(&self, path: &FilePath) -> Result<Prebuilt, Problem> {
+        if let Some(known) = self.prebuilt.borrow().get(path) {
+            return Ok(known.clone());
+        }
+        let found = Prebuilt::read(self.files.world, path)?;
+        Ok(self.prebuilt.borrow_mut().entry(path.clone()).or_insert(found).clone())
+    }
+}
+
+impl Machines for Configs<'_> {
+    fn main(&self) -> ConfigId {
+        self.main
+    }
+
+    fn config(&self, toolchain: &str) -> Result<ConfigId, Problem> {
+        let name = |id: ConfigId| self.configs[id.0].declared.as_ref().map(|named| named.name.value.as_str());
+        match self.ids().find(|&id| name(id) == Some(toolchain)) {
+            Some(id) => Ok(id),
+            None if toolchain == HOST => {
+                Ok(if self.platform(UNNAMED)?.is_native() { UNNAMED } else { FOR_BUILD })
+            }
+            None => Err(super::unknown("toolchain", toolchain, self.ids().filter_map(name).collect())),
+        }
+    }
+
+    fn home(&self, config: ConfigId, package: &Package) -> FilePath {
+        let folder = self.folder(config);
+        if package.is_top() { folder.clone() } else { folder.join("deps").join(&package.name) }
+    }
+
+    fn facts(&self, config: ConfigId) -> Result<Facts, Problem> {
+        let identity = self.identity(config)?;
+        let Platform { os, arch, .. } = &identity.platform;
+        Ok(Facts {
+            os: os.name(),
+            is_unix: os.is_unix(),
+            arch: arch.clone(),
+            compiler: identity.family.name(),
+        })
+    }
+
+    fn profiles(&self) -> &[String] {
+        &self.profiles
+    }
+
+    fn check(
+        &self,
+        config: ConfigId,
+        package: &Rc<Package>,
+        check: &Named,
+    ) -> Result<Option<Scalar>, Problem> {
+        self.checks.ask(self, config, package, check).map_err(|problem| problem.at(&check.name.place))
+    }
+
+    fn search_paths(&self, config: ConfigId) -> Result<SearchPaths, Problem> {
+        let Tools { toolchain, flags, .. } = self.tools(config)?;
+        let (base_flags, name) = (flags.compile(Language::C), self.folder(config).join("probe"));
+        let link = Link {
+            output: name.clone(),
+            compile_flags: base_flags.clone(),
+            flags: flags.link(),
+            ..Link::default()
+        };
+        let libraries = toolchain.link(&link)?.command.recipe.libraries.clone().unwrap_or_default();
+        let compiler =
+            toolchain.compiler(Language::C, &CompileSettings { base_flags, ..CompileSettings::default() })?;
+        let headers = compiler.compile(&name, &name).command.recipe.includes.clone().unwrap_or_default();
+        Ok(SearchPaths {
+            libraries: libraries.folders,
+            patterns: libraries.patterns,
+            headers: headers.angled,
+        })
+    }
+
+    fn prebuilt(&self, path: &FilePath) -> Result<Kind, Problem> {
+        Ok(match self.inspect(path)?.kind {
+            PrebuiltKind::Static => Kind::Static,
+            PrebuiltKind::Shared => Kind::Shared,
+            PrebuiltKind::Object => Kind::Object,
+            PrebuiltKind::Program => Kind::Program,
+        })
+    }
+
+    fn is_source(&self, path: &FilePath) -> bool {
+        Language::of(path).is_some()
+    }
+
+    fn is_header(&self, path: &FilePath) -> bool {
+        Language::is_header(path)
+    }
+}

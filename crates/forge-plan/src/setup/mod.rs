@@ -1,0 +1,83 @@
+//! Turns the request's preset, profile and toolchain into configurations, and runs checks in them.
+
+mod checks;
+mod configs;
+mod flags;
+mod probes;
+mod profiles;
+mod tools;
+
+use forge_base::{FileKind, Problem};
+use forge_manifest::{Files, Key, LOCAL_MANIFEST, Manifest, Named, Project};
+use forge_packages::{Choice, Packages};
+
+pub(crate) use self::configs::Configs;
+pub(crate) use self::flags::{flag_keys, spell};
+use crate::Request;
+
+pub(crate) fn load<'w>(
+    files: &std::rc::Rc<Files<'w>>,
+    request: &Request,
+) -> Result<(Packages, Configs<'w>), Problem> {
+    let project = Project::load(files, &".".into())?;
+    let local = match files.world.kind(&LOCAL_MANIFEST.into()) {
+        FileKind::Absent => Manifest::default(),
+        _ => Manifest::read(files, &LOCAL_MANIFEST.into())?,
+    };
+    let toolchains = merged(&project.toolchains, local.toolchains);
+    let presets = merged(&project.presets, local.presets);
+    let preset = match &request.preset {
+        Some(name) => match presets.iter().find(|preset| preset.name.value == *name) {
+            Some(preset) => preset.table.clone(),
+            None => {
+                return Err(unknown(
+                    "preset",
+                    name,
+                    presets.iter().map(|preset| preset.name.value.as_str()).collect(),
+                ));
+            }
+        },
+        None => Default::default(),
+    };
+    let chosen = |given: &Option<String>, key| match (given, preset.entry(key)) {
+        (Some(name), _) => Some((name.clone(), None)),
+        (None, entry) => entry.map(|entry| (entry.text.value.clone(), Some(entry.text.place.clone()))),
+    };
+    let placed =
+        |place| move |problem: Problem| Problem { place: problem.place.clone().or(place), ..problem };
+
+    let (name, place) = chosen(&request.profile, Key::Profile).unwrap_or(("debug".into(), None));
+    let chain = profiles::chain(&project, &name).map_err(placed(place))?;
+    let from_preset = preset.all(Key::Options).filter_map(|entry| {
+        let name = entry.name.as_ref()?.value.clone();
+        Some(Choice { name, value: entry.text.value.clone(), place: Some(entry.key_place.clone()) })
+    });
+    let given = request.options.iter().cloned().map(|(name, value)| Choice { name, value, place: None });
+    let packages = Packages::new(files, project, &name, from_preset.chain(given).collect())?;
+
+    let mut configs =
+        Configs::new(files.clone(), packages.top.clone(), &request.build_dir, chain, toolchains);
+    if let Some((name, place)) = chosen(&request.toolchain, Key::Toolchain) {
+        configs.choose(&name).map_err(placed(place))?;
+    }
+    Ok((packages, configs))
+}
+
+/// One person's table replaces the project's of the same name.
+fn merged(shared: &[Named], mut local: Vec<Named>) -> Vec<Named> {
+    let kept: Vec<Named> = shared
+        .iter()
+        .filter(|table| local.iter().all(|own| own.name.value != table.name.value))
+        .cloned()
+        .collect();
+    local.extend(kept);
+    local
+}
+
+fn unknown(what: &str, name: &str, valid: Vec<&str>) -> Problem {
+    let problem = Problem::new(format!("unknown {what} `{name}`")).suggest(name, valid.iter().copied());
+    match valid[..] {
+        [] => problem.hint(format!("declare it as `[{what}.{name}]` in forge.toml or {LOCAL_MANIFEST}")),
+        _ => problem.hint(format!("the {what}s are {}", valid.join(", "))),
+    }
+}

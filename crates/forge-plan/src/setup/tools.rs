@@ -1,0 +1,58 @@
+//! One toolchain under the build's profile, as its tables and the environment describe it.
+
+use forge_base::Problem;
+use forge_manifest::{Files, Key, Named, Table};
+use forge_packages::Package;
+use forge_toolchain::{Language, Spec, Toolchain};
+
+use super::flags::BaseFlags;
+use super::profiles;
+
+pub(crate) struct Tools<'w> {
+    pub toolchain: Toolchain<'w>,
+    pub flags: BaseFlags,
+    pub lto: bool,
+}
+
+impl<'w> Tools<'w> {
+    /// `for_build` asks for the machine's own compiler, whatever `CC` says.
+    pub(super) fn new(
+        files: &Files<'w>,
+        top: &Package,
+        profiles: &[String],
+        declared: Option<&Named>,
+        for_build: bool,
+    ) -> Result<Self, Problem> {
+        let empty = Table::default();
+        let table = declared.map_or(&empty, |named| &named.table);
+        let words = |table: &Table, key| {
+            table.all(key).map(|entry| top.expand(files, &entry.text, false)).collect::<Result<Vec<_>, _>>()
+        };
+        let mut flags = BaseFlags::default();
+        flags.add_table(files, top, table)?;
+        let mut spec = Spec {
+            cc: words(table, Key::Cc)?,
+            cxx: words(table, Key::Cxx)?,
+            ar: words(table, Key::Ar)?,
+            linker: words(table, Key::Linker)?.pop(),
+            sysroot: table.entry(Key::Sysroot).map(|entry| top.path(files, &entry.text)).transpose()?,
+            launcher: words(table, Key::Launcher)?,
+            flags: flags.compile(Language::C),
+        };
+        let mut lto = false;
+        for name in profiles.iter().rev() {
+            flags.add_flags(profiles::built_in_flags(name));
+            if let Some(Named { table, .. }) = profiles::declared(&top.project, name) {
+                flags.add_table(files, top, table)?;
+                lto = table.flag(Key::Lto).unwrap_or(lto);
+                spec.linker = words(table, Key::Linker)?.pop().or(spec.linker);
+            }
+        }
+        if for_build {
+            spec.cc = vec![files.world.env("CC_FOR_BUILD").unwrap_or("cc".into())];
+            spec.cxx.extend(files.world.env("CXX_FOR_BUILD"));
+        }
+        flags.add_environment(files.world, if for_build { "_FOR_BUILD" } else { "" })?;
+        Ok(Self { toolchain: Toolchain::new(files.world, spec), flags, lto })
+    }
+}
