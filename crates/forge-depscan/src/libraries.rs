@@ -11,7 +11,14 @@ use crate::findings::{Findings, Identity, Listed};
 
 impl Findings<'_> {
     /// Records one run of a linker. `listed` is what its depfile names, and is empty after a failure.
-    pub fn add_link(&mut self, search: &LibrarySearch, listed: &[FilePath]) {
+    /// It may leave out the files that the command line names, if the archives among them are `given`.
+    pub fn add_link<'p>(
+        &mut self,
+        search: &LibrarySearch,
+        listed: &[FilePath],
+        given: impl Iterator<Item = &'p FilePath>,
+    ) {
+        self.read.extend(given.filter_map(thin_members).flatten());
         let (sight, here) = (self.sight, FilePath::default());
         let searched: HashSet<Identity> =
             search.folders.iter().filter_map(|folder| sight.identity(folder)).collect();

@@ -1,1 +1,22 @@
-//! Decides which actions are stale and runs them in parallel.
+//! Decides which actions are stale, runs them in parallel, and says what happens as events.
+//! It knows no manifest and no terminal.
+//!
+//! A [`Session`] holds one build folder. [`Session::sealed`] answers a request that has nothing to
+//! do; otherwise a [`Build`] takes plans until one is complete, and [`Build::finish`] runs it.
+
+mod build;
+mod clean;
+mod event;
+mod graph;
+mod job;
+mod key;
+mod os;
+mod session;
+mod stored;
+mod world;
+
+pub use build::{Build, Options};
+pub use event::{Ending, Event, Finished, Outcome, Summary};
+pub use os::process::{Exit, Group, serve_as_keeper};
+pub use session::Session;
+pub use world::Recorder;

@@ -73,13 +73,6 @@ impl Files {
         known.unwrap_or_else(|| self.table_mut().intern(path, view))
     }
 
-    /// The rows that `path` has, in any view.
-    pub fn ids(&self, path: &FilePath) -> Vec<FileId> {
-        let mut table = self.table_mut();
-        table.complete_index();
-        View::ALL.into_iter().filter_map(|view| table.find(path.as_bytes(), view)).collect()
-    }
-
     pub fn path(&self, id: FileId) -> FilePath {
         self.table().row(id).path.clone()
     }
@@ -132,10 +125,15 @@ impl Files {
         seen.iter().all(|&(id, value)| table.row(id).value == value).then_some(table.tick)
     }
 
-    /// Makes the next use of each of these rows look at the disk.
-    pub fn doubt(&self, ids: impl IntoIterator<Item = FileId>) {
+    /// Makes the next use of `path`, in any view, look at the disk.
+    pub fn doubt_path(&self, path: &FilePath) {
         let mut table = self.table_mut();
-        ids.into_iter().for_each(|id| table.rows[id.index()].seen.epoch = 0);
+        table.complete_index();
+        for view in View::ALL {
+            if let Some(id) = table.find(path.as_bytes(), view) {
+                table.rows[id.index()].seen.epoch = 0;
+            }
+        }
     }
 
     /// Makes the next use of every row look at the disk.
@@ -167,15 +165,15 @@ impl Files {
             || clock::precedes(seen.stamp.ctime, start.time) && !look::redirected_since(&path, start.time)
     }
 
-    /// Whether `name` is a file in `folder`, with the row whose value changes if the answer does.
+    /// Whether `name` is a file in `folder`, with the row, and its value, that changes if the answer does.
     /// For a missing file that is its first missing component, which many names have in common.
-    pub fn find(&self, folder: &FilePath, name: &FilePath) -> (bool, FileId) {
+    pub fn find(&self, folder: &FilePath, name: &FilePath) -> (bool, FileId, Value) {
         let name = name.as_bytes();
         let mut path = Vec::with_capacity(folder.as_bytes().len() + 1 + name.len());
         if !name.starts_with(b"/") && folder.as_bytes() != b"." {
             let (id, value) = self.kind_of(folder.as_bytes());
             if value != Value::Folder {
-                return (false, id);
+                return (false, id, value);
             }
             path.extend_from_slice(folder.as_bytes());
             path.push(b'/');
@@ -185,11 +183,11 @@ impl Files {
         for end in (start + 1..path.len()).filter(|&end| path[end] == b'/') {
             let (id, value) = self.kind_of(&path[..end]);
             if value != Value::Folder {
-                return (false, id);
+                return (false, id, value);
             }
         }
         let (id, value) = self.kind_of(&path);
-        (matches!(value, Value::Data { .. } | Value::Other), id)
+        (matches!(value, Value::Data { .. } | Value::Other), id, value)
     }
 
     fn kind_of(&self, path: &[u8]) -> (FileId, Value) {

@@ -40,7 +40,7 @@ pub enum View {
 }
 
 impl View {
-    pub const ALL: [Self; 5] = [Self::Content, Self::Interface, Self::Listing, Self::Kind, Self::Link];
+    pub(super) const ALL: [Self; 5] = [Self::Content, Self::Interface, Self::Listing, Self::Kind, Self::Link];
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -61,7 +61,7 @@ fn a_stamp_is_not_kept_for_a_file_as_new_as_the_clock() {
 fn a_missing_file_is_watched_through_its_folder() {
     let scene = Scene::new();
     scene.write("inc/other.h", "");
-    let (found, witness) = scene.files.find(&scene.path("inc"), &"sys/v.h".into());
+    let (found, witness, _) = scene.files.find(&scene.path("inc"), &"sys/v.h".into());
     assert!(!found);
     assert_eq!(scene.files.path(witness), scene.path("inc/sys"));
     assert!(!scene.changed_by(witness, || _ = scene.write("inc/unrelated.h", "")));
@@ -73,7 +73,7 @@ fn a_dangling_link_is_not_vouched_for_by_its_folder() {
     let scene = Scene::new();
     scene.write("far/keep", "");
     symlink("far/v.h", scene.path("v.h")).unwrap();
-    let (_, witness) = scene.files.find(&scene.path(""), &"v.h".into());
+    let (_, witness, _) = scene.files.find(&scene.path(""), &"v.h".into());
     assert!(scene.changed_by(witness, || _ = scene.write("far/v.h", "")));
 }
 

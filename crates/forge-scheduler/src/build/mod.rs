@@ -1,0 +1,323 @@
+//! One build: takes a plan, whole or in stages, runs it, and seals it if nothing is left to do.
+
+mod foresee;
+mod machine;
+mod order;
+mod slots;
+
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, BinaryHeap};
+use std::num::NonZeroUsize;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::mpsc::{self, Receiver, Sender};
+use std::time::Instant;
+
+use foldhash::{HashMap, HashSet};
+use forge_base::{FilePath, Plan, Problem};
+use forge_cache::{Digest, FileSet, Records, Shelf, Store};
+
+use machine::Twins;
+use order::{Order, PLANNER_WAITS, Phase};
+use slots::Slots;
+
+use crate::clean;
+use crate::event::{Event, Outcome, Summary};
+use crate::graph::Graph;
+use crate::job::{Context, Executed, Job, Report, Verdict};
+use crate::session::Session;
+use crate::stored::{Outline, Seal, StoredPlan};
+use crate::world::Recorder;
+
+#[derive(Clone)]
+pub struct Options {
+    pub jobs: NonZeroUsize,
+    pub keep_going: bool,
+    /// Nothing runs and nothing is written.
+    pub dry_run: bool,
+    pub store: Option<Arc<Store>>,
+    /// The jobserver that forge was started under.
+    pub jobserver: Option<jobserver::Client>,
+    /// Once set, every command is stopped, and the build ends with what has finished.
+    pub stop: Arc<AtomicBool>,
+}
+
+/// From the threads that work to the one that decides.
+enum Message {
+    Token(Option<jobserver::Acquired>),
+    Vacated(usize),
+    Examined(Job, Verdict),
+    Concluded(Job, Box<Report>),
+    /// Follows each `Concluded` that has a cache entry, once that is stored.
+    Kept,
+    Adopted(Job, Option<Box<Report>>),
+    Cancelled(Job),
+}
+
+fn conclude(job: Job, executed: Executed, messages: &Sender<Message>) {
+    if executed.was_stopped() {
+        job.discard_outputs();
+        _ = messages.send(Message::Cancelled(job));
+        return;
+    }
+    let report = job.conclude(executed);
+    let entry = report.record.entry.and(report.entry.clone());
+    let (context, node) = (job.context.clone(), job.node.clone());
+    _ = messages.send(Message::Concluded(job, report.into()));
+    if let Some(entry) = entry {
+        context.keep(&node, &entry);
+        _ = messages.send(Message::Kept);
+    }
+}
+
+/// An action's urgency, then its place in the plan.
+type Rank = (u64, Reverse<usize>);
+
+pub struct Build<'a> {
+    context: Arc<Context>,
+    records: &'a mut Records,
+    options: &'a Options,
+    observer: &'a mut dyn FnMut(Event<'_>),
+    request: Digest,
+    graph: Graph,
+    /// Set once the plan is complete.
+    outline: Option<Outline>,
+    waited: std::collections::HashSet<FilePath>,
+
+    order: Order,
+    to_examine: BinaryHeap<Rank>,
+    to_run: BTreeMap<Rank, Job>,
+    slots: Slots,
+    messages: Sender<Message>,
+    inbox: Receiver<Message>,
+    /// How many messages are still to come, tokens and vacated slots aside.
+    under_way: usize,
+    examining: usize,
+    halted: bool,
+
+    /// How many wanted actions have each text.
+    texts: HashMap<Digest, u32>,
+    twins: HashMap<Digest, Twins>,
+    /// The key that each first twin was started under.
+    leaders: HashMap<usize, Digest>,
+    /// In a dry run, the files that would be made.
+    foreseen: FileSet,
+    noted_recipes: HashSet<Digest>,
+    clock_passed: bool,
+
+    summary: Summary,
+    wanted: usize,
+    /// Actions that took a twin's result.
+    shared: usize,
+    began: Instant,
+    saved: Instant,
+}
+
+impl<'a> Build<'a> {
+    /// `request` stands for all that the planner is told. A plan is used again only for the same one.
+    pub fn new(
+        session: &'a mut Session,
+        request: &[u8],
+        options: &'a Options,
+        observer: &'a mut dyn FnMut(Event<'_>),
+    ) -> Self {
+        let (messages, inbox) = mpsc::channel();
+        let context = Context {
+            state: session.state.clone(),
+            store: options.store.clone(),
+            root: session.root.clone(),
+            checkout: session.checkout(),
+            scans: Default::default(),
+        };
+        let lock = session.lock.as_ref().and_then(|lock| lock.share().ok());
+        Self {
+            slots: Slots::new(
+                options,
+                lock,
+                session.build_dir.join(forge_cache::STATE_FOLDER).to_path_buf(),
+                messages.clone(),
+            ),
+            context: Arc::new(context),
+            request: session.name_of(request),
+            records: session.records(),
+            options,
+            observer,
+            graph: Graph::default(),
+            outline: None,
+            waited: Default::default(),
+            order: Order::default(),
+            to_examine: BinaryHeap::new(),
+            to_run: BTreeMap::new(),
+            messages,
+            inbox,
+            under_way: 0,
+            examining: 0,
+            halted: false,
+            texts: HashMap::default(),
+            twins: HashMap::default(),
+            leaders: HashMap::default(),
+            foreseen: FileSet::default(),
+            noted_recipes: HashSet::default(),
+            clock_passed: false,
+            summary: Summary::default(),
+            wanted: 0,
+            shared: 0,
+            began: Instant::now(),
+            saved: Instant::now(),
+        }
+    }
+
+    /// Takes the plan of an earlier build, if all that it was made from is unchanged.
+    pub fn reuse_plan(&mut self) -> bool {
+        let files = &self.context.state.files;
+        let stored = self.context.state.note::<StoredPlan>(Shelf::Plans, self.request);
+        let Some(stored) = stored.filter(|stored| stored.outline.facts.hold(files)) else { return false };
+        let (outline, actions) = stored.into_parts();
+        self.graph.extend(actions, files);
+        if self.fresh_rows(&outline.waited).is_some() {
+            self.outline = Some(outline);
+        } else {
+            self.graph = Graph::default();
+        }
+        self.outline.is_some()
+    }
+
+    /// A world for the planner to look at.
+    pub fn recorder(&self) -> Recorder {
+        Recorder::new(self.context.state.clone(), self.context.root.clone(), self.options.stop.clone())
+    }
+
+    /// The actions that the planner has waited for.
+    pub fn waited(&self) -> &std::collections::HashSet<FilePath> {
+        &self.waited
+    }
+
+    /// Works on a partial plan until what it waits for is done, and says whether that came about.
+    /// Other commands may still be running then.
+    pub fn advance_plan(&mut self, plan: Plan) -> Result<bool, Problem> {
+        self.graph.extend(plan.actions, &self.context.state.files);
+        self.make_folders(&plan.scopes)?;
+        let waits = self.indices(&plan.waits);
+        if waits.len() < plan.waits.len() || plan.waits.iter().all(|id| self.waited.contains(id)) {
+            return Err(Problem::new(
+                "the plan waits for something that it does not make; this is a fault in forge",
+            ));
+        }
+        self.want(&waits, PLANNER_WAITS)?;
+        self.want(&self.indices(&plan.goals), 0)?;
+        self.waited.extend(plan.waits);
+        let is_real =
+            |build: &Self| waits.iter().all(|&index| build.order.steps[index].phase == Phase::Fresh);
+        Ok(self.run_until(&waits) && (!self.options.dry_run || is_real(self)))
+    }
+
+    /// Takes the complete plan, made through `recorder`.
+    pub fn set_plan(&mut self, plan: Plan, recorder: &Recorder) {
+        let Plan { actions, goals, scopes, products, warnings, .. } = plan;
+        self.graph.extend(actions, &self.context.state.files);
+        let waited = self.waited.iter().cloned().collect();
+        let outline = Outline { facts: recorder.facts(), goals, waited, scopes, products, warnings };
+        StoredPlan::put(&self.context.state, self.request, &outline, &self.graph);
+        self.outline = Some(outline);
+    }
+
+    /// Runs the complete plan. Without one, it only waits for the commands that have started.
+    pub fn finish(mut self) -> Result<Outcome, Problem> {
+        let mut outline = self.outline.take();
+        let result = outline.as_ref().map_or(Ok(false), |outline| self.run(outline));
+        if self.options.dry_run {
+            self.run_until(&(0..self.order.steps.len()).collect::<Vec<_>>());
+        }
+        self.drain();
+        if let Some(outline) = outline.as_ref().filter(|_| result == Ok(true) && !self.options.dry_run) {
+            self.seal(outline);
+        }
+        self.save();
+        if let Some(warning) = self.options.store.as_ref().and_then(|store| store.warning()) {
+            (self.observer)(Event::Warning(warning));
+        }
+        let Outline { products, warnings, .. } = outline.take().unwrap_or_default();
+        Ok(Outcome {
+            summary: self.summary,
+            complete: result? && self.summary.failed == 0,
+            products,
+            warnings,
+        })
+    }
+
+    fn run(&mut self, outline: &Outline) -> Result<bool, Problem> {
+        if !self.options.dry_run {
+            clean::remove_leftovers(&self.graph, &outline.scopes, self.records, &self.context.state.files)?;
+        }
+        self.make_folders(&outline.scopes)?;
+        let goals = self.indices(outline.goals.iter().chain(&outline.waited));
+        self.want(&goals, 0)?;
+        Ok(self.run_until(&goals))
+    }
+
+    fn make_folders(&self, scopes: &[forge_base::Scope]) -> Result<(), Problem> {
+        let wanted = scopes.iter().filter(|_| !self.options.dry_run);
+        wanted.into_iter().try_for_each(|scope| clean::make_config_folder(&scope.config, &self.graph))
+    }
+
+    fn indices<'p>(&self, ids: impl IntoIterator<Item = &'p FilePath>) -> Vec<usize> {
+        ids.into_iter().filter_map(|id| self.graph.maker(id)).collect()
+    }
+
+    fn want(&mut self, roots: &[usize], urgency: u64) -> Result<(), Problem> {
+        let new = self.order.want(&self.graph, self.records, roots, urgency).map_err(|index| {
+            let action = &self.graph.nodes[index].action;
+            Problem::new(format!(
+                "`{}` is on a cycle: {} is needed to make itself",
+                action.target,
+                action.id()
+            ))
+        })?;
+        self.wanted += new.len();
+        new.iter().for_each(|&index| *self.texts.entry(self.graph.nodes[index].text).or_default() += 1);
+        self.sweep(&new);
+        Ok(())
+    }
+
+    /// Looks at all that decides whether these actions are up to date, and returns those rows.
+    fn sweep(&self, indices: &[usize]) -> FileSet {
+        let mut rows = FileSet::default();
+        for node in indices.iter().map(|&index| &self.graph.nodes[index]) {
+            if let Some(record) = self.records.get(node.id) {
+                rows.extend(node.rows(Some(record)));
+            }
+        }
+        self.context.state.files.sweep(&rows);
+        rows
+    }
+
+    /// If `ids` and all that they need are up to date: how many those are, and the rows that show it.
+    fn fresh_rows<'p>(&self, ids: impl IntoIterator<Item = &'p FilePath>) -> Option<(usize, FileSet)> {
+        let needed = self.graph.closure(&self.indices(ids), |_| false).ok()?;
+        let (rows, files) = (self.sweep(&needed), &self.context.state.files);
+        files.settle(&rows);
+        let is_fresh = |&index: &usize| {
+            let node = &self.graph.nodes[index];
+            self.records
+                .get(node.id)
+                .is_some_and(|record| node.is_known_fresh(record, files, self.context.checkout))
+        };
+        needed.iter().all(is_fresh).then_some((needed.len(), rows))
+    }
+
+    fn seal(&mut self, outline: &Outline) {
+        let state = &self.context.state;
+        let Some((actions, mut files)) = self.fresh_rows(outline.goals.iter().chain(&outline.waited)) else {
+            return;
+        };
+        let mut facts = FileSet::default();
+        facts.extend(outline.facts.rows());
+        state.files.settle(&facts);
+        if outline.facts.hold(&state.files) {
+            files.extend(outline.facts.rows());
+            let Outline { products, warnings, facts, .. } = outline.clone();
+            let seal = Seal { surroundings: facts.surroundings, files, actions, products, warnings };
+            state.put_note(Shelf::Seals, self.request, &seal);
+        }
+    }
+}

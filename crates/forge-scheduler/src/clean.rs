@@ -1,0 +1,134 @@
+//! Makes forge's folders, and removes what forge made in them and nothing else.
+
+use std::collections::BTreeSet;
+use std::fs;
+use std::path::Path;
+
+use foldhash::{HashMap, HashSet};
+use forge_base::{FilePath, MADE_MARKER, OutputKind, Problem, Scope};
+use forge_cache::{Digest, FileId, Files, Record, Records, STATE_FOLDER, Shelf, View, make_own_folder};
+
+use crate::graph::Graph;
+use crate::job::outputs::remove;
+use crate::session::Session;
+use crate::stored::StoredPlan;
+
+/// If the user had a folder of this name already, only the folders that forge adds to it are marked.
+pub(crate) fn make_config_folder(config: &FilePath, graph: &Graph) -> Result<(), Problem> {
+    let make = |folder: &Path| make_own_folder(folder).map_err(|error| Problem::io("create", folder, &error));
+    make(config)?;
+    if config.join(MADE_MARKER).exists() {
+        return Ok(());
+    }
+    let below = graph
+        .nodes
+        .iter()
+        .filter_map(|node| node.action.id().parent()?.strip_prefix(config).ok()?.iter().next());
+    below.collect::<BTreeSet<_>>().into_iter().try_for_each(|name| make(&config.join(name)))
+}
+
+/// Each output of a record, and whether it is a folder.
+fn made_by(record: &Record, files: &Files) -> Vec<(FilePath, bool)> {
+    record.outputs.iter().map(|&(id, _)| (files.path(id), files.view(id) == View::Listing)).collect()
+}
+
+/// Removes `path`, and the folders below `top` that this leaves empty. A state that was tampered
+/// with cannot lead outside `top`.
+fn remove_below(top: &Path, path: &Path, tree: bool) -> Result<bool, Problem> {
+    let inside = path.strip_prefix(top).is_ok_and(|rest| rest.iter().all(|part| part != ".."));
+    let existed = inside && path != top && path.symlink_metadata().is_ok();
+    if existed {
+        remove(path, tree).map_err(|error| Problem::io("remove", path, &error))?;
+    }
+    let folders = path.ancestors().skip(1).take_while(|folder| inside && *folder != top);
+    _ = folders.into_iter().find(|folder| fs::remove_dir(folder).is_err() && folder.exists());
+    Ok(existed)
+}
+
+/// Removes the outputs that earlier builds left in `scopes` and that no action makes any more.
+pub(crate) fn remove_leftovers(
+    graph: &Graph,
+    scopes: &[Scope],
+    records: &mut Records,
+    files: &Files,
+) -> Result<(), Problem> {
+    let kept: HashMap<FileId, HashSet<&str>> = scopes
+        .iter()
+        .map(|scope| (files.id(&scope.config, View::Kind), scope.keep.iter().map(String::as_str).collect()))
+        .collect();
+    let planned: HashMap<FileId, Digest> = graph.nodes.iter().map(|node| (node.id, node.shape)).collect();
+    let mut gone = Vec::new();
+    for (id, record) in records.iter() {
+        let is_gone = !planned.contains_key(&id)
+            && kept.get(&record.config).is_some_and(|keep| !keep.contains(&*record.target));
+        if !is_gone && planned.get(&id).is_none_or(|shape| *shape == record.shape) {
+            continue;
+        }
+        // An action that stays may have dropped a side output.
+        let is_planned =
+            |path: &FilePath| path.ancestors().any(|above| graph.maker(&FilePath::new(above)).is_some());
+        for (path, tree) in made_by(record, files).into_iter().filter(|(path, _)| !is_planned(path)) {
+            remove_below(&files.path(record.config), &path, tree)?;
+            files.doubt_path(&path);
+        }
+        gone.extend(is_gone.then_some(id));
+    }
+    gone.into_iter().for_each(|id| records.remove(id));
+    Ok(())
+}
+
+impl Session {
+    /// Removes all that forge made in the build folder, `also` among it, and returns how many
+    /// outputs there were.
+    pub fn clean(mut self, also: &[FilePath]) -> Result<usize, Problem> {
+        let state = self.state.clone();
+        let (mut made, mut configs) = (Vec::new(), BTreeSet::new());
+        for (_, record) in self.records().iter() {
+            configs.insert(state.files.path(record.config));
+            made.extend(made_by(record, &state.files));
+        }
+        // A build that was killed has outputs with no record. In a folder of forge's own, what lies
+        // under the name of an output is one.
+        for (outline, actions) in state.notes(Shelf::Plans).into_iter().map(StoredPlan::into_parts) {
+            let own: Vec<FilePath> = outline.scopes.into_iter().map(|scope| scope.config).collect();
+            configs.extend(own.iter().cloned());
+            let own: Vec<FilePath> =
+                own.into_iter().filter(|config| config.join(MADE_MARKER).exists()).collect();
+            for action in actions.iter().filter(|action| own.contains(&action.config)) {
+                made.extend(
+                    action
+                        .outputs
+                        .iter()
+                        .map(|output| (output.path.clone(), output.kind == OutputKind::Tree)),
+                );
+                made.extend(
+                    action
+                        .command()
+                        .iter()
+                        .flat_map(|c| &c.depfiles)
+                        .map(|depfile| (depfile.path.clone(), false)),
+                );
+            }
+        }
+        let mut count = 0;
+        for (path, tree) in made {
+            count += usize::from(remove_below(&self.build_dir, &path, tree)?);
+        }
+        for config in configs {
+            let below = fs::read_dir(&config).into_iter().flatten().flatten().map(|entry| entry.path());
+            for folder in
+                below.chain([config.to_path_buf()]).filter(|folder| folder.join(MADE_MARKER).exists())
+            {
+                for name in [".gitignore", MADE_MARKER] {
+                    remove_below(&self.build_dir, &folder.join(name), false)?;
+                }
+            }
+        }
+        for path in also {
+            remove_below(&self.build_dir, path, false)?;
+        }
+        remove_below(&self.build_dir, &self.build_dir.join(STATE_FOLDER), true)?;
+        _ = fs::remove_dir(&self.build_dir);
+        Ok(count)
+    }
+}

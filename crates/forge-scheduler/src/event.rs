@@ -1,0 +1,70 @@
+//! What a build tells its caller.
+
+use std::time::Duration;
+
+use forge_base::{Action, Problem, Product};
+
+pub enum Event<'a> {
+    /// A command has started in one of the `-j` slots.
+    Started {
+        action: &'a Action,
+        slot: usize,
+    },
+    /// The slot's command has ended.
+    Vacated {
+        slot: usize,
+    },
+    Finished(Finished<'a>),
+    /// Of the actions that are not known to be up to date, `done` are over.
+    Progress {
+        done: usize,
+        total: usize,
+    },
+    Warning(&'a Problem),
+}
+
+/// An action that was not up to date is over.
+pub struct Finished<'a> {
+    pub action: &'a Action,
+    pub ending: Ending,
+    /// Why it was not up to date.
+    pub reason: &'a str,
+    /// What the command printed, now or when it was cached. It may hold ANSI colours.
+    pub log: &'a [u8],
+    /// Why it failed, where the log may not say.
+    pub failure: Option<&'a str>,
+    /// Why the result is not in the cache, where one would expect it there.
+    pub caveat: Option<&'a str>,
+    pub slot: Option<usize>,
+    /// Since the build began.
+    pub start: Duration,
+    pub duration: Duration,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+pub enum Ending {
+    Ran,
+    Cached,
+    Failed,
+    /// In a dry run.
+    WouldRun,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Summary {
+    pub ran: usize,
+    pub cached: usize,
+    pub fresh: usize,
+    pub failed: usize,
+    pub would_run: usize,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Outcome {
+    pub summary: Summary,
+    /// Everything that was asked for is built.
+    pub complete: bool,
+    pub products: Vec<Product>,
+    /// The plan's warnings, ready to print.
+    pub warnings: Vec<String>,
+}

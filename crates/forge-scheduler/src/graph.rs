@@ -1,0 +1,175 @@
+//! Actions with their paths turned into integer ids. The graph only grows.
+
+use std::sync::Arc;
+
+use foldhash::HashMap;
+use forge_base::{Action, FilePath, OutputKind, Recipe, Refresh};
+use forge_cache::{Digest, FileId, Files, Hasher, Record, Status, View};
+use rayon::prelude::*;
+
+use crate::key;
+
+/// What the actions of one recipe have in common.
+#[derive(Default)]
+pub(crate) struct Shared {
+    pub text: Digest,
+    /// The program, its tools, then the files behind its flags.
+    pub files: Vec<FileId>,
+    /// How many of `files` are the program and its tools.
+    pub tools: usize,
+    paths: Digest,
+}
+
+pub(crate) struct Node {
+    pub action: Action,
+    /// The row of its first output, under which its record is kept.
+    pub id: FileId,
+    pub inputs: Vec<FileId>,
+    pub shared: Arc<Shared>,
+    /// The command alone. Two actions can only have one key if they have one text.
+    pub text: Digest,
+    /// `text`, with the places of its tools and outputs.
+    pub shape: Digest,
+}
+
+pub(crate) fn output_view(kind: OutputKind) -> View {
+    if kind == OutputKind::Symlink { View::Link } else { View::Content }
+}
+
+fn paths_digest<'a>(paths: impl Iterator<Item = &'a FilePath>) -> Hasher {
+    let mut hasher = Hasher::default();
+    paths.for_each(|path| _ = hasher.field(path.as_bytes()));
+    hasher
+}
+
+impl Shared {
+    fn new(recipe: &Recipe, files: &Files) -> Self {
+        let paths = || std::iter::once(&recipe.program).chain(&recipe.tools).chain(&recipe.files);
+        Self {
+            text: key::digest(&key::of_recipe(recipe)),
+            files: paths().map(|path| files.id(path, View::Content)).collect(),
+            tools: 1 + recipe.tools.len(),
+            paths: paths_digest(paths()).finish(),
+        }
+    }
+}
+
+impl Node {
+    fn new(action: Action, shared: Arc<Shared>, files: &Files) -> Self {
+        let view = |interface| if interface { View::Interface } else { View::Content };
+        let text = Hasher::default().field(shared.text).field(key::digest(&key::of_action(&action))).finish();
+        let shape =
+            paths_digest(action.outputs.iter().map(|o| &o.path)).field(text).field(shared.paths).finish();
+        Self {
+            id: files.id(action.id(), View::Content),
+            inputs: action.inputs.iter().map(|input| files.id(&input.path, view(input.interface))).collect(),
+            action,
+            shared,
+            text,
+            shape,
+        }
+    }
+
+    pub(crate) fn declared(&self) -> impl Iterator<Item = FileId> {
+        self.inputs.iter().chain(&self.shared.files).copied()
+    }
+
+    /// Every row that decides whether the action is up to date.
+    pub(crate) fn rows<'a>(&'a self, record: Option<&'a Record>) -> impl Iterator<Item = FileId> + 'a {
+        let recorded =
+            record.into_iter().flat_map(|r| r.found.iter().copied().chain(r.outputs.iter().map(|o| o.0)));
+        self.declared().chain(recorded)
+    }
+
+    /// Whether it is up to date by what has been seen already. It may be so all the same if not.
+    pub(crate) fn is_known_fresh(&self, record: &Record, files: &Files, checkout: Digest) -> bool {
+        record.status == Status::Done
+            && record.shape == self.shape
+            && self.action.refresh != Refresh::Always
+            && record.checkout.is_none_or(|named| named == checkout)
+            && files.known_unchanged(
+                &[&self.inputs, &self.shared.files, &record.found],
+                record.tick,
+                &record.outputs,
+            )
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Graph {
+    pub nodes: Vec<Arc<Node>>,
+    /// For each node, those that come before it.
+    pub before: Vec<Vec<usize>>,
+    makers: HashMap<FilePath, usize>,
+}
+
+impl Graph {
+    /// The action that has `path` as an output.
+    pub(crate) fn maker(&self, path: &FilePath) -> Option<usize> {
+        self.makers.get(path).copied()
+    }
+
+    /// Adds the actions that are not in the graph yet.
+    pub(crate) fn extend(&mut self, mut actions: Vec<Action>, files: &Files) {
+        actions.retain(|action| !self.makers.contains_key(action.id()));
+        let (first, none) = (self.nodes.len(), Arc::<Shared>::default());
+        let mut by_recipe = HashMap::default();
+        let mut shared = Vec::with_capacity(actions.len());
+        self.makers.reserve(actions.len());
+        for (index, action) in (first..).zip(&actions) {
+            self.makers.extend(action.outputs.iter().map(|output| (output.path.clone(), index)));
+            shared.push(action.command().map_or_else(
+                || none.clone(),
+                |command| {
+                    let entry = by_recipe.entry(Arc::as_ptr(&command.recipe));
+                    entry.or_insert_with(|| Arc::new(Shared::new(&command.recipe, files))).clone()
+                },
+            ));
+        }
+        let (before, nodes): (Vec<_>, Vec<_>) = (actions.into_par_iter().zip(shared).with_min_len(128))
+            .map(|(action, shared)| (self.makers_for(&action), Arc::new(Node::new(action, shared, files))))
+            .unzip();
+        self.before.extend(before);
+        self.nodes.extend(nodes);
+    }
+
+    fn makers_for(&self, action: &Action) -> Vec<usize> {
+        let recipe = action.command().map(|command| &command.recipe);
+        let behind = recipe.into_iter().flat_map(|recipe| recipe.files.iter().chain([&recipe.program]));
+        let paths = action.inputs.iter().map(|input| &input.path).chain(&action.after).chain(behind);
+        let mut makers: Vec<usize> = paths.filter_map(|path| self.maker(path)).collect();
+        makers.sort_unstable();
+        makers.dedup();
+        makers
+    }
+
+    /// `roots` and all that they need, each after what it needs. Nodes that `skip` accepts are left
+    /// out with what only they need. The error is a node on a cycle.
+    pub(crate) fn closure(&self, roots: &[usize], skip: impl Fn(usize) -> bool) -> Result<Vec<usize>, usize> {
+        #[derive(Clone, Copy, PartialEq)]
+        enum Mark {
+            New,
+            Open,
+            Closed,
+        }
+        let mut marks = vec![Mark::New; self.nodes.len()];
+        let mut order = Vec::new();
+        let mut stack: Vec<(usize, bool)> = roots.iter().rev().map(|&root| (root, false)).collect();
+        while let Some((node, leaving)) = stack.pop() {
+            match marks[node] {
+                Mark::Open if leaving => {
+                    marks[node] = Mark::Closed;
+                    order.push(node);
+                }
+                Mark::Open => return Err(node),
+                Mark::New if !skip(node) => {
+                    marks[node] = Mark::Open;
+                    stack.push((node, true));
+                    stack.extend(self.before[node].iter().rev().map(|&earlier| (earlier, false)));
+                }
+                Mark::New | Mark::Closed => {}
+            }
+        }
+        Ok(order)
+    }
+}

@@ -1,0 +1,160 @@
+//! Turns an execution into a record, and into a cache entry if nothing moved while it ran.
+
+use std::sync::Arc;
+
+use forge_base::{ActionKind, Command};
+use forge_cache::{Entry, FileId, Moment, Status, View};
+
+use super::discover::Discovery;
+use super::outputs::{self, Stock, io_failure, path_of};
+use super::weigh::Weighed;
+use super::{Context, Executed, Job, Report};
+use crate::event::Ending;
+use crate::graph::Node;
+use crate::os::process::{self, Exit};
+
+/// A check that fails with one of these has learnt nothing about the platform.
+const MISHAPS: [&str; 7] = [
+    "No space left on device",
+    "Disk quota exceeded",
+    "signal terminated program",
+    "terminated with signal",
+    "unable to execute command",
+    "out of memory",
+    "Cannot allocate memory",
+];
+
+impl Job {
+    pub(crate) fn conclude(&self, executed: Executed) -> Report {
+        let Executed { start, began, duration, slot, result } = executed;
+        let (action, files) = (&self.node.action, self.files());
+        let exit = result.as_ref().ok().and_then(Option::as_ref);
+        let ran = action.command().zip(exit);
+        let stock = result.as_ref().map_err(String::clone).and_then(|_| {
+            ran.map_or(Ok(()), |(command, exit)| self.judge(command, exit))?;
+            Stock::take(action, files)
+        });
+        let discovery =
+            ran.map(|(command, exit)| self.discover(command, exit.status.success())).unwrap_or_default();
+        let (key, found, moved) = self.check_inputs(&discovery, start);
+        let tick = key.tick_with(&found, files);
+
+        let Discovery { evidence, uncacheable, untracked, .. } = discovery;
+        let untracked = action.command().and_then(|command| command.recipe.untracked.clone()).or(untracked);
+        let moved = moved.or_else(|| tick.is_none().then(|| "an input".into()));
+        let (ending, status, caveat) = match (&stock, untracked, moved) {
+            (Err(_), ..) => (Ending::Failed, Status::Failed, None),
+            (_, Some(why), _) => (Ending::Ran, Status::Untracked, Some(why)),
+            (_, _, Some(what)) => {
+                (Ending::Ran, Status::Disturbed, Some(format!("{what} changed while it ran")))
+            }
+            _ => (Ending::Ran, Status::Done, uncacheable),
+        };
+        let mut report = self.report(ending, status, &evidence, began);
+        (report.slot, report.duration, report.details.caveat) = (slot, duration, caveat);
+        let record = &mut report.record;
+        (record.key, record.found_digest, record.found) = (key.digest, found.digest, found.rows().into());
+        record.tick = tick.unwrap_or_default();
+        record.ms = u32::try_from(duration.as_millis()).unwrap_or(u32::MAX);
+        record.peak_kb = exit.map_or(0, |exit| exit.peak_kb);
+        let is_quiet = stock.is_ok() && action.command().is_some_and(|command| command.verdict);
+        report.log = result.ok().flatten().filter(|_| !is_quiet).map(|exit| exit.log).unwrap_or_default();
+        match stock {
+            Ok(stock) => self.complete(&mut report, stock, evidence),
+            Err(failure) => {
+                self.discard_outputs();
+                report.failure = Some(failure);
+            }
+        }
+        report
+    }
+
+    /// Whether the command did its job. For a check, that is to give an answer.
+    fn judge(&self, command: &Command, exit: &Exit) -> Result<(), String> {
+        let is_mishap =
+            || MISHAPS.iter().any(|text| memchr::memmem::find(&exit.log, text.as_bytes()).is_some());
+        if command.verdict && (exit.status.success() || exit.status.code().is_some() && !is_mishap()) {
+            let path = self.node.action.id();
+            return std::fs::write(path, if exit.status.success() { "1" } else { "0" })
+                .map_err(io_failure("write", path));
+        }
+        if !exit.status.success() {
+            let name = command.recipe.program.file_name().unwrap_or_default().display();
+            return Err(format!("{name} {}", process::describe(exit.status)));
+        }
+        command
+            .required
+            .iter()
+            .find(|path| !path.exists())
+            .map_or(Ok(()), |path| Err(format!("it did not make {path}")))
+    }
+
+    /// Looks at every input again, and names one that the command may have seen otherwise.
+    fn check_inputs(&self, discovery: &Discovery, start: Moment) -> (Weighed, Weighed, Option<String>) {
+        let files = self.files();
+        // What was scanned, and where nothing was found, is as last seen. It must still be so.
+        let found = Weighed::found(&discovery.evidence, files);
+        let mut rows: Vec<FileId> =
+            found.iter().flat_map(Weighed::rows).chain(self.node.declared()).collect();
+        files.look_again(&rows);
+        let key = Weighed::key(&self.node, files);
+        let found = match found {
+            Ok(found) => found,
+            Err(unmet) => return (key, Weighed::default(), Some(unmet.path.to_string())),
+        };
+        let differs = found.seen.iter().find(|&&(id, value)| files.value(id) != value).map(|&(id, _)| id);
+        // A folder's stamp moves with every entry, and says nothing of the one that was looked for.
+        rows.retain(|&id| files.view(id) != View::Kind || files.value(id).digest().is_some());
+        let unsteady =
+            || rows.iter().chain(&discovery.passed_over).copied().find(|&id| !files.steady_since(id, start));
+        let moved = differs.or_else(unsteady).map(|id| files.path(id).to_string());
+        (key, found, moved)
+    }
+
+    fn complete(&self, report: &mut Report, stock: Stock, evidence: forge_base::Evidence) {
+        let (action, record) = (&self.node.action, &mut report.record);
+        // An archive holds only its members, and they were searched when they were made.
+        let names_root = action.command().is_some()
+            && action.kind != ActionKind::Archive
+            && stock.mentions(action, self.context.root.as_os_str().as_encoded_bytes());
+        record.checkout = names_root.then_some(self.context.checkout);
+        record.outputs = stock.rows;
+        if record.status == Status::Done && self.is_repeatable() {
+            let entry = Entry {
+                key: record.key,
+                evidence,
+                found_digest: record.found_digest,
+                checkout: record.checkout,
+                outputs: stock.made,
+                log: report.log.clone(),
+                ms: record.ms,
+                peak_kb: record.peak_kb,
+            };
+            record.entry = report.details.caveat.is_none().then(|| entry.id());
+            report.entry = Some(Arc::new(entry));
+        }
+    }
+
+    /// Half an output must not be taken for a whole one. What cannot be removed has no record, and
+    /// is cleared before the next attempt.
+    pub(crate) fn discard_outputs(&self) {
+        let action = &self.node.action;
+        for output in &action.outputs {
+            _ = outputs::remove(&output.path, output.kind == forge_base::OutputKind::Tree);
+            self.files().doubt_path(&output.path);
+        }
+        action
+            .command()
+            .iter()
+            .flat_map(|c| &c.depfiles)
+            .for_each(|depfile| _ = outputs::remove(&depfile.path, false));
+    }
+}
+
+impl Context {
+    pub(crate) fn keep(&self, node: &Node, entry: &Entry) {
+        if let Some(store) = &self.store {
+            store.insert(entry.clone(), |made| path_of(&node.action, made).unwrap_or_default().to_path_buf());
+        }
+    }
+}

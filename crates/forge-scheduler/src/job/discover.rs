@@ -1,0 +1,162 @@
+//! Hands a finished command's depfiles, and a view of the disk, to the dependency scanner.
+
+use std::process::Stdio;
+use std::sync::Arc;
+
+use foldhash::HashSet;
+use forge_base::{ActionKind, Command, DepfileKind, Evidence, FilePath};
+use forge_cache::{FileId, Value, View};
+use forge_depscan::{Compile, Findings, Identity, Scan, Sight, parse_depfile};
+
+use super::{Context, Job};
+use crate::os::locked;
+
+#[derive(Default)]
+pub(super) struct Discovery {
+    pub evidence: Evidence,
+    /// Files that did not count, but would have if they had been there all along.
+    pub passed_over: Vec<FileId>,
+    pub uncacheable: Option<String>,
+    pub untracked: Option<String>,
+}
+
+impl Sight for Context {
+    fn has(&self, folder: &FilePath, name: &FilePath) -> bool {
+        self.state.files.find(folder, name).0
+    }
+
+    fn identity(&self, path: &FilePath) -> Option<Identity> {
+        self.state.files.identity(self.state.files.id(path, View::Kind))
+    }
+
+    fn same_content(&self, a: &FilePath, b: &FilePath) -> bool {
+        let files = &self.state.files;
+        let size = |path| files.size(files.id(path, View::Kind));
+        let digest = |path| files.value(files.id(path, View::Content)).digest();
+        size(a) == size(b) && digest(a) == digest(b)
+    }
+
+    fn scan(&self, path: &FilePath) -> Option<Arc<Scan>> {
+        let files = &self.state.files;
+        let id = files.id(path, View::Content);
+        if let Some(known) =
+            files.value(id).digest().and_then(|digest| locked(&self.scans).get(&digest).cloned())
+        {
+            return Some(known);
+        }
+        let (value, text) = files.read(id);
+        let scan = Arc::new(Scan::of(&text.ok()?));
+        locked(&self.scans).insert(value.digest()?, scan.clone());
+        Some(scan)
+    }
+}
+
+impl Job {
+    /// Finds what `command` depended on, with each file that it lists freshly looked at.
+    pub(super) fn discover(&self, command: &Command, succeeded: bool) -> Discovery {
+        let (action, recipe, files) = (&self.node.action, &command.recipe, self.files());
+        let mut findings = Findings::new(&*self.context);
+        let (mut compiled, mut assembled, mut linked) = (None, None, Vec::new());
+        let mut lost = None;
+        for depfile in &command.depfiles {
+            let text = std::fs::read(&depfile.path);
+            _ = std::fs::remove_file(&depfile.path);
+            let Some(text) = text.ok().filter(|_| succeeded) else {
+                lost = succeeded.then(|| format!("it did not write its depfile {}", depfile.path));
+                continue;
+            };
+            let mut paths = parse_depfile(&text, depfile.kind, &|path| path.exists());
+            match depfile.kind {
+                DepfileKind::Gcc | DepfileKind::Clang => {
+                    let is_gone =
+                        |path: &&FilePath| files.look(files.id(path, View::Content)) == Value::Absent;
+                    let gone = paths.iter().filter(is_gone).last();
+                    lost = gone.map(|path| format!("it read {path}, which is not there now"));
+                    compiled = Some(paths);
+                }
+                DepfileKind::Generator => {
+                    let below_root =
+                        |path: &FilePath| path.strip_prefix(&self.context.root).ok().map(FilePath::new);
+                    findings.add_read(
+                        paths.iter().map(|path| below_root(path).unwrap_or_else(|| recipe.cwd.join(path))),
+                    );
+                }
+                DepfileKind::Assembler | DepfileKind::Linker => {
+                    // Temporary files have a new name each time, and must not get rows.
+                    paths.retain(|path| path.exists());
+                    if depfile.kind == DepfileKind::Linker { linked = paths } else { assembled = Some(paths) }
+                }
+            }
+        }
+        if let (Some(search), Some(source)) = (&recipe.includes, &action.source) {
+            let is_preprocessed =
+                command.depfiles.iter().any(|d| matches!(d.kind, DepfileKind::Gcc | DepfileKind::Clang));
+            findings.add_compile(&Compile {
+                search,
+                source,
+                listed: if is_preprocessed {
+                    compiled.as_deref()
+                } else {
+                    Some(std::slice::from_ref(source))
+                },
+                assembled: assembled.as_deref(),
+                clock_is_fixed: recipe
+                    .env
+                    .iter()
+                    .any(|(name, value)| name == "SOURCE_DATE_EPOCH" && value.is_some()),
+                preprocess: &|| self.preprocess(command),
+            });
+        } else {
+            findings.add_read(compiled.unwrap_or_default());
+        }
+        if let Some(search) = &recipe.libraries {
+            let archives =
+                action.inputs.iter().map(|input| &input.path).filter(|path| path.as_bytes().ends_with(b".a"));
+            let declared: HashSet<&FilePath> = action.inputs.iter().map(|input| &input.path).collect();
+            linked.retain(|path| !declared.contains(path));
+            findings.add_link(search, &linked, archives);
+        }
+        self.finish_discovery(findings, lost)
+    }
+
+    fn finish_discovery(&self, mut findings: Findings<'_>, lost: Option<String>) -> Discovery {
+        let (action, files) = (&self.node.action, self.files());
+        let inherited = self.inherited.iter().map(|&id| files.path(id));
+        findings.add_read(inherited.clone());
+        let passed_over = findings.passed_over.iter().map(|path| files.id(path, View::Kind)).collect();
+        let (uncacheable, untracked) = (findings.uncacheable.take(), findings.untracked.take().or(lost));
+
+        // A linker names a library by its soname's link, or by an absolute path from a run path.
+        let libraries = self.node.inputs.iter().filter(|&&id| files.view(id) == View::Interface);
+        let libraries: HashSet<Identity> = libraries.filter_map(|&id| files.identity(id)).collect();
+        let is_library = |path: &FilePath| {
+            !libraries.is_empty()
+                && crate::os::identity(path).is_some_and(|identity| libraries.contains(&identity))
+        };
+        let declared: HashSet<&FilePath> =
+            action.inputs.iter().map(|input| &input.path).chain(&action.late).collect();
+        let is_own = |path: &FilePath| action.outputs.iter().any(|output| path.starts_with(&output.path));
+        let mut evidence =
+            findings.into_evidence(&|path| declared.contains(path) || is_own(path) || is_library(path));
+        if action.kind == ActionKind::Archive {
+            evidence.deferred.extend(inherited);
+        }
+        Discovery { evidence, passed_over, uncacheable, untracked }
+    }
+
+    fn preprocess(&self, command: &Command) -> Option<Vec<u8>> {
+        let mut args = Vec::new();
+        let mut words = command.args.iter();
+        while let Some(word) = words.next() {
+            match word.to_str() {
+                Some("-o" | "-MF" | "-MT") => _ = words.next(),
+                Some("-MD") => {}
+                _ => args.push(word),
+            }
+        }
+        let mut process = self.process(command, false);
+        let output =
+            process.args(&command.recipe.args).args(args).arg("-E").stdin(Stdio::null()).output().ok()?;
+        output.status.success().then_some(output.stdout)
+    }
+}

@@ -1,0 +1,146 @@
+//! Decides whether an action that is not known to be up to date is so after all, and if not, why.
+
+use forge_base::{Evidence, FilePath, Refresh};
+use forge_cache::{Digest, FileId, Record, Shelf, Status, Value, View};
+
+use super::weigh::Weighed;
+use super::{Job, Report};
+use crate::key::{self, Parts};
+use crate::stored::{Details, Reason};
+
+pub(crate) enum Verdict {
+    /// With a new record, if the old one no longer shows that quickly.
+    Fresh(Option<Box<Record>>),
+    Restored(Box<Report>),
+    /// With its key.
+    Stale(Digest),
+}
+
+impl Job {
+    /// Sets `reason` unless the action is fresh. Takes the result from the cache if `restore` allows.
+    pub(crate) fn examine(&mut self, restore: bool) -> Verdict {
+        let key = Weighed::key(&self.node, self.files());
+        match self
+            .previous
+            .as_deref()
+            .map_or(Err("it has not been built".into()), |record| self.compare(record, &key))
+        {
+            Ok(renewed) => return Verdict::Fresh(renewed),
+            Err(reason) => self.reason = reason,
+        }
+        let restored = restore.then(|| self.restore_from_cache(&key)).flatten();
+        restored.map_or(Verdict::Stale(key.digest), |report| Verdict::Restored(report.into()))
+    }
+
+    fn compare(&self, record: &Record, key: &Weighed) -> Result<Option<Box<Record>>, Reason> {
+        let (node, files) = (&self.node, self.files());
+        node.rows(Some(record)).for_each(|id| _ = files.value(id));
+        if node.is_known_fresh(record, files, self.context.checkout) {
+            return Ok(None);
+        }
+        let details: Details = self.context.state.details(node.id).ok_or("its record was lost")?;
+        if node.action.refresh == Refresh::Always {
+            return Err("it runs at every build".into());
+        }
+        if record.status == Status::Untracked {
+            return Err(
+                format!("it runs at every build, because {}", details.caveat.unwrap_or_default()).into()
+            );
+        }
+        if let Some(change) = self.command_change(record, &details) {
+            return Err(change.into());
+        }
+        let unfinished = match record.status {
+            Status::Failed => Some("it failed the last time".to_owned()),
+            Status::Disturbed => Some(details.caveat.clone().unwrap_or_default()),
+            Status::Done | Status::Untracked => None,
+        };
+        let read = |view| {
+            let mut paths: Vec<FilePath> =
+                record.found.iter().filter(|&&id| files.view(id) == view).map(|&id| files.path(id)).collect();
+            paths.sort_unstable();
+            paths
+        };
+        let Details { present, absent, tools, .. } = details;
+        let evidence = Evidence {
+            read: read(View::Content),
+            linked: read(View::Interface),
+            present,
+            absent,
+            deferred: Vec::new(),
+        };
+        let found = Weighed::found(&evidence, files);
+        if key.digest != record.key || found.as_ref().is_ok_and(|found| found.digest != record.found_digest) {
+            return Err(self
+                .changed_files(record, &tools)
+                .or(unfinished.map(Into::into))
+                .unwrap_or("its inputs changed".into()));
+        }
+        let found = found.map_err(|unmet| Reason {
+            text: format!("{} {}", unmet.path, if unmet.exists { "appeared" } else { "is gone" }),
+            files: vec![unmet.row],
+        })?;
+        unfinished.map_or(Ok(()), Err)?;
+        if record.checkout.is_some_and(|named| named != self.context.checkout) {
+            return Err("it holds the path of the project, which has moved".into());
+        }
+        self.check_outputs(record)?;
+        let tick = key.tick_with(&found, files).ok_or("its inputs are changing")?;
+        Ok(Some(Box::new(Record { shape: node.shape, tick, found: found.rows().into(), ..record.clone() })))
+    }
+
+    fn command_change(&self, record: &Record, details: &Details) -> Option<String> {
+        if record.shape == self.node.shape {
+            return None;
+        }
+        let recipe = self.node.action.command().filter(|_| details.recipe != self.node.shared.text);
+        let in_recipe = recipe.map(|command| {
+            let old: Option<Parts> = self.context.state.note(Shelf::Recipes, details.recipe);
+            old.and_then(|old| key::difference(&old, &key::to_stored(key::of_recipe(&command.recipe))))
+                .unwrap_or_else(|| "its command changed".into())
+        });
+        in_recipe
+            .or_else(|| key::difference(&details.parts, &key::to_stored(key::of_action(&self.node.action))))
+    }
+
+    fn changed_files(&self, record: &Record, old_tools: &[FileId]) -> Option<Reason> {
+        let (node, files) = (&self.node, self.files());
+        let changed = |id: &FileId| files.changed_since(*id, record.tick);
+        let tools = node.shared.files[..node.shared.tools].iter().copied();
+        let mut rows: Vec<FileId> = tools.filter(|id| changed(id) || !old_tools.contains(id)).collect();
+        let lead = if rows.is_empty() { "" } else { "the tool " };
+        if rows.is_empty() {
+            let read = record.found.iter().copied().filter(|&id| files.view(id) != View::Kind);
+            rows = node.declared().chain(read).filter(changed).collect();
+        }
+        let is_gone = rows.iter().all(|&id| files.value(id) == Value::Absent);
+        let name = |&id: &FileId| match files.view(id) {
+            View::Interface => format!("the interface of {}", files.path(id)),
+            _ => files.path(id).to_string(),
+        };
+        let verb = match (is_gone, rows.len()) {
+            (false, _) => "changed",
+            (true, 1) => "is gone",
+            (true, _) => "are gone",
+        };
+        let text = format!("{lead}{} {verb}", key::some_of(&rows.iter().map(name).collect::<Vec<_>>()));
+        rows.truncate(16);
+        (!rows.is_empty()).then_some(Reason { text, files: rows })
+    }
+
+    fn check_outputs(&self, record: &Record) -> Result<(), String> {
+        let files = self.files();
+        for &(id, made) in &record.outputs {
+            match files.value(id) {
+                now if now == made => {}
+                Value::Absent => return Err(format!("{} is missing", files.path(id))),
+                _ => return Err(format!("{} is not what forge made", files.path(id))),
+            }
+        }
+        let recorded = |path: &FilePath| record.outputs.iter().any(|&(id, _)| files.path(id) == *path);
+        match self.node.action.outputs.iter().find(|output| !recorded(&output.path)) {
+            Some(output) => Err(format!("{} is a new output", output.path)),
+            None => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,158 @@
+//! Clears the way for an action's outputs, and takes stock of them afterwards.
+
+use std::fs::{self, File};
+use std::io::{self, Read};
+use std::path::Path;
+
+use forge_base::{Action, FilePath, OutputKind};
+use forge_cache::{FileId, Files, Item, Made, Value, View};
+
+use crate::graph::output_view;
+
+pub(super) fn io_failure(verb: &str, path: &Path) -> impl FnOnce(io::Error) -> String {
+    move |error| forge_base::Problem::io(verb, path, &error).cause
+}
+
+/// Removes a file, a link or, if `tree`, a folder with all in it. It is no error if nothing is there.
+pub(crate) fn remove(path: &Path, tree: bool) -> io::Result<()> {
+    let removed = match fs::remove_file(path) {
+        Err(_) if tree && path.is_dir() => fs::remove_dir_all(path),
+        Err(_) if path.is_dir() => fs::remove_dir(path),
+        other => other,
+    };
+    removed.or_else(|error| match error.kind() {
+        io::ErrorKind::NotFound | io::ErrorKind::NotADirectory => Ok(()),
+        _ => Err(error),
+    })
+}
+
+pub(super) fn make_folder_of(path: &Path) -> Result<(), String> {
+    let folder = path.parent().filter(|folder| !folder.is_dir());
+    folder.map_or(Ok(()), |folder| fs::create_dir_all(folder).map_err(io_failure("create", folder)))
+}
+
+/// Old outputs are unlinked, never overwritten: a program may be running, and an archive would
+/// keep its old members.
+pub(super) fn clear(action: &Action) -> Result<(), String> {
+    for output in &action.outputs {
+        let is_tree = output.kind == OutputKind::Tree;
+        remove(&output.path, is_tree).map_err(io_failure("remove", &output.path))?;
+        make_folder_of(&output.path)?;
+        if is_tree {
+            fs::create_dir(&output.path).map_err(io_failure("create", &output.path))?;
+        }
+    }
+    Ok(())
+}
+
+pub(super) fn path_of(action: &Action, made: &Made) -> Option<FilePath> {
+    let output = &action.outputs.get(made.output as usize)?.path;
+    Some(made.below.as_ref().map_or_else(|| output.clone(), |below| output.join(below)))
+}
+
+/// What an action has left on disk.
+#[derive(Default)]
+pub(super) struct Stock {
+    pub rows: Vec<(FileId, Value)>,
+    pub made: Vec<Made>,
+}
+
+impl Stock {
+    /// The error names an output that should be there and is not.
+    pub(super) fn take(action: &Action, files: &Files) -> Result<Self, String> {
+        // Other paths may lead through a link or into a tree, and there is no telling which.
+        if action.outputs.iter().any(|output| matches!(output.kind, OutputKind::Tree | OutputKind::Symlink)) {
+            files.doubt_all();
+        }
+        let mut stock = Self::default();
+        for (number, output) in (0..).zip(&action.outputs) {
+            files.doubt_path(&output.path);
+            let is_there = match output.kind {
+                OutputKind::Tree => stock.add_tree(files, number, &output.path).map(|()| true)?,
+                kind => stock.add(files, number, &output.path, None, output_view(kind)),
+            };
+            if !is_there && output.kind != OutputKind::Optional {
+                return Err(format!("it did not make {}", output.path));
+            }
+        }
+        Ok(stock)
+    }
+
+    fn add(
+        &mut self,
+        files: &Files,
+        output: u32,
+        path: &FilePath,
+        below: Option<FilePath>,
+        view: View,
+    ) -> bool {
+        let id = files.id(path, view);
+        let (value, target) = if view == View::Link {
+            let (value, target) = files.link(id);
+            (value, target.ok())
+        } else {
+            (files.look(id), None)
+        };
+        self.rows.push((id, value));
+        let Value::Data { digest, executable } = value else { return false };
+        let item = match target {
+            Some(target) => Item::Link(target.into_os_string().into_encoded_bytes()),
+            None if view == View::Listing => Item::Folder,
+            None => Item::File { digest, size: files.size(id), executable },
+        };
+        self.made.push(Made { output, below, item });
+        true
+    }
+
+    fn add_tree(&mut self, files: &Files, output: u32, root: &FilePath) -> Result<(), String> {
+        let mut pending = vec![(None, View::Listing)];
+        while let Some((below, view)) = pending.pop() {
+            let path = below.as_ref().map_or_else(|| root.clone(), |below: &FilePath| root.join(below));
+            if !self.add(files, output, &path, below.clone(), view) {
+                return Err(format!("{path} is not a file, folder or link that can be read"));
+            }
+            if view != View::Listing {
+                continue;
+            }
+            let start = pending.len();
+            for entry in fs::read_dir(&path).map_err(io_failure("list", &path))? {
+                let (kind, name) = entry
+                    .and_then(|e| Ok((e.file_type()?, e.file_name())))
+                    .map_err(io_failure("list", &path))?;
+                let view = match () {
+                    () if kind.is_dir() => View::Listing,
+                    () if kind.is_symlink() => View::Link,
+                    () => View::Content,
+                };
+                pending.push((Some(below.clone().unwrap_or_default().join(name)), view));
+            }
+            pending[start..].sort_unstable_by(|a, b| b.0.cmp(&a.0));
+        }
+        Ok(())
+    }
+
+    /// Whether any of it holds the bytes of `text`. What cannot be read is taken to.
+    pub(super) fn mentions(&self, action: &Action, text: &[u8]) -> bool {
+        let finder = memchr::memmem::Finder::new(text);
+        self.made.iter().any(|made| match &made.item {
+            Item::Folder => false,
+            Item::Link(target) => finder.find(target).is_some(),
+            Item::File { size, .. } => {
+                path_of(action, made).is_none_or(|path| file_holds(&path, *size, &finder).unwrap_or(true))
+            }
+        })
+    }
+}
+
+fn file_holds(path: &Path, size: u64, finder: &memchr::memmem::Finder<'_>) -> io::Result<bool> {
+    let piece = size.clamp(1, 256 << 10);
+    let (file, overlap) = (File::open(path)?, finder.needle().len());
+    let mut window = Vec::with_capacity(piece as usize + overlap);
+    while (&file).take(piece).read_to_end(&mut window)? > 0 {
+        if finder.find(&window).is_some() {
+            return Ok(true);
+        }
+        window.drain(..window.len().saturating_sub(overlap));
+    }
+    Ok(false)
+}

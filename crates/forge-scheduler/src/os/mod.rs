@@ -1,0 +1,40 @@
+//! The calls that differ between operating systems.
+
+pub(crate) mod memory;
+pub(crate) mod process;
+
+use std::ffi::OsString;
+use std::os::unix::ffi::OsStringExt;
+use std::os::unix::fs::MetadataExt;
+use std::path::PathBuf;
+use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
+
+pub(crate) use std::os::unix::fs::symlink;
+
+pub(crate) fn os_string(bytes: Vec<u8>) -> OsString {
+    OsString::from_vec(bytes)
+}
+
+pub(crate) fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// The running program, even if its file has been replaced since.
+fn own_program() -> PathBuf {
+    let running = PathBuf::from("/proc/self/exe");
+    if running.exists() { running } else { std::env::current_exe().unwrap_or(running) }
+}
+
+/// Differs between two builds of forge, whose plans and answers may differ too.
+pub(crate) fn own_version() -> &'static str {
+    static VERSION: OnceLock<String> = OnceLock::new();
+    VERSION.get_or_init(|| {
+        let stamp = own_program().metadata().map(|meta| (meta.size(), meta.mtime(), meta.mtime_nsec()));
+        format!("{} {:?}", env!("CARGO_PKG_VERSION"), stamp.ok())
+    })
+}
+
+/// The device and inode that `path` leads to now.
+pub(crate) fn identity(path: &std::path::Path) -> Option<(u64, u64)> {
+    path.metadata().ok().map(|meta| (meta.dev(), meta.ino()))
+}

@@ -1,0 +1,203 @@
+//! Starts commands so that they can be stopped with all their children, even if forge is killed.
+//!
+//! Each job slot is a process group led by a *keeper*: forge itself, started again to do nothing
+//! but wait on a pipe. When forge dies the pipe closes, and the keeper kills its group. It holds the
+//! build folder's lock until then, so a compiler left over from one build never writes into the next.
+
+use std::fs::File;
+use std::io::{self, PipeReader, Read};
+use std::os::fd::OwnedFd;
+use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::process::{Child, Command, ExitStatus, Stdio};
+use std::sync::{PoisonError, RwLock};
+use std::time::{Duration, Instant};
+
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use rustix::process::{Pid, Signal, kill_current_process_group, kill_process_group};
+
+const KEEPER_NAME: &str = "forge-keeper";
+
+/// How long a stopped command has to tidy up before it is killed.
+const GRACE: Duration = Duration::from_millis(500);
+
+/// Output past this is dropped, so that a command that never stops printing cannot use up the memory.
+const MAX_LOG: usize = 64 << 20;
+
+/// Held shared while a child is between fork and exec, when it has a copy of every open file.
+static SPAWNING: RwLock<()> = RwLock::new(());
+
+/// Call after closing a program that was written: until no child has it open, it fails with ETXTBSY.
+pub(crate) fn await_spawns() {
+    drop(SPAWNING.write());
+}
+
+/// If this process was started as a keeper, serves as one and never returns. Call it first in `main`.
+pub fn serve_as_keeper() {
+    if std::env::args_os().next().is_some_and(|name| name == KEEPER_NAME) {
+        _ = io::copy(&mut io::stdin(), &mut io::sink());
+        if rustix::process::getpgrp() == rustix::process::getpid() {
+            _ = kill_current_process_group(Signal::KILL);
+        }
+        std::process::exit(1);
+    }
+}
+
+fn spawn(command: &mut Command) -> io::Result<Child> {
+    let _spawning = SPAWNING.read().unwrap_or_else(PoisonError::into_inner);
+    // The kernel closes a child's copies a moment after its parent goes on.
+    for _ in 0..200 {
+        match command.spawn() {
+            Err(error) if error.kind() == io::ErrorKind::ExecutableFileBusy => {
+                std::thread::sleep(Duration::from_millis(1));
+            }
+            spawned => return spawned,
+        }
+    }
+    command.spawn()
+}
+
+pub struct Exit {
+    pub status: ExitStatus,
+    /// Standard output and error, in the order of writing.
+    pub log: Vec<u8>,
+    /// It was stopped because the caller said so.
+    pub stopped: bool,
+    pub peak_kb: u32,
+}
+
+/// A process group in which one command at a time runs.
+#[derive(Default)]
+pub struct Group {
+    keeper: Option<Child>,
+    lock: Option<File>,
+}
+
+impl Group {
+    /// A group that keeps `lock` open for as long as anything in it may be running.
+    pub(crate) fn holding(lock: Option<File>) -> Self {
+        Self { keeper: None, lock }
+    }
+
+    fn leader(&mut self) -> io::Result<Pid> {
+        if let Some(keeper) = &mut self.keeper
+            && keeper.try_wait()?.is_none()
+        {
+            return Ok(Pid::from_child(keeper));
+        }
+        let held = self.lock.as_ref().map(File::try_clone).transpose()?.map_or_else(Stdio::null, Stdio::from);
+        let mut command = Command::new(super::own_program());
+        command.arg0(KEEPER_NAME).process_group(0).stdin(Stdio::piped()).stdout(held).stderr(Stdio::null());
+        Ok(Pid::from_child(self.keeper.insert(spawn(&mut command)?)))
+    }
+
+    /// Runs `command` to its end, or until `stop` says so. Its standard output goes to `stdout` if
+    /// given. The end is the command's own: a daemon that it leaves with the pipe is not waited for.
+    pub fn run(
+        &mut self,
+        mut command: Command,
+        stdout: Option<File>,
+        stop: &dyn Fn() -> bool,
+    ) -> io::Result<Exit> {
+        let leader = self.leader()?;
+        let (reader, writer) = io::pipe()?;
+        rustix::io::ioctl_fionbio(&reader, true)?;
+        let stdout = stdout.map_or_else(|| writer.try_clone().map(Stdio::from), |file| Ok(file.into()))?;
+        command
+            .process_group(leader.as_raw_nonzero().get())
+            .stdin(Stdio::null())
+            .stdout(stdout)
+            .stderr(writer);
+        let child = Pid::from_child(&spawn(&mut command)?);
+        drop(command);
+
+        let (ended, mut pipe) = (exit_signal(child), Some(reader));
+        let (mut log, mut stopped_at) = (Vec::new(), None);
+        loop {
+            let mut watched: Vec<PollFd<'_>> =
+                ended.iter().map(|fd| PollFd::new(fd, PollFlags::IN)).collect();
+            watched.extend(pipe.iter().map(|fd| PollFd::new(fd, PollFlags::IN)));
+            let millis = if watched.is_empty() { 1 } else { 10 };
+            _ = poll(&mut watched, Some(&Timespec { tv_sec: 0, tv_nsec: millis * 1_000_000 }));
+            let reaped = reap(child)?;
+            pipe = pipe.filter(|pipe| drain(pipe, &mut log));
+            if stopped_at.is_none() && reaped.is_none() && stop() {
+                stopped_at = Some(Instant::now());
+                _ = kill_process_group(leader, Signal::TERM);
+            }
+            if stopped_at.is_some_and(|at| reaped.is_some() || at.elapsed() > GRACE) {
+                // The keeper is not reaped yet, so the group's number is still ours.
+                _ = kill_process_group(leader, Signal::KILL);
+            }
+            if let Some((status, peak_kb)) = reaped {
+                if stopped_at.is_some() {
+                    self.dismiss();
+                }
+                return Ok(Exit { status, log, stopped: stopped_at.is_some(), peak_kb });
+            }
+        }
+    }
+
+    /// Kills whatever the commands left running in the background.
+    pub fn sweep(&mut self) {
+        if let Some(keeper) = &self.keeper {
+            _ = kill_process_group(Pid::from_child(keeper), Signal::KILL);
+        }
+        self.dismiss();
+    }
+
+    /// Ends the keeper alone, so that a wrapper's daemon lives on.
+    fn dismiss(&mut self) {
+        if let Some(mut keeper) = self.keeper.take() {
+            _ = keeper.kill();
+            _ = keeper.wait();
+        }
+    }
+}
+
+impl Drop for Group {
+    fn drop(&mut self) {
+        self.dismiss();
+    }
+}
+
+/// Takes what the pipe holds now, and says whether it is still open.
+fn drain(pipe: &PipeReader, log: &mut Vec<u8>) -> bool {
+    const AT_ONCE: u64 = 1 << 20;
+    let read = pipe.take(AT_ONCE).read_to_end(log);
+    log.truncate(MAX_LOG);
+    read.map_or_else(|error| error.kind() == io::ErrorKind::WouldBlock, |count| count as u64 == AT_ONCE)
+}
+
+/// A descriptor that becomes readable when `child` ends, where the kernel has such.
+fn exit_signal(child: Pid) -> Option<OwnedFd> {
+    #[cfg(target_os = "linux")]
+    return rustix::process::pidfd_open(child, rustix::process::PidfdFlags::empty()).ok();
+    #[cfg(not(target_os = "linux"))]
+    return None;
+}
+
+/// The status and peak memory of `child`, if it has ended.
+#[allow(unsafe_code, reason = "only wait4 tells one child's peak memory, and no safe crate offers it")]
+fn reap(child: Pid) -> io::Result<Option<(ExitStatus, u32)>> {
+    let mut status = 0;
+    // SAFETY: all zeroes is a valid `rusage`, and both pointers are to locals that outlive the call.
+    let (reaped, usage) = unsafe {
+        let mut usage: libc::rusage = std::mem::zeroed();
+        (libc::wait4(child.as_raw_nonzero().get(), &mut status, libc::WNOHANG, &mut usage), usage)
+    };
+    let peak_kb = if cfg!(target_os = "macos") { usage.ru_maxrss / 1024 } else { usage.ru_maxrss };
+    match reaped {
+        -1 => Err(io::Error::last_os_error()),
+        0 => Ok(None),
+        _ => Ok(Some((ExitStatus::from_raw(status), u32::try_from(peak_kb).unwrap_or(u32::MAX)))),
+    }
+}
+
+/// How a command ended, for a message.
+pub(crate) fn describe(status: ExitStatus) -> String {
+    match (status.code(), status.signal()) {
+        (Some(code), _) => format!("exited with status {code}"),
+        (_, Some(libc::SIGKILL)) => "was killed".into(),
+        (_, signal) => format!("died of signal {}", signal.unwrap_or_default()),
+    }
+}

@@ -1,0 +1,106 @@
+//! One build folder, open: its lock, its state, and the answer to a request with nothing to do.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use forge_base::{FilePath, Listing, Problem};
+use forge_cache::{Digest, Hasher, Lock, Records, Shelf, State, Value, View};
+use forge_depscan::interface_of;
+
+use crate::event::{Outcome, Summary};
+use crate::stored::Seal;
+
+/// The process's working folder must be `root` for as long as a session is used.
+pub struct Session {
+    pub(crate) state: Arc<State>,
+    pub(crate) lock: Option<Lock>,
+    pub(crate) root: PathBuf,
+    pub(crate) build_dir: FilePath,
+    records: Option<Records>,
+}
+
+impl Session {
+    /// Waits for other builds in `build_dir`, asking `keep_waiting` meanwhile. `None` if that says no.
+    pub fn open(
+        root: PathBuf,
+        build_dir: FilePath,
+        keep_waiting: &mut dyn FnMut() -> bool,
+    ) -> Result<Option<Self>, Problem> {
+        let Some(lock) = Lock::acquire(&build_dir, keep_waiting)? else { return Ok(None) };
+        let state = Arc::new(State::open(&lock, interface_of)?);
+        Ok(Some(Self { state, lock: Some(lock), root, build_dir, records: None }))
+    }
+
+    /// A session that changes nothing and waits for no one, for dry runs and questions.
+    pub fn peek(root: PathBuf, build_dir: FilePath) -> Result<Self, Problem> {
+        let state = Arc::new(State::peek(&build_dir, interface_of)?);
+        Ok(Self { state, lock: None, root, build_dir, records: None })
+    }
+
+    pub(crate) fn records(&mut self) -> &mut Records {
+        self.records.get_or_insert_with(|| self.state.records())
+    }
+
+    pub(crate) fn checkout(&self) -> Digest {
+        Digest::of(self.root.as_os_str().as_encoded_bytes())
+    }
+
+    pub(crate) fn name_of(&self, request: &[u8]) -> Digest {
+        Hasher::default().field(crate::os::own_version()).field(self.checkout()).field(request).finish()
+    }
+
+    /// The outcome of `request`, if an earlier build finished it and no file that counts has changed.
+    pub fn sealed(&self, request: &[u8]) -> Option<Outcome> {
+        let seal: Seal = self.state.note(Shelf::Seals, self.name_of(request))?;
+        if !seal.surroundings.hold() {
+            return None;
+        }
+        self.state.files.sweep(&seal.files);
+        if self.state.has_moved() {
+            return None;
+        }
+        // This writes only if a file was touched. Failing to costs the next build the same reading.
+        _ = self.state.save(&mut Records::default());
+        let summary = Summary { fresh: seal.actions, ..Summary::default() };
+        Some(Outcome { summary, complete: true, products: seal.products, warnings: seal.warnings })
+    }
+
+    /// The cache entries that hold what is in the build folder.
+    pub fn cache_entries(&mut self) -> Vec<Digest> {
+        let mut ids: Vec<Digest> = self.records().iter().filter_map(|(_, record)| record.entry).collect();
+        ids.sort_unstable();
+        ids.dedup();
+        ids
+    }
+
+    /// A digest of `text` and of the content of `paths`, folders with all that they hold.
+    pub fn fingerprint(&self, text: &[u8], paths: &[FilePath]) -> Digest {
+        let (files, mut hasher) = (&self.state.files, Hasher::default());
+        let (mut pending, mut visited) = (paths.to_vec(), foldhash::HashSet::default());
+        hasher.field(text);
+        while let Some(path) = pending.pop() {
+            let id = files.id(&path, View::Content);
+            let value = files.look(id);
+            hasher.field(path.as_bytes()).field(value.digest().unwrap_or_default());
+            if value == Value::Folder && visited.insert(files.identity(id)) {
+                let entries = Listing::read(&path).unwrap_or_default().entries;
+                pending.extend(entries.iter().map(|entry| path.join(&entry.name)));
+            }
+        }
+        hasher.finish()
+    }
+
+    /// What a command kept under `name`.
+    pub fn kept<T: serde::de::DeserializeOwned>(&self, name: &str) -> Option<T> {
+        self.state.note(Shelf::Commands, Digest::of(name.as_bytes()))
+    }
+
+    /// Keeps a command's own value with the state, from the next [`Session::save`] on.
+    pub fn keep(&self, name: &str, value: &impl serde::Serialize) {
+        self.state.put_note(Shelf::Commands, Digest::of(name.as_bytes()), value);
+    }
+
+    pub fn save(&self) -> Result<(), Problem> {
+        self.state.save(&mut Records::default())
+    }
+}

@@ -1,0 +1,178 @@
+//! The planner's view of the machine, with every answer written down as a fact.
+
+use std::collections::BTreeMap;
+use std::ffi::OsString;
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
+
+use forge_base::{Disk, FileKind, FilePath, Listing, Problem, Question, World};
+use forge_cache::{Digest, FileId, FileSet, Files, Shelf, State, Value, View};
+use serde::{Deserialize, Serialize};
+
+use crate::os::locked;
+
+/// Facts that are not files. Digests, because a variable may hold a secret.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Surroundings {
+    env: BTreeMap<String, Option<Digest>>,
+    cpu: Option<Digest>,
+}
+
+fn env_digest(value: Option<&OsString>) -> Option<Digest> {
+    value.map(|value| Digest::of(value.as_encoded_bytes()))
+}
+
+fn cpu() -> String {
+    Disk::new("").cpu()
+}
+
+impl Surroundings {
+    pub(crate) fn hold(&self) -> bool {
+        self.env.iter().all(|(name, value)| env_digest(std::env::var_os(name).as_ref()) == *value)
+            && self.cpu.is_none_or(|digest| digest == Digest::of(cpu().as_bytes()))
+    }
+}
+
+/// All that a plan, or a remembered answer, was made from.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Facts {
+    /// A file that was seen with two values has [`Value::Unknown`].
+    files: BTreeMap<FileId, Value>,
+    pub surroundings: Surroundings,
+}
+
+impl Facts {
+    pub(crate) fn rows(&self) -> impl Iterator<Item = FileId> {
+        self.files.keys().copied()
+    }
+
+    pub(crate) fn hold(&self, files: &Files) -> bool {
+        if !self.surroundings.hold() {
+            return false;
+        }
+        let mut rows = FileSet::default();
+        rows.extend(self.rows());
+        files.sweep(&rows);
+        self.files.iter().all(|(&id, value)| files.value(id) == *value)
+    }
+
+    fn add(&mut self, id: FileId, value: Value) {
+        let known = self.files.entry(id).or_insert(value);
+        if *known != value {
+            *known = Value::Unknown;
+        }
+    }
+
+    fn absorb(&mut self, other: &Self) {
+        other.files.iter().for_each(|(&id, &value)| self.add(id, value));
+        self.surroundings.env.extend(other.surroundings.env.clone());
+        self.surroundings.cpu = self.surroundings.cpu.or(other.surroundings.cpu);
+    }
+}
+
+/// A [`World`] whose answers can be checked again later.
+pub struct Recorder {
+    state: Arc<State>,
+    root: PathBuf,
+    facts: Mutex<Facts>,
+    stop: Arc<AtomicBool>,
+}
+
+impl Recorder {
+    pub(crate) fn new(state: Arc<State>, root: PathBuf, stop: Arc<AtomicBool>) -> Self {
+        Self { state, root, facts: Mutex::default(), stop }
+    }
+
+    pub(crate) fn facts(&self) -> Facts {
+        locked(&self.facts).clone()
+    }
+
+    /// Makes `path` hold `contents`, writing only if it does not, and has the plan depend on that.
+    pub fn maintain(&self, path: &FilePath, contents: &[u8]) -> io::Result<()> {
+        let files = &self.state.files;
+        let id = files.id(path, View::Content);
+        if files.look(id).digest() != Some(Digest::of(contents)) {
+            let draft = path.with_suffix(".new");
+            let written = std::fs::write(&draft, contents).and_then(|()| std::fs::rename(&draft, path));
+            written.inspect_err(|_| _ = std::fs::remove_file(&draft))?;
+        }
+        locked(&self.facts).add(id, files.look(id));
+        Ok(())
+    }
+
+    fn ask<T>(&self, path: &FilePath, view: View, look: impl FnOnce(&Files, FileId) -> (Value, T)) -> T {
+        let id = self.state.files.id(path, view);
+        let (value, answer) = look(&self.state.files, id);
+        locked(&self.facts).add(id, value);
+        answer
+    }
+
+    fn value(&self, path: &FilePath, view: View) -> Value {
+        self.ask(path, view, |files, id| {
+            let value = files.value(id);
+            (value, value)
+        })
+    }
+}
+
+impl World for Recorder {
+    fn root(&self) -> &Path {
+        &self.root
+    }
+
+    fn env(&self, name: &str) -> Option<OsString> {
+        let value = std::env::var_os(name);
+        locked(&self.facts).surroundings.env.insert(name.into(), env_digest(value.as_ref()));
+        value
+    }
+
+    fn cpu(&self) -> String {
+        let cpu = cpu();
+        locked(&self.facts).surroundings.cpu = Some(Digest::of(cpu.as_bytes()));
+        cpu
+    }
+
+    fn kind(&self, path: &FilePath) -> FileKind {
+        self.value(path, View::Kind).kind()
+    }
+
+    fn is_program(&self, path: &FilePath) -> bool {
+        matches!(self.value(path, View::Kind), Value::Data { executable: true, .. })
+    }
+
+    fn link(&self, path: &FilePath) -> Option<PathBuf> {
+        self.ask(path, View::Link, Files::link).ok()
+    }
+
+    fn read(&self, path: &FilePath) -> io::Result<Vec<u8>> {
+        self.ask(path, View::Content, Files::read)
+    }
+
+    fn depend(&self, path: &FilePath) {
+        self.value(path, View::Content);
+    }
+
+    fn list(&self, folder: &FilePath) -> io::Result<Listing> {
+        self.ask(folder, View::Listing, Files::list)
+    }
+
+    fn remember(&self, key: &[u8], question: Question<'_>) -> Result<Vec<u8>, Problem> {
+        let name = forge_cache::Hasher::default().field(crate::os::own_version()).field(key).finish();
+        let kept = self.state.note::<(Facts, Vec<u8>)>(Shelf::Answers, name);
+        if let Some((facts, answer)) = kept.filter(|(facts, _)| facts.hold(&self.state.files)) {
+            locked(&self.facts).absorb(&facts);
+            return Ok(answer);
+        }
+        let inner = Self::new(self.state.clone(), self.root.clone(), self.stop.clone());
+        let answer = question(&inner);
+        if self.stop.load(Relaxed) {
+            // Ctrl-C reaches the tool that was asked, too, so its answer may be cut short.
+            return Err(Problem::new("interrupted"));
+        }
+        let facts = inner.facts();
+        locked(&self.facts).absorb(&facts);
+        answer.inspect(|answer| self.state.put_note(Shelf::Answers, name, &(facts, answer)))
+    }
+}
