@@ -11,7 +11,7 @@ use super::weigh::Weighed;
 use super::{Context, Executed, Job, Report};
 use crate::event::Ending;
 use crate::graph::Node;
-use crate::os::process::{self, Exit};
+use crate::os::process::Exit;
 
 /// A check that fails with one of these has learnt nothing about the platform.
 const MISHAPS: [&str; 7] = [
@@ -80,7 +80,7 @@ impl Job {
         }
         if !exit.status.success() {
             let name = command.recipe.program.file_name().unwrap_or_default().display();
-            return Err(format!("{name} {}", process::describe(exit.status)));
+            return Err(format!("{name} {}", exit.describe()));
         }
         command
             .required

@@ -65,6 +65,19 @@ pub struct Exit {
     pub peak_kb: u32,
 }
 
+impl Exit {
+    /// How the command ended, to follow its name in a message.
+    pub fn describe(&self) -> String {
+        match (self.status.code(), self.status.signal()) {
+            (Some(code), _) => format!("exited with status {code}"),
+            (_, Some(libc::SIGKILL)) => "was killed".into(),
+            (_, Some(libc::SIGSEGV)) => "died of a segmentation fault".into(),
+            (_, Some(libc::SIGABRT)) => "aborted".into(),
+            (_, signal) => format!("died of signal {}", signal.unwrap_or_default()),
+        }
+    }
+}
+
 /// A process group in which one command at a time runs.
 #[derive(Default)]
 pub struct Group {
@@ -190,14 +203,5 @@ fn reap(child: Pid) -> io::Result<Option<(ExitStatus, u32)>> {
         -1 => Err(io::Error::last_os_error()),
         0 => Ok(None),
         _ => Ok(Some((ExitStatus::from_raw(status), u32::try_from(peak_kb).unwrap_or(u32::MAX)))),
-    }
-}
-
-/// How a command ended, for a message.
-pub(crate) fn describe(status: ExitStatus) -> String {
-    match (status.code(), status.signal()) {
-        (Some(code), _) => format!("exited with status {code}"),
-        (_, Some(libc::SIGKILL)) => "was killed".into(),
-        (_, signal) => format!("died of signal {}", signal.unwrap_or_default()),
     }
 }

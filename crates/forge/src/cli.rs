@@ -1,0 +1,120 @@
+//! The commands and the flags that they share. Each command's own flags are in its module.
+
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+
+use clap::{Args, Parser, Subcommand, ValueEnum};
+
+use crate::commands::{build, cache, inspect, new, run, test};
+
+/// A fast, exact build tool for C and C++
+#[derive(Parser)]
+#[command(name = "forge", version, after_help = "Start with:\n  forge new hello\n  cd hello\n  forge run")]
+pub(crate) struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+    #[command(flatten, next_help_heading = "Shared options")]
+    pub global: Global,
+}
+
+#[derive(Subcommand)]
+pub(crate) enum Command {
+    /// Build the default targets, or those named
+    #[command(visible_alias = "b")]
+    Build(build::Args),
+    /// Build and run a program or a task
+    #[command(visible_alias = "r")]
+    Run(run::Args),
+    /// Build and run the tests
+    #[command(visible_alias = "t")]
+    Test(test::Args),
+    /// Show which targets use which
+    Graph(inspect::GraphArgs),
+    /// Show a target's settings and where each came from
+    Describe(inspect::DescribeArgs),
+    /// Create a project in a new folder
+    New(new::Args),
+    /// Remove what forge made in the build folder
+    Clean,
+    /// Look after the cache that all projects share
+    #[command(subcommand)]
+    Cache(cache::Command),
+    /// Print the JSON Schema of forge.toml
+    Schema,
+}
+
+#[derive(Args, Clone)]
+pub(crate) struct Global {
+    /// Work as if started in DIR
+    #[arg(short = 'C', long, global = true, value_name = "DIR")]
+    pub directory: Option<PathBuf>,
+    /// Run at most N commands at once [default: the number of cores]
+    #[arg(short, long, global = true, value_name = "N", value_parser = jobs)]
+    pub jobs: Option<NonZeroUsize>,
+    /// After a failure, go on with all that does not depend on it
+    #[arg(short, long, global = true)]
+    pub keep_going: bool,
+    /// Show each command
+    #[arg(short, long, global = true, conflicts_with = "quiet")]
+    pub verbose: bool,
+    /// Show only warnings and errors
+    #[arg(short, long, global = true)]
+    pub quiet: bool,
+    /// Say why each action is not up to date
+    #[arg(long, global = true)]
+    pub explain: bool,
+    /// The same as --profile release
+    #[arg(short, long, global = true, conflicts_with = "profile")]
+    pub release: bool,
+    /// debug, release, relwithdebinfo, minsize, asan, tsan, coverage, or one of the project's
+    #[arg(long, global = true, value_name = "NAME")]
+    pub profile: Option<String>,
+    /// Use [toolchain.NAME]
+    #[arg(long, global = true, value_name = "NAME")]
+    pub toolchain: Option<String>,
+    /// Use the profile, toolchain and options of [preset.NAME]
+    #[arg(long, global = true, value_name = "NAME")]
+    pub preset: Option<String>,
+    /// Set one of [options]; a dependency's is DEP:OPTION
+    #[arg(short = 'D', global = true, value_name = "OPTION=VALUE", value_parser = option)]
+    pub options: Vec<(String, String)>,
+    /// Build in DIR [default: build]
+    #[arg(long, global = true, value_name = "DIR")]
+    pub build_dir: Option<PathBuf>,
+    /// Neither read nor fill the cache
+    #[arg(long, global = true)]
+    pub no_cache: bool,
+    /// With json, print a line on stdout for each action that was not up to date
+    #[arg(long, global = true, value_name = "FORMAT", default_value = "human")]
+    pub message_format: MessageFormat,
+    /// When to use colour
+    #[arg(long, global = true, value_name = "WHEN", default_value = "auto")]
+    pub color: clap::ColorChoice,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub(crate) enum MessageFormat {
+    Human,
+    Json,
+}
+
+fn jobs(text: &str) -> Result<NonZeroUsize, &'static str> {
+    text.parse()
+        .ok()
+        .filter(|jobs: &NonZeroUsize| jobs.get() <= 4096)
+        .ok_or("give a whole number from 1 to 4096")
+}
+
+fn option(text: &str) -> Result<(String, String), String> {
+    let (name, value) =
+        text.split_once('=').ok_or_else(|| format!("give it a value, as in `-D {text}=true`"))?;
+    Ok((name.into(), value.into()))
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn no_two_flags_clash() {
+        <super::Cli as clap::CommandFactory>::command().debug_assert();
+    }
+}

@@ -1,0 +1,38 @@
+//! `forge build`.
+
+use forge_plan::Goal;
+
+use crate::driver::Invocation;
+use crate::failure::Failure;
+
+#[derive(clap::Args, Clone, Default)]
+#[command(after_help = "Examples:
+  forge build --release
+  forge build core src/main.c    one target and one source's object
+  forge build -n --explain       what would run, and why")]
+pub(crate) struct Args {
+    /// Targets or source files
+    #[arg(value_name = "TARGET")]
+    targets: Vec<String>,
+    /// Build the tests too
+    #[arg(long, conflicts_with = "targets")]
+    all: bool,
+    /// Say what would run, and run nothing
+    #[arg(short = 'n', long)]
+    pub dry_run: bool,
+}
+
+impl Args {
+    pub(crate) fn goal(&self) -> Goal {
+        match (self.all, self.targets.is_empty()) {
+            (true, _) => Goal::All,
+            (false, true) => Goal::Default,
+            (false, false) => Goal::Named(self.targets.clone()),
+        }
+    }
+}
+
+pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
+    // The process is about to end, and freeing the state would be a twentieth of a no-op build.
+    call.build(&args.goal(), args.dry_run).map(std::mem::forget)
+}

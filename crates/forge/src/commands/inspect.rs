@@ -1,0 +1,64 @@
+//! `forge graph` and `forge describe`.
+
+use clap::ValueEnum;
+use forge_base::Problem;
+use forge_plan::{GraphFormat, Planner};
+
+use crate::driver::Invocation;
+use crate::failure::Failure;
+
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  forge graph viewer
+  forge graph --format dot | dot -Tsvg > graph.svg")]
+pub(crate) struct GraphArgs {
+    /// Show only these and what they use
+    #[arg(value_name = "TARGET")]
+    targets: Vec<String>,
+    #[arg(long, default_value = "tree")]
+    format: Shape,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Shape {
+    Tree,
+    Dot,
+    Json,
+}
+
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  forge describe                   the targets and options
+  forge describe core --release")]
+pub(crate) struct DescribeArgs {
+    target: Option<String>,
+    #[arg(long, default_value = "text")]
+    format: Form,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Form {
+    Text,
+    Json,
+}
+
+pub(crate) fn graph(call: &Invocation, args: &GraphArgs) -> Result<(), Failure> {
+    let format = match args.format {
+        Shape::Tree if !call.console.json => GraphFormat::Tree,
+        Shape::Dot => GraphFormat::Dot,
+        Shape::Tree | Shape::Json => GraphFormat::Json,
+    };
+    print(call, |planner| planner.graph(format, &args.targets))
+}
+
+pub(crate) fn describe(call: &Invocation, args: &DescribeArgs) -> Result<(), Failure> {
+    print(call, |planner| {
+        planner.describe(args.target.as_deref(), args.format == Form::Json || call.console.json)
+    })
+}
+
+fn print(call: &Invocation, ask: impl Fn(&Planner<'_>) -> Result<String, Problem>) -> Result<(), Failure> {
+    let mut text = String::new();
+    call.inspect(&mut |planner| ask(planner).map(|answer| text = answer))?;
+    call.console.data(&text)
+}

@@ -1,0 +1,9 @@
+//! One module for each command, with its flags.
+
+pub(crate) mod build;
+pub(crate) mod cache;
+pub(crate) mod clean;
+pub(crate) mod inspect;
+pub(crate) mod new;
+pub(crate) mod run;
+pub(crate) mod test;

@@ -1,0 +1,71 @@
+//! `forge run`.
+
+use std::ffi::OsString;
+use std::path::Path;
+use std::process::Command;
+
+use forge_base::{Problem, Product};
+use forge_plan::Goal;
+
+use crate::driver::{Built, Invocation};
+use crate::failure::Failure;
+use crate::os;
+use crate::output::shell_line;
+use crate::project::Project;
+
+#[derive(clap::Args, Clone)]
+#[command(after_help = "Examples:
+  forge run
+  forge run viewer --release -- photo.png")]
+pub(crate) struct Args {
+    /// A program, task or test; not needed if the project has one program
+    #[arg(value_name = "NAME")]
+    name: Option<String>,
+    /// Passed to the program
+    #[arg(last = true, value_name = "ARGS")]
+    args: Vec<OsString>,
+}
+
+impl Args {
+    pub(crate) fn goal(&self) -> Goal {
+        Goal::Run(self.name.clone())
+    }
+
+    /// The command to start, announced.
+    pub(crate) fn command(
+        &self,
+        call: &Invocation,
+        project: &Project,
+        products: &[Product],
+    ) -> Result<Command, Problem> {
+        let product = products.first().ok_or_else(|| Problem::new("there is nothing to run"))?;
+        let words: Vec<_> = product.argv.iter().chain(&self.args).map(|word| project.shown(word)).collect();
+        call.console.status("Running", &shell_line(words));
+        Ok(command_for(product, &self.args, &project.root, &call.cwd))
+    }
+}
+
+/// `product` with `more` arguments. It runs in `cwd` unless it has a folder of its own.
+pub(crate) fn command_for(product: &Product, more: &[OsString], root: &Path, cwd: &Path) -> Command {
+    let mut words = product.argv.iter().chain(more);
+    let mut command = Command::new(words.next().map(OsString::as_os_str).unwrap_or_default());
+    let folder = product
+        .cwd
+        .as_ref()
+        .map_or_else(|| cwd.to_owned(), |folder| root.join(folder).components().collect());
+    if std::env::var_os("PWD")
+        .is_some_and(|pwd| Path::new(&pwd).canonicalize().is_ok_and(|pwd| pwd != folder))
+    {
+        command.env("PWD", &folder);
+    }
+    command.args(words).current_dir(folder).envs(product.env.iter().map(|(name, value)| (name, value)));
+    command
+}
+
+pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
+    let Built { project, session, outcome } = call.build(&args.goal(), false)?;
+    drop(session);
+    let command = args.command(call, &project, &outcome.products)?;
+    let program = command.get_program().to_owned();
+    Err(Failure::Fault(Problem::io("run", program, &os::become_command(command))))
+}

@@ -1,0 +1,244 @@
+//! Takes a goal from the command line through the planner and the scheduler.
+
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::Instant;
+
+use forge_base::{FilePath, Plan, Problem};
+use forge_cache::Store;
+use forge_plan::{Goal, Planner, Request};
+use forge_scheduler::{Build, Options, Outcome, Recorder, Session};
+
+use crate::cli::Global;
+use crate::failure::Failure;
+use crate::os;
+use crate::output::{Console, Reporter};
+use crate::project::Project;
+use crate::settings::CacheSettings;
+
+/// Under a jobserver its tokens are the limit, and this only bounds the threads.
+const JOBSERVER_JOBS: NonZeroUsize = NonZeroUsize::new(256).unwrap();
+
+/// One run of forge: its flags and its surroundings.
+pub(crate) struct Invocation {
+    pub flags: Global,
+    pub console: Console,
+    /// Where the user is, after `-C`.
+    pub cwd: PathBuf,
+    pub interrupted: Arc<AtomicBool>,
+    started_in: PathBuf,
+    jobserver: Option<jobserver::Client>,
+}
+
+/// A finished build. The build folder stays locked for as long as `session` lives.
+pub(crate) struct Built {
+    pub project: Project,
+    pub session: Session,
+    pub outcome: Outcome,
+}
+
+/// Looks at the planner once its plan is complete.
+pub(crate) type Inspect<'a> = &'a mut dyn FnMut(&Planner<'_>) -> Result<(), Problem>;
+
+impl Invocation {
+    pub(crate) fn new(
+        flags: Global,
+        console: Console,
+        jobserver: Option<jobserver::Client>,
+    ) -> Result<Self, Failure> {
+        let started_in =
+            std::env::current_dir().map_err(|error| Problem::io("find", "the working folder", &error))?;
+        let cwd = match &flags.directory {
+            Some(folder) => std::env::set_current_dir(folder)
+                .and_then(|()| std::env::current_dir())
+                .map_err(|error| Problem::io("enter", folder, &error))?,
+            None => started_in.clone(),
+        };
+        Ok(Self { flags, console, cwd, interrupted: Arc::default(), started_in, jobserver })
+    }
+
+    pub(crate) fn is_interrupted(&self) -> bool {
+        self.interrupted.load(Relaxed)
+    }
+
+    pub(crate) fn jobs(&self) -> NonZeroUsize {
+        self.flags.jobs.or_else(|| std::thread::available_parallelism().ok()).unwrap_or(NonZeroUsize::MIN)
+    }
+
+    fn build_dir(&self) -> Option<PathBuf> {
+        self.flags.build_dir.as_ref().map(|folder| self.cwd.join(folder))
+    }
+
+    /// Finds the project and moves into its root.
+    pub(crate) fn project(&self) -> Result<Project, Problem> {
+        let project = Project::locate(&self.cwd, self.build_dir().as_deref())?;
+        project.enter().map(|()| project)
+    }
+
+    pub(crate) fn cache_settings(&self, project: Option<&Project>) -> Result<CacheSettings, Problem> {
+        CacheSettings::find(&self.started_in, project.map(|project| project.root.as_path()))
+    }
+
+    /// Takes the build folder's lock, or with `peek` leaves it alone.
+    pub(crate) fn open(&self, project: &Project, peek: bool) -> Result<Session, Failure> {
+        let Project { root, build_dir } = project.clone();
+        if peek {
+            return Session::peek(root, build_dir).map_err(Failure::Fault);
+        }
+        let mut polls = 0;
+        let mut keep_waiting = || {
+            polls += 1;
+            if polls == 2 {
+                self.console
+                    .notice("Waiting", &format!("for another build in {} to finish", project.build_dir));
+            }
+            !self.is_interrupted()
+        };
+        Session::open(root, build_dir, &mut keep_waiting).map_err(Failure::Fault)?.ok_or(Failure::Interrupted)
+    }
+
+    pub(crate) fn request(&self, project: &Project, goal: &Goal) -> Request {
+        let flags = &self.flags;
+        Request {
+            profile: flags.profile.clone().or_else(|| flags.release.then(|| "release".into())),
+            toolchain: flags.toolchain.clone(),
+            preset: flags.preset.clone(),
+            options: flags.options.clone(),
+            build_dir: project.build_dir.clone(),
+            cwd: if matches!(goal, Goal::Named(_)) {
+                project.relative(&self.cwd)
+            } else {
+                FilePath::default()
+            },
+            goal: goal.clone(),
+        }
+    }
+
+    pub(crate) fn options(&self, project: &Project, dry_run: bool) -> Result<Options, Problem> {
+        let settings = self.cache_settings(Some(project))?;
+        let wants_cache = !self.flags.no_cache && !dry_run;
+        if wants_cache && settings.folder.is_none() {
+            self.console.warning(&CacheSettings::no_folder());
+        }
+        let is_served = self.jobserver.is_some() && self.flags.jobs.is_none();
+        Ok(Options {
+            jobs: if is_served { JOBSERVER_JOBS } else { self.jobs() },
+            keep_going: self.flags.keep_going,
+            dry_run,
+            store: settings
+                .folder
+                .filter(|_| wants_cache)
+                .map(|folder| Arc::new(Store::new(&folder, settings.size))),
+            jobserver: self.jobserver.clone(),
+            stop: self.interrupted.clone(),
+        })
+    }
+
+    /// Brings `goal` up to date, and fails unless all of it is.
+    pub(crate) fn build(&self, goal: &Goal, dry_run: bool) -> Result<Built, Failure> {
+        let began = Instant::now();
+        os::catch_interrupts(&self.interrupted);
+        let mut guessed = None;
+        if let Some(project) = Project::guess(&self.cwd, self.build_dir().as_deref()) {
+            project.enter()?;
+            guessed = Some((self.open(&project, dry_run)?, project));
+        }
+        let sealed =
+            |session: &Session, project: &Project| session.sealed(&name_of(&self.request(project, goal)));
+        let mut outcome = guessed.as_ref().and_then(|(session, project)| sealed(session, project));
+        let project = match (&outcome, &guessed) {
+            (Some(_), Some((_, project))) => project.clone(),
+            _ => self.project()?,
+        };
+        let mut session = match guessed.filter(|(_, guess)| *guess == project) {
+            Some((session, _)) => session,
+            None => self.open(&project, dry_run).inspect(|session| outcome = sealed(session, &project))?,
+        };
+        let mut reporter = Reporter::new(self, dry_run, began);
+        let outcome = match outcome {
+            Some(outcome) => outcome,
+            None => self.run(
+                &project,
+                &mut session,
+                goal,
+                &self.options(&project, dry_run)?,
+                &mut reporter,
+                None,
+            )?,
+        };
+        reporter.conclude(&outcome)?;
+        Ok(Built { project, session, outcome })
+    }
+
+    /// Plans the project, running only what planning waits for, and hands over the planner.
+    pub(crate) fn inspect(&self, inspect: Inspect<'_>) -> Result<(), Failure> {
+        os::catch_interrupts(&self.interrupted);
+        let project = self.project()?;
+        let (mut session, options) = (self.open(&project, false)?, self.options(&project, false)?);
+        let mut reporter = Reporter::silent(self);
+        let outcome =
+            self.run(&project, &mut session, &Goal::Nothing, &options, &mut reporter, Some(inspect))?;
+        if outcome.complete { Ok(()) } else { Err(Failure::Shown) }
+    }
+
+    pub(crate) fn run(
+        &self,
+        project: &Project,
+        session: &mut Session,
+        goal: &Goal,
+        options: &Options,
+        reporter: &mut Reporter<'_>,
+        inspect: Option<Inspect<'_>>,
+    ) -> Result<Outcome, Failure> {
+        let request = self.request(project, goal);
+        let mut observer = |event: forge_scheduler::Event<'_>| reporter.observe(event);
+        let mut build = Build::new(session, &name_of(&request), options, &mut observer);
+        let is_planned = inspect.is_none() && build.reuse_plan();
+        let planned = if is_planned { Ok(()) } else { plan(&mut build, project, &request, options, inspect) };
+        let outcome = build.finish();
+        reporter.clear();
+        planned?;
+        outcome.map_err(Failure::Fault)
+    }
+}
+
+pub(crate) fn name_of(request: &Request) -> Vec<u8> {
+    serde_json::to_vec(request).unwrap_or_default()
+}
+
+/// Asks the planner again each time that what it waits for is done.
+fn plan(
+    build: &mut Build<'_>,
+    project: &Project,
+    request: &Request,
+    options: &Options,
+    inspect: Option<Inspect<'_>>,
+) -> Result<(), Failure> {
+    let world = build.recorder();
+    let mut planner = Planner::new(&world, request)?;
+    let describe = |plan: &Plan, world: &Recorder| {
+        let path = project.compile_commands();
+        let written = world.maintain(&path, &forge_plan::compile_commands(plan, &project.root));
+        written.map_err(|error| Failure::Fault(Problem::io("write", &path, &error)))
+    };
+    let mut plan = planner.plan(build.waited())?;
+    while !plan.waits.is_empty() {
+        // An editor is better served by part of the commands than by none, should a generator fail.
+        if !options.dry_run && !project.compile_commands().exists() {
+            describe(&plan, &build.recorder())?;
+        }
+        if !build.advance_plan(plan).map_err(Failure::Fault)? {
+            return Ok(());
+        }
+        plan = planner.plan(build.waited())?;
+    }
+    match inspect {
+        Some(inspect) => inspect(&planner)?,
+        None if options.dry_run => {}
+        None => describe(&plan, &world)?,
+    }
+    build.set_plan(plan, &world);
+    Ok(())
+}

@@ -1,0 +1,46 @@
+//! The `forge` command. Each subcommand is a module of `commands`; this file only chooses one.
+
+mod cli;
+mod commands;
+mod driver;
+mod failure;
+mod os;
+mod output;
+mod project;
+mod settings;
+mod testing;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use cli::{Cli, Command};
+use driver::Invocation;
+use failure::Failure;
+use output::Console;
+
+fn main() -> ExitCode {
+    forge_scheduler::serve_as_keeper();
+    let jobserver = os::inherited_jobserver();
+    let Cli { command, global } = Cli::parse();
+    let console = Console::new(&global);
+    let result = Invocation::new(global, console.clone(), jobserver).and_then(|call| {
+        let result = dispatch(&call, command);
+        if call.is_interrupted() { Err(Failure::Interrupted) } else { result }
+    });
+    result.map_or_else(|failure| failure.report(&console), |()| ExitCode::SUCCESS)
+}
+
+fn dispatch(call: &Invocation, command: Command) -> Result<(), Failure> {
+    match command {
+        Command::Build(args) => commands::build::run(call, &args),
+        Command::Run(args) => commands::run::run(call, &args),
+        Command::Test(args) => commands::test::run(call, &args),
+        Command::Graph(args) => commands::inspect::graph(call, &args),
+        Command::Describe(args) => commands::inspect::describe(call, &args),
+        Command::New(args) => commands::new::run(call, &args),
+        Command::Clean => commands::clean::run(call),
+        Command::Cache(command) => commands::cache::run(call, command),
+        Command::Schema => call.console.data(&forge_plan::schema()),
+    }
+}

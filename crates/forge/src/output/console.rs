@@ -1,0 +1,103 @@
+//! Writes to stdout and stderr. Colour is always put in, and taken out here where it is not wanted.
+
+use std::io::{self, IsTerminal, Write};
+use std::sync::{Arc, Mutex, PoisonError};
+
+use anstream::{AutoStream, ColorChoice};
+use forge_base::Problem;
+use indicatif::ProgressBar;
+use serde_json::json;
+
+use crate::cli::{Global, MessageFormat};
+use crate::failure::Failure;
+
+pub(super) const GREEN: &str = "\x1b[1;32m";
+pub(super) const CYAN: &str = "\x1b[1;36m";
+const RED: &str = "\x1b[1;31m";
+const PLAIN: &str = "\x1b[0m";
+
+#[derive(Clone)]
+pub(crate) struct Console {
+    pub(super) colour: bool,
+    /// stderr is a terminal that can redraw lines.
+    pub(super) is_live: bool,
+    pub quiet: bool,
+    pub json: bool,
+    /// The progress bar on show, which other output must go above.
+    pub(super) bar: Arc<Mutex<Option<ProgressBar>>>,
+}
+
+/// `verb` right-aligned in the margin, then `text`.
+pub(super) fn status_line(colour: &str, verb: &str, text: &str) -> String {
+    format!("{colour}{verb:>12}{PLAIN} {text}\n")
+}
+
+impl Console {
+    pub(crate) fn new(flags: &Global) -> Self {
+        let colour = match flags.color {
+            clap::ColorChoice::Auto => AutoStream::choice(&io::stderr()) != ColorChoice::Never,
+            choice => choice == clap::ColorChoice::Always,
+        };
+        let is_live =
+            io::stderr().is_terminal() && std::env::var_os("TERM").is_some_and(|term| term != "dumb");
+        let json = flags.message_format == MessageFormat::Json;
+        Self { colour, is_live, quiet: flags.quiet, json, bar: Arc::default() }
+    }
+
+    fn above_bar(&self, write: impl FnOnce()) {
+        match &*self.bar.lock().unwrap_or_else(PoisonError::into_inner) {
+            Some(bar) => bar.suspend(write),
+            None => write(),
+        }
+    }
+
+    /// Writes to stderr in one piece. There is no one to tell if that fails.
+    pub(crate) fn write(&self, text: &[u8]) {
+        let plain = (!self.colour).then(|| anstream::adapter::strip_bytes(text).into_vec());
+        self.above_bar(|| _ = io::stderr().write_all(plain.as_deref().unwrap_or(text)));
+    }
+
+    /// A line of progress, which `-q` hides.
+    pub(crate) fn status(&self, verb: &str, text: &str) {
+        if !self.quiet {
+            self.write(status_line(GREEN, verb, text).as_bytes());
+        }
+    }
+
+    pub(crate) fn notice(&self, verb: &str, text: &str) {
+        self.write(status_line(CYAN, verb, text).as_bytes());
+    }
+
+    pub(crate) fn alert(&self, verb: &str, text: &str) {
+        self.write(status_line(RED, verb, text).as_bytes());
+    }
+
+    pub(crate) fn warning(&self, problem: &Problem) {
+        self.write(format!("{}\n", problem.as_warning()).as_bytes());
+    }
+
+    pub(crate) fn error(&self, problem: &Problem) {
+        self.write(format!("{}\n", problem.as_error()).as_bytes());
+        let (file, line) =
+            problem.place.as_ref().map(|place| (place.source.path.to_string(), place.line())).unzip();
+        self.message(|| json!({"type": "error", "message": problem.cause, "file": file, "line": line, "hints": problem.hints}));
+    }
+
+    /// A line on stdout, under `--message-format json`. A build goes on if no one reads it.
+    pub(crate) fn message<T: serde::Serialize>(&self, message: impl FnOnce() -> T) {
+        if self.json {
+            let line = serde_json::to_string(&message()).unwrap_or_default() + "\n";
+            self.above_bar(|| _ = io::stdout().write_all(line.as_bytes()));
+        }
+    }
+
+    /// A command's result, on stdout. A reader that has had enough is no failure.
+    pub(crate) fn data(&self, text: &str) -> Result<(), Failure> {
+        match io::stdout().write_all(text.as_bytes()).and_then(|()| io::stdout().flush()) {
+            Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+                Err(Failure::Fault(Problem::io("write to", "standard output", &error)))
+            }
+            _ => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,214 @@
+//! Turns a build's events into lines, progress and JSON messages.
+
+use std::time::Instant;
+
+use forge_base::{Action, ActionKind, Problem};
+use forge_scheduler::{Ending, Event, Finished, Outcome, Summary};
+use serde::Serialize;
+
+use super::console::{CYAN, GREEN, status_line};
+use super::{Console, Progress, counted, shell_line, show_time};
+use crate::driver::Invocation;
+use crate::failure::Failure;
+
+#[derive(Serialize)]
+#[serde(tag = "type", rename_all = "lowercase")]
+enum Message<'a> {
+    Action {
+        kind: &'static str,
+        target: &'a str,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        source: Option<String>,
+        status: &'static str,
+        reason: &'a str,
+        ms: u128,
+        output: String,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        uncached: Option<&'a str>,
+    },
+    Summary {
+        ran: usize,
+        cached: usize,
+        fresh: usize,
+        failed: usize,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        would_run: Option<usize>,
+        ms: u128,
+    },
+}
+
+pub(crate) struct Reporter<'a> {
+    call: &'a Invocation,
+    console: Console,
+    progress: Progress,
+    dry_run: bool,
+    began: Instant,
+}
+
+fn verb(kind: ActionKind) -> (&'static str, &'static str) {
+    match kind {
+        ActionKind::Compile => ("Compiling", "Compiled"),
+        ActionKind::Archive => ("Archiving", "Archived"),
+        ActionKind::Link | ActionKind::Symlink => ("Linking", "Linked"),
+        ActionKind::Generate => ("Generating", "Generated"),
+        ActionKind::Check => ("Checking", "Checked"),
+        ActionKind::Copy => ("Copying", "Copied"),
+    }
+}
+
+fn subject(action: &Action) -> String {
+    match (action.kind, &action.source) {
+        (ActionKind::Check | ActionKind::Generate, _) => action.target.to_string(),
+        (_, Some(source)) => format!("{source} ({})", action.target),
+        (_, None) => action.id().to_string(),
+    }
+}
+
+fn command_line(action: &Action) -> Option<String> {
+    let command = action.command()?;
+    let line = shell_line(command.recipe.launcher.iter().map(AsRef::as_ref).chain(command.argv()));
+    let folder = &command.recipe.cwd;
+    Some(if folder.as_bytes() == b"." { line } else { format!("(in {folder}) {line}") })
+}
+
+impl<'a> Reporter<'a> {
+    pub(crate) fn new(call: &'a Invocation, dry_run: bool, began: Instant) -> Self {
+        Self {
+            call,
+            console: call.console.clone(),
+            progress: Progress::new(&call.console, "Building"),
+            dry_run,
+            began,
+        }
+    }
+
+    /// For commands whose stdout is their data: shows only what goes wrong.
+    pub(crate) fn silent(call: &'a Invocation) -> Self {
+        let mut console = call.console.clone();
+        (console.quiet, console.json) = (true, false);
+        Self { call, progress: Progress::new(&console, ""), console, dry_run: false, began: Instant::now() }
+    }
+
+    pub(crate) fn observe(&mut self, event: Event<'_>) {
+        match event {
+            Event::Started { action, slot } => {
+                self.progress.start(slot, verb(action.kind).0, || subject(action))
+            }
+            Event::Vacated { slot } => self.progress.end(slot),
+            Event::Progress { done, total } if !self.dry_run => self.progress.set(done, total),
+            Event::Progress { .. } => {}
+            Event::Warning(problem) => self.console.warning(problem),
+            Event::Finished(finished) => {
+                self.show(&finished);
+                self.console.message(|| message(&finished));
+            }
+        }
+    }
+
+    /// One action's lines go out in one piece.
+    fn show(&self, finished: &Finished<'_>) {
+        let (action, flags) = (finished.action, &self.call.flags);
+        // A check's source is written by forge, which is not worth a line.
+        let is_minor = action.kind == ActionKind::Check && action.command().is_none();
+        let is_listed = flags.explain
+            || !is_minor
+                && (flags.verbose || !self.console.quiet && (self.dry_run || !self.progress.is_drawn()));
+        let mut text = Vec::new();
+        if is_listed || !finished.log.is_empty() && !self.console.quiet {
+            let line = match finished.ending {
+                Ending::Ran => status_line(GREEN, verb(action.kind).1, &subject(action)),
+                Ending::Cached => status_line(GREEN, "Restored", &subject(action)),
+                Ending::Failed => status_line(GREEN, verb(action.kind).0, &subject(action)),
+                Ending::WouldRun => {
+                    status_line(CYAN, &format!("Would {}", action.kind.name()), &subject(action))
+                }
+            };
+            text.extend(line.bytes());
+        }
+        if flags.explain {
+            text.extend(status_line(CYAN, "because", finished.reason).bytes());
+            text.extend(
+                finished.caveat.map(|why| status_line(CYAN, "not cached:", why)).unwrap_or_default().bytes(),
+            );
+        }
+        if let Some(line) =
+            command_line(action).filter(|_| flags.verbose && finished.ending != Ending::Cached)
+        {
+            text.extend(format!("{line}\n").bytes());
+        }
+        text.extend(finished.log);
+        if !anstream::adapter::strip_bytes(finished.log).last().is_none_or(|rest| rest.ends_with(b"\n")) {
+            text.push(b'\n');
+        }
+        if let Some(failure) = finished.failure {
+            let problem =
+                Problem::new(format!("could not {} {}: {failure}", task(action.kind), subject(action)));
+            text.extend(format!("{}\n", problem.as_error()).bytes());
+        }
+        if !text.is_empty() {
+            self.console.write(&text);
+        }
+    }
+
+    pub(crate) fn clear(&mut self) {
+        self.progress.clear();
+    }
+
+    /// Prints the summary, and fails unless the build is complete.
+    pub(crate) fn conclude(&mut self, outcome: &Outcome) -> Result<(), Failure> {
+        let (Summary { ran, cached, fresh, failed, would_run }, time) =
+            (outcome.summary, self.began.elapsed());
+        outcome.warnings.iter().for_each(|warning| self.console.write(format!("{warning}\n").as_bytes()));
+        let (would, ms) = (self.dry_run.then_some(would_run), time.as_millis());
+        self.console.message(|| Message::Summary { ran, cached, fresh, failed, would_run: would, ms });
+        let counts = [
+            (failed, "failed"),
+            (would_run, "would run"),
+            (ran, "ran"),
+            (cached, "from the cache"),
+            (fresh, "up to date"),
+        ];
+        let counts =
+            counts.into_iter().filter(|(count, _)| *count > 0).map(|(count, what)| format!("{count} {what}"));
+        let counts = Some(counts.collect::<Vec<_>>().join(", ")).filter(|text| !text.is_empty());
+        let text =
+            format!("in {}: {}", show_time(time), counts.as_deref().unwrap_or("there is nothing to build"));
+        if self.call.is_interrupted() {
+            return Err(Failure::Interrupted);
+        }
+        if self.dry_run && !outcome.complete {
+            let actions = counted(would_run, "action", "actions");
+            self.console
+                .status("Finished", &format!("{actions} would run, and their results decide the rest"));
+        } else if outcome.complete {
+            self.console.status("Finished", &text);
+        } else {
+            self.console.alert("Failed", &text);
+            return Err(Failure::Shown);
+        }
+        Ok(())
+    }
+}
+
+fn task(kind: ActionKind) -> &'static str {
+    if kind == ActionKind::Symlink { "link" } else { kind.name() }
+}
+
+fn message<'a>(finished: &Finished<'a>) -> Message<'a> {
+    let action = finished.action;
+    Message::Action {
+        kind: action.kind.name(),
+        target: &action.target,
+        source: action.source.as_ref().map(ToString::to_string),
+        status: match finished.ending {
+            Ending::Ran => "ran",
+            Ending::Cached => "cached",
+            Ending::Failed => "failed",
+            Ending::WouldRun => "would-run",
+        },
+        reason: finished.reason,
+        ms: finished.duration.as_millis(),
+        output: action.id().to_string(),
+        uncached: finished.caveat,
+    }
+}

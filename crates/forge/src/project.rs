@@ -1,0 +1,75 @@
+//! Finds the project and its build folder, and moves into its root.
+
+use std::ffi::OsStr;
+use std::path::{Path, PathBuf};
+
+use forge_base::{FilePath, Problem};
+use forge_cache::State;
+
+#[derive(Clone, PartialEq, Eq)]
+pub(crate) struct Project {
+    pub root: PathBuf,
+    pub build_dir: FilePath,
+}
+
+impl Project {
+    /// The project that `cwd` is in, by its manifests. `build_dir` is absolute.
+    pub(crate) fn locate(cwd: &Path, build_dir: Option<&Path>) -> Result<Self, Problem> {
+        let forge_plan::Location { root, build_dir: own } = forge_plan::locate(cwd)?;
+        let build_dir = build_dir.map_or(Ok(own), |given| build_dir_for(&root, given))?;
+        Ok(Self { root, build_dir })
+    }
+
+    /// The likely project, found without reading a manifest: the nearest one, if it has been built.
+    /// Only a seal, which covers the manifests, may be taken from it unconfirmed.
+    pub(crate) fn guess(cwd: &Path, build_dir: Option<&Path>) -> Option<Self> {
+        let root = cwd.ancestors().find(|folder| folder.join("forge.toml").exists())?.to_owned();
+        let build_dir = build_dir.map_or(Ok("build".into()), |given| build_dir_for(&root, given)).ok()?;
+        State::exists(&root.join(&build_dir)).then_some(Self { root, build_dir })
+    }
+
+    pub(crate) fn enter(&self) -> Result<(), Problem> {
+        std::env::set_current_dir(&self.root).map_err(|error| Problem::io("enter", &self.root, &error))
+    }
+
+    pub(crate) fn compile_commands(&self) -> FilePath {
+        self.build_dir.join("compile_commands.json")
+    }
+
+    /// A word of a command, less the root if it starts with that.
+    pub(crate) fn shown<'w>(&self, word: &'w OsStr) -> &'w OsStr {
+        let below = Path::new(word).strip_prefix(&self.root).ok().map(Path::as_os_str);
+        below.filter(|below| !below.is_empty()).unwrap_or(word)
+    }
+
+    /// An absolute path as the build spells it: from the root, if it is below.
+    pub(crate) fn relative(&self, path: &Path) -> FilePath {
+        FilePath::new(path.strip_prefix(&self.root).unwrap_or(path))
+    }
+}
+
+/// `path` with symlinks and `..` resolved, as far as it exists.
+pub(crate) fn resolved(path: &Path) -> PathBuf {
+    let real = path
+        .ancestors()
+        .find_map(|above| Some(above.canonicalize().ok()?.join(path.strip_prefix(above).ok()?)));
+    real.as_deref().unwrap_or(path).components().collect()
+}
+
+/// Relative to the root where that is short, so that keys are the same in another checkout.
+fn build_dir_for(root: &Path, given: &Path) -> Result<FilePath, Problem> {
+    let real = resolved(given);
+    if root.starts_with(&real) {
+        let cause = format!("the build folder {} holds the project itself", real.display());
+        return Err(Problem::new(cause).hint("give `--build-dir` a folder of its own, such as `out`"));
+    }
+    let beside = root
+        .parent()
+        .filter(|parent| parent.parent().is_some())
+        .and_then(|parent| real.strip_prefix(parent).ok());
+    Ok(match (real.strip_prefix(root), beside) {
+        (Ok(below), _) => FilePath::new(below),
+        (_, Some(beside)) => FilePath::from("..").join(beside),
+        _ => FilePath::new(&real),
+    })
+}
