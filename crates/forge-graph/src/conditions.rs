@@ -52,7 +52,7 @@ fn meaning<'a>(package: &Package, name: &'a str) -> Result<Meaning<'a>, Problem>
 }
 
 /// Refuses unknown names, and comparisons that can never be true, even where they would not be evaluated.
-fn check(package: &Package, condition: &Condition) -> Result<(), Problem> {
+pub(crate) fn check(package: &Package, condition: &Condition) -> Result<(), Problem> {
     for (operand, other) in condition.operands() {
         let Operand::Name(name) = operand else { continue };
         let valid = match meaning(package, name) {
@@ -89,7 +89,6 @@ fn check(package: &Package, condition: &Condition) -> Result<(), Problem> {
 impl Resolver<'_> {
     /// `None` until a check has run.
     pub(crate) fn holds(&mut self, scope: Scope<'_>, condition: &Condition) -> Result<Option<bool>, Problem> {
-        check(scope.package, condition).map_err(|problem| problem.at(&condition.text.place))?;
         let holds = condition.evaluate(&mut |name| self.value_of(scope, name))?;
         self.waiting |= holds.is_none();
         Ok(holds)

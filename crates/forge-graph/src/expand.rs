@@ -127,10 +127,7 @@ impl Resolver<'_> {
             Variable::Property(name) => Piece::Property(name.to_owned()),
             Variable::Check(name) => {
                 let checks = &scope.package.project.checks;
-                let unknown = || {
-                    Problem::new(format!("unknown check `{name}`"))
-                        .suggest(name, checks.keys().map(String::as_str))
-                };
+                let unknown = || crate::names::unknown_check(scope.package, name);
                 let answer = self.machines.check(
                     scope.config,
                     scope.package,

@@ -14,6 +14,7 @@ mod resolve;
 mod rules;
 mod select;
 mod sources;
+mod spelling;
 mod usage;
 
 pub use machines::{ConfigId, Facts, Machines};

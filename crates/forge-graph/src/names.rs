@@ -131,6 +131,11 @@ pub(crate) fn main_library<'p>(package: &'p Package, name: &'p str) -> Result<&'
     }
 }
 
+pub(crate) fn unknown_check(package: &Package, name: &str) -> Problem {
+    Problem::new(format!("unknown check `{name}`"))
+        .suggest(name, package.project.checks.keys().map(String::as_str))
+}
+
 pub(crate) fn unknown(package: &Rc<Package>, name: &str) -> Problem {
     const SYSTEM: [&str; 10] =
         ["m", "dl", "rt", "z", "util", "atomic", "stdc++fs", "ws2_32", "ssl", "crypto"];

@@ -8,7 +8,7 @@ use forge_manifest::{Files, Key, TargetKind, Text};
 use forge_packages::{Installed, Package, Packages};
 
 use crate::{ConfigId, Edge, Graph, Item, Kind, Machines, Node, NodeId, Origin, Paths, Piece};
-use crate::{kinds, order, properties, rules, sources};
+use crate::{kinds, order, properties, rules, sources, spelling};
 
 /// What a target's name comes to in one configuration.
 #[derive(Clone, Debug)]
@@ -49,7 +49,7 @@ impl<'a> Resolver<'a> {
         let top = packages.top.clone();
         let (graph, known, installed) = Default::default();
         let mut resolver = Self { files, packages, machines, graph, known, installed, waiting: false };
-        rules::check_names(&top)?;
+        spelling::check(&top)?;
         resolver.graph.top = resolver.add_all(&top, |_, _| true)?;
         Ok(resolver)
     }
@@ -99,7 +99,7 @@ impl<'a> Resolver<'a> {
         if self.waiting {
             return Ok(None);
         }
-        self.packages.loaded().filter(|package| !package.is_top()).try_for_each(rules::check_names)?;
+        self.packages.loaded().filter(|package| !package.is_top()).try_for_each(spelling::check)?;
         self.check_overrides()?;
         let mut graph = self.graph;
         drop_circular_defaults(&mut graph);

@@ -1,10 +1,7 @@
 //! Refuses keys that would do nothing for the kind of target that has them.
 
-use std::rc::Rc;
-
 use forge_base::Problem;
 use forge_manifest::{Key, Reach, TargetKind};
-use forge_packages::{Package, THREADS};
 
 use crate::{Graph, Item, Kind, Node, NodeId, Origin, Piece};
 
@@ -29,24 +26,6 @@ const MODES: [(Key, &[Key]); 3] = [
     (Key::Template, &[Key::Values, Key::Output, Key::AtOnly]),
     (Key::Copy, &[]),
 ];
-
-/// An alias must lead somewhere, whether or not it is used.
-pub(crate) fn check_names(package: &Rc<Package>) -> Result<(), Problem> {
-    let project = &package.project;
-    for text in project.aliases.values().flat_map(|alias| &alias.table.entries).map(|entry| &entry.text) {
-        let name = text.value.as_str();
-        let is_dependency =
-            name == THREADS || project.dependencies.contains_key(name.split(':').next().unwrap_or(name));
-        if !is_dependency
-            && !project.targets.contains_key(name)
-            && !project.aliases.contains_key(name)
-            && !name.contains("${")
-        {
-            return Err(crate::names::unknown(package, name).at(&text.place));
-        }
-    }
-    Ok(())
-}
 
 pub(crate) fn check(graph: &Graph, id: NodeId) -> Result<(), Problem> {
     let node = &graph[id];

@@ -49,20 +49,21 @@ fn layers<'p>(lineage: &'p [Rc<Package>], name: &str) -> Vec<(&'p Rc<Package>, &
     layers
 }
 
-/// A library that only holds settings takes no defaults, or its users would get their `deps` and `libs`.
-fn takes_defaults(target: &Target) -> bool {
-    let has = |key| target.table.all(key).any(|entry| entry.reach.is_own());
-    let compiles = has(Key::Sources) || has(Key::SourceLists);
+/// What is not built takes no `deps` or link settings from defaults, since it would only pass them on.
+fn takes_default(target: &Target, is_built: bool, key: Key) -> bool {
     match target.kind {
-        TargetKind::Generate | TargetKind::Task => false,
-        TargetKind::Test => compiles || !has(Key::Command),
-        TargetKind::Bin => !has(Key::Prebuilt) || compiles,
-        TargetKind::Lib => {
-            let is_built = target.table.text(Key::Kind).is_some_and(|kind| kind != "interface");
-            let uses_privately = target.table.all(Key::Deps).any(|entry| entry.reach == Reach::Private);
-            compiles || (!has(Key::Prebuilt) && (is_built || uses_privately))
-        }
+        TargetKind::Generate | TargetKind::Task => key == Key::Properties,
+        _ => is_built || !matches!(key, Key::Deps | Key::Libs | Key::LinkDirs | Key::LinkFlags),
     }
+}
+
+/// Whether, going by its own table, the target has code of its own.
+fn is_built(target: &Target) -> bool {
+    let has = |key| target.table.all(key).any(|entry| entry.reach.is_own());
+    let states_kind = target.table.text(Key::Kind).is_some_and(|kind| kind != "interface");
+    let uses_privately = target.table.all(Key::Deps).any(|entry| entry.reach == Reach::Private);
+    let needs_code = target.kind != TargetKind::Lib || states_kind || uses_privately;
+    has(Key::Sources) || has(Key::SourceLists) || (needs_code && !has(Key::Prebuilt) && !has(Key::Command))
 }
 
 impl Resolver<'_> {
@@ -127,14 +128,16 @@ impl Resolver<'_> {
         let (lineage, target) = (package.lineage(), &package.project.targets[&name]);
         let mut layers = layers(&lineage, &name);
         let opted_out = self.single(Scope { package: &package, config }, &name, Key::Defaults)?;
-        if takes_defaults(target)
-            && opted_out.is_some_and(|value| value.is_none_or(|(_, text)| text.value == "true"))
-        {
+        let is_built = is_built(target);
+        if opted_out.is_some_and(|value| value.is_none_or(|(_, text)| text.value == "true")) {
             layers.splice(0..0, target.defaults.iter().map(|table| (&package, &**table, Origin::Defaults)));
         }
         let mut chosen: Vec<(&Rc<Package>, &Entry, Origin)> = Vec::new();
         for (package, table, origin) in layers {
             for entry in self.applying(Scope { package, config }, table, None)?.unwrap_or_default() {
+                if origin == Origin::Defaults && !takes_default(target, is_built, entry.key) {
+                    continue;
+                }
                 if origin == Origin::Override && !target.kind.takes(entry) {
                     let cause = format!("`{name}` is a `[{}]`, which has no such key", target.kind.name());
                     return Err(Problem::new(cause).at(&entry.key_place));

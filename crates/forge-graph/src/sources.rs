@@ -1,6 +1,9 @@
 //! Works out the files that a target compiles.
 
-use foldhash::HashSet;
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+use foldhash::{HashMap, HashSet};
 use forge_base::{FileKind, FilePath, Problem};
 use forge_manifest::{Key, Manifest, Matcher, Pattern, Wanted};
 
@@ -22,14 +25,17 @@ struct Gatherer<'a> {
     excluded: Vec<Matcher>,
     /// The globs of the `files` tables that set a language.
     forced: Vec<Matcher>,
-    seen: HashSet<FilePath>,
+    /// A number for each real folder, and for each path that leads to one.
+    folders: HashMap<PathBuf, usize>,
+    spellings: HashMap<FilePath, usize>,
+    seen: HashSet<(usize, OsString)>,
     gathered: Gathered,
 }
 
 pub(crate) fn gather(paths: Paths<'_>, machines: &dyn Machines, id: NodeId) -> Result<Gathered, Problem> {
     let (graph, node) = (paths.graph, &paths.graph[id]);
-    let (excluded, forced, seen, gathered) = Default::default();
-    let mut gatherer = Gatherer { paths, machines, excluded, forced, seen, gathered };
+    let (excluded, forced, folders, spellings, seen, gathered) = Default::default();
+    let mut gatherer = Gatherer { paths, machines, excluded, forced, folders, spellings, seen, gathered };
     for item in &node.items {
         gatherer.prepare(item)?;
     }
@@ -166,6 +172,18 @@ impl Gatherer<'_> {
         Ok(())
     }
 
+    /// A file that is reached both directly and through a symlinked folder is one source.
+    fn is_new(&mut self, source: &Source) -> bool {
+        let (files, path) = (self.paths.files, &source.path);
+        let folder = path.folder().unwrap_or_default();
+        let count = self.folders.len();
+        let index = *self.spellings.entry(folder).or_insert_with_key(|folder| {
+            let real = if source.generator.is_some() { folder.to_path_buf() } else { files.real(folder) };
+            *self.folders.entry(real).or_insert(count)
+        });
+        self.seen.insert((index, path.file_name().unwrap_or_default().to_owned()))
+    }
+
     /// A glob may match files that are not sources. A file that is named must be a source or a header.
     fn add(&mut self, source: Source, is_named: bool, may_look: bool) -> Result<(), Problem> {
         let path = &source.path;
@@ -181,7 +199,7 @@ impl Gatherer<'_> {
         if self.machines.is_source(path)
             || (self.forced.iter().any(|matcher| matcher.covers(path)) && (is_named || !is_header()))
         {
-            if self.seen.insert(path.clone()) {
+            if self.is_new(&source) {
                 self.gathered.sources.push(source);
             }
         } else if ["cppm", "ixx", "cxxm", "ccm", "mpp"].contains(&extension()) {

@@ -11,16 +11,50 @@ use forge_base::{FileKind, FilePath, Listing, Problem, World};
 
 /// Links followed in one path, as in the kernel.
 const MAX_LINKS: usize = 40;
+/// The one visible file that forge puts directly in the build folder.
+const COMPILE_COMMANDS: &str = "compile_commands.json";
 
 pub struct Files<'w> {
     pub world: &'w dyn World,
+    build_dir: Option<FilePath>,
     listings: RefCell<HashMap<FilePath, Rc<Listing>>>,
     links: RefCell<HashMap<PathBuf, Option<PathBuf>>>,
 }
 
 impl<'w> Files<'w> {
     pub fn new(world: &'w dyn World) -> Self {
-        Self { world, listings: RefCell::default(), links: RefCell::default() }
+        Self { world, build_dir: None, listings: RefCell::default(), links: RefCell::default() }
+    }
+
+    /// Hides the build folder for as long as it holds only what forge made, so that a glob such as `**`
+    /// matches the same before and after the first build.
+    #[must_use]
+    pub fn building_in(self, build_dir: &FilePath) -> Self {
+        Self {
+            build_dir: Some(FilePath::new(build_dir.strip_prefix(self.world.root()).unwrap_or(build_dir))),
+            ..self
+        }
+    }
+
+    fn hide_build(&self, folder: &FilePath, listing: &mut Listing) -> Result<(), Problem> {
+        let Some(build_dir) = &self.build_dir else { return Ok(()) };
+        let below =
+            if folder.as_bytes() == b"." { Some(&**build_dir) } else { build_dir.strip_prefix(folder).ok() };
+        let Some(below) = below else { return Ok(()) };
+        let mut kept = Vec::new();
+        for entry in std::mem::take(&mut listing.entries) {
+            let inside = || self.list(&folder.join(&entry.name));
+            let is_ours = match below.iter().next() {
+                Some(name) => entry.name == name && inside()?.entries.is_empty(),
+                None => {
+                    entry.name == COMPILE_COMMANDS
+                        || (entry.kind == FileKind::Folder && inside()?.made_by_forge)
+                }
+            };
+            kept.extend((!is_ours).then_some(entry));
+        }
+        listing.entries = kept;
+        Ok(())
     }
 
     /// What `folder` holds: nothing, if it is not a folder.
@@ -28,13 +62,15 @@ impl<'w> Files<'w> {
         if let Some(listing) = self.listings.borrow().get(folder) {
             return Ok(listing.clone());
         }
-        let listing = Rc::new(match self.world.list(folder) {
+        let mut listing = match self.world.list(folder) {
             Ok(listing) => listing,
             Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) => {
                 Listing::default()
             }
             Err(error) => return Err(Problem::io("list", folder, &error)),
-        });
+        };
+        self.hide_build(folder, &mut listing)?;
+        let listing = Rc::new(listing);
         self.listings.borrow_mut().insert(folder.clone(), listing.clone());
         Ok(listing)
     }

@@ -96,7 +96,7 @@ fn misplaced(name: &str, section: &Section) -> Option<String> {
     }
     let homes = SECTIONS.iter().filter(|home| home.supported().any(|field| field.key.name() == name));
     let homes: Vec<String> =
-        homes.filter(|home| !home.is(&SUBDIR)).take(4).map(|home| quoted(home)).collect();
+        homes.filter(|home| !home.is(&SUBDIR)).take(3).map(|home| quoted(home)).collect();
     let advice = if section.is(&PROJECT) { ". A key is part of the last `[table]` above it" } else { "" };
     (!homes.is_empty()).then(|| format!("`{name}` belongs in {}{advice}", homes.join(" or ")))
 }

@@ -50,7 +50,7 @@ impl Reader<'_> {
             DeValue::Table(table) => Ok(self.pairs(table)),
             DeValue::Array(list) if list.iter().any(|item| item.get_ref().is_table()) => Err(self
                 .mismatch(key, value, "a table")
-                .hint("write `[kind.NAME]`, with single brackets and the name inside")),
+                .hint(format!("write `[{}.NAME]`, with single brackets and the name inside", key.value))),
             _ => Err(self.mismatch(key, value, "a table")),
         }
     }

@@ -28,7 +28,12 @@ fn mistake(text: &Text, role: Role) -> Result<(), Problem> {
     if value.contains("${") {
         parts(value)?;
     }
-    if role == Role::Argument {
+    // A command's argument may well hold a line feed, but not in the middle of a file's name.
+    let is_like_a_path = || {
+        !raw.contains(' ')
+            && raw.rsplit_once('.').is_some_and(|(stem, end)| stem.contains('\\') && !end.contains('\\'))
+    };
+    if role == Role::Argument && (control_escape(raw).is_none() || !is_like_a_path()) {
         return Ok(());
     }
     if let Some(letter) = control_escape(raw) {

@@ -34,24 +34,26 @@ fn every_encoding_means_the_same() {
 
 #[test]
 fn typing_mistakes_are_named() {
-    insta::assert_snapshot!(errors(&[
+    let messages = errors(&[
         "[bin.app]\nsources = [“main.c”]".as_bytes(),
         "[bin.app]\nsources\u{a0}= ['main.c']".as_bytes(),
         b"[bin.app]\nsources = ['caf\xe9.c']",
         b"[bin.app]\nsources = [\"src\\main.c\"]",
         b"[bin.app]\nsources = [\"src\\test.c\"]",
         b"[bin.app]\ninclude-dirs = [\"lib\\x64\"]",
+        b"[test.t]\nargs = [\"data\\new.txt\"]",
         b"[bin.app]\npic = True",
         b"[Project]\nname = 'a'",
         b"[bin.app]\nSources = 'a.c'",
         b"[lib.a]\nkind = 'SHARED'",
         b"add_executable(app main.c)",
-    ]));
+    ]);
+    insta::assert_snapshot!(messages);
 }
 
 #[test]
 fn wrong_keys_and_values_point_at_the_fix() {
-    insta::assert_snapshot!(errors(&[
+    let messages = errors(&[
         b"[bin.app]\nsorces = 'a.c'",
         b"[bin.app]\ntarget_link_libraries = 'a'",
         b"[bin.app]\ndependencies = ['a']",
@@ -70,7 +72,8 @@ fn wrong_keys_and_values_point_at_the_fix() {
         b"[bin.app]\nenabled = 'linux and gcc'",
         b"[checks]\nA = { header = 'a.h', sizeof = 'int' }",
         b"[project]\nname = 'a'\nedition = 2",
-    ]));
+    ]);
+    insta::assert_snapshot!(messages);
 }
 
 #[test]

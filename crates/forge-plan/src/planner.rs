@@ -23,7 +23,8 @@ pub struct Planner<'w> {
 
 impl<'w> Planner<'w> {
     pub fn new(world: &'w dyn World, request: &Request) -> Result<Self, Problem> {
-        let (packages, configs) = setup::load(&Rc::new(Files::new(world)), request)?;
+        let (packages, configs) =
+            setup::load(&Rc::new(Files::new(world).building_in(&request.build_dir)), request)?;
         Ok(Self { request: request.clone(), packages: RefCell::new(packages), configs, done: HashSet::new() })
     }
 

@@ -11,7 +11,7 @@ fn errors(manifests: &[&str]) -> String {
 
 #[test]
 fn names() {
-    insta::assert_snapshot!(errors(&[
+    let messages = errors(&[
         "[lib.network]\n[bin.app]\nsources = 'main.c'\ndeps = ['netwrk']",
         "[lib.core]\n[bin.app]\nsources = 'main.c'\ndeps = ['lib/libcore.a']",
         "[bin.app]\nsources = 'main.c'\ndeps = ['-lm']",
@@ -21,14 +21,16 @@ fn names() {
         "[options]\ntls = true\n[bin.app]\nsources = 'main.c'\nwhen.'linux || tsl'.defines = 'A'",
         "[options]\nio = { default = 'poll', values = ['poll', 'epoll'] }\n[bin.app]\nenabled = \"io == 'pol'\"",
         "[bin.app]\nsources = 'main.c'\nwhen.unix.output-name = 'a'\nwhen.'!windows'.output-name = 'b'",
+        "[lib.net]\nwhen.windows.public.deps = ['sokets']\n[lib.sockets]",
         "[profile.fast]\ninherits = 'relase'",
         "subdirs = 'sub'\n[lib.a]\n-- sub/forge.toml\n[bin.a]",
-    ]));
+    ]);
+    insta::assert_snapshot!(messages);
 }
 
 #[test]
 fn files() {
-    insta::assert_snapshot!(errors(&[
+    let messages = errors(&[
         "[bin.app]\nsources = ['mian.c']",
         "[bin.app]\nsources = ['SRC/util.c']",
         "[bin.app]\nsources = ['src']",
@@ -36,17 +38,19 @@ fn files() {
         "[lib.core]\nsources = ['*.cpp']",
         "[bin.app]\nsources = 'main.c'\ninclude-dirs = 'main.c'",
         "[bin.a]\nsources = 'main.c'\n[bin.b]\nsources = 'main.c'\noutput-name = 'a'",
-    ]));
+    ]);
+    insta::assert_snapshot!(messages);
 }
 
 #[test]
 fn kinds_and_cycles() {
-    insta::assert_snapshot!(errors(&[
+    let messages = errors(&[
         "[lib.headers]\ninclude-dirs = 'src'",
         "[lib.a]\nkind = 'static'\nsources = 'main.c'\nsoversion = 1",
         "[generate.g]\ntemplate = 'notes.txt'\nstdout = 'x'",
         "[lib.up]\nkind = 'shared'\nsources = 'main.c'\ndeps = 'down'\n[lib.down]\nkind = 'shared'\nsources = 'main.c'\ndeps = 'up'",
         "[generate.g]\ncommand = '${tool:t}'\n[bin.t]\nsources = '${out:g}/*.c'",
         "[generate.g]\ncommand = 'echo hello'\ndefault = true",
-    ]));
+    ]);
+    insta::assert_snapshot!(messages);
 }

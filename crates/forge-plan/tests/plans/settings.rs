@@ -191,3 +191,15 @@ fn a_source_as_a_goal_is_only_compiled() {
     assert_eq!(database.as_array().unwrap().len(), 2);
     assert_eq!(database[0]["file"], project.path("src/a.c").to_str().unwrap());
 }
+
+#[test]
+fn a_glob_of_everything_is_the_same_after_the_first_build() {
+    let mut project =
+        Project::new("[bin.app]\nsources = '**/*.c'\ninclude-dirs = '**'\n-- src/a.c\nint main(void) {}");
+    project.request.build_dir = "out/here".into();
+    project.sh("ln -s src twin");
+    let first = project.build();
+    project.write("out/here/compile_commands.json", "[]");
+    assert_eq!(sources(&first), ["src/a.c"]);
+    assert_eq!(first, project.plan());
+}
