@@ -101,10 +101,12 @@ fn check_uses(graph: &Graph, node: &Node, item: &Item) -> Result<(), Problem> {
             {
                 return Err(Problem::new(format!("`{}` makes no file of its own", graph[to].label)));
             }
+            Piece::Target(to)
+                if [node, &graph[to]].iter().all(|both| both.declared == Some(TargetKind::Task)) => {}
             Piece::Target(to) if graph[to].kind == Kind::Command => {
                 return Err(Problem::new(format!(
-                    "`{}` is a command that runs only when it is asked for, so nothing can depend on it",
-                    graph[to].label
+                    "`{}` is a command that runs only when it is asked for, so `{}` cannot depend on it",
+                    graph[to].label, node.label
                 ))
                 .hint("a command that makes files for other targets is a `[generate]`"));
             }

@@ -1,5 +1,6 @@
 //! What reaches a target from those that it uses: settings, objects, libraries, and things to run with.
 
+use forge_base::Problem;
 use forge_manifest::{Key, Reach};
 
 use crate::order::{components, reachable};
@@ -80,6 +81,18 @@ impl Graph {
         node.items
             .iter()
             .flat_map(move |item| item.nodes().filter(move |&to| to != id && !for_settings(item, to)))
+    }
+
+    /// The tasks that `id` depends on, each after those that it depends on, and then `id`.
+    pub fn run_order(&self, id: NodeId) -> Result<Vec<NodeId>, Problem> {
+        let tasks = |task| self.direct(task).rev().filter(|&used| self[used].kind == Kind::Command).collect();
+        let groups = components(vec![id], tasks);
+        if let Some(cycle) = groups.iter().find(|group| group.len() > 1) {
+            let names: Vec<&str> = cycle.iter().map(|&task| &*self[task].label).collect();
+            let cause = format!("these tasks depend on one another in a cycle: {}", names.join(", "));
+            return Err(Problem::new(cause).at(&self[cycle[0]].place));
+        }
+        Ok(groups.into_iter().rev().flatten().collect())
     }
 
     /// `roots` and all that is built with them.

@@ -159,7 +159,7 @@ sections! {
         Refresh: Choice(&["on-change", "always", "on-link"]),
             "When it runs: after a change to its inputs, at every build, or when a program that lists its sources is linked.";
     }
-    TASK "task" "[task.NAME]" "A command that `forge run NAME` starts, after building its `deps`." [RUNS, USES, EVERY] {}
+    TASK "task" "[task.NAME]" "A command that `forge run NAME` starts, after building its `deps` and running the tasks among them." [RUNS, USES, EVERY] {}
     PUBLIC "public" "public" "Settings for a target and whatever uses it." [SETTINGS, FLAGS, USES] {}
     INTERFACE "interface" "interface" "Settings for a target's users alone." [SETTINGS, FLAGS, USES] {
         Sources: List(Path), "Sources that each direct user compiles.";

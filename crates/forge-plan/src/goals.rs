@@ -89,7 +89,7 @@ fn roots(goal: &Goal, graph: &Graph, named: &Named) -> Result<Vec<NodeId>, Probl
         Goal::Named(_) => named.nodes.clone(),
         Goal::Run(None) => vec![only_program(graph)?],
         Goal::Run(Some(name)) => match named.nodes[..] {
-            [id] if matches!(graph[id].kind, Kind::Program | Kind::Command) => vec![id],
+            [id] if matches!(graph[id].kind, Kind::Program | Kind::Command) => graph.run_order(id)?,
             _ => {
                 return Err(Problem::new(format!(
                     "`{name}` is not a program, a test or a task, so it cannot be run"

@@ -24,7 +24,8 @@ pub enum Goal {
     All,
     /// Targets, aliases, `dep:target`, or source files.
     Named(Vec<String>),
-    /// A program, test or task. `None` is the project's only program.
+    /// A program, test or task. `None` is the project's only program. It is the plan's last product:
+    /// any before it are tasks that it depends on, to be run first and in that order.
     Run(Option<String>),
     /// The tests whose name holds one of `filters` and that have one of `labels`. An empty list allows all.
     Tests { filters: Vec<String>, labels: Vec<String> },

@@ -130,3 +130,17 @@ fn the_root_is_found_from_below() {
         locate(&Project::new("build-dir = 'x/../..'").world.root).unwrap_err().cause.contains("above it")
     );
 }
+
+#[test]
+fn a_task_comes_after_the_tasks_that_it_depends_on() {
+    let tasks = |base: &str| {
+        let task = |(name, deps)| format!("task.{name} = {{ command = 'true', deps = [{deps}] }}\n");
+        let all = [("all", "'left', 'right'"), ("left", "'base'"), ("right", "'base'"), ("base", base)];
+        let manifest: String = all.map(task).concat();
+        Project::new(&format!("subdirs = 's'\n-- s/forge.toml\n{manifest}"))
+            .with_goal(Goal::Run(Some("all".into())))
+    };
+    let names: Vec<String> = tasks("").plan().products.into_iter().map(|product| product.name).collect();
+    assert_eq!(names, ["base", "left", "right", "all"]);
+    assert!(tasks("'all'").error().contains("cycle"));
+}
