@@ -107,6 +107,7 @@ fn roots(goal: &Goal, graph: &Graph, named: &Named) -> Result<Vec<NodeId>, Probl
                     .filter(|&id| is_test(id) && passes(filters, &graph[id].label) && has_label(id)),
             )
         }
+        Goal::Survey => top.collect(),
         Goal::Nothing => Vec::new(),
     })
 }
@@ -149,7 +150,11 @@ pub(crate) fn select(
         ids.extend(compiles_of(lowering, source)?);
     }
     let mut products = Vec::new();
-    for &node in roots.iter().filter(|_| matches!(goal, Goal::Run(_) | Goal::Tests { .. })) {
+    let is_started = |node: &&NodeId| match goal {
+        Goal::Survey => graph[**node].declared == Some(TargetKind::Test),
+        _ => matches!(goal, Goal::Run(_) | Goal::Tests { .. }),
+    };
+    for &node in roots.iter().filter(is_started) {
         match lowering.product(node) {
             Ok(product) => products.push(product),
             Err(stop) => {

@@ -29,6 +29,8 @@ pub enum Goal {
     Run(Option<String>),
     /// The tests whose name holds one of `filters` and that have one of `labels`. An empty list allows all.
     Tests { filters: Vec<String>, labels: Vec<String> },
+    /// Every target of the top project, with its tests as the products. It is planned, not built.
+    Survey,
     /// Only what planning itself waits for.
     Nothing,
 }
