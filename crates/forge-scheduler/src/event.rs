@@ -35,9 +35,6 @@ pub struct Finished<'a> {
     pub failure: Option<&'a str>,
     /// Why the result is not in the cache, where one would expect it there.
     pub caveat: Option<&'a str>,
-    pub slot: Option<usize>,
-    /// Since the build began.
-    pub start: Duration,
     pub duration: Duration,
 }
 
@@ -67,4 +64,8 @@ pub struct Outcome {
     pub products: Vec<Product>,
     /// The plan's warnings, ready to print.
     pub warnings: Vec<String>,
+    /// Under a [`crate::Watch`]: the files that the build depended on.
+    pub files: forge_cache::FileSet,
+    /// Under a [`crate::Watch`]: one of `files` changed meanwhile, so another build is due.
+    pub outdated: bool,
 }

@@ -13,10 +13,12 @@ mod key;
 mod os;
 mod session;
 mod stored;
+mod survey;
 mod world;
 
-pub use build::{Build, Options};
+pub use build::{Build, Options, Watch};
 pub use event::{Ending, Event, Finished, Outcome, Summary};
 pub use os::process::{Exit, Group, serve_as_keeper};
 pub use session::Session;
+pub use survey::{LastRun, Survey};
 pub use world::Recorder;

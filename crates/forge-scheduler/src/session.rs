@@ -3,12 +3,13 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use forge_base::{FilePath, Listing, Problem};
-use forge_cache::{Digest, Hasher, Lock, Records, Shelf, State, Value, View};
+use forge_base::{FilePath, Problem};
+use forge_cache::{Digest, FileSet, Hasher, Lock, Records, Shelf, State, Value, View};
 use forge_depscan::interface_of;
 
 use crate::event::{Outcome, Summary};
-use crate::stored::Seal;
+use crate::graph::Graph;
+use crate::stored::{Outline, Seal};
 
 /// The process's working folder must be `root` for as long as a session is used.
 pub struct Session {
@@ -16,7 +17,16 @@ pub struct Session {
     pub(crate) lock: Option<Lock>,
     pub(crate) root: PathBuf,
     pub(crate) build_dir: FilePath,
-    records: Option<Records>,
+    pub(crate) records: Option<Records>,
+    /// The latest plan, kept so that another build of the same request need not load it.
+    pub(crate) planned: Option<Planned>,
+}
+
+pub(crate) struct Planned {
+    pub request: Digest,
+    /// `None` if planning did not get to its end.
+    pub outline: Option<Outline>,
+    pub graph: Graph,
 }
 
 impl Session {
@@ -28,13 +38,34 @@ impl Session {
     ) -> Result<Option<Self>, Problem> {
         let Some(lock) = Lock::acquire(&build_dir, keep_waiting)? else { return Ok(None) };
         let state = Arc::new(State::open(&lock, interface_of)?);
-        Ok(Some(Self { state, lock: Some(lock), root, build_dir, records: None }))
+        Ok(Some(Self { state, lock: Some(lock), root, build_dir, records: None, planned: None }))
     }
 
     /// A session that changes nothing and waits for no one, for dry runs and questions.
     pub fn peek(root: PathBuf, build_dir: FilePath) -> Result<Self, Problem> {
         let state = Arc::new(State::peek(&build_dir, interface_of)?);
-        Ok(Self { state, lock: None, root, build_dir, records: None })
+        Ok(Self { state, lock: None, root, build_dir, records: None, planned: None })
+    }
+
+    /// Lets other builds have the folder, until [`Session::resume`].
+    pub fn pause(&mut self) {
+        self.lock = None;
+    }
+
+    /// Takes the folder again, as [`Session::open`] does, and says whether it did. If another build
+    /// was there meanwhile, the state is loaded anew, and [`Session::state`] is another.
+    pub fn resume(&mut self, keep_waiting: &mut dyn FnMut() -> bool) -> Result<bool, Problem> {
+        let Some(lock) = Lock::acquire(&self.build_dir, keep_waiting)? else { return Ok(false) };
+        if self.state.is_superseded() {
+            (self.records, self.planned) = (None, None);
+            self.state = Arc::new(State::open(&lock, interface_of)?);
+        }
+        self.lock = Some(lock);
+        Ok(true)
+    }
+
+    pub fn state(&self) -> &Arc<State> {
+        &self.state
     }
 
     pub(crate) fn records(&mut self) -> &mut Records {
@@ -62,7 +93,13 @@ impl Session {
         // This writes only if a file was touched. Failing to costs the next build the same reading.
         _ = self.state.save(&mut Records::default());
         let summary = Summary { fresh: seal.actions, ..Summary::default() };
-        Some(Outcome { summary, complete: true, products: seal.products, warnings: seal.warnings })
+        Some(Outcome {
+            summary,
+            complete: true,
+            products: seal.products,
+            warnings: seal.warnings,
+            ..Outcome::default()
+        })
     }
 
     /// The cache entries that hold what is in the build folder.
@@ -73,17 +110,21 @@ impl Session {
         ids
     }
 
-    /// A digest of `text` and of the content of `paths`, folders with all that they hold.
-    pub fn fingerprint(&self, text: &[u8], paths: &[FilePath]) -> Digest {
+    /// A digest of `text` and of the content of `paths`, folders with all that they hold. The rows
+    /// that it was made from are added to `rows`.
+    pub fn fingerprint(&self, text: &[u8], paths: &[FilePath], rows: &mut FileSet) -> Digest {
         let (files, mut hasher) = (&self.state.files, Hasher::default());
         let (mut pending, mut visited) = (paths.to_vec(), foldhash::HashSet::default());
         hasher.field(text);
         while let Some(path) = pending.pop() {
             let id = files.id(&path, View::Content);
             let value = files.look(id);
+            rows.insert(id);
             hasher.field(path.as_bytes()).field(value.digest().unwrap_or_default());
             if value == Value::Folder && visited.insert(files.identity(id)) {
-                let entries = Listing::read(&path).unwrap_or_default().entries;
+                let listing = files.id(&path, View::Listing);
+                rows.insert(listing);
+                let entries = files.list(listing).1.unwrap_or_default().entries;
                 pending.extend(entries.iter().map(|entry| path.join(&entry.name)));
             }
         }

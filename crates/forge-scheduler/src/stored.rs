@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use crate::event::Ending;
 use crate::graph::Graph;
 use crate::key::Parts;
+use crate::session::Planned;
 use crate::world::{Facts, Surroundings};
 
 /// Proof that a request has nothing to do, for as long as none of `files` has changed.
@@ -56,6 +57,14 @@ impl StoredPlan {
             actions.push((action, number));
         }
         state.put_note(Shelf::Plans, request, &StoredPlan { outline: outline.clone(), recipes, actions });
+    }
+
+    /// The plan of `request`, if there is one and `accept` takes its outline.
+    pub(crate) fn load(state: &State, request: Digest, accept: impl Fn(&Outline) -> bool) -> Option<Planned> {
+        let stored = state.note::<Self>(Shelf::Plans, request).filter(|stored| accept(&stored.outline))?;
+        let ((outline, actions), mut graph) = (stored.into_parts(), Graph::default());
+        graph.extend(actions, &state.files);
+        Some(Planned { request, outline: Some(outline), graph })
     }
 
     pub(crate) fn into_parts(self) -> (Outline, Vec<Action>) {

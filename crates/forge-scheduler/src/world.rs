@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
 use forge_base::{Disk, FileKind, FilePath, Listing, Problem, Question, World};
-use forge_cache::{Digest, FileId, FileSet, Files, Shelf, State, Value, View};
+use forge_cache::{Digest, FileId, Files, Shelf, State, Value, View};
 use serde::{Deserialize, Serialize};
 
 use crate::os::locked;
@@ -52,9 +52,7 @@ impl Facts {
         if !self.surroundings.hold() {
             return false;
         }
-        let mut rows = FileSet::default();
-        rows.extend(self.rows());
-        files.sweep(&rows);
+        files.sweep(&self.rows().collect());
         self.files.iter().all(|(&id, value)| files.value(id) == *value)
     }
 

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
-use crate::commands::{build, cache, inspect, new, run, test};
+use crate::commands::{affected, build, cache, inspect, new, run, test, watch, why};
 
 /// A fast, exact build tool for C and C++
 #[derive(Parser)]
@@ -28,6 +28,13 @@ pub(crate) enum Command {
     /// Build and run the tests
     #[command(visible_alias = "t")]
     Test(test::Args),
+    /// Build, test or run again after each change
+    #[command(visible_alias = "w")]
+    Watch(watch::Args),
+    /// Say why something was rebuilt, and what would rebuild it now
+    Why(why::Args),
+    /// List the targets and tests that files reach
+    Affected(affected::Args),
     /// Show which targets use which
     Graph(inspect::GraphArgs),
     /// Show a target's settings and where each came from

@@ -1,5 +1,6 @@
 //! Takes a goal from the command line through the planner and the scheduler.
 
+use std::collections::HashMap;
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -9,7 +10,7 @@ use std::time::Instant;
 use forge_base::{FilePath, Plan, Problem};
 use forge_cache::Store;
 use forge_plan::{Goal, Planner, Request};
-use forge_scheduler::{Build, Options, Outcome, Recorder, Session};
+use forge_scheduler::{Build, Event, Options, Outcome, Recorder, Session};
 
 use crate::cli::Global;
 use crate::failure::Failure;
@@ -37,6 +38,13 @@ pub(crate) struct Built {
     pub project: Project,
     pub session: Session,
     pub outcome: Outcome,
+}
+
+/// A dry run, with the reason of each action that would run, by its id.
+pub(crate) struct Foreseen {
+    pub project: Project,
+    pub session: Session,
+    pub due: HashMap<FilePath, String>,
 }
 
 /// Looks at the planner once its plan is complete.
@@ -87,16 +95,27 @@ impl Invocation {
         if peek {
             return Session::peek(root, build_dir).map_err(Failure::Fault);
         }
+        Session::open(root, build_dir, &mut self.patience(project))
+            .map_err(Failure::Fault)?
+            .ok_or(Failure::Interrupted)
+    }
+
+    pub(crate) fn resume(&self, project: &Project, session: &mut Session) -> Result<(), Failure> {
+        let resumed = session.resume(&mut self.patience(project)).map_err(Failure::Fault)?;
+        if resumed { Ok(()) } else { Err(Failure::Interrupted) }
+    }
+
+    /// Waits for another build until Ctrl-C, and says so once.
+    fn patience(&self, project: &Project) -> impl FnMut() -> bool {
         let mut polls = 0;
-        let mut keep_waiting = || {
+        move || {
             polls += 1;
             if polls == 2 {
                 self.console
                     .notice("Waiting", &format!("for another build in {} to finish", project.build_dir));
             }
             !self.is_interrupted()
-        };
-        Session::open(root, build_dir, &mut keep_waiting).map_err(Failure::Fault)?.ok_or(Failure::Interrupted)
+        }
     }
 
     pub(crate) fn request(&self, project: &Project, goal: &Goal) -> Request {
@@ -133,6 +152,8 @@ impl Invocation {
                 .map(|folder| Arc::new(Store::new(&folder, settings.size))),
             jobserver: self.jobserver.clone(),
             stop: self.interrupted.clone(),
+            plan_only: false,
+            watch: None,
         })
     }
 
@@ -159,30 +180,43 @@ impl Invocation {
         let mut reporter = Reporter::new(self, dry_run, began);
         let outcome = match outcome {
             Some(outcome) => outcome,
-            None => self.run(
-                &project,
-                &mut session,
-                goal,
-                &self.options(&project, dry_run)?,
-                &mut reporter,
-                None,
-            )?,
+            None => {
+                let options = self.options(&project, dry_run)?;
+                let (outcome, planned) =
+                    self.run(&project, &mut session, goal, &options, &mut reporter, None)?;
+                planned.map(|()| outcome)?
+            }
         };
         reporter.conclude(&outcome)?;
         Ok(Built { project, session, outcome })
     }
 
-    /// Plans the project, running only what planning waits for, and hands over the planner.
-    pub(crate) fn inspect(&self, inspect: Inspect<'_>) -> Result<(), Failure> {
+    /// Plans `goal`, running only what planning waits for, and shows the planner to `inspect`.
+    pub(crate) fn plan(&self, goal: &Goal, inspect: Option<Inspect<'_>>) -> Result<Built, Failure> {
         os::catch_interrupts(&self.interrupted);
         let project = self.project()?;
-        let (mut session, options) = (self.open(&project, false)?, self.options(&project, false)?);
-        let mut reporter = Reporter::silent(self);
-        let outcome =
-            self.run(&project, &mut session, &Goal::Nothing, &options, &mut reporter, Some(inspect))?;
-        if outcome.complete { Ok(()) } else { Err(Failure::Shown) }
+        let options = Options { plan_only: true, ..self.options(&project, false)? };
+        let (mut session, mut reporter) = (self.open(&project, false)?, Reporter::silent(self));
+        let (outcome, planned) = self.run(&project, &mut session, goal, &options, &mut reporter, inspect)?;
+        planned?;
+        if outcome.complete { Ok(Built { project, session, outcome }) } else { Err(Failure::Shown) }
     }
 
+    /// A dry run that prints nothing.
+    pub(crate) fn foresee(&self, goal: &Goal) -> Result<Foreseen, Failure> {
+        let project = self.project()?;
+        let (mut session, options) = (self.open(&project, true)?, self.options(&project, true)?);
+        let mut due = HashMap::new();
+        let mut observer = |event: Event<'_>| {
+            if let Event::Finished(finished) = event {
+                due.insert(finished.action.id().clone(), finished.reason.to_owned());
+            }
+        };
+        self.drive(&project, &mut session, goal, &options, &mut observer, None)?.1?;
+        Ok(Foreseen { project, session, due })
+    }
+
+    /// One build. If planning fails there is an outcome all the same, of what had started by then.
     pub(crate) fn run(
         &self,
         project: &Project,
@@ -191,33 +225,48 @@ impl Invocation {
         options: &Options,
         reporter: &mut Reporter<'_>,
         inspect: Option<Inspect<'_>>,
-    ) -> Result<Outcome, Failure> {
-        let request = self.request(project, goal);
-        let mut observer = |event: forge_scheduler::Event<'_>| reporter.observe(event);
-        let mut build = Build::new(session, &name_of(&request), options, &mut observer);
-        let is_planned = inspect.is_none() && build.reuse_plan();
-        let planned = if is_planned { Ok(()) } else { plan(&mut build, project, &request, options, inspect) };
-        let outcome = build.finish();
+    ) -> Result<(Outcome, Result<(), Failure>), Failure> {
+        let result =
+            self.drive(project, session, goal, options, &mut |event| reporter.observe(event), inspect);
         reporter.clear();
-        planned?;
-        outcome.map_err(Failure::Fault)
+        result
+    }
+
+    fn drive(
+        &self,
+        project: &Project,
+        session: &mut Session,
+        goal: &Goal,
+        options: &Options,
+        observer: &mut dyn FnMut(Event<'_>),
+        inspect: Option<Inspect<'_>>,
+    ) -> Result<(Outcome, Result<(), Failure>), Failure> {
+        let request = self.request(project, goal);
+        let mut build = Build::new(session, &name_of(&request), options, observer);
+        let mut planned = Ok(());
+        if inspect.is_some() || !build.reuse_plan() {
+            let world = build.recorder();
+            planned = plan(&mut build, &world, project, &request, options, inspect);
+            build.depend_on(&world);
+        }
+        Ok((build.finish().map_err(Failure::Fault)?, planned))
     }
 }
 
-pub(crate) fn name_of(request: &Request) -> Vec<u8> {
+fn name_of(request: &Request) -> Vec<u8> {
     serde_json::to_vec(request).unwrap_or_default()
 }
 
 /// Asks the planner again each time that what it waits for is done.
 fn plan(
     build: &mut Build<'_>,
+    world: &Recorder,
     project: &Project,
     request: &Request,
     options: &Options,
     inspect: Option<Inspect<'_>>,
 ) -> Result<(), Failure> {
-    let world = build.recorder();
-    let mut planner = Planner::new(&world, request)?;
+    let mut planner = Planner::new(world, request)?;
     let describe = |plan: &Plan, world: &Recorder| {
         let path = project.compile_commands();
         let written = world.maintain(&path, &forge_plan::compile_commands(plan, &project.root));
@@ -237,8 +286,8 @@ fn plan(
     match inspect {
         Some(inspect) => inspect(&planner)?,
         None if options.dry_run => {}
-        None => describe(&plan, &world)?,
+        None => describe(&plan, world)?,
     }
-    build.set_plan(plan, &world);
+    build.set_plan(plan, world);
     Ok(())
 }

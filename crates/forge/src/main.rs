@@ -9,6 +9,7 @@ mod output;
 mod project;
 mod settings;
 mod testing;
+mod watch;
 
 use std::process::ExitCode;
 
@@ -36,6 +37,9 @@ fn dispatch(call: &Invocation, command: Command) -> Result<(), Failure> {
         Command::Build(args) => commands::build::run(call, &args),
         Command::Run(args) => commands::run::run(call, &args),
         Command::Test(args) => commands::test::run(call, &args),
+        Command::Watch(args) => commands::watch::run(call, &args),
+        Command::Why(args) => commands::why::run(call, &args),
+        Command::Affected(args) => commands::affected::run(call, &args),
         Command::Graph(args) => commands::inspect::graph(call, &args),
         Command::Describe(args) => commands::inspect::describe(call, &args),
         Command::New(args) => commands::new::run(call, &args),

@@ -42,6 +42,11 @@ impl Project {
         below.filter(|below| !below.is_empty()).unwrap_or(word)
     }
 
+    /// Where a path of the build leads, for comparing it with one that the user gave.
+    pub(crate) fn real(&self, path: &FilePath) -> PathBuf {
+        resolved(&self.root.join(path))
+    }
+
     /// An absolute path as the build spells it: from the root, if it is below.
     pub(crate) fn relative(&self, path: &Path) -> FilePath {
         FilePath::new(path.strip_prefix(&self.root).unwrap_or(path))

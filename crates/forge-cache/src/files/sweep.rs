@@ -43,6 +43,34 @@ impl Files {
         self.look_at_all(&absent.iter().map(|&(id, ..)| id).collect::<Vec<_>>());
     }
 
+    /// Looks again at those of `set` that have been looked at, and returns the ones that differ now.
+    pub fn refresh(&self, set: &FileSet) -> Vec<FileId> {
+        let mut table = self.table_mut();
+        let before: Vec<(FileId, Value)> =
+            set.iter().filter_map(|id| Some((id, table.current(id)?))).collect();
+        let mut doubted = FileSet::default();
+        for &(id, _) in &before {
+            doubted.insert(id);
+            if let Shortcut::Folder(folder, _) = table.row(id).shortcut {
+                table.rows[folder.index()].seen.epoch = 0;
+            }
+            table.rows[id.index()].seen.epoch = 0;
+        }
+        drop(table);
+        match before.len() {
+            0..64 => before.iter().for_each(|&(id, _)| _ = self.look(id)),
+            _ => self.sweep(&doubted),
+        }
+        before.into_iter().filter(|&(id, value)| self.value(id) != value).map(|(id, _)| id).collect()
+    }
+
+    /// Makes the next use of every row but `trusted` look at the disk.
+    pub fn doubt_except(&self, trusted: &FileSet) {
+        let mut table = self.table_mut();
+        let rows = (0..).map(FileId).zip(&mut table.rows);
+        rows.filter(|(id, _)| !trusted.contains(*id)).for_each(|(_, row)| row.seen.epoch = 0);
+    }
+
     /// Looks at each of `ids` now, on this thread. Missing files cost one `stat` for each folder.
     pub fn look_again(&self, ids: &[FileId]) {
         let mut folders = foldhash::HashMap::default();

@@ -210,12 +210,36 @@ impl FileSet {
     }
 
     pub fn iter(&self) -> impl Iterator<Item = FileId> {
-        (0..self.0.len() as u32 * 64).map(FileId).filter(|&id| self.contains(id))
+        let words = (0_u32..).zip(self.0.iter().copied()).filter(|(_, word)| *word != 0);
+        words.flat_map(|(at, word)| {
+            (0..64).filter(move |bit| word >> bit & 1 == 1).map(move |bit| FileId(at * 64 + bit))
+        })
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.iter().all(|&word| word == 0)
+    }
+
+    pub fn add_all(&mut self, other: &Self) {
+        self.0.resize(self.0.len().max(other.0.len()), 0);
+        self.0.iter_mut().zip(&other.0).for_each(|(word, other)| *word |= other);
+    }
+
+    pub fn remove_all(&mut self, other: &Self) {
+        self.0.iter_mut().zip(&other.0).for_each(|(word, other)| *word &= !other);
     }
 }
 
 impl Extend<FileId> for FileSet {
     fn extend<T: IntoIterator<Item = FileId>>(&mut self, ids: T) {
         ids.into_iter().for_each(|id| self.insert(id));
+    }
+}
+
+impl FromIterator<FileId> for FileSet {
+    fn from_iter<T: IntoIterator<Item = FileId>>(ids: T) -> Self {
+        let mut set = Self::default();
+        set.extend(ids);
+        set
     }
 }

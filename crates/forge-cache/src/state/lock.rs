@@ -63,6 +63,11 @@ impl Lock {
         }
     }
 
+    /// The lock's file, without the lock.
+    pub(super) fn reopen(&self) -> io::Result<File> {
+        File::options().write(true).open(self.folder.join("lock"))
+    }
+
     /// Another handle on the lock, for a process that must keep the next build out while it lives.
     pub fn share(&self) -> io::Result<File> {
         self.file.try_clone()

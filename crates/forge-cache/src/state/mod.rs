@@ -17,7 +17,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 pub use lock::{Lock, STATE_FOLDER, make_own_folder};
-pub use records::{Record, Records, Status};
+pub use records::{Record, Records, Run, Status};
 
 use crate::files::Loader;
 use crate::{Clock, Digest, FileId, Files, InterfaceOf, codec};
@@ -66,6 +66,8 @@ struct Database {
     path: Option<PathBuf>,
     notes: foldhash::HashMap<(u8, Digest), (Shelf, Vec<u8>)>,
     saved_tick: u64,
+    /// As of opening, for [`State::is_superseded`].
+    version: Option<(i64, u64)>,
 }
 
 impl State {
@@ -81,7 +83,7 @@ impl State {
                 create(Connection::open(&path)?)
             })
             .map_err(|error| Problem::new(format!("cannot create {}: {error}", path.display())))?;
-        let clock = lock.share().map_or_else(|_| Clock::of_system(), Clock::of_file);
+        let clock = lock.reopen().map_or_else(|_| Clock::of_system(), Clock::of_file);
         Ok(Self::new(connection, Some(path), rows.finish(clock, interface_of)))
     }
 
@@ -95,12 +97,19 @@ impl State {
     }
 
     fn new(connection: Connection, path: Option<PathBuf>, files: Files) -> Self {
-        let db = Database { connection, path, notes: Default::default(), saved_tick: files.tick() };
+        let version = version(&connection, path.as_deref());
+        let db = Database { connection, path, notes: Default::default(), saved_tick: files.tick(), version };
         Self { files, db: Mutex::new(db) }
     }
 
     fn db(&self) -> MutexGuard<'_, Database> {
         self.db.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Whether what is stored is no longer what this one last loaded or saved.
+    pub fn is_superseded(&self) -> bool {
+        let db = self.db();
+        db.version.is_none() || db.version != version(&db.connection, db.path.as_deref())
     }
 
     pub fn records(&self) -> Records {
@@ -192,6 +201,12 @@ impl Database {
         self.saved_tick = tick;
         db.commit()
     }
+}
+
+/// SQLite counts the changes of other connections, and the inode tells of a file made anew.
+fn version(db: &Connection, path: Option<&Path>) -> Option<(i64, u64)> {
+    let inode = crate::os::Stamp::from(&fs::metadata(path?).ok()?).inode;
+    Some((db.pragma_query_value(None, "data_version", |row| row.get(0)).ok()?, inode))
 }
 
 fn fetch<T: DeserializeOwned>(db: &Connection, query: &str, key: impl rusqlite::Params) -> Option<T> {

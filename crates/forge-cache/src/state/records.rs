@@ -42,8 +42,23 @@ pub struct Record {
     pub checkout: Option<Digest>,
     pub config: FileId,
     pub target: Arc<str>,
+    /// How long the command took when it last really ran, here or wherever the cache was filled.
     pub ms: u32,
     pub peak_kb: u32,
+    pub run: Run,
+}
+
+/// When and how an action was last brought up to date.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Run {
+    /// When its build began, in microseconds since 1970.
+    pub build: u64,
+    /// Since its build began.
+    pub start_us: u64,
+    pub took_us: u64,
+    /// The `-j` slot that its command ran in.
+    pub slot: Option<u16>,
+    pub cached: bool,
 }
 
 /// A set of found files is stored once, under its hash, however many records have it.

@@ -38,8 +38,6 @@ impl Build<'_> {
             log: &[],
             failure: None,
             caveat: None,
-            slot: None,
-            start: Duration::ZERO,
             duration: Duration::ZERO,
         }));
         self.summary.would_run += 1;

@@ -8,7 +8,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use forge_base::ActionKind;
-use forge_cache::{Digest, Entry, Shelf};
+use forge_cache::{Digest, Entry, Run, Shelf};
 
 use super::order::Phase;
 use super::{Build, Message, conclude};
@@ -65,6 +65,7 @@ impl Build<'_> {
             self.receive(message);
             next = self.inbox.try_recv().ok();
         }
+        self.heed_changes();
         if self.options.stop.load(Relaxed) {
             self.halted = true;
             self.slots.running().for_each(|(slot, _)| self.slots.cancel(slot));
@@ -278,8 +279,6 @@ impl Build<'_> {
             log: &report.log,
             failure: report.failure.as_deref(),
             caveat: report.details.caveat.as_deref(),
-            slot: report.slot,
-            start: report.began.saturating_duration_since(self.began),
             duration: report.duration,
         }));
         self.record(job, report);
@@ -292,7 +291,14 @@ impl Build<'_> {
         self.order.end(job.index, phase);
     }
 
-    fn record(&mut self, job: &Job, report: Report) {
+    fn record(&mut self, job: &Job, mut report: Report) {
+        report.record.run = Run {
+            build: self.number,
+            start_us: report.began.saturating_duration_since(self.began).as_micros() as u64,
+            took_us: report.duration.as_micros() as u64,
+            slot: report.slot.map(|slot| slot as u16),
+            cached: report.details.ending == Ending::Cached,
+        };
         let node = &job.node;
         if let Some(command) = node.action.command().filter(|_| self.noted_recipes.insert(node.shared.text)) {
             let parts = key::to_stored(key::of_recipe(&command.recipe));

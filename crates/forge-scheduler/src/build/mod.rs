@@ -4,6 +4,7 @@ mod foresee;
 mod machine;
 mod order;
 mod slots;
+mod watch;
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BinaryHeap};
@@ -11,7 +12,7 @@ use std::num::NonZeroUsize;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::mpsc::{self, Receiver, Sender};
-use std::time::Instant;
+use std::time::{Instant, UNIX_EPOCH};
 
 use foldhash::{HashMap, HashSet};
 use forge_base::{FilePath, Plan, Problem};
@@ -20,12 +21,13 @@ use forge_cache::{Digest, FileSet, Records, Shelf, Store};
 use machine::Twins;
 use order::{Order, PLANNER_WAITS, Phase};
 use slots::Slots;
+pub use watch::Watch;
 
 use crate::clean;
 use crate::event::{Event, Outcome, Summary};
 use crate::graph::Graph;
 use crate::job::{Context, Executed, Job, Report, Verdict};
-use crate::session::Session;
+use crate::session::{Planned, Session};
 use crate::stored::{Outline, Seal, StoredPlan};
 use crate::world::Recorder;
 
@@ -40,6 +42,9 @@ pub struct Options {
     pub jobserver: Option<jobserver::Client>,
     /// Once set, every command is stopped, and the build ends with what has finished.
     pub stop: Arc<AtomicBool>,
+    /// Only what the planner waits for is run.
+    pub plan_only: bool,
+    pub watch: Option<Arc<dyn Watch>>,
 }
 
 /// From the threads that work to the one that decides.
@@ -76,6 +81,7 @@ type Rank = (u64, Reverse<usize>);
 pub struct Build<'a> {
     context: Arc<Context>,
     records: &'a mut Records,
+    planned: &'a mut Option<Planned>,
     options: &'a Options,
     observer: &'a mut dyn FnMut(Event<'_>),
     request: Digest,
@@ -94,6 +100,10 @@ pub struct Build<'a> {
     under_way: usize,
     examining: usize,
     halted: bool,
+    /// The rows that the plan and the wanted actions are known to depend on.
+    rows: FileSet,
+    /// One of `rows` has changed since the build looked at it.
+    outdated: bool,
 
     /// How many wanted actions have each text.
     texts: HashMap<Digest, u32>,
@@ -110,6 +120,8 @@ pub struct Build<'a> {
     /// Actions that took a twin's result.
     shared: usize,
     began: Instant,
+    /// `began`, in microseconds since 1970.
+    number: u64,
     saved: Instant,
 }
 
@@ -122,13 +134,6 @@ impl<'a> Build<'a> {
         observer: &'a mut dyn FnMut(Event<'_>),
     ) -> Self {
         let (messages, inbox) = mpsc::channel();
-        let context = Context {
-            state: session.state.clone(),
-            store: options.store.clone(),
-            root: session.root.clone(),
-            checkout: session.checkout(),
-            scans: Default::default(),
-        };
         let lock = session.lock.as_ref().and_then(|lock| lock.share().ok());
         Self {
             slots: Slots::new(
@@ -137,9 +142,10 @@ impl<'a> Build<'a> {
                 session.build_dir.join(forge_cache::STATE_FOLDER).to_path_buf(),
                 messages.clone(),
             ),
-            context: Arc::new(context),
+            context: Context::new(session, options.store.clone()),
             request: session.name_of(request),
-            records: session.records(),
+            records: session.records.get_or_insert_with(|| session.state.records()),
+            planned: &mut session.planned,
             options,
             observer,
             graph: Graph::default(),
@@ -153,6 +159,8 @@ impl<'a> Build<'a> {
             under_way: 0,
             examining: 0,
             halted: false,
+            rows: FileSet::default(),
+            outdated: false,
             texts: HashMap::default(),
             twins: HashMap::default(),
             leaders: HashMap::default(),
@@ -163,6 +171,7 @@ impl<'a> Build<'a> {
             wanted: 0,
             shared: 0,
             began: Instant::now(),
+            number: UNIX_EPOCH.elapsed().unwrap_or_default().as_micros() as u64,
             saved: Instant::now(),
         }
     }
@@ -170,11 +179,16 @@ impl<'a> Build<'a> {
     /// Takes the plan of an earlier build, if all that it was made from is unchanged.
     pub fn reuse_plan(&mut self) -> bool {
         let files = &self.context.state.files;
-        let stored = self.context.state.note::<StoredPlan>(Shelf::Plans, self.request);
-        let Some(stored) = stored.filter(|stored| stored.outline.facts.hold(files)) else { return false };
-        let (outline, actions) = stored.into_parts();
-        self.graph.extend(actions, files);
+        let planned = match self.planned.take().filter(|planned| planned.request == self.request) {
+            Some(kept) => {
+                Some(kept).filter(|kept| kept.outline.as_ref().is_some_and(|o| o.facts.hold(files)))
+            }
+            None => StoredPlan::load(&self.context.state, self.request, |outline| outline.facts.hold(files)),
+        };
+        let Some(Planned { outline: Some(outline), graph, .. }) = planned else { return false };
+        self.graph = graph;
         if self.fresh_rows(&outline.waited).is_some() {
+            self.cover(outline.facts.rows().collect());
             self.outline = Some(outline);
         } else {
             self.graph = Graph::default();
@@ -204,11 +218,16 @@ impl<'a> Build<'a> {
             ));
         }
         self.want(&waits, PLANNER_WAITS)?;
-        self.want(&self.indices(&plan.goals), 0)?;
+        self.want(&self.indices(plan.goals.iter().filter(|_| !self.options.plan_only)), 0)?;
         self.waited.extend(plan.waits);
         let is_real =
             |build: &Self| waits.iter().all(|&index| build.order.steps[index].phase == Phase::Fresh);
         Ok(self.run_until(&waits) && (!self.options.dry_run || is_real(self)))
+    }
+
+    /// Has the build depend on all that the planner looked at, whether it made a plan or not.
+    pub fn depend_on(&mut self, recorder: &Recorder) {
+        self.cover(recorder.facts().rows().collect());
     }
 
     /// Takes the complete plan, made through `recorder`.
@@ -223,25 +242,41 @@ impl<'a> Build<'a> {
 
     /// Runs the complete plan. Without one, it only waits for the commands that have started.
     pub fn finish(mut self) -> Result<Outcome, Problem> {
-        let mut outline = self.outline.take();
-        let result = outline.as_ref().map_or(Ok(false), |outline| self.run(outline));
+        let outline = self.outline.take();
+        let result = match &outline {
+            Some(outline) if !self.options.plan_only => self.run(outline),
+            planned => Ok(planned.is_some()),
+        };
         if self.options.dry_run {
             self.run_until(&(0..self.order.steps.len()).collect::<Vec<_>>());
         }
         self.drain();
-        if let Some(outline) = outline.as_ref().filter(|_| result == Ok(true) && !self.options.dry_run) {
+        let is_built = result == Ok(true) && !self.options.dry_run && !self.options.plan_only;
+        if let Some(outline) = outline.as_ref().filter(|_| is_built) {
             self.seal(outline);
+        }
+        if self.options.watch.is_some() {
+            self.review(outline.as_ref());
+        }
+        if self.summary.ran + self.summary.cached + self.summary.failed > 0 && outline.is_some() {
+            self.context.state.put_note(Shelf::Commands, crate::survey::latest(), &self.request);
         }
         self.save();
         if let Some(warning) = self.options.store.as_ref().and_then(|store| store.warning()) {
             (self.observer)(Event::Warning(warning));
         }
-        let Outline { products, warnings, .. } = outline.take().unwrap_or_default();
+        let (products, warnings) = outline
+            .as_ref()
+            .map(|outline| (outline.products.clone(), outline.warnings.clone()))
+            .unwrap_or_default();
+        *self.planned = Some(Planned { request: self.request, outline, graph: self.graph });
         Ok(Outcome {
             summary: self.summary,
             complete: result? && self.summary.failed == 0,
             products,
             warnings,
+            files: self.rows,
+            outdated: self.outdated,
         })
     }
 
@@ -275,7 +310,11 @@ impl<'a> Build<'a> {
         })?;
         self.wanted += new.len();
         new.iter().for_each(|&index| *self.texts.entry(self.graph.nodes[index].text).or_default() += 1);
-        self.sweep(&new);
+        let mut rows = self.sweep(&new);
+        if self.options.watch.is_some() {
+            rows.extend(new.iter().flat_map(|&index| self.graph.nodes[index].declared()));
+            self.cover(rows);
+        }
         Ok(())
     }
 
@@ -310,9 +349,7 @@ impl<'a> Build<'a> {
         let Some((actions, mut files)) = self.fresh_rows(outline.goals.iter().chain(&outline.waited)) else {
             return;
         };
-        let mut facts = FileSet::default();
-        facts.extend(outline.facts.rows());
-        state.files.settle(&facts);
+        state.files.settle(&outline.facts.rows().collect());
         if outline.facts.hold(&state.files) {
             files.extend(outline.facts.rows());
             let Outline { products, warnings, facts, .. } = outline.clone();

@@ -36,12 +36,14 @@ impl Job {
         });
         let discovery =
             ran.map(|(command, exit)| self.discover(command, exit.status.success())).unwrap_or_default();
+        self.discard_depfiles();
         let (key, found, moved) = self.check_inputs(&discovery, start);
         let tick = key.tick_with(&found, files);
 
         let Discovery { evidence, uncacheable, untracked, .. } = discovery;
         let untracked = action.command().and_then(|command| command.recipe.untracked.clone()).or(untracked);
         let moved = moved.or_else(|| tick.is_none().then(|| "an input".into()));
+        let is_steady = moved.is_none();
         let (ending, status, caveat) = match (&stock, untracked, moved) {
             (Err(_), ..) => (Ending::Failed, Status::Failed, None),
             (_, Some(why), _) => (Ending::Ran, Status::Untracked, Some(why)),
@@ -54,7 +56,7 @@ impl Job {
         (report.slot, report.duration, report.details.caveat) = (slot, duration, caveat);
         let record = &mut report.record;
         (record.key, record.found_digest, record.found) = (key.digest, found.digest, found.rows().into());
-        record.tick = tick.unwrap_or_default();
+        record.tick = tick.filter(|_| is_steady).unwrap_or_default();
         record.ms = u32::try_from(duration.as_millis()).unwrap_or(u32::MAX);
         record.peak_kb = exit.map_or(0, |exit| exit.peak_kb);
         let is_quiet = stock.is_ok() && action.command().is_some_and(|command| command.verdict);
@@ -143,11 +145,12 @@ impl Job {
             _ = outputs::remove(&output.path, output.kind == forge_base::OutputKind::Tree);
             self.files().doubt_path(&output.path);
         }
-        action
-            .command()
-            .iter()
-            .flat_map(|c| &c.depfiles)
-            .for_each(|depfile| _ = outputs::remove(&depfile.path, false));
+        self.discard_depfiles();
+    }
+
+    fn discard_depfiles(&self) {
+        let depfiles = self.node.action.command().into_iter().flat_map(|command| &command.depfiles);
+        depfiles.for_each(|depfile| _ = std::fs::remove_file(&depfile.path));
     }
 }
 

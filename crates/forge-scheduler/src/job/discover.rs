@@ -12,7 +12,7 @@ use super::{Context, Job};
 use crate::os::locked;
 
 #[derive(Default)]
-pub(super) struct Discovery {
+pub(crate) struct Discovery {
     pub evidence: Evidence,
     /// Files that did not count, but would have if they had been there all along.
     pub passed_over: Vec<FileId>,
@@ -52,17 +52,16 @@ impl Sight for Context {
 }
 
 impl Job {
-    /// Finds what `command` depended on, with each file that it lists freshly looked at.
-    pub(super) fn discover(&self, command: &Command, succeeded: bool) -> Discovery {
+    /// Finds what `command` depended on, with each file that it lists freshly looked at. If it has
+    /// not `succeeded`, that is all that it could have depended on, as far as the sources show.
+    pub(crate) fn discover(&self, command: &Command, succeeded: bool) -> Discovery {
         let (action, recipe, files) = (&self.node.action, &command.recipe, self.files());
         let mut findings = Findings::new(&*self.context);
         let (mut compiled, mut assembled, mut linked) = (None, None, Vec::new());
         let mut lost = None;
-        for depfile in &command.depfiles {
-            let text = std::fs::read(&depfile.path);
-            _ = std::fs::remove_file(&depfile.path);
-            let Some(text) = text.ok().filter(|_| succeeded) else {
-                lost = succeeded.then(|| format!("it did not write its depfile {}", depfile.path));
+        for depfile in command.depfiles.iter().filter(|_| succeeded) {
+            let Ok(text) = std::fs::read(&depfile.path) else {
+                lost = Some(format!("it did not write its depfile {}", depfile.path));
                 continue;
             };
             let mut paths = parse_depfile(&text, depfile.kind, &|path| path.exists());

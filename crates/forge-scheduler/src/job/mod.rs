@@ -24,6 +24,7 @@ pub(crate) use execute::{Executed, Slot};
 use crate::event::Ending;
 use crate::graph::Node;
 use crate::key;
+use crate::session::Session;
 use crate::stored::{Details, Reason};
 
 /// What all the jobs of a build share.
@@ -35,6 +36,13 @@ pub(crate) struct Context {
     pub checkout: Digest,
     /// By the digest of the file that was scanned.
     pub scans: Mutex<HashMap<Digest, Arc<Scan>>>,
+}
+
+impl Context {
+    pub(crate) fn new(session: &Session, store: Option<Arc<Store>>) -> Arc<Self> {
+        let (state, root, checkout) = (session.state.clone(), session.root.clone(), session.checkout());
+        Arc::new(Self { state, store, root, checkout, scans: Mutex::default() })
+    }
 }
 
 #[derive(Clone)]
@@ -96,6 +104,7 @@ impl Job {
             target: node.action.target.clone(),
             ms: 0,
             peak_kb: 0,
+            run: Default::default(),
         };
         let details = Details {
             recipe: node.shared.text,

@@ -2,7 +2,7 @@
 
 use clap::ValueEnum;
 use forge_base::Problem;
-use forge_plan::{GraphFormat, Planner};
+use forge_plan::{Goal, GraphFormat, Planner};
 
 use crate::driver::Invocation;
 use crate::failure::Failure;
@@ -59,6 +59,6 @@ pub(crate) fn describe(call: &Invocation, args: &DescribeArgs) -> Result<(), Fai
 
 fn print(call: &Invocation, ask: impl Fn(&Planner<'_>) -> Result<String, Problem>) -> Result<(), Failure> {
     let mut text = String::new();
-    call.inspect(&mut |planner| ask(planner).map(|answer| text = answer))?;
+    call.plan(&Goal::Nothing, Some(&mut |planner| ask(planner).map(|answer| text = answer)))?;
     call.console.data(&text)
 }

@@ -1,5 +1,6 @@
 //! One module for each command, with its flags.
 
+pub(crate) mod affected;
 pub(crate) mod build;
 pub(crate) mod cache;
 pub(crate) mod clean;
@@ -7,3 +8,5 @@ pub(crate) mod inspect;
 pub(crate) mod new;
 pub(crate) mod run;
 pub(crate) mod test;
+pub(crate) mod watch;
+pub(crate) mod why;

@@ -31,18 +31,37 @@ impl Args {
         Goal::Run(self.name.clone())
     }
 
-    /// The command to start, announced.
-    pub(crate) fn command(
+    /// Runs the tasks that come before the last of `products`, and returns the command that starts it.
+    pub(crate) fn prepare(
         &self,
         call: &Invocation,
         project: &Project,
         products: &[Product],
-    ) -> Result<Command, Problem> {
-        let product = products.first().ok_or_else(|| Problem::new("there is nothing to run"))?;
-        let words: Vec<_> = product.argv.iter().chain(&self.args).map(|word| project.shown(word)).collect();
-        call.console.status("Running", &shell_line(words));
-        Ok(command_for(product, &self.args, &project.root, &call.cwd))
+    ) -> Result<Command, Failure> {
+        let announced = |product: &Product, more: &[OsString]| {
+            call.console.status(
+                "Running",
+                &shell_line(product.argv.iter().chain(more).map(|word| project.shown(word))),
+            );
+            command_for(product, more, &project.root, &call.cwd)
+        };
+        let (last, tasks) = products.split_last().ok_or_else(|| Problem::new("there is nothing to run"))?;
+        for task in tasks {
+            let mut command = announced(task, &[]);
+            let status = command.status().map_err(|error| cannot_run(&command, &error))?;
+            if !status.success() || call.is_interrupted() {
+                return Err(Failure::Fault(Problem::new(format!(
+                    "the task `{}` failed: {status}",
+                    task.name
+                ))));
+            }
+        }
+        Ok(announced(last, &self.args))
     }
+}
+
+pub(crate) fn cannot_run(command: &Command, error: &std::io::Error) -> Failure {
+    Failure::Fault(Problem::io("run", command.get_program(), error))
 }
 
 /// `product` with `more` arguments. It runs in `cwd` unless it has a folder of its own.
@@ -65,7 +84,7 @@ pub(crate) fn command_for(product: &Product, more: &[OsString], root: &Path, cwd
 pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
     let Built { project, session, outcome } = call.build(&args.goal(), false)?;
     drop(session);
-    let command = args.command(call, &project, &outcome.products)?;
-    let program = command.get_program().to_owned();
-    Err(Failure::Fault(Problem::io("run", program, &os::become_command(command))))
+    let mut command = args.prepare(call, &project, &outcome.products)?;
+    let error = os::become_command(&mut command);
+    Err(cannot_run(&command, &error))
 }

@@ -3,12 +3,12 @@
 use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::path::PathBuf;
-use std::sync::atomic::AtomicBool;
 use std::time::Instant;
 
 use forge_base::{Problem, Product};
+use forge_cache::Digest;
 use forge_plan::Goal;
-use forge_scheduler::Session;
+use forge_scheduler::{Outcome, Session};
 use serde_json::json;
 
 use crate::driver::{Built, Invocation};
@@ -31,7 +31,7 @@ pub(crate) struct Args {
     labels: Vec<String>,
     /// Skip each test that passed and whose program, libraries, data and settings are the same since
     #[arg(long)]
-    pub changed: bool,
+    changed: bool,
     /// Write the results as JUnit XML
     #[arg(long, value_name = "FILE")]
     junit: Option<PathBuf>,
@@ -40,10 +40,10 @@ pub(crate) struct Args {
     args: Vec<OsString>,
 }
 
-/// What is kept of a test's last run, under the digest of its name and command.
+/// What is kept of a test's last run.
 #[derive(Clone, Copy, Default, serde::Serialize, serde::Deserialize)]
 struct LastRun {
-    passed_as: Option<forge_cache::Digest>,
+    passed_as: Option<Digest>,
     ms: u64,
 }
 
@@ -57,9 +57,12 @@ impl Args {
     }
 }
 
+/// Under watch mode: each test's fingerprint when it last ran, and whether it passed.
+pub(crate) type Earlier = BTreeMap<String, (Digest, bool)>;
+
 pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
-    let Built { project, session, outcome } = call.build(&args.goal(), false)?;
-    run_built(call, args, &project, session, &outcome.products, &call.interrupted)
+    let Built { project, mut session, mut outcome } = call.build(&args.goal(), false)?;
+    run_built(call, args, &project, &mut session, &mut outcome, &mut Earlier::default())
 }
 
 /// The build folder is free for other builds while the tests run.
@@ -67,43 +70,52 @@ pub(crate) fn run_built(
     call: &Invocation,
     args: &Args,
     project: &Project,
-    session: Session,
-    tests: &[Product],
-    stop: &AtomicBool,
+    session: &mut Session,
+    outcome: &mut Outcome,
+    earlier: &mut Earlier,
 ) -> Result<(), Failure> {
-    let began = Instant::now();
+    let (began, history) = (Instant::now(), session.kept::<History>(HISTORY).unwrap_or_default());
     // One test has a history for each configuration, which its first file tells apart.
     let key =
         |test: &Product| (test.name.clone(), test.files.first().map(|file| file.as_os_str().to_owned()));
-    let fingerprint = |test: &Product| {
+    let last = |test: &Product| history.get(&key(test)).copied().unwrap_or_default();
+    let (mut skipped, mut due) = (Vec::new(), Vec::new());
+    for test in &outcome.products {
         let text = format!(
             "{:?}",
             (&test.argv, &test.cwd, &test.env, test.should_fail, test.timeout_ms, &args.args)
         );
-        session.fingerprint(text.as_bytes(), &test.files)
-    };
-    let history: History = session.kept(HISTORY).unwrap_or_default();
-    let last = |test: &Product| history.get(&key(test)).copied().unwrap_or_default();
-    let (unchanged, mut due): (Vec<_>, Vec<_>) = (tests.iter().map(|test| (test, fingerprint(test))))
-        .partition(|(test, now)| args.changed && last(test).passed_as == Some(*now));
-    drop(session);
-
+        let now = session.fingerprint(text.as_bytes(), &test.files, &mut outcome.files);
+        match earlier.get(&test.name).filter(|(then, _)| *then == now) {
+            Some((_, true)) => skipped.push(TestResult::not_run(test, Verdict::Unchanged)),
+            Some((_, false)) => skipped.push(TestResult::not_run(test, Verdict::Failed)),
+            None if args.changed && last(test).passed_as == Some(now) => {
+                skipped.push(TestResult::not_run(test, Verdict::Unchanged));
+            }
+            None => due.push((test, now)),
+        }
+    }
     due.sort_by_key(|(test, _)| std::cmp::Reverse(last(test).ms));
-    let queue: Vec<&Product> = due.iter().map(|(test, _)| *test).collect();
-    let mut results = testing::run_all(call, project, &queue, &args.args, stop);
+    session.pause();
+    let mut results =
+        testing::run_all(call, project, &due.iter().map(|(test, _)| *test).collect::<Vec<_>>(), &args.args);
 
-    let session = call.open(project, false)?;
+    call.resume(project, session)?;
     let mut history: History = session.kept(HISTORY).unwrap_or_default();
     for ((test, now), result) in
         due.iter().zip(&results).filter(|(_, result)| result.verdict != Verdict::Stopped)
     {
-        let passed_as = (result.verdict == Verdict::Passed).then_some(*now);
-        history.insert(key(test), LastRun { passed_as, ms: result.time.as_millis() as u64 });
+        let passed = result.verdict == Verdict::Passed;
+        history.insert(
+            key(test),
+            LastRun { passed_as: passed.then_some(*now), ms: result.time.as_millis() as u64 },
+        );
+        earlier.insert(test.name.clone(), (*now, passed));
     }
     session.keep(HISTORY, &history);
     session.save().unwrap_or_else(|problem| call.console.warning(&problem));
 
-    results.extend(unchanged.iter().map(|(test, _)| TestResult::not_run(test, Verdict::Unchanged)));
+    results.append(&mut skipped);
     results.sort_by(|a, b| a.name.cmp(&b.name));
     if let Some(file) = &args.junit {
         let suite = project.root.file_name().unwrap_or_default().to_string_lossy();

@@ -141,8 +141,7 @@ impl<'a> Reporter<'a> {
             text.push(b'\n');
         }
         if let Some(failure) = finished.failure {
-            let problem =
-                Problem::new(format!("could not {} {}: {failure}", task(action.kind), subject(action)));
+            let problem = Problem::new(format!("could not {}: {failure}", task_line(action)));
             text.extend(format!("{}\n", problem.as_error()).bytes());
         }
         if !text.is_empty() {
@@ -152,6 +151,19 @@ impl<'a> Reporter<'a> {
 
     pub(crate) fn clear(&mut self) {
         self.progress.clear();
+    }
+
+    /// Under watch mode even a build that could not be planned ends with a summary.
+    pub(crate) fn fail_unplanned(&self) {
+        let ms = self.began.elapsed().as_millis();
+        self.console.message(|| Message::Summary {
+            ran: 0,
+            cached: 0,
+            fresh: 0,
+            failed: 1,
+            would_run: None,
+            ms,
+        });
     }
 
     /// Prints the summary, and fails unless the build is complete.
@@ -176,7 +188,9 @@ impl<'a> Reporter<'a> {
         if self.call.is_interrupted() {
             return Err(Failure::Interrupted);
         }
-        if self.dry_run && !outcome.complete {
+        if outcome.outdated {
+            self.console.status("Restarting", "because a file changed during the build");
+        } else if self.dry_run && !outcome.complete {
             let actions = counted(would_run, "action", "actions");
             self.console
                 .status("Finished", &format!("{actions} would run, and their results decide the rest"));
@@ -190,8 +204,10 @@ impl<'a> Reporter<'a> {
     }
 }
 
-fn task(kind: ActionKind) -> &'static str {
-    if kind == ActionKind::Symlink { "link" } else { kind.name() }
+/// What an action does, as in "compile main.c (app)".
+pub(crate) fn task_line(action: &Action) -> String {
+    let verb = if action.kind == ActionKind::Symlink { "link" } else { action.kind.name() };
+    format!("{verb} {}", subject(action))
 }
 
 fn message<'a>(finished: &Finished<'a>) -> Message<'a> {

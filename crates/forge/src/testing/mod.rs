@@ -59,8 +59,8 @@ pub(crate) fn run_all(
     project: &Project,
     tests: &[&Product],
     more: &[OsString],
-    stop: &AtomicBool,
 ) -> Vec<TestResult> {
+    let stop = &*call.interrupted;
     let mut results: Vec<TestResult> =
         tests.iter().map(|test| TestResult::not_run(test, Verdict::Stopped)).collect();
     let (mut progress, mut done) = (Progress::new(&call.console, "Testing"), 0);

@@ -1,0 +1,66 @@
+//! A build's side of watch mode: saying what it reads, and giving way when that changes.
+
+use forge_cache::{FileSet, Status};
+
+use super::Build;
+use super::order::Phase;
+use crate::stored::Outline;
+
+/// Something that hears of changes to files.
+pub trait Watch: Send + Sync {
+    /// Starts listening for these, if it has not yet.
+    fn cover(&self, rows: &FileSet);
+    /// The rows that may have changed since the last call.
+    fn take_suspects(&self) -> FileSet;
+}
+
+impl Build<'_> {
+    pub(super) fn cover(&mut self, rows: FileSet) {
+        if let Some(watch) = &self.options.watch {
+            watch.cover(&rows);
+            self.rows.add_all(&rows);
+        }
+    }
+
+    /// After a change that counts, nothing more starts. The commands that read the changed files
+    /// are stopped, and the others run to their end, so that the next build finds them done.
+    pub(super) fn heed_changes(&mut self) {
+        let Some(suspects) = self.options.watch.as_ref().map(|watch| watch.take_suspects()) else { return };
+        if suspects.is_empty() {
+            return;
+        }
+        let changed = self.context.state.files.refresh(&suspects).into_iter();
+        let changed: FileSet = changed.filter(|&id| self.rows.contains(id)).collect();
+        if changed.is_empty() {
+            return;
+        }
+        (self.outdated, self.halted) = (true, true);
+        for (slot, index) in self.slots.running() {
+            let node = &self.graph.nodes[index];
+            if node.rows(self.records.get(node.id).map(AsRef::as_ref)).any(|id| changed.contains(id)) {
+                self.slots.cancel(slot);
+            }
+        }
+    }
+
+    /// Covers what the commands turned out to read, and finds whether any of it has moved on.
+    pub(super) fn review(&mut self, outline: Option<&Outline>) {
+        let phases = self.order.steps.iter().map(|step| step.phase).enumerate();
+        let ended: Vec<usize> = phases
+            .filter(|(_, phase)| matches!(phase, Phase::Fresh | Phase::Rebuilt | Phase::Failed))
+            .map(|(i, _)| i)
+            .collect();
+        self.cover(self.sweep(&ended));
+        let files = &self.context.state.files;
+        files.sweep(&self.rows);
+        let has_moved = |&index: &usize| {
+            let node = &self.graph.nodes[index];
+            self.records.get(node.id).is_some_and(|record| {
+                let inputs: [&[_]; 3] = [&node.inputs, &node.shared.files, &record.found];
+                record.status == Status::Disturbed || !files.known_unchanged(&inputs, record.tick, &[])
+            })
+        };
+        self.outdated |=
+            ended.iter().any(has_moved) || outline.is_some_and(|outline| !outline.facts.hold(files));
+    }
+}

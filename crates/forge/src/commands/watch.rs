@@ -1,0 +1,80 @@
+//! `forge watch`.
+
+use std::process::Child;
+
+use forge_base::Problem;
+use forge_cache::Digest;
+
+use super::{build, run, test};
+use crate::driver::Invocation;
+use crate::failure::Failure;
+use crate::{os, watch};
+
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  forge watch
+  forge watch test parser
+  forge watch run server -- --port 8080")]
+pub(crate) struct Args {
+    #[command(subcommand)]
+    command: Option<Repeated>,
+    /// Look for changes four times a second, for file systems that do not report them
+    #[arg(long, global = true)]
+    poll: bool,
+}
+
+#[derive(clap::Subcommand, Clone)]
+enum Repeated {
+    /// Build after each change (the default)
+    Build(build::Args),
+    /// Run the tests that each change affects
+    Test(test::Args),
+    /// Start the program again after each change to it
+    Run(run::Args),
+}
+
+/// The program that `watch run` started, with the fingerprint that it had then.
+struct Running(Child, Digest);
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        os::end_with_children(&mut self.0);
+    }
+}
+
+pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
+    match args.command.clone().unwrap_or(Repeated::Build(build::Args::default())) {
+        Repeated::Build(build) if build.dry_run => {
+            Err(Problem::new("`forge watch` cannot do a dry run").hint("use `forge build -n`").into())
+        }
+        Repeated::Build(build) => watch::run(call, &build.goal(), args.poll, &mut |_, _, _| Ok(())),
+        Repeated::Test(test) => {
+            let mut earlier = test::Earlier::default();
+            watch::run(call, &test.goal(), args.poll, &mut |project, session, outcome| {
+                test::run_built(call, &test, project, session, outcome, &mut earlier)
+            })
+        }
+        Repeated::Run(run) => {
+            let mut running: Option<Running> = None;
+            watch::run(call, &run.goal(), args.poll, &mut |project, session, outcome| {
+                let Some(product) = outcome.products.last() else { return Ok(()) };
+                let now = session.fingerprint(
+                    format!("{product:?}").as_bytes(),
+                    &product.files,
+                    &mut outcome.files,
+                );
+                // A task may use any of what was built.
+                let is_task_due = product.cwd.is_some() && outcome.summary.ran + outcome.summary.cached > 0;
+                if is_task_due || running.as_ref().is_none_or(|running| running.1 != now) {
+                    running = None;
+                    let mut command = run.prepare(call, project, &outcome.products)?;
+                    running = Some(Running(
+                        command.spawn().map_err(|error| run::cannot_run(&command, &error))?,
+                        now,
+                    ));
+                }
+                Ok(())
+            })
+        }
+    }
+}

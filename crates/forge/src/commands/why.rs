@@ -1,0 +1,169 @@
+//! `forge why`: what made the last build redo something, and what would make the next.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fmt::Write;
+
+use forge_base::Problem;
+use forge_plan::Goal;
+use forge_scheduler::{LastRun, Survey};
+use serde::Serialize;
+
+use crate::driver::Invocation;
+use crate::failure::Failure;
+use crate::output::{counted, task_line};
+use crate::project::resolved;
+
+const MOST_SHOWN: usize = 5;
+
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  forge why viewer
+  forge why src/main.c --release")]
+pub(crate) struct Args {
+    /// A target, a source, a header or an output [default: the default targets]
+    #[arg(value_name = "TARGET or FILE")]
+    subject: Option<String>,
+}
+
+/// One reason, with the actions that had it and the way from the first of them to the subject.
+#[derive(Serialize)]
+struct Cause {
+    reason: String,
+    actions: Vec<String>,
+    chain: Vec<String>,
+    /// The chain stops short of the subject, because an output came out as it was before.
+    absorbed: bool,
+}
+
+#[derive(Serialize)]
+#[serde(tag = "type", rename = "why")]
+struct Answer {
+    subject: String,
+    last: Vec<Cause>,
+    now: Vec<Cause>,
+    uncached: Vec<String>,
+}
+
+pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
+    let goal = args.subject.clone().map_or(Goal::Default, |name| Goal::Named(vec![name]));
+    let file = args.subject.as_ref().map(|name| call.cwd.join(name)).filter(|path| path.is_file());
+    let (mut foreseen, file) = match (call.foresee(&goal), file) {
+        (Err(Failure::Mistake(_)), Some(file)) => (call.foresee(&Goal::All)?, Some(resolved(&file))),
+        (foreseen, _) => (foreseen?, None),
+    };
+    let (project, due) = (&foreseen.project, &foreseen.due);
+    let survey = foreseen.session.survey().ok_or_else(|| Problem::new("nothing is planned"))?;
+    let ends = match &file {
+        None => survey.goals(),
+        Some(file) => match survey.maker(&project.relative(file)) {
+            Some(maker) => vec![maker],
+            None => survey.readers(std::slice::from_ref(file), &|path| project.real(path)),
+        },
+    };
+    if let Some(name) = args.subject.as_ref().filter(|_| file.is_some() && ends.is_empty()) {
+        return Err(Problem::new(format!("no target reads or makes {name}")).into());
+    }
+    let needed = survey.needed(&ends);
+    let latest = needed.iter().filter_map(|&index| survey.run(index)).map(|(run, _)| run.build).max();
+    let in_latest =
+        needed.iter().filter(|&&index| survey.run(index).is_some_and(|(run, _)| Some(run.build) == latest));
+    let last: BTreeMap<usize, LastRun> =
+        in_latest.filter_map(|&index| Some((index, survey.last_run(index)?))).collect();
+    let foresee = |&index: &usize| {
+        let reason = due.get(survey.action(index).id())?.clone();
+        let is_due = |earlier: &usize| due.contains_key(survey.action(*earlier).id());
+        Some((
+            index,
+            LastRun {
+                reason,
+                causes: survey.before(index).iter().copied().filter(is_due).collect(),
+                caveat: None,
+            },
+        ))
+    };
+    let now: BTreeMap<usize, LastRun> = needed.iter().filter_map(foresee).collect();
+    let caveat = |&index: &usize| {
+        Some(format!("{}: {}", task_line(survey.action(index)), survey.last_run(index)?.caveat?))
+    };
+    let answer = Answer {
+        subject: args.subject.clone().unwrap_or_else(|| "the project".into()),
+        last: causes(&survey, &last, &needed),
+        now: causes(&survey, &now, &needed),
+        uncached: needed.iter().filter_map(caveat).collect(),
+    };
+    call.console.data(&if call.console.json {
+        serde_json::to_string(&answer).unwrap_or_default() + "\n"
+    } else {
+        text(&answer)
+    })
+}
+
+/// The reasons of those of `runs` that no other of them led to.
+fn causes(survey: &Survey<'_>, runs: &BTreeMap<usize, LastRun>, needed: &[usize]) -> Vec<Cause> {
+    let (mut next, mut used) = (BTreeMap::new(), BTreeSet::new());
+    for &index in needed {
+        let earlier = survey.before(index).iter().copied();
+        used.extend(earlier.clone());
+        next.extend(earlier.filter(|_| runs.contains_key(&index)).map(|earlier| (earlier, index)));
+    }
+    let mut first: BTreeMap<&str, Vec<usize>> = BTreeMap::new();
+    for index in needed {
+        if let Some(run) =
+            runs.get(index).filter(|run| !run.causes.iter().any(|cause| runs.contains_key(cause)))
+        {
+            first.entry(&run.reason).or_default().push(*index);
+        }
+    }
+    let cause = |(reason, mut actions): (&str, Vec<usize>)| {
+        let chain: Vec<usize> =
+            std::iter::successors(Some(actions[0]), |index| next.get(index).copied()).collect();
+        let absorbed = chain
+            .last()
+            .is_some_and(|end| used.contains(end) && survey.run(*end).is_some_and(|(_, failed)| !failed));
+        actions.retain(|index| !chain[1..].contains(index));
+        let lines =
+            |indices: &[usize]| indices.iter().map(|&index| task_line(survey.action(index))).collect();
+        Cause { reason: reason.into(), actions: lines(&actions), chain: lines(&chain), absorbed }
+    };
+    first.into_iter().map(cause).collect()
+}
+
+fn text(answer: &Answer) -> String {
+    let (subject, mut text) = (&answer.subject, String::new());
+    let mut section = |causes: &[Cause], some: &str, none: &str| {
+        _ = writeln!(text, "{}", if causes.is_empty() { none } else { some });
+        for Cause { reason, actions, chain, absorbed } in causes.iter().take(MOST_SHOWN) {
+            let others = Some(actions.len() - 1).filter(|&count| count > 0);
+            let others =
+                others.map(|count| format!(", and {}", counted(count, "other action", "other actions")));
+            _ = writeln!(text, "  {reason}\n    -> {}{}", chain[0], others.unwrap_or_default());
+            chain[1..].iter().for_each(|step| _ = writeln!(text, "    -> {step}"));
+            text.push_str(if *absorbed {
+                "    which came out the same, so it went no further\n"
+            } else {
+                ""
+            });
+        }
+        if causes.len() > MOST_SHOWN {
+            _ = writeln!(
+                text,
+                "  and {}",
+                counted(causes.len() - MOST_SHOWN, "other reason", "other reasons")
+            );
+        }
+    };
+    section(
+        &answer.last,
+        &format!("The last build of {subject} had work to do because"),
+        &format!("No build of {subject} is on record."),
+    );
+    section(
+        &answer.now,
+        "A build now would have work to do because",
+        "A build now would have nothing to do.",
+    );
+    if !answer.uncached.is_empty() {
+        _ = writeln!(text, "Not in the cache:\n  {}", answer.uncached.join("\n  "));
+    }
+    text
+}

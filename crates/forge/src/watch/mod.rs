@@ -1,0 +1,190 @@
+//! Watch mode: builds, rests until something that the build read has changed, and builds again.
+//!
+//! The graph and the file table stay in memory. An event only says where to look: whether anything
+//! changed is decided by content, as in any build, so forge's own writes and a `touch` start nothing.
+
+mod listener;
+mod map;
+
+use std::sync::Arc;
+use std::sync::mpsc::{self, Receiver, Sender};
+use std::time::{Duration, Instant};
+
+use forge_cache::{FileSet, Value, View};
+use forge_plan::Goal;
+use forge_scheduler::{Outcome, Session, Watch};
+
+use listener::Listener;
+
+use crate::driver::Invocation;
+use crate::failure::Failure;
+use crate::os;
+use crate::output::Reporter;
+use crate::project::Project;
+
+/// A save is over when there has been no event for this long.
+const QUIET: Duration = Duration::from_millis(2);
+/// A file that is gone or empty is likely to be in the middle of a save, or of a branch switch.
+const QUIET_IF_GONE: Duration = Duration::from_millis(40);
+const LONGEST_BURST: Duration = Duration::from_secs(1);
+const POLL_EVERY: Duration = Duration::from_millis(250);
+/// A build that disturbs its own inputs is repeated only this often.
+const MOST_REPEATS: u32 = 3;
+
+/// What follows each complete build. It may add rows to `files`, and must leave the session unpaused.
+pub(crate) type Then<'a> = &'a mut dyn FnMut(&Project, &mut Session, &mut Outcome) -> Result<(), Failure>;
+
+struct Watcher<'a> {
+    call: &'a Invocation,
+    project: Project,
+    session: Session,
+    listener: Arc<Listener>,
+    wake: Sender<()>,
+    woken: Receiver<()>,
+    /// What the latest build depended on.
+    files: FileSet,
+}
+
+/// Returns only when interrupted, or when there is no project to watch.
+pub(crate) fn run(call: &Invocation, goal: &Goal, poll: bool, then: Then<'_>) -> Result<(), Failure> {
+    let (wake, woken) = mpsc::channel();
+    os::catch_interrupts(&call.interrupted);
+    os::on_interrupt(wake.clone());
+    let project = first_project(call, &woken)?;
+    let mut session = call.open(&project, false)?;
+    session.pause();
+    let listener =
+        Arc::new(Listener::new(&project, session.state().clone(), call.console.clone(), wake.clone(), poll));
+    let mut watcher = Watcher { call, project, session, listener, wake, woken, files: FileSet::default() };
+    let mut repeats = 0;
+    loop {
+        let is_outdated = watcher.build(goal, then).unwrap_or_else(|failure| {
+            if !call.is_interrupted() {
+                failure.report(&call.console);
+            }
+            false
+        });
+        watcher.session.pause();
+        repeats = if is_outdated { repeats + 1 } else { 0 };
+        if is_outdated && watcher.await_quiet(QUIET * (1 << repeats.min(6))) {
+            repeats = 0;
+        }
+        if !call.is_interrupted() && (!is_outdated || repeats > MOST_REPEATS) {
+            call.console.status("Watching", "for changes; Ctrl-C ends it");
+            watcher.rest();
+            repeats = 0;
+        }
+        if call.is_interrupted() {
+            return Err(Failure::Interrupted);
+        }
+    }
+}
+
+/// While the top manifest is broken there is no build folder to keep state in, so it is polled.
+fn first_project(call: &Invocation, woken: &Receiver<()>) -> Result<Project, Failure> {
+    let mut shown = None;
+    while !call.is_interrupted() {
+        match call.project() {
+            Ok(project) => return Ok(project),
+            Err(problem) if problem.place.is_none() => return Err(problem.into()),
+            Err(problem) if shown.as_ref() != Some(&problem) => call.console.error(shown.insert(problem)),
+            Err(_) => _ = woken.recv_timeout(POLL_EVERY),
+        }
+    }
+    Err(Failure::Interrupted)
+}
+
+impl Watcher<'_> {
+    /// Says whether another build is due at once.
+    fn build(&mut self, goal: &Goal, then: Then<'_>) -> Result<bool, Failure> {
+        let (call, began) = (self.call, Instant::now());
+        let mut reporter = Reporter::new(call, false, began);
+        let project = call.project().inspect_err(|_| reporter.fail_unplanned())?;
+        if project != self.project {
+            (self.session, self.project) = (call.open(&project, false)?, project);
+        } else {
+            call.resume(&self.project, &mut self.session)?;
+        }
+        self.follow_state();
+        let files = &self.listener.state.files;
+        files.refresh(&self.listener.take_suspects());
+        files.doubt_except(&self.listener.covered());
+
+        let mut options = call.options(&self.project, false).inspect_err(|_| reporter.fail_unplanned())?;
+        options.watch = Some(self.listener.clone());
+        let (mut outcome, planned) =
+            call.run(&self.project, &mut self.session, goal, &options, &mut reporter, None)?;
+        drop(options);
+        let result = match planned {
+            Err(failure) => Err(failure).inspect_err(|_| reporter.fail_unplanned()),
+            Ok(()) => reporter.conclude(&outcome),
+        };
+        let result = result.and_then(|()| match outcome.outdated {
+            true => Ok(()),
+            false => then(&self.project, &mut self.session, &mut outcome),
+        });
+        self.files = outcome.files;
+        // Another build may have had the folder while the tests ran.
+        let is_outdated = self.follow_state() || outcome.outdated;
+        if is_outdated { Ok(true) } else { result.map(|()| false) }
+    }
+
+    /// Rows are numbered by the state, so one that was loaded anew needs a new listener.
+    fn follow_state(&mut self) -> bool {
+        let state = self.session.state().clone();
+        let is_new = !Arc::ptr_eq(&state, &self.listener.state);
+        if is_new {
+            let (console, poll) = (self.call.console.clone(), self.listener.is_polling());
+            self.listener = Arc::new(Listener::new(&self.project, state, console, self.wake.clone(), poll));
+            self.files = FileSet::default();
+        }
+        is_new
+    }
+
+    /// Waits until there has been no event for `quiet`, and says whether there was any.
+    fn await_quiet(&self, quiet: Duration) -> bool {
+        let (began, mut any) = (Instant::now(), false);
+        while began.elapsed() < LONGEST_BURST
+            && !self.call.is_interrupted()
+            && self.woken.recv_timeout(quiet).is_ok()
+        {
+            any = true;
+        }
+        any
+    }
+
+    fn rest(&mut self) {
+        let files = &self.listener.state.files;
+        // Whatever else went wrong, a change to these is worth another try.
+        self.files
+            .extend(["forge.toml", "forge.local.toml"].map(|name| files.id(&name.into(), View::Content)));
+        files.sweep(&self.files);
+        let is_output = |id| files.path(id).starts_with(&self.project.build_dir);
+        let mut polled = None;
+        while !self.call.is_interrupted() {
+            self.listener.cover(&self.files);
+            let suspects = match self.listener.is_polling() {
+                true => polled.get_or_insert_with(|| {
+                    self.files.iter().filter(|&id| !is_output(id)).collect::<FileSet>()
+                }),
+                false => &self.listener.take_suspects(),
+            };
+            let mut changed = files.refresh(suspects);
+            changed.retain(|&id| self.files.contains(id));
+            if !changed.is_empty() {
+                let is_gone = |&id: &_| {
+                    files.value(id) == Value::Absent || files.view(id) == View::Content && files.size(id) == 0
+                };
+                if changed.iter().any(is_gone) {
+                    self.await_quiet(QUIET_IF_GONE);
+                }
+                return;
+            }
+            if self.listener.is_polling() {
+                _ = self.woken.recv_timeout(POLL_EVERY);
+            } else if self.woken.recv().is_ok() {
+                self.await_quiet(QUIET);
+            }
+        }
+    }
+}
