@@ -202,10 +202,6 @@ impl Gatherer<'_> {
             if self.is_new(&source) {
                 self.gathered.sources.push(source);
             }
-        } else if ["cppm", "ixx", "cxxm", "ccm", "mpp"].contains(&extension()) {
-            return Err(Problem::new(format!(
-                "`{path}` is a C++ module unit, and those are not supported yet"
-            )));
         } else if is_named && !is_header() {
             let hint = match extension() {
                 "o" | "a" | "so" | "lib" | "obj" => "a file that is already compiled goes in `libs`",

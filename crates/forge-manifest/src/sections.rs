@@ -36,7 +36,7 @@ groups! {
         When: When, "`when.CONDITION` holds keys that apply only while the condition is true.";
     }
     COMPILED "Keys of compiled targets" {
-        Sources: List(Path), "C, C++ and assembly files, or globs. Headers may be listed and are not compiled.";
+        Sources: List(Path), "C, C++, C++ module and assembly files, or globs. Headers may be listed and are not compiled.";
         Exclude: List(Path), "Files, folders or globs to leave out of the sources.";
         SourceLists: List(Path), "Text files with one source a line, relative to the list or else to the manifest. They may be generated.";
         Files: Tables(&FILES), "`files.\"GLOB\"` holds settings for the matching sources alone.";
@@ -44,8 +44,8 @@ groups! {
         Defaults: Bool, "`false` opts out of `[defaults]`.";
         Pic: Bool, "Forces position-independent code on or off.";
         RuntimeFiles: List(Path), "Files, folders or `${file:T}` to copy beside the program. A library's go beside its users.";
-        Pch: Later, "";
-        Unity: Later, "";
+        Pch: One(Path), "A header to precompile and include first in each source, or `auto`: the system headers that most sources include. `none` turns off a default.";
+        Unity: Bool, "Compiles the sources in batches of about eight.";
         Install: Later, "";
         Headers: Later, "";
         InstallFiles: Later, "";
@@ -124,8 +124,8 @@ sections! {
     DEFAULTS "defaults" "[defaults]" "Private settings for every compiled target at or below this manifest." [SETTINGS, FLAGS, USES] {
         Pic: Bool, "Forces position-independent code on or off.";
         When: When, "`when.CONDITION` holds keys that apply only while the condition is true.";
-        Pch: Later, "";
-        Unity: Later, "";
+        Pch: One(Path), "A header to precompile and include first in each source, or `auto`: the system headers that most sources include. `none` turns off a default.";
+        Unity: Bool, "Compiles the sources in batches of about eight.";
     }
     BIN "bin" "[bin.NAME]" "A program, built as `bin/NAME`." [COMPILED, SETTINGS, FLAGS, USES, OFFERS, EVERY] {
         Prebuilt: One(Path), "A program made elsewhere.";
@@ -168,8 +168,8 @@ sections! {
         Flags: List(Flag), "Compiler flags, which come after all others.";
         Defines: List(Define), "Macros, as `NAME` or `NAME=value`.";
         Language: Choice(LANGUAGES), "The language, whatever the extension says.";
-        Unity: Later, "";
-        Pch: Later, "";
+        Unity: Bool, "`false` keeps these sources out of unity batches.";
+        Pch: Bool, "`false` compiles these sources without the precompiled header.";
     }
     OPTION "option" "[options.NAME]" "A choice. `NAME = value` is short for its `default`. `default-library` is built in." [] {
         Default: Scalar(Literal), "The value unless one is given. A boolean option takes only true and false.";

@@ -61,7 +61,6 @@ fn wrong_keys_and_values_point_at_the_fix() {
         b"[project]\nname = 'a'\nsources = 'a.c'",
         b"[bin]\nname = 'app'",
         b"[[bin]]\nname = 'app'",
-        b"[bin.app]\npch = 'auto'",
         b"[dependencies]\nfmt = { git = 'x' }",
         b"[dependencies]\nfmt = '11'",
         b"[bin.app]\nflags = '-Wall -O2'",
@@ -118,7 +117,7 @@ fn the_schema_is_closed_and_its_links_resolve() {
         assert_eq!(schema.pointer(link).unwrap()["additionalProperties"], false, "{link}");
     }
     let keys = &schema["definitions"]["bin"]["properties"];
-    assert!(keys["sources"].is_object() && keys["kind"].is_null() && keys["pch"].is_null());
+    assert!(keys["sources"].is_object() && keys["kind"].is_null());
 }
 
 #[test]
