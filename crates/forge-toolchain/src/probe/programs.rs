@@ -50,50 +50,56 @@ fn trace(world: &dyn World, program: &FilePath) -> Result<Vec<FilePath>, Problem
 /// the programs that it ends in.
 pub(super) fn behind_script(world: &dyn World, program: &FilePath) -> Vec<FilePath> {
     const MOST_SCRIPTS: usize = 16;
-    const SHELL_OWN: [&str; 6] = ["PWD", "OLDPWD", "SHLVL", "RANDOM", "PPID", "_"];
     let script = |path: &FilePath| world.read(path).ok().filter(|text| text.starts_with(b"#!"));
     let mut found = vec![program.clone()];
-    let mut next = 0;
-    while let Some(current) = found.get(next).filter(|_| next < MOST_SCRIPTS).cloned() {
-        next += 1;
-        let Some(text) = script(&current) else { continue };
-        let text = String::from_utf8_lossy(&text);
-        let body =
-            text.lines().filter(|line| !line.trim_start().starts_with('#')).collect::<Vec<_>>().join("\n");
-        for after in body.split('$').skip(1) {
-            let name =
-                after.trim_start_matches('{').split(|c: char| !c.is_ascii_alphanumeric() && c != '_').next();
-            if let Some(name) =
-                name.filter(|name| name.starts_with(char::is_alphabetic) && !SHELL_OWN.contains(name))
-            {
-                world.env(name);
-            }
-        }
-        let is_separator = |c: char| c.is_whitespace() || "\"'`();|&<=@".contains(c);
-        let words: Vec<_> = body.split(is_separator).filter(|word| !word.is_empty()).collect();
-        let home = current.folder().unwrap_or_default();
-        for (index, word) in words.iter().enumerate() {
-            let before = index.checked_sub(1).map_or("", |before| words[before]);
-            let candidates = match before {
-                ">" | ">>" | "2>" | "2>>" => Vec::new(),
-                "exec" if !word.contains('/') => find_program(world, word).into_iter().collect(),
-                // `$(dirname "$0")/flags` leaves `/flags`, and `${0%/*}/flags` ends in it.
-                _ if word.contains('/') || matches!(before, "cat" | "." | "source") => {
-                    vec![FilePath::from(*word), home.join(file_name(word))]
-                }
-                _ => Vec::new(),
-            };
-            for path in candidates.into_iter().filter(|path| !path.starts_with("/proc")) {
-                if world.kind(&path) == FileKind::File
-                    && !found.contains(&path)
-                    && (script(&path).is_some() || before == "exec")
-                {
+    for next in 0..MOST_SCRIPTS {
+        let Some(current) = found.get(next) else { break };
+        let (Some(text), Some(home)) = (script(current), current.folder()) else { continue };
+        for line in String::from_utf8_lossy(&text).lines().filter(|line| !line.trim_start().starts_with('#'))
+        {
+            variables(line).for_each(|name| _ = world.env(name));
+            for (path, executed) in files_named(world, line, &home) {
+                let is_new = !path.starts_with("/proc") && !found.contains(&path);
+                if is_new && world.kind(&path) == FileKind::File && (script(&path).is_some() || executed) {
                     found.push(path);
                 }
             }
         }
     }
     found.split_off(1)
+}
+
+/// The variables that a line of a script reads, less those that the shell sets by itself.
+fn variables(line: &str) -> impl Iterator<Item = &str> {
+    const SHELL_OWN: [&str; 5] = ["PWD", "OLDPWD", "SHLVL", "RANDOM", "PPID"];
+    let ends_name = |c: char| !c.is_ascii_alphanumeric() && c != '_';
+    let names =
+        line.split('$').skip(1).filter_map(move |rest| rest.trim_start_matches('{').split(ends_name).next());
+    names.filter(|name| name.starts_with(char::is_alphabetic) && !SHELL_OWN.contains(name))
+}
+
+/// The files that a line of a script in `home` may stand for, each with whether `exec` starts it.
+fn files_named(world: &dyn World, line: &str, home: &FilePath) -> Vec<(FilePath, bool)> {
+    let passes_arguments = line.contains("$@") || line.contains("$*");
+    let words =
+        line.split(|c: char| c.is_whitespace() || "\"'`();|&<=@".contains(c)).filter(|word| !word.is_empty());
+    let (mut files, mut before) = (Vec::new(), "");
+    for word in words {
+        let paths = match before {
+            ">" | ">>" | "2>" | "2>>" => Vec::new(),
+            // `$(dirname "$0")/flags` leaves `/flags`, and `${0%/*}/flags` ends in it.
+            _ if word.contains('/') || matches!(before, "cat" | "." | "source") => {
+                vec![FilePath::from(word), home.join(file_name(word))]
+            }
+            _ if (before == "exec" || passes_arguments) && word.starts_with(char::is_alphanumeric) => {
+                find_program(world, word).into_iter().collect()
+            }
+            _ => Vec::new(),
+        };
+        files.extend(paths.into_iter().map(|path| (path, before == "exec")));
+        before = word;
+    }
+    files
 }
 
 /// The helper program `name` as gcc or clang finds it: under each of `prefixes`, then on `PATH`.

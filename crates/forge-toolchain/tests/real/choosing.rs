@@ -125,3 +125,15 @@ fn a_daemon_that_a_wrapper_starts_is_not_waited_for() {
     assert!(sandbox.toolchain("./wrap").identity().is_ok());
     assert!(!sandbox.disk.root.join("gave-up").exists());
 }
+
+#[test]
+fn a_wrapper_behind_a_wrapper_is_among_the_tools() {
+    if !all_installed(&["gcc"]) {
+        return;
+    }
+    let scripts = [("outer", "#!/bin/sh\ninner \"$@\"\n"), ("bin/inner", "#!/bin/sh\ngcc \"$@\"\n")];
+    let mut sandbox = Sandbox::new(&scripts);
+    sandbox.set("PATH", format!("bin:{}", std::env::var("PATH").unwrap()));
+    let tools = names(&step(&sandbox.toolchain("./outer"), "a.c", &flags("")).command.recipe.tools);
+    assert_eq!(tools[..3], ["inner", "gcc", "cc1"]);
+}
