@@ -15,7 +15,7 @@ const ALLOWED: &[(&str, &[&str])] = &[
     ("forge-packages", &["forge-manifest"]),
     ("forge-graph", &["forge-manifest", "forge-packages"]),
     ("forge-toolchain", &[]),
-    ("forge-plan", &["forge-manifest", "forge-packages", "forge-graph", "forge-toolchain"]),
+    ("forge-plan", &["forge-manifest", "forge-packages", "forge-graph", "forge-toolchain", "forge-depscan"]),
     ("forge-depscan", &[]),
     ("forge-cache", &[]),
     ("forge-scheduler", &["forge-depscan", "forge-cache"]),

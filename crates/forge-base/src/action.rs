@@ -28,6 +28,9 @@ pub struct Action {
     /// Their outputs are never its inputs, and its result is not cached.
     pub late: Vec<FilePath>,
     pub refresh: Refresh,
+    /// For editors: the plain compiles of single sources that this one does the work of, if it is not one.
+    #[serde(skip)]
+    pub plain: Vec<Action>,
 }
 
 impl Action {
@@ -44,6 +47,7 @@ impl Action {
             after: Vec::new(),
             late: Vec::new(),
             refresh: Refresh::OnChange,
+            plain: Vec::new(),
         }
     }
 
@@ -68,6 +72,11 @@ pub enum ActionKind {
     Check,
     Copy,
     Symlink,
+    Precompile,
+    /// Finds the C++ modules that a source makes and uses.
+    Scan,
+    /// A file of forge's own that another action needs.
+    Write,
 }
 
 impl ActionKind {
@@ -81,6 +90,9 @@ impl ActionKind {
             Self::Check => "check",
             Self::Copy => "copy",
             Self::Symlink => "symlink",
+            Self::Precompile => "precompile",
+            Self::Scan => "scan",
+            Self::Write => "write",
         }
     }
 }

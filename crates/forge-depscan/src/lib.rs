@@ -11,6 +11,7 @@ mod includes;
 mod interface;
 mod lexer;
 mod libraries;
+mod outline;
 mod probes;
 mod scan;
 
@@ -18,4 +19,5 @@ pub use depfile::parse_depfile;
 pub use findings::{Findings, Identity, Sight};
 pub use includes::Compile;
 pub use interface::interface_of;
+pub use outline::{Line, outline};
 pub use scan::Scan;

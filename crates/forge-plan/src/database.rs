@@ -16,8 +16,10 @@ struct Entry<'a> {
 
 /// The plan's compiles, one a line. The main configuration's come first, as editors take a file's first entry.
 pub fn compile_commands(plan: &Plan, root: &Path) -> Vec<u8> {
-    let mut compiles: Vec<&Action> =
-        plan.actions.iter().filter(|action| action.kind == ActionKind::Compile).collect();
+    let compiles = plan.actions.iter().filter(|action| action.kind == ActionKind::Compile);
+    let mut compiles: Vec<&Action> = compiles
+        .flat_map(|action| if action.plain.is_empty() { std::slice::from_ref(action) } else { &action.plain })
+        .collect();
     compiles.sort_by_key(|action| plan.scopes.iter().position(|scope| scope.config == action.config));
     let line = |action: &Action| {
         let arguments = forge_toolchain::database_arguments(action.command()?, root);

@@ -169,10 +169,9 @@ pub(crate) fn select(
 
 /// Each compile of `source`, or the gaps that stand in their way.
 fn compiles_of(lowering: &Lowering<'_>, source: &FilePath) -> Result<Vec<FilePath>, Problem> {
-    let compiles = lowering
-        .actions
-        .iter()
-        .filter(|action| action.kind == ActionKind::Compile && action.source.as_ref() == Some(source));
+    let compiles = lowering.actions.iter().filter(|action| {
+        action.kind == ActionKind::Compile && action.inputs.iter().any(|input| input.path == *source)
+    });
     let mut ids: Vec<FilePath> = compiles.map(|action| action.id().clone()).collect();
     if ids.is_empty() {
         let graph = lowering.graph;

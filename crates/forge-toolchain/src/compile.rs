@@ -13,8 +13,6 @@ use crate::tool::Tool;
 use crate::{Family, Identity, Language, Os, Standard, Step, Toolchain, environment, includes};
 
 pub(crate) const COLOUR: &str = "-fdiagnostics-color=always";
-/// Without it gcc lists a system header under its resolved name, which hides the symlinks on the way.
-pub(crate) const HEADERS_AS_FOUND: &str = "-fno-canonical-system-headers";
 
 /// How to compile. The command line has these in the order in which they stand here.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
@@ -37,8 +35,11 @@ pub struct CompileSettings {
 #[derive(Clone, Debug)]
 pub struct Compiler {
     pub(crate) recipe: Arc<Recipe>,
-    language: Language,
-    family: Family,
+    pub(crate) language: Language,
+    pub(crate) family: Family,
+    pub(crate) major: u32,
+    /// The compiler proper, behind any wrapper.
+    pub(crate) front_end: FilePath,
     lto: bool,
     /// The assembler is GNU's, and can list what it read.
     assembler_depfile: bool,
@@ -87,6 +88,8 @@ impl Toolchain<'_> {
         Ok(Compiler {
             language,
             family,
+            major: probe.identity.major(),
+            front_end: probe.programs[0].clone(),
             lto,
             assembler_depfile: language.is_assembly()
                 && probe.assembler.is_some()
@@ -160,10 +163,9 @@ pub(crate) fn prefix_map(folder: &OsStr) -> OsString {
 
 fn own_flags(family: Family, language: Language, folder: &OsStr) -> Vec<OsString> {
     let more: &[&str] = match family {
-        Family::Gcc => &[HEADERS_AS_FOUND],
         // Before version 15, clang's assembler leaves its working folder out of the prefix map.
         Family::Clang if language.is_assembly() => &["-Qunused-arguments", "-fdebug-compilation-dir", "."],
-        Family::Clang => &[],
+        _ => &[],
     };
     [COLOUR.into(), prefix_map(folder)].into_iter().chain(more.iter().map(Into::into)).collect()
 }
@@ -194,6 +196,10 @@ impl Compiler {
         self.lto
     }
 
+    pub fn language(&self) -> Language {
+        self.language
+    }
+
     /// The compile of `source`. Depfiles and side outputs lie beside `object`, whose name should end in `.o`.
     pub fn compile(&self, source: &FilePath, object: &FilePath) -> Step {
         let mut command = self.command(source, object);
@@ -207,6 +213,12 @@ impl Compiler {
 
     /// The command that turns `source` into `output`, less the flag that says how far to go.
     pub(crate) fn command(&self, source: &FilePath, output: &FilePath) -> Command {
+        let is_implied = Language::of(source) == Some(self.language);
+        self.command_as(Some(self.language.driver_name()).filter(|_| !is_implied), source, output)
+    }
+
+    /// The same, with `language` given to `-x`.
+    pub(crate) fn command_as(&self, language: Option<&str>, source: &FilePath, output: &FilePath) -> Command {
         let mut command = Command { recipe: Arc::clone(&self.recipe), ..Command::default() };
         let profiles = self.side.profiles(output);
         if !profiles.is_empty() {
@@ -215,8 +227,8 @@ impl Compiler {
         if self.needs_seed {
             command.args.push(joined("-frandom-seed=", source));
         }
-        if Language::of(source) != Some(self.language) {
-            command.args.extend(["-x".into(), self.language.driver_name().into()]);
+        if let Some(language) = language {
+            command.args.extend(["-x".into(), language.into()]);
         }
         command.args.push(operand(source));
 

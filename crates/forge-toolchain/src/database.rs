@@ -5,7 +5,7 @@ use std::path::Path;
 
 use forge_base::Command;
 
-use crate::compile::{COLOUR, HEADERS_AS_FOUND, prefix_map};
+use crate::compile::{COLOUR, prefix_map};
 use crate::environment::NEUTRAL_ROOT;
 
 /// The program and arguments of a compile that runs in `root`, without the launcher and without what
@@ -16,7 +16,7 @@ pub fn database_arguments(command: &Command, root: &Path) -> Vec<OsString> {
     let mut words = command.argv().peekable();
     while let Some(word) = words.next() {
         match word.to_str() {
-            Some(COLOUR | HEADERS_AS_FOUND | "-MD") => {}
+            Some(COLOUR | "-MD") => {}
             Some("-MF" | "-MT") => _ = words.next(),
             Some("-Xassembler") if words.peek().is_some_and(|next| *next == "--MD") => _ = words.nth(2),
             _ if word == neutral => arguments.push(prefix_map(root.as_os_str())),

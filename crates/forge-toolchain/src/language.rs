@@ -25,8 +25,15 @@ impl Language {
             "cc" | "cp" | "cpp" | "cxx" | "c++" | "C" | "CPP" => Self::Cxx,
             "s" => Self::Asm,
             "S" | "sx" => Self::AsmCpp,
+            _ if Self::is_module_unit(&path) => Self::Cxx,
             _ => return None,
         })
+    }
+
+    /// Whether the extension is one that the interfaces of C++ modules have.
+    pub fn is_module_unit(path: impl AsRef<Path>) -> bool {
+        const UNITS: [&str; 6] = ["cppm", "ccm", "cxxm", "c++m", "ixx", "mpp"];
+        path.as_ref().extension().is_some_and(|found| UNITS.iter().any(|unit| found == *unit))
     }
 
     /// Whether the extension is one that headers and included fragments have.

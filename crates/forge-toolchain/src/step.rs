@@ -43,6 +43,7 @@ impl Step {
             after: Vec::new(),
             late: Vec::new(),
             refresh: Refresh::OnChange,
+            plain: Vec::new(),
         }
     }
 }

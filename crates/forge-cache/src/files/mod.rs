@@ -125,12 +125,19 @@ impl Files {
         seen.iter().all(|&(id, value)| table.row(id).value == value).then_some(table.tick)
     }
 
-    /// Makes the next use of `path`, in any view, look at the disk.
+    /// Makes the next use of `path`, in any view, look at the disk. So too of each folder above it
+    /// that was missing, which may have been made for it.
     pub fn doubt_path(&self, path: &FilePath) {
         let mut table = self.table_mut();
         table.complete_index();
         for view in View::ALL {
             if let Some(id) = table.find(path.as_bytes(), view) {
+                table.rows[id.index()].seen.epoch = 0;
+            }
+        }
+        for folder in path.ancestors().skip(1) {
+            let id = table.find(folder.as_os_str().as_encoded_bytes(), View::Kind);
+            if let Some(id) = id.filter(|&id| table.row(id).value == Value::Absent) {
                 table.rows[id.index()].seen.epoch = 0;
             }
         }

@@ -1,17 +1,19 @@
 //! Makes a target's compiles. Sources with the same language and settings share one recipe.
 
+use std::collections::BTreeMap;
 use std::collections::hash_map::Entry;
 use std::ffi::OsString;
 
 use foldhash::HashMap;
-use forge_base::{FilePath, Problem};
-use forge_graph::{Item, Kind, NodeId, Piece};
+use forge_base::{Action, FilePath, Problem};
+use forge_graph::{Item, Kind, NodeId, Piece, Source};
 use forge_manifest::{Key, Matcher};
-use forge_toolchain::{CompileSettings, Compiler, Language};
+use forge_toolchain::{CompileSettings, Compiler, Language, Standard};
 
 use super::layout::nested;
+use super::modules::{Imports, Reach};
 use super::settings::Usage;
-use super::{Lowering, Seen, Stop, distinct};
+use super::{Lowering, Seen, Stop, distinct, unity};
 
 #[derive(Clone, Default)]
 pub(super) struct Compiled {
@@ -29,6 +31,28 @@ pub(super) struct Compiled {
 /// them, and their path if a flag holds it.
 type Variant = (Language, Vec<usize>, Option<FilePath>);
 
+/// The sources of one variant.
+struct Alike<'a> {
+    compiler: Compiler,
+    settings: CompileSettings,
+    selected: Vec<&'a Item>,
+    after: Vec<FilePath>,
+    /// Tells its unity batches from those of the target's other variants.
+    name: String,
+    /// Each with its place among the target's sources.
+    sources: Vec<(usize, &'a Source)>,
+}
+
+/// The last value that `files` items give a boolean key.
+pub(super) fn switch(selected: &[&Item], key: Key) -> Option<bool> {
+    selected.iter().rfind(|item| item.entry.key == key).map(|item| item.entry.text.value == "true")
+}
+
+fn language_of(source: &FilePath, selected: &[&Item]) -> Option<Language> {
+    let forced = selected.iter().rfind(|item| item.entry.key == Key::Language);
+    forced.and_then(|item| Language::from_name(item.text())).or_else(|| Language::of(source))
+}
+
 impl<'a> Lowering<'a> {
     pub(super) fn compile(&mut self, id: NodeId) -> Result<Compiled, Stop> {
         let node = &self.graph[id];
@@ -37,42 +61,24 @@ impl<'a> Lowering<'a> {
         {
             return Ok(Compiled::default());
         }
-        let (usage, folder) = (self.usage(id)?, self.layout.objects(id));
-        let selective = self.selective(id)?;
-        let names_source = |item: &Item| item.value.contains(&Piece::Source);
-        let all_name_source = usage.flags.iter().any(|item| names_source(item));
+        let (usage, makers) = (self.usage(id)?, self.module_makers(id));
         let mut compiled = Compiled { threads: usage.threads, ..Compiled::default() };
-        let mut compilers: HashMap<Variant, (Compiler, Vec<FilePath>)> = HashMap::default();
-        for source in &node.sources {
-            let matching: Vec<usize> =
-                (0..selective.len()).filter(|&index| selective[index].0.covers(&source.path)).collect();
-            let items: Vec<&Item> = matching.iter().map(|&index| selective[index].1).collect();
-            let forced = items
-                .iter()
-                .rfind(|item| item.entry.key == Key::Language)
-                .and_then(|item| Language::from_name(item.text()));
-            let Some(language) = forced.or_else(|| Language::of(&source.path)) else { continue };
-            let own_path = (all_name_source || items.iter().any(|item| names_source(item)))
-                .then(|| self.paths.files.relative(&source.path, &node.package.project.dir));
-            let (compiler, after) = match compilers.entry((language, matching, own_path.clone())) {
-                Entry::Occupied(known) => known.into_mut(),
-                Entry::Vacant(slot) => {
-                    let from = own_path.as_ref().map_or(Seen::Root, Seen::Compile);
-                    let settings = self.settings(id, &usage, &items, language, from)?;
-                    let compiler =
-                        self.configs.tools(node.config)?.toolchain.compiler(language, &settings)?;
-                    compiled.note(language, &compiler, settings);
-                    let more =
-                        items.iter().map(|item| self.made_before(id, item)).collect::<Result<Vec<_>, _>>()?;
-                    slot.insert((compiler, distinct(usage.after.iter().cloned().chain(more.concat()))))
-                }
-            };
-            let object = nested(&folder, &source.path, ".o");
-            let mut action = self.step(id, compiler.compile(&source.path, &object));
-            action.after = after.clone();
-            self.actions.push(action);
-            match source.generator.is_some_and(|generator| self.graph[generator].is_on_link()) {
-                true => compiled.late.push((source.path.clone(), object)),
+        let variants = self.variants(id, &usage, !makers.is_empty())?;
+        let mut reach = None;
+        if !makers.is_empty() {
+            variants.iter().try_for_each(|alike| self.scan(id, alike))?;
+            reach = Some(self.module_reach(id, &makers)?);
+        }
+        let mut objects = Vec::with_capacity(node.sources.len());
+        for alike in variants {
+            let reach = reach.as_ref().filter(|_| alike.compiler.language() == Language::Cxx);
+            self.compile_alike(id, &alike, reach, &mut objects)?;
+            compiled.note(&alike.compiler, alike.settings);
+        }
+        objects.sort_unstable_by_key(|(place, _)| *place);
+        for (place, object) in objects {
+            match self.is_late(&node.sources[place]) {
+                true => compiled.late.push((node.sources[place].path.clone(), object)),
                 false => compiled.objects.push(object),
             }
         }
@@ -84,6 +90,137 @@ impl<'a> Lowering<'a> {
             [] => Ok(compiled),
             _ => Err(Stop::Waits(node.awaits.iter().map(|&generator| self.graph[generator].out()).collect())),
         }
+    }
+
+    fn is_late(&self, source: &Source) -> bool {
+        source.generator.is_some_and(|generator| self.graph[generator].is_on_link())
+    }
+
+    /// The target's sources by variant, in the order in which each first appears.
+    fn variants(&self, id: NodeId, usage: &Usage<'a>, has_modules: bool) -> Result<Vec<Alike<'a>>, Problem> {
+        let (node, selective) = (&self.graph[id], self.selective(id)?);
+        let names_source = |item: &&Item| item.value.contains(&Piece::Source);
+        let all_name_source = usage.flags.iter().any(names_source);
+        let (mut variants, mut places) = (Vec::new(), HashMap::<Variant, usize>::default());
+        for (place, source) in node.sources.iter().enumerate() {
+            let matching: Vec<usize> =
+                (0..selective.len()).filter(|&index| selective[index].0.covers(&source.path)).collect();
+            let selected: Vec<&Item> = matching.iter().map(|&index| selective[index].1).collect();
+            let Some(language) = language_of(&source.path, &selected) else { continue };
+            let own_path = (all_name_source || selected.iter().any(names_source))
+                .then(|| self.paths.files.relative(&source.path, &node.package.project.dir));
+            let index = match places.entry((language, matching, own_path.clone())) {
+                Entry::Occupied(known) => *known.get(),
+                Entry::Vacant(slot) => {
+                    let from = own_path.as_ref().map_or(Seen::Root, Seen::Compile);
+                    let mut settings = self.settings(id, usage, &selected, language, from)?;
+                    if has_modules && language == Language::Cxx && node.item(Key::CxxStd).is_none() {
+                        let first = Standard::parse(language, "gnu++20")?;
+                        settings.standard =
+                            Some(settings.standard.map_or(first, |asked| asked.raised_to(first)));
+                    }
+                    let compiler =
+                        self.configs.tools(node.config)?.toolchain.compiler(language, &settings)?;
+                    let more = selected.iter().map(|item| self.made_before(id, item));
+                    let more = more.collect::<Result<Vec<_>, _>>()?.concat();
+                    let after = distinct(usage.after.iter().cloned().chain(more));
+                    let matching: String = slot.key().1.iter().map(|index| format!(".{index}")).collect();
+                    let name = format!("{language:?}{matching}").to_lowercase();
+                    variants.push(Alike { compiler, settings, selected, after, name, sources: Vec::new() });
+                    *slot.insert(variants.len() - 1)
+                }
+            };
+            variants[index].sources.push((place, source));
+        }
+        Ok(variants)
+    }
+
+    /// The sources of `id` that are scanned for modules, if any are.
+    pub(super) fn scannable(&self, id: NodeId) -> Result<Vec<FilePath>, Problem> {
+        let selective = self.selective(id)?;
+        let is_cxx = |source: &&Source| {
+            let selected = selective.iter().filter(|(matcher, _)| matcher.covers(&source.path));
+            language_of(&source.path, &selected.map(|(_, item)| *item).collect::<Vec<_>>())
+                == Some(Language::Cxx)
+        };
+        let sources = self.graph[id].sources.iter().filter(|source| !self.is_late(source));
+        Ok(sources.filter(is_cxx).map(|source| source.path.clone()).collect())
+    }
+
+    fn scan(&mut self, id: NodeId, alike: &Alike<'_>) -> Result<(), Problem> {
+        if alike.compiler.language() != Language::Cxx {
+            return Ok(());
+        }
+        let node = &self.graph[id];
+        let scanner = self.configs.tools(node.config)?.toolchain.scanner(&alike.compiler);
+        let scanner = scanner.map_err(|problem| problem.at(&node.place))?;
+        for (_, source) in &alike.sources {
+            if !self.is_late(source) {
+                let step = scanner.scan(&source.path, &self.scan_file(id, &source.path));
+                self.actions.push(Action { after: alike.after.clone(), ..self.step(id, step) });
+            }
+        }
+        Ok(())
+    }
+
+    /// Adds the compiles, and each object with the place of its first source.
+    fn compile_alike(
+        &mut self,
+        id: NodeId,
+        alike: &Alike<'_>,
+        reach: Option<&Reach>,
+        objects: &mut Vec<(usize, FilePath)>,
+    ) -> Result<(), Problem> {
+        let (compiler, folder) = (&alike.compiler, self.layout.objects(id));
+        let is_unity = switch(&alike.selected, Key::Unity).or(self.graph[id].flag(Key::Unity)) == Some(true);
+        let alone = |source: &FilePath| compiler.compile(source, &nested(&folder, source, ".o"));
+        let mut add = |this: &mut Self, place, step, plain| {
+            let action = Action { after: alike.after.clone(), plain, ..this.step(id, step) };
+            objects.push((place, action.id().clone()));
+            this.actions.push(action);
+            this.actions.len() - 1
+        };
+        // A generator's sources are batched apart, since they are known later than the rest.
+        let (mut ordinary, mut batched) = (Vec::new(), BTreeMap::<_, Vec<FilePath>>::new());
+        for &(place, source) in &alike.sources {
+            let (path, is_late) = (&source.path, self.is_late(source));
+            let imports = reach.filter(|_| !is_late).map(|reach| self.imports(reach, path)).transpose()?;
+            let is_modular = |imports: &Imports<'_>| {
+                imports.interface.is_some() || !imports.files.is_empty() || Language::is_module_unit(path)
+            };
+            if let Some(Imports { interface, files }) = imports.filter(is_modular) {
+                let step =
+                    compiler.compile_unit(path, &nested(&folder, path, ".o"), interface.as_ref(), &files);
+                add(self, place, step, Vec::new());
+            } else if is_unity && !is_late && !compiler.language().is_assembly() {
+                batched.entry(source.generator).or_default().push(path.clone());
+            } else {
+                ordinary.push(add(self, place, alone(path), Vec::new()));
+            }
+        }
+        let sources = alike.sources.iter().filter(|_| is_unity);
+        let places: HashMap<&FilePath, usize> =
+            sources.map(|(place, source)| (&source.path, *place)).collect();
+        for (generator, sources) in batched {
+            let from =
+                generator.map(|generator| format!("-{}", self.graph[generator].label)).unwrap_or_default();
+            for (bits, batch) in unity::batches(sources) {
+                let object = folder.join(format!("@unity/{}{from}-{bits}.o", alike.name));
+                let (step, plain) = match &batch[..] {
+                    [] => continue,
+                    [only] => (alone(only), Vec::new()),
+                    [first @ .., last] => {
+                        let plain = batch.iter().map(|source| self.step(id, alone(source))).collect();
+                        (compiler.compile_together(first, last, &object), plain)
+                    }
+                };
+                ordinary.push(add(self, places[&batch[0]], step, plain));
+            }
+        }
+        if let Some(wish) = self.pch_wish(id, compiler.language(), &alike.selected)? {
+            self.want_pch(id, compiler, &alike.settings, wish, ordinary);
+        }
+        Ok(())
     }
 
     /// The items of the target's `files` tables, each with the sources that it is for.
@@ -127,7 +264,8 @@ impl<'a> Lowering<'a> {
 }
 
 impl Compiled {
-    fn note(&mut self, language: Language, compiler: &Compiler, settings: CompileSettings) {
+    fn note(&mut self, compiler: &Compiler, settings: CompileSettings) {
+        let language = compiler.language();
         let flags = [settings.base_flags, settings.flags].concat();
         // The link gets the flags of the first source in its driver's language, and the run-time libraries of the rest.
         let replaces = self.flags.is_empty() || (language == Language::Cxx && !self.cxx);

@@ -5,10 +5,14 @@ mod foreign;
 mod generate;
 mod layout;
 mod link;
+mod modules;
+mod pch;
+mod pch_choice;
 mod products;
 mod runtime;
 mod settings;
 mod template;
+mod unity;
 
 use std::rc::Rc;
 
@@ -69,6 +73,8 @@ pub(crate) struct Lowering<'a> {
     shared: HashMap<FilePath, usize>,
     /// Whether each prebuilt archive holds C++.
     cxx_archives: HashMap<FilePath, bool>,
+    pch_groups: pch::Groups,
+    modules: modules::Modules,
 }
 
 impl<'a> Lowering<'a> {
@@ -88,8 +94,11 @@ impl<'a> Lowering<'a> {
             offers: vec![None; count],
             shared: HashMap::default(),
             cxx_archives: HashMap::default(),
+            pch_groups: pch::Groups::new(),
+            modules: modules::Modules::of(graph),
         };
         this.compiled = graph.ids().map(|id| this.compile(id)).collect();
+        this.precompile_headers();
         for id in graph.ids() {
             if let Err(stop) = this.combine(id) {
                 this.gap(id, this.layout.file(id).unwrap_or_else(|_| this.layout.objects(id)), stop);

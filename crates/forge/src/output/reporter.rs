@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use forge_base::{Action, ActionKind, Problem};
+use forge_base::{Action, ActionKind, Input, Problem};
 use forge_scheduler::{Ending, Event, Finished, Outcome, Summary};
 use serde::Serialize;
 
@@ -53,13 +53,24 @@ fn verb(kind: ActionKind) -> (&'static str, &'static str) {
         ActionKind::Generate => ("Generating", "Generated"),
         ActionKind::Check => ("Checking", "Checked"),
         ActionKind::Copy => ("Copying", "Copied"),
+        ActionKind::Precompile => ("Precompiling", "Precompiled"),
+        ActionKind::Scan => ("Scanning", "Scanned"),
+        ActionKind::Write => ("Writing", "Wrote"),
     }
 }
 
 fn subject(action: &Action) -> String {
     match (action.kind, &action.source) {
         (ActionKind::Check | ActionKind::Generate, _) => action.target.to_string(),
-        (_, Some(source)) => format!("{source} ({})", action.target),
+        (ActionKind::Precompile, _) => format!("headers ({})", action.target),
+        (_, Some(source)) => {
+            let is_batched =
+                |input: &&Input| input.path != *source && input.path.extension() == source.extension();
+            match action.inputs.iter().filter(is_batched).count() {
+                0 => format!("{source} ({})", action.target),
+                more => format!("{source} and {more} more ({})", action.target),
+            }
+        }
         (_, None) => action.id().to_string(),
     }
 }

@@ -1,0 +1,163 @@
+//! Orders C++20 named modules. Each C++ source of a target that has module units, or that uses a
+//! library with some, is scanned, and its compile is planned once the scans have run.
+
+use std::rc::Rc;
+
+use foldhash::{HashMap, HashSet};
+use forge_base::{FilePath, Problem};
+use forge_graph::{Graph, NodeId};
+use forge_toolchain::{Language, ModuleUse};
+
+use super::layout::nested;
+use super::{Lowering, Stop};
+
+#[derive(Default)]
+pub(super) struct Modules {
+    /// The targets that have module units. Mostly there are none, and nothing else here is used.
+    makers: HashSet<NodeId>,
+    scans: HashMap<FilePath, Rc<ModuleUse>>,
+}
+
+/// A source that provides a module.
+struct Unit {
+    node: NodeId,
+    source: FilePath,
+    scan: Rc<ModuleUse>,
+}
+
+/// The modules that one target's compiles may read.
+pub(super) struct Reach {
+    node: NodeId,
+    units: HashMap<String, Unit>,
+    /// The targets whose modules it may import itself.
+    visible: Vec<NodeId>,
+}
+
+/// What one source's compile needs.
+pub(super) struct Imports<'r> {
+    pub interface: Option<FilePath>,
+    pub files: Vec<(&'r str, FilePath)>,
+}
+
+impl Modules {
+    pub(super) fn of(graph: &Graph) -> Self {
+        let has_units =
+            |id: &NodeId| graph[*id].sources.iter().any(|source| Language::is_module_unit(&source.path));
+        Self { makers: graph.ids().filter(has_units).collect(), ..Self::default() }
+    }
+}
+
+impl Lowering<'_> {
+    /// The targets with module units that `id` is or links.
+    pub(super) fn module_makers(&self, id: NodeId) -> Vec<NodeId> {
+        if self.modules.makers.is_empty() {
+            return Vec::new();
+        }
+        let (mut open, mut seen) = (vec![id], HashSet::from_iter([id]));
+        while let Some(user) = open.pop() {
+            open.extend(self.graph[user].edges.iter().map(|edge| edge.to).filter(|&to| seen.insert(to)));
+        }
+        let mut makers: Vec<NodeId> = seen.intersection(&self.modules.makers).copied().collect();
+        makers.sort();
+        makers
+    }
+
+    pub(super) fn scan_file(&self, id: NodeId, source: &FilePath) -> FilePath {
+        nested(&self.layout.objects(id), source, ".scan")
+    }
+
+    fn interface_file(&self, id: NodeId, source: &FilePath) -> FilePath {
+        nested(&self.layout.objects(id), source, ".pcm")
+    }
+
+    fn scanned(&mut self, id: NodeId, source: &FilePath) -> Result<Rc<ModuleUse>, Problem> {
+        let path = self.scan_file(id, source);
+        if !self.modules.scans.contains_key(&path) {
+            let json =
+                self.paths.files.world.read(&path).map_err(|error| Problem::io("read", &path, &error))?;
+            let scan = ModuleUse::read(&json)
+                .map_err(|error| Problem::new(format!("cannot read {path}: {error}")))?;
+            self.modules.scans.insert(path.clone(), Rc::new(scan));
+        }
+        Ok(self.modules.scans[&path].clone())
+    }
+
+    /// Stops until every source of `id` and of `makers` has been scanned.
+    pub(super) fn module_reach(&mut self, id: NodeId, makers: &[NodeId]) -> Result<Reach, Stop> {
+        let graph = self.graph;
+        let mut sources = Vec::new();
+        for node in super::distinct(makers.iter().copied().chain([id])) {
+            if !graph[node].awaits.is_empty() {
+                return Err(Stop::Waits(
+                    graph[node].awaits.iter().map(|&generator| graph[generator].out()).collect(),
+                ));
+            }
+            sources.extend(self.scannable(node)?.into_iter().map(|source| (node, source)));
+        }
+        let scans = sources.iter().map(|(node, source)| self.scan_file(*node, source));
+        let waits: Vec<FilePath> = scans.filter(|scan| !(self.paths.has_run)(scan)).collect();
+        if !waits.is_empty() {
+            return Err(Stop::Waits(waits));
+        }
+        let mut units: HashMap<String, Unit> = HashMap::default();
+        for (node, source) in sources {
+            let scan = self.scanned(node, &source)?;
+            let Some(name) = scan.provides.clone() else { continue };
+            if let Some(other) = units.insert(name.clone(), Unit { node, source: source.clone(), scan }) {
+                let (first, second) = (&graph[other.node].label, &graph[node].label);
+                let cause = format!(
+                    "the module `{name}` is in both {} ({first}) and {source} ({second})",
+                    other.source
+                );
+                return Err(Problem::new(cause).at(&graph[id].place).into());
+            }
+        }
+        Ok(Reach { node: id, units, visible: [vec![id], graph.visible(id)].concat() })
+    }
+
+    /// The compiled interfaces that `source` needs, those of its imports' imports included.
+    pub(super) fn imports<'r>(
+        &mut self,
+        reach: &'r Reach,
+        source: &FilePath,
+    ) -> Result<Imports<'r>, Problem> {
+        let (scan, node) = (self.scanned(reach.node, source)?, &self.graph[reach.node]);
+        let mut files: Vec<(&str, FilePath)> = Vec::new();
+        let mut open: Vec<(&String, &FilePath)> = scan.requires.iter().map(|name| (name, source)).collect();
+        let mut seen = HashSet::default();
+        while let Some((name, importer)) = open.pop() {
+            let found = reach.units.get_key_value(name);
+            let Some((name, unit)) =
+                found.filter(|(_, unit)| importer != source || reach.visible.contains(&unit.node))
+            else {
+                let problem = Problem::new(format!(
+                    "{importer} imports `{name}`, which `{}` does not have",
+                    node.label
+                ))
+                .at(&node.place);
+                return Err(match found {
+                    Some((_, unit)) => problem
+                        .hint(format!("it is in `{}`: add that to `deps`", self.graph[unit.node].label)),
+                    None if name == "std" || name == "std.compat" => problem
+                        .hint("forge does not build the standard library's modules: include its headers"),
+                    None => problem
+                        .hint("list its source in `sources`, or its library in `deps`")
+                        .suggest(name, reach.units.keys().map(String::as_str)),
+                });
+            };
+            if scan.provides.as_ref() == Some(name) {
+                let cause = format!("the module `{name}` imports itself, by way of {importer}");
+                return Err(Problem::new(cause).at(&node.place).hint("modules cannot form a cycle"));
+            }
+            if seen.insert(name) {
+                files.push((name, self.interface_file(unit.node, &unit.source)));
+                open.extend(unit.scan.requires.iter().map(|name| (name, &unit.source)));
+            }
+        }
+        files.sort();
+        Ok(Imports {
+            interface: scan.provides.as_ref().map(|_| self.interface_file(reach.node, source)),
+            files,
+        })
+    }
+}

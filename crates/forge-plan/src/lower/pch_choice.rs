@@ -1,0 +1,209 @@
+//! Chooses the headers of `pch = "auto"`.
+//!
+//! A source gets the precompiled header only if it includes every header in it anyway, and before
+//! anything that could change their meaning. So no source sees a name that it did not ask for.
+
+use std::rc::Rc;
+
+use foldhash::{HashMap, HashSet};
+use forge_base::{FileKind, FilePath, IncludeSearch, World};
+use forge_depscan::{Line, outline};
+
+/// Deeper than the compilers go.
+const MOST_DEPTH: usize = 256;
+
+/// Headers of ISO C and POSIX, which heed no macro but reserved ones and `NDEBUG`.
+const PLATFORM: [&str; 38] = [
+    "assert.h",
+    "complex.h",
+    "ctype.h",
+    "dirent.h",
+    "dlfcn.h",
+    "errno.h",
+    "fcntl.h",
+    "fenv.h",
+    "float.h",
+    "inttypes.h",
+    "limits.h",
+    "locale.h",
+    "math.h",
+    "netdb.h",
+    "poll.h",
+    "pthread.h",
+    "pwd.h",
+    "sched.h",
+    "semaphore.h",
+    "setjmp.h",
+    "signal.h",
+    "stdalign.h",
+    "stdarg.h",
+    "stdatomic.h",
+    "stdbool.h",
+    "stddef.h",
+    "stdint.h",
+    "stdio.h",
+    "stdlib.h",
+    "string.h",
+    "strings.h",
+    "termios.h",
+    "threads.h",
+    "time.h",
+    "uchar.h",
+    "unistd.h",
+    "wchar.h",
+    "wctype.h",
+];
+
+fn is_standard(name: &FilePath) -> bool {
+    let is_cxx = name.extension().is_none() && name.iter().count() == 1;
+    is_cxx || name.starts_with("sys") || PLATFORM.iter().any(|known| name.as_bytes() == known.as_bytes())
+}
+
+/// Roughly how long a header takes to parse: C's, and C++'s names for them, take next to nothing.
+fn is_heavy(name: &FilePath) -> bool {
+    let wraps_c =
+        |known: &&str| name.as_bytes().strip_prefix(b"c") == known.strip_suffix(".h").map(str::as_bytes);
+    !is_standard(name) || name.extension().is_none() && !PLATFORM.iter().any(wraps_c)
+}
+
+/// Reads sources and the project's headers, each once.
+pub(super) struct Reader<'a> {
+    pub world: &'a dyn World,
+    /// What is below this is made by the build, and is not looked at.
+    pub made: FilePath,
+    pub outlines: HashMap<FilePath, Rc<[Line]>>,
+}
+
+#[derive(Default)]
+struct Walk {
+    headers: Vec<FilePath>,
+    visited: HashSet<FilePath>,
+    /// A macro has been set, which any header but a standard one may heed.
+    has_macros: bool,
+}
+
+impl Reader<'_> {
+    /// The system headers that `source` is sure to include with no macro of its own in force, in order.
+    /// `own` are the include folders that are not system ones.
+    pub(super) fn system_headers(
+        &mut self,
+        source: &FilePath,
+        search: &IncludeSearch,
+        own: &[FilePath],
+    ) -> Vec<FilePath> {
+        let mut walk = Walk::default();
+        self.follow(source, (search, own), &mut walk, true, 0);
+        walk.headers
+    }
+
+    /// `None` where the rest cannot be relied on.
+    fn follow(
+        &mut self,
+        path: &FilePath,
+        places: (&IncludeSearch, &[FilePath]),
+        walk: &mut Walk,
+        is_sure: bool,
+        depth: usize,
+    ) -> Option<()> {
+        if !self.outlines.contains_key(path) {
+            self.outlines.insert(path.clone(), outline(&self.world.read(path).ok()?).into());
+        }
+        let (lines, beside, (search, own)) = (self.outlines[path].clone(), path.folder()?, places);
+        for line in lines.iter() {
+            let (name, quoted, is_sure) = match line {
+                Line::Include { name, quoted, is_sure: here } => (name, *quoted, is_sure && *here),
+                Line::Macro(name) if depth > 0 && !name.starts_with('_') && name != "NDEBUG" => {
+                    walk.has_macros = true;
+                    continue;
+                }
+                Line::Macro(_) | Line::Unknown => return None,
+            };
+            let first = [&beside].into_iter().chain(&search.quoted).filter(|_| quoted);
+            let mut folders = first.chain(&search.angled).filter(|folder| !folder.starts_with(&self.made));
+            match folders.find(|folder| self.world.kind(&folder.join(name)) == FileKind::File) {
+                Some(folder)
+                    if folder == &beside || own.contains(folder) || search.quoted.contains(folder) =>
+                {
+                    let header = folder.join(name);
+                    if walk.visited.insert(header.clone()) {
+                        (depth < MOST_DEPTH).then_some(())?;
+                        self.follow(&header, places, walk, is_sure, depth + 1)?;
+                    }
+                }
+                Some(_) if !is_standard(name) && (walk.has_macros || !is_sure) => return None,
+                Some(_) if is_sure && !walk.headers.contains(name) => walk.headers.push(name.clone()),
+                // Another platform's header is passed over, but one that is generated may set anything.
+                None if is_sure || quoted => return None,
+                Some(_) | None => {}
+            }
+        }
+        Some(())
+    }
+}
+
+/// Whether all of `chosen` come in `headers` before any library's header that is not chosen.
+pub(super) fn fits(headers: &[FilePath], chosen: &[FilePath]) -> bool {
+    let safe = headers.iter().take_while(|name| is_standard(name) || chosen.contains(name));
+    safe.filter(|name| chosen.contains(name)).count() == chosen.len()
+}
+
+/// From each source's system headers, the set that saves most while it fits more than half of them.
+pub(super) fn choose(sources: &[&[FilePath]]) -> Vec<FilePath> {
+    let mut counts: HashMap<&FilePath, usize> = HashMap::default();
+    sources.iter().copied().flatten().for_each(|name| *counts.entry(name).or_default() += 1);
+    let is_most = |count: usize| count >= 2 && 2 * count > sources.len();
+    let mut candidates: Vec<&FilePath> =
+        counts.keys().copied().filter(|name| is_most(counts[name])).collect();
+    // A light header would narrow the users for no gain, and let more edits change the choice.
+    if candidates.iter().any(|name| is_heavy(name)) {
+        candidates.retain(|name| is_heavy(name));
+    }
+    let place = |name| sources.iter().find_map(|headers| headers.iter().position(|other| other == name));
+    candidates.sort_by_cached_key(|name| (std::cmp::Reverse(counts[name]), place(*name), *name));
+    let (mut chosen, mut saved) = (Vec::new(), 0);
+    for name in candidates {
+        chosen.push(name.clone());
+        let users = sources.iter().filter(|headers| fits(headers, &chosen)).count();
+        // Standard headers have most of their text in common, so the first counts for the most.
+        let saving = users * (chosen.len() + 3);
+        if is_most(users) && saving > saved { saved = saving } else { _ = chosen.pop() }
+    }
+    match sources.iter().find(|headers| fits(headers, &chosen)) {
+        // A library's header may need those before it.
+        Some(first) if !chosen.iter().all(is_standard) => {
+            first.iter().filter(|name| chosen.contains(name)).cloned().collect()
+        }
+        _ => {
+            chosen.sort();
+            chosen
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn chosen(sources: &[&str]) -> String {
+        let lists: Vec<Vec<FilePath>> =
+            sources.iter().map(|s| s.split_whitespace().map(Into::into).collect()).collect();
+        let names = choose(&lists.iter().map(Vec::as_slice).collect::<Vec<_>>());
+        names.iter().map(ToString::to_string).collect::<Vec<_>>().join(" ")
+    }
+
+    #[test]
+    fn the_heavy_headers_of_most_sources_are_chosen() {
+        assert_eq!(
+            chosen(&["vector cstdio string", "string vector cstdio map", "vector string regex", ""]),
+            "string vector"
+        );
+        assert_eq!(chosen(&["stdio.h", "stdio.h math.h"]), "stdio.h");
+        assert_eq!(chosen(&["vector", "map"]), "");
+    }
+
+    #[test]
+    fn a_header_is_not_moved_before_a_library_that_came_first() {
+        assert_eq!(chosen(&["Python.h vector", "Python.h vector"]), "Python.h vector");
+        assert!(!fits(&["Python.h".into(), "vector".into()], &["vector".into()]));
+    }
+}
