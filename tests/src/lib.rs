@@ -1,0 +1,83 @@
+//! The one helper of the end-to-end tests: a project in a temporary folder, with a cache of its own.
+//!
+//! Files are written as one text, in which a line `--- path` starts each. `FORGE` names the binary
+//! to test; without it the debug one is built.
+
+mod background;
+mod project;
+mod run;
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::sync::OnceLock;
+
+pub use background::{Background, eventually, is_alive};
+pub use project::Project;
+pub use run::Run;
+
+pub fn repository() -> &'static Path {
+    Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap()
+}
+
+pub fn forge_binary() -> &'static Path {
+    static BINARY: OnceLock<PathBuf> = OnceLock::new();
+    BINARY.get_or_init(|| {
+        if let Some(given) = std::env::var_os("FORGE") {
+            return Path::new(&given).canonicalize().expect("FORGE names a file");
+        }
+        let mut cargo = Command::new(env!("CARGO"));
+        // Build scripts watch some of the variables that cargo sets for a test, and would run again.
+        let is_for_test = |name: &str| name.starts_with("CARGO_PKG_") || name.starts_with("CARGO_MANIFEST_");
+        std::env::vars()
+            .filter(|(name, _)| is_for_test(name))
+            .for_each(|(name, _)| _ = cargo.env_remove(name));
+        let args = ["build", "--package", "forge-cbuild", "--message-format", "json-render-diagnostics"];
+        let built = Run::of(cargo.args(args).current_dir(repository())).ok();
+        built.messages().iter().find_map(|message| message["executable"].as_str().map(PathBuf::from)).unwrap()
+    })
+}
+
+/// Whether all of `tools` are on `PATH`. If not, it says so, and under `CI=true` it fails the test.
+pub fn has_tools(tools: &[&str]) -> bool {
+    let path = std::env::var_os("PATH").unwrap_or_default();
+    let missing: Vec<_> = tools
+        .iter()
+        .filter(|tool| !std::env::split_paths(&path).any(|dir| dir.join(tool).exists()))
+        .collect();
+    if !missing.is_empty() {
+        assert!(std::env::var("CI").as_deref() != Ok("true"), "this test needs {missing:?}");
+        // Straight to stderr, which the test harness does not capture.
+        _ = std::io::Write::write_all(
+            &mut std::io::stderr(),
+            format!("skipped: {missing:?} is not installed\n").as_bytes(),
+        );
+    }
+    missing.is_empty()
+}
+
+/// The text of a C or C++ program that prints an int.
+pub fn prints(expression: &str, before: &str) -> String {
+    format!(
+        "{before}\n#include <stdio.h>\nint main(void) {{ printf(\"%d\\n\", (int)({expression})); return 0; }}\n"
+    )
+}
+
+/// Runs `test` on a new project with gcc, and on another with clang.
+pub fn with_each_compiler(files: &str, test: impl Fn(&mut Project)) {
+    for (cc, cxx) in
+        [("gcc", "g++"), ("clang", "clang++")].into_iter().filter(|(cc, cxx)| has_tools(&[cc, cxx]))
+    {
+        println!("with {cc}");
+        test(Project::new(files).env("CC", cc).env("CXX", cxx));
+    }
+}
+
+/// Runs `test` on a new project for each of GNU ld, lld and mold.
+pub fn with_each_linker(files: &str, test: impl Fn(&mut Project)) {
+    for (cc, linker) in [("gcc", "bfd"), ("clang", "lld"), ("gcc", "mold")] {
+        if has_tools(&[cc, &format!("ld.{linker}")]) {
+            println!("with {linker}");
+            test(Project::new(files).env("CC", cc).env("LDFLAGS", &format!("-fuse-ld={linker}")));
+        }
+    }
+}

@@ -1,0 +1,126 @@
+//! Precompiled headers, unity builds and C++ modules.
+
+use forge_tests::{Project, has_tools, prints, with_each_compiler};
+
+#[test]
+fn a_precompiled_header_is_shared_exact_and_cached() {
+    let files = "--- forge.toml
+[defaults]\npch = \"inc/all.h\"\ninclude-dirs = [\"first\", \"second\"]\nflags = [\"-Werror=invalid-pch\", \"-include\", \"late.h\"]
+[lib.core]\nsources = [\"core.cpp\", \"plain.c\"]\nfiles.\"*.c\".pch = false
+[bin.app]\nsources = \"main.cpp\"\ndeps = \"core\"
+--- inc/all.h\n#pragma once\n#include <vector>\n#include <v.h>\n#define HAS(x) __has_include(x)\n--- second/v.h\n#define V 1
+--- late.h\nenum { late };\n--- plain.c\nint plain;\n--- core.cpp\n#include \"inc/all.h\"\nint core() { return std::vector<int>(V).size(); }";
+    with_each_compiler(files, |project| {
+        project.put(
+            "main.cpp",
+            &prints(
+                "core() + MORE",
+                "int core();\n#if HAS(<more.h>)\n#define MORE 10\n#else\n#define MORE 0\n#endif",
+            ),
+        );
+        assert_eq!(
+            project.expect(1).actions("ran").iter().filter(|line| line.starts_with("precompile")).count(),
+            1
+        );
+        project.edit("core.cpp", "(V)", "(2 * V)");
+        project.expect(2).ran(&["archive core", "compile core.cpp", "link app"]);
+        project.put("first/v.h", "#define V 2");
+        project.expect(4);
+        project.put("second/more.h", "");
+        project.expect(14);
+        let other = project.checkout("other");
+        other.expect(14).ran(&[]);
+        project.sh("rm -r inc first second");
+        other.edit("core.cpp", "2 *", "3 *");
+        other.expect(16).ran(&["archive core", "compile core.cpp", "link app"]);
+        assert!(other.differences_from_clean("").iter().all(|path| path.ends_with("pch.h.gch")));
+        assert!(!other.read("build/compile_commands.json").contains("pch.h"));
+    });
+}
+
+#[test]
+fn auto_takes_what_most_sources_include_and_spares_the_rest() {
+    let user = |name| {
+        format!(
+            "--- {name}.cpp\n#include \"common.h\"\nint {name}() {{ return std::string(\"x\").size(); }}\n"
+        )
+    };
+    let files = format!(
+        "--- forge.toml\n[bin.app]\nsources = \"*.cpp\"\npch = \"auto\"\n{}--- common.h\n#ifndef C_H\n#define C_H\n#include <string>\n#include <vector>\n#endif
+--- macro.cpp\n#ifdef _GLIBCXX_STRING\n#error\n#endif\n#define _GLIBCXX_ASSERTIONS\n#include \"common.h\"",
+        ["a", "b", "c", "d"].map(user).concat()
+    );
+    with_each_compiler(&files, |project| {
+        project.put("main.cpp", &prints("a()", "#ifdef _GLIBCXX_STRING\n#error\n#endif\nint a();"));
+        project.expect(1);
+        assert_eq!(project.sh("cat build/debug/pch/*/pch.h"), "#include <string>\n#include <vector>");
+        project.edit("a.cpp", "\"x\"", "\"xy\"");
+        project.edit("a.cpp", "int a", "#include <map>\nint a");
+        project.expect(2).ran(&["compile a.cpp", "link app"]);
+        assert!(project.differences_from_clean("").iter().all(|path| path.ends_with("pch.h.gch")));
+    });
+}
+
+#[test]
+fn unity_batches_are_stable_and_a_source_can_stay_out() {
+    let source = |n| format!("--- src/s{n}.c\nint s{n} = {n};\n");
+    let files = format!(
+        "--- forge.toml\n[bin.app]\nsources = [\"main.c\", \"src/*.c\"]\nunity = true\npch = \"all.h\"\nfiles.\"src/s1.c\".unity = false\n--- all.h\n#define V 1\n{}",
+        (0..40).map(source).collect::<String>()
+    );
+    with_each_compiler(&files, |project| {
+        project.put("main.c", &prints("s7 + V", "extern int s7;"));
+        project.put("src/s1.c", "static int s0, s2, s3, s4, s5, s6, s7, s8, s9;");
+        let compiles = |run: forge_tests::Run| {
+            run.actions("ran").iter().filter(|line| line.starts_with("compile")).count()
+        };
+        assert!((4..=10).contains(&compiles(project.expect(8))));
+        project.put("src/a.c", "int a;");
+        assert!(compiles(project.expect(8)) <= 2);
+        project.edit("src/s7.c", "= 7", "= 8");
+        assert_eq!(compiles(project.build("src/s7.c")), 1);
+        project.expect(9);
+        assert_eq!(project.read("build/compile_commands.json").matches("\"file\"").count(), 42);
+    });
+}
+
+const MODULES: &str = "--- forge.toml
+[lib.base]\nsources = \"base.ixx\"
+[lib.shapes]\nsources = [\"shapes/*\"]\ndeps = \"base\"
+[bin.app]\nsources = [\"main.cpp\", \"other.cpp\"]\ndeps = \"shapes\"
+--- v.h\n#define V 1
+--- base.ixx\nmodule;\n#include \"v.h\"\nexport module base;\nexport constexpr int unit = V;
+--- shapes/all.cppm\nexport module shapes;\nexport import :sides;\nexport int area();
+--- shapes/sides.cppm\nexport module shapes:sides;\nimport base;\nexport constexpr int sides = 3 * unit;
+--- shapes/hidden.cpp\nmodule shapes:hidden;\nint ten() { return 10; }
+--- shapes/area.cpp\nmodule shapes;\nimport :hidden;\nint area() { return ten(); }
+--- other.cpp\nint other;
+--- main.cpp\n#include <stdio.h>\nimport shapes;\nint main() { printf(\"%d\\n\", sides + area()); }";
+
+#[test]
+fn modules_are_ordered_across_targets() {
+    if !has_tools(&["clang++-19", "clang-scan-deps-19"]) {
+        return;
+    }
+    let mut project = Project::new(MODULES);
+    project.env("CXX", "clang++-19").expect(13);
+    project.edit("shapes/area.cpp", "ten()", "2 * ten()");
+    project.expect(23).ran(&["archive shapes", "compile shapes/area.cpp", "link app", "scan shapes"]);
+    project.put("v.h", "#define V 2");
+    assert!(!project.expect(26).actions("ran").contains(&"compile other.cpp".into()));
+    project.assert_as_clean();
+    project.checkout("other").expect(26).ran(&[]);
+    project.put("other.cpp", "import base;");
+    project.forge("build").exits(2).says("it is in `base`: add that to `deps`");
+    project.put("other.cpp", "import shaeps;");
+    project.forge("build").exits(2).says("did you mean `shapes`");
+    project.put("other.cpp", "");
+    project.edit("shapes/sides.cppm", "import base;", "import base; import :hidden;");
+    project.edit("shapes/hidden.cpp", "int ten", "import :sides;\nint ten");
+    project.forge("build").exits(2).says("imports itself");
+}
+
+#[test]
+fn gcc_is_told_that_it_cannot_do_modules() {
+    Project::new(MODULES).env("CXX", "g++").forge("build").exits(2).says("C++ modules need clang");
+}
