@@ -17,7 +17,11 @@ pub fn parse_depfile(text: &[u8], kind: DepfileKind, exists: &dyn Fn(&FilePath) 
             restore_backslashes(path, exists);
         }
     }
-    paths.iter().map(|path| FilePath::from_bytes(path)).collect()
+    // clang makes the paths in a precompiled header absolute, with the folder that `PWD` names.
+    paths
+        .iter()
+        .map(|path| FilePath::from_bytes(path.strip_prefix(b"/proc/self/cwd/").unwrap_or(path)))
+        .collect()
 }
 
 /// Splits text into rules, and each rule into words with their escapes undone.

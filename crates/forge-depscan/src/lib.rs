@@ -5,6 +5,7 @@
 //! be matched up, more is recorded, never less. This crate knows nothing of the cache.
 
 mod assembly;
+mod definitions;
 mod depfile;
 mod findings;
 mod includes;
@@ -15,6 +16,7 @@ mod outline;
 mod probes;
 mod scan;
 
+pub use definitions::{Definition, definitions};
 pub use depfile::parse_depfile;
 pub use findings::{Findings, Identity, Sight};
 pub use includes::Compile;

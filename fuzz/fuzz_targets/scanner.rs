@@ -1,0 +1,47 @@
+//! Any bytes are a source, which every header that it names is a copy of.
+#![no_main]
+
+use std::sync::Arc;
+
+use forge_base::{FilePath, IncludeSearch};
+use forge_depscan::{Compile, Findings, Identity, Scan, Sight, definitions, outline};
+
+struct Mirror(Arc<Scan>);
+
+impl Sight for Mirror {
+    fn has(&self, _: &FilePath, name: &FilePath) -> bool {
+        name.as_bytes().len() % 2 == 1
+    }
+
+    fn identity(&self, path: &FilePath) -> Option<Identity> {
+        Some((0, path.as_bytes().len() as u64 % 3))
+    }
+
+    fn same_content(&self, _: &FilePath, _: &FilePath) -> bool {
+        true
+    }
+
+    fn scan(&self, _: &FilePath) -> Option<Arc<Scan>> {
+        Some(self.0.clone())
+    }
+}
+
+libfuzzer_sys::fuzz_target!(|data: &[u8]| {
+    outline(data);
+    definitions(data);
+    let (sight, source) = (Mirror(Arc::new(Scan::of(data))), FilePath::from("main.c"));
+    let search = IncludeSearch { angled: vec!["a".into(), "b".into()], ..Default::default() };
+    for listed in [None, Some(std::slice::from_ref(&source))] {
+        let mut findings = Findings::new(&sight);
+        let preprocess = &|| Some(data.to_vec());
+        findings.add_compile(&Compile {
+            search: &search,
+            source: &source,
+            listed,
+            assembled: None,
+            clock_is_fixed: false,
+            preprocess,
+        });
+        assert!(findings.into_evidence(&|_| false).read.contains(&source));
+    }
+});
