@@ -90,6 +90,11 @@ impl Problem {
         self.render(Level::WARNING, &Renderer::styled())
     }
 
+    /// The problem as a note on an error that has been shown, with ANSI colours.
+    pub fn as_note(&self) -> String {
+        self.render(Level::NOTE, &Renderer::styled())
+    }
+
     fn render(&self, level: Level<'_>, renderer: &Renderer) -> String {
         let mut group = Group::with_title(level.primary_title(&self.cause));
         if let Some(Place { source, span }) = &self.place {

@@ -17,7 +17,7 @@ use crate::{GraphFormat, Request, assemble, show};
 pub struct Planner<'w> {
     request: Request,
     packages: RefCell<Packages>,
-    configs: Configs<'w>,
+    pub(crate) configs: Configs<'w>,
     done: HashSet<FilePath>,
 }
 
@@ -98,7 +98,7 @@ impl<'w> Planner<'w> {
         std::iter::once(configs.main()).chain(others).map(scope).collect()
     }
 
-    fn resolve_names(&self, names: &[&str]) -> Result<(Vec<NodeId>, Graph), Problem> {
+    pub(crate) fn resolve_names(&self, names: &[&str]) -> Result<(Vec<NodeId>, Graph), Problem> {
         let (named, graph) = self.resolve(|resolver| {
             let mut named = Named::default();
             names.iter().try_for_each(|name| named.add_target(resolver, name))?;

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
-use crate::commands::{affected, build, cache, inspect, new, run, test, watch, why};
+use crate::commands::{affected, build, cache, init, inspect, new, report, run, test, watch, why};
 
 /// A fast, exact build tool for C and C++
 #[derive(Parser)]
@@ -35,17 +35,26 @@ pub(crate) enum Command {
     Why(why::Args),
     /// List the targets and tests that files reach
     Affected(affected::Args),
+    /// Write a page on the last build: timeline, critical path and costliest headers
+    Report(report::Args),
     /// Show which targets use which
     Graph(inspect::GraphArgs),
     /// Show a target's settings and where each came from
     Describe(inspect::DescribeArgs),
     /// Create a project in a new folder
     New(new::Args),
+    /// Write a forge.toml for the sources in this folder
+    Init(init::Args),
     /// Remove what forge made in the build folder
     Clean,
     /// Look after the cache that all projects share
     #[command(subcommand)]
     Cache(cache::Command),
+    /// Print a script that completes forge's commands in a shell
+    #[command(after_help = "Examples:
+  forge completions bash > ~/.local/share/bash-completion/completions/forge
+  forge completions fish > ~/.config/fish/completions/forge.fish")]
+    Completions { shell: clap_complete::Shell },
     /// Print the JSON Schema of forge.toml
     Schema,
 }
@@ -97,12 +106,20 @@ pub(crate) struct Global {
     /// When to use colour
     #[arg(long, global = true, value_name = "WHEN", default_value = "auto")]
     pub color: clap::ColorChoice,
+    #[command(flatten)]
+    pub remote: crate::remote::Flags,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub(crate) enum MessageFormat {
     Human,
     Json,
+}
+
+pub(crate) fn completions(shell: clap_complete::Shell) -> String {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut <Cli as clap::CommandFactory>::command(), "forge", &mut script);
+    String::from_utf8_lossy(&script).into_owned()
 }
 
 fn jobs(text: &str) -> Result<NonZeroUsize, &'static str> {

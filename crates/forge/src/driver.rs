@@ -12,11 +12,13 @@ use forge_cache::Store;
 use forge_plan::{Goal, Planner, Request};
 use forge_scheduler::{Build, Event, Options, Outcome, Recorder, Session};
 
+use crate::advice::advise;
 use crate::cli::Global;
 use crate::failure::Failure;
 use crate::os;
 use crate::output::{Console, Reporter};
 use crate::project::Project;
+use crate::remote::Places;
 use crate::settings::CacheSettings;
 
 /// Under a jobserver its tokens are the limit, and this only bounds the threads.
@@ -141,6 +143,7 @@ impl Invocation {
         if wants_cache && settings.folder.is_none() {
             self.console.warning(&CacheSettings::no_folder());
         }
+        let places = Places { flags: &self.cwd, variables: &self.started_in, root: &project.root };
         let is_served = self.jobserver.is_some() && self.flags.jobs.is_none();
         Ok(Options {
             jobs: if is_served { JOBSERVER_JOBS } else { self.jobs() },
@@ -150,6 +153,7 @@ impl Invocation {
                 .folder
                 .filter(|_| wants_cache)
                 .map(|folder| Arc::new(Store::new(&folder, settings.size))),
+            remote: self.flags.remote.servers(&places, wants_cache)?.filter(|_| !dry_run),
             jobserver: self.jobserver.clone(),
             stop: self.interrupted.clone(),
             plan_only: false,
@@ -229,6 +233,19 @@ impl Invocation {
         let result =
             self.drive(project, session, goal, options, &mut |event| reporter.observe(event), inspect);
         reporter.clear();
+        let grievances = std::mem::take(&mut reporter.grievances);
+        if !grievances.is_empty() && !self.is_interrupted() {
+            let failed: Vec<&str> = grievances.iter().map(|grievance| &*grievance.target).collect();
+            let mut give = |planner: &Planner<'_>| {
+                advise(&grievances, &planner.overview(&failed)?)
+                    .iter()
+                    .for_each(|advice| self.console.advice(advice));
+                Ok(())
+            };
+            // The failure has been shown, and advice that cannot be had adds nothing to it.
+            let options = Options { plan_only: true, watch: None, ..options.clone() };
+            _ = self.drive(project, session, &Goal::Nothing, &options, &mut |_| {}, Some(&mut give));
+        }
         result
     }
 

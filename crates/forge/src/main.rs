@@ -1,5 +1,6 @@
 //! The `forge` command. Each subcommand is a module of `commands`; this file only chooses one.
 
+mod advice;
 mod cli;
 mod commands;
 mod driver;
@@ -7,8 +8,12 @@ mod failure;
 mod os;
 mod output;
 mod project;
+mod remote;
+mod report;
 mod settings;
+mod sketch;
 mod testing;
+mod tree;
 mod watch;
 
 use std::process::ExitCode;
@@ -43,6 +48,9 @@ fn dispatch(call: &Invocation, command: Command) -> Result<(), Failure> {
         Command::Graph(args) => commands::inspect::graph(call, &args),
         Command::Describe(args) => commands::inspect::describe(call, &args),
         Command::New(args) => commands::new::run(call, &args),
+        Command::Init(args) => commands::init::run(call, &args),
+        Command::Report(args) => commands::report::run(call, &args),
+        Command::Completions { shell } => call.console.data(&cli::completions(shell)),
         Command::Clean => commands::clean::run(call),
         Command::Cache(command) => commands::cache::run(call, command),
         Command::Schema => call.console.data(&forge_plan::schema()),

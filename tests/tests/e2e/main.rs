@@ -1,11 +1,15 @@
 //! End-to-end tests, in one binary so that they link once.
 
 mod accelerators;
+mod advice;
 mod cache;
 mod commands;
 mod differential;
 mod headers;
+mod init;
 mod linking;
 mod processes;
+mod remote;
+mod report;
 mod tools;
 mod watch;

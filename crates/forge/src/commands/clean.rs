@@ -10,7 +10,8 @@ pub(crate) fn run(call: &Invocation) -> Result<(), Failure> {
     let project = call.project()?;
     let mut count = 0;
     if project.build_dir.join(STATE_FOLDER).is_dir() {
-        count = call.open(&project, false)?.clean(&[project.compile_commands()]).map_err(Failure::Fault)?;
+        let own: Vec<_> = super::report::written(&project).chain([project.compile_commands()]).collect();
+        count = call.open(&project, false)?.clean(&own).map_err(Failure::Fault)?;
     }
     call.console
         .status("Removed", &format!("{} from {}", counted(count, "output", "outputs"), project.build_dir));

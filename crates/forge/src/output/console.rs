@@ -76,11 +76,20 @@ impl Console {
         self.write(format!("{}\n", problem.as_warning()).as_bytes());
     }
 
+    pub(crate) fn advice(&self, problem: &Problem) {
+        self.write(format!("{}\n", problem.as_note()).as_bytes());
+        self.problem_message("advice", problem);
+    }
+
     pub(crate) fn error(&self, problem: &Problem) {
         self.write(format!("{}\n", problem.as_error()).as_bytes());
+        self.problem_message("error", problem);
+    }
+
+    fn problem_message(&self, kind: &str, problem: &Problem) {
         let (file, line) =
             problem.place.as_ref().map(|place| (place.source.path.to_string(), place.line())).unzip();
-        self.message(|| json!({"type": "error", "message": problem.cause, "file": file, "line": line, "hints": problem.hints}));
+        self.message(|| json!({"type": kind, "message": problem.cause, "file": file, "line": line, "hints": problem.hints}));
     }
 
     /// A line on stdout, under `--message-format json`. A build goes on if no one reads it.

@@ -9,7 +9,7 @@ use std::time::Duration;
 
 pub(crate) use console::Console;
 pub(crate) use progress::Progress;
-pub(crate) use reporter::{Reporter, task_line};
+pub(crate) use reporter::{Reporter, subject, task_line};
 
 /// Words as a shell would need them typed.
 pub(crate) fn shell_line<'a>(words: impl IntoIterator<Item = &'a OsStr>) -> String {

@@ -3,11 +3,12 @@
 use std::time::Instant;
 
 use forge_base::{Action, ActionKind, Input, Problem};
-use forge_scheduler::{Ending, Event, Finished, Outcome, Summary};
+use forge_scheduler::{Ending, Event, Finished, Outcome, Summary, Traffic};
 use serde::Serialize;
 
 use super::console::{CYAN, GREEN, status_line};
 use super::{Console, Progress, counted, shell_line, show_time};
+use crate::advice::{Grievance, lacks_memory};
 use crate::driver::Invocation;
 use crate::failure::Failure;
 
@@ -25,6 +26,8 @@ enum Message<'a> {
         output: String,
         #[serde(skip_serializing_if = "Option::is_none")]
         uncached: Option<&'a str>,
+        #[serde(skip_serializing_if = "std::ops::Not::not")]
+        remote: bool,
     },
     Summary {
         ran: usize,
@@ -33,6 +36,8 @@ enum Message<'a> {
         failed: usize,
         #[serde(skip_serializing_if = "Option::is_none")]
         would_run: Option<usize>,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        remote: Option<Traffic>,
         ms: u128,
     },
 }
@@ -43,6 +48,8 @@ pub(crate) struct Reporter<'a> {
     progress: Progress,
     dry_run: bool,
     began: Instant,
+    /// Failures for which there may be advice.
+    pub grievances: Vec<Grievance>,
 }
 
 fn verb(kind: ActionKind) -> (&'static str, &'static str) {
@@ -59,7 +66,7 @@ fn verb(kind: ActionKind) -> (&'static str, &'static str) {
     }
 }
 
-fn subject(action: &Action) -> String {
+pub(crate) fn subject(action: &Action) -> String {
     match (action.kind, &action.source) {
         (ActionKind::Check | ActionKind::Generate, _) => action.target.to_string(),
         (ActionKind::Precompile, _) => format!("headers ({})", action.target),
@@ -90,6 +97,7 @@ impl<'a> Reporter<'a> {
             progress: Progress::new(&call.console, "Building"),
             dry_run,
             began,
+            grievances: Vec::new(),
         }
     }
 
@@ -97,7 +105,14 @@ impl<'a> Reporter<'a> {
     pub(crate) fn silent(call: &'a Invocation) -> Self {
         let mut console = call.console.clone();
         (console.quiet, console.json) = (true, false);
-        Self { call, progress: Progress::new(&console, ""), console, dry_run: false, began: Instant::now() }
+        Self {
+            call,
+            progress: Progress::new(&console, ""),
+            console,
+            dry_run: false,
+            began: Instant::now(),
+            grievances: Vec::new(),
+        }
     }
 
     pub(crate) fn observe(&mut self, event: Event<'_>) {
@@ -111,6 +126,8 @@ impl<'a> Reporter<'a> {
             Event::Warning(problem) => self.console.warning(problem),
             Event::Finished(finished) => {
                 self.show(&finished);
+                self.grievances
+                    .extend(finished.failure.and_then(|_| Grievance::of(finished.action, finished.log)));
                 self.console.message(|| message(&finished));
             }
         }
@@ -119,14 +136,15 @@ impl<'a> Reporter<'a> {
     /// One action's lines go out in one piece.
     fn show(&self, finished: &Finished<'_>) {
         let (action, flags) = (finished.action, &self.call.flags);
-        // A check's source is written by forge, which is not worth a line.
-        let is_minor = action.kind == ActionKind::Check && action.command().is_none();
         let is_listed = flags.explain
-            || !is_minor
-                && (flags.verbose || !self.console.quiet && (self.dry_run || !self.progress.is_drawn()));
+            || flags.verbose
+            || !self.console.quiet && (self.dry_run || !self.progress.is_drawn());
         let mut text = Vec::new();
         if is_listed || !finished.log.is_empty() && !self.console.quiet {
             let line = match finished.ending {
+                Ending::Ran if finished.is_remote => {
+                    status_line(GREEN, verb(action.kind).1, &format!("{} remotely", subject(action)))
+                }
                 Ending::Ran => status_line(GREEN, verb(action.kind).1, &subject(action)),
                 Ending::Cached => status_line(GREEN, "Restored", &subject(action)),
                 Ending::Failed => status_line(GREEN, verb(action.kind).0, &subject(action)),
@@ -152,7 +170,12 @@ impl<'a> Reporter<'a> {
             text.push(b'\n');
         }
         if let Some(failure) = finished.failure {
-            let problem = Problem::new(format!("could not {}: {failure}", task_line(action)));
+            let mut problem = Problem::new(format!("could not {}: {failure}", task_line(action)));
+            if lacks_memory(finished.log, failure) {
+                problem = problem.hint(
+                    "the machine has probably run out of memory: run fewer jobs at once, as with `-j1`",
+                );
+            }
             text.extend(format!("{}\n", problem.as_error()).bytes());
         }
         if !text.is_empty() {
@@ -173,6 +196,7 @@ impl<'a> Reporter<'a> {
             fresh: 0,
             failed: 1,
             would_run: None,
+            remote: None,
             ms,
         });
     }
@@ -183,7 +207,16 @@ impl<'a> Reporter<'a> {
             (outcome.summary, self.began.elapsed());
         outcome.warnings.iter().for_each(|warning| self.console.write(format!("{warning}\n").as_bytes()));
         let (would, ms) = (self.dry_run.then_some(would_run), time.as_millis());
-        self.console.message(|| Message::Summary { ran, cached, fresh, failed, would_run: would, ms });
+        let remote = outcome.traffic;
+        self.console.message(|| Message::Summary {
+            ran,
+            cached,
+            fresh,
+            failed,
+            would_run: would,
+            remote,
+            ms,
+        });
         let counts = [
             (failed, "failed"),
             (would_run, "would run"),
@@ -237,5 +270,6 @@ fn message<'a>(finished: &Finished<'a>) -> Message<'a> {
         ms: finished.duration.as_millis(),
         output: action.id().to_string(),
         uncached: finished.caveat,
+        remote: finished.is_remote,
     }
 }

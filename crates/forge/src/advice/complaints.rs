@@ -1,0 +1,62 @@
+//! Reads the messages of gcc, clang, GNU ld, gold, lld and mold for what they could not find.
+
+/// A link can lack thousands of symbols, and the first few tell the story.
+const MOST: usize = 50;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Complaint {
+    Header(String),
+    /// As the linker shows it: demangled, if it is C++'s.
+    Symbol(String),
+    /// What followed `-l`.
+    Library(String),
+}
+
+impl Complaint {
+    pub(super) fn all_in(log: &[u8]) -> Vec<Self> {
+        let plain = anstream::adapter::strip_bytes(log).into_vec();
+        let mut all = Vec::new();
+        for complaint in String::from_utf8_lossy(&plain).lines().filter_map(Self::of_line) {
+            if !all.contains(&complaint) && all.len() < MOST {
+                all.push(complaint);
+            }
+        }
+        all
+    }
+
+    fn of_line(line: &str) -> Option<Self> {
+        let after = |mark: &str| line.split_once(mark).map(|(_, rest)| rest.trim());
+        let unquoted = |text: &str| text.trim_matches(['`', '\'', '‘', '’']).to_owned();
+        if let Some(rest) = after("error: ") {
+            let missing =
+                rest.strip_suffix(": No such file or directory").filter(|_| line.contains("fatal error"));
+            if let Some(name) = missing.or_else(|| rest.split_once(" file not found").map(|(name, _)| name)) {
+                return Some(Self::Header(unquoted(name)));
+            }
+        }
+        let symbol = ["undefined reference to symbol ", "undefined reference to ", "undefined symbol: "];
+        if let Some(name) = symbol.into_iter().find_map(after) {
+            return Some(Self::Symbol(unquoted(name.split('@').next()?)));
+        }
+        let name = ["cannot find -l", "unable to find library -l", "library not found: "]
+            .into_iter()
+            .find_map(after)?;
+        Some(Self::Library(name.split(':').next()?.to_owned()))
+    }
+}
+
+/// Whether a command, or a tool that it ran, died as one does when memory runs out.
+pub(crate) fn lacks_memory(log: &[u8], failure: &str) -> bool {
+    const SIGNS: [&str; 6] = [
+        "Killed signal terminated program",
+        "terminated with signal 9",
+        "unable to execute command: Killed",
+        "virtual memory exhausted",
+        "out of memory allocating",
+        "LLVM ERROR: out of memory",
+    ];
+    let log = String::from_utf8_lossy(log);
+    failure.ends_with("was killed")
+        || failure.ends_with("status 137")
+        || SIGNS.iter().any(|sign| log.contains(sign))
+}

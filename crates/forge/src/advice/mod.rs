@@ -1,0 +1,103 @@
+//! Says which line of a manifest would mend a failed compile or link.
+//!
+//! Advice is worked out from the tool's own message, after the build, and only then. It is a guess,
+//! so it follows that message and never replaces it.
+
+mod complaints;
+mod headers;
+mod symbols;
+
+use std::cell::OnceCell;
+use std::path::Path;
+use std::sync::Arc;
+
+use forge_base::{Action, FilePath, Problem};
+use forge_plan::TargetOverview;
+
+pub(crate) use complaints::{Complaint, lacks_memory};
+
+use crate::tree::{code_files, quoted};
+
+const MOST_SHOWN: usize = 5;
+
+/// What one failed action complained of.
+pub(crate) struct Grievance {
+    pub target: Arc<str>,
+    config: FilePath,
+    /// The action's inputs: for a link, the objects and libraries.
+    inputs: Vec<FilePath>,
+    complaints: Vec<Complaint>,
+}
+
+impl Grievance {
+    pub(crate) fn of(action: &Action, log: &[u8]) -> Option<Self> {
+        let complaints = Some(Complaint::all_in(log)).filter(|complaints| !complaints.is_empty())?;
+        let inputs = action.inputs.iter().map(|input| input.path.clone()).collect();
+        Some(Self { target: action.target.clone(), config: action.config.clone(), inputs, complaints })
+    }
+}
+
+struct Adviser<'a> {
+    targets: &'a [TargetOverview],
+    files: OnceCell<Vec<FilePath>>,
+    definitions: OnceCell<symbols::Index>,
+}
+
+/// The process must be in the project's root.
+pub(crate) fn advise(grievances: &[Grievance], targets: &[TargetOverview]) -> Vec<Problem> {
+    let adviser = Adviser { targets, files: OnceCell::new(), definitions: OnceCell::new() };
+    let mut advice: Vec<Problem> = Vec::new();
+    for grievance in grievances {
+        let is_it =
+            |target: &TargetOverview| target.name == *grievance.target && target.config == grievance.config;
+        let Some(user) = targets.iter().position(is_it) else { continue };
+        for complaint in &grievance.complaints {
+            let new = match complaint {
+                Complaint::Header(name) => adviser.for_header(user, Path::new(name)),
+                Complaint::Symbol(name) => adviser.for_symbol(user, name, &grievance.inputs),
+                Complaint::Library(name) => adviser.for_library(user, name),
+            };
+            // Many symbols have one cure, which is said once.
+            advice.extend(new.filter(|new| !advice.iter().any(|old| old.hints == new.hints)));
+            if advice.len() == MOST_SHOWN {
+                return advice;
+            }
+        }
+    }
+    advice
+}
+
+impl Adviser<'_> {
+    fn files(&self) -> &[FilePath] {
+        self.files.get_or_init(|| code_files(Path::new(".")))
+    }
+
+    /// The targets that are built as `user` is, less itself.
+    fn others(&self, user: usize) -> impl Iterator<Item = (usize, &TargetOverview)> {
+        let all = self.targets.iter().enumerate();
+        all.filter(move |(index, target)| *index != user && target.config == self.targets[user].config)
+    }
+
+    /// Points at where `value` is to be added to `key` of `target`.
+    fn add(&self, cause: String, target: usize, key: &str, value: &str) -> Problem {
+        let TargetOverview { name, keys, place, .. } = &self.targets[target];
+        match keys.iter().find(|(set, _)| set == key) {
+            Some((_, place)) => Problem::new(cause)
+                .at(place)
+                .hint(format!("add {} to the `{key}` of `{name}`", quoted(value))),
+            None => {
+                Problem::new(cause).at(place).hint(format!("add `{key} = [{}]` to `{name}`", quoted(value)))
+            }
+        }
+    }
+
+    /// `path` as the manifest of `target` would write it.
+    fn written(&self, target: usize, path: &FilePath) -> String {
+        let dir = &self.targets[target].dir;
+        match path.strip_prefix(dir) {
+            Ok(below) => FilePath::new(below).to_string(),
+            Err(_) if dir.folder().is_none() => path.to_string(),
+            Err(_) => FilePath::from("${root}").join(path).to_string(),
+        }
+    }
+}

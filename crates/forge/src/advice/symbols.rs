@@ -1,0 +1,148 @@
+//! Advice for a symbol or a library that the linker did not find.
+
+use std::collections::{HashMap, HashSet};
+
+use forge_base::{FilePath, Problem};
+use forge_depscan::definitions;
+use forge_toolchain::Language;
+use rayon::prelude::*;
+
+use super::Adviser;
+
+const MATH: &str = "acos acosh asin asinh atan atan2 atanh cabs cbrt ceil cexp copysign cos cosh cpow csqrt erf erfc exp \
+    exp2 expm1 fabs fdim fegetround fesetround floor fma fmax fmin fmod hypot ilogb lgamma llrint llround log log10 log1p \
+    log2 logb lrint lround nan nearbyint nextafter pow remainder remquo rint round sin sincos sinh sqrt tan tanh tgamma trunc";
+
+/// The starts of names, with the key and the value that bring their library in.
+const SYSTEM: [(&[&str], &str, &str); 8] = [
+    (&["pthread_", "sem_", "thrd_", "mtx_", "cnd_"], "deps", "threads"),
+    (&["dlopen", "dlsym", "dlclose", "dlerror", "dladdr"], "libs", "dl"),
+    (&["shm_", "mq_", "aio_", "timer_"], "libs", "rt"),
+    (&["__atomic_"], "libs", "atomic"),
+    (&["deflate", "inflate", "gzopen", "zlibVersion", "adler32", "compress2", "uncompress"], "libs", "z"),
+    (&["initscr", "endwin", "stdscr"], "libs", "ncurses"),
+    (&["omp_", "GOMP_", "__kmpc_"], "flags", "-fopenmp"),
+    (&["std::", "operator new", "operator delete", "__cxa_", "__gxx_personality"], "libs", "stdc++"),
+];
+
+/// By unqualified name: each source that defines it, and whether with C++'s linkage.
+pub(super) type Index = HashMap<String, Vec<(FilePath, bool)>>;
+
+fn system_library(symbol: &str) -> Option<(&'static str, &'static str)> {
+    let is_math =
+        MATH.split_whitespace().any(|name| matches!(symbol.strip_prefix(name), Some("" | "f" | "l")));
+    let other = SYSTEM.iter().find(|(starts, ..)| starts.iter().any(|start| symbol.starts_with(start)));
+    is_math.then_some(("libs", "m")).or(other.map(|&(_, key, value)| (key, value)))
+}
+
+impl Adviser<'_> {
+    fn index(&self) -> &Index {
+        self.definitions.get_or_init(|| {
+            let known = self.targets.iter().flat_map(|target| &target.sources);
+            let sources: HashSet<&FilePath> =
+                known.chain(self.files().iter().filter(|file| Language::of(file).is_some())).collect();
+            let read = |source: &FilePath| definitions(&std::fs::read(source).unwrap_or_default());
+            let mut found: Vec<_> = sources.into_par_iter().map(|source| (source, read(source))).collect();
+            found.sort_by_key(|(source, _)| *source);
+            let mut index = Index::new();
+            for (source, defined) in found {
+                for definition in defined {
+                    let is_cxx = Language::of(source) == Some(Language::Cxx) && !definition.is_extern_c;
+                    index.entry(definition.name).or_default().push((source.clone(), is_cxx));
+                }
+            }
+            index
+        })
+    }
+
+    pub(super) fn for_symbol(&self, user: usize, symbol: &str, inputs: &[FilePath]) -> Option<Problem> {
+        let me = &self.targets[user];
+        let qualified = symbol.split(['(', '[']).next()?;
+        let (name, wants_cxx) =
+            (qualified.rsplit([':', ' ']).next()?, qualified != symbol || symbol.contains("::"));
+        let places =
+            self.index().get(name).filter(|_| !symbol.starts_with("std::")).map_or(&[][..], Vec::as_slice);
+        let is_mine = |source: &FilePath| {
+            me.linked.iter().chain([&user]).any(|&t| self.targets[t].sources.contains(source))
+        };
+        // A variable outside any namespace has one name in both languages.
+        let differs = |is_cxx: bool| is_cxx != wants_cxx && name != "main" && !qualified.contains("::");
+
+        if let Some((source, _)) = places.iter().find(|(source, is_cxx)| is_mine(source) && differs(*is_cxx))
+        {
+            return Some(match wants_cxx {
+                true => {
+                    Problem::new(format!("{source} defines `{name}` as C, and C++ code looks for it as C++"))
+                        .hint(format!("declare `{name}` inside `extern \"C\" {{ … }}` where C++ sees it"))
+                }
+                false => {
+                    Problem::new(format!("{source} defines `{name}` as C++, and C code looks for it as C"))
+                        .hint(format!("define `{name}` with `extern \"C\"` in {source}"))
+                }
+            });
+        }
+        let class = qualified.rsplit("::").nth(1);
+        let is_likely = |source: &FilePath| {
+            class.is_none_or(|class| {
+                std::fs::read(source).is_ok_and(|text| String::from_utf8_lossy(&text).contains(class))
+            })
+        };
+        let elsewhere =
+            places.iter().map(|(source, _)| source).filter(|source| !is_mine(source) && is_likely(source));
+        let owned = elsewhere
+            .map(|source| (source, self.others(user).find(|(_, target)| target.sources.contains(source))));
+        let best = owned
+            .min_by_key(|(_, owner)| owner.map_or(1, |(_, target)| if target.is_usable { 0 } else { 2 }));
+        let cause = |source, rest: String| format!("`{qualified}` is defined in {source}, {rest}");
+        match (best, system_library(symbol)) {
+            (Some((source, Some((_, owner)))), _) if owner.is_usable => Some(self.add(
+                cause(source, format!("in `{}`, which `{}` does not use", owner.name, me.name)),
+                user,
+                "deps",
+                &owner.name,
+            )),
+            (Some((source, None)), None) => Some(self.add(
+                cause(source, "which is in no target".into()),
+                user,
+                "sources",
+                &self.written(user, source),
+            )),
+            (_, Some((key, value))) => Some(self.add(
+                format!("`{qualified}` is in a system library that `{}` does not link", me.name),
+                user,
+                key,
+                value,
+            )),
+            _ if name == "main" && !inputs.is_empty() => Some(
+                Problem::new(format!("`{}` is a program, and none of its sources has a `main`", me.name))
+                    .at(&me.place)
+                    .hint(format!("add the source that has it to `sources`, or make it `[lib.{}]`", me.name)),
+            ),
+            (Some((source, Some((_, owner)))), _) => Some(
+                Problem::new(cause(source, format!("in the program `{}`", owner.name)))
+                    .at(&me.place)
+                    .hint(format!("move {source} to a `[lib.NAME]`, and put that in the `deps` of both")),
+            ),
+            (None, None) => None,
+        }
+    }
+
+    pub(super) fn for_library(&self, user: usize, name: &str) -> Option<Problem> {
+        let me = &self.targets[user];
+        let place =
+            me.keys.iter().find(|(key, _)| key.ends_with("libs")).map_or(&me.place, |(_, place)| place);
+        Some(match self.others(user).find(|(_, target)| target.is_usable && target.name == name) {
+            Some(_) => self.add(
+                format!("`{name}` is a target of this project, and `libs` is for installed libraries"),
+                user,
+                "deps",
+                name,
+            ),
+            None => {
+                Problem::new(format!("no lib{name}.so or lib{name}.a is installed where the linker looks"))
+                    .at(place)
+                    .hint("install its development package, or add its folder to `link-dirs`")
+            }
+        })
+    }
+}

@@ -1,0 +1,52 @@
+//! `forge init`.
+
+use std::fs::File;
+use std::io::{ErrorKind, Write};
+
+use forge_base::Problem;
+
+use crate::driver::Invocation;
+use crate::failure::Failure;
+use crate::sketch::sketch;
+
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  forge init && forge run
+  forge init -n    print the manifest, and write nothing")]
+pub(crate) struct Args {
+    /// Print the manifest instead of writing it
+    #[arg(short = 'n', long)]
+    dry_run: bool,
+}
+
+pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
+    let sketch = sketch(&call.cwd).ok_or_else(|| {
+        Problem::new("there is no C or C++ file in this folder or below it")
+            .hint("`forge new NAME` starts a project")
+    })?;
+    if args.dry_run {
+        return call.console.data(&sketch.text);
+    }
+    match File::create_new(call.cwd.join("forge.toml"))
+        .and_then(|mut file| file.write_all(sketch.text.as_bytes()))
+    {
+        Ok(()) => {}
+        Err(error) if error.kind() == ErrorKind::AlreadyExists => {
+            return Err(Problem::new("forge.toml exists already")
+                .hint("`forge init -n` prints what it would have written")
+                .into());
+        }
+        Err(error) => return Err(Failure::Fault(Problem::io("write", "forge.toml", &error))),
+    }
+    for (kind, name) in &sketch.targets {
+        call.console.status("Found", &format!("[{kind}.{name}]"));
+    }
+    for (path, why) in &sketch.left_out {
+        call.console.notice("Left out", &format!("{path}: {why}"));
+    }
+    call.console.status("Created", "forge.toml; now `forge build`");
+    if call.cwd.join("CMakeLists.txt").exists() {
+        call.console.status("Note", "`forge import` would read CMakeLists.txt, and get its flags too");
+    }
+    Ok(())
+}

@@ -1,0 +1,58 @@
+//! `forge report`.
+
+use std::io::Read;
+use std::path::PathBuf;
+
+use forge_base::{FilePath, Problem};
+
+use crate::driver::Invocation;
+use crate::failure::Failure;
+use crate::project::Project;
+use crate::report::{SIGNATURE, Timeline};
+
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  xdg-open $(forge report)
+  forge report --trace    for ui.perfetto.dev or chrome://tracing")]
+pub(crate) struct Args {
+    /// Where to write it [default: report.html or trace.json in the build folder]
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// Write the trace-event format instead of a page
+    #[arg(long, value_name = "FILE", num_args = 0..=1)]
+    trace: Option<Option<PathBuf>>,
+}
+
+const NAMES: [&str; 2] = ["report.html", "trace.json"];
+
+fn is_ours(path: &FilePath) -> bool {
+    let mut start = Vec::new();
+    let read = std::fs::File::open(path).and_then(|file| file.take(256).read_to_end(&mut start));
+    read.is_ok() && String::from_utf8_lossy(&start).contains(SIGNATURE)
+}
+
+/// The reports in the build folder that forge wrote.
+pub(crate) fn written(project: &Project) -> impl Iterator<Item = FilePath> {
+    NAMES.map(|name| project.build_dir.join(name)).into_iter().filter(is_ours)
+}
+
+pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
+    let project = call.project()?;
+    let name = project.root.file_name().unwrap_or_default().to_string_lossy();
+    let timeline = call.open(&project, true)?.survey().and_then(|survey| Timeline::of(&name, &survey));
+    let timeline = timeline
+        .ok_or_else(|| Problem::new("there is no build to report on").hint("run `forge build` first"))?;
+    let usual = project.build_dir.join(NAMES[usize::from(args.trace.is_some())]);
+    let path = match args.trace.iter().flatten().chain(&args.output).next() {
+        Some(given) => call.cwd.join(given),
+        None if usual.exists() && !is_ours(&usual) => {
+            return Err(Problem::new(format!("{usual} is not one of forge's"))
+                .hint("name another file with `-o`")
+                .into());
+        }
+        None => project.root.join(usual),
+    };
+    let text = if args.trace.is_some() { timeline.trace() } else { timeline.page() };
+    std::fs::write(&path, text).map_err(|error| Failure::Fault(Problem::io("write", &path, &error)))?;
+    call.console.data(&format!("{}\n", path.strip_prefix(&call.cwd).unwrap_or(&path).display()))
+}

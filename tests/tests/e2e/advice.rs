@@ -1,0 +1,119 @@
+//! What forge adds to a tool's own message, and its own first-step errors.
+
+use forge_tests::{Project, has_tools};
+
+const FILES: &str = "--- forge.toml
+[lib.low]
+sources = \"low/low.c\"
+public.include-dirs = \"low\"
+[lib.mid]
+sources = [\"mid/mid.c\", \"mid/plus.cpp\"]
+include-dirs = \"mid/inner\"
+deps = \"low\"
+[lib.geometry]
+sources = \"geo/line.cpp\"
+public.include-dirs = \"geo\"
+[generate.config]
+template = \"config.h.in\"
+[bin.app]
+sources = [\"main.*\"]
+deps = [\"mid\"]
+--- config.h.in\n--- low/low.h\n--- low/low.c\nint low(void) { return 1; }
+--- mid/inner/secret.h\n--- mid/mid.c\nint mid(void) { return 1; }\n--- mid/plus.cpp\nint plus() { return 1; }
+--- geo/line.h\n--- geo/line.cpp\nnamespace geo { int line(int) { return 1; } }
+--- extra/util/Loose.h\n--- extra/stray.c\nint stray(void) { return 1; }";
+
+/// What forge says from its advice on, less the summary with its time.
+fn advice(project: &Project, file: &str, text: &str) -> String {
+    project.sh("rm -f main.*");
+    project.put(file, text);
+    let said = project.forge("build -q app").exits(1).stderr;
+    let (_, ours) = said.split_once("error: could not").unwrap();
+    ours.lines().skip(1).filter(|line| !line.contains("Failed in")).map(|line| format!("{line}\n")).collect()
+}
+
+/// Asserts that every toolchain gets the same advice, and returns it.
+fn with_all(cases: &[(&str, &str)]) -> String {
+    let tools = [("gcc", "g++", "bfd"), ("clang", "clang++", "lld"), ("gcc", "g++", "mold")];
+    let tools = tools.into_iter().filter(|(_, cxx, linker)| has_tools(&[cxx, &format!("ld.{linker}")]));
+    let mut all: Vec<String> = tools
+        .map(|(cc, cxx, linker)| {
+            let mut project = Project::new(FILES);
+            project.env("CC", cc).env("CXX", cxx).env("LDFLAGS", &format!("-fuse-ld={linker}"));
+            cases
+                .iter()
+                .map(|(file, text)| format!("{file}: {text}\n{}\n", advice(&project, file, text)))
+                .collect()
+        })
+        .collect();
+    all.dedup();
+    assert_eq!(all.len(), 1, "{}", all.join("\n=====\n"));
+    all.remove(0)
+}
+
+#[test]
+fn a_missing_header_names_the_line_to_change() {
+    let names = ["line.h", "low.h", "secret.h", "config.h", "util/Loose.h", "loose.h", "nowhere.h"];
+    let texts = names.map(|name| format!("#include <{name}>"));
+    insta::assert_snapshot!(with_all(&texts.each_ref().map(|text| ("main.c", text.as_str()))));
+}
+
+#[test]
+fn a_missing_symbol_names_the_line_to_change() {
+    insta::assert_snapshot!(with_all(&[
+        ("main.cpp", "namespace geo { int line(int); } int main() { return geo::line(1); }"),
+        ("main.c", "int stray(void); int main(void) { return stray(); }"),
+        ("main.cpp", "int mid(); int main() { return mid(); }"),
+        ("main.c", "int plus(void); int main(void) { return plus(); }"),
+        ("main.c", "int x;"),
+        ("main.c", "int nowhere(void); int main(void) { return nowhere(); }"),
+    ]));
+}
+
+#[test]
+fn a_usual_system_library_is_named() {
+    let project = Project::new("");
+    insta::assert_snapshot!(advice(
+        &project,
+        "main.c",
+        "double cbrt(double); int main(int n, char **v) { return cbrt(n); }"
+    ));
+}
+
+#[test]
+fn first_mistakes_name_their_fix() {
+    let mut project = Project::new("--- main.c\nint main(void) { return 0; }");
+    let mut said = String::new();
+    let mut note = |project: &Project, status| {
+        let text = project
+            .forge("build -q")
+            .exits(status)
+            .stderr
+            .replace(&project.root.display().to_string(), "[root]");
+        said.extend(
+            text.lines()
+                .filter(|line| !line.contains("Failed in"))
+                .chain([""])
+                .map(|line| format!("{line}\n")),
+        );
+    };
+    for line in [
+        "libs = [\"libm.so\"]",
+        "libs = [\"-lm\"]",
+        "target_link_libraries = [\"m\"]",
+        "include_directories = [\".\"]",
+    ] {
+        project.put(
+            "forge.toml",
+            &format!("[project]\nname = \"x\"\n[bin.app]\nsources = \"main.c\"\n{line}\n"),
+        );
+        note(&project, 2);
+    }
+    project.edit("forge.toml", "include_directories", "include-dirs");
+    project.put("../cc", "#!/bin/sh\ncase \"$*\" in *main.c*) kill -9 $$; esac\nexec gcc \"$@\"\n");
+    note(project.clone().env("CC", "../cc"), 1);
+    note(project.env("PATH", "/nowhere"), 2);
+    std::fs::remove_file(project.root.join("forge.toml")).unwrap();
+    note(&project, 2);
+    insta::assert_snapshot!(said);
+}
