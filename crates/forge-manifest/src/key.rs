@@ -36,6 +36,8 @@ keys! {
     Subdirs "subdirs", Symbol "symbol", Sysroot "sysroot", SystemIncludeDirs "system-include-dirs",
     Tag "tag", Task "task", Template "template", Test "test", Timeout "timeout", Toolchain "toolchain",
     Unity "unity", Url "url", Values "values", Version "version", When "when",
+    Ca "ca", Exec "exec", Instance "instance", Jobs "jobs", Platform "platform", ReadOnly "read-only",
+    Remote "remote", Token "token",
 }
 
 impl std::fmt::Display for Key {

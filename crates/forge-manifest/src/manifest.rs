@@ -64,6 +64,7 @@ pub struct Manifest {
     pub toolchains: Vec<Named>,
     pub presets: Vec<Named>,
     pub cache: Table,
+    pub remote: Table,
 }
 
 impl Manifest {
@@ -89,6 +90,7 @@ impl Manifest {
                     manifest.project = Some(Named { name: key, table });
                 }
                 (Key::Cache, Shape::Table(inner)) => manifest.cache = reader.table(inner, &key, value)?,
+                (Key::Remote, Shape::Table(inner)) => manifest.remote = reader.table(inner, &key, value)?,
                 (_, Shape::Table(inner)) => manifest.defaults = reader.table(inner, &key, value)?,
                 (_, Shape::Tables(inner)) => manifest.add(field.key, reader.named(inner, &key, value)?),
                 (Key::Alias, _) => manifest.aliases = reader.lone(field, &key, value)?,

@@ -112,6 +112,7 @@ sections! {
     }
     LOCAL "local" "forge.local.toml" "One person's settings, beside the root manifest." [PERSONAL] {
         Cache: Table(&CACHE), "The result cache.";
+        Remote: Table(&REMOTE), "The remote cache and remote execution.";
     }
     PROJECT "project" "[project]" "Marks the root of a project." [] {
         Name: One(Literal), "The project's name.";
@@ -224,6 +225,18 @@ sections! {
     CACHE "cache" "[cache]" "The result cache, in forge.local.toml." [] {
         Dir: One(Path), "Its folder.";
         Size: Version, "Its size limit, such as `10GB`.";
+    }
+    REMOTE "remote" "[remote]" "The remote cache and remote execution, in forge.local.toml." [] {
+        Cache: One(Prose), "The cache's URL or folder. The default is `exec`, and `none` turns it off.";
+        ReadOnly: Bool, "Takes results from the cache, and stores none there.";
+        Exec: One(Prose), "The URL of an execution service.";
+        Jobs: Version, "How many compiles are in flight there. The default is 32.";
+        Instance: One(Prose), "The instance name of a gRPC server.";
+        Platform: Map(&One(Prose)), "The platform properties that a worker must have.";
+        Token: One(Prose), "A bearer token.";
+        Headers: Map(&One(Prose)), "Headers to send with each request.";
+        Ca: One(Prose), "A PEM file of certificate authorities to trust beside the system's.";
+        Timeout: Seconds, "How long a server may take to answer. The default is 10 seconds.";
     }
 }
 

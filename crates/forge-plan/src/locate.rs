@@ -5,6 +5,8 @@ use std::path::{Path, PathBuf};
 use forge_base::{Disk, FilePath, Problem};
 use forge_manifest::{Files, Key, LOCAL_MANIFEST, MANIFEST, Manifest, Named};
 
+use crate::remote::{RemoteSettings, without_excerpt};
+
 #[derive(Clone, Debug)]
 pub struct Location {
     /// Absolute, with symlinks resolved.
@@ -12,12 +14,13 @@ pub struct Location {
     pub build_dir: FilePath,
 }
 
-/// The `[cache]` of forge.local.toml.
+/// The `[cache]` and `[remote]` of forge.local.toml.
 #[derive(Clone, Debug, Default)]
 pub struct LocalSettings {
     /// Absolute.
     pub cache_dir: Option<PathBuf>,
     pub cache_size: Option<String>,
+    pub remote: RemoteSettings,
 }
 
 /// The nearest folder, at or above `start`, whose forge.toml has a `[project]`.
@@ -81,7 +84,8 @@ pub fn local_settings(root: &Path) -> Result<LocalSettings, Problem> {
     if !root.join(LOCAL_MANIFEST).is_file() {
         return Ok(LocalSettings::default());
     }
-    let cache = Manifest::read(&Files::new(&Disk::new(root)), &LOCAL_MANIFEST.into())?.cache;
+    let Manifest { cache, remote, .. } =
+        Manifest::read(&Files::new(&Disk::new(root)), &LOCAL_MANIFEST.into()).map_err(without_excerpt)?;
     if let Some(entry) = cache.entries.iter().find(|entry| entry.text.value.contains("${")) {
         return Err(Problem::new("`[cache]` cannot use variables")
             .at(&entry.text.place)
@@ -94,5 +98,6 @@ pub fn local_settings(root: &Path) -> Result<LocalSettings, Problem> {
     Ok(LocalSettings {
         cache_dir: cache.text(Key::Dir).map(|text| folder(text.replace('\\', "/"))),
         cache_size: cache.text(Key::Size).map(str::to_owned),
+        remote: RemoteSettings::of(&remote),
     })
 }

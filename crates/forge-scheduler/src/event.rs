@@ -36,6 +36,8 @@ pub struct Finished<'a> {
     /// Why the result is not in the cache, where one would expect it there.
     pub caveat: Option<&'a str>,
     pub duration: Duration,
+    /// It came from the remote cache, or ran on a worker.
+    pub is_remote: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
@@ -68,4 +70,6 @@ pub struct Outcome {
     pub files: forge_cache::FileSet,
     /// Under a [`crate::Watch`]: one of `files` changed meanwhile, so another build is due.
     pub outdated: bool,
+    /// If any server was asked.
+    pub traffic: Option<crate::Traffic>,
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use foldhash::HashMap;
-use forge_base::{Action, FilePath, OutputKind, Recipe, Refresh};
+use forge_base::{Action, ActionKind, FilePath, OutputKind, Recipe, Refresh, Work};
 use forge_cache::{Digest, FileId, Files, Hasher, Record, Status, View};
 use rayon::prelude::*;
 
@@ -68,6 +68,12 @@ impl Node {
             text,
             shape,
         }
+    }
+
+    /// forge writes a check's source, or a header to precompile, itself, which is no news to the user.
+    pub(crate) fn is_own_write(&self) -> bool {
+        matches!(self.action.kind, ActionKind::Check | ActionKind::Write)
+            && matches!(self.action.work, Work::Write { .. })
     }
 
     pub(crate) fn declared(&self) -> impl Iterator<Item = FileId> {

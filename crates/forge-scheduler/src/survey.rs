@@ -42,7 +42,7 @@ impl Session {
             self.planned =
                 StoredPlan::load(&self.state, self.state.note(Shelf::Commands, latest())?, |_| true);
         }
-        let (context, planned) = (Context::new(self, None), self.planned.as_ref()?);
+        let (context, planned) = (Context::new(self, None, None), self.planned.as_ref()?);
         let records = self.records.get_or_insert_with(|| self.state.records());
         Some(Survey { context, graph: &planned.graph, outline: planned.outline.as_ref(), records })
     }

@@ -48,15 +48,20 @@ impl Entry {
     }
 
     /// Each blob that it needs, with its size.
-    pub(super) fn blobs(&self) -> impl Iterator<Item = (Digest, u64)> {
+    pub fn blobs(&self) -> impl Iterator<Item = (Digest, u64)> {
         self.outputs.iter().filter_map(|made| match made.item {
             Item::File { digest, size, .. } => Some((digest, size)),
             _ => None,
         })
     }
 
+    /// The bytes that [`Entry::decode`] reads.
+    pub fn encode(&self) -> Vec<u8> {
+        crate::codec::encode(self)
+    }
+
     /// Reads a stored entry, unless it is damaged or restoring it could write outside its outputs.
-    pub(super) fn decode(bytes: &[u8]) -> Option<Self> {
+    pub fn decode(bytes: &[u8]) -> Option<Self> {
         crate::codec::decode(bytes).filter(Self::stays_inside)
     }
 

@@ -31,6 +31,9 @@ impl Build<'_> {
             let rows: [FileId; 2] = [View::Content, View::Interface].map(|view| files.id(&output.path, view));
             self.foreseen.extend(rows);
         }
+        if node.is_own_write() {
+            return self.order.end(index, Phase::Rebuilt);
+        }
         (self.observer)(Event::Finished(Finished {
             action: &node.action,
             ending: Ending::WouldRun,
@@ -38,6 +41,7 @@ impl Build<'_> {
             log: &[],
             failure: None,
             caveat: None,
+            is_remote: false,
             duration: Duration::ZERO,
         }));
         self.summary.would_run += 1;

@@ -39,7 +39,7 @@ impl Build<'_> {
         loop {
             self.advance();
             open = &open[open.iter().take_while(|&&goal| self.order.is_done(goal)).count()..];
-            let is_starved = !self.is_halted() && !self.to_run.is_empty();
+            let is_starved = !self.is_halted() && (!self.to_run.is_empty() || self.afar.is_busy());
             if open.is_empty() || self.under_way == 0 && !is_starved {
                 return open.is_empty();
             }
@@ -50,6 +50,10 @@ impl Build<'_> {
     /// Starts nothing more, and waits for what is under way.
     pub(super) fn drain(&mut self) {
         self.halted = true;
+        self.afar.shut();
+        while let Ok(message) = self.inbox.try_recv() {
+            self.receive(message);
+        }
         while self.under_way > 0 {
             self.wait();
         }
@@ -65,6 +69,7 @@ impl Build<'_> {
             self.receive(message);
             next = self.inbox.try_recv().ok();
         }
+        self.pass_on_warnings();
         self.heed_changes();
         if self.options.stop.load(Relaxed) {
             self.halted = true;
@@ -89,6 +94,7 @@ impl Build<'_> {
             }
         }
         if !self.is_halted() {
+            self.start_errands();
             self.start_commands();
             self.start_examinations();
         }
@@ -101,11 +107,13 @@ impl Build<'_> {
     }
 
     /// Keeps a few ahead of the slots, and no more, so that concluding is not stuck behind them.
+    /// With other machines to ask, it goes as far ahead as it can.
     fn start_examinations(&mut self) {
         let window = 4 * rayon::current_num_threads();
         while self.examining < window {
             let Some(&(urgency, std::cmp::Reverse(index))) = self.to_examine.peek() else { return };
-            let is_stocked = self.to_run.len() >= window + self.options.jobs.get();
+            let is_stocked =
+                self.context.remote.is_none() && self.to_run.len() >= window + self.options.jobs.get();
             if is_stocked && self.to_run.first_key_value().is_some_and(|(least, _)| least.0 >= urgency) {
                 return;
             }
@@ -149,7 +157,8 @@ impl Build<'_> {
     }
 
     fn receive(&mut self, message: Message) {
-        self.under_way -= usize::from(!matches!(message, Message::Token(_) | Message::Vacated(_)));
+        self.under_way -=
+            usize::from(!matches!(message, Message::Token(_) | Message::Vacated(_) | Message::Returned(..)));
         match message {
             Message::Token(token) => self.slots.receive(token),
             Message::Vacated(slot) => {
@@ -173,6 +182,7 @@ impl Build<'_> {
                 self.order.end(job.index, Phase::Rebuilt);
             }
             Message::Cancelled(job) => self.order.end(job.index, Phase::Failed),
+            Message::Returned(errand, job, report) => self.returned(errand, job, report),
             Message::Kept => {}
         }
     }
@@ -233,7 +243,7 @@ impl Build<'_> {
             self.context.state.files.let_clock_pass();
         }
         if job.node.action.command().is_some() {
-            self.to_run.insert((self.order.steps[job.index].urgency, std::cmp::Reverse(job.index)), job);
+            self.queue_command(job);
         } else if !self.is_halted() {
             self.under_way += 1;
             let messages = self.messages.clone();
@@ -253,7 +263,7 @@ impl Build<'_> {
         });
     }
 
-    fn release_twins(&mut self, leader: &Job, entry: Option<Arc<Entry>>) {
+    pub(super) fn release_twins(&mut self, leader: &Job, entry: Option<Arc<Entry>>) {
         let Some(key) = self.leaders.remove(&leader.index) else { return };
         let Some(Twins::Running(waiting)) = self.twins.remove(&key) else { return };
         for job in waiting {
@@ -270,8 +280,13 @@ impl Build<'_> {
         self.order.end(index, Phase::Fresh);
     }
 
-    fn end_rebuilt(&mut self, job: &Job, report: Report) {
+    pub(super) fn end_rebuilt(&mut self, job: &Job, report: Report) {
         let ending = report.details.ending;
+        if job.node.is_own_write() && ending != Ending::Failed {
+            self.shared += 1;
+            self.record(job, report);
+            return self.order.end(job.index, Phase::Rebuilt);
+        }
         (self.observer)(Event::Finished(Finished {
             action: &job.node.action,
             ending,
@@ -280,6 +295,7 @@ impl Build<'_> {
             failure: report.failure.as_deref(),
             caveat: report.details.caveat.as_deref(),
             duration: report.duration,
+            is_remote: report.is_remote,
         }));
         self.record(job, report);
         let (count, phase) = match ending {

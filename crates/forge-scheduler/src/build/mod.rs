@@ -1,5 +1,6 @@
 //! One build: takes a plan, whole or in stages, runs it, and seals it if nothing is left to do.
 
+mod afar;
 mod foresee;
 mod machine;
 mod order;
@@ -18,6 +19,7 @@ use foldhash::{HashMap, HashSet};
 use forge_base::{FilePath, Plan, Problem};
 use forge_cache::{Digest, FileSet, Records, Shelf, Store};
 
+use afar::{Afar, Errand};
 use machine::Twins;
 use order::{Order, PLANNER_WAITS, Phase};
 use slots::Slots;
@@ -27,6 +29,7 @@ use crate::clean;
 use crate::event::{Event, Outcome, Summary};
 use crate::graph::Graph;
 use crate::job::{Context, Executed, Job, Report, Verdict};
+use crate::remote::Remote;
 use crate::session::{Planned, Session};
 use crate::stored::{Outline, Seal, StoredPlan};
 use crate::world::Recorder;
@@ -38,6 +41,7 @@ pub struct Options {
     /// Nothing runs and nothing is written.
     pub dry_run: bool,
     pub store: Option<Arc<Store>>,
+    pub remote: Option<Arc<dyn Remote>>,
     /// The jobserver that forge was started under.
     pub jobserver: Option<jobserver::Client>,
     /// Once set, every command is stopped, and the build ends with what has finished.
@@ -57,6 +61,8 @@ enum Message {
     Kept,
     Adopted(Job, Option<Box<Report>>),
     Cancelled(Job),
+    /// With no report if the other machine was of no help.
+    Returned(Errand, Job, Option<Box<Report>>),
 }
 
 fn conclude(job: Job, executed: Executed, messages: &Sender<Message>) {
@@ -94,9 +100,10 @@ pub struct Build<'a> {
     to_examine: BinaryHeap<Rank>,
     to_run: BTreeMap<Rank, Job>,
     slots: Slots,
+    afar: Afar,
     messages: Sender<Message>,
     inbox: Receiver<Message>,
-    /// How many messages are still to come, tokens and vacated slots aside.
+    /// How many messages are still to come, tokens, vacated slots and errands aside.
     under_way: usize,
     examining: usize,
     halted: bool,
@@ -117,7 +124,7 @@ pub struct Build<'a> {
 
     summary: Summary,
     wanted: usize,
-    /// Actions that took a twin's result.
+    /// Actions that are over and not reported, such as those that took a twin's result.
     shared: usize,
     began: Instant,
     /// `began`, in microseconds since 1970.
@@ -142,7 +149,12 @@ impl<'a> Build<'a> {
                 session.build_dir.join(forge_cache::STATE_FOLDER).to_path_buf(),
                 messages.clone(),
             ),
-            context: Context::new(session, options.store.clone()),
+            context: Context::new(
+                session,
+                options.store.clone(),
+                options.remote.as_ref().map(|remote| remote.services()),
+            ),
+            afar: Afar::default(),
             request: session.name_of(request),
             records: session.records.get_or_insert_with(|| session.state.records()),
             planned: &mut session.planned,
@@ -265,6 +277,7 @@ impl<'a> Build<'a> {
         if let Some(warning) = self.options.store.as_ref().and_then(|store| store.warning()) {
             (self.observer)(Event::Warning(warning));
         }
+        let traffic = self.finish_afar();
         let (products, warnings) = outline
             .as_ref()
             .map(|outline| (outline.products.clone(), outline.warnings.clone()))
@@ -277,6 +290,7 @@ impl<'a> Build<'a> {
             warnings,
             files: self.rows,
             outdated: self.outdated,
+            traffic,
         })
     }
 

@@ -156,6 +156,11 @@ impl Job {
 
 impl Context {
     pub(crate) fn keep(&self, node: &Node, entry: &Entry) {
+        self.offer(node, entry);
+        self.keep_here(node, entry);
+    }
+
+    pub(super) fn keep_here(&self, node: &Node, entry: &Entry) {
         if let Some(store) = &self.store {
             store.insert(entry.clone(), |made| path_of(&node.action, made).unwrap_or_default().to_path_buf());
         }

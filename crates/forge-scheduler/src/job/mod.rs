@@ -2,9 +2,11 @@
 //! execute it, and conclude what it depended on.
 
 mod conclude;
+mod delegate;
 mod discover;
 mod examine;
 mod execute;
+mod fetch;
 pub(crate) mod outputs;
 mod restore;
 mod weigh;
@@ -24,6 +26,7 @@ pub(crate) use execute::{Executed, Slot};
 use crate::event::Ending;
 use crate::graph::Node;
 use crate::key;
+use crate::remote::Services;
 use crate::session::Session;
 use crate::stored::{Details, Reason};
 
@@ -31,6 +34,7 @@ use crate::stored::{Details, Reason};
 pub(crate) struct Context {
     pub state: Arc<State>,
     pub store: Option<Arc<Store>>,
+    pub remote: Option<Arc<dyn Services>>,
     pub root: PathBuf,
     /// The digest of `root`.
     pub checkout: Digest,
@@ -39,9 +43,13 @@ pub(crate) struct Context {
 }
 
 impl Context {
-    pub(crate) fn new(session: &Session, store: Option<Arc<Store>>) -> Arc<Self> {
+    pub(crate) fn new(
+        session: &Session,
+        store: Option<Arc<Store>>,
+        remote: Option<Arc<dyn Services>>,
+    ) -> Arc<Self> {
         let (state, root, checkout) = (session.state.clone(), session.root.clone(), session.checkout());
-        Arc::new(Self { state, store, root, checkout, scans: Mutex::default() })
+        Arc::new(Self { state, store, remote, root, checkout, scans: Mutex::default() })
     }
 }
 
@@ -67,6 +75,7 @@ pub(crate) struct Report {
     pub slot: Option<usize>,
     pub began: Instant,
     pub duration: Duration,
+    pub is_remote: bool,
 }
 
 impl Job {
@@ -117,6 +126,16 @@ impl Job {
             caveat: None,
         };
         let duration = began.elapsed();
-        Report { record, details, entry: None, log: Vec::new(), failure: None, slot: None, began, duration }
+        Report {
+            record,
+            details,
+            entry: None,
+            log: Vec::new(),
+            failure: None,
+            slot: None,
+            began,
+            duration,
+            is_remote: false,
+        }
     }
 }

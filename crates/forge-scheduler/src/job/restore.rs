@@ -25,6 +25,7 @@ impl Job {
             let mut report =
                 self.apply(key, &entry, &|_, digest, to, executable| store.restore(digest, to, executable))?;
             store.mark_used(id);
+            self.context.offer(&self.node, &entry);
             report.record.entry = Some(id);
             Some(report)
         })
@@ -41,20 +42,22 @@ impl Job {
         Some(report)
     }
 
+    /// What `entry` depended on, if that is the same in this checkout.
+    pub(super) fn found_for(&self, entry: &Entry) -> Option<Weighed> {
+        let found = Weighed::found(&entry.evidence, self.files()).ok()?;
+        let is_elsewhere = entry.checkout.is_some_and(|named| named != self.context.checkout);
+        (found.digest == entry.found_digest && !is_elsewhere).then_some(found)
+    }
+
     /// Puts an entry's outputs in place, if what it depended on is the same in this checkout.
-    fn apply(
+    pub(super) fn apply(
         &self,
         key: &Weighed,
         entry: &Entry,
         fetch: &dyn Fn(&Made, Digest, &Path, bool) -> bool,
     ) -> Option<Report> {
         let (began, action, files) = (Instant::now(), &self.node.action, self.files());
-        let found = Weighed::found(&entry.evidence, files).ok()?;
-        if found.digest != entry.found_digest
-            || entry.checkout.is_some_and(|named| named != self.context.checkout)
-        {
-            return None;
-        }
+        let found = self.found_for(entry)?;
         let tick = key.tick_with(&found, files)?;
         outputs::clear(action).ok()?;
         for made in &entry.outputs {

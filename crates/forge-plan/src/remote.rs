@@ -1,0 +1,51 @@
+//! The `[remote]` of forge.local.toml, as plain text for the command line to weigh against its flags.
+
+use std::collections::BTreeMap;
+
+use forge_base::Problem;
+use forge_manifest::{Key, Table};
+
+/// Its `Debug` shows nothing, because it holds secrets.
+#[derive(Clone, Default)]
+pub struct RemoteSettings {
+    /// By key.
+    pub values: BTreeMap<String, String>,
+    pub platform: Vec<(String, String)>,
+    pub headers: Vec<(String, String)>,
+}
+
+impl std::fmt::Debug for RemoteSettings {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("RemoteSettings").finish_non_exhaustive()
+    }
+}
+
+impl RemoteSettings {
+    pub(crate) fn of(table: &Table) -> Self {
+        let mut settings = Self::default();
+        for entry in &table.entries {
+            let value = entry.text.value.clone();
+            match (entry.key, &entry.name) {
+                (Key::Platform, Some(name)) => settings.platform.push((name.value.clone(), value)),
+                (_, Some(name)) => settings.headers.push((name.value.clone(), value)),
+                (key, None) => _ = settings.values.insert(key.name().into(), value),
+            }
+        }
+        settings
+    }
+}
+
+/// A mistake in a file that names a server is shown without its excerpt and its hints, which may
+/// quote a token.
+pub(crate) fn without_excerpt(problem: Problem) -> Problem {
+    let Some(place) = problem.place.as_ref().filter(|place| place.source.text.contains("remote")) else {
+        return problem;
+    };
+    let line = place.source.text.lines().nth(place.line() - 1).unwrap_or_default();
+    let value = line.split_once('=').map_or("", |(_, value)| value);
+    let words =
+        value.split(|c: char| c.is_whitespace() || "\"'{}[],=".contains(c)).filter(|word| word.len() > 3);
+    let cause = words.fold(problem.cause.clone(), |cause, word| cause.replace(word, "***"));
+    Problem::new(format!("{place}: {cause}"))
+        .hint("the line is not shown, because the file may hold a secret")
+}

@@ -1,0 +1,170 @@
+//! A server's URL and the headers to send it, checked. No message here repeats what the user wrote.
+
+use std::path::PathBuf;
+
+use base64::Engine;
+use forge_base::Problem;
+use ureq::http::header::AUTHORIZATION;
+use ureq::http::{HeaderMap, HeaderName, HeaderValue, Uri};
+
+use crate::Settings;
+
+#[derive(Clone)]
+pub(crate) enum Address {
+    Folder(PathBuf),
+    Http(Server),
+    Grpc(Server),
+}
+
+#[derive(Clone)]
+pub(crate) struct Server {
+    /// The scheme, host and port, which is all that is ever shown.
+    pub name: String,
+    /// `name`, with `http` or `https` as its scheme.
+    pub origin: Uri,
+    /// With no slash at its end.
+    pub path: String,
+    /// Empty, or with its `?`.
+    pub query: String,
+    pub headers: HeaderMap,
+    /// What must be struck out of anything that the server says.
+    pub secrets: Vec<String>,
+}
+
+impl Address {
+    /// `what` names the setting in messages.
+    pub(crate) fn parse(text: &str, what: &str, settings: &Settings) -> Result<Self, Problem> {
+        let wrong = |why: &str| {
+            Problem::new(format!("the address of {what} {why}"))
+                .hint("write it like `grpc://host:port`, `grpcs://host`, `https://host/path` or `/a/folder`")
+        };
+        let Some((scheme, rest)) = text.split_once("://") else { return Ok(Self::Folder(text.into())) };
+        let scheme = scheme.to_ascii_lowercase();
+        let plain = match scheme.as_str() {
+            "file" if rest.starts_with('/') => return Ok(Self::Folder(unescape(rest).into())),
+            "file" => return Err(wrong("must have an absolute path after `file://`")),
+            "http" | "grpc" => "http",
+            "https" | "grpcs" => "https",
+            _ => return Err(wrong("has a scheme that forge does not know")),
+        };
+        let (authority, tail) = rest.split_at(rest.find(['/', '?']).unwrap_or(rest.len()));
+        let (login, host) = authority.rsplit_once('@').map_or((None, authority), |(a, b)| (Some(a), b));
+        let (path, query) = tail.split_at(tail.find('?').unwrap_or(tail.len()));
+        // A password with a bare `/` in it would otherwise pass for a port, and be shown.
+        let is_sound = |uri: &Uri| {
+            uri.host().is_some_and(|name| !name.is_empty() && (name == host || uri.port().is_some()))
+                && !path.contains('@')
+                && !rest.contains('#')
+                && format!("{plain}://{host}{tail}").parse::<Uri>().is_ok()
+        };
+        let origin = format!("{plain}://{host}").parse().ok().filter(is_sound);
+        let origin = origin.ok_or_else(|| wrong("is not a valid URL"))?;
+
+        let (headers, mut secrets) = headers(login.map(unescape), settings)?;
+        secrets.extend(query.split(['?', '&']).filter_map(|pair| Some(pair.split_once('=')?.1.to_owned())));
+        secrets.retain(|secret| secret.len() > 3);
+        secrets.sort_by_key(|secret| std::cmp::Reverse(secret.len()));
+        let (name, path) = (format!("{scheme}://{host}"), path.trim_end_matches('/').to_owned());
+        let server = Server { name, origin, path, query: query.into(), headers, secrets };
+        match scheme.starts_with("grpc") {
+            true if !query.is_empty() => Err(wrong("cannot have a query, since it is a gRPC one")),
+            true => Ok(Self::Grpc(server)),
+            false => Ok(Self::Http(server)),
+        }
+    }
+
+    pub(crate) fn name(&self) -> String {
+        match self {
+            Self::Folder(path) => path.display().to_string(),
+            Self::Http(server) | Self::Grpc(server) => server.name.clone(),
+        }
+    }
+
+    pub(crate) fn secrets(&self) -> Vec<String> {
+        match self {
+            Self::Folder(_) => Vec::new(),
+            Self::Http(server) | Self::Grpc(server) => server.secrets.clone(),
+        }
+    }
+}
+
+impl Server {
+    pub(crate) fn is_secure(&self) -> bool {
+        self.origin.scheme_str() == Some("https")
+    }
+
+    pub(crate) fn host(&self) -> &str {
+        self.origin.host().unwrap_or_default().trim_matches(['[', ']'])
+    }
+}
+
+/// A login in the URL wins over an `authorization` header, and that over the token.
+fn headers(login: Option<String>, settings: &Settings) -> Result<(HeaderMap, Vec<String>), Problem> {
+    let (mut headers, mut secrets) = (HeaderMap::new(), Vec::new());
+    let login = login.map(|login| if login.contains(':') { login } else { login + ":" });
+    secrets.extend(login.iter().flat_map(|login| login.split(':')).map(str::to_owned));
+    let basic = login.map(|login| format!("Basic {}", base64::prelude::BASE64_STANDARD.encode(login)));
+    let bearer = settings.token.as_ref().map(|token| format!("Bearer {}", token.trim()));
+    let authorization = |value: Option<String>| value.map(|value| (AUTHORIZATION.to_string(), value));
+    for (name, value) in
+        authorization(bearer).into_iter().chain(settings.headers.clone()).chain(authorization(basic))
+    {
+        let name = HeaderName::try_from(name.trim()).map_err(|_| {
+            Problem::new("a header for the remote server has a name that HTTP does not allow")
+        })?;
+        let mut checked =
+            HeaderValue::try_from(value.trim()).ok().filter(|_| value.is_ascii()).ok_or_else(|| {
+                Problem::new(format!("the value of the header `{name}` must be printable ASCII, on one line"))
+            })?;
+        checked.set_sensitive(true);
+        headers.insert(name, checked);
+        secrets.extend(value.split_whitespace().last().map(str::to_owned).into_iter().chain([value.clone()]));
+    }
+    Ok((headers, secrets))
+}
+
+fn unescape(text: &str) -> String {
+    let mut parts = text.split('%');
+    let mut bytes = Vec::from(parts.next().unwrap_or_default());
+    for part in parts {
+        match part
+            .split_at_checked(2)
+            .and_then(|(code, rest)| Some((u8::from_str_radix(code, 16).ok()?, rest)))
+        {
+            Some((byte, rest)) => bytes.extend([byte].into_iter().chain(rest.bytes())),
+            None => bytes.extend([b'%'].into_iter().chain(part.bytes())),
+        }
+    }
+    String::from_utf8_lossy(&bytes).into_owned()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn parse(text: &str) -> Result<Address, Problem> {
+        let (cache, exec, read_only, jobs, instance, platform, token, headers, ca, timeout) =
+            Default::default();
+        let settings =
+            Settings { cache, exec, read_only, jobs, instance, platform, token, headers, ca, timeout };
+        Address::parse(text, "the cache", &settings)
+    }
+
+    #[test]
+    fn a_login_becomes_a_header_and_leaves_the_name() {
+        let Ok(Address::Http(server)) = parse("https://me:p%40ss@[::1]:8/a/b/?sig=xyzw") else { panic!() };
+        assert_eq!([&server.name, &server.path, &server.query], ["https://[::1]:8", "/a/b", "?sig=xyzw"]);
+        assert_eq!(server.headers["authorization"], "Basic bWU6cEBzcw==");
+        assert!(["p@ss", "xyzw"].iter().all(|secret| server.secrets.contains(&secret.to_string())));
+    }
+
+    #[test]
+    fn a_wrong_address_is_not_repeated() {
+        for text in
+            ["hunter2://x", "http://me:hunter2/x@host", "http://h:hunter2", "grpc://h?hunter2", "http://"]
+        {
+            let Err(problem) = parse(text) else { panic!("{text} was accepted") };
+            assert!(!problem.cause.contains("hunter2"));
+        }
+    }
+}

@@ -1,0 +1,80 @@
+//! A shared folder. It uses no locks and no database, only renames, which a network file system
+//! makes atomic too. Files are spread over subfolders by their first two digits.
+
+use std::fs::{self, File};
+use std::io::{self, ErrorKind, Read, Write};
+use std::path::PathBuf;
+use std::sync::{Arc, mpsc};
+use std::time::Duration;
+
+use super::plain::Shelves;
+use crate::blob::Blob;
+use crate::health::{Fault, Result};
+
+pub(crate) struct Folder(PathBuf);
+
+impl Folder {
+    pub(crate) fn new(path: PathBuf) -> Self {
+        Self(path)
+    }
+
+    fn path(&self, shelf: &str, name: Blob) -> PathBuf {
+        let name = name.to_string();
+        self.0.join(shelf).join(&name[..2]).join(name)
+    }
+}
+
+/// A call on a dead mount never returns, so each runs on a thread that can be left behind.
+fn within<T: Send + 'static>(
+    patience: Duration,
+    work: impl FnOnce() -> io::Result<T> + Send + 'static,
+) -> Result<T> {
+    let fault = |error: io::Error| match error.kind() {
+        ErrorKind::StaleNetworkFileHandle | ErrorKind::WouldBlock => {
+            Fault::Passing(format!("failed: {error}"))
+        }
+        _ => Fault::Lasting(format!("failed: {error}")),
+    };
+    let (sender, receiver) = mpsc::channel();
+    std::thread::Builder::new().spawn(move || _ = sender.send(work())).map_err(fault)?;
+    receiver.recv_timeout(patience).map_err(|_| Fault::late())?.map_err(fault)
+}
+
+fn found<T>(result: io::Result<T>) -> io::Result<Option<T>> {
+    match result {
+        Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
+        result => result.map(Some),
+    }
+}
+
+impl Shelves for Folder {
+    fn get(&self, shelf: &str, name: Blob, limit: u64, patience: Duration) -> Result<Option<Vec<u8>>> {
+        let (path, mut bytes) = (self.path(shelf, name), Vec::new());
+        within(patience, move || {
+            found(File::open(path).and_then(|file| file.take(limit).read_to_end(&mut bytes)).map(|_| bytes))
+        })
+    }
+
+    fn has(&self, shelf: &str, name: Blob, patience: Duration) -> Result<bool> {
+        let path = self.path(shelf, name);
+        within(patience, move || Ok(found(fs::metadata(path))?.is_some_and(|meta| meta.len() == name.size)))
+    }
+
+    fn put(&self, shelf: &str, name: Blob, bytes: &Arc<Vec<u8>>, patience: Duration) -> Result<()> {
+        let (path, bytes) = (self.path(shelf, name), bytes.clone());
+        within(patience, move || {
+            let folder = path.parent().unwrap_or(&path);
+            let create = || {
+                let mut builder = tempfile::Builder::new();
+                builder
+                    .prefix(".part")
+                    .rand_bytes(16)
+                    .make_in(folder, |at| forge_cache::create_new(at, false))
+            };
+            let mut file = create().or_else(|_| fs::create_dir_all(folder).and_then(|()| create()))?;
+            file.write_all(&bytes)?;
+            // Closing sends the bytes to a file server, and must come before the name does.
+            Ok(file.into_temp_path().persist(&path)?)
+        })
+    }
+}

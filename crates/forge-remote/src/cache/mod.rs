@@ -1,0 +1,116 @@
+//! The remote cache over any backend. A lookup is the key's entries, then the files of the one that fits.
+
+mod format;
+mod queue;
+mod upload;
+
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
+use std::time::Instant;
+
+use foldhash::{HashMap, HashSet};
+use forge_base::FilePath;
+use forge_cache::{Digest, Entry};
+use forge_scheduler::{Hit, RemoteCache};
+
+use format::Candidate;
+use queue::Queue;
+
+use crate::backend::{Backend, Download, download};
+use crate::blob::{Blob, MAX_SIZE};
+use crate::health::{Fault, Result};
+use crate::locked;
+
+/// A server is given up after this many lookups in a row have each taken a quarter of the timeout.
+const SLOW_LOOKUPS: u32 = 8;
+
+pub(crate) struct Cache {
+    shared: Arc<Shared>,
+    /// `None` if nothing may be stored.
+    uploads: Option<Arc<Queue>>,
+}
+
+/// What lookups and uploads have in common.
+struct Shared {
+    backend: Arc<dyn Backend>,
+    /// Blobs that came back wrong. They are sent again, although the server says that it has them.
+    damaged: Mutex<HashSet<Blob>>,
+    slow_lookups: AtomicU32,
+}
+
+impl Cache {
+    pub(crate) fn new(backend: Arc<dyn Backend>, read_only: bool) -> Self {
+        let shared = Arc::new(Shared { backend, damaged: Mutex::default(), slow_lookups: AtomicU32::new(0) });
+        Self { uploads: (!read_only).then(|| Arc::new(Queue::new(shared.clone()))), shared }
+    }
+
+    pub(crate) fn await_uploads(&self, stop: &dyn Fn() -> bool) {
+        self.uploads.iter().for_each(|queue| queue.finish(stop));
+    }
+}
+
+impl RemoteCache for Cache {
+    fn find(&self, key: Digest, applies: &dyn Fn(&Entry) -> bool) -> Option<Hit> {
+        self.shared.find(key, applies).inspect_err(|fault| self.shared.backend.health().report(fault)).ok()?
+    }
+
+    fn offer(&self, entry: Entry, paths: HashMap<Digest, FilePath>) {
+        if let Some(queue) = self.uploads.as_ref().filter(|_| total_size(&entry) <= MAX_SIZE) {
+            queue.push((entry, paths));
+        }
+    }
+}
+
+fn total_size(entry: &Entry) -> u64 {
+    entry.blobs().fold(0, |total, (_, size)| total.saturating_add(size))
+}
+
+impl Shared {
+    fn find(&self, key: Digest, applies: &dyn Fn(&Entry) -> bool) -> Result<Option<Hit>> {
+        let (health, began) = (self.backend.health(), Instant::now());
+        let allowance = health.allowance();
+        let candidates = self.candidates(key)?;
+        if began.elapsed() < allowance.max(health.allowance()) / 4 {
+            self.slow_lookups.store(0, Relaxed);
+        } else if self.slow_lookups.fetch_add(1, Relaxed) + 1 >= SLOW_LOOKUPS {
+            return Err(Fault::Lasting("is too slow to be of use".into()));
+        }
+        let fits =
+            |candidate: &Candidate| total_size(&candidate.entry) <= MAX_SIZE && applies(&candidate.entry);
+        let Some(Candidate { entry, blobs }) = candidates.into_iter().find(fits) else { return Ok(None) };
+        let _share = health.budget.take(total_size(&entry));
+        let mut files = HashMap::default();
+        for ((digest, _), bytes) in entry.blobs().zip(self.fetch(&blobs)?) {
+            if Digest::of(&bytes) != digest {
+                self.doubt(&blobs);
+                return Err(Fault::wrong_bytes());
+            }
+            files.insert(digest, bytes);
+        }
+        Ok(Some(Hit { entry, files }))
+    }
+
+    fn candidates(&self, key: Digest) -> Result<Vec<Candidate>> {
+        let Some(mut result) = self.backend.get_result(format::action(key).0)? else { return Ok(Vec::new()) };
+        let blob = result.stdout_digest.as_ref().and_then(Blob::from_wire);
+        let blob =
+            blob.filter(|blob| blob.size <= format::MAX_LISTING_BYTES).ok_or_else(Fault::wrong_bytes)?;
+        let mut listing = std::mem::take(&mut result.stdout_raw);
+        if Blob::of(&listing) != blob {
+            listing = self.fetch(&[blob])?.pop().unwrap_or_default();
+        }
+        format::decode(key, &result, &listing).ok_or_else(Fault::wrong_bytes)
+    }
+
+    fn fetch(&self, blobs: &[Blob]) -> Result<Vec<Vec<u8>>> {
+        let downloads = download(&*self.backend, blobs)?;
+        if downloads.iter().any(|download| matches!(download, Download::Wrong)) {
+            self.doubt(blobs);
+        }
+        downloads.into_iter().map(Download::bytes).collect()
+    }
+
+    fn doubt(&self, blobs: &[Blob]) {
+        locked(&self.damaged).extend(blobs);
+    }
+}

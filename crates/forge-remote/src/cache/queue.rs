@@ -1,0 +1,83 @@
+//! The uploads that wait, and the threads that do them.
+
+use std::collections::VecDeque;
+use std::sync::{Arc, Condvar, Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+use super::Shared;
+use super::upload::Offer;
+use crate::health::Fault;
+use crate::locked;
+
+const THREADS: usize = 32;
+/// In timeouts: how long the end of a build waits for uploads.
+const PATIENCE: u32 = 6;
+const POLL: Duration = Duration::from_millis(10);
+
+pub(super) struct Queue {
+    shared: Arc<Shared>,
+    state: Mutex<State>,
+    idle: Condvar,
+}
+
+#[derive(Default)]
+struct State {
+    waiting: VecDeque<Offer>,
+    /// A thread ends when nothing is waiting.
+    threads: usize,
+    /// The server takes nothing, though it may still give.
+    is_refused: bool,
+}
+
+impl Queue {
+    pub(super) fn new(shared: Arc<Shared>) -> Self {
+        Self { shared, state: Mutex::default(), idle: Condvar::new() }
+    }
+
+    pub(super) fn push(self: &Arc<Self>, offer: Offer) {
+        let mut state = locked(&self.state);
+        if state.is_refused || self.shared.backend.health().is_closed() {
+            return;
+        }
+        state.waiting.push_back(offer);
+        if state.threads < THREADS {
+            let queue = self.clone();
+            state.threads += usize::from(std::thread::Builder::new().spawn(move || queue.serve()).is_ok());
+        }
+    }
+
+    fn serve(&self) {
+        let health = self.shared.backend.health();
+        let mut state = locked(&self.state);
+        while let Some(offer) = state.waiting.pop_front() {
+            drop(state);
+            let result = self.shared.upload(offer);
+            state = locked(&self.state);
+            match result {
+                Ok(()) | Err(Fault::Closed) => {}
+                Err(Fault::Damage(what)) => health.warn(&what, "a result is not stored there"),
+                Err(Fault::Passing(what) | Fault::Lasting(what)) => {
+                    health.warn(&what, "nothing more is stored there");
+                    state.is_refused = true;
+                    state.waiting.clear();
+                }
+            }
+        }
+        state.threads -= 1;
+        self.idle.notify_all();
+    }
+
+    pub(super) fn finish(&self, stop: &dyn Fn() -> bool) {
+        let (health, began) = (self.shared.backend.health(), Instant::now());
+        let mut state = locked(&self.state);
+        while state.threads > 0 && !state.is_refused && !health.is_closed() && !stop() {
+            if began.elapsed() > health.timeout * (PATIENCE - 1) + health.allowance() {
+                let left = state.threads + state.waiting.len();
+                health.warn("is slow to take uploads", &format!("{left} results are not stored there"));
+                break;
+            }
+            state = self.idle.wait_timeout(state, POLL).unwrap_or_else(PoisonError::into_inner).0;
+        }
+        state.waiting.clear();
+    }
+}

@@ -1,0 +1,52 @@
+//! Adds one entry to those of its key. Files go first, so that a result never names what is not there.
+
+use foldhash::HashMap;
+use forge_base::FilePath;
+use forge_cache::{Digest, Entry};
+
+use super::format::{self, Candidate};
+use super::{Shared, total_size};
+use crate::backend::lacking;
+use crate::blob::{Piece, piece};
+use crate::health::{Fault, Result};
+use crate::locked;
+
+/// An entry, and where each of its files is.
+pub(super) type Offer = (Entry, HashMap<Digest, FilePath>);
+
+impl Shared {
+    pub(super) fn upload(&self, (entry, paths): Offer) -> Result<()> {
+        let (backend, id) = (&*self.backend, entry.id());
+        // Behind a damaged listing there is no telling which files are sound, so all are sent.
+        let (mut candidates, is_suspect) = match self.candidates(entry.key) {
+            Err(Fault::Damage(_)) => (Vec::new(), true),
+            candidates => (candidates?, false),
+        };
+        let gone = lacking(backend, candidates.iter().flat_map(|old| old.blobs.iter().copied()))?;
+        let is_damaged = |blob: &_| is_suspect || locked(&self.damaged).contains(blob);
+        candidates.retain(|old| !old.blobs.iter().any(|blob| gone.contains(blob) || is_damaged(blob)));
+        if candidates.iter().any(|old| old.entry.id() == id) {
+            return Ok(());
+        }
+
+        let _share = backend.health().budget.take(total_size(&entry));
+        let read =
+            |(digest, _)| std::fs::read(paths.get(&digest)?).ok().filter(|bytes| Digest::of(bytes) == digest);
+        // An output that has changed since it was made is not this entry's.
+        let Some(mut pieces) =
+            entry.blobs().map(|file| read(file).map(piece)).collect::<Option<Vec<Piece>>>()
+        else {
+            return Ok(());
+        };
+        let (action, description) = format::action(entry.key);
+        candidates.truncate(format::MAX_ENTRIES - 1);
+        candidates.insert(0, Candidate { entry, blobs: pieces.iter().map(|(blob, _)| *blob).collect() });
+        let Some((result, listing)) = format::encode(&candidates) else { return Ok(()) };
+
+        let mut wanted = lacking(backend, pieces.iter().map(|(blob, _)| *blob))?;
+        pieces.retain(|(blob, _)| blob.size > 0 && (wanted.remove(blob) || is_damaged(blob)));
+        pieces.push(listing);
+        backend.write(pieces)?;
+        backend.put_result(action, description, result)
+    }
+}

@@ -1,0 +1,91 @@
+//! Hashes each local file once, and sends each blob that the server lacks once.
+
+use std::sync::{Arc, Mutex, OnceLock};
+
+use foldhash::{HashMap, HashSet};
+use forge_base::FilePath;
+use forge_cache::Digest;
+use forge_scheduler::TaskFile;
+
+use crate::backend::{Backend, lacking};
+use crate::batch::Batcher;
+use crate::blob::{Blob, MAX_SIZE, Piece};
+use crate::health::Result;
+use crate::locked;
+
+/// How much is read into memory for one write.
+const ROUND_BYTES: u64 = 16 << 20;
+
+#[derive(Clone)]
+pub(super) enum Source {
+    Bytes(Vec<u8>),
+    File(FilePath),
+}
+
+pub(super) struct Inputs {
+    hashes: Mutex<HashMap<Digest, Arc<OnceLock<Option<Blob>>>>>,
+    /// What the server is known to have.
+    present: Mutex<HashSet<Blob>>,
+    /// It has one lane, so that a header that many tasks need is not sent by each.
+    sends: Batcher<(Blob, Source), ()>,
+}
+
+impl Inputs {
+    pub(super) fn new() -> Self {
+        Self { hashes: Mutex::default(), present: Mutex::default(), sends: Batcher::new(1) }
+    }
+
+    /// `None` if the file is no longer what the scheduler saw.
+    pub(super) fn hash(&self, file: &TaskFile) -> Option<Blob> {
+        let cell = locked(&self.hashes).entry(file.digest).or_default().clone();
+        *cell.get_or_init(|| {
+            file.path.metadata().ok().filter(|meta| meta.len() <= MAX_SIZE)?;
+            let bytes = std::fs::read(&file.path).ok()?;
+            (Digest::of(&bytes) == file.digest).then(|| Blob::of(&bytes))
+        })
+    }
+
+    pub(super) fn forget(&self) {
+        locked(&self.present).clear();
+    }
+
+    /// Says whether the server has them all now. It does not if a file has changed since it was hashed.
+    pub(super) fn send(&self, backend: &dyn Backend, mut blobs: Vec<(Blob, Source)>) -> Result<bool> {
+        let is_known = |blob: &Blob| blob.size == 0 || locked(&self.present).contains(blob);
+        blobs.retain(|(blob, _)| !is_known(blob));
+        let names: Vec<Blob> = blobs.iter().map(|(blob, _)| *blob).collect();
+        self.sends.run(blobs, |batch| {
+            let count = batch.len();
+            self.send_batch(backend, batch.into_iter().filter(|(blob, _)| !is_known(blob)).collect())?;
+            Ok(vec![(); count])
+        })?;
+        Ok(names.iter().all(is_known))
+    }
+
+    fn send_batch(&self, backend: &dyn Backend, mut sources: HashMap<Blob, Source>) -> Result<()> {
+        let missing = lacking(backend, sources.keys().copied())?;
+        locked(&self.present)
+            .extend(sources.extract_if(|blob, _| !missing.contains(blob)).map(|(blob, _)| blob));
+        let read = |(blob, source)| match source {
+            Source::Bytes(bytes) => Some((blob, bytes)),
+            Source::File(path) => {
+                Some((blob, std::fs::read(path).ok().filter(|bytes| Blob::of(bytes) == blob)?))
+            }
+        };
+        let mut pieces = sources.into_iter().filter_map(read).peekable();
+        while pieces.peek().is_some() {
+            let (mut round, mut size) = (Vec::<Piece>::new(), 0);
+            while size < ROUND_BYTES
+                && let Some(piece) = pieces.next()
+            {
+                size += piece.0.size;
+                round.push(piece);
+            }
+            let (_share, names) =
+                (backend.health().budget.take(size), Vec::from_iter(round.iter().map(|p| p.0)));
+            backend.write(round)?;
+            locked(&self.present).extend(names);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,103 @@
+//! An input root: files put in place by their paths, then hashed folder by folder.
+
+use std::collections::BTreeMap;
+use std::path::{Component, Path};
+
+use crate::api;
+use crate::blob::{Blob, Piece, piece_of};
+
+/// Names sort by their bytes, as the API requires.
+#[derive(Default)]
+pub(super) struct Tree(BTreeMap<String, Node>);
+
+enum Node {
+    File(Blob, bool),
+    Link(String),
+    Folder(Tree),
+}
+
+impl Tree {
+    /// Makes `path` a folder, with each that it passes through, and gives the names that lead to it
+    /// without `..`. `None` if it leaves the root or meets a file.
+    pub(super) fn add_folder<'a>(&mut self, path: &'a Path) -> Option<Vec<&'a str>> {
+        let mut place = Vec::new();
+        for part in path.components() {
+            match part {
+                Component::Normal(name) => place.push(name.to_str()?),
+                Component::ParentDir => _ = self.folder(&place).and(place.pop())?,
+                Component::CurDir => {}
+                Component::RootDir | Component::Prefix(_) => return None,
+            }
+        }
+        self.folder(&place).map(|_| place)
+    }
+
+    fn folder(&mut self, place: &[&str]) -> Option<&mut Self> {
+        place.iter().try_fold(self, |tree, name| {
+            match tree.0.entry((*name).into()).or_insert_with(|| Node::Folder(Self::default())) {
+                Node::Folder(inner) => Some(inner),
+                _ => None,
+            }
+        })
+    }
+
+    fn slot(&mut self, path: &Path, node: Node) -> Option<&Node> {
+        let place = self.add_folder(path.parent()?)?;
+        Some(self.folder(&place)?.0.entry(path.file_name()?.to_str()?.into()).or_insert(node))
+    }
+
+    /// `None` if something else has that place, as when `link/../x` and `x` are two files.
+    pub(super) fn add_file(&mut self, path: &Path, blob: Blob, executable: bool) -> Option<()> {
+        matches!(self.slot(path, Node::File(blob, executable))?, Node::File(there, _) if *there == blob)
+            .then_some(())
+    }
+
+    pub(super) fn add_link(&mut self, path: &Path, target: String) -> Option<()> {
+        matches!(self.slot(path, Node::Link(target))?, Node::Link(_)).then_some(())
+    }
+
+    /// The root's digest. Each `Directory` is added to `pieces`.
+    pub(super) fn finish(self, pieces: &mut Vec<Piece>) -> Blob {
+        let mut folder = api::Directory::default();
+        for (name, node) in self.0 {
+            match node {
+                Node::File(blob, is_executable) => folder.files.push(api::FileNode {
+                    name,
+                    digest: Some(blob.to_wire()),
+                    is_executable,
+                    node_properties: None,
+                }),
+                Node::Link(target) => {
+                    folder.symlinks.push(api::SymlinkNode { name, target, node_properties: None })
+                }
+                Node::Folder(tree) => folder
+                    .directories
+                    .push(api::DirectoryNode { name, digest: Some(tree.finish(pieces).to_wire()) }),
+            }
+        }
+        let (blob, bytes) = piece_of(&folder);
+        pieces.push((blob, bytes));
+        blob
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use prost::Message;
+
+    use super::*;
+
+    #[test]
+    fn names_are_sorted_and_a_folder_that_is_passed_through_exists() {
+        let (mut tree, mut pieces) = (Tree::default(), Vec::new());
+        for path in ["b", "through/../a", "B"] {
+            tree.add_file(path.as_ref(), Blob::of(b"x"), false).unwrap();
+        }
+        assert!(tree.add_file("a".as_ref(), Blob::of(b"y"), false).is_none());
+        assert!(tree.add_file("../a".as_ref(), Blob::of(b"x"), false).is_none());
+        tree.finish(&mut pieces);
+        let root = api::Directory::decode(&pieces.pop().unwrap().1[..]).unwrap();
+        assert_eq!(root.files.iter().map(|file| &file.name).collect::<Vec<_>>(), ["B", "a", "b"]);
+        assert_eq!(root.directories[0].name, "through");
+    }
+}

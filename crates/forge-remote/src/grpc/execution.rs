@@ -1,0 +1,160 @@
+//! Starts an action, and follows its operation to the end.
+
+use std::sync::Mutex;
+use std::time::{Duration, Instant};
+
+use bazel_remote_apis::google::longrunning::{Operation, operation};
+use prost::Message;
+use tonic::{Code, Status, Streaming};
+
+use super::link::{Link, fault, inner_status};
+use super::{Grpc, MAX_ANSWER_BYTES};
+use crate::api::execution_client::ExecutionClient;
+use crate::api::{self, execution_stage};
+use crate::blob::Blob;
+use crate::health::{Fault, Result};
+use crate::locked;
+
+/// How often a waiting thread looks whether the build is over.
+const POLL: Duration = Duration::from_millis(200);
+/// In timeouts: how long an action waits for a worker while no other action ends.
+const QUEUE_PATIENCE: u32 = 3;
+
+pub(crate) enum Ending {
+    Ran(Box<api::ActionResult>),
+    /// The server may lack an input. With what it said.
+    Unprepared(String),
+    /// The command ran out of time.
+    Overran,
+}
+
+/// What is known of one operation, across broken streams.
+struct Progress<'a> {
+    name: String,
+    is_executing: bool,
+    began: Instant,
+    deadline: Instant,
+    last_ending: &'a Mutex<Option<Instant>>,
+}
+
+impl Grpc {
+    pub(crate) fn check_executes(&self) -> Result<()> {
+        let refusal = || Fault::Lasting("does not execute actions".into());
+        self.abilities()?.executes.then_some(()).ok_or_else(refusal)
+    }
+
+    /// `last_ending` is when any action last ended, which tells a long queue from one that nobody serves.
+    pub(crate) fn execute(
+        &self,
+        action: Blob,
+        limit: Duration,
+        last_ending: &Mutex<Option<Instant>>,
+    ) -> Result<Ending> {
+        let (link, began) = (self.link()?, Instant::now());
+        let deadline = began + limit + self.health.timeout * QUEUE_PATIENCE;
+        let mut progress =
+            Progress { name: String::new(), is_executing: false, began, deadline, last_ending };
+        let ending = self.health.attempt(|_| {
+            loop {
+                let since = Instant::now();
+                match self.follow(link, action, &mut progress)? {
+                    Ok(ending) => return Ok(ending),
+                    Err(status) if status.code() == Code::FailedPrecondition => {
+                        return Ok(Ending::Unprepared(status.message().into()));
+                    }
+                    Err(status) if status.code() == Code::NotFound && !progress.name.is_empty() => {
+                        progress.name.clear();
+                        return Err(Fault::Passing("forgot an action that it had started".into()));
+                    }
+                    // Proxies cut streams that are silent for long, which is no fault of the server's.
+                    Err(_) if !progress.name.is_empty() && since.elapsed() > self.health.timeout => {}
+                    Err(status) => return Err(fault(&status)),
+                }
+            }
+        })?;
+        *locked(last_ending) = Some(Instant::now());
+        Ok(ending)
+    }
+
+    /// Reads one stream: that of `Execute`, or of `WaitExecution` once the operation has a name.
+    fn follow(
+        &self,
+        link: &Link,
+        action: Blob,
+        progress: &mut Progress<'_>,
+    ) -> Result<tonic::Result<Ending>> {
+        let mut client = ExecutionClient::new(link.channel()).max_decoding_message_size(MAX_ANSWER_BYTES);
+        let (name, left) =
+            (progress.name.clone(), progress.deadline.saturating_duration_since(Instant::now()));
+        let request = api::ExecuteRequest {
+            instance_name: self.instance.clone(),
+            action_digest: Some(action.to_wire()),
+            skip_cache_lookup: true,
+            ..Default::default()
+        };
+        let opened = self.patiently(link, progress, async {
+            match name.is_empty() {
+                true => client.execute(link.request(request, left)).await,
+                false => client.wait_execution(link.request(api::WaitExecutionRequest { name }, left)).await,
+            }
+        })?;
+        let mut stream: Streaming<Operation> = match opened {
+            Ok(response) => response.into_inner(),
+            Err(status) => return Ok(Err(status)),
+        };
+        loop {
+            let operation = match self.patiently(link, progress, stream.message())? {
+                Ok(Some(operation)) => operation,
+                Ok(None) => return Ok(Err(Status::unavailable("the stream ended before the action did"))),
+                Err(status) => return Ok(Err(status)),
+            };
+            if operation.done {
+                progress.name.clear();
+                return Ok(ending(operation));
+            }
+            let metadata =
+                operation.metadata.map(|any| api::ExecuteOperationMetadata::decode(&any.value[..]));
+            let stage = metadata.and_then(|metadata| metadata.ok()).map(|metadata| metadata.stage());
+            progress.is_executing = stage == Some(execution_stage::Value::Executing);
+            progress.name = operation.name;
+        }
+    }
+
+    /// Waits for `work` while the server shows signs of life. A silent stream is no sign of death.
+    fn patiently<T>(&self, link: &Link, progress: &Progress<'_>, work: impl Future<Output = T>) -> Result<T> {
+        let (mut work, mut heard) = (std::pin::pin!(work), Instant::now());
+        loop {
+            let served = locked(progress.last_ending).map_or(progress.began, |at| at.max(progress.began));
+            if self.health.is_closed() {
+                return Err(Fault::Closed);
+            } else if Instant::now() > progress.deadline {
+                return Err(Fault::late());
+            } else if !progress.is_executing && served.elapsed() > self.health.timeout * QUEUE_PATIENCE {
+                return Err(Fault::Lasting("has no worker that takes the compiles".into()));
+            } else if let Some(answer) = link.within(POLL, &mut work) {
+                return Ok(answer);
+            } else if heard.elapsed() > self.health.timeout {
+                self.capabilities()?;
+                heard = Instant::now();
+            }
+        }
+    }
+}
+
+fn ending(operation: Operation) -> tonic::Result<Ending> {
+    let response = match operation.result {
+        Some(operation::Result::Response(any)) => api::ExecuteResponse::decode(&any.value[..]).ok(),
+        Some(operation::Result::Error(status)) => return Err(inner_status(Some(status))),
+        None => None,
+    };
+    let response = response.ok_or_else(|| Status::internal("an operation ended without a response"))?;
+    let status = inner_status(response.status);
+    match (status.code(), response.result) {
+        (Code::Ok, Some(result)) => Ok(Ending::Ran(result.into())),
+        (Code::Ok, None) => Err(Status::internal("an action ended without a result")),
+        (Code::DeadlineExceeded, _) => Ok(Ending::Overran),
+        // buildbox says INTERNAL where an input is missing.
+        (Code::FailedPrecondition | Code::Internal, _) => Ok(Ending::Unprepared(status.message().into())),
+        _ => Err(status),
+    }
+}

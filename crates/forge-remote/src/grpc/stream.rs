@@ -1,0 +1,74 @@
+//! Blobs that are too large for a batch go through the ByteStream service.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use bazel_remote_apis::google::bytestream::byte_stream_client::ByteStreamClient;
+use bazel_remote_apis::google::bytestream::{ReadRequest, WriteRequest};
+use tonic::Code;
+
+use super::link::uuid;
+use super::{Grpc, MAX_ANSWER_BYTES};
+use crate::blob::{Blob, Piece};
+use crate::health::{Fault, Result};
+
+const CHUNK_BYTES: u64 = 256 << 10;
+
+impl Grpc {
+    fn resource(&self, middle: &str, blob: Blob) -> String {
+        let slash = if self.instance.is_empty() { "" } else { "/" };
+        format!("{}{slash}{middle}blobs/{blob}/{}", self.instance, blob.size)
+    }
+
+    /// A retry goes on where the last try broke off.
+    pub(super) fn read_stream(&self, blob: Blob) -> Result<Option<Vec<u8>>> {
+        let (link, mut bytes) = (self.link()?, Vec::new());
+        let is_found = self.health.attempt(|patience| {
+            let mut client =
+                ByteStreamClient::new(link.channel()).max_decoding_message_size(MAX_ANSWER_BYTES);
+            let request = ReadRequest {
+                resource_name: self.resource("", blob),
+                read_offset: bytes.len() as i64,
+                read_limit: 0,
+            };
+            let read = async {
+                let mut chunks = client.read(link.request(request, patience)).await?.into_inner();
+                while (bytes.len() as u64) < blob.size
+                    && let Some(chunk) = chunks.message().await?
+                {
+                    bytes.extend(chunk.data);
+                }
+                Ok::<_, tonic::Status>(true)
+            };
+            link.wait(patience, async {
+                read.await
+                    .or_else(|status| if status.code() == Code::NotFound { Ok(false) } else { Err(status) })
+            })
+        })?;
+        Ok(is_found.then_some(bytes))
+    }
+
+    /// A retry is a new upload, under a new name.
+    pub(super) fn write_stream(&self, (blob, bytes): Piece) -> Result<()> {
+        let (link, bytes) = (self.link()?, Arc::new(bytes));
+        let step = CHUNK_BYTES.min(self.abilities()?.batch_bytes) as usize;
+        self.health.attempt(|patience| {
+            let (bytes, name) = (bytes.clone(), self.resource(&format!("uploads/{}/", uuid()), blob));
+            let chunks = (0..bytes.len().max(1)).step_by(step).map(move |start| WriteRequest {
+                resource_name: if start == 0 { name.clone() } else { String::new() },
+                write_offset: start as i64,
+                finish_write: start + step >= bytes.len(),
+                data: bytes[start..bytes.len().min(start + step)].to_vec(),
+            });
+            let (mut client, request) =
+                (ByteStreamClient::new(link.channel()), link.request(tokio_stream::iter(chunks), patience));
+            // A server that has the blob already may answer early, with its whole size.
+            match link.wait(patience, client.write(request))?.get_ref().committed_size {
+                size if size == blob.size as i64 => Ok(()),
+                _ => Err(Fault::Passing("took only part of an upload".into())),
+            }
+        })?;
+        self.health.sent.fetch_add(blob.size, Relaxed);
+        Ok(())
+    }
+}

@@ -1,0 +1,125 @@
+//! How one server is doing in one build: what to retry, how long to wait, and the one warning.
+
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::time::Duration;
+
+use forge_base::Problem;
+
+use crate::address::Address;
+use crate::budget::Budget;
+use crate::locked;
+
+const TRIES: u32 = 4;
+/// Doubled before each further try.
+const FIRST_PAUSE: Duration = Duration::from_millis(50);
+/// The slowest link that is waited for.
+const BYTES_PER_SECOND: u64 = 1 << 20;
+
+pub(crate) type Result<T> = std::result::Result<T, Fault>;
+
+/// Each text follows the server's name in a sentence.
+#[derive(Clone, Debug)]
+pub(crate) enum Fault {
+    /// Another try may succeed.
+    Passing(String),
+    /// The server is of no more use.
+    Lasting(String),
+    /// Something that it holds is wrong or gone. The rest may be sound.
+    Damage(String),
+    /// The build is over, or has given up on the server already.
+    Closed,
+}
+
+impl Fault {
+    pub(crate) fn late() -> Self {
+        Self::Lasting("did not answer in time".into())
+    }
+
+    pub(crate) fn wrong_bytes() -> Self {
+        Self::Damage("returned damaged data".into())
+    }
+
+    pub(crate) fn evicted() -> Self {
+        Self::Damage("no longer has a file that one of its results needs".into())
+    }
+}
+
+pub(crate) struct Health {
+    pub timeout: Duration,
+    pub budget: Budget,
+    pub requests: AtomicU64,
+    pub sent: AtomicU64,
+    pub received: AtomicU64,
+    name: String,
+    secrets: Vec<String>,
+    is_closed: AtomicBool,
+    has_warned: AtomicBool,
+    warning: Mutex<Option<Problem>>,
+}
+
+impl Health {
+    pub(crate) fn new(address: &Address, timeout: Duration) -> Self {
+        let (budget, requests, sent, received, is_closed, has_warned, warning) = Default::default();
+        let (name, secrets) = (address.name(), address.secrets());
+        Self { timeout, budget, requests, sent, received, name, secrets, is_closed, has_warned, warning }
+    }
+
+    pub(crate) fn close(&self) {
+        self.is_closed.store(true, Relaxed);
+    }
+
+    pub(crate) fn is_closed(&self) -> bool {
+        self.is_closed.load(Relaxed)
+    }
+
+    /// How long a request may take, given what it shares the link with.
+    pub(crate) fn allowance(&self) -> Duration {
+        self.timeout + Duration::from_millis(self.budget.in_transit() * 1000 / BYTES_PER_SECOND)
+    }
+
+    /// Makes a request, and again after a passing fault. It is told how long it may take.
+    pub(crate) fn attempt<T>(&self, mut request: impl FnMut(Duration) -> Result<T>) -> Result<T> {
+        let mut tries = 0;
+        loop {
+            if self.is_closed() {
+                return Err(Fault::Closed);
+            }
+            self.requests.fetch_add(1, Relaxed);
+            tries += 1;
+            match request(self.allowance()) {
+                Err(Fault::Passing(why)) if tries == TRIES => return Err(Fault::Lasting(why)),
+                Err(Fault::Passing(_)) => {
+                    std::thread::sleep((FIRST_PAUSE * (1 << (tries - 1))).mul_f64(0.5 + fastrand::f64()));
+                }
+                result => return result,
+            }
+        }
+    }
+
+    /// Warns of a fault, and stops using the server unless it is only damage.
+    pub(crate) fn report(&self, fault: &Fault) {
+        match fault {
+            Fault::Closed => {}
+            Fault::Damage(what) => self.warn(what, "what it cannot give is built here"),
+            Fault::Passing(what) | Fault::Lasting(what) => {
+                self.warn(what, "the build goes on without it");
+                self.close();
+            }
+        }
+    }
+
+    /// Only the first warning is kept.
+    pub(crate) fn warn(&self, what: &str, consequence: &str) {
+        let mut warning = locked(&self.warning);
+        if !self.is_closed() && !self.has_warned.swap(true, Relaxed) {
+            let what = self.secrets.iter().fold(what.to_owned(), |text, secret| text.replace(secret, "***"));
+            let what: String = what.chars().map(|c| if c.is_control() { ' ' } else { c }).take(300).collect();
+            *warning = Some(Problem::new(format!("the remote {} {what}; {consequence}", self.name)));
+        }
+    }
+
+    pub(crate) fn take_warning(&self) -> Option<Problem> {
+        locked(&self.warning).take()
+    }
+}

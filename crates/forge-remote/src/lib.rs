@@ -1,0 +1,28 @@
+//! The remote cache and remote execution, behind the scheduler's traits. It knows no manifest.
+//!
+//! It is a client of servers that teams already run. Every call blocks; the async code that gRPC
+//! needs stays in `grpc`. No thread, file or connection is opened before a service is used.
+
+mod address;
+mod backend;
+mod batch;
+mod blob;
+mod budget;
+mod cache;
+mod exec;
+mod grpc;
+mod health;
+mod services;
+mod settings;
+mod tls;
+
+pub use services::Servers;
+pub use settings::Settings;
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use bazel_remote_apis::build::bazel::remote::execution::v2 as api;
+
+fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

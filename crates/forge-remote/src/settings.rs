@@ -1,0 +1,23 @@
+//! What the user says about the servers. It has no `Debug`, because it holds secrets.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::time::Duration;
+
+pub struct Settings {
+    /// A URL or an absolute folder.
+    pub cache: Option<String>,
+    pub exec: Option<String>,
+    /// Nothing is stored in the cache.
+    pub read_only: bool,
+    /// Compiles in flight on workers.
+    pub jobs: usize,
+    pub instance: Option<String>,
+    pub platform: BTreeMap<String, String>,
+    pub token: Option<String>,
+    pub headers: Vec<(String, String)>,
+    /// A PEM file of certificate authorities to trust beside the system's.
+    pub ca: Option<PathBuf>,
+    /// How long a small request may take. Every other bound is a multiple of it.
+    pub timeout: Duration,
+}

@@ -1,0 +1,232 @@
+//! Has a worker run a compile, and takes its result only if a local run would have given the same.
+//!
+//! What is sent is a guess: all that the sources could include. What came back is then concluded
+//! like a local run, and each file that it turns out to depend on must be one that the worker had.
+
+use std::ffi::OsStr;
+use std::io::Write;
+use std::path::Component;
+use std::time::Instant;
+
+use foldhash::{HashMap, HashSet};
+use forge_base::{Absences, ActionKind, Command, Evidence, FilePath, OutputKind};
+use forge_cache::{Moment, Value, View};
+
+use super::outputs::{self, make_folder_of};
+use super::{Executed, Job, Report};
+use crate::os::process::Exit;
+use crate::remote::{RemoteExecutor, Returned, Task, TaskFile};
+use crate::stored::Details;
+
+/// gcc includes it unasked.
+const IMPLIED_HEADER: &str = "stdc-predef.h";
+
+/// A compile that a worker has run.
+pub(crate) struct Delegated {
+    start: Moment,
+    began: Instant,
+    task: Task,
+    returned: Returned,
+}
+
+fn places(absences: &Absences) -> impl Iterator<Item = FilePath> {
+    absences.by_folder().flat_map(|(folder, names)| names.map(|name| folder.join(name)))
+}
+
+/// Whether the worker could have a file at `path` that was not sent under that name.
+fn is_beyond_inputs(path: &FilePath) -> bool {
+    path.is_absolute() || path.components().any(|part| part == Component::ParentDir)
+}
+
+/// A precompiled header holds the paths and times of the files that it was made from.
+fn is_precompiled(path: &FilePath) -> bool {
+    path.extension().is_some_and(|extension| ["gch", "pch", "pcm", "gcm"].iter().any(|e| extension == *e))
+}
+
+/// The outputs, then the depfiles.
+fn results<'a>(job: &'a Job, command: &'a Command) -> impl Iterator<Item = &'a FilePath> {
+    let outputs = job.node.action.outputs.iter().map(|output| &output.path);
+    outputs.chain(command.depfiles.iter().map(|depfile| &depfile.path))
+}
+
+impl Job {
+    /// Whether it is of a kind that a worker can run. It looks at no file.
+    pub(crate) fn can_travel(&self) -> bool {
+        let action = &self.node.action;
+        let is_file = |kind| matches!(kind, OutputKind::File | OutputKind::Optional);
+        action.kind == ActionKind::Compile
+            && self.is_repeatable()
+            && action.outputs.iter().all(|output| is_file(output.kind) && !is_precompiled(&output.path))
+            && action.command().is_some_and(|command| {
+                command.recipe.includes.is_some()
+                    && command.recipe.cwd.as_bytes() == b"."
+                    && command.stdout.is_none()
+                    && !command.verdict
+            })
+    }
+
+    /// Has the worker run it, and writes nothing here.
+    pub(crate) fn delegate(&self, executor: &dyn RemoteExecutor) -> Option<Delegated> {
+        let (start, began) = (self.files().moment(), Instant::now());
+        let task = self.task(self.node.action.command()?)?;
+        let returned = executor.execute(&task)?;
+        Some(Delegated { start, began, task, returned })
+    }
+
+    fn task(&self, command: &Command) -> Option<Task> {
+        let mut task = self.spell(command)?;
+        let (recipe, files) = (&command.recipe, self.files());
+        let guess = self.discover(command, false);
+        if guess.uncacheable.is_some() || guess.untracked.is_some() {
+            return None;
+        }
+        let Evidence { read, present, absent, .. } = guess.evidence;
+        let mut paths: Vec<FilePath> = read.into_iter().chain(present).collect();
+        paths.extend(self.node.action.inputs.iter().map(|input| &input.path).chain(&recipe.files).cloned());
+        paths.extend(places(&absent).filter(is_beyond_inputs));
+        let search = recipe.includes.as_ref()?;
+        let searched = || search.quoted.iter().chain(&search.angled);
+        paths.extend(searched().map(|folder| folder.join(IMPLIED_HEADER)));
+        // Only an earlier run knows what an include of a macro led to.
+        if let Some(record) = &self.previous {
+            let read = record.found.iter().filter(|&&id| files.view(id) == View::Content);
+            paths.extend(read.map(|&id| files.path(id)));
+            if let Some(Details { present, absent, .. }) = self.context.state.details(self.node.id) {
+                paths.extend(present.into_iter().chain(places(&absent).filter(is_beyond_inputs)));
+            }
+        }
+        paths.sort_unstable();
+        paths.dedup();
+
+        let here = FilePath::default();
+        for path in paths {
+            if !files.find(&here, &path).0 {
+                // A flag may name a folder, whose content cannot be listed for a worker.
+                (!recipe.files.contains(&path) || !path.exists()).then_some(())?;
+                task.vacant.extend(is_beyond_inputs(&path).then_some(path));
+            } else if is_precompiled(&path) || path.starts_with(&self.context.root) {
+                return None;
+            } else {
+                let list = if path.is_absolute() { &mut task.system } else { &mut task.inputs };
+                list.push(self.task_file(&path)?);
+            }
+        }
+        let is_launcher = |path: &&FilePath| recipe.launcher.iter().any(|word| word == path.as_os_str());
+        for path in std::iter::once(&recipe.program).chain(recipe.tools.iter().filter(|p| !is_launcher(p))) {
+            let list = if path.is_absolute() { &mut task.tools } else { &mut task.inputs };
+            list.push(self.task_file(path)?);
+        }
+        let is_there = |path: &&FilePath| files.value(files.id(path, View::Kind)) == Value::Folder;
+        task.folders.extend(searched().filter(|path| path.is_relative()).filter(is_there).cloned());
+        self.has_one_name_each(&task.inputs).then_some(task)
+    }
+
+    /// The command line and outputs, unless they mean something else on another machine.
+    fn spell(&self, command: &Command) -> Option<Task> {
+        let text = |word: &OsStr| word.to_str().map(str::to_owned);
+        let mut task = Task::default();
+        // With a build folder outside the project, the worker writes under other names.
+        let mut renamed = HashMap::default();
+        for (number, path) in results(self, command).enumerate() {
+            let mut name = path.clone();
+            if path.is_absolute() {
+                command.unkeyed.iter().any(|word| word == path.as_os_str()).then_some(())?;
+                name = FilePath::new(format!(".forge-output-{number}"));
+                renamed.insert(path.as_os_str(), name.clone());
+            }
+            task.outputs.push(name);
+        }
+        for word in command.argv() {
+            task.words.push(text(renamed.get(word).map_or(word, |name| name.as_os_str()))?);
+        }
+        if command.recipe.program.is_relative() {
+            task.words[0].insert_str(0, "./");
+        }
+        for (name, value) in &command.recipe.env {
+            if let Some(value) = value {
+                task.env.push((name.clone(), text(value)?));
+            }
+        }
+        (!task.words.iter().any(|word| word.ends_with("=native"))).then_some(task)
+    }
+
+    fn task_file(&self, path: &FilePath) -> Option<TaskFile> {
+        match self.files().value(self.files().id(path, View::Content)) {
+            Value::Data { digest, executable } => Some(TaskFile { path: path.clone(), digest, executable }),
+            _ => None,
+        }
+    }
+
+    /// Links are sent as copies, and `#pragma once` can tell a copy from a second name.
+    fn has_one_name_each(&self, inputs: &[TaskFile]) -> bool {
+        let (files, mut places) = (self.files(), HashMap::default());
+        inputs.iter().all(|input| {
+            let mut place = Vec::new();
+            for part in input.path.components() {
+                match (part, place.last()) {
+                    (Component::ParentDir, Some(Component::Normal(_))) => _ = place.pop(),
+                    _ => place.push(part),
+                }
+            }
+            let identity = files.identity(files.id(&input.path, View::Content));
+            *places.entry(identity).or_insert_with(|| place.clone()) == place
+        })
+    }
+
+    /// Puts a worker's result in place and keeps it, if it can be trusted.
+    pub(crate) fn take_delegated(&self, executor: &dyn RemoteExecutor, run: Delegated) -> Option<Report> {
+        let Delegated { start, began, task, returned } = run;
+        let Returned { outputs, log, unlike } = returned;
+        let report = self.place(outputs).and_then(|()| {
+            let peak_kb = self.previous.as_ref().map_or(0, |record| record.peak_kb);
+            let result = Ok(Some(Exit { status: Default::default(), log, stopped: false, peak_kb }));
+            let report =
+                self.conclude(Executed { start, began, duration: began.elapsed(), slot: None, result });
+            let entry = report.record.entry.and(report.entry.clone());
+            let doubt = match &entry {
+                Some(entry) => self.doubt(&task, &unlike, &entry.evidence),
+                // It read a file that is not here, most likely in a place that was to be vacant.
+                None => task.vacant.iter().find(|path| unlike.contains(*path)).cloned(),
+            };
+            doubt.iter().filter(|path| unlike.contains(*path)).for_each(|path| executor.refuse(path));
+            let entry = entry.filter(|_| doubt.is_none())?;
+            self.context.keep(&self.node, &entry);
+            Some(report)
+        });
+        if report.is_none() {
+            self.discard_outputs();
+        }
+        report
+    }
+
+    fn place(&self, contents: Vec<Option<Vec<u8>>>) -> Option<()> {
+        outputs::clear(&self.node.action).ok()?;
+        for (path, bytes) in results(self, self.node.action.command()?).zip(contents) {
+            outputs::remove(path, false).ok()?;
+            if let Some(bytes) = bytes {
+                make_folder_of(path).ok()?;
+                forge_cache::create_new(path, false).ok()?.write_all(&bytes).ok()?;
+            }
+        }
+        Some(())
+    }
+
+    /// A path that the result depends on, and that the worker is not shown to have seen as it is here.
+    fn doubt(&self, task: &Task, unlike: &HashSet<FilePath>, evidence: &Evidence) -> Option<FilePath> {
+        let had = task.inputs.iter().chain(&task.system).chain(&task.tools);
+        let had: HashMap<&FilePath, _> = had.map(|file| (&file.path, file.digest)).collect();
+        let is_same = |path: &FilePath| {
+            let now = self.task_file(path).map(|file| file.digest);
+            !unlike.contains(path) && now == had.get(path).copied()
+        };
+        let recipe = &self.node.action.command()?.recipe;
+        let declared = self.node.action.inputs.iter().map(|input| &input.path).chain(&recipe.files);
+        let tools =
+            std::iter::once(&recipe.program).chain(&recipe.tools).filter(|path| had.contains_key(path));
+        let mut needed = evidence.read.iter().chain(&evidence.present).chain(declared).chain(tools);
+        let vacant: HashSet<&FilePath> = task.vacant.iter().collect();
+        let is_unsure = |path: &FilePath| !vacant.contains(path) || unlike.contains(path);
+        let differing = needed.find(|path| !is_same(path)).cloned();
+        differing.or_else(|| places(&evidence.absent).filter(is_beyond_inputs).find(is_unsure))
+    }
+}

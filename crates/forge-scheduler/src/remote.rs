@@ -1,0 +1,90 @@
+//! What the scheduler asks of other machines. It knows no protocol.
+//!
+//! Every call may block, comes from a thread that does nothing else, and has a bounded wait. None
+//! fails: after a fault the answer is "nothing", and the work is done here.
+
+use std::sync::Arc;
+
+use foldhash::{HashMap, HashSet};
+use forge_base::{FilePath, Problem};
+use forge_cache::{Digest, Entry};
+
+/// The servers that the user has named.
+pub trait Remote: Send + Sync {
+    /// The services for one build. Nothing may start before one of them is used.
+    fn services(&self) -> Arc<dyn Services>;
+}
+
+pub trait Services: Send + Sync {
+    fn cache(&self) -> Option<&dyn RemoteCache>;
+    fn executor(&self) -> Option<&dyn RemoteExecutor>;
+    /// The warnings since the last call.
+    fn take_warnings(&self) -> Vec<Problem>;
+    /// Waits for the uploads, for a bounded time or until `stop` says so, and ends all other work.
+    fn finish(&self, stop: &dyn Fn() -> bool) -> Traffic;
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize)]
+pub struct Traffic {
+    pub requests: u64,
+    /// Bytes of files.
+    pub sent: u64,
+    pub received: u64,
+}
+
+pub trait RemoteCache: Send + Sync {
+    /// The newest entry of `key` that `applies` accepts, with its files.
+    fn find(&self, key: Digest, applies: &dyn Fn(&Entry) -> bool) -> Option<Hit>;
+    /// Has `entry` stored in the background, unless it is there. `paths` has each of its files.
+    fn offer(&self, entry: Entry, paths: HashMap<Digest, FilePath>);
+}
+
+pub struct Hit {
+    pub entry: Entry,
+    /// The content of each of its files, verified.
+    pub files: HashMap<Digest, Vec<u8>>,
+}
+
+pub trait RemoteExecutor: Send + Sync {
+    /// How many tasks may be in flight. It drops to zero once the service is given up.
+    fn jobs(&self) -> usize;
+    /// Runs `task`, and gives what it made if it succeeded with the same tools as are here.
+    fn execute(&self, task: &Task) -> Option<Returned>;
+    /// Says that a result was refused, because the worker's `path` is not as it is here.
+    fn refuse(&self, path: &FilePath);
+}
+
+/// A file as it is here.
+#[derive(Clone, Debug)]
+pub struct TaskFile {
+    pub path: FilePath,
+    pub digest: Digest,
+    pub executable: bool,
+}
+
+/// A command for a worker. Relative paths start at its working folder, and may climb out of it.
+#[derive(Debug, Default)]
+pub struct Task {
+    /// The program, then its arguments.
+    pub words: Vec<String>,
+    pub env: Vec<(String, String)>,
+    /// Files to send, by relative paths.
+    pub inputs: Vec<TaskFile>,
+    /// Relative folders that must exist, even if empty.
+    pub folders: Vec<FilePath>,
+    /// Programs and libraries that the worker must have as they are here, by absolute paths.
+    pub tools: Vec<TaskFile>,
+    /// Other files that the worker has itself, and that the command may read.
+    pub system: Vec<TaskFile>,
+    /// Places that hold no file here.
+    pub vacant: Vec<FilePath>,
+    pub outputs: Vec<FilePath>,
+}
+
+pub struct Returned {
+    /// The content of each of the task's outputs that was made, in the task's order.
+    pub outputs: Vec<Option<Vec<u8>>>,
+    pub log: Vec<u8>,
+    /// Those of the task's `system` and `vacant` that are otherwise on the worker.
+    pub unlike: HashSet<FilePath>,
+}
