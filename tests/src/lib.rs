@@ -5,7 +5,9 @@
 
 mod background;
 mod project;
+mod proxy;
 mod run;
+mod servers;
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -13,7 +15,9 @@ use std::sync::OnceLock;
 
 pub use background::{Background, eventually, is_alive};
 pub use project::Project;
+pub use proxy::{Network, Proxy};
 pub use run::Run;
+pub use servers::{Server, free_port};
 
 pub fn repository() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap()
