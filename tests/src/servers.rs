@@ -95,7 +95,9 @@ impl Server {
     /// `listen` follows the address in that directive, and `location` is the body of `location /`.
     /// With `ssl` it has a certificate for 127.0.0.1, signed by `ca.pem` in its folder.
     pub fn nginx(listen: &str, location: &str) -> Option<Self> {
-        has_tools(&["nginx", "openssl"]).then_some(())?;
+        // Debian keeps it off an ordinary user's PATH.
+        let program = if Path::new("/usr/sbin/nginx").exists() { "/usr/sbin/nginx" } else { "nginx" };
+        has_tools(&[program, "openssl"]).then_some(())?;
         Some(Self::start(|home, port| {
             let tls = if listen.contains("ssl") { certify(home) } else { "" };
             let folders = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"]
@@ -107,7 +109,7 @@ impl Server {
                 folders.join(" ")
             );
             fs::write(home.join("nginx.conf"), configuration).unwrap();
-            let mut nginx = Command::new("nginx");
+            let mut nginx = Command::new(program);
             nginx.args(["-e", "stderr", "-c", "nginx.conf", "-p"]).arg(home);
             nginx
         }))

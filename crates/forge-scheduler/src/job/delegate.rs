@@ -5,7 +5,7 @@
 
 use std::ffi::OsStr;
 use std::io::Write;
-use std::path::Component;
+use std::path::{Component, PathBuf};
 use std::time::Instant;
 
 use foldhash::{HashMap, HashSet};
@@ -36,6 +36,18 @@ fn places(absences: &Absences) -> impl Iterator<Item = FilePath> {
 /// Whether the worker could have a file at `path` that was not sent under that name.
 fn is_beyond_inputs(path: &FilePath) -> bool {
     path.is_absolute() || path.components().any(|part| part == Component::ParentDir)
+}
+
+/// Where an input is on a worker, which has a folder in place of each link.
+fn place_of(path: &FilePath) -> FilePath {
+    let mut place = Vec::new();
+    for part in path.components() {
+        match (part, place.last()) {
+            (Component::ParentDir, Some(Component::Normal(_))) => _ = place.pop(),
+            _ => place.push(part),
+        }
+    }
+    FilePath::new(PathBuf::from_iter(place))
 }
 
 /// A precompiled header holds the paths and times of the files that it was made from.
@@ -161,13 +173,7 @@ impl Job {
     fn has_one_name_each(&self, inputs: &[TaskFile]) -> bool {
         let (files, mut places) = (self.files(), HashMap::default());
         inputs.iter().all(|input| {
-            let mut place = Vec::new();
-            for part in input.path.components() {
-                match (part, place.last()) {
-                    (Component::ParentDir, Some(Component::Normal(_))) => _ = place.pop(),
-                    _ => place.push(part),
-                }
-            }
+            let place = place_of(&input.path);
             let identity = files.identity(files.id(&input.path, View::Content));
             *places.entry(identity).or_insert_with(|| place.clone()) == place
         })
@@ -225,8 +231,12 @@ impl Job {
             std::iter::once(&recipe.program).chain(&recipe.tools).filter(|path| had.contains_key(path));
         let mut needed = evidence.read.iter().chain(&evidence.present).chain(declared).chain(tools);
         let vacant: HashSet<&FilePath> = task.vacant.iter().collect();
-        let is_unsure = |path: &FilePath| !vacant.contains(path) || unlike.contains(path);
+        let taken: HashSet<FilePath> = task.inputs.iter().map(|input| place_of(&input.path)).collect();
+        let is_unsure = |path: &FilePath| match is_beyond_inputs(path) {
+            true => !vacant.contains(path) || unlike.contains(path),
+            false => taken.contains(path),
+        };
         let differing = needed.find(|path| !is_same(path)).cloned();
-        differing.or_else(|| places(&evidence.absent).filter(is_beyond_inputs).find(is_unsure))
+        differing.or_else(|| places(&evidence.absent).find(is_unsure))
     }
 }

@@ -87,6 +87,15 @@ fn a_failure_and_the_time_of_day_are_not_stored() {
 }
 
 #[test]
+fn checks_travel_and_their_sources_are_no_actions() {
+    let project = sharing("../shared");
+    let check = "defines = ['HAVE=${check.stdio}']\n[checks]\nstdio = { header = 'stdio.h' }\n";
+    project.put("forge.toml", &(project.read("forge.toml") + check));
+    assert_eq!(project.expect(7).actions("ran").len(), EVERYTHING.len() + 1);
+    elsewhere(&project, "second").expect(7).ran(&[]).says("\"ran\":0");
+}
+
+#[test]
 fn twins_share_one_lookup() {
     let project = sharing("../shared");
     let again = "[bin.again]\nsources = ['*.c']\ninclude-dirs = ['first', 'lib']\n";

@@ -47,7 +47,9 @@ fn dependencies_are_exact_and_warnings_come_back() {
 #[test]
 fn local_cores_take_what_the_workers_cannot() {
     let Some(server) = Server::buildbox(&[]) else { return };
-    let run = delegating(FILES, &server).build("--no-cache --remote-jobs 1 -j2").ran(&EVERYTHING);
+    let run = delegating(FILES, &server)
+        .build("--no-cache --remote-jobs 1 -j2 --remote-platform OSFamily=linux")
+        .ran(&EVERYTHING);
     assert!(!delegated(&run).is_empty());
 }
 
@@ -94,6 +96,17 @@ fn a_header_that_was_not_sent_is_never_passed_over() {
     assert_eq!(delegated(&warned(project.expect(9), 0)), ["four.c", "main.c"]);
     project.edit("three.c", "return VALUE", "return VALUE + 1");
     assert_eq!(delegated(&project.expect(10)), ["three.c"]);
+}
+
+#[test]
+fn a_file_behind_a_link_does_not_turn_up_elsewhere() {
+    let Some(server) = Server::buildbox(&[]) else { return };
+    let project = delegating(&format!("{FILES}\n--- deep/real/unused.h\n--- deep/beside.h"), &server);
+    project.sh("ln -s deep/real linked");
+    let probe =
+        "#include \"linked/../beside.h\"\n#if __has_include(\"beside.h\")\n#define four five\n#endif\n";
+    project.put("four.c", &format!("{probe}{}", project.read("four.c")));
+    assert_eq!(delegated(&warned(project.expect(7), 0)), ["main.c", "three.c"]);
 }
 
 #[test]

@@ -152,3 +152,11 @@ fn killed_in_mid_build() {
         project.assert_as_clean();
     }
 }
+
+#[test]
+fn a_worker_that_never_finishes() {
+    let tools = Project::bare("--- stall\n#!/bin/sh\nexec sleep 20");
+    let mount = format!("{}/stall:{}", tools.root.display(), tools.sh("realpath \"$(command -v xargs)\""));
+    let Some(server) = Server::buildbox(&[mount]) else { return };
+    builds_here(&format!("--no-cache --remote-timeout 0.1 --remote-exec {}", server.url("grpc")), "here");
+}
