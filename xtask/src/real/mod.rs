@@ -2,6 +2,7 @@
 //! recompiles exactly the sources that include it.
 
 mod programs;
+mod remote;
 mod sources;
 
 use std::collections::BTreeSet;
@@ -23,6 +24,9 @@ pub(crate) struct Options {
     /// The C compiler, such as gcc or clang. Give it twice to use both in turn
     #[arg(long, default_value = "gcc")]
     cc: Vec<String>,
+    /// Compile on buildbox-casd, then restore in a second checkout
+    #[arg(long)]
+    remote: bool,
 }
 
 pub(crate) fn run(options: &Options) -> Result<()> {
@@ -32,7 +36,7 @@ pub(crate) fn run(options: &Options) -> Result<()> {
     for (&project, cc) in projects.iter().flat_map(|project| options.cc.iter().map(move |cc| (project, cc))) {
         let home = target("real").join(format!("{}-{}", project.name(), cc.replace('/', "_")));
         let checkout = Checkout { forge: &forge, cc, root: home.join("src"), home };
-        match checkout.check(project) {
+        match if options.remote { remote::check(&checkout, project) } else { checkout.check(project) } {
             Ok(report) => {
                 passed += 1;
                 println!("ok    {} with {cc}: {report}", project.name());
