@@ -56,6 +56,7 @@ impl Toolchain<'_> {
         let link = check.link.clone().or_else(|| (!for_linker.is_empty()).then(Link::default));
         let made = check.verdict.with_suffix(if link.is_some() { ".exe" } else { ".o" });
         let mut step = Step::new(ActionKind::Check, compiler.command(&check.source, &made), &check.verdict);
+        step.source = Some(check.source.clone());
         step.inputs.push(check.source.clone().into());
         step.may_write(compiler.side.outputs(&check.source, &made).chain([made.clone()]));
         let mut recipe = Recipe { launcher: Vec::new(), ..Recipe::clone(&step.command.recipe) };

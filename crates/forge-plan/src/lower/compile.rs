@@ -97,8 +97,9 @@ impl<'a> Lowering<'a> {
     }
 
     /// The target's sources by variant, in the order in which each first appears.
-    fn variants(&self, id: NodeId, usage: &Usage<'a>, has_modules: bool) -> Result<Vec<Alike<'a>>, Problem> {
+    fn variants(&self, id: NodeId, usage: &Usage<'a>, has_modules: bool) -> Result<Vec<Alike<'a>>, Stop> {
         let (node, selective) = (&self.graph[id], self.selective(id)?);
+        selective.iter().try_for_each(|(_, item)| self.wait_for_response_file(item))?;
         let names_source = |item: &&Item| item.value.contains(&Piece::Source);
         let all_name_source = usage.flags.iter().any(names_source);
         let (mut variants, mut places) = (Vec::new(), HashMap::<Variant, usize>::default());

@@ -2,7 +2,7 @@
 
 use std::ffi::OsString;
 
-use forge_base::{ActionKind, FilePath, OutputKind, Problem, Work};
+use forge_base::{ActionKind, FilePath, OutputKind, Work};
 use forge_graph::{Item, Kind, NodeId, Origin};
 use forge_manifest::Key;
 use forge_toolchain::{Library, Link, LinkKind, Os};
@@ -178,13 +178,14 @@ impl<'a> Lowering<'a> {
         id: NodeId,
         own: &[&Item],
         inherited: &[&Item],
-    ) -> Result<(), Problem> {
+    ) -> Result<(), Stop> {
         let (defaults, own): (Vec<&Item>, Vec<&Item>) =
             own.iter().partition(|item| item.origin == Origin::Defaults);
         let mut seen = foldhash::HashSet::default();
         for item in
             defaults.iter().chain(inherited).chain(&own).filter(|item| item.entry.key == Key::LinkFlags)
         {
+            self.wait_for_response_file(item)?;
             let flag = self.layout.render(&item.value, Seen::Root)?;
             if seen.insert((item.place().source.path.clone(), item.place().span.start, flag.clone())) {
                 line.link.flags.push(flag);

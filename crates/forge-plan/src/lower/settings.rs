@@ -4,7 +4,7 @@ use std::ffi::OsString;
 use std::rc::Rc;
 
 use forge_base::{ActionKind, FileKind, FilePath, OutputKind, Problem, Work};
-use forge_graph::{Graph, Item, Kind, NodeId, Origin};
+use forge_graph::{Graph, Item, Kind, NodeId, Origin, Piece};
 use forge_manifest::{Key, Wanted};
 use forge_toolchain::{Family, Identity, Language, Standard};
 
@@ -88,12 +88,21 @@ impl<'a> Lowering<'a> {
                     usage.include_dirs.push(folder);
                     usage.after.push(link);
                 }
-                key if FLAG_KEYS.contains(&key) => {}
+                key if FLAG_KEYS.contains(&key) => self.wait_for_response_file(item)?,
                 _ => continue,
             }
             usage.after.extend(self.made_before(id, item)?);
         }
         Ok(usage)
+    }
+
+    /// The flags in a response file are read when the command is planned, so it must exist by then.
+    pub(super) fn wait_for_response_file(&self, item: &Item) -> Result<(), Stop> {
+        let is_response = |pair: &&[Piece]| matches!(&pair[0], Piece::Text(text) if text.ends_with('@'));
+        item.value.windows(2).filter(is_response).try_for_each(|pair| match pair[1] {
+            Piece::Out(generator) => self.wait_for(Some(generator)),
+            _ => Ok(()),
+        })
     }
 
     /// What a compile of `id` must wait for because `item` names it. A define may name a file that is built

@@ -30,13 +30,13 @@ impl Job {
         let (action, files) = (&self.node.action, self.files());
         let exit = result.as_ref().ok().and_then(Option::as_ref);
         let ran = action.command().zip(exit);
-        let stock = result.as_ref().map_err(String::clone).and_then(|_| {
-            ran.map_or(Ok(()), |(command, exit)| self.judge(command, exit))?;
-            Stock::take(action, files)
-        });
+        let judged = result.as_ref().map_err(String::clone);
+        let judged = judged.and_then(|_| ran.map_or(Ok(()), |(command, exit)| self.judge(command, exit)));
         let discovery =
             ran.map(|(command, exit)| self.discover(command, exit.status.success())).unwrap_or_default();
+        // A generator's depfile lies among its outputs, and is not one.
         self.discard_depfiles();
+        let stock = judged.and_then(|()| Stock::take(action, files));
         let (key, found, moved) = self.check_inputs(&discovery, start);
         let tick = key.tick_with(&found, files);
 

@@ -1,0 +1,97 @@
+//! Profiles and cross toolchains.
+
+use forge_tests::{Project, has_tools, prints, with_each_compiler};
+
+#[test]
+fn the_sanitizers_catch_what_they_are_for() {
+    let files = "--- forge.toml\n[bin.heap]\nsources = \"heap.c\"\n[bin.race]\nsources = \"race.c\"\ndeps = \"threads\"
+--- heap.c\n#include <stdlib.h>\nint main(int n, char **v) { char *p = malloc(1); return p[n]; }
+--- race.c\n#include <pthread.h>\n#include <unistd.h>\nint n;\nvoid *f(void *p) { n++; return p; }
+int main(void) { pthread_t t; pthread_create(&t, 0, f, 0); usleep(50000); n++; pthread_join(t, 0); return 0; }";
+    with_each_compiler(files, |project| {
+        project.build("--profile asan heap");
+        project.build("--profile tsan race");
+        // Older sanitizers cannot cope with the address randomisation of newer kernels.
+        let report =
+            project.sh("for p in asan/bin/heap tsan/bin/race; do setarch -R build/$p 2>&1 || true; done");
+        assert!(report.contains("heap-buffer-overflow") && report.contains("data race"), "{report}");
+    });
+}
+
+#[test]
+fn coverage_counts_lines_and_lto_inlines_across_targets() {
+    let project = Project::new(
+        "--- forge.toml\n[profile.ship]\ninherits = \"release\"\nlto = true\n[lib.core]\nsources = \"core.c\"
+[bin.app]\nsources = \"main.c\"\ndeps = \"core\"\n--- core.c\nint seven(void) { return 7; }",
+    );
+    project.put("main.c", &prints("seven()", "int seven(void);"));
+    project.forge("run --profile coverage").ok();
+    assert!(project.sh("gcov -t build/coverage/obj/core/core.c.o").contains("1:    1:int seven"));
+    assert_eq!(project.forge("run --profile ship").ok().stdout, "7\n");
+    assert!(!project.sh("nm build/ship/bin/app").contains("seven"));
+}
+
+#[test]
+fn a_profile_chooses_the_linker() {
+    for (linker, mark) in
+        [("mold", "mold"), ("lld", "LLD")].into_iter().filter(|(name, _)| has_tools(&[&format!("ld.{name}")]))
+    {
+        let project = Project::new(&format!(
+            "--- forge.toml\n[profile.debug]\nlinker = \"{linker}\"\n[bin.app]\nsources = \"main.c\""
+        ));
+        project.put("main.c", &prints("1", ""));
+        project.expect(1);
+        assert!(project.sh("readelf -p .comment build/debug/bin/app").contains(mark));
+    }
+}
+
+const CROSS: &str = "--- forge.toml
+[toolchain.arm]\ncc = \"aarch64-linux-gnu-gcc\"\nrunner = [\"qemu-aarch64\", \"-L\", \"/usr/aarch64-linux-gnu\"]
+[toolchain.win]\ncc = \"x86_64-w64-mingw32-gcc\"\nrunner = \"wine\"
+[checks]\nLONG = { sizeof = \"long\" }
+[lib.system]\nkind = \"shared\"\nsources = \"system.c\"
+[bin.tool]\nsources = \"tool.c\"\ndeps = \"system\"\ndefault = false
+[generate.host]\ncommand = \"${tool:tool}\"\nstdout = \"host.inc\"
+[bin.app]\nsources = \"main.c\"\ndeps = [\"system\", \"host\"]\ndefines = \"LONG=${check.LONG}\"
+--- system.c\nint which(void) {\n#if _WIN32\nreturn 3;\n#elif __aarch64__\nreturn 2;\n#endif\nreturn 1; }";
+
+fn cross() -> Project {
+    let project = Project::new(CROSS);
+    project.put("tool.c", &prints("which()", "int which(void);"));
+    project.put(
+        "main.c",
+        &prints("100 * host + 10 * which() + LONG", "int which(void), host =\n#include \"host.inc\"\n;"),
+    );
+    project
+}
+
+#[test]
+fn aarch64_runs_under_qemu_with_a_tool_for_the_host() {
+    if has_tools(&["aarch64-linux-gnu-gcc", "qemu-aarch64"]) {
+        let project = cross();
+        assert_eq!(project.forge("run --toolchain arm").ok().stdout, "128\n");
+        project.build("--toolchain arm").idle();
+    }
+}
+
+#[test]
+fn windows_gets_an_exe_a_dll_and_an_import_library() {
+    if has_tools(&["x86_64-w64-mingw32-gcc", "wine"]) {
+        let mut project = cross();
+        let prefix = project.root.with_file_name("wine").display().to_string();
+        project
+            .env("WINEPREFIX", &prefix)
+            .env("WINEDEBUG", "-all")
+            .env("WINEDLLOVERRIDES", "mscoree=;mshtml=");
+        let printed =
+            project.sh("$FORGE run --toolchain win >../out 2>../err; cat ../out; wineserver -k || true");
+        assert_eq!(printed, "134");
+        assert!(
+            ["bin/app.exe", "bin/libsystem.dll", "lib/libsystem.dll.a"]
+                .iter()
+                .all(|file| project.has(&format!("build/win-debug/{file}")))
+        );
+        project.edit("system.c", "return 3", "return 4");
+        project.build("--toolchain win").ran(&["compile system.c", "compile system.c", "link system"]);
+    }
+}

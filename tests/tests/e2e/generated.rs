@@ -1,0 +1,97 @@
+//! Generators, checks and templates, run for real.
+
+use forge_tests::{Project, has_tools, prints};
+
+#[test]
+fn one_schema_imports_another_from_a_different_target() {
+    if has_tools(&["protoc"]) {
+        let project = Project::fixture("schemas");
+        project.expect(15);
+        project.edit("base/money.proto", "= 5", "= 7");
+        project.expect(21).says("base/money.proto changed");
+        project.edit("base/money.proto", "message Money", "message Coins");
+        project.forge("build").exits(1).says("\"Money\" is not defined");
+    }
+}
+
+#[test]
+fn a_check_follows_the_headers_that_it_did_not_find() {
+    let project = Project::new(
+        "--- forge.toml\n[checks]\nHAVE_X = { header = \"x.h\", flags = \"-Iextra\" }\n[generate.config]\ntemplate = \"config.h.in\"
+[bin.app]\nsources = \"main.c\"\ndeps = \"config\"\n--- config.h.in\n#cmakedefine01 HAVE_X",
+    );
+    project.put("main.c", &prints("HAVE_X", "#include \"config.h\""));
+    project.expect(0);
+    project.put("extra/x.h", "#include <y.h>");
+    project.expect(0);
+    project.put("extra/y.h", "");
+    project.expect(1);
+    assert_eq!(project.checkout("other").expect(1).actions("ran"), ["generate config"]);
+}
+
+#[test]
+fn a_generators_folder_is_exact_and_cached() {
+    let project = Project::new(
+        "--- forge.toml\n[generate.g]\ncommand = [\"./make\", \"${out}\"]\ndepfile = \"d\"\n[bin.app]\nsources = [\"main.c\", \"${out:g}/**/*.c\"]
+--- make\n#!/bin/sh\nmkdir $1/deep $1/empty; ln -s deep $1/.link; echo \"x: name\" >$1/d; echo \"int n = $(cat name);\" >$1/deep/$(cat name).c
+--- name\n1",
+    );
+    project.put("main.c", &prints("n", "extern int n;"));
+    project.expect(1);
+    project.put("name", "2");
+    project.expect(2);
+    project.put("build/debug/gen/g/deep/stray.c", "int n = 9;");
+    project.expect(2).ran(&[]);
+    project.assert_as_clean();
+    project.sh("chmod -x make");
+    project.forge("build").exits(2).says("not executable");
+}
+
+#[test]
+fn always_runs_each_time_and_spreads_only_if_it_differs() {
+    let project = Project::new(
+        "--- forge.toml\n[generate.rev]\ncommand = [\"sh\", \"-c\", \"cat ../rev\"]\nstdout = \"rev.h\"\nrefresh = \"always\"
+[bin.app]\nsources = \"main.c\"\ndeps = \"rev\"\n--- ../rev\n#define R 1",
+    );
+    project.put("main.c", &prints("R", "#include \"rev.h\""));
+    project.build("");
+    project.build("").ran(&["generate rev"]);
+    project.put("../rev", "#define R 2");
+    assert_eq!(project.forge("run").ok().stdout, "2\n");
+}
+
+#[test]
+fn a_stamp_is_made_at_each_link_and_causes_none() {
+    let project = Project::new(
+        "--- forge.toml\n[generate.stamp]\ncommand = [\"sh\", \"-c\", \"cat ../clock\"]\nstdout = \"stamp.c\"\nrefresh = \"on-link\"
+[bin.app]\nsources = [\"main.c\", \"${out:stamp}/*.c\"]\n--- ../clock\nint stamp = 1;",
+    );
+    project.put("main.c", &prints("stamp", "extern int stamp;"));
+    project.expect(1);
+    project.put("../clock", "int stamp = 2;");
+    project.build("").idle();
+    project.edit("main.c", "(stamp)", "(stamp + 10)");
+    project.expect(12);
+}
+
+#[test]
+fn a_generated_response_file_is_read_in_the_first_build() {
+    let project = Project::new(
+        "--- forge.toml\n[generate.flags]\ncommand = [\"cat\", \"flags.txt\"]\nstdout = \"rsp\"
+[bin.app]\nsources = \"main.c\"\nflags = \"@${out:flags}/rsp\"\n--- flags.txt\n-Ia -Ib\n--- b/v.h\n#define V 1\n--- c/v.h\n#define V 3",
+    );
+    project.put("main.c", &prints("V", "#include <v.h>"));
+    project.expect(1);
+    project.put("a/v.h", "#define V 2");
+    project.expect(2);
+    project.put("flags.txt", "-Ic");
+    project.expect(3);
+}
+
+#[test]
+fn tasks_run_after_the_tasks_that_they_need() {
+    let project = Project::new(
+        "--- forge.toml\n[task.a]\ncommand = [\"echo\", \"a\"]\n[task.b]\ncommand = [\"echo\", \"b\"]\ndeps = \"a\"",
+    );
+    assert_eq!(project.forge("run b -- c").ok().stdout, "a\nb c\n");
+}
