@@ -6,6 +6,7 @@ mod dist;
 mod edges;
 mod real;
 mod shell;
+mod stress;
 
 use anyhow::Result;
 use clap::Parser;
@@ -26,6 +27,19 @@ enum Task {
     Bench(bench::Options),
     /// Build real projects from the manifests in fixtures/real, and check the results
     Real(real::Options),
+    /// Make random changes to a project, and compare each build with a clean one
+    Differential {
+        #[arg(long, default_value_t = 2000)]
+        steps: u64,
+        #[arg(long, default_value_t = 1)]
+        seed: u64,
+    },
+    /// Fuzz the depfile parser, the source scanner and the cache import
+    Fuzz {
+        /// For each of the three
+        #[arg(long, default_value_t = 180)]
+        seconds: u64,
+    },
     /// Check that each crate depends only on those that the architecture allows
     Edges,
 }
@@ -39,6 +53,8 @@ fn main() -> Result<()> {
         Task::InstallCheck { debug } => dist::install_check(debug),
         Task::Bench(options) => bench::run(&options),
         Task::Real(options) => real::run(&options),
+        Task::Differential { steps, seed } => stress::differential(steps, seed),
+        Task::Fuzz { seconds } => stress::fuzz(seconds),
         Task::Edges => edges::check(),
     }
 }

@@ -44,7 +44,7 @@ impl<'a> Builder<'a> {
         if self.tool == Tool::Forge { self.home.join("src/build") } else { self.own("") }
     }
 
-    fn command(&self, program: &Path) -> Command {
+    pub(super) fn command(&self, program: &Path) -> Command {
         let mut command = command(program, &self.home.join("src"));
         let cxx = self.bench.options.cc.replace("clang", "clang++").replace("gcc", "g++");
         command.env("CC", &self.cc).env("CXX", cxx);

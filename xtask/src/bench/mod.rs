@@ -5,9 +5,11 @@
 mod builder;
 mod measure;
 mod peers;
+mod remote;
 mod scenarios;
 pub(crate) mod stand_in;
 mod synth;
+mod watch;
 
 use std::path::PathBuf;
 

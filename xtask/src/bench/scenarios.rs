@@ -8,7 +8,7 @@ use anyhow::{Result, ensure};
 use super::builder::{Builder, Tool};
 use super::measure::Sample;
 use super::synth::{Linkage, Tree};
-use super::{Bench, Row, stand_in};
+use super::{Bench, Row, remote, stand_in};
 use crate::real::Project;
 use crate::shell::{self, target};
 
@@ -26,12 +26,20 @@ pub(super) enum Scenario {
     Cold,
     /// LevelDB with its tests, from nothing
     Leveldb,
+    /// The same with `pch = "auto"`
+    LeveldbPch,
+    /// From a save to the compiler's start in watch mode, at 10,000 sources
+    Watch,
     /// A switch to a branch that changes one source in twenty, and back
     Branch,
     /// Every file touched
     Touch,
     /// A function's body edited in a shared library that the others use
     Shared,
+    /// A new machine restores 2,000 sources from a gRPC cache 20 ms away, against compiling them
+    Remote,
+    /// The same from an HTTP cache
+    RemoteHttp,
 }
 
 /// ccache does not trust a file that is younger than this, nor forge the stat of a fresh one.
@@ -92,7 +100,11 @@ impl Scenario {
     pub(super) fn run(self, bench: &Bench<'_>) -> Result<Row> {
         let (work, peer, runs, goal) = match self {
             Self::NoopLarge => return scaling(bench),
-            Self::Leveldb => return leveldb(bench),
+            Self::Remote => return remote::run(bench, "grpc"),
+            Self::RemoteHttp => return remote::run(bench, "http"),
+            Self::Leveldb => return leveldb(bench, false),
+            Self::LeveldbPch => return leveldb(bench, true),
+            Self::Watch => return super::watch::run(bench),
             Self::Noop => ("Nothing to do", Tool::Ninja, 15, "0.25"),
             Self::Edit => ("One source edited", Tool::Ninja, 9, "0.9"),
             Self::Warm => ("Outputs deleted, cache warm", Tool::NinjaCcache, 5, "0.1"),
@@ -149,12 +161,20 @@ fn scaling(bench: &Bench<'_>) -> Result<Row> {
     })
 }
 
-fn leveldb(bench: &Bench<'_>) -> Result<Row> {
+fn leveldb(bench: &Bench<'_>, pch: bool) -> Result<Row> {
     let home = target("bench/leveldb");
     shell::remove(&home)?;
     Project::Leveldb.copy_to(&home.join("src"))?;
+    if pch {
+        let manifest = home.join("src/forge.toml");
+        shell::write(
+            &manifest,
+            shell::read(&manifest)?.replace("[defaults]\n", "[defaults]\npch = \"auto\"\n"),
+        )?;
+    }
     let mut pair = Pair { program: Some("coding_test"), ..Pair::new(bench, &home, Tool::Ninja, 3) };
     pair.builders[1].cmake_options = &["-DLEVELDB_BUILD_BENCHMARKS=OFF"];
-    let work = "LevelDB with its tests, from nothing".into();
-    Ok(Row { work, against: "CMake + Ninja".into(), samples: pair.each_from_nothing()?, goal: "0.75" })
+    let (more, goal) = if pch { (", `pch = \"auto\"`", "0.6") } else { ("", "0.75") };
+    let work = format!("LevelDB with its tests, from nothing{more}");
+    Ok(Row { work, against: "CMake + Ninja".into(), samples: pair.each_from_nothing()?, goal })
 }
