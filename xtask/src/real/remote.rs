@@ -34,7 +34,6 @@ pub(super) fn check(first: &Checkout<'_>, project: Project) -> Result<String> {
         here.len(),
         here[0]
     );
-    let ran = programs::check(project, first)?;
 
     let again = second.build()?;
     // forge fills templates and makes copies by itself, which no cache would make quicker.
@@ -56,6 +55,7 @@ pub(super) fn check(first: &Checkout<'_>, project: Project) -> Result<String> {
             );
         }
     }
+    let ran = programs::check(project, first)?;
     Ok(format!(
         "{} sources compiled remotely and {} here, in {seconds:.1} s; {ran}; a second checkout compiles nothing; \
          all {} outputs equal a local build's",
