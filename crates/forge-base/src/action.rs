@@ -174,4 +174,6 @@ pub enum Refresh {
     Always,
     /// Runs, once in a build, when an action's `late` list leads to it. It is never cached.
     OnLink,
+    /// Runs after a change, and is never cached: it may write more than its outputs.
+    InPlace,
 }

@@ -7,6 +7,7 @@ mod path;
 mod plan;
 mod problem;
 mod recipe;
+mod workshop;
 mod world;
 
 pub use action::{Action, ActionKind, Command, Input, Output, OutputKind, Refresh, Work};
@@ -15,4 +16,5 @@ pub use path::FilePath;
 pub use plan::{Plan, Product, ProductKind, Scope};
 pub use problem::{Place, Problem, Source, nearest};
 pub use recipe::{Depfile, DepfileKind, IncludeSearch, LibrarySearch, Recipe};
+pub use workshop::{Voice, Workshop};
 pub use world::{Disk, Entry, FileKind, Listing, MADE_MARKER, Question, World};

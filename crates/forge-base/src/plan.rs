@@ -30,6 +30,7 @@ pub struct Plan {
 pub struct Scope {
     pub config: FilePath,
     /// Targets and checks that still exist, but whose actions are not all in this plan.
+    /// `name:` stands for all those of a dependency.
     pub keep: Vec<String>,
 }
 

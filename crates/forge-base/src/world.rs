@@ -96,6 +96,9 @@ pub trait World: Sync {
 
     fn list(&self, folder: &FilePath) -> io::Result<Listing>;
 
+    /// Says that planning itself has changed files, so that nothing seen earlier is taken on trust.
+    fn look_again(&self) {}
+
     /// The answer to a slow question, such as one that starts a process. It is kept under `key`
     /// until something that `question` asked of its own world changes. Failures are not kept.
     fn remember(&self, key: &[u8], question: Question<'_>) -> Result<Vec<u8>, Problem>;

@@ -110,6 +110,7 @@ impl Resolver<'_> {
                             found => found.is_ok(),
                         }
                     }
+                    Some(Dependency::Cmake(foreign)) => self.configure(scope.config, &foreign)?.is_some(),
                     found => !matches!(found, None | Some(Dependency::Missing)),
                 })
             }

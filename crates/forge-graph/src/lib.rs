@@ -3,6 +3,7 @@
 
 mod conditions;
 mod expand;
+mod installed;
 mod kinds;
 mod machines;
 mod names;

@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use forge_base::{FilePath, Problem};
 use forge_manifest::{Named, Scalar};
-use forge_packages::{Package, SearchPaths};
+use forge_packages::{Machine, Package, SearchPaths};
 
 use crate::Kind;
 
@@ -44,6 +44,9 @@ pub trait Machines {
     ) -> Result<Option<Scalar>, Problem>;
 
     fn search_paths(&self, config: ConfigId) -> Result<SearchPaths, Problem>;
+
+    /// The configuration as CMake and pkg-config are told of it.
+    fn machine(&self, config: ConfigId) -> Result<Rc<Machine>, Problem>;
 
     /// What a file that was made elsewhere is.
     fn prebuilt(&self, path: &FilePath) -> Result<Kind, Problem>;

@@ -3,11 +3,11 @@
 use std::rc::Rc;
 
 use forge_base::Problem;
-use forge_manifest::{Entry, Key, Named, Reach, TargetKind};
-use forge_packages::{Dependency, Installed, Package, THREADS};
+use forge_manifest::{Key, TargetKind};
+use forge_packages::{Dependency, OUTER, Package, THREADS};
 
 use crate::resolve::Scope;
-use crate::{Item, Kind, Origin, Piece, Resolver, Root};
+use crate::{Kind, Resolver, Root};
 
 /// More aliases of aliases than this go round in a circle.
 const MAX_ALIASES: usize = 100;
@@ -23,28 +23,65 @@ impl Resolver<'_> {
         if self.knows(scope.package, name) {
             return self.member(scope, name, hops);
         }
+        if let Some((outer, above)) = name.strip_prefix(OUTER).zip(scope.package.parent.as_ref()) {
+            return self.find(Scope { package: above, ..scope }, outer, hops + 1);
+        }
         let (head, target) = name.split_once(':').map_or((name, None), |(head, target)| (head, Some(target)));
-        match self.packages.resolve(self.files, scope.package, head)? {
-            None => Err(unknown(scope.package, name)),
-            Some(Dependency::Missing) => Ok(Root::Nothing),
-            Some(Dependency::Threads) => Ok(self.threads(scope)),
+        let package = match self.packages.resolve(self.files, scope.package, head)? {
+            None => return self.imported(scope, name, hops),
+            Some(Dependency::Missing) => return Ok(Root::Nothing),
+            Some(Dependency::Threads) => return Ok(self.threads(scope)),
             Some(Dependency::Library { owner, entry, optional }) => {
-                self.library(Scope { package: &owner, ..scope }, &entry, optional)
+                return self.library(Scope { package: &owner, ..scope }, &entry, optional);
             }
-            Some(Dependency::Project(package)) => {
-                let target = match target {
-                    Some(_) if package.project.aliases.contains_key(name) => name,
-                    Some(target) => target.trim_start_matches(':'),
-                    None => main_library(&package, head)?,
-                };
-                self.member(Scope { package: &package, ..scope }, target, hops)
+            Some(Dependency::Project(package)) => Some(package),
+            Some(Dependency::Cmake(foreign)) => self.configure(scope.config, &foreign)?,
+        };
+        let Some(package) = package else { return Ok(Root::Nothing) };
+        let target = match target {
+            Some(_) if package.project.aliases.contains_key(name) => name,
+            Some(target) => by_last_name(&package, target.trim_start_matches(':')),
+            None => main_library(&package, head)?,
+        };
+        self.member(Scope { package: &package, ..scope }, target, hops)
+    }
+
+    /// A name such as `GTest::gtest`, whose first part is no dependency's: the one that has it gives it.
+    fn imported(&mut self, scope: Scope<'_>, name: &str, hops: usize) -> Result<Root, Problem> {
+        let mut is_excused = false;
+        for (dependency, is_namesake) in may_export(scope.package, name) {
+            let package = match self.packages.resolve(self.files, scope.package, dependency)? {
+                Some(Dependency::Project(package)) => Some(package),
+                Some(Dependency::Cmake(foreign)) => self.configure(scope.config, &foreign)?,
+                _ if is_namesake => return self.find(scope, dependency, hops + 1),
+                _ => None,
+            };
+            match package {
+                Some(package) if self.knows(&package, name) => {
+                    return self.member(Scope { package: &package, ..scope }, name, hops);
+                }
+                Some(package) if is_namesake || name.split(':').next() == Some(&package.project.name) => {
+                    let last = by_last_name(&package, name.rsplit(':').next().unwrap_or(name));
+                    return self.member(
+                        Scope { package: &package, ..scope },
+                        if self.knows(&package, last) { last } else { name },
+                        hops,
+                    );
+                }
+                Some(_) => {}
+                None if is_namesake => return Ok(Root::Nothing),
+                None => is_excused = true,
             }
         }
+        if is_excused { Ok(Root::Nothing) } else { Err(unknown(scope.package, name)) }
     }
 
     /// A target or an alias of `scope.package`.
     pub(crate) fn member(&mut self, scope: Scope<'_>, name: &str, hops: usize) -> Result<Root, Problem> {
         let project = &scope.package.project;
+        if let Some(reason) = scope.package.cmake.as_ref().and_then(|cmake| cmake.refused.get(name)) {
+            return Err(Problem::new(format!("dependency `{}`: {reason}", scope.package.name)));
+        }
         if project.targets.contains_key(name) {
             return self.instance(scope, name);
         }
@@ -71,42 +108,33 @@ impl Resolver<'_> {
         self.graph[id].kind = Kind::Threads;
         self.known.entry(key).or_insert(Root::Node(id)).clone()
     }
+}
 
-    /// The inner error says why it was not found.
-    pub(crate) fn look_for(
-        &mut self,
-        scope: Scope<'_>,
-        entry: &Named,
-    ) -> Result<Result<Installed, Problem>, Problem> {
-        let key = (scope.config, entry.name.value.clone());
-        if let Some(found) = self.installed.get(&key) {
-            return Ok(found.clone());
-        }
-        let found =
-            Installed::find(self.files, scope.package, entry, &self.machines.search_paths(scope.config)?)?;
-        Ok(self.installed.entry(key).or_insert(found).clone())
+/// The dependencies that may have the CMake name `name`, each with whether it is called so. Those come first.
+pub(crate) fn may_export<'p>(package: &'p Package, name: &str) -> Vec<(&'p str, bool)> {
+    let Some((head, _)) = name.split_once("::") else { return Vec::new() };
+    let mut found = Vec::new();
+    for (own, entry) in &package.project.dependencies {
+        let wanted = entry.table.text(Key::CmakePackage).and_then(|text| text.split_whitespace().next());
+        let is_namesake =
+            [Some(own.as_str()), wanted].into_iter().flatten().any(|word| word.eq_ignore_ascii_case(head));
+        let has_targets = [Key::Library, Key::PkgConfig].iter().all(|key| entry.table.entry(*key).is_none());
+        found.extend((is_namesake || has_targets).then_some((own.as_str(), is_namesake)));
     }
+    found.sort_by_key(|(_, is_namesake)| !is_namesake);
+    found
+}
 
-    /// An installed library is an interface library that offers its file and its header's folder.
-    fn library(&mut self, scope: Scope<'_>, entry: &Named, optional: bool) -> Result<Root, Problem> {
-        let found = match self.look_for(scope, entry)? {
-            Err(_) if optional => return Ok(Root::Nothing),
-            found => found?,
-        };
-        let key = (scope.config, format!(":{}", entry.name.value));
-        if let Some(root) = self.known.get(&key) {
-            return Ok(root.clone());
+/// `name`, or else the one alias that ends in `::name`.
+fn by_last_name<'p>(package: &'p Package, name: &'p str) -> &'p str {
+    let project = &package.project;
+    let mut aliases =
+        project.aliases.keys().filter(|alias| alias.rsplit_once("::").is_some_and(|(_, last)| last == name));
+    match (aliases.next(), aliases.next()) {
+        (Some(alias), None) if !project.targets.contains_key(name) && !project.aliases.contains_key(name) => {
+            alias
         }
-        let offer = |key, from, piece| {
-            let entry = Entry { key, reach: Reach::Interface, ..entry.table.entry(from)?.clone() };
-            Some(Item { entry, origin: Origin::Target, value: vec![piece], only: None })
-        };
-        let library = offer(Key::Libs, Key::Library, found.file.map_or(Piece::Text(found.name), Piece::Path));
-        let header =
-            found.include_dir.and_then(|dir| offer(Key::SystemIncludeDirs, Key::Header, Piece::Path(dir)));
-        let id = self.push(scope, &entry.name.value, &entry.name.place, None);
-        self.graph[id].items = library.into_iter().chain(header).collect();
-        Ok(self.known.entry(key).or_insert(Root::Node(id)).clone())
+        _ => name,
     }
 }
 

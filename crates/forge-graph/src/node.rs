@@ -185,6 +185,11 @@ impl Node {
         self.kind == Kind::Generator && self.text(Key::Refresh) == Some("on-link")
     }
 
+    /// It is a CMake project's command, which writes where CMake meant it to and not in its own folder.
+    pub fn is_in_place(&self) -> bool {
+        self.kind == Kind::Generator && self.package.cmake.is_some()
+    }
+
     pub fn is_default(&self) -> bool {
         let usual = matches!(self.declared, Some(TargetKind::Bin | TargetKind::Lib));
         self.flag(Key::Default).unwrap_or(usual)
@@ -198,6 +203,8 @@ pub struct Graph {
     pub top: Vec<NodeId>,
     /// The labels of the targets that were found to be disabled, or pinned to another configuration.
     pub absent: Vec<(ConfigId, String)>,
+    /// The files that generators will make in place. They count as present, and are not looked at.
+    pub foretold: foldhash::HashSet<FilePath>,
 }
 
 impl Graph {

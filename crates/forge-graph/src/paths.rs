@@ -91,6 +91,9 @@ impl Paths<'_> {
 
     /// Refuses a `path` that is not a file. `what` names it in the message.
     pub fn require_file(&self, what: &str, path: &FilePath) -> Result<(), Problem> {
+        if self.graph.foretold.contains(path) {
+            return Ok(());
+        }
         match self.files.world.kind(path) {
             FileKind::File => Ok(()),
             FileKind::Absent => Err(self.files.missing(what, path)),

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use foldhash::HashMap;
 use forge_base::{FilePath, Place, Problem};
 use forge_manifest::{Files, Key, TargetKind, Text};
-use forge_packages::{Installed, Package, Packages};
+use forge_packages::{Dependency, Installed, Package, Packages};
 
 use crate::{ConfigId, Edge, Graph, Item, Kind, Machines, Node, NodeId, Origin, Paths, Piece};
 use crate::{kinds, order, properties, rules, sources, spelling};
@@ -83,7 +83,12 @@ impl<'a> Resolver<'a> {
 
     /// The project that the user means by a dependency's name.
     pub fn dependency(&mut self, name: &str) -> Result<Rc<Package>, Problem> {
-        self.packages.project(self.files, name)
+        let found = match self.packages.project(self.files, name)? {
+            Dependency::Project(package) => Some(package),
+            Dependency::Cmake(foreign) => self.configure(self.machines.main(), &foreign)?,
+            _ => None,
+        };
+        found.ok_or_else(|| Problem::new(format!("the optional dependency `{name}` was not found")))
     }
 
     /// The graph, or `None` until the checks that were asked for have run. `has_run` tells whether a
@@ -99,9 +104,13 @@ impl<'a> Resolver<'a> {
         if self.waiting {
             return Ok(None);
         }
-        self.packages.loaded().filter(|package| !package.is_top()).try_for_each(spelling::check)?;
+        let written = self.packages.loaded().filter(|package| !package.is_top() && package.cmake.is_none());
+        written.into_iter().try_for_each(spelling::check)?;
         self.check_overrides()?;
         let mut graph = self.graph;
+        let described = self.packages.loaded().filter_map(|package| package.cmake.as_ref());
+        graph.foretold =
+            described.flat_map(|cmake| &cmake.foretold).map(|file| file.as_str().into()).collect();
         drop_circular_defaults(&mut graph);
         connect(&mut graph);
         if properties::fill(&mut graph, self.packages)? {
@@ -178,7 +187,10 @@ impl<'a> Resolver<'a> {
             place: place.clone(),
             package: scope.package.clone(),
             config: scope.config,
-            dir: place.source.path.folder().unwrap_or_default(),
+            dir: match scope.package.cmake.as_ref().and_then(|cmake| cmake.folders.get(name)) {
+                Some(folder) => folder.as_str().into(),
+                None => place.source.path.folder().unwrap_or_default(),
+            },
             home: self.machines.home(scope.config, scope.package),
             declared,
             kind: if declared == Some(TargetKind::Generate) { Kind::Generator } else { Kind::Interface },

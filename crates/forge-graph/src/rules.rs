@@ -39,8 +39,8 @@ pub(crate) fn check(graph: &Graph, id: NodeId) -> Result<(), Problem> {
         return Err(Problem::new(format!("`{}` has no `command`", node.label)).at(&node.place));
     }
     // A target that is one kind or another by a condition may have the keys of both.
-    let Some(target) = node.package.project.targets.get(&node.name).filter(|_| node.declared.is_some())
-    else {
+    let is_written = node.declared.is_some() && node.package.cmake.is_none();
+    let Some(target) = node.package.project.targets.get(&node.name).filter(|_| is_written) else {
         return Ok(());
     };
     let shaping = [Key::Kind, Key::Prebuilt, Key::Sources, Key::SourceLists, Key::Exclude];

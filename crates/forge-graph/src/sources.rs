@@ -77,6 +77,7 @@ impl Gatherer<'_> {
         let (pattern, generator) = self.paths.pattern_from(&text.dir(), value).map_err(placed)?;
         if pattern.is_plain()
             && generator.is_none()
+            && !self.paths.graph.foretold.contains(&pattern.base)
             && self.paths.files.world.kind(&pattern.base) == FileKind::Absent
         {
             return Err(placed(self.paths.files.missing("the file", &pattern.base)));

@@ -64,7 +64,12 @@ fn check_target(package: &Rc<Package>, name: &str) -> Result<(), Problem> {
     let project = &package.project;
     let is_dependency =
         name == THREADS || project.dependencies.contains_key(name.split(':').next().unwrap_or(name));
-    match is_dependency || project.targets.contains_key(name) || project.aliases.contains_key(name) {
+    let is_imported = !names::may_export(package, name).is_empty();
+    match is_dependency
+        || is_imported
+        || project.targets.contains_key(name)
+        || project.aliases.contains_key(name)
+    {
         true => Ok(()),
         false => Err(names::unknown(package, name)),
     }

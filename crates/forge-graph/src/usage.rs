@@ -54,6 +54,16 @@ impl Graph {
         })
     }
 
+    /// The same for a target whose one dependency is `id`.
+    pub fn link_order_of_user(&self, id: NodeId) -> Vec<Vec<NodeId>> {
+        components(vec![id], |used| self.linked_through(used).collect())
+    }
+
+    /// The targets whose offered settings a user of `id` gets through it, `id` first.
+    pub fn seen_by_user(&self, id: NodeId) -> Vec<NodeId> {
+        reachable([id].into_iter(), |used| self.edges(used, Reach::is_offered))
+    }
+
     /// The nodes that are linked into any of `binaries`.
     pub(crate) fn linked_into(&self, binaries: Vec<NodeId>) -> Vec<NodeId> {
         reachable(binaries.into_iter().flat_map(|id| self.direct(id)), |used| self.linked_through(used))

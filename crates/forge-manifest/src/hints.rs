@@ -54,8 +54,7 @@ const FOREIGN: &[(&[&str], &str)] = &[
 pub(crate) fn unknown_key(key: &Text, section: &'static Section, is_table: bool) -> Problem {
     let name = key.value.as_str();
     let problem = Problem::new(format!("unknown key `{name}` in {}", quoted(section))).at(&key.place);
-    let valid: Vec<&str> =
-        section.sources().iter().flat_map(|s| s.supported()).map(|f| f.key.name()).collect();
+    let valid: Vec<&str> = section.sources().iter().flat_map(|s| s.fields()).map(|f| f.key.name()).collect();
     let plain = name.to_lowercase().replace('_', "-");
     if valid.contains(&plain.as_str()) {
         return problem.hint(format!("did you mean `{plain}`? Keys are in lower case, with hyphens"));
@@ -94,7 +93,7 @@ fn misplaced(name: &str, section: &Section) -> Option<String> {
     if (section.is(&PUBLIC) || section.is(&INTERFACE)) && name == Key::When.name() {
         return Some(format!("the condition comes first: `when.CONDITION.{}`", section.title));
     }
-    let homes = SECTIONS.iter().filter(|home| home.supported().any(|field| field.key.name() == name));
+    let homes = SECTIONS.iter().filter(|home| home.fields().any(|field| field.key.name() == name));
     let homes: Vec<String> =
         homes.filter(|home| !home.is(&SUBDIR)).take(3).map(|home| quoted(home)).collect();
     let advice = if section.is(&PROJECT) { ". A key is part of the last `[table]` above it" } else { "" };

@@ -32,7 +32,7 @@ keys! {
     Preset "preset", Profile "profile", Project "project", Properties "properties", Public "public",
     Refresh "refresh", Rev "rev", Runner "runner", RuntimeFiles "runtime-files", Search "search",
     Serial "serial", Sha256 "sha256", ShouldFail "should-fail", Size "size", Sizeof "sizeof",
-    SourceLists "source-lists", Sources "sources", Soversion "soversion", Stdout "stdout", Subdir "subdir",
+    SourceLists "source-lists", Sources "sources", Soversion "soversion", Static "static", Stdout "stdout", Subdir "subdir",
     Subdirs "subdirs", Symbol "symbol", Sysroot "sysroot", SystemIncludeDirs "system-include-dirs",
     Tag "tag", Task "task", Template "template", Test "test", Timeout "timeout", Toolchain "toolchain",
     Unity "unity", Url "url", Values "values", Version "version", When "when",
@@ -82,8 +82,6 @@ pub(crate) enum Shape {
     Tables(&'static Section),
     /// Tables named by conditions, with the keys of the table that holds them.
     When,
-    /// In the design, and refused until it works.
-    Later,
 }
 
 pub(crate) struct Field {
@@ -112,11 +110,6 @@ pub(crate) struct Section {
 impl Section {
     pub(crate) fn fields(&self) -> impl Iterator<Item = &'static Field> {
         self.own.iter().chain(self.shared.iter().flat_map(|group| group.fields))
-    }
-
-    /// The fields that work.
-    pub(crate) fn supported(&self) -> impl Iterator<Item = &'static Field> {
-        self.fields().filter(|field| !matches!(field.shape, Shape::Later))
     }
 
     pub(crate) fn field(&self, name: &str) -> Option<&'static Field> {

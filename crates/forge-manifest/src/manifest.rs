@@ -10,6 +10,7 @@ use crate::{Entry, Key, Named, Table, Text, decode};
 
 pub const MANIFEST: &str = "forge.toml";
 pub const LOCAL_MANIFEST: &str = "forge.local.toml";
+const DIGEST: &str = "`sha256sum FILE` prints the digest of an archive";
 
 /// The table that declares a target.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -192,11 +193,39 @@ fn check_question(check: &Named) -> Result<(), Problem> {
 }
 
 fn check_dependency(dependency: &Named) -> Result<(), Problem> {
-    let source = one_of(dependency, &[Key::Path, Key::Library])?;
-    let foreign = if source == Key::Path { [Key::Header, Key::Search] } else { [Key::Options, Key::Subdir] };
-    match dependency.table.entries.iter().find(|entry| foreign.contains(&entry.key)) {
-        Some(entry) => {
-            Err(Problem::new(format!("`{}` does not go with `{source}`", entry.key)).at(&entry.key_place))
+    const SOURCES: [Key; 6] =
+        [Key::Path, Key::Git, Key::Url, Key::PkgConfig, Key::CmakePackage, Key::Library];
+    let (source, table) = (one_of(dependency, &SOURCES)?, &dependency.table);
+    let goes_with = |key| match key {
+        Key::Branch | Key::Tag | Key::Rev => source == Key::Git,
+        Key::Sha256 => source == Key::Url,
+        Key::Subdir | Key::Build => SOURCES[..3].contains(&source),
+        Key::Options => !matches!(source, Key::PkgConfig | Key::Library),
+        Key::Static => source == Key::PkgConfig,
+        Key::Components => source == Key::CmakePackage,
+        Key::Header | Key::Search => source == Key::Library,
+        _ => true,
+    };
+    if let Some(entry) = table.entries.iter().find(|entry| !goes_with(entry.key)) {
+        return Err(Problem::new(format!("`{}` does not go with `{source}`", entry.key)).at(&entry.key_place));
+    }
+    let references = [Key::Branch, Key::Tag, Key::Rev];
+    if references.iter().any(|key| table.entry(*key).is_some()) {
+        one_of(dependency, &references)?;
+    }
+    match table.entry(Key::Sha256).map(|entry| &entry.text) {
+        Some(Text { value, .. })
+            if value.len() == 64 && value.bytes().all(|byte| byte.is_ascii_hexdigit()) =>
+        {
+            Ok(())
+        }
+        Some(Text { place, .. }) => {
+            Err(Problem::new("`sha256` is 64 hexadecimal digits").at(place).hint(DIGEST))
+        }
+        None if source == Key::Url => {
+            Err(Problem::new(format!("`{}` has a `url` and no `sha256`", dependency.name.value))
+                .at(&dependency.name.place)
+                .hint(DIGEST))
         }
         None => Ok(()),
     }

@@ -65,7 +65,11 @@ impl Manifest {
 
 impl Project {
     pub fn load(files: &Files<'_>, dir: &FilePath) -> Result<Self, Problem> {
-        let mut root = Manifest::read(files, &dir.join(MANIFEST))?;
+        Self::of(files, Manifest::read(files, &dir.join(MANIFEST))?, dir)
+    }
+
+    /// The project in `dir` whose root manifest is `root`.
+    pub fn of(files: &Files<'_>, mut root: Manifest, dir: &FilePath) -> Result<Self, Problem> {
         let Some(Named { table: about, name: header }) = root.project.take() else {
             let cause = format!("{} has no `[project]`", dir.join(MANIFEST));
             return Err(

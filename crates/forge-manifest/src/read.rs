@@ -63,9 +63,6 @@ impl Reader<'_> {
     ) -> Result<&'static Field, Problem> {
         match section.field(&key.value).or_else(|| section.sources().iter().find_map(|s| s.field(&key.value)))
         {
-            Some(Field { shape: Shape::Later, .. }) => {
-                Err(Problem::new(format!("`{}` is not supported yet", key.value)).at(&key.place))
-            }
             Some(field) => Ok(field),
             None => Err(hints::unknown_key(key, section, value.get_ref().is_table())),
         }
@@ -109,7 +106,7 @@ impl Reader<'_> {
             let cause = format!("`[{}]` needs a name before its keys", key.value);
             return Problem::new(cause).at(&key.place).hint(format!("write `{}`", section.title));
         }
-        let keys: Vec<&str> = section.supported().take(4).map(|field| field.key.name()).collect();
+        let keys: Vec<&str> = section.fields().take(4).map(|field| field.key.name()).collect();
         let hint = format!("write `{} = {{ KEY = ... }}`, with keys such as {}", name.value, keys.join(", "));
         self.mismatch(name, value, "a table").hint(hint)
     }

@@ -28,13 +28,13 @@ pub fn reference() -> String {
 }
 
 fn rows(fields: &[Field]) -> String {
-    let row = |field: &Field| Some(format!("| `{}` | {} | {} |\n", field.key, kind(field.shape)?, field.doc));
-    let rows: String = fields.iter().filter_map(row).collect();
+    let row = |field: &Field| format!("| `{}` | {} | {} |\n", field.key, kind(field.shape), field.doc);
+    let rows: String = fields.iter().map(row).collect();
     if rows.is_empty() { rows } else { format!("\n| Key | Value | Meaning |\n|---|---|---|\n{rows}") }
 }
 
-fn kind(shape: Shape) -> Option<String> {
-    Some(match shape {
+fn kind(shape: Shape) -> String {
+    match shape {
         Shape::Bool => "boolean".into(),
         Shape::Seconds => "number".into(),
         Shape::One(_) => "string".into(),
@@ -43,9 +43,8 @@ fn kind(shape: Shape) -> Option<String> {
         Shape::Choice(valid) => format!("`{}`", valid.join("`, `")),
         Shape::Condition => "condition".into(),
         Shape::List(_) => "list".into(),
-        Shape::Map(inner) => format!("table: each a {}", kind(*inner)?),
+        Shape::Map(inner) => format!("table: each a {}", kind(*inner)),
         Shape::Table(_) => "table".into(),
         Shape::Tables(_) | Shape::When => "tables".into(),
-        Shape::Later => return None,
-    })
+    }
 }

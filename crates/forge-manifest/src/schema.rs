@@ -18,7 +18,7 @@ pub fn schema() -> String {
 
 fn object(section: &Section, sources: &[&Section]) -> Value {
     let mut properties = Map::new();
-    for field in sources.iter().flat_map(|source| source.supported()) {
+    for field in sources.iter().flat_map(|source| source.fields()) {
         let mut property = describe(field.shape, section);
         property["description"] = json!(field.doc);
         properties.entry(field.key.name()).or_insert(property);
@@ -48,6 +48,5 @@ fn describe(shape: Shape, holder: &Section) -> Value {
         }
         Shape::Tables(section) => map(link(section)),
         Shape::When => map(link(holder)),
-        Shape::Later => json!({ "not": {} }),
     }
 }

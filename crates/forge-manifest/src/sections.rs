@@ -2,7 +2,7 @@
 //! page all work from this one description.
 
 use crate::key::Role::{Argument, Define, Flag, Library, Literal, Path, Prose, Target};
-use crate::key::Shape::{Bool, Choice, Condition, Later, List, Map, One, Scalar, Seconds, Table, Tables};
+use crate::key::Shape::{Bool, Choice, Condition, List, Map, One, Scalar, Seconds, Table, Tables};
 use crate::key::Shape::{Version, When};
 use crate::key::{Field, Group, Key, Section};
 
@@ -46,9 +46,9 @@ groups! {
         RuntimeFiles: List(Path), "Files, folders or `${file:T}` to copy beside the program. A library's go beside its users.";
         Pch: One(Path), "A header to precompile and include first in each source, or `auto`: the system headers that most sources include. `none` turns off a default.";
         Unity: Bool, "Compiles the sources in batches of about eight.";
-        Install: Later, "";
-        Headers: Later, "";
-        InstallFiles: Later, "";
+        Install: Bool, "Whether `forge install` takes it. True for the programs and libraries that a plain build of the top project makes.";
+        Headers: List(Path), "Its public headers, installed by their path below the public include folder that holds them.";
+        InstallFiles: Map(&List(Path)), "More files to install, by folder below the prefix: `{ \"share/schemas\" = [\"schemas/*.proto\"] }`.";
     }
     OFFERS "Keys for a target's users" {
         Public: Table(&PUBLIC), "Settings for the target and whatever uses it.";
@@ -210,16 +210,25 @@ sections! {
         Toolchain: One(Literal), "A toolchain.";
         Options: Map(&Scalar(Literal)), "Values for options. A dependency's is `\"dep:option\"`.";
     }
-    DEPENDENCY "dependency" "[dependencies.NAME]" "One of `path` and `library`. The top project's entry for a name wins. `threads` is built in." [] {
-        Path: One(Path), "The folder of another forge project.";
-        Subdir: One(Path), "The folder inside `path` that holds its forge.toml.";
-        Options: Map(&Scalar(Argument)), "Values for that project's options.";
+    DEPENDENCY "dependency" "[dependencies.NAME]" "One of `path`, `git`, `url`, `pkg-config`, `cmake-package` and `library`. The top project's entry for a name wins. `threads` is built in." [] {
+        Path: One(Path), "The folder of another project, described by forge.toml or by CMakeLists.txt.";
+        Git: One(Argument), "A git repository. Its commit is pinned in forge.lock.";
+        Branch: One(Argument), "The branch of `git`. The default is the repository's own.";
+        Tag: One(Argument), "The tag of `git`.";
+        Rev: One(Literal), "The commit of `git`.";
+        Url: One(Argument), "A zip or tar archive of sources.";
+        Sha256: One(Literal), "The SHA-256 digest of that archive.";
+        Subdir: One(Path), "The folder inside the sources that holds their forge.toml or CMakeLists.txt.";
+        Build: Choice(&["forge", "cmake"]), "Which description to use where there are both. The default is forge.toml.";
+        Options: Map(&Scalar(Argument)), "Values for that project's options, or for CMake's cache variables.";
+        PkgConfig: One(Literal), "pkg-config modules, each with any version: `zlib >= 1.2`.";
+        Static: Bool, "Links the archives of `pkg-config`, with all that they need.";
+        CmakePackage: One(Literal), "A package for CMake's `find_package`, with any version: `Qt5 5.15`.";
+        Components: List(Literal), "The components of `cmake-package` to look for.";
         Library: One(Library), "An installed library's name, without `lib` or an extension.";
         Header: One(Literal), "A header of that library, whose folder goes on the include path.";
         Search: List(Path), "Folders to look in first, with their `lib` and `include`.";
         Optional: Bool, "It may be missing. Its name is then false in conditions, and adds nothing in `deps`.";
-        Git: Later, ""; Branch: Later, ""; Tag: Later, ""; Rev: Later, ""; Url: Later, ""; Sha256: Later, "";
-        PkgConfig: Later, ""; CmakePackage: Later, ""; Components: Later, ""; Build: Later, "";
     }
     OVERRIDE "override" "[override.\"DEP:TARGET\"]" "Any key of that target. Lists are appended and single values replaced. Paths and names are this manifest's." [] {}
     CACHE "cache" "[cache]" "The result cache, in forge.local.toml." [] {

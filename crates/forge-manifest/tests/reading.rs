@@ -61,7 +61,7 @@ fn wrong_keys_and_values_point_at_the_fix() {
         b"[project]\nname = 'a'\nsources = 'a.c'",
         b"[bin]\nname = 'app'",
         b"[[bin]]\nname = 'app'",
-        b"[dependencies]\nfmt = { git = 'x' }",
+        b"[dependencies]\nfmt = { url = 'x' }",
         b"[dependencies]\nfmt = '11'",
         b"[bin.app]\nflags = '-Wall -O2'",
         b"[bin.app]\ndefines = '-DX'",

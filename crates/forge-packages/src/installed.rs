@@ -3,7 +3,7 @@
 use forge_base::{FileKind, FilePath, Problem};
 use forge_manifest::{Files, Key, Named};
 
-use crate::Package;
+use crate::{Fixed, Machine, Package, pkgconfig};
 
 /// Where a toolchain looks by itself.
 #[derive(Clone, Debug, Default)]
@@ -14,16 +14,33 @@ pub struct SearchPaths {
     pub headers: Vec<FilePath>,
 }
 
+/// One setting that an installed library gives its users.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Installed {
-    pub name: String,
-    /// `None` if the linker finds it by its name.
-    pub file: Option<FilePath>,
-    /// `None` if the compiler finds the header by itself.
-    pub include_dir: Option<FilePath>,
+pub struct Offer {
+    pub key: Key,
+    /// The user's own key, as in `properties.NAME`.
+    pub name: Option<String>,
+    pub value: Fixed,
 }
 
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Installed(pub Vec<Offer>);
+
 impl Installed {
+    /// Like [`Installed::find`], for a `pkg-config` dependency.
+    pub fn ask_pkg_config(
+        files: &Files<'_>,
+        entry: &Named,
+        machine: &Machine,
+    ) -> Result<Result<Self, Problem>, Problem> {
+        let (wanted, place) = (entry.table.text(Key::PkgConfig).unwrap_or_default(), &entry.name.place);
+        let found =
+            pkgconfig::find(files.world, machine, wanted, entry.table.flag(Key::Static) == Some(true));
+        let request = Offer { key: Key::PkgConfig, name: None, value: Fixed::Text(wanted.to_owned()) };
+        let found = found.map_err(|problem| problem.at(place))?.map_err(|problem| problem.at(place));
+        Ok(found.map(|offers| Self([offers, vec![request]].concat())))
+    }
+
     /// The inner error says what was not found, which is no failure for an optional dependency.
     pub fn find(
         files: &Files<'_>,
@@ -76,10 +93,14 @@ impl Installed {
                 return Ok(Err(missing(format!("header `{}`", header.display()), &[&own, &system.headers])));
             }
         }
-        Ok(Ok(Self {
-            name,
-            file,
-            include_dir: include_dir.filter(|folder| !system.headers.contains(folder)),
-        }))
+        let library =
+            Offer { key: Key::Libs, name: None, value: file.map_or(Fixed::Text(name), Fixed::Path) };
+        let folder = include_dir.filter(|folder| !system.headers.contains(folder));
+        let header = folder.map(|folder| Offer {
+            key: Key::SystemIncludeDirs,
+            name: None,
+            value: Fixed::Path(folder),
+        });
+        Ok(Ok(Self([library].into_iter().chain(header).collect())))
     }
 }

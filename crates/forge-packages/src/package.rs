@@ -16,6 +16,10 @@ pub struct Package {
     /// The package whose `[dependencies]` brought it in.
     pub parent: Option<Rc<Package>>,
     pub(crate) profile: String,
+    /// What goes with its manifest, if that was made from CMake's description.
+    pub cmake: Option<forge_cmake::Configured>,
+    /// The arguments of the `find_package` that found it, if it is installed.
+    pub find_package: Option<Vec<String>>,
 }
 
 /// The value of a variable that is the same for every target.

@@ -4,10 +4,12 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::rc::Rc;
 
-use forge_base::{FileKind, FilePath, Problem};
-use forge_manifest::{Files, Key, MANIFEST, Named, Project};
+use forge_base::{FilePath, Problem};
+use forge_fetch::{Fetcher, Update};
+use forge_manifest::{Files, Key, Named, Project};
 
-use crate::{Choice, DEFAULT_LIBRARY, Package, options};
+use crate::source::{self, Described};
+use crate::{Choice, DEFAULT_LIBRARY, Foreign, Machine, Package, Surroundings, foreign, options};
 
 /// The dependency that every project has.
 pub const THREADS: &str = "threads";
@@ -23,6 +25,8 @@ pub enum Dependency {
         entry: Named,
         optional: bool,
     },
+    /// It becomes a project through [`Packages::configure`].
+    Cmake(Rc<Foreign>),
     Threads,
     /// It is optional, and its folder holds no project.
     Missing,
@@ -34,15 +38,20 @@ pub struct Packages {
     choices: Vec<Choice>,
     /// Each project by its real folder.
     loaded: BTreeMap<PathBuf, Rc<Package>>,
-    /// The entry that settled each name, and what it came to.
-    settled: BTreeMap<String, (Named, Meaning)>,
+    /// The entry that settled each name's source and use, and what it came to.
+    settled: BTreeMap<(String, &'static str), (Named, Meaning)>,
+    /// What CMake made of each dependency, by its name and its configuration's.
+    configured: BTreeMap<(String, String), Result<Rc<Package>, Problem>>,
+    around: Surroundings,
+    fetcher: Fetcher,
 }
 
 /// What two entries of one name must agree on.
 #[derive(PartialEq)]
 enum Meaning {
     Project(PathBuf, Vec<(String, String)>),
-    Library(String),
+    /// The words that say where it comes from and how it is set up.
+    Other(String),
 }
 
 impl Packages {
@@ -51,6 +60,7 @@ impl Packages {
         project: Project,
         profile: &str,
         choices: Vec<Choice>,
+        around: Surroundings,
     ) -> Result<Self, Problem> {
         let own: Vec<Choice> = choices.iter().filter(|choice| !choice.name.contains(':')).cloned().collect();
         let options = options::resolve(&project, None, &own)?;
@@ -60,9 +70,14 @@ impl Packages {
             options,
             parent: None,
             profile: profile.to_owned(),
+            cmake: None,
+            find_package: None,
         });
         let loaded = BTreeMap::from([(files.world.root().to_owned(), top.clone())]);
-        let mut packages = Self { top, choices: choices.clone(), loaded, settled: BTreeMap::new() };
+        let fetcher = Fetcher::new(around.policy.clone(), around.workshop.clone(), around.voice.clone());
+        let (settled, configured) = Default::default();
+        let mut packages =
+            Self { top, choices: choices.clone(), loaded, settled, configured, around, fetcher };
         for choice in choices {
             if let Some((name, _)) = choice.name.split_once(':') {
                 packages.project(files, name).map_err(|problem| Problem {
@@ -76,19 +91,67 @@ impl Packages {
 
     /// The projects that have been read so far.
     pub fn loaded(&self) -> impl Iterator<Item = &Rc<Package>> {
-        self.loaded.values()
+        self.loaded.values().chain(self.configured.values().flatten())
+    }
+
+    /// The package that CMake describes for `machine`. The inner error says why an installed one was not found.
+    pub fn configure(
+        &mut self,
+        files: &Files<'_>,
+        foreign: &Foreign,
+        machine: &Machine,
+    ) -> Result<Result<Rc<Package>, Problem>, Problem> {
+        let key = (foreign.entry.name.value.clone(), machine.name.clone());
+        if !self.configured.contains_key(&key) {
+            let placed = |problem: Problem| problem.at(&foreign.entry.name.place);
+            let package = foreign.configure(files, &self.around, machine).map_err(placed)?;
+            self.configured.insert(key.clone(), package.map(Rc::new).map_err(placed));
+        }
+        Ok(self.configured[&key].clone())
+    }
+
+    /// Fetches every source that any project declares, used or not, and drops all other pins.
+    pub fn fetch_all(&mut self, files: &Files<'_>) -> Result<(), Problem> {
+        let (mut reached, mut next, mut fetched) = (vec![self.top.clone()], 0, Vec::new());
+        while let Some(from) = reached.get(next).cloned() {
+            next += 1;
+            for name in from.project.dependencies.keys() {
+                match self.resolve(files, &from, name) {
+                    Ok(Some(Dependency::Project(package)))
+                        if !reached.iter().any(|seen| Rc::ptr_eq(seen, &package)) =>
+                    {
+                        reached.push(package)
+                    }
+                    Err(problem)
+                        if source::origin(files, &from, &from.project.dependencies[name])?.is_some() =>
+                    {
+                        return Err(problem);
+                    }
+                    _ => {}
+                }
+                fetched.extend(self.fetcher.has(name).then(|| name.clone()));
+            }
+        }
+        if let Update::Named(names) = &self.around.policy.update
+            && let Some(name) = names.iter().find(|name| !fetched.contains(name))
+        {
+            let problem = Problem::new(format!("there is no `git` or `url` dependency `{name}`"));
+            return Err(problem.suggest(name, fetched.iter().map(String::as_str)));
+        }
+        self.fetcher.prune(files.world)
     }
 
     /// The project that the user means by `name`, at whatever depth it is a dependency.
-    pub fn project(&mut self, files: &Files<'_>, name: &str) -> Result<Rc<Package>, Problem> {
+    /// It is a [`Dependency::Project`] or a [`Dependency::Cmake`].
+    pub fn project(&mut self, files: &Files<'_>, name: &str) -> Result<Dependency, Problem> {
         let (mut reached, mut next) = (vec![self.top.clone()], 0);
         while let Some(from) = reached.get(next).cloned() {
             next += 1;
             match self.resolve(files, &from, name)? {
-                Some(Dependency::Project(package)) => return Ok(package),
+                Some(found @ (Dependency::Project(_) | Dependency::Cmake(_))) => return Ok(found),
                 Some(_) => {
                     return Err(Problem::new(format!(
-                        "dependency `{name}` is not a forge project that is present"
+                        "dependency `{name}` is not a project that is present"
                     )));
                 }
                 None => {}
@@ -125,31 +188,65 @@ impl Packages {
         };
         let is_optional = |entry: &Named| entry.table.flag(Key::Optional) == Some(true);
         let optional = is_optional(entry) && own.is_some_and(is_optional);
-        let Some(path) = entry.table.entry(Key::Path) else {
-            self.settle(
-                entry,
-                Meaning::Library(entry.table.text(Key::Library).unwrap_or_default().to_owned()),
-            )?;
-            return Ok(Some(Dependency::Library { owner: owner.clone(), entry: entry.clone(), optional }));
-        };
-        let mut dir = owner.path(files, &path.text)?;
-        if let Some(subdir) = entry.table.entry(Key::Subdir) {
-            dir = files
-                .join(&dir, owner.expand(files, &subdir.text, false)?.to_string_lossy().replace('\\', "/"));
-        }
-        if files.world.kind(&dir.join(MANIFEST)) == FileKind::Absent {
-            return if optional {
-                Ok(Some(Dependency::Missing))
-            } else {
-                Err(no_project(files, &dir).at(&path.text.place))
-            };
-        }
+        let origin = [Key::Path, Key::Git, Key::Url, Key::PkgConfig, Key::CmakePackage, Key::Library];
+        let place = &origin
+            .iter()
+            .find_map(|key| entry.table.entry(*key))
+            .map_or(&entry.name, |found| &found.text)
+            .place;
         if lineage.len() > MAX_DEPTH {
             return Err(Problem::new(format!("dependencies nest more deeply than the limit of {MAX_DEPTH}"))
                 .at(&entry.name.place));
         }
-        let package = self.load(files, owner, entry, &dir).map_err(|problem| problem.at(&path.text.place))?;
-        Ok(Some(Dependency::Project(package)))
+        self.open(files, owner, entry, optional).map(Some).map_err(|problem| problem.at(place))
+    }
+
+    fn open(
+        &mut self,
+        files: &Files<'_>,
+        owner: &Rc<Package>,
+        entry: &Named,
+        optional: bool,
+    ) -> Result<Dependency, Problem> {
+        let request = [Key::Library, Key::PkgConfig, Key::CmakePackage].map(|key| entry.table.text(key));
+        if let Some(origin) = source::origin(files, owner, entry)? {
+            self.settle(entry, "source", Meaning::Other(format!("{origin:?}")))?;
+        }
+        let dir = source::folder(files, &mut self.fetcher, owner, entry)?;
+        match dir.as_ref().map(|dir| (dir, source::described(files, entry, dir))) {
+            Some((_, Err(_))) if optional => Ok(Dependency::Missing),
+            Some((_, Err(problem))) => Err(problem),
+            Some((dir, Ok(Described::ByForge))) => {
+                self.load(files, owner, entry, dir).map(Dependency::Project)
+            }
+            None if request[2].is_none() => {
+                self.settle(entry, "use", Meaning::Other(format!("{request:?}")))?;
+                Ok(Dependency::Library { owner: owner.clone(), entry: entry.clone(), optional })
+            }
+            _ => {
+                let settings = foreign::settings(files, owner, entry, &self.chosen_for(&entry.name.value))?;
+                let components: Vec<&str> =
+                    entry.table.all(Key::Components).map(|entry| &*entry.text.value).collect();
+                let meaning = (dir.as_ref().map(|dir| files.real(dir)), request, components, &settings);
+                self.settle(entry, "use", Meaning::Other(format!("{meaning:?}")))?;
+                Ok(Dependency::Cmake(Rc::new(Foreign {
+                    owner: owner.clone(),
+                    entry: entry.clone(),
+                    optional,
+                    dir,
+                    settings,
+                })))
+            }
+        }
+    }
+
+    /// The `dependency:option` choices for one dependency, by the option's name.
+    fn chosen_for(&self, name: &str) -> Vec<Choice> {
+        let own = |choice: &Choice| {
+            let (_, option) = choice.name.split_once(':').filter(|(dependency, _)| *dependency == name)?;
+            Some(Choice { name: option.to_owned(), ..choice.clone() })
+        };
+        self.choices.iter().filter_map(own).collect()
     }
 
     fn load(
@@ -173,14 +270,11 @@ impl Packages {
         let mut given: Vec<_> =
             choices.iter().map(|choice| (choice.name.clone(), choice.value.clone())).collect();
         given.sort();
-        self.settle(entry, Meaning::Project(real.clone(), given))?;
+        self.settle(entry, "use", Meaning::Project(real.clone(), given))?;
         if let Some(package) = self.loaded.get(&real) {
             return Ok(package.clone());
         }
-        choices.extend(self.choices.iter().filter_map(|choice| {
-            let (_, option) = choice.name.split_once(':').filter(|(dependency, _)| dependency == name)?;
-            Some(Choice { name: option.to_owned(), ..choice.clone() })
-        }));
+        choices.extend(self.chosen_for(name));
         let project = Project::load(files, dir)?;
         let options = options::resolve(&project, owner.options.get(DEFAULT_LIBRARY), &choices)?;
         let package = Package {
@@ -189,14 +283,16 @@ impl Packages {
             options,
             parent: Some(owner.clone()),
             profile: owner.profile.clone(),
+            cmake: None,
+            find_package: None,
         };
         Ok(self.loaded.entry(real).or_insert(Rc::new(package)).clone())
     }
 
     /// Two projects, neither above the other, may use one name only for one thing.
-    fn settle(&mut self, entry: &Named, meaning: Meaning) -> Result<(), Problem> {
+    fn settle(&mut self, entry: &Named, aspect: &'static str, meaning: Meaning) -> Result<(), Problem> {
         let name = &entry.name.value;
-        match self.settled.get(name) {
+        match self.settled.get(&(name.clone(), aspect)) {
             Some((first, settled)) if *settled != meaning => {
                 Err(Problem::new(format!("dependency `{name}` is described differently here and at {}", first.name.place))
                     .at(&entry.name.place)
@@ -204,20 +300,9 @@ impl Packages {
             }
             Some(_) => Ok(()),
             None => {
-                self.settled.insert(name.clone(), (entry.clone(), meaning));
+                self.settled.insert((name.clone(), aspect), (entry.clone(), meaning));
                 Ok(())
             }
         }
-    }
-}
-
-fn no_project(files: &Files<'_>, dir: &FilePath) -> Problem {
-    match files.world.kind(dir) {
-        FileKind::Absent => files.missing("the folder", dir),
-        _ if files.world.kind(&dir.join("CMakeLists.txt")) == FileKind::File => Problem::new(format!(
-            "`{dir}` has no {MANIFEST}, and CMake projects as dependencies are not supported yet"
-        )),
-        _ => Problem::new(format!("`{dir}` has no {MANIFEST}"))
-            .hint("`path` names the folder of a forge project"),
     }
 }

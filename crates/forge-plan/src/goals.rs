@@ -4,7 +4,7 @@ use forge_base::{ActionKind, FileKind, FilePath, Problem, Product};
 use forge_graph::{Graph, Kind, NodeId, Resolver, Root};
 use forge_manifest::{Files, Key, TargetKind};
 
-use crate::lower::{Gap, Lowering, distinct};
+use crate::lower::{Gap, Lowering, distinct, installed};
 use crate::{Goal, Request};
 
 /// What the request names, before the graph is finished.
@@ -108,7 +108,7 @@ fn roots(goal: &Goal, graph: &Graph, named: &Named) -> Result<Vec<NodeId>, Probl
             )
         }
         Goal::Survey => top.collect(),
-        Goal::Nothing => Vec::new(),
+        Goal::Install | Goal::Nothing => Vec::new(),
     })
 }
 
@@ -143,6 +143,10 @@ pub(crate) fn select(
     lowering: &mut Lowering<'_>,
 ) -> Result<(Vec<FilePath>, Vec<Product>), Problem> {
     let graph = lowering.graph;
+    if matches!(goal, Goal::Install) {
+        let chosen = installed(graph, forge_graph::Machines::main(lowering.configs));
+        return lowering.install(&chosen).map(|(ids, tree)| (ids, vec![tree]));
+    }
     let roots = roots(goal, graph, named)?;
     let needed = graph.needed(&roots).into_iter().filter(|&id| !graph[id].is_on_link());
     let mut ids: Vec<FilePath> = needed.flat_map(|id| lowering.outcomes[id.0].made.clone()).collect();

@@ -8,6 +8,7 @@
 //! 3. `assemble` leaves out what depends on a gap, and waits for or reports the gaps that the goals reach.
 
 mod assemble;
+mod chores;
 mod database;
 mod goals;
 mod locate;
@@ -19,8 +20,10 @@ mod request;
 mod setup;
 mod show;
 
+pub use chores::{fetch, import};
 pub use database::compile_commands;
 pub use forge_manifest::schema;
+pub use forge_packages::{Policy, Update};
 pub use locate::{LocalSettings, Location, local_settings, locate};
 pub use overview::TargetOverview;
 pub use planner::Planner;

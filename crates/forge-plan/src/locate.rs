@@ -61,8 +61,22 @@ fn no_manifest(start: &Path) -> Problem {
     match names.filter_map(|name| name.into_string().ok()).filter(is_like).min() {
         Some(name) => problem
             .hint(format!("there is `{name}`: the file must be named exactly {MANIFEST}, in lower case")),
+        None if start.join("CMakeLists.txt").is_file() => {
+            problem.hint("`forge import` writes one from the CMake project that is here")
+        }
+        None if has_sources(start) || has_sources(&start.join("src")) => {
+            problem.hint("`forge init` writes one for the sources that are here")
+        }
         None => problem.hint("`forge new NAME` starts a project, and `-C DIR` goes to one"),
     }
+}
+
+fn has_sources(folder: &Path) -> bool {
+    std::fs::read_dir(folder)
+        .into_iter()
+        .flatten()
+        .flatten()
+        .any(|entry| forge_toolchain::Language::of(entry.path()).is_some())
 }
 
 fn build_dir(root: &Path, project: &Named) -> Result<FilePath, Problem> {

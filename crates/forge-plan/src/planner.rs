@@ -10,7 +10,7 @@ use forge_manifest::Files;
 use forge_packages::Packages;
 
 use crate::goals::{self, Named};
-use crate::lower::{Layout, Lowering};
+use crate::lower::{INSTALL, Layout, Lowering};
 use crate::setup::{self, Configs};
 use crate::{GraphFormat, Request, assemble, show};
 
@@ -84,9 +84,19 @@ impl<'w> Planner<'w> {
             }
             let mut keep: BTreeSet<String> =
                 partial.iter().filter(|(of, _)| of == folder).map(|(_, label)| label.clone()).collect();
+            let is_staged =
+                plan.products.iter().any(|product| product.name == INSTALL) && plan.waits.is_empty();
+            keep.extend((!is_staged).then(|| INSTALL.to_owned()));
             for package in packages.loaded() {
                 let targets = package.project.targets.keys().map(|name| package.label(name));
                 keep.extend(targets.filter(|label| !settled.contains(label.as_str())));
+                // What a dependency that this build never read has built is kept whole.
+                let unread = package
+                    .project
+                    .dependencies
+                    .keys()
+                    .filter(|name| packages.loaded().all(|read| read.name != **name));
+                keep.extend(unread.map(|name| format!("{name}:")));
                 let checks = package.project.checks.keys().map(|name| package.label(name));
                 keep.extend(checks.filter(|label| !settled.contains(label.as_str())));
             }

@@ -1,6 +1,7 @@
 //! What the user asked for. Equal requests in an unchanged world give equal plans.
 
-use forge_base::FilePath;
+use forge_base::{FilePath, Voice};
+use forge_packages::Policy;
 use serde::Serialize;
 
 #[derive(Clone, Debug, Default, Serialize)]
@@ -14,6 +15,11 @@ pub struct Request {
     /// Where the user is, relative to the root. Sources named in the goal start here.
     pub cwd: FilePath,
     pub goal: Goal,
+    /// How sources may be fetched. A plan that holds needs no fetching, so this is no part of its name.
+    #[serde(skip)]
+    pub policy: Policy,
+    #[serde(skip)]
+    pub voice: Voice,
 }
 
 #[derive(Clone, Debug, Default, Serialize)]
@@ -31,6 +37,8 @@ pub enum Goal {
     Tests { filters: Vec<String>, labels: Vec<String> },
     /// Every target of the top project, with its tests as the products. It is planned, not built.
     Survey,
+    /// All that `forge install` takes. The one product has the tree to copy: its `files`, below its `cwd`.
+    Install,
     /// Only what planning itself waits for.
     Nothing,
 }

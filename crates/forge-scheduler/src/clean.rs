@@ -60,7 +60,10 @@ pub(crate) fn remove_leftovers(
     let mut gone = Vec::new();
     for (id, record) in records.iter() {
         let is_gone = !planned.contains_key(&id)
-            && kept.get(&record.config).is_some_and(|keep| !keep.contains(&*record.target));
+            && kept.get(&record.config).is_some_and(|keep| {
+                let dependency = record.target.split_inclusive(':').next().unwrap_or_default();
+                !keep.contains(&*record.target) && !keep.contains(dependency)
+            });
         if !is_gone && planned.get(&id).is_none_or(|shape| *shape == record.shape) {
             continue;
         }

@@ -156,6 +156,10 @@ impl World for Recorder {
         self.ask(folder, View::Listing, Files::list)
     }
 
+    fn look_again(&self) {
+        self.state.files.doubt_all();
+    }
+
     fn remember(&self, key: &[u8], question: Question<'_>) -> Result<Vec<u8>, Problem> {
         let name = forge_cache::Hasher::default().field(crate::os::own_version()).field(key).finish();
         let kept = self.state.note::<(Facts, Vec<u8>)>(Shelf::Answers, name);

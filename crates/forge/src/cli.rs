@@ -45,6 +45,14 @@ pub(crate) enum Command {
     New(new::Args),
     /// Write a forge.toml for the sources in this folder
     Init(init::Args),
+    /// Write forge.toml from the CMake project that is here, configured with each -D VAR=VALUE
+    Import,
+    /// Build, and copy programs, libraries, headers and package files below a prefix
+    Install(crate::commands::install::Args),
+    /// Download every git and url dependency, ahead of an --offline build
+    Fetch,
+    /// Move forge.lock to the newest commits of its branches and tags
+    Update(crate::commands::update::Args),
     /// Remove what forge made in the build folder
     Clean,
     /// Look after the cache that all projects share
@@ -97,6 +105,12 @@ pub(crate) struct Global {
     /// Build in DIR [default: build]
     #[arg(long, global = true, value_name = "DIR")]
     pub build_dir: Option<PathBuf>,
+    /// Fail rather than fetch a dependency
+    #[arg(long, global = true)]
+    pub offline: bool,
+    /// Fail rather than change forge.lock
+    #[arg(long, global = true)]
+    pub locked: bool,
     /// Neither read nor fill the cache
     #[arg(long, global = true)]
     pub no_cache: bool,

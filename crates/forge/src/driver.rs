@@ -134,7 +134,19 @@ impl Invocation {
                 FilePath::default()
             },
             goal: goal.clone(),
+            ..Request::default()
         }
+    }
+
+    /// The request, with what only a planner that really runs needs.
+    pub(crate) fn planning(&self, project: &Project, goal: &Goal, dry_run: bool) -> Result<Request, Problem> {
+        let (cache, console) = (self.cache_settings(Some(project))?.folder, self.console.clone());
+        let Global { offline, locked, .. } = self.flags;
+        Ok(Request {
+            policy: forge_plan::Policy { cache, offline, locked, dry_run, ..Default::default() },
+            voice: forge_base::Voice::new(move |verb, text| console.status(verb, text)),
+            ..self.request(project, goal)
+        })
     }
 
     pub(crate) fn options(&self, project: &Project, dry_run: bool) -> Result<Options, Problem> {
@@ -258,7 +270,7 @@ impl Invocation {
         observer: &mut dyn FnMut(Event<'_>),
         inspect: Option<Inspect<'_>>,
     ) -> Result<(Outcome, Result<(), Failure>), Failure> {
-        let request = self.request(project, goal);
+        let request = self.planning(project, goal, options.dry_run)?;
         let mut build = Build::new(session, &name_of(&request), options, observer);
         let mut planned = Ok(());
         if inspect.is_some() || !build.reuse_plan() {

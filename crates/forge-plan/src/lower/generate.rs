@@ -6,7 +6,8 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 use forge_base::{
-    ActionKind, Command, Depfile, DepfileKind, FileKind, FilePath, OutputKind, Problem, Recipe, Refresh, Work,
+    ActionKind, Command, Depfile, DepfileKind, FileKind, FilePath, Output, OutputKind, Problem, Recipe,
+    Refresh, Work,
 };
 use forge_graph::{Item, Kind, Machines, NodeId, Piece};
 use forge_manifest::{Key, Scalar};
@@ -43,14 +44,24 @@ impl Lowering<'_> {
         action.refresh = match node.text(Key::Refresh) {
             Some("always") => Refresh::Always,
             Some("on-link") => Refresh::OnLink,
+            _ if node.is_in_place() => Refresh::InPlace,
             _ => Refresh::OnChange,
         };
+        if let Some(cmake) = &node.package.cmake {
+            action.inputs.push(FilePath::from(cmake.stamp.as_str()).into());
+            for item in node.own(Key::Outputs) {
+                action.outputs.push(Output { path: self.inside(id, item)?, kind: OutputKind::Optional });
+            }
+        }
         self.make(id, action);
         Ok(())
     }
 
     /// A file that `item` names in the generator's own folder.
     fn inside(&self, id: NodeId, item: &Item) -> Result<FilePath, Problem> {
+        if self.graph[id].is_in_place() {
+            return Ok(self.paths.pattern(item)?.0.written());
+        }
         let out = self.graph[id].out();
         let (pattern, _) =
             self.paths.pattern_from(&out, &item.value).map_err(|problem| problem.at(item.place()))?;
@@ -180,7 +191,7 @@ impl Lowering<'_> {
                 .map(|path| Depfile { path, kind: DepfileKind::Generator })
                 .collect(),
             stdout: files(Key::Stdout)?.pop(),
-            required: files(Key::Outputs)?,
+            required: if node.is_in_place() { Vec::new() } else { files(Key::Outputs)? },
             ..Command::default()
         }))
     }
@@ -193,7 +204,7 @@ impl Lowering<'_> {
         }
         for to in item.nodes().filter(|&to| to != id) {
             match self.graph[to].kind {
-                Kind::Generator if key == Key::Inputs => {}
+                Kind::Generator if key == Key::Inputs || self.graph[to].is_in_place() => {}
                 Kind::Generator => {
                     let tree = self.tree(to)?;
                     let one = match &item.value[..] {
@@ -229,7 +240,8 @@ impl Lowering<'_> {
         reads: &mut Reads,
     ) {
         let (node, files, bytes) = (&self.graph[id], self.paths.files, word.as_bytes());
-        if item.nodes().next().is_some() || bytes.len() > 1024 || bytes.contains(&b'\n') {
+        if node.is_in_place() || item.nodes().next().is_some() || bytes.len() > 1024 || bytes.contains(&b'\n')
+        {
             return;
         }
         let after_sign = bytes.iter().position(|&b| b == b'=').map(|at| &bytes[at + 1..]);

@@ -172,13 +172,7 @@ impl<'a> Lowering<'a> {
     }
 
     /// Defaults, then dependencies, then the target. An entry that arrives by several ways counts once.
-    fn add_flags(
-        &self,
-        line: &mut Line,
-        id: NodeId,
-        own: &[&Item],
-        inherited: &[&Item],
-    ) -> Result<(), Stop> {
+    fn add_flags(&self, line: &mut Line, id: NodeId, own: &[&Item], inherited: &[&Item]) -> Result<(), Stop> {
         let (defaults, own): (Vec<&Item>, Vec<&Item>) =
             own.iter().partition(|item| item.origin == Origin::Defaults);
         let mut seen = foldhash::HashSet::default();
@@ -187,7 +181,10 @@ impl<'a> Lowering<'a> {
         {
             self.wait_for_response_file(item)?;
             let flag = self.layout.render(&item.value, Seen::Root)?;
-            if seen.insert((item.place().source.path.clone(), item.place().span.start, flag.clone())) {
+            // Only defaults arrive twice. The flags of an installed library share one place, and may repeat.
+            if item.origin != Origin::Defaults
+                || seen.insert((item.place().source.path.clone(), item.place().span.start, flag.clone()))
+            {
                 line.link.flags.push(flag);
             }
             for to in item.nodes().filter(|&to| to != id) {
@@ -218,7 +215,7 @@ impl<'a> Lowering<'a> {
             _ => {}
         }
         let home = link.output.folder().unwrap_or_default();
-        for folder in distinct(run_dirs) {
+        for folder in distinct(run_dirs.iter().cloned()) {
             let files = self.paths.files;
             // Beyond the build folder, the way there depends on where symlinks really lead.
             let way = if folder.starts_with(self.configs.folder(node.config).folder().unwrap_or_default()) {
@@ -240,6 +237,7 @@ impl<'a> Lowering<'a> {
         (action.after, action.late) = (distinct(after), late);
         self.make(id, action);
         self.outcomes[id.0].loads.push(link.output.clone());
+        self.links.extend((!run_dirs.is_empty()).then_some((id, (link, run_dirs))));
         for (name, to) in links {
             let mut action =
                 self.action(id, ActionKind::Symlink, Work::Symlink(to.as_str().into()), home.join(name));

@@ -3,6 +3,7 @@
 mod compile;
 mod foreign;
 mod generate;
+mod install;
 mod layout;
 mod link;
 mod modules;
@@ -23,6 +24,7 @@ use forge_toolchain::Step;
 
 use self::compile::Compiled;
 pub(crate) use self::foreign::names_a_file;
+pub(crate) use self::install::{INSTALL, chosen as installed};
 pub(crate) use self::layout::{Layout, Seen};
 use self::settings::Usage;
 use crate::setup::Configs;
@@ -73,6 +75,8 @@ pub(crate) struct Lowering<'a> {
     shared: HashMap<FilePath, usize>,
     /// Whether each prebuilt archive holds C++.
     cxx_archives: HashMap<FilePath, bool>,
+    /// Each link that has run paths, with the folders that they lead to.
+    links: HashMap<NodeId, (forge_toolchain::Link, Vec<FilePath>)>,
     pch_groups: pch::Groups,
     modules: modules::Modules,
 }
@@ -94,6 +98,7 @@ impl<'a> Lowering<'a> {
             offers: vec![None; count],
             shared: HashMap::default(),
             cxx_archives: HashMap::default(),
+            links: HashMap::default(),
             pch_groups: pch::Groups::new(),
             modules: modules::Modules::of(graph),
         };

@@ -23,6 +23,9 @@ impl Lowering<'_> {
             return alone(self.layout.file(id)?);
         }
         let (mut pattern, generator) = self.paths.pattern(item)?;
+        if self.graph.foretold.contains(&pattern.base) {
+            return alone(pattern.base);
+        }
         let is_whole = generator.is_some_and(|id| self.graph[id].out() == pattern.base);
         if pattern.is_plain()
             && generator.is_some()

@@ -66,7 +66,7 @@ impl<'a> Lowering<'a> {
             offer.standards = node.offered(Key::CStd).chain(node.offered(Key::CxxStd)).collect();
             offer.threads = node.kind == Kind::Threads;
             if node.kind == Kind::Generator && !node.is_on_link() {
-                offer.include_dirs.push(node.out());
+                offer.include_dirs.extend((!node.is_in_place()).then(|| node.out()));
                 offer.after.push(node.out());
             }
             Rc::new(offer)

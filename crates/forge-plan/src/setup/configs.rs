@@ -1,6 +1,6 @@
 //! The configurations of a build: each toolchain under the one profile. It answers the graph's questions.
 
-use std::cell::RefCell;
+use std::cell::{OnceCell, RefCell};
 use std::ffi::OsString;
 use std::rc::Rc;
 
@@ -8,7 +8,7 @@ use foldhash::HashMap;
 use forge_base::{FilePath, Problem};
 use forge_graph::{ConfigId, Facts, Kind, Machines};
 use forge_manifest::{Files, Key, Named, Scalar};
-use forge_packages::{Package, SearchPaths};
+use forge_packages::{Machine, Package, SearchPaths};
 use forge_toolchain::{CompileSettings, Language, Link, Platform, Prebuilt, PrebuiltKind};
 
 use super::checks::Checks;
@@ -25,6 +25,7 @@ struct Config<'w> {
     declared: Option<Named>,
     /// A toolchain's problem matters only if it is used.
     tools: Result<Tools<'w>, Problem>,
+    machine: OnceCell<Result<Rc<Machine>, Problem>>,
 }
 
 pub(crate) struct Configs<'w> {
@@ -50,7 +51,7 @@ impl<'w> Configs<'w> {
                 if prefix.is_empty() { profiles[0].clone() } else { format!("{prefix}-{}", profiles[0]) };
             let tools =
                 Tools::new(&files, &top, &profiles, declared.as_ref(), prefix == HOST && declared.is_none());
-            Config { folder: build_dir.join(name), declared, tools }
+            Config { folder: build_dir.join(name), declared, tools, machine: OnceCell::new() }
         };
         let mut configs = vec![config("", None), config(HOST, None)];
         configs.extend(toolchains.into_iter().map(|named| config(&named.name.value.clone(), Some(named))));
@@ -179,6 +180,13 @@ impl Machines for Configs<'_> {
             patterns: libraries.patterns,
             headers: headers.angled,
         })
+    }
+
+    fn machine(&self, config: ConfigId) -> Result<Rc<Machine>, Problem> {
+        self.configs[config.0]
+            .machine
+            .get_or_init(|| super::machine::describe(self, config).map(Rc::new))
+            .clone()
     }
 
     fn prebuilt(&self, path: &FilePath) -> Result<Kind, Problem> {

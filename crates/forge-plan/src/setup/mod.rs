@@ -3,13 +3,14 @@
 mod checks;
 mod configs;
 mod flags;
+mod machine;
 mod probes;
 mod profiles;
 mod tools;
 
-use forge_base::{FileKind, Problem};
+use forge_base::{FileKind, Problem, Workshop};
 use forge_manifest::{Files, Key, LOCAL_MANIFEST, Manifest, Named, Project};
-use forge_packages::{Choice, Packages};
+use forge_packages::{Choice, Packages, Surroundings};
 
 pub(crate) use self::configs::Configs;
 pub(crate) use self::flags::{flag_keys, spell};
@@ -19,7 +20,14 @@ pub(crate) fn load<'w>(
     files: &std::rc::Rc<Files<'w>>,
     request: &Request,
 ) -> Result<(Packages, Configs<'w>), Problem> {
-    let project = Project::load(files, &".".into())?;
+    load_project(files, Project::load(files, &".".into())?, request)
+}
+
+pub(crate) fn load_project<'w>(
+    files: &std::rc::Rc<Files<'w>>,
+    project: Project,
+    request: &Request,
+) -> Result<(Packages, Configs<'w>), Problem> {
     let local = match files.world.kind(&LOCAL_MANIFEST.into()) {
         FileKind::Absent => Manifest::default(),
         _ => Manifest::read(files, &LOCAL_MANIFEST.into())?,
@@ -53,7 +61,9 @@ pub(crate) fn load<'w>(
         Some(Choice { name, value: entry.text.value.clone(), place: Some(entry.key_place.clone()) })
     });
     let given = request.options.iter().cloned().map(|(name, value)| Choice { name, value, place: None });
-    let packages = Packages::new(files, project, &name, from_preset.chain(given).collect())?;
+    let workshop = Workshop::new(&request.build_dir);
+    let around = Surroundings { workshop, voice: request.voice.clone(), policy: request.policy.clone() };
+    let packages = Packages::new(files, project, &name, from_preset.chain(given).collect(), around)?;
 
     let mut configs =
         Configs::new(files.clone(), packages.top.clone(), &request.build_dir, chain, toolchains);

@@ -1,0 +1,65 @@
+//! What planning needs in order to do work of its own: a folder to do it in, and a way to say so.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::{fmt, fs, io};
+
+use crate::{FilePath, MADE_MARKER, Problem, World};
+
+/// forge's private folder in a build folder. `forge clean` removes all of it.
+#[derive(Clone, Debug)]
+pub struct Workshop(FilePath);
+
+impl Workshop {
+    pub fn new(build_dir: &FilePath) -> Self {
+        Self(build_dir.join(".forge"))
+    }
+
+    pub fn path(&self, name: &str) -> FilePath {
+        self.0.join(name)
+    }
+
+    /// Makes the folder `name` if it is not there, and gives its absolute path.
+    pub fn make(&self, world: &dyn World, name: &str) -> Result<PathBuf, Problem> {
+        let (top, folder) = (world.root().join(&self.0), world.root().join(self.path(name)));
+        let make = || -> io::Result<()> {
+            let is_new = !top.exists();
+            fs::create_dir_all(&folder)?;
+            if is_new {
+                fs::write(top.join(MADE_MARKER), "")?;
+                fs::write(top.join(".gitignore"), "*\n")?;
+            }
+            Ok(())
+        };
+        make().map_err(|error| Problem::io("create", self.path(name), &error)).map(|()| folder)
+    }
+
+    /// The same, and empties it.
+    pub fn renew(&self, world: &dyn World, name: &str) -> Result<PathBuf, Problem> {
+        let folder = self.make(world, name)?;
+        fs::remove_dir_all(&folder).map_err(|error| Problem::io("remove", self.path(name), &error))?;
+        self.make(world, name)
+    }
+}
+
+type Listener = dyn Fn(&str, &str) + Send + Sync;
+
+/// Tells the user of slow work, as a verb and its object. By default nobody listens.
+#[derive(Clone, Default)]
+pub struct Voice(Option<Arc<Listener>>);
+
+impl Voice {
+    pub fn new(listener: impl Fn(&str, &str) + Send + Sync + 'static) -> Self {
+        Self(Some(Arc::new(listener)))
+    }
+
+    pub fn say(&self, verb: &str, text: &str) {
+        self.0.iter().for_each(|listener| listener(verb, text));
+    }
+}
+
+impl fmt::Debug for Voice {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Voice")
+    }
+}

@@ -1,0 +1,204 @@
+//! Runs `cmake` on a project, with forge's scripts looking on.
+
+use std::fs;
+use std::path::Path;
+use std::process::{Command, Stdio};
+
+use forge_base::{FilePath, Problem, World};
+use forge_toolchain::find_program;
+
+use crate::Machine;
+use crate::read::Trace;
+
+/// The name of the project, and of its folder, that forge puts above a subproject.
+pub(crate) const PARENT: &str = "forge-parent";
+
+/// They reach CMake through [`Machine`] or not at all.
+const WITHHELD: [&str; 18] = [
+    "CC",
+    "CXX",
+    "ASM",
+    "CFLAGS",
+    "CXXFLAGS",
+    "ASMFLAGS",
+    "LDFLAGS",
+    "MAKEFLAGS",
+    "MFLAGS",
+    "CLICOLOR_FORCE",
+    "CMAKE_GENERATOR",
+    "CMAKE_TOOLCHAIN_FILE",
+    "CMAKE_BUILD_TYPE",
+    "CMAKE_COLOR_DIAGNOSTICS",
+    "CMAKE_C_COMPILER_LAUNCHER",
+    "CMAKE_CXX_COMPILER_LAUNCHER",
+    "CMAKE_EXPORT_COMPILE_COMMANDS",
+    "CMAKE_INSTALL_PREFIX",
+];
+
+const ALWAYS: [&str; 8] = [
+    "-GUnix Makefiles",
+    "-DCMAKE_POLICY_VERSION_MINIMUM=3.5",
+    "-DCMAKE_SKIP_RPATH=ON",
+    "-DCMAKE_RULE_MESSAGES=OFF",
+    "-DCMAKE_CXX_SCAN_FOR_MODULES=OFF",
+    "-DCMAKE_EXPORT_NO_PACKAGE_REGISTRY=ON",
+    "--trace-expand",
+    "--trace-format=json-v1",
+];
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Role {
+    /// The project is added as a subdirectory of an empty one.
+    Below,
+    Top,
+    /// There is no project, only a package to find.
+    Package,
+}
+
+pub(crate) struct Cmake<'a> {
+    pub program: FilePath,
+    pub machine: &'a Machine,
+    pub source: String,
+    /// A folder of forge's own, for the scripts, the trace and the binary tree.
+    pub work: String,
+    pub variables: Vec<(String, String)>,
+}
+
+pub(crate) struct Run {
+    pub trace: Trace,
+    /// What CMake printed, with each place where it looked for something.
+    pub log: String,
+    pub succeeded: bool,
+}
+
+/// `need` says what it is wanted for.
+pub(crate) fn program(world: &dyn World, need: &str) -> Result<FilePath, Problem> {
+    let missing = |name: &str| {
+        Problem::new(format!("{need} needs `{name}`, which is not on PATH"))
+            .hint(format!("install it, for example with `apt install {name}`"))
+    };
+    let cmake = find_program(world, "cmake").ok_or_else(|| missing("cmake"))?;
+    let make = ["make", "gmake"].into_iter().find_map(|name| find_program(world, name));
+    make.ok_or_else(|| missing("make").hint("CMake runs it for its own checks"))?;
+    Ok(cmake)
+}
+
+pub(crate) fn text_of(path: &Path) -> Result<String, Problem> {
+    match path.to_str().filter(|text| !text.contains([';', '\\', '\n'])) {
+        Some(text) => Ok(crate::path::join("/", text)),
+        None => Err(Problem::new(format!("CMake cannot work in `{}`", path.display()))
+            .hint("its path must be UTF-8, without `;` or `\\`")),
+    }
+}
+
+impl Cmake<'_> {
+    pub(crate) fn binary(&self) -> String {
+        format!("{}/build", self.work)
+    }
+
+    /// Drops the binary tree, so that no answer of an earlier run is carried over.
+    pub(crate) fn reset(&self) -> Result<(), Problem> {
+        match fs::remove_dir_all(self.binary()) {
+            Err(error) if error.kind() != std::io::ErrorKind::NotFound => {
+                Err(Problem::io("remove", self.binary(), &error))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn write_scripts(&self, scripts: &str, role: Role) -> std::io::Result<()> {
+        let query = format!("{}/.cmake/api/v1/query", self.binary());
+        fs::create_dir_all(&query)?;
+        fs::create_dir_all(scripts)?;
+        let lists = match role {
+            Role::Package => include_str!("scripts/package.cmake"),
+            _ => include_str!("scripts/parent.cmake"),
+        };
+        [
+            (scripts, "CMakeLists.txt", lists),
+            (scripts, "observe.cmake", include_str!("scripts/observe.cmake")),
+            (scripts, "top.cmake", include_str!("scripts/top.cmake")),
+            (scripts, "probe.c", ""),
+            (scripts, "probe.cpp", ""),
+            (&query, "codemodel-v2", ""),
+            (&query, "cmakeFiles-v1", ""),
+        ]
+        .into_iter()
+        .try_for_each(|(folder, name, text)| fs::write(format!("{folder}/{name}"), text))
+    }
+
+    pub(crate) fn run(&self, role: Role) -> Result<Run, Problem> {
+        let (scripts, trace) = (format!("{}/{PARENT}", self.work), format!("{}/trace.json", self.work));
+        self.write_scripts(&scripts, role).map_err(|error| Problem::io("write in", &self.work, &error))?;
+        let mut command = Command::new(self.program.as_os_str());
+        command.args(["-S", if role == Role::Top { &self.source } else { &scripts }, "-B", &self.binary()]);
+        command.args(ALWAYS).args(["--debug-find", "-Wno-dev"]).arg(format!("--trace-redirect={trace}"));
+        command.args([format!("-DFORGE_SCRIPTS={scripts}"), format!("-DFORGE_SOURCE={}", self.source)]);
+        command.args((role == Role::Top).then(|| format!("-DCMAKE_PROJECT_INCLUDE={scripts}/top.cmake")));
+        let variables = self.machine.variables();
+        command
+            .args(variables.iter().chain(&self.variables).map(|(name, value)| format!("-D{name}={value}")));
+        WITHHELD.iter().for_each(|name| _ = command.env_remove(name));
+        command.envs(
+            self.machine.pkg_config_env().into_iter().filter(|(name, _)| std::env::var_os(name).is_none()),
+        );
+        // Fetched sources are no part of the repository whose build folder holds them.
+        if let Some((private, _)) = self.source.split_once("/.forge/") {
+            command.env("GIT_CEILING_DIRECTORIES", format!("{private}/.forge"));
+        }
+        let output = command.current_dir(&self.work).stdin(Stdio::null()).output();
+        let output = output.map_err(|error| Problem::io("run", &self.program, &error))?;
+        let text = fs::read(&trace).unwrap_or_default();
+        _ = fs::remove_file(&trace);
+        let run = Run {
+            trace: Trace::parse(&String::from_utf8_lossy(&text), &self.work),
+            log: String::from_utf8_lossy(&output.stderr).into_owned(),
+            succeeded: output.status.success(),
+        };
+        _ = fs::write(format!("{}/log.txt", self.work), [output.stdout, output.stderr].concat());
+        Ok(run)
+    }
+}
+
+impl Run {
+    /// The messages whose first line starts with `kind`, each with its indented lines.
+    pub(crate) fn messages(&self, kind: &str) -> Vec<String> {
+        let (mut messages, mut is_open) = (Vec::<String>::new(), false);
+        for line in self.log.lines().filter(|line| !line.trim().is_empty()) {
+            if line.starts_with(kind) {
+                messages.push(String::new());
+                is_open = true;
+            } else if !line.starts_with(' ') && !line.starts_with("Call Stack") {
+                is_open = false;
+            }
+            if let Some(message) = messages.last_mut().filter(|_| is_open) {
+                *message += if message.is_empty() { "" } else { "\n" };
+                *message += line;
+            }
+        }
+        messages
+    }
+
+    /// The run itself if it succeeded. `what` names the project or the package.
+    pub(crate) fn checked(self, what: &str) -> Result<Self, Problem> {
+        if self.succeeded {
+            return Ok(self);
+        }
+        let mut hints = self.messages("CMake Error");
+        hints.truncate(5);
+        if hints.is_empty() {
+            let lines: Vec<&str> = self.log.lines().collect();
+            hints.push(lines[lines.len().saturating_sub(10)..].join("\n"));
+        }
+        Err(Problem { hints, ..Problem::new(format!("CMake could not configure {what}")) })
+    }
+
+    /// Those of `names` that the project never looked at.
+    pub(crate) fn unused<'n>(&self, names: impl Iterator<Item = &'n str>) -> Vec<&'n str> {
+        let warnings = self.messages("CMake Warning");
+        let listed =
+            warnings.iter().filter(|text| text.contains("Manually-specified")).flat_map(|text| text.lines());
+        let listed: Vec<&str> = listed.map(str::trim).collect();
+        names.filter(|name| listed.contains(name)).collect()
+    }
+}

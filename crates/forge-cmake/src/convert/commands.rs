@@ -1,0 +1,392 @@
+//! Turns custom commands into generators, and custom targets that nothing waits for into tasks.
+
+use std::collections::BTreeSet;
+use std::path::Path;
+
+use super::spell::{Piece, ROOT, Spot};
+use super::{Converter, portable};
+use crate::document::{Table, literal};
+use crate::model::{Kind, Rule};
+use crate::path;
+use crate::shell::{Token, quote, tokens};
+
+/// One line of a rule.
+pub(super) struct Step {
+    pub folder: String,
+    pub tokens: Vec<Token>,
+}
+
+impl Step {
+    pub(super) fn all(rule: &Rule, binary: &str) -> Vec<Self> {
+        let step = |line: &String| match &tokens(line)[..] {
+            [cd, folder, and, rest @ ..] if cd.raw == "cd" && and.raw == "&&" => {
+                Self { folder: path::join(binary, &folder.value), tokens: rest.to_vec() }
+            }
+            all => Self { folder: binary.to_owned(), tokens: all.to_vec() },
+        };
+        rule.lines.iter().map(step).filter(|step| !step.tokens.is_empty()).collect()
+    }
+
+    /// The words, and the output to which the standard output is sent.
+    fn parts(&self, rule: &Rule) -> (&[Token], Option<String>) {
+        match &self.tokens[..] {
+            [words @ .., to, file]
+                if to.raw == ">"
+                    && !to.is_joined
+                    && rule.outputs.contains(&path::join(&self.folder, &file.value)) =>
+            {
+                (words, Some(path::join(&self.folder, &file.value)))
+            }
+            words => (words, None),
+        }
+    }
+
+    pub(super) fn is_plain(&self, rule: &Rule) -> bool {
+        let words = self.parts(rule).0;
+        words.iter().all(|token| !token.is_operator && !token.expands)
+            && words.first().is_some_and(|first| !first.value.contains('='))
+    }
+}
+
+/// A script for `sh -c`, with the paths that it is given as arguments.
+#[derive(Default)]
+struct Script {
+    arguments: Vec<String>,
+    uses_root: bool,
+}
+
+impl Script {
+    fn path(&mut self, spot: &Spot) -> String {
+        let rest = if spot.rest.is_empty() { String::new() } else { quote(&format!("/{}", spot.rest)) };
+        match &*spot.variable {
+            "" => quote(&spot.rest),
+            ROOT => {
+                self.uses_root = true;
+                format!("\"$root\"{rest}")
+            }
+            variable => {
+                if !self.arguments.iter().any(|known| known == variable) {
+                    self.arguments.push(variable.to_owned());
+                }
+                format!(
+                    "\"$p{}\"{rest}",
+                    self.arguments.iter().take_while(|known| *known != variable).count() + 1
+                )
+            }
+        }
+    }
+
+    fn command(self, lines: Vec<String>) -> Vec<String> {
+        let root = self.uses_root.then(|| "root=$PWD".to_owned());
+        let paths = (1..=self.arguments.len()).map(|number| format!("p{number}=$(realpath \"$1\") && shift"));
+        let text = root.into_iter().chain(paths).chain(lines).collect::<Vec<_>>().join(" && ");
+        ["sh".to_owned(), "-c".to_owned(), literal(&text), "sh".to_owned()]
+            .into_iter()
+            .chain(self.arguments)
+            .collect()
+    }
+}
+
+impl Converter<'_> {
+    pub(super) fn generators(&self) -> Vec<Table> {
+        let (mut tables, mut done) = (Vec::new(), BTreeSet::new());
+        let utilities = self.model.targets.iter().filter(|(_, target)| target.kind == Kind::Utility);
+        let by_default: BTreeSet<usize> = utilities
+            .filter(|(_, target)| !target.is_excluded)
+            .flat_map(|(_, target)| target.rules.clone())
+            .collect();
+        self.used.borrow_mut().extend(
+            (0..self.rules.len())
+                .filter(|rule| !self.is_import() || !self.rules[*rule].always || by_default.contains(rule)),
+        );
+        // A generator that is written may name more.
+        while let Some(index) = { self.used.borrow().difference(&done).next().copied() } {
+            done.insert(index);
+            let mut table = match self.makers[index].template {
+                Some(template) => self.template(index, &self.model.templates[template]),
+                None => self.generator(index),
+            };
+            if by_default.contains(&index) {
+                table.bare("default", true);
+            }
+            tables.push(table);
+        }
+        tables.extend(
+            (0..self.rules.len()).filter(|index| !done.contains(index)).filter_map(|index| self.task(index)),
+        );
+        tables
+    }
+
+    fn steps(&self, index: usize) -> (Vec<Step>, bool) {
+        let (mut steps, mut needs_cmake) = (Step::all(&self.rules[index], &self.model.binary), false);
+        for step in steps.iter_mut().filter(|_| self.is_import()) {
+            match portable::without_cmake(&step.tokens) {
+                Some(tokens) => step.tokens = tokens,
+                None => needs_cmake = true,
+            }
+        }
+        (steps, needs_cmake)
+    }
+
+    /// A word as text and paths. A relative word is a path if it names something that is built or generated.
+    fn parts_of<'t>(&self, step: &Step, token: &'t Token, is_program: bool) -> Vec<Piece<'t>> {
+        let whole = path::join(&step.folder, &token.value);
+        let is_built = self.artifacts.contains_key(&whole) && (is_program || token.value.contains('/'));
+        let is_configured = path::below(&whole, &self.model.binary).is_some() && Path::new(&whole).is_file();
+        match is_built || (self.is_import() && (self.made.contains_key(&whole) || is_configured)) {
+            true => vec![Piece::Path(whole)],
+            false => self.pieces(&token.value),
+        }
+    }
+
+    /// A program that is built here runs on the host, and one that CMake found is looked up anew.
+    fn program(&self, word: String) -> String {
+        let is_found = word.starts_with('/') && path::folder(&word).contains("bin")
+            || path::folder(&word).ends_with("/shims");
+        match word.strip_prefix("${file:") {
+            Some(rest) if self.is_import() => format!("${{tool:{rest}"),
+            None if self.is_import() && is_found && !self.is_near(&word) => path::name(&word).to_owned(),
+            _ => word,
+        }
+    }
+
+    fn plain_command(&self, index: usize, step: &Step, words: &[Token]) -> Vec<String> {
+        let word = |(at, token): (usize, &Token)| {
+            let text = match &self.parts_of(step, token, at == 0)[..] {
+                [Piece::Path(file)] if at > 0 => self.spot(file, Some(index)).plain(),
+                [Piece::Path(file)] => self.spot(file, Some(index)).written(),
+                _ => self.word(&token.value, Some(index)),
+            };
+            if at == 0 { self.program(text) } else { text }
+        };
+        words.iter().enumerate().map(word).collect()
+    }
+
+    fn script(&self, index: usize, steps: &[Step], own: Option<usize>) -> Vec<String> {
+        let (rule, mut script, mut lines) = (&self.rules[index], Script::default(), Vec::new());
+        // Commands that follow a link may change its file, so they get a copy, where CMake would have it.
+        let linked = rule.inputs.first().filter(|_| rule.of_target.is_some() && !rule.always);
+        if let Some(file) = linked {
+            lines.push(format!(
+                "mkdir -p {} && cp {} {}",
+                quote(path::folder(file)),
+                script.path(&self.spot(file, None)),
+                quote(file)
+            ));
+        }
+        if self.is_import() && own.is_some() {
+            let base = &self.makers[index].base;
+            let folders = rule
+                .outputs
+                .iter()
+                .map(|file| path::folder(file))
+                .chain(steps.iter().map(|step| &*step.folder));
+            let folders: BTreeSet<&str> = folders
+                .filter(|folder| path::below(folder, base).is_some_and(|rest| !rest.is_empty()))
+                .collect();
+            lines.extend(
+                folders
+                    .iter()
+                    .map(|folder| format!("mkdir -p {}", script.path(&self.inside(index, folder, own)))),
+            );
+        }
+        let mut folder = "";
+        for step in steps {
+            let stays = own.is_none() && path::below(&step.folder, &self.model.binary).is_some();
+            if std::mem::replace(&mut folder, &step.folder) != step.folder {
+                let spot = match () {
+                    () if !self.is_import() => Spot::new("", folder),
+                    () if stays => Spot::new(ROOT, ""),
+                    () => self.spot(folder, own),
+                };
+                lines.push(format!("cd {}", script.path(&spot)));
+            }
+            let mut line = String::new();
+            for (at, token) in step.tokens.iter().enumerate() {
+                let is_program = at == 0 || ["&&", "||", "|", ";"].contains(&&*step.tokens[at - 1].raw);
+                let parts = self.parts_of(step, token, is_program);
+                let moves = |piece: &Piece<'_>| matches!(piece, Piece::Path(file) if self.is_import() || (self.artifacts.contains_key(file) && Some(file) != linked));
+                line += if token.is_joined || at == 0 { "" } else { " " };
+                if !parts.iter().any(moves) {
+                    line += &if is_program && token.raw == token.value {
+                        self.program(token.raw.clone())
+                    } else {
+                        token.raw.clone()
+                    };
+                    continue;
+                }
+                for piece in &parts {
+                    let text = match piece {
+                        Piece::Path(file) if moves(piece) => {
+                            let spot = self.spot(file, own);
+                            script.path(&Spot {
+                                variable: if is_program {
+                                    self.program(spot.variable)
+                                } else {
+                                    spot.variable
+                                },
+                                ..spot
+                            })
+                        }
+                        Piece::Path(file) => quote(file),
+                        Piece::Text(text) => quote(text),
+                    };
+                    line += &if token.expands { text.replace('*', "'*'") } else { text };
+                }
+            }
+            let is_compound = step.tokens.iter().any(|token| [";", "||", "&", "cd"].contains(&&*token.raw));
+            lines.push(if is_compound { format!("({line})") } else { line });
+        }
+        script.command(lines)
+    }
+
+    fn generator(&self, index: usize) -> Table {
+        let (rule, maker, own) = (&self.rules[index], &self.makers[index], Some(index));
+        let (mut table, (steps, needs_cmake)) = (Table::new("generate", &maker.name), self.steps(index));
+        if needs_cmake {
+            self.note(format!(
+                "`{}` still runs `cmake`, for a script or a command that has no other spelling",
+                maker.name
+            ));
+        }
+        let (mut inputs, mut outputs) = (rule.inputs.clone(), rule.outputs.clone());
+        let spelt = |file: &String| {
+            if self.is_import() { literal(&self.inside(index, file, own).rest) } else { self.path(file) }
+        };
+        match &steps[..] {
+            [step] if self.is_import() && maker.is_plain => {
+                let (words, stdout) = step.parts(rule);
+                self.plain_command(index, step, words)
+                    .into_iter()
+                    .for_each(|word| table.push("command", vec![word]));
+                stdout.iter().for_each(|file| table.text("stdout", spelt(file)));
+                outputs.retain(|file| Some(file) != stdout.as_ref());
+            }
+            _ => {
+                self.script(index, &steps, own)
+                    .into_iter()
+                    .for_each(|word| table.push("command", vec![word]));
+                let words = steps
+                    .iter()
+                    .flat_map(|step| step.tokens.iter().map(|token| path::join(&step.folder, &token.value)));
+                let is_read = |file: &String| {
+                    self.is_near(file) && !self.made.contains_key(file) && Path::new(file).is_file()
+                };
+                inputs.extend(words.filter(is_read));
+            }
+        }
+        inputs.retain(|file| self.made.get(file) != Some(&index));
+        let (earlier, files): (Vec<String>, Vec<String>) =
+            inputs.into_iter().partition(|file| self.made.contains_key(file) && !self.is_import());
+        let files = files.iter().filter(|file| {
+            self.made.contains_key(*file) || self.artifacts.contains_key(*file) || Path::new(file).is_file()
+        });
+        let is_programs = |file: &&String| {
+            self.is_import() && !self.is_near(file) && path::below(file, &self.model.binary).is_none()
+        };
+        let named: Vec<String> =
+            table.list("command").concat().iter().map(|word| word.replace("${tool:", "${file:")).collect();
+        table.add(
+            "inputs",
+            files
+                .filter(|file| !is_programs(file))
+                .map(|file| self.path(file))
+                .filter(|file| !named.contains(file)),
+        );
+        table.add(
+            "inputs",
+            earlier
+                .iter()
+                .filter(|file| self.declared(self.made[*file]).contains(file))
+                .map(|file| self.path(file)),
+        );
+        table.add(
+            "deps",
+            earlier
+                .iter()
+                .map(|file| self.made[file])
+                .chain(self.awaited(index))
+                .map(|other| self.maker_name(other)),
+        );
+        if !self.is_import() {
+            outputs = self.declared(index);
+            let mut result = self.result.borrow_mut();
+            result.foretold.extend(outputs.iter().cloned());
+            result.folders.insert(maker.name.clone(), rule.folder.clone());
+        }
+        table.add("outputs", outputs.iter().map(spelt));
+        rule.depfile.iter().for_each(|file| table.text("depfile", spelt(file)));
+        if rule.always {
+            table.text("refresh", "always");
+        }
+        table
+    }
+
+    pub(super) fn maker_name(&self, index: usize) -> String {
+        self.used.borrow_mut().insert(index);
+        self.makers[index].name.clone()
+    }
+
+    /// The outputs that forge may remove before it runs a rule in place: not folders, and not the user's own files.
+    fn declared(&self, index: usize) -> Vec<String> {
+        let (rule, steps) = (&self.rules[index], Step::all(&self.rules[index], &self.model.binary));
+        let makes_folders = steps.iter().filter(|step| {
+            step.tokens.iter().any(|token| token.raw == "mkdir" || token.raw.ends_with("_directory"))
+        });
+        let folders: Vec<String> = makes_folders
+            .flat_map(|step| step.tokens.iter().map(|token| path::join(&step.folder, &token.value)))
+            .collect();
+        let is_ours =
+            |file: &&String| path::below(file, &self.model.binary).is_some() || !Path::new(file).exists();
+        let is_file = |file: &&String| {
+            !folders.contains(file) && !Path::new(file).is_dir() && self.made.get(*file) == Some(&index)
+        };
+        rule.outputs.iter().filter(is_ours).filter(is_file).cloned().collect()
+    }
+
+    /// The rules of the custom targets that are built before any target that has this rule.
+    fn awaited(&self, index: usize) -> Vec<usize> {
+        let owners = self.model.targets.iter().filter(|(_, target)| target.rules.contains(&index));
+        let Some((name, owner)) = owners.min_by_key(|(name, _)| self.closure(name).len()) else {
+            return Vec::new();
+        };
+        let earlier = self
+            .closure(name)
+            .into_iter()
+            .map(|other| &self.model.targets[other])
+            .filter(|other| other.kind == Kind::Utility);
+        earlier
+            .flat_map(|other| other.rules.iter().copied())
+            .filter(|rule| !owner.rules.contains(rule))
+            .collect()
+    }
+
+    fn task(&self, index: usize) -> Option<Table> {
+        let (name, (steps, needs_cmake)) = (&self.makers[index].name, self.steps(index));
+        let in_binary = |piece: Piece<'_>| matches!(piece, Piece::Path(file) if path::below(&file, &self.model.binary).is_some() && !self.artifacts.contains_key(&file));
+        let mut words = steps
+            .iter()
+            .flat_map(|step| step.tokens.iter().flat_map(|token| self.parts_of(step, token, false)));
+        if needs_cmake || words.any(in_binary) {
+            if !["Continuous", "Experimental", "Nightly"].iter().any(|dashboard| name.starts_with(dashboard))
+            {
+                self.note(format!(
+                    "the custom target `{name}` is left out: it works with CMake or in its build folder"
+                ));
+            }
+            return None;
+        }
+        let mut table = Table::new("task", name);
+        let command = match &steps[..] {
+            [step]
+                if step.is_plain(&self.rules[index])
+                    && (step.folder == self.model.source || !self.is_near(&step.folder)) =>
+            {
+                self.plain_command(index, step, &step.tokens)
+            }
+            _ => self.script(index, &steps, None),
+        };
+        command.into_iter().for_each(|word| table.push("command", vec![word]));
+        Some(table)
+    }
+}

@@ -1,0 +1,209 @@
+//! Gives each command and template a generator, and finds which generators an include folder stands for.
+//!
+//! CMake has one binary tree, and forge has a folder for each generator. In an import, that folder
+//! stands for the generator's `base`: the deepest folder of the tree that holds all it makes and
+//! every include folder through which that is found.
+
+use std::collections::BTreeSet;
+use std::path::Path;
+
+use forge_toolchain::Language;
+
+use super::Converter;
+use super::commands::Step;
+use super::spell::Piece;
+use crate::document::{Table, key, literal};
+use crate::model::{Rule, Template};
+use crate::path;
+
+/// The folder in which an import keeps files that only CMake knows how to make.
+pub(crate) const FROZEN: &str = "from-cmake";
+
+pub(super) struct Maker {
+    pub name: String,
+    pub base: String,
+    /// What it makes, and the other places in the binary tree that its commands name.
+    touches: Vec<String>,
+    /// Its command needs no shell and no folder to run in.
+    pub is_plain: bool,
+    pub template: Option<usize>,
+}
+
+impl Maker {
+    pub(super) fn fills(&self, folder: &str) -> bool {
+        self.touches.iter().any(|file| path::below(file, folder).is_some())
+    }
+
+    fn offers_headers_in(&self, folder: &str) -> bool {
+        let is_included = |file: &&String| self.template.is_none() || is_includable(file);
+        self.touches.iter().filter(is_included).any(|file| path::below(file, folder).is_some())
+    }
+}
+
+fn is_includable(file: &str) -> bool {
+    Language::is_header(file)
+        || Language::of(file).is_some()
+        || (path::extension(file).is_empty() && path::name(file) != "Makefile")
+}
+
+impl Converter<'_> {
+    pub(super) fn find_makers(&mut self) {
+        let model = self.model;
+        let templates = model.templates.iter().enumerate().filter(|(_, template)| {
+            let is_generated = path::below(&template.to, &model.binary).is_some();
+            if !is_generated && self.is_near(&template.to) {
+                self.note(format!(
+                    "{} was filled in for this machine, and is now a plain source",
+                    self.path(&template.to)
+                ));
+            }
+            is_generated && self.is_near(&template.from)
+        });
+        let templates: Vec<(usize, &Template)> = templates.collect();
+        let outputs = self
+            .rules
+            .iter()
+            .map(|rule| rule.outputs.clone())
+            .chain(templates.iter().map(|(_, template)| vec![template.to.clone()]));
+        self.made = outputs
+            .enumerate()
+            .flat_map(|(maker, files)| files.into_iter().map(move |file| (file, maker)))
+            .collect();
+        let groups =
+            model.targets.values().flat_map(|target| target.own.groups.iter().chain(&target.usage.groups));
+        let folders: BTreeSet<&str> =
+            groups.flat_map(|group| &group.includes).map(|(folder, _)| folder.as_str()).collect();
+        let mut makers: Vec<Maker> = self.rules.iter().map(|rule| self.rule_maker(rule, &folders)).collect();
+        for (index, template) in templates {
+            let touches = vec![template.to.clone()];
+            let (name, base) =
+                (self.new_name(&path::name(&template.to).replace('.', "-")), base_of(&touches, &folders));
+            makers.push(Maker { name, base, touches, is_plain: true, template: Some(index) });
+        }
+        self.makers = makers;
+    }
+
+    fn rule_maker(&self, rule: &Rule, folders: &BTreeSet<&str>) -> Maker {
+        let (steps, binary) = (Step::all(rule, &self.model.binary), &self.model.binary);
+        let (mut touches, mut named) = (rule.outputs.clone(), BTreeSet::new());
+        touches.extend(rule.depfile.clone());
+        for (step, token) in steps.iter().flat_map(|step| step.tokens.iter().map(move |token| (step, token)))
+        {
+            named.insert(path::join(&step.folder, &token.value));
+            for piece in self.pieces(&token.value) {
+                let Piece::Path(file) = piece else { continue };
+                let is_known = self.made.contains_key(&file)
+                    || self.artifacts.contains_key(&file)
+                    || Path::new(&file).is_file();
+                if !is_known && path::below(&file, binary).is_some() && !touches.contains(&file) {
+                    let is_folder = Path::new(&file).is_dir()
+                        || folders.contains(&*file)
+                        || rule.outputs.iter().any(|output| path::below(output, &file).is_some());
+                    touches.push(if is_folder { format!("{file}/.") } else { file.clone() });
+                }
+                named.insert(file);
+            }
+        }
+        let mut base = if touches.is_empty() { rule.folder.clone() } else { base_of(&touches, folders) };
+        let is_named =
+            |file: &String| named.contains(file) || (named.contains(&base) && steps[0].folder != base);
+        let is_plain = matches!(&steps[..], [step] if step.is_plain(rule)
+            && touches.iter().all(|file| path::folder(file) == base)
+            && (step.folder == self.model.source
+                || (path::below(&step.folder, binary).is_some() && !rule.outputs.is_empty() && rule.outputs.iter().all(is_named))));
+        for step in steps.iter().filter(|step| !is_plain && path::below(&step.folder, binary).is_some()) {
+            if path::below(&base, binary).is_some() {
+                base = path::common(&base, &step.folder).to_owned();
+            }
+            touches.extend(rule.outputs.is_empty().then(|| format!("{}/.", step.folder)));
+        }
+        if rule.outputs.is_empty() && !touches.is_empty() {
+            base = path::common(&base, &base_of(&touches, folders)).to_owned();
+        }
+        let name = match (&rule.of_target, rule.outputs.first()) {
+            (Some(target), _) if rule.always => super::valid_name(target),
+            (Some(target), _) => self.new_name(&format!("{target}-step")),
+            (None, output) => {
+                self.new_name(&path::name(output.map_or("command", String::as_str)).replace('.', "-"))
+            }
+        };
+        Maker { name, base, touches, is_plain, template: None }
+    }
+
+    /// What stands for an include folder of `target`.
+    pub(super) fn include_folders(&self, folder: &str, target: &str) -> Vec<String> {
+        if !self.is_import() {
+            return vec![self.path(folder)];
+        }
+        let inner = path::below(folder, &self.model.binary);
+        let mut found = Vec::from_iter(inner.is_none().then(|| self.path(folder)));
+        for (index, maker) in self.makers.iter().enumerate() {
+            let is_ready = maker.template.is_some() || self.reach[target].contains(&index);
+            if is_ready && maker.offers_headers_in(folder) && path::below(folder, &maker.base).is_some() {
+                found.push(self.inside(index, folder, None).plain());
+            }
+        }
+        if let Some(inner) = inner {
+            let files = path::files(folder)
+                .into_iter()
+                .filter(|file| is_includable(file) && !self.made.contains_key(file));
+            let files: Vec<String> = files.collect();
+            found.extend((!files.is_empty()).then(|| literal(&path::extend(FROZEN, inner))));
+            self.result.borrow_mut().frozen.extend(files);
+        }
+        found
+    }
+
+    pub(super) fn template(&self, index: usize, template: &Template) -> Table {
+        let (mut table, output) =
+            (Table::new("generate", &self.makers[index].name), self.inside(index, &template.to, Some(index)));
+        let (from, has) =
+            (self.path(&template.from), |option| template.options.split(';').any(|own| own == option));
+        if has("COPYONLY") && output.rest == path::name(&template.from) {
+            table.add("copy", [from]);
+        } else if has("COPYONLY") {
+            table.push("command", vec!["install".to_owned(), "-D".to_owned(), from, output.written()]);
+        } else {
+            if path::name(&template.from).strip_suffix(".in").unwrap_or(path::name(&template.from))
+                != output.rest
+            {
+                table.text("output", literal(&output.rest));
+            }
+            table.fields.insert(0, ("template".to_owned(), crate::document::Value::Text(from)));
+            if has("@ONLY") {
+                table.bare("at-only", true);
+            }
+            for (name, value) in template.values.iter().filter(|(_, value)| !value.is_empty()) {
+                let value = match self.model.about.get("VERSION") {
+                    Some(version) if version == value && name.contains("VERSION") => {
+                        "${project.version}".to_owned()
+                    }
+                    _ if has("ESCAPE_QUOTES") => self.word(&value.replace('"', "\\\""), None),
+                    _ => self.word(value, None),
+                };
+                table.text(&format!("values.{}", key(name)), value);
+            }
+            if !template.values.is_empty() {
+                self.note(format!(
+                    "`{}`: its values are frozen as CMake found them here; `[checks]` can ask anew",
+                    table.name
+                ));
+            }
+        }
+        table
+    }
+}
+
+fn base_of(touches: &[String], folders: &BTreeSet<&str>) -> String {
+    let holding = folders
+        .iter()
+        .copied()
+        .filter(|folder| touches.iter().any(|file| path::below(file, folder).is_some()));
+    touches
+        .iter()
+        .map(|file| path::folder(file))
+        .chain(holding)
+        .reduce(path::common)
+        .unwrap_or("/")
+        .to_owned()
+}

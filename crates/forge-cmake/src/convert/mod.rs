@@ -1,0 +1,187 @@
+//! Turns the model of a CMake project into the tables of a manifest.
+
+mod commands;
+mod made;
+mod portable;
+mod settings;
+mod sources;
+mod spell;
+mod targets;
+mod tests;
+mod usage;
+
+use std::cell::RefCell;
+use std::collections::{BTreeMap, BTreeSet};
+
+pub(crate) use self::made::FROZEN;
+use self::made::Maker;
+use crate::Machine;
+use crate::document::{Table, key, literal};
+use crate::model::{Kind, Model, Rule};
+
+pub(crate) enum Mode {
+    /// The manifest stands in the top project's root, and CMake's binary tree stays in use.
+    Dependency {
+        /// Folders, the innermost first, each with its path from that root.
+        places: Vec<(String, String)>,
+        /// Files that stand for targets of the project above, each with the name to use for it.
+        outer: Vec<(String, String)>,
+    },
+    /// The manifest stands in the source folder, and must do without CMake.
+    Import,
+}
+
+#[derive(Default)]
+pub(crate) struct Converted {
+    pub tables: Vec<Table>,
+    /// What was left out or was frozen.
+    pub notes: BTreeSet<String>,
+    /// The files of the binary tree that an import must keep.
+    pub frozen: BTreeSet<String>,
+    /// The files that commands will make in place.
+    pub foretold: BTreeSet<String>,
+    /// The folder of each generator that works in place.
+    pub folders: BTreeMap<String, String>,
+    /// The targets that cannot be built, each with the reason.
+    pub refused: BTreeMap<String, String>,
+}
+
+struct Converter<'a> {
+    model: &'a Model,
+    machine: &'a Machine,
+    mode: &'a Mode,
+    rules: Vec<Rule>,
+    /// One for each rule, in the same order, and then one for each template.
+    makers: Vec<Maker>,
+    /// The maker of each generated file.
+    made: BTreeMap<String, usize>,
+    /// The target of each built file.
+    artifacts: BTreeMap<String, String>,
+    /// The rules that run before each target is compiled.
+    reach: BTreeMap<&'a str, BTreeSet<usize>>,
+    taken: RefCell<BTreeSet<String>>,
+    /// The makers that some table names.
+    used: RefCell<BTreeSet<usize>>,
+    result: RefCell<Converted>,
+}
+
+pub(crate) fn convert(model: &Model, machine: &Machine, mode: &Mode) -> Converted {
+    let mut artifacts = BTreeMap::new();
+    for (name, target) in &model.targets {
+        artifacts.extend(target.artifacts.iter().map(|file| (file.clone(), name.clone())));
+        for version in ["VERSION", "SOVERSION"]
+            .map(|key| target.property(key))
+            .into_iter()
+            .filter(|text| !text.is_empty())
+        {
+            let mark = if target.kind == Kind::Program { '-' } else { '.' };
+            artifacts.extend(
+                target.artifacts.first().map(|file| (format!("{file}{mark}{version}"), name.clone())),
+            );
+        }
+    }
+    if let Mode::Dependency { outer, .. } = mode {
+        artifacts.extend(outer.iter().cloned());
+    }
+    let mut converter = Converter {
+        model,
+        machine,
+        mode,
+        rules: model.rules.clone(),
+        makers: Vec::new(),
+        made: BTreeMap::new(),
+        artifacts,
+        reach: BTreeMap::new(),
+        taken: RefCell::new(
+            model.targets.keys().chain(model.aliases.keys()).map(|name| valid_name(name)).collect(),
+        ),
+        used: RefCell::default(),
+        result: RefCell::default(),
+    };
+    converter.find_reach();
+    converter.find_makers();
+    let mut tables = converter.targets();
+    converter.tests(&mut tables);
+    tables.extend(converter.generators());
+    tables.sort_by_key(|table| {
+        ["generate", "lib", "bin", "test", "task"].iter().position(|own| *own == table.section)
+    });
+    let mut aliases = Table::new("alias", "");
+    let renamed = model.targets.keys().filter(|name| valid_name(name) != **name).map(|name| (name, name));
+    for (alias, target) in model.aliases.iter().chain(renamed) {
+        if tables.iter().any(|table| table.name == valid_name(target)) {
+            aliases.text(&key(alias), literal(&valid_name(target)));
+        }
+    }
+    tables.push(aliases);
+    Converted { tables, ..converter.result.take() }
+}
+
+/// A name that a manifest's table may have.
+pub(crate) fn valid_name(name: &str) -> String {
+    let plain = name.replace("::", "-").replace(|c: char| !c.is_alphanumeric() && !"_-+.".contains(c), "-");
+    match plain.trim_start_matches(['.', '-']) {
+        "" => "unnamed".to_owned(),
+        plain => plain.chars().take(150).collect(),
+    }
+}
+
+impl<'a> Converter<'a> {
+    fn is_import(&self) -> bool {
+        matches!(self.mode, Mode::Import)
+    }
+
+    fn note(&self, text: String) {
+        self.result.borrow_mut().notes.insert(text);
+    }
+
+    fn new_name(&self, wanted: &str) -> String {
+        let wanted = valid_name(wanted);
+        let mut names =
+            std::iter::once(wanted.clone()).chain((2..).map(|number| format!("{wanted}-{number}")));
+        names.find(|name| self.taken.borrow_mut().insert(name.clone())).unwrap_or_default()
+    }
+
+    /// `name` and every target that is built before it.
+    fn closure(&self, name: &'a str) -> BTreeSet<&'a str> {
+        let (mut seen, mut open) = (BTreeSet::new(), vec![name]);
+        while let Some(next) = open.pop() {
+            if let Some(target) = self.model.targets.get(next).filter(|_| seen.insert(next)) {
+                open.extend(target.follows.iter().map(String::as_str));
+            }
+        }
+        seen
+    }
+
+    /// Also makes rules of the commands that go with a link, which only a dependency can run.
+    fn find_reach(&mut self) {
+        let (model, mut before, mut after) = (self.model, BTreeMap::new(), BTreeMap::new());
+        for (name, target) in &model.targets {
+            let file = target.artifacts.first().cloned().unwrap_or_default();
+            for (lines, index, inputs) in
+                [(&target.before_link, &mut before, vec![]), (&target.after_link, &mut after, vec![file])]
+            {
+                if !lines.is_empty() && self.is_import() {
+                    self.note(format!(
+                        "`{name}`: its PRE_BUILD, PRE_LINK and POST_BUILD commands are left out"
+                    ));
+                } else if !lines.is_empty() {
+                    index.insert(name.as_str(), self.rules.len());
+                    let (lines, folder, of_target) =
+                        (lines.clone(), target.folder.clone(), Some(name.clone()));
+                    self.rules.push(Rule { lines, inputs, folder, of_target, ..Rule::default() });
+                }
+            }
+        }
+        for name in model.targets.keys() {
+            let closure = if self.rules.is_empty() { BTreeSet::new() } else { self.closure(name) };
+            let rules = closure.into_iter().flat_map(|other| {
+                // Static libraries may follow one another in a circle.
+                let done = after.get(other).filter(|_| !self.closure(other).contains(name.as_str()));
+                model.targets[other].rules.iter().chain(before.get(other)).chain(done).copied()
+            });
+            let rules = rules.collect();
+            self.reach.insert(name, rules);
+        }
+    }
+}

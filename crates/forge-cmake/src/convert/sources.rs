@@ -1,0 +1,61 @@
+//! Writes a list of files, with a glob wherever one matches just the same.
+
+use std::collections::BTreeSet;
+
+use super::Converter;
+use crate::path;
+
+/// A glob says little for fewer files than this.
+const FEWEST: usize = 3;
+
+impl Converter<'_> {
+    pub(super) fn file_list(&self, files: &[String]) -> Vec<String> {
+        let (listed, source): (BTreeSet<&String>, _) = (files.iter().collect(), &self.model.source);
+        let (mut covered, mut failed, mut written) = (BTreeSet::new(), BTreeSet::new(), Vec::new());
+        for file in files {
+            if covered.contains(file) {
+                continue;
+            }
+            let (spelt, extension) = (self.path(file), path::extension(file));
+            let may_glob = self.is_import()
+                && self.is_near(file)
+                && !spelt.contains(['$', '*', '?', '[', '{'])
+                && !extension.is_empty();
+            // The root may hold build folders, so no glob looks at all that is below it.
+            let above = std::iter::successors(Some(path::folder(file)), |folder| Some(path::folder(folder)));
+            let trees: Vec<&str> = above
+                .take_while(|folder| path::below(source, folder).is_none() && folder.len() > 1)
+                .collect();
+            let candidates =
+                trees.into_iter().rev().map(|folder| (folder, true)).chain([(path::folder(file), false)]);
+            let glob = candidates
+                .filter(|_| may_glob)
+                .filter(|&(folder, deep)| failed.insert((folder, deep, extension)))
+                .find_map(|(folder, deep)| {
+                    let entries = std::fs::read_dir(folder)
+                        .ok()?
+                        .flatten()
+                        .map(|entry| entry.path().display().to_string());
+                    let mut found = if deep { path::files(folder) } else { entries.collect() };
+                    found.retain(|other| {
+                        path::extension(other) == extension && !path::name(other).starts_with('.')
+                    });
+                    let shared = found.iter().map(|other| path::folder(other)).reduce(path::common)?;
+                    let spans = shared == folder && found.iter().any(|other| path::folder(other) != folder);
+                    let is_exact = found.len() >= FEWEST
+                        && found.contains(file)
+                        && found.iter().all(|other| listed.contains(other));
+                    let pattern = format!("{}*.{extension}", if deep { "**/" } else { "" });
+                    (is_exact && deep == spans).then(|| (path::extend(&self.path(folder), &pattern), found))
+                });
+            match glob {
+                Some((pattern, found)) => {
+                    written.push(pattern);
+                    covered.extend(found);
+                }
+                None => written.push(spelt),
+            }
+        }
+        written
+    }
+}

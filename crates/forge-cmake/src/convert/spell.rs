@@ -1,0 +1,185 @@
+//! Writes CMake's absolute paths as a manifest has them.
+
+use std::path::Path;
+
+use super::made::FROZEN;
+use super::{Converter, Mode, valid_name};
+use crate::document::literal;
+use crate::{OUTER, path};
+
+pub(super) const ROOT: &str = "${root}";
+
+pub(super) enum Piece<'t> {
+    Text(&'t str),
+    Path(String),
+}
+
+/// A path as the variable at which it starts, if any, and what follows.
+pub(super) struct Spot {
+    pub variable: String,
+    pub rest: String,
+}
+
+impl Spot {
+    pub(super) fn new(variable: impl Into<String>, rest: &str) -> Self {
+        Self { variable: variable.into(), rest: if rest == "." { String::new() } else { rest.to_owned() } }
+    }
+
+    /// For any text.
+    pub(super) fn written(&self) -> String {
+        match (&*self.variable, &*self.rest) {
+            ("", "") => ".".to_owned(),
+            ("", rest) => literal(rest),
+            (variable, rest) => path::extend(variable, &literal(rest)),
+        }
+    }
+
+    /// For a key that takes paths, which start at the root anyway.
+    pub(super) fn plain(&self) -> String {
+        if self.variable == ROOT { Self::new("", &self.rest).written() } else { self.written() }
+    }
+}
+
+/// What the manifest calls a target.
+pub(super) fn name_of(target: &str) -> String {
+    if target.starts_with(OUTER) { target.to_owned() } else { valid_name(target) }
+}
+
+impl Converter<'_> {
+    /// Whether a path lies in the project or beside it, rather than somewhere on this machine.
+    pub(super) fn is_near(&self, file: &str) -> bool {
+        let (source, shared) = (&self.model.source, path::common(&self.model.source, file));
+        let is_system = ["/", "/usr", "/usr/local", "/opt", "/home"].contains(&shared);
+        shared == source || (!is_system && path::below(file, &self.model.binary).is_none())
+    }
+
+    /// Finds the paths in `text` that lead into the source or the binary tree, or near them.
+    pub(super) fn pieces<'t>(&self, mut text: &'t str) -> Vec<Piece<'t>> {
+        let mut anchors = vec![self.model.binary.as_str(), self.model.source.as_str()];
+        match self.mode {
+            Mode::Dependency { places, outer } => {
+                anchors.extend(places.iter().chain(outer).map(|(folder, _)| folder.as_str()))
+            }
+            Mode::Import => {
+                let above = std::iter::successors(Some(path::folder(&self.model.source)), |folder| {
+                    Some(path::folder(folder))
+                });
+                anchors.extend(above.take(2).filter(|folder| self.is_near(folder)));
+            }
+        }
+        let (mut pieces, ends) = (Vec::new(), |c: char| "\"',;=:\\\n".contains(c));
+        loop {
+            let found = anchors
+                .iter()
+                .filter(|anchor| anchor.len() > 1)
+                .flat_map(|anchor| text.match_indices(anchor));
+            let found = found.filter(|&(at, anchor)| {
+                let follows =
+                    text[at + anchor.len()..].chars().next().is_none_or(|c| c == '/' || c == ' ' || ends(c));
+                let before =
+                    text[..at].rsplit(|c: char| c == ' ' || c == '@' || ends(c)).next().unwrap_or_default();
+                follows && (before.is_empty() || (before.starts_with('-') && !before.contains('/')))
+            });
+            let Some((start, anchor)) = found.min_by_key(|&(at, anchor)| (at, usize::MAX - anchor.len()))
+            else {
+                break;
+            };
+            let after = start + anchor.len();
+            let mut end = text[after..].find(ends).map_or(text.len(), |at| after + at);
+            let whole = path::join("/", &text[start..end]);
+            if !self.made.contains_key(&whole)
+                && !self.artifacts.contains_key(&whole)
+                && !Path::new(&whole).exists()
+            {
+                end = text[after..end].find(' ').map_or(end, |at| after + at);
+            }
+            // A closing slash stays, since the program may add a name to it.
+            let end = start + text[start..end].trim_end_matches('/').len();
+            pieces.extend([Piece::Text(&text[..start]), Piece::Path(path::join("/", &text[start..end]))]);
+            text = &text[end..];
+        }
+        pieces.push(Piece::Text(text));
+        pieces.retain(|piece| !matches!(piece, Piece::Text("")));
+        pieces
+    }
+
+    /// `own` is the maker whose command names the path.
+    pub(super) fn spot(&self, file: &str, own: Option<usize>) -> Spot {
+        let is_object = |target: &&String| {
+            self.model.targets.get(*target).is_some_and(|found| found.kind == crate::model::Kind::Object)
+        };
+        if let Some(target) = self.artifacts.get(file).filter(|target| !is_object(target)) {
+            return Spot::new(format!("${{file:{}}}", name_of(target)), "");
+        }
+        let Mode::Dependency { places, .. } = self.mode else { return self.imported_spot(file, own) };
+        let near =
+            places.iter().find_map(|(folder, short)| Some(path::extend(short, path::below(file, folder)?)));
+        Spot::new("", near.as_deref().unwrap_or(file))
+    }
+
+    fn imported_spot(&self, file: &str, own: Option<usize>) -> Spot {
+        if let Some(&maker) = self.made.get(file) {
+            return self.inside(maker, file, own);
+        }
+        let Some(inner) = path::below(file, &self.model.binary) else {
+            if !self.is_near(file) {
+                self.note(format!("{file} is a path on this machine"));
+                return Spot::new("", file);
+            }
+            return Spot::new(ROOT, &path::relative(file, &self.model.source));
+        };
+        if Path::new(file).is_file() {
+            self.result.borrow_mut().frozen.insert(file.to_owned());
+            return Spot::new(ROOT, &path::extend(FROZEN, inner));
+        }
+        let holds = |maker: &usize| path::below(file, &self.makers[*maker].base).is_some();
+        match own
+            .filter(holds)
+            .or_else(|| (0..self.makers.len()).find(|maker| holds(maker) && self.makers[*maker].fills(file)))
+        {
+            Some(maker) => self.inside(maker, file, own),
+            None => {
+                self.note(format!(
+                    "`{}` in CMake's build folder is named, and nothing makes it now",
+                    path::extend(".", inner)
+                ));
+                Spot::new(ROOT, &path::extend("build", inner))
+            }
+        }
+    }
+
+    /// A path in the folder of a maker.
+    pub(super) fn inside(&self, maker: usize, file: &str, own: Option<usize>) -> Spot {
+        let rest = path::below(file, &self.makers[maker].base).unwrap_or_default();
+        if own == Some(maker) {
+            return Spot::new("${out}", rest);
+        }
+        self.used.borrow_mut().insert(maker);
+        Spot::new(format!("${{out:{}}}", self.makers[maker].name), rest)
+    }
+
+    pub(super) fn path(&self, file: &str) -> String {
+        self.spot(file, None).plain()
+    }
+
+    /// A flag or an argument, with the paths in it rewritten.
+    pub(super) fn word(&self, text: &str, own: Option<usize>) -> String {
+        let piece = |piece| match piece {
+            Piece::Text(text) => literal(text),
+            Piece::Path(file) => self.spot(&file, own).written(),
+        };
+        self.pieces(text).into_iter().map(piece).collect()
+    }
+
+    /// Text that is used in some other folder than the root. In a dependency its paths stay absolute.
+    pub(super) fn anywhere(&self, text: &str) -> String {
+        let piece = |piece| match piece {
+            Piece::Text(text) => literal(text),
+            Piece::Path(file) if self.is_import() || self.artifacts.contains_key(&file) => {
+                self.spot(&file, None).written()
+            }
+            Piece::Path(file) => literal(&file),
+        };
+        self.pieces(text).into_iter().map(piece).collect()
+    }
+}

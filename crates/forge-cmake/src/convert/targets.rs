@@ -1,0 +1,242 @@
+//! Writes a table for each program and library.
+
+use std::collections::BTreeSet;
+use std::path::Path;
+
+use super::settings::groups;
+use super::usage::Usage;
+use super::{Converter, valid_name};
+use crate::document::{Table, Value, key, literal};
+use crate::model::{Kind, Target};
+use crate::path;
+
+impl Converter<'_> {
+    pub(super) fn targets(&self) -> Vec<Table> {
+        let (usage, mut files, mut tables) = (self.usage(), BTreeSet::new(), Vec::new());
+        let installs = self.model.targets.values().any(|target| target.is_installed);
+        for (name, target) in self.model.targets.iter().filter(|(_, target)| target.kind != Kind::Utility) {
+            let mut table =
+                Table::new(if target.kind == Kind::Program { "bin" } else { "lib" }, &valid_name(name));
+            if let Some(file) = target.properties.get("LOCATION") {
+                table.text("prebuilt", self.path(file));
+                tables.extend(Path::new(file).is_file().then_some(table));
+                continue;
+            }
+            self.shape(&mut table, name, target, &mut files);
+            self.sources(&mut table, name, target, &usage);
+            self.settings(&mut table, name, target, &usage);
+            self.ordering(&mut table, name, target);
+            for (property, values) in &target.properties {
+                if let Some(property) = property.strip_prefix("FORGE_PROPERTY_") {
+                    let values = values.split(';').map(|value| {
+                        if value.starts_with('/') { path::join("/", value) } else { value.to_owned() }
+                    });
+                    table.add(
+                        &format!("public.properties.{}", key(property)),
+                        values.map(|value| literal(&value)),
+                    );
+                }
+            }
+            if self.is_import() && target.is_excluded && target.kind != Kind::Interface {
+                table.bare("default", false);
+            }
+            if self.is_import()
+                && installs
+                && !target.is_installed
+                && !matches!(target.kind, Kind::Interface | Kind::Object)
+            {
+                table.bare("install", false);
+            }
+            tables.push(table);
+        }
+        if self.is_import() {
+            self.installed_files(&mut tables);
+        }
+        tables
+    }
+
+    /// The kind and the file's name. `files` holds the names that are taken, since forge has one `bin` and one `lib`.
+    fn shape(&self, table: &mut Table, name: &str, target: &Target, files: &mut BTreeSet<(Kind, String)>) {
+        let file = target.artifacts.first().map_or("", |file| path::name(file));
+        let stem = [".exe", ".dll", ".a", ".so", ".dylib"]
+            .iter()
+            .find_map(|end| file.strip_suffix(end))
+            .unwrap_or(file);
+        let (kind, stem) = match target.kind {
+            Kind::Static => ("static", stem.strip_prefix("lib")),
+            Kind::Shared => ("shared", stem.strip_prefix("lib")),
+            Kind::Module => ("module", Some(stem)),
+            Kind::Program => ("", Some(stem)),
+            Kind::Object => return table.text("kind", "object"),
+            Kind::Interface | Kind::Utility => return table.text("kind", "interface"),
+        };
+        if !kind.is_empty() {
+            table.text("kind", kind);
+        }
+        let is_free = |stem: &&str| {
+            let is_others =
+                *stem != name && self.model.targets.get(*stem).is_some_and(|other| other.kind == target.kind);
+            !is_others && !stem.starts_with('.') && files.insert((target.kind, (*stem).to_owned()))
+        };
+        match stem.filter(is_free) {
+            Some(stem) if stem == table.name => {}
+            Some(stem) => table.text("output-name", literal(stem)),
+            None => self.note(format!("`{name}`: its file is now named after the target, and not {file}")),
+        }
+        for (property, key) in [("VERSION", "version"), ("SOVERSION", "soversion")] {
+            if target.kind == Kind::Shared && !target.property(property).is_empty() {
+                table.text(key, target.property(property));
+            }
+        }
+    }
+
+    fn sources(&self, table: &mut Table, name: &str, target: &Target, usage: &Usage<'_>) {
+        for group in target.own.groups.iter().filter(|group| !["C", "CXX", "ASM"].contains(&&*group.language))
+        {
+            let reason = format!("`{name}` has {} sources, which forge does not compile", group.language);
+            // A program works without its Windows resources.
+            if group.language != "RC" {
+                self.result.borrow_mut().refused.insert(table.name.clone(), reason.clone());
+            }
+            self.note(reason + ": they are left out");
+        }
+        let files: Vec<String> = groups(&target.own).into_iter().flat_map(|group| group.sources).collect();
+        if target.kind != Kind::Interface {
+            table.add("sources", self.file_list(&files));
+        }
+        if files.is_empty()
+            && usage.uses[name].own.is_empty()
+            && !matches!(target.kind, Kind::Interface | Kind::Program)
+        {
+            table.fields.clear();
+            table.text("kind", "interface");
+        }
+        let passed = |file: &String| {
+            let mut others =
+                usage.uses[name].offered.iter().flat_map(|used| &self.model.targets[used].usage.groups);
+            others.any(|group| group.sources.contains(file))
+        };
+        let offered =
+            target.usage.groups.iter().flat_map(|group| &group.sources).filter(|file| !passed(file));
+        table.add("interface.sources", offered.clone().map(|file| self.path(file)));
+        let is_coming =
+            |file: &&String| path::below(file, &self.model.binary).is_some() && !Path::new(file).exists();
+        self.result.borrow_mut().foretold.extend(files.iter().chain(offered).filter(is_coming).cloned());
+    }
+
+    /// What must be made before the target, beyond what its settings name.
+    fn ordering(&self, table: &mut Table, name: &str, target: &Target) {
+        let is_binary = |other: &&String| {
+            self.model
+                .targets
+                .get(*other)
+                .is_some_and(|other| matches!(other.kind, Kind::Program | Kind::Module))
+        };
+        let is_tool = |other: &&String| {
+            self.reach[name].iter().any(|&rule| {
+                self.rules[rule].inputs.iter().any(|file| self.artifacts.get(file) == Some(other))
+            })
+        };
+        if target.kind == Kind::Program {
+            table.add(
+                "deps",
+                target
+                    .follows
+                    .iter()
+                    .filter(is_binary)
+                    .filter(|other| !is_tool(other))
+                    .map(|other| valid_name(other)),
+            );
+        }
+        if !self.is_import() {
+            let key = if table.section == "lib" { "public.deps" } else { "deps" };
+            return table.add(key, self.reach[name].iter().map(|&rule| self.maker_name(rule)));
+        }
+        // A generated source finds the headers beside it, wherever they are made now.
+        let sources = target.own.groups.iter().flat_map(|group| &group.sources);
+        for source in sources.filter(|file| path::below(file, &self.model.binary).is_some()) {
+            let own = self.path(source);
+            let known = ["include-dirs", "public.include-dirs"].map(|key| table.list(key).concat()).concat();
+            let is_new = |folder: &String| folder != path::folder(&own) && !known.contains(folder);
+            let beside = |(file, _): &(&String, &usize)| {
+                path::folder(file) == path::folder(source) && forge_toolchain::Language::is_header(file)
+            };
+            let makers = self
+                .made
+                .iter()
+                .filter(beside)
+                .filter(|(_, maker)| **maker >= self.rules.len() || self.reach[name].contains(maker));
+            table.add(
+                "include-dirs",
+                makers
+                    .map(|(_, &maker)| self.inside(maker, path::folder(source), None).plain())
+                    .filter(is_new),
+            );
+        }
+        let utilities = target
+            .follows
+            .iter()
+            .filter_map(|other| self.model.targets.get(other))
+            .filter(|other| other.kind == Kind::Utility);
+        let text = format!("{:?}", table.fields);
+        let rules = target.rules.iter().chain(utilities.flat_map(|other| &other.rules));
+        let unnamed = rules.filter(|&&rule| !text.contains(&format!("${{out:{}}}", self.makers[rule].name)));
+        table.add(
+            if target.kind == Kind::Interface { "public.deps" } else { "deps" },
+            unnamed.map(|&rule| self.maker_name(rule)),
+        );
+    }
+
+    /// CMake installs files for the project and forge for a target, so the first one that is installed gets them.
+    fn installed_files(&self, tables: &mut [Table]) {
+        self.model
+            .other_installs
+            .iter()
+            .for_each(|rule| self.note(format!("the install rule for {rule} is left out")));
+        let is_kind = |table: &Table, kind: &str| table.get("kind") == Some(&Value::Text(kind.to_owned()));
+        let rank = |table: &&mut Table| {
+            let is_left_out = table.get("install").is_some() || table.get("default").is_some();
+            (is_left_out, is_kind(table, "object"), table.section != "lib", is_kind(table, "interface"))
+        };
+        let Some(table) = tables.iter_mut().min_by_key(rank) else { return };
+        for item in &self.model.installed {
+            let is_package_file = path::extension(&item.from) == "pc"
+                || (path::extension(&item.from) == "cmake"
+                    && (!self.is_near(&item.from)
+                        || path::name(&item.from).to_lowercase().contains("config")));
+            let is_made = self.made.contains_key(&item.from)
+                || (!item.is_folder && forge_toolchain::Language::is_header(&item.from));
+            if is_package_file {
+                self.note(
+                    "CMake's own .pc and package files are not installed: `forge install` writes its own"
+                        .to_owned(),
+                );
+            } else if item.is_folder && path::below(&item.from, &self.model.binary).is_some() {
+                let made = self.made.keys().filter(|file| path::below(file, &item.from).is_some()).cloned();
+                for file in made
+                    .chain(path::files(&item.from))
+                    .filter(|file| forge_toolchain::Language::is_header(file))
+                {
+                    let below = path::folder(path::below(&file, &item.from).unwrap_or_default());
+                    let to = path::join("/", &format!("{}/{below}", item.to));
+                    table.add(&format!("install-files.{}", key(&to[1..])), [self.path(&file)]);
+                }
+            } else if !is_made && (!self.is_near(&item.from) || !Path::new(&item.from).exists()) {
+                self.note(format!("the install rule for {}/{} is left out", item.to, path::name(&item.from)));
+            } else {
+                let from = self.path(&item.from);
+                let to = if item.to.is_empty() { "." } else { &item.to };
+                table.add(
+                    &format!("install-files.{}", key(to)),
+                    [if item.is_folder { path::extend(&from, "**") } else { from }],
+                );
+                if item.is_folder {
+                    self.note(format!(
+                        "all of {} is installed, whatever patterns CMake had for it",
+                        self.path(&item.from)
+                    ));
+                }
+            }
+        }
+    }
+}

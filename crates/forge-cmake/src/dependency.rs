@@ -1,0 +1,279 @@
+//! Configures a subproject, or finds an installed package, and remembers the manifest that describes it.
+
+use std::collections::BTreeMap;
+use std::time::SystemTime;
+
+use forge_base::{FilePath, Problem, Voice, Workshop, World};
+use serde::{Deserialize, Serialize};
+
+use crate::configure::{self, Cmake, Role, Run, text_of};
+use crate::convert::{Mode, convert, valid_name};
+use crate::document::{Table, render};
+use crate::model::Model;
+use crate::{Machine, inputs, path, read};
+
+/// In a subproject's manifest, a name that starts with this is one of the project above.
+pub const OUTER: char = '^';
+/// The target that stands for a package's `X_LIBRARIES` and `X_INCLUDE_DIRS`.
+const VARIABLES: &str = "forge-variables";
+
+type Pairs = Vec<(String, String)>;
+
+/// The value of a cache variable.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Setting {
+    Text(String),
+    /// The file of a target of the project above.
+    File(String),
+}
+
+/// Where, and for which machine, the dependency `name` is configured.
+pub struct Site<'a> {
+    pub world: &'a dyn World,
+    pub workshop: &'a Workshop,
+    pub voice: &'a Voice,
+    pub machine: &'a Machine,
+    pub name: &'a str,
+    pub settings: &'a [(String, Setting)],
+}
+
+/// Its paths start at the top project's root.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Configured {
+    pub manifest: String,
+    /// The files that its generators will make, which are not in their own folders.
+    pub foretold: Vec<String>,
+    /// The folder in which each generator runs.
+    pub folders: BTreeMap<String, String>,
+    /// The targets that cannot be built, each with the reason.
+    pub refused: BTreeMap<String, String>,
+    /// A file that changes whenever the binary tree is made anew.
+    pub stamp: String,
+}
+
+impl Site<'_> {
+    fn folder(&self) -> String {
+        format!("cmake/{}/{}", self.machine.name, self.name)
+    }
+
+    fn remember<T: Serialize + serde::de::DeserializeOwned>(
+        &self,
+        question: &str,
+        ask: impl Fn(&dyn World) -> Result<T, Problem>,
+    ) -> Result<T, Problem> {
+        let key =
+            format!("cmake {question} {:?}", (self.world.root(), self.name, self.machine, self.settings));
+        let broken = |error: serde_json::Error| Problem::new(format!("cannot keep what CMake said: {error}"));
+        let answer =
+            self.world.remember(key.as_bytes(), &|world| serde_json::to_vec(&ask(world)?).map_err(broken))?;
+        serde_json::from_slice(&answer).map_err(broken)
+    }
+
+    /// Empties the working folder. A target's file is not built yet, so an empty archive stands for it.
+    fn prepare(&self, world: &dyn World, source: String) -> Result<(Cmake<'_>, Pairs), Problem> {
+        let program = configure::program(world, &format!("dependency `{}`", self.name))?;
+        let work = text_of(&self.workshop.renew(world, &self.folder())?)?;
+        let (mut variables, mut outer) = (Vec::new(), Vec::new());
+        for (name, setting) in self.settings {
+            let value = match setting {
+                Setting::Text(text) => text.clone(),
+                Setting::File(target) => {
+                    let file = format!("{work}/lib{}.a", valid_name(target));
+                    std::fs::write(&file, "!<arch>\n")
+                        .map_err(|error| Problem::io("write", &file, &error))?;
+                    outer.push((file.clone(), format!("{OUTER}{target}")));
+                    file
+                }
+            };
+            variables.push((name.clone(), value));
+        }
+        Ok((Cmake { program, machine: self.machine, source, work, variables }, outer))
+    }
+
+    fn describe(
+        &self,
+        world: &dyn World,
+        model: &Model,
+        places: Pairs,
+        outer: Pairs,
+        more: impl Fn(&mut Vec<Table>),
+    ) -> Result<Configured, Problem> {
+        let mut converted = convert(model, self.machine, &Mode::Dependency { places: places.clone(), outer });
+        let mut project = Table::new("project", "");
+        project.text(
+            "name",
+            model.about.get("NAME").filter(|name| !name.is_empty()).map_or(self.name, String::as_str),
+        );
+        converted.tables.insert(0, project);
+        more(&mut converted.tables);
+        let (folder, manifest) = (self.workshop.path(&self.folder()), render(&converted.tables));
+        let stamp = folder.join("stamp");
+        for (file, text) in
+            [(&stamp, &format!("{:?}", SystemTime::now())), (&folder.join("manifest.toml"), &manifest)]
+        {
+            std::fs::write(world.root().join(file), text)
+                .map_err(|error| Problem::io("write", file, &error))?;
+        }
+        world.look_again();
+        world.depend(&stamp);
+        let short = |file: &String| {
+            places
+                .iter()
+                .find_map(|(folder, short)| Some(path::extend(short, path::below(file, folder)?)))
+                .unwrap_or(file.clone())
+        };
+        let is_used = |file: &String| {
+            !converted.foretold.contains(file)
+                && path::extension(file) != "cmake"
+                && path::name(file) != "Makefile"
+        };
+        path::files(&model.binary)
+            .into_iter()
+            .filter(is_used)
+            .for_each(|file| _ = world.kind(&short(&file).as_str().into()));
+        Ok(Configured {
+            manifest,
+            foretold: converted.foretold.iter().map(short).collect(),
+            folders: converted.folders.iter().map(|(name, folder)| (name.clone(), short(folder))).collect(),
+            refused: converted.refused,
+            stamp: stamp.to_string(),
+        })
+    }
+
+    /// The folders whose paths must not reach a command, since they differ between checkouts.
+    fn places(&self, cmake: &Cmake<'_>, dir: Option<&FilePath>) -> Result<Pairs, Problem> {
+        let root = text_of(self.world.root())?;
+        let mut places = vec![
+            (cmake.work.clone(), self.workshop.path(&self.folder()).to_string()),
+            (root.clone(), ".".to_owned()),
+        ];
+        if let Some(dir) = dir.filter(|dir| dir.is_relative()) {
+            places.insert(1, (cmake.source.clone(), dir.to_string()));
+            let up: Vec<&str> = dir.iter().map_while(|part| (part == "..").then_some("..")).collect();
+            let above = path::join(&root, &up.join("/"));
+            places.extend((!up.is_empty() && above.len() > 1).then(|| (above, up.join("/"))));
+        }
+        Ok(places)
+    }
+
+    fn warn_of_unused(&self, run: &Run) {
+        for name in run
+            .unused(self.settings.iter().map(|(name, _)| name.as_str()))
+            .into_iter()
+            .filter(|name| *name != "BUILD_SHARED_LIBS")
+        {
+            self.voice.say("Unused", &format!("option `{name}` of `{}`: CMake never read it", self.name));
+        }
+    }
+}
+
+/// The project in `dir`, as a subdirectory of an empty project, or as the top one if it cannot be otherwise.
+pub fn subproject(site: &Site<'_>, dir: &FilePath) -> Result<Configured, Problem> {
+    site.remember(&format!("project {dir}"), |world| {
+        site.voice.say("Configuring", &format!("{} with CMake", site.name));
+        let (cmake, outer) = site.prepare(world, text_of(&world.root().join(dir))?)?;
+        let (mut role, mut is_first) = (Role::Below, true);
+        let (run, model) = loop {
+            let start = SystemTime::now();
+            cmake.reset()?;
+            let run = cmake.run(role)?;
+            if role == Role::Below && (!run.succeeded || run.trace.assumes_top) {
+                role = Role::Top;
+                continue;
+            }
+            let run = match run.checked(&format!("dependency `{}`", site.name)) {
+                Ok(run) => run,
+                Err(problem) => {
+                    world.depend(&dir.join("CMakeLists.txt"));
+                    return Err(problem.hint(format!(
+                        "all that it said is in {}",
+                        site.workshop.path(&site.folder()).join("log.txt")
+                    )));
+                }
+            };
+            let model = read::model(&cmake, &run.trace)?;
+            if !inputs::record(world, &cmake, &run, &model, start) || !std::mem::take(&mut is_first) {
+                break (run, model);
+            }
+        };
+        site.warn_of_unused(&run);
+        site.describe(world, &model, site.places(&cmake, Some(dir))?, outer, |_| {})
+    })
+}
+
+/// What `find_package` finds, with a library for each imported target. The inner error says why it found nothing.
+pub fn package(
+    site: &Site<'_>,
+    wanted: &str,
+    components: &[String],
+) -> Result<Result<Configured, String>, Problem> {
+    let mut words = wanted.split_whitespace().filter(|word| *word != ">=");
+    let (package, version) = (words.next().unwrap_or_default(), words.collect::<Vec<_>>().join(";"));
+    site.remember(&format!("package {wanted} {components:?}"), |world| {
+        site.voice.say("Finding", &format!("{package} with CMake"));
+        let (mut cmake, outer) = site.prepare(world, String::new())?;
+        cmake.source = format!("{}/{}", cmake.work, configure::PARENT);
+        let request = [
+            ("FORGE_PACKAGE", package),
+            ("FORGE_VERSION", &version),
+            ("FORGE_COMPONENTS", &components.join(";")),
+        ];
+        cmake.variables.extend(request.map(|(name, value)| (name.to_owned(), value.to_owned())));
+        let start = SystemTime::now();
+        let run = cmake.run(Role::Package)?;
+        if !run.succeeded {
+            // A package's own file may stop CMake, when what it needs is missing.
+            inputs::record(
+                world,
+                &cmake,
+                &run,
+                &Model {
+                    inputs: run.trace.calls.iter().map(|call| call.file.clone()).collect(),
+                    ..Model::default()
+                },
+                start,
+            );
+            return Ok(Err(run.messages("CMake Error").join("\n")));
+        }
+        let model = read::model(&cmake, &run.trace)?;
+        inputs::record(world, &cmake, &run, &model, start);
+        if !model.about.contains_key("NAME") {
+            let warnings =
+                run.messages("CMake Warning").into_iter().filter(|text| !text.contains("Manually-specified"));
+            return Ok(Err(warnings.take(1).collect()));
+        }
+        site.warn_of_unused(&run);
+        site.describe(world, &model, site.places(&cmake, None)?, outer, |tables| {
+            name_main_library(tables, &model, site.name, package, components)
+        })
+        .map(Ok)
+    })
+}
+
+/// Makes the dependency's bare name stand for its components, its namesake or its variables.
+fn name_main_library(
+    tables: &mut Vec<Table>,
+    model: &Model,
+    name: &str,
+    package: &str,
+    components: &[String],
+) {
+    let find = |target: String| {
+        model.targets.keys().find(|known| known.eq_ignore_ascii_case(&target)).map(|known| valid_name(known))
+    };
+    let mut meant: Vec<String> =
+        components.iter().filter_map(|component| find(format!("{package}::{component}"))).collect();
+    if meant.is_empty() {
+        meant.extend(
+            [format!("{package}::{package}"), package.to_owned(), VARIABLES.to_owned()]
+                .into_iter()
+                .find_map(find),
+        );
+    }
+    if meant.is_empty() || model.targets.contains_key(name) {
+        return;
+    }
+    let mut main = Table::new("lib", name);
+    main.add("public.deps", meant);
+    tables.push(main);
+}

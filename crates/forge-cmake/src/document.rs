@@ -1,0 +1,137 @@
+//! A manifest while it is being written: tables of fields, in the order in which they are printed.
+
+use std::fmt::Write;
+
+use crate::shell::Unit;
+
+const WIDTH: usize = 100;
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Value {
+    Text(String),
+    /// A boolean or a number.
+    Bare(String),
+    List(Vec<Unit>),
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Table {
+    /// Such as `lib`.
+    pub section: &'static str,
+    /// Empty for a table such as `[project]`.
+    pub name: String,
+    /// Each key is spelt as TOML has it, such as `files."a.c".flags`.
+    pub fields: Vec<(String, Value)>,
+    /// CMake's names for the languages that it compiles.
+    pub languages: Vec<String>,
+}
+
+impl Table {
+    pub(crate) fn new(section: &'static str, name: &str) -> Self {
+        Self { section, name: name.to_owned(), ..Self::default() }
+    }
+
+    pub(crate) fn get(&self, key: &str) -> Option<&Value> {
+        self.fields.iter().find(|(own, _)| own == key).map(|(_, value)| value)
+    }
+
+    pub(crate) fn set(&mut self, key: &str, value: Value) {
+        match self.fields.iter_mut().find(|(own, _)| own == key) {
+            Some((_, old)) => *old = value,
+            None => self.fields.push((key.to_owned(), value)),
+        }
+    }
+
+    pub(crate) fn text(&mut self, key: &str, text: impl Into<String>) {
+        self.set(key, Value::Text(text.into()));
+    }
+
+    pub(crate) fn bare(&mut self, key: &str, value: impl ToString) {
+        self.set(key, Value::Bare(value.to_string()));
+    }
+
+    /// Appends to a list.
+    pub(crate) fn push(&mut self, key: &str, unit: Unit) {
+        match self.fields.iter_mut().find(|(own, _)| own == key) {
+            Some((_, Value::List(units))) => units.push(unit),
+            _ => self.set(key, Value::List(vec![unit])),
+        }
+    }
+
+    /// Appends those words that the list does not have yet.
+    pub(crate) fn add(&mut self, key: &str, words: impl IntoIterator<Item = String>) {
+        for unit in words.into_iter().map(|word| vec![word]) {
+            if !self.list(key).contains(&unit) {
+                self.push(key, unit);
+            }
+        }
+    }
+
+    pub(crate) fn list(&self, key: &str) -> &[Unit] {
+        match self.get(key) {
+            Some(Value::List(units)) => units,
+            _ => &[],
+        }
+    }
+}
+
+/// Text that stays text where variables are expanded.
+pub(crate) fn literal(text: &str) -> String {
+    text.replace("${", "$${")
+}
+
+/// One part of a dotted key.
+pub(crate) fn key(name: &str) -> String {
+    let is_bare =
+        !name.is_empty() && name.bytes().all(|b| b.is_ascii_alphanumeric() || b == b'_' || b == b'-');
+    if is_bare { name.to_owned() } else { string(name) }
+}
+
+fn string(text: &str) -> String {
+    if text.contains(['"', '\\']) && !text.contains(|c: char| c == '\'' || c.is_control()) {
+        return format!("'{text}'");
+    }
+    let escaped = text.chars().map(|c| match c {
+        '"' | '\\' => format!("\\{c}"),
+        _ if c.is_control() => format!("\\u{:04X}", u32::from(c)),
+        _ => c.to_string(),
+    });
+    format!("\"{}\"", escaped.collect::<String>())
+}
+
+/// A list on one line if it fits, and otherwise on as few as hold it.
+fn list(start: usize, units: &[Unit]) -> String {
+    let items: Vec<String> = units
+        .iter()
+        .map(|unit| unit.iter().map(|word| string(word)).collect::<Vec<_>>().join(", "))
+        .collect();
+    let line = format!("[{}]", items.join(", "));
+    if start + line.len() <= WIDTH {
+        return line;
+    }
+    let mut lines: Vec<String> = Vec::new();
+    for item in items {
+        match lines.last_mut().filter(|line| line.len() + item.len() + 2 <= WIDTH) {
+            Some(line) => _ = write!(line, " {item},"),
+            None => lines.push(format!("  {item},")),
+        }
+    }
+    format!("[\n{}\n]", lines.join("\n"))
+}
+
+pub(crate) fn render(tables: &[Table]) -> String {
+    let mut text = String::new();
+    for table in tables.iter().filter(|table| !table.fields.is_empty() || !table.name.is_empty()) {
+        let name = if table.name.is_empty() { String::new() } else { format!(".{}", key(&table.name)) };
+        _ = writeln!(text, "{}[{}{name}]", if text.is_empty() { "" } else { "\n" }, table.section);
+        for (key, value) in &table.fields {
+            let value = match value {
+                Value::Text(text) => string(text),
+                Value::Bare(text) => text.clone(),
+                Value::List(units) => list(key.len() + 3, units),
+            };
+            _ = writeln!(text, "{key} = {value}");
+        }
+    }
+    text
+}

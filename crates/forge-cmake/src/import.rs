@@ -1,0 +1,102 @@
+//! Writes the manifest of a CMake project that is to do without CMake. It changes none of the user's files.
+
+use std::collections::BTreeSet;
+
+use forge_base::{Problem, Voice, World};
+
+use crate::configure::{self, Cmake, Role, text_of};
+use crate::convert::{FROZEN, Mode, convert};
+use crate::document::{Table, render};
+use crate::{Machine, path, read, tidy};
+
+pub struct Imported {
+    pub manifest: String,
+    /// Files to be put beside the manifest, each with its path and its bytes.
+    pub files: Vec<(String, Vec<u8>)>,
+    /// What could not be carried over, or was frozen for this machine.
+    pub notes: Vec<String>,
+}
+
+/// `machine` has a build type and the flags of the profile that stands for it, and so has `release`.
+/// What differs for `release` goes under conditions.
+pub fn import(
+    world: &dyn World,
+    machine: &Machine,
+    release: Option<&Machine>,
+    variables: &[(String, String)],
+    voice: &Voice,
+) -> Result<Imported, Problem> {
+    let work = tempfile::tempdir().map_err(|error| Problem::io("create", "a temporary folder", &error))?;
+    let mut cmake = Cmake {
+        program: configure::program(world, "`forge import`")?,
+        machine,
+        source: text_of(world.root())?,
+        work: text_of(
+            &work.path().canonicalize().map_err(|error| Problem::io("enter", work.path(), &error))?,
+        )?,
+        variables: [variables, &[("FORGE_TEMPLATES".to_owned(), "ON".to_owned())]].concat(),
+    };
+    let (mut project, mut tables) = (Table::new("project", ""), Vec::new());
+    let (mut notes, mut files) = (BTreeSet::new(), Vec::<(String, Vec<u8>)>::new());
+    for machine in [machine].into_iter().chain(release) {
+        voice.say("Configuring", &format!("with CMake, for {}", machine.build_type));
+        cmake.machine = machine;
+        let run = cmake.run(Role::Top)?.checked("this project")?;
+        let model = read::model(&cmake, &run.trace)?;
+        let converted = convert(&model, machine, &Mode::Import);
+        notes.extend(converted.notes);
+        for file in converted.frozen {
+            let name = path::extend(FROZEN, path::below(&file, &model.binary).unwrap_or_default());
+            if files.iter().all(|(known, _)| *known != name) {
+                files.push((name, std::fs::read(&file).map_err(|error| Problem::io("read", &file, &error))?));
+            }
+        }
+        if !project.fields.is_empty() {
+            tables = tidy::merge(tables, converted.tables);
+            continue;
+        }
+        tables = converted.tables;
+        project.text("name", path::name(&model.source));
+        for key in ["name", "version", "description"] {
+            model
+                .about
+                .get(&key.to_uppercase())
+                .filter(|text| !text.is_empty())
+                .into_iter()
+                .for_each(|text| project.text(key, text));
+        }
+        let unused = run.unused(variables.iter().map(|(name, _)| name.as_str()));
+        notes.extend(unused.iter().map(|name| format!("-D {name} had no effect: the project never read it")));
+        let own =
+            |command| run.trace.of(command).filter(|call| path::below(&call.file, &model.source).is_some());
+        for (command, what) in [
+            ("option", "these options are frozen as they were set"),
+            ("find_package", "these packages are frozen as they were found here, or not found"),
+        ] {
+            let names: BTreeSet<&str> =
+                own(command).filter_map(|call| call.args.first().map(String::as_str)).collect();
+            notes
+                .extend((!names.is_empty()).then(|| format!("{what}: {}", Vec::from_iter(names).join(", "))));
+        }
+        if run.trace.calls.iter().any(|call| call.cmd.starts_with("check_")) {
+            notes.insert(
+                "defines and flags that came from checks are frozen for this machine and compiler".to_owned(),
+            );
+        }
+    }
+    match &files[..] {
+        files if files.len() > 10 => {
+            _ = notes.insert(format!("{FROZEN}/ holds {} files as CMake made them here", files.len()))
+        }
+        files => {
+            notes.extend(files.iter().map(|(name, _)| format!("{name} is frozen as CMake made it here")))
+        }
+    }
+    let defaults = tidy::hoist(&mut tables);
+    tables.splice(0..0, [project, defaults]);
+    let listed: String =
+        notes.iter().map(|note| format!("# - {}\n", note.replace(char::is_control, " "))).collect();
+    let heading =
+        if listed.is_empty() { listed } else { format!("# Imported from CMake. Worth a look:\n{listed}\n") };
+    Ok(Imported { manifest: heading + &render(&tables), files, notes: notes.into_iter().collect() })
+}

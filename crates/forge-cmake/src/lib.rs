@@ -1,0 +1,28 @@
+//! Asks the real `cmake` what a project or an installed package is, and writes the answer as a manifest.
+//! It does not know how manifests are read or built.
+//!
+//! 1. `configure` runs CMake with the Makefile generator, a trace, and `scripts/observe.cmake`.
+//! 2. `read` makes one model of what that left: targets from the File API, custom commands from the
+//!    makefiles, tests from CTest's files, and the rest from the trace. A library's usage requirements
+//!    are those of a probe program that links it, so CMake itself evaluates every generator expression.
+//! 3. `convert` turns the model into a `document`, which is rendered as TOML.
+//!
+//! [`subproject`] and [`package`] keep the manifest in memory, and [`import`] tidies it for people.
+
+mod configure;
+mod convert;
+mod dependency;
+mod document;
+mod import;
+mod inputs;
+mod machine;
+mod model;
+mod path;
+mod read;
+mod shell;
+mod tidy;
+
+pub use dependency::{Configured, OUTER, Setting, Site, package, subproject};
+pub use import::{Imported, import};
+pub use machine::{Cross, Machine};
+pub use shell::units;

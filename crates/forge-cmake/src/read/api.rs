@@ -1,0 +1,189 @@
+//! The replies of CMake's File API, as far as forge reads them.
+
+use forge_base::Problem;
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+use serde_json::Value;
+
+use crate::model::{Build, Group};
+use crate::shell::{Unit, split, units};
+use crate::{Machine, path};
+
+#[derive(Deserialize, Default)]
+#[serde(rename_all = "camelCase", default)]
+pub(super) struct Target {
+    pub name: String,
+    pub id: String,
+    pub paths: Paths,
+    pub artifacts: Vec<Item>,
+    pub dependencies: Vec<Item>,
+    pub install: Option<Value>,
+    sources: Vec<Item>,
+    compile_groups: Vec<CompileGroup>,
+    link: Link,
+}
+
+#[derive(Deserialize, Default)]
+#[serde(default)]
+pub(super) struct Paths {
+    pub build: String,
+}
+
+/// Any of the API's small objects.
+#[derive(Deserialize, Default)]
+#[serde(rename_all = "camelCase", default)]
+pub(super) struct Item {
+    pub path: String,
+    pub id: String,
+    fragment: String,
+    define: String,
+    header: String,
+    is_system: bool,
+    compile_group_index: Option<usize>,
+}
+
+#[derive(Deserialize, Default)]
+#[serde(rename_all = "camelCase", default)]
+struct CompileGroup {
+    language: String,
+    compile_command_fragments: Vec<Item>,
+    includes: Vec<Item>,
+    defines: Vec<Item>,
+    precompile_headers: Vec<Item>,
+}
+
+#[derive(Deserialize, Default)]
+#[serde(rename_all = "camelCase", default)]
+struct Link {
+    command_fragments: Vec<Item>,
+}
+
+pub(super) struct Reply {
+    /// The top project's folder, where relative sources start.
+    pub source: String,
+    pub targets: Vec<Target>,
+    pub installers: Vec<Value>,
+    pub inputs: Vec<String>,
+}
+
+fn load<T: DeserializeOwned>(folder: &str, name: &Value) -> Result<T, Problem> {
+    let file = format!("{folder}/{}", name.as_str().unwrap_or("missing"));
+    let bytes = std::fs::read(&file).map_err(|error| Problem::io("read", &file, &error))?;
+    serde_json::from_str(&String::from_utf8_lossy(&bytes))
+        .map_err(|error| Problem::io("read", &file, &error.into()))
+}
+
+pub(super) fn list(value: &Value) -> &[Value] {
+    value.as_array().map_or(&[], Vec::as_slice)
+}
+
+impl Reply {
+    pub(super) fn read(binary: &str) -> Result<Self, Problem> {
+        let folder = format!("{binary}/.cmake/api/v1/reply");
+        let newest = path::files(&folder).into_iter().rfind(|file| path::name(file).starts_with("index-"));
+        let newest = newest.ok_or_else(|| {
+            Problem::new("CMake did not describe the project").hint("forge needs CMake 3.21 or later")
+        })?;
+        let index: Value = load(&folder, &path::name(&newest).into())?;
+        let code: Value = load(&folder, &index["reply"]["codemodel-v2"]["jsonFile"])?;
+        let files: Value = load(&folder, &index["reply"]["cmakeFiles-v1"]["jsonFile"])?;
+        let (source, config) =
+            (code["paths"]["source"].as_str().unwrap_or_default(), &code["configurations"][0]);
+        let mut installers = Vec::new();
+        for directory in
+            list(&config["directories"]).iter().filter(|directory| directory["hasInstallRule"] == true)
+        {
+            installers
+                .extend_from_slice(list(&load::<Value>(&folder, &directory["jsonFile"])?["installers"]));
+        }
+        let inputs = list(&files["inputs"]).iter().filter_map(|input| input["path"].as_str());
+        Ok(Self {
+            source: source.to_owned(),
+            targets: list(&config["targets"])
+                .iter()
+                .map(|target| load(&folder, &target["jsonFile"]))
+                .collect::<Result<_, _>>()?,
+            installers,
+            inputs: inputs.map(|input| path::join(source, input)).collect(),
+        })
+    }
+}
+
+/// Takes the first occurrence of each of `known` out of `units`.
+pub(super) fn remove_once(units: &mut Vec<Unit>, known: &[Unit]) {
+    for unit in known {
+        if let Some(at) = units.iter().position(|other| other == unit) {
+            units.remove(at);
+        }
+    }
+}
+
+fn words(fragments: &[Item]) -> impl Iterator<Item = String> {
+    fragments.iter().flat_map(|item| split(&item.fragment.replace(r"\$$", r"\$")))
+}
+
+impl Target {
+    pub(super) fn build(&self, source: &str, binary: &str, machine: &Machine) -> Build {
+        let mut build = Build::default();
+        build.groups.extend(self.compile_groups.iter().map(|group| group.read(binary, machine)));
+        for item in self.sources.iter().filter(|item| !path::name(&item.path).starts_with("cmake_pch.")) {
+            let file = path::join(source, &item.path);
+            match item.compile_group_index.and_then(|index| build.groups.get_mut(index)) {
+                Some(group) => group.sources.push(file),
+                None => build.listed.push(file),
+            }
+        }
+        build.groups.retain(|group| !group.sources.is_empty());
+        let folder = path::join(binary, &self.paths.build);
+        let all = words(&self.link.command_fragments);
+        build.link = units(all.map(|word| match word.contains('.') && !word.starts_with(['-', '@']) {
+            true if word.contains(['/'])
+                || word.starts_with("lib")
+                || word.ends_with(".so")
+                || word.ends_with(".a") =>
+            {
+                path::join(&folder, &word)
+            }
+            _ => word,
+        }));
+        remove_once(&mut build.link, &units(machine.link_flags.iter().cloned()));
+        // CMake repeats the compiler's flags at the link. forge repeats those that matter.
+        let base =
+            [units(machine.c_flags.iter().cloned()), units(machine.cxx_flags.iter().cloned())].concat();
+        let compiled = |unit: &Unit| build.groups.iter().any(|group| group.options.contains(unit));
+        let links = |unit: &Unit| {
+            ["-Wl,", "-l", "-L", "-static", "-rdynamic", "-fuse-ld", "-Xlinker", "-no"]
+                .iter()
+                .any(|start| unit[0].starts_with(start))
+        };
+        let link = std::mem::take(&mut build.link).into_iter();
+        build.link = link.filter(|unit| !base.contains(unit) && (links(unit) || !compiled(unit))).collect();
+        build
+    }
+}
+
+impl CompileGroup {
+    fn read(&self, binary: &str, machine: &Machine) -> Group {
+        let mut flags = units(words(&self.compile_command_fragments));
+        remove_once(&mut flags, &units(machine.flags(&self.language).iter().cloned()));
+        if !self.precompile_headers.is_empty() {
+            let is_own = |word: &String| {
+                word.contains("/cmake_pch.")
+                    || word == "-Winvalid-pch"
+                    || word == "-fpch-instantiate-templates"
+            };
+            flags.retain(|unit| !unit.iter().any(is_own));
+            let headers =
+                self.precompile_headers.iter().map(|item| item.header.trim_matches(['<', '>', '"']));
+            flags.extend(headers.map(|header| vec!["-include".to_owned(), header.to_owned()]));
+        }
+        let includes = self.includes.iter().map(|item| (path::join(binary, &item.path), item.is_system));
+        let defines = self.defines.iter().map(|item| vec![format!("-D{}", item.define)]);
+        Group {
+            language: self.language.clone(),
+            sources: Vec::new(),
+            includes: includes.filter(|(folder, _)| !machine.finds_headers_in(folder)).collect(),
+            options: defines.chain(flags).collect(),
+        }
+    }
+}

@@ -1,0 +1,92 @@
+//! The calls that forge cares for, out of CMake's JSON trace.
+
+use serde::Deserialize;
+
+use crate::configure::PARENT;
+
+const WANTED: [&str; 17] = [
+    "forge_note",
+    "add_library",
+    "add_executable",
+    "add_custom_command",
+    "add_custom_target",
+    "file",
+    "include",
+    "aux_source_directory",
+    "execute_process",
+    "try_compile",
+    "try_run",
+    "find_package",
+    "pkg_check_modules",
+    "pkg_search_module",
+    "option",
+    "gtest_discover_tests",
+    "catch_discover_tests",
+];
+/// A project may look at the top project's folders and name in these without relying on being it.
+const ONLY_LOOK: [&str; 6] = ["if", "elseif", "message", "string", "get_filename_component", "cmake_path"];
+const PLACE_FILES: [&str; 4] =
+    ["configure_file", "include_directories", "target_include_directories", "add_custom_command"];
+
+/// One command, with its variables expanded.
+#[derive(Deserialize)]
+pub(crate) struct Call {
+    pub cmd: String,
+    pub args: Vec<String>,
+    pub file: String,
+}
+
+impl Call {
+    /// The arguments, with lists taken apart.
+    pub(crate) fn words(&self) -> Vec<String> {
+        self.args
+            .iter()
+            .flat_map(|arg| arg.split(';'))
+            .filter(|word| !word.is_empty())
+            .map(str::to_owned)
+            .collect()
+    }
+
+    /// The words after `keyword`, up to the next keyword.
+    pub(crate) fn after(&self, keyword: &str) -> Vec<String> {
+        let is_value =
+            |word: &String| word.len() < 3 || !word.bytes().all(|b| b.is_ascii_uppercase() || b == b'_');
+        self.words().into_iter().skip_while(|word| word != keyword).skip(1).take_while(is_value).collect()
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Trace {
+    pub calls: Vec<Call>,
+    /// The project used the top project's folders or name as its own.
+    pub assumes_top: bool,
+}
+
+impl Trace {
+    pub(crate) fn parse(text: &str, work: &str) -> Self {
+        let (mut trace, binary) = (Self::default(), format!("{work}/build"));
+        for line in text.lines() {
+            let Some((before, rest)) = line.rsplit_once("\"cmd\":\"") else { continue };
+            let name = rest.split('"').next().unwrap_or_default().to_ascii_lowercase();
+            let is_test = matches!(&*name, "if" | "elseif")
+                && (before.contains("\"EXISTS\"") || before.contains("\"IS_DIRECTORY\""));
+            let is_wanted = is_test || WANTED.contains(&&*name) || name.starts_with("check_");
+            let names_parent = before.contains(PARENT) && !ONLY_LOOK.contains(&&*name);
+            let places_files = PLACE_FILES.contains(&&*name);
+            if !is_wanted && !names_parent && !places_files {
+                continue;
+            }
+            let Ok(call) = serde_json::from_str::<Call>(line) else { continue };
+            let is_projects = !call.file.starts_with(work) && !call.file.contains("/share/cmake");
+            let in_top = |arg: &String| arg.split(&binary).skip(1).any(|rest| !rest.starts_with("/project"));
+            trace.assumes_top |=
+                is_projects && (names_parent || (places_files && call.args.iter().any(in_top)));
+            trace.calls.extend(is_wanted.then_some(Call { cmd: name, ..call }));
+        }
+        trace
+    }
+
+    pub(crate) fn of<'a>(&'a self, command: &'a str) -> impl Iterator<Item = &'a Call> {
+        self.calls.iter().filter(move |call| call.cmd == command)
+    }
+}

@@ -1,0 +1,145 @@
+//! Makes an imported manifest one for people: one text for two build types, and shared settings said once.
+
+use crate::document::{Table, Value};
+use crate::shell::Unit;
+
+/// Joins the tables of a debug and a release configuration. What differs goes under `when`.
+pub(crate) fn merge(debug: Vec<Table>, mut release: Vec<Table>) -> Vec<Table> {
+    let only = |mut table: Table, condition: &str| {
+        if !table.name.is_empty() {
+            table.text("enabled", condition);
+        }
+        table
+    };
+    let mut merged = Vec::new();
+    for table in debug {
+        match release.iter().position(|other| (other.section, &other.name) == (table.section, &table.name)) {
+            Some(at) => merged.push(merge_table(table, release.remove(at))),
+            None => merged.push(only(table, "!release")),
+        }
+    }
+    release.retain(|table| merged.iter().all(|other| other.name != table.name));
+    merged.extend(release.into_iter().map(|table| only(table, "release")));
+    merged
+}
+
+fn merge_table(debug: Table, release: Table) -> Table {
+    if debug.name.is_empty() {
+        return debug;
+    }
+    let mut merged = Table { fields: Vec::new(), ..debug.clone() };
+    for (key, value) in &debug.fields {
+        match (value, release.get(key)) {
+            (_, Some(other)) if other == value => merged.set(key, value.clone()),
+            // A command is one whole, where another list is a set.
+            (Value::List(units), Some(Value::List(others))) if key != "command" && key != "args" => {
+                units
+                    .iter()
+                    .filter(|unit| others.contains(unit))
+                    .for_each(|unit| merged.push(key, unit.clone()));
+            }
+            _ => {}
+        }
+    }
+    let shared = merged.clone();
+    for (condition, table) in [("debug", debug), ("release", release)] {
+        for (key, value) in table.fields {
+            // A profile that inherits neither still needs its commands and values.
+            let is_whole = !matches!(value, Value::List(_)) || key == "command";
+            let condition = if condition == "debug" && is_whole { "\"!release\"" } else { condition };
+            let under = format!("when.{condition}.{key}");
+            match value {
+                Value::List(units) => {
+                    units
+                        .into_iter()
+                        .filter(|unit| !shared.list(&key).contains(unit))
+                        .for_each(|unit| merged.push(&under, unit));
+                }
+                value if shared.get(&key).is_none() => merged.set(&under, value),
+                _ => {}
+            }
+        }
+    }
+    merged
+}
+
+/// Moves what every compiled target has into `[defaults]`, where that keeps the order of flags and folders.
+pub(crate) fn hoist(tables: &mut [Table]) -> Table {
+    let mut defaults = Table::new("defaults", "");
+    let keys =
+        ["c-std", "cxx-std", "pic", "include-dirs", "defines", "flags", "c-flags", "cxx-flags", "asm-flags"];
+    for (under, name) in
+        ["", "when.debug.", "when.release."].into_iter().flat_map(|under| keys.map(|name| (under, name)))
+    {
+        let (key, language) =
+            (format!("{under}{name}"), name.split_once('-').map(|(start, _)| start.to_uppercase()));
+        let language = language.filter(|_| name != "include-dirs");
+        let takes = |table: &&mut Table| {
+            table.languages.iter().any(|own| language.as_ref().is_none_or(|wanted| wanted == own))
+        };
+        let mut users: Vec<&mut Table> = tables.iter_mut().filter(takes).collect();
+        let Some(first) =
+            users.first().and_then(|table| table.get(&key)).cloned().filter(|_| users.len() > 1)
+        else {
+            continue;
+        };
+        let shared = match first {
+            Value::List(units) => Value::List(shared_units(&units, &users, &key, name)),
+            value if users.iter().all(|table| table.get(&key) == Some(&value)) => value,
+            _ => continue,
+        };
+        if shared == Value::List(Vec::new()) {
+            continue;
+        }
+        for table in &mut users {
+            table.fields.retain_mut(|(own, value)| match (value, &shared) {
+                _ if *own != key => true,
+                (Value::List(units), Value::List(moved)) => {
+                    for unit in moved {
+                        units
+                            .iter()
+                            .position(|own| own == unit)
+                            .into_iter()
+                            .for_each(|at| _ = units.remove(at));
+                    }
+                    !units.is_empty()
+                }
+                _ => false,
+            });
+        }
+        defaults.set(&key, shared);
+    }
+    defaults
+}
+
+/// Default flags come before a target's own, and default include folders after them.
+fn shared_units(units: &[Unit], users: &[&mut Table], key: &str, name: &str) -> Vec<Unit> {
+    let all = |holds: &dyn Fn(&Table) -> bool| users.iter().all(|table| holds(table));
+    let mut lengths = (0..=units.len()).rev();
+    match name {
+        "defines" => {
+            units.iter().filter(|unit| all(&|table| table.list(key).contains(unit))).cloned().collect()
+        }
+        "include-dirs" => {
+            let ends_own = |table: &Table| {
+                table
+                    .fields
+                    .iter()
+                    .rfind(|(own, _)| {
+                        own.ends_with(name) && !own.contains("system-") && !own.contains("interface.")
+                    })
+                    .is_some_and(|(own, _)| own == key)
+            };
+            let fits = |length: &usize| {
+                all(&|table| ends_own(table) && table.list(key).ends_with(&units[units.len() - length..]))
+            };
+            let tail = &units[units.len() - lengths.find(fits).unwrap_or(0)..];
+            // A generator's folder stays with its users, since the generator may need one of the others.
+            if tail.iter().any(|unit| unit[0].contains("${out:")) { Vec::new() } else { tail.to_vec() }
+        }
+        _ => units[..lengths
+            .find(|&length| all(&|table| table.list(key).starts_with(&units[..length])))
+            .unwrap_or(0)]
+            .to_vec(),
+    }
+}

@@ -1,0 +1,16 @@
+//! Fetches a dependency's sources from git or from an archive, and pins them in forge.lock.
+//! It knows nothing of manifests, or of what the sources hold.
+//!
+//! A tree is fetched once into the user's cache, under a name that stands for its content, and is
+//! copied from there into each build folder. So compile commands name it alike for every user, and a
+//! project that writes into its own sources cannot spoil the cache.
+
+mod archive;
+mod download;
+mod fetcher;
+mod git;
+mod lock;
+mod tree;
+
+pub use fetcher::{Fetcher, Policy, Update};
+pub use lock::{LOCK, Origin, Reference};

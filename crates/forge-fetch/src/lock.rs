@@ -1,0 +1,112 @@
+//! forge.lock, version 1: TOML with a `version`, then one `[[source]]` for each fetched dependency, by name.
+//!
+//! An entry repeats what the manifest asked for, so that a changed request is seen without the network.
+//! A digest of the request would be shorter, but nobody could review it.
+
+use std::path::Path;
+use std::{fs, io};
+
+use forge_base::Problem;
+use serde::{Deserialize, Serialize};
+
+pub const LOCK: &str = "forge.lock";
+const VERSION: u32 = 1;
+const HEADING: &str = "# Written by forge. Commit it; `forge update` moves it.\n";
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Reference {
+    /// Whatever the repository's HEAD is.
+    Head,
+    Branch(String),
+    Tag(String),
+    Rev(String),
+}
+
+/// Where a manifest says that sources come from.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Origin {
+    Git { url: String, reference: Reference },
+    Archive { url: String, sha256: String },
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Pin {
+    pub name: String,
+    git: Option<String>,
+    branch: Option<String>,
+    tag: Option<String>,
+    rev: Option<String>,
+    pub commit: Option<String>,
+    url: Option<String>,
+    sha256: Option<String>,
+}
+
+impl Pin {
+    /// The entry for `origin`, with no commit yet.
+    pub(crate) fn new(name: &str, origin: &Origin) -> Self {
+        let mut pin = Self { name: name.to_owned(), ..Self::default() };
+        match origin.clone() {
+            Origin::Archive { url, sha256 } => (pin.url, pin.sha256) = (Some(url), Some(sha256)),
+            Origin::Git { url, reference } => {
+                pin.git = Some(url);
+                match reference {
+                    Reference::Head => {}
+                    Reference::Branch(name) => pin.branch = Some(name),
+                    Reference::Tag(name) => pin.tag = Some(name),
+                    Reference::Rev(name) => pin.rev = Some(name),
+                }
+            }
+        }
+        pin
+    }
+
+    pub(crate) fn answers(&self, request: &Self) -> bool {
+        Self { commit: None, ..self.clone() } == *request && self.git.is_some() == self.commit.is_some()
+    }
+}
+
+#[derive(Default, Serialize, Deserialize)]
+struct Document {
+    version: u32,
+    #[serde(default, rename = "source", skip_serializing_if = "Vec::is_empty")]
+    pins: Vec<Pin>,
+}
+
+pub(crate) fn is_commit(text: &str) -> bool {
+    matches!(text.len(), 40 | 64) && text.bytes().all(|byte| byte.is_ascii_hexdigit())
+}
+
+pub(crate) fn read(root: &Path) -> Result<Vec<Pin>, Problem> {
+    let text = match fs::read_to_string(root.join(LOCK)) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(Vec::new()),
+        other => other.map_err(|error| Problem::io("read", LOCK, &error))?,
+    };
+    let damaged = |why: &str| {
+        Problem::new(format!("{LOCK} cannot be read: {why}"))
+            .hint("restore it from version control, or delete it to pin every source anew")
+    };
+    let table: toml::Table = text.parse().map_err(|error: toml::de::Error| damaged(error.message()))?;
+    if let Some(version) =
+        table.get("version").and_then(toml::Value::as_integer).filter(|&v| v > VERSION.into())
+    {
+        return Err(Problem::new(format!(
+            "{LOCK} has version {version}, and this forge knows version {VERSION}"
+        ))
+        .hint("it needs a newer forge"));
+    }
+    let document: Document = table.try_into().map_err(|error: toml::de::Error| damaged(error.message()))?;
+    match document.pins.iter().find(|pin| pin.commit.as_deref().is_some_and(|commit| !is_commit(commit))) {
+        Some(pin) => Err(damaged(&format!("the commit of `{}` is not a full hash", pin.name))),
+        None => Ok(document.pins),
+    }
+}
+
+pub(crate) fn write(root: &Path, mut pins: Vec<Pin>) -> Result<(), Problem> {
+    pins.sort_by(|a, b| a.name.cmp(&b.name));
+    let text = toml::to_string(&Document { version: VERSION, pins }).map_err(io::Error::other);
+    let draft = root.join(format!(".{LOCK}.{}", std::process::id()));
+    text.and_then(|text| fs::write(&draft, HEADING.to_owned() + &text))
+        .and_then(|()| fs::rename(&draft, root.join(LOCK)))
+        .inspect_err(|_| _ = fs::remove_file(&draft))
+        .map_err(|error| Problem::io("write", LOCK, &error))
+}

@@ -1,0 +1,73 @@
+//! Brings in the dependencies that differ by toolchain: installed libraries, and what CMake describes.
+
+use std::rc::Rc;
+
+use forge_base::Problem;
+use forge_manifest::{Entry, Key, Named, Reach, Text};
+use forge_packages::{Fixed, Foreign, Installed, Offer, Package};
+
+use crate::resolve::Scope;
+use crate::{ConfigId, Item, Origin, Piece, Resolver, Root};
+
+impl Resolver<'_> {
+    /// `None` for an optional package that is not installed.
+    pub(crate) fn configure(
+        &mut self,
+        config: ConfigId,
+        foreign: &Foreign,
+    ) -> Result<Option<Rc<Package>>, Problem> {
+        match self.packages.configure(self.files, foreign, &*self.machines.machine(config)?)? {
+            Err(_) if foreign.optional => Ok(None),
+            found => found.map(Some),
+        }
+    }
+
+    /// The inner error says why it was not found.
+    pub(crate) fn look_for(
+        &mut self,
+        scope: Scope<'_>,
+        entry: &Named,
+    ) -> Result<Result<Installed, Problem>, Problem> {
+        let key = (scope.config, entry.name.value.clone());
+        if let Some(found) = self.installed.get(&key) {
+            return Ok(found.clone());
+        }
+        let found = match entry.table.entry(Key::PkgConfig) {
+            Some(_) => Installed::ask_pkg_config(self.files, entry, &*self.machines.machine(scope.config)?)?,
+            None => {
+                Installed::find(self.files, scope.package, entry, &self.machines.search_paths(scope.config)?)?
+            }
+        };
+        Ok(self.installed.entry(key).or_insert(found).clone())
+    }
+
+    /// An installed library is an interface library that offers what was found.
+    pub(crate) fn library(
+        &mut self,
+        scope: Scope<'_>,
+        entry: &Named,
+        optional: bool,
+    ) -> Result<Root, Problem> {
+        let Installed(offers) = match self.look_for(scope, entry)? {
+            Err(_) if optional => return Ok(Root::Nothing),
+            found => found?,
+        };
+        let key = (scope.config, format!(":{}", entry.name.value));
+        if let Some(root) = self.known.get(&key) {
+            return Ok(root.clone());
+        }
+        let item = |Offer { key, name, value }| {
+            let from = entry.table.entry(Key::PkgConfig).or(entry.table.entry(Key::Library))?;
+            let name = name.map(|value| Text { value, place: from.text.place.clone() });
+            let piece = match value {
+                Fixed::Text(text) => Piece::Text(text),
+                Fixed::Path(path) => Piece::Path(path),
+            };
+            let entry = Entry { key, name, reach: Reach::Interface, is_listed: true, ..from.clone() };
+            Some(Item { entry, origin: Origin::Target, value: vec![piece], only: None })
+        };
+        let id = self.push(scope, &entry.name.value, &entry.name.place, None);
+        self.graph[id].items = offers.into_iter().filter_map(item).collect();
+        Ok(self.known.entry(key).or_insert(Root::Node(id)).clone())
+    }
+}

@@ -1,0 +1,120 @@
+//! Makes a package of what CMake describes: a project's sources, or something installed.
+
+use std::collections::BTreeMap;
+use std::rc::Rc;
+
+use forge_base::{FilePath, Problem};
+use forge_cmake::{Machine, Setting, Site};
+use forge_manifest::{Files, Key, Manifest, Named, Part, Project, Scalar, Variable, parts};
+
+use crate::{Choice, DEFAULT_LIBRARY, Package, Surroundings};
+
+/// A dependency that CMake must be asked about, once for each toolchain.
+#[derive(Debug)]
+pub struct Foreign {
+    pub owner: Rc<Package>,
+    pub entry: Named,
+    pub optional: bool,
+    /// The folder of its CMakeLists.txt, or `None` for an installed package.
+    pub(crate) dir: Option<FilePath>,
+    pub(crate) settings: Vec<(String, Setting)>,
+}
+
+/// The cache variables for `entry`. Those of `choices` win.
+pub(crate) fn settings(
+    files: &Files<'_>,
+    owner: &Package,
+    entry: &Named,
+    choices: &[Choice],
+) -> Result<Vec<(String, Setting)>, Problem> {
+    let mut given = Vec::from_iter(
+        owner
+            .options
+            .get(DEFAULT_LIBRARY)
+            .map(|kind| (DEFAULT_LIBRARY.to_owned(), Setting::Text(kind.to_string()))),
+    );
+    given.retain(|(_, kind)| {
+        *kind == Setting::Text("shared".into()) && entry.table.entry(Key::CmakePackage).is_none()
+    });
+    for option in entry.table.all(Key::Options) {
+        let value = match (option.scalar(), &parts(&option.text.value)?[..]) {
+            (Scalar::Bool(is_on), _) => Setting::Text(if is_on { "ON" } else { "OFF" }.to_owned()),
+            (_, [Part::Variable(Variable::File(target))]) => Setting::File((*target).to_owned()),
+            _ => Setting::Text(owner.expand(files, &option.text, true)?.to_string_lossy().into_owned()),
+        };
+        given.push((option.name.as_ref().map(|name| name.value.clone()).unwrap_or_default(), value));
+    }
+    given.extend(choices.iter().map(|choice| (choice.name.clone(), Setting::Text(choice.value.clone()))));
+    let mut settings = BTreeMap::new();
+    for (name, value) in given {
+        if name.is_empty() || name.contains(['=', '\n']) {
+            return Err(Problem::new(format!("`{name}` cannot be the name of a CMake variable"))
+                .at(&entry.name.place));
+        }
+        let shared =
+            Setting::Text(if value == Setting::Text("shared".into()) { "ON" } else { "OFF" }.to_owned());
+        settings.extend([if name == DEFAULT_LIBRARY {
+            ("BUILD_SHARED_LIBS".to_owned(), shared)
+        } else {
+            (name, value)
+        }]);
+    }
+    Ok(settings.into_iter().collect())
+}
+
+impl Foreign {
+    /// The inner error says why an installed package was not found.
+    pub(crate) fn configure(
+        &self,
+        files: &Files<'_>,
+        around: &Surroundings,
+        machine: &Machine,
+    ) -> Result<Result<Package, Problem>, Problem> {
+        let (name, table) = (&self.entry.name.value, &self.entry.table);
+        let site = Site {
+            world: files.world,
+            workshop: &around.workshop,
+            voice: &around.voice,
+            machine,
+            name,
+            settings: &self.settings,
+        };
+        let wanted = table.text(Key::CmakePackage).unwrap_or_default();
+        let components: Vec<String> =
+            table.all(Key::Components).map(|entry| entry.text.value.clone()).collect();
+        let configured = match &self.dir {
+            Some(dir) => forge_cmake::subproject(&site, dir)?,
+            None => match forge_cmake::package(&site, wanted, &components) {
+                Ok(Ok(configured)) => configured,
+                Ok(Err(why)) => {
+                    let mut problem = Problem::new(format!(
+                        "dependency `{name}`: CMake did not find the package `{wanted}`"
+                    ));
+                    problem.hints.extend((!why.is_empty()).then_some(why));
+                    return Ok(Err(problem.hint(
+                        "install it, set CMAKE_PREFIX_PATH, or mark the dependency `optional = true`",
+                    )));
+                }
+                Err(problem) => return Ok(Err(problem)),
+            },
+        };
+        // The name has no folder, so that paths start at the root.
+        let manifest = Manifest::parse(
+            &format!("{name}, as CMake describes it").as_str().into(),
+            configured.manifest.as_bytes(),
+        )?;
+        let mut request: Vec<String> =
+            wanted.split_whitespace().filter(|word| *word != ">=").map(str::to_owned).collect();
+        request
+            .extend((!components.is_empty()).then(|| "COMPONENTS".to_owned()).into_iter().chain(components));
+        Ok(Ok(Package {
+            name: name.clone(),
+            project: Project::of(files, manifest, &self.dir.clone().unwrap_or_default())?,
+            options: BTreeMap::new(),
+            parent: Some(self.owner.clone()),
+            profile: self.owner.profile.clone(),
+            cmake: Some(configured),
+            find_package: self.dir.is_none().then_some(request),
+        }))
+    }
+}

@@ -1,0 +1,46 @@
+//! The work that needs manifests or toolchains and makes no plan: fetching sources, and importing from CMake.
+
+use std::rc::Rc;
+
+use forge_base::{Problem, World};
+use forge_cmake::Imported;
+use forge_graph::Machines;
+use forge_manifest::{Files, MANIFEST, Manifest, Project};
+
+use crate::{Request, setup};
+
+/// Fetches and pins every source that the project declares, as the request's policy says.
+pub fn fetch(world: &dyn World, request: &Request) -> Result<(), Problem> {
+    let files = Rc::new(Files::new(world).building_in(&request.build_dir));
+    setup::load(&files, request)?.0.fetch_all(&files)
+}
+
+/// A manifest for the CMake project at the root. The request's options are CMake's cache variables.
+pub fn import(world: &dyn World, request: &Request) -> Result<Imported, Problem> {
+    let files = Rc::new(Files::new(world));
+    let machine = |profile: &str| {
+        let empty = Manifest::parse(&MANIFEST.into(), b"project.name = 'import'")?;
+        let request = Request { profile: Some(profile.to_owned()), options: Vec::new(), ..request.clone() };
+        let (_, configs) = setup::load_project(&files, Project::of(&files, empty, &".".into())?, &request)?;
+        configs.machine(configs.main())
+    };
+    let stated = request
+        .options
+        .iter()
+        .rfind(|(name, _)| name == "CMAKE_BUILD_TYPE")
+        .map(|(_, value)| value.to_lowercase());
+    let profile = stated.map(|name| match name.as_str() {
+        "minsizerel" => "minsize".to_owned(),
+        "release" | "relwithdebinfo" => name,
+        _ => "debug".to_owned(),
+    });
+    let (first, release) = match profile.as_ref().or(request.profile.as_ref()) {
+        Some(only) => (machine(only)?, None),
+        None => (machine("debug")?, Some(machine("release")?)),
+    };
+    let imported = forge_cmake::import(world, &first, release.as_deref(), &request.options, &request.voice)?;
+    Manifest::parse(&MANIFEST.into(), imported.manifest.as_bytes()).map_err(|problem| {
+        problem.hint("this is in the manifest that the import came to, which was not written")
+    })?;
+    Ok(imported)
+}

@@ -1,0 +1,136 @@
+//! Finds the headers and the other plain files that go with installed targets.
+
+use forge_base::{FilePath, Problem};
+use forge_graph::{Kind, NodeId};
+use forge_manifest::{Key, Pattern, Wanted};
+use forge_toolchain::Language;
+
+use super::{Content, Stage};
+use crate::lower::runtime::Listed;
+use crate::lower::{Lowering, Stop, distinct};
+
+impl Lowering<'_> {
+    /// Adds the `install-files` of a target.
+    pub(super) fn data(&self, stage: &mut Stage, id: NodeId) -> Result<(), Stop> {
+        for item in self.graph[id].own(Key::InstallFiles) {
+            let folder = FilePath::new(item.name().replace('\\', "/"));
+            if folder.is_absolute() || folder.iter().any(|part| part == "..") {
+                let place = item.entry.name.as_ref().map_or(item.place(), |name| &name.place);
+                return Err(Problem::new(format!("`{folder}` is not a folder below the prefix"))
+                    .at(place)
+                    .hint("write it like `share/hello`")
+                    .into());
+            }
+            for Listed { path, below } in self.list(item, false)? {
+                self.put(stage, id, folder.join(below), Content::Copy(path))?;
+            }
+        }
+        match self.graph[id].kind {
+            Kind::Static | Kind::Shared | Kind::Interface => Ok(()),
+            _ => self.own_headers(stage, id, &[]),
+        }
+    }
+
+    /// The include folders that the users of `id` get from it, and that are not somewhere else on this machine.
+    fn public_folders(&self, id: NodeId) -> Result<Vec<FilePath>, Stop> {
+        let node = &self.graph[id];
+        let mut folders =
+            Vec::from_iter((node.kind == Kind::Generator && !node.is_in_place()).then(|| node.out()));
+        let is_found = node.declared.is_none() || node.package.find_package.is_some();
+        for item in
+            node.offered(Key::IncludeDirs).chain(node.offered(Key::SystemIncludeDirs)).filter(|_| !is_found)
+        {
+            let found = self.paths.find(item, Wanted::Folders)?;
+            self.wait_for(found.generator.filter(|_| found.paths.is_none()))?;
+            let is_own = |folder: &FilePath| !self.is_elsewhere(id, folder);
+            folders.extend(found.paths.into_iter().flatten().filter(is_own));
+        }
+        Ok(folders)
+    }
+
+    /// Whether a path that `id` names lies outside every project and the build folder.
+    pub(super) fn is_elsewhere(&self, id: NodeId, path: &FilePath) -> bool {
+        let node = &self.graph[id];
+        let build = self.configs.folder(node.config).folder().unwrap_or_default();
+        node.declared.is_none()
+            || node.package.find_package.is_some()
+            || (path.is_absolute()
+                && !path.starts_with(&node.package.project.dir)
+                && !path.starts_with(build))
+    }
+
+    fn own_headers(&self, stage: &mut Stage, id: NodeId, folders: &[FilePath]) -> Result<(), Stop> {
+        for item in self.graph[id].own(Key::Headers) {
+            for Listed { path, below } in self.list(item, false)? {
+                let below = outermost(&path, folders).unwrap_or(below);
+                self.put(stage, id, FilePath::from("include").join(below), Content::Copy(path))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Adds the headers that the users of a library see, and gives the include folders below the prefix.
+    pub(super) fn headers(
+        &mut self,
+        stage: &mut Stage,
+        id: NodeId,
+        chosen: &[NodeId],
+    ) -> Result<Vec<FilePath>, Stop> {
+        let (graph, include) = (self.graph, FilePath::from("include"));
+        let mut installed = vec![include.clone()];
+        for seen in graph.seen_by_user(id) {
+            let (node, own) = (&graph[seen], self.public_folders(seen)?);
+            let generators = graph
+                .seen_by_user(seen)
+                .into_iter()
+                .filter(|&used| graph[used].kind == Kind::Generator && used != seen);
+            let folders: Vec<FilePath> =
+                own.iter().cloned().chain(generators.map(|used| graph[used].out())).collect();
+            self.own_headers(stage, seen, &folders)?;
+            installed.extend(
+                own.iter().filter_map(|folder| outermost(folder, &own)).map(|below| include.join(below)),
+            );
+            if node.item(Key::Headers).is_some() || node.kind == Kind::Generator || own.is_empty() {
+                continue;
+            }
+            if node.package.is_top() {
+                let has_any = chosen
+                    .iter()
+                    .flat_map(|&other| graph[other].own(Key::InstallFiles))
+                    .any(|item| item.name().starts_with("include"));
+                let problem = Problem::new(format!(
+                    "`{}` has public include folders, but no `headers` to install",
+                    node.label
+                ));
+                let hint = format!(
+                    "add `headers = [\"{}\"]`",
+                    self.paths.files.relative(&own[0], &node.dir).join("**/*.h")
+                );
+                self.warnings.extend((!has_any).then(|| problem.at(&node.place).hint(hint)));
+                continue;
+            }
+            // A dependency that does not say which its headers are gives all in its public folders.
+            for folder in &own {
+                for path in Pattern::below(folder.clone()).find(self.paths.files, Wanted::Files)? {
+                    if let Some(below) = outermost(&path, &own).filter(|_| Language::is_header(&path)) {
+                        stage.0.entry(include.join(below)).or_insert((seen, Content::Copy(path)));
+                    }
+                }
+            }
+        }
+        installed.retain(|folder| stage.0.keys().any(|path| path.starts_with(folder)));
+        Ok(distinct(installed))
+    }
+}
+
+/// `path` below the outermost of `folders` that holds it. The root counts only if no other does.
+fn outermost(path: &FilePath, folders: &[FilePath]) -> Option<FilePath> {
+    let below = folders
+        .iter()
+        .filter_map(|folder| path.strip_prefix(folder).ok())
+        .max_by_key(|below| below.iter().count());
+    let in_root = folders.iter().any(|folder| folder.as_bytes() == b".")
+        && path.is_relative()
+        && !path.starts_with("..");
+    below.or(in_root.then_some(&**path)).map(FilePath::new)
+}

@@ -1,0 +1,50 @@
+//! `forge import`.
+
+use std::fs::{self, File};
+use std::io::Write;
+use std::path::Path;
+
+use forge_base::{Disk, Problem};
+use forge_plan::Goal;
+
+use crate::driver::Invocation;
+use crate::failure::Failure;
+use crate::project::Project;
+
+const MANIFEST: &str = "forge.toml";
+
+pub(crate) fn run(call: &Invocation) -> Result<(), Failure> {
+    let root = call.cwd.canonicalize().map_err(|error| Problem::io("enter", &call.cwd, &error))?;
+    let refuse = |name: &str| match root.join(name).symlink_metadata() {
+        Ok(_) => Err(Problem::new(format!("{name} already exists, and an import overwrites nothing"))
+            .hint("move it away first")),
+        Err(_) => Ok(()),
+    };
+    refuse(MANIFEST)?;
+    if !root.join("CMakeLists.txt").is_file() {
+        let problem = Problem::new(format!("there is no CMakeLists.txt in {}", root.display()));
+        return Err(problem
+            .hint("`-C DIR` goes to the project, and `forge init` works from sources alone")
+            .into());
+    }
+    let request =
+        call.planning(&Project { root: root.clone(), build_dir: "build".into() }, &Goal::Nothing, false)?;
+    let imported = forge_plan::import(&Disk::new(&root), &request)?;
+    let is_there = |name: &str, bytes: &[u8]| fs::read(root.join(name)).is_ok_and(|old| old == bytes);
+    let mut files: Vec<_> =
+        imported.files.into_iter().filter(|(name, bytes)| !is_there(name, bytes)).collect();
+    files.push((MANIFEST.to_owned(), imported.manifest.into_bytes()));
+    files.iter().try_for_each(|(name, _)| refuse(name))?;
+    for (name, bytes) in &files {
+        create(&root.join(name), bytes)
+            .map_err(|error| Failure::Fault(Problem::io("write", name, &error)))?;
+    }
+    imported.notes.iter().for_each(|note| call.console.notice("Note", note));
+    call.console.status("Imported", &format!("{MANIFEST}; `forge build` builds it"));
+    Ok(())
+}
+
+fn create(path: &Path, bytes: &[u8]) -> std::io::Result<()> {
+    path.parent().map_or(Ok(()), fs::create_dir_all)?;
+    File::create_new(path)?.write_all(bytes)
+}

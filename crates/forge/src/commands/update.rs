@@ -1,0 +1,17 @@
+//! `forge update`.
+
+use forge_plan::Update;
+
+use crate::driver::Invocation;
+use crate::failure::Failure;
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// The dependencies to move [default: all]
+    #[arg(value_name = "DEPENDENCY")]
+    names: Vec<String>,
+}
+
+pub(crate) fn run(call: &Invocation, args: Args) -> Result<(), Failure> {
+    super::fetch::run(call, if args.names.is_empty() { Update::All } else { Update::Named(args.names) })
+}
