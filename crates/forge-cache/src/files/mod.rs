@@ -6,6 +6,7 @@
 //! integers.
 
 mod clock;
+mod find;
 mod look;
 mod sweep;
 mod table;
@@ -120,9 +121,9 @@ impl Files {
     }
 
     /// The present tick, provided that each file still has the value that the caller worked with.
-    pub fn tick_if_still(&self, seen: &[(FileId, Value)]) -> Option<u64> {
+    pub fn tick_if_still<'s>(&self, mut seen: impl Iterator<Item = &'s (FileId, Value)>) -> Option<u64> {
         let table = self.table();
-        seen.iter().all(|&(id, value)| table.row(id).value == value).then_some(table.tick)
+        seen.all(|&(id, value)| table.row(id).value == value).then_some(table.tick)
     }
 
     /// Makes the next use of `path`, in any view, look at the disk. So too of each folder above it
@@ -170,40 +171,5 @@ impl Files {
         }
         value == Value::Absent
             || clock::precedes(seen.stamp.ctime, start.time) && !look::redirected_since(&path, start.time)
-    }
-
-    /// Whether `name` is a file in `folder`, with the row, and its value, that changes if the answer does.
-    /// For a missing file that is its first missing component, which many names have in common.
-    pub fn find(&self, folder: &FilePath, name: &FilePath) -> (bool, FileId, Value) {
-        let name = name.as_bytes();
-        let mut path = Vec::with_capacity(folder.as_bytes().len() + 1 + name.len());
-        if !name.starts_with(b"/") && folder.as_bytes() != b"." {
-            let (id, value) = self.kind_of(folder.as_bytes());
-            if value != Value::Folder {
-                return (false, id, value);
-            }
-            path.extend_from_slice(folder.as_bytes());
-            path.push(b'/');
-        }
-        let start = path.len();
-        path.extend_from_slice(name);
-        for end in (start + 1..path.len()).filter(|&end| path[end] == b'/') {
-            let (id, value) = self.kind_of(&path[..end]);
-            if value != Value::Folder {
-                return (false, id, value);
-            }
-        }
-        let (id, value) = self.kind_of(&path);
-        (matches!(value, Value::Data { .. } | Value::Other), id, value)
-    }
-
-    fn kind_of(&self, path: &[u8]) -> (FileId, Value) {
-        let table = self.table();
-        let known = table.find(path, View::Kind).and_then(|id| Some((id, table.current(id)?)));
-        drop(table);
-        known.unwrap_or_else(|| {
-            let id = self.id(&FilePath::from_bytes(path), View::Kind);
-            (id, self.value(id))
-        })
     }
 }

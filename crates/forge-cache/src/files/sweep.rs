@@ -72,9 +72,9 @@ impl Files {
     }
 
     /// Looks at each of `ids` now, on this thread. Missing files cost one `stat` for each folder.
-    pub fn look_again(&self, ids: &[FileId]) {
+    pub fn look_again(&self, ids: impl Iterator<Item = FileId>) {
         let mut folders = foldhash::HashMap::default();
-        for &id in ids {
+        for id in ids {
             let shortcut = self.table().row(id).shortcut;
             if let Shortcut::Folder(folder, stamp) = shortcut {
                 let now = folders.entry(folder).or_insert_with(|| {

@@ -98,7 +98,7 @@ impl Job {
         let found = Weighed::found(&discovery.evidence, files);
         let mut rows: Vec<FileId> =
             found.iter().flat_map(Weighed::rows).chain(self.node.declared()).collect();
-        files.look_again(&rows);
+        files.look_again(rows.iter().copied().filter(|&id| !discovery.looked.contains(id)));
         let key = Weighed::key(&self.node, files);
         let found = match found {
             Ok(found) => found,

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use foldhash::HashSet;
 use forge_base::{ActionKind, Command, DepfileKind, Evidence, FilePath};
-use forge_cache::{FileId, Value, View};
+use forge_cache::{FileId, FileSet, Value, View};
 use forge_depscan::{Compile, Findings, Identity, Scan, Sight, parse_depfile};
 
 use super::{Context, Job};
@@ -16,6 +16,8 @@ pub(crate) struct Discovery {
     pub evidence: Evidence,
     /// Files that did not count, but would have if they had been there all along.
     pub passed_over: Vec<FileId>,
+    /// The rows that have been looked at since the command ended.
+    pub looked: FileSet,
     pub uncacheable: Option<String>,
     pub untracked: Option<String>,
 }
@@ -58,7 +60,7 @@ impl Job {
         let (action, recipe, files) = (&self.node.action, &command.recipe, self.files());
         let mut findings = Findings::new(&*self.context);
         let (mut compiled, mut assembled, mut linked) = (None, None, Vec::new());
-        let mut lost = None;
+        let (mut lost, mut looked) = (None, FileSet::default());
         for depfile in command.depfiles.iter().filter(|_| succeeded) {
             let Ok(text) = std::fs::read(&depfile.path) else {
                 lost = Some(format!("it did not write its depfile {}", depfile.path));
@@ -67,8 +69,11 @@ impl Job {
             let mut paths = parse_depfile(&text, depfile.kind, &|path| path.exists());
             match depfile.kind {
                 DepfileKind::Gcc | DepfileKind::Clang => {
-                    let is_gone =
-                        |path: &&FilePath| files.look(files.id(path, View::Content)) == Value::Absent;
+                    let is_gone = |path: &&FilePath| {
+                        let id = files.id(path, View::Content);
+                        looked.insert(id);
+                        files.look(id) == Value::Absent
+                    };
                     let gone = paths.iter().filter(is_gone).last();
                     lost = gone.map(|path| format!("it read {path}, which is not there now"));
                     compiled = Some(paths);
@@ -115,7 +120,7 @@ impl Job {
             linked.retain(|path| !declared.contains(path));
             findings.add_link(search, &linked, archives);
         }
-        self.finish_discovery(findings, lost)
+        Discovery { looked, ..self.finish_discovery(findings, lost) }
     }
 
     fn finish_discovery(&self, mut findings: Findings<'_>, lost: Option<String>) -> Discovery {
@@ -140,7 +145,7 @@ impl Job {
         if action.kind == ActionKind::Archive {
             evidence.deferred.extend(inherited);
         }
-        Discovery { evidence, passed_over, uncacheable, untracked }
+        Discovery { evidence, passed_over, looked: FileSet::default(), uncacheable, untracked }
     }
 
     fn preprocess(&self, command: &Command) -> Option<Vec<u8>> {

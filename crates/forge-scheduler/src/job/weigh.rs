@@ -58,22 +58,18 @@ impl Weighed {
             }
         }
         let here = FilePath::default();
-        let present = evidence.present.iter().map(|path| (&here, path, true));
-        let absent = evidence
-            .absent
-            .by_folder()
-            .flat_map(|(folder, names)| names.map(move |name| (folder, name, false)));
-        let mut witnesses = Vec::new();
-        for (folder, name, expected) in present.chain(absent) {
-            let (exists, row, value) = files.find(folder, name);
-            if exists != expected {
-                return Err(Unmet { path: folder.join(name), row, exists });
+        for path in &evidence.present {
+            let (exists, row, value) = files.find(&here, path);
+            if !exists {
+                return Err(Unmet { path: path.clone(), row, exists });
             }
-            witnesses.push((row, value));
+            seen.push((row, value));
         }
-        witnesses.sort_unstable_by_key(|(row, _)| *row);
-        witnesses.dedup();
-        seen.append(&mut witnesses);
+        for (folder, names) in evidence.absent.by_folder() {
+            if let Some((name, row)) = files.find_any(folder, names, &mut seen) {
+                return Err(Unmet { path: folder.join(name), row, exists: true });
+            }
+        }
         Ok(Self { digest: hasher.finish(), seen })
     }
 
@@ -86,6 +82,6 @@ impl Weighed {
 
     /// The tick at which all of both have the values that were weighed, if they still have.
     pub(super) fn tick_with(&self, other: &Self, files: &Files) -> Option<u64> {
-        files.tick_if_still(&[&self.seen[..], &other.seen].concat())
+        files.tick_if_still(self.seen.iter().chain(&other.seen))
     }
 }

@@ -1,0 +1,90 @@
+//! Whether a folder has a file of some name. A build asks this some hundred times for each compile,
+//! and nearly always the table knows that the name's first component is missing.
+
+use forge_base::FilePath;
+
+use super::{FileId, Files, Value, View};
+
+/// What `name` is appended to, to give its path in `folder`.
+fn prefix(folder: &FilePath, name: &[u8], path: &mut Vec<u8>) {
+    path.clear();
+    if !name.starts_with(b"/") && folder.as_bytes() != b"." {
+        path.extend_from_slice(folder.as_bytes());
+        path.extend((folder.as_bytes() != b"/").then_some(b'/'));
+    }
+}
+
+/// `name` up to its first slash.
+fn head(name: &[u8]) -> &[u8] {
+    &name[..name.iter().skip(1).position(|&byte| byte == b'/').map_or(name.len(), |at| at + 1)]
+}
+
+impl Files {
+    /// Whether `name` is a file in `folder`, with the row, and its value, that changes if the answer does.
+    /// For a missing file that is its first missing component, which many names have in common.
+    pub fn find(&self, folder: &FilePath, name: &FilePath) -> (bool, FileId, Value) {
+        self.walk(folder, name.as_bytes(), &mut Vec::with_capacity(128))
+    }
+
+    /// The first of `names` that is a file in `folder`. The rows that vouch for those before it are
+    /// added to `witnesses`. It is quickest if the names are sorted.
+    pub fn find_any<'n>(
+        &self,
+        folder: &FilePath,
+        names: impl Iterator<Item = &'n FilePath>,
+        witnesses: &mut Vec<(FileId, Value)>,
+    ) -> Option<(&'n FilePath, FileId)> {
+        let (mut path, mut missing_head) = (Vec::with_capacity(128), None);
+        for name in names {
+            let head = head(name.as_bytes());
+            if missing_head == Some(head) {
+                continue;
+            }
+            let (mut exists, mut id, mut value) = self.walk(folder, head, &mut path);
+            if value == Value::Absent {
+                missing_head = Some(head);
+            } else if head != name.as_bytes() {
+                (exists, id, value) = self.walk(folder, name.as_bytes(), &mut path);
+            }
+            if exists {
+                return Some((name, id));
+            }
+            witnesses.push((id, value));
+        }
+        None
+    }
+
+    fn walk(&self, folder: &FilePath, name: &[u8], path: &mut Vec<u8>) -> (bool, FileId, Value) {
+        prefix(folder, name, path);
+        let start = path.len();
+        path.extend_from_slice(name);
+        let mut end = start + head(name).len();
+        let mut found = self.known_kind(&path[..end]);
+        // A missing folder is the one witness for all names, so no row is made below it.
+        if found.is_none() && start > 0 {
+            found = Some(self.kind_of(folder.as_bytes())).filter(|(_, value)| *value != Value::Folder);
+            if let Some((id, value)) = found {
+                return (false, id, value);
+            }
+        }
+        loop {
+            let (id, value) = found.take().unwrap_or_else(|| self.kind_of(&path[..end]));
+            if end == path.len() || value != Value::Folder {
+                return (end == path.len() && matches!(value, Value::Data { .. } | Value::Other), id, value);
+            }
+            end += head(&path[end..]).len();
+        }
+    }
+
+    fn known_kind(&self, path: &[u8]) -> Option<(FileId, Value)> {
+        let table = self.table();
+        table.find(path, View::Kind).and_then(|id| Some((id, table.current(id)?)))
+    }
+
+    fn kind_of(&self, path: &[u8]) -> (FileId, Value) {
+        self.known_kind(path).unwrap_or_else(|| {
+            let id = self.id(&FilePath::from_bytes(path), View::Kind);
+            (id, self.value(id))
+        })
+    }
+}
