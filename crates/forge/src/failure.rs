@@ -27,7 +27,7 @@ impl Failure {
     pub(crate) fn report(&self, console: &Console) -> ExitCode {
         match self {
             Self::Mistake(problem) | Self::Fault(problem) => console.error(problem),
-            Self::Interrupted => console.alert("Interrupted", "what had finished is kept"),
+            Self::Interrupted => console.alert("Interrupted", "by a signal; finished work is kept"),
             Self::Shown => {}
         }
         ExitCode::from(match self {

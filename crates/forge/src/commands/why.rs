@@ -115,6 +115,8 @@ fn causes(survey: &Survey<'_>, runs: &BTreeMap<usize, LastRun>, needed: &[usize]
         }
     }
     let cause = |(reason, mut actions): (&str, Vec<usize>)| {
+        // The chain that is shown is one that went on, if any did.
+        actions.sort_by_key(|index| !next.contains_key(index));
         let chain: Vec<usize> =
             std::iter::successors(Some(actions[0]), |index| next.get(index).copied()).collect();
         let absorbed = chain
