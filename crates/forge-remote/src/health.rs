@@ -2,7 +2,7 @@
 
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use forge_base::Problem;
 
@@ -23,6 +23,8 @@ pub(crate) type Result<T> = std::result::Result<T, Fault>;
 pub(crate) enum Fault {
     /// Another try may succeed.
     Passing(String),
+    /// Another try may succeed, after the pause that the server has asked for.
+    Busy(String, Duration),
     /// The server is of no more use.
     Lasting(String),
     /// Something that it holds is wrong or gone. The rest may be sound.
@@ -80,7 +82,7 @@ impl Health {
 
     /// Makes a request, and again after a passing fault. It is told how long it may take.
     pub(crate) fn attempt<T>(&self, mut request: impl FnMut(Duration) -> Result<T>) -> Result<T> {
-        let mut tries = 0;
+        let (mut tries, mut paused) = (0, Duration::ZERO);
         loop {
             if self.is_closed() {
                 return Err(Fault::Closed);
@@ -92,8 +94,23 @@ impl Health {
                 Err(Fault::Passing(_)) => {
                     std::thread::sleep((FIRST_PAUSE * (1 << (tries - 1))).mul_f64(0.5 + fastrand::f64()));
                 }
+                Err(Fault::Busy(why, pause)) => {
+                    paused = paused.saturating_add(pause);
+                    if tries == TRIES || paused > self.timeout {
+                        return Err(Fault::Lasting(why));
+                    }
+                    self.pause(pause.max(FIRST_PAUSE));
+                }
                 result => return result,
             }
+        }
+    }
+
+    /// It is cut short by the end of the build.
+    fn pause(&self, length: Duration) {
+        let began = Instant::now();
+        while began.elapsed() < length && !self.is_closed() {
+            std::thread::sleep(FIRST_PAUSE);
         }
     }
 
@@ -102,7 +119,7 @@ impl Health {
         match fault {
             Fault::Closed => {}
             Fault::Damage(what) => self.warn(what, "what it cannot give is built here"),
-            Fault::Passing(what) | Fault::Lasting(what) => {
+            Fault::Passing(what) | Fault::Busy(what, _) | Fault::Lasting(what) => {
                 self.warn(what, "the build goes on without it");
                 self.close();
             }

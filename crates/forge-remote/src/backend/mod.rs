@@ -18,6 +18,10 @@ use crate::health::{Health, Result};
 pub(crate) trait Backend: Send + Sync {
     fn health(&self) -> &Health;
     fn get_result(&self, action: Blob) -> Result<Option<ActionResult>>;
+    /// Fails if the server has said that this client may store no results.
+    fn check_takes_results(&self) -> Result<()> {
+        Ok(())
+    }
     /// `description` is the action and what it refers to, which a server may want to have first.
     fn put_result(&self, action: Blob, description: Vec<Piece>, result: ActionResult) -> Result<()>;
     fn missing(&self, blobs: Vec<Blob>) -> Result<Vec<bool>>;

@@ -1,31 +1,41 @@
-//! Remote format 1: how a key's entries are kept as an action and its result.
+//! Remote format 2: how a key's entries are kept as an action and its result.
 //!
-//! The action's command is `forge-remote-cache-1`, its input root is empty, and its salt is the
-//! key. In the result, the standard output is the *listing*: the key's entries, newest first, in
-//! cache format 1, wrapped in protobuf and zstd. Each file of each entry is an output file, named by
-//! its BLAKE3 digest. So a server sees every blob that a result needs, and keeps or evicts by that.
+//! The action's command is `forge-remote-cache-2`, with the one output `files`. Its input root is
+//! empty, and its salt is the key. In the result, the standard output is the *listing*: the key's
+//! entries, newest first, in cache format 1 and with the SHA-256 of their files, wrapped in protobuf
+//! and zstd. The folder `files` holds each file of each entry. Only servers read it: it shows them
+//! every blob that a result needs, and they keep or evict by that.
 //!
 //! The alternative, a result for each entry behind an index, costs every hit another round trip.
 //! Here two writers of one key may lose an entry, which costs a miss. A new format gets a new
 //! command, and so new actions: versions never read each other's results.
 
+use std::collections::BTreeSet;
 use std::io::Read;
 
-use foldhash::HashMap;
 use forge_cache::{Digest, Entry};
 use prost::Message;
 
 use crate::api;
 use crate::blob::{Blob, Piece, piece, piece_of};
 
-const FORMAT: &str = "forge-remote-cache-1";
+const FORMAT: &str = "forge-remote-cache-2";
+const FOLDER: &str = "files";
 pub(super) const MAX_ENTRIES: usize = 16;
 pub(super) const MAX_LISTING_BYTES: u64 = 64 << 20;
 
 #[derive(Message)]
 struct Listing {
-    #[prost(bytes = "vec", repeated, tag = "1")]
-    entries: Vec<Vec<u8>>,
+    #[prost(message, repeated, tag = "1")]
+    entries: Vec<Listed>,
+}
+
+#[derive(Message)]
+struct Listed {
+    #[prost(bytes = "vec", tag = "1")]
+    entry: Vec<u8>,
+    #[prost(message, repeated, tag = "2")]
+    blobs: Vec<api::Digest>,
 }
 
 /// An entry, with the blob of each of its files in the order of [`Entry::blobs`].
@@ -36,7 +46,13 @@ pub(super) struct Candidate {
 
 /// The digest of the action that stands for `key`, and the messages that describe it.
 pub(super) fn action(key: Digest) -> (Blob, Vec<Piece>) {
-    let command = piece_of(&api::Command { arguments: vec![FORMAT.into()], ..Default::default() });
+    #[expect(deprecated, reason = "servers of version 2.0 read the older field")]
+    let command = piece_of(&api::Command {
+        arguments: vec![FORMAT.into()],
+        output_directories: vec![FOLDER.into()],
+        output_paths: vec![FOLDER.into()],
+        ..Default::default()
+    });
     let action = piece_of(&api::Action {
         command_digest: Some(command.0.to_wire()),
         input_root_digest: Some(Blob::of(b"").to_wire()),
@@ -46,40 +62,51 @@ pub(super) fn action(key: Digest) -> (Blob, Vec<Piece>) {
     (action.0, vec![action, command])
 }
 
-/// The result, and the listing that it refers to. `None` if that would be too large to read back.
-pub(super) fn encode(candidates: &[Candidate]) -> Option<(api::ActionResult, Piece)> {
-    let entries = candidates.iter().map(|candidate| candidate.entry.encode()).collect();
-    let plain =
-        Some(Listing { entries }.encode_to_vec()).filter(|bytes| bytes.len() as u64 <= MAX_LISTING_BYTES)?;
-    let listing = piece(zstd::bulk::compress(&plain, 3).ok()?);
-    let files = candidates.iter().flat_map(|candidate| candidate.entry.blobs().zip(&candidate.blobs));
-    let files: std::collections::BTreeMap<Digest, Blob> =
-        files.map(|((digest, _), blob)| (digest, *blob)).collect();
-    let file = |(digest, blob): (Digest, Blob)| api::OutputFile {
-        path: digest.to_string(),
+/// The result, with the listing and the tree that it refers to. `None` if the listing would be too
+/// large to read back.
+pub(super) fn encode(candidates: &[Candidate]) -> Option<(api::ActionResult, [Piece; 2])> {
+    let listed = |Candidate { entry, blobs }: &Candidate| Listed {
+        entry: entry.encode(),
+        blobs: blobs.iter().map(|blob| blob.to_wire()).collect(),
+    };
+    let plain = Listing { entries: candidates.iter().map(listed).collect() }.encode_to_vec();
+    (plain.len() as u64 <= MAX_LISTING_BYTES).then_some(())?;
+    let mut compressor = zstd::bulk::Compressor::new(3).ok()?;
+    // It guards a listing that comes back inlined, without its digest.
+    compressor.include_checksum(true).ok()?;
+    let listing = piece(compressor.compress(&plain).ok()?);
+
+    // Blobs sort as their names do.
+    let blobs: BTreeSet<Blob> = candidates.iter().flat_map(|candidate| candidate.blobs.clone()).collect();
+    let file = |blob: Blob| api::FileNode {
+        name: blob.to_string(),
         digest: Some(blob.to_wire()),
         ..Default::default()
     };
+    let root = api::Directory { files: blobs.into_iter().map(file).collect(), ..Default::default() };
+    let tree = piece_of(&api::Tree { root: Some(root), children: Vec::new() });
+    let folder = api::OutputDirectory {
+        path: FOLDER.into(),
+        tree_digest: Some(tree.0.to_wire()),
+        ..Default::default()
+    };
     let result = api::ActionResult {
-        output_files: files.into_iter().map(file).collect(),
+        output_directories: vec![folder],
         stdout_digest: Some(listing.0.to_wire()),
         ..Default::default()
     };
-    Some((result, listing))
+    Some((result, [listing, tree]))
 }
 
 /// `None` if anything is damaged, belongs to another key, or could write outside its outputs.
-pub(super) fn decode(key: Digest, result: &api::ActionResult, listing: &[u8]) -> Option<Vec<Candidate>> {
+pub(super) fn decode(key: Digest, listing: &[u8]) -> Option<Vec<Candidate>> {
     let mut plain = Vec::new();
     zstd::Decoder::with_buffer(listing).ok()?.take(MAX_LISTING_BYTES).read_to_end(&mut plain).ok()?;
-    let files: HashMap<&str, _> =
-        result.output_files.iter().map(|file| (&*file.path, &file.digest)).collect();
-    let blob = |(digest, size): (Digest, u64)| {
-        Blob::from_wire(files.get(&*digest.to_string())?.as_ref()?).filter(|blob| blob.size == size)
-    };
-    let candidate = |bytes: &Vec<u8>| {
-        let entry = Entry::decode(bytes).filter(|entry| entry.key == key)?;
-        Some(Candidate { blobs: entry.blobs().map(blob).collect::<Option<_>>()?, entry })
+    let candidate = |listed: &Listed| {
+        let entry = Entry::decode(&listed.entry).filter(|entry| entry.key == key)?;
+        let blobs: Vec<Blob> = listed.blobs.iter().map(Blob::from_wire).collect::<Option<_>>()?;
+        let fits = entry.blobs().map(|(_, size)| size).eq(blobs.iter().map(|blob| blob.size));
+        fits.then_some(Candidate { entry, blobs })
     };
     Listing::decode(&plain[..]).ok()?.entries.iter().take(MAX_ENTRIES).map(candidate).collect()
 }
@@ -102,8 +129,8 @@ mod tests {
         let outputs = outputs.iter().map(made).collect();
         let entry = Entry { key, evidence, found_digest, checkout, outputs, log, ms, peak_kb };
         let blobs = entry.blobs().map(|_| Blob::of(b"x")).collect();
-        let (result, (_, listing)) = encode(&[Candidate { entry, blobs }])?;
-        decode(KEY, &result, &listing).map(|candidates| candidates.len())
+        let (_, [(_, listing), _]) = encode(&[Candidate { entry, blobs }])?;
+        decode(KEY, &listing).map(|candidates| candidates.len())
     }
 
     fn file(size: u64) -> Item {
@@ -114,8 +141,16 @@ mod tests {
     fn the_action_of_a_key_never_changes() {
         assert_eq!(
             action(KEY).0.to_string(),
-            "e3a5a4c9f17682521480731151796afdae790e33d934bdc789aae3c1c492a059"
+            "b07ea97ec30ac2547f872c95ffb88474b38b497047fd6541a6d113f4a3551c6e"
         );
+    }
+
+    #[test]
+    fn a_result_has_just_the_outputs_that_its_command_declares() {
+        let command = api::Command::decode(&action(KEY).1[1].1[..]).unwrap();
+        let (result, _) = encode(&[]).unwrap();
+        let folders: Vec<_> = result.output_directories.into_iter().map(|folder| folder.path).collect();
+        assert_eq!((result.output_files, folders), (Vec::new(), command.output_paths));
     }
 
     #[test]

@@ -91,15 +91,17 @@ impl Shared {
     }
 
     fn candidates(&self, key: Digest) -> Result<Vec<Candidate>> {
-        let Some(mut result) = self.backend.get_result(format::action(key).0)? else { return Ok(Vec::new()) };
-        let blob = result.stdout_digest.as_ref().and_then(Blob::from_wire);
-        let blob =
-            blob.filter(|blob| blob.size <= format::MAX_LISTING_BYTES).ok_or_else(Fault::wrong_bytes)?;
-        let mut listing = std::mem::take(&mut result.stdout_raw);
-        if Blob::of(&listing) != blob {
-            listing = self.fetch(&[blob])?.pop().unwrap_or_default();
+        let Some(result) = self.backend.get_result(format::action(key).0)? else { return Ok(Vec::new()) };
+        let mut listing = result.stdout_raw;
+        // A server that inlines the listing may leave out its digest.
+        if let Some(digest) = &result.stdout_digest {
+            let blob = Blob::from_wire(digest).filter(|blob| blob.size <= format::MAX_LISTING_BYTES);
+            let blob = blob.ok_or_else(Fault::wrong_bytes)?;
+            if Blob::of(&listing) != blob {
+                listing = self.fetch(&[blob])?.pop().unwrap_or_default();
+            }
         }
-        format::decode(key, &result, &listing).ok_or_else(Fault::wrong_bytes)
+        format::decode(key, &listing).ok_or_else(Fault::wrong_bytes)
     }
 
     fn fetch(&self, blobs: &[Blob]) -> Result<Vec<Vec<u8>>> {

@@ -56,7 +56,7 @@ impl Queue {
             match result {
                 Ok(()) | Err(Fault::Closed) => {}
                 Err(Fault::Damage(what)) => health.warn(&what, "a result is not stored there"),
-                Err(Fault::Passing(what) | Fault::Lasting(what)) => {
+                Err(Fault::Passing(what) | Fault::Busy(what, _) | Fault::Lasting(what)) => {
                     health.warn(&what, "nothing more is stored there");
                     state.is_refused = true;
                     state.waiting.clear();

@@ -17,6 +17,7 @@ pub(super) type Offer = (Entry, HashMap<Digest, FilePath>);
 impl Shared {
     pub(super) fn upload(&self, (entry, paths): Offer) -> Result<()> {
         let (backend, id) = (&*self.backend, entry.id());
+        backend.check_takes_results()?;
         // Behind a damaged listing there is no telling which files are sound, so all are sent.
         let (mut candidates, is_suspect) = match self.candidates(entry.key) {
             Err(Fault::Damage(_)) => (Vec::new(), true),
@@ -41,11 +42,11 @@ impl Shared {
         let (action, description) = format::action(entry.key);
         candidates.truncate(format::MAX_ENTRIES - 1);
         candidates.insert(0, Candidate { entry, blobs: pieces.iter().map(|(blob, _)| *blob).collect() });
-        let Some((result, listing)) = format::encode(&candidates) else { return Ok(()) };
+        let Some((result, referred)) = format::encode(&candidates) else { return Ok(()) };
 
         let mut wanted = lacking(backend, pieces.iter().map(|(blob, _)| *blob))?;
         pieces.retain(|(blob, _)| blob.size > 0 && (wanted.remove(blob) || is_damaged(blob)));
-        pieces.push(listing);
+        pieces.extend(referred);
         backend.write(pieces)?;
         backend.put_result(action, description, result)
     }

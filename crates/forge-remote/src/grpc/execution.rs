@@ -10,7 +10,7 @@ use tonic::{Code, Status, Streaming};
 use super::link::{Link, fault, inner_status};
 use super::{Grpc, MAX_ANSWER_BYTES};
 use crate::api::execution_client::ExecutionClient;
-use crate::api::{self, execution_stage};
+use crate::api::{self, execution_stage::Value as Stage};
 use crate::blob::Blob;
 use crate::health::{Fault, Result};
 use crate::locked;
@@ -115,7 +115,11 @@ impl Grpc {
             let metadata =
                 operation.metadata.map(|any| api::ExecuteOperationMetadata::decode(&any.value[..]));
             let stage = metadata.and_then(|metadata| metadata.ok()).map(|metadata| metadata.stage());
-            progress.is_executing = stage == Some(execution_stage::Value::Executing);
+            progress.is_executing = match stage {
+                Some(Stage::Executing | Stage::Completed) => true,
+                Some(Stage::CacheCheck | Stage::Queued) => false,
+                Some(Stage::Unknown) | None => progress.is_executing,
+            };
             progress.name = operation.name;
         }
     }

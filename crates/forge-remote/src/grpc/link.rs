@@ -3,6 +3,7 @@
 use std::error::Error;
 use std::time::Duration;
 
+use bazel_remote_apis::google::{protobuf, rpc};
 use prost::Message;
 use tokio::runtime::{Builder, Handle, Runtime};
 use tonic::metadata::{MetadataMap, MetadataValue};
@@ -105,9 +106,24 @@ fn root_cause(error: &dyn Error) -> String {
 }
 
 /// A status that came inside an answer. An absent one is OK.
-pub(super) fn inner_status(status: Option<bazel_remote_apis::google::rpc::Status>) -> Status {
+pub(super) fn inner_status(status: Option<rpc::Status>) -> Status {
     let status = status.unwrap_or_default();
-    Status::new(Code::from_i32(status.code), status.message)
+    let details = if status.details.is_empty() { Vec::new() } else { status.encode_to_vec() };
+    Status::with_details(Code::from_i32(status.code), status.message, details.into())
+}
+
+/// `google.rpc.RetryInfo`, which any error may carry.
+#[derive(Message)]
+struct RetryInfo {
+    #[prost(message, optional, tag = "1")]
+    retry_delay: Option<protobuf::Duration>,
+}
+
+fn retry_delay(status: &Status) -> Option<Duration> {
+    let details = rpc::Status::decode(status.details()).ok()?.details;
+    let detail = details.iter().find(|detail| detail.type_url.ends_with("/google.rpc.RetryInfo"))?;
+    let delay = RetryInfo::decode(&detail.value[..]).ok()?.retry_delay?;
+    Some(Duration::new(delay.seconds.try_into().ok()?, delay.nanos.try_into().ok()?))
 }
 
 pub(super) fn fault(status: &Status) -> Fault {
@@ -115,6 +131,9 @@ pub(super) fn fault(status: &Status) -> Fault {
         return Fault::Passing(format!("cannot be reached: {}", root_cause(cause)));
     }
     let text = format!("answered {:?}: {}", status.code(), status.message());
+    if let Some(delay) = retry_delay(status) {
+        return Fault::Busy(text, delay);
+    }
     match status.code() {
         Code::DeadlineExceeded => Fault::late(),
         Code::DataLoss => Fault::wrong_bytes(),
@@ -125,5 +144,25 @@ pub(super) fn fault(status: &Status) -> Fault {
         | Code::ResourceExhausted
         | Code::Unknown => Fault::Passing(text),
         _ => Fault::Lasting(text),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_server_can_say_when_to_try_again() {
+        let retry_delay = Some(protobuf::Duration { seconds: 2, nanos: 0 });
+        let detail = protobuf::Any {
+            type_url: "type.googleapis.com/google.rpc.RetryInfo".into(),
+            value: RetryInfo { retry_delay }.encode_to_vec(),
+        };
+        let of = |details| {
+            let code = Code::ResourceExhausted as i32;
+            fault(&inner_status(Some(rpc::Status { code, message: String::new(), details })))
+        };
+        assert!(matches!(of(vec![detail]), Fault::Busy(_, delay) if delay == Duration::from_secs(2)));
+        assert!(matches!(of(Vec::new()), Fault::Passing(_)));
     }
 }

@@ -46,6 +46,7 @@ struct Abilities {
     /// The largest blob that it takes.
     blob_bytes: u64,
     executes: bool,
+    takes_results: bool,
 }
 
 impl Grpc {
@@ -95,7 +96,13 @@ impl Grpc {
             let limit =
                 |stated: i64| u64::try_from(stated).ok().filter(|&bytes| bytes > 0).unwrap_or(u64::MAX);
             let batch_bytes = limit(cache.max_batch_total_size_bytes).min(BATCH_BYTES);
-            Ok(Abilities { batch_bytes, blob_bytes: limit(cache.max_cas_blob_size_bytes), executes })
+            let takes_results = cache.action_cache_update_capabilities.is_none_or(|it| it.update_enabled);
+            Ok(Abilities {
+                batch_bytes,
+                blob_bytes: limit(cache.max_cas_blob_size_bytes),
+                executes,
+                takes_results,
+            })
         };
         self.abilities.get_or_init(ask).clone()
     }
@@ -122,6 +129,11 @@ impl Backend for Grpc {
             let (mut client, request) = (Self::results(link), link.request(request.clone(), patience));
             link.wait(patience, async { absent_if(Code::NotFound, client.get_action_result(request).await) })
         })
+    }
+
+    fn check_takes_results(&self) -> Result<()> {
+        let refusal = || Fault::Lasting("takes no results from this client".into());
+        self.abilities()?.takes_results.then_some(()).ok_or_else(refusal)
     }
 
     fn put_result(&self, action: Blob, description: Vec<Piece>, result: ActionResult) -> Result<()> {
