@@ -33,6 +33,8 @@ pub struct Findings<'a> {
     pub uncacheable: Option<String>,
     /// Why the dependencies are not all known.
     pub untracked: Option<String>,
+    /// Where there is no depfile: a file with an include of a macro that could not be followed.
+    pub unfollowed: Option<FilePath>,
 }
 
 /// The files that a depfile lists, to be recognised under any of their names.
@@ -55,9 +57,20 @@ impl<'a> Listed<'a> {
 
 impl<'a> Findings<'a> {
     pub fn new(sight: &'a dyn Sight) -> Self {
-        let (read, linked, present, deferred, absent, passed_over, uncacheable, untracked) =
+        let (read, linked, present, deferred, absent, passed_over, uncacheable, untracked, unfollowed) =
             Default::default();
-        Self { sight, read, linked, present, deferred, absent, passed_over, uncacheable, untracked }
+        Self {
+            sight,
+            read,
+            linked,
+            present,
+            deferred,
+            absent,
+            passed_over,
+            uncacheable,
+            untracked,
+            unfollowed,
+        }
     }
 
     /// Records files that were read, with nothing known of how they were found.

@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use foldhash::HashSet;
+use foldhash::{HashMap, HashSet};
 use forge_base::{FilePath, IncludeSearch};
 
 use crate::assembly;
@@ -71,9 +71,12 @@ impl Findings<'_> {
                 walk.trace();
             }
         }
-        walk.infer(unexplained);
         let defines: Vec<u8> = compile.search.defines.iter().flat_map(|text| definition(text)).collect();
         let flags = Arc::new(Scan::of(&defines));
+        if compile.listed.is_none() {
+            walk.follow_macros(&flags);
+        }
+        walk.infer(unexplained);
         walk.visits.push(Visit { path: "a -D flag".into(), folder: FilePath::default(), scan: flags });
         walk.probe();
         let visits = walk.visits;
@@ -225,11 +228,36 @@ impl Walk<'_, '_> {
         }
     }
 
+    /// Without a depfile, only the definitions of a macro tell what an include of it may have read.
+    /// A header that is found so may define more.
+    fn follow_macros(&mut self, flags: &Scan) {
+        let mut followed = 0;
+        while followed < self.visits.len() && self.visits.iter().any(|visit| !visit.scan.computed.is_empty())
+        {
+            followed = self.visits.len();
+            let all = self.visits.iter().flat_map(|visit| &visit.scan.macros).chain(&flags.macros);
+            let macros = Macros::new(all.collect());
+            let (mut answers, mut wanted) = (HashMap::default(), Vec::new());
+            for visit in &self.visits {
+                for call in &visit.scan.computed {
+                    match answers.entry(call).or_insert_with(|| macros.headers(call)) {
+                        Ok(headers) => {
+                            wanted.extend(headers.iter().map(|header| (header.clone(), visit.folder.clone())))
+                        }
+                        Err(_) => self.findings.unfollowed = Some(visit.path.clone()),
+                    }
+                }
+            }
+            wanted.iter().for_each(|(header, beside)| self.include(header, beside));
+            self.trace();
+        }
+    }
+
     /// Covers the searches that the sources do not spell out, by every name that could have led to
     /// each file. After an include of a macro, that may be any file that was read.
     fn infer(&mut self, mut paths: Vec<FilePath>) {
         let sight = self.findings.sight;
-        let computed = self.visits.iter().filter(|visit| visit.scan.computed_include);
+        let computed = self.visits.iter().filter(|visit| !visit.scan.computed.is_empty());
         let mut places: Vec<FilePath> = computed.map(|visit| visit.folder.clone()).collect();
         places.sort_unstable();
         places.dedup();

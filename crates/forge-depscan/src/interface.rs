@@ -19,6 +19,38 @@ pub fn interface_of(file: &File) -> Option<Vec<u8>> {
     text.map(String::into_bytes)
 }
 
+/// The libraries that an ELF shared library needs, and the folders of its run path.
+pub(crate) fn needs_of(file: &File) -> Option<Needs> {
+    let data = &ReadCache::new(file);
+    match FileKind::parse(data).ok()? {
+        FileKind::Elf32 => needs::<elf::FileHeader32<Endianness>>(data),
+        FileKind::Elf64 => needs::<elf::FileHeader64<Endianness>>(data),
+        _ => None,
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Needs {
+    pub names: Vec<String>,
+    pub run_path: Vec<String>,
+}
+
+fn needs<'d, Elf: FileHeader>(data: impl ReadRef<'d>) -> Option<Needs> {
+    let header = Elf::parse(data).ok()?;
+    let endian = header.endian().ok()?;
+    let dynamic = header.sections(endian, data).ok()?.dynamic_table(endian, data).ok()?;
+    let mut needs = Needs::default();
+    for entry in dynamic.iter().filter(|entry| entry.is_string()) {
+        let text = String::from_utf8_lossy(dynamic.string(entry).ok()?);
+        match entry.tag {
+            elf::DT_NEEDED => needs.names.push(text.into()),
+            elf::DT_RPATH | elf::DT_RUNPATH => needs.run_path.extend(text.split(':').map(String::from)),
+            _ => {}
+        }
+    }
+    Some(needs)
+}
+
 fn describe<'d, Elf: FileHeader>(data: impl ReadRef<'d>) -> Option<String> {
     let file = ElfFile::<Elf, _>::parse(data).ok()?;
     let (header, endian, sections) = (file.elf_header(), file.endian(), file.elf_section_table());

@@ -8,6 +8,10 @@ use forge_base::{FilePath, LibrarySearch};
 use object::read::archive::ArchiveFile;
 
 use crate::findings::{Findings, Identity, Listed};
+use crate::interface::{Needs, needs_of};
+
+/// A script that stands for a library is a few lines long.
+const MAX_SCRIPT_BYTES: u64 = 64 << 10;
 
 impl Findings<'_> {
     /// Records one run of a linker. `listed` is what its depfile names, and is empty after a failure.
@@ -24,6 +28,7 @@ impl Findings<'_> {
             search.folders.iter().filter_map(|folder| sight.identity(folder)).collect();
         // The driver adds the C library, so a failed link shows no other sign of it.
         let mut names: BTreeSet<String> = search.names.iter().cloned().chain(["c".into()]).collect();
+        let listed: &[FilePath] = &Vec::from_iter(listed.iter().map(|path| self.script(search, path)));
         // What is gone by now was a temporary file of link-time optimisation.
         for path in listed.iter().filter(|path| sight.has(&here, path)) {
             self.link_input(path.clone());
@@ -39,8 +44,9 @@ impl Findings<'_> {
                 );
             }
         }
-        let listed = Listed::new(sight, listed);
-        for name in names {
+        let (has_failed, listed) = (listed.is_empty(), Listed::new(sight, listed));
+        let (mut pending, mut opened) = (Vec::from_iter(names.iter().cloned()), HashSet::default());
+        while let Some(name) = pending.pop() {
             let candidates: Vec<FilePath> = match name.strip_prefix(':') {
                 Some(exact) => vec![exact.into()],
                 None => search
@@ -57,6 +63,9 @@ impl Findings<'_> {
                 // One that is there but not listed was of the wrong kind, which its content decides.
                 let Some(path) = self.try_in(folder, candidate) else { continue };
                 let is_end = listed.get(sight, &path).is_some();
+                if has_failed && opened.insert(sight.identity(&path)) {
+                    pending.extend(named_by(&path).into_iter().filter(|name| names.insert(name.clone())));
+                }
                 self.link_input(path);
                 if is_end {
                     break;
@@ -65,14 +74,57 @@ impl Findings<'_> {
         }
     }
 
+    /// GNU ld lists a script by the name that it was given, and not by where it found it.
+    fn script(&mut self, search: &LibrarySearch, name: &FilePath) -> FilePath {
+        if name.is_absolute() {
+            return name.clone();
+        }
+        let here = FilePath::default();
+        self.first(std::iter::once(&here).chain(&search.folders), name).unwrap_or_else(|| {
+            self.untracked = Some(format!("it is not known where the linker found {name}"));
+            name.clone()
+        })
+    }
+
     fn link_input(&mut self, path: FilePath) {
         let name = path.file_name().unwrap_or_default().to_string_lossy();
-        if name.ends_with(".so") || name.contains(".so.") {
+        if is_shared(&name) {
             self.linked.insert(path);
         } else if self.read.insert(path.clone()) && name.ends_with(".a") {
             self.read.extend(thin_members(&path).unwrap_or_default());
         }
     }
+}
+
+/// What the library at `path` has a linker open in turn, each as it would follow `-l`: the libraries
+/// that a shared one needs, or the inputs of a script.
+fn named_by(path: &FilePath) -> Vec<String> {
+    let Ok(file) = File::open(path) else { return Vec::new() };
+    let beside = path.folder().unwrap_or_default().to_string_lossy().into_owned();
+    // As a folder to look in, the library's own also covers the usual `-rpath-link`.
+    let places = |name: &str, folders: &[String]| -> Vec<String> {
+        let folders = folders.iter().chain([&beside]).filter(|_| !name.contains('/'));
+        folders.map(|folder| format!(":{folder}/{name}")).chain([format!(":{name}")]).collect()
+    };
+    if let Some(Needs { names, run_path }) = needs_of(&file) {
+        let expand = |folder: &String| folder.replace("${ORIGIN}", "$ORIGIN").replace("$ORIGIN", &beside);
+        let folders: Vec<String> = run_path.iter().map(expand).collect();
+        return names.iter().flat_map(|name| places(name, &folders)).collect();
+    }
+    let is_small = file.metadata().is_ok_and(|meta| meta.len() <= MAX_SCRIPT_BYTES);
+    let text = is_small.then(|| std::fs::read_to_string(path).ok()).flatten();
+    let text = text.filter(|text| !text.starts_with("!<")).unwrap_or_default();
+    let words = text.split(|c: char| c.is_whitespace() || "(),\"".contains(c));
+    let named = |word: &str| match word.strip_prefix("-l") {
+        Some(name) => vec![name.to_owned()],
+        None if is_shared(word) || word.ends_with(".a") || word.ends_with(".o") => places(word, &[]),
+        None => Vec::new(),
+    };
+    words.flat_map(named).collect()
+}
+
+fn is_shared(name: &str) -> bool {
+    name.ends_with(".so") || name.contains(".so.")
 }
 
 /// A thin archive holds only the paths of its members, and GNU ld and lld do not list those.

@@ -32,6 +32,17 @@ fn search_of(name: &[u8]) -> Option<Search> {
     }
 }
 
+/// If `word` is a probe, how much of `rest` is its `(<name>`, in which no comment can start.
+pub(crate) fn operand_length(word: &[u8], rest: &[u8]) -> usize {
+    let blanks = |at: usize| at + rest[at..].iter().take_while(|b| matches!(b, b' ' | b'\t')).count();
+    let length = search_of(word).and_then(|search| {
+        let open = Some(blanks(0)).filter(|&at| rest.get(at) == Some(&b'('))?;
+        let start = blanks(open + 1);
+        Header::parse(&rest[start..], search).map(|(_, length)| start + length)
+    });
+    length.unwrap_or(0)
+}
+
 fn words(text: &[u8]) -> impl Iterator<Item = &[u8]> {
     text.split(|&b| !is_word(b)).filter(|word| !word.is_empty())
 }
@@ -56,6 +67,15 @@ pub(crate) fn calls(text: &[u8]) -> impl Iterator<Item = Call> {
 }
 
 impl Call {
+    pub(crate) fn probe(search: Search, argument: &[u8]) -> Self {
+        let name = match search {
+            Search::First => "__has_include",
+            Search::Next => "__has_include_next",
+            Search::Embed => "__has_embed",
+        };
+        Self { name: name.as_bytes().into(), argument: argument.trim_ascii().into() }
+    }
+
     /// The header that it asks about, if it is a probe and names one outright.
     pub(crate) fn literal(&self) -> Option<Header> {
         Header::parse(&self.argument, search_of(&self.name)?).map(|(header, _)| header)
@@ -230,6 +250,7 @@ mod tests {
             ("#define HAS(x) __has_include(<sys/x.h>)\n#if HAS(a)", "sys/a.h"),
             ("#define HAS __has_include\n#if HAS(<a.h>)", "a.h"),
             ("#define HAVE_A __has_include(<a.h>)\n#if HAVE_A", "a.h"),
+            ("#if __has_include(<a//b.h>) // __has_include(<c.h>)", "a/b.h"),
             ("#define S(x) #x\n#if __has_include(S(a.h))", "a.h"),
         ];
         for (text, name) in cases {

@@ -40,8 +40,8 @@ impl Header {
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Scan {
     pub(crate) includes: Vec<Header>,
-    /// It has an include whose name comes from a macro.
-    pub(crate) computed_include: bool,
+    /// The includes whose name comes from a macro, each as the probe that would search as it does.
+    pub(crate) computed: Vec<Call>,
     /// What its conditions call, which may be `__has_include` or stand for it.
     pub(crate) calls: Vec<Call>,
     /// The definitions that could lead to a `__has_include` or to a header's name.
@@ -83,17 +83,14 @@ impl Scan {
             _ => None,
         };
         lexer.skip_space();
-        if let Some(search) = search {
-            match Header::parse(lexer.rest, search) {
-                Some((header, length)) => {
-                    self.includes.push(header);
-                    lexer.rest = &lexer.rest[length..];
-                }
-                None => self.computed_include = true,
-            }
-        }
+        let literal = search.and_then(|search| Header::parse(lexer.rest, search));
+        lexer.rest = &lexer.rest[literal.as_ref().map_or(0, |(_, length)| *length)..];
         let mut body = Vec::new();
         self.line(lexer, |token| body.extend_from_slice(token));
+        match literal {
+            Some((header, _)) => self.includes.push(header),
+            None => self.computed.extend(search.map(|search| Call::probe(search, &body))),
+        }
         match name {
             b"if" | b"elif" => self.calls.extend(probes::calls(&body)),
             b"define" => self.define(&body),
@@ -117,6 +114,8 @@ impl Scan {
                 (Kind::Newline, _) => return,
                 (Kind::Word, b"__DATE__" | b"__TIME__") => self.clock = true,
                 (Kind::Word, b"__TIMESTAMP__") => self.timestamp = true,
+                // The operand of `_Pragma`, perhaps by way of a macro.
+                (Kind::String, b"\"once\"") => self.once = true,
                 (Kind::String | Kind::RawString, _) => {
                     self.asm_files.extend(assembly::in_string(token, kind == Kind::RawString));
                 }
@@ -125,6 +124,9 @@ impl Scan {
             }
             after_operand = kind == Kind::Word || matches!(token, b")" | b"]");
             keep(if kind == Kind::Space { b" " } else { token });
+            let (operand, rest) = lexer.rest.split_at(probes::operand_length(token, lexer.rest));
+            keep(operand);
+            lexer.rest = rest;
         }
     }
 }

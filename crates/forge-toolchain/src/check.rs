@@ -89,6 +89,8 @@ impl Toolchain<'_> {
                 linker.finish(&link, &mut step.command);
                 step.inputs.extend(link.library_inputs());
                 refused |= linker.refused;
+                // A link that fails writes no depfile.
+                recipe.files.extend(linker.named_inputs);
                 add_link(&mut recipe, linker.recipe, lead);
             }
         }

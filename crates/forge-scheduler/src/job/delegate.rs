@@ -99,7 +99,7 @@ impl Job {
         let search = recipe.includes.as_ref()?;
         let searched = || search.quoted.iter().chain(&search.angled);
         paths.extend(searched().map(|folder| folder.join(IMPLIED_HEADER)));
-        // Only an earlier run knows what an include of a macro led to.
+        // Only an earlier run knows what an include of an intricate macro led to.
         if let Some(record) = &self.previous {
             let read = record.found.iter().filter(|&&id| files.view(id) == View::Content);
             paths.extend(read.map(|&id| files.path(id)));

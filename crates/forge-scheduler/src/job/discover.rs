@@ -53,6 +53,10 @@ impl Sight for Context {
     }
 }
 
+fn is_object(path: &FilePath) -> bool {
+    path.extension().is_some_and(|extension| extension == "o")
+}
+
 impl Job {
     /// Finds what `command` depended on, with each file that it lists freshly looked at. If it has
     /// not `succeeded`, that is all that it could have depended on, as far as the sources show.
@@ -87,7 +91,10 @@ impl Job {
                 }
                 DepfileKind::Assembler | DepfileKind::Linker => {
                     // Temporary files have a new name each time, and must not get rows.
-                    paths.retain(|path| path.exists());
+                    let may_be_script = |path: &FilePath| {
+                        depfile.kind == DepfileKind::Linker && path.is_relative() && !is_object(path)
+                    };
+                    paths.retain(|path| path.exists() || may_be_script(path));
                     if depfile.kind == DepfileKind::Linker { linked = paths } else { assembled = Some(paths) }
                 }
             }
@@ -112,6 +119,10 @@ impl Job {
             });
         } else {
             findings.add_read(compiled.unwrap_or_default());
+        }
+        // Any other command that has failed runs again anyway.
+        if let Some(path) = findings.unfollowed.as_ref().filter(|_| command.verdict) {
+            lost = Some(format!("it is not known which header a macro has {path} include"));
         }
         if let Some(search) = &recipe.libraries {
             let archives =

@@ -88,7 +88,8 @@ impl Flags {
         tidy(world, files)
     }
 
-    pub(crate) fn files_for_link(&self, world: &dyn World, family: Family) -> Vec<FilePath> {
+    /// The files that no depfile lists, and then the objects and libraries, which that of a link does.
+    pub(crate) fn files_for_link(&self, world: &dyn World, family: Family) -> (Vec<FilePath>, Vec<FilePath>) {
         let mut files = self.driver_files(world, family);
         files.extend(tool_values(&self.linker, LINKER_READS).into_iter().map(FilePath::new));
         let skipped = tool_values(&self.linker, &[LINKER_WRITES, LINKER_OTHERS].concat());
@@ -102,8 +103,10 @@ impl Flags {
         files.extend(named.filter_map(|piece| plausible_file(world, piece)));
         // The linker's depfile lists its libraries, of which a shared one counts by its interface.
         let plugins = tool_values(&self.linker, &["plugin", "load-pass-plugin"]);
-        files.retain(|file| !is_linker_input(file.as_bytes()) || plugins.contains(&file.as_os_str()));
-        tidy(world, files)
+        let is_listed =
+            |file: &FilePath| is_linker_input(file.as_bytes()) && !plugins.contains(&file.as_os_str());
+        let (listed, others) = files.into_iter().partition(is_listed);
+        (tidy(world, others), tidy(world, listed))
     }
 
     /// What the linker is told to write beside `output`.

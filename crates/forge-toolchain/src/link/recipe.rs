@@ -17,6 +17,8 @@ use crate::{Family, Identity, Language, Platform, Toolchain, environment};
 pub(crate) struct Linker {
     pub(crate) recipe: Recipe,
     pub(crate) platform: Platform,
+    /// The objects and libraries that flags name, which are left to the depfile.
+    pub(crate) named_inputs: Vec<FilePath>,
     pub(crate) side_outputs: Vec<FilePath>,
     /// The driver would not be probed with these flags, so it is expected to fail with them.
     pub(crate) refused: bool,
@@ -65,7 +67,8 @@ impl Toolchain<'_> {
         recipe.tools.extend(linker.programs.iter().chain(&linker.helpers).cloned());
         recipe.tools.extend(probe::loaded_by(&self.machine, &programs)?);
         recipe.tools = distinct(recipe.tools);
-        recipe.files = flags.files_for_link(world, family);
+        let (files, named_inputs) = flags.files_for_link(world, family);
+        recipe.files = files;
         recipe.traits.push(("implied linker options".into(), linker.arguments.join(" ")));
         if flags.lto() {
             recipe.traits.extend(implied_options(&self.probe(tool, language, &flags)?.0));
@@ -81,6 +84,7 @@ impl Toolchain<'_> {
         Ok(Linker {
             recipe,
             platform: identity.platform.clone(),
+            named_inputs,
             side_outputs: flags.linker_outputs(world, &link.output),
             refused: refusal.is_some(),
             writes_depfile: linker.writes_depfile,

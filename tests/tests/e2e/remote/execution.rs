@@ -90,7 +90,7 @@ fn a_header_that_was_not_sent_is_never_passed_over() {
     let Some(server) = Server::buildbox(&[]) else { return };
     let project = delegating(FILES, &server);
     // The worker finds lib/value.h, which is sent, where this machine finds first/value.h.
-    let source = "#if 0\n#include \"lib/value.h\"\n#endif\n#define NAME <value.h>\n#include NAME\n";
+    let source = "#if 0\n#include \"lib/value.h\"\n#endif\n#define NAME <value.h>\n#define JOIN(a, b) a##b\n#include JOIN(NA, ME)\n";
     project.put("three.c", &format!("{source}int three(void) {{ return VALUE; }}\n"));
     project.put("first/value.h", "#define VALUE 5\n");
     assert_eq!(delegated(&warned(project.expect(9), 0)), ["four.c", "main.c"]);
