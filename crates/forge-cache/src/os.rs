@@ -38,6 +38,11 @@ pub(crate) fn device(meta: &Metadata) -> u64 {
     meta.dev()
 }
 
+/// The device and inode of a file that has more than one name.
+pub fn hard_linked(meta: &Metadata) -> Option<(u64, u64)> {
+    (meta.is_file() && meta.nlink() > 1).then(|| (meta.dev(), meta.ino()))
+}
+
 pub(crate) fn is_executable(meta: &Metadata) -> bool {
     meta.mode() & 0o100 != 0
 }

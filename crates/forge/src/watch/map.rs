@@ -19,12 +19,16 @@ pub(super) struct Map {
     ends: HashMap<PathBuf, Vec<FileId>>,
     /// By real folder: the rows that list it.
     listings: HashMap<PathBuf, Vec<FileId>>,
+    /// Files with several names. A write through another name is not reported to this one's folder,
+    /// so they are watched themselves, and the kernel reports each under just one name.
+    inodes: HashMap<PathBuf, (u64, u64)>,
+    hard_links: HashMap<(u64, u64), Vec<FileId>>,
     /// Folders, links and missing entries that paths lead through.
     junctions: HashSet<PathBuf>,
     /// The real path of each folder that has been resolved.
     folders: HashMap<PathBuf, Place>,
     pub watched: HashSet<PathBuf>,
-    /// Those of `watched` that the kernel has not been told of yet.
+    /// The folders and files that the kernel has not been told of yet.
     pub unannounced: Vec<PathBuf>,
 }
 
@@ -98,7 +102,13 @@ impl Map {
                 return Place::Ignored;
             }
             self.watch(&at);
-            let kind = entry.symlink_metadata().map(|meta| meta.file_type()).ok();
+            let meta = entry.symlink_metadata().ok();
+            let kind = meta.as_ref().map(|meta| meta.file_type());
+            if let Some((id, inode)) = end.zip(meta.as_ref().and_then(forge_cache::hard_linked)) {
+                note(self.hard_links.entry(inode).or_default(), id);
+                self.inodes.insert(entry.clone(), inode);
+                self.unannounced.push(entry.components().collect());
+            }
             match end {
                 Some(id) => note(self.ends.entry(entry.clone()).or_default(), id),
                 None => _ = self.junctions.insert(entry.clone()),
@@ -134,7 +144,10 @@ impl Map {
             .parent()
             .filter(|_| came_or_went && is_visible)
             .and_then(|folder| self.listings.get(folder));
-        Effect::Rows(self.ends.get(entry).into_iter().chain(listing).flatten().copied().collect())
+        let linked = self.inodes.get(entry).and_then(|inode| self.hard_links.get(inode));
+        Effect::Rows(
+            self.ends.get(entry).into_iter().chain(listing).chain(linked).flatten().copied().collect(),
+        )
     }
 }
 
