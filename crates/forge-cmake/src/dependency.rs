@@ -181,16 +181,12 @@ pub fn subproject(site: &Site<'_>, dir: &FilePath) -> Result<Configured, Problem
                 role = Role::Top;
                 continue;
             }
-            let run = match run.checked(&format!("dependency `{}`", site.name)) {
-                Ok(run) => run,
-                Err(problem) => {
-                    world.depend(&dir.join("CMakeLists.txt"));
-                    return Err(problem.hint(format!(
-                        "all that it said is in {}",
-                        site.workshop.path(&site.folder()).join("log.txt")
-                    )));
-                }
-            };
+            if !run.succeeded {
+                inputs::record(world, &cmake, &run, &Model::unfinished(&run), start);
+            }
+            let log = site.workshop.path(&site.folder()).join("log.txt");
+            let run = run.checked(&format!("dependency `{}`", site.name));
+            let run = run.map_err(|problem| problem.hint(format!("all that it said is in {log}")))?;
             let model = read::model(&cmake, &run.trace)?;
             if !inputs::record(world, &cmake, &run, &model, start) || !std::mem::take(&mut is_first) {
                 break (run, model);
@@ -223,16 +219,7 @@ pub fn package(
         let run = cmake.run(Role::Package)?;
         if !run.succeeded {
             // A package's own file may stop CMake, when what it needs is missing.
-            inputs::record(
-                world,
-                &cmake,
-                &run,
-                &Model {
-                    inputs: run.trace.calls.iter().map(|call| call.file.clone()).collect(),
-                    ..Model::default()
-                },
-                start,
-            );
+            inputs::record(world, &cmake, &run, &Model::unfinished(&run), start);
             return Ok(Err(run.messages("CMake Error").join("\n")));
         }
         let model = read::model(&cmake, &run.trace)?;

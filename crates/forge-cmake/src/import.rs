@@ -38,11 +38,15 @@ pub fn import(
     };
     let (mut project, mut tables) = (Table::new("project", ""), Vec::new());
     let (mut notes, mut files) = (BTreeSet::new(), Vec::<(String, Vec<u8>)>::new());
+    let mut checks = std::collections::BTreeMap::new();
     for machine in [machine].into_iter().chain(release) {
         voice.say("Configuring", &format!("with CMake, for {}", machine.build_type));
         cmake.machine = machine;
         let run = cmake.run(Role::Top)?.checked("this project")?;
-        let model = read::model(&cmake, &run.trace)?;
+        let mut model = read::model(&cmake, &run.trace)?;
+        // The second run finds the answers in CMake's cache, and asks nothing.
+        checks.append(&mut model.checks);
+        model.checks.clone_from(&checks);
         let converted = convert(&model, machine, &Mode::Import);
         notes.extend(converted.notes);
         for file in converted.frozen {

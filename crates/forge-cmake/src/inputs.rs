@@ -172,7 +172,7 @@ impl Inputs<'_> {
                 ("execute_process" | "try_compile" | "try_run", _) => {
                     let named = words.iter().filter(|word| word.contains(['/', '.'])).flat_map(places);
                     let own = named.filter(|file| {
-                        path::below(file, &model.source).is_some() && Path::new(file).is_file()
+                        path::below(file, &self.cmake.source).is_some() && Path::new(file).is_file()
                     });
                     self.read.extend(own);
                 }

@@ -86,6 +86,16 @@ pub(crate) struct Test {
     pub properties: BTreeMap<String, String>,
 }
 
+#[derive(Clone, Debug)]
+pub(crate) struct Check {
+    /// `None` if it asks only for the headers.
+    pub symbol: Option<String>,
+    pub headers: Vec<String>,
+    pub defines: Vec<String>,
+    pub is_cxx: bool,
+    pub answer: bool,
+}
+
 /// One call of `configure_file`.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Template {
@@ -114,11 +124,20 @@ pub(crate) struct Model {
     pub rules: Vec<Rule>,
     pub tests: Vec<Test>,
     pub templates: Vec<Template>,
+    /// The checks that a manifest can ask just as CMake did, by their variables.
+    pub checks: BTreeMap<String, Check>,
     pub installed: Vec<Installed>,
     /// The kinds of install rule that have no place in this model.
     pub other_installs: Vec<String>,
     /// The files that CMake read as code or as templates.
     pub inputs: Vec<String>,
+}
+
+impl Model {
+    /// What is known of a run that failed.
+    pub(crate) fn unfinished(run: &crate::configure::Run) -> Self {
+        Self { inputs: run.trace.files.iter().cloned().collect(), ..Self::default() }
+    }
 }
 
 /// Whether CMake takes the text for true.

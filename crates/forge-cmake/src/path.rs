@@ -64,7 +64,7 @@ pub(crate) fn files(folder: &str) -> Vec<String> {
     for entry in std::fs::read_dir(folder).into_iter().flatten().flatten() {
         let Ok(name) = entry.file_name().into_string() else { continue };
         match entry.file_type() {
-            _ if name.starts_with('.') || name == "CMakeFiles" => {}
+            _ if name.starts_with('.') || name == "CMakeFiles" || name.ends_with("-subbuild") => {}
             Ok(kind) if kind.is_dir() => found.extend(files(&extend(folder, &name))),
             _ => found.push(extend(folder, &name)),
         }

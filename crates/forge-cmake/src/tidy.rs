@@ -6,7 +6,7 @@ use crate::shell::Unit;
 /// Joins the tables of a debug and a release configuration. What differs goes under `when`.
 pub(crate) fn merge(debug: Vec<Table>, mut release: Vec<Table>) -> Vec<Table> {
     let only = |mut table: Table, condition: &str| {
-        if !table.name.is_empty() {
+        if !table.name.is_empty() && table.section != "checks" {
             table.text("enabled", condition);
         }
         table

@@ -27,6 +27,9 @@ pub trait Machines {
     /// The configuration of a toolchain. `host` is the one whose programs run here.
     fn config(&self, toolchain: &str) -> Result<ConfigId, Problem>;
 
+    /// The same for a name in the manifest of `package`, whose own table serves if the top project has none.
+    fn config_for(&self, package: &Rc<Package>, toolchain: &str) -> Result<ConfigId, Problem>;
+
     /// Where a package's outputs go.
     fn home(&self, config: ConfigId, package: &Package) -> FilePath;
 

@@ -138,8 +138,8 @@ impl<'a> Resolver<'a> {
         let config = match self.single(scope, name, Key::Toolchain)? {
             None => return Ok(Root::Nothing),
             Some(None) => scope.config,
-            Some(Some((_, text))) => {
-                self.machines.config(&text.value).map_err(|problem| problem.at(&text.place))?
+            Some(Some((package, text))) => {
+                self.machines.config_for(&package, &text.value).map_err(|problem| problem.at(&text.place))?
             }
         };
         let pinned = (config, key.1.clone());

@@ -112,6 +112,7 @@ impl Packages {
 
     /// Fetches every source that any project declares, used or not, and drops all other pins.
     pub fn fetch_all(&mut self, files: &Files<'_>) -> Result<(), Problem> {
+        let mut is_whole = true;
         let (mut reached, mut next, mut fetched) = (vec![self.top.clone()], 0, Vec::new());
         while let Some(from) = reached.get(next).cloned() {
             next += 1;
@@ -127,6 +128,8 @@ impl Packages {
                     {
                         return Err(problem);
                     }
+                    // It is an error only where it is used, but it may hold sources that are pinned.
+                    Err(_) => is_whole = false,
                     _ => {}
                 }
                 fetched.extend(self.fetcher.has(name).then(|| name.clone()));
@@ -138,7 +141,7 @@ impl Packages {
             let problem = Problem::new(format!("there is no `git` or `url` dependency `{name}`"));
             return Err(problem.suggest(name, fetched.iter().map(String::as_str)));
         }
-        self.fetcher.prune(files.world)
+        if is_whole { self.fetcher.prune(files.world) } else { Ok(()) }
     }
 
     /// The project that the user means by `name`, at whatever depth it is a dependency.

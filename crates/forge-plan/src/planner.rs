@@ -10,7 +10,7 @@ use forge_manifest::Files;
 use forge_packages::Packages;
 
 use crate::goals::{self, Named};
-use crate::lower::{INSTALL, Layout, Lowering};
+use crate::lower::{Layout, Lowering};
 use crate::setup::{self, Configs};
 use crate::{GraphFormat, Request, assemble, show};
 
@@ -31,6 +31,15 @@ impl<'w> Planner<'w> {
     /// `done` holds the ids, from the `waits` of earlier plans, of the actions that are now up to date.
     pub fn plan(&mut self, done: &HashSet<FilePath>) -> Result<Plan, Problem> {
         self.done.clone_from(done);
+        loop {
+            match self.attempt(done) {
+                Err(_) if self.configs.adopt() => {}
+                result => return result,
+            }
+        }
+    }
+
+    fn attempt(&self, done: &HashSet<FilePath>) -> Result<Plan, Problem> {
         let (configs, files) = (&self.configs, &*self.configs.files);
         let has_run = |folder: &FilePath| done.contains(folder);
         loop {
@@ -84,9 +93,6 @@ impl<'w> Planner<'w> {
             }
             let mut keep: BTreeSet<String> =
                 partial.iter().filter(|(of, _)| of == folder).map(|(_, label)| label.clone()).collect();
-            let is_staged =
-                plan.products.iter().any(|product| product.name == INSTALL) && plan.waits.is_empty();
-            keep.extend((!is_staged).then(|| INSTALL.to_owned()));
             for package in packages.loaded() {
                 let targets = package.project.targets.keys().map(|name| package.label(name));
                 keep.extend(targets.filter(|label| !settled.contains(label.as_str())));

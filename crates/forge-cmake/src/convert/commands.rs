@@ -190,7 +190,7 @@ impl Converter<'_> {
                     .map(|folder| format!("mkdir -p {}", script.path(&self.inside(index, folder, own)))),
             );
         }
-        let mut folder = "";
+        let mut folder = if self.is_import() { self.model.source.as_str() } else { "" };
         for step in steps {
             let stays = own.is_none() && path::below(&step.folder, &self.model.binary).is_some();
             if std::mem::replace(&mut folder, &step.folder) != step.folder {

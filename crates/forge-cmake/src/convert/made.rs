@@ -13,7 +13,7 @@ use super::Converter;
 use super::commands::Step;
 use super::spell::Piece;
 use crate::document::{Table, key, literal};
-use crate::model::{Rule, Template};
+use crate::model::{Rule, Template, is_true};
 use crate::path;
 
 /// The folder in which an import keeps files that only CMake knows how to make.
@@ -154,6 +154,25 @@ impl Converter<'_> {
         found
     }
 
+    /// The checks whose answers templates use.
+    pub(super) fn checks(&self) -> Vec<Table> {
+        let table = |name: &String| {
+            let (mut table, check) = (Table::new("checks", name), &self.model.checks[name]);
+            let mut headers = check.headers.clone();
+            match &check.symbol {
+                Some(symbol) => table.text("symbol", symbol),
+                None => table.text("header", headers.pop().unwrap_or_default()),
+            }
+            table.add("headers", headers);
+            table.add("defines", check.defines.iter().map(|define| literal(define)));
+            if check.is_cxx {
+                table.text("language", "c++");
+            }
+            table
+        };
+        self.asked.borrow().iter().map(table).collect()
+    }
+
     pub(super) fn template(&self, index: usize, template: &Template) -> Table {
         let (mut table, output) =
             (Table::new("generate", &self.makers[index].name), self.inside(index, &template.to, Some(index)));
@@ -173,7 +192,22 @@ impl Converter<'_> {
             if has("@ONLY") {
                 table.bare("at-only", true);
             }
-            for (name, value) in template.values.iter().filter(|(_, value)| !value.is_empty()) {
+            let text = std::fs::read_to_string(&template.from).unwrap_or_default();
+            let is_asked = |name: &String, value: &str| {
+                // A failed check is `0` in a manifest and empty in CMake, which shows only where it is spelt out.
+                let is_spelt = text.contains(&format!("@{name}@")) || text.contains(&format!("${{{name}}}"));
+                let is_same = self.model.checks.get(name).is_some_and(|check| check.answer == is_true(value));
+                let is_asked = is_same && !is_spelt && *name == super::valid_name(name);
+                self.asked.borrow_mut().extend(is_asked.then(|| name.clone()));
+                is_asked
+            };
+            let values: Vec<_> =
+                template.values.iter().filter(|(name, value)| !is_asked(name, value)).collect();
+            for (name, value) in values
+                .iter()
+                .copied()
+                .filter(|(name, value)| !value.is_empty() || self.model.checks.contains_key(*name))
+            {
                 let value = match self.model.about.get("VERSION") {
                     Some(version) if version == value && name.contains("VERSION") => {
                         "${project.version}".to_owned()
@@ -183,7 +217,7 @@ impl Converter<'_> {
                 };
                 table.text(&format!("values.{}", key(name)), value);
             }
-            if !template.values.is_empty() {
+            if !values.is_empty() {
                 self.note(format!(
                     "`{}`: its values are frozen as CMake found them here; `[checks]` can ask anew",
                     table.name

@@ -62,6 +62,8 @@ struct Converter<'a> {
     taken: RefCell<BTreeSet<String>>,
     /// The makers that some table names.
     used: RefCell<BTreeSet<usize>>,
+    /// The checks that some template needs.
+    asked: RefCell<BTreeSet<String>>,
     result: RefCell<Converted>,
 }
 
@@ -96,6 +98,7 @@ pub(crate) fn convert(model: &Model, machine: &Machine, mode: &Mode) -> Converte
             model.targets.keys().chain(model.aliases.keys()).map(|name| valid_name(name)).collect(),
         ),
         used: RefCell::default(),
+        asked: RefCell::default(),
         result: RefCell::default(),
     };
     converter.find_reach();
@@ -103,6 +106,7 @@ pub(crate) fn convert(model: &Model, machine: &Machine, mode: &Mode) -> Converte
     let mut tables = converter.targets();
     converter.tests(&mut tables);
     tables.extend(converter.generators());
+    tables.extend(converter.checks());
     tables.sort_by_key(|table| {
         ["generate", "lib", "bin", "test", "task"].iter().position(|own| *own == table.section)
     });

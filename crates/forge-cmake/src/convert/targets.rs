@@ -7,7 +7,7 @@ use super::settings::groups;
 use super::usage::Usage;
 use super::{Converter, valid_name};
 use crate::document::{Table, Value, key, literal};
-use crate::model::{Kind, Target};
+use crate::model::{Installed, Kind, Rule, Target};
 use crate::path;
 
 impl Converter<'_> {
@@ -26,6 +26,7 @@ impl Converter<'_> {
             self.sources(&mut table, name, target, &usage);
             self.settings(&mut table, name, target, &usage);
             self.ordering(&mut table, name, target);
+            table.add("interface.include-dirs", self.installed_includes(name, target, &usage));
             for (property, values) in &target.properties {
                 if let Some(property) = property.strip_prefix("FORGE_PROPERTY_") {
                     let values = values.split(';').map(|value| {
@@ -40,11 +41,7 @@ impl Converter<'_> {
             if self.is_import() && target.is_excluded && target.kind != Kind::Interface {
                 table.bare("default", false);
             }
-            if self.is_import()
-                && installs
-                && !target.is_installed
-                && !matches!(target.kind, Kind::Interface | Kind::Object)
-            {
+            if self.is_import() && installs && !target.is_installed && target.kind != Kind::Object {
                 table.bare("install", false);
             }
             tables.push(table);
@@ -112,8 +109,11 @@ impl Converter<'_> {
             table.text("kind", "interface");
         }
         let passed = |file: &String| {
-            let mut others =
-                usage.uses[name].offered.iter().flat_map(|used| &self.model.targets[used].usage.groups);
+            // A target that compiles a dep's sources itself does not pass them on.
+            let uses = &usage.uses[name];
+            let passing =
+                uses.offered.iter().filter(|used| target.kind == Kind::Interface || !uses.own.contains(used));
+            let mut others = passing.flat_map(|used| &self.model.targets[used].usage.groups);
             others.any(|group| group.sources.contains(file))
         };
         let offered =
@@ -122,6 +122,37 @@ impl Converter<'_> {
         let is_coming =
             |file: &&String| path::below(file, &self.model.binary).is_some() && !Path::new(file).exists();
         self.result.borrow_mut().foretold.extend(files.iter().chain(offered).filter(is_coming).cloned());
+    }
+
+    /// Many libraries offer no include folder until they are installed. A subproject never is, so its users get
+    /// the folders that hold the headers as they would be installed, if that changes none of its own compiles.
+    fn installed_includes(&self, name: &str, target: &Target, usage: &Usage<'_>) -> Vec<String> {
+        let offers_none = target.usage.groups.iter().all(|group| group.includes.is_empty());
+        if self.is_import()
+            || !offers_none
+            || !target.is_installed
+            || !matches!(target.kind, Kind::Static | Kind::Shared)
+        {
+            return Vec::new();
+        }
+        let root = |item: &Installed| {
+            let from = if item.is_folder { &item.from } else { path::folder(&item.from) };
+            match path::below(&item.to, "include")? {
+                "" => Some(from.to_owned()),
+                below => Some(from.strip_suffix(below)?.strip_suffix('/')?.to_owned()),
+            }
+        };
+        let users = self.model.targets.iter().filter(|(other, _)| *other != name && usage.leads(other, name));
+        let groups: Vec<_> = users.flat_map(|(_, user)| &user.own.groups).collect();
+        let is_harmless =
+            |folder: &String| groups.iter().all(|group| group.includes.iter().any(|(own, _)| own == folder));
+        self.model
+            .installed
+            .iter()
+            .filter_map(root)
+            .filter(is_harmless)
+            .map(|folder| self.path(&folder))
+            .collect()
     }
 
     /// What must be made before the target, beyond what its settings name.
@@ -149,6 +180,13 @@ impl Converter<'_> {
             );
         }
         if !self.is_import() {
+            let is_after = |rule: &Rule| {
+                rule.of_target.as_deref() == Some(name) && !rule.always && !rule.inputs.is_empty()
+            };
+            let earlier = target.follows.iter().filter_map(|other| self.model.targets.get_key_value(other));
+            let is_in_cycle = || earlier.clone().any(|(other, _)| self.closure(other).contains(name));
+            let after = self.rules.iter().position(is_after).filter(|_| !is_in_cycle());
+            table.add("interface.deps", after.map(|rule| self.maker_name(rule)));
             let key = if table.section == "lib" { "public.deps" } else { "deps" };
             return table.add(key, self.reach[name].iter().map(|&rule| self.maker_name(rule)));
         }

@@ -25,7 +25,10 @@ impl Converter<'_> {
                     && command[0].starts_with("${file:")
                     && (table.name == test.name || (is_only && table.name.to_lowercase().contains("test")))
                     && self.model.targets.get(&table.name).is_some_and(|target| !target.is_installed)
-                    && table.fields.iter().all(|(key, _)| !key.starts_with("install-files"))
+                    && table
+                        .fields
+                        .iter()
+                        .all(|(key, _)| !key.starts_with("install-files") && !key.starts_with("interface."))
             };
             let (at, key) = match tables.iter().position(is_same) {
                 Some(at) => {

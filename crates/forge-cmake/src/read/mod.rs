@@ -1,6 +1,7 @@
 //! Makes the model of a project from all that a run of CMake left behind.
 
 mod api;
+mod checks;
 mod ctest;
 mod makefile;
 mod trace;
@@ -66,7 +67,27 @@ pub(crate) fn model(cmake: &Cmake<'_>, trace: &Trace) -> Result<Model, Problem> 
             model.aliases.insert(alias.clone(), target.clone());
         }
     }
+    for name in trace.of("install").flat_map(|call| call.after("TARGETS")) {
+        model.targets.get_mut(&name).into_iter().for_each(|target| target.is_installed = true);
+    }
     model.tests = ctest::tests(&binary, &cmake.machine.build_type);
+    // The old form of `add_test` leaves it to CTest to find the program.
+    for test in &mut model.tests {
+        let (word, file) = (&test.command[0], path::join(&test.folder, &test.command[0]));
+        let mut artifacts = model
+            .targets
+            .values()
+            .filter(|target| target.kind == Kind::Program)
+            .flat_map(|target| &target.artifacts);
+        let named = model
+            .targets
+            .get(word)
+            .filter(|target| target.kind == Kind::Program)
+            .and_then(|target| target.artifacts.first());
+        if let Some(program) = artifacts.find(|own| **own == file).or(named) {
+            test.command[0] = program.clone();
+        }
+    }
     for call in trace.of("gtest_discover_tests").chain(trace.of("catch_discover_tests")) {
         if let Some((name, target)) = call.args.first().and_then(|name| model.targets.get_key_value(name)) {
             let command = target.artifacts.iter().take(1).cloned().chain(call.after("EXTRA_ARGS")).collect();
@@ -83,6 +104,7 @@ pub(crate) fn model(cmake: &Cmake<'_>, trace: &Trace) -> Result<Model, Problem> 
         }
     }
     reply.installers.iter().for_each(|installer| read_installer(&mut model, installer, &reply.source));
+    model.checks = checks::checks(trace, &binary, cmake.machine);
     model.inputs = reply.inputs;
     Ok(model)
 }

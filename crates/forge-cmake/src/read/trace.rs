@@ -1,11 +1,14 @@
 //! The calls that forge cares for, out of CMake's JSON trace.
 
+use std::collections::BTreeSet;
+
 use serde::Deserialize;
 
 use crate::configure::PARENT;
 
-const WANTED: [&str; 17] = [
+const WANTED: [&str; 18] = [
     "forge_note",
+    "install",
     "add_library",
     "add_executable",
     "add_custom_command",
@@ -60,6 +63,8 @@ pub(crate) struct Trace {
     pub calls: Vec<Call>,
     /// The project used the top project's folders or name as its own.
     pub assumes_top: bool,
+    /// Every file of CMake code that was run, which is all that a failed run tells of its inputs.
+    pub files: BTreeSet<String>,
 }
 
 impl Trace {
@@ -68,6 +73,10 @@ impl Trace {
         for line in text.lines() {
             let Some((before, rest)) = line.rsplit_once("\"cmd\":\"") else { continue };
             let name = rest.split('"').next().unwrap_or_default().to_ascii_lowercase();
+            let file = rest.split_once("\"file\":\"").and_then(|(_, rest)| rest.split('"').next());
+            if let Some(file) = file.filter(|file| !trace.files.contains(*file)) {
+                trace.files.insert(file.to_owned());
+            }
             let is_test = matches!(&*name, "if" | "elseif")
                 && (before.contains("\"EXISTS\"") || before.contains("\"IS_DIRECTORY\""));
             let is_wanted = is_test || WANTED.contains(&&*name) || name.starts_with("check_");

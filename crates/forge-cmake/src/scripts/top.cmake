@@ -7,6 +7,16 @@ if(FORGE_TEMPLATES)
   function(forge_note)
   endfunction()
 
+  # And with what settings each check was asked. Every check reads this variable first.
+  function(forge_check variable access)
+    if(access MATCHES "READ")
+      forge_note(settings "${CMAKE_REQUIRED_DEFINITIONS}"
+        "${CMAKE_REQUIRED_FLAGS}${CMAKE_REQUIRED_INCLUDES}${CMAKE_REQUIRED_LIBRARIES}${CMAKE_REQUIRED_LINK_OPTIONS}"
+        "${CMAKE_C_FLAGS} ${CMAKE_C_STANDARD}" "${CMAKE_CXX_FLAGS} ${CMAKE_CXX_STANDARD}")
+    endif()
+  endfunction()
+  variable_watch(CMAKE_REQUIRED_QUIET forge_check)
+
   function(configure_file forge_from forge_to)
     _configure_file("${forge_from}" "${forge_to}" ${ARGN})
     get_filename_component(forge_from "${forge_from}" ABSOLUTE BASE_DIR "${CMAKE_CURRENT_SOURCE_DIR}")

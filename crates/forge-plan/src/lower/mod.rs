@@ -24,7 +24,7 @@ use forge_toolchain::Step;
 
 use self::compile::Compiled;
 pub(crate) use self::foreign::names_a_file;
-pub(crate) use self::install::{INSTALL, chosen as installed};
+pub(crate) use self::install::chosen as installed;
 pub(crate) use self::layout::{Layout, Seen};
 use self::settings::Usage;
 use crate::setup::Configs;

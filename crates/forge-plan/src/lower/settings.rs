@@ -208,12 +208,12 @@ impl<'a> Lowering<'a> {
         }
         own.sort_by_key(|item| item.entry.reach.is_offered());
         let asked = own.iter().chain(usage.standards.iter().filter(|item| item.entry.key == key));
-        let mut standards = asked.map(|item| parse(item)).collect::<Result<Vec<_>, _>>()?;
+        let standards = asked.map(|item| parse(item)).collect::<Result<Vec<_>, _>>()?;
         if own.is_empty() && !standards.is_empty() {
-            standards.insert(
-                0,
-                Standard::parse(language, usual_standard(self.configs.identity(node.config)?, language))?,
-            );
+            let usual =
+                Standard::parse(language, usual_standard(self.configs.identity(node.config)?, language))?;
+            return Ok(Some(standards.into_iter().fold(usual, Standard::raised_to))
+                .filter(|raised| *raised != usual));
         }
         Ok(standards.into_iter().reduce(Standard::raised_to))
     }

@@ -35,6 +35,8 @@ pub(crate) struct Configs<'w> {
     profiles: Vec<String>,
     main: ConfigId,
     configs: Vec<Config<'w>>,
+    /// A dependency's toolchain that was asked for, and has no configuration yet.
+    wanted: RefCell<Option<(Rc<Package>, Named)>>,
     prebuilt: RefCell<HashMap<FilePath, Prebuilt>>,
 }
 
@@ -49,8 +51,13 @@ impl<'w> Configs<'w> {
         let config = |prefix: &str, declared: Option<Named>| {
             let name =
                 if prefix.is_empty() { profiles[0].clone() } else { format!("{prefix}-{}", profiles[0]) };
-            let tools =
-                Tools::new(&files, &top, &profiles, declared.as_ref(), prefix == HOST && declared.is_none());
+            let tools = Tools::new(
+                &files,
+                &top,
+                &profiles,
+                declared.as_ref().map(|named| (&*top, named)),
+                prefix == HOST && declared.is_none(),
+            );
             Config { folder: build_dir.join(name), declared, tools, machine: OnceCell::new() }
         };
         let mut configs = vec![config("", None), config(HOST, None)];
@@ -62,6 +69,7 @@ impl<'w> Configs<'w> {
             profiles,
             main: UNNAMED,
             configs,
+            wanted: RefCell::default(),
             prebuilt: RefCell::default(),
         }
     }
@@ -69,6 +77,19 @@ impl<'w> Configs<'w> {
     pub(super) fn choose(&mut self, toolchain: &str) -> Result<(), Problem> {
         self.main = self.config(toolchain)?;
         Ok(())
+    }
+
+    /// Adds the toolchain that resolving stopped for, if it stopped for one.
+    pub(crate) fn adopt(&mut self) -> bool {
+        let Some((package, named)) = self.wanted.take() else { return false };
+        let build_dir = self.folder(UNNAMED).folder().unwrap_or_default();
+        self.configs.push(Config {
+            folder: build_dir.join(format!("{}-{}", named.name.value, self.profiles[0])),
+            tools: Tools::new(&self.files, &self.top, &self.profiles, Some((&package, &named)), false),
+            declared: Some(named),
+            machine: OnceCell::new(),
+        });
+        true
     }
 
     pub(crate) fn folder(&self, config: ConfigId) -> &FilePath {
@@ -131,6 +152,13 @@ impl Machines for Configs<'_> {
             }
             None => Err(super::unknown("toolchain", toolchain, self.ids().filter_map(name).collect())),
         }
+    }
+
+    fn config_for(&self, package: &Rc<Package>, toolchain: &str) -> Result<ConfigId, Problem> {
+        self.config(toolchain).inspect_err(|_| {
+            let own = package.project.toolchains.iter().find(|named| named.name.value == toolchain);
+            self.wanted.replace(own.map(|named| (package.clone(), named.clone())));
+        })
     }
 
     fn home(&self, config: ConfigId, package: &Package) -> FilePath {

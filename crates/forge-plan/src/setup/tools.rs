@@ -15,27 +15,27 @@ pub(crate) struct Tools<'w> {
 }
 
 impl<'w> Tools<'w> {
-    /// `for_build` asks for the machine's own compiler, whatever `CC` says.
+    /// `declared` comes with the package that wrote it. `for_build` asks for the machine's own compiler, whatever `CC` says.
     pub(super) fn new(
         files: &Files<'w>,
         top: &Package,
         profiles: &[String],
-        declared: Option<&Named>,
+        declared: Option<(&Package, &Named)>,
         for_build: bool,
     ) -> Result<Self, Problem> {
         let empty = Table::default();
-        let table = declared.map_or(&empty, |named| &named.table);
+        let (owner, table) = declared.map_or((top, &empty), |(owner, named)| (owner, &named.table));
         let words = |table: &Table, key| {
-            table.all(key).map(|entry| top.expand(files, &entry.text, false)).collect::<Result<Vec<_>, _>>()
+            table.all(key).map(|entry| owner.expand(files, &entry.text, false)).collect::<Result<Vec<_>, _>>()
         };
         let mut flags = BaseFlags::default();
-        flags.add_table(files, top, table)?;
+        flags.add_table(files, owner, table)?;
         let mut spec = Spec {
             cc: words(table, Key::Cc)?,
             cxx: words(table, Key::Cxx)?,
             ar: words(table, Key::Ar)?,
             linker: words(table, Key::Linker)?.pop(),
-            sysroot: table.entry(Key::Sysroot).map(|entry| top.path(files, &entry.text)).transpose()?,
+            sysroot: table.entry(Key::Sysroot).map(|entry| owner.path(files, &entry.text)).transpose()?,
             launcher: words(table, Key::Launcher)?,
             flags: flags.compile(Language::C),
         };

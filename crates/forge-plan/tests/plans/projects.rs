@@ -42,7 +42,7 @@ fn the_top_project_chooses_dependencies_and_their_options() {
         action(&plan, ActionKind::Archive, "tls:core").id(),
         &"build/debug/deps/tls/lib/libcore.a".into()
     );
-    assert_eq!(plan.scopes[0].keep, ["net:smoke"]);
+    assert_eq!(plan.scopes[0].keep, ["net:smoke", "unused:"]);
 }
 
 #[test]

@@ -15,7 +15,7 @@ use forge_toolchain::Os;
 use super::{Gap, Lowering, Stop, distinct};
 
 /// What stands for a target's name in the actions of an installation.
-pub(crate) const INSTALL: &str = "(install)";
+const INSTALL: &str = "(install)";
 
 #[derive(Clone, PartialEq)]
 enum Content {
@@ -194,7 +194,16 @@ impl Lowering<'_> {
             }
         }
         let prebuilt = self.configs.folder(node.config).join("prebuilt");
-        for load in self.outcomes[id.0].loads.iter().filter(|load| **load != file) {
+        // A DLL beside a program is a copy, and the library itself is installed.
+        let shared = self
+            .graph
+            .libraries(id)
+            .into_iter()
+            .filter(|&used| self.graph[used].kind == Kind::Shared && self.graph[used].prebuilt.is_none());
+        let shared = shared.map(|used| self.layout.file(used)).collect::<Result<Vec<_>, _>>()?;
+        let is_extra =
+            |load: &&FilePath| **load != file && shared.iter().all(|own| own.file_name() != load.file_name());
+        for load in self.outcomes[id.0].loads.iter().filter(is_extra) {
             let path = match load.strip_prefix(node.home.join("bin")) {
                 Ok(below) => FilePath::from("bin").join(below),
                 Err(_) if load.starts_with(&prebuilt) => lib.join(load.file_name().unwrap_or_default()),

@@ -1,0 +1,7 @@
+//! Other people's libraries and tools: installed ones, fetched ones, CMake projects, and installing for others.
+
+mod fetched;
+mod import;
+mod install;
+mod installed;
+mod subproject;
