@@ -68,8 +68,11 @@ pub(crate) fn remove_leftovers(
             continue;
         }
         // An action that stays may have dropped a side output.
-        let is_planned =
-            |path: &FilePath| path.ancestors().any(|above| graph.maker(&FilePath::new(above)).is_some());
+        let is_tree = |above: &Path| {
+            let maker = graph.maker(&FilePath::new(above));
+            maker.is_some_and(|maker| graph.nodes[maker].action.outputs[0].kind == OutputKind::Tree)
+        };
+        let is_planned = |path: &FilePath| graph.maker(path).is_some() || path.ancestors().any(is_tree);
         for (path, tree) in made_by(record, files).into_iter().filter(|(path, _)| !is_planned(path)) {
             remove_below(&files.path(record.config), &path, tree)?;
             files.doubt_path(&path);

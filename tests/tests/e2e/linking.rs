@@ -106,3 +106,12 @@ fn a_long_command_line_goes_through_a_response_file() {
     );
     project.expect(6);
 }
+
+#[test]
+fn an_object_can_take_the_place_of_an_old_folder() {
+    let project = Project::new("--- forge.toml\n[bin.app]\nsources = \"**/*.c\"");
+    project.put("a.c.o/main.c", &prints("1", ""));
+    project.expect(1);
+    project.sh("mv a.c.o/main.c a.c; rmdir a.c.o");
+    project.expect(1);
+}

@@ -7,6 +7,8 @@ mod commands;
 mod configurations;
 mod differential;
 mod docs;
+mod ecosystem;
+mod exactness;
 mod generated;
 mod headers;
 mod init;
