@@ -2,6 +2,7 @@
 //! links none of its crates.
 
 mod bench;
+mod cmake;
 mod dist;
 mod edges;
 mod real;
@@ -25,6 +26,8 @@ enum Task {
     },
     /// Time forge beside CMake, Ninja and ccache, and print a table
     Bench(bench::Options),
+    /// Draw docs/benchmarks.svg from the table in docs/benchmarks.md
+    Chart,
     /// Build real projects from the manifests in fixtures/real, and check the results
     Real(real::Options),
     /// Make random changes to a project, and compare each build with a clean one
@@ -40,6 +43,8 @@ enum Task {
         #[arg(long, default_value_t = 180)]
         seconds: u64,
     },
+    /// Use real CMake projects as subprojects and through `forge import`, and check the results
+    Cmake(cmake::Options),
     /// Check that each crate depends only on those that the architecture allows
     Edges,
 }
@@ -55,6 +60,8 @@ fn main() -> Result<()> {
         Task::Real(options) => real::run(&options),
         Task::Differential { steps, seed } => stress::differential(steps, seed),
         Task::Fuzz { seconds } => stress::fuzz(seconds),
+        Task::Cmake(options) => cmake::run(&options),
+        Task::Chart => bench::chart::draw(),
         Task::Edges => edges::check(),
     }
 }

@@ -25,6 +25,10 @@ use driver::Invocation;
 use failure::Failure;
 use output::Console;
 
+/// A build makes and frees many small paths on several threads, which is slow with glibc's allocator.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 fn main() -> ExitCode {
     forge_scheduler::serve_as_keeper();
     let jobserver = os::inherited_jobserver();

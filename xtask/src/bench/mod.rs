@@ -3,6 +3,7 @@
 //! Trees, build folders and caches stay in `target/bench`, so a repeat starts from built state.
 
 mod builder;
+pub(crate) mod chart;
 mod measure;
 mod peers;
 mod remote;
