@@ -47,6 +47,15 @@ impl Build<'_> {
         }
     }
 
+    /// Works until all that is wanted so far has been examined, and its commands handed to their slots.
+    pub(super) fn run_until_started(&mut self) {
+        self.advance();
+        while self.examining > 0 {
+            self.wait();
+            self.advance();
+        }
+    }
+
     /// Starts nothing more, and waits for what is under way.
     pub(super) fn drain(&mut self) {
         self.halted = true;

@@ -300,6 +300,7 @@ impl<'a> Build<'a> {
         }
         self.make_folders(&outline.scopes)?;
         let goals = self.indices(outline.goals.iter().chain(&outline.waited));
+        self.head_start(&goals)?;
         self.want(&goals, 0)?;
         Ok(self.run_until(&goals))
     }

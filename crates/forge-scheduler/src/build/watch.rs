@@ -1,9 +1,11 @@
 //! A build's side of watch mode: saying what it reads, and giving way when that changes.
 
-use forge_cache::{FileSet, Status};
+use forge_base::Problem;
+use forge_cache::{FileId, FileSet, Record, Status};
 
 use super::Build;
 use super::order::Phase;
+use crate::graph::Node;
 use crate::stored::Outline;
 
 /// Something that hears of changes to files.
@@ -20,6 +22,33 @@ impl Build<'_> {
             watch.cover(&rows);
             self.rows.add_all(&rows);
         }
+    }
+
+    /// Starts the compiles that a save has made stale, before the thousands of outputs that no one
+    /// watches are looked at. If there are more than can run at once, the usual order is better.
+    pub(super) fn head_start(&mut self, goals: &[usize]) -> Result<(), Problem> {
+        if self.options.watch.is_none() {
+            return Ok(());
+        }
+        let (files, jobs) = (&self.context.state.files, self.options.jobs.get());
+        let needed = self.graph.closure(goals, |_| false).unwrap_or_default();
+        let reading = |rows: for<'r> fn(&'r Node, &'r Record) -> &'r [FileId]| -> Vec<usize> {
+            let is_stale = |&index: &usize| {
+                let node = &self.graph.nodes[index];
+                let record = self.records.get(node.id).filter(|_| node.action.source.is_some());
+                record.is_some_and(|record| !files.known_unchanged(&[rows(node, record)], record.tick, &[]))
+            };
+            needed.iter().copied().filter(is_stale).take(jobs + 1).collect()
+        };
+        let mut stale = reading(|node, _| &node.inputs);
+        if stale.is_empty() {
+            stale = reading(|_, record| &record.found);
+        }
+        if (1..=jobs).contains(&stale.len()) {
+            self.want(&stale, 0)?;
+            self.run_until_started();
+        }
+        Ok(())
     }
 
     /// After a change that counts, nothing more starts. The commands that read the changed files
