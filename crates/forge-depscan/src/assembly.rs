@@ -118,6 +118,11 @@ mod tests {
     }
 
     #[test]
+    fn a_lone_quote_is_no_string() {
+        assert_eq!(in_expansion(b"\"\n\"\n\""), []);
+    }
+
+    #[test]
     fn a_name_in_pieces_is_known_after_preprocessing() {
         let text = b"asm(\".incbin \\\"\"\n# 3 \"x.c\"\n \"dir/\" \"a\" \"\\\"\");";
         assert_eq!(Scan::of(text).asm_files, [AsmFile::Computed]);

@@ -80,7 +80,7 @@ fn token(text: &[u8]) -> Option<(Kind, usize)> {
             let close = memchr::memchr_iter(b'/', text).find(|&at| at >= 3 && text[at - 1] == b'*');
             (Kind::Space, close.map_or(text.len(), |at| at + 1))
         }
-        [b'"', ..] => (Kind::String, quoted(text).unwrap_or(1)),
+        [b'"', ..] => quoted(text).map_or((Kind::Other, 1), |length| (Kind::String, length)),
         [b'\'', ..] => (Kind::Other, quoted(text).unwrap_or(1)),
         [first, ..] if blank(&first) => (Kind::Space, text.iter().take_while(|b| blank(b)).count()),
         [first, ..] if first.is_ascii_digit() => (Kind::Word, number(text)),
