@@ -134,12 +134,14 @@ impl Files {
         for view in View::ALL {
             if let Some(id) = table.find(path.as_bytes(), view) {
                 table.rows[id.index()].seen.epoch = 0;
+                table.doubted.push(id);
             }
         }
         for folder in path.ancestors().skip(1) {
             let id = table.find(folder.as_os_str().as_encoded_bytes(), View::Kind);
             if let Some(id) = id.filter(|&id| table.row(id).value == Value::Absent) {
                 table.rows[id.index()].seen.epoch = 0;
+                table.doubted.push(id);
             }
         }
     }

@@ -3,32 +3,47 @@
 use rayon::prelude::*;
 
 use super::look::{plain_value, sighting, stat};
-use super::table::{Row, Shortcut};
+use super::table::{Row, Shortcut, Sighting};
 use super::{FileId, FileSet, Files, Value, View};
 
 impl Files {
     /// Brings every doubted row of `set` up to date: one `stat` for each, and none for a missing
     /// file in an unchanged folder.
     pub fn sweep(&self, set: &FileSet) {
-        let mut table = self.table_mut();
-        let (epoch, since) = (table.epoch, table.moments + 1);
-        let mut wanted = set.clone();
-        let mut absent = Vec::new();
-        for (id, row) in ids(&table.rows).filter(|(id, row)| set.contains(*id) && row.seen.epoch != epoch) {
-            if let Shortcut::Folder(folder, stamp) = row.shortcut {
+        let table = self.table();
+        let (epoch, doubts) = (table.epoch, table.doubted.len());
+        let is_doubted = |id: &FileId| table.row(*id).seen.epoch != epoch;
+        let (mut wanted, mut absent) = (set.clone(), Vec::new());
+        for id in set.iter().filter(is_doubted) {
+            if let Shortcut::Folder(folder, stamp) = table.row(id).shortcut {
                 wanted.insert(folder);
                 absent.push((id, folder, stamp));
             }
         }
-        let rows = table.rows.par_iter_mut().enumerate().with_min_len(256);
-        let differing: Vec<FileId> = rows
-            .map(|(i, row)| (FileId(i as u32), row))
-            .filter(|(id, row)| wanted.contains(*id) && row.seen.epoch != epoch)
-            .filter(|(_, row)| !matches!(row.shortcut, Shortcut::Folder(..)))
-            .filter_map(|(id, row)| (!confirm(row, epoch, since)).then_some(id))
-            .collect();
+        let own = wanted.iter().filter(is_doubted);
+        let own: Vec<FileId> =
+            own.filter(|&id| !matches!(table.row(id).shortcut, Shortcut::Folder(..))).collect();
         drop(table);
-        self.look_at_all(&differing);
+
+        // No lock is held while the pool is waited for, since its threads may be in jobs that need one.
+        let confirm_all = |ids: &[FileId]| -> Vec<FileId> {
+            let table = self.table();
+            let rows: Vec<Row> = ids.iter().map(|&id| table.row(id).clone()).collect();
+            drop(table);
+            let sightings: Vec<_> = rows.iter().map(|row| confirm(row, epoch)).collect();
+            let (mut table, mut differing) = (self.table_mut(), Vec::new());
+            for ((&id, row), seen) in ids.iter().zip(&rows).zip(sightings) {
+                // A job may have looked at the file meanwhile, or replaced it.
+                let now = table.row(id);
+                let is_as_it_was = now.changed == row.changed && now.shortcut == row.shortcut;
+                match seen.filter(|_| is_as_it_was && !table.doubted[doubts..].contains(&id)) {
+                    Some(seen) => table.update(id, row.value, row.shortcut, seen),
+                    None => differing.push(id),
+                }
+            }
+            differing
+        };
+        self.look_at_all(&own.par_chunks(256).flat_map_iter(confirm_all).collect::<Vec<_>>());
 
         let mut table = self.table_mut();
         absent.retain(|&(id, folder, stamp)| {
@@ -118,19 +133,11 @@ fn ids(rows: &[Row]) -> impl Iterator<Item = (FileId, &Row)> {
     (0..).map(FileId).zip(rows)
 }
 
-/// Marks the row as seen if one `stat` shows that nothing stored about it needs to change.
-fn confirm(row: &mut Row, epoch: u32, since: u32) -> bool {
-    let (same, mut seen) = match stat(&row.path, row.view) {
-        Ok(meta) => {
-            let seen = sighting(&meta, epoch);
-            let plain = plain_value(&meta, row.view);
-            (plain.map_or(row.shortcut == Shortcut::Own(seen.stamp), |value| value == row.value), seen)
-        }
-        Err(_) => (row.value == Value::Absent, super::table::Sighting { epoch, ..Default::default() }),
+/// What one `stat` sees, if it shows that nothing stored about the row needs to change.
+fn confirm(row: &Row, epoch: u32) -> Option<Sighting> {
+    let Ok(meta) = stat(&row.path, row.view) else {
+        return (row.value == Value::Absent).then_some(Sighting { epoch, ..Sighting::default() });
     };
-    if same {
-        seen.since = if row.seen.since != 0 && row.seen.stamp == seen.stamp { row.seen.since } else { since };
-        row.seen = seen;
-    }
-    same
+    let (seen, plain) = (sighting(&meta, epoch), plain_value(&meta, row.view));
+    plain.map_or(row.shortcut == Shortcut::Own(seen.stamp), |value| value == row.value).then_some(seen)
 }

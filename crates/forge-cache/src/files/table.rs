@@ -121,13 +121,15 @@ pub(super) struct Table {
     pub epoch: u32,
     /// Counts the moments that have been handed out.
     pub moments: u32,
+    /// The rows of the files that jobs have replaced, in order.
+    pub doubted: Vec<FileId>,
 }
 
 impl Table {
     pub(super) fn new(rows: Vec<Row>) -> Self {
         let tick = rows.iter().map(|row| row.changed).max().unwrap_or(0);
         let (index, hasher, dirty) = Default::default();
-        Self { rows, index, hasher, dirty, tick, epoch: 1, moments: 0 }
+        Self { rows, index, hasher, dirty, tick, epoch: 1, moments: 0, doubted: Vec::new() }
     }
 
     pub(super) fn row(&self, id: FileId) -> &Row {

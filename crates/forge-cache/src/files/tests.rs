@@ -107,3 +107,18 @@ fn an_edit_undone_during_a_command_is_not_steady() {
     scene.files.look(id);
     assert!(!scene.files.steady_since(id, start));
 }
+
+#[test]
+fn a_sweep_ends_while_the_pools_threads_use_the_table() {
+    let scene = std::sync::Arc::new(Scene::new());
+    let set: FileSet = (0..600).map(|n| scene.write(&n.to_string(), "")).collect();
+    for _ in 0..20 {
+        scene.files.doubt_all();
+        for _ in 0..64 {
+            let scene = scene.clone();
+            rayon::spawn(move || _ = scene.files.look(scene.files.id(&scene.path("0"), View::Content)));
+        }
+        scene.files.sweep(&set);
+        assert!(set.iter().all(|id| scene.files.table().current(id).is_some()));
+    }
+}
