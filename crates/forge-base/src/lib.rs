@@ -3,6 +3,7 @@
 
 mod action;
 mod evidence;
+mod lock;
 mod path;
 mod plan;
 mod problem;
@@ -12,6 +13,7 @@ mod world;
 
 pub use action::{Action, ActionKind, Command, Input, Output, OutputKind, Refresh, Work};
 pub use evidence::{Absences, Evidence};
+pub use lock::locked;
 pub use path::FilePath;
 pub use plan::{Plan, Product, ProductKind, Scope};
 pub use problem::{Place, Problem, Source, nearest};

@@ -6,9 +6,9 @@
 use std::sync::{Condvar, Mutex, PoisonError};
 
 use foldhash::HashMap;
+use forge_base::locked;
 
 use crate::health::{Fault, Result};
-use crate::locked;
 
 pub(crate) struct Batcher<In, Out> {
     state: Mutex<State<In, Out>>,

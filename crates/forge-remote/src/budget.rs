@@ -2,7 +2,7 @@
 
 use std::sync::{Condvar, Mutex, PoisonError};
 
-use crate::locked;
+use forge_base::locked;
 
 /// A larger transfer goes alone.
 const LIMIT: u64 = 32 << 20;

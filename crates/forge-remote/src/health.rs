@@ -4,11 +4,10 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
-use forge_base::Problem;
+use forge_base::{Problem, locked};
 
 use crate::address::Address;
 use crate::budget::Budget;
-use crate::locked;
 
 const TRIES: u32 = 4;
 /// Doubled before each further try.

@@ -19,10 +19,4 @@ mod tls;
 pub use services::Servers;
 pub use settings::Settings;
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
-
 use bazel_remote_apis::build::bazel::remote::execution::v2 as api;
-
-fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}

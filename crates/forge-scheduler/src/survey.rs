@@ -128,7 +128,7 @@ impl<'a> Survey<'a> {
             let (previous, inherited, reason) = Default::default();
             let job =
                 Job { context: self.context.clone(), index, node: node.clone(), previous, inherited, reason };
-            let evidence = job.discover(command, false).evidence;
+            let evidence = job.discover(command, None).evidence;
             let found = [&evidence.read, &evidence.linked, &evidence.present].into_iter().flatten();
             rows.extend(found.map(|path| files.id(path, View::Content)));
             for (folder, names) in evidence.absent.by_folder() {

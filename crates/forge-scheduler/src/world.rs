@@ -7,11 +7,9 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
-use forge_base::{Disk, FileKind, FilePath, Listing, Problem, Question, World};
+use forge_base::{Disk, FileKind, FilePath, Listing, Problem, Question, World, locked};
 use forge_cache::{Digest, FileId, Files, Shelf, State, Value, View};
 use serde::{Deserialize, Serialize};
-
-use crate::os::locked;
 
 /// Facts that are not files. Digests, because a variable may hold a secret.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]

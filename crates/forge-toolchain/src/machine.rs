@@ -6,9 +6,9 @@ use std::ffi::OsStr;
 use std::fs::File;
 use std::io::{self, Read, Seek};
 use std::process::{Command, Stdio};
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock};
 
-use forge_base::{FilePath, Problem, World};
+use forge_base::{FilePath, Problem, World, locked};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -39,7 +39,7 @@ impl<'w> Machine<'w> {
         let damaged = |error| Problem::new(format!("cannot keep what forge found out ({topic}): {error}"));
         let key = (env!("CARGO_PKG_VERSION"), FORMAT, topic, self.world.root().as_os_str(), about);
         let key = postcard::to_stdvec(&key).map_err(damaged)?;
-        let mut answers = self.answers.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut answers = locked(&self.answers);
         let slot = Arc::clone(answers.entry(key.clone()).or_default());
         drop(answers);
         let answer = slot.get_or_init(|| {

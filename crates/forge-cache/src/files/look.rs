@@ -8,7 +8,7 @@ use forge_base::{FilePath, Listing};
 
 use super::clock::precedes;
 use super::table::{Row, Shortcut, Sighting};
-use super::{FileId, Files, Value, View};
+use super::{FileId, Files, Mark, Value, View};
 use crate::os::{self, Stamp};
 use crate::{Digest, Hasher};
 
@@ -16,8 +16,9 @@ pub(super) fn stat(path: &Path, view: View) -> io::Result<Metadata> {
     if view == View::Link { fs::symlink_metadata(path) } else { fs::metadata(path) }
 }
 
-pub(super) fn sighting(meta: &Metadata, epoch: u32) -> Sighting {
-    Sighting { stamp: meta.into(), device: os::device(meta), epoch, since: 0 }
+/// `blank` says when the look began.
+pub(super) fn sighting(meta: &Metadata, blank: Sighting) -> Sighting {
+    Sighting { stamp: meta.into(), device: os::device(meta), ..blank }
 }
 
 /// The value, where `stat` alone decides it.
@@ -36,9 +37,9 @@ pub(super) fn plain_value(meta: &Metadata, view: View) -> Option<Value> {
 impl Files {
     /// Looks at the disk now, and reads the file unless its stamp vouches for it.
     pub fn look(&self, id: FileId) -> Value {
-        let (row, epoch) = self.snapshot(id);
-        let Ok(meta) = stat(&row.path, row.view) else { return self.missing(id, &row, epoch) };
-        let seen = sighting(&meta, epoch);
+        let (row, blank) = self.snapshot(id);
+        let Ok(meta) = stat(&row.path, row.view) else { return self.missing(id, &row, blank) };
+        let seen = sighting(&meta, blank);
         if let Some(value) = plain_value(&meta, row.view) {
             self.table_mut().update(id, value, Shortcut::None, seen);
             return value;
@@ -53,7 +54,15 @@ impl Files {
             View::Interface => self.interface_digest(path),
             View::Content | View::Kind => Ok(Digest::of_stream(&mut File::open(path)?, &mut io::sink())?.0),
         };
-        self.load(id, &row, &meta, epoch, |path| Ok((digest(path)?, ()))).0
+        self.load(id, &row, &meta, blank, |path| Ok((digest(path)?, ()))).0
+    }
+
+    /// The value from a look that began after `mark`. One look so serves every command that had ended.
+    pub fn look_after(&self, id: FileId, mark: Mark) -> Value {
+        let table = self.table();
+        let late = table.current(id).filter(|_| table.row(id).seen.looked >= mark.0);
+        drop(table);
+        late.unwrap_or_else(|| self.look(id))
     }
 
     /// The content of a file, with the value of just those bytes.
@@ -80,13 +89,13 @@ impl Files {
         id: FileId,
         read: impl FnOnce(&Path) -> io::Result<(Digest, T)>,
     ) -> (Value, io::Result<T>) {
-        let (row, epoch) = self.snapshot(id);
+        let (row, blank) = self.snapshot(id);
         match stat(&row.path, row.view) {
-            Err(error) => (self.missing(id, &row, epoch), Err(error)),
+            Err(error) => (self.missing(id, &row, blank), Err(error)),
             Ok(meta) => match plain_value(&meta, row.view) {
-                None => self.load(id, &row, &meta, epoch, read),
+                None => self.load(id, &row, &meta, blank, read),
                 Some(value) => {
-                    self.table_mut().update(id, value, Shortcut::None, sighting(&meta, epoch));
+                    self.table_mut().update(id, value, Shortcut::None, sighting(&meta, blank));
                     let error = match value {
                         Value::Folder => io::ErrorKind::IsADirectory.into(),
                         _ if row.view == View::Listing => io::ErrorKind::NotADirectory.into(),
@@ -98,9 +107,9 @@ impl Files {
         }
     }
 
-    fn snapshot(&self, id: FileId) -> (Row, u32) {
+    fn snapshot(&self, id: FileId) -> (Row, Sighting) {
         let table = self.table();
-        (table.row(id).clone(), table.epoch)
+        (table.row(id).clone(), Sighting { epoch: table.epoch, looked: table.moments, ..Sighting::default() })
     }
 
     /// The clock is asked before the file is read. A change after that gets a later ctime, so the
@@ -110,10 +119,10 @@ impl Files {
         id: FileId,
         row: &Row,
         meta: &Metadata,
-        epoch: u32,
+        blank: Sighting,
         read: impl FnOnce(&Path) -> io::Result<(Digest, T)>,
     ) -> (Value, io::Result<T>) {
-        let seen = sighting(meta, epoch);
+        let seen = sighting(meta, blank);
         let own = Shortcut::Own(seen.stamp);
         let trusted = row.shortcut == own || self.clock.is_past(seen.stamp.ctime);
         let (value, shortcut, payload) = match read(&row.path) {
@@ -127,9 +136,9 @@ impl Files {
         (value, payload)
     }
 
-    fn missing(&self, id: FileId, row: &Row, epoch: u32) -> Value {
+    fn missing(&self, id: FileId, row: &Row, blank: Sighting) -> Value {
         let shortcut = self.folder_shortcut(&row.path).unwrap_or(Shortcut::None);
-        self.table_mut().update(id, Value::Absent, shortcut, Sighting { epoch, ..Sighting::default() });
+        self.table_mut().update(id, Value::Absent, shortcut, blank);
         Value::Absent
     }
 

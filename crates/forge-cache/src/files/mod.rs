@@ -37,6 +37,10 @@ pub struct Moment {
     time: i64,
 }
 
+/// The instant after a command ended, for [`Files::look_after`].
+#[derive(Clone, Copy, Debug)]
+pub struct Mark(u32);
+
 /// Collects stored chunks into a table.
 #[derive(Default)]
 pub(crate) struct Loader(Vec<Row>);
@@ -133,15 +137,13 @@ impl Files {
         table.complete_index();
         for view in View::ALL {
             if let Some(id) = table.find(path.as_bytes(), view) {
-                table.rows[id.index()].seen.epoch = 0;
-                table.doubted.push(id);
+                table.doubt(id);
             }
         }
         for folder in path.ancestors().skip(1) {
             let id = table.find(folder.as_os_str().as_encoded_bytes(), View::Kind);
             if let Some(id) = id.filter(|&id| table.row(id).value == Value::Absent) {
-                table.rows[id.index()].seen.epoch = 0;
-                table.doubted.push(id);
+                table.doubt(id);
             }
         }
     }
@@ -158,19 +160,21 @@ impl Files {
     }
 
     pub fn moment(&self) -> Moment {
+        Moment { number: self.mark().0, time: self.clock.now() }
+    }
+
+    pub fn mark(&self) -> Mark {
         let mut table = self.table_mut();
         table.moments += 1;
-        let number = table.moments;
-        drop(table);
-        Moment { number, time: self.clock.now() }
+        Mark(table.moments)
     }
 
     /// Whether the file, as last looked at, is what a command started at `start` must have seen.
     pub fn steady_since(&self, id: FileId, start: Moment) -> bool {
-        let Row { path, value, seen, .. } = self.table().row(id).clone();
-        if seen.since <= start.number {
+        if self.table().row(id).seen.since <= start.number {
             return true;
         }
+        let Row { path, value, seen, .. } = self.table().row(id).clone();
         value == Value::Absent
             || clock::precedes(seen.stamp.ctime, start.time) && !look::redirected_since(&path, start.time)
     }

@@ -4,14 +4,14 @@ use rayon::prelude::*;
 
 use super::look::{plain_value, sighting, stat};
 use super::table::{Row, Shortcut, Sighting};
-use super::{FileId, FileSet, Files, Value, View};
+use super::{FileId, FileSet, Files, Mark, Value, View};
 
 impl Files {
     /// Brings every doubted row of `set` up to date: one `stat` for each, and none for a missing
     /// file in an unchanged folder.
     pub fn sweep(&self, set: &FileSet) {
         let table = self.table();
-        let (epoch, doubts) = (table.epoch, table.doubted.len());
+        let epoch = table.epoch;
         let is_doubted = |id: &FileId| table.row(*id).seen.epoch != epoch;
         let (mut wanted, mut absent) = (set.clone(), Vec::new());
         for id in set.iter().filter(is_doubted) {
@@ -35,8 +35,9 @@ impl Files {
             for ((&id, row), seen) in ids.iter().zip(&rows).zip(sightings) {
                 // A job may have looked at the file meanwhile, or replaced it.
                 let now = table.row(id);
-                let is_as_it_was = now.changed == row.changed && now.shortcut == row.shortcut;
-                match seen.filter(|_| is_as_it_was && !table.doubted[doubts..].contains(&id)) {
+                let is_as_it_was =
+                    (now.changed, now.shortcut, now.replaced) == (row.changed, row.shortcut, row.replaced);
+                match seen.filter(|_| is_as_it_was) {
                     Some(seen) => table.update(id, row.value, row.shortcut, seen),
                     None => differing.push(id),
                 }
@@ -86,21 +87,17 @@ impl Files {
         rows.filter(|(id, _)| !trusted.contains(*id)).for_each(|(_, row)| row.seen.epoch = 0);
     }
 
-    /// Looks at each of `ids` now, on this thread. Missing files cost one `stat` for each folder.
-    pub fn look_again(&self, ids: impl Iterator<Item = FileId>) {
-        let mut folders = foldhash::HashMap::default();
+    /// Has each of `ids` looked at after `mark`, on this thread. Missing files cost one `stat` for each folder.
+    pub fn look_at_all_after(&self, ids: impl Iterator<Item = FileId>, mark: Mark) {
         for id in ids {
             let shortcut = self.table().row(id).shortcut;
             if let Shortcut::Folder(folder, stamp) = shortcut {
-                let now = folders.entry(folder).or_insert_with(|| {
-                    self.look(folder);
-                    self.table().row(folder).seen.stamp
-                });
-                if *now == stamp {
+                self.look_after(folder, mark);
+                if self.table().row(folder).seen.stamp == stamp {
                     continue;
                 }
             }
-            self.look(id);
+            self.look_after(id, mark);
         }
     }
 
@@ -135,9 +132,10 @@ fn ids(rows: &[Row]) -> impl Iterator<Item = (FileId, &Row)> {
 
 /// What one `stat` sees, if it shows that nothing stored about the row needs to change.
 fn confirm(row: &Row, epoch: u32) -> Option<Sighting> {
+    let blank = Sighting { epoch, ..Sighting::default() };
     let Ok(meta) = stat(&row.path, row.view) else {
-        return (row.value == Value::Absent).then_some(Sighting { epoch, ..Sighting::default() });
+        return (row.value == Value::Absent).then_some(blank);
     };
-    let (seen, plain) = (sighting(&meta, epoch), plain_value(&meta, row.view));
+    let (seen, plain) = (sighting(&meta, blank), plain_value(&meta, row.view));
     plain.map_or(row.shortcut == Shortcut::Own(seen.stamp), |value| value == row.value).then_some(seen)
 }

@@ -95,6 +95,8 @@ pub(super) struct Sighting {
     pub epoch: u32,
     /// The table's `moments` when it was first seen as it is now.
     pub since: u32,
+    /// The table's `moments` just before it was last looked at, or less.
+    pub looked: u32,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -107,6 +109,9 @@ pub(super) struct Row {
     pub changed: u64,
     #[serde(skip)]
     pub seen: Sighting,
+    /// How often a job has replaced the file.
+    #[serde(skip)]
+    pub replaced: u32,
 }
 
 pub(super) struct Table {
@@ -121,15 +126,13 @@ pub(super) struct Table {
     pub epoch: u32,
     /// Counts the moments that have been handed out.
     pub moments: u32,
-    /// The rows of the files that jobs have replaced, in order.
-    pub doubted: Vec<FileId>,
 }
 
 impl Table {
     pub(super) fn new(rows: Vec<Row>) -> Self {
         let tick = rows.iter().map(|row| row.changed).max().unwrap_or(0);
         let (index, hasher, dirty) = Default::default();
-        Self { rows, index, hasher, dirty, tick, epoch: 1, moments: 0, doubted: Vec::new() }
+        Self { rows, index, hasher, dirty, tick, epoch: 1, moments: 0 }
     }
 
     pub(super) fn row(&self, id: FileId) -> &Row {
@@ -140,6 +143,12 @@ impl Table {
     pub(super) fn current(&self, id: FileId) -> Option<Value> {
         let row = self.row(id);
         (row.seen.epoch == self.epoch).then_some(row.value)
+    }
+
+    /// Has the next use of the row look at the disk, even if a look is under way.
+    pub(super) fn doubt(&mut self, id: FileId) {
+        let row = &mut self.rows[id.index()];
+        (row.seen.epoch, row.replaced) = (0, row.replaced.wrapping_add(1));
     }
 
     /// May miss a row until [`Table::complete_index`] has run.
@@ -162,7 +171,7 @@ impl Table {
         self.find(path.as_bytes(), view).unwrap_or_else(|| {
             let (value, shortcut, seen) = (Value::Unknown, Shortcut::None, Sighting::default());
             self.dirty.insert(self.rows.len() / CHUNK);
-            self.rows.push(Row { path: path.clone(), view, value, shortcut, changed: 0, seen });
+            self.rows.push(Row { path: path.clone(), view, value, shortcut, changed: 0, seen, replaced: 0 });
             self.complete_index();
             FileId(self.rows.len() as u32 - 1)
         })

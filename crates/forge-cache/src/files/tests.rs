@@ -109,6 +109,17 @@ fn an_edit_undone_during_a_command_is_not_steady() {
 }
 
 #[test]
+fn a_look_serves_the_commands_that_ended_before_it_and_no_other() {
+    let scene = Scene::new();
+    let id = scene.write("a", "one");
+    let (first, second) = (scene.files.mark(), scene.files.mark());
+    let one = scene.files.look_after(id, first);
+    scene.write("a", "two!");
+    assert_eq!(scene.files.look_after(id, second), one);
+    assert_ne!(scene.files.look_after(id, scene.files.mark()), one);
+}
+
+#[test]
 fn a_sweep_ends_while_the_pools_threads_use_the_table() {
     let scene = std::sync::Arc::new(Scene::new());
     let set: FileSet = (0..600).map(|n| scene.write(&n.to_string(), "")).collect();

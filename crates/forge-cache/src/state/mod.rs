@@ -9,9 +9,9 @@ mod records;
 
 use std::fs;
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 
-use forge_base::Problem;
+use forge_base::{Problem, locked};
 use rusqlite::{Connection, ErrorCode, OpenFlags, OptionalExtension};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -103,7 +103,7 @@ impl State {
     }
 
     fn db(&self) -> MutexGuard<'_, Database> {
-        self.db.lock().unwrap_or_else(PoisonError::into_inner)
+        locked(&self.db)
     }
 
     /// Whether what is stored is no longer what this one last loaded or saved.

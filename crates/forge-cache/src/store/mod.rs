@@ -19,9 +19,9 @@ use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Mutex, MutexGuard, OnceLock};
 
-use forge_base::Problem;
+use forge_base::{Problem, locked};
 
 use blobs::Blobs;
 pub use entry::{Entry, Item, Made};
@@ -47,10 +47,6 @@ pub struct Store {
 struct Pending {
     new: Vec<(Digest, Entry)>,
     used: Vec<Digest>,
-}
-
-fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Store {

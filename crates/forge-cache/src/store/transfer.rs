@@ -9,9 +9,9 @@ use std::fs::File;
 use std::io::{self, Read, Write};
 use std::path::Path;
 
-use forge_base::Problem;
+use forge_base::{Problem, locked};
 
-use super::{Entry, Store, locked};
+use super::{Entry, Store};
 use crate::Digest;
 
 const FORMAT_PREFIX: &str = "forge-cache-";

@@ -9,7 +9,7 @@ use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
 use foldhash::{HashMap, HashSet};
-use forge_base::FilePath;
+use forge_base::{FilePath, locked};
 use forge_cache::{Digest, Entry};
 use forge_scheduler::{Hit, RemoteCache};
 
@@ -19,7 +19,6 @@ use queue::Queue;
 use crate::backend::{Backend, Download, download};
 use crate::blob::{Blob, MAX_SIZE};
 use crate::health::{Fault, Result};
-use crate::locked;
 
 /// A server is given up after this many lookups in a row have each taken a quarter of the timeout.
 const SLOW_LOOKUPS: u32 = 8;

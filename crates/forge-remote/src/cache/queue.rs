@@ -4,10 +4,11 @@ use std::collections::VecDeque;
 use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
+use forge_base::locked;
+
 use super::Shared;
 use super::upload::Offer;
 use crate::health::Fault;
-use crate::locked;
 
 const THREADS: usize = 32;
 /// In timeouts: how long the end of a build waits for uploads.

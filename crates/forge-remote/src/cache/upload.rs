@@ -1,7 +1,7 @@
 //! Adds one entry to those of its key. Files go first, so that a result never names what is not there.
 
 use foldhash::HashMap;
-use forge_base::FilePath;
+use forge_base::{FilePath, locked};
 use forge_cache::{Digest, Entry};
 
 use super::format::{self, Candidate};
@@ -9,7 +9,6 @@ use super::{Shared, total_size};
 use crate::backend::lacking;
 use crate::blob::{Piece, piece};
 use crate::health::{Fault, Result};
-use crate::locked;
 
 /// An entry, and where each of its files is.
 pub(super) type Offer = (Entry, HashMap<Digest, FilePath>);

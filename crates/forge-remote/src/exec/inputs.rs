@@ -3,7 +3,7 @@
 use std::sync::{Arc, Mutex, OnceLock};
 
 use foldhash::{HashMap, HashSet};
-use forge_base::FilePath;
+use forge_base::{FilePath, locked};
 use forge_cache::Digest;
 use forge_scheduler::TaskFile;
 
@@ -11,7 +11,6 @@ use crate::backend::{Backend, lacking};
 use crate::batch::Batcher;
 use crate::blob::{Blob, MAX_SIZE, Piece};
 use crate::health::Result;
-use crate::locked;
 
 /// How much is read into memory for one write.
 const ROUND_BYTES: u64 = 16 << 20;

@@ -10,18 +10,18 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use foldhash::HashSet;
-use forge_base::FilePath;
+use forge_base::{FilePath, locked};
 use forge_scheduler::{RemoteExecutor, Returned, Task, TaskFile};
 
 use action::{Hashed, NEST, REPORT, Report, Spelled};
 use inputs::{Inputs, Source};
 
+use crate::Settings;
 use crate::api::ActionResult;
 use crate::backend::{Backend, Download, download};
 use crate::blob::{Blob, MAX_SIZE, piece};
 use crate::grpc::{Ending, Grpc};
 use crate::health::{Fault, Result};
-use crate::{Settings, locked};
 
 /// In timeouts: how long one compile may run.
 const COMPILE_PATIENCE: u32 = 30;

@@ -4,6 +4,7 @@ use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 use bazel_remote_apis::google::longrunning::{Operation, operation};
+use forge_base::locked;
 use prost::Message;
 use tonic::{Code, Status, Streaming};
 
@@ -13,7 +14,6 @@ use crate::api::execution_client::ExecutionClient;
 use crate::api::{self, execution_stage::Value as Stage};
 use crate::blob::Blob;
 use crate::health::{Fault, Result};
-use crate::locked;
 
 /// How often a waiting thread looks whether the build is over.
 const POLL: Duration = Duration::from_millis(200);

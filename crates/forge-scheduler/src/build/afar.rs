@@ -8,10 +8,11 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::sync::{Arc, Mutex, PoisonError, RwLock};
 
+use forge_base::locked;
+
 use super::{Build, Message, Rank};
 use crate::event::Event;
 use crate::job::{Job, Report};
-use crate::os::locked;
 use crate::remote::Traffic;
 
 /// Enough to keep the cores busy restoring, with three round trips of tens of milliseconds each.

@@ -10,8 +10,9 @@ use std::time::{Duration, Instant};
 use forge_base::ActionKind;
 use forge_cache::{Digest, Entry, Run, Shelf};
 
+use super::backlog::{BATCH, conclude};
 use super::order::Phase;
-use super::{Build, Message, conclude};
+use super::{Build, Message};
 use crate::event::{Ending, Event, Finished};
 use crate::graph::Node;
 use crate::job::{Job, Report, Verdict};
@@ -73,6 +74,9 @@ impl Build<'_> {
     }
 
     fn wait(&mut self) {
+        if self.is_halted() || self.to_run.len() < self.options.jobs.get() || self.backlog.is_due() {
+            self.backlog.release(&self.messages);
+        }
         let mut next = self.inbox.recv_timeout(POLL).ok();
         while let Some(message) = next {
             self.receive(message);
@@ -115,14 +119,16 @@ impl Build<'_> {
         }
     }
 
-    /// Keeps a few ahead of the slots, and no more, so that concluding is not stuck behind them.
+    /// Keeps a few ahead of the slots, and no more, so that concluding is not stuck behind them. They go
+    /// in bursts, since each waking of the pool costs as much as one of them.
     /// With other machines to ask, it goes as far ahead as it can.
     fn start_examinations(&mut self) {
         let window = 4 * rayon::current_num_threads();
+        let low = window + self.options.jobs.get();
+        self.stocking = self.to_run.len() < if self.stocking { low + BATCH } else { low };
         while self.examining < window {
             let Some(&(urgency, std::cmp::Reverse(index))) = self.to_examine.peek() else { return };
-            let is_stocked =
-                self.context.remote.is_none() && self.to_run.len() >= window + self.options.jobs.get();
+            let is_stocked = self.context.remote.is_none() && !self.stocking;
             if is_stocked && self.to_run.first_key_value().is_some_and(|(least, _)| least.0 >= urgency) {
                 return;
             }
@@ -166,12 +172,15 @@ impl Build<'_> {
     }
 
     fn receive(&mut self, message: Message) {
-        self.under_way -=
-            usize::from(!matches!(message, Message::Token(_) | Message::Vacated(_) | Message::Returned(..)));
+        self.under_way -= usize::from(!matches!(
+            message,
+            Message::Token(_) | Message::Executed(..) | Message::Returned(..)
+        ));
         match message {
             Message::Token(token) => self.slots.receive(token),
-            Message::Vacated(slot) => {
+            Message::Executed(slot, job, executed) => {
                 self.slots.vacate(slot);
+                self.backlog.add(job, *executed, &self.messages);
                 (self.observer)(Event::Vacated { slot });
             }
             Message::Examined(job, verdict) => {

@@ -1,6 +1,7 @@
 //! One build: takes a plan, whole or in stages, runs it, and seals it if nothing is left to do.
 
 mod afar;
+mod backlog;
 mod foresee;
 mod machine;
 mod order;
@@ -20,6 +21,7 @@ use forge_base::{FilePath, Plan, Problem};
 use forge_cache::{Digest, FileSet, Records, Shelf, Store};
 
 use afar::{Afar, Errand};
+use backlog::Backlog;
 use machine::Twins;
 use order::{Order, PLANNER_WAITS, Phase};
 use slots::Slots;
@@ -54,7 +56,8 @@ pub struct Options {
 /// From the threads that work to the one that decides.
 enum Message {
     Token(Option<jobserver::Acquired>),
-    Vacated(usize),
+    /// With the slot that it has left.
+    Executed(usize, Job, Box<Executed>),
     Examined(Job, Verdict),
     Concluded(Job, Box<Report>),
     /// Follows each `Concluded` that has a cache entry, once that is stored.
@@ -63,22 +66,6 @@ enum Message {
     Cancelled(Job),
     /// With no report if the other machine was of no help.
     Returned(Errand, Job, Option<Box<Report>>),
-}
-
-fn conclude(job: Job, executed: Executed, messages: &Sender<Message>) {
-    if executed.was_stopped() {
-        job.discard_outputs();
-        _ = messages.send(Message::Cancelled(job));
-        return;
-    }
-    let report = job.conclude(executed);
-    let entry = report.record.entry.and(report.entry.clone());
-    let (context, node) = (job.context.clone(), job.node.clone());
-    _ = messages.send(Message::Concluded(job, report.into()));
-    if let Some(entry) = entry {
-        context.keep(&node, &entry);
-        _ = messages.send(Message::Kept);
-    }
 }
 
 /// An action's urgency, then its place in the plan.
@@ -99,7 +86,10 @@ pub struct Build<'a> {
     order: Order,
     to_examine: BinaryHeap<Rank>,
     to_run: BTreeMap<Rank, Job>,
+    /// `to_run` has run low, and has not been filled since.
+    stocking: bool,
     slots: Slots,
+    backlog: Backlog,
     afar: Afar,
     messages: Sender<Message>,
     inbox: Receiver<Message>,
@@ -154,6 +144,7 @@ impl<'a> Build<'a> {
                 options.store.clone(),
                 options.remote.as_ref().map(|remote| remote.services()),
             ),
+            backlog: Backlog::default(),
             afar: Afar::default(),
             request: session.name_of(request),
             records: session.records.get_or_insert_with(|| session.state.records()),
@@ -166,6 +157,7 @@ impl<'a> Build<'a> {
             order: Order::default(),
             to_examine: BinaryHeap::new(),
             to_run: BTreeMap::new(),
+            stocking: true,
             messages,
             inbox,
             under_way: 0,

@@ -133,9 +133,7 @@ impl Slots {
         let thread = std::thread::spawn(move || {
             for job in queue {
                 let executed = job.execute(Some(&mut slot));
-                _ = messages.send(Message::Vacated(number));
-                let messages = messages.clone();
-                rayon::spawn(move || super::conclude(job, executed, &messages));
+                _ = messages.send(Message::Executed(number, job, executed.into()));
             }
         });
         self.runners.push(Runner { jobs, thread, cancel, busy: None });

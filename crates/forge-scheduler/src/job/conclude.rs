@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use forge_base::{ActionKind, Command};
-use forge_cache::{Entry, FileId, Moment, Status, View};
+use forge_cache::{Entry, FileId, Mark, Moment, Status, View};
 
 use super::discover::Discovery;
 use super::outputs::{self, Stock, io_failure, path_of};
@@ -26,18 +26,19 @@ const MISHAPS: [&str; 7] = [
 
 impl Job {
     pub(crate) fn conclude(&self, executed: Executed) -> Report {
-        let Executed { start, began, duration, slot, result } = executed;
+        let Executed { start, end, began, duration, slot, result } = executed;
         let (action, files) = (&self.node.action, self.files());
         let exit = result.as_ref().ok().and_then(Option::as_ref);
         let ran = action.command().zip(exit);
         let judged = result.as_ref().map_err(String::clone);
         let judged = judged.and_then(|_| ran.map_or(Ok(()), |(command, exit)| self.judge(command, exit)));
-        let discovery =
-            ran.map(|(command, exit)| self.discover(command, exit.status.success())).unwrap_or_default();
+        let discovery = ran
+            .map(|(command, exit)| self.discover(command, exit.status.success().then_some(end)))
+            .unwrap_or_default();
         // A generator's depfile lies among its outputs, and is not one.
         self.discard_depfiles();
         let stock = judged.and_then(|()| Stock::take(action, files));
-        let (key, found, moved) = self.check_inputs(&discovery, start);
+        let (key, found, moved) = self.check_inputs(&discovery, start, end);
         let tick = key.tick_with(&found, files);
 
         let Discovery { evidence, uncacheable, untracked, .. } = discovery;
@@ -92,13 +93,18 @@ impl Job {
     }
 
     /// Looks at every input again, and names one that the command may have seen otherwise.
-    fn check_inputs(&self, discovery: &Discovery, start: Moment) -> (Weighed, Weighed, Option<String>) {
+    fn check_inputs(
+        &self,
+        discovery: &Discovery,
+        start: Moment,
+        end: Mark,
+    ) -> (Weighed, Weighed, Option<String>) {
         let files = self.files();
         // What was scanned, and where nothing was found, is as last seen. It must still be so.
         let found = Weighed::found(&discovery.evidence, files);
         let mut rows: Vec<FileId> =
             found.iter().flat_map(Weighed::rows).chain(self.node.declared()).collect();
-        files.look_again(rows.iter().copied().filter(|&id| !discovery.looked.contains(id)));
+        files.look_at_all_after(rows.iter().copied(), end);
         let key = Weighed::key(&self.node, files);
         let found = match found {
             Ok(found) => found,

@@ -88,7 +88,7 @@ impl Job {
     fn task(&self, command: &Command) -> Option<Task> {
         let mut task = self.spell(command)?;
         let (recipe, files) = (&command.recipe, self.files());
-        let guess = self.discover(command, false);
+        let guess = self.discover(command, None);
         if guess.uncacheable.is_some() || guess.untracked.is_some() {
             return None;
         }
@@ -186,8 +186,8 @@ impl Job {
         let report = self.place(outputs).and_then(|()| {
             let peak_kb = self.previous.as_ref().map_or(0, |record| record.peak_kb);
             let result = Ok(Some(Exit { status: Default::default(), log, stopped: false, peak_kb }));
-            let report =
-                self.conclude(Executed { start, began, duration: began.elapsed(), slot: None, result });
+            let (end, duration) = (self.files().mark(), began.elapsed());
+            let report = self.conclude(Executed { start, end, began, duration, slot: None, result });
             let entry = report.record.entry.and(report.entry.clone());
             let doubt = match &entry {
                 Some(entry) => self.doubt(&task, &unlike, &entry.evidence),

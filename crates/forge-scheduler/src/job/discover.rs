@@ -4,20 +4,17 @@ use std::process::Stdio;
 use std::sync::Arc;
 
 use foldhash::HashSet;
-use forge_base::{ActionKind, Command, DepfileKind, Evidence, FilePath};
-use forge_cache::{FileId, FileSet, Value, View};
+use forge_base::{ActionKind, Command, DepfileKind, Evidence, FilePath, locked};
+use forge_cache::{FileId, Mark, Value, View};
 use forge_depscan::{Compile, Findings, Identity, Scan, Sight, parse_depfile};
 
 use super::{Context, Job};
-use crate::os::locked;
 
 #[derive(Default)]
 pub(crate) struct Discovery {
     pub evidence: Evidence,
     /// Files that did not count, but would have if they had been there all along.
     pub passed_over: Vec<FileId>,
-    /// The rows that have been looked at since the command ended.
-    pub looked: FileSet,
     pub uncacheable: Option<String>,
     pub untracked: Option<String>,
 }
@@ -58,14 +55,14 @@ fn is_object(path: &FilePath) -> bool {
 }
 
 impl Job {
-    /// Finds what `command` depended on, with each file that it lists freshly looked at. If it has
-    /// not `succeeded`, that is all that it could have depended on, as far as the sources show.
-    pub(crate) fn discover(&self, command: &Command, succeeded: bool) -> Discovery {
+    /// Finds what `command` depended on, with each file that it lists looked at after it `succeeded`.
+    /// If it has not, that is all that it could have depended on, as far as the sources show.
+    pub(crate) fn discover(&self, command: &Command, succeeded: Option<Mark>) -> Discovery {
         let (action, recipe, files) = (&self.node.action, &command.recipe, self.files());
         let mut findings = Findings::new(&*self.context);
         let (mut compiled, mut assembled, mut linked) = (None, None, Vec::new());
-        let (mut lost, mut looked) = (None, FileSet::default());
-        for depfile in command.depfiles.iter().filter(|_| succeeded) {
+        let mut lost = None;
+        for (depfile, end) in command.depfiles.iter().filter_map(|depfile| Some((depfile, succeeded?))) {
             let Ok(text) = std::fs::read(&depfile.path) else {
                 lost = Some(format!("it did not write its depfile {}", depfile.path));
                 continue;
@@ -74,9 +71,7 @@ impl Job {
             match depfile.kind {
                 DepfileKind::Gcc | DepfileKind::Clang => {
                     let is_gone = |path: &&FilePath| {
-                        let id = files.id(path, View::Content);
-                        looked.insert(id);
-                        files.look(id) == Value::Absent
+                        files.look_after(files.id(path, View::Content), end) == Value::Absent
                     };
                     let gone = paths.iter().filter(is_gone).last();
                     lost = gone.map(|path| format!("it read {path}, which is not there now"));
@@ -131,7 +126,7 @@ impl Job {
             linked.retain(|path| !declared.contains(path));
             findings.add_link(search, &linked, archives);
         }
-        Discovery { looked, ..self.finish_discovery(findings, lost) }
+        self.finish_discovery(findings, lost)
     }
 
     fn finish_discovery(&self, mut findings: Findings<'_>, lost: Option<String>) -> Discovery {
@@ -156,7 +151,7 @@ impl Job {
         if action.kind == ActionKind::Archive {
             evidence.deferred.extend(inherited);
         }
-        Discovery { evidence, passed_over, looked: FileSet::default(), uncacheable, untracked }
+        Discovery { evidence, passed_over, uncacheable, untracked }
     }
 
     fn preprocess(&self, command: &Command) -> Option<Vec<u8>> {

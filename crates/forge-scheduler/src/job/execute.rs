@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use forge_base::{Command, Work};
-use forge_cache::{Moment, Value};
+use forge_cache::{Mark, Moment, Value};
 
 use super::Job;
 use super::outputs::{self, io_failure, make_folder_of};
@@ -33,6 +33,7 @@ pub(crate) struct Slot {
 
 pub(crate) struct Executed {
     pub(super) start: Moment,
+    pub(super) end: Mark,
     pub(super) began: Instant,
     pub(super) duration: Duration,
     pub(super) slot: Option<usize>,
@@ -44,6 +45,12 @@ impl Executed {
     pub(crate) fn was_stopped(&self) -> bool {
         matches!(&self.result, Ok(Some(exit)) if exit.stopped)
     }
+
+    /// How long the command took, if it succeeded and printed nothing.
+    pub(crate) fn quiet_duration(&self) -> Option<Duration> {
+        let is_quiet = |exit: &Exit| exit.status.success() && !exit.stopped && exit.log.is_empty();
+        matches!(&self.result, Ok(Some(exit)) if is_quiet(exit)).then_some(self.duration)
+    }
 }
 
 impl Job {
@@ -52,7 +59,7 @@ impl Job {
         let (start, began) = (self.files().moment(), Instant::now());
         let number = slot.as_ref().map(|slot| slot.number);
         let result = self.work(slot);
-        Executed { start, began, duration: began.elapsed(), slot: number, result }
+        Executed { start, end: self.files().mark(), began, duration: began.elapsed(), slot: number, result }
     }
 
     fn work(&self, slot: Option<&mut Slot>) -> Result<Option<Exit>, String> {

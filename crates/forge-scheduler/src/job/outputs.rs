@@ -16,6 +16,7 @@ pub(super) fn io_failure(verb: &str, path: &Path) -> impl FnOnce(io::Error) -> S
 /// Removes a file, a link or, if `tree`, a folder with all in it. It is no error if nothing is there.
 pub(crate) fn remove(path: &Path, tree: bool) -> io::Result<()> {
     let removed = match fs::remove_file(path) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
         Err(_) if tree && path.is_dir() => fs::remove_dir_all(path),
         Err(_) if path.is_dir() => fs::remove_dir(path),
         other => other,

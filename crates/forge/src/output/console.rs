@@ -1,10 +1,10 @@
 //! Writes to stdout and stderr. Colour is always put in, and taken out here where it is not wanted.
 
 use std::io::{self, IsTerminal, Write};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use anstream::{AutoStream, ColorChoice};
-use forge_base::Problem;
+use forge_base::{Problem, locked};
 use indicatif::ProgressBar;
 use serde_json::json;
 
@@ -45,7 +45,7 @@ impl Console {
     }
 
     fn above_bar(&self, write: impl FnOnce()) {
-        match &*self.bar.lock().unwrap_or_else(PoisonError::into_inner) {
+        match &*locked(&self.bar) {
             Some(bar) => bar.suspend(write),
             None => write(),
         }

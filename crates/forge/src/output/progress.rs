@@ -2,9 +2,10 @@
 
 use std::collections::BTreeMap;
 use std::fmt::Write;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
+use forge_base::locked;
 use indicatif::{ProgressBar, ProgressState, ProgressStyle};
 
 use super::Console;
@@ -37,16 +38,13 @@ impl Progress {
         if self.is_drawn() {
             let name = name();
             let cut = name.char_indices().rev().nth(LONGEST_NAME).map(|(at, _)| format!("…{}", &name[at..]));
-            self.jobs
-                .lock()
-                .unwrap_or_else(PoisonError::into_inner)
-                .insert(slot, (verb, cut.unwrap_or(name), Instant::now()));
+            locked(&self.jobs).insert(slot, (verb, cut.unwrap_or(name), Instant::now()));
             self.show();
         }
     }
 
     pub(crate) fn end(&self, slot: usize) {
-        self.jobs.lock().unwrap_or_else(PoisonError::into_inner).remove(&slot);
+        locked(&self.jobs).remove(&slot);
     }
 
     pub(crate) fn set(&mut self, done: usize, total: usize) {
@@ -67,7 +65,7 @@ impl Progress {
         }
         let jobs = self.jobs.clone();
         let list = move |_: &ProgressState, out: &mut dyn Write| {
-            let jobs = jobs.lock().unwrap_or_else(PoisonError::into_inner);
+            let jobs = locked(&jobs);
             for (verb, name, since) in jobs.values().take(MOST_JOBS_SHOWN) {
                 let seconds = Some(since.elapsed().as_secs()).filter(|&seconds| seconds > 0);
                 _ = write!(
@@ -89,13 +87,13 @@ impl Progress {
             .with_key("jobs", list);
         let bar = ProgressBar::new(1).with_style(style).with_prefix(lead.trim_end().to_owned());
         bar.enable_steady_tick(Duration::from_millis(80));
-        *self.console.bar.lock().unwrap_or_else(PoisonError::into_inner) = Some(bar.clone());
+        *locked(&self.console.bar) = Some(bar.clone());
         self.bar = Some(bar);
     }
 
     pub(crate) fn clear(&mut self) {
         if let Some(bar) = self.bar.take() {
-            self.console.bar.lock().unwrap_or_else(PoisonError::into_inner).take();
+            locked(&self.console.bar).take();
             bar.finish_and_clear();
         }
     }

@@ -2,9 +2,9 @@
 
 use std::path::PathBuf;
 use std::sync::mpsc::Sender;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 
-use forge_base::Problem;
+use forge_base::{Problem, locked};
 use forge_cache::{FileSet, State};
 use forge_scheduler::Watch;
 use notify::event::ModifyKind;
@@ -38,10 +38,6 @@ pub(super) struct Listener {
     /// `None` when polling.
     kernel: Mutex<Option<RecommendedWatcher>>,
     wake: Sender<()>,
-}
-
-fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Heard {
