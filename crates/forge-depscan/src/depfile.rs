@@ -29,6 +29,12 @@ fn rules(text: &[u8], tab_separates: bool) -> Vec<Vec<Vec<u8>>> {
     let (mut rules, mut words, mut word) = (Vec::new(), Vec::new(), Vec::new());
     let mut rest = text;
     loop {
+        let plain = rest
+            .iter()
+            .take_while(|byte| !matches!(byte, b'\\' | b'\n' | b'\r' | b' ' | b'\t' | b'$'))
+            .count();
+        word.extend_from_slice(&rest[..plain]);
+        rest = &rest[plain..];
         let slashes = rest.iter().take_while(|&&b| b == b'\\').count();
         rest = &rest[slashes..];
         let mut put = |count, byte: Option<u8>| word.extend(std::iter::repeat_n(b'\\', count).chain(byte));

@@ -19,7 +19,7 @@ use crate::job::{Job, Report, Verdict};
 use crate::key;
 
 /// How often a stop is looked for.
-const POLL: Duration = Duration::from_millis(10);
+const POLL: Duration = Duration::from_millis(40);
 /// How much finished work a `kill -9` may lose.
 const SAVE_EVERY: Duration = Duration::from_secs(1);
 /// How many jobs that do not fit in memory are passed over in search of one that does.
@@ -115,7 +115,8 @@ impl Build<'_> {
         let done = self.summary.ran + self.summary.cached + self.summary.failed + self.shared;
         (self.observer)(Event::Progress { done, total: self.wanted.saturating_sub(self.summary.fresh) });
         if self.saved.elapsed() > SAVE_EVERY {
-            self.save();
+            self.save_state();
+            self.flush_cache_aside();
         }
     }
 
@@ -342,11 +343,21 @@ impl Build<'_> {
         self.records.set_details(node.id, &report.details);
     }
 
-    pub(super) fn save(&mut self) {
+    pub(super) fn save_state(&mut self) {
         if let Err(problem) = self.context.state.save(self.records) {
             (self.observer)(Event::Warning(&problem));
         }
-        self.context.store.iter().for_each(|store| store.flush());
         self.saved = Instant::now();
+    }
+
+    /// The cache's index may be locked by another build, and the slots must not wait for that.
+    fn flush_cache_aside(&mut self) {
+        let Some(store) = self.context.store.clone() else { return };
+        self.under_way += 1;
+        let messages = self.messages.clone();
+        rayon::spawn(move || {
+            store.flush();
+            _ = messages.send(Message::Kept);
+        });
     }
 }

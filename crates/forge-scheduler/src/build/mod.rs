@@ -60,7 +60,7 @@ enum Message {
     Executed(usize, Job, Box<Executed>),
     Examined(Job, Verdict),
     Concluded(Job, Box<Report>),
-    /// Follows each `Concluded` that has a cache entry, once that is stored.
+    /// The cache has been written: after each `Concluded` that has an entry, and after each flush.
     Kept,
     Adopted(Job, Option<Box<Report>>),
     Cancelled(Job),
@@ -265,7 +265,8 @@ impl<'a> Build<'a> {
         if self.summary.ran + self.summary.cached + self.summary.failed > 0 && outline.is_some() {
             self.context.state.put_note(Shelf::Commands, crate::survey::latest(), &self.request);
         }
-        self.save();
+        self.save_state();
+        self.options.store.iter().for_each(|store| store.flush());
         if let Some(warning) = self.options.store.as_ref().and_then(|store| store.warning()) {
             (self.observer)(Event::Warning(warning));
         }

@@ -20,6 +20,9 @@ const KEEPER_NAME: &str = "forge-keeper";
 /// How long a stopped command has to tidy up before it is killed.
 const GRACE: Duration = Duration::from_millis(500);
 
+/// How often a stop is looked for. Most commands end sooner, and so cost no waking.
+const STOP_CHECK_MS: i64 = 50;
+
 /// Output past this is dropped, so that a command that never stops printing cannot use up the memory.
 const MAX_LOG: usize = 64 << 20;
 
@@ -129,7 +132,7 @@ impl Group {
             let mut watched: Vec<PollFd<'_>> =
                 ended.iter().map(|fd| PollFd::new(fd, PollFlags::IN)).collect();
             watched.extend(pipe.iter().map(|fd| PollFd::new(fd, PollFlags::IN)));
-            let millis = if watched.is_empty() { 1 } else { 10 };
+            let millis = if watched.is_empty() { 1 } else { STOP_CHECK_MS };
             _ = poll(&mut watched, Some(&Timespec { tv_sec: 0, tv_nsec: millis * 1_000_000 }));
             let reaped = reap(child)?;
             pipe = pipe.filter(|pipe| drain(pipe, &mut log));
