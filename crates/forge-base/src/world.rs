@@ -91,6 +91,11 @@ pub trait World: Sync {
 
     fn read(&self, path: &FilePath) -> io::Result<Vec<u8>>;
 
+    /// A source's text, for a caller that uses only its includes and macros. Other edits do not count.
+    fn read_for_outline(&self, path: &FilePath) -> io::Result<Vec<u8>> {
+        self.read(path)
+    }
+
     /// Depends on the content of `path`, or on its absence, without handing it over.
     fn depend(&self, path: &FilePath);
 

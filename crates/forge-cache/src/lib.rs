@@ -9,7 +9,7 @@ mod state;
 mod store;
 
 pub use digest::{Digest, Hasher};
-pub use files::{Clock, FileId, FileSet, Files, InterfaceOf, Mark, Moment, Value, View};
+pub use files::{Clock, FileId, FileSet, Files, Lenses, Mark, Moment, Value, View};
 pub use os::{create_new, hard_linked};
 pub use state::{Lock, Record, Records, Run, STATE_FOLDER, Shelf, State, Status, make_own_folder};
 pub use store::{Entry, Imported, Item, Made, Removed, Stats, Store, Verified};

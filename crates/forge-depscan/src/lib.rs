@@ -21,5 +21,5 @@ pub use depfile::parse_depfile;
 pub use findings::{Findings, Identity, Sight};
 pub use includes::Compile;
 pub use interface::interface_of;
-pub use outline::{Line, outline};
+pub use outline::{Line, outline, outline_of};
 pub use scan::Scan;

@@ -64,6 +64,11 @@ pub fn outline(text: &[u8]) -> Vec<Line> {
     lines
 }
 
+/// Bytes that are equal for two texts just if their outlines are.
+pub fn outline_of(text: &[u8]) -> Vec<u8> {
+    format!("{:?}", outline(text)).into_bytes()
+}
+
 fn rest_of_line<'a>(lexer: &mut Lexer<'a>) -> Vec<&'a [u8]> {
     let tokens = lexer.take_while(|(kind, _)| *kind != Kind::Newline);
     tokens.filter(|(kind, _)| *kind != Kind::Space).map(|(_, token)| token).collect()

@@ -225,18 +225,8 @@ fn drop_circular_defaults(graph: &mut Graph) {
 }
 
 fn connect(graph: &mut Graph) {
-    const COMPILED_WITH: [Key; 10] = [
-        Key::Sources,
-        Key::SourceLists,
-        Key::IncludeDirs,
-        Key::SystemIncludeDirs,
-        Key::IncludeAliases,
-        Key::Defines,
-        Key::Flags,
-        Key::CFlags,
-        Key::CxxFlags,
-        Key::AsmFlags,
-    ];
+    let is_compiled_with =
+        |key| matches!(key, Key::Sources | Key::SourceLists) || rules::COMPILING.contains(&key);
     for (index, node) in graph.nodes.iter_mut().enumerate() {
         node.edges.clear();
         for item in &node.items {
@@ -244,7 +234,7 @@ fn connect(graph: &mut Graph) {
                 let reach = item.entry.reach;
                 match *piece {
                     Piece::Target(to) if to.0 != index => node.edges.push(Edge { to, reach }),
-                    Piece::Out(to) if to.0 != index && COMPILED_WITH.contains(&item.entry.key) => {
+                    Piece::Out(to) if to.0 != index && is_compiled_with(item.entry.key) => {
                         node.edges.push(Edge { to, reach })
                     }
                     _ => {}

@@ -5,7 +5,7 @@ use forge_manifest::{Key, Reach, TargetKind};
 
 use crate::{Graph, Item, Kind, Node, NodeId, Origin, Piece};
 
-const COMPILING: [Key; 10] = [
+pub(crate) const COMPILING: [Key; 10] = [
     Key::IncludeDirs,
     Key::SystemIncludeDirs,
     Key::IncludeAliases,

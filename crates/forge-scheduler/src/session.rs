@@ -4,12 +4,14 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use forge_base::{FilePath, Problem};
-use forge_cache::{Digest, FileSet, Hasher, Lock, Records, Shelf, State, Value, View};
-use forge_depscan::interface_of;
+use forge_cache::{Digest, FileSet, Hasher, Lenses, Lock, Records, Shelf, State, Value, View};
+use forge_depscan::{interface_of, outline_of};
 
 use crate::event::{Outcome, Summary};
 use crate::graph::Graph;
 use crate::stored::{Outline, Seal};
+
+const LENSES: Lenses = Lenses { interface: interface_of, outline: outline_of };
 
 /// The process's working folder must be `root` for as long as a session is used.
 pub struct Session {
@@ -37,13 +39,13 @@ impl Session {
         keep_waiting: &mut dyn FnMut() -> bool,
     ) -> Result<Option<Self>, Problem> {
         let Some(lock) = Lock::acquire(&build_dir, keep_waiting)? else { return Ok(None) };
-        let state = Arc::new(State::open(&lock, interface_of)?);
+        let state = Arc::new(State::open(&lock, LENSES)?);
         Ok(Some(Self { state, lock: Some(lock), root, build_dir, records: None, planned: None }))
     }
 
     /// A session that changes nothing and waits for no one, for dry runs and questions.
     pub fn peek(root: PathBuf, build_dir: FilePath) -> Result<Self, Problem> {
-        let state = Arc::new(State::peek(&build_dir, interface_of)?);
+        let state = Arc::new(State::peek(&build_dir, LENSES)?);
         Ok(Self { state, lock: None, root, build_dir, records: None, planned: None })
     }
 
@@ -58,7 +60,7 @@ impl Session {
         let Some(lock) = Lock::acquire(&self.build_dir, keep_waiting)? else { return Ok(false) };
         if self.state.is_superseded() {
             (self.records, self.planned) = (None, None);
-            self.state = Arc::new(State::open(&lock, interface_of)?);
+            self.state = Arc::new(State::open(&lock, LENSES)?);
         }
         self.lock = Some(lock);
         Ok(true)

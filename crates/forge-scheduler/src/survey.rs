@@ -36,7 +36,7 @@ pub struct LastRun {
 }
 
 impl Session {
-    /// Of this session's latest plan, or else of the latest build that did anything.
+    /// Of the latest plan made here, or else of the latest build that did anything.
     pub fn survey(&mut self) -> Option<Survey<'_>> {
         if self.planned.is_none() {
             self.planned =

@@ -146,6 +146,10 @@ impl World for Recorder {
         self.ask(path, View::Content, Files::read)
     }
 
+    fn read_for_outline(&self, path: &FilePath) -> io::Result<Vec<u8>> {
+        self.ask(path, View::Outline, Files::read)
+    }
+
     fn depend(&self, path: &FilePath) {
         self.value(path, View::Content);
     }

@@ -62,6 +62,27 @@ fn auto_takes_what_most_sources_include_and_spares_the_rest() {
 }
 
 #[test]
+fn auto_is_chosen_again_only_when_an_include_or_a_macro_changes() {
+    if !has_tools(&["strace"]) {
+        return;
+    }
+    let source = |name| format!("--- {name}.c\n#include <stdio.h>\nint {name} = 1;\n");
+    let project = Project::new(&format!(
+        "--- forge.toml\n[bin.app]\nsources = \"*.c\"\npch = \"auto\"\n{}",
+        ["a", "b", "c"].map(source).concat()
+    ));
+    project.put("main.c", &prints("a", "extern int a;"));
+    project.expect(1);
+    project.edit("a.c", "= 1", "= 2");
+    let opened =
+        project.sh("strace -f -b execve -e trace=openat -o ../log $FORGE build 2>/dev/null; cat ../log");
+    assert!(opened.contains("\"a.c\"") && !opened.contains("\"b.c\""), "{opened}");
+    project.expect(2).ran(&[]);
+    project.edit("a.c", "#include", "#ifdef EOF\n#error\n#endif\n#define _GNU_SOURCE\n#include");
+    assert!(project.expect(2).actions("ran").contains(&"compile a.c".into()));
+}
+
+#[test]
 fn unity_batches_are_stable_and_a_source_can_stay_out() {
     let source = |n| format!("--- src/s{n}.c\nint s{n} = {n};\n");
     let files = format!(

@@ -200,3 +200,26 @@ fn what_changes_during_a_compile_is_neither_trusted_nor_stored() {
         project.expect(2);
     }
 }
+
+#[test]
+fn a_change_amid_many_quick_compiles_reaches_those_before_it() {
+    let changes =
+        ["echo '#define V 2' >second/sub/v.h", "mkdir -p first/sub; echo '#define V 2' >first/sub/v.h"];
+    for change in changes {
+        let mut project = Project::new(TWO_FOLDERS);
+        for n in 0..40 {
+            let adds =
+                format!("__attribute__((constructor)) static void add(void) {{ sum += V; }} int s{n};");
+            project.put(&format!("s{n}.c"), &format!("#include <sub/v.h>\nextern int sum;\n{adds}"));
+        }
+        project.put("main.c", &prints("sum", "int sum;"));
+        let wrapper = format!(
+            "#!/bin/sh\ngcc \"$@\" || exit\ncase \"$*\" in *-c*s17.c*) if mkdir ../done 2>/dev/null; then {change}; fi; esac\n"
+        );
+        project.put("../cc", &wrapper);
+        project.env("CC", "../cc").build("-j1").says("while it ran");
+        project.expect(80);
+        project.sh("rm -r build");
+        project.expect(80);
+    }
+}

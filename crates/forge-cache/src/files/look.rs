@@ -1,7 +1,7 @@
 //! Looks at one file on disk and brings its row up to date.
 
 use std::fs::{self, File, Metadata};
-use std::io::{self, Read};
+use std::io;
 use std::path::{Path, PathBuf};
 
 use forge_base::{FilePath, Listing};
@@ -30,7 +30,7 @@ pub(super) fn plain_value(meta: &Metadata, view: View) -> Option<Value> {
         _ if meta.is_dir() => Some(Value::Folder),
         _ if !meta.is_file() => Some(Value::Other),
         View::Kind => Some(data),
-        View::Content | View::Interface => None,
+        View::Content | View::Interface | View::Outline => None,
     }
 }
 
@@ -52,6 +52,7 @@ impl Files {
             View::Listing => Listing::read(path).map(|listing| listing_digest(&listing)),
             View::Link => fs::read_link(path).map(|target| link_digest(&target)),
             View::Interface => self.interface_digest(path),
+            View::Outline => fs::read(path).map(|text| self.outline_digest(&text)),
             View::Content | View::Kind => Ok(Digest::of_stream(&mut File::open(path)?, &mut io::sink())?.0),
         };
         self.load(id, &row, &meta, blank, |path| Ok((digest(path)?, ()))).0
@@ -67,10 +68,10 @@ impl Files {
 
     /// The content of a file, with the value of just those bytes.
     pub fn read(&self, id: FileId) -> (Value, io::Result<Vec<u8>>) {
+        let is_outline = self.view(id) == View::Outline;
         self.fetch(id, |path| {
-            let mut bytes = Vec::new();
-            File::open(path)?.read_to_end(&mut bytes)?;
-            Ok((Digest::of(&bytes), bytes))
+            let bytes = fs::read(path)?;
+            Ok((if is_outline { self.outline_digest(&bytes) } else { Digest::of(&bytes) }, bytes))
         })
     }
 
@@ -155,8 +156,12 @@ impl Files {
         vouches.then_some(Shortcut::Folder(folder, stamp))
     }
 
+    fn outline_digest(&self, text: &[u8]) -> Digest {
+        Digest::of(&(self.lenses.outline)(text))
+    }
+
     fn interface_digest(&self, path: &Path) -> io::Result<Digest> {
-        match (self.interface_of)(&File::open(path)?) {
+        match (self.lenses.interface)(&File::open(path)?) {
             Some(interface) => Ok(Hasher::default().field("interface").field(interface).finish()),
             None => Ok(Digest::of_stream(&mut File::open(path)?, &mut io::sink())?.0),
         }

@@ -21,13 +21,19 @@ pub use clock::Clock;
 pub use table::{FileId, FileSet, Value, View};
 use table::{Row, Table};
 
-/// Describes what a shared library offers to a linker. Gives `None` for any other file.
-pub type InterfaceOf = fn(&std::fs::File) -> Option<Vec<u8>>;
+/// What the views that need knowledge of a file's format make of it.
+#[derive(Clone, Copy)]
+pub struct Lenses {
+    /// For [`View::Interface`]. Gives `None` for a file that is not a shared library.
+    pub interface: fn(&std::fs::File) -> Option<Vec<u8>>,
+    /// For [`View::Outline`].
+    pub outline: fn(&[u8]) -> Vec<u8>,
+}
 
 pub struct Files {
     table: RwLock<Table>,
     clock: Clock,
-    interface_of: InterfaceOf,
+    lenses: Lenses,
 }
 
 /// The instant before a command started, for [`Files::steady_since`].
@@ -50,8 +56,8 @@ impl Loader {
         Table::read_chunk(&mut self.0, chunk)
     }
 
-    pub(crate) fn finish(self, clock: Clock, interface_of: InterfaceOf) -> Files {
-        Files { table: RwLock::new(Table::new(self.0)), clock, interface_of }
+    pub(crate) fn finish(self, clock: Clock, lenses: Lenses) -> Files {
+        Files { table: RwLock::new(Table::new(self.0)), clock, lenses }
     }
 }
 

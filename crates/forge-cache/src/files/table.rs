@@ -37,10 +37,13 @@ pub enum View {
     Kind,
     /// Where a symlink points. Anything else is absent.
     Link,
+    /// What a source includes and defines, and nothing else of it.
+    Outline,
 }
 
 impl View {
-    pub(super) const ALL: [Self; 5] = [Self::Content, Self::Interface, Self::Listing, Self::Kind, Self::Link];
+    pub(super) const ALL: [Self; 6] =
+        [Self::Content, Self::Interface, Self::Listing, Self::Kind, Self::Link, Self::Outline];
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -4,6 +4,8 @@ use std::os::unix::fs::symlink;
 use super::table::Shortcut;
 use super::*;
 
+const LENSES: Lenses = Lenses { interface: |_| None, outline: |text| text[..1].to_vec() };
+
 struct Scene {
     folder: tempfile::TempDir,
     files: Files,
@@ -11,7 +13,7 @@ struct Scene {
 
 impl Scene {
     fn with_clock(clock: Clock) -> Self {
-        Self { folder: tempfile::tempdir().unwrap(), files: Loader::default().finish(clock, |_| None) }
+        Self { folder: tempfile::tempdir().unwrap(), files: Loader::default().finish(clock, LENSES) }
     }
 
     fn new() -> Self {
@@ -46,6 +48,16 @@ fn content_counts_and_stamps_do_not() {
     let scene = Scene::new();
     let id = scene.write("a", "one");
     assert!(!scene.changed_by(id, || _ = scene.write("a", "one")));
+    assert!(scene.changed_by(id, || _ = scene.write("a", "two")));
+}
+
+#[test]
+fn an_outline_changes_only_with_what_its_lens_shows() {
+    let scene = Scene::new();
+    scene.write("a", "one");
+    let id = scene.files.id(&scene.path("a"), View::Outline);
+    assert_eq!(scene.files.read(id).0, scene.files.look(id));
+    assert!(!scene.changed_by(id, || _ = scene.write("a", "other")));
     assert!(scene.changed_by(id, || _ = scene.write("a", "two")));
 }
 

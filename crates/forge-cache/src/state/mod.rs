@@ -20,7 +20,7 @@ pub use lock::{Lock, STATE_FOLDER, make_own_folder};
 pub use records::{Record, Records, Run, Status};
 
 use crate::files::Loader;
-use crate::{Clock, Digest, FileId, Files, InterfaceOf, codec};
+use crate::{Clock, Digest, FileId, Files, Lenses, codec};
 
 const VERSION: u32 = 1;
 const FILE: &str = "state.db";
@@ -75,7 +75,7 @@ impl State {
         build_dir.join(STATE_FOLDER).join(FILE).exists()
     }
 
-    pub fn open(lock: &Lock, interface_of: InterfaceOf) -> Result<Self, Problem> {
+    pub fn open(lock: &Lock, lenses: Lenses) -> Result<Self, Problem> {
         let path = lock.folder.join(FILE);
         let (connection, rows) = load(&path, OpenFlags::SQLITE_OPEN_READ_WRITE)
             .or_else(|_| {
@@ -84,16 +84,16 @@ impl State {
             })
             .map_err(|error| Problem::new(format!("cannot create {}: {error}", path.display())))?;
         let clock = lock.reopen().map_or_else(|_| Clock::of_system(), Clock::of_file);
-        Ok(Self::new(connection, Some(path), rows.finish(clock, interface_of)))
+        Ok(Self::new(connection, Some(path), rows.finish(clock, lenses)))
     }
 
     /// The state of `build_dir` for looking only: it may be missing, and saving it does nothing.
-    pub fn peek(build_dir: &Path, interface_of: InterfaceOf) -> Result<Self, Problem> {
+    pub fn peek(build_dir: &Path, lenses: Lenses) -> Result<Self, Problem> {
         let (connection, rows) =
             load(&build_dir.join(STATE_FOLDER).join(FILE), OpenFlags::SQLITE_OPEN_READ_WRITE)
                 .or_else(|_| create(Connection::open_in_memory()?))
                 .map_err(|error| Problem::new(format!("cannot start SQLite: {error}")))?;
-        Ok(Self::new(connection, None, rows.finish(Clock::of_system(), interface_of)))
+        Ok(Self::new(connection, None, rows.finish(Clock::of_system(), lenses)))
     }
 
     fn new(connection: Connection, path: Option<PathBuf>, files: Files) -> Self {

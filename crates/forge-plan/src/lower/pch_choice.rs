@@ -106,7 +106,7 @@ impl Reader<'_> {
         depth: usize,
     ) -> Option<()> {
         if !self.outlines.contains_key(path) {
-            self.outlines.insert(path.clone(), outline(&self.world.read(path).ok()?).into());
+            self.outlines.insert(path.clone(), outline(&self.world.read_for_outline(path).ok()?).into());
         }
         let (lines, beside, (search, own)) = (self.outlines[path].clone(), path.folder()?, places);
         for line in lines.iter() {
