@@ -9,6 +9,7 @@ mod differential;
 mod docs;
 mod ecosystem;
 mod exactness;
+mod formats;
 mod generated;
 mod headers;
 mod init;
