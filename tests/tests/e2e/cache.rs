@@ -171,3 +171,14 @@ fn a_warning_comes_back_with_its_object() {
     project.sh("rm -r build");
     project.build("--color always").says("\x1b[");
 }
+
+#[test]
+fn a_restored_object_is_the_bare_compilers() {
+    with_each_compiler(LIBRARY, |project| {
+        project.expect(1);
+        let other = project.checkout("other");
+        other.expect(1).ran(&[]);
+        other.sh("$CC -g -fPIC -fdebug-prefix-map=$PWD=. -Ilocal -Iinc -c core.c -o ../bare.o
+             cmp ../bare.o build/debug/obj/core/core.c.o");
+    });
+}

@@ -95,3 +95,28 @@ fn windows_gets_an_exe_a_dll_and_an_import_library() {
         project.build("--toolchain win").ran(&["compile system.c", "compile system.c", "link system"]);
     }
 }
+
+#[test]
+fn a_sysroots_headers_and_libraries_are_found_and_tracked() {
+    let files =
+        "--- forge.toml\n[toolchain.board]\nsysroot = \"root\"\n[bin.app]\nsources = \"main.c\"\nlibs = \"v\"
+--- root/usr/local/include/v.h\n#define V 1";
+    with_each_compiler(files, |project| {
+        let library = |value: u32| {
+            project.sh(&format!(
+                "echo 'int v = {value};' | $CC -xc -c - -o ../v.o; ar rc root/usr/lib/libv.a ../v.o"
+            ))
+        };
+        project.sh("mkdir root/usr/lib; ln -s /usr/lib/gcc /usr/lib/*-linux-gnu root/usr/lib
+             ln -s /usr/include root/usr; ln -s /lib* root");
+        project.put("main.c", &prints("V + v", "#include <v.h>\nextern int v;"));
+        let printed = || project.forge("run --toolchain board").ok().stdout;
+        library(10);
+        assert_eq!(printed(), "11\n");
+        project.put("root/usr/local/include/v.h", "#define V 2");
+        assert_eq!(printed(), "12\n");
+        library(20);
+        assert_eq!(printed(), "22\n");
+        project.build("--toolchain board").idle();
+    });
+}

@@ -3,7 +3,7 @@
 use std::io::{Read, Write};
 use std::net::TcpListener;
 
-use forge_tests::{Project, has_tools, prints};
+use forge_tests::{Project, Server, has_tools, prints};
 
 const UP: &str = "--- ../up/forge.toml\n[project]\nname = 'up'\n[lib.up]\nsources = '**/*.c'
 --- ../up/up.c\nint up(void) { return 1; }";
@@ -50,11 +50,11 @@ fn a_branch_with_a_submodule_stays_pinned_until_it_is_updated() {
 
 #[test]
 fn archives_of_each_kind_are_checked_and_unpacked() {
-    if !has_tools(&["tar", "xz", "python3", "sha256sum"]) {
+    if !has_tools(&["tar", "xz", "bzip2", "zstd", "python3", "sha256sum"]) {
         return;
     }
     let project = Project::bare(UP);
-    project.sh("cd ..; tar czf up.tgz up; tar cJf up.txz up; python3 -m zipfile -c up.zip up");
+    project.sh("cd ..; tar czf up.tgz up; tar cJf up.txz up; tar cjf up.tbz up; tar c --zstd -f up.tzst up; tar cf up.tar up; python3 -m zipfile -c up.zip up");
     let digest = |name: &str| project.sh(&format!("sha256sum ../{name}"))[..64].to_owned();
     let (listener, body) =
         (TcpListener::bind("127.0.0.1:0").unwrap(), std::fs::read(project.root.join("../up.tgz")).unwrap());
@@ -71,8 +71,18 @@ fn archives_of_each_kind_are_checked_and_unpacked() {
     project.clone().env("NO_PROXY", "127.0.0.1").expect(1);
     depend_on(&project, &format!("url = '../up.zip', sha256 = '{}'", digest("up.txz")));
     project.forge("build").exits(2).says(&digest("up.zip"));
-    for name in ["up.txz", "up.zip"] {
+    for name in ["up.txz", "up.tbz", "up.tzst", "up.tar", "up.zip"] {
         depend_on(&project, &format!("url = '../{name}', sha256 = '{}'", digest(name)));
         project.expect(1).ran(&[]);
     }
+}
+
+#[test]
+fn an_https_archive_is_followed_through_a_redirect_if_its_certificate_is_trusted() {
+    let Some(server) = Server::nginx("ssl", "rewrite ^/latest$ /up.tgz redirect;") else { return };
+    let (mut project, home) = (Project::bare(UP), server.folder().display());
+    let sum = project.sh(&format!("mkdir {home}/files; tar czC .. up | tee {home}/files/up.tgz | sha256sum"));
+    depend_on(&project, &format!("url = '{}/latest', sha256 = '{}'", server.url("https"), &sum[..64]));
+    project.env("NO_PROXY", "127.0.0.1").forge("build").exits(2).says("certificate");
+    project.env("SSL_CERT_FILE", &format!("{home}/ca.pem")).expect(1);
 }
