@@ -52,6 +52,10 @@ pub struct Mark(u32);
 pub(crate) struct Loader(Vec<Row>);
 
 impl Loader {
+    pub(crate) fn for_chunks(count: usize) -> Self {
+        Self(Vec::with_capacity(count * table::CHUNK))
+    }
+
     pub(crate) fn add(&mut self, chunk: &[u8]) -> Option<()> {
         Table::read_chunk(&mut self.0, chunk)
     }

@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 use crate::os::Stamp;
 use crate::{Digest, codec};
 
-const CHUNK: usize = 256;
+pub(super) const CHUNK: usize = 256;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct FileId(pub(crate) u32);

@@ -223,7 +223,8 @@ fn load(path: &Path, flags: OpenFlags) -> rusqlite::Result<(Connection, Loader)>
     if db.pragma_query_value(None, "user_version", |row| row.get::<_, u32>(0))? != VERSION {
         return Err(rusqlite::Error::InvalidQuery);
     }
-    let mut loader = Loader::default();
+    let chunks: u32 = db.query_row("SELECT count(*) FROM files", [], |row| row.get(0))?;
+    let mut loader = Loader::for_chunks(chunks as usize);
     {
         let mut statement = db.prepare("SELECT data FROM files ORDER BY chunk")?;
         let mut rows = statement.query([])?;
