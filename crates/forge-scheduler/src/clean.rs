@@ -1,5 +1,6 @@
 //! Makes forge's folders, and removes what forge made in them and nothing else.
 
+use std::cell::LazyCell;
 use std::collections::BTreeSet;
 use std::fs;
 use std::path::Path;
@@ -32,15 +33,16 @@ fn made_by(record: &Record, files: &Files) -> Vec<(FilePath, bool)> {
     record.outputs.iter().map(|&(id, _)| (files.path(id), files.view(id) == View::Listing)).collect()
 }
 
-/// Removes `path`, and the folders below `top` that this leaves empty. A state that was tampered
-/// with cannot lead outside `top`.
-fn remove_below(top: &Path, path: &Path, tree: bool) -> Result<bool, Problem> {
+/// Removes `path`, and the folders below `top` that this leaves empty and that are not `needed`. A
+/// state that was tampered with cannot lead outside `top`.
+fn remove_below(top: &Path, path: &Path, tree: bool, needed: &HashSet<&Path>) -> Result<bool, Problem> {
     let inside = path.strip_prefix(top).is_ok_and(|rest| rest.iter().all(|part| part != ".."));
     let existed = inside && path != top && path.symlink_metadata().is_ok();
     if existed {
         remove(path, tree).map_err(|error| Problem::io("remove", path, &error))?;
     }
-    let folders = path.ancestors().skip(1).take_while(|folder| inside && *folder != top);
+    let folders =
+        path.ancestors().skip(1).take_while(|folder| inside && *folder != top && !needed.contains(folder));
     _ = folders.into_iter().find(|folder| fs::remove_dir(folder).is_err() && folder.exists());
     Ok(existed)
 }
@@ -57,6 +59,8 @@ pub(crate) fn remove_leftovers(
         .map(|scope| (files.id(&scope.config, View::Kind), scope.keep.iter().map(String::as_str).collect()))
         .collect();
     let planned: HashMap<FileId, Digest> = graph.nodes.iter().map(|node| (node.id, node.shape)).collect();
+    // A command of an earlier stage may be running, and about to write into a folder that is empty now.
+    let needed = LazyCell::new(|| graph.nodes.iter().flat_map(|node| node.action.id().ancestors()).collect());
     let mut gone = Vec::new();
     for (id, record) in records.iter() {
         let is_gone = !planned.contains_key(&id)
@@ -74,7 +78,7 @@ pub(crate) fn remove_leftovers(
         };
         let is_planned = |path: &FilePath| graph.maker(path).is_some() || path.ancestors().any(is_tree);
         for (path, tree) in made_by(record, files).into_iter().filter(|(path, _)| !is_planned(path)) {
-            remove_below(&files.path(record.config), &path, tree)?;
+            remove_below(&files.path(record.config), &path, tree, &needed)?;
             files.doubt_path(&path);
         }
         gone.extend(is_gone.then_some(id));
@@ -87,38 +91,54 @@ impl Session {
     /// Removes all that forge made in the build folder, `also` among it, and returns how many
     /// outputs there were.
     pub fn clean(mut self, also: &[FilePath]) -> Result<usize, Problem> {
+        let count = self.remove_outputs(&|_| true)?;
+        also.iter().try_for_each(|path| self.remove(path, false).map(drop))?;
+        self.remove(&self.build_dir.join(STATE_FOLDER), true)?;
+        _ = fs::remove_dir(&self.build_dir);
+        Ok(count)
+    }
+
+    /// The same for the configuration whose folder is `config`.
+    pub fn clean_config(mut self, config: &FilePath) -> Result<usize, Problem> {
+        let count = self.remove_outputs(&|other| other == config)?;
+        let state = self.state.clone();
+        let records = self.records();
+        let own = records.iter().filter(|(_, record)| state.files.path(record.config) == *config);
+        own.map(|(id, _)| id).collect::<Vec<_>>().into_iter().for_each(|id| records.remove(id));
+        state.save(records).map(|()| count)
+    }
+
+    fn remove(&self, path: &Path, tree: bool) -> Result<bool, Problem> {
+        remove_below(&self.build_dir, path, tree, &HashSet::default())
+    }
+
+    fn remove_outputs(&mut self, is_chosen: &dyn Fn(&FilePath) -> bool) -> Result<usize, Problem> {
         let state = self.state.clone();
         let (mut made, mut configs) = (Vec::new(), BTreeSet::new());
         for (_, record) in self.records().iter() {
-            configs.insert(state.files.path(record.config));
-            made.extend(made_by(record, &state.files));
+            let config = state.files.path(record.config);
+            if is_chosen(&config) {
+                configs.insert(config);
+                made.extend(made_by(record, &state.files));
+            }
         }
         // A build that was killed has outputs with no record. In a folder of forge's own, what lies
         // under the name of an output is one.
         for (outline, actions) in state.notes(Shelf::Plans).into_iter().map(StoredPlan::into_parts) {
-            let own: Vec<FilePath> = outline.scopes.into_iter().map(|scope| scope.config).collect();
+            let mut own: Vec<FilePath> =
+                outline.scopes.into_iter().map(|scope| scope.config).filter(is_chosen).collect();
             configs.extend(own.iter().cloned());
-            let own: Vec<FilePath> =
-                own.into_iter().filter(|config| config.join(MADE_MARKER).exists()).collect();
+            own.retain(|config| config.join(MADE_MARKER).exists());
             for action in actions.iter().filter(|action| own.contains(&action.config)) {
-                made.extend(
-                    action
-                        .outputs
-                        .iter()
-                        .map(|output| (output.path.clone(), output.kind == OutputKind::Tree)),
-                );
-                made.extend(
-                    action
-                        .command()
-                        .iter()
-                        .flat_map(|c| &c.depfiles)
-                        .map(|depfile| (depfile.path.clone(), false)),
-                );
+                let outputs = action.outputs.iter();
+                made.extend(outputs.map(|output| (output.path.clone(), output.kind == OutputKind::Tree)));
+                let depfiles = action.command().into_iter().flat_map(|command| &command.depfiles);
+                made.extend(depfiles.map(|depfile| (depfile.path.clone(), false)));
             }
         }
         let mut count = 0;
         for (path, tree) in made {
-            count += usize::from(remove_below(&self.build_dir, &path, tree)?);
+            count += usize::from(self.remove(&path, tree)?);
         }
         for config in configs {
             let below = fs::read_dir(&config).into_iter().flatten().flatten().map(|entry| entry.path());
@@ -126,15 +146,10 @@ impl Session {
                 below.chain([config.to_path_buf()]).filter(|folder| folder.join(MADE_MARKER).exists())
             {
                 for name in [".gitignore", MADE_MARKER] {
-                    remove_below(&self.build_dir, &folder.join(name), false)?;
+                    self.remove(&folder.join(name), false)?;
                 }
             }
         }
-        for path in also {
-            remove_below(&self.build_dir, path, false)?;
-        }
-        remove_below(&self.build_dir, &self.build_dir.join(STATE_FOLDER), true)?;
-        _ = fs::remove_dir(&self.build_dir);
         Ok(count)
     }
 }

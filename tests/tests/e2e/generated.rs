@@ -95,3 +95,17 @@ fn tasks_run_after_the_tasks_that_they_need() {
     );
     assert_eq!(project.forge("run b -- c").ok().stdout, "a\nb c\n");
 }
+
+#[test]
+fn removing_an_old_object_spares_the_folder_of_a_running_compile() {
+    let mut project = Project::new(
+        "--- forge.toml\n[generate.g]\ncommand = [\"cp\", \"text\", \"${out}/g.c\"]\n[lib.core]\nsources = \"core/*.c\"
+[bin.app]\nsources = [\"main.c\", \"${out:g}/*.c\"]\ndeps = \"core\"\n--- text\nint g = 1;\n--- core/old.c\nint core = 10;
+--- ../cc\n#!/bin/sh\ncase \"$*\" in *-c*new.c*) while [ -e build/debug/obj/core/core/old.c.o ]; do sleep 0.01; done; esac\nexec gcc \"$@\"",
+    );
+    project.put("main.c", &prints("g + core", "extern int g, core;"));
+    project.env("CC", "../cc").expect(11);
+    project.sh("mv core/old.c core/new.c; echo 'int g = 2;' >text");
+    project.build("-j3");
+    project.expect(12).ran(&[]);
+}
