@@ -2,7 +2,7 @@
 
 use forge_base::FilePath;
 
-use crate::lexer::{Kind, Lexer, spliced};
+use crate::lexer::{Kind, Lexer, is_word, spliced};
 use crate::scan::{Header, Search};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -17,41 +17,96 @@ pub enum Line {
     Macro(String),
     /// Something that may do anything to the headers after it, such as an include of a macro.
     Unknown,
+    /// A module declaration, before which nothing may be included.
+    Module,
+}
+
+/// A line that is not blank.
+enum Piece<'a> {
+    Directive { name: &'a [u8], header: Option<Header>, words: Vec<&'a [u8]> },
+    Code,
+    Module,
+}
+
+fn pieces(text: &[u8]) -> Vec<Piece<'_>> {
+    let (mut lexer, mut pieces) = (Lexer { rest: text }, Vec::new());
+    while !lexer.rest.is_empty() {
+        lexer.skip_space();
+        if let Some(rest) = lexer.rest.strip_prefix(b"#") {
+            lexer.rest = rest;
+            let name = lexer.word().unwrap_or_default();
+            lexer.skip_space();
+            let header = Header::parse(lexer.rest, Search::First).map(|(header, _)| header);
+            pieces.push(Piece::Directive { name, header, words: rest_of_line(&mut lexer) });
+            continue;
+        }
+        match rest_of_line(&mut lexer)[..] {
+            [] => {}
+            [b"export", b"module", ..] | [b"module", b";", ..] => pieces.push(Piece::Module),
+            [b"module", [first, ..], ..] if is_word(*first) => pieces.push(Piece::Module),
+            _ if matches!(pieces.last(), Some(Piece::Code)) => {}
+            _ => pieces.push(Piece::Code),
+        }
+    }
+    pieces
+}
+
+/// What an include guard holds, if one wraps all of `pieces`. A switch that is set unless it is set
+/// already has the same form, and only its name tells it apart.
+fn guarded<'p, 'a>(pieces: &'p [Piece<'a>]) -> Option<&'p [Piece<'a>]> {
+    const MARKS: [&str; 10] =
+        ["H", "HH", "HPP", "HXX", "HEADER", "INC", "INL", "INCLUDE", "INCLUDED", "GUARD"];
+    let [
+        Piece::Directive { name: test, words: tested, .. },
+        Piece::Directive { name: b"define", words: defined, .. },
+        inside @ ..,
+        Piece::Directive { name: b"endif", .. },
+    ] = pieces
+    else {
+        return None;
+    };
+    let guard = match (*test, &tested[..]) {
+        (b"ifndef", [name]) | (b"if", [b"!", b"defined", name] | [b"!", b"defined", b"(", name, b")"]) => {
+            *name
+        }
+        _ => return None,
+    };
+    let is_mark = |part: &[u8]| MARKS.iter().any(|mark| part.eq_ignore_ascii_case(mark.as_bytes()));
+    let mut depth = 0;
+    for piece in inside {
+        match piece {
+            Piece::Directive { name: b"if" | b"ifdef" | b"ifndef", .. } => depth += 1,
+            Piece::Directive { name: b"endif" | b"else" | b"elif", .. } if depth == 0 => return None,
+            Piece::Directive { name: b"endif", .. } => depth -= 1,
+            _ => {}
+        }
+    }
+    let is_named_so = guard.split(|&byte| byte == b'_').any(is_mark);
+    (defined.first() == Some(&guard)).then_some(if is_named_so {
+        inside
+    } else {
+        &pieces[1..pieces.len() - 1]
+    })
 }
 
 pub fn outline(text: &[u8]) -> Vec<Line> {
     let text = spliced(text);
-    let (mut lexer, mut lines) = (Lexer { rest: &text }, Vec::new());
-    let (mut depth, mut directives, mut after_code, mut guard) = (0, 0, false, None);
-    while !lexer.rest.is_empty() {
-        lexer.skip_space();
-        let Some(rest) = lexer.rest.strip_prefix(b"#") else {
-            after_code |= !rest_of_line(&mut lexer).is_empty();
+    let all = pieces(&text);
+    let (mut lines, mut depth, mut after_code) = (Vec::new(), 0, false);
+    for piece in guarded(&all).unwrap_or(&all) {
+        let Piece::Directive { name, header, words } = piece else {
+            lines.extend(matches!(piece, Piece::Module).then_some(Line::Module));
+            after_code = true;
             continue;
         };
-        lexer.rest = rest;
-        let name = lexer.word().unwrap_or_default();
-        lexer.skip_space();
-        let header = Header::parse(lexer.rest, Search::First).map(|(header, _)| header);
-        let words = rest_of_line(&mut lexer);
-        directives += 1;
-        match (name, &words[..]) {
-            (b"include", _) => lines.push(header.map_or(Line::Unknown, |Header { name, quoted, .. }| {
-                Line::Include { name, quoted, is_sure: depth == 0 && !after_code }
-            })),
-            (b"ifndef", [macro_name])
-            | (b"if", [b"!", b"defined", macro_name] | [b"!", b"defined", b"(", macro_name, b")"]) => {
-                guard = Some(*macro_name).filter(|_| directives == 1);
-                depth += 1;
+        match (*name, &words[..]) {
+            (b"include", _) => {
+                lines.push(header.clone().map_or(Line::Unknown, |Header { name, quoted, .. }| {
+                    Line::Include { name, quoted, is_sure: depth == 0 && !after_code }
+                }))
             }
             (b"if" | b"ifdef" | b"ifndef", _) => depth += 1,
             (b"endif", _) => depth -= 1,
-            // With a value it may be a feature macro's default, as in `#define _XOPEN_SOURCE 700`.
-            (b"define", [macro_name])
-                if directives == 2 && guard == Some(*macro_name) && !macro_name.ends_with(b"_SOURCE") =>
-            {
-                depth = 0
-            }
             (b"define" | b"undef", [macro_name, ..]) => {
                 lines.push(Line::Macro(String::from_utf8_lossy(macro_name).into()))
             }
@@ -80,7 +135,7 @@ mod tests {
 
     #[test]
     fn only_plain_includes_before_any_code_are_sure() {
-        let text = "// x\n#ifndef G\n#define G\n#include <a>\n#if X\n#include <b>\n#endif\n#define M 1\nint x;\n#include \"c\"\n#endif";
+        let text = "// x\n#ifndef G_H\n#define G_H\n#include <a>\n#if X\n#include <b>\n#endif\n#define M 1\nint x;\n#include \"c\"\n#endif";
         let include = |name: &str, quoted, is_sure| Line::Include { name: name.into(), quoted, is_sure };
         let expected = [
             include("a", false, true),
@@ -92,10 +147,20 @@ mod tests {
     }
 
     #[test]
-    fn a_feature_macro_is_no_include_guard() {
+    fn a_switch_is_no_include_guard() {
+        for name in ["_GNU_SOURCE", "_GLIBCXX_DEBUG", "NOMINMAX"] {
+            let text = format!("#ifndef {name}\n#define {name}\n#endif");
+            assert_eq!(outline(text.as_bytes()), [Line::Macro(name.into())]);
+        }
         assert_eq!(
-            outline(b"#ifndef _GNU_SOURCE\n#define _GNU_SOURCE\n#endif"),
-            [Line::Macro("_GNU_SOURCE".into())]
+            outline(b"#ifndef HAVE_X_H\n#define HAVE_X_H\n#endif\nint x;"),
+            [Line::Macro("HAVE_X_H".into())]
         );
+    }
+
+    #[test]
+    fn a_module_declaration_is_told_from_a_variable() {
+        assert_eq!(outline(b"module a.b;"), [Line::Module]);
+        assert_eq!(outline(b"import a;\nmodule = 1;\nmodule.load();"), []);
     }
 }

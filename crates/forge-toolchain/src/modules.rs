@@ -101,7 +101,31 @@ impl ModuleUse {
     }
 }
 
+fn module_files(imports: &[(&str, FilePath)]) -> impl Iterator<Item = OsString> {
+    imports.iter().map(|(name, path)| joined(format!("-fmodule-file={name}="), path))
+}
+
 impl Compiler {
+    /// Makes just the compiled `interface` of `source`, for importers that cannot read the one made with its object.
+    pub fn compile_interface(
+        &self,
+        source: &FilePath,
+        interface: &FilePath,
+        imports: &[(&str, FilePath)],
+    ) -> Step {
+        let mut command = self.command_as(Some("c++-module"), source, interface);
+        command.args.splice(0..0, std::iter::once("--precompile".into()).chain(module_files(imports)));
+        Arc::make_mut(&mut command.recipe).launcher.clear();
+        let mut step = Step::new(ActionKind::Precompile, command, interface);
+        step.source = Some(source.clone());
+        step.inputs = std::iter::once(source)
+            .chain(imports.iter().map(|(_, path)| path))
+            .cloned()
+            .map(Into::into)
+            .collect();
+        step
+    }
+
     /// A compile that reads the compiled interface of each of `imports`, and writes its own to `interface`.
     pub fn compile_unit(
         &self,
@@ -113,9 +137,10 @@ impl Compiler {
         let mut step = self.compile(source, object);
         step.command =
             self.command_as(Some(if interface.is_some() { "c++-module" } else { "c++" }), source, object);
-        let files = imports.iter().map(|(name, path)| joined(format!("-fmodule-file={name}="), path));
         let output = interface.map(|path| joined("-fmodule-output=", path));
-        step.command.args.splice(0..0, std::iter::once("-c".into()).chain(output).chain(files));
+        step.command
+            .args
+            .splice(0..0, std::iter::once("-c".into()).chain(output).chain(module_files(imports)));
         step.inputs.extend(imports.iter().map(|(_, path)| path.clone().into()));
         step.outputs.extend(interface.map(|path| Output { path: path.clone(), kind: OutputKind::File }));
         // A launcher would send neither the interfaces out nor this one back.

@@ -6,13 +6,14 @@ use std::sync::Arc;
 
 use forge_base::{Action, ActionKind, FilePath, Recipe, Work};
 
-use crate::lookup::operand;
+use crate::lookup::{joined, operand};
 use crate::{Compiler, Family, Language, Step};
 
 /// A precompiled header: how to make it, and how to use it.
 pub struct Precompiled {
     pub step: Step,
     recipe: Arc<Recipe>,
+    batch_flags: Vec<OsString>,
 }
 
 impl Compiler {
@@ -25,15 +26,47 @@ impl Compiler {
         &self.recipe
     }
 
-    /// Precompiles `header` into a file beside it, where the compiler looks by itself.
-    pub fn precompile(&self, header: &FilePath) -> Precompiled {
+    /// The files of its `-include` flags.
+    pub fn included_first(&self) -> impl Iterator<Item = FilePath> {
+        self.recipe.args.windows(2).filter(|pair| pair[0] == "-include").map(|pair| FilePath::new(&pair[1]))
+    }
+
+    fn has_macro_prefix_map(&self) -> bool {
+        self.major >= if self.family == Family::Gcc { 8 } else { 10 }
+    }
+
+    /// What keeps a batch's sources from being taken for headers.
+    fn batch_flags(&self) -> Vec<OsString> {
+        let warning =
+            if self.family == Family::Gcc { "-Wno-subobject-linkage" } else { "-Wno-header-hygiene" };
+        let flags = [
+            (self.language == Language::Cxx, warning),
+            (self.has_macro_prefix_map(), "-fmacro-prefix-map=./="),
+        ];
+        flags.into_iter().filter(|(applies, _)| *applies).map(|(_, flag)| flag.into()).collect()
+    }
+
+    /// Precompiles `header` into a file beside it, where the compiler looks by itself. It must come
+    /// first, so it stands in for [`Compiler::included_first`] too. `root` is how its includes spell the root.
+    pub fn precompile(&self, header: &FilePath, root: Option<&FilePath>) -> Precompiled {
         let is_gcc = self.family == Family::Gcc;
         let output = header.with_suffix(if is_gcc { ".gch" } else { ".pch" });
-        let mut maker = (*self.recipe).clone();
-        // It comes first, so the target's own forced includes are not part of it.
-        while let Some(at) = maker.args.iter().position(|word| word == "-include") {
-            maker.args.drain(at..maker.args.len().min(at + 2));
+        let mut user = (*self.recipe).clone();
+        while let Some(at) = user.args.iter().position(|word| word == "-include") {
+            user.args.drain(at..user.args.len().min(at + 2));
         }
+        for search in user.includes.iter_mut() {
+            search.forced.retain(|name| self.included_first().all(|first| first != *name));
+        }
+        if let Some(root) =
+            root.filter(|root| self.has_macro_prefix_map() && !root.as_bytes().contains(&b'='))
+        {
+            let here = if root.is_relative() && !root.starts_with("..") { "./" } else { "" };
+            user.args.extend(
+                ["", here].map(|lead| joined(joined(format!("-ffile-prefix-map={lead}"), root), "/=")),
+            );
+        }
+        let mut maker = user.clone();
         maker.launcher.clear();
         if !is_gcc {
             maker.args.extend(["-Xclang", "-fno-pch-timestamp"].map(OsString::from));
@@ -47,26 +80,34 @@ impl Compiler {
         step.inputs.push(header.clone().into());
         step.may_write(self.side.outputs(header, &output));
 
-        let mut user = (*self.recipe).clone();
         let at = user.args.iter().position(|word| word == crate::compile::COLOUR).unwrap_or(0);
         // Without -fpch-deps gcc does not list what is inside, where a source may find `__has_include` or `.incbin`.
         let listing = is_gcc.then(|| "-fpch-deps".into());
         user.args.splice(at..at, ["-include".into(), operand(header)].into_iter().chain(listing));
         user.includes.iter_mut().for_each(|search| search.forced.insert(0, header.clone()));
-        Precompiled { step, recipe: Arc::new(user) }
+        Precompiled { step, recipe: Arc::new(user), batch_flags: self.batch_flags() }
     }
 
     /// One compile of all of `sources`, in their order.
     pub fn compile_together(&self, first: &[FilePath], last: &FilePath, object: &FilePath) -> Step {
         let mut step = self.compile(last, object);
-        step.command.recipe = with_first(&step.command.recipe, first);
+        step.command.recipe = with_first(&step.command.recipe, first, &self.batch_flags());
         step.inputs.extend(first.iter().map(|source| source.clone().into()));
         step
     }
 }
 
-fn with_first(recipe: &Recipe, first: &[FilePath]) -> Arc<Recipe> {
+impl Step {
+    /// Has a compile include `header` first, as text.
+    pub fn start_with(&mut self, header: &FilePath) {
+        self.command.recipe = with_first(&self.command.recipe, std::slice::from_ref(header), &[]);
+        self.inputs.push(header.clone().into());
+    }
+}
+
+fn with_first(recipe: &Recipe, first: &[FilePath], flags: &[OsString]) -> Arc<Recipe> {
     let mut recipe = recipe.clone();
+    recipe.args.extend(flags.iter().filter(|_| !first.is_empty()).cloned());
     recipe.args.extend(first.iter().flat_map(|source| ["-include".into(), operand(source)]));
     recipe.includes.iter_mut().for_each(|search| search.forced.extend_from_slice(first));
     Arc::new(recipe)
@@ -85,7 +126,11 @@ impl Precompiled {
         let files = &command.recipe.files;
         command.recipe = match first.is_empty() && *files == self.recipe.files {
             true => self.recipe.clone(),
-            false => with_first(&Recipe { files: files.clone(), ..(*self.recipe).clone() }, &first),
+            false => with_first(
+                &Recipe { files: files.clone(), ..(*self.recipe).clone() },
+                &first,
+                &self.batch_flags,
+            ),
         };
         compile.inputs.push(self.step.outputs[0].path.clone().into());
     }

@@ -145,3 +145,105 @@ fn modules_are_ordered_across_targets() {
 fn gcc_is_told_that_it_cannot_do_modules() {
     Project::new(MODULES).env("CXX", "g++").forge("build").exits(2).says("C++ modules need clang");
 }
+
+fn with_modules(files: &str) -> Option<Project> {
+    has_tools(&["clang++-19", "clang-scan-deps-19"])
+        .then(|| Project::new(files).env("CXX", "clang++-19").clone())
+}
+
+#[test]
+fn an_importer_may_have_another_standard_and_threads() {
+    let Some(project) = with_modules(MODULES) else { return };
+    project.edit("forge.toml", "[lib.shapes]", "[lib.shapes]\ncxx-std = \"c++20\"");
+    project.expect(13);
+    project.edit("forge.toml", "deps = \"shapes\"", "deps = [\"shapes\", \"threads\"]\ncxx-std = \"c++23\"");
+    project.expect(13);
+    project.put("v.h", "#define V 2");
+    project.expect(16);
+    project.assert_as_clean();
+    project.checkout("other").expect(16).ran(&[]);
+}
+
+#[test]
+fn a_named_header_reaches_importers_and_spares_module_units() {
+    let Some(project) = with_modules(MODULES) else { return };
+    project.put("all.h", "#include <cstddef>\nconstexpr int more = 100;");
+    project.edit("forge.toml", "[lib.base]", "[defaults]\npch = \"all.h\"\n[lib.base]");
+    project.edit("main.cpp", "sides", "more + sides");
+    project.expect(113);
+    project.edit("all.h", "100", "200");
+    project.expect(213);
+}
+
+#[test]
+fn a_generator_may_make_the_only_interface() {
+    for glob in ["*.cppm", "*"] {
+        let files = format!(
+            "--- forge.toml\n[generate.g]\ncommand = [\"cp\", \"text\", \"${{out}}/g.cppm\"]
+[bin.app]\nsources = [\"main.cpp\", \"${{out:g}}/{glob}\"]\n--- text\nexport module g;\nexport int v = 4;"
+        );
+        let Some(project) = with_modules(&files) else { return };
+        project.put("main.cpp", &prints("v", "import g;"));
+        project.expect(4);
+    }
+}
+
+#[test]
+fn auto_moves_no_header_before_a_macro_that_it_heeds() {
+    let cases = [
+        ("#ifndef _GLIBCXX_DEBUG\n#define _GLIBCXX_DEBUG\n#endif", "vector", "sizeof(std::vector<int>) > 24"),
+        ("#pragma once\n#define BIG", "Thing", "big"),
+        ("#pragma once\n#define strsignal mine", "string.h", "sizeof mine(1) > 0"),
+    ];
+    for (settings, header, expression) in cases {
+        let project = Project::new(
+            "--- forge.toml\n[bin.app]\nsources = \"*.cpp\"\npch = \"auto\"\nsystem-include-dirs = \"system\"
+--- system/Thing\n#pragma once\n#ifdef BIG\nenum { big = 1 };\n#else\nenum { big };\n#endif",
+        );
+        let includes = format!("#include \"settings.h\"\n#include <{header}>");
+        project.write(&format!("--- settings.h\n{settings}\n--- a.cpp\n{includes}"));
+        project.put("main.cpp", &prints(expression, &includes));
+        project.expect(1);
+    }
+}
+
+#[test]
+fn auto_gives_a_target_its_own_choice_where_it_shares_too_little() {
+    let three = |folder, header| {
+        (0..3).map(|n| format!("--- {folder}/{n}.cpp\n#include <{header}>\n")).collect::<String>()
+    };
+    let project = Project::new(&format!(
+        "--- forge.toml\n[defaults]\npch = \"auto\"\n[lib.a]\nsources = \"a/*\"\n[lib.b]\nsources = \"b/*\"\n{}{}",
+        three("a", "utility"),
+        three("b", "limits")
+    ));
+    project.build("");
+    assert_eq!(project.sh("sort build/debug/pch/*/pch.h"), "#include <limits>\n#include <utility>");
+    project.put("b/3.cpp", "#include <limits>");
+    project.build("").ran(&["archive b", "compile b/3.cpp"]);
+}
+
+#[test]
+fn a_named_header_follows_forced_ones_and_keeps_its_name() {
+    let files = "--- forge.toml\n[bin.app]\nsources = \"*.c\"\npch = \"inc/all.h\"\ninclude-dirs = \"inc\"
+flags = [\"-Werror=invalid-pch\", \"-include\", \"here.h\", \"-include\", \"searched.h\"]
+--- here.h\nenum { here = 1 };\n--- inc/searched.h\n#define V 10
+--- inc/all.h\nenum { v = here + V };\nstatic const char name[] = __FILE__;
+--- main.c\n#include <stdio.h>\nint main(void) { printf(\"%d %s\\n\", v, name); }";
+    with_each_compiler(files, |project| {
+        project.expect("11 inc/all.h");
+        project.put("searched.h", "#define V 20");
+        project.expect("21 inc/all.h");
+    });
+}
+
+#[test]
+fn a_batch_changes_neither_file_names_nor_warnings() {
+    let files =
+        "--- forge.toml\n[bin.app]\nsources = \"*.cpp\"\nunity = true\nflags = [\"-Wall\", \"-Werror\"]
+when.clang.flags = \"-Wheader-hygiene\"
+--- a.cpp\nnamespace n {}\nusing namespace n;\nnamespace { struct Hidden {}; }\nstruct Outer { Hidden h; };
+const char *name() { return __FILE__; }\n--- b\"c.cpp\nint odd;
+--- main.cpp\n#include <stdio.h>\nconst char *name();\nint main() { puts(name()); }";
+    with_each_compiler(files, |project| _ = project.expect("a.cpp"));
+}

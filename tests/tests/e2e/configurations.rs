@@ -120,3 +120,16 @@ fn a_sysroots_headers_and_libraries_are_found_and_tracked() {
         project.build("--toolchain board").idle();
     });
 }
+
+#[test]
+fn a_linker_that_cannot_serve_is_pointed_at() {
+    let with = |profile: &str| {
+        Project::new(&format!(
+            "--- forge.toml\n[profile.debug]\n{profile}\n[bin.app]\nsources = \"main.c\"\n--- main.c\nint main(void) {{}}"
+        ))
+    };
+    with("linker = \"mould\"").forge("build").exits(2).says("forge.toml:4").says("did you mean `mold`");
+    if has_tools(&["ld.lld"]) {
+        with("linker = \"lld\"\nlto = true").env("CC", "gcc").forge("build").exits(2).says("lld cannot read");
+    }
+}

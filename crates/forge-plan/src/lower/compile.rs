@@ -10,8 +10,10 @@ use forge_graph::{Item, Kind, NodeId, Piece, Source};
 use forge_manifest::{Key, Matcher};
 use forge_toolchain::{CompileSettings, Compiler, Language, Standard};
 
+use super::interfaces::Dialect;
 use super::layout::nested;
 use super::modules::{Imports, Reach};
+use super::pch::{Wish, can_be_included};
 use super::settings::Usage;
 use super::{Lowering, Seen, Stop, distinct, unity};
 
@@ -32,15 +34,15 @@ pub(super) struct Compiled {
 type Variant = (Language, Vec<usize>, Option<FilePath>);
 
 /// The sources of one variant.
-struct Alike<'a> {
+pub(super) struct Alike<'a> {
     compiler: Compiler,
-    settings: CompileSettings,
+    pub settings: CompileSettings,
     selected: Vec<&'a Item>,
-    after: Vec<FilePath>,
+    pub after: Vec<FilePath>,
     /// Tells its unity batches from those of the target's other variants.
     name: String,
     /// Each with its place among the target's sources.
-    sources: Vec<(usize, &'a Source)>,
+    pub sources: Vec<(usize, &'a Source)>,
 }
 
 /// The last value that `files` items give a boolean key.
@@ -61,7 +63,11 @@ impl<'a> Lowering<'a> {
         {
             return Ok(Compiled::default());
         }
-        let (usage, makers) = (self.usage(id)?, self.module_makers(id));
+        let (usage, mut makers) = (self.usage(id)?, self.module_makers(id));
+        if !makers.is_empty() && self.scannable(id)?.is_empty() {
+            makers.clear();
+        }
+        self.await_units(&makers)?;
         let mut compiled = Compiled { threads: usage.threads, ..Compiled::default() };
         let variants = self.variants(id, &usage, !makers.is_empty())?;
         let mut reach = None;
@@ -97,7 +103,12 @@ impl<'a> Lowering<'a> {
     }
 
     /// The target's sources by variant, in the order in which each first appears.
-    fn variants(&self, id: NodeId, usage: &Usage<'a>, has_modules: bool) -> Result<Vec<Alike<'a>>, Stop> {
+    pub(super) fn variants(
+        &self,
+        id: NodeId,
+        usage: &Usage<'a>,
+        has_modules: bool,
+    ) -> Result<Vec<Alike<'a>>, Stop> {
         let (node, selective) = (&self.graph[id], self.selective(id)?);
         selective.iter().try_for_each(|(_, item)| self.wait_for_response_file(item))?;
         let names_source = |item: &&Item| item.value.contains(&Piece::Source);
@@ -171,7 +182,9 @@ impl<'a> Lowering<'a> {
         alike: &Alike<'_>,
         reach: Option<&Reach>,
         objects: &mut Vec<(usize, FilePath)>,
-    ) -> Result<(), Problem> {
+    ) -> Result<(), Stop> {
+        let wish = self.pch_wish(id, alike.compiler.language(), &alike.selected)?;
+        let dialect = Dialect::of(&alike.settings);
         let (compiler, folder) = (&alike.compiler, self.layout.objects(id));
         let is_unity = switch(&alike.selected, Key::Unity).or(self.graph[id].flag(Key::Unity)) == Some(true);
         let alone = |source: &FilePath| compiler.compile(source, &nested(&folder, source, ".o"));
@@ -185,15 +198,19 @@ impl<'a> Lowering<'a> {
         let (mut ordinary, mut batched) = (Vec::new(), BTreeMap::<_, Vec<FilePath>>::new());
         for &(place, source) in &alike.sources {
             let (path, is_late) = (&source.path, self.is_late(source));
-            let imports = reach.filter(|_| !is_late).map(|reach| self.imports(reach, path)).transpose()?;
+            let imports =
+                reach.filter(|_| !is_late).map(|reach| self.imports(reach, path, dialect)).transpose()?;
             let is_modular = |imports: &Imports<'_>| {
                 imports.interface.is_some() || !imports.files.is_empty() || Language::is_module_unit(path)
             };
             if let Some(Imports { interface, files }) = imports.filter(is_modular) {
-                let step =
+                let mut step =
                     compiler.compile_unit(path, &nested(&folder, path, ".o"), interface.as_ref(), &files);
+                if let Some(Wish::Header(header)) = wish.as_ref().filter(|_| !self.declares_module(path)) {
+                    step.start_with(header);
+                }
                 add(self, place, step, Vec::new());
-            } else if is_unity && !is_late && !compiler.language().is_assembly() {
+            } else if is_unity && !is_late && !compiler.language().is_assembly() && can_be_included(path) {
                 batched.entry(source.generator).or_default().push(path.clone());
             } else {
                 ordinary.push(add(self, place, alone(path), Vec::new()));
@@ -218,7 +235,7 @@ impl<'a> Lowering<'a> {
                 ordinary.push(add(self, places[&batch[0]], step, plain));
             }
         }
-        if let Some(wish) = self.pch_wish(id, compiler.language(), &alike.selected)? {
+        if let Some(wish) = wish {
             self.want_pch(id, compiler, &alike.settings, wish, ordinary);
         }
         Ok(())

@@ -232,7 +232,7 @@ impl<'a> Lowering<'a> {
         let late: Vec<FilePath> = late.into_iter().map(|(_, object)| object).collect();
         link.objects.extend_from_slice(&late);
         (link.indirect, link.link_dirs) = (distinct(link.indirect), distinct(link.link_dirs));
-        let mut action = self.step(id, self.configs.tools(node.config)?.toolchain.link(&link)?);
+        let mut action = self.step(id, self.configs.tools(node.config)?.link(&link)?);
         action.inputs.retain(|input| !late.contains(&input.path));
         (action.after, action.late) = (distinct(after), late);
         self.make(id, action);

@@ -4,6 +4,7 @@ mod compile;
 mod foreign;
 mod generate;
 mod install;
+mod interfaces;
 mod layout;
 mod link;
 mod modules;
@@ -12,6 +13,7 @@ mod pch_choice;
 mod products;
 mod runtime;
 mod settings;
+mod standard_headers;
 mod template;
 mod unity;
 

@@ -5,9 +5,12 @@ use std::rc::Rc;
 
 use foldhash::{HashMap, HashSet};
 use forge_base::{FilePath, Problem};
-use forge_graph::{Graph, NodeId};
+use forge_depscan::{Line, outline};
+use forge_graph::{Graph, Item, NodeId, Piece};
+use forge_manifest::Key;
 use forge_toolchain::{Language, ModuleUse};
 
+use super::interfaces::{Dialect, Interfaces};
 use super::layout::nested;
 use super::{Lowering, Stop};
 
@@ -15,13 +18,16 @@ use super::{Lowering, Stop};
 pub(super) struct Modules {
     /// The targets that have module units. Mostly there are none, and nothing else here is used.
     makers: HashSet<NodeId>,
+    /// The targets that a generator may yet give some.
+    undecided: HashSet<NodeId>,
     scans: HashMap<FilePath, Rc<ModuleUse>>,
+    pub(super) interfaces: Interfaces,
 }
 
 /// A source that provides a module.
-struct Unit {
-    node: NodeId,
-    source: FilePath,
+pub(super) struct Unit {
+    pub node: NodeId,
+    pub source: FilePath,
     scan: Rc<ModuleUse>,
 }
 
@@ -39,11 +45,22 @@ pub(super) struct Imports<'r> {
     pub files: Vec<(&'r str, FilePath)>,
 }
 
+/// Whether `item` is a glob in a generator's folder that leaves room for a module's extension.
+fn may_match_units(item: &Item) -> bool {
+    let [Piece::Out(_), .., Piece::Text(glob)] = &item.value[..] else { return false };
+    let is_unit = |word: &str| Language::is_module_unit(format!("x.{word}"));
+    glob.ends_with('*') || glob.split(['.', '{', ',', '}']).any(is_unit)
+}
+
 impl Modules {
     pub(super) fn of(graph: &Graph) -> Self {
         let has_units =
             |id: &NodeId| graph[*id].sources.iter().any(|source| Language::is_module_unit(&source.path));
-        Self { makers: graph.ids().filter(has_units).collect(), ..Self::default() }
+        let may_get_units =
+            |id: &NodeId| !graph[*id].awaits.is_empty() && graph[*id].own(Key::Sources).any(may_match_units);
+        let undecided: HashSet<NodeId> = graph.ids().filter(may_get_units).collect();
+        let makers = graph.ids().filter(has_units).chain(undecided.iter().copied()).collect();
+        Self { makers, undecided, ..Self::default() }
     }
 }
 
@@ -62,12 +79,27 @@ impl Lowering<'_> {
         makers
     }
 
-    pub(super) fn scan_file(&self, id: NodeId, source: &FilePath) -> FilePath {
-        nested(&self.layout.objects(id), source, ".scan")
+    /// Stops until it is known whether `makers` have module units, since that decides how C++ is compiled.
+    pub(super) fn await_units(&self, makers: &[NodeId]) -> Result<(), Stop> {
+        let undecided = makers.iter().filter(|id| self.modules.undecided.contains(id));
+        let waits: Vec<FilePath> = undecided
+            .flat_map(|&id| &self.graph[id].awaits)
+            .map(|&generator| self.graph[generator].out())
+            .collect();
+        if waits.is_empty() { Ok(()) } else { Err(Stop::Waits(waits)) }
     }
 
-    fn interface_file(&self, id: NodeId, source: &FilePath) -> FilePath {
-        nested(&self.layout.objects(id), source, ".pcm")
+    /// A scan does not tell a module's implementation from any other importer.
+    pub(super) fn declares_module(&self, source: &FilePath) -> bool {
+        self.paths
+            .files
+            .world
+            .read_for_outline(source)
+            .is_ok_and(|text| outline(&text).contains(&Line::Module))
+    }
+
+    pub(super) fn scan_file(&self, id: NodeId, source: &FilePath) -> FilePath {
+        nested(&self.layout.objects(id), source, ".scan")
     }
 
     fn scanned(&mut self, id: NodeId, source: &FilePath) -> Result<Rc<ModuleUse>, Problem> {
@@ -120,16 +152,38 @@ impl Lowering<'_> {
         &mut self,
         reach: &'r Reach,
         source: &FilePath,
-    ) -> Result<Imports<'r>, Problem> {
-        let (scan, node) = (self.scanned(reach.node, source)?, &self.graph[reach.node]);
-        let mut files: Vec<(&str, FilePath)> = Vec::new();
+        dialect: Dialect,
+    ) -> Result<Imports<'r>, Stop> {
+        let (scan, mut files) = (self.scanned(reach.node, source)?, Vec::new());
+        for (name, unit) in self.needed_units(reach, source, &scan, Some(&reach.visible))? {
+            if self.lacks_interface(unit, dialect)? {
+                let inner = self.needed_units(reach, &unit.source, &unit.scan, None)?;
+                self.add_interface(unit, &inner, dialect)?;
+            }
+            files.push((name, self.interface_for(unit, dialect)?));
+        }
+        Ok(Imports {
+            interface: scan.provides.as_ref().map(|_| self.own_interface(reach.node, source)),
+            files,
+        })
+    }
+
+    /// By name, all that `source` imports, however indirectly. Its own imports must be `visible`, if that is given.
+    fn needed_units<'r>(
+        &self,
+        reach: &'r Reach,
+        source: &FilePath,
+        scan: &ModuleUse,
+        visible: Option<&[NodeId]>,
+    ) -> Result<Vec<(&'r str, &'r Unit)>, Problem> {
+        let (node, mut units) = (&self.graph[reach.node], Vec::new());
         let mut open: Vec<(&String, &FilePath)> = scan.requires.iter().map(|name| (name, source)).collect();
         let mut seen = HashSet::default();
         while let Some((name, importer)) = open.pop() {
             let found = reach.units.get_key_value(name);
-            let Some((name, unit)) =
-                found.filter(|(_, unit)| importer != source || reach.visible.contains(&unit.node))
-            else {
+            let Some((name, unit)) = found.filter(|(_, unit)| {
+                importer != source || visible.is_none_or(|visible| visible.contains(&unit.node))
+            }) else {
                 let problem = Problem::new(format!(
                     "{importer} imports `{name}`, which `{}` does not have",
                     node.label
@@ -150,14 +204,11 @@ impl Lowering<'_> {
                 return Err(Problem::new(cause).at(&node.place).hint("modules cannot form a cycle"));
             }
             if seen.insert(name) {
-                files.push((name, self.interface_file(unit.node, &unit.source)));
+                units.push((name.as_str(), unit));
                 open.extend(unit.scan.requires.iter().map(|name| (name, &unit.source)));
             }
         }
-        files.sort();
-        Ok(Imports {
-            interface: scan.provides.as_ref().map(|_| self.interface_file(reach.node, source)),
-            files,
-        })
+        units.sort_by_key(|(name, _)| *name);
+        Ok(units)
     }
 }

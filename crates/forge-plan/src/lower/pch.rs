@@ -2,14 +2,15 @@
 //! whatever their target, so this comes after every target's compiles have been made.
 
 use std::collections::BTreeMap;
+use std::rc::Rc;
 
 use forge_base::{ActionKind, FileKind, FilePath, Problem, Work};
 use forge_graph::{ConfigId, Item, NodeId};
 use forge_manifest::Key;
 use forge_toolchain::{CompileSettings, Compiler, Language, include_first};
 
-use super::pch_choice::{Reader, choose, fits};
-use super::{Lowering, distinct};
+use super::Lowering;
+use super::pch_choice::{Reader, assign};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) enum Wish {
@@ -17,18 +18,30 @@ pub(super) enum Wish {
     Header(FilePath),
 }
 
+/// A compile's target, and its index in the actions.
+type Compile = (NodeId, usize);
+
 /// The compiles that could share a precompiled header.
 pub(super) struct Sharers {
-    node: NodeId,
     compiler: Compiler,
     own_folders: Vec<FilePath>,
     wish: Wish,
-    /// Indexes into the actions.
-    compiles: Vec<usize>,
+    compiles: Vec<Compile>,
 }
 
 /// By their configuration, and the digest of all that they have in common.
 pub(super) type Groups = BTreeMap<(ConfigId, String), Sharers>;
+
+/// The file that is precompiled. It holds nothing but includes.
+const WRAPPER: &str = "pch.h";
+
+pub(super) fn can_be_included(path: &FilePath) -> bool {
+    !path.as_bytes().iter().any(|byte| b"\"\n".contains(byte))
+}
+
+fn include_line(name: &FilePath, [open, close]: [u8; 2]) -> Vec<u8> {
+    [b"#include ", &[open][..], name.as_bytes(), &[close, b'\n']].concat()
+}
 
 fn short_digest(text: &[u8]) -> String {
     blake3::hash(text).to_hex()[..16].into()
@@ -52,7 +65,7 @@ impl Lowering<'_> {
                     let problem = self.paths.files.missing("the header", &header).at(item.place());
                     return Err(problem.hint("`pch` takes a header, or `\"auto\"`"));
                 }
-                if header.as_bytes().iter().any(|byte| b"\"\n".contains(byte)) {
+                if !can_be_included(&header) {
                     return Err(Problem::new("no `#include` can name this header").at(item.place()));
                 }
                 Wish::Header(header)
@@ -79,62 +92,89 @@ impl Lowering<'_> {
         let recipe = compiler.recipe();
         let name = short_digest(format!("{:?}", (compiler.language(), &recipe.args, &wish)).as_bytes());
         let (compiler, own_folders) = (compiler.clone(), settings.include_dirs.clone());
-        let new = || Sharers { node: id, compiler, own_folders, wish, compiles: Vec::new() };
-        self.pch_groups.entry((self.graph[id].config, name)).or_insert_with(new).compiles.extend(compiles);
+        let new = || Sharers { compiler, own_folders, wish, compiles: Vec::new() };
+        self.pch_groups
+            .entry((self.graph[id].config, name))
+            .or_insert_with(new)
+            .compiles
+            .extend(compiles.into_iter().map(|index| (id, index)));
     }
 
     pub(super) fn precompile_headers(&mut self) {
         let mut reader =
             Reader { world: self.paths.files.world, made: FilePath::default(), outlines: Default::default() };
-        for ((config, name), mut group) in std::mem::take(&mut self.pch_groups) {
+        for ((config, name), group) in std::mem::take(&mut self.pch_groups) {
             reader.made = self.configs.folder(config).clone();
-            let mut folder = reader.made.join("pch").join(&name);
-            let text = match group.wish.clone() {
-                Wish::Header(header) => {
-                    [b"#include \"", self.paths.files.relative(&header, &folder).as_bytes(), b"\"\n"].concat()
-                }
-                Wish::Auto => {
-                    let chosen = self.narrow(&mut group, &mut reader);
-                    let text: Vec<u8> = chosen
-                        .iter()
-                        .flat_map(|name| [b"#include <", name.as_bytes(), b">\n"].concat())
-                        .collect();
-                    folder = folder.with_suffix(&format!("-{}", short_digest(&text)));
-                    text
-                }
-            };
-            if !text.is_empty() && !group.compiles.is_empty() {
-                self.precompile(&group, &folder.join("pch.h"), text);
+            let folder = reader.made.join("pch").join(&name);
+            if let Wish::Header(header) = &group.wish {
+                let mut lines: Vec<_> = group
+                    .compiler
+                    .included_first()
+                    .map(|name| self.forced_line(&name, &folder, &reader.made))
+                    .collect();
+                lines.push(include_line(&self.paths.files.relative(header, &folder), *b"\"\""));
+                self.precompile(&group, &group.compiles, &folder, lines.concat());
+                continue;
+            }
+            for (chosen, compiles) in self.choices(&group, &mut reader) {
+                let text: Vec<u8> = chosen.iter().flat_map(|name| include_line(name, *b"<>")).collect();
+                self.precompile(
+                    &group,
+                    &compiles,
+                    &folder.with_suffix(&format!("-{}", short_digest(&text))),
+                    text,
+                );
             }
         }
     }
 
-    /// Chooses the group's headers, and keeps the compiles that they fit.
-    fn narrow(&self, group: &mut Sharers, reader: &mut Reader<'_>) -> Vec<FilePath> {
-        let Some(search) = &group.compiler.recipe().includes else { return Vec::new() };
-        // A batch starts with its first source, which is the second of its inputs.
-        let first = |&index: &usize| {
-            self.actions[index].inputs.iter().take(2).next_back().map(|input| input.path.clone())
-        };
-        let mut sources = distinct(group.compiles.iter().filter_map(first));
-        sources.retain(|source| !source.starts_with(&reader.made));
-        let headers: BTreeMap<&FilePath, Vec<FilePath>> = sources
-            .iter()
-            .map(|source| (source, reader.system_headers(source, search, &group.own_folders)))
-            .collect();
-        let chosen = choose(&headers.values().map(Vec::as_slice).collect::<Vec<_>>());
-        group.compiles.retain(|index| {
-            first(index).and_then(|source| headers.get(&source)).is_some_and(|own| fits(own, &chosen))
-        });
-        chosen
+    /// The line that does in `folder` what `-include name` does: it tries the root, then the search path.
+    fn forced_line(&self, name: &FilePath, folder: &FilePath, made: &FilePath) -> Vec<u8> {
+        let files = self.paths.files;
+        match name.starts_with(made) || files.world.kind(name) == FileKind::File {
+            true => include_line(&files.relative(name, folder), *b"\"\""),
+            false => {
+                include_line(name, if name.as_bytes() == WRAPPER.as_bytes() { *b"<>" } else { *b"\"\"" })
+            }
+        }
     }
 
-    fn precompile(&mut self, group: &Sharers, header: &FilePath, contents: Vec<u8>) {
-        let precompiled = group.compiler.precompile(header);
-        let mut make = self.step(group.node, precompiled.step.clone());
+    /// Each set of headers that is chosen, with the compiles that are to start with it.
+    fn choices(&self, group: &Sharers, reader: &mut Reader<'_>) -> BTreeMap<Rc<[FilePath]>, Vec<Compile>> {
+        let Some(search) = &group.compiler.recipe().includes else { return BTreeMap::new() };
+        // A source that several targets compile counts once, for the first.
+        let mut by_source = BTreeMap::<&FilePath, Vec<Compile>>::new();
+        for &(node, index) in &group.compiles {
+            // A batch starts with its first source, which is the second of its inputs.
+            let first = self.actions[index].inputs.iter().take(2).next_back().map(|input| &input.path);
+            if let Some(source) = first.filter(|source| !source.starts_with(&reader.made)) {
+                by_source.entry(source).or_default().push((node, index));
+            }
+        }
+        let headers: Vec<Vec<FilePath>> = by_source
+            .keys()
+            .map(|source| reader.system_headers(source, search, &group.own_folders))
+            .collect();
+        let targets = by_source.values().map(|compiles| compiles[0].0);
+        let assigned = assign(&targets.zip(headers.iter().map(Vec::as_slice)).collect::<Vec<_>>());
+        let mut choices = BTreeMap::<_, Vec<Compile>>::new();
+        for (chosen, compiles) in
+            assigned.into_iter().zip(by_source.into_values()).filter(|(chosen, _)| !chosen.is_empty())
+        {
+            choices.entry(chosen).or_default().extend(compiles);
+        }
+        choices
+    }
+
+    fn precompile(&mut self, group: &Sharers, compiles: &[Compile], folder: &FilePath, contents: Vec<u8>) {
+        let Some(&(node, first)) = compiles.iter().min() else { return };
+        let (header, way_back) = (&folder.join(WRAPPER), self.paths.files.relative(&"x".into(), folder));
+        let root = way_back.folder().filter(|_| group.wish != Wish::Auto).map(|up| folder.join(up));
+        let precompiled = group.compiler.precompile(header, root.as_ref());
+        let mut make = self.step(node, precompiled.step.clone());
         // Only what all of them wait for can be in the header, and more could close a cycle.
-        make.after.clone_from(&self.actions[group.compiles[0]].after);
-        for &index in &group.compiles {
+        make.after.clone_from(&self.actions[first].after);
+        for &(_, index) in compiles {
             let compile = &mut self.actions[index];
             make.after.retain(|id| compile.after.contains(id));
             if compile.plain.is_empty() {
@@ -149,7 +189,7 @@ impl Lowering<'_> {
             make.inputs.push(own.clone().into());
         }
         let write = self.action(
-            group.node,
+            node,
             ActionKind::Write,
             Work::Write { path: header.clone(), contents },
             header.clone(),

@@ -9,61 +9,14 @@ use foldhash::{HashMap, HashSet};
 use forge_base::{FileKind, FilePath, IncludeSearch, World};
 use forge_depscan::{Line, outline};
 
+use super::standard_headers::{is_heavy, is_standard};
+
 /// Deeper than the compilers go.
 const MOST_DEPTH: usize = 256;
 
-/// Headers of ISO C and POSIX, which heed no macro but reserved ones and `NDEBUG`.
-const PLATFORM: [&str; 38] = [
-    "assert.h",
-    "complex.h",
-    "ctype.h",
-    "dirent.h",
-    "dlfcn.h",
-    "errno.h",
-    "fcntl.h",
-    "fenv.h",
-    "float.h",
-    "inttypes.h",
-    "limits.h",
-    "locale.h",
-    "math.h",
-    "netdb.h",
-    "poll.h",
-    "pthread.h",
-    "pwd.h",
-    "sched.h",
-    "semaphore.h",
-    "setjmp.h",
-    "signal.h",
-    "stdalign.h",
-    "stdarg.h",
-    "stdatomic.h",
-    "stdbool.h",
-    "stddef.h",
-    "stdint.h",
-    "stdio.h",
-    "stdlib.h",
-    "string.h",
-    "strings.h",
-    "termios.h",
-    "threads.h",
-    "time.h",
-    "uchar.h",
-    "unistd.h",
-    "wchar.h",
-    "wctype.h",
-];
-
-fn is_standard(name: &FilePath) -> bool {
-    let is_cxx = name.extension().is_none() && name.iter().count() == 1;
-    is_cxx || name.starts_with("sys") || PLATFORM.iter().any(|known| name.as_bytes() == known.as_bytes())
-}
-
-/// Roughly how long a header takes to parse: C's, and C++'s names for them, take next to nothing.
-fn is_heavy(name: &FilePath) -> bool {
-    let wraps_c =
-        |known: &&str| name.as_bytes().strip_prefix(b"c") == known.strip_suffix(".h").map(str::as_bytes);
-    !is_standard(name) || name.extension().is_none() && !PLATFORM.iter().any(wraps_c)
+/// A name in small letters may be one that they declare, as in `#define malloc checked_malloc`.
+fn spares_standard_headers(name: &str) -> bool {
+    !name.starts_with('_') && name != "NDEBUG" && name.contains(|c: char| c.is_ascii_uppercase())
 }
 
 /// Reads sources and the project's headers, each once.
@@ -112,11 +65,11 @@ impl Reader<'_> {
         for line in lines.iter() {
             let (name, quoted, is_sure) = match line {
                 Line::Include { name, quoted, is_sure: here } => (name, *quoted, is_sure && *here),
-                Line::Macro(name) if depth > 0 && !name.starts_with('_') && name != "NDEBUG" => {
+                Line::Macro(name) if depth > 0 && spares_standard_headers(name) => {
                     walk.has_macros = true;
                     continue;
                 }
-                Line::Macro(_) | Line::Unknown => return None,
+                Line::Macro(_) | Line::Unknown | Line::Module => return None,
             };
             let first = [&beside].into_iter().chain(&search.quoted).filter(|_| quoted);
             let mut folders = first.chain(&search.angled).filter(|folder| !folder.starts_with(&self.made));
@@ -141,14 +94,40 @@ impl Reader<'_> {
     }
 }
 
+/// What each source is to start with, given its target and its system headers. All of them together
+/// choose first, so that targets share; a target that is served badly by that chooses for itself.
+pub(super) fn assign<T: Ord>(sources: &[(T, &[FilePath])]) -> Vec<Rc<[FilePath]>> {
+    let choose_for = |members: &[usize]| -> Rc<[FilePath]> {
+        choose(&members.iter().map(|&index| sources[index].1).collect::<Vec<_>>()).into()
+    };
+    let served = |members: &[usize], chosen: &[FilePath]| -> Vec<usize> {
+        members
+            .iter()
+            .copied()
+            .filter(|&index| !chosen.is_empty() && fits(sources[index].1, chosen))
+            .collect()
+    };
+    let mut all: Vec<usize> = (0..sources.len()).collect();
+    let (common, mut assigned) = (choose_for(&all), vec![Rc::default(); sources.len()]);
+    all.sort_by_key(|&index| &sources[index].0);
+    for members in all.chunk_by(|&a, &b| sources[a].0 == sources[b].0) {
+        served(members, &common).into_iter().for_each(|index| assigned[index] = common.clone());
+        if 2 * served(members, &common).len() <= members.len() {
+            let own = choose_for(members);
+            served(members, &own).into_iter().for_each(|index| assigned[index] = own.clone());
+        }
+    }
+    assigned
+}
+
 /// Whether all of `chosen` come in `headers` before any library's header that is not chosen.
-pub(super) fn fits(headers: &[FilePath], chosen: &[FilePath]) -> bool {
+fn fits(headers: &[FilePath], chosen: &[FilePath]) -> bool {
     let safe = headers.iter().take_while(|name| is_standard(name) || chosen.contains(name));
     safe.filter(|name| chosen.contains(name)).count() == chosen.len()
 }
 
 /// From each source's system headers, the set that saves most while it fits more than half of them.
-pub(super) fn choose(sources: &[&[FilePath]]) -> Vec<FilePath> {
+fn choose(sources: &[&[FilePath]]) -> Vec<FilePath> {
     let mut counts: HashMap<&FilePath, usize> = HashMap::default();
     sources.iter().copied().flatten().for_each(|name| *counts.entry(name).or_default() += 1);
     let is_most = |count: usize| count >= 2 && 2 * count > sources.len();

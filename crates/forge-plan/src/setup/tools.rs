@@ -1,9 +1,9 @@
 //! One toolchain under the build's profile, as its tables and the environment describe it.
 
-use forge_base::Problem;
+use forge_base::{Place, Problem};
 use forge_manifest::{Files, Key, Named, Table};
 use forge_packages::Package;
-use forge_toolchain::{Language, Spec, Toolchain};
+use forge_toolchain::{Language, Link, Spec, Step, Toolchain};
 
 use super::flags::BaseFlags;
 use super::profiles;
@@ -12,6 +12,8 @@ pub(crate) struct Tools<'w> {
     pub toolchain: Toolchain<'w>,
     pub flags: BaseFlags,
     pub lto: bool,
+    /// Where the linker is chosen.
+    linker: Option<Place>,
 }
 
 impl<'w> Tools<'w> {
@@ -39,13 +41,15 @@ impl<'w> Tools<'w> {
             launcher: words(table, Key::Launcher)?,
             flags: flags.compile(Language::C),
         };
-        let mut lto = false;
+        let linker_in = |table: &Table| table.entry(Key::Linker).map(|entry| entry.text.place.clone());
+        let (mut lto, mut linker) = (false, linker_in(table));
         for name in profiles.iter().rev() {
             flags.add_flags(profiles::built_in_flags(name));
             if let Some(Named { table, .. }) = profiles::declared(&top.project, name) {
                 flags.add_table(files, top, table)?;
                 lto = table.flag(Key::Lto).unwrap_or(lto);
                 spec.linker = words(table, Key::Linker)?.pop().or(spec.linker);
+                linker = linker_in(table).or(linker);
             }
         }
         if for_build {
@@ -53,6 +57,12 @@ impl<'w> Tools<'w> {
             spec.cxx.extend(files.world.env("CXX_FOR_BUILD"));
         }
         flags.add_environment(files.world, if for_build { "_FOR_BUILD" } else { "" })?;
-        Ok(Self { toolchain: Toolchain::new(files.world, spec), flags, lto })
+        Ok(Self { toolchain: Toolchain::new(files.world, spec), flags, lto, linker })
+    }
+
+    pub(crate) fn link(&self, link: &Link) -> Result<Step, Problem> {
+        self.toolchain
+            .link(link)
+            .map_err(|problem| Problem { place: problem.place.or_else(|| self.linker.clone()), ..problem })
     }
 }

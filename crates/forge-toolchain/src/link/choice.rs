@@ -6,7 +6,6 @@ use forge_base::{Problem, World};
 
 use crate::Family;
 use crate::lookup::{below_root, find_program, joined, real_path};
-use crate::toolchain::not_found;
 
 /// The linkers that both drivers know by name.
 const FLAVOURS: [&str; 4] = ["bfd", "gold", "lld", "mold"];
@@ -24,7 +23,11 @@ pub(super) fn flags(world: &dyn World, family: Family, linker: &OsStr) -> Result
     // lld acts on the name that it is started under, and `lld-14` is not one of a Unix linker.
     let as_unix_linker = (!name.contains('/')).then(|| find_program(world, joined("ld.", linker))).flatten();
     let program = as_unix_linker.or_else(|| find_program(world, linker));
-    let program = program.ok_or_else(|| not_found("linker", &linker.to_owned(), false, "linker"))?;
+    let program = program.ok_or_else(|| {
+        Problem::new(format!("the linker `{}` was not found", linker.display()))
+            .suggest(name, FLAVOURS)
+            .hint("install it, or correct `linker`")
+    })?;
     if family == Family::Clang {
         let path = below_root(world.root(), &program);
         return Ok(vec![joined(if path.is_absolute() { "--ld-path=" } else { "--ld-path=./" }, path)]);

@@ -53,6 +53,18 @@ impl Toolchain<'_> {
         let flags = Flags::read(world, [&leading[..], &own].concat())?;
         let (linker, refusal) = self.probe_linker(tool, identity, &flags)?;
 
+        let is_lld = flags
+            .words()
+            .filter(|word| word.as_bytes().starts_with(b"-fuse-ld="))
+            .last()
+            .is_some_and(|word| word == "-fuse-ld=lld");
+        if family == Family::Gcc && is_lld && link.lto && !compiled.has(&["-ffat-lto-objects"]) {
+            return Err(Problem::new(
+                "lld cannot read the objects that gcc makes for link-time optimisation",
+            )
+            .hint("link with `mold` or `bfd`, compile with clang, or turn `lto` off"));
+        }
+
         let real_root = flags.lto() && flags.needs_real_root(family);
         let mut recipe = self.driver_recipe(tool, &compiler);
         recipe.args.push(COLOUR.into());
@@ -114,7 +126,7 @@ impl Toolchain<'_> {
         match ask(&Flags::read(self.world(), least)?.for_linker_probe())? {
             Ok(found) => Ok((found, Some(complaint))),
             Err(complaint) => Err(Problem::new(format!("{} cannot link: {complaint}", tool.program))
-                .hint("install the linker, or name another with `linker` in a [toolchain]")),
+                .hint("install the linker, or name another with `linker` in a [toolchain] or [profile]")),
         }
     }
 }

@@ -96,8 +96,12 @@ fn behind_collect2(
     // By the triple, since `gcc -m32` is no cross compiler.
     let triple = &identity.platform.triple;
     let native = triple.starts_with(std::env::consts::ARCH) && triple.contains(std::env::consts::OS);
-    let on_path = || find_program(world, if native { name.clone() } else { format!("{triple}-{name}") });
-    Ok(overriding.or(configured).or_else(|| in_prefixes(&name)).or_else(on_path).ok_or(name))
+    let on_path = if native { name.clone() } else { format!("{triple}-{name}") };
+    Ok(overriding
+        .or(configured)
+        .or_else(|| in_prefixes(&name))
+        .or_else(|| find_program(world, &on_path))
+        .ok_or(on_path))
 }
 
 /// What gcc answers when asked for one of its programs: a path, or the bare name for `PATH`.

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use forge_base::{Action, ActionKind, Input, Problem};
+use forge_base::{Action, ActionKind, Input, OutputKind, Problem};
 use forge_scheduler::{Ending, Event, Finished, Outcome, Summary, Traffic};
 use serde::Serialize;
 
@@ -68,8 +68,11 @@ fn verb(kind: ActionKind) -> (&'static str, &'static str) {
 
 pub(crate) fn subject(action: &Action) -> String {
     match (action.kind, &action.source) {
+        (ActionKind::Generate, _) if action.outputs[0].kind != OutputKind::Tree => action.id().to_string(),
         (ActionKind::Check | ActionKind::Generate, _) => action.target.to_string(),
-        (ActionKind::Precompile, _) => format!("headers ({})", action.target),
+        (ActionKind::Precompile, Some(source)) if source.starts_with(action.config.join("pch")) => {
+            format!("headers ({})", action.target)
+        }
         (_, Some(source)) => {
             let is_batched =
                 |input: &&Input| input.path != *source && input.path.extension() == source.extension();

@@ -258,7 +258,7 @@ impl Lowering<'_> {
                     return Ok(copy(built.output.clone()));
                 }
                 let link = forge_toolchain::Link { output: path, run_paths, ..built.clone() };
-                let mut action = self.step(id, self.configs.tools(node.config)?.toolchain.link(&link)?);
+                let mut action = self.step(id, self.configs.tools(node.config)?.link(&link)?);
                 // The objects of an `on-link` generator are those that the built file has.
                 let is_late = |file: &FilePath| {
                     self.actions.iter().any(|other| *other.id() == built.output && other.late.contains(file))

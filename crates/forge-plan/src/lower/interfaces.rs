@@ -1,0 +1,101 @@
+//! Gives each importer a compiled interface that it can read.
+//!
+//! clang refuses one that was made under another standard, or with `-pthread` on one side only. So for
+//! an importer that differs in these, the interface is compiled once more: with its own target's
+//! settings, but for those two.
+
+use std::rc::Rc;
+
+use foldhash::{HashMap, HashSet};
+use forge_base::{Action, FilePath};
+use forge_graph::NodeId;
+use forge_toolchain::{CompileSettings, Language, Standard};
+
+use super::layout::nested;
+use super::modules::Unit;
+use super::{Lowering, Stop};
+
+const THREADS: &str = "-pthread";
+
+/// What an interface and its importer must have in common.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct Dialect {
+    standard: Option<Standard>,
+    threads: bool,
+}
+
+impl Dialect {
+    pub(super) fn of(settings: &CompileSettings) -> Self {
+        let has_flag = settings.base_flags.iter().chain(&settings.flags).any(|flag| flag == THREADS);
+        Self { standard: settings.standard, threads: settings.threads || has_flag }
+    }
+}
+
+/// How a target compiles one of its sources.
+struct Setup {
+    settings: CompileSettings,
+    after: Vec<FilePath>,
+}
+
+#[derive(Default)]
+pub(super) struct Interfaces {
+    setups: HashMap<NodeId, HashMap<FilePath, Rc<Setup>>>,
+    added: HashSet<FilePath>,
+}
+
+impl Lowering<'_> {
+    /// The interface that is made with the object of `source`.
+    pub(super) fn own_interface(&self, id: NodeId, source: &FilePath) -> FilePath {
+        nested(&self.layout.objects(id), source, ".pcm")
+    }
+
+    fn setup(&mut self, unit: &Unit) -> Result<Rc<Setup>, Stop> {
+        if !self.modules.interfaces.setups.contains_key(&unit.node) {
+            let (usage, mut setups) = (self.usage(unit.node)?, HashMap::default());
+            for alike in self.variants(unit.node, &usage, true)? {
+                let setup = Rc::new(Setup { settings: alike.settings, after: alike.after });
+                setups.extend(alike.sources.iter().map(|(_, source)| (source.path.clone(), setup.clone())));
+            }
+            self.modules.interfaces.setups.insert(unit.node, setups);
+        }
+        Ok(self.modules.interfaces.setups[&unit.node][&unit.source].clone())
+    }
+
+    pub(super) fn interface_for(&mut self, unit: &Unit, dialect: Dialect) -> Result<FilePath, Stop> {
+        if Dialect::of(&self.setup(unit)?.settings) == dialect {
+            return Ok(self.own_interface(unit.node, &unit.source));
+        }
+        let standard = dialect.standard.map(|standard| standard.to_string()).unwrap_or_default();
+        let folder = format!("@as-{standard}{}", if dialect.threads { THREADS } else { "" });
+        Ok(nested(&self.layout.objects(unit.node).join(folder), &unit.source, ".pcm"))
+    }
+
+    pub(super) fn lacks_interface(&mut self, unit: &Unit, dialect: Dialect) -> Result<bool, Stop> {
+        let is_own = Dialect::of(&self.setup(unit)?.settings) == dialect;
+        let file = self.interface_for(unit, dialect)?;
+        Ok(!is_own && !self.modules.interfaces.added.contains(&file))
+    }
+
+    pub(super) fn add_interface(
+        &mut self,
+        unit: &Unit,
+        imports: &[(&str, &Unit)],
+        dialect: Dialect,
+    ) -> Result<(), Stop> {
+        let (setup, file) = (self.setup(unit)?, self.interface_for(unit, dialect)?);
+        let mut settings = CompileSettings {
+            standard: dialect.standard,
+            threads: dialect.threads,
+            ..setup.settings.clone()
+        };
+        settings.flags.retain(|flag| flag != THREADS);
+        let compiler =
+            self.configs.tools(self.graph[unit.node].config)?.toolchain.compiler(Language::Cxx, &settings)?;
+        let imports = imports.iter().map(|(name, unit)| Ok((*name, self.interface_for(unit, dialect)?)));
+        let step =
+            compiler.compile_interface(&unit.source, &file, &imports.collect::<Result<Vec<_>, Stop>>()?);
+        self.actions.push(Action { after: setup.after.clone(), ..self.step(unit.node, step) });
+        self.modules.interfaces.added.insert(file);
+        Ok(())
+    }
+}
