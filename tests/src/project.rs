@@ -167,7 +167,7 @@ impl Project {
         while let Some(folder) = folders.pop() {
             for path in fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()) {
                 let name: &Path = path.strip_prefix(&build).unwrap();
-                if name == ".forge" || name == "compile_commands.json" {
+                if [".forge", ".gitignore", "compile_commands.json"].iter().any(|note| name == *note) {
                     continue;
                 } else if let Ok(target) = path.read_link() {
                     found.insert(name.into(), target.into_os_string().into_encoded_bytes());

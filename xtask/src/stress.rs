@@ -6,7 +6,8 @@ use crate::shell::{self, command};
 
 const FUZZ_TARGETS: [&str; 3] = ["depfile", "scanner", "import"];
 
-/// `steps` with gcc, a fifth as many with clang, and a quarter as many through watch mode.
+/// `steps` with gcc, a fifth as many with clang, a quarter as many through watch mode, and a fifth as
+/// many for each compiler with precompiled headers and unity builds.
 pub(crate) fn differential(steps: u64, seed: u64) -> Result<()> {
     let mut cargo = command("cargo", shell::root());
     cargo.args(["test", "--package", "forge-tests", "--test", "e2e", "differential::"]);

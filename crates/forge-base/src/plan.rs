@@ -57,4 +57,6 @@ pub struct Product {
     pub labels: Vec<String>,
     pub should_fail: bool,
     pub serial: bool,
+    /// The machine that it is built for, if that is another and no runner is set.
+    pub foreign: Option<String>,
 }

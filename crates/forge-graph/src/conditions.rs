@@ -51,6 +51,26 @@ fn meaning<'a>(package: &Package, name: &'a str) -> Result<Meaning<'a>, Problem>
     })
 }
 
+/// What `value` was meant to be. Any architecture may exist, and a profile may be one of a project
+/// that uses this one, so only a near miss is a mistake.
+fn misspelt<'p>(package: &'p Package, name: &str, value: &str) -> Option<&'p str> {
+    let meant = match (name, &*value.to_lowercase()) {
+        ("arch", "amd64" | "x64" | "x86-64" | "x86_64") => "x86_64",
+        ("arch", "arm64" | "aarch64") => "aarch64",
+        ("arch", "i386" | "i686" | "x86") => "x86",
+        ("arch", _) => return None,
+        _ => {
+            let own = package.project.profiles.iter().map(|profile| &*profile.name.value);
+            let known: Vec<&str> =
+                own.chain(["debug", "release", "relwithdebinfo", "minsize", "coverage"]).collect();
+            // `msan` is no misspelling of `asan`.
+            forge_base::nearest(value, known.iter().copied())
+                .filter(|_| value.len() > 4 && !known.contains(&value) && package.is_top())?
+        }
+    };
+    (meant != value).then_some(meant)
+}
+
 /// Refuses unknown names, and comparisons that can never be true, even where they would not be evaluated.
 pub(crate) fn check(package: &Package, condition: &Condition) -> Result<(), Problem> {
     for (operand, other) in condition.operands() {
@@ -69,6 +89,15 @@ pub(crate) fn check(package: &Package, condition: &Condition) -> Result<(), Prob
             )) if matches!(other, Some(Operand::Name(_))) => {
                 return Err(Problem::new(format!("`{word}` is itself a condition"))
                     .hint(format!("write `{word}` alone, or compare with '{word}' in quotes")));
+            }
+            Ok(Meaning::BuiltIn(open @ ("arch" | "profile"))) => {
+                if let Some(Operand::Value(Scalar::Text(value))) = other
+                    && let Some(meant) = misspelt(package, open, value)
+                {
+                    return Err(Problem::new(format!("`{open}` is never '{value}'"))
+                        .hint(format!("did you mean '{meant}'?")));
+                }
+                Vec::new()
             }
             Ok(_) => Vec::new(),
         };

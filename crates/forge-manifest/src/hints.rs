@@ -70,7 +70,7 @@ pub(crate) fn unknown_key(key: &Text, section: &'static Section, is_table: bool)
         Some(near) => problem.hint(format!("did you mean `{near}`?")),
         None => problem,
     };
-    match misplaced(name, section) {
+    match misplaced(name, section).filter(|_| section.id != "remote") {
         Some(hint) => problem.hint(hint),
         None if near.is_some() => problem,
         None if is_table && !is_file => {
@@ -84,6 +84,9 @@ pub(crate) fn unknown_key(key: &Text, section: &'static Section, is_table: bool)
 fn misplaced(name: &str, section: &Section) -> Option<String> {
     if section.is(&SUBDIR) && ROOT.field(name).is_some() {
         return Some(format!("`{name}` belongs in the forge.toml that has `[project]`"));
+    }
+    if section.is(&ROOT) && LOCAL.field(name).is_some() {
+        return Some(format!("`[{name}]` belongs in forge.local.toml"));
     }
     if section.is(&DEFAULTS) && [Key::Public.name(), Key::Interface.name()].contains(&name) {
         return Some(

@@ -56,7 +56,7 @@ groups! {
     }
     FLAGS "Flags" {
         Defines: List(Define), "Macros, as `NAME` or `NAME=value`.";
-        Flags: List(Flag), "Compiler flags for every language, one argument each. Those that the link must agree on are repeated there.";
+        Flags: List(Flag), "Compiler flags for every language, one argument each. The link repeats those that it needs, such as `-fsanitize`, `-flto`, `-pthread`, `--coverage` and `-m32`.";
         CFlags: List(Flag), "Compiler flags for C.";
         CxxFlags: List(Flag), "Compiler flags for C++.";
         AsmFlags: List(Flag), "Compiler flags for assembly.";
@@ -191,7 +191,7 @@ sections! {
         Flags: List(Flag), "Compiler flags.";
         Libs: List(Library), "Libraries to link.";
     }
-    PROFILE "profile" "[profile.NAME]" "Built in are `debug`, `asan`, `tsan`, `coverage`, `release`, `relwithdebinfo` and `minsize`. A table of one of those names adds to it." [FLAGS] {
+    PROFILE "profile" "[profile.NAME]" "`debug`, the default, is `-g`. `asan`, `tsan` and `coverage` inherit it, and add `-fsanitize=address,undefined -fno-omit-frame-pointer`, `-fsanitize=thread` and `--coverage`. `release` is `-O3 -DNDEBUG`. `relwithdebinfo` and `minsize` inherit it, and add `-O2 -g` and `-Os`. A table of one of those names adds to it." [FLAGS] {
         Inherits: One(Literal), "The profile whose flags come first.";
         Lto: Bool, "Optimises across sources at the link.";
         Linker: One(Argument), "The linker, such as `lld` or `mold`. It replaces the toolchain's.";

@@ -54,12 +54,18 @@ impl Named {
                     }
                 }
             }
-            Goal::Run(Some(name)) => named.add_target(resolver, name)?,
-            Goal::Tests { filters, .. } => {
+            Goal::Run(Some(name)) => {
+                named.add_target(resolver, name).map_err(|problem| match problem.place {
+                    None => problem.hint(format!("to pass it to the program, write `forge run -- {name}`")),
+                    Some(_) => problem,
+                })?
+            }
+            Goal::Tests { filters, exact, .. } => {
                 for (dependency, _) in filters.iter().filter_map(|filter| filter.split_once(':')) {
                     let package = resolver.dependency(dependency)?;
-                    let is_wanted =
-                        |name: &str, kind| kind == TargetKind::Test && passes(filters, &package.label(name));
+                    let is_wanted = |name: &str, kind| {
+                        kind == TargetKind::Test && passes(filters, *exact, &package.label(name))
+                    };
                     named.nodes.extend(resolver.add_all(&package, is_wanted)?);
                 }
             }
@@ -70,8 +76,9 @@ impl Named {
 }
 
 /// `dep:text` picks the tests of `dep` whose name holds `text`.
-fn passes(filters: &[String], label: &str) -> bool {
+fn passes(filters: &[String], exact: bool, label: &str) -> bool {
     let holds = |filter: &String| match (filter.split_once(':'), label.split_once(':')) {
+        _ if exact => filter == label,
         (Some((wanted, text)), Some((dependency, name))) => wanted == dependency && name.contains(text),
         (None, None) => label.contains(filter.as_str()),
         _ => false,
@@ -97,19 +104,53 @@ fn roots(goal: &Goal, graph: &Graph, named: &Named) -> Result<Vec<NodeId>, Probl
                 .hint(format!("`forge build {name}` builds it")));
             }
         },
-        Goal::Tests { filters, labels } => {
+        Goal::Tests { filters, labels, exact } => {
             let has_label = |id: NodeId| {
                 labels.is_empty()
                     || graph[id].own(Key::Labels).any(|item| labels.iter().any(|label| label == item.text()))
             };
-            distinct(
-                top.chain(named.nodes.iter().copied())
-                    .filter(|&id| is_test(id) && passes(filters, &graph[id].label) && has_label(id)),
-            )
+            let mut tests = distinct(top.chain(named.nodes.iter().copied()).filter(|&id| is_test(id)));
+            check_choice(graph, &tests, filters, labels, *exact)?;
+            tests.retain(|&id| passes(filters, *exact, &graph[id].label) && has_label(id));
+            tests
         }
         Goal::Survey => top.collect(),
         Goal::Install | Goal::Nothing => Vec::new(),
     })
+}
+
+/// A misspelt filter or label would let a run pass with no test. One that only a disabled test has is no mistake.
+fn check_choice(
+    graph: &Graph,
+    tests: &[NodeId],
+    filters: &[String],
+    labels: &[String],
+    exact: bool,
+) -> Result<(), Problem> {
+    let Some(&any) = graph.top.first() else { return Ok(()) };
+    let declared =
+        || graph[any].package.project.targets.iter().filter(|(_, target)| target.kind == TargetKind::Test);
+    let names: Vec<&str> =
+        distinct(declared().map(|(name, _)| &**name).chain(tests.iter().map(|&id| &*graph[id].label)));
+    if let Some(filter) = filters
+        .first()
+        .filter(|filter| !filter.ends_with(':') && !names.iter().any(|name| passes(filters, exact, name)))
+    {
+        let problem =
+            Problem::new(format!("no test's name {} `{filter}`", if exact { "is" } else { "holds" }));
+        return Err(problem
+            .suggest(filter, names)
+            .hint("a dependency's tests are chosen as `DEPENDENCY:TEXT`"));
+    }
+    let written =
+        declared().flat_map(|(_, target)| target.table.all(Key::Labels)).map(|entry| &*entry.text.value);
+    let known: Vec<&str> = written
+        .chain(tests.iter().flat_map(|&id| graph[id].own(Key::Labels)).map(|item| item.text()))
+        .collect();
+    match labels.first().filter(|_| !labels.iter().any(|label| known.contains(&&**label))) {
+        Some(label) => Err(Problem::new(format!("no test has the label `{label}`")).suggest(label, known)),
+        None => Ok(()),
+    }
 }
 
 fn only_program(graph: &Graph) -> Result<NodeId, Problem> {

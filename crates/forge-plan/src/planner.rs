@@ -28,6 +28,11 @@ impl<'w> Planner<'w> {
         Ok(Self { request: request.clone(), packages: RefCell::new(packages), configs, done: HashSet::new() })
     }
 
+    /// Where the request's own toolchain and profile put their outputs.
+    pub fn folder(&self) -> &FilePath {
+        self.configs.folder(self.configs.main())
+    }
+
     /// `done` holds the ids, from the `waits` of earlier plans, of the actions that are now up to date.
     pub fn plan(&mut self, done: &HashSet<FilePath>) -> Result<Plan, Problem> {
         self.done.clone_from(done);

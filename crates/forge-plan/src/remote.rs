@@ -46,6 +46,8 @@ pub(crate) fn without_excerpt(problem: Problem) -> Problem {
     let words =
         value.split(|c: char| c.is_whitespace() || "\"'{}[],=".contains(c)).filter(|word| word.len() > 3);
     let cause = words.fold(problem.cause.clone(), |cause, word| cause.replace(word, "***"));
-    Problem::new(format!("{place}: {cause}"))
+    // The hints on an unknown key hold only the names of keys.
+    let hints = problem.hints.iter().filter(|_| cause.starts_with("unknown key")).cloned().collect();
+    Problem { hints, ..Problem::new(format!("{place}: {cause}")) }
         .hint("the line is not shown, because the file may hold a secret")
 }

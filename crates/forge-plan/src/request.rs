@@ -34,7 +34,8 @@ pub enum Goal {
     /// any before it are tasks that it depends on, to be run first and in that order.
     Run(Option<String>),
     /// The tests whose name holds one of `filters` and that have one of `labels`. An empty list allows all.
-    Tests { filters: Vec<String>, labels: Vec<String> },
+    /// With `exact`, a filter is a whole name.
+    Tests { filters: Vec<String>, labels: Vec<String>, exact: bool },
     /// Every target of the top project, with its tests as the products. It is planned, not built.
     Survey,
     /// All that `forge install` takes. The one product has the tree to copy: its `files`, below its `cwd`.

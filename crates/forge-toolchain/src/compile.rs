@@ -238,6 +238,8 @@ impl Compiler {
             let path = output.with_suffix(".d");
             words.extend(["-MD".into(), "-MF".into(), operand(&path), "-MT".into(), operand(output)]);
             command.depfiles.push(Depfile { path, kind });
+            // A clang that is killed would leave its temporary file beside the output for good.
+            words.extend((self.family == Family::Clang && self.major >= 10).then(|| "-fno-temp-file".into()));
         }
         if self.assembler_depfile {
             let path = output.with_suffix(".as.d");

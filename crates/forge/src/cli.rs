@@ -20,7 +20,13 @@ pub(crate) struct Cli {
 #[derive(Subcommand)]
 pub(crate) enum Command {
     /// Build the default targets, or those named
-    #[command(visible_alias = "b")]
+    #[command(
+        visible_alias = "b",
+        after_help = "Examples:
+  forge build --release
+  forge build core src/main.c    one target and one source's object
+  forge build -n --explain       what would run, and why"
+    )]
     Build(build::Args),
     /// Build and run a program or a task
     #[command(visible_alias = "r")]
@@ -45,7 +51,12 @@ pub(crate) enum Command {
     New(new::Args),
     /// Write a forge.toml for the sources in this folder
     Init(init::Args),
-    /// Write forge.toml from the CMake project that is here, configured with each -D VAR=VALUE
+    /// Write forge.toml from the CMake project that is here
+    #[command(after_help = "Here each -D sets a CMake cache variable.
+
+Examples:
+  forge import
+  forge import -D BUILD_TESTING=OFF")]
     Import,
     /// Build, and copy programs, libraries, headers and package files below a prefix
     Install(crate::commands::install::Args),
@@ -54,6 +65,9 @@ pub(crate) enum Command {
     /// Move forge.lock to the newest commits of its branches and tags
     Update(crate::commands::update::Args),
     /// Remove what forge made in the build folder
+    #[command(after_help = "Examples:
+  forge clean
+  forge clean --release    just that profile; also --profile, --toolchain and --preset")]
     Clean,
     /// Look after the cache that all projects share
     #[command(subcommand)]

@@ -298,6 +298,7 @@ fn plan(
     let mut planner = Planner::new(world, request)?;
     let describe = |plan: &Plan, world: &Recorder| {
         let path = project.compile_commands();
+        project.hide_from_git();
         let written = world.maintain(&path, &forge_plan::compile_commands(plan, &project.root));
         written.map_err(|error| Failure::Fault(Problem::io("write", &path, &error)))
     };

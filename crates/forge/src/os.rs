@@ -1,7 +1,7 @@
 //! The calls that differ between operating systems.
 
 use std::io;
-use std::os::unix::process::CommandExt;
+use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::{Child, Command};
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
@@ -67,4 +67,13 @@ pub(crate) fn end_with_children(child: &mut Child) {
 /// Becomes `command`, so that its signals and exit status are the user's own. Returns only an error.
 pub(crate) fn become_command(command: &mut Command) -> io::Error {
     command.exec()
+}
+
+/// Runs `command`, and exits as it does. Where the kernel does not know a program's format,
+/// [`become_command`] has a shell read it as a script, and this returns the error.
+pub(crate) fn end_as_child(command: &mut Command) -> io::Error {
+    match command.status() {
+        Ok(status) => std::process::exit(status.code().unwrap_or(128 + status.signal().unwrap_or(0))),
+        Err(error) => error,
+    }
 }

@@ -1,10 +1,15 @@
 //! Finds the project and its build folder, and moves into its root.
 
 use std::ffi::OsStr;
+use std::fs::File;
+use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use forge_base::{FilePath, Problem};
 use forge_cache::State;
+
+/// For the build folder, which may hold the user's files too.
+const IGNORED: &str = "# Written by forge.\n/.gitignore\n/compile_commands.json\n/report.html\n/trace.json\n";
 
 #[derive(Clone, PartialEq, Eq)]
 pub(crate) struct Project {
@@ -34,6 +39,18 @@ impl Project {
 
     pub(crate) fn compile_commands(&self) -> FilePath {
         self.build_dir.join("compile_commands.json")
+    }
+
+    /// Hides forge's loose files from git, unless the user has a .gitignore there. Nothing depends on it.
+    pub(crate) fn hide_from_git(&self) {
+        _ = File::create_new(self.build_dir.join(".gitignore"))
+            .and_then(|mut file| file.write_all(IGNORED.as_bytes()));
+    }
+
+    /// The file that [`Project::hide_from_git`] wrote, if it is still as written.
+    pub(crate) fn own_ignore_file(&self) -> Option<FilePath> {
+        Some(self.build_dir.join(".gitignore"))
+            .filter(|path| std::fs::read(path).is_ok_and(|text| text == IGNORED.as_bytes()))
     }
 
     /// A word of a command, less the root if it starts with that.

@@ -117,3 +117,25 @@ fn first_mistakes_name_their_fix() {
     note(&project, 2);
     insta::assert_snapshot!(said);
 }
+
+#[test]
+fn modules_with_no_unit_and_a_cxx_pch_for_c_are_explained() {
+    for cxx in ["g++", "clang++-19"].into_iter().filter(|cxx| has_tools(&[cxx])) {
+        let mut project = Project::new(
+            "--- forge.toml\n[bin.app]\nsources = \"*.cpp\"\ncxx-std = \"c++20\"\n--- s.cpp\nexport module s;\n--- main.cpp\nimport s;",
+        );
+        project.env("CXX", cxx).forge("build -k").exits(1).says("the extension `.cppm`");
+    }
+    let project = Project::new(
+        "--- forge.toml\n[bin.app]\nsources = \"a.c\"\npch = \"all.h\"\n--- all.h\n#include <vector>\n--- a.c",
+    );
+    project.forge("build").exits(1).says("the extension `.hpp`");
+}
+
+#[test]
+fn a_library_named_with_its_prefix_is_corrected() {
+    let project = Project::new(
+        "--- forge.toml\n[bin.app]\nsources = \"a.c\"\nlibs = \"libm\"\n--- a.c\nint main(void) {}",
+    );
+    project.forge("build").exits(1).says("write \"m\"");
+}

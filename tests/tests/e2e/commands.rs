@@ -82,10 +82,7 @@ fn clean_removes_what_forge_made_and_nothing_else() {
     let project = Project::fixture("two-headers");
     project.build("");
     project.build("--release");
-    assert_eq!(
-        project.sh("git init -q; git status --porcelain -uall build"),
-        "?? build/compile_commands.json"
-    );
+    assert_eq!(project.sh("git init -q; git status --porcelain -uall build"), "");
     project.write("--- build/mine\n--- build/debug/bin/log");
     project.forge("clean").ok();
     assert_eq!(project.sh("find build ! -type d | sort"), "build/debug/bin/log\nbuild/mine");
@@ -167,4 +164,66 @@ fn why_follows_the_chain_and_affected_works_before_any_build() {
         [before, after, project.forge("why unit").ok().stdout, project.forge("why v.h").ok().stdout]
             .join("\n")
     );
+}
+
+const FILTERED: &str = "--- forge.toml
+[test.unit]\ncommand = \"true\"\nlabels = \"fast\"\n[test.unit-slow]\ncommand = \"false\"
+[test.gpu]\ncommand = \"false\"\nlabels = \"cuda\"\nenabled = \"windows\"";
+
+#[test]
+fn a_filter_that_no_test_could_pass_is_a_mistake() {
+    let project = Project::new(FILTERED);
+    project.forge("test unti").exits(2).says("did you mean `unit`");
+    project.forge("test --label fsat").exits(2).says("did you mean `fast`");
+    project.forge("test gpu").ok().says("no test to run");
+    project.forge("test --label cuda").ok().says("no test to run");
+    project.forge("test unit").exits(1);
+    project.forge("test --exact unit").ok().says("1 passed");
+}
+
+#[test]
+fn clean_with_a_profile_leaves_the_others() {
+    let project = Project::new("--- main.c\nint main(void) {}");
+    project.build("");
+    project.build("--release");
+    project.forge("clean --release").ok().says("from build/release");
+    assert!(!project.has("build/release"));
+    project.build("").idle();
+    project.build("--release").ran(&[]);
+    assert!(project.has("build/release/bin/app"));
+}
+
+#[test]
+fn git_sees_nothing_of_a_build_but_the_users_own_files() {
+    if !forge_tests::has_tools(&["git"]) {
+        return;
+    }
+    let project = Project::new("--- main.c\nint main(void) {}\n--- build/mine");
+    project.build("");
+    project.forge("report").ok();
+    assert_eq!(project.sh("git init -q; git ls-files --others --exclude-standard build"), "build/mine");
+    project.put("build/.gitignore", "mine");
+    project.forge("clean").ok();
+    assert_eq!(project.sh("ls -A build"), ".gitignore\nmine");
+}
+
+#[test]
+fn run_passes_on_plain_words_after_the_name() {
+    let project = Project::new("--- forge.toml\n[task.say]\ncommand = \"echo\"");
+    assert_eq!(project.forge("run say a b -- -c").ok().stdout, "a b -c\n");
+    project.forge("run photo.png").exits(2).says("forge run -- photo.png");
+}
+
+#[test]
+fn a_misspelt_profile_or_architecture_in_a_condition_is_refused() {
+    let with = |condition: &str| {
+        Project::new(&format!(
+            "--- forge.toml\n[task.t]\ncommand = \"true\"\nwhen.\"{condition}\".env.A = \"1\""
+        ))
+        .forge("run t")
+    };
+    with("profile == 'relase'").exits(2).says("did you mean 'release'");
+    with("profile == 'Debug'").exits(2).says("did you mean 'debug'");
+    with("arch == 'amd64'").exits(2).says("did you mean 'x86_64'");
+    with("profile == 'ship' || profile == 'msan' || arch == 'riscv64'").ok();
 }

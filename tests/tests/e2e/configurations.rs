@@ -133,3 +133,21 @@ fn a_linker_that_cannot_serve_is_pointed_at() {
         with("linker = \"lld\"\nlto = true").env("CC", "gcc").forge("build").exits(2).says("lld cannot read");
     }
 }
+
+#[test]
+fn a_program_for_another_machine_asks_for_a_runner() {
+    // Where the kernel knows an emulator, the program starts.
+    if has_tools(&["aarch64-linux-gnu-gcc"])
+        && !std::path::Path::new("/proc/sys/fs/binfmt_misc/qemu-aarch64").exists()
+    {
+        let project = Project::new(
+            "--- forge.toml\n[toolchain.arm]\ncc = \"aarch64-linux-gnu-gcc\"\n[test.t]\nsources = \"t.c\"\n--- t.c\nint main(void) {}",
+        );
+        for command in ["run t", "test"] {
+            project
+                .forge(&format!("{command} --toolchain arm"))
+                .exits(1)
+                .says("give its toolchain a `runner`");
+        }
+    }
+}

@@ -17,7 +17,16 @@ const KINDS: [&str; 12] = [
     "drop",
 ];
 
+#[derive(Clone, Copy, PartialEq)]
+enum Mode {
+    Plain,
+    Watched,
+    /// With precompiled headers and unity builds, which come and go.
+    Accelerated,
+}
+
 struct Walk {
+    mode: Mode,
     project: Project,
     rng: Rng,
     /// The sources and headers that exist, each with the texts that it has had.
@@ -25,10 +34,10 @@ struct Walk {
 }
 
 impl Walk {
-    fn new(seed: u64, cc: &str) -> Self {
+    fn new(seed: u64, cc: &str, mode: Mode) -> Self {
         let mut project = Project::new("--- main.c\nint main(void) { return 0; }\n--- data.txt\n1");
         project.env("CC", cc);
-        let mut walk = Self { project, rng: Rng::with_seed(seed), files: BTreeMap::new() };
+        let mut walk = Self { mode, project, rng: Rng::with_seed(seed), files: BTreeMap::new() };
         let headers = HEADERS.map(|name| format!("inc/{name}"));
         for path in headers.iter().map(String::as_str).chain(["core/keep.c", "dyn/keep.c", "app/keep.c"]) {
             walk.rewrite(path);
@@ -55,6 +64,13 @@ impl Walk {
         }
         let sum: String = (0..HEADERS.len()).map(|n| format!("#ifdef H{n}\n  H{n},\n#endif\n")).collect();
         let extra = "#if __has_include(<first/h0.h>) || __has_include(\"h1.h\")\n  7,\n#endif\n";
+        if self.mode == Mode::Accelerated {
+            let start = self.pick(&["", "", "", "#include <limits.h>\n", "#undef NDEBUG\n"]);
+            let name = "#define JOIN(a, b) a##b\n#define NAME(n) JOIN(v, n)\n__attribute__((used)) static int NAME(__COUNTER__)";
+            return format!(
+                "{start}#include <stddef.h>\n#include {include}\n#include \"made.h\"\n{name}[] = {{\n{sum}{extra}  MADE + FLAG + {value} }};\n"
+            );
+        }
         let name = path.replace(['/', '.'], "_");
         format!(
             "#include {include}\n#include \"made.h\"\n__attribute__((weak)) int {name}_{}[] = {{\n{sum}{extra}  MADE + FLAG + {value} }};\n",
@@ -78,8 +94,18 @@ impl Walk {
             self.pick(&["static", "shared"]),
             self.pick(&["\"first\", \"second\"", "\"second\", \"first\""]),
         );
+        let faster = match self.mode {
+            Mode::Accelerated => {
+                format!(
+                    "pch = \"{}\"\nunity = {}\n",
+                    self.pick(&["auto", "auto", "inc/h0.h"]),
+                    self.rng.bool()
+                )
+            }
+            _ => String::new(),
+        };
         let manifest = format!(
-            "[project]\nname = \"walk\"\n[defaults]\ndefines = \"FLAG={value}\"\ninclude-dirs = [{order}, \"inc\", \".\"]\ndeps = \"made\"
+            "[project]\nname = \"walk\"\n[defaults]\n{faster}defines = \"FLAG={value}\"\ninclude-dirs = [{order}, \"inc\", \".\"]\ndeps = \"made\"
 [generate.made]\ncommand = [\"sed\", \"s/^/#define MADE /\", \"data.txt\"]\nstdout = \"made.h\"
 [lib.core]\nkind = \"{kind}\"\nsources = \"core/*.c\"\nflags = \"{level}\"
 [lib.dyn]\nkind = \"shared\"\nsources = \"dyn/*.c\"\ndeps = \"core\"
@@ -160,11 +186,12 @@ fn setting(name: &str, default: u64) -> u64 {
     std::env::var(name).map_or(default, |text| text.parse().unwrap())
 }
 
-fn walk_with(cc: &str, seed: u64, steps: u64, is_watched: bool) {
+fn walk_with(cc: &str, seed: u64, steps: u64, mode: Mode) {
+    let is_watched = mode == Mode::Watched;
     if !has_tools(&[cc]) {
         return;
     }
-    let mut walk = Walk::new(seed, cc);
+    let mut walk = Walk::new(seed, cc, mode);
     let project = walk.project.clone();
     let watcher = is_watched.then(|| project.start("watch"));
     watcher.iter().for_each(|watcher| watcher.await_text("Watching", 1));
@@ -189,7 +216,11 @@ fn walk_with(cc: &str, seed: u64, steps: u64, is_watched: bool) {
         } else {
             project.build("");
         }
-        project.assert_as_clean();
+        // gcc's precompiled header differs at each compile, and an `ar` that is killed leaves its draft.
+        let is_excused = |name: &str| name == "pch.h.gch" || name.len() == 8 && name.starts_with("st");
+        let mut different = project.differences_from_clean("");
+        different.retain(|path| !is_excused(&path.file_name().unwrap().to_string_lossy()));
+        assert!(different.is_empty(), "{different:?}");
         // Another build would have the watcher load its state anew, which is rare in use.
         project.build(if is_watched { "-n" } else { "" }).idle();
     }
@@ -197,15 +228,37 @@ fn walk_with(cc: &str, seed: u64, steps: u64, is_watched: bool) {
 
 #[test]
 fn gcc_builds_equal_clean_ones() {
-    walk_with("gcc", setting("DIFFERENTIAL_SEED", 1), setting("DIFFERENTIAL_STEPS", 40), false);
+    walk_with("gcc", setting("DIFFERENTIAL_SEED", 1), setting("DIFFERENTIAL_STEPS", 40), Mode::Plain);
 }
 
 #[test]
 fn clang_builds_equal_clean_ones() {
-    walk_with("clang", setting("DIFFERENTIAL_SEED", 1) + 1, setting("DIFFERENTIAL_STEPS", 80) / 5, false);
+    walk_with(
+        "clang",
+        setting("DIFFERENTIAL_SEED", 1) + 1,
+        setting("DIFFERENTIAL_STEPS", 80) / 5,
+        Mode::Plain,
+    );
 }
 
 #[test]
 fn watched_builds_equal_clean_ones() {
-    walk_with("gcc", setting("DIFFERENTIAL_SEED", 1) + 2, setting("DIFFERENTIAL_STEPS", 120) / 4, true);
+    walk_with(
+        "gcc",
+        setting("DIFFERENTIAL_SEED", 1) + 2,
+        setting("DIFFERENTIAL_STEPS", 120) / 4,
+        Mode::Watched,
+    );
+}
+
+#[test]
+fn accelerated_builds_equal_clean_ones() {
+    for (cc, seed) in [("gcc", 3), ("clang", 4)] {
+        walk_with(
+            cc,
+            setting("DIFFERENTIAL_SEED", 1) + seed,
+            setting("DIFFERENTIAL_STEPS", 80) / 5,
+            Mode::Accelerated,
+        );
+    }
 }

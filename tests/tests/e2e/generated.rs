@@ -109,3 +109,14 @@ fn removing_an_old_object_spares_the_folder_of_a_running_compile() {
     project.build("-j3");
     project.expect(12).ran(&[]);
 }
+
+#[test]
+fn a_generator_that_writes_among_the_sources_is_warned_of_and_not_cached() {
+    let project = Project::new(
+        "--- forge.toml\n[generate.v]\ncommand = [\"sh\", \"-c\", \"echo '#define V 1' >v.h\"]\n[bin.app]\nsources = \"main.c\"\ndeps = \"v\"",
+    );
+    project.put("main.c", &prints("V", "#include \"v.h\""));
+    project.expect(1).says("`v` left nothing in `${out}`");
+    project.sh("rm -r v.h build");
+    project.expect(1);
+}

@@ -167,3 +167,10 @@ fn past_the_inotify_limit_it_says_so_and_polls() {
     comes_to_print(&project, "21");
     assert_eq!(watcher.said().stderr.matches("inotify limit").count(), 1);
 }
+
+#[test]
+fn targets_need_no_word_before_them() {
+    let (project, _watcher) = watched("app");
+    comes_to_print(&project, "1");
+    project.forge("watch --all test").exits(2).says("forge watch build");
+}

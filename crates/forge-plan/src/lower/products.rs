@@ -96,6 +96,12 @@ impl Lowering<'_> {
             Some(TargetKind::Task) => (ProductKind::Task, Some(self.working_folder(id)?)),
             _ => (ProductKind::Program, None),
         };
+        let is_foreign = node.kind == Kind::Program
+            && node.prebuilt.is_none()
+            && self.configs.runner(node.config)?.is_empty()
+            && !self.configs.platform(node.config)?.is_native();
+        let foreign =
+            is_foreign.then(|| self.configs.platform(node.config).map(|platform| platform.triple.clone()));
         let mut read = self.to_run(id).0;
         if let (ProductKind::Test, Some(cwd)) = (kind, &cwd) {
             read.push(program);
@@ -113,6 +119,7 @@ impl Lowering<'_> {
             labels: node.own(Key::Labels).map(|item| item.text().to_owned()).collect(),
             should_fail: node.flag(Key::ShouldFail) == Some(true),
             serial: node.flag(Key::Serial) == Some(true),
+            foreign: foreign.transpose()?,
         })
     }
 

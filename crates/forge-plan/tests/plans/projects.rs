@@ -47,8 +47,11 @@ fn the_top_project_chooses_dependencies_and_their_options() {
 
 #[test]
 fn a_dependency_s_test_runs_as_it_is_overridden() {
-    let project = Project::new(NESTED)
-        .with_goal(Goal::Tests { filters: vec!["net:".into()], labels: vec!["quick".into()] });
+    let project = Project::new(NESTED).with_goal(Goal::Tests {
+        filters: vec!["net:".into()],
+        labels: vec!["quick".into()],
+        exact: false,
+    });
     let [test] = &project.plan().products[..] else { panic!("one test should be chosen") };
     assert_eq!(
         (test.kind, test.timeout_ms, test.cwd.clone()),

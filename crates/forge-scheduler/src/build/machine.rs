@@ -316,6 +316,7 @@ impl Build<'_> {
             duration: report.duration,
             is_remote: report.is_remote,
         }));
+        report.warning.iter().for_each(|warning| (self.observer)(Event::Warning(warning)));
         self.record(job, report);
         let (count, phase) = match ending {
             Ending::Cached => (&mut self.summary.cached, Phase::Rebuilt),

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use forge_base::{ActionKind, Command};
-use forge_cache::{Entry, FileId, Mark, Moment, Status, View};
+use forge_base::{ActionKind, Command, Problem};
+use forge_cache::{Entry, FileId, Item, Made, Mark, Moment, Status, View};
 
 use super::discover::Discovery;
 use super::outputs::{self, Stock, io_failure, path_of};
@@ -43,6 +43,8 @@ impl Job {
 
         let Discovery { evidence, uncacheable, untracked, .. } = discovery;
         let untracked = action.command().and_then(|command| command.recipe.untracked.clone()).or(untracked);
+        let is_idle = stock.as_ref().is_ok_and(|stock| self.has_made_nothing(stock));
+        let uncacheable = uncacheable.or(is_idle.then(|| "it left nothing in its folder".into()));
         let moved = moved.or_else(|| tick.is_none().then(|| "an input".into()));
         let is_steady = moved.is_none();
         let (ending, status, caveat) = match (&stock, untracked, moved) {
@@ -55,6 +57,10 @@ impl Job {
         };
         let mut report = self.report(ending, status, &evidence, began);
         (report.slot, report.duration, report.details.caveat) = (slot, duration, caveat);
+        report.warning = is_idle.then(|| {
+            Problem::new(format!("`{}` left nothing in `${{out}}`, and forge tracks no file that it wrote elsewhere", action.target))
+                .hint("pass it `${out}` as the place to write; or, if it prints its result, set `stdout = \"NAME\"`")
+        });
         let record = &mut report.record;
         (record.key, record.found_digest, record.found) = (key.digest, found.digest, found.rows().into());
         record.tick = tick.filter(|_| is_steady).unwrap_or_default();
@@ -70,6 +76,11 @@ impl Job {
             }
         }
         report
+    }
+
+    /// Such a generator has most likely written among the sources, and a cache hit would not do that again.
+    fn has_made_nothing(&self, stock: &Stock) -> bool {
+        self.is_repeatable() && matches!(stock.made[..], [Made { item: Item::Folder, .. }])
     }
 
     /// Whether the command did its job. For a check, that is to give an answer.

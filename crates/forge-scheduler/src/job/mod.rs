@@ -16,7 +16,7 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use foldhash::HashMap;
-use forge_base::{Evidence, Refresh};
+use forge_base::{Evidence, Problem, Refresh};
 use forge_cache::{Digest, Entry, FileId, Files, Record, State, Status, Store};
 use forge_depscan::Scan;
 
@@ -72,6 +72,7 @@ pub(crate) struct Report {
     pub entry: Option<Arc<Entry>>,
     pub log: Vec<u8>,
     pub failure: Option<String>,
+    pub warning: Option<Problem>,
     pub slot: Option<usize>,
     pub began: Instant,
     pub duration: Duration,
@@ -132,6 +133,7 @@ impl Job {
             entry: None,
             log: Vec::new(),
             failure: None,
+            warning: None,
             slot: None,
             began,
             duration,

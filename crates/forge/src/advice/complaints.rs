@@ -10,6 +10,8 @@ pub(crate) enum Complaint {
     Symbol(String),
     /// What followed `-l`.
     Library(String),
+    /// A source uses C++ modules, and was not compiled for them.
+    Modules,
 }
 
 impl Complaint {
@@ -27,6 +29,17 @@ impl Complaint {
     fn of_line(line: &str) -> Option<Self> {
         let after = |mark: &str| line.split_once(mark).map(|(_, rest)| rest.trim());
         let unquoted = |text: &str| text.trim_matches(['`', '\'', '‘', '’']).to_owned();
+        let is_of_modules = |rest: &str| {
+            rest.starts_with("module '") && rest.ends_with("' not found")
+                || ["unknown type name 'import'", "unknown type name 'module'"]
+                    .iter()
+                    .any(|start| rest.starts_with(start))
+        };
+        if line.contains("only available with") && line.contains("-fmodules")
+            || after("error: ").is_some_and(is_of_modules)
+        {
+            return Some(Self::Modules);
+        }
         if let Some(rest) = after("error: ") {
             let missing =
                 rest.strip_suffix(": No such file or directory").filter(|_| line.contains("fatal error"));

@@ -26,6 +26,7 @@ pub(crate) struct Grievance {
     config: FilePath,
     /// The action's inputs: for a link, the objects and libraries.
     inputs: Vec<FilePath>,
+    precompiles_c: bool,
     complaints: Vec<Complaint>,
 }
 
@@ -33,7 +34,15 @@ impl Grievance {
     pub(crate) fn of(action: &Action, log: &[u8]) -> Option<Self> {
         let complaints = Some(Complaint::all_in(log)).filter(|complaints| !complaints.is_empty())?;
         let inputs = action.inputs.iter().map(|input| input.path.clone()).collect();
-        Some(Self { target: action.target.clone(), config: action.config.clone(), inputs, complaints })
+        let precompiles_c =
+            action.command().is_some_and(|command| command.args.iter().any(|word| word == "c-header"));
+        Some(Self {
+            target: action.target.clone(),
+            config: action.config.clone(),
+            inputs,
+            precompiles_c,
+            complaints,
+        })
     }
 }
 
@@ -53,6 +62,17 @@ pub(crate) fn advise(grievances: &[Grievance], targets: &[TargetOverview]) -> Ve
         let Some(user) = targets.iter().position(is_it) else { continue };
         for complaint in &grievance.complaints {
             let new = match complaint {
+                Complaint::Modules => Some(
+                    Problem::new(format!("`{}` uses C++ modules, and forge has found no module unit for it", grievance.target))
+                        .at(&targets[user].place)
+                        .hint("give a module's interface the extension `.cppm`, and list it in `sources`, or its library in `deps`")
+                        .hint("modules need clang 16 or later"),
+                ),
+                Complaint::Header(name) if grievance.precompiles_c && Path::new(name).extension().is_none() => Some(
+                    Problem::new(format!("the `pch` of `{}` is C++, and the target has C sources too", grievance.target))
+                        .at(&targets[user].place)
+                        .hint("give it the extension `.hpp`, or set `files.\"**/*.c\".pch = false`"),
+                ),
                 Complaint::Header(name) => adviser.for_header(user, Path::new(name)),
                 Complaint::Symbol(name) => adviser.for_symbol(user, name, &grievance.inputs),
                 Complaint::Library(name) => adviser.for_library(user, name),

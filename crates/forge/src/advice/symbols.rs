@@ -138,6 +138,11 @@ impl Adviser<'_> {
                 "deps",
                 name,
             ),
+            None if let Some(bare) = name.strip_prefix("lib") => {
+                Problem::new(format!("the linker adds `lib` itself, and so looked for lib{name}"))
+                    .at(place)
+                    .hint(format!("write {}", crate::tree::quoted(bare)))
+            }
             None => {
                 Problem::new(format!("no lib{name}.so or lib{name}.a is installed where the linker looks"))
                     .at(place)

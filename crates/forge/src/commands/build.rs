@@ -5,11 +5,7 @@ use forge_plan::Goal;
 use crate::driver::Invocation;
 use crate::failure::Failure;
 
-#[derive(clap::Args, Clone, Default)]
-#[command(after_help = "Examples:
-  forge build --release
-  forge build core src/main.c    one target and one source's object
-  forge build -n --explain       what would run, and why")]
+#[derive(clap::Args, Clone, Default, PartialEq)]
 pub(crate) struct Args {
     /// Targets or source files
     #[arg(value_name = "TARGET")]

@@ -1,21 +1,35 @@
 //! `forge clean`.
 
+use forge_base::Disk;
 use forge_cache::STATE_FOLDER;
+use forge_plan::{Goal, Planner};
 
+use crate::cli::Global;
 use crate::driver::Invocation;
 use crate::failure::Failure;
 use crate::output::counted;
 
 pub(crate) fn run(call: &Invocation) -> Result<(), Failure> {
     let project = call.project()?;
+    let Global { release, profile, toolchain, preset, .. } = &call.flags;
+    let mut only = None;
+    if *release || [profile, toolchain, preset].iter().any(|flag| flag.is_some()) {
+        let request = call.planning(&project, &Goal::Nothing, true)?;
+        only = Some(Planner::new(&Disk::new(&project.root), &request)?.folder().clone());
+    }
     let mut count = 0;
     if project.build_dir.join(STATE_FOLDER).is_dir() {
-        let own: Vec<_> = super::report::written(&project).chain([project.compile_commands()]).collect();
-        count = call.open(&project, false)?.clean(&own).map_err(Failure::Fault)?;
+        let session = call.open(&project, false)?;
+        let loose = super::report::written(&project).chain([project.compile_commands()]);
+        let removed = match &only {
+            Some(config) => session.clean_config(config),
+            None => session.clean(&loose.chain(project.own_ignore_file()).collect::<Vec<_>>()),
+        };
+        count = removed.map_err(Failure::Fault)?;
     }
-    call.console
-        .status("Removed", &format!("{} from {}", counted(count, "output", "outputs"), project.build_dir));
-    if project.build_dir.read_dir().is_ok_and(|mut entries| entries.next().is_some()) {
+    let folder = only.as_ref().unwrap_or(&project.build_dir);
+    call.console.status("Removed", &format!("{} from {folder}", counted(count, "output", "outputs")));
+    if folder.read_dir().is_ok_and(|mut entries| entries.next().is_some()) {
         call.console.status("Kept", "the files there that forge has no record of making");
     }
     Ok(())

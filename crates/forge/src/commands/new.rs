@@ -42,7 +42,7 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
     let is_free = !folder.exists() || folder.read_dir().is_ok_and(|mut entries| entries.next().is_none());
     if !is_free {
         return Err(Problem::new(format!("{} already exists", args.folder.display()))
-            .hint("choose another name")
+            .hint("choose another name; `forge init` writes a manifest for sources that exist")
             .into());
     }
     for (path, text) in files(&name, args) {
@@ -69,7 +69,7 @@ fn files(name: &str, args: &Args) -> Vec<(String, String)> {
         let prefix = if name.starts_with(|c: char| c.is_ascii_digit()) { "lib" } else { "" };
         let add = format!("{prefix}{}_add", name.replace('-', "_"));
         let targets = format!(
-            "[lib.{name}]\n{sources}public.include-dirs = [\"include\"]\n\n\
+            "[lib.{name}]\n{sources}public.include-dirs = [\"include\"]\nheaders = [\"include/**/*.h\"]\n\n\
              [test.{name}-test]\nsources = [\"tests/*.{extension}\"]\ndeps = [\"{name}\"]\n"
         );
         let include = format!("#include <{name}/{name}.h>\n\n");

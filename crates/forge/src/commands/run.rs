@@ -21,6 +21,9 @@ pub(crate) struct Args {
     /// A program, task or test; not needed if the project has one program
     #[arg(value_name = "NAME")]
     name: Option<String>,
+    /// Arguments that do not look like flags need no `--`
+    #[arg(hide = true)]
+    words: Vec<OsString>,
     /// Passed to the program
     #[arg(last = true, value_name = "ARGS")]
     args: Vec<OsString>,
@@ -48,7 +51,7 @@ impl Args {
         let (last, tasks) = products.split_last().ok_or_else(|| Problem::new("there is nothing to run"))?;
         for task in tasks {
             let mut command = announced(task, &[]);
-            let status = command.status().map_err(|error| cannot_run(&command, &error))?;
+            let status = command.status().map_err(|error| cannot_run(task, &error))?;
             if !status.success() || call.is_interrupted() {
                 return Err(Failure::Fault(Problem::new(format!(
                     "the task `{}` failed: {status}",
@@ -56,12 +59,25 @@ impl Args {
                 ))));
             }
         }
-        Ok(announced(last, &self.args))
+        Ok(announced(last, &[&self.words[..], &self.args].concat()))
     }
 }
 
-pub(crate) fn cannot_run(command: &Command, error: &std::io::Error) -> Failure {
-    Failure::Fault(Problem::io("run", command.get_program(), error))
+/// Why `product` did not start, to follow its name.
+pub(crate) fn refusal(product: &Product, error: &std::io::Error) -> String {
+    match &product.foreign {
+        Some(machine) => {
+            format!("is built for {machine}, and cannot run here: give its toolchain a `runner`")
+        }
+        None => format!("cannot be started: {error}"),
+    }
+}
+
+pub(crate) fn cannot_run(product: &Product, error: &std::io::Error) -> Failure {
+    Failure::Fault(match (&product.foreign, product.argv.first()) {
+        (None, Some(program)) => Problem::io("run", program, error),
+        _ => Problem::new(format!("`{}` {}", product.name, refusal(product, error))),
+    })
 }
 
 /// `product` with `more` arguments. It runs in `cwd` unless it has a folder of its own.
@@ -85,6 +101,10 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
     let Built { project, session, outcome } = call.build(&args.goal(), false)?;
     drop(session);
     let mut command = args.prepare(call, &project, &outcome.products)?;
-    let error = os::become_command(&mut command);
-    Err(cannot_run(&command, &error))
+    let Some(product) = outcome.products.last() else { return Ok(()) };
+    let error = match product.foreign {
+        Some(_) => os::end_as_child(&mut command),
+        None => os::become_command(&mut command),
+    };
+    Err(cannot_run(product, &error))
 }

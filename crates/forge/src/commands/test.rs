@@ -26,6 +26,9 @@ pub(crate) struct Args {
     /// Run only the tests whose name holds one of these
     #[arg(value_name = "FILTER")]
     filters: Vec<String>,
+    /// Take each FILTER as a whole name
+    #[arg(long)]
+    exact: bool,
     /// Run only the tests with one of these labels
     #[arg(short, long = "label", value_name = "LABEL")]
     labels: Vec<String>,
@@ -53,7 +56,7 @@ const HISTORY: &str = "tests";
 
 impl Args {
     pub(crate) fn goal(&self) -> Goal {
-        Goal::Tests { filters: self.filters.clone(), labels: self.labels.clone() }
+        Goal::Tests { filters: self.filters.clone(), labels: self.labels.clone(), exact: self.exact }
     }
 }
 
@@ -143,8 +146,9 @@ fn summarise(call: &Invocation, results: &[TestResult], began: Instant) -> Resul
         return Err(Failure::Shown);
     }
     if results.is_empty() {
-        call.console
-            .warning(&Problem::new("there is no test to run").hint("add a [test.NAME] to forge.toml"));
+        call.console.warning(
+            &Problem::new("there is no test to run").hint("a test is a `[test.NAME]` that is enabled"),
+        );
     }
     call.console.status("Tested", &text);
     Ok(())

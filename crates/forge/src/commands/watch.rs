@@ -11,6 +11,7 @@ use crate::failure::Failure;
 use crate::{os, watch};
 
 #[derive(clap::Args)]
+#[group(id = "watch")]
 #[command(after_help = "Examples:
   forge watch
   forge watch test parser
@@ -18,6 +19,8 @@ use crate::{os, watch};
 pub(crate) struct Args {
     #[command(subcommand)]
     command: Option<Repeated>,
+    #[command(flatten)]
+    build: build::Args,
     /// Look for changes four times a second, for file systems that do not report them
     #[arg(long, global = true)]
     poll: bool,
@@ -43,7 +46,12 @@ impl Drop for Running {
 }
 
 pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
-    match args.command.clone().unwrap_or(Repeated::Build(build::Args::default())) {
+    if args.command.is_some() && args.build != build::Args::default() {
+        return Err(Problem::new("targets, `--all` and `-n` go after `build`")
+            .hint("write `forge watch build …`")
+            .into());
+    }
+    match args.command.clone().unwrap_or_else(|| Repeated::Build(args.build.clone())) {
         Repeated::Build(build) if build.dry_run => {
             Err(Problem::new("`forge watch` cannot do a dry run").hint("use `forge build -n`").into())
         }
@@ -69,7 +77,7 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
                     running = None;
                     let mut command = run.prepare(call, project, &outcome.products)?;
                     running = Some(Running(
-                        command.spawn().map_err(|error| run::cannot_run(&command, &error))?,
+                        command.spawn().map_err(|error| run::cannot_run(product, &error))?,
                         now,
                     ));
                 }

@@ -11,7 +11,7 @@ use forge_base::Product;
 use forge_scheduler::Group;
 use serde_json::json;
 
-use crate::commands::run::command_for;
+use crate::commands::run::{command_for, refusal};
 use crate::driver::Invocation;
 use crate::output::{Progress, shell_line, show_time};
 use crate::project::Project;
@@ -112,7 +112,7 @@ fn run_one(project: &Project, test: &Product, more: &[OsString], stop: &AtomicBo
     let time = began.elapsed();
     group.sweep();
     let (verdict, cause) = match &exit {
-        Err(error) => (Verdict::Failed, format!("cannot be started: {error}")),
+        Err(error) => (Verdict::Failed, refusal(test, error)),
         Ok(exit) if exit.stopped && !is_late() => (Verdict::Stopped, String::new()),
         Ok(exit) if exit.stopped => {
             (Verdict::TimedOut, format!("timed out after {}", show_time(limit.unwrap_or(time))))

@@ -136,7 +136,7 @@ fn killed_in_mid_build() {
         let Some(mut server) = Server::buildbox(&[]) else { return };
         let project = Project::new(FILES);
         // The program waits for a generator, and that for the test.
-        let gate = "[generate.gate]\ncommand = ['sh', '-c', 'until [ -e ../open ]; do sleep 0.02; done', '${out}']\n";
+        let gate = "[generate.gate]\nstdout = \"log\"\ncommand = ['sh', '-c', 'until [ -e ../open ]; do sleep 0.02; done', '${out}']\n";
         let early = "[lib.early]\nsources = ['early/*.c']\n";
         project.put(
             "forge.toml",

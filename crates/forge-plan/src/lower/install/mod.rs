@@ -88,6 +88,7 @@ impl Lowering<'_> {
             labels: Vec::new(),
             should_fail: false,
             serial: false,
+            foreign: None,
         };
         Ok((ids, product))
     }
