@@ -9,7 +9,7 @@ use forge_depscan::{interface_of, outline_of};
 
 use crate::event::{Outcome, Summary};
 use crate::graph::Graph;
-use crate::stored::{Outline, Seal};
+use crate::stored::{Outline, Seal, StoredPlan};
 
 const LENSES: Lenses = Lenses { interface: interface_of, outline: outline_of };
 
@@ -72,6 +72,15 @@ impl Session {
 
     pub(crate) fn records(&mut self) -> &mut Records {
         self.records.get_or_insert_with(|| self.state.records())
+    }
+
+    /// Loads the plan of `request` for [`Build::reuse_plan`](crate::Build::reuse_plan), and the records beside it.
+    pub fn recall(&mut self, request: &[u8]) {
+        let (request, state) = (self.name_of(request), &*self.state);
+        if self.planned.as_ref().is_none_or(|kept| kept.request != request) {
+            let plan = || StoredPlan::load(state, request, |outline| outline.facts.hold(&state.files));
+            (self.planned, _) = rayon::join(plan, || self.records.get_or_insert_with(|| state.records()));
+        }
     }
 
     pub(crate) fn checkout(&self) -> Digest {

@@ -271,7 +271,11 @@ impl Invocation {
         inspect: Option<Inspect<'_>>,
     ) -> Result<(Outcome, Result<(), Failure>), Failure> {
         let request = self.planning(project, goal, options.dry_run)?;
-        let mut build = Build::new(session, &name_of(&request), options, observer);
+        let name = name_of(&request);
+        if inspect.is_none() {
+            session.recall(&name);
+        }
+        let mut build = Build::new(session, &name, options, observer);
         let mut planned = Ok(());
         if inspect.is_some() || !build.reuse_plan() {
             let world = build.recorder();

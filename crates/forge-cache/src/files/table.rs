@@ -20,6 +20,7 @@ pub(super) const CHUNK: usize = 256;
 pub struct FileId(pub(crate) u32);
 
 impl FileId {
+    #[inline]
     pub fn index(self) -> usize {
         self.0 as usize
     }
@@ -212,6 +213,7 @@ impl Table {
 pub struct FileSet(Vec<u64>);
 
 impl FileSet {
+    #[inline]
     pub fn insert(&mut self, id: FileId) {
         if self.0.len() <= id.index() / 64 {
             self.0.resize(id.index() / 64 + 1, 0);
@@ -219,6 +221,7 @@ impl FileSet {
         self.0[id.index() / 64] |= 1 << (id.index() % 64);
     }
 
+    #[inline]
     pub fn contains(&self, id: FileId) -> bool {
         self.0.get(id.index() / 64).is_some_and(|word| word >> (id.index() % 64) & 1 == 1)
     }

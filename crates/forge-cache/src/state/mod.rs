@@ -112,8 +112,13 @@ impl State {
         db.version.is_none() || db.version != version(&db.connection, db.path.as_deref())
     }
 
+    /// Reads on a connection of its own where it can, so that notes can be read meanwhile.
     pub fn records(&self) -> Records {
-        Records::load(&self.db().connection, self.files.count()).unwrap_or_default()
+        let (path, count) = (self.db().path.clone(), self.files.count());
+        let flags = OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_NO_MUTEX;
+        let own = path.and_then(|path| Connection::open_with_flags(path, flags).ok());
+        let loaded = own.and_then(|db| Records::load(&db, count).ok());
+        loaded.or_else(|| Records::load(&self.db().connection, count).ok()).unwrap_or_default()
     }
 
     /// What [`Records::set_details`] kept for an action, as of the last save.

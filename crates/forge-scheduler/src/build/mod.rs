@@ -180,16 +180,13 @@ impl<'a> Build<'a> {
         }
     }
 
-    /// Takes the plan of an earlier build, if all that it was made from is unchanged.
+    /// Takes the plan that [`Session::recall`] found, if all that it was made from is unchanged.
     pub fn reuse_plan(&mut self) -> bool {
-        let files = &self.context.state.files;
-        let planned = match self.planned.take().filter(|planned| planned.request == self.request) {
-            Some(kept) => {
-                Some(kept).filter(|kept| kept.outline.as_ref().is_some_and(|o| o.facts.hold(files)))
-            }
-            None => StoredPlan::load(&self.context.state, self.request, |outline| outline.facts.hold(files)),
-        };
-        let Some(Planned { outline: Some(outline), graph, .. }) = planned else { return false };
+        let kept = self.planned.take().filter(|planned| planned.request == self.request);
+        let Some(Planned { outline: Some(outline), graph, .. }) = kept else { return false };
+        if !outline.facts.hold(&self.context.state.files) {
+            return false;
+        }
         self.graph = graph;
         if self.fresh_rows(&outline.waited).is_some() {
             self.cover(outline.facts.rows().collect());
