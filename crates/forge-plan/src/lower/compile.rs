@@ -10,9 +10,8 @@ use forge_graph::{Item, Kind, NodeId, Piece, Source};
 use forge_manifest::{Key, Matcher};
 use forge_toolchain::{CompileSettings, Compiler, Language, Standard};
 
-use super::interfaces::Dialect;
 use super::layout::nested;
-use super::modules::{Imports, Reach};
+use super::modules::{Dialect, Imports, Reach};
 use super::pch::{Wish, can_be_included};
 use super::settings::Usage;
 use super::{Lowering, Seen, Stop, distinct, unity};

@@ -4,16 +4,13 @@ mod compile;
 mod foreign;
 mod generate;
 mod install;
-mod interfaces;
 mod layout;
 mod link;
 mod modules;
 mod pch;
-mod pch_choice;
 mod products;
 mod runtime;
 mod settings;
-mod standard_headers;
 mod template;
 mod unity;
 

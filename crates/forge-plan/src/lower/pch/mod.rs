@@ -1,6 +1,9 @@
 //! Gives compiles their precompiled header. All the sources that are compiled alike share one,
 //! whatever their target, so this comes after every target's compiles have been made.
 
+mod choice;
+mod standard;
+
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
@@ -9,8 +12,8 @@ use forge_graph::{ConfigId, Item, NodeId};
 use forge_manifest::Key;
 use forge_toolchain::{CompileSettings, Compiler, Language, include_first};
 
+use self::choice::{Reader, assign};
 use super::Lowering;
-use super::pch_choice::{Reader, assign};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) enum Wish {

@@ -9,7 +9,7 @@ use foldhash::{HashMap, HashSet};
 use forge_base::{FileKind, FilePath, IncludeSearch, World};
 use forge_depscan::{Line, outline};
 
-use super::standard_headers::{is_heavy, is_standard};
+use super::standard::{is_heavy, is_standard};
 
 /// Deeper than the compilers go.
 const MOST_DEPTH: usize = 256;

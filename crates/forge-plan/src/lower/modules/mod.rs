@@ -1,6 +1,8 @@
 //! Orders C++20 named modules. Each C++ source of a target that has module units, or that uses a
 //! library with some, is scanned, and its compile is planned once the scans have run.
 
+mod interfaces;
+
 use std::rc::Rc;
 
 use foldhash::{HashMap, HashSet};
@@ -10,7 +12,8 @@ use forge_graph::{Graph, Item, NodeId, Piece};
 use forge_manifest::Key;
 use forge_toolchain::{Language, ModuleUse};
 
-use super::interfaces::{Dialect, Interfaces};
+pub(super) use self::interfaces::Dialect;
+use self::interfaces::Interfaces;
 use super::layout::nested;
 use super::{Lowering, Stop};
 
@@ -21,13 +24,13 @@ pub(super) struct Modules {
     /// The targets that a generator may yet give some.
     undecided: HashSet<NodeId>,
     scans: HashMap<FilePath, Rc<ModuleUse>>,
-    pub(super) interfaces: Interfaces,
+    interfaces: Interfaces,
 }
 
 /// A source that provides a module.
-pub(super) struct Unit {
-    pub node: NodeId,
-    pub source: FilePath,
+struct Unit {
+    node: NodeId,
+    source: FilePath,
     scan: Rc<ModuleUse>,
 }
 

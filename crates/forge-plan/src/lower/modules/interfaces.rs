@@ -11,21 +11,21 @@ use forge_base::{Action, FilePath};
 use forge_graph::NodeId;
 use forge_toolchain::{CompileSettings, Language, Standard};
 
-use super::layout::nested;
-use super::modules::Unit;
-use super::{Lowering, Stop};
+use super::Unit;
+use crate::lower::layout::nested;
+use crate::lower::{Lowering, Stop};
 
 const THREADS: &str = "-pthread";
 
 /// What an interface and its importer must have in common.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) struct Dialect {
+pub(in crate::lower) struct Dialect {
     standard: Option<Standard>,
     threads: bool,
 }
 
 impl Dialect {
-    pub(super) fn of(settings: &CompileSettings) -> Self {
+    pub(in crate::lower) fn of(settings: &CompileSettings) -> Self {
         let has_flag = settings.base_flags.iter().chain(&settings.flags).any(|flag| flag == THREADS);
         Self { standard: settings.standard, threads: settings.threads || has_flag }
     }
