@@ -15,7 +15,7 @@ use std::sync::OnceLock;
 
 pub use background::{Background, eventually, is_alive};
 pub use project::Project;
-pub use proxy::{Network, Proxy};
+pub use proxy::{Cut, Network, Proxy};
 pub use run::Run;
 pub use servers::{Server, free_port};
 

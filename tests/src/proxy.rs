@@ -6,12 +6,22 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
 
+/// Where in the server's answers a connection is cut.
+#[derive(Clone, Copy, Default)]
+pub enum Cut {
+    #[default]
+    AtOnce,
+    AfterBytes(u64),
+    AfterText(&'static str),
+}
+
 #[derive(Clone, Copy, Default)]
 pub struct Network {
     /// Added to each round trip, half on each way.
     pub round_trip: Duration,
-    /// This many of the first connections are cut when the server starts to answer.
+    /// This many of the first connections are cut.
     pub cuts: u64,
+    pub cut: Cut,
 }
 
 #[derive(Default)]
@@ -40,8 +50,8 @@ impl Proxy {
                 let ends = [client, server].map(Arc::new);
                 for way in 0..2 {
                     let (from, to, counts) = (ends[way].clone(), ends[1 - way].clone(), counts.clone());
-                    let (delay, is_cut) = (network.round_trip / 2, is_cut && way == 1);
-                    std::thread::spawn(move || relay(&from, to, delay, is_cut, &counts.bytes[way]));
+                    let (delay, cut) = (network.round_trip / 2, (is_cut && way == 1).then_some(network.cut));
+                    std::thread::spawn(move || relay(&from, to, delay, cut, &counts.bytes[way]));
                 }
             }
         });
@@ -70,7 +80,7 @@ impl Drop for Proxy {
 }
 
 /// Reads on while earlier bytes wait, so that the delay is one of latency and not of bandwidth.
-fn relay(mut from: &TcpStream, to: Arc<TcpStream>, delay: Duration, is_cut: bool, count: &AtomicU64) {
+fn relay(mut from: &TcpStream, to: Arc<TcpStream>, delay: Duration, cut: Option<Cut>, count: &AtomicU64) {
     let (sender, in_flight) = mpsc::channel::<(Instant, Vec<u8>)>();
     std::thread::spawn(move || {
         _ = to.set_nodelay(true);
@@ -82,10 +92,16 @@ fn relay(mut from: &TcpStream, to: Arc<TcpStream>, delay: Duration, is_cut: bool
     });
     let mut buffer = vec![0; 64 << 10];
     while let Ok(length @ 1..) = from.read(&mut buffer) {
-        count.fetch_add(length as u64, Relaxed);
-        _ = sender
-            .send((Instant::now() + delay, buffer[..if is_cut { length.min(5) } else { length }].to_vec()));
-        if is_cut {
+        let (total, bytes) = (count.fetch_add(length as u64, Relaxed), &buffer[..length]);
+        let end = cut.and_then(|cut| match cut {
+            Cut::AtOnce => Some(length.min(5)),
+            Cut::AfterBytes(limit) => (total >= limit).then_some(length),
+            Cut::AfterText(text) => {
+                bytes.windows(text.len()).any(|part| part == text.as_bytes()).then_some(length)
+            }
+        });
+        _ = sender.send((Instant::now() + delay, bytes[..end.unwrap_or(length)].to_vec()));
+        if end.is_some() {
             break;
         }
     }

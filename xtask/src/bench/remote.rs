@@ -39,7 +39,7 @@ pub(super) fn run(bench: &Bench<'_>, scheme: &str) -> Result<Row> {
 
     let (mut restoring, mut compiling, mut traffic) = (Vec::new(), Vec::new(), String::new());
     for _ in 0..bench.options.runs.unwrap_or(3) {
-        let proxy = Proxy::start(server.port, Network { round_trip: ROUND_TRIP, cuts: 0 });
+        let proxy = Proxy::start(server.port, Network { round_trip: ROUND_TRIP, ..Network::default() });
         let (restored, summary, printed) = from_nothing(&proxy.url(scheme))?;
         let (compiled, _, expected) = from_nothing("none")?;
         ensure!(summary["ran"] == 0, "not everything was restored: {summary}");

@@ -3,9 +3,9 @@
 use std::net::TcpListener;
 use std::time::Duration;
 
-use forge_tests::{Network, Project, Proxy, Server, eventually, free_port};
+use forge_tests::{Cut, Network, Project, Proxy, Server, eventually, free_port};
 
-use super::{EVERYTHING, FILES, WEBDAV, elsewhere, sharing, warned, webdav};
+use super::{EVERYTHING, FILES, WEBDAV, delegated, elsewhere, sharing, warned, webdav};
 
 /// Each way of naming a server at this address.
 fn roles(port: u16) -> [String; 3] {
@@ -44,7 +44,8 @@ fn a_folder_that_hangs() {
 #[test]
 fn slow_but_within_the_timeout() {
     let Some(server) = webdav() else { return };
-    let proxy = Proxy::start(server.port, Network { round_trip: Duration::from_millis(550), cuts: 0 });
+    let proxy =
+        Proxy::start(server.port, Network { round_trip: Duration::from_millis(550), ..Network::default() });
     let project = sharing(&proxy.url("http"));
     (0..8).for_each(|n| project.put(&format!("more{n}.c"), ""));
     warned(project.build("--remote-timeout 2"), 1);
@@ -70,6 +71,33 @@ fn dropping_connections() {
         sharing(&server.url(scheme)).expect(7);
         warned(sharing(&twice.url(scheme)).expect(7), 0).ran(&[]);
     }
+}
+
+#[test]
+fn a_large_download_goes_on_where_it_broke_off() {
+    let Some(server) = Server::buildbox(&[]) else { return };
+    let mut project = Project::new(
+        "--- forge.toml\n[generate.big]\ncommand = ['head', '-c', '8000000', '/dev/urandom']\nstdout = 'data'",
+    );
+    project.env("FORGE_REMOTE_CACHE", &server.url("grpc")).build("big");
+    let proxy =
+        Proxy::start(server.port, Network { cuts: 1, cut: Cut::AfterBytes(7_000_000), ..Network::default() });
+    let mut second = elsewhere(&project, "second");
+    warned(second.env("FORGE_REMOTE_CACHE", &proxy.url("grpc")).build("big"), 0).ran(&[]);
+    assert!(project.outputs() == second.outputs());
+    assert_eq!(proxy.connections(), 2);
+    assert!(proxy.bytes()[1] < 14_000_000, "{:?}", proxy.bytes());
+}
+
+#[test]
+fn a_compile_is_followed_across_a_broken_connection() {
+    let Some(server) = Server::buildbox(&[]) else { return };
+    // In protobuf, the name that buildbox gives an operation: `#` and a UUID.
+    let cut = Cut::AfterText("\n%#");
+    let proxy = Proxy::start(server.port, Network { cuts: 1, cut, ..Network::default() });
+    let run = Project::new(FILES).build(&format!("four.c --no-cache --remote-exec {}", proxy.url("grpc")));
+    assert_eq!(delegated(&warned(run, 0)), ["four.c"]);
+    assert_eq!(proxy.connections(), 2);
 }
 
 /// Spoils the files below `store` with a script, which has their names as its arguments.
