@@ -29,6 +29,8 @@ pub struct Findings<'a> {
     absent: HashMap<FilePath, HashSet<FilePath>>,
     /// Files that a search ended at, and that the command is taken not to have asked for.
     pub passed_over: Vec<FilePath>,
+    /// Each folder and name that a `__has_include` is taken to have found empty. No depfile bears that out.
+    pub vacant: Vec<(FilePath, FilePath)>,
     /// Why the result must not be served from a cache.
     pub uncacheable: Option<String>,
     /// Why the dependencies are not all known.
@@ -67,6 +69,7 @@ impl<'a> Findings<'a> {
             deferred,
             absent,
             passed_over,
+            vacant: Vec::new(),
             uncacheable,
             untracked,
             unfollowed,

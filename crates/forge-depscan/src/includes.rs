@@ -303,7 +303,9 @@ impl Walk<'_, '_> {
             asked.extend(calls().filter_map(|(call, visit)| Some((call.literal()?, visit.folder.clone()))));
         }
         for (header, beside) in &asked {
-            let places = folders(self.search, header, beside);
+            let (places, sight) = (folders(self.search, header, beside), self.findings.sight);
+            let empty = places.clone().take_while(|folder| !sight.has(folder, &header.name));
+            self.findings.vacant.extend(empty.map(|folder| (folder.clone(), header.name.clone())));
             if header.search == Search::Next {
                 self.everywhere(places, &header.name);
             } else if let Some(path) = self.findings.first(places, &header.name) {

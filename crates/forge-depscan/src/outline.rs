@@ -19,6 +19,8 @@ pub enum Line {
     Unknown,
     /// A module declaration, before which nothing may be included.
     Module,
+    /// Last in a file that leaves a pragma in force, such as `pack`.
+    Pragma,
 }
 
 /// A line that is not blank.
@@ -54,8 +56,7 @@ fn pieces(text: &[u8]) -> Vec<Piece<'_>> {
 /// What an include guard holds, if one wraps all of `pieces`. A switch that is set unless it is set
 /// already has the same form, and only its name tells it apart.
 fn guarded<'p, 'a>(pieces: &'p [Piece<'a>]) -> Option<&'p [Piece<'a>]> {
-    const MARKS: [&str; 10] =
-        ["H", "HH", "HPP", "HXX", "HEADER", "INC", "INL", "INCLUDE", "INCLUDED", "GUARD"];
+    const MARKS: [&str; 9] = ["H", "HH", "HPP", "HXX", "HEADER", "INC", "INL", "INCLUDED", "GUARD"];
     let [
         Piece::Directive { name: test, words: tested, .. },
         Piece::Directive { name: b"define", words: defined, .. },
@@ -81,7 +82,7 @@ fn guarded<'p, 'a>(pieces: &'p [Piece<'a>]) -> Option<&'p [Piece<'a>]> {
             _ => {}
         }
     }
-    let is_named_so = guard.split(|&byte| byte == b'_').any(is_mark);
+    let is_named_so = guard.split(|&byte| byte == b'_').rfind(|part| !part.is_empty()).is_some_and(is_mark);
     (defined.first() == Some(&guard)).then_some(if is_named_so {
         inside
     } else {
@@ -116,7 +117,37 @@ pub fn outline(text: &[u8]) -> Vec<Line> {
             _ => {}
         }
     }
+    lines.extend(leaves_pragma(&all).then_some(Line::Pragma));
     lines
+}
+
+/// Whether a pragma that changes what follows it is not undone by a `pop`.
+fn leaves_pragma(pieces: &[Piece<'_>]) -> bool {
+    const HARMLESS: [&str; 9] = [
+        "once",
+        "system_header",
+        "message",
+        "warning",
+        "comment",
+        "region",
+        "endregion",
+        "push_macro",
+        "pop_macro",
+    ];
+    let mut pushed = 0;
+    for piece in pieces {
+        let Piece::Directive { name: b"pragma", words, .. } = piece else { continue };
+        let has = |names: &[&str]| words.iter().any(|word| names.iter().any(|name| name.as_bytes() == *word));
+        let is_for_a_statement = has(&["omp", "acc", "unroll", "ivdep", "loop"]);
+        if has(&["push", "push_options"]) {
+            pushed += 1;
+        } else if has(&["pop", "pop_options"]) {
+            pushed -= 1;
+        } else if pushed == 0 && (has(&["diagnostic"]) || !has(&HARMLESS) && !is_for_a_statement) {
+            return true;
+        }
+    }
+    pushed != 0
 }
 
 /// Bytes that are equal for two texts just if their outlines are.
@@ -148,7 +179,7 @@ mod tests {
 
     #[test]
     fn a_switch_is_no_include_guard() {
-        for name in ["_GNU_SOURCE", "_GLIBCXX_DEBUG", "NOMINMAX"] {
+        for name in ["_GNU_SOURCE", "_GLIBCXX_DEBUG", "NOMINMAX", "FMT_HEADER_ONLY"] {
             let text = format!("#ifndef {name}\n#define {name}\n#endif");
             assert_eq!(outline(text.as_bytes()), [Line::Macro(name.into())]);
         }
@@ -156,6 +187,15 @@ mod tests {
             outline(b"#ifndef HAVE_X_H\n#define HAVE_X_H\n#endif\nint x;"),
             [Line::Macro("HAVE_X_H".into())]
         );
+    }
+
+    #[test]
+    fn a_pragma_counts_unless_it_is_popped() {
+        let lingers = |text: &str| outline(text.as_bytes()).contains(&Line::Pragma);
+        assert!(lingers("int x;\n#pragma pack(1)") && lingers("#pragma GCC visibility push(hidden)"));
+        assert!(!lingers(
+            "#pragma once\n#pragma GCC diagnostic push\n#pragma GCC diagnostic ignored \"-Wall\"\n#pragma GCC diagnostic pop"
+        ));
     }
 
     #[test]

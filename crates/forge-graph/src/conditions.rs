@@ -63,12 +63,14 @@ fn misspelt<'p>(package: &'p Package, name: &str, value: &str) -> Option<&'p str
             let own = package.project.profiles.iter().map(|profile| &*profile.name.value);
             let known: Vec<&str> =
                 own.chain(["debug", "release", "relwithdebinfo", "minsize", "coverage"]).collect();
-            // `msan` is no misspelling of `asan`.
-            forge_base::nearest(value, known.iter().copied())
-                .filter(|_| value.len() > 4 && !known.contains(&value) && package.is_top())?
+            let is_slip = |near: &&str| {
+                near.len().abs_diff(value.len()) <= 1 && !value.starts_with(near) && !near.starts_with(value)
+            };
+            forge_base::nearest(value, known.iter().copied().filter(is_slip))
+                .filter(|_| !known.contains(&value))?
         }
     };
-    (meant != value).then_some(meant)
+    (meant != value && package.is_top()).then_some(meant)
 }
 
 /// Refuses unknown names, and comparisons that can never be true, even where they would not be evaluated.
@@ -93,6 +95,7 @@ pub(crate) fn check(package: &Package, condition: &Condition) -> Result<(), Prob
             Ok(Meaning::BuiltIn(open @ ("arch" | "profile"))) => {
                 if let Some(Operand::Value(Scalar::Text(value))) = other
                     && let Some(meant) = misspelt(package, open, value)
+                    && !condition.text.value.contains(meant)
                 {
                     return Err(Problem::new(format!("`{open}` is never '{value}'"))
                         .hint(format!("did you mean '{meant}'?")));

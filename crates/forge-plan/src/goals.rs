@@ -132,10 +132,9 @@ fn check_choice(
         || graph[any].package.project.targets.iter().filter(|(_, target)| target.kind == TargetKind::Test);
     let names: Vec<&str> =
         distinct(declared().map(|(name, _)| &**name).chain(tests.iter().map(|&id| &*graph[id].label)));
-    if let Some(filter) = filters
-        .first()
-        .filter(|filter| !filter.ends_with(':') && !names.iter().any(|name| passes(filters, exact, name)))
-    {
+    let fits_none =
+        |filter: &&String| !names.iter().any(|name| passes(std::slice::from_ref(filter), exact, name));
+    if let Some(filter) = filters.iter().filter(|filter| !filter.ends_with(':')).find(fits_none) {
         let problem =
             Problem::new(format!("no test's name {} `{filter}`", if exact { "is" } else { "holds" }));
         return Err(problem
@@ -147,7 +146,7 @@ fn check_choice(
     let known: Vec<&str> = written
         .chain(tests.iter().flat_map(|&id| graph[id].own(Key::Labels)).map(|item| item.text()))
         .collect();
-    match labels.first().filter(|_| !labels.iter().any(|label| known.contains(&&**label))) {
+    match labels.iter().find(|label| !known.contains(&label.as_str())) {
         Some(label) => Err(Problem::new(format!("no test has the label `{label}`")).suggest(label, known)),
         None => Ok(()),
     }

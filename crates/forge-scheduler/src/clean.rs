@@ -124,9 +124,9 @@ impl Session {
         }
         // A build that was killed has outputs with no record. In a folder of forge's own, what lies
         // under the name of an output is one.
-        for (outline, actions) in state.notes(Shelf::Plans).into_iter().map(StoredPlan::into_parts) {
+        for (synopsis, actions) in state.notes(Shelf::Plans).into_iter().map(StoredPlan::into_parts) {
             let mut own: Vec<FilePath> =
-                outline.scopes.into_iter().map(|scope| scope.config).filter(is_chosen).collect();
+                synopsis.scopes.into_iter().map(|scope| scope.config).filter(is_chosen).collect();
             configs.extend(own.iter().cloned());
             own.retain(|config| config.join(MADE_MARKER).exists());
             for action in actions.iter().filter(|action| own.contains(&action.config)) {

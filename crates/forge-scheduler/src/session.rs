@@ -9,7 +9,7 @@ use forge_depscan::{interface_of, outline_of};
 
 use crate::event::{Outcome, Summary};
 use crate::graph::Graph;
-use crate::stored::{Outline, Seal, StoredPlan};
+use crate::stored::{Seal, StoredPlan, Synopsis};
 
 const LENSES: Lenses = Lenses { interface: interface_of, outline: outline_of };
 
@@ -27,7 +27,7 @@ pub struct Session {
 pub(crate) struct Planned {
     pub request: Digest,
     /// `None` if planning did not get to its end.
-    pub outline: Option<Outline>,
+    pub synopsis: Option<Synopsis>,
     pub graph: Graph,
 }
 
@@ -78,7 +78,7 @@ impl Session {
     pub fn recall(&mut self, request: &[u8]) {
         let (request, state) = (self.name_of(request), &*self.state);
         if self.planned.as_ref().is_none_or(|kept| kept.request != request) {
-            let plan = || StoredPlan::load(state, request, |outline| outline.facts.hold(&state.files));
+            let plan = || StoredPlan::load(state, request, |synopsis| synopsis.facts.hold(&state.files));
             (self.planned, _) = rayon::join(plan, || self.records.get_or_insert_with(|| state.records()));
         }
     }

@@ -25,7 +25,7 @@ pub(crate) struct Seal {
 
 /// A complete plan, less its actions.
 #[derive(Clone, Default, Serialize, Deserialize)]
-pub(crate) struct Outline {
+pub(crate) struct Synopsis {
     pub facts: Facts,
     pub goals: Vec<FilePath>,
     /// The actions whose results the planner used.
@@ -38,13 +38,13 @@ pub(crate) struct Outline {
 /// Each action comes with the index of its recipe, which would otherwise be stored once for each.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct StoredPlan<R = Arc<Recipe>, A = Action> {
-    pub outline: Outline,
+    pub synopsis: Synopsis,
     recipes: Vec<R>,
     actions: Vec<(A, usize)>,
 }
 
 impl StoredPlan {
-    pub(crate) fn put(state: &State, request: Digest, outline: &Outline, graph: &Graph) {
+    pub(crate) fn put(state: &State, request: Digest, synopsis: &Synopsis, graph: &Graph) {
         let (mut recipes, mut numbers) = (Vec::new(), HashMap::default());
         let mut actions = Vec::with_capacity(graph.nodes.len());
         for action in graph.nodes.iter().map(|node| &node.action) {
@@ -56,25 +56,29 @@ impl StoredPlan {
             });
             actions.push((action, number));
         }
-        state.put_note(Shelf::Plans, request, &StoredPlan { outline: outline.clone(), recipes, actions });
+        state.put_note(Shelf::Plans, request, &StoredPlan { synopsis: synopsis.clone(), recipes, actions });
     }
 
-    /// The plan of `request`, if there is one and `accept` takes its outline.
-    pub(crate) fn load(state: &State, request: Digest, accept: impl Fn(&Outline) -> bool) -> Option<Planned> {
-        let stored = state.note::<Self>(Shelf::Plans, request).filter(|stored| accept(&stored.outline))?;
-        let ((outline, actions), mut graph) = (stored.into_parts(), Graph::default());
+    /// The plan of `request`, if there is one and `accept` takes its synopsis.
+    pub(crate) fn load(
+        state: &State,
+        request: Digest,
+        accept: impl Fn(&Synopsis) -> bool,
+    ) -> Option<Planned> {
+        let stored = state.note::<Self>(Shelf::Plans, request).filter(|stored| accept(&stored.synopsis))?;
+        let ((synopsis, actions), mut graph) = (stored.into_parts(), Graph::default());
         graph.extend(actions, &state.files);
-        Some(Planned { request, outline: Some(outline), graph })
+        Some(Planned { request, synopsis: Some(synopsis), graph })
     }
 
-    pub(crate) fn into_parts(self) -> (Outline, Vec<Action>) {
+    pub(crate) fn into_parts(self) -> (Synopsis, Vec<Action>) {
         let attach = |(mut action, number): (Action, usize)| {
             if let (Work::Run(command), Some(recipe)) = (&mut action.work, self.recipes.get(number)) {
                 command.recipe = recipe.clone();
             }
             action
         };
-        (self.outline, self.actions.into_iter().map(attach).collect())
+        (self.synopsis, self.actions.into_iter().map(attach).collect())
     }
 }
 

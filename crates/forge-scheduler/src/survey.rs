@@ -11,7 +11,7 @@ use rayon::prelude::*;
 use crate::graph::Graph;
 use crate::job::{Context, Job};
 use crate::session::Session;
-use crate::stored::{Details, Outline, StoredPlan};
+use crate::stored::{Details, StoredPlan, Synopsis};
 
 /// The name of the note that holds the request of the latest build that did anything.
 pub(crate) fn latest() -> Digest {
@@ -22,7 +22,7 @@ pub(crate) fn latest() -> Digest {
 pub struct Survey<'a> {
     context: Arc<Context>,
     graph: &'a Graph,
-    outline: Option<&'a Outline>,
+    synopsis: Option<&'a Synopsis>,
     records: &'a Records,
 }
 
@@ -44,7 +44,7 @@ impl Session {
         }
         let (context, planned) = (Context::new(self, None, None), self.planned.as_ref()?);
         let records = self.records.get_or_insert_with(|| self.state.records());
-        Some(Survey { context, graph: &planned.graph, outline: planned.outline.as_ref(), records })
+        Some(Survey { context, graph: &planned.graph, synopsis: planned.synopsis.as_ref(), records })
     }
 }
 
@@ -76,14 +76,14 @@ impl<'a> Survey<'a> {
 
     /// The actions that were asked for.
     pub fn goals(&self) -> Vec<usize> {
-        match self.outline {
-            Some(outline) => outline.goals.iter().filter_map(|id| self.graph.maker(id)).collect(),
+        match self.synopsis {
+            Some(synopsis) => synopsis.goals.iter().filter_map(|id| self.graph.maker(id)).collect(),
             None => (0..self.graph.nodes.len()).collect(),
         }
     }
 
     pub fn products(&self) -> &'a [Product] {
-        self.outline.map_or(&[], |outline| &outline.products)
+        self.synopsis.map_or(&[], |synopsis| &synopsis.products)
     }
 
     /// `roots` and all that they need, each after what it needs.
@@ -145,7 +145,7 @@ impl<'a> Survey<'a> {
         let (files, count) = (self.files(), self.graph.nodes.len());
         files.sweep(&(0..count).flat_map(|index| self.graph.nodes[index].rows(self.record(index))).collect());
         let rows: Vec<Vec<FileId>> = (0..count).into_par_iter().map(|index| self.rows(index)).collect();
-        let facts: Vec<FileId> = self.outline.iter().flat_map(|outline| outline.facts.rows()).collect();
+        let facts: Vec<FileId> = self.synopsis.iter().flat_map(|synopsis| synopsis.facts.rows()).collect();
         let all: Vec<FileId> =
             rows.iter().flatten().chain(&facts).copied().collect::<FileSet>().iter().collect();
         let places: Vec<(FileId, PathBuf)> =

@@ -44,7 +44,7 @@ pub use lookup::find_program;
 pub use modules::{ModuleUse, Scanner};
 pub use platform::{Family, Identity, Os, Platform, SharedNames};
 pub use prebuilt::{Prebuilt, PrebuiltKind};
-pub use precompile::{Precompiled, include_first};
+pub use precompile::{Prefix, include_first};
 pub use standard::Standard;
 pub use step::Step;
 pub use toolchain::{Spec, Toolchain};

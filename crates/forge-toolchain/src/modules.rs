@@ -7,7 +7,7 @@ use forge_base::{ActionKind, Command, Depfile, DepfileKind, FilePath, Output, Ou
 use serde::Deserialize;
 
 use crate::lookup::{joined, operand, real_path};
-use crate::{Compiler, Family, Step, Toolchain, find_program};
+use crate::{Compiler, Family, Identity, Step, Toolchain, find_program};
 
 /// The first clang whose scanner writes P1689.
 const FIRST_CLANG: u32 = 16;
@@ -105,6 +105,12 @@ fn module_files(imports: &[(&str, FilePath)]) -> impl Iterator<Item = OsString> 
     imports.iter().map(|(name, path)| joined(format!("-fmodule-file={name}="), path))
 }
 
+impl Identity {
+    pub fn can_scan_modules(&self) -> bool {
+        self.family == Family::Clang && self.major() >= FIRST_CLANG
+    }
+}
+
 impl Compiler {
     /// Makes just the compiled `interface` of `source`, for importers that cannot read the one made with its object.
     pub fn compile_interface(
@@ -123,6 +129,7 @@ impl Compiler {
             .cloned()
             .map(Into::into)
             .collect();
+        step.may_write(self.side.outputs(source, interface));
         step
     }
 

@@ -9,9 +9,10 @@ use forge_base::{Action, ActionKind, FilePath, Recipe, Work};
 use crate::lookup::{joined, operand};
 use crate::{Compiler, Family, Language, Step};
 
-/// A precompiled header: how to make it, and how to use it.
-pub struct Precompiled {
-    pub step: Step,
+/// A header that compiles start with, precompiled or not.
+pub struct Prefix {
+    /// What they read for it.
+    input: FilePath,
     recipe: Arc<Recipe>,
     batch_flags: Vec<OsString>,
 }
@@ -26,9 +27,13 @@ impl Compiler {
         &self.recipe
     }
 
-    /// The files of its `-include` flags.
-    pub fn included_first(&self) -> impl Iterator<Item = FilePath> {
-        self.recipe.args.windows(2).filter(|pair| pair[0] == "-include").map(|pair| FilePath::new(&pair[1]))
+    /// The files of its `-include` flags, unless one is spelt in a way that a precompiled header cannot replace.
+    pub fn included_first(&self) -> Option<Vec<FilePath>> {
+        let pairs = self.recipe.args.windows(2);
+        let is_passed_on =
+            |pair: &[OsString]| pair[0].as_encoded_bytes().starts_with(b"-X") && pair[1] == "-include";
+        let plain = pairs.clone().filter(|pair| pair[0] == "-include").map(|pair| FilePath::new(&pair[1]));
+        (!pairs.clone().any(is_passed_on)).then(|| plain.collect())
     }
 
     fn has_macro_prefix_map(&self) -> bool {
@@ -46,26 +51,30 @@ impl Compiler {
         flags.into_iter().filter(|(applies, _)| *applies).map(|(_, flag)| flag.into()).collect()
     }
 
-    /// Precompiles `header` into a file beside it, where the compiler looks by itself. It must come
-    /// first, so it stands in for [`Compiler::included_first`] too. `root` is how its includes spell the root.
-    pub fn precompile(&self, header: &FilePath, root: Option<&FilePath>) -> Precompiled {
-        let is_gcc = self.family == Family::Gcc;
-        let output = header.with_suffix(if is_gcc { ".gch" } else { ".pch" });
-        let mut user = (*self.recipe).clone();
-        while let Some(at) = user.args.iter().position(|word| word == "-include") {
-            user.args.drain(at..user.args.len().min(at + 2));
+    /// The recipe less its `-include` flags, with `root` shown as the root in file names.
+    fn recipe_for_prefix(&self, root: Option<&FilePath>) -> Recipe {
+        let (mut recipe, forced) = ((*self.recipe).clone(), self.included_first().unwrap_or_default());
+        while let Some(at) = recipe.args.iter().position(|word| word == "-include") {
+            recipe.args.drain(at..recipe.args.len().min(at + 2));
         }
-        for search in user.includes.iter_mut() {
-            search.forced.retain(|name| self.included_first().all(|first| first != *name));
-        }
+        recipe.includes.iter_mut().for_each(|search| search.forced.retain(|name| !forced.contains(name)));
         if let Some(root) =
             root.filter(|root| self.has_macro_prefix_map() && !root.as_bytes().contains(&b'='))
         {
             let here = if root.is_relative() && !root.starts_with("..") { "./" } else { "" };
-            user.args.extend(
+            recipe.args.extend(
                 ["", here].map(|lead| joined(joined(format!("-ffile-prefix-map={lead}"), root), "/=")),
             );
         }
+        recipe
+    }
+
+    /// Precompiles `header` into a file beside it, where the compiler looks by itself. It must come
+    /// first, so it stands in for [`Compiler::included_first`] too. `root` is how its includes spell the root.
+    pub fn precompile(&self, header: &FilePath, root: Option<&FilePath>) -> (Step, Prefix) {
+        let is_gcc = self.family == Family::Gcc;
+        let output = header.with_suffix(if is_gcc { ".gch" } else { ".pch" });
+        let mut user = self.recipe_for_prefix(root);
         let mut maker = user.clone();
         maker.launcher.clear();
         if !is_gcc {
@@ -85,7 +94,13 @@ impl Compiler {
         let listing = is_gcc.then(|| "-fpch-deps".into());
         user.args.splice(at..at, ["-include".into(), operand(header)].into_iter().chain(listing));
         user.includes.iter_mut().for_each(|search| search.forced.insert(0, header.clone()));
-        Precompiled { step, recipe: Arc::new(user), batch_flags: self.batch_flags() }
+        (step, Prefix { input: output, recipe: Arc::new(user), batch_flags: self.batch_flags() })
+    }
+
+    /// `header`, for where it cannot be precompiled.
+    pub fn as_text(&self, header: &FilePath) -> Prefix {
+        let recipe = with_first(&self.recipe, std::slice::from_ref(header), &[]);
+        Prefix { input: header.clone(), recipe, batch_flags: self.batch_flags() }
     }
 
     /// One compile of all of `sources`, in their order.
@@ -113,16 +128,12 @@ fn with_first(recipe: &Recipe, first: &[FilePath], flags: &[OsString]) -> Arc<Re
     Arc::new(recipe)
 }
 
-impl Precompiled {
+impl Prefix {
     /// Makes a compile by the same [`Compiler`], of one source or of several, start with this header.
     pub fn apply(&self, compile: &mut Action) {
         let Work::Run(command) = &mut compile.work else { return };
-        let others = compile
-            .inputs
-            .iter()
-            .map(|input| &input.path)
-            .filter(|path| Some(*path) != compile.source.as_ref());
-        let first: Vec<FilePath> = others.cloned().collect();
+        let sources = compile.plain.iter().filter_map(|plain| plain.source.clone());
+        let first: Vec<FilePath> = sources.filter(|source| Some(source) != compile.source.as_ref()).collect();
         let files = &command.recipe.files;
         command.recipe = match first.is_empty() && *files == self.recipe.files {
             true => self.recipe.clone(),
@@ -132,7 +143,7 @@ impl Precompiled {
                 &self.batch_flags,
             ),
         };
-        compile.inputs.push(self.step.outputs[0].path.clone().into());
+        compile.inputs.push(self.input.clone().into());
     }
 }
 

@@ -5,6 +5,7 @@ mod cli;
 mod commands;
 mod driver;
 mod failure;
+mod launch;
 mod os;
 mod output;
 mod project;

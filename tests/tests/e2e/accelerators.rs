@@ -158,6 +158,9 @@ fn an_importer_may_have_another_standard_and_threads() {
     project.expect(13);
     project.edit("forge.toml", "deps = \"shapes\"", "deps = [\"shapes\", \"threads\"]\ncxx-std = \"c++23\"");
     project.expect(13);
+    project.build("base --no-cache");
+    project.build("--no-cache").idle();
+    project.edit("forge.toml", "cxx-std = \"c++23\"", "cxx-flags = \"-std=c++23\"");
     project.put("v.h", "#define V 2");
     project.expect(16);
     project.assert_as_clean();
@@ -167,9 +170,10 @@ fn an_importer_may_have_another_standard_and_threads() {
 #[test]
 fn a_named_header_reaches_importers_and_spares_module_units() {
     let Some(project) = with_modules(MODULES) else { return };
-    project.put("all.h", "#include <cstddef>\nconstexpr int more = 100;");
+    project.put("all.h", "#include <cstddef>\n#define SHAPES\nconstexpr int more = 100;");
     project.edit("forge.toml", "[lib.base]", "[defaults]\npch = \"all.h\"\n[lib.base]");
     project.edit("main.cpp", "sides", "more + sides");
+    project.edit("main.cpp", "import shapes;", "#ifdef SHAPES\nimport shapes;\n#endif");
     project.expect(113);
     project.edit("all.h", "100", "200");
     project.expect(213);
@@ -246,4 +250,28 @@ when.clang.flags = \"-Wheader-hygiene\"
 const char *name() { return __FILE__; }\n--- b\"c.cpp\nint odd;
 --- main.cpp\n#include <stdio.h>\nconst char *name();\nint main() { puts(name()); }";
     with_each_compiler(files, |project| _ = project.expect("a.cpp"));
+}
+
+#[test]
+fn a_pragma_in_a_header_stays_in_force() {
+    let files = "--- forge.toml\n[bin.app]\nsources = \"*.c\"\npch = \"all.h\"\nflags = [\"-include\", \"forced.h\"]
+--- forced.h\n--- inner.h\n--- all.h\n#include \"inner.h\"
+--- main.c\nint printf(const char *, ...);\nstruct s { char c; int i; };\nint main(void) { printf(\"%d\\n\", (int)sizeof(struct s)); }";
+    with_each_compiler(files, |project| {
+        project.expect(8);
+        project.put("inner.h", "#pragma pack(2)");
+        project.expect(6);
+        project.write("--- inner.h\n--- forced.h\n#pragma pack(1)");
+        project.expect(5);
+        project.put("forced.h", "");
+        project.expect(8);
+        assert_eq!(project.sh("ls build/debug/pch/*/pch.h.?ch | wc -l"), "1");
+    });
+    if has_tools(&["clang"]) {
+        let mut project =
+            Project::new(&files.replace("\"-include\",", "\"-Xclang\", \"-include\", \"-Xclang\","));
+        project.put("forced.h", "enum { forced };");
+        project.put("main.c", &prints("forced", ""));
+        project.env("CC", "clang").expect(0);
+    }
 }

@@ -173,7 +173,7 @@ const FILTERED: &str = "--- forge.toml
 #[test]
 fn a_filter_that_no_test_could_pass_is_a_mistake() {
     let project = Project::new(FILTERED);
-    project.forge("test unti").exits(2).says("did you mean `unit`");
+    project.forge("test unit unti").exits(2).says("did you mean `unit`");
     project.forge("test --label fsat").exits(2).says("did you mean `fast`");
     project.forge("test gpu").ok().says("no test to run");
     project.forge("test --label cuda").ok().says("no test to run");
@@ -226,4 +226,5 @@ fn a_misspelt_profile_or_architecture_in_a_condition_is_refused() {
     with("profile == 'Debug'").exits(2).says("did you mean 'debug'");
     with("arch == 'amd64'").exits(2).says("did you mean 'x86_64'");
     with("profile == 'ship' || profile == 'msan' || arch == 'riscv64'").ok();
+    with("profile == 'release-lto' || arch == 'aarch64' || arch == 'arm64'").ok();
 }

@@ -223,3 +223,16 @@ fn a_change_amid_many_quick_compiles_reaches_those_before_it() {
         project.expect(80);
     }
 }
+
+#[test]
+fn a_header_that_was_only_asked_about_and_goes_before_the_compile_is_concluded() {
+    let mut project = Project::new(
+        "--- opt.h\n--- ../cc\n#!/bin/sh\ngcc \"$@\" || exit\ncase \"$*\" in *-c*main.c*) rm -f opt.h; esac",
+    );
+    project
+        .put("main.c", &prints("V", "#if __has_include(\"opt.h\")\n#define V 1\n#else\n#define V 2\n#endif"));
+    project.env("CC", "../cc").build("").says("opt.h changed while it ran");
+    project.expect(2);
+    project.sh("rm -r build");
+    project.expect(2);
+}

@@ -179,6 +179,16 @@ impl Files {
         Mark(table.moments)
     }
 
+    /// Whether a missing file may still have been there at `start`: it was not known to be missing
+    /// then, and its folder has changed since.
+    pub fn may_have_gone_since(&self, id: FileId, start: Moment) -> bool {
+        let Row { path, value, seen, .. } = self.table().row(id).clone();
+        let folder = || path.folder()?.metadata().ok();
+        value == Value::Absent
+            && seen.since > start.number
+            && folder().is_some_and(|meta| crate::os::Stamp::from(&meta).ctime > start.time)
+    }
+
     /// Whether the file, as last looked at, is what a command started at `start` must have seen.
     pub fn steady_since(&self, id: FileId, start: Moment) -> bool {
         if self.table().row(id).seen.since <= start.number {

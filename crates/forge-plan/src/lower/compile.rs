@@ -91,10 +91,7 @@ impl<'a> Lowering<'a> {
             let settings = self.settings(id, &usage, &[], Language::C, Seen::Root)?;
             compiled.flags = [settings.base_flags, settings.flags].concat();
         }
-        match node.awaits[..] {
-            [] => Ok(compiled),
-            _ => Err(Stop::Waits(node.awaits.iter().map(|&generator| self.graph[generator].out()).collect())),
-        }
+        self.await_sources([id]).map(|()| compiled)
     }
 
     fn is_late(&self, source: &Source) -> bool {
@@ -165,9 +162,17 @@ impl<'a> Lowering<'a> {
         let node = &self.graph[id];
         let scanner = self.configs.tools(node.config)?.toolchain.scanner(&alike.compiler);
         let scanner = scanner.map_err(|problem| problem.at(&node.place))?;
+        let wish = self.pch_wish(id, Language::Cxx, &alike.selected)?;
         for (_, source) in &alike.sources {
             if !self.is_late(source) {
-                let step = scanner.scan(&source.path, &self.scan_file(id, &source.path));
+                let mut step = scanner.scan(&source.path, &self.scan_file(id, &source.path));
+                // The header may decide what is imported.
+                if let Some(Wish::Header(header)) = &wish
+                    && source.generator.is_none()
+                    && !self.declares_module(&source.path)
+                {
+                    step.start_with(header);
+                }
                 self.actions.push(Action { after: alike.after.clone(), ..self.step(id, step) });
             }
         }

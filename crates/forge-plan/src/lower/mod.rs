@@ -99,7 +99,7 @@ impl<'a> Lowering<'a> {
             cxx_archives: HashMap::default(),
             links: HashMap::default(),
             pch_groups: pch::Groups::new(),
-            modules: modules::Modules::of(graph),
+            modules: modules::Modules::of(graph, configs),
         };
         this.compiled = graph.ids().map(|id| this.compile(id)).collect();
         this.precompile_headers();
@@ -165,6 +165,13 @@ impl<'a> Lowering<'a> {
             self.outcomes[id.0].made.push(to.clone());
             self.outcomes[id.0].loads.push(to.clone());
         }
+    }
+
+    /// Stops until all the sources of `targets` are known.
+    fn await_sources(&self, targets: impl IntoIterator<Item = NodeId>) -> Result<(), Stop> {
+        let generators = targets.into_iter().flat_map(|id| &self.graph[id].awaits);
+        let waits: Vec<FilePath> = generators.map(|&generator| self.graph[generator].out()).collect();
+        if waits.is_empty() { Ok(()) } else { Err(Stop::Waits(waits)) }
     }
 
     /// Stops until the generator has run, if there is one.

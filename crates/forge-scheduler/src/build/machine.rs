@@ -1,7 +1,7 @@
 //! The state machine that moves each wanted action from waiting to done.
 //!
-//! It runs on one thread and touches no file: examining, running and concluding happen elsewhere
-//! and come back as messages.
+//! It runs on one thread, which also saves the state. Examining, running and concluding happen
+//! elsewhere, and come back as messages.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;

@@ -33,7 +33,7 @@ use crate::graph::Graph;
 use crate::job::{Context, Executed, Job, Report, Verdict};
 use crate::remote::Remote;
 use crate::session::{Planned, Session};
-use crate::stored::{Outline, Seal, StoredPlan};
+use crate::stored::{Seal, StoredPlan, Synopsis};
 use crate::world::Recorder;
 
 #[derive(Clone)]
@@ -80,7 +80,7 @@ pub struct Build<'a> {
     request: Digest,
     graph: Graph,
     /// Set once the plan is complete.
-    outline: Option<Outline>,
+    synopsis: Option<Synopsis>,
     waited: std::collections::HashSet<FilePath>,
 
     order: Order,
@@ -152,7 +152,7 @@ impl<'a> Build<'a> {
             options,
             observer,
             graph: Graph::default(),
-            outline: None,
+            synopsis: None,
             waited: Default::default(),
             order: Order::default(),
             to_examine: BinaryHeap::new(),
@@ -183,18 +183,18 @@ impl<'a> Build<'a> {
     /// Takes the plan that [`Session::recall`] found, if all that it was made from is unchanged.
     pub fn reuse_plan(&mut self) -> bool {
         let kept = self.planned.take().filter(|planned| planned.request == self.request);
-        let Some(Planned { outline: Some(outline), graph, .. }) = kept else { return false };
-        if !outline.facts.hold(&self.context.state.files) {
+        let Some(Planned { synopsis: Some(synopsis), graph, .. }) = kept else { return false };
+        if !synopsis.facts.hold(&self.context.state.files) {
             return false;
         }
         self.graph = graph;
-        if self.fresh_rows(&outline.waited).is_some() {
-            self.cover(outline.facts.rows().collect());
-            self.outline = Some(outline);
+        if self.fresh_rows(&synopsis.waited).is_some() {
+            self.cover(synopsis.facts.rows().collect());
+            self.synopsis = Some(synopsis);
         } else {
             self.graph = Graph::default();
         }
-        self.outline.is_some()
+        self.synopsis.is_some()
     }
 
     /// A world for the planner to look at.
@@ -236,16 +236,16 @@ impl<'a> Build<'a> {
         let Plan { actions, goals, scopes, products, warnings, .. } = plan;
         self.graph.extend(actions, &self.context.state.files);
         let waited = self.waited.iter().cloned().collect();
-        let outline = Outline { facts: recorder.facts(), goals, waited, scopes, products, warnings };
-        StoredPlan::put(&self.context.state, self.request, &outline, &self.graph);
-        self.outline = Some(outline);
+        let synopsis = Synopsis { facts: recorder.facts(), goals, waited, scopes, products, warnings };
+        StoredPlan::put(&self.context.state, self.request, &synopsis, &self.graph);
+        self.synopsis = Some(synopsis);
     }
 
     /// Runs the complete plan. Without one, it only waits for the commands that have started.
     pub fn finish(mut self) -> Result<Outcome, Problem> {
-        let outline = self.outline.take();
-        let result = match &outline {
-            Some(outline) if !self.options.plan_only => self.run(outline),
+        let synopsis = self.synopsis.take();
+        let result = match &synopsis {
+            Some(synopsis) if !self.options.plan_only => self.run(synopsis),
             planned => Ok(planned.is_some()),
         };
         if self.options.dry_run {
@@ -253,13 +253,13 @@ impl<'a> Build<'a> {
         }
         self.drain();
         let is_built = result == Ok(true) && !self.options.dry_run && !self.options.plan_only;
-        if let Some(outline) = outline.as_ref().filter(|_| is_built) {
-            self.seal(outline);
+        if let Some(synopsis) = synopsis.as_ref().filter(|_| is_built) {
+            self.seal(synopsis);
         }
         if self.options.watch.is_some() {
-            self.review(outline.as_ref());
+            self.review(synopsis.as_ref());
         }
-        if self.summary.ran + self.summary.cached + self.summary.failed > 0 && outline.is_some() {
+        if self.summary.ran + self.summary.cached + self.summary.failed > 0 && synopsis.is_some() {
             self.context.state.put_note(Shelf::Commands, crate::survey::latest(), &self.request);
         }
         self.save_state();
@@ -268,11 +268,11 @@ impl<'a> Build<'a> {
             (self.observer)(Event::Warning(warning));
         }
         let traffic = self.finish_afar();
-        let (products, warnings) = outline
+        let (products, warnings) = synopsis
             .as_ref()
-            .map(|outline| (outline.products.clone(), outline.warnings.clone()))
+            .map(|synopsis| (synopsis.products.clone(), synopsis.warnings.clone()))
             .unwrap_or_default();
-        *self.planned = Some(Planned { request: self.request, outline, graph: self.graph });
+        *self.planned = Some(Planned { request: self.request, synopsis, graph: self.graph });
         Ok(Outcome {
             summary: self.summary,
             complete: result? && self.summary.failed == 0,
@@ -284,12 +284,12 @@ impl<'a> Build<'a> {
         })
     }
 
-    fn run(&mut self, outline: &Outline) -> Result<bool, Problem> {
+    fn run(&mut self, synopsis: &Synopsis) -> Result<bool, Problem> {
         if !self.options.dry_run {
-            clean::remove_leftovers(&self.graph, &outline.scopes, self.records, &self.context.state.files)?;
+            clean::remove_leftovers(&self.graph, &synopsis.scopes, self.records, &self.context.state.files)?;
         }
-        self.make_folders(&outline.scopes)?;
-        let goals = self.indices(outline.goals.iter().chain(&outline.waited));
+        self.make_folders(&synopsis.scopes)?;
+        let goals = self.indices(synopsis.goals.iter().chain(&synopsis.waited));
         self.head_start(&goals)?;
         self.want(&goals, 0)?;
         Ok(self.run_until(&goals))
@@ -349,15 +349,16 @@ impl<'a> Build<'a> {
         needed.iter().all(is_fresh).then_some((needed.len(), rows))
     }
 
-    fn seal(&mut self, outline: &Outline) {
+    fn seal(&mut self, synopsis: &Synopsis) {
         let state = &self.context.state;
-        let Some((actions, mut files)) = self.fresh_rows(outline.goals.iter().chain(&outline.waited)) else {
+        let Some((actions, mut files)) = self.fresh_rows(synopsis.goals.iter().chain(&synopsis.waited))
+        else {
             return;
         };
-        state.files.settle(&outline.facts.rows().collect());
-        if outline.facts.hold(&state.files) {
-            files.extend(outline.facts.rows());
-            let Outline { products, warnings, facts, .. } = outline.clone();
+        state.files.settle(&synopsis.facts.rows().collect());
+        if synopsis.facts.hold(&state.files) {
+            files.extend(synopsis.facts.rows());
+            let Synopsis { products, warnings, facts, .. } = synopsis.clone();
             let seal = Seal { surroundings: facts.surroundings, files, actions, products, warnings };
             state.put_note(Shelf::Seals, self.request, &seal);
         }

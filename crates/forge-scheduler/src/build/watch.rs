@@ -6,7 +6,7 @@ use forge_cache::{FileId, FileSet, Record, Status};
 use super::Build;
 use super::order::Phase;
 use crate::graph::Node;
-use crate::stored::Outline;
+use crate::stored::Synopsis;
 
 /// Something that hears of changes to files.
 pub trait Watch: Send + Sync {
@@ -73,7 +73,7 @@ impl Build<'_> {
     }
 
     /// Covers what the commands turned out to read, and finds whether any of it has moved on.
-    pub(super) fn review(&mut self, outline: Option<&Outline>) {
+    pub(super) fn review(&mut self, synopsis: Option<&Synopsis>) {
         let phases = self.order.steps.iter().map(|step| step.phase).enumerate();
         let ended: Vec<usize> = phases
             .filter(|(_, phase)| matches!(phase, Phase::Fresh | Phase::Rebuilt | Phase::Failed))
@@ -90,6 +90,6 @@ impl Build<'_> {
             })
         };
         self.outdated |=
-            ended.iter().any(has_moved) || outline.is_some_and(|outline| !outline.facts.hold(files));
+            ended.iter().any(has_moved) || synopsis.is_some_and(|synopsis| !synopsis.facts.hold(files));
     }
 }

@@ -126,7 +126,8 @@ impl Job {
         rows.retain(|&id| files.view(id) != View::Kind || files.value(id).digest().is_some());
         let unsteady =
             || rows.iter().chain(&discovery.passed_over).copied().find(|&id| !files.steady_since(id, start));
-        let moved = differs.or_else(unsteady).map(|id| files.path(id).to_string());
+        let deleted = || discovery.vacant.iter().copied().find(|&id| files.may_have_gone_since(id, start));
+        let moved = differs.or_else(unsteady).or_else(deleted).map(|id| files.path(id).to_string());
         (key, found, moved)
     }
 

@@ -15,6 +15,8 @@ pub(crate) struct Discovery {
     pub evidence: Evidence,
     /// Files that did not count, but would have if they had been there all along.
     pub passed_over: Vec<FileId>,
+    /// Missing files that the command may have seen all the same, if they were deleted since.
+    pub vacant: Vec<FileId>,
     pub uncacheable: Option<String>,
     pub untracked: Option<String>,
 }
@@ -134,6 +136,10 @@ impl Job {
         let inherited = self.inherited.iter().map(|&id| files.path(id));
         findings.add_read(inherited.clone());
         let passed_over = findings.passed_over.iter().map(|path| files.id(path, View::Kind)).collect();
+        // What comes and goes in the build folder is forge's doing, and is ordered.
+        let made = action.config.folder().unwrap_or_default();
+        let vacant = findings.vacant.iter().map(|(folder, name)| files.find(folder, name).1);
+        let vacant = vacant.filter(|&id| !files.path(id).starts_with(&made)).collect();
         let (uncacheable, untracked) = (findings.uncacheable.take(), findings.untracked.take().or(lost));
 
         // A linker names a library by its soname's link, or by an absolute path from a run path.
@@ -151,7 +157,7 @@ impl Job {
         if action.kind == ActionKind::Archive {
             evidence.deferred.extend(inherited);
         }
-        Discovery { evidence, passed_over, uncacheable, untracked }
+        Discovery { evidence, passed_over, vacant, uncacheable, untracked }
     }
 
     fn preprocess(&self, command: &Command) -> Option<Vec<u8>> {

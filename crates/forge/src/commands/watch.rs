@@ -8,7 +8,7 @@ use forge_cache::Digest;
 use super::{build, run, test};
 use crate::driver::Invocation;
 use crate::failure::Failure;
-use crate::{os, watch};
+use crate::{launch, os, watch};
 
 #[derive(clap::Args)]
 #[group(id = "watch")]
@@ -77,7 +77,7 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
                     running = None;
                     let mut command = run.prepare(call, project, &outcome.products)?;
                     running = Some(Running(
-                        command.spawn().map_err(|error| run::cannot_run(product, &error))?,
+                        command.spawn().map_err(|error| launch::cannot_run(product, &error))?,
                         now,
                     ));
                 }

@@ -11,8 +11,8 @@ use forge_base::Product;
 use forge_scheduler::Group;
 use serde_json::json;
 
-use crate::commands::run::{command_for, refusal};
 use crate::driver::Invocation;
+use crate::launch::{command_for, refusal};
 use crate::output::{Progress, shell_line, show_time};
 use crate::project::Project;
 

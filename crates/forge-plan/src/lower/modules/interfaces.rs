@@ -4,6 +4,7 @@
 //! an importer that differs in these, the interface is compiled once more: with its own target's
 //! settings, but for those two.
 
+use std::ffi::OsStr;
 use std::rc::Rc;
 
 use foldhash::{HashMap, HashSet};
@@ -17,6 +18,10 @@ use crate::lower::{Lowering, Stop};
 
 const THREADS: &str = "-pthread";
 
+fn standard_in(flag: &OsStr) -> Option<Standard> {
+    Standard::parse(Language::Cxx, flag.to_str()?.strip_prefix("-std=")?).ok()
+}
+
 /// What an interface and its importer must have in common.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(in crate::lower) struct Dialect {
@@ -27,7 +32,8 @@ pub(in crate::lower) struct Dialect {
 impl Dialect {
     pub(in crate::lower) fn of(settings: &CompileSettings) -> Self {
         let has_flag = settings.base_flags.iter().chain(&settings.flags).any(|flag| flag == THREADS);
-        Self { standard: settings.standard, threads: settings.threads || has_flag }
+        let standard = settings.flags.iter().rev().find_map(|flag| standard_in(flag)).or(settings.standard);
+        Self { standard, threads: settings.threads || has_flag }
     }
 }
 
@@ -76,8 +82,10 @@ impl Lowering<'_> {
         Ok(!is_own && !self.modules.interfaces.added.contains(&file))
     }
 
+    /// It counts as the `importer`'s, so that it is kept while that is not planned.
     pub(super) fn add_interface(
         &mut self,
+        importer: NodeId,
         unit: &Unit,
         imports: &[(&str, &Unit)],
         dialect: Dialect,
@@ -88,13 +96,13 @@ impl Lowering<'_> {
             threads: dialect.threads,
             ..setup.settings.clone()
         };
-        settings.flags.retain(|flag| flag != THREADS);
+        settings.flags.retain(|flag| flag != THREADS && standard_in(flag).is_none());
         let compiler =
             self.configs.tools(self.graph[unit.node].config)?.toolchain.compiler(Language::Cxx, &settings)?;
         let imports = imports.iter().map(|(name, unit)| Ok((*name, self.interface_for(unit, dialect)?)));
         let step =
             compiler.compile_interface(&unit.source, &file, &imports.collect::<Result<Vec<_>, Stop>>()?);
-        self.actions.push(Action { after: setup.after.clone(), ..self.step(unit.node, step) });
+        self.actions.push(Action { after: setup.after.clone(), ..self.step(importer, step) });
         self.modules.interfaces.added.insert(file);
         Ok(())
     }

@@ -10,12 +10,13 @@ use forge_base::{FilePath, Problem};
 use forge_depscan::{Line, outline};
 use forge_graph::{Graph, Item, NodeId, Piece};
 use forge_manifest::Key;
-use forge_toolchain::{Language, ModuleUse};
+use forge_toolchain::{Identity, Language, ModuleUse};
 
 pub(super) use self::interfaces::Dialect;
 use self::interfaces::Interfaces;
 use super::layout::nested;
 use super::{Lowering, Stop};
+use crate::setup::Configs;
 
 #[derive(Default)]
 pub(super) struct Modules {
@@ -56,11 +57,14 @@ fn may_match_units(item: &Item) -> bool {
 }
 
 impl Modules {
-    pub(super) fn of(graph: &Graph) -> Self {
+    pub(super) fn of(graph: &Graph, configs: &Configs<'_>) -> Self {
         let has_units =
             |id: &NodeId| graph[*id].sources.iter().any(|source| Language::is_module_unit(&source.path));
-        let may_get_units =
-            |id: &NodeId| !graph[*id].awaits.is_empty() && graph[*id].own(Key::Sources).any(may_match_units);
+        let may_get_units = |id: &NodeId| {
+            !graph[*id].awaits.is_empty()
+                && graph[*id].own(Key::Sources).any(may_match_units)
+                && configs.identity(graph[*id].config).is_ok_and(Identity::can_scan_modules)
+        };
         let undecided: HashSet<NodeId> = graph.ids().filter(may_get_units).collect();
         let makers = graph.ids().filter(has_units).chain(undecided.iter().copied()).collect();
         Self { makers, undecided, ..Self::default() }
@@ -84,12 +88,7 @@ impl Lowering<'_> {
 
     /// Stops until it is known whether `makers` have module units, since that decides how C++ is compiled.
     pub(super) fn await_units(&self, makers: &[NodeId]) -> Result<(), Stop> {
-        let undecided = makers.iter().filter(|id| self.modules.undecided.contains(id));
-        let waits: Vec<FilePath> = undecided
-            .flat_map(|&id| &self.graph[id].awaits)
-            .map(|&generator| self.graph[generator].out())
-            .collect();
-        if waits.is_empty() { Ok(()) } else { Err(Stop::Waits(waits)) }
+        self.await_sources(makers.iter().copied().filter(|id| self.modules.undecided.contains(id)))
     }
 
     /// A scan does not tell a module's implementation from any other importer.
@@ -122,11 +121,7 @@ impl Lowering<'_> {
         let graph = self.graph;
         let mut sources = Vec::new();
         for node in super::distinct(makers.iter().copied().chain([id])) {
-            if !graph[node].awaits.is_empty() {
-                return Err(Stop::Waits(
-                    graph[node].awaits.iter().map(|&generator| graph[generator].out()).collect(),
-                ));
-            }
+            self.await_sources([node])?;
             sources.extend(self.scannable(node)?.into_iter().map(|source| (node, source)));
         }
         let scans = sources.iter().map(|(node, source)| self.scan_file(*node, source));
@@ -161,7 +156,7 @@ impl Lowering<'_> {
         for (name, unit) in self.needed_units(reach, source, &scan, Some(&reach.visible))? {
             if self.lacks_interface(unit, dialect)? {
                 let inner = self.needed_units(reach, &unit.source, &unit.scan, None)?;
-                self.add_interface(unit, &inner, dialect)?;
+                self.add_interface(reach.node, unit, &inner, dialect)?;
             }
             files.push((name, self.interface_for(unit, dialect)?));
         }

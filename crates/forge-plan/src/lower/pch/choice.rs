@@ -13,6 +13,8 @@ use super::standard::{is_heavy, is_standard};
 
 /// Deeper than the compilers go.
 const MOST_DEPTH: usize = 256;
+/// Ends a walk in which `..` gives one file endless names.
+const MOST_FILES: usize = 10_000;
 
 /// A name in small letters may be one that they declare, as in `#define malloc checked_malloc`.
 fn spares_standard_headers(name: &str) -> bool {
@@ -25,6 +27,11 @@ pub(super) struct Reader<'a> {
     /// What is below this is made by the build, and is not looked at.
     pub made: FilePath,
     pub outlines: HashMap<FilePath, Rc<[Line]>>,
+}
+
+enum Found {
+    Own(FilePath),
+    System,
 }
 
 #[derive(Default)]
@@ -49,6 +56,59 @@ impl Reader<'_> {
         walk.headers
     }
 
+    /// Whether one of `headers`, or a header of the project's that they include, leaves a pragma in
+    /// force. Each is searched for as by `-include`.
+    pub(super) fn leaves_pragma(
+        &mut self,
+        headers: Vec<FilePath>,
+        search: &IncludeSearch,
+        own: &[FilePath],
+    ) -> bool {
+        let mut open: Vec<_> = headers.into_iter().map(|name| (name, Some(FilePath::default()))).collect();
+        let mut seen = HashSet::default();
+        while let Some((name, beside)) = open.pop() {
+            let Some(Found::Own(path)) = self.find(&name, beside.as_ref(), (search, own)) else { continue };
+            let is_new = seen.len() < MOST_FILES && seen.insert(path.clone());
+            for line in is_new.then(|| self.outline(&path)).flatten().unwrap_or_default().iter() {
+                match line {
+                    Line::Pragma => return true,
+                    Line::Include { name, quoted, .. } => {
+                        open.push((name.clone(), path.folder().filter(|_| *quoted)))
+                    }
+                    _ => {}
+                }
+            }
+        }
+        false
+    }
+
+    fn outline(&mut self, path: &FilePath) -> Option<Rc<[Line]>> {
+        if !self.outlines.contains_key(path) {
+            self.outlines.insert(path.clone(), outline(&self.world.read_for_outline(path).ok()?).into());
+        }
+        Some(self.outlines[path].clone())
+    }
+
+    /// A quoted name has the folder `beside` to start in.
+    fn find(
+        &self,
+        name: &FilePath,
+        beside: Option<&FilePath>,
+        (search, own): (&IncludeSearch, &[FilePath]),
+    ) -> Option<Found> {
+        let quoted = || beside.into_iter().chain(search.quoted.iter().filter(|_| beside.is_some()));
+        let is_there = |folder: &&FilePath| {
+            let path = folder.join(name);
+            !path.starts_with(&self.made) && self.world.kind(&path) == FileKind::File
+        };
+        let folder = quoted().chain(&search.angled).find(is_there)?;
+        Some(if quoted().chain(own).any(|other| other == folder) {
+            Found::Own(folder.join(name))
+        } else {
+            Found::System
+        })
+    }
+
     /// `None` where the rest cannot be relied on.
     fn follow(
         &mut self,
@@ -58,10 +118,7 @@ impl Reader<'_> {
         is_sure: bool,
         depth: usize,
     ) -> Option<()> {
-        if !self.outlines.contains_key(path) {
-            self.outlines.insert(path.clone(), outline(&self.world.read_for_outline(path).ok()?).into());
-        }
-        let (lines, beside, (search, own)) = (self.outlines[path].clone(), path.folder()?, places);
+        let (lines, beside) = (self.outline(path)?, path.folder()?);
         for line in lines.iter() {
             let (name, quoted, is_sure) = match line {
                 Line::Include { name, quoted, is_sure: here } => (name, *quoted, is_sure && *here),
@@ -69,15 +126,10 @@ impl Reader<'_> {
                     walk.has_macros = true;
                     continue;
                 }
-                Line::Macro(_) | Line::Unknown | Line::Module => return None,
+                Line::Macro(_) | Line::Unknown | Line::Module | Line::Pragma => return None,
             };
-            let first = [&beside].into_iter().chain(&search.quoted).filter(|_| quoted);
-            let mut folders = first.chain(&search.angled).filter(|folder| !folder.starts_with(&self.made));
-            match folders.find(|folder| self.world.kind(&folder.join(name)) == FileKind::File) {
-                Some(folder)
-                    if folder == &beside || own.contains(folder) || search.quoted.contains(folder) =>
-                {
-                    let header = folder.join(name);
+            match self.find(name, Some(&beside).filter(|_| quoted), places) {
+                Some(Found::Own(header)) => {
                     if walk.visited.insert(header.clone()) {
                         (depth < MOST_DEPTH).then_some(())?;
                         self.follow(&header, places, walk, is_sure, depth + 1)?;

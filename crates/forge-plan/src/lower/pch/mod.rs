@@ -10,7 +10,7 @@ use std::rc::Rc;
 use forge_base::{ActionKind, FileKind, FilePath, Problem, Work};
 use forge_graph::{ConfigId, Item, NodeId};
 use forge_manifest::Key;
-use forge_toolchain::{CompileSettings, Compiler, Language, include_first};
+use forge_toolchain::{CompileSettings, Compiler, Language, Prefix, include_first};
 
 use self::choice::{Reader, assign};
 use super::Lowering;
@@ -48,6 +48,14 @@ fn include_line(name: &FilePath, [open, close]: [u8; 2]) -> Vec<u8> {
 
 fn short_digest(text: &[u8]) -> String {
     blake3::hash(text).to_hex()[..16].into()
+}
+
+/// The `-include` files that go into the precompiled `header` before it, if it can be precompiled. A
+/// compiler forgets the pragmas of a precompiled header.
+fn foldable(group: &Sharers, header: &FilePath, reader: &mut Reader<'_>) -> Option<Vec<FilePath>> {
+    let (forced, search) = (group.compiler.included_first()?, group.compiler.recipe().includes.as_ref()?);
+    let all = forced.iter().chain([header]).cloned().collect();
+    (!reader.leaves_pragma(all, search, &group.own_folders)).then_some(forced)
 }
 
 impl Lowering<'_> {
@@ -110,11 +118,12 @@ impl Lowering<'_> {
             reader.made = self.configs.folder(config).clone();
             let folder = reader.made.join("pch").join(&name);
             if let Wish::Header(header) = &group.wish {
-                let mut lines: Vec<_> = group
-                    .compiler
-                    .included_first()
-                    .map(|name| self.forced_line(&name, &folder, &reader.made))
-                    .collect();
+                let Some(forced) = foldable(&group, header, &mut reader) else {
+                    self.start_with(&group, &group.compiles, &group.compiler.as_text(header));
+                    continue;
+                };
+                let mut lines: Vec<_> =
+                    forced.iter().map(|name| self.forced_line(name, &folder, &reader.made)).collect();
                 lines.push(include_line(&self.paths.files.relative(header, &folder), *b"\"\""));
                 self.precompile(&group, &group.compiles, &folder, lines.concat());
                 continue;
@@ -148,8 +157,8 @@ impl Lowering<'_> {
         // A source that several targets compile counts once, for the first.
         let mut by_source = BTreeMap::<&FilePath, Vec<Compile>>::new();
         for &(node, index) in &group.compiles {
-            // A batch starts with its first source, which is the second of its inputs.
-            let first = self.actions[index].inputs.iter().take(2).next_back().map(|input| &input.path);
+            let action = &self.actions[index];
+            let first = action.plain.first().unwrap_or(action).source.as_ref();
             if let Some(source) = first.filter(|source| !source.starts_with(&reader.made)) {
                 by_source.entry(source).or_default().push((node, index));
             }
@@ -169,25 +178,31 @@ impl Lowering<'_> {
         choices
     }
 
-    fn precompile(&mut self, group: &Sharers, compiles: &[Compile], folder: &FilePath, contents: Vec<u8>) {
-        let Some(&(node, first)) = compiles.iter().min() else { return };
-        let (header, way_back) = (&folder.join(WRAPPER), self.paths.files.relative(&"x".into(), folder));
-        let root = way_back.folder().filter(|_| group.wish != Wish::Auto).map(|up| folder.join(up));
-        let precompiled = group.compiler.precompile(header, root.as_ref());
-        let mut make = self.step(node, precompiled.step.clone());
-        // Only what all of them wait for can be in the header, and more could close a cycle.
-        make.after.clone_from(&self.actions[first].after);
+    fn start_with(&mut self, group: &Sharers, compiles: &[Compile], prefix: &Prefix) {
         for &(_, index) in compiles {
             let compile = &mut self.actions[index];
-            make.after.retain(|id| compile.after.contains(id));
             if compile.plain.is_empty() {
                 compile.plain = vec![compile.clone()];
             }
             if let Wish::Header(own) = &group.wish {
                 compile.plain.iter_mut().for_each(|plain| include_first(plain, own));
             }
-            precompiled.apply(compile);
+            prefix.apply(compile);
         }
+    }
+
+    fn precompile(&mut self, group: &Sharers, compiles: &[Compile], folder: &FilePath, contents: Vec<u8>) {
+        let Some(&(node, first)) = compiles.iter().min() else { return };
+        let (header, way_back) = (&folder.join(WRAPPER), self.paths.files.relative(&"x".into(), folder));
+        let root = way_back.folder().filter(|_| group.wish != Wish::Auto).map(|up| folder.join(up));
+        let (step, prefix) = group.compiler.precompile(header, root.as_ref());
+        let mut make = self.step(node, step);
+        // Only what all of them wait for can be in the header, and more could close a cycle.
+        make.after.clone_from(&self.actions[first].after);
+        for &(_, index) in compiles {
+            make.after.retain(|id| self.actions[index].after.contains(id));
+        }
+        self.start_with(group, compiles, &prefix);
         if let Wish::Header(own) = &group.wish {
             make.inputs.push(own.clone().into());
         }

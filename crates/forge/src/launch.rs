@@ -1,0 +1,43 @@
+//! Starts what a build has made: a program, a task or a test.
+
+use std::ffi::OsString;
+use std::path::Path;
+use std::process::Command;
+
+use forge_base::{Problem, Product};
+
+use crate::failure::Failure;
+
+/// Why `product` did not start, to follow its name.
+pub(crate) fn refusal(product: &Product, error: &std::io::Error) -> String {
+    match &product.foreign {
+        Some(machine) => {
+            format!("is built for {machine}, and cannot run here: give its toolchain a `runner`")
+        }
+        None => format!("cannot be started: {error}"),
+    }
+}
+
+pub(crate) fn cannot_run(product: &Product, error: &std::io::Error) -> Failure {
+    Failure::Fault(match (&product.foreign, product.argv.first()) {
+        (None, Some(program)) => Problem::io("run", program, error),
+        _ => Problem::new(format!("`{}` {}", product.name, refusal(product, error))),
+    })
+}
+
+/// `product` with `more` arguments. It runs in `cwd` unless it has a folder of its own.
+pub(crate) fn command_for(product: &Product, more: &[OsString], root: &Path, cwd: &Path) -> Command {
+    let mut words = product.argv.iter().chain(more);
+    let mut command = Command::new(words.next().map(OsString::as_os_str).unwrap_or_default());
+    let folder = product
+        .cwd
+        .as_ref()
+        .map_or_else(|| cwd.to_owned(), |folder| root.join(folder).components().collect());
+    if std::env::var_os("PWD")
+        .is_some_and(|pwd| Path::new(&pwd).canonicalize().is_ok_and(|pwd| pwd != folder))
+    {
+        command.env("PWD", &folder);
+    }
+    command.args(words).current_dir(folder).envs(product.env.iter().map(|(name, value)| (name, value)));
+    command
+}
