@@ -182,7 +182,7 @@ pub fn subproject(site: &Site<'_>, dir: &FilePath) -> Result<Configured, Problem
                 continue;
             }
             if !run.succeeded {
-                inputs::record(world, &cmake, &run, &Model::unfinished(&run), start);
+                inputs::record_failure(world, &cmake, &run, start);
             }
             let log = site.workshop.path(&site.folder()).join("log.txt");
             let run = run.checked(&format!("dependency `{}`", site.name));
@@ -219,7 +219,7 @@ pub fn package(
         let run = cmake.run(Role::Package)?;
         if !run.succeeded {
             // A package's own file may stop CMake, when what it needs is missing.
-            inputs::record(world, &cmake, &run, &Model::unfinished(&run), start);
+            inputs::record_failure(world, &cmake, &run, start);
             return Ok(Err(run.messages("CMake Error").join("\n")));
         }
         let model = read::model(&cmake, &run.trace)?;

@@ -74,6 +74,20 @@ pub(crate) fn record(
     model.inputs.iter().any(|file| inputs.read.contains(file) && is_newer(file))
 }
 
+/// The same for a run that failed. Its trace lacks a file that could not be parsed, and a source that
+/// was missing, so the files that its errors name count too, and every folder of the project.
+pub(crate) fn record_failure(world: &dyn World, cmake: &Cmake<'_>, run: &Run, start: SystemTime) {
+    let mut model = Model::unfinished(run);
+    for message in run.messages("CMake Error") {
+        let named =
+            message.lines().next().and_then(|line| line.split_once(" at ").or(line.split_once(" in ")));
+        let file = named.and_then(|(_, rest)| rest.split(':').next());
+        model.inputs.extend(file.map(|file| path::join(&cmake.source, file)));
+    }
+    record(world, cmake, run, &model, start);
+    Inputs { world, cmake, read: BTreeSet::new() }.list(&cmake.source, 64);
+}
+
 impl Inputs<'_> {
     fn short(&self, file: &str) -> FilePath {
         FilePath::new(Path::new(file).strip_prefix(self.world.root()).unwrap_or(file.as_ref()))

@@ -28,8 +28,12 @@ pub(crate) fn make_config_folder(config: &FilePath, graph: &Graph) -> Result<(),
     below.collect::<BTreeSet<_>>().into_iter().try_for_each(|name| make(&config.join(name)))
 }
 
-/// Each output of a record, and whether it is a folder.
-fn made_by(record: &Record, files: &Files) -> Vec<(FilePath, bool)> {
+/// Each output of the record of `id`, and whether it is a folder. An action that failed has left just
+/// the folders above its output.
+fn made_by(id: FileId, record: &Record, files: &Files) -> Vec<(FilePath, bool)> {
+    if record.outputs.is_empty() && files.path(id).symlink_metadata().is_err() {
+        return vec![(files.path(id), false)];
+    }
     record.outputs.iter().map(|&(id, _)| (files.path(id), files.view(id) == View::Listing)).collect()
 }
 
@@ -77,7 +81,7 @@ pub(crate) fn remove_leftovers(
             maker.is_some_and(|maker| graph.nodes[maker].action.outputs[0].kind == OutputKind::Tree)
         };
         let is_planned = |path: &FilePath| graph.maker(path).is_some() || path.ancestors().any(is_tree);
-        for (path, tree) in made_by(record, files).into_iter().filter(|(path, _)| !is_planned(path)) {
+        for (path, tree) in made_by(id, record, files).into_iter().filter(|(path, _)| !is_planned(path)) {
             remove_below(&files.path(record.config), &path, tree, &needed)?;
             files.doubt_path(&path);
         }
@@ -115,11 +119,11 @@ impl Session {
     fn remove_outputs(&mut self, is_chosen: &dyn Fn(&FilePath) -> bool) -> Result<usize, Problem> {
         let state = self.state.clone();
         let (mut made, mut configs) = (Vec::new(), BTreeSet::new());
-        for (_, record) in self.records().iter() {
+        for (id, record) in self.records().iter() {
             let config = state.files.path(record.config);
             if is_chosen(&config) {
                 configs.insert(config);
-                made.extend(made_by(record, &state.files));
+                made.extend(made_by(id, record, &state.files));
             }
         }
         // A build that was killed has outputs with no record. In a folder of forge's own, what lies

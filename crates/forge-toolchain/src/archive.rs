@@ -41,6 +41,14 @@ impl Toolchain<'_> {
             shortcut =
                 format.as_deref().map(|format| by_plugin.unwrap_or_else(|| joined("--target=", format)));
         }
+        if lto
+            && !file_name(&tool.program).contains("llvm")
+            && let Some(plugin) = self.llvm_plugin()?
+            && probe::archiver_format(&self.machine, &tool)?.is_some()
+        {
+            shortcut = Some(joined("--plugin=", &plugin));
+            tools.push(plugin);
+        }
         tools.extend(plugin);
         let mut env = vec![("GNUTARGET".to_owned(), self.world().env("GNUTARGET"))];
         env.extend((platform.os == Os::Macos).then(|| ("ZERO_AR_DATE".to_owned(), Some("1".into()))));
@@ -53,6 +61,15 @@ impl Toolchain<'_> {
             tools,
             ..Recipe::default()
         })
+    }
+
+    /// What lets GNU ar index clang's intermediate code.
+    fn llvm_plugin(&self) -> Result<Option<FilePath>, Problem> {
+        let (world, (_, probe)) = (self.world(), self.main_probe()?);
+        let home = real_path(world, &probe.driver).folder().and_then(|bin| bin.folder());
+        let plugin =
+            home.filter(|_| probe.identity.family == Family::Clang).map(|home| home.join("lib/LLVMgold.so"));
+        Ok(plugin.filter(|path| world.kind(path) == FileKind::File))
     }
 
     fn archiver(&self, lto: bool) -> Result<Tool, Problem> {
@@ -73,6 +90,8 @@ impl Toolchain<'_> {
         };
         let mut own: Vec<_> = own.into_iter().flat_map(beside_or_on_path).collect();
         if probe.identity.family == Family::Clang {
+            // A plain `llvm-ar` may be of an older LLVM, which cannot read this one's code.
+            own.truncate(if self.llvm_plugin()?.is_some() { 2 } else { own.len() });
             own.insert(0, real_path(world, driver).with_file_name("llvm-ar").into());
         }
         let plain = match (prefix, platform.is_native()) {

@@ -151,3 +151,31 @@ fn a_program_for_another_machine_asks_for_a_runner() {
         }
     }
 }
+
+const LTO: &str = "--- forge.toml\n[profile.debug]\nlto = true\n[lib.core]\nsources = \"core.c\"
+[bin.app]\nsources = \"main.c\"\ndeps = \"core\"\n--- core.c\nint seven(void) { return 7; }
+--- main.c\n#include <stdio.h>\nint seven(void);\nint main(void) { printf(\"%d\\n\", seven()); }";
+
+#[test]
+fn split_debug_information_travels_with_an_optimising_link() {
+    with_each_compiler(&LTO.replace("lto = true", "lto = true\nflags = \"-gsplit-dwarf\""), |project| {
+        project.expect(7);
+        let made = project.outputs();
+        assert!(
+            made.keys().any(|path| path.starts_with("debug/bin") && path.extension() == Some("dwo".as_ref()))
+        );
+        project.sh("rm -r build");
+        project.expect(7).ran(&[]);
+        assert!(project.outputs() == made);
+        project.edit("forge.toml", "lto = true", "");
+        project.expect(7);
+        assert_eq!(project.sh("ls build/debug/bin"), "app");
+    });
+}
+
+#[test]
+fn a_clang_with_no_archiver_of_its_own_can_optimise_across_targets() {
+    if has_tools(&["clang-19", "/usr/lib/llvm-19/lib/LLVMgold.so"]) {
+        Project::new(LTO).env("CC", "clang-19").expect(7);
+    }
+}

@@ -120,3 +120,23 @@ fn a_generator_that_writes_among_the_sources_is_warned_of_and_not_cached() {
     project.sh("rm -r v.h build");
     project.expect(1);
 }
+
+#[test]
+fn a_compile_is_shared_with_a_target_that_is_planned_later() {
+    let project = Project::new(
+        "--- forge.toml\n[generate.g]\ncommand = [\"cp\", \"text\", \"${out}/g.c\"]\n[lib.made]\nsources = \"${out:g}/*.c\"
+[bin.app]\nsources = \"main.c\"\ndeps = \"made\"\n[bin.other]\nsources = \"main.c\"\n--- text\nint g;\n--- main.c\nint main(void) {}",
+    );
+    let ran = project.build("--no-cache").actions("ran");
+    assert_eq!(ran.iter().filter(|line| *line == "compile main.c").count(), 1, "{ran:?}");
+}
+
+#[test]
+fn a_generator_that_only_ever_failed_leaves_nothing() {
+    let project = Project::new("--- forge.toml\n[generate.g]\ncommand = \"false\"");
+    project.forge("build g").exits(1);
+    project.put("forge.toml", "[project]\nname = \"case\"");
+    project.build("");
+    project.forge("clean").ok();
+    assert!(!project.has("build"));
+}

@@ -174,3 +174,25 @@ fn targets_need_no_word_before_them() {
     comes_to_print(&project, "1");
     project.forge("watch --all test").exits(2).says("forge watch build");
 }
+
+#[test]
+fn a_cmake_project_that_does_not_configure_is_watched() {
+    if !has_tools(&["cmake", "make"]) {
+        return;
+    }
+    let lists =
+        |more: &str| format!("cmake_minimum_required(VERSION 3.16)\nproject(u C)\nadd_library(u {more})\n");
+    let project = Project::new(
+        "--- forge.toml\n[dependencies]\nu = { path = 'u' }\n[bin.app]\nsources = 'main.c'\ndeps = 'u'\n--- u/one.c\nint u = 1;",
+    );
+    project.put("main.c", &prints("u", "extern int u;"));
+    project.put("u/CMakeLists.txt", &lists("one.c) bad(("));
+    let watcher = project.start("watch");
+    watcher.await_text("Watching", 1);
+    project.put("u/CMakeLists.txt", &lists("one.c"));
+    comes_to_print(&project, "1");
+    project.put("u/CMakeLists.txt", &lists("two.c"));
+    watcher.await_text("could not configure", 2);
+    project.put("u/two.c", "int u = 2;");
+    comes_to_print(&project, "2");
+}

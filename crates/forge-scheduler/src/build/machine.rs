@@ -226,7 +226,9 @@ impl Build<'_> {
         if !job.node.action.late.is_empty() && !step.pulled {
             return self.pull_late(job.index);
         }
-        if !job.is_repeatable() || self.texts.get(&job.node.text).is_none_or(|&count| count < 2) {
+        // While the plan is partial, a twin may be still to come.
+        let is_alone = !self.is_partial && self.texts.get(&job.node.text).is_none_or(|&count| count < 2);
+        if !job.is_repeatable() || is_alone {
             return self.queue(job);
         }
         match self.twins.get_mut(&key) {

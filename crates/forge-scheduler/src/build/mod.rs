@@ -81,6 +81,7 @@ pub struct Build<'a> {
     graph: Graph,
     /// Set once the plan is complete.
     synopsis: Option<Synopsis>,
+    is_partial: bool,
     waited: std::collections::HashSet<FilePath>,
 
     order: Order,
@@ -153,6 +154,7 @@ impl<'a> Build<'a> {
             observer,
             graph: Graph::default(),
             synopsis: None,
+            is_partial: false,
             waited: Default::default(),
             order: Order::default(),
             to_examine: BinaryHeap::new(),
@@ -210,6 +212,7 @@ impl<'a> Build<'a> {
     /// Works on a partial plan until what it waits for is done, and says whether that came about.
     /// Other commands may still be running then.
     pub fn advance_plan(&mut self, plan: Plan) -> Result<bool, Problem> {
+        self.is_partial = true;
         self.graph.extend(plan.actions, &self.context.state.files);
         self.make_folders(&plan.scopes)?;
         let waits = self.indices(&plan.waits);
@@ -233,6 +236,7 @@ impl<'a> Build<'a> {
 
     /// Takes the complete plan, made through `recorder`.
     pub fn set_plan(&mut self, plan: Plan, recorder: &Recorder) {
+        self.is_partial = false;
         let Plan { actions, goals, scopes, products, warnings, .. } = plan;
         self.graph.extend(actions, &self.context.state.files);
         let waited = self.waited.iter().cloned().collect();

@@ -67,6 +67,9 @@ impl Toolchain<'_> {
         let mut command = Command { args: link.objects.iter().map(operand).collect(), ..Command::default() };
         linker.finish(link, &mut command);
         command.args.extend(["-o".into(), operand(&link.output)]);
+        if let Some(folder) = linker.dwo_folder.as_ref().filter(|_| linker.takes_dumpdir) {
+            command.args.extend(["-dumpdir".into(), joined(operand(folder), "/")]);
+        }
         command.recipe = Arc::new(linker.recipe);
 
         let mut step = Step::new(ActionKind::Link, command, &link.output);
@@ -76,6 +79,7 @@ impl Toolchain<'_> {
             let kind = if link.kind == LinkKind::Program { OutputKind::Optional } else { OutputKind::File };
             step.outputs.push(Output { path, kind });
         }
+        step.outputs.extend(linker.dwo_folder.map(|path| Output { path, kind: OutputKind::Tree }));
         step.may_write(linker.side_outputs);
         Ok(step)
     }

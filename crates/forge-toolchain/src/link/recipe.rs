@@ -20,6 +20,10 @@ pub(crate) struct Linker {
     /// The objects and libraries that flags name, which are left to the depfile.
     pub(crate) named_inputs: Vec<FilePath>,
     pub(crate) side_outputs: Vec<FilePath>,
+    /// The folder for the split debug information of link-time optimisation, whose files are not known before.
+    pub(super) dwo_folder: Option<FilePath>,
+    /// The driver must be told that folder. clang chooses it by itself.
+    pub(super) takes_dumpdir: bool,
     /// The driver would not be probed with these flags, so it is expected to fail with them.
     pub(crate) refused: bool,
     pub(super) writes_depfile: bool,
@@ -92,12 +96,16 @@ impl Toolchain<'_> {
             (!linker.writes_depfile)
                 .then(|| format!("{} cannot list the files that it reads", linker.programs[0]))
         });
+        let dwo_folder =
+            (flags.lto() && flags.has_prefix(&["-gsplit-dwarf"])).then(|| link.output.with_suffix("_dwo"));
         let (before_libraries, after_libraries) = order::split(own);
         Ok(Linker {
             recipe,
             platform: identity.platform.clone(),
             named_inputs,
             side_outputs: flags.linker_outputs(world, &link.output),
+            dwo_folder,
+            takes_dumpdir: family == Family::Gcc && identity.major() >= 11,
             refused: refusal.is_some(),
             writes_depfile: linker.writes_depfile,
             before_libraries,
