@@ -5,7 +5,7 @@ use forge_tests::{Project, eventually, has_tools, is_alive, prints};
 /// A compiler that, for `slow.c` and while `../hold` exists, starts a child that ignores signals.
 fn holding() -> Project {
     let mut project = Project::new("--- slow.c\nint slow;\n--- ../hold\n");
-    project.put("main.c", &prints("1", &"/* larger, so that it starts first */".repeat(40)));
+    project.put("main.c", &prints("1", ""));
     project.put(
         "../cc",
         "#!/bin/sh\ncase \"$*\" in *slow.c*) sh -c 'trap \"\" INT TERM; echo $$ >../id; mv ../id ../child; \
@@ -19,7 +19,8 @@ fn holding() -> Project {
 fn a_signal_ends_every_child_and_keeps_what_had_finished() {
     for signal in ["INT", "TERM"] {
         let project = holding();
-        let build = project.start("build -j1 --no-cache");
+        let build = project.start("build -j2 --no-cache");
+        build.await_text("Compiled main.c", 1);
         eventually("the compiler started", || project.has("../child"));
         build.signal(signal);
         build.wait().exits(130);
@@ -27,6 +28,18 @@ fn a_signal_ends_every_child_and_keeps_what_had_finished() {
         project.sh("rm ../hold");
         project.build("--no-cache").ran(&["compile slow.c", "link app"]);
     }
+}
+
+#[test]
+fn a_signal_keeps_the_quick_compiles_that_were_not_concluded_yet() {
+    let mut project = Project::new(
+        "--- ../cc\n#!/bin/sh\ncase \"$*\" in *-c*-MD*) echo >>../count; if [ $(wc -l <../count) = 4 ]; then kill -INT $PPID; sleep 60; fi; esac
+exec gcc \"$@\"",
+    );
+    project.sh("for n in $(seq 20); do echo \"int s$n;\" >s$n.c; done");
+    project.put("main.c", &prints("1", ""));
+    project.env("CC", "../cc").forge("build -j1 --no-cache").exits(130);
+    assert_eq!(project.expect(1).actions("ran").len(), 21 - 3 + 1);
 }
 
 #[test]
