@@ -182,3 +182,12 @@ fn a_restored_object_is_the_bare_compilers() {
              cmp ../bare.o build/debug/obj/core/core.c.o");
     });
 }
+
+#[test]
+fn a_hit_removes_the_depfile_that_a_killed_build_left() {
+    let project = Project::new(LIBRARY);
+    project.expect(1);
+    project.sh("mv build/debug/obj/core/core.c.o build/debug/obj/core/core.c.o.d");
+    project.expect(1).ran(&[]);
+    project.assert_as_clean();
+}

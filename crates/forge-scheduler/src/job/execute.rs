@@ -96,7 +96,6 @@ impl Job {
     fn run(&self, command: &Command, slot: &mut Slot) -> Result<Exit, String> {
         let recipe = &command.recipe;
         for depfile in &command.depfiles {
-            outputs::remove(&depfile.path, false).map_err(io_failure("remove", &depfile.path))?;
             make_folder_of(&depfile.path)?;
         }
         let create = |path: &Path| {

@@ -33,7 +33,7 @@ pub(super) fn make_folder_of(path: &Path) -> Result<(), String> {
 }
 
 /// Old outputs are unlinked, never overwritten: a program may be running, and an archive would
-/// keep its old members.
+/// keep its old members. The depfiles of a build that was killed go too.
 pub(super) fn clear(action: &Action) -> Result<(), String> {
     for output in &action.outputs {
         let is_tree = output.kind == OutputKind::Tree;
@@ -43,7 +43,8 @@ pub(super) fn clear(action: &Action) -> Result<(), String> {
             fs::create_dir(&output.path).map_err(io_failure("create", &output.path))?;
         }
     }
-    Ok(())
+    let mut depfiles = action.command().into_iter().flat_map(|command| &command.depfiles);
+    depfiles.try_for_each(|depfile| remove(&depfile.path, false).map_err(io_failure("remove", &depfile.path)))
 }
 
 pub(super) fn path_of(action: &Action, made: &Made) -> Option<FilePath> {
