@@ -12,6 +12,10 @@ use crate::{Compiler, Family, Identity, Step, Toolchain, find_program};
 /// The first clang whose scanner writes P1689.
 const FIRST_CLANG: u32 = 16;
 
+fn can_scan(family: Family, major: u32) -> bool {
+    family == Family::Clang && major >= FIRST_CLANG
+}
+
 /// Finds which modules the sources of one [`Compiler`] make and use.
 pub struct Scanner(Arc<Recipe>);
 
@@ -25,7 +29,7 @@ pub struct ModuleUse {
 impl Toolchain<'_> {
     pub fn scanner(&self, compiler: &Compiler) -> Result<Scanner, Problem> {
         let (world, major) = (self.world(), compiler.major);
-        if compiler.family != Family::Clang || major < FIRST_CLANG {
+        if !can_scan(compiler.family, major) {
             let name = if compiler.family == Family::Gcc { "gcc" } else { "clang" };
             let cause = format!(
                 "C++ modules need clang {FIRST_CLANG} or later: forge cannot scan for them with {name} {major}"
@@ -107,7 +111,7 @@ fn module_files(imports: &[(&str, FilePath)]) -> impl Iterator<Item = OsString> 
 
 impl Identity {
     pub fn can_scan_modules(&self) -> bool {
-        self.family == Family::Clang && self.major() >= FIRST_CLANG
+        can_scan(self.family, self.major())
     }
 }
 

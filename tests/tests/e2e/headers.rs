@@ -179,6 +179,13 @@ fn the_clock_keeps_a_source_out_of_the_cache_but_does_not_rebuild_it() {
     project.build("").ran(&[]);
 }
 
+/// A compiler that makes `change` once, when it has compiled `source`.
+fn changing_after(source: &str, change: &str) -> String {
+    format!(
+        "#!/bin/sh\ngcc \"$@\" || exit\ncase \"$*\" in *-c*{source}*) if mkdir ../done 2>/dev/null; then {change}; fi; esac\n"
+    )
+}
+
 #[test]
 fn what_changes_during_a_compile_is_neither_trusted_nor_stored() {
     let changes = [
@@ -190,10 +197,7 @@ fn what_changes_during_a_compile_is_neither_trusted_nor_stored() {
         let mut project = Project::new(TWO_FOLDERS);
         project.put("spare/sub/v.h", "#define V 2");
         project.put("main.c", &prints("V", "#include <sub/v.h>"));
-        let wrapper = format!(
-            "#!/bin/sh\ngcc \"$@\" || exit\ncase \"$*\" in *-c*main.c*) if mkdir ../done 2>/dev/null; then {change}; fi; esac\n"
-        );
-        project.put("../cc", &wrapper);
+        project.put("../cc", &changing_after("main.c", change));
         project.env("CC", "../cc").build("").says("while it ran");
         project.expect(2);
         project.sh("rm -r build");
@@ -213,10 +217,7 @@ fn a_change_amid_many_quick_compiles_reaches_those_before_it() {
             project.put(&format!("s{n}.c"), &format!("#include <sub/v.h>\nextern int sum;\n{adds}"));
         }
         project.put("main.c", &prints("sum", "int sum;"));
-        let wrapper = format!(
-            "#!/bin/sh\ngcc \"$@\" || exit\ncase \"$*\" in *-c*s17.c*) if mkdir ../done 2>/dev/null; then {change}; fi; esac\n"
-        );
-        project.put("../cc", &wrapper);
+        project.put("../cc", &changing_after("s17.c", change));
         project.env("CC", "../cc").build("-j1").says("while it ran");
         project.expect(80);
         project.sh("rm -r build");

@@ -12,7 +12,7 @@ use forge_base::{Action, FilePath};
 use forge_graph::NodeId;
 use forge_toolchain::{CompileSettings, Language, Standard};
 
-use super::Unit;
+use super::{Reach, Unit};
 use crate::lower::layout::nested;
 use crate::lower::{Lowering, Stop};
 
@@ -67,7 +67,7 @@ impl Lowering<'_> {
         Ok(self.modules.interfaces.setups[&unit.node][&unit.source].clone())
     }
 
-    pub(super) fn interface_for(&mut self, unit: &Unit, dialect: Dialect) -> Result<FilePath, Stop> {
+    fn interface_for(&mut self, unit: &Unit, dialect: Dialect) -> Result<FilePath, Stop> {
         if Dialect::of(&self.setup(unit)?.settings) == dialect {
             return Ok(self.own_interface(unit.node, &unit.source));
         }
@@ -76,21 +76,21 @@ impl Lowering<'_> {
         Ok(nested(&self.layout.objects(unit.node).join(folder), &unit.source, ".pcm"))
     }
 
-    pub(super) fn lacks_interface(&mut self, unit: &Unit, dialect: Dialect) -> Result<bool, Stop> {
-        let is_own = Dialect::of(&self.setup(unit)?.settings) == dialect;
-        let file = self.interface_for(unit, dialect)?;
-        Ok(!is_own && !self.modules.interfaces.added.contains(&file))
-    }
-
-    /// It counts as the `importer`'s, so that it is kept while that is not planned.
-    pub(super) fn add_interface(
+    /// The interface of `unit` for an importer in `reach`. If it is not the unit's own, its compile is
+    /// added, as the importer's, so that it is kept while that is not planned.
+    pub(super) fn provide_interface(
         &mut self,
-        importer: NodeId,
+        reach: &Reach,
         unit: &Unit,
-        imports: &[(&str, &Unit)],
         dialect: Dialect,
-    ) -> Result<(), Stop> {
-        let (setup, file) = (self.setup(unit)?, self.interface_for(unit, dialect)?);
+    ) -> Result<FilePath, Stop> {
+        let file = self.interface_for(unit, dialect)?;
+        if file == self.own_interface(unit.node, &unit.source)
+            || self.modules.interfaces.added.contains(&file)
+        {
+            return Ok(file);
+        }
+        let (setup, imports) = (self.setup(unit)?, self.needed_units(reach, &unit.source, &unit.scan, None)?);
         let mut settings = CompileSettings {
             standard: dialect.standard,
             threads: dialect.threads,
@@ -102,8 +102,8 @@ impl Lowering<'_> {
         let imports = imports.iter().map(|(name, unit)| Ok((*name, self.interface_for(unit, dialect)?)));
         let step =
             compiler.compile_interface(&unit.source, &file, &imports.collect::<Result<Vec<_>, Stop>>()?);
-        self.actions.push(Action { after: setup.after.clone(), ..self.step(importer, step) });
-        self.modules.interfaces.added.insert(file);
-        Ok(())
+        self.actions.push(Action { after: setup.after.clone(), ..self.step(reach.node, step) });
+        self.modules.interfaces.added.insert(file.clone());
+        Ok(file)
     }
 }

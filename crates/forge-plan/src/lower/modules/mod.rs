@@ -154,11 +154,7 @@ impl Lowering<'_> {
     ) -> Result<Imports<'r>, Stop> {
         let (scan, mut files) = (self.scanned(reach.node, source)?, Vec::new());
         for (name, unit) in self.needed_units(reach, source, &scan, Some(&reach.visible))? {
-            if self.lacks_interface(unit, dialect)? {
-                let inner = self.needed_units(reach, &unit.source, &unit.scan, None)?;
-                self.add_interface(reach.node, unit, &inner, dialect)?;
-            }
-            files.push((name, self.interface_for(unit, dialect)?));
+            files.push((name, self.provide_interface(reach, unit, dialect)?));
         }
         Ok(Imports {
             interface: scan.provides.as_ref().map(|_| self.own_interface(reach.node, source)),
