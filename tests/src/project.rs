@@ -12,7 +12,7 @@ use tempfile::TempDir;
 use crate::{Background, Run, forge_binary, repository};
 
 /// The user's own settings must not reach a test.
-const UNSET: [&str; 12] = [
+const UNSET: [&str; 22] = [
     "CC",
     "CXX",
     "AR",
@@ -25,6 +25,16 @@ const UNSET: [&str; 12] = [
     "CARGO_MAKEFLAGS",
     "SOURCE_DATE_EPOCH",
     "CLICOLOR_FORCE",
+    "http_proxy",
+    "https_proxy",
+    "all_proxy",
+    "no_proxy",
+    "HTTPS_PROXY",
+    "ALL_PROXY",
+    "NO_PROXY",
+    "DESTDIR",
+    "SUDO_UID",
+    "UBSAN_OPTIONS",
 ];
 
 #[derive(Clone)]

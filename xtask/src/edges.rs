@@ -12,7 +12,8 @@ const BASE: &str = "forge-base";
 const ALLOWED: &[(&str, &[&str])] = &[
     (BASE, &[]),
     ("forge-manifest", &[]),
-    ("forge-fetch", &[]),
+    ("forge-net", &[]),
+    ("forge-fetch", &["forge-net"]),
     ("forge-cmake", &["forge-toolchain"]),
     ("forge-packages", &["forge-manifest", "forge-fetch", "forge-cmake", "forge-toolchain"]),
     ("forge-graph", &["forge-manifest", "forge-packages"]),
@@ -31,7 +32,7 @@ const ALLOWED: &[(&str, &[&str])] = &[
     ("forge-depscan", &[]),
     ("forge-cache", &[]),
     ("forge-scheduler", &["forge-depscan", "forge-cache"]),
-    ("forge-remote", &["forge-depscan", "forge-cache", "forge-scheduler"]),
+    ("forge-remote", &["forge-depscan", "forge-cache", "forge-scheduler", "forge-net"]),
 ];
 
 /// The binary may use every crate.

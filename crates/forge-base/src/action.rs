@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Depfile, FilePath, Recipe};
+use crate::{Depfile, FilePath, FolderInput, Recipe};
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Action {
@@ -105,7 +105,8 @@ pub enum Work {
         path: FilePath,
         contents: Vec<u8>,
     },
-    /// Copies each (from, to), with its execute bit. Each `from` is also an input.
+    /// Copies each (from, to), with its permissions. Each `from` that is a file is also an input. A
+    /// folder gives an empty folder, and a symlink that is not an input gives a symlink.
     Copy(Vec<(FilePath, FilePath)>),
     /// Makes the one output, an [`OutputKind::Symlink`], point here.
     Symlink(FilePath),
@@ -128,6 +129,11 @@ pub struct Command {
     pub required: Vec<FilePath>,
     /// Failing is an answer: forge writes `1` or `0` to the first output, and shows no messages.
     pub verdict: bool,
+    /// For a check: the arguments of a run of the same program that asks no question. If that fails
+    /// too, the fault lies with the surroundings, and the check's failure is no answer.
+    pub control: Vec<OsString>,
+    /// The folders and globs that its inputs were taken from, as they were when it was planned.
+    pub folders: Vec<FolderInput>,
 }
 
 impl Command {
@@ -165,6 +171,8 @@ pub enum OutputKind {
     /// A folder that starts empty, with whatever is left in it.
     Tree,
     Symlink,
+    /// A folder that must exist. What is put into it later is not forge's.
+    Folder,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

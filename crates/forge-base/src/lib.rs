@@ -3,7 +3,11 @@
 
 mod action;
 mod evidence;
+mod folder;
+mod guard;
+mod library_path;
 mod lock;
+mod log;
 mod path;
 mod plan;
 mod problem;
@@ -13,7 +17,11 @@ mod world;
 
 pub use action::{Action, ActionKind, Command, Input, Output, OutputKind, Refresh, Work};
 pub use evidence::{Absences, Evidence};
+pub use folder::{FolderInput, FolderMember, GlobBounds};
+pub use guard::GuardedFolder;
+pub use library_path::prefer_built_libraries;
 pub use lock::locked;
+pub use log::shorten_log;
 pub use path::FilePath;
 pub use plan::{Plan, Product, ProductKind, Scope};
 pub use problem::{Place, Problem, Source, nearest};

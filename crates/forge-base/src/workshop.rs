@@ -2,9 +2,9 @@
 
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::{fmt, fs, io};
+use std::{fmt, io};
 
-use crate::{FilePath, MADE_MARKER, Problem, World};
+use crate::{FilePath, GuardedFolder, MADE_MARKER, Problem, World};
 
 /// forge's private folder in a build folder. `forge clean` removes all of it.
 #[derive(Clone, Debug)]
@@ -19,15 +19,21 @@ impl Workshop {
         self.0.join(name)
     }
 
+    /// The guard for changing files in the workshop. It takes absolute paths.
+    pub fn guard(&self, world: &dyn World) -> GuardedFolder {
+        GuardedFolder::build_folder(world.root().join(self.0.folder().unwrap_or_default()))
+    }
+
     /// Makes the folder `name` if it is not there, and gives its absolute path.
     pub fn make(&self, world: &dyn World, name: &str) -> Result<PathBuf, Problem> {
         let (top, folder) = (world.root().join(&self.0), world.root().join(self.path(name)));
+        let guard = self.guard(world);
         let make = || -> io::Result<()> {
             let is_new = !top.exists();
-            fs::create_dir_all(&folder)?;
+            guard.make_folder(&folder)?;
             if is_new {
-                fs::write(top.join(MADE_MARKER), "")?;
-                fs::write(top.join(".gitignore"), "*\n")?;
+                guard.write(&top.join(MADE_MARKER), "")?;
+                guard.write(&top.join(".gitignore"), "*\n")?;
             }
             Ok(())
         };
@@ -37,7 +43,9 @@ impl Workshop {
     /// The same, and empties it.
     pub fn renew(&self, world: &dyn World, name: &str) -> Result<PathBuf, Problem> {
         let folder = self.make(world, name)?;
-        fs::remove_dir_all(&folder).map_err(|error| Problem::io("remove", self.path(name), &error))?;
+        self.guard(world)
+            .remove_tree(&folder)
+            .map_err(|error| Problem::io("remove", self.path(name), &error))?;
         self.make(world, name)
     }
 }

@@ -13,7 +13,7 @@ use crate::{FilePath, Problem};
 /// A file of this name marks a folder that forge made. Globs skip such a folder.
 pub const MADE_MARKER: &str = ".forge-made";
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
 pub enum FileKind {
     Absent,
     File,
@@ -41,7 +41,7 @@ pub struct Entry {
     pub kind: FileKind,
 }
 
-/// What a folder holds, sorted by name, less its hidden entries.
+/// What a folder holds, sorted by name.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Listing {
     pub entries: Vec<Entry>,
@@ -50,7 +50,15 @@ pub struct Listing {
 }
 
 impl Listing {
+    /// The entries of `folder`, less the hidden ones.
     pub fn read(folder: &Path) -> io::Result<Self> {
+        let mut listing = Self::read_all(folder)?;
+        listing.entries.retain(|entry| !entry.name.as_encoded_bytes().starts_with(b"."));
+        Ok(listing)
+    }
+
+    /// The entries of `folder`, hidden ones included.
+    pub fn read_all(folder: &Path) -> io::Result<Self> {
         let mut entries = Vec::new();
         for entry in fs::read_dir(folder)? {
             let entry = entry?;
@@ -58,9 +66,7 @@ impl Listing {
             if name == MADE_MARKER {
                 return Ok(Self { entries: Vec::new(), made_by_forge: true });
             }
-            if !name.as_encoded_bytes().starts_with(b".") {
-                entries.push(Entry { name, kind: entry.file_type()?.into() });
-            }
+            entries.push(Entry { name, kind: entry.file_type()?.into() });
         }
         entries.sort_unstable();
         Ok(Self { entries, made_by_forge: false })
@@ -99,10 +105,21 @@ pub trait World: Sync {
     /// Depends on the content of `path`, or on its absence, without handing it over.
     fn depend(&self, path: &FilePath);
 
+    /// The entries of `folder`, less the hidden ones.
     fn list(&self, folder: &FilePath) -> io::Result<Listing>;
+
+    /// The entries of `folder`, hidden ones included. A world that keeps its answers must override this.
+    fn list_all(&self, folder: &FilePath) -> io::Result<Listing> {
+        Listing::read_all(&self.root().join(folder))
+    }
 
     /// Says that planning itself has changed files, so that nothing seen earlier is taken on trust.
     fn look_again(&self) {}
+
+    /// Whether the user has asked the build to stop. Slow work in planning polls this.
+    fn is_interrupted(&self) -> bool {
+        false
+    }
 
     /// The answer to a slow question, such as one that starts a process. It is kept under `key`
     /// until something that `question` asked of its own world changes. Failures are not kept.

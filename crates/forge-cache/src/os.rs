@@ -43,6 +43,10 @@ pub fn hard_linked(meta: &Metadata) -> Option<(u64, u64)> {
     (meta.is_file() && meta.nlink() > 1).then(|| (meta.dev(), meta.ino()))
 }
 
+pub(crate) fn permissions(meta: &Metadata) -> u32 {
+    meta.mode() & 0o777
+}
+
 pub(crate) fn is_executable(meta: &Metadata) -> bool {
     meta.mode() & 0o100 != 0
 }

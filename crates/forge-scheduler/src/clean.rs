@@ -3,14 +3,15 @@
 use std::cell::LazyCell;
 use std::collections::BTreeSet;
 use std::fs;
+use std::io::ErrorKind;
 use std::path::Path;
 
 use foldhash::{HashMap, HashSet};
-use forge_base::{FilePath, MADE_MARKER, OutputKind, Problem, Scope};
+use forge_base::{FilePath, GuardedFolder, MADE_MARKER, OutputKind, Problem, Scope};
 use forge_cache::{Digest, FileId, Files, Record, Records, STATE_FOLDER, Shelf, View, make_own_folder};
 
+use crate::coverage;
 use crate::graph::Graph;
-use crate::job::outputs::remove;
 use crate::session::Session;
 use crate::stored::StoredPlan;
 
@@ -21,11 +22,18 @@ pub(crate) fn make_config_folder(config: &FilePath, graph: &Graph) -> Result<(),
     if config.join(MADE_MARKER).exists() {
         return Ok(());
     }
+    if config.is_symlink() {
+        return Err(Problem::new(format!(
+            "{config} is a symlink to a folder with files that forge did not make"
+        ))
+        .hint("have it lead to an empty folder, or build elsewhere with `--build-dir`"));
+    }
     let below = graph
         .nodes
         .iter()
         .filter_map(|node| node.action.id().parent()?.strip_prefix(config).ok()?.iter().next());
-    below.collect::<BTreeSet<_>>().into_iter().try_for_each(|name| make(&config.join(name)))
+    let folders = below.collect::<BTreeSet<_>>().into_iter().map(|name| config.join(name));
+    folders.filter(|folder| !folder.is_symlink()).try_for_each(|folder| make(&folder))
 }
 
 /// Each output of the record of `id`, and whether it is a folder. An action that failed has left just
@@ -34,25 +42,66 @@ fn made_by(id: FileId, record: &Record, files: &Files) -> Vec<(FilePath, bool)> 
     if record.outputs.is_empty() && files.path(id).symlink_metadata().is_err() {
         return vec![(files.path(id), false)];
     }
-    record.outputs.iter().map(|&(id, _)| (files.path(id), files.view(id) == View::Listing)).collect()
+    let mut made = Vec::new();
+    for &(id, _) in &record.outputs {
+        let path = files.path(id);
+        made.extend(coverage::counts_beside(&path).map(|counts| (counts, false)));
+        made.push((path, files.view(id).is_listing()));
+    }
+    made
 }
 
-/// Removes `path`, and the folders below `top` that this leaves empty and that are not `needed`. A
-/// state that was tampered with cannot lead outside `top`.
-fn remove_below(top: &Path, path: &Path, tree: bool, needed: &HashSet<&Path>) -> Result<bool, Problem> {
-    let inside = path.strip_prefix(top).is_ok_and(|rest| rest.iter().all(|part| part != ".."));
-    let existed = inside && path != top && path.symlink_metadata().is_ok();
-    if existed {
-        remove(path, tree).map_err(|error| Problem::io("remove", path, &error))?;
+/// Removes `path`, and the folders above it that this leaves empty and that are not `needed`. Says
+/// whether `path` was there. What the guard refuses is not forge's, and neither is what has been put
+/// into a folder that is no tree, so both stay.
+fn remove_output(
+    guard: &GuardedFolder,
+    path: &Path,
+    tree: bool,
+    needed: &HashSet<&Path>,
+) -> Result<bool, Problem> {
+    let existed = match if tree { guard.remove_tree(path) } else { guard.remove(path) } {
+        Ok(existed) => existed,
+        Err(error) if GuardedFolder::is_refusal(&error) || error.kind() == ErrorKind::DirectoryNotEmpty => {
+            return Ok(false);
+        }
+        Err(error) => return Err(Problem::io("remove", path, &error)),
+    };
+    for folder in path.ancestors().skip(1).take_while(|folder| !needed.contains(folder)) {
+        if !guard.contains(folder) || !guard.remove_empty_folder(folder).unwrap_or(false) && folder.exists() {
+            break;
+        }
     }
-    let folders =
-        path.ancestors().skip(1).take_while(|folder| inside && *folder != top && !needed.contains(folder));
-    _ = folders.into_iter().find(|folder| fs::remove_dir(folder).is_err() && folder.exists());
     Ok(existed)
+}
+
+/// Removes each symlink that an earlier build made where this one needs a folder. The other
+/// leftovers can wait until the plan is complete.
+pub(crate) fn remove_links_in_the_way(
+    guard: &GuardedFolder,
+    graph: &Graph,
+    records: &Records,
+    files: &Files,
+) -> Result<(), Problem> {
+    let needed: LazyCell<HashSet<&Path>, _> =
+        LazyCell::new(|| graph.nodes.iter().flat_map(|node| node.action.id().ancestors().skip(1)).collect());
+    for (_, record) in records.iter() {
+        let [(id, _)] = record.outputs[..] else { continue };
+        if files.view(id) != View::Link {
+            continue;
+        }
+        let path = files.path(id);
+        if needed.contains(&*path) && path.is_symlink() {
+            remove_output(guard, &path, false, &needed)?;
+            files.doubt_all();
+        }
+    }
+    Ok(())
 }
 
 /// Removes the outputs that earlier builds left in `scopes` and that no action makes any more.
 pub(crate) fn remove_leftovers(
+    guard: &GuardedFolder,
     graph: &Graph,
     scopes: &[Scope],
     records: &mut Records,
@@ -82,7 +131,7 @@ pub(crate) fn remove_leftovers(
         };
         let is_planned = |path: &FilePath| graph.maker(path).is_some() || path.ancestors().any(is_tree);
         for (path, tree) in made_by(id, record, files).into_iter().filter(|(path, _)| !is_planned(path)) {
-            remove_below(&files.path(record.config), &path, tree, &needed)?;
+            remove_output(guard, &path, tree, &needed)?;
             files.doubt_path(&path);
         }
         gone.extend(is_gone.then_some(id));
@@ -98,7 +147,7 @@ impl Session {
         let count = self.remove_outputs(&|_| true)?;
         also.iter().try_for_each(|path| self.remove(path, false).map(drop))?;
         self.remove(&self.build_dir.join(STATE_FOLDER), true)?;
-        _ = fs::remove_dir(&self.build_dir);
+        _ = GuardedFolder::around(&self.build_dir).remove_empty_folder(&self.build_dir);
         Ok(count)
     }
 
@@ -113,7 +162,7 @@ impl Session {
     }
 
     fn remove(&self, path: &Path, tree: bool) -> Result<bool, Problem> {
-        remove_below(&self.build_dir, path, tree, &HashSet::default())
+        remove_output(&self.guard(), path, tree, &HashSet::default())
     }
 
     fn remove_outputs(&mut self, is_chosen: &dyn Fn(&FilePath) -> bool) -> Result<usize, Problem> {

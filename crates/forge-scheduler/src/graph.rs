@@ -24,6 +24,7 @@ pub(crate) struct Node {
     pub action: Action,
     /// The row of its first output, under which its record is kept.
     pub id: FileId,
+    /// The row of each of the action's inputs, then those of [`copied_rows`].
     pub inputs: Vec<FileId>,
     pub shared: Arc<Shared>,
     /// The command alone. Two actions can only have one key if they have one text.
@@ -40,6 +41,14 @@ fn paths_digest<'a>(paths: impl Iterator<Item = &'a FilePath>) -> Hasher {
     let mut hasher = Hasher::default();
     paths.for_each(|path| _ = hasher.field(path.as_bytes()));
     hasher
+}
+
+/// What a copy takes over beside content: a file's readers, and the target of a link that is no input.
+fn copied_rows(action: &Action, files: &Files) -> Vec<FileId> {
+    let Work::Copy(pairs) = &action.work else { return Vec::new() };
+    let inputs: foldhash::HashSet<&FilePath> = action.inputs.iter().map(|input| &input.path).collect();
+    let view = |from| if inputs.contains(from) { View::Readers } else { View::Link };
+    pairs.iter().map(|(from, _)| files.id(from, view(from))).collect()
 }
 
 impl Shared {
@@ -60,9 +69,10 @@ impl Node {
         let text = Hasher::default().field(shared.text).field(key::digest(&key::of_action(&action))).finish();
         let shape =
             paths_digest(action.outputs.iter().map(|o| &o.path)).field(text).field(shared.paths).finish();
+        let inputs = action.inputs.iter().map(|input| files.id(&input.path, view(input.interface)));
         Self {
             id: files.id(action.id(), View::Content),
-            inputs: action.inputs.iter().map(|input| files.id(&input.path, view(input.interface))).collect(),
+            inputs: inputs.chain(copied_rows(&action, files)).collect(),
             action,
             shared,
             text,

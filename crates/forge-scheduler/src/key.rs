@@ -2,11 +2,19 @@
 //!
 //! One list of parts gives both the key and the explanation of a rebuild, so they cannot disagree.
 //! Keys are in the cache: a change to these lists only costs misses, but it costs every user them.
+//!
+//! Each type that describes an action is taken apart here with no `..` in the pattern. So a new
+//! field does not compile until it is either added to the key or declared irrelevant, with the reason.
+
+#![deny(unused_variables, reason = "a field that is named here must reach the key")]
 
 use std::borrow::Cow;
 use std::ffi::{OsStr, OsString};
 
-use forge_base::{Action, Recipe, Work};
+use forge_base::{
+    Action, ActionKind, Command, Depfile, DepfileKind, FileKind, FilePath, FolderInput, FolderMember,
+    IncludeSearch, Input, LibrarySearch, Output, Recipe, Work,
+};
 use forge_cache::{Digest, Hasher};
 use serde::{Deserialize, Serialize};
 
@@ -23,6 +31,8 @@ pub(crate) enum Facet {
     /// The bytes that forge writes itself.
     Contents,
     Output,
+    /// The number from [`version`].
+    Version,
 }
 
 pub(crate) type Part<'a> = (Facet, Cow<'a, [u8]>);
@@ -38,51 +48,158 @@ fn pair(facet: Facet, name: &str, value: &[u8]) -> Part<'static> {
     (facet, [name.as_bytes(), b"=", value].concat().into())
 }
 
-pub(crate) fn of_recipe(recipe: &Recipe) -> Vec<Part<'_>> {
-    let mut parts = vec![part(Facet::Program, recipe.program.file_name().unwrap_or_default())];
-    parts.push(part(Facet::Folder, &recipe.cwd));
-    parts.extend(recipe.args.iter().map(|arg| part(Facet::Flag, arg)));
-    let set = recipe.env.iter().filter_map(|(name, value)| Some((name, value.as_ref()?)));
-    parts.extend(set.map(|(name, value)| pair(Facet::Variable, name, value.as_encoded_bytes())));
-    parts.extend(recipe.traits.iter().map(|(name, value)| pair(Facet::Trait, name, value.as_bytes())));
-    parts.extend(recipe.files.iter().map(|path| part(Facet::Input, path)));
-    // One compiler in two places may have two sets of built-in folders.
-    let mut searched = |name, folders: &mut dyn Iterator<Item = &forge_base::FilePath>| {
-        parts.push(pair(Facet::Trait, name, &folders.map(|f| f.as_bytes()).collect::<Vec<_>>().join(&0)));
-    };
-    if let Some(search) = &recipe.includes {
-        searched("the include path", &mut search.quoted.iter().chain(&search.angled));
+/// The version of the keys of one kind of action. Raise it when a released forge may have stored
+/// wrong results of that kind: they are then never served, and those of the other kinds still are.
+fn version(kind: ActionKind) -> u8 {
+    match kind {
+        // Version 1 missed hidden files, a depfile that was added later, inputs that vanished, file
+        // permissions, and libraries that a tool loaded from elsewhere.
+        ActionKind::Generate => 2,
+        // Version 1 took most failures of the surroundings for the answer "no".
+        ActionKind::Check => 2,
+        ActionKind::Compile
+        | ActionKind::Precompile
+        | ActionKind::Scan
+        | ActionKind::Archive
+        | ActionKind::Link
+        | ActionKind::Copy
+        | ActionKind::Symlink
+        | ActionKind::Write => 1,
     }
-    if let Some(search) = &recipe.libraries {
-        searched("the library path", &mut search.folders.iter());
+}
+
+fn path_list<'a>(name: &str, folders: impl Iterator<Item = &'a FilePath>) -> Part<'static> {
+    pair(Facet::Trait, name, &folders.map(FilePath::as_bytes).collect::<Vec<_>>().join(&0))
+}
+
+pub(crate) fn of_recipe(recipe: &Recipe) -> Vec<Part<'_>> {
+    let Recipe {
+        program,
+        args,
+        cwd,
+        env,
+        files,
+        traits,
+        includes,
+        libraries,
+        // Their content is hashed into the key with that of the inputs, and their paths do not count.
+        tools: _,
+        // These decide how the command is started, and not what it writes.
+        launcher: _,
+        response_files: _,
+        jobserver: _,
+        // The result of an untracked command is never stored.
+        untracked: _,
+    } = recipe;
+    let mut parts = vec![part(Facet::Program, program.file_name().unwrap_or_default())];
+    parts.push(part(Facet::Folder, cwd));
+    parts.extend(args.iter().map(|arg| part(Facet::Flag, arg)));
+    for (name, value) in env {
+        if let Some(value) = value {
+            parts.push(pair(Facet::Variable, name, value.as_encoded_bytes()));
+        }
+    }
+    parts.extend(traits.iter().map(|(name, value)| pair(Facet::Trait, name, value.as_bytes())));
+    parts.extend(files.iter().map(|path| part(Facet::Input, path)));
+    // One compiler in two places may have two sets of built-in folders. The other fields of a search
+    // only repeat what the flags and the traits say.
+    if let Some(IncludeSearch { quoted, angled, forced: _, embed: _, assembler: _, defines: _, lto: _ }) =
+        includes
+    {
+        parts.push(path_list("the include path", quoted.iter().chain(angled)));
+    }
+    if let Some(LibrarySearch { folders, patterns: _, names: _ }) = libraries {
+        parts.push(path_list("the library path", folders.iter()));
     }
     parts
 }
 
-/// The parts that an action adds to its recipe's. Where its outputs go is not among them.
+/// The parts that an action adds to its recipe's.
 pub(crate) fn of_action(action: &Action) -> Vec<Part<'_>> {
+    let Action {
+        kind,
+        work,
+        inputs,
+        outputs,
+        // It is among the inputs.
+        source: _,
+        // These say whose action it is, so that two targets can share one result.
+        target: _,
+        config: _,
+        // These decide when it runs. Only an action with `Refresh::OnChange` and nothing late is stored.
+        after: _,
+        late: _,
+        refresh: _,
+        // This is for editors, and never runs.
+        plain: _,
+    } = action;
+    // `interface` chooses which digest of the file is hashed into the key.
     let mut parts: Vec<Part<'_>> =
-        action.inputs.iter().map(|input| part(Facet::Input, &input.path)).collect();
-    match &action.work {
-        Work::Run(command) => {
-            parts.extend(command.args.iter().map(|arg| part(Facet::Flag, arg)));
-            parts
-                .extend(command.stdout.iter().chain(&command.required).map(|path| part(Facet::Output, path)));
-            parts.extend(command.verdict.then(|| part(Facet::Output, "verdict")));
-        }
+        inputs.iter().map(|Input { path, interface: _ }| part(Facet::Input, path)).collect();
+    match work {
+        Work::Run(command) => add_command(command, &mut parts),
         Work::Write { path, contents } => {
             parts.push(part(Facet::Output, path));
             parts.push((Facet::Contents, Digest::of(contents).0.to_vec().into()));
         }
         Work::Copy(pairs) => {
-            parts.extend(
-                pairs.iter().flat_map(|(from, to)| [part(Facet::Flag, from), part(Facet::Output, to)]),
-            );
+            for (from, to) in pairs {
+                parts.extend([part(Facet::Flag, from), part(Facet::Output, to)]);
+            }
         }
         Work::Symlink(target) => parts.push(part(Facet::Contents, target)),
     }
-    parts.push((Facet::Output, action.outputs.iter().map(|output| output.kind as u8).collect()));
+    // Where an output goes counts only if an argument says so.
+    parts.push((Facet::Output, outputs.iter().map(|Output { kind, path: _ }| *kind as u8).collect()));
+    // Keys of version 1 were released without this part.
+    if version(*kind) > 1 {
+        parts.push((Facet::Version, vec![version(*kind)].into()));
+    }
     parts
+}
+
+fn add_command<'a>(command: &'a Command, parts: &mut Vec<Part<'a>>) {
+    let Command {
+        args,
+        depfiles,
+        stdout,
+        required,
+        verdict,
+        folders,
+        // It has parts of its own, which many actions share.
+        recipe: _,
+        // By definition these cannot change the bytes of an output.
+        unkeyed: _,
+        // It only decides whether there is a result at all.
+        control: _,
+    } = command;
+    parts.extend(args.iter().map(|arg| part(Facet::Flag, arg)));
+    parts.extend(stdout.iter().chain(required).map(|path| part(Facet::Output, path)));
+    if *verdict {
+        parts.push(part(Facet::Output, "verdict"));
+    }
+    for Depfile { path, kind } in depfiles {
+        match kind {
+            DepfileKind::Generator => parts.push(pair(Facet::Trait, "its depfile", path.as_bytes())),
+            // Whether a tool writes one follows from the tool and its flags.
+            DepfileKind::Gcc | DepfileKind::Clang | DepfileKind::Assembler | DepfileKind::Linker => {}
+        }
+    }
+    for FolderInput { path, glob, members } in folders {
+        // All that counts of a glob is its matches, and those are inputs, as the files of a folder are.
+        if glob.is_some() {
+            continue;
+        }
+        let mut layout = Hasher::default();
+        for FolderMember { path, kind, link } in members {
+            if *kind != FileKind::File || link.is_some() {
+                layout.field(path.as_bytes()).field([*kind as u8]);
+                layout.field(link.as_deref().unwrap_or_default().as_encoded_bytes());
+            }
+        }
+        let name = format!("the folders and links in {path}");
+        parts.push(pair(Facet::Trait, &name, layout.finish().to_string().as_bytes()));
+    }
 }
 
 pub(crate) fn digest(parts: &[Part<'_>]) -> Digest {
@@ -107,8 +224,8 @@ pub(crate) fn some_of(items: &[String]) -> String {
 
 /// The first way in which two lists of parts differ, in the user's words.
 pub(crate) fn difference(old: &Parts, new: &Parts) -> Option<String> {
-    use Facet::{Contents, Flag, Folder, Input, Output, Program, Trait, Variable};
-    [Program, Variable, Input, Flag, Trait, Folder, Contents, Output].into_iter().find_map(|facet| {
+    use Facet::{Contents, Flag, Folder, Input, Output, Program, Trait, Variable, Version};
+    [Version, Program, Variable, Input, Flag, Trait, Folder, Contents, Output].into_iter().find_map(|facet| {
         let of = |parts: &Parts| -> Vec<String> {
             parts
                 .iter()
@@ -127,6 +244,7 @@ pub(crate) fn difference(old: &Parts, new: &Parts) -> Option<String> {
 
 fn describe(facet: Facet, removed: &[String], added: &[String]) -> String {
     let noun = match facet {
+        Facet::Version => return "an earlier forge made it".into(),
         Facet::Contents => return "its text changed".into(),
         Facet::Output => return "its list of outputs changed".into(),
         Facet::Variable | Facet::Trait => {

@@ -6,6 +6,7 @@
 
 mod build;
 mod clean;
+mod coverage;
 mod event;
 mod graph;
 mod job;

@@ -3,13 +3,14 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use forge_base::{FilePath, Problem};
+use forge_base::{FileKind, FilePath, FolderInput, GuardedFolder, Problem};
 use forge_cache::{Digest, FileSet, Hasher, Lenses, Lock, Records, Shelf, State, Value, View};
 use forge_depscan::{interface_of, outline_of};
 
 use crate::event::{Outcome, Summary};
 use crate::graph::Graph;
 use crate::stored::{Seal, StoredPlan, Synopsis};
+use crate::world::Recorder;
 
 const LENSES: Lenses = Lenses { interface: interface_of, outline: outline_of };
 
@@ -83,6 +84,10 @@ impl Session {
         }
     }
 
+    pub(crate) fn guard(&self) -> GuardedFolder {
+        GuardedFolder::build_folder(self.build_dir.to_path_buf())
+    }
+
     pub(crate) fn checkout(&self) -> Digest {
         Digest::of(self.root.as_os_str().as_encoded_bytes())
     }
@@ -125,20 +130,36 @@ impl Session {
     /// that it was made from are added to `rows`.
     pub fn fingerprint(&self, text: &[u8], paths: &[FilePath], rows: &mut FileSet) -> Digest {
         let (files, mut hasher) = (&self.state.files, Hasher::default());
-        let (mut pending, mut visited) = (paths.to_vec(), foldhash::HashSet::default());
-        hasher.field(text);
-        while let Some(path) = pending.pop() {
-            let id = files.id(&path, View::Content);
-            let value = files.look(id);
+        let world = Recorder::new(self.state.clone(), self.root.clone(), Arc::default());
+        let mut add = |hasher: &mut Hasher, path: &FilePath| {
+            let id = files.id(path, View::Content);
             rows.insert(id);
+            let value = files.look(id);
+            let is_program = matches!(value, Value::Data { executable: true, .. });
             hasher.field(path.as_bytes()).field(value.digest().unwrap_or_default());
-            if value == Value::Folder && visited.insert(files.identity(id)) {
-                let listing = files.id(&path, View::Listing);
-                rows.insert(listing);
-                let entries = files.list(listing).1.unwrap_or_default().entries;
-                pending.extend(entries.iter().map(|entry| path.join(&entry.name)));
+            hasher.field([value.kind() as u8, u8::from(is_program)]);
+            value
+        };
+        hasher.field(text);
+        for path in paths {
+            if add(&mut hasher, path) != Value::Folder {
+                continue;
+            }
+            match FolderInput::whole(&world, path) {
+                Ok(folder) => {
+                    for member in &folder.members {
+                        if member.kind == FileKind::File {
+                            add(&mut hasher, &member.path);
+                        }
+                        hasher.field(member.path.as_bytes());
+                        hasher.field(member.link.as_deref().unwrap_or_default().as_encoded_bytes());
+                    }
+                }
+                // What cannot be listed may have changed, so it never gives the same digest twice.
+                Err(_) => _ = hasher.field(format!("{:?}", std::time::SystemTime::now())),
             }
         }
+        rows.extend(world.facts().rows());
         hasher.finish()
     }
 

@@ -35,9 +35,26 @@ pub(crate) struct Synopsis {
     pub warnings: Vec<String>,
 }
 
+/// Stands first in a stored plan. It changes with the layout of [`Action`], so that the plan of an
+/// earlier forge is passed over and never misread.
+const PLAN_LAYOUT: [u8; 6] = *b"plan 2";
+
+#[derive(Serialize, Deserialize)]
+#[serde(try_from = "[u8; 6]")]
+struct LayoutTag([u8; 6]);
+
+impl TryFrom<[u8; 6]> for LayoutTag {
+    type Error = &'static str;
+
+    fn try_from(tag: [u8; 6]) -> Result<Self, Self::Error> {
+        if tag == PLAN_LAYOUT { Ok(Self(tag)) } else { Err("another forge stored this plan") }
+    }
+}
+
 /// Each action comes with the index of its recipe, which would otherwise be stored once for each.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct StoredPlan<R = Arc<Recipe>, A = Action> {
+    layout: LayoutTag,
     pub synopsis: Synopsis,
     recipes: Vec<R>,
     actions: Vec<(A, usize)>,
@@ -56,7 +73,9 @@ impl StoredPlan {
             });
             actions.push((action, number));
         }
-        state.put_note(Shelf::Plans, request, &StoredPlan { synopsis: synopsis.clone(), recipes, actions });
+        let plan =
+            StoredPlan { layout: LayoutTag(PLAN_LAYOUT), synopsis: synopsis.clone(), recipes, actions };
+        state.put_note(Shelf::Plans, request, &plan);
     }
 
     /// The plan of `request`, if there is one and `accept` takes its synopsis.

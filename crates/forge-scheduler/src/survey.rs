@@ -159,7 +159,7 @@ impl<'a> Survey<'a> {
             readers.extend((0..count).filter(|&index| rows[index].iter().any(|&id| named.contains(id))));
             let is_read = named.iter().any(|id| facts.contains(id) && files.view(id) == View::Content);
             let is_listed = |(id, place): &(FileId, PathBuf)| {
-                facts.contains(*id) && files.view(*id) == View::Listing && Some(&**place) == path.parent()
+                facts.contains(*id) && files.view(*id).is_listing() && Some(&**place) == path.parent()
             };
             let is_deleted_source = !path.exists() && readers.len() == before && places.iter().any(is_listed);
             if is_read || is_deleted_source {

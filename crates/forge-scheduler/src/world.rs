@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
-use forge_base::{Disk, FileKind, FilePath, Listing, Problem, Question, World, locked};
+use forge_base::{Disk, FileKind, FilePath, GuardedFolder, Listing, Problem, Question, World, locked};
 use forge_cache::{Digest, FileId, Files, Shelf, State, Value, View};
 use serde::{Deserialize, Serialize};
 
@@ -90,9 +90,7 @@ impl Recorder {
         let files = &self.state.files;
         let id = files.id(path, View::Content);
         if files.look(id).digest() != Some(Digest::of(contents)) {
-            let draft = path.with_suffix(".new");
-            let written = std::fs::write(&draft, contents).and_then(|()| std::fs::rename(&draft, path));
-            written.inspect_err(|_| _ = std::fs::remove_file(&draft))?;
+            GuardedFolder::around(path).write(path, contents)?;
         }
         locked(&self.facts).add(id, files.look(id));
         Ok(())
@@ -156,6 +154,14 @@ impl World for Recorder {
 
     fn list(&self, folder: &FilePath) -> io::Result<Listing> {
         self.ask(folder, View::Listing, Files::list)
+    }
+
+    fn list_all(&self, folder: &FilePath) -> io::Result<Listing> {
+        self.ask(folder, View::FullListing, Files::list)
+    }
+
+    fn is_interrupted(&self) -> bool {
+        self.stop.load(Relaxed)
     }
 
     fn look_again(&self) {

@@ -256,7 +256,9 @@ impl Invocation {
             };
             // The failure has been shown, and advice that cannot be had adds nothing to it.
             let options = Options { plan_only: true, watch: None, ..options.clone() };
-            _ = self.drive(project, session, &Goal::Nothing, &options, &mut |_| {}, Some(&mut give));
+            // This goal looks for no dependency that the build has not.
+            let nothing = Goal::Named(Vec::new());
+            _ = self.drive(project, session, &nothing, &options, &mut |_| {}, Some(&mut give));
         }
         result
     }

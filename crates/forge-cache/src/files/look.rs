@@ -18,7 +18,7 @@ pub(super) fn stat(path: &Path, view: View) -> io::Result<Metadata> {
 
 /// `blank` says when the look began.
 pub(super) fn sighting(meta: &Metadata, blank: Sighting) -> Sighting {
-    Sighting { stamp: meta.into(), device: os::device(meta), ..blank }
+    Sighting { stamp: meta.into(), device: os::device(meta), permissions: os::permissions(meta), ..blank }
 }
 
 /// The value, where `stat` alone decides it.
@@ -26,10 +26,14 @@ pub(super) fn plain_value(meta: &Metadata, view: View) -> Option<Value> {
     let data = Value::Data { digest: Digest::default(), executable: os::is_executable(meta) };
     match view {
         View::Link => (!meta.is_symlink()).then_some(Value::Absent),
-        View::Listing => (!meta.is_dir()).then_some(Value::Other),
+        View::Listing | View::FullListing => (!meta.is_dir()).then_some(Value::Other),
         _ if meta.is_dir() => Some(Value::Folder),
         _ if !meta.is_file() => Some(Value::Other),
         View::Kind => Some(data),
+        View::Readers => {
+            let readers = os::permissions(meta) & 0o444;
+            Some(Value::Data { digest: Digest::of(&readers.to_le_bytes()), executable: false })
+        }
         View::Content | View::Interface | View::Outline => None,
     }
 }
@@ -49,11 +53,13 @@ impl Files {
             return row.value;
         }
         let digest = |path: &Path| match row.view {
-            View::Listing => Listing::read(path).map(|listing| listing_digest(&listing)),
+            View::Listing | View::FullListing => read_listing(path, row.view).map(|(digest, _)| digest),
             View::Link => fs::read_link(path).map(|target| link_digest(&target)),
             View::Interface => self.interface_digest(path),
             View::Outline => fs::read(path).map(|text| self.outline_digest(&text)),
-            View::Content | View::Kind => Ok(Digest::of_stream(&mut File::open(path)?, &mut io::sink())?.0),
+            View::Content | View::Kind | View::Readers => {
+                Ok(Digest::of_stream(&mut File::open(path)?, &mut io::sink())?.0)
+            }
         };
         self.load(id, &row, &meta, blank, |path| Ok((digest(path)?, ()))).0
     }
@@ -77,7 +83,8 @@ impl Files {
 
     /// The entries of a folder, with the value of just those entries.
     pub fn list(&self, id: FileId) -> (Value, io::Result<Listing>) {
-        self.fetch(id, |path| Listing::read(path).map(|listing| (listing_digest(&listing), listing)))
+        let view = self.view(id);
+        self.fetch(id, |path| read_listing(path, view))
     }
 
     /// The target of a symlink, with the value of just that target.
@@ -99,7 +106,7 @@ impl Files {
                     self.table_mut().update(id, value, Shortcut::None, sighting(&meta, blank));
                     let error = match value {
                         Value::Folder => io::ErrorKind::IsADirectory.into(),
-                        _ if row.view == View::Listing => io::ErrorKind::NotADirectory.into(),
+                        _ if row.view.is_listing() => io::ErrorKind::NotADirectory.into(),
                         _ => io::Error::other("not a regular file"),
                     };
                     (value, Err(error))
@@ -168,13 +175,14 @@ impl Files {
     }
 }
 
-fn listing_digest(listing: &Listing) -> Digest {
+fn read_listing(folder: &Path, view: View) -> io::Result<(Digest, Listing)> {
+    let listing = if view == View::FullListing { Listing::read_all(folder)? } else { Listing::read(folder)? };
     let mut hasher = Hasher::default();
     hasher.field([u8::from(listing.made_by_forge)]);
     for entry in &listing.entries {
         hasher.field(entry.name.as_encoded_bytes()).field([entry.kind as u8]);
     }
-    hasher.finish()
+    Ok((hasher.finish(), listing))
 }
 
 fn link_digest(target: &Path) -> Digest {
@@ -188,4 +196,20 @@ pub(super) fn redirected_since(path: &Path, time: i64) -> bool {
         let stamp = Stamp::from(&meta);
         !precedes(stamp.ctime, time) && (meta.is_symlink() || meta.is_dir() && stamp.ctime != stamp.mtime)
     })
+}
+
+/// Whether `path`, which leads nowhere now, may have led to a file at `time`. It cannot have if the
+/// nearest folder on its way has been the same since.
+pub(super) fn removed_since(path: &Path, time: i64) -> bool {
+    for step in path.ancestors() {
+        let step = if step.as_os_str().is_empty() { Path::new(".") } else { step };
+        if let Ok(meta) = fs::metadata(step) {
+            return !precedes(Stamp::from(&meta).ctime, time) || redirected_since(step, time);
+        }
+        // A link that leads nowhere does not tell when its target went.
+        if fs::symlink_metadata(step).is_ok() {
+            return true;
+        }
+    }
+    true
 }

@@ -43,6 +43,18 @@ pub struct Moment {
     time: i64,
 }
 
+impl Moment {
+    /// Whether `path`, which is missing now, may have been there at this moment.
+    pub fn may_have_seen(self, path: &FilePath) -> bool {
+        look::removed_since(path, self.time)
+    }
+
+    /// Whether the file or folder at `path` has changed in any way since this moment.
+    pub fn precedes_change_to(self, path: &FilePath) -> bool {
+        !path.metadata().is_ok_and(|meta| clock::precedes(crate::os::Stamp::from(&meta).ctime, self.time))
+    }
+}
+
 /// The instant after a command ended, for [`Files::look_after`].
 #[derive(Clone, Copy, Debug)]
 pub struct Mark(u32);
@@ -114,6 +126,12 @@ impl Files {
         self.table().row(id).seen.stamp.size
     }
 
+    /// The permission bits of an existing file.
+    pub fn permissions(&self, id: FileId) -> u32 {
+        self.value(id);
+        self.table().row(id).seen.permissions
+    }
+
     pub fn tick(&self) -> u64 {
         self.table().tick
     }
@@ -183,10 +201,7 @@ impl Files {
     /// then, and its folder has changed since.
     pub fn may_have_gone_since(&self, id: FileId, start: Moment) -> bool {
         let Row { path, value, seen, .. } = self.table().row(id).clone();
-        let folder = || path.folder()?.metadata().ok();
-        value == Value::Absent
-            && seen.since > start.number
-            && folder().is_some_and(|meta| crate::os::Stamp::from(&meta).ctime > start.time)
+        value == Value::Absent && seen.since > start.number && start.may_have_seen(&path)
     }
 
     /// Whether the file, as last looked at, is what a command started at `start` must have seen.
@@ -195,7 +210,9 @@ impl Files {
             return true;
         }
         let Row { path, value, seen, .. } = self.table().row(id).clone();
-        value == Value::Absent
-            || clock::precedes(seen.stamp.ctime, start.time) && !look::redirected_since(&path, start.time)
+        if value == Value::Absent {
+            return !start.may_have_seen(&path);
+        }
+        clock::precedes(seen.stamp.ctime, start.time) && !look::redirected_since(&path, start.time)
     }
 }

@@ -105,7 +105,8 @@ impl Files {
     /// build need not.
     pub fn settle(&self, set: &FileSet) {
         let unvouched = |row: &Row| {
-            row.shortcut == Shortcut::None && row.view != View::Kind && row.value.digest().is_some()
+            let is_read = !matches!(row.view, View::Kind | View::Readers);
+            row.shortcut == Shortcut::None && is_read && row.value.digest().is_some()
         };
         let table = self.table();
         let new: Vec<FileId> = ids(&table.rows)

@@ -40,11 +40,28 @@ pub enum View {
     Link,
     /// What a source includes and defines, and nothing else of it.
     Outline,
+    /// The entries of a folder, hidden ones included.
+    FullListing,
+    /// Who may read a file.
+    Readers,
 }
 
 impl View {
-    pub(super) const ALL: [Self; 6] =
-        [Self::Content, Self::Interface, Self::Listing, Self::Kind, Self::Link, Self::Outline];
+    pub(super) const ALL: [Self; 8] = [
+        Self::Content,
+        Self::Interface,
+        Self::Listing,
+        Self::Kind,
+        Self::Link,
+        Self::Outline,
+        Self::FullListing,
+        Self::Readers,
+    ];
+
+    /// Whether the row stands for the entries of a folder.
+    pub fn is_listing(self) -> bool {
+        matches!(self, Self::Listing | Self::FullListing)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -95,6 +112,7 @@ pub(super) enum Shortcut {
 pub(super) struct Sighting {
     pub stamp: Stamp,
     pub device: u64,
+    pub permissions: u32,
     /// The table's `epoch` when it was last looked at.
     pub epoch: u32,
     /// The table's `moments` when it was first seen as it is now.

@@ -1,3 +1,5 @@
+#![allow(clippy::disallowed_methods, reason = "the tests play the user who changes files")]
+
 use std::fs;
 use std::os::unix::fs::symlink;
 
@@ -105,6 +107,26 @@ fn a_file_first_seen_after_a_command_is_judged_by_its_age() {
         scene.files.steady_since(id, start)
     });
     assert_eq!(steady, [true, false, false, false]);
+}
+
+#[test]
+fn a_file_that_went_during_a_command_is_not_steady() {
+    let scene = Scene::new();
+    let ids = ["a/gone", "b/c/gone", "far/gone", "still/here"].map(|name| scene.write(name, ""));
+    symlink("../far/gone", scene.path("still/link")).unwrap();
+    let [link, never] =
+        ["still/link", "still/never"].map(|name| scene.files.id(&scene.path(name), View::Content));
+    scene.files.look(ids[0]);
+    scene.files.let_clock_pass();
+    let start = scene.files.moment();
+    fs::remove_file(scene.path("a/gone")).unwrap();
+    fs::remove_dir_all(scene.path("b/c")).unwrap();
+    fs::remove_file(scene.path("far/gone")).unwrap();
+    let steady = [ids[0], ids[1], link, never].map(|id| {
+        scene.files.look(id);
+        scene.files.steady_since(id, start)
+    });
+    assert_eq!(steady, [false, false, false, true]);
 }
 
 #[test]

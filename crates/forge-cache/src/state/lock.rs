@@ -5,7 +5,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use forge_base::{MADE_MARKER, Problem};
+use forge_base::{GuardedFolder, MADE_MARKER, Problem};
 
 use crate::os::Stamp;
 
@@ -16,14 +16,17 @@ pub const STATE_FOLDER: &str = ".forge";
 /// the user's, and is left as it is.
 pub fn make_own_folder(folder: &Path) -> io::Result<()> {
     let (marker, ignore) = (folder.join(MADE_MARKER), folder.join(".gitignore"));
+    let guard = GuardedFolder::new(folder);
     if !marker.exists() {
         fs::create_dir_all(folder)?;
-        if fs::read_dir(folder)?.next().is_some() {
+        // Another build may be marking the folder at this moment.
+        let is_draft = |name: &[u8]| name.starts_with(GuardedFolder::DRAFT_PREFIX.as_bytes());
+        if fs::read_dir(folder)?.flatten().any(|entry| !is_draft(entry.file_name().as_encoded_bytes())) {
             return Ok(());
         }
-        fs::write(marker, "")?;
+        guard.write(&marker, "")?;
     }
-    if ignore.exists() { Ok(()) } else { fs::write(ignore, "*\n") }
+    if ignore.exists() { Ok(()) } else { guard.write(&ignore, "*\n") }
 }
 
 /// The right to change a build folder. It ends when every copy of its file is closed.
@@ -41,7 +44,14 @@ impl Lock {
     ) -> Result<Option<Self>, Problem> {
         let folder = build_dir.join(STATE_FOLDER);
         let path = folder.join("lock");
-        let open = || File::options().read(true).write(true).create(true).truncate(false).open(&path);
+        let open = || match File::options().read(true).write(true).open(&path) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => {
+                let created = GuardedFolder::build_folder(build_dir).create_new(&path, 0o666);
+                // Another build may have been quicker.
+                created.or_else(|error| File::options().read(true).write(true).open(&path).or(Err(error)))
+            }
+            opened => opened,
+        };
         loop {
             make_own_folder(&folder).map_err(|error| Problem::io("create", &folder, &error))?;
             let file = open().map_err(|error| Problem::io("open", &path, &error))?;

@@ -11,7 +11,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard};
 
-use forge_base::{Problem, locked};
+use forge_base::{GuardedFolder, Problem, locked};
 use rusqlite::{Connection, ErrorCode, OpenFlags, OptionalExtension};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -249,6 +249,7 @@ fn create(db: Connection) -> rusqlite::Result<(Connection, Loader)> {
 
 /// A file that cannot be removed fails the creation that follows, with a better message.
 fn remove(path: &Path) {
-    _ = fs::remove_file(path);
-    _ = fs::remove_file(path.with_extension("db-journal"));
+    let guard = GuardedFolder::around(path);
+    _ = guard.remove(path);
+    _ = guard.remove(&path.with_extension("db-journal"));
 }

@@ -5,10 +5,13 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
+use forge_base::GuardedFolder;
+
 use crate::{Digest, os};
 
 pub(super) struct Blobs {
     folder: PathBuf,
+    guard: GuardedFolder,
     can_reflink: AtomicBool,
 }
 
@@ -20,11 +23,9 @@ pub(super) struct Found {
     pub meta: fs::Metadata,
 }
 
-const UNFINISHED: &str = ".part";
-
 impl Blobs {
     pub(super) fn new(folder: PathBuf) -> Self {
-        Self { folder, can_reflink: AtomicBool::new(true) }
+        Self { guard: GuardedFolder::new(&folder), folder, can_reflink: AtomicBool::new(true) }
     }
 
     pub(super) fn path(&self, digest: Digest) -> PathBuf {
@@ -36,37 +37,37 @@ impl Blobs {
         fs::metadata(self.path(digest)).is_ok_and(|meta| meta.len() == size)
     }
 
-    /// Keeps what `from` gives, and returns false if that does not have the digest.
-    pub(super) fn put(&self, digest: Digest, from: &mut impl Read) -> io::Result<bool> {
-        let path = self.path(digest);
-        let folder = path.parent().unwrap_or(&self.folder);
-        let create =
-            || tempfile::Builder::new().prefix(UNFINISHED).make_in(folder, |at| os::create_new(at, false));
-        let mut file = create().or_else(|_| fs::create_dir_all(folder).and_then(|()| create()))?;
-        if Digest::of_stream(from, file.as_file_mut())?.0 != digest {
-            return Ok(false);
-        }
-        file.persist(&path)?;
-        Ok(true)
+    /// Keeps what `from` gives, and returns false if that does not have the digest. The blob gets no
+    /// more permissions than `mode`.
+    pub(super) fn put(&self, digest: Digest, from: &mut impl Read, mode: u32) -> io::Result<bool> {
+        let mut is_right = true;
+        let stored = self.guard.replace(&self.path(digest), mode & 0o666 | 0o600, |file| {
+            is_right = Digest::of_stream(from, file)?.0 == digest;
+            if is_right { Ok(()) } else { Err(io::ErrorKind::InvalidData.into()) }
+        });
+        if is_right { stored.map(|()| true) } else { Ok(false) }
     }
 
-    /// Writes a blob to the new file `to`. The error is `InvalidData` if the blob is damaged.
-    pub(super) fn restore(&self, digest: Digest, to: &Path, executable: bool) -> io::Result<()> {
+    /// Writes a blob to the empty file `to`. The error is `InvalidData` if the blob is damaged.
+    pub(super) fn restore(&self, digest: Digest, to: &mut File) -> io::Result<()> {
         let mut blob = File::open(self.path(digest))?;
-        let mut file = os::create_new(to, executable)?;
-        let (restored, _) = if self.can_reflink.load(Relaxed) && os::reflink(&blob, &file) {
-            Digest::of_stream(&mut file, &mut io::sink())?
+        let (restored, _) = if self.can_reflink.load(Relaxed) && os::reflink(&blob, to) {
+            Digest::of_stream(to, &mut io::sink())?
         } else {
             self.can_reflink.store(false, Relaxed);
-            Digest::of_stream(&mut blob, &mut file)?
+            Digest::of_stream(&mut blob, to)?
         };
         if restored == digest {
             return Ok(());
         }
         // A cache that cannot be written keeps the blob, and it is refused again the next time.
-        _ = fs::remove_file(self.path(digest));
-        fs::remove_file(to)?;
+        _ = self.remove(&self.path(digest));
         Err(io::Error::new(io::ErrorKind::InvalidData, "a stored file is damaged"))
+    }
+
+    /// Removes a file among the blobs, and says whether it was there.
+    pub(super) fn remove(&self, path: &Path) -> io::Result<bool> {
+        self.guard.remove(path)
     }
 
     pub(super) fn is_sound(&self, digest: Digest) -> bool {
@@ -77,12 +78,13 @@ impl Blobs {
 
     pub(super) fn all(&self) -> Vec<Found> {
         let entries = |folder: &Path| fs::read_dir(folder).into_iter().flatten().flatten();
-        let files = entries(&self.folder).flat_map(|shard| entries(&shard.path()));
+        let shards = entries(&self.folder).filter(|shard| shard.file_type().is_ok_and(|kind| kind.is_dir()));
+        let files = shards.flat_map(|shard| entries(&shard.path()));
         files
             .filter_map(|file| {
                 let name = file.file_name().into_encoded_bytes();
                 let digest = Digest::from_hex(&name);
-                let ours = digest.is_some() || name.starts_with(UNFINISHED.as_bytes());
+                let ours = digest.is_some() || name.starts_with(GuardedFolder::DRAFT_PREFIX.as_bytes());
                 Some(Found { path: file.path(), digest, meta: file.metadata().ok().filter(|_| ours)? })
             })
             .collect()

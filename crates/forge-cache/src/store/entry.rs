@@ -1,4 +1,5 @@
-//! One cached result. With [`Evidence`], these types are cache format 1: never change them in place.
+//! One cached result. With [`Evidence`], these types are cache format 1: an enum may gain a
+//! variant at its end, and nothing else may change.
 
 use std::path::Component;
 
@@ -35,12 +36,53 @@ pub struct Made {
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Item {
-    File { digest: Digest, size: u64, executable: bool },
+    File {
+        digest: Digest,
+        size: u64,
+        executable: bool,
+    },
     Folder,
     Link(Vec<u8>),
+    /// The permissions of the file or folder before it in the list. It is there only if they are
+    /// narrower than the usual `644` or `755`.
+    Mode(u32),
 }
 
 impl Entry {
+    /// No reader accepts a larger entry, so no writer keeps one.
+    pub const MAX_BYTES: usize = 64 << 20;
+    /// A longer log is shortened before it is stored.
+    pub const MAX_LOG_BYTES: usize = 1 << 20;
+
+    /// Each file, folder and link, with the most permissions that it may have when it is restored.
+    pub fn outputs_with_modes(&self) -> impl Iterator<Item = (&Made, u32)> {
+        self.outputs.iter().enumerate().filter_map(|(index, made)| {
+            let usual = match made.item {
+                Item::Mode(_) => return None,
+                Item::File { executable: false, .. } => 0o666,
+                Item::File { .. } | Item::Folder | Item::Link(_) => 0o777,
+            };
+            match self.outputs.get(index + 1) {
+                Some(Made { item: Item::Mode(mode), .. }) => Some((made, usual & mode)),
+                _ => Some((made, usual)),
+            }
+        })
+    }
+
+    /// Whether the command hid part of its output folder from readers whom the folder itself lets
+    /// in, as one that makes a key does. Such a result stays on this machine.
+    pub fn is_private(&self) -> bool {
+        let mut folder_readers = 0;
+        for (made, mode) in self.outputs_with_modes() {
+            if made.below.is_none() {
+                folder_readers = mode & 0o044;
+            } else if folder_readers & !mode != 0 {
+                return true;
+            }
+        }
+        false
+    }
+
     /// Equal for two results of the same command on the same inputs.
     pub fn id(&self) -> Digest {
         let evidence = crate::codec::encode(&(&self.evidence, self.checkout));

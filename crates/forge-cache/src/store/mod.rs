@@ -15,13 +15,13 @@ mod transfer;
 mod upkeep;
 
 use std::fmt::Display;
-use std::fs::{self, File};
+use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, OnceLock};
 
-use forge_base::{Problem, locked};
+use forge_base::{GuardedFolder, Problem, locked};
 
 use blobs::Blobs;
 pub use entry::{Entry, Item, Made};
@@ -104,9 +104,9 @@ impl Store {
     /// What cannot be removed stays, and is as harmless as before.
     fn discard(&self) {
         for name in ["index.db", "index.db-wal", "index.db-shm"] {
-            _ = fs::remove_file(self.folder.join(name));
+            _ = GuardedFolder::new(&self.folder).remove(&self.folder.join(name));
         }
-        self.blobs.all().iter().for_each(|found| _ = fs::remove_file(&found.path));
+        self.blobs.all().iter().for_each(|found| _ = self.blobs.remove(&found.path));
     }
 
     /// Runs `work` on the index. After a fault nothing more is written.
@@ -135,7 +135,18 @@ impl Store {
 
     /// Writes a blob to the new file `to`, and says whether it is there and right.
     pub fn restore(&self, digest: Digest, to: &Path, executable: bool) -> bool {
-        let restored = self.blobs.restore(digest, to, executable);
+        let guard = GuardedFolder::around(to);
+        let Ok(mut file) = guard.create_new(to, if executable { 0o777 } else { 0o666 }) else { return false };
+        let is_restored = self.restore_into(digest, &mut file);
+        if !is_restored {
+            _ = guard.remove(to);
+        }
+        is_restored
+    }
+
+    /// Writes a blob to an empty file, and says whether it was whole and right.
+    pub fn restore_into(&self, digest: Digest, to: &mut File) -> bool {
+        let restored = self.blobs.restore(digest, to);
         if let Some(error) =
             restored.as_ref().err().filter(|error| error.kind() == io::ErrorKind::InvalidData)
         {
@@ -149,18 +160,23 @@ impl Store {
     }
 
     /// Keeps `entry`, reading each of its files from where `path_of` says. If one has changed
-    /// meanwhile, nothing is kept.
+    /// meanwhile, or the entry is larger than an import would accept, nothing is kept.
     pub fn insert(&self, entry: Entry, path_of: impl Fn(&Made) -> PathBuf) {
-        if self.index().is_none() || !self.writable.load(Relaxed) {
+        if self.index().is_none() || !self.writable.load(Relaxed) || entry.encode().len() > Entry::MAX_BYTES {
             return;
         }
-        for made in &entry.outputs {
+        for (made, mode) in entry.outputs_with_modes() {
             let Item::File { digest, size, .. } = made.item else { continue };
             if self.blobs.has(digest, size) {
                 continue;
             }
             let Ok(mut file) = File::open(path_of(made)) else { return };
-            if !self.blobs.put(digest, &mut file).map_err(|error| self.stop_writing(error)).unwrap_or(false) {
+            if !self
+                .blobs
+                .put(digest, &mut file, mode)
+                .map_err(|error| self.stop_writing(error))
+                .unwrap_or(false)
+            {
                 return;
             }
         }
@@ -191,7 +207,7 @@ impl Store {
 
     /// A blob that stays behind is found by [`Store::collect`].
     fn remove_blobs(&self, blobs: &[Digest]) {
-        blobs.iter().for_each(|&digest| _ = fs::remove_file(self.blobs.path(digest)));
+        blobs.iter().for_each(|&digest| _ = self.blobs.remove(&self.blobs.path(digest)));
     }
 
     /// For the `forge cache` commands, where a fault is an error.

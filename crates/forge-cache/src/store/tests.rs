@@ -1,3 +1,7 @@
+#![allow(clippy::disallowed_methods, reason = "the tests damage the cache on purpose")]
+
+use std::fs;
+
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use tempfile::TempDir;
@@ -131,6 +135,36 @@ fn an_import_past_the_limit_is_refused_before_any_blob() {
     }
     let packed = zstd::encode_all(&archive.into_inner().unwrap()[..], 1).unwrap();
     assert!(Scene::new(1 << 20).import(&packed).unwrap_err().cause.contains("more than the limit"));
+}
+
+#[test]
+fn an_export_leaves_out_what_an_import_would_refuse() {
+    let scene = Scene::new(1 << 30);
+    scene.put("small", b"one");
+    // The released forge stored logs of this size.
+    let huge = Entry { log: vec![0; Entry::MAX_BYTES], ..entry("huge", Vec::new()) };
+    locked(&scene.store.pending).new.push((huge.id(), huge));
+    scene.store.flush();
+    assert_eq!(Scene::new(1 << 20).import(&scene.export()).unwrap().entries, 1);
+}
+
+#[test]
+fn a_private_file_is_private_in_the_cache_and_is_not_exported() {
+    use std::os::unix::fs::PermissionsExt;
+    let scene = Scene::new(1 << 20);
+    let path = scene.home.path().join("key");
+    fs::write(&path, "secret").unwrap();
+    let made = |below: Option<&str>, item| Made { output: 0, below: below.map(Into::into), item };
+    let outputs = vec![
+        made(None, Item::Folder),
+        made(Some("key"), file(b"secret")),
+        made(Some("key"), Item::Mode(0o600)),
+    ];
+    scene.store.insert(entry("key", outputs), |_| path.clone());
+    scene.store.flush();
+    let blob = scene.store.blobs.path(Digest::of(b"secret"));
+    assert_eq!(blob.metadata().unwrap().permissions().mode() & 0o777, 0o600);
+    assert_eq!(Scene::new(1 << 20).import(&scene.export()).unwrap().entries, 0);
 }
 
 proptest! {

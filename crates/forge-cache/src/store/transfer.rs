@@ -9,14 +9,13 @@ use std::fs::File;
 use std::io::{self, Read, Write};
 use std::path::Path;
 
-use forge_base::{Problem, locked};
+use forge_base::{GuardedFolder, Problem, locked};
 
 use super::{Entry, Store};
 use crate::Digest;
 
 const FORMAT_PREFIX: &str = "forge-cache-";
 const FORMAT: &str = "forge-cache-1";
-const MAX_ENTRY_BYTES: u64 = 64 << 20;
 const MAX_INDEX_BYTES: u64 = 1 << 30;
 /// An import may unpack to the cache's size cap, or to this if the cap is smaller.
 const MIN_UNPACK_LIMIT: u64 = 10_000_000_000;
@@ -25,6 +24,31 @@ const MIN_UNPACK_LIMIT: u64 = 10_000_000_000;
 pub struct Imported {
     pub entries: u64,
     pub bytes: u64,
+}
+
+/// Counts what an archive holds against the limits of an import. An export counts the same way, so
+/// that it never writes what an import would refuse.
+#[derive(Clone, Copy)]
+struct Allowance {
+    index_bytes: u64,
+    blob_bytes: u64,
+}
+
+impl Allowance {
+    fn for_cache_of(capacity: u64) -> Self {
+        Self { index_bytes: MAX_INDEX_BYTES, blob_bytes: capacity.max(MIN_UNPACK_LIMIT) }
+    }
+
+    fn less_entry(self, size: u64) -> Option<Self> {
+        if size > Entry::MAX_BYTES as u64 {
+            return None;
+        }
+        Some(Self { index_bytes: self.index_bytes.checked_sub(size.max(512))?, ..self })
+    }
+
+    fn less_blob(self, size: u64) -> Option<Self> {
+        Some(Self { blob_bytes: self.blob_bytes.checked_sub(size)?, ..self })
+    }
 }
 
 fn invalid(cause: impl Into<String>) -> io::Error {
@@ -40,18 +64,26 @@ fn append(archive: &mut tar::Builder<impl Write>, name: &str, size: u64, data: i
 
 impl Store {
     /// Writes the entries `ids`, or all, to `path`, and returns how many there were. Entries that
-    /// are missing or damaged are left out.
+    /// are missing, damaged or private are left out, and so are the first ones if not all would fit
+    /// the limits of an import.
     pub fn export(&self, ids: Option<Vec<Digest>>, path: &Path) -> Result<u64, Problem> {
         let ids = self.require(ids.or_else(|| self.with_index(|index| index.ids())))?;
         let (mut bodies, mut blobs) = (Vec::new(), BTreeMap::new());
-        for id in ids {
+        let mut allowance = Allowance::for_cache_of(self.capacity);
+        for id in ids.into_iter().rev() {
             let Some(body) = self.require(self.with_index(|index| index.body(id)))? else { continue };
-            let sound = |(blob, _)| blobs.contains_key(&blob) || self.blobs.is_sound(blob);
-            if let Some(entry) = Entry::decode(&body).filter(|entry| entry.blobs().all(sound)) {
-                blobs.extend(entry.blobs());
+            let Some(entry) = Entry::decode(&body).filter(|entry| !entry.is_private()) else { continue };
+            let new: BTreeMap<Digest, u64> =
+                entry.blobs().filter(|(blob, _)| !blobs.contains_key(blob)).collect();
+            let left =
+                allowance.less_entry(body.len() as u64).and_then(|left| left.less_blob(new.values().sum()));
+            if let Some(left) = left.filter(|_| new.keys().all(|&blob| self.blobs.is_sound(blob))) {
+                allowance = left;
+                blobs.extend(new);
                 bodies.push(body);
             }
         }
+        bodies.reverse();
         self.write_archive(&bodies, &blobs, path).map_err(|error| Problem::io("write", path, &error))?;
         Ok(bodies.len() as u64)
     }
@@ -78,14 +110,9 @@ impl Store {
             archive.into_inner()?.finish().map(drop)
         };
         if path.symlink_metadata().is_ok_and(|meta| !meta.is_file()) {
-            return write(&File::create(path)?);
+            return write(&GuardedFolder::create_named_by_user(path)?);
         }
-        let folder = path.parent().unwrap_or(Path::new(""));
-        std::fs::create_dir_all(folder)?;
-        let file = tempfile::Builder::new().make_in(folder, |at| crate::os::create_new(at, false))?;
-        write(file.as_file())?;
-        file.persist(path)?;
-        Ok(())
+        GuardedFolder::around(path).replace(path, 0o666, |file| write(file))
     }
 
     /// Merges an exported cache into this one. If it is damaged, the entries that arrived whole
@@ -109,7 +136,8 @@ impl Store {
         entries: &mut Vec<(Digest, Entry)>,
         missing: &mut BTreeMap<Digest, u64>,
     ) -> io::Result<u64> {
-        let limit = self.capacity.max(MIN_UNPACK_LIMIT);
+        let mut allowance = Allowance::for_cache_of(self.capacity);
+        let limit = allowance.blob_bytes;
         let mut archive = tar::Archive::new(zstd::Decoder::new(from)?);
         // Raw, because the tar crate would otherwise read a long-name member of any size into memory.
         let mut members = archive.entries()?.raw(true);
@@ -119,36 +147,32 @@ impl Store {
             Some(name) if name.starts_with(FORMAT_PREFIX) => return Err(invalid("a later forge wrote it")),
             _ => return Err(invalid("it was not written by `forge cache export`")),
         }
-        let (mut index_bytes, mut blob_bytes) = (0_u64, 0_u64);
+        let too_large = || invalid(format!("it would unpack to more than the limit of {limit} bytes"));
         for member in members {
             let mut member = member?;
             let (name, size) = (member.path_bytes().into_owned(), member.size());
             if name == b"entry" {
-                index_bytes = index_bytes.saturating_add(size.max(512));
-                if size > MAX_ENTRY_BYTES || index_bytes > MAX_INDEX_BYTES {
-                    return Err(invalid("its entries are over the limit of 64 MiB each and 1 GiB in all"));
-                }
+                allowance = allowance.less_entry(size).ok_or_else(|| {
+                    invalid("its entries are over the limit of 64 MiB each and 1 GiB in all")
+                })?;
                 let mut body = Vec::new();
                 member.read_to_end(&mut body)?;
                 let entry = Entry::decode(&body).ok_or_else(|| invalid("an entry is damaged"))?;
                 for (digest, size) in entry.blobs() {
                     match missing.insert(digest, size) {
-                        None => blob_bytes = blob_bytes.saturating_add(size),
+                        None => allowance = allowance.less_blob(size).ok_or_else(too_large)?,
                         Some(other) if other != size => return Err(invalid("a file has two sizes")),
                         Some(_) => {}
                     }
                 }
-                if blob_bytes > limit {
-                    return Err(invalid(format!("it would unpack to more than the limit of {limit} bytes")));
-                }
                 entries.push((entry.id(), entry));
             } else if name == b"end" && missing.is_empty() {
-                return Ok(blob_bytes);
+                return Ok(limit - allowance.blob_bytes);
             } else {
                 let digest = Digest::from_hex(&name).filter(|digest| missing.get(digest) == Some(&size));
                 let digest =
                     digest.ok_or_else(|| invalid("it holds a file that no entry needs, or lacks one"))?;
-                if !self.blobs.put(digest, &mut member)? {
+                if !self.blobs.put(digest, &mut member, 0o666)? {
                     return Err(invalid("a file in it is damaged"));
                 }
                 missing.remove(&digest);

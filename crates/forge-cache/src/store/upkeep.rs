@@ -1,6 +1,5 @@
 //! Counting, checking and emptying the cache.
 
-use std::fs;
 use std::time::Duration;
 
 use foldhash::HashSet;
@@ -66,10 +65,9 @@ impl Store {
         for found in self.blobs.all() {
             let age = found.meta.modified().ok().and_then(|time| time.elapsed().ok()).unwrap_or_default();
             if age >= grace && !found.digest.is_some_and(|digest| known.contains(&digest)) {
-                match fs::remove_file(&found.path) {
-                    Ok(()) => bytes += found.meta.len(),
-                    Err(error) if error.kind() == std::io::ErrorKind::NotFound => {}
-                    Err(error) => return Err(Problem::io("remove", &found.path, &error)),
+                let removed = self.blobs.remove(&found.path);
+                if removed.map_err(|error| Problem::io("remove", &found.path, &error))? {
+                    bytes += found.meta.len();
                 }
             }
         }

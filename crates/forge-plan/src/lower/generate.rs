@@ -6,13 +6,13 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 use forge_base::{
-    ActionKind, Command, Depfile, DepfileKind, FileKind, FilePath, Output, OutputKind, Problem, Recipe,
-    Refresh, Work,
+    ActionKind, Command, Depfile, DepfileKind, FileKind, FilePath, FolderInput, Output, OutputKind, Problem,
+    Recipe, Refresh, Work,
 };
 use forge_graph::{Item, Kind, Machines, NodeId, Piece};
 use forge_manifest::{Key, Scalar};
 
-use super::runtime::Listed;
+use super::runtime::{Copied, KeepLinks, Listed, Named};
 use super::{Lowering, Seen, Stop, distinct, template};
 
 /// What a generator reads, and what else must be done before it.
@@ -20,6 +20,8 @@ use super::{Lowering, Seen, Stop, distinct, template};
 struct Reads {
     inputs: Vec<FilePath>,
     after: Vec<FilePath>,
+    /// The folders and globs that `inputs` came from.
+    folders: Vec<FolderInput>,
 }
 
 impl Lowering<'_> {
@@ -58,7 +60,7 @@ impl Lowering<'_> {
     }
 
     /// A file that `item` names in the generator's own folder.
-    fn inside(&self, id: NodeId, item: &Item) -> Result<FilePath, Problem> {
+    pub(super) fn inside(&self, id: NodeId, item: &Item) -> Result<FilePath, Problem> {
         if self.graph[id].is_in_place() {
             return Ok(self.paths.pattern(item)?.0.written());
         }
@@ -81,7 +83,7 @@ impl Lowering<'_> {
         Ok(path)
     }
 
-    fn template(&self, id: NodeId, item: &Item) -> Result<Work, Stop> {
+    fn template(&mut self, id: NodeId, item: &Item) -> Result<Work, Stop> {
         let (node, world) = (&self.graph[id], self.paths.files.world);
         let (source, generator) = self.paths.plain(item)?;
         self.wait_for(generator)?;
@@ -96,8 +98,9 @@ impl Lowering<'_> {
                 if item.entry.is_bool { item.entry.scalar() } else { Scalar::Text(text) },
             );
         }
-        let mut stop = None;
+        let (mut stop, mut asked) = (None, Vec::new());
         let mut lookup = |name: &str| {
+            asked.push(name.to_owned());
             if let Some(variable) = name.strip_prefix("ENV{").and_then(|rest| rest.strip_suffix('}')) {
                 return world.env(variable).map(|value| Scalar::Text(value.to_string_lossy().into_owned()));
             }
@@ -110,6 +113,17 @@ impl Lowering<'_> {
             })
         };
         let contents = template::expand(&text, node.flag(Key::AtOnly) == Some(true), &mut lookup);
+        if node.package.is_top() {
+            let is_known = |name: &str| {
+                values.contains_key(name)
+                    || node.package.options.contains_key(name)
+                    || node.package.project.checks.get(name).is_some()
+            };
+            let unfilled = template::undefined_names(&text)
+                .find(|name| is_known(name) && !asked.iter().any(|it| it == name));
+            let warning = template::warning(&source, unfilled, asked.is_empty());
+            self.warnings.extend(warning.map(|problem| problem.at(item.place())));
+        }
         let name = source.file_name().unwrap_or_default().as_bytes();
         let usual = || {
             node.out().join(OsStr::from_bytes(
@@ -123,10 +137,14 @@ impl Lowering<'_> {
     fn gather_copies(&self, id: NodeId, reads: &mut Reads) -> Result<Work, Stop> {
         let (out, mut copies, mut origins) = (self.graph[id].out(), Vec::new(), HashMap::default());
         for item in self.graph[id].own(Key::Copy) {
-            for Listed { path, below } in self.list(item, false)? {
+            for (Listed { path, below }, copied) in self.list_whole(item, false, KeepLinks::Dangling)? {
                 match origins.insert(below.clone(), path.clone()) {
+                    // Any real folder gives an empty one, and this one may be reached through a symlink.
+                    None if copied == Copied::EmptyFolder => {
+                        copies.push((FilePath::default(), out.join(below)))
+                    }
                     None => copies.push((path.clone(), out.join(below))),
-                    Some(first) if first == path => {}
+                    Some(first) if first == path || copied == Copied::EmptyFolder => {}
                     Some(first) => {
                         return Err(Problem::new(format!(
                             "`{first}` and `{path}` would both be copied to `{below}`"
@@ -135,7 +153,9 @@ impl Lowering<'_> {
                         .into());
                     }
                 }
-                reads.inputs.push(path);
+                if copied == Copied::File {
+                    reads.inputs.push(path);
+                }
             }
         }
         Ok(Work::Copy(copies))
@@ -144,9 +164,17 @@ impl Lowering<'_> {
     fn command(&mut self, id: NodeId, reads: &mut Reads) -> Result<Work, Stop> {
         let node = &self.graph[id];
         let from = Seen::Folder(&node.dir);
-        let lists =
-            node.own(Key::Inputs).map(|item| self.list(item, false)).collect::<Result<Vec<_>, _>>()?;
-        let inputs = distinct(lists.into_iter().flatten().map(|listed| listed.path));
+        let mut inputs = Vec::new();
+        for item in node.own(Key::Inputs) {
+            let named = self.named(item)?;
+            inputs.extend(named.files());
+            match named {
+                Named::File(_) => {}
+                Named::Glob { pattern, .. } => reads.folders.push(self.glob_input(&pattern)?),
+                Named::Folder { folder, .. } => reads.folders.push(folder),
+            }
+        }
+        let inputs = distinct(inputs);
         reads.inputs.clone_from(&inputs);
         for item in node.items.iter().filter(|item| item.entry.reach.is_own()) {
             self.read_named(id, item, reads)?;
@@ -192,6 +220,7 @@ impl Lowering<'_> {
                 .collect(),
             stdout: files(Key::Stdout)?.pop(),
             required: if node.is_in_place() { Vec::new() } else { files(Key::Outputs)? },
+            folders: std::mem::take(&mut reads.folders),
             ..Command::default()
         }))
     }
@@ -204,16 +233,23 @@ impl Lowering<'_> {
         }
         for to in item.nodes().filter(|&to| to != id) {
             match self.graph[to].kind {
-                Kind::Generator if key == Key::Inputs || self.graph[to].is_in_place() => {}
+                Kind::Generator if key == Key::Inputs => reads.after.push(self.graph[to].out()),
+                Kind::Generator if self.graph[to].is_in_place() => {}
                 Kind::Generator => {
                     let tree = self.tree(to)?;
-                    let one = match &item.value[..] {
+                    let one_file = match &item.value[..] {
                         [Piece::Out(_), Piece::Text(below)] => {
-                            Some(self.graph[to].out().with_suffix(below)).filter(|path| tree.contains(path))
+                            let path = self.graph[to].out().with_suffix(below);
+                            tree.files().any(|file| *file == path).then_some(path)
                         }
                         _ => None,
                     };
-                    reads.inputs.extend(one.map_or(tree, |path| vec![path]));
+                    if let Some(path) = one_file {
+                        reads.inputs.push(path);
+                    } else if !reads.folders.contains(&tree) {
+                        reads.inputs.extend(tree.files().cloned());
+                        reads.folders.push(tree);
+                    }
                     reads.after.push(self.graph[to].out());
                 }
                 Kind::Program | Kind::Module | Kind::Shared

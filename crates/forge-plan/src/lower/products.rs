@@ -8,6 +8,7 @@ use forge_graph::{Item, Kind, Machines, NodeId, Piece};
 use forge_manifest::{Key, TargetKind};
 use forge_toolchain::{Os, find_program};
 
+use super::runtime::Named;
 use super::{Lowering, Seen, Stop, distinct};
 
 impl Lowering<'_> {
@@ -136,12 +137,16 @@ impl Lowering<'_> {
         }
     }
 
-    /// A test's `data`, the generated files that it is given, and the files that its arguments name.
+    /// A test's `data`, the generated files that it is given, and what its arguments name. A folder
+    /// stands for all that is in it.
     fn test_data(&self, id: NodeId, cwd: &FilePath, argv: &[OsString]) -> Result<Vec<FilePath>, Stop> {
         let (node, files, mut data) = (&self.graph[id], self.paths.files, Vec::new());
         for item in node.items.iter() {
             match item.entry.key {
-                Key::Data => data.extend(self.list(item, false)?.into_iter().map(|listed| listed.path)),
+                Key::Data => match self.named(item)? {
+                    Named::Folder { folder, .. } => data.push(folder.path),
+                    named => data.extend(named.files()),
+                },
                 Key::Command | Key::Args | Key::Env | Key::Cwd | Key::Deps | Key::Defines => {
                     for to in item.nodes().filter(|&to| {
                         item.entry.key != Key::Deps
@@ -149,7 +154,9 @@ impl Lowering<'_> {
                             || self.graph[to].kind == Kind::Generator
                     }) {
                         match self.graph[to].kind {
-                            Kind::Generator if !self.graph[to].is_on_link() => data.extend(self.tree(to)?),
+                            Kind::Generator if !self.graph[to].is_on_link() => {
+                                data.push(self.graph[to].out())
+                            }
                             Kind::Static => data.push(self.layout.file(to)?),
                             _ => {}
                         }
@@ -162,8 +169,18 @@ impl Lowering<'_> {
         for word in argv.iter().skip(1).map(|word| word.as_bytes()).filter(|word| word.len() < 1024) {
             let path = files.join(cwd, OsStr::from_bytes(word));
             let path = path.strip_prefix(files.world.root()).map_or(path.clone(), FilePath::new);
-            if !path.starts_with(&build) && files.world.kind(&path) == FileKind::File {
-                data.push(path);
+            if path.starts_with(&build) {
+                continue;
+            }
+            // A folder such as `.` or `/tmp` is more likely a place to work in than data.
+            let is_in_project = path.is_relative()
+                && !path.starts_with("..")
+                && !cwd.starts_with(&path)
+                && path.as_bytes() != b".";
+            match files.world.kind(&path) {
+                FileKind::File => data.push(path),
+                FileKind::Folder if is_in_project => data.push(path),
+                _ => {}
             }
         }
         Ok(data)

@@ -1,6 +1,11 @@
 //! Lists the files that an entry names, and copies beside a program those that it needs there.
 
-use forge_base::{FileKind, FilePath};
+use std::ffi::OsString;
+use std::path::Component;
+
+use forge_base::{
+    Action, ActionKind, FileKind, FilePath, FolderInput, FolderMember, GlobBounds, OutputKind, Problem, Work,
+};
 use forge_graph::{Item, Kind, NodeId, Piece};
 use forge_manifest::{Key, Pattern, Wanted};
 use forge_toolchain::Os;
@@ -13,54 +18,165 @@ pub(super) struct Listed {
     pub below: FilePath,
 }
 
+/// What an entry of the manifest names.
+pub(super) enum Named {
+    File(FilePath),
+    Glob {
+        pattern: Pattern,
+        matches: Vec<FilePath>,
+    },
+    /// `is_generators` says that it is the whole folder of a generator.
+    Folder {
+        folder: FolderInput,
+        is_generators: bool,
+    },
+}
+
+/// One thing that a copy of an entry must have.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) enum Copied {
+    File,
+    EmptyFolder,
+    /// A symlink with this target.
+    Link(OsString),
+}
+
+/// Which symlinks in a folder stay symlinks in its copy. The others become what they lead to.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum KeepLinks {
+    /// Those that lead nowhere.
+    Dangling,
+    /// Those too that lead to something else in the same folder.
+    #[allow(dead_code)]
+    Inner,
+}
+
+impl Named {
+    /// Its regular files.
+    pub(super) fn files(&self) -> Vec<FilePath> {
+        match self {
+            Self::File(path) => vec![path.clone()],
+            Self::Glob { matches, .. } => matches.clone(),
+            Self::Folder { folder, .. } => folder.files().cloned().collect(),
+        }
+    }
+}
+
 impl Lowering<'_> {
-    /// The files of a path, a folder, a glob or a `${file:T}`. With `keep_folder`, a folder's name is part of `below`.
-    pub(super) fn list(&self, item: &Item, keep_folder: bool) -> Result<Vec<Listed>, Stop> {
-        let alone = |path: FilePath| {
-            Ok(vec![Listed { below: FilePath::new(path.file_name().unwrap_or_default()), path }])
-        };
+    /// Finds what a path, a folder, a glob or a `${file:T}` names.
+    pub(super) fn named(&self, item: &Item) -> Result<Named, Stop> {
         if let [Piece::File(id)] = item.value[..] {
-            return alone(self.layout.file(id)?);
+            return Ok(Named::File(self.layout.file(id)?));
         }
         let (mut pattern, generator) = self.paths.pattern(item)?;
-        if self.graph.foretold.contains(&pattern.base) {
-            return alone(pattern.base);
-        }
-        let is_whole = generator.is_some_and(|id| self.graph[id].out() == pattern.base);
-        if pattern.is_plain()
-            && generator.is_some()
-            && !is_whole
-            && pattern.base.extension().is_some_and(|end| end != "d")
-        {
-            return alone(pattern.base);
+        let is_known_file =
+            pattern.is_plain() && generator.is_some_and(|id| self.makes_file(id, &pattern.base));
+        if is_known_file || self.graph.foretold.contains(&pattern.base) {
+            return Ok(Named::File(pattern.base));
         }
         self.wait_for(generator)?;
-        let mut top = pattern.base.clone();
-        if pattern.is_plain() {
-            if self.paths.files.world.kind(&top) != FileKind::Folder {
-                self.paths.require_file("the file", &top).map_err(|problem| problem.at(item.place()))?;
-                return alone(top);
-            }
-            pattern = Pattern::below(top.clone());
-            if keep_folder && !is_whole && top.file_name().is_some() {
-                top = top.folder().unwrap_or_default();
-            }
+        let (world, placed) = (self.paths.files.world, |problem: Problem| problem.at(item.place()));
+        // A name such as `[id]` is taken literally if the generator has made such a file or folder.
+        if generator.is_some() && !pattern.is_plain() && world.kind(&pattern.written()) != FileKind::Absent {
+            pattern = Pattern::plain(pattern.written());
         }
-        let found =
-            pattern.find(self.paths.files, Wanted::Files).map_err(|problem| problem.at(item.place()))?;
-        let below = |path: &FilePath| FilePath::new(path.strip_prefix(&top).unwrap_or(path));
-        let stays_inside =
-            |below: FilePath| match below.iter().any(|part| part == "..") || below.is_absolute() {
-                true => FilePath::new(below.file_name().unwrap_or_default()),
-                false => below,
-            };
-        Ok(found.into_iter().map(|path| Listed { below: stays_inside(below(&path)), path }).collect())
+        if !pattern.is_plain() {
+            let matches = pattern.find(self.paths.files, Wanted::Files).map_err(placed)?;
+            return Ok(Named::Glob { pattern, matches });
+        }
+        if world.kind(&pattern.base) != FileKind::Folder {
+            self.paths.require_file("the file", &pattern.base).map_err(placed)?;
+            return Ok(Named::File(pattern.base));
+        }
+        Ok(Named::Folder {
+            folder: FolderInput::whole(world, &pattern.base).map_err(placed)?,
+            is_generators: generator.is_some_and(|id| self.graph[id].out() == pattern.base),
+        })
     }
 
-    /// Every file in a generator's folder, once it has run.
-    pub(super) fn tree(&self, generator: NodeId) -> Result<Vec<FilePath>, Stop> {
+    /// Whether `path` is a file of the generator's, as far as is known before that has run.
+    fn makes_file(&self, generator: NodeId, path: &FilePath) -> bool {
+        let node = &self.graph[generator];
+        let names_it = |item: &Item| self.inside(generator, item).is_ok_and(|named| named == *path);
+        *path != node.out()
+            && (node.is_on_link()
+                || node.item(Key::Template).is_some()
+                    && path.folder() == Some(node.out())
+                    && node.item(Key::Output).is_none()
+                || node.own(Key::Stdout).chain(node.own(Key::Output)).any(names_it))
+    }
+
+    /// The files that `item` names. With `keep_folder`, a folder's name is part of `below`.
+    pub(super) fn list(&self, item: &Item, keep_folder: bool) -> Result<Vec<Listed>, Stop> {
+        let all = self.list_whole(item, keep_folder, KeepLinks::Dangling)?.into_iter();
+        Ok(all.filter(|(_, copied)| *copied == Copied::File).map(|(listed, _)| listed).collect())
+    }
+
+    /// The same, with the empty folders and the symlinks of a folder.
+    pub(super) fn list_whole(
+        &self,
+        item: &Item,
+        keep_folder: bool,
+        keep_links: KeepLinks,
+    ) -> Result<Vec<(Listed, Copied)>, Stop> {
+        let as_file = |path| (path, Copied::File);
+        let (top, found) = match self.named(item)? {
+            Named::File(path) => (path.folder().unwrap_or_default(), vec![as_file(path)]),
+            Named::Glob { pattern, matches } => (pattern.base, matches.into_iter().map(as_file).collect()),
+            Named::Folder { folder, is_generators } => {
+                let mut found = copied_members(&folder, keep_links);
+                let mut top = folder.path;
+                if keep_folder && !is_generators && top.file_name().is_some() {
+                    if found.is_empty() {
+                        found.push((top.clone(), Copied::EmptyFolder));
+                    }
+                    top = top.folder().unwrap_or_default();
+                }
+                (top, found)
+            }
+        };
+        let listed = |path: FilePath| {
+            let mut below = path.strip_prefix(&top).unwrap_or(&path);
+            if below.is_absolute() || below.iter().any(|part| part == "..") {
+                below = below.file_name().unwrap_or_default().as_ref();
+            }
+            Listed { below: FilePath::new(below), path }
+        };
+        Ok(found.into_iter().map(|(path, copied)| (listed(path), copied)).collect())
+    }
+
+    /// A generator's folder with all that is in it, once it has run.
+    pub(super) fn tree(&self, generator: NodeId) -> Result<FolderInput, Stop> {
         self.wait_for(Some(generator))?;
-        Ok(Pattern::below(self.graph[generator].out()).find(self.paths.files, Wanted::Files)?)
+        Ok(FolderInput::whole(self.paths.files.world, &self.graph[generator].out())?)
+    }
+
+    /// The files that `pattern` may match, in a form that the scheduler can list again.
+    pub(super) fn glob_input(&self, pattern: &Pattern) -> Result<FolderInput, Problem> {
+        let written = pattern.written();
+        let glob = written.strip_prefix(&pattern.base).unwrap_or(&written).to_string_lossy();
+        let suffix = glob.rsplit(['*', '?', ']', '}', '/']).next().unwrap_or_default().to_owned();
+        let depth = if glob.contains("**") { usize::MAX } else { glob.matches('/').count() };
+        FolderInput::within(self.paths.files.world, &pattern.base, GlobBounds { suffix, depth })
+    }
+
+    /// The action that makes `to` a copy of `from`.
+    pub(super) fn copy_action(&self, id: NodeId, from: &FilePath, copied: &Copied, to: FilePath) -> Action {
+        let (kind, work, output) = match copied {
+            Copied::File => {
+                (ActionKind::Copy, Work::Copy(vec![(from.clone(), to.clone())]), OutputKind::File)
+            }
+            Copied::EmptyFolder => (ActionKind::Copy, Work::Copy(Vec::new()), OutputKind::Folder),
+            Copied::Link(target) => {
+                (ActionKind::Symlink, Work::Symlink(FilePath::new(target)), OutputKind::Symlink)
+            }
+        };
+        let mut action = self.action(id, kind, work, to);
+        action.outputs[0].kind = output;
+        if *copied == Copied::File {
+            action.inputs.push(from.clone().into());
+        }
+        action
     }
 
     pub(super) fn runtime_files(&mut self, id: NodeId) -> Result<(), Stop> {
@@ -73,8 +189,14 @@ impl Lowering<'_> {
                 continue;
             }
             for item in node.own(Key::RuntimeFiles) {
-                for Listed { path, below } in self.list(item, true)? {
-                    self.copy(id, &path, &folder.join(below));
+                for (Listed { path, below }, copied) in self.list_whole(item, true, KeepLinks::Dangling)? {
+                    let to = folder.join(below);
+                    if copied == Copied::File {
+                        self.copy(id, &path, &to);
+                    } else {
+                        self.share(self.copy_action(id, &path, &copied, to.clone()));
+                        self.outcomes[id.0].made.push(to);
+                    }
                 }
                 self.copy_soname(id, item, &folder)?;
             }
@@ -106,4 +228,43 @@ impl Lowering<'_> {
         let loads = outcomes.iter().flat_map(|outcome| outcome.loads.clone()).collect();
         (loads, outcomes.iter().flat_map(|outcome| outcome.made.clone()).collect())
     }
+}
+
+/// What a copy of `folder` consists of. A folder that holds anything follows from its contents.
+fn copied_members(folder: &FolderInput, keep_links: KeepLinks) -> Vec<(FilePath, Copied)> {
+    let mut found: Vec<(FilePath, Copied)> = Vec::new();
+    for member in &folder.members {
+        match found.last() {
+            Some((last, Copied::Link(_))) if member.path.starts_with(last) => continue,
+            Some((last, Copied::EmptyFolder)) if member.path.starts_with(last) => _ = found.pop(),
+            _ => {}
+        }
+        let stays_a_link =
+            member.kind == FileKind::Link || keep_links == KeepLinks::Inner && is_inner_link(folder, member);
+        let copied = match (&member.link, member.kind) {
+            (Some(target), _) if stays_a_link => Copied::Link(target.clone()),
+            (_, FileKind::File) => Copied::File,
+            (_, FileKind::Folder) => Copied::EmptyFolder,
+            // A socket, a pipe or a device cannot be copied.
+            _ => continue,
+        };
+        found.push((member.path.clone(), copied));
+    }
+    found
+}
+
+/// Whether `member` is a symlink whose target never climbs out of `folder`.
+fn is_inner_link(folder: &FolderInput, member: &FolderMember) -> bool {
+    let Some(target) = &member.link else { return false };
+    let below = member.path.strip_prefix(&folder.path).unwrap_or(&member.path);
+    let mut depth = below.iter().count() - 1;
+    for part in std::path::Path::new(target).components() {
+        match part {
+            Component::Normal(_) => depth += 1,
+            Component::CurDir => {}
+            Component::ParentDir if depth > 0 => depth -= 1,
+            _ => return false,
+        }
+    }
+    true
 }

@@ -1,5 +1,6 @@
 //! Fills in a template as CMake's `configure_file` does, and Meson's `#mesondefine` too.
 
+use forge_base::{FilePath, Problem};
 use forge_manifest::Scalar;
 
 /// Gives the value of a name, or `None` if it is unset. `$ENV{X}` asks for `ENV{X}`.
@@ -16,6 +17,30 @@ pub(super) fn expand(template: &[u8], at_only: bool, lookup: Lookup<'_>) -> Vec<
         out.push(b'\n');
     }
     out
+}
+
+/// The name in each `#undef NAME`, which is how a template for autoconf marks what to fill in.
+pub(super) fn undefined_names(template: &[u8]) -> impl Iterator<Item = &str> {
+    template.split(|&b| b == b'\n').filter_map(|line| {
+        let name = line.trim_ascii_start().strip_prefix(b"#")?.trim_ascii_start().strip_prefix(b"undef")?;
+        str::from_utf8(name).ok()?.split_whitespace().next()
+    })
+}
+
+/// Warns of a template that does not do what its author will expect. `unfilled` is a name that has a
+/// value, and that stands only after `#undef`.
+pub(super) fn warning(source: &FilePath, unfilled: Option<&str>, has_no_marks: bool) -> Option<Problem> {
+    if let Some(name) = unfilled {
+        let problem =
+            Problem::new(format!("`#undef {name}` in {source} is copied as it is, and not filled in"));
+        return Some(problem.hint(format!(
+            "write `#cmakedefine {name} 1` for a check, or `#define {name} @{name}@` for a value"
+        )));
+    }
+    has_no_marks.then(|| {
+        Problem::new(format!("the template {source} has nothing to fill in"))
+            .hint("mark each place with `@NAME@` or `#cmakedefine NAME`; to take a file as it is, use `copy`")
+    })
 }
 
 /// The line with its `#cmakedefine`, `#cmakedefine01` or `#mesondefine` carried out, if it has one.

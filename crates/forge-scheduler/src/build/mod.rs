@@ -214,6 +214,10 @@ impl<'a> Build<'a> {
     pub fn advance_plan(&mut self, plan: Plan) -> Result<bool, Problem> {
         self.is_partial = true;
         self.graph.extend(plan.actions, &self.context.state.files);
+        if !self.options.dry_run {
+            let Context { guard, state, .. } = &*self.context;
+            clean::remove_links_in_the_way(guard, &self.graph, self.records, &state.files)?;
+        }
         self.make_folders(&plan.scopes)?;
         let waits = self.indices(&plan.waits);
         if waits.len() < plan.waits.len() || plan.waits.iter().all(|id| self.waited.contains(id)) {
@@ -290,7 +294,8 @@ impl<'a> Build<'a> {
 
     fn run(&mut self, synopsis: &Synopsis) -> Result<bool, Problem> {
         if !self.options.dry_run {
-            clean::remove_leftovers(&self.graph, &synopsis.scopes, self.records, &self.context.state.files)?;
+            let Context { guard, state, .. } = &*self.context;
+            clean::remove_leftovers(guard, &self.graph, &synopsis.scopes, self.records, &state.files)?;
         }
         self.make_folders(&synopsis.scopes)?;
         let goals = self.indices(synopsis.goals.iter().chain(&synopsis.waited));

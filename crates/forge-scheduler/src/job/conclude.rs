@@ -1,50 +1,41 @@
 //! Turns an execution into a record, and into a cache entry if nothing moved while it ran.
 
+use std::path::{Component, PathBuf};
 use std::sync::Arc;
 
-use forge_base::{ActionKind, Command, Problem};
-use forge_cache::{Entry, FileId, Item, Made, Mark, Moment, Status, View};
+use forge_base::{ActionKind, Command, FilePath, OutputKind, Problem, shorten_log};
+use forge_cache::{Entry, Item, Status};
 
 use super::discover::Discovery;
+use super::execute::Ran;
 use super::outputs::{self, Stock, io_failure, path_of};
-use super::weigh::Weighed;
+use super::steadiness::InputsAfter;
 use super::{Context, Executed, Job, Report};
 use crate::event::Ending;
 use crate::graph::Node;
-use crate::os::process::Exit;
-
-/// A check that fails with one of these has learnt nothing about the platform.
-const MISHAPS: [&str; 7] = [
-    "No space left on device",
-    "Disk quota exceeded",
-    "signal terminated program",
-    "terminated with signal",
-    "unable to execute command",
-    "out of memory",
-    "Cannot allocate memory",
-];
 
 impl Job {
     pub(crate) fn conclude(&self, executed: Executed) -> Report {
         let Executed { start, end, began, duration, slot, result } = executed;
         let (action, files) = (&self.node.action, self.files());
-        let exit = result.as_ref().ok().and_then(Option::as_ref);
-        let ran = action.command().zip(exit);
+        let ran = action.command().zip(result.as_ref().ok().and_then(Option::as_ref));
         let judged = result.as_ref().map_err(String::clone);
-        let judged = judged.and_then(|_| ran.map_or(Ok(()), |(command, exit)| self.judge(command, exit)));
+        let judged = judged.and_then(|_| ran.map_or(Ok(()), |(command, ran)| self.judge(command, ran)));
         let discovery = ran
-            .map(|(command, exit)| self.discover(command, exit.status.success().then_some(end)))
+            .map(|(command, ran)| self.discover(command, ran.exit.status.success().then_some(end)))
             .unwrap_or_default();
         // A generator's depfile lies among its outputs, and is not one.
         self.discard_depfiles();
         let stock = judged.and_then(|()| Stock::take(action, files));
-        let (key, found, moved) = self.check_inputs(&discovery, start, end);
+        let InputsAfter { key, found, moved, uncacheable: unsteady } =
+            self.check_inputs(&discovery, start, end);
         let tick = key.tick_with(&found, files);
 
         let Discovery { evidence, uncacheable, untracked, .. } = discovery;
         let untracked = action.command().and_then(|command| command.recipe.untracked.clone()).or(untracked);
         let is_idle = stock.as_ref().is_ok_and(|stock| self.has_made_nothing(stock));
-        let uncacheable = uncacheable.or(is_idle.then(|| "it left nothing in its folder".into()));
+        let uncacheable =
+            uncacheable.or(unsteady).or(is_idle.then(|| "it left nothing in its folder".into()));
         let moved = moved.or_else(|| tick.is_none().then(|| "an input".into()));
         let is_steady = moved.is_none();
         let (ending, status, caveat) = match (&stock, untracked, moved) {
@@ -65,9 +56,9 @@ impl Job {
         (record.key, record.found_digest, record.found) = (key.digest, found.digest, found.rows().into());
         record.tick = tick.filter(|_| is_steady).unwrap_or_default();
         record.ms = u32::try_from(duration.as_millis()).unwrap_or(u32::MAX);
-        record.peak_kb = exit.map_or(0, |exit| exit.peak_kb);
+        record.peak_kb = ran.map_or(0, |(_, ran)| ran.exit.peak_kb);
         let is_quiet = stock.is_ok() && action.command().is_some_and(|command| command.verdict);
-        report.log = result.ok().flatten().filter(|_| !is_quiet).map(|exit| exit.log).unwrap_or_default();
+        report.log = result.ok().flatten().filter(|_| !is_quiet).map(|ran| ran.exit.log).unwrap_or_default();
         match stock {
             Ok(stock) => self.complete(&mut report, stock, evidence),
             Err(failure) => {
@@ -80,17 +71,17 @@ impl Job {
 
     /// Such a generator has most likely written among the sources, and a cache hit would not do that again.
     fn has_made_nothing(&self, stock: &Stock) -> bool {
-        self.is_repeatable() && matches!(stock.made[..], [Made { item: Item::Folder, .. }])
+        self.is_repeatable() && stock.items().map(|made| &made.item).eq([&Item::Folder])
     }
 
     /// Whether the command did its job. For a check, that is to give an answer.
-    fn judge(&self, command: &Command, exit: &Exit) -> Result<(), String> {
-        let is_mishap =
-            || MISHAPS.iter().any(|text| memchr::memmem::find(&exit.log, text.as_bytes()).is_some());
-        if command.verdict && (exit.status.success() || exit.status.code().is_some() && !is_mishap()) {
-            let path = self.node.action.id();
-            return std::fs::write(path, if exit.status.success() { "1" } else { "0" })
-                .map_err(io_failure("write", path));
+    fn judge(&self, command: &Command, Ran { exit, fault }: &Ran) -> Result<(), String> {
+        if let Some(fault) = fault {
+            return Err(fault.clone());
+        }
+        if command.verdict {
+            let (path, answer) = (self.node.action.id(), if exit.status.success() { "1" } else { "0" });
+            return self.context.guard.write(path, answer).map_err(io_failure("write", path));
         }
         if !exit.status.success() {
             let name = command.recipe.program.file_name().unwrap_or_default().display();
@@ -103,32 +94,26 @@ impl Job {
             .map_or(Ok(()), |path| Err(format!("it did not make {path}")))
     }
 
-    /// Looks at every input again, and names one that the command may have seen otherwise.
-    fn check_inputs(
-        &self,
-        discovery: &Discovery,
-        start: Moment,
-        end: Mark,
-    ) -> (Weighed, Weighed, Option<String>) {
-        let files = self.files();
-        // What was scanned, and where nothing was found, is as last seen. It must still be so.
-        let found = Weighed::found(&discovery.evidence, files);
-        let mut rows: Vec<FileId> =
-            found.iter().flat_map(Weighed::rows).chain(self.node.declared()).collect();
-        files.look_at_all_after(rows.iter().copied(), end);
-        let key = Weighed::key(&self.node, files);
-        let found = match found {
-            Ok(found) => found,
-            Err(unmet) => return (key, Weighed::default(), Some(unmet.path.to_string())),
+    /// The absolute paths that differ from one checkout to the next. Beside the root, a generator
+    /// may learn where its own folder, its outputs and its inputs next to the root really are.
+    fn checkout_paths(&self) -> Vec<PathBuf> {
+        let (action, root) = (&self.node.action, &self.context.root);
+        let mut paths = vec![root.clone()];
+        let Some(command) = action.command().filter(|_| action.kind == ActionKind::Generate) else {
+            return paths;
         };
-        let differs = found.seen.iter().find(|&&(id, value)| files.value(id) != value).map(|&(id, _)| id);
-        // A folder's stamp moves with every entry, and says nothing of the one that was looked for.
-        rows.retain(|&id| files.view(id) != View::Kind || files.value(id).digest().is_some());
-        let unsteady =
-            || rows.iter().chain(&discovery.passed_over).copied().find(|&id| !files.steady_since(id, start));
-        let deleted = || discovery.vacant.iter().copied().find(|&id| files.may_have_gone_since(id, start));
-        let moved = differs.or_else(unsteady).or_else(deleted).map(|id| files.path(id).to_string());
-        (key, found, moved)
+        let mut folders = vec![command.recipe.cwd.clone(), action.config.clone()];
+        for input in action.inputs.iter().filter(|input| input.path.starts_with("..")) {
+            let upward = input.path.components().take_while(|part| *part == Component::ParentDir).count();
+            folders.push(FilePath::new(input.path.components().take(upward + 1).collect::<PathBuf>()));
+        }
+        folders.dedup();
+        for real in folders.iter().filter_map(|folder| folder.canonicalize().ok()) {
+            if !paths.iter().any(|known| real.starts_with(known)) {
+                paths.push(real);
+            }
+        }
+        paths
     }
 
     fn complete(&self, report: &mut Report, stock: Stock, evidence: forge_base::Evidence) {
@@ -136,7 +121,10 @@ impl Job {
         // An archive holds only its members, and they were searched when they were made.
         let names_root = action.command().is_some()
             && action.kind != ActionKind::Archive
-            && stock.mentions(action, self.context.root.as_os_str().as_encoded_bytes());
+            && self
+                .checkout_paths()
+                .iter()
+                .any(|path| stock.mentions(action, path.as_os_str().as_encoded_bytes()));
         record.checkout = names_root.then_some(self.context.checkout);
         record.outputs = stock.rows;
         if record.status == Status::Done && self.is_repeatable() {
@@ -146,7 +134,7 @@ impl Job {
                 found_digest: record.found_digest,
                 checkout: record.checkout,
                 outputs: stock.made,
-                log: report.log.clone(),
+                log: shorten_log(&report.log, Entry::MAX_LOG_BYTES).into_owned(),
                 ms: record.ms,
                 peak_kb: record.peak_kb,
             };
@@ -160,7 +148,7 @@ impl Job {
     pub(crate) fn discard_outputs(&self) {
         let action = &self.node.action;
         for output in &action.outputs {
-            _ = outputs::remove(&output.path, output.kind == forge_base::OutputKind::Tree);
+            _ = outputs::remove(&self.context.guard, &output.path, output.kind);
             self.files().doubt_path(&output.path);
         }
         self.discard_depfiles();
@@ -168,7 +156,9 @@ impl Job {
 
     fn discard_depfiles(&self) {
         let depfiles = self.node.action.command().into_iter().flat_map(|command| &command.depfiles);
-        depfiles.for_each(|depfile| _ = std::fs::remove_file(&depfile.path));
+        for depfile in depfiles {
+            _ = outputs::remove(&self.context.guard, &depfile.path, OutputKind::File);
+        }
     }
 }
 

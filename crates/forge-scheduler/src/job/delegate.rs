@@ -12,8 +12,8 @@ use foldhash::{HashMap, HashSet};
 use forge_base::{Absences, ActionKind, Command, Evidence, FilePath, OutputKind};
 use forge_cache::{Moment, Value, View};
 
-use super::outputs::{self, make_folder_of};
-use super::{Executed, Job, Report};
+use super::execute::Ran;
+use super::{Executed, Job, Report, outputs};
 use crate::os::process::Exit;
 use crate::remote::{RemoteExecutor, Returned, Task, TaskFile};
 use crate::stored::Details;
@@ -185,7 +185,8 @@ impl Job {
         let Returned { outputs, log, unlike } = returned;
         let report = self.place(outputs).and_then(|()| {
             let peak_kb = self.previous.as_ref().map_or(0, |record| record.peak_kb);
-            let result = Ok(Some(Exit { status: Default::default(), log, stopped: false, peak_kb }));
+            let exit = Exit { status: Default::default(), log, stopped: false, peak_kb };
+            let result = Ok(Some(Ran { exit, fault: None }));
             let (end, duration) = (self.files().mark(), began.elapsed());
             let report = self.conclude(Executed { start, end, began, duration, slot: None, result });
             let entry = report.record.entry.and(report.entry.clone());
@@ -206,12 +207,11 @@ impl Job {
     }
 
     fn place(&self, contents: Vec<Option<Vec<u8>>>) -> Option<()> {
-        outputs::clear(&self.node.action).ok()?;
+        let guard = &self.context.guard;
+        outputs::clear(guard, &self.node.action).ok()?;
         for (path, bytes) in results(self, self.node.action.command()?).zip(contents) {
-            outputs::remove(path, false).ok()?;
             if let Some(bytes) = bytes {
-                make_folder_of(path).ok()?;
-                forge_cache::create_new(path, false).ok()?.write_all(&bytes).ok()?;
+                guard.create_new(path, 0o666).ok()?.write_all(&bytes).ok()?;
             }
         }
         Some(())

@@ -1,10 +1,11 @@
 //! Hands a finished command's depfiles, and a view of the disk, to the dependency scanner.
 
+use std::path::{Path, PathBuf};
 use std::process::Stdio;
 use std::sync::Arc;
 
 use foldhash::HashSet;
-use forge_base::{ActionKind, Command, DepfileKind, Evidence, FilePath, locked};
+use forge_base::{ActionKind, Command, DepfileKind, Disk, Evidence, FilePath, FolderInput, locked};
 use forge_cache::{FileId, Mark, Value, View};
 use forge_depscan::{Compile, Findings, Identity, Scan, Sight, parse_depfile};
 
@@ -17,6 +18,8 @@ pub(crate) struct Discovery {
     pub passed_over: Vec<FileId>,
     /// Missing files that the command may have seen all the same, if they were deleted since.
     pub vacant: Vec<FileId>,
+    /// Files that a depfile lists, and that are not there now.
+    pub missing: Vec<FilePath>,
     pub uncacheable: Option<String>,
     pub untracked: Option<String>,
 }
@@ -56,6 +59,14 @@ fn is_object(path: &FilePath) -> bool {
     path.extension().is_some_and(|extension| extension == "o")
 }
 
+/// The members of a folder that a depfile names, less the links that lead into a loop.
+fn readable_members(folder: FolderInput) -> impl Iterator<Item = FilePath> {
+    let members = folder.members.into_iter();
+    members
+        .filter(|member| member.kind != forge_base::FileKind::Link || !member.path.exists())
+        .map(|member| member.path)
+}
+
 impl Job {
     /// Finds what `command` depended on, with each file that it lists looked at after it `succeeded`.
     /// If it has not, that is all that it could have depended on, as far as the sources show.
@@ -63,7 +74,7 @@ impl Job {
         let (action, recipe, files) = (&self.node.action, &command.recipe, self.files());
         let mut findings = Findings::new(&*self.context);
         let (mut compiled, mut assembled, mut linked) = (None, None, Vec::new());
-        let mut lost = None;
+        let (mut lost, mut missing) = (None, Vec::new());
         for (depfile, end) in command.depfiles.iter().filter_map(|depfile| Some((depfile, succeeded?))) {
             let Ok(text) = std::fs::read(&depfile.path) else {
                 lost = Some(format!("it did not write its depfile {}", depfile.path));
@@ -82,16 +93,28 @@ impl Job {
                 DepfileKind::Generator => {
                     let below_root =
                         |path: &FilePath| path.strip_prefix(&self.context.root).ok().map(FilePath::new);
-                    findings.add_read(
-                        paths.iter().map(|path| below_root(path).unwrap_or_else(|| recipe.cwd.join(path))),
-                    );
+                    for path in
+                        paths.iter().map(|path| below_root(path).unwrap_or_else(|| recipe.cwd.join(path)))
+                    {
+                        if path.is_dir() {
+                            match FolderInput::whole(&Disk::new(&self.context.root), &path) {
+                                Ok(folder) => findings.add_read(readable_members(folder)),
+                                Err(problem) => lost = Some(problem.cause),
+                            }
+                        }
+                        findings.add_read([path]);
+                    }
                 }
                 DepfileKind::Assembler | DepfileKind::Linker => {
                     // Temporary files have a new name each time, and must not get rows.
                     let may_be_script = |path: &FilePath| {
                         depfile.kind == DepfileKind::Linker && path.is_relative() && !is_object(path)
                     };
-                    paths.retain(|path| path.exists() || may_be_script(path));
+                    for path in paths.extract_if(.., |path| !path.exists() && !may_be_script(path)) {
+                        if !self.is_temporary(&path) {
+                            missing.push(path);
+                        }
+                    }
                     if depfile.kind == DepfileKind::Linker { linked = paths } else { assembled = Some(paths) }
                 }
             }
@@ -128,7 +151,25 @@ impl Job {
             linked.retain(|path| !declared.contains(path));
             findings.add_link(search, &linked, archives);
         }
-        self.finish_discovery(findings, lost)
+        let mut discovery = Discovery { missing, ..self.finish_discovery(findings, lost) };
+        if command.verdict && succeeded.is_none() {
+            // No depfile bears out that a failed check found each of these places empty.
+            for (folder, names) in discovery.evidence.absent.by_folder() {
+                let rows = names.map(|name| files.find(folder, name).1);
+                discovery.vacant.extend(rows.filter(|&id| !self.context.guard.contains(&files.path(id))));
+            }
+        }
+        discovery
+    }
+
+    /// Whether `path`, which a tool read and which is gone, is a file that its driver made for it.
+    fn is_temporary(&self, path: &FilePath) -> bool {
+        let named = ["TMPDIR", "TMP", "TEMP"].into_iter().filter_map(std::env::var_os).map(PathBuf::from);
+        let mut folders = named.chain(["/tmp", "/var/tmp", "/usr/tmp"].map(PathBuf::from));
+        let is_in = |folder: PathBuf| {
+            path.parent() == Some(Path::new(&folder)) || is_object(path) && path.starts_with(&folder)
+        };
+        folders.any(is_in) || self.context.guard.contains(path)
     }
 
     fn finish_discovery(&self, mut findings: Findings<'_>, lost: Option<String>) -> Discovery {
@@ -157,7 +198,7 @@ impl Job {
         if action.kind == ActionKind::Archive {
             evidence.deferred.extend(inherited);
         }
-        Discovery { evidence, passed_over, vacant, uncacheable, untracked }
+        Discovery { evidence, passed_over, vacant, missing: Vec::new(), uncacheable, untracked }
     }
 
     fn preprocess(&self, command: &Command) -> Option<Vec<u8>> {

@@ -2,18 +2,18 @@
 
 use std::ffi::OsStr;
 use std::fs::{self, File};
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
-use forge_base::{Command, Work};
-use forge_cache::{Mark, Moment, Value};
+use forge_base::{ActionKind, Command, FilePath, Work};
+use forge_cache::{Mark, Moment, Value, View};
 
 use super::Job;
 use super::outputs::{self, io_failure, make_folder_of};
-use super::restore::copy_new;
 use crate::os;
 use crate::os::process::{Exit, Group};
 
@@ -38,18 +38,25 @@ pub(crate) struct Executed {
     pub(super) duration: Duration,
     pub(super) slot: Option<usize>,
     /// How the command ended, if there is one; or why the work could not be done.
-    pub(super) result: Result<Option<Exit>, String>,
+    pub(super) result: Result<Option<Ran>, String>,
+}
+
+/// How a command ended.
+pub(super) struct Ran {
+    pub exit: Exit,
+    /// Why it has not done its job, whatever its exit status says.
+    pub fault: Option<String>,
 }
 
 impl Executed {
     pub(crate) fn was_stopped(&self) -> bool {
-        matches!(&self.result, Ok(Some(exit)) if exit.stopped)
+        matches!(&self.result, Ok(Some(ran)) if ran.exit.stopped)
     }
 
     /// How long the command took, if it succeeded and printed nothing.
     pub(crate) fn quiet_duration(&self) -> Option<Duration> {
         let is_quiet = |exit: &Exit| exit.status.success() && !exit.stopped && exit.log.is_empty();
-        matches!(&self.result, Ok(Some(exit)) if is_quiet(exit)).then_some(self.duration)
+        matches!(&self.result, Ok(Some(ran)) if is_quiet(&ran.exit)).then_some(self.duration)
     }
 }
 
@@ -62,63 +69,99 @@ impl Job {
         Executed { start, end: self.files().mark(), began, duration: began.elapsed(), slot: number, result }
     }
 
-    fn work(&self, slot: Option<&mut Slot>) -> Result<Option<Exit>, String> {
-        let (action, files) = (&self.node.action, self.files());
-        outputs::clear(action)?;
+    fn work(&self, slot: Option<&mut Slot>) -> Result<Option<Ran>, String> {
+        let (action, files, guard) = (&self.node.action, self.files(), &self.context.guard);
+        outputs::clear(guard, action)?;
         let is_missing = |id| files.value(id) == Value::Absent && files.look(id) == Value::Absent;
-        if let Some(&id) = self.node.inputs.iter().find(|&&id| is_missing(id)) {
+        if let Some(&id) = self.node.inputs[..action.inputs.len()].iter().find(|&&id| is_missing(id)) {
             return Err(format!("its input {} does not exist", files.path(id)));
         }
         match &action.work {
             Work::Run(command) => {
-                return self.run(command, slot.ok_or("it was given no job slot")?).map(Some);
+                let slot = slot.ok_or("it was given no job slot")?;
+                if command.verdict {
+                    return self.run_check(command, slot).map(Some);
+                }
+                let (exit, cwd) = (self.run(command, slot)?, &command.recipe.cwd);
+                let mut fault = None;
+                if action.kind == ActionKind::Generate && exit.status.success() && cwd.as_bytes() != b"." {
+                    fault = self.rebase_line_marks(cwd).err();
+                }
+                return Ok(Some(Ran { exit, fault }));
             }
             Work::Write { path, contents } => {
-                make_folder_of(path)?;
-                fs::write(path, contents).map_err(io_failure("write", path))?;
+                let written = guard.create_new(path, 0o666).and_then(|mut file| file.write_all(contents));
+                written.map_err(io_failure("write", path))?;
             }
             Work::Copy(pairs) => {
                 for (from, to) in pairs {
-                    let source = files.look(files.id(from, forge_cache::View::Content));
-                    make_folder_of(to)?;
-                    let executable = matches!(source, Value::Data { executable: true, .. });
-                    copy_new(from, to, executable).map_err(io_failure(&format!("copy {from} to"), to))?;
+                    self.copy(from, to).map_err(io_failure(&format!("copy {from} to"), to))?;
                 }
                 os::process::await_spawns();
             }
             Work::Symlink(target) => {
-                os::symlink(target, action.id()).map_err(io_failure("create", action.id()))?
+                guard.symlink(target, action.id()).map_err(io_failure("create", action.id()))?
             }
         }
         Ok(None)
     }
 
-    fn run(&self, command: &Command, slot: &mut Slot) -> Result<Exit, String> {
-        let recipe = &command.recipe;
+    /// Whoever cannot read the original can do nothing with the copy.
+    fn copy(&self, from: &FilePath, to: &FilePath) -> io::Result<()> {
+        let (files, guard) = (self.files(), &self.context.guard);
+        let id = files.id(from, View::Content);
+        let Value::Data { executable, .. } = files.look(id) else {
+            return match fs::read_link(from) {
+                Ok(target) if !from.is_file() => guard.symlink(&target, to),
+                _ if from.is_dir() => guard.make_folder(to),
+                _ => File::open(from).and(Err(io::Error::other("it is not a regular file"))),
+            };
+        };
+        let (original, mut mode) = (files.permissions(id), if executable { 0o777 } else { 0o666 });
+        for (read_bit, all_bits) in [(0o040, 0o070), (0o004, 0o007)] {
+            if original & read_bit == 0 {
+                mode &= !all_bits;
+            }
+        }
+        io::copy(&mut File::open(from)?, &mut guard.create_new(to, mode)?).map(drop)
+    }
+
+    pub(super) fn run(&self, command: &Command, slot: &mut Slot) -> Result<Exit, String> {
+        self.run_with(command, command.argv().skip(1).collect(), slot)
+    }
+
+    /// Runs the command's program with `args`.
+    pub(super) fn run_with(
+        &self,
+        command: &Command,
+        args: Vec<&OsStr>,
+        slot: &mut Slot,
+    ) -> Result<Exit, String> {
+        let (recipe, guard) = (&command.recipe, &self.context.guard);
         for depfile in &command.depfiles {
-            make_folder_of(&depfile.path)?;
+            make_folder_of(guard, &depfile.path)?;
         }
         let create = |path: &Path| {
-            make_folder_of(path).and_then(|()| File::create(path).map_err(io_failure("create", path)))
+            guard.replace(path, 0o666, |file| file.try_clone()).map_err(io_failure("create", path))
         };
         let stdout = command.stdout.as_deref().map(create).transpose()?;
 
         let mut process = self.process(command, true);
         let is_long =
-            recipe.response_files && command.argv().map(|word| word.len() + 9).sum::<usize>() > LONG_COMMAND;
+            recipe.response_files && args.iter().map(|word| word.len() + 9).sum::<usize>() > LONG_COMMAND;
         if is_long {
-            let text = response_text(command.argv().skip(1));
-            fs::write(&slot.response_file, text).map_err(io_failure("write", &slot.response_file))?;
+            let text = response_text(args.into_iter());
+            guard.write(&slot.response_file, text).map_err(io_failure("write", &slot.response_file))?;
             process.arg(os::os_string([b"@", slot.response_file.as_os_str().as_encoded_bytes()].concat()));
         } else {
-            process.args(command.argv().skip(1));
+            process.args(args);
         }
         if let Some(jobserver) = slot.jobserver.as_ref().filter(|_| recipe.jobserver) {
             jobserver.configure_make(&mut process);
         }
         let exit = slot.group.run(process, stdout, &|| slot.cancel.load(Relaxed));
         if is_long {
-            _ = fs::remove_file(&slot.response_file);
+            _ = guard.remove(&slot.response_file);
         }
         exit.map_err(io_failure("run", &recipe.program))
     }
@@ -135,11 +178,23 @@ impl Job {
         if !in_root {
             process.current_dir(&recipe.cwd);
         }
+        let action = &self.node.action;
+        if action.kind == ActionKind::Generate {
+            // The shell's own PWD may lead here through a symlink. A result that held that spelling
+            // would not be known to belong to this checkout.
+            let folder = self.context.root.join(&recipe.cwd);
+            process.env("PWD", folder.canonicalize().unwrap_or(folder)).env_remove("OLDPWD");
+        }
         for (name, value) in &recipe.env {
             match value {
                 Some(value) => process.env(name, value),
                 None => process.env_remove(name),
             };
+        }
+        if action.kind == ActionKind::Generate {
+            let inputs = action.inputs.iter().map(|input| &input.path);
+            let built = inputs.filter(|path| self.context.guard.contains(path));
+            forge_base::prefer_built_libraries(&mut process, &self.context.root, built);
         }
         process
     }

@@ -1,7 +1,7 @@
 //! Takes an action's result from the remote cache, and offers results to it.
 
+use std::fs::File;
 use std::io::Write;
-use std::path::Path;
 use std::sync::Arc;
 
 use forge_cache::{Entry, Item, Made};
@@ -23,10 +23,8 @@ impl Job {
     pub(crate) fn take_hit(&self, hit: Hit) -> Option<Report> {
         let Hit { entry, files } = hit;
         let key = Some(Weighed::key(&self.node, self.files())).filter(|key| key.digest == entry.key)?;
-        let write = |_: &Made, digest, to: &Path, executable| {
-            files.get(&digest).is_some_and(|bytes| {
-                forge_cache::create_new(to, executable).and_then(|mut file| file.write_all(bytes)).is_ok()
-            })
+        let write = |_: &Made, digest, to: &mut File| {
+            files.get(&digest).is_some_and(|bytes| to.write_all(bytes).is_ok())
         };
         let Some(mut report) = self.apply(&key, &entry, &write) else {
             self.discard_outputs();
@@ -42,6 +40,9 @@ impl Job {
 impl Context {
     pub(super) fn offer(&self, node: &Node, entry: &Entry) {
         let Some(cache) = self.remote.as_ref().and_then(|remote| remote.cache()) else { return };
+        if entry.is_private() {
+            return;
+        }
         let paths = entry.outputs.iter().filter_map(|made| match made.item {
             Item::File { digest, .. } => Some((digest, path_of(&node.action, made)?)),
             _ => None,

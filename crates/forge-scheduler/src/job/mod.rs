@@ -1,14 +1,17 @@
 //! The work on one action, in the steps that run off the scheduling thread: examine it, restore or
 //! execute it, and conclude what it depended on.
 
+mod check;
 mod conclude;
 mod delegate;
 mod discover;
 mod examine;
 mod execute;
 mod fetch;
-pub(crate) mod outputs;
+mod line_marks;
+mod outputs;
 mod restore;
+mod steadiness;
 mod weigh;
 
 use std::path::PathBuf;
@@ -16,7 +19,7 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use foldhash::HashMap;
-use forge_base::{Evidence, Problem, Refresh};
+use forge_base::{Evidence, GuardedFolder, Problem, Refresh};
 use forge_cache::{Digest, Entry, FileId, Files, Record, State, Status, Store};
 use forge_depscan::Scan;
 
@@ -36,6 +39,8 @@ pub(crate) struct Context {
     pub store: Option<Arc<Store>>,
     pub remote: Option<Arc<dyn Services>>,
     pub root: PathBuf,
+    /// Guards the build folder.
+    pub guard: GuardedFolder,
     /// The digest of `root`.
     pub checkout: Digest,
     /// By the digest of the file that was scanned.
@@ -49,7 +54,15 @@ impl Context {
         remote: Option<Arc<dyn Services>>,
     ) -> Arc<Self> {
         let (state, root, checkout) = (session.state.clone(), session.root.clone(), session.checkout());
-        Arc::new(Self { state, store, remote, root, checkout, scans: Mutex::default() })
+        Arc::new(Self {
+            state,
+            store,
+            remote,
+            root,
+            guard: session.guard(),
+            checkout,
+            scans: Mutex::default(),
+        })
     }
 }
 
@@ -84,11 +97,13 @@ impl Job {
         &self.context.state.files
     }
 
-    /// Whether the same command on the same inputs may be taken to give the same result.
+    /// Whether the same command on the same inputs may be taken to give the same result, and forge
+    /// may put that result in place itself.
     pub(crate) fn is_repeatable(&self) -> bool {
         let action = &self.node.action;
         action.refresh == Refresh::OnChange
             && action.late.is_empty()
+            && action.outputs.iter().all(|output| self.context.guard.contains(&output.path))
             && action.command().is_some_and(|command| command.recipe.untracked.is_none())
     }
 

@@ -4,47 +4,57 @@ use std::fs::{self, File};
 use std::io::{self, Read};
 use std::path::Path;
 
-use forge_base::{Action, FilePath, OutputKind};
+use forge_base::{Action, FilePath, GuardedFolder, OutputKind};
 use forge_cache::{FileId, Files, Item, Made, Value, View};
 
+use crate::coverage;
 use crate::graph::output_view;
 
 pub(super) fn io_failure(verb: &str, path: &Path) -> impl FnOnce(io::Error) -> String {
     move |error| forge_base::Problem::io(verb, path, &error).cause
 }
 
-/// Removes a file, a link or, if `tree`, a folder with all in it. It is no error if nothing is there.
-pub(crate) fn remove(path: &Path, tree: bool) -> io::Result<()> {
-    let removed = match fs::remove_file(path) {
-        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
-        Err(_) if tree && path.is_dir() => fs::remove_dir_all(path),
-        Err(_) if path.is_dir() => fs::remove_dir(path),
-        other => other,
+/// Removes an old output. One that lies outside the build folder, such as a linker's map file or a
+/// CMake command's result, may be a file of the user's, and is left for the command to overwrite.
+pub(super) fn remove(guard: &GuardedFolder, path: &FilePath, kind: OutputKind) -> Result<(), String> {
+    if !guard.contains(path) {
+        return Ok(());
+    }
+    let removed = match kind {
+        OutputKind::Tree => guard.remove_tree(path),
+        OutputKind::Folder if path.symlink_metadata().is_ok_and(|meta| meta.is_dir()) => Ok(false),
+        _ => guard.remove(path),
     };
-    removed.or_else(|error| match error.kind() {
-        io::ErrorKind::NotFound | io::ErrorKind::NotADirectory => Ok(()),
-        _ => Err(error),
-    })
+    removed.map(drop).map_err(io_failure("remove", path))
 }
 
-pub(super) fn make_folder_of(path: &Path) -> Result<(), String> {
-    let folder = path.parent().filter(|folder| !folder.is_dir());
-    folder.map_or(Ok(()), |folder| fs::create_dir_all(folder).map_err(io_failure("create", folder)))
+pub(super) fn make_folder_of(guard: &GuardedFolder, path: &Path) -> Result<(), String> {
+    let Some(folder) = path.parent() else { return Ok(()) };
+    let made = if guard.contains(path) { guard.make_folder(folder) } else { fs::create_dir_all(folder) };
+    made.map_err(io_failure("create", folder))
 }
 
 /// Old outputs are unlinked, never overwritten: a program may be running, and an archive would
-/// keep its old members. The depfiles of a build that was killed go too.
-pub(super) fn clear(action: &Action) -> Result<(), String> {
+/// keep its old members. The depfiles of a build that was killed go too, and so do the coverage
+/// counts of an old object.
+pub(super) fn clear(guard: &GuardedFolder, action: &Action) -> Result<(), String> {
+    let is_read =
+        |path: &FilePath| action.command().is_some_and(|command| command.recipe.files.contains(path));
     for output in &action.outputs {
-        let is_tree = output.kind == OutputKind::Tree;
-        remove(&output.path, is_tree).map_err(io_failure("remove", &output.path))?;
-        make_folder_of(&output.path)?;
-        if is_tree {
-            fs::create_dir(&output.path).map_err(io_failure("create", &output.path))?;
+        remove(guard, &output.path, output.kind)?;
+        if matches!(output.kind, OutputKind::Tree | OutputKind::Folder) {
+            guard.make_folder(&output.path).map_err(io_failure("create", &output.path))?;
+        } else {
+            make_folder_of(guard, &output.path)?;
+        }
+        if let Some(counts) = coverage::counts_beside(&output.path).filter(|counts| !is_read(counts)) {
+            remove(guard, &counts, OutputKind::File)?;
         }
     }
-    let mut depfiles = action.command().into_iter().flat_map(|command| &command.depfiles);
-    depfiles.try_for_each(|depfile| remove(&depfile.path, false).map_err(io_failure("remove", &depfile.path)))
+    for depfile in action.command().into_iter().flat_map(|command| &command.depfiles) {
+        remove(guard, &depfile.path, OutputKind::File)?;
+    }
+    Ok(())
 }
 
 pub(super) fn path_of(action: &Action, made: &Made) -> Option<FilePath> {
@@ -71,6 +81,7 @@ impl Stock {
             files.doubt_path(&output.path);
             let is_there = match output.kind {
                 OutputKind::Tree => stock.add_tree(files, number, &output.path).map(|()| true)?,
+                OutputKind::Folder => stock.add_folder(files, &output.path),
                 kind => stock.add(files, number, &output.path, None, output_view(kind)),
             };
             if !is_there && output.kind != OutputKind::Optional {
@@ -99,21 +110,43 @@ impl Stock {
         let Value::Data { digest, executable } = value else { return false };
         let item = match target {
             Some(target) => Item::Link(target.into_os_string().into_encoded_bytes()),
-            None if view == View::Listing => Item::Folder,
+            None if view.is_listing() => Item::Folder,
             None => Item::File { digest, size: files.size(id), executable },
         };
-        self.made.push(Made { output, below, item });
+        let usual = match item {
+            Item::File { executable: false, .. } => 0o644,
+            Item::File { .. } | Item::Folder => 0o755,
+            Item::Link(_) | Item::Mode(_) => 0,
+        };
+        self.made.push(Made { output, below: below.clone(), item });
+        let mode = files.permissions(id);
+        if mode & usual != usual {
+            self.made.push(Made { output, below, item: Item::Mode(mode) });
+        }
         true
     }
 
+    /// Only that it is a folder counts, and not what is in it.
+    fn add_folder(&mut self, files: &Files, path: &FilePath) -> bool {
+        let id = files.id(path, View::Kind);
+        let value = files.look(id);
+        self.rows.push((id, value));
+        value == Value::Folder
+    }
+
+    /// The files, folders and links, without their permissions.
+    pub(super) fn items(&self) -> impl Iterator<Item = &Made> {
+        self.made.iter().filter(|made| !matches!(made.item, Item::Mode(_)))
+    }
+
     fn add_tree(&mut self, files: &Files, output: u32, root: &FilePath) -> Result<(), String> {
-        let mut pending = vec![(None, View::Listing)];
+        let mut pending = vec![(None, View::FullListing)];
         while let Some((below, view)) = pending.pop() {
             let path = below.as_ref().map_or_else(|| root.clone(), |below: &FilePath| root.join(below));
             if !self.add(files, output, &path, below.clone(), view) {
                 return Err(format!("{path} is not a file, folder or link that can be read"));
             }
-            if view != View::Listing {
+            if !view.is_listing() {
                 continue;
             }
             let start = pending.len();
@@ -122,7 +155,7 @@ impl Stock {
                     .and_then(|e| Ok((e.file_type()?, e.file_name())))
                     .map_err(io_failure("list", &path))?;
                 let view = match () {
-                    () if kind.is_dir() => View::Listing,
+                    () if kind.is_dir() => View::FullListing,
                     () if kind.is_symlink() => View::Link,
                     () => View::Content,
                 };
@@ -137,7 +170,7 @@ impl Stock {
     pub(super) fn mentions(&self, action: &Action, text: &[u8]) -> bool {
         let finder = memchr::memmem::Finder::new(text);
         self.made.iter().any(|made| match &made.item {
-            Item::Folder => false,
+            Item::Folder | Item::Mode(_) => false,
             Item::Link(target) => finder.find(target).is_some(),
             Item::File { size, .. } => {
                 path_of(action, made).is_none_or(|path| file_holds(&path, *size, &finder).unwrap_or(true))

@@ -1,6 +1,6 @@
 //! Brings an action up to date without running it: from the cache, or from a twin in this build.
 
-use std::fs::{self, File};
+use std::fs::File;
 use std::io;
 use std::path::Path;
 use std::time::Instant;
@@ -14,16 +14,14 @@ use super::{Job, Report};
 use crate::event::Ending;
 use crate::os;
 
-pub(super) fn copy_new(from: &Path, to: &Path, executable: bool) -> io::Result<()> {
-    io::copy(&mut File::open(from)?, &mut forge_cache::create_new(to, executable)?).map(drop)
-}
+/// Writes the content of one of an entry's files, which has this digest, to an empty file.
+pub(super) type Fetch<'a> = &'a dyn Fn(&Made, Digest, &mut File) -> bool;
 
 impl Job {
     pub(super) fn restore_from_cache(&self, key: &Weighed) -> Option<Report> {
         let store = self.context.store.as_ref().filter(|_| self.is_repeatable())?;
         store.lookup(key.digest).find_map(|(id, entry)| {
-            let mut report =
-                self.apply(key, &entry, &|_, digest, to, executable| store.restore(digest, to, executable))?;
+            let mut report = self.apply(key, &entry, &|_, digest, to| store.restore_into(digest, to))?;
             store.mark_used(id);
             self.context.offer(&self.node, &entry);
             report.record.entry = Some(id);
@@ -34,8 +32,9 @@ impl Job {
     /// Copies the result of `twin`, an action with the same key that has just run.
     pub(crate) fn adopt(&self, twin: &Action, entry: &Entry) -> Option<Report> {
         let key = Some(Weighed::key(&self.node, self.files())).filter(|key| key.digest == entry.key)?;
-        let copy = |made: &Made, _, to: &Path, executable| {
-            path_of(twin, made).is_some_and(|from| copy_new(&from, to, executable).is_ok())
+        let copy = |made: &Made, _, to: &mut File| {
+            let from = path_of(twin, made).and_then(|from| File::open(from).ok());
+            from.is_some_and(|mut from| io::copy(&mut from, to).is_ok())
         };
         let mut report = self.apply(&key, entry, &copy)?;
         report.record.entry = Some(entry.id());
@@ -50,36 +49,16 @@ impl Job {
     }
 
     /// Puts an entry's outputs in place, if what it depended on is the same in this checkout.
-    pub(super) fn apply(
-        &self,
-        key: &Weighed,
-        entry: &Entry,
-        fetch: &dyn Fn(&Made, Digest, &Path, bool) -> bool,
-    ) -> Option<Report> {
+    pub(super) fn apply(&self, key: &Weighed, entry: &Entry, fetch: Fetch<'_>) -> Option<Report> {
         let (began, action, files) = (Instant::now(), &self.node.action, self.files());
         let found = self.found_for(entry)?;
         let tick = key.tick_with(&found, files)?;
-        outputs::clear(action).ok()?;
-        for made in &entry.outputs {
-            let path = path_of(action, made)?;
-            let in_tree = action.outputs[made.output as usize].kind == OutputKind::Tree;
-            let placed = match (&made.item, in_tree, made.below.is_some()) {
-                (Item::Folder, true, false) => true,
-                (Item::Folder, true, true) => fs::create_dir(&path).is_ok(),
-                (Item::Link(target), true, true) => os::symlink(os::os_string(target.clone()), &path).is_ok(),
-                (&Item::File { digest, executable, .. }, true, true)
-                | (&Item::File { digest, executable, .. }, false, false) => {
-                    let fetched = fetch(made, digest, &path, executable);
-                    if executable {
-                        os::process::await_spawns();
-                    }
-                    fetched
-                }
-                _ => false,
-            };
-            placed.then_some(())?;
+        outputs::clear(&self.context.guard, action).ok()?;
+        self.place_outputs(entry, fetch)?;
+        let stock = Stock::take(action, files).ok()?;
+        if !stock.items().eq(entry.outputs_with_modes().map(|(made, _)| made)) {
+            return None;
         }
-        let stock = Stock::take(action, files).ok().filter(|stock| stock.made == entry.outputs)?;
         let mut report = self.report(Ending::Cached, Status::Done, &entry.evidence, began);
         let record = &mut report.record;
         (record.key, record.found_digest, record.tick) = (key.digest, found.digest, tick);
@@ -87,5 +66,42 @@ impl Job {
         (record.ms, record.peak_kb) = (entry.ms, entry.peak_kb);
         report.log.clone_from(&entry.log);
         Some(report)
+    }
+
+    /// Nothing is more readable than the entry says, not even for a moment.
+    fn place_outputs(&self, entry: &Entry, fetch: Fetch<'_>) -> Option<()> {
+        let (action, guard) = (&self.node.action, &self.context.guard);
+        let narrow = |path: &Path, mode: u32| guard.set_mode(path, os::permissions(path).ok()? & mode).ok();
+        let mut read_only_folders = Vec::new();
+        for (made, mode) in entry.outputs_with_modes() {
+            let path = path_of(action, made)?;
+            let in_tree = action.outputs[made.output as usize].kind == OutputKind::Tree;
+            match (&made.item, in_tree, made.below.is_some()) {
+                (Item::Folder, true, _) => {
+                    guard.make_folder(&path).ok()?;
+                    if mode != 0o777 {
+                        narrow(&path, mode | 0o700)?;
+                    }
+                    if mode & 0o700 != 0o700 {
+                        read_only_folders.push((path, mode));
+                    }
+                }
+                (Item::Link(target), true, true) => {
+                    guard.symlink(os::os_string(target.clone()).as_ref(), &path).ok()?;
+                }
+                (&Item::File { digest, executable, .. }, true, true)
+                | (&Item::File { digest, executable, .. }, false, false) => {
+                    let is_fetched = fetch(made, digest, &mut guard.create_new(&path, mode).ok()?);
+                    if executable {
+                        os::process::await_spawns();
+                    }
+                    if !is_fetched {
+                        return None;
+                    }
+                }
+                _ => return None,
+            }
+        }
+        read_only_folders.iter().rev().try_for_each(|(path, mode)| narrow(path, *mode))
     }
 }

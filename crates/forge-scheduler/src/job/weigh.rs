@@ -53,7 +53,7 @@ impl Weighed {
                     value
                 };
                 if weigh(view) == Value::Folder {
-                    weigh(View::Listing);
+                    weigh(View::FullListing);
                 }
             }
         }

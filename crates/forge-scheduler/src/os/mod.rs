@@ -9,8 +9,6 @@ use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
 use std::sync::OnceLock;
 
-pub(crate) use std::os::unix::fs::symlink;
-
 pub(crate) fn os_string(bytes: Vec<u8>) -> OsString {
     OsString::from_vec(bytes)
 }
@@ -33,4 +31,8 @@ pub(crate) fn own_version() -> &'static str {
 /// The device and inode that `path` leads to now.
 pub(crate) fn identity(path: &std::path::Path) -> Option<(u64, u64)> {
     path.metadata().ok().map(|meta| (meta.dev(), meta.ino()))
+}
+
+pub(crate) fn permissions(path: &std::path::Path) -> std::io::Result<u32> {
+    Ok(path.metadata()?.mode() & 0o777)
 }

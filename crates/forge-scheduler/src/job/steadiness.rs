@@ -1,0 +1,82 @@
+//! Finds an input that changed, came or went while a command ran. Such a result is not stored.
+
+use forge_base::{Disk, FileKind, FilePath, FolderInput};
+use forge_cache::{FileId, Mark, Moment, Status, View};
+
+use super::Job;
+use super::discover::Discovery;
+use super::weigh::Weighed;
+
+/// The inputs as they are after a command.
+pub(super) struct InputsAfter {
+    pub key: Weighed,
+    pub found: Weighed,
+    /// An input that the command may have seen otherwise than it is now.
+    pub moved: Option<String>,
+    /// Why the result must not be cached, though it counts as up to date.
+    pub uncacheable: Option<String>,
+}
+
+impl Job {
+    /// Looks at every input again.
+    pub(super) fn check_inputs(&self, discovery: &Discovery, start: Moment, end: Mark) -> InputsAfter {
+        let files = self.files();
+        // What was scanned, and where nothing was found, is as last seen. It must still be so.
+        let found = Weighed::found(&discovery.evidence, files);
+        let mut rows: Vec<FileId> =
+            found.iter().flat_map(Weighed::rows).chain(self.node.declared()).collect();
+        files.look_at_all_after(rows.iter().copied(), end);
+        let key = Weighed::key(&self.node, files);
+        let found = match found {
+            Ok(found) => found,
+            Err(unmet) => {
+                let moved = Some(unmet.path.to_string());
+                return InputsAfter { key, found: Weighed::default(), moved, uncacheable: None };
+            }
+        };
+        let differs = found.seen.iter().find(|&&(id, value)| files.value(id) != value).map(|&(id, _)| id);
+        // A folder's stamp moves with every entry, and says nothing of the one that was looked for.
+        rows.retain(|&id| files.view(id) != View::Kind || files.value(id).digest().is_some());
+        let unsteady =
+            || rows.iter().chain(&discovery.passed_over).copied().find(|&id| !files.steady_since(id, start));
+        let deleted = || discovery.vacant.iter().copied().find(|&id| files.may_have_gone_since(id, start));
+        let mut moved = differs.or_else(unsteady).or_else(deleted).map(|id| files.path(id));
+        moved = moved.or_else(|| discovery.missing.iter().find(|path| start.may_have_seen(path)).cloned());
+
+        let folders = self.node.action.command().map_or(&[][..], |command| &command.folders);
+        moved = moved.or_else(|| folders.iter().find_map(|folder| self.new_or_lost_member(folder)));
+        let mut uncacheable = None;
+        if let Some(folder) = folders.iter().find_map(|folder| touched_folder(folder, start)) {
+            // If that happens twice in a row, it is the command's own temporary file that comes and goes.
+            if self.previous.as_ref().is_some_and(|record| record.status == Status::Disturbed) {
+                uncacheable = Some(format!("a file came and went in {folder} while it ran"));
+            } else {
+                moved.get_or_insert_with(|| folder.clone());
+            }
+        }
+        InputsAfter { key, found, moved: moved.map(|path| path.to_string()), uncacheable }
+    }
+
+    /// The first difference between a folder as it was planned and as it is now.
+    fn new_or_lost_member(&self, planned: &FolderInput) -> Option<FilePath> {
+        let Ok(now) = planned.list_again(&Disk::new(&self.context.root)) else {
+            return Some(planned.path.clone());
+        };
+        let (shorter, longer) =
+            if now.members.len() < planned.members.len() { (&now, planned) } else { (planned, &now) };
+        let mut members = longer.members.iter().enumerate();
+        members
+            .find(|&(index, member)| shorter.members.get(index) != Some(member))
+            .map(|(_, member)| member.path.clone())
+    }
+}
+
+/// A folder of a whole input in which a file may have come and gone again since `start`.
+fn touched_folder(input: &FolderInput, start: Moment) -> Option<&FilePath> {
+    if input.glob.is_some() {
+        return None;
+    }
+    let below =
+        input.members.iter().filter(|member| member.kind == FileKind::Folder).map(|member| &member.path);
+    std::iter::once(&input.path).chain(below).find(|folder| start.precedes_change_to(folder))
+}
