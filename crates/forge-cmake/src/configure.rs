@@ -4,7 +4,7 @@ use std::fs;
 use std::path::Path;
 use std::process::{Command, Stdio};
 
-use forge_base::{FilePath, Problem, World};
+use forge_base::{FilePath, GuardedFolder, Problem, World};
 use forge_toolchain::find_program;
 
 use crate::Machine;
@@ -96,9 +96,13 @@ impl Cmake<'_> {
         format!("{}/build", self.work)
     }
 
+    pub(crate) fn guard(&self) -> GuardedFolder {
+        GuardedFolder::new(&self.work)
+    }
+
     /// Drops the binary tree, so that no answer of an earlier run is carried over.
     pub(crate) fn reset(&self) -> Result<(), Problem> {
-        match fs::remove_dir_all(self.binary()) {
+        match self.guard().remove_tree(self.binary().as_ref()) {
             Err(error) if error.kind() != std::io::ErrorKind::NotFound => {
                 Err(Problem::io("remove", self.binary(), &error))
             }
@@ -108,8 +112,6 @@ impl Cmake<'_> {
 
     fn write_scripts(&self, scripts: &str, role: Role) -> std::io::Result<()> {
         let query = format!("{}/.cmake/api/v1/query", self.binary());
-        fs::create_dir_all(&query)?;
-        fs::create_dir_all(scripts)?;
         let lists = match role {
             Role::Package => include_str!("scripts/package.cmake"),
             _ => include_str!("scripts/parent.cmake"),
@@ -124,7 +126,7 @@ impl Cmake<'_> {
             (&query, "cmakeFiles-v1", ""),
         ]
         .into_iter()
-        .try_for_each(|(folder, name, text)| fs::write(format!("{folder}/{name}"), text))
+        .try_for_each(|(folder, name, text)| self.guard().write(format!("{folder}/{name}").as_ref(), text))
     }
 
     pub(crate) fn run(&self, role: Role) -> Result<Run, Problem> {
@@ -149,13 +151,15 @@ impl Cmake<'_> {
         let output = command.current_dir(&self.work).stdin(Stdio::null()).output();
         let output = output.map_err(|error| Problem::io("run", &self.program, &error))?;
         let text = fs::read(&trace).unwrap_or_default();
-        _ = fs::remove_file(&trace);
+        _ = self.guard().remove(trace.as_ref());
         let run = Run {
             trace: Trace::parse(&String::from_utf8_lossy(&text), &self.work),
             log: String::from_utf8_lossy(&output.stderr).into_owned(),
             succeeded: output.status.success(),
         };
-        _ = fs::write(format!("{}/log.txt", self.work), [output.stdout, output.stderr].concat());
+        _ = self
+            .guard()
+            .write(format!("{}/log.txt", self.work).as_ref(), [output.stdout, output.stderr].concat());
         Ok(run)
     }
 }

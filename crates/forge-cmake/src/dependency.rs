@@ -3,13 +3,14 @@
 use std::collections::BTreeMap;
 use std::time::SystemTime;
 
-use forge_base::{FilePath, Problem, Voice, Workshop, World};
+use forge_base::{FilePath, GuardedFolder, Problem, Voice, Workshop, World};
 use serde::{Deserialize, Serialize};
 
 use crate::configure::{self, Cmake, Role, Run, text_of};
 use crate::convert::{Mode, convert, valid_name};
 use crate::document::{Table, render};
 use crate::model::Model;
+use crate::searches::{self, Searches};
 use crate::{Machine, inputs, path, read};
 
 /// In a subproject's manifest, a name that starts with this is one of the project above.
@@ -56,22 +57,52 @@ impl Site<'_> {
         format!("cmake/{}/{}", self.machine.name, self.name)
     }
 
+    /// The answer to `question`. If none is kept, `ask` runs CMake, or without `may_run` it is an error.
     fn remember<T: Serialize + serde::de::DeserializeOwned>(
         &self,
         question: &str,
-        ask: impl Fn(&dyn World) -> Result<T, Problem>,
+        may_run: bool,
+        ask: impl Fn(&dyn World, FilePath) -> Result<T, Problem>,
     ) -> Result<T, Problem> {
-        let key =
-            format!("cmake {question} {:?}", (self.world.root(), self.name, self.machine, self.settings));
+        // This reads PATH, which the answer must not depend on.
+        let program = configure::program(self.world, &format!("dependency `{}`", self.name))?;
+        let key = (self.world.root(), self.name, self.machine, self.settings, &program);
+        let file = self.world.root().join(self.workshop.path(&self.folder())).join(searches::FILE);
+        let unknown = || Problem::new(format!("CMake has not been asked about `{}`", self.name));
+        let searches = Searches::read(&file);
+        let are_same = searches.is_some_and(|searches| searches.repeat(self.world) == searches.found);
+        if !are_same && !may_run {
+            return Err(unknown());
+        } else if !are_same {
+            // The kept answer depends on a file in this folder, and goes with it.
+            self.workshop.renew(self.world, &self.folder())?;
+            self.world.look_again();
+        }
         let broken = |error: serde_json::Error| Problem::new(format!("cannot keep what CMake said: {error}"));
-        let answer =
-            self.world.remember(key.as_bytes(), &|world| serde_json::to_vec(&ask(world)?).map_err(broken))?;
-        serde_json::from_slice(&answer).map_err(broken)
+        let has_run = std::cell::Cell::new(false);
+        let answer = self.world.remember(format!("cmake {question} {key:?}").as_bytes(), &|world| {
+            if !may_run {
+                return Err(unknown());
+            }
+            has_run.set(true);
+            serde_json::to_vec(&ask(world, program.clone())?).map_err(broken)
+        });
+        if has_run.get()
+            && let Some(searches) = Searches::read(&file)
+        {
+            // The plan depends on the places that the new searches cover.
+            searches.repeat(self.world);
+        }
+        serde_json::from_slice(&answer?).map_err(broken)
     }
 
     /// Empties the working folder. A target's file is not built yet, so an empty archive stands for it.
-    fn prepare(&self, world: &dyn World, source: String) -> Result<(Cmake<'_>, Pairs), Problem> {
-        let program = configure::program(world, &format!("dependency `{}`", self.name))?;
+    fn prepare(
+        &self,
+        world: &dyn World,
+        program: FilePath,
+        source: String,
+    ) -> Result<(Cmake<'_>, Pairs), Problem> {
         let work = text_of(&self.workshop.renew(world, &self.folder())?)?;
         let (mut variables, mut outer) = (Vec::new(), Vec::new());
         for (name, setting) in self.settings {
@@ -79,7 +110,8 @@ impl Site<'_> {
                 Setting::Text(text) => text.clone(),
                 Setting::File(target) => {
                     let file = format!("{work}/lib{}.a", valid_name(target));
-                    std::fs::write(&file, "!<arch>\n")
+                    GuardedFolder::new(&work)
+                        .write(file.as_ref(), "!<arch>\n")
                         .map_err(|error| Problem::io("write", &file, &error))?;
                     outer.push((file.clone(), format!("{OUTER}{target}")));
                     file
@@ -111,7 +143,9 @@ impl Site<'_> {
         for (file, text) in
             [(&stamp, &format!("{:?}", SystemTime::now())), (&folder.join("manifest.toml"), &manifest)]
         {
-            std::fs::write(world.root().join(file), text)
+            self.workshop
+                .guard(world)
+                .write(&world.root().join(file), text)
                 .map_err(|error| Problem::io("write", file, &error))?;
         }
         world.look_again();
@@ -169,9 +203,18 @@ impl Site<'_> {
 
 /// The project in `dir`, as a subdirectory of an empty project, or as the top one if it cannot be otherwise.
 pub fn subproject(site: &Site<'_>, dir: &FilePath) -> Result<Configured, Problem> {
-    site.remember(&format!("project {dir}"), |world| {
+    configure_project(site, dir, true)
+}
+
+/// What [`subproject`] gives, if that is known without running CMake.
+pub fn known_subproject(site: &Site<'_>, dir: &FilePath) -> Option<Configured> {
+    configure_project(site, dir, false).ok()
+}
+
+fn configure_project(site: &Site<'_>, dir: &FilePath, may_run: bool) -> Result<Configured, Problem> {
+    site.remember(&format!("project {dir}"), may_run, |world, program| {
         site.voice.say("Configuring", &format!("{} with CMake", site.name));
-        let (cmake, outer) = site.prepare(world, text_of(&world.root().join(dir))?)?;
+        let (cmake, outer) = site.prepare(world, program, text_of(&world.root().join(dir))?)?;
         let (mut role, mut is_first) = (Role::Below, true);
         let (run, model) = loop {
             let start = SystemTime::now();
@@ -203,11 +246,29 @@ pub fn package(
     wanted: &str,
     components: &[String],
 ) -> Result<Result<Configured, String>, Problem> {
+    find_package(site, wanted, components, true)
+}
+
+/// What [`package`] gives, if that is known without running CMake.
+pub fn known_package(
+    site: &Site<'_>,
+    wanted: &str,
+    components: &[String],
+) -> Option<Result<Configured, String>> {
+    find_package(site, wanted, components, false).ok()
+}
+
+fn find_package(
+    site: &Site<'_>,
+    wanted: &str,
+    components: &[String],
+    may_run: bool,
+) -> Result<Result<Configured, String>, Problem> {
     let mut words = wanted.split_whitespace().filter(|word| *word != ">=");
     let (package, version) = (words.next().unwrap_or_default(), words.collect::<Vec<_>>().join(";"));
-    site.remember(&format!("package {wanted} {components:?}"), |world| {
+    site.remember(&format!("package {wanted} {components:?}"), may_run, |world, program| {
         site.voice.say("Finding", &format!("{package} with CMake"));
-        let (mut cmake, outer) = site.prepare(world, String::new())?;
+        let (mut cmake, outer) = site.prepare(world, program, String::new())?;
         cmake.source = format!("{}/{}", cmake.work, configure::PARENT);
         let request = [
             ("FORGE_PACKAGE", package),

@@ -18,11 +18,15 @@ mod inputs;
 mod machine;
 mod model;
 mod path;
+pub mod pc;
 mod read;
+mod searches;
 mod shell;
 mod tidy;
 
-pub use dependency::{Configured, OUTER, Setting, Site, package, subproject};
+pub use dependency::{
+    Configured, OUTER, Setting, Site, known_package, known_subproject, package, subproject,
+};
 pub use import::{Imported, import};
 pub use machine::{Cross, Machine};
 pub use shell::units;

@@ -2,7 +2,13 @@
 
 use std::fs::{self, File};
 use std::io::{self, BufReader, Read, Seek};
-use std::path::{Component, Path, PathBuf};
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
+
+use crate::tree::make_folders;
+
+/// The longest target of a symlink that Linux takes.
+const MAX_LINK_BYTES: u64 = 4096;
 
 /// Unpacks into the empty `folder`. Gives the folder that holds the sources: the only one inside, if there is just one.
 pub(crate) fn unpack(mut file: File, folder: &Path) -> io::Result<PathBuf> {
@@ -28,10 +34,16 @@ pub(crate) fn unpack(mut file: File, folder: &Path) -> io::Result<PathBuf> {
     })
 }
 
-fn check(name: &Path) -> io::Result<()> {
-    match name.components().all(|part| matches!(part, Component::Normal(_) | Component::CurDir)) {
-        true => Ok(()),
-        false => Err(io::Error::other(format!("its entry `{}` leads outside its folder", name.display()))),
+fn in_entry(name: &Path, error: &io::Error) -> io::Error {
+    let cause = std::error::Error::source(error).map_or_else(|| error.to_string(), ToString::to_string);
+    io::Error::other(format!("its entry `{}`: {cause}", name.display()))
+}
+
+/// Where the file `name` goes. Its folders are made here, with permissions that let forge remove them again.
+fn make_room(folder: &Path, name: &Path) -> io::Result<PathBuf> {
+    match name.parent().zip(name.file_name()) {
+        Some((parent, last)) => Ok(make_folders(folder, parent)?.join(last)),
+        None => Err(io::Error::other("it leads outside its folder")),
     }
 }
 
@@ -39,15 +51,17 @@ fn untar(from: impl Read, folder: &Path) -> io::Result<()> {
     for entry in tar::Archive::new(from).entries()? {
         let mut entry = entry?;
         let (name, kind) = (entry.path()?.into_owned(), entry.header().entry_type());
-        check(&name)?;
-        // Folders are made for the files in them, with permissions that let forge remove them again.
-        if kind.is_file() || kind.is_symlink() || kind.is_hard_link() || kind.is_gnu_sparse() {
-            // This refuses to write through a link that leads outside.
-            entry.unpack_in(folder).map_err(|error| match std::error::Error::source(&error) {
-                Some(cause) => io::Error::other(format!("its entry `{}`: {cause}", name.display())),
-                None => error,
-            })?;
-        }
+        let is_file = kind.is_file() || kind.is_contiguous() || kind.is_gnu_sparse();
+        // The oldest format marks a folder only by the slash at the end of its name.
+        let unpacked = if kind.is_dir() || (is_file && entry.path_bytes().ends_with(b"/")) {
+            make_folders(folder, &name).map(drop)
+        } else if is_file || kind.is_symlink() || kind.is_hard_link() {
+            // This replaces an earlier entry without following it, and refuses a hard link to the outside.
+            make_room(folder, &name).and_then(|_| entry.unpack_in(folder)).map(drop)
+        } else {
+            Ok(())
+        };
+        unpacked.map_err(|error| in_entry(&name, &error))?;
     }
     Ok(())
 }
@@ -55,9 +69,31 @@ fn untar(from: impl Read, folder: &Path) -> io::Result<()> {
 fn unzip(from: impl Read + Seek, folder: &Path) -> io::Result<()> {
     let mut zip = zip::ZipArchive::new(from)?;
     for index in 0..zip.len() {
-        check(Path::new(&*String::from_utf8_lossy(zip.by_index_raw(index)?.name_raw())))?;
+        let mut entry = zip.by_index(index)?;
+        // Some Windows tools write backslashes, and many tools write UTF-8 without saying so.
+        let name = match std::str::from_utf8(entry.name_raw()) {
+            Ok(name) => name.replace('\\', "/"),
+            Err(_) => entry.name()?.replace('\\', "/"),
+        };
+        let (is_folder, name) = (name.ends_with('/'), Path::new(&name));
+        let mut unpack = || -> io::Result<()> {
+            if is_folder {
+                return make_folders(folder, name).map(drop);
+            }
+            let path = make_room(folder, name)?;
+            if entry.is_symlink() {
+                let mut target = String::new();
+                entry.by_ref().take(MAX_LINK_BYTES).read_to_string(&mut target)?;
+                return std::os::unix::fs::symlink(target, path);
+            }
+            let mut file = File::create_new(path)?;
+            let mode = entry.unix_mode().map_or(0o644, |mode| mode & 0o755 | 0o400);
+            file.set_permissions(fs::Permissions::from_mode(mode))?;
+            io::copy(&mut entry, &mut file).map(drop)
+        };
+        unpack().map_err(|error| in_entry(name, &error))?;
     }
-    Ok(zip.extract(folder)?)
+    Ok(())
 }
 
 #[cfg(test)]
@@ -72,6 +108,9 @@ mod tests {
             header.as_old_mut().name[..name.len()].copy_from_slice(name.as_bytes());
             header.set_size(0);
             header.set_mode(0o644);
+            if name.ends_with('/') {
+                header.set_entry_type(tar::EntryType::Directory);
+            }
             if let Some(link) = link {
                 header.set_entry_type(tar::EntryType::Symlink);
                 header.set_link_name(link).unwrap();
@@ -94,9 +133,38 @@ mod tests {
 
     #[test]
     fn nothing_is_written_outside() {
-        for entries in [&[("../out", None)][..], &[("up", Some("..")), ("up/out", None)]] {
+        let link = ("up", Some(".."));
+        for entries in [
+            &[("../out", None)][..],
+            &[("../out/", None)],
+            &[link, ("up/out", None)],
+            &[link, ("up/out/", None)],
+        ] {
             let (outer, result) = unpacked(entries);
             assert!(result.is_err() && !outer.path().join("out").exists(), "{entries:?}");
         }
+        let (outer, result) = unpacked(&[("file", Some("../out")), ("file", None)]);
+        assert!(result.is_ok() && !outer.path().join("out").exists());
+    }
+
+    #[test]
+    fn a_zip_is_not_written_through_its_own_symlink() {
+        for name in ["up/out", "up/out/", "../out"] {
+            let mut zip = zip::ZipWriter::new(tempfile::tempfile().unwrap());
+            let options = zip::write::SimpleFileOptions::default();
+            zip.add_symlink("up", "..", options).unwrap();
+            zip.start_file(name, options).unwrap();
+            let (mut file, outer) = (zip.finish().unwrap(), tempfile::tempdir().unwrap());
+            file.rewind().unwrap();
+            fs::create_dir(outer.path().join("in")).unwrap();
+            assert!(unpack(file, &outer.path().join("in")).is_err() && !outer.path().join("out").exists());
+        }
+    }
+
+    #[test]
+    fn an_empty_folder_is_kept() {
+        let (_outer, result) =
+            unpacked(&[("./", None), ("./a/", None), ("./a/empty/", None), ("./a/x.c", None)]);
+        assert!(result.unwrap().join("empty").is_dir());
     }
 }

@@ -1,62 +1,121 @@
-//! Copies what a URL names into a file, and checks its digest.
+//! Copies what an address names into a file, and checks its digest.
 
 use std::fs::File;
-use std::io::{self, Read, Seek, Write};
-use std::path::Path;
+use std::io::{self, ErrorKind, Read, Seek, Write};
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::Duration;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::mpsc::{self, RecvTimeoutError};
 
 use forge_base::Problem;
+use forge_net::http::{HeaderMap, Method, header};
+use forge_net::{Client, Limits, Tls, Url};
 use sha2::{Digest, Sha256};
-use ureq::tls::{RootCerts, TlsConfig};
 
-const PATIENCE: Option<Duration> = Some(Duration::from_secs(60));
+use crate::Address;
+use crate::retry::{Fault, POLL, Transfer};
 
-fn open(url: &str, base: &Path) -> Result<Box<dyn Read>, String> {
-    let path = match url.split_once("://") {
-        Some(("http" | "https", _)) => {
-            #[allow(
-                deprecated,
-                reason = "ring has no post-quantum key exchange, but builds far quicker than aws-lc"
-            )]
-            let provider = Arc::new(rustls::crypto::ring::default_provider());
-            let tls = TlsConfig::builder().unversioned_rustls_crypto_provider(provider);
-            let config = ureq::Agent::config_builder()
-                .tls_config(tls.root_certs(RootCerts::PlatformVerifier).build())
-                .user_agent(concat!("forge/", env!("CARGO_PKG_VERSION")))
-                .timeout_connect(PATIENCE)
-                .timeout_recv_response(PATIENCE);
-            let response = config.build().new_agent().get(url).call().map_err(|error| error.to_string())?;
-            return Ok(Box::new(response.into_body().into_reader()));
-        }
-        Some(("file", path)) => path,
-        Some((scheme, _)) => return Err(format!("forge reads https, http and file addresses, not {scheme}")),
-        None => url,
-    };
-    Ok(Box::new(File::open(base.join(path)).map_err(|error| error.to_string())?))
+const MAX_REDIRECTS: usize = 20;
+
+/// A file that is read from its start, and its SHA-256.
+type Download = (File, String);
+
+fn network_fault(error: io::Error) -> Fault {
+    match error.kind() {
+        ErrorKind::TimedOut => Fault::Stalled,
+        _ if forge_net::is_passing(&error) => Fault::Passing(Problem::new(error.to_string()), None),
+        _ => Fault::Lasting(Problem::new(error.to_string())),
+    }
 }
 
-/// An unnamed file in `scratch`, read from its start. A `url` that is a relative path starts at `base`.
-pub(crate) fn verified(url: &str, sha256: &str, base: &Path, scratch: &Path) -> Result<File, Problem> {
-    let failed = |why: String| Problem::new(format!("cannot download {url}: {why}"));
-    let (mut from, mut hasher) = (open(url, base).map_err(failed)?, Sha256::new());
-    let mut copy = || -> io::Result<File> {
-        let (mut file, mut buffer) = (tempfile::tempfile_in(scratch)?, vec![0; 1 << 16]);
-        loop {
-            let count = from.read(&mut buffer)?;
-            if count == 0 {
-                return file.rewind().map(|()| file);
+fn store(mut from: impl Read, scratch: &Path, read_fault: fn(io::Error) -> Fault) -> Result<Download, Fault> {
+    let (mut file, mut hasher) = (tempfile::tempfile_in(scratch)?, Sha256::new());
+    let mut buffer = vec![0; 1 << 16];
+    loop {
+        let count = from.read(&mut buffer).map_err(read_fault)?;
+        if count == 0 {
+            file.rewind()?;
+            return Ok((file, hasher.finalize().iter().map(|byte| format!("{byte:02x}")).collect()));
+        }
+        hasher.update(&buffer[..count]);
+        file.write_all(&buffer[..count])?;
+    }
+}
+
+fn get(client: &Client, mut url: Url, limits: &Limits, scratch: &Path) -> Result<Download, Fault> {
+    for _ in 0..=MAX_REDIRECTS {
+        let mut response =
+            client.send(Method::GET, &url, &HeaderMap::new(), None, limits).map_err(network_fault)?;
+        if response.status.is_success() {
+            return store(response, scratch, network_fault);
+        }
+        let refusal = Problem::new(format!("the server answered {}", response.status));
+        if response.is_passing_fault() {
+            return Err(Fault::Passing(refusal, response.retry_after()));
+        }
+        let location = response.headers.get(header::LOCATION).filter(|_| response.status.is_redirection());
+        url = url
+            .join(&String::from_utf8_lossy(location.ok_or(refusal)?.as_bytes()))
+            .ok_or_else(|| Problem::new("the server redirects to what is not an http or https address"))?;
+        response.discard();
+    }
+    Err(Problem::new(format!("it is redirected more than {MAX_REDIRECTS} times")).into())
+}
+
+/// The download has a thread of its own, while this one looks out for Ctrl-C.
+fn download(url: &Url, scratch: &Path, transfer: &Transfer<'_>) -> Result<Download, Fault> {
+    let (client, stop) = (&Client::new(Tls::default()), Arc::new(AtomicBool::new(false)));
+    let is_stopped = stop.clone();
+    let limits =
+        &Limits { idle: transfer.timeout, deadline: None, stop: Arc::new(move || is_stopped.load(Relaxed)) };
+    transfer.retry(|| {
+        std::thread::scope(|scope| {
+            let (sender, result) = mpsc::channel();
+            std::thread::Builder::new()
+                .spawn_scoped(scope, move || _ = sender.send(get(client, url.clone(), limits, scratch)))?;
+            loop {
+                match result.recv_timeout(POLL) {
+                    Ok(result) => return result,
+                    Err(RecvTimeoutError::Timeout) => _ = stop.fetch_or((transfer.is_interrupted)(), Relaxed),
+                    Err(RecvTimeoutError::Disconnected) => return Err(Fault::Interrupted),
+                }
             }
-            hasher.update(&buffer[..count]);
-            file.write_all(&buffer[..count])?;
+        })
+    })
+}
+
+/// A name with a `%` in it is taken as it is written if there is such a file, and otherwise as a URL's.
+fn file_of_url(rest: &str, base: &Path) -> PathBuf {
+    let path = rest.strip_prefix("localhost").filter(|path| path.starts_with('/')).unwrap_or(rest);
+    let written = base.join(path);
+    if written.exists() { written } else { base.join(forge_net::unescape(path)) }
+}
+
+/// An unnamed file in `scratch`, read from its start. An address that is a relative path starts at `base`.
+pub(crate) fn verified(
+    address: &Address,
+    sha256: &str,
+    base: &Path,
+    scratch: &Path,
+    transfer: &Transfer<'_>,
+) -> Result<File, Fault> {
+    let text = address.expose();
+    let (file, found) = match text.split_once("://") {
+        None => store(File::open(base.join(text))?, scratch, Fault::from)?,
+        Some(("file", rest)) => store(File::open(file_of_url(rest, base))?, scratch, Fault::from)?,
+        Some(_) => {
+            let url = Url::parse(text).ok_or_else(|| {
+                Problem::new("it is not a valid https, http or file address")
+                    .hint("in a password, write `/` as %2F, `?` as %3F and `#` as %23")
+            })?;
+            download(&url, scratch, transfer)?
         }
     };
-    let file = copy().map_err(|error| failed(error.to_string()))?;
-    let found: String = hasher.finalize().iter().map(|byte| format!("{byte:02x}")).collect();
     if found != sha256 {
-        return Err(Problem::new(format!("{url} does not have the `sha256` that the manifest gives"))
+        return Err(Problem::new("it does not have the `sha256` that the manifest gives")
             .hint(format!("expected {sha256}"))
-            .hint(format!("found    {found}")));
+            .hint(format!("found    {found}"))
+            .into());
     }
     Ok(file)
 }

@@ -4,10 +4,15 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use forge_base::{FileKind, FilePath, Problem, Voice, Workshop, World};
+use forge_base::{FileKind, FilePath, GuardedFolder, Problem, Voice, Workshop, World};
 
 use crate::lock::{self, LOCK, Pin, is_commit};
-use crate::{Origin, Reference, archive, download, git, tree};
+use crate::retry::{self, Fault, Transfer};
+use crate::{Locator, Origin, Reference, archive, download, git, tree};
+
+/// The folder of trees in the user's cache. Those in `sources-v1` may lack empty folders, or bear the marks of
+/// someone's git settings, and are not used.
+const TREES: &str = "sources-v2";
 
 /// The pins that are to be looked up again.
 #[derive(Clone, Debug, Default)]
@@ -45,7 +50,7 @@ impl Fetcher {
         Self { policy, workshop, voice, placed: BTreeMap::new() }
     }
 
-    /// The folder that holds the sources of `name`. A relative address starts at the absolute `base`.
+    /// [`Fetcher::obtain`] for an address that has no variables.
     pub fn provide(
         &mut self,
         world: &dyn World,
@@ -53,14 +58,40 @@ impl Fetcher {
         origin: &Origin,
         base: &Path,
     ) -> Result<FilePath, Problem> {
+        self.obtain(world, name, &origin.into(), base)
+    }
+
+    /// The folder that holds the sources of `name`, if they are pinned and in the build folder already.
+    pub fn present(&self, world: &dyn World, name: &str, locator: &Locator) -> Option<FilePath> {
+        if let Some(folder) = self.placed.get(name) {
+            return Some(folder.clone());
+        }
+        let pin = lock::read(world.root()).ok()?.into_iter().find(|pin| pin.answers(name, locator))?;
+        let (folder, label) = self.copy_of(name);
+        if !is_placed(world, &folder, &label, &known_id(locator, Some(&pin))?) {
+            return None;
+        }
+        world.depend(&LOCK.into());
+        world.depend(&label);
+        Some(folder)
+    }
+
+    /// The folder that holds the sources of `name`. A relative address starts at the absolute `base`.
+    pub fn obtain(
+        &mut self,
+        world: &dyn World,
+        name: &str,
+        locator: &Locator,
+        base: &Path,
+    ) -> Result<FilePath, Problem> {
         if let Some(folder) = self.placed.get(name) {
             return Ok(folder.clone());
         }
-        if let Origin::Git { url, reference } = origin {
-            git::check(url, reference)?;
+        if let Locator::Git { address, reference } = locator {
+            git::check(address, reference)?;
         }
-        let (mut pins, request) = (lock::read(world.root())?, Pin::new(name, origin));
-        let old = pins.iter().find(|pin| pin.answers(&request)).cloned();
+        let mut pins = lock::read(world.root())?;
+        let old = pins.iter().find(|pin| pin.answers(name, locator)).cloned();
         if old.is_none() && self.policy.locked {
             return Err(outdated(&format!("does not pin `{name}` as the manifest describes it")));
         }
@@ -69,24 +100,21 @@ impl Fetcher {
             Update::All => true,
             Update::Named(names) => names.iter().any(|named| named == name),
         };
-        let known = match origin {
-            Origin::Archive { sha256, .. } => Some(sha256.clone()),
-            Origin::Git { reference: Reference::Rev(rev), .. } if is_commit(rev) => Some(rev.to_lowercase()),
-            Origin::Git { .. } => old.as_ref().filter(|_| !moves).and_then(|pin| pin.commit.clone()),
-        };
-        let id = match known {
+        let id = match known_id(locator, old.as_ref().filter(|_| !moves)) {
             Some(id) => id,
-            None => self.fetch(world, name, origin, None, base)?,
+            None => self.fetch(world, name, locator, None, base)?,
         };
-        let mut pin = request;
-        pin.commit = matches!(origin, Origin::Git { .. }).then(|| id.clone());
-        if old.as_ref() != Some(&pin) && self.policy.locked {
+        let mut pin = Pin::new(name, locator);
+        pin.commit = matches!(locator, Locator::Git { .. }).then(|| id.clone());
+        let is_new = old.as_ref().is_none_or(|old| old.commit != pin.commit);
+        if is_new && self.policy.locked {
             return Err(outdated(&format!("pins `{name}` to an earlier commit")));
         }
-        let folder = self.place(world, name, origin, &id, base)?;
-        if old.as_ref() != Some(&pin) && !self.policy.dry_run {
-            let before = old.and_then(|old| old.commit).map(|commit| format!(", from {commit:.12}"));
-            self.voice.say("Pinning", &format!("{name} to {id:.12}{}", before.unwrap_or_default()));
+        let folder = self.place(world, name, locator, &id, base)?;
+        if old.as_ref() != Some(&pin) && !self.policy.dry_run && !self.policy.locked {
+            let before = old.and_then(|old| old.commit).filter(|_| is_new);
+            let before = before.map(|commit| format!(", from {commit:.12}")).unwrap_or_default();
+            self.voice.say("Pinning", &format!("{name} to {id:.12}{before}"));
             pins.retain(|other| other.name != name);
             pins.push(pin);
             lock::write(world.root(), pins)?;
@@ -120,7 +148,7 @@ impl Fetcher {
             id.is_some_and(|id| shelf.join(id).is_dir())
                 || (fs::create_dir_all(shelf).is_ok() && tempfile::tempfile_in(shelf).is_ok())
         };
-        match self.policy.cache.as_ref().map(|cache| cache.join("sources-v1")).filter(serves) {
+        match self.policy.cache.as_ref().map(|cache| cache.join(TREES)).filter(serves) {
             Some(shelf) => Ok(shelf),
             None => self.workshop.make(world, "downloads"),
         }
@@ -131,67 +159,68 @@ impl Fetcher {
         &self,
         world: &dyn World,
         name: &str,
-        origin: &Origin,
+        locator: &Locator,
         id: Option<&str>,
         base: &Path,
     ) -> Result<String, Problem> {
-        let (Origin::Git { url, .. } | Origin::Archive { url, .. }) = origin;
+        let address = locator.address();
         if self.policy.offline {
             return Err(Problem::new(format!(
-                "dependency `{name}` must be fetched from {url}, and `--offline` forbids that"
+                "dependency `{name}` must be fetched from {address}, and `--offline` forbids that"
             ))
             .hint("run `forge fetch` while there is a network"));
         }
-        self.voice.say("Fetching", &format!("{name} from {url}"));
+        let is_interrupted = &|| world.is_interrupted();
+        let transfer = Transfer { name, timeout: retry::timeout()?, is_interrupted, voice: &self.voice };
+        self.voice.say("Fetching", &format!("{name} from {address}"));
         let shelf = self.shelf(world, None)?;
         let draft = tempfile::tempdir_in(&shelf).map_err(|error| Problem::io("write in", &shelf, &error))?;
-        let inner = draft.path().join("tree");
-        fs::create_dir(&inner).map_err(|error| Problem::io("create", &inner, &error))?;
-        let (id, top) = match origin {
-            Origin::Git { reference, .. } => {
-                let reference = id.map_or(reference.clone(), |commit| Reference::Rev(commit.to_owned()));
-                let commit = git::check_out(url, &reference, base, &inner).map_err(|problem| Problem {
-                    cause: format!("cannot fetch `{name}` from {url}: {}", problem.cause),
-                    ..problem
-                })?;
-                (id.map_or(commit, str::to_owned), inner)
+        // Every failure of a fetch passes here, and so none can repeat a secret.
+        let (id, top) = bring(locator, id, base, draft.path(), &transfer).map_err(|fault| {
+            let (problem, secrets) = (transfer.problem(fault), address.secrets());
+            Problem {
+                hints: problem.hints.iter().map(|hint| secrets.strike(hint)).collect(),
+                ..Problem::new(format!(
+                    "cannot fetch `{name}` from {address}: {}",
+                    secrets.strike(&problem.cause)
+                ))
             }
-            Origin::Archive { sha256, .. } => {
-                let file = download::verified(url, sha256, base, draft.path())?;
-                (
-                    sha256.clone(),
-                    archive::unpack(file, &inner).map_err(|error| Problem::io("unpack", url, &error))?,
-                )
-            }
-        };
-        match fs::rename(top, shelf.join(&id)) {
+        })?;
+        match GuardedFolder::new(&shelf).rename(&top, &shelf.join(&id)) {
             Err(error) if !shelf.join(&id).is_dir() => Err(Problem::io("write in", &shelf, &error)),
             _ => Ok(id),
         }
     }
 
-    /// Sees that the build folder has the tree `id`. A file beside the copy says which tree it is.
+    /// The copy of a tree in the build folder, and the file beside it that says which tree it is.
+    fn copy_of(&self, name: &str) -> (FilePath, FilePath) {
+        let sources = self.workshop.path("sources");
+        (sources.join(name), sources.join(format!(".{name}")))
+    }
+
+    /// Sees that the build folder has the tree `id`.
     fn place(
         &self,
         world: &dyn World,
         name: &str,
-        origin: &Origin,
+        locator: &Locator,
         id: &str,
         base: &Path,
     ) -> Result<FilePath, Problem> {
-        let sources = self.workshop.path("sources");
-        let (folder, label) = (sources.join(name), sources.join(format!(".{name}")));
+        let (folder, label) = self.copy_of(name);
         let (copy, label_file) = (world.root().join(&folder), world.root().join(&label));
-        let is_there = copy.is_dir() && fs::read(&label_file).is_ok_and(|text| text == id.as_bytes());
+        let is_there = is_placed(world, &folder, &label, id);
         if !is_there || self.policy.stock {
             let stored = self.shelf(world, Some(id))?.join(id);
             if !stored.is_dir() {
-                self.fetch(world, name, origin, Some(id), base)?;
+                self.fetch(world, name, locator, Some(id), base)?;
             }
             if !is_there {
-                _ = fs::remove_file(&label_file);
+                let guard = self.workshop.guard(world);
+                _ = guard.remove(&label_file);
                 self.workshop.renew(world, &format!("sources/{name}"))?;
-                let copied = tree::copy(&stored, &copy).and_then(|()| fs::write(&label_file, id));
+                let copied =
+                    tree::copy(&stored, &copy, &guard).and_then(|()| guard.write(&label_file, label_of(id)));
                 copied.map_err(|error| Problem::io("copy sources to", &folder, &error))?;
                 world.look_again();
             }
@@ -200,6 +229,47 @@ impl Fetcher {
         match world.kind(&folder) {
             FileKind::Folder => Ok(folder),
             _ => Err(Problem::new(format!("`{folder}` was removed during the build"))),
+        }
+    }
+}
+
+/// The commit or the digest that `locator` stands for, if that can be told without the network.
+fn known_id(locator: &Locator, pin: Option<&Pin>) -> Option<String> {
+    match locator {
+        Locator::Archive { sha256, .. } => Some(sha256.clone()),
+        Locator::Git { reference: Reference::Rev(rev), .. } if is_commit(rev) => Some(rev.to_lowercase()),
+        Locator::Git { .. } => pin?.commit.clone(),
+    }
+}
+
+fn label_of(id: &str) -> String {
+    format!("{TREES}/{id}")
+}
+
+fn is_placed(world: &dyn World, folder: &FilePath, label: &FilePath, id: &str) -> bool {
+    world.root().join(folder).symlink_metadata().is_ok_and(|meta| meta.is_dir())
+        && fs::read_to_string(world.root().join(label)).is_ok_and(|text| text == label_of(id))
+}
+
+/// Puts a tree below `draft`, and gives its commit or digest, and its folder.
+fn bring(
+    locator: &Locator,
+    id: Option<&str>,
+    base: &Path,
+    draft: &Path,
+    transfer: &Transfer<'_>,
+) -> Result<(String, PathBuf), Fault> {
+    let inner = draft.join("tree");
+    fs::create_dir(&inner)?;
+    match locator {
+        Locator::Git { address, reference } => {
+            let reference = id.map_or(reference.clone(), |commit| Reference::Rev(commit.to_owned()));
+            let commit = git::check_out(address, &reference, base, &inner, draft, transfer)?;
+            Ok((id.map_or(commit, str::to_owned), inner))
+        }
+        Locator::Archive { address, sha256 } => {
+            let file = download::verified(address, sha256, base, draft, transfer)?;
+            Ok((sha256.clone(), archive::unpack(file, &inner)?))
         }
     }
 }

@@ -5,12 +5,15 @@
 //! copied from there into each build folder. So compile commands name it alike for every user, and a
 //! project that writes into its own sources cannot spoil the cache.
 
+mod address;
 mod archive;
 mod download;
 mod fetcher;
 mod git;
 mod lock;
+mod retry;
 mod tree;
 
+pub use address::{Address, Locator};
 pub use fetcher::{Fetcher, Policy, Update};
 pub use lock::{LOCK, Origin, Reference};

@@ -2,12 +2,19 @@
 //!
 //! An entry repeats what the manifest asked for, so that a changed request is seen without the network.
 //! A digest of the request would be shorter, but nobody could review it.
+//!
+//! An address is written without its login and its query, and with each `${env.NAME}` unexpanded. If such a
+//! variable decides which repository is meant, `address-digest` tells when that changes. forge 0.1.0 wrote
+//! whole addresses. Those are still read, and lose their credentials when the file is next written.
 
 use std::path::Path;
 use std::{fs, io};
 
-use forge_base::Problem;
+use forge_base::{GuardedFolder, Problem};
+use forge_net::without_credentials;
 use serde::{Deserialize, Serialize};
+
+use crate::Locator;
 
 pub const LOCK: &str = "forge.lock";
 const VERSION: u32 = 1;
@@ -22,17 +29,25 @@ pub enum Reference {
     Rev(String),
 }
 
-/// Where a manifest says that sources come from.
-#[derive(Clone, Debug, PartialEq, Eq)]
+/// A [`Locator`] whose address is plain text, with no variables.
+#[derive(Clone, PartialEq, Eq)]
 pub enum Origin {
     Git { url: String, reference: Reference },
     Archive { url: String, sha256: String },
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+impl std::fmt::Debug for Origin {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        Locator::from(self).fmt(f)
+    }
+}
+
+#[derive(Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Pin {
     pub name: String,
     git: Option<String>,
+    #[serde(rename = "address-digest")]
+    address_digest: Option<String>,
     branch: Option<String>,
     tag: Option<String>,
     rev: Option<String>,
@@ -42,13 +57,15 @@ pub(crate) struct Pin {
 }
 
 impl Pin {
-    /// The entry for `origin`, with no commit yet.
-    pub(crate) fn new(name: &str, origin: &Origin) -> Self {
+    /// The entry for `locator`, with no commit yet.
+    pub(crate) fn new(name: &str, locator: &Locator) -> Self {
         let mut pin = Self { name: name.to_owned(), ..Self::default() };
-        match origin.clone() {
-            Origin::Archive { url, sha256 } => (pin.url, pin.sha256) = (Some(url), Some(sha256)),
-            Origin::Git { url, reference } => {
-                pin.git = Some(url);
+        match locator.clone() {
+            Locator::Archive { address, sha256 } => {
+                (pin.url, pin.sha256) = (Some(address.to_string()), Some(sha256))
+            }
+            Locator::Git { address, reference } => {
+                (pin.git, pin.address_digest) = (Some(address.to_string()), address.digest());
                 match reference {
                     Reference::Head => {}
                     Reference::Branch(name) => pin.branch = Some(name),
@@ -60,8 +77,17 @@ impl Pin {
         pin
     }
 
-    pub(crate) fn answers(&self, request: &Self) -> bool {
-        Self { commit: None, ..self.clone() } == *request && self.git.is_some() == self.commit.is_some()
+    fn map_address(&self, change: impl Fn(&str) -> String) -> Self {
+        Self { git: self.git.as_deref().map(&change), url: self.url.as_deref().map(&change), ..self.clone() }
+    }
+
+    /// Whether it is the entry for `locator`, in today's form or with the whole address.
+    pub(crate) fn answers(&self, name: &str, locator: &Locator) -> bool {
+        let own = Self { commit: None, ..self.map_address(without_credentials) };
+        let request = Self::new(name, locator);
+        let expanded = request.map_address(|_| without_credentials(locator.address().expose()));
+        (own == request || own == Self { address_digest: None, ..expanded })
+            && self.git.is_some() == self.commit.is_some()
     }
 }
 
@@ -102,11 +128,11 @@ pub(crate) fn read(root: &Path) -> Result<Vec<Pin>, Problem> {
 }
 
 pub(crate) fn write(root: &Path, mut pins: Vec<Pin>) -> Result<(), Problem> {
+    for pin in &mut pins {
+        *pin = pin.map_address(without_credentials);
+    }
     pins.sort_by(|a, b| a.name.cmp(&b.name));
     let text = toml::to_string(&Document { version: VERSION, pins }).map_err(io::Error::other);
-    let draft = root.join(format!(".{LOCK}.{}", std::process::id()));
-    text.and_then(|text| fs::write(&draft, HEADING.to_owned() + &text))
-        .and_then(|()| fs::rename(&draft, root.join(LOCK)))
-        .inspect_err(|_| _ = fs::remove_file(&draft))
+    text.and_then(|text| GuardedFolder::new(root).write(&root.join(LOCK), HEADING.to_owned() + &text))
         .map_err(|error| Problem::io("write", LOCK, &error))
 }

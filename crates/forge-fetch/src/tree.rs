@@ -1,31 +1,46 @@
-//! Copies and tidies folders of sources. It never follows a symlink.
+//! Makes and copies folders of sources. It never follows a symlink.
 
-use std::path::Path;
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
 use std::{fs, io};
 
-pub(crate) fn copy(from: &Path, to: &Path) -> io::Result<()> {
-    fs::create_dir_all(to)?;
+use forge_base::GuardedFolder;
+
+/// `to` must be an empty folder.
+pub(crate) fn copy(from: &Path, to: &Path, guard: &GuardedFolder) -> io::Result<()> {
     for entry in fs::read_dir(from)? {
         let entry = entry?;
-        let (kind, copy_at) = (entry.file_type()?, to.join(entry.file_name()));
-        match () {
-            () if kind.is_dir() => copy(&entry.path(), &copy_at)?,
-            () if kind.is_symlink() => std::os::unix::fs::symlink(fs::read_link(entry.path())?, copy_at)?,
-            () => _ = fs::copy(entry.path(), copy_at)?,
+        let (kind, target) = (entry.file_type()?, to.join(entry.file_name()));
+        if kind.is_dir() {
+            guard.make_folder(&target)?;
+            copy(&entry.path(), &target, guard)?;
+        } else if kind.is_symlink() {
+            guard.symlink(&fs::read_link(entry.path())?, &target)?;
+        } else {
+            let mut file = guard.create_new(&target, 0o600)?;
+            file.set_permissions(entry.metadata()?.permissions())?;
+            io::copy(&mut fs::File::open(entry.path())?, &mut file)?;
         }
     }
     Ok(())
 }
 
-/// Removes every `.git`, so that what is left depends on the commit alone.
-pub(crate) fn drop_repositories(folder: &Path) -> io::Result<()> {
+/// Makes the folder `below` in `top`, and each on the way to it. None of them may be a symlink.
+pub(crate) fn make_folders(top: &Path, below: &Path) -> io::Result<PathBuf> {
+    let folder = top.join(below);
+    GuardedFolder::new(top).make_folder(&folder).map(|()| folder)
+}
+
+/// Gives each file the mode that git records for it, whatever the umask of the one who fetched it.
+pub(crate) fn normalize_modes(folder: &Path) -> io::Result<()> {
     for entry in fs::read_dir(folder)? {
         let entry = entry?;
-        match (entry.file_name() == ".git", entry.file_type()?.is_dir()) {
-            (true, true) => fs::remove_dir_all(entry.path())?,
-            (true, false) => fs::remove_file(entry.path())?,
-            (false, true) => drop_repositories(&entry.path())?,
-            (false, false) => {}
+        let meta = entry.metadata()?;
+        if meta.is_dir() {
+            normalize_modes(&entry.path())?;
+        } else if meta.is_file() {
+            let mode = if meta.permissions().mode() & 0o100 == 0 { 0o644 } else { 0o755 };
+            GuardedFolder::new(folder).set_mode(&entry.path(), mode)?;
         }
     }
     Ok(())

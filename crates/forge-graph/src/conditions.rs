@@ -137,10 +137,7 @@ impl Resolver<'_> {
             Meaning::Dependency(name) => {
                 Scalar::Bool(match self.packages.resolve(self.files, scope.package, name)? {
                     Some(Dependency::Library { owner, entry, optional }) => {
-                        match self.look_for(Scope { package: &owner, ..scope }, &entry)? {
-                            Err(problem) if !optional => return Err(problem),
-                            found => found.is_ok(),
-                        }
+                        self.installed(Scope { package: &owner, ..scope }, &entry, optional)?.is_some()
                     }
                     Some(Dependency::Cmake(foreign)) => self.configure(scope.config, &foreign)?.is_some(),
                     found => !matches!(found, None | Some(Dependency::Missing)),

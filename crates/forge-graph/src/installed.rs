@@ -10,29 +10,58 @@ use crate::resolve::Scope;
 use crate::{ConfigId, Item, Origin, Piece, Resolver, Root};
 
 impl Resolver<'_> {
-    /// `None` for an optional package that is not installed.
+    /// `None` for an optional package that is not installed, and for one that is skipped.
     pub(crate) fn configure(
         &mut self,
         config: ConfigId,
         foreign: &Foreign,
     ) -> Result<Option<Rc<Package>>, Problem> {
-        match self.packages.configure(self.files, foreign, &*self.machines.machine(config)?)? {
-            Err(_) if foreign.optional => Ok(None),
-            found => found.map(Some),
+        let found = self
+            .machines
+            .machine(config)
+            .and_then(|machine| self.packages.configure(self.files, foreign, &machine));
+        self.judge(&foreign.entry, foreign.optional, found)
+    }
+
+    /// `None` for an optional library that is not installed.
+    pub(crate) fn installed(
+        &mut self,
+        scope: Scope<'_>,
+        entry: &Named,
+        optional: bool,
+    ) -> Result<Option<Installed>, Problem> {
+        let found = self.look_for(scope, entry);
+        self.judge(entry, optional, found)
+    }
+
+    /// What a search comes to. A dependency that no wanted target needs is skipped rather than missed.
+    fn judge<T>(
+        &mut self,
+        entry: &Named,
+        optional: bool,
+        found: Result<Result<T, Problem>, Problem>,
+    ) -> Result<Option<T>, Problem> {
+        match found {
+            Ok(Ok(found)) => Ok(Some(found)),
+            Ok(Err(_)) if optional => Ok(None),
+            Ok(Err(problem)) | Err(problem) if self.packages.may_look_for(&entry.name.value) => Err(problem),
+            Ok(Err(_)) | Err(_) => {
+                self.packages.note_skipped();
+                Ok(None)
+            }
         }
     }
 
     /// The inner error says why it was not found.
-    pub(crate) fn look_for(
-        &mut self,
-        scope: Scope<'_>,
-        entry: &Named,
-    ) -> Result<Result<Installed, Problem>, Problem> {
+    fn look_for(&mut self, scope: Scope<'_>, entry: &Named) -> Result<Result<Installed, Problem>, Problem> {
         let key = (scope.config, entry.name.value.clone());
         if let Some(found) = self.installed.get(&key) {
             return Ok(found.clone());
         }
         let found = match entry.table.entry(Key::PkgConfig) {
+            Some(_) if !self.packages.may_look_for(&entry.name.value) => {
+                Installed::known_to_pkg_config(self.files, entry, &*self.machines.machine(scope.config)?)?
+            }
             Some(_) => Installed::ask_pkg_config(self.files, entry, &*self.machines.machine(scope.config)?)?,
             None => {
                 Installed::find(self.files, scope.package, entry, &self.machines.search_paths(scope.config)?)?
@@ -48,9 +77,8 @@ impl Resolver<'_> {
         entry: &Named,
         optional: bool,
     ) -> Result<Root, Problem> {
-        let Installed(offers) = match self.look_for(scope, entry)? {
-            Err(_) if optional => return Ok(Root::Nothing),
-            found => found?,
+        let Some(Installed(offers)) = self.installed(scope, entry, optional)? else {
+            return Ok(Root::Nothing);
         };
         let key = (scope.config, format!(":{}", entry.name.value));
         if let Some(root) = self.known.get(&key) {

@@ -164,6 +164,24 @@ pub(crate) fn unknown_check(package: &Package, name: &str) -> Problem {
         .suggest(name, package.project.checks.keys().map(String::as_str))
 }
 
+/// How to declare `name`, if it is a library from elsewhere.
+fn declaration(name: &str) -> String {
+    let key = if name.contains(|c: char| !c.is_ascii_alphanumeric() && !"-_".contains(c)) {
+        format!("{name:?}")
+    } else {
+        name.to_owned()
+    };
+    // CMake's packages mostly have capitals in their names, and pkg-config's modules mostly have none.
+    let (first, second) = if name.contains(char::is_uppercase) {
+        ("cmake-package", "pkg-config")
+    } else {
+        ("pkg-config", "cmake-package")
+    };
+    format!(
+        "a library from elsewhere is declared in `[dependencies]`: `{key} = {{ {first} = {name:?} }}`, or with `{second}`, `path`, `git` or `url`"
+    )
+}
+
 pub(crate) fn unknown(package: &Rc<Package>, name: &str) -> Problem {
     const SYSTEM: [&str; 10] =
         ["m", "dl", "rt", "z", "util", "atomic", "stdc++fs", "ws2_32", "ssl", "crypto"];
@@ -200,12 +218,23 @@ pub(crate) fn unknown(package: &Rc<Package>, name: &str) -> Problem {
         problem
             .suggest(head, project.dependencies.keys().map(String::as_str))
             .hint(format!("there is no `{head}` in `[dependencies]`"))
+            .hint(match name.contains("::") {
+                true => {
+                    format!("for an installed package, add `{head} = {{ cmake-package = \"{head}\" }}` there")
+                }
+                false => format!(
+                    "for another project, add `{head} = {{ path = \"FOLDER\" }}` there, or its `git` or `url`"
+                ),
+            })
     } else if let Some(meant) = forge_base::nearest(name, names().chain([THREADS])) {
-        problem.hint(format!("did you mean `{meant}`?"))
+        // A short name such as `zlib` is near to many, and so is `libpng` to `libapp`.
+        let problem = problem.hint(format!("did you mean `{meant}`?"));
+        if name.len() <= 5 || name.starts_with("lib") { problem.hint(declaration(name)) } else { problem }
     } else {
         let some: Vec<&str> = names().take(12).collect();
         problem
             .hint(format!("the names here include: {}", some.join(", ")))
+            .hint(declaration(name))
             .hint("a target in another folder needs that folder in `subdirs`")
     }
 }

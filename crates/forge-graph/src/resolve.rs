@@ -46,11 +46,21 @@ impl<'a> Resolver<'a> {
         packages: &'a mut Packages,
         machines: &'a dyn Machines,
     ) -> Result<Self, Problem> {
+        Self::with_targets(files, packages, machines, |_, _| true)
+    }
+
+    /// Starts a graph with those of the top project's targets that are `wanted`.
+    pub fn with_targets(
+        files: &'a Files<'a>,
+        packages: &'a mut Packages,
+        machines: &'a dyn Machines,
+        wanted: impl Fn(&str, TargetKind) -> bool,
+    ) -> Result<Self, Problem> {
         let top = packages.top.clone();
         let (graph, known, installed) = Default::default();
         let mut resolver = Self { files, packages, machines, graph, known, installed, waiting: false };
         spelling::check(&top)?;
-        resolver.graph.top = resolver.add_all(&top, |_, _| true)?;
+        resolver.graph.top = resolver.add_all(&top, wanted)?;
         Ok(resolver)
     }
 

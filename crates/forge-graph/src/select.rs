@@ -163,7 +163,13 @@ impl Resolver<'_> {
                 let dependency = name.split(':').next().unwrap_or(name);
                 if !owner.project.dependencies.contains_key(dependency) {
                     let hint = "an override names a dependency's target: `[override.\"dependency:target\"]`";
-                    self.dependency(dependency).map_err(|problem| problem.at(place).hint(hint))?;
+                    // It may belong to a dependency that this build has no reason to fetch.
+                    let (was_looking, skipped) = (self.packages.set_looking(false), self.packages.skipped());
+                    let found = self.dependency(dependency);
+                    self.packages.set_looking(was_looking);
+                    if self.packages.skipped() == skipped {
+                        found.map_err(|problem| problem.at(place).hint(hint))?;
+                    }
                 }
                 for package in self.packages.loaded() {
                     let targets = &package.project.targets;

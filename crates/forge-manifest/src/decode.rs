@@ -13,12 +13,15 @@ pub(crate) const USE_SLASHES: &str =
     "inside \"double quotes\" a backslash starts an escape: write `/`, or use 'single quotes'";
 
 /// Bytes that are not valid in the file's encoding become U+FFFD, which is harmless in a comment.
-pub(crate) fn decode(path: &FilePath, bytes: &[u8]) -> Result<Arc<Source>, Problem> {
+/// Gives the text to parse, and the same without its credentials, for messages to quote.
+pub(crate) fn decode(path: &FilePath, bytes: &[u8]) -> Result<(String, Arc<Source>), Problem> {
     if bytes.len() > MAX_BYTES {
         let cause = format!("{path} is larger than the limit of {} MiB for a manifest", MAX_BYTES >> 20);
         return Err(Problem::new(cause).hint("split it with `subdirs`, or use `source-lists`"));
     }
-    Ok(Arc::new(Source { path: path.clone(), text: text(bytes) }))
+    let text = text(bytes);
+    let source = Source { path: path.clone(), text: crate::mask::credentials(&text) };
+    Ok((text, Arc::new(source)))
 }
 
 /// The text of UTF-8, UTF-16 or UTF-32, with line feeds for line ends.

@@ -19,11 +19,30 @@ pub struct Files<'w> {
     build_dir: Option<FilePath>,
     listings: RefCell<HashMap<FilePath, Rc<Listing>>>,
     links: RefCell<HashMap<PathBuf, Option<PathBuf>>>,
+    warnings: RefCell<Vec<Problem>>,
 }
 
 impl<'w> Files<'w> {
     pub fn new(world: &'w dyn World) -> Self {
-        Self { world, build_dir: None, listings: RefCell::default(), links: RefCell::default() }
+        Self {
+            world,
+            build_dir: None,
+            listings: RefCell::default(),
+            links: RefCell::default(),
+            warnings: RefCell::default(),
+        }
+    }
+
+    /// Keeps a warning about a manifest, unless that was fetched and so is not the user's to mend.
+    pub(crate) fn warn(&self, manifest_dir: &FilePath, warning: Problem) {
+        if self.build_dir.as_ref().is_none_or(|build_dir| !manifest_dir.starts_with(build_dir)) {
+            self.warnings.borrow_mut().push(warning);
+        }
+    }
+
+    /// The warnings about the projects that have been loaded.
+    pub fn warnings(&self) -> Vec<Problem> {
+        self.warnings.borrow().clone()
     }
 
     /// Hides the build folder for as long as it holds only what forge made, so that a glob such as `**`

@@ -37,7 +37,7 @@ keys! {
     Tag "tag", Task "task", Template "template", Test "test", Timeout "timeout", Toolchain "toolchain",
     Unity "unity", Url "url", Values "values", Version "version", When "when",
     Ca "ca", Exec "exec", Instance "instance", Jobs "jobs", Platform "platform", ReadOnly "read-only",
-    Remote "remote", Token "token",
+    Remote "remote", Token "token", ClientCert "client-cert", ClientKey "client-key",
 }
 
 impl std::fmt::Display for Key {

@@ -8,6 +8,7 @@ mod glob;
 mod hints;
 mod key;
 mod manifest;
+mod mask;
 mod project;
 mod read;
 mod reference;

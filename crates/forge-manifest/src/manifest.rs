@@ -71,8 +71,8 @@ pub struct Manifest {
 impl Manifest {
     /// `path` is what messages call the file. Its name tells whether it is a forge.local.toml.
     pub fn parse(path: &FilePath, bytes: &[u8]) -> Result<Self, Problem> {
-        let source = decode::decode(path, bytes)?;
-        let document = DeTable::parse(&source.text).map_err(|error| decode::syntax_error(&source, &error))?;
+        let (text, source) = decode::decode(path, bytes)?;
+        let document = DeTable::parse(&text).map_err(|error| decode::syntax_error(&source, &error))?;
         let reader = Reader(&source);
         let pairs = reader.pairs(document.get_ref());
         let names_project = |key: &Text| forge_base::nearest(&key.value, ["project", "package"]).is_some();

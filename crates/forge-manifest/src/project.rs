@@ -139,11 +139,16 @@ impl Project {
         };
         let pattern = Pattern::new(files, &base, rest, true);
         let mut manifests = Vec::new();
-        for folder in pattern.find(files, Wanted::Folders)? {
+        let mut folders = pattern.find(files, Wanted::Folders)?;
+        folders.retain(|folder| {
+            pattern.is_plain() || files.world.kind(&folder.join(MANIFEST)) != FileKind::Absent
+        });
+        if folders.is_empty() {
+            let cause = format!("`{}` matches no folder with a {MANIFEST}", pattern.written());
+            files.warn(&self.dir, Problem::new(cause).at(&text.place));
+        }
+        for folder in folders {
             let path = folder.join(MANIFEST);
-            if !pattern.is_plain() && files.world.kind(&path) == FileKind::Absent {
-                continue;
-            }
             let real = files.real(&folder);
             if pattern.is_plain() && files.real(&text.dir()).starts_with(&real) && seen.contains(&real) {
                 return Err(Problem::new(format!("`subdirs` leads back to {path}, which makes a cycle")));

@@ -244,7 +244,9 @@ sections! {
         Platform: Map(&One(Prose)), "The platform properties that a worker must have.";
         Token: One(Prose), "A bearer token.";
         Headers: Map(&One(Prose)), "Headers to send with each request.";
-        Ca: One(Prose), "A PEM file of certificate authorities to trust beside the system's.";
+        Ca: One(Prose), "A PEM file of authorities, or of the server's own certificate, to trust beside the system's.";
+        ClientCert: One(Prose), "The PEM file of a certificate to show to a server that asks for one.";
+        ClientKey: One(Prose), "The PEM file of its private key. The default is `client-cert`.";
         Timeout: Seconds, "How long a server may take to answer. The default is 10 seconds.";
     }
 }

@@ -63,12 +63,14 @@ pub(crate) fn settings(
 }
 
 impl Foreign {
-    /// The inner error says why an installed package was not found.
+    /// The inner error says why an installed package was not found. Without `may_run`, the outer one says
+    /// that the answer is not known.
     pub(crate) fn configure(
         &self,
         files: &Files<'_>,
         around: &Surroundings,
         machine: &Machine,
+        may_run: bool,
     ) -> Result<Result<Package, Problem>, Problem> {
         let (name, table) = (&self.entry.name.value, &self.entry.table);
         let site = Site {
@@ -82,9 +84,15 @@ impl Foreign {
         let wanted = table.text(Key::CmakePackage).unwrap_or_default();
         let components: Vec<String> =
             table.all(Key::Components).map(|entry| entry.text.value.clone()).collect();
+        let unknown = || Problem::new(format!("dependency `{name}` has not been looked for"));
         let configured = match &self.dir {
-            Some(dir) => forge_cmake::subproject(&site, dir)?,
-            None => match forge_cmake::package(&site, wanted, &components) {
+            Some(dir) if may_run => forge_cmake::subproject(&site, dir)?,
+            Some(dir) => forge_cmake::known_subproject(&site, dir).ok_or_else(unknown)?,
+            None => match if may_run {
+                forge_cmake::package(&site, wanted, &components)
+            } else {
+                Ok(forge_cmake::known_package(&site, wanted, &components).ok_or_else(unknown)?)
+            } {
                 Ok(Ok(configured)) => configured,
                 Ok(Err(why)) => {
                     let mut problem = Problem::new(format!(

@@ -33,9 +33,32 @@ impl Installed {
         entry: &Named,
         machine: &Machine,
     ) -> Result<Result<Self, Problem>, Problem> {
+        Self::from_pkg_config(files, entry, machine, true)
+    }
+
+    /// The same if that is known without running pkg-config, and otherwise the outer error.
+    pub fn known_to_pkg_config(
+        files: &Files<'_>,
+        entry: &Named,
+        machine: &Machine,
+    ) -> Result<Result<Self, Problem>, Problem> {
+        Self::from_pkg_config(files, entry, machine, false)
+    }
+
+    fn from_pkg_config(
+        files: &Files<'_>,
+        entry: &Named,
+        machine: &Machine,
+        may_run: bool,
+    ) -> Result<Result<Self, Problem>, Problem> {
         let (wanted, place) = (entry.table.text(Key::PkgConfig).unwrap_or_default(), &entry.name.place);
-        let found =
-            pkgconfig::find(files.world, machine, wanted, entry.table.flag(Key::Static) == Some(true));
+        let found = pkgconfig::find(
+            files.world,
+            machine,
+            wanted,
+            entry.table.flag(Key::Static) == Some(true),
+            may_run,
+        );
         let request = Offer { key: Key::PkgConfig, name: None, value: Fixed::Text(wanted.to_owned()) };
         let found = found.map_err(|problem| problem.at(place))?.map_err(|problem| problem.at(place));
         Ok(found.map(|offers| Self([offers, vec![request]].concat())))

@@ -1,9 +1,9 @@
 //! Asks `pkg-config` for a library, and watches every `.pc` file that the answer did or could come from.
 
-use std::collections::BTreeSet;
 use std::process::{Command, Stdio};
 
 use forge_base::{FileKind, FilePath, Problem, World};
+use forge_cmake::pc::{self, modules};
 use forge_cmake::{Machine, units};
 use forge_manifest::Key;
 use forge_toolchain::find_program;
@@ -11,26 +11,28 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Fixed, Offer};
 
-const ENVIRONMENT: [&str; 9] = [
-    "PKG_CONFIG_PATH",
-    "PKG_CONFIG_LIBDIR",
-    "PKG_CONFIG_SYSROOT_DIR",
-    "PKG_CONFIG_ALLOW_SYSTEM_CFLAGS",
-    "PKG_CONFIG_ALLOW_SYSTEM_LIBS",
-    "PKG_CONFIG_DISABLE_UNINSTALLED",
-    "PKG_CONFIG_TOP_BUILD_DIR",
-    "CPATH",
-    "LIBRARY_PATH",
-];
 /// Parts of the C library, which must be linked as the rest of it is.
 const C_LIBRARY: [&str; 7] = ["c", "m", "dl", "rt", "pthread", "util", "resolv"];
 
+/// Its words may be any bytes, and are kept with one character for each byte.
 #[derive(Default, Serialize, Deserialize)]
 struct Answer {
     cflags: Vec<String>,
     libs: Vec<String>,
     /// The `properties` and standards that `forge install` exported, each element with its variable.
     exported: Vec<(String, String)>,
+}
+
+fn bytes_of(word: &str) -> Vec<u8> {
+    word.chars().map(|c| c as u8).collect()
+}
+
+/// pkgconf puts a backslash before each byte over 127, so its output is not text until it is unquoted.
+fn words(output: &[u8]) -> Vec<String> {
+    let plain =
+        || output.split(u8::is_ascii_whitespace).filter(|word| !word.is_empty()).map(Vec::from).collect();
+    let words = shlex::bytes::split(output).unwrap_or_else(plain);
+    words.into_iter().map(|word| word.into_iter().map(char::from).collect()).collect()
 }
 
 struct Tool<'a> {
@@ -56,86 +58,74 @@ impl<'a> Tool<'a> {
     }
 
     /// The inner error is what it complained of.
-    fn run(&self, args: &[&str]) -> Result<Result<String, String>, Problem> {
+    fn run(&self, args: &[&str]) -> Result<Result<Vec<u8>, String>, Problem> {
         let mut command = Command::new(self.program.as_os_str());
         command.args(args).envs(self.env.clone()).current_dir(self.world.root()).stdin(Stdio::null());
         let output = command.output().map_err(|error| Problem::io("run", &self.program, &error))?;
-        let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).trim().to_owned();
-        Ok(if output.status.success() { Ok(text(&output.stdout)) } else { Err(text(&output.stderr)) })
+        if output.status.code().is_none() {
+            // That says nothing of the library, and must not be kept as its absence.
+            return Err(Problem::new(format!("{} was ended by a signal", self.program)));
+        }
+        let complaint = || String::from_utf8_lossy(&output.stderr).trim().to_owned();
+        Ok(if output.status.success() { Ok(output.stdout.trim_ascii().to_vec()) } else { Err(complaint()) })
     }
 
-    /// Depends on each place for each module that `wanted` leads to. Gives those that export something.
-    fn watch(&self, wanted: &str) -> Result<Vec<String>, Problem> {
-        let variable = |name: &str| self.world.env(name).map(|value| value.to_string_lossy().into_owned());
-        let own =
-            self.env.iter().find(|(name, _)| *name == "PKG_CONFIG_LIBDIR").map(|(_, value)| value.clone());
-        let usual = match own.or_else(|| variable("PKG_CONFIG_LIBDIR")) {
+    /// Depends on all that the answer for `wanted` may come from. Gives each module's exported variables.
+    fn watch(&self, wanted: &str) -> Result<Vec<(String, String)>, Problem> {
+        let is_script = pc::watch_program(self.world, &self.program);
+        let variable = |name: &str| self.world.env(name).map(|value| value.into_encoded_bytes());
+        let own = self.env.iter().find(|(name, _)| *name == "PKG_CONFIG_LIBDIR");
+        let usual = match own
+            .map(|(_, value)| value.clone().into_bytes())
+            .or_else(|| variable("PKG_CONFIG_LIBDIR"))
+        {
             Some(folders) => folders,
             None => self.run(&["--variable=pc_path", "pkg-config"])?.unwrap_or_default(),
         };
-        let folders = format!("{}:{usual}", variable("PKG_CONFIG_PATH").unwrap_or_default());
-        let (mut open, mut seen, mut exporting) = (modules(wanted), BTreeSet::new(), Vec::new());
-        while let Some(module) = open.pop() {
-            if !seen.insert(module.clone()) {
-                continue;
-            }
-            let files = folders.split(':').filter(|folder| !folder.is_empty());
-            let mut files =
-                files.flat_map(|folder| ["-uninstalled", ""].map(|end| format!("{folder}/{module}{end}.pc")));
-            let Some(text) = files.find_map(|file| self.world.read(&file.as_str().into()).ok()) else {
-                continue;
-            };
-            for line in String::from_utf8_lossy(&text).replace("\\\n", " ").lines() {
-                if let Some((_, needs)) =
-                    line.split_once(':').filter(|(field, _)| field.trim().starts_with("Requires"))
-                {
-                    open.extend(modules(needs));
-                }
-                let name =
-                    line.split_once('=').map(|(name, _)| name).filter(|name| name.starts_with("forge_"));
-                exporting.extend(name.map(|name| format!("{name} {module}")));
-            }
+        let lists = [variable("PKG_CONFIG_PATH").unwrap_or_default(), usual];
+        let folders = lists.iter().flat_map(|list| list.split(|&byte| byte == b':'));
+        let folders: Vec<FilePath> =
+            folders.filter(|folder| !folder.is_empty()).map(FilePath::from_bytes).collect();
+        let locate = |module: &str| {
+            let folder = is_script.then(|| self.run(&["--variable=pcfiledir", module]))?.ok()?.ok()?;
+            (!folder.is_empty()).then(|| FilePath::from_bytes(&folder))
+        };
+        let mut exporting = Vec::new();
+        for (module, names) in pc::watch_modules(self.world, &folders, modules(wanted), &locate) {
+            let exported = names.into_iter().filter(|name| name.starts_with("forge_"));
+            exporting.extend(exported.map(|name| (name, module.clone())));
         }
+        // The properties of the wanted modules come before those of the modules that they need.
+        exporting.sort_by_key(|(_, module)| !modules(wanted).contains(module));
         Ok(exporting)
     }
 
     fn ask(&self, wanted: &str, is_static: bool) -> Result<Result<Answer, String>, Problem> {
-        self.world.depend(&self.program);
-        ENVIRONMENT.iter().for_each(|name| _ = self.world.env(name));
         let (exporting, mut answer) = (self.watch(wanted)?, Answer::default());
-        let words = |text: String| {
-            shlex::split(&text).unwrap_or_else(|| text.split_whitespace().map(str::to_owned).collect())
-        };
         for (flag, into) in [("--cflags", &mut answer.cflags), ("--libs", &mut answer.libs)] {
             let args: Vec<&str> =
                 is_static.then_some("--static").into_iter().chain(["--print-errors", flag, wanted]).collect();
             match self.run(&args)? {
-                Ok(text) => *into = words(text),
+                Ok(text) => *into = words(&text),
                 Err(complaint) => return Ok(Err(complaint)),
             }
         }
-        for (name, module) in exporting.iter().filter_map(|pair| pair.split_once(' ')) {
-            let values = words(self.run(&[&format!("--variable={name}"), module])?.unwrap_or_default());
+        for (name, module) in &exporting {
+            let values = words(&self.run(&[&format!("--variable={name}"), module])?.unwrap_or_default());
             answer.exported.extend(values.into_iter().map(|value| (name.to_owned(), value)));
         }
         Ok(Ok(answer))
     }
 }
 
-/// The names in a list such as `a >= 1.2, b`.
-fn modules(list: &str) -> Vec<String> {
-    let spaced = list.replace(',', " ").replace(['<', '>', '=', '!'], " = ");
-    let words: Vec<&str> = spaced.split_whitespace().collect();
-    let is_name = |at: &usize| words[*at] != "=" && (*at == 0 || words[at - 1] != "=");
-    (0..words.len()).filter(is_name).map(|at| words[at].to_owned()).collect()
-}
-
-/// The inner error says why the library was not found.
+/// The inner error says why the library was not found. Without `may_run`, an answer that is not kept is the
+/// outer error.
 pub(crate) fn find(
     world: &dyn World,
     machine: &Machine,
     wanted: &str,
     is_static: bool,
+    may_run: bool,
 ) -> Result<Result<Vec<Offer>, Problem>, Problem> {
     if modules(wanted).is_empty() || modules(wanted).iter().any(|module| module.starts_with('-')) {
         return Err(Problem::new(format!("`{wanted}` is not the name of a pkg-config module"))
@@ -155,21 +145,39 @@ pub(crate) fn find(
     let broken =
         |error: serde_json::Error| Problem::new(format!("cannot keep what pkg-config said: {error}"));
     let answer = world.remember(key.as_bytes(), &|world| {
+        if !may_run {
+            return Err(Problem::new(format!("pkg-config has not been asked for `{wanted}`")));
+        }
         let tool = Tool { world, program: tool.program.clone(), env: tool.env.clone() };
         serde_json::to_vec(&tool.ask(&wanted, is_static)?).map_err(broken)
     })?;
     Ok(match serde_json::from_slice::<Result<Answer, String>>(&answer).map_err(broken)? {
-        Ok(answer) => Ok(offers(world, machine, answer, is_static)),
+        Ok(answer) => {
+            let offers = offers(world, machine, answer, is_static).into_iter().map(as_text);
+            Ok(offers.collect::<Result<_, _>>()?)
+        }
         Err(complaint) => Err(Problem::new(format!("pkg-config did not find `{wanted}`"))
             .hint(complaint)
             .hint("install its development package, set PKG_CONFIG_PATH, or mark the dependency `optional = true`")),
     })
 }
 
+/// Turns the bytes of a flag back into text. Only a path may be other bytes than UTF-8.
+fn as_text(offer: Offer) -> Result<Offer, Problem> {
+    let Fixed::Text(word) = &offer.value else { return Ok(offer) };
+    match String::from_utf8(bytes_of(word)) {
+        Ok(text) => Ok(Offer { value: Fixed::Text(text), ..offer }),
+        Err(error) => Err(Problem::new(format!(
+            "pkg-config gave the flag `{}`, which is not UTF-8",
+            String::from_utf8_lossy(error.as_bytes())
+        ))),
+    }
+}
+
 fn offers(world: &dyn World, machine: &Machine, answer: Answer, is_static: bool) -> Vec<Offer> {
     let files = forge_manifest::Files::new(world);
     let path = |text: &str| {
-        let path = files.join(&FilePath::default(), text);
+        let path = files.join(&FilePath::default(), FilePath::from_bytes(&bytes_of(text)));
         path.strip_prefix(world.root()).map_or(path.clone(), FilePath::new)
     };
     let (mut offers, mut folders) = (Vec::new(), Vec::new());
@@ -191,9 +199,12 @@ fn offers(world: &dyn World, machine: &Machine, answer: Answer, is_static: bool)
         ["whole-archive", "as-needed", "-Bstatic", "-group"].iter().any(|flag| word.contains(flag))
     });
     let archive = |name: &str| {
-        let places = folders.iter().cloned().chain(machine.library_dirs.iter().map(|folder| path(folder)));
+        let places = folders
+            .iter()
+            .cloned()
+            .chain(machine.library_dirs.iter().map(|folder| files.join(&FilePath::default(), folder)));
         places
-            .map(|folder| folder.join(format!("lib{name}.a")))
+            .map(|folder| folder.join(FilePath::from_bytes(&bytes_of(&format!("lib{name}.a")))))
             .find(|file| world.kind(file) == FileKind::File)
     };
     for unit in units(answer.libs.clone()) {
@@ -220,12 +231,4 @@ fn offers(world: &dyn World, machine: &Machine, answer: Answer, is_static: bool)
         })
     }));
     offers
-}
-
-#[cfg(test)]
-mod tests {
-    #[test]
-    fn versions_are_not_modules() {
-        assert_eq!(super::modules("glib-2.0 >= 2.5, a b<3 c != 1"), ["glib-2.0", "a", "b", "c"]);
-    }
 }

@@ -1,6 +1,6 @@
 //! Decides what each dependency's name stands for. The entry of the project nearest the top wins.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 use std::rc::Rc;
 
@@ -28,7 +28,7 @@ pub enum Dependency {
     /// It becomes a project through [`Packages::configure`].
     Cmake(Rc<Foreign>),
     Threads,
-    /// It is optional, and its folder holds no project.
+    /// It is optional, and its folder holds no project. Or it was skipped: see [`Packages::set_looking`].
     Missing,
 }
 
@@ -44,6 +44,10 @@ pub struct Packages {
     configured: BTreeMap<(String, String), Result<Rc<Package>, Problem>>,
     around: Surroundings,
     fetcher: Fetcher,
+    is_looking: bool,
+    /// The names that have been resolved while `is_looking` was set.
+    looked_for: BTreeSet<String>,
+    skipped: usize,
 }
 
 /// What two entries of one name must agree on.
@@ -75,18 +79,64 @@ impl Packages {
         });
         let loaded = BTreeMap::from([(files.world.root().to_owned(), top.clone())]);
         let fetcher = Fetcher::new(around.policy.clone(), around.workshop.clone(), around.voice.clone());
-        let (settled, configured) = Default::default();
-        let mut packages =
-            Self { top, choices: choices.clone(), loaded, settled, configured, around, fetcher };
+        let (settled, configured, looked_for) = Default::default();
+        let mut packages = Self {
+            top,
+            choices: choices.clone(),
+            loaded,
+            settled,
+            configured,
+            around,
+            fetcher,
+            is_looking: true,
+            looked_for,
+            skipped: 0,
+        };
         for choice in choices {
-            if let Some((name, _)) = choice.name.split_once(':') {
+            let Some((name, _)) = choice.name.split_once(':') else { continue };
+            // An option for one of the top project's dependencies is no reason to fetch it.
+            let entry = packages.top.project.dependencies.get(name);
+            if entry
+                .is_none_or(|entry| [Key::Git, Key::Url].iter().all(|&key| entry.table.entry(key).is_none()))
+            {
                 packages.project(files, name).map_err(|problem| Problem {
                     place: problem.place.clone().or(choice.place),
                     ..problem
                 })?;
             }
         }
+        packages.looked_for.clear();
         Ok(packages)
+    }
+
+    /// While this is off, nothing is fetched and neither CMake nor pkg-config is run, except for the names that
+    /// were resolved while it was on. Any other dependency that is not at hand is skipped, as if it were optional
+    /// and missing. Gives the earlier setting.
+    pub fn set_looking(&mut self, is_looking: bool) -> bool {
+        std::mem::replace(&mut self.is_looking, is_looking)
+    }
+
+    pub fn may_look_for(&self, name: &str) -> bool {
+        self.is_looking || self.looked_for.contains(name)
+    }
+
+    /// How many names may be looked for even while looking is off.
+    pub fn looked_for(&self) -> usize {
+        self.looked_for.len()
+    }
+
+    /// Takes back the leave to look for any name while looking is off.
+    pub fn forget_looked_for(&mut self) {
+        self.looked_for.clear();
+    }
+
+    /// How often a dependency has been skipped.
+    pub fn skipped(&self) -> usize {
+        self.skipped
+    }
+
+    pub fn note_skipped(&mut self) {
+        self.skipped += 1;
     }
 
     /// The projects that have been read so far.
@@ -95,6 +145,7 @@ impl Packages {
     }
 
     /// The package that CMake describes for `machine`. The inner error says why an installed one was not found.
+    /// If it may not be looked for and is not known, that is the outer error.
     pub fn configure(
         &mut self,
         files: &Files<'_>,
@@ -104,7 +155,8 @@ impl Packages {
         let key = (foreign.entry.name.value.clone(), machine.name.clone());
         if !self.configured.contains_key(&key) {
             let placed = |problem: Problem| problem.at(&foreign.entry.name.place);
-            let package = foreign.configure(files, &self.around, machine).map_err(placed)?;
+            let package =
+                foreign.configure(files, &self.around, machine, self.may_look_for(&key.0)).map_err(placed)?;
             self.configured.insert(key.clone(), package.map(Rc::new).map_err(placed));
         }
         Ok(self.configured[&key].clone())
@@ -201,7 +253,16 @@ impl Packages {
             return Err(Problem::new(format!("dependencies nest more deeply than the limit of {MAX_DEPTH}"))
                 .at(&entry.name.place));
         }
-        self.open(files, owner, entry, optional).map(Some).map_err(|problem| problem.at(place))
+        if self.is_looking {
+            self.looked_for.insert(name.to_owned());
+        }
+        match self.open(files, owner, entry, optional) {
+            Err(_) if !self.may_look_for(name) => {
+                self.note_skipped();
+                Ok(Some(Dependency::Missing))
+            }
+            opened => opened.map(Some).map_err(|problem| problem.at(place)),
+        }
     }
 
     fn open(
@@ -215,7 +276,8 @@ impl Packages {
         if let Some(origin) = source::origin(files, owner, entry)? {
             self.settle(entry, "source", Meaning::Other(format!("{origin:?}")))?;
         }
-        let dir = source::folder(files, &mut self.fetcher, owner, entry)?;
+        let may_fetch = self.may_look_for(&entry.name.value);
+        let dir = source::folder(files, &mut self.fetcher, owner, entry, may_fetch)?;
         match dir.as_ref().map(|dir| (dir, source::described(files, entry, dir))) {
             Some((_, Err(_))) if optional => Ok(Dependency::Missing),
             Some((_, Err(problem))) => Err(problem),

@@ -1,10 +1,10 @@
 //! Finds the folder of a dependency that is built from source, fetching it if need be, and what describes it.
 
 use forge_base::{FileKind, FilePath, Problem, Voice, Workshop};
-use forge_fetch::{Fetcher, Origin, Policy, Reference};
-use forge_manifest::{Files, Key, MANIFEST, Named};
+use forge_fetch::{Address, Fetcher, Locator, Policy, Reference};
+use forge_manifest::{Files, Key, MANIFEST, Named, Part, Text, Variable, parts};
 
-use crate::Package;
+use crate::{Fixed, Package};
 
 const LISTS: &str = "CMakeLists.txt";
 
@@ -21,16 +21,36 @@ pub(crate) enum Described {
     ByCmake,
 }
 
+/// Expands an address, and keeps apart what comes from the environment.
+fn address(files: &Files<'_>, owner: &Package, text: &Text) -> Result<Address, Problem> {
+    let mut address = Address::default();
+    for part in parts(&text.value)? {
+        match part {
+            Part::Text(text) => address.push(text),
+            Part::Variable(variable) => match (variable, owner.variable(files, variable, text, false)?) {
+                (Variable::Env(name), Fixed::Text(value)) => address.push_variable(name, &value),
+                (_, Fixed::Text(value)) => address.push(&value),
+                (_, Fixed::Path(path)) => address.push(&path.to_string()),
+            },
+        }
+    }
+    Ok(address)
+}
+
 /// `None` for a dependency that is not fetched.
-pub(crate) fn origin(files: &Files<'_>, owner: &Package, entry: &Named) -> Result<Option<Origin>, Problem> {
+pub(crate) fn origin(files: &Files<'_>, owner: &Package, entry: &Named) -> Result<Option<Locator>, Problem> {
     let text = |key| {
         let expanded =
             entry.table.entry(key).map(|entry| owner.expand(files, &entry.text, false)).transpose()?;
         Ok::<_, Problem>(expanded.map(|text| text.to_string_lossy().into_owned()))
     };
-    if let Some(url) = text(Key::Url)? {
-        return Ok(Some(Origin::Archive {
-            url,
+    let address = |key| {
+        let text = entry.table.entry(key).map(|entry| &entry.text);
+        text.map(|text| address(files, owner, text).map_err(|problem| problem.at(&text.place))).transpose()
+    };
+    if let Some(address) = address(Key::Url)? {
+        return Ok(Some(Locator::Archive {
+            address,
             sha256: entry.table.text(Key::Sha256).unwrap_or_default().to_lowercase(),
         }));
     }
@@ -38,20 +58,25 @@ pub(crate) fn origin(files: &Files<'_>, owner: &Package, entry: &Named) -> Resul
         .map(Reference::Branch)
         .or(text(Key::Tag)?.map(Reference::Tag))
         .or(text(Key::Rev)?.map(Reference::Rev));
-    Ok(text(Key::Git)?.map(|url| Origin::Git { url, reference: reference.unwrap_or(Reference::Head) }))
+    Ok(address(Key::Git)?
+        .map(|address| Locator::Git { address, reference: reference.unwrap_or(Reference::Head) }))
 }
 
-/// `None` for an installed library.
+/// `None` for an installed library. Without `may_fetch`, sources that are not in the build folder are an error.
 pub(crate) fn folder(
     files: &Files<'_>,
     fetcher: &mut Fetcher,
     owner: &Package,
     entry: &Named,
+    may_fetch: bool,
 ) -> Result<Option<FilePath>, Problem> {
     let top = match (origin(files, owner, entry)?, entry.table.entry(Key::Path)) {
-        (Some(origin), _) => {
-            fetcher.provide(files.world, &entry.name.value, &origin, &files.absolute(&entry.name.dir()))?
+        (Some(origin), _) if may_fetch => {
+            fetcher.obtain(files.world, &entry.name.value, &origin, &files.absolute(&entry.name.dir()))?
         }
+        (Some(origin), _) => fetcher
+            .present(files.world, &entry.name.value, &origin)
+            .ok_or_else(|| Problem::new(format!("dependency `{}` has not been fetched", entry.name.value)))?,
         (None, Some(path)) => owner.path(files, &path.text)?,
         (None, None) => return Ok(None),
     };

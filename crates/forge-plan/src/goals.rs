@@ -2,7 +2,7 @@
 
 use forge_base::{ActionKind, FileKind, FilePath, Problem, Product};
 use forge_graph::{Graph, Kind, NodeId, Resolver, Root};
-use forge_manifest::{Files, Key, TargetKind};
+use forge_manifest::{Files, Key, Project, TargetKind};
 
 use crate::lower::{Gap, Lowering, distinct, installed};
 use crate::{Goal, Request};
@@ -11,7 +11,7 @@ use crate::{Goal, Request};
 #[derive(Default)]
 pub(crate) struct Named {
     pub nodes: Vec<NodeId>,
-    sources: Vec<FilePath>,
+    pub sources: Vec<FilePath>,
 }
 
 impl Named {
@@ -76,7 +76,7 @@ impl Named {
 }
 
 /// `dep:text` picks the tests of `dep` whose name holds `text`.
-fn passes(filters: &[String], exact: bool, label: &str) -> bool {
+pub(crate) fn passes(filters: &[String], exact: bool, label: &str) -> bool {
     let holds = |filter: &String| match (filter.split_once(':'), label.split_once(':')) {
         _ if exact => filter == label,
         (Some((wanted, text)), Some((dependency, name))) => wanted == dependency && name.contains(text),
@@ -87,7 +87,7 @@ fn passes(filters: &[String], exact: bool, label: &str) -> bool {
 }
 
 /// The targets to build, of which a `run` or a `test` starts each.
-fn roots(goal: &Goal, graph: &Graph, named: &Named) -> Result<Vec<NodeId>, Problem> {
+fn roots(goal: &Goal, project: &Project, graph: &Graph, named: &Named) -> Result<Vec<NodeId>, Problem> {
     let (top, is_test) =
         (graph.top.iter().copied(), |id: NodeId| graph[id].declared == Some(TargetKind::Test));
     Ok(match goal {
@@ -110,7 +110,7 @@ fn roots(goal: &Goal, graph: &Graph, named: &Named) -> Result<Vec<NodeId>, Probl
                     || graph[id].own(Key::Labels).any(|item| labels.iter().any(|label| label == item.text()))
             };
             let mut tests = distinct(top.chain(named.nodes.iter().copied()).filter(|&id| is_test(id)));
-            check_choice(graph, &tests, filters, labels, *exact)?;
+            check_choice(project, graph, &tests, filters, labels, *exact)?;
             tests.retain(|&id| passes(filters, *exact, &graph[id].label) && has_label(id));
             tests
         }
@@ -121,15 +121,14 @@ fn roots(goal: &Goal, graph: &Graph, named: &Named) -> Result<Vec<NodeId>, Probl
 
 /// A misspelt filter or label would let a run pass with no test. One that only a disabled test has is no mistake.
 fn check_choice(
+    project: &Project,
     graph: &Graph,
     tests: &[NodeId],
     filters: &[String],
     labels: &[String],
     exact: bool,
 ) -> Result<(), Problem> {
-    let Some(&any) = graph.top.first() else { return Ok(()) };
-    let declared =
-        || graph[any].package.project.targets.iter().filter(|(_, target)| target.kind == TargetKind::Test);
+    let declared = || project.targets.iter().filter(|(_, target)| target.kind == TargetKind::Test);
     let names: Vec<&str> =
         distinct(declared().map(|(name, _)| &**name).chain(tests.iter().map(|&id| &*graph[id].label)));
     let fits_none =
@@ -179,6 +178,7 @@ fn only_program(graph: &Graph) -> Result<NodeId, Problem> {
 /// The ids of the actions and gaps that the goal stands for, and what is to be started afterwards.
 pub(crate) fn select(
     goal: &Goal,
+    project: &Project,
     named: &Named,
     lowering: &mut Lowering<'_>,
 ) -> Result<(Vec<FilePath>, Vec<Product>), Problem> {
@@ -187,7 +187,7 @@ pub(crate) fn select(
         let chosen = installed(graph, forge_graph::Machines::main(lowering.configs));
         return lowering.install(&chosen).map(|(ids, tree)| (ids, vec![tree]));
     }
-    let roots = roots(goal, graph, named)?;
+    let roots = roots(goal, project, graph, named)?;
     let needed = graph.needed(&roots).into_iter().filter(|&id| !graph[id].is_on_link());
     let mut ids: Vec<FilePath> = needed.flat_map(|id| lowering.outcomes[id.0].made.clone()).collect();
     for source in &named.sources {

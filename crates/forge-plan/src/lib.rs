@@ -10,6 +10,7 @@
 mod assemble;
 mod chores;
 mod database;
+mod globs;
 mod goals;
 mod locate;
 mod lower;
@@ -19,6 +20,7 @@ mod remote;
 mod request;
 mod setup;
 mod show;
+mod wanted;
 
 pub use chores::{fetch, import};
 pub use database::compile_commands;

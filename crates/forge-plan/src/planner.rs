@@ -1,6 +1,6 @@
 //! Drives planning: loads the manifests once, and makes a plan from them as often as it is asked.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::collections::{BTreeSet, HashSet};
 use std::rc::Rc;
 
@@ -12,20 +12,32 @@ use forge_packages::Packages;
 use crate::goals::{self, Named};
 use crate::lower::{Layout, Lowering};
 use crate::setup::{self, Configs};
-use crate::{GraphFormat, Request, assemble, show};
+use crate::wanted::{Resolution, Resolved};
+use crate::{Goal, GraphFormat, Request, assemble, globs, show};
 
 pub struct Planner<'w> {
     request: Request,
     packages: RefCell<Packages>,
     pub(crate) configs: Configs<'w>,
     done: HashSet<FilePath>,
+    /// Planning has failed while some target lacked a dependency, so only the wanted targets are planned.
+    leaves_out_the_rest: bool,
+    /// The last failure was that of a wanted target. Planning again would only repeat a fetch that has failed.
+    wanted_failed: Cell<bool>,
 }
 
 impl<'w> Planner<'w> {
     pub fn new(world: &'w dyn World, request: &Request) -> Result<Self, Problem> {
         let (packages, configs) =
             setup::load(&Rc::new(Files::new(world).building_in(&request.build_dir)), request)?;
-        Ok(Self { request: request.clone(), packages: RefCell::new(packages), configs, done: HashSet::new() })
+        Ok(Self {
+            request: request.clone(),
+            packages: RefCell::new(packages),
+            configs,
+            done: HashSet::new(),
+            leaves_out_the_rest: false,
+            wanted_failed: Cell::new(false),
+        })
     }
 
     /// Where the request's own toolchain and profile put their outputs.
@@ -39,9 +51,17 @@ impl<'w> Planner<'w> {
         loop {
             match self.attempt(done) {
                 Err(_) if self.configs.adopt() => {}
+                Err(_) if !self.leaves_out_the_rest && self.may_do_without_the_rest() => {
+                    self.leaves_out_the_rest = true;
+                }
                 result => return result,
             }
         }
+    }
+
+    /// Whether a failure may be that of a target which nobody wants, and which lacks a dependency.
+    fn may_do_without_the_rest(&self) -> bool {
+        self.packages.borrow().skipped() > 0 && !self.wanted_failed.get()
     }
 
     fn attempt(&self, done: &HashSet<FilePath>) -> Result<Plan, Problem> {
@@ -49,11 +69,20 @@ impl<'w> Planner<'w> {
         let has_run = |folder: &FilePath| done.contains(folder);
         loop {
             configs.checks.update(files.world, done)?;
-            let (named, graph) = self.resolve(|resolver| Named::from(&self.request, files, resolver))?;
+            // A question about the graph is asked later, and may not need the dependency that was missing.
+            let goal = match &self.request.goal {
+                Goal::Nothing if self.leaves_out_the_rest => &Goal::Named(Vec::new()),
+                goal => goal,
+            };
+            let Resolved { named, graph, whole_part } =
+                self.resolve(goal, &|resolver| Named::from(&self.request, files, resolver))?;
             let (mut plan, mut partial) = (Plan::default(), BTreeSet::new());
             if let Some(graph) = &graph {
-                let mut lowering = Lowering::run(Paths { graph, files, has_run: &has_run }, configs)?;
-                let (ids, products) = goals::select(&self.request.goal, &named, &mut lowering)?;
+                let paths = Paths { graph, files, has_run: &has_run };
+                let mut lowering = Lowering::run(paths, configs)?;
+                let top = self.packages.borrow().top.clone();
+                let (ids, products) = goals::select(&self.request.goal, &top.project, &named, &mut lowering)?;
+                lowering.warnings.extend(globs::unmatched(paths, &self.request));
                 (plan, partial) = assemble::assemble(lowering, ids)?;
                 plan.products = products;
             } else {
@@ -61,21 +90,25 @@ impl<'w> Planner<'w> {
             }
             // A check that is asked for the first time may have run already.
             if configs.checks.unanswered().iter().all(|id| !done.contains(id)) {
-                plan.scopes = self.scopes(&plan, graph.as_ref(), &partial);
+                plan.scopes = self.scopes(&plan, whole_part.as_ref().or(graph.as_ref()), &partial);
                 return Ok(plan);
             }
         }
     }
 
-    /// The graph of the top project and of what `add` adds, or `None` until some checks have run.
+    /// The graph of the top project and of what `add` adds, with every dependency that those and `goal` need.
     fn resolve(
         &self,
-        add: impl FnOnce(&mut Resolver<'_>) -> Result<Named, Problem>,
-    ) -> Result<(Named, Option<Graph>), Problem> {
-        let mut packages = self.packages.borrow_mut();
-        let mut resolver = Resolver::new(&self.configs.files, &mut packages, &self.configs)?;
-        let named = add(&mut resolver)?;
-        Ok((named, resolver.finish(&|folder| self.done.contains(folder))?))
+        goal: &Goal,
+        add: &dyn Fn(&mut Resolver<'_>) -> Result<Named, Problem>,
+    ) -> Result<Resolved, Problem> {
+        let (packages, has_run) =
+            (&mut *self.packages.borrow_mut(), &|folder: &FilePath| self.done.contains(folder));
+        let mut resolution =
+            Resolution { configs: &self.configs, packages, has_run, add, wanted_failed: false };
+        let resolved = resolution.run(goal, self.leaves_out_the_rest);
+        self.wanted_failed.set(resolution.wanted_failed && !matches!(goal, Goal::Nothing));
+        resolved
     }
 
     /// Keeps what is declared and is not wholly planned, unless it was found to be disabled.
@@ -119,8 +152,18 @@ impl<'w> Planner<'w> {
         std::iter::once(configs.main()).chain(others).map(scope).collect()
     }
 
+    /// The graph, in which `names` have all their dependencies, and other targets have those that are at hand.
     pub(crate) fn resolve_names(&self, names: &[&str]) -> Result<(Vec<NodeId>, Graph), Problem> {
-        let (named, graph) = self.resolve(|resolver| {
+        self.resolve_for(&Goal::Named(Vec::new()), names)
+    }
+
+    /// The same, where no names stand for every target.
+    fn resolve_shown(&self, names: &[&str]) -> Result<(Vec<NodeId>, Graph), Problem> {
+        if names.is_empty() { self.resolve_for(&Goal::Survey, names) } else { self.resolve_names(names) }
+    }
+
+    fn resolve_for(&self, goal: &Goal, names: &[&str]) -> Result<(Vec<NodeId>, Graph), Problem> {
+        let Resolved { named, graph, .. } = self.resolve(goal, &|resolver| {
             let mut named = Named::default();
             names.iter().try_for_each(|name| named.add_target(resolver, name))?;
             Ok(named)
@@ -134,13 +177,13 @@ impl<'w> Planner<'w> {
 
     /// How the targets use one another, after the final plan. With no `roots`, the whole project.
     pub fn graph(&self, format: GraphFormat, roots: &[String]) -> Result<String, Problem> {
-        let (roots, graph) = self.resolve_names(&roots.iter().map(String::as_str).collect::<Vec<_>>())?;
+        let (roots, graph) = self.resolve_shown(&roots.iter().map(String::as_str).collect::<Vec<_>>())?;
         Ok(show::graph(Layout { graph: &graph, configs: &self.configs }, format, &roots))
     }
 
     /// A target's settings and where each came from, after the final plan. With no `target`, the project.
     pub fn describe(&self, target: Option<&str>, json: bool) -> Result<String, Problem> {
-        let (nodes, graph) = self.resolve_names(target.as_slice())?;
+        let (nodes, graph) = self.resolve_shown(target.as_slice())?;
         let layout = Layout { graph: &graph, configs: &self.configs };
         match (target, nodes.first()) {
             (None, _) => Ok(show::project(layout, &self.packages.borrow().top, json)),

@@ -4,8 +4,9 @@ use std::path::PathBuf;
 
 use base64::Engine;
 use forge_base::Problem;
-use ureq::http::header::AUTHORIZATION;
-use ureq::http::{HeaderMap, HeaderName, HeaderValue, Uri};
+use forge_net::http::header::AUTHORIZATION;
+use forge_net::http::{HeaderMap, HeaderName, HeaderValue, Uri};
+use forge_net::{Secrets, Url, unescape};
 
 use crate::Settings;
 
@@ -22,13 +23,15 @@ pub(crate) struct Server {
     pub name: String,
     /// `name`, with `http` or `https` as its scheme.
     pub origin: Uri,
+    /// The same, to connect to.
+    pub url: Url,
     /// With no slash at its end.
     pub path: String,
     /// Empty, or with its `?`.
     pub query: String,
     pub headers: HeaderMap,
     /// What must be struck out of anything that the server says.
-    pub secrets: Vec<String>,
+    pub secrets: Secrets,
 }
 
 impl Address {
@@ -61,11 +64,10 @@ impl Address {
         let origin = origin.ok_or_else(|| wrong("is not a valid URL"))?;
 
         let (headers, mut secrets) = headers(login.map(unescape), settings)?;
-        secrets.extend(query.split(['?', '&']).filter_map(|pair| Some(pair.split_once('=')?.1.to_owned())));
-        secrets.retain(|secret| secret.len() > 3);
-        secrets.sort_by_key(|secret| std::cmp::Reverse(secret.len()));
+        secrets.add_address(text);
+        let url = Url::parse(&format!("{plain}://{host}")).ok_or_else(|| wrong("is not a valid URL"))?;
         let (name, path) = (format!("{scheme}://{host}"), path.trim_end_matches('/').to_owned());
-        let server = Server { name, origin, path, query: query.into(), headers, secrets };
+        let server = Server { name, origin, url, path, query: query.into(), headers, secrets };
         match scheme.starts_with("grpc") {
             true if !query.is_empty() => Err(wrong("cannot have a query, since it is a gRPC one")),
             true => Ok(Self::Grpc(server)),
@@ -80,9 +82,9 @@ impl Address {
         }
     }
 
-    pub(crate) fn secrets(&self) -> Vec<String> {
+    pub(crate) fn secrets(&self) -> Secrets {
         match self {
-            Self::Folder(_) => Vec::new(),
+            Self::Folder(_) => Secrets::default(),
             Self::Http(server) | Self::Grpc(server) => server.secrets.clone(),
         }
     }
@@ -99,10 +101,9 @@ impl Server {
 }
 
 /// A login in the URL wins over an `authorization` header, and that over the token.
-fn headers(login: Option<String>, settings: &Settings) -> Result<(HeaderMap, Vec<String>), Problem> {
-    let (mut headers, mut secrets) = (HeaderMap::new(), Vec::new());
+fn headers(login: Option<String>, settings: &Settings) -> Result<(HeaderMap, Secrets), Problem> {
+    let (mut headers, mut secrets) = (HeaderMap::new(), forge_net::proxy_secrets());
     let login = login.map(|login| if login.contains(':') { login } else { login + ":" });
-    secrets.extend(login.iter().flat_map(|login| login.split(':')).map(str::to_owned));
     let basic = login.map(|login| format!("Basic {}", base64::prelude::BASE64_STANDARD.encode(login)));
     let bearer = settings.token.as_ref().map(|token| format!("Bearer {}", token.trim()));
     let authorization = |value: Option<String>| value.map(|value| (AUTHORIZATION.to_string(), value));
@@ -118,24 +119,10 @@ fn headers(login: Option<String>, settings: &Settings) -> Result<(HeaderMap, Vec
             })?;
         checked.set_sensitive(true);
         headers.insert(name, checked);
-        secrets.extend(value.split_whitespace().last().map(str::to_owned).into_iter().chain([value.clone()]));
+        secrets.add(&value);
+        secrets.add(value.split_whitespace().last().unwrap_or_default());
     }
     Ok((headers, secrets))
-}
-
-fn unescape(text: &str) -> String {
-    let mut parts = text.split('%');
-    let mut bytes = Vec::from(parts.next().unwrap_or_default());
-    for part in parts {
-        match part
-            .split_at_checked(2)
-            .and_then(|(code, rest)| Some((u8::from_str_radix(code, 16).ok()?, rest)))
-        {
-            Some((byte, rest)) => bytes.extend([byte].into_iter().chain(rest.bytes())),
-            None => bytes.extend([b'%'].into_iter().chain(part.bytes())),
-        }
-    }
-    String::from_utf8_lossy(&bytes).into_owned()
 }
 
 #[cfg(test)]
@@ -155,7 +142,7 @@ mod tests {
         let Ok(Address::Http(server)) = parse("https://me:p%40ss@[::1]:8/a/b/?sig=xyzw") else { panic!() };
         assert_eq!([&server.name, &server.path, &server.query], ["https://[::1]:8", "/a/b", "?sig=xyzw"]);
         assert_eq!(server.headers["authorization"], "Basic bWU6cEBzcw==");
-        assert!(["p@ss", "xyzw"].iter().all(|secret| server.secrets.contains(&secret.to_string())));
+        assert_eq!(server.secrets.strike("p@ss xyzw bWU6cEBzcw=="), "*** *** ***");
     }
 
     #[test]

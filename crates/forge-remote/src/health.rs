@@ -1,10 +1,11 @@
 //! How one server is doing in one build: what to retry, how long to wait, and the one warning.
 
-use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use forge_base::{Problem, locked};
+use forge_net::{Limits, Secrets};
 
 use crate::address::Address;
 use crate::budget::Budget;
@@ -24,9 +25,11 @@ pub(crate) enum Fault {
     Passing(String),
     /// Another try may succeed, after the pause that the server has asked for.
     Busy(String, Duration),
+    /// Every try has met a passing fault. That may be due to the server, or to this one request.
+    Repeated(String),
     /// The server is of no more use.
     Lasting(String),
-    /// Something that it holds is wrong or gone. The rest may be sound.
+    /// Something that it holds is wrong or gone, or it refuses one file. The rest may be sound.
     Damage(String),
     /// The build is over, or has given up on the server already.
     Closed,
@@ -53,8 +56,8 @@ pub(crate) struct Health {
     pub sent: AtomicU64,
     pub received: AtomicU64,
     name: String,
-    secrets: Vec<String>,
-    is_closed: AtomicBool,
+    secrets: Secrets,
+    is_closed: Arc<AtomicBool>,
     has_warned: AtomicBool,
     warning: Mutex<Option<Problem>>,
 }
@@ -79,6 +82,12 @@ impl Health {
         self.timeout + Duration::from_millis(self.budget.in_transit() * 1000 / BYTES_PER_SECOND)
     }
 
+    /// The bounds of a connection, which also ends when the build does.
+    pub(crate) fn limits(&self, idle: Duration, deadline: Option<Instant>) -> Limits {
+        let is_closed = self.is_closed.clone();
+        Limits { idle, deadline, stop: Arc::new(move || is_closed.load(Relaxed)) }
+    }
+
     /// Makes a request, and again after a passing fault. It is told how long it may take.
     pub(crate) fn attempt<T>(&self, mut request: impl FnMut(Duration) -> Result<T>) -> Result<T> {
         let (mut tries, mut paused) = (0, Duration::ZERO);
@@ -89,7 +98,7 @@ impl Health {
             self.requests.fetch_add(1, Relaxed);
             tries += 1;
             match request(self.allowance()) {
-                Err(Fault::Passing(why)) if tries == TRIES => return Err(Fault::Lasting(why)),
+                Err(Fault::Passing(why)) if tries == TRIES => return Err(Fault::Repeated(why)),
                 Err(Fault::Passing(_)) => {
                     std::thread::sleep((FIRST_PAUSE * (1 << (tries - 1))).mul_f64(0.5 + fastrand::f64()));
                 }
@@ -118,7 +127,7 @@ impl Health {
         match fault {
             Fault::Closed => {}
             Fault::Damage(what) => self.warn(what, "what it cannot give is built here"),
-            Fault::Passing(what) | Fault::Busy(what, _) | Fault::Lasting(what) => {
+            Fault::Passing(what) | Fault::Busy(what, _) | Fault::Repeated(what) | Fault::Lasting(what) => {
                 self.warn(what, "the build goes on without it");
                 self.close();
             }
@@ -129,7 +138,7 @@ impl Health {
     pub(crate) fn warn(&self, what: &str, consequence: &str) {
         let mut warning = locked(&self.warning);
         if !self.is_closed() && !self.has_warned.swap(true, Relaxed) {
-            let what = self.secrets.iter().fold(what.to_owned(), |text, secret| text.replace(secret, "***"));
+            let what = self.secrets.strike(what);
             let what: String = what.chars().map(|c| if c.is_control() { ' ' } else { c }).take(300).collect();
             *warning = Some(Problem::new(format!("the remote {} {what}; {consequence}", self.name)));
         }

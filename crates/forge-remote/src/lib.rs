@@ -14,7 +14,6 @@ mod grpc;
 mod health;
 mod services;
 mod settings;
-mod tls;
 
 pub use services::Servers;
 pub use settings::Settings;

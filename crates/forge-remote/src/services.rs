@@ -1,9 +1,11 @@
 //! Checks the settings once, and puts together the services of each build.
 
+use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use forge_base::Problem;
+use forge_net::Tls;
 use forge_scheduler::{Remote, RemoteCache, RemoteExecutor, Services, Traffic};
 
 use crate::Settings;
@@ -13,13 +15,12 @@ use crate::cache::Cache;
 use crate::exec::Executor;
 use crate::grpc::Grpc;
 use crate::health::Health;
-use crate::tls::Authorities;
 
 pub struct Servers {
     settings: Settings,
     cache: Option<Address>,
     exec: Option<Server>,
-    authorities: Authorities,
+    tls: Tls,
 }
 
 impl Servers {
@@ -35,13 +36,18 @@ impl Servers {
             None => None,
         };
         let cache = parse(&settings.cache, "the remote cache").transpose()?;
-        let authorities = settings.ca.as_deref().map(Authorities::read).transpose()?.unwrap_or_default();
-        Ok(Self { settings, cache, exec, authorities })
+        let tls = settings.ca.as_deref().map(Tls::trusting).transpose()?.unwrap_or_default();
+        Ok(Self { settings, cache, exec, tls })
+    }
+
+    /// Shows this certificate to a server that asks for one. Both are PEM files, and may be the same.
+    pub fn with_client_certificate(self, certificate: &Path, key: &Path) -> Result<Self, Problem> {
+        Ok(Self { tls: self.tls.with_client_certificate(certificate, key)?, ..self })
     }
 
     fn grpc(&self, server: &Server, health: Arc<Health>) -> Arc<Grpc> {
         let instance = self.settings.instance.as_deref().unwrap_or(&server.path).trim_matches('/');
-        Arc::new(Grpc::new(server.clone(), instance.into(), self.authorities.clone(), health))
+        Arc::new(Grpc::new(server.clone(), instance.into(), self.tls.clone(), health))
     }
 }
 
@@ -58,7 +64,8 @@ impl Remote for Servers {
             let backend: Arc<dyn Backend> = match address {
                 Address::Folder(path) => Arc::new(Plain::new(Folder::new(path.clone()), watch(address))),
                 Address::Http(server) => {
-                    Arc::new(Plain::new(Http::new(server.clone(), self.authorities.clone()), watch(address)))
+                    let health = watch(address);
+                    Arc::new(Plain::new(Http::new(server.clone(), self.tls.clone(), health.clone()), health))
                 }
                 // One server in both roles has one connection, and gives one warning.
                 Address::Grpc(server) => (exec.clone().filter(|_| self.settings.cache == self.settings.exec))

@@ -16,7 +16,7 @@ pub struct Settings {
     pub platform: BTreeMap<String, String>,
     pub token: Option<String>,
     pub headers: Vec<(String, String)>,
-    /// A PEM file of certificate authorities to trust beside the system's.
+    /// A PEM file of authorities, or of a server's own certificate, to trust beside the system's.
     pub ca: Option<PathBuf>,
     /// How long a small request may take. Every other bound is a multiple of it.
     pub timeout: Duration,

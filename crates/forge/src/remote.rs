@@ -35,9 +35,15 @@ pub(crate) struct Flags {
     /// Ask for workers with this platform property
     #[arg(long, global = true, value_name = "NAME=VALUE")]
     remote_platform: Vec<String>,
-    /// Also trust the certificate authorities in this PEM file
+    /// Also trust the authorities, or the server's own certificate, in this PEM file
     #[arg(long, global = true, value_name = "FILE")]
     remote_ca: Option<PathBuf>,
+    /// Show the certificate in this PEM file to a server that asks for one
+    #[arg(long, global = true, value_name = "FILE")]
+    remote_client_cert: Option<PathBuf>,
+    /// The PEM file of that certificate's private key [default: the certificate's file]
+    #[arg(long, global = true, value_name = "FILE")]
+    remote_client_key: Option<PathBuf>,
     /// Give up on a server that takes this long to answer [default: 10]
     #[arg(long, global = true, value_name = "SECONDS")]
     remote_timeout: Option<String>,
@@ -131,6 +137,14 @@ impl Flags {
         let properties = pairs(properties, &['='], "a remote platform property must be written NAME=VALUE")?;
         let headers =
             pairs(headers.lines(), &[':', '='], "each line of FORGE_REMOTE_HEADERS must be `Name: value`")?;
+        let file = |flag: &Option<PathBuf>, name| {
+            flag.as_ref()
+                .map(|file| match file.to_str() {
+                    Some(text) => path((text.to_owned(), places.flags)),
+                    None => places.flags.join(file),
+                })
+                .or_else(|| placed(None, name).map(path))
+        };
         let settings = Settings {
             cache,
             exec,
@@ -142,10 +156,18 @@ impl Flags {
             platform: local.platform.iter().cloned().chain(properties).collect(),
             token: text(&None, "token"),
             headers: local.headers.iter().cloned().chain(headers).collect(),
-            ca: (self.remote_ca.as_ref().map(|file| places.flags.join(file)))
-                .or_else(|| placed(None, "ca").map(path)),
+            ca: file(&self.remote_ca, "ca"),
             timeout: timeout.ok_or_else(|| wrong("timeout", "from 0.01 to 3600 seconds"))?,
         };
-        Ok(Some(Arc::new(Servers::new(settings)?)))
+        let mut servers = Servers::new(settings)?;
+        match (file(&self.remote_client_cert, "client-cert"), file(&self.remote_client_key, "client-key")) {
+            (Some(certificate), key) => {
+                servers =
+                    servers.with_client_certificate(&certificate, key.as_ref().unwrap_or(&certificate))?;
+            }
+            (None, Some(_)) => return Err(wrong("client-cert", "given with `client-key`")),
+            (None, None) => {}
+        }
+        Ok(Some(Arc::new(servers)))
     }
 }

@@ -22,7 +22,12 @@ impl CacheSettings {
         let usual = path("XDG_CACHE_HOME")
             .filter(|dir| dir.is_absolute())
             .or(path("HOME").map(|home| home.join(".cache")));
-        let folder = path("FORGE_CACHE_DIR").or(local.cache_dir).or(usual.map(|dir| dir.join("forge")));
+        // A variable that is set in a file, or in quotes, has not had its tilde expanded by a shell.
+        let given = path("FORGE_CACHE_DIR").map(|dir| match dir.strip_prefix("~").ok().zip(path("HOME")) {
+            Some((below, home)) => home.join(below),
+            None => dir,
+        });
+        let folder = given.or(local.cache_dir).or(usual.map(|dir| dir.join("forge")));
         let size = match (path("FORGE_CACHE_SIZE"), local.cache_size) {
             (Some(text), _) => size(&text.to_string_lossy(), "FORGE_CACHE_SIZE")?,
             (None, Some(text)) => size(&text, "`cache.size` in forge.local.toml")?,

@@ -178,9 +178,15 @@ impl Converter<'_> {
             (Table::new("generate", &self.makers[index].name), self.inside(index, &template.to, Some(index)));
         let (from, has) =
             (self.path(&template.from), |option| template.options.split(';').any(|own| own == option));
-        if has("COPYONLY") && output.rest == path::name(&template.from) {
+        let text = String::from_utf8_lossy(&std::fs::read(&template.from).unwrap_or_default()).into_owned();
+        // A template with nothing to fill in would be warned of.
+        let has_marks = text.lines().any(|line| line.matches('@').count() > 1)
+            || text.contains("cmakedefine")
+            || (text.contains("${") && !has("@ONLY"));
+        let is_copied = has("COPYONLY") || !has_marks;
+        if is_copied && output.rest == path::name(&template.from) {
             table.add("copy", [from]);
-        } else if has("COPYONLY") {
+        } else if is_copied {
             table.push("command", vec!["install".to_owned(), "-D".to_owned(), from, output.written()]);
         } else {
             if path::name(&template.from).strip_suffix(".in").unwrap_or(path::name(&template.from))
@@ -192,7 +198,6 @@ impl Converter<'_> {
             if has("@ONLY") {
                 table.bare("at-only", true);
             }
-            let text = std::fs::read_to_string(&template.from).unwrap_or_default();
             let is_asked = |name: &String, value: &str| {
                 // A failed check is `0` in a manifest and empty in CMake, which shows only where it is spelt out.
                 let is_spelt = text.contains(&format!("@{name}@")) || text.contains(&format!("${{{name}}}"));

@@ -6,7 +6,7 @@ use serde::Deserialize;
 
 use crate::configure::PARENT;
 
-const WANTED: [&str; 18] = [
+const WANTED: [&str; 20] = [
     "forge_note",
     "install",
     "add_library",
@@ -20,8 +20,10 @@ const WANTED: [&str; 18] = [
     "try_compile",
     "try_run",
     "find_package",
-    "pkg_check_modules",
-    "pkg_search_module",
+    "find_library",
+    "find_path",
+    "find_file",
+    "find_program",
     "option",
     "gtest_discover_tests",
     "catch_discover_tests",
@@ -75,11 +77,12 @@ impl Trace {
             let name = rest.split('"').next().unwrap_or_default().to_ascii_lowercase();
             let file = rest.split_once("\"file\":\"").and_then(|(_, rest)| rest.split('"').next());
             if let Some(file) = file.filter(|file| !trace.files.contains(*file)) {
-                trace.files.insert(file.to_owned());
+                trace.files.extend(serde_json::from_str::<String>(&format!("\"{file}\"")));
             }
             let is_test = matches!(&*name, "if" | "elseif")
                 && (before.contains("\"EXISTS\"") || before.contains("\"IS_DIRECTORY\""));
-            let is_wanted = is_test || WANTED.contains(&&*name) || name.starts_with("check_");
+            let sets_pc_path = name == "set" && before.contains("[\"ENV{PKG_CONFIG_");
+            let is_wanted = is_test || sets_pc_path || WANTED.contains(&&*name) || name.starts_with("check_");
             let names_parent = before.contains(PARENT) && !ONLY_LOOK.contains(&&*name);
             let places_files = PLACE_FILES.contains(&&*name);
             if !is_wanted && !names_parent && !places_files {

@@ -2,10 +2,12 @@
 //! makes atomic too. Files are spread over subfolders by their first two digits.
 
 use std::fs::{self, File};
-use std::io::{self, ErrorKind, Read, Write};
+use std::io::{self, ErrorKind, Read};
 use std::path::PathBuf;
 use std::sync::{Arc, mpsc};
 use std::time::Duration;
+
+use forge_base::GuardedFolder;
 
 use super::plain::Shelves;
 use crate::blob::Blob;
@@ -33,6 +35,9 @@ fn within<T: Send + 'static>(
         ErrorKind::StaleNetworkFileHandle | ErrorKind::WouldBlock => {
             Fault::Passing(format!("failed: {error}"))
         }
+        ErrorKind::FileTooLarge => Fault::Damage(format!("failed: {error}")),
+        // One writer's umask may hide its files, while those of others can be read.
+        ErrorKind::PermissionDenied => Fault::Damage(format!("failed: {error}")),
         _ => Fault::Lasting(format!("failed: {error}")),
     };
     let (sender, receiver) = mpsc::channel();
@@ -62,19 +67,8 @@ impl Shelves for Folder {
 
     fn put(&self, shelf: &str, name: Blob, bytes: &Arc<Vec<u8>>, patience: Duration) -> Result<()> {
         let (path, bytes) = (self.path(shelf, name), bytes.clone());
-        within(patience, move || {
-            let folder = path.parent().unwrap_or(&path);
-            let create = || {
-                let mut builder = tempfile::Builder::new();
-                builder
-                    .prefix(".part")
-                    .rand_bytes(16)
-                    .make_in(folder, |at| forge_cache::create_new(at, false))
-            };
-            let mut file = create().or_else(|_| fs::create_dir_all(folder).and_then(|()| create()))?;
-            file.write_all(&bytes)?;
-            // Closing sends the bytes to a file server, and must come before the name does.
-            Ok(file.into_temp_path().persist(&path)?)
-        })
+        let guard = GuardedFolder::new(&self.0);
+        // The guard closes the file before it renames it, which sends the bytes to a file server first.
+        within(patience, move || guard.write(&path, &*bytes))
     }
 }

@@ -75,6 +75,8 @@ pub(super) fn encode(candidates: &[Candidate]) -> Option<(api::ActionResult, [Pi
     // It guards a listing that comes back inlined, without its digest.
     compressor.include_checksum(true).ok()?;
     let listing = piece(compressor.compress(&plain).ok()?);
+    // What cannot be compressed grows a little.
+    (listing.0.size <= MAX_LISTING_BYTES).then_some(())?;
 
     // Blobs sort as their names do.
     let blobs: BTreeSet<Blob> = candidates.iter().flat_map(|candidate| candidate.blobs.clone()).collect();

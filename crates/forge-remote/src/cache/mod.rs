@@ -104,7 +104,11 @@ impl Shared {
     }
 
     fn fetch(&self, blobs: &[Blob]) -> Result<Vec<Vec<u8>>> {
-        let downloads = download(&*self.backend, blobs)?;
+        // The lookup has just succeeded. If the whole server has failed since, the next lookup shows it.
+        let downloads = download(&*self.backend, blobs).map_err(|fault| match fault {
+            Fault::Repeated(what) => Fault::Damage(what),
+            fault => fault,
+        })?;
         if downloads.iter().any(|download| matches!(download, Download::Wrong)) {
             self.doubt(blobs);
         }

@@ -13,6 +13,8 @@ use crate::health::Fault;
 const THREADS: usize = 32;
 /// In timeouts: how long the end of a build waits for uploads.
 const PATIENCE: u32 = 6;
+/// Uploads end after this many in a row have failed at every try.
+const MAX_FAILURES: u32 = 4;
 const POLL: Duration = Duration::from_millis(10);
 
 pub(super) struct Queue {
@@ -28,6 +30,7 @@ struct State {
     threads: usize,
     /// The server takes nothing, though it may still give.
     is_refused: bool,
+    failures_in_a_row: u32,
 }
 
 impl Queue {
@@ -55,9 +58,19 @@ impl Queue {
             let result = self.shared.upload(offer);
             state = locked(&self.state);
             match result {
-                Ok(()) | Err(Fault::Closed) => {}
+                Ok(()) => state.failures_in_a_row = 0,
+                Err(Fault::Closed) => {}
+                Err(Fault::Repeated(what)) if state.failures_in_a_row + 1 < MAX_FAILURES => {
+                    state.failures_in_a_row += 1;
+                    health.warn(&what, "a result is not stored there");
+                }
                 Err(Fault::Damage(what)) => health.warn(&what, "a result is not stored there"),
-                Err(Fault::Passing(what) | Fault::Busy(what, _) | Fault::Lasting(what)) => {
+                Err(
+                    Fault::Passing(what)
+                    | Fault::Busy(what, _)
+                    | Fault::Repeated(what)
+                    | Fault::Lasting(what),
+                ) => {
                     health.warn(&what, "nothing more is stored there");
                     state.is_refused = true;
                     state.waiting.clear();

@@ -17,6 +17,10 @@ impl Shared {
     pub(super) fn upload(&self, (entry, paths): Offer) -> Result<()> {
         let (backend, id) = (&*self.backend, entry.id());
         backend.check_takes_results()?;
+        // One entry that readers refuse would spoil the whole listing.
+        if Entry::decode(&entry.encode()).is_none() {
+            return Ok(());
+        }
         // Behind a damaged listing there is no telling which files are sound, so all are sent.
         let (mut candidates, is_suspect) = match self.candidates(entry.key) {
             Err(Fault::Damage(_)) => (Vec::new(), true),
@@ -41,7 +45,9 @@ impl Shared {
         let (action, description) = format::action(entry.key);
         candidates.truncate(format::MAX_ENTRIES - 1);
         candidates.insert(0, Candidate { entry, blobs: pieces.iter().map(|(blob, _)| *blob).collect() });
-        let Some((result, referred)) = format::encode(&candidates) else { return Ok(()) };
+        // The oldest entries make room if the listing would be too large to read back.
+        let fitting = (1..=candidates.len()).rev().find_map(|count| format::encode(&candidates[..count]));
+        let Some((result, referred)) = fitting else { return Ok(()) };
 
         let mut wanted = lacking(backend, pieces.iter().map(|(blob, _)| *blob))?;
         pieces.retain(|(blob, _)| blob.size > 0 && (wanted.remove(blob) || is_damaged(blob)));

@@ -10,7 +10,7 @@ use forge_scheduler::TaskFile;
 use crate::backend::{Backend, lacking};
 use crate::batch::Batcher;
 use crate::blob::{Blob, MAX_SIZE, Piece};
-use crate::health::Result;
+use crate::health::{Fault, Result};
 
 /// How much is read into memory for one write.
 const ROUND_BYTES: u64 = 16 << 20;
@@ -48,7 +48,8 @@ impl Inputs {
         locked(&self.present).clear();
     }
 
-    /// Says whether the server has them all now. It does not if a file has changed since it was hashed.
+    /// Says whether the server has them all now. It does not if it refuses one, or if a file has changed
+    /// since it was hashed.
     pub(super) fn send(&self, backend: &dyn Backend, mut blobs: Vec<(Blob, Source)>) -> Result<bool> {
         let is_known = |blob: &Blob| blob.size == 0 || locked(&self.present).contains(blob);
         blobs.retain(|(blob, _)| !is_known(blob));
@@ -82,8 +83,15 @@ impl Inputs {
             }
             let (_share, names) =
                 (backend.health().budget.take(size), Vec::from_iter(round.iter().map(|p| p.0)));
-            backend.write(round)?;
-            locked(&self.present).extend(names);
+            let refused = match backend.write(round) {
+                // The batch serves many tasks, and only those that need a refused file must run here.
+                Err(Fault::Damage(what)) => {
+                    backend.health().warn(&what, "the compiles that this affects run here");
+                    lacking(backend, names.iter().copied())?
+                }
+                result => result.map(|()| HashSet::default())?,
+            };
+            locked(&self.present).extend(names.into_iter().filter(|blob| !refused.contains(blob)));
         }
         Ok(())
     }

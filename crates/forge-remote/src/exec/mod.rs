@@ -53,7 +53,9 @@ impl RemoteExecutor for Executor {
             Err(Fault::Closed) => {}
             Err(Fault::Damage(what)) => self.waste(Some(&what)),
             // It may still serve as a cache, and the cache finds out for itself if not.
-            Err(Fault::Passing(what) | Fault::Busy(what, _) | Fault::Lasting(what)) => {
+            Err(
+                Fault::Passing(what) | Fault::Busy(what, _) | Fault::Repeated(what) | Fault::Lasting(what),
+            ) => {
                 health.warn(&what, "compiles run here");
                 self.is_given_up.store(true, Relaxed);
             }

@@ -1,13 +1,16 @@
 //! The batch calls of the content store, cut to the size that a server takes.
+//!
+//! Many servers have a limit and do not state it. A batch that is refused is halved until it passes, and a
+//! blob that is refused alone is left for ByteStream.
 
 use std::sync::atomic::Ordering::Relaxed;
 
 use foldhash::{HashMap, HashSet};
-use tonic::Code;
 use tonic::transport::Channel;
+use tonic::{Code, Response, Status};
 
-use super::link::{Link, fault, inner_status};
-use super::{Grpc, MAX_ANSWER_BYTES};
+use super::link::{Link, fault, inner_status, may_be_too_large};
+use super::{Grpc, MAX_ANSWER_BYTES, SHA256};
 use crate::api::content_addressable_storage_client::ContentAddressableStorageClient as Client;
 use crate::api::{self, batch_update_blobs_request};
 use crate::blob::{Blob, Piece};
@@ -16,6 +19,17 @@ use crate::health::{Fault, Result};
 /// What a digest, a status and their framing add to each blob in a message.
 const OVERHEAD: u64 = 256;
 const DIGESTS_PER_QUESTION: usize = 10_000;
+/// A refusal may have another cause than size, so refusals never bring the limit below this.
+pub(super) const SMALLEST_LIMIT: u64 = 16 << 10;
+
+/// What became of one blob of a batch.
+#[derive(Clone)]
+pub(super) enum Outcome<T> {
+    Done(T),
+    /// The server takes it in no batch.
+    TooLarge,
+    Failed(Fault),
+}
 
 pub(super) fn fits(blob: Blob, limit: u64) -> bool {
     blob.size + OVERHEAD <= limit
@@ -42,83 +56,151 @@ fn client(link: &Link) -> Client<Channel> {
     Client::new(link.channel()).max_decoding_message_size(MAX_ANSWER_BYTES)
 }
 
+/// The answer to a batch, or `None` if the batch may have been too large.
+fn unless_too_large<T>(answer: tonic::Result<Response<T>>) -> Result<Option<T>> {
+    match answer {
+        Ok(response) => Ok(Some(response.into_inner())),
+        Err(status) if may_be_too_large(&status) => Ok(None),
+        Err(status) => Err(fault(&status)),
+    }
+}
+
+/// The status of each blob that a server has answered for, or `None` if it refused the batch.
+type Statuses<T> = Option<Vec<(Option<api::Digest>, std::result::Result<T, Status>)>>;
+
 impl Grpc {
     pub(super) fn find_missing(&self, blobs: &[Blob]) -> Result<Vec<bool>> {
         let (link, mut missing) = (self.abilities().and_then(|_| self.link())?, HashSet::default());
-        for batch in distinct(blobs).chunks(DIGESTS_PER_QUESTION) {
+        let distinct = distinct(blobs);
+        let mut open: Vec<&[Blob]> = distinct.chunks(DIGESTS_PER_QUESTION).collect();
+        while let Some(batch) = open.pop() {
             let answer = self.health.attempt(|patience| {
                 let request = api::FindMissingBlobsRequest {
                     instance_name: self.instance.clone(),
                     blob_digests: batch.iter().map(|blob| blob.to_wire()).collect(),
-                    ..Default::default()
+                    digest_function: SHA256,
                 };
-                link.wait(patience, client(link).find_missing_blobs(link.request(request, patience)))
+                unless_too_large(
+                    link.answer(patience, client(link).find_missing_blobs(link.request(request, patience)))?,
+                )
             })?;
-            missing.extend(answer.get_ref().missing_blob_digests.iter().filter_map(Blob::from_wire));
+            match answer {
+                Some(answer) => {
+                    missing.extend(answer.missing_blob_digests.iter().filter_map(Blob::from_wire))
+                }
+                // The upload will show what the server has against it.
+                None if batch.len() == 1 => missing.extend(batch),
+                None => open.extend(batch.chunks(batch.len().div_ceil(2))),
+            }
         }
         Ok(blobs.iter().map(|blob| missing.contains(blob)).collect())
     }
 
-    /// Answers may come in any order, and each has a status of its own.
-    pub(super) fn read_batches(&self, blobs: &[Blob], limit: u64) -> Result<Vec<Option<Vec<u8>>>> {
-        let (link, mut found) = (self.link()?, HashMap::default());
-        for batch in batches(&distinct(blobs), limit, |blob| blob.size) {
-            self.health.attempt(|patience| {
-                let request = api::BatchReadBlobsRequest {
-                    instance_name: self.instance.clone(),
-                    digests: batch.iter().map(|blob| blob.to_wire()).collect(),
-                    ..Default::default()
+    pub(super) fn read_batches(&self, blobs: &[Blob]) -> Result<Vec<Outcome<Option<Vec<u8>>>>> {
+        let link = self.link()?;
+        self.in_batches(blobs, |batch, patience| {
+            let request = api::BatchReadBlobsRequest {
+                instance_name: self.instance.clone(),
+                digests: batch.iter().map(|blob| blob.to_wire()).collect(),
+                digest_function: SHA256,
+                ..Default::default()
+            };
+            let answer =
+                link.answer(patience, client(link).batch_read_blobs(link.request(request, patience)))?;
+            let one = |response: api::batch_read_blobs_response::Response| {
+                let status = inner_status(response.status);
+                let result = match status.code() {
+                    Code::Ok => Ok(Some(response.data)),
+                    Code::NotFound | Code::DataLoss => Ok(None),
+                    _ => Err(status),
                 };
-                let answer =
-                    link.wait(patience, client(link).batch_read_blobs(link.request(request, patience)))?;
-                for response in answer.into_inner().responses {
-                    let (blob, status) =
-                        (response.digest.as_ref().and_then(Blob::from_wire), inner_status(response.status));
-                    match status.code() {
-                        Code::Ok => found.extend(blob.map(|blob| (blob, response.data))),
-                        Code::NotFound | Code::DataLoss => {}
-                        _ => return Err(fault(&status)),
-                    }
-                }
-                Ok(())
-            })?;
-        }
-        Ok(blobs.iter().map(|blob| found.get(blob).cloned()).collect())
+                (response.digest, result)
+            };
+            Ok(unless_too_large(answer)?.map(|answer| answer.responses.into_iter().map(one).collect()))
+        })
     }
 
-    /// A retry sends only what the server has not confirmed.
-    pub(super) fn write_batches(&self, pieces: &[Piece], limit: u64) -> Result<()> {
+    pub(super) fn write_batches(&self, pieces: &[Piece]) -> Result<Vec<Outcome<()>>> {
         let link = self.link()?;
-        for batch in batches(pieces, limit, |(blob, _)| blob.size) {
-            let mut open: HashMap<Blob, &Vec<u8>> =
-                batch.iter().map(|(blob, bytes)| (*blob, bytes)).collect();
-            self.health.attempt(|patience| {
-                let one = |(blob, bytes): (&Blob, &&Vec<u8>)| batch_update_blobs_request::Request {
-                    digest: Some(blob.to_wire()),
-                    data: bytes.to_vec(),
-                    ..Default::default()
-                };
-                let request = api::BatchUpdateBlobsRequest {
-                    instance_name: self.instance.clone(),
-                    requests: open.iter().map(one).collect(),
-                    ..Default::default()
-                };
-                let answer =
-                    link.wait(patience, client(link).batch_update_blobs(link.request(request, patience)))?;
-                let mut failure = Fault::Passing("did not confirm an upload".into());
-                for response in answer.into_inner().responses {
-                    let (blob, status) =
-                        (response.digest.as_ref().and_then(Blob::from_wire), inner_status(response.status));
-                    if status.code() != Code::Ok {
-                        failure = fault(&status);
-                    } else if let Some(bytes) = blob.and_then(|blob| open.remove(&blob)) {
-                        self.health.sent.fetch_add(bytes.len() as u64, Relaxed);
+        let contents: HashMap<Blob, &Vec<u8>> = pieces.iter().map(|(blob, bytes)| (*blob, bytes)).collect();
+        let blobs: Vec<Blob> = pieces.iter().map(|(blob, _)| *blob).collect();
+        self.in_batches(&blobs, |batch, patience| {
+            let one = |blob: &Blob| batch_update_blobs_request::Request {
+                digest: Some(blob.to_wire()),
+                data: contents[blob].clone(),
+                ..Default::default()
+            };
+            let request = api::BatchUpdateBlobsRequest {
+                instance_name: self.instance.clone(),
+                requests: batch.iter().map(one).collect(),
+                digest_function: SHA256,
+            };
+            let answer =
+                link.answer(patience, client(link).batch_update_blobs(link.request(request, patience)))?;
+            let one = |response: api::batch_update_blobs_response::Response| {
+                let status = inner_status(response.status);
+                if !matches!(status.code(), Code::Ok | Code::AlreadyExists) {
+                    return (response.digest, Err(status));
+                }
+                let blob = response.digest.as_ref().and_then(Blob::from_wire);
+                self.health.sent.fetch_add(blob.map_or(0, |blob| blob.size), Relaxed);
+                (response.digest, Ok(()))
+            };
+            Ok(unless_too_large(answer)?.map(|answer| answer.responses.into_iter().map(one).collect()))
+        })
+    }
+
+    /// The outcome of each blob, in order. Answers may come in any order, and a retry is only for the blobs
+    /// that have no outcome yet.
+    fn in_batches<T: Clone>(
+        &self,
+        blobs: &[Blob],
+        call: impl Fn(&[Blob], std::time::Duration) -> Result<Statuses<T>>,
+    ) -> Result<Vec<Outcome<T>>> {
+        let mut outcomes: HashMap<Blob, Outcome<T>> = HashMap::default();
+        let mut open: Vec<Vec<Blob>> =
+            batches(&distinct(blobs), self.batch_bytes()?, |blob| blob.size).map(<[Blob]>::to_vec).collect();
+        while let Some(mut batch) = open.pop() {
+            let mut is_answered = false;
+            let is_taken = self.health.attempt(|patience| {
+                is_answered = false;
+                let Some(statuses) = call(&batch, patience)? else { return Ok(false) };
+                is_answered = true;
+                let mut failure = Fault::Passing("left a file out of its answer".into());
+                for (digest, result) in statuses {
+                    let Some(blob) = digest.as_ref().and_then(Blob::from_wire) else { continue };
+                    match result.map_err(|status| (may_be_too_large(&status), fault(&status))) {
+                        Ok(answer) => _ = outcomes.insert(blob, Outcome::Done(answer)),
+                        Err((true, _)) => _ = outcomes.insert(blob, Outcome::TooLarge),
+                        Err((_, Fault::Lasting(what) | Fault::Damage(what))) => {
+                            outcomes.insert(blob, Outcome::Failed(Fault::Damage(what)));
+                        }
+                        Err((_, passing)) => failure = passing,
                     }
                 }
-                if open.is_empty() { Ok(()) } else { Err(failure) }
-            })?;
+                batch.retain(|blob| !outcomes.contains_key(blob));
+                if batch.is_empty() { Ok(true) } else { Err(failure) }
+            });
+            match is_taken {
+                Ok(true) => {}
+                Ok(false) => {
+                    let size: u64 = batch.iter().map(|blob| blob.size + OVERHEAD).sum();
+                    if size > SMALLEST_LIMIT {
+                        self.learned_batch_bytes.fetch_min((size / 2).max(SMALLEST_LIMIT), Relaxed);
+                    }
+                    if batch.len() > 1 {
+                        open.extend(batch.chunks(batch.len().div_ceil(2)).map(<[Blob]>::to_vec));
+                    }
+                }
+                Err(Fault::Repeated(what)) if is_answered => {
+                    outcomes.extend(
+                        batch.iter().map(|&blob| (blob, Outcome::Failed(Fault::Damage(what.clone())))),
+                    );
+                }
+                Err(fault) => return Err(fault),
+            }
         }
-        Ok(())
+        Ok(blobs.iter().map(|blob| outcomes.get(blob).cloned().unwrap_or(Outcome::TooLarge)).collect())
     }
 }
 

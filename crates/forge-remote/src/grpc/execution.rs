@@ -9,7 +9,7 @@ use prost::Message;
 use tonic::{Code, Status, Streaming};
 
 use super::link::{Link, fault, inner_status};
-use super::{Grpc, MAX_ANSWER_BYTES};
+use super::{Grpc, MAX_ANSWER_BYTES, SHA256};
 use crate::api::execution_client::ExecutionClient;
 use crate::api::{self, execution_stage::Value as Stage};
 use crate::blob::Blob;
@@ -90,6 +90,7 @@ impl Grpc {
             instance_name: self.instance.clone(),
             action_digest: Some(action.to_wire()),
             skip_cache_lookup: true,
+            digest_function: SHA256,
             ..Default::default()
         };
         let opened = self.patiently(link, progress, async {

@@ -1,19 +1,22 @@
 //! One connection, the thread that drives it, and what gRPC's status codes mean to forge.
 
 use std::error::Error;
+use std::io;
 use std::time::Duration;
 
 use bazel_remote_apis::google::{protobuf, rpc};
+use forge_net::{Limits, Tls, Url};
+use hyper_util::rt::TokioIo;
 use prost::Message;
+use tokio::net::TcpStream;
 use tokio::runtime::{Builder, Handle, Runtime};
 use tonic::metadata::{MetadataMap, MetadataValue};
-use tonic::transport::{Channel, ClientTlsConfig, Endpoint};
+use tonic::transport::{Channel, ClientTlsConfig, Endpoint, Identity};
 use tonic::{Code, Request, Response, Status};
 
 use crate::address::Server;
 use crate::api;
-use crate::health::{Fault, Result};
-use crate::tls::Authorities;
+use crate::health::{Fault, Health, Result};
 
 const REQUEST_METADATA: &str = "build.bazel.remote.execution.v2.requestmetadata-bin";
 
@@ -26,23 +29,27 @@ pub(super) struct Link {
 }
 
 impl Link {
-    pub(super) fn open(server: &Server, authorities: &Authorities, timeout: Duration) -> Result<Self> {
+    pub(super) fn open(server: &Server, tls: &Tls, health: &Health) -> Result<Self> {
         let fault = |error: &dyn Error| Fault::Lasting(format!("cannot be reached: {}", root_cause(error)));
         let runtime = Builder::new_multi_thread().worker_threads(1).enable_all().build();
         let runtime = runtime.map_err(|error| fault(&error))?;
         let mut endpoint = Endpoint::from(server.origin.clone())
-            .connect_timeout(timeout)
+            .connect_timeout(health.timeout)
             .initial_stream_window_size(8 << 20)
             .initial_connection_window_size(32 << 20);
         if server.is_secure() {
-            let mut roots = rustls::RootCertStore::empty();
-            roots.add_parsable_certificates(authorities.with_the_systems());
             // Another crate may bring a second provider, and then rustls will not choose by itself.
-            _ = crate::tls::provider().install_default();
-            let tls = ClientTlsConfig::new().trust_anchors(roots.roots).domain_name(server.host());
-            endpoint = endpoint.tls_config(tls).map_err(|error| fault(&error))?;
+            _ = forge_net::provider().install_default();
+            let mut config = ClientTlsConfig::new().domain_name(server.host());
+            if let Some(client) = tls.client_certificate() {
+                config = config.identity(Identity::from_pem(&client.chain_pem, &client.key_pem));
+            }
+            endpoint =
+                endpoint.tls_config_with_verifier(config, tls.verifier()).map_err(|error| fault(&error))?;
         }
-        let channel = runtime.block_on(async { endpoint.connect_lazy() });
+        let (url, limits) = (server.url.clone(), health.limits(health.timeout, None));
+        let connector = tower::service_fn(move |_| connect(url.clone(), limits.clone()));
+        let channel = runtime.block_on(async { endpoint.connect_with_connector_lazy(connector) });
 
         let tool =
             api::ToolDetails { tool_name: "forge".into(), tool_version: env!("CARGO_PKG_VERSION").into() };
@@ -77,8 +84,20 @@ impl Link {
         patience: Duration,
         call: impl Future<Output = tonic::Result<T>>,
     ) -> Result<T> {
-        self.within(patience, call).ok_or_else(Fault::late)?.map_err(|status| fault(&status))
+        self.answer(patience, call)?.map_err(|status| fault(&status))
     }
+
+    /// Like [`Link::wait`], and leaves the status to the caller.
+    pub(super) fn answer<T>(&self, patience: Duration, call: impl Future<Output = T>) -> Result<T> {
+        self.within(patience, call).ok_or_else(Fault::late)
+    }
+}
+
+/// A connection to the server, through a proxy if the environment names one.
+async fn connect(url: Url, limits: Limits) -> io::Result<TokioIo<TcpStream>> {
+    let tcp = tokio::task::spawn_blocking(move || forge_net::connect_tcp(&url, &limits)).await??;
+    tcp.set_nonblocking(true)?;
+    TcpStream::from_std(tcp).map(TokioIo::new)
 }
 
 impl Drop for Link {
@@ -124,6 +143,30 @@ fn retry_delay(status: &Status) -> Option<Duration> {
     let detail = details.iter().find(|detail| detail.type_url.ends_with("/google.rpc.RetryInfo"))?;
     let delay = RetryInfo::decode(&detail.value[..]).ok()?.retry_delay?;
     Some(Duration::new(delay.seconds.try_into().ok()?, delay.nanos.try_into().ok()?))
+}
+
+/// Whether a status is how some server refuses a message or a blob for its size. The API asks for
+/// INVALID_ARGUMENT, gRPC's own libraries give RESOURCE_EXHAUSTED or OUT_OF_RANGE, and proxies give HTTP's 413.
+pub(super) fn may_be_too_large(status: &Status) -> bool {
+    match status.code() {
+        Code::InvalidArgument | Code::OutOfRange => true,
+        Code::ResourceExhausted => retry_delay(status).is_none(),
+        Code::Unknown | Code::Internal => status.message().contains("413"),
+        _ => false,
+    }
+}
+
+/// Like [`fault`], for a request about one blob or one result, whose refusal says nothing of the others.
+pub(super) fn fault_of_one(status: &Status) -> Fault {
+    let is_of_it = match status.code() {
+        Code::ResourceExhausted => false,
+        Code::FailedPrecondition => true,
+        _ => may_be_too_large(status),
+    };
+    match fault(status) {
+        Fault::Passing(what) | Fault::Lasting(what) if is_of_it => Fault::Damage(what),
+        fault => fault,
+    }
 }
 
 pub(super) fn fault(status: &Status) -> Fault {

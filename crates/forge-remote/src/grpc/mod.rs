@@ -5,13 +5,15 @@ mod execution;
 mod link;
 mod stream;
 
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
-use foldhash::HashSet;
+use forge_net::Tls;
 use tonic::Code;
 
+use cas::Outcome;
 pub(crate) use execution::Ending;
-use link::{Link, absent_if};
+use link::{Link, absent_if, fault_of_one};
 
 use crate::address::Server;
 use crate::api::action_cache_client::ActionCacheClient;
@@ -21,23 +23,27 @@ use crate::backend::Backend;
 use crate::batch::Batcher;
 use crate::blob::{Blob, Piece};
 use crate::health::{Fault, Health, Result};
-use crate::tls::Authorities;
 
 /// gRPC's usual limit on a message, less room for the fields around a batch.
 const BATCH_BYTES: u64 = (4 << 20) - (64 << 10);
 const MAX_ANSWER_BYTES: usize = 64 << 20;
 const LANES: usize = 4;
+/// Every request that has the field names this. The names of ByteStream resources must leave it out.
+const SHA256: i32 = api::digest_function::Value::Sha256 as i32;
 
 pub(crate) struct Grpc {
     server: Server,
     instance: String,
-    authorities: Authorities,
+    tls: Tls,
     health: Arc<Health>,
     link: OnceLock<Result<Link>>,
     abilities: OnceLock<Result<Abilities>>,
+    /// Batches stay within this too. It falls each time that the server refuses one.
+    learned_batch_bytes: AtomicU64,
     finds: Batcher<Blob, bool>,
-    reads: Batcher<Blob, Option<Vec<u8>>>,
-    writes: Batcher<Piece, ()>,
+    /// A batch serves many entries, so each blob has an outcome of its own.
+    reads: Batcher<Blob, Outcome<Option<Vec<u8>>>>,
+    writes: Batcher<Piece, Outcome<()>>,
 }
 
 #[derive(Clone, Copy)]
@@ -50,19 +56,19 @@ struct Abilities {
 }
 
 impl Grpc {
-    pub(crate) fn new(
-        server: Server,
-        instance: String,
-        authorities: Authorities,
-        health: Arc<Health>,
-    ) -> Self {
+    pub(crate) fn new(server: Server, instance: String, tls: Tls, health: Arc<Health>) -> Self {
         let (link, abilities) = Default::default();
         let (finds, reads, writes) = (Batcher::new(LANES), Batcher::new(LANES), Batcher::new(LANES));
-        Self { server, instance, authorities, health, link, abilities, finds, reads, writes }
+        let learned_batch_bytes = AtomicU64::new(BATCH_BYTES);
+        Self { server, instance, tls, health, link, abilities, learned_batch_bytes, finds, reads, writes }
+    }
+
+    fn batch_bytes(&self) -> Result<u64> {
+        Ok(self.abilities()?.batch_bytes.min(self.learned_batch_bytes.load(Relaxed)))
     }
 
     fn link(&self) -> Result<&Link> {
-        let open = || Link::open(&self.server, &self.authorities, self.health.timeout);
+        let open = || Link::open(&self.server, &self.tls, &self.health);
         self.link.get_or_init(open).as_ref().map_err(Fault::clone)
     }
 
@@ -83,14 +89,13 @@ impl Grpc {
         let ask = || {
             let stated = self.capabilities()?;
             let cache = stated.as_ref().and_then(|all| all.cache_capabilities.clone()).unwrap_or_default();
-            let sha256 = api::digest_function::Value::Sha256 as i32;
-            if !cache.digest_functions.is_empty() && !cache.digest_functions.contains(&sha256) {
+            if !cache.digest_functions.is_empty() && !cache.digest_functions.contains(&SHA256) {
                 return Err(Fault::Lasting("does not use SHA-256".into()));
             }
             let executes = stated.is_none_or(|all| {
                 all.execution_capabilities.is_some_and(|exec| match &exec.digest_functions[..] {
-                    [] => exec.exec_enabled && [0, sha256].contains(&exec.digest_function),
-                    listed => exec.exec_enabled && listed.contains(&sha256),
+                    [] => exec.exec_enabled && [0, SHA256].contains(&exec.digest_function),
+                    listed => exec.exec_enabled && listed.contains(&SHA256),
                 })
             });
             let limit =
@@ -123,6 +128,7 @@ impl Backend for Grpc {
             instance_name: self.instance.clone(),
             action_digest: Some(action.to_wire()),
             inline_stdout: true,
+            digest_function: SHA256,
             ..Default::default()
         };
         self.health.attempt(|patience| {
@@ -144,11 +150,13 @@ impl Backend for Grpc {
             instance_name: self.instance.clone(),
             action_digest: Some(action.to_wire()),
             action_result: Some(result),
+            digest_function: SHA256,
             ..Default::default()
         };
         self.health.attempt(|patience| {
             let (mut client, request) = (Self::results(link), link.request(request.clone(), patience));
-            link.wait(patience, client.update_action_result(request)).map(drop)
+            let answer = link.answer(patience, client.update_action_result(request))?;
+            answer.map(drop).map_err(|status| fault_of_one(&status))
         })
     }
 
@@ -157,25 +165,38 @@ impl Backend for Grpc {
     }
 
     fn read(&self, blobs: Vec<Blob>) -> Result<Vec<Option<Vec<u8>>>> {
-        let limit = self.abilities()?.batch_bytes;
+        let limit = self.batch_bytes()?;
         let small = blobs.iter().copied().filter(|&blob| cas::fits(blob, limit)).collect();
-        let mut small = self.reads.run(small, |blobs| self.read_batches(&blobs, limit))?.into_iter();
-        let read =
-            |blob| if cas::fits(blob, limit) { Ok(small.next().flatten()) } else { self.read_stream(blob) };
+        let mut small = self.reads.run(small, |blobs| self.read_batches(&blobs))?.into_iter();
+        let read = |blob| match cas::fits(blob, limit).then(|| small.next()).flatten() {
+            Some(Outcome::Done(bytes)) => Ok(bytes),
+            Some(Outcome::Failed(fault)) => Err(fault),
+            Some(Outcome::TooLarge) | None => self.read_stream(blob),
+        };
         blobs.into_iter().map(read).collect()
     }
 
+    /// A blob that the server refuses does not keep the others from being sent.
     fn write(&self, pieces: Vec<Piece>) -> Result<()> {
-        let Abilities { batch_bytes, blob_bytes, .. } = self.abilities()?;
-        if pieces.iter().any(|(blob, _)| blob.size > blob_bytes) {
-            return Err(Fault::Damage(format!("takes no file over {blob_bytes} bytes")));
+        let (limit, blob_bytes) = (self.batch_bytes()?, self.abilities()?.blob_bytes);
+        let is_small = |blob: Blob| cas::fits(blob, limit) && blob.size <= blob_bytes;
+        let small = pieces.iter().filter(|(blob, _)| is_small(*blob)).cloned().collect();
+        let mut small = self.writes.run(small, |pieces| self.write_batches(&pieces))?.into_iter();
+        let mut refusal = Ok(());
+        for piece in pieces {
+            let result = match is_small(piece.0).then(|| small.next()).flatten() {
+                Some(Outcome::Done(())) => Ok(()),
+                Some(Outcome::Failed(fault)) => Err(fault),
+                _ if piece.0.size > blob_bytes => {
+                    Err(Fault::Damage(format!("takes no file over {blob_bytes} bytes")))
+                }
+                Some(Outcome::TooLarge) | None => self.write_stream(piece),
+            };
+            match result {
+                Err(Fault::Damage(_)) => refusal = result,
+                result => result?,
+            }
         }
-        let (small, large) = pieces.into_iter().partition(|(blob, _)| cas::fits(*blob, batch_bytes));
-        self.writes.run(small, |mut pieces| {
-            let (count, mut seen) = (pieces.len(), HashSet::default());
-            pieces.retain(|(blob, _)| seen.insert(*blob));
-            self.write_batches(&pieces, batch_bytes).map(|()| vec![(); count])
-        })?;
-        large.into_iter().try_for_each(|piece| self.write_stream(piece))
+        refusal
     }
 }

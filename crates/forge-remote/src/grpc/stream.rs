@@ -7,7 +7,8 @@ use bazel_remote_apis::google::bytestream::byte_stream_client::ByteStreamClient;
 use bazel_remote_apis::google::bytestream::{ReadRequest, WriteRequest};
 use tonic::Code;
 
-use super::link::uuid;
+use super::cas::SMALLEST_LIMIT;
+use super::link::{fault_of_one, may_be_too_large, uuid};
 use super::{Grpc, MAX_ANSWER_BYTES};
 use crate::blob::{Blob, Piece};
 use crate::health::{Fault, Result};
@@ -40,10 +41,10 @@ impl Grpc {
                 }
                 Ok::<_, tonic::Status>(true)
             };
-            link.wait(patience, async {
-                read.await
-                    .or_else(|status| if status.code() == Code::NotFound { Ok(false) } else { Err(status) })
-            })
+            match link.answer(patience, read)? {
+                Err(status) if status.code() == Code::NotFound => Ok(false),
+                result => result.map_err(|status| fault_of_one(&status)),
+            }
         })?;
         Ok(is_found.then_some(bytes))
     }
@@ -51,8 +52,9 @@ impl Grpc {
     /// A retry is a new upload, under a new name.
     pub(super) fn write_stream(&self, (blob, bytes): Piece) -> Result<()> {
         let (link, bytes) = (self.link()?, Arc::new(bytes));
-        let step = CHUNK_BYTES.min(self.abilities()?.batch_bytes) as usize;
-        self.health.attempt(|patience| {
+        let mut step = CHUNK_BYTES.min(self.batch_bytes()?) as usize;
+        let mut is_too_large = false;
+        let written = self.health.attempt(|patience| {
             let (bytes, name) = (bytes.clone(), self.resource(&format!("uploads/{}/", uuid()), blob));
             let chunks = (0..bytes.len().max(1)).step_by(step).map(move |start| WriteRequest {
                 resource_name: if start == 0 { name.clone() } else { String::new() },
@@ -63,11 +65,24 @@ impl Grpc {
             let (mut client, request) =
                 (ByteStreamClient::new(link.channel()), link.request(tokio_stream::iter(chunks), patience));
             // A server that has the blob already may answer early, with its whole size.
-            match link.wait(patience, client.write(request))?.get_ref().committed_size {
-                size if size == blob.size as i64 => Ok(()),
-                _ => Err(Fault::Passing("took only part of an upload".into())),
+            let answer = link.answer(patience, client.write(request))?;
+            is_too_large = answer.as_ref().is_err_and(may_be_too_large);
+            match answer {
+                Ok(answer) if answer.get_ref().committed_size == blob.size as i64 => Ok(()),
+                Ok(_) => Err(Fault::Passing("took only part of an upload".into())),
+                Err(status) if status.code() == Code::AlreadyExists => Ok(()),
+                // A limit on each message, unlike one on the blob, is met by smaller chunks.
+                Err(status) if is_too_large && step.min(blob.size as usize) > SMALLEST_LIMIT as usize => {
+                    step = SMALLEST_LIMIT as usize;
+                    Err(Fault::Passing(format!("answered {:?}: {}", status.code(), status.message())))
+                }
+                Err(status) => Err(fault_of_one(&status)),
             }
-        })?;
+        });
+        match written {
+            Err(Fault::Repeated(what)) if is_too_large => return Err(Fault::Damage(what)),
+            result => result?,
+        }
         self.health.sent.fetch_add(blob.size, Relaxed);
         Ok(())
     }

@@ -1,6 +1,11 @@
 //! `forge fetch`.
 
-use forge_base::Disk;
+use std::ffi::OsString;
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use forge_base::{Disk, FileKind, FilePath, Listing, Problem, Question, World};
 use forge_plan::{Goal, Update};
 
 use crate::driver::Invocation;
@@ -8,11 +13,62 @@ use crate::failure::Failure;
 
 /// Brings every source into the cache, and looks up those that `update` names again.
 pub(crate) fn run(call: &Invocation, update: Update) -> Result<(), Failure> {
+    crate::os::catch_interrupts(&call.interrupted);
     let project = call.project()?;
     let _lock = call.open(&project, false)?;
     let mut request = call.planning(&project, &Goal::Nothing, false)?;
     (request.policy.stock, request.policy.update) = (true, update);
-    forge_plan::fetch(&Disk::new(&project.root), &request)?;
+    forge_plan::fetch(&Interruptible { disk: Disk::new(&project.root), flag: &call.interrupted }, &request)?;
     call.console.status("Finished", "every source is fetched and pinned");
     Ok(())
+}
+
+/// The disk, for a fetch that stops its helpers and removes its drafts at Ctrl-C.
+struct Interruptible<'a> {
+    disk: Disk,
+    flag: &'a AtomicBool,
+}
+
+impl World for Interruptible<'_> {
+    fn is_interrupted(&self) -> bool {
+        self.flag.load(Relaxed)
+    }
+
+    fn root(&self) -> &Path {
+        self.disk.root()
+    }
+
+    fn env(&self, name: &str) -> Option<OsString> {
+        self.disk.env(name)
+    }
+
+    fn cpu(&self) -> String {
+        self.disk.cpu()
+    }
+
+    fn kind(&self, path: &FilePath) -> FileKind {
+        self.disk.kind(path)
+    }
+
+    fn is_program(&self, path: &FilePath) -> bool {
+        self.disk.is_program(path)
+    }
+
+    fn link(&self, path: &FilePath) -> Option<PathBuf> {
+        self.disk.link(path)
+    }
+
+    fn read(&self, path: &FilePath) -> io::Result<Vec<u8>> {
+        self.disk.read(path)
+    }
+
+    fn depend(&self, _: &FilePath) {}
+
+    fn list(&self, folder: &FilePath) -> io::Result<Listing> {
+        self.disk.list(folder)
+    }
+
+    fn remember(&self, _: &[u8], question: Question<'_>) -> Result<Vec<u8>, Problem> {
+        question(self)
+    }
 }

@@ -1,10 +1,9 @@
 //! `forge import`.
 
-use std::fs::{self, File};
+use std::fs;
 use std::io::Write;
-use std::path::Path;
 
-use forge_base::{Disk, Problem};
+use forge_base::{Disk, GuardedFolder, Problem};
 use forge_plan::Goal;
 
 use crate::driver::Invocation;
@@ -36,15 +35,12 @@ pub(crate) fn run(call: &Invocation) -> Result<(), Failure> {
     files.push((MANIFEST.to_owned(), imported.manifest.into_bytes()));
     files.iter().try_for_each(|(name, _)| refuse(name))?;
     for (name, bytes) in &files {
-        create(&root.join(name), bytes)
+        GuardedFolder::new(&root)
+            .create_new(&root.join(name), 0o666)
+            .and_then(|mut file| file.write_all(bytes))
             .map_err(|error| Failure::Fault(Problem::io("write", name, &error)))?;
     }
     imported.notes.iter().for_each(|note| call.console.notice("Note", note));
     call.console.status("Imported", &format!("{MANIFEST}; `forge build` builds it"));
     Ok(())
-}
-
-fn create(path: &Path, bytes: &[u8]) -> std::io::Result<()> {
-    path.parent().map_or(Ok(()), fs::create_dir_all)?;
-    File::create_new(path)?.write_all(bytes)
 }

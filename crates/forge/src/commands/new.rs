@@ -1,10 +1,9 @@
 //! `forge new`.
 
-use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use clap::ValueEnum;
-use forge_base::Problem;
+use forge_base::{GuardedFolder, Problem};
 
 use crate::driver::Invocation;
 use crate::failure::Failure;
@@ -47,8 +46,7 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
     }
     for (path, text) in files(&name, args) {
         let path = folder.join(path);
-        let written =
-            fs::create_dir_all(path.parent().unwrap_or(Path::new("."))).and_then(|()| fs::write(&path, text));
+        let written = GuardedFolder::new(&folder).write(&path, text);
         written.map_err(|error| Failure::Fault(Problem::io("write", &path, &error)))?;
     }
     let next = if args.lib { "forge test" } else { "forge run" };

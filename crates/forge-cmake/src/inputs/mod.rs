@@ -3,17 +3,20 @@
 //! CMake itself watches only its code and its templates. Globs, files that were read or tested for,
 //! variables of the environment and the places where a search found nothing are watched here too.
 
+mod finds;
+
 use std::collections::BTreeSet;
 use std::path::Path;
 use std::time::SystemTime;
 
-use forge_base::{FileKind, FilePath, World};
+use forge_base::{Disk, FileKind, FilePath, World};
 
 use crate::configure::{Cmake, Run};
 use crate::model::Model;
 use crate::path;
+use crate::searches::{self, Searches};
 
-const ENVIRONMENT: [&str; 12] = [
+const ENVIRONMENT: [&str; 10] = [
     "CMAKE_PREFIX_PATH",
     "CMAKE_INCLUDE_PATH",
     "CMAKE_LIBRARY_PATH",
@@ -22,18 +25,15 @@ const ENVIRONMENT: [&str; 12] = [
     "C_INCLUDE_PATH",
     "CPLUS_INCLUDE_PATH",
     "LIBRARY_PATH",
-    "PKG_CONFIG",
-    "PKG_CONFIG_PATH",
-    "PKG_CONFIG_LIBDIR",
-    "SOURCE_DATE_EPOCH",
+    "CMAKE_FRAMEWORK_PATH",
+    "CMAKE_APPBUNDLE_PATH",
 ];
-/// The modules in which CMake looks for its own tools, none of which forge uses.
-const OWN_SEARCHES: [&str; 3] = ["/CMakeDetermine", "FindBinUtils.cmake", "FindMake.cmake"];
 
 struct Inputs<'a> {
     world: &'a dyn World,
     cmake: &'a Cmake<'a>,
     read: BTreeSet<String>,
+    searches: Searches,
 }
 
 /// Whether a file that CMake read was saved after `start`, so that it may have seen the earlier text.
@@ -45,26 +45,19 @@ pub(crate) fn record(
     start: SystemTime,
 ) -> bool {
     world.look_again();
-    let mut inputs = Inputs { world, cmake, read: BTreeSet::new() };
-    inputs.read.extend(model.inputs.iter().cloned());
+    let mut inputs = Inputs { world, cmake, read: BTreeSet::new(), searches: Searches::default() };
+    // The File API leaves out some code that ran, such as the version file of a package that was passed over.
+    let code: BTreeSet<&String> = model.inputs.iter().chain(&run.trace.files).collect();
+    inputs.read.extend(code.iter().map(|&file| file.clone()));
     inputs.read.insert(cmake.program.to_string());
     inputs.read.extend(cmake.machine.cc.iter().take(1).chain(cmake.machine.cxx.first()).cloned());
     ENVIRONMENT.iter().for_each(|name| _ = world.env(name));
     inputs.traced(run, model);
-    for message in run.messages("CMake Debug Log") {
-        inputs.searched(&message);
+    inputs.watch_finds(run);
+    for file in code.into_iter().filter(|file| !file.contains("/Modules/CMake")) {
+        inputs.watch_variables(file, run);
     }
-    for file in &model.inputs {
-        let text = std::fs::read(file).unwrap_or_default();
-        for rest in
-            String::from_utf8_lossy(&text).split("ENV{").skip(1).filter(|_| !file.contains("/Modules/CMake"))
-        {
-            let name = rest.split('}').next().unwrap_or_default();
-            if !name.is_empty() && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_') {
-                world.env(name);
-            }
-        }
-    }
+    inputs.keep_searches();
     inputs.read.retain(|file| path::below(file, &cmake.work).is_none());
     inputs.read.iter().for_each(|file| world.depend(&inputs.short(file)));
     let is_newer = |file: &String| {
@@ -85,7 +78,7 @@ pub(crate) fn record_failure(world: &dyn World, cmake: &Cmake<'_>, run: &Run, st
         model.inputs.extend(file.map(|file| path::join(&cmake.source, file)));
     }
     record(world, cmake, run, &model, start);
-    Inputs { world, cmake, read: BTreeSet::new() }.list(&cmake.source, 64);
+    Inputs { world, cmake, read: BTreeSet::new(), searches: Searches::default() }.list(&cmake.source, 64);
 }
 
 impl Inputs<'_> {
@@ -103,6 +96,41 @@ impl Inputs<'_> {
             Some(_) => FileKind::Absent,
             None => self.world.kind(&self.short(file)),
         }
+    }
+
+    /// Watches the variables of the environment that a file of CMake code names.
+    fn watch_variables(&self, file: &str, run: &Run) {
+        let text = String::from_utf8_lossy(&std::fs::read(file).unwrap_or_default()).into_owned();
+        let is_cmakes_own = file.contains("/Modules/") && file.contains("/share/cmake");
+        for rest in text.split("ENV{").skip(1) {
+            let is_name = |c: char| c.is_ascii_alphanumeric() || c == '_';
+            let mut pieces = rest.split('}');
+            let name = pieces.next().unwrap_or_default();
+            if name.starts_with("${") {
+                // In `$ENV{${name}_HOME}`, the inner variable is most likely a package's name.
+                let suffix = pieces.next().filter(|suffix| !suffix.is_empty() && suffix.chars().all(is_name));
+                let packages = run.trace.of("find_package").filter_map(|call| call.args.first());
+                for name in packages.filter_map(|package| Some(format!("{package}{}", suffix?))) {
+                    self.world.env(&name.to_uppercase());
+                    self.world.env(&name);
+                }
+            } else if !name.is_empty() && name.chars().all(is_name) && !(is_cmakes_own && name == "PATH") {
+                self.world.env(name);
+            }
+        }
+        if !is_cmakes_own && text.contains("TIMESTAMP") {
+            self.world.env("SOURCE_DATE_EPOCH");
+        }
+    }
+
+    /// Writes the searches down, with what they find now. The answer holds only while that file does.
+    fn keep_searches(&mut self) {
+        self.searches.found = self.searches.repeat(&Disk::new(self.world.root()));
+        let file = path::extend(&self.cmake.work, searches::FILE);
+        // If this cannot be written, the next build finds no file and runs CMake again.
+        _ = self.cmake.guard().write(file.as_ref(), serde_json::to_vec(&self.searches).unwrap_or_default());
+        self.world.look_again();
+        self.world.depend(&self.short(&file));
     }
 
     fn list(&self, folder: &str, depth: usize) {
@@ -199,28 +227,6 @@ impl Inputs<'_> {
                         self.world.env(&variable);
                     }
                 }
-                ("pkg_check_modules" | "pkg_search_module", [_, modules @ ..]) => {
-                    let given = ["PKG_CONFIG_PATH", "PKG_CONFIG_LIBDIR"]
-                        .map(|name| self.world.env(name).unwrap_or_default());
-                    let given = given
-                        .iter()
-                        .flat_map(std::env::split_paths)
-                        .map(|folder| folder.display().to_string());
-                    let usual = machine
-                        .library_dirs
-                        .iter()
-                        .map(String::as_str)
-                        .chain(["/usr/share", "/usr/local/lib"]);
-                    for folder in given
-                        .chain(usual.map(|folder| format!("{folder}/pkgconfig")))
-                        .filter(|folder| folder.starts_with('/'))
-                    {
-                        let names =
-                            modules.iter().filter_map(|module| module.split(['<', '>', '=', ' ']).next());
-                        let names = names.filter(|name| name.contains(char::is_lowercase));
-                        self.read.extend(names.map(|name| path::join(&folder, &format!("{name}.pc"))));
-                    }
-                }
                 ("check_library_exists", [name, ..]) => {
                     for (folder, end) in
                         machine.library_dirs.iter().flat_map(|folder| [(folder, "so"), (folder, "a")])
@@ -237,44 +243,6 @@ impl Inputs<'_> {
                     }
                 }
                 _ => {}
-            }
-        }
-    }
-
-    /// Watches the places that one `find_*` call considered.
-    fn searched(&self, message: &str) {
-        let heading = message.lines().next().unwrap_or_default();
-        if OWN_SEARCHES.iter().any(|module| heading.contains(module)) {
-            return;
-        }
-        let package =
-            message.split_once("locations for ").and_then(|(_, rest)| Some(rest.split_once("'s Config")?.0));
-        let mut places = BTreeSet::new();
-        for line in message.lines().map(str::trim).filter(|line| line.starts_with('/')) {
-            match line.split_once('(') {
-                // A library, as `/lib/(lib)z(\.so|\.a)` or `/lib/libz(\.so|\.a)`.
-                Some(_) if line.ends_with(')') => {
-                    let stem =
-                        line.rsplit_once('(').map_or(line, |(stem, _)| stem).replace(['(', ')', '\\'], "");
-                    places
-                        .extend([".so", ".a", ".dll.a"].map(|end| path::join("/", &format!("{stem}{end}"))));
-                }
-                _ if line.ends_with(".cps") => {}
-                _ => _ = places.insert(path::join("/", line)),
-            }
-        }
-        for place in &places {
-            let Some(package) = package.filter(|_| self.kind(place) == FileKind::Folder) else {
-                self.kind(place);
-                continue;
-            };
-            // CMake names only the folders that exist below a prefix, which is `place` or the folder above a `bin`.
-            let prefix = place.strip_suffix("/bin").or(place.strip_suffix("/sbin")).unwrap_or(place);
-            for inner in ["", "/lib", "/lib64", "/share", &format!("/lib/{}", self.cmake.machine.triple)] {
-                self.list(&format!("{prefix}{inner}/cmake"), 0);
-                for name in [package, &package.to_lowercase()] {
-                    self.kind(&format!("{prefix}{inner}/{name}"));
-                }
             }
         }
     }

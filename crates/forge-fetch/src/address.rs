@@ -1,0 +1,142 @@
+//! A dependency's address, as a type that cannot be printed with its credentials.
+
+use std::fmt;
+
+use forge_net::{Secrets, without_credentials};
+use sha2::{Digest, Sha256};
+
+use crate::{Origin, Reference};
+
+/// A part of a variable's value that is shorter than this, such as `https` or `git`, is not struck out by itself.
+const SHORTEST_PART: usize = 8;
+
+/// `Display` and `Debug` show it as the manifest has it, with each `${env.NAME}` unexpanded, and with no
+/// login and no query. Only the code that connects can get the whole text.
+#[derive(Clone, Default, PartialEq, Eq)]
+pub struct Address {
+    whole: String,
+    written: String,
+    /// What came from the environment.
+    values: Vec<String>,
+}
+
+impl Address {
+    /// Appends text that stands in the manifest.
+    pub fn push(&mut self, text: &str) {
+        self.whole += text;
+        self.written += text;
+    }
+
+    /// Appends the value of an environment variable. Any such value may be a secret.
+    pub fn push_variable(&mut self, name: &str, value: &str) {
+        self.whole += value;
+        self.written += &format!("${{env.{name}}}");
+        self.values.push(value.to_owned());
+    }
+
+    pub(crate) fn expose(&self) -> &str {
+        &self.whole
+    }
+
+    /// Tells apart the places that one written address may lead to. `None` if no variable has a say in that.
+    pub(crate) fn digest(&self) -> Option<String> {
+        let place = without_credentials(&self.whole);
+        let is_written = place == self.to_string();
+        (!is_written).then(|| Sha256::digest(place)[..8].iter().map(|byte| format!("{byte:02x}")).collect())
+    }
+
+    /// What must be struck out of the messages of git, of servers and of the system.
+    pub(crate) fn secrets(&self) -> Secrets {
+        let mut secrets = forge_net::proxy_secrets();
+        secrets.add_address(&self.whole);
+        for value in &self.values {
+            secrets.add(value);
+            secrets.add(&without_credentials(value));
+            for part in value.split(['/', ':', '@', '?', '&', '=']).filter(|part| part.len() >= SHORTEST_PART)
+            {
+                secrets.add(part);
+            }
+        }
+        secrets
+    }
+}
+
+impl fmt::Display for Address {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        // Where a variable gives the scheme, the rest is still cleaned as a URL's.
+        match self.written.starts_with("${env.")
+            && self.whole.contains("://")
+            && !self.written.contains("://")
+        {
+            true => f.write_str(&without_credentials(&format!("x://{}", self.written))["x://".len()..]),
+            false => f.write_str(&without_credentials(&self.written)),
+        }
+    }
+}
+
+impl fmt::Debug for Address {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{self} {:?}", self.digest())
+    }
+}
+
+/// Where a manifest says that sources come from, and which ones.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Locator {
+    Git { address: Address, reference: Reference },
+    Archive { address: Address, sha256: String },
+}
+
+impl Locator {
+    pub(crate) fn address(&self) -> &Address {
+        let (Self::Git { address, .. } | Self::Archive { address, .. }) = self;
+        address
+    }
+}
+
+impl From<&Origin> for Locator {
+    fn from(origin: &Origin) -> Self {
+        let (Origin::Git { url, .. } | Origin::Archive { url, .. }) = origin;
+        let mut address = Address::default();
+        address.push(url);
+        match origin.clone() {
+            Origin::Git { reference, .. } => Self::Git { address, reference },
+            Origin::Archive { sha256, .. } => Self::Archive { address, sha256 },
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn address(before: &str, value: &str, after: &str) -> Address {
+        let mut address = Address::default();
+        address.push(before);
+        address.push_variable("V", value);
+        address.push(after);
+        address
+    }
+
+    #[test]
+    fn no_way_of_printing_shows_a_secret() {
+        for (address, shown) in [
+            (address("https://me:", "hunter2", "@host/a"), "https://host/a"),
+            (address("https://host/a?key=", "hunter2", ""), "https://host/a"),
+            (address("https://host/", "hunter2", "/a"), "https://host/${env.V}/a"),
+            (address("", "https://hunter2@host", "/a?key=hunter2"), "${env.V}/a"),
+        ] {
+            assert_eq!(address.to_string(), shown);
+            assert!(!format!("{address:?}").contains("hunter2"));
+            assert!(!address.secrets().strike(address.expose()).contains("hunter2"));
+        }
+    }
+
+    #[test]
+    fn the_digest_follows_the_place_and_not_the_login() {
+        let digest = |value| address("", value, "/a.git").digest();
+        assert_eq!(digest("https://one@host"), digest("https://two@host"));
+        assert_ne!(digest("https://host"), digest("https://other"));
+        assert_eq!(address("https://", "token", "@host/a.git").digest(), None);
+    }
+}

@@ -1,0 +1,136 @@
+//! Runs `git` so that it ends at Ctrl-C, and when it has stalled.
+
+use std::io::{ErrorKind, Read, Seek, Write};
+use std::path::Path;
+use std::process::{Child, Command};
+use std::time::{Duration, Instant};
+
+use forge_base::Problem;
+use rustix::process::{Pid, Signal, kill_process};
+
+use crate::retry::{Fault, POLL, Transfer};
+
+/// What git, curl and ssh say, in English, of a fault that may pass.
+const PASSING: [&str; 24] = [
+    "could not resolve",
+    "couldn't connect",
+    "failed to connect",
+    "unable to connect",
+    "connection refused",
+    "connection reset",
+    "connection closed",
+    "timed out",
+    "temporary failure",
+    "network is unreachable",
+    "no route to host",
+    "empty reply from server",
+    "early eof",
+    "unexpected disconnect",
+    "hung up unexpectedly",
+    "rpc failed",
+    "transfer closed",
+    "recv failure",
+    "operation too slow",
+    "non-properly terminated",
+    "connect tunnel failed, response 5",
+    "returned error: 408",
+    "returned error: 429",
+    "returned error: 5",
+];
+/// At a terminal, git or ssh may be silent because someone is typing a password.
+const TERMINAL_FACTOR: u32 = 4;
+
+/// The stdout of `command`. With `downloads`, it is ended once it has neither printed anything nor written
+/// to that folder for the timeout.
+pub(super) fn run(
+    command: &mut Command,
+    verb: &str,
+    input: &[u8],
+    downloads: Option<&Path>,
+    transfer: &Transfer<'_>,
+) -> Result<Vec<u8>, Fault> {
+    // Unlike pipes, files never fill up, and nobody waits for a helper that has inherited them.
+    let (mut stdin, mut stdout, mut stderr) =
+        (tempfile::tempfile()?, tempfile::tempfile()?, tempfile::tempfile()?);
+    stdin.write_all(input)?;
+    stdin.rewind()?;
+    command.stdin(stdin).stdout(stdout.try_clone()?).stderr(stderr.try_clone()?);
+    let mut child = command.spawn().map_err(|error| match error.kind() {
+        ErrorKind::NotFound => {
+            Problem::new("`git` is not on PATH").hint("install it, for example with `apt install git`")
+        }
+        _ => Problem::io("run", "git", &error),
+    })?;
+    let has_terminal = std::io::IsTerminal::is_terminal(&std::io::stderr());
+    let timeout = transfer.timeout * if has_terminal { TERMINAL_FACTOR } else { 1 };
+    let (began, mut progress) = (Instant::now(), 0);
+    let (mut looked, mut moved) = (began, began);
+    let status = loop {
+        if let Some(status) = child.try_wait()? {
+            break status;
+        }
+        if let Some(folder) = downloads.filter(|_| looked.elapsed() > timeout / 16) {
+            looked = Instant::now();
+            let printed: u64 =
+                [&stdout, &stderr].iter().flat_map(|file| file.metadata()).map(|it| it.len()).sum();
+            let now = printed + size(folder);
+            if std::mem::replace(&mut progress, now) != now {
+                moved = looked;
+            } else if moved.elapsed() > timeout {
+                kill_with_helpers(&mut child);
+                return Err(Fault::Stalled);
+            }
+        }
+        if (transfer.is_interrupted)() {
+            kill_with_helpers(&mut child);
+            return Err(Fault::Interrupted);
+        }
+        // Most commands take a few milliseconds.
+        std::thread::sleep((began.elapsed() / 4).clamp(Duration::from_millis(1), POLL));
+    };
+    let (file, mut bytes) = (if status.success() { &mut stdout } else { &mut stderr }, Vec::new());
+    file.rewind()?;
+    file.read_to_end(&mut bytes)?;
+    if status.success() {
+        return Ok(bytes);
+    }
+    let said = without_progress(&String::from_utf8_lossy(&bytes));
+    let is_passing = downloads.is_some() && PASSING.iter().any(|sign| said.to_lowercase().contains(sign));
+    let problem = Problem::new(format!("`git {verb}` failed")).hint(said);
+    Err(if is_passing { Fault::Passing(problem, None) } else { Fault::Lasting(problem) })
+}
+
+fn without_progress(text: &str) -> String {
+    let is_message = |line: &&str| !line.is_empty() && !line.contains("% (") && !line.ends_with(", done.");
+    text.split(['\r', '\n']).map(str::trim_end).filter(is_message).collect::<Vec<_>>().join("\n")
+}
+
+fn size(folder: &Path) -> u64 {
+    let mut total = 0;
+    for entry in std::fs::read_dir(folder).into_iter().flatten().flatten() {
+        total +=
+            entry.metadata().map_or(0, |meta| if meta.is_dir() { size(&entry.path()) } else { meta.len() });
+    }
+    total
+}
+
+/// git shares forge's process group so that it can ask for a password, and leaves its helpers running when
+/// it dies. So they are found one by one.
+fn kill_with_helpers(child: &mut Child) {
+    let (mut family, mut next) = (vec![child.id() as i32], 0);
+    while let Some(&id) = family.get(next) {
+        next += 1;
+        for thread in std::fs::read_dir(format!("/proc/{id}/task")).into_iter().flatten().flatten() {
+            let children = std::fs::read_to_string(thread.path().join("children")).unwrap_or_default();
+            family.extend(children.split_whitespace().filter_map(|id| id.parse::<i32>().ok()));
+        }
+    }
+    // SIGTERM lets a password prompt put the terminal back as it was.
+    for signal in [Signal::TERM, Signal::KILL] {
+        for id in family.iter().filter_map(|&id| Pid::from_raw(id)) {
+            _ = kill_process(id, signal);
+        }
+        std::thread::sleep(POLL);
+    }
+    _ = child.wait();
+}

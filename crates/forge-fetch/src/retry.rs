@@ -1,0 +1,102 @@
+//! The time limit of a fetch, and when it is tried again.
+
+use std::io;
+use std::time::{Duration, Instant};
+
+use forge_base::{Problem, Voice};
+
+pub(crate) const POLL: Duration = Duration::from_millis(20);
+const TIMEOUT_VARIABLE: &str = "FORGE_FETCH_TIMEOUT";
+const DEFAULT_TIMEOUT: Duration = Duration::from_secs(30);
+const MAX_TRIES: u32 = 5;
+/// Each stall has already cost the whole timeout.
+const MAX_STALLS: u32 = 2;
+/// It is doubled before each further try.
+const FIRST_PAUSE: Duration = Duration::from_millis(250);
+
+pub(crate) enum Fault {
+    /// Another try may succeed, after the pause that the server has asked for, if it has.
+    Passing(Problem, Option<Duration>),
+    /// Nothing moved for the whole timeout.
+    Stalled,
+    Interrupted,
+    Lasting(Problem),
+}
+
+impl From<Problem> for Fault {
+    fn from(problem: Problem) -> Self {
+        Self::Lasting(problem)
+    }
+}
+
+impl From<io::Error> for Fault {
+    /// This is for an error of the disk, which no further try mends.
+    fn from(error: io::Error) -> Self {
+        Self::Lasting(Problem::new(error.to_string()))
+    }
+}
+
+/// What bounds the waits of one fetch.
+pub(crate) struct Transfer<'a> {
+    pub name: &'a str,
+    /// How long nothing may move.
+    pub timeout: Duration,
+    pub is_interrupted: &'a dyn Fn() -> bool,
+    pub voice: &'a Voice,
+}
+
+/// The timeout decides no result, so the plan does not depend on its variable.
+pub(crate) fn timeout() -> Result<Duration, Problem> {
+    let Some(text) = std::env::var_os(TIMEOUT_VARIABLE).filter(|text| !text.is_empty()) else {
+        return Ok(DEFAULT_TIMEOUT);
+    };
+    match text.to_string_lossy().parse() {
+        Ok(seconds) if (0.01..=86400.0).contains(&seconds) => Ok(Duration::from_secs_f64(seconds)),
+        _ => Err(Problem::new(format!("{TIMEOUT_VARIABLE} must be a number of seconds, from 0.01 to 86400"))),
+    }
+}
+
+impl Transfer<'_> {
+    /// Runs `attempt` until it succeeds or is not worth another try. It then fails with `Lasting` or `Interrupted`.
+    pub(crate) fn retry<T>(&self, mut attempt: impl FnMut() -> Result<T, Fault>) -> Result<T, Fault> {
+        let (mut tries, mut stalls) = (0, 0);
+        loop {
+            tries += 1;
+            let (problem, asked) = match attempt() {
+                Err(_) if (self.is_interrupted)() => return Err(Fault::Interrupted),
+                Err(Fault::Passing(problem, asked)) => (problem, asked),
+                Err(Fault::Stalled) => {
+                    stalls += 1;
+                    (self.stalled(), None)
+                }
+                result => return result,
+            };
+            if tries == MAX_TRIES || stalls == MAX_STALLS {
+                return Err(problem.hint(format!("it was tried {tries} times")).into());
+            }
+            self.voice.say("Retrying", self.name);
+            let pause = (FIRST_PAUSE * (1 << (tries - 1))).max(asked.unwrap_or_default().min(self.timeout));
+            let began = Instant::now();
+            while began.elapsed() < pause {
+                if (self.is_interrupted)() {
+                    return Err(Fault::Interrupted);
+                }
+                std::thread::sleep(POLL);
+            }
+        }
+    }
+
+    fn stalled(&self) -> Problem {
+        Problem::new(format!("nothing arrived for {} s", self.timeout.as_secs_f64()))
+            .hint(format!("{TIMEOUT_VARIABLE} sets that limit"))
+    }
+
+    /// The problem that a fault comes to in the end.
+    pub(crate) fn problem(&self, fault: Fault) -> Problem {
+        match fault {
+            Fault::Passing(problem, _) | Fault::Lasting(problem) => problem,
+            Fault::Stalled => self.stalled(),
+            Fault::Interrupted => Problem::new("interrupted"),
+        }
+    }
+}

@@ -1,0 +1,106 @@
+//! Warns of each glob in the user's own manifests that matches nothing, which is most often a misspelling.
+
+use std::collections::BTreeMap;
+
+use forge_base::{FilePath, Place, Problem};
+use forge_graph::{Item, Node, Paths};
+use forge_manifest::{Key, Pattern, Wanted};
+
+use crate::{Goal, Request};
+
+/// One line of `[defaults]`, or a target in two configurations, is one glob with several uses.
+#[derive(Default)]
+struct Uses(BTreeMap<(FilePath, usize), Option<Problem>>);
+
+impl Uses {
+    fn add(&mut self, place: &Place, pattern: &Pattern, matches: bool, what: &str) {
+        let warning = || {
+            Problem::new(format!("`{}` matches no {what}", pattern.written()))
+                .at(place)
+                .hint("letter case matters, and only `**` looks into folders below")
+        };
+        let key = (place.source.path.clone(), place.span.start);
+        if matches {
+            self.0.insert(key, None);
+        } else {
+            self.0.entry(key).or_insert_with(|| Some(warning()));
+        }
+    }
+}
+
+/// What a key's globs look for. A glob that this goal would not otherwise walk is left alone, because the
+/// plan would come to depend on its folders.
+fn sought(key: Key, goal: &Goal) -> Option<Wanted> {
+    match key {
+        Key::Sources | Key::SourceLists | Key::RuntimeFiles | Key::Inputs | Key::Copy => Some(Wanted::Files),
+        Key::IncludeDirs | Key::SystemIncludeDirs | Key::LinkDirs => Some(Wanted::Folders),
+        Key::Data if matches!(goal, Goal::Tests { .. }) => Some(Wanted::Files),
+        Key::Headers | Key::InstallFiles if matches!(goal, Goal::Install) => Some(Wanted::Files),
+        _ => None,
+    }
+}
+
+pub(crate) fn unmatched(paths: Paths<'_>, request: &Request) -> Vec<Problem> {
+    let mut uses = Uses::default();
+    let is_users = |node: &&Node| {
+        node.package.cmake.is_none() && !node.package.project.dir.starts_with(&request.build_dir)
+    };
+    for node in paths.graph.nodes.iter().filter(is_users).filter(|node| node.declared.is_some()) {
+        for item in &node.items {
+            check_search(paths, node, item, &request.goal, &mut uses);
+            check_selection(paths, node, item, &mut uses);
+        }
+    }
+    let mut warnings = paths.files.warnings();
+    warnings.extend(uses.0.into_values().flatten());
+    warnings
+}
+
+/// A glob that looks at the disk. One that cannot be read is reported where it is used.
+fn check_search(paths: Paths<'_>, node: &Node, item: &Item, goal: &Goal, uses: &mut Uses) -> Option<()> {
+    let key = item.entry.key;
+    let wanted = sought(key, goal)?;
+    let (pattern, generator) = paths.pattern(item).ok().filter(|(pattern, _)| !pattern.is_plain())?;
+    if generator.is_some() && (key != Key::Sources || !paths.is_readable(generator)) {
+        return None;
+    }
+    let finds = |wanted| pattern.find(paths.files, wanted).map_or(true, |found| !found.is_empty());
+    // Most globs of sources are spared a second walk.
+    let is_compiled =
+        || pattern.matcher().is_ok_and(|it| node.sources.iter().any(|source| it.covers(&source.path)));
+    let matches = match key {
+        Key::Sources => is_compiled() || finds(wanted),
+        Key::RuntimeFiles | Key::Inputs | Key::Data | Key::InstallFiles => {
+            finds(wanted) || finds(Wanted::Folders)
+        }
+        _ => finds(wanted),
+    };
+    uses.add(item.place(), &pattern, matches, if wanted == Wanted::Files { "file" } else { "folder" });
+    Some(())
+}
+
+/// A glob of `exclude` or of `files`, which chooses among the target's sources.
+fn check_selection(paths: Paths<'_>, node: &Node, item: &Item, uses: &mut Uses) -> Option<()> {
+    let (value, text) = match (&item.only, &item.entry.files) {
+        (Some(only), Some(glob)) => (only, glob),
+        _ if item.entry.key == Key::Exclude && node.item(Key::SourceLists).is_none() => {
+            (&item.value, &item.entry.text)
+        }
+        _ => return None,
+    };
+    let (pattern, _) =
+        paths.pattern_from(&text.dir(), value).ok().filter(|(pattern, _)| !pattern.is_plain())?;
+    let matcher = pattern.matcher().ok()?;
+    let mut matches =
+        !node.awaits.is_empty() || node.sources.iter().any(|source| matcher.covers(&source.path));
+    for sources in node.own(Key::Sources) {
+        matches = matches
+            || paths
+                .find(sources, Wanted::Files)
+                .ok()?
+                .paths
+                .is_none_or(|found| found.iter().any(|path| matcher.covers(path)));
+    }
+    uses.add(&text.place, &pattern, matches, "source of this target");
+    Some(())
+}

@@ -1,0 +1,137 @@
+//! Resolves the graph so that a dependency is fetched or looked for only when a wanted target needs it.
+//!
+//! The graph should still hold every target: editors need their commands, and a shared library that nobody
+//! asked for decides how the code that it shares is compiled. So all targets are first resolved with just the
+//! dependencies that are at hand. If one was not, the wanted targets are resolved alone, which looks for what
+//! they need. The others then stay in the graph without what they lack, and none of their actions is a goal.
+
+use std::collections::BTreeSet;
+
+use forge_base::Problem;
+use forge_graph::{Graph, Resolver};
+use forge_manifest::{Key, Project, Target, TargetKind};
+use forge_packages::Packages;
+
+use crate::Goal;
+use crate::goals::{Named, passes};
+use crate::setup::Configs;
+
+pub(crate) struct Resolved {
+    pub named: Named,
+    /// `None` until some checks have run.
+    pub graph: Option<Graph>,
+    /// The graph of the wanted targets alone, if others in `graph` may lack a dependency.
+    pub whole_part: Option<Graph>,
+}
+
+pub(crate) struct Resolution<'a> {
+    pub configs: &'a Configs<'a>,
+    pub packages: &'a mut Packages,
+    pub has_run: &'a dyn Fn(&forge_base::FilePath) -> bool,
+    /// Adds what the user has named.
+    pub add: &'a dyn Fn(&mut Resolver<'_>) -> Result<Named, Problem>,
+    /// Set if the wanted targets could not be resolved even alone.
+    pub wanted_failed: bool,
+}
+
+impl Resolution<'_> {
+    fn pass(&mut self, is_in: &dyn Fn(&str) -> bool) -> Result<Resolved, Problem> {
+        let files = &self.configs.files;
+        let mut resolver = Resolver::with_targets(files, self.packages, self.configs, |name, _| is_in(name))?;
+        let named = (self.add)(&mut resolver)?;
+        Ok(Resolved { named, graph: resolver.finish(self.has_run)?, whole_part: None })
+    }
+
+    /// All targets, with what is at hand. It also says whether a dependency was not.
+    fn pass_without_looking(&mut self) -> (Result<Resolved, Problem>, bool) {
+        self.packages.set_looking(false);
+        let before = self.packages.skipped();
+        let resolved = self.pass(&|_| true);
+        self.packages.set_looking(true);
+        (resolved, self.packages.skipped() > before)
+    }
+
+    /// With `leaves_out_the_rest`, the graph has only the wanted targets if any other lacks a dependency.
+    pub(crate) fn run(&mut self, goal: &Goal, leaves_out_the_rest: bool) -> Result<Resolved, Problem> {
+        let (mut all, mut has_skipped) = self.pass_without_looking();
+        if !has_skipped || all.as_ref().is_ok_and(|all| all.graph.is_none()) {
+            return all;
+        }
+        let (top, before) = (self.packages.top.clone(), self.packages.looked_for());
+        let owners = owners_of_sources(goal, all.as_ref().ok());
+        let wanted = self.pass(&|name| {
+            may_want(goal, &top.project, &top.project.targets[name])
+                || owners.as_ref().is_none_or(|owners| owners.contains(name))
+        });
+        if wanted.is_err() {
+            self.wanted_failed = true;
+            self.packages.forget_looked_for();
+        }
+        let wanted = wanted?;
+        if leaves_out_the_rest || wanted.graph.is_none() {
+            return Ok(wanted);
+        }
+        if self.packages.looked_for() > before {
+            (all, has_skipped) = self.pass_without_looking();
+        }
+        Ok(Resolved { whole_part: wanted.graph.filter(|_| has_skipped), ..all? })
+    }
+}
+
+/// The top project's targets that compile the sources which the goal names. `None` if any target may.
+fn owners_of_sources(goal: &Goal, all: Option<&Resolved>) -> Option<BTreeSet<String>> {
+    let mut owners = BTreeSet::new();
+    let Goal::Named(names) = goal else { return Some(owners) };
+    let Some(Resolved { named, graph: Some(graph), .. }) = all else {
+        return names.iter().all(|name| forge_toolchain::Language::of(name).is_none()).then_some(owners);
+    };
+    for source in &named.sources {
+        let has_it = |id: &&forge_graph::NodeId| graph[**id].sources.iter().any(|own| own.path == *source);
+        let mut holders = graph.top.iter().filter(has_it).peekable();
+        holders.peek()?;
+        owners.extend(holders.map(|&id| graph[id].name.clone()));
+    }
+    Some(owners)
+}
+
+/// Whether a switch of `target` is on under some condition.
+fn may_be_on(target: &Target, key: Key, usual: bool) -> bool {
+    let (conditional, plain): (Vec<_>, Vec<_>) =
+        target.table.all(key).partition(|entry| entry.when.is_some());
+    plain.last().map_or(usual, |entry| entry.text.value == "true")
+        || conditional.iter().any(|entry| entry.text.value == "true")
+}
+
+/// Whether `goal` can choose `target` without naming it. This must hold for all that `goals::select` chooses.
+fn may_want(goal: &Goal, project: &Project, target: &Target) -> bool {
+    let is_default =
+        may_be_on(target, Key::Default, matches!(target.kind, TargetKind::Bin | TargetKind::Lib));
+    let (name, is_test) = (&target.name.value, target.kind == TargetKind::Test);
+    match goal {
+        Goal::Default => is_default,
+        Goal::All => is_default || is_test,
+        Goal::Named(_) | Goal::Run(Some(_)) => false,
+        Goal::Run(None) => {
+            // A program that is always enabled, and always built, rules out those that are not built by default.
+            let is_sure = |other: &Target| {
+                other.kind == TargetKind::Bin
+                    && [Key::Default, Key::Enabled, Key::Prebuilt]
+                        .iter()
+                        .all(|&key| other.table.all(key).next().is_none())
+            };
+            target.kind == TargetKind::Bin
+                && (is_default || *name == project.name || !project.targets.values().any(is_sure))
+        }
+        Goal::Tests { filters, labels, exact } => {
+            let has_label = target.table.all(Key::Labels).any(|entry| labels.contains(&entry.text.value));
+            is_test && passes(filters, *exact, name) && (labels.is_empty() || has_label)
+        }
+        Goal::Install => {
+            // An override installs a dependency's target, whichever target it is that uses it.
+            let overrides =
+                project.overrides.iter().any(|named| named.table.all(Key::Install).next().is_some());
+            overrides || may_be_on(target, Key::Install, is_default && !is_test)
+        }
+        Goal::Survey | Goal::Nothing => true,
+    }
+}
