@@ -3,6 +3,7 @@
 //! Files are written as one text, in which a line `--- path` starts each. `FORGE` names the binary
 //! to test; without it the debug one is built.
 
+mod abilities;
 mod background;
 mod project;
 mod proxy;
@@ -13,6 +14,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::OnceLock;
 
+pub use abilities::{can, can_build, can_run, has_tools, lacks};
 pub use background::{Background, eventually, is_alive};
 pub use project::Project;
 pub use proxy::{Cut, Network, Proxy};
@@ -41,24 +43,6 @@ pub fn forge_binary() -> &'static Path {
     })
 }
 
-/// Whether all of `tools` are on `PATH`. If not, it says so, and under `CI=true` it fails the test.
-pub fn has_tools(tools: &[&str]) -> bool {
-    let path = std::env::var_os("PATH").unwrap_or_default();
-    let missing: Vec<_> = tools
-        .iter()
-        .filter(|tool| !std::env::split_paths(&path).any(|dir| dir.join(tool).exists()))
-        .collect();
-    if !missing.is_empty() {
-        assert!(std::env::var("CI").as_deref() != Ok("true"), "this test needs {missing:?}");
-        // Straight to stderr, which the test harness does not capture.
-        _ = std::io::Write::write_all(
-            &mut std::io::stderr(),
-            format!("skipped: {missing:?} is not installed\n").as_bytes(),
-        );
-    }
-    missing.is_empty()
-}
-
 /// The text of a C or C++ program that prints an int.
 pub fn prints(expression: &str, before: &str) -> String {
     format!(
@@ -69,7 +53,7 @@ pub fn prints(expression: &str, before: &str) -> String {
 /// Runs `test` on a new project with gcc, and on another with clang.
 pub fn with_each_compiler(files: &str, test: impl Fn(&mut Project)) {
     for (cc, cxx) in
-        [("gcc", "g++"), ("clang", "clang++")].into_iter().filter(|(cc, cxx)| has_tools(&[cc, cxx]))
+        [("gcc", "g++"), ("clang", "clang++")].into_iter().filter(|(cc, cxx)| can_build(cc) && can_build(cxx))
     {
         println!("with {cc}");
         test(Project::new(files).env("CC", cc).env("CXX", cxx));
@@ -79,7 +63,7 @@ pub fn with_each_compiler(files: &str, test: impl Fn(&mut Project)) {
 /// Runs `test` on a new project for each of GNU ld, lld and mold.
 pub fn with_each_linker(files: &str, test: impl Fn(&mut Project)) {
     for (cc, linker) in [("gcc", "bfd"), ("clang", "lld"), ("gcc", "mold")] {
-        if has_tools(&[cc, &format!("ld.{linker}")]) {
+        if can_build(&format!("{cc} -fuse-ld={linker}")) {
             println!("with {linker}");
             test(Project::new(files).env("CC", cc).env("LDFLAGS", &format!("-fuse-ld={linker}")));
         }

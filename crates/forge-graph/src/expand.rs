@@ -137,7 +137,7 @@ impl Resolver<'_> {
                 return Ok(answer.map(|answer| Piece::Text(answer.to_string())));
             }
             Variable::Out(Some(name)) | Variable::File(name) | Variable::Tool(name) => {
-                return self.output_of(scope, variable, name);
+                return self.output_of(scope, variable, name, in_generator);
             }
             _ => match scope.package.variable(self.files, variable, text, is_path)? {
                 Fixed::Text(text) => Piece::Text(text),
@@ -151,9 +151,14 @@ impl Resolver<'_> {
         mut scope: Scope<'_>,
         variable: Variable<'_>,
         name: &str,
+        in_generator: bool,
     ) -> Result<Option<Piece>, Problem> {
         if matches!(variable, Variable::Tool(_)) {
             scope.config = self.machines.config("host")?;
+            // A CMake project's generators write in place, so they cannot be in two configurations.
+            if in_generator && scope.package.cmake.is_none() {
+                scope.config = self.machines.for_tools(scope.config);
+            }
         }
         let Some(to) = self.named(scope, name)? else {
             let missing = Problem::new(format!("the optional dependency `{name}` was not found"));

@@ -30,6 +30,17 @@ pub trait Machines {
     /// The same for a name in the manifest of `package`, whose own table serves if the top project has none.
     fn config_for(&self, package: &Rc<Package>, toolchain: &str) -> Result<ConfigId, Problem>;
 
+    /// The configuration for the programs that generators run: `config` less its sanitizers and
+    /// coverage. That is `config` itself if it has none.
+    fn for_tools(&self, config: ConfigId) -> ConfigId {
+        config
+    }
+
+    /// Whether `config` stands in for another one in that way.
+    fn is_for_tools(&self, _config: ConfigId) -> bool {
+        false
+    }
+
     /// Where a package's outputs go.
     fn home(&self, config: ConfigId, package: &Package) -> FilePath;
 

@@ -152,6 +152,8 @@ impl<'a> Resolver<'a> {
                 self.machines.config_for(&package, &text.value).map_err(|problem| problem.at(&text.place))?
             }
         };
+        let config =
+            if self.machines.is_for_tools(scope.config) { self.machines.for_tools(config) } else { config };
         let pinned = (config, key.1.clone());
         let root = match self.known.get(&pinned) {
             Some(root) => root.clone(),

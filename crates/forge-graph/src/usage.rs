@@ -38,6 +38,27 @@ impl Graph {
         seen
     }
 
+    /// The object libraries that reach the link of `id` only inside a static library, each after that
+    /// library. Those that one of its shared libraries holds are left out, so that their code exists once.
+    pub fn archived_objects(&self, id: NodeId) -> Vec<(NodeId, NodeId)> {
+        let in_archives = |binary: NodeId| {
+            // CMake puts such objects in the archive and no further, and its projects rely on that.
+            let is_archive =
+                |used: &NodeId| self[*used].kind == Kind::Static && self[*used].package.cmake.is_none();
+            let archives = self.link_order(binary).into_iter().flatten().filter(is_archive);
+            archives
+                .flat_map(|archive| self.objects(archive).into_iter().map(move |member| (archive, member)))
+        };
+        let mut held = self.objects(id);
+        for shared in
+            self.link_order(id).into_iter().flatten().filter(|&used| self[used].kind == Kind::Shared)
+        {
+            held.extend(self.objects(shared));
+            held.extend(in_archives(shared).map(|(_, member)| member));
+        }
+        in_archives(id).filter(|(_, member)| !held.contains(member)).collect()
+    }
+
     /// Whether a library's private dependencies and link settings reach the link of its users.
     pub fn is_open(&self, id: NodeId) -> bool {
         matches!(self[id].kind, Kind::Static | Kind::Object | Kind::Interface)

@@ -78,8 +78,16 @@ impl Toolchain<'_> {
             return Tool::find(world, &words)
                 .map_err(|word| not_found("archiver", &word, self.spec.ar.is_empty(), "AR"));
         }
-        let (_, probe) = self.main_probe()?;
+        let (compiler, probe) = self.main_probe()?;
         let (driver, platform) = (&probe.driver, &probe.identity.platform);
+        if probe.is_zig() {
+            return Ok(Tool {
+                wrapper: None,
+                program: driver.clone(),
+                lead: vec!["ar".into()],
+                flags: Vec::new(),
+            });
+        }
         let home = driver.folder().unwrap_or_default();
         let (prefix, _, suffix) = name_parts(file_name(driver)).unwrap_or_default();
         let beside_or_on_path =
@@ -100,7 +108,13 @@ impl Toolchain<'_> {
             _ => beside_or_on_path(format!("{prefix}ar")).into(),
         };
         let [first, second] = if lto { [own, plain] } else { [plain, own] };
-        let mut names = first.into_iter().chain(second).chain(["ar".into()]);
+        // GNU ar cannot index WebAssembly.
+        let last = if platform.is_emscripten() {
+            compiler.program.with_file_name("emar").into()
+        } else {
+            "ar".into()
+        };
+        let mut names = first.into_iter().chain(second).chain([last]);
         names.find_map(|name| Tool::find(world, &[name]).ok()).ok_or_else(|| {
             Problem::new(format!("no archiver was found for {driver}"))
                 .hint("install one, for example with `apt install binutils`")

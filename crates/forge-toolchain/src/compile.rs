@@ -5,12 +5,13 @@ use std::sync::Arc;
 
 use forge_base::{ActionKind, Command, Depfile, DepfileKind, FilePath, Problem, Recipe};
 
+use crate::debug::DebugPaths;
 use crate::flags::Flags;
-use crate::lookup::{below_root, distinct, joined, operand};
+use crate::lookup::{below_root, distinct, find_program, joined, operand, real_path};
 use crate::probe::{self, CompilerProbe, MARKER};
 use crate::side::SideFiles;
 use crate::tool::Tool;
-use crate::{Family, Identity, Language, Os, Standard, Step, Toolchain, environment, includes};
+use crate::{Family, Language, Os, Standard, Step, Toolchain, environment, includes};
 
 pub(crate) const COLOUR: &str = "-fdiagnostics-color=always";
 
@@ -41,6 +42,7 @@ pub struct Compiler {
     /// The compiler proper, behind any wrapper.
     pub(crate) front_end: FilePath,
     lto: bool,
+    runtime_flags: Vec<OsString>,
     /// The assembler is GNU's, and can list what it read.
     assembler_depfile: bool,
     /// gcc would put random numbers into the object.
@@ -63,17 +65,22 @@ impl Toolchain<'_> {
         let family = probe.identity.family;
         let real_root = given.needs_real_root(family);
 
-        let flags = Flags::read(world, self.spell(tool, &probe.identity, language, settings))?;
+        let flags = Flags::read(world, self.spell(tool, &probe, language, settings))?;
         let mut recipe = self.driver_recipe(tool, &probe);
-        recipe.args.extend(own_flags(family, language, environment::working_folder(world, real_root)));
+        let debug = DebugPaths::of(world, &given);
+        recipe.args.extend(own_flags(family, language, environment::working_folder(world, real_root), debug));
         recipe.args.extend(flags.words());
-        if language.is_assembly() {
+        recipe.env = environment::for_compile(world, family, language, real_root);
+        let mut wrappers = vec![&probe.wrapped];
+        let launcher = if language.is_assembly() { None } else { self.launcher()? };
+        if let Some((words, behind)) = &launcher {
+            recipe.launcher.splice(0..0, words.iter().cloned());
+            wrappers.push(behind);
+        } else if language.is_assembly() {
             // A launcher would not bring back the assembler's depfile.
             recipe.launcher.clear();
-        } else {
-            recipe.launcher.splice(0..0, self.launcher()?);
         }
-        recipe.env = environment::for_compile(world, family, language, real_root);
+        environment::add_special(world, &mut recipe, &probe, &wrappers);
         recipe.tools.extend(probe.programs.iter().chain(&probe.configuration).cloned());
         recipe.tools.extend(probe::loaded_by(&self.machine, &probe.programs)?);
         recipe.tools = distinct(recipe.tools);
@@ -91,10 +98,13 @@ impl Toolchain<'_> {
             major: probe.identity.major(),
             front_end: probe.programs[0].clone(),
             lto,
+            runtime_flags: given.runtime(probe.identity.platform.os),
             assembler_depfile: language.is_assembly()
                 && probe.assembler.is_some()
                 && probe.identity.platform.os != Os::Macos,
-            needs_seed: family == Family::Gcc && (lto || real_root) && !flags.has_prefix(&["-frandom-seed"]),
+            needs_seed: family == Family::Gcc
+                && (lto || flags.uses_profile(family))
+                && !flags.has_prefix(&["-frandom-seed"]),
             keyed_output: flags.records_output(family),
             side: SideFiles::of(world, family, language, &flags),
             recipe: Arc::new(recipe),
@@ -118,27 +128,55 @@ impl Toolchain<'_> {
         }
     }
 
-    fn launcher(&self) -> Result<Vec<OsString>, Problem> {
+    /// The words that go before each compile, and what stands behind them.
+    fn launcher(&self) -> Result<Option<(Vec<OsString>, Arc<probe::Wrapped>)>, Problem> {
         if self.spec.launcher.is_empty() {
-            return Ok(Vec::new());
+            return Ok(None);
         }
         let tool = Tool::find(self.world(), &self.spec.launcher)
             .map_err(|word| crate::toolchain::not_found("launcher", &word, false, "launcher"))?;
+        let behind = probe::launcher(&self.machine, &tool)?;
         let (program, args) = tool.command();
-        Ok([vec![program.as_os_str().to_owned()], args, tool.flags.clone()].concat())
+        let mut words = Vec::new();
+        // A cache may hide behind any launcher. It is turned off here, so that the launcher stays out of the key.
+        if !behind.has_cache
+            && !matches!(crate::tool::file_name(program), "distcc" | "icecc")
+            && !program.as_bytes().contains(&b'=')
+            && let Some(env) = find_program(self.world(), "env")
+        {
+            words.push(env.as_os_str().to_owned());
+            let set = environment::CACHES_OFF.iter().filter_map(|(name, value)| Some((name, (*value)?)));
+            words.extend(set.map(|(name, value)| format!("{name}={value}").into()));
+        }
+        words.extend([vec![program.as_os_str().to_owned()], args, tool.flags.clone()].concat());
+        Ok(Some((words, behind)))
+    }
+
+    /// Whether the compiler searches `folder` by itself. `-isystem` would move such a folder forward,
+    /// out of the reach of the `#include_next` in the C++ library's headers.
+    fn is_built_in(&self, probe: &CompilerProbe, folder: &FilePath) -> bool {
+        let is_outside = |path: &FilePath| path.is_absolute() || path.starts_with("..");
+        if !is_outside(folder) {
+            return probe.built_in.iter().any(|own| below_root(self.world().root(), own) == *folder);
+        }
+        let real = real_path(self.world(), folder);
+        probe.built_in.iter().any(|own| real_path(self.world(), own) == real)
     }
 
     fn spell(
         &self,
         tool: &Tool,
-        identity: &Identity,
+        probe: &CompilerProbe,
         language: Language,
         settings: &CompileSettings,
     ) -> Vec<OsString> {
+        let identity = &probe.identity;
         let folder = |path| operand(&below_root(self.world().root(), path));
         let mut words = self.driver_flags(tool);
         words.extend(settings.include_dirs.iter().map(|path| joined("-I", folder(path))));
-        words.extend(settings.system_include_dirs.iter().flat_map(|path| ["-isystem".into(), folder(path)]));
+        for path in settings.system_include_dirs.iter().filter(|path| !self.is_built_in(probe, path)) {
+            words.extend(["-isystem".into(), folder(path)]);
+        }
         words.extend_from_slice(&settings.base_flags);
         words.extend(
             settings.standard.filter(|std| std.applies_to(language)).map(|std| std.flag(identity).into()),
@@ -156,18 +194,14 @@ impl Toolchain<'_> {
     }
 }
 
-/// The flag that makes debug information relative to the root, known to the tool as `folder`.
-pub(crate) fn prefix_map(folder: &OsStr) -> OsString {
-    joined(joined("-fdebug-prefix-map=", folder), "=.")
-}
-
-fn own_flags(family: Family, language: Language, folder: &OsStr) -> Vec<OsString> {
-    let more: &[&str] = match family {
+fn own_flags(family: Family, language: Language, folder: &OsStr, debug: DebugPaths) -> Vec<OsString> {
+    let mut flags = vec![COLOUR.into(), debug.root_map(folder)];
+    if family == Family::Clang && language.is_assembly() {
         // Before version 15, clang's assembler leaves its working folder out of the prefix map.
-        Family::Clang if language.is_assembly() => &["-Qunused-arguments", "-fdebug-compilation-dir", "."],
-        _ => &[],
-    };
-    [COLOUR.into(), prefix_map(folder)].into_iter().chain(more.iter().map(Into::into)).collect()
+        flags.extend(["-Qunused-arguments".into(), "-fdebug-compilation-dir".into(), debug.root]);
+    }
+    flags.extend(debug.relative_maps);
+    flags
 }
 
 /// What the driver passes on by itself: a wrapper's flags, its defaults, and what `native` means here.
@@ -194,6 +228,11 @@ impl Compiler {
     /// the link that take them.
     pub fn lto(&self) -> bool {
         self.lto
+    }
+
+    /// The flags that bring in the run-time libraries which its objects call. Every link that holds one needs them.
+    pub fn runtime_flags(&self) -> &[OsString] {
+        &self.runtime_flags
     }
 
     pub fn language(&self) -> Language {

@@ -1,17 +1,20 @@
 //! A compile as `compile_commands.json` shows it, for editors and analysers.
 
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
+use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 use forge_base::Command;
 
-use crate::compile::{COLOUR, prefix_map};
+use crate::compile::COLOUR;
+use crate::debug::map_from;
 use crate::environment::NEUTRAL_ROOT;
+use crate::lookup::joined;
 
 /// The program and arguments of a compile that runs in `root`, without the launcher and without what
 /// only forge needs: colour and depfiles.
 pub fn database_arguments(command: &Command, root: &Path) -> Vec<OsString> {
-    let neutral = prefix_map(NEUTRAL_ROOT.as_ref());
+    let neutral = map_from(NEUTRAL_ROOT.as_ref());
     let mut arguments = Vec::new();
     let mut words = command.argv().peekable();
     while let Some(word) = words.next() {
@@ -19,8 +22,10 @@ pub fn database_arguments(command: &Command, root: &Path) -> Vec<OsString> {
             Some(COLOUR | "-MD") => {}
             Some("-MF" | "-MT") => _ = words.next(),
             Some("-Xassembler") if words.peek().is_some_and(|next| *next == "--MD") => _ = words.nth(2),
-            _ if word == neutral => arguments.push(prefix_map(root.as_os_str())),
-            _ => arguments.push(word.to_owned()),
+            _ => arguments.push(match word.as_bytes().strip_prefix(neutral.as_bytes()) {
+                Some(new) => joined(map_from(root.as_os_str()), OsStr::from_bytes(new)),
+                None => word.to_owned(),
+            }),
         }
     }
     arguments

@@ -3,19 +3,71 @@
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
 
-use forge_base::{Problem, World};
+use forge_base::{Problem, Recipe, World};
 
 use crate::lookup::{below_root, path_list};
-use crate::{Family, Language};
+use crate::probe::{CompilerProbe, Wrapped};
+use crate::{Family, Language, Os};
 
 /// The working folder under a name that is the same in every checkout. Compilers record `PWD` as
 /// long as it leads to their working folder, also where no prefix map reaches, as in gcc's LTO.
 pub(crate) const NEUTRAL_ROOT: &str = "/proc/self/cwd";
 
-const GCC_DRIVER: [&str; 3] = ["GCC_EXEC_PREFIX", "COMPILER_PATH", "GCC_COMPARE_DEBUG"];
-const CLANG_DRIVER: [&str; 4] =
-    ["COMPILER_PATH", "CCC_OVERRIDE_OPTIONS", "CLANG_NO_DEFAULT_CONFIG", "SDKROOT"];
-const LINKER: [&str; 3] = ["LD_RUN_PATH", "GNUTARGET", "LDEMULATION"];
+#[rustfmt::skip]
+const GCC_DRIVER: &[&str] = &[
+    "GCC_EXEC_PREFIX", "COMPILER_PATH", "GCC_COMPARE_DEBUG", "GCC_ROOT", "BINUTILS_ROOT", "GCC_SPECS",
+    "CXX_MODULE_MAPPER",
+];
+#[rustfmt::skip]
+const CLANG_DRIVER: &[&str] = &[
+    "COMPILER_PATH", "CCC_OVERRIDE_OPTIONS", "CLANG_NO_DEFAULT_CONFIG", "SDKROOT", "OBJECT_MODE", "SCE_ORBIS_SDK_DIR",
+    "SCE_PROSPERO_SDK_DIR", "NCC_C_INCLUDE_PATH", "NCC_CPLUS_INCLUDE_PATH", "XCC_C_INCLUDE_PATH",
+    "XCC_CPLUS_INCLUDE_PATH",
+];
+#[rustfmt::skip]
+const LINKER: &[&str] = &[
+    "LD_RUN_PATH", "GNUTARGET", "LDEMULATION", "LPATH", "ELF_PACKAGE_METADATA", "LLD_VERSION", "MOLD_DEBUG",
+];
+/// Read only for Apple's systems.
+#[rustfmt::skip]
+const APPLE: &[&str] = &[
+    "MACOSX_DEPLOYMENT_TARGET", "IPHONEOS_DEPLOYMENT_TARGET", "TVOS_DEPLOYMENT_TARGET", "WATCHOS_DEPLOYMENT_TARGET",
+    "DRIVERKIT_DEPLOYMENT_TARGET", "XROS_DEPLOYMENT_TARGET", "SDKROOT", "DEVELOPER_DIR", "TOOLCHAINS",
+    "RC_DEBUG_OPTIONS", "RC_DEBUG_PREFIX_MAP", "ZERO_AR_DATE",
+];
+/// Read only when clang stands in for Microsoft's compiler.
+const MSVC: &[&str] =
+    &["INCLUDE", "EXTERNAL_INCLUDE", "LIB", "LINK", "_LINK_", "VCToolsInstallDir", "VCINSTALLDIR"];
+const ZIG: &[&str] = &["ZIG_LIB_DIR", "ZIG_LIBC", "NIX_CFLAGS_COMPILE", "NIX_CFLAGS_LINK", "NIX_LDFLAGS"];
+#[rustfmt::skip]
+const EMSCRIPTEN: &[&str] = &[
+    "EMCC_CFLAGS", "EMCC_AUTODEBUG", "EMCC_CLOSURE_ARGS", "EMCC_FORCE_STDLIBS", "EMCC_ONLY_FORCED_STDLIBS",
+    "EMCC_LOCAL_PORTS", "EMCC_STRICT", "EMMAKEN_CFLAGS", "EMMAKEN_COMPILER", "EMMAKEN_JUST_CONFIGURE",
+    "EMMAKEN_NO_SDK", "EM_CONFIG", "EM_CACHE", "EM_PORTS", "EM_LLVM_ROOT", "EM_LLVM_ADD_VERSION",
+    "EM_CLANG_ADD_VERSION", "EM_BINARYEN_ROOT", "EM_NODE_JS", "EM_CLOSURE_COMPILER", "EM_COMPILER_WRAPPER",
+];
+/// Open MPI's compiled wrappers put these names together as they run.
+const COMPILED_WRAPPERS: &[&str] =
+    &["OMPI_CC", "OMPI_CXX", "OMPI_CPPFLAGS", "OMPI_CFLAGS", "OMPI_CXXFLAGS", "OMPI_LDFLAGS", "OMPI_LIBS"];
+
+/// A wrapper may name these, but they say who builds and where, so no key holds them. If one changes
+/// the flags that the wrapper adds, the key has those flags.
+#[rustfmt::skip]
+const PERSONAL: &[&str] = &[
+    "PATH", "LD_LIBRARY_PATH", "HOME", "USER", "LOGNAME", "HOSTNAME", "SHELL", "TERM", "COLUMNS", "LINES", "TMPDIR",
+    "TMP", "TEMP", "TEMPDIR", "LANG", "LANGUAGE", "NIX_BUILD_TOP", "NIX_BUILD_CORES",
+];
+const PERSONAL_PREFIXES: &[&str] =
+    &["LC_", "XDG_", "SSH_", "FORGE_", "CCACHE_", "SCCACHE_", "DISTCC_", "ICECC_"];
+
+/// These make a compiler cache run the compiler. Such a cache tracks less than forge does, such as a
+/// new header that hides another, and forge would store its stale object as the right one.
+pub(crate) const CACHES_OFF: [(&str, Option<&str>); 4] = [
+    ("CCACHE_DISABLE", Some("1")),
+    ("CCACHE_NODISABLE", None),
+    ("SCCACHE_RECACHE", Some("1")),
+    ("BUILDCACHE_DISABLE", Some("1")),
+];
 /// These would send the list of headers somewhere else.
 const DEPENDENCY_OUTPUT: [&str; 2] = ["DEPENDENCIES_OUTPUT", "SUNPRO_DEPENDENCIES"];
 
@@ -51,7 +103,7 @@ pub(crate) fn working_folder(world: &dyn World, real: bool) -> &OsStr {
 }
 
 fn for_driver(world: &dyn World, family: Family, real_root: bool) -> Env {
-    let names: &[&str] = if family == Family::Gcc { &GCC_DRIVER } else { &CLANG_DRIVER };
+    let names: &[&str] = if family == Family::Gcc { GCC_DRIVER } else { CLANG_DRIVER };
     let mut env = vec![("PWD".to_owned(), Some(working_folder(world, real_root).to_owned()))];
     env.extend(names.iter().chain(&["SOURCE_DATE_EPOCH"]).map(|&name| (name.to_owned(), world.env(name))));
     env.extend(DEPENDENCY_OUTPUT.map(|name| (name.to_owned(), None)));
@@ -70,13 +122,55 @@ pub(crate) fn for_compile(world: &dyn World, family: Family, language: Language,
 pub(crate) fn for_link(world: &dyn World, family: Family, real_root: bool) -> Env {
     let mut env = for_driver(world, family, real_root);
     env.push(("LIBRARY_PATH".to_owned(), folder_list(world, "LIBRARY_PATH")));
-    env.extend(LINKER.map(|name| (name.to_owned(), world.env(name))));
+    env.extend(LINKER.iter().map(|&name| (name.to_owned(), world.env(name))));
     env
+}
+
+/// The variables that only this kind of driver or target reads, or that a compiled wrapper may.
+pub(crate) fn special_variables(probe: &CompilerProbe) -> impl Iterator<Item = &'static str> + use<> {
+    let platform = &probe.identity.platform;
+    let lists = [
+        (platform.os == Os::Macos, APPLE),
+        (platform.triple.contains("-msvc"), MSVC),
+        (probe.is_zig(), ZIG),
+        (platform.is_emscripten(), EMSCRIPTEN),
+        (!probe.driver_chain.is_empty(), COMPILED_WRAPPERS),
+    ];
+    lists.into_iter().filter(|(applies, _)| *applies).flat_map(|(_, names)| names.iter().copied())
+}
+
+/// Adds to a driver's recipe the variables that its kind and the `wrappers` among its tools read.
+pub(crate) fn add_special(
+    world: &dyn World,
+    recipe: &mut Recipe,
+    probe: &CompilerProbe,
+    wrappers: &[&Wrapped],
+) {
+    if !probe.driver_chain.is_empty() || wrappers.iter().any(|wrapper| wrapper.has_cache) {
+        recipe.env.extend(CACHES_OFF.map(|(name, value)| (name.to_owned(), value.map(Into::into))));
+    }
+    let is_personal = |name: &str| {
+        PERSONAL.contains(&name) || PERSONAL_PREFIXES.iter().any(|start| name.starts_with(start))
+    };
+    let mut names: Vec<&str> = special_variables(probe).collect();
+    names.extend(wrappers.iter().flat_map(|wrapper| &wrapper.variables).map(String::as_str));
+    if !names.is_empty() {
+        // Keys without this part were made blind to these variables, so their entries may be wrong.
+        recipe.traits.push(("the set of tracked variables".into(), "2".into()));
+    }
+    for name in names {
+        if !is_personal(name)
+            && recipe.env.iter().all(|(known, _)| known != name)
+            && let Some(value) = world.env(name)
+        {
+            recipe.env.push((name.to_owned(), Some(value)));
+        }
+    }
 }
 
 /// A probe sees what chooses the tools, but not the search paths, which forge adds by itself.
 pub(crate) fn for_probe(world: &dyn World) -> Vec<(&'static str, Option<OsString>)> {
-    let passed = ["PATH", "LD_LIBRARY_PATH"].into_iter().chain(GCC_DRIVER).chain(CLANG_DRIVER).chain(LINKER);
+    let passed = [&["PATH", "LD_LIBRARY_PATH"], GCC_DRIVER, CLANG_DRIVER, LINKER].concat().into_iter();
     let lists =
         ["CPATH", "C_INCLUDE_PATH", "CPLUS_INCLUDE_PATH", "OBJC_INCLUDE_PATH", "OBJCPLUS_INCLUDE_PATH"];
     let unset = lists
@@ -84,5 +178,6 @@ pub(crate) fn for_probe(world: &dyn World) -> Vec<(&'static str, Option<OsString
         .chain(["LIBRARY_PATH", "LANGUAGE", "COLUMNS", "MAKEFLAGS"])
         .chain(DEPENDENCY_OUTPUT);
     let fixed = [("LC_ALL", Some("C".into())), ("PWD", Some(working_folder(world, false).to_owned()))];
+    let fixed = fixed.into_iter().chain(CACHES_OFF.map(|(name, value)| (name, value.map(Into::into))));
     passed.map(|name| (name, world.env(name))).chain(unset.map(|name| (name, None))).chain(fixed).collect()
 }

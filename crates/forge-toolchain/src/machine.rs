@@ -15,7 +15,7 @@ use serde::de::DeserializeOwned;
 use crate::environment;
 
 /// Part of every key. Raise it when a question or the layout of its answer changes.
-const FORMAT: u32 = 1;
+const FORMAT: u32 = 2;
 
 type Answer = Result<Arc<dyn Any + Send + Sync>, Problem>;
 

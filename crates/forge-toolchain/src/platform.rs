@@ -1,6 +1,6 @@
 //! What a compiler is and what it compiles for, and how that system names its files.
 //!
-//! ELF systems and MinGW are tested. The spellings for macOS are kept here too, untested.
+//! ELF systems, MinGW and Emscripten are tested. The spellings for macOS are kept here too, untested.
 
 use std::ffi::OsString;
 use std::path::Component;
@@ -94,7 +94,16 @@ impl Platform {
         self.os.name() == std::env::consts::OS && self.arch == std::env::consts::ARCH
     }
 
+    pub(crate) fn is_emscripten(&self) -> bool {
+        self.triple.ends_with("-emscripten")
+    }
+
     pub fn program(&self, name: &str) -> String {
+        if self.is_emscripten() {
+            // The extension tells the driver what to make.
+            let has_one = [".js", ".mjs", ".html", ".wasm"].iter().any(|end| name.ends_with(end));
+            return format!("{name}{}", if has_one { "" } else { ".js" });
+        }
         let needs_suffix = self.os == Os::Windows && !name.ends_with(".exe");
         format!("{name}{}", if needs_suffix { ".exe" } else { "" })
     }

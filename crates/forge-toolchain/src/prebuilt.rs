@@ -57,6 +57,43 @@ impl Prebuilt {
     }
 }
 
+/// The names under which an ELF file loads shared libraries. Any other file has none.
+pub fn needed_libraries(world: &dyn World, path: &FilePath) -> Vec<String> {
+    let data = world.read(path).unwrap_or_default();
+    let names = match FileKind::parse(&*data) {
+        Ok(FileKind::Elf32) => dynamic_strings::<elf::FileHeader32<Endianness>>(&data, elf::DT_NEEDED),
+        Ok(FileKind::Elf64) => dynamic_strings::<elf::FileHeader64<Endianness>>(&data, elf::DT_NEEDED),
+        _ => None,
+    };
+    names.unwrap_or_default()
+}
+
+/// The strings that the dynamic section has under `tag`. They are found through the segments, since a
+/// stripped file may have no sections.
+fn dynamic_strings<Elf: FileHeader<Endian = Endianness>>(
+    data: &[u8],
+    tag: elf::DynamicTag,
+) -> Option<Vec<String>> {
+    let header = Elf::parse(data).ok()?;
+    let endian = header.endian().ok()?;
+    let segments = header.program_headers(endian, data).ok()?;
+    let entries = segments.iter().find_map(|segment| segment.dynamic(endian, data).ok()?)?;
+    let values = |tag| {
+        entries.iter().filter(move |entry| entry.d_tag(endian) == tag).map(|entry| entry.d_val(endian).into())
+    };
+    let table: u64 = values(elf::DT_STRTAB).next()?;
+    let string = |offset: u64| {
+        let address = table.checked_add(offset)?;
+        let text =
+            segments.iter().filter(|segment| segment.p_type(endian) == elf::PT_LOAD).find_map(|segment| {
+                let start = usize::try_from(address.checked_sub(segment.p_vaddr(endian).into())?).ok()?;
+                segment.data(endian, data).ok()?.get(start..).filter(|text| !text.is_empty())
+            })?;
+        Some(String::from_utf8_lossy(text.split(|&b| b == 0).next()?).into_owned())
+    };
+    Some(values(tag).filter_map(string).collect())
+}
+
 fn is_linker_script(data: &[u8]) -> bool {
     str::from_utf8(data).is_ok_and(|text| ["INPUT", "GROUP"].iter().any(|word| text.contains(word)))
 }
@@ -74,17 +111,9 @@ fn from_elf<Elf: FileHeader<Endian = Endianness>>(data: &[u8]) -> Option<Prebuil
     let entries = segments.iter().find_map(|segment| segment.dynamic(endian, data).ok()?)?;
     let value =
         |tag| entries.iter().find(|entry| entry.d_tag(endian) == tag).map(|entry| entry.d_val(endian).into());
-    let soname = value(elf::DT_SONAME).zip(value(elf::DT_STRTAB)).and_then(|(offset, table): (u64, u64)| {
-        let address = table.checked_add(offset)?;
-        let text =
-            segments.iter().filter(|segment| segment.p_type(endian) == elf::PT_LOAD).find_map(|segment| {
-                let start = usize::try_from(address.checked_sub(segment.p_vaddr(endian).into())?).ok()?;
-                segment.data(endian, data).ok()?.get(start..).filter(|text| !text.is_empty())
-            })?;
-        Some(String::from_utf8_lossy(text.split(|&b| b == 0).next()?).into_owned())
-    });
+    let soname = dynamic_strings::<Elf>(data, elf::DT_SONAME).and_then(|names| names.into_iter().next());
     let interpreted = segments.iter().any(|segment| segment.p_type(endian) == elf::PT_INTERP);
-    let is_pie = value(elf::DT_FLAGS_1).is_some_and(|flags| flags & elf::DF_1_PIE.0 != 0);
+    let is_pie = value(elf::DT_FLAGS_1).is_some_and(|flags: u64| flags & elf::DF_1_PIE.0 != 0);
     let is_program = is_pie || interpreted && soname.is_none();
     Some(Prebuilt { kind: if is_program { PrebuiltKind::Program } else { PrebuiltKind::Shared }, soname })
 }

@@ -12,6 +12,9 @@ use crate::lookup::{find_program, real_path};
 /// Programs that take a compiler's whole command line as their arguments.
 const WRAPPERS: [&str; 5] = ["ccache", "sccache", "distcc", "icecc", "buildcache"];
 
+/// Those of them that keep objects, and may serve one that is out of date.
+pub(crate) const COMPILER_CACHES: [&str; 3] = ["ccache", "sccache", "buildcache"];
+
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Tool {
     /// Such as ccache. It goes before `program`.
@@ -41,7 +44,11 @@ impl Tool {
             }
             [first, rest @ ..] => (None, first, rest),
         };
-        let (lead, flags) = rest.split_at(rest.iter().position(|word| is_flag(word)).unwrap_or(rest.len()));
+        // In `python3 -m ziglang cc`, the `-m` is not the compiler's.
+        let runs_module =
+            file_name(first).starts_with("python") && rest.first().is_some_and(|word| word == "-m");
+        let first_flag = (usize::from(runs_module)..rest.len()).find(|&index| is_flag(&rest[index]));
+        let (lead, flags) = rest.split_at(first_flag.unwrap_or(rest.len()));
         Ok(Self { wrapper, program: locate(first)?, lead: lead.to_vec(), flags: flags.to_vec() })
     }
 
@@ -88,7 +95,7 @@ fn find_beside(world: &dyn World, path: &FilePath) -> Option<FilePath> {
 
 /// What stands before and after the driver's own name in `aarch64-linux-gnu-gcc-12`, and that name.
 pub(crate) fn name_parts(name: &str) -> Option<(&str, &str, &str)> {
-    ["clang++", "clang", "g++", "gcc", "c++", "cc"].into_iter().find_map(|driver| {
+    ["clang++", "clang", "g++", "gcc", "em++", "emcc", "c++", "cc"].into_iter().find_map(|driver| {
         let (prefix, suffix) = name.rsplit_once(driver)?;
         let stands_alone = (prefix.is_empty() || prefix.ends_with('-'))
             && !suffix.starts_with(|c: char| c.is_alphabetic() || c == '+');
@@ -98,7 +105,7 @@ pub(crate) fn name_parts(name: &str) -> Option<(&str, &str, &str)> {
 
 pub(crate) fn other_driver(path: &Path, cxx: bool) -> Option<FilePath> {
     let (prefix, driver, suffix) = name_parts(file_name(path))?;
-    let pairs = [["clang", "clang++"], ["gcc", "g++"], ["cc", "c++"]];
+    let pairs = [["clang", "clang++"], ["gcc", "g++"], ["emcc", "em++"], ["cc", "c++"]];
     let other = pairs.iter().find(|pair| pair.contains(&driver))?[usize::from(cxx)];
     Some(FilePath::new(path.with_file_name(format!("{prefix}{other}{suffix}"))))
 }
@@ -114,6 +121,7 @@ mod tests {
             ("/opt/gcc/bin/aarch64-linux-gnu-gcc", "/opt/gcc/bin/aarch64-linux-gnu-g++"),
             ("x86_64-w64-mingw32-gcc-posix", "x86_64-w64-mingw32-g++-posix"),
             ("cc", "c++"),
+            ("emcc", "em++"),
         ];
         for (c, cxx) in cases {
             assert_eq!(other_driver(c.as_ref(), true), Some(cxx.into()));

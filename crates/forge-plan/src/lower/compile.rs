@@ -26,6 +26,10 @@ pub(super) struct Compiled {
     pub threads: bool,
     /// The flags of its compiles, for the link to pick from.
     pub flags: Vec<OsString>,
+    /// The run-time libraries that `flags` bring in.
+    pub own_runtime: Vec<OsString>,
+    /// The flags for the run-time libraries that any of its objects calls.
+    pub runtime: Vec<OsString>,
 }
 
 /// What sources must have in common to share a recipe: their language, the `files` items that match
@@ -288,32 +292,17 @@ impl<'a> Lowering<'a> {
 impl Compiled {
     fn note(&mut self, compiler: &Compiler, settings: CompileSettings) {
         let language = compiler.language();
-        let flags = [settings.base_flags, settings.flags].concat();
         // The link gets the flags of the first source in its driver's language, and the run-time libraries of the rest.
-        let replaces = self.flags.is_empty() || (language == Language::Cxx && !self.cxx);
-        let other = if replaces { std::mem::replace(&mut self.flags, flags) } else { flags };
-        for flag in other.into_iter().filter(|flag| brings_library(flag)) {
-            if !self.flags.contains(&flag) {
-                self.flags.push(flag);
+        if self.flags.is_empty() || (language == Language::Cxx && !self.cxx) {
+            self.flags = [settings.base_flags, settings.flags].concat();
+            self.own_runtime = compiler.runtime_flags().to_vec();
+        }
+        for flag in compiler.runtime_flags() {
+            if !self.runtime.contains(flag) {
+                self.runtime.push(flag.clone());
             }
         }
         self.cxx |= language == Language::Cxx;
         self.lto |= compiler.lto();
     }
-}
-
-/// Code compiled with this flag calls a run-time library that only the same flag at the link brings in.
-pub(super) fn brings_library(flag: &std::ffi::OsStr) -> bool {
-    const STARTS: [&str; 9] = [
-        "-fsanitize=",
-        "--coverage",
-        "-fprofile-arcs",
-        "-fprofile-generate",
-        "-fprofile-instr-generate",
-        "-fopenmp",
-        "-fopenacc",
-        "-pthread",
-        "-stdlib=",
-    ];
-    STARTS.iter().any(|start| flag.as_encoded_bytes().starts_with(start.as_bytes()))
 }

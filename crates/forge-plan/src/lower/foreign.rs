@@ -4,12 +4,12 @@
 //! by which it is loaded, so that programs still run when that folder is moved.
 
 use forge_base::{FileKind, FilePath, Problem};
-use forge_graph::{Item, NodeId, Piece};
+use forge_graph::{Item, Kind, NodeId, Piece};
 use forge_manifest::Key;
 use forge_toolchain::{Library, Os, PrebuiltKind};
 
 use super::layout::nested;
-use super::link::Line;
+use super::link::{Line, Placed, Role};
 use super::{Lowering, Stop};
 
 /// Whether an entry of `libs` is a path rather than a name for `-l`.
@@ -24,17 +24,24 @@ fn is_name(item: &Item) -> bool {
 }
 
 impl Lowering<'_> {
-    /// The files among the `libs` in `items`. Their names are kept for the end of the line.
+    /// The `libs` among `items`, which are those of `owner`. The names are kept for the end of the line too.
     pub(super) fn add_libs(
         &mut self,
         line: &mut Line,
         id: NodeId,
+        owner: NodeId,
         items: &[&Item],
-    ) -> Result<Vec<Library>, Stop> {
+    ) -> Result<Vec<Placed>, Stop> {
         let (mut files, mut names) = (Vec::new(), Vec::new());
+        let node = &self.graph[owner];
+        let wraps_them = (node.kind == Kind::Interface || node.prebuilt.is_some()) && !node.edges.is_empty();
         for item in items.iter().filter(|item| item.entry.key == Key::Libs) {
             match item.value[..] {
-                _ if is_name(item) => names.push(item.text().to_owned()),
+                _ if is_name(item) => {
+                    names.push(item.text().to_owned());
+                    let role = if wraps_them { Role::NameWithDeps } else { Role::Name };
+                    files.push(Placed { library: Library::Name(item.text().to_owned()), role });
+                }
                 [Piece::File(to)] => {
                     let hint = format!("write `deps = [\"{}\"]`", self.graph[to].label);
                     return Err(Problem::new("`libs` is for libraries from outside the project")
@@ -42,7 +49,7 @@ impl Lowering<'_> {
                         .hint(hint)
                         .into());
                 }
-                _ => files.push(self.add_foreign(line, id, item)?),
+                _ => files.push(Placed { library: self.add_foreign(line, id, item)?, role: Role::Foreign }),
             }
         }
         self.warn_of_targets(id, items);
@@ -149,6 +156,7 @@ impl Lowering<'_> {
     /// The file from which `id` can load the shared library at `path`.
     fn provide(&mut self, id: NodeId, path: &FilePath, soname: Option<&str>) -> Result<FilePath, Problem> {
         let (node, folder) = (&self.graph[id], path.folder().unwrap_or_default());
+        self.outcomes[id.0].foreign.push(path.clone());
         let name = soname
             .filter(|name| !name.contains('/') && !name.starts_with('.'))
             .map_or(path.file_name().unwrap_or_default(), |name| name.as_ref());

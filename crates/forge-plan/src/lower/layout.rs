@@ -1,6 +1,7 @@
 //! Where each target's files go, and how a value is written for the command that gets it.
 
 use std::ffi::OsString;
+use std::os::unix::ffi::OsStringExt;
 
 use forge_base::{FilePath, Problem};
 use forge_graph::{Graph, Item, Kind, NodeId, Piece};
@@ -95,6 +96,25 @@ impl Layout<'_> {
         };
         let lead = if matches!(path.as_bytes().first(), Some(b'-' | b'@')) { "./" } else { "" };
         [lead.as_ref(), path.as_os_str()].into_iter().collect()
+    }
+
+    /// A macro's definition. Its paths are absolute, since the program that holds it may run in any folder.
+    pub(super) fn render_define(&self, value: &[Piece], from: Seen<'_>) -> Result<OsString, Problem> {
+        let (mut text, mut is_quoted) = (Vec::new(), false);
+        for piece in value {
+            let is_path = matches!(piece, Piece::Path(_) | Piece::File(_) | Piece::Out(_));
+            let part =
+                self.render(std::slice::from_ref(piece), if is_path { Seen::Anywhere } else { from })?;
+            for byte in part.into_vec() {
+                if is_path && is_quoted && matches!(byte, b'"' | b'\\') {
+                    text.push(b'\\');
+                } else if !is_path && byte == b'"' && text.last() != Some(&b'\\') {
+                    is_quoted = !is_quoted;
+                }
+                text.push(byte);
+            }
+        }
+        Ok(OsString::from_vec(text))
     }
 
     pub(crate) fn render(&self, value: &[Piece], from: Seen<'_>) -> Result<OsString, Problem> {

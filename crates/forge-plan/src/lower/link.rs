@@ -3,12 +3,11 @@
 use std::ffi::OsString;
 
 use forge_base::{ActionKind, FilePath, OutputKind, Work};
-use forge_graph::{Item, Kind, NodeId, Origin};
+use forge_graph::{Item, Kind, NodeId};
 use forge_manifest::Key;
 use forge_toolchain::{Library, Link, LinkKind, Os};
 
-use super::compile::brings_library;
-use super::{Lowering, Seen, Stop, distinct};
+use super::{Lowering, Stop, distinct};
 
 /// A link while it is being put together.
 #[derive(Default)]
@@ -22,7 +21,56 @@ pub(super) struct Line {
     /// It uses a shared library that forge did not link, and that may not know where its own are.
     pub has_foreign: bool,
     late: Vec<(FilePath, FilePath)>,
-    has_fixed_code: bool,
+    pub has_fixed_code: bool,
+    /// The flags for the run-time libraries that its code calls.
+    runtime: Vec<OsString>,
+}
+
+/// A library in the place where the manifests put it.
+pub(super) struct Placed {
+    pub library: Library,
+    pub role: Role,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Role {
+    /// forge builds it.
+    Built,
+    /// It is a file that was made elsewhere.
+    Foreign,
+    /// It is a name for `-l`.
+    Name,
+    /// It is such a name, and the target that stands for it says what it needs in `deps`.
+    NameWithDeps,
+}
+
+/// The libraries of each group, and of a cycle as one. Every name comes again at the end of the
+/// line, so it keeps its place here only if it may need a file that follows.
+fn in_written_order(groups: Vec<(Vec<Placed>, bool)>) -> Vec<Library> {
+    let (mut reversed, mut file_follows, mut foreign_follows) = (Vec::new(), false, false);
+    for (group, is_cycle) in groups.into_iter().rev() {
+        let mut members = Vec::new();
+        for Placed { library, role } in group.into_iter().rev() {
+            let stays = match role {
+                Role::Name => foreign_follows,
+                Role::NameWithDeps => file_follows,
+                Role::Built | Role::Foreign => true,
+            };
+            file_follows |= matches!(role, Role::Built | Role::Foreign);
+            foreign_follows |= role == Role::Foreign;
+            if stays {
+                members.push(library);
+            }
+        }
+        if is_cycle {
+            members.reverse();
+            reversed.push(Library::Group(members));
+        } else {
+            reversed.extend(members);
+        }
+    }
+    reversed.reverse();
+    reversed
 }
 
 impl<'a> Lowering<'a> {
@@ -39,6 +87,7 @@ impl<'a> Lowering<'a> {
                     lto,
                 )?;
                 self.make(id, self.step(id, step));
+                self.warn_of_unused_link_flags(id)?;
             }
             Kind::Program | Kind::Shared | Kind::Module => self.link(id)?,
             _ => {}
@@ -63,42 +112,64 @@ impl<'a> Lowering<'a> {
         let mut line = Line::default();
         line.link.output = self.layout.file(id)?;
         line.link.objects = self.all_objects(id)?.0;
-        line.link.compile_flags = self.compiled[id.0].as_ref().map_err(Clone::clone)?.flags.clone();
         self.add_code(&mut line, id)?;
-        let own: Vec<&Item> = node.items.iter().filter(|item| item.entry.reach.is_own()).collect();
-        let mut libraries = self.add_libs(&mut line, id, &own)?;
-        let mut inherited = Vec::new();
+        let mut items: Vec<&Item> = node.items.iter().filter(|item| item.entry.reach.is_own()).collect();
+        let mut groups = vec![(self.add_libs(&mut line, id, id, &items)?, false)];
         for group in &order {
-            let mut files = Vec::new();
+            let mut members = Vec::new();
             for &used in group {
-                files.extend(self.add_library(&mut line, id, used)?);
-                let items = self.reaching(id, used);
-                files.extend(self.add_libs(&mut line, id, &items)?);
-                inherited.extend(items);
+                let role = if graph[used].prebuilt.is_some() { Role::Foreign } else { Role::Built };
+                members
+                    .extend(self.add_library(&mut line, id, used)?.map(|library| Placed { library, role }));
+                let reaching = self.reaching(used);
+                members.extend(self.add_libs(&mut line, id, used, &reaching)?);
+                items.extend(reaching);
             }
             let is_cycle = group.iter().filter(|&&used| graph[used].kind == Kind::Static).count() > 1;
-            libraries.extend(if is_cycle { vec![Library::Group(files)] } else { files });
+            groups.push((members, is_cycle));
         }
         // A list that several targets have is needed only after the last of them.
         let names = distinct(line.names.drain(..).rev()).into_iter().rev().flatten();
-        line.link.libraries = libraries.into_iter().chain(names.map(Library::Name)).collect();
+        line.link.libraries = in_written_order(groups).into_iter().chain(names.map(Library::Name)).collect();
         self.add_indirect(&mut line, id)?;
-        self.add_dirs(&mut line, &[&own[..], &inherited].concat())?;
+        self.add_dirs(&mut line, &items)?;
+
+        let compiled = self.compiled[id.0].as_ref().map_err(Clone::clone)?;
+        let more = line.runtime.iter().filter(|flag| !compiled.own_runtime.contains(flag));
+        line.link.compile_flags = compiled.flags.iter().chain(more).cloned().collect();
         line.link.flags = tools.flags.link();
-        self.add_flags(&mut line, id, &own, &inherited)?;
+        let used = order.concat();
+        self.add_flags(&mut line, id, &used)?;
+        if used.iter().any(|&used| graph[used].kind == Kind::Object) {
+            self.add_archived_objects(&mut line, id)?;
+        }
         self.finish(line, id)
     }
 
-    /// The link settings of `used` that reach the link of `id`.
-    fn reaching(&self, id: NodeId, used: NodeId) -> Vec<&'a Item> {
-        let (is_open, takes_defaults) =
-            (self.graph.is_open(used), self.graph[id].flag(Key::Defaults) != Some(false));
-        let reaches = |item: &&Item| match item.entry.key {
-            Key::LinkFlags if item.origin == Origin::Defaults && !takes_defaults => false,
-            Key::LinkFlags | Key::LinkDirs | Key::Libs => is_open || item.entry.reach.is_offered(),
-            _ => false,
+    /// The libraries and library folders of `used` that reach the link of its users.
+    fn reaching(&self, used: NodeId) -> Vec<&'a Item> {
+        let is_open = self.graph.is_open(used);
+        let reaches = |item: &&Item| {
+            matches!(item.entry.key, Key::LinkDirs | Key::Libs) && (is_open || item.entry.reach.is_offered())
         };
         self.graph[used].items.iter().filter(reaches).collect()
+    }
+
+    /// Adds the object libraries inside static libraries. From an archive, the linker would take only
+    /// the objects that something refers to.
+    fn add_archived_objects(&self, line: &mut Line, id: NodeId) -> Result<(), Stop> {
+        let archived = self.graph.archived_objects(id);
+        let mut is_linked = foldhash::HashSet::default();
+        for &(archive, member) in &archived {
+            if self.takes_whole(&line.link.flags, archive)? {
+                is_linked.insert(member);
+            }
+        }
+        for (_, member) in archived.into_iter().filter(|(_, member)| is_linked.insert(*member)) {
+            let compiled = self.compiled[member.0].as_ref().map_err(Clone::clone)?;
+            line.link.objects.extend(compiled.objects.iter().chain(&self.graph[member].prebuilt).cloned());
+        }
+        Ok(())
     }
 
     /// Takes note of what the code of `id` needs from any link that holds it.
@@ -113,9 +184,9 @@ impl<'a> Lowering<'a> {
                 line.late.push(late.clone());
             }
         }
-        for flag in compiled.flags.iter().filter(|flag| brings_library(flag)) {
-            if !line.link.compile_flags.contains(flag) {
-                line.link.compile_flags.push(flag.clone());
+        for flag in &compiled.runtime {
+            if !line.runtime.contains(flag) {
+                line.runtime.push(flag.clone());
             }
         }
         Ok(())
@@ -171,36 +242,6 @@ impl<'a> Lowering<'a> {
         Ok(())
     }
 
-    /// Defaults, then dependencies, then the target. An entry that arrives by several ways counts once.
-    fn add_flags(&self, line: &mut Line, id: NodeId, own: &[&Item], inherited: &[&Item]) -> Result<(), Stop> {
-        let (defaults, own): (Vec<&Item>, Vec<&Item>) =
-            own.iter().partition(|item| item.origin == Origin::Defaults);
-        let mut seen = foldhash::HashSet::default();
-        for item in
-            defaults.iter().chain(inherited).chain(&own).filter(|item| item.entry.key == Key::LinkFlags)
-        {
-            self.wait_for_response_file(item)?;
-            let flag = self.layout.render(&item.value, Seen::Root)?;
-            // Only defaults arrive twice. The flags of an installed library share one place, and may repeat.
-            if item.origin != Origin::Defaults
-                || seen.insert((item.place().source.path.clone(), item.place().span.start, flag.clone()))
-            {
-                line.link.flags.push(flag);
-            }
-            for to in item.nodes().filter(|&to| to != id) {
-                line.after.push(self.layout.file(to)?);
-            }
-        }
-        let says_pie = |flag: &OsString| flag.as_encoded_bytes().ends_with(b"-pie");
-        if line.has_fixed_code
-            && self.graph[id].kind == Kind::Program
-            && !line.link.flags.iter().any(says_pie)
-        {
-            line.link.flags.push("-no-pie".into());
-        }
-        Ok(())
-    }
-
     fn finish(&mut self, line: Line, id: NodeId) -> Result<(), Stop> {
         let Line { mut link, run_dirs, after, late, has_foreign, .. } = line;
         let node = &self.graph[id];
@@ -235,8 +276,12 @@ impl<'a> Lowering<'a> {
         let mut action = self.step(id, self.configs.tools(node.config)?.link(&link)?);
         action.inputs.retain(|input| !late.contains(&input.path));
         (action.after, action.late) = (distinct(after), late);
+        // A program may be more than one file, as Emscripten's is.
+        let parts = action.outputs.iter().filter(|output| output.kind == OutputKind::File);
+        let parts =
+            parts.map(|output| &output.path).filter(|path| link.import_library.as_ref() != Some(path));
+        self.outcomes[id.0].loads.extend(parts.cloned());
         self.make(id, action);
-        self.outcomes[id.0].loads.push(link.output.clone());
         self.links.extend((!run_dirs.is_empty()).then_some((id, (link, run_dirs))));
         for (name, to) in links {
             let mut action =

@@ -6,6 +6,7 @@ mod generate;
 mod install;
 mod layout;
 mod link;
+mod link_flags;
 mod modules;
 mod pch;
 mod products;
@@ -56,6 +57,8 @@ pub(crate) struct Outcome {
     pub made: Vec<FilePath>,
     /// Its own files that running or loading it reads.
     pub loads: Vec<FilePath>,
+    /// The shared libraries that it names by path and that forge did not link.
+    pub foreign: Vec<FilePath>,
 }
 
 pub(crate) struct Lowering<'a> {

@@ -186,7 +186,16 @@ impl<'a> Lowering<'a> {
     ) -> Result<Vec<OsString>, Problem> {
         let keys = flag_keys(language);
         let applying = items.iter().filter(|item| keys.contains(&item.entry.key));
-        applying.map(|item| Ok(spell(item.entry.key, self.layout.render(&item.value, from)?))).collect()
+        let word = |item: &&Item| {
+            let is_define = item.entry.key == Key::Defines
+                || matches!(item.value.first(), Some(Piece::Text(text)) if text.starts_with("-D"));
+            let value = match is_define {
+                true => self.layout.render_define(&item.value, from)?,
+                false => self.layout.render(&item.value, from)?,
+            };
+            Ok(spell(item.entry.key, value))
+        };
+        applying.map(word).collect()
     }
 
     /// The target's own standard or else the default one, raised by those of its dependencies.

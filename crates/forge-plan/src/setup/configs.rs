@@ -26,6 +26,8 @@ struct Config<'w> {
     /// A toolchain's problem matters only if it is used.
     tools: Result<Tools<'w>, Problem>,
     machine: OnceCell<Result<Rc<Machine>, Problem>>,
+    /// The configuration that this one builds the tools for, without that one's sanitizers and coverage.
+    tools_of: Option<ConfigId>,
 }
 
 pub(crate) struct Configs<'w> {
@@ -58,10 +60,22 @@ impl<'w> Configs<'w> {
                 declared.as_ref().map(|named| (&*top, named)),
                 prefix == HOST && declared.is_none(),
             );
-            Config { folder: build_dir.join(name), declared, tools, machine: OnceCell::new() }
+            Config { folder: build_dir.join(name), declared, tools, machine: OnceCell::new(), tools_of: None }
         };
         let mut configs = vec![config("", None), config(HOST, None)];
         configs.extend(toolchains.into_iter().map(|named| config(&named.name.value.clone(), Some(named))));
+        for index in 0..configs.len() {
+            let Config { folder, declared, tools, .. } = &configs[index];
+            let is_replaced = configs[index + 1..].iter().any(|later| later.folder == *folder);
+            if tools.as_ref().is_ok_and(|tools| tools.flags.has_instruments()) && !is_replaced {
+                let mut plain = config(if index == FOR_BUILD.0 { HOST } else { "" }, declared.clone());
+                if let Ok(tools) = &mut plain.tools {
+                    tools.flags.remove_instruments();
+                }
+                (plain.folder, plain.tools_of) = (folder.with_suffix(".tools"), Some(ConfigId(index)));
+                configs.push(plain);
+            }
+        }
         Self {
             files,
             checks: Checks::default(),
@@ -88,6 +102,7 @@ impl<'w> Configs<'w> {
             tools: Tools::new(&self.files, &self.top, &self.profiles, Some((&package, &named)), false),
             declared: Some(named),
             machine: OnceCell::new(),
+            tools_of: None,
         });
         true
     }
@@ -150,7 +165,11 @@ impl Machines for Configs<'_> {
             None if toolchain == HOST => {
                 Ok(if self.platform(UNNAMED)?.is_native() { UNNAMED } else { FOR_BUILD })
             }
-            None => Err(super::unknown("toolchain", toolchain, self.ids().filter_map(name).collect())),
+            None => Err(super::unknown(
+                "toolchain",
+                toolchain,
+                self.ids().filter(|&id| !self.is_for_tools(id)).filter_map(name).collect(),
+            )),
         }
     }
 
@@ -159,6 +178,14 @@ impl Machines for Configs<'_> {
             let own = package.project.toolchains.iter().find(|named| named.name.value == toolchain);
             self.wanted.replace(own.map(|named| (package.clone(), named.clone())));
         })
+    }
+
+    fn for_tools(&self, config: ConfigId) -> ConfigId {
+        self.configs.iter().position(|other| other.tools_of == Some(config)).map_or(config, ConfigId)
+    }
+
+    fn is_for_tools(&self, config: ConfigId) -> bool {
+        self.configs[config.0].tools_of.is_some()
     }
 
     fn home(&self, config: ConfigId, package: &Package) -> FilePath {

@@ -5,7 +5,7 @@ use std::ffi::OsString;
 use forge_base::{Problem, World};
 use forge_manifest::{Files, Key, Table};
 use forge_packages::Package;
-use forge_toolchain::{Language, env_flags};
+use forge_toolchain::{Language, env_flags, is_instrumenting};
 
 /// The keys whose values go to a compile of `language`, in their order.
 pub(crate) fn flag_keys(language: Language) -> [Key; 3] {
@@ -34,7 +34,9 @@ impl BaseFlags {
     ) -> Result<(), Problem> {
         for key in [Key::Defines, Key::Flags, Key::CFlags, Key::CxxFlags, Key::AsmFlags, Key::LinkFlags] {
             for entry in table.all(key) {
-                let value = package.expand(files, &entry.text, false)?;
+                // A path in a macro must be right wherever the program runs.
+                let is_define = key == Key::Defines || entry.text.value.starts_with("-D");
+                let value = package.expand(files, &entry.text, is_define)?;
                 self.0.extend((!value.is_empty()).then(|| (key, spell(key, value))));
             }
         }
@@ -58,6 +60,15 @@ impl BaseFlags {
             self.0.extend(env_flags(world, &format!("{name}{suffix}"))?.into_iter().map(|flag| (key, flag)));
         }
         Ok(())
+    }
+
+    pub(super) fn has_instruments(&self) -> bool {
+        self.0.iter().any(|(_, flag)| is_instrumenting(flag))
+    }
+
+    /// Takes out sanitizers, coverage and profiling.
+    pub(super) fn remove_instruments(&mut self) {
+        self.0.retain(|(_, flag)| !is_instrumenting(flag));
     }
 
     fn of(&self, keys: &[Key]) -> Vec<OsString> {

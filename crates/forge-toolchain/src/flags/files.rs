@@ -51,7 +51,7 @@ const LINKER_READS: &[&str] = &[
 ];
 
 /// The linker's options that name a file to write.
-const LINKER_WRITES: &[&str] =
+pub(super) const LINKER_WRITES: &[&str] =
     &["Map", "out-implib", "output-def", "why-extract", "print-archive-stats", "reproduce"];
 
 const LINKER_OTHERS: &[&str] = &[

@@ -1,12 +1,14 @@
-//! Sorts flags by what they mean for forge: which to probe with, to repeat at the link, or to drop.
+//! Sorts flags by what they mean for forge: which to probe with, and which to drop.
 
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
 
+use super::link::Need;
 use super::{Flag, Flags};
 use crate::Family;
 
-const INSTRUMENTS: &[&str] = &[
+/// These write profile data to an absolute path.
+const PROFILERS: &[&str] = &[
     "--coverage",
     "-coverage",
     "-fprofile-arcs",
@@ -16,75 +18,8 @@ const INSTRUMENTS: &[&str] = &[
 ];
 
 impl Flag {
-    /// It can change which tools run, for which machine, or where the driver looks by itself.
-    fn chooses_tools(&self) -> bool {
-        const OPTIONS: &[&str] = &[
-            "-B",
-            "-arch",
-            "-gcc-toolchain",
-            "-isysroot",
-            "-resource-dir",
-            "-specs",
-            "-target",
-            "--config",
-            "--specs",
-            "--sysroot",
-        ];
-        const PREFIXES: &[&str] =
-            &["--target=", "--gcc-", "--config-", "--no-default-config", "-no-canonical-prefixes"];
-        self.has_option(OPTIONS)
-            || self.starts(PREFIXES)
-            || self.is(&["-EB", "-EL"])
-            || self.is_machine_flag()
-    }
-
-    fn is_machine_flag(&self) -> bool {
-        self.starts(&["-m"]) && !self.has_option(&["-mllvm"])
-    }
-
-    fn chooses_linker(&self) -> bool {
-        self.starts(&["-fuse-ld=", "--ld-path=", "-rtlib=", "--rtlib=", "-unwindlib=", "--unwindlib="])
-    }
-
-    fn chooses_cxx_library(&self) -> bool {
-        self.starts(&["-stdlib=", "--stdlib="])
-    }
-
     fn switches_lto(&self) -> bool {
         self.is(&["-flto", "-fno-lto"]) || self.starts(&["-flto="])
-    }
-
-    /// The link needs it too: it chooses the machine, or brings in a run-time library.
-    fn must_agree(&self) -> bool {
-        const NAMES: &[&str] = &[
-            "-pthread",
-            "-pthreads",
-            "-p",
-            "-pg",
-            "-fopenacc",
-            "-fgnu-tm",
-            "-fsplit-stack",
-            "-fxray-instrument",
-            "-fmemory-profile",
-            "-fwhole-program-vtables",
-            "-fexperimental-library",
-            "-shared-libsan",
-            "-static-libsan",
-            "-static-libasan",
-            "-static-libtsan",
-            "-static-libubsan",
-            "-fno-openmp",
-        ];
-        const PREFIXES: &[&str] =
-            &["-fsanitize", "-fno-sanitize", "-fopenmp", "-fstack-protector", "-flto-", "-gz"];
-        let others = self.chooses_tools() || self.chooses_linker() || self.switches_lto();
-        others || self.is(NAMES) || self.starts(PREFIXES) || self.starts(INSTRUMENTS)
-    }
-
-    /// It steers code generation, which LTO moves to the link.
-    fn steers_code(&self) -> bool {
-        const NAMES: &[&str] = &["-ffunction-sections", "-fdata-sections", "-fno-strict-aliasing", "-fwrapv"];
-        self.is(NAMES) || self.starts(&["-O", "-g", "-ffile-prefix-map=", "-fdebug-prefix-map="])
     }
 }
 
@@ -105,19 +40,19 @@ impl Flags {
             "-fopenmp",
         ];
         self.select(|f| {
-            f.chooses_tools() || f.chooses_cxx_library() || f.has_option(OPTIONS) || f.starts(PREFIXES)
+            matches!(f.need(), Some(Need::Machine | Need::CxxLibrary))
+                || f.has_option(OPTIONS)
+                || f.starts(PREFIXES)
         })
     }
 
     pub(crate) fn for_linker_probe(&self) -> Vec<OsString> {
-        self.select(|f| {
-            f.chooses_tools() || f.chooses_linker() || f.chooses_cxx_library() || f.switches_lto()
-        })
+        self.select(|f| matches!(f.need(), Some(Need::Machine | Need::Linker | Need::CxxLibrary)))
     }
 
-    /// Of these compile flags, the ones that the link must have too.
-    pub(crate) fn repeated_at_link(&self, cxx: bool, lto: bool) -> Vec<OsString> {
-        self.select(|f| f.must_agree() || cxx && f.chooses_cxx_library() || lto && f.steers_code())
+    pub(crate) fn splits_dwarf(&self) -> bool {
+        let last = self.all.iter().rfind(|flag| flag.starts(&["-gsplit-dwarf", "-gno-split-dwarf"]));
+        last.is_some_and(|flag| !flag.is(&["-gno-split-dwarf"]))
     }
 
     pub(crate) fn lto(&self) -> bool {
@@ -128,9 +63,14 @@ impl Flags {
         self.has_prefix(&["-fprofile-use", "-fbranch-probabilities"])
     }
 
-    /// Profile data is written or found by absolute path, so the compiler must know the real root.
+    /// Profile data and split debug information are found by absolute path, so the compiler must know the real root.
     pub(crate) fn needs_real_root(&self, family: Family) -> bool {
-        self.has_prefix(INSTRUMENTS)
+        self.uses_profile(family) || self.splits_dwarf()
+    }
+
+    /// The compile reads profile data, or makes code that writes some.
+    pub(crate) fn uses_profile(&self, family: Family) -> bool {
+        self.has_prefix(PROFILERS)
             || self.has(&["-ftest-coverage", "-fcoverage-mapping"])
             || family == Family::Gcc && self.reads_gcc_profile()
     }

@@ -3,7 +3,9 @@
 
 mod files;
 mod kinds;
+mod link;
 mod response;
+mod select;
 
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
@@ -12,6 +14,10 @@ use std::path::Path;
 use forge_base::{FilePath, Problem, World};
 
 pub(crate) use self::files::{files_at, is_linker_input};
+pub(crate) use self::link::LinkTraits;
+pub use self::link::is_instrumenting;
+pub use self::select::link_flags_for_users;
+pub(crate) use self::select::{TAKE_A_LIBRARY_NAME, without_side_outputs};
 use crate::lookup::{below_root, joined, operand};
 
 /// The driver's options whose value may be the next word.
@@ -56,11 +62,15 @@ pub(crate) struct Flag {
 
 impl Flag {
     pub(crate) fn group(words: impl IntoIterator<Item = OsString>) -> Vec<Self> {
-        let mut words = words.into_iter();
+        let mut words = words.into_iter().peekable();
         let mut flags = Vec::new();
         while let Some(first) = words.next() {
             let option = Self::option_of(first.as_bytes());
-            let second = option.filter(|&(_, start)| start == first.len()).and_then(|_| words.next());
+            let second = match option {
+                Some((_, start)) if start == first.len() => words.next(),
+                _ if first == "-s" => words.next_if(|next| is_setting(next.as_bytes())),
+                _ => None,
+            };
             flags.push(Self { first, second, option });
         }
         flags
@@ -111,6 +121,13 @@ impl Flag {
         self.option.is_some_and(|(name, _)| names.contains(&name))
     }
 
+    /// The `NAME` or `NAME=value` of Emscripten's `-sNAME` or `-s NAME`.
+    pub(crate) fn emscripten_setting(&self) -> Option<&str> {
+        let joined = self.after("-s")?;
+        let setting = self.second.as_deref().filter(|_| joined.is_empty()).unwrap_or(joined);
+        setting.to_str().filter(|text| is_setting(text.as_bytes()))
+    }
+
     /// The words that it hands to another tool, as `-Wl,a,b` and `-Xlinker a` do.
     fn passed(&self, commas: &str, single: &str) -> Vec<OsString> {
         match self.after(commas) {
@@ -139,6 +156,12 @@ impl Flag {
     }
 }
 
+fn is_setting(word: &[u8]) -> bool {
+    let name = word.split(|&b| b == b'=').next().unwrap_or_default();
+    name.first().is_some_and(u8::is_ascii_uppercase)
+        && name.iter().all(|b| b.is_ascii_uppercase() || b.is_ascii_digit() || *b == b'_')
+}
+
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Flags {
     /// What to put on the command line. Response files stay closed, if they can.
@@ -159,7 +182,7 @@ impl Flags {
         let written: Vec<_> =
             Flag::group(words).into_iter().map(|flag| flag.relative(world.root())).collect();
         let opened = Flag::group(open(written.iter().flat_map(Flag::words).collect())?);
-        let all = kinds::without_dependency_flags(opened.clone());
+        let all = link::without_repeated_specs(kinds::without_dependency_flags(opened.clone()), world.root());
         let written = if all == opened { written } else { all.clone() };
         let passed =
             |commas, single| all.iter().flat_map(|flag| flag.passed(commas, single)).collect::<Vec<_>>();
@@ -173,9 +196,14 @@ impl Flags {
     }
 
     /// The flags to pass. Those that ask for a depfile are gone, since they would defeat forge's
-    /// own, and search folders below the root are relative.
+    /// own, each specs file is named once, and search folders below the root are relative.
     pub(crate) fn words(&self) -> impl Iterator<Item = OsString> + '_ {
         self.written.iter().flat_map(Flag::words)
+    }
+
+    /// The same, with response files opened.
+    pub(crate) fn opened_words(&self) -> impl Iterator<Item = OsString> + '_ {
+        self.all.iter().flat_map(Flag::words)
     }
 
     pub(crate) fn has(&self, names: &[&str]) -> bool {

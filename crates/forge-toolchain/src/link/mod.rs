@@ -1,6 +1,7 @@
 //! Spells the link of a program, a shared library or a module.
 
 mod choice;
+mod emscripten;
 mod order;
 mod recipe;
 
@@ -9,7 +10,9 @@ use std::sync::Arc;
 
 use forge_base::{ActionKind, Command, Depfile, DepfileKind, FilePath, Input, Output, OutputKind, Problem};
 
+pub use self::order::split_link_flags;
 pub(crate) use self::recipe::Linker;
+use crate::flags::{Flags, without_side_outputs};
 use crate::lookup::{distinct, joined, operand};
 use crate::{Os, Platform, Step, Toolchain};
 
@@ -80,8 +83,20 @@ impl Toolchain<'_> {
             step.outputs.push(Output { path, kind });
         }
         step.outputs.extend(linker.dwo_folder.map(|path| Output { path, kind: OutputKind::Tree }));
+        step.outputs.extend(linker.companions);
         step.may_write(linker.side_outputs);
         Ok(step)
+    }
+
+    /// A second link of the same objects, which leaves the first one's map file and the like alone.
+    pub fn link_again(&self, link: &Link) -> Result<Step, Problem> {
+        let without_outputs = |words: &[OsString]| {
+            let opened: Vec<_> = Flags::read(self.world(), words.to_vec())?.opened_words().collect();
+            let kept = without_side_outputs(&opened);
+            Ok::<_, Problem>(if kept == opened { words.to_vec() } else { kept })
+        };
+        let (flags, compile_flags) = (without_outputs(&link.flags)?, without_outputs(&link.compile_flags)?);
+        self.link(&Link { flags, compile_flags, ..link.clone() })
     }
 }
 
@@ -120,13 +135,15 @@ impl Linker {
             args.push(platform.shared_flag(link.kind == LinkKind::Module).into());
         }
         if platform.os == Os::Windows {
-            args.extend(to_linker(&["--no-insert-timestamp".into()]));
+            if !self.links_by_itself {
+                args.extend(to_linker(&["--no-insert-timestamp".into()]));
+            }
             args.extend(
                 link.import_library
                     .iter()
                     .flat_map(|path| to_linker(&["--out-implib".into(), operand(path)])),
             );
-        } else {
+        } else if !platform.is_emscripten() {
             args.extend(link.soname.iter().flat_map(|soname| to_linker(&platform.soname_words(soname))));
             args.extend(
                 distinct(&link.run_paths)
@@ -134,7 +151,7 @@ impl Linker {
                     .flat_map(|path| to_linker(&["-rpath".into(), path.clone()])),
             );
         }
-        if platform.is_elf() {
+        if platform.is_elf() && !self.links_by_itself {
             let folders = distinct(link.indirect.iter().filter_map(FilePath::folder));
             args.extend(
                 folders.iter().flat_map(|folder| to_linker(&["-rpath-link".into(), operand(folder)])),

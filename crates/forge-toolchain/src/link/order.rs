@@ -6,10 +6,10 @@
 use std::ffi::OsString;
 use std::os::unix::ffi::OsStrExt;
 
-use crate::flags::{Flag, is_linker_input};
+use crate::flags::{Flag, TAKE_A_LIBRARY_NAME, is_linker_input};
 
 /// The words that go before the target's libraries, and those that go after them.
-pub(super) fn split(words: Vec<OsString>) -> (Vec<OsString>, Vec<OsString>) {
+pub fn split_link_flags(words: Vec<OsString>) -> (Vec<OsString>, Vec<OsString>) {
     const OPENERS: [&str; 7] = ["Bstatic", "Bdynamic", "dn", "static", "push-state", "start-group", "("];
     let flags = Flag::group(words);
     let mut cut = first_library(&flags).unwrap_or(flags.len());
@@ -36,19 +36,6 @@ fn is_option(word: &OsString, options: &[&str]) -> bool {
 }
 
 fn first_library(flags: &[Flag]) -> Option<usize> {
-    /// The linker's options whose value looks like a library.
-    const TAKE_A_NAME: [&str; 10] = [
-        "soname",
-        "h",
-        "exclude-libs",
-        "out-implib",
-        "plugin",
-        "dynamic-linker",
-        "filter",
-        "auxiliary",
-        "just-symbols",
-        "R",
-    ];
     let is_library = |word: &OsString| match word.as_bytes() {
         [b'-', b'l', ..] => true,
         [b'-', rest @ ..] => rest.starts_with(b"-library="),
@@ -59,7 +46,8 @@ fn first_library(flags: &[Flag]) -> Option<usize> {
         let mut passed = flag.linker_words().into_iter();
         flag.words().take(1).any(|word| is_library(&word))
             || passed.any(|word| {
-                !std::mem::replace(&mut value_follows, is_option(&word, &TAKE_A_NAME)) && is_library(&word)
+                !std::mem::replace(&mut value_follows, is_option(&word, &TAKE_A_LIBRARY_NAME))
+                    && is_library(&word)
             })
     })
 }
@@ -67,7 +55,7 @@ fn first_library(flags: &[Flag]) -> Option<usize> {
 #[cfg(test)]
 mod tests {
     fn split(flags: &str) -> String {
-        let (before, after) = super::split(flags.split(' ').map(Into::into).collect());
+        let (before, after) = super::split_link_flags(flags.split(' ').map(Into::into).collect());
         [before, vec!["|".into()], after].concat().join(" ".as_ref()).into_string().unwrap()
     }
 

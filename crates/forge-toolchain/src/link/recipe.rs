@@ -4,13 +4,14 @@ use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
 use std::sync::Arc;
 
-use forge_base::{FilePath, LibrarySearch, Problem, Recipe};
+use forge_base::{FilePath, LibrarySearch, Output, Problem, Recipe};
 
-use super::{Library, Link, choice, order};
-use crate::compile::{COLOUR, implied_options, prefix_map};
-use crate::flags::{Flags, tool_values};
+use super::{Library, Link, LinkKind, choice, emscripten, split_link_flags};
+use crate::compile::{COLOUR, implied_options};
+use crate::debug::DebugPaths;
+use crate::flags::{Flags, LinkTraits, tool_values};
 use crate::lookup::{below_root, distinct, joined, operand};
-use crate::probe::{self, LinkerProbe};
+use crate::probe::{self, CompilerProbe, LinkerProbe};
 use crate::tool::Tool;
 use crate::{Family, Identity, Language, Platform, Toolchain, environment};
 
@@ -20,6 +21,10 @@ pub(crate) struct Linker {
     /// The objects and libraries that flags name, which are left to the depfile.
     pub(crate) named_inputs: Vec<FilePath>,
     pub(crate) side_outputs: Vec<FilePath>,
+    /// What Emscripten writes beside the output.
+    pub(crate) companions: Vec<Output>,
+    /// The driver is zig or Emscripten, which take only some of a linker's options.
+    pub(super) links_by_itself: bool,
     /// The folder for the split debug information of link-time optimisation, whose files are not known before.
     pub(super) dwo_folder: Option<FilePath>,
     /// The driver must be told that folder. clang chooses it by itself.
@@ -39,23 +44,11 @@ impl Toolchain<'_> {
         let (compiler, _) = self.probe(tool, language, &compiled)?;
         let (identity, family) = (&compiler.identity, compiler.identity.family);
 
-        let mut words = self.driver_flags(tool);
-        if let Some(linker) = &self.spec.linker {
-            words.extend(choice::flags(world, family, linker)?);
-        }
-        if link.lto && !compiled.lto() {
-            words.push(lto_flag(identity).into());
-        }
-        let repeated = Flags::read(world, link.compile_flags.clone())?;
-        words.extend(repeated.repeated_at_link(link.cxx, link.lto || compiled.lto()));
-        words.extend(link.threads.then(|| "-pthread".into()));
-        words.extend(
-            link.link_dirs.iter().map(|folder| joined("-L", operand(&below_root(world.root(), folder)))),
-        );
-        let leading: Vec<_> = Flags::read(world, words)?.words().collect();
-        let own: Vec<_> = Flags::read(world, link.flags.clone())?.words().collect();
+        let (leading, own) = self.link_words(link, tool, &compiler, &compiled)?;
         let flags = Flags::read(world, [&leading[..], &own].concat())?;
-        let (linker, refusal) = self.probe_linker(tool, identity, &flags)?;
+        let (linker, refusal) = self.probe_linker(tool, &compiler, &flags)?;
+        let is_emscripten = identity.platform.is_emscripten();
+        let links_by_itself = is_emscripten || compiler.is_zig();
 
         let is_lld = flags
             .words()
@@ -72,11 +65,14 @@ impl Toolchain<'_> {
         let real_root = flags.lto() && flags.needs_real_root(family);
         let mut recipe = self.driver_recipe(tool, &compiler);
         recipe.args.push(COLOUR.into());
-        recipe.args.extend(
-            (family == Family::Gcc).then(|| prefix_map(environment::working_folder(world, real_root))),
-        );
+        if family == Family::Gcc {
+            recipe
+                .args
+                .push(DebugPaths::of(world, &flags).root_map(environment::working_folder(world, real_root)));
+        }
         recipe.args.extend(leading);
         recipe.env = environment::for_link(world, family, real_root);
+        environment::add_special(world, &mut recipe, &compiler, &[&compiler.wrapped, &linker.wrapped]);
         let mut programs = linker.programs.clone();
         // clang's driver lives in its libraries, and so does the code of its LTO plugin.
         programs.extend((family == Family::Clang).then(|| compiler.driver.clone()));
@@ -86,24 +82,39 @@ impl Toolchain<'_> {
         let (files, named_inputs) = flags.files_for_link(world, family);
         recipe.files = files;
         recipe.traits.push(("implied linker options".into(), linker.arguments.join(" ")));
-        if flags.lto() {
+        if flags.lto() || links_by_itself {
             recipe.traits.extend(implied_options(&self.probe(tool, language, &flags)?.0));
         }
         recipe.traits.extend(refusal.iter().map(|complaint| ("refusal".into(), complaint.clone())));
         recipe.libraries = Some(search(link, &identity.platform, &linker, &flags));
         recipe.jobserver = flags.lto();
-        recipe.untracked = refusal.clone().or_else(|| {
-            (!linker.writes_depfile)
-                .then(|| format!("{} cannot list the files that it reads", linker.programs[0]))
-        });
+        recipe.untracked = refusal.clone();
+        let has_script =
+            flags.values("-T").chain(tool_values(&flags.linker, &["T", "script"])).next().is_some();
+        if links_by_itself && !has_script {
+            recipe.files.extend_from_slice(&named_inputs);
+        } else if !linker.writes_depfile && refusal.is_none() {
+            recipe.untracked = Some(format!("{} cannot list the files that it reads", linker.programs[0]));
+        }
+        let mut companions = Vec::new();
+        if is_emscripten {
+            let (files, untracked) = emscripten::inputs(world, &flags);
+            recipe.files.extend(files);
+            recipe.untracked = recipe.untracked.or(untracked);
+            if link.kind == LinkKind::Program {
+                companions = emscripten::outputs(&flags, &link.output, identity.major());
+            }
+        }
         let dwo_folder =
             (flags.lto() && flags.has_prefix(&["-gsplit-dwarf"])).then(|| link.output.with_suffix("_dwo"));
-        let (before_libraries, after_libraries) = order::split(own);
+        let (before_libraries, after_libraries) = split_link_flags(own);
         Ok(Linker {
             recipe,
             platform: identity.platform.clone(),
             named_inputs,
             side_outputs: flags.linker_outputs(world, &link.output),
+            companions,
+            links_by_itself,
             dwo_folder,
             takes_dumpdir: family == Family::Gcc && identity.major() >= 11,
             refused: refusal.is_some(),
@@ -113,15 +124,59 @@ impl Toolchain<'_> {
         })
     }
 
+    /// The words that go before the objects, and the user's link flags. Each flag that the compiles
+    /// share with the link is in one of the two lists, once.
+    fn link_words(
+        &self,
+        link: &Link,
+        tool: &Tool,
+        compiler: &CompilerProbe,
+        compiled: &Flags,
+    ) -> Result<(Vec<OsString>, Vec<OsString>), Problem> {
+        let (world, identity) = (self.world(), &compiler.identity);
+        let mut words = self.driver_flags(tool);
+        if let Some(linker) = &self.spec.linker {
+            words.extend(choice::flags(world, identity.family, linker)?);
+        }
+        if link.lto && !compiled.lto() {
+            words.push(lto_flag(identity).into());
+        }
+        let repeated = Flags::read(world, link.compile_flags.clone())?;
+        words.extend(repeated.repeated_at_link(&LinkTraits {
+            kind: link.kind,
+            cxx: link.cxx,
+            lto: link.lto || compiled.lto(),
+            emscripten: identity.platform.is_emscripten(),
+        }));
+        if link.threads {
+            words.push("-pthread".into());
+        }
+        words.extend(
+            link.link_dirs.iter().map(|folder| joined("-L", operand(&below_root(world.root(), folder)))),
+        );
+        let mut own = Flags::read(world, link.flags.clone())?;
+        let arguments = repeated.linker_arguments(&own);
+        if !arguments.is_empty() {
+            own = Flags::read(world, [arguments, link.flags.clone()].concat())?;
+        }
+        let leading = Flags::read(world, words)?.words_once(&own, world.root());
+        let mut own = own.words_once(&Flags::default(), world.root());
+        if compiler.is_zig() {
+            // zig 0.14 refuses this, as it refuses each option of the linker that it does not know.
+            own.retain(|word| word != "-Wl,--fatal-warnings");
+        }
+        Ok((leading, own))
+    }
+
     /// Like [`Toolchain::probe`], this falls back to no flags, and gives the driver's complaint.
     fn probe_linker(
         &self,
         tool: &Tool,
-        identity: &Identity,
+        compiler: &CompilerProbe,
         flags: &Flags,
     ) -> Result<(Arc<LinkerProbe>, Option<String>), Problem> {
         let ask = |flags: &[OsString]| {
-            probe::linker(&self.machine, tool, identity, flags).map(|found| (*found).clone())
+            probe::linker(&self.machine, tool, compiler, flags).map(|found| (*found).clone())
         };
         let complaint = match ask(&flags.for_linker_probe())? {
             Ok(found) => return Ok((found, None)),
@@ -129,7 +184,7 @@ impl Toolchain<'_> {
         };
         let mut least = [self.driver_flags(tool), self.spec.flags.clone()].concat();
         if let Some(linker) = &self.spec.linker {
-            least.extend(choice::flags(self.world(), identity.family, linker)?);
+            least.extend(choice::flags(self.world(), compiler.identity.family, linker)?);
         }
         match ask(&Flags::read(self.world(), least)?.for_linker_probe())? {
             Ok(found) => Ok((found, Some(complaint))),

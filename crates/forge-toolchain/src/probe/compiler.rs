@@ -7,13 +7,14 @@ use std::sync::Arc;
 use forge_base::{FilePath, Problem, World};
 use serde::{Deserialize, Serialize};
 
-use super::programs::{behind_script, find_helper};
+use super::programs::find_helper;
+use super::scripts::{Wrapped, behind_script, with_compiled_names};
 use super::{Driver, Outcome, commands, complaint, configuration, fields, processor};
 use crate::flags::Flag;
 use crate::lookup::{distinct, find_program, path_list, real_path};
 use crate::machine::{Machine, Said};
 use crate::tool::Tool;
-use crate::{Family, Identity, Language, Os, Platform};
+use crate::{Family, Identity, Language, Os, Platform, environment};
 
 /// A folder that is passed with each search option, to show where the user's own would stand among
 /// those that a wrapper or a specs file adds.
@@ -38,6 +39,21 @@ pub(crate) struct CompilerProbe {
     pub(crate) assembler: Option<Vec<String>>,
     /// The compiler's own include folders. Those that do not exist come first.
     pub(crate) built_in: Vec<FilePath>,
+    /// What the wrappers of the driver and of the assembler read.
+    pub(crate) wrapped: Wrapped,
+}
+
+impl CompilerProbe {
+    /// zig holds clang and lld, and has its own idea of a link.
+    pub(crate) fn is_zig(&self) -> bool {
+        crate::tool::file_name(&self.driver) == "zig"
+    }
+
+    /// The root of the target's headers and libraries, if it is not this machine's.
+    pub(crate) fn sysroot(&self) -> Option<FilePath> {
+        let pair = self.front_end.windows(2).rfind(|pair| pair[0] == "-isysroot")?;
+        Some(pair[1].as_str().into())
+    }
 }
 
 pub(crate) fn compiler(
@@ -101,24 +117,29 @@ fn interpret(driver: &Driver<'_>, preprocessed: &Said, planned: &Said) -> Result
     };
 
     let mut driver_chain: Vec<_> = tool.wrapper.iter().cloned().collect();
-    if real_path(world, &real) != real_path(world, &tool.program) {
-        driver_chain.extend(behind_script(world, &tool.program));
+    let mut wrapped = behind_script(world, &tool.program);
+    // A wrapper that has the compiler's name may seem to be the compiler that it runs.
+    if real_path(world, &real) != real_path(world, &tool.program) || wrapped.has_cache || wrapped.is_script {
+        wrapped = with_compiled_names(world, &tool.program, wrapped);
         for word in tool.lead.iter().filter_map(|word| find_program(world, word)) {
-            driver_chain.extend(behind_script(world, &word).into_iter().chain([word]));
+            wrapped.absorb(behind_script(world, &word));
+            wrapped.files.push(word);
         }
+        driver_chain.append(&mut wrapped.files);
         driver_chain.push(real.clone());
-        // A wrapper may add `-march=native` unseen.
-        world.cpu();
     }
     if let Some(assembler) = programs.get(1) {
-        programs.extend(behind_script(world, assembler));
+        wrapped.absorb(behind_script(world, assembler));
     }
-    let mut configuration = configuration(planned);
+    let mut configuration = configuration::files_read(world, planned);
     configuration.extend(plugins(&front_end));
-    driver_chain.iter().chain(&programs).chain(&configuration).for_each(|file| world.depend(file));
-    depend_on_installation(world, &identity, &programs[0], preprocessed);
+    // An assembler's wrapper may print a file of flags, which is not a program that could be asked anything.
+    let (executed, read): (Vec<_>, Vec<_>) = wrapped.files.drain(..).partition(|file| world.is_program(file));
+    programs.extend(executed);
+    configuration.extend(read);
+    configuration::depend_on_absent(world, identity.family, &programs[0], preprocessed);
     let banner = planned.err.lines().find(|line| line.contains(" version ") && !line.starts_with(' '));
-    Ok(CompilerProbe {
+    let mut probe = CompilerProbe {
         identity,
         banner: banner.unwrap_or_default().trim().to_owned(),
         driver: real,
@@ -128,7 +149,31 @@ fn interpret(driver: &Driver<'_>, preprocessed: &Said, planned: &Said) -> Result
         configuration,
         front_end,
         assembler,
-    })
+        wrapped,
+    };
+    if probe.identity.platform.is_emscripten() {
+        let started = [std::slice::from_ref(&tool.program), &probe.driver_chain].concat();
+        probe.configuration.extend(configuration::of_emscripten(world, &started, probe.sysroot()));
+    }
+    depend_on_findings(world, &probe);
+    Ok(probe)
+}
+
+/// Makes a question depend on all that decides what this driver does.
+pub(super) fn depend_on_findings(world: &dyn World, probe: &CompilerProbe) {
+    for file in probe.driver_chain.iter().chain(&probe.programs).chain(&probe.configuration) {
+        world.depend(file);
+    }
+    for name in environment::special_variables(probe) {
+        world.env(name);
+    }
+    for name in &probe.wrapped.variables {
+        world.env(name);
+    }
+    // A wrapper may add `-march=native` unseen, and that is zig's default.
+    if !probe.driver_chain.is_empty() || probe.is_zig() {
+        world.cpu();
+    }
 }
 
 /// The plugins that a wrapper or a specs file has the compiler load.
@@ -168,21 +213,6 @@ pub(super) fn helper_prefixes(driver: &Driver<'_>, said: &Said) -> Vec<OsString>
         .flat_map(|list| path_list(list))
         .map(|folder| crate::lookup::joined(folder, "/"));
     distinct(given.chain(listed))
-}
-
-/// Depends on the places where a new file would change the driver's choices.
-fn depend_on_installation(world: &dyn World, identity: &Identity, front_end: &FilePath, said: &Said) {
-    let home = front_end.folder().unwrap_or_default();
-    let triple = format!("{}.cfg", identity.platform.triple);
-    let names: &[&str] =
-        if identity.family == Family::Gcc { &["specs"] } else { &["clang.cfg", "clang++.cfg", &triple] };
-    names.iter().for_each(|name| _ = world.kind(&home.join(name)));
-    // clang takes its C++ library from the newest gcc that is installed.
-    for versions in
-        fields(&said.err, "Selected GCC installation: ").filter_map(|path| FilePath::from(path).folder())
-    {
-        _ = world.list(&versions);
-    }
 }
 
 fn identify(said: &Said) -> Option<Identity> {

@@ -6,16 +6,17 @@ use std::sync::Arc;
 use forge_base::{FilePath, Problem};
 use serde::{Deserialize, Serialize};
 
-use super::compiler::helper_prefixes;
-use super::programs::{behind_script, find_helper};
-use super::{Driver, Outcome, commands, complaint, configuration, fields, processor};
+use super::compiler::{CompilerProbe, depend_on_findings, helper_prefixes};
+use super::programs::find_helper;
+use super::scripts::{Wrapped, behind_script};
+use super::{Driver, Outcome, commands, complaint, configuration, fields, processor, self_linking};
 use crate::flags::{Flags, tool_values};
 use crate::lookup::{distinct, find_program, joined, path_list};
 use crate::machine::{Machine, Said, run};
 use crate::tool::{Tool, file_name};
 use crate::{Family, Identity, environment};
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct LinkerProbe {
     /// The linker, and under gcc's LTO the compiler and assembler that it calls back.
     pub(crate) programs: Vec<FilePath>,
@@ -32,19 +33,35 @@ pub(crate) struct LinkerProbe {
     pub(crate) linker_folders: Vec<FilePath>,
     /// The libraries that the driver adds with `-l`.
     pub(crate) names: Vec<String>,
+    /// What the linker's own wrapper reads.
+    pub(crate) wrapped: Wrapped,
 }
 
 pub(crate) fn linker(
     machine: &Machine<'_>,
     tool: &Tool,
-    identity: &Identity,
+    compiler: &CompilerProbe,
     flags: &[OsString],
 ) -> Result<Arc<Outcome<LinkerProbe>>, Problem> {
     let tool = &Tool { flags: Vec::new(), ..tool.clone() };
-    machine.ask("linker", (tool, identity, flags, processor(machine.world, flags)), |world| {
+    let identity = &compiler.identity;
+    // A configuration file that appears changes the compiler's answer, and so has this question asked anew.
+    let about = (
+        tool,
+        identity,
+        &compiler.configuration,
+        &compiler.front_end,
+        flags,
+        processor(machine.world, flags),
+    );
+    machine.ask("linker", about, |world| {
         let driver = Driver { world, tool, flags };
         world.depend(&tool.program);
         driver.depend_on_flags()?;
+        depend_on_findings(world, compiler);
+        if let Some(found) = self_linking::describe(world, compiler) {
+            return Ok(Ok(Arc::new(found)));
+        }
         let given = Flags::read(world, flags.to_vec())?;
         let planned = driver.run(&["-###", "/dev/null", "-o", "/dev/null"], &[])?;
         let prefixes = helper_prefixes(&driver, &planned);
@@ -60,21 +77,22 @@ pub(crate) fn linker(
             return Ok(Err(complaint(&planned)));
         };
         let first = line.remove(0);
-        if find_program(world, &tool.program)
-            != fields(&planned.err, "COLLECT_GCC=").next().map(FilePath::from)
-        {
-            behind_script(world, &tool.program);
-        }
         line.retain(|word| !word.contains("-fresolution=") && !word.starts_with('@'));
         let linker = match file_name(&first) {
             "collect2" => behind_collect2(&driver, identity, &prefixes, &line)?,
             _ => find_program(world, &first).ok_or(first.clone()),
         };
-        match linker {
-            Ok(linker) => describe(&driver, identity, &planned, [first.as_str().into(), linker], line)
-                .map(|found| Ok(Arc::new(found))),
-            Err(name) => Ok(Err(format!("the linker `{name}` was not found"))),
+        let linker = match linker {
+            Ok(linker) => linker,
+            Err(name) => return Ok(Err(format!("the linker `{name}` was not found"))),
+        };
+        let mut found = describe(&driver, identity, &planned, [first.as_str().into(), linker], line)?;
+        if found.writes_depfile && !compiler.driver_chain.is_empty() {
+            // A wrapper may know fewer options than the linker that it names.
+            let args = ["-###", "/dev/null", "-o", "/dev/null", "-Wl,--dependency-file=/dev/null"];
+            found.writes_depfile = driver.run(&args, &[])?.succeeded;
         }
+        Ok(Ok(Arc::new(found)))
     })
 }
 
@@ -119,10 +137,13 @@ fn describe(
 ) -> Result<LinkerProbe, Problem> {
     let world = driver.world;
     let words: Vec<OsString> = arguments.iter().map(Into::into).collect();
-    let mut helpers = configuration(planned);
+    let mut helpers = configuration::files_read(world, planned);
     helpers.extend(Some(started).filter(|started| file_name(started) == "collect2"));
     let mut programs = vec![linker.clone()];
-    programs.extend(behind_script(world, &linker));
+    let mut wrapped = behind_script(world, &linker);
+    let (executed, read): (Vec<_>, Vec<_>) = wrapped.files.drain(..).partition(|file| world.is_program(file));
+    programs.extend(executed);
+    helpers.extend(read);
     if identity.family == Family::Clang || arguments.iter().any(|word| word.starts_with("-flto")) {
         helpers.extend(tool_values(&words, &["plugin"]).into_iter().map(FilePath::new));
         helpers.extend(fields(&planned.err, "COLLECT_LTO_WRAPPER=").map(FilePath::from));
@@ -155,6 +176,7 @@ fn describe(
         linker_folders,
         names: distinct(arguments.iter().filter_map(|word| word.strip_prefix("-l")).map(Into::into)),
         arguments,
+        wrapped,
     })
 }
 

@@ -2,8 +2,11 @@
 //! each answer depends on all that it came from.
 
 mod compiler;
+mod configuration;
 mod linker;
 mod programs;
+mod scripts;
+mod self_linking;
 
 use std::ffi::{OsStr, OsString};
 use std::sync::Arc;
@@ -12,7 +15,8 @@ use forge_base::{FilePath, Problem, World};
 
 pub(crate) use self::compiler::{CompilerProbe, MARKER, compiler, unusable};
 pub(crate) use self::linker::{LinkerProbe, linker};
-pub(crate) use self::programs::{archiver, archiver_format, loaded_by};
+pub(crate) use self::programs::{archiver, archiver_format, launcher, loaded_by};
+pub(crate) use self::scripts::Wrapped;
 use crate::machine::{Machine, Said, run};
 use crate::tool::Tool;
 
@@ -66,8 +70,11 @@ impl Driver<'_> {
         for name in ["--sysroot", "-isysroot", "-B"] {
             flags.values(name).for_each(|folder| _ = self.world.kind(&FilePath::new(folder)));
         }
-        // gcc searches this for headers if it exists.
-        flags.values("-B").for_each(|folder| _ = self.world.kind(&FilePath::new(folder).join("include")));
+        // gcc uses these if they exist.
+        for folder in flags.values("-B").map(FilePath::new) {
+            self.world.kind(&folder.join("include"));
+            self.world.kind(&folder.join("specs"));
+        }
         Ok(())
     }
 }
@@ -93,10 +100,4 @@ fn complaint(said: &Said) -> String {
     let lines = || said.err.lines().chain(said.out.lines());
     let line = lines().find(|line| line.contains("error")).or_else(|| said.err.lines().last());
     line.unwrap_or("it printed no message").trim().to_owned()
-}
-
-/// Specs and configuration files that the driver says it read.
-fn configuration(said: &Said) -> Vec<FilePath> {
-    let specs = fields(&said.err, "Reading specs from ");
-    specs.chain(fields(&said.err, "Configuration file: ")).map(FilePath::from).collect()
 }

@@ -1,10 +1,11 @@
-//! What lies behind a program: the libraries that it loads, and what a script goes on to run.
+//! What lies behind a program: the libraries that it loads, and the programs that it starts.
 
 use std::ffi::{OsStr, OsString};
 use std::sync::Arc;
 
-use forge_base::{FileKind, FilePath, Problem, World};
+use forge_base::{FilePath, Problem, World};
 
+use super::scripts::{Wrapped, behind_script};
 use crate::lookup::{distinct, find_program, path_list};
 use crate::machine::{Machine, run};
 use crate::tool::{Tool, file_name, name_parts};
@@ -45,61 +46,14 @@ fn trace(world: &dyn World, program: &FilePath) -> Result<Vec<FilePath>, Problem
     Ok(libraries)
 }
 
-/// Makes the question depend on the variables and files that a wrapper script names, so that the
-/// flags that it adds are looked at again when one changes. Gives the scripts that it names and
-/// the programs that it ends in.
-pub(super) fn behind_script(world: &dyn World, program: &FilePath) -> Vec<FilePath> {
-    const MOST_SCRIPTS: usize = 16;
-    let script = |path: &FilePath| world.read(path).ok().filter(|text| text.starts_with(b"#!"));
-    let mut found = vec![program.clone()];
-    for next in 0..MOST_SCRIPTS {
-        let Some(current) = found.get(next) else { break };
-        let (Some(text), Some(home)) = (script(current), current.folder()) else { continue };
-        for line in String::from_utf8_lossy(&text).lines().filter(|line| !line.trim_start().starts_with('#'))
-        {
-            variables(line).for_each(|name| _ = world.env(name));
-            for (path, executed) in files_named(world, line, &home) {
-                let is_new = !path.starts_with("/proc") && !found.contains(&path);
-                if is_new && world.kind(&path) == FileKind::File && (script(&path).is_some() || executed) {
-                    found.push(path);
-                }
-            }
-        }
-    }
-    found.split_off(1)
-}
-
-/// The variables that a line of a script reads, less those that the shell sets by itself.
-fn variables(line: &str) -> impl Iterator<Item = &str> {
-    const SHELL_OWN: [&str; 5] = ["PWD", "OLDPWD", "SHLVL", "RANDOM", "PPID"];
-    let ends_name = |c: char| !c.is_ascii_alphanumeric() && c != '_';
-    let names =
-        line.split('$').skip(1).filter_map(move |rest| rest.trim_start_matches('{').split(ends_name).next());
-    names.filter(|name| name.starts_with(char::is_alphabetic) && !SHELL_OWN.contains(name))
-}
-
-/// The files that a line of a script in `home` may stand for, each with whether `exec` starts it.
-fn files_named(world: &dyn World, line: &str, home: &FilePath) -> Vec<(FilePath, bool)> {
-    let passes_arguments = line.contains("$@") || line.contains("$*");
-    let words =
-        line.split(|c: char| c.is_whitespace() || "\"'`();|&<=@".contains(c)).filter(|word| !word.is_empty());
-    let (mut files, mut before) = (Vec::new(), "");
-    for word in words {
-        let paths = match before {
-            ">" | ">>" | "2>" | "2>>" => Vec::new(),
-            // `$(dirname "$0")/flags` leaves `/flags`, and `${0%/*}/flags` ends in it.
-            _ if word.contains('/') || matches!(before, "cat" | "." | "source") => {
-                vec![FilePath::from(word), home.join(file_name(word))]
-            }
-            _ if (before == "exec" || passes_arguments) && word.starts_with(char::is_alphanumeric) => {
-                find_program(world, word).into_iter().collect()
-            }
-            _ => Vec::new(),
-        };
-        files.extend(paths.into_iter().map(|path| (path, before == "exec")));
-        before = word;
-    }
-    files
+/// Whether a compiler cache stands behind a launcher. Nothing else about a launcher is in a key.
+pub(crate) fn launcher(machine: &Machine<'_>, tool: &Tool) -> Result<Arc<Wrapped>, Problem> {
+    machine.ask("launcher", tool, |world| {
+        let later = tool.lead.iter().chain(&tool.flags).filter_map(|word| find_program(world, word));
+        let mut programs = tool.wrapper.iter().cloned().chain([tool.program.clone()]).chain(later);
+        let has_cache = programs.any(|program| behind_script(world, &program).has_cache);
+        Ok(Wrapped { has_cache, ..Wrapped::default() })
+    })
 }
 
 /// The helper program `name` as gcc or clang finds it: under each of `prefixes`, then on `PATH`.
@@ -113,7 +67,7 @@ pub(super) fn find_helper(world: &dyn World, prefixes: &[OsString], name: &str) 
 /// What an archiver runs and loads in turn.
 pub(crate) fn archiver(machine: &Machine<'_>, tool: &Tool) -> Result<Vec<FilePath>, Problem> {
     let behind: Arc<Vec<FilePath>> = machine.ask("archiver", tool, |world| {
-        let mut programs = behind_script(world, &tool.program);
+        let mut programs = behind_script(world, &tool.program).files;
         programs.extend(tool.lead.iter().filter_map(|word| find_program(world, word)));
         let name = file_name(&tool.program);
         if let Some((prefix, "gcc", _)) = name_parts(name) {

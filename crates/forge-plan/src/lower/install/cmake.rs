@@ -7,7 +7,7 @@ use forge_base::FilePath;
 use forge_graph::Kind;
 use forge_manifest::{Key, Project};
 
-use super::export::{Export, Owner, PREFIX};
+use super::export::{Export, Owner, PREFIX, Share};
 use crate::lower::distinct;
 
 /// A request is met by the same major version, if it is no older.
@@ -32,17 +32,111 @@ fn escaped(text: &str) -> String {
         '"' | '\\' | '$' | ';' => format!("\\{c}"),
         _ => c.to_string(),
     };
-    text.replace("$<", "$<1:$><").chars().map(plain).collect()
+    text.chars().map(plain).collect()
 }
 
-/// Flags with values stay together, where CMake would drop a word that comes twice.
-fn options<'a>(words: impl Iterator<Item = &'a String>) -> Vec<String> {
-    let quoted = |word: &String| format!("\"{}\"", word.replace('\\', "\\\\").replace('"', "\\\""));
-    let option = |unit: Vec<String>| match &unit[..] {
-        [only] => escaped(only),
-        _ => escaped(&format!("SHELL:{}", unit.iter().map(quoted).collect::<Vec<_>>().join(" "))),
+/// The same for a property in which CMake evaluates generator expressions.
+fn literal(text: &str) -> String {
+    escaped(&text.replace("$<", "$<1:$><"))
+}
+
+/// A word for a command line that CMake, or a shell, splits.
+fn quoted(word: &str) -> String {
+    format!("\"{}\"", word.replace('\\', "\\\\").replace('"', "\\\""))
+}
+
+/// Whether a word is safe as an element of a list. CMake does not split a list after a backslash or inside brackets.
+fn is_plain(word: &str) -> bool {
+    !word.ends_with('\\') && !word.contains(['[', ']'])
+}
+
+/// Flags as one option, since CMake would drop each word that comes twice. With `language`, they are for that one alone.
+fn option(words: &[String], language: Option<&str>) -> Option<String> {
+    let text = match words {
+        [] => return None,
+        [only] if is_plain(only) && only.starts_with('-') && language.is_none() => {
+            return Some(literal(only));
+        }
+        _ => words.iter().map(|word| quoted(word)).collect::<Vec<_>>().join(" "),
     };
-    forge_cmake::units(words.cloned()).into_iter().map(option).collect()
+    Some(match language {
+        None => format!("SHELL:{}", literal(&text)),
+        Some(language) => {
+            let inner = text.split('>').map(literal).collect::<Vec<_>>().join("\\$<ANGLE-R>");
+            format!("SHELL:\\$<\\$<COMPILE_LANGUAGE:{language}>:{inner}>")
+        }
+    })
+}
+
+/// A list of options. From one with an unmatched bracket on, they are joined, since CMake would not split the rest.
+fn option_list(mut options: Vec<String>) -> String {
+    let is_unmatched = |option: &String| option.matches('[').count() != option.matches(']').count();
+    if let Some(first) = options.iter().position(is_unmatched) {
+        let words = |option: String| {
+            option.strip_prefix("SHELL:").map_or_else(|| format!("'{option}'"), str::to_owned)
+        };
+        let rest: Vec<String> = options.drain(first..).map(words).collect();
+        options.push(format!("SHELL:{}", rest.join(" ")));
+    }
+    options.join(";")
+}
+
+/// Whether CMake passes a define on as it is. It drops a macro with parameters, and a value with a `#`.
+fn is_plain_define(define: &str) -> bool {
+    let name = define.split('=').next().unwrap_or_default();
+    is_plain(define) && !name.contains('(') && !define.contains(['#', '\n'])
+}
+
+/// Link flags that must follow the library, as entries among the libraries. From the first that is not a
+/// library on, they are one fragment of the command line, which CMake cannot take apart.
+fn trailing_libraries(words: &[String]) -> Vec<String> {
+    let is_option = |word: &String| word.starts_with('-') && !word.starts_with("-l");
+    let (libraries, rest) = words.split_at(words.iter().position(is_option).unwrap_or(words.len()));
+    let mut entries: Vec<String> = libraries.iter().map(|word| literal(word)).collect();
+    if !rest.is_empty() {
+        let is_safe = |word: &str| word.chars().all(|c| c.is_ascii_alphanumeric() || "-_,=.:/+".contains(c));
+        // The dash stays outside the quotes, since it is how CMake tells a flag from a library's name.
+        let word = |word: &String| match word.strip_prefix('-') {
+            _ if is_safe(word) => word.clone(),
+            Some(name) => format!("-{}", quoted(name)),
+            None => quoted(word),
+        };
+        entries.push(literal(&rest.iter().map(word).collect::<Vec<_>>().join(" ")));
+    }
+    entries
+}
+
+/// What a share adds to the properties of a target, less its own file.
+fn usage(share: &Share) -> Vec<(String, Vec<String>)> {
+    let words = |key| share.all(key).cloned().collect::<Vec<_>>();
+    let texts = |key| share.all(key).map(|text| literal(text)).collect::<Vec<_>>();
+    let is_file = |text: &String| text.contains('/') && !text.starts_with(':');
+    let libs = share
+        .all(Key::Libs)
+        .map(|text| literal(&if is_file(text) { text.clone() } else { format!("-l{text}") }));
+    let (before, after) = share.link_flags();
+    let (defines, odd): (Vec<_>, Vec<_>) =
+        share.all(Key::Defines).partition(|define| is_plain_define(define));
+    let mut options: Vec<_> =
+        odd.iter().filter_map(|define| option(&[format!("-D{define}")], None)).collect();
+    options.extend(option(&words(Key::Flags), None));
+    for (key, language) in [(Key::CFlags, "C"), (Key::CxxFlags, "CXX"), (Key::AsmFlags, "ASM")] {
+        options.extend(option(&words(key), Some(language)));
+    }
+    let lists = [
+        ("INTERFACE_LINK_LIBRARIES", libs.chain(trailing_libraries(&after)).collect()),
+        ("INTERFACE_INCLUDE_DIRECTORIES", [texts(Key::IncludeDirs), texts(Key::SystemIncludeDirs)].concat()),
+        ("INTERFACE_COMPILE_DEFINITIONS", defines.iter().map(|define| literal(define)).collect()),
+        ("INTERFACE_COMPILE_OPTIONS", options),
+        ("INTERFACE_LINK_DIRECTORIES", texts(Key::LinkDirs)),
+        ("INTERFACE_LINK_OPTIONS", Vec::from_iter(option(&before, None))),
+    ];
+    let mut lists: Vec<_> = lists.into_iter().map(|(name, items)| (name.to_owned(), items)).collect();
+    for (name, value) in &share.properties {
+        lists.push(("FORGE_PROPERTIES".to_owned(), vec![escaped(name)]));
+        lists.push((format!("\"FORGE_PROPERTY_{}\"", escaped(name)), vec![escaped(value)]));
+    }
+    lists
 }
 
 fn target(space: &str, export: &Export, all: &[Export]) -> String {
@@ -53,7 +147,6 @@ fn target(space: &str, export: &Export, all: &[Export]) -> String {
         let named = |name: &str| {
             vec![if share.is_visible { escaped(name) } else { format!("\\$<LINK_ONLY:{}>", escaped(name)) }]
         };
-        let texts = |key| share.all(key).map(|text| escaped(text)).collect::<Vec<_>>();
         match (
             &share.owner,
             share.target.as_ref().filter(|name| all.iter().any(|other| other.name == **name)),
@@ -67,27 +160,8 @@ fn target(space: &str, export: &Export, all: &[Export]) -> String {
             (_, Some(name)) => add("INTERFACE_LINK_LIBRARIES", named(&format!("{space}::{name}"))),
             _ => add("INTERFACE_LINK_LIBRARIES", share.file.iter().map(|file| escaped(file)).collect()),
         }
-        let libs = share
-            .all(Key::Libs)
-            .map(|text| escaped(&if text.contains('/') { text.clone() } else { format!("-l{text}") }));
-        add("INTERFACE_LINK_LIBRARIES", libs.collect());
-        add(
-            "INTERFACE_INCLUDE_DIRECTORIES",
-            [texts(Key::IncludeDirs), texts(Key::SystemIncludeDirs)].concat(),
-        );
-        add("INTERFACE_COMPILE_DEFINITIONS", texts(Key::Defines));
-        add("INTERFACE_COMPILE_OPTIONS", options(share.all(Key::Flags)));
-        for (key, language) in [(Key::CFlags, "C"), (Key::CxxFlags, "CXX"), (Key::AsmFlags, "ASM")] {
-            let only = |option: String| {
-                format!("\\$<\\$<COMPILE_LANGUAGE:{language}>:{}>", option.replace('>', "\\$<ANGLE-R>"))
-            };
-            add("INTERFACE_COMPILE_OPTIONS", options(share.all(key)).into_iter().map(only).collect());
-        }
-        add("INTERFACE_LINK_DIRECTORIES", texts(Key::LinkDirs));
-        add("INTERFACE_LINK_OPTIONS", options(share.all(Key::LinkFlags)));
-        for (name, value) in &share.properties {
-            add("FORGE_PROPERTIES", vec![escaped(name)]);
-            add(&format!("\"FORGE_PROPERTY_{}\"", escaped(name)), vec![escaped(value)]);
+        for (name, items) in usage(share) {
+            add(&name, items);
         }
     }
     for (key, start) in [(Key::CStd, "c_std_"), (Key::CxxStd, "cxx_std_")] {
@@ -97,14 +171,19 @@ fn target(space: &str, export: &Export, all: &[Export]) -> String {
         );
     }
     add("IMPORTED_SONAME", export.soname.iter().map(|name| escaped(name)).collect());
+    if export.kind == Kind::Shared && export.soname.is_none() && export.import_library.is_none() {
+        add("IMPORTED_NO_SONAME", vec!["TRUE".to_owned()]);
+    }
     add(
         "IMPORTED_IMPLIB",
         export.import_library.iter().map(|name| escaped(&format!("{PREFIX}/lib/{name}"))).collect(),
     );
     let properties = lists.into_iter().filter(|(_, items)| !items.is_empty());
     let properties = properties.map(|(name, items)| {
-        let items = if name == "INTERFACE_LINK_LIBRARIES" { items } else { distinct(items) };
-        format!("\n    {name} \"{}\"", items.join(";"))
+        let keeps_repeats = name == "INTERFACE_LINK_LIBRARIES" || name.contains("FORGE_PROPERTY_");
+        let items = if keeps_repeats { items } else { distinct(items) };
+        let list = if name.ends_with("_OPTIONS") { option_list(items) } else { items.join(";") };
+        format!("\n    {name} \"{list}\"")
     });
     let kind = if export.kind == Kind::Interface {
         "INTERFACE".to_owned()

@@ -1,12 +1,11 @@
 //! Works out what a library's users need once it is installed, in a form that each kind of package file can spell.
 
 use forge_base::{FilePath, Problem};
-use forge_graph::{Item, Kind, NodeId, Piece};
-use forge_manifest::Key;
-use forge_toolchain::{Language, Standard};
+use forge_graph::{Item, Kind, Machines, NodeId, Piece};
+use forge_manifest::{Key, Wanted};
+use forge_toolchain::{Language, Standard, link_flags_for_users, split_link_flags};
 
 use super::{Content, Stage};
-use crate::lower::compile::brings_library;
 use crate::lower::{Lowering, Stop, names_a_file};
 
 /// In an export's text this stands for the prefix. No manifest can hold it.
@@ -30,6 +29,8 @@ pub(super) struct Share {
     /// Its name, if the package has it as a target, and its file.
     pub target: Option<String>,
     pub file: Option<String>,
+    /// The name by which `-l` finds that file in the `lib` folder.
+    pub link_name: Option<String>,
     pub is_visible: bool,
     pub settings: Vec<(Key, String)>,
     pub properties: Vec<(String, String)>,
@@ -38,6 +39,15 @@ pub(super) struct Share {
 impl Share {
     pub(super) fn all(&self, key: Key) -> impl Iterator<Item = &String> {
         self.settings.iter().filter(move |(own, _)| *own == key).map(|(_, text)| text)
+    }
+
+    /// The link flags that go before the libraries, and those that are of use only after them.
+    pub(super) fn link_flags(&self) -> (Vec<String>, Vec<String>) {
+        let (before, after) = split_link_flags(self.all(Key::LinkFlags).map(Into::into).collect());
+        let texts = |words: Vec<std::ffi::OsString>| {
+            words.iter().map(|word| word.to_string_lossy().into_owned()).collect()
+        };
+        (texts(before), texts(after))
     }
 }
 
@@ -86,15 +96,21 @@ impl Lowering<'_> {
                 (0..group.len().min(2)).flat_map(|round| group.iter().map(move |used| (round, used)))
             {
                 let mut share = self.share_of(stage, used, visible.contains(&used))?;
-                share.settings.retain(|_| round == 0);
+                if round > 0 {
+                    (share.settings, share.properties) = Default::default();
+                }
                 shares.push(share);
             }
         }
-        let names = (graph[id].kind == Kind::Shared && graph[id].prebuilt.is_none())
-            .then(|| self.layout.shared_names(id))
-            .transpose()?;
-        let (soname, import_library) =
-            names.map_or((None, None), |names| (names.soname, names.import_library));
+        let (soname, import_library) = match (graph[id].kind, &graph[id].prebuilt) {
+            (Kind::Shared, Some(file)) => {
+                (self.configs.inspect(file).ok().and_then(|found| found.soname), None)
+            }
+            (Kind::Shared, None) => {
+                self.layout.shared_names(id).map(|names| (names.soname, names.import_library))?
+            }
+            _ => (None, None),
+        };
         Ok(Export {
             name: graph[id].name.clone(),
             kind: graph[id].kind,
@@ -121,8 +137,15 @@ impl Lowering<'_> {
                 target.map_or(Owner::Project, |(name, _)| Owner::Cmake(request.clone(), name.clone()));
         }
         if matches!(node.kind, Kind::Static | Kind::Shared) {
-            let outside = node.prebuilt.as_ref().filter(|_| !stage.0.values().any(|(owner, _)| *owner == id));
-            share.file = Some(outside.map_or(prefixed(&self.installed_file(id)?), FilePath::to_string));
+            let installed = self.installed_file(id)?;
+            let outside = node
+                .prebuilt
+                .as_ref()
+                .filter(|file| file.is_absolute() && !stage.files.contains_key(&installed));
+            share.file = Some(outside.map_or(prefixed(&installed), FilePath::to_string));
+            if node.prebuilt.is_none() {
+                share.link_name = Some(node.text(Key::OutputName).unwrap_or(&node.name).to_owned());
+            }
             share.target =
                 (node.package.is_top() && outside.is_none() && node.is_default()).then(|| node.name.clone());
         }
@@ -130,10 +153,12 @@ impl Lowering<'_> {
             share.settings.extend(is_visible.then(|| (Key::Flags, "-pthread".to_owned())));
             share.settings.push((Key::LinkFlags, "-pthread".to_owned()));
         }
+        let link_flags = self.link_flags_of_users(id)?;
         for item in node.items.iter().filter(|item| item.only.is_none()) {
             let (key, is_offered) = (item.entry.key, item.entry.reach.is_offered());
             let applies = match key {
-                Key::Libs | Key::LinkDirs | Key::LinkFlags => is_open || is_offered,
+                Key::Libs | Key::LinkDirs => is_open || is_offered,
+                Key::LinkFlags => link_flags.iter().any(|(passed, _)| std::ptr::eq(*passed, item)),
                 Key::Deps | Key::PkgConfig => false,
                 _ => is_offered && is_visible,
             };
@@ -141,6 +166,18 @@ impl Lowering<'_> {
                 Some(Some(text)) if key == Key::Properties => {
                     share.properties.push((item.name().to_owned(), text))
                 }
+                // One word may hold both an option for the users and one that stays with the library.
+                Some(Some(text))
+                    if key == Key::LinkFlags
+                        && !is_offered
+                        && node.kind == Kind::Static
+                        && text.starts_with("-Wl,") =>
+                {
+                    let left = link_flags_for_users(&[text.into()]).into_iter().flatten();
+                    share.settings.extend(left.map(|word| (key, word.to_string_lossy().into_owned())));
+                }
+                Some(Some(text))
+                    if key == Key::SystemIncludeDirs && self.is_searched_anyway(id, &text)? => {}
                 Some(Some(text)) => share.settings.push((key, text)),
                 Some(None) if !matches!(key, Key::IncludeDirs | Key::SystemIncludeDirs) => {
                     let problem = Problem::new(format!(
@@ -153,10 +190,14 @@ impl Lowering<'_> {
             }
         }
         if let Some(compiled) = self.compiled[id.0].as_ref().ok().filter(|_| is_open) {
-            let flags = compiled.flags.iter().filter(|flag| brings_library(flag));
-            share.settings.extend(flags.map(|flag| (Key::LinkFlags, flag.to_string_lossy().into_owned())));
+            // Only a link that is told to optimise can read intermediate code.
+            let lto = compiled.lto.then(|| "-flto".to_owned());
+            let flags = compiled.runtime.iter().map(|flag| flag.to_string_lossy().into_owned()).chain(lto);
+            let new: Vec<_> =
+                flags.filter(|flag| share.all(Key::LinkFlags).all(|given| given != flag)).collect();
+            share.settings.splice(0..0, new.into_iter().map(|flag| (Key::LinkFlags, flag)));
             let runtime =
-                if compiled.flags.iter().any(|flag| flag == "-stdlib=libc++") { "c++" } else { "stdc++" };
+                if compiled.runtime.iter().any(|flag| flag == "-stdlib=libc++") { "c++" } else { "stdc++" };
             share.settings.extend(
                 [runtime, "m"].into_iter().filter(|_| compiled.cxx).map(|name| (Key::Libs, name.to_owned())),
             );
@@ -164,20 +205,65 @@ impl Lowering<'_> {
         Ok(share)
     }
 
+    /// Whether the compiler searches this folder by itself, and would be harmed by an `-isystem` for it.
+    fn is_searched_anyway(&self, id: NodeId, folder: &str) -> Result<bool, Problem> {
+        let real = self.paths.files.real(&folder.into());
+        let own = self.configs.search_paths(self.graph[id].config)?.headers;
+        Ok(own.iter().any(|folder| self.paths.files.real(folder) == real))
+    }
+
+    /// Adds a vendored library that the users of `id` link with, and gives its path below the prefix.
+    fn add_for_users(&self, stage: &mut Stage, id: NodeId, file: FilePath) -> Result<FilePath, Stop> {
+        let installed = FilePath::from("lib").join(file.file_name().unwrap_or_default());
+        let read = |path| self.paths.files.world.read(path).ok();
+        match stage.files.get(&installed) {
+            Some((_, Content::Link(_))) => {}
+            Some((_, Content::Copy(other))) if *other == file || read(other) == read(&file) => {}
+            _ => self.put(stage, id, installed.clone(), Content::Copy(file.clone()))?,
+        }
+        stage.vendored.push((id, file));
+        Ok(installed)
+    }
+
+    /// What an entry of `link-dirs` becomes. From a folder in the checkout, the libraries that `id` names are installed.
+    fn exported_link_folder(&self, stage: &mut Stage, id: NodeId, item: &Item) -> Result<String, Stop> {
+        let found = self.paths.find(item, Wanted::Folders)?;
+        if self.is_elsewhere(id, &found.pattern.base) || !self.is_in_checkout(&found.pattern.base) {
+            return Ok(self.paths.files.absolute(&found.pattern.base).to_string());
+        }
+        self.wait_for(found.generator)?;
+        let folders = found.paths.unwrap_or_default();
+        for named in &self.graph[id].items {
+            let name = match named.entry.key {
+                Key::Libs if !names_a_file(named.text()) => Some(named.text()),
+                Key::LinkFlags => named.text().strip_prefix("-l"),
+                _ => None,
+            };
+            let Some(name) = name.filter(|name| !name.is_empty()) else { continue };
+            if let Some(file) = self.find_library(name, &folders)?.filter(|file| self.is_vendored(file)) {
+                self.add_for_users(stage, id, file)?;
+            }
+        }
+        Ok(prefixed(&"lib".into()))
+    }
+
     /// The text of `item` for the users of the installation, or `None` if it names what they will not have.
     fn exported(&self, stage: &mut Stage, id: NodeId, item: &Item) -> Result<Option<String>, Stop> {
         let key = item.entry.key;
         let is_file = key == Key::Libs && (item.text().is_empty() || names_a_file(item.text()));
-        if is_file || matches!(key, Key::IncludeDirs | Key::SystemIncludeDirs | Key::LinkDirs) {
-            let path = self.paths.pattern(item)?.0.base;
-            if self.is_elsewhere(id, &path) || key == Key::LinkDirs {
-                return Ok(Some(self.paths.files.absolute(&path).to_string()));
+        if key == Key::LinkDirs {
+            return self.exported_link_folder(stage, id, item).map(Some);
+        }
+        if is_file || matches!(key, Key::IncludeDirs | Key::SystemIncludeDirs) {
+            let (pattern, generator) = self.paths.pattern(item)?;
+            if self.is_elsewhere(id, &pattern.base) {
+                return Ok(Some(self.paths.files.absolute(&pattern.base).to_string()));
             }
-            let copy = FilePath::from("lib").join(path.file_name().unwrap_or_default());
-            if is_file {
-                stage.0.entry(copy.clone()).or_insert((id, Content::Copy(path)));
+            if !is_file {
+                return Ok(None);
             }
-            return Ok(is_file.then(|| prefixed(&copy)));
+            self.wait_for(generator)?;
+            return Ok(Some(prefixed(&self.add_for_users(stage, id, pattern.base)?)));
         }
         let (mut text, mut pieces) = (String::new(), item.value.iter().peekable());
         while let Some(piece) = pieces.next() {
@@ -210,10 +296,10 @@ impl Lowering<'_> {
 
     /// Where a file is installed, or the folder that holds installed files as `path` holds their originals.
     fn counterpart(&self, stage: &Stage, path: &FilePath) -> Option<FilePath> {
-        stage.0.iter().find_map(|(to, (id, content))| {
+        stage.files.iter().find_map(|(to, (_, content))| {
             let from = match content {
                 Content::Copy(from) => from.clone(),
-                Content::Binary(_) => self.layout.file(*id).ok()?,
+                Content::Binary(id) => self.layout.file(*id).ok()?,
                 _ => return None,
             };
             let below = if path.as_bytes() == b"." { &*from } else { from.strip_prefix(path).ok()? };

@@ -22,13 +22,17 @@ impl Lowering<'_> {
                     .into());
             }
             for Listed { path, below } in self.list(item, false)? {
-                self.put(stage, id, folder.join(below), Content::Copy(path))?;
+                self.put_file(stage, id, folder.join(below), path)?;
             }
         }
         match self.graph[id].kind {
             Kind::Static | Kind::Shared | Kind::Interface => Ok(()),
             _ => self.own_headers(stage, id, &[]),
         }
+    }
+
+    pub(super) fn settle_folders(&self, _: &mut Stage) -> Result<(), Stop> {
+        Ok(())
     }
 
     /// The include folders that the users of `id` get from it, and that are not somewhere else on this machine.
@@ -113,12 +117,12 @@ impl Lowering<'_> {
             for folder in &own {
                 for path in Pattern::below(folder.clone()).find(self.paths.files, Wanted::Files)? {
                     if let Some(below) = outermost(&path, &own).filter(|_| Language::is_header(&path)) {
-                        stage.0.entry(include.join(below)).or_insert((seen, Content::Copy(path)));
+                        stage.files.entry(include.join(below)).or_insert((seen, Content::Copy(path)));
                     }
                 }
             }
         }
-        installed.retain(|folder| stage.0.keys().any(|path| path.starts_with(folder)));
+        installed.retain(|folder| stage.files.keys().any(|path| path.starts_with(folder)));
         Ok(distinct(installed))
     }
 }

@@ -1,5 +1,6 @@
 //! Lays out all that `forge install` takes in a folder of the build, ready to be copied below any prefix.
 
+mod binaries;
 mod cmake;
 mod export;
 mod files;
@@ -7,12 +8,12 @@ mod pkgconfig;
 
 use std::collections::BTreeMap;
 
+use foldhash::HashMap;
 use forge_base::{Action, ActionKind, FilePath, OutputKind, Problem, Product, ProductKind, Work};
 use forge_graph::{Graph, Kind, Machines, NodeId, Origin};
 use forge_manifest::{Key, TargetKind};
-use forge_toolchain::Os;
 
-use super::{Gap, Lowering, Stop, distinct};
+use super::{Gap, Lowering, Stop};
 
 /// What stands for a target's name in the actions of an installation.
 const INSTALL: &str = "(install)";
@@ -22,13 +23,26 @@ enum Content {
     Copy(FilePath),
     /// The target's binary, linked again with run paths that suit the prefix.
     Binary(NodeId),
-    Link(String),
+    Link(FilePath),
     Text(String),
+    /// A folder with nothing in it.
+    Folder,
 }
 
-/// Each installed file, by its path below the prefix.
+/// The tree that is to be installed, while it is being worked out.
 #[derive(Default)]
-struct Stage(BTreeMap<FilePath, (NodeId, Content)>);
+struct Stage {
+    /// Each installed file, by its path below the prefix, with the target that asked for it.
+    files: BTreeMap<FilePath, (NodeId, Content)>,
+    /// The programs, modules and shared libraries among them.
+    binaries: Vec<(FilePath, NodeId)>,
+    /// The shared libraries from outside the build that must come along, each after a target that needs it.
+    vendored: Vec<(NodeId, FilePath)>,
+    /// The folders below the prefix from which each binary loads libraries.
+    run_folders: HashMap<NodeId, Vec<FilePath>>,
+    /// The target behind each binary in the build folder, and behind each copy that the build makes of one.
+    built: HashMap<FilePath, NodeId>,
+}
 
 /// The targets that are installed for their own sake.
 pub(crate) fn chosen(graph: &Graph, main: forge_graph::ConfigId) -> Vec<NodeId> {
@@ -60,12 +74,12 @@ impl Lowering<'_> {
             return Err(Problem::new("this project has nothing to install")
                 .hint("`forge install` takes programs and libraries"));
         };
-        let (top, mut stage) = (self.configs.folder(self.configs.main()).join("install"), Stage::default());
+        let (top, mut stage) = (self.configs.folder(self.configs.main()).join("install"), self.empty_stage());
         let mut ids = Vec::new();
         match self.gather_all(&mut stage, chosen) {
             Ok(()) => {
-                for (path, (id, content)) in &stage.0 {
-                    let mut action = self.staging(*id, content, top.join(path))?;
+                for (path, (id, content)) in &stage.files {
+                    let mut action = self.staging(&stage, *id, content, path, top.join(path))?;
                     (action.target, action.config) =
                         (INSTALL.into(), self.configs.folder(self.configs.main()).clone());
                     ids.push(action.id().clone());
@@ -93,45 +107,51 @@ impl Lowering<'_> {
         Ok((ids, product))
     }
 
+    fn empty_stage(&self) -> Stage {
+        let binaries = self.graph.ids().filter(|&id| self.graph[id].kind.is_binary());
+        let mut built: HashMap<_, _> =
+            binaries.filter_map(|id| Some((self.layout.file(id).ok()?, id))).collect();
+        for action in &self.actions {
+            let Work::Copy(pairs) = &action.work else { continue };
+            for (from, to) in pairs {
+                if let Some(&id) = built.get(from) {
+                    built.insert(to.clone(), id);
+                }
+            }
+        }
+        Stage { built, ..Stage::default() }
+    }
+
     fn gather_all(&mut self, stage: &mut Stage, chosen: &[NodeId]) -> Result<(), Stop> {
         let graph = self.graph;
         let is_library =
             |id: &NodeId| matches!(graph[*id].kind, Kind::Static | Kind::Shared | Kind::Interface);
         let libraries: Vec<NodeId> = chosen.iter().copied().filter(is_library).collect();
         for &id in chosen {
-            let loaded = graph.libraries(id).into_iter().filter(|&used| graph[used].kind == Kind::Shared);
-            let linked = graph.link_order_of_user(id).into_iter().flatten().filter(|_| is_library(&id));
-            for used in distinct(std::iter::once(id).chain(loaded).chain(linked)) {
-                let has_file = graph[used].kind.is_binary() || graph[used].kind == Kind::Static;
-                let is_needed = used == id || matches!(graph[used].kind, Kind::Static | Kind::Shared);
-                if !has_file
-                    || !is_needed
-                    || (used != id && graph[used].prebuilt.as_ref().is_some_and(|file| file.is_absolute()))
-                {
-                    continue;
-                }
-                if let Some(item) = graph[used]
-                    .item(Key::Install)
-                    .filter(|item| item.entry.text.value == "false" && graph[used].package.is_top())
-                {
-                    let cause = format!(
-                        "`{}` is installed, and is of no use without `{}`",
-                        graph[id].label, graph[used].label
-                    );
-                    return Err(Problem::new(cause)
-                        .at(item.place())
-                        .hint("install both or neither, or make this one `kind = \"object\"`")
-                        .into());
-                }
-                self.binary(stage, used)?;
+            if graph[id].kind.is_binary() || graph[id].kind == Kind::Static {
+                self.add_target(stage, id)?;
             }
             self.data(stage, id)?;
         }
+        for &id in &libraries {
+            let loaded = graph.libraries(id).into_iter().filter(|&used| graph[used].kind == Kind::Shared);
+            for used in graph.link_order_of_user(id).into_iter().flatten().chain(loaded) {
+                let has_file = matches!(graph[used].kind, Kind::Static | Kind::Shared);
+                if used != id
+                    && has_file
+                    && !graph[used].prebuilt.as_ref().is_some_and(|file| file.is_absolute())
+                {
+                    self.add_needed(stage, id, used)?;
+                }
+            }
+        }
+        self.complete_binaries(stage)?;
         let mut exports = Vec::new();
         for &id in &libraries {
             let folders = self.headers(stage, id, chosen)?;
             exports.push(self.export(stage, id, &folders)?);
         }
+        self.add_vendored(stage)?;
         let project = &graph[chosen[0]].package.lineage()[0].project;
         let programs = chosen.iter().filter(|&&id| graph[id].kind == Kind::Program);
         let programs = programs
@@ -145,13 +165,28 @@ impl Lowering<'_> {
         });
         // A package file that the project installs itself takes the place of forge's.
         for (path, text) in texts {
-            stage.0.entry(path.as_str().into()).or_insert((chosen[0], Content::Text(text)));
+            stage.files.entry(path.as_str().into()).or_insert((chosen[0], Content::Text(text)));
         }
-        Ok(())
+        self.settle_folders(stage)
+    }
+
+    /// Adds a file of the project or of the build. A binary is noted, so that what it loads comes along.
+    fn put_file(&self, stage: &mut Stage, id: NodeId, path: FilePath, from: FilePath) -> Result<(), Stop> {
+        let Some(&binary) = stage.built.get(&from) else {
+            return self.put(stage, id, path, Content::Copy(from));
+        };
+        if !stage.files.contains_key(&path) {
+            stage.binaries.push((path.clone(), binary));
+        }
+        let content = match self.links.contains_key(&binary) {
+            true => Content::Binary(binary),
+            false => Content::Copy(self.layout.file(binary)?),
+        };
+        self.put(stage, id, path, content)
     }
 
     fn put(&self, stage: &mut Stage, id: NodeId, path: FilePath, content: Content) -> Result<(), Stop> {
-        match stage.0.get(&path) {
+        match stage.files.get(&path) {
             Some((first, other)) if *other != content => {
                 let from = |id: NodeId, content: &Content| match content {
                     Content::Copy(file) => file.to_string(),
@@ -165,57 +200,21 @@ impl Lowering<'_> {
                 Err(Problem::new(cause).at(&self.graph[id].place).into())
             }
             _ => {
-                stage.0.insert(path, (id, content));
+                stage.files.insert(path, (id, content));
                 Ok(())
             }
         }
     }
 
-    /// Where a target's file is below the prefix.
-    fn installed_file(&self, id: NodeId) -> Result<FilePath, Problem> {
-        let (node, file) = (&self.graph[id], self.layout.file(id)?);
-        let is_run = node.kind == Kind::Program
-            || (node.kind == Kind::Shared && self.configs.platform(node.config)?.os == Os::Windows);
-        Ok(FilePath::from(if is_run { "bin" } else { "lib" }).join(file.file_name().unwrap_or_default()))
-    }
-
-    /// Adds a target's file, its other names, and the files that forge put beside it for it to run.
-    fn binary(&self, stage: &mut Stage, id: NodeId) -> Result<(), Stop> {
-        let (node, file, lib) = (&self.graph[id], self.layout.file(id)?, FilePath::from("lib"));
-        let content =
-            if self.links.contains_key(&id) { Content::Binary(id) } else { Content::Copy(file.clone()) };
-        self.put(stage, id, self.installed_file(id)?, content)?;
-        if node.kind == Kind::Shared && node.prebuilt.is_none() {
-            let names = self.layout.shared_names(id)?;
-            for (name, to) in names.links {
-                self.put(stage, id, lib.join(name), Content::Link(to))?;
-            }
-            if let Some(name) = names.import_library {
-                self.put(stage, id, lib.join(&name), Content::Copy(node.home.join("lib").join(&name)))?;
-            }
-        }
-        let prebuilt = self.configs.folder(node.config).join("prebuilt");
-        // A DLL beside a program is a copy, and the library itself is installed.
-        let shared = self
-            .graph
-            .libraries(id)
-            .into_iter()
-            .filter(|&used| self.graph[used].kind == Kind::Shared && self.graph[used].prebuilt.is_none());
-        let shared = shared.map(|used| self.layout.file(used)).collect::<Result<Vec<_>, _>>()?;
-        let is_extra =
-            |load: &&FilePath| **load != file && shared.iter().all(|own| own.file_name() != load.file_name());
-        for load in self.outcomes[id.0].loads.iter().filter(is_extra) {
-            let path = match load.strip_prefix(node.home.join("bin")) {
-                Ok(below) => FilePath::from("bin").join(below),
-                Err(_) if load.starts_with(&prebuilt) => lib.join(load.file_name().unwrap_or_default()),
-                Err(_) => continue,
-            };
-            stage.0.entry(path).or_insert((id, Content::Copy(load.clone())));
-        }
-        Ok(())
-    }
-
-    fn staging(&self, id: NodeId, content: &Content, path: FilePath) -> Result<Action, Problem> {
+    /// The action that writes `path` in the build folder, to be `installed` below the prefix.
+    fn staging(
+        &self,
+        stage: &Stage,
+        id: NodeId,
+        content: &Content,
+        installed: &FilePath,
+        path: FilePath,
+    ) -> Result<Action, Problem> {
         let copy = |from: FilePath| {
             let mut action = self.action(
                 id,
@@ -235,39 +234,19 @@ impl Lowering<'_> {
                 path,
             ),
             Content::Link(to) => {
-                let mut action =
-                    self.action(id, ActionKind::Symlink, Work::Symlink(to.as_str().into()), path);
+                let mut action = self.action(id, ActionKind::Symlink, Work::Symlink(to.clone()), path);
                 action.outputs[0].kind = OutputKind::Symlink;
                 action
             }
-            Content::Binary(_) => {
-                let ((built, run_dirs), node) = (&self.links[&id], &self.graph[id]);
-                let (platform, files) = (self.configs.platform(node.config)?, self.paths.files);
-                let build = self.configs.folder(node.config).folder().unwrap_or_default();
-                let is_elsewhere = |folder: &&FilePath| {
-                    !folder.starts_with(&build) && (folder.is_absolute() || built.link_dirs.contains(folder))
-                };
-                let own = platform
-                    .run_path(&self.installed_file(id)?, &"lib".into())
-                    .filter(|_| !run_dirs.iter().all(|folder| is_elsewhere(&folder)));
-                let others = run_dirs
-                    .iter()
-                    .filter(is_elsewhere)
-                    .map(|folder| files.absolute(folder).as_os_str().to_owned());
-                let run_paths = distinct(own.into_iter().chain(others));
-                if run_paths == built.run_paths || platform.os == Os::Windows {
-                    return Ok(copy(built.output.clone()));
-                }
-                let link = forge_toolchain::Link { output: path, run_paths, ..built.clone() };
-                let mut action = self.step(id, self.configs.tools(node.config)?.link(&link)?);
-                // The objects of an `on-link` generator are those that the built file has.
-                let is_late = |file: &FilePath| {
-                    self.actions.iter().any(|other| *other.id() == built.output && other.late.contains(file))
-                };
-                action.inputs.retain(|input| !is_late(&input.path));
-                action.inputs.push(built.output.clone().into());
+            Content::Folder => {
+                let mut action = self.action(id, ActionKind::Copy, Work::Copy(Vec::new()), path);
+                action.outputs[0].kind = OutputKind::Tree;
                 action
             }
+            Content::Binary(binary) => match self.link_for_prefix(stage, *binary, installed, path.clone())? {
+                Some(link) => link,
+                None => copy(self.layout.file(*binary)?),
+            },
         })
     }
 }

@@ -9,67 +9,93 @@ use super::export::{Export, Owner, PREFIX};
 use crate::lower::distinct;
 
 fn escaped(word: &str) -> String {
-    let plain = |c: char| match c {
-        PREFIX => "${prefix}".to_owned(),
-        '\n' => " ".to_owned(),
-        ' ' | '\t' | '"' | '\'' | '\\' | '#' => format!("\\{c}"),
-        _ => c.to_string(),
-    };
-    word.replace("${", "$${").chars().map(plain).collect()
+    let mut text = String::new();
+    for c in word.chars() {
+        match c {
+            PREFIX => text += "${prefix}",
+            '\n' | '\r' => text += "\\ ",
+            // pkgconf has no `$$`, but every reader drops this backslash once it has filled in the variables.
+            '{' if text.ends_with('$') => text += "\\{",
+            ' ' | '\t' | '"' | '\'' | '\\' | '#' => text.extend(['\\', c]),
+            _ => text.push(c),
+        }
+    }
+    // A reader would trim a space at the end of a line, or take a backslash there to continue it.
+    if word.ends_with([' ', '\t', '\\']) { text + "''" } else { text }
 }
 
 fn line(words: impl IntoIterator<Item = String>) -> String {
     words.into_iter().map(|word| escaped(&word)).collect::<Vec<_>>().join(" ")
 }
 
-/// An installed library goes by its name, so that the user may choose between static and shared.
+/// Text for a field that is not split into words.
+fn prose(text: &str) -> String {
+    let text = text.replace(['\n', '\r'], " ").replace('#', "\\#").replace("${", "$ {");
+    if text.ends_with('\\') { text + " " } else { text }
+}
+
+/// An entry of `libs`, or a library's file. One in the `lib` folder goes by its name if it has a usual one.
 fn library(text: &str) -> String {
-    let own = text
-        .strip_prefix(PREFIX)
-        .and_then(|path| path.strip_prefix("/lib/lib").or(path.strip_prefix("/bin/lib")));
-    let name = own.and_then(|file| {
-        file.strip_suffix(".a").or(file.strip_suffix(".dll")).or(file.split_once(".so").map(|(name, _)| name))
-    });
-    match name {
+    let own = text.strip_prefix(PREFIX).and_then(|path| path.strip_prefix("/lib/lib"));
+    match own
+        .and_then(|file| file.strip_suffix(".so").or(file.strip_suffix(".dll.a")).or(file.strip_suffix(".a")))
+    {
         Some(name) => format!("-l{name}"),
-        None if text.contains('/') => text.to_owned(),
+        None if text.contains('/') && !text.starts_with(':') => text.to_owned(),
         None => format!("-l{text}"),
     }
 }
 
+/// Makes one word of each run from `--whole-archive` to its end. pkg-config and its users drop words that come twice.
+fn with_whole_archives_joined(words: Vec<String>) -> Vec<String> {
+    let (mut joined, mut rest) = (Vec::new(), &words[..]);
+    while let [first, ..] = rest {
+        let is_end = |word: &String| word.ends_with("-no-whole-archive") || word.ends_with("-pop-state");
+        let opens = first.starts_with("-Wl,") && first.ends_with("-whole-archive");
+        let length = rest.iter().position(is_end).filter(|_| opens).map_or(1, |end| end + 1);
+        let parts = rest[..length].iter().map(|word| match word.strip_prefix("-Wl,") {
+            None if word.contains(',') || word.starts_with('-') && !word.starts_with("-l") => None,
+            passed => Some(passed.unwrap_or(word)),
+        });
+        match parts.collect::<Option<Vec<_>>>() {
+            Some(parts) if length > 1 => joined.push(format!("-Wl,{}", parts.join(","))),
+            _ => joined.extend_from_slice(&rest[..length]),
+        }
+        rest = &rest[length..];
+    }
+    joined
+}
+
 fn heading(project: &Project, name: &str) -> String {
-    let about = project
-        .description
-        .as_deref()
-        .unwrap_or(name)
-        .replace(['\n', '\r'], " ")
-        .replace('#', "\\#")
-        .replace("${", "$${");
-    format!(
-        "\nName: {name}\nDescription: {about}\nVersion: {}\n",
-        project.version.as_deref().unwrap_or("0").replace('\n', " ")
-    )
+    let about = prose(project.description.as_deref().unwrap_or(name));
+    let version = prose(project.version.as_deref().unwrap_or("0"));
+    format!("\nName: {}\nDescription: {about}\nVersion: {version}\n", prose(name))
 }
 
 fn file(project: &Project, export: &Export) -> String {
     let mut cflags: Vec<String> = export.include_dirs.iter().map(|folder| format!("-I{folder}")).collect();
-    let (mut flags, mut libs, mut requires) = (vec![format!("-L{PREFIX}/lib")], Vec::new(), Vec::new());
+    let (mut flags, mut libs, mut requires) = (Vec::new(), Vec::new(), Vec::new());
+    let mut folders = vec![format!("-L{PREFIX}/lib")];
     let mut variables = BTreeMap::<String, Vec<String>>::new();
     for share in &export.shares {
         if let Owner::PkgConfig(modules) = &share.owner {
             requires.push(modules.clone());
             continue;
         }
-        libs.extend(share.file.iter().chain(share.all(Key::Libs)).map(|text| library(text)));
+        let (before, after) = share.link_flags();
+        flags.extend(with_whole_archives_joined(before));
+        // A library that was built here goes by its name, so that the user may choose between static and shared.
+        libs.extend(share.link_name.as_ref().or(share.file.as_ref()).map(|text| library(text)));
+        libs.extend(share.all(Key::Libs).map(|text| library(text)).chain(after));
         for (key, text) in &share.settings {
             match key {
-                Key::IncludeDirs | Key::SystemIncludeDirs => cflags.push(format!("-I{text}")),
+                Key::IncludeDirs => cflags.push(format!("-I{text}")),
+                Key::SystemIncludeDirs => cflags.extend(["-isystem".to_owned(), text.clone()]),
                 Key::Defines => cflags.push(format!("-D{text}")),
                 Key::Flags => cflags.push(text.clone()),
                 // The file has one list for every language, and any of them takes a define.
                 Key::CFlags | Key::CxxFlags if text.starts_with("-D") => cflags.push(text.clone()),
-                Key::LinkDirs => flags.push(format!("-L{text}")),
-                Key::LinkFlags => flags.push(text.clone()),
+                Key::LinkDirs => folders.push(format!("-L{text}")),
                 _ => {}
             }
         }
@@ -83,13 +109,17 @@ fn file(project: &Project, export: &Export) -> String {
     }
     let mut text = "prefix=${pcfiledir}/../..\nexec_prefix=${prefix}\nlibdir=${prefix}/lib\nincludedir=${prefix}/include\n".to_owned();
     for (name, values) in variables {
-        _ = writeln!(text, "{name}={}", line(distinct(values)));
+        _ = writeln!(text, "{name}={}", line(values));
     }
     text += &heading(project, &export.name);
     if !requires.is_empty() {
         _ = writeln!(text, "Requires: {}", distinct(requires).join(", "));
     }
-    text + &format!("Cflags: {}\nLibs: {}\n", line(cflags), line(flags.into_iter().chain(libs)))
+    if libs.is_empty() {
+        folders.remove(0);
+    }
+    let link = distinct(folders).into_iter().chain(flags).chain(libs);
+    text + &format!("Cflags: {}\nLibs: {}\n", line(cflags), line(link))
 }
 
 /// Each file with its path below the prefix. One named after the project stands for all, unless a library has that name.

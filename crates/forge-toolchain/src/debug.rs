@@ -1,0 +1,72 @@
+//! The folder that debug information names as the one in which a compile ran.
+//!
+//! forge has it be `.`, so that checkouts share objects. A user's prefix map for the checkout wins
+//! over that, and split debug information needs the real folder, since a debugger finds it by no other way.
+
+use std::ffi::{OsStr, OsString};
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+
+use forge_base::{FilePath, World};
+
+use crate::flags::Flags;
+use crate::lookup::{joined, real_path};
+
+const DEBUG_MAP: &str = "-fdebug-prefix-map=";
+const MAPS: [&str; 3] = [DEBUG_MAP, "-ffile-prefix-map=", "-fmacro-prefix-map="];
+
+pub(crate) struct DebugPaths {
+    /// What stands for the root in debug information.
+    pub(crate) root: OsString,
+    /// The user's maps for folders below the root, spelled for the relative paths that the compiler is given.
+    pub(crate) relative_maps: Vec<OsString>,
+}
+
+impl DebugPaths {
+    pub(crate) fn of(world: &dyn World, flags: &Flags) -> Self {
+        let root = if flags.splits_dwarf() { world.root().as_os_str() } else { OsStr::new(".") };
+        let mut paths = Self { root: root.to_owned(), relative_maps: Vec::new() };
+        for flag in &flags.all {
+            for option in MAPS {
+                if let Some(map) = flag.after(option) {
+                    paths.add(world, option, map.as_bytes());
+                }
+            }
+        }
+        paths
+    }
+
+    /// Takes in one `OLD=NEW`. Either side may hold a `=` too, so each is tried.
+    fn add(&mut self, world: &dyn World, option: &str, map: &[u8]) {
+        for at in (0..map.len()).rev().filter(|&at| map[at] == b'=' && map[0] == b'/') {
+            // The shell's name for the checkout may lead through a symlink.
+            let old = real_path(world, Path::new(OsStr::from_bytes(&map[..at])));
+            let new = OsStr::from_bytes(&map[at + 1..]);
+            if let Ok(rest) = world.root().strip_prefix(&old) {
+                if option != "-fmacro-prefix-map=" {
+                    self.root = match rest.as_os_str().is_empty() {
+                        true if new.is_empty() => ".".into(),
+                        true => new.to_owned(),
+                        false => Path::new(new).join(rest).into(),
+                    };
+                }
+                return;
+            }
+            if let Ok(below) = old.strip_prefix(world.root()) {
+                let new = joined(FilePath::new(new), "/");
+                self.relative_maps.push(joined(joined(joined(option, below), "/="), new));
+                return;
+            }
+        }
+    }
+
+    /// The flag that renames the root, which the tool knows as `folder`.
+    pub(crate) fn root_map(&self, folder: &OsStr) -> OsString {
+        joined(map_from(folder), &self.root)
+    }
+}
+
+/// The start of a flag that renames `folder` in debug information.
+pub(crate) fn map_from(folder: &OsStr) -> OsString {
+    joined(joined(DEBUG_MAP, folder), "=")
+}

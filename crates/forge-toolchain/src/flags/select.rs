@@ -1,0 +1,128 @@
+//! Takes options out of link flags, also from inside `-Wl,` and `-Xlinker`.
+
+use std::ffi::{OsStr, OsString};
+use std::os::unix::ffi::OsStrExt;
+
+use super::files::LINKER_WRITES;
+use super::link::Need;
+use super::{Flag, is_linker_input};
+use crate::lookup::joined;
+
+/// The linker's options whose value looks like a library.
+pub(crate) const TAKE_A_LIBRARY_NAME: [&str; 11] = [
+    "soname",
+    "h",
+    "install_name",
+    "exclude-libs",
+    "out-implib",
+    "plugin",
+    "dynamic-linker",
+    "filter",
+    "auxiliary",
+    "just-symbols",
+    "R",
+];
+
+/// The linker's options that find, select or define what a library's code refers to.
+#[rustfmt::skip]
+const SERVE_THE_CODE: &[&str] = &[
+    "l", "library", "L", "library-path", "framework", "weak_framework", "rpath", "rpath-link", "R", "just-symbols",
+    "Bstatic", "Bdynamic", "static", "dn", "dy", "as-needed", "no-as-needed", "push-state", "pop-state",
+    "start-group", "end-group", "(", ")", "whole-archive", "no-whole-archive", "force_load",
+    "copy-dt-needed-entries", "wrap", "defsym", "u", "undefined", "require-defined", "T", "script", "e", "entry",
+    "allow-multiple-definition", "allow-shlib-undefined", "E", "export-dynamic", "export-dynamic-symbol", "export",
+];
+
+/// What reaches the users of a static library, for each word of its private link flags.
+///
+/// Libraries, run-time flags and options such as `--wrap` do, since its code cannot link without them.
+/// Options that shape the linked file, such as a version script, are meant for the library's own link.
+pub fn link_flags_for_users(words: &[OsString]) -> Vec<Option<OsString>> {
+    let keeps_flag = |flag: &Flag| match flag.need() {
+        None => flag.starts(&["@", "-F"]),
+        Some(Need::CodeGeneration) => false,
+        Some(_) => !flag.is(&["-s", "-symbolic", "-z"]) || flag.emscripten_setting().is_some(),
+    };
+    let keeps_option = |word: &str| {
+        SERVE_THE_CODE.contains(&option_name(word))
+            || ["-l", "-L", "-T"].iter().any(|start| word.starts_with(start))
+    };
+    select(words, keeps_flag, keeps_option)
+}
+
+/// Link flags less those that have the linker write further files, such as a map.
+pub(crate) fn without_side_outputs(words: &[OsString]) -> Vec<OsString> {
+    let kept = select(words, |_| true, |word| !LINKER_WRITES.contains(&option_name(word)));
+    kept.into_iter().flatten().collect()
+}
+
+fn option_name(word: &str) -> &str {
+    word.trim_start_matches('-').split('=').next().unwrap_or_default()
+}
+
+/// What is left of each of `words`. A value goes with its option, and any other operand stays.
+fn select(
+    words: &[OsString],
+    keeps_flag: impl Fn(&Flag) -> bool,
+    keeps_option: impl Fn(&str) -> bool,
+) -> Vec<Option<OsString>> {
+    // The option that was just dropped, if the next word may be its value.
+    let mut dropped: Option<String> = None;
+    let mut keeps = |word: &OsStr, verdict: Option<bool>| {
+        let (text, before) = (word.to_string_lossy(), dropped.take());
+        if !text.starts_with('-') {
+            return before.is_none_or(|option| {
+                is_linker_input(word.as_bytes()) && !TAKE_A_LIBRARY_NAME.contains(&option_name(&option))
+            });
+        }
+        let is_kept = verdict.unwrap_or_else(|| keeps_option(&text));
+        if !is_kept && !text.contains('=') {
+            dropped = Some(text.into_owned());
+        }
+        is_kept
+    };
+    let mut left = Vec::with_capacity(words.len());
+    for flag in Flag::group(words.iter().cloned()) {
+        let mut passed = flag.linker_words();
+        if flag.starts(&["-Wl,"]) {
+            passed.retain(|word| keeps(word, None));
+            left.push((!passed.is_empty()).then(|| joined("-Wl,", passed.join(OsStr::new(",")))));
+            continue;
+        }
+        let is_kept = match passed.first() {
+            Some(word) => keeps(word, None),
+            None => keeps(&flag.first, Some(keeps_flag(&flag))),
+        };
+        if passed.is_empty() && flag.second.is_some() {
+            // The value is part of this flag, so nothing after it can be.
+            keeps(OsStr::new("-"), Some(true));
+        }
+        left.extend(flag.words().map(|word| is_kept.then_some(word)));
+    }
+    left
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn words(text: &str) -> Vec<OsString> {
+        text.split(' ').map(Into::into).collect()
+    }
+
+    #[test]
+    fn users_get_what_the_code_needs() {
+        let flags = words(
+            "-Wl,--version-script,v.map,--wrap=f -s -lm -Xlinker -soname -Xlinker liba.so -z defs x.ld -pthread \
+             -Wl,--gc-sections b.a -Wl,--version-script w.map -Wl,-z,now -Wl,-u,g",
+        );
+        let left: Vec<_> = link_flags_for_users(&flags).into_iter().flatten().collect();
+        assert_eq!(left, words("-Wl,--wrap=f -lm x.ld -pthread b.a -Wl,-u,g"));
+    }
+
+    #[test]
+    fn a_second_link_writes_no_map() {
+        let flags = words("-Wl,-Map=a.map -s -Wl,-z,now,-Map,b.map,--cref -Xlinker --Map -Xlinker c.map -lm");
+        assert_eq!(without_side_outputs(&flags), words("-s -Wl,-z,now,--cref -lm"));
+    }
+}
