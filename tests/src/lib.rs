@@ -52,8 +52,14 @@ pub fn prints(expression: &str, before: &str) -> String {
 
 /// Runs `test` on a new project with gcc, and on another with clang.
 pub fn with_each_compiler(files: &str, test: impl Fn(&mut Project)) {
-    for (cc, cxx) in
-        [("gcc", "g++"), ("clang", "clang++")].into_iter().filter(|(cc, cxx)| can_build(cc) && can_build(cxx))
+    with_each_compiler_that(|_| true, files, test);
+}
+
+/// The same, for each C compiler that `is_able` accepts.
+pub fn with_each_compiler_that(is_able: impl Fn(&str) -> bool, files: &str, test: impl Fn(&mut Project)) {
+    for (cc, cxx) in [("gcc", "g++"), ("clang", "clang++")]
+        .into_iter()
+        .filter(|(cc, cxx)| can_build(cc) && can_build(cxx) && is_able(cc))
     {
         println!("with {cc}");
         test(Project::new(files).env("CC", cc).env("CXX", cxx));

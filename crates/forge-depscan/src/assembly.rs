@@ -89,9 +89,12 @@ impl Findings<'_> {
                 all_known = false;
                 continue;
             };
-            let Some(path) = self.first(std::iter::once(&here).chain(&search.assembler), name) else {
-                continue;
-            };
+            let folders = || std::iter::once(&here).chain(&search.assembler);
+            let found = self.first(folders(), name);
+            // No depfile bears these places out, so a file there may have been read and then deleted.
+            let empty = folders().take_while(|folder| found != Some(folder.join(name)));
+            self.vacant.extend(empty.map(|folder| (folder.clone(), name.clone())));
+            let Some(path) = found else { continue };
             if matches!(file, AsmFile::Source(_)) && !followed.contains(&path) {
                 files.extend(self.sight.scan(&path).iter().flat_map(|scan| scan.asm_files.clone()));
                 followed.push(path.clone());

@@ -1,6 +1,6 @@
 //! Precompiled headers, unity builds and C++ modules.
 
-use forge_tests::{Project, has_tools, prints, with_each_compiler};
+use forge_tests::{Project, can, can_build, has_tools, prints, with_each_compiler};
 
 #[test]
 fn a_precompiled_header_is_shared_exact_and_cached() {
@@ -63,7 +63,7 @@ fn auto_takes_what_most_sources_include_and_spares_the_rest() {
 
 #[test]
 fn auto_is_chosen_again_only_when_an_include_or_a_macro_changes() {
-    if !has_tools(&["strace"]) {
+    if !can("strace -f true") {
         return;
     }
     let source = |name| format!("--- {name}.c\n#include <stdio.h>\nint {name} = 1;\n");
@@ -120,7 +120,7 @@ const MODULES: &str = "--- forge.toml
 
 #[test]
 fn modules_are_ordered_across_targets() {
-    if !has_tools(&["clang++-19", "clang-scan-deps-19"]) {
+    if !(can_build("clang++-19 -std=c++20") && has_tools(&["clang-scan-deps-19"])) {
         return;
     }
     let mut project = Project::new(MODULES);
@@ -147,7 +147,7 @@ fn gcc_is_told_that_it_cannot_do_modules() {
 }
 
 fn with_modules(files: &str) -> Option<Project> {
-    has_tools(&["clang++-19", "clang-scan-deps-19"])
+    (can_build("clang++-19 -std=c++20") && has_tools(&["clang-scan-deps-19"]))
         .then(|| Project::new(files).env("CXX", "clang++-19").clone())
 }
 
@@ -267,7 +267,7 @@ fn a_pragma_in_a_header_stays_in_force() {
         project.expect(8);
         assert_eq!(project.sh("ls build/debug/pch/*/pch.h.?ch | wc -l"), "1");
     });
-    if has_tools(&["clang"]) {
+    if can_build("clang") {
         let mut project =
             Project::new(&files.replace("\"-include\",", "\"-Xclang\", \"-include\", \"-Xclang\","));
         project.put("forced.h", "enum { forced };");

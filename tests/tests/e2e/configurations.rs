@@ -1,6 +1,6 @@
 //! Profiles and cross toolchains.
 
-use forge_tests::{Project, has_tools, prints, with_each_compiler};
+use forge_tests::{Project, can_build, can_run, prints, with_each_compiler, with_each_compiler_that};
 
 #[test]
 fn the_sanitizers_catch_what_they_are_for() {
@@ -8,7 +8,12 @@ fn the_sanitizers_catch_what_they_are_for() {
 --- heap.c\n#include <stdlib.h>\nint main(int n, char **v) { char *p = malloc(1); return p[n]; }
 --- race.c\n#include <pthread.h>\n#include <unistd.h>\nint n;\nvoid *f(void *p) { n++; return p; }
 int main(void) { pthread_t t; pthread_create(&t, 0, f, 0); usleep(50000); n++; pthread_join(t, 0); return 0; }";
-    with_each_compiler(files, |project| {
+    let sanitizes = |cc: &str| {
+        ["address,undefined", "thread"]
+            .iter()
+            .all(|name| can_run(&format!("{cc} -fsanitize={name}"), "setarch -R"))
+    };
+    with_each_compiler_that(sanitizes, files, |project| {
         project.build("--profile asan heap");
         project.build("--profile tsan race");
         // Older sanitizers cannot cope with the address randomisation of newer kernels.
@@ -20,6 +25,9 @@ int main(void) { pthread_t t; pthread_create(&t, 0, f, 0); usleep(50000); n++; p
 
 #[test]
 fn coverage_counts_lines_and_lto_inlines_across_targets() {
+    if !forge_tests::can("cc --coverage -c main.c; gcov main.o; cc -flto main.c") {
+        return;
+    }
     let project = Project::new(
         "--- forge.toml\n[profile.ship]\ninherits = \"release\"\nlto = true\n[lib.core]\nsources = \"core.c\"
 [bin.app]\nsources = \"main.c\"\ndeps = \"core\"\n--- core.c\nint seven(void) { return 7; }",
@@ -33,8 +41,9 @@ fn coverage_counts_lines_and_lto_inlines_across_targets() {
 
 #[test]
 fn a_profile_chooses_the_linker() {
-    for (linker, mark) in
-        [("mold", "mold"), ("lld", "LLD")].into_iter().filter(|(name, _)| has_tools(&[&format!("ld.{name}")]))
+    for (linker, mark) in [("mold", "mold"), ("lld", "LLD")]
+        .into_iter()
+        .filter(|(name, _)| can_build(&format!("cc -fuse-ld={name}")))
     {
         let project = Project::new(&format!(
             "--- forge.toml\n[profile.debug]\nlinker = \"{linker}\"\n[bin.app]\nsources = \"main.c\""
@@ -67,7 +76,7 @@ fn cross() -> Project {
 
 #[test]
 fn aarch64_runs_under_qemu_with_a_tool_for_the_host() {
-    if has_tools(&["aarch64-linux-gnu-gcc", "qemu-aarch64"]) {
+    if can_run("aarch64-linux-gnu-gcc", "qemu-aarch64 -L /usr/aarch64-linux-gnu") {
         let project = cross();
         assert_eq!(project.forge("run --toolchain arm").ok().stdout, "128\n");
         project.build("--toolchain arm").idle();
@@ -76,7 +85,10 @@ fn aarch64_runs_under_qemu_with_a_tool_for_the_host() {
 
 #[test]
 fn windows_gets_an_exe_a_dll_and_an_import_library() {
-    if has_tools(&["x86_64-w64-mingw32-gcc", "wine"]) {
+    let tried = "x86_64-w64-mingw32-gcc main.c -o main.exe
+        export WINEPREFIX=$PWD/wine WINEDEBUG=-all WINEDLLOVERRIDES='mscoree=;mshtml='
+        trap 'wineserver -k || true' EXIT; wine main.exe";
+    if forge_tests::can(tried) {
         let mut project = cross();
         let prefix = project.root.with_file_name("wine").display().to_string();
         project
@@ -129,7 +141,7 @@ fn a_linker_that_cannot_serve_is_pointed_at() {
         ))
     };
     with("linker = \"mould\"").forge("build").exits(2).says("forge.toml:4").says("did you mean `mold`");
-    if has_tools(&["ld.lld"]) {
+    if can_build("gcc -fuse-ld=lld") {
         with("linker = \"lld\"\nlto = true").env("CC", "gcc").forge("build").exits(2).says("lld cannot read");
     }
 }
@@ -137,7 +149,7 @@ fn a_linker_that_cannot_serve_is_pointed_at() {
 #[test]
 fn a_program_for_another_machine_asks_for_a_runner() {
     // Where the kernel knows an emulator, the program starts.
-    if has_tools(&["aarch64-linux-gnu-gcc"])
+    if can_build("aarch64-linux-gnu-gcc")
         && !std::path::Path::new("/proc/sys/fs/binfmt_misc/qemu-aarch64").exists()
     {
         let project = Project::new(
@@ -158,24 +170,30 @@ const LTO: &str = "--- forge.toml\n[profile.debug]\nlto = true\n[lib.core]\nsour
 
 #[test]
 fn split_debug_information_travels_with_an_optimising_link() {
-    with_each_compiler(&LTO.replace("lto = true", "lto = true\nflags = \"-gsplit-dwarf\""), |project| {
-        project.expect(7);
-        let made = project.outputs();
-        assert!(
-            made.keys().any(|path| path.starts_with("debug/bin") && path.extension() == Some("dwo".as_ref()))
-        );
-        project.sh("rm -r build");
-        project.expect(7).ran(&[]);
-        assert!(project.outputs() == made);
-        project.edit("forge.toml", "lto = true", "");
-        project.expect(7);
-        assert_eq!(project.sh("ls build/debug/bin"), "app");
-    });
+    let files = LTO.replace("lto = true", "lto = true\nflags = \"-gsplit-dwarf\"");
+    with_each_compiler_that(
+        |cc| can_build(&format!("{cc} -flto -g -gsplit-dwarf")),
+        &files,
+        |project| {
+            project.expect(7);
+            let made = project.outputs();
+            assert!(
+                made.keys()
+                    .any(|path| path.starts_with("debug/bin") && path.extension() == Some("dwo".as_ref()))
+            );
+            project.sh("rm -r build");
+            project.expect(7).ran(&[]);
+            assert!(project.outputs() == made);
+            project.edit("forge.toml", "lto = true", "");
+            project.expect(7);
+            assert_eq!(project.sh("ls build/debug/bin"), "app");
+        },
+    );
 }
 
 #[test]
 fn a_clang_with_no_archiver_of_its_own_can_optimise_across_targets() {
-    if has_tools(&["clang-19", "/usr/lib/llvm-19/lib/LLVMgold.so"]) {
+    if can_build("clang-19 -flto=thin") {
         Project::new(LTO).env("CC", "clang-19").expect(7);
     }
 }

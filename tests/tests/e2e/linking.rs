@@ -1,6 +1,6 @@
 //! What a link depends on, with GNU ld, lld and mold.
 
-use forge_tests::{Project, prints, with_each_linker};
+use forge_tests::{Project, can_build, prints, with_each_linker};
 
 fn prebuild(project: &Project, value: u32, then: &str) {
     project.sh(&format!("echo 'int f(void) {{ return {value}; }}' | gcc -fPIC -xc -c - -o ../f.o; {then}"));
@@ -68,6 +68,9 @@ fn only_a_change_of_interface_relinks_the_users_of_a_shared_library() {
 #[test]
 fn link_time_optimisation_settles_and_is_the_same_elsewhere() {
     with_each_linker("--- f.c\nint f(void) { return 1; }", |project| {
+        if !can_build(&project.sh("echo $CC $LDFLAGS -flto")) {
+            return;
+        }
         project.put("main.c", &prints("f()", "int f(void);"));
         project.env("CFLAGS", "-flto").expect(1);
         project.assert_as_clean();

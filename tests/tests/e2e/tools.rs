@@ -1,6 +1,6 @@
 //! The tools and the environment as inputs.
 
-use forge_tests::{Project, has_tools, prints, with_each_compiler};
+use forge_tests::{Project, can, can_build, prints, with_each_compiler};
 
 #[test]
 fn a_replaced_compiler_assembler_or_linker_rebuilds() {
@@ -39,6 +39,9 @@ fn variables_count_only_if_they_change_the_output() {
 
 #[test]
 fn side_outputs_travel_with_the_object() {
+    if !can_build("cc -gsplit-dwarf --coverage") {
+        return;
+    }
     let mut project = Project::new("");
     project.put("main.c", &prints("1", ""));
     project.env("CFLAGS", "-gsplit-dwarf -fstack-usage --coverage").build("");
@@ -73,7 +76,7 @@ fn an_object_is_what_its_compile_command_gives() {
 
 #[test]
 fn a_build_with_nothing_to_do_starts_writes_and_reads_nothing() {
-    if !has_tools(&["strace"]) {
+    if !can("strace -f -qq -z -e trace=%file true") {
         return;
     }
     let project = Project::fixture("two-headers");

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::programs::find_helper;
 use super::scripts::{Wrapped, behind_script, with_compiled_names};
-use super::{Driver, Outcome, commands, complaint, configuration, fields, processor};
+use super::{Driver, Outcome, commands, configuration, fields, processor, refusal};
 use crate::flags::Flag;
 use crate::lookup::{distinct, find_program, path_list, real_path};
 use crate::machine::{Machine, Said};
@@ -73,7 +73,7 @@ pub(crate) fn compiler(
         let planned =
             driver.run(&[&["-###", "-c", "-o", "/dev/null"], &markers[..], &input].concat(), &[])?;
         let outcome = match [&preprocessed, &planned].into_iter().find(|said| !said.succeeded) {
-            Some(failed) => Err(complaint(failed)),
+            Some(failed) => Err(refusal(failed)?),
             None => interpret(&driver, &preprocessed, &planned).map(Arc::new),
         };
         match outcome {

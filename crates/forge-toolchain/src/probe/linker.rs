@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::compiler::{CompilerProbe, depend_on_findings, helper_prefixes};
 use super::programs::find_helper;
 use super::scripts::{Wrapped, behind_script};
-use super::{Driver, Outcome, commands, complaint, configuration, fields, processor, self_linking};
+use super::{Driver, Outcome, commands, configuration, fields, processor, refusal, self_linking};
 use crate::flags::{Flags, tool_values};
 use crate::lookup::{distinct, find_program, joined, path_list};
 use crate::machine::{Machine, Said, run};
@@ -74,7 +74,7 @@ pub(crate) fn linker(
         }
         let refused = !planned.succeeded || planned.err.contains(": error: ");
         let Some(mut line) = commands(&planned).pop().filter(|_| !refused) else {
-            return Ok(Err(complaint(&planned)));
+            return Ok(Err(refusal(&planned)?));
         };
         let first = line.remove(0);
         line.retain(|word| !word.contains("-fresolution=") && !word.starts_with('@'));

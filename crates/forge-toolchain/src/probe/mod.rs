@@ -95,6 +95,17 @@ fn fields<'a>(text: &'a str, prefix: &'a str) -> impl Iterator<Item = &'a str> {
     text.lines().filter_map(move |line| line.strip_prefix(prefix))
 }
 
+/// The complaint of a driver that failed. A full or missing temporary folder is an error instead, since
+/// a complaint is kept as the driver's answer to the flags.
+fn refusal(said: &Said) -> Result<String, Problem> {
+    let tried = tempfile::tempfile().and_then(|mut file| std::io::Write::write_all(&mut file, &[0; 1 << 16]));
+    tried.map(|()| complaint(said)).map_err(|error| {
+        let folder = FilePath::new(std::env::temp_dir());
+        Problem::io("write to the temporary folder", &folder, &error)
+            .hint("make room there, or correct TMPDIR")
+    })
+}
+
 /// The line in which a tool says what is wrong.
 fn complaint(said: &Said) -> String {
     let lines = || said.err.lines().chain(said.out.lines());

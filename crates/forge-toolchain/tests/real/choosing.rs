@@ -2,7 +2,7 @@
 
 use forge_toolchain::{Family, Language, Os, Spec, Toolchain};
 
-use crate::sandbox::{ARM, MINGW, NATIVE, Sandbox, all_installed, flags, installed, names, step, words};
+use crate::sandbox::{ARM, MINGW, NATIVE, Sandbox, all_installed, complete, flags, names, step, words};
 
 #[test]
 fn compilers_say_what_they_are() {
@@ -69,7 +69,7 @@ fn a_missing_compiler_is_an_error_only_when_it_is_needed() {
 
 #[test]
 fn a_wrapper_is_seen_through() {
-    for cc in installed(&NATIVE) {
+    for cc in complete(&NATIVE, "") {
         let script = format!("#!/bin/sh\nexec {cc} -Ifirst $(cat extra) \"$@\" -Ilast\n");
         let sandbox = Sandbox::new(&[("wrap", &script), ("extra", "-DV=1")]);
         let recipe = || step(&sandbox.toolchain("./wrap"), "a.c", &flags("-Imine")).command.recipe;

@@ -3,7 +3,7 @@
 use forge_base::{DepfileKind, FilePath};
 use forge_toolchain::{CompileSettings, Language, Standard, database_arguments};
 
-use crate::sandbox::{NATIVE, Sandbox, all_installed, flags, installed, step};
+use crate::sandbox::{NATIVE, Sandbox, all_installed, complete, flags, installed, step};
 
 const MAIN: (&str, &str) = ("a.c", "#include <stdio.h>\nint main(void) { return puts(\"\") < 0; }\n");
 
@@ -127,7 +127,7 @@ fn gcc_reads_the_profile_that_the_recipe_names() {
 
 #[test]
 fn the_newest_standards_and_a_language_override_are_understood() {
-    for cc in installed(&NATIVE) {
+    for cc in complete(&NATIVE, "") {
         let sandbox = Sandbox::new(&[("a.c", "#if !__cplusplus != PLAIN\n#error\n#endif\n")]);
         for (language, standard, define) in
             [(Language::C, "gnu23", "PLAIN=1"), (Language::Cxx, "c++23", "PLAIN=0")]

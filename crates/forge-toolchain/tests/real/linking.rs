@@ -5,7 +5,9 @@ use forge_toolchain::{
     CompileSettings, Library, Link, LinkKind, Prebuilt, PrebuiltKind, Spec, Step, Toolchain,
 };
 
-use crate::sandbox::{ARM, MINGW, NATIVE, Sandbox, all_installed, flags, installed, names, step, words};
+use crate::sandbox::{
+    ARM, MINGW, NATIVE, Sandbox, all_installed, complete, flags, installed, names, step, words,
+};
 
 const PROJECT: [(&str, &str); 7] = [
     ("inc/v.h", "static inline int v(void) { return sizeof __FILE__ > 0; }\n"),
@@ -69,8 +71,8 @@ fn spec(cc: &str, linker: Option<&str>) -> Spec {
 
 #[test]
 fn two_checkouts_have_equal_commands_and_equal_outputs() {
-    for cc in installed(&["gcc", "clang", ARM, MINGW]) {
-        for lto in [false, true] {
+    for lto in [false, true] {
+        for cc in complete(&["gcc", "clang", ARM, MINGW], if lto { "-flto" } else { "" }) {
             let (one, mut two) = (Sandbox::new(&PROJECT), Sandbox::new(&PROJECT));
             two.set("PATH", "/nonexistent:/bin:/usr/bin:/usr/local/bin");
             two.set("TMPDIR", two.disk.root.clone());
@@ -96,8 +98,8 @@ fn two_checkouts_have_equal_commands_and_equal_outputs() {
 
 #[test]
 fn each_linker_links_and_lists_what_it_read() {
-    for cc in installed(&NATIVE) {
-        for linker in installed(&["ld.bfd", "ld.gold", "ld.lld", "ld.mold"]) {
+    for linker in installed(&["ld.bfd", "ld.gold", "ld.lld", "ld.mold"]) {
+        for cc in complete(&NATIVE, &linker.replacen("ld.", "-fuse-ld=", 1)) {
             let sandbox = Sandbox::new(&PROJECT);
             let link = build(&sandbox, &spec(cc, Some(linker)), false).pop().unwrap();
             assert_eq!(sandbox.exit_status(&link.outputs[0].path), Some(7), "{cc} {linker}");
@@ -116,7 +118,7 @@ fn a_linker_is_taken_by_path_and_a_missing_one_is_named() {
     if !all_installed(&["ld.mold"]) {
         return;
     }
-    for cc in installed(&NATIVE) {
+    for cc in complete(&NATIVE, "") {
         let sandbox = Sandbox::new(&PROJECT);
         sandbox.write("tools/ld", "#!/bin/sh\nexec ld.mold \"$@\"\n");
         let link = build(&sandbox, &spec(cc, Some("tools/ld")), false).pop().unwrap();
@@ -149,7 +151,7 @@ fn flags_that_must_agree_are_repeated_and_files_behind_link_flags_are_known() {
 
 #[test]
 fn coverage_data_lands_beside_the_object() {
-    for cc in installed(&NATIVE) {
+    for cc in complete(&NATIVE, "--coverage") {
         let sandbox = Sandbox::new(&[("a.c", "int main(void) { return 0; }\n")]);
         let (toolchain, settings) = (sandbox.toolchain(cc), flags("--coverage"));
         let objects = vec![sandbox.compile(&toolchain, "a.c", &settings)];
@@ -164,7 +166,7 @@ fn a_prebuilt_file_tells_its_kind() {
     for (cc, library, program) in
         [("gcc", "li,b/libso.so", "bin/app"), (MINGW, "li,b/libso.dll", "bin/app.exe")]
     {
-        if !all_installed(&[cc]) {
+        if complete(&[cc], "").is_empty() {
             continue;
         }
         let sandbox = Sandbox::new(&PROJECT);

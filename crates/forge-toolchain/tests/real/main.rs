@@ -1,5 +1,7 @@
 //! Runs the commands that the crate spells, with the compilers and linkers that are installed.
 
+#![allow(clippy::disallowed_methods, reason = "tests write their own scratch files")]
+
 mod checks;
 mod choosing;
 mod compiling;

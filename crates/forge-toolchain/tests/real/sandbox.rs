@@ -1,9 +1,11 @@
 //! A scratch project in which steps are run as the scheduler would run them.
 
+use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
 use std::process::{Command, Output};
+use std::sync::Mutex;
 
 use forge_base::{Disk, FilePath};
 use forge_toolchain::{CompileSettings, Language, Spec, Step, Toolchain, find_program};
@@ -12,17 +14,43 @@ pub(crate) const NATIVE: [&str; 2] = ["gcc", "clang"];
 pub(crate) const ARM: &str = "aarch64-linux-gnu-gcc";
 pub(crate) const MINGW: &str = "x86_64-w64-mingw32-gcc";
 
-/// Those of `tools` that are installed. A missing one is reported, and under CI fails the test.
+/// Those of `tools` that work here. A compiler, with any flags, must build a program, and any other
+/// tool must be on `PATH`. One that does not is reported, and under CI fails the test.
 pub(crate) fn installed<'a>(tools: &[&'a str]) -> Vec<&'a str> {
-    let present = |tool: &&str| {
-        let found = find_program(&Disk::new("/"), tool).is_some();
-        if !found {
-            assert!(std::env::var("CI").as_deref() != Ok("true"), "{tool} is not installed");
-            eprintln!("skipped: {tool} is not installed");
+    let works = |tool: &&str| {
+        let is_compiler = ["gcc", "g++", "clang"].iter().any(|name| tool.contains(name));
+        let works = if is_compiler { builds(tool) } else { find_program(&Disk::new("/"), tool).is_some() };
+        if !works {
+            assert!(std::env::var("CI").as_deref() != Ok("true"), "`{tool}` does not work here");
+            eprintln!("skipped: `{tool}` does not work here");
         }
-        found
+        works
     };
-    tools.iter().copied().filter(present).collect()
+    tools.iter().copied().filter(works).collect()
+}
+
+/// Those of the C `compilers` that build a program with `flags`, and whose C++ half does too.
+pub(crate) fn complete<'a>(compilers: &[&'a str], flags: &str) -> Vec<&'a str> {
+    let works = |cc: &&str| {
+        let cxx = cc.replace("gcc", "g++").replace("clang", "clang++");
+        all_installed(&[&format!("{cc} {flags}"), &format!("{cxx} {flags}")])
+    };
+    compilers.iter().copied().filter(works).collect()
+}
+
+/// Whether a compiler's command builds a program, which is C++ if the command holds `++`.
+fn builds(command: &str) -> bool {
+    static ANSWERS: Mutex<BTreeMap<String, bool>> = Mutex::new(BTreeMap::new());
+    *ANSWERS.lock().unwrap().entry(command.trim().to_owned()).or_insert_with(|| {
+        let (source, header) =
+            if command.contains("++") { ("a.cpp", "cstdlib") } else { ("a.c", "stdlib.h") };
+        let sandbox =
+            Sandbox::new(&[(source, &format!("#include <{header}>\nint main(void) {{ return 0; }}\n"))]);
+        let mut words = command.split_whitespace();
+        let mut compiler = Command::new(words.next().unwrap());
+        let ran = compiler.args(words).arg(source).current_dir(&sandbox.disk.root).output();
+        ran.is_ok_and(|output| output.status.success())
+    })
 }
 
 pub(crate) fn all_installed(tools: &[&str]) -> bool {

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use forge_base::FilePath;
 use forge_toolchain::{Library, Link};
 
-use crate::sandbox::{ARM, MINGW, Sandbox, flags, installed, step, words};
+use crate::sandbox::{ARM, MINGW, Sandbox, complete, flags, installed, step, words};
 
 /// The folders among `paths` that exist, resolved.
 fn existing<'a>(sandbox: &Sandbox, paths: impl IntoIterator<Item = &'a FilePath>) -> Vec<PathBuf> {
@@ -29,7 +29,7 @@ fn headers_are_searched_in_the_compilers_order() {
         "-nostdinc -Ia",
         "--sysroot=root -I=/inc -Ib",
     ];
-    for cc in installed(&["gcc", "clang", ARM, MINGW]) {
+    for cc in complete(&["gcc", "clang", ARM, MINGW], "") {
         for environment in [false, true] {
             let folders = [
                 "a/h",

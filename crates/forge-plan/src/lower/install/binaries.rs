@@ -1,6 +1,6 @@
 //! Installs programs, modules and shared libraries with all that they load, wherever in the tree they are put.
 
-use forge_base::{Action, FileKind, FilePath, Problem};
+use forge_base::{Action, FileKind, FilePath, Problem, Work};
 use forge_graph::{Kind, NodeId};
 use forge_manifest::Key;
 use forge_toolchain::{Library, Link, Os, PrebuiltKind, needed_libraries};
@@ -96,11 +96,21 @@ impl Lowering<'_> {
             if node.kind == Kind::Program { path.folder().unwrap_or_default() } else { "bin".into() };
         for load in self.outcomes[id.0].loads.iter().filter(|load| **load != file) {
             let Ok(below) = load.strip_prefix(node.home.join("bin")) else { continue };
-            // Two programs that have each other in `runtime-files` would be put in ever deeper folders.
-            let is_too_deep = folder.iter().count() > stage.built.len() + 64;
-            if !stage.files.contains_key(&folder.join(below)) && !is_too_deep {
+            if !stage.files.contains_key(&folder.join(below)) {
                 self.put_file(stage, id, folder.join(below), load.clone())?;
             }
+        }
+        for made in &self.outcomes[id.0].made {
+            let (Ok(below), Some(&index)) = (made.strip_prefix(node.home.join("bin")), self.shared.get(made))
+            else {
+                continue;
+            };
+            let content = match &self.actions[index].work {
+                Work::Symlink(target) => Content::Link(target.clone()),
+                Work::Copy(pairs) if pairs.is_empty() => Content::Folder,
+                _ => continue,
+            };
+            stage.files.entry(folder.join(below)).or_insert((id, content));
         }
         Ok(())
     }

@@ -1,12 +1,12 @@
 //! Finds the headers and the other plain files that go with installed targets.
 
 use forge_base::{FilePath, Problem};
-use forge_graph::{Kind, NodeId};
+use forge_graph::{Item, Kind, NodeId};
 use forge_manifest::{Key, Pattern, Wanted};
 use forge_toolchain::Language;
 
 use super::{Content, Stage};
-use crate::lower::runtime::Listed;
+use crate::lower::runtime::{Copied, KeepLinks, Listed, Named};
 use crate::lower::{Lowering, Stop, distinct};
 
 impl Lowering<'_> {
@@ -21,8 +21,12 @@ impl Lowering<'_> {
                     .hint("write it like `share/hello`")
                     .into());
             }
-            for Listed { path, below } in self.list(item, false)? {
-                self.put_file(stage, id, folder.join(below), path)?;
+            let entries = self.installed_entries(item)?;
+            if entries.is_empty() && matches!(self.named(item)?, Named::Folder { .. }) {
+                stage.files.entry(folder.clone()).or_insert((id, Content::Folder));
+            }
+            for (Listed { path, below }, copied) in entries {
+                self.put_entry(stage, id, folder.join(below), path, copied)?;
             }
         }
         match self.graph[id].kind {
@@ -31,7 +35,60 @@ impl Lowering<'_> {
         }
     }
 
-    pub(super) fn settle_folders(&self, _: &mut Stage) -> Result<(), Stop> {
+    /// What `item` names, with the hidden files, empty folders and symlinks of a folder. A symlink to
+    /// another part of the checkout becomes a copy, since it would lead nowhere later.
+    fn installed_entries(&self, item: &Item) -> Result<Vec<(Listed, Copied)>, Stop> {
+        let mut entries = self.list_whole(item, false, KeepLinks::Inner)?;
+        let Named::Folder { folder, .. } = self.named(item)? else { return Ok(entries) };
+        for member in folder.members.iter().rev() {
+            let Some(target) = &member.link else { continue };
+            let leads_to = FilePath::new(target);
+            let is_copied = |(listed, copied): &(Listed, Copied)| {
+                listed.path.starts_with(&member.path)
+                    && (listed.path != member.path || *copied != Copied::Link(target.clone()))
+            };
+            if leads_to.is_absolute() && !self.is_in_checkout(&leads_to) && entries.iter().any(is_copied) {
+                entries.retain(|entry| !is_copied(entry));
+                let below = FilePath::new(member.path.strip_prefix(&folder.path).unwrap_or(&member.path));
+                entries.push((Listed { path: member.path.clone(), below }, Copied::Link(target.clone())));
+            }
+        }
+        Ok(entries)
+    }
+
+    fn put_entry(
+        &self,
+        stage: &mut Stage,
+        id: NodeId,
+        to: FilePath,
+        from: FilePath,
+        copied: Copied,
+    ) -> Result<(), Stop> {
+        match copied {
+            Copied::File => self.put_file(stage, id, to, from),
+            Copied::EmptyFolder => self.put(stage, id, to, Content::Folder),
+            Copied::Link(target) => self.put(stage, id, to, Content::Link(FilePath::new(target))),
+        }
+    }
+
+    /// Drops each empty folder that something else has filled, and refuses a file where a folder must be.
+    pub(super) fn settle_folders(&self, stage: &mut Stage) -> Result<(), Stop> {
+        stage.files.remove(&FilePath::default());
+        let paths: Vec<FilePath> = stage.files.keys().cloned().collect();
+        for path in paths {
+            for folder in std::iter::successors(path.folder(), FilePath::folder) {
+                match stage.files.get(&folder) {
+                    Some((_, Content::Folder)) => _ = stage.files.remove(&folder),
+                    Some((id, _)) => {
+                        let cause = format!(
+                            "`{folder}` would be installed both as a file and as the folder of `{path}`"
+                        );
+                        return Err(Problem::new(cause).at(&self.graph[*id].place).into());
+                    }
+                    None => {}
+                }
+            }
+        }
         Ok(())
     }
 
@@ -65,9 +122,9 @@ impl Lowering<'_> {
 
     fn own_headers(&self, stage: &mut Stage, id: NodeId, folders: &[FilePath]) -> Result<(), Stop> {
         for item in self.graph[id].own(Key::Headers) {
-            for Listed { path, below } in self.list(item, false)? {
+            for (Listed { path, below }, copied) in self.installed_entries(item)? {
                 let below = outermost(&path, folders).unwrap_or(below);
-                self.put(stage, id, FilePath::from("include").join(below), Content::Copy(path))?;
+                self.put_entry(stage, id, FilePath::from("include").join(below), path, copied)?;
             }
         }
         Ok(())

@@ -240,7 +240,7 @@ impl Lowering<'_> {
             }
             Content::Folder => {
                 let mut action = self.action(id, ActionKind::Copy, Work::Copy(Vec::new()), path);
-                action.outputs[0].kind = OutputKind::Tree;
+                action.outputs[0].kind = OutputKind::Folder;
                 action
             }
             Content::Binary(binary) => match self.link_for_prefix(stage, *binary, installed, path.clone())? {
