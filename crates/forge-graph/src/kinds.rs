@@ -71,6 +71,8 @@ pub(crate) fn decide(
         },
         _ => Kind::Program,
     };
+    let kind =
+        if kind == Kind::Shared && lacks_shared_libraries(machines, node) { Kind::Static } else { kind };
     // A program's `main` may come from a library.
     let borrows_code = has_objects
         || (kind == Kind::Program && lists_sources(node).is_none() && node.item(Key::Deps).is_some());
@@ -78,6 +80,12 @@ pub(crate) fn decide(
         return Err(no_sources(paths, node, gathered));
     }
     Ok((kind, None))
+}
+
+/// Emscripten has shared libraries only as side modules, which a link must ask for.
+fn lacks_shared_libraries(machines: &dyn Machines, node: &Node) -> bool {
+    machines.facts(node.config).is_ok_and(|facts| facts.arch.starts_with("wasm") && facts.is_unix)
+        && !node.own(Key::LinkFlags).any(|item| item.text().contains("SIDE_MODULE"))
 }
 
 fn no_sources(paths: Paths<'_>, node: &Node, gathered: &Gathered) -> Problem {

@@ -181,7 +181,7 @@ impl Toolchain<'_> {
         words.extend(
             settings.standard.filter(|std| std.applies_to(language)).map(|std| std.flag(identity).into()),
         );
-        let lto = if identity.family == Family::Gcc { "-flto" } else { "-flto=thin" };
+        let lto = if identity.family == Family::Gcc { "-flto" } else { identity.clang_lto_flag() };
         let switches = [
             (settings.pic && identity.platform.os != Os::Windows, "-fPIC"),
             (settings.lto && !language.is_assembly(), lto),

@@ -36,6 +36,11 @@ impl Identity {
     pub fn major(&self) -> u32 {
         self.version.split('.').next().and_then(|major| major.parse().ok()).unwrap_or(0)
     }
+
+    /// Emscripten comes with its libraries built for full link-time optimisation only.
+    pub(crate) fn clang_lto_flag(&self) -> &'static str {
+        if self.platform.is_emscripten() { "-flto" } else { "-flto=thin" }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

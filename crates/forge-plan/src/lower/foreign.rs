@@ -6,11 +6,11 @@
 use forge_base::{FileKind, FilePath, Problem};
 use forge_graph::{Item, Kind, NodeId, Piece};
 use forge_manifest::Key;
-use forge_toolchain::{Library, Os, PrebuiltKind};
+use forge_toolchain::{Library, Os, PrebuiltKind, needed_libraries};
 
 use super::layout::nested;
 use super::link::{Line, Placed, Role};
-use super::{Lowering, Stop};
+use super::{Lowering, Stop, distinct};
 
 /// Whether an entry of `libs` is a path rather than a name for `-l`.
 pub(crate) fn names_a_file(text: &str) -> bool {
@@ -81,17 +81,25 @@ impl Lowering<'_> {
         for item in items.iter().filter(|item| item.entry.key == Key::LinkDirs) {
             line.after.extend(self.layout.made_for(item)?);
             for folder in self.folders(item)? {
-                let holds = |library: &Library| match library {
-                    Library::Name(name) => {
-                        let file =
-                            name.strip_prefix(':').map_or_else(|| format!("lib{name}.so"), str::to_owned);
-                        self.paths.files.world.kind(&folder.join(file)) == FileKind::File
-                    }
-                    _ => false,
-                };
-                if item.nodes().next().is_some() || line.link.libraries.iter().any(holds) {
+                let file_of =
+                    |library: &Library| match library {
+                        Library::Name(name) => Some(folder.join(
+                            name.strip_prefix(':').map_or_else(|| format!("lib{name}.so"), str::to_owned),
+                        )),
+                        _ => None,
+                    };
+                let mut held = distinct(line.link.libraries.iter().filter_map(file_of));
+                if item.nodes().next().is_some() {
+                    held.clear();
+                } else {
+                    held.retain(|file| self.paths.files.world.kind(file) == FileKind::File);
+                }
+                if item.nodes().next().is_some() || !held.is_empty() {
                     line.run_dirs.push(folder.clone());
                     line.has_foreign = true;
+                }
+                for file in held {
+                    self.add_siblings(line, id, &file);
                 }
                 line.link.link_dirs.push(folder);
             }
@@ -124,6 +132,7 @@ impl Lowering<'_> {
         if self.configs.platform(self.graph[id].config)?.os == Os::Windows {
             return Ok(Library::Shared(path));
         }
+        self.add_siblings(line, id, &path);
         // Its own folder comes first, where it finds the libraries that were shipped beside it.
         let beside = path.with_file_name(loaded.file_name().unwrap_or_default());
         let is_loadable = item.nodes().next().is_none()
@@ -149,8 +158,50 @@ impl Lowering<'_> {
         let (path, found) = self.foreign_file(item)?;
         if found.kind == PrebuiltKind::Shared {
             line.link.indirect.push(self.provide(id, &path, found.soname.as_deref())?);
+            self.add_siblings(line, id, &path);
         }
         Ok(())
+    }
+
+    /// Has the linker find the libraries that a vendored one loads from its own folder. It does not
+    /// look there by itself, and takes `$ORIGIN` in a run path for another folder than the program's.
+    fn add_siblings(&mut self, line: &mut Line, id: NodeId, path: &FilePath) {
+        if path.is_relative() {
+            let siblings = self.siblings_of(path);
+            self.outcomes[id.0].loads.extend_from_slice(&siblings);
+            line.link.indirect.extend(siblings);
+        }
+    }
+
+    fn siblings_of(&mut self, path: &FilePath) -> Vec<FilePath> {
+        if !self.siblings.contains_key(path) {
+            self.siblings.insert(path.clone(), self.find_siblings(path));
+        }
+        self.siblings[path].clone()
+    }
+
+    /// The libraries in its folder that the shared library at `path` loads, however indirectly.
+    /// A folder that holds a C library belongs to a system, and has none.
+    pub(super) fn find_siblings(&self, path: &FilePath) -> Vec<FilePath> {
+        let world = self.paths.files.world;
+        let (mut found, mut next) = (vec![path.clone()], 0);
+        while let Some(file) = found.get(next).filter(|_| !self.is_beside_c_library(path)) {
+            for name in needed_libraries(world, file).iter().filter(|name| !name.contains('/')) {
+                let beside = FilePath::new(path.with_file_name(name));
+                if world.kind(&beside) == FileKind::File && !found.contains(&beside) {
+                    found.push(beside);
+                }
+            }
+            next += 1;
+        }
+        found.split_off(1)
+    }
+
+    pub(super) fn is_beside_c_library(&self, file: &FilePath) -> bool {
+        let is_there = |name: &&str| {
+            self.paths.files.world.kind(&FilePath::new(file.with_file_name(name))) == FileKind::File
+        };
+        ["libc.so", "libc.so.6"].iter().any(is_there)
     }
 
     /// The file from which `id` can load the shared library at `path`.

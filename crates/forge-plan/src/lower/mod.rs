@@ -77,6 +77,8 @@ pub(crate) struct Lowering<'a> {
     shared: HashMap<FilePath, usize>,
     /// Whether each prebuilt archive holds C++.
     cxx_archives: HashMap<FilePath, bool>,
+    /// The libraries that each prebuilt shared library loads from its own folder.
+    siblings: HashMap<FilePath, Vec<FilePath>>,
     /// Each link that has run paths, with the folders that they lead to.
     links: HashMap<NodeId, (forge_toolchain::Link, Vec<FilePath>)>,
     pch_groups: pch::Groups,
@@ -100,6 +102,7 @@ impl<'a> Lowering<'a> {
             offers: vec![None; count],
             shared: HashMap::default(),
             cxx_archives: HashMap::default(),
+            siblings: HashMap::default(),
             links: HashMap::default(),
             pch_groups: pch::Groups::new(),
             modules: modules::Modules::of(graph, configs),

@@ -196,7 +196,7 @@ impl Toolchain<'_> {
 
 fn lto_flag(identity: &Identity) -> &'static str {
     match identity.family {
-        Family::Clang => "-flto=thin",
+        Family::Clang => identity.clang_lto_flag(),
         Family::Gcc if identity.major() >= 10 => "-flto=auto",
         Family::Gcc => "-flto",
     }

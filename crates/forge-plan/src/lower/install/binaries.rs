@@ -3,7 +3,7 @@
 use forge_base::{Action, FileKind, FilePath, Problem, Work};
 use forge_graph::{Kind, NodeId};
 use forge_manifest::Key;
-use forge_toolchain::{Library, Link, Os, PrebuiltKind, needed_libraries};
+use forge_toolchain::{Library, Link, Os, PrebuiltKind};
 
 use super::{Content, Stage};
 use crate::lower::{Lowering, Stop, distinct};
@@ -174,17 +174,10 @@ impl Lowering<'_> {
         self.is_in_checkout(file) && !self.is_beside_c_library(file)
     }
 
-    fn is_beside_c_library(&self, file: &FilePath) -> bool {
-        ["libc.so", "libc.so.6"].iter().any(|name| self.is_file(&FilePath::new(file.with_file_name(name))))
-    }
-
     /// Adds each vendored shared library under the name by which it is loaded, with those beside it that it loads.
     pub(super) fn add_vendored(&self, stage: &mut Stage) -> Result<(), Stop> {
-        let mut seen = foldhash::HashSet::default();
-        let mut open: Vec<_> =
-            std::mem::take(&mut stage.vendored).into_iter().rev().map(|used| (used, None)).collect();
-        while let Some(((user, file), users_folder)) = open.pop() {
-            if !seen.insert((user, file.clone())) || self.is_for_windows(user)? {
+        for (user, file) in distinct(std::mem::take(&mut stage.vendored)) {
+            if self.is_for_windows(user)? {
                 continue;
             }
             let found = self.configs.inspect(&file).map_err(|problem| problem.at(&self.graph[user].place))?;
@@ -194,15 +187,13 @@ impl Lowering<'_> {
             let own_name = FilePath::new(file.file_name().unwrap_or_default());
             let soname = found.soname.filter(|name| !name.contains('/') && !name.starts_with('.'));
             let name = soname.map_or(own_name, |name| name.as_str().into());
-            let folder =
-                self.place_vendored(stage, user, &file, &name, users_folder.unwrap_or("lib".into()))?;
-            stage.run_folders.entry(user).or_default().push(folder.clone());
-            for needed in needed_libraries(self.paths.files.world, &file) {
-                let beside = FilePath::new(file.with_file_name(&needed));
-                if !needed.contains('/') && self.is_file(&beside) && !self.is_beside_c_library(&beside) {
-                    open.push(((user, beside), Some(folder.clone())));
-                }
+            let folder = self.place_vendored(stage, user, &file, &name, "lib".into())?;
+            let mut folders = vec![folder.clone()];
+            for sibling in self.find_siblings(&file) {
+                let name = FilePath::new(sibling.file_name().unwrap_or_default());
+                folders.push(self.place_vendored(stage, user, &sibling, &name, folder.clone())?);
             }
+            stage.run_folders.entry(user).or_default().extend(folders);
         }
         Ok(())
     }

@@ -83,7 +83,12 @@ fn file(project: &Project, export: &Export) -> String {
             continue;
         }
         let (before, after) = share.link_flags();
-        flags.extend(with_whole_archives_joined(before));
+        if before.iter().any(|word| word.contains("whole-archive")) {
+            // Apart from other flags, pkg-config drops the copy that a second package gives.
+            libs.extend(with_whole_archives_joined(before));
+        } else {
+            flags.extend(before);
+        }
         // A library that was built here goes by its name, so that the user may choose between static and shared.
         libs.extend(share.link_name.as_ref().or(share.file.as_ref()).map(|text| library(text)));
         libs.extend(share.all(Key::Libs).map(|text| library(text)).chain(after));

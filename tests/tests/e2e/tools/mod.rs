@@ -1,5 +1,8 @@
 //! The tools and the environment as inputs.
 
+mod compilers;
+mod wrappers;
+
 use forge_tests::{Project, can, can_build, prints, with_each_compiler};
 
 #[test]

@@ -1,5 +1,10 @@
 //! What a link depends on, with GNU ld, lld and mold.
 
+mod debugging;
+mod flags;
+mod installed;
+mod package_files;
+
 use forge_tests::{Project, can_build, prints, with_each_linker};
 
 fn prebuild(project: &Project, value: u32, then: &str) {
