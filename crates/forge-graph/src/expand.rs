@@ -52,6 +52,9 @@ impl Resolver<'_> {
         if item.value.is_empty() && !matches!(entry.key, Key::Command | Key::Args | Key::Env | Key::Values) {
             return Ok(None);
         }
+        if self.is_left_out_of_tool(id, &item) {
+            return Ok(None);
+        }
         if entry.key == Key::Deps {
             let Some(to) = self.named(scope, item.text()).map_err(placed)? else { return Ok(None) };
             if to == id && origin != Origin::Defaults {
@@ -137,7 +140,13 @@ impl Resolver<'_> {
                 return Ok(answer.map(|answer| Piece::Text(answer.to_string())));
             }
             Variable::Out(Some(name)) | Variable::File(name) | Variable::Tool(name) => {
-                return self.output_of(scope, variable, name, in_generator);
+                let is_tool = matches!(variable, Variable::Tool(_));
+                let mut config = if is_tool { self.machines.config("host")? } else { scope.config };
+                let is_run = matches!(variable, Variable::File(_)) && self.is_generators_program(id, text);
+                if in_generator && is_tool || is_run {
+                    config = self.tool_config(scope, config)?;
+                }
+                return self.output_of(Scope { config, ..scope }, variable, name);
             }
             _ => match scope.package.variable(self.files, variable, text, is_path)? {
                 Fixed::Text(text) => Piece::Text(text),
@@ -148,18 +157,10 @@ impl Resolver<'_> {
 
     fn output_of(
         &mut self,
-        mut scope: Scope<'_>,
+        scope: Scope<'_>,
         variable: Variable<'_>,
         name: &str,
-        in_generator: bool,
     ) -> Result<Option<Piece>, Problem> {
-        if matches!(variable, Variable::Tool(_)) {
-            scope.config = self.machines.config("host")?;
-            // A CMake project's generators write in place, so they cannot be in two configurations.
-            if in_generator && scope.package.cmake.is_none() {
-                scope.config = self.machines.for_tools(scope.config);
-            }
-        }
         let Some(to) = self.named(scope, name)? else {
             let missing = Problem::new(format!("the optional dependency `{name}` was not found"));
             return if self.waiting { Ok(None) } else { Err(missing.hint("use it under `when`")) };

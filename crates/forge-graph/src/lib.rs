@@ -16,6 +16,7 @@ mod rules;
 mod select;
 mod sources;
 mod spelling;
+mod tools;
 mod usage;
 
 pub use machines::{ConfigId, Facts, Machines};

@@ -30,14 +30,23 @@ pub trait Machines {
     /// The same for a name in the manifest of `package`, whose own table serves if the top project has none.
     fn config_for(&self, package: &Rc<Package>, toolchain: &str) -> Result<ConfigId, Problem>;
 
-    /// The configuration for the programs that generators run: `config` less its sanitizers and
-    /// coverage. That is `config` itself if it has none.
+    /// The configuration for the programs that generators run: `config` less its sanitizers and coverage.
     fn for_tools(&self, config: ConfigId) -> ConfigId {
         config
     }
 
     /// Whether `config` stands in for another one in that way.
     fn is_for_tools(&self, _config: ConfigId) -> bool {
+        false
+    }
+
+    /// Whether the toolchain, the profile or the environment asks for a sanitizer, coverage or profiling.
+    fn is_instrumented(&self, _config: ConfigId) -> bool {
+        false
+    }
+
+    /// Whether a flag asks for one of those.
+    fn is_instrumenting(&self, _flag: &str) -> bool {
         false
     }
 

@@ -77,7 +77,7 @@ impl Lowering<'_> {
     }
 
     /// Adds `link-dirs`. One that holds a shared library which the link names is also a run path.
-    pub(super) fn add_dirs(&mut self, line: &mut Line, items: &[&Item]) -> Result<(), Stop> {
+    pub(super) fn add_dirs(&mut self, line: &mut Line, id: NodeId, items: &[&Item]) -> Result<(), Stop> {
         for item in items.iter().filter(|item| item.entry.key == Key::LinkDirs) {
             line.after.extend(self.layout.made_for(item)?);
             for folder in self.folders(item)? {

@@ -132,7 +132,7 @@ impl<'a> Lowering<'a> {
         let names = distinct(line.names.drain(..).rev()).into_iter().rev().flatten();
         line.link.libraries = in_written_order(groups).into_iter().chain(names.map(Library::Name)).collect();
         self.add_indirect(&mut line, id)?;
-        self.add_dirs(&mut line, &items)?;
+        self.add_dirs(&mut line, id, &items)?;
 
         let compiled = self.compiled[id.0].as_ref().map_err(Clone::clone)?;
         let more = line.runtime.iter().filter(|flag| !compiled.own_runtime.contains(flag));

@@ -65,9 +65,9 @@ impl<'w> Configs<'w> {
         let mut configs = vec![config("", None), config(HOST, None)];
         configs.extend(toolchains.into_iter().map(|named| config(&named.name.value.clone(), Some(named))));
         for index in 0..configs.len() {
-            let Config { folder, declared, tools, .. } = &configs[index];
+            let Config { folder, declared, .. } = &configs[index];
             let is_replaced = configs[index + 1..].iter().any(|later| later.folder == *folder);
-            if tools.as_ref().is_ok_and(|tools| tools.flags.has_instruments()) && !is_replaced {
+            if !is_replaced {
                 let mut plain = config(if index == FOR_BUILD.0 { HOST } else { "" }, declared.clone());
                 if let Ok(tools) = &mut plain.tools {
                     tools.flags.remove_instruments();
@@ -186,6 +186,14 @@ impl Machines for Configs<'_> {
 
     fn is_for_tools(&self, config: ConfigId) -> bool {
         self.configs[config.0].tools_of.is_some()
+    }
+
+    fn is_instrumented(&self, config: ConfigId) -> bool {
+        self.tools(config).is_ok_and(|tools| tools.flags.has_instruments())
+    }
+
+    fn is_instrumenting(&self, flag: &str) -> bool {
+        forge_toolchain::is_instrumenting(flag.as_ref())
     }
 
     fn home(&self, config: ConfigId, package: &Package) -> FilePath {

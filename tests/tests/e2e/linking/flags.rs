@@ -128,6 +128,11 @@ fn a_generators_tool_is_neither_sanitized_nor_counted() {
     project.build("--profile asan").idle();
     project.build("--profile coverage");
     assert_eq!(project.sh("find build -name '*.gcda'"), "");
+    project.edit("forge.toml", "${tool:maker}", "${file:maker}");
+    project.edit("forge.toml", "[bin.app]", "[defaults]\nwhen.debug.flags = '-fsanitize=address'\n[bin.app]");
+    project.build("");
+    assert!(project.sh("nm build/debug/bin/app").contains("__asan"));
+    assert!(!project.sh("nm build/debug.tools/bin/maker").contains("__asan"));
 }
 
 #[test]

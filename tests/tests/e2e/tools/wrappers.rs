@@ -1,6 +1,6 @@
 //! What stands between forge and a compiler: caches, wrapper scripts and configuration files.
 
-use forge_tests::{Project, can, can_build, prints};
+use forge_tests::{Project, can, can_build, free_port, prints};
 
 fn with_tools_first_on_path(project: &mut Project) -> &mut Project {
     let path = format!("{}:{}", project.root.with_file_name("bin").display(), std::env::var("PATH").unwrap());
@@ -37,6 +37,25 @@ fn ccache_cannot_serve_an_object_that_misses_a_new_header() {
         project.put("near/value.h", "#define VALUE 2");
         assert_eq!(project.forge("run --toolchain t").ok().stdout, "2\n", "{toolchain}");
     }
+}
+
+#[test]
+fn sccache_cannot_serve_an_object_with_old_embedded_data() {
+    if !can("sccache --version") || !can_build("gcc") {
+        return;
+    }
+    let mut project = Project::new("");
+    let embedded = r#"extern char data[]; __asm__(".data\ndata: .incbin \"data.txt\"\n.text");"#;
+    project.put("main.c", &prints("data[0] - '0'", embedded));
+    let cache = project.root.with_file_name("sccache").display().to_string();
+    project.env("SCCACHE_DIR", &cache).env("SCCACHE_CONF", "/dev/null").env("SCCACHE_IDLE_TIMEOUT", "60");
+    project.env("SCCACHE_SERVER_PORT", &free_port().to_string()).env("CC", "sccache gcc");
+    project.sh("sccache --start-server >/dev/null 2>&1");
+    for value in ["1", "2"] {
+        project.put("data.txt", value);
+        project.expect(value);
+    }
+    project.sh("sccache --stop-server");
 }
 
 #[test]

@@ -26,6 +26,9 @@ impl Lowering<'_> {
         let (file, installed) = (self.layout.file(id)?, self.installed_file(id)?);
         self.put_file(stage, id, installed, file.clone())?;
         if node.kind == Kind::Shared && node.prebuilt.is_some() {
+            if let Some(item) = node.item(Key::Prebuilt) {
+                self.wait_for(self.paths.plain(item)?.1)?;
+            }
             stage.vendored.push((id, file));
         } else if node.kind == Kind::Shared {
             let names = self.layout.shared_names(id)?;

@@ -1,0 +1,56 @@
+//! Keeps sanitizers and coverage out of the programs that only run during the build. A leak in one
+//! would stop the build, and its runs would count as coverage.
+
+use forge_base::Problem;
+use forge_manifest::{Key, TargetKind, Text};
+
+use crate::resolve::Scope;
+use crate::{ConfigId, Item, NodeId, Resolver};
+
+const FLAGS: [Key; 5] = [Key::Flags, Key::CFlags, Key::CxxFlags, Key::AsmFlags, Key::LinkFlags];
+
+impl Resolver<'_> {
+    /// The configuration for a program that a generator in `scope` runs, and that would otherwise be built in `config`.
+    pub(crate) fn tool_config(&mut self, scope: Scope<'_>, config: ConfigId) -> Result<ConfigId, Problem> {
+        // A CMake project's generators write in place, so they cannot be in two configurations.
+        if scope.package.cmake.is_some() {
+            return Ok(config);
+        }
+        let is_instrumented = self.machines.is_for_tools(scope.config)
+            || self.machines.is_instrumented(config)
+            || self.has_instrumenting_defaults(Scope { config, ..scope })?;
+        Ok(if is_instrumented { self.machines.for_tools(config) } else { config })
+    }
+
+    fn has_instrumenting_defaults(&mut self, scope: Scope<'_>) -> Result<bool, Problem> {
+        for entry in scope.package.project.defaults.iter().flat_map(|table| &table.entries) {
+            if FLAGS.contains(&entry.key) && self.machines.is_instrumenting(&entry.text.value) {
+                let holds = entry.when.as_ref().map_or(Ok(Some(true)), |when| self.holds(scope, when))?;
+                if holds == Some(true) {
+                    return Ok(true);
+                }
+            }
+        }
+        Ok(false)
+    }
+
+    /// Whether `text` is the first word of a generator's command, and so the program that it runs.
+    pub(crate) fn is_generators_program(&self, id: NodeId, text: &Text) -> bool {
+        let node = &self.graph[id];
+        let command = node
+            .package
+            .project
+            .targets
+            .get(&node.name)
+            .and_then(|target| target.table.all(Key::Command).next());
+        node.declared == Some(TargetKind::Generate)
+            && command.is_some_and(|first| std::ptr::eq(&first.text, text))
+    }
+
+    /// Whether `item` is a flag that the target `id` goes without, because it is built as a tool.
+    pub(crate) fn is_left_out_of_tool(&self, id: NodeId, item: &Item) -> bool {
+        FLAGS.contains(&item.entry.key)
+            && self.machines.is_for_tools(self.graph[id].config)
+            && self.machines.is_instrumenting(item.text())
+    }
+}
