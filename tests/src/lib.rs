@@ -9,6 +9,7 @@ mod project;
 mod proxy;
 mod run;
 mod servers;
+mod web;
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -20,6 +21,7 @@ pub use project::Project;
 pub use proxy::{Cut, Network, Proxy};
 pub use run::Run;
 pub use servers::{Server, free_port};
+pub use web::Web;
 
 pub fn repository() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap()

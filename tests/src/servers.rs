@@ -93,13 +93,18 @@ impl Server {
     }
 
     /// `listen` follows the address in that directive, and `location` is the body of `location /`.
-    /// With `ssl` it has a certificate for 127.0.0.1, signed by `ca.pem` in its folder.
+    /// With `ssl` it has a certificate for 127.0.0.1, signed by `ca.pem` in its folder, unless `listen`
+    /// goes on with directives that name another.
     pub fn nginx(listen: &str, location: &str) -> Option<Self> {
         // Debian keeps it off an ordinary user's PATH.
         let program = if Path::new("/usr/sbin/nginx").exists() { "/usr/sbin/nginx" } else { "nginx" };
         has_tools(&[program, "openssl"]).then_some(())?;
         Some(Self::start(|home, port| {
-            let tls = if listen.contains("ssl") { certify(home) } else { "" };
+            let tls = if listen.contains("ssl") && !listen.contains("ssl_certificate") {
+                certify(home)
+            } else {
+                ""
+            };
             let folders = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"]
                 .map(|name| format!("{name}_temp_path tmp;"));
             let configuration = format!(

@@ -68,7 +68,9 @@ impl Fetcher {
         }
         let pin = lock::read(world.root()).ok()?.into_iter().find(|pin| pin.answers(name, locator))?;
         let (folder, label) = self.copy_of(name);
-        if !is_placed(world, &folder, &label, &known_id(locator, Some(&pin))?) {
+        // An entry that still has its whole address is left for `obtain`, which writes it anew.
+        let is_current = self.policy.locked || pin == Pin::new(name, locator).at(pin.commit.clone());
+        if !is_current || !is_placed(world, &folder, &label, &known_id(locator, Some(&pin))?) {
             return None;
         }
         world.depend(&LOCK.into());
@@ -104,8 +106,7 @@ impl Fetcher {
             Some(id) => id,
             None => self.fetch(world, name, locator, None, base)?,
         };
-        let mut pin = Pin::new(name, locator);
-        pin.commit = matches!(locator, Locator::Git { .. }).then(|| id.clone());
+        let pin = Pin::new(name, locator).at(matches!(locator, Locator::Git { .. }).then(|| id.clone()));
         let is_new = old.as_ref().is_none_or(|old| old.commit != pin.commit);
         if is_new && self.policy.locked {
             return Err(outdated(&format!("pins `{name}` to an earlier commit")));

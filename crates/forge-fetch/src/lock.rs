@@ -77,6 +77,10 @@ impl Pin {
         pin
     }
 
+    pub(crate) fn at(self, commit: Option<String>) -> Self {
+        Self { commit, ..self }
+    }
+
     fn map_address(&self, change: impl Fn(&str) -> String) -> Self {
         Self { git: self.git.as_deref().map(&change), url: self.url.as_deref().map(&change), ..self.clone() }
     }

@@ -55,19 +55,19 @@ groups! {
         Interface: Table(&INTERFACE), "Settings for the target's users alone.";
     }
     FLAGS "Flags" {
-        Defines: List(Define), "Macros, as `NAME` or `NAME=value`.";
-        Flags: List(Flag), "Compiler flags for every language, one argument each. The link repeats those that it needs, such as `-fsanitize`, `-flto`, `-pthread`, `--coverage` and `-m32`.";
+        Defines: List(Define), "Macros, as `NAME` or `NAME=value`. A path in one is absolute.";
+        Flags: List(Flag), "Compiler flags for every language, one argument each. The link repeats those that it needs, such as `-fsanitize`, `-flto`, `-pthread`, `-static` and `-m32`.";
         CFlags: List(Flag), "Compiler flags for C.";
         CxxFlags: List(Flag), "Compiler flags for C++.";
         AsmFlags: List(Flag), "Compiler flags for assembly.";
-        LinkFlags: List(Flag), "Flags for the link. A static library's reach the programs that use it.";
+        LinkFlags: List(Flag), "Flags for the link. Of a static library's, the libraries, run-time flags and options such as `--wrap` reach its users; the rest stay with it.";
     }
     SETTINGS "Settings" {
         IncludeDirs: List(Path), "Folders searched for headers. `src/**` is src and every folder below.";
         SystemIncludeDirs: List(Path), "Folders searched for headers whose warnings are not shown.";
         IncludeAliases: Map(&One(Path)), "`{ foo = \"vendor/foo-1.5*\" }` makes `#include \"foo/x.h\"` work.";
         LinkDirs: List(Path), "Folders searched for `libs`.";
-        Libs: List(Library), "Libraries from outside the project: a name such as `m`, or a path.";
+        Libs: List(Library), "Libraries from outside the project: a name such as `m`, or a path. They are linked in the order written.";
         CStd: Version, "The C standard, such as `c11` or `gnu17`. A dependency's public one raises it.";
         CxxStd: Version, "The C++ standard, such as `c++17` or `gnu++20`. A dependency's public one raises it.";
     }

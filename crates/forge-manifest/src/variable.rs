@@ -38,7 +38,10 @@ pub(crate) const VARIABLES: [(&str, &str); 15] = [
     ("check.N", "A check's answer: `1`, `0` or a size."),
     ("env.N", "An environment variable. One that is not set is empty, and an error in a path."),
     ("file:T", "A target's file. It adds the dependency."),
-    ("tool:T", "The same program built for the host, to be run during a cross build."),
+    (
+        "tool:T",
+        "The same program built for the host. In a generator it is also built without sanitizers and coverage.",
+    ),
     ("out:G", "A generator's folder. It adds the dependency."),
     ("out", "In a generator: its own folder."),
     ("inputs", "In a generator's command: its inputs, one argument each."),

@@ -27,7 +27,7 @@ pub use database::compile_commands;
 pub use forge_manifest::schema;
 pub use forge_packages::{Policy, Update};
 pub use locate::{LocalSettings, Location, local_settings, locate};
-pub use overview::TargetOverview;
+pub use overview::{DependencyOverview, TargetOverview};
 pub use planner::Planner;
 pub use remote::RemoteSettings;
 pub use request::{Goal, Request};

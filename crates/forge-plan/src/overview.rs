@@ -31,6 +31,23 @@ pub struct TargetOverview {
     pub visible: Vec<usize>,
     /// The libraries that it links. Known likewise.
     pub linked: Vec<usize>,
+    /// The `[dependencies]` of its project. Known likewise.
+    pub dependencies: Vec<DependencyOverview>,
+}
+
+/// A declared dependency, as one target sees it.
+pub struct DependencyOverview {
+    pub name: String,
+    /// The pkg-config module, the CMake package or the library that it asks for, and where that is written.
+    pub request: String,
+    pub place: Place,
+    pub is_pkg_config: bool,
+    /// The target gets its settings.
+    pub is_used: bool,
+    /// It is optional, and the target has it in `deps`.
+    pub is_listed: bool,
+    /// Its targets and aliases, if it is a project that some target uses.
+    pub targets: Vec<String>,
 }
 
 impl Planner<'_> {
@@ -44,6 +61,38 @@ impl Planner<'_> {
             .map(|id| overview(&graph, &paths, id, config(id), asked.contains(&&*graph[id].label)))
             .collect())
     }
+}
+
+fn dependencies(graph: &Graph, id: NodeId) -> Vec<DependencyOverview> {
+    let (node, visible) = (&graph[id], graph.visible(id));
+    let mut dependencies = Vec::new();
+    for (name, entry) in &node.package.project.dependencies {
+        let is_its = |other: &NodeId| match graph[*other].declared {
+            Some(_) => graph[*other].package.name == *name,
+            None => graph[*other].name == *name,
+        };
+        let request =
+            [Key::PkgConfig, Key::CmakePackage, Key::Library].iter().find_map(|&key| entry.table.entry(key));
+        let member = graph.ids().find(|other| is_its(other) && graph[*other].declared.is_some());
+        let project = member.map(|member| &graph[member].package.project);
+        let mut listed =
+            node.package.project.targets.get(&node.name).into_iter().flat_map(|it| it.table.all(Key::Deps));
+        dependencies.push(DependencyOverview {
+            name: name.clone(),
+            request: request.map(|it| it.text.value.clone()).unwrap_or_default(),
+            place: request.map_or(&entry.name, |it| &it.text).place.clone(),
+            is_pkg_config: request.is_some_and(|it| it.key == Key::PkgConfig),
+            is_used: visible.iter().any(is_its),
+            is_listed: entry.table.flag(Key::Optional) == Some(true)
+                && listed.any(|it| it.text.value.split(':').next() == Some(name)),
+            targets: project
+                .into_iter()
+                .flat_map(|it| it.aliases.keys().chain(it.targets.keys()))
+                .cloned()
+                .collect(),
+        });
+    }
+    dependencies
 }
 
 fn overview(
@@ -98,5 +147,6 @@ fn overview(
         private_deps: private.flat_map(|item| item.nodes().map(|to| (to.0, item.place().clone()))).collect(),
         visible: indices(Graph::visible),
         linked: indices(Graph::libraries),
+        dependencies: if is_asked { dependencies(graph, id) } else { Vec::new() },
     }
 }

@@ -42,23 +42,23 @@ impl Resolution<'_> {
         Ok(Resolved { named, graph: resolver.finish(self.has_run)?, whole_part: None })
     }
 
-    /// All targets, with what is at hand. It also says whether a dependency was not.
-    fn pass_without_looking(&mut self) -> (Result<Resolved, Problem>, bool) {
+    /// The same with what is at hand. It also says whether a dependency was not.
+    fn pass_without_looking(&mut self, is_in: &dyn Fn(&str) -> bool) -> (Result<Resolved, Problem>, bool) {
         self.packages.set_looking(false);
         let before = self.packages.skipped();
-        let resolved = self.pass(&|_| true);
+        let resolved = self.pass(is_in);
         self.packages.set_looking(true);
         (resolved, self.packages.skipped() > before)
     }
 
     /// With `leaves_out_the_rest`, the graph has only the wanted targets if any other lacks a dependency.
     pub(crate) fn run(&mut self, goal: &Goal, leaves_out_the_rest: bool) -> Result<Resolved, Problem> {
-        let (mut all, mut has_skipped) = self.pass_without_looking();
+        let (mut all, mut has_skipped) = self.pass_without_looking(&|_| true);
         if !has_skipped || all.as_ref().is_ok_and(|all| all.graph.is_none()) {
             return all;
         }
         let (top, before) = (self.packages.top.clone(), self.packages.looked_for());
-        let owners = owners_of_sources(goal, all.as_ref().ok());
+        let owners = self.owners_of_sources(goal, all.as_ref().ok());
         let wanted = self.pass(&|name| {
             may_want(goal, &top.project, &top.project.targets[name])
                 || owners.as_ref().is_none_or(|owners| owners.contains(name))
@@ -72,26 +72,34 @@ impl Resolution<'_> {
             return Ok(wanted);
         }
         if self.packages.looked_for() > before {
-            (all, has_skipped) = self.pass_without_looking();
+            (all, has_skipped) = self.pass_without_looking(&|_| true);
         }
         Ok(Resolved { whole_part: wanted.graph.filter(|_| has_skipped), ..all? })
     }
-}
 
-/// The top project's targets that compile the sources which the goal names. `None` if any target may.
-fn owners_of_sources(goal: &Goal, all: Option<&Resolved>) -> Option<BTreeSet<String>> {
-    let mut owners = BTreeSet::new();
-    let Goal::Named(names) = goal else { return Some(owners) };
-    let Some(Resolved { named, graph: Some(graph), .. }) = all else {
-        return names.iter().all(|name| forge_toolchain::Language::of(name).is_none()).then_some(owners);
-    };
-    for source in &named.sources {
-        let has_it = |id: &&forge_graph::NodeId| graph[**id].sources.iter().any(|own| own.path == *source);
-        let mut holders = graph.top.iter().filter(has_it).peekable();
-        holders.peek()?;
-        owners.extend(holders.map(|&id| graph[id].name.clone()));
+    /// The top project's targets that compile the sources which the goal names. `None` if any target may.
+    fn owners_of_sources(&mut self, goal: &Goal, all: Option<&Resolved>) -> Option<BTreeSet<String>> {
+        let (mut owners, mut alone) = (BTreeSet::new(), Vec::new());
+        let Goal::Named(names) = goal else { return Some(owners) };
+        if all.is_none() {
+            if names.iter().all(|name| forge_toolchain::Language::of(name).is_none()) {
+                return Some(owners);
+            }
+            // Some target cannot be resolved without its dependency, so each is tried by itself.
+            for name in self.packages.top.clone().project.targets.keys() {
+                alone.extend(self.pass_without_looking(&|own| own == name).0);
+            }
+        }
+        let graphs = || all.into_iter().chain(&alone).filter_map(|resolved| resolved.graph.as_ref());
+        for source in &all.or(alone.first())?.named.sources {
+            let nodes = graphs().flat_map(|graph| graph.top.iter().map(|&id| &graph[id]));
+            let mut holders =
+                nodes.filter(|node| node.sources.iter().any(|own| own.path == *source)).peekable();
+            holders.peek()?;
+            owners.extend(holders.map(|node| node.name.clone()));
+        }
+        Some(owners)
     }
-    Some(owners)
 }
 
 /// Whether a switch of `target` is on under some condition.

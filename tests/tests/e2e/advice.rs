@@ -18,7 +18,7 @@ template = \"config.h.in\"
 [bin.app]
 sources = [\"main.*\"]
 deps = [\"mid\"]
---- config.h.in\n--- low/low.h\n--- low/low.c\nint low(void) { return 1; }
+--- config.h.in\n@VERSION@\n--- low/low.h\n--- low/low.c\nint low(void) { return 1; }
 --- mid/inner/secret.h\n--- mid/mid.c\nint mid(void) { return 1; }\n--- mid/plus.cpp\nint plus() { return 1; }
 --- geo/line.h\n--- geo/line.cpp\nnamespace geo { int line(int) { return 1; } }
 --- extra/util/Loose.h\n--- extra/stray.c\nint stray(void) { return 1; }";
@@ -138,4 +138,62 @@ fn a_library_named_with_its_prefix_is_corrected() {
         "--- forge.toml\n[bin.app]\nsources = \"a.c\"\nlibs = \"libm\"\n--- a.c\nint main(void) {}",
     );
     project.forge("build").exits(1).says("write \"m\"");
+}
+
+/// The last hints of a build that fails.
+fn hints(files: &str) -> String {
+    let said = Project::new(files).forge("build -q app").exits(1).stderr;
+    said.lines().filter_map(|line| line.trim().strip_prefix("= help: ")).collect::<Vec<_>>().join("\n")
+}
+
+#[test]
+fn a_test_with_no_main_is_told_where_its_framework_has_one() {
+    if !has_tools(&["cmake", "make", "pkg-config", "/usr/include/gtest/gtest.h"]) {
+        return;
+    }
+    for (settings, advice) in [
+        (
+            "deps = 'kit'\n[dependencies]\nkit = { cmake-package = 'GTest' }",
+            "add \"GTest::gtest_main\" to the `deps`",
+        ),
+        (
+            "deps = 'kit'\n[dependencies]\nkit = { pkg-config = 'gtest' }",
+            "write `pkg-config = \"gtest_main\"`",
+        ),
+        ("libs = 'gtest'", "add \"gtest_main\" to the `libs`"),
+    ] {
+        let said = hints(&format!(
+            "--- forge.toml\n[test.app]\nsources = 't.cpp'\n{settings}\n--- t.cpp\n#include <gtest/gtest.h>\nTEST(A, B) {{}}
+--- main.cpp\nint main() {{}}"
+        ));
+        assert!(said.contains(advice), "{said}");
+    }
+    let said = hints(
+        "--- forge.toml\n[test.app]\nsources = 't.cpp'\n--- catch.hpp\n--- t.cpp\n#include \"catch.hpp\"",
+    );
+    assert!(said.contains("#define CATCH_CONFIG_MAIN"), "{said}");
+}
+
+#[test]
+fn beginners_mistakes_name_their_fix() {
+    let main = "int main(void) { return 0; }";
+    let unused = "--- forge.toml\n[dependencies]\nkit = { path = 'kit' }\n[bin.app]\nsources = '*.c'
+--- kit/forge.toml\n[project]\nname = 'kit'\n--- kit/include/kit/a.h";
+    for (files, advice) in [
+        (format!("--- a.c\n{main}\n--- b.c\n{main}"), "give each program a `[bin.NAME]`"),
+        (format!("--- a.h\nint n = 1;\n--- a.c\n#include \"a.h\"\n--- b.c\n#include \"a.h\"\n{main}"), "in a.h, declare it `extern`"),
+        (format!("--- a.c\nint n = 1;\n--- b.c\n#include \"a.c\"\n{main}"), "add `exclude = [\"a.c\"]`"),
+        ("--- a.c\n#include <iostream>".to_owned(), "rename it to a.cpp"),
+        (
+            "--- forge.toml\n[bin.app]\nsources = 'a.cpp'\ncxx-std = 'c++14'\n--- a.cpp\n#include <optional>\nstd::optional<int> a;".to_owned(),
+            "set `cxx-std = \"c++17\"`",
+        ),
+        (format!("{unused}\n--- a.c\n#include <kit/a.h>"), "add `deps = [\"kit\"]`"),
+        (format!("{unused}\n--- a.c\nint kit_open(void); int main(void) {{ return kit_open(); }}"), "add `deps = [\"kit\"]`"),
+    ] {
+        let said = hints(&files);
+        assert!(said.contains(advice), "{files}\n{said}");
+    }
+    let project = Project::new("--- forge.toml\n[bin.app]\nsources = 'a.c'\ndeps = 'zlib'\n--- a.c");
+    project.forge("build").exits(2).says("`[dependencies]`: `zlib = { pkg-config = \"zlib\" }`");
 }

@@ -91,3 +91,31 @@ fn clangd_resolves_includes_from_the_project_folder_alone() {
         assert!(!check().says("Loaded compilation database").stderr.contains("file not found"));
     }
 }
+
+#[test]
+fn init_keeps_what_the_program_needs_and_drops_the_folders_version() {
+    let project = Project::bare(
+        "--- style-msvc.c\nint style(void) { return 1; }
+--- clock_win32.c\nint now(void) { return GetTickCount(); }\n--- clock_posix.c\nint now(void) { return 10; }
+--- console_win32.c\nint console(void) { return GetConsoleCP(); }
+--- plugin.c\nextern int total;\n__attribute__((constructor)) static void start(void) { total = 100; }
+--- main.c\n#include <stdio.h>\nint total, style(void), now(void);\nint main(argc, argv)\nint argc;\nchar **argv;\n{
+#ifdef _WIN32\nconsole();\n#endif\nprintf(\"%d\\n\", style() + now() + total); return 0; }",
+    )
+    .checkout("tool-1.6");
+    project.forge("init").ok().says("clock_win32.c").says("console_win32.c");
+    assert!(project.read("forge.toml").starts_with("[project]\nname = \"tool\"\nversion = \"1.6\"\n"));
+    project.build("");
+    assert_eq!(project.sh("build/debug/bin/tool"), "111");
+}
+
+#[test]
+fn init_links_test_cases_that_nothing_refers_to() {
+    let project = Project::bare(
+        "--- tests/kit.h\nextern int failed;\n#define TEST(name) static int name(); int ran_##name = failed = name(); int name()
+--- tests/main.cpp\nint failed;\nint main() { return failed; }
+--- tests/sum.cpp\n#include \"kit.h\"\nTEST(sum) { return 1; }",
+    );
+    project.forge("init").ok();
+    project.forge("test").exits(1).says("1 failed");
+}

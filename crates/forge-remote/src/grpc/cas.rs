@@ -206,6 +206,50 @@ impl Grpc {
 
 #[cfg(test)]
 mod tests {
+    use std::sync::Arc;
+    use std::time::Duration;
+
+    use super::*;
+    use crate::address::Address;
+    use crate::grpc::{Abilities, BATCH_BYTES};
+    use crate::health::Health;
+
+    /// A client of a server that has stated no limit. It never connects.
+    fn client() -> Grpc {
+        let (cache, exec, read_only, jobs, instance, platform, token, headers, ca, timeout) =
+            Default::default();
+        let settings =
+            crate::Settings { cache, exec, read_only, jobs, instance, platform, token, headers, ca, timeout };
+        let address = Address::parse("grpc://127.0.0.1:1", "the cache", &settings).unwrap();
+        let health = Arc::new(Health::new(&address, Duration::from_secs(1)));
+        let Address::Grpc(server) = address else { panic!() };
+        let grpc = Grpc::new(server, String::new(), Default::default(), health);
+        let abilities =
+            Abilities { batch_bytes: BATCH_BYTES, blob_bytes: u64::MAX, executes: true, takes_results: true };
+        _ = grpc.abilities.set(Ok(abilities));
+        grpc
+    }
+
+    #[test]
+    fn a_refused_batch_is_split_and_a_refused_blob_fails_alone() {
+        let (grpc, sizes) = (client(), [60_000, 60_001, 500_000, 7, 60_002]);
+        let blobs = sizes.map(|size| Blob::of(&vec![0; size]));
+        let outcomes = grpc.in_batches(&blobs, |batch, _| {
+            let answer = |blob: &Blob| match blob.size {
+                7 => (Some(blob.to_wire()), Err(Status::permission_denied("not this one"))),
+                size => (Some(blob.to_wire()), Ok(size)),
+            };
+            let size: u64 = batch.iter().map(|blob| blob.size).sum();
+            Ok((size <= 100_000).then(|| batch.iter().map(answer).collect()))
+        });
+        use Outcome::{Done, Failed, TooLarge};
+        assert!(matches!(
+            outcomes.unwrap()[..],
+            [Done(60_000), Done(60_001), TooLarge, Failed(Fault::Damage(_)), Done(60_002)]
+        ));
+        assert!(grpc.batch_bytes().unwrap() < 500_000);
+    }
+
     #[test]
     fn batches_count_the_framing() {
         let cut: Vec<&[u64]> = super::batches(&[244, 244, 245, 244, 1], 1000, |size| *size).collect();

@@ -12,6 +12,10 @@ pub(crate) enum Complaint {
     Library(String),
     /// A source uses C++ modules, and was not compiled for them.
     Modules,
+    /// A symbol that two objects define.
+    Duplicate(String),
+    /// The code needs this year's C++, such as `20`.
+    Standard(String),
 }
 
 impl Complaint {
@@ -46,6 +50,18 @@ impl Complaint {
             if let Some(name) = missing.or_else(|| rest.split_once(" file not found").map(|(name, _)| name)) {
                 return Some(Self::Header(unquoted(name)));
             }
+        }
+        if let Some(year) = ["only available from C++", "-std=c++", "-std=gnu++"]
+            .into_iter()
+            .filter(|_| line.contains("only available"))
+            .find_map(after)
+            .and_then(|rest| rest.get(..2))
+        {
+            return Some(Self::Standard(year.replace("2a", "20").replace("2b", "23")));
+        }
+        if let Some(name) = ["multiple definition of ", "duplicate symbol: "].into_iter().find_map(after) {
+            // GNU ld goes on after a semicolon, and mold names the objects first.
+            return Some(Self::Duplicate(unquoted(name.split(';').next()?.rsplit(": ").next()?)));
         }
         let symbol = ["undefined reference to symbol ", "undefined reference to ", "undefined symbol: "];
         if let Some(name) = symbol.into_iter().find_map(after) {

@@ -16,7 +16,18 @@ impl Adviser<'_> {
     pub(super) fn for_header(&self, user: usize, name: &Path) -> Option<Problem> {
         self.offered(user, name)
             .or_else(|| self.kept_private(user, name))
+            .or_else(|| self.unused_dependency(user, name.to_str()?).filter(|_| !self.is_own_header(name)))
             .or_else(|| self.in_project(user, name))
+            .or_else(|| self.installed_header(user, name))
+    }
+
+    /// Whether the project has it outside the folder of any other project.
+    fn is_own_header(&self, name: &Path) -> bool {
+        let is_project = |folder: &Path| {
+            !folder.as_os_str().is_empty()
+                && ["forge.toml", "CMakeLists.txt"].iter().any(|file| folder.join(file).is_file())
+        };
+        self.files().iter().any(|file| file.ends_with(name) && !file.ancestors().any(is_project))
     }
 
     /// A target offers it, and `user` does not get that target's settings.

@@ -5,6 +5,7 @@
 
 mod complaints;
 mod headers;
+mod outside;
 mod symbols;
 
 use std::cell::OnceCell;
@@ -27,10 +28,15 @@ pub(crate) struct Grievance {
     /// The action's inputs: for a link, the objects and libraries.
     inputs: Vec<FilePath>,
     precompiles_c: bool,
+    source: Option<FilePath>,
     complaints: Vec<Complaint>,
 }
 
 impl Grievance {
+    fn c_source(&self) -> Option<&FilePath> {
+        self.source.as_ref().filter(|source| source.extension().is_some_and(|extension| extension == "c"))
+    }
+
     pub(crate) fn of(action: &Action, log: &[u8]) -> Option<Self> {
         let complaints = Some(Complaint::all_in(log)).filter(|complaints| !complaints.is_empty())?;
         let inputs = action.inputs.iter().map(|input| input.path.clone()).collect();
@@ -41,9 +47,17 @@ impl Grievance {
             config: action.config.clone(),
             inputs,
             precompiles_c,
+            source: action.source.clone(),
             complaints,
         })
     }
+}
+
+/// Whether `header` is one of the C++ library's that beginners meet first.
+fn is_of_cxx(header: &str) -> bool {
+    const HEADERS: &str = "algorithm array bits/stdc++.h cassert chrono cmath cstddef cstdint cstdio cstdlib cstring \
+        fstream functional iomanip iostream list map memory set sstream string thread unordered_map utility vector";
+    HEADERS.split_whitespace().any(|known| known == header)
 }
 
 struct Adviser<'a> {
@@ -73,6 +87,12 @@ pub(crate) fn advise(grievances: &[Grievance], targets: &[TargetOverview]) -> Ve
                         .at(&targets[user].place)
                         .hint("give it the extension `.hpp`, or set `files.\"**/*.c\".pch = false`"),
                 ),
+                Complaint::Header(name) if let Some(source) = grievance.c_source().filter(|_| is_of_cxx(name)) => Some(
+                    Problem::new(format!("`{name}` is a header of C++, and {source} is compiled as C"))
+                        .hint(format!("rename it to {}", source.with_extension("cpp").display())),
+                ),
+                Complaint::Standard(year) => Some(adviser.for_standard(user, year)),
+                Complaint::Duplicate(name) => adviser.for_duplicate(user, name),
                 Complaint::Header(name) => adviser.for_header(user, Path::new(name)),
                 Complaint::Symbol(name) => adviser.for_symbol(user, name, &grievance.inputs),
                 Complaint::Library(name) => adviser.for_library(user, name),
@@ -109,6 +129,14 @@ impl Adviser<'_> {
                 Problem::new(cause).at(place).hint(format!("add `{key} = [{}]` to `{name}`", quoted(value)))
             }
         }
+    }
+
+    fn for_standard(&self, user: usize, year: &str) -> Problem {
+        let TargetOverview { name, keys, place, .. } = &self.targets[user];
+        let place = keys.iter().find(|(key, _)| key.ends_with("cxx-std")).map_or(place, |(_, place)| place);
+        Problem::new(format!("`{name}` uses C++{year}, and is compiled for an earlier standard"))
+            .at(place)
+            .hint(format!("set `cxx-std = \"c++{year}\"` for `{name}`, or in `[defaults]`"))
     }
 
     /// `path` as the manifest of `target` would write it.

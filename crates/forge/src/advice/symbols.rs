@@ -8,19 +8,23 @@ use forge_toolchain::Language;
 use rayon::prelude::*;
 
 use super::Adviser;
+use super::outside::installed_library;
 
 const MATH: &str = "acos acosh asin asinh atan atan2 atanh cabs cbrt ceil cexp copysign cos cosh cpow csqrt erf erfc exp \
     exp2 expm1 fabs fdim fegetround fesetround floor fma fmax fmin fmod hypot ilogb lgamma llrint llround log log10 log1p \
     log2 logb lrint lround nan nearbyint nextafter pow remainder remquo rint round sin sincos sinh sqrt tan tanh tgamma trunc";
 
 /// The starts of names, with the key and the value that bring their library in.
-const SYSTEM: [(&[&str], &str, &str); 8] = [
+const SYSTEM: [(&[&str], &str, &str); 11] = [
     (&["pthread_", "sem_", "thrd_", "mtx_", "cnd_"], "deps", "threads"),
     (&["dlopen", "dlsym", "dlclose", "dlerror", "dladdr"], "libs", "dl"),
     (&["shm_", "mq_", "aio_", "timer_"], "libs", "rt"),
     (&["__atomic_"], "libs", "atomic"),
     (&["deflate", "inflate", "gzopen", "zlibVersion", "adler32", "compress2", "uncompress"], "libs", "z"),
     (&["initscr", "endwin", "stdscr"], "libs", "ncurses"),
+    (&["readline", "add_history"], "libs", "readline"),
+    (&["BZ2_"], "libs", "bz2"),
+    (&["tgetent", "tputs", "setupterm"], "libs", "tinfo"),
     (&["omp_", "GOMP_", "__kmpc_"], "flags", "-fopenmp"),
     (&["std::", "operator new", "operator delete", "__cxa_", "__gxx_personality"], "libs", "stdc++"),
 ];
@@ -93,6 +97,16 @@ impl Adviser<'_> {
             .map(|source| (source, self.others(user).find(|(_, target)| target.sources.contains(source))));
         let best = owned
             .min_by_key(|(_, owner)| owner.map_or(1, |(_, target)| if target.is_usable { 0 } else { 2 }));
+        if best.is_none_or(|(_, owner)| name == "main" && owner.is_none_or(|(_, owner)| !owner.is_usable)) {
+            let outside = if name == "main" {
+                self.frameworks_main(user)
+            } else {
+                self.unused_dependency(user, qualified)
+            };
+            if outside.is_some() {
+                return outside;
+            }
+        }
         let cause = |source, rest: String| format!("`{qualified}` is defined in {source}, {rest}");
         match (best, system_library(symbol)) {
             (Some((source, Some((_, owner)))), _) if owner.is_usable => Some(self.add(
@@ -123,8 +137,59 @@ impl Adviser<'_> {
                     .at(&me.place)
                     .hint(format!("move {source} to a `[lib.NAME]`, and put that in the `deps` of both")),
             ),
-            (None, None) => None,
+            (None, None) if wants_cxx => None,
+            (None, None) => installed_library(symbol).map(|library| {
+                self.add(
+                    format!("`{symbol}` is in lib{library}, which `{}` does not link", me.name),
+                    user,
+                    "libs",
+                    &library,
+                )
+            }),
         }
+    }
+
+    pub(super) fn for_duplicate(&self, user: usize, symbol: &str) -> Option<Problem> {
+        let me = &self.targets[user];
+        let name = symbol.split(['(', '[']).next()?.rsplit([':', ' ']).next()?;
+        let places = self.index().get(name).into_iter().flatten().map(|(source, _)| source);
+        let mut own: Vec<&FilePath> = places.filter(|source| me.sources.contains(source)).collect();
+        own.dedup();
+        if let [first, second, ..] = own[..] {
+            let place =
+                me.keys.iter().find(|(key, _)| key == "sources").map_or(&me.place, |(_, place)| place);
+            let problem = Problem::new(format!(
+                "{first} and {second} both define `{name}`, and `{}` has both",
+                me.name
+            ));
+            return Some(problem.at(place).hint(match name {
+                "main" => "give each program a `[bin.NAME]` or a `[test.NAME]`, with what they share in a `[lib.NAME]`",
+                _ => "make it `static` in each, or put one of the sources in `exclude`",
+            }));
+        }
+        let text = |file: &FilePath| std::fs::read(file).unwrap_or_default();
+        if let [source] = own[..] {
+            let line = format!("{}\"", source.file_name()?.to_str()?);
+            let includes_it = |other: &&FilePath| {
+                String::from_utf8_lossy(&text(other))
+                    .lines()
+                    .any(|it| it.starts_with("#include") && it.contains(&line))
+            };
+            let includer = me.sources.iter().find(includes_it)?;
+            let cause = format!("{includer} includes {source}, which is also compiled by itself");
+            return Some(
+                self.add(cause, user, "exclude", &self.written(user, source))
+                    .hint("or include a header that only declares what it defines"),
+            );
+        }
+        let defines_it = |file: &&FilePath| {
+            Language::is_header(file) && definitions(&text(file)).iter().any(|it| it.name == name)
+        };
+        let header = self.files().iter().find(defines_it)?;
+        Some(
+            Problem::new(format!("{header} defines `{name}`, and so does each source that includes it"))
+                .hint(format!("in {header}, declare it `extern` or make it `static inline`; a definition belongs in one source")),
+        )
     }
 
     pub(super) fn for_library(&self, user: usize, name: &str) -> Option<Problem> {

@@ -1,6 +1,6 @@
 //! What each file of a tree includes and defines.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::ffi::OsStr;
 use std::path::{Component, Path, PathBuf};
 
@@ -9,19 +9,48 @@ use forge_depscan::{Line, definitions, outline};
 use forge_toolchain::Language;
 use rayon::prelude::*;
 
+use super::lines::{Branch, Lines};
 use crate::tree::{code_files, folder_for};
+
+/// The starts of the names of headers that only other systems have.
+const FOREIGN_HEADERS: [&str; 10] = [
+    "windows.h",
+    "winsock",
+    "ws2tcpip.h",
+    "direct.h",
+    "tchar.h",
+    "mach/",
+    "mach-o/",
+    "corefoundation/",
+    "emscripten",
+    if cfg!(target_arch = "x86_64") { "arm_neon.h" } else { "immintrin.h" },
+];
+const TEST_MACROS: [&str; 6] = ["TEST", "TEST_F", "TEST_P", "TEST_CASE", "SCENARIO", "BOOST_AUTO_TEST_CASE"];
+/// With one of these, a test framework's header defines `main`.
+const MAIN_MACROS: [&str; 4] =
+    ["CATCH_CONFIG_MAIN", "DOCTEST_CONFIG_IMPLEMENT_WITH_MAIN", "BOOST_TEST_MODULE", "BENCHMARK_MAIN"];
 
 #[derive(Default)]
 pub(super) struct File {
     /// The files of the tree that it includes.
     pub includes: Vec<FilePath>,
+    /// Those of them that it may include on this system.
+    pub native_includes: Vec<FilePath>,
     /// The include folders that those need.
     pub folders: BTreeSet<FilePath>,
     /// The names that it includes and the tree does not have.
     pub outside: BTreeSet<String>,
+    /// Those of them that it includes without anything being switched on.
+    pub always_outside: BTreeSet<String>,
+    /// The names that it defines for other sources, and the identifiers that it uses.
+    pub defined: BTreeSet<String>,
+    pub words: HashSet<String>,
+    /// What it defines if the right macros are set.
+    pub may_define: BTreeSet<String>,
     pub has_main: bool,
+    pub has_test_cases: bool,
     pub has_gtest_cases: bool,
-    pub needs_windows: bool,
+    pub has_foreign_header: bool,
 }
 
 pub(super) struct Tree {
@@ -57,6 +86,37 @@ impl Tree {
         outside.any(|(_, file)| file.includes.iter().any(|included| included.starts_with(folder)))
     }
 
+    /// `source`, and the sources that it includes on this system.
+    pub(super) fn compiled_with(&self, source: &FilePath) -> Vec<&File> {
+        let (mut paths, mut next) = (vec![source], 0);
+        while let Some(path) = paths.get(next) {
+            next += 1;
+            for included in &self.files[path].native_includes {
+                if Language::of(included).is_some() && !paths.contains(&included) {
+                    paths.push(included);
+                }
+            }
+        }
+        paths.into_iter().map(|path| &self.files[path]).collect()
+    }
+
+    /// Whether `source` seems to do its work from a constructor, so that no other source refers to it.
+    pub(super) fn registers_itself(&self, source: &FilePath) -> bool {
+        let file = &self.files[source];
+        let has = |word: &str| file.words.contains(word);
+        let has_constructor = has("__attribute__") && (has("constructor") || has("__constructor__"));
+        let registers =
+            file.words.iter().any(|word| word.to_lowercase().contains("regist") && word != "register");
+        let has_objects = Language::of(source) == Some(Language::Cxx)
+            && (registers || (file.defined.is_empty() && !file.words.is_empty()));
+        let refers_to_it = |(path, other): (&FilePath, &File)| {
+            path != source
+                && Language::of(path).is_some()
+                && file.defined.iter().any(|name| other.words.contains(name) && !other.defined.contains(name))
+        };
+        (has_constructor || has_objects) && !self.files.iter().any(refers_to_it)
+    }
+
     /// `sources` and all that they include.
     pub(super) fn reached_from<'t>(
         &'t self,
@@ -74,12 +134,14 @@ impl Tree {
 impl File {
     fn of(path: &FilePath, text: &[u8], by_name: &HashMap<&OsStr, Vec<&FilePath>>) -> Self {
         let (mut file, beside) = (Self::default(), path.folder().unwrap_or_default());
+        let lines = Lines::of(text);
         for line in outline(text) {
-            let Line::Include { name, quoted, is_sure } = line else { continue };
+            let Line::Include { name, quoted, .. } = line else { continue };
+            let branch = lines.branch_of(&name.to_string());
             let namesakes = by_name.get(name.file_name().unwrap_or_default()).map_or(&[][..], Vec::as_slice);
             let near = folded(&beside.join(&name));
             if quoted && namesakes.contains(&&near) {
-                file.includes.push(near);
+                file.include(near, branch);
                 continue;
             }
             // A stand-in for a system header, kept for another platform, must not hide the real one.
@@ -95,23 +157,45 @@ impl File {
                 });
             match best {
                 Some((other, folder)) => {
-                    file.includes.push(other.clone());
-                    file.folders.insert(folder);
+                    file.include(other.clone(), branch);
+                    if branch != Branch::Foreign {
+                        file.folders.insert(folder);
+                    }
                 }
+                None if branch == Branch::Foreign => {}
                 None => {
-                    file.needs_windows |= is_sure && name.as_os_str().eq_ignore_ascii_case("windows.h");
-                    file.outside.insert(name.to_string());
+                    let name = name.to_string();
+                    if branch == Branch::Plain {
+                        file.has_foreign_header |=
+                            FOREIGN_HEADERS.iter().any(|start| name.to_lowercase().starts_with(start));
+                        file.always_outside.insert(name.clone());
+                    }
+                    file.outside.insert(name);
                 }
             }
         }
         if Language::of(path).is_some_and(|language| !language.is_assembly()) {
-            let defined = definitions(text);
-            let has =
-                |names: &[&str]| defined.iter().any(|d| !d.is_optional && names.contains(&d.name.as_str()));
-            file.has_main = has(&["main"]);
-            file.has_gtest_cases = has(&["TEST", "TEST_F", "TEST_P"])
-                && file.outside.iter().any(|name| name.starts_with("gtest/"));
+            for definition in definitions(text).into_iter().filter(|it| lines.words.contains(&it.name)) {
+                if !definition.is_optional {
+                    file.defined.insert(definition.name.clone());
+                }
+                file.may_define.insert(definition.name);
+            }
+            file.has_main = file.defined.contains("main")
+                || lines.has_old_main
+                || MAIN_MACROS.iter().any(|name| lines.words.contains(*name));
+            file.has_test_cases = TEST_MACROS.iter().any(|name| file.defined.contains(*name));
+            file.has_gtest_cases = file.has_test_cases
+                && file.outside.iter().any(|name| name.starts_with("gtest/") || name.starts_with("gmock/"));
+            file.words = lines.words;
         }
         file
+    }
+
+    fn include(&mut self, other: FilePath, branch: Branch) {
+        if branch != Branch::Foreign {
+            self.native_includes.push(other.clone());
+        }
+        self.includes.push(other);
     }
 }

@@ -2,18 +2,20 @@
 //! and the include folders that their includes need.
 
 mod facts;
+mod lines;
+mod name;
+mod omit;
 mod text;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::path::Path;
 
 use forge_base::FilePath;
 use forge_toolchain::Language;
 
-use facts::{File, Tree};
-
-/// A source that includes this many others is all of them in one.
-const AMALGAMATION: usize = 3;
+use facts::Tree;
+use name::{name_and_version, plain_name};
+use omit::leave_out;
 
 #[derive(Default)]
 struct Target {
@@ -48,25 +50,10 @@ fn is_test(path: &FilePath) -> bool {
         || [words.first(), words.last()].into_iter().flatten().any(|word| NAMES.contains(&word.as_str()))
 }
 
-fn is_for_another_system(path: &FilePath, file: &File) -> bool {
-    const NAMES: [&str; 8] = ["win", "win32", "win64", "windows", "msvc", "darwin", "macos", "osx"];
-    let words = words(path);
-    is_in(path, &NAMES[1..])
-        || words.len() > 1 && words.iter().any(|word| NAMES.contains(&word.as_str()))
-        || file.needs_windows
-}
-
-/// Letters, digits, `-` and `_`.
-fn plain_name(text: &str) -> String {
-    let name: String =
-        text.chars().map(|c| if c.is_ascii_alphanumeric() || c == '_' { c } else { '-' }).collect();
-    Some(name.trim_matches('-')).filter(|name| !name.is_empty()).unwrap_or("app").to_owned()
-}
-
 /// `None` if there is no source or header below `root`.
 pub(crate) fn sketch(root: &Path) -> Option<Sketch> {
     let tree = Some(Tree::read(root)).filter(|tree| !tree.files.is_empty())?;
-    let project = plain_name(&root.file_name().unwrap_or_default().to_string_lossy());
+    let (project, version) = name_and_version(&root.file_name().unwrap_or_default().to_string_lossy());
     let left_out = leave_out(&tree);
     let sources =
         tree.files.keys().filter(|path| Language::of(path).is_some() && !left_out.contains_key(path));
@@ -75,6 +62,7 @@ pub(crate) fn sketch(root: &Path) -> Option<Sketch> {
     let (mains, mut rest): (Vec<&FilePath>, Vec<&FilePath>) = sources.partition(starts);
 
     let mut taken = BTreeSet::from(["threads".to_owned(), "gtest".to_owned()]);
+    taken.extend(text::packages(&tree).into_iter().map(|(name, _)| name.to_owned()));
     let mut name_for = |wishes: &[String]| {
         let numbered = (2..).map(|number| format!("{}-{number}", wishes[0]));
         wishes.iter().cloned().chain(numbered).find(|name| taken.insert(name.clone())).unwrap_or_default()
@@ -83,7 +71,7 @@ pub(crate) fn sketch(root: &Path) -> Option<Sketch> {
     for &main in &mains {
         let (stem, folder) = (plain_name(&main.file_stem()?.to_string_lossy()), main.folder()?);
         let own = folder.file_name().filter(|name| *name != "src" && *name != "source");
-        let own = own.map_or_else(|| project.clone(), |name| plain_name(&name.to_string_lossy()));
+        let own = own.map_or_else(|| project.clone(), |name| name_and_version(&name.to_string_lossy()).0);
         let name =
             name_for(&[if stem == "main" { own.clone() } else { stem.clone() }, format!("{own}-{stem}")]);
         // One program among several, alone in a folder that no one else includes from, owns that folder.
@@ -99,6 +87,7 @@ pub(crate) fn sketch(root: &Path) -> Option<Sketch> {
             deps: Vec::new(),
         });
     }
+    keep_unreferenced(&tree, &mut programs, &mut rest);
     let has_tests = programs.iter().any(|program| program.kind == "test");
     let (support, core): (Vec<&FilePath>, Vec<&FilePath>) =
         rest.into_iter().partition(|path| has_tests && is_test(path));
@@ -122,28 +111,34 @@ pub(crate) fn sketch(root: &Path) -> Option<Sketch> {
     programs.sort_by_key(|program| program.kind);
     let targets: Vec<Target> = core.into_iter().chain(support).chain(programs).collect();
     Some(Sketch {
-        text: text::manifest(&project, &targets, &tree),
+        text: text::manifest(&project, version.as_deref().unwrap_or("0.1.0"), &targets, &tree),
         targets: targets.into_iter().map(|target| (target.kind, target.name)).collect(),
         left_out: left_out.into_iter().map(|(path, why)| (path.clone(), why)).collect(),
     })
 }
 
-fn leave_out(tree: &Tree) -> BTreeMap<&FilePath, &'static str> {
-    let mut left_out = BTreeMap::new();
-    for (path, file) in &tree.files {
-        let included: Vec<&FilePath> =
-            file.includes.iter().filter(|other| Language::of(other).is_some()).collect();
-        let is_source = Language::of(path).is_some();
-        let stands_alone = |other: &&&FilePath| tree.files[other].includes.iter().any(Language::is_header);
-        if is_source && path.to_str().is_none() {
-            left_out.insert(path, "a manifest cannot hold its name");
-        } else if is_source && is_for_another_system(path, file) {
-            left_out.insert(path, "it seems to be for another system");
-        } else if is_source && included.iter().filter(stands_alone).count() >= AMALGAMATION {
-            left_out.insert(path, "it includes sources that are compiled by themselves");
-        } else if !is_test(path) {
-            left_out.extend(included.into_iter().map(|other| (other, "another file includes it")));
+/// The linker takes from a library only what is referred to. So test cases, and sources that register
+/// themselves, go to the programs and not to a library.
+fn keep_unreferenced(tree: &Tree, programs: &mut [Target], rest: &mut Vec<&FilePath>) {
+    rest.retain(|&source| {
+        let is_of_tests = tree.files[source].has_test_cases || is_test(source);
+        if !tree.files[source].has_test_cases && !tree.registers_itself(source) {
+            return true;
         }
-    }
-    left_out
+        let mut takers: Vec<&mut Target> =
+            programs.iter_mut().filter(|program| !is_of_tests || program.kind == "test").collect();
+        if is_of_tests {
+            // The nearest test takes it, and above all one that has no cases of its own.
+            takers.sort_by_key(|test| {
+                let main = &test.sources[0];
+                let shared = main.iter().zip(source.iter()).take_while(|(a, b)| a == b).count();
+                (std::cmp::Reverse(shared), tree.files[main].has_test_cases)
+            });
+            takers.truncate(1);
+        }
+        for program in &mut takers {
+            program.sources.push(source.clone());
+        }
+        takers.is_empty()
+    });
 }

@@ -7,7 +7,7 @@ use forge_base::FilePath;
 use forge_toolchain::Language;
 
 use super::Target;
-use super::facts::Tree;
+use super::facts::{File, Tree};
 use crate::tree::quoted;
 
 const CXX20: [&str; 10] = [
@@ -24,7 +24,7 @@ const CXX20: [&str; 10] = [
 ];
 
 /// A system header, with the key and the value that link its library.
-const LIBRARIES: [(&str, &str, &str); 9] = [
+const LIBRARIES: [(&str, &str, &str); 8] = [
     ("math.h", "libs", "m"),
     ("complex.h", "libs", "m"),
     ("tgmath.h", "libs", "m"),
@@ -33,8 +33,53 @@ const LIBRARIES: [(&str, &str, &str); 9] = [
     ("threads.h", "deps", "threads"),
     ("thread", "deps", "threads"),
     ("future", "deps", "threads"),
-    ("gtest/gtest.h", "deps", "gtest"),
 ];
+
+/// A header that not every system has, with the library to link. Under `#ifdef`, it is taken to be switched off.
+const INSTALLED: [(&str, &str); 18] = [
+    ("curses.h", "ncurses"),
+    ("ncurses.h", "ncurses"),
+    ("zlib.h", "z"),
+    ("bzlib.h", "bz2"),
+    ("lzma.h", "lzma"),
+    ("zstd.h", "zstd"),
+    ("sqlite3.h", "sqlite3"),
+    ("curl/curl.h", "curl"),
+    ("png.h", "png"),
+    ("jpeglib.h", "jpeg"),
+    ("expat.h", "expat"),
+    ("gmp.h", "gmp"),
+    ("readline/readline.h", "readline"),
+    ("openssl/ssl.h", "ssl"),
+    ("openssl/", "crypto"),
+    ("X11/Xlib.h", "X11"),
+    ("GL/gl.h", "GL"),
+    ("uuid/uuid.h", "uuid"),
+];
+
+/// The same for a library that needs flags too, with a name for it and its pkg-config module.
+const PACKAGES: [(&str, &str, &str); 10] = [
+    ("gmock/", "gmock", "gmock_main"),
+    ("gtest/", "gtest", "gtest_main"),
+    ("catch2/catch_", "catch2", "catch2-with-main"),
+    ("SDL.h", "sdl2", "sdl2"),
+    ("SDL2/", "sdl2", "sdl2"),
+    ("GLFW/", "glfw", "glfw3"),
+    ("glib.h", "glib", "glib-2.0"),
+    ("libxml/", "libxml2", "libxml-2.0"),
+    ("ft2build.h", "freetype", "freetype2"),
+    ("fmt/", "fmt", "fmt"),
+];
+
+fn always_includes<'t>(files: impl IntoIterator<Item = &'t File>, start: &str) -> bool {
+    files.into_iter().flat_map(|file| &file.always_outside).any(|name| name.starts_with(start))
+}
+
+/// The dependencies to declare, each with its module.
+pub(super) fn packages(tree: &Tree) -> BTreeMap<&'static str, &'static str> {
+    let used = PACKAGES.iter().filter(|(start, ..)| always_includes(tree.files.values(), start));
+    used.map(|&(_, name, module)| (name, module)).collect()
+}
 
 /// A path that means only itself where globs and variables are read.
 fn literal(path: &FilePath) -> String {
@@ -79,14 +124,15 @@ fn patterns(sources: &[FilePath], tree: &Tree, is_library: bool) -> (Vec<String>
     (listed, excluded)
 }
 
-pub(super) fn manifest(project: &str, targets: &[Target], tree: &Tree) -> String {
-    let mut text = format!("[project]\nname = {}\nversion = \"0.1.0\"\n", quoted(project));
+pub(super) fn manifest(project: &str, version: &str, targets: &[Target], tree: &Tree) -> String {
+    let mut text = format!("[project]\nname = {}\nversion = {}\n", quoted(project), quoted(version));
     let includes = |name: &str| tree.files.values().any(|file| file.outside.contains(name));
     if CXX20.into_iter().any(includes) {
         text.push_str("\n[defaults]\ncxx-std = \"gnu++20\"\n");
     }
-    if includes("gtest/gtest.h") {
-        text.push_str("\n[dependencies]\ngtest = { pkg-config = \"gtest_main\" }\n");
+    for (index, (name, module)) in packages(tree).into_iter().enumerate() {
+        let heading = if index == 0 { "\n[dependencies]\n" } else { "" };
+        _ = writeln!(text, "{heading}{name} = {{ pkg-config = {} }}", quoted(module));
     }
     let mut offered = BTreeSet::new();
     for (index, target) in targets.iter().enumerate() {
@@ -117,9 +163,16 @@ pub(super) fn manifest(project: &str, targets: &[Target], tree: &Tree) -> String
                 .map(|(.., value)| (*value).into())
                 .collect()
         };
+        let uses = |start: &str| always_includes(reached.iter().map(|(_, file)| *file), start);
+        let packages = PACKAGES.iter().filter(|(start, ..)| uses(start)).map(|&(_, name, _)| name.to_owned());
+        let deps: BTreeSet<String> = needs("deps").into_iter().chain(packages).collect();
+        let mut libs: Vec<String> =
+            INSTALLED.iter().filter(|(start, _)| uses(start)).map(|&(_, name)| name.to_owned()).collect();
+        libs.dedup();
+        libs.extend(needs("libs"));
         let lead = if target.sources.is_empty() { "public." } else { "" };
-        list(&mut text, &format!("{lead}deps"), target.deps.iter().cloned().chain(needs("deps")));
-        list(&mut text, &format!("{lead}libs"), needs("libs"));
+        list(&mut text, &format!("{lead}deps"), target.deps.iter().cloned().chain(deps));
+        list(&mut text, &format!("{lead}libs"), libs);
         if is_library && index > 0 {
             text.push_str("default = false\n");
         }

@@ -5,12 +5,12 @@ use std::net::TcpListener;
 
 use forge_tests::{Project, Server, has_tools, prints};
 
-const UP: &str = "--- ../up/forge.toml\n[project]\nname = 'up'\n[lib.up]\nsources = '**/*.c'
+pub(super) const UP: &str = "--- ../up/forge.toml\n[project]\nname = 'up'\n[lib.up]\nsources = '**/*.c'
 --- ../up/up.c\nint up(void) { return 1; }";
-const GIT: &str =
+pub(super) const GIT: &str =
     "git() { command git -c user.name=a -c user.email=a@example.org -c protocol.file.allow=always \"$@\"; }";
 
-fn depend_on(project: &Project, source: &str) {
+pub(super) fn depend_on(project: &Project, source: &str) {
     let manifest = format!(
         "[project]\nname = 'a'\n[dependencies]\nup = {{ {source} }}\n[bin.app]\nsources = 'main.c'\ndeps = 'up'\n"
     );

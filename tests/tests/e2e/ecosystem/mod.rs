@@ -1,7 +1,10 @@
 //! Other people's libraries and tools: installed ones, fetched ones, CMake projects, and installing for others.
 
 mod fetched;
+mod git;
 mod import;
 mod install;
 mod installed;
+mod network;
 mod subproject;
+mod wanted;

@@ -1,6 +1,6 @@
 //! Compiling on workers: the bytes of a local build, or a local build.
 
-use forge_tests::{Project, Server, has_tools, prints};
+use forge_tests::{Project, Server, prints};
 
 use super::{EVERYTHING, FILES, delegated, elsewhere, warned};
 
@@ -19,7 +19,7 @@ fn assert_as_local(project: &Project) {
 fn objects_are_those_of_a_local_build() {
     let Some(server) = Server::buildbox(&[]) else { return };
     for (cc, flags) in [("gcc", ""), ("gcc", "-O2 -flto"), ("gcc", "-gsplit-dwarf"), ("clang", "")] {
-        if !has_tools(&[cc]) {
+        if !forge_tests::can_build(&format!("{cc} {flags}")) {
             continue;
         }
         let mut project = delegating(FILES, &server);

@@ -3,6 +3,7 @@
 mod cache;
 mod execution;
 mod faults;
+mod peers;
 mod settings;
 
 use forge_tests::{Project, Run, Server};

@@ -1,0 +1,231 @@
+//! Advice for a header, a symbol or a `main` that comes from outside the project.
+
+use std::path::{Path, PathBuf};
+
+use forge_base::Problem;
+use forge_plan::DependencyOverview;
+
+use super::Adviser;
+use crate::tree::quoted;
+
+/// A test framework that keeps `main` apart from the rest.
+struct Framework {
+    /// The start of its headers' names.
+    header: &'static str,
+    /// The last parts of the names that its library with a `main` has had in CMake, the newest first.
+    targets: &'static [&'static str],
+    /// The pkg-config module of that library, and the library's own name.
+    module: Option<(&'static str, &'static str)>,
+    /// What does the same from a source.
+    line: Option<&'static str>,
+}
+
+const FRAMEWORKS: [Framework; 8] = [
+    Framework {
+        header: "gmock/",
+        targets: &["gmock_main", "gtest_main"],
+        module: Some(("gmock_main", "gmock_main")),
+        line: None,
+    },
+    Framework {
+        header: "gtest/",
+        targets: &["gtest_main", "Main"],
+        module: Some(("gtest_main", "gtest_main")),
+        line: None,
+    },
+    Framework {
+        header: "catch2/catch_",
+        targets: &["Catch2WithMain"],
+        module: Some(("catch2-with-main", "Catch2Main")),
+        line: None,
+    },
+    Framework {
+        header: "catch2/catch.hpp",
+        targets: &["Catch2WithMain"],
+        module: None,
+        line: Some("#define CATCH_CONFIG_MAIN"),
+    },
+    Framework { header: "catch.hpp", targets: &[], module: None, line: Some("#define CATCH_CONFIG_MAIN") },
+    Framework {
+        header: "doctest",
+        targets: &["doctest_with_main"],
+        module: None,
+        line: Some("#define DOCTEST_CONFIG_IMPLEMENT_WITH_MAIN"),
+    },
+    Framework {
+        header: "boost/test/",
+        targets: &[],
+        module: None,
+        line: Some("#define BOOST_TEST_MODULE tests"),
+    },
+    Framework {
+        header: "benchmark/benchmark.h",
+        targets: &["benchmark_main"],
+        module: None,
+        line: Some("BENCHMARK_MAIN();"),
+    },
+];
+
+fn entries(folder: impl AsRef<Path>) -> Vec<PathBuf> {
+    let mut paths: Vec<PathBuf> =
+        std::fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path()).collect();
+    paths.sort();
+    paths
+}
+
+/// The usual folders of this machine's libraries.
+fn library_folders() -> Vec<PathBuf> {
+    let own = format!("/usr/lib/{}-linux-gnu", std::env::consts::ARCH);
+    ["/usr/local/lib", &own, "/usr/lib64", "/usr/lib", "/usr/share"].map(PathBuf::from).into()
+}
+
+/// A name in lower case, without `lib` before it and a version after it.
+fn stem(name: &str) -> String {
+    let name = name.to_lowercase();
+    let name = name.strip_prefix("lib").unwrap_or(&name);
+    name.split(|c: char| !c.is_ascii_alphabetic()).next().unwrap_or_default().to_owned()
+}
+
+/// The installed library whose name starts as `symbol` does, and that has the symbol.
+pub(super) fn installed_library(symbol: &str) -> Option<String> {
+    let start = symbol.chars().take(3).collect::<String>().to_lowercase();
+    // The names of X11's and OpenGL's functions share less with their libraries.
+    let known = [("X", "X11"), ("gl", "GL"), ("EVP_", "crypto"), ("SHA", "crypto"), ("XML_", "expat")];
+    let is_likely = |name: &str| {
+        name.to_lowercase().starts_with(&start)
+            || known.iter().any(|(first, it)| symbol.starts_with(first) && *it == name)
+    };
+    let mut found = Vec::new();
+    for file in library_folders().iter().flat_map(entries) {
+        let name = file.file_name().and_then(|name| name.to_str()?.strip_prefix("lib")?.strip_suffix(".so"));
+        let has_it = || {
+            std::fs::read(&file)
+                .is_ok_and(|bytes| memchr::memmem::find(&bytes, format!("{symbol}\0").as_bytes()).is_some())
+        };
+        found.extend(name.filter(|name| is_likely(name) && has_it()).map(str::to_owned));
+    }
+    // A library that builds on another has a longer name, and holds the other's symbols as references.
+    found.into_iter().min_by_key(String::len)
+}
+
+/// The pkg-config module whose own include folder holds `header`, and that folder.
+fn installed_module(header: &Path) -> Option<(String, PathBuf)> {
+    let folders = ["/usr/local/include", "/usr/include"].into_iter().flat_map(entries);
+    for folder in folders.filter(|folder| folder.join(header).is_file()) {
+        let flag = format!("/{}", folder.file_name()?.to_str()?);
+        let names_it = |file: &PathBuf| {
+            let text = std::fs::read_to_string(file).unwrap_or_default();
+            let flags =
+                text.lines().filter(|line| line.starts_with("Cflags:") || line.starts_with("includedir="));
+            flags.flat_map(str::split_whitespace).any(|word| word.ends_with(&flag))
+        };
+        let files = library_folders().into_iter().flat_map(|folder| entries(folder.join("pkgconfig")));
+        if let Some(file) = files.filter(names_it).min_by_key(|file| file.file_name().map(|name| name.len()))
+        {
+            return Some((file.file_stem()?.to_string_lossy().into_owned(), folder));
+        }
+    }
+    None
+}
+
+impl Adviser<'_> {
+    /// A declared dependency that `user` does not use, and whose name is like that of a header or a symbol.
+    pub(super) fn unused_dependency(&self, user: usize, name: &str) -> Option<Problem> {
+        let me = &self.targets[user];
+        let wanted = match stem(name).as_str() {
+            "testing" | "gmock" => "gtest".to_owned(),
+            "deflate" | "inflate" | "gzopen" | "compress" | "uncompress" | "zlibversion" => "zlib".to_owned(),
+            other => other.to_owned(),
+        };
+        let is_like = |dependency: &&DependencyOverview| {
+            let names = [stem(&dependency.name), stem(&dependency.request)];
+            !dependency.is_used
+                && !wanted.is_empty()
+                && names.iter().any(|name| *name == wanted || (name == "googletest" && wanted == "gtest"))
+        };
+        let dependency = me.dependencies.iter().find(is_like)?;
+        if dependency.is_listed {
+            let cause =
+                format!("`{name}` may belong to `{}`, which is optional and was not found", dependency.name);
+            return Some(Problem::new(cause).at(&dependency.place).hint(format!(
+                "install it, or use it only under a define that `when.{}` sets",
+                dependency.name
+            )));
+        }
+        let cause = format!(
+            "`{name}` may belong to the dependency `{}`, which `{}` does not use",
+            dependency.name, me.name
+        );
+        Some(self.add(cause, user, "deps", &dependency.name))
+    }
+
+    /// A header that is installed in a folder of its own, as those of SDL and GLib are.
+    pub(super) fn installed_header(&self, user: usize, header: &Path) -> Option<Problem> {
+        let (module, folder) = installed_module(header)?;
+        let cause = format!(
+            "`{}` is in {}, which pkg-config's `{module}` provides",
+            header.display(),
+            folder.display()
+        );
+        let name = stem(&module);
+        let mut problem = self.add(cause, user, "deps", &name);
+        problem
+            .hints
+            .insert(0, format!("add `{name} = {{ pkg-config = {} }}` to `[dependencies]`", quoted(&module)));
+        Some(problem)
+    }
+
+    /// A program with no `main` whose sources use a test framework.
+    pub(super) fn frameworks_main(&self, user: usize) -> Option<Problem> {
+        let me = &self.targets[user];
+        let mut includes = Vec::new();
+        let headers = self
+            .files()
+            .iter()
+            .filter(|file| me.sources.iter().any(|source| source.folder() == file.folder()));
+        for file in me.sources.iter().chain(headers.filter(|file| forge_toolchain::Language::is_header(file)))
+        {
+            let text = String::from_utf8_lossy(&std::fs::read(file).unwrap_or_default()).into_owned();
+            let lines =
+                text.lines().filter(|line| line.trim_start().starts_with('#') && line.contains("include"));
+            includes.extend(lines.filter_map(|line| line.split(['"', '<', '>']).nth(1)).map(str::to_owned));
+        }
+        let framework =
+            FRAMEWORKS.iter().find(|it| includes.iter().any(|name| name.starts_with(it.header)))?;
+        let cause = format!("`{}` has no `main`, and its test framework gives one only when asked", me.name);
+        for last in framework.targets {
+            for dependency in &me.dependencies {
+                let is_it = |name: &&String| name.rsplit(':').next() == Some(last);
+                if let Some(name) =
+                    dependency.targets.iter().filter(is_it).max_by_key(|name| name.contains("::"))
+                {
+                    let name = if name.contains("::") {
+                        name.clone()
+                    } else {
+                        format!("{}:{name}", dependency.name)
+                    };
+                    return Some(self.add(cause, user, "deps", &name));
+                }
+            }
+        }
+        let Some((module, library)) = framework.module else {
+            let line = framework.line?;
+            let place =
+                if line.starts_with('#') { "before the framework's header in" } else { "at the end of" };
+            return Some(
+                Problem::new(cause).at(&me.place).hint(format!("write `{line}` {place} one of its sources")),
+            );
+        };
+        let is_its = |it: &&DependencyOverview| {
+            it.is_pkg_config && ["gtest", &stem(module)].contains(&stem(&it.request).as_str())
+        };
+        Some(match me.dependencies.iter().find(is_its) {
+            Some(it) => {
+                Problem::new(cause).at(&it.place).hint(format!("write `pkg-config = {}`", quoted(module)))
+            }
+            None => self
+                .add(cause, user, "libs", library)
+                .hint("it must come before the framework's other libraries"),
+        })
+    }
+}
