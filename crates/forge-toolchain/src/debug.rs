@@ -38,7 +38,9 @@ impl DebugPaths {
 
     /// Takes in one `OLD=NEW`. Either side may hold a `=` too, so each is tried.
     fn add(&mut self, world: &dyn World, option: &str, map: &[u8]) {
-        for at in (0..map.len()).rev().filter(|&at| map[at] == b'=' && map[0] == b'/') {
+        // `${root}` gives `.`. Any other relative path matches the compiler's own names as it is.
+        let is_full_path = |old: &[u8]| old.starts_with(b"/") || old == b".";
+        for at in (0..map.len()).rev().filter(|&at| map[at] == b'=' && is_full_path(&map[..at])) {
             // The shell's name for the checkout may lead through a symlink.
             let old = real_path(world, Path::new(OsStr::from_bytes(&map[..at])));
             let new = OsStr::from_bytes(&map[at + 1..]);

@@ -8,7 +8,7 @@ use forge_base::{FilePath, Problem, World};
 use serde::{Deserialize, Serialize};
 
 use super::programs::find_helper;
-use super::scripts::{Wrapped, behind_script, with_compiled_names};
+use super::scripts::{Wrapped, behind_cache_link, behind_script, with_compiled_names};
 use super::{Driver, Outcome, commands, configuration, fields, processor, refusal};
 use crate::flags::Flag;
 use crate::lookup::{distinct, find_program, path_list, real_path};
@@ -121,7 +121,8 @@ fn interpret(driver: &Driver<'_>, preprocessed: &Said, planned: &Said) -> Result
     // A wrapper that has the compiler's name may seem to be the compiler that it runs.
     if real_path(world, &real) != real_path(world, &tool.program) || wrapped.has_cache || wrapped.is_script {
         wrapped = with_compiled_names(world, &tool.program, wrapped);
-        for word in tool.lead.iter().filter_map(|word| find_program(world, word)) {
+        let named = tool.lead.iter().filter_map(|word| find_program(world, word));
+        for word in named.chain(behind_cache_link(world, &tool.program)) {
             wrapped.absorb(behind_script(world, &word));
             wrapped.files.push(word);
         }

@@ -77,7 +77,8 @@ pub(crate) fn archiver(machine: &Machine<'_>, tool: &Tool) -> Result<Vec<FilePat
         }
         Ok(programs)
     })?;
-    let programs = [std::slice::from_ref(&tool.program), &behind].concat();
+    let mut programs = [std::slice::from_ref(&tool.program), &behind].concat();
+    programs.retain(|file| machine.world.is_program(file));
     Ok([behind.to_vec(), loaded_by(machine, &programs)?].concat())
 }
 

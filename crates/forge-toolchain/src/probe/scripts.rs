@@ -6,7 +6,7 @@ use std::ffi::OsStr;
 use forge_base::{FileKind, FilePath, World};
 use serde::{Deserialize, Serialize};
 
-use crate::lookup::{find_program, real_path};
+use crate::lookup::{find_program, path_list, real_path};
 use crate::machine::run;
 use crate::tool::{COMPILER_CACHES, file_name};
 
@@ -52,7 +52,7 @@ pub(super) fn behind_script(world: &dyn World, program: &FilePath) -> Wrapped {
     };
     // Each file comes with whether it is read as a script although it has no `#!` line.
     let mut found = vec![(program.clone(), false)];
-    let mut computes_names = false;
+    let (mut computes_names, mut written) = (false, Vec::new());
     for next in 0..MOST_FILES {
         let Some((current, is_sourced)) = found.get(next).cloned() else { break };
         let Some(text) = world.read(&current).ok().filter(|text| is_sourced || text.starts_with(b"#!"))
@@ -68,6 +68,10 @@ pub(super) fn behind_script(world: &dyn World, program: &FilePath) -> Wrapped {
             computes_names |=
                 ["${!", "eval ", "printenv", "declare -n", "local -n"].iter().any(|sign| line.contains(sign));
             for (path, how) in files_named(world, line, &home) {
+                if how == Use::Written {
+                    written.push(path);
+                    continue;
+                }
                 let is_new = !path.starts_with("/proc") && found.iter().all(|(known, _)| *known != path);
                 if is_new
                     && world.kind(&path) == FileKind::File
@@ -86,8 +90,21 @@ pub(super) fn behind_script(world: &dyn World, program: &FilePath) -> Wrapped {
     let roles: Vec<_> =
         roles.flat_map(|name| ["_FOR_BUILD", "_FOR_TARGET"].map(|end| format!("{name}{end}"))).collect();
     wrapped.variables.extend(roles);
-    wrapped.files = found.into_iter().skip(1).map(|(path, _)| path).collect();
+    // A file that the wrapper keeps up itself, such as a log, would change with every command.
+    wrapped.files =
+        found.into_iter().skip(1).map(|(path, _)| path).filter(|path| !written.contains(path)).collect();
     depend_on_variables(world, wrapped)
+}
+
+/// The program that a compiler cache runs when it is started under the name of `link`: the next one of that name on `PATH`.
+pub(super) fn behind_cache_link(world: &dyn World, link: &FilePath) -> Option<FilePath> {
+    let is_cache = |program: &FilePath| COMPILER_CACHES.contains(&file_name(&real_path(world, program)));
+    if !is_cache(link) {
+        return None;
+    }
+    let folders = world.env("PATH")?;
+    let mut programs = path_list(&folders).map(|folder| folder.join(file_name(link)));
+    programs.find(|program| world.is_program(program) && !is_cache(program))
 }
 
 /// Adds the variables that a compiled wrapper may read, which are among its strings.
@@ -156,12 +173,13 @@ enum Use {
     Executed,
     Printed,
     Sourced,
+    Written,
 }
 
 /// The files that a line of a script in `home` may stand for.
 fn files_named(world: &dyn World, line: &str, home: &FilePath) -> Vec<(FilePath, Use)> {
     let passes_arguments = line.contains("$@") || line.contains("$*");
-    let line = line.replace('<', " cat ");
+    let line = line.replace('<', " cat ").replace('>', " > ");
     let words =
         line.split(|c: char| c.is_whitespace() || "\"'`();|&=@".contains(c)).filter(|word| !word.is_empty());
     let (mut files, mut before, mut how) = (Vec::new(), "", Use::Named);
@@ -169,10 +187,9 @@ fn files_named(world: &dyn World, line: &str, home: &FilePath) -> Vec<(FilePath,
         // In `. "$(dirname "$0")/flags"`, the file is not the next word.
         let leads_to_file = word.starts_with('$') && !word.contains('/') || word == "dirname";
         let paths = match before {
-            ">" | ">>" | "2>" | "2>>" => Vec::new(),
             _ if leads_to_file => Vec::new(),
             // `$(dirname "$0")/flags` leaves `/flags`, and `${0%/*}/flags` ends in it.
-            _ if word.contains('/') || matches!(how, Use::Printed | Use::Sourced) => {
+            _ if word.contains('/') || matches!(how, Use::Printed | Use::Sourced | Use::Written) => {
                 vec![FilePath::from(word), home.join(file_name(word))]
             }
             _ if (before == "exec" || passes_arguments) && word.starts_with(char::is_alphanumeric) => {
@@ -183,9 +200,10 @@ fn files_named(world: &dyn World, line: &str, home: &FilePath) -> Vec<(FilePath,
         files.extend(paths.into_iter().map(|path| (path, how)));
         how = match word {
             "exec" => Use::Executed,
+            ">" => Use::Written,
             "cat" => Use::Printed,
             "." | "source" => Use::Sourced,
-            _ if leads_to_file && how != Use::Executed => how,
+            _ if leads_to_file && matches!(how, Use::Printed | Use::Sourced) => how,
             _ => Use::Named,
         };
         before = word;

@@ -10,6 +10,7 @@ fn a_packagers_prefix_map_names_the_folder() {
         let home = project.root.parent().unwrap().display().to_string();
         let cases = [
             (format!("-fdebug-prefix-map={home}/project=/usr/src/app"), "DW_AT_comp_dir", "/usr/src/app"),
+            ("-fdebug-prefix-map=.=/dot".to_owned(), "DW_AT_comp_dir", "/dot"),
             (format!("-ffile-prefix-map={home}/link=/linked"), "DW_AT_comp_dir", "/linked"),
             (format!("-ffile-prefix-map={home}=/all -gsplit-dwarf"), "DW_AT_comp_dir", "/all/project"),
             (format!("-ffile-prefix-map={home}/project/src=/code"), "DW_AT_name", "/code/main.c"),

@@ -1,6 +1,6 @@
 //! An installed tree is whole, and works once the checkout is gone.
 
-use forge_tests::{Project, prints};
+use forge_tests::{Project, can_build, prints};
 
 /// Installs, deletes the checkout's contents, and moves the tree to `../tree`.
 pub(super) fn install_and_leave(project: &Project) {
@@ -57,6 +57,23 @@ fn a_program_or_module_works_wherever_it_is_put() {
     install_and_leave(&project);
     assert_eq!(project.sh("cd ../tree/libexec/app/v1; ./helper; ls"), "25\nhelper\nnotes.txt");
     project.sh("cd ../tree; bin/app bin/plugin.so; bin/app lib/app/plugins/plugin.so");
+}
+
+#[test]
+fn a_windows_program_gets_its_dlls_beside_it() {
+    if !can_build("x86_64-w64-mingw32-gcc") {
+        return;
+    }
+    let mut project = Project::new(
+        "--- forge.toml\n[lib.core]\nkind = 'shared'\nsources = 'core.c'
+[bin.app]\nsources = 'main.c'\ndeps = 'core'\ninstall-files = { libexec = '${file:app}' }
+--- core.c\nint core;\n--- main.c\nint main(void) { return 0; }",
+    );
+    install_and_leave(project.env("CC", "x86_64-w64-mingw32-gcc"));
+    assert_eq!(
+        project.sh("cd ../tree; echo bin/* libexec/*"),
+        "bin/app.exe bin/libcore.dll libexec/app.exe libexec/libcore.dll"
+    );
 }
 
 #[test]

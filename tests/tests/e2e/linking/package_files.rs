@@ -38,7 +38,7 @@ fn a_users_text_stays_text() {
         r##"--- forge.toml
 [project]
 name = "case"
-description = 'costs $${price} # or so \'
+description = 'costs ${price} # or so \'
 [lib.core]
 sources = "core.c"
 public.defines = ["TWICE(x)=(2*(x))", 'A="#1; its $${x} $<y> @z@ a\\b"', 'B="["', 'C=3']
@@ -49,6 +49,10 @@ int core;"##,
     );
     let main = "int main(void) { printf(\"%d %s %s %d %d %d %s\\n\", TWICE(1), A, B, C, D, CHAR_BIT, E); }";
     assert_users_print(&mut project, main, &["core"], r"2 #1; its ${x} $<y> @z@ a\b [ 3 4 8 a>b,$<c>;d");
+    if project.has("../tree") {
+        let listed = project.sh("pkg-config --list-all | grep '^core '; pkg-config --modversion core");
+        assert!(listed.ends_with("costs ${price} # or so \\\n0"), "{listed}");
+    }
 }
 
 #[test]

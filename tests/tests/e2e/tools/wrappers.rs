@@ -40,6 +40,26 @@ fn ccache_cannot_serve_an_object_that_misses_a_new_header() {
 }
 
 #[test]
+fn a_new_compiler_behind_a_ccache_link_is_noticed() {
+    if !can("CCACHE_DIR=$PWD/cache ccache gcc -c main.c") {
+        return;
+    }
+    let mut project = Project::new("");
+    project.put("main.c", &prints("VALUE", "#ifndef VALUE\n#define VALUE 0\n#endif"));
+    project.sh("mkdir ../farm ../bin; ln -s $(command -v ccache) ../farm/cc");
+    let home = project.root.parent().unwrap().display().to_string();
+    let path = format!("{home}/farm:{home}/bin:{}", std::env::var("PATH").unwrap());
+    project
+        .env("PATH", &path)
+        .env("CCACHE_DIR", &format!("{home}/ccache"))
+        .env("ADDED", "-DVALUE=1")
+        .expect(0);
+    project.put("../bin/cc", "#!/bin/sh\nexec gcc $ADDED \"$@\"\n");
+    project.expect(1);
+    project.env("ADDED", "-DVALUE=2").expect(2);
+}
+
+#[test]
 fn sccache_cannot_serve_an_object_with_old_embedded_data() {
     if !can("sccache --version") || !can_build("gcc") {
         return;

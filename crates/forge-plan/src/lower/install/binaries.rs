@@ -82,6 +82,12 @@ impl Lowering<'_> {
                 {
                     let folder = self.add_needed(stage, id, used)?;
                     stage.run_folders.entry(id).or_default().push(folder);
+                    // Windows has no run paths, and looks beside the program.
+                    if self.graph[id].kind == Kind::Program && self.is_for_windows(id)? {
+                        let file = self.layout.file(used)?;
+                        let beside = FilePath::new(path.with_file_name(file.file_name().unwrap_or_default()));
+                        self.put_file(stage, used, beside, file)?;
+                    }
                 }
             }
             self.add_files_beside(stage, id, &path)?;

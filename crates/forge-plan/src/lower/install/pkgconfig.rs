@@ -30,7 +30,7 @@ fn line(words: impl IntoIterator<Item = String>) -> String {
 
 /// Text for a field that is not split into words.
 fn prose(text: &str) -> String {
-    let text = text.replace(['\n', '\r'], " ").replace('#', "\\#").replace("${", "$ {");
+    let text = text.replace(['\n', '\r'], " ").replace('#', "\\#").replace("${", "${forge_dollar}{");
     if text.ends_with('\\') { text + " " } else { text }
 }
 
@@ -69,7 +69,8 @@ fn with_whole_archives_joined(words: Vec<String>) -> Vec<String> {
 fn heading(project: &Project, name: &str) -> String {
     let about = prose(project.description.as_deref().unwrap_or(name));
     let version = prose(project.version.as_deref().unwrap_or("0"));
-    format!("\nName: {}\nDescription: {about}\nVersion: {version}\n", prose(name))
+    let fields = format!("\nName: {}\nDescription: {about}\nVersion: {version}\n", prose(name));
+    if fields.contains("${") { format!("forge_dollar=$\n{fields}") } else { fields }
 }
 
 fn file(project: &Project, export: &Export) -> String {
