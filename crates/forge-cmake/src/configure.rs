@@ -1,8 +1,10 @@
 //! Runs `cmake` on a project, with forge's scripts looking on.
 
 use std::fs;
+use std::io::{self, Read, Seek};
 use std::path::Path;
-use std::process::{Command, Stdio};
+use std::process::{Command, Output, Stdio};
+use std::time::Duration;
 
 use forge_base::{FilePath, GuardedFolder, Problem, World};
 use forge_toolchain::find_program;
@@ -91,6 +93,33 @@ pub(crate) fn text_of(path: &Path) -> Result<String, Problem> {
     }
 }
 
+/// Like [`Command::output`], but a signal to forge ends it. A project may be waiting for a download of its own.
+fn output_of(command: &mut Command, world: &dyn World) -> io::Result<Output> {
+    let (stdout, stderr) = (tempfile::tempfile()?, tempfile::tempfile()?);
+    let mut child =
+        command.stdin(Stdio::null()).stdout(stdout.try_clone()?).stderr(stderr.try_clone()?).spawn()?;
+    let status = loop {
+        if let Some(status) = child.try_wait()? {
+            break status;
+        }
+        if world.is_interrupted() {
+            _ = child.kill();
+            child.wait()?;
+        }
+        std::thread::sleep(Duration::from_millis(2));
+    };
+    if status.code().is_none() {
+        // That says nothing of the project or the package, and must not be kept as an answer.
+        return Err(io::Error::other("it was ended by a signal"));
+    }
+    let read = |mut file: fs::File| -> io::Result<Vec<u8>> {
+        let mut bytes = Vec::new();
+        file.rewind()?;
+        file.read_to_end(&mut bytes).map(|_| bytes)
+    };
+    Ok(Output { status, stdout: read(stdout)?, stderr: read(stderr)? })
+}
+
 impl Cmake<'_> {
     pub(crate) fn binary(&self) -> String {
         format!("{}/build", self.work)
@@ -129,7 +158,7 @@ impl Cmake<'_> {
         .try_for_each(|(folder, name, text)| self.guard().write(format!("{folder}/{name}").as_ref(), text))
     }
 
-    pub(crate) fn run(&self, role: Role) -> Result<Run, Problem> {
+    pub(crate) fn run(&self, world: &dyn World, role: Role) -> Result<Run, Problem> {
         let (scripts, trace) = (format!("{}/{PARENT}", self.work), format!("{}/trace.json", self.work));
         self.write_scripts(&scripts, role).map_err(|error| Problem::io("write in", &self.work, &error))?;
         let mut command = Command::new(self.program.as_os_str());
@@ -148,7 +177,7 @@ impl Cmake<'_> {
         if let Some((private, _)) = self.source.split_once("/.forge/") {
             command.env("GIT_CEILING_DIRECTORIES", format!("{private}/.forge"));
         }
-        let output = command.current_dir(&self.work).stdin(Stdio::null()).output();
+        let output = output_of(command.current_dir(&self.work), world);
         let output = output.map_err(|error| Problem::io("run", &self.program, &error))?;
         let text = fs::read(&trace).unwrap_or_default();
         _ = self.guard().remove(trace.as_ref());
@@ -195,6 +224,21 @@ impl Run {
             hints.push(lines[lines.len().saturating_sub(10)..].join("\n"));
         }
         Err(Problem { hints, ..Problem::new(format!("CMake could not configure {what}")) })
+    }
+
+    /// The name of one of CMake's find modules that differs from `package` only in letter case.
+    pub(crate) fn module_like(&self, package: &str) -> Option<String> {
+        let wanted = format!("Find{package}.cmake");
+        let mut tried =
+            self.log.lines().map(str::trim).filter(|line| line.starts_with('/') && line.ends_with(&wanted));
+        tried.find_map(|file| {
+            let names =
+                fs::read_dir(crate::path::folder(file)).ok()?.flatten().map(|entry| entry.file_name());
+            let name = names
+                .filter_map(|name| name.into_string().ok())
+                .find(|name| name.eq_ignore_ascii_case(&wanted) && *name != wanted)?;
+            Some(name["Find".len()..name.len() - ".cmake".len()].to_owned())
+        })
     }
 
     /// Those of `names` that the project never looked at.

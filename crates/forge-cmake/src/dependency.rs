@@ -219,7 +219,7 @@ fn configure_project(site: &Site<'_>, dir: &FilePath, may_run: bool) -> Result<C
         let (run, model) = loop {
             let start = SystemTime::now();
             cmake.reset()?;
-            let run = cmake.run(role)?;
+            let run = cmake.run(world, role)?;
             if role == Role::Below && (!run.succeeded || run.trace.assumes_top) {
                 role = Role::Top;
                 continue;
@@ -277,7 +277,7 @@ fn find_package(
         ];
         cmake.variables.extend(request.map(|(name, value)| (name.to_owned(), value.to_owned())));
         let start = SystemTime::now();
-        let run = cmake.run(Role::Package)?;
+        let run = cmake.run(world, Role::Package)?;
         if !run.succeeded {
             // A package's own file may stop CMake, when what it needs is missing.
             inputs::record_failure(world, &cmake, &run, start);
@@ -286,6 +286,9 @@ fn find_package(
         let model = read::model(&cmake, &run.trace)?;
         inputs::record(world, &cmake, &run, &model, start);
         if !model.about.contains_key("NAME") {
+            if let Some(meant) = run.module_like(package) {
+                return Ok(Err(format!("letter case matters: did you mean `{meant}`?")));
+            }
             let warnings =
                 run.messages("CMake Warning").into_iter().filter(|text| !text.contains("Manually-specified"));
             return Ok(Err(warnings.take(1).collect()));

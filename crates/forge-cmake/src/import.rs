@@ -42,7 +42,7 @@ pub fn import(
     for machine in [machine].into_iter().chain(release) {
         voice.say("Configuring", &format!("with CMake, for {}", machine.build_type));
         cmake.machine = machine;
-        let run = cmake.run(Role::Top)?.checked("this project")?;
+        let run = cmake.run(world, Role::Top)?.checked("this project")?;
         let mut model = read::model(&cmake, &run.trace)?;
         // The second run finds the answers in CMake's cache, and asks nothing.
         checks.append(&mut model.checks);

@@ -69,7 +69,7 @@ impl Fetcher {
         let pin = lock::read(world.root()).ok()?.into_iter().find(|pin| pin.answers(name, locator))?;
         let (folder, label) = self.copy_of(name);
         // An entry that still has its whole address is left for `obtain`, which writes it anew.
-        let is_current = self.policy.locked || pin == Pin::new(name, locator).at(pin.commit.clone());
+        let is_current = pin == Pin::new(name, locator).at(pin.commit.clone());
         if !is_current || !is_placed(world, &folder, &label, &known_id(locator, Some(&pin))?) {
             return None;
         }
@@ -118,8 +118,14 @@ impl Fetcher {
             self.voice.say("Pinning", &format!("{name} to {id:.12}{before}"));
             pins.retain(|other| other.name != name);
             pins.push(pin);
-            lock::write(world.root(), pins)?;
+            lock::write(world.root(), pins.clone())?;
             world.look_again();
+        }
+        if self.policy.locked && pins.iter().any(|pin| pin.name == name && pin.has_credentials()) {
+            self.voice.say(
+                "Note",
+                &format!("{LOCK} holds the login or query of `{name}`; `forge fetch` takes it out"),
+            );
         }
         world.depend(&LOCK.into());
         Ok(self.placed.entry(name.to_owned()).or_insert(folder).clone())

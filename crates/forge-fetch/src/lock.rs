@@ -81,6 +81,10 @@ impl Pin {
         Self { commit, ..self }
     }
 
+    pub(crate) fn has_credentials(&self) -> bool {
+        *self != self.map_address(without_credentials)
+    }
+
     fn map_address(&self, change: impl Fn(&str) -> String) -> Self {
         Self { git: self.git.as_deref().map(&change), url: self.url.as_deref().map(&change), ..self.clone() }
     }

@@ -103,6 +103,8 @@ impl Foreign {
                         "install it, set CMAKE_PREFIX_PATH, or mark the dependency `optional = true`",
                     )));
                 }
+                // An I/O error, or a CMake that was killed, does not show that the package is absent.
+                Err(problem) if problem.cause.starts_with("cannot ") => return Err(problem),
                 Err(problem) => return Ok(Err(problem)),
             },
         };

@@ -70,9 +70,8 @@ impl<'a> Tool<'a> {
         Ok(if output.status.success() { Ok(output.stdout.trim_ascii().to_vec()) } else { Err(complaint()) })
     }
 
-    /// Depends on all that the answer for `wanted` may come from. Gives each module's exported variables.
-    fn watch(&self, wanted: &str) -> Result<Vec<(String, String)>, Problem> {
-        let is_script = pc::watch_program(self.world, &self.program);
+    /// The folders in which it looks for modules.
+    fn folders(&self) -> Result<Vec<FilePath>, Problem> {
         let variable = |name: &str| self.world.env(name).map(|value| value.into_encoded_bytes());
         let own = self.env.iter().find(|(name, _)| *name == "PKG_CONFIG_LIBDIR");
         let usual = match own
@@ -84,30 +83,53 @@ impl<'a> Tool<'a> {
         };
         let lists = [variable("PKG_CONFIG_PATH").unwrap_or_default(), usual];
         let folders = lists.iter().flat_map(|list| list.split(|&byte| byte == b':'));
-        let folders: Vec<FilePath> =
-            folders.filter(|folder| !folder.is_empty()).map(FilePath::from_bytes).collect();
+        Ok(folders.filter(|folder| !folder.is_empty()).map(FilePath::from_bytes).collect())
+    }
+
+    /// Depends on all that the answer for `wanted` may come from. Gives each module's exported variables.
+    fn watch(&self, wanted: &str, folders: &[FilePath]) -> Vec<(String, String)> {
+        let is_script = pc::watch_program(self.world, &self.program);
         let locate = |module: &str| {
             let folder = is_script.then(|| self.run(&["--variable=pcfiledir", module]))?.ok()?.ok()?;
             (!folder.is_empty()).then(|| FilePath::from_bytes(&folder))
         };
         let mut exporting = Vec::new();
-        for (module, names) in pc::watch_modules(self.world, &folders, modules(wanted), &locate) {
+        for (module, names) in pc::watch_modules(self.world, folders, modules(wanted), &locate) {
             let exported = names.into_iter().filter(|name| name.starts_with("forge_"));
             exporting.extend(exported.map(|name| (name, module.clone())));
         }
         // The properties of the wanted modules come before those of the modules that they need.
         exporting.sort_by_key(|(_, module)| !modules(wanted).contains(module));
-        Ok(exporting)
+        exporting
+    }
+
+    /// An installed module that the first of `wanted` is likely to stand for, such as `libcurl` for `curl`.
+    fn meant(&self, wanted: &str, folders: &[FilePath]) -> Option<String> {
+        let entries = folders.iter().flat_map(|folder| self.world.list(folder).unwrap_or_default().entries);
+        let names: Vec<String> =
+            entries.filter_map(|entry| Some(entry.name.to_str()?.strip_suffix(".pc")?.to_owned())).collect();
+        let stem = |name: &str| {
+            let name = name.to_lowercase();
+            let name = name.trim_end_matches(|c: char| !c.is_ascii_alphabetic());
+            name.trim_start_matches("lib").trim_end_matches("lib").to_owned()
+        };
+        let wanted = modules(wanted).into_iter().find(|module| !names.contains(module))?;
+        let same = names.iter().map(String::as_str).filter(|name| stem(name) == stem(&wanted)).max();
+        same.or_else(|| forge_base::nearest(&wanted, names.iter().map(String::as_str))).map(str::to_owned)
     }
 
     fn ask(&self, wanted: &str, is_static: bool) -> Result<Result<Answer, String>, Problem> {
-        let (exporting, mut answer) = (self.watch(wanted)?, Answer::default());
+        let folders = self.folders()?;
+        let (exporting, mut answer) = (self.watch(wanted, &folders), Answer::default());
         for (flag, into) in [("--cflags", &mut answer.cflags), ("--libs", &mut answer.libs)] {
             let args: Vec<&str> =
                 is_static.then_some("--static").into_iter().chain(["--print-errors", flag, wanted]).collect();
             match self.run(&args)? {
                 Ok(text) => *into = words(&text),
-                Err(complaint) => return Ok(Err(complaint)),
+                Err(complaint) => {
+                    let meant = self.meant(wanted, &folders).map(|name| format!("\ndid you mean `{name}`?"));
+                    return Ok(Err(complaint + &meant.unwrap_or_default()));
+                }
             }
         }
         for (name, module) in &exporting {

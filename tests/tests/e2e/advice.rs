@@ -160,6 +160,8 @@ fn a_test_with_no_main_is_told_where_its_framework_has_one() {
             "deps = 'kit'\n[dependencies]\nkit = { pkg-config = 'gtest' }",
             "write `pkg-config = \"gtest_main\"`",
         ),
+        ("[dependencies]\nkit = { cmake-package = 'GTest' }", "add `deps = [\"GTest::gtest_main\"]`"),
+        ("", "add `gtest = { pkg-config = \"gtest_main\" }`"),
         ("libs = 'gtest'", "add \"gtest_main\" to the `libs`"),
     ] {
         let said = hints(&format!(
@@ -183,6 +185,8 @@ fn beginners_mistakes_name_their_fix() {
         (format!("--- a.c\n{main}\n--- b.c\n{main}"), "give each program a `[bin.NAME]`"),
         (format!("--- a.h\nint n = 1;\n--- a.c\n#include \"a.h\"\n--- b.c\n#include \"a.h\"\n{main}"), "in a.h, declare it `extern`"),
         (format!("--- a.c\nint n = 1;\n--- b.c\n#include \"a.c\"\n{main}"), "add `exclude = [\"a.c\"]`"),
+        (format!("--- forge.toml\n[dependencies]\nkit = {{ path = 'kit' }}\n[bin.app]\nsources = 'a.c'\nlibs = 'kit'\n--- a.c\n{main}"), "take it out of `libs`"),
+        ("--- forge.toml\n[bin.app]\nsources = 'a.cpp'\n--- a.cpp\n#include <span>\nstd::span<int> a;".to_owned(), "c++20"),
         ("--- a.c\n#include <iostream>".to_owned(), "rename it to a.cpp"),
         (
             "--- forge.toml\n[bin.app]\nsources = 'a.cpp'\ncxx-std = 'c++14'\n--- a.cpp\n#include <optional>\nstd::optional<int> a;".to_owned(),

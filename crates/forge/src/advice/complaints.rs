@@ -59,6 +59,15 @@ impl Complaint {
         {
             return Some(Self::Standard(year.replace("2a", "20").replace("2b", "23")));
         }
+        let plain = line.replace(['‘', '’'], "'");
+        let is_of_cxx20 =
+            |name| plain.contains(&format!("'{name}'")) || plain.contains(&format!("'std::{name}'"));
+        if line.contains("error: ")
+            && plain.contains("'std")
+            && ["span", "ranges", "views", "numbers", "jthread"].into_iter().any(is_of_cxx20)
+        {
+            return Some(Self::Standard("20".to_owned()));
+        }
         if let Some(name) = ["multiple definition of ", "duplicate symbol: "].into_iter().find_map(after) {
             // GNU ld goes on after a semicolon, and mold names the objects first.
             return Some(Self::Duplicate(unquoted(name.split(';').next()?.rsplit(": ").next()?)));

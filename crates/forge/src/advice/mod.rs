@@ -38,7 +38,16 @@ impl Grievance {
     }
 
     pub(crate) fn of(action: &Action, log: &[u8]) -> Option<Self> {
-        let complaints = Some(Complaint::all_in(log)).filter(|complaints| !complaints.is_empty())?;
+        let mut complaints = Complaint::all_in(log);
+        // With a late enough standard, what is missing is an include.
+        let args = action.command().into_iter().flat_map(|command| &command.args);
+        let standard =
+            args.filter_map(|word| word.to_str()?.strip_prefix("-std=")?.split_once("++")).next_back();
+        let has = |year: &str| standard.is_some_and(|(_, own)| own != "98" && own >= year);
+        complaints.retain(|complaint| !matches!(complaint, Complaint::Standard(year) if has(year)));
+        if complaints.is_empty() {
+            return None;
+        }
         let inputs = action.inputs.iter().map(|input| input.path.clone()).collect();
         let precompiles_c =
             action.command().is_some_and(|command| command.args.iter().any(|word| word == "c-header"));

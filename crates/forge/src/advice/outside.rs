@@ -134,7 +134,8 @@ impl Adviser<'_> {
         let me = &self.targets[user];
         let wanted = match stem(name).as_str() {
             "testing" | "gmock" => "gtest".to_owned(),
-            "deflate" | "inflate" | "gzopen" | "compress" | "uncompress" | "zlibversion" => "zlib".to_owned(),
+            "crc" | "adler" | "deflate" | "inflate" | "gzopen" | "compress" | "uncompress"
+            | "zlibversion" => "zlib".to_owned(),
             other => other.to_owned(),
         };
         let is_like = |dependency: &&DependencyOverview| {
@@ -167,12 +168,38 @@ impl Adviser<'_> {
             header.display(),
             folder.display()
         );
-        let name = stem(&module);
+        Some(self.declare(cause, user, &module))
+    }
+
+    /// A name in `libs` that is a dependency's, or that of an installed pkg-config module.
+    pub(super) fn misplaced_library(&self, user: usize, name: &str) -> Option<Problem> {
+        let problem = if self.targets[user].dependencies.iter().any(|dependency| dependency.name == name) {
+            self.add(
+                format!("`{name}` is a dependency, and `libs` is for bare library files"),
+                user,
+                "deps",
+                name,
+            )
+        } else if library_folders().iter().any(|folder| folder.join(format!("pkgconfig/{name}.pc")).is_file())
+        {
+            self.declare(
+                format!("`{name}` is the name of a pkg-config module, and not of its library"),
+                user,
+                name,
+            )
+        } else {
+            return None;
+        };
+        Some(problem.hint("and take it out of `libs`"))
+    }
+
+    fn declare(&self, cause: String, user: usize, module: &str) -> Problem {
+        let name = stem(module);
         let mut problem = self.add(cause, user, "deps", &name);
         problem
             .hints
-            .insert(0, format!("add `{name} = {{ pkg-config = {} }}` to `[dependencies]`", quoted(&module)));
-        Some(problem)
+            .insert(0, format!("add `{name} = {{ pkg-config = {} }}` to `[dependencies]`", quoted(module)));
+        problem
     }
 
     /// A program with no `main` whose sources use a test framework.
@@ -208,6 +235,19 @@ impl Adviser<'_> {
                 }
             }
         }
+        // A package that no target uses has not been read, but GoogleTest's names are known.
+        let is_googletest = |it: &&DependencyOverview| {
+            !it.is_pkg_config
+                && !it.is_used
+                && [&it.name, &it.request]
+                    .iter()
+                    .any(|name| ["gtest", "googletest"].contains(&stem(name).as_str()))
+        };
+        if let Some((module, _)) = framework.module.filter(|(module, _)| module.starts_with('g'))
+            && me.dependencies.iter().any(|it| is_googletest(&it))
+        {
+            return Some(self.add(cause, user, "deps", &format!("GTest::{module}")));
+        }
         let Some((module, library)) = framework.module else {
             let line = framework.line?;
             let place =
@@ -222,6 +262,9 @@ impl Adviser<'_> {
         Some(match me.dependencies.iter().find(is_its) {
             Some(it) => {
                 Problem::new(cause).at(&it.place).hint(format!("write `pkg-config = {}`", quoted(module)))
+            }
+            None if !me.keys.iter().any(|(key, _)| key.ends_with("libs")) => {
+                self.declare(cause, user, module)
             }
             None => self
                 .add(cause, user, "libs", library)

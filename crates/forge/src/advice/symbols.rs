@@ -20,7 +20,11 @@ const SYSTEM: [(&[&str], &str, &str); 11] = [
     (&["dlopen", "dlsym", "dlclose", "dlerror", "dladdr"], "libs", "dl"),
     (&["shm_", "mq_", "aio_", "timer_"], "libs", "rt"),
     (&["__atomic_"], "libs", "atomic"),
-    (&["deflate", "inflate", "gzopen", "zlibVersion", "adler32", "compress2", "uncompress"], "libs", "z"),
+    (
+        &["deflate", "inflate", "gzopen", "zlibVersion", "adler32", "crc32", "compress2", "uncompress"],
+        "libs",
+        "z",
+    ),
     (&["initscr", "endwin", "stdscr"], "libs", "ncurses"),
     (&["readline", "add_history"], "libs", "readline"),
     (&["BZ2_"], "libs", "bz2"),
@@ -208,6 +212,7 @@ impl Adviser<'_> {
                     .at(place)
                     .hint(format!("write {}", crate::tree::quoted(bare)))
             }
+            None if let Some(problem) = self.misplaced_library(user, name) => problem,
             None => {
                 Problem::new(format!("no lib{name}.so or lib{name}.a is installed where the linker looks"))
                     .at(place)

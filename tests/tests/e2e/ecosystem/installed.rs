@@ -144,3 +144,21 @@ find_path(HEADER opt-extra.h HINTS ENV OPT_EXTRA)\nif(HEADER)\nstring(APPEND sum
     project.env("PATH", &format!("{}:{home}/tools", std::env::var("PATH").unwrap())).expect(121);
     project.env("OPT_EXTRA", &format!("{home}/extra")).expect(1121);
 }
+
+#[test]
+fn a_misspelt_package_is_corrected() {
+    if !has_tools(&["cmake", "make", "pkg-config"]) {
+        return;
+    }
+    for (request, meant) in [("pkg-config = 'Kit'", "libkit-2.0"), ("cmake-package = 'zlib'", "ZLIB")] {
+        let mut project = Project::new(&format!(
+            "--- forge.toml\n[dependencies]\nkit = {{ {request} }}\n[bin.app]\nsources = 'a.c'\ndeps = 'kit'
+--- a.c\n--- ../pc/libkit-2.0.pc\nName: kit\nDescription: x\nVersion: 1"
+        ));
+        project
+            .env("PKG_CONFIG_PATH", "../pc")
+            .forge("build")
+            .exits(2)
+            .says(&format!("did you mean `{meant}`"));
+    }
+}

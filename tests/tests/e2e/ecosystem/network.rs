@@ -142,3 +142,18 @@ fn a_download_uses_the_proxy_that_curl_would() {
     assert_eq!(fetch("127.0.0.1", &[("HTTP_PROXY", &http), ("https_proxy", &http)]), "");
     assert_eq!(fetch("127.0.0.1", &[("http_proxy", &http), ("NO_PROXY", "a, 127.0.0.0/8")]), "");
 }
+
+#[test]
+fn a_cmake_project_that_waits_for_its_own_download_ends_at_a_signal() {
+    if !has_tools(&["cmake", "make"]) {
+        return;
+    }
+    let server = Web::start(|_, _| b"...".to_vec());
+    let lists = format!("--- up/CMakeLists.txt\nfile(DOWNLOAD http://127.0.0.1:{}/ file)", server.port);
+    let project = Project::bare(&lists);
+    depend_on(&project, "path = 'up'");
+    let build = project.start("build");
+    eventually("the server was asked", || !server.requests().is_empty());
+    build.signal("TERM");
+    build.wait().exits(130);
+}
