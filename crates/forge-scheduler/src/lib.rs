@@ -20,7 +20,8 @@ mod world;
 
 pub use build::{Build, Options, Watch};
 pub use event::{Ending, Event, Finished, Outcome, Summary};
-pub use os::process::{Exit, Group, serve_as_keeper};
+pub use os::process::{Exit, Group, describe_status, serve_as_keeper};
+pub use os::suspend::time_suspended;
 pub use remote::{Hit, Remote, RemoteCache, RemoteExecutor, Returned, Services, Task, TaskFile, Traffic};
 pub use session::Session;
 pub use survey::{LastRun, Survey};

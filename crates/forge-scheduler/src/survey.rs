@@ -91,6 +91,19 @@ impl<'a> Survey<'a> {
         self.graph.closure(roots, |_| false).unwrap_or_default()
     }
 
+    /// The rows that decide what the built files among `paths` hold: what their actions and all
+    /// before those read, and the files that the plan was made from.
+    pub fn rows_behind(&self, paths: &[FilePath]) -> FileSet {
+        let makers: Vec<usize> = paths.iter().filter_map(|path| self.maker(path)).collect();
+        let mut rows = FileSet::default();
+        for index in self.needed(&makers) {
+            rows.extend(self.graph.nodes[index].rows(self.record(index)));
+        }
+        let facts = self.synopsis.iter().flat_map(|synopsis| synopsis.facts.rows());
+        rows.extend(facts.filter(|&id| self.files().view(id) == View::Content));
+        rows
+    }
+
     /// When the action was last brought up to date, and whether that failed.
     pub fn run(&self, index: usize) -> Option<(Run, bool)> {
         self.record(index).map(|record| (record.run, record.status == Status::Failed))

@@ -4,10 +4,11 @@ use std::ffi::OsString;
 use std::sync::Arc;
 
 use forge_base::{ActionKind, FilePath, Problem, Recipe};
+use object::{Object, ObjectSymbol};
 
 use crate::flags::Flags;
 use crate::lookup::distinct;
-use crate::{CompileSettings, Family, Language, Library, Link, Step, Toolchain};
+use crate::{CompileSettings, Family, Language, Library, Link, Os, Step, Toolchain};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Check {
@@ -39,9 +40,47 @@ impl Check {
             link: None,
         }
     }
+
+    /// Whether `program` still lacks a symbol that `object`, from which it was linked, refers to.
+    /// `None` if either is no object file. See [`Toolchain::links_partially`].
+    pub fn lacks_symbol(object: &[u8], program: &[u8]) -> Option<bool> {
+        let (wanted, lacking) = (undefined_symbols(object)?, undefined_symbols(program)?);
+        Some(wanted.iter().any(|name| lacking.contains(name)))
+    }
+}
+
+fn undefined_symbols(file: &[u8]) -> Option<Vec<&[u8]>> {
+    let file = object::File::parse(file).ok()?;
+    let undefined = file.symbols().filter(|symbol| symbol.is_undefined() && !symbol.is_weak());
+    Some(undefined.filter_map(|symbol| symbol.name_bytes().ok()).filter(|name| !name.is_empty()).collect())
 }
 
 impl Toolchain<'_> {
+    /// Whether the link of a check succeeds with symbols missing, so that [`Check::lacks_symbol`] has
+    /// the last word. That is so on bare metal: its C library calls functions such as `_exit` and
+    /// `_sbrk` that only the firmware defines, so not even an empty program links there.
+    pub fn links_partially(&self, language: Language) -> Result<bool, Problem> {
+        let (probe, _) = self.probe(
+            self.driver(language)?,
+            language,
+            &Flags::read(self.world(), self.spec.flags.clone())?,
+        )?;
+        Ok(probe.identity.platform.os == Os::None && probe.identity.platform.is_elf())
+    }
+
+    /// A check whose failure counts only if `control` succeeds. The control should be an empty
+    /// program, with the settings that every check has and nothing of the question.
+    pub fn controlled_check(&self, check: &Check, control: &Check) -> Result<Step, Problem> {
+        let mut control = control.clone();
+        if check.link.is_none() && !check.tested_flags.iter().any(is_for_linker) {
+            control.link = None;
+        }
+        let mut step = self.check(check)?;
+        step.command.control = self.check(&control)?.command.argv().skip(1).map(Into::into).collect();
+        step.inputs.push(control.source.into());
+        Ok(step)
+    }
+
     pub fn check(&self, check: &Check) -> Result<Step, Problem> {
         let (for_linker, for_compiler) =
             check.tested_flags.iter().cloned().partition::<Vec<_>, _>(is_for_linker);
@@ -49,11 +88,18 @@ impl Toolchain<'_> {
         if !check.tested_flags.is_empty() {
             let (probe, _) = self.probe(self.driver(check.language)?, check.language, &Flags::default())?;
             let family = probe.identity.family;
+            // gcc judges each flag as it comes to it, so `-Werror` must stand before one that is for
+            // another language. It stands last too, in case the flag is `-Wno-error`.
+            settings.flags.push("-Werror".into());
             settings.flags.extend(for_compiler.iter().flat_map(|flag| strictly(family, flag)));
             settings.flags.push("-Werror".into());
         }
-        let compiler = self.compiler(check.language, &settings)?;
         let link = check.link.clone().or_else(|| (!for_linker.is_empty()).then(Link::default));
+        let is_partial = link.is_some() && self.links_partially(check.language)?;
+        if is_partial {
+            settings.flags.push("-fno-lto".into());
+        }
+        let compiler = self.compiler(check.language, &settings)?;
         let made = check.verdict.with_suffix(if link.is_some() { ".exe" } else { ".o" });
         let mut step = Step::new(ActionKind::Check, compiler.command(&check.source, &made), &check.verdict);
         step.source = Some(check.source.clone());
@@ -65,6 +111,9 @@ impl Toolchain<'_> {
         match link {
             None => step.command.args.insert(0, "-c".into()),
             Some(Link { libraries, link_dirs, mut flags, threads, .. }) => {
+                if is_partial {
+                    link_partially(&mut flags, !for_linker.is_empty());
+                }
                 if !for_linker.is_empty() {
                     flags.extend(for_linker.into_iter().chain(["-Wl,--fatal-warnings".into()]));
                 }
@@ -101,6 +150,16 @@ impl Toolchain<'_> {
         step.command.recipe = Arc::new(recipe);
         step.command.verdict = true;
         Ok(step)
+    }
+}
+
+/// Has the link succeed with symbols missing, and keep their names in the program.
+fn link_partially(flags: &mut Vec<OsString>, tests_a_flag: bool) {
+    flags.retain(|flag| !["-s", "-Wl,-s", "-Wl,--strip-all"].iter().any(|strips| flag == strips));
+    flags.push("-Wl,--unresolved-symbols=ignore-all,--emit-relocs,--no-gc-sections".into());
+    if tests_a_flag {
+        // The start files draw warnings of their own, which would be taken for the flag's.
+        flags.extend(["-nostartfiles".into(), "-Wl,-e,main".into()]);
     }
 }
 

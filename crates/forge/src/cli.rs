@@ -3,6 +3,7 @@
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
+use clap::builder::{PathBufValueParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
 use crate::commands::{affected, build, cache, init, inspect, new, report, run, test, watch, why};
@@ -84,7 +85,7 @@ Examples:
 #[derive(Args, Clone)]
 pub(crate) struct Global {
     /// Work as if started in DIR
-    #[arg(short = 'C', long, global = true, value_name = "DIR")]
+    #[arg(short = 'C', long, global = true, value_name = "DIR", value_parser = path())]
     pub directory: Option<PathBuf>,
     /// Run at most N commands at once [default: the number of cores]
     #[arg(short, long, global = true, value_name = "N", value_parser = jobs)]
@@ -117,7 +118,7 @@ pub(crate) struct Global {
     #[arg(short = 'D', global = true, value_name = "OPTION=VALUE", value_parser = option)]
     pub options: Vec<(String, String)>,
     /// Build in DIR [default: build]
-    #[arg(long, global = true, value_name = "DIR")]
+    #[arg(long, global = true, value_name = "DIR", value_parser = path())]
     pub build_dir: Option<PathBuf>,
     /// Fail rather than fetch a dependency
     #[arg(long, global = true)]
@@ -148,6 +149,25 @@ pub(crate) fn completions(shell: clap_complete::Shell) -> String {
     let mut script = Vec::new();
     clap_complete::generate(shell, &mut <Cli as clap::CommandFactory>::command(), "forge", &mut script);
     String::from_utf8_lossy(&script).into_owned()
+}
+
+/// Reads a flag's path. A shell leaves the tilde of `--flag=~/x` alone, so it is expanded here.
+pub(crate) fn path() -> impl TypedValueParser<Value = PathBuf> {
+    PathBufValueParser::new().try_map(expand_home)
+}
+
+/// `path` with a leading `~` replaced by the home folder. `./~` names a folder that is called so.
+pub(crate) fn expand_home(path: PathBuf) -> Result<PathBuf, String> {
+    let first = path.iter().next().unwrap_or_default();
+    if !first.as_encoded_bytes().starts_with(b"~") || first != "~" && std::path::Path::new(first).exists() {
+        return Ok(path);
+    }
+    match (path.strip_prefix("~"), std::env::home_dir()) {
+        (Ok(below), Some(home)) => Ok(home.join(below)),
+        _ => {
+            Err(format!("`{}` is not a home folder that forge knows; write the whole path", first.display()))
+        }
+    }
 }
 
 fn jobs(text: &str) -> Result<NonZeroUsize, &'static str> {

@@ -3,11 +3,11 @@
 use std::collections::HashMap;
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
-use forge_base::{FilePath, Plan, Problem};
+use forge_base::{FilePath, Plan, Problem, locked};
 use forge_cache::Store;
 use forge_plan::{Goal, Planner, Request};
 use forge_scheduler::{Build, Event, Options, Outcome, Recorder, Session};
@@ -17,6 +17,7 @@ use crate::cli::Global;
 use crate::failure::Failure;
 use crate::os;
 use crate::output::{Console, Reporter};
+use crate::ownership::Borrowed;
 use crate::project::Project;
 use crate::remote::Places;
 use crate::settings::CacheSettings;
@@ -32,7 +33,10 @@ pub(crate) struct Invocation {
     pub cwd: PathBuf,
     pub interrupted: Arc<AtomicBool>,
     started_in: PathBuf,
-    jobserver: Option<jobserver::Client>,
+    /// The jobserver that forge was started under.
+    pub jobserver: Option<jobserver::Client>,
+    /// Under `sudo`: the other user's folders that forge writes in, until they are given back.
+    borrowed: Mutex<Vec<Borrowed>>,
 }
 
 /// A finished build. The build folder stays locked for as long as `session` lives.
@@ -66,7 +70,15 @@ impl Invocation {
                 .map_err(|error| Problem::io("enter", folder, &error))?,
             None => started_in.clone(),
         };
-        Ok(Self { flags, console, cwd, interrupted: Arc::default(), started_in, jobserver })
+        Ok(Self {
+            flags,
+            console,
+            cwd,
+            interrupted: Arc::default(),
+            started_in,
+            jobserver,
+            borrowed: Mutex::default(),
+        })
     }
 
     pub(crate) fn is_interrupted(&self) -> bool {
@@ -77,6 +89,35 @@ impl Invocation {
         self.flags.jobs.or_else(|| std::thread::available_parallelism().ok()).unwrap_or(NonZeroUsize::MIN)
     }
 
+    /// How many commands may run at once, if a jobserver has tokens for them.
+    pub(crate) fn job_limit(&self) -> NonZeroUsize {
+        if self.jobserver.is_some() && self.flags.jobs.is_none() { JOBSERVER_JOBS } else { self.jobs() }
+    }
+
+    /// If forge runs as root, notes who owns the build folder, the cache and the lock file.
+    pub(crate) fn borrow_folders(&self, project: &Project) {
+        let mut borrowed = locked(&self.borrowed);
+        if borrowed.is_empty() {
+            let cache = self.cache_settings(Some(project)).ok().and_then(|settings| settings.folder);
+            let own = [project.root.join(&project.build_dir), project.root.join("forge.lock")];
+            borrowed.extend(own.iter().chain(&cache).filter_map(|path| Borrowed::new(path)));
+        }
+    }
+
+    /// Gives what root has made since [`Invocation::borrow_folders`] to the owners.
+    pub(crate) fn give_back_folders(&self) {
+        for folder in locked(&self.borrowed).drain(..) {
+            folder.give_back();
+        }
+    }
+
+    fn enter(&self, project: &Project) -> Result<(), Problem> {
+        if project.root != self.started_in {
+            self.console.set_root(&project.root);
+        }
+        project.enter()
+    }
+
     fn build_dir(&self) -> Option<PathBuf> {
         self.flags.build_dir.as_ref().map(|folder| self.cwd.join(folder))
     }
@@ -84,7 +125,7 @@ impl Invocation {
     /// Finds the project and moves into its root.
     pub(crate) fn project(&self) -> Result<Project, Problem> {
         let project = Project::locate(&self.cwd, self.build_dir().as_deref())?;
-        project.enter().map(|()| project)
+        self.enter(&project).map(|()| project)
     }
 
     pub(crate) fn cache_settings(&self, project: Option<&Project>) -> Result<CacheSettings, Problem> {
@@ -96,6 +137,9 @@ impl Invocation {
         let Project { root, build_dir } = project.clone();
         if peek {
             return Session::peek(root, build_dir).map_err(Failure::Fault);
+        }
+        if std::env::var_os("SUDO_UID").is_some() {
+            self.borrow_folders(project);
         }
         Session::open(root, build_dir, &mut self.patience(project))
             .map_err(Failure::Fault)?
@@ -156,9 +200,8 @@ impl Invocation {
             self.console.warning(&CacheSettings::no_folder());
         }
         let places = Places { flags: &self.cwd, variables: &self.started_in, root: &project.root };
-        let is_served = self.jobserver.is_some() && self.flags.jobs.is_none();
         Ok(Options {
-            jobs: if is_served { JOBSERVER_JOBS } else { self.jobs() },
+            jobs: self.job_limit(),
             keep_going: self.flags.keep_going,
             dry_run,
             store: settings
@@ -179,7 +222,7 @@ impl Invocation {
         os::catch_interrupts(&self.interrupted);
         let mut guessed = None;
         if let Some(project) = Project::guess(&self.cwd, self.build_dir().as_deref()) {
-            project.enter()?;
+            self.enter(&project)?;
             guessed = Some((self.open(&project, dry_run)?, project));
         }
         let sealed =

@@ -4,9 +4,11 @@ use std::ffi::OsString;
 use std::path::Path;
 use std::process::Command;
 
-use forge_base::{Problem, Product};
+use forge_base::{Problem, Product, ProductKind};
 
 use crate::failure::Failure;
+use crate::project::Project;
+use crate::testing::sanitizers;
 
 /// Why `product` did not start, to follow its name.
 pub(crate) fn refusal(product: &Product, error: &std::io::Error) -> String {
@@ -26,7 +28,8 @@ pub(crate) fn cannot_run(product: &Product, error: &std::io::Error) -> Failure {
 }
 
 /// `product` with `more` arguments. It runs in `cwd` unless it has a folder of its own.
-pub(crate) fn command_for(product: &Product, more: &[OsString], root: &Path, cwd: &Path) -> Command {
+pub(crate) fn command_for(product: &Product, more: &[OsString], project: &Project, cwd: &Path) -> Command {
+    let root = &project.root;
     let mut words = product.argv.iter().chain(more);
     let mut command = Command::new(words.next().map(OsString::as_os_str).unwrap_or_default());
     let folder = product
@@ -39,5 +42,10 @@ pub(crate) fn command_for(product: &Product, more: &[OsString], root: &Path, cwd
         command.env("PWD", &folder);
     }
     command.args(words).current_dir(folder).envs(product.env.iter().map(|(name, value)| (name, value)));
+    let built = product.files.iter().filter(|file| file.starts_with(&project.build_dir));
+    forge_base::prefer_built_libraries(&mut command, root, built);
+    if product.kind == ProductKind::Test {
+        sanitizers::halt_at_findings(&mut command, product);
+    }
     command
 }

@@ -8,6 +8,7 @@ mod failure;
 mod launch;
 mod os;
 mod output;
+mod ownership;
 mod project;
 mod remote;
 mod report;
@@ -37,9 +38,12 @@ fn main() -> ExitCode {
     let console = Console::new(&global);
     let result = Invocation::new(global, console.clone(), jobserver).and_then(|call| {
         let result = dispatch(&call, command);
+        call.give_back_folders();
         if call.is_interrupted() { Err(Failure::Interrupted) } else { result }
     });
-    result.map_or_else(|failure| failure.report(&console), |()| ExitCode::SUCCESS)
+    let status = result.map_or_else(|failure| failure.report(&console), |()| ExitCode::SUCCESS);
+    console.leave_root();
+    status
 }
 
 fn dispatch(call: &Invocation, command: Command) -> Result<(), Failure> {

@@ -14,10 +14,19 @@ use forge_toolchain::{Check, Language, Library, Link};
 use super::{Configs, probes, spell};
 
 struct Asked {
-    /// Writes the source, then tries it.
-    actions: [Action; 2],
+    /// They write the sources, then try them.
+    actions: Vec<Action>,
     is_size: bool,
+    /// Where the link succeeds with symbols missing: the verdict of a plain compile, whose object
+    /// tells which symbols the check is about.
+    compile_verdict: Option<FilePath>,
     answer: Option<Scalar>,
+}
+
+impl Asked {
+    fn verdicts<'a>(&'a self, own: &'a FilePath) -> impl Iterator<Item = &'a FilePath> {
+        std::iter::once(own).chain(&self.compile_verdict)
+    }
 }
 
 /// Every check that has been asked for, by its verdict's file.
@@ -28,10 +37,17 @@ impl Checks {
     /// Reads the answers of the checks that have run.
     pub(crate) fn update(&self, world: &dyn World, done: &HashSet<FilePath>) -> Result<(), Problem> {
         let read = |path: &FilePath| world.read(path).map_err(|error| Problem::io("read", path, &error));
-        for (verdict, asked) in
-            self.0.borrow_mut().iter_mut().filter(|(id, asked)| asked.answer.is_none() && done.contains(*id))
-        {
-            let passed = read(verdict)?.starts_with(b"1");
+        for (verdict, asked) in self.0.borrow_mut().iter_mut() {
+            if asked.answer.is_some() || !asked.verdicts(verdict).all(|id| done.contains(id)) {
+                continue;
+            }
+            let mut passed = read(verdict)?.starts_with(b"1");
+            if let Some(compiled) = asked.compile_verdict.as_ref().filter(|_| passed) {
+                let (object, program) = (compiled.with_suffix(".o"), verdict.with_suffix(".exe"));
+                passed = !Check::lacks_symbol(&read(&object)?, &read(&program)?).ok_or_else(|| {
+                    Problem::new(format!("cannot read the symbols of {object} and {program}"))
+                })?;
+            }
             asked.answer = Some(match (asked.is_size, passed) {
                 (false, _) => Scalar::Bool(passed),
                 (true, false) => Scalar::Text("0".into()),
@@ -51,7 +67,9 @@ impl Checks {
     }
 
     pub(crate) fn unanswered(&self) -> Vec<FilePath> {
-        self.0.borrow().iter().filter(|(_, asked)| asked.answer.is_none()).map(|(id, _)| id.clone()).collect()
+        let checks = self.0.borrow();
+        let open = checks.iter().filter(|(_, asked)| asked.answer.is_none());
+        open.flat_map(|(id, asked)| asked.verdicts(id)).cloned().collect()
     }
 
     pub(super) fn ask(
@@ -67,20 +85,41 @@ impl Checks {
             return Ok(asked.answer.clone());
         }
         let language = check.table.text(Key::Language).and_then(Language::from_name).unwrap_or(Language::C);
-        let source = folder.join(if language == Language::Cxx { "check.cpp" } else { "check.c" });
+        let extension = if language == Language::Cxx { "cpp" } else { "c" };
+        let [source, empty] = ["check", "control"].map(|name| folder.join(format!("{name}.{extension}")));
         let question =
             describe(configs, config, package, check, Check::new(language, source.clone(), verdict.clone()))?;
+        let tools = configs.tools(config)?;
+        let mut control = Check::new(language, empty.clone(), verdict.clone());
+        control.settings.base_flags.clone_from(&question.settings.base_flags);
+        control.link = Some(Link { flags: tools.flags.link(), ..Link::default() });
+
         let (label, home) = (Arc::<str>::from(package.label(&check.name.value)), configs.folder(config));
-        let write =
-            Work::Write { path: source.clone(), contents: probes::program(&check.table).into_bytes() };
-        let actions = [
-            Action::new(ActionKind::Check, label.clone(), home.clone(), write, source),
-            configs.tools(config)?.toolchain.check(&question)?.into_action(label, home.clone()),
+        let write = |path: FilePath, text: String| {
+            let work = Work::Write { path: path.clone(), contents: text.into_bytes() };
+            Action::new(ActionKind::Check, label.clone(), home.clone(), work, path)
+        };
+        let ask = |question: &Check, control: &Check| {
+            Ok::<_, Problem>(
+                tools.toolchain.controlled_check(question, control)?.into_action(label.clone(), home.clone()),
+            )
+        };
+        let mut actions = vec![
+            write(source, probes::program(&check.table)),
+            write(empty, Check::EMPTY_PROGRAM.to_owned()),
+            ask(&question, &control)?,
         ];
-        self.0.borrow_mut().insert(
-            verdict,
-            Asked { actions, is_size: check.table.entry(Key::Sizeof).is_some(), answer: None },
-        );
+        let mut compile_verdict = None;
+        if question.link.is_some() && tools.toolchain.links_partially(language)? {
+            let verdict = folder.join("compiled");
+            let mut compile =
+                Check { verdict: verdict.clone(), link: None, tested_flags: Vec::new(), ..question };
+            compile.settings.flags.push("-fno-lto".into());
+            actions.push(ask(&compile, &Check { verdict: verdict.clone(), ..control })?);
+            compile_verdict = Some(verdict);
+        }
+        let is_size = check.table.entry(Key::Sizeof).is_some();
+        self.0.borrow_mut().insert(verdict, Asked { actions, is_size, compile_verdict, answer: None });
         Ok(None)
     }
 }

@@ -2,6 +2,7 @@
 
 pub(crate) mod memory;
 pub(crate) mod process;
+pub(crate) mod suspend;
 
 use std::ffi::OsString;
 use std::os::unix::ffi::OsStringExt;

@@ -15,6 +15,8 @@ use std::time::{Duration, Instant};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::process::{Pid, Signal, kill_current_process_group, kill_process_group};
 
+use super::suspend;
+
 const KEEPER_NAME: &str = "forge-keeper";
 
 /// How long a stopped command has to tidy up before it is killed.
@@ -23,7 +25,7 @@ const GRACE: Duration = Duration::from_millis(500);
 /// How often a stop is looked for. Most commands end sooner, and so cost no waking.
 const STOP_CHECK_MS: i64 = 50;
 
-/// Output past this is dropped, so that a command that never stops printing cannot use up the memory.
+/// The middle of a longer output is dropped, so that a command that never stops printing cannot use up the memory.
 const MAX_LOG: usize = 64 << 20;
 
 /// Held shared while a child is between fork and exec, when it has a copy of every open file.
@@ -37,6 +39,8 @@ pub(crate) fn await_spawns() {
 /// If this process was started as a keeper, serves as one and never returns. Call it first in `main`.
 pub fn serve_as_keeper() {
     if std::env::args_os().next().is_some_and(|name| name == KEEPER_NAME) {
+        // Ctrl-Z stops the commands. Their keeper must still notice if forge is killed meanwhile.
+        _ = signal_hook::flag::register(signal_hook::consts::SIGTSTP, std::sync::Arc::default());
         _ = io::copy(&mut io::stdin(), &mut io::sink());
         if rustix::process::getpgrp() == rustix::process::getpid() {
             _ = kill_current_process_group(Signal::KILL);
@@ -71,13 +75,18 @@ pub struct Exit {
 impl Exit {
     /// How the command ended, to follow its name in a message.
     pub fn describe(&self) -> String {
-        match (self.status.code(), self.status.signal()) {
-            (Some(code), _) => format!("exited with status {code}"),
-            (_, Some(libc::SIGKILL)) => "was killed".into(),
-            (_, Some(libc::SIGSEGV)) => "died of a segmentation fault".into(),
-            (_, Some(libc::SIGABRT)) => "aborted".into(),
-            (_, signal) => format!("died of signal {}", signal.unwrap_or_default()),
-        }
+        describe_status(self.status)
+    }
+}
+
+/// How a process ended, to follow its name in a message.
+pub fn describe_status(status: ExitStatus) -> String {
+    match (status.code(), status.signal()) {
+        (Some(code), _) => format!("exited with status {code}"),
+        (_, Some(libc::SIGKILL)) => "was killed".into(),
+        (_, Some(libc::SIGSEGV)) => "died of a segmentation fault".into(),
+        (_, Some(libc::SIGABRT)) => "aborted".into(),
+        (_, signal) => format!("died of signal {}", signal.unwrap_or_default()),
     }
 }
 
@@ -100,10 +109,15 @@ impl Group {
         {
             return Ok(Pid::from_child(keeper));
         }
+        if let Some(ended) = self.keeper.take() {
+            suspend::remove_group(Pid::from_child(&ended));
+        }
         let held = self.lock.as_ref().map(File::try_clone).transpose()?.map_or_else(Stdio::null, Stdio::from);
         let mut command = Command::new(super::own_program());
         command.arg0(KEEPER_NAME).process_group(0).stdin(Stdio::piped()).stdout(held).stderr(Stdio::null());
-        Ok(Pid::from_child(self.keeper.insert(spawn(&mut command)?)))
+        let leader = Pid::from_child(self.keeper.insert(spawn(&mut command)?));
+        suspend::add_group(leader);
+        Ok(leader)
     }
 
     /// Runs `command` to its end, or until `stop` says so. Its standard output goes to `stdout` if
@@ -164,6 +178,7 @@ impl Group {
     /// Ends the keeper alone, so that a wrapper's daemon lives on.
     fn dismiss(&mut self) {
         if let Some(mut keeper) = self.keeper.take() {
+            suspend::remove_group(Pid::from_child(&keeper));
             _ = keeper.kill();
             _ = keeper.wait();
         }
@@ -180,7 +195,9 @@ impl Drop for Group {
 fn drain(pipe: &PipeReader, log: &mut Vec<u8>) -> bool {
     const AT_ONCE: u64 = 1 << 20;
     let read = pipe.take(AT_ONCE).read_to_end(log);
-    log.truncate(MAX_LOG);
+    if log.len() > MAX_LOG {
+        *log = forge_base::shorten_log(log, MAX_LOG / 2).into_owned();
+    }
     read.map_or_else(|error| error.kind() == io::ErrorKind::WouldBlock, |count| count as u64 == AT_ONCE)
 }
 

@@ -1,9 +1,9 @@
 //! `forge affected`: the targets and tests that some files reach.
 
 use std::collections::BTreeSet;
-use std::path::PathBuf;
+use std::path::{Component, Path, PathBuf};
 
-use forge_base::{ActionKind, Problem, Product};
+use forge_base::{ActionKind, FilePath, Problem, Product};
 use forge_plan::Goal;
 use serde_json::json;
 
@@ -16,16 +16,57 @@ use crate::project::resolved;
   forge affected include/shape.h
   forge affected --tests $(git diff --name-only main)")]
 pub(crate) struct Args {
-    /// Files or folders, which may have been deleted
-    #[arg(value_name = "FILE", required = true)]
+    /// Files or folders, which may have been deleted. Paths as git prints them are understood too
+    #[arg(value_name = "FILE")]
     files: Vec<PathBuf>,
     /// List only the tests
     #[arg(long)]
     tests: bool,
 }
 
+/// The absolute paths that `given` may stand for. `git diff` names files from the top of the
+/// repository wherever it is run, so a path that makes sense from there is taken that way too.
+fn meanings(cwd: &Path, given: &Path) -> Vec<PathBuf> {
+    let unquoted = unquote(given.as_os_str().as_encoded_bytes()).filter(|_| !cwd.join(given).exists());
+    let given = unquoted.as_deref().unwrap_or(given);
+    let here = cwd.join(given);
+    let mut paths = vec![resolved(&here)];
+    let is_plain = matches!(given.components().next(), Some(Component::Normal(_))) && !here.is_dir();
+    if let Some(top) =
+        cwd.ancestors().find(|folder| folder.join(".git").exists()).filter(|top| is_plain && *top != cwd)
+    {
+        let there = top.join(given);
+        if there.exists() || !here.exists() {
+            paths.push(resolved(&there));
+        }
+    }
+    paths
+}
+
+/// The path that git means by `"caf\303\251.c"`, which is how it prints a name with unusual bytes.
+fn unquote(text: &[u8]) -> Option<FilePath> {
+    let mut rest = text.strip_prefix(b"\"")?.strip_suffix(b"\"")?.iter().copied();
+    let mut path = Vec::new();
+    while let Some(byte) = rest.next() {
+        if byte != b'\\' {
+            path.push(byte);
+            continue;
+        }
+        path.push(match rest.next()? {
+            b't' => b'\t',
+            b'n' => b'\n',
+            b'r' => b'\r',
+            first @ b'0'..=b'3' => {
+                u8::from_str_radix(str::from_utf8(&[first, rest.next()?, rest.next()?]).ok()?, 8).ok()?
+            }
+            other => other,
+        });
+    }
+    Some(FilePath::from_bytes(&path))
+}
+
 pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
-    let paths: Vec<PathBuf> = args.files.iter().map(|file| resolved(&call.cwd.join(file))).collect();
+    let paths: Vec<PathBuf> = args.files.iter().flat_map(|file| meanings(&call.cwd, file)).collect();
     let mut planned = call.plan(&Goal::Survey, None)?;
     let project = &planned.project;
     let survey = planned.session.survey().ok_or_else(|| Problem::new("nothing is planned"))?;

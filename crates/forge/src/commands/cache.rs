@@ -29,13 +29,17 @@ pub(crate) enum Command {
     Clear,
     /// Write what this project's latest builds used to one compressed file
     Export {
+        #[arg(value_parser = crate::cli::path())]
         file: PathBuf,
         /// Write the whole cache instead
         #[arg(long)]
         all: bool,
     },
     /// Merge an exported file into the cache
-    Import { file: PathBuf },
+    Import {
+        #[arg(value_parser = crate::cli::path())]
+        file: PathBuf,
+    },
 }
 
 fn results(count: u64) -> String {

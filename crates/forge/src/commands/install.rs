@@ -1,15 +1,16 @@
 //! `forge install`: copies the tree that the build has laid out to below a prefix.
 
-use std::fs::{self, Permissions};
+use std::fs::{self, File, Permissions};
 use std::io;
-use std::os::unix::fs::{PermissionsExt, symlink};
+use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
-use forge_base::Problem;
+use forge_base::{GuardedFolder, Problem};
 use forge_plan::Goal;
 
 use crate::driver::Invocation;
 use crate::failure::Failure;
+use crate::project::resolved;
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
@@ -17,61 +18,119 @@ use crate::failure::Failure;
   DESTDIR=stage forge install --release --prefix /usr")]
 pub(crate) struct Args {
     /// The folder that gets bin, lib and include. DESTDIR goes before it
-    #[arg(long, value_name = "DIR", default_value = "/usr/local")]
+    #[arg(long, value_name = "DIR", default_value = "/usr/local", value_parser = crate::cli::path())]
     prefix: PathBuf,
 }
 
 pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
-    let mut prefix = crate::project::resolved(&call.cwd.join(&args.prefix));
-    if let Some(stage) = std::env::var_os("DESTDIR").filter(|stage| !stage.is_empty()) {
-        let given = if args.prefix.is_absolute() { &args.prefix } else { &prefix };
-        prefix = call.cwd.join(stage).join(given.strip_prefix("/").unwrap_or(given));
-    }
+    let prefix = destination(call, args)?;
+    call.borrow_folders(&call.project()?);
     let built = call.build(&Goal::Install, false)?;
-    let (mut total, mut changed) = (0, 0);
+    call.give_back_folders();
+
+    // Every place is checked before the first file is copied, so that a refusal leaves no half installation.
+    let mut copies = Vec::new();
     for product in &built.outcome.products {
         for from in &product.files {
-            let to = prefix.join(from.strip_prefix(product.cwd.clone().unwrap_or_default()).unwrap_or(from));
-            let is_new = place(from, &to).map_err(|error| {
-                let mut problem = Problem::io("install", &to, &error);
-                let is_denied = error.kind() == io::ErrorKind::PermissionDenied;
-                problem
-                    .hints
-                    .extend(is_denied.then(|| "`--prefix ~/.local` installs for you alone".to_owned()));
-                Failure::Fault(problem)
-            })?;
-            if is_new && call.flags.verbose {
-                call.console.status("Installing", &to.display().to_string());
-            }
-            (total, changed) = (total + 1, changed + usize::from(is_new));
+            let below = from.strip_prefix(product.cwd.clone().unwrap_or_default()).unwrap_or(from);
+            copies.push((from, real_place(&prefix, below, &built.project.root).map_err(Failure::Fault)?));
         }
     }
-    call.console
-        .status("Installed", &format!("{total} files in {} ({changed} new or changed)", prefix.display()));
+    let (guard, mut changed) = (GuardedFolder::new(&prefix), 0);
+    for (from, to) in &copies {
+        let is_new = place(&guard, from, to).map_err(|error| {
+            let mut problem = Problem::io("install", to, &error);
+            if error.kind() == io::ErrorKind::PermissionDenied {
+                problem = problem.hint("`--prefix ~/.local` installs for you alone");
+            }
+            Failure::Fault(problem)
+        })?;
+        if is_new && call.flags.verbose {
+            call.console.status("Installing", &to.display().to_string());
+        }
+        changed += usize::from(is_new);
+    }
+    let text = format!("{} files in {} ({changed} new or changed)", copies.len(), prefix.display());
+    call.console.status("Installed", &text);
     Ok(())
 }
 
-/// Replaces `to` in one step, so that a program that is running keeps its file. Gives whether it differed.
-fn place(from: &Path, to: &Path) -> io::Result<bool> {
-    let (link, old) = (fs::read_link(from).ok(), to.symlink_metadata().ok());
-    let mode = if from.symlink_metadata()?.permissions().mode() & 0o111 == 0 { 0o644 } else { 0o755 };
-    let is_same = match &link {
-        Some(_) => fs::read_link(to).ok() == link,
-        None => {
-            old.is_some_and(|old| old.is_file() && old.permissions().mode() & 0o777 == mode)
-                && fs::read(to).ok() == Some(fs::read(from)?)
-        }
+/// The prefix, below `DESTDIR` if that is set, with symlinks resolved.
+fn destination(call: &Invocation, args: &Args) -> Result<PathBuf, Problem> {
+    let prefix = resolved(&call.cwd.join(&args.prefix));
+    let Some(stage) = std::env::var_os("DESTDIR").filter(|stage| !stage.is_empty()) else {
+        return Ok(prefix);
     };
-    if is_same {
+    let stage =
+        crate::cli::expand_home(stage.into()).map_err(|why| Problem::new(format!("DESTDIR: {why}")))?;
+    let given = if args.prefix.is_absolute() { &args.prefix } else { &prefix };
+    Ok(resolved(&call.cwd.join(stage).join(given.strip_prefix("/").unwrap_or(given))))
+}
+
+/// Where the file `below` the prefix really goes. Systems have links within a prefix, such as `lib64`
+/// to `lib`, and those are resolved here. One that leads out of the prefix or into the project is refused.
+fn real_place(prefix: &Path, below: &Path, root: &Path) -> Result<PathBuf, Problem> {
+    let mut folder = prefix.to_owned();
+    for name in below.parent().into_iter().flatten() {
+        folder.push(name);
+        if !folder.is_symlink() {
+            continue;
+        }
+        let is_allowed = |real: &PathBuf| {
+            real.starts_with(prefix)
+                && (!real.starts_with(root) || prefix.starts_with(root) && prefix != root)
+        };
+        folder = folder.canonicalize().ok().filter(is_allowed).ok_or_else(|| {
+            let target = fs::read_link(&folder).unwrap_or_default();
+            Problem::new(format!(
+                "cannot install {}: {} is a symlink to {}, and forge would overwrite files there",
+                below.display(),
+                folder.display(),
+                target.display()
+            ))
+            .hint("move the link away, or give another `--prefix`")
+        })?;
+    }
+    Ok(folder.join(below.file_name().unwrap_or_default()))
+}
+
+/// Replaces `to` in one step, so that a program that is running keeps its file. Gives whether it differed.
+/// All that is installed can be read by everyone, whatever the umask.
+fn place(guard: &GuardedFolder, from: &Path, to: &Path) -> io::Result<bool> {
+    let staged = from.symlink_metadata()?;
+    if staged.is_dir() {
+        return make_folder(to);
+    }
+    to.parent().map_or(Ok(false), make_folder)?;
+    if staged.is_symlink() {
+        let target = fs::read_link(from)?;
+        if fs::read_link(to).is_ok_and(|old| old == target) {
+            return Ok(false);
+        }
+        return guard.symlink(&target, to).map(|()| true);
+    }
+    let mode = if staged.permissions().mode() & 0o111 == 0 { 0o644 } else { 0o755 };
+    let is_alike = |old: fs::Metadata| {
+        old.is_file() && old.permissions().mode() & 0o777 == mode && old.len() == staged.len()
+    };
+    if to.symlink_metadata().is_ok_and(is_alike) && fs::read(to).ok() == Some(fs::read(from)?) {
         return Ok(false);
     }
-    to.parent().map_or(Ok(()), fs::create_dir_all)?;
-    let draft = to.with_file_name(format!(".forge-install-{}", std::process::id()));
-    let written = match link {
-        Some(target) => symlink(target, &draft),
-        None => {
-            fs::copy(from, &draft).and_then(|_| fs::set_permissions(&draft, Permissions::from_mode(mode)))
-        }
-    };
-    written.and_then(|()| fs::rename(&draft, to)).inspect_err(|_| _ = fs::remove_file(&draft)).map(|()| true)
+    guard.replace(to, mode, |file| {
+        io::copy(&mut File::open(from)?, file)?;
+        file.set_permissions(Permissions::from_mode(mode))
+    })?;
+    Ok(true)
+}
+
+/// Makes `folder` and those above it, and says whether any was missing. One that exists keeps its permissions.
+fn make_folder(folder: &Path) -> io::Result<bool> {
+    let missing: Vec<&Path> = folder.ancestors().take_while(|above| !above.is_dir()).collect();
+    for new in missing.iter().rev() {
+        let guard = GuardedFolder::around(new);
+        guard.make_folder(new)?;
+        // A group's folder passes on its setgid bit and its right to write, and those stay.
+        guard.set_mode(new, new.metadata()?.permissions().mode() & 0o7777 | 0o755)?;
+    }
+    Ok(!missing.is_empty())
 }

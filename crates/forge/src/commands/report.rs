@@ -1,9 +1,9 @@
 //! `forge report`.
 
-use std::io::Read;
+use std::io::{Read, Write};
 use std::path::PathBuf;
 
-use forge_base::{FilePath, Problem};
+use forge_base::{FilePath, GuardedFolder, Problem};
 
 use crate::driver::Invocation;
 use crate::failure::Failure;
@@ -16,10 +16,10 @@ use crate::report::{SIGNATURE, Timeline};
   forge report --trace    for ui.perfetto.dev or chrome://tracing")]
 pub(crate) struct Args {
     /// Where to write it [default: report.html or trace.json in the build folder]
-    #[arg(short, long, value_name = "FILE")]
+    #[arg(short, long, value_name = "FILE", value_parser = crate::cli::path())]
     output: Option<PathBuf>,
     /// Write the trace-event format instead of a page
-    #[arg(long, value_name = "FILE", num_args = 0..=1)]
+    #[arg(long, value_name = "FILE", num_args = 0..=1, value_parser = crate::cli::path())]
     trace: Option<Option<PathBuf>>,
 }
 
@@ -43,7 +43,8 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
     let timeline = timeline
         .ok_or_else(|| Problem::new("there is no build to report on").hint("run `forge build` first"))?;
     let usual = project.build_dir.join(NAMES[usize::from(args.trace.is_some())]);
-    let path = match args.trace.iter().flatten().chain(&args.output).next() {
+    let given = args.trace.iter().flatten().chain(&args.output).next();
+    let path = match given {
         Some(given) => call.cwd.join(given),
         None if usual.exists() && !is_ours(&usual) => {
             return Err(Problem::new(format!("{usual} is not one of forge's"))
@@ -53,6 +54,12 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
         None => project.root.join(usual),
     };
     let text = if args.trace.is_some() { timeline.trace() } else { timeline.page() };
-    std::fs::write(&path, text).map_err(|error| Failure::Fault(Problem::io("write", &path, &error)))?;
+    let written = match given {
+        Some(_) => {
+            GuardedFolder::create_named_by_user(&path).and_then(|mut file| file.write_all(text.as_bytes()))
+        }
+        None => GuardedFolder::around(&path).write(&path, text),
+    };
+    written.map_err(|error| Failure::Fault(Problem::io("write", &path, &error)))?;
     call.console.data(&format!("{}\n", path.strip_prefix(&call.cwd).unwrap_or(&path).display()))
 }

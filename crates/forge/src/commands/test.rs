@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use std::time::Instant;
 
 use forge_base::{Problem, Product};
-use forge_cache::Digest;
+use forge_cache::{Digest, FileSet};
 use forge_plan::Goal;
 use forge_scheduler::{Outcome, Session};
 use serde_json::json;
@@ -15,7 +15,8 @@ use crate::driver::{Built, Invocation};
 use crate::failure::Failure;
 use crate::output::show_time;
 use crate::project::Project;
-use crate::testing::{self, TestResult, Verdict, junit};
+use crate::testing::{self, TestResult, Verdict, junit, sanitizers};
+use crate::watch::Edits;
 
 #[derive(clap::Args, Clone)]
 #[command(after_help = "Examples:
@@ -36,7 +37,7 @@ pub(crate) struct Args {
     #[arg(long)]
     changed: bool,
     /// Write the results as JUnit XML
-    #[arg(long, value_name = "FILE")]
+    #[arg(long, value_name = "FILE", value_parser = crate::cli::path())]
     junit: Option<PathBuf>,
     /// Passed to each test
     #[arg(last = true, value_name = "ARGS")]
@@ -65,7 +66,30 @@ pub(crate) type Earlier = BTreeMap<String, (Digest, bool)>;
 
 pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
     let Built { project, mut session, mut outcome } = call.build(&args.goal(), false)?;
-    run_built(call, args, &project, &mut session, &mut outcome, &mut Earlier::default())
+    run_built(call, args, &project, &mut session, &mut outcome, &mut Earlier::default(), None)
+}
+
+/// A test, with a digest of all that decides its result and the rows that the digest was made from.
+struct Fingerprinted<'a> {
+    test: &'a Product,
+    digest: Digest,
+    rows: FileSet,
+}
+
+impl<'a> Fingerprinted<'a> {
+    fn of(test: &'a Product, args: &Args, session: &Session) -> Self {
+        let inherited = sanitizers::VARIABLES.map(std::env::var_os);
+        let settings =
+            (&test.argv, &test.cwd, &test.env, test.should_fail, test.timeout_ms, &args.args, inherited);
+        let mut rows = FileSet::default();
+        let digest = session.fingerprint(format!("{settings:?}").as_bytes(), &test.files, &mut rows);
+        Self { test, digest, rows }
+    }
+}
+
+/// One test has a history for each configuration, which its first file tells apart.
+fn history_key(test: &Product) -> (String, Option<OsString>) {
+    (test.name.clone(), test.files.first().map(|file| file.as_os_str().to_owned()))
 }
 
 /// The build folder is free for other builds while the tests run.
@@ -76,48 +100,66 @@ pub(crate) fn run_built(
     session: &mut Session,
     outcome: &mut Outcome,
     earlier: &mut Earlier,
+    mut edits: Option<&mut Edits<'_>>,
 ) -> Result<(), Failure> {
     let (began, history) = (Instant::now(), session.kept::<History>(HISTORY).unwrap_or_default());
-    // One test has a history for each configuration, which its first file tells apart.
-    let key =
-        |test: &Product| (test.name.clone(), test.files.first().map(|file| file.as_os_str().to_owned()));
-    let last = |test: &Product| history.get(&key(test)).copied().unwrap_or_default();
-    let (mut skipped, mut due) = (Vec::new(), Vec::new());
-    for test in &outcome.products {
-        let text = format!(
-            "{:?}",
-            (&test.argv, &test.cwd, &test.env, test.should_fail, test.timeout_ms, &args.args)
-        );
-        let now = session.fingerprint(text.as_bytes(), &test.files, &mut outcome.files);
-        match earlier.get(&test.name).filter(|(then, _)| *then == now) {
-            Some((_, true)) => skipped.push(TestResult::not_run(test, Verdict::Unchanged)),
-            Some((_, false)) => skipped.push(TestResult::not_run(test, Verdict::Failed)),
-            None if args.changed && last(test).passed_as == Some(now) => {
-                skipped.push(TestResult::not_run(test, Verdict::Unchanged));
-            }
-            None => due.push((test, now)),
-        }
+    let last = |test: &Product| history.get(&history_key(test)).copied().unwrap_or_default();
+    let mut due: Vec<Fingerprinted<'_>> =
+        outcome.products.iter().map(|test| Fingerprinted::of(test, args, session)).collect();
+    for test in &due {
+        outcome.files.add_all(&test.rows);
     }
-    due.sort_by_key(|(test, _)| std::cmp::Reverse(last(test).ms));
+    let known_verdict = |&Fingerprinted { test, digest, .. }: &Fingerprinted<'_>| match earlier
+        .get(&test.name)
+        .filter(|(then, _)| *then == digest)
+    {
+        Some((_, true)) => Some(Verdict::Unchanged),
+        Some((_, false)) => Some(Verdict::Failed),
+        None => (args.changed && last(test).passed_as == Some(digest)).then_some(Verdict::Unchanged),
+    };
+    let mut counts = Vec::new();
+    if due.iter().any(|test| known_verdict(test).is_none()) {
+        counts = session
+            .coverage_counts(&outcome.products.iter().flat_map(|test| &test.files).collect::<Vec<_>>());
+        session.reset_coverage(&counts).map_err(Failure::Fault)?;
+    }
+    // Coverage counts start from nothing, so they would lack a test that was skipped.
+    let mut skipped = Vec::new();
+    if counts.is_empty() {
+        skipped.extend(due.iter().filter_map(|it| Some(TestResult::not_run(it.test, known_verdict(it)?))));
+        due.retain(|test| known_verdict(test).is_none());
+    }
+    due.sort_by_key(|it| std::cmp::Reverse(last(it.test).ms));
+
     session.pause();
-    let mut results =
-        testing::run_all(call, project, &due.iter().map(|(test, _)| *test).collect::<Vec<_>>(), &args.args);
+    let tests: Vec<&Product> = due.iter().map(|it| it.test).collect();
+    let with_rows: Vec<(&Product, &FileSet)> = due.iter().map(|it| (it.test, &it.rows)).collect();
+    let mut outdated = || match &mut edits {
+        Some(edits) => edits.outdated(session, &outcome.files, &with_rows),
+        None => Vec::new(),
+    };
+    let mut results = testing::run_all(call, project, &tests, &args.args, &mut outdated);
 
     call.resume(project, session)?;
     let mut history: History = session.kept(HISTORY).unwrap_or_default();
-    for ((test, now), result) in
-        due.iter().zip(&results).filter(|(_, result)| result.verdict != Verdict::Stopped)
-    {
-        let passed = result.verdict == Verdict::Passed;
-        history.insert(
-            key(test),
-            LastRun { passed_as: passed.then_some(*now), ms: result.time.as_millis() as u64 },
-        );
-        earlier.insert(test.name.clone(), (*now, passed));
+    for (&Fingerprinted { test, digest, .. }, result) in due.iter().zip(&results) {
+        if result.verdict == Verdict::Stopped {
+            continue;
+        }
+        let (passed, ms) = (result.verdict == Verdict::Passed, result.time.as_millis() as u64);
+        history.insert(history_key(test), LastRun { passed_as: passed.then_some(digest), ms });
+        earlier.insert(test.name.clone(), (digest, passed));
+        if let Some(edits) = &mut edits {
+            edits.finished(test);
+        }
     }
     session.keep(HISTORY, &history);
     session.save().unwrap_or_else(|problem| call.console.warning(&problem));
 
+    // The tests that an edit has outdated run again after the build that it starts.
+    if !call.is_interrupted() && results.iter().any(|result| result.verdict == Verdict::Stopped) {
+        return Ok(());
+    }
     results.append(&mut skipped);
     results.sort_by(|a, b| a.name.cmp(&b.name));
     if let Some(file) = &args.junit {

@@ -1,14 +1,17 @@
 //! `forge watch`.
 
-use std::process::Child;
+use std::process::ExitStatus;
+use std::sync::atomic::Ordering::Relaxed;
 
-use forge_base::Problem;
+use forge_base::{Problem, Product};
 use forge_cache::Digest;
+use serde_json::json;
 
 use super::{build, run, test};
 use crate::driver::Invocation;
 use crate::failure::Failure;
-use crate::{launch, os, watch};
+use crate::os::Supervised;
+use crate::{launch, watch};
 
 #[derive(clap::Args)]
 #[group(id = "watch")]
@@ -36,12 +39,20 @@ enum Repeated {
     Run(run::Args),
 }
 
-/// The program that `watch run` started, with the fingerprint that it had then.
-struct Running(Child, Digest);
-
-impl Drop for Running {
-    fn drop(&mut self) {
-        os::end_with_children(&mut self.0);
+/// Says how the program that `watch run` started has ended, unless Ctrl-C ended it.
+fn report_end(call: &Invocation, product: &Product) -> impl FnOnce(ExitStatus) + Send + 'static {
+    let (console, interrupted, name) = (call.console.clone(), call.interrupted.clone(), product.name.clone());
+    move |status| {
+        if interrupted.load(Relaxed) {
+            return;
+        }
+        let text = format!("{name} {}", forge_scheduler::describe_status(status));
+        console.message(|| json!({"type": "exit", "name": name, "code": status.code(), "message": text}));
+        if status.success() {
+            console.status("Ended", &text);
+        } else {
+            console.alert("Ended", &text);
+        }
     }
 }
 
@@ -55,16 +66,17 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
         Repeated::Build(build) if build.dry_run => {
             Err(Problem::new("`forge watch` cannot do a dry run").hint("use `forge build -n`").into())
         }
-        Repeated::Build(build) => watch::run(call, &build.goal(), args.poll, &mut |_, _, _| Ok(())),
+        Repeated::Build(build) => watch::run(call, &build.goal(), args.poll, &mut |_, _, _, _| Ok(())),
         Repeated::Test(test) => {
             let mut earlier = test::Earlier::default();
-            watch::run(call, &test.goal(), args.poll, &mut |project, session, outcome| {
-                test::run_built(call, &test, project, session, outcome, &mut earlier)
+            watch::run(call, &test.goal(), args.poll, &mut |project, session, outcome, edits| {
+                test::run_built(call, &test, project, session, outcome, &mut earlier, Some(edits))
             })
         }
         Repeated::Run(run) => {
-            let mut running: Option<Running> = None;
-            watch::run(call, &run.goal(), args.poll, &mut |project, session, outcome| {
+            // The program that was started, with the fingerprint that it had then.
+            let mut running: Option<(Supervised, Digest)> = None;
+            watch::run(call, &run.goal(), args.poll, &mut |project, session, outcome, _| {
                 let Some(product) = outcome.products.last() else { return Ok(()) };
                 let now = session.fingerprint(
                     format!("{product:?}").as_bytes(),
@@ -76,10 +88,8 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
                 if is_task_due || running.as_ref().is_none_or(|running| running.1 != now) {
                     running = None;
                     let mut command = run.prepare(call, project, &outcome.products)?;
-                    running = Some(Running(
-                        command.spawn().map_err(|error| launch::cannot_run(product, &error))?,
-                        now,
-                    ));
+                    let started = Supervised::start(&mut command, report_end(call, product));
+                    running = Some((started.map_err(|error| launch::cannot_run(product, &error))?, now));
                 }
                 Ok(())
             })

@@ -1,6 +1,7 @@
 //! Writes to stdout and stderr. Colour is always put in, and taken out here where it is not wanted.
 
 use std::io::{self, IsTerminal, Write};
+use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
 use anstream::{AutoStream, ColorChoice};
@@ -25,6 +26,21 @@ pub(crate) struct Console {
     pub json: bool,
     /// The progress bar on show, which other output must go above.
     pub(super) bar: Arc<Mutex<Option<ProgressBar>>>,
+    root: Arc<Mutex<Root>>,
+}
+
+/// Paths in messages start at the project's root. If the user is elsewhere, an editor must be told so.
+#[derive(Default)]
+enum Root {
+    #[default]
+    Here,
+    Unannounced(PathBuf),
+    Announced(PathBuf),
+}
+
+/// The line by which make tells editors where paths start. `verb` is "Entering" or "Leaving".
+pub(super) fn directory_line(verb: &str, folder: &Path) -> String {
+    format!("forge: {verb} directory '{}'\n", folder.display())
 }
 
 /// `verb` right-aligned in the margin, then `text`.
@@ -41,7 +57,38 @@ impl Console {
         let is_live =
             io::stderr().is_terminal() && std::env::var_os("TERM").is_some_and(|term| term != "dumb");
         let json = flags.message_format == MessageFormat::Json;
-        Self { colour, is_live, quiet: flags.quiet, json, bar: Arc::default() }
+        Self { colour, is_live, quiet: flags.quiet, json, bar: Arc::default(), root: Arc::default() }
+    }
+
+    /// Says that paths start at `root`, which is not where the user is.
+    pub(crate) fn set_root(&self, root: &Path) {
+        let mut known = locked(&self.root);
+        if matches!(*known, Root::Here) {
+            *known = Root::Unannounced(root.to_owned());
+        }
+    }
+
+    /// Call before printing what may hold a file and a line.
+    pub(crate) fn enter_root(&self) {
+        let mut known = locked(&self.root);
+        if let Root::Unannounced(root) = &*known {
+            self.write(directory_line("Entering", root).as_bytes());
+            *known = Root::Announced(root.clone());
+        }
+    }
+
+    /// Call when forge has no more to say.
+    pub(crate) fn leave_root(&self) {
+        if let Root::Announced(root) = std::mem::take(&mut *locked(&self.root)) {
+            self.write(directory_line("Leaving", &root).as_bytes());
+        }
+    }
+
+    fn problem(&self, problem: &Problem, rendered: &str) {
+        if problem.place.is_some() {
+            self.enter_root();
+        }
+        self.write(format!("{rendered}\n").as_bytes());
     }
 
     fn above_bar(&self, write: impl FnOnce()) {
@@ -73,16 +120,16 @@ impl Console {
     }
 
     pub(crate) fn warning(&self, problem: &Problem) {
-        self.write(format!("{}\n", problem.as_warning()).as_bytes());
+        self.problem(problem, &problem.as_warning());
     }
 
     pub(crate) fn advice(&self, problem: &Problem) {
-        self.write(format!("{}\n", problem.as_note()).as_bytes());
+        self.problem(problem, &problem.as_note());
         self.problem_message("advice", problem);
     }
 
     pub(crate) fn error(&self, problem: &Problem) {
-        self.write(format!("{}\n", problem.as_error()).as_bytes());
+        self.problem(problem, &problem.as_error());
         self.problem_message("error", problem);
     }
 

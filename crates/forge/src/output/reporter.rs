@@ -6,7 +6,7 @@ use forge_base::{Action, ActionKind, Input, OutputKind, Problem};
 use forge_scheduler::{Ending, Event, Finished, Outcome, Summary, Traffic};
 use serde::Serialize;
 
-use super::console::{CYAN, GREEN, status_line};
+use super::console::{CYAN, GREEN, directory_line, status_line};
 use super::{Console, Progress, counted, shell_line, show_time};
 use crate::advice::{Grievance, lacks_memory};
 use crate::driver::Invocation;
@@ -168,9 +168,22 @@ impl<'a> Reporter<'a> {
         {
             text.extend(format!("{line}\n").bytes());
         }
+        // A generator names files from the folder that it runs in.
+        let cwd = action.command().map(|command| &command.recipe.cwd);
+        let elsewhere = cwd.filter(|cwd| cwd.as_bytes() != b"." && !finished.log.is_empty());
+        let elsewhere = elsewhere.and_then(|cwd| cwd.canonicalize().ok());
+        if !finished.log.is_empty() {
+            self.console.enter_root();
+        }
+        if let Some(folder) = &elsewhere {
+            text.extend(directory_line("Entering", folder).bytes());
+        }
         text.extend(finished.log);
         if !anstream::adapter::strip_bytes(finished.log).last().is_none_or(|rest| rest.ends_with(b"\n")) {
             text.push(b'\n');
+        }
+        if let Some(folder) = &elsewhere {
+            text.extend(directory_line("Leaving", folder).bytes());
         }
         if let Some(failure) = finished.failure {
             let mut problem = Problem::new(format!("could not {}: {failure}", task_line(action)));
@@ -208,7 +221,10 @@ impl<'a> Reporter<'a> {
     pub(crate) fn conclude(&mut self, outcome: &Outcome) -> Result<(), Failure> {
         let (Summary { ran, cached, fresh, failed, would_run }, time) =
             (outcome.summary, self.began.elapsed());
-        outcome.warnings.iter().for_each(|warning| self.console.write(format!("{warning}\n").as_bytes()));
+        for warning in &outcome.warnings {
+            self.console.enter_root();
+            self.console.write(format!("{warning}\n").as_bytes());
+        }
         let (would, ms) = (self.dry_run.then_some(would_run), time.as_millis());
         let remote = outcome.traffic;
         self.console.message(|| Message::Summary {

@@ -1,9 +1,47 @@
 //! Test results as the JUnit XML that CI services read.
 
+use std::io::Write;
 use std::path::Path;
 use std::time::Duration;
 
+use forge_base::{GuardedFolder, shorten_log};
+
 use super::{TestResult, Verdict};
+
+/// What all the logs together may take up. GitLab refuses a report of 30 MB.
+const MAX_LOGS_BYTES: usize = 20_000_000;
+/// What one log may take up. XML parsers refuse a text of 10 MB, and the pages that show it give up sooner.
+const MAX_LOG_BYTES: usize = 1_000_000;
+
+/// The log of each result as XML text. Failures have the first claim on the room, and within each
+/// group a short log leaves its share to the longer ones.
+fn logs(results: &[TestResult]) -> Vec<String> {
+    let mut logs = vec![String::new(); results.len()];
+    let mut room = MAX_LOGS_BYTES;
+    for is_failure in [true, false] {
+        let mut group: Vec<usize> =
+            (0..results.len()).filter(|&index| results[index].verdict.is_failure() == is_failure).collect();
+        group.sort_by_key(|&index| std::cmp::Reverse(results[index].log.len()));
+        while let Some(index) = group.pop() {
+            logs[index] = log_within(&results[index].log, MAX_LOG_BYTES.min(room / (group.len() + 1)));
+            room -= logs[index].len();
+        }
+    }
+    logs
+}
+
+/// Escaping makes a text longer, so the log is shortened until the result fits.
+fn log_within(log: &[u8], limit: usize) -> String {
+    let mut kept = limit;
+    loop {
+        let plain = anstream::adapter::strip_bytes(&shorten_log(log, kept)).into_vec();
+        let text = escaped(&String::from_utf8_lossy(&plain));
+        if text.len() <= limit {
+            return text;
+        }
+        kept /= 2;
+    }
+}
 
 /// `text` for an attribute or an element. XML cannot hold most control characters, even escaped.
 fn escaped(text: &str) -> String {
@@ -22,8 +60,7 @@ fn escaped(text: &str) -> String {
     out
 }
 
-fn case(suite: &str, result: &TestResult) -> String {
-    let log = escaped(&String::from_utf8_lossy(&anstream::adapter::strip_bytes(&result.log).into_vec()));
+fn case(suite: &str, result: &TestResult, log: &str) -> String {
     let body = match result.verdict {
         Verdict::Passed => format!("<system-out>{log}</system-out>"),
         Verdict::Failed | Verdict::TimedOut => {
@@ -47,11 +84,35 @@ pub(crate) fn write(path: &Path, suite: &str, results: &[TestResult], time: Dura
         .count();
     let totals =
         format!("name=\"{suite}\" tests=\"{tests}\" failures=\"{failures}\" errors=\"0\" time=\"{time:.3}\"");
-    let cases: String = results.iter().map(|result| case(&suite, result)).collect();
+    let cases: String =
+        results.iter().zip(logs(results)).map(|(result, log)| case(&suite, result, &log)).collect();
     let text = format!(
         "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<testsuites {totals}>\n  \
          <testsuite {totals} skipped=\"{skipped}\">\n{cases}  </testsuite>\n</testsuites>\n"
     );
-    path.parent().map_or(Ok(()), std::fs::create_dir_all)?;
-    std::fs::write(path, text)
+    GuardedFolder::create_named_by_user(path)?.write_all(text.as_bytes())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn logs_share_the_room_and_failures_come_first() {
+        let result = |verdict, log: &[u8]| TestResult {
+            name: "t".into(),
+            verdict,
+            cause: String::new(),
+            log: log.to_vec(),
+            time: Duration::ZERO,
+        };
+        let long = [&b"first"[..], &b"x<".repeat(300_000), b"last"].concat();
+        let mut results: Vec<TestResult> = (0..60).map(|_| result(Verdict::Passed, &long)).collect();
+        results.extend([result(Verdict::Failed, &long), result(Verdict::Passed, b"short")]);
+        let logs = logs(&results);
+        assert!(logs.iter().map(String::len).sum::<usize>() <= MAX_LOGS_BYTES);
+        assert!(logs[..61].iter().all(|log| log.starts_with("first") && log.ends_with("last")));
+        assert!(logs[60].len() > logs[0].len() && logs[60].len() <= MAX_LOG_BYTES);
+        assert_eq!(logs[61], "short");
+    }
 }

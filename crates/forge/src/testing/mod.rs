@@ -1,19 +1,21 @@
 //! Runs tests in parallel, each in a process group that ends with it.
 
 pub(crate) mod junit;
+mod pool;
+pub(crate) mod sanitizers;
 
 use std::ffi::OsString;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
-use std::sync::mpsc;
 use std::time::{Duration, Instant};
 
 use forge_base::Product;
-use forge_scheduler::Group;
+use forge_scheduler::{Group, time_suspended};
 use serde_json::json;
+
+pub(crate) use pool::run_all;
 
 use crate::driver::Invocation;
 use crate::launch::{command_for, refusal};
-use crate::output::{Progress, shell_line, show_time};
+use crate::output::{shell_line, show_time};
 use crate::project::Project;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,7 +25,7 @@ pub(crate) enum Verdict {
     TimedOut,
     /// Skipped by `--changed`.
     Unchanged,
-    /// Cut short, or never started, because forge was told to stop.
+    /// Cut short, or never started, because forge was told to stop or an edit outdated it.
     Stopped,
 }
 
@@ -48,74 +50,24 @@ impl TestResult {
     }
 }
 
-enum Step {
-    Started { slot: usize, index: usize },
-    Ended { slot: usize, index: usize, result: TestResult },
-}
-
-/// The results are in the order of `tests`. Serial tests run last, each with nothing beside it.
-pub(crate) fn run_all(
-    call: &Invocation,
-    project: &Project,
-    tests: &[&Product],
-    more: &[OsString],
-) -> Vec<TestResult> {
-    let stop = &*call.interrupted;
-    let mut results: Vec<TestResult> =
-        tests.iter().map(|test| TestResult::not_run(test, Verdict::Stopped)).collect();
-    let (mut progress, mut done) = (Progress::new(&call.console, "Testing"), 0);
-    let (serial, parallel): (Vec<usize>, Vec<usize>) =
-        (0..tests.len()).partition(|&index| tests[index].serial);
-    for (queue, width) in [(parallel, call.jobs().get()), (serial, 1)] {
-        let (next, (steps, inbox)) = (AtomicUsize::new(0), mpsc::channel());
-        std::thread::scope(|scope| {
-            for slot in 0..width.min(queue.len()) {
-                let (steps, queue, next) = (steps.clone(), &queue, &next);
-                scope.spawn(move || {
-                    while let Some(&index) =
-                        queue.get(next.fetch_add(1, Relaxed)).filter(|_| !stop.load(Relaxed))
-                    {
-                        _ = steps.send(Step::Started { slot, index });
-                        _ = steps.send(Step::Ended {
-                            slot,
-                            index,
-                            result: run_one(project, tests[index], more, stop),
-                        });
-                    }
-                });
-            }
-            drop(steps);
-            for step in inbox {
-                match step {
-                    Step::Started { slot, index } => {
-                        progress.start(slot, "Running", || tests[index].name.clone())
-                    }
-                    Step::Ended { slot, index, result } => {
-                        progress.end(slot);
-                        show(call, project, tests[index], &result);
-                        (results[index], done) = (result, done + 1);
-                    }
-                }
-                progress.set(done, tests.len());
-            }
-        });
-    }
-    results
-}
-
-fn run_one(project: &Project, test: &Product, more: &[OsString], stop: &AtomicBool) -> TestResult {
+fn run_one(project: &Project, test: &Product, more: &[OsString], stop: &dyn Fn() -> bool) -> TestResult {
     let (began, limit) = (Instant::now(), test.timeout_ms.map(Duration::from_millis));
-    let is_late = || limit.is_some_and(|limit| began.elapsed() > limit);
-    let command = command_for(test, more, &project.root, &project.root);
+    let suspended_before = time_suspended();
+    let elapsed = || began.elapsed().saturating_sub(time_suspended() - suspended_before);
+    let is_late = || limit.is_some_and(|limit| elapsed() > limit);
+    let command = command_for(test, more, project, &project.root);
     let mut group = Group::default();
-    let exit = group.run(command, None, &|| stop.load(Relaxed) || is_late());
-    let time = began.elapsed();
+    let exit = group.run(command, None, &|| stop() || is_late());
+    let time = elapsed();
     group.sweep();
     let (verdict, cause) = match &exit {
         Err(error) => (Verdict::Failed, refusal(test, error)),
         Ok(exit) if exit.stopped && !is_late() => (Verdict::Stopped, String::new()),
         Ok(exit) if exit.stopped => {
             (Verdict::TimedOut, format!("timed out after {}", show_time(limit.unwrap_or(time))))
+        }
+        Ok(exit) if sanitizers::has_finding(test, &exit.log) => {
+            (Verdict::Failed, "has a sanitizer's finding".into())
         }
         Ok(exit) if exit.status.success() != test.should_fail => (Verdict::Passed, String::new()),
         Ok(_) if test.should_fail => (Verdict::Failed, "succeeded, but should fail".into()),
@@ -133,23 +85,28 @@ fn run_one(project: &Project, test: &Product, more: &[OsString], stop: &AtomicBo
 fn show(call: &Invocation, project: &Project, test: &Product, result: &TestResult) {
     let TestResult { name, verdict, cause, log, time } = result;
     let (console, took) = (&call.console, show_time(*time));
-    let status = match verdict {
-        Verdict::Passed => "passed",
-        Verdict::Failed => "failed",
-        Verdict::TimedOut => "timeout",
-        Verdict::Unchanged | Verdict::Stopped => return,
+    let message = |status| {
+        console.message(|| json!({"type": "test", "name": name, "status": status, "ms": time.as_millis()}))
     };
-    console.message(|| json!({"type": "test", "name": name, "status": status, "ms": time.as_millis()}));
-    if verdict.is_failure() {
-        console.alert("FAILED", &format!("{name} {cause} ({took})"));
-    } else {
-        console.status("Passed", &format!("{name} ({took})"));
+    match verdict {
+        Verdict::Passed => {
+            message("passed");
+            console.status("Passed", &format!("{name} ({took})"));
+        }
+        Verdict::Failed | Verdict::TimedOut => {
+            message(if *verdict == Verdict::Failed { "failed" } else { "timeout" });
+            console.alert("FAILED", &format!("{name} {cause} ({took})"));
+        }
+        Verdict::Stopped if call.is_interrupted() => console.notice("Stopped", &format!("{name} ({took})")),
+        Verdict::Stopped => return console.status("Dropped", &format!("{name}, which an edit has outdated")),
+        Verdict::Unchanged => return,
     }
     if call.flags.verbose {
         console
             .write(format!("{}\n", shell_line(test.argv.iter().map(|word| project.shown(word)))).as_bytes());
     }
-    if (verdict.is_failure() || call.flags.verbose) && !log.is_empty() {
+    if (*verdict != Verdict::Passed || call.flags.verbose) && !log.is_empty() {
+        console.enter_root();
         console.write(&[log.trim_ascii_end(), b"\n"].concat());
     }
 }

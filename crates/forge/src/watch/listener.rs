@@ -5,14 +5,14 @@ use std::sync::mpsc::Sender;
 use std::sync::{Arc, Mutex};
 
 use forge_base::{Problem, locked};
-use forge_cache::{FileSet, State};
+use forge_cache::{FileId, FileSet, State};
 use forge_scheduler::Watch;
 use notify::event::ModifyKind;
 use notify::{
     Config, ErrorKind, Event, EventKind, EventKindMask, RecommendedWatcher, RecursiveMode, Watcher,
 };
 
-use super::map::{Effect, Map};
+use super::map::{Effect, Map, Reach};
 use crate::output::Console;
 use crate::project::{Project, resolved};
 
@@ -97,6 +97,29 @@ impl Listener {
         locked(&self.heard).covered.clone()
     }
 
+    /// Those of `rows` that have changed since they were last looked at, outputs aside. When polling,
+    /// `polled` keeps the rows to look at from one call to the next.
+    pub(super) fn take_changes(&self, rows: &FileSet, polled: &mut Option<FileSet>) -> Vec<FileId> {
+        self.cover(rows);
+        let suspects = if self.is_polling() {
+            polled.get_or_insert_with(|| {
+                let mut map = Map::new(self.build_dir.clone());
+                rows.iter().filter(|&id| self.add(&mut map, id) != Reach::InBuildFolder).collect()
+            })
+        } else {
+            &self.take_suspects()
+        };
+        let mut changed = self.state.files.refresh(suspects);
+        changed.retain(|&id| rows.contains(id));
+        changed
+    }
+
+    fn add(&self, map: &mut Map, id: FileId) -> Reach {
+        let files = &self.state.files;
+        let path: PathBuf = self.root.join(files.path(id)).components().collect();
+        map.add(&path, id, files.view(id))
+    }
+
     /// Forgets the map. All that it covered is suspect.
     fn start_afresh(&self) {
         let (heard, wake) = (self.heard.clone(), self.wake.clone());
@@ -143,15 +166,22 @@ impl Watch for Listener {
         if self.is_polling() {
             return;
         }
-        let (mut heard, mut new, files) = (locked(&self.heard), rows.clone(), &self.state.files);
+        let (mut heard, mut new) = (locked(&self.heard), rows.clone());
+        heard.is_void |= heard.map.has_stale_links();
         new.remove_all(&heard.known);
         heard.known.add_all(&new);
         heard.covered.remove_all(&new);
-        let mut is_heard = |id| {
-            let path: PathBuf = self.root.join(files.path(id)).components().collect();
-            heard.map.add(&path, id, files.view(id))
-        };
-        let new: FileSet = new.iter().filter(|&id| is_heard(id)).collect();
+        let (mut watched, mut mapped) = (FileSet::default(), FileSet::default());
+        for id in new.iter() {
+            match self.add(&mut heard.map, id) {
+                Reach::Watched => {
+                    watched.insert(id);
+                    mapped.insert(id);
+                }
+                Reach::ThroughBuildFolder => mapped.insert(id),
+                Reach::InBuildFolder => {}
+            }
+        }
         let folders = std::mem::take(&mut heard.map.unannounced);
         drop(heard);
         for folder in folders {
@@ -170,8 +200,8 @@ impl Watch for Listener {
         }
         // They may have changed between the last look and now.
         let mut heard = locked(&self.heard);
-        heard.covered.add_all(&new);
-        heard.suspects.add_all(&new);
+        heard.covered.add_all(&watched);
+        heard.suspects.add_all(&mapped);
     }
 
     fn take_suspects(&self) -> FileSet {

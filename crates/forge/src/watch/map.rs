@@ -4,6 +4,7 @@
 //! and on those of each symlink's target, so all of these are mapped.
 
 use std::collections::{HashMap, HashSet};
+use std::fs::Metadata;
 use std::path::{Component, Path, PathBuf};
 
 use forge_cache::{FileId, FileSet, View};
@@ -13,12 +14,17 @@ const MOST_LINKS: u32 = 40;
 
 #[derive(Default)]
 pub(super) struct Map {
-    /// Never mapped: the build folder. What is in it is looked at by every build instead.
-    ignored: PathBuf,
+    /// It is never watched: every build looks at what it needs there. A symlink in it is followed
+    /// all the same, since it may lead back to the sources.
+    build_dir: PathBuf,
+    /// The symlinks and the missing folders in the build folder that paths lead through, each with
+    /// its target. No event tells when a build changes one.
+    build_links: HashMap<PathBuf, Option<PathBuf>>,
     /// By real path: the rows that end there.
     ends: HashMap<PathBuf, Vec<FileId>>,
-    /// By real folder: the rows that list it.
+    /// By real folder: the rows that list it, and those among them that list its hidden entries too.
     listings: HashMap<PathBuf, Vec<FileId>>,
+    full_listings: HashMap<PathBuf, Vec<FileId>>,
     /// Files with several names. A write through another name is not reported to this one's folder,
     /// so they are watched themselves, and the kernel reports each under just one name.
     inodes: HashMap<PathBuf, (u64, u64)>,
@@ -32,13 +38,22 @@ pub(super) struct Map {
     pub unannounced: Vec<PathBuf>,
 }
 
+/// Where a path leads.
 #[derive(Clone)]
-enum Place {
-    At(PathBuf),
-    /// The way there ends at a missing entry, which is a junction.
-    Nowhere,
-    /// The way there leads through the build folder or `.git`.
-    Ignored,
+struct Place {
+    /// The real path. If the way ends at a missing entry, which is then a junction, it is that entry's.
+    path: PathBuf,
+    exists: bool,
+    passes_build_dir: bool,
+}
+
+/// How much of a path's way is watched.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Reach {
+    Watched,
+    /// The file is watched, but a build may change the way to it unnoticed.
+    ThroughBuildFolder,
+    InBuildFolder,
 }
 
 /// What a change to one entry may have done.
@@ -49,25 +64,40 @@ pub(super) enum Effect {
 }
 
 impl Map {
-    pub(super) fn new(ignored: PathBuf) -> Self {
-        Self { ignored, ..Self::default() }
+    pub(super) fn new(build_dir: PathBuf) -> Self {
+        Self { build_dir, ..Self::default() }
     }
 
-    /// Maps the absolute `path`, and says whether changes to it will be heard of.
-    pub(super) fn add(&mut self, path: &Path, id: FileId, view: View) -> bool {
+    /// Maps the absolute `path`.
+    pub(super) fn add(&mut self, path: &Path, id: FileId, view: View) -> Reach {
         let (folder, name) = match (path.parent(), path.file_name()) {
-            (Some(folder), Some(name)) if view != View::Listing => (folder, Some(name)),
+            (Some(folder), Some(name)) if !view.is_listing() => (folder, Some(name)),
             _ => (path, None),
         };
-        let place = match (self.folder(folder), name) {
-            (Place::At(folder), Some(name)) => self.step(&folder, Path::new(name), Some(id), 0),
-            (place, _) => place,
-        };
-        if let (Place::At(folder), View::Listing) = (&place, view) {
-            self.watch(folder);
-            note(self.listings.entry(folder.clone()).or_default(), id);
+        let mut place = self.folder(folder);
+        if let Some(name) = name {
+            place = self.step(place, Path::new(name), Some(id), 0);
         }
-        !matches!(place, Place::Ignored)
+        if place.path.starts_with(&self.build_dir) {
+            return Reach::InBuildFolder;
+        }
+        if place.exists && view.is_listing() {
+            self.watch(&place.path);
+            let listings =
+                if view == View::FullListing { &mut self.full_listings } else { &mut self.listings };
+            note(listings.entry(place.path).or_default(), id);
+        }
+        if place.passes_build_dir { Reach::ThroughBuildFolder } else { Reach::Watched }
+    }
+
+    /// Whether a build has made, removed or redirected a symlink that a mapped path leads through.
+    pub(super) fn has_stale_links(&mut self) -> bool {
+        let mut is_stale = false;
+        self.build_links.retain(|entry, target| {
+            is_stale |= entry.read_link().ok() != *target;
+            target.is_some() || !entry.is_dir()
+        });
+        is_stale
     }
 
     fn folder(&mut self, path: &Path) -> Place {
@@ -75,56 +105,63 @@ impl Map {
             return known.clone();
         }
         let place = match (path.parent(), path.components().next_back()) {
-            (Some(above), Some(last)) => match self.folder(above) {
-                Place::At(above) => self.step(&above, last.as_ref(), None, 0),
-                other => other,
-            },
-            _ => Place::At(path.to_owned()),
+            (Some(above), Some(last)) => {
+                let above = self.folder(above);
+                self.step(above, last.as_ref(), None, 0)
+            }
+            _ => Place { path: path.to_owned(), exists: true, passes_build_dir: false },
         };
         self.folders.insert(path.to_owned(), place.clone());
         place
     }
 
-    /// Follows `path` from the real `folder`. With `end`, its last entry is where that row ends.
-    fn step(&mut self, folder: &Path, path: &Path, end: Option<FileId>, links: u32) -> Place {
-        let (mut at, mut parts) = (folder.to_owned(), path.components().peekable());
-        while let Some(part) = parts.next() {
+    /// Follows `path` from the folder `at`. With `end`, its last entry is where that row ends.
+    fn step(&mut self, mut at: Place, path: &Path, end: Option<FileId>, links: u32) -> Place {
+        let mut parts = path.components().peekable();
+        while let Some(part) = parts.next().filter(|_| at.exists) {
             let Component::Normal(name) = part else {
                 if part == Component::ParentDir {
-                    _ = at.pop()
+                    at.path.pop();
                 } else {
-                    at.push(part)
+                    at.path.push(part);
                 }
                 continue;
             };
-            let (entry, end) = (at.join(name), end.filter(|_| parts.peek().is_none()));
-            if name == ".git" || entry == self.ignored {
-                return Place::Ignored;
-            }
-            self.watch(&at);
+            let (entry, end) = (at.path.join(name), end.filter(|_| parts.peek().is_none()));
             let meta = entry.symlink_metadata().ok();
-            let kind = meta.as_ref().map(|meta| meta.file_type());
-            if let Some((id, inode)) = end.zip(meta.as_ref().and_then(forge_cache::hard_linked)) {
-                note(self.hard_links.entry(inode).or_default(), id);
-                self.inodes.insert(entry.clone(), inode);
-                self.unannounced.push(entry.components().collect());
+            let is_link = meta.as_ref().is_some_and(Metadata::is_symlink);
+            let target = if is_link && links < MOST_LINKS { entry.read_link().ok() } else { None };
+            let mut exists = end.is_some() || meta.as_ref().is_some_and(Metadata::is_dir);
+            if entry.starts_with(&self.build_dir) {
+                at.passes_build_dir = true;
+                if is_link || !exists {
+                    self.build_links.insert(entry.clone(), target.clone());
+                }
+                // A build may yet make it, and what lies below it must then be known too.
+                exists = true;
+            } else {
+                self.watch(&at.path);
+                self.note_entry(&entry, meta.as_ref(), end);
             }
-            match end {
-                Some(id) => note(self.ends.entry(entry.clone()).or_default(), id),
-                None => _ = self.junctions.insert(entry.clone()),
-            }
-            let target = kind.filter(|kind| kind.is_symlink()).and_then(|_| entry.read_link().ok());
-            at = match target
-                .filter(|_| links < MOST_LINKS)
-                .map(|target| self.step(&at, &target, end, links + 1))
-            {
-                Some(Place::At(real)) => real,
-                Some(other) => return other,
-                None if end.is_some() || kind.is_some_and(|kind| kind.is_dir()) => entry,
-                None => return Place::Nowhere,
+            at = match target {
+                Some(target) => self.step(at, &target, end, links + 1),
+                None => Place { path: entry, exists, ..at },
             };
         }
-        Place::At(at.components().collect())
+        Place { path: at.path.components().collect(), ..at }
+    }
+
+    fn note_entry(&mut self, entry: &Path, meta: Option<&Metadata>, end: Option<FileId>) {
+        let Some(id) = end else {
+            self.junctions.insert(entry.to_owned());
+            return;
+        };
+        note(self.ends.entry(entry.to_owned()).or_default(), id);
+        if let Some(inode) = meta.and_then(forge_cache::hard_linked) {
+            note(self.hard_links.entry(inode).or_default(), id);
+            self.inodes.insert(entry.to_owned(), inode);
+            self.unannounced.push(entry.components().collect());
+        }
     }
 
     fn watch(&mut self, folder: &Path) {
@@ -140,14 +177,14 @@ impl Map {
             return Effect::Everything;
         }
         let is_visible = entry.file_name().is_some_and(|name| !name.as_encoded_bytes().starts_with(b"."));
-        let listing = entry
-            .parent()
-            .filter(|_| came_or_went && is_visible)
-            .and_then(|folder| self.listings.get(folder));
-        let linked = self.inodes.get(entry).and_then(|inode| self.hard_links.get(inode));
-        Effect::Rows(
-            self.ends.get(entry).into_iter().chain(listing).chain(linked).flatten().copied().collect(),
-        )
+        let folder = entry.parent().filter(|_| came_or_went);
+        let rows = [
+            self.ends.get(entry),
+            folder.filter(|_| is_visible).and_then(|folder| self.listings.get(folder)),
+            folder.and_then(|folder| self.full_listings.get(folder)),
+            self.inodes.get(entry).and_then(|inode| self.hard_links.get(inode)),
+        ];
+        Effect::Rows(rows.into_iter().flatten().flatten().copied().collect())
     }
 }
 

@@ -3,6 +3,7 @@
 //! The graph and the file table stay in memory. An event only says where to look: whether anything
 //! changed is decided by content, as in any build, so forge's own writes and a `touch` start nothing.
 
+mod edits;
 mod listener;
 mod map;
 
@@ -14,6 +15,7 @@ use forge_cache::{FileSet, Value, View};
 use forge_plan::Goal;
 use forge_scheduler::{Outcome, Session, Watch};
 
+pub(crate) use edits::Edits;
 use listener::Listener;
 
 use crate::driver::Invocation;
@@ -32,7 +34,8 @@ const POLL_EVERY: Duration = Duration::from_millis(250);
 const MOST_REPEATS: u32 = 3;
 
 /// What follows each complete build. It may add rows to `files`, and must leave the session unpaused.
-pub(crate) type Then<'a> = &'a mut dyn FnMut(&Project, &mut Session, &mut Outcome) -> Result<(), Failure>;
+pub(crate) type Then<'a> =
+    &'a mut dyn FnMut(&Project, &mut Session, &mut Outcome, &mut Edits<'_>) -> Result<(), Failure>;
 
 struct Watcher<'a> {
     call: &'a Invocation,
@@ -43,6 +46,17 @@ struct Watcher<'a> {
     woken: Receiver<()>,
     /// What the latest build depended on.
     files: FileSet,
+    data_drops: edits::DataDrops,
+}
+
+/// What follows a build.
+#[derive(Clone, Copy, PartialEq)]
+enum Next {
+    Rest,
+    /// A file changed during the build, which the build itself may have done.
+    Repeat,
+    /// A file changed while the tests ran.
+    Rebuild,
 }
 
 /// Returns only when interrupted, or when there is no project to watch.
@@ -55,21 +69,30 @@ pub(crate) fn run(call: &Invocation, goal: &Goal, poll: bool, then: Then<'_>) ->
     session.pause();
     let listener =
         Arc::new(Listener::new(&project, session.state().clone(), call.console.clone(), wake.clone(), poll));
-    let mut watcher = Watcher { call, project, session, listener, wake, woken, files: FileSet::default() };
+    let mut watcher = Watcher {
+        call,
+        project,
+        session,
+        listener,
+        wake,
+        woken,
+        files: FileSet::default(),
+        data_drops: Default::default(),
+    };
     let mut repeats = 0;
     loop {
-        let is_outdated = watcher.build(goal, then).unwrap_or_else(|failure| {
+        let next = watcher.build(goal, then).unwrap_or_else(|failure| {
             if !call.is_interrupted() {
                 failure.report(&call.console);
             }
-            false
+            Next::Rest
         });
         watcher.session.pause();
-        repeats = if is_outdated { repeats + 1 } else { 0 };
-        if is_outdated && watcher.await_quiet(QUIET * (1 << repeats.min(6))) {
+        repeats = if next == Next::Repeat { repeats + 1 } else { 0 };
+        if next != Next::Rest && watcher.await_quiet(QUIET * (1 << repeats.min(6))) {
             repeats = 0;
         }
-        if !call.is_interrupted() && (!is_outdated || repeats > MOST_REPEATS) {
+        if !call.is_interrupted() && (next == Next::Rest || repeats > MOST_REPEATS) {
             call.console.status("Watching", "for changes; Ctrl-C ends it");
             watcher.rest();
             repeats = 0;
@@ -95,8 +118,7 @@ fn first_project(call: &Invocation, woken: &Receiver<()>) -> Result<Project, Fai
 }
 
 impl Watcher<'_> {
-    /// Says whether another build is due at once.
-    fn build(&mut self, goal: &Goal, then: Then<'_>) -> Result<bool, Failure> {
+    fn build(&mut self, goal: &Goal, then: Then<'_>) -> Result<Next, Failure> {
         let (call, began) = (self.call, Instant::now());
         let mut reporter = Reporter::new(call, false, began);
         let project = call.project().inspect_err(|_| reporter.fail_unplanned())?;
@@ -119,14 +141,18 @@ impl Watcher<'_> {
             Err(failure) => Err(failure).inspect_err(|_| reporter.fail_unplanned()),
             Ok(()) => reporter.conclude(&outcome),
         };
+        let mut edits = Edits::new(&self.listener, &mut self.data_drops);
         let result = result.and_then(|()| match outcome.outdated {
             true => Ok(()),
-            false => then(&self.project, &mut self.session, &mut outcome),
+            false => then(&self.project, &mut self.session, &mut outcome, &mut edits),
         });
+        let is_edited = edits.any;
         self.files = outcome.files;
         // Another build may have had the folder while the tests ran.
-        let is_outdated = self.follow_state() || outcome.outdated;
-        if is_outdated { Ok(true) } else { result.map(|()| false) }
+        if self.follow_state() || outcome.outdated {
+            return Ok(Next::Repeat);
+        }
+        if is_edited { Ok(Next::Rebuild) } else { result.map(|()| Next::Rest) }
     }
 
     /// Rows are numbered by the state, so one that was loaded anew needs a new listener.
@@ -159,18 +185,9 @@ impl Watcher<'_> {
         self.files
             .extend(["forge.toml", "forge.local.toml"].map(|name| files.id(&name.into(), View::Content)));
         files.sweep(&self.files);
-        let is_output = |id| files.path(id).starts_with(&self.project.build_dir);
         let mut polled = None;
         while !self.call.is_interrupted() {
-            self.listener.cover(&self.files);
-            let suspects = match self.listener.is_polling() {
-                true => polled.get_or_insert_with(|| {
-                    self.files.iter().filter(|&id| !is_output(id)).collect::<FileSet>()
-                }),
-                false => &self.listener.take_suspects(),
-            };
-            let mut changed = files.refresh(suspects);
-            changed.retain(|&id| self.files.contains(id));
+            let changed = self.listener.take_changes(&self.files, &mut polled);
             if !changed.is_empty() {
                 let is_gone = |&id: &_| {
                     files.value(id) == Value::Absent || files.view(id) == View::Content && files.size(id) == 0

@@ -1,0 +1,121 @@
+//! Decides when each test starts and whether it is cut short: by `-j`, a jobserver, Ctrl-C and edits.
+
+use std::collections::VecDeque;
+use std::ffi::OsString;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::mpsc::{self, Sender};
+use std::time::Duration;
+
+use forge_base::Product;
+use jobserver::{Acquired, HelperThread};
+
+use super::{TestResult, Verdict, run_one, show};
+use crate::driver::Invocation;
+use crate::output::Progress;
+use crate::project::Project;
+
+/// How often edits and Ctrl-C are looked for while no test ends.
+const POLL: Duration = Duration::from_millis(50);
+
+/// Gives the indices of the tests that an edit has outdated since it was last called.
+pub(crate) type Outdated<'a> = &'a mut dyn FnMut() -> Vec<usize>;
+
+enum Message {
+    Token(Option<Acquired>),
+    Ended { slot: usize, index: usize, result: TestResult },
+}
+
+/// The tokens of the jobserver that forge runs under. Every test after the first holds one.
+struct Tokens {
+    helper: HelperThread,
+    held: Vec<Acquired>,
+    is_requested: bool,
+}
+
+impl Tokens {
+    fn of(call: &Invocation, messages: Sender<Message>) -> Option<Self> {
+        let deliver = move |token: std::io::Result<Acquired>| _ = messages.send(Message::Token(token.ok()));
+        let helper = call.jobserver.clone()?.into_helper_thread(deliver).ok()?;
+        Some(Self { helper, held: Vec::new(), is_requested: false })
+    }
+
+    /// Whether a test may start beside `running` others. If not, a token is asked for.
+    fn allow(&mut self, running: usize) -> bool {
+        if self.held.len() < running && !std::mem::replace(&mut self.is_requested, true) {
+            self.helper.request_token();
+        }
+        self.held.len() >= running
+    }
+}
+
+/// The results are in the order of `tests`. Serial tests run last, each with nothing beside it.
+pub(crate) fn run_all(
+    call: &Invocation,
+    project: &Project,
+    tests: &[&Product],
+    more: &[OsString],
+    outdated: Outdated<'_>,
+) -> Vec<TestResult> {
+    let mut results: Vec<TestResult> =
+        tests.iter().map(|test| TestResult::not_run(test, Verdict::Stopped)).collect();
+    let mut queue: VecDeque<usize> = (0..tests.len()).collect();
+    queue.make_contiguous().sort_by_key(|&index| tests[index].serial);
+    let dropped: Vec<AtomicBool> = tests.iter().map(|_| AtomicBool::new(false)).collect();
+    let (messages, inbox) = mpsc::channel();
+    let mut tokens = Tokens::of(call, messages.clone());
+    let mut limit = call.job_limit().get();
+    let (mut progress, mut done) = (Progress::new(&call.console, "Testing"), 0);
+    let mut busy_slots: Vec<usize> = Vec::new();
+
+    std::thread::scope(|scope| {
+        loop {
+            queue.retain(|&index| !call.is_interrupted() && !dropped[index].load(Relaxed));
+            while let Some(&index) = queue.front() {
+                let (test, running) = (tests[index], busy_slots.len());
+                let has_room = running < if test.serial { 1 } else { limit };
+                if !has_room || !tokens.as_mut().is_none_or(|tokens| tokens.allow(running)) {
+                    break;
+                }
+                queue.pop_front();
+                let slot = (0..).find(|slot| !busy_slots.contains(slot)).unwrap_or_default();
+                busy_slots.push(slot);
+                progress.start(slot, "Running", || test.name.clone());
+                let (messages, is_dropped, interrupted) =
+                    (messages.clone(), &dropped[index], &*call.interrupted);
+                scope.spawn(move || {
+                    let result = run_one(project, test, more, &|| {
+                        interrupted.load(Relaxed) || is_dropped.load(Relaxed)
+                    });
+                    _ = messages.send(Message::Ended { slot, index, result });
+                });
+            }
+            if let Some(tokens) = &mut tokens {
+                tokens.held.truncate(busy_slots.len().saturating_sub(1));
+            }
+            progress.set(done, tests.len());
+            if busy_slots.is_empty() {
+                break;
+            }
+            match (inbox.recv_timeout(POLL), &mut tokens) {
+                (Ok(Message::Ended { slot, index, result }), _) => {
+                    busy_slots.retain(|&busy| busy != slot);
+                    progress.end(slot);
+                    show(call, project, tests[index], &result);
+                    results[index] = result;
+                    done += 1;
+                }
+                (Ok(Message::Token(Some(token))), Some(tokens)) => {
+                    tokens.held.push(token);
+                    tokens.is_requested = false;
+                }
+                // The jobserver is broken, so `-j` alone decides from here on.
+                (Ok(Message::Token(_)), _) => (tokens, limit) = (None, call.jobs().get()),
+                (Err(_), _) => {}
+            }
+            for index in outdated() {
+                dropped[index].store(true, Relaxed);
+            }
+        }
+    });
+    results
+}

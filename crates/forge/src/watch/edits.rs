@@ -1,0 +1,71 @@
+//! Hears of edits while the tests run, and works out which tests they have outdated.
+
+use std::collections::HashMap;
+
+use forge_base::Product;
+use forge_cache::{FileId, FileSet, View};
+use forge_scheduler::Session;
+
+use super::listener::Listener;
+
+/// A test that rewrites its own data would be dropped for ever, so that is done only this often in a row.
+const MOST_DROPS_FOR_DATA: u32 = 3;
+
+/// For each test, how often in a row it has been dropped because its data changed.
+pub(super) type DataDrops = HashMap<String, u32>;
+
+pub(crate) struct Edits<'a> {
+    listener: &'a Listener,
+    data_drops: &'a mut DataDrops,
+    /// The rows that can change without a build, once they are first asked for.
+    sources: Option<FileSet>,
+    /// A change has been seen here, and so will not be seen again by the watcher.
+    pub(super) any: bool,
+}
+
+impl<'a> Edits<'a> {
+    pub(super) fn new(listener: &'a Listener, data_drops: &'a mut DataDrops) -> Self {
+        Self { listener, data_drops, sources: None, any: false }
+    }
+
+    /// The indices of those of `tests` that a change to `files` has reached since the last call.
+    /// Each test comes with the rows of its fingerprint.
+    pub(crate) fn outdated(
+        &mut self,
+        session: &mut Session,
+        files: &FileSet,
+        tests: &[(&Product, &FileSet)],
+    ) -> Vec<usize> {
+        // If another build has replaced the state, the rows mean something else now.
+        if !std::sync::Arc::ptr_eq(session.state(), &self.listener.state) {
+            return Vec::new();
+        }
+        let changed: Vec<FileId> = self.listener.take_changes(files, &mut self.sources);
+        if changed.is_empty() {
+            return Vec::new();
+        }
+        self.any = true;
+        let (table, survey) = (&self.listener.state.files, session.survey());
+        let mut outdated = Vec::new();
+        for (index, (test, own_rows)) in tests.iter().enumerate() {
+            let behind = survey.as_ref().map(|survey| survey.rows_behind(&test.files)).unwrap_or_default();
+            let is_data = |&id: &FileId| own_rows.contains(id) && table.view(id) == View::Content;
+            if changed.iter().any(|&id| behind.contains(id)) {
+                self.data_drops.remove(&test.name);
+                outdated.push(index);
+            } else if changed.iter().any(is_data) {
+                let drops = self.data_drops.entry(test.name.clone()).or_default();
+                *drops += 1;
+                if *drops <= MOST_DROPS_FOR_DATA {
+                    outdated.push(index);
+                }
+            }
+        }
+        outdated
+    }
+
+    /// Takes note that a test has run to its end.
+    pub(crate) fn finished(&mut self, test: &Product) {
+        self.data_drops.remove(&test.name);
+    }
+}
