@@ -296,6 +296,30 @@ mod tests {
         );
     }
 
+    /// Users' caches hold compiles and links under keys that were made from just these parts.
+    #[test]
+    fn compiles_and_links_keep_their_released_parts() {
+        let depfiles = vec![Depfile { path: "a.o.d".into(), kind: DepfileKind::Gcc }];
+        let command =
+            Command { args: vec!["-c".into()], unkeyed: vec!["-o".into()], depfiles, ..Command::default() };
+        let parts_of = |kind| {
+            let mut action =
+                Action::new(kind, "t".into(), "b".into(), Work::Run(command.clone()), "a.o".into());
+            action.inputs.push(FilePath::from("a.c").into());
+            of_action(&action)
+                .into_iter()
+                .map(|(facet, text)| (facet as u8, text.into_owned()))
+                .collect::<Vec<_>>()
+        };
+        let released = [(1, b"a.c".to_vec()), (2, b"-c".to_vec()), (7, vec![0])];
+        for kind in [ActionKind::Compile, ActionKind::Archive, ActionKind::Link] {
+            assert_eq!(parts_of(kind), released);
+        }
+        for kind in [ActionKind::Generate, ActionKind::Check] {
+            assert_ne!(parts_of(kind), released);
+        }
+    }
+
     #[test]
     fn the_programs_folder_and_launcher_are_in_no_key() {
         assert_eq!(explain(|r| r.program = "/usr/bin/cc".into()), None);

@@ -89,10 +89,9 @@ impl Toolchain<'_> {
             let (probe, _) = self.probe(self.driver(check.language)?, check.language, &Flags::default())?;
             let family = probe.identity.family;
             // gcc judges each flag as it comes to it, so `-Werror` must stand before one that is for
-            // another language. It stands last too, in case the flag is `-Wno-error`.
+            // another language. It must not come again, since gcc then drops the first.
             settings.flags.push("-Werror".into());
             settings.flags.extend(for_compiler.iter().flat_map(|flag| strictly(family, flag)));
-            settings.flags.push("-Werror".into());
         }
         let link = check.link.clone().or_else(|| (!for_linker.is_empty()).then(Link::default));
         let is_partial = link.is_some() && self.links_partially(check.language)?;
@@ -140,7 +139,12 @@ impl Toolchain<'_> {
                 refused |= linker.refused;
                 // A link that fails writes no depfile.
                 recipe.files.extend(linker.named_inputs);
+                step.may_write(linker.companions.into_iter().map(|output| output.path));
                 add_link(&mut recipe, linker.recipe, lead);
+                let world = self.world();
+                let flags = Flags::read(world, recipe.args.split_off(lead))?;
+                let later = Flags::read(world, link.flags.clone())?;
+                recipe.args.extend(flags.words_once(&later, world.root()));
             }
         }
         if refused {

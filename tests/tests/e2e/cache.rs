@@ -35,7 +35,7 @@ fn another_checkout_gets_everything_and_gdb_finds_its_sources() {
         .ran(&[]);
         other.assert_as_clean();
         project.sh("rm main.c");
-        if has_tools(&["gdb"]) {
+        if forge_tests::can("cc -g main.c -o m; gdb -batch -ex 'list main' m") {
             assert!(other.sh("gdb -batch -ex 'list main' build/debug/bin/app").contains("printf("));
         }
     });
@@ -120,7 +120,7 @@ fn failed_writes_never_leave_a_wrong_output() {
 
 #[test]
 fn a_full_disk_under_the_cache_or_the_build_gives_no_wrong_output() {
-    if !has_tools(&["unshare"]) {
+    if !forge_tests::can("unshare -rm true") {
         return;
     }
     let project = Project::new(LIBRARY);

@@ -228,3 +228,40 @@ fn a_misspelt_profile_or_architecture_in_a_condition_is_refused() {
     with("profile == 'ship' || profile == 'msan' || arch == 'riscv64'").ok();
     with("profile == 'release-lto' || arch == 'aarch64' || arch == 'arm64'").ok();
 }
+
+#[test]
+fn the_manuals_affected_recipe_works_below_the_top_of_a_repository() {
+    if !forge_tests::has_tools(&["git"]) {
+        return;
+    }
+    let manual = std::fs::read_to_string(forge_tests::repository().join("docs/watching.md")).unwrap();
+    let recipe =
+        manual.lines().find(|line| line.contains("git diff") && line.contains("forge affected")).unwrap();
+    let project = Project::bare(
+        "--- cpp/forge.toml\n[project]\nname = 'p'\n[test.plain]\nsources = 't.c'\n[test.odd]\nsources = 'sub/café au lait.c'\n[test.accent]\nsources = 'é.c'
+--- cpp/t.c\nint main(void) {}\n--- cpp/sub/café au lait.c\nint main(void) {}\n--- cpp/é.c\nint main(void) {}",
+    );
+    project.sh("git init -qb main; git add .; git -c user.name=a -c user.email=a@example.org commit -qm a");
+    let run = |folder: &str, line: &str| {
+        project.sh(&format!("mkdir -p ../bin; ln -sf $FORGE ../bin/forge; PATH=$PWD/../bin:$PATH; cd {folder}; {{ {line}; }} 2>&1"))
+    };
+    assert!(!run("cpp", recipe).contains("Passed"));
+    project.sh("echo >>'cpp/sub/café au lait.c'");
+    for folder in ["cpp", "cpp/sub"] {
+        let said = run(folder, recipe);
+        assert!(said.contains("Passed odd") && said.contains("1 passed"), "{said}");
+    }
+    project.sh("git checkout -q .; echo >>cpp/é.c");
+    assert_eq!(run("cpp", "forge affected --tests $(git diff --name-only main)"), "accent");
+}
+
+#[test]
+fn an_editor_is_told_where_paths_start() {
+    let project = Project::new(
+        "--- forge.toml\n[bin.app]\nsources = 'src/main.c'\n--- src/main.c\nint main(void) { return missing; }",
+    );
+    let said = project.sh("cd src; $FORGE build 2>&1 || true");
+    let entering = said.find(&format!("forge: Entering directory '{}'", project.root.display())).unwrap();
+    assert!(entering < said.find("src/main.c:1:").unwrap() && said.contains("Leaving directory"), "{said}");
+    assert!(!project.forge("build").stderr.contains("Entering"));
+}

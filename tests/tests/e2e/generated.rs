@@ -140,3 +140,61 @@ fn a_generator_that_only_ever_failed_leaves_nothing() {
     project.forge("clean").ok();
     assert!(!project.has("build"));
 }
+
+#[test]
+fn a_depfile_that_is_added_later_is_followed() {
+    let project = Project::new(
+        "--- forge.toml\n[generate.v]\ncommand = ['sh', '-c', 'cat value; echo v: value >$0/d', '${out}']\nstdout = 'v'\n--- value\n1",
+    );
+    project.build("v");
+    project.sh("echo \"depfile = 'd'\" >>forge.toml");
+    project.build("v").says("its depfile changed");
+    project.sh("echo 2 >value; rm -r build");
+    project.build("v");
+    assert_eq!(project.read("build/debug/gen/v/v"), "2\n");
+}
+
+#[test]
+fn a_result_that_holds_a_real_path_serves_only_its_checkout() {
+    let project = Project::new(
+        "--- forge.toml\n[generate.v]\ncommand = ['sh', '-c', 'echo $PWD; realpath $0', '${out}']\nstdout = 'v'",
+    );
+    project.sh("ln -s project ../link; cd ../link; $FORGE build v");
+    let other = project.checkout("other");
+    other.build("v").ran(&["generate v"]);
+    project.edit("forge.toml", "echo $PWD; ", "");
+    for (name, disk) in [("a", "../disk-a"), ("b", "../disk-b")] {
+        let checkout = project.checkout(name);
+        checkout.sh(&format!("mkdir {disk}; ln -s {disk} build"));
+        checkout.build("v").ran(&["generate v"]);
+    }
+}
+
+#[test]
+fn line_marks_from_a_subfolder_lead_to_the_grammar_in_any_checkout() {
+    if !has_tools(&["bison"]) {
+        return;
+    }
+    let project = Project::new(
+        "--- forge.toml\nsubdirs = 'lang'\n--- lang/forge.toml\n[generate.parser]\ncommand = ['bison', '-d', '-o', '${out}/parser.c', 'grammar.y']
+[lib.lang]\nsources = '${out:parser}/parser.c'
+--- lang/grammar.y\n%{\nint yylex(void); void yyerror(const char *);\n%}\n%%\nstart: { misspelt; };",
+    );
+    project.forge("build").exits(1).says("lang/grammar.y:5");
+    let marks = project
+        .sh("sed -n 's/^#line [0-9]* \"\\(.*\\)\"/\\1/p' build/debug/gen/parser/* | sort -u | xargs ls");
+    assert!(marks.contains("build/debug/gen/parser/parser.c"), "{marks}");
+    project.checkout("other").build("parser").ran(&[]);
+}
+
+#[test]
+fn a_template_that_is_not_filled_in_warns() {
+    let project = Project::new(
+        "--- forge.toml\n[generate.c]\ntemplate = 'c.in'\nvalues = { ANSWER = 42, V = 1 }\n--- c.in\n#define V @V@\n#undef ANSWER\n#undef OTHER",
+    );
+    project.forge("build c").ok().says("`#undef ANSWER` in c.in is copied as it is");
+    project.put("c.in", "plain text\n");
+    project.forge("build c").ok().says("has nothing to fill in");
+    project.put("c.in", "#undef ANSWER\n#define ANSWER @ANSWER@\n");
+    assert!(!project.forge("build c").ok().stderr.contains("warning"));
+}

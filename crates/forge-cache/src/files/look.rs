@@ -201,15 +201,21 @@ pub(super) fn redirected_since(path: &Path, time: i64) -> bool {
 /// Whether `path`, which leads nowhere now, may have led to a file at `time`. It cannot have if the
 /// nearest folder on its way has been the same since.
 pub(super) fn removed_since(path: &Path, time: i64) -> bool {
-    for step in path.ancestors() {
-        let step = if step.as_os_str().is_empty() { Path::new(".") } else { step };
-        if let Ok(meta) = fs::metadata(step) {
-            return !precedes(Stamp::from(&meta).ctime, time) || redirected_since(step, time);
-        }
-        // A link that leads nowhere does not tell when its target went.
-        if fs::symlink_metadata(step).is_ok() {
+    /// As many as Linux follows. A longer chain is a loop, which has never led to a file.
+    const MOST_LINKS: usize = 40;
+    let mut path = path.to_owned();
+    for _ in 0..MOST_LINKS {
+        let exists = |step: &&Path| fs::symlink_metadata(step).is_ok();
+        let nearest = path.ancestors().find(exists).unwrap_or(Path::new("."));
+        if redirected_since(nearest, time) {
             return true;
         }
+        match (fs::metadata(nearest), fs::read_link(nearest)) {
+            (Ok(meta), _) => return !precedes(Stamp::from(&meta).ctime, time),
+            // The link leads nowhere, so the question is when its target went.
+            (Err(_), Ok(target)) => path = nearest.with_file_name("").join(target),
+            (Err(_), Err(_)) => return true,
+        }
     }
-    true
+    false
 }

@@ -92,7 +92,8 @@ impl Lowering<'_> {
             world.read(&source).map_err(|error| Problem::io("read", &source, &error).at(item.place()))?;
         let mut values = HashMap::default();
         for item in node.own(Key::Values) {
-            let text = self.layout.render(&item.value, Seen::Root)?.to_string_lossy().into_owned();
+            // A path may end up in a program, which can run in any folder.
+            let text = self.layout.render(&item.value, Seen::Anywhere)?.to_string_lossy().into_owned();
             values.insert(
                 item.name(),
                 if item.entry.is_bool { item.entry.scalar() } else { Scalar::Text(text) },

@@ -47,7 +47,6 @@ pub(super) enum KeepLinks {
     /// Those that lead nowhere.
     Dangling,
     /// Those too that lead to something else in the same folder.
-    #[allow(dead_code)]
     Inner,
 }
 
@@ -106,13 +105,8 @@ impl Lowering<'_> {
                 || node.own(Key::Stdout).chain(node.own(Key::Output)).any(names_it))
     }
 
-    /// The files that `item` names. With `keep_folder`, a folder's name is part of `below`.
-    pub(super) fn list(&self, item: &Item, keep_folder: bool) -> Result<Vec<Listed>, Stop> {
-        let all = self.list_whole(item, keep_folder, KeepLinks::Dangling)?.into_iter();
-        Ok(all.filter(|(_, copied)| *copied == Copied::File).map(|(listed, _)| listed).collect())
-    }
-
-    /// The same, with the empty folders and the symlinks of a folder.
+    /// The files that `item` names, and the empty folders and symlinks of a folder. With
+    /// `keep_folder`, a folder's name is part of `below`.
     pub(super) fn list_whole(
         &self,
         item: &Item,

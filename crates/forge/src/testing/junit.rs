@@ -106,13 +106,13 @@ mod tests {
             log: log.to_vec(),
             time: Duration::ZERO,
         };
-        let long = [&b"first"[..], &b"x<".repeat(300_000), b"last"].concat();
-        let mut results: Vec<TestResult> = (0..60).map(|_| result(Verdict::Passed, &long)).collect();
+        let long = [&b"first"[..], &b"some text<".repeat(60_000), b"last"].concat();
+        let mut results: Vec<TestResult> = (0..30).map(|_| result(Verdict::Passed, &long)).collect();
         results.extend([result(Verdict::Failed, &long), result(Verdict::Passed, b"short")]);
         let logs = logs(&results);
         assert!(logs.iter().map(String::len).sum::<usize>() <= MAX_LOGS_BYTES);
-        assert!(logs[..61].iter().all(|log| log.starts_with("first") && log.ends_with("last")));
-        assert!(logs[60].len() > logs[0].len() && logs[60].len() <= MAX_LOG_BYTES);
-        assert_eq!(logs[61], "short");
+        assert!(logs[..31].iter().all(|log| log.starts_with("first") && log.ends_with("last")));
+        assert!(logs[30].len() > logs[29].len() && logs[30].len() <= MAX_LOG_BYTES);
+        assert_eq!(logs[31], "short");
     }
 }

@@ -3,18 +3,20 @@
 //!
 //! `DIFFERENTIAL_STEPS` and `DIFFERENTIAL_SEED` make a longer or another run.
 
+mod surroundings;
+
 use std::collections::BTreeMap;
 use std::time::Duration;
 
 use fastrand::Rng;
-use forge_tests::{Project, eventually, has_tools};
+use forge_tests::{Project, can_build, eventually, has_tools};
 
 const HEADERS: [&str; 4] = ["h0.h", "h1.h", "sub/h2.h", "sub/h3.h"];
 /// Every header is always in the last of these, and may be shadowed in the others.
 const PLACES: [&str; 5] = ["core", "dyn", "first", "second", "inc"];
-const KINDS: [&str; 12] = [
+const KINDS: [&str; 13] = [
     "edit", "revert", "add", "delete", "rename", "shadow", "touch", "backdate", "flag", "tamper", "kill",
-    "drop",
+    "drop", "vanish",
 ];
 
 #[derive(Clone, Copy, PartialEq)]
@@ -37,6 +39,9 @@ impl Walk {
     fn new(seed: u64, cc: &str, mode: Mode) -> Self {
         let mut project = Project::new("--- main.c\nint main(void) { return 0; }\n--- data.txt\n1");
         project.env("CC", cc);
+        if mode != Mode::Accelerated {
+            surroundings::set_up(&mut project);
+        }
         let mut walk = Self { mode, project, rng: Rng::with_seed(seed), files: BTreeMap::new() };
         let headers = HEADERS.map(|name| format!("inc/{name}"));
         for path in headers.iter().map(String::as_str).chain(["core/keep.c", "dyn/keep.c", "app/keep.c"]) {
@@ -112,7 +117,12 @@ impl Walk {
 [bin.app]\nsources = [\"main.c\", \"app/*.c\"]\ndeps = [\"dyn\", \"core\"]
 [bin.twin]\nsources = [\"main.c\", \"app/keep.c\"]\n"
         );
-        self.project.put("forge.toml", &manifest);
+        let more = if self.mode == Mode::Accelerated {
+            String::new()
+        } else {
+            surroundings::manifest(&mut self.rng)
+        };
+        self.project.put("forge.toml", &(manifest + &more));
     }
 
     fn new_source(&mut self) -> String {
@@ -168,13 +178,25 @@ impl Walk {
                     "chmod u-x $f",
                     "printf x | dd of=$f conv=notrunc status=none",
                 ]);
-                project.sh(&format!("f=build/{}; {how}", output.display()));
+                let how = if project.root.join("build").join(&output).is_symlink() { "rm $f" } else { how };
+                project.sh(&format!("set -f; f='build/{}'; {how}", output.display()));
             }
             ("kill", _) => {
                 self.rewrite(&file);
                 let build = project.start("build");
                 std::thread::sleep(Duration::from_millis(self.rng.u64(..120)));
                 drop(build);
+            }
+            ("vanish", Some(path)) => {
+                self.rewrite(&path);
+                let build = project.start("build");
+                std::thread::sleep(Duration::from_millis(self.rng.u64(..80)));
+                project.sh(&format!("rm {path}"));
+                self.files.remove(&path);
+                build.wait();
+            }
+            (kind, _) if surroundings::KINDS.contains(&kind) => {
+                surroundings::change(&project, &mut self.rng, kind)
             }
             ("drop", _) => _ = project.sh("rm -r build"),
             _ => self.rewrite(&file),
@@ -188,7 +210,7 @@ fn setting(name: &str, default: u64) -> u64 {
 
 fn walk_with(cc: &str, seed: u64, steps: u64, mode: Mode) {
     let is_watched = mode == Mode::Watched;
-    if !has_tools(&[cc]) {
+    if !can_build(cc) || !has_tools(&["pkg-config", "cmake"]) {
         return;
     }
     let mut walk = Walk::new(seed, cc, mode);
@@ -196,8 +218,14 @@ fn walk_with(cc: &str, seed: u64, steps: u64, mode: Mode) {
     let watcher = is_watched.then(|| project.start("watch"));
     watcher.iter().for_each(|watcher| watcher.await_text("Watching", 1));
     project.build("");
-    for step in 0..steps {
-        let kind = KINDS[if step < 12 { step as usize } else { walk.rng.usize(..KINDS.len()) }];
+    let mut kinds = KINDS.to_vec();
+    if mode != Mode::Accelerated {
+        // Twice, so that half of a long run is of these kinds.
+        kinds.splice(0..0, surroundings::KINDS);
+        kinds.extend(surroundings::KINDS);
+    }
+    for step in 0..steps as usize {
+        let kind = kinds[if step < kinds.len() { step } else { walk.rng.usize(..kinds.len()) }];
         println!("step {step} of seed {seed}: {kind}");
         walk.change(kind);
         if let Some(watcher) = &watcher {
