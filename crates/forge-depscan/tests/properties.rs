@@ -1,5 +1,7 @@
 //! The depfile parser and the scanner against what gcc and clang really do, and against noise.
 
+#![allow(clippy::disallowed_methods, reason = "tests write their own scratch files")]
+
 use std::collections::BTreeSet;
 use std::path::Path;
 use std::process::Command;

@@ -53,6 +53,12 @@ pub struct Compiler {
     pub(crate) refused: bool,
 }
 
+/// The words that go before each compile, and what stands behind them.
+struct Launcher {
+    words: Vec<OsString>,
+    behind: Arc<probe::Wrapped>,
+}
+
 impl Toolchain<'_> {
     /// Prepares to compile sources as `language`, whatever their extensions say.
     pub fn compiler(&self, language: Language, settings: &CompileSettings) -> Result<Compiler, Problem> {
@@ -73,7 +79,7 @@ impl Toolchain<'_> {
         recipe.env = environment::for_compile(world, family, language, real_root);
         let mut wrappers = vec![&probe.wrapped];
         let launcher = if language.is_assembly() { None } else { self.launcher()? };
-        if let Some((words, behind)) = &launcher {
+        if let Some(Launcher { words, behind }) = &launcher {
             recipe.launcher.splice(0..0, words.iter().cloned());
             wrappers.push(behind);
         } else if language.is_assembly() {
@@ -128,8 +134,7 @@ impl Toolchain<'_> {
         }
     }
 
-    /// The words that go before each compile, and what stands behind them.
-    fn launcher(&self) -> Result<Option<(Vec<OsString>, Arc<probe::Wrapped>)>, Problem> {
+    fn launcher(&self) -> Result<Option<Launcher>, Problem> {
         if self.spec.launcher.is_empty() {
             return Ok(None);
         }
@@ -149,7 +154,7 @@ impl Toolchain<'_> {
             words.extend(set.map(|(name, value)| format!("{name}={value}").into()));
         }
         words.extend([vec![program.as_os_str().to_owned()], args, tool.flags.clone()].concat());
-        Ok(Some((words, behind)))
+        Ok(Some(Launcher { words, behind }))
     }
 
     /// Whether the compiler searches `folder` by itself. `-isystem` would move such a folder forward,

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::fs;
+use std::io::Write;
 use std::os::unix::fs::PermissionsExt;
 use std::process::{Command, Output};
 use std::sync::Mutex;
@@ -22,7 +23,8 @@ pub(crate) fn installed<'a>(tools: &[&'a str]) -> Vec<&'a str> {
         let works = if is_compiler { builds(tool) } else { find_program(&Disk::new("/"), tool).is_some() };
         if !works {
             assert!(std::env::var("CI").as_deref() != Ok("true"), "`{tool}` does not work here");
-            eprintln!("skipped: `{tool}` does not work here");
+            // Straight to stderr, which the test harness does not capture.
+            _ = writeln!(std::io::stderr(), "skipped: `{tool}` does not work here");
         }
         works
     };

@@ -41,14 +41,19 @@ name = "case"
 description = 'costs ${price} # or so \'
 [lib.core]
 sources = "core.c"
-public.defines = ["TWICE(x)=(2*(x))", 'A="#1; its $${x} $<y> @z@ a\\b"', 'B="["', 'C=3']
+public.defines = ["TWICE(x)=(2*(x))", 'A="#1; its $${x} $<y> @z@ a\\b"', 'B="["', 'C=3', 'F="a;b"']
 public.flags = ["-UD", "-DD=1", "-UD", "-DD=4", "-include", "stdio.h", "-include", "limits.h"]
-public.c-flags = ['-DE="a>b,$<c>;d"']
+public.c-flags = ['-DE="a>b,$<c>;d"', '-DG=5 ']
 --- core.c
 int core;"##,
     );
-    let main = "int main(void) { printf(\"%d %s %s %d %d %d %s\\n\", TWICE(1), A, B, C, D, CHAR_BIT, E); }";
-    assert_users_print(&mut project, main, &["core"], r"2 #1; its ${x} $<y> @z@ a\b [ 3 4 8 a>b,$<c>;d");
+    let main = "int main(void) { printf(\"%d %s %s %d %d %d %s %s %d\\n\", TWICE(1), A, B, C, D, CHAR_BIT, E, F, G); }";
+    assert_users_print(
+        &mut project,
+        main,
+        &["core"],
+        r"2 #1; its ${x} $<y> @z@ a\b [ 3 4 8 a>b,$<c>;d a;b 5",
+    );
     if project.has("../tree") {
         let listed = project.sh("pkg-config --list-all | grep '^core '; pkg-config --modversion core");
         assert!(listed.ends_with("costs ${price} # or so \\\n0"), "{listed}");

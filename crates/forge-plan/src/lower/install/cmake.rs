@@ -84,7 +84,7 @@ fn option_list(mut options: Vec<String>) -> String {
 /// Whether CMake passes a define on as it is. It drops a macro with parameters, and a value with a `#`.
 fn is_plain_define(define: &str) -> bool {
     let name = define.split('=').next().unwrap_or_default();
-    is_plain(define) && !name.contains('(') && !define.contains(['#', '\n'])
+    is_plain(define) && !name.contains('(') && !define.contains(['#', ';', '\n'])
 }
 
 /// Link flags that must follow the library, as entries among the libraries. From the first that is not a
