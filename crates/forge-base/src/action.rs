@@ -129,11 +129,22 @@ pub struct Command {
     pub required: Vec<FilePath>,
     /// Failing is an answer: forge writes `1` or `0` to the first output, and shows no messages.
     pub verdict: bool,
-    /// For a check: the arguments of a run of the same program that asks no question. If that fails
-    /// too, the fault lies with the surroundings, and the check's failure is no answer.
-    pub control: Vec<OsString>,
+    /// For a check: how to tell whether a failure is an answer.
+    pub controls: Option<Box<CheckControls>>,
     /// The folders and globs that its inputs were taken from, as they were when it was planned.
     pub folders: Vec<FolderInput>,
+}
+
+/// Other runs of a check's program, each as its whole list of arguments. Which of them fail shows
+/// whether the question made the check fail, or the surroundings did.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct CheckControls {
+    /// An empty program, with nothing of the question.
+    pub baseline: Vec<OsString>,
+    /// An empty program, with the check's flags and libraries.
+    pub flags_alone: Vec<OsString>,
+    /// For a check that links: its compile without the link.
+    pub compile_alone: Option<Vec<OsString>>,
 }
 
 impl Command {

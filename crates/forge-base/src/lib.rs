@@ -15,7 +15,7 @@ mod recipe;
 mod workshop;
 mod world;
 
-pub use action::{Action, ActionKind, Command, Input, Output, OutputKind, Refresh, Work};
+pub use action::{Action, ActionKind, CheckControls, Command, Input, Output, OutputKind, Refresh, Work};
 pub use evidence::{Absences, Evidence};
 pub use folder::{FolderInput, FolderMember, GlobBounds};
 pub use guard::GuardedFolder;

@@ -170,8 +170,8 @@ fn add_command<'a>(command: &'a Command, parts: &mut Vec<Part<'a>>) {
         recipe: _,
         // By definition these cannot change the bytes of an output.
         unkeyed: _,
-        // It only decides whether there is a result at all.
-        control: _,
+        // They only decide whether there is a result at all.
+        controls: _,
     } = command;
     parts.extend(args.iter().map(|arg| part(Facet::Flag, arg)));
     parts.extend(stdout.iter().chain(required).map(|path| part(Facet::Output, path)));

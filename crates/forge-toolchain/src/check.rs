@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 use std::sync::Arc;
 
-use forge_base::{ActionKind, FilePath, Problem, Recipe};
+use forge_base::{ActionKind, CheckControls, FilePath, Problem, Recipe};
 use object::{Object, ObjectSymbol};
 
 use crate::flags::Flags;
@@ -68,16 +68,32 @@ impl Toolchain<'_> {
         Ok(probe.identity.platform.os == Os::None && probe.identity.platform.is_elf())
     }
 
-    /// A check whose failure counts only if `control` succeeds. The control should be an empty
-    /// program, with the settings that every check has and nothing of the question.
-    pub fn controlled_check(&self, check: &Check, control: &Check) -> Result<Step, Problem> {
-        let mut control = control.clone();
-        if check.link.is_none() && !check.tested_flags.iter().any(is_for_linker) {
-            control.link = None;
-        }
+    /// A check that can tell "no" from a compiler that could not run. `baseline` is an empty program,
+    /// with the compile and link settings that every check has and nothing of the question.
+    pub fn controlled_check(&self, check: &Check, baseline: &Check) -> Result<Step, Problem> {
+        let links = check.link.is_some() || check.tested_flags.iter().any(is_for_linker);
+        let arguments = |check: &Check| -> Result<Vec<OsString>, Problem> {
+            Ok(self.check(check)?.command.argv().skip(1).map(Into::into).collect())
+        };
+        let mut controls = CheckControls {
+            baseline: arguments(&Check {
+                link: baseline.link.clone().filter(|_| links),
+                ..baseline.clone()
+            })?,
+            flags_alone: arguments(&Check { source: baseline.source.clone(), ..check.clone() })?,
+            compile_alone: None,
+        };
         let mut step = self.check(check)?;
-        step.command.control = self.check(&control)?.command.argv().skip(1).map(Into::into).collect();
-        step.inputs.push(control.source.into());
+        if links {
+            let tested_flags =
+                check.tested_flags.iter().filter(|flag| !is_for_linker(flag)).cloned().collect();
+            let compile = self.check(&Check { link: None, tested_flags, ..check.clone() })?;
+            controls.compile_alone = Some(compile.command.argv().skip(1).map(Into::into).collect());
+            let depfiles = compile.command.depfiles.into_iter().map(|depfile| depfile.path);
+            step.may_write(compile.outputs.into_iter().map(|output| output.path).chain(depfiles));
+        }
+        step.command.controls = Some(Box::new(controls));
+        step.inputs.push(baseline.source.clone().into());
         Ok(step)
     }
 

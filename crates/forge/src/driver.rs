@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 use std::num::NonZeroUsize;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
@@ -112,10 +112,12 @@ impl Invocation {
     }
 
     fn enter(&self, project: &Project) -> Result<(), Problem> {
-        if project.root != self.started_in {
-            self.console.set_root(&project.root);
-        }
+        self.start_paths_at(&project.root);
         project.enter()
+    }
+
+    fn start_paths_at(&self, folder: &Path) {
+        self.console.set_root(Some(folder).filter(|folder| *folder != self.started_in));
     }
 
     fn build_dir(&self) -> Option<PathBuf> {
@@ -124,7 +126,9 @@ impl Invocation {
 
     /// Finds the project and moves into its root.
     pub(crate) fn project(&self) -> Result<Project, Problem> {
-        let project = Project::locate(&self.cwd, self.build_dir().as_deref())?;
+        // Until the root is known, a manifest is named from where the search began.
+        let project = Project::locate(&self.cwd, self.build_dir().as_deref())
+            .inspect_err(|_| self.start_paths_at(&self.cwd))?;
         self.enter(&project).map(|()| project)
     }
 

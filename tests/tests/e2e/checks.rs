@@ -33,6 +33,7 @@ fn a_compiler_that_cannot_run_is_an_error_in_any_language() {
         ("*checks*", "echo 'check.c:1:1: Fehler beim Schreiben' >&2; exit 1"),
         ("*check.c*", "kill -9 $$"),
         ("*check.c*", "exit 126"),
+        ("*SYMBOL/check.c*", "echo 'cc1: Kein Speicher mehr' >&2; exit 1"),
         ("*HEADER/check.c*", "echo 'cc1: Kein Speicher mehr' >&2; exit 1"),
     ];
     for (when, fault) in faults {

@@ -264,4 +264,7 @@ fn an_editor_is_told_where_paths_start() {
     let entering = said.find(&format!("forge: Entering directory '{}'", project.root.display())).unwrap();
     assert!(entering < said.find("src/main.c:1:").unwrap() && said.contains("Leaving directory"), "{said}");
     assert!(!project.forge("build").stderr.contains("Entering"));
+    project.put("forge.toml", "[project\n");
+    let said = project.sh("cd src; $FORGE build 2>&1 || true");
+    assert!(said.contains("../forge.toml:1") && !said.contains("Entering"), "{said}");
 }

@@ -193,6 +193,8 @@ fn a_template_that_is_not_filled_in_warns() {
         "--- forge.toml\n[generate.c]\ntemplate = 'c.in'\nvalues = { ANSWER = 42, V = 1 }\n--- c.in\n#define V @V@\n#undef ANSWER\n#undef OTHER",
     );
     project.forge("build c").ok().says("`#undef ANSWER` in c.in is copied as it is");
+    project.put("c.in", "@UNSET@\n");
+    project.forge("build c").ok().says("no name in the template c.in has a value");
     project.put("c.in", "plain text\n");
     project.forge("build c").ok().says("has nothing to fill in");
     project.put("c.in", "#undef ANSWER\n#define ANSWER @ANSWER@\n");

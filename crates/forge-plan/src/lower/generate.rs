@@ -113,7 +113,10 @@ impl Lowering<'_> {
                 answer.map_err(|why| _ = stop.get_or_insert(why)).ok()
             })
         };
-        let contents = template::expand(&text, node.flag(Key::AtOnly) == Some(true), &mut lookup);
+        let mut is_filled = false;
+        let contents = template::expand(&text, node.flag(Key::AtOnly) == Some(true), &mut |name| {
+            lookup(name).inspect(|_| is_filled = true)
+        });
         if node.package.is_top() {
             let is_known = |name: &str| {
                 values.contains_key(name)
@@ -122,7 +125,7 @@ impl Lowering<'_> {
             };
             let unfilled = template::undefined_names(&text)
                 .find(|name| is_known(name) && !asked.iter().any(|it| it == name));
-            let warning = template::warning(&source, unfilled, asked.is_empty());
+            let warning = template::warning(&source, unfilled, &asked, is_filled);
             self.warnings.extend(warning.map(|problem| problem.at(item.place())));
         }
         let name = source.file_name().unwrap_or_default().as_bytes();

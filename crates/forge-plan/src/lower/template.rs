@@ -28,8 +28,14 @@ pub(super) fn undefined_names(template: &[u8]) -> impl Iterator<Item = &str> {
 }
 
 /// Warns of a template that does not do what its author will expect. `unfilled` is a name that has a
-/// value, and that stands only after `#undef`.
-pub(super) fn warning(source: &FilePath, unfilled: Option<&str>, has_no_marks: bool) -> Option<Problem> {
+/// value, and that stands only after `#undef`. `asked` are the names that it marks, and `is_filled`
+/// says whether any of them has a value.
+pub(super) fn warning(
+    source: &FilePath,
+    unfilled: Option<&str>,
+    asked: &[String],
+    is_filled: bool,
+) -> Option<Problem> {
     if let Some(name) = unfilled {
         let problem =
             Problem::new(format!("`#undef {name}` in {source} is copied as it is, and not filled in"));
@@ -37,10 +43,15 @@ pub(super) fn warning(source: &FilePath, unfilled: Option<&str>, has_no_marks: b
             "write `#cmakedefine {name} 1` for a check, or `#define {name} @{name}@` for a value"
         )));
     }
-    has_no_marks.then(|| {
-        Problem::new(format!("the template {source} has nothing to fill in"))
-            .hint("mark each place with `@NAME@` or `#cmakedefine NAME`; to take a file as it is, use `copy`")
-    })
+    match asked.first() {
+        _ if is_filled => None,
+        Some(name) => Some(Problem::new(format!("no name in the template {source} has a value")).hint(
+            format!("give it one, as in `values = {{ {name} = \"...\" }}`, or declare a check or an option"),
+        )),
+        None => Some(Problem::new(format!("the template {source} has nothing to fill in")).hint(
+            "mark each place with `@NAME@` or `#cmakedefine NAME`; to take a file as it is, use `copy`",
+        )),
+    }
 }
 
 /// The line with its `#cmakedefine`, `#cmakedefine01` or `#mesondefine` carried out, if it has one.

@@ -1,5 +1,7 @@
 //! Tells a check's "no" from a compiler that could not run, without reading the compiler's words.
 
+use std::ffi::OsString;
+
 use forge_base::Command;
 
 use super::execute::{Ran, Slot};
@@ -7,37 +9,48 @@ use super::{Job, outputs};
 use crate::os::process::Exit;
 
 impl Job {
-    /// Runs a check. If it fails, a control run shows whether the compiler works at all just now.
+    /// Runs a check. If it fails, its controls show whether the question was the reason.
     pub(super) fn run_check(&self, command: &Command, slot: &mut Slot) -> Result<Ran, String> {
         let exit = self.run(command, slot)?;
-        if !is_ordinary_failure(&exit) || command.control.is_empty() {
+        let Some(controls) = command.controls.as_ref().filter(|_| is_ordinary_failure(&exit)) else {
             return Ok(judged(command, exit));
-        }
-        let control = self.run_with(command, command.control.iter().map(AsRef::as_ref).collect(), slot)?;
-        outputs::clear(&self.context.guard, &self.node.action)?;
-        if control.stopped || !control.status.success() {
-            let fault = format!("{} fails even on an empty program, so there is no answer", name(command));
-            return Ok(Ran { exit: control, fault: Some(fault) });
-        }
-        if names_a_line(&exit.log) {
-            return Ok(judged(command, exit));
+        };
+        let succeeded = |exit: &Exit| exit.status.success() && !exit.stopped;
+        if names_a_line(&exit.log) || !succeeded(&self.run_control(command, &controls.flags_alone, slot)?) {
+            // The code or a flag was refused. That is an answer if the compiler works at all.
+            let baseline = self.run_control(command, &controls.baseline, slot)?;
+            if succeeded(&baseline) {
+                return Ok(judged(command, exit));
+            }
+            return Ok(unanswered(command, baseline, "fails even on an empty program"));
         }
 
-        // A complaint about a flag or a symbol names no line, and neither does one about a lack of
-        // memory that has passed since. Only the first kind comes again.
+        // Neither the code nor a flag is blamed. That leaves a missing symbol, or a fault such as a
+        // lack of memory, which may have passed by now.
+        if let Some(compile_alone) = &controls.compile_alone {
+            let compiled = self.run_control(command, compile_alone, slot)?;
+            if !succeeded(&compiled) {
+                return Ok(unanswered(command, compiled, "failed before it judged the code"));
+            }
+        }
         let exit = self.run(command, slot)?;
-        let asks_only_about_code = command.recipe.libraries.is_none()
-            && command.recipe.args.iter().all(|flag| command.control.contains(flag));
-        if asks_only_about_code && is_ordinary_failure(&exit) && !names_a_line(&exit.log) {
-            let fault = format!("{} failed before it judged the code, so there is no answer", name(command));
-            return Ok(Ran { exit, fault: Some(fault) });
+        if controls.compile_alone.is_none() && is_ordinary_failure(&exit) && !names_a_line(&exit.log) {
+            return Ok(unanswered(command, exit, "failed before it judged the code"));
         }
         Ok(judged(command, exit))
     }
+
+    /// A control writes where the check does, and must leave nothing there.
+    fn run_control(&self, command: &Command, args: &[OsString], slot: &mut Slot) -> Result<Exit, String> {
+        let exit = self.run_with(command, args.iter().map(AsRef::as_ref).collect(), slot)?;
+        outputs::clear(&self.context.guard, &self.node.action)?;
+        Ok(exit)
+    }
 }
 
-fn name(command: &Command) -> impl std::fmt::Display {
-    command.recipe.program.file_name().unwrap_or_default().display()
+fn unanswered(command: &Command, exit: Exit, what: &str) -> Ran {
+    let name = command.recipe.program.file_name().unwrap_or_default().display();
+    Ran { exit, fault: Some(format!("{name} {what}, so there is no answer")) }
 }
 
 /// A compiler that rejects its input exits with a low status. gcc uses 4 for a crash, and clang,
@@ -50,12 +63,16 @@ fn judged(command: &Command, exit: Exit) -> Ran {
     if exit.status.success() || is_ordinary_failure(&exit) {
         return Ran { exit, fault: None };
     }
-    let fault = format!("{} {}, so there is no answer", name(command), exit.describe());
-    Ran { exit, fault: Some(fault) }
+    let what = exit.describe();
+    unanswered(command, exit, &what)
 }
 
-/// Whether the log has a place such as `check.c:3:`, which is the same in every language.
+/// Whether the log has a place such as `check.c:3:`, whose form is the same in every language.
 fn names_a_line(log: &[u8]) -> bool {
+    // gcc has places such as `<command-line>:` for what a macro from a flag led to.
+    if memchr::memmem::find(log, b">:").is_some() {
+        return true;
+    }
     let fields: Vec<&[u8]> = log.split(|&byte| byte == b':').collect();
     fields.windows(3).any(|fields| {
         // The hours of a time of day are no file's name.
@@ -72,6 +89,7 @@ mod tests {
     fn a_place_is_known_by_its_form() {
         assert!(names_a_line("\x1b[1mcheck.c:1:10:\x1b[m schwerwiegender Fehler".as_bytes()));
         assert!(names_a_line(b"{standard input}:12: Error: no such instruction"));
+        assert!(names_a_line(b"<Kommandozeile>: y.h fehlt"));
         assert!(!names_a_line(b"cc1: kein Speicher mehr"));
         assert!(!names_a_line(b"12:30:45 wrapper: no licence"));
     }

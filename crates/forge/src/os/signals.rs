@@ -12,6 +12,9 @@ use signal_hook::consts::{SIGALRM, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SI
 use signal_hook::iterator::exfiltrator::WithRawSiginfo;
 use signal_hook::iterator::{Signals, SignalsInfo};
 
+/// Linux's `SI_TKILL`.
+const SENT_TO_A_THREAD: i32 = -6;
+
 /// The child that gets forge's signals just now.
 static RECEIVER: Mutex<Option<Pid>> = Mutex::new(None);
 
@@ -56,6 +59,10 @@ fn start_relay() {
     };
     std::thread::spawn(move || {
         for info in signals.forever() {
+            // The jobserver's client wakes a thread of its own in this way.
+            if info.si_code == SENT_TO_A_THREAD {
+                continue;
+            }
             // A positive code means that the kernel sent it. The terminal sends its signals to the child too.
             let is_from_terminal = info.si_code > 0;
             let receiver = locked(&RECEIVER);

@@ -60,12 +60,13 @@ impl Console {
         Self { colour, is_live, quiet: flags.quiet, json, bar: Arc::default(), root: Arc::default() }
     }
 
-    /// Says that paths start at `root`, which is not where the user is.
-    pub(crate) fn set_root(&self, root: &Path) {
-        let mut known = locked(&self.root);
-        if matches!(*known, Root::Here) {
-            *known = Root::Unannounced(root.to_owned());
+    /// Says where paths start from now on. `None` stands for where the user is.
+    pub(crate) fn set_root(&self, root: Option<&Path>) {
+        if matches!(&*locked(&self.root), Root::Announced(known) if Some(&**known) == root) {
+            return;
         }
+        self.leave_root();
+        *locked(&self.root) = root.map_or(Root::Here, |root| Root::Unannounced(root.to_owned()));
     }
 
     /// Call before printing what may hold a file and a line.
