@@ -71,6 +71,15 @@ pub struct Manifest {
 impl Manifest {
     /// `path` is what messages call the file. Its name tells whether it is a forge.local.toml.
     pub fn parse(path: &FilePath, bytes: &[u8]) -> Result<Self, Problem> {
+        // A cause or a hint may quote a value.
+        Self::parse_unmasked(path, bytes).map_err(|problem| Problem {
+            cause: crate::mask::credentials(&problem.cause),
+            hints: problem.hints.iter().map(|hint| crate::mask::credentials(hint)).collect(),
+            place: problem.place,
+        })
+    }
+
+    fn parse_unmasked(path: &FilePath, bytes: &[u8]) -> Result<Self, Problem> {
         let (text, source) = decode::decode(path, bytes)?;
         let document = DeTable::parse(&text).map_err(|error| decode::syntax_error(&source, &error))?;
         let reader = Reader(&source);
@@ -208,6 +217,11 @@ fn check_dependency(dependency: &Named) -> Result<(), Problem> {
     };
     if let Some(entry) = table.entries.iter().find(|entry| !goes_with(entry.key)) {
         return Err(Problem::new(format!("`{}` does not go with `{source}`", entry.key)).at(&entry.key_place));
+    }
+    if let Some(entry) = table.entry(Key::Path).filter(|entry| entry.text.value.contains("://")) {
+        return Err(Problem::new("`path` takes a folder, and this is a URL")
+            .at(&entry.key_place)
+            .hint("write `git` for a repository, or `url` and `sha256` for an archive"));
     }
     let references = [Key::Branch, Key::Tag, Key::Rev];
     if references.iter().any(|key| table.entry(*key).is_some()) {

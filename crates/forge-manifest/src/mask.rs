@@ -7,7 +7,7 @@ pub(crate) fn credentials(text: &str) -> String {
     let mut masked = text.as_bytes().to_vec();
     for (at, _) in text.match_indices("://") {
         let start = at + "://".len();
-        let rest = text[start..].split(|c: char| c.is_whitespace() || c == '"' || c == '\'').next();
+        let rest = text[start..].split(|c: char| c.is_whitespace() || "\"'`".contains(c)).next();
         for secret in secrets(rest.unwrap_or_default(), text[..at].ends_with("ssh")) {
             let secret = start + secret.start..start + secret.end;
             // The name of a variable is no secret, and is what a message about it must show.

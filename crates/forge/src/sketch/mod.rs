@@ -62,7 +62,7 @@ pub(crate) fn sketch(root: &Path) -> Option<Sketch> {
     let (mains, mut rest): (Vec<&FilePath>, Vec<&FilePath>) = sources.partition(starts);
 
     let mut taken = BTreeSet::from(["threads".to_owned(), "gtest".to_owned()]);
-    taken.extend(text::packages(&tree).into_iter().map(|(name, _)| name.to_owned()));
+    taken.extend(text::packages(&tree).into_keys().map(str::to_owned));
     let mut name_for = |wishes: &[String]| {
         let numbered = (2..).map(|number| format!("{}-{number}", wishes[0]));
         wishes.iter().cloned().chain(numbered).find(|name| taken.insert(name.clone())).unwrap_or_default()

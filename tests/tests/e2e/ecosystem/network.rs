@@ -157,3 +157,20 @@ fn a_cmake_project_that_waits_for_its_own_download_ends_at_a_signal() {
     build.signal("TERM");
     build.wait().exits(130);
 }
+
+#[test]
+fn no_mistake_in_a_manifest_shows_a_credential() {
+    let project = Project::bare("");
+    for source in [
+        "path = 'https://me:hunter2@127.0.0.1/up'",
+        "url = 'https://127.0.0.1/up?key=hunter2'",
+        "git = 'https://hunter2@127.0.0.1/${up'",
+        "git = https://hunter2@127.0.0.1/up",
+        "git = 'https://hunter2@127.0.0.1/up', tag = '-x'",
+        "git = 'up', optional = 'https://hunter2@127.0.0.1/up'",
+        "git = 'up', build = 'https://hunter2@127.0.0.1/up'",
+    ] {
+        depend_on(&project, source);
+        keeps_the_secret(&project, project.forge("build --offline --message-format json").exits(2));
+    }
+}
