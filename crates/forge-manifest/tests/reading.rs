@@ -124,7 +124,9 @@ fn the_schema_is_closed_and_its_links_resolve() {
 fn the_reference_page_is_current() {
     let path = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("../../docs/reference.md");
     if std::env::var_os("UPDATE_DOCS").is_some() {
-        std::fs::write(&path, forge_manifest::reference()).unwrap();
+        forge_base::GuardedFolder::around(path.as_ref())
+            .write(path.as_ref(), forge_manifest::reference())
+            .unwrap();
     }
     let is_current = std::fs::read_to_string(path).is_ok_and(|page| page == forge_manifest::reference());
     assert!(is_current, "docs/reference.md is stale: run UPDATE_DOCS=1 cargo test -p forge-manifest");

@@ -18,7 +18,7 @@ fn assert_as_local(project: &Project) {
 #[test]
 fn objects_are_those_of_a_local_build() {
     let Some(server) = Server::buildbox(&[]) else { return };
-    for (cc, flags) in [("gcc", ""), ("gcc", "-O2 -flto"), ("gcc", "-gsplit-dwarf"), ("clang", "")] {
+    for (cc, flags) in [("gcc", ""), ("gcc", "-O2 -flto"), ("gcc", "-fstack-usage"), ("clang", "")] {
         if !forge_tests::can_build(&format!("{cc} {flags}")) {
             continue;
         }
@@ -28,6 +28,9 @@ fn objects_are_those_of_a_local_build() {
         assert_as_local(&project);
         elsewhere(&project, "second").expect(7).ran(&[]);
     }
+    // These objects record the checkout's path, by which a debugger finds their .dwo files.
+    let mut project = delegating(FILES, &server);
+    assert!(delegated(&warned(project.env("CFLAGS", "-gsplit-dwarf").expect(7), 0)).is_empty());
 }
 
 #[test]
