@@ -62,3 +62,24 @@ fn every_command_is_on_the_commands_page() {
         );
     }
 }
+
+fn blocks<'a>(page: &'a str, language: &str) -> Vec<&'a str> {
+    page.split(&format!("```{language}\n")).skip(1).map(|rest| rest.split("```").next().unwrap()).collect()
+}
+
+#[test]
+fn the_tutorial_works_as_written() {
+    let page = std::fs::read_to_string(repository().join("docs/tutorial.md")).unwrap();
+    let (project, steps) = (Project::bare(""), blocks(&page, "sh"));
+    project.sh("mkdir ../bin; ln -s $FORGE ../bin/forge");
+    let run = |script: &str| project.sh(&format!("PATH=$PWD/../bin:$PATH; exec 2>&1\n{script}"));
+    run(steps[0]);
+    assert_eq!(project.read("shapes/forge.toml"), blocks(&page, "toml")[0]);
+    let said = run(&format!("cd shapes\n{}", steps[1..].concat()));
+    assert!(said.contains("\n12.57\n") && said.contains("\n28.27\n") && !said.contains("warning"), "{said}");
+    assert_eq!(said.matches("because include/shapes/area.h changed").count(), 2, "{said}");
+
+    // The next job has only the sources and the exported file.
+    let said = run(&format!("cd shapes; rm -r build ../../cache\n{}", steps[steps.len() - 1]));
+    assert!(said.contains("Restored") && !said.contains("Compiled"), "{said}");
+}

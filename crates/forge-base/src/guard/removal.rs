@@ -24,7 +24,7 @@ impl GuardedFolder {
 
     /// Removes a file, a symlink, or a folder with all that is in it.
     pub fn remove_tree(&self, path: &Path) -> io::Result<bool> {
-        self.remove_with(path, |folder, name| remove_entry(folder, name))
+        self.remove_with(path, remove_entry)
     }
 
     /// Removes a folder if it is empty, and leaves anything else alone.
