@@ -121,7 +121,7 @@ impl Lowering<'_> {
             let is_known = |name: &str| {
                 values.contains_key(name)
                     || node.package.options.contains_key(name)
-                    || node.package.project.checks.get(name).is_some()
+                    || node.package.project.checks.contains_key(name)
             };
             let unfilled = template::undefined_names(&text)
                 .find(|name| is_known(name) && !asked.iter().any(|it| it == name));
