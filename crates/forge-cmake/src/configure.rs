@@ -103,8 +103,8 @@ fn output_of(command: &mut Command, world: &dyn World) -> io::Result<Output> {
             break status;
         }
         if world.is_interrupted() {
-            _ = child.kill();
-            child.wait()?;
+            forge_fetch::kill_with_helpers(&mut child);
+            return Err(io::Error::other("it was ended by a signal"));
         }
         std::thread::sleep(Duration::from_millis(2));
     };

@@ -11,8 +11,12 @@ use crate::retry::{self, Fault, Transfer};
 use crate::{Locator, Origin, Reference, archive, download, git, tree};
 
 /// The folder of trees in the user's cache. Those in `sources-v1` may lack empty folders, or bear the marks of
-/// someone's git settings, and are not used.
+/// someone's git settings, so one is used only while its source cannot be fetched.
 const TREES: &str = "sources-v2";
+const EARLIER_TREES: &str = "sources-v1";
+/// The folders in the build folder that take their places where there is no cache.
+const DOWNLOADS: &str = "downloads-v2";
+const EARLIER_DOWNLOADS: &str = "downloads";
 
 /// The pins that are to be looked up again.
 #[derive(Clone, Debug, Default)]
@@ -70,7 +74,7 @@ impl Fetcher {
         let (folder, label) = self.copy_of(name);
         // An entry that still has its whole address is left for `obtain`, which writes it anew.
         let is_current = pin == Pin::new(name, locator).at(pin.commit.clone());
-        if !is_current || !is_placed(world, &folder, &label, &known_id(locator, Some(&pin))?) {
+        if !is_current || !is_placed(world, &folder, &label, &label_of(&known_id(locator, Some(&pin))?)) {
             return None;
         }
         world.depend(&LOCK.into());
@@ -157,7 +161,7 @@ impl Fetcher {
         };
         match self.policy.cache.as_ref().map(|cache| cache.join(TREES)).filter(serves) {
             Some(shelf) => Ok(shelf),
-            None => self.workshop.make(world, "downloads"),
+            None => self.workshop.make(world, DOWNLOADS),
         }
     }
 
@@ -215,21 +219,21 @@ impl Fetcher {
         base: &Path,
     ) -> Result<FilePath, Problem> {
         let (folder, label) = self.copy_of(name);
-        let (copy, label_file) = (world.root().join(&folder), world.root().join(&label));
-        let is_there = is_placed(world, &folder, &label, id);
+        let is_there = is_placed(world, &folder, &label, &label_of(id));
         if !is_there || self.policy.stock {
             let stored = self.shelf(world, Some(id))?.join(id);
-            if !stored.is_dir() {
-                self.fetch(world, name, locator, Some(id), base)?;
-            }
-            if !is_there {
-                let guard = self.workshop.guard(world);
-                _ = guard.remove(&label_file);
-                self.workshop.renew(world, &format!("sources/{name}"))?;
-                let copied =
-                    tree::copy(&stored, &copy, &guard).and_then(|()| guard.write(&label_file, label_of(id)));
-                copied.map_err(|error| Problem::io("copy sources to", &folder, &error))?;
-                world.look_again();
+            if !stored.is_dir()
+                && let Err(problem) = self.fetch(world, name, locator, Some(id), base)
+            {
+                if world.is_interrupted() || is_there || !self.place_earlier_tree(world, name, id)? {
+                    return Err(problem);
+                }
+                if !self.policy.offline {
+                    let note = format!("{}; the copy that an earlier forge fetched is used", problem.cause);
+                    self.voice.say("Note", &note);
+                }
+            } else if !is_there {
+                self.copy_in(world, name, &stored, &label_of(id))?;
             }
         }
         world.depend(&label);
@@ -237,6 +241,39 @@ impl Fetcher {
             FileKind::Folder => Ok(folder),
             _ => Err(Problem::new(format!("`{folder}` was removed during the build"))),
         }
+    }
+
+    fn copy_in(&self, world: &dyn World, name: &str, stored: &Path, label_text: &str) -> Result<(), Problem> {
+        let (folder, label) = self.copy_of(name);
+        let (copy, label_file) = (world.root().join(&folder), world.root().join(&label));
+        let guard = self.workshop.guard(world);
+        _ = guard.remove(&label_file);
+        self.workshop.renew(world, &format!("sources/{name}"))?;
+        let copied = tree::copy(stored, &copy, &guard).and_then(|()| guard.write(&label_file, label_text));
+        copied.map_err(|error| Problem::io("copy sources to", &folder, &error))?;
+        world.look_again();
+        Ok(())
+    }
+
+    /// Sees that the build folder has the tree `id` as forge 0.1.0 fetched it, and says whether there is one.
+    /// It keeps that version's label, the bare `id`, so it is never taken for a tree of today's.
+    fn place_earlier_tree(&self, world: &dyn World, name: &str, id: &str) -> Result<bool, Problem> {
+        let (folder, label) = self.copy_of(name);
+        let is_sound = |tree: &PathBuf| git::holds_lfs_pointer(tree).is_ok_and(|holds| !holds);
+        if !is_placed(world, &folder, &label, id) || !is_sound(&world.root().join(&folder)) {
+            let cached = self.policy.cache.iter().map(|cache| cache.join(EARLIER_TREES));
+            let shelves = cached.chain([world.root().join(self.workshop.path(EARLIER_DOWNLOADS))]);
+            let Some(stored) = shelves.map(|shelf| shelf.join(id)).find(is_sound) else { return Ok(false) };
+            self.copy_in(world, name, &stored, id)?;
+        }
+        // The plan depends on a file that is then removed. So the next build plans again, and tries to fetch.
+        let marker = self.workshop.path("sources").join(format!(".{name}.provisional"));
+        let (guard, marker_file) = (self.workshop.guard(world), world.root().join(&marker));
+        guard.write(&marker_file, id).map_err(|error| Problem::io("write", &marker, &error))?;
+        world.look_again();
+        world.depend(&marker);
+        guard.remove(&marker_file).map_err(|error| Problem::io("remove", &marker, &error))?;
+        Ok(true)
     }
 }
 
@@ -253,9 +290,9 @@ fn label_of(id: &str) -> String {
     format!("{TREES}/{id}")
 }
 
-fn is_placed(world: &dyn World, folder: &FilePath, label: &FilePath, id: &str) -> bool {
+fn is_placed(world: &dyn World, folder: &FilePath, label: &FilePath, label_text: &str) -> bool {
     world.root().join(folder).symlink_metadata().is_ok_and(|meta| meta.is_dir())
-        && fs::read_to_string(world.root().join(label)).is_ok_and(|text| text == label_of(id))
+        && fs::read_to_string(world.root().join(label)).is_ok_and(|text| text == label_text)
 }
 
 /// Puts a tree below `draft`, and gives its commit or digest, and its folder.

@@ -16,4 +16,6 @@ mod tree;
 
 pub use address::{Address, Locator};
 pub use fetcher::{Fetcher, Policy, Update};
+#[doc(hidden)]
+pub use git::kill_with_helpers;
 pub use lock::{LOCK, Origin, Reference};

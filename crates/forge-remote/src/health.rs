@@ -15,6 +15,7 @@ const TRIES: u32 = 4;
 const FIRST_PAUSE: Duration = Duration::from_millis(50);
 /// The slowest link that is waited for.
 const BYTES_PER_SECOND: u64 = 1 << 20;
+const LATE: &str = "did not answer in time";
 
 pub(crate) type Result<T> = std::result::Result<T, Fault>;
 
@@ -37,7 +38,7 @@ pub(crate) enum Fault {
 
 impl Fault {
     pub(crate) fn late() -> Self {
-        Self::Lasting("did not answer in time".into())
+        Self::Lasting(LATE.into())
     }
 
     pub(crate) fn wrong_bytes() -> Self {
@@ -90,7 +91,7 @@ impl Health {
 
     /// Makes a request, and again after a passing fault. It is told how long it may take.
     pub(crate) fn attempt<T>(&self, mut request: impl FnMut(Duration) -> Result<T>) -> Result<T> {
-        let (mut tries, mut paused) = (0, Duration::ZERO);
+        let (mut tries, mut paused, mut was_late) = (0, Duration::ZERO, false);
         loop {
             if self.is_closed() {
                 return Err(Fault::Closed);
@@ -98,6 +99,8 @@ impl Health {
             self.requests.fetch_add(1, Relaxed);
             tries += 1;
             match request(self.allowance()) {
+                // Silence has cost the whole timeout already, so it gets only one more try.
+                Err(Fault::Lasting(why)) if why == LATE && !was_late && tries < TRIES => was_late = true,
                 Err(Fault::Passing(why)) if tries == TRIES => return Err(Fault::Repeated(why)),
                 Err(Fault::Passing(_)) => {
                     std::thread::sleep((FIRST_PAUSE * (1 << (tries - 1))).mul_f64(0.5 + fastrand::f64()));

@@ -20,6 +20,18 @@ fn is_pointer(file: &Path) -> bool {
         && std::fs::read(file).is_ok_and(|bytes| bytes.starts_with(POINTER_START))
 }
 
+/// Whether any file below `folder` is a pointer.
+pub(crate) fn holds_lfs_pointer(folder: &Path) -> std::io::Result<bool> {
+    for entry in std::fs::read_dir(folder)? {
+        let entry = entry?;
+        let path = entry.path();
+        if is_pointer(&path) || (entry.file_type()?.is_dir() && holds_lfs_pointer(&path)?) {
+            return Ok(true);
+        }
+    }
+    Ok(false)
+}
+
 pub(super) fn download(repository: &Repository<'_>) -> Result<(), Fault> {
     let listed = repository.isolated(&["ls-files", "-z", "--", ":(attr:filter=lfs)"])?;
     let file = |name: &[u8]| repository.tree.join(OsStr::from_bytes(name));

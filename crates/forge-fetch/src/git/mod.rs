@@ -5,6 +5,9 @@ mod process;
 mod repository;
 mod submodules;
 
+pub(crate) use lfs::holds_lfs_pointer;
+pub use process::kill_with_helpers;
+
 use std::path::Path;
 
 use forge_base::Problem;

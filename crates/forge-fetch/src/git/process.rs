@@ -114,9 +114,9 @@ fn size(folder: &Path) -> u64 {
     total
 }
 
-/// git shares forge's process group so that it can ask for a password, and leaves its helpers running when
-/// it dies. So they are found one by one.
-fn kill_with_helpers(child: &mut Child) {
+/// Ends a child and all that it has started. git and CMake share forge's process group so that they can ask for
+/// a password, and leave their helpers running when they die. So those are found one by one.
+pub fn kill_with_helpers(child: &mut Child) {
     let (mut family, mut next) = (vec![child.id() as i32], 0);
     while let Some(&id) = family.get(next) {
         next += 1;

@@ -105,6 +105,32 @@ fn a_tree_that_an_earlier_forge_stored_is_fetched_again() {
 }
 
 #[test]
+fn a_tree_that_an_earlier_forge_stored_serves_until_it_can_be_fetched() {
+    if !has_tools(&["git"]) {
+        return;
+    }
+    let project = with_own_settings("");
+    project.sh(&format!("{GIT}; cd ../up; git init -q; git add .; git commit -qm a"));
+    project.forge("fetch").ok();
+    project.sh(
+        "rm -r build; mv ../cache/sources-v2 ../cache/sources-v1; sed -i s/1/2/ ../cache/sources-v1/*/up.c",
+    );
+    project.sh("cd ../cache/sources-v1/*; echo version https://git-lfs.github.com/spec/v1 >table.bin");
+    project.forge("build --offline").exits(2).says("forge fetch");
+    project.sh("rm ../cache/sources-v1/*/table.bin");
+    project.build("--offline --locked");
+    assert_eq!(project.sh("build/debug/bin/app"), "2");
+
+    // The copy in the build folder is enough.
+    project.sh("rm -r ../cache/sources-v1; mv ../up ../away");
+    project.build("--offline").idle();
+    project.expect(2).says("an earlier forge").idle();
+    project.sh("mv ../away ../up");
+    project.expect(1);
+    project.checkout("second").build("--offline");
+}
+
+#[test]
 fn a_variable_that_names_another_repository_moves_the_pin() {
     if !has_tools(&["git"]) {
         return;

@@ -88,3 +88,21 @@ fn a_dependency_brings_its_own_toolchain() {
     );
     project.forge("run side:tool").ok();
 }
+
+#[test]
+fn a_signal_ends_what_cmake_has_started() {
+    if !has_tools(&["cmake", "make"]) {
+        return;
+    }
+    let project = Project::new(
+        "--- forge.toml\n[dependencies]\nup = { path = 'up' }\n[bin.app]\nsources = 'main.c'\ndeps = 'up'
+--- main.c\n--- up/wait.sh\necho $$ >$1/id.new; mv $1/id.new $1/id; exec sleep 600
+--- up/CMakeLists.txt\ncmake_minimum_required(VERSION 3.20)\nproject(up NONE)
+execute_process(COMMAND sh ${CMAKE_CURRENT_SOURCE_DIR}/wait.sh ${CMAKE_CURRENT_SOURCE_DIR})",
+    );
+    let build = project.start("build");
+    forge_tests::eventually("CMake started its helper", || project.has("up/id"));
+    build.signal("TERM");
+    build.wait().exits(130);
+    forge_tests::eventually("the helper ended", || !forge_tests::is_alive(project.read("up/id").trim()));
+}

@@ -3,7 +3,7 @@
 use std::net::TcpListener;
 use std::time::Duration;
 
-use forge_tests::{Cut, Network, Project, Proxy, Server, eventually, free_port};
+use forge_tests::{Cut, Network, Project, Proxy, Server, Web, eventually, free_port};
 
 use super::{EVERYTHING, FILES, WEBDAV, delegated, elsewhere, sharing, warned, webdav};
 
@@ -31,6 +31,18 @@ fn silent() {
     for role in roles(listener.local_addr().unwrap().port()) {
         builds_here(&format!("{role} --remote-timeout 0.2"), "did not answer in time");
     }
+}
+
+#[test]
+fn silent_once() {
+    // The first answer never ends.
+    let server = Web::start(|count, request| match count {
+        0 => b"HTTP/1.1 200 OK\r\nContent-Length: 9\r\n\r\n...".to_vec(),
+        _ if request.starts_with("PUT") => Web::answer("201 Created", b""),
+        _ => Web::answer("404 Not Found", b""),
+    });
+    warned(sharing(&format!("http://127.0.0.1:{}", server.port)).build("--remote-timeout 2"), 0);
+    assert!(server.requests().iter().any(|request| request.starts_with("PUT")));
 }
 
 #[test]

@@ -82,3 +82,36 @@ fn a_file_over_the_servers_limit_costs_only_its_own_result() {
         warned(elsewhere(&project, "second").build("--remote-read-only"), 0).ran(&["generate big"]);
     }
 }
+
+#[test]
+fn each_request_names_its_digest_function() {
+    // The number of the `digest_function` field in each request, from remote_execution.proto.
+    const FIELDS: [(&str, u8); 6] = [
+        ("GetActionResult", 6),
+        ("UpdateActionResult", 5),
+        ("FindMissingBlobs", 3),
+        ("BatchUpdateBlobs", 5),
+        ("BatchReadBlobs", 4),
+        ("Execute", 9),
+    ];
+    const SHA256: u8 = 1;
+    let Some(buildbox) = Server::buildbox(&[]) else { return };
+    let relay = format!("grpc_pass {};", buildbox.url("grpc"));
+    // A mirror makes nginx read each body whole, and it keeps them in a folder for each method.
+    let mut location = format!("{relay} location = /mirror {{ return 204; }}");
+    for (method, _) in FIELDS {
+        location += &format!(
+            "location ~ /{method}$ {{ mirror /mirror; client_body_in_file_only on; client_body_temp_path {method}; {relay} }}"
+        );
+    }
+    let Some(server) = Server::nginx("http2", &location) else { return };
+    sharing(&server.url("grpc")).build(&format!("--remote-exec {}", server.url("grpc")));
+    elsewhere(&sharing(&server.url("grpc")), "second").expect(7);
+    for (method, field) in FIELDS {
+        let files = std::fs::read_dir(server.folder().join(method)).unwrap();
+        let bodies: Vec<Vec<u8>> = files.map(|file| std::fs::read(file.unwrap().path()).unwrap()).collect();
+        assert!(!bodies.is_empty(), "{method} was never called");
+        // Fields are written in the order of their numbers, and forge sets none with a higher one.
+        assert!(bodies.iter().all(|body| body.ends_with(&[field << 3, SHA256])), "{method}");
+    }
+}
