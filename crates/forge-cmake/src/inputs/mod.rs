@@ -81,6 +81,26 @@ pub(crate) fn record_failure(world: &dyn World, cmake: &Cmake<'_>, run: &Run, st
     Inputs { world, cmake, read: BTreeSet::new(), searches: Searches::default() }.list(&cmake.source, 64);
 }
 
+/// The programs that an `execute_process` ran, such as `llvm-config`, and the files that it named in full.
+fn files_of_process(words: &[String]) -> Vec<String> {
+    let mut files = Vec::new();
+    for (before, word) in words.iter().zip(words.iter().skip(1)) {
+        if word.starts_with('/') && before != "OUTPUT_FILE" && before != "ERROR_FILE" {
+            files.push(path::join("/", word));
+        } else if before == "COMMAND" && !word.contains('/') {
+            // PATH itself is not watched, because it differs from one shell to the next.
+            let folders = std::env::var("PATH").unwrap_or_default();
+            let folders = folders.split(':').filter(|folder| folder.starts_with('/'));
+            files.extend(
+                folders.map(|folder| path::join(folder, word)).find(|file| Path::new(file).is_file()),
+            );
+        }
+    }
+    let is_kernels = |file: &str| ["/proc/", "/sys/", "/dev/"].iter().any(|top| file.starts_with(top));
+    files.retain(|file| !is_kernels(file) && Path::new(file).is_file());
+    files
+}
+
 impl Inputs<'_> {
     fn short(&self, file: &str) -> FilePath {
         FilePath::new(Path::new(file).strip_prefix(self.world.root()).unwrap_or(file.as_ref()))
@@ -217,6 +237,9 @@ impl Inputs<'_> {
                         path::below(file, &self.cmake.source).is_some() && Path::new(file).is_file()
                     });
                     self.read.extend(own);
+                    if call.cmd == "execute_process" {
+                        self.read.extend(files_of_process(&words));
+                    }
                 }
                 ("find_package", [name, ..]) => {
                     for variable in [

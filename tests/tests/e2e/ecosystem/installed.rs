@@ -162,3 +162,21 @@ fn a_misspelt_package_is_corrected() {
             .says(&format!("did you mean `{meant}`"));
     }
 }
+
+#[test]
+fn a_program_that_a_package_runs_is_watched() {
+    if !has_tools(&["cmake", "make"]) {
+        return;
+    }
+    for program in ["${CMAKE_CURRENT_LIST_DIR}/../../../bin/opt-config", "opt-config"] {
+        let mut project = with_optional_package();
+        let prefix = format!("{}/prefix", project.root.parent().unwrap().display());
+        let code = format!("execute_process(COMMAND {program} OUTPUT_VARIABLE value)");
+        install_package(&project, "../prefix/lib/cmake/Opt", "${value}", &code);
+        project.put("../prefix/bin/opt-config", "#!/bin/sh\nprintf 5\n");
+        project.env("PATH", &format!("{}:{prefix}/bin", std::env::var("PATH").unwrap()));
+        project.env("CMAKE_PREFIX_PATH", &prefix).expect(5);
+        project.edit("../prefix/bin/opt-config", "5", "6");
+        project.expect(6);
+    }
+}

@@ -73,3 +73,30 @@ when.windows.sources = 'win/*.c'\n--- a.h\n--- old_a.c\n--- main.c\nint main(voi
         said.lines().filter_map(|line| line.strip_prefix("warning: `")?.split('`').next()).collect();
     assert_eq!(globs, ["plugins/*", "inc*", "scr/*.c", "win*.cc", "*.C"], "{said}");
 }
+
+#[test]
+fn code_shared_with_a_tests_shared_library_settles_as_position_independent() {
+    if !has_tools(&["git"]) {
+        return;
+    }
+    for setting in ["", "[override.'base:base']\npic = true"] {
+        let project = Project::new(&format!(
+            "--- forge.toml\n[dependencies]\nbase = {{ path = 'base' }}\nkit = {{ git = '../kit' }}
+[bin.app]\nsources = 'main.c'\ndeps = 'base'\n[test.unit]\nsources = 'unit.c'\ndeps = 'kit'\n{setting}
+--- base/forge.toml\n[project]\nname = 'base'\n[lib.base]\nsources = 'base.c'
+--- base/base.c\nint value = 1;\nint base(void) {{ return value; }}
+--- ../kit/forge.toml\n[project]\nname = 'kit'\n[dependencies]\nbase = {{ path = 'base' }}
+[lib.kit]\nkind = 'shared'\nsources = 'kit.c'\ndeps = 'base'
+--- ../kit/kit.c\nint base(void);\nint kit(void) {{ return base(); }}"
+        ));
+        project.put("main.c", &prints("base()", "int base(void);"));
+        project.put("unit.c", &prints("kit()", "int kit(void);"));
+        project.sh(&format!("{}; cd ../kit; git init -q; git add .; git commit -qm a", super::fetched::GIT));
+        project.expect(1);
+        let said = project.forge("test").ok().stderr;
+        assert_eq!(said.contains("base.c"), setting.is_empty(), "{said}");
+        project.expect(1);
+        assert!(!project.forge("test").ok().stderr.contains("base.c"));
+        project.expect(1).idle();
+    }
+}
