@@ -133,6 +133,8 @@ pub struct Command {
     pub controls: Option<Box<CheckControls>>,
     /// The folders and globs that its inputs were taken from, as they were when it was planned.
     pub folders: Vec<FolderInput>,
+    /// Paths that its arguments may name, and where no file was when it was planned.
+    pub absent: Vec<FilePath>,
 }
 
 /// Other runs of a check's program, each as its whole list of arguments. Which of them fail shows

@@ -172,6 +172,8 @@ fn add_command<'a>(command: &'a Command, parts: &mut Vec<Part<'a>>) {
         unkeyed: _,
         // They only decide whether there is a result at all.
         controls: _,
+        // They follow from the arguments and the inputs, since a file at one of them would be an input.
+        absent: _,
     } = command;
     parts.extend(args.iter().map(|arg| part(Facet::Flag, arg)));
     parts.extend(stdout.iter().chain(required).map(|path| part(Facet::Output, path)));

@@ -177,9 +177,11 @@ impl Toolchain<'_> {
 fn link_partially(flags: &mut Vec<OsString>, tests_a_flag: bool) {
     flags.retain(|flag| !["-s", "-Wl,-s", "-Wl,--strip-all"].iter().any(|strips| flag == strips));
     flags.push("-Wl,--unresolved-symbols=ignore-all,--emit-relocs,--no-gc-sections".into());
+    // A board's linker script names an entry point that only the firmware has.
+    flags.push("-Wl,-e,main,--no-fatal-warnings".into());
     if tests_a_flag {
         // The start files draw warnings of their own, which would be taken for the flag's.
-        flags.extend(["-nostartfiles".into(), "-Wl,-e,main".into()]);
+        flags.push("-nostartfiles".into());
     }
 }
 

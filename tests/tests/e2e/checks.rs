@@ -51,11 +51,16 @@ fn a_compiler_that_cannot_run_is_an_error_in_any_language() {
 
 #[test]
 fn a_failure_that_passes_is_not_the_answer() {
-    let mut project = Project::new(&manifest(&USUAL[1..2], ""));
-    project.put("../cc", "#!/bin/sh\ncase \"$*\" in *check.c*) if mkdir ../on\\ce 2>/dev/null; then exit 1; fi;; esac\nexec gcc \"$@\"\n");
-    let cc = project.root.with_file_name("cc");
-    project.env("CC", cc.to_str().unwrap()).build("");
-    assert_eq!(answers(&project, "debug"), "1");
+    for message in ["", "check.c:1:1: Kein Platz mehr"] {
+        let mut project = Project::new(&manifest(&USUAL[1..2], ""));
+        let fault = format!("if mkdir ../on\\ce 2>/dev/null; then echo {message} >&2; exit 1; fi");
+        project
+            .put("../cc", &format!("#!/bin/sh\ncase \"$*\" in *check.c*) {fault};; esac\nexec gcc \"$@\"\n"));
+        let cc = project.root.with_file_name("cc");
+        project.env("CC", cc.to_str().unwrap()).build("");
+        assert!(project.has("../once"));
+        assert_eq!(answers(&project, "debug"), "1");
+    }
 }
 
 #[test]
@@ -109,11 +114,13 @@ fn checks_are_right_on_bare_metal() {
         ("NO_LIBRARY", "library = 'no_such_library'"),
         ("NO_FLAG", "flag = '-Wl,--no-such-flag'"),
     ];
-    for flags in ["'-mcpu=cortex-m4'", "'--specs=nano.specs', '-flto', '-Os'"] {
+    let board = "'-Tboard.ld', '-nostartfiles', '-Wl,--gc-sections,--fatal-warnings'";
+    for flags in ["'-mcpu=cortex-m4'", board, "'--specs=nano.specs', '-flto', '-Os'"] {
         let project = Project::new(&manifest(
             &checks,
             &format!("[toolchain.board]\ncc = 'arm-none-eabi-gcc'\nflags = [{flags}]"),
         ));
+        project.put("board.ld", "ENTRY(Reset_Handler)\nSECTIONS { .text 0x8000 : { *(.text*) } }\n");
         project.build("--toolchain board");
         assert_eq!(answers(&project, "board-debug"), "11110000", "{flags}");
     }

@@ -132,6 +132,25 @@ fn a_file_that_comes_or_goes_during_a_generator_stores_nothing() {
 }
 
 #[test]
+fn a_file_that_an_argument_names_and_that_appears_stores_nothing() {
+    let project = Project::new(
+        "--- forge.toml\n[generate.v]\ncommand = ['sh', 'v.sh', 'local.txt']\nstdout = 'v'\n--- ../once
+--- v.sh\nif rm ../once 2>/dev/null; then echo 2 >$1; fi; cat $1 2>/dev/null || echo 1",
+    );
+    project.build("v").says("local.txt changed while it ran");
+    project.sh("rm -r local.txt build");
+    project.build("v");
+    assert_eq!(project.read("build/debug/gen/v/v"), "1\n");
+}
+
+#[test]
+fn a_generator_sees_the_execute_bit_of_its_inputs() {
+    let project = Project::new("--- forge.toml\n[generate.v]\ncommand = ['cp', 'run', '${out}']\n--- run");
+    project.build("v");
+    project.sh("chmod +x run; $FORGE build v; test -x build/debug/gen/v/run");
+}
+
+#[test]
 fn a_generators_own_temporary_file_does_not_keep_it_running() {
     let project = Project::new(
         "--- forge.toml\n[generate.v]\ncommand = ['sh', '-c', 'touch data/tmp; rm data/tmp']\ninputs = 'data'\nstdout = 'v'\n--- data/a",
@@ -141,7 +160,8 @@ fn a_generators_own_temporary_file_does_not_keep_it_running() {
     project.build("v").idle();
 }
 
-/// The compiler removes `victim` once, right after the step whose arguments match `step`.
+/// The compiler removes `victim` once, right after the step whose arguments match `step`. With a
+/// file `../skip`, that is the second such step.
 #[track_caller]
 fn assert_vanishing_is_noticed(files: &str, set_up: &str, step: &str, victim: &str) {
     let mut project = Project::new(files);
@@ -149,7 +169,7 @@ fn assert_vanishing_is_noticed(files: &str, set_up: &str, step: &str, victim: &s
     project.put("../remove.c", &format!(
         "#include <stdio.h>\n#include <stdlib.h>\n#include <string.h>\n#include <unistd.h>\n#include <sys/wait.h>
 int main(int n, char **v) {{ int s, hit = 0; for (int i = 0; i < n; i++) hit |= !strcmp(v[i], \"{step}\");
-v[0] = \"gcc\"; if (!fork()) execvp(\"gcc\", v); wait(&s); if (hit) remove(\"{victim}\"); return WEXITSTATUS(s); }}"
+v[0] = \"gcc\"; if (!fork()) execvp(\"gcc\", v); wait(&s); if (hit && remove(\"../skip\")) remove(\"{victim}\"); return WEXITSTATUS(s); }}"
     ));
     project.sh("gcc ../remove.c -o ../cc");
     let (cc, far) = (project.root.with_file_name("cc"), project.root.with_file_name("far"));
@@ -187,5 +207,5 @@ fn a_header_that_vanishes_during_a_failing_check_stores_nothing() {
 when.OK.defines = 'V=2'\nwhen.'!OK'.defines = 'V=1'\n--- first/v.h\n#error no\n--- second/v.h\n--- main.c\n{}",
         prints("V", "")
     );
-    assert_vanishing_is_noticed(&files, "true", "build/debug/checks/OK/check.c", "first/v.h");
+    assert_vanishing_is_noticed(&files, "touch ../skip", "build/debug/checks/OK/check.c", "first/v.h");
 }

@@ -22,6 +22,8 @@ struct Reads {
     after: Vec<FilePath>,
     /// The folders and globs that `inputs` came from.
     folders: Vec<FolderInput>,
+    /// The arguments that would be inputs if there were such files.
+    absent: Vec<FilePath>,
 }
 
 impl Lowering<'_> {
@@ -225,6 +227,7 @@ impl Lowering<'_> {
             stdout: files(Key::Stdout)?.pop(),
             required: if node.is_in_place() { Vec::new() } else { files(Key::Outputs)? },
             folders: std::mem::take(&mut reads.folders),
+            absent: std::mem::take(&mut reads.absent),
             ..Command::default()
         }))
     }
@@ -307,6 +310,7 @@ impl Lowering<'_> {
             };
             match files.world.kind(&path) {
                 FileKind::File => reads.inputs.push(path),
+                FileKind::Absent => reads.absent.push(path),
                 FileKind::Folder if !is_covered() => self.warnings.push(
                     Problem::new(format!(
                         "`{}` is given the folder `{path}`, but a change in it will not run it again",

@@ -17,12 +17,13 @@ impl Job {
         };
         let succeeded = |exit: &Exit| exit.status.success() && !exit.stopped;
         if names_a_line(&exit.log) || !succeeded(&self.run_control(command, &controls.flags_alone, slot)?) {
-            // The code or a flag was refused. That is an answer if the compiler works at all.
+            // The code or a flag was refused. That is an answer if the compiler works at all, and
+            // refuses again: a full disk is reported with a line too, and may have room by now.
             let baseline = self.run_control(command, &controls.baseline, slot)?;
-            if succeeded(&baseline) {
-                return Ok(judged(command, exit));
+            if !succeeded(&baseline) {
+                return Ok(unanswered(command, baseline, "fails even on an empty program"));
             }
-            return Ok(unanswered(command, baseline, "fails even on an empty program"));
+            return Ok(judged(command, self.run(command, slot)?));
         }
 
         // Neither the code nor a flag is blamed. That leaves a missing symbol, or a fault such as a

@@ -45,6 +45,8 @@ impl Job {
 
         let folders = self.node.action.command().map_or(&[][..], |command| &command.folders);
         moved = moved.or_else(|| folders.iter().find_map(|folder| self.new_or_lost_member(folder)));
+        let absent = self.node.action.command().map_or(&[][..], |command| &command.absent);
+        moved = moved.or_else(|| absent.iter().find(|path| path.is_file()).cloned());
         let mut uncacheable = None;
         if let Some(folder) = folders.iter().find_map(|folder| touched_folder(folder, start)) {
             // If that happens twice in a row, it is the command's own temporary file that comes and goes.

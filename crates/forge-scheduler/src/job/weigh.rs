@@ -1,6 +1,6 @@
 //! Digests an action's inputs as they are in this checkout.
 
-use forge_base::{Evidence, FilePath, Work};
+use forge_base::{ActionKind, Evidence, FilePath, Work};
 use forge_cache::{Digest, FileId, Files, Hasher, Value, View};
 
 use crate::graph::Node;
@@ -33,10 +33,13 @@ impl Weighed {
     /// The cache key: the command, and the content of all that it is declared to read.
     pub(super) fn key(node: &Node, files: &Files) -> Self {
         let seen: Vec<(FileId, Value)> = node.declared().map(|id| (id, files.value(id))).collect();
-        let (is_copy, program) = (matches!(node.action.work, Work::Copy(_)), node.shared.files.first());
+        // A compiler does not care whether a source is executable, but a copy or a generator may.
+        let sees_modes =
+            matches!(node.action.work, Work::Copy(_)) || node.action.kind == ActionKind::Generate;
+        let program = node.shared.files.first();
         let mut hasher = Hasher::default();
         hasher.field(node.text);
-        seen.iter().for_each(|(id, value)| add(&mut hasher, *value, is_copy || Some(id) == program));
+        seen.iter().for_each(|(id, value)| add(&mut hasher, *value, sees_modes || Some(id) == program));
         Self { digest: hasher.finish(), seen }
     }
 

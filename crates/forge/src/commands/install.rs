@@ -1,5 +1,6 @@
 //! `forge install`: copies the tree that the build has laid out to below a prefix.
 
+use std::collections::HashSet;
 use std::fs::{self, File, Permissions};
 use std::io;
 use std::os::unix::fs::PermissionsExt;
@@ -11,6 +12,9 @@ use forge_plan::Goal;
 use crate::driver::Invocation;
 use crate::failure::Failure;
 use crate::project::resolved;
+
+/// A system's own links lie this few levels below a prefix, as `lib64` and `share/man` do.
+const SYSTEM_LINK_DEPTH: usize = 2;
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
@@ -35,6 +39,14 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
             let below = from.strip_prefix(product.cwd.clone().unwrap_or_default()).unwrap_or(from);
             copies.push((from, real_place(&prefix, below, &built.project.root).map_err(Failure::Fault)?));
         }
+    }
+    let mut places = HashSet::new();
+    if let Some((_, to)) = copies.iter().find(|(_, to)| !places.insert(to)) {
+        let cause =
+            format!("two files would be installed as {}, because of a symlink in the prefix", to.display());
+        return Err(Failure::Fault(
+            Problem::new(cause).hint("move the link away, or give another `--prefix`"),
+        ));
     }
     let (guard, mut changed) = (GuardedFolder::new(&prefix), 0);
     for (from, to) in &copies {
@@ -68,18 +80,18 @@ fn destination(call: &Invocation, args: &Args) -> Result<PathBuf, Problem> {
 }
 
 /// Where the file `below` the prefix really goes. Systems have links within a prefix, such as `lib64`
-/// to `lib`, and those are resolved here. One that leads out of the prefix or into the project is refused.
+/// to `lib`, and those are resolved here. One that leads out of the prefix or into the project is refused,
+/// and so is one further down, which is a package's own.
 fn real_place(prefix: &Path, below: &Path, root: &Path) -> Result<PathBuf, Problem> {
     let mut folder = prefix.to_owned();
-    for name in below.parent().into_iter().flatten() {
+    for (depth, name) in below.parent().into_iter().flatten().enumerate() {
         folder.push(name);
         if !folder.is_symlink() {
             continue;
         }
-        let is_allowed = |real: &PathBuf| {
-            real.starts_with(prefix)
-                && (!real.starts_with(root) || prefix.starts_with(root) && prefix != root)
-        };
+        let is_in_sources = |real: &PathBuf| real.starts_with(root) && root.starts_with(prefix);
+        let is_allowed =
+            |real: &PathBuf| depth < SYSTEM_LINK_DEPTH && real.starts_with(prefix) && !is_in_sources(real);
         folder = folder.canonicalize().ok().filter(is_allowed).ok_or_else(|| {
             let target = fs::read_link(&folder).unwrap_or_default();
             Problem::new(format!(

@@ -110,6 +110,15 @@ fn an_install_follows_links_only_within_its_prefix() {
 }
 
 #[test]
+fn an_install_does_not_write_through_a_link_that_an_earlier_one_left() {
+    let project = app("install-files = { 'share/app' = 'data' }\n--- data/v1/x\n1");
+    project.sh("ln -s v1 data/current; $FORGE install --prefix ../prefix; rm data/current");
+    project.put("data/current/x", "2");
+    project.forge("install --prefix ../prefix").exits(1).says("share/app/current is a symlink");
+    assert_eq!(project.read("../prefix/share/app/v1/x"), "1\n");
+}
+
+#[test]
 fn a_tilde_in_a_flag_is_the_home_folder() {
     let mut project = app("[test.t]\ncommand = 'true'");
     let home = project.root.with_file_name("home").display().to_string();
