@@ -13,8 +13,8 @@ deps = \"low\"
 [lib.geometry]
 sources = \"geo/line.cpp\"
 public.include-dirs = \"geo\"
-[generate.config]
-template = \"config.h.in\"
+[generate]
+config = { template = \"config.h.in\", values = { VERSION = \"1\" } }
 [bin.app]
 sources = [\"main.*\"]
 deps = [\"mid\"]
