@@ -144,7 +144,7 @@ impl Resolver<'_> {
                 let mut config = if is_tool { self.machines.config("host")? } else { scope.config };
                 let is_run = matches!(variable, Variable::File(_)) && self.is_generators_program(id, text);
                 if in_generator && is_tool || is_run {
-                    config = self.tool_config(scope, config)?;
+                    config = self.tool_config(scope, config, name)?;
                 }
                 return self.output_of(Scope { config, ..scope }, variable, name);
             }

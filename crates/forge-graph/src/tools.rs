@@ -5,20 +5,26 @@ use forge_base::Problem;
 use forge_manifest::{Key, TargetKind, Text};
 
 use crate::resolve::Scope;
-use crate::{ConfigId, Item, NodeId, Resolver};
+use crate::{ConfigId, Item, NodeId, Piece, Resolver, Root};
 
 const FLAGS: [Key; 5] = [Key::Flags, Key::CFlags, Key::CxxFlags, Key::AsmFlags, Key::LinkFlags];
 
 impl Resolver<'_> {
-    /// The configuration for a program that a generator in `scope` runs, and that would otherwise be built in `config`.
-    pub(crate) fn tool_config(&mut self, scope: Scope<'_>, config: ConfigId) -> Result<ConfigId, Problem> {
+    /// The configuration for the program `name` that a generator in `scope` runs, and that would otherwise be built in `config`.
+    pub(crate) fn tool_config(
+        &mut self,
+        scope: Scope<'_>,
+        config: ConfigId,
+        name: &str,
+    ) -> Result<ConfigId, Problem> {
         // A CMake project's generators write in place, so they cannot be in two configurations.
         if scope.package.cmake.is_some() {
             return Ok(config);
         }
         let is_instrumented = self.machines.is_for_tools(scope.config)
             || self.machines.is_instrumented(config)
-            || self.has_instrumenting_defaults(Scope { config, ..scope })?;
+            || self.has_instrumenting_defaults(Scope { config, ..scope })?
+            || self.has_instrumented_library(Scope { config, ..scope }, name)?;
         Ok(if is_instrumented { self.machines.for_tools(config) } else { config })
     }
 
@@ -27,6 +33,33 @@ impl Resolver<'_> {
             if FLAGS.contains(&entry.key) && self.machines.is_instrumenting(&entry.text.value) {
                 let holds = entry.when.as_ref().map_or(Ok(Some(true)), |when| self.holds(scope, when))?;
                 if holds == Some(true) {
+                    return Ok(true);
+                }
+            }
+        }
+        Ok(false)
+    }
+
+    /// Whether a library that the program `name` uses, however indirectly, has such a flag.
+    /// A flag that is written on the program itself is taken to be meant for it.
+    fn has_instrumented_library(&mut self, scope: Scope<'_>, name: &str) -> Result<bool, Problem> {
+        let Root::Node(program) = self.find(scope, name, 0)? else { return Ok(false) };
+        let (mut pending, mut seen) = (vec![program], foldhash::HashSet::default());
+        while let Some(id) = pending.pop() {
+            let wanted = if id == program { TargetKind::Bin } else { TargetKind::Lib };
+            if self.graph[id].declared != Some(wanted) || !seen.insert(id) {
+                continue;
+            }
+            if self.graph[id].items.is_empty() {
+                self.graph[id].items = self.items(id)?;
+            }
+            for item in &self.graph[id].items {
+                if let [Piece::Target(used)] = item.value[..] {
+                    pending.push(used);
+                } else if id != program
+                    && FLAGS.contains(&item.entry.key)
+                    && self.machines.is_instrumenting(item.text())
+                {
                     return Ok(true);
                 }
             }

@@ -5,9 +5,9 @@
 
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use forge_base::{FilePath, World};
+use forge_base::{FileKind, FilePath, World};
 
 use crate::flags::Flags;
 use crate::lookup::{joined, real_path};
@@ -18,7 +18,7 @@ const MAPS: [&str; 3] = [DEBUG_MAP, "-ffile-prefix-map=", "-fmacro-prefix-map="]
 pub(crate) struct DebugPaths {
     /// What stands for the root in debug information.
     pub(crate) root: OsString,
-    /// The user's maps for folders below the root, spelled for the relative paths that the compiler is given.
+    /// The user's maps for folders below or beside the root, spelled for the relative paths that the compiler is given.
     pub(crate) relative_maps: Vec<OsString>,
 }
 
@@ -54,7 +54,9 @@ impl DebugPaths {
                 }
                 return;
             }
-            if let Ok(below) = old.strip_prefix(world.root()) {
+            // A wrong guess at the `=` that parts the two sides gives a folder that does not exist.
+            let is_known = old.starts_with(world.root()) || world.kind(&old) == FileKind::Folder;
+            if let Some(below) = way_from_root(world.root(), &old).filter(|_| is_known) {
                 let new = joined(FilePath::new(new), "/");
                 self.relative_maps.push(joined(joined(joined(option, below), "/="), new));
                 return;
@@ -66,6 +68,15 @@ impl DebugPaths {
     pub(crate) fn root_map(&self, folder: &OsStr) -> OsString {
         joined(map_from(folder), &self.root)
     }
+}
+
+/// The relative path to `folder`, by which a compile names the files of the project or of a path dependency there.
+/// A folder that shares only `/` with the root is taken to be the system's, which is named by its full path.
+fn way_from_root(root: &Path, folder: &Path) -> Option<PathBuf> {
+    let shared = root.iter().zip(folder).take_while(|(a, b)| a == b).count();
+    let up = root.iter().skip(shared).map(|_| OsStr::new(".."));
+    let is_near = shared > 1 || root.iter().count() <= 2;
+    is_near.then(|| up.chain(folder.iter().skip(shared)).collect())
 }
 
 /// The start of a flag that renames `folder` in debug information.

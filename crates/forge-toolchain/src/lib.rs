@@ -39,7 +39,7 @@ pub use check::Check;
 pub use compile::{CompileSettings, Compiler};
 pub use database::database_arguments;
 pub use environment::env_flags;
-pub use flags::{is_instrumenting, link_flags_for_users};
+pub use flags::{LinkerArguments, is_instrumenting, link_flags_for_users};
 pub use language::Language;
 pub use link::{Library, Link, LinkKind, split_link_flags};
 pub use lookup::find_program;

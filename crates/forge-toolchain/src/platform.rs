@@ -99,7 +99,7 @@ impl Platform {
         self.os.name() == std::env::consts::OS && self.arch == std::env::consts::ARCH
     }
 
-    pub(crate) fn is_emscripten(&self) -> bool {
+    pub fn is_emscripten(&self) -> bool {
         self.triple.ends_with("-emscripten")
     }
 

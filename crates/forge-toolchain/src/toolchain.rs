@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 
 use forge_base::{FilePath, Problem, Recipe, World};
 
-use crate::flags::Flags;
+use crate::flags::{Flags, is_instrumenting};
 use crate::lookup::{below_root, joined};
 use crate::machine::Machine;
 use crate::probe::{self, CompilerProbe};
@@ -35,6 +35,8 @@ pub struct Spec {
 pub struct Toolchain<'w> {
     pub(crate) machine: Machine<'w>,
     pub(crate) spec: Spec,
+    /// Sanitizers, coverage and profiling are left out of the flags that are part of a compiler's name.
+    drops_instruments: bool,
     /// For C, then for C++.
     drivers: [OnceLock<Result<Tool, Problem>>; 2],
     identity: OnceLock<Result<Identity, Problem>>,
@@ -47,6 +49,7 @@ impl<'w> Toolchain<'w> {
         Self {
             machine: Machine::new(world),
             spec,
+            drops_instruments: false,
             drivers: Default::default(),
             identity: OnceLock::new(),
             archivers: Default::default(),
@@ -84,7 +87,24 @@ impl<'w> Toolchain<'w> {
     pub(crate) fn driver_flags(&self, tool: &Tool) -> Vec<OsString> {
         let sysroot =
             self.spec.sysroot.iter().map(|path| joined("--sysroot=", below_root(self.world().root(), path)));
-        tool.flags.iter().cloned().chain(sysroot).collect()
+        let own = tool.flags.iter().filter(|flag| !(self.drops_instruments && is_instrumenting(flag)));
+        own.cloned().chain(sysroot).collect()
+    }
+
+    /// Whether a compiler is named with a sanitizer, coverage or profiling, as in `CC="gcc -fsanitize=address"`.
+    pub fn has_instruments(&self) -> bool {
+        let named = [(&self.spec.cc, "CC", Language::C), (&self.spec.cxx, "CXX", Language::Cxx)];
+        named.into_iter().any(|(words, variable, language)| {
+            self.named(words, variable).is_some()
+                && self
+                    .driver(language)
+                    .is_ok_and(|tool| tool.flags.iter().any(|flag| is_instrumenting(flag)))
+        })
+    }
+
+    /// Has the compilers run without those flags.
+    pub fn remove_instruments(&mut self) {
+        self.drops_instruments = true;
     }
 
     /// What `tool` does under `flags`. If it refuses them, this gives what it does without them,

@@ -5,7 +5,7 @@ use std::ffi::OsString;
 use forge_base::{ActionKind, FilePath, OutputKind, Work};
 use forge_graph::{Item, Kind, NodeId};
 use forge_manifest::Key;
-use forge_toolchain::{Library, Link, LinkKind, Os};
+use forge_toolchain::{Language, Library, Link, LinkKind, Os};
 
 use super::{Lowering, Stop, distinct};
 
@@ -137,6 +137,12 @@ impl<'a> Lowering<'a> {
         let compiled = self.compiled[id.0].as_ref().map_err(Clone::clone)?;
         let more = line.runtime.iter().filter(|flag| !compiled.own_runtime.contains(flag));
         line.link.compile_flags = compiled.flags.iter().chain(more).cloned().collect();
+        if line.link.cxx && !compiled.cxx {
+            // The C++ driver links it for the sake of a library, and so takes the build's flags for C++ too.
+            let for_cxx = tools.flags.compile(Language::Cxx);
+            let missing = tools.toolchain.missing_at_link(for_cxx, line.link.compile_flags.clone())?;
+            line.link.compile_flags.splice(0..0, missing);
+        }
         line.link.flags = tools.flags.link();
         let used = order.concat();
         self.add_flags(&mut line, id, &used)?;
@@ -282,7 +288,9 @@ impl<'a> Lowering<'a> {
             parts.map(|output| &output.path).filter(|path| link.import_library.as_ref() != Some(path));
         self.outcomes[id.0].loads.extend(parts.cloned());
         self.make(id, action);
-        self.links.extend((!run_dirs.is_empty()).then_some((id, (link, run_dirs))));
+        // An installation may have to link it again, if it loads a library from anywhere but the system's folders.
+        let may_load_more = !run_dirs.is_empty() || !link.flags.is_empty();
+        self.links.extend(may_load_more.then_some((id, (link, run_dirs))));
         for (name, to) in links {
             let mut action =
                 self.action(id, ActionKind::Symlink, Work::Symlink(to.as_str().into()), home.join(name));

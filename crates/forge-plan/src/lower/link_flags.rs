@@ -5,7 +5,7 @@ use std::ffi::OsString;
 use forge_base::Problem;
 use forge_graph::{Item, Kind, NodeId, Origin};
 use forge_manifest::Key;
-use forge_toolchain::link_flags_for_users;
+use forge_toolchain::{Os, link_flags_for_users};
 
 use super::link::Line;
 use super::{Lowering, Seen, Stop};
@@ -29,13 +29,28 @@ impl<'a> Lowering<'a> {
             return Ok(flags);
         }
         let private = flags.iter().filter(|(item, _)| !item.entry.reach.is_offered());
-        let mut left =
-            link_flags_for_users(&private.map(|(_, word)| word.clone()).collect::<Vec<_>>()).into_iter();
+        let private: Vec<_> = private.map(|(_, word)| word.clone()).collect();
+        if private.is_empty() {
+            return Ok(flags);
+        }
+        let mut left = link_flags_for_users(&private, self.is_always_static(id)?).into_iter();
         let passed = |(item, word): LinkFlag<'a>| match item.entry.reach.is_offered() {
             true => Some((item, word)),
             false => Some((item, left.next()??)),
         };
         Ok(flags.into_iter().filter_map(passed).collect())
+    }
+
+    /// Whether the static library `id` cannot be built shared instead, by its manifest or by its machine.
+    pub(super) fn is_always_static(&self, id: NodeId) -> Result<bool, Problem> {
+        let node = &self.graph[id];
+        if node.prebuilt.is_some()
+            || node.item(Key::Kind).is_some_and(|kind| kind.entry.text.value == "static")
+        {
+            return Ok(true);
+        }
+        let platform = self.configs.platform(node.config)?;
+        Ok(platform.os == Os::None || platform.is_emscripten())
     }
 
     /// A library that is always static has no link, so a flag that stays with it does nothing.

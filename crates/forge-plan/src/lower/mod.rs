@@ -79,7 +79,7 @@ pub(crate) struct Lowering<'a> {
     cxx_archives: HashMap<FilePath, bool>,
     /// The libraries that each prebuilt shared library loads from its own folder.
     siblings: HashMap<FilePath, Vec<FilePath>>,
-    /// Each link that has run paths, with the folders that they lead to.
+    /// Each link that has run paths or flags, with the folders that its run paths lead to.
     links: HashMap<NodeId, (forge_toolchain::Link, Vec<FilePath>)>,
     pch_groups: pch::Groups,
     modules: modules::Modules,

@@ -71,6 +71,7 @@ impl<'w> Configs<'w> {
                 let mut plain = config(if index == FOR_BUILD.0 { HOST } else { "" }, declared.clone());
                 if let Ok(tools) = &mut plain.tools {
                     tools.flags.remove_instruments();
+                    tools.toolchain.remove_instruments();
                 }
                 (plain.folder, plain.tools_of) = (folder.with_suffix(".tools"), Some(ConfigId(index)));
                 configs.push(plain);
@@ -189,7 +190,8 @@ impl Machines for Configs<'_> {
     }
 
     fn is_instrumented(&self, config: ConfigId) -> bool {
-        self.tools(config).is_ok_and(|tools| tools.flags.has_instruments())
+        self.tools(config)
+            .is_ok_and(|tools| tools.flags.has_instruments() || tools.toolchain.has_instruments())
     }
 
     fn is_instrumenting(&self, flag: &str) -> bool {

@@ -178,6 +178,13 @@ impl Flags {
         self.select(|flag| is_argument(flag) && !(flag.is_self_contained() && link_flags.all.contains(flag)))
     }
 
+    /// The flags of the table that these have and `others` do not.
+    pub(crate) fn missing_from(&self, others: &Flags) -> Vec<OsString> {
+        let is_for_driver = |flag: &Flag| flag.need().is_some_and(|need| need != Need::LinkerArgument);
+        let for_driver = self.select(|flag| is_for_driver(flag) && !others.all.contains(flag));
+        [for_driver, self.linker_arguments(others)].concat()
+    }
+
     /// The words to pass, with each flag of the table once, and without those that `later` has.
     /// The last copy stays, since it overrides what stands between them.
     pub(crate) fn words_once(&self, later: &Flags, root: &Path) -> Vec<OsString> {

@@ -1,6 +1,7 @@
 //! A user's flags, taken apart: each option with its value, and response files looked into.
 //! Flags are passed on as they were written, except where [`Flags::words`] says otherwise.
 
+mod arguments;
 mod files;
 mod kinds;
 mod link;
@@ -13,6 +14,7 @@ use std::path::Path;
 
 use forge_base::{FilePath, Problem, World};
 
+pub use self::arguments::LinkerArguments;
 pub(crate) use self::files::{files_at, is_linker_input};
 pub(crate) use self::link::LinkTraits;
 pub use self::link::is_instrumenting;

@@ -29,25 +29,42 @@ const SERVE_THE_CODE: &[&str] = &[
     "l", "library", "L", "library-path", "framework", "weak_framework", "rpath", "rpath-link", "R", "just-symbols",
     "Bstatic", "Bdynamic", "static", "dn", "dy", "as-needed", "no-as-needed", "push-state", "pop-state",
     "start-group", "end-group", "(", ")", "whole-archive", "no-whole-archive", "force_load",
-    "copy-dt-needed-entries", "wrap", "defsym", "u", "undefined", "require-defined", "T", "script", "e", "entry",
-    "allow-multiple-definition", "allow-shlib-undefined", "E", "export-dynamic", "export-dynamic-symbol", "export",
+    "copy-dt-needed-entries", "wrap", "defsym", "u", "undefined", "require-defined",
+    "allow-multiple-definition", "allow-shlib-undefined", "export-dynamic-symbol", "export",
 ];
+
+/// The linker's options that say where a program lies, where it starts and whether it exports its symbols.
+const SET_UP_THE_PROGRAM: [&str; 5] = ["script", "e", "entry", "E", "export-dynamic"];
 
 /// What reaches the users of a static library, for each word of its private link flags.
 ///
 /// Libraries, run-time flags and options such as `--wrap` do, since its code cannot link without them.
 /// Options that shape the linked file, such as a version script, are meant for the library's own link.
-pub fn link_flags_for_users(words: &[OsString]) -> Vec<Option<OsString>> {
+/// Those that set up a program, such as `-nostartfiles` or `-T`, pass only if the library `is_always_static`.
+/// Otherwise its users would differ by how it is built.
+pub fn link_flags_for_users(words: &[OsString], is_always_static: bool) -> Vec<Option<OsString>> {
     let keeps_flag = |flag: &Flag| match flag.need() {
+        _ if sets_up_the_program(flag) => is_always_static,
         None => flag.starts(&["@", "-F"]),
         Some(Need::CodeGeneration) => false,
         Some(_) => !flag.is(&["-s", "-symbolic", "-z"]) || flag.emscripten_setting().is_some(),
     };
     let keeps_option = |word: &str| {
         SERVE_THE_CODE.contains(&option_name(word))
-            || ["-l", "-L", "-T"].iter().any(|start| word.starts_with(start))
+            || ["-l", "-L"].iter().any(|start| word.starts_with(start))
+            || is_always_static && (SET_UP_THE_PROGRAM.contains(&option_name(word)) || word.starts_with("-T"))
     };
     select(words, keeps_flag, keeps_option)
+}
+
+/// Whether a flag of the driver decides what the linked file is for, how it starts, or what it goes without.
+fn sets_up_the_program(flag: &Flag) -> bool {
+    match flag.need() {
+        Some(Need::Machine | Need::ProgramMode) => true,
+        Some(Need::Mode) => flag.starts(&["-no", "-fno-", "-rdynamic", "-fhardened", "-gz"]),
+        Some(Need::LinkerArgument) => flag.starts(&["-T", "-e", "--entry="]),
+        _ => false,
+    }
 }
 
 /// Link flags less those that have the linker write further files, such as a map.
@@ -116,7 +133,7 @@ mod tests {
             "-Wl,--version-script,v.map,--wrap=f -s -lm -Xlinker -soname -Xlinker liba.so -z defs x.ld -pthread \
              -Wl,--gc-sections b.a -Wl,--version-script w.map -Wl,-z,now -Wl,-u,g",
         );
-        let left: Vec<_> = link_flags_for_users(&flags).into_iter().flatten().collect();
+        let left: Vec<_> = link_flags_for_users(&flags, false).into_iter().flatten().collect();
         assert_eq!(left, words("-Wl,--wrap=f -lm x.ld -pthread b.a -Wl,-u,g"));
     }
 

@@ -88,6 +88,15 @@ impl Toolchain<'_> {
         Ok(step)
     }
 
+    /// Those of the compile flags `wanted` that a link may need, and that the compile flags `given` lack.
+    pub fn missing_at_link(
+        &self,
+        wanted: Vec<OsString>,
+        given: Vec<OsString>,
+    ) -> Result<Vec<OsString>, Problem> {
+        Ok(Flags::read(self.world(), wanted)?.missing_from(&Flags::read(self.world(), given)?))
+    }
+
     /// A second link of the same objects, which leaves the first one's map file and the like alone.
     pub fn link_again(&self, link: &Link) -> Result<Step, Problem> {
         let without_outputs = |words: &[OsString]| {
@@ -164,6 +173,9 @@ impl Linker {
         spell_libraries(platform, files, args);
         args.extend_from_slice(&self.after_libraries);
         spell_libraries(platform, names, args);
+        if !names.is_empty() {
+            args.extend_from_slice(&self.after_names);
+        }
         if self.writes_depfile {
             let path = link.output.with_suffix(".link.d");
             command.unkeyed.extend(to_linker(&[joined("--dependency-file=", &path)]));

@@ -9,7 +9,7 @@ use forge_base::{FilePath, LibrarySearch, Output, Problem, Recipe};
 use super::{Library, Link, LinkKind, choice, emscripten, split_link_flags};
 use crate::compile::{COLOUR, implied_options};
 use crate::debug::DebugPaths;
-use crate::flags::{Flags, LinkTraits, tool_values};
+use crate::flags::{Flags, LinkTraits, LinkerArguments, tool_values};
 use crate::lookup::{below_root, distinct, joined, operand};
 use crate::probe::{self, CompilerProbe, LinkerProbe};
 use crate::tool::Tool;
@@ -34,6 +34,8 @@ pub(crate) struct Linker {
     pub(super) writes_depfile: bool,
     pub(super) before_libraries: Vec<OsString>,
     pub(super) after_libraries: Vec<OsString>,
+    /// The `-l` flags among the compile flags. They have no place of their own among the libraries, so they serve them all.
+    pub(super) after_names: Vec<OsString>,
 }
 
 impl Toolchain<'_> {
@@ -108,6 +110,11 @@ impl Toolchain<'_> {
         let dwo_folder =
             (flags.lto() && flags.has_prefix(&["-gsplit-dwarf"])).then(|| link.output.with_suffix("_dwo"));
         let (before_libraries, after_libraries) = split_link_flags(own);
+        let compile_words: Vec<_> = compiled.opened_words().collect();
+        let shared_names = LinkerArguments::new(&compile_words).shared_names();
+        let is_plain =
+            |name: &&OsStr| compiled.has(&["-static"]) || shared_names.iter().any(|it| *name == &**it);
+        let after_names = compiled.values("-l").filter(is_plain).map(|name| joined("-l", name)).collect();
         Ok(Linker {
             recipe,
             platform: identity.platform.clone(),
@@ -121,6 +128,7 @@ impl Toolchain<'_> {
             writes_depfile: linker.writes_depfile,
             before_libraries,
             after_libraries,
+            after_names,
         })
     }
 
@@ -158,6 +166,11 @@ impl Toolchain<'_> {
         let arguments = repeated.linker_arguments(&own);
         if !arguments.is_empty() {
             own = Flags::read(world, [arguments, link.flags.clone()].concat())?;
+        }
+        let opened: Vec<_> = own.opened_words().collect();
+        let mut arguments = LinkerArguments::new(&opened);
+        if arguments.drop_repeated_scripts(world) {
+            own = Flags::read(world, arguments.words())?;
         }
         let leading = Flags::read(world, words)?.words_once(&own, world.root());
         let mut own = own.words_once(&Flags::default(), world.root());

@@ -50,3 +50,18 @@ fn a_path_in_a_define_is_right_wherever_the_program_runs() {
     moved.sh("rm -r ../project");
     moved.forge("test").ok();
 }
+
+#[test]
+fn a_prefix_map_names_the_folder_of_a_path_dependency() {
+    let files = "--- forge.toml\n[dependencies]\nside = { path = '../side' }\n[bin.app]\nsources = 'main.c'\ndeps = 'side'";
+    with_each_compiler(files, |project| {
+        project.put("../side/forge.toml", "[project]\nname = 'side'\n[lib.side]\nsources = 'side.c'");
+        project.put("../side/side.c", "int side(void) { return 2; }");
+        project.put("main.c", &prints("side()", "int side(void);"));
+        let folder = project.root.with_file_name("side");
+        project.env("CFLAGS", &format!("-ffile-prefix-map={}=/src/side", folder.display())).expect(2);
+        assert!(
+            project.sh("readelf -wi build/debug/bin/app | grep DW_AT_name").contains(" /src/side/side.c")
+        );
+    });
+}

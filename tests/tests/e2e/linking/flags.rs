@@ -144,3 +144,107 @@ fn the_compilers_own_folder_may_be_a_system_include_folder() {
         project.expect(1);
     });
 }
+
+#[test]
+fn a_library_of_either_kind_leaves_its_users_start_alone() {
+    for flags in
+        ["'-Wl,-e,core'", "'-e', 'core'", "'-nostartfiles'", "'-nostdlib'", "'-rdynamic'", "'-Wl,-E'"]
+    {
+        let manifest = format!("{APP}deps = 'core'\n[lib.core]\nsources = 'core.c'\nlink-flags = [{flags}]");
+        let project = project(&manifest, "core()", "int core(void);");
+        project.put("core.c", "int core(void) { return 6; }");
+        for kind in ["static", "shared"] {
+            project.build(&format!("-D default-library={kind}"));
+            assert_eq!(project.sh("build/debug/bin/app"), "6", "{flags} {kind}");
+            assert!(!project.sh("nm -D build/debug/bin/app").contains(" T main"), "{flags} {kind}");
+        }
+    }
+}
+
+const BOARD: &str = "--- board.ld\nENTRY(reset)\nSECTIONS { .text 0x8000 : { *(.text*) } }
+--- main.c\nvoid hal(void); void reset(void) { hal(); }\n--- hal.c\nvoid hal(void) {}";
+
+#[track_caller]
+fn assert_board_layout(project: &Project) {
+    project.build("");
+    let entry = project.sh("readelf -h build/debug/bin/app | grep Entry");
+    assert!(entry.ends_with("0x8000"), "{entry}");
+}
+
+#[test]
+fn a_library_that_is_never_shared_sets_up_the_firmware() {
+    let cases = [
+        ("gcc", "kind = 'static'", "'-nostdlib', '-static'"),
+        ("gcc", "kind = 'object'", "'-nostdlib', '-static'"),
+        ("arm-none-eabi-gcc", "kind = 'static'", "'--specs=nosys.specs'"),
+        ("arm-none-eabi-gcc", "", "'--specs=nosys.specs'"),
+    ];
+    for (compiler, kind, more) in cases {
+        if !can(&format!("{compiler} -c main.c")) {
+            continue;
+        }
+        let mut project = Project::new(&format!(
+            "--- forge.toml\n{APP}deps = 'hal'\n[lib.hal]\nsources = 'hal.c'\n{kind}
+link-flags = ['-T', '${{dir}}/board.ld', '-nostartfiles', {more}]\n{BOARD}"
+        ));
+        assert_board_layout(project.env("CC", compiler));
+    }
+}
+
+#[test]
+fn a_linker_script_is_read_once_however_it_is_spelled() {
+    let mut project = Project::new(&format!(
+        "--- forge.toml\n{APP}deps = 'hal'
+link-flags = ['-nostdlib', '-Wl,-T,${{dir}}/board.ld,--defsym=mark=1', '-Xlinker', '--script', '-Xlinker', 'board.ld', '@more']
+[lib.hal]\nkind = 'static'\nsources = 'hal.c'\nlink-flags = ['-static', '-T${{dir}}/board.ld']
+--- more\n-Wl,--script=./board.ld -Wl,-T -Wl,board.ld\n{BOARD}"
+    ));
+    assert_board_layout(project.env("CFLAGS", "-Tboard.ld").env("LDFLAGS", "-T board.ld"));
+    assert!(project.sh("nm build/debug/bin/app").contains("A mark"));
+}
+
+#[test]
+fn a_c_program_with_a_cxx_library_is_linked_with_the_cxx_flags() {
+    let mut project = project(
+        &format!("{APP}deps = 'core'\n[lib.core]\nsources = 'core.cpp'"),
+        "core()",
+        "int core(void);",
+    );
+    project.put("core.cpp", "extern \"C\" int core() { return *new int(7); }");
+    project.put("all.map", "{ local: *; };");
+    project.env("CFLAGS", "-Wl,--version-script=all.map");
+    project.env("CXXFLAGS", "-static-libstdc++ -Wl,--version-script=all.map").expect(7);
+    assert!(!project.sh("readelf -d build/debug/bin/app").contains("libstdc++"));
+}
+
+#[test]
+fn a_library_among_the_compile_flags_serves_those_in_libs() {
+    let manifest =
+        format!("{APP}flags = '-lm'\nlink-dirs = 'third'\nlibs = 'wave'\nlink-flags = '-Wl,--as-needed'");
+    let project = project(&manifest, "wave(0)", "int wave(double);");
+    project.put("third/wave.c", "#include <math.h>\nint wave(double x) { return cos(x); }");
+    project.sh("cd third; cc -c wave.c; ar rcs libwave.a wave.o");
+    project.expect(1);
+}
+
+#[test]
+fn a_tool_is_not_sanitized_through_a_library_or_the_compilers_name() {
+    if !can_run("cc -fsanitize=address", "setarch -R") {
+        return;
+    }
+    for (compiler, flags) in [("cc", "'-fsanitize=address'"), ("cc -fsanitize=address", "[]")] {
+        let manifest = format!(
+            "{APP}deps = ['table', 'options']\n[lib.options]\npublic.flags = {flags}
+[lib.size]\nsources = 'size.c'\npublic.deps = 'options'
+[bin.maker]\nsources = 'maker.c'\ndeps = 'size'\ndefault = false
+[generate.table]\ncommand = '${{tool:maker}}'\nstdout = 'table.inc'"
+        );
+        let mut project = project(&manifest, "n", "int n =\n#include \"table.inc\"\n;");
+        project.put("size.c", "#include <stdlib.h>\nint size(void) { return malloc(9) ? 4 : 0; }");
+        project.put("maker.c", &prints("size() + size()", "int size(void);"));
+        project.env("CC", compiler).build("");
+        assert!(project.sh("nm build/debug/bin/app").contains("__asan"));
+        assert!(!project.sh("nm build/debug.tools/bin/maker").contains("__asan"));
+        project.build("").idle();
+    }
+}

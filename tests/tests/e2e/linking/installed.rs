@@ -119,3 +119,23 @@ fn a_file_cannot_be_installed_where_a_folder_must_be() {
     );
     project.forge("install --prefix ../prefix").exits(2).says("both as a file and as the folder");
 }
+
+#[test]
+fn a_vendored_library_in_the_link_flags_comes_along() {
+    let cases = [
+        ("vendor", "'-L${dir}/third', '-lvendor', '-Wl,-rpath,${dir}/third'"),
+        ("vendor", "'-Wl,-L,${dir}/third,-lvendor,-rpath=${dir}/third'"),
+        ("vendor", "'${dir}/third/libvendor.so', '-Xlinker', '-rpath', '-Xlinker', '${dir}/third'"),
+        ("inner", "'${dir}/third/libinner.so'"),
+        ("inner", "'-L', 'third', '-l', 'inner'"),
+    ];
+    for (function, flags) in cases {
+        let project =
+            Project::new(&format!("--- forge.toml\n[bin.app]\nsources = 'main.c'\nlink-flags = [{flags}]"));
+        project.put("main.c", &prints(&format!("{function}()"), &format!("int {function}(void);")));
+        add_vendored(&project);
+        install_and_leave(&project);
+        assert_eq!(project.sh("../tree/bin/app"), "10", "{flags}");
+        assert!(!project.sh("readelf -d ../tree/bin/app").contains("third"), "{flags}");
+    }
+}

@@ -98,3 +98,30 @@ fn an_archive_of_intermediate_code_tells_its_users() {
         assert_users_print(project.env("CC", "clang"), &prints("core()", "int core(void);"), &["core"], "4");
     }
 }
+
+#[test]
+fn an_option_of_two_words_may_come_twice() {
+    let mut project = Project::new(
+        "--- forge.toml\n[lib.core]\nsources = 'core.c'
+public.flags = ['-D', 'A=1', '-D', 'B=2', '-Xpreprocessor', '-DC=3', '-Xpreprocessor', '-DD=4']
+interface.link-flags = ['-z', 'now', '-z', 'relro', '-u', 'one', '-u', 'two', '-Xlinker', '-z', '-Xlinker', 'noexecstack',
+    '-Xlinker', '-z', '-Xlinker', 'nodelete', '-Wl,-z', '-Wl,text', '-Wl,-z', '-Wl,origin']
+--- core.c\nint one, two;",
+    );
+    assert_users_print(&mut project, &prints("A + B + C + D", ""), &["core"], "10");
+    if project.has("use") {
+        assert!(project.sh("readelf -d use").contains("ORIGIN BIND_NOW"));
+    }
+}
+
+#[test]
+fn options_for_clangs_front_end_may_come_twice() {
+    if can_build("clang") {
+        let mut project = Project::new(
+            "--- forge.toml\n[lib.core]\nsources = 'core.c'
+public.flags = ['-Xclang', '-fno-signed-char', '-Xclang', '-fwchar-type=short']\n--- core.c\nint core;",
+        );
+        let main = prints("(char)-1 + sizeof(L'a')", "");
+        assert_users_print(project.env("CC", "clang"), &main, &["core"], "257");
+    }
+}

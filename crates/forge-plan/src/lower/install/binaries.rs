@@ -3,7 +3,7 @@
 use forge_base::{Action, FileKind, FilePath, Problem, Work};
 use forge_graph::{Kind, NodeId};
 use forge_manifest::Key;
-use forge_toolchain::{Library, Link, Os, PrebuiltKind};
+use forge_toolchain::{Library, Link, LinkerArguments, Os, PrebuiltKind};
 
 use super::{Content, Stage};
 use crate::lower::{Lowering, Stop, distinct};
@@ -135,12 +135,29 @@ impl Lowering<'_> {
                 Library::Name(name) => Some(name.as_str()),
                 _ => None,
             });
-            let in_flags = link.flags.iter().filter_map(|flag| flag.to_str()?.strip_prefix("-l"));
-            let copies = self.configs.folder(self.graph[id].config).join("prebuilt");
-            for name in names.chain(in_flags) {
-                let found = self.find_library(name, &link.link_dirs)?;
-                files.extend(found.filter(|file| !file.starts_with(&copies) && self.is_vendored(file)));
+            let arguments = LinkerArguments::new(&link.flags);
+            let folders = [link.link_dirs.clone(), arguments.folders()].concat();
+            let mut found = Vec::new();
+            for name in names.map(str::to_owned).chain(arguments.shared_names()) {
+                found.extend(self.find_library(&name, &folders)?);
             }
+            for file in arguments.files() {
+                let name = format!(":{}", file.file_name().unwrap_or_default().display());
+                found.extend(self.find_library(&name, &[file.folder().unwrap_or_default()])?);
+            }
+            let copies = self.configs.folder(self.graph[id].config).join("prebuilt");
+            let is_built =
+                |file: &FilePath| self.graph.nodes.iter().any(|node| file.starts_with(node.home.join("lib")));
+            let is_static = link.flags.iter().any(|flag| flag == "-static" || flag == "-static-pie");
+            found.retain(|file| {
+                let is_shared = || self.configs.inspect(file).is_ok_and(|it| it.kind == PrebuiltKind::Shared);
+                !is_static
+                    && !file.starts_with(&copies)
+                    && !is_built(file)
+                    && self.is_vendored(file)
+                    && is_shared()
+            });
+            files.extend(found);
         }
         Ok(files)
     }
@@ -203,6 +220,7 @@ impl Lowering<'_> {
                 folders.push(self.place_vendored(stage, user, &sibling, &name, folder.clone())?);
             }
             stage.run_folders.entry(user).or_default().extend(folders);
+            stage.loads_vendored.push(user);
         }
         Ok(())
     }
@@ -240,6 +258,25 @@ impl Lowering<'_> {
         Ok(usual)
     }
 
+    /// Changes the flags of a link that uses vendored libraries, so that it records no path into the checkout.
+    fn detach_from_checkout(&self, link: &mut Link) {
+        let mut arguments = LinkerArguments::new(&link.flags);
+        arguments.unrecord_run_paths(|folder| self.is_in_checkout(folder));
+        for file in arguments.files().into_iter().filter(|file| self.is_vendored(file)) {
+            // With no soname, the linker records the name that it is given.
+            let found = self.configs.inspect(&file);
+            if found.is_ok_and(|found| found.kind == PrebuiltKind::Shared && found.soname.is_none()) {
+                arguments.search_for(&file);
+                link.link_dirs.push(file.folder().unwrap_or_default());
+            }
+        }
+        link.flags = arguments.words();
+        // Unlike a RUNPATH, an RPATH also serves the libraries that those libraries need.
+        if link.flags.iter().all(|flag| flag != "-Wl,--disable-new-dtags") {
+            link.flags.insert(0, "-Wl,--disable-new-dtags".into());
+        }
+    }
+
     /// The link that gives `id` the run paths for `installed`, its path below the prefix, and writes it to `output`.
     /// `None` if the built file has those run paths already.
     pub(super) fn link_for_prefix(
@@ -259,10 +296,13 @@ impl Lowering<'_> {
         let outside =
             run_dirs.iter().filter(stays).map(|folder| self.paths.files.absolute(folder).as_os_str().into());
         let run_paths = distinct(inside.chain(outside));
-        if run_paths == built.run_paths || platform.os == Os::Windows {
+        let mut link = Link { output, run_paths, ..built.clone() };
+        if stage.loads_vendored.contains(&id) && matches!(platform.os, Os::Linux | Os::Unix) {
+            self.detach_from_checkout(&mut link);
+        }
+        if (link.run_paths == built.run_paths && link.flags == built.flags) || platform.os == Os::Windows {
             return Ok(None);
         }
-        let link = Link { output, run_paths, ..built.clone() };
         let mut action = self.step(id, self.configs.tools(node.config)?.toolchain.link_again(&link)?);
         // The objects of an `on-link` generator are those that the built file has.
         if let Some(first) = self.actions.iter().find(|other| *other.id() == built.output) {

@@ -173,7 +173,9 @@ impl Lowering<'_> {
                         && node.kind == Kind::Static
                         && text.starts_with("-Wl,") =>
                 {
-                    let left = link_flags_for_users(&[text.into()]).into_iter().flatten();
+                    let left = link_flags_for_users(&[text.into()], self.is_always_static(id)?)
+                        .into_iter()
+                        .flatten();
                     share.settings.extend(left.map(|word| (key, word.to_string_lossy().into_owned())));
                 }
                 Some(Some(text))

@@ -5,6 +5,7 @@ mod cmake;
 mod export;
 mod files;
 mod pkgconfig;
+mod words;
 
 use std::collections::BTreeMap;
 
@@ -38,6 +39,8 @@ struct Stage {
     binaries: Vec<(FilePath, NodeId)>,
     /// The shared libraries from outside the build that must come along, each after a target that needs it.
     vendored: Vec<(NodeId, FilePath)>,
+    /// The targets that turned out to load one of those.
+    loads_vendored: Vec<NodeId>,
     /// The folders below the prefix from which each binary loads libraries.
     run_folders: HashMap<NodeId, Vec<FilePath>>,
     /// The target behind each binary in the build folder, and behind each copy that the build makes of one.

@@ -6,6 +6,7 @@ use std::fmt::Write;
 use forge_manifest::{Key, Project};
 
 use super::export::{Export, Owner, PREFIX};
+use super::words::as_single_words;
 use crate::lower::distinct;
 
 fn escaped(word: &str) -> String {
@@ -84,6 +85,7 @@ fn file(project: &Project, export: &Export) -> String {
             continue;
         }
         let (before, after) = share.link_flags();
+        let (before, after) = (as_single_words(before), as_single_words(after));
         if before.iter().any(|word| word.contains("whole-archive")) {
             // Apart from other flags, pkg-config drops the copy that a second package gives.
             libs.extend(with_whole_archives_joined(before));
@@ -125,7 +127,7 @@ fn file(project: &Project, export: &Export) -> String {
         folders.remove(0);
     }
     let link = distinct(folders).into_iter().chain(flags).chain(libs);
-    text + &format!("Cflags: {}\nLibs: {}\n", line(cflags), line(link))
+    text + &format!("Cflags: {}\nLibs: {}\n", line(as_single_words(cflags)), line(link))
 }
 
 /// Each file with its path below the prefix. One named after the project stands for all, unless a library has that name.

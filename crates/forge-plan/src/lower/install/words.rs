@@ -1,0 +1,52 @@
+//! Spells options of two words as one. pkg-config drops a word that comes twice, and would part an option from its value.
+
+/// Options that hand the next word to a tool, with the start of a list for the same tool.
+const LISTS: [(&str, &str); 3] = [("-Xlinker", "-Wl,"), ("-Xassembler", "-Wa,"), ("-Xpreprocessor", "-Wp,")];
+/// The driver's options that the linker knows by the same name.
+const FOR_LINKER: [&str; 4] = ["-z", "-u", "-e", "-rpath"];
+const TAKE_JOINED_VALUE: [&str; 10] = ["-D", "-U", "-I", "-L", "-l", "-T", "-B", "-F", "-iquote", "-imacros"];
+
+pub(super) fn as_single_words(words: Vec<String>) -> Vec<String> {
+    let is_repeated = |option: &str| words.iter().filter(|word| *word == option).count() > 1;
+    let mut single: Vec<String> = Vec::new();
+    // The option of the last pair, if another pair with that option continues its list.
+    let mut run = None;
+    let mut rest = &words[..];
+    while let [first, after @ ..] = rest {
+        let option = first.as_str();
+        // Older versions of clang have no `-Xclang=`, but `-Wp,` leads to the same front end.
+        let list = LISTS.iter().find(|(name, _)| *name == option).map(|(_, start)| *start);
+        let list = list.or((option == "-Xclang" && is_repeated(option)).then_some("-Wp,"));
+        let value = after.first();
+        let listed = value.filter(|value| !value.contains(','));
+        let previous = run.take();
+        if let (Some(start), Some(value)) = (list, listed) {
+            match single.last_mut().filter(|_| previous == Some(option)) {
+                Some(last) => *last += &format!(",{value}"),
+                None => single.push(format!("{start}{value}")),
+            }
+            run = Some(option);
+        } else if let Some(value) = listed.filter(|_| FOR_LINKER.contains(&option)) {
+            single.push(format!("-Wl,{option},{value}"));
+        } else if let Some(value) = listed.filter(|_| option == "-mllvm" && is_repeated(option)) {
+            single.push(format!("-Wp,-mllvm,{value}"));
+        } else if let Some(value) = value.filter(|_| TAKE_JOINED_VALUE.contains(&option)) {
+            single.push(format!("{option}{value}"));
+        } else if let Some(value) = value.filter(|_| option == "--param") {
+            single.push(format!("--param={value}"));
+        } else if let Some(value) = value.filter(|_| option.starts_with("-X") || option == "-mllvm") {
+            single.extend([first.clone(), value.clone()]);
+        } else {
+            // In `-Wl,-z -Wl,now`, the second word is the value of the first.
+            let value = first.strip_prefix("-Wl,").filter(|value| !value.starts_with('-'));
+            match (value, single.last_mut().filter(|last| last.starts_with("-Wl,"))) {
+                (Some(value), Some(last)) => *last += &format!(",{value}"),
+                _ => single.push(first.clone()),
+            }
+            rest = after;
+            continue;
+        }
+        rest = &after[1..];
+    }
+    single
+}
