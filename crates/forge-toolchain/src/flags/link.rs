@@ -187,7 +187,20 @@ impl Flags {
 
     /// The words to pass, with each flag of the table once, and without those that `later` has.
     /// The last copy stays, since it overrides what stands between them.
+    ///
+    /// These are flags for the start of a command. Their linker scripts go, since the link's own flags name them.
     pub(crate) fn words_once(&self, later: &Flags, root: &Path) -> Vec<OsString> {
+        let words = Flag::group(self.distinct_words(later, root));
+        words.iter().filter(|flag| !flag.has_option(&["-T"])).flat_map(Flag::words).collect()
+    }
+
+    /// The `-T` flags that are written outside response files.
+    pub(crate) fn scripts(&self) -> Vec<OsString> {
+        self.written.iter().filter(|flag| flag.has_option(&["-T"])).flat_map(Flag::words).collect()
+    }
+
+    /// The same as [`Flags::words_once`], with linker scripts kept.
+    pub(crate) fn distinct_words(&self, later: &Flags, root: &Path) -> Vec<OsString> {
         let mut words = Vec::new();
         for (index, flag) in self.written.iter().enumerate() {
             let (before, after) = (&self.written[..index], &self.written[index + 1..]);

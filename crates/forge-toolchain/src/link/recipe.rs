@@ -163,7 +163,8 @@ impl Toolchain<'_> {
             link.link_dirs.iter().map(|folder| joined("-L", operand(&below_root(world.root(), folder)))),
         );
         let mut own = Flags::read(world, link.flags.clone())?;
-        let arguments = repeated.linker_arguments(&own);
+        let scripts = Flags::read(world, self.driver_flags(tool))?.scripts();
+        let arguments = [scripts, repeated.linker_arguments(&own)].concat();
         if !arguments.is_empty() {
             own = Flags::read(world, [arguments, link.flags.clone()].concat())?;
         }
@@ -173,7 +174,7 @@ impl Toolchain<'_> {
             own = Flags::read(world, arguments.words())?;
         }
         let leading = Flags::read(world, words)?.words_once(&own, world.root());
-        let mut own = own.words_once(&Flags::default(), world.root());
+        let mut own = own.distinct_words(&Flags::default(), world.root());
         if compiler.is_zig() {
             // zig 0.14 refuses this, as it refuses each option of the linker that it does not know.
             own.retain(|word| word != "-Wl,--fatal-warnings");

@@ -199,6 +199,12 @@ link-flags = ['-nostdlib', '-Wl,-T,${{dir}}/board.ld,--defsym=mark=1', '-Xlinker
 [lib.hal]\nkind = 'static'\nsources = 'hal.c'\nlink-flags = ['-static', '-T${{dir}}/board.ld']
 --- more\n-Wl,--script=./board.ld -Wl,-T -Wl,board.ld\n{BOARD}"
     ));
+    project.edit(
+        "forge.toml",
+        "[bin.app]",
+        "[toolchain.host]\ncc = ['cc', '-Tboard.ld']\nflags = '-Tboard.ld'\n[bin.app]",
+    );
+    project.build("--toolchain host");
     assert_board_layout(project.env("CFLAGS", "-Tboard.ld").env("LDFLAGS", "-T board.ld"));
     assert!(project.sh("nm build/debug/bin/app").contains("A mark"));
 }
