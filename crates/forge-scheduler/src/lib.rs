@@ -11,6 +11,7 @@ mod event;
 mod graph;
 mod job;
 mod key;
+mod machine;
 mod os;
 mod remote;
 mod session;

@@ -10,6 +10,7 @@ use rayon::prelude::*;
 
 use crate::graph::Graph;
 use crate::job::{Context, Job};
+use crate::machine::ActionId;
 use crate::session::Session;
 use crate::stored::{Details, StoredPlan, Synopsis};
 
@@ -139,8 +140,14 @@ impl<'a> Survey<'a> {
         let is_fresh = record.is_some_and(|record| node.is_known_fresh(record, files, self.context.checkout));
         if let Some(command) = node.action.command().filter(|_| !is_fresh) {
             let (previous, inherited, reason) = Default::default();
-            let job =
-                Job { context: self.context.clone(), index, node: node.clone(), previous, inherited, reason };
+            let job = Job {
+                context: self.context.clone(),
+                id: ActionId(index),
+                node: node.clone(),
+                previous,
+                inherited,
+                reason,
+            };
             let evidence = job.discover(command, None).evidence;
             let found = [&evidence.read, &evidence.linked, &evidence.present].into_iter().flatten();
             rows.extend(found.map(|path| files.id(path, View::Content)));

@@ -4,8 +4,8 @@ use forge_base::Problem;
 use forge_cache::{FileId, FileSet, Record, Status};
 
 use super::Build;
-use super::order::Phase;
 use crate::graph::Node;
+use crate::machine::{ActionId, Event};
 use crate::stored::Synopsis;
 
 /// Something that hears of changes to files.
@@ -16,11 +16,20 @@ pub trait Watch: Send + Sync {
     fn take_suspects(&self) -> FileSet;
 }
 
+/// What a build under a [`Watch`] depends on.
+#[derive(Default)]
+pub(super) struct Watched {
+    /// The rows that the plan and the wanted actions are known to depend on.
+    pub rows: FileSet,
+    /// One of them has changed since the build looked at it.
+    pub is_outdated: bool,
+}
+
 impl Build<'_> {
     pub(super) fn cover(&mut self, rows: FileSet) {
         if let Some(watch) = &self.options.watch {
             watch.cover(&rows);
-            self.rows.add_all(&rows);
+            self.watched.rows.add_all(&rows);
         }
     }
 
@@ -31,10 +40,10 @@ impl Build<'_> {
             return Ok(());
         }
         let (files, jobs) = (&self.context.state.files, self.options.jobs.get());
-        let needed = self.graph.closure(goals, |_| false).unwrap_or_default();
+        let needed = self.plan.graph.closure(goals, |_| false).unwrap_or_default();
         let reading = |rows: for<'r> fn(&'r Node, &'r Record) -> &'r [FileId]| -> Vec<usize> {
             let is_stale = |&index: &usize| {
-                let node = &self.graph.nodes[index];
+                let node = &self.plan.graph.nodes[index];
                 let record = self.records.get(node.id).filter(|_| node.action.source.is_some());
                 record.is_some_and(|record| !files.known_unchanged(&[rows(node, record)], record.tick, &[]))
             };
@@ -59,37 +68,34 @@ impl Build<'_> {
             return;
         }
         let changed = self.context.state.files.refresh(&suspects).into_iter();
-        let changed: FileSet = changed.filter(|&id| self.rows.contains(id)).collect();
+        let changed: FileSet = changed.filter(|&id| self.watched.rows.contains(id)).collect();
         if changed.is_empty() {
             return;
         }
-        (self.outdated, self.halted) = (true, true);
-        for (slot, index) in self.slots.running() {
-            let node = &self.graph.nodes[index];
-            if node.rows(self.records.get(node.id).map(AsRef::as_ref)).any(|id| changed.contains(id)) {
-                self.slots.cancel(slot);
-            }
-        }
+        self.watched.is_outdated = true;
+        let reads_a_change = |id: &ActionId| {
+            let node = &self.plan.graph.nodes[id.0];
+            node.rows(self.records.get(node.id).map(AsRef::as_ref)).any(|row| changed.contains(row))
+        };
+        let cancel = self.machine.running().filter(reads_a_change).collect();
+        self.machine.handle(Event::Halt { cancel });
     }
 
     /// Covers what the commands turned out to read, and finds whether any of it has moved on.
     pub(super) fn review(&mut self, synopsis: Option<&Synopsis>) {
-        let phases = self.order.steps.iter().map(|step| step.phase).enumerate();
-        let ended: Vec<usize> = phases
-            .filter(|(_, phase)| matches!(phase, Phase::Fresh | Phase::Rebuilt | Phase::Failed))
-            .map(|(i, _)| i)
-            .collect();
+        let has_ended = |&index: &usize| self.machine.state(ActionId(index)).has_ended();
+        let ended: Vec<usize> = (0..self.plan.graph.nodes.len()).filter(has_ended).collect();
         self.cover(self.sweep(&ended));
         let files = &self.context.state.files;
-        files.sweep(&self.rows);
+        files.sweep(&self.watched.rows);
         let has_moved = |&index: &usize| {
-            let node = &self.graph.nodes[index];
+            let node = &self.plan.graph.nodes[index];
             self.records.get(node.id).is_some_and(|record| {
                 let inputs: [&[_]; 3] = [&node.inputs, &node.shared.files, &record.found];
                 record.status == Status::Disturbed || !files.known_unchanged(&inputs, record.tick, &[])
             })
         };
-        self.outdated |=
+        self.watched.is_outdated |=
             ended.iter().any(has_moved) || synopsis.is_some_and(|synopsis| !synopsis.facts.hold(files));
     }
 }

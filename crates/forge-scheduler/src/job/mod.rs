@@ -29,6 +29,7 @@ pub(crate) use execute::{Executed, Slot};
 use crate::event::Ending;
 use crate::graph::Node;
 use crate::key;
+use crate::machine::ActionId;
 use crate::remote::Services;
 use crate::session::Session;
 use crate::stored::{Details, Reason};
@@ -69,7 +70,7 @@ impl Context {
 #[derive(Clone)]
 pub(crate) struct Job {
     pub context: Arc<Context>,
-    pub index: usize,
+    pub id: ActionId,
     pub node: Arc<Node>,
     pub previous: Option<Arc<Record>>,
     /// The deferred files of the actions before it.

@@ -1,0 +1,35 @@
+//! Follows a dry run, which takes every output of an action that would run to come out different.
+
+use forge_cache::{FileSet, Files, Record, View};
+
+use crate::graph::Node;
+use crate::stored::Reason;
+
+#[derive(Default)]
+pub(super) struct DryRun {
+    /// The files that would be made again.
+    remade: FileSet,
+}
+
+impl DryRun {
+    /// Why the action would run, if it reads what another would make.
+    pub(super) fn reason_to_run(
+        &self,
+        node: &Node,
+        record: Option<&Record>,
+        files: &Files,
+    ) -> Option<Reason> {
+        let mut inputs = node.declared().chain(record?.found.iter().copied());
+        let id = inputs.find(|&id| self.remade.contains(id))?;
+        Some(Reason { text: format!("{} would be made again", files.path(id)), files: vec![id] })
+    }
+
+    pub(super) fn would_run(&mut self, node: &Node, record: Option<&Record>, files: &Files) {
+        if let Some(record) = record {
+            self.remade.extend(record.outputs.iter().map(|(id, _)| *id));
+        }
+        for output in &node.action.outputs {
+            self.remade.extend([View::Content, View::Interface].map(|view| files.id(&output.path, view)));
+        }
+    }
+}

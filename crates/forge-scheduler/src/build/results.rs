@@ -1,0 +1,157 @@
+//! What follows the end of an action: the caller is told, the record is kept, and the machine goes on.
+
+use std::time::{Duration, Instant, UNIX_EPOCH};
+
+use foldhash::HashSet;
+use forge_cache::{Digest, Run, Shelf};
+
+use super::Build;
+use crate::event::{Ending, Event, Finished, Summary};
+use crate::job::{Job, Report};
+use crate::key;
+use crate::machine::{self, ActionId, ActionResult};
+use crate::stored::Reason;
+
+/// How much finished work a `kill -9` may lose.
+const SAVE_EVERY: Duration = Duration::from_secs(1);
+
+/// The counts and times of one build.
+pub(super) struct Tally {
+    pub summary: Summary,
+    pub wanted: usize,
+    /// Actions that have ended and are in no count of the summary, such as those that reused a result.
+    unreported: usize,
+    pub began: Instant,
+    /// `began` in microseconds since 1970, by which records tell one build from another.
+    build_number: u64,
+    last_saved: Instant,
+    /// The recipes whose text this build has stored, for later explanations.
+    stored_recipes: HashSet<Digest>,
+}
+
+impl Tally {
+    pub(super) fn new() -> Self {
+        Self {
+            summary: Summary::default(),
+            wanted: 0,
+            unreported: 0,
+            began: Instant::now(),
+            build_number: UNIX_EPOCH.elapsed().unwrap_or_default().as_micros() as u64,
+            last_saved: Instant::now(),
+            stored_recipes: HashSet::default(),
+        }
+    }
+}
+
+impl Build<'_> {
+    pub(super) fn end_fresh(&mut self, id: ActionId) {
+        self.tally.summary.fresh += 1;
+        self.machine.handle(machine::Event::Ended(id, ActionResult::Fresh));
+    }
+
+    pub(super) fn end_rebuilt(&mut self, job: &Job, report: Report) {
+        let ending = report.details.ending;
+        if job.node.is_own_write() && ending != Ending::Failed {
+            return self.end_unreported(job, report);
+        }
+        (self.observer)(Event::Finished(Finished {
+            action: &job.node.action,
+            ending,
+            reason: &job.reason.text,
+            log: &report.log,
+            failure: report.failure.as_deref(),
+            caveat: report.details.caveat.as_deref(),
+            duration: report.duration,
+            is_remote: report.is_remote,
+        }));
+        if let Some(warning) = &report.warning {
+            (self.observer)(Event::Warning(warning));
+        }
+        match ending {
+            Ending::Cached => self.tally.summary.cached += 1,
+            Ending::Failed => self.tally.summary.failed += 1,
+            Ending::Ran | Ending::WouldRun => self.tally.summary.ran += 1,
+        }
+        self.record_and_end(job, report);
+    }
+
+    /// Ends an action that is no news to the user.
+    pub(super) fn end_unreported(&mut self, job: &Job, report: Report) {
+        self.tally.unreported += 1;
+        self.record_and_end(job, report);
+    }
+
+    pub(super) fn end_would_run(&mut self, id: ActionId, reason: &Reason) {
+        let node = &self.plan.graph.nodes[id.0];
+        if let Some(dry_run) = &mut self.dry_run {
+            dry_run.would_run(node, self.records.get(node.id).map(AsRef::as_ref), &self.context.state.files);
+        }
+        if !node.is_own_write() {
+            (self.observer)(Event::Finished(Finished {
+                action: &node.action,
+                ending: Ending::WouldRun,
+                reason: &reason.text,
+                log: &[],
+                failure: None,
+                caveat: None,
+                is_remote: false,
+                duration: Duration::ZERO,
+            }));
+            self.tally.summary.would_run += 1;
+        }
+        self.machine.handle(machine::Event::Ended(id, ActionResult::Rebuilt { is_reusable: false }));
+    }
+
+    fn record_and_end(&mut self, job: &Job, mut report: Report) {
+        let (node, ending) = (&job.node, report.details.ending);
+        report.record.run = Run {
+            build: self.tally.build_number,
+            start_us: report.began.saturating_duration_since(self.tally.began).as_micros() as u64,
+            took_us: report.duration.as_micros() as u64,
+            slot: report.slot.map(|slot| slot as u16),
+            cached: ending == Ending::Cached,
+        };
+        if let Some(command) = node.action.command()
+            && self.tally.stored_recipes.insert(node.shared.text)
+        {
+            let parts = key::to_stored(key::of_recipe(&command.recipe));
+            self.context.state.put_note(Shelf::Recipes, node.shared.text, &parts);
+        }
+        self.records.insert(node.id, report.record);
+        self.records.set_details(node.id, &report.details);
+
+        let mut is_reusable = false;
+        if let Some(entry) = report.entry.filter(|_| self.machine.has_duplicates(job.id)) {
+            self.reusable.insert(job.id, entry);
+            is_reusable = true;
+        }
+        let result = if ending == Ending::Failed {
+            ActionResult::Failed
+        } else {
+            ActionResult::Rebuilt { is_reusable }
+        };
+        self.machine.handle(machine::Event::Ended(job.id, result));
+    }
+
+    pub(super) fn report_progress(&mut self) {
+        let Tally { summary, wanted, unreported, .. } = self.tally;
+        let done = summary.ran + summary.cached + summary.failed + unreported;
+        (self.observer)(Event::Progress { done, total: wanted.saturating_sub(summary.fresh) });
+    }
+
+    pub(super) fn save_now_and_then(&mut self) {
+        if self.tally.last_saved.elapsed() > SAVE_EVERY {
+            self.save_state();
+            if let Some(store) = &self.context.store {
+                self.workers.flush(store.clone());
+            }
+        }
+    }
+
+    pub(super) fn save_state(&mut self) {
+        if let Err(problem) = self.context.state.save(self.records) {
+            (self.observer)(Event::Warning(&problem));
+        }
+        self.tally.last_saved = Instant::now();
+    }
+}

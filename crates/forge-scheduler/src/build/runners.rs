@@ -1,0 +1,145 @@
+//! The threads that run commands, one for each job slot, and the jobserver that they share.
+
+use std::fs::File;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::mpsc::{self, Sender};
+use std::thread::JoinHandle;
+
+use jobserver::{Acquired, Client, HelperThread};
+
+use super::message::Message;
+use crate::job::{Job, Slot};
+use crate::machine::SlotId;
+use crate::os::process::Group;
+
+struct Runner {
+    jobs: Sender<Job>,
+    thread: JoinHandle<()>,
+    cancel: Arc<AtomicBool>,
+}
+
+enum Jobserver {
+    /// It is set up with the first command. Without an inherited one, forge serves `jobs` itself.
+    Unused {
+        inherited: Option<Client>,
+        jobs: usize,
+    },
+    Connected {
+        client: Client,
+        helper: HelperThread,
+        held: Vec<Acquired>,
+    },
+    Lost,
+}
+
+pub(super) struct Runners {
+    runners: Vec<Runner>,
+    jobserver: Jobserver,
+    /// The build folder's lock, which each slot's process group holds too.
+    lock: Option<File>,
+    /// The folder for response files.
+    scratch: PathBuf,
+    messages: Sender<Message>,
+}
+
+impl Runners {
+    pub(super) fn new(
+        jobs: usize,
+        inherited: Option<Client>,
+        lock: Option<File>,
+        scratch: PathBuf,
+        messages: Sender<Message>,
+    ) -> Self {
+        Self {
+            runners: Vec::new(),
+            jobserver: Jobserver::Unused { inherited, jobs },
+            lock,
+            scratch,
+            messages,
+        }
+    }
+
+    pub(super) fn start(&mut self, slot: SlotId, job: Job) {
+        while self.runners.len() <= slot.0 {
+            self.add_runner();
+        }
+        let runner = &self.runners[slot.0];
+        runner.cancel.store(false, Relaxed);
+        _ = runner.jobs.send(job);
+    }
+
+    pub(super) fn cancel(&self, slot: SlotId) {
+        self.runners[slot.0].cancel.store(true, Relaxed);
+    }
+
+    /// The answer comes as a [`Message::Token`].
+    pub(super) fn request_token(&mut self) {
+        self.connect();
+        match &self.jobserver {
+            Jobserver::Connected { helper, .. } => helper.request_token(),
+            _ => _ = self.messages.send(Message::Token(None)),
+        }
+    }
+
+    /// `None` means that the jobserver is broken.
+    pub(super) fn receive_token(&mut self, token: Option<Acquired>) {
+        match (&mut self.jobserver, token) {
+            (Jobserver::Connected { held, .. }, Some(token)) => held.push(token),
+            _ => self.jobserver = Jobserver::Lost,
+        }
+    }
+
+    pub(super) fn release_token(&mut self) {
+        if let Jobserver::Connected { held, .. } = &mut self.jobserver {
+            held.pop();
+        }
+    }
+
+    fn connect(&mut self) {
+        let Jobserver::Unused { inherited, jobs } = &self.jobserver else { return };
+        let messages = self.messages.clone();
+        let deliver = move |token: std::io::Result<Acquired>| _ = messages.send(Message::Token(token.ok()));
+        let connected =
+            inherited.clone().or_else(|| Client::new((*jobs).min(4096) - 1).ok()).and_then(|client| {
+                let helper = client.clone().into_helper_thread(deliver).ok()?;
+                Some(Jobserver::Connected { client, helper, held: Vec::new() })
+            });
+        self.jobserver = connected.unwrap_or(Jobserver::Lost);
+    }
+
+    fn add_runner(&mut self) {
+        self.connect();
+        let (number, cancel) = (self.runners.len(), Arc::<AtomicBool>::default());
+        let mut slot = Slot {
+            number,
+            group: Group::holding(self.lock.as_ref().and_then(|lock| lock.try_clone().ok())),
+            cancel: cancel.clone(),
+            jobserver: match &self.jobserver {
+                Jobserver::Connected { client, .. } => Some(client.clone()),
+                _ => None,
+            },
+            response_file: self.scratch.join(format!("arguments-{number}")),
+        };
+        let (jobs, queue) = mpsc::channel::<Job>();
+        let messages = self.messages.clone();
+        let thread = std::thread::spawn(move || {
+            for job in queue {
+                let executed = job.execute(Some(&mut slot));
+                _ = messages.send(Message::Executed(SlotId(number), job, executed.into()));
+            }
+        });
+        self.runners.push(Runner { jobs, thread, cancel });
+    }
+}
+
+impl Drop for Runners {
+    /// A runner dismisses its watchdog as it ends. A watchdog that outlived forge would kill its group.
+    fn drop(&mut self) {
+        let threads: Vec<JoinHandle<()>> = self.runners.drain(..).map(|runner| runner.thread).collect();
+        for thread in threads {
+            _ = thread.join();
+        }
+    }
+}

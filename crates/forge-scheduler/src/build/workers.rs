@@ -1,0 +1,132 @@
+//! Hands each step of a job to the thread that does it, and keeps the jobs that are between steps.
+
+use std::sync::Arc;
+use std::sync::mpsc::{self, Receiver, Sender};
+use std::time::Duration;
+
+use foldhash::HashMap;
+use forge_cache::{Entry, Store};
+
+use super::message::Message;
+use super::remote_threads::RemoteThreads;
+use super::runners::Runners;
+use crate::graph::Node;
+use crate::job::{Executed, Job};
+use crate::machine::ActionId;
+
+pub(super) struct Workers {
+    pub runners: Runners,
+    pub remote: RemoteThreads,
+    /// The jobs that are queued.
+    pub queued: HashMap<ActionId, Job>,
+    /// The jobs whose process has ended, and that are not being finished yet.
+    pub executed: HashMap<ActionId, (Job, Executed)>,
+    messages: Sender<Message>,
+    inbox: Receiver<Message>,
+    cache_writes: CacheWrites,
+}
+
+/// Lets the build outlast the tasks that write to the cache. Each holds a clone of the sender, so the
+/// channel closes when the last has ended.
+struct CacheWrites {
+    ticket: Sender<()>,
+    all_ended: Receiver<()>,
+}
+
+impl CacheWrites {
+    fn new() -> Self {
+        let (ticket, all_ended) = mpsc::channel();
+        Self { ticket, all_ended }
+    }
+}
+
+impl Workers {
+    pub(super) fn new(runners: impl FnOnce(Sender<Message>) -> Runners) -> Self {
+        let (messages, inbox) = mpsc::channel();
+        Self {
+            runners: runners(messages.clone()),
+            remote: RemoteThreads::new(messages.clone()),
+            queued: HashMap::default(),
+            executed: HashMap::default(),
+            messages,
+            inbox,
+            cache_writes: CacheWrites::new(),
+        }
+    }
+
+    /// The next message, if one comes within `timeout`.
+    pub(super) fn receive(&self, timeout: Duration) -> Option<Message> {
+        if timeout.is_zero() { self.inbox.try_recv().ok() } else { self.inbox.recv_timeout(timeout).ok() }
+    }
+
+    /// With `may_restore`, a result in the local cache is put in place.
+    pub(super) fn check(&self, mut job: Job, may_restore: bool) {
+        let messages = self.messages.clone();
+        rayon::spawn_fifo(move || {
+            let verdict = job.examine(may_restore);
+            _ = messages.send(Message::Checked(job, verdict));
+        });
+    }
+
+    pub(super) fn reuse(&self, job: Job, from: Arc<Node>, entry: Arc<Entry>) {
+        let messages = self.messages.clone();
+        rayon::spawn(move || {
+            _ = messages.send(match job.adopt(&from.action, &entry) {
+                Some(report) => Message::Reused(job, report.into()),
+                None => Message::Missed(job),
+            });
+        });
+    }
+
+    /// Does the work of a job that has no process, and finishes it.
+    pub(super) fn perform(&self, job: Job) {
+        let messages = self.messages.clone();
+        rayon::spawn(move || {
+            let executed = job.execute(None);
+            finish(job, executed, &messages);
+        });
+    }
+
+    /// Finishes the jobs in turn on one thread, so that a look at a file serves them all.
+    pub(super) fn finish(&mut self, ids: &[ActionId]) {
+        let batch: Vec<(Job, Executed)> = ids.iter().filter_map(|id| self.executed.remove(id)).collect();
+        let (messages, ticket) = (self.messages.clone(), self.cache_writes.ticket.clone());
+        rayon::spawn(move || {
+            for (job, executed) in batch {
+                finish(job, executed, &messages);
+            }
+            drop(ticket);
+        });
+    }
+
+    /// The cache's index may be locked by another build, and the slots must not wait for that.
+    pub(super) fn flush(&self, store: Arc<Store>) {
+        let ticket = self.cache_writes.ticket.clone();
+        rayon::spawn(move || {
+            store.flush();
+            drop(ticket);
+        });
+    }
+
+    pub(super) fn await_cache_writes(&mut self) {
+        let CacheWrites { ticket, all_ended } = std::mem::replace(&mut self.cache_writes, CacheWrites::new());
+        drop(ticket);
+        _ = all_ended.recv();
+    }
+}
+
+/// The result is reported before it is stored, so that what waits for it need not wait for the cache.
+fn finish(job: Job, executed: Executed, messages: &Sender<Message>) {
+    if executed.was_stopped() {
+        job.discard_outputs();
+        _ = messages.send(Message::Cancelled(job));
+        return;
+    }
+    let report = job.conclude(executed);
+    let entry = report.record.entry.and(report.entry.clone());
+    let (context, node) = (job.context.clone(), job.node.clone());
+    _ = messages.send(Message::Finished(job, report.into()));
+    if let Some(entry) = entry {
+        context.keep(&node, &entry);
+    }
+}
