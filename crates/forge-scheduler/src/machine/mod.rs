@@ -282,11 +282,12 @@ impl Machine {
         if self.to_run.is_empty() || self.slots.is_full() {
             return None;
         }
+        let memory_of = |rank: &Rank| self.actions.needs(rank.id()).memory_kb;
+        let rank = *self.to_run.iter().rev().take(LOOK_PAST).find(|rank| self.slots.fits(memory_of(rank)))?;
+        // A token for a command that does not fit would be given back and asked for without end.
         if self.slots.lacks_token() {
             return self.slots.begin_token_request().then_some(Command::RequestToken);
         }
-        let memory_of = |rank: &Rank| self.actions.needs(rank.id()).memory_kb;
-        let rank = *self.to_run.iter().rev().take(LOOK_PAST).find(|rank| self.slots.fits(memory_of(rank)))?;
         let slot = self.slots.occupy(rank.id(), memory_of(&rank));
         self.to_run.remove(&rank);
         self.actions.set_state(rank.id(), ActionState::Running);
