@@ -1,4 +1,4 @@
-//! Runs `cmake` on a project, with forge's scripts looking on.
+//! Runs `cmake` on a project, together with forge's scripts that record what it does.
 
 use std::fs;
 use std::io::{self, Read, Seek};
@@ -15,8 +15,8 @@ use crate::read::Trace;
 /// The name of the project, and of its folder, that forge puts above a subproject.
 pub(crate) const PARENT: &str = "forge-parent";
 
-/// They reach CMake through [`Machine`] or not at all.
-const WITHHELD: [&str; 18] = [
+/// Environment variables that are removed for CMake. These settings reach it through [`Machine`] or not at all.
+const REMOVED_VARIABLES: [&str; 18] = [
     "CC",
     "CXX",
     "ASM",
@@ -49,7 +49,7 @@ const ALWAYS: [&str; 8] = [
 ];
 
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Role {
+pub(crate) enum ConfigureMode {
     /// The project is added as a subdirectory of an empty one.
     Below,
     Top,
@@ -61,7 +61,7 @@ pub(crate) struct Cmake<'a> {
     pub program: FilePath,
     pub machine: &'a Machine,
     pub source: String,
-    /// A folder of forge's own, for the scripts, the trace and the binary tree.
+    /// forge's scratch directory for the scripts, the trace and the binary tree.
     pub work: String,
     pub variables: Vec<(String, String)>,
 }
@@ -73,7 +73,7 @@ pub(crate) struct Run {
     pub succeeded: bool,
 }
 
-/// `need` says what it is wanted for.
+/// Finds `cmake` on PATH. `need` names what requires it, for the error message.
 pub(crate) fn program(world: &dyn World, need: &str) -> Result<FilePath, Problem> {
     let missing = |name: &str| {
         Problem::new(format!("{need} needs `{name}`, which is not on PATH"))
@@ -93,7 +93,8 @@ pub(crate) fn text_of(path: &Path) -> Result<String, Problem> {
     }
 }
 
-/// Like [`Command::output`], but a signal to forge ends it. A project may be waiting for a download of its own.
+/// Like [`Command::output`], but kills the child when forge is interrupted, since a project may be waiting for a
+/// download of its own.
 fn output_of(command: &mut Command, world: &dyn World) -> io::Result<Output> {
     let (stdout, stderr) = (tempfile::tempfile()?, tempfile::tempfile()?);
     let mut child =
@@ -109,7 +110,7 @@ fn output_of(command: &mut Command, world: &dyn World) -> io::Result<Output> {
         std::thread::sleep(Duration::from_millis(2));
     };
     if status.code().is_none() {
-        // That says nothing of the project or the package, and must not be kept as an answer.
+        // A signal says nothing about the project or the package, and must not be cached as a result.
         return Err(io::Error::other("it was ended by a signal"));
     }
     let read = |mut file: fs::File| -> io::Result<Vec<u8>> {
@@ -139,10 +140,10 @@ impl Cmake<'_> {
         }
     }
 
-    fn write_scripts(&self, scripts: &str, role: Role) -> std::io::Result<()> {
+    fn write_scripts(&self, scripts: &str, role: ConfigureMode) -> std::io::Result<()> {
         let query = format!("{}/.cmake/api/v1/query", self.binary());
         let lists = match role {
-            Role::Package => include_str!("scripts/package.cmake"),
+            ConfigureMode::Package => include_str!("scripts/package.cmake"),
             _ => include_str!("scripts/parent.cmake"),
         };
         [
@@ -158,22 +159,30 @@ impl Cmake<'_> {
         .try_for_each(|(folder, name, text)| self.guard().write(format!("{folder}/{name}").as_ref(), text))
     }
 
-    pub(crate) fn run(&self, world: &dyn World, role: Role) -> Result<Run, Problem> {
+    pub(crate) fn run(&self, world: &dyn World, role: ConfigureMode) -> Result<Run, Problem> {
         let (scripts, trace) = (format!("{}/{PARENT}", self.work), format!("{}/trace.json", self.work));
         self.write_scripts(&scripts, role).map_err(|error| Problem::io("write in", &self.work, &error))?;
         let mut command = Command::new(self.program.as_os_str());
-        command.args(["-S", if role == Role::Top { &self.source } else { &scripts }, "-B", &self.binary()]);
+        command.args([
+            "-S",
+            if role == ConfigureMode::Top { &self.source } else { &scripts },
+            "-B",
+            &self.binary(),
+        ]);
         command.args(ALWAYS).args(["--debug-find", "-Wno-dev"]).arg(format!("--trace-redirect={trace}"));
         command.args([format!("-DFORGE_SCRIPTS={scripts}"), format!("-DFORGE_SOURCE={}", self.source)]);
-        command.args((role == Role::Top).then(|| format!("-DCMAKE_PROJECT_INCLUDE={scripts}/top.cmake")));
+        command.args(
+            (role == ConfigureMode::Top).then(|| format!("-DCMAKE_PROJECT_INCLUDE={scripts}/top.cmake")),
+        );
         let variables = self.machine.variables();
         command
             .args(variables.iter().chain(&self.variables).map(|(name, value)| format!("-D{name}={value}")));
-        WITHHELD.iter().for_each(|name| _ = command.env_remove(name));
+        REMOVED_VARIABLES.iter().for_each(|name| _ = command.env_remove(name));
         command.envs(
             self.machine.pkg_config_env().into_iter().filter(|(name, _)| std::env::var_os(name).is_none()),
         );
-        // Fetched sources are no part of the repository whose build folder holds them.
+        // Fetched sources are not part of the repository whose build folder holds them, so git must not search above
+        // them.
         if let Some((private, _)) = self.source.split_once("/.forge/") {
             command.env("GIT_CEILING_DIRECTORIES", format!("{private}/.forge"));
         }
@@ -212,7 +221,8 @@ impl Run {
         messages
     }
 
-    /// The run itself if it succeeded. `what` names the project or the package.
+    /// Returns the run if it succeeded, and otherwise an error with CMake's messages. `what` names the project or the
+    /// package.
     pub(crate) fn checked(self, what: &str) -> Result<Self, Problem> {
         if self.succeeded {
             return Ok(self);

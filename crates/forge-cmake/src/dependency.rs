@@ -6,7 +6,7 @@ use std::time::SystemTime;
 use forge_base::{FilePath, GuardedFolder, Problem, Voice, Workshop, World};
 use serde::{Deserialize, Serialize};
 
-use crate::configure::{self, Cmake, Role, Run, text_of};
+use crate::configure::{self, Cmake, ConfigureMode, Run, text_of};
 use crate::convert::{Mode, convert, valid_name};
 use crate::document::{Table, render};
 use crate::model::Model;
@@ -28,7 +28,7 @@ pub enum Setting {
     File(String),
 }
 
-/// Where, and for which machine, the dependency `name` is configured.
+/// The context in which the dependency `name` is configured: where, and for which machine.
 pub struct Site<'a> {
     pub world: &'a dyn World,
     pub workshop: &'a Workshop,
@@ -38,11 +38,11 @@ pub struct Site<'a> {
     pub settings: &'a [(String, Setting)],
 }
 
-/// Its paths start at the top project's root.
+/// A configured dependency, described as a manifest. Its paths start at the top project's root.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Configured {
     pub manifest: String,
-    /// The files that its generators will make, which are not in their own folders.
+    /// The declared outputs of its generators, which are written in place and not in the generators' own folders.
     pub foretold: Vec<String>,
     /// The folder in which each generator runs.
     pub folders: BTreeMap<String, String>,
@@ -57,14 +57,15 @@ impl Site<'_> {
         format!("cmake/{}/{}", self.machine.name, self.name)
     }
 
-    /// The answer to `question`. If none is kept, `ask` runs CMake, or without `may_run` it is an error.
+    /// Returns the cached answer to `question`. If there is none, `ask` runs CMake, or it is an error if `may_run` is
+    /// false.
     fn remember<T: Serialize + serde::de::DeserializeOwned>(
         &self,
         question: &str,
         may_run: bool,
         ask: impl Fn(&dyn World, FilePath) -> Result<T, Problem>,
     ) -> Result<T, Problem> {
-        // This reads PATH, which the answer must not depend on.
+        // This lookup reads PATH, so it is done outside the cached query, whose answer must not depend on PATH.
         let program = configure::program(self.world, &format!("dependency `{}`", self.name))?;
         let key = (self.world.root(), self.name, self.machine, self.settings, &program);
         let file = self.world.root().join(self.workshop.path(&self.folder())).join(searches::FILE);
@@ -74,7 +75,7 @@ impl Site<'_> {
         if !are_same && !may_run {
             return Err(unknown());
         } else if !are_same {
-            // The kept answer depends on a file in this folder, and goes with it.
+            // The cached answer depends on a file in this folder, so emptying the folder invalidates it.
             self.workshop.renew(self.world, &self.folder())?;
             self.world.look_again();
         }
@@ -96,7 +97,8 @@ impl Site<'_> {
         serde_json::from_slice(&answer?).map_err(broken)
     }
 
-    /// Empties the working folder. A target's file is not built yet, so an empty archive stands for it.
+    /// Empties the scratch directory and prepares the run. A target's file is not built yet, so an empty archive stands
+    /// in for it.
     fn prepare(
         &self,
         world: &dyn World,
@@ -174,7 +176,8 @@ impl Site<'_> {
         })
     }
 
-    /// The folders whose paths must not reach a command, since they differ between checkouts.
+    /// Returns the folders whose absolute paths must not reach a command, since they differ between checkouts. Each
+    /// comes with its path from the root.
     fn places(&self, cmake: &Cmake<'_>, dir: Option<&FilePath>) -> Result<Pairs, Problem> {
         let root = text_of(self.world.root())?;
         let mut places = vec![
@@ -201,7 +204,8 @@ impl Site<'_> {
     }
 }
 
-/// The project in `dir`, as a subdirectory of an empty project, or as the top one if it cannot be otherwise.
+/// Configures the project in `dir` as a subdirectory of an empty project, or as the top project if it only works that
+/// way.
 pub fn subproject(site: &Site<'_>, dir: &FilePath) -> Result<Configured, Problem> {
     configure_project(site, dir, true)
 }
@@ -215,13 +219,13 @@ fn configure_project(site: &Site<'_>, dir: &FilePath, may_run: bool) -> Result<C
     site.remember(&format!("project {dir}"), may_run, |world, program| {
         site.voice.say("Configuring", &format!("{} with CMake", site.name));
         let (cmake, outer) = site.prepare(world, program, text_of(&world.root().join(dir))?)?;
-        let (mut role, mut is_first) = (Role::Below, true);
+        let (mut role, mut is_first) = (ConfigureMode::Below, true);
         let (run, model) = loop {
             let start = SystemTime::now();
             cmake.reset()?;
             let run = cmake.run(world, role)?;
-            if role == Role::Below && (!run.succeeded || run.trace.assumes_top) {
-                role = Role::Top;
+            if role == ConfigureMode::Below && (!run.succeeded || run.trace.assumes_top) {
+                role = ConfigureMode::Top;
                 continue;
             }
             if !run.succeeded {
@@ -277,9 +281,9 @@ fn find_package(
         ];
         cmake.variables.extend(request.map(|(name, value)| (name.to_owned(), value.to_owned())));
         let start = SystemTime::now();
-        let run = cmake.run(world, Role::Package)?;
+        let run = cmake.run(world, ConfigureMode::Package)?;
         if !run.succeeded {
-            // A package's own file may stop CMake, when what it needs is missing.
+            // A package's config file may stop CMake with an error when something that it needs is missing.
             inputs::record_failure(world, &cmake, &run, start);
             return Ok(Err(run.messages("CMake Error").join("\n")));
         }
@@ -301,7 +305,8 @@ fn find_package(
     })
 }
 
-/// Makes the dependency's bare name stand for its components, its namesake or its variables.
+/// Makes the dependency's bare name stand for its components, or else for the target named after the package, or else
+/// for its variables.
 fn name_main_library(
     tables: &mut Vec<Table>,
     model: &Model,

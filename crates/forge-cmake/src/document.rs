@@ -75,12 +75,12 @@ impl Table {
     }
 }
 
-/// Text that stays text where variables are expanded.
+/// Escapes `${`, so that the text is not expanded as a variable.
 pub(crate) fn literal(text: &str) -> String {
     text.replace("${", "$${")
 }
 
-/// One part of a dotted key.
+/// Quotes one part of a dotted key, if TOML requires it.
 pub(crate) fn key(name: &str) -> String {
     let is_bare =
         !name.is_empty() && name.bytes().all(|b| b.is_ascii_alphanumeric() || b == b'_' || b == b'-');

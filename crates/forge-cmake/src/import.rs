@@ -1,10 +1,10 @@
-//! Writes the manifest of a CMake project that is to do without CMake. It changes none of the user's files.
+//! Converts a CMake project to a manifest that builds without CMake. It changes none of the user's files.
 
 use std::collections::BTreeSet;
 
 use forge_base::{Problem, Voice, World};
 
-use crate::configure::{self, Cmake, Role, text_of};
+use crate::configure::{self, Cmake, ConfigureMode, text_of};
 use crate::convert::{FROZEN, Mode, convert};
 use crate::document::{Table, render};
 use crate::{Machine, path, read, tidy};
@@ -17,8 +17,8 @@ pub struct Imported {
     pub notes: Vec<String>,
 }
 
-/// `machine` has a build type and the flags of the profile that stands for it, and so has `release`.
-/// What differs for `release` goes under conditions.
+/// Imports the project at the root. `machine` and `release` each have a build type and the flags of the matching
+/// profile. Settings that differ for `release` go under conditions.
 pub fn import(
     world: &dyn World,
     machine: &Machine,
@@ -42,9 +42,10 @@ pub fn import(
     for machine in [machine].into_iter().chain(release) {
         voice.say("Configuring", &format!("with CMake, for {}", machine.build_type));
         cmake.machine = machine;
-        let run = cmake.run(world, Role::Top)?.checked("this project")?;
+        let run = cmake.run(world, ConfigureMode::Top)?.checked("this project")?;
         let mut model = read::model(&cmake, &run.trace)?;
-        // The second run finds the answers in CMake's cache, and asks nothing.
+        // The first run's checks are carried over, because the second run finds their results in CMake's cache and does
+        // not repeat them.
         checks.append(&mut model.checks);
         model.checks.clone_from(&checks);
         let converted = convert(&model, machine, &Mode::Import);

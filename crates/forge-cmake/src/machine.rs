@@ -9,7 +9,7 @@ pub struct Cross {
     pub processor: String,
 }
 
-/// Its paths are absolute.
+/// A toolchain under one profile. Its paths are absolute.
 #[derive(Clone, Debug, Default)]
 pub struct Machine {
     /// The name of the configuration's folder, such as `debug`.
@@ -44,7 +44,7 @@ impl Machine {
         }
     }
 
-    /// The cache entries that make CMake use it.
+    /// The CMake cache variables that select this toolchain.
     pub(crate) fn variables(&self) -> Vec<(String, String)> {
         let line = |words: &[String]| words.iter().map(|word| quote(word)).collect::<Vec<_>>().join(" ");
         let mut variables = vec![("CMAKE_BUILD_TYPE".to_owned(), self.build_type.clone())];
@@ -84,7 +84,7 @@ impl Machine {
         variables
     }
 
-    /// The variables that turn pkg-config away from this machine's own libraries, in a cross build.
+    /// The variables that keep pkg-config from finding this machine's own libraries in a cross build.
     pub fn pkg_config_env(&self) -> Vec<(&'static str, String)> {
         let (triple, top) = (&self.triple, self.sysroot.as_deref().unwrap_or_default());
         let mut folders = vec![format!("{top}/usr/lib/{triple}"), format!("{top}/usr/{triple}/lib")];

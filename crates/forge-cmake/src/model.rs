@@ -124,7 +124,7 @@ pub(crate) struct Model {
     pub rules: Vec<Rule>,
     pub tests: Vec<Test>,
     pub templates: Vec<Template>,
-    /// The checks that a manifest can ask just as CMake did, by their variables.
+    /// The checks that a manifest can repeat exactly as CMake ran them, by their result variables.
     pub checks: BTreeMap<String, Check>,
     pub installed: Vec<Installed>,
     /// The kinds of install rule that have no place in this model.

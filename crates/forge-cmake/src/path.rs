@@ -21,7 +21,7 @@ pub(crate) fn below<'a>(path: &'a str, folder: &str) -> Option<&'a str> {
     }
 }
 
-/// `rest` below `start`, where either may stand for nothing.
+/// Joins `start` and `rest`. `start` may be `.` and `rest` may be empty.
 pub(crate) fn extend(start: &str, rest: &str) -> String {
     match (start, rest) {
         (_, "") => start.to_owned(),

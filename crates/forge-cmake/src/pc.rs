@@ -1,4 +1,4 @@
-//! Watches all that an answer of pkg-config did or could come from, whether forge asks or a CMake project does.
+//! Watches everything that an answer of pkg-config did or could come from, whether forge or a CMake project runs it.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -46,8 +46,8 @@ pub fn modules(list: &str) -> Vec<String> {
     (0..words.len()).filter(is_name).map(|at| words[at].to_owned()).collect()
 }
 
-/// Depends on `program` and on the variables that it reads. Says whether it is a script, which may choose
-/// folders of its own; each variable that a script names counts too.
+/// Records a dependency on `program` and on the variables that it reads. Returns whether it is a script, which may
+/// choose search folders of its own. Each variable that a script names is a dependency too.
 pub fn watch_program(world: &dyn World, program: &FilePath) -> bool {
     for name in ENVIRONMENT {
         world.env(name);
@@ -65,7 +65,7 @@ pub fn watch_program(world: &dyn World, program: &FilePath) -> bool {
             world.env(name);
         }
     }
-    // Nix's wrapper makes up these names as it runs.
+    // Nix's wrapper builds these names at run time, so they do not appear in its text.
     for name in ["PKG_CONFIG_PATH_FOR_BUILD", "PKG_CONFIG_PATH_FOR_TARGET"] {
         world.env(name);
     }
@@ -90,7 +90,7 @@ impl PcFile {
             let Some(at) = line.find([':', '=']) else { continue };
             let (name, value) = (line[..at].trim(), file.expand(line[at + 1..].trim()));
             if line[at..].starts_with('=') {
-                // Only some versions take the environment's value, so the modules of both count.
+                // Only some versions of pkg-config use the environment's value, so the modules of both values count.
                 let both = overriding(name).map(|other| format!("{value} {other}"));
                 file.variables.insert(name.to_owned(), both.unwrap_or(value));
             } else if name.to_lowercase().starts_with("requires") {
@@ -115,8 +115,9 @@ impl PcFile {
     }
 }
 
-/// Depends on every place in `folders` for each module that `wanted` leads to. `locate` may name one more
-/// folder for a module. Gives the names of the variables that each module defines.
+/// Records a dependency on every place in `folders` that could hold a module that `wanted` needs, directly or
+/// indirectly. `locate` may name one more folder for a module. Returns the names of the variables that each module
+/// defines.
 pub fn watch_modules(
     world: &dyn World,
     folders: &[FilePath],

@@ -1,9 +1,9 @@
-//! The searches of a CMake run whose places cannot be listed beforehand: those along `PATH`, and those for
+//! Repeats the searches of a CMake run whose places cannot be listed beforehand: those along `PATH`, and those for
 //! packages, whose folders match patterns such as `<prefix>/lib/<name>*`.
 //!
-//! If CMake's answer depended on `PATH` and on the listing of `/usr/lib`, CMake would run again in each new
-//! terminal and after any installation. So forge repeats these searches itself, which takes a moment, and
-//! runs CMake again only if they turn up other files than they did then.
+//! If CMake's answer depended on `PATH` and on the listing of `/usr/lib`, CMake would run again in each new terminal
+//! and after any installation. So forge repeats these searches itself, which is quick, and runs CMake again only if
+//! they find different files than before.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::path::Path;

@@ -1,4 +1,5 @@
-//! Makes an imported manifest one for people: one text for two build types, and shared settings said once.
+//! Makes an imported manifest readable: it merges the two build types into one text, and moves shared settings to
+//! `[defaults]`.
 
 use crate::document::{Table, Value};
 use crate::shell::Unit;
@@ -31,7 +32,7 @@ fn merge_table(debug: Table, release: Table) -> Table {
     for (key, value) in &debug.fields {
         match (value, release.get(key)) {
             (_, Some(other)) if other == value => merged.set(key, value.clone()),
-            // A command is one whole, where another list is a set.
+            // A command and its arguments must match as a whole, while other lists are merged element by element.
             (Value::List(units), Some(Value::List(others))) if key != "command" && key != "args" => {
                 units
                     .iter()
@@ -44,7 +45,8 @@ fn merge_table(debug: Table, release: Table) -> Table {
     let shared = merged.clone();
     for (condition, table) in [("debug", debug), ("release", release)] {
         for (key, value) in table.fields {
-            // A profile that inherits neither still needs its commands and values.
+            // A profile that inherits neither `debug` nor `release` still needs commands and single values, so it gets
+            // the debug ones.
             let is_whole = !matches!(value, Value::List(_)) || key == "command";
             let condition = if condition == "debug" && is_whole { "\"!release\"" } else { condition };
             let under = format!("when.{condition}.{key}");
@@ -112,7 +114,8 @@ pub(crate) fn hoist(tables: &mut [Table]) -> Table {
     defaults
 }
 
-/// Default flags come before a target's own, and default include folders after them.
+/// Returns the elements that all `users` share and that can move to `[defaults]` without reordering. Default flags come
+/// before a target's own, and default include folders after them.
 fn shared_units(units: &[Unit], users: &[&mut Table], key: &str, name: &str) -> Vec<Unit> {
     let all = |holds: &dyn Fn(&Table) -> bool| users.iter().all(|table| holds(table));
     let mut lengths = (0..=units.len()).rev();

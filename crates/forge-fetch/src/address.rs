@@ -7,7 +7,7 @@ use sha2::{Digest, Sha256};
 
 use crate::{Origin, Reference};
 
-/// A part of a variable's value that is shorter than this, such as `https` or `git`, is not struck out by itself.
+/// A part of a variable's value that is shorter than this, such as `https` or `git`, is not redacted by itself.
 const SHORTEST_PART: usize = 8;
 
 /// `Display` and `Debug` show it as the manifest has it, with each `${env.NAME}` unexpanded, and with no
@@ -38,14 +38,15 @@ impl Address {
         &self.whole
     }
 
-    /// Tells apart the places that one written address may lead to. `None` if no variable has a say in that.
+    /// A digest that distinguishes the places that one written address may lead to. `None` if no variable affects the
+    /// place.
     pub(crate) fn digest(&self) -> Option<String> {
         let place = without_credentials(&self.whole);
         let is_written = place == self.to_string();
         (!is_written).then(|| Sha256::digest(place)[..8].iter().map(|byte| format!("{byte:02x}")).collect())
     }
 
-    /// What must be struck out of the messages of git, of servers and of the system.
+    /// The secrets that must be redacted from the messages of git, of servers and of the system.
     pub(crate) fn secrets(&self) -> Secrets {
         let mut secrets = forge_net::proxy_secrets();
         secrets.add_address(&self.whole);

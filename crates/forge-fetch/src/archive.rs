@@ -39,8 +39,8 @@ fn in_entry(name: &Path, error: &io::Error) -> io::Error {
     io::Error::other(format!("its entry `{}`: {cause}", name.display()))
 }
 
-/// Where the file `name` goes. Its folders are made here, with permissions that let forge remove them again.
-fn make_room(folder: &Path, name: &Path) -> io::Result<PathBuf> {
+/// Creates the folders for the file `name`, with permissions that let forge remove them again, and returns its path.
+fn make_parent_folders(folder: &Path, name: &Path) -> io::Result<PathBuf> {
     match name.parent().zip(name.file_name()) {
         Some((parent, last)) => Ok(make_folders(folder, parent)?.join(last)),
         None => Err(io::Error::other("it leads outside its folder")),
@@ -57,7 +57,7 @@ fn untar(from: impl Read, folder: &Path) -> io::Result<()> {
             make_folders(folder, &name).map(drop)
         } else if is_file || kind.is_symlink() || kind.is_hard_link() {
             // This replaces an earlier entry without following it, and refuses a hard link to the outside.
-            make_room(folder, &name).and_then(|_| entry.unpack_in(folder)).map(drop)
+            make_parent_folders(folder, &name).and_then(|_| entry.unpack_in(folder)).map(drop)
         } else {
             Ok(())
         };
@@ -80,7 +80,7 @@ fn unzip(from: impl Read + Seek, folder: &Path) -> io::Result<()> {
             if is_folder {
                 return make_folders(folder, name).map(drop);
             }
-            let path = make_room(folder, name)?;
+            let path = make_parent_folders(folder, name)?;
             if entry.is_symlink() {
                 let mut target = String::new();
                 entry.by_ref().take(MAX_LINK_BYTES).read_to_string(&mut target)?;

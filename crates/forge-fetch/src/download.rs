@@ -17,14 +17,14 @@ use crate::retry::{Fault, POLL, Transfer};
 
 const MAX_REDIRECTS: usize = 20;
 
-/// A file that is read from its start, and its SHA-256.
+/// A downloaded file, rewound to its start, and its SHA-256.
 type Download = (File, String);
 
 fn network_fault(error: io::Error) -> Fault {
     match error.kind() {
         ErrorKind::TimedOut => Fault::Stalled,
-        _ if forge_net::is_passing(&error) => Fault::Passing(Problem::new(error.to_string()), None),
-        _ => Fault::Lasting(Problem::new(error.to_string())),
+        _ if forge_net::is_passing(&error) => Fault::Transient(Problem::new(error.to_string()), None),
+        _ => Fault::Permanent(Problem::new(error.to_string())),
     }
 }
 
@@ -51,7 +51,7 @@ fn get(client: &Client, mut url: Url, limits: &Limits, scratch: &Path) -> Result
         }
         let refusal = Problem::new(format!("the server answered {}", response.status));
         if response.is_passing_fault() {
-            return Err(Fault::Passing(refusal, response.retry_after()));
+            return Err(Fault::Transient(refusal, response.retry_after()));
         }
         let location = response.headers.get(header::LOCATION).filter(|_| response.status.is_redirection());
         url = url
@@ -62,7 +62,7 @@ fn get(client: &Client, mut url: Url, limits: &Limits, scratch: &Path) -> Result
     Err(Problem::new(format!("it is redirected more than {MAX_REDIRECTS} times")).into())
 }
 
-/// The download has a thread of its own, while this one looks out for Ctrl-C.
+/// Downloads `url` on a thread of its own, while the calling thread checks for Ctrl-C.
 fn download(url: &Url, scratch: &Path, transfer: &Transfer<'_>) -> Result<Download, Fault> {
     let (client, stop) = (&Client::new(Tls::default()), Arc::new(AtomicBool::new(false)));
     let is_stopped = stop.clone();
@@ -84,14 +84,16 @@ fn download(url: &Url, scratch: &Path, transfer: &Transfer<'_>) -> Result<Downlo
     })
 }
 
-/// A name with a `%` in it is taken as it is written if there is such a file, and otherwise as a URL's.
+/// Returns the path of a `file:` URL. A name with a `%` is taken literally if such a file exists, and is otherwise
+/// percent-decoded.
 fn file_of_url(rest: &str, base: &Path) -> PathBuf {
     let path = rest.strip_prefix("localhost").filter(|path| path.starts_with('/')).unwrap_or(rest);
     let written = base.join(path);
     if written.exists() { written } else { base.join(forge_net::unescape(path)) }
 }
 
-/// An unnamed file in `scratch`, read from its start. An address that is a relative path starts at `base`.
+/// Downloads `address` to an unnamed file in `scratch`, checks its digest, and returns it rewound. An address that is a
+/// relative path starts at `base`.
 pub(crate) fn verified(
     address: &Address,
     sha256: &str,

@@ -10,11 +10,11 @@ use crate::lock::{self, LOCK, Pin, is_commit};
 use crate::retry::{self, Fault, Transfer};
 use crate::{Locator, Origin, Reference, archive, download, git, tree};
 
-/// The folder of trees in the user's cache. Those in `sources-v1` may lack empty folders, or bear the marks of
-/// someone's git settings, so one is used only while its source cannot be fetched.
+/// The folder of source trees in the user's cache. A tree in `sources-v1` may lack empty folders or have been altered
+/// by the user's git settings, so it is used only while its source cannot be fetched.
 const TREES: &str = "sources-v2";
 const EARLIER_TREES: &str = "sources-v1";
-/// The folders in the build folder that take their places where there is no cache.
+/// The folders in the build folder that are used instead of those two when there is no cache.
 const DOWNLOADS: &str = "downloads-v2";
 const EARLIER_DOWNLOADS: &str = "downloads";
 
@@ -45,7 +45,7 @@ pub struct Fetcher {
     policy: Policy,
     workshop: Workshop,
     voice: Voice,
-    /// What each name has come to in this run.
+    /// The source folder of each dependency that has been provided in this run.
     placed: BTreeMap<String, FilePath>,
 }
 
@@ -70,9 +70,10 @@ impl Fetcher {
         if let Some(folder) = self.placed.get(name) {
             return Some(folder.clone());
         }
-        let pin = lock::read(world.root()).ok()?.into_iter().find(|pin| pin.answers(name, locator))?;
+        let pin =
+            lock::read(world.root()).ok()?.into_iter().find(|pin| pin.matches_request(name, locator))?;
         let (folder, label) = self.copy_of(name);
-        // An entry that still has its whole address is left for `obtain`, which writes it anew.
+        // A lock entry that still has its whole address is left for `obtain`, which rewrites it.
         let is_current = pin == Pin::new(name, locator).at(pin.commit.clone());
         if !is_current || !is_placed(world, &folder, &label, &label_of(&known_id(locator, Some(&pin))?)) {
             return None;
@@ -97,7 +98,7 @@ impl Fetcher {
             git::check(address, reference)?;
         }
         let mut pins = lock::read(world.root())?;
-        let old = pins.iter().find(|pin| pin.answers(name, locator)).cloned();
+        let old = pins.iter().find(|pin| pin.matches_request(name, locator)).cloned();
         if old.is_none() && self.policy.locked {
             return Err(outdated(&format!("does not pin `{name}` as the manifest describes it")));
         }
@@ -153,19 +154,20 @@ impl Fetcher {
         }
     }
 
-    /// The user's cache if it can be written or has `id`, and otherwise a folder of this build's.
-    fn shelf(&self, world: &dyn World, id: Option<&str>) -> Result<PathBuf, Problem> {
-        let serves = |shelf: &PathBuf| {
-            id.is_some_and(|id| shelf.join(id).is_dir())
-                || (fs::create_dir_all(shelf).is_ok() && tempfile::tempfile_in(shelf).is_ok())
+    /// Returns the folder that stores source trees: the user's cache if it is writable or has `id`, and otherwise one
+    /// in the build folder.
+    fn tree_store(&self, world: &dyn World, id: Option<&str>) -> Result<PathBuf, Problem> {
+        let serves = |tree_store: &PathBuf| {
+            id.is_some_and(|id| tree_store.join(id).is_dir())
+                || (fs::create_dir_all(tree_store).is_ok() && tempfile::tempfile_in(tree_store).is_ok())
         };
         match self.policy.cache.as_ref().map(|cache| cache.join(TREES)).filter(serves) {
-            Some(shelf) => Ok(shelf),
+            Some(tree_store) => Ok(tree_store),
             None => self.workshop.make(world, DOWNLOADS),
         }
     }
 
-    /// Brings a tree to the shelf, and gives its commit or digest.
+    /// Fetches a tree into the tree store, and returns its commit or digest.
     fn fetch(
         &self,
         world: &dyn World,
@@ -184,10 +186,11 @@ impl Fetcher {
         let is_interrupted = &|| world.is_interrupted();
         let transfer = Transfer { name, timeout: retry::timeout()?, is_interrupted, voice: &self.voice };
         self.voice.say("Fetching", &format!("{name} from {address}"));
-        let shelf = self.shelf(world, None)?;
-        let draft = tempfile::tempdir_in(&shelf).map_err(|error| Problem::io("write in", &shelf, &error))?;
-        // Every failure of a fetch passes here, and so none can repeat a secret.
-        let (id, top) = bring(locator, id, base, draft.path(), &transfer).map_err(|fault| {
+        let tree_store = self.tree_store(world, None)?;
+        let draft = tempfile::tempdir_in(&tree_store)
+            .map_err(|error| Problem::io("write in", &tree_store, &error))?;
+        // Every failure of a fetch is redacted here, so that no message can show a secret.
+        let (id, top) = fetch_into(locator, id, base, draft.path(), &transfer).map_err(|fault| {
             let (problem, secrets) = (transfer.problem(fault), address.secrets());
             Problem {
                 hints: problem.hints.iter().map(|hint| secrets.strike(hint)).collect(),
@@ -197,8 +200,8 @@ impl Fetcher {
                 ))
             }
         })?;
-        match GuardedFolder::new(&shelf).rename(&top, &shelf.join(&id)) {
-            Err(error) if !shelf.join(&id).is_dir() => Err(Problem::io("write in", &shelf, &error)),
+        match GuardedFolder::new(&tree_store).rename(&top, &tree_store.join(&id)) {
+            Err(error) if !tree_store.join(&id).is_dir() => Err(Problem::io("write in", &tree_store, &error)),
             _ => Ok(id),
         }
     }
@@ -209,7 +212,7 @@ impl Fetcher {
         (sources.join(name), sources.join(format!(".{name}")))
     }
 
-    /// Sees that the build folder has the tree `id`.
+    /// Makes sure that the build folder has the tree `id`.
     fn place(
         &self,
         world: &dyn World,
@@ -221,7 +224,7 @@ impl Fetcher {
         let (folder, label) = self.copy_of(name);
         let is_there = is_placed(world, &folder, &label, &label_of(id));
         if !is_there || self.policy.stock {
-            let stored = self.shelf(world, Some(id))?.join(id);
+            let stored = self.tree_store(world, Some(id))?.join(id);
             if !stored.is_dir()
                 && let Err(problem) = self.fetch(world, name, locator, Some(id), base)
             {
@@ -255,15 +258,17 @@ impl Fetcher {
         Ok(())
     }
 
-    /// Sees that the build folder has the tree `id` as forge 0.1.0 fetched it, and says whether there is one.
-    /// It keeps that version's label, the bare `id`, so it is never taken for a tree of today's.
+    /// Puts the tree `id`, as forge 0.1.0 fetched it, in the build folder, and returns whether there is such a tree.
+    /// The copy keeps that version's label, the bare `id`, so it is never mistaken for a tree in the current format.
     fn place_earlier_tree(&self, world: &dyn World, name: &str, id: &str) -> Result<bool, Problem> {
         let (folder, label) = self.copy_of(name);
         let is_sound = |tree: &PathBuf| git::holds_lfs_pointer(tree).is_ok_and(|holds| !holds);
         if !is_placed(world, &folder, &label, id) || !is_sound(&world.root().join(&folder)) {
             let cached = self.policy.cache.iter().map(|cache| cache.join(EARLIER_TREES));
-            let shelves = cached.chain([world.root().join(self.workshop.path(EARLIER_DOWNLOADS))]);
-            let Some(stored) = shelves.map(|shelf| shelf.join(id)).find(is_sound) else { return Ok(false) };
+            let tree_stores = cached.chain([world.root().join(self.workshop.path(EARLIER_DOWNLOADS))]);
+            let Some(stored) = tree_stores.map(|tree_store| tree_store.join(id)).find(is_sound) else {
+                return Ok(false);
+            };
             self.copy_in(world, name, &stored, id)?;
         }
         // The plan depends on a file that is then removed. So the next build plans again, and tries to fetch.
@@ -296,7 +301,7 @@ fn is_placed(world: &dyn World, folder: &FilePath, label: &FilePath, label_text:
 }
 
 /// Puts a tree below `draft`, and gives its commit or digest, and its folder.
-fn bring(
+fn fetch_into(
     locator: &Locator,
     id: Option<&str>,
     base: &Path,

@@ -90,7 +90,7 @@ impl Pin {
     }
 
     /// Whether it is the entry for `locator`, in today's form or with the whole address.
-    pub(crate) fn answers(&self, name: &str, locator: &Locator) -> bool {
+    pub(crate) fn matches_request(&self, name: &str, locator: &Locator) -> bool {
         let own = Self { commit: None, ..self.map_address(without_credentials) };
         let request = Self::new(name, locator);
         let expanded = request.map_address(|_| without_credentials(locator.address().expose()));

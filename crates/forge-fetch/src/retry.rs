@@ -9,43 +9,43 @@ pub(crate) const POLL: Duration = Duration::from_millis(20);
 const TIMEOUT_VARIABLE: &str = "FORGE_FETCH_TIMEOUT";
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(30);
 const MAX_TRIES: u32 = 5;
-/// Each stall has already cost the whole timeout.
+/// Stalls get fewer tries, because each has already cost the whole timeout.
 const MAX_STALLS: u32 = 2;
-/// It is doubled before each further try.
+/// The pause before the first retry. It doubles with each further try.
 const FIRST_PAUSE: Duration = Duration::from_millis(250);
 
 pub(crate) enum Fault {
-    /// Another try may succeed, after the pause that the server has asked for, if it has.
-    Passing(Problem, Option<Duration>),
-    /// Nothing moved for the whole timeout.
+    /// Another try may succeed. The duration is the pause that the server asked for, if any.
+    Transient(Problem, Option<Duration>),
+    /// No data arrived for the whole timeout.
     Stalled,
     Interrupted,
-    Lasting(Problem),
+    Permanent(Problem),
 }
 
 impl From<Problem> for Fault {
     fn from(problem: Problem) -> Self {
-        Self::Lasting(problem)
+        Self::Permanent(problem)
     }
 }
 
 impl From<io::Error> for Fault {
-    /// This is for an error of the disk, which no further try mends.
+    /// Converts a disk error, which a retry would not fix.
     fn from(error: io::Error) -> Self {
-        Self::Lasting(Problem::new(error.to_string()))
+        Self::Permanent(Problem::new(error.to_string()))
     }
 }
 
-/// What bounds the waits of one fetch.
+/// The timeout, interrupt check and status callback of one fetch.
 pub(crate) struct Transfer<'a> {
     pub name: &'a str,
-    /// How long nothing may move.
+    /// How long a transfer may make no progress.
     pub timeout: Duration,
     pub is_interrupted: &'a dyn Fn() -> bool,
     pub voice: &'a Voice,
 }
 
-/// The timeout decides no result, so the plan does not depend on its variable.
+/// Reads the timeout from the environment. It affects no result, so the plan does not depend on its variable.
 pub(crate) fn timeout() -> Result<Duration, Problem> {
     let Some(text) = std::env::var_os(TIMEOUT_VARIABLE).filter(|text| !text.is_empty()) else {
         return Ok(DEFAULT_TIMEOUT);
@@ -57,14 +57,14 @@ pub(crate) fn timeout() -> Result<Duration, Problem> {
 }
 
 impl Transfer<'_> {
-    /// Runs `attempt` until it succeeds or is not worth another try. It then fails with `Lasting` or `Interrupted`.
+    /// Runs `attempt` until it succeeds or is not worth another try. It then fails with `Permanent` or `Interrupted`.
     pub(crate) fn retry<T>(&self, mut attempt: impl FnMut() -> Result<T, Fault>) -> Result<T, Fault> {
         let (mut tries, mut stalls) = (0, 0);
         loop {
             tries += 1;
             let (problem, asked) = match attempt() {
                 Err(_) if (self.is_interrupted)() => return Err(Fault::Interrupted),
-                Err(Fault::Passing(problem, asked)) => (problem, asked),
+                Err(Fault::Transient(problem, asked)) => (problem, asked),
                 Err(Fault::Stalled) => {
                     stalls += 1;
                     (self.stalled(), None)
@@ -91,10 +91,10 @@ impl Transfer<'_> {
             .hint(format!("{TIMEOUT_VARIABLE} sets that limit"))
     }
 
-    /// The problem that a fault comes to in the end.
+    /// Converts a fault to the problem that is reported.
     pub(crate) fn problem(&self, fault: Fault) -> Problem {
         match fault {
-            Fault::Passing(problem, _) | Fault::Lasting(problem) => problem,
+            Fault::Transient(problem, _) | Fault::Permanent(problem) => problem,
             Fault::Stalled => self.stalled(),
             Fault::Interrupted => Problem::new("interrupted"),
         }

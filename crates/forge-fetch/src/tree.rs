@@ -6,7 +6,7 @@ use std::{fs, io};
 
 use forge_base::GuardedFolder;
 
-/// `to` must be an empty folder.
+/// Copies the contents of `from` into `to`, which must be an empty folder.
 pub(crate) fn copy(from: &Path, to: &Path, guard: &GuardedFolder) -> io::Result<()> {
     for entry in fs::read_dir(from)? {
         let entry = entry?;

@@ -14,24 +14,24 @@ const BUILT_IN: [&str; 14] = [
     "aarch64", "debug", "release",
 ];
 
-enum Meaning<'a> {
+enum NameMeaning<'a> {
     Option(&'a str),
     Check(&'a str),
     Dependency(&'a str),
     BuiltIn(&'a str),
 }
 
-fn meaning<'a>(package: &Package, name: &'a str) -> Result<Meaning<'a>, Problem> {
+fn meaning<'a>(package: &Package, name: &'a str) -> Result<NameMeaning<'a>, Problem> {
     let project = &package.project;
     let within = |family: &str| name.strip_prefix(family).unwrap_or(name);
     Ok(if package.options.contains_key(within("option.")) {
-        Meaning::Option(within("option."))
+        NameMeaning::Option(within("option."))
     } else if project.checks.contains_key(within("check.")) {
-        Meaning::Check(within("check."))
+        NameMeaning::Check(within("check."))
     } else if project.dependencies.contains_key(within("dep.")) || within("dep.") == THREADS {
-        Meaning::Dependency(within("dep."))
+        NameMeaning::Dependency(within("dep."))
     } else if BUILT_IN.contains(&name) {
-        Meaning::BuiltIn(name)
+        NameMeaning::BuiltIn(name)
     } else {
         let problem = Problem::new(format!("unknown name `{name}` in a condition"));
         let bare = name.split_once('.').map_or(name, |(_, bare)| bare);
@@ -51,8 +51,8 @@ fn meaning<'a>(package: &Package, name: &'a str) -> Result<Meaning<'a>, Problem>
     })
 }
 
-/// What `value` was meant to be. Any architecture may exist, and a profile may be one of a project
-/// that uses this one, so only a near miss is a mistake.
+/// Returns the value that `value` is probably a misspelling of. Any architecture may exist, and a profile may belong to
+/// a project that uses this one, so only a near miss counts as a mistake.
 fn misspelt<'p>(package: &'p Package, name: &str, value: &str) -> Option<&'p str> {
     let meant = match (name, &*value.to_lowercase()) {
         ("arch", "amd64" | "x64" | "x86-64" | "x86_64") => "x86_64",
@@ -63,10 +63,10 @@ fn misspelt<'p>(package: &'p Package, name: &str, value: &str) -> Option<&'p str
             let own = package.project.profiles.iter().map(|profile| &*profile.name.value);
             let known: Vec<&str> =
                 own.chain(["debug", "release", "relwithdebinfo", "minsize", "coverage"]).collect();
-            let is_slip = |near: &&str| {
+            let is_typo = |near: &&str| {
                 near.len().abs_diff(value.len()) <= 1 && !value.starts_with(near) && !near.starts_with(value)
             };
-            forge_base::nearest(value, known.iter().copied().filter(is_slip))
+            forge_base::nearest(value, known.iter().copied().filter(is_typo))
                 .filter(|_| !known.contains(&value))?
         }
     };
@@ -82,17 +82,17 @@ pub(crate) fn check(package: &Package, condition: &Condition) -> Result<(), Prob
                 return Err(problem.hint(format!("text to compare with goes in quotes: '{name}'")));
             }
             Err(problem) => return Err(problem),
-            Ok(Meaning::Option(option)) => package.allowed(option),
-            Ok(Meaning::BuiltIn("os")) => SYSTEMS.to_vec(),
-            Ok(Meaning::BuiltIn("compiler")) => COMPILERS.to_vec(),
-            Ok(Meaning::BuiltIn(
+            Ok(NameMeaning::Option(option)) => package.allowed(option),
+            Ok(NameMeaning::BuiltIn("os")) => SYSTEMS.to_vec(),
+            Ok(NameMeaning::BuiltIn("compiler")) => COMPILERS.to_vec(),
+            Ok(NameMeaning::BuiltIn(
                 word @ ("linux" | "macos" | "windows" | "gcc" | "clang" | "x86_64" | "aarch64" | "debug"
                 | "release"),
             )) if matches!(other, Some(Operand::Name(_))) => {
                 return Err(Problem::new(format!("`{word}` is itself a condition"))
                     .hint(format!("write `{word}` alone, or compare with '{word}' in quotes")));
             }
-            Ok(Meaning::BuiltIn(open @ ("arch" | "profile"))) => {
+            Ok(NameMeaning::BuiltIn(open @ ("arch" | "profile"))) => {
                 if let Some(Operand::Value(Scalar::Text(value))) = other
                     && let Some(meant) = misspelt(package, open, value)
                     && !condition.text.value.contains(meant)
@@ -119,7 +119,7 @@ pub(crate) fn check(package: &Package, condition: &Condition) -> Result<(), Prob
 }
 
 impl Resolver<'_> {
-    /// `None` until a check has run.
+    /// Evaluates a condition. Returns `None` if it needs a check that has not run.
     pub(crate) fn holds(&mut self, scope: Scope<'_>, condition: &Condition) -> Result<Option<bool>, Problem> {
         let holds = condition.evaluate(&mut |name| self.value_of(scope, name))?;
         self.waiting |= holds.is_none();
@@ -130,11 +130,11 @@ impl Resolver<'_> {
         let machines = self.machines;
         let facts = || machines.facts(scope.config);
         Ok(Some(match meaning(scope.package, name)? {
-            Meaning::Option(name) => scope.package.option(name)?.clone(),
-            Meaning::Check(name) => {
+            NameMeaning::Option(name) => scope.package.option(name)?.clone(),
+            NameMeaning::Check(name) => {
                 return machines.check(scope.config, scope.package, &scope.package.project.checks[name]);
             }
-            Meaning::Dependency(name) => {
+            NameMeaning::Dependency(name) => {
                 Scalar::Bool(match self.packages.resolve(self.files, scope.package, name)? {
                     Some(Dependency::Library { owner, entry, optional }) => {
                         self.installed(Scope { package: &owner, ..scope }, &entry, optional)?.is_some()
@@ -143,15 +143,15 @@ impl Resolver<'_> {
                     found => !matches!(found, None | Some(Dependency::Missing)),
                 })
             }
-            Meaning::BuiltIn("os") => Scalar::Text(facts()?.os.to_owned()),
-            Meaning::BuiltIn("arch") => Scalar::Text(facts()?.arch),
-            Meaning::BuiltIn("compiler") => Scalar::Text(facts()?.compiler.to_owned()),
-            Meaning::BuiltIn("profile") => Scalar::Text(machines.profiles()[0].clone()),
-            Meaning::BuiltIn("unix") => Scalar::Bool(facts()?.is_unix),
-            Meaning::BuiltIn("debug" | "release") => {
+            NameMeaning::BuiltIn("os") => Scalar::Text(facts()?.os.to_owned()),
+            NameMeaning::BuiltIn("arch") => Scalar::Text(facts()?.arch),
+            NameMeaning::BuiltIn("compiler") => Scalar::Text(facts()?.compiler.to_owned()),
+            NameMeaning::BuiltIn("profile") => Scalar::Text(machines.profiles()[0].clone()),
+            NameMeaning::BuiltIn("unix") => Scalar::Bool(facts()?.is_unix),
+            NameMeaning::BuiltIn("debug" | "release") => {
                 Scalar::Bool(machines.profiles().iter().any(|profile| profile == name))
             }
-            Meaning::BuiltIn(_) => {
+            NameMeaning::BuiltIn(_) => {
                 let facts = facts()?;
                 Scalar::Bool([facts.os, facts.compiler, &facts.arch].contains(&name))
             }

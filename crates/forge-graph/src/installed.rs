@@ -10,7 +10,7 @@ use crate::resolve::Scope;
 use crate::{ConfigId, Item, Origin, Piece, Resolver, Root};
 
 impl Resolver<'_> {
-    /// `None` for an optional package that is not installed, and for one that is skipped.
+    /// Configures a CMake dependency. Returns `None` if it is optional and not installed, or if it is skipped.
     pub(crate) fn configure(
         &mut self,
         config: ConfigId,
@@ -20,7 +20,7 @@ impl Resolver<'_> {
             .machines
             .machine(config)
             .and_then(|machine| self.packages.configure(self.files, foreign, &machine));
-        self.judge(&foreign.entry, foreign.optional, found)
+        self.found_or_skipped(&foreign.entry, foreign.optional, found)
     }
 
     /// `None` for an optional library that is not installed.
@@ -31,11 +31,12 @@ impl Resolver<'_> {
         optional: bool,
     ) -> Result<Option<Installed>, Problem> {
         let found = self.look_for(scope, entry);
-        self.judge(entry, optional, found)
+        self.found_or_skipped(entry, optional, found)
     }
 
-    /// What a search comes to. A dependency that no wanted target needs is skipped rather than missed.
-    fn judge<T>(
+    /// Interprets the result of a search. A missing dependency is skipped, rather than reported, if no wanted target
+    /// needs it.
+    fn found_or_skipped<T>(
         &mut self,
         entry: &Named,
         optional: bool,
@@ -52,7 +53,7 @@ impl Resolver<'_> {
         }
     }
 
-    /// The inner error says why it was not found.
+    /// Searches for an installed library. The inner error says why it was not found.
     fn look_for(&mut self, scope: Scope<'_>, entry: &Named) -> Result<Result<Installed, Problem>, Problem> {
         let key = (scope.config, entry.name.value.clone());
         if let Some(found) = self.installed.get(&key) {
@@ -70,7 +71,8 @@ impl Resolver<'_> {
         Ok(self.installed.entry(key).or_insert(found).clone())
     }
 
-    /// An installed library is an interface library that offers what was found.
+    /// Returns the node for an installed library, which is an interface library that offers the settings that were
+    /// found.
     pub(crate) fn library(
         &mut self,
         scope: Scope<'_>,

@@ -4,7 +4,7 @@ use forge_base::{FilePath, Problem};
 use forge_manifest::{Key, Scalar, TargetKind};
 use forge_packages::DEFAULT_LIBRARY;
 
-use crate::sources::Gathered;
+use crate::sources::GatheredSources;
 use crate::{Graph, Item, Kind, Machines, Node, NodeId, Paths};
 
 fn stated(node: &Node) -> Option<Kind> {
@@ -27,12 +27,12 @@ pub(crate) fn may_compile(node: &Node) -> bool {
         }
 }
 
-/// The kind, and the file if it is made elsewhere. Running a generator never changes either.
+/// Returns the target's kind, and its file if it is prebuilt. Running a generator never changes either.
 pub(crate) fn decide(
     paths: Paths<'_>,
     machines: &dyn Machines,
     id: NodeId,
-    gathered: &Gathered,
+    gathered: &GatheredSources,
 ) -> Result<(Kind, Option<FilePath>), Problem> {
     let (graph, node) = (paths.graph, &paths.graph[id]);
     let has_sources = !gathered.sources.is_empty();
@@ -88,7 +88,7 @@ fn lacks_shared_libraries(machines: &dyn Machines, node: &Node) -> bool {
         && !node.own(Key::LinkFlags).any(|item| item.text().contains("SIDE_MODULE"))
 }
 
-fn no_sources(paths: Paths<'_>, node: &Node, gathered: &Gathered) -> Problem {
+fn no_sources(paths: Paths<'_>, node: &Node, gathered: &GatheredSources) -> Problem {
     let problem = Problem::new(format!("`{}` has no source to compile", node.label));
     let Some(item) = node.own(Key::Sources).next().or(lists_sources(node)) else {
         return problem.at(&node.place).hint("add `sources = [\"src/*.c\"]`");

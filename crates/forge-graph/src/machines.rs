@@ -1,4 +1,4 @@
-//! What resolving needs to be told about toolchains. The planner answers.
+//! Declares what the resolver needs to know about toolchains. The planner implements it.
 
 use std::rc::Rc;
 
@@ -27,7 +27,8 @@ pub trait Machines {
     /// The configuration of a toolchain. `host` is the one whose programs run here.
     fn config(&self, toolchain: &str) -> Result<ConfigId, Problem>;
 
-    /// The same for a name in the manifest of `package`, whose own table serves if the top project has none.
+    /// Like `config`, for a name in the manifest of `package`. That package's own toolchain table is used if the top
+    /// project has none of that name.
     fn config_for(&self, package: &Rc<Package>, toolchain: &str) -> Result<ConfigId, Problem>;
 
     /// The configuration for the programs that generators run: `config` less its sanitizers and coverage.
@@ -35,7 +36,7 @@ pub trait Machines {
         config
     }
 
-    /// Whether `config` stands in for another one in that way.
+    /// Whether `config` is one that `for_tools` gives in place of another.
     fn is_for_tools(&self, _config: ConfigId) -> bool {
         false
     }
@@ -45,7 +46,7 @@ pub trait Machines {
         false
     }
 
-    /// Whether a flag asks for one of those.
+    /// Whether a flag asks for a sanitizer, coverage or profiling.
     fn is_instrumenting(&self, _flag: &str) -> bool {
         false
     }
@@ -71,7 +72,7 @@ pub trait Machines {
     /// The configuration as CMake and pkg-config are told of it.
     fn machine(&self, config: ConfigId) -> Result<Rc<Machine>, Problem>;
 
-    /// What a file that was made elsewhere is.
+    /// The kind of a prebuilt file.
     fn prebuilt(&self, path: &FilePath) -> Result<Kind, Problem>;
 
     /// Whether the name is that of a file to compile.

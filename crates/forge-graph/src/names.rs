@@ -9,7 +9,7 @@ use forge_packages::{Dependency, OUTER, Package, THREADS};
 use crate::resolve::Scope;
 use crate::{Kind, Resolver, Root};
 
-/// More aliases of aliases than this go round in a circle.
+/// A chain of aliases that is longer than this is reported as a cycle.
 const MAX_ALIASES: usize = 100;
 
 impl Resolver<'_> {
@@ -46,7 +46,8 @@ impl Resolver<'_> {
         self.member(Scope { package: &package, ..scope }, target, hops)
     }
 
-    /// A name such as `GTest::gtest`, whose first part is no dependency's: the one that has it gives it.
+    /// Resolves a name such as `GTest::gtest`, whose first part names no dependency, by searching the dependencies for
+    /// it.
     fn imported(&mut self, scope: Scope<'_>, name: &str, hops: usize) -> Result<Root, Problem> {
         let mut is_excused = false;
         for (dependency, is_namesake) in may_export(scope.package, name) {
@@ -110,7 +111,8 @@ impl Resolver<'_> {
     }
 }
 
-/// The dependencies that may have the CMake name `name`, each with whether it is called so. Those come first.
+/// Returns the dependencies that may export the CMake target `name`, each with whether its own name matches the
+/// namespace. Those that match come first.
 pub(crate) fn may_export<'p>(package: &'p Package, name: &str) -> Vec<(&'p str, bool)> {
     let Some((head, _)) = name.split_once("::") else { return Vec::new() };
     let mut found = Vec::new();
@@ -164,7 +166,7 @@ pub(crate) fn unknown_check(package: &Package, name: &str) -> Problem {
         .suggest(name, package.project.checks.keys().map(String::as_str))
 }
 
-/// How to declare `name`, if it is a library from elsewhere.
+/// Returns a hint on how to declare `name` as a dependency.
 fn declaration(name: &str) -> String {
     let key = if name.contains(|c: char| !c.is_ascii_alphanumeric() && !"-_".contains(c)) {
         format!("{name:?}")
@@ -227,7 +229,7 @@ pub(crate) fn unknown(package: &Rc<Package>, name: &str) -> Problem {
                 ),
             })
     } else if let Some(meant) = forge_base::nearest(name, names().chain([THREADS])) {
-        // A short name such as `zlib` is near to many, and so is `libpng` to `libapp`.
+        // The suggestion may be wrong: a short name such as `zlib` is near to many, as `libpng` is to `libapp`.
         let problem = problem.hint(format!("did you mean `{meant}`?"));
         if name.len() <= 5 || name.starts_with("lib") { problem.hint(declaration(name)) } else { problem }
     } else {

@@ -60,7 +60,7 @@ pub enum Piece {
     Out(NodeId),
     Inputs,
     Source,
-    /// None is left in a finished graph.
+    /// A `${property.K}`. A finished graph contains none.
     Property(String),
 }
 
@@ -138,7 +138,8 @@ pub struct Node {
     /// `None` for a library that was found on the machine.
     pub declared: Option<TargetKind>,
     pub kind: Kind,
-    /// Defaults first, then the target's own, then overrides. A replaced single value is gone.
+    /// Defaults come first, then the target's own items, then overrides. A single value that a later one replaces is
+    /// dropped.
     pub items: Vec<Item>,
     pub edges: Vec<Edge>,
     /// What it compiles, as far as that is known.
@@ -203,7 +204,7 @@ pub struct Graph {
     pub top: Vec<NodeId>,
     /// The labels of the targets that were found to be disabled, or pinned to another configuration.
     pub absent: Vec<(ConfigId, String)>,
-    /// The files that generators will make in place. They count as present, and are not looked at.
+    /// The declared outputs of generators that write in place. They count as present, and are not looked up on disk.
     pub foretold: foldhash::HashSet<FilePath>,
 }
 

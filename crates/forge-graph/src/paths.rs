@@ -13,7 +13,7 @@ pub struct Paths<'a> {
     pub has_run: &'a dyn Fn(&FilePath) -> bool,
 }
 
-/// What a path or a glob comes to.
+/// The result of resolving a path or a glob.
 pub struct Found {
     pub pattern: Pattern,
     /// The generator in whose folder it lies.

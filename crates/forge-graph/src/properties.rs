@@ -10,7 +10,7 @@ use crate::{Graph, Item, NodeId, Piece};
 /// How many values one string may stand for.
 const MAX_VALUES: usize = 1_000_000;
 
-/// Whether there were any.
+/// Replaces the properties in every item, and returns whether any item had one.
 pub(crate) fn fill(graph: &mut Graph, packages: &Packages) -> Result<bool, Problem> {
     let uses_one = |item: &Item| item.value.iter().any(|piece| matches!(piece, Piece::Property(_)));
     let users: Vec<NodeId> = graph.ids().filter(|&id| graph[id].items.iter().any(uses_one)).collect();

@@ -10,7 +10,7 @@ use forge_packages::{Dependency, Installed, Package, Packages};
 use crate::{ConfigId, Edge, Graph, Item, Kind, Machines, Node, NodeId, Origin, Paths, Piece};
 use crate::{kinds, order, properties, rules, sources, spelling};
 
-/// What a target's name comes to in one configuration.
+/// What a target's name resolves to in one configuration.
 #[derive(Clone, Debug)]
 pub enum Root {
     Node(NodeId),
@@ -20,7 +20,7 @@ pub enum Root {
     Nothing,
 }
 
-/// Whose names and which configuration a piece of manifest is read with.
+/// The package and the configuration in which the names of a manifest entry are resolved.
 #[derive(Clone, Copy)]
 pub(crate) struct Scope<'a> {
     pub package: &'a Rc<Package>,
@@ -32,10 +32,11 @@ pub struct Resolver<'a> {
     pub(crate) packages: &'a mut Packages,
     pub(crate) machines: &'a dyn Machines,
     pub(crate) graph: Graph,
-    /// By label. A library found on the machine has a label that no target can have.
+    /// The resolved targets, by configuration and label. A library found on the machine has a label that no target can
+    /// have.
     pub(crate) known: HashMap<(ConfigId, String), Root>,
     pub(crate) installed: HashMap<(ConfigId, String), Result<Installed, Problem>>,
-    /// A check's answer was wanted and not there, so the graph is not to be trusted.
+    /// A check whose result is needed has not run, so the graph is incomplete.
     pub(crate) waiting: bool,
 }
 
@@ -217,7 +218,7 @@ impl<'a> Resolver<'a> {
     }
 }
 
-/// A target never depends on itself through `[defaults]`, however long the way round.
+/// Drops each item of `[defaults]` that would make a target depend on itself, directly or indirectly.
 fn drop_circular_defaults(graph: &mut Graph) {
     let names_a_target = |item: &Item| item.origin == Origin::Defaults && item.nodes().next().is_some();
     if !graph.nodes.iter().flat_map(|node| &node.items).any(names_a_target) {

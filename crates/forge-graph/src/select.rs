@@ -11,8 +11,9 @@ use crate::names::main_library;
 use crate::resolve::Scope;
 use crate::{Item, NodeId, Origin, Resolver};
 
-/// A single value that may not be known yet and may not be set, with the package that wrote it.
-type Single = Option<Option<(Rc<Package>, Text)>>;
+/// A single value with the package that wrote it. The outer `None` means that it waits for a check, and the inner
+/// `None` that it is not set.
+type SingleValue = Option<Option<(Rc<Package>, Text)>>;
 
 /// Whether the later entry replaces the earlier.
 fn same_slot(a: &Entry, b: &Entry) -> bool {
@@ -49,7 +50,8 @@ fn layers<'p>(lineage: &'p [Rc<Package>], name: &str) -> Vec<(&'p Rc<Package>, &
     layers
 }
 
-/// What is not built takes no `deps` or link settings from defaults, since it would only pass them on.
+/// Whether `target` takes `key` from `[defaults]`. A target with no code of its own takes no `deps` or link settings,
+/// since it would only pass them on.
 fn takes_default(target: &Target, is_built: bool, key: Key) -> bool {
     match target.kind {
         TargetKind::Generate | TargetKind::Task => key == Key::Properties,
@@ -110,8 +112,8 @@ impl Resolver<'_> {
         Ok(known.then_some(entries))
     }
 
-    /// A value that is needed before the target has a node.
-    pub(crate) fn single(&mut self, scope: Scope<'_>, name: &str, key: Key) -> Result<Single, Problem> {
+    /// Looks up a single-valued key that is needed before the target has a node.
+    pub(crate) fn single(&mut self, scope: Scope<'_>, name: &str, key: Key) -> Result<SingleValue, Problem> {
         let (lineage, mut found) = (scope.package.lineage(), None);
         for (package, table, _) in layers(&lineage, name) {
             let Some(entries) = self.applying(Scope { package, ..scope }, table, Some(key))? else {
@@ -163,7 +165,7 @@ impl Resolver<'_> {
                 let dependency = name.split(':').next().unwrap_or(name);
                 if !owner.project.dependencies.contains_key(dependency) {
                     let hint = "an override names a dependency's target: `[override.\"dependency:target\"]`";
-                    // It may belong to a dependency that this build has no reason to fetch.
+                    // The override may name an indirect dependency that this build has no reason to fetch.
                     let (was_looking, skipped) = (self.packages.set_looking(false), self.packages.skipped());
                     let found = self.dependency(dependency);
                     self.packages.set_looking(was_looking);

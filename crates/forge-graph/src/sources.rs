@@ -10,32 +10,37 @@ use forge_manifest::{Key, Manifest, Matcher, Pattern, Wanted};
 use crate::{Found, Item, Machines, NodeId, Paths, Source};
 
 #[derive(Default)]
-pub(crate) struct Gathered {
+pub(crate) struct GatheredSources {
     pub sources: Vec<Source>,
     pub awaits: Vec<NodeId>,
     /// Some sources come from a generator's listing, so there may be none yet.
     pub open_ended: bool,
-    /// Some file was named, be it a header or an excluded one.
+    /// Some file was named, even if it was only a header or an excluded file.
     pub matched: bool,
 }
 
-struct Gatherer<'a> {
+struct SourceGatherer<'a> {
     paths: Paths<'a>,
     machines: &'a dyn Machines,
     excluded: Vec<Matcher>,
     /// The globs of the `files` tables that set a language.
     forced: Vec<Matcher>,
-    /// A number for each real folder, and for each path that leads to one.
+    /// A number for each real folder. `spellings` maps each path that leads to a folder to that number.
     folders: HashMap<PathBuf, usize>,
     spellings: HashMap<FilePath, usize>,
     seen: HashSet<(usize, OsString)>,
-    gathered: Gathered,
+    gathered: GatheredSources,
 }
 
-pub(crate) fn gather(paths: Paths<'_>, machines: &dyn Machines, id: NodeId) -> Result<Gathered, Problem> {
+pub(crate) fn gather(
+    paths: Paths<'_>,
+    machines: &dyn Machines,
+    id: NodeId,
+) -> Result<GatheredSources, Problem> {
     let (graph, node) = (paths.graph, &paths.graph[id]);
     let (excluded, forced, folders, spellings, seen, gathered) = Default::default();
-    let mut gatherer = Gatherer { paths, machines, excluded, forced, folders, spellings, seen, gathered };
+    let mut gatherer =
+        SourceGatherer { paths, machines, excluded, forced, folders, spellings, seen, gathered };
     for item in &node.items {
         gatherer.prepare(item)?;
     }
@@ -46,7 +51,8 @@ pub(crate) fn gather(paths: Paths<'_>, machines: &dyn Machines, id: NodeId) -> R
         gatherer.add_lists(item).map_err(|problem| problem.at(item.place()))?;
     }
     if crate::kinds::may_compile(node) {
-        for item in givers(graph, id).into_iter().flat_map(|used| graph[used].offered(Key::Sources)) {
+        for item in source_providers(graph, id).into_iter().flat_map(|used| graph[used].offered(Key::Sources))
+        {
             gatherer.add_pattern(item).map_err(|problem| problem.at(item.place()))?;
         }
     }
@@ -54,7 +60,7 @@ pub(crate) fn gather(paths: Paths<'_>, machines: &dyn Machines, id: NodeId) -> R
 }
 
 /// The targets whose `interface.sources` `id` compiles: those it uses directly, or through one that cannot compile.
-fn givers(graph: &crate::Graph, id: NodeId) -> Vec<NodeId> {
+fn source_providers(graph: &crate::Graph, id: NodeId) -> Vec<NodeId> {
     crate::order::reachable(graph.direct(id), |used| {
         let passes_all = !crate::kinds::may_compile(&graph[used]);
         let passed = graph[used]
@@ -65,8 +71,8 @@ fn givers(graph: &crate::Graph, id: NodeId) -> Vec<NodeId> {
     })
 }
 
-impl Gatherer<'_> {
-    /// Takes note of an item that selects sources, or only lists files.
+impl SourceGatherer<'_> {
+    /// Records the glob of an `exclude` or `language` item, and checks that a file which an item lists exists.
     fn prepare(&mut self, item: &Item) -> Result<(), Problem> {
         let (value, text) = match (&item.only, &item.entry.files, item.entry.key) {
             (Some(only), Some(glob), _) => (only, glob),
@@ -173,7 +179,8 @@ impl Gatherer<'_> {
         Ok(())
     }
 
-    /// A file that is reached both directly and through a symlinked folder is one source.
+    /// Records `source`, and returns whether it is new. A file that is reached both directly and through a symlinked
+    /// folder is one source.
     fn is_new(&mut self, source: &Source) -> bool {
         let (files, path) = (self.paths.files, &source.path);
         let folder = path.folder().unwrap_or_default();

@@ -40,8 +40,8 @@ impl Resolver<'_> {
         Ok(false)
     }
 
-    /// Whether a library that the program `name` uses, however indirectly, has such a flag.
-    /// A flag that is written on the program itself is taken to be meant for it.
+    /// Whether a library that the program `name` uses, directly or indirectly, has a sanitizer or coverage flag. A flag
+    /// that is written on the program itself is taken to be meant for it.
     fn has_instrumented_library(&mut self, scope: Scope<'_>, name: &str) -> Result<bool, Problem> {
         let Root::Node(program) = self.find(scope, name, 0)? else { return Ok(false) };
         let (mut pending, mut seen) = (vec![program], foldhash::HashSet::default());

@@ -1,4 +1,4 @@
-//! What reaches a target from those that it uses: settings, objects, libraries, and things to run with.
+//! Works out what a target gets from those that it uses: settings, objects, libraries and run-time files.
 
 use forge_base::Problem;
 use forge_manifest::{Key, Reach};
@@ -25,7 +25,7 @@ impl Graph {
         seen
     }
 
-    /// The object libraries whose objects go into `id`. What cannot hold objects passes them on.
+    /// The object libraries whose objects go into `id`. A target that cannot hold objects passes them on.
     pub fn objects(&self, id: NodeId) -> Vec<NodeId> {
         let mut seen = reachable(self.direct(id), |used| {
             self.edges(used, move |reach| match self[used].kind {
@@ -38,8 +38,8 @@ impl Graph {
         seen
     }
 
-    /// The object libraries that reach the link of `id` only inside a static library, each after that
-    /// library. Those that one of its shared libraries holds are left out, so that their code exists once.
+    /// The object libraries that reach the link of `id` only inside a static library, as (static library, object
+    /// library) pairs. Those that one of its shared libraries holds are left out, so that their code exists once.
     pub fn archived_objects(&self, id: NodeId) -> Vec<(NodeId, NodeId)> {
         let in_archives = |binary: NodeId| {
             // CMake puts such objects in the archive and no further, and its projects rely on that.
@@ -75,7 +75,7 @@ impl Graph {
         })
     }
 
-    /// The same for a target whose one dependency is `id`.
+    /// Like `link_order`, for a target whose only dependency is `id`.
     pub fn link_order_of_user(&self, id: NodeId) -> Vec<Vec<NodeId>> {
         components(vec![id], |used| self.linked_through(used).collect())
     }

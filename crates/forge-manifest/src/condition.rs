@@ -101,7 +101,7 @@ impl Condition {
         found
     }
 
-    /// `None` while the answer hangs on a name that is not known. Names that cannot matter are not looked up.
+    /// Returns `None` while the result depends on a name that is not known. Names that cannot matter are not looked up.
     pub fn evaluate(&self, lookup: Lookup<'_>) -> Result<Option<bool>, Problem> {
         self.expression.evaluate(lookup).map_err(|problem| problem.at(&self.text.place))
     }
@@ -133,7 +133,7 @@ impl Expression {
     }
 }
 
-/// An error is what was expected at `rest`.
+/// Parses a condition. Its methods fail with a description of what was expected at `rest`.
 struct Parser<'a> {
     rest: &'a str,
 }

@@ -82,7 +82,7 @@ pub(crate) fn syntax_error(source: &Arc<Source>, error: &toml::de::Error) -> Pro
     }
 }
 
-/// What a character that word processors and web pages bring in is, and what to do about it.
+/// Returns the cause and the hint for a stray character of the kind that word processors and web pages introduce.
 fn stray(c: char) -> Option<(&'static str, &'static str)> {
     Some(match c {
         '\u{2018}'..='\u{201f}' | '«' | '»' | '\u{ff02}' => {

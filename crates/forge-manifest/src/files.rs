@@ -1,4 +1,5 @@
-//! The file tree as manifests see it: paths made short without being made wrong, and listings read once.
+//! Gives manifests their view of the file system. It shortens paths without changing what they refer to, and lists each
+//! folder once.
 
 use std::cell::RefCell;
 use std::ffi::OsStr;
@@ -9,7 +10,7 @@ use std::rc::Rc;
 use foldhash::HashMap;
 use forge_base::{FileKind, FilePath, Listing, Problem, World};
 
-/// Links followed in one path, as in the kernel.
+/// The most symlinks that are followed in one path, which is also the kernel's limit.
 const MAX_LINKS: usize = 40;
 /// The one visible file that forge puts directly in the build folder.
 const COMPILE_COMMANDS: &str = "compile_commands.json";
@@ -33,7 +34,7 @@ impl<'w> Files<'w> {
         }
     }
 
-    /// Keeps a warning about a manifest, unless that was fetched and so is not the user's to mend.
+    /// Records a warning about a manifest, unless the manifest was fetched and so is not the user's to fix.
     pub(crate) fn warn(&self, manifest_dir: &FilePath, warning: Problem) {
         if self.build_dir.as_ref().is_none_or(|build_dir| !manifest_dir.starts_with(build_dir)) {
             self.warnings.borrow_mut().push(warning);
@@ -76,7 +77,7 @@ impl<'w> Files<'w> {
         Ok(())
     }
 
-    /// What `folder` holds: nothing, if it is not a folder.
+    /// Lists `folder`. The listing is empty if it is not a folder.
     pub fn list(&self, folder: &FilePath) -> Result<Rc<Listing>, Problem> {
         if let Some(listing) = self.listings.borrow().get(folder) {
             return Ok(listing.clone());
@@ -100,7 +101,7 @@ impl<'w> Files<'w> {
         links.entry(path.to_owned()).or_insert_with(|| self.world.link(&inside())).clone()
     }
 
-    /// `tail` below `base`. A `..` takes off the folder before it, unless that is a symlink.
+    /// Joins `tail` to `base`. A `..` removes the folder before it, unless that is a symlink.
     pub fn join(&self, base: &FilePath, tail: impl AsRef<Path>) -> FilePath {
         let joined = base.join(tail);
         if !joined.as_bytes().windows(2).any(|pair| pair == b"..") {
@@ -161,7 +162,7 @@ impl<'w> Files<'w> {
         FilePath::new(up.chain(to.iter().skip(shared)).collect::<PathBuf>())
     }
 
-    /// Says that `path` is not there, and what is there with a name like it.
+    /// Returns the error that `path` does not exist, with a hint at a similar name if there is one.
     pub fn missing(&self, what: &str, path: &FilePath) -> Problem {
         let problem = Problem::new(format!("{what} `{path}` does not exist"));
         let mut found = FilePath::default();

@@ -70,7 +70,8 @@ impl Pattern {
         Self { base: path, glob: String::new() }
     }
 
-    /// `text` below `base`. With `look`, a name such as `a[1].c` is plain if there is such a file.
+    /// Makes the pattern for `text` below `base`. With `look`, a name such as `a[1].c` is taken literally if such a
+    /// file exists.
     pub fn new(files: &Files<'_>, base: &FilePath, text: &str, look: bool) -> Self {
         let text = text.replace('\\', "/");
         let mut plain = 0;
@@ -109,7 +110,7 @@ impl Pattern {
             });
             split.map(Segment::parse).collect()
         };
-        let alternatives = unbrace(&self.glob)?.iter().map(segments).collect::<Result<_, _>>()?;
+        let alternatives = expand_braces(&self.glob)?.iter().map(segments).collect::<Result<_, _>>()?;
         Ok(Matcher { base: self.base.clone(), alternatives })
     }
 
@@ -132,7 +133,7 @@ impl Pattern {
 }
 
 /// The patterns that `{a,b}` stands for. They may hold slashes, so this comes before the split into segments.
-fn unbrace(glob: &str) -> Result<Vec<String>, Problem> {
+fn expand_braces(glob: &str) -> Result<Vec<String>, Problem> {
     let (mut done, mut open) = (Vec::new(), vec![glob.to_owned()]);
     while let Some(text) = open.pop() {
         let in_class = |at: usize| text[..at].ends_with('[') && text[at + 1..].starts_with(']');
@@ -169,7 +170,7 @@ impl Matcher {
         };
         let Some(below) = below else { return false };
         self.alternatives.iter().any(|segments| {
-            // `reached[i]`: the names so far can be used up by the first `i` segments.
+            // `reached[i]` is true if the first `i` segments can match the names so far.
             let mut reached = vec![false; segments.len() + 1];
             reached[0] = true;
             for name in below {
@@ -195,7 +196,7 @@ struct Walk<'a> {
     files: &'a Files<'a>,
     wanted: Wanted,
     found: Vec<FilePath>,
-    /// The real folders in which the symlinks that led here lie.
+    /// The real folders that contain the symlinks followed to get here.
     route: Vec<PathBuf>,
     linked: usize,
 }

@@ -1,4 +1,4 @@
-//! The words of the format, and the shapes that their values take.
+//! Defines the keys of the manifest format, and the shapes that their values take.
 
 macro_rules! keys {
     ($($key:ident $name:literal,)*) => {
@@ -48,7 +48,7 @@ impl std::fmt::Display for Key {
 
 /// What a string is for, which decides the mistakes that it is checked for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Role {
+pub(crate) enum StringRole {
     /// Read by people only.
     Prose,
     /// Taken as it is written.
@@ -67,14 +67,14 @@ pub(crate) enum Role {
 pub(crate) enum Shape {
     Bool,
     Seconds,
-    One(Role),
+    One(StringRole),
     /// A string, a whole number or a boolean.
-    Scalar(Role),
+    Scalar(StringRole),
     /// A string or a whole number.
     Version,
     Choice(&'static [&'static str]),
     Condition,
-    List(Role),
+    List(StringRole),
     /// A table whose keys the user chooses.
     Map(&'static Shape),
     Table(&'static Section),

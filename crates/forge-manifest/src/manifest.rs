@@ -1,4 +1,4 @@
-//! One manifest file, and the rules that need no other file.
+//! Parses one manifest file, and checks the rules that need no other file.
 
 use forge_base::{FilePath, Problem};
 use toml::de::DeTable;
@@ -71,7 +71,7 @@ pub struct Manifest {
 impl Manifest {
     /// `path` is what messages call the file. Its name tells whether it is a forge.local.toml.
     pub fn parse(path: &FilePath, bytes: &[u8]) -> Result<Self, Problem> {
-        // A cause or a hint may quote a value.
+        // Credentials are masked, because a cause or a hint may quote a value.
         Self::parse_unmasked(path, bytes).map_err(|problem| Problem {
             cause: crate::mask::credentials(&problem.cause),
             hints: problem.hints.iter().map(|hint| crate::mask::credentials(hint)).collect(),
@@ -103,10 +103,10 @@ impl Manifest {
                 (Key::Remote, Shape::Table(inner)) => manifest.remote = reader.table(inner, &key, value)?,
                 (_, Shape::Table(inner)) => manifest.defaults = reader.table(inner, &key, value)?,
                 (_, Shape::Tables(inner)) => manifest.add(field.key, reader.named(inner, &key, value)?),
-                (Key::Alias, _) => manifest.aliases = reader.lone(field, &key, value)?,
+                (Key::Alias, _) => manifest.aliases = reader.single_field(field, &key, value)?,
                 _ => {
                     manifest.subdirs =
-                        reader.lone(field, &key, value)?.entries.into_iter().map(|e| e.text).collect()
+                        reader.single_field(field, &key, value)?.entries.into_iter().map(|e| e.text).collect()
                 }
             }
         }
@@ -164,7 +164,7 @@ impl Manifest {
     }
 }
 
-/// These names become file names, and parts of `dep:target`.
+/// Refuses a name that could not be used as a file name or as part of `dep:target`.
 fn check_name(name: &Text) -> Result<(), Problem> {
     let bad = |c: char| c.is_control() || "/\\:{}".contains(c);
     if name.value.contains(bad) || name.value.starts_with(['.', '-']) || name.value.len() > 200 {

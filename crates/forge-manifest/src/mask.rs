@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-/// `text` with stars for each login and each value of a query. Every byte keeps its offset.
+/// Returns `text` with each URL's login and query values replaced by stars. Every byte keeps its offset.
 pub(crate) fn credentials(text: &str) -> String {
     let mut masked = text.as_bytes().to_vec();
     for (at, _) in text.match_indices("://") {
@@ -28,7 +28,7 @@ pub(crate) fn credentials(text: &str) -> String {
 fn secrets(rest: &str, is_ssh: bool) -> Vec<Range<usize>> {
     let mut secrets = Vec::new();
     let authority = &rest[..rest.find(['/', '?']).unwrap_or(rest.len())];
-    // A password may hold a bare `/`, though it should not.
+    // A password may contain an unescaped `/`, although URLs do not allow it.
     let login_end = authority.rfind('@').or_else(|| rest.rfind('@').filter(|_| authority.contains(':')));
     if let Some(end) = login_end {
         let start = if is_ssh { rest[..end].find(':').map_or(end, |colon| colon + 1) } else { 0 };

@@ -22,7 +22,8 @@ pub struct Target {
     pub defaults: Vec<Rc<Table>>,
 }
 
-/// A table's folder is that of the file which its places point into.
+/// A project's declarations from all of its manifests. A table belongs to the folder of the manifest that its places
+/// point into.
 #[derive(Debug)]
 pub struct Project {
     pub name: String,

@@ -7,15 +7,15 @@ use forge_base::{Place, Problem, Source};
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use crate::key::{Field, Role, Section, Shape};
+use crate::key::{Field, Section, Shape, StringRole};
 use crate::sections::OPTION;
 use crate::{Condition, Entry, Key, Named, Reach, Table, Text, hints, strings};
 
 pub(crate) type Value<'a> = Spanned<DeValue<'a>>;
 
-/// The tables that a value lies in.
+/// The context that the enclosing tables give a value.
 #[derive(Clone, Default)]
-struct Within {
+struct ValueContext {
     reach: Reach,
     files: Option<Text>,
     when: Option<Arc<Condition>>,
@@ -75,7 +75,7 @@ impl Reader<'_> {
         value: &Value<'_>,
     ) -> Result<Table, Problem> {
         let mut table = Table::default();
-        self.fill(&mut table, section, key, value, &Within::default())?;
+        self.fill(&mut table, section, key, value, &ValueContext::default())?;
         table.entries.sort_by_key(|entry| entry.when.as_ref().map(|when| when.text.value.clone()));
         Ok(table)
     }
@@ -88,11 +88,11 @@ impl Reader<'_> {
         value: &Value<'_>,
     ) -> Result<Vec<Named>, Problem> {
         let read = |(name, value): (Text, &Value<'_>)| {
-            strings::check(&name, Role::Target)?;
+            strings::check(&name, StringRole::Target)?;
             let table = if value.get_ref().is_table() {
                 self.table(section, &name, value)?
             } else if section.is(&OPTION) {
-                self.lone(&OPTION.own[0], &name, value)?
+                self.single_field(&OPTION.own[0], &name, value)?
             } else {
                 return Err(self.unnamed(section, key, &name, value));
             };
@@ -111,10 +111,15 @@ impl Reader<'_> {
         self.mismatch(name, value, "a table").hint(hint)
     }
 
-    /// A table of one field.
-    pub(crate) fn lone(&self, field: &Field, key: &Text, value: &Value<'_>) -> Result<Table, Problem> {
+    /// Reads a single field as a table of its own.
+    pub(crate) fn single_field(
+        &self,
+        field: &Field,
+        key: &Text,
+        value: &Value<'_>,
+    ) -> Result<Table, Problem> {
         let mut table = Table::default();
-        self.value(&mut table, field.key, field.shape, key, value, &Within::default())?;
+        self.value(&mut table, field.key, field.shape, key, value, &ValueContext::default())?;
         Ok(table)
     }
 
@@ -124,26 +129,26 @@ impl Reader<'_> {
         section: &'static Section,
         key: &Text,
         value: &Value<'_>,
-        within: &Within,
+        within: &ValueContext,
     ) -> Result<(), Problem> {
         for (key, value) in self.members(key, value)? {
             let field = self.field(section, &key, value)?;
             match field.shape {
                 Shape::Table(inner) => {
                     let reach = if field.key == Key::Public { Reach::Public } else { Reach::Interface };
-                    self.fill(out, inner, &key, value, &Within { reach, ..within.clone() })?;
+                    self.fill(out, inner, &key, value, &ValueContext { reach, ..within.clone() })?;
                 }
                 Shape::Tables(inner) => {
                     for (glob, value) in
                         self.members(&key, value).map_err(|p| p.hint("sources are listed in `sources`"))?
                     {
-                        strings::check(&glob, Role::Path)?;
+                        strings::check(&glob, StringRole::Path)?;
                         self.fill(
                             out,
                             inner,
                             &glob,
                             value,
-                            &Within { files: Some(glob.clone()), ..within.clone() },
+                            &ValueContext { files: Some(glob.clone()), ..within.clone() },
                         )?;
                     }
                 }
@@ -157,7 +162,7 @@ impl Reader<'_> {
                         "write `when.CONDITION.KEY = ...`, or `enabled = \"CONDITION\"` for a whole target";
                     for (text, value) in self.members(&key, value).map_err(|p| p.hint(hint))? {
                         let when = Some(Arc::new(Condition::parse(&text)?));
-                        self.fill(out, section, &text, value, &Within { when, ..within.clone() })?;
+                        self.fill(out, section, &text, value, &ValueContext { when, ..within.clone() })?;
                     }
                 }
                 shape => self.value(out, field.key, shape, &key, value, within)?,
@@ -173,25 +178,25 @@ impl Reader<'_> {
         shape: Shape,
         written: &Text,
         value: &Value<'_>,
-        within: &Within,
+        within: &ValueContext,
     ) -> Result<(), Problem> {
         let (text, role) = match (shape, value.get_ref()) {
             (Shape::Map(inner), _) => {
                 for (name, value) in self.members(written, value)? {
-                    strings::check(&name, Role::Target)?;
+                    strings::check(&name, StringRole::Target)?;
                     self.value(
                         out,
                         key,
                         *inner,
                         &name,
                         value,
-                        &Within { name: Some(name.clone()), ..within.clone() },
+                        &ValueContext { name: Some(name.clone()), ..within.clone() },
                     )?;
                 }
                 return Ok(());
             }
             (Shape::List(role), DeValue::Array(list)) if !within.is_listed => {
-                let within = Within { is_listed: true, ..within.clone() };
+                let within = ValueContext { is_listed: true, ..within.clone() };
                 return list
                     .iter()
                     .try_for_each(|item| self.value(out, key, Shape::List(role), written, item, &within));
@@ -199,26 +204,28 @@ impl Reader<'_> {
             (Shape::One(role) | Shape::List(role) | Shape::Scalar(role), DeValue::String(text)) => {
                 (text.to_string(), role)
             }
-            (Shape::Version, DeValue::String(text)) => (text.to_string(), Role::Argument),
-            (Shape::Choice(_) | Shape::Condition, DeValue::String(text)) => (text.to_string(), Role::Literal),
+            (Shape::Version, DeValue::String(text)) => (text.to_string(), StringRole::Argument),
+            (Shape::Choice(_) | Shape::Condition, DeValue::String(text)) => {
+                (text.to_string(), StringRole::Literal)
+            }
             (Shape::Bool | Shape::Scalar(_) | Shape::Condition, DeValue::Boolean(value)) => {
-                (value.to_string(), Role::Literal)
+                (value.to_string(), StringRole::Literal)
             }
             (
                 Shape::Seconds
                 | Shape::Scalar(_)
                 | Shape::Version
-                | Shape::List(Role::Literal | Role::Argument),
+                | Shape::List(StringRole::Literal | StringRole::Argument),
                 DeValue::Integer(number),
             ) => {
                 let parsed = i128::from_str_radix(number.as_str(), number.radix());
                 (
                     parsed.map_err(|_| self.mismatch(written, value, "a smaller number"))?.to_string(),
-                    Role::Literal,
+                    StringRole::Literal,
                 )
             }
             (Shape::Seconds | Shape::Scalar(_) | Shape::Version, DeValue::Float(number)) => {
-                (number.as_str().to_owned(), Role::Literal)
+                (number.as_str().to_owned(), StringRole::Literal)
             }
             _ => return Err(self.wrong_shape(shape, written, value, within)),
         };
@@ -241,8 +248,8 @@ impl Reader<'_> {
             name: within.name.clone(),
             text,
             is_bool: value.get_ref().is_bool(),
-            is_path: role == Role::Path,
-            expands: !matches!(role, Role::Prose | Role::Literal),
+            is_path: role == StringRole::Path,
+            expands: !matches!(role, StringRole::Prose | StringRole::Literal),
             is_listed: matches!(shape, Shape::List(_)),
             reach: within.reach,
             files: within.files.clone(),
@@ -251,7 +258,7 @@ impl Reader<'_> {
         Ok(())
     }
 
-    fn wrong_shape(&self, shape: Shape, key: &Text, value: &Value<'_>, within: &Within) -> Problem {
+    fn wrong_shape(&self, shape: Shape, key: &Text, value: &Value<'_>, within: &ValueContext) -> Problem {
         let wanted = match shape {
             Shape::Bool => "`true` or `false`, without quotes",
             Shape::Seconds => "a number of seconds",
@@ -262,7 +269,7 @@ impl Reader<'_> {
         };
         let problem = self.mismatch(key, value, wanted);
         match shape {
-            Shape::List(Role::Define) if value.get_ref().is_table() => {
+            Shape::List(StringRole::Define) if value.get_ref().is_table() => {
                 problem.hint("write `defines = [\"NAME=value\"]`")
             }
             Shape::List(_) if value.get_ref().is_table() => problem.hint(format!(

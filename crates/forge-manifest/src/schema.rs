@@ -2,7 +2,7 @@
 
 use serde_json::{Map, Value, json};
 
-use crate::key::{Role, Section, Shape};
+use crate::key::{Section, Shape, StringRole};
 use crate::sections::{OPTION, ROOT, SECTIONS, SUBDIR};
 
 /// The JSON Schema of forge.toml, be it a project's root or a subdir.
@@ -37,14 +37,14 @@ fn describe(shape: Shape, holder: &Section) -> Value {
         Shape::Version => json!({ "type": ["string", "number"] }),
         Shape::Choice(valid) => json!({ "enum": valid }),
         Shape::Condition => json!({ "type": ["string", "boolean"] }),
-        Shape::List(Role::Literal | Role::Argument) => {
+        Shape::List(StringRole::Literal | StringRole::Argument) => {
             json!({ "type": ["array", "string", "integer"], "items": { "type": ["string", "integer"] } })
         }
         Shape::List(_) => json!({ "type": ["array", "string"], "items": { "type": "string" } }),
         Shape::Map(inner) => map(describe(*inner, holder)),
         Shape::Table(section) => json!({ "allOf": [link(section)] }),
         Shape::Tables(section) if section.is(&OPTION) => {
-            map(json!({ "anyOf": [describe(Shape::Scalar(Role::Literal), holder), link(section)] }))
+            map(json!({ "anyOf": [describe(Shape::Scalar(StringRole::Literal), holder), link(section)] }))
         }
         Shape::Tables(section) => map(link(section)),
         Shape::When => map(link(holder)),

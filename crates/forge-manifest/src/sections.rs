@@ -1,9 +1,9 @@
 //! Every table of the format and its keys. The reader, its hints, the JSON Schema and the reference
 //! page all work from this one description.
 
-use crate::key::Role::{Argument, Define, Flag, Library, Literal, Path, Prose, Target};
 use crate::key::Shape::{Bool, Choice, Condition, List, Map, One, Scalar, Seconds, Table, Tables};
 use crate::key::Shape::{Version, When};
+use crate::key::StringRole::{Argument, Define, Flag, Library, Literal, Path, Prose, Target};
 use crate::key::{Field, Group, Key, Section};
 
 macro_rules! fields {

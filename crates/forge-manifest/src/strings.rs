@@ -3,17 +3,17 @@
 use forge_base::Problem;
 
 use crate::decode::{SAVE_AS_UTF8, USE_SLASHES};
-use crate::key::Role;
+use crate::key::StringRole;
 use crate::{Text, parts};
 
-pub(crate) fn check(text: &Text, role: Role) -> Result<(), Problem> {
+pub(crate) fn check(text: &Text, role: StringRole) -> Result<(), Problem> {
     mistake(text, role).map_err(|problem| problem.at(&text.place))
 }
 
-fn mistake(text: &Text, role: Role) -> Result<(), Problem> {
+fn mistake(text: &Text, role: StringRole) -> Result<(), Problem> {
     let value = text.value.as_str();
     let raw = text.place.source.text.get(text.place.span.clone()).unwrap_or_default();
-    if role == Role::Prose {
+    if role == StringRole::Prose {
         return Ok(());
     }
     if raw.contains('\u{fffd}') {
@@ -22,7 +22,7 @@ fn mistake(text: &Text, role: Role) -> Result<(), Problem> {
     if value.contains('\0') {
         return Err(Problem::new("text cannot hold a zero byte"));
     }
-    if role == Role::Literal {
+    if role == StringRole::Literal {
         return Ok(());
     }
     if value.contains("${") {
@@ -33,7 +33,7 @@ fn mistake(text: &Text, role: Role) -> Result<(), Problem> {
         !raw.contains(' ')
             && raw.rsplit_once('.').is_some_and(|(stem, end)| stem.contains('\\') && !end.contains('\\'))
     };
-    if role == Role::Argument && (control_escape(raw).is_none() || !is_like_a_path()) {
+    if role == StringRole::Argument && (control_escape(raw).is_none() || !is_like_a_path()) {
         return Ok(());
     }
     if let Some(letter) = control_escape(raw) {
@@ -41,18 +41,18 @@ fn mistake(text: &Text, role: Role) -> Result<(), Problem> {
             format!("`\\{letter}` here is an escape for another character, not a backslash and `{letter}`");
         return Err(Problem::new(cause).hint(USE_SLASHES));
     }
-    if value.is_empty() && role != Role::Flag {
+    if value.is_empty() && role != StringRole::Flag {
         return Err(Problem::new("this cannot be empty"));
     }
     let edge = |c: char| matches!(c, '\u{2018}'..='\u{201f}' | '\u{a0}' | '\u{200b}' | '\u{feff}');
-    if value.starts_with(edge) || (role != Role::Define && value.ends_with(edge)) {
+    if value.starts_with(edge) || (role != StringRole::Define && value.ends_with(edge)) {
         let cause = "this starts or ends with a curly quote, a non-breaking space or an invisible character";
         return Err(Problem::new(cause).hint("delete that character"));
     }
     match role {
-        Role::Flag => flag(value),
-        Role::Define => define(value),
-        Role::Library => library(value),
+        StringRole::Flag => flag(value),
+        StringRole::Define => define(value),
+        StringRole::Library => library(value),
         _ => Ok(()),
     }
 }

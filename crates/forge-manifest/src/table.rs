@@ -65,7 +65,8 @@ impl Entry {
     }
 }
 
-/// Entries in the order in which they apply: plain ones as written, then each condition's, sorted by its text.
+/// A table's entries in the order in which they apply: plain ones as written, then each condition's, sorted by its
+/// text.
 #[derive(Clone, Debug, Default)]
 pub struct Table {
     pub entries: Vec<Entry>,

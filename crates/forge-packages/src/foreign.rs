@@ -1,4 +1,4 @@
-//! Makes a package of what CMake describes: a project's sources, or something installed.
+//! Turns what CMake describes, a source project or an installed package, into a package.
 
 use std::collections::BTreeMap;
 use std::rc::Rc;
@@ -63,20 +63,20 @@ pub(crate) fn settings(
 }
 
 impl Foreign {
-    /// The inner error says why an installed package was not found. Without `may_run`, the outer one says
-    /// that the answer is not known.
+    /// Configures the dependency with CMake. The inner error says why an installed package was not found. If `may_run`
+    /// is false and no earlier result is cached, that is the outer error.
     pub(crate) fn configure(
         &self,
         files: &Files<'_>,
-        around: &Surroundings,
+        environment: &Surroundings,
         machine: &Machine,
         may_run: bool,
     ) -> Result<Result<Package, Problem>, Problem> {
         let (name, table) = (&self.entry.name.value, &self.entry.table);
         let site = Site {
             world: files.world,
-            workshop: &around.workshop,
-            voice: &around.voice,
+            workshop: &environment.workshop,
+            voice: &environment.voice,
             machine,
             name,
             settings: &self.settings,

@@ -36,7 +36,7 @@ impl Installed {
         Self::from_pkg_config(files, entry, machine, true)
     }
 
-    /// The same if that is known without running pkg-config, and otherwise the outer error.
+    /// Like [`Installed::ask_pkg_config`], but never runs pkg-config. If no answer is cached, that is the outer error.
     pub fn known_to_pkg_config(
         files: &Files<'_>,
         entry: &Named,

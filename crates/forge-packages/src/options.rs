@@ -19,7 +19,7 @@ pub struct Choice {
     pub place: Option<Place>,
 }
 
-/// A later choice wins. `library` is the kind that the project above has.
+/// Returns the value of each option. A later choice wins. `library` is the parent project's `default-library`.
 pub(crate) fn resolve(
     project: &Project,
     library: Option<&Scalar>,

@@ -1,4 +1,4 @@
-//! A project as this build uses it, and the variables that need nothing more to be known.
+//! Defines a project as this build uses it, and expands the variables that do not depend on a target.
 
 use std::collections::BTreeMap;
 use std::ffi::OsString;
@@ -16,7 +16,7 @@ pub struct Package {
     /// The package whose `[dependencies]` brought it in.
     pub parent: Option<Rc<Package>>,
     pub(crate) profile: String,
-    /// What goes with its manifest, if that was made from CMake's description.
+    /// The rest of CMake's description, if the manifest was generated from one.
     pub cmake: Option<forge_cmake::Configured>,
     /// The arguments of the `find_package` that found it, if it is installed.
     pub find_package: Option<Vec<String>>,

@@ -14,9 +14,9 @@ use crate::{Fixed, Offer};
 /// Parts of the C library, which must be linked as the rest of it is.
 const C_LIBRARY: [&str; 7] = ["c", "m", "dl", "rt", "pthread", "util", "resolv"];
 
-/// Its words may be any bytes, and are kept with one character for each byte.
+/// What pkg-config answered. Its words may contain any bytes, and are stored with one character for each byte.
 #[derive(Default, Serialize, Deserialize)]
-struct Answer {
+struct PkgConfigAnswer {
     cflags: Vec<String>,
     libs: Vec<String>,
     /// The `properties` and standards that `forge install` exported, each element with its variable.
@@ -35,13 +35,13 @@ fn words(output: &[u8]) -> Vec<String> {
     words.into_iter().map(|word| word.into_iter().map(char::from).collect()).collect()
 }
 
-struct Tool<'a> {
+struct PkgConfig<'a> {
     world: &'a dyn World,
     program: FilePath,
     env: Vec<(&'static str, String)>,
 }
 
-impl<'a> Tool<'a> {
+impl<'a> PkgConfig<'a> {
     fn find(world: &'a dyn World, machine: &Machine) -> Option<Self> {
         let crossing = machine.cross.as_ref().filter(|_| machine.sysroot.is_none());
         if let Some(program) =
@@ -57,13 +57,13 @@ impl<'a> Tool<'a> {
         Some(Self { world, program: program?, env: env.collect() })
     }
 
-    /// The inner error is what it complained of.
+    /// Runs pkg-config and returns its output. The inner error is its error message.
     fn run(&self, args: &[&str]) -> Result<Result<Vec<u8>, String>, Problem> {
         let mut command = Command::new(self.program.as_os_str());
         command.args(args).envs(self.env.clone()).current_dir(self.world.root()).stdin(Stdio::null());
         let output = command.output().map_err(|error| Problem::io("run", &self.program, &error))?;
         if output.status.code().is_none() {
-            // That says nothing of the library, and must not be kept as its absence.
+            // A signal says nothing about the library, and must not be cached as its absence.
             return Err(Problem::new(format!("{} was ended by a signal", self.program)));
         }
         let complaint = || String::from_utf8_lossy(&output.stderr).trim().to_owned();
@@ -86,7 +86,8 @@ impl<'a> Tool<'a> {
         Ok(folders.filter(|folder| !folder.is_empty()).map(FilePath::from_bytes).collect())
     }
 
-    /// Depends on all that the answer for `wanted` may come from. Gives each module's exported variables.
+    /// Records a dependency on everything that the answer for `wanted` may come from. Returns each exported variable
+    /// with its module.
     fn watch(&self, wanted: &str, folders: &[FilePath]) -> Vec<(String, String)> {
         let is_script = pc::watch_program(self.world, &self.program);
         let locate = |module: &str| {
@@ -118,9 +119,9 @@ impl<'a> Tool<'a> {
         same.or_else(|| forge_base::nearest(&wanted, names.iter().map(String::as_str))).map(str::to_owned)
     }
 
-    fn ask(&self, wanted: &str, is_static: bool) -> Result<Result<Answer, String>, Problem> {
+    fn ask(&self, wanted: &str, is_static: bool) -> Result<Result<PkgConfigAnswer, String>, Problem> {
         let folders = self.folders()?;
-        let (exporting, mut answer) = (self.watch(wanted, &folders), Answer::default());
+        let (exporting, mut answer) = (self.watch(wanted, &folders), PkgConfigAnswer::default());
         for (flag, into) in [("--cflags", &mut answer.cflags), ("--libs", &mut answer.libs)] {
             let args: Vec<&str> =
                 is_static.then_some("--static").into_iter().chain(["--print-errors", flag, wanted]).collect();
@@ -140,8 +141,8 @@ impl<'a> Tool<'a> {
     }
 }
 
-/// The inner error says why the library was not found. Without `may_run`, an answer that is not kept is the
-/// outer error.
+/// Looks up `wanted` with pkg-config. The inner error says why the library was not found. If `may_run` is false and no
+/// answer is cached, that is the outer error.
 pub(crate) fn find(
     world: &dyn World,
     machine: &Machine,
@@ -153,13 +154,13 @@ pub(crate) fn find(
         return Err(Problem::new(format!("`{wanted}` is not the name of a pkg-config module"))
             .hint("write it like \"zlib >= 1.2\""));
     }
-    // pkg-config takes `zlib>=1.2` for one name.
+    // Spaces are put around operators, because pkg-config takes `zlib>=1.2` for one name.
     let operator = |c: char| "<>=!".contains(c);
     let chars: Vec<char> = wanted.chars().collect();
     let groups: Vec<String> =
         chars.chunk_by(|a, b| operator(*a) == operator(*b)).map(String::from_iter).collect();
     let wanted = groups.join(" ").split_whitespace().collect::<Vec<_>>().join(" ").replace("==", "=");
-    let Some(tool) = Tool::find(world, machine) else {
+    let Some(tool) = PkgConfig::find(world, machine) else {
         return Ok(Err(Problem::new("`pkg-config` is not on PATH")
             .hint("install it, for example with `apt install pkg-config`")));
     };
@@ -170,10 +171,10 @@ pub(crate) fn find(
         if !may_run {
             return Err(Problem::new(format!("pkg-config has not been asked for `{wanted}`")));
         }
-        let tool = Tool { world, program: tool.program.clone(), env: tool.env.clone() };
+        let tool = PkgConfig { world, program: tool.program.clone(), env: tool.env.clone() };
         serde_json::to_vec(&tool.ask(&wanted, is_static)?).map_err(broken)
     })?;
-    Ok(match serde_json::from_slice::<Result<Answer, String>>(&answer).map_err(broken)? {
+    Ok(match serde_json::from_slice::<Result<PkgConfigAnswer, String>>(&answer).map_err(broken)? {
         Ok(answer) => {
             let offers = offers(world, machine, answer, is_static).into_iter().map(as_text);
             Ok(offers.collect::<Result<_, _>>()?)
@@ -196,7 +197,7 @@ fn as_text(offer: Offer) -> Result<Offer, Problem> {
     }
 }
 
-fn offers(world: &dyn World, machine: &Machine, answer: Answer, is_static: bool) -> Vec<Offer> {
+fn offers(world: &dyn World, machine: &Machine, answer: PkgConfigAnswer, is_static: bool) -> Vec<Offer> {
     let files = forge_manifest::Files::new(world);
     let path = |text: &str| {
         let path = files.join(&FilePath::default(), FilePath::from_bytes(&bytes_of(text)));

@@ -38,11 +38,11 @@ pub struct Packages {
     choices: Vec<Choice>,
     /// Each project by its real folder.
     loaded: BTreeMap<PathBuf, Rc<Package>>,
-    /// The entry that settled each name's source and use, and what it came to.
-    settled: BTreeMap<(String, &'static str), (Named, Meaning)>,
-    /// What CMake made of each dependency, by its name and its configuration's.
+    /// For each name and aspect (its source or its use), the first entry that was seen and what it resolved to.
+    settled: BTreeMap<(String, &'static str), (Named, DependencyIdentity)>,
+    /// The result of configuring each CMake dependency, by its name and its configuration's name.
     configured: BTreeMap<(String, String), Result<Rc<Package>, Problem>>,
-    around: Surroundings,
+    environment: Surroundings,
     fetcher: Fetcher,
     is_looking: bool,
     /// The names that have been resolved while `is_looking` was set.
@@ -52,7 +52,7 @@ pub struct Packages {
 
 /// What two entries of one name must agree on.
 #[derive(PartialEq)]
-enum Meaning {
+enum DependencyIdentity {
     Project(PathBuf, Vec<(String, String)>),
     /// The words that say where it comes from and how it is set up.
     Other(String),
@@ -64,7 +64,7 @@ impl Packages {
         project: Project,
         profile: &str,
         choices: Vec<Choice>,
-        around: Surroundings,
+        environment: Surroundings,
     ) -> Result<Self, Problem> {
         let own: Vec<Choice> = choices.iter().filter(|choice| !choice.name.contains(':')).cloned().collect();
         let options = options::resolve(&project, None, &own)?;
@@ -78,7 +78,8 @@ impl Packages {
             find_package: None,
         });
         let loaded = BTreeMap::from([(files.world.root().to_owned(), top.clone())]);
-        let fetcher = Fetcher::new(around.policy.clone(), around.workshop.clone(), around.voice.clone());
+        let fetcher =
+            Fetcher::new(environment.policy.clone(), environment.workshop.clone(), environment.voice.clone());
         let (settled, configured, looked_for) = Default::default();
         let mut packages = Self {
             top,
@@ -86,7 +87,7 @@ impl Packages {
             loaded,
             settled,
             configured,
-            around,
+            environment,
             fetcher,
             is_looking: true,
             looked_for,
@@ -109,9 +110,9 @@ impl Packages {
         Ok(packages)
     }
 
-    /// While this is off, nothing is fetched and neither CMake nor pkg-config is run, except for the names that
-    /// were resolved while it was on. Any other dependency that is not at hand is skipped, as if it were optional
-    /// and missing. Gives the earlier setting.
+    /// Sets whether dependencies may be looked for, and returns the earlier setting. While this is off, nothing is
+    /// fetched and neither CMake nor pkg-config is run, except for the names that were resolved while it was on. Any
+    /// other dependency that is not already available is skipped, as if it were optional and missing.
     pub fn set_looking(&mut self, is_looking: bool) -> bool {
         std::mem::replace(&mut self.is_looking, is_looking)
     }
@@ -125,7 +126,7 @@ impl Packages {
         self.looked_for.len()
     }
 
-    /// Takes back the leave to look for any name while looking is off.
+    /// Forgets the names that were resolved, so that none may be looked for while looking is off.
     pub fn forget_looked_for(&mut self) {
         self.looked_for.clear();
     }
@@ -155,8 +156,9 @@ impl Packages {
         let key = (foreign.entry.name.value.clone(), machine.name.clone());
         if !self.configured.contains_key(&key) {
             let placed = |problem: Problem| problem.at(&foreign.entry.name.place);
-            let package =
-                foreign.configure(files, &self.around, machine, self.may_look_for(&key.0)).map_err(placed)?;
+            let package = foreign
+                .configure(files, &self.environment, machine, self.may_look_for(&key.0))
+                .map_err(placed)?;
             self.configured.insert(key.clone(), package.map(Rc::new).map_err(placed));
         }
         Ok(self.configured[&key].clone())
@@ -180,14 +182,15 @@ impl Packages {
                     {
                         return Err(problem);
                     }
-                    // It is an error only where it is used, but it may hold sources that are pinned.
+                    // A dependency that cannot be read is an error only where it is used. It may declare pinned
+                    // sources, though, so no pin is dropped.
                     Err(_) => is_whole = false,
                     _ => {}
                 }
                 fetched.extend(self.fetcher.has(name).then(|| name.clone()));
             }
         }
-        if let Update::Named(names) = &self.around.policy.update
+        if let Update::Named(names) = &self.environment.policy.update
             && let Some(name) = names.iter().find(|name| !fetched.contains(name))
         {
             let problem = Problem::new(format!("there is no `git` or `url` dependency `{name}`"));
@@ -211,7 +214,7 @@ impl Packages {
                 }
                 None => {}
             }
-            // One that cannot be read is an error only where it is used.
+            // A dependency that cannot be read is skipped here, since it is an error only where it is used.
             for other in from.project.dependencies.keys() {
                 if let Ok(Some(Dependency::Project(package))) = self.resolve(files, &from, other)
                     && !reached.iter().any(|seen| Rc::ptr_eq(seen, &package))
@@ -274,7 +277,7 @@ impl Packages {
     ) -> Result<Dependency, Problem> {
         let request = [Key::Library, Key::PkgConfig, Key::CmakePackage].map(|key| entry.table.text(key));
         if let Some(origin) = source::origin(files, owner, entry)? {
-            self.settle(entry, "source", Meaning::Other(format!("{origin:?}")))?;
+            self.settle(entry, "source", DependencyIdentity::Other(format!("{origin:?}")))?;
         }
         let may_fetch = self.may_look_for(&entry.name.value);
         let dir = source::folder(files, &mut self.fetcher, owner, entry, may_fetch)?;
@@ -285,7 +288,7 @@ impl Packages {
                 self.load(files, owner, entry, dir).map(Dependency::Project)
             }
             None if request[2].is_none() => {
-                self.settle(entry, "use", Meaning::Other(format!("{request:?}")))?;
+                self.settle(entry, "use", DependencyIdentity::Other(format!("{request:?}")))?;
                 Ok(Dependency::Library { owner: owner.clone(), entry: entry.clone(), optional })
             }
             _ => {
@@ -293,7 +296,7 @@ impl Packages {
                 let components: Vec<&str> =
                     entry.table.all(Key::Components).map(|entry| &*entry.text.value).collect();
                 let meaning = (dir.as_ref().map(|dir| files.real(dir)), request, components, &settings);
-                self.settle(entry, "use", Meaning::Other(format!("{meaning:?}")))?;
+                self.settle(entry, "use", DependencyIdentity::Other(format!("{meaning:?}")))?;
                 Ok(Dependency::Cmake(Rc::new(Foreign {
                     owner: owner.clone(),
                     entry: entry.clone(),
@@ -335,7 +338,7 @@ impl Packages {
         let mut given: Vec<_> =
             choices.iter().map(|choice| (choice.name.clone(), choice.value.clone())).collect();
         given.sort();
-        self.settle(entry, "use", Meaning::Project(real.clone(), given))?;
+        self.settle(entry, "use", DependencyIdentity::Project(real.clone(), given))?;
         if let Some(package) = self.loaded.get(&real) {
             return Ok(package.clone());
         }
@@ -354,8 +357,14 @@ impl Packages {
         Ok(self.loaded.entry(real).or_insert(Rc::new(package)).clone())
     }
 
-    /// Two projects, neither above the other, may use one name only for one thing.
-    fn settle(&mut self, entry: &Named, aspect: &'static str, meaning: Meaning) -> Result<(), Problem> {
+    /// Records what a dependency's name stands for, and refuses an entry that disagrees. Two projects, neither above
+    /// the other, must mean the same thing by one name.
+    fn settle(
+        &mut self,
+        entry: &Named,
+        aspect: &'static str,
+        meaning: DependencyIdentity,
+    ) -> Result<(), Problem> {
         let name = &entry.name.value;
         match self.settled.get(&(name.clone(), aspect)) {
             Some((first, settled)) if *settled != meaning => {

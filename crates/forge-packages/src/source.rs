@@ -8,7 +8,7 @@ use crate::{Fixed, Package};
 
 const LISTS: &str = "CMakeLists.txt";
 
-/// What finding dependencies may use and do.
+/// The environment in which dependencies are found: the scratch directory, the status callback and the fetch policy.
 #[derive(Clone, Debug)]
 pub struct Surroundings {
     pub workshop: Workshop,
@@ -37,7 +37,7 @@ fn address(files: &Files<'_>, owner: &Package, text: &Text) -> Result<Address, P
     Ok(address)
 }
 
-/// `None` for a dependency that is not fetched.
+/// Returns where the dependency is fetched from, or `None` if it is not fetched.
 pub(crate) fn origin(files: &Files<'_>, owner: &Package, entry: &Named) -> Result<Option<Locator>, Problem> {
     let text = |key| {
         let expanded =
@@ -62,7 +62,8 @@ pub(crate) fn origin(files: &Files<'_>, owner: &Package, entry: &Named) -> Resul
         .map(|address| Locator::Git { address, reference: reference.unwrap_or(Reference::Head) }))
 }
 
-/// `None` for an installed library. Without `may_fetch`, sources that are not in the build folder are an error.
+/// Returns the dependency's source folder, or `None` for an installed library. Without `may_fetch`, sources that are
+/// not already in the build folder are an error.
 pub(crate) fn folder(
     files: &Files<'_>,
     fetcher: &mut Fetcher,
@@ -89,7 +90,7 @@ pub(crate) fn folder(
     Ok(Some(dir.strip_prefix(files.world.root()).map_or(dir.clone(), FilePath::new)))
 }
 
-/// The error says what is missing.
+/// Decides whether forge.toml or CMakeLists.txt describes the project in `dir`. The error says what is missing.
 pub(crate) fn described(files: &Files<'_>, entry: &Named, dir: &FilePath) -> Result<Described, Problem> {
     let has = |name| files.world.kind(&dir.join(name)) != FileKind::Absent;
     let wanted = match entry.table.text(Key::Build) {

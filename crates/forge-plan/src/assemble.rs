@@ -1,4 +1,5 @@
-//! Puts the lowered actions together as a plan: finds clashes and cycles, and leaves out what rests on a gap.
+//! Assembles the lowered actions into a plan. It reports conflicting outputs and cycles, and leaves out the actions
+//! that depend on a gap (a target that could not be lowered yet).
 
 use std::collections::BTreeSet;
 
@@ -10,35 +11,36 @@ use crate::lower::{Gap, Lowering, Stop, distinct};
 use crate::setup::Configs;
 
 #[derive(Clone, Copy, PartialEq)]
-enum State {
+enum StepState {
     Unseen,
     Open,
     Ready,
-    /// It is a gap, or needs one.
-    Held,
+    /// The step is a gap, or depends on one.
+    Blocked,
 }
 
-/// Actions and then gaps, numbered together, with what each needs first.
-struct Steps<'a> {
+/// The dependency graph of the steps. Steps are numbered with the actions first and the gaps after them.
+struct StepGraph<'a> {
     graph: &'a Graph,
     configs: &'a Configs<'a>,
     actions: Vec<Action>,
     gaps: Vec<Gap>,
-    makers: HashMap<FilePath, usize>,
+    producers: HashMap<FilePath, usize>,
     needs: Vec<Vec<usize>>,
 }
 
-/// The plan, less its scopes and products, and the targets that are not wholly in it, with their configurations.
+/// Returns the plan, without its scopes and products, and the configuration and label of each target that is only
+/// partly planned.
 pub(crate) fn assemble(
     lowering: Lowering<'_>,
     goals: Vec<FilePath>,
 ) -> Result<(Plan, BTreeSet<(FilePath, String)>), Problem> {
     let Lowering { graph, configs, mut actions, gaps, warnings, .. } = lowering;
     actions.extend(configs.checks.actions());
-    let mut steps = Steps {
+    let mut steps = StepGraph {
         graph,
         configs,
-        makers: HashMap::with_capacity(actions.len()),
+        producers: HashMap::with_capacity(actions.len()),
         actions,
         gaps,
         needs: Vec::new(),
@@ -46,27 +48,27 @@ pub(crate) fn assemble(
     steps.index()?;
     steps.connect();
     let states = steps.settle()?;
-    let goals: Vec<usize> = distinct(goals.iter().filter_map(|id| steps.makers.get(id).copied()));
+    let goals: Vec<usize> = distinct(goals.iter().filter_map(|id| steps.producers.get(id).copied()));
     let mut waits = configs.checks.unanswered();
     waits.extend(steps.awaited(&goals, &states)?);
 
-    let held = (0..states.len()).filter(|&step| states[step] == State::Held);
-    let partial = held
+    let blocked = (0..states.len()).filter(|&step| states[step] == StepState::Blocked);
+    let partial = blocked
         .map(|step| steps.owner(step))
         .map(|(config, label)| (config.clone(), label.to_owned()))
         .collect();
     let goals = goals
         .into_iter()
-        .filter(|&step| states[step] == State::Ready)
+        .filter(|&step| states[step] == StepState::Ready)
         .map(|step| steps.actions[step].id().clone())
         .collect();
     let (mut actions, mut states) = (steps.actions, states.into_iter());
-    actions.retain(|_| states.next() == Some(State::Ready));
+    actions.retain(|_| states.next() == Some(StepState::Ready));
     let warnings = distinct(warnings.iter().map(Problem::as_warning));
     Ok((Plan { actions, goals, waits: distinct(waits), warnings, ..Plan::default() }, partial))
 }
 
-impl Steps<'_> {
+impl StepGraph<'_> {
     fn owner(&self, step: usize) -> (&FilePath, &str) {
         match self.actions.get(step) {
             Some(action) => (&action.config, &action.target),
@@ -92,7 +94,7 @@ impl Steps<'_> {
             .flat_map(|(step, action)| action.outputs.iter().map(move |output| (step, &output.path)));
         let gaps = self.gaps.iter().enumerate().map(|(index, gap)| (self.actions.len() + index, &gap.id));
         for (step, path) in outputs.chain(gaps) {
-            if let Some(first) = self.makers.insert(path.clone(), step) {
+            if let Some(first) = self.producers.insert(path.clone(), step) {
                 let cause = match (self.owner(first).1, self.owner(step).1) {
                     (first, second) if first == second => {
                         format!("`{first}` would make `{path}` from two different things")
@@ -110,7 +112,8 @@ impl Steps<'_> {
         Ok(())
     }
 
-    /// Works out `needs`. Each action comes after the generators whose files it reads, and after nothing that no action makes.
+    /// Fills in `needs`. Each action is ordered after the generators whose files it reads. An entry of `after` that no
+    /// step produces is dropped.
     fn connect(&mut self) {
         let trees: HashSet<FilePath> =
             self.graph.nodes.iter().filter(|node| node.kind == Kind::Generator).map(Node::out).collect();
@@ -124,45 +127,45 @@ impl Steps<'_> {
         for action in &mut self.actions {
             let (mut needs, mut after) = (Vec::new(), Vec::new());
             for path in std::mem::take(&mut action.after) {
-                after.extend(if self.makers.contains_key(&path) { Some(path) } else { tree_of(&path) });
+                after.extend(if self.producers.contains_key(&path) { Some(path) } else { tree_of(&path) });
             }
             for input in &action.inputs {
-                match self.makers.get(&input.path) {
-                    Some(&maker) => needs.push(maker),
+                match self.producers.get(&input.path) {
+                    Some(&producer) => needs.push(producer),
                     None => after.extend(tree_of(&input.path).filter(|tree| !after.contains(tree))),
                 }
             }
-            needs.extend(after.iter().chain(&action.late).filter_map(|id| self.makers.get(id)));
+            needs.extend(after.iter().chain(&action.late).filter_map(|id| self.producers.get(id)));
             action.after = after;
             self.needs.push(needs);
         }
         for gap in &self.gaps {
             let waits = if let Stop::Waits(ids) = &gap.stop { &ids[..] } else { &[] };
-            self.needs.push(waits.iter().filter_map(|id| self.makers.get(id).copied()).collect());
+            self.needs.push(waits.iter().filter_map(|id| self.producers.get(id).copied()).collect());
         }
     }
 
-    /// Whether each step is ready or held, by a walk that needs no recursion.
-    fn settle(&self) -> Result<Vec<State>, Problem> {
-        let (mut states, mut path) = (vec![State::Unseen; self.needs.len()], Vec::new());
+    /// Decides whether each step is ready or blocked. The walk uses its own stack instead of recursion.
+    fn settle(&self) -> Result<Vec<StepState>, Problem> {
+        let (mut states, mut path) = (vec![StepState::Unseen; self.needs.len()], Vec::new());
         for start in 0..states.len() {
-            path.extend((states[start] == State::Unseen).then_some((start, 0)));
+            path.extend((states[start] == StepState::Unseen).then_some((start, 0)));
             while let Some((step, next)) = path.last_mut() {
                 let (step, need) = (*step, self.needs[*step].get(*next).copied());
                 *next += 1;
-                states[step] = State::Open;
+                states[step] = StepState::Open;
                 match need.map(|need| (need, states[need])) {
-                    Some((need, State::Unseen)) => path.push((need, 0)),
-                    Some((need, State::Open)) => {
+                    Some((need, StepState::Unseen)) => path.push((need, 0)),
+                    Some((need, StepState::Open)) => {
                         return Err(self.cycle(
                             path.iter().map(|&(step, _)| step).skip_while(|&step| step != need).collect(),
                         ));
                     }
                     Some(_) => {}
                     None => {
-                        let is_held = step >= self.actions.len()
-                            || self.needs[step].iter().any(|&need| states[need] == State::Held);
-                        states[step] = if is_held { State::Held } else { State::Ready };
+                        let is_blocked = step >= self.actions.len()
+                            || self.needs[step].iter().any(|&need| states[need] == StepState::Blocked);
+                        states[step] = if is_blocked { StepState::Blocked } else { StepState::Ready };
                         path.pop();
                     }
                 }
@@ -190,19 +193,20 @@ impl Steps<'_> {
         }
     }
 
-    /// The generators that can run now and that hold up a goal. A failure that holds one up is the error.
-    fn awaited(&self, goals: &[usize], states: &[State]) -> Result<Vec<FilePath>, Problem> {
+    /// Returns the actions that can run now and that a goal's gaps wait for. If a goal depends on a gap that failed,
+    /// that failure is the error.
+    fn awaited(&self, goals: &[usize], states: &[StepState]) -> Result<Vec<FilePath>, Problem> {
         let (mut waits, mut seen) = (Vec::new(), vec![false; states.len()]);
         let mut open: Vec<usize> = goals.iter().rev().copied().collect();
         while let Some(step) = open.pop() {
-            if states[step] == State::Ready || std::mem::replace(&mut seen[step], true) {
+            if states[step] == StepState::Ready || std::mem::replace(&mut seen[step], true) {
                 continue;
             }
             if let Some(gap) = step.checked_sub(self.actions.len()).map(|index| &self.gaps[index]) {
                 if let Stop::Failed(problem) = &gap.stop {
                     return Err(problem.clone());
                 }
-                let ready = self.needs[step].iter().filter(|&&need| states[need] == State::Ready);
+                let ready = self.needs[step].iter().filter(|&&need| states[need] == StepState::Ready);
                 waits.extend(ready.map(|&need| self.actions[need].id().clone()));
             }
             open.extend(&self.needs[step]);

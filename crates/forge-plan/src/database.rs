@@ -7,7 +7,7 @@ use forge_base::{Action, ActionKind, Plan};
 use serde::Serialize;
 
 #[derive(Serialize)]
-struct Entry<'a> {
+struct DatabaseEntry<'a> {
     directory: Cow<'a, str>,
     file: String,
     output: Cow<'a, str>,
@@ -23,7 +23,7 @@ pub fn compile_commands(plan: &Plan, root: &Path) -> Vec<u8> {
     compiles.sort_by_key(|action| plan.scopes.iter().position(|scope| scope.config == action.config));
     let line = |action: &Action| {
         let arguments = forge_toolchain::database_arguments(action.command()?, root);
-        let entry = Entry {
+        let entry = DatabaseEntry {
             directory: root.to_string_lossy(),
             file: root.join(action.source.as_ref()?).to_string_lossy().into_owned(),
             output: action.id().to_string_lossy(),

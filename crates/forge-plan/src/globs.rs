@@ -8,11 +8,12 @@ use forge_manifest::{Key, Pattern, Wanted};
 
 use crate::{Goal, Request};
 
-/// One line of `[defaults]`, or a target in two configurations, is one glob with several uses.
+/// The warning for each glob, keyed by its place, or `None` once any use of it has matched. One glob has several uses
+/// if it is in `[defaults]`, or if its target is in two configurations.
 #[derive(Default)]
-struct Uses(BTreeMap<(FilePath, usize), Option<Problem>>);
+struct GlobUses(BTreeMap<(FilePath, usize), Option<Problem>>);
 
-impl Uses {
+impl GlobUses {
     fn add(&mut self, place: &Place, pattern: &Pattern, matches: bool, what: &str) {
         let warning = || {
             Problem::new(format!("`{}` matches no {what}", pattern.written()))
@@ -28,8 +29,8 @@ impl Uses {
     }
 }
 
-/// What a key's globs look for. A glob that this goal would not otherwise walk is left alone, because the
-/// plan would come to depend on its folders.
+/// Returns what a key's globs look for, or `None` if this goal would not otherwise walk them. Checking such a glob
+/// would make the plan depend on its folders.
 fn sought(key: Key, goal: &Goal) -> Option<Wanted> {
     match key {
         Key::Sources | Key::SourceLists | Key::RuntimeFiles | Key::Inputs | Key::Copy => Some(Wanted::Files),
@@ -41,7 +42,7 @@ fn sought(key: Key, goal: &Goal) -> Option<Wanted> {
 }
 
 pub(crate) fn unmatched(paths: Paths<'_>, request: &Request) -> Vec<Problem> {
-    let mut uses = Uses::default();
+    let mut uses = GlobUses::default();
     let is_users = |node: &&Node| {
         node.package.cmake.is_none() && !node.package.project.dir.starts_with(&request.build_dir)
     };
@@ -56,8 +57,8 @@ pub(crate) fn unmatched(paths: Paths<'_>, request: &Request) -> Vec<Problem> {
     warnings
 }
 
-/// A glob that looks at the disk. One that cannot be read is reported where it is used.
-fn check_search(paths: Paths<'_>, node: &Node, item: &Item, goal: &Goal, uses: &mut Uses) -> Option<()> {
+/// Checks a glob that searches the disk. A glob that cannot be read is skipped here and reported where it is used.
+fn check_search(paths: Paths<'_>, node: &Node, item: &Item, goal: &Goal, uses: &mut GlobUses) -> Option<()> {
     let key = item.entry.key;
     let wanted = sought(key, goal)?;
     let (pattern, generator) = paths.pattern(item).ok().filter(|(pattern, _)| !pattern.is_plain())?;
@@ -65,7 +66,7 @@ fn check_search(paths: Paths<'_>, node: &Node, item: &Item, goal: &Goal, uses: &
         return None;
     }
     let finds = |wanted| pattern.find(paths.files, wanted).map_or(true, |found| !found.is_empty());
-    // Most globs of sources are spared a second walk.
+    // Looking at the target's known sources first saves most source globs a second walk of the disk.
     let is_compiled =
         || pattern.matcher().is_ok_and(|it| node.sources.iter().any(|source| it.covers(&source.path)));
     let matches = match key {
@@ -79,8 +80,8 @@ fn check_search(paths: Paths<'_>, node: &Node, item: &Item, goal: &Goal, uses: &
     Some(())
 }
 
-/// A glob of `exclude` or of `files`, which chooses among the target's sources.
-fn check_selection(paths: Paths<'_>, node: &Node, item: &Item, uses: &mut Uses) -> Option<()> {
+/// Checks a glob of `exclude` or `files`, which selects among the target's sources.
+fn check_selection(paths: Paths<'_>, node: &Node, item: &Item, uses: &mut GlobUses) -> Option<()> {
     let (value, text) = match (&item.only, &item.entry.files) {
         (Some(only), Some(glob)) => (only, glob),
         _ if item.entry.key == Key::Exclude && node.item(Key::SourceLists).is_none() => {

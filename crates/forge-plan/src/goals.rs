@@ -7,14 +7,14 @@ use forge_manifest::{Files, Key, Project, TargetKind};
 use crate::lower::{Gap, Lowering, distinct, installed};
 use crate::{Goal, Request};
 
-/// What the request names, before the graph is finished.
+/// The targets and source files that the request names, collected before the graph is finished.
 #[derive(Default)]
-pub(crate) struct Named {
+pub(crate) struct NamedTargets {
     pub nodes: Vec<NodeId>,
     pub sources: Vec<FilePath>,
 }
 
-impl Named {
+impl NamedTargets {
     pub(crate) fn add_target(&mut self, resolver: &mut Resolver<'_>, name: &str) -> Result<(), Problem> {
         match resolver.add_named(name)? {
             Root::Node(node) => self.nodes.push(node),
@@ -75,7 +75,7 @@ impl Named {
     }
 }
 
-/// `dep:text` picks the tests of `dep` whose name holds `text`.
+/// Whether the test `label` passes the filters. `dep:text` selects the tests of `dep` whose name contains `text`.
 pub(crate) fn passes(filters: &[String], exact: bool, label: &str) -> bool {
     let holds = |filter: &String| match (filter.split_once(':'), label.split_once(':')) {
         _ if exact => filter == label,
@@ -86,8 +86,13 @@ pub(crate) fn passes(filters: &[String], exact: bool, label: &str) -> bool {
     filters.is_empty() || filters.iter().any(holds)
 }
 
-/// The targets to build, of which a `run` or a `test` starts each.
-fn roots(goal: &Goal, project: &Project, graph: &Graph, named: &Named) -> Result<Vec<NodeId>, Problem> {
+/// Returns the targets to build. `forge run` and `forge test` also start each of them.
+fn roots(
+    goal: &Goal,
+    project: &Project,
+    graph: &Graph,
+    named: &NamedTargets,
+) -> Result<Vec<NodeId>, Problem> {
     let (top, is_test) =
         (graph.top.iter().copied(), |id: NodeId| graph[id].declared == Some(TargetKind::Test));
     Ok(match goal {
@@ -119,7 +124,8 @@ fn roots(goal: &Goal, project: &Project, graph: &Graph, named: &Named) -> Result
     })
 }
 
-/// A misspelt filter or label would let a run pass with no test. One that only a disabled test has is no mistake.
+/// Refuses a filter or label that matches no test, because a misspelling would let the run pass without testing
+/// anything. One that matches only a disabled test is accepted.
 fn check_choice(
     project: &Project,
     graph: &Graph,
@@ -179,7 +185,7 @@ fn only_program(graph: &Graph) -> Result<NodeId, Problem> {
 pub(crate) fn select(
     goal: &Goal,
     project: &Project,
-    named: &Named,
+    named: &NamedTargets,
     lowering: &mut Lowering<'_>,
 ) -> Result<(Vec<FilePath>, Vec<Product>), Problem> {
     let graph = lowering.graph;
@@ -211,7 +217,7 @@ pub(crate) fn select(
     Ok((ids, products))
 }
 
-/// Each compile of `source`, or the gaps that stand in their way.
+/// Returns the id of each compile of `source`, or else of the gaps that stand in for those compiles.
 fn compiles_of(lowering: &Lowering<'_>, source: &FilePath) -> Result<Vec<FilePath>, Problem> {
     let compiles = lowering.actions.iter().filter(|action| {
         action.kind == ActionKind::Compile && action.inputs.iter().any(|input| input.path == *source)

@@ -8,8 +8,8 @@
 //! 3. `assemble` leaves out what depends on a gap, and waits for or reports the gaps that the goals reach.
 
 mod assemble;
-mod chores;
 mod database;
+mod fetch_import;
 mod globs;
 mod goals;
 mod locate;
@@ -22,8 +22,8 @@ mod setup;
 mod show;
 mod wanted;
 
-pub use chores::{fetch, import};
 pub use database::compile_commands;
+pub use fetch_import::{fetch, import};
 pub use forge_manifest::schema;
 pub use forge_packages::{Policy, Update};
 pub use locate::{LocalSettings, Location, local_settings, locate};

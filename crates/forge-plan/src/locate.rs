@@ -1,4 +1,4 @@
-//! Finds the project that a folder is part of. This comes before there is a root, so it looks at the disk itself.
+//! Finds the project that a folder belongs to. This runs before the root is known, so it reads the disk directly.
 
 use std::path::{Path, PathBuf};
 

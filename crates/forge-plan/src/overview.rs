@@ -6,7 +6,7 @@ use forge_manifest::{Key, Wanted};
 
 use crate::Planner;
 
-/// Other targets are named by their index in the same list.
+/// A summary of one target. It refers to other targets by their index in the same list.
 pub struct TargetOverview {
     pub name: String,
     /// The folder of its configuration.
@@ -17,10 +17,10 @@ pub struct TargetOverview {
     pub is_usable: bool,
     /// Its table's heading.
     pub place: Place,
-    /// Each key of its own that is set, as written (`public.deps`), with where.
+    /// Each key that the target itself sets, as written (`public.deps`), with its place.
     pub keys: Vec<(String, Place)>,
     pub sources: Vec<FilePath>,
-    /// The include folders that its users get, and those that they do not.
+    /// The include folders that its users get. `private_folders` has the others.
     pub offered_folders: Vec<FilePath>,
     pub private_folders: Vec<FilePath>,
     /// The files that it is known to generate, in `offered_folders`.
@@ -29,9 +29,9 @@ pub struct TargetOverview {
     pub private_deps: Vec<(usize, Place)>,
     /// The targets whose public settings it gets. Known only for the targets that were asked about.
     pub visible: Vec<usize>,
-    /// The libraries that it links. Known likewise.
+    /// The libraries that it links. Known only for the targets that were asked about.
     pub linked: Vec<usize>,
-    /// The `[dependencies]` of its project. Known likewise.
+    /// The `[dependencies]` of its project. Known only for the targets that were asked about.
     pub dependencies: Vec<DependencyOverview>,
 }
 
@@ -51,7 +51,7 @@ pub struct DependencyOverview {
 }
 
 impl Planner<'_> {
-    /// Every target, after the final plan, with more on those named in `asked`.
+    /// Summarises every target, with more detail for those named in `asked`. Call it after the final plan.
     pub fn overview(&self, asked: &[&str]) -> Result<Vec<TargetOverview>, Problem> {
         let (_, graph) = self.resolve_names(&[])?;
         let paths = Paths { graph: &graph, files: &self.configs.files, has_run: &|_| false };

@@ -9,7 +9,7 @@ use forge_graph::{ConfigId, Graph, Machines, NodeId, Paths, Resolver};
 use forge_manifest::Files;
 use forge_packages::Packages;
 
-use crate::goals::{self, Named};
+use crate::goals::{self, NamedTargets};
 use crate::lower::{Layout, Lowering};
 use crate::setup::{self, Configs};
 use crate::wanted::{Resolution, Resolved};
@@ -21,7 +21,7 @@ pub struct Planner<'w> {
     pub(crate) configs: Configs<'w>,
     done: HashSet<FilePath>,
     /// Planning has failed while some target lacked a dependency, so only the wanted targets are planned.
-    leaves_out_the_rest: bool,
+    plans_only_wanted: bool,
     /// The last failure was that of a wanted target. Planning again would only repeat a fetch that has failed.
     wanted_failed: Cell<bool>,
 }
@@ -35,7 +35,7 @@ impl<'w> Planner<'w> {
             packages: RefCell::new(packages),
             configs,
             done: HashSet::new(),
-            leaves_out_the_rest: false,
+            plans_only_wanted: false,
             wanted_failed: Cell::new(false),
         })
     }
@@ -50,17 +50,17 @@ impl<'w> Planner<'w> {
         self.done.clone_from(done);
         loop {
             match self.attempt(done) {
-                Err(_) if self.configs.adopt() => {}
-                Err(_) if !self.leaves_out_the_rest && self.may_do_without_the_rest() => {
-                    self.leaves_out_the_rest = true;
+                Err(_) if self.configs.add_wanted_toolchain() => {}
+                Err(_) if !self.plans_only_wanted && self.may_drop_unwanted_targets() => {
+                    self.plans_only_wanted = true;
                 }
                 result => return result,
             }
         }
     }
 
-    /// Whether a failure may be that of a target which nobody wants, and which lacks a dependency.
-    fn may_do_without_the_rest(&self) -> bool {
+    /// Whether the failure may come from a target that the goal does not need and that lacks a dependency.
+    fn may_drop_unwanted_targets(&self) -> bool {
         self.packages.borrow().skipped() > 0 && !self.wanted_failed.get()
     }
 
@@ -69,13 +69,13 @@ impl<'w> Planner<'w> {
         let has_run = |folder: &FilePath| done.contains(folder);
         loop {
             configs.checks.update(files.world, done)?;
-            // A question about the graph is asked later, and may not need the dependency that was missing.
+            // With this goal the graph is queried later, and the query may not need the dependency that was missing.
             let goal = match &self.request.goal {
-                Goal::Nothing if self.leaves_out_the_rest => &Goal::Named(Vec::new()),
+                Goal::Nothing if self.plans_only_wanted => &Goal::Named(Vec::new()),
                 goal => goal,
             };
-            let Resolved { named, graph, whole_part } =
-                self.resolve(goal, &|resolver| Named::from(&self.request, files, resolver))?;
+            let Resolved { named, graph, wanted_graph } =
+                self.resolve(goal, &|resolver| NamedTargets::from(&self.request, files, resolver))?;
             let (mut plan, mut partial) = (Plan::default(), BTreeSet::new());
             if let Some(graph) = &graph {
                 let paths = Paths { graph, files, has_run: &has_run };
@@ -88,30 +88,32 @@ impl<'w> Planner<'w> {
             } else {
                 (plan.actions, plan.waits) = (configs.checks.actions(), configs.checks.unanswered());
             }
-            // A check that is asked for the first time may have run already.
+            // A check that this pass asked for the first time may have run already. Then the loop reads its answer and
+            // plans again.
             if configs.checks.unanswered().iter().all(|id| !done.contains(id)) {
-                plan.scopes = self.scopes(&plan, whole_part.as_ref().or(graph.as_ref()), &partial);
+                plan.scopes = self.scopes(&plan, wanted_graph.as_ref().or(graph.as_ref()), &partial);
                 return Ok(plan);
             }
         }
     }
 
-    /// The graph of the top project and of what `add` adds, with every dependency that those and `goal` need.
+    /// Resolves the top project and the targets that `add` adds, with every dependency that those and `goal` need.
     fn resolve(
         &self,
         goal: &Goal,
-        add: &dyn Fn(&mut Resolver<'_>) -> Result<Named, Problem>,
+        add: &dyn Fn(&mut Resolver<'_>) -> Result<NamedTargets, Problem>,
     ) -> Result<Resolved, Problem> {
         let (packages, has_run) =
             (&mut *self.packages.borrow_mut(), &|folder: &FilePath| self.done.contains(folder));
         let mut resolution =
             Resolution { configs: &self.configs, packages, has_run, add, wanted_failed: false };
-        let resolved = resolution.run(goal, self.leaves_out_the_rest);
+        let resolved = resolution.run(goal, self.plans_only_wanted);
         self.wanted_failed.set(resolution.wanted_failed && !matches!(goal, Goal::Nothing));
         resolved
     }
 
-    /// Keeps what is declared and is not wholly planned, unless it was found to be disabled.
+    /// Lists for each configuration the targets whose outputs must be kept. Those are the targets that are declared but
+    /// not fully planned, unless they were found to be disabled.
     fn scopes(
         &self,
         plan: &Plan,
@@ -134,7 +136,7 @@ impl<'w> Planner<'w> {
             for package in packages.loaded() {
                 let targets = package.project.targets.keys().map(|name| package.label(name));
                 keep.extend(targets.filter(|label| !settled.contains(label.as_str())));
-                // What a dependency that this build never read has built is kept whole.
+                // If this build never read a dependency, all of that dependency's earlier outputs are kept.
                 let unread = package
                     .project
                     .dependencies
@@ -152,19 +154,20 @@ impl<'w> Planner<'w> {
         std::iter::once(configs.main()).chain(others).map(scope).collect()
     }
 
-    /// The graph, in which `names` have all their dependencies, and other targets have those that are at hand.
+    /// Resolves the graph. `names` get all their dependencies, and other targets get only those that are already
+    /// available.
     pub(crate) fn resolve_names(&self, names: &[&str]) -> Result<(Vec<NodeId>, Graph), Problem> {
         self.resolve_for(&Goal::Named(Vec::new()), names)
     }
 
-    /// The same, where no names stand for every target.
+    /// Like `resolve_names`, except that an empty list means every target.
     fn resolve_shown(&self, names: &[&str]) -> Result<(Vec<NodeId>, Graph), Problem> {
         if names.is_empty() { self.resolve_for(&Goal::Survey, names) } else { self.resolve_names(names) }
     }
 
     fn resolve_for(&self, goal: &Goal, names: &[&str]) -> Result<(Vec<NodeId>, Graph), Problem> {
         let Resolved { named, graph, .. } = self.resolve(goal, &|resolver| {
-            let mut named = Named::default();
+            let mut named = NamedTargets::default();
             names.iter().try_for_each(|name| named.add_target(resolver, name))?;
             Ok(named)
         })?;

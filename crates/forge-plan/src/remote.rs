@@ -1,4 +1,4 @@
-//! The `[remote]` of forge.local.toml, as plain text for the command line to weigh against its flags.
+//! Reads the `[remote]` table of forge.local.toml as plain text, which the command line combines with its flags.
 
 use std::collections::BTreeMap;
 
@@ -8,7 +8,7 @@ use forge_manifest::{Key, Table};
 /// Its `Debug` shows nothing, because it holds secrets.
 #[derive(Clone, Default)]
 pub struct RemoteSettings {
-    /// By key.
+    /// The table's plain values, by key.
     pub values: BTreeMap<String, String>,
     pub platform: Vec<(String, String)>,
     pub headers: Vec<(String, String)>,
@@ -35,8 +35,7 @@ impl RemoteSettings {
     }
 }
 
-/// A mistake in a file that names a server is shown without its excerpt and its hints, which may
-/// quote a token.
+/// Removes the excerpt and the hints from a problem in a file that names a server, because they may quote a token.
 pub(crate) fn without_excerpt(problem: Problem) -> Problem {
     let Some(place) = problem.place.as_ref().filter(|place| place.source.text.contains("remote")) else {
         return problem;

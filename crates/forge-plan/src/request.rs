@@ -15,7 +15,7 @@ pub struct Request {
     /// Where the user is, relative to the root. Sources named in the goal start here.
     pub cwd: FilePath,
     pub goal: Goal,
-    /// How sources may be fetched. A plan that holds needs no fetching, so this is no part of its name.
+    /// How sources may be fetched. A plan that is still valid needs no fetching, so this is not part of the plan's key.
     #[serde(skip)]
     pub policy: Policy,
     #[serde(skip)]

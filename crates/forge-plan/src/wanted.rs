@@ -1,9 +1,9 @@
-//! Resolves the graph so that a dependency is fetched or looked for only when a wanted target needs it.
+//! Resolves the graph so that a dependency is fetched or searched for only when a wanted target needs it.
 //!
-//! The graph should still hold every target: editors need their commands, and a shared library that nobody
-//! asked for decides how the code that it shares is compiled. So all targets are first resolved with just the
-//! dependencies that are at hand. If one was not, the wanted targets are resolved alone, which looks for what
-//! they need. The others then stay in the graph without what they lack, and none of their actions is a goal.
+//! The graph should still hold every target: editors need their commands, and a shared library that nobody asked for
+//! decides how the code that it shares is compiled. So all targets are first resolved with only the dependencies that
+//! are already available. If one is missing, the wanted targets are resolved alone, which fetches what they need. The
+//! other targets stay in the graph without their missing dependencies, and none of their actions is a goal.
 
 use std::collections::BTreeSet;
 
@@ -13,15 +13,15 @@ use forge_manifest::{Key, Project, Target, TargetKind};
 use forge_packages::Packages;
 
 use crate::Goal;
-use crate::goals::{Named, passes};
+use crate::goals::{NamedTargets, passes};
 use crate::setup::Configs;
 
 pub(crate) struct Resolved {
-    pub named: Named,
+    pub named: NamedTargets,
     /// `None` until some checks have run.
     pub graph: Option<Graph>,
     /// The graph of the wanted targets alone, if others in `graph` may lack a dependency.
-    pub whole_part: Option<Graph>,
+    pub wanted_graph: Option<Graph>,
 }
 
 pub(crate) struct Resolution<'a> {
@@ -29,7 +29,7 @@ pub(crate) struct Resolution<'a> {
     pub packages: &'a mut Packages,
     pub has_run: &'a dyn Fn(&forge_base::FilePath) -> bool,
     /// Adds what the user has named.
-    pub add: &'a dyn Fn(&mut Resolver<'_>) -> Result<Named, Problem>,
+    pub add: &'a dyn Fn(&mut Resolver<'_>) -> Result<NamedTargets, Problem>,
     /// Set if the wanted targets could not be resolved even alone.
     pub wanted_failed: bool,
 }
@@ -39,10 +39,10 @@ impl Resolution<'_> {
         let files = &self.configs.files;
         let mut resolver = Resolver::with_targets(files, self.packages, self.configs, |name, _| is_in(name))?;
         let named = (self.add)(&mut resolver)?;
-        Ok(Resolved { named, graph: resolver.finish(self.has_run)?, whole_part: None })
+        Ok(Resolved { named, graph: resolver.finish(self.has_run)?, wanted_graph: None })
     }
 
-    /// The same with what is at hand. It also says whether a dependency was not.
+    /// Like `pass`, but uses only the dependencies that are already available. It also returns whether any was skipped.
     fn pass_without_looking(&mut self, is_in: &dyn Fn(&str) -> bool) -> (Result<Resolved, Problem>, bool) {
         self.packages.set_looking(false);
         let before = self.packages.skipped();
@@ -51,8 +51,8 @@ impl Resolution<'_> {
         (resolved, self.packages.skipped() > before)
     }
 
-    /// With `leaves_out_the_rest`, the graph has only the wanted targets if any other lacks a dependency.
-    pub(crate) fn run(&mut self, goal: &Goal, leaves_out_the_rest: bool) -> Result<Resolved, Problem> {
+    /// With `plans_only_wanted`, the graph has only the wanted targets if any other lacks a dependency.
+    pub(crate) fn run(&mut self, goal: &Goal, plans_only_wanted: bool) -> Result<Resolved, Problem> {
         let (mut all, mut has_skipped) = self.pass_without_looking(&|_| true);
         if !has_skipped || all.as_ref().is_ok_and(|all| all.graph.is_none()) {
             return all;
@@ -68,13 +68,13 @@ impl Resolution<'_> {
             self.packages.forget_looked_for();
         }
         let wanted = wanted?;
-        if leaves_out_the_rest || wanted.graph.is_none() {
+        if plans_only_wanted || wanted.graph.is_none() {
             return Ok(wanted);
         }
         if self.packages.looked_for() > before {
             (all, has_skipped) = self.pass_without_looking(&|_| true);
         }
-        Ok(Resolved { whole_part: wanted.graph.filter(|_| has_skipped), ..all? })
+        Ok(Resolved { wanted_graph: wanted.graph.filter(|_| has_skipped), ..all? })
     }
 
     /// The top project's targets that compile the sources which the goal names. `None` if any target may.
@@ -102,7 +102,7 @@ impl Resolution<'_> {
     }
 }
 
-/// Whether a switch of `target` is on under some condition.
+/// Whether the boolean `key` of `target` is true under some condition. `usual` is its default.
 fn may_be_on(target: &Target, key: Key, usual: bool) -> bool {
     let (conditional, plain): (Vec<_>, Vec<_>) =
         target.table.all(key).partition(|entry| entry.when.is_some());
@@ -135,7 +135,7 @@ fn may_want(goal: &Goal, project: &Project, target: &Target) -> bool {
             is_test && passes(filters, *exact, name) && (labels.is_empty() || has_label)
         }
         Goal::Install => {
-            // An override installs a dependency's target, whichever target it is that uses it.
+            // An override can install a dependency's target, and any target may be the one that uses that dependency.
             let overrides =
                 project.overrides.iter().any(|named| named.table.all(Key::Install).next().is_some());
             overrides || may_be_on(target, Key::Install, is_default && !is_test)

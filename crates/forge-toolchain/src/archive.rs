@@ -1,4 +1,4 @@
-//! Chooses the archiver, and spells the making of a static library.
+//! Chooses the archiver, and builds the command that makes a static library.
 
 use std::ffi::OsString;
 use std::sync::Arc;
@@ -12,7 +12,7 @@ use crate::toolchain::not_found;
 use crate::{Family, Os, Step, Toolchain};
 
 impl Toolchain<'_> {
-    /// Makes `output` from nothing, with no timestamps. `lto` says that an object holds intermediate
+    /// Returns the step that creates `output` afresh, with no timestamps. `lto` says that an object holds intermediate
     /// code, which only the compiler's own archiver is sure to index.
     pub fn archive(&self, objects: &[FilePath], output: &FilePath, lto: bool) -> Result<Step, Problem> {
         let recipe = self.archivers[usize::from(lto)]
@@ -32,8 +32,8 @@ impl Toolchain<'_> {
         let plugin = plugin.filter(|path| {
             compiler.identity.family == Family::Gcc && self.world().kind(path) == FileKind::File
         });
-        // Left alone, GNU ar loads every linker plugin that is installed, and LLVM's take it several
-        // times as long as its work. Naming gcc's plugin, or else a format to try first, stops that.
+        // By default GNU ar loads every installed linker plugin, and loading LLVM's takes several times as long as the
+        // archiving. Naming gcc's plugin, or else a format to try first, prevents that.
         let mut shortcut = None;
         if !lto && self.named(&self.spec.ar, "AR").is_none() {
             let format = probe::archiver_format(&self.machine, &tool)?;
@@ -63,7 +63,7 @@ impl Toolchain<'_> {
         })
     }
 
-    /// What lets GNU ar index clang's intermediate code.
+    /// Finds the plugin that lets GNU ar index clang's intermediate code.
     fn llvm_plugin(&self) -> Result<Option<FilePath>, Problem> {
         let (world, (_, probe)) = (self.world(), self.main_probe()?);
         let home = real_path(world, &probe.driver).folder().and_then(|bin| bin.folder());
@@ -98,7 +98,7 @@ impl Toolchain<'_> {
         };
         let mut own: Vec<_> = own.into_iter().flat_map(beside_or_on_path).collect();
         if probe.identity.family == Family::Clang {
-            // A plain `llvm-ar` may be of an older LLVM, which cannot read this one's code.
+            // A plain `llvm-ar` may belong to an older LLVM, which cannot read this compiler's intermediate code.
             own.truncate(if self.llvm_plugin()?.is_some() { 2 } else { own.len() });
             own.insert(0, real_path(world, driver).with_file_name("llvm-ar").into());
         }

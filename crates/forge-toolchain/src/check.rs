@@ -1,4 +1,4 @@
-//! Spells a check: a compile, or a compile and a link, whose failure is an answer.
+//! Builds the command of a check: a compile, or a compile and a link, whose failure is a result and not an error.
 
 use std::ffi::OsString;
 use std::sync::Arc;
@@ -15,13 +15,13 @@ pub struct Check {
     pub language: Language,
     /// The program to try, which another action writes.
     pub source: FilePath,
-    /// The file that gets `1` or `0`. What the compiler makes lies beside it.
+    /// The file that receives the check's result, `1` or `0`. The compiler's outputs are written beside it.
     pub verdict: FilePath,
     pub settings: CompileSettings,
-    /// Flags that the compiler must take without a word. Any warning then fails the check, so the
-    /// source should be [`Check::EMPTY_PROGRAM`]. A flag for the linker makes the check link.
+    /// Flags that the compiler must accept silently. Any warning then fails the check, so the source should be
+    /// [`Check::EMPTY_PROGRAM`]. A flag for the linker makes the check link.
     pub tested_flags: Vec<OsString>,
-    /// Link too. Only `libraries`, `link_dirs`, `flags` and `threads` are read.
+    /// If this is set, the check links too. Only `libraries`, `link_dirs`, `flags` and `threads` are read.
     pub link: Option<Link>,
 }
 
@@ -56,9 +56,9 @@ fn undefined_symbols(file: &[u8]) -> Option<Vec<&[u8]>> {
 }
 
 impl Toolchain<'_> {
-    /// Whether the link of a check succeeds with symbols missing, so that [`Check::lacks_symbol`] has
-    /// the last word. That is so on bare metal: its C library calls functions such as `_exit` and
-    /// `_sbrk` that only the firmware defines, so not even an empty program links there.
+    /// Whether the link of a check succeeds with symbols missing, so that [`Check::lacks_symbol`] decides the result.
+    /// This is the case on bare metal: its C library calls functions such as `_exit` and `_sbrk` that only the firmware
+    /// defines, so not even an empty program would link normally.
     pub fn links_partially(&self, language: Language) -> Result<bool, Problem> {
         let (probe, _) = self.probe(
             self.driver(language)?,
@@ -68,8 +68,8 @@ impl Toolchain<'_> {
         Ok(probe.identity.platform.os == Os::None && probe.identity.platform.is_elf())
     }
 
-    /// A check that can tell "no" from a compiler that could not run. `baseline` is an empty program,
-    /// with the compile and link settings that every check has and nothing of the question.
+    /// Like [`Toolchain::check`], with control commands that distinguish a negative result from a compiler that could
+    /// not run. `baseline` is an empty program with only the compile and link settings that every check has.
     pub fn controlled_check(&self, check: &Check, baseline: &Check) -> Result<Step, Problem> {
         let links = check.link.is_some() || check.tested_flags.iter().any(is_for_linker);
         let arguments = |check: &Check| -> Result<Vec<OsString>, Problem> {
@@ -104,10 +104,10 @@ impl Toolchain<'_> {
         if !check.tested_flags.is_empty() {
             let (probe, _) = self.probe(self.driver(check.language)?, check.language, &Flags::default())?;
             let family = probe.identity.family;
-            // gcc judges each flag as it comes to it, so `-Werror` must stand before one that is for
-            // another language. It must not come again, since gcc then drops the first.
+            // gcc handles flags in order, so `-Werror` must precede a flag that is for another language. `-Werror` must
+            // not be repeated, since gcc then drops the first one.
             settings.flags.push("-Werror".into());
-            settings.flags.extend(for_compiler.iter().flat_map(|flag| strictly(family, flag)));
+            settings.flags.extend(for_compiler.iter().flat_map(|flag| strict_test_flags(family, flag)));
         }
         let link = check.link.clone().or_else(|| (!for_linker.is_empty()).then(Link::default));
         let is_partial = link.is_some() && self.links_partially(check.language)?;
@@ -153,7 +153,7 @@ impl Toolchain<'_> {
                 linker.finish(&link, &mut step.command);
                 step.inputs.extend(link.library_inputs());
                 refused |= linker.refused;
-                // A link that fails writes no depfile.
+                // These inputs are listed here because a link that fails writes no depfile.
                 recipe.files.extend(linker.named_inputs);
                 step.may_write(linker.companions.into_iter().map(|output| output.path));
                 add_link(&mut recipe, linker.recipe, lead);
@@ -164,7 +164,8 @@ impl Toolchain<'_> {
             }
         }
         if refused {
-            // The complaint is in the key, and the check gives the same answer as long as it stands.
+            // The result can still be cached: the compiler's error message is part of the key, and the check gives the
+            // same result for as long as that message stays the same.
             recipe.untracked = None;
         }
         step.command.recipe = Arc::new(recipe);
@@ -173,14 +174,14 @@ impl Toolchain<'_> {
     }
 }
 
-/// Has the link succeed with symbols missing, and keep their names in the program.
+/// Adds the flags that let the link succeed with symbols missing, and that keep their names in the program.
 fn link_partially(flags: &mut Vec<OsString>, tests_a_flag: bool) {
     flags.retain(|flag| !["-s", "-Wl,-s", "-Wl,--strip-all"].iter().any(|strips| flag == strips));
     flags.push("-Wl,--unresolved-symbols=ignore-all,--emit-relocs,--no-gc-sections".into());
     // A board's linker script names an entry point that only the firmware has.
     flags.push("-Wl,-e,main,--no-fatal-warnings".into());
     if tests_a_flag {
-        // The start files draw warnings of their own, which would be taken for the flag's.
+        // The start files cause warnings of their own, which would be mistaken for a warning about the tested flag.
         flags.push("-nostartfiles".into());
     }
 }
@@ -189,7 +190,7 @@ fn names_files(link: &Link) -> bool {
     !link.flags.is_empty() || link.libraries.iter().any(|library| !matches!(library, Library::Name(_)))
 }
 
-/// Makes a compile's recipe that of a compile and link. Both start with the same `lead` words.
+/// Merges a link's recipe into a compile's, for one command that does both. Both start with the same `lead` words.
 fn add_link(recipe: &mut Recipe, link: Recipe, lead: usize) {
     recipe.args.extend(link.args.into_iter().skip(lead));
     let env: Vec<_> =
@@ -208,9 +209,9 @@ fn is_for_linker(flag: &OsString) -> bool {
     PREFIXES.iter().any(|prefix| flag.as_encoded_bytes().starts_with(prefix.as_bytes()))
 }
 
-/// Words that the compiler refuses unless it knows `flag`. gcc takes any `-Wno-x` in silence, so it
-/// is asked about `-Wx` first.
-fn strictly(family: Family, flag: &OsString) -> Vec<OsString> {
+/// Returns arguments that the compiler refuses unless it knows `flag`. gcc silently accepts any `-Wno-x`, so it is
+/// given `-Wx` first.
+fn strict_test_flags(family: Family, flag: &OsString) -> Vec<OsString> {
     let warning = flag.to_str().and_then(|flag| flag.strip_prefix("-Wno-"));
     let Some(name) = warning.filter(|name| family == Family::Gcc && !name.starts_with("error")) else {
         return vec![flag.clone()];

@@ -1,4 +1,4 @@
-//! Spells compiles: one recipe for a language and its settings, and one command for each source.
+//! Builds compile commands: one recipe for a language and its settings, and one command for each source.
 
 use std::ffi::{OsStr, OsString};
 use std::sync::Arc;
@@ -15,7 +15,7 @@ use crate::{Family, Language, Os, Standard, Step, Toolchain, environment, includ
 
 pub(crate) const COLOUR: &str = "-fdiagnostics-color=always";
 
-/// How to compile. The command line has these in the order in which they stand here.
+/// The settings of a compile. They appear on the command line in the order of these fields.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct CompileSettings {
     pub include_dirs: Vec<FilePath>,
@@ -45,18 +45,18 @@ pub struct Compiler {
     runtime_flags: Vec<OsString>,
     /// The assembler is GNU's, and can list what it read.
     assembler_depfile: bool,
-    /// gcc would put random numbers into the object.
+    /// The compile needs `-frandom-seed`, because gcc would otherwise put random numbers into the object.
     needs_seed: bool,
     keyed_output: bool,
     pub(crate) side: SideFiles,
-    /// The compiler would not be probed with these flags, so it is expected to fail with them.
+    /// The probe failed with these flags, so the compile is expected to fail with them too.
     pub(crate) refused: bool,
 }
 
-/// The words that go before each compile, and what stands behind them.
+/// The words that go before each compile, and what was found out about the programs that they run.
 struct Launcher {
     words: Vec<OsString>,
-    behind: Arc<probe::Wrapped>,
+    behind: Arc<probe::WrapperInfo>,
 }
 
 impl Toolchain<'_> {
@@ -143,7 +143,8 @@ impl Toolchain<'_> {
         let behind = probe::launcher(&self.machine, &tool)?;
         let (program, args) = tool.command();
         let mut words = Vec::new();
-        // A cache may hide behind any launcher. It is turned off here, so that the launcher stays out of the key.
+        // Any launcher may run a compiler cache. The cache is turned off through `env` in the launcher's own words, so
+        // that the launcher stays out of the key.
         if !behind.has_cache
             && !matches!(crate::tool::file_name(program), "distcc" | "icecc")
             && !program.as_bytes().contains(&b'=')
@@ -209,7 +210,7 @@ fn own_flags(family: Family, language: Language, folder: &OsStr, debug: DebugPat
     flags
 }
 
-/// What the driver passes on by itself: a wrapper's flags, its defaults, and what `native` means here.
+/// Returns the options that the driver adds by itself: a wrapper's flags, its defaults, and what `native` means here.
 pub(crate) fn implied_options(probe: &CompilerProbe) -> Vec<(String, String)> {
     let text = |words: &[String]| {
         let marks = |index: usize| words.get(index).is_some_and(|word| word.ends_with(MARKER));
@@ -221,7 +222,7 @@ pub(crate) fn implied_options(probe: &CompilerProbe) -> Vec<(String, String)> {
     [("implied compiler options".into(), text(&probe.front_end))].into_iter().chain(assembler).collect()
 }
 
-/// A wrapper's `-MMD` wins over forge's `-MD`.
+/// Returns a reason not to trust the depfile if a wrapper adds `-MMD`, which overrides forge's `-MD`.
 fn hides_system_headers(probe: &CompilerProbe) -> Option<String> {
     let has = |name: &str| probe.front_end.iter().any(|word| word == name);
     (has("-MMD") || has("-dependency-file") && !has("-sys-header-deps"))
@@ -229,8 +230,8 @@ fn hides_system_headers(probe: &CompilerProbe) -> Option<String> {
 }
 
 impl Compiler {
-    /// Whether its objects hold intermediate code, by a setting or by a flag. Tell the archive and
-    /// the link that take them.
+    /// Whether its objects hold intermediate code, by a setting or by a flag. The caller must pass this on to the
+    /// archive and the link that take those objects.
     pub fn lto(&self) -> bool {
         self.lto
     }
@@ -255,13 +256,13 @@ impl Compiler {
         step
     }
 
-    /// The command that turns `source` into `output`, less the flag that says how far to go.
+    /// The command that turns `source` into `output`, without the flag that selects the last stage, such as `-c`.
     pub(crate) fn command(&self, source: &FilePath, output: &FilePath) -> Command {
         let is_implied = Language::of(source) == Some(self.language);
         self.command_as(Some(self.language.driver_name()).filter(|_| !is_implied), source, output)
     }
 
-    /// The same, with `language` given to `-x`.
+    /// Like `command`, with `language` passed to `-x`.
     pub(crate) fn command_as(&self, language: Option<&str>, source: &FilePath, output: &FilePath) -> Command {
         let mut command = Command { recipe: Arc::clone(&self.recipe), ..Command::default() };
         let profiles = self.side.profiles(output);
@@ -282,7 +283,7 @@ impl Compiler {
             let path = output.with_suffix(".d");
             words.extend(["-MD".into(), "-MF".into(), operand(&path), "-MT".into(), operand(output)]);
             command.depfiles.push(Depfile { path, kind });
-            // A clang that is killed would leave its temporary file beside the output for good.
+            // If clang were killed, its temporary file would stay beside the output forever.
             words.extend((self.family == Family::Clang && self.major >= 10).then(|| "-fno-temp-file".into()));
         }
         if self.assembler_depfile {

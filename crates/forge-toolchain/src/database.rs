@@ -1,4 +1,4 @@
-//! A compile as `compile_commands.json` shows it, for editors and analysers.
+//! Converts a compile command to the form that `compile_commands.json` shows to editors and analysers.
 
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;

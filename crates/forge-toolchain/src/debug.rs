@@ -1,7 +1,7 @@
-//! The folder that debug information names as the one in which a compile ran.
+//! Decides which folder the debug information names as the one in which a compile ran.
 //!
-//! forge has it be `.`, so that checkouts share objects. A user's prefix map for the checkout wins
-//! over that, and split debug information needs the real folder, since a debugger finds it by no other way.
+//! forge makes it `.`, so that checkouts can share objects. A user's prefix map for the checkout overrides that. Split
+//! debug information needs the real folder, since a debugger has no other way to find it.
 
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
@@ -36,7 +36,7 @@ impl DebugPaths {
         paths
     }
 
-    /// Takes in one `OLD=NEW`. Either side may hold a `=` too, so each is tried.
+    /// Adds one `OLD=NEW` map. Either side may contain a `=` too, so each `=` is tried as the separator.
     fn add(&mut self, world: &dyn World, option: &str, map: &[u8]) {
         // `${root}` gives `.`. Any other relative path matches the compiler's own names as it is.
         let is_full_path = |old: &[u8]| old.starts_with(b"/") || old == b".";
@@ -54,9 +54,9 @@ impl DebugPaths {
                 }
                 return;
             }
-            // A wrong guess at the `=` that parts the two sides gives a folder that does not exist.
+            // Splitting at the wrong `=` gives a folder that does not exist.
             let is_known = old.starts_with(world.root()) || world.kind(&old) == FileKind::Folder;
-            if let Some(below) = way_from_root(world.root(), &old).filter(|_| is_known) {
+            if let Some(below) = relative_from_root(world.root(), &old).filter(|_| is_known) {
                 let new = joined(FilePath::new(new), "/");
                 self.relative_maps.push(joined(joined(joined(option, below), "/="), new));
                 return;
@@ -70,9 +70,10 @@ impl DebugPaths {
     }
 }
 
-/// The relative path to `folder`, by which a compile names the files of the project or of a path dependency there.
-/// A folder that shares only `/` with the root is taken to be the system's, which is named by its full path.
-fn way_from_root(root: &Path, folder: &Path) -> Option<PathBuf> {
+/// Returns the relative path from the root to `folder`, which is how a compile names files of the project or of a path
+/// dependency. A folder that shares only `/` with the root gives `None`: it is taken to be a system folder, which is
+/// named by its full path.
+fn relative_from_root(root: &Path, folder: &Path) -> Option<PathBuf> {
     let shared = root.iter().zip(folder).take_while(|(a, b)| a == b).count();
     let up = root.iter().skip(shared).map(|_| OsStr::new(".."));
     let is_near = shared > 1 || root.iter().count() <= 2;

@@ -6,11 +6,11 @@ use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use forge_base::{Problem, Recipe, World};
 
 use crate::lookup::{below_root, path_list};
-use crate::probe::{CompilerProbe, Wrapped};
+use crate::probe::{CompilerProbe, WrapperInfo};
 use crate::{Family, Language, Os};
 
-/// The working folder under a name that is the same in every checkout. Compilers record `PWD` as
-/// long as it leads to their working folder, also where no prefix map reaches, as in gcc's LTO.
+/// A name for the working folder that is the same in every checkout. Compilers record `PWD` as long as it leads to
+/// their working folder, even in places that no prefix map affects, such as gcc's LTO data.
 pub(crate) const NEUTRAL_ROOT: &str = "/proc/self/cwd";
 
 #[rustfmt::skip]
@@ -46,12 +46,12 @@ const EMSCRIPTEN: &[&str] = &[
     "EMMAKEN_NO_SDK", "EM_CONFIG", "EM_CACHE", "EM_PORTS", "EM_LLVM_ROOT", "EM_LLVM_ADD_VERSION",
     "EM_CLANG_ADD_VERSION", "EM_BINARYEN_ROOT", "EM_NODE_JS", "EM_CLOSURE_COMPILER", "EM_COMPILER_WRAPPER",
 ];
-/// Open MPI's compiled wrappers put these names together as they run.
+/// Open MPI's compiled wrappers build these names at run time, so they cannot be found among their strings.
 const COMPILED_WRAPPERS: &[&str] =
     &["OMPI_CC", "OMPI_CXX", "OMPI_CPPFLAGS", "OMPI_CFLAGS", "OMPI_CXXFLAGS", "OMPI_LDFLAGS", "OMPI_LIBS"];
 
-/// A wrapper may name these, but they say who builds and where, so no key holds them. If one changes
-/// the flags that the wrapper adds, the key has those flags.
+/// A wrapper may mention these variables, but they only identify the user and the machine, so they are left out of
+/// keys. If one changes the flags that the wrapper adds, those flags are in the key.
 #[rustfmt::skip]
 const PERSONAL: &[&str] = &[
     "PATH", "LD_LIBRARY_PATH", "HOME", "USER", "LOGNAME", "HOSTNAME", "SHELL", "TERM", "COLUMNS", "LINES", "TMPDIR",
@@ -60,20 +60,20 @@ const PERSONAL: &[&str] = &[
 const PERSONAL_PREFIXES: &[&str] =
     &["LC_", "XDG_", "SSH_", "FORGE_", "CCACHE_", "SCCACHE_", "DISTCC_", "ICECC_"];
 
-/// These make a compiler cache run the compiler. Such a cache tracks less than forge does, such as a
-/// new header that hides another, and forge would store its stale object as the right one.
+/// These settings make a compiler cache always run the compiler. Such a cache misses changes that forge tracks, such as
+/// a new header that hides another, and forge would store the cache's stale object as correct.
 pub(crate) const CACHES_OFF: [(&str, Option<&str>); 4] = [
     ("CCACHE_DISABLE", Some("1")),
     ("CCACHE_NODISABLE", None),
     ("SCCACHE_RECACHE", Some("1")),
     ("BUILDCACHE_DISABLE", Some("1")),
 ];
-/// These would send the list of headers somewhere else.
+/// These variables would send the list of included headers somewhere other than forge's depfile.
 const DEPENDENCY_OUTPUT: [&str; 2] = ["DEPENDENCIES_OUTPUT", "SUNPRO_DEPENDENCIES"];
 
 pub(crate) type Env = Vec<(String, Option<OsString>)>;
 
-/// The words of a variable such as `CFLAGS`, split as a shell would. None if it is unset.
+/// The words of a variable such as `CFLAGS`, split as a shell would. The list is empty if the variable is unset.
 pub fn env_flags(world: &dyn World, name: &str) -> Result<Vec<OsString>, Problem> {
     let text = world.env(name).unwrap_or_default();
     split(&text).ok_or_else(|| {
@@ -144,7 +144,7 @@ pub(crate) fn add_special(
     world: &dyn World,
     recipe: &mut Recipe,
     probe: &CompilerProbe,
-    wrappers: &[&Wrapped],
+    wrappers: &[&WrapperInfo],
 ) {
     if !probe.driver_chain.is_empty() || wrappers.iter().any(|wrapper| wrapper.has_cache) {
         recipe.env.extend(CACHES_OFF.map(|(name, value)| (name.to_owned(), value.map(Into::into))));
@@ -155,7 +155,7 @@ pub(crate) fn add_special(
     let mut names: Vec<&str> = special_variables(probe).collect();
     names.extend(wrappers.iter().flat_map(|wrapper| &wrapper.variables).map(String::as_str));
     if !names.is_empty() {
-        // Keys without this part were made blind to these variables, so their entries may be wrong.
+        // Keys without this trait were computed without these variables, so their cache entries may be wrong.
         recipe.traits.push(("the set of tracked variables".into(), "2".into()));
     }
     for name in names {
@@ -168,7 +168,8 @@ pub(crate) fn add_special(
     }
 }
 
-/// A probe sees what chooses the tools, but not the search paths, which forge adds by itself.
+/// Returns the environment of a probe. It has the variables that choose the tools, but not the search paths, which
+/// forge adds by itself.
 pub(crate) fn for_probe(world: &dyn World) -> Vec<(&'static str, Option<OsString>)> {
     let passed = [&["PATH", "LD_LIBRARY_PATH"], GCC_DRIVER, CLANG_DRIVER, LINKER].concat().into_iter();
     let lists =

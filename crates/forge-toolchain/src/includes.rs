@@ -13,7 +13,7 @@ use crate::{Family, Language, environment};
 
 /// The lists into which options put folders.
 #[derive(Default)]
-struct Chains {
+struct SearchChains {
     quote: Vec<FilePath>,
     bracket: Vec<FilePath>,
     /// What clang puts at the end of `bracket`, after `CPATH` too.
@@ -23,14 +23,14 @@ struct Chains {
 }
 
 /// What the meaning of a search option depends on.
-struct Context<'a> {
+struct SearchContext<'a> {
     family: Family,
     sysroot: Option<&'a OsStr>,
     /// What `-iwithprefix` starts with until an `-iprefix` says otherwise.
     prefix: &'a OsStr,
 }
 
-impl Context<'_> {
+impl SearchContext<'_> {
     fn folder(&self, value: &OsStr) -> FilePath {
         let bytes = value.as_bytes();
         match (self.sysroot, bytes.strip_prefix(b"=").or_else(|| bytes.strip_prefix(b"$SYSROOT"))) {
@@ -39,9 +39,10 @@ impl Context<'_> {
         }
     }
 
-    /// Sorts the folders in `flags`, which are in the order in which the compiler proper gets them.
-    fn chains<'f>(&self, flags: impl IntoIterator<Item = &'f Flag>) -> Chains {
-        let mut chains = Chains::default();
+    /// Sorts the folders in `flags` into search lists. `flags` must be in the order in which the compiler proper gets
+    /// them.
+    fn chains<'f>(&self, flags: impl IntoIterator<Item = &'f Flag>) -> SearchChains {
+        let mut chains = SearchChains::default();
         let mut late_after = Vec::new();
         let mut prefix = self.prefix.to_owned();
         let gcc = self.family == Family::Gcc;
@@ -82,7 +83,7 @@ pub(crate) fn search(
     let home = joined(probe.programs[0].folder().unwrap_or_default(), "/");
     let prefix = if family == Family::Gcc { home.as_os_str() } else { OsStr::new("") };
     let context =
-        Context { family, sysroot: own.iter().rev().find_map(|flag| flag.value("-isysroot")), prefix };
+        SearchContext { family, sysroot: own.iter().rev().find_map(|flag| flag.value("-isysroot")), prefix };
 
     // The driver passes every -I, then the other options, then what -Wp holds.
     let (plain, others): (Vec<_>, Vec<_>) = flags.all.iter().partition(|flag| flag.has_option(&["-I"]));
@@ -90,7 +91,7 @@ pub(crate) fn search(
     let added = context.chains(&own);
     let from_env =
         |name| path_list(&environment::folder_list(world, name).unwrap_or_default()).collect::<Vec<_>>();
-    let mut chains = Chains {
+    let mut chains = SearchChains {
         quote: splice(added.quote, user.quote),
         bracket: [splice(added.bracket, user.bracket), from_env("CPATH"), user.late_bracket].concat(),
         late_bracket: Vec::new(),
@@ -128,12 +129,12 @@ fn splice(mut added: Vec<FilePath>, user: Vec<FilePath>) -> Vec<FilePath> {
     added
 }
 
-/// The quoted and the angled search. A folder keeps its first place, except that a system folder
-/// keeps its place as a system folder.
+/// Returns the search lists for quoted and for angled includes. A repeated folder keeps its first position, except that
+/// a system folder keeps its position among the system folders.
 fn merge(
     world: &dyn World,
     family: Family,
-    chains: Chains,
+    chains: SearchChains,
     built_in: &[FilePath],
 ) -> (Vec<FilePath>, Vec<FilePath>) {
     // The compilers compare inodes. Resolving costs every later build a stat for each component, so

@@ -1,4 +1,4 @@
-//! Finds compilers and linkers, and spells their command lines. It knows nothing of targets.
+//! Finds compilers and linkers, and builds their command lines. It knows nothing of targets.
 //!
 //! Make one [`Toolchain`] for each toolchain of a build. It looks for nothing until it is asked, and
 //! asks each slow question once.

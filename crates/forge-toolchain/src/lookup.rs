@@ -1,4 +1,5 @@
-//! Paths through a [`World`]: programs on `PATH`, symlinks, and what lies below the root.
+//! Resolves paths through a [`World`]: it finds programs on `PATH`, follows symlinks, and makes paths relative to the
+//! root.
 
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
@@ -25,7 +26,7 @@ pub(crate) fn path_list(list: &OsStr) -> impl Iterator<Item = FilePath> {
 
 /// `path` made absolute, with every symlink and `..` resolved.
 pub(crate) fn real_path(world: &dyn World, path: &Path) -> FilePath {
-    const MOST_LINKS: u32 = 40;
+    const MAX_LINKS: u32 = 40;
     fn walk(world: &dyn World, real: &mut PathBuf, path: &Path, links: &mut u32) {
         for part in path.components() {
             match part {
@@ -34,7 +35,7 @@ pub(crate) fn real_path(world: &dyn World, path: &Path) -> FilePath {
                 Component::RootDir | Component::Prefix(_) => real.push(part),
                 Component::Normal(name) => {
                     real.push(name);
-                    if let Some(to) = world.link(&FilePath::new(&real)).filter(|_| *links < MOST_LINKS) {
+                    if let Some(to) = world.link(&FilePath::new(&real)).filter(|_| *links < MAX_LINKS) {
                         *links += 1;
                         real.pop();
                         walk(world, real, &to, links);

@@ -1,4 +1,4 @@
-//! Slow questions about the machine: each is asked once in a process, and kept between builds.
+//! Caches slow queries about the machine. Each runs at most once in a process, and its answer is kept between builds.
 
 use std::any::Any;
 use std::collections::HashMap;
@@ -52,7 +52,7 @@ impl<'w> Machine<'w> {
 }
 
 /// What a tool printed.
-pub(crate) struct Said {
+pub(crate) struct ToolOutput {
     pub(crate) succeeded: bool,
     pub(crate) out: String,
     pub(crate) err: String,
@@ -65,7 +65,7 @@ pub(crate) fn run(
     program: &FilePath,
     args: impl IntoIterator<Item = impl AsRef<OsStr>>,
     env: &[(&str, Option<&OsStr>)],
-) -> Result<Said, Problem> {
+) -> Result<ToolOutput, Problem> {
     world.depend(program);
     let mut command = Command::new(world.root().join(program));
     command.args(args).current_dir(world.root()).stdin(Stdio::null());
@@ -89,7 +89,7 @@ pub(crate) fn run(
     if status.code().is_none() {
         return Err(Problem::new(format!("{program} was stopped ({status})")));
     }
-    Ok(Said { succeeded: status.success(), out, err })
+    Ok(ToolOutput { succeeded: status.success(), out, err })
 }
 
 fn text_of(mut file: File) -> io::Result<String> {

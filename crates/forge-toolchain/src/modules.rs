@@ -1,4 +1,4 @@
-//! Spells the scans and compiles of C++20 named modules.
+//! Builds the commands that scan and compile C++20 named modules.
 
 use std::ffi::OsString;
 use std::sync::Arc;
@@ -154,7 +154,7 @@ impl Compiler {
             .splice(0..0, std::iter::once("-c".into()).chain(output).chain(module_files(imports)));
         step.inputs.extend(imports.iter().map(|(_, path)| path.clone().into()));
         step.outputs.extend(interface.map(|path| Output { path: path.clone(), kind: OutputKind::File }));
-        // A launcher would send neither the interfaces out nor this one back.
+        // A launcher would neither send the imported interfaces to a remote compile nor bring the new one back.
         if (interface.is_some() || !imports.is_empty()) && !step.command.recipe.launcher.is_empty() {
             Arc::make_mut(&mut step.command.recipe).launcher.clear();
         }

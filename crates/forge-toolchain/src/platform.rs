@@ -37,7 +37,7 @@ impl Identity {
         self.version.split('.').next().and_then(|major| major.parse().ok()).unwrap_or(0)
     }
 
-    /// Emscripten comes with its libraries built for full link-time optimisation only.
+    /// The flag that turns on LTO for clang. Emscripten gets full LTO, because its libraries are built only for that.
     pub(crate) fn clang_lto_flag(&self) -> &'static str {
         if self.platform.is_emscripten() { "-flto" } else { "-flto=thin" }
     }
@@ -140,8 +140,8 @@ impl Platform {
         SharedNames { file, soname: Some(soname), links, import_library: None }
     }
 
-    /// The run path by which `file` finds `folder` wherever the two are moved together. `None` if
-    /// the paths do not tell: one is absolute and the other is not, or `file` lies beyond a `..`.
+    /// The run path by which `file` finds `folder` wherever the two are moved together. `None` if it cannot be derived
+    /// from the paths: one is absolute and the other is not, or `file` lies beyond a `..`.
     pub fn run_path(&self, file: &FilePath, folder: &FilePath) -> Option<OsString> {
         let home = file.folder().filter(|home| home.is_absolute() == folder.is_absolute())?;
         let [from, to] = [&home, folder]

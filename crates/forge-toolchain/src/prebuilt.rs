@@ -106,7 +106,7 @@ fn from_elf<Elf: FileHeader<Endian = Endianness>>(data: &[u8]) -> Option<Prebuil
         elf::ET_EXEC => return Some(Prebuilt { kind: PrebuiltKind::Program, soname: None }),
         _ => {}
     }
-    // Through the segments, since a stripped file may have no sections.
+    // The dynamic section is found through the segments, since a stripped file may have no sections.
     let segments = header.program_headers(endian, data).ok()?;
     let entries = segments.iter().find_map(|segment| segment.dynamic(endian, data).ok()?)?;
     let value =

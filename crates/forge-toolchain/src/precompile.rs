@@ -1,5 +1,5 @@
-//! Spells precompiled headers and unity batches. Both are files that come before the source, so both
-//! are given with `-include`, and no source is rewritten.
+//! Builds the commands for precompiled headers and unity batches. Both put files before the source, so both use
+//! `-include`, and no source is rewritten.
 
 use std::ffi::OsString;
 use std::sync::Arc;
@@ -11,14 +11,14 @@ use crate::{Compiler, Family, Language, Step};
 
 /// A header that compiles start with, precompiled or not.
 pub struct Prefix {
-    /// What they read for it.
+    /// The file that those compiles read: the precompiled header, or the header itself.
     input: FilePath,
     recipe: Arc<Recipe>,
     batch_flags: Vec<OsString>,
 }
 
 impl Compiler {
-    /// Its flags put a file before the source, which may set macros.
+    /// Whether its flags include a file before the source, which may set macros.
     pub fn forces_includes(&self) -> bool {
         self.recipe.includes.as_ref().is_some_and(|search| !search.forced.is_empty())
     }
@@ -40,7 +40,7 @@ impl Compiler {
         self.major >= if self.family == Family::Gcc { 8 } else { 10 }
     }
 
-    /// What keeps a batch's sources from being taken for headers.
+    /// The flags that keep a batch's included sources from being treated as headers.
     fn batch_flags(&self) -> Vec<OsString> {
         let warning =
             if self.family == Family::Gcc { "-Wno-subobject-linkage" } else { "-Wno-header-hygiene" };
@@ -69,20 +69,21 @@ impl Compiler {
         recipe
     }
 
-    /// Precompiles `header` into a file beside it, where the compiler looks by itself. It must come
-    /// first, so it stands in for [`Compiler::included_first`] too. `root` is how its includes spell the root.
+    /// Precompiles `header` into a file beside it, where the compiler looks by itself. A precompiled header must be
+    /// included first, so it also replaces the files of [`Compiler::included_first`]. `root` is the path by which its
+    /// includes refer to the root.
     pub fn precompile(&self, header: &FilePath, root: Option<&FilePath>) -> (Step, Prefix) {
         let is_gcc = self.family == Family::Gcc;
         let output = header.with_suffix(if is_gcc { ".gch" } else { ".pch" });
         let mut user = self.recipe_for_prefix(root);
-        let mut maker = user.clone();
-        maker.launcher.clear();
+        let mut producer = user.clone();
+        producer.launcher.clear();
         if !is_gcc {
-            maker.args.extend(["-Xclang", "-fno-pch-timestamp"].map(OsString::from));
+            producer.args.extend(["-Xclang", "-fno-pch-timestamp"].map(OsString::from));
         }
         let language = if self.language == Language::Cxx { "c++-header" } else { "c-header" };
         let mut command = self.command_as(Some(language), header, &output);
-        command.recipe = Arc::new(maker);
+        command.recipe = Arc::new(producer);
         command.args.insert(0, "-c".into());
         let mut step = Step::new(ActionKind::Precompile, command, &output);
         step.source = Some(header.clone());
@@ -97,13 +98,13 @@ impl Compiler {
         (step, Prefix { input: output, recipe: Arc::new(user), batch_flags: self.batch_flags() })
     }
 
-    /// `header`, for where it cannot be precompiled.
+    /// A prefix that includes `header` as plain text, for when it cannot be precompiled.
     pub fn as_text(&self, header: &FilePath) -> Prefix {
         let recipe = with_first(&self.recipe, std::slice::from_ref(header), &[]);
         Prefix { input: header.clone(), recipe, batch_flags: self.batch_flags() }
     }
 
-    /// One compile of all of `sources`, in their order.
+    /// One compile of the sources `first` and then `last`, in that order.
     pub fn compile_together(&self, first: &[FilePath], last: &FilePath, object: &FilePath) -> Step {
         let mut step = self.compile(last, object);
         step.command.recipe = with_first(&step.command.recipe, first, &self.batch_flags());
@@ -113,7 +114,7 @@ impl Compiler {
 }
 
 impl Step {
-    /// Has a compile include `header` first, as text.
+    /// Makes a compile include `header` first, as text.
     pub fn start_with(&mut self, header: &FilePath) {
         self.command.recipe = with_first(&self.command.recipe, std::slice::from_ref(header), &[]);
         self.inputs.push(header.clone().into());
@@ -147,7 +148,7 @@ impl Prefix {
     }
 }
 
-/// Has an editor's form of a compile include `header` first, as text.
+/// Makes the form of a compile that editors are given include `header` first, as text.
 pub fn include_first(compile: &mut Action, header: &FilePath) {
     if let Work::Run(command) = &mut compile.work {
         command.args.splice(0..0, ["-include".into(), operand(header)]);

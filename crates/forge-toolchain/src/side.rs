@@ -9,9 +9,9 @@ use crate::{Family, Language};
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct SideFiles {
-    /// Each replaces the object's extension.
+    /// The extensions of the side files that are named after the object.
     after_object: Vec<&'static str>,
-    /// Each replaces the source's extension, in the object's folder.
+    /// The extensions of the side files that are named after the source, in the object's folder.
     after_source: Vec<&'static str>,
     /// Where gcc looks for this object's profile, if it reads one.
     profile: Option<Profile>,
@@ -21,7 +21,7 @@ pub(crate) struct SideFiles {
 struct Profile {
     root: FilePath,
     folder: Option<FilePath>,
-    /// Every file in `folder`, when flags change the names in ways that are not followed here.
+    /// Every file in `folder`, if flags rename the profiles in a way that forge does not reproduce.
     any_of: Vec<FilePath>,
 }
 

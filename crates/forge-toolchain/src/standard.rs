@@ -1,4 +1,4 @@
-//! Language standards: compared by year, and spelled so that the compiler at hand takes them.
+//! Parses language standards, compares them by year, and writes the `-std` flag that a given compiler accepts.
 
 use std::fmt;
 

@@ -1,4 +1,4 @@
-//! A command with the files that it is known to read and write: an action, less its target.
+//! Defines `Step`, a command with the files that it is known to read and write. It is an action without a target.
 
 use std::sync::Arc;
 

@@ -1,4 +1,4 @@
-//! A tool as the user names it, such as `ccache gcc -m32`, and the names of its relatives.
+//! Parses a tool as the user names it, such as `ccache gcc -m32`, and derives the names of related tools such as `g++`.
 
 use std::ffi::{OsStr, OsString};
 use std::path::Path;
@@ -12,7 +12,7 @@ use crate::lookup::{find_program, real_path};
 /// Programs that take a compiler's whole command line as their arguments.
 const WRAPPERS: [&str; 5] = ["ccache", "sccache", "distcc", "icecc", "buildcache"];
 
-/// Those of them that keep objects, and may serve one that is out of date.
+/// The wrappers that cache objects, and may serve one that is out of date.
 pub(crate) const COMPILER_CACHES: [&str; 3] = ["ccache", "sccache", "buildcache"];
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]

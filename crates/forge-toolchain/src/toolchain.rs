@@ -27,8 +27,8 @@ pub struct Spec {
     pub sysroot: Option<FilePath>,
     /// Words that go before each C and C++ compile, such as `distcc`.
     pub launcher: Vec<OsString>,
-    /// The toolchain's own compile flags. They are only looked at, for the likes of `--target` that
-    /// change its [`Identity`]: pass them as `base_flags` too.
+    /// The toolchain's own compile flags. They are used only to probe, for flags such as `--target` that change its
+    /// [`Identity`], so the caller must also pass them as `base_flags`.
     pub flags: Vec<OsString>,
 }
 
@@ -102,13 +102,13 @@ impl<'w> Toolchain<'w> {
         })
     }
 
-    /// Has the compilers run without those flags.
+    /// Removes the sanitizer, coverage and profiling flags that are part of the compilers' names.
     pub fn remove_instruments(&mut self) {
         self.drops_instruments = true;
     }
 
-    /// What `tool` does under `flags`. If it refuses them, this gives what it does without them,
-    /// and its complaint: the command that has those flags then fails in the compiler's own words.
+    /// Probes `tool` with `flags`. If it refuses them, this returns the probe without them and the error message. The
+    /// command that has those flags then fails with the compiler's own message.
     pub(crate) fn probe(
         &self,
         tool: &Tool,
@@ -165,7 +165,7 @@ impl<'w> Toolchain<'w> {
         })
     }
 
-    /// The partner of the compiler for `known`: by its name, or by that of the driver behind it.
+    /// Finds the other driver that goes with the compiler for `known`, by its name or by that of the driver behind it.
     fn derive(&self, known: Language, cxx: bool) -> Result<Option<Tool>, Problem> {
         let (world, tool) = (self.world(), self.driver(known)?);
         if let Some(sibling) = tool.sibling(world, cxx) {

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::path::Path;
 
-use super::spell::{Piece, ROOT, Spot};
+use super::spell::{ManifestPath, Piece, ROOT};
 use super::{Converter, portable};
 use crate::document::{Table, literal};
 use crate::model::{Kind, Rule};
@@ -27,7 +27,7 @@ impl Step {
         rule.lines.iter().map(step).filter(|step| !step.tokens.is_empty()).collect()
     }
 
-    /// The words, and the output to which the standard output is sent.
+    /// Splits the line into its words and the output file, if any, to which it redirects its standard output.
     fn parts(&self, rule: &Rule) -> (&[Token], Option<String>) {
         match &self.tokens[..] {
             [words @ .., to, file]
@@ -56,10 +56,14 @@ struct Script {
 }
 
 impl Script {
-    fn path(&mut self, spot: &Spot) -> String {
-        let rest = if spot.rest.is_empty() { String::new() } else { quote(&format!("/{}", spot.rest)) };
-        match &*spot.variable {
-            "" => quote(&spot.rest),
+    fn path(&mut self, manifest_path: &ManifestPath) -> String {
+        let rest = if manifest_path.rest.is_empty() {
+            String::new()
+        } else {
+            quote(&format!("/{}", manifest_path.rest))
+        };
+        match &*manifest_path.variable {
+            "" => quote(&manifest_path.rest),
             ROOT => {
                 self.uses_root = true;
                 format!("\"$root\"{rest}")
@@ -99,10 +103,10 @@ impl Converter<'_> {
             (0..self.rules.len())
                 .filter(|rule| !self.is_import() || !self.rules[*rule].always || by_default.contains(rule)),
         );
-        // A generator that is written may name more.
+        // Writing one generator may mark more as used, so this loops until none is left.
         while let Some(index) = { self.used.borrow().difference(&done).next().copied() } {
             done.insert(index);
-            let mut table = match self.makers[index].template {
+            let mut table = match self.producers[index].template {
                 Some(template) => self.template(index, &self.model.templates[template]),
                 None => self.generator(index),
             };
@@ -128,7 +132,7 @@ impl Converter<'_> {
         (steps, needs_cmake)
     }
 
-    /// A word as text and paths. A relative word is a path if it names something that is built or generated.
+    /// Splits a word into text and paths. A relative word is a path if it names something that is built or generated.
     fn parts_of<'t>(&self, step: &Step, token: &'t Token, is_program: bool) -> Vec<Piece<'t>> {
         let whole = path::join(&step.folder, &token.value);
         let is_built = self.artifacts.contains_key(&whole) && (is_program || token.value.contains('/'));
@@ -139,7 +143,8 @@ impl Converter<'_> {
         }
     }
 
-    /// A program that is built here runs on the host, and one that CMake found is looked up anew.
+    /// Rewrites a command's program for an import. A program that the project builds becomes a host tool, and one that
+    /// CMake found is named without its folder, so that it is looked up again.
     fn program(&self, word: String) -> String {
         let is_found = word.starts_with('/') && path::folder(&word).contains("bin")
             || path::folder(&word).ends_with("/shims");
@@ -153,8 +158,8 @@ impl Converter<'_> {
     fn plain_command(&self, index: usize, step: &Step, words: &[Token]) -> Vec<String> {
         let word = |(at, token): (usize, &Token)| {
             let text = match &self.parts_of(step, token, at == 0)[..] {
-                [Piece::Path(file)] if at > 0 => self.spot(file, Some(index)).plain(),
-                [Piece::Path(file)] => self.spot(file, Some(index)).written(),
+                [Piece::Path(file)] if at > 0 => self.manifest_path(file, Some(index)).plain(),
+                [Piece::Path(file)] => self.manifest_path(file, Some(index)).written(),
                 _ => self.word(&token.value, Some(index)),
             };
             if at == 0 { self.program(text) } else { text }
@@ -164,18 +169,19 @@ impl Converter<'_> {
 
     fn script(&self, index: usize, steps: &[Step], own: Option<usize>) -> Vec<String> {
         let (rule, mut script, mut lines) = (&self.rules[index], Script::default(), Vec::new());
-        // Commands that follow a link may change its file, so they get a copy, where CMake would have it.
+        // Commands that run after a link may change the linked file, so they get a copy at the path where CMake would
+        // put it.
         let linked = rule.inputs.first().filter(|_| rule.of_target.is_some() && !rule.always);
         if let Some(file) = linked {
             lines.push(format!(
                 "mkdir -p {} && cp {} {}",
                 quote(path::folder(file)),
-                script.path(&self.spot(file, None)),
+                script.path(&self.manifest_path(file, None)),
                 quote(file)
             ));
         }
         if self.is_import() && own.is_some() {
-            let base = &self.makers[index].base;
+            let base = &self.producers[index].base;
             let folders = rule
                 .outputs
                 .iter()
@@ -194,12 +200,12 @@ impl Converter<'_> {
         for step in steps {
             let stays = own.is_none() && path::below(&step.folder, &self.model.binary).is_some();
             if std::mem::replace(&mut folder, &step.folder) != step.folder {
-                let spot = match () {
-                    () if !self.is_import() => Spot::new("", folder),
-                    () if stays => Spot::new(ROOT, ""),
-                    () => self.spot(folder, own),
+                let manifest_path = match () {
+                    () if !self.is_import() => ManifestPath::new("", folder),
+                    () if stays => ManifestPath::new(ROOT, ""),
+                    () => self.manifest_path(folder, own),
                 };
-                lines.push(format!("cd {}", script.path(&spot)));
+                lines.push(format!("cd {}", script.path(&manifest_path)));
             }
             let mut line = String::new();
             for (at, token) in step.tokens.iter().enumerate() {
@@ -218,14 +224,14 @@ impl Converter<'_> {
                 for piece in &parts {
                     let text = match piece {
                         Piece::Path(file) if moves(piece) => {
-                            let spot = self.spot(file, own);
-                            script.path(&Spot {
+                            let manifest_path = self.manifest_path(file, own);
+                            script.path(&ManifestPath {
                                 variable: if is_program {
-                                    self.program(spot.variable)
+                                    self.program(manifest_path.variable)
                                 } else {
-                                    spot.variable
+                                    manifest_path.variable
                                 },
-                                ..spot
+                                ..manifest_path
                             })
                         }
                         Piece::Path(file) => quote(file),
@@ -241,12 +247,12 @@ impl Converter<'_> {
     }
 
     fn generator(&self, index: usize) -> Table {
-        let (rule, maker, own) = (&self.rules[index], &self.makers[index], Some(index));
-        let (mut table, (steps, needs_cmake)) = (Table::new("generate", &maker.name), self.steps(index));
+        let (rule, producer, own) = (&self.rules[index], &self.producers[index], Some(index));
+        let (mut table, (steps, needs_cmake)) = (Table::new("generate", &producer.name), self.steps(index));
         if needs_cmake {
             self.note(format!(
                 "`{}` still runs `cmake`, for a script or a command that has no other spelling",
-                maker.name
+                producer.name
             ));
         }
         let (mut inputs, mut outputs) = (rule.inputs.clone(), rule.outputs.clone());
@@ -254,7 +260,7 @@ impl Converter<'_> {
             if self.is_import() { literal(&self.inside(index, file, own).rest) } else { self.path(file) }
         };
         match &steps[..] {
-            [step] if self.is_import() && maker.is_plain => {
+            [step] if self.is_import() && producer.is_plain => {
                 let (words, stdout) = step.parts(rule);
                 self.plain_command(index, step, words)
                     .into_iter()
@@ -306,13 +312,13 @@ impl Converter<'_> {
                 .iter()
                 .map(|file| self.made[file])
                 .chain(self.awaited(index))
-                .map(|other| self.maker_name(other)),
+                .map(|other| self.producer_name(other)),
         );
         if !self.is_import() {
             outputs = self.declared(index);
             let mut result = self.result.borrow_mut();
             result.foretold.extend(outputs.iter().cloned());
-            result.folders.insert(maker.name.clone(), rule.folder.clone());
+            result.folders.insert(producer.name.clone(), rule.folder.clone());
         }
         table.add("outputs", outputs.iter().map(spelt));
         rule.depfile.iter().for_each(|file| table.text("depfile", spelt(file)));
@@ -322,9 +328,9 @@ impl Converter<'_> {
         table
     }
 
-    pub(super) fn maker_name(&self, index: usize) -> String {
+    pub(super) fn producer_name(&self, index: usize) -> String {
         self.used.borrow_mut().insert(index);
-        self.makers[index].name.clone()
+        self.producers[index].name.clone()
     }
 
     /// The outputs that forge may remove before it runs a rule in place: not folders, and not the user's own files.
@@ -362,7 +368,7 @@ impl Converter<'_> {
     }
 
     fn task(&self, index: usize) -> Option<Table> {
-        let (name, (steps, needs_cmake)) = (&self.makers[index].name, self.steps(index));
+        let (name, (steps, needs_cmake)) = (&self.producers[index].name, self.steps(index));
         let in_binary = |piece: Piece<'_>| matches!(piece, Piece::Path(file) if path::below(&file, &self.model.binary).is_some() && !self.artifacts.contains_key(&file));
         let mut words = steps
             .iter()

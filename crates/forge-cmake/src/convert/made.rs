@@ -1,8 +1,8 @@
 //! Gives each command and template a generator, and finds which generators an include folder stands for.
 //!
-//! CMake has one binary tree, and forge has a folder for each generator. In an import, that folder
-//! stands for the generator's `base`: the deepest folder of the tree that holds all it makes and
-//! every include folder through which that is found.
+//! CMake has one binary tree, and forge has a folder for each generator. In an import, that folder stands for the
+//! generator's `base`: the deepest folder of the tree that holds all of its outputs and every include folder through
+//! which they are found.
 
 use std::collections::BTreeSet;
 use std::path::Path;
@@ -19,17 +19,17 @@ use crate::path;
 /// The folder in which an import keeps files that only CMake knows how to make.
 pub(crate) const FROZEN: &str = "from-cmake";
 
-pub(super) struct Maker {
+pub(super) struct Producer {
     pub name: String,
     pub base: String,
-    /// What it makes, and the other places in the binary tree that its commands name.
+    /// Its outputs, and the other paths in the binary tree that its commands name.
     touches: Vec<String>,
-    /// Its command needs no shell and no folder to run in.
+    /// Its command needs no shell and no particular working folder.
     pub is_plain: bool,
     pub template: Option<usize>,
 }
 
-impl Maker {
+impl Producer {
     pub(super) fn fills(&self, folder: &str) -> bool {
         self.touches.iter().any(|file| path::below(file, folder).is_some())
     }
@@ -47,7 +47,7 @@ fn is_includable(file: &str) -> bool {
 }
 
 impl Converter<'_> {
-    pub(super) fn find_makers(&mut self) {
+    pub(super) fn find_producers(&mut self) {
         let model = self.model;
         let templates = model.templates.iter().enumerate().filter(|(_, template)| {
             let is_generated = path::below(&template.to, &model.binary).is_some();
@@ -67,23 +67,24 @@ impl Converter<'_> {
             .chain(templates.iter().map(|(_, template)| vec![template.to.clone()]));
         self.made = outputs
             .enumerate()
-            .flat_map(|(maker, files)| files.into_iter().map(move |file| (file, maker)))
+            .flat_map(|(producer, files)| files.into_iter().map(move |file| (file, producer)))
             .collect();
         let groups =
             model.targets.values().flat_map(|target| target.own.groups.iter().chain(&target.usage.groups));
         let folders: BTreeSet<&str> =
             groups.flat_map(|group| &group.includes).map(|(folder, _)| folder.as_str()).collect();
-        let mut makers: Vec<Maker> = self.rules.iter().map(|rule| self.rule_maker(rule, &folders)).collect();
+        let mut producers: Vec<Producer> =
+            self.rules.iter().map(|rule| self.rule_producer(rule, &folders)).collect();
         for (index, template) in templates {
             let touches = vec![template.to.clone()];
             let (name, base) =
                 (self.new_name(&path::name(&template.to).replace('.', "-")), base_of(&touches, &folders));
-            makers.push(Maker { name, base, touches, is_plain: true, template: Some(index) });
+            producers.push(Producer { name, base, touches, is_plain: true, template: Some(index) });
         }
-        self.makers = makers;
+        self.producers = producers;
     }
 
-    fn rule_maker(&self, rule: &Rule, folders: &BTreeSet<&str>) -> Maker {
+    fn rule_producer(&self, rule: &Rule, folders: &BTreeSet<&str>) -> Producer {
         let (steps, binary) = (Step::all(rule, &self.model.binary), &self.model.binary);
         let (mut touches, mut named) = (rule.outputs.clone(), BTreeSet::new());
         touches.extend(rule.depfile.clone());
@@ -127,19 +128,20 @@ impl Converter<'_> {
                 self.new_name(&path::name(output.map_or("command", String::as_str)).replace('.', "-"))
             }
         };
-        Maker { name, base, touches, is_plain, template: None }
+        Producer { name, base, touches, is_plain, template: None }
     }
 
-    /// What stands for an include folder of `target`.
+    /// Returns the manifest paths that replace one include folder of `target`.
     pub(super) fn include_folders(&self, folder: &str, target: &str) -> Vec<String> {
         if !self.is_import() {
             return vec![self.path(folder)];
         }
         let inner = path::below(folder, &self.model.binary);
         let mut found = Vec::from_iter(inner.is_none().then(|| self.path(folder)));
-        for (index, maker) in self.makers.iter().enumerate() {
-            let is_ready = maker.template.is_some() || self.reach[target].contains(&index);
-            if is_ready && maker.offers_headers_in(folder) && path::below(folder, &maker.base).is_some() {
+        for (index, producer) in self.producers.iter().enumerate() {
+            let is_ready = producer.template.is_some() || self.reach[target].contains(&index);
+            if is_ready && producer.offers_headers_in(folder) && path::below(folder, &producer.base).is_some()
+            {
                 found.push(self.inside(index, folder, None).plain());
             }
         }
@@ -174,12 +176,14 @@ impl Converter<'_> {
     }
 
     pub(super) fn template(&self, index: usize, template: &Template) -> Table {
-        let (mut table, output) =
-            (Table::new("generate", &self.makers[index].name), self.inside(index, &template.to, Some(index)));
+        let (mut table, output) = (
+            Table::new("generate", &self.producers[index].name),
+            self.inside(index, &template.to, Some(index)),
+        );
         let (from, has) =
             (self.path(&template.from), |option| template.options.split(';').any(|own| own == option));
         let text = String::from_utf8_lossy(&std::fs::read(&template.from).unwrap_or_default()).into_owned();
-        // A template with nothing to fill in would be warned of.
+        // A template with nothing to fill in is copied instead, because forge would warn about it.
         let has_marks = text.lines().any(|line| line.matches('@').count() > 1)
             || text.contains("cmakedefine")
             || (text.contains("${") && !has("@ONLY"));
@@ -199,7 +203,8 @@ impl Converter<'_> {
                 table.bare("at-only", true);
             }
             let is_asked = |name: &String, value: &str| {
-                // A failed check is `0` in a manifest and empty in CMake, which shows only where it is spelt out.
+                // A failed check is `0` in a manifest and empty in CMake. The difference shows only where the template
+                // substitutes the value.
                 let is_spelt = text.contains(&format!("@{name}@")) || text.contains(&format!("${{{name}}}"));
                 let is_same = self.model.checks.get(name).is_some_and(|check| check.answer == is_true(value));
                 let is_asked = is_same && !is_spelt && *name == super::valid_name(name);

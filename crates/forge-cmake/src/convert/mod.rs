@@ -14,7 +14,7 @@ use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet};
 
 pub(crate) use self::made::FROZEN;
-use self::made::Maker;
+use self::made::Producer;
 use crate::Machine;
 use crate::document::{Table, key, literal};
 use crate::model::{Kind, Model, Rule};
@@ -34,11 +34,11 @@ pub(crate) enum Mode {
 #[derive(Default)]
 pub(crate) struct Converted {
     pub tables: Vec<Table>,
-    /// What was left out or was frozen.
+    /// Notes on what was left out, or was fixed to the value found on this machine.
     pub notes: BTreeSet<String>,
     /// The files of the binary tree that an import must keep.
     pub frozen: BTreeSet<String>,
-    /// The files that commands will make in place.
+    /// The declared outputs of the commands that write in place.
     pub foretold: BTreeSet<String>,
     /// The folder of each generator that works in place.
     pub folders: BTreeMap<String, String>,
@@ -52,15 +52,15 @@ struct Converter<'a> {
     mode: &'a Mode,
     rules: Vec<Rule>,
     /// One for each rule, in the same order, and then one for each template.
-    makers: Vec<Maker>,
-    /// The maker of each generated file.
+    producers: Vec<Producer>,
+    /// The producer of each generated file, as an index into `producers`.
     made: BTreeMap<String, usize>,
     /// The target of each built file.
     artifacts: BTreeMap<String, String>,
     /// The rules that run before each target is compiled.
     reach: BTreeMap<&'a str, BTreeSet<usize>>,
     taken: RefCell<BTreeSet<String>>,
-    /// The makers that some table names.
+    /// The producers that some table names.
     used: RefCell<BTreeSet<usize>>,
     /// The checks that some template needs.
     asked: RefCell<BTreeSet<String>>,
@@ -90,7 +90,7 @@ pub(crate) fn convert(model: &Model, machine: &Machine, mode: &Mode) -> Converte
         machine,
         mode,
         rules: model.rules.clone(),
-        makers: Vec::new(),
+        producers: Vec::new(),
         made: BTreeMap::new(),
         artifacts,
         reach: BTreeMap::new(),
@@ -101,8 +101,8 @@ pub(crate) fn convert(model: &Model, machine: &Machine, mode: &Mode) -> Converte
         asked: RefCell::default(),
         result: RefCell::default(),
     };
-    converter.find_reach();
-    converter.find_makers();
+    converter.find_earlier_rules();
+    converter.find_producers();
     let mut tables = converter.targets();
     converter.tests(&mut tables);
     tables.extend(converter.generators());
@@ -157,8 +157,9 @@ impl<'a> Converter<'a> {
         seen
     }
 
-    /// Also makes rules of the commands that go with a link, which only a dependency can run.
-    fn find_reach(&mut self) {
+    /// Finds the rules that run before each target. It also turns the commands that run before and after a link into
+    /// rules, but only for a dependency, since an import cannot run them.
+    fn find_earlier_rules(&mut self) {
         let (model, mut before, mut after) = (self.model, BTreeMap::new(), BTreeMap::new());
         for (name, target) in &model.targets {
             let file = target.artifacts.first().cloned().unwrap_or_default();
@@ -180,7 +181,8 @@ impl<'a> Converter<'a> {
         for name in model.targets.keys() {
             let closure = if self.rules.is_empty() { BTreeSet::new() } else { self.closure(name) };
             let rules = closure.into_iter().flat_map(|other| {
-                // Static libraries may follow one another in a circle.
+                // Static libraries may depend on one another in a cycle. A target does not wait for the post-link
+                // commands of another in its cycle.
                 let done = after.get(other).filter(|_| !self.closure(other).contains(name.as_str()));
                 model.targets[other].rules.iter().chain(before.get(other)).chain(done).copied()
             });

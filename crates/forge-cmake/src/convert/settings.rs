@@ -1,4 +1,5 @@
-//! Writes what a target is compiled and linked with, less what its deps bring, as private, public and interface keys.
+//! Writes a target's compile and link settings as private, public and interface keys, leaving out those that its deps
+//! already provide.
 
 use std::collections::BTreeMap;
 
@@ -15,14 +16,14 @@ use crate::shell::Unit;
 /// One element of the list under a key.
 type Entry = (&'static str, Unit);
 
-/// What all the sources of each language have.
+/// The settings that all the sources of each language share.
 #[derive(Default)]
-struct Common {
+struct CommonSettings {
     includes: Vec<(String, bool)>,
     options: BTreeMap<String, Vec<Unit>>,
 }
 
-impl Common {
+impl CommonSettings {
     fn of(groups: &[Group]) -> Self {
         let mut common = Self::default();
         for group in groups {
@@ -39,7 +40,8 @@ impl Common {
         common
     }
 
-    /// Assembly gets what C and C++ both get.
+    /// Whether the sources of `language` get `unit`. A language that has no entry, such as assembly, gets what all the
+    /// others share.
     fn gives(&self, language: &str, unit: &Unit) -> bool {
         match self.options.get(language) {
             Some(units) => units.contains(unit),
@@ -92,7 +94,7 @@ impl Converter<'_> {
         if key == "flags" && is_name { ("defines", vec![text]) } else { (key, vec![format!("-D{text}")]) }
     }
 
-    fn includes(&self, common: &Common, target: &str) -> Vec<Entry> {
+    fn includes(&self, common: &CommonSettings, target: &str) -> Vec<Entry> {
         let spelt = common.includes.iter().flat_map(|(folder, is_system)| {
             let key = if *is_system { "system-include-dirs" } else { "include-dirs" };
             self.include_folders(folder, target).into_iter().map(move |folder| (key, vec![folder]))
@@ -101,7 +103,12 @@ impl Converter<'_> {
     }
 
     /// The defines and flags in `common` that none of `given` has.
-    fn options(&self, common: &Common, given: &[(&str, Common)], dropped: &[&str]) -> Vec<Entry> {
+    fn options(
+        &self,
+        common: &CommonSettings,
+        given: &[(&str, CommonSettings)],
+        dropped: &[&str],
+    ) -> Vec<Entry> {
         let is_left = |language: &str, unit: &Unit| {
             let has_key =
                 dropped.contains(&&*unit[0]) || (is_standard(unit) && common.standard(language).is_some());
@@ -125,7 +132,8 @@ impl Converter<'_> {
 
     /// The libraries and link settings in `links` that none of `deps` brings.
     fn link_entries(&self, name: &str, links: &Links, deps: &[String], usage: &Usage<'_>) -> Vec<Entry> {
-        // The members of a cycle cannot each leave a library to the other.
+        // A dep that leads back to this target is ignored, since two members of a cycle would each leave a library to
+        // the other.
         let offers: Vec<&Links> = deps
             .iter()
             .filter(|used| !usage.leads(used, name))
@@ -156,19 +164,19 @@ impl Converter<'_> {
     pub(super) fn settings(&self, table: &mut Table, name: &str, target: &Target, usage: &Usage<'_>) {
         let (uses, own_groups) = (&usage.uses[name], groups(&target.own));
         let offer_of = |used: &str| match usage.silent.contains(used) {
-            true => Common::default(),
-            false => Common::of(&self.model.targets[used].usage.groups),
+            true => CommonSettings::default(),
+            false => CommonSettings::of(&self.model.targets[used].usage.groups),
         };
-        let given = |deps: &'_ [String]| -> Vec<(&str, Common)> {
+        let given = |deps: &'_ [String]| -> Vec<(&str, CommonSettings)> {
             let deps = deps.iter().filter_map(|used| self.model.targets.get_key_value(used));
             deps.filter(|(used, _)| !usage.leads(used, name))
                 .map(|(used, _)| (used.as_str(), offer_of(used)))
                 .collect()
         };
-        let brought = |given: &[(&str, Common)]| {
+        let brought = |given: &[(&str, CommonSettings)]| {
             distinct(given.iter().flat_map(|(used, offer)| self.includes(offer, used)))
         };
-        let (own, offer) = (Common::of(&own_groups), offer_of(name));
+        let (own, offer) = (CommonSettings::of(&own_groups), offer_of(name));
         let (to_own, to_users) = (given(&uses.own), given(&uses.offered));
         let (folders, from_deps, passed_on) =
             (self.includes(&own, name), brought(&to_own), brought(&to_users));
@@ -239,8 +247,8 @@ impl Converter<'_> {
         table.languages = own.options.into_keys().collect();
     }
 
-    /// What the sources of `group` have beyond the rest.
-    fn per_source(&self, table: &mut Table, name: &str, group: &Group, common: &Common) {
+    /// Writes the settings that the sources of `group` have in addition to the `common` ones.
+    fn per_source(&self, table: &mut Table, name: &str, group: &Group, common: &CommonSettings) {
         let folders = group.includes.iter().filter(|folder| !common.includes.contains(folder));
         let folders = folders.flat_map(|(folder, _)| self.include_folders(folder, name));
         let mut entries: Vec<Entry> = folders.map(|folder| ("flags", vec![format!("-I{folder}")])).collect();

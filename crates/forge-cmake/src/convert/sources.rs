@@ -1,12 +1,12 @@
-//! Writes a list of files, with a glob wherever one matches just the same.
+//! Writes a list of files, using a glob wherever one matches exactly the listed files.
 
 use std::collections::BTreeSet;
 
 use super::Converter;
 use crate::path;
 
-/// A glob says little for fewer files than this.
-const FEWEST: usize = 3;
+/// A glob is not worth using for fewer files than this.
+const MIN_GLOB_FILES: usize = 3;
 
 impl Converter<'_> {
     pub(super) fn file_list(&self, files: &[String]) -> Vec<String> {
@@ -21,7 +21,7 @@ impl Converter<'_> {
                 && self.is_near(file)
                 && !spelt.contains(['$', '*', '?', '[', '{'])
                 && !extension.is_empty();
-            // The root may hold build folders, so no glob looks at all that is below it.
+            // The root may hold build folders, so no recursive glob starts at the root.
             let above = std::iter::successors(Some(path::folder(file)), |folder| Some(path::folder(folder)));
             let trees: Vec<&str> = above
                 .take_while(|folder| path::below(source, folder).is_none() && folder.len() > 1)
@@ -42,7 +42,7 @@ impl Converter<'_> {
                     });
                     let shared = found.iter().map(|other| path::folder(other)).reduce(path::common)?;
                     let spans = shared == folder && found.iter().any(|other| path::folder(other) != folder);
-                    let is_exact = found.len() >= FEWEST
+                    let is_exact = found.len() >= MIN_GLOB_FILES
                         && found.contains(file)
                         && found.iter().all(|other| listed.contains(other));
                     let pattern = format!("{}*.{extension}", if deep { "**/" } else { "" });

@@ -1,4 +1,4 @@
-//! Writes CMake's absolute paths as a manifest has them.
+//! Rewrites CMake's absolute paths in the form that a manifest uses.
 
 use std::path::Path;
 
@@ -15,17 +15,17 @@ pub(super) enum Piece<'t> {
 }
 
 /// A path as the variable at which it starts, if any, and what follows.
-pub(super) struct Spot {
+pub(super) struct ManifestPath {
     pub variable: String,
     pub rest: String,
 }
 
-impl Spot {
+impl ManifestPath {
     pub(super) fn new(variable: impl Into<String>, rest: &str) -> Self {
         Self { variable: variable.into(), rest: if rest == "." { String::new() } else { rest.to_owned() } }
     }
 
-    /// For any text.
+    /// The path as it is written in an arbitrary string.
     pub(super) fn written(&self) -> String {
         match (&*self.variable, &*self.rest) {
             ("", "") => ".".to_owned(),
@@ -34,7 +34,7 @@ impl Spot {
         }
     }
 
-    /// For a key that takes paths, which start at the root anyway.
+    /// The path as it is written under a key that takes paths. Those start at the root, so `${root}` is left out.
     pub(super) fn plain(&self) -> String {
         if self.variable == ROOT { Self::new("", &self.rest).written() } else { self.written() }
     }
@@ -103,80 +103,80 @@ impl Converter<'_> {
         pieces
     }
 
-    /// `own` is the maker whose command names the path.
-    pub(super) fn spot(&self, file: &str, own: Option<usize>) -> Spot {
+    /// Converts `file` to a manifest path. `own` is the producer whose command names the path.
+    pub(super) fn manifest_path(&self, file: &str, own: Option<usize>) -> ManifestPath {
         let is_object = |target: &&String| {
             self.model.targets.get(*target).is_some_and(|found| found.kind == crate::model::Kind::Object)
         };
         if let Some(target) = self.artifacts.get(file).filter(|target| !is_object(target)) {
-            return Spot::new(format!("${{file:{}}}", name_of(target)), "");
+            return ManifestPath::new(format!("${{file:{}}}", name_of(target)), "");
         }
-        let Mode::Dependency { places, .. } = self.mode else { return self.imported_spot(file, own) };
+        let Mode::Dependency { places, .. } = self.mode else { return self.imported_path(file, own) };
         let near =
             places.iter().find_map(|(folder, short)| Some(path::extend(short, path::below(file, folder)?)));
-        Spot::new("", near.as_deref().unwrap_or(file))
+        ManifestPath::new("", near.as_deref().unwrap_or(file))
     }
 
-    fn imported_spot(&self, file: &str, own: Option<usize>) -> Spot {
-        if let Some(&maker) = self.made.get(file) {
-            return self.inside(maker, file, own);
+    fn imported_path(&self, file: &str, own: Option<usize>) -> ManifestPath {
+        if let Some(&producer) = self.made.get(file) {
+            return self.inside(producer, file, own);
         }
         let Some(inner) = path::below(file, &self.model.binary) else {
             if !self.is_near(file) {
                 self.note(format!("{file} is a path on this machine"));
-                return Spot::new("", file);
+                return ManifestPath::new("", file);
             }
-            return Spot::new(ROOT, &path::relative(file, &self.model.source));
+            return ManifestPath::new(ROOT, &path::relative(file, &self.model.source));
         };
         if Path::new(file).is_file() {
             self.result.borrow_mut().frozen.insert(file.to_owned());
-            return Spot::new(ROOT, &path::extend(FROZEN, inner));
+            return ManifestPath::new(ROOT, &path::extend(FROZEN, inner));
         }
-        let holds = |maker: &usize| path::below(file, &self.makers[*maker].base).is_some();
-        match own
-            .filter(holds)
-            .or_else(|| (0..self.makers.len()).find(|maker| holds(maker) && self.makers[*maker].fills(file)))
-        {
-            Some(maker) => self.inside(maker, file, own),
+        let holds = |producer: &usize| path::below(file, &self.producers[*producer].base).is_some();
+        match own.filter(holds).or_else(|| {
+            (0..self.producers.len())
+                .find(|producer| holds(producer) && self.producers[*producer].fills(file))
+        }) {
+            Some(producer) => self.inside(producer, file, own),
             None => {
                 self.note(format!(
                     "`{}` in CMake's build folder is named, and nothing makes it now",
                     path::extend(".", inner)
                 ));
-                Spot::new(ROOT, &path::extend("build", inner))
+                ManifestPath::new(ROOT, &path::extend("build", inner))
             }
         }
     }
 
-    /// A path in the folder of a maker.
-    pub(super) fn inside(&self, maker: usize, file: &str, own: Option<usize>) -> Spot {
-        let rest = path::below(file, &self.makers[maker].base).unwrap_or_default();
-        if own == Some(maker) {
-            return Spot::new("${out}", rest);
+    /// Converts `file` to a path in the output folder of a producer.
+    pub(super) fn inside(&self, producer: usize, file: &str, own: Option<usize>) -> ManifestPath {
+        let rest = path::below(file, &self.producers[producer].base).unwrap_or_default();
+        if own == Some(producer) {
+            return ManifestPath::new("${out}", rest);
         }
-        self.used.borrow_mut().insert(maker);
-        Spot::new(format!("${{out:{}}}", self.makers[maker].name), rest)
+        self.used.borrow_mut().insert(producer);
+        ManifestPath::new(format!("${{out:{}}}", self.producers[producer].name), rest)
     }
 
     pub(super) fn path(&self, file: &str) -> String {
-        self.spot(file, None).plain()
+        self.manifest_path(file, None).plain()
     }
 
     /// A flag or an argument, with the paths in it rewritten.
     pub(super) fn word(&self, text: &str, own: Option<usize>) -> String {
         let piece = |piece| match piece {
             Piece::Text(text) => literal(text),
-            Piece::Path(file) => self.spot(&file, own).written(),
+            Piece::Path(file) => self.manifest_path(&file, own).written(),
         };
         self.pieces(text).into_iter().map(piece).collect()
     }
 
-    /// Text that is used in some other folder than the root. In a dependency its paths stay absolute.
+    /// Rewrites text that is used in a folder other than the root. In a dependency its paths stay absolute.
     pub(super) fn anywhere(&self, text: &str) -> String {
         let piece = |piece| match piece {
             Piece::Text(text) => literal(text),
             Piece::Path(file) if self.is_import() || self.artifacts.contains_key(&file) => {
-                self.spot(&file, None).written()
+                self.manifest_path(&file, None).written()
             }
             Piece::Path(file) => literal(&file),
         };

@@ -52,7 +52,8 @@ impl Converter<'_> {
         tables
     }
 
-    /// The kind and the file's name. `files` holds the names that are taken, since forge has one `bin` and one `lib`.
+    /// Writes the target's kind and file name. `files` holds the names that are taken, since forge has only one `bin`
+    /// and one `lib` folder.
     fn shape(&self, table: &mut Table, name: &str, target: &Target, files: &mut BTreeSet<(Kind, String)>) {
         let file = target.artifacts.first().map_or("", |file| path::name(file));
         let stem = [".exe", ".dll", ".a", ".so", ".dylib"]
@@ -124,8 +125,9 @@ impl Converter<'_> {
         self.result.borrow_mut().foretold.extend(files.iter().chain(offered).filter(is_coming).cloned());
     }
 
-    /// Many libraries offer no include folder until they are installed. A subproject never is, so its users get
-    /// the folders that hold the headers as they would be installed, if that changes none of its own compiles.
+    /// Returns extra include folders for a library that offers none until it is installed. A subproject is never
+    /// installed, so its users get the source folders whose layout matches the installed headers, provided that this
+    /// changes none of the project's own compiles.
     fn installed_includes(&self, name: &str, target: &Target, usage: &Usage<'_>) -> Vec<String> {
         let offers_none = target.usage.groups.iter().all(|group| group.includes.is_empty());
         if self.is_import()
@@ -155,7 +157,7 @@ impl Converter<'_> {
             .collect()
     }
 
-    /// What must be made before the target, beyond what its settings name.
+    /// Adds the `deps` that must be built before the target and that its settings do not already name.
     fn ordering(&self, table: &mut Table, name: &str, target: &Target) {
         let is_binary = |other: &&String| {
             self.model
@@ -186,9 +188,9 @@ impl Converter<'_> {
             let earlier = target.follows.iter().filter_map(|other| self.model.targets.get_key_value(other));
             let is_in_cycle = || earlier.clone().any(|(other, _)| self.closure(other).contains(name));
             let after = self.rules.iter().position(is_after).filter(|_| !is_in_cycle());
-            table.add("interface.deps", after.map(|rule| self.maker_name(rule)));
+            table.add("interface.deps", after.map(|rule| self.producer_name(rule)));
             let key = if table.section == "lib" { "public.deps" } else { "deps" };
-            return table.add(key, self.reach[name].iter().map(|&rule| self.maker_name(rule)));
+            return table.add(key, self.reach[name].iter().map(|&rule| self.producer_name(rule)));
         }
         // A generated source finds the headers beside it, wherever they are made now.
         let sources = target.own.groups.iter().flat_map(|group| &group.sources);
@@ -199,15 +201,13 @@ impl Converter<'_> {
             let beside = |(file, _): &(&String, &usize)| {
                 path::folder(file) == path::folder(source) && forge_toolchain::Language::is_header(file)
             };
-            let makers = self
-                .made
-                .iter()
-                .filter(beside)
-                .filter(|(_, maker)| **maker >= self.rules.len() || self.reach[name].contains(maker));
+            let producers = self.made.iter().filter(beside).filter(|(_, producer)| {
+                **producer >= self.rules.len() || self.reach[name].contains(producer)
+            });
             table.add(
                 "include-dirs",
-                makers
-                    .map(|(_, &maker)| self.inside(maker, path::folder(source), None).plain())
+                producers
+                    .map(|(_, &producer)| self.inside(producer, path::folder(source), None).plain())
                     .filter(is_new),
             );
         }
@@ -218,14 +218,16 @@ impl Converter<'_> {
             .filter(|other| other.kind == Kind::Utility);
         let text = format!("{:?}", table.fields);
         let rules = target.rules.iter().chain(utilities.flat_map(|other| &other.rules));
-        let unnamed = rules.filter(|&&rule| !text.contains(&format!("${{out:{}}}", self.makers[rule].name)));
+        let unnamed =
+            rules.filter(|&&rule| !text.contains(&format!("${{out:{}}}", self.producers[rule].name)));
         table.add(
             if target.kind == Kind::Interface { "public.deps" } else { "deps" },
-            unnamed.map(|&rule| self.maker_name(rule)),
+            unnamed.map(|&rule| self.producer_name(rule)),
         );
     }
 
-    /// CMake installs files for the project and forge for a target, so the first one that is installed gets them.
+    /// Adds the project's install rules to the first installed target, because CMake installs files for the project and
+    /// forge installs them for a target.
     fn installed_files(&self, tables: &mut [Table]) {
         self.model
             .other_installs

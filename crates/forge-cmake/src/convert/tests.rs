@@ -18,7 +18,7 @@ impl Converter<'_> {
             let program = self.artifacts.get(&test.command[0]).map(|name| valid_name(name));
             let is_only =
                 self.model.tests.iter().filter(|other| other.command[0] == test.command[0]).count() == 1;
-            // A program that is nothing but one test becomes that test.
+            // A program that exists only to run one test is turned into that test.
             let is_same = |table: &Table| {
                 table.section == "bin"
                     && program.as_ref() == Some(&table.name)

@@ -1,8 +1,8 @@
 //! Works out which targets each target uses, and with what reach.
 //!
-//! CMake gives each target's settings whole, and a manifest gives them as own settings plus those of
-//! `deps`. A target that the link properties name becomes a dep if all that it would bring is in fact
-//! there. What no dep brings is then the target's own, so the sum is always what CMake computed.
+//! CMake reports each target's complete settings, while a manifest has a target's own settings plus those of its
+//! `deps`. A target that the link properties name becomes a dep if every setting that it would add is among the
+//! complete settings. Whatever no dep adds is then the target's own, so the sum is always what CMake computed.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -15,7 +15,7 @@ use crate::shell::Unit;
 #[derive(Clone, Default)]
 pub(super) struct Links {
     pub targets: Vec<String>,
-    /// Names and files.
+    /// Libraries from outside the project, as `-l` names or as files.
     pub libs: Vec<String>,
     pub folders: Vec<String>,
     pub flags: Vec<Unit>,
@@ -23,7 +23,7 @@ pub(super) struct Links {
 
 #[derive(Default)]
 pub(super) struct Uses {
-    /// What the target itself uses, and what its users do, each in the order written.
+    /// The targets that it uses itself. `offered` has those that its users get. Both are in the order written.
     pub own: Vec<String>,
     pub offered: Vec<String>,
 }
@@ -32,7 +32,7 @@ pub(super) struct Usage<'a> {
     pub uses: BTreeMap<&'a str, Uses>,
     /// What linking each library adds to a link, besides itself.
     pub offers: BTreeMap<&'a str, Links>,
-    /// Object libraries whose objects some target takes without their settings. They offer none.
+    /// Object libraries whose objects some target takes without their settings. These libraries offer no settings.
     pub silent: BTreeSet<&'a str>,
 }
 
@@ -147,7 +147,8 @@ impl<'a> Converter<'a> {
                 let fits = |used: &&str| {
                     let (theirs, offer) = (&targets[*used], &offers[used]);
                     let is_there = match theirs.kind {
-                        // In a manifest, using an object library takes its objects.
+                        // An object library does not fit here, because in a manifest using it would also take its
+                        // objects.
                         Kind::Object => false,
                         Kind::Interface => {
                             offer.targets.iter().all(|other| {

@@ -52,7 +52,8 @@ impl Inputs<'_> {
             let mut places: BTreeSet<String> = lines.flat_map(places_of).collect();
             if heading.contains("(find_package)") {
                 self.note_package(&message, &places, &run.trace);
-                // The searches for packages cover the other files, and they are many.
+                // Only the `.cps` files are watched here. The other files are many, and the recorded package searches
+                // cover them.
                 self.read.extend(
                     places
                         .extract_if(.., |place| place.ends_with(".cps"))
@@ -86,7 +87,7 @@ impl Inputs<'_> {
         self.watch_pkg_config(&run.trace);
     }
 
-    /// A search for a program, a library or a header.
+    /// Records a search for a program, a library or a header.
     fn note_item(&mut self, message: &str, places: &mut BTreeSet<String>) {
         let names = names_in(message);
         if message.contains("(find_library)") {
@@ -105,7 +106,7 @@ impl Inputs<'_> {
         }
     }
 
-    /// A search for a package. Its message lists the prefixes, and the config files that were tried.
+    /// Records a search for a package. Its message lists the prefixes, and the config files that were tried.
     fn note_package(&mut self, message: &str, places: &BTreeSet<String>, trace: &Trace) {
         let (files, mut prefixes): (BTreeSet<String>, BTreeSet<String>) =
             places.iter().cloned().partition(|place| place.ends_with(".cmake") || place.ends_with(".cps"));
@@ -125,7 +126,8 @@ impl Inputs<'_> {
         }
     }
 
-    /// FindPkgConfig adds folders to the variables while it runs, so every value that they were given counts.
+    /// Watches the inputs of the pkg-config calls. FindPkgConfig adds folders to the search variables while it runs, so
+    /// every value that they were given counts.
     fn watch_pkg_config(&mut self, trace: &Trace) {
         let (mut programs, mut modules) = (BTreeSet::new(), Vec::new());
         for call in trace.of("execute_process") {
@@ -160,7 +162,7 @@ impl Inputs<'_> {
                 .output();
             lists.extend(asked.map(|output| String::from_utf8_lossy(&output.stdout).trim().to_owned()));
         }
-        // It adds a prefix's folders only if they exist.
+        // FindPkgConfig adds a prefix's folders only if they exist, so the folders that it tested count too.
         for test in
             trace.calls.iter().flat_map(|call| call.args.windows(2)).filter(|pair| pair[0] == "EXISTS")
         {

@@ -36,7 +36,8 @@ struct Inputs<'a> {
     searches: Searches,
 }
 
-/// Whether a file that CMake read was saved after `start`, so that it may have seen the earlier text.
+/// Records the inputs of a run in `world`. Returns whether a file that CMake read was saved after `start`, in which
+/// case CMake may have seen the earlier text.
 pub(crate) fn record(
     world: &dyn World,
     cmake: &Cmake<'_>,
@@ -67,8 +68,8 @@ pub(crate) fn record(
     model.inputs.iter().any(|file| inputs.read.contains(file) && is_newer(file))
 }
 
-/// The same for a run that failed. Its trace lacks a file that could not be parsed, and a source that
-/// was missing, so the files that its errors name count too, and every folder of the project.
+/// Like `record`, for a run that failed. Its trace omits a file that could not be parsed and a source that was missing,
+/// so this also watches the files that its errors name and every folder of the project.
 pub(crate) fn record_failure(world: &dyn World, cmake: &Cmake<'_>, run: &Run, start: SystemTime) {
     let mut model = Model::unfinished(run);
     for message in run.messages("CMake Error") {
@@ -106,7 +107,7 @@ impl Inputs<'_> {
         FilePath::new(Path::new(file).strip_prefix(self.world.root()).unwrap_or(file.as_ref()))
     }
 
-    /// Watches what is at `file`. One absent folder stands for all that would be in it.
+    /// Watches what is at `file`. If a folder above it is missing, only that folder is watched.
     fn kind(&self, file: &str) -> FileKind {
         let mut file = file;
         while file.len() > 1 && !Path::new(path::folder(file)).exists() {
@@ -143,7 +144,7 @@ impl Inputs<'_> {
         }
     }
 
-    /// Writes the searches down, with what they find now. The answer holds only while that file does.
+    /// Saves the searches, with what they find now. The cached answer stays valid only while that file is unchanged.
     fn keep_searches(&mut self) {
         self.searches.found = self.searches.repeat(&Disk::new(self.world.root()));
         let file = path::extend(&self.cmake.work, searches::FILE);

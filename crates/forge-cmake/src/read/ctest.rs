@@ -1,4 +1,5 @@
-//! Reads the tests from the files that CMake writes for CTest, which lists no command until it is built.
+//! Reads the tests from the files that CMake writes for CTest. CTest itself lists no test's command until the program
+//! is built.
 
 use crate::model::Test;
 use crate::path;

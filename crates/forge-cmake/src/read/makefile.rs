@@ -1,7 +1,7 @@
 //! Finds a target's custom commands in the `build.make` that CMake wrote for it.
 //!
-//! The File API leaves them out, and the trace has them before target names and generator expressions
-//! are resolved. Here they stand as a shell would be given them.
+//! The File API leaves them out, and the trace has them before target names and generator expressions are resolved. The
+//! makefile has them exactly as a shell would receive them.
 
 use std::collections::BTreeMap;
 
@@ -42,7 +42,7 @@ fn expand(text: &str, variables: &BTreeMap<&str, &str>) -> String {
 }
 
 impl Makefile {
-    /// `folder` is the target's in the binary tree.
+    /// Parses the makefile of `target`. `folder` is the target's folder in the binary tree.
     pub(super) fn parse(text: &str, target: &str, folder: &str, binary: &str) -> Self {
         let mut variables = BTreeMap::from([("MAKE", "make")]);
         let (mut entries, mut current) = (BTreeMap::<String, Entry>::new(), String::new());

@@ -36,7 +36,7 @@ pub(crate) fn model(cmake: &Cmake<'_>, trace: &Trace) -> Result<Model, Problem> 
             target.usage = beyond(usage, &baseline, target.property("INTERFACE_COMPILE_DEFINITIONS"));
         }
         target.is_excluded |= is_true(target.property("EXCLUDE_FROM_ALL"));
-        // An interface library is built after nothing, but its users are.
+        // An interface library has no build dependencies of its own, so those of its probe are used.
         let ordered = by_name.get(name.as_str()).or(by_name.get(probes[name].as_str()));
         let follows =
             ordered.iter().flat_map(|found| &found.dependencies).filter_map(|item| names.get(&*item.id));
@@ -160,7 +160,8 @@ fn read_notes(model: &mut Model, trace: &Trace) -> BTreeMap<String, String> {
     probes
 }
 
-/// What a probe has beyond one that links nothing. A define that both have counts if the library states it.
+/// Returns the settings that a probe has and the baseline probe, which links nothing, does not. A define that both have
+/// is kept if the library states it.
 fn beyond(mut usage: Build, baseline: &Build, stated: &str) -> Build {
     for group in &mut usage.groups {
         group.sources.retain(|source| path::name(path::folder(source)) != PARENT);
@@ -178,7 +179,8 @@ fn beyond(mut usage: Build, baseline: &Build, stated: &str) -> Build {
     usage
 }
 
-/// Makefiles have no rule for a byproduct, and name a depfile only in passing.
+/// Adds a rule's byproducts and depfile from the trace. Makefiles have no rule for a byproduct, and do not declare a
+/// depfile.
 fn with_byproducts(mut rule: Rule, trace: &Trace) -> Rule {
     let placed = |file: &String| path::join(&rule.folder, file);
     let call = match &rule.of_target {

@@ -1,4 +1,4 @@
-//! The calls that forge cares for, out of CMake's JSON trace.
+//! Extracts the calls that forge needs from CMake's JSON trace.
 
 use std::collections::BTreeSet;
 
@@ -28,8 +28,9 @@ const WANTED: [&str; 20] = [
     "gtest_discover_tests",
     "catch_discover_tests",
 ];
-/// A project may look at the top project's folders and name in these without relying on being it.
-const ONLY_LOOK: [&str; 6] = ["if", "elseif", "message", "string", "get_filename_component", "cmake_path"];
+/// A project may use the top project's folders and name in these commands without assuming that it is the top project.
+const INSPECTING_COMMANDS: [&str; 6] =
+    ["if", "elseif", "message", "string", "get_filename_component", "cmake_path"];
 const PLACE_FILES: [&str; 4] =
     ["configure_file", "include_directories", "target_include_directories", "add_custom_command"];
 
@@ -65,7 +66,7 @@ pub(crate) struct Trace {
     pub calls: Vec<Call>,
     /// The project used the top project's folders or name as its own.
     pub assumes_top: bool,
-    /// Every file of CMake code that was run, which is all that a failed run tells of its inputs.
+    /// Every file of CMake code that was run. For a failed run, this is all that is known of its inputs.
     pub files: BTreeSet<String>,
 }
 
@@ -83,7 +84,7 @@ impl Trace {
                 && (before.contains("\"EXISTS\"") || before.contains("\"IS_DIRECTORY\""));
             let sets_pc_path = name == "set" && before.contains("[\"ENV{PKG_CONFIG_");
             let is_wanted = is_test || sets_pc_path || WANTED.contains(&&*name) || name.starts_with("check_");
-            let names_parent = before.contains(PARENT) && !ONLY_LOOK.contains(&&*name);
+            let names_parent = before.contains(PARENT) && !INSPECTING_COMMANDS.contains(&&*name);
             let places_files = PLACE_FILES.contains(&&*name);
             if !is_wanted && !names_parent && !places_files {
                 continue;

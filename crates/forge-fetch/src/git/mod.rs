@@ -89,7 +89,7 @@ impl Repository<'_> {
         lfs::download(self)?;
         for submodule in submodules::list(self)? {
             self.check_out_submodule(&submodule, scratch).map_err(|fault| match fault {
-                Fault::Lasting(problem) => {
+                Fault::Permanent(problem) => {
                     problem.hint(format!("this is its submodule `{}`", submodule.path)).into()
                 }
                 fault => fault,
@@ -130,7 +130,7 @@ impl Repository<'_> {
         if let Some((kind, name)) = wanted.filter(|(kind, name)| !names(kind).contains(&name.as_str())) {
             let problem = Problem::new(format!("the repository has no {kind} `{name}`"));
             let other = if kind == "tag" { "branch" } else { "tag" };
-            return Err(Fault::Lasting(match names(other).contains(&name.as_str()) {
+            return Err(Fault::Permanent(match names(other).contains(&name.as_str()) {
                 true => problem.hint(format!("it has a {other} of that name: write `{other} = \"{name}\"`")),
                 false => problem.suggest(name, names(kind)),
             }));
@@ -152,7 +152,7 @@ impl Repository<'_> {
         let refspec = format!("+{name}:{WANTED}");
         match self.fetch(&["--depth=1"], &[&refspec]) {
             // A plain web server cannot serve a shallow fetch.
-            Err(Fault::Lasting(_)) => self.fetch(&[], &[&refspec]),
+            Err(Fault::Permanent(_)) => self.fetch(&[], &[&refspec]),
             result => result,
         }
     }
@@ -162,13 +162,14 @@ impl Repository<'_> {
         self.commit(WANTED)
     }
 
-    /// Not every server hands out a commit by its hash, and none by a short one.
+    /// Fetches the commit `rev`. It falls back to fetching all branches and tags, because not every server serves a
+    /// commit by its hash, and none serves one by a short hash.
     fn fetch_rev(&self, rev: &str) -> Result<String, Fault> {
         let name = self.transfer.retry(|| {
             if is_commit(rev) || rev.starts_with("refs/") {
                 match self.fetch_shallow(rev) {
                     Ok(()) => return Ok(WANTED),
-                    Err(Fault::Lasting(_) | Fault::Passing(..)) => {}
+                    Err(Fault::Permanent(_) | Fault::Transient(..)) => {}
                     Err(fault) => return Err(fault),
                 }
             }

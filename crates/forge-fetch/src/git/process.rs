@@ -1,4 +1,4 @@
-//! Runs `git` so that it ends at Ctrl-C, and when it has stalled.
+//! Runs `git`, and kills it on Ctrl-C or when it has stalled.
 
 use std::io::{ErrorKind, Read, Seek, Write};
 use std::path::Path;
@@ -10,8 +10,8 @@ use rustix::process::{Pid, Signal, kill_process};
 
 use crate::retry::{Fault, POLL, Transfer};
 
-/// What git, curl and ssh say, in English, of a fault that may pass.
-const PASSING: [&str; 24] = [
+/// What git, curl and ssh print, in English, for a transient error.
+const TRANSIENT_MESSAGES: [&str; 24] = [
     "could not resolve",
     "couldn't connect",
     "failed to connect",
@@ -37,7 +37,8 @@ const PASSING: [&str; 24] = [
     "returned error: 429",
     "returned error: 5",
 ];
-/// At a terminal, git or ssh may be silent because someone is typing a password.
+/// The timeout is this many times longer at a terminal, where git or ssh may be silent because someone is typing a
+/// password.
 const TERMINAL_FACTOR: u32 = 4;
 
 /// The stdout of `command`. With `downloads`, it is ended once it has neither printed anything nor written
@@ -49,7 +50,8 @@ pub(super) fn run(
     downloads: Option<&Path>,
     transfer: &Transfer<'_>,
 ) -> Result<Vec<u8>, Fault> {
-    // Unlike pipes, files never fill up, and nobody waits for a helper that has inherited them.
+    // Files are used instead of pipes because they never fill up, and a helper that inherits them cannot block the
+    // reader.
     let (mut stdin, mut stdout, mut stderr) =
         (tempfile::tempfile()?, tempfile::tempfile()?, tempfile::tempfile()?);
     stdin.write_all(input)?;
@@ -94,10 +96,11 @@ pub(super) fn run(
     if status.success() {
         return Ok(bytes);
     }
-    let said = without_progress(&String::from_utf8_lossy(&bytes));
-    let is_passing = downloads.is_some() && PASSING.iter().any(|sign| said.to_lowercase().contains(sign));
-    let problem = Problem::new(format!("`git {verb}` failed")).hint(said);
-    Err(if is_passing { Fault::Passing(problem, None) } else { Fault::Lasting(problem) })
+    let message = without_progress(&String::from_utf8_lossy(&bytes));
+    let is_passing =
+        downloads.is_some() && TRANSIENT_MESSAGES.iter().any(|sign| message.to_lowercase().contains(sign));
+    let problem = Problem::new(format!("`git {verb}` failed")).hint(message);
+    Err(if is_passing { Fault::Transient(problem, None) } else { Fault::Permanent(problem) })
 }
 
 fn without_progress(text: &str) -> String {
@@ -114,8 +117,8 @@ fn size(folder: &Path) -> u64 {
     total
 }
 
-/// Ends a child and all that it has started. git and CMake share forge's process group so that they can ask for
-/// a password, and leave their helpers running when they die. So those are found one by one.
+/// Kills a child and every process that it has started. git and CMake share forge's process group so that they can ask
+/// for a password, and they leave their helpers running when they die. So the helpers are found and killed one by one.
 pub fn kill_with_helpers(child: &mut Child) {
     let (mut family, mut next) = (vec![child.id() as i32], 0);
     while let Some(&id) = family.get(next) {

@@ -1,7 +1,7 @@
 //! A scratch repository, with two ways of running git in it.
 //!
-//! What goes to the network runs with the user's settings, which hold credentials, mirrors and proxies. It
-//! only brings objects, and their hashes vouch for them. What writes the tree runs with none of the user's
+//! Commands that use the network run with the user's settings, which hold credentials, mirrors and proxies. They only
+//! fetch objects, which are validated by their hashes. Commands that write the tree run with none of the user's
 //! settings, so that the tree depends on the commit alone. The address is never written to a file.
 
 use std::path::Path;
@@ -10,8 +10,9 @@ use std::process::Command;
 use super::process;
 use crate::retry::{Fault, Transfer};
 
-/// These are set when forge runs in a git hook, or would change what a fetch stores or a filter gives.
-const WITHHELD: [&str; 11] = [
+/// Variables that are removed for git. They are set when forge runs in a git hook, or would change what a fetch stores
+/// or a filter produces.
+const REMOVED_VARIABLES: [&str; 11] = [
     "GIT_INDEX_FILE",
     "GIT_OBJECT_DIRECTORY",
     "GIT_ALTERNATE_OBJECT_DIRECTORIES",
@@ -44,10 +45,10 @@ const SETTINGS: [&str; 13] = [
 
 pub(super) struct Repository<'a> {
     pub url: &'a str,
-    /// It is outside the tree, which so never holds a `.git`.
+    /// The git directory is outside the tree, so the tree never contains a `.git`.
     pub git_dir: &'a Path,
     pub tree: &'a Path,
-    /// A repository on this machine may have its submodules here too. One from elsewhere may not.
+    /// Whether submodules may be local paths. Only a repository on this machine may have such submodules.
     pub allows_files: bool,
     /// Its address comes from another repository, and not from the user.
     pub is_submodule: bool,
@@ -57,7 +58,7 @@ pub(super) struct Repository<'a> {
 impl Repository<'_> {
     fn command(&self, is_isolated: bool) -> Command {
         let mut command = Command::new("git");
-        for name in WITHHELD {
+        for name in REMOVED_VARIABLES {
             command.env_remove(name);
         }
         if is_isolated {

@@ -11,10 +11,10 @@ use forge_manifest::{Key, Matcher};
 use forge_toolchain::{CompileSettings, Compiler, Language, Standard};
 
 use super::layout::nested;
-use super::modules::{Dialect, Imports, Reach};
-use super::pch::{Wish, can_be_included};
+use super::modules::{Dialect, Imports, ModuleScope};
+use super::pch::{PchMode, can_be_included};
 use super::settings::Usage;
-use super::{Lowering, Seen, Stop, distinct, unity};
+use super::{Lowering, PathBase, Stop, distinct, unity};
 
 #[derive(Clone, Default)]
 pub(super) struct Compiled {
@@ -32,19 +32,19 @@ pub(super) struct Compiled {
     pub runtime: Vec<OsString>,
 }
 
-/// What sources must have in common to share a recipe: their language, the `files` items that match
-/// them, and their path if a flag holds it.
+/// What sources must have in common to share a recipe: their language, the `files` items that match them, and their
+/// path if a flag contains `${source}`.
 type Variant = (Language, Vec<usize>, Option<FilePath>);
 
-/// The sources of one variant.
-pub(super) struct Alike<'a> {
+/// The sources of one variant, which are all compiled with the same settings.
+pub(super) struct CompileGroup<'a> {
     compiler: Compiler,
     pub settings: CompileSettings,
     selected: Vec<&'a Item>,
     pub after: Vec<FilePath>,
-    /// Tells its unity batches from those of the target's other variants.
+    /// Distinguishes this group's unity batches from those of the target's other groups.
     name: String,
-    /// Each with its place among the target's sources.
+    /// Each source with its index among the target's sources.
     pub sources: Vec<(usize, &'a Source)>,
 }
 
@@ -66,23 +66,23 @@ impl<'a> Lowering<'a> {
         {
             return Ok(Compiled::default());
         }
-        let (usage, mut makers) = (self.usage(id)?, self.module_makers(id));
-        if !makers.is_empty() && self.scannable(id)?.is_empty() {
-            makers.clear();
+        let (usage, mut producers) = (self.usage(id)?, self.module_producers(id));
+        if !producers.is_empty() && self.scannable(id)?.is_empty() {
+            producers.clear();
         }
-        self.await_units(&makers)?;
+        self.await_units(&producers)?;
         let mut compiled = Compiled { threads: usage.threads, ..Compiled::default() };
-        let variants = self.variants(id, &usage, !makers.is_empty())?;
+        let variants = self.variants(id, &usage, !producers.is_empty())?;
         let mut reach = None;
-        if !makers.is_empty() {
-            variants.iter().try_for_each(|alike| self.scan(id, alike))?;
-            reach = Some(self.module_reach(id, &makers)?);
+        if !producers.is_empty() {
+            variants.iter().try_for_each(|group| self.scan(id, group))?;
+            reach = Some(self.module_scope(id, &producers)?);
         }
         let mut objects = Vec::with_capacity(node.sources.len());
-        for alike in variants {
-            let reach = reach.as_ref().filter(|_| alike.compiler.language() == Language::Cxx);
-            self.compile_alike(id, &alike, reach, &mut objects)?;
-            compiled.note(&alike.compiler, alike.settings);
+        for group in variants {
+            let reach = reach.as_ref().filter(|_| group.compiler.language() == Language::Cxx);
+            self.compile_group(id, &group, reach, &mut objects)?;
+            compiled.note(&group.compiler, group.settings);
         }
         objects.sort_unstable_by_key(|(place, _)| *place);
         for (place, object) in objects {
@@ -92,7 +92,7 @@ impl<'a> Lowering<'a> {
             }
         }
         if node.sources.is_empty() {
-            let settings = self.settings(id, &usage, &[], Language::C, Seen::Root)?;
+            let settings = self.settings(id, &usage, &[], Language::C, PathBase::Root)?;
             compiled.flags = [settings.base_flags, settings.flags].concat();
         }
         self.await_sources([id]).map(|()| compiled)
@@ -108,7 +108,7 @@ impl<'a> Lowering<'a> {
         id: NodeId,
         usage: &Usage<'a>,
         has_modules: bool,
-    ) -> Result<Vec<Alike<'a>>, Stop> {
+    ) -> Result<Vec<CompileGroup<'a>>, Stop> {
         let (node, selective) = (&self.graph[id], self.selective(id)?);
         selective.iter().try_for_each(|(_, item)| self.wait_for_response_file(item))?;
         let names_source = |item: &&Item| item.value.contains(&Piece::Source);
@@ -124,7 +124,7 @@ impl<'a> Lowering<'a> {
             let index = match places.entry((language, matching, own_path.clone())) {
                 Entry::Occupied(known) => *known.get(),
                 Entry::Vacant(slot) => {
-                    let from = own_path.as_ref().map_or(Seen::Root, Seen::Compile);
+                    let from = own_path.as_ref().map_or(PathBase::Root, PathBase::Compile);
                     let mut settings = self.settings(id, usage, &selected, language, from)?;
                     if has_modules && language == Language::Cxx && node.item(Key::CxxStd).is_none() {
                         let first = Standard::parse(language, "gnu++20")?;
@@ -138,7 +138,14 @@ impl<'a> Lowering<'a> {
                     let after = distinct(usage.after.iter().cloned().chain(more));
                     let matching: String = slot.key().1.iter().map(|index| format!(".{index}")).collect();
                     let name = format!("{language:?}{matching}").to_lowercase();
-                    variants.push(Alike { compiler, settings, selected, after, name, sources: Vec::new() });
+                    variants.push(CompileGroup {
+                        compiler,
+                        settings,
+                        selected,
+                        after,
+                        name,
+                        sources: Vec::new(),
+                    });
                     *slot.insert(variants.len() - 1)
                 }
             };
@@ -159,52 +166,52 @@ impl<'a> Lowering<'a> {
         Ok(sources.filter(is_cxx).map(|source| source.path.clone()).collect())
     }
 
-    fn scan(&mut self, id: NodeId, alike: &Alike<'_>) -> Result<(), Problem> {
-        if alike.compiler.language() != Language::Cxx {
+    fn scan(&mut self, id: NodeId, group: &CompileGroup<'_>) -> Result<(), Problem> {
+        if group.compiler.language() != Language::Cxx {
             return Ok(());
         }
         let node = &self.graph[id];
-        let scanner = self.configs.tools(node.config)?.toolchain.scanner(&alike.compiler);
+        let scanner = self.configs.tools(node.config)?.toolchain.scanner(&group.compiler);
         let scanner = scanner.map_err(|problem| problem.at(&node.place))?;
-        let wish = self.pch_wish(id, Language::Cxx, &alike.selected)?;
-        for (_, source) in &alike.sources {
+        let pch_mode = self.pch_mode(id, Language::Cxx, &group.selected)?;
+        for (_, source) in &group.sources {
             if !self.is_late(source) {
                 let mut step = scanner.scan(&source.path, &self.scan_file(id, &source.path));
-                // The header may decide what is imported.
-                if let Some(Wish::Header(header)) = &wish
+                // The scan includes the precompiled header too, because that header may decide what is imported.
+                if let Some(PchMode::Header(header)) = &pch_mode
                     && source.generator.is_none()
                     && !self.declares_module(&source.path)
                 {
                     step.start_with(header);
                 }
-                self.actions.push(Action { after: alike.after.clone(), ..self.step(id, step) });
+                self.actions.push(Action { after: group.after.clone(), ..self.step(id, step) });
             }
         }
         Ok(())
     }
 
-    /// Adds the compiles, and each object with the place of its first source.
-    fn compile_alike(
+    /// Adds the group's compiles, and pushes each object to `objects` with the index of its first source.
+    fn compile_group(
         &mut self,
         id: NodeId,
-        alike: &Alike<'_>,
-        reach: Option<&Reach>,
+        group: &CompileGroup<'_>,
+        reach: Option<&ModuleScope>,
         objects: &mut Vec<(usize, FilePath)>,
     ) -> Result<(), Stop> {
-        let wish = self.pch_wish(id, alike.compiler.language(), &alike.selected)?;
-        let dialect = Dialect::of(&alike.settings);
-        let (compiler, folder) = (&alike.compiler, self.layout.objects(id));
-        let is_unity = switch(&alike.selected, Key::Unity).or(self.graph[id].flag(Key::Unity)) == Some(true);
+        let pch_mode = self.pch_mode(id, group.compiler.language(), &group.selected)?;
+        let dialect = Dialect::of(&group.settings);
+        let (compiler, folder) = (&group.compiler, self.layout.objects(id));
+        let is_unity = switch(&group.selected, Key::Unity).or(self.graph[id].flag(Key::Unity)) == Some(true);
         let alone = |source: &FilePath| compiler.compile(source, &nested(&folder, source, ".o"));
         let mut add = |this: &mut Self, place, step, plain| {
-            let action = Action { after: alike.after.clone(), plain, ..this.step(id, step) };
+            let action = Action { after: group.after.clone(), plain, ..this.step(id, step) };
             objects.push((place, action.id().clone()));
             this.actions.push(action);
             this.actions.len() - 1
         };
         // A generator's sources are batched apart, since they are known later than the rest.
         let (mut ordinary, mut batched) = (Vec::new(), BTreeMap::<_, Vec<FilePath>>::new());
-        for &(place, source) in &alike.sources {
+        for &(place, source) in &group.sources {
             let (path, is_late) = (&source.path, self.is_late(source));
             let imports =
                 reach.filter(|_| !is_late).map(|reach| self.imports(reach, path, dialect)).transpose()?;
@@ -214,7 +221,9 @@ impl<'a> Lowering<'a> {
             if let Some(Imports { interface, files }) = imports.filter(is_modular) {
                 let mut step =
                     compiler.compile_unit(path, &nested(&folder, path, ".o"), interface.as_ref(), &files);
-                if let Some(Wish::Header(header)) = wish.as_ref().filter(|_| !self.declares_module(path)) {
+                if let Some(PchMode::Header(header)) =
+                    pch_mode.as_ref().filter(|_| !self.declares_module(path))
+                {
                     step.start_with(header);
                 }
                 add(self, place, step, Vec::new());
@@ -224,14 +233,14 @@ impl<'a> Lowering<'a> {
                 ordinary.push(add(self, place, alone(path), Vec::new()));
             }
         }
-        let sources = alike.sources.iter().filter(|_| is_unity);
+        let sources = group.sources.iter().filter(|_| is_unity);
         let places: HashMap<&FilePath, usize> =
             sources.map(|(place, source)| (&source.path, *place)).collect();
         for (generator, sources) in batched {
             let from =
                 generator.map(|generator| format!("-{}", self.graph[generator].label)).unwrap_or_default();
             for (bits, batch) in unity::batches(sources) {
-                let object = folder.join(format!("@unity/{}{from}-{bits}.o", alike.name));
+                let object = folder.join(format!("@unity/{}{from}-{bits}.o", group.name));
                 let (step, plain) = match &batch[..] {
                     [] => continue,
                     [only] => (alone(only), Vec::new()),
@@ -243,8 +252,8 @@ impl<'a> Lowering<'a> {
                 ordinary.push(add(self, places[&batch[0]], step, plain));
             }
         }
-        if let Some(wish) = wish {
-            self.want_pch(id, compiler, &alike.settings, wish, ordinary);
+        if let Some(pch_mode) = pch_mode {
+            self.want_pch(id, compiler, &group.settings, pch_mode, ordinary);
         }
         Ok(())
     }
@@ -268,7 +277,7 @@ impl<'a> Lowering<'a> {
         usage: &Usage<'_>,
         selected: &[&Item],
         language: Language,
-        from: Seen<'_>,
+        from: PathBase<'_>,
     ) -> Result<CompileSettings, Problem> {
         let node = &self.graph[id];
         let tools = self.configs.tools(node.config)?;

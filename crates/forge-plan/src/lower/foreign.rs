@@ -1,7 +1,7 @@
-//! Links against libraries that forge did not build, and sees that they are found at run time.
+//! Links against libraries that forge did not build, and makes sure that they are found at run time.
 //!
-//! A shared library that is named by a relative path is copied into the build folder under the name
-//! by which it is loaded, so that programs still run when that folder is moved.
+//! A shared library that is named by a relative path is copied into the build folder under the name by which it is
+//! loaded, so that programs still run when that folder is moved.
 
 use forge_base::{FileKind, FilePath, Problem};
 use forge_graph::{Item, Kind, NodeId, Piece};
@@ -9,7 +9,7 @@ use forge_manifest::Key;
 use forge_toolchain::{Library, Os, PrebuiltKind, needed_libraries};
 
 use super::layout::nested;
-use super::link::{Line, Placed, Role};
+use super::link::{LibraryRole, LinkLine, PlacedLibrary};
 use super::{Lowering, Stop, distinct};
 
 /// Whether an entry of `libs` is a path rather than a name for `-l`.
@@ -24,14 +24,15 @@ fn is_name(item: &Item) -> bool {
 }
 
 impl Lowering<'_> {
-    /// The `libs` among `items`, which are those of `owner`. The names are kept for the end of the line too.
+    /// Returns the libraries for the `libs` entries among `items`, which belong to `owner`. The `-l` names are also
+    /// recorded in `line`, to be repeated at the end of the command line.
     pub(super) fn add_libs(
         &mut self,
-        line: &mut Line,
+        line: &mut LinkLine,
         id: NodeId,
         owner: NodeId,
         items: &[&Item],
-    ) -> Result<Vec<Placed>, Stop> {
+    ) -> Result<Vec<PlacedLibrary>, Stop> {
         let (mut files, mut names) = (Vec::new(), Vec::new());
         let node = &self.graph[owner];
         let wraps_them = (node.kind == Kind::Interface || node.prebuilt.is_some()) && !node.edges.is_empty();
@@ -39,8 +40,8 @@ impl Lowering<'_> {
             match item.value[..] {
                 _ if is_name(item) => {
                     names.push(item.text().to_owned());
-                    let role = if wraps_them { Role::NameWithDeps } else { Role::Name };
-                    files.push(Placed { library: Library::Name(item.text().to_owned()), role });
+                    let role = if wraps_them { LibraryRole::NameWithDeps } else { LibraryRole::Name };
+                    files.push(PlacedLibrary { library: Library::Name(item.text().to_owned()), role });
                 }
                 [Piece::File(to)] => {
                     let hint = format!("write `deps = [\"{}\"]`", self.graph[to].label);
@@ -49,7 +50,10 @@ impl Lowering<'_> {
                         .hint(hint)
                         .into());
                 }
-                _ => files.push(Placed { library: self.add_foreign(line, id, item)?, role: Role::Foreign }),
+                _ => files.push(PlacedLibrary {
+                    library: self.add_foreign(line, id, item)?,
+                    role: LibraryRole::Foreign,
+                }),
             }
         }
         self.warn_of_targets(id, items);
@@ -57,7 +61,7 @@ impl Lowering<'_> {
         Ok(files)
     }
 
-    /// `libs = ["core"]` does not link the target `core`.
+    /// Warns when `libs` names a target, because `libs = ["core"]` does not link the target `core`.
     fn warn_of_targets(&mut self, id: NodeId, items: &[&Item]) {
         let targets = &self.graph[id].package.project.targets;
         let is_library =
@@ -76,8 +80,8 @@ impl Lowering<'_> {
         }
     }
 
-    /// Adds `link-dirs`. One that holds a shared library which the link names is also a run path.
-    pub(super) fn add_dirs(&mut self, line: &mut Line, id: NodeId, items: &[&Item]) -> Result<(), Stop> {
+    /// Adds `link-dirs`. A folder that holds one of the link's shared libraries also becomes a run path.
+    pub(super) fn add_dirs(&mut self, line: &mut LinkLine, id: NodeId, items: &[&Item]) -> Result<(), Stop> {
         for item in items.iter().filter(|item| item.entry.key == Key::LinkDirs) {
             line.after.extend(self.layout.made_for(item)?);
             for folder in self.folders(item)? {
@@ -122,7 +126,12 @@ impl Lowering<'_> {
         Ok((path, found.map_err(|problem| problem.at(item.place()))?))
     }
 
-    pub(super) fn add_foreign(&mut self, line: &mut Line, id: NodeId, item: &Item) -> Result<Library, Stop> {
+    pub(super) fn add_foreign(
+        &mut self,
+        line: &mut LinkLine,
+        id: NodeId,
+        item: &Item,
+    ) -> Result<Library, Stop> {
         let (path, found) = self.foreign_file(item)?;
         if found.kind != PrebuiltKind::Shared {
             line.link.cxx |= self.holds_cxx(&path);
@@ -133,7 +142,7 @@ impl Lowering<'_> {
             return Ok(Library::Shared(path));
         }
         self.add_siblings(line, id, &path);
-        // Its own folder comes first, where it finds the libraries that were shipped beside it.
+        // The library's own folder comes first in the run paths, so that it finds the libraries shipped beside it.
         let beside = path.with_file_name(loaded.file_name().unwrap_or_default());
         let is_loadable = item.nodes().next().is_none()
             && self.paths.files.world.kind(&FilePath::new(beside)) == FileKind::File;
@@ -150,8 +159,8 @@ impl Lowering<'_> {
         Ok(Library::Name(name))
     }
 
-    /// Takes note of a library that one of the link's shared libraries loads.
-    pub(super) fn add_loaded(&mut self, line: &mut Line, id: NodeId, item: &Item) -> Result<(), Stop> {
+    /// Records a library that one of the link's shared libraries loads.
+    pub(super) fn add_loaded(&mut self, line: &mut LinkLine, id: NodeId, item: &Item) -> Result<(), Stop> {
         if is_name(item) || matches!(item.value[..], [Piece::File(_)]) {
             return Ok(());
         }
@@ -163,9 +172,9 @@ impl Lowering<'_> {
         Ok(())
     }
 
-    /// Has the linker find the libraries that a vendored one loads from its own folder. It does not
-    /// look there by itself, and takes `$ORIGIN` in a run path for another folder than the program's.
-    fn add_siblings(&mut self, line: &mut Line, id: NodeId, path: &FilePath) {
+    /// Tells the linker about the libraries that a vendored library loads from its own folder. The linker does not
+    /// search that folder by itself, and it expands `$ORIGIN` in a run path to a folder other than the program's.
+    fn add_siblings(&mut self, line: &mut LinkLine, id: NodeId, path: &FilePath) {
         if path.is_relative() {
             let siblings = self.siblings_of(path);
             self.outcomes[id.0].loads.extend_from_slice(&siblings);
@@ -180,8 +189,8 @@ impl Lowering<'_> {
         self.siblings[path].clone()
     }
 
-    /// The libraries in its folder that the shared library at `path` loads, however indirectly.
-    /// A folder that holds a C library belongs to a system, and has none.
+    /// Returns the libraries that the shared library at `path` loads from its own folder, directly or indirectly. The
+    /// result is empty if that folder holds a C library, because it then belongs to a system.
     pub(super) fn find_siblings(&self, path: &FilePath) -> Vec<FilePath> {
         let world = self.paths.files.world;
         let (mut found, mut next) = (vec![path.clone()], 0);
@@ -204,7 +213,7 @@ impl Lowering<'_> {
         ["libc.so", "libc.so.6"].iter().any(is_there)
     }
 
-    /// The file from which `id` can load the shared library at `path`.
+    /// Returns the file from which `id` can load the shared library at `path`, and adds a copy action if one is needed.
     fn provide(&mut self, id: NodeId, path: &FilePath, soname: Option<&str>) -> Result<FilePath, Problem> {
         let (node, folder) = (&self.graph[id], path.folder().unwrap_or_default());
         self.outcomes[id.0].foreign.push(path.clone());

@@ -12,8 +12,8 @@ use forge_base::{
 use forge_graph::{Item, Kind, Machines, NodeId, Piece};
 use forge_manifest::{Key, Scalar};
 
-use super::runtime::{Copied, KeepLinks, Listed, Named};
-use super::{Lowering, Seen, Stop, distinct, template};
+use super::runtime::{Copied, KeepLinks, Listed, NamedFiles};
+use super::{Lowering, PathBase, Stop, distinct, template};
 
 /// What a generator reads, and what else must be done before it.
 #[derive(Default)]
@@ -61,7 +61,7 @@ impl Lowering<'_> {
         Ok(())
     }
 
-    /// A file that `item` names in the generator's own folder.
+    /// Resolves `item` to a file, which must be inside the generator's output folder.
     pub(super) fn inside(&self, id: NodeId, item: &Item) -> Result<FilePath, Problem> {
         if self.graph[id].is_in_place() {
             return Ok(self.paths.pattern(item)?.0.written());
@@ -94,8 +94,8 @@ impl Lowering<'_> {
             world.read(&source).map_err(|error| Problem::io("read", &source, &error).at(item.place()))?;
         let mut values = HashMap::default();
         for item in node.own(Key::Values) {
-            // A path may end up in a program, which can run in any folder.
-            let text = self.layout.render(&item.value, Seen::Anywhere)?.to_string_lossy().into_owned();
+            // Paths are made absolute, because they may end up in a program that can run in any folder.
+            let text = self.layout.render(&item.value, PathBase::Anywhere)?.to_string_lossy().into_owned();
             values.insert(
                 item.name(),
                 if item.entry.is_bool { item.entry.scalar() } else { Scalar::Text(text) },
@@ -145,7 +145,8 @@ impl Lowering<'_> {
         for item in self.graph[id].own(Key::Copy) {
             for (Listed { path, below }, copied) in self.list_whole(item, false, KeepLinks::Dangling)? {
                 match origins.insert(below.clone(), path.clone()) {
-                    // Any real folder gives an empty one, and this one may be reached through a symlink.
+                    // Copying any real folder creates an empty one. The root stands in for this folder, which may be
+                    // reached through a symlink.
                     None if copied == Copied::EmptyFolder => {
                         copies.push((FilePath::default(), out.join(below)))
                     }
@@ -169,15 +170,15 @@ impl Lowering<'_> {
 
     fn command(&mut self, id: NodeId, reads: &mut Reads) -> Result<Work, Stop> {
         let node = &self.graph[id];
-        let from = Seen::Folder(&node.dir);
+        let from = PathBase::Folder(&node.dir);
         let mut inputs = Vec::new();
         for item in node.own(Key::Inputs) {
             let named = self.named(item)?;
             inputs.extend(named.files());
             match named {
-                Named::File(_) => {}
-                Named::Glob { pattern, .. } => reads.folders.push(self.glob_input(&pattern)?),
-                Named::Folder { folder, .. } => reads.folders.push(folder),
+                NamedFiles::File(_) => {}
+                NamedFiles::Glob { pattern, .. } => reads.folders.push(self.glob_input(&pattern)?),
+                NamedFiles::Folder { folder, .. } => reads.folders.push(folder),
             }
         }
         let inputs = distinct(inputs);
@@ -232,7 +233,7 @@ impl Lowering<'_> {
         }))
     }
 
-    /// Adds what the command reads of the targets that `item` names.
+    /// Adds to `reads` the files that the command reads from the targets that `item` names.
     fn read_named(&self, id: NodeId, item: &Item, reads: &mut Reads) -> Result<(), Stop> {
         let key = item.entry.key;
         if !matches!(key, Key::Command | Key::Env | Key::Deps | Key::Inputs) {
@@ -273,7 +274,7 @@ impl Lowering<'_> {
         Ok(())
     }
 
-    /// An argument that names a file, whole or after a `=` or `@`, is an input.
+    /// Treats an argument as an input if it names a file, either whole or after `=`, `@` or `-I`.
     fn read_argument(
         &mut self,
         id: NodeId,

@@ -1,4 +1,4 @@
-//! Where each target's files go, and how a value is written for the command that gets it.
+//! Decides where each target's files go, and how a value is written for the command that receives it.
 
 use std::ffi::OsString;
 use std::os::unix::ffi::OsStringExt;
@@ -12,9 +12,9 @@ use crate::setup::Configs;
 
 /// Where a command runs, which decides how it is given paths.
 #[derive(Clone, Copy)]
-pub(crate) enum Seen<'a> {
+pub(crate) enum PathBase<'a> {
     Root,
-    /// The root, in the compile of this source.
+    /// The command runs in the root, and compiles this source.
     Compile(&'a FilePath),
     Folder(&'a FilePath),
     Anywhere,
@@ -26,8 +26,8 @@ pub(crate) struct Layout<'a> {
     pub configs: &'a Configs<'a>,
 }
 
-/// `path` below `folder`, with `.o` or the like as `suffix`. No two paths give the same result: `..` and the
-/// file system's root become names that start with `@`, and a name that starts with one gets another.
+/// Maps `path` to a path below `folder`, and appends a `suffix` such as `.o`. No two paths give the same result: `..`
+/// and the file system's root become names that start with `@`, and a name that starts with `@` gets another.
 pub(super) fn nested(folder: &FilePath, path: &FilePath, suffix: &str) -> FilePath {
     let mut bytes = Vec::with_capacity(folder.as_bytes().len() + path.as_bytes().len() + 8);
     bytes.extend_from_slice(folder.as_bytes());
@@ -63,7 +63,8 @@ impl Layout<'_> {
         ))
     }
 
-    /// The target's main file, or a generator's folder. What has neither gets a name that no action makes.
+    /// Returns the target's main file, or a generator's folder. A target with neither gets a path that no action
+    /// produces.
     pub(crate) fn file(&self, id: NodeId) -> Result<FilePath, Problem> {
         let (node, stem) = (&self.graph[id], self.stem(id));
         if let Some(path) = &node.prebuilt {
@@ -88,23 +89,23 @@ impl Layout<'_> {
         item.nodes().filter(|&id| !self.graph[id].is_on_link()).map(|id| self.file(id)).collect()
     }
 
-    pub(super) fn path(&self, path: &FilePath, from: Seen<'_>) -> OsString {
+    pub(super) fn path(&self, path: &FilePath, from: PathBase<'_>) -> OsString {
         let path = match from {
-            Seen::Root | Seen::Compile(_) => path.clone(),
-            Seen::Folder(folder) => self.configs.files.relative(path, folder),
-            Seen::Anywhere => self.configs.files.absolute(path),
+            PathBase::Root | PathBase::Compile(_) => path.clone(),
+            PathBase::Folder(folder) => self.configs.files.relative(path, folder),
+            PathBase::Anywhere => self.configs.files.absolute(path),
         };
         let lead = if matches!(path.as_bytes().first(), Some(b'-' | b'@')) { "./" } else { "" };
         [lead.as_ref(), path.as_os_str()].into_iter().collect()
     }
 
-    /// A macro's definition. Its paths are absolute, since the program that holds it may run in any folder.
-    pub(super) fn render_define(&self, value: &[Piece], from: Seen<'_>) -> Result<OsString, Problem> {
+    /// Renders a macro definition. Its paths are absolute, since the program that holds it may run in any folder.
+    pub(super) fn render_define(&self, value: &[Piece], from: PathBase<'_>) -> Result<OsString, Problem> {
         let (mut text, mut is_quoted) = (Vec::new(), false);
         for piece in value {
             let is_path = matches!(piece, Piece::Path(_) | Piece::File(_) | Piece::Out(_));
             let part =
-                self.render(std::slice::from_ref(piece), if is_path { Seen::Anywhere } else { from })?;
+                self.render(std::slice::from_ref(piece), if is_path { PathBase::Anywhere } else { from })?;
             for byte in part.into_vec() {
                 if is_path && is_quoted && matches!(byte, b'"' | b'\\') {
                     text.push(b'\\');
@@ -117,7 +118,7 @@ impl Layout<'_> {
         Ok(OsString::from_vec(text))
     }
 
-    pub(crate) fn render(&self, value: &[Piece], from: Seen<'_>) -> Result<OsString, Problem> {
+    pub(crate) fn render(&self, value: &[Piece], from: PathBase<'_>) -> Result<OsString, Problem> {
         let mut text = OsString::new();
         for piece in value {
             match (piece, from) {
@@ -130,7 +131,7 @@ impl Layout<'_> {
                     text.push(path);
                 }
                 (Piece::Target(id), _) => text.push(&*self.graph[*id].label),
-                (Piece::Source, Seen::Compile(source)) => text.push(source),
+                (Piece::Source, PathBase::Compile(source)) => text.push(source),
                 (Piece::Source, _) => text.push("${source}"),
                 (Piece::Inputs, _) => text.push("${inputs}"),
                 (Piece::Property(name), _) => text.push(format!("${{property.{name}}}")),

@@ -11,53 +11,53 @@ use super::{Lowering, Stop, distinct};
 
 /// A link while it is being put together.
 #[derive(Default)]
-pub(super) struct Line {
+pub(super) struct LinkLine {
     pub link: Link,
     /// The folders in which its shared libraries are found when it runs.
     pub run_dirs: Vec<FilePath>,
     /// The `-l` names of each target, which follow all files.
     pub names: Vec<Vec<String>>,
     pub after: Vec<FilePath>,
-    /// It uses a shared library that forge did not link, and that may not know where its own are.
+    /// The link uses a prebuilt shared library, which may have no run path to its own dependencies.
     pub has_foreign: bool,
     late: Vec<(FilePath, FilePath)>,
-    pub has_fixed_code: bool,
+    pub has_non_pic_code: bool,
     /// The flags for the run-time libraries that its code calls.
     runtime: Vec<OsString>,
 }
 
 /// A library in the place where the manifests put it.
-pub(super) struct Placed {
+pub(super) struct PlacedLibrary {
     pub library: Library,
-    pub role: Role,
+    pub role: LibraryRole,
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Role {
+pub(super) enum LibraryRole {
     /// forge builds it.
     Built,
     /// It is a file that was made elsewhere.
     Foreign,
     /// It is a name for `-l`.
     Name,
-    /// It is such a name, and the target that stands for it says what it needs in `deps`.
+    /// It is a name for `-l`, and the target that wraps it lists the library's own dependencies in `deps`.
     NameWithDeps,
 }
 
-/// The libraries of each group, and of a cycle as one. Every name comes again at the end of the
-/// line, so it keeps its place here only if it may need a file that follows.
-fn in_written_order(groups: Vec<(Vec<Placed>, bool)>) -> Vec<Library> {
+/// Flattens the groups into the link's library list, keeping each cycle as one `Library::Group`. Every `-l` name is
+/// repeated at the end of the line, so a name stays here only if it may need a file that follows it.
+fn in_written_order(groups: Vec<(Vec<PlacedLibrary>, bool)>) -> Vec<Library> {
     let (mut reversed, mut file_follows, mut foreign_follows) = (Vec::new(), false, false);
     for (group, is_cycle) in groups.into_iter().rev() {
         let mut members = Vec::new();
-        for Placed { library, role } in group.into_iter().rev() {
+        for PlacedLibrary { library, role } in group.into_iter().rev() {
             let stays = match role {
-                Role::Name => foreign_follows,
-                Role::NameWithDeps => file_follows,
-                Role::Built | Role::Foreign => true,
+                LibraryRole::Name => foreign_follows,
+                LibraryRole::NameWithDeps => file_follows,
+                LibraryRole::Built | LibraryRole::Foreign => true,
             };
-            file_follows |= matches!(role, Role::Built | Role::Foreign);
-            foreign_follows |= role == Role::Foreign;
+            file_follows |= matches!(role, LibraryRole::Built | LibraryRole::Foreign);
+            foreign_follows |= role == LibraryRole::Foreign;
             if stays {
                 members.push(library);
             }
@@ -109,7 +109,7 @@ impl<'a> Lowering<'a> {
     fn link(&mut self, id: NodeId) -> Result<(), Stop> {
         let (graph, node) = (self.graph, &self.graph[id]);
         let (tools, order) = (self.configs.tools(node.config)?, graph.link_order(id));
-        let mut line = Line::default();
+        let mut line = LinkLine::default();
         line.link.output = self.layout.file(id)?;
         line.link.objects = self.all_objects(id)?.0;
         self.add_code(&mut line, id)?;
@@ -118,9 +118,11 @@ impl<'a> Lowering<'a> {
         for group in &order {
             let mut members = Vec::new();
             for &used in group {
-                let role = if graph[used].prebuilt.is_some() { Role::Foreign } else { Role::Built };
-                members
-                    .extend(self.add_library(&mut line, id, used)?.map(|library| Placed { library, role }));
+                let role =
+                    if graph[used].prebuilt.is_some() { LibraryRole::Foreign } else { LibraryRole::Built };
+                members.extend(
+                    self.add_library(&mut line, id, used)?.map(|library| PlacedLibrary { library, role }),
+                );
                 let reaching = self.reaching(used);
                 members.extend(self.add_libs(&mut line, id, used, &reaching)?);
                 items.extend(reaching);
@@ -138,7 +140,7 @@ impl<'a> Lowering<'a> {
         let more = line.runtime.iter().filter(|flag| !compiled.own_runtime.contains(flag));
         line.link.compile_flags = compiled.flags.iter().chain(more).cloned().collect();
         if line.link.cxx && !compiled.cxx {
-            // The C++ driver links it for the sake of a library, and so takes the build's flags for C++ too.
+            // A library forces this link to use the C++ driver, so the link also takes the build's C++ flags.
             let for_cxx = tools.flags.compile(Language::Cxx);
             let missing = tools.toolchain.missing_at_link(for_cxx, line.link.compile_flags.clone())?;
             line.link.compile_flags.splice(0..0, missing);
@@ -163,7 +165,7 @@ impl<'a> Lowering<'a> {
 
     /// Adds the object libraries inside static libraries. From an archive, the linker would take only
     /// the objects that something refers to.
-    fn add_archived_objects(&self, line: &mut Line, id: NodeId) -> Result<(), Stop> {
+    fn add_archived_objects(&self, line: &mut LinkLine, id: NodeId) -> Result<(), Stop> {
         let archived = self.graph.archived_objects(id);
         let mut is_linked = foldhash::HashSet::default();
         for &(archive, member) in &archived {
@@ -178,13 +180,13 @@ impl<'a> Lowering<'a> {
         Ok(())
     }
 
-    /// Takes note of what the code of `id` needs from any link that holds it.
-    fn add_code(&self, line: &mut Line, id: NodeId) -> Result<(), Stop> {
+    /// Records what the code of `id` needs from any link that contains it.
+    fn add_code(&self, line: &mut LinkLine, id: NodeId) -> Result<(), Stop> {
         let compiled = self.compiled[id.0].as_ref().map_err(Clone::clone)?;
         line.link.cxx |= compiled.cxx;
         line.link.lto |= compiled.lto;
         line.link.threads |= compiled.threads;
-        line.has_fixed_code |= self.graph[id].pic == Some(false) && !compiled.objects.is_empty();
+        line.has_non_pic_code |= self.graph[id].pic == Some(false) && !compiled.objects.is_empty();
         for late in &compiled.late {
             if line.late.iter().all(|(source, _)| *source != late.0) {
                 line.late.push(late.clone());
@@ -198,7 +200,12 @@ impl<'a> Lowering<'a> {
         Ok(())
     }
 
-    fn add_library(&mut self, line: &mut Line, id: NodeId, used: NodeId) -> Result<Option<Library>, Stop> {
+    fn add_library(
+        &mut self,
+        line: &mut LinkLine,
+        id: NodeId,
+        used: NodeId,
+    ) -> Result<Option<Library>, Stop> {
         let node = &self.graph[used];
         if self.graph.is_open(used) {
             self.add_code(line, used)?;
@@ -225,7 +232,7 @@ impl<'a> Lowering<'a> {
     }
 
     /// Adds the shared libraries that are loaded only through others, and waits for every soname link.
-    fn add_indirect(&mut self, line: &mut Line, id: NodeId) -> Result<(), Stop> {
+    fn add_indirect(&mut self, line: &mut LinkLine, id: NodeId) -> Result<(), Stop> {
         let graph = self.graph;
         let direct: foldhash::HashSet<NodeId> = graph.link_order(id).into_iter().flatten().collect();
         for used in graph.libraries(id) {
@@ -248,8 +255,8 @@ impl<'a> Lowering<'a> {
         Ok(())
     }
 
-    fn finish(&mut self, line: Line, id: NodeId) -> Result<(), Stop> {
-        let Line { mut link, run_dirs, after, late, has_foreign, .. } = line;
+    fn finish(&mut self, line: LinkLine, id: NodeId) -> Result<(), Stop> {
+        let LinkLine { mut link, run_dirs, after, late, has_foreign, .. } = line;
         let node = &self.graph[id];
         let (platform, mut links) = (self.configs.platform(node.config)?, Vec::new());
         match node.kind {
@@ -264,7 +271,7 @@ impl<'a> Lowering<'a> {
         let home = link.output.folder().unwrap_or_default();
         for folder in distinct(run_dirs.iter().cloned()) {
             let files = self.paths.files;
-            // Beyond the build folder, the way there depends on where symlinks really lead.
+            // Outside the build folder, the relative path depends on where symlinks really lead.
             let way = if folder.starts_with(self.configs.folder(node.config).folder().unwrap_or_default()) {
                 platform.run_path(&link.output, &folder)
             } else {

@@ -7,8 +7,8 @@ use forge_graph::{Item, Kind, NodeId, Origin};
 use forge_manifest::Key;
 use forge_toolchain::{Os, link_flags_for_users};
 
-use super::link::Line;
-use super::{Lowering, Seen, Stop};
+use super::link::LinkLine;
+use super::{Lowering, PathBase, Stop};
 
 /// One word of a link's flags, with the entry that it comes from.
 pub(super) type LinkFlag<'a> = (&'a Item, OsString);
@@ -18,11 +18,11 @@ impl<'a> Lowering<'a> {
     fn link_flags(&self, id: NodeId, wanted: impl Fn(&Item) -> bool) -> Result<Vec<LinkFlag<'a>>, Problem> {
         let items =
             self.graph[id].items.iter().filter(|item| item.entry.key == Key::LinkFlags && wanted(item));
-        items.map(|item| Ok((item, self.layout.render(&item.value, Seen::Root)?))).collect()
+        items.map(|item| Ok((item, self.layout.render(&item.value, PathBase::Root)?))).collect()
     }
 
-    /// The link flags that a library gives its users. Of a static library's private flags, those are
-    /// only the ones without which its code cannot be linked.
+    /// Returns the link flags that a library passes to its users. A static library also passes on those private flags
+    /// without which its code cannot be linked.
     pub(super) fn link_flags_of_users(&self, id: NodeId) -> Result<Vec<LinkFlag<'a>>, Problem> {
         let flags = self.link_flags(id, |item| self.graph.is_open(id) || item.entry.reach.is_offered())?;
         if self.graph[id].kind != Kind::Static {
@@ -53,7 +53,8 @@ impl<'a> Lowering<'a> {
         Ok(platform.os == Os::None || platform.is_emscripten())
     }
 
-    /// A library that is always static has no link, so a flag that stays with it does nothing.
+    /// Warns of a link flag that an always-static library does not pass on. Such a library is never linked itself, so
+    /// the flag has no effect.
     pub(super) fn warn_of_unused_link_flags(&mut self, id: NodeId) -> Result<(), Problem> {
         let is_always = |item: &Item| item.origin != Origin::Defaults && item.entry.when.is_none();
         if !self.graph[id]
@@ -73,8 +74,9 @@ impl<'a> Lowering<'a> {
         Ok(())
     }
 
-    /// Adds defaults, then the flags of `used`, then the target's. An entry that arrives by several ways counts once.
-    pub(super) fn add_flags(&self, line: &mut Line, id: NodeId, used: &[NodeId]) -> Result<(), Stop> {
+    /// Adds the default flags, then those of `used`, then the target's own. An entry that is reached by several routes
+    /// is added once.
+    pub(super) fn add_flags(&self, line: &mut LinkLine, id: NodeId, used: &[NodeId]) -> Result<(), Stop> {
         let is_default = |item: &Item| item.origin == Origin::Defaults;
         let mut flags = self.link_flags(id, |item| item.entry.reach.is_own() && is_default(item))?;
         let takes_defaults = self.graph[id].flag(Key::Defaults) != Some(false);
@@ -86,12 +88,13 @@ impl<'a> Lowering<'a> {
         let mut seen = foldhash::HashSet::default();
         for (item, flag) in flags {
             self.wait_for_response_file(item)?;
-            // Only defaults arrive twice. The flags of an installed library share one place, and may repeat.
+            // Only defaults can arrive twice, so only they are deduplicated. The flags of an installed library all have
+            // the same place, and may repeat on purpose.
             if !is_default(item)
                 || seen.insert((
                     item.place().source.path.clone(),
                     item.place().span.start,
-                    self.layout.render(&item.value, Seen::Root)?,
+                    self.layout.render(&item.value, PathBase::Root)?,
                 ))
             {
                 line.link.flags.push(flag);
@@ -101,7 +104,7 @@ impl<'a> Lowering<'a> {
             }
         }
         let says_pie = |flag: &OsString| flag.as_encoded_bytes().ends_with(b"-pie");
-        if line.has_fixed_code
+        if line.has_non_pic_code
             && self.graph[id].kind == Kind::Program
             && !line.link.flags.iter().any(says_pie)
         {
@@ -129,7 +132,7 @@ impl<'a> Lowering<'a> {
                 }
             }
         }
-        // Left open, the option acts on the libraries that follow the flags.
+        // A `--whole-archive` that is never closed also applies to the libraries that follow the flags.
         Ok(is_whole)
     }
 }

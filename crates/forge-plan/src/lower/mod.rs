@@ -25,14 +25,14 @@ use forge_toolchain::Step;
 use self::compile::Compiled;
 pub(crate) use self::foreign::names_a_file;
 pub(crate) use self::install::chosen as installed;
-pub(crate) use self::layout::{Layout, Seen};
+pub(crate) use self::layout::{Layout, PathBase};
 use self::settings::Usage;
 use crate::setup::Configs;
 
-/// Why something has no action.
+/// Why a target could not be lowered to actions.
 #[derive(Clone, Debug)]
 pub(crate) enum Stop {
-    /// These generators must run first. With none, it is checks that it waits for.
+    /// These actions must run first. An empty list means that the target waits for checks.
     Waits(Vec<FilePath>),
     /// This is reported only if the goals need the target, so that a missing tool stops nothing else.
     Failed(Problem),
@@ -44,7 +44,7 @@ impl From<Problem> for Stop {
     }
 }
 
-/// Stands where an action would be.
+/// A placeholder for an action that could not be planned, with the reason.
 pub(crate) struct Gap {
     pub id: FilePath,
     pub node: NodeId,
@@ -55,7 +55,7 @@ pub(crate) struct Gap {
 pub(crate) struct Outcome {
     /// The ids of the actions and gaps that make up the target.
     pub made: Vec<FilePath>,
-    /// Its own files that running or loading it reads.
+    /// The target's own files that are read when it is run or loaded.
     pub loads: Vec<FilePath>,
     /// The shared libraries that it names by path and that forge did not link.
     pub foreign: Vec<FilePath>,
@@ -69,7 +69,7 @@ pub(crate) struct Lowering<'a> {
     pub actions: Vec<Action>,
     pub gaps: Vec<Gap>,
     pub warnings: Vec<Problem>,
-    /// For each node.
+    /// The outcome of each node, indexed by `NodeId`.
     pub outcomes: Vec<Outcome>,
     compiled: Vec<Result<Compiled, Stop>>,
     offers: Vec<Option<Result<Rc<Usage<'a>>, Stop>>>,
@@ -173,14 +173,14 @@ impl<'a> Lowering<'a> {
         }
     }
 
-    /// Stops until all the sources of `targets` are known.
+    /// Returns `Stop::Waits` until all the sources of `targets` are known.
     fn await_sources(&self, targets: impl IntoIterator<Item = NodeId>) -> Result<(), Stop> {
         let generators = targets.into_iter().flat_map(|id| &self.graph[id].awaits);
         let waits: Vec<FilePath> = generators.map(|&generator| self.graph[generator].out()).collect();
         if waits.is_empty() { Ok(()) } else { Err(Stop::Waits(waits)) }
     }
 
-    /// Stops until the generator has run, if there is one.
+    /// Returns `Stop::Waits` until the generator has run, if there is one.
     fn wait_for(&self, generator: Option<NodeId>) -> Result<(), Stop> {
         match generator {
             Some(id) if !self.paths.is_readable(generator) => Err(Stop::Waits(vec![self.graph[id].out()])),

@@ -8,8 +8,8 @@ use forge_graph::{Item, Kind, Machines, NodeId, Piece};
 use forge_manifest::{Key, TargetKind};
 use forge_toolchain::{Os, find_program};
 
-use super::runtime::Named;
-use super::{Lowering, Seen, Stop, distinct};
+use super::runtime::NamedFiles;
+use super::{Lowering, PathBase, Stop, distinct};
 
 impl Lowering<'_> {
     /// The file to run for the first word of a command of `id`, and the arguments that must come first.
@@ -17,7 +17,7 @@ impl Lowering<'_> {
         &self,
         id: NodeId,
         word: &Item,
-        from: Seen<'_>,
+        from: PathBase<'_>,
     ) -> Result<(FilePath, Vec<OsString>), Problem> {
         let (files, dir) = (self.paths.files, &self.graph[id].dir);
         let found = match &word.value[..] {
@@ -44,11 +44,11 @@ impl Lowering<'_> {
         found.map_err(|problem| problem.at(word.place()))
     }
 
-    /// A target's program, behind its toolchain's runner if it has one.
+    /// Returns the program and leading arguments that run a target, through its toolchain's runner if there is one.
     fn built_program(
         &self,
         target: NodeId,
-        from: Seen<'_>,
+        from: PathBase<'_>,
         in_build: bool,
     ) -> Result<(FilePath, Vec<OsString>), Problem> {
         let (node, file) = (&self.graph[target], self.layout.file(target)?);
@@ -81,11 +81,11 @@ impl Lowering<'_> {
         let (node, files) = (&self.graph[id], self.paths.files);
         let mut words = node.own(Key::Command).chain(node.own(Key::Args));
         let (program, mut argv) = match node.own(Key::Command).next().and_then(|_| words.next()) {
-            Some(first) => self.program(id, first, Seen::Anywhere)?,
-            None => self.built_program(id, Seen::Anywhere, false)?,
+            Some(first) => self.program(id, first, PathBase::Anywhere)?,
+            None => self.built_program(id, PathBase::Anywhere, false)?,
         };
         argv.insert(0, files.absolute(&program).as_os_str().to_owned());
-        let render = |item: &Item| self.layout.render(&item.value, Seen::Anywhere);
+        let render = |item: &Item| self.layout.render(&item.value, PathBase::Anywhere);
         argv.extend(words.map(render).collect::<Result<Vec<_>, _>>()?);
         let mut env = node
             .own(Key::Env)
@@ -144,7 +144,7 @@ impl Lowering<'_> {
         for item in node.items.iter() {
             match item.entry.key {
                 Key::Data => match self.named(item)? {
-                    Named::Folder { folder, .. } => data.push(folder.path),
+                    NamedFiles::Folder { folder, .. } => data.push(folder.path),
                     named => data.extend(named.files()),
                 },
                 Key::Command | Key::Args | Key::Env | Key::Cwd | Key::Deps | Key::Defines => {

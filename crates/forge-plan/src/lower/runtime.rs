@@ -12,27 +12,27 @@ use forge_toolchain::Os;
 
 use super::{Lowering, Stop};
 
-/// A file, and its path below the first wildcard or the folder that was named.
+/// A file, and its path relative to the named folder or to the folder in which a glob starts.
 pub(super) struct Listed {
     pub path: FilePath,
     pub below: FilePath,
 }
 
 /// What an entry of the manifest names.
-pub(super) enum Named {
+pub(super) enum NamedFiles {
     File(FilePath),
     Glob {
         pattern: Pattern,
         matches: Vec<FilePath>,
     },
-    /// `is_generators` says that it is the whole folder of a generator.
+    /// `is_generators` is true if this is the whole output folder of a generator.
     Folder {
         folder: FolderInput,
         is_generators: bool,
     },
 }
 
-/// One thing that a copy of an entry must have.
+/// The kind of one member of a copied file or folder.
 #[derive(Clone, Debug, PartialEq)]
 pub(super) enum Copied {
     File,
@@ -44,13 +44,13 @@ pub(super) enum Copied {
 /// Which symlinks in a folder stay symlinks in its copy. The others become what they lead to.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum KeepLinks {
-    /// Those that lead nowhere.
+    /// Only symlinks that lead nowhere are kept.
     Dangling,
-    /// Those too that lead to something else in the same folder.
+    /// Symlinks to something else in the same folder are kept too.
     Inner,
 }
 
-impl Named {
+impl NamedFiles {
     /// Its regular files.
     pub(super) fn files(&self) -> Vec<FilePath> {
         match self {
@@ -63,15 +63,15 @@ impl Named {
 
 impl Lowering<'_> {
     /// Finds what a path, a folder, a glob or a `${file:T}` names.
-    pub(super) fn named(&self, item: &Item) -> Result<Named, Stop> {
+    pub(super) fn named(&self, item: &Item) -> Result<NamedFiles, Stop> {
         if let [Piece::File(id)] = item.value[..] {
-            return Ok(Named::File(self.layout.file(id)?));
+            return Ok(NamedFiles::File(self.layout.file(id)?));
         }
         let (mut pattern, generator) = self.paths.pattern(item)?;
         let is_known_file =
             pattern.is_plain() && generator.is_some_and(|id| self.makes_file(id, &pattern.base));
         if is_known_file || self.graph.foretold.contains(&pattern.base) {
-            return Ok(Named::File(pattern.base));
+            return Ok(NamedFiles::File(pattern.base));
         }
         self.wait_for(generator)?;
         let (world, placed) = (self.paths.files.world, |problem: Problem| problem.at(item.place()));
@@ -81,19 +81,19 @@ impl Lowering<'_> {
         }
         if !pattern.is_plain() {
             let matches = pattern.find(self.paths.files, Wanted::Files).map_err(placed)?;
-            return Ok(Named::Glob { pattern, matches });
+            return Ok(NamedFiles::Glob { pattern, matches });
         }
         if world.kind(&pattern.base) != FileKind::Folder {
             self.paths.require_file("the file", &pattern.base).map_err(placed)?;
-            return Ok(Named::File(pattern.base));
+            return Ok(NamedFiles::File(pattern.base));
         }
-        Ok(Named::Folder {
+        Ok(NamedFiles::Folder {
             folder: FolderInput::whole(world, &pattern.base).map_err(placed)?,
             is_generators: generator.is_some_and(|id| self.graph[id].out() == pattern.base),
         })
     }
 
-    /// Whether `path` is a file of the generator's, as far as is known before that has run.
+    /// Whether the generator is known, before it has run, to produce the file `path`.
     fn makes_file(&self, generator: NodeId, path: &FilePath) -> bool {
         let node = &self.graph[generator];
         let names_it = |item: &Item| self.inside(generator, item).is_ok_and(|named| named == *path);
@@ -115,9 +115,11 @@ impl Lowering<'_> {
     ) -> Result<Vec<(Listed, Copied)>, Stop> {
         let as_file = |path| (path, Copied::File);
         let (top, found) = match self.named(item)? {
-            Named::File(path) => (path.folder().unwrap_or_default(), vec![as_file(path)]),
-            Named::Glob { pattern, matches } => (pattern.base, matches.into_iter().map(as_file).collect()),
-            Named::Folder { folder, is_generators } => {
+            NamedFiles::File(path) => (path.folder().unwrap_or_default(), vec![as_file(path)]),
+            NamedFiles::Glob { pattern, matches } => {
+                (pattern.base, matches.into_iter().map(as_file).collect())
+            }
+            NamedFiles::Folder { folder, is_generators } => {
                 let mut found = copied_members(&folder, keep_links);
                 let mut top = folder.path;
                 if keep_folder && !is_generators && top.file_name().is_some() {
@@ -202,7 +204,8 @@ impl Lowering<'_> {
         Ok(())
     }
 
-    /// A shared library that is copied beside a program is loaded by its soname.
+    /// Also copies a shared library in `runtime-files` under its soname, because that is the name by which it is
+    /// loaded.
     fn copy_soname(&mut self, id: NodeId, item: &Item, folder: &FilePath) -> Result<(), Stop> {
         if let [Piece::File(used)] = item.value[..]
             && self.graph[used].kind == Kind::Shared
@@ -224,7 +227,8 @@ impl Lowering<'_> {
     }
 }
 
-/// What a copy of `folder` consists of. A folder that holds anything follows from its contents.
+/// Lists the members that a copy of `folder` needs. A folder that is not empty is left out, because copying its
+/// contents creates it.
 fn copied_members(folder: &FolderInput, keep_links: KeepLinks) -> Vec<(FilePath, Copied)> {
     let mut found: Vec<(FilePath, Copied)> = Vec::new();
     for member in &folder.members {

@@ -9,7 +9,7 @@ use forge_manifest::{Key, Wanted};
 use forge_toolchain::{Family, Identity, Language, Standard};
 
 use super::layout::nested;
-use super::{Lowering, Seen, Stop, distinct};
+use super::{Lowering, PathBase, Stop, distinct};
 use crate::setup::{flag_keys, spell};
 
 const FLAG_KEYS: [Key; 5] = [Key::Defines, Key::Flags, Key::CFlags, Key::CxxFlags, Key::AsmFlags];
@@ -55,7 +55,7 @@ impl<'a> Lowering<'a> {
         })
     }
 
-    /// What the users of `id` get from it alone.
+    /// Returns the settings that `id` itself offers its users, without those of its dependencies.
     fn offer(&mut self, id: NodeId) -> Result<Rc<Usage<'a>>, Stop> {
         if let Some(known) = &self.offers[id.0] {
             return known.clone();
@@ -105,8 +105,9 @@ impl<'a> Lowering<'a> {
         })
     }
 
-    /// What a compile of `id` must wait for because `item` names it. A define may name a file that is built
-    /// from that very compile, such as a program's own plugin, and then only its path is wanted.
+    /// Returns the files that a compile of `id` must wait for because `item` names them. A define may name a file that
+    /// depends on this compile, such as a program's own plugin. Then only the path is needed, and nothing is waited
+    /// for.
     pub(super) fn made_before(&self, id: NodeId, item: &Item) -> Result<Vec<FilePath>, Problem> {
         let comes_later =
             |to| self.graph[to].kind != Kind::Generator && self.graph.needed(&[to]).contains(&id);
@@ -146,8 +147,8 @@ impl<'a> Lowering<'a> {
         }
     }
 
-    /// The include folder that holds an alias, and the alias, which is a symlink. No target's name is in
-    /// either, so that two targets with the same alias still compile alike.
+    /// Adds the symlink for an include alias, and returns its include folder and the symlink. Neither path contains a
+    /// target's name, so two targets with the same alias still get the same compile command.
     fn alias(&mut self, id: NodeId, item: &Item) -> Result<(FilePath, FilePath), Stop> {
         let refuse = |cause: String| Stop::Failed(Problem::new(cause).at(item.place()));
         let (name, found) = (item.name(), self.folders(item)?);
@@ -182,7 +183,7 @@ impl<'a> Lowering<'a> {
         &self,
         items: &[&Item],
         language: Language,
-        from: Seen<'_>,
+        from: PathBase<'_>,
     ) -> Result<Vec<OsString>, Problem> {
         let keys = flag_keys(language);
         let applying = items.iter().filter(|item| keys.contains(&item.entry.key));
@@ -228,7 +229,7 @@ impl<'a> Lowering<'a> {
     }
 }
 
-/// What a compiler follows when it is not told.
+/// Returns the standard that a compiler uses when it is given no `-std`.
 fn usual_standard(compiler: &Identity, language: Language) -> &'static str {
     match (language, compiler.family, compiler.major()) {
         (Language::Cxx, Family::Gcc, 16..) => "gnu++20",

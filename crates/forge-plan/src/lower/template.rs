@@ -27,9 +27,9 @@ pub(super) fn undefined_names(template: &[u8]) -> impl Iterator<Item = &str> {
     })
 }
 
-/// Warns of a template that does not do what its author will expect. `unfilled` is a name that has a
-/// value, and that stands only after `#undef`. `asked` are the names that it marks, and `is_filled`
-/// says whether any of them has a value.
+/// Warns of a template that does not do what its author will expect. `unfilled` is a name that has a value but appears
+/// only after `#undef`. `asked` lists the names that the template refers to, and `is_filled` says whether any of them
+/// has a value.
 pub(super) fn warning(
     source: &FilePath,
     unfilled: Option<&str>,

@@ -1,20 +1,20 @@
 //! Sorts sources into unity batches.
 //!
-//! A batch is the sources whose names' hashes start with the same bits, and one that grows too
-//! large is split by the next bit. So a new source changes its own batch and no other, which
-//! cutting a sorted list into eights would not give.
+//! A batch consists of the sources whose path hashes start with the same bits, and a batch that grows too large is
+//! split by the next bit. A new source therefore changes only its own batch. Cutting a sorted list into equal parts
+//! would shift the other batches too.
 
 use forge_base::FilePath;
 
-/// Batches come out between half of this and all of it.
-const MOST: usize = 12;
+/// The largest size of a batch. Most batches have between half this many sources and this many.
+const MAX_BATCH_SIZE: usize = 12;
 
-/// Each batch with the bits that name it. Its sources keep their order.
+/// Returns each batch with the hash prefix that names it. Its sources keep their order.
 pub(super) fn batches(sources: Vec<FilePath>) -> Vec<(String, Vec<FilePath>)> {
     let hashed = sources.into_iter().map(|path| (*blake3::hash(path.as_bytes()).as_bytes(), path));
     let (mut open, mut batches) = (vec![(String::new(), hashed.collect::<Vec<_>>())], Vec::new());
     while let Some((bits, members)) = open.pop() {
-        if members.len() > MOST && bits.len() < 256 {
+        if members.len() > MAX_BATCH_SIZE && bits.len() < 256 {
             let (ones, zeroes) =
                 members.into_iter().partition(|(hash, _)| hash[bits.len() / 8] >> (bits.len() % 8) & 1 == 1);
             open.extend([(format!("{bits}1"), ones), (format!("{bits}0"), zeroes)]);

@@ -1,4 +1,4 @@
-//! Makes the actions of a check when it is first asked for, and reads its answer once they have run.
+//! Makes the actions of a check when it is first asked for, and reads its result once they have run.
 
 use std::cell::RefCell;
 use std::collections::{BTreeMap, HashSet};
@@ -13,36 +13,36 @@ use forge_toolchain::{Check, Language, Library, Link};
 
 use super::{Configs, probes, spell};
 
-struct Asked {
-    /// They write the sources, then try them.
+struct RequestedCheck {
+    /// The actions that write the check's sources and then try to build them.
     actions: Vec<Action>,
     is_size: bool,
-    /// Where the link succeeds with symbols missing: the verdict of a plain compile, whose object
-    /// tells which symbols the check is about.
-    compile_verdict: Option<FilePath>,
+    /// The result file of an extra plain compile, for toolchains whose links succeed with missing symbols. That
+    /// compile's object shows which symbols the check is about.
+    compile_result: Option<FilePath>,
     answer: Option<Scalar>,
 }
 
-impl Asked {
-    fn verdicts<'a>(&'a self, own: &'a FilePath) -> impl Iterator<Item = &'a FilePath> {
-        std::iter::once(own).chain(&self.compile_verdict)
+impl RequestedCheck {
+    fn result_files<'a>(&'a self, own: &'a FilePath) -> impl Iterator<Item = &'a FilePath> {
+        std::iter::once(own).chain(&self.compile_result)
     }
 }
 
-/// Every check that has been asked for, by its verdict's file.
+/// Every check that has been asked for, keyed by its result file.
 #[derive(Default)]
-pub(crate) struct Checks(RefCell<BTreeMap<FilePath, Asked>>);
+pub(crate) struct Checks(RefCell<BTreeMap<FilePath, RequestedCheck>>);
 
 impl Checks {
     /// Reads the answers of the checks that have run.
     pub(crate) fn update(&self, world: &dyn World, done: &HashSet<FilePath>) -> Result<(), Problem> {
         let read = |path: &FilePath| world.read(path).map_err(|error| Problem::io("read", path, &error));
         for (verdict, asked) in self.0.borrow_mut().iter_mut() {
-            if asked.answer.is_some() || !asked.verdicts(verdict).all(|id| done.contains(id)) {
+            if asked.answer.is_some() || !asked.result_files(verdict).all(|id| done.contains(id)) {
                 continue;
             }
             let mut passed = read(verdict)?.starts_with(b"1");
-            if let Some(compiled) = asked.compile_verdict.as_ref().filter(|_| passed) {
+            if let Some(compiled) = asked.compile_result.as_ref().filter(|_| passed) {
                 let (object, program) = (compiled.with_suffix(".o"), verdict.with_suffix(".exe"));
                 passed = !Check::lacks_symbol(&read(&object)?, &read(&program)?).ok_or_else(|| {
                     Problem::new(format!("cannot read the symbols of {object} and {program}"))
@@ -69,7 +69,7 @@ impl Checks {
     pub(crate) fn unanswered(&self) -> Vec<FilePath> {
         let checks = self.0.borrow();
         let open = checks.iter().filter(|(_, asked)| asked.answer.is_none());
-        open.flat_map(|(id, asked)| asked.verdicts(id)).cloned().collect()
+        open.flat_map(|(id, asked)| asked.result_files(id)).cloned().collect()
     }
 
     pub(super) fn ask(
@@ -109,17 +109,19 @@ impl Checks {
             write(empty, Check::EMPTY_PROGRAM.to_owned()),
             ask(&question, &control)?,
         ];
-        let mut compile_verdict = None;
+        let mut compile_result = None;
         if question.link.is_some() && tools.toolchain.links_partially(language)? {
             let verdict = folder.join("compiled");
             let mut compile =
                 Check { verdict: verdict.clone(), link: None, tested_flags: Vec::new(), ..question };
             compile.settings.flags.push("-fno-lto".into());
             actions.push(ask(&compile, &Check { verdict: verdict.clone(), ..control })?);
-            compile_verdict = Some(verdict);
+            compile_result = Some(verdict);
         }
         let is_size = check.table.entry(Key::Sizeof).is_some();
-        self.0.borrow_mut().insert(verdict, Asked { actions, is_size, compile_verdict, answer: None });
+        self.0
+            .borrow_mut()
+            .insert(verdict, RequestedCheck { actions, is_size, compile_result, answer: None });
         Ok(None)
     }
 }
@@ -140,7 +142,7 @@ fn describe(
     };
     let has = |key| table.entry(key).is_some();
     let flags = &mut check.settings.flags;
-    // A profile's warnings are not the question, and must not change the answer.
+    // Flags that turn warnings into errors are dropped, so that a profile's warnings cannot change the result.
     let is_warning = |flag: &OsString| {
         flag.to_str().is_some_and(|flag| flag.starts_with("-Werror") || flag == "-pedantic-errors")
     };
@@ -159,7 +161,7 @@ fn describe(
                 false => Library::Name(name),
             });
         }
-        // A file is named as `-l:path`, so that a missing one is an answer and not a missing input.
+        // A file is named as `-l:path`, so that a missing file makes the check fail instead of being a missing input.
         let by_path =
             libraries.iter().any(|library| matches!(library, Library::Name(name) if name.starts_with(':')));
         let link_dirs = if by_path { vec![".".into(), "/".into()] } else { Vec::new() };

@@ -1,4 +1,5 @@
-//! The configurations of a build: each toolchain under the one profile. It answers the graph's questions.
+//! Holds the configurations of a build, one for each toolchain under the build's profile. It implements `Machines`,
+//! through which the graph asks about toolchains.
 
 use std::cell::{OnceCell, RefCell};
 use std::ffi::OsString;
@@ -23,7 +24,7 @@ const FOR_BUILD: ConfigId = ConfigId(1);
 struct Config<'w> {
     folder: FilePath,
     declared: Option<Named>,
-    /// A toolchain's problem matters only if it is used.
+    /// An error here is reported only if the toolchain is used.
     tools: Result<Tools<'w>, Problem>,
     machine: OnceCell<Result<Rc<Machine>, Problem>>,
     /// The configuration that this one builds the tools for, without that one's sanitizers and coverage.
@@ -94,8 +95,8 @@ impl<'w> Configs<'w> {
         Ok(())
     }
 
-    /// Adds the toolchain that resolving stopped for, if it stopped for one.
-    pub(crate) fn adopt(&mut self) -> bool {
+    /// Adds a configuration for the dependency's toolchain that resolving failed on, and returns whether there was one.
+    pub(crate) fn add_wanted_toolchain(&mut self) -> bool {
         let Some((package, named)) = self.wanted.take() else { return false };
         let build_dir = self.folder(UNNAMED).folder().unwrap_or_default();
         self.configs.push(Config {

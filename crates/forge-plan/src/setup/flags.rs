@@ -17,7 +17,8 @@ pub(crate) fn flag_keys(language: Language) -> [Key; 3] {
     [Key::Defines, Key::Flags, own]
 }
 
-/// A value of one of those keys as an argument. Defines stay among the flags, so that a later layer overrides both.
+/// Turns a value of one of the `flag_keys` into an argument. Defines stay among the flags, so that a later layer
+/// overrides both.
 pub(crate) fn spell(key: Key, value: OsString) -> OsString {
     if key == Key::Defines { [OsString::from("-D"), value].into_iter().collect() } else { value }
 }

@@ -62,8 +62,8 @@ pub(crate) fn load_project<'w>(
     });
     let given = request.options.iter().cloned().map(|(name, value)| Choice { name, value, place: None });
     let workshop = Workshop::new(&request.build_dir);
-    let around = Surroundings { workshop, voice: request.voice.clone(), policy: request.policy.clone() };
-    let packages = Packages::new(files, project, &name, from_preset.chain(given).collect(), around)?;
+    let environment = Surroundings { workshop, voice: request.voice.clone(), policy: request.policy.clone() };
+    let packages = Packages::new(files, project, &name, from_preset.chain(given).collect(), environment)?;
 
     let mut configs =
         Configs::new(files.clone(), packages.top.clone(), &request.build_dir, chain, toolchains);
@@ -73,7 +73,7 @@ pub(crate) fn load_project<'w>(
     Ok((packages, configs))
 }
 
-/// One person's table replaces the project's of the same name.
+/// Merges the project's tables with those of forge.local.toml. A local table replaces the project's of the same name.
 fn merged(shared: &[Named], mut local: Vec<Named>) -> Vec<Named> {
     let kept: Vec<Named> = shared
         .iter()

@@ -1,4 +1,4 @@
-//! The small programs with which checks put their questions to a compiler.
+//! Writes the small programs that checks compile.
 
 use forge_manifest::{Key, Table};
 
@@ -46,7 +46,7 @@ fn undeclared(symbol: &str) -> String {
     )
 }
 
-/// Spells the size into the object's data, so that nothing has to run.
+/// Encodes the size as text in the object's data, so that nothing has to run.
 fn size(name: &str) -> String {
     let usual = ["stddef.h", "stdint.h", "sys/types.h"]
         .map(|header| format!("#if __has_include(<{header}>)\n#include <{header}>\n#endif\n"));

@@ -22,7 +22,7 @@ pub(super) fn declared<'p>(project: &'p Project, name: &str) -> Option<&'p Named
     project.profiles.iter().find(|profile| profile.name.value == name)
 }
 
-/// `name`, then what it inherits. Every declared profile is checked, chosen or not.
+/// Returns `name` followed by the profiles that it inherits. Every declared profile is validated, chosen or not.
 pub(super) fn chain(project: &Project, name: &str) -> Result<Vec<String>, Problem> {
     project.profiles.iter().try_for_each(|profile| follow(project, &profile.name.value).map(drop))?;
     follow(project, name)

@@ -12,7 +12,7 @@ pub(crate) struct Tools<'w> {
     pub toolchain: Toolchain<'w>,
     pub flags: BaseFlags,
     pub lto: bool,
-    /// Where the linker is chosen.
+    /// The place in a manifest that chooses the linker.
     linker: Option<Place>,
 }
 

@@ -11,7 +11,7 @@ use serde::Serialize;
 use serde_json::json;
 
 use super::{kind, name, reach};
-use crate::lower::{Layout, Seen};
+use crate::lower::{Layout, PathBase};
 
 #[derive(Serialize)]
 struct Setting {
@@ -111,7 +111,7 @@ pub(crate) fn target(layout: Layout<'_>, id: NodeId, as_json: bool) -> Result<St
     Ok(text)
 }
 
-/// By key, in the order in which they apply.
+/// Returns the target's settings by key, each list in the order in which it applies.
 fn settings(layout: Layout<'_>, id: NodeId) -> Result<BTreeMap<&'static str, Vec<Setting>>, Problem> {
     let (graph, node) = (layout.graph, &layout.graph[id]);
     let mut settings: BTreeMap<_, Vec<Setting>> = BTreeMap::new();
@@ -172,7 +172,7 @@ fn settings(layout: Layout<'_>, id: NodeId) -> Result<BTreeMap<&'static str, Vec
     Ok(settings)
 }
 
-/// An item as it is seen from the root. Globs of folders and of notes are shown by their matches.
+/// Renders an item with paths relative to the root. Globs of folders and of `extra-files` are shown as their matches.
 fn values(layout: Layout<'_>, item: &Item) -> Result<Vec<String>, Problem> {
     let paths = Paths { graph: layout.graph, files: &layout.configs.files, has_run: &|_| false };
     let wanted = match item.entry.key {
@@ -190,7 +190,7 @@ fn values(layout: Layout<'_>, item: &Item) -> Result<Vec<String>, Problem> {
     Ok(vec![match paths.pattern(item) {
         Ok((pattern, _)) if is_path => pattern.written().to_string(),
         _ if item.entry.is_bool => item.entry.text.value.clone(),
-        _ => layout.render(&item.value, Seen::Root)?.display().to_string(),
+        _ => layout.render(&item.value, PathBase::Root)?.display().to_string(),
     }])
 }
 

@@ -7,7 +7,7 @@ use serde_json::json;
 use super::{kind, name, reach};
 use crate::lower::{Layout, distinct};
 
-/// A tree is indented no further than this, so that a long chain does not print a square of spaces.
+/// A tree is indented by at most this many levels, so that the output for a long chain does not grow quadratically.
 const MAX_INDENT: usize = 60;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

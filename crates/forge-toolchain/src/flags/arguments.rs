@@ -101,7 +101,7 @@ impl<'a> LinkerArguments<'a> {
         (0..self.arguments.len()).filter_map(|index| self.file(index)).collect()
     }
 
-    /// Has the linker search for `file` by its name, so that it does not record the path.
+    /// Makes the linker search for `file` by its name, so that it does not record the path.
     pub fn search_for(&mut self, file: &FilePath) {
         for index in 0..self.arguments.len() {
             if self.file(index).as_ref() == Some(file) {
@@ -110,7 +110,7 @@ impl<'a> LinkerArguments<'a> {
         }
     }
 
-    /// Makes each run path that `is_unwanted` accepts serve the link alone, without being recorded.
+    /// Turns each run path that `is_unwanted` accepts into `-rpath-link`, which the link searches but does not record.
     pub fn unrecord_run_paths(&mut self, is_unwanted: impl Fn(&FilePath) -> bool) {
         for index in 0..self.arguments.len() {
             let Some((folder, last)) = self.value(index, &["rpath"]) else { continue };
@@ -127,7 +127,8 @@ impl<'a> LinkerArguments<'a> {
         }
     }
 
-    /// Drops each linker script that was named before, since GNU ld refuses to read one twice. Tells whether there was one.
+    /// Drops each linker script that was named before, since GNU ld refuses to read one twice. Returns whether any was
+    /// dropped.
     pub(crate) fn drop_repeated_scripts(&mut self, world: &dyn World) -> bool {
         const ADDRESSES: [&str; 7] =
             ["Ttext", "Tdata", "Tbss", "Ttext-segment", "Trodata-segment", "Tldata-segment", "Tdata-segment"];

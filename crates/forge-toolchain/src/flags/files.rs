@@ -1,4 +1,4 @@
-//! The files behind flags: those that a command reads and that no depfile lists.
+//! Finds the files that a command reads because of its flags, and that no depfile lists.
 
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
@@ -88,7 +88,8 @@ impl Flags {
         tidy(world, files)
     }
 
-    /// The files that no depfile lists, and then the objects and libraries, which that of a link does.
+    /// Returns two lists: the files that no depfile lists, and the objects and libraries, which a link's depfile does
+    /// list.
     pub(crate) fn files_for_link(&self, world: &dyn World, family: Family) -> (Vec<FilePath>, Vec<FilePath>) {
         let mut files = self.driver_files(world, family);
         files.extend(tool_values(&self.linker, LINKER_READS).into_iter().map(FilePath::new));
@@ -101,7 +102,7 @@ impl Flags {
             .flat_map(|word| pieces(word));
         let named = named.chain(scripts).filter(|piece| !skipped.contains(piece));
         files.extend(named.filter_map(|piece| plausible_file(world, piece)));
-        // The linker's depfile lists its libraries, of which a shared one counts by its interface.
+        // Libraries are left to the linker's depfile, where a shared library counts only by its interface.
         let plugins = tool_values(&self.linker, &["plugin", "load-pass-plugin"]);
         let is_listed =
             |file: &FilePath| is_linker_input(file.as_bytes()) && !plugins.contains(&file.as_os_str());
@@ -151,7 +152,8 @@ impl Flags {
     }
 }
 
-/// The profile that all sources share, if `flag` reads one. gcc's are mostly one to an object.
+/// Returns `None` unless `flag` reads profile data. The inner value is the file that all sources share, if there is
+/// one; gcc usually has a separate file for each object.
 fn profile(world: &dyn World, flag: &Flag, family: Family) -> Option<Option<FilePath>> {
     if flag.is(&["-fauto-profile"]) {
         return Some(Some("fbdata.afdo".into()));
@@ -165,8 +167,8 @@ fn profile(world: &dyn World, flag: &Flag, family: Family) -> Option<Option<File
     })
 }
 
-/// A map's own file appears with the first link, and must not make forge plan again. So only a
-/// name with no extension is looked at.
+/// Whether `-Map` names a folder. Only a name with no extension is looked up, because a map file appears with the first
+/// link, and that must not make forge plan again.
 fn is_map_folder(world: &dyn World, path: &FilePath) -> bool {
     path.extension().is_none() && world.kind(path) == FileKind::Folder
 }

@@ -3,7 +3,7 @@
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
 
-use super::link::Need;
+use super::link::LinkNeed;
 use super::{Flag, Flags};
 use crate::Family;
 
@@ -40,14 +40,14 @@ impl Flags {
             "-fopenmp",
         ];
         self.select(|f| {
-            matches!(f.need(), Some(Need::Machine | Need::CxxLibrary))
+            matches!(f.need(), Some(LinkNeed::Machine | LinkNeed::CxxLibrary))
                 || f.has_option(OPTIONS)
                 || f.starts(PREFIXES)
         })
     }
 
     pub(crate) fn for_linker_probe(&self) -> Vec<OsString> {
-        self.select(|f| matches!(f.need(), Some(Need::Machine | Need::Linker | Need::CxxLibrary)))
+        self.select(|f| matches!(f.need(), Some(LinkNeed::Machine | LinkNeed::Linker | LinkNeed::CxxLibrary)))
     }
 
     pub(crate) fn splits_dwarf(&self) -> bool {
@@ -63,7 +63,8 @@ impl Flags {
         self.has_prefix(&["-fprofile-use", "-fbranch-probabilities"])
     }
 
-    /// Profile data and split debug information are found by absolute path, so the compiler must know the real root.
+    /// Whether the compiler must know the real root, because profile data and split debug information are found by
+    /// absolute path.
     pub(crate) fn needs_real_root(&self, family: Family) -> bool {
         self.uses_profile(family) || self.splits_dwarf()
     }
@@ -75,7 +76,7 @@ impl Flags {
             || family == Family::Gcc && self.reads_gcc_profile()
     }
 
-    /// The object's own path can end up in an output, or decides what is read.
+    /// Whether the object's own path can end up in an output, or decides what is read.
     pub(crate) fn records_output(&self, family: Family) -> bool {
         const PREFIXES: &[&str] = &[
             "-gsplit-dwarf",
@@ -105,7 +106,7 @@ impl Flags {
                 }
                 _ if flag.starts(&["-fprebuilt-module-path", "-fmodule-mapper"]) => "finds modules by itself",
                 _ if flag.has_option(&["-ivfsoverlay"]) => "gives files other names",
-                // All others are gone by now, but for those in a response file behind -Wp.
+                // These flags were already dropped everywhere except in a response file passed through -Wp.
                 _ if flag.is(&["-MD", "-MMD"]) => "sends the list of headers elsewhere",
                 _ => return None,
             };
@@ -114,7 +115,7 @@ impl Flags {
     }
 }
 
-/// Drops what asks for a depfile or shapes one, also from inside `-Wp`.
+/// Drops the flags that request or configure a depfile, including those inside `-Wp`.
 pub(super) fn without_dependency_flags(flags: Vec<Flag>) -> Vec<Flag> {
     const ALONE: &[&str] = &[
         "-M",

@@ -1,7 +1,7 @@
-//! The one table of compile flags that a link needs too, and what follows from it.
+//! Holds the table of the compile flags that a link needs too, and the flag selections that are based on it.
 //!
-//! The rows come from "Link Options", "Instrumentation Options" and "Directory Options" in gcc's
-//! manual, from the link specs of its driver, and from clang's command line reference.
+//! The rows come from "Link Options", "Instrumentation Options" and "Directory Options" in gcc's manual, from the link
+//! specs of its driver, and from clang's command line reference.
 
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
@@ -13,16 +13,16 @@ use crate::{LinkKind, Os};
 
 /// Why a link needs a flag, which decides the links that get it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Need {
+pub(super) enum LinkNeed {
     /// It changes which tools run, for which machine, or where the driver looks by itself.
     Machine,
     /// It chooses the linker or the compiler's support library, or turns link-time optimisation on or off.
     Linker,
     /// Code compiled with it calls a run-time library, so every link that holds such code needs it.
     Runtime,
-    /// The same, for a library that measures or checks the program. Build tools go without these.
+    /// Like `Runtime`, for a library that measures or checks the program. Build tools are built without these flags.
     Instrument,
-    /// It tunes an instrument, and brings in no library by itself.
+    /// It tunes a sanitizer, coverage or profiling, and brings in no library by itself.
     InstrumentSetting,
     /// It brings in a run-time library for MinGW. Elsewhere the C library has that code.
     StackProtector,
@@ -30,7 +30,7 @@ pub(super) enum Need {
     CxxLibrary,
     /// It tells the driver how to link, wherever it stands on the command line.
     Mode,
-    /// The same, but it would spoil a shared library.
+    /// Like `Mode`, but only for programs, because it would break a shared library.
     ProgramMode,
     /// It is handed to the linker, where its place among the libraries may matter.
     LinkerArgument,
@@ -40,66 +40,67 @@ pub(super) enum Need {
     Emscripten,
 }
 
-/// A pattern is a flag's first word, or with `*` the start of it. The first row that matches counts.
+/// A pattern matches a flag's first word exactly or, if it ends in `*`, as a prefix. The first row that matches is
+/// used.
 #[rustfmt::skip]
-const TABLE: &[(Need, &[&str])] = &[
-    (Need::Machine, &[
+const TABLE: &[(LinkNeed, &[&str])] = &[
+    (LinkNeed::Machine, &[
         "-m*", "-B*", "--prefix", "--prefix=*", "-EB", "-EL", "-arch", "-target", "--target=*", "-gcc-toolchain",
         "--gcc-*", "-isysroot*", "--sysroot*", "-resource-dir*", "-specs*", "--specs*", "--config*",
         "--no-default-config", "-no-canonical-prefixes",
     ]),
-    (Need::Linker, &[
+    (LinkNeed::Linker, &[
         "-fuse-ld=*", "--ld-path=*", "-rtlib=*", "--rtlib=*", "-unwindlib=*", "--unwindlib=*", "-flto", "-flto=*",
         "-fno-lto",
     ]),
-    (Need::Runtime, &[
+    (LinkNeed::Runtime, &[
         "-pthread", "-pthreads", "-fopenmp", "-fopenmp=*", "-fopenmp-targets=*", "-fopenacc", "-foffload=*",
         "--offload-arch=*", "-ftree-parallelize-loops=*", "-fgnu-tm", "-fsplit-stack", "-fvtable-verify=*",
         "-fexperimental-library", "-fveclib=*", "-fwasm-exceptions",
     ]),
-    (Need::Instrument, &[
+    (LinkNeed::Instrument, &[
         "-fsanitize=*", "-fsanitize-coverage=*", "-fsanitize-stats", "--coverage", "-coverage", "-fprofile-arcs",
         "-fcondition-coverage", "-fpath-coverage", "-fprofile-generate", "-fprofile-generate=*",
         "-fprofile-instr-generate*", "-fcs-profile-generate*", "-fcreate-profile", "-forder-file-instrumentation",
         "-fmemory-profile", "-fmemory-profile=*", "-fxray-instrument",
     ]),
-    (Need::InstrumentSetting, &[
+    (LinkNeed::InstrumentSetting, &[
         "-fsanitize*", "-fno-sanitize*", "-shared-libsan", "-shared-libasan", "-static-libsan", "-static-libasan",
         "-static-libhwasan", "-static-liblsan", "-static-libtsan", "-static-libubsan", "-p", "-pg",
         "-fno-profile-arcs", "-fno-profile-generate", "-fno-profile-instr-generate", "-fno-xray-instrument",
         "-fxray-modes=*", "-fxray-link-deps", "-fno-xray-link-deps", "-fxray-shared",
     ]),
-    (Need::StackProtector, &["-fstack-protector*"]),
-    (Need::CxxLibrary, &["-stdlib=*", "--stdlib=*"]),
-    (Need::Mode, &[
+    (LinkNeed::StackProtector, &["-fstack-protector*"]),
+    (LinkNeed::CxxLibrary, &["-stdlib=*", "--stdlib=*"]),
+    (LinkNeed::Mode, &[
         "-nostdlib", "-nostdlib++", "-nostartfiles", "-nodefaultlibs", "-nolibc", "-static-libgcc", "-shared-libgcc",
         "-static-libstdc++", "-static-openmp", "-rdynamic", "-s", "-symbolic", "-fhardened", "-fopenmp*",
         "-foffload*", "-fno-openmp", "-fno-openacc", "-fno-gnu-tm", "-fno-split-stack", "-fno-stack-protector",
         "-frtlib-add-rpath", "-fno-rtlib-add-rpath", "-flto-*", "-fuse-linker-plugin", "-fno-use-linker-plugin",
         "-flinker-output=*", "-fwhole-program-vtables", "-gz*",
     ]),
-    (Need::ProgramMode, &[
+    (LinkNeed::ProgramMode, &[
         "-static", "--static", "-static-pie", "-pie", "-no-pie", "-nopie",
         // These add start-up code that flushes subnormal numbers to zero in the whole process.
         "-Ofast", "-ffast-math", "-fno-fast-math", "-funsafe-math-optimizations", "-fno-unsafe-math-optimizations",
     ]),
-    (Need::LinkerArgument, &[
+    (LinkNeed::LinkerArgument, &[
         "-Wl,*", "-Xlinker", "--for-linker*", "-l*", "-L*", "--library-directory*", "-T*", "-e", "--entry=*", "-u",
         "-z", "-rpath", "-framework",
     ]),
-    (Need::CodeGeneration, &[
+    (LinkNeed::CodeGeneration, &[
         "-O*", "-g*", "-ffile-prefix-map=*", "-fdebug-prefix-map=*", "-ffunction-sections", "-fdata-sections",
         "-fno-strict-aliasing", "-fwrapv", "-ffp-contract=*", "-fcf-protection*", "-femulated-tls",
         "-fsplit-machine-functions", "-fbasic-block-sections=*", "-fprofile-sample-use=*", "-funified-lto",
     ]),
-    (Need::Emscripten, &[
+    (LinkNeed::Emscripten, &[
         "-fexceptions", "-fno-exceptions", "-fno-rtti", "--use-port=*", "--bind", "--js-library*", "--pre-js*",
         "--post-js*", "--embed-file*", "--preload-file*",
     ]),
 ];
 
-/// Compile flags that go with an instrument, and that no link needs.
-const INSTRUMENT_NOTES: [&str; 3] = ["-ftest-coverage", "-fcoverage-mapping", "-fcoverage-mcdc"];
+/// Compile flags that accompany coverage instrumentation, and that no link needs.
+const COVERAGE_COMPILE_FLAGS: [&str; 3] = ["-ftest-coverage", "-fcoverage-mapping", "-fcoverage-mcdc"];
 
 /// The link that compile flags are chosen for.
 pub(crate) struct LinkTraits {
@@ -110,12 +111,12 @@ pub(crate) struct LinkTraits {
 }
 
 impl Flag {
-    pub(super) fn need(&self) -> Option<Need> {
+    pub(super) fn need(&self) -> Option<LinkNeed> {
         if self.has_option(&["-D", "-I", "-mllvm"]) {
             return None;
         }
         if self.emscripten_setting().is_some() {
-            return Some(Need::Emscripten);
+            return Some(LinkNeed::Emscripten);
         }
         let word = self.first.as_bytes();
         let matches = |pattern: &&str| match pattern.strip_suffix('*') {
@@ -143,8 +144,8 @@ impl Flag {
 /// Whether a flag turns on or tunes a sanitizer, coverage or profiling.
 pub fn is_instrumenting(flag: &OsStr) -> bool {
     let need = Flag::group([flag.to_owned()]).first().and_then(Flag::need);
-    matches!(need, Some(Need::Instrument | Need::InstrumentSetting))
-        || INSTRUMENT_NOTES.iter().any(|note| flag == *note)
+    matches!(need, Some(LinkNeed::Instrument | LinkNeed::InstrumentSetting))
+        || COVERAGE_COMPILE_FLAGS.iter().any(|note| flag == *note)
 }
 
 impl Flags {
@@ -153,24 +154,24 @@ impl Flags {
         let generates_code = link.lto || link.emscripten;
         let level = self.all.iter().rfind(|flag| flag.starts(&["-O"]));
         self.select(|flag| match flag.need() {
-            None | Some(Need::LinkerArgument) => false,
-            Some(Need::CxxLibrary) => link.cxx,
-            Some(Need::CodeGeneration) => generates_code,
-            // The others take a file as the next word, and belong among the link flags.
-            Some(Need::Emscripten) => {
+            None | Some(LinkNeed::LinkerArgument) => false,
+            Some(LinkNeed::CxxLibrary) => link.cxx,
+            Some(LinkNeed::CodeGeneration) => generates_code,
+            // Emscripten's other flags take a file as the next word, and belong among the link flags.
+            Some(LinkNeed::Emscripten) => {
                 link.emscripten && (flag.starts(&["-f", "-s", "--use-port=", "--bind"]))
             }
-            Some(Need::ProgramMode) if flag.is(&["-Ofast"]) => {
+            Some(LinkNeed::ProgramMode) if flag.is(&["-Ofast"]) => {
                 generates_code || link.kind == LinkKind::Program && level == Some(flag)
             }
-            Some(Need::ProgramMode) => link.kind == LinkKind::Program,
+            Some(LinkNeed::ProgramMode) => link.kind == LinkKind::Program,
             Some(_) => true,
         })
     }
 
     /// The arguments for the linker among these compile flags, less those that `link_flags` has too.
     pub(crate) fn linker_arguments(&self, link_flags: &Flags) -> Vec<OsString> {
-        let is_argument = |flag: &Flag| flag.need() == Some(Need::LinkerArgument);
+        let is_argument = |flag: &Flag| flag.need() == Some(LinkNeed::LinkerArgument);
         let mut given = link_flags.all.iter();
         if self.all.iter().filter(|flag| is_argument(flag)).all(|flag| given.any(|other| other == flag)) {
             return Vec::new();
@@ -180,15 +181,15 @@ impl Flags {
 
     /// The flags of the table that these have and `others` do not.
     pub(crate) fn missing_from(&self, others: &Flags) -> Vec<OsString> {
-        let is_for_driver = |flag: &Flag| flag.need().is_some_and(|need| need != Need::LinkerArgument);
+        let is_for_driver = |flag: &Flag| flag.need().is_some_and(|need| need != LinkNeed::LinkerArgument);
         let for_driver = self.select(|flag| is_for_driver(flag) && !others.all.contains(flag));
         [for_driver, self.linker_arguments(others)].concat()
     }
 
-    /// The words to pass, with each flag of the table once, and without those that `later` has.
-    /// The last copy stays, since it overrides what stands between them.
+    /// Returns the words to pass, with each flag of the table once and without those that `later` has. The last copy of
+    /// a flag is kept, since it overrides whatever stands between the copies.
     ///
-    /// These are flags for the start of a command. Their linker scripts go, since the link's own flags name them.
+    /// The result is for the start of a command. Linker scripts are dropped, since the link's own flags name them.
     pub(crate) fn words_once(&self, later: &Flags, root: &Path) -> Vec<OsString> {
         let words = Flag::group(self.distinct_words(later, root));
         words.iter().filter(|flag| !flag.has_option(&["-T"])).flat_map(Flag::words).collect()
@@ -208,8 +209,8 @@ impl Flags {
                 (_, Some(file)) => later.all.iter().any(|other| other.specs(root).as_ref() == Some(&file)),
                 // These are searched or read in their order, so the first copy stays.
                 _ if flag.has_option(&["-B", "-T"]) => before.contains(flag),
-                (None | Some(Need::LinkerArgument), _) => false,
-                (Some(Need::Emscripten), _) if flag.starts(&["--"]) => false,
+                (None | Some(LinkNeed::LinkerArgument), _) => false,
+                (Some(LinkNeed::Emscripten), _) if flag.starts(&["--"]) => false,
                 _ => after.contains(flag) || later.all.contains(flag),
             };
             if !is_repeat {
@@ -228,8 +229,8 @@ impl Flags {
                 needed = needed.into_iter().filter_map(|word| without_sanitizers(word, names)).collect();
             } else if let Some(name) = word.strip_prefix("-fno-") {
                 needed.retain(|word| !word.strip_prefix("-f").is_some_and(|rest| rest.starts_with(name)));
-            } else if matches!(need, Need::Runtime | Need::Instrument | Need::CxxLibrary)
-                || need == Need::StackProtector && os == Os::Windows
+            } else if matches!(need, LinkNeed::Runtime | LinkNeed::Instrument | LinkNeed::CxxLibrary)
+                || need == LinkNeed::StackProtector && os == Os::Windows
             {
                 needed.push(word.to_owned());
             }

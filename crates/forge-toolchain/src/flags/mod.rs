@@ -1,5 +1,5 @@
-//! A user's flags, taken apart: each option with its value, and response files looked into.
-//! Flags are passed on as they were written, except where [`Flags::words`] says otherwise.
+//! Parses a user's flags: it groups each option with its value, and reads response files. Flags are passed on as they
+//! were written, except where [`Flags::words`] says otherwise.
 
 mod arguments;
 mod files;
@@ -166,9 +166,9 @@ fn is_setting(word: &[u8]) -> bool {
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Flags {
-    /// What to put on the command line. Response files stay closed, if they can.
+    /// The flags to put on the command line. Response files are left unexpanded where possible.
     written: Vec<Flag>,
-    /// What the driver sees once it has opened them.
+    /// The flags that the driver sees once it has expanded the response files.
     pub(crate) all: Vec<Flag>,
     /// What `-Wp`, `-Xpreprocessor` and `-Xclang` pass on.
     pub(crate) preprocessor: Vec<Flag>,
@@ -203,7 +203,7 @@ impl Flags {
         self.written.iter().flat_map(Flag::words)
     }
 
-    /// The same, with response files opened.
+    /// Like `words`, with response files expanded.
     pub(crate) fn opened_words(&self) -> impl Iterator<Item = OsString> + '_ {
         self.all.iter().flat_map(Flag::words)
     }

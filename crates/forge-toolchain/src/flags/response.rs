@@ -1,4 +1,4 @@
-//! Opens `@file` arguments as gcc, clang and binutils do.
+//! Expands `@file` arguments as gcc, clang and binutils do.
 
 use std::ffi::OsString;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
@@ -6,7 +6,7 @@ use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use forge_base::{FilePath, Problem, World};
 
 const MOST_NESTED: usize = 64;
-/// gcc's own limit. It also ends a few files that each name the next one many times.
+/// This is gcc's own limit. It also stops the exponential expansion of a few files that each name the next many times.
 const MOST_OPENED: usize = 2000;
 
 /// `words` with each response file replaced by what it holds. Every file that was named is added to
@@ -47,7 +47,8 @@ pub(super) fn expand(
     Ok(expanded)
 }
 
-/// Unlike in a shell, a backslash escapes inside single quotes too, and `#` starts no comment.
+/// Splits a response file into words. Unlike in a shell, a backslash escapes inside single quotes too, and `#` starts
+/// no comment.
 fn split(text: &[u8]) -> Vec<OsString> {
     let mut bytes = text.strip_prefix(b"\xef\xbb\xbf").unwrap_or(text).iter().copied();
     let (mut words, mut word, mut quote) = (Vec::new(), None::<Vec<u8>>, None);

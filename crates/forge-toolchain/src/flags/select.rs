@@ -4,7 +4,7 @@ use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
 
 use super::files::LINKER_WRITES;
-use super::link::Need;
+use super::link::LinkNeed;
 use super::{Flag, is_linker_input};
 use crate::lookup::joined;
 
@@ -25,7 +25,7 @@ pub(crate) const TAKE_A_LIBRARY_NAME: [&str; 11] = [
 
 /// The linker's options that find, select or define what a library's code refers to.
 #[rustfmt::skip]
-const SERVE_THE_CODE: &[&str] = &[
+const SYMBOL_OPTIONS: &[&str] = &[
     "l", "library", "L", "library-path", "framework", "weak_framework", "rpath", "rpath-link", "R", "just-symbols",
     "Bstatic", "Bdynamic", "static", "dn", "dy", "as-needed", "no-as-needed", "push-state", "pop-state",
     "start-group", "end-group", "(", ")", "whole-archive", "no-whole-archive", "force_load",
@@ -33,36 +33,37 @@ const SERVE_THE_CODE: &[&str] = &[
     "allow-multiple-definition", "allow-shlib-undefined", "export-dynamic-symbol", "export",
 ];
 
-/// The linker's options that say where a program lies, where it starts and whether it exports its symbols.
-const SET_UP_THE_PROGRAM: [&str; 5] = ["script", "e", "entry", "E", "export-dynamic"];
+/// The linker's options that set a program's memory layout, its entry point and whether it exports its symbols.
+const PROGRAM_SETUP_OPTIONS: [&str; 5] = ["script", "e", "entry", "E", "export-dynamic"];
 
-/// What reaches the users of a static library, for each word of its private link flags.
+/// Returns, for each word of a static library's private link flags, the part that is passed on to its users.
 ///
-/// Libraries, run-time flags and options such as `--wrap` do, since its code cannot link without them.
-/// Options that shape the linked file, such as a version script, are meant for the library's own link.
-/// Those that set up a program, such as `-nostartfiles` or `-T`, pass only if the library `is_always_static`.
-/// Otherwise its users would differ by how it is built.
+/// Libraries, run-time flags and options such as `--wrap` are passed on, since its code cannot link without them.
+/// Options that shape the linked file, such as a version script, are meant for the library's own link. Those that set
+/// up a program, such as `-nostartfiles` or `-T`, are passed on only if the library `is_always_static`. Otherwise its
+/// users would change with whether it is built static or shared.
 pub fn link_flags_for_users(words: &[OsString], is_always_static: bool) -> Vec<Option<OsString>> {
     let keeps_flag = |flag: &Flag| match flag.need() {
         _ if sets_up_the_program(flag) => is_always_static,
         None => flag.starts(&["@", "-F"]),
-        Some(Need::CodeGeneration) => false,
+        Some(LinkNeed::CodeGeneration) => false,
         Some(_) => !flag.is(&["-s", "-symbolic", "-z"]) || flag.emscripten_setting().is_some(),
     };
     let keeps_option = |word: &str| {
-        SERVE_THE_CODE.contains(&option_name(word))
+        SYMBOL_OPTIONS.contains(&option_name(word))
             || ["-l", "-L"].iter().any(|start| word.starts_with(start))
-            || is_always_static && (SET_UP_THE_PROGRAM.contains(&option_name(word)) || word.starts_with("-T"))
+            || is_always_static
+                && (PROGRAM_SETUP_OPTIONS.contains(&option_name(word)) || word.starts_with("-T"))
     };
     select(words, keeps_flag, keeps_option)
 }
 
-/// Whether a flag of the driver decides what the linked file is for, how it starts, or what it goes without.
+/// Whether a driver flag decides the linked file's target machine, how it starts, or which defaults it omits.
 fn sets_up_the_program(flag: &Flag) -> bool {
     match flag.need() {
-        Some(Need::Machine | Need::ProgramMode) => true,
-        Some(Need::Mode) => flag.starts(&["-no", "-fno-", "-rdynamic", "-fhardened", "-gz"]),
-        Some(Need::LinkerArgument) => flag.starts(&["-T", "-e", "--entry="]),
+        Some(LinkNeed::Machine | LinkNeed::ProgramMode) => true,
+        Some(LinkNeed::Mode) => flag.starts(&["-no", "-fno-", "-rdynamic", "-fhardened", "-gz"]),
+        Some(LinkNeed::LinkerArgument) => flag.starts(&["-T", "-e", "--entry="]),
         _ => false,
     }
 }
@@ -77,7 +78,8 @@ fn option_name(word: &str) -> &str {
     word.trim_start_matches('-').split('=').next().unwrap_or_default()
 }
 
-/// What is left of each of `words`. A value goes with its option, and any other operand stays.
+/// Filters link flags, and returns what is left of each of `words`. A value is kept or dropped with its option, and any
+/// other operand is kept.
 fn select(
     words: &[OsString],
     keeps_flag: impl Fn(&Flag) -> bool,
@@ -85,14 +87,14 @@ fn select(
 ) -> Vec<Option<OsString>> {
     // The option that was just dropped, if the next word may be its value.
     let mut dropped: Option<String> = None;
-    let mut keeps = |word: &OsStr, verdict: Option<bool>| {
+    let mut keeps = |word: &OsStr, decision: Option<bool>| {
         let (text, before) = (word.to_string_lossy(), dropped.take());
         if !text.starts_with('-') {
             return before.is_none_or(|option| {
                 is_linker_input(word.as_bytes()) && !TAKE_A_LIBRARY_NAME.contains(&option_name(&option))
             });
         }
-        let is_kept = verdict.unwrap_or_else(|| keeps_option(&text));
+        let is_kept = decision.unwrap_or_else(|| keeps_option(&text));
         if !is_kept && !text.contains('=') {
             dropped = Some(text.into_owned());
         }
@@ -111,7 +113,7 @@ fn select(
             None => keeps(&flag.first, Some(keeps_flag(&flag))),
         };
         if passed.is_empty() && flag.second.is_some() {
-            // The value is part of this flag, so nothing after it can be.
+            // This flag already has its value, so the next word must not be taken for one.
             keeps(OsStr::new("-"), Some(true));
         }
         left.extend(flag.words().map(|word| is_kept.then_some(word)));

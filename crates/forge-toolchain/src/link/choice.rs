@@ -1,4 +1,4 @@
-//! The flags that make a driver use the linker that a toolchain names.
+//! Finds the flags that make a driver use the linker that a toolchain names.
 
 use std::ffi::{OsStr, OsString};
 
@@ -20,7 +20,7 @@ pub(super) fn flags(world: &dyn World, family: Family, linker: &OsStr) -> Result
     if name == "ld" {
         return Ok(Vec::new());
     }
-    // lld acts on the name that it is started under, and `lld-14` is not one of a Unix linker.
+    // lld's behaviour depends on the name that it is started under, and as `lld-14` it does not act as a Unix linker.
     let as_unix_linker = (!name.contains('/')).then(|| find_program(world, joined("ld.", linker))).flatten();
     let program = as_unix_linker.or_else(|| find_program(world, linker));
     let program = program.ok_or_else(|| {

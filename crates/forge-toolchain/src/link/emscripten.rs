@@ -57,7 +57,8 @@ pub(super) fn outputs(flags: &Flags, output: &FilePath, clang_major: u32) -> Vec
     outputs
 }
 
-/// The files that are packed into the program or that hold a setting, and why they cannot all be known, if so.
+/// Returns the files that are packed into the program or that hold a setting. If they cannot all be known, it also
+/// returns the reason.
 pub(super) fn inputs(world: &dyn World, flags: &Flags) -> (Vec<FilePath>, Option<String>) {
     let settings = flags.all.iter().filter_map(|flag| flag.emscripten_setting()?.split_once("=@"));
     let mut files: Vec<FilePath> = settings.map(|(_, file)| file.into()).collect();

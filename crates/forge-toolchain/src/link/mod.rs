@@ -1,4 +1,4 @@
-//! Spells the link of a program, a shared library or a module.
+//! Builds the command that links a program, a shared library or a module.
 
 mod choice;
 mod emscripten;
@@ -48,12 +48,12 @@ pub struct Link {
     /// Where a DLL's import library goes.
     pub import_library: Option<FilePath>,
     pub objects: Vec<FilePath>,
-    /// Each before those that it needs.
+    /// Each library comes before those that it needs.
     pub libraries: Vec<Library>,
     /// Shared libraries that `libraries` load in turn. The linker reads them but does not record them.
     pub indirect: Vec<FilePath>,
     pub link_dirs: Vec<FilePath>,
-    /// As they are to be recorded: see [`Platform::run_path`]. Ignored for Windows.
+    /// The run paths as they are to be recorded: see [`Platform::run_path`]. They are ignored for Windows.
     pub run_paths: Vec<OsString>,
     /// The flags with which the objects were compiled. Those that must agree are repeated.
     pub compile_flags: Vec<OsString>,
@@ -110,7 +110,7 @@ impl Toolchain<'_> {
 }
 
 impl Link {
-    /// The libraries, with groups opened.
+    /// The libraries, with each group replaced by its members.
     fn flat_libraries(&self) -> Vec<&Library> {
         fn open<'a>(libraries: &'a [Library], flat: &mut Vec<&'a Library>) {
             for library in libraries {
@@ -137,7 +137,7 @@ impl Link {
 }
 
 impl Linker {
-    /// Adds all that follows the objects, but for `-o`.
+    /// Adds every argument that follows the objects, except `-o`.
     pub(crate) fn finish(&self, link: &Link, command: &mut Command) {
         let (platform, args) = (&self.platform, &mut command.args);
         if link.kind != LinkKind::Program {
@@ -199,7 +199,8 @@ fn spell_libraries(platform: &Platform, libraries: &[Library], args: &mut Vec<Os
     }
 }
 
-/// The driver's words that hand `words` to the linker. `-Wl` would split them at a comma.
+/// Returns the driver arguments that pass `words` to the linker. `-Xlinker` is used if a word has a comma, at which
+/// `-Wl` would split it.
 fn to_linker(words: &[OsString]) -> Vec<OsString> {
     match words.iter().any(|word| word.as_encoded_bytes().contains(&b',')) {
         true => words.iter().flat_map(|word| ["-Xlinker".into(), word.clone()]).collect(),

@@ -1,7 +1,7 @@
-//! Where a user's link flags go among the libraries.
+//! Decides where a user's link flags go among the libraries.
 //!
-//! A flag such as `--no-as-needed` acts on the libraries after it, while a library such as `-lm`
-//! serves only those before it. So the flags are cut in two at their first library.
+//! A flag such as `--no-as-needed` acts on the libraries after it, while a library such as `-lm` resolves symbols only
+//! for those before it. So the flags are cut in two at their first library.
 
 use std::ffi::OsString;
 use std::os::unix::ffi::OsStrExt;
@@ -13,21 +13,23 @@ pub fn split_link_flags(words: Vec<OsString>) -> (Vec<OsString>, Vec<OsString>) 
     const OPENERS: [&str; 7] = ["Bstatic", "Bdynamic", "dn", "static", "push-state", "start-group", "("];
     let flags = Flag::group(words);
     let mut cut = first_library(&flags).unwrap_or(flags.len());
-    // What is set up for that library, to be undone after it, moves with it.
+    // An option such as `-Bstatic`, which is set before that library and undone after it, moves with the library.
     if cut < flags.len() {
-        cut = flags[..cut].iter().position(|flag| says(flag, &OPENERS)).unwrap_or(cut);
+        cut = flags[..cut].iter().position(|flag| has_linker_option(flag, &OPENERS)).unwrap_or(cut);
     }
-    // A whole archive must come first: taking all of one that has already given members defines
-    // those twice.
-    if let Some(whole) = flags.iter().rposition(|flag| says(flag, &["whole-archive"])) {
-        let end = flags[whole..].iter().position(|flag| says(flag, &["no-whole-archive", "pop-state"]));
+    // A whole archive must come before the target's libraries. If the linker had already taken members from it, taking
+    // all of it would define those twice.
+    if let Some(whole) = flags.iter().rposition(|flag| has_linker_option(flag, &["whole-archive"])) {
+        let end = flags[whole..]
+            .iter()
+            .position(|flag| has_linker_option(flag, &["no-whole-archive", "pop-state"]));
         cut = cut.max(end.map_or(flags.len(), |end| whole + end + 1));
     }
     let words = |flags: &[Flag]| flags.iter().flat_map(Flag::words).collect();
     (words(&flags[..cut]), words(&flags[cut..]))
 }
 
-fn says(flag: &Flag, options: &[&str]) -> bool {
+fn has_linker_option(flag: &Flag, options: &[&str]) -> bool {
     flag.linker_words().iter().any(|word| is_option(word, options))
 }
 

@@ -25,16 +25,17 @@ pub(crate) struct Linker {
     pub(crate) companions: Vec<Output>,
     /// The driver is zig or Emscripten, which take only some of a linker's options.
     pub(super) links_by_itself: bool,
-    /// The folder for the split debug information of link-time optimisation, whose files are not known before.
+    /// The folder for the split debug information of link-time optimisation, whose file names are not known in advance.
     pub(super) dwo_folder: Option<FilePath>,
-    /// The driver must be told that folder. clang chooses it by itself.
+    /// The driver must be given `dwo_folder` with `-dumpdir`. clang chooses the folder by itself.
     pub(super) takes_dumpdir: bool,
-    /// The driver would not be probed with these flags, so it is expected to fail with them.
+    /// The probe failed with these flags, so the link is expected to fail with them too.
     pub(crate) refused: bool,
     pub(super) writes_depfile: bool,
     pub(super) before_libraries: Vec<OsString>,
     pub(super) after_libraries: Vec<OsString>,
-    /// The `-l` flags among the compile flags. They have no place of their own among the libraries, so they serve them all.
+    /// The `-l` flags among the compile flags. They have no position of their own among the libraries, so they go last,
+    /// where every library can use them.
     pub(super) after_names: Vec<OsString>,
 }
 
@@ -182,7 +183,8 @@ impl Toolchain<'_> {
         Ok((leading, own))
     }
 
-    /// Like [`Toolchain::probe`], this falls back to no flags, and gives the driver's complaint.
+    /// Probes the linker. Like [`Toolchain::probe`], if the flags are refused it probes without them and also returns
+    /// the driver's error message.
     fn probe_linker(
         &self,
         tool: &Tool,

@@ -1,4 +1,4 @@
-//! What a compiler is, what it runs, and where it looks for headers: one `-E -v` and one `-###`.
+//! Finds out what a compiler is, what it runs, and where it looks for headers, from one `-E -v` run and one `-###` run.
 
 use std::collections::HashMap;
 use std::ffi::OsString;
@@ -8,16 +8,16 @@ use forge_base::{FilePath, Problem, World};
 use serde::{Deserialize, Serialize};
 
 use super::programs::find_helper;
-use super::scripts::{Wrapped, behind_cache_link, behind_script, with_compiled_names};
-use super::{Driver, Outcome, commands, configuration, fields, processor, refusal};
+use super::scripts::{WrapperInfo, behind_cache_link, behind_script, with_compiled_names};
+use super::{Driver, ProbeResult, commands, configuration, fields, processor, refusal};
 use crate::flags::Flag;
 use crate::lookup::{distinct, find_program, path_list, real_path};
-use crate::machine::{Machine, Said};
+use crate::machine::{Machine, ToolOutput};
 use crate::tool::Tool;
 use crate::{Family, Identity, Language, Os, Platform, environment};
 
-/// A folder that is passed with each search option, to show where the user's own would stand among
-/// those that a wrapper or a specs file adds.
+/// A placeholder folder that is passed with each search option. Its position shows where the user's folders would stand
+/// among those that a wrapper or a specs file adds.
 pub(crate) const MARKER: &str = "/.forge-marker";
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -40,11 +40,11 @@ pub(crate) struct CompilerProbe {
     /// The compiler's own include folders. Those that do not exist come first.
     pub(crate) built_in: Vec<FilePath>,
     /// What the wrappers of the driver and of the assembler read.
-    pub(crate) wrapped: Wrapped,
+    pub(crate) wrapped: WrapperInfo,
 }
 
 impl CompilerProbe {
-    /// zig holds clang and lld, and has its own idea of a link.
+    /// Whether the driver is zig, which contains clang and lld and links in its own way.
     pub(crate) fn is_zig(&self) -> bool {
         crate::tool::file_name(&self.driver) == "zig"
     }
@@ -61,7 +61,7 @@ pub(crate) fn compiler(
     tool: &Tool,
     language: Language,
     flags: &[OsString],
-) -> Result<Arc<Outcome<CompilerProbe>>, Problem> {
+) -> Result<Arc<ProbeResult<CompilerProbe>>, Problem> {
     let tool = &Tool { flags: Vec::new(), ..tool.clone() };
     machine.ask("compiler", (tool, language, flags, processor(machine.world, flags)), |world| {
         let driver = Driver { world, tool, flags };
@@ -72,12 +72,13 @@ pub(crate) fn compiler(
         let markers = ["-iquote", "-I", "-isystem", "-idirafter"].map(|option| [option, MARKER]).concat();
         let planned =
             driver.run(&[&["-###", "-c", "-o", "/dev/null"], &markers[..], &input].concat(), &[])?;
-        let outcome = match [&preprocessed, &planned].into_iter().find(|said| !said.succeeded) {
+        let outcome = match [&preprocessed, &planned].into_iter().find(|printed| !printed.succeeded) {
             Some(failed) => Err(refusal(failed)?),
             None => interpret(&driver, &preprocessed, &planned).map(Arc::new),
         };
         match outcome {
-            // With no flags to blame, the installation is at fault, and may be mended at any time.
+            // With no flags, the installation must be at fault. It may be repaired at any time, so this is an error and
+            // is not cached.
             Err(complaint) if flags.is_empty() => Err(unusable(tool, language, &complaint)),
             outcome => Ok(outcome),
         }
@@ -90,7 +91,11 @@ pub(crate) fn unusable(tool: &Tool, language: Language, complaint: &str) -> Prob
         .hint("forge works with gcc and clang, and with scripts that pass their arguments on to one")
 }
 
-fn interpret(driver: &Driver<'_>, preprocessed: &Said, planned: &Said) -> Result<CompilerProbe, String> {
+fn interpret(
+    driver: &Driver<'_>,
+    preprocessed: &ToolOutput,
+    planned: &ToolOutput,
+) -> Result<CompilerProbe, String> {
     let Driver { world, tool, .. } = *driver;
     let identity = identify(preprocessed).ok_or("it defines the macros of neither gcc nor clang")?;
     let mut commands = commands(planned);
@@ -105,7 +110,8 @@ fn interpret(driver: &Driver<'_>, preprocessed: &Said, planned: &Said) -> Result
     let mut programs = Vec::new();
     for words in std::iter::once(&mut front_end).chain(&mut assembler) {
         let name = words.remove(0);
-        // The search is only for what it makes the answer depend on: the driver said what it chose.
+        // The driver has said which program it chose. The search runs anyway, so that the answer depends on the places
+        // that are searched.
         let searched = find_helper(world, &prefixes, crate::tool::file_name(&name));
         let found = if name.contains('/') { find_program(world, &name) } else { searched };
         programs.push(found.ok_or_else(|| format!("it cannot find `{name}`"))?);
@@ -156,12 +162,12 @@ fn interpret(driver: &Driver<'_>, preprocessed: &Said, planned: &Said) -> Result
         let started = [std::slice::from_ref(&tool.program), &probe.driver_chain].concat();
         probe.configuration.extend(configuration::of_emscripten(world, &started, probe.sysroot()));
     }
-    depend_on_findings(world, &probe);
+    depend_on_probe_inputs(world, &probe);
     Ok(probe)
 }
 
-/// Makes a question depend on all that decides what this driver does.
-pub(super) fn depend_on_findings(world: &dyn World, probe: &CompilerProbe) {
+/// Makes the current probe depend on every file and variable that decides what this driver does.
+pub(super) fn depend_on_probe_inputs(world: &dyn World, probe: &CompilerProbe) {
     for file in probe.driver_chain.iter().chain(&probe.programs).chain(&probe.configuration) {
         world.depend(file);
     }
@@ -171,7 +177,7 @@ pub(super) fn depend_on_findings(world: &dyn World, probe: &CompilerProbe) {
     for name in &probe.wrapped.variables {
         world.env(name);
     }
-    // A wrapper may add `-march=native` unseen, and that is zig's default.
+    // A wrapper may add `-march=native` without forge seeing it, and zig uses it by default.
     if !probe.driver_chain.is_empty() || probe.is_zig() {
         world.cpu();
     }
@@ -203,11 +209,11 @@ fn varies(word: &str) -> bool {
 }
 
 /// Where the driver looks for its helpers before it tries `PATH`.
-pub(super) fn helper_prefixes(driver: &Driver<'_>, said: &Said) -> Vec<OsString> {
+pub(super) fn helper_prefixes(driver: &Driver<'_>, printed: &ToolOutput) -> Vec<OsString> {
     let flags = Flag::group(driver.flags.to_vec());
     let given = flags.iter().filter_map(|flag| flag.value("-B")).map(ToOwned::to_owned);
     let lists =
-        [driver.world.env("COMPILER_PATH"), fields(&said.err, "COMPILER_PATH=").next().map(Into::into)];
+        [driver.world.env("COMPILER_PATH"), fields(&printed.err, "COMPILER_PATH=").next().map(Into::into)];
     let listed = lists
         .iter()
         .flatten()
@@ -216,16 +222,16 @@ pub(super) fn helper_prefixes(driver: &Driver<'_>, said: &Said) -> Vec<OsString>
     distinct(given.chain(listed))
 }
 
-fn identify(said: &Said) -> Option<Identity> {
+fn identify(printed: &ToolOutput) -> Option<Identity> {
     let macros: HashMap<_, _> =
-        fields(&said.out, "#define ").filter_map(|line| line.split_once(' ')).collect();
+        fields(&printed.out, "#define ").filter_map(|line| line.split_once(' ')).collect();
     let has = |name: &str| macros.contains_key(name);
     let (family, numbers) = match has("__clang__") {
         true => (Family::Clang, ["__clang_major__", "__clang_minor__", "__clang_patchlevel__"]),
         false => (Family::Gcc, ["__GNUC__", "__GNUC_MINOR__", "__GNUC_PATCHLEVEL__"]),
     };
     let version = numbers.iter().map(|name| macros.get(name).copied()).collect::<Option<Vec<_>>>()?.join(".");
-    let triple = fields(&said.err, "Target: ").next()?.trim().to_owned();
+    let triple = fields(&printed.err, "Target: ").next()?.trim().to_owned();
     let systems =
         [("_WIN32", Os::Windows), ("__APPLE__", Os::Macos), ("__linux__", Os::Linux), ("__unix__", Os::Unix)];
     let os = systems.into_iter().find(|(name, _)| has(name)).map_or(Os::None, |(_, os)| os);

@@ -5,14 +5,14 @@ use forge_base::{FileKind, FilePath, World};
 use super::fields;
 use crate::Family;
 use crate::lookup::{path_list, real_path};
-use crate::machine::Said;
+use crate::machine::ToolOutput;
 
-/// Files that include one another in a circle are the driver's to refuse.
-const MOST_FILES: usize = 64;
+/// The limit on configuration files that are followed. Reporting a cycle of includes is left to the driver.
+const MAX_FILES: usize = 64;
 
 /// The specs and configuration files that the driver says it read, and those that they include.
-pub(super) fn files_read(world: &dyn World, said: &Said) -> Vec<FilePath> {
-    let mut files: Vec<FilePath> = fields(&said.err, "Reading specs from ").map(FilePath::from).collect();
+pub(super) fn files_read(world: &dyn World, printed: &ToolOutput) -> Vec<FilePath> {
+    let mut files: Vec<FilePath> = fields(&printed.err, "Reading specs from ").map(FilePath::from).collect();
     for specs in &files {
         let text = world.read(specs).unwrap_or_default();
         for call in String::from_utf8_lossy(&text).split("%:getenv(").skip(1) {
@@ -20,9 +20,9 @@ pub(super) fn files_read(world: &dyn World, said: &Said) -> Vec<FilePath> {
         }
     }
     let mut next = files.len();
-    files.extend(fields(&said.err, "Configuration file: ").map(FilePath::from));
-    while let Some(file) = files.get(next).filter(|_| next < MOST_FILES) {
-        for included in included_by(world, file, said) {
+    files.extend(fields(&printed.err, "Configuration file: ").map(FilePath::from));
+    while let Some(file) = files.get(next).filter(|_| next < MAX_FILES) {
+        for included in included_by(world, file, printed) {
             if world.kind(&included) == FileKind::File && !files.contains(&included) {
                 files.push(included);
             }
@@ -33,7 +33,7 @@ pub(super) fn files_read(world: &dyn World, said: &Said) -> Vec<FilePath> {
 }
 
 /// The places of the files that one of clang's configuration files names with `@` or `--config=`.
-fn included_by(world: &dyn World, file: &FilePath, said: &Said) -> Vec<FilePath> {
+fn included_by(world: &dyn World, file: &FilePath, printed: &ToolOutput) -> Vec<FilePath> {
     let home = file.folder().unwrap_or_default();
     let text = String::from_utf8_lossy(&world.read(file).unwrap_or_default()).into_owned();
     let mut places = Vec::new();
@@ -43,7 +43,7 @@ fn included_by(world: &dyn World, file: &FilePath, said: &Said) -> Vec<FilePath>
             if let Some(name) = word.strip_prefix('@') {
                 places.push(home.join(name));
             } else if let Some(name) = word.strip_prefix("--config=") {
-                places.extend(clang_folders(said).chain([home.clone()]).map(|folder| folder.join(name)));
+                places.extend(clang_folders(printed).chain([home.clone()]).map(|folder| folder.join(name)));
             }
         }
     }
@@ -51,18 +51,24 @@ fn included_by(world: &dyn World, file: &FilePath, said: &Said) -> Vec<FilePath>
 }
 
 /// The folders in which clang says that it looks for configuration files.
-fn clang_folders(said: &Said) -> impl Iterator<Item = FilePath> {
+fn clang_folders(printed: &ToolOutput) -> impl Iterator<Item = FilePath> {
     let labels =
         ["User configuration file directory: ", "System configuration file directory: ", "InstalledDir: "];
-    labels.into_iter().flat_map(|label| fields(&said.err, label)).map(FilePath::from)
+    labels.into_iter().flat_map(|label| fields(&printed.err, label)).map(FilePath::from)
 }
 
-/// Depends on the places where a new file would change the driver's choices. `said` is what it printed under `-v`.
-pub(super) fn depend_on_absent(world: &dyn World, family: Family, front_end: &FilePath, said: &Said) {
+/// Makes the probe depend on the places where a new file would change the driver's choices. `printed` is the driver's
+/// output under `-v`.
+pub(super) fn depend_on_absent(
+    world: &dyn World,
+    family: Family,
+    front_end: &FilePath,
+    printed: &ToolOutput,
+) {
     let home = front_end.folder().unwrap_or_default();
     if family == Family::Gcc {
         // Its own library folder is the first in the list, unless `-B` adds others before it.
-        let listed = fields(&said.err, "LIBRARY_PATH=").next().unwrap_or_default();
+        let listed = fields(&printed.err, "LIBRARY_PATH=").next().unwrap_or_default();
         for folder in path_list(listed.as_ref()).take(1).chain([home]) {
             world.kind(&folder.join("specs"));
         }
@@ -70,11 +76,11 @@ pub(super) fn depend_on_absent(world: &dyn World, family: Family, front_end: &Fi
     }
     // The names that clang tries depend on its version, its own name and the target, so any new file counts.
     let real_home = real_path(world, front_end).folder();
-    for folder in clang_folders(said).chain([home]).chain(real_home) {
+    for folder in clang_folders(printed).chain([home]).chain(real_home) {
         _ = world.list(&folder);
     }
     // clang takes its C++ library from the newest gcc that is installed.
-    for installation in fields(&said.err, "Selected GCC installation: ") {
+    for installation in fields(&printed.err, "Selected GCC installation: ") {
         if let Some(versions) = FilePath::from(installation).folder() {
             _ = world.list(&versions);
         }

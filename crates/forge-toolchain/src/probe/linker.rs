@@ -6,13 +6,13 @@ use std::sync::Arc;
 use forge_base::{FilePath, Problem};
 use serde::{Deserialize, Serialize};
 
-use super::compiler::{CompilerProbe, depend_on_findings, helper_prefixes};
+use super::compiler::{CompilerProbe, depend_on_probe_inputs, helper_prefixes};
 use super::programs::find_helper;
-use super::scripts::{Wrapped, behind_script};
-use super::{Driver, Outcome, commands, configuration, fields, processor, refusal, self_linking};
+use super::scripts::{WrapperInfo, behind_script};
+use super::{Driver, ProbeResult, commands, configuration, fields, processor, refusal, self_linking};
 use crate::flags::{Flags, tool_values};
 use crate::lookup::{distinct, find_program, joined, path_list};
-use crate::machine::{Machine, Said, run};
+use crate::machine::{Machine, ToolOutput, run};
 use crate::tool::{Tool, file_name};
 use crate::{Family, Identity, environment};
 
@@ -20,7 +20,7 @@ use crate::{Family, Identity, environment};
 pub(crate) struct LinkerProbe {
     /// The linker, and under gcc's LTO the compiler and assembler that it calls back.
     pub(crate) programs: Vec<FilePath>,
-    /// What else takes part, and loads no library that matters: collect2, plugins, specs.
+    /// The other files that take part in the link and load no library that matters: collect2, plugins and specs.
     pub(crate) helpers: Vec<FilePath>,
     /// The arguments that the driver gives the linker by itself.
     pub(crate) arguments: Vec<String>,
@@ -34,7 +34,7 @@ pub(crate) struct LinkerProbe {
     /// The libraries that the driver adds with `-l`.
     pub(crate) names: Vec<String>,
     /// What the linker's own wrapper reads.
-    pub(crate) wrapped: Wrapped,
+    pub(crate) wrapped: WrapperInfo,
 }
 
 pub(crate) fn linker(
@@ -42,10 +42,10 @@ pub(crate) fn linker(
     tool: &Tool,
     compiler: &CompilerProbe,
     flags: &[OsString],
-) -> Result<Arc<Outcome<LinkerProbe>>, Problem> {
+) -> Result<Arc<ProbeResult<LinkerProbe>>, Problem> {
     let tool = &Tool { flags: Vec::new(), ..tool.clone() };
     let identity = &compiler.identity;
-    // A configuration file that appears changes the compiler's answer, and so has this question asked anew.
+    // The compiler's configuration is part of the key, so that a new configuration file makes this probe run again.
     let about = (
         tool,
         identity,
@@ -58,14 +58,14 @@ pub(crate) fn linker(
         let driver = Driver { world, tool, flags };
         world.depend(&tool.program);
         driver.depend_on_flags()?;
-        depend_on_findings(world, compiler);
+        depend_on_probe_inputs(world, compiler);
         if let Some(found) = self_linking::describe(world, compiler) {
             return Ok(Ok(Arc::new(found)));
         }
         let given = Flags::read(world, flags.to_vec())?;
         let planned = driver.run(&["-###", "/dev/null", "-o", "/dev/null"], &[])?;
         let prefixes = helper_prefixes(&driver, &planned);
-        // Whatever the driver says, its answer changes when this linker appears.
+        // The linker is looked up whatever the driver says, so that the probe runs again once this linker is installed.
         let wanted = given.last_after("--ld-path=").or(given.last_after("-fuse-ld=")).unwrap_or_default();
         let name = if wanted.is_empty() { "ld".into() } else { format!("ld.{}", file_name(wanted)) };
         find_helper(world, &prefixes, &name);
@@ -111,7 +111,7 @@ fn behind_collect2(
     };
     let overriding = in_prefixes("real-ld").or_else(|| in_prefixes("collect-ld"));
     let configured = helper(driver, &name)?.filter(|path| path.is_absolute());
-    // By the triple, since `gcc -m32` is no cross compiler.
+    // The triple decides whether the compiler is native, since `gcc -m32` is not a cross compiler.
     let triple = &identity.platform.triple;
     let native = triple.starts_with(std::env::consts::ARCH) && triple.contains(std::env::consts::OS);
     let on_path = if native { name.clone() } else { format!("{triple}-{name}") };
@@ -124,14 +124,14 @@ fn behind_collect2(
 
 /// What gcc answers when asked for one of its programs: a path, or the bare name for `PATH`.
 fn helper(driver: &Driver<'_>, name: &str) -> Result<Option<FilePath>, Problem> {
-    let said = driver.run(&[&format!("-print-prog-name={name}")], &[])?;
-    Ok(said.out.lines().next().map(FilePath::from))
+    let printed = driver.run(&[&format!("-print-prog-name={name}")], &[])?;
+    Ok(printed.out.lines().next().map(FilePath::from))
 }
 
 fn describe(
     driver: &Driver<'_>,
     identity: &Identity,
-    planned: &Said,
+    planned: &ToolOutput,
     [started, linker]: [FilePath; 2],
     arguments: Vec<String>,
 ) -> Result<LinkerProbe, Problem> {
@@ -182,8 +182,8 @@ fn describe(
 
 fn driver_folders(driver: &Driver<'_>, family: Family) -> Result<Vec<FilePath>, Problem> {
     let variable = environment::folder_list(driver.world, "LIBRARY_PATH");
-    let said = driver.run(&["-print-search-dirs"], &[("LIBRARY_PATH", variable.as_deref())])?;
-    let list = fields(&said.out, "libraries: =").next().unwrap_or_default();
+    let printed = driver.run(&["-print-search-dirs"], &[("LIBRARY_PATH", variable.as_deref())])?;
+    let list = fields(&printed.out, "libraries: =").next().unwrap_or_default();
     let unlisted = variable.filter(|_| family == Family::Clang).unwrap_or_default();
     Ok(distinct(path_list(list.as_ref()).chain(path_list(&unlisted))))
 }

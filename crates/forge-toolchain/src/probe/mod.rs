@@ -1,5 +1,5 @@
-//! Asks the tools about themselves. Every process that this crate starts is started from here, and
-//! each answer depends on all that it came from.
+//! Probes the tools. Every process that this crate starts is started from here, and each result is recorded as
+//! depending on everything that it came from.
 
 mod compiler;
 mod configuration;
@@ -16,12 +16,12 @@ use forge_base::{FilePath, Problem, World};
 pub(crate) use self::compiler::{CompilerProbe, MARKER, compiler, unusable};
 pub(crate) use self::linker::{LinkerProbe, linker};
 pub(crate) use self::programs::{archiver, archiver_format, launcher, loaded_by};
-pub(crate) use self::scripts::Wrapped;
-use crate::machine::{Machine, Said, run};
+pub(crate) use self::scripts::WrapperInfo;
+use crate::machine::{Machine, ToolOutput, run};
 use crate::tool::Tool;
 
-/// A probe's findings, or the tool's complaint about the flags. Both are worth keeping.
-pub(crate) type Outcome<T> = Result<Arc<T>, String>;
+/// A probe's result, or the tool's error message about the flags. Both are cached.
+pub(crate) type ProbeResult<T> = Result<Arc<T>, String>;
 
 /// The name of this platform's usual C compiler.
 pub(crate) fn default_compiler(machine: &Machine<'_>) -> Result<Arc<FilePath>, Problem> {
@@ -55,13 +55,14 @@ struct Driver<'a> {
 }
 
 impl Driver<'_> {
-    fn run(&self, args: &[&str], env: &[(&str, Option<&OsStr>)]) -> Result<Said, Problem> {
+    fn run(&self, args: &[&str], env: &[(&str, Option<&OsStr>)]) -> Result<ToolOutput, Problem> {
         let (program, lead) = self.tool.command();
         let args = lead.iter().chain(self.flags).map(OsString::as_os_str).chain(args.iter().map(OsStr::new));
         run(self.world, program, args, env)
     }
 
-    /// Depends on the files that the flags name, so that a complaint about a missing one is not kept.
+    /// Makes the probe depend on the files that the flags name, so that an error about a missing one is not cached once
+    /// it exists.
     fn depend_on_flags(&self) -> Result<(), Problem> {
         let flags = crate::flags::Flags::read(self.world, self.flags.to_vec())?;
         for name in ["-specs", "--specs", "--config"] {
@@ -85,8 +86,8 @@ fn processor(world: &dyn World, flags: &[OsString]) -> Option<String> {
 }
 
 /// The commands that a driver printed for `-###`, each as its words.
-fn commands(said: &Said) -> Vec<Vec<String>> {
-    let lines = said.err.lines().filter(|line| line.starts_with(' ') && !line.starts_with(" ("));
+fn commands(printed: &ToolOutput) -> Vec<Vec<String>> {
+    let lines = printed.err.lines().filter(|line| line.starts_with(' ') && !line.starts_with(" ("));
     lines.filter_map(shlex::split).filter(|words| !words.is_empty()).collect()
 }
 
@@ -95,11 +96,11 @@ fn fields<'a>(text: &'a str, prefix: &'a str) -> impl Iterator<Item = &'a str> {
     text.lines().filter_map(move |line| line.strip_prefix(prefix))
 }
 
-/// The complaint of a driver that failed. A full or missing temporary folder is an error instead, since
-/// a complaint is kept as the driver's answer to the flags.
-fn refusal(said: &Said) -> Result<String, Problem> {
+/// Returns the error message of a driver that failed. A full or missing temporary folder gives an `Err` instead, since
+/// the message would be cached as the driver's answer to these flags.
+fn refusal(printed: &ToolOutput) -> Result<String, Problem> {
     let tried = tempfile::tempfile().and_then(|mut file| std::io::Write::write_all(&mut file, &[0; 1 << 16]));
-    tried.map(|()| complaint(said)).map_err(|error| {
+    tried.map(|()| complaint(printed)).map_err(|error| {
         let folder = FilePath::new(std::env::temp_dir());
         Problem::io("write to the temporary folder", &folder, &error)
             .hint("make room there, or correct TMPDIR")
@@ -107,8 +108,8 @@ fn refusal(said: &Said) -> Result<String, Problem> {
 }
 
 /// The line in which a tool says what is wrong.
-fn complaint(said: &Said) -> String {
-    let lines = || said.err.lines().chain(said.out.lines());
-    let line = lines().find(|line| line.contains("error")).or_else(|| said.err.lines().last());
+fn complaint(printed: &ToolOutput) -> String {
+    let lines = || printed.err.lines().chain(printed.out.lines());
+    let line = lines().find(|line| line.contains("error")).or_else(|| printed.err.lines().last());
     line.unwrap_or("it printed no message").trim().to_owned()
 }

@@ -1,11 +1,11 @@
-//! What lies behind a program: the libraries that it loads, and the programs that it starts.
+//! Finds the libraries that a program loads, and the programs that it starts.
 
 use std::ffi::{OsStr, OsString};
 use std::sync::Arc;
 
 use forge_base::{FilePath, Problem, World};
 
-use super::scripts::{Wrapped, behind_script};
+use super::scripts::{WrapperInfo, behind_script};
 use crate::lookup::{distinct, find_program, path_list};
 use crate::machine::{Machine, run};
 use crate::tool::{Tool, file_name, name_parts};
@@ -28,13 +28,14 @@ pub(crate) fn loaded_by(machine: &Machine<'_>, programs: &[FilePath]) -> Result<
     Ok(distinct(libraries))
 }
 
-/// The loader lists the libraries and stops. A static program starts, and only prints its version.
+/// Lists the libraries that `program` loads. With `LD_TRACE_LOADED_OBJECTS` the loader prints them and stops. A static
+/// program does start, but only prints its version.
 fn trace(world: &dyn World, program: &FilePath) -> Result<Vec<FilePath>, Problem> {
     let env = [("LD_TRACE_LOADED_OBJECTS", Some(OsStr::new("1"))), ("LD_PRELOAD", None)];
-    let said = run(world, program, ["--version"], &env)?;
+    let printed = run(world, program, ["--version"], &env)?;
     let preferred: Vec<_> = path_list(&world.env("LD_LIBRARY_PATH").unwrap_or_default()).collect();
     let mut libraries = Vec::new();
-    for (name, rest) in said.out.lines().filter_map(|line| line.trim_start().split_once(" => ")) {
+    for (name, rest) in printed.out.lines().filter_map(|line| line.trim_start().split_once(" => ")) {
         let Some((path, _address)) = rest.rsplit_once(" (0x") else { continue };
         let stem = name.split(".so").next().unwrap_or(name);
         if !IGNORED.contains(&stem) && !name.contains('/') {
@@ -46,13 +47,13 @@ fn trace(world: &dyn World, program: &FilePath) -> Result<Vec<FilePath>, Problem
     Ok(libraries)
 }
 
-/// Whether a compiler cache stands behind a launcher. Nothing else about a launcher is in a key.
-pub(crate) fn launcher(machine: &Machine<'_>, tool: &Tool) -> Result<Arc<Wrapped>, Problem> {
+/// Finds out whether a launcher runs a compiler cache. Nothing else about a launcher is in a key.
+pub(crate) fn launcher(machine: &Machine<'_>, tool: &Tool) -> Result<Arc<WrapperInfo>, Problem> {
     machine.ask("launcher", tool, |world| {
         let later = tool.lead.iter().chain(&tool.flags).filter_map(|word| find_program(world, word));
         let mut programs = tool.wrapper.iter().cloned().chain([tool.program.clone()]).chain(later);
         let has_cache = programs.any(|program| behind_script(world, &program).has_cache);
-        Ok(Wrapped { has_cache, ..Wrapped::default() })
+        Ok(WrapperInfo { has_cache, ..WrapperInfo::default() })
     })
 }
 

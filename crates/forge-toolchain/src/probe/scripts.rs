@@ -1,4 +1,5 @@
-//! What a wrapper reads and runs: the variables and files that it names, and the programs that it ends in.
+//! Finds what a wrapper reads and runs: the variables and files that it names, and the programs that it finally
+//! executes.
 
 use std::collections::BTreeSet;
 use std::ffi::OsStr;
@@ -10,7 +11,7 @@ use crate::lookup::{find_program, path_list, real_path};
 use crate::machine::run;
 use crate::tool::{COMPILER_CACHES, file_name};
 
-const MOST_FILES: usize = 32;
+const MAX_FILES: usize = 32;
 /// A compiled wrapper is small. In a larger program, too many strings look like the names of variables.
 const LARGEST_COMPILED_WRAPPER: usize = 1 << 20;
 
@@ -21,8 +22,8 @@ const VOLATILE: &[&str] = &[
 ];
 
 #[derive(Debug, Default, Serialize, Deserialize)]
-pub(crate) struct Wrapped {
-    /// The scripts that it runs or sources, the files that it prints, and the programs that it ends in.
+pub(crate) struct WrapperInfo {
+    /// The scripts that it runs or sources, the files that it prints, and the programs that it finally executes.
     pub(crate) files: Vec<FilePath>,
     /// The variables that it may read, whether they are set or not.
     pub(crate) variables: BTreeSet<String>,
@@ -31,7 +32,7 @@ pub(crate) struct Wrapped {
     pub(crate) is_script: bool,
 }
 
-impl Wrapped {
+impl WrapperInfo {
     pub(crate) fn absorb(&mut self, other: Self) {
         self.files.extend(other.files);
         self.variables.extend(other.variables);
@@ -43,17 +44,17 @@ fn is_script(world: &dyn World, program: &FilePath) -> bool {
     world.read(program).is_ok_and(|text| text.starts_with(b"#!"))
 }
 
-/// Makes the question depend on the variables and files that a wrapper script names, so that the
-/// flags that it adds are looked at again when one changes. Any other program has none.
-pub(super) fn behind_script(world: &dyn World, program: &FilePath) -> Wrapped {
-    let mut wrapped = Wrapped {
+/// Makes the probe depend on the variables and files that a wrapper script names, so that the flags that it adds are
+/// probed again when one changes. A program that is not a script has none.
+pub(super) fn behind_script(world: &dyn World, program: &FilePath) -> WrapperInfo {
+    let mut wrapped = WrapperInfo {
         has_cache: COMPILER_CACHES.contains(&file_name(&real_path(world, program))),
-        ..Wrapped::default()
+        ..WrapperInfo::default()
     };
     // Each file comes with whether it is read as a script although it has no `#!` line.
     let mut found = vec![(program.clone(), false)];
     let (mut computes_names, mut written) = (false, Vec::new());
-    for next in 0..MOST_FILES {
+    for next in 0..MAX_FILES {
         let Some((current, is_sourced)) = found.get(next).cloned() else { break };
         let Some(text) = world.read(&current).ok().filter(|text| is_sourced || text.starts_with(b"#!"))
         else {
@@ -68,16 +69,16 @@ pub(super) fn behind_script(world: &dyn World, program: &FilePath) -> Wrapped {
             computes_names |=
                 ["${!", "eval ", "printenv", "declare -n", "local -n"].iter().any(|sign| line.contains(sign));
             for (path, how) in files_named(world, line, &home) {
-                if how == Use::Written {
+                if how == FileUse::Written {
                     written.push(path);
                     continue;
                 }
                 let is_new = !path.starts_with("/proc") && found.iter().all(|(known, _)| *known != path);
                 if is_new
                     && world.kind(&path) == FileKind::File
-                    && (is_script(world, &path) || how != Use::Named)
+                    && (is_script(world, &path) || how != FileUse::Named)
                 {
-                    found.push((path, how == Use::Sourced));
+                    found.push((path, how == FileUse::Sourced));
                 }
             }
         }
@@ -90,7 +91,7 @@ pub(super) fn behind_script(world: &dyn World, program: &FilePath) -> Wrapped {
     let roles: Vec<_> =
         roles.flat_map(|name| ["_FOR_BUILD", "_FOR_TARGET"].map(|end| format!("{name}{end}"))).collect();
     wrapped.variables.extend(roles);
-    // A file that the wrapper keeps up itself, such as a log, would change with every command.
+    // A file that the wrapper itself writes, such as a log, is left out because it would change with every command.
     wrapped.files =
         found.into_iter().skip(1).map(|(path, _)| path).filter(|path| !written.contains(path)).collect();
     depend_on_variables(world, wrapped)
@@ -108,7 +109,11 @@ pub(super) fn behind_cache_link(world: &dyn World, link: &FilePath) -> Option<Fi
 }
 
 /// Adds the variables that a compiled wrapper may read, which are among its strings.
-pub(super) fn with_compiled_names(world: &dyn World, program: &FilePath, mut wrapped: Wrapped) -> Wrapped {
+pub(super) fn with_compiled_names(
+    world: &dyn World,
+    program: &FilePath,
+    mut wrapped: WrapperInfo,
+) -> WrapperInfo {
     if !wrapped.has_cache
         && !wrapped.is_script
         && let Ok(data) = world.read(program)
@@ -121,7 +126,7 @@ pub(super) fn with_compiled_names(world: &dyn World, program: &FilePath, mut wra
     depend_on_variables(world, wrapped)
 }
 
-fn depend_on_variables(world: &dyn World, mut wrapped: Wrapped) -> Wrapped {
+fn depend_on_variables(world: &dyn World, mut wrapped: WrapperInfo) -> WrapperInfo {
     wrapped.variables.retain(|name| !VOLATILE.contains(&name.as_str()));
     for name in &wrapped.variables {
         world.env(name);
@@ -158,17 +163,17 @@ fn traced_names(world: &dyn World, script: &FilePath) -> Vec<String> {
     let Some(shell) = shell.and_then(|name| find_program(world, name)) else { return Vec::new() };
     let args = [OsStr::new("-x"), script.as_os_str(), OsStr::new("--version")];
     // The variable turns the trace on in the bash scripts that this one starts.
-    let Ok(said) = run(world, &shell, args, &[("SHELLOPTS", Some(OsStr::new("xtrace"))), ("PS4", None)])
+    let Ok(printed) = run(world, &shell, args, &[("SHELLOPTS", Some(OsStr::new("xtrace"))), ("PS4", None)])
     else {
         return Vec::new();
     };
-    let traced = said.err.lines().filter(|line| line.starts_with('+'));
+    let traced = printed.err.lines().filter(|line| line.starts_with('+'));
     traced.flat_map(capitalised_names).map(str::to_owned).collect()
 }
 
 /// What a line of a script does with a file.
 #[derive(Clone, Copy, PartialEq)]
-enum Use {
+enum FileUse {
     Named,
     Executed,
     Printed,
@@ -177,19 +182,21 @@ enum Use {
 }
 
 /// The files that a line of a script in `home` may stand for.
-fn files_named(world: &dyn World, line: &str, home: &FilePath) -> Vec<(FilePath, Use)> {
+fn files_named(world: &dyn World, line: &str, home: &FilePath) -> Vec<(FilePath, FileUse)> {
     let passes_arguments = line.contains("$@") || line.contains("$*");
     let line = line.replace('<', " cat ").replace('>', " > ");
     let words =
         line.split(|c: char| c.is_whitespace() || "\"'`();|&=@".contains(c)).filter(|word| !word.is_empty());
-    let (mut files, mut before, mut how) = (Vec::new(), "", Use::Named);
+    let (mut files, mut before, mut how) = (Vec::new(), "", FileUse::Named);
     for word in words {
         // In `. "$(dirname "$0")/flags"`, the file is not the next word.
         let leads_to_file = word.starts_with('$') && !word.contains('/') || word == "dirname";
         let paths = match before {
             _ if leads_to_file => Vec::new(),
             // `$(dirname "$0")/flags` leaves `/flags`, and `${0%/*}/flags` ends in it.
-            _ if word.contains('/') || matches!(how, Use::Printed | Use::Sourced | Use::Written) => {
+            _ if word.contains('/')
+                || matches!(how, FileUse::Printed | FileUse::Sourced | FileUse::Written) =>
+            {
                 vec![FilePath::from(word), home.join(file_name(word))]
             }
             _ if (before == "exec" || passes_arguments) && word.starts_with(char::is_alphanumeric) => {
@@ -199,12 +206,12 @@ fn files_named(world: &dyn World, line: &str, home: &FilePath) -> Vec<(FilePath,
         };
         files.extend(paths.into_iter().map(|path| (path, how)));
         how = match word {
-            "exec" => Use::Executed,
-            ">" => Use::Written,
-            "cat" => Use::Printed,
-            "." | "source" => Use::Sourced,
-            _ if leads_to_file && matches!(how, Use::Printed | Use::Sourced) => how,
-            _ => Use::Named,
+            "exec" => FileUse::Executed,
+            ">" => FileUse::Written,
+            "cat" => FileUse::Printed,
+            "." | "source" => FileUse::Sourced,
+            _ if leads_to_file && matches!(how, FileUse::Printed | FileUse::Sourced) => how,
+            _ => FileUse::Named,
         };
         before = word;
     }

@@ -1,7 +1,7 @@
-//! What zig and Emscripten do at a link. Neither leaves it to clang's driver, so `-###` does not tell.
+//! Describes how zig and Emscripten link. Neither leaves the link to clang's driver, so `-###` does not show it.
 //!
-//! Neither lists all the files that it reads, so each library that the search path could give counts as read.
-//! The libraries that come with the driver count through its version.
+//! Neither lists all the files that it reads, so each library that the search path could give counts as read. The
+//! libraries that come with the driver are covered by its version.
 
 use forge_base::{FilePath, World};
 
@@ -15,7 +15,7 @@ const SYSTEM_FILES: &[&str] = &[
     ":crt1.o", ":Scrt1.o", ":rcrt1.o", ":crti.o", ":crtn.o", "m", "pthread", "c", "dl", "rt", "util",
 ];
 
-/// `None` for any other driver.
+/// Describes the link of zig or Emscripten. Returns `None` for any other driver.
 pub(super) fn describe(world: &dyn World, compiler: &CompilerProbe) -> Option<LinkerProbe> {
     let mut found = LinkerProbe { helpers: compiler.configuration.clone(), ..LinkerProbe::default() };
     let platform = &compiler.identity.platform;

@@ -1,4 +1,4 @@
-//! Checks give the right verdict, and stay tracked when the answer is no.
+//! Checks give the right result, and stay tracked when the answer is no.
 
 use forge_toolchain::{Check, Language, Library, Link};
 

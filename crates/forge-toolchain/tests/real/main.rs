@@ -1,4 +1,4 @@
-//! Runs the commands that the crate spells, with the compilers and linkers that are installed.
+//! Runs the commands that the crate builds, with the compilers and linkers that are installed.
 
 #![allow(clippy::disallowed_methods, reason = "tests write their own scratch files")]
 

@@ -42,7 +42,7 @@ impl Lowering<'_> {
         Ok(())
     }
 
-    /// Adds a library that the installed `user` needs, and gives the folder that holds it.
+    /// Adds the library `id`, which the installed target `user` needs, and returns the folder that holds it.
     pub(super) fn add_needed(&self, stage: &mut Stage, user: NodeId, id: NodeId) -> Result<FilePath, Stop> {
         let node = &self.graph[id];
         let refusal =
@@ -71,7 +71,7 @@ impl Lowering<'_> {
         Ok(folder)
     }
 
-    /// Adds what each binary in the tree needs to run. That may be more binaries, which get the same.
+    /// Adds what each binary in the tree needs to run. Any binaries that this adds are completed in turn.
     pub(super) fn complete_binaries(&self, stage: &mut Stage) -> Result<(), Stop> {
         let mut next = 0;
         while let Some((path, id)) = stage.binaries.get(next).cloned() {
@@ -98,7 +98,7 @@ impl Lowering<'_> {
         Ok(())
     }
 
-    /// Adds the files that forge put beside a program for it to run, beside its copy at `path`.
+    /// Installs the files that the build put beside a program, next to the program's installed copy at `path`.
     fn add_files_beside(&self, stage: &mut Stage, id: NodeId, path: &FilePath) -> Result<(), Stop> {
         let (node, file) = (&self.graph[id], self.layout.file(id)?);
         let folder =
@@ -124,7 +124,8 @@ impl Lowering<'_> {
         Ok(())
     }
 
-    /// The shared libraries from outside the build that `id` loads, and that would go with the checkout.
+    /// Returns the shared libraries that `id` loads, that forge did not build, and that would be lost if the checkout
+    /// were deleted.
     fn vendored_by(&self, id: NodeId) -> Result<Vec<FilePath>, Stop> {
         let outcome = &self.outcomes[id.0];
         let is_loaded_in_place = |file: &FilePath| outcome.loads.contains(file) && !self.is_in_checkout(file);
@@ -225,7 +226,8 @@ impl Lowering<'_> {
         Ok(())
     }
 
-    /// Sees that `file` is in the tree as `name`, and gives its folder. A place that the manifest chose comes before `usual`.
+    /// Makes sure that `file` is in the tree as `name`, and returns its folder. If the manifest already installs it
+    /// somewhere, that folder is used instead of `usual`.
     fn place_vendored(
         &self,
         stage: &mut Stage,
@@ -277,8 +279,8 @@ impl Lowering<'_> {
         }
     }
 
-    /// The link that gives `id` the run paths for `installed`, its path below the prefix, and writes it to `output`.
-    /// `None` if the built file has those run paths already.
+    /// Returns the action that relinks `id` into `output` with the run paths for `installed`, its path below the
+    /// prefix. Returns `None` if the built file already has those run paths.
     pub(super) fn link_for_prefix(
         &self,
         stage: &Stage,
@@ -304,7 +306,7 @@ impl Lowering<'_> {
             return Ok(None);
         }
         let mut action = self.step(id, self.configs.tools(node.config)?.toolchain.link_again(&link)?);
-        // The objects of an `on-link` generator are those that the built file has.
+        // The relink reuses the objects of an `on-link` generator that went into the built file.
         if let Some(first) = self.actions.iter().find(|other| *other.id() == built.output) {
             action.inputs.retain(|input| !first.late.contains(&input.path));
         }

@@ -7,10 +7,10 @@ use forge_base::FilePath;
 use forge_graph::Kind;
 use forge_manifest::{Key, Project};
 
-use super::export::{Export, Owner, PREFIX, Share};
+use super::export::{Export, ExportedUsage, Owner, PREFIX};
 use crate::lower::distinct;
 
-/// A request is met by the same major version, if it is no older.
+/// CMake code that accepts a request if this package has the same major version and is not older.
 const VERSION_CHECK: &str = r#"string(REGEX MATCH "^[0-9]+" _major "${PACKAGE_VERSION}")
 if(PACKAGE_FIND_VERSION_RANGE)
   if(NOT PACKAGE_VERSION VERSION_LESS PACKAGE_FIND_VERSION_MIN AND (PACKAGE_VERSION VERSION_LESS PACKAGE_FIND_VERSION_MAX
@@ -25,7 +25,7 @@ elseif(NOT PACKAGE_VERSION VERSION_LESS PACKAGE_FIND_VERSION AND _major EQUAL PA
 endif()
 "#;
 
-/// One element of a list, inside a quoted argument.
+/// Escapes one element of a CMake list, for use inside a quoted argument.
 fn escaped(text: &str) -> String {
     let plain = |c: char| match c {
         PREFIX => "${_forge_prefix}".to_owned(),
@@ -35,12 +35,12 @@ fn escaped(text: &str) -> String {
     text.chars().map(plain).collect()
 }
 
-/// The same for a property in which CMake evaluates generator expressions.
+/// Like `escaped`, for a property in which CMake evaluates generator expressions.
 fn literal(text: &str) -> String {
     escaped(&text.replace("$<", "$<1:$><"))
 }
 
-/// A word for a command line that CMake, or a shell, splits.
+/// Quotes a word for a command line that CMake, or a shell, splits.
 fn quoted(word: &str) -> String {
     format!("\"{}\"", word.replace('\\', "\\\\").replace('"', "\\\""))
 }
@@ -50,7 +50,8 @@ fn is_plain(word: &str) -> bool {
     !word.ends_with('\\') && !word.contains(['[', ']'])
 }
 
-/// Flags as one option, since CMake would drop each word that comes twice. With `language`, they are for that one alone.
+/// Joins flags into one option, because CMake would drop repeated words. With `language`, the option applies only to
+/// that language.
 fn option(words: &[String], language: Option<&str>) -> Option<String> {
     let text = match words {
         [] => return None,
@@ -68,7 +69,8 @@ fn option(words: &[String], language: Option<&str>) -> Option<String> {
     })
 }
 
-/// A list of options. From one with an unmatched bracket on, they are joined, since CMake would not split the rest.
+/// Formats a list of options. CMake does not split a list after an unmatched bracket, so the first option that has one
+/// and all later options are joined into one.
 fn option_list(mut options: Vec<String>) -> String {
     let is_unmatched = |option: &String| option.matches('[').count() != option.matches(']').count();
     if let Some(first) = options.iter().position(is_unmatched) {
@@ -87,8 +89,8 @@ fn is_plain_define(define: &str) -> bool {
     is_plain(define) && !name.contains('(') && !define.contains(['#', ';', '\n'])
 }
 
-/// Link flags that must follow the library, as entries among the libraries. From the first that is not a
-/// library on, they are one fragment of the command line, which CMake cannot take apart.
+/// Turns link flags that must follow the library into entries of the library list. The first word that is not a library
+/// and all later words become one command-line fragment, which CMake cannot take apart.
 fn trailing_libraries(words: &[String]) -> Vec<String> {
     let is_option = |word: &String| word.starts_with('-') && !word.starts_with("-l");
     let (libraries, rest) = words.split_at(words.iter().position(is_option).unwrap_or(words.len()));
@@ -106,8 +108,8 @@ fn trailing_libraries(words: &[String]) -> Vec<String> {
     entries
 }
 
-/// What a share adds to the properties of a target, less its own file.
-fn usage(share: &Share) -> Vec<(String, Vec<String>)> {
+/// Returns the CMake target properties that `share` contributes, apart from its own library file.
+fn usage(share: &ExportedUsage) -> Vec<(String, Vec<String>)> {
     let words = |key| share.all(key).cloned().collect::<Vec<_>>();
     let texts = |key| share.all(key).map(|text| literal(text)).collect::<Vec<_>>();
     let is_file = |text: &String| text.contains('/') && !text.starts_with(':');
@@ -203,7 +205,7 @@ fn declared(space: &str, name: &str, command: &str, how: &str, properties: &str)
     format!("\nif(NOT TARGET {name})\n  {command}({name} {how})\n{set}endif()\n")
 }
 
-/// Each file with its path below the prefix.
+/// Returns the path below the prefix and the text of each CMake package file.
 pub(super) fn files(
     project: &Project,
     exports: &[Export],
@@ -224,7 +226,7 @@ pub(super) fn files(
             if at == 0 { "include(CMakeFindDependencyMacro)\n" } else { "" }
         );
     }
-    // Through real folders, since `/lib` may be a link into `/usr`.
+    // The prefix is found from the real path, since `/lib` may be a symlink into `/usr`.
     text += "get_filename_component(_forge_prefix \"${CMAKE_CURRENT_LIST_DIR}\" REALPATH)\n";
     text += "get_filename_component(_forge_prefix \"${_forge_prefix}/../../..\" ABSOLUTE)\n";
     text.extend(exports.iter().map(|export| target(&space, export, exports)));

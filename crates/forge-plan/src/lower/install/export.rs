@@ -1,4 +1,5 @@
-//! Works out what a library's users need once it is installed, in a form that each kind of package file can spell.
+//! Works out what a library's users need once it is installed, in a form from which both CMake and pkg-config files can
+//! be written.
 
 use forge_base::{FilePath, Problem};
 use forge_graph::{Item, Kind, Machines, NodeId, Piece};
@@ -8,10 +9,11 @@ use forge_toolchain::{Language, Standard, link_flags_for_users, split_link_flags
 use super::{Content, Stage};
 use crate::lower::{Lowering, Stop, names_a_file};
 
-/// In an export's text this stands for the prefix. No manifest can hold it.
+/// The placeholder for the install prefix in an export's text. No manifest can contain this character.
 pub(super) const PREFIX: char = '\0';
 
-/// A library that was found on this machine, which a package file of the right kind names rather than spells out.
+/// Who provides a library. If it was found on this machine, a package file of the same kind refers to it by name
+/// instead of repeating its flags.
 #[derive(Clone, Default, PartialEq)]
 pub(super) enum Owner {
     #[default]
@@ -22,11 +24,11 @@ pub(super) enum Owner {
     Cmake(Vec<String>, String),
 }
 
-/// What one target adds. Paths are absolute, or start with [`PREFIX`].
+/// What one target contributes to an export. Paths are absolute, or start with [`PREFIX`].
 #[derive(Default)]
-pub(super) struct Share {
+pub(super) struct ExportedUsage {
     pub owner: Owner,
-    /// Its name, if the package has it as a target, and its file.
+    /// The target's name, if the installed package has it as a target.
     pub target: Option<String>,
     pub file: Option<String>,
     /// The name by which `-l` finds that file in the `lib` folder.
@@ -36,7 +38,7 @@ pub(super) struct Share {
     pub properties: Vec<(String, String)>,
 }
 
-impl Share {
+impl ExportedUsage {
     pub(super) fn all(&self, key: Key) -> impl Iterator<Item = &String> {
         self.settings.iter().filter(move |(own, _)| *own == key).map(|(_, text)| text)
     }
@@ -57,8 +59,8 @@ pub(super) struct Export {
     pub soname: Option<String>,
     pub import_library: Option<String>,
     pub include_dirs: Vec<String>,
-    /// The library first, and each before those that it needs. A cycle's members come twice.
-    pub shares: Vec<Share>,
+    /// The exported library comes first, and each library precedes those that it needs. A cycle's members appear twice.
+    pub shares: Vec<ExportedUsage>,
 }
 
 impl Export {
@@ -121,9 +123,9 @@ impl Lowering<'_> {
         })
     }
 
-    fn share_of(&mut self, stage: &mut Stage, id: NodeId, is_visible: bool) -> Result<Share, Stop> {
+    fn share_of(&mut self, stage: &mut Stage, id: NodeId, is_visible: bool) -> Result<ExportedUsage, Stop> {
         let (node, is_open) = (&self.graph[id], self.graph.is_open(id));
-        let mut share = Share { is_visible, ..Share::default() };
+        let mut share = ExportedUsage { is_visible, ..ExportedUsage::default() };
         if let Some(request) = node.offered(Key::PkgConfig).next() {
             share.owner = Owner::PkgConfig(request.text().to_owned());
         } else if let Some(request) = &node.package.find_package {
@@ -227,7 +229,8 @@ impl Lowering<'_> {
         Ok(installed)
     }
 
-    /// What an entry of `link-dirs` becomes. From a folder in the checkout, the libraries that `id` names are installed.
+    /// Returns the installed form of a `link-dirs` entry. If the folder is in the checkout, the libraries that `id`
+    /// links from it are installed too.
     fn exported_link_folder(&self, stage: &mut Stage, id: NodeId, item: &Item) -> Result<String, Stop> {
         let found = self.paths.find(item, Wanted::Folders)?;
         if self.is_elsewhere(id, &found.pattern.base) || !self.is_in_checkout(&found.pattern.base) {
@@ -296,7 +299,8 @@ impl Lowering<'_> {
         Ok(Some(text))
     }
 
-    /// Where a file is installed, or the folder that holds installed files as `path` holds their originals.
+    /// Returns where the file `path` is installed. For a folder, it returns the installed folder that holds files from
+    /// it in the same layout.
     fn counterpart(&self, stage: &Stage, path: &FilePath) -> Option<FilePath> {
         stage.files.iter().find_map(|(to, (_, content))| {
             let from = match content {

@@ -6,7 +6,7 @@ use forge_manifest::{Key, Pattern, Wanted};
 use forge_toolchain::Language;
 
 use super::{Content, Stage};
-use crate::lower::runtime::{Copied, KeepLinks, Listed, Named};
+use crate::lower::runtime::{Copied, KeepLinks, Listed, NamedFiles};
 use crate::lower::{Lowering, Stop, distinct};
 
 impl Lowering<'_> {
@@ -22,7 +22,7 @@ impl Lowering<'_> {
                     .into());
             }
             let entries = self.installed_entries(item)?;
-            if entries.is_empty() && matches!(self.named(item)?, Named::Folder { .. }) {
+            if entries.is_empty() && matches!(self.named(item)?, NamedFiles::Folder { .. }) {
                 stage.files.entry(folder.clone()).or_insert((id, Content::Folder));
             }
             for (Listed { path, below }, copied) in entries {
@@ -35,11 +35,11 @@ impl Lowering<'_> {
         }
     }
 
-    /// What `item` names, with the hidden files, empty folders and symlinks of a folder. A symlink to
-    /// another part of the checkout becomes a copy, since it would lead nowhere later.
+    /// Lists what `item` names, including a folder's hidden files, empty folders and symlinks. A symlink to another
+    /// part of the checkout becomes a copy, since it would dangle later.
     fn installed_entries(&self, item: &Item) -> Result<Vec<(Listed, Copied)>, Stop> {
         let mut entries = self.list_whole(item, false, KeepLinks::Inner)?;
-        let Named::Folder { folder, .. } = self.named(item)? else { return Ok(entries) };
+        let NamedFiles::Folder { folder, .. } = self.named(item)? else { return Ok(entries) };
         for member in folder.members.iter().rev() {
             let Some(target) = &member.link else { continue };
             let leads_to = FilePath::new(target);
@@ -170,7 +170,7 @@ impl Lowering<'_> {
                 self.warnings.extend((!has_any).then(|| problem.at(&node.place).hint(hint)));
                 continue;
             }
-            // A dependency that does not say which its headers are gives all in its public folders.
+            // If a dependency does not list its `headers`, every header in its public folders is installed.
             for folder in &own {
                 for path in Pattern::below(folder.clone()).find(self.paths.files, Wanted::Files)? {
                     if let Some(below) = outermost(&path, &own).filter(|_| Language::is_header(&path)) {
@@ -184,7 +184,8 @@ impl Lowering<'_> {
     }
 }
 
-/// `path` below the outermost of `folders` that holds it. The root counts only if no other does.
+/// Returns `path` relative to the outermost of `folders` that contains it. The project root is used only if no other
+/// folder contains it.
 fn outermost(path: &FilePath, folders: &[FilePath]) -> Option<FilePath> {
     let below = folders
         .iter()

@@ -1,4 +1,4 @@
-//! Lays out all that `forge install` takes in a folder of the build, ready to be copied below any prefix.
+//! Stages everything that `forge install` installs in a folder of the build, ready to be copied below any prefix.
 
 mod binaries;
 mod cmake;
@@ -16,7 +16,7 @@ use forge_manifest::{Key, TargetKind};
 
 use super::{Gap, Lowering, Stop};
 
-/// What stands for a target's name in the actions of an installation.
+/// The target label that the actions of an installation carry.
 const INSTALL: &str = "(install)";
 
 #[derive(Clone, PartialEq)]
@@ -37,9 +37,9 @@ struct Stage {
     files: BTreeMap<FilePath, (NodeId, Content)>,
     /// The programs, modules and shared libraries among them.
     binaries: Vec<(FilePath, NodeId)>,
-    /// The shared libraries from outside the build that must come along, each after a target that needs it.
+    /// The prebuilt shared libraries that must be installed too, each paired with a target that needs it.
     vendored: Vec<(NodeId, FilePath)>,
-    /// The targets that turned out to load one of those.
+    /// The targets that load one of the `vendored` libraries.
     loads_vendored: Vec<NodeId>,
     /// The folders below the prefix from which each binary loads libraries.
     run_folders: HashMap<NodeId, Vec<FilePath>>,
@@ -47,7 +47,7 @@ struct Stage {
     built: HashMap<FilePath, NodeId>,
 }
 
-/// The targets that are installed for their own sake.
+/// Returns the targets that are installed in their own right, rather than because another target needs them.
 pub(crate) fn chosen(graph: &Graph, main: forge_graph::ConfigId) -> Vec<NodeId> {
     let is_chosen = |id: &NodeId| {
         let (node, is_top) = (&graph[*id], graph[*id].package.is_top());
@@ -71,7 +71,7 @@ pub(crate) fn chosen(graph: &Graph, main: forge_graph::ConfigId) -> Vec<NodeId> 
 }
 
 impl Lowering<'_> {
-    /// Adds the actions, and gives their ids and a product whose `files` are the tree in its `cwd`.
+    /// Adds the staging actions. Returns their ids, and a product whose `files` are the staged tree below its `cwd`.
     pub(crate) fn install(&mut self, chosen: &[NodeId]) -> Result<(Vec<FilePath>, Product), Problem> {
         let Some(&first) = chosen.first() else {
             return Err(Problem::new("this project has nothing to install")
@@ -173,7 +173,8 @@ impl Lowering<'_> {
         self.settle_folders(stage)
     }
 
-    /// Adds a file of the project or of the build. A binary is noted, so that what it loads comes along.
+    /// Adds a file of the project or of the build. A binary is recorded, so that the libraries it loads are installed
+    /// too.
     fn put_file(&self, stage: &mut Stage, id: NodeId, path: FilePath, from: FilePath) -> Result<(), Stop> {
         let Some(&binary) = stage.built.get(&from) else {
             return self.put(stage, id, path, Content::Copy(from));

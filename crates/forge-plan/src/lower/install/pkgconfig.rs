@@ -1,4 +1,4 @@
-//! Writes a `.pc` file for each installed library. Each finds the prefix from where it lies.
+//! Writes a `.pc` file for each installed library. Each file derives the prefix from its own location.
 
 use std::collections::BTreeMap;
 use std::fmt::Write;
@@ -29,13 +29,14 @@ fn line(words: impl IntoIterator<Item = String>) -> String {
     words.into_iter().map(|word| escaped(&word)).collect::<Vec<_>>().join(" ")
 }
 
-/// Text for a field that is not split into words.
+/// Escapes text for a field that is not split into words.
 fn prose(text: &str) -> String {
     let text = text.replace(['\n', '\r'], " ").replace('#', "\\#").replace("${", "${forge_dollar}{");
     if text.ends_with('\\') { text + " " } else { text }
 }
 
-/// An entry of `libs`, or a library's file. One in the `lib` folder goes by its name if it has a usual one.
+/// Returns the link argument for a `libs` entry or a library's file. A file in the `lib` folder with a conventional
+/// name becomes `-lNAME`.
 fn library(text: &str) -> String {
     let own = text.strip_prefix(PREFIX).and_then(|path| path.strip_prefix("/lib/lib"));
     match own
@@ -87,12 +88,12 @@ fn file(project: &Project, export: &Export) -> String {
         let (before, after) = share.link_flags();
         let (before, after) = (as_single_words(before), as_single_words(after));
         if before.iter().any(|word| word.contains("whole-archive")) {
-            // Apart from other flags, pkg-config drops the copy that a second package gives.
+            // If the run stood apart from the other flags, pkg-config would drop the copy that a second package gives.
             libs.extend(with_whole_archives_joined(before));
         } else {
             flags.extend(before);
         }
-        // A library that was built here goes by its name, so that the user may choose between static and shared.
+        // A library that was built here is linked by name, so that the user may choose between static and shared.
         libs.extend(share.link_name.as_ref().or(share.file.as_ref()).map(|text| library(text)));
         libs.extend(share.all(Key::Libs).map(|text| library(text)).chain(after));
         for (key, text) in &share.settings {
@@ -130,7 +131,8 @@ fn file(project: &Project, export: &Export) -> String {
     text + &format!("Cflags: {}\nLibs: {}\n", line(as_single_words(cflags)), line(link))
 }
 
-/// Each file with its path below the prefix. One named after the project stands for all, unless a library has that name.
+/// Returns the path below the prefix and the text of each `.pc` file. An extra file named after the project requires
+/// all the libraries, unless a library has that name.
 pub(super) fn files(project: &Project, exports: &[Export]) -> Vec<(String, String)> {
     let path = |name: &str| format!("lib/pkgconfig/{}.pc", name.replace('/', "-"));
     let mut files: Vec<_> =

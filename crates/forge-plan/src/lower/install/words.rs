@@ -1,6 +1,7 @@
-//! Spells options of two words as one. pkg-config drops a word that comes twice, and would part an option from its value.
+//! Rewrites two-word options as single words. pkg-config drops repeated words, which would separate an option from its
+//! value.
 
-/// Options that hand the next word to a tool, with the start of a list for the same tool.
+/// Options that pass the next word to a tool, each with the prefix of the comma-separated form for that tool.
 const LISTS: [(&str, &str); 3] = [("-Xlinker", "-Wl,"), ("-Xassembler", "-Wa,"), ("-Xpreprocessor", "-Wp,")];
 /// The driver's options that the linker knows by the same name.
 const FOR_LINKER: [&str; 4] = ["-z", "-u", "-e", "-rpath"];
@@ -9,7 +10,7 @@ const TAKE_JOINED_VALUE: [&str; 10] = ["-D", "-U", "-I", "-L", "-l", "-T", "-B",
 pub(super) fn as_single_words(words: Vec<String>) -> Vec<String> {
     let is_repeated = |option: &str| words.iter().filter(|word| *word == option).count() > 1;
     let mut single: Vec<String> = Vec::new();
-    // The option of the last pair, if another pair with that option continues its list.
+    // `run` is the option of the previous pair, if another pair with that option can extend its comma-separated list.
     let mut run = None;
     let mut rest = &words[..];
     while let [first, after @ ..] = rest {

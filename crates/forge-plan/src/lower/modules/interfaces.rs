@@ -1,8 +1,8 @@
-//! Gives each importer a compiled interface that it can read.
+//! Gives each importer a compiled module interface that it can read.
 //!
-//! clang refuses one that was made under another standard, or with `-pthread` on one side only. So for
-//! an importer that differs in these, the interface is compiled once more: with its own target's
-//! settings, but for those two.
+//! clang refuses an interface that was compiled under another standard, or with `-pthread` on one side only. For an
+//! importer that differs in either, the interface is compiled again, with the importer's standard and `-pthread`
+//! setting and otherwise with its own target's settings.
 
 use std::ffi::OsStr;
 use std::rc::Rc;
@@ -12,7 +12,7 @@ use forge_base::{Action, FilePath};
 use forge_graph::NodeId;
 use forge_toolchain::{CompileSettings, Language, Standard};
 
-use super::{Reach, Unit};
+use super::{ModuleScope, ModuleUnit};
 use crate::lower::layout::nested;
 use crate::lower::{Lowering, Stop};
 
@@ -38,14 +38,14 @@ impl Dialect {
 }
 
 /// How a target compiles one of its sources.
-struct Setup {
+struct SourceSetup {
     settings: CompileSettings,
     after: Vec<FilePath>,
 }
 
 #[derive(Default)]
 pub(super) struct Interfaces {
-    setups: HashMap<NodeId, HashMap<FilePath, Rc<Setup>>>,
+    setups: HashMap<NodeId, HashMap<FilePath, Rc<SourceSetup>>>,
     added: HashSet<FilePath>,
 }
 
@@ -55,19 +55,19 @@ impl Lowering<'_> {
         nested(&self.layout.objects(id), source, ".pcm")
     }
 
-    fn setup(&mut self, unit: &Unit) -> Result<Rc<Setup>, Stop> {
+    fn setup(&mut self, unit: &ModuleUnit) -> Result<Rc<SourceSetup>, Stop> {
         if !self.modules.interfaces.setups.contains_key(&unit.node) {
             let (usage, mut setups) = (self.usage(unit.node)?, HashMap::default());
-            for alike in self.variants(unit.node, &usage, true)? {
-                let setup = Rc::new(Setup { settings: alike.settings, after: alike.after });
-                setups.extend(alike.sources.iter().map(|(_, source)| (source.path.clone(), setup.clone())));
+            for group in self.variants(unit.node, &usage, true)? {
+                let setup = Rc::new(SourceSetup { settings: group.settings, after: group.after });
+                setups.extend(group.sources.iter().map(|(_, source)| (source.path.clone(), setup.clone())));
             }
             self.modules.interfaces.setups.insert(unit.node, setups);
         }
         Ok(self.modules.interfaces.setups[&unit.node][&unit.source].clone())
     }
 
-    fn interface_for(&mut self, unit: &Unit, dialect: Dialect) -> Result<FilePath, Stop> {
+    fn interface_for(&mut self, unit: &ModuleUnit, dialect: Dialect) -> Result<FilePath, Stop> {
         if Dialect::of(&self.setup(unit)?.settings) == dialect {
             return Ok(self.own_interface(unit.node, &unit.source));
         }
@@ -76,12 +76,13 @@ impl Lowering<'_> {
         Ok(nested(&self.layout.objects(unit.node).join(folder), &unit.source, ".pcm"))
     }
 
-    /// The interface of `unit` for an importer in `reach`. If it is not the unit's own, its compile is
-    /// added, as the importer's, so that it is kept while that is not planned.
+    /// Returns the interface of `unit` for an importer in `reach`. If the unit's own interface does not suit, this adds
+    /// another compile. That compile belongs to the importer, so that its output is kept while the importer is not
+    /// planned.
     pub(super) fn provide_interface(
         &mut self,
-        reach: &Reach,
-        unit: &Unit,
+        reach: &ModuleScope,
+        unit: &ModuleUnit,
         dialect: Dialect,
     ) -> Result<FilePath, Stop> {
         let file = self.interface_for(unit, dialect)?;

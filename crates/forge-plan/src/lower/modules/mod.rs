@@ -20,25 +20,25 @@ use crate::setup::Configs;
 
 #[derive(Default)]
 pub(super) struct Modules {
-    /// The targets that have module units. Mostly there are none, and nothing else here is used.
-    makers: HashSet<NodeId>,
-    /// The targets that a generator may yet give some.
+    /// The targets that have module units. Most projects have none, and then the other fields are unused.
+    producers: HashSet<NodeId>,
+    /// The targets that may get module units from a generator that has not run yet.
     undecided: HashSet<NodeId>,
     scans: HashMap<FilePath, Rc<ModuleUse>>,
     interfaces: Interfaces,
 }
 
 /// A source that provides a module.
-struct Unit {
+struct ModuleUnit {
     node: NodeId,
     source: FilePath,
     scan: Rc<ModuleUse>,
 }
 
 /// The modules that one target's compiles may read.
-pub(super) struct Reach {
+pub(super) struct ModuleScope {
     node: NodeId,
-    units: HashMap<String, Unit>,
+    units: HashMap<String, ModuleUnit>,
     /// The targets whose modules it may import itself.
     visible: Vec<NodeId>,
 }
@@ -49,7 +49,7 @@ pub(super) struct Imports<'r> {
     pub files: Vec<(&'r str, FilePath)>,
 }
 
-/// Whether `item` is a glob in a generator's folder that leaves room for a module's extension.
+/// Whether `item` is a glob in a generator's folder that could match a module unit's extension.
 fn may_match_units(item: &Item) -> bool {
     let [Piece::Out(_), .., Piece::Text(glob)] = &item.value[..] else { return false };
     let is_unit = |word: &str| Language::is_module_unit(format!("x.{word}"));
@@ -66,32 +66,33 @@ impl Modules {
                 && configs.identity(graph[*id].config).is_ok_and(Identity::can_scan_modules)
         };
         let undecided: HashSet<NodeId> = graph.ids().filter(may_get_units).collect();
-        let makers = graph.ids().filter(has_units).chain(undecided.iter().copied()).collect();
-        Self { makers, undecided, ..Self::default() }
+        let producers = graph.ids().filter(has_units).chain(undecided.iter().copied()).collect();
+        Self { producers, undecided, ..Self::default() }
     }
 }
 
 impl Lowering<'_> {
-    /// The targets with module units that `id` is or links.
-    pub(super) fn module_makers(&self, id: NodeId) -> Vec<NodeId> {
-        if self.modules.makers.is_empty() {
+    /// Returns the targets with module units among `id` and everything that it uses.
+    pub(super) fn module_producers(&self, id: NodeId) -> Vec<NodeId> {
+        if self.modules.producers.is_empty() {
             return Vec::new();
         }
         let (mut open, mut seen) = (vec![id], HashSet::from_iter([id]));
         while let Some(user) = open.pop() {
             open.extend(self.graph[user].edges.iter().map(|edge| edge.to).filter(|&to| seen.insert(to)));
         }
-        let mut makers: Vec<NodeId> = seen.intersection(&self.modules.makers).copied().collect();
-        makers.sort();
-        makers
+        let mut producers: Vec<NodeId> = seen.intersection(&self.modules.producers).copied().collect();
+        producers.sort();
+        producers
     }
 
-    /// Stops until it is known whether `makers` have module units, since that decides how C++ is compiled.
-    pub(super) fn await_units(&self, makers: &[NodeId]) -> Result<(), Stop> {
-        self.await_sources(makers.iter().copied().filter(|id| self.modules.undecided.contains(id)))
+    /// Waits until it is known whether `producers` have module units, since that decides how C++ is compiled.
+    pub(super) fn await_units(&self, producers: &[NodeId]) -> Result<(), Stop> {
+        self.await_sources(producers.iter().copied().filter(|id| self.modules.undecided.contains(id)))
     }
 
-    /// A scan does not tell a module's implementation from any other importer.
+    /// Whether `source` has a module declaration. This reads the source, because a scan does not distinguish a module's
+    /// implementation from any other importer.
     pub(super) fn declares_module(&self, source: &FilePath) -> bool {
         self.paths
             .files
@@ -116,11 +117,11 @@ impl Lowering<'_> {
         Ok(self.modules.scans[&path].clone())
     }
 
-    /// Stops until every source of `id` and of `makers` has been scanned.
-    pub(super) fn module_reach(&mut self, id: NodeId, makers: &[NodeId]) -> Result<Reach, Stop> {
+    /// Collects the modules that `id` can use. It waits until every source of `id` and of `producers` has been scanned.
+    pub(super) fn module_scope(&mut self, id: NodeId, producers: &[NodeId]) -> Result<ModuleScope, Stop> {
         let graph = self.graph;
         let mut sources = Vec::new();
-        for node in super::distinct(makers.iter().copied().chain([id])) {
+        for node in super::distinct(producers.iter().copied().chain([id])) {
             self.await_sources([node])?;
             sources.extend(self.scannable(node)?.into_iter().map(|source| (node, source)));
         }
@@ -129,11 +130,12 @@ impl Lowering<'_> {
         if !waits.is_empty() {
             return Err(Stop::Waits(waits));
         }
-        let mut units: HashMap<String, Unit> = HashMap::default();
+        let mut units: HashMap<String, ModuleUnit> = HashMap::default();
         for (node, source) in sources {
             let scan = self.scanned(node, &source)?;
             let Some(name) = scan.provides.clone() else { continue };
-            if let Some(other) = units.insert(name.clone(), Unit { node, source: source.clone(), scan }) {
+            if let Some(other) = units.insert(name.clone(), ModuleUnit { node, source: source.clone(), scan })
+            {
                 let (first, second) = (&graph[other.node].label, &graph[node].label);
                 let cause = format!(
                     "the module `{name}` is in both {} ({first}) and {source} ({second})",
@@ -142,13 +144,13 @@ impl Lowering<'_> {
                 return Err(Problem::new(cause).at(&graph[id].place).into());
             }
         }
-        Ok(Reach { node: id, units, visible: [vec![id], graph.visible(id)].concat() })
+        Ok(ModuleScope { node: id, units, visible: [vec![id], graph.visible(id)].concat() })
     }
 
     /// The compiled interfaces that `source` needs, those of its imports' imports included.
     pub(super) fn imports<'r>(
         &mut self,
-        reach: &'r Reach,
+        reach: &'r ModuleScope,
         source: &FilePath,
         dialect: Dialect,
     ) -> Result<Imports<'r>, Stop> {
@@ -162,14 +164,15 @@ impl Lowering<'_> {
         })
     }
 
-    /// By name, all that `source` imports, however indirectly. Its own imports must be `visible`, if that is given.
+    /// Returns every module that `source` imports, directly or indirectly, sorted by name. If `visible` is given, the
+    /// direct imports must come from those targets.
     fn needed_units<'r>(
         &self,
-        reach: &'r Reach,
+        reach: &'r ModuleScope,
         source: &FilePath,
         scan: &ModuleUse,
         visible: Option<&[NodeId]>,
-    ) -> Result<Vec<(&'r str, &'r Unit)>, Problem> {
+    ) -> Result<Vec<(&'r str, &'r ModuleUnit)>, Problem> {
         let (node, mut units) = (&self.graph[reach.node], Vec::new());
         let mut open: Vec<(&String, &FilePath)> = scan.requires.iter().map(|name| (name, source)).collect();
         let mut seen = HashSet::default();

@@ -11,38 +11,39 @@ use forge_depscan::{Line, outline};
 
 use super::standard::{is_heavy, is_standard};
 
-/// Deeper than the compilers go.
-const MOST_DEPTH: usize = 256;
-/// Ends a walk in which `..` gives one file endless names.
-const MOST_FILES: usize = 10_000;
+/// The limit on nested includes, which is higher than the compilers' own.
+const MAX_DEPTH: usize = 256;
+/// The limit on visited files. It ends a walk in which `..` gives one file endlessly many names.
+const MAX_FILES: usize = 10_000;
 
-/// A name in small letters may be one that they declare, as in `#define malloc checked_malloc`.
+/// Whether defining the macro `name` leaves the standard headers unaffected. A lower-case name may be one that they
+/// declare, as in `#define malloc checked_malloc`.
 fn spares_standard_headers(name: &str) -> bool {
     !name.starts_with('_') && name != "NDEBUG" && name.contains(|c: char| c.is_ascii_uppercase())
 }
 
 /// Reads sources and the project's headers, each once.
-pub(super) struct Reader<'a> {
+pub(super) struct IncludeReader<'a> {
     pub world: &'a dyn World,
-    /// What is below this is made by the build, and is not looked at.
+    /// Files below this folder are produced by the build, and are not read.
     pub made: FilePath,
     pub outlines: HashMap<FilePath, Rc<[Line]>>,
 }
 
-enum Found {
+enum FoundHeader {
     Own(FilePath),
     System,
 }
 
 #[derive(Default)]
-struct Walk {
+struct IncludeWalk {
     headers: Vec<FilePath>,
     visited: HashSet<FilePath>,
-    /// A macro has been set, which any header but a standard one may heed.
+    /// A macro has been defined, which may affect any header except the standard ones.
     has_macros: bool,
 }
 
-impl Reader<'_> {
+impl IncludeReader<'_> {
     /// The system headers that `source` is sure to include with no macro of its own in force, in order.
     /// `own` are the include folders that are not system ones.
     pub(super) fn system_headers(
@@ -51,13 +52,13 @@ impl Reader<'_> {
         search: &IncludeSearch,
         own: &[FilePath],
     ) -> Vec<FilePath> {
-        let mut walk = Walk::default();
+        let mut walk = IncludeWalk::default();
         self.follow(source, (search, own), &mut walk, true, 0);
         walk.headers
     }
 
-    /// Whether one of `headers`, or a header of the project's that they include, leaves a pragma in
-    /// force. Each is searched for as by `-include`.
+    /// Whether one of `headers`, or a project header that they include, leaves a pragma in force. Each is looked up as
+    /// `-include` would look it up.
     pub(super) fn leaves_pragma(
         &mut self,
         headers: Vec<FilePath>,
@@ -67,8 +68,10 @@ impl Reader<'_> {
         let mut open: Vec<_> = headers.into_iter().map(|name| (name, Some(FilePath::default()))).collect();
         let mut seen = HashSet::default();
         while let Some((name, beside)) = open.pop() {
-            let Some(Found::Own(path)) = self.find(&name, beside.as_ref(), (search, own)) else { continue };
-            let is_new = seen.len() < MOST_FILES && seen.insert(path.clone());
+            let Some(FoundHeader::Own(path)) = self.find(&name, beside.as_ref(), (search, own)) else {
+                continue;
+            };
+            let is_new = seen.len() < MAX_FILES && seen.insert(path.clone());
             for line in is_new.then(|| self.outline(&path)).flatten().unwrap_or_default().iter() {
                 match line {
                     Line::Pragma => return true,
@@ -89,13 +92,13 @@ impl Reader<'_> {
         Some(self.outlines[path].clone())
     }
 
-    /// A quoted name has the folder `beside` to start in.
+    /// Looks up an included header. For a quoted name, `beside` is the folder that is searched first.
     fn find(
         &self,
         name: &FilePath,
         beside: Option<&FilePath>,
         (search, own): (&IncludeSearch, &[FilePath]),
-    ) -> Option<Found> {
+    ) -> Option<FoundHeader> {
         let quoted = || beside.into_iter().chain(search.quoted.iter().filter(|_| beside.is_some()));
         let is_there = |folder: &&FilePath| {
             let path = folder.join(name);
@@ -103,18 +106,19 @@ impl Reader<'_> {
         };
         let folder = quoted().chain(&search.angled).find(is_there)?;
         Some(if quoted().chain(own).any(|other| other == folder) {
-            Found::Own(folder.join(name))
+            FoundHeader::Own(folder.join(name))
         } else {
-            Found::System
+            FoundHeader::System
         })
     }
 
-    /// `None` where the rest cannot be relied on.
+    /// Follows the includes of `path` and adds the system headers to `walk`. Returns `None` at the first line after
+    /// which the includes cannot be relied on.
     fn follow(
         &mut self,
         path: &FilePath,
         places: (&IncludeSearch, &[FilePath]),
-        walk: &mut Walk,
+        walk: &mut IncludeWalk,
         is_sure: bool,
         depth: usize,
     ) -> Option<()> {
@@ -129,15 +133,16 @@ impl Reader<'_> {
                 Line::Macro(_) | Line::Unknown | Line::Module | Line::Pragma => return None,
             };
             match self.find(name, Some(&beside).filter(|_| quoted), places) {
-                Some(Found::Own(header)) => {
+                Some(FoundHeader::Own(header)) => {
                     if walk.visited.insert(header.clone()) {
-                        (depth < MOST_DEPTH).then_some(())?;
+                        (depth < MAX_DEPTH).then_some(())?;
                         self.follow(&header, places, walk, is_sure, depth + 1)?;
                     }
                 }
                 Some(_) if !is_standard(name) && (walk.has_macros || !is_sure) => return None,
                 Some(_) if is_sure && !walk.headers.contains(name) => walk.headers.push(name.clone()),
-                // Another platform's header is passed over, but one that is generated may set anything.
+                // A missing header may be another platform's, which is skipped. If it is quoted or unconditional it may
+                // be generated and could define anything, so the walk ends.
                 None if is_sure || quoted => return None,
                 Some(_) | None => {}
             }
@@ -146,8 +151,9 @@ impl Reader<'_> {
     }
 }
 
-/// What each source is to start with, given its target and its system headers. All of them together
-/// choose first, so that targets share; a target that is served badly by that chooses for itself.
+/// Chooses the headers to precompile for each source, given its target and its system headers. One set is first chosen
+/// for all sources, so that targets can share it. A target gets its own set if the common one fits at most half of its
+/// sources.
 pub(super) fn assign<T: Ord>(sources: &[(T, &[FilePath])]) -> Vec<Rc<[FilePath]>> {
     let choose_for = |members: &[usize]| -> Rc<[FilePath]> {
         choose(&members.iter().map(|&index| sources[index].1).collect::<Vec<_>>()).into()
@@ -178,14 +184,14 @@ fn fits(headers: &[FilePath], chosen: &[FilePath]) -> bool {
     safe.filter(|name| chosen.contains(name)).count() == chosen.len()
 }
 
-/// From each source's system headers, the set that saves most while it fits more than half of them.
+/// Given each source's system headers, chooses the set that saves the most while fitting more than half of the sources.
 fn choose(sources: &[&[FilePath]]) -> Vec<FilePath> {
     let mut counts: HashMap<&FilePath, usize> = HashMap::default();
     sources.iter().copied().flatten().for_each(|name| *counts.entry(name).or_default() += 1);
     let is_most = |count: usize| count >= 2 && 2 * count > sources.len();
     let mut candidates: Vec<&FilePath> =
         counts.keys().copied().filter(|name| is_most(counts[name])).collect();
-    // A light header would narrow the users for no gain, and let more edits change the choice.
+    // A header that is quick to parse would exclude sources for no gain, and let more edits change the choice.
     if candidates.iter().any(|name| is_heavy(name)) {
         candidates.retain(|name| is_heavy(name));
     }
@@ -200,7 +206,7 @@ fn choose(sources: &[&[FilePath]]) -> Vec<FilePath> {
         if is_most(users) && saving > saved { saved = saving } else { _ = chosen.pop() }
     }
     match sources.iter().find(|headers| fits(headers, &chosen)) {
-        // A library's header may need those before it.
+        // The order is kept, because a library's header may need those before it.
         Some(first) if !chosen.iter().all(is_standard) => {
             first.iter().filter(|name| chosen.contains(name)).cloned().collect()
         }

@@ -12,11 +12,11 @@ use forge_graph::{ConfigId, Item, NodeId};
 use forge_manifest::Key;
 use forge_toolchain::{CompileSettings, Compiler, Language, Prefix, include_first};
 
-use self::choice::{Reader, assign};
+use self::choice::{IncludeReader, assign};
 use super::Lowering;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(super) enum Wish {
+pub(super) enum PchMode {
     Auto,
     Header(FilePath),
 }
@@ -25,15 +25,15 @@ pub(super) enum Wish {
 type Compile = (NodeId, usize);
 
 /// The compiles that could share a precompiled header.
-pub(super) struct Sharers {
+pub(super) struct PchGroup {
     compiler: Compiler,
     own_folders: Vec<FilePath>,
-    wish: Wish,
+    pch_mode: PchMode,
     compiles: Vec<Compile>,
 }
 
-/// By their configuration, and the digest of all that they have in common.
-pub(super) type Groups = BTreeMap<(ConfigId, String), Sharers>;
+/// The groups, keyed by their configuration and a digest of everything that their compiles have in common.
+pub(super) type Groups = BTreeMap<(ConfigId, String), PchGroup>;
 
 /// The file that is precompiled. It holds nothing but includes.
 const WRAPPER: &str = "pch.h";
@@ -50,26 +50,26 @@ fn short_digest(text: &[u8]) -> String {
     blake3::hash(text).to_hex()[..16].into()
 }
 
-/// The `-include` files that go into the precompiled `header` before it, if it can be precompiled. A
-/// compiler forgets the pragmas of a precompiled header.
-fn foldable(group: &Sharers, header: &FilePath, reader: &mut Reader<'_>) -> Option<Vec<FilePath>> {
+/// Returns the `-include` files that go into the precompiled header before `header`, or `None` if they cannot be
+/// precompiled. A compiler forgets the pragmas of a precompiled header.
+fn foldable(group: &PchGroup, header: &FilePath, reader: &mut IncludeReader<'_>) -> Option<Vec<FilePath>> {
     let (forced, search) = (group.compiler.included_first()?, group.compiler.recipe().includes.as_ref()?);
     let all = forced.iter().chain([header]).cloned().collect();
     (!reader.leaves_pragma(all, search, &group.own_folders)).then_some(forced)
 }
 
 impl Lowering<'_> {
-    /// What the sources of `id` in `language`, with the `files` items `selected`, are to start with.
-    pub(super) fn pch_wish(
+    /// Returns the PCH mode for the sources of `id` in `language` that the `files` items `selected` apply to.
+    pub(super) fn pch_mode(
         &self,
         id: NodeId,
         language: Language,
         selected: &[&Item],
-    ) -> Result<Option<Wish>, Problem> {
+    ) -> Result<Option<PchMode>, Problem> {
         let Some(item) = self.graph[id].item(Key::Pch) else { return Ok(None) };
-        let wish = match item.entry.text.value.as_str() {
+        let pch_mode = match item.entry.text.value.as_str() {
             "none" => return Ok(None),
-            "auto" => Wish::Auto,
+            "auto" => PchMode::Auto,
             _ => {
                 let (header, generator) = self.paths.plain(item)?;
                 if generator.is_none() && self.paths.files.world.kind(&header) != FileKind::File {
@@ -79,12 +79,13 @@ impl Lowering<'_> {
                 if !can_be_included(&header) {
                     return Err(Problem::new("no `#include` can name this header").at(item.place()));
                 }
-                Wish::Header(header)
+                PchMode::Header(header)
             }
         };
-        let is_cxx_only = matches!(&wish, Wish::Header(header) if header.extension().is_some_and(|e| e != "h" && e != "inc"));
+        let is_cxx_only = matches!(&pch_mode, PchMode::Header(header)
+            if header.extension().is_some_and(|e| e != "h" && e != "inc"));
         let is_off = super::compile::switch(selected, Key::Pch) == Some(false);
-        Ok(Some(wish)
+        Ok(Some(pch_mode)
             .filter(|_| !is_off && (language == Language::Cxx || language == Language::C && !is_cxx_only)))
     }
 
@@ -94,16 +95,16 @@ impl Lowering<'_> {
         id: NodeId,
         compiler: &Compiler,
         settings: &CompileSettings,
-        wish: Wish,
+        pch_mode: PchMode,
         compiles: Vec<usize>,
     ) {
-        if wish == Wish::Auto && compiler.forces_includes() {
+        if pch_mode == PchMode::Auto && compiler.forces_includes() {
             return;
         }
         let recipe = compiler.recipe();
-        let name = short_digest(format!("{:?}", (compiler.language(), &recipe.args, &wish)).as_bytes());
+        let name = short_digest(format!("{:?}", (compiler.language(), &recipe.args, &pch_mode)).as_bytes());
         let (compiler, own_folders) = (compiler.clone(), settings.include_dirs.clone());
-        let new = || Sharers { compiler, own_folders, wish, compiles: Vec::new() };
+        let new = || PchGroup { compiler, own_folders, pch_mode, compiles: Vec::new() };
         self.pch_groups
             .entry((self.graph[id].config, name))
             .or_insert_with(new)
@@ -112,12 +113,15 @@ impl Lowering<'_> {
     }
 
     pub(super) fn precompile_headers(&mut self) {
-        let mut reader =
-            Reader { world: self.paths.files.world, made: FilePath::default(), outlines: Default::default() };
+        let mut reader = IncludeReader {
+            world: self.paths.files.world,
+            made: FilePath::default(),
+            outlines: Default::default(),
+        };
         for ((config, name), group) in std::mem::take(&mut self.pch_groups) {
             reader.made = self.configs.folder(config).clone();
             let folder = reader.made.join("pch").join(&name);
-            if let Wish::Header(header) = &group.wish {
+            if let PchMode::Header(header) = &group.pch_mode {
                 let Some(forced) = foldable(&group, header, &mut reader) else {
                     self.start_with(&group, &group.compiles, &group.compiler.as_text(header));
                     continue;
@@ -140,7 +144,8 @@ impl Lowering<'_> {
         }
     }
 
-    /// The line that does in `folder` what `-include name` does: it tries the root, then the search path.
+    /// Returns the `#include` line that, from a file in `folder`, acts like `-include name`. That option tries the root
+    /// first and then the search path.
     fn forced_line(&self, name: &FilePath, folder: &FilePath, made: &FilePath) -> Vec<u8> {
         let files = self.paths.files;
         match name.starts_with(made) || files.world.kind(name) == FileKind::File {
@@ -152,7 +157,11 @@ impl Lowering<'_> {
     }
 
     /// Each set of headers that is chosen, with the compiles that are to start with it.
-    fn choices(&self, group: &Sharers, reader: &mut Reader<'_>) -> BTreeMap<Rc<[FilePath]>, Vec<Compile>> {
+    fn choices(
+        &self,
+        group: &PchGroup,
+        reader: &mut IncludeReader<'_>,
+    ) -> BTreeMap<Rc<[FilePath]>, Vec<Compile>> {
         let Some(search) = &group.compiler.recipe().includes else { return BTreeMap::new() };
         // A source that several targets compile counts once, for the first.
         let mut by_source = BTreeMap::<&FilePath, Vec<Compile>>::new();
@@ -178,32 +187,33 @@ impl Lowering<'_> {
         choices
     }
 
-    fn start_with(&mut self, group: &Sharers, compiles: &[Compile], prefix: &Prefix) {
+    fn start_with(&mut self, group: &PchGroup, compiles: &[Compile], prefix: &Prefix) {
         for &(_, index) in compiles {
             let compile = &mut self.actions[index];
             if compile.plain.is_empty() {
                 compile.plain = vec![compile.clone()];
             }
-            if let Wish::Header(own) = &group.wish {
+            if let PchMode::Header(own) = &group.pch_mode {
                 compile.plain.iter_mut().for_each(|plain| include_first(plain, own));
             }
             prefix.apply(compile);
         }
     }
 
-    fn precompile(&mut self, group: &Sharers, compiles: &[Compile], folder: &FilePath, contents: Vec<u8>) {
+    fn precompile(&mut self, group: &PchGroup, compiles: &[Compile], folder: &FilePath, contents: Vec<u8>) {
         let Some(&(node, first)) = compiles.iter().min() else { return };
         let (header, way_back) = (&folder.join(WRAPPER), self.paths.files.relative(&"x".into(), folder));
-        let root = way_back.folder().filter(|_| group.wish != Wish::Auto).map(|up| folder.join(up));
+        let root = way_back.folder().filter(|_| group.pch_mode != PchMode::Auto).map(|up| folder.join(up));
         let (step, prefix) = group.compiler.precompile(header, root.as_ref());
         let mut make = self.step(node, step);
-        // Only what all of them wait for can be in the header, and more could close a cycle.
+        // The precompile waits only for what all of its compiles wait for. Nothing else can be in the header, and
+        // waiting for more could create a cycle.
         make.after.clone_from(&self.actions[first].after);
         for &(_, index) in compiles {
             make.after.retain(|id| self.actions[index].after.contains(id));
         }
         self.start_with(group, compiles, &prefix);
-        if let Wish::Header(own) = &group.wish {
+        if let PchMode::Header(own) = &group.pch_mode {
             make.inputs.push(own.clone().into());
         }
         let write = self.action(

@@ -1,8 +1,8 @@
-//! The headers of ISO C, POSIX and ISO C++. They heed no macro but reserved ones and `NDEBUG`.
+//! Lists the headers of ISO C, POSIX and ISO C++. Only reserved macros and `NDEBUG` affect them.
 
 use forge_base::FilePath;
 
-/// Less their `.h`.
+/// The C and POSIX headers, without their `.h`.
 const C: &str = "assert complex ctype dirent dlfcn errno fcntl fenv float inttypes limits locale math netdb poll \
     pthread pwd sched semaphore setjmp signal stdalign stdarg stdatomic stdbool stddef stdint stdio stdlib string \
     strings termios threads time uchar unistd wchar wctype";
@@ -19,7 +19,7 @@ fn is_in(list: &str, name: &[u8]) -> bool {
     list.split(' ').any(|known| known.as_bytes() == name)
 }
 
-/// C's, or C++'s name for one of those.
+/// Whether `name` is a C header, or the C++ name of one, such as `cstdio`.
 fn is_of_c(name: &FilePath) -> bool {
     let bytes = name.as_bytes();
     name.starts_with("sys")
@@ -30,7 +30,7 @@ pub(super) fn is_standard(name: &FilePath) -> bool {
     is_of_c(name) || is_in(CXX, name.as_bytes())
 }
 
-/// Roughly how long a header takes to parse: C's take next to nothing.
+/// Whether a header is likely to be slow to parse. C headers take almost no time.
 pub(super) fn is_heavy(name: &FilePath) -> bool {
     !is_of_c(name)
 }

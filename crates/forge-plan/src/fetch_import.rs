@@ -1,4 +1,4 @@
-//! The work that needs manifests or toolchains and makes no plan: fetching sources, and importing from CMake.
+//! Fetches sources and imports CMake projects. Both need manifests or toolchains, but neither makes a plan.
 
 use std::rc::Rc;
 
