@@ -21,14 +21,14 @@ pub struct Action {
     pub inputs: Vec<Input>,
     /// Never empty. The first is the action's id. All are removed, and their folders made, before it runs.
     pub outputs: Vec<Output>,
-    /// Ids of other actions that come first, though they do not make this one stale. The maker of a
+    /// Ids of other actions that come first, though they do not make this one stale. The producer of an
     /// [`OutputKind::Tree`] must be here if the action reads anything in that tree.
     pub after: Vec<FilePath>,
     /// Ids of actions that are brought up to date only once this one must run for another reason.
     /// Their outputs are never its inputs, and its result is not cached.
     pub late: Vec<FilePath>,
     pub refresh: Refresh,
-    /// For editors: the plain compiles of single sources that this one does the work of, if it is not one.
+    /// If this is not a plain compile of one source, the plain compiles that it stands for. Editors use them.
     #[serde(skip)]
     pub plain: Vec<Action>,
 }
@@ -127,7 +127,8 @@ pub struct Command {
     pub stdout: Option<FilePath>,
     /// Files that it must leave in its trees.
     pub required: Vec<FilePath>,
-    /// Failing is an answer: forge writes `1` or `0` to the first output, and shows no messages.
+    /// The command is a check, so failure is a valid result. forge writes `1` or `0` to the first output, and shows no
+    /// messages.
     pub verdict: bool,
     /// For a check: how to tell whether a failure is an answer.
     pub controls: Option<Box<CheckControls>>,
@@ -137,11 +138,11 @@ pub struct Command {
     pub absent: Vec<FilePath>,
 }
 
-/// Other runs of a check's program, each as its whole list of arguments. Which of them fail shows
-/// whether the question made the check fail, or the surroundings did.
+/// Control runs of a check's program, each as a whole list of arguments. They show whether the check failed because of
+/// what it tests or because of the environment.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct CheckControls {
-    /// An empty program, with nothing of the question.
+    /// Builds an empty program, without the code or flags under test.
     pub baseline: Vec<OsString>,
     /// An empty program, with the check's flags and libraries.
     pub flags_alone: Vec<OsString>,

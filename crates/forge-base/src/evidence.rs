@@ -1,4 +1,4 @@
-//! What a command turned out to depend on, beyond its declared inputs.
+//! Discovered dependencies: what a command turned out to depend on, beyond its declared inputs.
 //!
 //! These types are stored in the cache, so a change to them is a new cache format.
 
@@ -19,7 +19,8 @@ pub struct Evidence {
     pub deferred: Vec<FilePath>,
 }
 
-/// Places where no file was. A search tries most names in most folders, so each is kept once.
+/// Paths that were searched and held no file. A search tries most names in most folders, so each name and each folder
+/// is stored once.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Absences {
     pub names: Vec<FilePath>,

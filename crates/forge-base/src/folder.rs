@@ -156,8 +156,8 @@ impl Walk<'_> {
         self.real(folder).starts_with(&target) || self.route.iter().any(|passed| passed.starts_with(&target))
     }
 
-    /// This asks the disk and not the world. It only serves to find loops, and the links that form
-    /// them have been asked of the world.
+    /// Resolves `path` on disk, bypassing the `World`. That is safe because the result only serves to find loops, and
+    /// the links that form a loop have already been read through the `World`.
     fn real(&self, path: &FilePath) -> PathBuf {
         let absolute = self.world.root().join(path);
         absolute.canonicalize().unwrap_or(absolute)

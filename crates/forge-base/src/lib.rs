@@ -12,7 +12,7 @@ mod path;
 mod plan;
 mod problem;
 mod recipe;
-mod workshop;
+mod scratch;
 mod world;
 
 pub use action::{Action, ActionKind, CheckControls, Command, Input, Output, OutputKind, Refresh, Work};
@@ -26,5 +26,5 @@ pub use path::FilePath;
 pub use plan::{Plan, Product, ProductKind, Scope};
 pub use problem::{Place, Problem, Source, nearest};
 pub use recipe::{Depfile, DepfileKind, IncludeSearch, LibrarySearch, Recipe};
-pub use workshop::{Voice, Workshop};
+pub use scratch::{Voice, Workshop};
 pub use world::{Disk, Entry, FileKind, Listing, MADE_MARKER, Question, World};

@@ -46,7 +46,8 @@ pub fn prefer_built_libraries<'a>(
                 continue;
             }
             hides_any = true;
-            // The variable cannot spell every folder, nor give two programs two libraries of one name.
+            // The project's folders cannot go first if a path holds a character that is special in the variable, or if
+            // two of the libraries have the same name.
             let has_namesake = libraries.iter().any(|(other, folder)| other == stem && folder != own);
             can_go_first &=
                 !has_namesake && !own.as_os_str().as_bytes().iter().any(|byte| b":;$".contains(byte));

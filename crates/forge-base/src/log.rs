@@ -2,8 +2,8 @@
 
 use std::borrow::Cow;
 
-/// `log` in at most `limit` bytes. The middle goes, because the first error and the last words are
-/// what a reader looks for. A line in its place says so.
+/// Shortens `log` to at most `limit` bytes. A notice replaces the middle, because a reader looks for the first error
+/// and the last lines.
 pub fn shorten_log(log: &[u8], limit: usize) -> Cow<'_, [u8]> {
     const GAP: &[u8] = b"\n[forge left out the middle of this output]\n";
     if log.len() <= limit {

@@ -25,7 +25,7 @@ pub struct Plan {
     pub warnings: Vec<String>,
 }
 
-/// What earlier builds left in a configuration is removed unless it is in the plan or is kept here.
+/// A configuration to clean up. Outputs of earlier builds are removed unless they are in the plan or in `keep`.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Scope {
     pub config: FilePath,
@@ -57,6 +57,6 @@ pub struct Product {
     pub labels: Vec<String>,
     pub should_fail: bool,
     pub serial: bool,
-    /// The machine that it is built for, if that is another and no runner is set.
+    /// The platform that it is built for, if that is not the host and no runner is set.
     pub foreign: Option<String>,
 }

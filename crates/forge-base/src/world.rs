@@ -102,7 +102,7 @@ pub trait World: Sync {
         self.read(path)
     }
 
-    /// Depends on the content of `path`, or on its absence, without handing it over.
+    /// Makes the plan depend on the content of `path`, or on its absence, without returning the content.
     fn depend(&self, path: &FilePath);
 
     /// The entries of `folder`, less the hidden ones.
@@ -113,7 +113,7 @@ pub trait World: Sync {
         Listing::read_all(&self.root().join(folder))
     }
 
-    /// Says that planning itself has changed files, so that nothing seen earlier is taken on trust.
+    /// Invalidates everything seen so far. Call it when planning itself has changed files.
     fn look_again(&self) {}
 
     /// Whether the user has asked the build to stop. Slow work in planning polls this.
@@ -130,7 +130,7 @@ pub trait World: Sync {
 #[derive(Clone, Debug)]
 pub struct Disk {
     pub root: PathBuf,
-    /// Variables that are set, or unset, over the process's own.
+    /// Variables to set or unset, overriding the process's environment.
     pub env: Vec<(String, Option<OsString>)>,
 }
 

@@ -1,7 +1,7 @@
-//! The bytes of every stored value: postcard, then eight bytes of XXH3 over it.
+//! The encoding of every stored value: postcard, followed by an eight-byte XXH3 checksum.
 //!
-//! SQLite notices damage to its own structure but not to what a row holds, and one flipped bit in
-//! a file id or a tick would be a stale build.
+//! SQLite notices damage to its own structure but not to a row's contents, and one flipped bit in a file id or a
+//! revision would cause a stale build.
 
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;

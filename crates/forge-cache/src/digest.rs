@@ -49,7 +49,7 @@ impl fmt::Debug for Digest {
     }
 }
 
-// As one run of bytes: serde's own array support goes byte by byte, which shows in a no-op build.
+// A digest is written as one byte string. serde's array support goes byte by byte, which slows a no-op build.
 impl Serialize for Digest {
     fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.serialize_bytes(&self.0)

@@ -51,7 +51,7 @@ pub(crate) fn in_string(literal: &[u8], raw: bool) -> impl Iterator<Item = AsmFi
         while let Some(rest) = operand.strip_prefix(b"\\t") {
             operand = rest.trim_ascii_start();
         }
-        // Prose and file names hold ".include" too, so that one needs a sign of an operand.
+        // Prose and file names contain ".include" too, so it counts only if an operand seems to follow.
         let has_operand = operand.starts_with(b"\\") || operand == b"\"" && literal.ends_with(b" \"");
         let name = named(is_source, operand, if raw { b"\"" } else { b"\\\"" });
         name.or((!is_source || has_operand).then_some(AsmFile::Computed))
@@ -91,12 +91,12 @@ impl Findings<'_> {
             };
             let folders = || std::iter::once(&here).chain(&search.assembler);
             let found = self.first(folders(), name);
-            // No depfile bears these places out, so a file there may have been read and then deleted.
+            // No depfile confirms that these paths were empty, so a file there may have been read and then deleted.
             let empty = folders().take_while(|folder| found != Some(folder.join(name)));
             self.vacant.extend(empty.map(|folder| (folder.clone(), name.clone())));
             let Some(path) = found else { continue };
             if matches!(file, AsmFile::Source(_)) && !followed.contains(&path) {
-                files.extend(self.sight.scan(&path).iter().flat_map(|scan| scan.asm_files.clone()));
+                files.extend(self.fs_view.scan(&path).iter().flat_map(|scan| scan.asm_files.clone()));
                 followed.push(path.clone());
             }
             if search.lto {

@@ -17,7 +17,7 @@ pub struct Definition {
 enum Brace {
     Namespace,
     ExternC,
-    /// A body, or a namespace with no name: nothing in it is seen from outside.
+    /// A body or an unnamed namespace, whose contents are not visible to other sources.
     Closed,
 }
 

@@ -6,7 +6,7 @@
 
 use forge_base::{DepfileKind, FilePath};
 
-/// The files that a depfile names as read. `exists` settles what the text leaves open.
+/// Returns the files that a depfile lists as read. `exists` is used to resolve ambiguous escapes.
 pub fn parse_depfile(text: &[u8], kind: DepfileKind, exists: &dyn Fn(&FilePath) -> bool) -> Vec<FilePath> {
     let mut paths = match kind {
         DepfileKind::Linker => linker_inputs(text, exists),
@@ -104,7 +104,8 @@ fn linker_inputs(text: &[u8], exists: &dyn Fn(&FilePath) -> bool) -> Vec<Vec<u8>
         .collect()
 }
 
-/// clang and lld write each backslash in a name as a slash. Finds which they were, if few.
+/// clang and lld write each backslash in a name as a slash. This tries the last eight slashes as backslashes, until the
+/// path exists.
 fn restore_backslashes(path: &mut Vec<u8>, exists: &dyn Fn(&FilePath) -> bool) {
     let slashes: Vec<usize> = (0..path.len()).rev().filter(|&at| path[at] == b'/').take(8).collect();
     let mut candidates = (1..1_u32 << slashes.len()).map(|choice| {

@@ -1,4 +1,4 @@
-//! Collects what one command depended on.
+//! Collects the discovered dependencies of one command.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -11,7 +11,7 @@ use crate::Scan;
 /// Equal for two paths that lead to one file or folder.
 pub type Identity = (u64, u64);
 
-/// The disk, as the caller sees it. Answers may be remembered ones.
+/// The caller's view of the file system. Its answers may be cached.
 pub trait Sight {
     /// Whether `name` in `folder` is a file.
     fn has(&self, folder: &FilePath, name: &FilePath) -> bool;
@@ -21,7 +21,7 @@ pub trait Sight {
 }
 
 pub struct Findings<'a> {
-    pub(crate) sight: &'a dyn Sight,
+    pub(crate) fs_view: &'a dyn Sight,
     pub(crate) read: BTreeSet<FilePath>,
     pub(crate) linked: BTreeSet<FilePath>,
     pub(crate) present: BTreeSet<FilePath>,
@@ -29,7 +29,7 @@ pub struct Findings<'a> {
     absent: HashMap<FilePath, HashSet<FilePath>>,
     /// Files that a search ended at, and that the command is taken not to have asked for.
     pub passed_over: Vec<FilePath>,
-    /// Each folder and name that a `__has_include` is taken to have found empty. No depfile bears that out.
+    /// Each folder and name at which a `__has_include` is assumed to have found nothing. No depfile confirms that.
     pub vacant: Vec<(FilePath, FilePath)>,
     /// Why the result must not be served from a cache.
     pub uncacheable: Option<String>,
@@ -46,23 +46,23 @@ pub(crate) struct Listed<'a> {
 }
 
 impl<'a> Listed<'a> {
-    pub(crate) fn new(sight: &dyn Sight, paths: &'a [FilePath]) -> Self {
-        let by_identity = paths.iter().filter_map(|path| Some((sight.identity(path)?, path))).collect();
+    pub(crate) fn new(fs_view: &dyn Sight, paths: &'a [FilePath]) -> Self {
+        let by_identity = paths.iter().filter_map(|path| Some((fs_view.identity(path)?, path))).collect();
         Self { by_path: paths.iter().collect(), by_identity }
     }
 
     /// The depfile's name for the file at `path`.
-    pub(crate) fn get(&self, sight: &dyn Sight, path: &FilePath) -> Option<&'a FilePath> {
-        self.by_path.get(path).or_else(|| self.by_identity.get(&sight.identity(path)?)).copied()
+    pub(crate) fn get(&self, fs_view: &dyn Sight, path: &FilePath) -> Option<&'a FilePath> {
+        self.by_path.get(path).or_else(|| self.by_identity.get(&fs_view.identity(path)?)).copied()
     }
 }
 
 impl<'a> Findings<'a> {
-    pub fn new(sight: &'a dyn Sight) -> Self {
+    pub fn new(fs_view: &'a dyn Sight) -> Self {
         let (read, linked, present, deferred, absent, passed_over, uncacheable, untracked, unfollowed) =
             Default::default();
         Self {
-            sight,
+            fs_view,
             read,
             linked,
             present,
@@ -90,7 +90,7 @@ impl<'a> Findings<'a> {
 
     /// The path of `name` in `folder`. If it is not there, that is recorded.
     pub(crate) fn try_in(&mut self, folder: &FilePath, name: &FilePath) -> Option<FilePath> {
-        let found = self.sight.has(folder, name);
+        let found = self.fs_view.has(folder, name);
         if !found {
             self.lacks(folder, name);
         }
@@ -106,7 +106,8 @@ impl<'a> Findings<'a> {
         folders.find_map(|folder| self.try_in(folder, name))
     }
 
-    /// The evidence, less the files for which `known` holds. It does not depend on the order of finding.
+    /// Returns the discovered dependencies, without the files that `known` accepts. The result does not depend on the
+    /// order in which they were found.
     pub fn into_evidence(self, known: &dyn Fn(&FilePath) -> bool) -> Evidence {
         let folders: BTreeMap<FilePath, HashSet<FilePath>> = self.absent.into_iter().collect();
         let mut names: Vec<FilePath> =

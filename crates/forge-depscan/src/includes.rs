@@ -1,7 +1,7 @@
-//! Retraces a preprocessor's searches, to learn the places that it found empty.
+//! Repeats a preprocessor's include searches, to learn the paths at which it found no file.
 //!
-//! Each include of each file that was read is searched for again. If the search ends at a file in
-//! the depfile, the places before it are recorded. If not, the include was under a false condition.
+//! Each include of each file that was read is searched for again. If the search ends at a file in the depfile, the
+//! paths tried before it are recorded. If not, the include was under a false condition.
 
 use std::sync::Arc;
 
@@ -41,7 +41,8 @@ struct Walk<'a, 'f> {
     /// The depfile's names for the files that a search has led to.
     explained: HashSet<&'a FilePath>,
     visits: Vec<Visit>,
-    /// By file and folder, because `..` gives one file endless names, and a symlink a second folder.
+    /// The files visited, by the identity of file and folder. Paths would not do, because `..` gives one file endless
+    /// names. The folder counts because a symlink can put a file in a second one.
     visited: HashSet<(Option<Identity>, Option<Identity>)>,
     traced: usize,
     /// Angle-bracket names that are done, since their search is the same from every file.
@@ -50,7 +51,7 @@ struct Walk<'a, 'f> {
 
 impl Findings<'_> {
     pub fn add_compile(&mut self, compile: &Compile<'_>) {
-        let listed = compile.listed.map(|paths| Listed::new(self.sight, paths));
+        let listed = compile.listed.map(|paths| Listed::new(self.fs_view, paths));
         let (explained, visits, visited, angled) = Default::default();
         let mut walk = Walk {
             findings: self,
@@ -99,8 +100,8 @@ impl Findings<'_> {
         if let Some(listed) = compile.assembled {
             // It also lists the compiler's temporary file and the name in each `.file`.
             let here = FilePath::default();
-            let sight = self.sight;
-            for path in listed.iter().filter(|path| sight.has(&here, path)) {
+            let fs_view = self.fs_view;
+            for path in listed.iter().filter(|path| fs_view.has(&here, path)) {
                 let names =
                     compile.search.assembler.iter().filter_map(|folder| path.strip_prefix(folder).ok());
                 for name in names.map(FilePath::new) {
@@ -148,35 +149,36 @@ impl Walk<'_, '_> {
             self.precompiled(&header, &here, &["gch", "pch"]);
         }
         self.take(source.clone(), true);
-        let first = self.findings.sight.scan(source).and_then(|scan| scan.includes.first().cloned());
+        let first = self.findings.fs_view.scan(source).and_then(|scan| scan.includes.first().cloned());
         if let Some(header) = first {
             self.precompiled(&header, &source.folder().unwrap_or_default(), &["gch"]);
         }
         self.trace();
     }
 
-    /// A compiler takes `x.h.gch` for `x.h` unasked, at the first include, and lists neither.
+    /// Records the search for a precompiled header. At the first include, a compiler silently uses `x.h.gch` in place
+    /// of `x.h`, and lists neither in the depfile.
     fn precompiled(&mut self, header: &Header, beside: &FilePath, extensions: &[&str]) {
         for folder in folders(self.search, header, beside) {
             for extension in extensions {
                 let found = self.findings.try_in(folder, &header.name.with_suffix(&format!(".{extension}")));
                 self.findings.read.extend(found);
             }
-            if self.findings.sight.has(folder, &header.name) {
+            if self.findings.fs_view.has(folder, &header.name) {
                 break;
             }
         }
     }
 
     fn take(&mut self, path: FilePath, is_source: bool) {
-        let sight = self.findings.sight;
-        self.explained.extend(self.listed.as_ref().and_then(|listed| listed.get(sight, &path)));
+        let fs_view = self.findings.fs_view;
+        self.explained.extend(self.listed.as_ref().and_then(|listed| listed.get(fs_view, &path)));
         if !self.findings.read.insert(path.clone()) {
             return;
         }
         let folder = path.folder().unwrap_or_default();
-        if is_source && self.visited.insert((sight.identity(&path), sight.identity(&folder))) {
-            self.visits.extend(sight.scan(&path).map(|scan| Visit { path, folder, scan }));
+        if is_source && self.visited.insert((fs_view.identity(&path), fs_view.identity(&folder))) {
+            self.visits.extend(fs_view.scan(&path).map(|scan| Visit { path, folder, scan }));
         }
     }
 
@@ -189,7 +191,7 @@ impl Walk<'_, '_> {
     }
 
     fn include(&mut self, header: &Header, beside: &FilePath) {
-        let (sight, name) = (self.findings.sight, &header.name);
+        let (fs_view, name) = (self.findings.fs_view, &header.name);
         let places = folders(self.search, header, beside);
         if header.search == Search::Next {
             return self.everywhere(places, name);
@@ -197,7 +199,7 @@ impl Walk<'_, '_> {
         if !header.quoted && header.search == Search::First && !self.angled.insert(name.clone()) {
             return;
         }
-        let end = places.clone().enumerate().find(|(_, folder)| sight.has(folder, name));
+        let end = places.clone().enumerate().find(|(_, folder)| fs_view.has(folder, name));
         let found = end.map(|(_, folder)| folder.join(name));
         if self.listed.is_some() && !found.as_ref().is_some_and(|path| self.was_read(path)) {
             self.findings.passed_over.extend(found);
@@ -213,12 +215,12 @@ impl Walk<'_, '_> {
 
     /// gcc does not list a header that `#pragma once` made it skip for being a copy of another.
     fn was_read(&self, path: &FilePath) -> bool {
-        let sight = self.findings.sight;
-        self.listed.as_ref().is_none_or(|listed| listed.get(sight, path).is_some())
-            || self.visits.iter().any(|visit| visit.scan.once && sight.same_content(&visit.path, path))
+        let fs_view = self.findings.fs_view;
+        self.listed.as_ref().is_none_or(|listed| listed.get(fs_view, path).is_some())
+            || self.visits.iter().any(|visit| visit.scan.once && fs_view.same_content(&visit.path, path))
     }
 
-    /// For a search whose start or order is not known: records what each place has of `name`.
+    /// Records whether each of `places` has `name`. This serves a search whose start or order is not known.
     fn everywhere<'p>(&mut self, places: impl Iterator<Item = &'p FilePath>, name: &FilePath) {
         for folder in places {
             match self.findings.try_in(folder, name) {
@@ -253,10 +255,10 @@ impl Walk<'_, '_> {
         }
     }
 
-    /// Covers the searches that the sources do not spell out, by every name that could have led to
-    /// each file. After an include of a macro, that may be any file that was read.
+    /// Records the searches that the sources do not spell out, using every name that could have led to each of `paths`.
+    /// If any include is of a macro, this is done for every file that was read.
     fn infer(&mut self, mut paths: Vec<FilePath>) {
-        let sight = self.findings.sight;
+        let fs_view = self.findings.fs_view;
         let computed = self.visits.iter().filter(|visit| !visit.scan.computed.is_empty());
         let mut places: Vec<FilePath> = computed.map(|visit| visit.folder.clone()).collect();
         places.sort_unstable();
@@ -267,9 +269,10 @@ impl Walk<'_, '_> {
         places.extend(
             [&self.search.quoted, &self.search.angled, &self.search.embed].into_iter().flatten().cloned(),
         );
-        let searched: HashSet<Identity> = places.iter().filter_map(|folder| sight.identity(folder)).collect();
+        let searched: HashSet<Identity> =
+            places.iter().filter_map(|folder| fs_view.identity(folder)).collect();
         let is_searched =
-            |folder| sight.identity(&FilePath::new(folder)).is_some_and(|id| searched.contains(&id));
+            |folder| fs_view.identity(&FilePath::new(folder)).is_some_and(|id| searched.contains(&id));
         for path in &paths {
             for folder in path.ancestors().skip(1).filter(|folder| is_searched(*folder)) {
                 self.everywhere(places.iter(), &FilePath::new(path.strip_prefix(folder).unwrap_or(path)));
@@ -303,8 +306,8 @@ impl Walk<'_, '_> {
             asked.extend(calls().filter_map(|(call, visit)| Some((call.literal()?, visit.folder.clone()))));
         }
         for (header, beside) in &asked {
-            let (places, sight) = (folders(self.search, header, beside), self.findings.sight);
-            let empty = places.clone().take_while(|folder| !sight.has(folder, &header.name));
+            let (places, fs_view) = (folders(self.search, header, beside), self.findings.fs_view);
+            let empty = places.clone().take_while(|folder| !fs_view.has(folder, &header.name));
             self.findings.vacant.extend(empty.map(|folder| (folder.clone(), header.name.clone())));
             if header.search == Search::Next {
                 self.everywhere(places, &header.name);

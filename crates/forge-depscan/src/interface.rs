@@ -1,4 +1,4 @@
-//! All that a linker takes from a shared library, so that an edit to a function's body relinks nothing.
+//! Extracts what a linker uses from a shared library, so that an edit to a function's body relinks nothing.
 
 use std::collections::BTreeMap;
 use std::fmt::Write;

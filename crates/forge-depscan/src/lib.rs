@@ -1,8 +1,8 @@
-//! Works out what a compiler or linker read, and what it looked for in vain.
+//! Works out which files a compiler or linker read, and which it looked for and did not find.
 //!
-//! A depfile is the authority on what was read. Sources are scanned only for what it leaves out:
-//! the names that were searched for, and the files that the assembler took in. Where the two cannot
-//! be matched up, more is recorded, never less. This crate knows nothing of the cache.
+//! A depfile is the authority on what was read. Sources are scanned only for what it leaves out: the names that were
+//! searched for, and the files that the assembler took in. Where the two cannot be matched up, more is recorded, never
+//! less. This crate knows nothing of the cache.
 
 mod assembly;
 mod definitions;

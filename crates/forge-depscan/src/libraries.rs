@@ -1,4 +1,4 @@
-//! Retraces a linker's searches, to learn the places that it found empty.
+//! Repeats a linker's library searches, to learn the paths at which it found no file.
 
 use std::collections::BTreeSet;
 use std::fs::File;
@@ -23,16 +23,16 @@ impl Findings<'_> {
         given: impl Iterator<Item = &'p FilePath>,
     ) {
         self.read.extend(given.filter_map(thin_members).flatten());
-        let (sight, here) = (self.sight, FilePath::default());
+        let (fs_view, here) = (self.fs_view, FilePath::default());
         let searched: HashSet<Identity> =
-            search.folders.iter().filter_map(|folder| sight.identity(folder)).collect();
-        // The driver adds the C library, so a failed link shows no other sign of it.
+            search.folders.iter().filter_map(|folder| fs_view.identity(folder)).collect();
+        // The driver links the C library implicitly, and after a failed link nothing else would name it.
         let mut names: BTreeSet<String> = search.names.iter().cloned().chain(["c".into()]).collect();
         let listed: &[FilePath] = &Vec::from_iter(listed.iter().map(|path| self.script(search, path)));
         // What is gone by now was a temporary file of link-time optimisation.
-        for path in listed.iter().filter(|path| sight.has(&here, path)) {
+        for path in listed.iter().filter(|path| fs_view.has(&here, path)) {
             self.link_input(path.clone());
-            let folder = path.folder().and_then(|folder| sight.identity(&folder));
+            let folder = path.folder().and_then(|folder| fs_view.identity(&folder));
             if let Some(name) = path.file_name().filter(|_| folder.is_some_and(|id| searched.contains(&id))) {
                 let name = name.to_string_lossy();
                 let stems = search
@@ -44,7 +44,7 @@ impl Findings<'_> {
                 );
             }
         }
-        let (has_failed, listed) = (listed.is_empty(), Listed::new(sight, listed));
+        let (has_failed, listed) = (listed.is_empty(), Listed::new(fs_view, listed));
         let (mut pending, mut opened) = (Vec::from_iter(names.iter().cloned()), HashSet::default());
         while let Some(name) = pending.pop() {
             let candidates: Vec<FilePath> = match name.strip_prefix(':') {
@@ -60,10 +60,11 @@ impl Findings<'_> {
             for (folder, candidate) in
                 folders.flat_map(|folder| candidates.iter().map(move |name| (folder, name)))
             {
-                // One that is there but not listed was of the wrong kind, which its content decides.
+                // A file that exists but is not listed was skipped as the wrong kind. Its content decided that, so it
+                // is an input.
                 let Some(path) = self.try_in(folder, candidate) else { continue };
-                let is_end = listed.get(sight, &path).is_some();
-                if has_failed && opened.insert(sight.identity(&path)) {
+                let is_end = listed.get(fs_view, &path).is_some();
+                if has_failed && opened.insert(fs_view.identity(&path)) {
                     pending.extend(named_by(&path).into_iter().filter(|name| names.insert(name.clone())));
                 }
                 self.link_input(path);
@@ -96,12 +97,12 @@ impl Findings<'_> {
     }
 }
 
-/// What the library at `path` has a linker open in turn, each as it would follow `-l`: the libraries
-/// that a shared one needs, or the inputs of a script.
+/// Returns the files that the library at `path` makes a linker open, each written as it would follow `-l`. They are the
+/// libraries that a shared library needs, or the inputs of a linker script.
 fn named_by(path: &FilePath) -> Vec<String> {
     let Ok(file) = File::open(path) else { return Vec::new() };
     let beside = path.folder().unwrap_or_default().to_string_lossy().into_owned();
-    // As a folder to look in, the library's own also covers the usual `-rpath-link`.
+    // The library's own folder is searched too, which covers the usual `-rpath-link`.
     let places = |name: &str, folders: &[String]| -> Vec<String> {
         let folders = folders.iter().chain([&beside]).filter(|_| !name.contains('/'));
         folders.map(|folder| format!(":{folder}/{name}")).chain([format!(":{name}")]).collect()

@@ -53,8 +53,8 @@ fn pieces(text: &[u8]) -> Vec<Piece<'_>> {
     pieces
 }
 
-/// What an include guard holds, if one wraps all of `pieces`. A switch that is set unless it is set
-/// already has the same form, and only its name tells it apart.
+/// Returns what is inside the include guard, if one wraps all of `pieces`. A default such as `#ifndef X`, `#define X`
+/// has the same form as a guard, so only the macro's name tells them apart.
 fn guarded<'p, 'a>(pieces: &'p [Piece<'a>]) -> Option<&'p [Piece<'a>]> {
     const MARKS: [&str; 9] = ["H", "HH", "HPP", "HXX", "HEADER", "INC", "INL", "INCLUDED", "GUARD"];
     let [
@@ -150,7 +150,7 @@ fn leaves_pragma(pieces: &[Piece<'_>]) -> bool {
     pushed != 0
 }
 
-/// Bytes that are equal for two texts just if their outlines are.
+/// Returns bytes that are equal for two texts exactly when their outlines are equal.
 pub fn outline_of(text: &[u8]) -> Vec<u8> {
     format!("{:?}", outline(text)).into_bytes()
 }

@@ -1,4 +1,4 @@
-//! The headers that `__has_include` and its kin ask about, directly or through macros.
+//! Finds the headers that probes such as `__has_include` ask about, directly or through macros.
 //!
 //! A macro may have several definitions under different conditions, and all of them are followed.
 
@@ -32,7 +32,7 @@ fn search_of(name: &[u8]) -> Option<Search> {
     }
 }
 
-/// If `word` is a probe, how much of `rest` is its `(<name>`, in which no comment can start.
+/// If `word` is a probe, returns the length of the `(<name>` that starts `rest`. A comment cannot start in there.
 pub(crate) fn operand_length(word: &[u8], rest: &[u8]) -> usize {
     let blanks = |at: usize| at + rest[at..].iter().take_while(|b| matches!(b, b' ' | b'\t')).count();
     let length = search_of(word).and_then(|search| {
@@ -204,8 +204,8 @@ impl<'a> Macros<'a> {
         Ok(headers)
     }
 
-    /// What `NAME` or `NAME(…)` may become in one step. A name with no definition becomes nothing:
-    /// the compiler would have refused it, had it reached that line.
+    /// Returns what `NAME` or `NAME(…)` may expand to in one step. An undefined name gives nothing, because the
+    /// compiler would have rejected it if it had reached that line.
     fn expansions(&self, text: &[u8]) -> Option<Vec<Vec<u8>>> {
         if text.iter().all(|&b| is_word(b)) {
             return Some(

@@ -1,4 +1,4 @@
-//! What one source or header mentions that bears on its dependencies.
+//! Scans one source or header for everything that affects its dependencies.
 //!
 //! Conditions are not evaluated. The depfile later tells which of the includes were taken.
 
@@ -42,7 +42,7 @@ pub struct Scan {
     pub(crate) includes: Vec<Header>,
     /// The includes whose name comes from a macro, each as the probe that would search as it does.
     pub(crate) computed: Vec<Call>,
-    /// What its conditions call, which may be `__has_include` or stand for it.
+    /// The calls in its `#if` conditions, which may be `__has_include` or macros that expand to it.
     pub(crate) calls: Vec<Call>,
     /// The definitions that could lead to a `__has_include` or to a header's name.
     pub(crate) macros: Vec<Macro>,

@@ -1,4 +1,4 @@
-//! A server's URL and the headers to send it, checked. No message here repeats what the user wrote.
+//! Parses and validates a server's URL and the headers to send it. No message here repeats what the user wrote.
 
 use std::path::PathBuf;
 
@@ -23,14 +23,14 @@ pub(crate) struct Server {
     pub name: String,
     /// `name`, with `http` or `https` as its scheme.
     pub origin: Uri,
-    /// The same, to connect to.
+    /// `origin` as a URL to connect to.
     pub url: Url,
     /// With no slash at its end.
     pub path: String,
     /// Empty, or with its `?`.
     pub query: String,
     pub headers: HeaderMap,
-    /// What must be struck out of anything that the server says.
+    /// The secrets to redact from anything that the server says.
     pub secrets: Secrets,
 }
 

@@ -4,7 +4,7 @@ use std::sync::{Condvar, Mutex, PoisonError};
 
 use forge_base::locked;
 
-/// A larger transfer goes alone.
+/// A transfer that is larger than this limit runs with no other beside it.
 const LIMIT: u64 = 32 << 20;
 
 #[derive(Default)]

@@ -1,4 +1,4 @@
-//! How one server is doing in one build: what to retry, how long to wait, and the one warning.
+//! Tracks one server's faults during a build. It decides what to retry and how long to wait, and warns at most once.
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
@@ -11,26 +11,26 @@ use crate::address::Address;
 use crate::budget::Budget;
 
 const TRIES: u32 = 4;
-/// Doubled before each further try.
+/// The pause before the first retry. It doubles for each further one.
 const FIRST_PAUSE: Duration = Duration::from_millis(50);
-/// The slowest link that is waited for.
+/// Timeouts allow for a connection as slow as this.
 const BYTES_PER_SECOND: u64 = 1 << 20;
 const LATE: &str = "did not answer in time";
 
 pub(crate) type Result<T> = std::result::Result<T, Fault>;
 
-/// Each text follows the server's name in a sentence.
+/// Why a request failed. Each text is worded to follow the server's name in a sentence.
 #[derive(Clone, Debug)]
 pub(crate) enum Fault {
     /// Another try may succeed.
     Passing(String),
     /// Another try may succeed, after the pause that the server has asked for.
     Busy(String, Duration),
-    /// Every try has met a passing fault. That may be due to the server, or to this one request.
+    /// Every try failed with a transient error. The cause may be the server, or this one request.
     Repeated(String),
     /// The server is of no more use.
     Lasting(String),
-    /// Something that it holds is wrong or gone, or it refuses one file. The rest may be sound.
+    /// Some stored data is wrong or missing, or the server refuses one file. Other requests may still succeed.
     Damage(String),
     /// The build is over, or has given up on the server already.
     Closed,
@@ -78,7 +78,7 @@ impl Health {
         self.is_closed.load(Relaxed)
     }
 
-    /// How long a request may take, given what it shares the link with.
+    /// How long a request may take: the timeout, plus time for the bytes that are in transit.
     pub(crate) fn allowance(&self) -> Duration {
         self.timeout + Duration::from_millis(self.budget.in_transit() * 1000 / BYTES_PER_SECOND)
     }
@@ -89,7 +89,7 @@ impl Health {
         Limits { idle, deadline, stop: Arc::new(move || is_closed.load(Relaxed)) }
     }
 
-    /// Makes a request, and again after a passing fault. It is told how long it may take.
+    /// Makes a request, and retries it after a transient error. `request` is given the time that it may take.
     pub(crate) fn attempt<T>(&self, mut request: impl FnMut(Duration) -> Result<T>) -> Result<T> {
         let (mut tries, mut paused, mut was_late) = (0, Duration::ZERO, false);
         loop {
@@ -99,7 +99,7 @@ impl Health {
             self.requests.fetch_add(1, Relaxed);
             tries += 1;
             match request(self.allowance()) {
-                // Silence has cost the whole timeout already, so it gets only one more try.
+                // A request that timed out gets only one more try, because each costs the whole timeout.
                 Err(Fault::Lasting(why)) if why == LATE && !was_late && tries < TRIES => was_late = true,
                 Err(Fault::Passing(why)) if tries == TRIES => return Err(Fault::Repeated(why)),
                 Err(Fault::Passing(_)) => {
@@ -117,7 +117,7 @@ impl Health {
         }
     }
 
-    /// It is cut short by the end of the build.
+    /// Sleeps for `length`, or until the build ends.
     fn pause(&self, length: Duration) {
         let began = Instant::now();
         while began.elapsed() < length && !self.is_closed() {
@@ -125,7 +125,7 @@ impl Health {
         }
     }
 
-    /// Warns of a fault, and stops using the server unless it is only damage.
+    /// Warns of a fault, and stops using the server unless the fault concerns only some of its data.
     pub(crate) fn report(&self, fault: &Fault) {
         match fault {
             Fault::Closed => {}

@@ -1,4 +1,4 @@
-//! What the user says about the servers. It has no `Debug`, because it holds secrets.
+//! The user's settings for the remote servers. They do not implement `Debug`, because they hold secrets.
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;

@@ -15,7 +15,8 @@ use crate::graph::Graph;
 use crate::session::Session;
 use crate::stored::StoredPlan;
 
-/// If the user had a folder of this name already, only the folders that forge adds to it are marked.
+/// Creates a configuration's folder and marks it as forge's. If the user already had a folder of this name, only the
+/// subfolders that forge adds are marked.
 pub(crate) fn make_config_folder(config: &FilePath, graph: &Graph) -> Result<(), Problem> {
     let make = |folder: &Path| make_own_folder(folder).map_err(|error| Problem::io("create", folder, &error));
     make(config)?;
@@ -36,8 +37,8 @@ pub(crate) fn make_config_folder(config: &FilePath, graph: &Graph) -> Result<(),
     folders.filter(|folder| !folder.is_symlink()).try_for_each(|folder| make(&folder))
 }
 
-/// Each output of the record of `id`, and whether it is a folder. An action that failed has left just
-/// the folders above its output.
+/// Returns each output in the record of `id`, and whether it is a folder. For a failed action it returns the missing
+/// output, because the folders above it were still created.
 fn made_by(id: FileId, record: &Record, files: &Files) -> Vec<(FilePath, bool)> {
     if record.outputs.is_empty() && files.path(id).symlink_metadata().is_err() {
         return vec![(files.path(id), false)];
@@ -51,9 +52,10 @@ fn made_by(id: FileId, record: &Record, files: &Files) -> Vec<(FilePath, bool)> 
     made
 }
 
-/// Removes `path`, and the folders above it that this leaves empty and that are not `needed`. Says
-/// whether `path` was there. What the guard refuses is not forge's, and neither is what has been put
-/// into a folder that is no tree, so both stay.
+/// Removes `path`, and the parent folders that become empty and are not `needed`. Returns whether `path` existed.
+///
+/// A path that the guard refuses stays, and so does a non-empty folder that is not a tree output, because forge did not
+/// make their contents.
 fn remove_output(
     guard: &GuardedFolder,
     path: &Path,
@@ -126,10 +128,10 @@ pub(crate) fn remove_leftovers(
         }
         // An action that stays may have dropped a side output.
         let is_tree = |above: &Path| {
-            let maker = graph.maker(&FilePath::new(above));
-            maker.is_some_and(|maker| graph.nodes[maker].action.outputs[0].kind == OutputKind::Tree)
+            let producer = graph.producer(&FilePath::new(above));
+            producer.is_some_and(|producer| graph.nodes[producer].action.outputs[0].kind == OutputKind::Tree)
         };
-        let is_planned = |path: &FilePath| graph.maker(path).is_some() || path.ancestors().any(is_tree);
+        let is_planned = |path: &FilePath| graph.producer(path).is_some() || path.ancestors().any(is_tree);
         for (path, tree) in made_by(id, record, files).into_iter().filter(|(path, _)| !is_planned(path)) {
             remove_output(guard, &path, tree, &needed)?;
             files.doubt_path(&path);
@@ -141,8 +143,7 @@ pub(crate) fn remove_leftovers(
 }
 
 impl Session {
-    /// Removes all that forge made in the build folder, `also` among it, and returns how many
-    /// outputs there were.
+    /// Removes everything that forge made in the build folder, including `also`, and returns the number of outputs.
     pub fn clean(mut self, also: &[FilePath]) -> Result<usize, Problem> {
         let count = self.remove_outputs(&|_| true)?;
         also.iter().try_for_each(|path| self.remove(path, false).map(drop))?;
@@ -151,7 +152,7 @@ impl Session {
         Ok(count)
     }
 
-    /// The same for the configuration whose folder is `config`.
+    /// Does what [`Session::clean`] does, but only for the configuration whose folder is `config`.
     pub fn clean_config(mut self, config: &FilePath) -> Result<usize, Problem> {
         let count = self.remove_outputs(&|other| other == config)?;
         let state = self.state.clone();
@@ -175,11 +176,11 @@ impl Session {
                 made.extend(made_by(id, record, &state.files));
             }
         }
-        // A build that was killed has outputs with no record. In a folder of forge's own, what lies
-        // under the name of an output is one.
-        for (synopsis, actions) in state.notes(Shelf::Plans).into_iter().map(StoredPlan::into_parts) {
+        // A build that was killed leaves outputs with no record. In a folder that forge made, any file at the path of a
+        // planned output is treated as that output.
+        for (metadata, actions) in state.notes(Shelf::Plans).into_iter().map(StoredPlan::into_parts) {
             let mut own: Vec<FilePath> =
-                synopsis.scopes.into_iter().map(|scope| scope.config).filter(is_chosen).collect();
+                metadata.scopes.into_iter().map(|scope| scope.config).filter(is_chosen).collect();
             configs.extend(own.iter().cloned());
             own.retain(|config| config.join(MADE_MARKER).exists());
             for action in actions.iter().filter(|action| own.contains(&action.config)) {

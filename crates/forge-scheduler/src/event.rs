@@ -15,7 +15,7 @@ pub enum Event<'a> {
         slot: usize,
     },
     Finished(Finished<'a>),
-    /// Of the actions that are not known to be up to date, `done` are over.
+    /// `total` actions are not known to be up to date, and `done` of them have ended.
     Progress {
         done: usize,
         total: usize,
@@ -23,7 +23,7 @@ pub enum Event<'a> {
     Warning(&'a Problem),
 }
 
-/// An action that was not up to date is over.
+/// The end of an action that was not up to date.
 pub struct Finished<'a> {
     pub action: &'a Action,
     pub ending: Ending,
@@ -45,7 +45,7 @@ pub enum Ending {
     Ran,
     Cached,
     Failed,
-    /// In a dry run.
+    /// A dry run found that the action would run.
     WouldRun,
 }
 
@@ -70,6 +70,6 @@ pub struct Outcome {
     pub files: forge_cache::FileSet,
     /// Under a [`crate::Watch`]: one of `files` changed meanwhile, so another build is due.
     pub outdated: bool,
-    /// If any server was asked.
+    /// The remote traffic, if any request was made.
     pub traffic: Option<crate::Traffic>,
 }

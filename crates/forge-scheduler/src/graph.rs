@@ -11,7 +11,7 @@ use crate::key;
 
 /// What the actions of one recipe have in common.
 #[derive(Default)]
-pub(crate) struct Shared {
+pub(crate) struct RecipeData {
     pub text: Digest,
     /// The program, its tools, then the files behind its flags.
     pub files: Vec<FileId>,
@@ -26,10 +26,10 @@ pub(crate) struct Node {
     pub id: FileId,
     /// The row of each of the action's inputs, then those of [`copied_rows`].
     pub inputs: Vec<FileId>,
-    pub shared: Arc<Shared>,
-    /// The command alone. Two actions can only have one key if they have one text.
+    pub shared: Arc<RecipeData>,
+    /// The command hash without tool and output paths. Actions can share a cache key only if they share this hash.
     pub text: Digest,
-    /// `text`, with the places of its tools and outputs.
+    /// The command hash with the paths of the tools and outputs.
     pub shape: Digest,
 }
 
@@ -43,7 +43,8 @@ fn paths_digest<'a>(paths: impl Iterator<Item = &'a FilePath>) -> Hasher {
     hasher
 }
 
-/// What a copy takes over beside content: a file's readers, and the target of a link that is no input.
+/// Returns the rows for what a copy preserves besides content: each file's read permissions, and the target of each
+/// symlink that is not an input.
 fn copied_rows(action: &Action, files: &Files) -> Vec<FileId> {
     let Work::Copy(pairs) = &action.work else { return Vec::new() };
     let inputs: foldhash::HashSet<&FilePath> = action.inputs.iter().map(|input| &input.path).collect();
@@ -51,7 +52,7 @@ fn copied_rows(action: &Action, files: &Files) -> Vec<FileId> {
     pairs.iter().map(|(from, _)| files.id(from, view(from))).collect()
 }
 
-impl Shared {
+impl RecipeData {
     fn new(recipe: &Recipe, files: &Files) -> Self {
         let paths = || std::iter::once(&recipe.program).chain(&recipe.tools).chain(&recipe.files);
         Self {
@@ -64,7 +65,7 @@ impl Shared {
 }
 
 impl Node {
-    fn new(action: Action, shared: Arc<Shared>, files: &Files) -> Self {
+    fn new(action: Action, shared: Arc<RecipeData>, files: &Files) -> Self {
         let view = |interface| if interface { View::Interface } else { View::Content };
         let text = Hasher::default().field(shared.text).field(key::digest(&key::of_action(&action))).finish();
         let shape =
@@ -80,7 +81,8 @@ impl Node {
         }
     }
 
-    /// forge writes a check's source, or a header to precompile, itself, which is no news to the user.
+    /// Whether forge writes this file for its own use, as it does a check's source or a header to precompile. Such
+    /// actions are not shown to the user.
     pub(crate) fn is_own_write(&self) -> bool {
         matches!(self.action.kind, ActionKind::Check | ActionKind::Write)
             && matches!(self.action.work, Work::Write { .. })
@@ -97,7 +99,8 @@ impl Node {
         self.declared().chain(recorded)
     }
 
-    /// Whether it is up to date by what has been seen already. It may be so all the same if not.
+    /// Whether the file table shows that the action is up to date, without reading the disk. After `false`, a full
+    /// dirty check may still find it up to date.
     pub(crate) fn is_known_fresh(&self, record: &Record, files: &Files, checkout: Digest) -> bool {
         record.status == Status::Done
             && record.shape == self.shape
@@ -114,53 +117,53 @@ impl Node {
 #[derive(Default)]
 pub(crate) struct Graph {
     pub nodes: Vec<Arc<Node>>,
-    /// For each node, those that come before it.
+    /// For each node, the indices of the nodes that must be done before it.
     pub before: Vec<Vec<usize>>,
-    makers: HashMap<FilePath, usize>,
+    producers: HashMap<FilePath, usize>,
 }
 
 impl Graph {
     /// The action that has `path` as an output.
-    pub(crate) fn maker(&self, path: &FilePath) -> Option<usize> {
-        self.makers.get(path).copied()
+    pub(crate) fn producer(&self, path: &FilePath) -> Option<usize> {
+        self.producers.get(path).copied()
     }
 
     /// Adds the actions that are not in the graph yet.
     pub(crate) fn extend(&mut self, mut actions: Vec<Action>, files: &Files) {
-        actions.retain(|action| !self.makers.contains_key(action.id()));
-        let (first, none) = (self.nodes.len(), Arc::<Shared>::default());
+        actions.retain(|action| !self.producers.contains_key(action.id()));
+        let (first, none) = (self.nodes.len(), Arc::<RecipeData>::default());
         let mut by_recipe = HashMap::default();
         let mut shared = Vec::with_capacity(actions.len());
-        self.makers.reserve(actions.len());
+        self.producers.reserve(actions.len());
         for (index, action) in (first..).zip(&actions) {
-            self.makers.extend(action.outputs.iter().map(|output| (output.path.clone(), index)));
+            self.producers.extend(action.outputs.iter().map(|output| (output.path.clone(), index)));
             shared.push(action.command().map_or_else(
                 || none.clone(),
                 |command| {
                     let entry = by_recipe.entry(Arc::as_ptr(&command.recipe));
-                    entry.or_insert_with(|| Arc::new(Shared::new(&command.recipe, files))).clone()
+                    entry.or_insert_with(|| Arc::new(RecipeData::new(&command.recipe, files))).clone()
                 },
             ));
         }
         let (before, nodes): (Vec<_>, Vec<_>) = (actions.into_par_iter().zip(shared).with_min_len(128))
-            .map(|(action, shared)| (self.makers_for(&action), Arc::new(Node::new(action, shared, files))))
+            .map(|(action, shared)| (self.producers_for(&action), Arc::new(Node::new(action, shared, files))))
             .unzip();
         self.before.extend(before);
         self.nodes.extend(nodes);
     }
 
-    fn makers_for(&self, action: &Action) -> Vec<usize> {
+    fn producers_for(&self, action: &Action) -> Vec<usize> {
         let recipe = action.command().map(|command| &command.recipe);
         let behind = recipe.into_iter().flat_map(|recipe| recipe.files.iter().chain([&recipe.program]));
         let paths = action.inputs.iter().map(|input| &input.path).chain(&action.after).chain(behind);
-        let mut makers: Vec<usize> = paths.filter_map(|path| self.maker(path)).collect();
-        makers.sort_unstable();
-        makers.dedup();
-        makers
+        let mut producers: Vec<usize> = paths.filter_map(|path| self.producer(path)).collect();
+        producers.sort_unstable();
+        producers.dedup();
+        producers
     }
 
-    /// `roots` and all that they need, each after what it needs. Nodes that `skip` accepts are left
-    /// out with what only they need. The error is a node on a cycle.
+    /// Returns `roots` and their dependencies, dependencies first. It leaves out the nodes that `skip` accepts, and
+    /// those that only they need. On a cycle, the error is one of the cycle's nodes.
     pub(crate) fn closure(&self, roots: &[usize], skip: impl Fn(usize) -> bool) -> Result<Vec<usize>, usize> {
         #[derive(Clone, Copy, PartialEq)]
         enum Mark {

@@ -1,10 +1,10 @@
 //! The parts of a command that decide its result.
 //!
-//! One list of parts gives both the key and the explanation of a rebuild, so they cannot disagree.
-//! Keys are in the cache: a change to these lists only costs misses, but it costs every user them.
+//! One list of parts gives both the key and the explanation of a rebuild, so they cannot disagree. Keys are stored in
+//! the cache, so a change to these lists causes cache misses for every user, though no wrong results.
 //!
-//! Each type that describes an action is taken apart here with no `..` in the pattern. So a new
-//! field does not compile until it is either added to the key or declared irrelevant, with the reason.
+//! Each type that describes an action is taken apart here with no `..` in the pattern. So a new field does not compile
+//! until it is either added to the key or declared irrelevant, with the reason.
 
 #![deny(unused_variables, reason = "a field that is named here must reach the key")]
 
@@ -19,7 +19,7 @@ use forge_cache::{Digest, Hasher};
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) enum Facet {
+pub(crate) enum PartKind {
     Program,
     Input,
     Flag,
@@ -35,17 +35,17 @@ pub(crate) enum Facet {
     Version,
 }
 
-pub(crate) type Part<'a> = (Facet, Cow<'a, [u8]>);
+pub(crate) type Part<'a> = (PartKind, Cow<'a, [u8]>);
 
 /// A list of parts as the state keeps it.
-pub(crate) type Parts = Vec<(Facet, OsString)>;
+pub(crate) type Parts = Vec<(PartKind, OsString)>;
 
-fn part(facet: Facet, text: &(impl AsRef<OsStr> + ?Sized)) -> Part<'_> {
-    (facet, text.as_ref().as_encoded_bytes().into())
+fn part(part_kind: PartKind, text: &(impl AsRef<OsStr> + ?Sized)) -> Part<'_> {
+    (part_kind, text.as_ref().as_encoded_bytes().into())
 }
 
-fn pair(facet: Facet, name: &str, value: &[u8]) -> Part<'static> {
-    (facet, [name.as_bytes(), b"=", value].concat().into())
+fn pair(part_kind: PartKind, name: &str, value: &[u8]) -> Part<'static> {
+    (part_kind, [name.as_bytes(), b"=", value].concat().into())
 }
 
 /// The version of the keys of one kind of action. Raise it when a released forge may have stored
@@ -55,7 +55,7 @@ fn version(kind: ActionKind) -> u8 {
         // Version 1 missed hidden files, a depfile that was added later, inputs that vanished, file
         // permissions, and libraries that a tool loaded from elsewhere.
         ActionKind::Generate => 2,
-        // Version 1 took most failures of the surroundings for the answer "no".
+        // Version 1 took most failures of the environment for the answer "no".
         ActionKind::Check => 2,
         ActionKind::Compile
         | ActionKind::Precompile
@@ -69,7 +69,7 @@ fn version(kind: ActionKind) -> u8 {
 }
 
 fn path_list<'a>(name: &str, folders: impl Iterator<Item = &'a FilePath>) -> Part<'static> {
-    pair(Facet::Trait, name, &folders.map(FilePath::as_bytes).collect::<Vec<_>>().join(&0))
+    pair(PartKind::Trait, name, &folders.map(FilePath::as_bytes).collect::<Vec<_>>().join(&0))
 }
 
 pub(crate) fn of_recipe(recipe: &Recipe) -> Vec<Part<'_>> {
@@ -91,16 +91,16 @@ pub(crate) fn of_recipe(recipe: &Recipe) -> Vec<Part<'_>> {
         // The result of an untracked command is never stored.
         untracked: _,
     } = recipe;
-    let mut parts = vec![part(Facet::Program, program.file_name().unwrap_or_default())];
-    parts.push(part(Facet::Folder, cwd));
-    parts.extend(args.iter().map(|arg| part(Facet::Flag, arg)));
+    let mut parts = vec![part(PartKind::Program, program.file_name().unwrap_or_default())];
+    parts.push(part(PartKind::Folder, cwd));
+    parts.extend(args.iter().map(|arg| part(PartKind::Flag, arg)));
     for (name, value) in env {
         if let Some(value) = value {
-            parts.push(pair(Facet::Variable, name, value.as_encoded_bytes()));
+            parts.push(pair(PartKind::Variable, name, value.as_encoded_bytes()));
         }
     }
-    parts.extend(traits.iter().map(|(name, value)| pair(Facet::Trait, name, value.as_bytes())));
-    parts.extend(files.iter().map(|path| part(Facet::Input, path)));
+    parts.extend(traits.iter().map(|(name, value)| pair(PartKind::Trait, name, value.as_bytes())));
+    parts.extend(files.iter().map(|path| part(PartKind::Input, path)));
     // One compiler in two places may have two sets of built-in folders. The other fields of a search
     // only repeat what the flags and the traits say.
     if let Some(IncludeSearch { quoted, angled, forced: _, embed: _, assembler: _, defines: _, lto: _ }) =
@@ -135,25 +135,25 @@ pub(crate) fn of_action(action: &Action) -> Vec<Part<'_>> {
     } = action;
     // `interface` chooses which digest of the file is hashed into the key.
     let mut parts: Vec<Part<'_>> =
-        inputs.iter().map(|Input { path, interface: _ }| part(Facet::Input, path)).collect();
+        inputs.iter().map(|Input { path, interface: _ }| part(PartKind::Input, path)).collect();
     match work {
         Work::Run(command) => add_command(command, &mut parts),
         Work::Write { path, contents } => {
-            parts.push(part(Facet::Output, path));
-            parts.push((Facet::Contents, Digest::of(contents).0.to_vec().into()));
+            parts.push(part(PartKind::Output, path));
+            parts.push((PartKind::Contents, Digest::of(contents).0.to_vec().into()));
         }
         Work::Copy(pairs) => {
             for (from, to) in pairs {
-                parts.extend([part(Facet::Flag, from), part(Facet::Output, to)]);
+                parts.extend([part(PartKind::Flag, from), part(PartKind::Output, to)]);
             }
         }
-        Work::Symlink(target) => parts.push(part(Facet::Contents, target)),
+        Work::Symlink(target) => parts.push(part(PartKind::Contents, target)),
     }
     // Where an output goes counts only if an argument says so.
-    parts.push((Facet::Output, outputs.iter().map(|Output { kind, path: _ }| *kind as u8).collect()));
+    parts.push((PartKind::Output, outputs.iter().map(|Output { kind, path: _ }| *kind as u8).collect()));
     // Keys of version 1 were released without this part.
     if version(*kind) > 1 {
-        parts.push((Facet::Version, vec![version(*kind)].into()));
+        parts.push((PartKind::Version, vec![version(*kind)].into()));
     }
     parts
 }
@@ -175,20 +175,20 @@ fn add_command<'a>(command: &'a Command, parts: &mut Vec<Part<'a>>) {
         // They follow from the arguments and the inputs, since a file at one of them would be an input.
         absent: _,
     } = command;
-    parts.extend(args.iter().map(|arg| part(Facet::Flag, arg)));
-    parts.extend(stdout.iter().chain(required).map(|path| part(Facet::Output, path)));
+    parts.extend(args.iter().map(|arg| part(PartKind::Flag, arg)));
+    parts.extend(stdout.iter().chain(required).map(|path| part(PartKind::Output, path)));
     if *verdict {
-        parts.push(part(Facet::Output, "verdict"));
+        parts.push(part(PartKind::Output, "verdict"));
     }
     for Depfile { path, kind } in depfiles {
         match kind {
-            DepfileKind::Generator => parts.push(pair(Facet::Trait, "its depfile", path.as_bytes())),
+            DepfileKind::Generator => parts.push(pair(PartKind::Trait, "its depfile", path.as_bytes())),
             // Whether a tool writes one follows from the tool and its flags.
             DepfileKind::Gcc | DepfileKind::Clang | DepfileKind::Assembler | DepfileKind::Linker => {}
         }
     }
     for FolderInput { path, glob, members } in folders {
-        // All that counts of a glob is its matches, and those are inputs, as the files of a folder are.
+        // Only a glob's matches matter, and they are already in the key as inputs.
         if glob.is_some() {
             continue;
         }
@@ -200,20 +200,20 @@ fn add_command<'a>(command: &'a Command, parts: &mut Vec<Part<'a>>) {
             }
         }
         let name = format!("the folders and links in {path}");
-        parts.push(pair(Facet::Trait, &name, layout.finish().to_string().as_bytes()));
+        parts.push(pair(PartKind::Trait, &name, layout.finish().to_string().as_bytes()));
     }
 }
 
 pub(crate) fn digest(parts: &[Part<'_>]) -> Digest {
     let mut hasher = Hasher::default();
-    for (facet, text) in parts {
-        hasher.field([*facet as u8]).field(text);
+    for (part_kind, text) in parts {
+        hasher.field([*part_kind as u8]).field(text);
     }
     hasher.finish()
 }
 
 pub(crate) fn to_stored(parts: Vec<Part<'_>>) -> Parts {
-    parts.into_iter().map(|(facet, text)| (facet, crate::os::os_string(text.into_owned()))).collect()
+    parts.into_iter().map(|(part_kind, text)| (part_kind, crate::os::os_string(text.into_owned()))).collect()
 }
 
 /// At most three of `items`, and how many more there are.
@@ -226,30 +226,32 @@ pub(crate) fn some_of(items: &[String]) -> String {
 
 /// The first way in which two lists of parts differ, in the user's words.
 pub(crate) fn difference(old: &Parts, new: &Parts) -> Option<String> {
-    use Facet::{Contents, Flag, Folder, Input, Output, Program, Trait, Variable, Version};
-    [Version, Program, Variable, Input, Flag, Trait, Folder, Contents, Output].into_iter().find_map(|facet| {
-        let of = |parts: &Parts| -> Vec<String> {
-            parts
-                .iter()
-                .filter(|part| part.0 == facet)
-                .map(|part| part.1.to_string_lossy().into_owned())
-                .collect()
-        };
-        let (old, new) = (of(old), of(new));
-        let only_in = |these: &[String], those: &[String]| -> Vec<String> {
-            let those: foldhash::HashSet<&String> = those.iter().collect();
-            these.iter().filter(|item| !those.contains(item)).cloned().collect()
-        };
-        (old != new).then(|| describe(facet, &only_in(&old, &new), &only_in(&new, &old)))
-    })
+    use PartKind::{Contents, Flag, Folder, Input, Output, Program, Trait, Variable, Version};
+    [Version, Program, Variable, Input, Flag, Trait, Folder, Contents, Output].into_iter().find_map(
+        |part_kind| {
+            let of = |parts: &Parts| -> Vec<String> {
+                parts
+                    .iter()
+                    .filter(|part| part.0 == part_kind)
+                    .map(|part| part.1.to_string_lossy().into_owned())
+                    .collect()
+            };
+            let (old, new) = (of(old), of(new));
+            let only_in = |these: &[String], those: &[String]| -> Vec<String> {
+                let those: foldhash::HashSet<&String> = those.iter().collect();
+                these.iter().filter(|item| !those.contains(item)).cloned().collect()
+            };
+            (old != new).then(|| describe(part_kind, &only_in(&old, &new), &only_in(&new, &old)))
+        },
+    )
 }
 
-fn describe(facet: Facet, removed: &[String], added: &[String]) -> String {
-    let noun = match facet {
-        Facet::Version => return "an earlier forge made it".into(),
-        Facet::Contents => return "its text changed".into(),
-        Facet::Output => return "its list of outputs changed".into(),
-        Facet::Variable | Facet::Trait => {
+fn describe(part_kind: PartKind, removed: &[String], added: &[String]) -> String {
+    let noun = match part_kind {
+        PartKind::Version => return "an earlier forge made it".into(),
+        PartKind::Contents => return "its text changed".into(),
+        PartKind::Output => return "its list of outputs changed".into(),
+        PartKind::Variable | PartKind::Trait => {
             let names = added
                 .iter()
                 .chain(removed)
@@ -257,13 +259,13 @@ fn describe(facet: Facet, removed: &[String], added: &[String]) -> String {
             let mut names: Vec<String> = names.map(str::to_owned).collect();
             names.sort();
             names.dedup();
-            let lead = if facet == Facet::Variable { "the variable " } else { "" };
+            let lead = if part_kind == PartKind::Variable { "the variable " } else { "" };
             return format!("{lead}{} changed", some_of(&names));
         }
-        Facet::Program => "program",
-        Facet::Input => "input",
-        Facet::Flag => "flag",
-        Facet::Folder => "working folder",
+        PartKind::Program => "program",
+        PartKind::Input => "input",
+        PartKind::Flag => "flag",
+        PartKind::Folder => "working folder",
     };
     match (removed, added) {
         ([], []) => format!("the order of its {noun}s changed"),
@@ -310,7 +312,7 @@ mod tests {
             action.inputs.push(FilePath::from("a.c").into());
             of_action(&action)
                 .into_iter()
-                .map(|(facet, text)| (facet as u8, text.into_owned()))
+                .map(|(part_kind, text)| (part_kind as u8, text.into_owned()))
                 .collect::<Vec<_>>()
         };
         let released = [(1, b"a.c".to_vec()), (2, b"-c".to_vec()), (7, vec![0])];

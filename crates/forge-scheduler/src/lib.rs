@@ -1,8 +1,8 @@
-//! Decides which actions are stale, runs them in parallel, and says what happens as events.
-//! It knows no manifest and no terminal.
+//! Decides which actions are stale, runs them in parallel, and reports what happens as events. It knows nothing of
+//! manifests or the terminal.
 //!
-//! A [`Session`] holds one build folder. [`Session::sealed`] answers a request that has nothing to
-//! do; otherwise a [`Build`] takes plans until one is complete, and [`Build::finish`] runs it.
+//! A [`Session`] holds one build folder. [`Session::sealed`] answers a request from its no-op stamp if there is nothing
+//! to do. Otherwise a [`Build`] takes plans until one is complete, and [`Build::finish`] runs it.
 
 mod build;
 mod clean;
@@ -13,17 +13,17 @@ mod job;
 mod key;
 mod machine;
 mod os;
+mod query;
 mod remote;
 mod session;
 mod stored;
-mod survey;
 mod world;
 
 pub use build::{Build, Options, Watch};
 pub use event::{Ending, Event, Finished, Outcome, Summary};
 pub use os::process::{Exit, Group, describe_status, serve_as_keeper};
 pub use os::suspend::time_suspended;
+pub use query::{LastRun, Survey};
 pub use remote::{Hit, Remote, RemoteCache, RemoteExecutor, Returned, Services, Task, TaskFile, Traffic};
 pub use session::Session;
-pub use survey::{LastRun, Survey};
 pub use world::Recorder;

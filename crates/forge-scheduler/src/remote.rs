@@ -1,7 +1,7 @@
-//! What the scheduler asks of other machines. It knows no protocol.
+//! The scheduler's interface to remote caches and workers, independent of any protocol.
 //!
-//! Every call may block, comes from a thread that does nothing else, and has a bounded wait. None
-//! fails: after a fault the answer is "nothing", and the work is done here.
+//! Every call may block for a bounded time, and is made from a thread that does nothing else. No call returns an error:
+//! after a fault it returns no result, and the work is done locally.
 
 use std::sync::Arc;
 
@@ -35,7 +35,7 @@ pub struct Traffic {
 pub trait RemoteCache: Send + Sync {
     /// The newest entry of `key` that `applies` accepts, with its files.
     fn find(&self, key: Digest, applies: &dyn Fn(&Entry) -> bool) -> Option<Hit>;
-    /// Has `entry` stored in the background, unless it is there. `paths` has each of its files.
+    /// Uploads `entry` in the background, unless the cache has it. `paths` gives the local path of each of its files.
     fn offer(&self, entry: Entry, paths: HashMap<Digest, FilePath>);
 }
 
@@ -46,15 +46,15 @@ pub struct Hit {
 }
 
 pub trait RemoteExecutor: Send + Sync {
-    /// How many tasks may be in flight. It drops to zero once the service is given up.
+    /// How many tasks may be in flight. It drops to zero once forge stops using the service.
     fn jobs(&self) -> usize;
     /// Runs `task`, and gives what it made if it succeeded with the same tools as are here.
     fn execute(&self, task: &Task) -> Option<Returned>;
-    /// Says that a result was refused, because the worker's `path` is not as it is here.
+    /// Reports that a result was rejected because the worker's file at `path` differs from the local one.
     fn refuse(&self, path: &FilePath);
 }
 
-/// A file as it is here.
+/// A local file and its digest.
 #[derive(Clone, Debug)]
 pub struct TaskFile {
     pub path: FilePath,
@@ -76,7 +76,7 @@ pub struct Task {
     pub tools: Vec<TaskFile>,
     /// Other files that the worker has itself, and that the command may read.
     pub system: Vec<TaskFile>,
-    /// Places that hold no file here.
+    /// Paths at which this machine has no file.
     pub vacant: Vec<FilePath>,
     pub outputs: Vec<FilePath>,
 }
@@ -85,6 +85,6 @@ pub struct Returned {
     /// The content of each of the task's outputs that was made, in the task's order.
     pub outputs: Vec<Option<Vec<u8>>>,
     pub log: Vec<u8>,
-    /// Those of the task's `system` and `vacant` that are otherwise on the worker.
+    /// The paths among the task's `system` and `vacant` at which the worker differs from this machine.
     pub unlike: HashSet<FilePath>,
 }

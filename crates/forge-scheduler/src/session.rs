@@ -1,4 +1,4 @@
-//! One build folder, open: its lock, its state, and the answer to a request with nothing to do.
+//! An open build folder: its lock, its state, and the fast path for a request with nothing to do.
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -9,10 +9,10 @@ use forge_depscan::{interface_of, outline_of};
 
 use crate::event::{Outcome, Summary};
 use crate::graph::Graph;
-use crate::stored::{Seal, StoredPlan, Synopsis};
+use crate::stored::{NoOpStamp, PlanMetadata, StoredPlan};
 use crate::world::Recorder;
 
-const LENSES: Lenses = Lenses { interface: interface_of, outline: outline_of };
+const DIGEST_FUNCTIONS: Lenses = Lenses { interface: interface_of, outline: outline_of };
 
 /// The process's working folder must be `root` for as long as a session is used.
 pub struct Session {
@@ -28,25 +28,25 @@ pub struct Session {
 pub(crate) struct Planned {
     pub request: Digest,
     /// `None` if planning did not get to its end.
-    pub synopsis: Option<Synopsis>,
+    pub metadata: Option<PlanMetadata>,
     pub graph: Graph,
 }
 
 impl Session {
-    /// Waits for other builds in `build_dir`, asking `keep_waiting` meanwhile. `None` if that says no.
+    /// Opens `build_dir`, waiting for other builds in it. Returns `None` if `keep_waiting` returns false meanwhile.
     pub fn open(
         root: PathBuf,
         build_dir: FilePath,
         keep_waiting: &mut dyn FnMut() -> bool,
     ) -> Result<Option<Self>, Problem> {
         let Some(lock) = Lock::acquire(&build_dir, keep_waiting)? else { return Ok(None) };
-        let state = Arc::new(State::open(&lock, LENSES)?);
+        let state = Arc::new(State::open(&lock, DIGEST_FUNCTIONS)?);
         Ok(Some(Self { state, lock: Some(lock), root, build_dir, records: None, planned: None }))
     }
 
-    /// A session that changes nothing and waits for no one, for dry runs and questions.
+    /// Opens a read-only session that takes no lock, for dry runs and queries.
     pub fn peek(root: PathBuf, build_dir: FilePath) -> Result<Self, Problem> {
-        let state = Arc::new(State::peek(&build_dir, LENSES)?);
+        let state = Arc::new(State::peek(&build_dir, DIGEST_FUNCTIONS)?);
         Ok(Self { state, lock: None, root, build_dir, records: None, planned: None })
     }
 
@@ -55,13 +55,13 @@ impl Session {
         self.lock = None;
     }
 
-    /// Takes the folder again, as [`Session::open`] does, and says whether it did. If another build
-    /// was there meanwhile, the state is loaded anew, and [`Session::state`] is another.
+    /// Takes the lock again, as [`Session::open`] does, and returns whether it did. If another build used the folder
+    /// meanwhile, the state is reloaded, and [`Session::state`] returns a new object.
     pub fn resume(&mut self, keep_waiting: &mut dyn FnMut() -> bool) -> Result<bool, Problem> {
         let Some(lock) = Lock::acquire(&self.build_dir, keep_waiting)? else { return Ok(false) };
         if self.state.is_superseded() {
             (self.records, self.planned) = (None, None);
-            self.state = Arc::new(State::open(&lock, LENSES)?);
+            self.state = Arc::new(State::open(&lock, DIGEST_FUNCTIONS)?);
         }
         self.lock = Some(lock);
         Ok(true)
@@ -79,7 +79,7 @@ impl Session {
     pub fn recall(&mut self, request: &[u8]) {
         let (request, state) = (self.name_of(request), &*self.state);
         if self.planned.as_ref().is_none_or(|kept| kept.request != request) {
-            let plan = || StoredPlan::load(state, request, |synopsis| synopsis.facts.hold(&state.files));
+            let plan = || StoredPlan::load(state, request, |metadata| metadata.facts.hold(&state.files));
             (self.planned, _) = rayon::join(plan, || self.records.get_or_insert_with(|| state.records()));
         }
     }
@@ -98,22 +98,22 @@ impl Session {
 
     /// The outcome of `request`, if an earlier build finished it and no file that counts has changed.
     pub fn sealed(&self, request: &[u8]) -> Option<Outcome> {
-        let seal: Seal = self.state.note(Shelf::Seals, self.name_of(request))?;
-        if !seal.surroundings.hold() {
+        let stamp: NoOpStamp = self.state.note(Shelf::Seals, self.name_of(request))?;
+        if !stamp.environment.hold() {
             return None;
         }
-        self.state.files.sweep(&seal.files);
+        self.state.files.sweep(&stamp.files);
         if self.state.has_moved() {
             return None;
         }
-        // This writes only if a file was touched. Failing to costs the next build the same reading.
+        // This writes only if a file was touched. If it fails, the next build merely reads that file again.
         _ = self.state.save(&mut Records::default());
-        let summary = Summary { fresh: seal.actions, ..Summary::default() };
+        let summary = Summary { fresh: stamp.actions, ..Summary::default() };
         Some(Outcome {
             summary,
             complete: true,
-            products: seal.products,
-            warnings: seal.warnings,
+            products: stamp.products,
+            warnings: stamp.warnings,
             ..Outcome::default()
         })
     }
@@ -155,7 +155,7 @@ impl Session {
                         hasher.field(member.link.as_deref().unwrap_or_default().as_encoded_bytes());
                     }
                 }
-                // What cannot be listed may have changed, so it never gives the same digest twice.
+                // A folder that cannot be listed may have changed, so the time is hashed to make the digest differ.
                 Err(_) => _ = hasher.field(format!("{:?}", std::time::SystemTime::now())),
             }
         }
@@ -163,7 +163,7 @@ impl Session {
         hasher.finish()
     }
 
-    /// What a command kept under `name`.
+    /// Returns the value that [`Session::keep`] stored under `name`.
     pub fn kept<T: serde::de::DeserializeOwned>(&self, name: &str) -> Option<T> {
         self.state.note(Shelf::Commands, Digest::of(name.as_bytes()))
     }

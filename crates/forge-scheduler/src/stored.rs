@@ -11,22 +11,22 @@ use crate::event::Ending;
 use crate::graph::Graph;
 use crate::key::Parts;
 use crate::session::Planned;
-use crate::world::{Facts, Surroundings};
+use crate::world::{Environment, RecordedFacts};
 
-/// Proof that a request has nothing to do, for as long as none of `files` has changed.
+/// The no-op stamp. It proves that a request has nothing to do, for as long as none of `files` has changed.
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Seal {
-    pub surroundings: Surroundings,
+pub(crate) struct NoOpStamp {
+    pub environment: Environment,
     pub files: FileSet,
     pub actions: usize,
     pub products: Vec<Product>,
     pub warnings: Vec<String>,
 }
 
-/// A complete plan, less its actions.
+/// Everything in a complete plan except its actions.
 #[derive(Clone, Default, Serialize, Deserialize)]
-pub(crate) struct Synopsis {
-    pub facts: Facts,
+pub(crate) struct PlanMetadata {
+    pub facts: RecordedFacts,
     pub goals: Vec<FilePath>,
     /// The actions whose results the planner used.
     pub waited: Vec<FilePath>,
@@ -35,8 +35,8 @@ pub(crate) struct Synopsis {
     pub warnings: Vec<String>,
 }
 
-/// Stands first in a stored plan. It changes with the layout of [`Action`], so that the plan of an
-/// earlier forge is passed over and never misread.
+/// This tag starts a stored plan. It changes with the layout of [`Action`], so that the plan of an earlier forge is
+/// ignored and never misread.
 const PLAN_LAYOUT: [u8; 6] = *b"plan 2";
 
 #[derive(Serialize, Deserialize)]
@@ -51,17 +51,17 @@ impl TryFrom<[u8; 6]> for LayoutTag {
     }
 }
 
-/// Each action comes with the index of its recipe, which would otherwise be stored once for each.
+/// A plan in its stored form. Each action holds the index of its recipe, so that a shared recipe is stored once.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct StoredPlan<R = Arc<Recipe>, A = Action> {
     layout: LayoutTag,
-    pub synopsis: Synopsis,
+    pub metadata: PlanMetadata,
     recipes: Vec<R>,
     actions: Vec<(A, usize)>,
 }
 
 impl StoredPlan {
-    pub(crate) fn put(state: &State, request: Digest, synopsis: &Synopsis, graph: &Graph) {
+    pub(crate) fn put(state: &State, request: Digest, metadata: &PlanMetadata, graph: &Graph) {
         let (mut recipes, mut numbers) = (Vec::new(), HashMap::default());
         let mut actions = Vec::with_capacity(graph.nodes.len());
         for action in graph.nodes.iter().map(|node| &node.action) {
@@ -74,30 +74,30 @@ impl StoredPlan {
             actions.push((action, number));
         }
         let plan =
-            StoredPlan { layout: LayoutTag(PLAN_LAYOUT), synopsis: synopsis.clone(), recipes, actions };
+            StoredPlan { layout: LayoutTag(PLAN_LAYOUT), metadata: metadata.clone(), recipes, actions };
         state.put_note(Shelf::Plans, request, &plan);
     }
 
-    /// The plan of `request`, if there is one and `accept` takes its synopsis.
+    /// Loads the plan of `request`, if there is one and `accept` returns true for its metadata.
     pub(crate) fn load(
         state: &State,
         request: Digest,
-        accept: impl Fn(&Synopsis) -> bool,
+        accept: impl Fn(&PlanMetadata) -> bool,
     ) -> Option<Planned> {
-        let stored = state.note::<Self>(Shelf::Plans, request).filter(|stored| accept(&stored.synopsis))?;
-        let ((synopsis, actions), mut graph) = (stored.into_parts(), Graph::default());
+        let stored = state.note::<Self>(Shelf::Plans, request).filter(|stored| accept(&stored.metadata))?;
+        let ((metadata, actions), mut graph) = (stored.into_parts(), Graph::default());
         graph.extend(actions, &state.files);
-        Some(Planned { request, synopsis: Some(synopsis), graph })
+        Some(Planned { request, metadata: Some(metadata), graph })
     }
 
-    pub(crate) fn into_parts(self) -> (Synopsis, Vec<Action>) {
+    pub(crate) fn into_parts(self) -> (PlanMetadata, Vec<Action>) {
         let attach = |(mut action, number): (Action, usize)| {
             if let (Work::Run(command), Some(recipe)) = (&mut action.work, self.recipes.get(number)) {
                 command.recipe = recipe.clone();
             }
             action
         };
-        (self.synopsis, self.actions.into_iter().map(attach).collect())
+        (self.metadata, self.actions.into_iter().map(attach).collect())
     }
 }
 
@@ -115,10 +115,10 @@ impl<T: Into<String>> From<T> for Reason {
     }
 }
 
-/// The side of a record that an up-to-date action never needs.
+/// The part of a record that is not needed while the action is up to date.
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Details {
-    /// Names the recipe's parts on [`Shelf::Recipes`].
+pub(crate) struct RecordDetails {
+    /// The key of the recipe's parts in the table [`Shelf::Recipes`].
     pub recipe: Digest,
     pub parts: Parts,
     pub tools: Vec<FileId>,

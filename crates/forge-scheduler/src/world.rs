@@ -1,4 +1,4 @@
-//! The planner's view of the machine, with every answer written down as a fact.
+//! The planner's view of the machine. Every answer is recorded, so that a stored plan can be validated later.
 
 use std::collections::BTreeMap;
 use std::ffi::OsString;
@@ -11,9 +11,9 @@ use forge_base::{Disk, FileKind, FilePath, GuardedFolder, Listing, Problem, Ques
 use forge_cache::{Digest, FileId, Files, Shelf, State, Value, View};
 use serde::{Deserialize, Serialize};
 
-/// Facts that are not files. Digests, because a variable may hold a secret.
+/// The environment variables and CPU that a plan depends on. Only digests are kept, as a variable may hold a secret.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct Surroundings {
+pub(crate) struct Environment {
     env: BTreeMap<String, Option<Digest>>,
     cpu: Option<Digest>,
 }
@@ -26,7 +26,7 @@ fn cpu() -> String {
     Disk::new("").cpu()
 }
 
-impl Surroundings {
+impl Environment {
     pub(crate) fn hold(&self) -> bool {
         self.env.iter().all(|(name, value)| env_digest(std::env::var_os(name).as_ref()) == *value)
             && self.cpu.is_none_or(|digest| digest == Digest::of(cpu().as_bytes()))
@@ -35,19 +35,19 @@ impl Surroundings {
 
 /// All that a plan, or a remembered answer, was made from.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct Facts {
+pub(crate) struct RecordedFacts {
     /// A file that was seen with two values has [`Value::Unknown`].
     files: BTreeMap<FileId, Value>,
-    pub surroundings: Surroundings,
+    pub environment: Environment,
 }
 
-impl Facts {
+impl RecordedFacts {
     pub(crate) fn rows(&self) -> impl Iterator<Item = FileId> {
         self.files.keys().copied()
     }
 
     pub(crate) fn hold(&self, files: &Files) -> bool {
-        if !self.surroundings.hold() {
+        if !self.environment.hold() {
             return false;
         }
         files.sweep(&self.rows().collect());
@@ -63,8 +63,8 @@ impl Facts {
 
     fn absorb(&mut self, other: &Self) {
         other.files.iter().for_each(|(&id, &value)| self.add(id, value));
-        self.surroundings.env.extend(other.surroundings.env.clone());
-        self.surroundings.cpu = self.surroundings.cpu.or(other.surroundings.cpu);
+        self.environment.env.extend(other.environment.env.clone());
+        self.environment.cpu = self.environment.cpu.or(other.environment.cpu);
     }
 }
 
@@ -72,7 +72,7 @@ impl Facts {
 pub struct Recorder {
     state: Arc<State>,
     root: PathBuf,
-    facts: Mutex<Facts>,
+    facts: Mutex<RecordedFacts>,
     stop: Arc<AtomicBool>,
 }
 
@@ -81,7 +81,7 @@ impl Recorder {
         Self { state, root, facts: Mutex::default(), stop }
     }
 
-    pub(crate) fn facts(&self) -> Facts {
+    pub(crate) fn facts(&self) -> RecordedFacts {
         locked(&self.facts).clone()
     }
 
@@ -118,13 +118,13 @@ impl World for Recorder {
 
     fn env(&self, name: &str) -> Option<OsString> {
         let value = std::env::var_os(name);
-        locked(&self.facts).surroundings.env.insert(name.into(), env_digest(value.as_ref()));
+        locked(&self.facts).environment.env.insert(name.into(), env_digest(value.as_ref()));
         value
     }
 
     fn cpu(&self) -> String {
         let cpu = cpu();
-        locked(&self.facts).surroundings.cpu = Some(Digest::of(cpu.as_bytes()));
+        locked(&self.facts).environment.cpu = Some(Digest::of(cpu.as_bytes()));
         cpu
     }
 
@@ -170,7 +170,7 @@ impl World for Recorder {
 
     fn remember(&self, key: &[u8], question: Question<'_>) -> Result<Vec<u8>, Problem> {
         let name = forge_cache::Hasher::default().field(crate::os::own_version()).field(key).finish();
-        let kept = self.state.note::<(Facts, Vec<u8>)>(Shelf::Answers, name);
+        let kept = self.state.note::<(RecordedFacts, Vec<u8>)>(Shelf::Answers, name);
         if let Some((facts, answer)) = kept.filter(|(facts, _)| facts.hold(&self.state.files)) {
             locked(&self.facts).absorb(&facts);
             return Ok(answer);

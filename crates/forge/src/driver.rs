@@ -22,10 +22,10 @@ use crate::project::Project;
 use crate::remote::Places;
 use crate::settings::CacheSettings;
 
-/// Under a jobserver its tokens are the limit, and this only bounds the threads.
+/// Under a jobserver, the tokens limit the jobs, so this number only bounds the threads.
 const JOBSERVER_JOBS: NonZeroUsize = NonZeroUsize::new(256).unwrap();
 
-/// One run of forge: its flags and its surroundings.
+/// One run of forge: its flags and its environment.
 pub(crate) struct Invocation {
     pub flags: Global,
     pub console: Console,
@@ -46,14 +46,14 @@ pub(crate) struct Built {
     pub outcome: Outcome,
 }
 
-/// A dry run, with the reason of each action that would run, by its id.
-pub(crate) struct Foreseen {
+/// The result of a dry run. `due` maps the id of each action that would run to the reason.
+pub(crate) struct DryRun {
     pub project: Project,
     pub session: Session,
     pub due: HashMap<FilePath, String>,
 }
 
-/// Looks at the planner once its plan is complete.
+/// A callback that reads the planner once its plan is complete.
 pub(crate) type Inspect<'a> = &'a mut dyn FnMut(&Planner<'_>) -> Result<(), Problem>;
 
 impl Invocation {
@@ -145,18 +145,18 @@ impl Invocation {
         if std::env::var_os("SUDO_UID").is_some() {
             self.borrow_folders(project);
         }
-        Session::open(root, build_dir, &mut self.patience(project))
+        Session::open(root, build_dir, &mut self.keep_waiting(project))
             .map_err(Failure::Fault)?
             .ok_or(Failure::Interrupted)
     }
 
     pub(crate) fn resume(&self, project: &Project, session: &mut Session) -> Result<(), Failure> {
-        let resumed = session.resume(&mut self.patience(project)).map_err(Failure::Fault)?;
+        let resumed = session.resume(&mut self.keep_waiting(project)).map_err(Failure::Fault)?;
         if resumed { Ok(()) } else { Err(Failure::Interrupted) }
     }
 
-    /// Waits for another build until Ctrl-C, and says so once.
-    fn patience(&self, project: &Project) -> impl FnMut() -> bool {
+    /// Returns a callback that keeps waiting for another build until Ctrl-C, and tells the user once.
+    fn keep_waiting(&self, project: &Project) -> impl FnMut() -> bool {
         let mut polls = 0;
         move || {
             polls += 1;
@@ -186,7 +186,7 @@ impl Invocation {
         }
     }
 
-    /// The request, with what only a planner that really runs needs.
+    /// Returns the request together with the fetch policy and status callback, which are needed only to really plan.
     pub(crate) fn planning(&self, project: &Project, goal: &Goal, dry_run: bool) -> Result<Request, Problem> {
         let (cache, console) = (self.cache_settings(Some(project))?.folder, self.console.clone());
         let Global { offline, locked, .. } = self.flags;
@@ -229,16 +229,18 @@ impl Invocation {
             self.enter(&project)?;
             guessed = Some((self.open(&project, dry_run)?, project));
         }
-        let sealed =
+        let no_op_outcome =
             |session: &Session, project: &Project| session.sealed(&name_of(&self.request(project, goal)));
-        let mut outcome = guessed.as_ref().and_then(|(session, project)| sealed(session, project));
+        let mut outcome = guessed.as_ref().and_then(|(session, project)| no_op_outcome(session, project));
         let project = match (&outcome, &guessed) {
             (Some(_), Some((_, project))) => project.clone(),
             _ => self.project()?,
         };
         let mut session = match guessed.filter(|(_, guess)| *guess == project) {
             Some((session, _)) => session,
-            None => self.open(&project, dry_run).inspect(|session| outcome = sealed(session, &project))?,
+            None => {
+                self.open(&project, dry_run).inspect(|session| outcome = no_op_outcome(session, &project))?
+            }
         };
         let mut reporter = Reporter::new(self, dry_run, began);
         let outcome = match outcome {
@@ -250,7 +252,7 @@ impl Invocation {
                 planned.map(|()| outcome)?
             }
         };
-        reporter.conclude(&outcome)?;
+        reporter.finish(&outcome)?;
         Ok(Built { project, session, outcome })
     }
 
@@ -266,7 +268,7 @@ impl Invocation {
     }
 
     /// A dry run that prints nothing.
-    pub(crate) fn foresee(&self, goal: &Goal) -> Result<Foreseen, Failure> {
+    pub(crate) fn dry_run(&self, goal: &Goal) -> Result<DryRun, Failure> {
         let project = self.project()?;
         let (mut session, options) = (self.open(&project, true)?, self.options(&project, true)?);
         let mut due = HashMap::new();
@@ -276,10 +278,10 @@ impl Invocation {
             }
         };
         self.drive(&project, &mut session, goal, &options, &mut observer, None)?.1?;
-        Ok(Foreseen { project, session, due })
+        Ok(DryRun { project, session, due })
     }
 
-    /// One build. If planning fails there is an outcome all the same, of what had started by then.
+    /// Runs one build. If planning fails, the outcome still covers the actions that had started by then.
     pub(crate) fn run(
         &self,
         project: &Project,
@@ -292,18 +294,19 @@ impl Invocation {
         let result =
             self.drive(project, session, goal, options, &mut |event| reporter.observe(event), inspect);
         reporter.clear();
-        let grievances = std::mem::take(&mut reporter.grievances);
-        if !grievances.is_empty() && !self.is_interrupted() {
-            let failed: Vec<&str> = grievances.iter().map(|grievance| &*grievance.target).collect();
+        let failed_commands = std::mem::take(&mut reporter.failed_commands);
+        if !failed_commands.is_empty() && !self.is_interrupted() {
+            let failed: Vec<&str> =
+                failed_commands.iter().map(|failed_command| &*failed_command.target).collect();
             let mut give = |planner: &Planner<'_>| {
-                advise(&grievances, &planner.overview(&failed)?)
+                advise(&failed_commands, &planner.overview(&failed)?)
                     .iter()
                     .for_each(|advice| self.console.advice(advice));
                 Ok(())
             };
-            // The failure has been shown, and advice that cannot be had adds nothing to it.
+            // The failure has been shown already, so an error while working out advice is ignored.
             let options = Options { plan_only: true, watch: None, ..options.clone() };
-            // This goal looks for no dependency that the build has not.
+            // An empty goal keeps the planner from resolving any dependency that the build did not.
             let nothing = Goal::Named(Vec::new());
             _ = self.drive(project, session, &nothing, &options, &mut |_| {}, Some(&mut give));
         }
@@ -339,7 +342,7 @@ fn name_of(request: &Request) -> Vec<u8> {
     serde_json::to_vec(request).unwrap_or_default()
 }
 
-/// Asks the planner again each time that what it waits for is done.
+/// Plans in stages: it runs the actions that the planner waits for, then asks the planner again.
 fn plan(
     build: &mut Build<'_>,
     world: &Recorder,
@@ -357,7 +360,7 @@ fn plan(
     };
     let mut plan = planner.plan(build.waited())?;
     while !plan.waits.is_empty() {
-        // An editor is better served by part of the commands than by none, should a generator fail.
+        // Partial compile commands are written now, so that an editor has some even if a generator fails.
         if !options.dry_run && !project.compile_commands().exists() {
             describe(&plan, &build.recorder())?;
         }

@@ -8,7 +8,7 @@ use crate::output::Console;
 
 #[derive(Debug)]
 pub(crate) enum Failure {
-    /// The manifest or the call is wrong.
+    /// The manifest or the command line is wrong.
     Mistake(Problem),
     /// The work itself could not be done.
     Fault(Problem),

@@ -1,7 +1,7 @@
-//! Gives back to their owner the folders in which root has built, as after `sudo forge install`.
+//! Restores the ownership of folders in which root has built, as after `sudo forge install`.
 //!
-//! The build itself runs as root, since its tools may be readable by root alone. Afterwards each
-//! file that root made in another user's build folder or cache is given to that user.
+//! The build itself runs as root, since its tools may be readable by root alone. Afterwards each file that root made in
+//! another user's build folder or cache is given to that user.
 
 use std::ffi::{CString, OsStr};
 use std::os::fd::{AsFd, BorrowedFd};
@@ -16,7 +16,7 @@ use rustix::fs::{AtFlags, CWD, Dir, FileType, Gid, Mode, OFlags, Uid};
 pub(crate) struct Borrowed {
     path: PathBuf,
     owner: (Uid, Gid),
-    /// In seconds since 1970. What is older than this was root's before, and stays so.
+    /// When root began to write, in seconds since 1970. Older files were root's already, and stay root's.
     since: i64,
 }
 
@@ -44,13 +44,13 @@ impl Borrowed {
         None
     }
 
-    /// What cannot be given back stays root's, and its owner learns of it when it is next written.
+    /// Gives root's new files to the owner. Errors are ignored: the owner finds out when next writing such a file.
     pub(crate) fn give_back(&self) {
         self.give_entry(CWD, self.path.as_os_str());
     }
 
-    /// No symlink is followed, and a file with a second name is left alone: either could lead to a
-    /// file of the system's.
+    /// Gives one entry and its contents to the owner. It follows no symlink and skips hard-linked files, because either
+    /// could lead to a system file.
     fn give_entry(&self, parent: BorrowedFd<'_>, name: &OsStr) {
         let Ok(stat) = rustix::fs::statat(parent, name, AtFlags::SYMLINK_NOFOLLOW) else { return };
         let is_folder = FileType::from_raw_mode(stat.st_mode) == FileType::Directory;

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use forge_base::{FilePath, Problem};
 use forge_cache::State;
 
-/// For the build folder, which may hold the user's files too.
+/// The `.gitignore` of the build folder. It names forge's files one by one, as the user's may be there too.
 const IGNORED: &str = "# Written by forge.\n/.gitignore\n/compile_commands.json\n/report.html\n/trace.json\n";
 
 #[derive(Clone, PartialEq, Eq)]
@@ -25,8 +25,8 @@ impl Project {
         Ok(Self { root, build_dir })
     }
 
-    /// The likely project, found without reading a manifest: the nearest one, if it has been built.
-    /// Only a seal, which covers the manifests, may be taken from it unconfirmed.
+    /// Guesses the project without reading a manifest: it is the nearest one, if that has been built. Until the guess
+    /// is confirmed, only its no-op stamp may be used, because the stamp depends on the manifests.
     pub(crate) fn guess(cwd: &Path, build_dir: Option<&Path>) -> Option<Self> {
         let root = cwd.ancestors().find(|folder| folder.join("forge.toml").exists())?.to_owned();
         let build_dir = build_dir.map_or(Ok("build".into()), |given| build_dir_for(&root, given)).ok()?;
@@ -41,7 +41,7 @@ impl Project {
         self.build_dir.join("compile_commands.json")
     }
 
-    /// Hides forge's loose files from git, unless the user has a .gitignore there. Nothing depends on it.
+    /// Hides forge's loose files from git, unless the user has a .gitignore there. A failure does no harm.
     pub(crate) fn hide_from_git(&self) {
         _ = File::create_new(self.build_dir.join(".gitignore"))
             .and_then(|mut file| file.write_all(IGNORED.as_bytes()));
@@ -78,7 +78,8 @@ pub(crate) fn resolved(path: &Path) -> PathBuf {
     real.as_deref().unwrap_or(path).components().collect()
 }
 
-/// Relative to the root where that is short, so that keys are the same in another checkout.
+/// Returns the build folder relative to the root if it is inside or beside the project, so that cache keys are the same
+/// in another checkout.
 fn build_dir_for(root: &Path, given: &Path) -> Result<FilePath, Problem> {
     let real = resolved(given);
     if root.starts_with(&real) {

@@ -1,7 +1,7 @@
 //! The flags, variables and local settings that name a remote cache and an execution service.
 //!
-//! A flag wins over its variable, and that over forge.local.toml. A project's own manifest has no
-//! say. No message here repeats a value, since any may hold a secret.
+//! A flag overrides its variable, which overrides forge.local.toml. A project's manifest cannot set them. No message
+//! here repeats a value, since any may hold a secret.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -49,7 +49,7 @@ pub(crate) struct Flags {
     remote_timeout: Option<String>,
 }
 
-/// Where each source's relative paths start.
+/// The folders at which relative paths start in flags, in variables and in forge.local.toml.
 pub(crate) struct Places<'a> {
     pub flags: &'a Path,
     pub variables: &'a Path,

@@ -5,7 +5,7 @@ use std::path::Path;
 use forge_base::{FileKind, FilePath, Listing};
 use forge_toolchain::Language;
 
-/// The walk ends here, in case it was started in a home folder.
+/// The walk stops after this many entries, in case it was started in a home folder.
 const MOST_ENTRIES: usize = 500_000;
 
 /// Sorted paths from `root`. Hidden entries, symlinked folders and any tool's build folder are left out.
@@ -35,7 +35,7 @@ pub(crate) fn code_files(root: &Path) -> Vec<FilePath> {
     files
 }
 
-/// The folder in which `name` would find `file`.
+/// Returns the include folder in which an include of `name` would find `file`.
 pub(crate) fn folder_for(file: &FilePath, name: &Path) -> Option<FilePath> {
     file.ends_with(name).then(|| file.ancestors().nth(name.components().count()).map(FilePath::new))?
 }

@@ -22,7 +22,7 @@ impl Clock {
         Self::new(move || os::touch(&file).unwrap_or_else(|_| behind_system_time()))
     }
 
-    /// For when there is no file to touch.
+    /// Uses the system's clock, for when there is no file to touch.
     pub(crate) fn of_system() -> Self {
         Self::new(behind_system_time)
     }
@@ -38,8 +38,8 @@ impl Clock {
         precedes(ctime, self.latest.load(Relaxed)) || precedes(ctime, self.now())
     }
 
-    /// Waits until all that has happened so far is past. That is one kernel tick at most; a clock
-    /// that is coarser still is not waited for.
+    /// Waits until the clock has moved past every change made so far. That takes at most one kernel tick. If the clock
+    /// is coarser than that, the wait is cut short.
     pub(super) fn advance(&self) {
         let start = self.now();
         for _ in 0..24 {
@@ -51,7 +51,8 @@ impl Clock {
     }
 }
 
-/// A ctime of whole seconds may come from a file system that rounds down by up to two.
+/// Whether `ctime` is certainly before `time`. A ctime of whole seconds may come from a file system that rounds down by
+/// up to two seconds.
 pub(super) fn precedes(ctime: i64, time: i64) -> bool {
     let rounding = if ctime % SECOND == 0 { 2 * SECOND - 1 } else { 0 };
     ctime.saturating_add(rounding) < time

@@ -1,11 +1,11 @@
-//! Whether a folder has a file of some name. A build asks this some hundred times for each compile,
-//! and nearly always the table knows that the name's first component is missing.
+//! Finds out whether a folder has a file of a given name. A build asks this hundreds of times for each compile, and
+//! nearly always the file table already knows that the name's first component is missing.
 
 use forge_base::FilePath;
 
 use super::{FileId, Files, Value, View};
 
-/// What `name` is appended to, to give its path in `folder`.
+/// Sets `path` to the prefix that `name` needs in order to be a path in `folder`.
 fn prefix(folder: &FilePath, name: &[u8], path: &mut Vec<u8>) {
     path.clear();
     if !name.starts_with(b"/") && folder.as_bytes() != b"." {
@@ -20,14 +20,14 @@ fn head(name: &[u8]) -> &[u8] {
 }
 
 impl Files {
-    /// Whether `name` is a file in `folder`, with the row, and its value, that changes if the answer does.
-    /// For a missing file that is its first missing component, which many names have in common.
+    /// Returns whether `name` is a file in `folder`, and the row and value that change if the answer does. For a
+    /// missing file, the row is that of its first missing component, which many names share.
     pub fn find(&self, folder: &FilePath, name: &FilePath) -> (bool, FileId, Value) {
         self.walk(folder, name.as_bytes(), &mut Vec::with_capacity(128))
     }
 
-    /// The first of `names` that is a file in `folder`. The rows that vouch for those before it are
-    /// added to `witnesses`. It is quickest if the names are sorted.
+    /// Returns the first of `names` that is a file in `folder`. The rows that prove the earlier names missing are added
+    /// to `witnesses`. It is quickest if the names are sorted.
     pub fn find_any<'n>(
         &self,
         folder: &FilePath,
@@ -60,7 +60,7 @@ impl Files {
         path.extend_from_slice(name);
         let mut end = start + head(name).len();
         let mut found = self.known_kind(&path[..end]);
-        // A missing folder is the one witness for all names, so no row is made below it.
+        // If the folder is missing, its row answers for every name, so no row is made below it.
         if found.is_none() && start > 0 {
             found = Some(self.kind_of(folder.as_bytes())).filter(|(_, value)| *value != Value::Folder);
             if let Some((id, value)) = found {

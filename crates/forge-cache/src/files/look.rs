@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use forge_base::{FilePath, Listing};
 
 use super::clock::precedes;
-use super::table::{Row, Shortcut, Sighting};
+use super::table::{Row, Shortcut, StatSnapshot};
 use super::{FileId, Files, Mark, Value, View};
 use crate::os::{self, Stamp};
 use crate::{Digest, Hasher};
@@ -16,12 +16,12 @@ pub(super) fn stat(path: &Path, view: View) -> io::Result<Metadata> {
     if view == View::Link { fs::symlink_metadata(path) } else { fs::metadata(path) }
 }
 
-/// `blank` says when the look began.
-pub(super) fn sighting(meta: &Metadata, blank: Sighting) -> Sighting {
-    Sighting { stamp: meta.into(), device: os::device(meta), permissions: os::permissions(meta), ..blank }
+/// Makes a stat snapshot from `meta`. `blank` supplies the counters from just before the `stat` call.
+pub(super) fn stat_snapshot(meta: &Metadata, blank: StatSnapshot) -> StatSnapshot {
+    StatSnapshot { stamp: meta.into(), device: os::device(meta), permissions: os::permissions(meta), ..blank }
 }
 
-/// The value, where `stat` alone decides it.
+/// Returns the row's value if `stat` alone decides it.
 pub(super) fn plain_value(meta: &Metadata, view: View) -> Option<Value> {
     let data = Value::Data { digest: Digest::default(), executable: os::is_executable(meta) };
     match view {
@@ -39,11 +39,11 @@ pub(super) fn plain_value(meta: &Metadata, view: View) -> Option<Value> {
 }
 
 impl Files {
-    /// Looks at the disk now, and reads the file unless its stamp vouches for it.
+    /// Calls `stat` now, and reads the file unless its stamp shows that it is unchanged.
     pub fn look(&self, id: FileId) -> Value {
         let (row, blank) = self.snapshot(id);
         let Ok(meta) = stat(&row.path, row.view) else { return self.missing(id, &row, blank) };
-        let seen = sighting(&meta, blank);
+        let seen = stat_snapshot(&meta, blank);
         if let Some(value) = plain_value(&meta, row.view) {
             self.table_mut().update(id, value, Shortcut::None, seen);
             return value;
@@ -64,7 +64,7 @@ impl Files {
         self.load(id, &row, &meta, blank, |path| Ok((digest(path)?, ()))).0
     }
 
-    /// The value from a look that began after `mark`. One look so serves every command that had ended.
+    /// Returns the value as checked on disk after `mark`. One check thus serves every command that had ended by then.
     pub fn look_after(&self, id: FileId, mark: Mark) -> Value {
         let table = self.table();
         let late = table.current(id).filter(|_| table.row(id).seen.looked >= mark.0);
@@ -72,7 +72,7 @@ impl Files {
         late.unwrap_or_else(|| self.look(id))
     }
 
-    /// The content of a file, with the value of just those bytes.
+    /// Reads a file, and returns the value computed from exactly the bytes that are returned.
     pub fn read(&self, id: FileId) -> (Value, io::Result<Vec<u8>>) {
         let is_outline = self.view(id) == View::Outline;
         self.fetch(id, |path| {
@@ -81,13 +81,13 @@ impl Files {
         })
     }
 
-    /// The entries of a folder, with the value of just those entries.
+    /// Lists a folder, and returns the value computed from exactly the entries that are returned.
     pub fn list(&self, id: FileId) -> (Value, io::Result<Listing>) {
         let view = self.view(id);
         self.fetch(id, |path| read_listing(path, view))
     }
 
-    /// The target of a symlink, with the value of just that target.
+    /// Reads a symlink, and returns the value computed from exactly the target that is returned.
     pub fn link(&self, id: FileId) -> (Value, io::Result<PathBuf>) {
         self.fetch(id, |path| fs::read_link(path).map(|target| (link_digest(&target), target)))
     }
@@ -103,7 +103,7 @@ impl Files {
             Ok(meta) => match plain_value(&meta, row.view) {
                 None => self.load(id, &row, &meta, blank, read),
                 Some(value) => {
-                    self.table_mut().update(id, value, Shortcut::None, sighting(&meta, blank));
+                    self.table_mut().update(id, value, Shortcut::None, stat_snapshot(&meta, blank));
                     let error = match value {
                         Value::Folder => io::ErrorKind::IsADirectory.into(),
                         _ if row.view.is_listing() => io::ErrorKind::NotADirectory.into(),
@@ -115,9 +115,12 @@ impl Files {
         }
     }
 
-    fn snapshot(&self, id: FileId) -> (Row, Sighting) {
+    fn snapshot(&self, id: FileId) -> (Row, StatSnapshot) {
         let table = self.table();
-        (table.row(id).clone(), Sighting { epoch: table.epoch, looked: table.moments, ..Sighting::default() })
+        (
+            table.row(id).clone(),
+            StatSnapshot { epoch: table.epoch, looked: table.moments, ..StatSnapshot::default() },
+        )
     }
 
     /// The clock is asked before the file is read. A change after that gets a later ctime, so the
@@ -127,10 +130,10 @@ impl Files {
         id: FileId,
         row: &Row,
         meta: &Metadata,
-        blank: Sighting,
+        blank: StatSnapshot,
         read: impl FnOnce(&Path) -> io::Result<(Digest, T)>,
     ) -> (Value, io::Result<T>) {
-        let seen = sighting(meta, blank);
+        let seen = stat_snapshot(meta, blank);
         let own = Shortcut::Own(seen.stamp);
         let trusted = row.shortcut == own || self.clock.is_past(seen.stamp.ctime);
         let (value, shortcut, payload) = match read(&row.path) {
@@ -144,13 +147,13 @@ impl Files {
         (value, payload)
     }
 
-    fn missing(&self, id: FileId, row: &Row, blank: Sighting) -> Value {
+    fn missing(&self, id: FileId, row: &Row, blank: StatSnapshot) -> Value {
         let shortcut = self.folder_shortcut(&row.path).unwrap_or(Shortcut::None);
         self.table_mut().update(id, Value::Absent, shortcut, blank);
         Value::Absent
     }
 
-    /// A folder's stamp vouches for a missing entry, but not for a symlink that leads nowhere.
+    /// An unchanged folder stamp proves that an entry is still missing. It proves nothing about a dangling symlink.
     fn folder_shortcut(&self, path: &FilePath) -> Option<Shortcut> {
         path.file_name()?;
         let folder = self.id(&path.folder()?, View::Kind);
@@ -158,9 +161,9 @@ impl Files {
             return None;
         }
         let stamp = self.table().row(folder).seen.stamp;
-        let vouches = self.clock.is_past(stamp.ctime)
+        let is_proof = self.clock.is_past(stamp.ctime)
             && fs::symlink_metadata(path).is_err_and(|error| error.kind() == io::ErrorKind::NotFound);
-        vouches.then_some(Shortcut::Folder(folder, stamp))
+        is_proof.then_some(Shortcut::Folder(folder, stamp))
     }
 
     fn outline_digest(&self, text: &[u8]) -> Digest {
@@ -198,10 +201,10 @@ pub(super) fn redirected_since(path: &Path, time: i64) -> bool {
     })
 }
 
-/// Whether `path`, which leads nowhere now, may have led to a file at `time`. It cannot have if the
-/// nearest folder on its way has been the same since.
+/// Whether `path`, which is missing now, may have existed at `time`. It cannot have if its nearest existing ancestor
+/// has not changed since.
 pub(super) fn removed_since(path: &Path, time: i64) -> bool {
-    /// As many as Linux follows. A longer chain is a loop, which has never led to a file.
+    /// Linux follows this many links. A longer chain counts as a loop, which has never led to a file.
     const MOST_LINKS: usize = 40;
     let mut path = path.to_owned();
     for _ in 0..MOST_LINKS {
@@ -212,7 +215,7 @@ pub(super) fn removed_since(path: &Path, time: i64) -> bool {
         }
         match (fs::metadata(nearest), fs::read_link(nearest)) {
             (Ok(meta), _) => return !precedes(Stamp::from(&meta).ctime, time),
-            // The link leads nowhere, so the question is when its target went.
+            // The link is dangling, so the search goes on with its target.
             (Err(_), Ok(target)) => path = nearest.with_file_name("").join(target),
             (Err(_), Err(_)) => return true,
         }

@@ -1,9 +1,8 @@
-//! What forge last saw of each file, and the one place that looks again.
+//! The file table: what forge last saw of each file, and the only code that checks files on disk again.
 //!
-//! A row's value is trusted without reading the file only while its stamp is unchanged, and a
-//! stamp is kept only if the file was older than the file system's clock when it was read. Every
-//! change of a value takes the next *tick*, so "has anything changed since?" is a comparison of
-//! integers.
+//! A row's value is trusted without reading the file only while its stamp is unchanged, and a stamp is kept only if the
+//! file was older than the file system's clock when it was read. Every change of a value increases the table's
+//! revision, so "has anything changed since?" is a comparison of integers.
 
 mod clock;
 mod find;
@@ -21,7 +20,7 @@ pub use clock::Clock;
 pub use table::{FileId, FileSet, Value, View};
 use table::{Row, Table};
 
-/// What the views that need knowledge of a file's format make of it.
+/// The functions that extract what is hashed, for the views that need to know a file's format.
 #[derive(Clone, Copy)]
 pub struct Lenses {
     /// For [`View::Interface`]. Gives `None` for a file that is not a shared library.
@@ -61,9 +60,9 @@ pub struct Mark(u32);
 
 /// Collects stored chunks into a table.
 #[derive(Default)]
-pub(crate) struct Loader(Vec<Row>);
+pub(crate) struct FileTableLoader(Vec<Row>);
 
-impl Loader {
+impl FileTableLoader {
     pub(crate) fn for_chunks(count: usize) -> Self {
         Self(Vec::with_capacity(count * table::CHUNK))
     }
@@ -88,7 +87,7 @@ impl Files {
 
     pub(crate) fn take_dirty(&self) -> (Vec<(usize, Vec<u8>)>, u64) {
         let mut table = self.table_mut();
-        (table.take_dirty(), table.tick)
+        (table.take_dirty(), table.revision)
     }
 
     pub(crate) fn count(&self) -> usize {
@@ -108,7 +107,7 @@ impl Files {
         self.table().row(id).view
     }
 
-    /// The file's value, looking at it only if that has not been done since it was last doubted.
+    /// Returns the file's value. It checks the disk only if the row is new to this process or has been invalidated.
     pub fn value(&self, id: FileId) -> Value {
         let current = self.table().current(id);
         current.unwrap_or_else(|| self.look(id))
@@ -133,17 +132,17 @@ impl Files {
     }
 
     pub fn tick(&self) -> u64 {
-        self.table().tick
+        self.table().revision
     }
 
-    /// Whether the file's value is another than it was at `tick`, or has been in between.
+    /// Whether the file's value has changed since the revision `tick`, even if it has changed back.
     pub fn changed_since(&self, id: FileId, tick: u64) -> bool {
         self.value(id);
         self.table().row(id).changed > tick
     }
 
-    /// Without looking at the disk: whether all of `inputs` are known to be unchanged since `tick`,
-    /// and all of `outputs` to have the value given.
+    /// Whether all of `inputs` are known to be unchanged since the revision `tick`, and all of `outputs` are known to
+    /// have the given values. This does not read the disk.
     pub fn known_unchanged(&self, inputs: &[&[FileId]], tick: u64, outputs: &[(FileId, Value)]) -> bool {
         let table = self.table();
         let unchanged =
@@ -152,31 +151,31 @@ impl Files {
             && outputs.iter().all(|&(id, value)| table.current(id) == Some(value))
     }
 
-    /// The present tick, provided that each file still has the value that the caller worked with.
+    /// Returns the current revision, provided that each file still has the value that the caller worked with.
     pub fn tick_if_still<'s>(&self, mut seen: impl Iterator<Item = &'s (FileId, Value)>) -> Option<u64> {
         let table = self.table();
-        seen.all(|&(id, value)| table.row(id).value == value).then_some(table.tick)
+        seen.all(|&(id, value)| table.row(id).value == value).then_some(table.revision)
     }
 
-    /// Makes the next use of `path`, in any view, look at the disk. So too of each folder above it
-    /// that was missing, which may have been made for it.
+    /// Invalidates `path` in every view, so that its next use checks the disk. Missing parent folders are invalidated
+    /// too, because they may have been created for it.
     pub fn doubt_path(&self, path: &FilePath) {
         let mut table = self.table_mut();
         table.complete_index();
         for view in View::ALL {
             if let Some(id) = table.find(path.as_bytes(), view) {
-                table.doubt(id);
+                table.invalidate(id);
             }
         }
         for folder in path.ancestors().skip(1) {
             let id = table.find(folder.as_os_str().as_encoded_bytes(), View::Kind);
             if let Some(id) = id.filter(|&id| table.row(id).value == Value::Absent) {
-                table.doubt(id);
+                table.invalidate(id);
             }
         }
     }
 
-    /// Makes the next use of every row look at the disk.
+    /// Invalidates every row, so that its next use checks the disk.
     pub fn doubt_all(&self) {
         self.table_mut().epoch += 1;
     }

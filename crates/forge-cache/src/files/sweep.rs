@@ -2,25 +2,25 @@
 
 use rayon::prelude::*;
 
-use super::look::{plain_value, sighting, stat};
-use super::table::{Row, Shortcut, Sighting};
+use super::look::{plain_value, stat, stat_snapshot};
+use super::table::{Row, Shortcut, StatSnapshot};
 use super::{FileId, FileSet, Files, Mark, Value, View};
 
 impl Files {
-    /// Brings every doubted row of `set` up to date: one `stat` for each, and none for a missing
-    /// file in an unchanged folder.
+    /// Brings every invalidated row of `set` up to date. That takes one `stat` for each, and none for a missing file in
+    /// an unchanged folder.
     pub fn sweep(&self, set: &FileSet) {
         let table = self.table();
         let epoch = table.epoch;
-        let is_doubted = |id: &FileId| table.row(*id).seen.epoch != epoch;
+        let is_invalidated = |id: &FileId| table.row(*id).seen.epoch != epoch;
         let (mut wanted, mut absent) = (set.clone(), Vec::new());
-        for id in set.iter().filter(is_doubted) {
+        for id in set.iter().filter(is_invalidated) {
             if let Shortcut::Folder(folder, stamp) = table.row(id).shortcut {
                 wanted.insert(folder);
                 absent.push((id, folder, stamp));
             }
         }
-        let own = wanted.iter().filter(is_doubted);
+        let own = wanted.iter().filter(is_invalidated);
         let own: Vec<FileId> =
             own.filter(|&id| !matches!(table.row(id).shortcut, Shortcut::Folder(..))).collect();
         drop(table);
@@ -30,9 +30,9 @@ impl Files {
             let table = self.table();
             let rows: Vec<Row> = ids.iter().map(|&id| table.row(id).clone()).collect();
             drop(table);
-            let sightings: Vec<_> = rows.iter().map(|row| confirm(row, epoch)).collect();
+            let snapshots: Vec<_> = rows.iter().map(|row| confirm(row, epoch)).collect();
             let (mut table, mut differing) = (self.table_mut(), Vec::new());
-            for ((&id, row), seen) in ids.iter().zip(&rows).zip(sightings) {
+            for ((&id, row), seen) in ids.iter().zip(&rows).zip(snapshots) {
                 // A job may have looked at the file meanwhile, or replaced it.
                 let now = table.row(id);
                 let is_as_it_was =
@@ -48,12 +48,12 @@ impl Files {
 
         let mut table = self.table_mut();
         absent.retain(|&(id, folder, stamp)| {
-            let vouched =
+            let is_validated =
                 table.current(folder) == Some(Value::Folder) && table.row(folder).seen.stamp == stamp;
-            if vouched {
+            if is_validated {
                 table.rows[id.index()].seen.epoch = epoch;
             }
-            !vouched
+            !is_validated
         });
         drop(table);
         self.look_at_all(&absent.iter().map(|&(id, ..)| id).collect::<Vec<_>>());
@@ -64,9 +64,9 @@ impl Files {
         let mut table = self.table_mut();
         let before: Vec<(FileId, Value)> =
             set.iter().filter_map(|id| Some((id, table.current(id)?))).collect();
-        let mut doubted = FileSet::default();
+        let mut invalidated = FileSet::default();
         for &(id, _) in &before {
-            doubted.insert(id);
+            invalidated.insert(id);
             if let Shortcut::Folder(folder, _) = table.row(id).shortcut {
                 table.rows[folder.index()].seen.epoch = 0;
             }
@@ -75,19 +75,20 @@ impl Files {
         drop(table);
         match before.len() {
             0..64 => before.iter().for_each(|&(id, _)| _ = self.look(id)),
-            _ => self.sweep(&doubted),
+            _ => self.sweep(&invalidated),
         }
         before.into_iter().filter(|&(id, value)| self.value(id) != value).map(|(id, _)| id).collect()
     }
 
-    /// Makes the next use of every row but `trusted` look at the disk.
+    /// Invalidates every row except those in `trusted`.
     pub fn doubt_except(&self, trusted: &FileSet) {
         let mut table = self.table_mut();
         let rows = (0..).map(FileId).zip(&mut table.rows);
         rows.filter(|(id, _)| !trusted.contains(*id)).for_each(|(_, row)| row.seen.epoch = 0);
     }
 
-    /// Has each of `ids` looked at after `mark`, on this thread. Missing files cost one `stat` for each folder.
+    /// Ensures that each of `ids` has been checked on disk after `mark`, using only this thread. Missing files cost one
+    /// `stat` for each folder.
     pub fn look_at_all_after(&self, ids: impl Iterator<Item = FileId>, mark: Mark) {
         for id in ids {
             let shortcut = self.table().row(id).shortcut;
@@ -104,13 +105,13 @@ impl Files {
     /// Reads once more the files that were too new for their stamp to be kept, so that the next
     /// build need not.
     pub fn settle(&self, set: &FileSet) {
-        let unvouched = |row: &Row| {
+        let lacks_stamp = |row: &Row| {
             let is_read = !matches!(row.view, View::Kind | View::Readers);
             row.shortcut == Shortcut::None && is_read && row.value.digest().is_some()
         };
         let table = self.table();
         let new: Vec<FileId> = ids(&table.rows)
-            .filter(|(id, row)| set.contains(*id) && unvouched(row))
+            .filter(|(id, row)| set.contains(*id) && lacks_stamp(row))
             .map(|(id, _)| id)
             .collect();
         drop(table);
@@ -131,12 +132,12 @@ fn ids(rows: &[Row]) -> impl Iterator<Item = (FileId, &Row)> {
     (0..).map(FileId).zip(rows)
 }
 
-/// What one `stat` sees, if it shows that nothing stored about the row needs to change.
-fn confirm(row: &Row, epoch: u32) -> Option<Sighting> {
-    let blank = Sighting { epoch, ..Sighting::default() };
+/// Returns a new stat snapshot if one `stat` call shows that the stored row is still right.
+fn confirm(row: &Row, epoch: u32) -> Option<StatSnapshot> {
+    let blank = StatSnapshot { epoch, ..StatSnapshot::default() };
     let Ok(meta) = stat(&row.path, row.view) else {
         return (row.value == Value::Absent).then_some(blank);
     };
-    let (seen, plain) = (sighting(&meta, blank), plain_value(&meta, row.view));
+    let (seen, plain) = (stat_snapshot(&meta, blank), plain_value(&meta, row.view));
     plain.map_or(row.shortcut == Shortcut::Own(seen.stamp), |value| value == row.value).then_some(seen)
 }

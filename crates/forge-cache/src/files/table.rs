@@ -26,7 +26,7 @@ impl FileId {
     }
 }
 
-/// Which side of a path counts. Each view of a path has its own row.
+/// Which aspect of a path is tracked. Each view of a path has its own row.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum View {
     Content,
@@ -97,7 +97,7 @@ impl Value {
     }
 }
 
-/// What makes it needless to look at a file again.
+/// The condition under which a row's value can be trusted without reading the file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) enum Shortcut {
     None,
@@ -107,9 +107,9 @@ pub(super) enum Shortcut {
     Folder(FileId, Stamp),
 }
 
-/// What this process has seen of a file.
+/// What this process last learned of a file from `stat`, and when.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Sighting {
+pub(super) struct StatSnapshot {
     pub stamp: Stamp,
     pub device: u64,
     pub permissions: u32,
@@ -127,10 +127,10 @@ pub(super) struct Row {
     pub view: View,
     pub value: Value,
     pub shortcut: Shortcut,
-    /// The table's `tick` when the value last changed.
+    /// The table's revision when the value last changed.
     pub changed: u64,
     #[serde(skip)]
-    pub seen: Sighting,
+    pub seen: StatSnapshot,
     /// How often a job has replaced the file.
     #[serde(skip)]
     pub replaced: u32,
@@ -142,8 +142,8 @@ pub(super) struct Table {
     index: HashTable<FileId>,
     hasher: foldhash::fast::RandomState,
     dirty: BTreeSet<usize>,
-    /// Counts changes of value.
-    pub tick: u64,
+    /// The revision, which increases with every change of a value.
+    pub revision: u64,
     /// Rows last seen in another epoch must be looked at again.
     pub epoch: u32,
     /// Counts the moments that have been handed out.
@@ -152,9 +152,9 @@ pub(super) struct Table {
 
 impl Table {
     pub(super) fn new(rows: Vec<Row>) -> Self {
-        let tick = rows.iter().map(|row| row.changed).max().unwrap_or(0);
+        let revision = rows.iter().map(|row| row.changed).max().unwrap_or(0);
         let (index, hasher, dirty) = Default::default();
-        Self { rows, index, hasher, dirty, tick, epoch: 1, moments: 0 }
+        Self { rows, index, hasher, dirty, revision, epoch: 1, moments: 0 }
     }
 
     pub(super) fn row(&self, id: FileId) -> &Row {
@@ -167,8 +167,8 @@ impl Table {
         (row.seen.epoch == self.epoch).then_some(row.value)
     }
 
-    /// Has the next use of the row look at the disk, even if a look is under way.
-    pub(super) fn doubt(&mut self, id: FileId) {
+    /// Invalidates the row, so that its next use checks the disk even if a check is already under way.
+    pub(super) fn invalidate(&mut self, id: FileId) {
         let row = &mut self.rows[id.index()];
         (row.seen.epoch, row.replaced) = (0, row.replaced.wrapping_add(1));
     }
@@ -191,7 +191,7 @@ impl Table {
     pub(super) fn intern(&mut self, path: &FilePath, view: View) -> FileId {
         self.complete_index();
         self.find(path.as_bytes(), view).unwrap_or_else(|| {
-            let (value, shortcut, seen) = (Value::Unknown, Shortcut::None, Sighting::default());
+            let (value, shortcut, seen) = (Value::Unknown, Shortcut::None, StatSnapshot::default());
             self.dirty.insert(self.rows.len() / CHUNK);
             self.rows.push(Row { path: path.clone(), view, value, shortcut, changed: 0, seen, replaced: 0 });
             self.complete_index();
@@ -199,7 +199,7 @@ impl Table {
         })
     }
 
-    pub(super) fn update(&mut self, id: FileId, value: Value, shortcut: Shortcut, mut seen: Sighting) {
+    pub(super) fn update(&mut self, id: FileId, value: Value, shortcut: Shortcut, mut seen: StatSnapshot) {
         let row = &mut self.rows[id.index()];
         let as_before = row.seen.since != 0 && row.value == value && row.seen.stamp == seen.stamp;
         seen.since = if as_before { row.seen.since } else { self.moments + 1 };
@@ -207,8 +207,8 @@ impl Table {
             self.dirty.insert(id.index() / CHUNK);
         }
         if row.value != value {
-            self.tick += 1;
-            row.changed = self.tick;
+            self.revision += 1;
+            row.changed = self.revision;
         }
         (row.value, row.shortcut, row.seen) = (value, shortcut, seen);
     }

@@ -15,7 +15,7 @@ struct Scene {
 
 impl Scene {
     fn with_clock(clock: Clock) -> Self {
-        Self { folder: tempfile::tempdir().unwrap(), files: Loader::default().finish(clock, LENSES) }
+        Self { folder: tempfile::tempdir().unwrap(), files: FileTableLoader::default().finish(clock, LENSES) }
     }
 
     fn new() -> Self {

@@ -29,7 +29,7 @@ pub fn make_own_folder(folder: &Path) -> io::Result<()> {
     if ignore.exists() { Ok(()) } else { guard.write(&ignore, "*\n") }
 }
 
-/// The right to change a build folder. It ends when every copy of its file is closed.
+/// The exclusive lock on a build folder. It is released when every copy of its file is closed.
 pub struct Lock {
     file: File,
     pub(super) folder: PathBuf,
@@ -73,7 +73,7 @@ impl Lock {
         }
     }
 
-    /// The lock's file, without the lock.
+    /// Opens the lock's file again. The new handle does not hold the lock.
     pub(super) fn reopen(&self) -> io::Result<File> {
         File::options().write(true).open(self.folder.join("lock"))
     }

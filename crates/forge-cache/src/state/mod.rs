@@ -19,7 +19,7 @@ use serde::de::DeserializeOwned;
 pub use lock::{Lock, STATE_FOLDER, make_own_folder};
 pub use records::{Record, Records, Run, Status};
 
-use crate::files::Loader;
+use crate::files::FileTableLoader;
 use crate::{Clock, Digest, FileId, Files, Lenses, codec};
 
 const VERSION: u32 = 1;
@@ -31,10 +31,10 @@ const SCHEMA: &str = "
     CREATE TABLE sets (name BLOB PRIMARY KEY, data BLOB);
     CREATE TABLE notes (shelf INTEGER, name BLOB, data BLOB, PRIMARY KEY (shelf, name));";
 
-/// The kinds of value that are kept by name. Each shelf holds only its newest ones.
+/// The tables of values that are stored by name. Each table keeps only its newest values.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Shelf {
-    /// Proof that a request had nothing left to do. Emptied when any file or record changes.
+    /// No-op stamps, which prove that a request had nothing to do. Any change to a file or record empties the table.
     Seals,
     Plans,
     /// Answers from tools.
@@ -65,8 +65,8 @@ struct Database {
     /// `None` when nothing may be written.
     path: Option<PathBuf>,
     notes: foldhash::HashMap<(u8, Digest), (Shelf, Vec<u8>)>,
-    saved_tick: u64,
-    /// As of opening, for [`State::is_superseded`].
+    saved_revision: u64,
+    /// The database's version when it was opened, for [`State::is_superseded`].
     version: Option<(i64, u64)>,
 }
 
@@ -87,7 +87,7 @@ impl State {
         Ok(Self::new(connection, Some(path), rows.finish(clock, lenses)))
     }
 
-    /// The state of `build_dir` for looking only: it may be missing, and saving it does nothing.
+    /// Opens the state of `build_dir` for reading. The state may be missing, and saving it does nothing.
     pub fn peek(build_dir: &Path, lenses: Lenses) -> Result<Self, Problem> {
         let (connection, rows) =
             load(&build_dir.join(STATE_FOLDER).join(FILE), OpenFlags::SQLITE_OPEN_READ_WRITE)
@@ -98,7 +98,8 @@ impl State {
 
     fn new(connection: Connection, path: Option<PathBuf>, files: Files) -> Self {
         let version = version(&connection, path.as_deref());
-        let db = Database { connection, path, notes: Default::default(), saved_tick: files.tick(), version };
+        let db =
+            Database { connection, path, notes: Default::default(), saved_revision: files.tick(), version };
         Self { files, db: Mutex::new(db) }
     }
 
@@ -106,7 +107,7 @@ impl State {
         locked(&self.db)
     }
 
-    /// Whether what is stored is no longer what this one last loaded or saved.
+    /// Whether another process may have changed the stored state since this one loaded or saved it.
     pub fn is_superseded(&self) -> bool {
         let db = self.db();
         db.version.is_none() || db.version != version(&db.connection, db.path.as_deref())
@@ -138,7 +139,7 @@ impl State {
         }
     }
 
-    /// All that a shelf held at the last save.
+    /// Returns every value that the table held at the last save.
     pub fn notes<T: DeserializeOwned>(&self, shelf: Shelf) -> Vec<T> {
         let db = self.db();
         let Ok(mut statement) = db.connection.prepare("SELECT data FROM notes WHERE shelf = ?") else {
@@ -153,9 +154,9 @@ impl State {
         self.db().notes.insert((shelf as u8, name), (shelf, bytes));
     }
 
-    /// Whether a file's value has changed since the last save, which breaks every seal.
+    /// Whether a file's value has changed since the last save, which invalidates every no-op stamp.
     pub fn has_moved(&self) -> bool {
-        self.db().saved_tick != self.files.tick()
+        self.db().saved_revision != self.files.tick()
     }
 
     /// Writes what has changed, all or nothing. After a failure the stored state stays as it was,
@@ -182,7 +183,7 @@ impl Database {
             return Ok(());
         }
         let db = self.connection.transaction()?;
-        if tick != self.saved_tick || records.is_changed() {
+        if tick != self.saved_revision || records.is_changed() {
             db.execute("DELETE FROM notes WHERE shelf = ?", [Shelf::Seals as u8])?;
         }
         for (number, data) in chunks {
@@ -203,12 +204,12 @@ impl Database {
                 (shelf as u8, shelf.capacity()),
             )?;
         }
-        self.saved_tick = tick;
+        self.saved_revision = tick;
         db.commit()
     }
 }
 
-/// SQLite counts the changes of other connections, and the inode tells of a file made anew.
+/// Identifies the stored state. SQLite counts other connections' changes, and the inode reveals a replaced file.
 fn version(db: &Connection, path: Option<&Path>) -> Option<(i64, u64)> {
     let inode = crate::os::Stamp::from(&fs::metadata(path?).ok()?).inode;
     Some((db.pragma_query_value(None, "data_version", |row| row.get(0)).ok()?, inode))
@@ -222,14 +223,14 @@ fn fetch<T: DeserializeOwned>(db: &Connection, query: &str, key: impl rusqlite::
 /// Nothing is synced: a killed process loses nothing by that, and a power cut only costs the state.
 const SETTINGS: &str = "PRAGMA synchronous = OFF; PRAGMA journal_mode = TRUNCATE; PRAGMA cache_size = -512;";
 
-fn load(path: &Path, flags: OpenFlags) -> rusqlite::Result<(Connection, Loader)> {
+fn load(path: &Path, flags: OpenFlags) -> rusqlite::Result<(Connection, FileTableLoader)> {
     let db = Connection::open_with_flags(path, flags | OpenFlags::SQLITE_OPEN_NO_MUTEX)?;
     db.execute_batch(SETTINGS)?;
     if db.pragma_query_value(None, "user_version", |row| row.get::<_, u32>(0))? != VERSION {
         return Err(rusqlite::Error::InvalidQuery);
     }
     let chunks: u32 = db.query_row("SELECT count(*) FROM files", [], |row| row.get(0))?;
-    let mut loader = Loader::for_chunks(chunks as usize);
+    let mut loader = FileTableLoader::for_chunks(chunks as usize);
     {
         let mut statement = db.prepare("SELECT data FROM files ORDER BY chunk")?;
         let mut rows = statement.query([])?;
@@ -240,14 +241,14 @@ fn load(path: &Path, flags: OpenFlags) -> rusqlite::Result<(Connection, Loader)>
     Ok((db, loader))
 }
 
-fn create(db: Connection) -> rusqlite::Result<(Connection, Loader)> {
+fn create(db: Connection) -> rusqlite::Result<(Connection, FileTableLoader)> {
     db.execute_batch(&format!(
         "PRAGMA page_size = 16384; {SETTINGS} BEGIN; {SCHEMA} PRAGMA user_version = {VERSION}; COMMIT;"
     ))?;
-    Ok((db, Loader::default()))
+    Ok((db, FileTableLoader::default()))
 }
 
-/// A file that cannot be removed fails the creation that follows, with a better message.
+/// Errors are ignored, because creating the database then fails with a better message.
 fn remove(path: &Path) {
     let guard = GuardedFolder::around(path);
     _ = guard.remove(path);

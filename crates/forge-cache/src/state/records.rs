@@ -22,15 +22,15 @@ pub enum Status {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Record {
     pub status: Status,
-    /// The command with every path that it names, but no file's content.
+    /// The command hash with paths. It covers no file's content.
     pub shape: Digest,
     /// The cache key: the command and the content of its declared inputs.
     pub key: Digest,
-    /// The content of the files in `found`.
+    /// The digest of the content of the files in `found`.
     pub found_digest: Digest,
-    /// Up to date while no input has changed after this tick.
+    /// The action is up to date while no input has changed after this revision.
     pub tick: u64,
-    /// The inputs that running it revealed, missing files included, in order of id.
+    /// The discovered dependencies, missing files included, in order of id.
     #[serde(skip)]
     pub found: Arc<[FileId]>,
     /// Those of `found` that whatever links the output reads too.
@@ -38,7 +38,7 @@ pub struct Record {
     pub outputs: Vec<(FileId, Value)>,
     /// The cache entry that holds the result.
     pub entry: Option<Digest>,
-    /// The outputs name the checkout whose path has this digest.
+    /// If the outputs contain the checkout's path, this is the digest of that path.
     pub checkout: Option<Digest>,
     pub config: FileId,
     pub target: Arc<str>,
@@ -53,7 +53,7 @@ pub struct Record {
 pub struct Run {
     /// When its build began, in microseconds since 1970.
     pub build: u64,
-    /// Since its build began.
+    /// When the action started, in microseconds since its build began.
     pub start_us: u64,
     pub took_us: u64,
     /// The `-j` slot that its command ran in.
@@ -61,7 +61,7 @@ pub struct Run {
     pub cached: bool,
 }
 
-/// A set of found files is stored once, under its hash, however many records have it.
+/// A set of discovered dependencies is stored once, under its hash, however many records have it.
 type SetName = [u8; 16];
 
 fn set_name(ids: &[FileId]) -> SetName {

@@ -16,7 +16,7 @@ pub(super) struct Blobs {
 }
 
 /// Any file that forge put among the blobs.
-pub(super) struct Found {
+pub(super) struct BlobFile {
     pub path: PathBuf,
     /// `None` for one that was still being written.
     pub digest: Option<Digest>,
@@ -37,8 +37,8 @@ impl Blobs {
         fs::metadata(self.path(digest)).is_ok_and(|meta| meta.len() == size)
     }
 
-    /// Keeps what `from` gives, and returns false if that does not have the digest. The blob gets no
-    /// more permissions than `mode`.
+    /// Stores the bytes of `from`, or returns false if they do not match `digest`. The blob gets no more permissions
+    /// than `mode`.
     pub(super) fn put(&self, digest: Digest, from: &mut impl Read, mode: u32) -> io::Result<bool> {
         let mut is_right = true;
         let stored = self.guard.replace(&self.path(digest), mode & 0o666 | 0o600, |file| {
@@ -76,7 +76,7 @@ impl Blobs {
         read.is_ok_and(|(found, _)| found == digest)
     }
 
-    pub(super) fn all(&self) -> Vec<Found> {
+    pub(super) fn all(&self) -> Vec<BlobFile> {
         let entries = |folder: &Path| fs::read_dir(folder).into_iter().flatten().flatten();
         let shards = entries(&self.folder).filter(|shard| shard.file_type().is_ok_and(|kind| kind.is_dir()));
         let files = shards.flat_map(|shard| entries(&shard.path()));
@@ -85,7 +85,7 @@ impl Blobs {
                 let name = file.file_name().into_encoded_bytes();
                 let digest = Digest::from_hex(&name);
                 let ours = digest.is_some() || name.starts_with(GuardedFolder::DRAFT_PREFIX.as_bytes());
-                Some(Found { path: file.path(), digest, meta: file.metadata().ok().filter(|_| ours)? })
+                Some(BlobFile { path: file.path(), digest, meta: file.metadata().ok().filter(|_| ours)? })
             })
             .collect()
     }

@@ -13,9 +13,9 @@ use crate::{Digest, Hasher};
 pub struct Entry {
     pub key: Digest,
     pub evidence: Evidence,
-    /// The content of the files that `evidence` names. One digest, so that an entry stays small.
+    /// The digest of the content of all discovered dependencies. A single digest keeps the entry small.
     pub found_digest: Digest,
-    /// The outputs name the checkout whose path has this digest, and serve no other.
+    /// If the outputs contain the checkout's path, this is the digest of that path. No other checkout may use them.
     pub checkout: Option<Digest>,
     pub outputs: Vec<Made>,
     /// What the command printed.
@@ -24,7 +24,8 @@ pub struct Entry {
     pub peak_kb: u32,
 }
 
-/// Something that a command left. An entry holds no place of its own to write to.
+/// A file, folder or link that a command made. Its place is relative to the action's outputs, so an entry cannot name a
+/// path of its own to write to.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Made {
     /// Which of the action's outputs it is, or is in.
@@ -69,8 +70,8 @@ impl Entry {
         })
     }
 
-    /// Whether the command hid part of its output folder from readers whom the folder itself lets
-    /// in, as one that makes a key does. Such a result stays on this machine.
+    /// Whether part of an output folder is less readable than the folder itself, as when a command generates a private
+    /// key. Such a result stays on this machine.
     pub fn is_private(&self) -> bool {
         let mut folder_readers = 0;
         for (made, mode) in self.outputs_with_modes() {
@@ -83,7 +84,7 @@ impl Entry {
         false
     }
 
-    /// Equal for two results of the same command on the same inputs.
+    /// Returns an id that is equal for two results of the same command on the same inputs.
     pub fn id(&self) -> Digest {
         let evidence = crate::codec::encode(&(&self.evidence, self.checkout));
         Hasher::default().field(self.key).field(self.found_digest).field(evidence).finish()
@@ -107,7 +108,7 @@ impl Entry {
         crate::codec::decode(bytes).filter(Self::stays_inside)
     }
 
-    /// Whatever lies in a folder must come after that folder, so that no path leads through a link.
+    /// Whether every item stays inside its output. Each must come after its folder, so no path leads through a link.
     fn stays_inside(&self) -> bool {
         let mut folders = foldhash::HashSet::default();
         self.outputs.iter().all(|Made { output, below, item }| {

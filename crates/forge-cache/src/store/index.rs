@@ -25,7 +25,7 @@ const SCHEMA: &str = "
     CREATE TRIGGER body_out AFTER DELETE ON bodies BEGIN UPDATE total SET bytes = bytes - length(old.data); END;
     PRAGMA user_version = 1;";
 
-const PATIENCE: Duration = Duration::from_secs(10);
+const BUSY_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// How many of a key's entries are tried, the most recently used first.
 const CANDIDATES: u32 = 256;
@@ -44,7 +44,7 @@ impl Index {
             match Self::open_once(path) {
                 Err(e)
                     if e.sqlite_error_code() == Some(ErrorCode::DatabaseBusy)
-                        && start.elapsed() < PATIENCE =>
+                        && start.elapsed() < BUSY_TIMEOUT =>
                 {
                     std::thread::sleep(Duration::from_millis(3));
                 }
@@ -56,7 +56,7 @@ impl Index {
     fn open_once(path: &Path) -> Result<Self> {
         let flags = OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_CREATE;
         let mut db = Connection::open_with_flags(path, flags | OpenFlags::SQLITE_OPEN_NO_MUTEX)?;
-        db.busy_timeout(PATIENCE)?;
+        db.busy_timeout(BUSY_TIMEOUT)?;
         db.execute_batch("PRAGMA synchronous = OFF; PRAGMA auto_vacuum = FULL; PRAGMA journal_mode = WAL;")?;
         let is_new = |db: &Connection| {
             db.pragma_query_value(None, "user_version", |row| Ok(row.get::<_, u32>(0)? == 0))
@@ -73,7 +73,7 @@ impl Index {
         Ok(index)
     }
 
-    /// For a folder that cannot be written, where SQLite cannot make its log's side files.
+    /// Opens the index in a read-only folder, where SQLite cannot create the files of its write-ahead log.
     pub(super) fn open_read_only(path: &Path) -> Result<Self> {
         let escaped: String =
             path.as_os_str().as_encoded_bytes().iter().map(|b| format!("%{b:02x}")).collect();

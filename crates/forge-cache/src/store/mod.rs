@@ -101,7 +101,7 @@ impl Store {
         damaged
     }
 
-    /// What cannot be removed stays, and is as harmless as before.
+    /// Removes the index and the blobs. Errors are ignored, because a file that stays does no new harm.
     fn discard(&self) {
         for name in ["index.db", "index.db-wal", "index.db-shm"] {
             _ = GuardedFolder::new(&self.folder).remove(&self.folder.join(name));
@@ -210,7 +210,7 @@ impl Store {
         blobs.iter().for_each(|&digest| _ = self.blobs.remove(&self.blobs.path(digest)));
     }
 
-    /// For the `forge cache` commands, where a fault is an error.
+    /// Turns a missing result into an error. In the `forge cache` commands a fault is an error and not a warning.
     fn require<T>(&self, result: Option<T>) -> Result<T, Problem> {
         result.ok_or_else(|| {
             self.warning().cloned().unwrap_or_else(|| self.problem("failed", "no cause is known"))

@@ -29,12 +29,12 @@ pub struct Imported {
 /// Counts what an archive holds against the limits of an import. An export counts the same way, so
 /// that it never writes what an import would refuse.
 #[derive(Clone, Copy)]
-struct Allowance {
+struct ImportBudget {
     index_bytes: u64,
     blob_bytes: u64,
 }
 
-impl Allowance {
+impl ImportBudget {
     fn for_cache_of(capacity: u64) -> Self {
         Self { index_bytes: MAX_INDEX_BYTES, blob_bytes: capacity.max(MIN_UNPACK_LIMIT) }
     }
@@ -69,16 +69,16 @@ impl Store {
     pub fn export(&self, ids: Option<Vec<Digest>>, path: &Path) -> Result<u64, Problem> {
         let ids = self.require(ids.or_else(|| self.with_index(|index| index.ids())))?;
         let (mut bodies, mut blobs) = (Vec::new(), BTreeMap::new());
-        let mut allowance = Allowance::for_cache_of(self.capacity);
+        let mut budget = ImportBudget::for_cache_of(self.capacity);
         for id in ids.into_iter().rev() {
             let Some(body) = self.require(self.with_index(|index| index.body(id)))? else { continue };
             let Some(entry) = Entry::decode(&body).filter(|entry| !entry.is_private()) else { continue };
             let new: BTreeMap<Digest, u64> =
                 entry.blobs().filter(|(blob, _)| !blobs.contains_key(blob)).collect();
             let left =
-                allowance.less_entry(body.len() as u64).and_then(|left| left.less_blob(new.values().sum()));
+                budget.less_entry(body.len() as u64).and_then(|left| left.less_blob(new.values().sum()));
             if let Some(left) = left.filter(|_| new.keys().all(|&blob| self.blobs.is_sound(blob))) {
-                allowance = left;
+                budget = left;
                 blobs.extend(new);
                 bodies.push(body);
             }
@@ -136,10 +136,10 @@ impl Store {
         entries: &mut Vec<(Digest, Entry)>,
         missing: &mut BTreeMap<Digest, u64>,
     ) -> io::Result<u64> {
-        let mut allowance = Allowance::for_cache_of(self.capacity);
-        let limit = allowance.blob_bytes;
+        let mut budget = ImportBudget::for_cache_of(self.capacity);
+        let limit = budget.blob_bytes;
         let mut archive = tar::Archive::new(zstd::Decoder::new(from)?);
-        // Raw, because the tar crate would otherwise read a long-name member of any size into memory.
+        // Members are read raw, because the tar crate would otherwise read a long-name member of any size into memory.
         let mut members = archive.entries()?.raw(true);
         let first = members.next().and_then(Result::ok).filter(|member| member.size() == 0);
         match first.map(|member| String::from_utf8_lossy(&member.path_bytes()).into_owned()) {
@@ -152,7 +152,7 @@ impl Store {
             let mut member = member?;
             let (name, size) = (member.path_bytes().into_owned(), member.size());
             if name == b"entry" {
-                allowance = allowance.less_entry(size).ok_or_else(|| {
+                budget = budget.less_entry(size).ok_or_else(|| {
                     invalid("its entries are over the limit of 64 MiB each and 1 GiB in all")
                 })?;
                 let mut body = Vec::new();
@@ -160,14 +160,14 @@ impl Store {
                 let entry = Entry::decode(&body).ok_or_else(|| invalid("an entry is damaged"))?;
                 for (digest, size) in entry.blobs() {
                     match missing.insert(digest, size) {
-                        None => allowance = allowance.less_blob(size).ok_or_else(too_large)?,
+                        None => budget = budget.less_blob(size).ok_or_else(too_large)?,
                         Some(other) if other != size => return Err(invalid("a file has two sizes")),
                         Some(_) => {}
                     }
                 }
                 entries.push((entry.id(), entry));
             } else if name == b"end" && missing.is_empty() {
-                return Ok(limit - allowance.blob_bytes);
+                return Ok(limit - budget.blob_bytes);
             } else {
                 let digest = Digest::from_hex(&name).filter(|digest| missing.get(digest) == Some(&size));
                 let digest =

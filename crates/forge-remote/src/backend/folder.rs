@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use forge_base::GuardedFolder;
 
-use super::plain::Shelves;
+use super::plain::FileStore;
 use crate::blob::Blob;
 use crate::health::{Fault, Result};
 
@@ -20,15 +20,15 @@ impl Folder {
         Self(path)
     }
 
-    fn path(&self, shelf: &str, name: Blob) -> PathBuf {
+    fn path(&self, table: &str, name: Blob) -> PathBuf {
         let name = name.to_string();
-        self.0.join(shelf).join(&name[..2]).join(name)
+        self.0.join(table).join(&name[..2]).join(name)
     }
 }
 
-/// A call on a dead mount never returns, so each runs on a thread that can be left behind.
+/// Runs `work` with a timeout. A call on a dead mount never returns, so it runs on a thread that can be abandoned.
 fn within<T: Send + 'static>(
-    patience: Duration,
+    timeout: Duration,
     work: impl FnOnce() -> io::Result<T> + Send + 'static,
 ) -> Result<T> {
     let fault = |error: io::Error| match error.kind() {
@@ -42,7 +42,7 @@ fn within<T: Send + 'static>(
     };
     let (sender, receiver) = mpsc::channel();
     std::thread::Builder::new().spawn(move || _ = sender.send(work())).map_err(fault)?;
-    receiver.recv_timeout(patience).map_err(|_| Fault::late())?.map_err(fault)
+    receiver.recv_timeout(timeout).map_err(|_| Fault::late())?.map_err(fault)
 }
 
 fn found<T>(result: io::Result<T>) -> io::Result<Option<T>> {
@@ -52,23 +52,23 @@ fn found<T>(result: io::Result<T>) -> io::Result<Option<T>> {
     }
 }
 
-impl Shelves for Folder {
-    fn get(&self, shelf: &str, name: Blob, limit: u64, patience: Duration) -> Result<Option<Vec<u8>>> {
-        let (path, mut bytes) = (self.path(shelf, name), Vec::new());
-        within(patience, move || {
+impl FileStore for Folder {
+    fn get(&self, table: &str, name: Blob, limit: u64, timeout: Duration) -> Result<Option<Vec<u8>>> {
+        let (path, mut bytes) = (self.path(table, name), Vec::new());
+        within(timeout, move || {
             found(File::open(path).and_then(|file| file.take(limit).read_to_end(&mut bytes)).map(|_| bytes))
         })
     }
 
-    fn has(&self, shelf: &str, name: Blob, patience: Duration) -> Result<bool> {
-        let path = self.path(shelf, name);
-        within(patience, move || Ok(found(fs::metadata(path))?.is_some_and(|meta| meta.len() == name.size)))
+    fn has(&self, table: &str, name: Blob, timeout: Duration) -> Result<bool> {
+        let path = self.path(table, name);
+        within(timeout, move || Ok(found(fs::metadata(path))?.is_some_and(|meta| meta.len() == name.size)))
     }
 
-    fn put(&self, shelf: &str, name: Blob, bytes: &Arc<Vec<u8>>, patience: Duration) -> Result<()> {
-        let (path, bytes) = (self.path(shelf, name), bytes.clone());
+    fn put(&self, table: &str, name: Blob, bytes: &Arc<Vec<u8>>, timeout: Duration) -> Result<()> {
+        let (path, bytes) = (self.path(table, name), bytes.clone());
         let guard = GuardedFolder::new(&self.0);
         // The guard closes the file before it renames it, which sends the bytes to a file server first.
-        within(patience, move || guard.write(&path, &*bytes))
+        within(timeout, move || guard.write(&path, &*bytes))
     }
 }

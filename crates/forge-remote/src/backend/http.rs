@@ -1,4 +1,4 @@
-//! A server that answers GET, HEAD and PUT.
+//! A cache backend for an HTTP server that answers GET, HEAD and PUT.
 
 use std::io::{self, ErrorKind, Read};
 use std::sync::Arc;
@@ -7,12 +7,12 @@ use std::time::{Duration, Instant};
 use forge_net::http::{Method, StatusCode};
 use forge_net::{Client, Response, Tls};
 
-use super::plain::Shelves;
+use super::plain::FileStore;
 use crate::address::Server;
 use crate::blob::Blob;
 use crate::health::{Fault, Health, Result};
 
-/// It follows no redirect, which would take the headers to another host.
+/// The client follows no redirect, because that would send the headers to another host.
 pub(crate) struct Http {
     server: Server,
     client: Client,
@@ -27,7 +27,7 @@ fn fault(error: io::Error) -> Fault {
     }
 }
 
-/// With `is_of_one_file`, the status says nothing of what the server would do with other files.
+/// Turns an error response into a fault. `is_of_one_file` means that the server may still serve other files.
 fn refusal(mut response: Response<'_>, is_of_one_file: bool) -> Fault {
     response.discard();
     let text = format!("answered {}", response.status);
@@ -49,35 +49,35 @@ impl Http {
         method: Method,
         (shelf, name): (&str, Blob),
         body: Option<&[u8]>,
-        patience: Duration,
+        timeout: Duration,
     ) -> Result<Response<'_>> {
         let Server { url, path, query, headers, .. } = &self.server;
         let url = url.with_target(&format!("{path}/{shelf}/{name}{query}"));
         let url = url.ok_or_else(|| Fault::Lasting("has an address that is too long".into()))?;
-        let limits = self.health.limits(patience, Some(Instant::now() + patience));
+        let limits = self.health.limits(timeout, Some(Instant::now() + timeout));
         self.client.send(method, &url, headers, body, &limits).map_err(fault)
     }
 }
 
-impl Shelves for Http {
-    fn get(&self, shelf: &str, name: Blob, limit: u64, patience: Duration) -> Result<Option<Vec<u8>>> {
-        let mut response = self.send(Method::GET, (shelf, name), None, patience)?;
+impl FileStore for Http {
+    fn get(&self, table: &str, name: Blob, limit: u64, timeout: Duration) -> Result<Option<Vec<u8>>> {
+        let mut response = self.send(Method::GET, (table, name), None, timeout)?;
         if response.status == StatusCode::NOT_FOUND {
             response.discard();
             return Ok(None);
         }
         if !response.status.is_success() {
-            // A file is asked for only after a lookup has succeeded.
-            return Err(refusal(response, shelf == "cas"));
+            // A file is requested only after a lookup has succeeded, so this error concerns that file alone.
+            return Err(refusal(response, table == "cas"));
         }
         let mut bytes = Vec::new();
         response.take(limit).read_to_end(&mut bytes).map_err(fault)?;
         Ok(Some(bytes))
     }
 
-    /// A server may lack HEAD, or not allow it. The upload that follows shows what it really takes.
-    fn has(&self, shelf: &str, name: Blob, patience: Duration) -> Result<bool> {
-        let response = self.send(Method::HEAD, (shelf, name), None, patience)?;
+    /// A server may not support or allow HEAD. The file then counts as missing, and the upload shows what it accepts.
+    fn has(&self, table: &str, name: Blob, timeout: Duration) -> Result<bool> {
+        let response = self.send(Method::HEAD, (table, name), None, timeout)?;
         if response.is_passing_fault() {
             Err(refusal(response, false))
         } else {
@@ -85,8 +85,8 @@ impl Shelves for Http {
         }
     }
 
-    fn put(&self, shelf: &str, name: Blob, bytes: &Arc<Vec<u8>>, patience: Duration) -> Result<()> {
-        let mut response = self.send(Method::PUT, (shelf, name), Some(bytes), patience)?;
+    fn put(&self, table: &str, name: Blob, bytes: &Arc<Vec<u8>>, timeout: Duration) -> Result<()> {
+        let mut response = self.send(Method::PUT, (table, name), Some(bytes), timeout)?;
         if response.status.is_success() {
             response.discard();
             return Ok(());

@@ -1,4 +1,4 @@
-//! A server as two maps: results by the digest of an action, and content by its own digest.
+//! The interface to a cache server, which is two maps: results by action digest, and content by its own digest.
 
 mod folder;
 mod http;
@@ -14,7 +14,7 @@ use crate::api::ActionResult;
 use crate::blob::{Blob, Piece};
 use crate::health::{Health, Result};
 
-/// The empty blob is never passed to `missing` or `read`. Each answers for every blob, in order.
+/// The empty blob is never passed to `missing` or `read`. Both return one answer for each blob, in order.
 pub(crate) trait Backend: Send + Sync {
     fn health(&self) -> &Health;
     fn get_result(&self, action: Blob) -> Result<Option<ActionResult>>;

@@ -14,38 +14,38 @@ use crate::health::{Fault, Health, Result};
 
 const MAX_RESULT_BYTES: u64 = 64 << 20;
 
-/// Each call ends within `patience`. `shelf` is `ac` or `cas`.
-pub(crate) trait Shelves: Send + Sync {
+/// A store of named files in two tables, `ac` and `cas`. Each call must end within `timeout`.
+pub(crate) trait FileStore: Send + Sync {
     /// Stops after `limit` bytes.
-    fn get(&self, shelf: &str, name: Blob, limit: u64, patience: Duration) -> Result<Option<Vec<u8>>>;
-    fn has(&self, shelf: &str, name: Blob, patience: Duration) -> Result<bool>;
+    fn get(&self, table: &str, name: Blob, limit: u64, timeout: Duration) -> Result<Option<Vec<u8>>>;
+    fn has(&self, table: &str, name: Blob, timeout: Duration) -> Result<bool>;
     /// The file appears whole or not at all.
-    fn put(&self, shelf: &str, name: Blob, bytes: &Arc<Vec<u8>>, patience: Duration) -> Result<()>;
+    fn put(&self, table: &str, name: Blob, bytes: &Arc<Vec<u8>>, timeout: Duration) -> Result<()>;
 }
 
 pub(crate) struct Plain<S> {
-    shelves: S,
+    store: S,
     health: Arc<Health>,
 }
 
-impl<S: Shelves> Plain<S> {
-    pub(crate) fn new(shelves: S, health: Arc<Health>) -> Self {
-        Self { shelves, health }
+impl<S: FileStore> Plain<S> {
+    pub(crate) fn new(store: S, health: Arc<Health>) -> Self {
+        Self { store, health }
     }
 
-    fn get(&self, shelf: &str, name: Blob, limit: u64) -> Result<Option<Vec<u8>>> {
-        self.health.attempt(|patience| self.shelves.get(shelf, name, limit, patience))
+    fn get(&self, table: &str, name: Blob, limit: u64) -> Result<Option<Vec<u8>>> {
+        self.health.attempt(|timeout| self.store.get(table, name, limit, timeout))
     }
 
-    fn put(&self, shelf: &str, name: Blob, bytes: Vec<u8>) -> Result<()> {
+    fn put(&self, table: &str, name: Blob, bytes: Vec<u8>) -> Result<()> {
         let bytes = Arc::new(bytes);
-        self.health.attempt(|patience| self.shelves.put(shelf, name, &bytes, patience))?;
+        self.health.attempt(|timeout| self.store.put(table, name, &bytes, timeout))?;
         self.health.sent.fetch_add(bytes.len() as u64, Relaxed);
         Ok(())
     }
 }
 
-impl<S: Shelves> Backend for Plain<S> {
+impl<S: FileStore> Backend for Plain<S> {
     fn health(&self) -> &Health {
         &self.health
     }
@@ -61,7 +61,7 @@ impl<S: Shelves> Backend for Plain<S> {
 
     fn missing(&self, blobs: Vec<Blob>) -> Result<Vec<bool>> {
         let lacks =
-            |blob| self.health.attempt(|patience| self.shelves.has("cas", blob, patience).map(|has| !has));
+            |blob| self.health.attempt(|timeout| self.store.has("cas", blob, timeout).map(|has| !has));
         blobs.into_iter().map(lacks).collect()
     }
 

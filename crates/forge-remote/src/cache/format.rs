@@ -1,14 +1,13 @@
-//! Remote format 2: how a key's entries are kept as an action and its result.
+//! Remote format 2: how a key's entries are stored as an action and its result.
 //!
-//! The action's command is `forge-remote-cache-2`, with the one output `files`. Its input root is
-//! empty, and its salt is the key. In the result, the standard output is the *listing*: the key's
-//! entries, newest first, in cache format 1 and with the SHA-256 of their files, wrapped in protobuf
-//! and zstd. The folder `files` holds each file of each entry. Only servers read it: it shows them
-//! every blob that a result needs, and they keep or evict by that.
+//! The action's command is `forge-remote-cache-2`, with the one output `files`. Its input root is empty, and its salt
+//! is the key. In the result, the standard output is the *listing*: the key's entries, newest first, in cache format 1
+//! and with the SHA-256 of their files, wrapped in protobuf and zstd. The folder `files` holds each file of each entry.
+//! Only servers read that folder, to learn which blobs a result needs when they decide what to evict.
 //!
-//! The alternative, a result for each entry behind an index, costs every hit another round trip.
-//! Here two writers of one key may lose an entry, which costs a miss. A new format gets a new
-//! command, and so new actions: versions never read each other's results.
+//! The alternative, a result for each entry behind an index, would cost every hit another round trip. In this format
+//! two writers of one key may lose an entry, which only costs a miss. A new format gets a new command, and so new
+//! actions, so versions never read each other's results.
 
 use std::collections::BTreeSet;
 use std::io::Read;
@@ -72,10 +71,10 @@ pub(super) fn encode(candidates: &[Candidate]) -> Option<(api::ActionResult, [Pi
     let plain = Listing { entries: candidates.iter().map(listed).collect() }.encode_to_vec();
     (plain.len() as u64 <= MAX_LISTING_BYTES).then_some(())?;
     let mut compressor = zstd::bulk::Compressor::new(3).ok()?;
-    // It guards a listing that comes back inlined, without its digest.
+    // The checksum protects a listing that the server returns inline, without its digest.
     compressor.include_checksum(true).ok()?;
     let listing = piece(compressor.compress(&plain).ok()?);
-    // What cannot be compressed grows a little.
+    // The size is checked again, because incompressible data grows a little.
     (listing.0.size <= MAX_LISTING_BYTES).then_some(())?;
 
     // Blobs sort as their names do.

@@ -1,4 +1,4 @@
-//! The remote cache over any backend. A lookup is the key's entries, then the files of the one that fits.
+//! The remote cache over any backend. A lookup fetches the key's entries, then the files of the one that applies.
 
 mod format;
 mod queue;
@@ -20,17 +20,17 @@ use crate::backend::{Backend, Download, download};
 use crate::blob::{Blob, MAX_SIZE};
 use crate::health::{Fault, Result};
 
-/// A server is given up after this many lookups in a row have each taken a quarter of the timeout.
+/// forge stops using a server after this many lookups in a row have each taken a quarter of the timeout.
 const SLOW_LOOKUPS: u32 = 8;
 
 pub(crate) struct Cache {
-    shared: Arc<Shared>,
+    shared: Arc<CacheClient>,
     /// `None` if nothing may be stored.
     uploads: Option<Arc<Queue>>,
 }
 
 /// What lookups and uploads have in common.
-struct Shared {
+struct CacheClient {
     backend: Arc<dyn Backend>,
     /// Blobs that came back wrong. They are sent again, although the server says that it has them.
     damaged: Mutex<HashSet<Blob>>,
@@ -39,7 +39,8 @@ struct Shared {
 
 impl Cache {
     pub(crate) fn new(backend: Arc<dyn Backend>, read_only: bool) -> Self {
-        let shared = Arc::new(Shared { backend, damaged: Mutex::default(), slow_lookups: AtomicU32::new(0) });
+        let shared =
+            Arc::new(CacheClient { backend, damaged: Mutex::default(), slow_lookups: AtomicU32::new(0) });
         Self { uploads: (!read_only).then(|| Arc::new(Queue::new(shared.clone()))), shared }
     }
 
@@ -64,7 +65,7 @@ fn total_size(entry: &Entry) -> u64 {
     entry.blobs().fold(0, |total, (_, size)| total.saturating_add(size))
 }
 
-impl Shared {
+impl CacheClient {
     fn find(&self, key: Digest, applies: &dyn Fn(&Entry) -> bool) -> Result<Option<Hit>> {
         let (health, began) = (self.backend.health(), Instant::now());
         let allowance = health.allowance();
@@ -81,7 +82,7 @@ impl Shared {
         let mut files = HashMap::default();
         for ((digest, _), bytes) in entry.blobs().zip(self.fetch(&blobs)?) {
             if Digest::of(&bytes) != digest {
-                self.doubt(&blobs);
+                self.mark_damaged(&blobs);
                 return Err(Fault::wrong_bytes());
             }
             files.insert(digest, bytes);
@@ -104,18 +105,19 @@ impl Shared {
     }
 
     fn fetch(&self, blobs: &[Blob]) -> Result<Vec<Vec<u8>>> {
-        // The lookup has just succeeded. If the whole server has failed since, the next lookup shows it.
+        // The lookup has just succeeded, so repeated failures are blamed on these blobs. If the whole server has failed
+        // since, the next lookup shows it.
         let downloads = download(&*self.backend, blobs).map_err(|fault| match fault {
             Fault::Repeated(what) => Fault::Damage(what),
             fault => fault,
         })?;
         if downloads.iter().any(|download| matches!(download, Download::Wrong)) {
-            self.doubt(blobs);
+            self.mark_damaged(blobs);
         }
         downloads.into_iter().map(Download::bytes).collect()
     }
 
-    fn doubt(&self, blobs: &[Blob]) {
+    fn mark_damaged(&self, blobs: &[Blob]) {
         locked(&self.damaged).extend(blobs);
     }
 }

@@ -1,4 +1,4 @@
-//! The uploads that wait, and the threads that do them.
+//! The queue of uploads, and the threads that perform them.
 
 use std::collections::VecDeque;
 use std::sync::{Arc, Condvar, Mutex, PoisonError};
@@ -6,19 +6,19 @@ use std::time::{Duration, Instant};
 
 use forge_base::locked;
 
-use super::Shared;
+use super::CacheClient;
 use super::upload::Offer;
 use crate::health::Fault;
 
 const THREADS: usize = 32;
-/// In timeouts: how long the end of a build waits for uploads.
-const PATIENCE: u32 = 6;
+/// How long the end of a build waits for uploads, as a multiple of the timeout.
+const UPLOAD_TIMEOUTS: u32 = 6;
 /// Uploads end after this many in a row have failed at every try.
 const MAX_FAILURES: u32 = 4;
 const POLL: Duration = Duration::from_millis(10);
 
 pub(super) struct Queue {
-    shared: Arc<Shared>,
+    shared: Arc<CacheClient>,
     state: Mutex<State>,
     idle: Condvar,
 }
@@ -26,15 +26,15 @@ pub(super) struct Queue {
 #[derive(Default)]
 struct State {
     waiting: VecDeque<Offer>,
-    /// A thread ends when nothing is waiting.
+    /// The number of upload threads. A thread ends when the queue is empty.
     threads: usize,
-    /// The server takes nothing, though it may still give.
+    /// The server refuses uploads, though lookups may still work.
     is_refused: bool,
     failures_in_a_row: u32,
 }
 
 impl Queue {
-    pub(super) fn new(shared: Arc<Shared>) -> Self {
+    pub(super) fn new(shared: Arc<CacheClient>) -> Self {
         Self { shared, state: Mutex::default(), idle: Condvar::new() }
     }
 
@@ -85,7 +85,7 @@ impl Queue {
         let (health, began) = (self.shared.backend.health(), Instant::now());
         let mut state = locked(&self.state);
         while state.threads > 0 && !state.is_refused && !health.is_closed() && !stop() {
-            if began.elapsed() > health.timeout * (PATIENCE - 1) + health.allowance() {
+            if began.elapsed() > health.timeout * (UPLOAD_TIMEOUTS - 1) + health.allowance() {
                 let left = state.threads + state.waiting.len();
                 health.warn("is slow to take uploads", &format!("{left} results are not stored there"));
                 break;

@@ -1,11 +1,11 @@
-//! Adds one entry to those of its key. Files go first, so that a result never names what is not there.
+//! Uploads one cache entry. Its files go first, so that a stored result never names a missing file.
 
 use foldhash::HashMap;
 use forge_base::{FilePath, locked};
 use forge_cache::{Digest, Entry};
 
 use super::format::{self, Candidate};
-use super::{Shared, total_size};
+use super::{CacheClient, total_size};
 use crate::backend::lacking;
 use crate::blob::{Piece, piece};
 use crate::health::{Fault, Result};
@@ -13,7 +13,7 @@ use crate::health::{Fault, Result};
 /// An entry, and where each of its files is.
 pub(super) type Offer = (Entry, HashMap<Digest, FilePath>);
 
-impl Shared {
+impl CacheClient {
     pub(super) fn upload(&self, (entry, paths): Offer) -> Result<()> {
         let (backend, id) = (&*self.backend, entry.id());
         backend.check_takes_results()?;
@@ -21,7 +21,7 @@ impl Shared {
         if Entry::decode(&entry.encode()).is_none() {
             return Ok(());
         }
-        // Behind a damaged listing there is no telling which files are sound, so all are sent.
+        // If the listing is damaged, the server's files cannot be trusted either, so all are sent again.
         let (mut candidates, is_suspect) = match self.candidates(entry.key) {
             Err(Fault::Damage(_)) => (Vec::new(), true),
             candidates => (candidates?, false),
@@ -36,7 +36,7 @@ impl Shared {
         let _share = backend.health().budget.take(total_size(&entry));
         let read =
             |(digest, _)| std::fs::read(paths.get(&digest)?).ok().filter(|bytes| Digest::of(bytes) == digest);
-        // An output that has changed since it was made is not this entry's.
+        // If an output has changed since it was made, it no longer matches the entry, and nothing is uploaded.
         let Some(mut pieces) =
             entry.blobs().map(|file| read(file).map(piece)).collect::<Option<Vec<Piece>>>()
         else {

@@ -1,7 +1,7 @@
-//! Spells a task as an action, and reads the report that comes back with its outputs.
+//! Encodes a task as a remote action, and parses the report that comes back with its outputs.
 //!
-//! The project is nested deep enough for every `..`, and away from the folders over which a sandbox
-//! mounts its own. `worker.sh` wraps the command; words reach it as arguments, never as shell text.
+//! The project is nested deep enough for every `..`, and away from the folders over which a sandbox mounts its own.
+//! `worker.sh` wraps the command. The command's words reach it as arguments, never as shell text.
 
 use std::collections::BTreeMap;
 use std::path::{Component, Path, PathBuf};
@@ -22,9 +22,9 @@ pub(super) const REPORT: &str = "forge-task/report";
 /// The working folder under the name that local compiles have for it.
 const NEUTRAL: &str = "/proc/self/cwd";
 
-pub(super) struct Spelled {
+pub(super) struct EncodedAction {
     pub action: Blob,
-    /// All that the action needs, but for the task's own inputs.
+    /// The blobs that the action needs, other than the task's own inputs.
     pub pieces: Vec<Piece>,
     /// The task's outputs, from the input root.
     pub outputs: Vec<String>,
@@ -37,7 +37,7 @@ pub(super) struct Hashed {
 }
 
 fn lines<'a>(paths: impl Iterator<Item = &'a FilePath>) -> Option<Vec<u8>> {
-    // sha256sum escapes these, and a line cannot hold the first.
+    // sha256sum escapes these characters, and a newline would split the line, so such a path is refused.
     let line = |path: &FilePath| {
         Some(format!("{}\n", path.to_str().filter(|text| !text.contains(['\n', '\r', '\\']))?))
     };
@@ -58,13 +58,13 @@ fn search_path(task: &Task) -> Option<String> {
     Some(folders.join(":"))
 }
 
-/// `None` for a task that cannot be put to a worker.
-pub(super) fn spell(
+/// Encodes `task` as an action, or returns `None` if it cannot run on a worker.
+pub(super) fn encode(
     task: &Task,
     hashed: &Hashed,
     platform: &BTreeMap<String, String>,
     limit: Duration,
-) -> Option<Spelled> {
+) -> Option<EncodedAction> {
     let is_neutral = task.env.iter().any(|(name, value)| name == "PWD" && value == NEUTRAL);
     (is_neutral && !task.words.first()?.contains('=')).then_some(())?;
     let paths = task
@@ -139,12 +139,12 @@ pub(super) fn spell(
     });
     let digest = action.0;
     pieces.extend([command, action]);
-    Some(Spelled { action: digest, pieces, outputs })
+    Some(EncodedAction { action: digest, pieces, outputs })
 }
 
 /// What `worker.sh` found.
 #[derive(Default)]
-pub(super) struct Report<'a> {
+pub(super) struct WorkerReport<'a> {
     pub succeeded: bool,
     /// The compiler could be told the neutral name of its working folder.
     pub is_neutral: bool,
@@ -153,7 +153,7 @@ pub(super) struct Report<'a> {
     pub sums: HashMap<FilePath, &'a str>,
 }
 
-impl<'a> Report<'a> {
+impl<'a> WorkerReport<'a> {
     /// `None` if it is cut short.
     pub(super) fn parse(bytes: &'a [u8]) -> Option<Self> {
         let mut report = Self::default();

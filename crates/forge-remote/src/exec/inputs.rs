@@ -25,7 +25,7 @@ pub(super) struct Inputs {
     hashes: Mutex<HashMap<Digest, Arc<OnceLock<Option<Blob>>>>>,
     /// What the server is known to have.
     present: Mutex<HashSet<Blob>>,
-    /// It has one lane, so that a header that many tasks need is not sent by each.
+    /// Uploads run one batch at a time, so that a header that many tasks need is sent only once.
     sends: Batcher<(Blob, Source), ()>,
 }
 

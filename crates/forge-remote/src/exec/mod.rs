@@ -13,7 +13,7 @@ use foldhash::HashSet;
 use forge_base::{FilePath, locked};
 use forge_scheduler::{RemoteExecutor, Returned, Task, TaskFile};
 
-use action::{Hashed, NEST, REPORT, Report, Spelled};
+use action::{EncodedAction, Hashed, NEST, REPORT, WorkerReport};
 use inputs::{Inputs, Source};
 
 use crate::Settings;
@@ -23,9 +23,9 @@ use crate::blob::{Blob, MAX_SIZE, piece};
 use crate::grpc::{Ending, Grpc};
 use crate::health::{Fault, Result};
 
-/// In timeouts: how long one compile may run.
-const COMPILE_PATIENCE: u32 = 30;
-/// The service is given up once this many more tasks have been wasted than have succeeded.
+/// How long one compile may run, as a multiple of the timeout.
+const COMPILE_TIMEOUTS: u32 = 30;
+/// forge stops using the service once the wasted tasks outnumber the successful ones by this many.
 const MAX_WASTE: u32 = 16;
 
 pub(crate) struct Executor {
@@ -34,8 +34,8 @@ pub(crate) struct Executor {
     platform: BTreeMap<String, String>,
     inputs: Inputs,
     last_ending: Mutex<Option<Instant>>,
-    /// Tools that a worker had otherwise. Tasks that need one are not sent again.
-    unlike_tools: Mutex<HashSet<FilePath>>,
+    /// Tools that differed on a worker. Tasks that need one of them are not sent again.
+    mismatched_tools: Mutex<HashSet<FilePath>>,
     succeeded: AtomicU32,
     wasted: AtomicU32,
     is_given_up: std::sync::atomic::AtomicBool,
@@ -52,7 +52,7 @@ impl RemoteExecutor for Executor {
             Ok(returned) => return returned,
             Err(Fault::Closed) => {}
             Err(Fault::Damage(what)) => self.waste(Some(&what)),
-            // It may still serve as a cache, and the cache finds out for itself if not.
+            // Only execution is turned off. The server may still work as a cache, which detects its own faults.
             Err(
                 Fault::Passing(what) | Fault::Busy(what, _) | Fault::Repeated(what) | Fault::Lasting(what),
             ) => {
@@ -71,12 +71,13 @@ impl RemoteExecutor for Executor {
 
 impl Executor {
     pub(crate) fn new(grpc: Arc<Grpc>, settings: &Settings) -> Self {
-        let (last_ending, unlike_tools, succeeded, wasted, is_given_up) = Default::default();
+        let (last_ending, mismatched_tools, succeeded, wasted, is_given_up) = Default::default();
         let (jobs, platform, inputs) = (settings.jobs, settings.platform.clone(), Inputs::new());
-        Self { grpc, jobs, platform, inputs, last_ending, unlike_tools, succeeded, wasted, is_given_up }
+        Self { grpc, jobs, platform, inputs, last_ending, mismatched_tools, succeeded, wasted, is_given_up }
     }
 
-    /// A compile that fails there most likely fails here too, so one alone is not worth a warning.
+    /// Counts a wasted task. A compile that fails remotely most likely fails locally too, so without `why` a single one
+    /// gets no warning.
     fn waste(&self, why: Option<&str>) {
         let health = self.grpc.health();
         why.into_iter().for_each(|why| health.warn(why, "the compiles that this affects run here"));
@@ -87,21 +88,23 @@ impl Executor {
     }
 
     fn limit(&self) -> Duration {
-        self.grpc.health().timeout * COMPILE_PATIENCE
+        self.grpc.health().timeout * COMPILE_TIMEOUTS
     }
 
-    fn prepare(&self, task: &Task) -> Option<(Hashed, Spelled)> {
-        let is_unlike = |tool: &TaskFile| locked(&self.unlike_tools).contains(&tool.path);
+    fn prepare(&self, task: &Task) -> Option<(Hashed, EncodedAction)> {
+        let is_unlike = |tool: &TaskFile| locked(&self.mismatched_tools).contains(&tool.path);
         (self.jobs() > 0 && !task.tools.iter().any(is_unlike)).then_some(())?;
         let hash =
             |files: &[TaskFile]| files.iter().map(|file| self.inputs.hash(file)).collect::<Option<_>>();
         let hashed = Hashed { inputs: hash(&task.inputs)?, tools: hash(&task.tools)? };
-        action::spell(task, &hashed, &self.platform, self.limit()).map(|spelled| (hashed, spelled))
+        action::encode(task, &hashed, &self.platform, self.limit()).map(|encoded| (hashed, encoded))
     }
 
     fn run(&self, task: &Task) -> Result<Option<Returned>> {
         self.grpc.check_executes()?;
-        let Some((hashed, Spelled { action, pieces, outputs })) = self.prepare(task) else { return Ok(None) };
+        let Some((hashed, EncodedAction { action, pieces, outputs })) = self.prepare(task) else {
+            return Ok(None);
+        };
         let files = hashed
             .inputs
             .iter()
@@ -124,7 +127,8 @@ impl Executor {
         Err(Fault::Lasting(format!("could not start a compile: {complaint}")))
     }
 
-    /// Takes only what was asked for by name, so a result has no say in where anything is written.
+    /// Downloads and checks the result. It takes only the outputs that were requested by name, so a server cannot
+    /// choose where anything is written.
     fn collect(
         &self,
         task: &Task,
@@ -156,14 +160,14 @@ impl Executor {
         let (report, log) =
             (outputs.pop().flatten().unwrap_or_default(), outputs.pop().flatten().unwrap_or(inlined.1));
 
-        let report = Report::parse(&report).ok_or_else(broken)?;
+        let report = WorkerReport::parse(&report).ok_or_else(broken)?;
         let is_same = |file: &TaskFile, here: Option<Blob>| {
             here.zip(report.sums.get(&file.path)).is_some_and(|(here, there)| here.to_string() == *there)
         };
         if let Some((tool, _)) =
             task.tools.iter().zip(&hashed.tools).find(|(tool, blob)| !is_same(tool, Some(**blob)))
         {
-            locked(&self.unlike_tools).insert(tool.path.clone());
+            locked(&self.mismatched_tools).insert(tool.path.clone());
             let state =
                 if report.sums.contains_key(&tool.path) { "is not the same as here" } else { "is missing" };
             return Err(Fault::Damage(format!(

@@ -1,4 +1,4 @@
-//! An input root: files put in place by their paths, then hashed folder by folder.
+//! Builds an action's input root: files are added by path, and then each folder is hashed.
 
 use std::collections::BTreeMap;
 use std::path::{Component, Path};

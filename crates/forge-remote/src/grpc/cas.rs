@@ -74,21 +74,21 @@ impl Grpc {
         let distinct = distinct(blobs);
         let mut open: Vec<&[Blob]> = distinct.chunks(DIGESTS_PER_QUESTION).collect();
         while let Some(batch) = open.pop() {
-            let answer = self.health.attempt(|patience| {
+            let answer = self.health.attempt(|timeout| {
                 let request = api::FindMissingBlobsRequest {
                     instance_name: self.instance.clone(),
                     blob_digests: batch.iter().map(|blob| blob.to_wire()).collect(),
                     digest_function: SHA256,
                 };
                 unless_too_large(
-                    link.answer(patience, client(link).find_missing_blobs(link.request(request, patience)))?,
+                    link.answer(timeout, client(link).find_missing_blobs(link.request(request, timeout)))?,
                 )
             })?;
             match answer {
                 Some(answer) => {
                     missing.extend(answer.missing_blob_digests.iter().filter_map(Blob::from_wire))
                 }
-                // The upload will show what the server has against it.
+                // The blob counts as missing, and its upload will show why the server refused the request.
                 None if batch.len() == 1 => missing.extend(batch),
                 None => open.extend(batch.chunks(batch.len().div_ceil(2))),
             }
@@ -98,7 +98,7 @@ impl Grpc {
 
     pub(super) fn read_batches(&self, blobs: &[Blob]) -> Result<Vec<Outcome<Option<Vec<u8>>>>> {
         let link = self.link()?;
-        self.in_batches(blobs, |batch, patience| {
+        self.in_batches(blobs, |batch, timeout| {
             let request = api::BatchReadBlobsRequest {
                 instance_name: self.instance.clone(),
                 digests: batch.iter().map(|blob| blob.to_wire()).collect(),
@@ -106,7 +106,7 @@ impl Grpc {
                 ..Default::default()
             };
             let answer =
-                link.answer(patience, client(link).batch_read_blobs(link.request(request, patience)))?;
+                link.answer(timeout, client(link).batch_read_blobs(link.request(request, timeout)))?;
             let one = |response: api::batch_read_blobs_response::Response| {
                 let status = inner_status(response.status);
                 let result = match status.code() {
@@ -124,7 +124,7 @@ impl Grpc {
         let link = self.link()?;
         let contents: HashMap<Blob, &Vec<u8>> = pieces.iter().map(|(blob, bytes)| (*blob, bytes)).collect();
         let blobs: Vec<Blob> = pieces.iter().map(|(blob, _)| *blob).collect();
-        self.in_batches(&blobs, |batch, patience| {
+        self.in_batches(&blobs, |batch, timeout| {
             let one = |blob: &Blob| batch_update_blobs_request::Request {
                 digest: Some(blob.to_wire()),
                 data: contents[blob].clone(),
@@ -136,7 +136,7 @@ impl Grpc {
                 digest_function: SHA256,
             };
             let answer =
-                link.answer(patience, client(link).batch_update_blobs(link.request(request, patience)))?;
+                link.answer(timeout, client(link).batch_update_blobs(link.request(request, timeout)))?;
             let one = |response: api::batch_update_blobs_response::Response| {
                 let status = inner_status(response.status);
                 if !matches!(status.code(), Code::Ok | Code::AlreadyExists) {
@@ -162,9 +162,9 @@ impl Grpc {
             batches(&distinct(blobs), self.batch_bytes()?, |blob| blob.size).map(<[Blob]>::to_vec).collect();
         while let Some(mut batch) = open.pop() {
             let mut is_answered = false;
-            let is_taken = self.health.attempt(|patience| {
+            let is_taken = self.health.attempt(|timeout| {
                 is_answered = false;
-                let Some(statuses) = call(&batch, patience)? else { return Ok(false) };
+                let Some(statuses) = call(&batch, timeout)? else { return Ok(false) };
                 is_answered = true;
                 let mut failure = Fault::Passing("left a file out of its answer".into());
                 for (digest, result) in statuses {

@@ -17,12 +17,12 @@ use crate::health::{Fault, Result};
 
 /// How often a waiting thread looks whether the build is over.
 const POLL: Duration = Duration::from_millis(200);
-/// In timeouts: how long an action waits for a worker while no other action ends.
-const QUEUE_PATIENCE: u32 = 3;
+/// How long an action waits for a worker while no other action ends, as a multiple of the timeout.
+const QUEUE_TIMEOUTS: u32 = 3;
 
 pub(crate) enum Ending {
     Ran(Box<api::ActionResult>),
-    /// The server may lack an input. With what it said.
+    /// The action could not start, perhaps because the server lacks an input. The text is the server's message.
     Unprepared(String),
     /// The command ran out of time.
     Overran,
@@ -43,7 +43,8 @@ impl Grpc {
         self.abilities()?.executes.then_some(()).ok_or_else(refusal)
     }
 
-    /// `last_ending` is when any action last ended, which tells a long queue from one that nobody serves.
+    /// Runs an action. `last_ending` is when any action last ended, which distinguishes a long queue from one that no
+    /// worker serves.
     pub(crate) fn execute(
         &self,
         action: Blob,
@@ -51,7 +52,7 @@ impl Grpc {
         last_ending: &Mutex<Option<Instant>>,
     ) -> Result<Ending> {
         let (link, began) = (self.link()?, Instant::now());
-        let deadline = began + limit + self.health.timeout * QUEUE_PATIENCE;
+        let deadline = began + limit + self.health.timeout * QUEUE_TIMEOUTS;
         let mut progress =
             Progress { name: String::new(), is_executing: false, began, deadline, last_ending };
         let ending = self.health.attempt(|_| {
@@ -93,7 +94,7 @@ impl Grpc {
             digest_function: SHA256,
             ..Default::default()
         };
-        let opened = self.patiently(link, progress, async {
+        let opened = self.wait_while_alive(link, progress, async {
             match name.is_empty() {
                 true => client.execute(link.request(request, left)).await,
                 false => client.wait_execution(link.request(api::WaitExecutionRequest { name }, left)).await,
@@ -104,7 +105,7 @@ impl Grpc {
             Err(status) => return Ok(Err(status)),
         };
         loop {
-            let operation = match self.patiently(link, progress, stream.message())? {
+            let operation = match self.wait_while_alive(link, progress, stream.message())? {
                 Ok(Some(operation)) => operation,
                 Ok(None) => return Ok(Err(Status::unavailable("the stream ended before the action did"))),
                 Err(status) => return Ok(Err(status)),
@@ -125,8 +126,14 @@ impl Grpc {
         }
     }
 
-    /// Waits for `work` while the server shows signs of life. A silent stream is no sign of death.
-    fn patiently<T>(&self, link: &Link, progress: &Progress<'_>, work: impl Future<Output = T>) -> Result<T> {
+    /// Waits for `work` for as long as the server is alive. A stream may be silent on a healthy server, so the server
+    /// is probed with a separate request.
+    fn wait_while_alive<T>(
+        &self,
+        link: &Link,
+        progress: &Progress<'_>,
+        work: impl Future<Output = T>,
+    ) -> Result<T> {
         let (mut work, mut heard) = (std::pin::pin!(work), Instant::now());
         loop {
             let served = locked(progress.last_ending).map_or(progress.began, |at| at.max(progress.began));
@@ -134,7 +141,7 @@ impl Grpc {
                 return Err(Fault::Closed);
             } else if Instant::now() > progress.deadline {
                 return Err(Fault::late());
-            } else if !progress.is_executing && served.elapsed() > self.health.timeout * QUEUE_PATIENCE {
+            } else if !progress.is_executing && served.elapsed() > self.health.timeout * QUEUE_TIMEOUTS {
                 return Err(Fault::Lasting("has no worker that takes the compiles".into()));
             } else if let Some(answer) = link.within(POLL, &mut work) {
                 return Ok(answer);

@@ -67,29 +67,29 @@ impl Link {
         self.channel.clone()
     }
 
-    pub(super) fn request<T>(&self, message: T, patience: Duration) -> Request<T> {
+    pub(super) fn request<T>(&self, message: T, timeout: Duration) -> Request<T> {
         let mut request = Request::from_parts(self.metadata.clone(), Default::default(), message);
-        // A moment later than forge's own bound, so that lateness has one way of showing.
-        request.set_timeout(patience + Duration::from_secs(1));
+        // The server's deadline is a little later than forge's own, so that a timeout always shows as forge's.
+        request.set_timeout(timeout + Duration::from_secs(1));
         request
     }
 
-    /// `None` if `work` has not ended after `patience`.
-    pub(super) fn within<T>(&self, patience: Duration, work: impl Future<Output = T>) -> Option<T> {
-        self.handle.block_on(async { tokio::time::timeout(patience, work).await.ok() })
+    /// `None` if `work` has not ended after `timeout`.
+    pub(super) fn within<T>(&self, timeout: Duration, work: impl Future<Output = T>) -> Option<T> {
+        self.handle.block_on(async { tokio::time::timeout(timeout, work).await.ok() })
     }
 
     pub(super) fn wait<T>(
         &self,
-        patience: Duration,
+        timeout: Duration,
         call: impl Future<Output = tonic::Result<T>>,
     ) -> Result<T> {
-        self.answer(patience, call)?.map_err(|status| fault(&status))
+        self.answer(timeout, call)?.map_err(|status| fault(&status))
     }
 
     /// Like [`Link::wait`], and leaves the status to the caller.
-    pub(super) fn answer<T>(&self, patience: Duration, call: impl Future<Output = T>) -> Result<T> {
-        self.within(patience, call).ok_or_else(Fault::late)
+    pub(super) fn answer<T>(&self, timeout: Duration, call: impl Future<Output = T>) -> Result<T> {
+        self.within(timeout, call).ok_or_else(Fault::late)
     }
 }
 
@@ -101,7 +101,7 @@ async fn connect(url: Url, limits: Limits) -> io::Result<TokioIo<TcpStream>> {
 }
 
 impl Drop for Link {
-    /// A name that is still being resolved must not hold up the end of the build.
+    /// The runtime is not waited for, because a pending DNS lookup must not delay the end of the build.
     fn drop(&mut self) {
         self.runtime.take().into_iter().for_each(Runtime::shutdown_background);
     }

@@ -28,7 +28,7 @@ use crate::health::{Fault, Health, Result};
 const BATCH_BYTES: u64 = (4 << 20) - (64 << 10);
 const MAX_ANSWER_BYTES: usize = 64 << 20;
 const LANES: usize = 4;
-/// Every request that has the field names this. The names of ByteStream resources must leave it out.
+/// Every request with a digest function field sets it to this. ByteStream resource names must leave it out.
 const SHA256: i32 = api::digest_function::Value::Sha256 as i32;
 
 pub(crate) struct Grpc {
@@ -76,10 +76,10 @@ impl Grpc {
     fn capabilities(&self) -> Result<Option<api::ServerCapabilities>> {
         let (link, request) =
             (self.link()?, api::GetCapabilitiesRequest { instance_name: self.instance.clone() });
-        self.health.attempt(|patience| {
+        self.health.attempt(|timeout| {
             let (mut client, request) =
-                (CapabilitiesClient::new(link.channel()), link.request(request.clone(), patience));
-            link.wait(patience, async {
+                (CapabilitiesClient::new(link.channel()), link.request(request.clone(), timeout));
+            link.wait(timeout, async {
                 absent_if(Code::Unimplemented, client.get_capabilities(request).await)
             })
         })
@@ -131,9 +131,9 @@ impl Backend for Grpc {
             digest_function: SHA256,
             ..Default::default()
         };
-        self.health.attempt(|patience| {
-            let (mut client, request) = (Self::results(link), link.request(request.clone(), patience));
-            link.wait(patience, async { absent_if(Code::NotFound, client.get_action_result(request).await) })
+        self.health.attempt(|timeout| {
+            let (mut client, request) = (Self::results(link), link.request(request.clone(), timeout));
+            link.wait(timeout, async { absent_if(Code::NotFound, client.get_action_result(request).await) })
         })
     }
 
@@ -143,7 +143,7 @@ impl Backend for Grpc {
     }
 
     fn put_result(&self, action: Blob, description: Vec<Piece>, result: ActionResult) -> Result<()> {
-        // They are smaller than the question whether they are there.
+        // These blobs are sent without asking whether the server has them, because they are smaller than that request.
         self.write(description)?;
         let link = self.link()?;
         let request = api::UpdateActionResultRequest {
@@ -153,9 +153,9 @@ impl Backend for Grpc {
             digest_function: SHA256,
             ..Default::default()
         };
-        self.health.attempt(|patience| {
-            let (mut client, request) = (Self::results(link), link.request(request.clone(), patience));
-            let answer = link.answer(patience, client.update_action_result(request))?;
+        self.health.attempt(|timeout| {
+            let (mut client, request) = (Self::results(link), link.request(request.clone(), timeout));
+            let answer = link.answer(timeout, client.update_action_result(request))?;
             answer.map(drop).map_err(|status| fault_of_one(&status))
         })
     }

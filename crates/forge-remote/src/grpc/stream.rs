@@ -24,7 +24,7 @@ impl Grpc {
     /// A retry goes on where the last try broke off.
     pub(super) fn read_stream(&self, blob: Blob) -> Result<Option<Vec<u8>>> {
         let (link, mut bytes) = (self.link()?, Vec::new());
-        let is_found = self.health.attempt(|patience| {
+        let is_found = self.health.attempt(|timeout| {
             let mut client =
                 ByteStreamClient::new(link.channel()).max_decoding_message_size(MAX_ANSWER_BYTES);
             let request = ReadRequest {
@@ -33,7 +33,7 @@ impl Grpc {
                 read_limit: 0,
             };
             let read = async {
-                let mut chunks = client.read(link.request(request, patience)).await?.into_inner();
+                let mut chunks = client.read(link.request(request, timeout)).await?.into_inner();
                 while (bytes.len() as u64) < blob.size
                     && let Some(chunk) = chunks.message().await?
                 {
@@ -41,7 +41,7 @@ impl Grpc {
                 }
                 Ok::<_, tonic::Status>(true)
             };
-            match link.answer(patience, read)? {
+            match link.answer(timeout, read)? {
                 Err(status) if status.code() == Code::NotFound => Ok(false),
                 result => result.map_err(|status| fault_of_one(&status)),
             }
@@ -54,7 +54,7 @@ impl Grpc {
         let (link, bytes) = (self.link()?, Arc::new(bytes));
         let mut step = CHUNK_BYTES.min(self.batch_bytes()?) as usize;
         let mut is_too_large = false;
-        let written = self.health.attempt(|patience| {
+        let written = self.health.attempt(|timeout| {
             let (bytes, name) = (bytes.clone(), self.resource(&format!("uploads/{}/", uuid()), blob));
             let chunks = (0..bytes.len().max(1)).step_by(step).map(move |start| WriteRequest {
                 resource_name: if start == 0 { name.clone() } else { String::new() },
@@ -63,15 +63,15 @@ impl Grpc {
                 data: bytes[start..bytes.len().min(start + step)].to_vec(),
             });
             let (mut client, request) =
-                (ByteStreamClient::new(link.channel()), link.request(tokio_stream::iter(chunks), patience));
+                (ByteStreamClient::new(link.channel()), link.request(tokio_stream::iter(chunks), timeout));
             // A server that has the blob already may answer early, with its whole size.
-            let answer = link.answer(patience, client.write(request))?;
+            let answer = link.answer(timeout, client.write(request))?;
             is_too_large = answer.as_ref().is_err_and(may_be_too_large);
             match answer {
                 Ok(answer) if answer.get_ref().committed_size == blob.size as i64 => Ok(()),
                 Ok(_) => Err(Fault::Passing("took only part of an upload".into())),
                 Err(status) if status.code() == Code::AlreadyExists => Ok(()),
-                // A limit on each message, unlike one on the blob, is met by smaller chunks.
+                // If the limit applies to each message and not to the whole blob, smaller chunks will pass.
                 Err(status) if is_too_large && step.min(blob.size as usize) > SMALLEST_LIMIT as usize => {
                     step = SMALLEST_LIMIT as usize;
                     Err(Fault::Passing(format!("answered {:?}: {}", status.code(), status.message())))

@@ -11,16 +11,16 @@ use super::Build;
 use super::message::Message;
 use super::remote_threads::RemoteRequest;
 use crate::event::Event as BuildEvent;
-use crate::job::{Job, Verdict};
+use crate::job::{Freshness, Job};
 use crate::machine::{ActionId, ActionResult, Command, Event, Needs, QUICK};
 use crate::os::memory;
 
-/// How often a stop is looked for.
+/// How often the build checks whether it has been asked to stop.
 const POLL: Duration = Duration::from_millis(40);
 
 impl Build<'_> {
-    /// Works until all of `goals` are done, and says whether they are. If they cannot be, it returns
-    /// when nothing more can start and nothing is under way.
+    /// Runs the build until all of `goals` are done, and returns whether they are. After a failure it returns once
+    /// nothing more can start and nothing is running.
     pub(super) fn run_until(&mut self, goals: &[usize]) -> bool {
         let mut open = goals;
         loop {
@@ -63,20 +63,20 @@ impl Build<'_> {
         }
         self.carry_out_commands();
         self.report_progress();
-        self.save_now_and_then();
+        self.save_periodically();
     }
 
     fn wait(&mut self, timeout: Duration) {
         self.receive_all(timeout);
         self.pass_on_remote_warnings();
-        self.heed_changes();
+        self.halt_on_changes();
         if self.options.stop.load(Relaxed) {
             self.machine.handle(Event::Halt { cancel: self.machine.running().collect() });
         }
     }
 
     fn carry_out_commands(&mut self) {
-        let now = self.tally.began.elapsed();
+        let now = self.stats.began.elapsed();
         while let Some(command) = self.machine.next_command(now) {
             self.carry_out(command);
         }
@@ -148,11 +148,11 @@ impl Build<'_> {
         Job { context: self.context.clone(), id, node, previous, inherited, reason: Default::default() }
     }
 
-    /// Wants the actions that run only because this one does, and has each on-link generator behind them run.
+    /// Requests the actions that run only when this one does, and forces the on-link generators that they need.
     fn want_late_actions(&mut self, id: ActionId) {
         let graph = &self.plan.graph;
         let late: Vec<usize> =
-            graph.nodes[id.0].action.late.iter().filter_map(|path| graph.maker(path)).collect();
+            graph.nodes[id.0].action.late.iter().filter_map(|path| graph.producer(path)).collect();
         for &index in late.iter().flat_map(|&index| &graph.before[index]).chain(&late) {
             if graph.nodes[index].action.refresh == Refresh::OnLink {
                 self.machine.force(ActionId(index));
@@ -187,7 +187,7 @@ impl Build<'_> {
                 });
                 self.workers.runners.receive_token(token);
             }
-            Message::Checked(job, verdict) => self.receive_verdict(job, verdict),
+            Message::Checked(job, freshness) => self.receive_freshness(job, freshness),
             Message::Executed(slot, job, executed) => {
                 let is_quick = job.node.action.kind == ActionKind::Compile
                     && executed.quiet_duration().is_some_and(|duration| duration < QUICK);
@@ -205,15 +205,15 @@ impl Build<'_> {
         }
     }
 
-    fn receive_verdict(&mut self, mut job: Job, verdict: Verdict) {
-        let key = match verdict {
-            Verdict::Restored(report) => return self.end_rebuilt(&job, *report),
-            Verdict::Stale(key) => Some(key).filter(|_| job.is_repeatable()),
-            Verdict::Fresh(_) if self.machine.is_forced(job.id) => {
+    fn receive_freshness(&mut self, mut job: Job, freshness: Freshness) {
+        let key = match freshness {
+            Freshness::Restored(report) => return self.end_rebuilt(&job, *report),
+            Freshness::Stale(key) => Some(key).filter(|_| job.is_repeatable()),
+            Freshness::Fresh(_) if self.machine.is_forced(job.id) => {
                 job.reason = "a program that lists it is linked".into();
                 None
             }
-            Verdict::Fresh(renewed) => {
+            Freshness::Fresh(renewed) => {
                 if let Some(record) = renewed {
                     self.records.insert(job.node.id, *record);
                 }
@@ -239,7 +239,8 @@ impl Build<'_> {
             memory_kb: job.previous.as_ref().map_or(0, |record| u64::from(record.peak_kb)),
             has_late_actions: !action.late.is_empty(),
             may_be_in_remote_cache: key.is_some() && remote.is_some_and(|remote| remote.cache().is_some()),
-            may_run_remotely: remote.is_some_and(|remote| remote.executor().is_some()) && job.can_travel(),
+            may_run_remotely: remote.is_some_and(|remote| remote.executor().is_some())
+                && job.can_run_remotely(),
         }
     }
 

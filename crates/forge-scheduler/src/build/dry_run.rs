@@ -1,4 +1,4 @@
-//! Follows a dry run, which takes every output of an action that would run to come out different.
+//! Tracks a dry run, which assumes that every output of an action that would run changes.
 
 use forge_cache::{FileSet, Files, Record, View};
 
@@ -12,7 +12,7 @@ pub(super) struct DryRun {
 }
 
 impl DryRun {
-    /// Why the action would run, if it reads what another would make.
+    /// Returns a reason to run the action if it reads a file that another action would rebuild.
     pub(super) fn reason_to_run(
         &self,
         node: &Node,

@@ -1,4 +1,4 @@
-//! One build: takes a plan, whole or in stages, runs it, and seals it if nothing is left to do.
+//! One build. It takes a plan, whole or in stages, runs it, and writes a no-op stamp if everything is up to date.
 
 mod drive;
 mod dry_run;
@@ -19,7 +19,7 @@ use forge_base::{ActionKind, FilePath, Plan, Problem};
 use forge_cache::{Digest, Entry, FileSet, Records, Shelf, Store};
 
 use dry_run::DryRun;
-use results::Tally;
+use results::BuildStats;
 use runners::Runners;
 pub use watch::Watch;
 use watch::Watched;
@@ -28,14 +28,14 @@ use workers::Workers;
 use crate::clean;
 use crate::event::{Event, Outcome};
 use crate::graph::{Graph, Node};
-use crate::job::Context;
+use crate::job::JobContext;
 use crate::machine::{self, ActionId, ActionState, Machine, NewAction, Settings};
 use crate::remote::{Remote, Traffic};
 use crate::session::{Planned, Session};
-use crate::stored::{Seal, StoredPlan, Synopsis};
+use crate::stored::{NoOpStamp, PlanMetadata, StoredPlan};
 use crate::world::Recorder;
 
-/// Added to the priority of what the planner waits for, since the rest of the plan lies behind it.
+/// This is added to the priority of actions that the planner waits for, because the rest of the plan needs them.
 const PLANNER_WAITS: u64 = 1 << 40;
 
 #[derive(Clone)]
@@ -61,13 +61,13 @@ struct CurrentPlan {
     request: Digest,
     graph: Graph,
     /// Set once the plan is complete.
-    synopsis: Option<Synopsis>,
+    metadata: Option<PlanMetadata>,
     /// The actions whose results the planner has asked for.
     waited: HashSet<FilePath>,
 }
 
 pub struct Build<'a> {
-    context: Arc<Context>,
+    context: Arc<JobContext>,
     records: &'a mut Records,
     /// Where the session keeps the plan for the next build.
     planned: &'a mut Option<Planned>,
@@ -82,11 +82,11 @@ pub struct Build<'a> {
     has_work: bool,
     dry_run: Option<DryRun>,
     watched: Watched,
-    tally: Tally,
+    stats: BuildStats,
 }
 
 impl<'a> Build<'a> {
-    /// `request` stands for all that the planner is told. A plan is used again only for the same one.
+    /// `request` encodes all of the planner's arguments. A stored plan is reused only for the same request.
     pub fn new(
         session: &'a mut Session,
         request: &[u8],
@@ -103,7 +103,7 @@ impl<'a> Build<'a> {
             has_remote: remote.is_some(),
         };
         Self {
-            context: Context::new(session, options.store.clone(), remote),
+            context: JobContext::new(session, options.store.clone(), remote),
             plan: CurrentPlan { request: session.name_of(request), ..CurrentPlan::default() },
             records: session.records.get_or_insert_with(|| session.state.records()),
             planned: &mut session.planned,
@@ -117,28 +117,28 @@ impl<'a> Build<'a> {
             has_work: false,
             dry_run: options.dry_run.then(DryRun::default),
             watched: Watched::default(),
-            tally: Tally::new(),
+            stats: BuildStats::new(),
         }
     }
 
     /// Takes the plan that [`Session::recall`] found, if all that it was made from is unchanged.
     pub fn reuse_plan(&mut self) -> bool {
         let kept = self.planned.take().filter(|planned| planned.request == self.plan.request);
-        let Some(Planned { synopsis: Some(synopsis), graph, .. }) = kept else { return false };
-        if !synopsis.facts.hold(&self.context.state.files) {
+        let Some(Planned { metadata: Some(metadata), graph, .. }) = kept else { return false };
+        if !metadata.facts.hold(&self.context.state.files) {
             return false;
         }
         self.plan.graph = graph;
-        if self.fresh_rows(&synopsis.waited).is_some() {
-            self.cover(synopsis.facts.rows().collect());
-            self.plan.synopsis = Some(synopsis);
+        if self.fresh_rows(&metadata.waited).is_some() {
+            self.cover(metadata.facts.rows().collect());
+            self.plan.metadata = Some(metadata);
         } else {
             self.plan.graph = Graph::default();
         }
-        self.plan.synopsis.is_some()
+        self.plan.metadata.is_some()
     }
 
-    /// A world for the planner to look at.
+    /// Returns a `World` that records what the planner reads.
     pub fn recorder(&self) -> Recorder {
         Recorder::new(self.context.state.clone(), self.context.root.clone(), self.options.stop.clone())
     }
@@ -148,13 +148,13 @@ impl<'a> Build<'a> {
         &self.plan.waited
     }
 
-    /// Works on a partial plan until what it waits for is done, and says whether that came about.
-    /// Other commands may still be running then.
+    /// Runs a partial plan until the actions that the planner waits for are done, and returns whether they succeeded.
+    /// Other commands may still be running when it returns.
     pub fn advance_plan(&mut self, plan: Plan) -> Result<bool, Problem> {
         self.machine.handle(machine::Event::PlanIsPartial(true));
         self.plan.graph.extend(plan.actions, &self.context.state.files);
         if !self.options.dry_run {
-            let Context { guard, state, .. } = &*self.context;
+            let JobContext { guard, state, .. } = &*self.context;
             clean::remove_links_in_the_way(guard, &self.plan.graph, self.records, &state.files)?;
         }
         self.make_folders(&plan.scopes)?;
@@ -173,7 +173,7 @@ impl<'a> Build<'a> {
         Ok(self.run_until(&waits) && (!self.options.dry_run || is_real(self)))
     }
 
-    /// Has the build depend on all that the planner looked at, whether it made a plan or not.
+    /// Makes the build depend on every file that the planner read, even if planning failed.
     pub fn depend_on(&mut self, recorder: &Recorder) {
         self.cover(recorder.facts().rows().collect());
     }
@@ -184,16 +184,16 @@ impl<'a> Build<'a> {
         let Plan { actions, goals, scopes, products, warnings, .. } = plan;
         self.plan.graph.extend(actions, &self.context.state.files);
         let waited = self.plan.waited.iter().cloned().collect();
-        let synopsis = Synopsis { facts: recorder.facts(), goals, waited, scopes, products, warnings };
-        StoredPlan::put(&self.context.state, self.plan.request, &synopsis, &self.plan.graph);
-        self.plan.synopsis = Some(synopsis);
+        let metadata = PlanMetadata { facts: recorder.facts(), goals, waited, scopes, products, warnings };
+        StoredPlan::put(&self.context.state, self.plan.request, &metadata, &self.plan.graph);
+        self.plan.metadata = Some(metadata);
     }
 
     /// Runs the complete plan. Without one, it only waits for the commands that have started.
     pub fn finish(mut self) -> Result<Outcome, Problem> {
-        let synopsis = self.plan.synopsis.take();
-        let result = match &synopsis {
-            Some(synopsis) if !self.options.plan_only => self.run(synopsis),
+        let metadata = self.plan.metadata.take();
+        let result = match &metadata {
+            Some(metadata) if !self.options.plan_only => self.run(metadata),
             planned => Ok(planned.is_some()),
         };
         if self.options.dry_run {
@@ -201,16 +201,16 @@ impl<'a> Build<'a> {
         }
         self.drain();
         let is_built = result == Ok(true) && !self.options.dry_run && !self.options.plan_only;
-        if let Some(synopsis) = synopsis.as_ref().filter(|_| is_built) {
-            self.seal(synopsis);
+        if let Some(metadata) = metadata.as_ref().filter(|_| is_built) {
+            self.write_no_op_stamp(metadata);
         }
         if self.options.watch.is_some() {
-            self.review(synopsis.as_ref());
+            self.check_watched_inputs(metadata.as_ref());
         }
-        if self.tally.summary.ran + self.tally.summary.cached + self.tally.summary.failed > 0
-            && synopsis.is_some()
+        if self.stats.summary.ran + self.stats.summary.cached + self.stats.summary.failed > 0
+            && metadata.is_some()
         {
-            self.context.state.put_note(Shelf::Commands, crate::survey::latest(), &self.plan.request);
+            self.context.state.put_note(Shelf::Commands, crate::query::latest(), &self.plan.request);
         }
         self.save_state();
         if let Some(store) = &self.options.store {
@@ -220,14 +220,14 @@ impl<'a> Build<'a> {
             (self.observer)(Event::Warning(warning));
         }
         let traffic = self.finish_remote();
-        let (products, warnings) = synopsis
+        let (products, warnings) = metadata
             .as_ref()
-            .map(|synopsis| (synopsis.products.clone(), synopsis.warnings.clone()))
+            .map(|metadata| (metadata.products.clone(), metadata.warnings.clone()))
             .unwrap_or_default();
-        *self.planned = Some(Planned { request: self.plan.request, synopsis, graph: self.plan.graph });
+        *self.planned = Some(Planned { request: self.plan.request, metadata, graph: self.plan.graph });
         Ok(Outcome {
-            summary: self.tally.summary,
-            complete: result? && self.tally.summary.failed == 0,
+            summary: self.stats.summary,
+            complete: result? && self.stats.summary.failed == 0,
             products,
             warnings,
             files: self.watched.rows,
@@ -243,14 +243,14 @@ impl<'a> Build<'a> {
         Some(traffic).filter(|traffic| traffic.requests > 0)
     }
 
-    fn run(&mut self, synopsis: &Synopsis) -> Result<bool, Problem> {
+    fn run(&mut self, metadata: &PlanMetadata) -> Result<bool, Problem> {
         if !self.options.dry_run {
-            let Context { guard, state, .. } = &*self.context;
-            clean::remove_leftovers(guard, &self.plan.graph, &synopsis.scopes, self.records, &state.files)?;
+            let JobContext { guard, state, .. } = &*self.context;
+            clean::remove_leftovers(guard, &self.plan.graph, &metadata.scopes, self.records, &state.files)?;
         }
-        self.make_folders(&synopsis.scopes)?;
-        let goals = self.indices(synopsis.goals.iter().chain(&synopsis.waited));
-        self.head_start(&goals)?;
+        self.make_folders(&metadata.scopes)?;
+        let goals = self.indices(metadata.goals.iter().chain(&metadata.waited));
+        self.start_edited_compiles(&goals)?;
         self.want(&goals, 0)?;
         Ok(self.run_until(&goals))
     }
@@ -261,7 +261,7 @@ impl<'a> Build<'a> {
     }
 
     fn indices<'p>(&self, ids: impl IntoIterator<Item = &'p FilePath>) -> Vec<usize> {
-        ids.into_iter().filter_map(|id| self.plan.graph.maker(id)).collect()
+        ids.into_iter().filter_map(|id| self.plan.graph.producer(id)).collect()
     }
 
     /// Wants `roots` and all that they need.
@@ -288,7 +288,7 @@ impl<'a> Build<'a> {
             }
         };
         self.machine.want(&new.iter().map(describe).collect::<Vec<_>>(), priority);
-        self.tally.wanted += new.len();
+        self.stats.wanted += new.len();
         let mut rows = self.sweep(&new);
         if self.options.watch.is_some() {
             rows.extend(new.iter().flat_map(|&index| self.plan.graph.nodes[index].declared()));
@@ -297,7 +297,7 @@ impl<'a> Build<'a> {
         Ok(())
     }
 
-    /// Looks at all that decides whether these actions are up to date, and returns those rows.
+    /// Refreshes the file table rows that decide whether these actions are up to date, and returns those rows.
     fn sweep(&self, indices: &[usize]) -> FileSet {
         let mut rows = FileSet::default();
         for node in indices.iter().map(|&index| &self.plan.graph.nodes[index]) {
@@ -309,7 +309,7 @@ impl<'a> Build<'a> {
         rows
     }
 
-    /// If `ids` and all that they need are up to date: how many those are, and the rows that show it.
+    /// If `ids` and their dependencies are all up to date, returns their number and the file table rows that prove it.
     fn fresh_rows<'p>(&self, ids: impl IntoIterator<Item = &'p FilePath>) -> Option<(usize, FileSet)> {
         let needed = self.plan.graph.closure(&self.indices(ids), |_| false).ok()?;
         let (rows, files) = (self.sweep(&needed), &self.context.state.files);
@@ -323,23 +323,23 @@ impl<'a> Build<'a> {
         needed.iter().all(is_fresh).then_some((needed.len(), rows))
     }
 
-    fn seal(&mut self, synopsis: &Synopsis) {
+    fn write_no_op_stamp(&mut self, metadata: &PlanMetadata) {
         let state = &self.context.state;
-        let Some((actions, mut files)) = self.fresh_rows(synopsis.goals.iter().chain(&synopsis.waited))
+        let Some((actions, mut files)) = self.fresh_rows(metadata.goals.iter().chain(&metadata.waited))
         else {
             return;
         };
-        state.files.settle(&synopsis.facts.rows().collect());
-        if synopsis.facts.hold(&state.files) {
-            files.extend(synopsis.facts.rows());
-            let Synopsis { products, warnings, facts, .. } = synopsis.clone();
-            let seal = Seal { surroundings: facts.surroundings, files, actions, products, warnings };
-            state.put_note(Shelf::Seals, self.plan.request, &seal);
+        state.files.settle(&metadata.facts.rows().collect());
+        if metadata.facts.hold(&state.files) {
+            files.extend(metadata.facts.rows());
+            let PlanMetadata { products, warnings, facts, .. } = metadata.clone();
+            let stamp = NoOpStamp { environment: facts.environment, files, actions, products, warnings };
+            state.put_note(Shelf::Seals, self.plan.request, &stamp);
         }
     }
 }
 
-/// The time of an action that has never run. Only the order of the guesses matters.
+/// Estimates the duration of an action that has never run. Only the relative order of the estimates matters.
 fn guess_ms(node: &Node) -> u64 {
     let source = node.action.source.as_ref().filter(|_| node.action.kind == ActionKind::Compile);
     let Some(source) = source else { return 20 + node.inputs.len() as u64 / 4 };

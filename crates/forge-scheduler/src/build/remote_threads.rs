@@ -1,7 +1,7 @@
-//! The threads that wait for other machines: for lookups in the remote cache, and for compiles on workers.
+//! The threads that make remote requests: lookups in the remote cache, and compiles on workers.
 //!
-//! They are beside the `-j` slots and the rayon pool. A build that halts does not wait for them. It
-//! closes them instead, after which they no longer touch the build folder.
+//! They are separate from the `-j` slots and the rayon pool. A build that halts does not wait for them. It closes them
+//! instead, after which they no longer touch the build folder.
 
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::sync::{Arc, Mutex, PoisonError, RwLock};
@@ -62,15 +62,16 @@ impl RemoteThreads {
 fn serve(request: RemoteRequest, job: Job, is_closed: &RwLock<bool>, messages: &Sender<Message>) {
     let remote = job.context.remote.as_deref();
     let (cache, executor) = (remote.and_then(|r| r.cache()), remote.and_then(|r| r.executor()));
-    let (hit, delegated) = match request {
-        RemoteRequest::Lookup => (cache.and_then(|cache| job.look_afar(cache)), None),
-        RemoteRequest::Compile => (None, executor.and_then(|executor| job.delegate(executor))),
+    let (hit, remote_compile) = match request {
+        RemoteRequest::Lookup => (cache.and_then(|cache| job.look_up_remotely(cache)), None),
+        RemoteRequest::Compile => (None, executor.and_then(|executor| job.compile_remotely(executor))),
     };
     let is_closed = is_closed.read().unwrap_or_else(PoisonError::into_inner);
     if *is_closed {
         return;
     }
-    let compiled = executor.zip(delegated).and_then(|(executor, run)| job.take_delegated(executor, run));
+    let compiled =
+        executor.zip(remote_compile).and_then(|(executor, run)| job.accept_remote_compile(executor, run));
     _ = messages.send(match compiled.or_else(|| job.take_hit(hit?)) {
         Some(mut report) => {
             report.is_remote = true;

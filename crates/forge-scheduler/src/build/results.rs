@@ -1,4 +1,4 @@
-//! What follows the end of an action: the caller is told, the record is kept, and the machine goes on.
+//! Handles the end of an action: notifies the caller, stores the record, and informs the state machine.
 
 use std::time::{Duration, Instant, UNIX_EPOCH};
 
@@ -7,7 +7,7 @@ use forge_cache::{Digest, Run, Shelf};
 
 use super::Build;
 use crate::event::{Ending, Event, Finished, Summary};
-use crate::job::{Job, Report};
+use crate::job::{Job, JobReport};
 use crate::key;
 use crate::machine::{self, ActionId, ActionResult};
 use crate::stored::Reason;
@@ -16,7 +16,7 @@ use crate::stored::Reason;
 const SAVE_EVERY: Duration = Duration::from_secs(1);
 
 /// The counts and times of one build.
-pub(super) struct Tally {
+pub(super) struct BuildStats {
     pub summary: Summary,
     pub wanted: usize,
     /// Actions that have ended and are in no count of the summary, such as those that reused a result.
@@ -29,7 +29,7 @@ pub(super) struct Tally {
     stored_recipes: HashSet<Digest>,
 }
 
-impl Tally {
+impl BuildStats {
     pub(super) fn new() -> Self {
         Self {
             summary: Summary::default(),
@@ -45,11 +45,11 @@ impl Tally {
 
 impl Build<'_> {
     pub(super) fn end_fresh(&mut self, id: ActionId) {
-        self.tally.summary.fresh += 1;
+        self.stats.summary.fresh += 1;
         self.machine.handle(machine::Event::Ended(id, ActionResult::Fresh));
     }
 
-    pub(super) fn end_rebuilt(&mut self, job: &Job, report: Report) {
+    pub(super) fn end_rebuilt(&mut self, job: &Job, report: JobReport) {
         let ending = report.details.ending;
         if job.node.is_own_write() && ending != Ending::Failed {
             return self.end_unreported(job, report);
@@ -68,16 +68,16 @@ impl Build<'_> {
             (self.observer)(Event::Warning(warning));
         }
         match ending {
-            Ending::Cached => self.tally.summary.cached += 1,
-            Ending::Failed => self.tally.summary.failed += 1,
-            Ending::Ran | Ending::WouldRun => self.tally.summary.ran += 1,
+            Ending::Cached => self.stats.summary.cached += 1,
+            Ending::Failed => self.stats.summary.failed += 1,
+            Ending::Ran | Ending::WouldRun => self.stats.summary.ran += 1,
         }
         self.record_and_end(job, report);
     }
 
-    /// Ends an action that is no news to the user.
-    pub(super) fn end_unreported(&mut self, job: &Job, report: Report) {
-        self.tally.unreported += 1;
+    /// Ends an action without reporting it to the user.
+    pub(super) fn end_unreported(&mut self, job: &Job, report: JobReport) {
+        self.stats.unreported += 1;
         self.record_and_end(job, report);
     }
 
@@ -97,22 +97,22 @@ impl Build<'_> {
                 is_remote: false,
                 duration: Duration::ZERO,
             }));
-            self.tally.summary.would_run += 1;
+            self.stats.summary.would_run += 1;
         }
         self.machine.handle(machine::Event::Ended(id, ActionResult::Rebuilt { is_reusable: false }));
     }
 
-    fn record_and_end(&mut self, job: &Job, mut report: Report) {
+    fn record_and_end(&mut self, job: &Job, mut report: JobReport) {
         let (node, ending) = (&job.node, report.details.ending);
         report.record.run = Run {
-            build: self.tally.build_number,
-            start_us: report.began.saturating_duration_since(self.tally.began).as_micros() as u64,
+            build: self.stats.build_number,
+            start_us: report.began.saturating_duration_since(self.stats.began).as_micros() as u64,
             took_us: report.duration.as_micros() as u64,
             slot: report.slot.map(|slot| slot as u16),
             cached: ending == Ending::Cached,
         };
         if let Some(command) = node.action.command()
-            && self.tally.stored_recipes.insert(node.shared.text)
+            && self.stats.stored_recipes.insert(node.shared.text)
         {
             let parts = key::to_stored(key::of_recipe(&command.recipe));
             self.context.state.put_note(Shelf::Recipes, node.shared.text, &parts);
@@ -134,13 +134,13 @@ impl Build<'_> {
     }
 
     pub(super) fn report_progress(&mut self) {
-        let Tally { summary, wanted, unreported, .. } = self.tally;
+        let BuildStats { summary, wanted, unreported, .. } = self.stats;
         let done = summary.ran + summary.cached + summary.failed + unreported;
         (self.observer)(Event::Progress { done, total: wanted.saturating_sub(summary.fresh) });
     }
 
-    pub(super) fn save_now_and_then(&mut self) {
-        if self.tally.last_saved.elapsed() > SAVE_EVERY {
+    pub(super) fn save_periodically(&mut self) {
+        if self.stats.last_saved.elapsed() > SAVE_EVERY {
             self.save_state();
             if let Some(store) = &self.context.store {
                 self.workers.flush(store.clone());
@@ -152,6 +152,6 @@ impl Build<'_> {
         if let Err(problem) = self.context.state.save(self.records) {
             (self.observer)(Event::Warning(&problem));
         }
-        self.tally.last_saved = Instant::now();
+        self.stats.last_saved = Instant::now();
     }
 }

@@ -21,7 +21,7 @@ struct Runner {
 }
 
 enum Jobserver {
-    /// It is set up with the first command. Without an inherited one, forge serves `jobs` itself.
+    /// The jobserver is set up when the first command starts. If none was inherited, forge creates one for `jobs`.
     Unused {
         inherited: Option<Client>,
         jobs: usize,

@@ -1,4 +1,4 @@
-//! A build's side of watch mode: saying what it reads, and giving way when that changes.
+//! The build's part in watch mode. It tells the watcher which files it reads, and halts when one of them changes.
 
 use forge_base::Problem;
 use forge_cache::{FileId, FileSet, Record, Status};
@@ -6,11 +6,11 @@ use forge_cache::{FileId, FileSet, Record, Status};
 use super::Build;
 use crate::graph::Node;
 use crate::machine::{ActionId, Event};
-use crate::stored::Synopsis;
+use crate::stored::PlanMetadata;
 
-/// Something that hears of changes to files.
+/// A source of notifications about changed files.
 pub trait Watch: Send + Sync {
-    /// Starts listening for these, if it has not yet.
+    /// Starts watching these files, unless they are watched already.
     fn cover(&self, rows: &FileSet);
     /// The rows that may have changed since the last call.
     fn take_suspects(&self) -> FileSet;
@@ -33,9 +33,9 @@ impl Build<'_> {
         }
     }
 
-    /// Starts the compiles that a save has made stale, before the thousands of outputs that no one
-    /// watches are looked at. If there are more than can run at once, the usual order is better.
-    pub(super) fn head_start(&mut self, goals: &[usize]) -> Result<(), Problem> {
+    /// Starts the compiles that an edit has made stale, without first checking the thousands of unwatched outputs. If
+    /// more are stale than can run at once, it starts none, because the usual order is better.
+    pub(super) fn start_edited_compiles(&mut self, goals: &[usize]) -> Result<(), Problem> {
         if self.options.watch.is_none() {
             return Ok(());
         }
@@ -60,9 +60,9 @@ impl Build<'_> {
         Ok(())
     }
 
-    /// After a change that counts, nothing more starts. The commands that read the changed files
-    /// are stopped, and the others run to their end, so that the next build finds them done.
-    pub(super) fn heed_changes(&mut self) {
+    /// Halts the build if a file that it depends on has changed. The commands that read a changed file are stopped. The
+    /// others run to their end, so that the next build finds them done.
+    pub(super) fn halt_on_changes(&mut self) {
         let Some(suspects) = self.options.watch.as_ref().map(|watch| watch.take_suspects()) else { return };
         if suspects.is_empty() {
             return;
@@ -81,8 +81,8 @@ impl Build<'_> {
         self.machine.handle(Event::Halt { cancel });
     }
 
-    /// Covers what the commands turned out to read, and finds whether any of it has moved on.
-    pub(super) fn review(&mut self, synopsis: Option<&Synopsis>) {
+    /// Watches the discovered dependencies of the actions that ended, and checks whether any input has changed since.
+    pub(super) fn check_watched_inputs(&mut self, metadata: Option<&PlanMetadata>) {
         let has_ended = |&index: &usize| self.machine.state(ActionId(index)).has_ended();
         let ended: Vec<usize> = (0..self.plan.graph.nodes.len()).filter(has_ended).collect();
         self.cover(self.sweep(&ended));
@@ -96,6 +96,6 @@ impl Build<'_> {
             })
         };
         self.watched.is_outdated |=
-            ended.iter().any(has_moved) || synopsis.is_some_and(|synopsis| !synopsis.facts.hold(files));
+            ended.iter().any(has_moved) || metadata.is_some_and(|metadata| !metadata.facts.hold(files));
     }
 }

@@ -26,8 +26,8 @@ pub(super) struct Workers {
     cache_writes: CacheWrites,
 }
 
-/// Lets the build outlast the tasks that write to the cache. Each holds a clone of the sender, so the
-/// channel closes when the last has ended.
+/// Lets the build wait for the tasks that write to the cache. Each task holds a clone of the sender, so the channel
+/// closes when the last one has ended.
 struct CacheWrites {
     ticket: Sender<()>,
     all_ended: Receiver<()>,
@@ -59,19 +59,19 @@ impl Workers {
         if timeout.is_zero() { self.inbox.try_recv().ok() } else { self.inbox.recv_timeout(timeout).ok() }
     }
 
-    /// With `may_restore`, a result in the local cache is put in place.
+    /// Starts a dirty check. With `may_restore`, the check also restores a result from the local cache.
     pub(super) fn check(&self, mut job: Job, may_restore: bool) {
         let messages = self.messages.clone();
         rayon::spawn_fifo(move || {
-            let verdict = job.examine(may_restore);
-            _ = messages.send(Message::Checked(job, verdict));
+            let freshness = job.dirty_check(may_restore);
+            _ = messages.send(Message::Checked(job, freshness));
         });
     }
 
     pub(super) fn reuse(&self, job: Job, from: Arc<Node>, entry: Arc<Entry>) {
         let messages = self.messages.clone();
         rayon::spawn(move || {
-            _ = messages.send(match job.adopt(&from.action, &entry) {
+            _ = messages.send(match job.reuse_result(&from.action, &entry) {
                 Some(report) => Message::Reused(job, report.into()),
                 None => Message::Missed(job),
             });
@@ -87,7 +87,7 @@ impl Workers {
         });
     }
 
-    /// Finishes the jobs in turn on one thread, so that a look at a file serves them all.
+    /// Finishes the jobs in turn on one thread, so that a file which they share is checked only once.
     pub(super) fn finish(&mut self, ids: &[ActionId]) {
         let batch: Vec<(Job, Executed)> = ids.iter().filter_map(|id| self.executed.remove(id)).collect();
         let (messages, ticket) = (self.messages.clone(), self.cache_writes.ticket.clone());
@@ -99,7 +99,7 @@ impl Workers {
         });
     }
 
-    /// The cache's index may be locked by another build, and the slots must not wait for that.
+    /// Flushes the cache in the background, because another build may hold its index and the slots must not wait.
     pub(super) fn flush(&self, store: Arc<Store>) {
         let ticket = self.cache_writes.ticket.clone();
         rayon::spawn(move || {
@@ -122,7 +122,7 @@ fn finish(job: Job, executed: Executed, messages: &Sender<Message>) {
         _ = messages.send(Message::Cancelled(job));
         return;
     }
-    let report = job.conclude(executed);
+    let report = job.finish(executed);
     let entry = report.record.entry.and(report.entry.clone());
     let (context, node) = (job.context.clone(), job.node.clone());
     _ = messages.send(Message::Finished(job, report.into()));

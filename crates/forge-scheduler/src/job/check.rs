@@ -1,4 +1,4 @@
-//! Tells a check's "no" from a compiler that could not run, without reading the compiler's words.
+//! Distinguishes a check whose answer is "no" from a compiler that could not run, without parsing its messages.
 
 use std::ffi::OsString;
 
@@ -9,7 +9,7 @@ use super::{Job, outputs};
 use crate::os::process::Exit;
 
 impl Job {
-    /// Runs a check. If it fails, its controls show whether the question was the reason.
+    /// Runs a check. If it fails, control commands show whether the code or flags under test caused the failure.
     pub(super) fn run_check(&self, command: &Command, slot: &mut Slot) -> Result<Ran, String> {
         let exit = self.run(command, slot)?;
         let Some(controls) = command.controls.as_ref().filter(|_| is_ordinary_failure(&exit)) else {
@@ -17,8 +17,9 @@ impl Job {
         };
         let succeeded = |exit: &Exit| exit.status.success() && !exit.stopped;
         if names_a_line(&exit.log) || !succeeded(&self.run_control(command, &controls.flags_alone, slot)?) {
-            // The code or a flag was refused. That is an answer if the compiler works at all, and
-            // refuses again: a full disk is reported with a line too, and may have room by now.
+            // The compiler rejected the code or a flag. That counts as an answer only if the compiler works on an empty
+            // program and the check fails again. A full disk is also reported with a line number, and may have room by
+            // now.
             let baseline = self.run_control(command, &controls.baseline, slot)?;
             if !succeeded(&baseline) {
                 return Ok(unanswered(command, baseline, "fails even on an empty program"));
@@ -26,8 +27,8 @@ impl Job {
             return Ok(judged(command, self.run(command, slot)?));
         }
 
-        // Neither the code nor a flag is blamed. That leaves a missing symbol, or a fault such as a
-        // lack of memory, which may have passed by now.
+        // The log blames neither the code nor a flag. The cause is then a missing symbol, or a transient error such as
+        // a lack of memory.
         if let Some(compile_alone) = &controls.compile_alone {
             let compiled = self.run_control(command, compile_alone, slot)?;
             if !succeeded(&compiled) {
@@ -41,7 +42,7 @@ impl Job {
         Ok(judged(command, exit))
     }
 
-    /// A control writes where the check does, and must leave nothing there.
+    /// Runs a control command and then clears the outputs, because it writes to the same paths as the check.
     fn run_control(&self, command: &Command, args: &[OsString], slot: &mut Slot) -> Result<Exit, String> {
         let exit = self.run_with(command, args.iter().map(AsRef::as_ref).collect(), slot)?;
         outputs::clear(&self.context.guard, &self.node.action)?;
@@ -70,13 +71,13 @@ fn judged(command: &Command, exit: Exit) -> Ran {
 
 /// Whether the log has a place such as `check.c:3:`, whose form is the same in every language.
 fn names_a_line(log: &[u8]) -> bool {
-    // gcc has places such as `<command-line>:` for what a macro from a flag led to.
+    // gcc reports errors that come from a macro defined by a flag at places such as `<command-line>:`.
     if memchr::memmem::find(log, b">:").is_some() {
         return true;
     }
     let fields: Vec<&[u8]> = log.split(|&byte| byte == b':').collect();
     fields.windows(3).any(|fields| {
-        // The hours of a time of day are no file's name.
+        // A digit before the colon suggests a time of day, such as `12:30:00`, and not a file name.
         let follows_a_name = fields[0].last().is_some_and(|byte| !byte.is_ascii_digit());
         follows_a_name && !fields[1].is_empty() && fields[1].iter().all(u8::is_ascii_digit)
     })

@@ -1,4 +1,4 @@
-//! Hands a finished command's depfiles, and a view of the disk, to the dependency scanner.
+//! Discovers a finished command's dependencies, by giving its depfiles and a file system view to the scanner.
 
 use std::path::{Path, PathBuf};
 use std::process::Stdio;
@@ -9,10 +9,10 @@ use forge_base::{ActionKind, Command, DepfileKind, Disk, Evidence, FilePath, Fol
 use forge_cache::{FileId, Mark, Value, View};
 use forge_depscan::{Compile, Findings, Identity, Scan, Sight, parse_depfile};
 
-use super::{Context, Job};
+use super::{Job, JobContext};
 
 #[derive(Default)]
-pub(crate) struct Discovery {
+pub(crate) struct DiscoveredDeps {
     pub evidence: Evidence,
     /// Files that did not count, but would have if they had been there all along.
     pub passed_over: Vec<FileId>,
@@ -24,7 +24,7 @@ pub(crate) struct Discovery {
     pub untracked: Option<String>,
 }
 
-impl Sight for Context {
+impl Sight for JobContext {
     fn has(&self, folder: &FilePath, name: &FilePath) -> bool {
         self.state.files.find(folder, name).0
     }
@@ -68,9 +68,10 @@ fn readable_members(folder: FolderInput) -> impl Iterator<Item = FilePath> {
 }
 
 impl Job {
-    /// Finds what `command` depended on, with each file that it lists looked at after it `succeeded`.
-    /// If it has not, that is all that it could have depended on, as far as the sources show.
-    pub(crate) fn discover(&self, command: &Command, succeeded: Option<Mark>) -> Discovery {
+    /// Discovers the dependencies of `command`. `succeeded` marks the end of a successful run, and each file in the
+    /// depfiles is checked after that mark. With `None`, the result is everything that the sources show it could depend
+    /// on.
+    pub(crate) fn discover(&self, command: &Command, succeeded: Option<Mark>) -> DiscoveredDeps {
         let (action, recipe, files) = (&self.node.action, &command.recipe, self.files());
         let mut findings = Findings::new(&*self.context);
         let (mut compiled, mut assembled, mut linked) = (None, None, Vec::new());
@@ -106,7 +107,7 @@ impl Job {
                     }
                 }
                 DepfileKind::Assembler | DepfileKind::Linker => {
-                    // Temporary files have a new name each time, and must not get rows.
+                    // Temporary files have a new name each time, so they must not be added to the file table.
                     let may_be_script = |path: &FilePath| {
                         depfile.kind == DepfileKind::Linker && path.is_relative() && !is_object(path)
                     };
@@ -140,7 +141,7 @@ impl Job {
         } else {
             findings.add_read(compiled.unwrap_or_default());
         }
-        // Any other command that has failed runs again anyway.
+        // This matters only for a check, because any other command that failed runs again anyway.
         if let Some(path) = findings.unfollowed.as_ref().filter(|_| command.verdict) {
             lost = Some(format!("it is not known which header a macro has {path} include"));
         }
@@ -151,15 +152,15 @@ impl Job {
             linked.retain(|path| !declared.contains(path));
             findings.add_link(search, &linked, archives);
         }
-        let mut discovery = Discovery { missing, ..self.finish_discovery(findings, lost) };
+        let mut discovered = DiscoveredDeps { missing, ..self.finish_discovery(findings, lost) };
         if command.verdict && succeeded.is_none() {
-            // No depfile bears out that a failed check found each of these places empty.
-            for (folder, names) in discovery.evidence.absent.by_folder() {
+            // A failed check has no depfile to confirm that these files were missing when it ran.
+            for (folder, names) in discovered.evidence.absent.by_folder() {
                 let rows = names.map(|name| files.find(folder, name).1);
-                discovery.vacant.extend(rows.filter(|&id| !self.context.guard.contains(&files.path(id))));
+                discovered.vacant.extend(rows.filter(|&id| !self.context.guard.contains(&files.path(id))));
             }
         }
-        discovery
+        discovered
     }
 
     /// Whether `path`, which a tool read and which is gone, is a file that its driver made for it.
@@ -172,12 +173,12 @@ impl Job {
         folders.any(is_in) || self.context.guard.contains(path)
     }
 
-    fn finish_discovery(&self, mut findings: Findings<'_>, lost: Option<String>) -> Discovery {
+    fn finish_discovery(&self, mut findings: Findings<'_>, lost: Option<String>) -> DiscoveredDeps {
         let (action, files) = (&self.node.action, self.files());
         let inherited = self.inherited.iter().map(|&id| files.path(id));
         findings.add_read(inherited.clone());
         let passed_over = findings.passed_over.iter().map(|path| files.id(path, View::Kind)).collect();
-        // What comes and goes in the build folder is forge's doing, and is ordered.
+        // Files in the build folder are left out, because forge itself creates and removes them in dependency order.
         let made = action.config.folder().unwrap_or_default();
         let vacant = findings.vacant.iter().map(|(folder, name)| files.find(folder, name).1);
         let vacant = vacant.filter(|&id| !files.path(id).starts_with(&made)).collect();
@@ -198,7 +199,7 @@ impl Job {
         if action.kind == ActionKind::Archive {
             evidence.deferred.extend(inherited);
         }
-        Discovery { evidence, passed_over, vacant, missing: Vec::new(), uncacheable, untracked }
+        DiscoveredDeps { evidence, passed_over, vacant, missing: Vec::new(), uncacheable, untracked }
     }
 
     fn preprocess(&self, command: &Command) -> Option<Vec<u8>> {

@@ -17,8 +17,8 @@ use super::outputs::{self, io_failure, make_folder_of};
 use crate::os;
 use crate::os::process::{Exit, Group};
 
-/// Past this many bytes, arguments go through a response file. Linux allows more in all, but a
-/// driver passes them on with its own.
+/// Past this many bytes, arguments go through a response file. Linux allows more, but a compiler driver adds its own
+/// arguments when it passes them on.
 const LONG_COMMAND: usize = 100_000;
 
 /// One of the `-j` places in which a command runs.
@@ -106,7 +106,7 @@ impl Job {
         Ok(None)
     }
 
-    /// Whoever cannot read the original can do nothing with the copy.
+    /// Copies one file, folder or symlink. A group or others who cannot read the original get no access to the copy.
     fn copy(&self, from: &FilePath, to: &FilePath) -> io::Result<()> {
         let (files, guard) = (self.files(), &self.context.guard);
         let id = files.id(from, View::Content);
@@ -180,8 +180,8 @@ impl Job {
         }
         let action = &self.node.action;
         if action.kind == ActionKind::Generate {
-            // The shell's own PWD may lead here through a symlink. A result that held that spelling
-            // would not be known to belong to this checkout.
+            // The inherited PWD may lead here through a symlink. If an output held that path, forge would not notice
+            // that the output is specific to this checkout.
             let folder = self.context.root.join(&recipe.cwd);
             process.env("PWD", folder.canonicalize().unwrap_or(folder)).env_remove("OLDPWD");
         }
@@ -200,7 +200,7 @@ impl Job {
     }
 }
 
-/// The quoting that gcc, clang and binutils all read.
+/// Returns the text of a response file, quoted in the way that gcc, clang and binutils all accept.
 fn response_text<'a>(words: impl Iterator<Item = &'a OsStr>) -> Vec<u8> {
     let mut text = Vec::new();
     for word in words {

@@ -1,18 +1,18 @@
-//! The work on one action, in the steps that run off the scheduling thread: examine it, restore or
-//! execute it, and conclude what it depended on.
+//! The steps of one action that run off the scheduling thread: the dirty check, restoring or executing the action, and
+//! finishing it.
 
 mod check;
-mod conclude;
-mod delegate;
+mod dirty_check;
 mod discover;
-mod examine;
 mod execute;
-mod fetch;
+mod finish;
+mod input_changes;
+mod input_hash;
 mod line_marks;
 mod outputs;
+mod remote_cache;
+mod remote_compile;
 mod restore;
-mod steadiness;
-mod weigh;
 
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
@@ -23,7 +23,7 @@ use forge_base::{Evidence, GuardedFolder, Problem, Refresh};
 use forge_cache::{Digest, Entry, FileId, Files, Record, State, Status, Store};
 use forge_depscan::Scan;
 
-pub(crate) use examine::Verdict;
+pub(crate) use dirty_check::Freshness;
 pub(crate) use execute::{Executed, Slot};
 
 use crate::event::Ending;
@@ -32,10 +32,10 @@ use crate::key;
 use crate::machine::ActionId;
 use crate::remote::Services;
 use crate::session::Session;
-use crate::stored::{Details, Reason};
+use crate::stored::{Reason, RecordDetails};
 
 /// What all the jobs of a build share.
-pub(crate) struct Context {
+pub(crate) struct JobContext {
     pub state: Arc<State>,
     pub store: Option<Arc<Store>>,
     pub remote: Option<Arc<dyn Services>>,
@@ -44,11 +44,11 @@ pub(crate) struct Context {
     pub guard: GuardedFolder,
     /// The digest of `root`.
     pub checkout: Digest,
-    /// By the digest of the file that was scanned.
+    /// The scans of source files, by the digest of each file's content.
     pub scans: Mutex<HashMap<Digest, Arc<Scan>>>,
 }
 
-impl Context {
+impl JobContext {
     pub(crate) fn new(
         session: &Session,
         store: Option<Arc<Store>>,
@@ -69,7 +69,7 @@ impl Context {
 
 #[derive(Clone)]
 pub(crate) struct Job {
-    pub context: Arc<Context>,
+    pub context: Arc<JobContext>,
     pub id: ActionId,
     pub node: Arc<Node>,
     pub previous: Option<Arc<Record>>,
@@ -79,10 +79,10 @@ pub(crate) struct Job {
 }
 
 /// How an action that was not up to date ended.
-pub(crate) struct Report {
+pub(crate) struct JobReport {
     pub record: Record,
-    pub details: Details,
-    /// The result as a cache holds it, if it is sound.
+    pub details: RecordDetails,
+    /// The result as a cache entry, if it is safe to reuse.
     pub entry: Option<Arc<Entry>>,
     pub log: Vec<u8>,
     pub failure: Option<String>,
@@ -108,8 +108,8 @@ impl Job {
             && action.command().is_some_and(|command| command.recipe.untracked.is_none())
     }
 
-    /// A report with nothing found and nothing made, for the caller to fill in.
-    fn report(&self, ending: Ending, status: Status, evidence: &Evidence, began: Instant) -> Report {
+    /// Returns a report with no discovered dependencies and no outputs, for the caller to fill in.
+    fn report(&self, ending: Ending, status: Status, evidence: &Evidence, began: Instant) -> JobReport {
         let (node, files) = (&self.node, self.files());
         let record = Record {
             status,
@@ -132,7 +132,7 @@ impl Job {
             peak_kb: 0,
             run: Default::default(),
         };
-        let details = Details {
+        let details = RecordDetails {
             recipe: node.shared.text,
             parts: key::to_stored(key::of_action(&node.action)),
             tools: node.shared.files[..node.shared.tools].to_vec(),
@@ -143,7 +143,7 @@ impl Job {
             caveat: None,
         };
         let duration = began.elapsed();
-        Report {
+        JobReport {
             record,
             details,
             entry: None,

@@ -1,4 +1,4 @@
-//! Clears the way for an action's outputs, and takes stock of them afterwards.
+//! Removes an action's old outputs before it runs, and takes a snapshot of the new ones afterwards.
 
 use std::fs::{self, File};
 use std::io::{self, Read};
@@ -64,31 +64,31 @@ pub(super) fn path_of(action: &Action, made: &Made) -> Option<FilePath> {
 
 /// What an action has left on disk.
 #[derive(Default)]
-pub(super) struct Stock {
+pub(super) struct OutputSnapshot {
     pub rows: Vec<(FileId, Value)>,
     pub made: Vec<Made>,
 }
 
-impl Stock {
-    /// The error names an output that should be there and is not.
+impl OutputSnapshot {
+    /// Records the action's outputs. The error names a required output that is missing.
     pub(super) fn take(action: &Action, files: &Files) -> Result<Self, String> {
-        // Other paths may lead through a link or into a tree, and there is no telling which.
+        // Any other path may lead through the new link or into the new tree, so every row is invalidated.
         if action.outputs.iter().any(|output| matches!(output.kind, OutputKind::Tree | OutputKind::Symlink)) {
             files.doubt_all();
         }
-        let mut stock = Self::default();
+        let mut snapshot = Self::default();
         for (number, output) in (0..).zip(&action.outputs) {
             files.doubt_path(&output.path);
             let is_there = match output.kind {
-                OutputKind::Tree => stock.add_tree(files, number, &output.path).map(|()| true)?,
-                OutputKind::Folder => stock.add_folder(files, &output.path),
-                kind => stock.add(files, number, &output.path, None, output_view(kind)),
+                OutputKind::Tree => snapshot.add_tree(files, number, &output.path).map(|()| true)?,
+                OutputKind::Folder => snapshot.add_folder(files, &output.path),
+                kind => snapshot.add(files, number, &output.path, None, output_view(kind)),
             };
             if !is_there && output.kind != OutputKind::Optional {
                 return Err(format!("it did not make {}", output.path));
             }
         }
-        Ok(stock)
+        Ok(snapshot)
     }
 
     fn add(
@@ -126,7 +126,7 @@ impl Stock {
         true
     }
 
-    /// Only that it is a folder counts, and not what is in it.
+    /// Records only that `path` is a folder. Its contents are not tracked.
     fn add_folder(&mut self, files: &Files, path: &FilePath) -> bool {
         let id = files.id(path, View::Kind);
         let value = files.look(id);
@@ -166,7 +166,7 @@ impl Stock {
         Ok(())
     }
 
-    /// Whether any of it holds the bytes of `text`. What cannot be read is taken to.
+    /// Whether any output contains the bytes of `text`. A file that cannot be read is assumed to contain them.
     pub(super) fn mentions(&self, action: &Action, text: &[u8]) -> bool {
         let finder = memchr::memmem::Finder::new(text);
         self.made.iter().any(|made| match &made.item {

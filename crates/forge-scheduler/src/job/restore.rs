@@ -1,4 +1,4 @@
-//! Brings an action up to date without running it: from the cache, or from a twin in this build.
+//! Brings an action up to date without running it, from the cache or from a duplicate action in this build.
 
 use std::fs::File;
 use std::io;
@@ -8,9 +8,9 @@ use std::time::Instant;
 use forge_base::{Action, OutputKind};
 use forge_cache::{Digest, Entry, Item, Made, Status};
 
-use super::outputs::{self, Stock, path_of};
-use super::weigh::Weighed;
-use super::{Job, Report};
+use super::input_hash::HashedInputs;
+use super::outputs::{self, OutputSnapshot, path_of};
+use super::{Job, JobReport};
 use crate::event::Ending;
 use crate::os;
 
@@ -18,7 +18,7 @@ use crate::os;
 pub(super) type Fetch<'a> = &'a dyn Fn(&Made, Digest, &mut File) -> bool;
 
 impl Job {
-    pub(super) fn restore_from_cache(&self, key: &Weighed) -> Option<Report> {
+    pub(super) fn restore_from_cache(&self, key: &HashedInputs) -> Option<JobReport> {
         let store = self.context.store.as_ref().filter(|_| self.is_repeatable())?;
         store.lookup(key.digest).find_map(|(id, entry)| {
             let mut report = self.apply(key, &entry, &|_, digest, to| store.restore_into(digest, to))?;
@@ -29,11 +29,11 @@ impl Job {
         })
     }
 
-    /// Copies the result of `twin`, an action with the same key that has just run.
-    pub(crate) fn adopt(&self, twin: &Action, entry: &Entry) -> Option<Report> {
-        let key = Some(Weighed::key(&self.node, self.files())).filter(|key| key.digest == entry.key)?;
+    /// Copies the result of `duplicate`, an action with the same key that has just run.
+    pub(crate) fn reuse_result(&self, duplicate: &Action, entry: &Entry) -> Option<JobReport> {
+        let key = Some(HashedInputs::key(&self.node, self.files())).filter(|key| key.digest == entry.key)?;
         let copy = |made: &Made, _, to: &mut File| {
-            let from = path_of(twin, made).and_then(|from| File::open(from).ok());
+            let from = path_of(duplicate, made).and_then(|from| File::open(from).ok());
             from.is_some_and(|mut from| io::copy(&mut from, to).is_ok())
         };
         let mut report = self.apply(&key, entry, &copy)?;
@@ -41,34 +41,35 @@ impl Job {
         Some(report)
     }
 
-    /// What `entry` depended on, if that is the same in this checkout.
-    pub(super) fn found_for(&self, entry: &Entry) -> Option<Weighed> {
-        let found = Weighed::found(&entry.evidence, self.files()).ok()?;
+    /// Hashes the discovered dependencies of `entry`, and returns them if they are the same in this checkout.
+    pub(super) fn matching_deps(&self, entry: &Entry) -> Option<HashedInputs> {
+        let found = HashedInputs::found(&entry.evidence, self.files()).ok()?;
         let is_elsewhere = entry.checkout.is_some_and(|named| named != self.context.checkout);
         (found.digest == entry.found_digest && !is_elsewhere).then_some(found)
     }
 
     /// Puts an entry's outputs in place, if what it depended on is the same in this checkout.
-    pub(super) fn apply(&self, key: &Weighed, entry: &Entry, fetch: Fetch<'_>) -> Option<Report> {
+    pub(super) fn apply(&self, key: &HashedInputs, entry: &Entry, fetch: Fetch<'_>) -> Option<JobReport> {
         let (began, action, files) = (Instant::now(), &self.node.action, self.files());
-        let found = self.found_for(entry)?;
-        let tick = key.tick_with(&found, files)?;
+        let found = self.matching_deps(entry)?;
+        let tick = key.revision_with(&found, files)?;
         outputs::clear(&self.context.guard, action).ok()?;
         self.place_outputs(entry, fetch)?;
-        let stock = Stock::take(action, files).ok()?;
-        if !stock.items().eq(entry.outputs_with_modes().map(|(made, _)| made)) {
+        let snapshot = OutputSnapshot::take(action, files).ok()?;
+        if !snapshot.items().eq(entry.outputs_with_modes().map(|(made, _)| made)) {
             return None;
         }
         let mut report = self.report(Ending::Cached, Status::Done, &entry.evidence, began);
         let record = &mut report.record;
         (record.key, record.found_digest, record.tick) = (key.digest, found.digest, tick);
-        (record.found, record.outputs, record.checkout) = (found.rows().into(), stock.rows, entry.checkout);
+        (record.found, record.outputs, record.checkout) =
+            (found.rows().into(), snapshot.rows, entry.checkout);
         (record.ms, record.peak_kb) = (entry.ms, entry.peak_kb);
         report.log.clone_from(&entry.log);
         Some(report)
     }
 
-    /// Nothing is more readable than the entry says, not even for a moment.
+    /// Writes the entry's outputs. None is ever more readable than the entry allows, not even briefly.
     fn place_outputs(&self, entry: &Entry, fetch: Fetch<'_>) -> Option<()> {
         let (action, guard) = (&self.node.action, &self.context.guard);
         let narrow = |path: &Path, mode: u32| guard.set_mode(path, os::permissions(path).ok()? & mode).ok();

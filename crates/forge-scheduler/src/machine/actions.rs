@@ -1,4 +1,4 @@
-//! The state of each action, what it still waits for, and how urgent it is.
+//! The state of each action, the actions that it still waits for, and its priority.
 
 use std::cmp::Reverse;
 
@@ -58,7 +58,7 @@ pub(crate) struct NewAction {
     pub command_hash: Digest,
 }
 
-/// An action's place in a queue. The greatest goes first: the most urgent, then the first in the plan.
+/// An action's place in a queue. The greatest goes first: the highest priority, then the earliest in the plan.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Rank {
     pub priority: u64,
@@ -71,7 +71,7 @@ impl Rank {
     }
 }
 
-/// How many actions wait for an event. It follows from their states, in [`Actions::set_state`] alone.
+/// How many actions are waiting for an event. Only [`Actions::set_state`] updates these counts.
 #[derive(Clone, Copy, Default)]
 pub(super) struct UnderWay {
     pub checks: usize,
@@ -169,7 +169,7 @@ impl Actions {
         }
     }
 
-    /// `new` has each action after those that it needs.
+    /// Adds actions to the build. `new` must list each action after its dependencies.
     pub(super) fn want(&mut self, new: &[NewAction], priority: u64) {
         for action in new {
             let tracked = self.get_mut(action.id);

@@ -1,8 +1,7 @@
-//! The quick compiles that have ended and are not finished yet.
+//! The quick compiles whose processes have ended, and that have not been finished yet.
 //!
-//! Finishing a compile looks again at every header, folder and tool, and most of those are the same
-//! from one compile to the next. So quick compiles are finished in batches, where one look serves
-//! them all, for as long as the slots have other work.
+//! Finishing a compile checks every header, folder and tool on disk again, and most of those are shared between
+//! compiles. So while the slots have other work, quick compiles are finished in batches that check each file once.
 
 use std::time::Duration;
 
@@ -25,7 +24,8 @@ impl FinishBatch {
         self.actions.push(id);
     }
 
-    /// `slots_need_work` says that what waits for these compiles could start at once.
+    /// Takes the batch if it is full, has waited long enough, or `slots_need_work`. That flag means that the actions
+    /// which wait for these compiles could start at once.
     pub(super) fn take_if_due(&mut self, now: Duration, slots_need_work: bool) -> Option<Vec<ActionId>> {
         if self.actions.is_empty() {
             return None;

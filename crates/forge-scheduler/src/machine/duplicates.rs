@@ -61,7 +61,7 @@ impl Duplicates {
         }
     }
 
-    /// Takes note that an action has ended, and gives those that waited for it.
+    /// Records that an action has ended, and returns the duplicates that waited for it.
     pub(super) fn end(&mut self, id: ActionId, is_reusable: bool) -> Vec<ActionId> {
         let Some(key) = self.leaders.remove(&id) else { return Vec::new() };
         let group = if is_reusable {

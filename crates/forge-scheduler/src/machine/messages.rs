@@ -1,4 +1,4 @@
-//! What the state machine is told, and what it asks for.
+//! The events that the state machine receives, and the commands that it issues.
 
 use forge_cache::Digest;
 
@@ -19,7 +19,7 @@ pub(crate) enum Event {
         id: ActionId,
         is_quick: bool,
     },
-    /// A duplicate's result, the remote cache or a worker was of no help.
+    /// A duplicate action, the remote cache or a worker gave no usable result.
     Missed(ActionId),
     Ended(ActionId, ActionResult),
     TokenAcquired,
@@ -28,7 +28,7 @@ pub(crate) enum Event {
     MemoryAvailable {
         kb: u64,
     },
-    /// How many commands may run on workers at once. It drops to zero when they are given up.
+    /// How many commands may run on workers at once. It drops to zero when forge stops using the workers.
     RemoteCapacity(usize),
     /// Whether more actions may still be planned.
     PlanIsPartial(bool),

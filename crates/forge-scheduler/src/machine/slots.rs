@@ -74,7 +74,7 @@ impl Slots {
         self.tokens.as_ref().is_some_and(|tokens| tokens.held < self.running().count())
     }
 
-    /// Says whether a token should be asked for, which is so unless one has been already.
+    /// Returns whether the caller should request a token. It should unless a request is already pending.
     pub(super) fn begin_token_request(&mut self) -> bool {
         self.tokens.as_mut().is_some_and(|tokens| !std::mem::replace(&mut tokens.is_requested, true))
     }

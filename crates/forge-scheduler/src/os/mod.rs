@@ -20,7 +20,7 @@ fn own_program() -> PathBuf {
     if running.exists() { running } else { std::env::current_exe().unwrap_or(running) }
 }
 
-/// Differs between two builds of forge, whose plans and answers may differ too.
+/// Returns text that identifies this build of forge, because another build may plan differently.
 pub(crate) fn own_version() -> &'static str {
     static VERSION: OnceLock<String> = OnceLock::new();
     VERSION.get_or_init(|| {

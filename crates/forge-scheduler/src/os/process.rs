@@ -1,8 +1,8 @@
 //! Starts commands so that they can be stopped with all their children, even if forge is killed.
 //!
-//! Each job slot is a process group led by a *keeper*: forge itself, started again to do nothing
-//! but wait on a pipe. When forge dies the pipe closes, and the keeper kills its group. It holds the
-//! build folder's lock until then, so a compiler left over from one build never writes into the next.
+//! Each job slot is a process group led by a watchdog: a second forge process that only waits on a pipe. When forge
+//! dies the pipe closes, and the watchdog kills its group. It holds the build folder's lock until then, so a compiler
+//! left over from one build never writes into the next.
 
 use std::fs::File;
 use std::io::{self, PipeReader, Read};
@@ -17,12 +17,12 @@ use rustix::process::{Pid, Signal, kill_current_process_group, kill_process_grou
 
 use super::suspend;
 
-const KEEPER_NAME: &str = "forge-keeper";
+const WATCHDOG_NAME: &str = "forge-keeper";
 
 /// How long a stopped command has to tidy up before it is killed.
 const GRACE: Duration = Duration::from_millis(500);
 
-/// How often a stop is looked for. Most commands end sooner, and so cost no waking.
+/// How often a running command checks for a stop request. Most commands end sooner, and so cause no wake-up.
 const STOP_CHECK_MS: i64 = 50;
 
 /// The middle of a longer output is dropped, so that a command that never stops printing cannot use up the memory.
@@ -31,15 +31,16 @@ const MAX_LOG: usize = 64 << 20;
 /// Held shared while a child is between fork and exec, when it has a copy of every open file.
 static SPAWNING: RwLock<()> = RwLock::new(());
 
-/// Call after closing a program that was written: until no child has it open, it fails with ETXTBSY.
+/// Waits until no child is between fork and exec. Call it after writing and closing a program, because running the
+/// program fails with ETXTBSY while a child still has it open.
 pub(crate) fn await_spawns() {
     drop(SPAWNING.write());
 }
 
-/// If this process was started as a keeper, serves as one and never returns. Call it first in `main`.
+/// If this process was started as a watchdog, serves as one and never returns. Call it first in `main`.
 pub fn serve_as_keeper() {
-    if std::env::args_os().next().is_some_and(|name| name == KEEPER_NAME) {
-        // Ctrl-Z stops the commands. Their keeper must still notice if forge is killed meanwhile.
+    if std::env::args_os().next().is_some_and(|name| name == WATCHDOG_NAME) {
+        // Ctrl-Z stops the commands, but the watchdog must keep running to notice if forge is killed meanwhile.
         _ = signal_hook::flag::register(signal_hook::consts::SIGTSTP, std::sync::Arc::default());
         _ = io::copy(&mut io::stdin(), &mut io::sink());
         if rustix::process::getpgrp() == rustix::process::getpid() {
@@ -51,7 +52,7 @@ pub fn serve_as_keeper() {
 
 fn spawn(command: &mut Command) -> io::Result<Child> {
     let _spawning = SPAWNING.read().unwrap_or_else(PoisonError::into_inner);
-    // The kernel closes a child's copies a moment after its parent goes on.
+    // The kernel closes a child's inherited files shortly after its parent resumes, so ETXTBSY is retried.
     for _ in 0..200 {
         match command.spawn() {
             Err(error) if error.kind() == io::ErrorKind::ExecutableFileBusy => {
@@ -93,35 +94,35 @@ pub fn describe_status(status: ExitStatus) -> String {
 /// A process group in which one command at a time runs.
 #[derive(Default)]
 pub struct Group {
-    keeper: Option<Child>,
+    watchdog: Option<Child>,
     lock: Option<File>,
 }
 
 impl Group {
     /// A group that keeps `lock` open for as long as anything in it may be running.
     pub(crate) fn holding(lock: Option<File>) -> Self {
-        Self { keeper: None, lock }
+        Self { watchdog: None, lock }
     }
 
     fn leader(&mut self) -> io::Result<Pid> {
-        if let Some(keeper) = &mut self.keeper
-            && keeper.try_wait()?.is_none()
+        if let Some(watchdog) = &mut self.watchdog
+            && watchdog.try_wait()?.is_none()
         {
-            return Ok(Pid::from_child(keeper));
+            return Ok(Pid::from_child(watchdog));
         }
-        if let Some(ended) = self.keeper.take() {
+        if let Some(ended) = self.watchdog.take() {
             suspend::remove_group(Pid::from_child(&ended));
         }
         let held = self.lock.as_ref().map(File::try_clone).transpose()?.map_or_else(Stdio::null, Stdio::from);
         let mut command = Command::new(super::own_program());
-        command.arg0(KEEPER_NAME).process_group(0).stdin(Stdio::piped()).stdout(held).stderr(Stdio::null());
-        let leader = Pid::from_child(self.keeper.insert(spawn(&mut command)?));
+        command.arg0(WATCHDOG_NAME).process_group(0).stdin(Stdio::piped()).stdout(held).stderr(Stdio::null());
+        let leader = Pid::from_child(self.watchdog.insert(spawn(&mut command)?));
         suspend::add_group(leader);
         Ok(leader)
     }
 
-    /// Runs `command` to its end, or until `stop` says so. Its standard output goes to `stdout` if
-    /// given. The end is the command's own: a daemon that it leaves with the pipe is not waited for.
+    /// Runs `command` to its end, or until `stop` returns true. Its standard output goes to `stdout` if given. A daemon
+    /// that the command leaves behind is not waited for, even if it keeps the output pipe open.
     pub fn run(
         &mut self,
         mut command: Command,
@@ -155,7 +156,7 @@ impl Group {
                 _ = kill_process_group(leader, Signal::TERM);
             }
             if stopped_at.is_some_and(|at| reaped.is_some() || at.elapsed() > GRACE) {
-                // The keeper is not reaped yet, so the group's number is still ours.
+                // The watchdog is not reaped yet, so no other process can have the group's id.
                 _ = kill_process_group(leader, Signal::KILL);
             }
             if let Some((status, peak_kb)) = reaped {
@@ -169,18 +170,18 @@ impl Group {
 
     /// Kills whatever the commands left running in the background.
     pub fn sweep(&mut self) {
-        if let Some(keeper) = &self.keeper {
-            _ = kill_process_group(Pid::from_child(keeper), Signal::KILL);
+        if let Some(watchdog) = &self.watchdog {
+            _ = kill_process_group(Pid::from_child(watchdog), Signal::KILL);
         }
         self.dismiss();
     }
 
-    /// Ends the keeper alone, so that a wrapper's daemon lives on.
+    /// Ends only the watchdog, so that a daemon started by a compiler wrapper keeps running.
     fn dismiss(&mut self) {
-        if let Some(mut keeper) = self.keeper.take() {
-            suspend::remove_group(Pid::from_child(&keeper));
-            _ = keeper.kill();
-            _ = keeper.wait();
+        if let Some(mut watchdog) = self.watchdog.take() {
+            suspend::remove_group(Pid::from_child(&watchdog));
+            _ = watchdog.kill();
+            _ = watchdog.wait();
         }
     }
 }
@@ -201,7 +202,7 @@ fn drain(pipe: &PipeReader, log: &mut Vec<u8>) -> bool {
     read.map_or_else(|error| error.kind() == io::ErrorKind::WouldBlock, |count| count as u64 == AT_ONCE)
 }
 
-/// A descriptor that becomes readable when `child` ends, where the kernel has such.
+/// Returns a descriptor that becomes readable when `child` ends, if the kernel supports that.
 fn exit_signal(child: Pid) -> Option<OwnedFd> {
     #[cfg(target_os = "linux")]
     return rustix::process::pidfd_open(child, rustix::process::PidfdFlags::empty()).ok();

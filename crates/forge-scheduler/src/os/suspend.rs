@@ -1,7 +1,7 @@
-//! Has Ctrl-Z stop the running commands too.
+//! Makes Ctrl-Z stop the running commands too.
 //!
-//! The terminal stops only forge's own process group, and each command runs in another. So forge
-//! catches the signal, passes it on, stops itself, and wakes the groups when it is woken.
+//! The terminal stops only forge's own process group, and each command runs in another. So forge catches the signal,
+//! passes it on, stops itself, and resumes the groups when it is resumed.
 
 use std::sync::{Mutex, Once};
 use std::time::{Duration, Instant};

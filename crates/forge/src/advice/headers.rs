@@ -21,7 +21,7 @@ impl Adviser<'_> {
             .or_else(|| self.installed_header(user, name))
     }
 
-    /// Whether the project has it outside the folder of any other project.
+    /// Whether this project has the header, not counting the folders of projects nested in it.
     fn is_own_header(&self, name: &Path) -> bool {
         let is_project = |folder: &Path| {
             !folder.as_os_str().is_empty()
@@ -30,7 +30,7 @@ impl Adviser<'_> {
         self.files().iter().any(|file| file.ends_with(name) && !file.ancestors().any(is_project))
     }
 
-    /// A target offers it, and `user` does not get that target's settings.
+    /// Advice for a header that another target exports, when `user` does not get that target's settings.
     fn offered(&self, user: usize, name: &Path) -> Option<Problem> {
         let (me, header) = (&self.targets[user], name.display());
         let offers = |(index, target): &(usize, &TargetOverview)| {
@@ -66,7 +66,7 @@ impl Adviser<'_> {
         })
     }
 
-    /// A library has its folder on its own include path alone.
+    /// Advice for a header whose folder is only on a library's private include path.
     fn kept_private(&self, user: usize, name: &Path) -> Option<Problem> {
         let libraries = self.others(user).filter(|(_, target)| target.is_usable);
         let holders =
@@ -96,7 +96,7 @@ impl Adviser<'_> {
         }
     }
 
-    /// It is in the project, in a folder that no target has on its include path.
+    /// Advice for a header that is in the project, in a folder that no target has on its include path.
     fn in_project(&self, user: usize, name: &Path) -> Option<Problem> {
         let (me, header) = (&self.targets[user], name.display());
         let folders = self.files().iter().filter_map(|file| folder_for(file, name));

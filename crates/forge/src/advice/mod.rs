@@ -1,12 +1,12 @@
-//! Says which line of a manifest would mend a failed compile or link.
+//! Suggests which line of a manifest would fix a failed compile or link.
 //!
-//! Advice is worked out from the tool's own message, after the build, and only then. It is a guess,
-//! so it follows that message and never replaces it.
+//! Advice is worked out from the tool's own message, and only after the build. It is a guess, so it is printed after
+//! that message and never replaces it.
 
-mod complaints;
 mod headers;
 mod outside;
 mod symbols;
+mod tool_errors;
 
 use std::cell::OnceCell;
 use std::path::Path;
@@ -15,37 +15,37 @@ use std::sync::Arc;
 use forge_base::{Action, FilePath, Problem};
 use forge_plan::TargetOverview;
 
-pub(crate) use complaints::{Complaint, lacks_memory};
+pub(crate) use tool_errors::{ToolError, lacks_memory};
 
 use crate::tree::{code_files, quoted};
 
 const MOST_SHOWN: usize = 5;
 
-/// What one failed action complained of.
-pub(crate) struct Grievance {
+/// A failed command, with the errors that were recognised in its output.
+pub(crate) struct FailedCommand {
     pub target: Arc<str>,
     config: FilePath,
     /// The action's inputs: for a link, the objects and libraries.
     inputs: Vec<FilePath>,
     precompiles_c: bool,
     source: Option<FilePath>,
-    complaints: Vec<Complaint>,
+    tool_errors: Vec<ToolError>,
 }
 
-impl Grievance {
+impl FailedCommand {
     fn c_source(&self) -> Option<&FilePath> {
         self.source.as_ref().filter(|source| source.extension().is_some_and(|extension| extension == "c"))
     }
 
     pub(crate) fn of(action: &Action, log: &[u8]) -> Option<Self> {
-        let mut complaints = Complaint::all_in(log);
-        // With a late enough standard, what is missing is an include.
+        let mut tool_errors = ToolError::all_in(log);
+        // If the compile already uses a new enough standard, the real cause is a missing include.
         let args = action.command().into_iter().flat_map(|command| &command.args);
         let standard =
             args.filter_map(|word| word.to_str()?.strip_prefix("-std=")?.split_once("++")).next_back();
         let has = |year: &str| standard.is_some_and(|(_, own)| own != "98" && own >= year);
-        complaints.retain(|complaint| !matches!(complaint, Complaint::Standard(year) if has(year)));
-        if complaints.is_empty() {
+        tool_errors.retain(|tool_error| !matches!(tool_error, ToolError::Standard(year) if has(year)));
+        if tool_errors.is_empty() {
             return None;
         }
         let inputs = action.inputs.iter().map(|input| input.path.clone()).collect();
@@ -57,7 +57,7 @@ impl Grievance {
             inputs,
             precompiles_c,
             source: action.source.clone(),
-            complaints,
+            tool_errors,
         })
     }
 }
@@ -75,38 +75,38 @@ struct Adviser<'a> {
     definitions: OnceCell<symbols::Index>,
 }
 
-/// The process must be in the project's root.
-pub(crate) fn advise(grievances: &[Grievance], targets: &[TargetOverview]) -> Vec<Problem> {
+/// Returns advice for the failed commands. The working folder must be the project's root.
+pub(crate) fn advise(failed_commands: &[FailedCommand], targets: &[TargetOverview]) -> Vec<Problem> {
     let adviser = Adviser { targets, files: OnceCell::new(), definitions: OnceCell::new() };
     let mut advice: Vec<Problem> = Vec::new();
-    for grievance in grievances {
+    for failure in failed_commands {
         let is_it =
-            |target: &TargetOverview| target.name == *grievance.target && target.config == grievance.config;
+            |target: &TargetOverview| target.name == *failure.target && target.config == failure.config;
         let Some(user) = targets.iter().position(is_it) else { continue };
-        for complaint in &grievance.complaints {
-            let new = match complaint {
-                Complaint::Modules => Some(
-                    Problem::new(format!("`{}` uses C++ modules, and forge has found no module unit for it", grievance.target))
+        for tool_error in &failure.tool_errors {
+            let new = match tool_error {
+                ToolError::Modules => Some(
+                    Problem::new(format!("`{}` uses C++ modules, and forge has found no module unit for it", failure.target))
                         .at(&targets[user].place)
                         .hint("give a module's interface the extension `.cppm`, and list it in `sources`, or its library in `deps`")
                         .hint("modules need clang 16 or later"),
                 ),
-                Complaint::Header(name) if grievance.precompiles_c && Path::new(name).extension().is_none() => Some(
-                    Problem::new(format!("the `pch` of `{}` is C++, and the target has C sources too", grievance.target))
+                ToolError::Header(name) if failure.precompiles_c && Path::new(name).extension().is_none() => Some(
+                    Problem::new(format!("the `pch` of `{}` is C++, and the target has C sources too", failure.target))
                         .at(&targets[user].place)
                         .hint("give it the extension `.hpp`, or set `files.\"**/*.c\".pch = false`"),
                 ),
-                Complaint::Header(name) if let Some(source) = grievance.c_source().filter(|_| is_of_cxx(name)) => Some(
+                ToolError::Header(name) if let Some(source) = failure.c_source().filter(|_| is_of_cxx(name)) => Some(
                     Problem::new(format!("`{name}` is a header of C++, and {source} is compiled as C"))
                         .hint(format!("rename it to {}", source.with_extension("cpp").display())),
                 ),
-                Complaint::Standard(year) => Some(adviser.for_standard(user, year)),
-                Complaint::Duplicate(name) => adviser.for_duplicate(user, name),
-                Complaint::Header(name) => adviser.for_header(user, Path::new(name)),
-                Complaint::Symbol(name) => adviser.for_symbol(user, name, &grievance.inputs),
-                Complaint::Library(name) => adviser.for_library(user, name),
+                ToolError::Standard(year) => Some(adviser.for_standard(user, year)),
+                ToolError::Duplicate(name) => adviser.for_duplicate(user, name),
+                ToolError::Header(name) => adviser.for_header(user, Path::new(name)),
+                ToolError::Symbol(name) => adviser.for_symbol(user, name, &failure.inputs),
+                ToolError::Library(name) => adviser.for_library(user, name),
             };
-            // Many symbols have one cure, which is said once.
+            // Many missing symbols often have the same fix, which is shown once.
             advice.extend(new.filter(|new| !advice.iter().any(|old| old.hints == new.hints)));
             if advice.len() == MOST_SHOWN {
                 return advice;
@@ -121,7 +121,7 @@ impl Adviser<'_> {
         self.files.get_or_init(|| code_files(Path::new(".")))
     }
 
-    /// The targets that are built as `user` is, less itself.
+    /// The other targets in the configuration of `user`.
     fn others(&self, user: usize) -> impl Iterator<Item = (usize, &TargetOverview)> {
         let all = self.targets.iter().enumerate();
         all.filter(move |(index, target)| *index != user && target.config == self.targets[user].config)

@@ -8,7 +8,7 @@ use forge_plan::DependencyOverview;
 use super::Adviser;
 use crate::tree::quoted;
 
-/// A test framework that keeps `main` apart from the rest.
+/// A test framework that provides `main` separately from its main library.
 struct Framework {
     /// The start of its headers' names.
     header: &'static str,
@@ -16,7 +16,7 @@ struct Framework {
     targets: &'static [&'static str],
     /// The pkg-config module of that library, and the library's own name.
     module: Option<(&'static str, &'static str)>,
-    /// What does the same from a source.
+    /// A line that makes a source define `main` instead.
     line: Option<&'static str>,
 }
 
@@ -129,7 +129,8 @@ fn installed_module(header: &Path) -> Option<(String, PathBuf)> {
 }
 
 impl Adviser<'_> {
-    /// A declared dependency that `user` does not use, and whose name is like that of a header or a symbol.
+    /// Advice for a declared dependency that `user` does not use, and whose name resembles the missing header or
+    /// symbol.
     pub(super) fn unused_dependency(&self, user: usize, name: &str) -> Option<Problem> {
         let me = &self.targets[user];
         let wanted = match stem(name).as_str() {
@@ -160,7 +161,7 @@ impl Adviser<'_> {
         Some(self.add(cause, user, "deps", &dependency.name))
     }
 
-    /// A header that is installed in a folder of its own, as those of SDL and GLib are.
+    /// Advice for a header that is installed in a folder of its own, as those of SDL and GLib are.
     pub(super) fn installed_header(&self, user: usize, header: &Path) -> Option<Problem> {
         let (module, folder) = installed_module(header)?;
         let cause = format!(
@@ -171,7 +172,7 @@ impl Adviser<'_> {
         Some(self.declare(cause, user, &module))
     }
 
-    /// A name in `libs` that is a dependency's, or that of an installed pkg-config module.
+    /// Advice for a name in `libs` that is really a dependency or an installed pkg-config module.
     pub(super) fn misplaced_library(&self, user: usize, name: &str) -> Option<Problem> {
         let problem = if self.targets[user].dependencies.iter().any(|dependency| dependency.name == name) {
             self.add(
@@ -202,7 +203,7 @@ impl Adviser<'_> {
         problem
     }
 
-    /// A program with no `main` whose sources use a test framework.
+    /// Advice for a program that has no `main` and whose sources use a test framework.
     pub(super) fn frameworks_main(&self, user: usize) -> Option<Problem> {
         let me = &self.targets[user];
         let mut includes = Vec::new();

@@ -14,7 +14,7 @@ const MATH: &str = "acos acosh asin asinh atan atan2 atanh cabs cbrt ceil cexp c
     exp2 expm1 fabs fdim fegetround fesetround floor fma fmax fmin fmod hypot ilogb lgamma llrint llround log log10 log1p \
     log2 logb lrint lround nan nearbyint nextafter pow remainder remquo rint round sin sincos sinh sqrt tan tanh tgamma trunc";
 
-/// The starts of names, with the key and the value that bring their library in.
+/// Prefixes of symbol names, each with the manifest key and value that link their library.
 const SYSTEM: [(&[&str], &str, &str); 11] = [
     (&["pthread_", "sem_", "thrd_", "mtx_", "cnd_"], "deps", "threads"),
     (&["dlopen", "dlsym", "dlclose", "dlerror", "dladdr"], "libs", "dl"),
@@ -33,7 +33,7 @@ const SYSTEM: [(&[&str], &str, &str); 11] = [
     (&["std::", "operator new", "operator delete", "__cxa_", "__gxx_personality"], "libs", "stdc++"),
 ];
 
-/// By unqualified name: each source that defines it, and whether with C++'s linkage.
+/// Maps an unqualified name to each source that defines it, and to whether that definition has C++ linkage.
 pub(super) type Index = HashMap<String, Vec<(FilePath, bool)>>;
 
 fn system_library(symbol: &str) -> Option<(&'static str, &'static str)> {

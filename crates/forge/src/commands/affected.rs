@@ -1,4 +1,4 @@
-//! `forge affected`: the targets and tests that some files reach.
+//! `forge affected`: lists the targets and tests that depend on the given files.
 
 use std::collections::BTreeSet;
 use std::path::{Component, Path, PathBuf};

@@ -1,4 +1,4 @@
-//! `forge build`.
+//! `forge build`: brings the default or the named targets up to date.
 
 use forge_plan::Goal;
 

@@ -1,4 +1,4 @@
-//! `forge cache`.
+//! `forge cache`: inspects, cleans, exports and imports the local cache.
 
 use std::fs::File;
 use std::path::{Path, PathBuf};

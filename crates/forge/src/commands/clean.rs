@@ -1,4 +1,4 @@
-//! `forge clean`.
+//! `forge clean`: removes what forge made in the build folder.
 
 use forge_base::Disk;
 use forge_cache::STATE_FOLDER;

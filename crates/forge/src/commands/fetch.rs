@@ -1,4 +1,4 @@
-//! `forge fetch`.
+//! `forge fetch`: downloads the sources of git and url dependencies.
 
 use std::ffi::OsString;
 use std::io;
@@ -11,7 +11,7 @@ use forge_plan::{Goal, Update};
 use crate::driver::Invocation;
 use crate::failure::Failure;
 
-/// Brings every source into the cache, and looks up those that `update` names again.
+/// Fetches every source into the cache, and resolves again the dependencies that `update` names.
 pub(crate) fn run(call: &Invocation, update: Update) -> Result<(), Failure> {
     crate::os::catch_interrupts(&call.interrupted);
     let project = call.project()?;
@@ -23,7 +23,7 @@ pub(crate) fn run(call: &Invocation, update: Update) -> Result<(), Failure> {
     Ok(())
 }
 
-/// The disk, for a fetch that stops its helpers and removes its drafts at Ctrl-C.
+/// A `World` that reports Ctrl-C, so that a fetch can stop its child processes and remove its partial files.
 struct Interruptible<'a> {
     disk: Disk,
     flag: &'a AtomicBool,

@@ -1,4 +1,4 @@
-//! `forge import`.
+//! `forge import`: writes a manifest from a CMake project.
 
 use std::fs;
 use std::io::Write;

@@ -1,4 +1,4 @@
-//! `forge init`.
+//! `forge init`: writes a manifest for the sources in the working folder.
 
 use std::fs::File;
 use std::io::{ErrorKind, Write};

@@ -1,4 +1,4 @@
-//! `forge graph` and `forge describe`.
+//! `forge graph` and `forge describe`: show the targets, their dependencies and their settings.
 
 use clap::ValueEnum;
 use forge_base::Problem;

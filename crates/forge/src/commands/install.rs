@@ -13,7 +13,7 @@ use crate::driver::Invocation;
 use crate::failure::Failure;
 use crate::project::resolved;
 
-/// A system's own links lie this few levels below a prefix, as `lib64` and `share/man` do.
+/// A system's own symlinks, such as `lib64` and `share/man`, are at most this many levels below a prefix.
 const SYSTEM_LINK_DEPTH: usize = 2;
 
 #[derive(clap::Args)]
@@ -79,9 +79,9 @@ fn destination(call: &Invocation, args: &Args) -> Result<PathBuf, Problem> {
     Ok(resolved(&call.cwd.join(stage).join(given.strip_prefix("/").unwrap_or(given))))
 }
 
-/// Where the file `below` the prefix really goes. Systems have links within a prefix, such as `lib64`
-/// to `lib`, and those are resolved here. One that leads out of the prefix or into the project is refused,
-/// and so is one further down, which is a package's own.
+/// Returns the real destination of the file `below` the prefix. Systems have symlinks within a prefix, such as `lib64`
+/// to `lib`, and those are resolved. A link is refused if it leads out of the prefix or into the project, or if it lies
+/// deeper, where it belongs to a package.
 fn real_place(prefix: &Path, below: &Path, root: &Path) -> Result<PathBuf, Problem> {
     let mut folder = prefix.to_owned();
     for (depth, name) in below.parent().into_iter().flatten().enumerate() {
@@ -141,7 +141,7 @@ fn make_folder(folder: &Path) -> io::Result<bool> {
     for new in missing.iter().rev() {
         let guard = GuardedFolder::around(new);
         guard.make_folder(new)?;
-        // A group's folder passes on its setgid bit and its right to write, and those stay.
+        // A folder that is shared by a group passes on its setgid and group write bits, and those are kept.
         guard.set_mode(new, new.metadata()?.permissions().mode() & 0o7777 | 0o755)?;
     }
     Ok(!missing.is_empty())

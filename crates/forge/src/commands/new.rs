@@ -1,4 +1,4 @@
-//! `forge new`.
+//! `forge new`: creates a project in a new folder.
 
 use std::path::PathBuf;
 

@@ -1,4 +1,4 @@
-//! `forge report`.
+//! `forge report`: writes the last build's timeline as a page or a trace.
 
 use std::io::{Read, Write};
 use std::path::PathBuf;

@@ -1,4 +1,4 @@
-//! `forge run`.
+//! `forge run`: builds and starts a program or a task.
 
 use std::ffi::OsString;
 use std::process::Command;

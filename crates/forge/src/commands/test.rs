@@ -1,4 +1,4 @@
-//! `forge test`.
+//! `forge test`: builds and runs the tests.
 
 use std::collections::BTreeMap;
 use std::ffi::OsString;
@@ -15,7 +15,7 @@ use crate::driver::{Built, Invocation};
 use crate::failure::Failure;
 use crate::output::show_time;
 use crate::project::Project;
-use crate::testing::{self, TestResult, Verdict, junit, sanitizers};
+use crate::testing::{self, TestResult, TestStatus, junit, sanitizers};
 use crate::watch::Edits;
 
 #[derive(clap::Args, Clone)]
@@ -62,11 +62,11 @@ impl Args {
 }
 
 /// Under watch mode: each test's fingerprint when it last ran, and whether it passed.
-pub(crate) type Earlier = BTreeMap<String, (Digest, bool)>;
+pub(crate) type EarlierRuns = BTreeMap<String, (Digest, bool)>;
 
 pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
     let Built { project, mut session, mut outcome } = call.build(&args.goal(), false)?;
-    run_built(call, args, &project, &mut session, &mut outcome, &mut Earlier::default(), None)
+    run_built(call, args, &project, &mut session, &mut outcome, &mut EarlierRuns::default(), None)
 }
 
 /// A test, with a digest of all that decides its result and the rows that the digest was made from.
@@ -87,19 +87,19 @@ impl<'a> Fingerprinted<'a> {
     }
 }
 
-/// One test has a history for each configuration, which its first file tells apart.
+/// A test has a separate history for each configuration, which is identified by the test's first file.
 fn history_key(test: &Product) -> (String, Option<OsString>) {
     (test.name.clone(), test.files.first().map(|file| file.as_os_str().to_owned()))
 }
 
-/// The build folder is free for other builds while the tests run.
+/// Runs the tests of a finished build. The build folder is unlocked meanwhile, so other builds can use it.
 pub(crate) fn run_built(
     call: &Invocation,
     args: &Args,
     project: &Project,
     session: &mut Session,
     outcome: &mut Outcome,
-    earlier: &mut Earlier,
+    earlier: &mut EarlierRuns,
     mut edits: Option<&mut Edits<'_>>,
 ) -> Result<(), Failure> {
     let (began, history) = (Instant::now(), session.kept::<History>(HISTORY).unwrap_or_default());
@@ -109,25 +109,25 @@ pub(crate) fn run_built(
     for test in &due {
         outcome.files.add_all(&test.rows);
     }
-    let known_verdict = |&Fingerprinted { test, digest, .. }: &Fingerprinted<'_>| match earlier
+    let known_status = |&Fingerprinted { test, digest, .. }: &Fingerprinted<'_>| match earlier
         .get(&test.name)
         .filter(|(then, _)| *then == digest)
     {
-        Some((_, true)) => Some(Verdict::Unchanged),
-        Some((_, false)) => Some(Verdict::Failed),
-        None => (args.changed && last(test).passed_as == Some(digest)).then_some(Verdict::Unchanged),
+        Some((_, true)) => Some(TestStatus::Unchanged),
+        Some((_, false)) => Some(TestStatus::Failed),
+        None => (args.changed && last(test).passed_as == Some(digest)).then_some(TestStatus::Unchanged),
     };
     let mut counts = Vec::new();
-    if due.iter().any(|test| known_verdict(test).is_none()) {
+    if due.iter().any(|test| known_status(test).is_none()) {
         counts = session
             .coverage_counts(&outcome.products.iter().flat_map(|test| &test.files).collect::<Vec<_>>());
         session.reset_coverage(&counts).map_err(Failure::Fault)?;
     }
-    // Coverage counts start from nothing, so they would lack a test that was skipped.
+    // No test is skipped under coverage, because the counts have been reset and would lack that test.
     let mut skipped = Vec::new();
     if counts.is_empty() {
-        skipped.extend(due.iter().filter_map(|it| Some(TestResult::not_run(it.test, known_verdict(it)?))));
-        due.retain(|test| known_verdict(test).is_none());
+        skipped.extend(due.iter().filter_map(|it| Some(TestResult::not_run(it.test, known_status(it)?))));
+        due.retain(|test| known_status(test).is_none());
     }
     due.sort_by_key(|it| std::cmp::Reverse(last(it.test).ms));
 
@@ -143,10 +143,10 @@ pub(crate) fn run_built(
     call.resume(project, session)?;
     let mut history: History = session.kept(HISTORY).unwrap_or_default();
     for (&Fingerprinted { test, digest, .. }, result) in due.iter().zip(&results) {
-        if result.verdict == Verdict::Stopped {
+        if result.status == TestStatus::Stopped {
             continue;
         }
-        let (passed, ms) = (result.verdict == Verdict::Passed, result.time.as_millis() as u64);
+        let (passed, ms) = (result.status == TestStatus::Passed, result.time.as_millis() as u64);
         history.insert(history_key(test), LastRun { passed_as: passed.then_some(digest), ms });
         earlier.insert(test.name.clone(), (digest, passed));
         if let Some(edits) = &mut edits {
@@ -156,8 +156,8 @@ pub(crate) fn run_built(
     session.keep(HISTORY, &history);
     session.save().unwrap_or_else(|problem| call.console.warning(&problem));
 
-    // The tests that an edit has outdated run again after the build that it starts.
-    if !call.is_interrupted() && results.iter().any(|result| result.verdict == Verdict::Stopped) {
+    // Tests that were cancelled by an edit run again after the build that the edit triggers.
+    if !call.is_interrupted() && results.iter().any(|result| result.status == TestStatus::Stopped) {
         return Ok(());
     }
     results.append(&mut skipped);
@@ -171,11 +171,12 @@ pub(crate) fn run_built(
 }
 
 fn summarise(call: &Invocation, results: &[TestResult], began: Instant) -> Result<(), Failure> {
-    let count = |verdict| results.iter().filter(|result| result.verdict == verdict).count();
+    let count = |status| results.iter().filter(|result| result.status == status).count();
     let failed: Vec<&str> =
-        results.iter().filter(|r| r.verdict.is_failure()).map(|r| r.name.as_str()).collect();
-    let (passed, unchanged, time) = (count(Verdict::Passed), count(Verdict::Unchanged), began.elapsed());
-    if count(Verdict::Stopped) > 0 {
+        results.iter().filter(|r| r.status.is_failure()).map(|r| r.name.as_str()).collect();
+    let (passed, unchanged, time) =
+        (count(TestStatus::Passed), count(TestStatus::Unchanged), began.elapsed());
+    if count(TestStatus::Stopped) > 0 {
         return Err(Failure::Interrupted);
     }
     call.console.message(|| {

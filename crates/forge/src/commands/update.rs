@@ -1,4 +1,4 @@
-//! `forge update`.
+//! `forge update`: moves the pins in forge.lock to the newest commits.
 
 use forge_plan::Update;
 

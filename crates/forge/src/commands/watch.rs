@@ -1,4 +1,4 @@
-//! `forge watch`.
+//! `forge watch`: builds, tests or runs again after each change.
 
 use std::process::ExitStatus;
 use std::sync::atomic::Ordering::Relaxed;
@@ -68,7 +68,7 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
         }
         Repeated::Build(build) => watch::run(call, &build.goal(), args.poll, &mut |_, _, _, _| Ok(())),
         Repeated::Test(test) => {
-            let mut earlier = test::Earlier::default();
+            let mut earlier = test::EarlierRuns::default();
             watch::run(call, &test.goal(), args.poll, &mut |project, session, outcome, edits| {
                 test::run_built(call, &test, project, session, outcome, &mut earlier, Some(edits))
             })

@@ -25,7 +25,7 @@ pub(crate) struct Args {
     subject: Option<String>,
 }
 
-/// One reason, with the actions that had it and the way from the first of them to the subject.
+/// One reason to rebuild, with the actions that had it and the chain from the first of them to the subject.
 #[derive(Serialize)]
 struct Cause {
     reason: String,
@@ -47,12 +47,12 @@ struct Answer {
 pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
     let goal = args.subject.clone().map_or(Goal::Default, |name| Goal::Named(vec![name]));
     let file = args.subject.as_ref().map(|name| call.cwd.join(name)).filter(|path| path.is_file());
-    let (mut foreseen, file) = match (call.foresee(&goal), file) {
-        (Err(Failure::Mistake(_)), Some(file)) => (call.foresee(&Goal::All)?, Some(resolved(&file))),
-        (foreseen, _) => (foreseen?, None),
+    let (mut dry_run, file) = match (call.dry_run(&goal), file) {
+        (Err(Failure::Mistake(_)), Some(file)) => (call.dry_run(&Goal::All)?, Some(resolved(&file))),
+        (dry_run, _) => (dry_run?, None),
     };
-    let (project, due) = (&foreseen.project, &foreseen.due);
-    let survey = foreseen.session.survey().ok_or_else(|| Problem::new("nothing is planned"))?;
+    let (project, due) = (&dry_run.project, &dry_run.due);
+    let survey = dry_run.session.survey().ok_or_else(|| Problem::new("nothing is planned"))?;
     let ends = match &file {
         None => survey.goals(),
         Some(file) => match survey.maker(&project.relative(file)) {
@@ -69,7 +69,7 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
         needed.iter().filter(|&&index| survey.run(index).is_some_and(|(run, _)| Some(run.build) == latest));
     let last: BTreeMap<usize, LastRun> =
         in_latest.filter_map(|&index| Some((index, survey.last_run(index)?))).collect();
-    let foresee = |&index: &usize| {
+    let predicted_run = |&index: &usize| {
         let reason = due.get(survey.action(index).id())?.clone();
         let is_due = |earlier: &usize| due.contains_key(survey.action(*earlier).id());
         Some((
@@ -81,7 +81,7 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
             },
         ))
     };
-    let now: BTreeMap<usize, LastRun> = needed.iter().filter_map(foresee).collect();
+    let now: BTreeMap<usize, LastRun> = needed.iter().filter_map(predicted_run).collect();
     let caveat = |&index: &usize| {
         Some(format!("{}: {}", task_line(survey.action(index)), survey.last_run(index)?.caveat?))
     };
@@ -98,7 +98,7 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
     })
 }
 
-/// The reasons of those of `runs` that no other of them led to.
+/// Returns the root causes: the reasons of those `runs` that no other run triggered.
 fn causes(survey: &Survey<'_>, runs: &BTreeMap<usize, LastRun>, needed: &[usize]) -> Vec<Cause> {
     let (mut next, mut used) = (BTreeMap::new(), BTreeSet::new());
     for &index in needed {
@@ -115,7 +115,7 @@ fn causes(survey: &Survey<'_>, runs: &BTreeMap<usize, LastRun>, needed: &[usize]
         }
     }
     let cause = |(reason, mut actions): (&str, Vec<usize>)| {
-        // The chain that is shown is one that went on, if any did.
+        // An action that triggered further work is preferred as the start of the chain.
         actions.sort_by_key(|index| !next.contains_key(index));
         let chain: Vec<usize> =
             std::iter::successors(Some(actions[0]), |index| next.get(index).copied()).collect();

@@ -17,13 +17,14 @@ pub(crate) fn inherited_jobserver() -> Option<jobserver::Client> {
     unsafe { jobserver::Client::from_env_ext(true) }.client.ok()
 }
 
-/// Becomes `command`, so that its signals and exit status are the user's own. Returns only an error.
+/// Replaces this process with `command`, so that the user deals directly with its signals and exit status. It returns
+/// only on an error.
 pub(crate) fn become_command(command: &mut Command) -> io::Error {
     command.exec()
 }
 
-/// Runs `command`, and exits as it does. Where the kernel does not know a program's format,
-/// [`become_command`] has a shell read it as a script, and this returns the error.
+/// Runs `command` as a child, and exits with its status. If the kernel does not know the program's format, this returns
+/// the error, whereas [`become_command`] would have a shell read the program as a script.
 pub(crate) fn end_as_child(command: &mut Command) -> io::Error {
     match run_relaying_signals(command) {
         Ok(status) => std::process::exit(status.code().unwrap_or(128 + status.signal().unwrap_or(0))),

@@ -20,11 +20,11 @@ static RECEIVER: Mutex<Option<Pid>> = Mutex::new(None);
 
 /// Has Ctrl-C and SIGTERM set `flag` instead of ending the process.
 pub(crate) fn catch_interrupts(flag: &Arc<AtomicBool>) {
-    // If a handler cannot be set, the signal ends forge at once, and the keepers end its children.
+    // If a handler cannot be set, the signal ends forge at once, and the watchdogs end its children.
     for signal in [SIGINT, SIGTERM] {
         _ = signal_hook::flag::register(signal, flag.clone());
     }
-    // Caught, a file past `ulimit -f` is a write error like a full disk.
+    // With this signal caught, exceeding `ulimit -f` is an ordinary write error, like a full disk.
     _ = signal_hook::flag::register(SIGXFSZ, Arc::default());
 }
 

@@ -16,7 +16,7 @@ const RESET_SCREEN: &[u8] = b"\x1b7\x1b[?1049l\x1b[?1000l\x1b[?1002l\x1b[?1003l\
 /// The program is ended when this is dropped. However it ends, the terminal is put back as it was.
 pub(crate) struct Supervised {
     child: Child,
-    /// forge is ending the program, so its status is no news.
+    /// forge itself is ending the program, so its exit status is not reported.
     is_dismissed: Arc<AtomicBool>,
     waiter: Option<JoinHandle<()>>,
 }
@@ -69,7 +69,7 @@ impl Terminal {
     fn restore(mut self) {
         let modes = |it: &Termios| (it.input_modes, it.output_modes, it.control_modes, it.local_modes);
         let is_changed = tcgetattr(&self.0).is_ok_and(|now| modes(&now) != modes(&self.1));
-        // In the background, the terminal and its settings are another program's.
+        // When forge is in the background, the terminal and its settings belong to another program.
         let is_ours = tcgetpgrp(&self.0).is_ok_and(|group| group == rustix::process::getpgrp());
         if is_changed && is_ours {
             _ = tcsetattr(&self.0, OptionalActions::Now, &self.1);

@@ -1,4 +1,4 @@
-//! Writes to stdout and stderr. Colour is always put in, and taken out here where it is not wanted.
+//! Writes to stdout and stderr. Callers always include colour codes, which are stripped here if they are not wanted.
 
 use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
@@ -99,7 +99,7 @@ impl Console {
         }
     }
 
-    /// Writes to stderr in one piece. There is no one to tell if that fails.
+    /// Writes to stderr in one piece. A failure is ignored, because there is nowhere to report it.
     pub(crate) fn write(&self, text: &[u8]) {
         let plain = (!self.colour).then(|| anstream::adapter::strip_bytes(text).into_vec());
         self.above_bar(|| _ = io::stderr().write_all(plain.as_deref().unwrap_or(text)));
@@ -148,7 +148,7 @@ impl Console {
         }
     }
 
-    /// A command's result, on stdout. A reader that has had enough is no failure.
+    /// Writes a command's result to stdout. A closed pipe is not an error.
     pub(crate) fn data(&self, text: &str) -> Result<(), Failure> {
         match io::stdout().write_all(text.as_bytes()).and_then(|()| io::stdout().flush()) {
             Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {

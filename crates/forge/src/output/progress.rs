@@ -14,7 +14,7 @@ use super::console::{CYAN, status_line};
 const MOST_JOBS_SHOWN: usize = 8;
 const LONGEST_NAME: usize = 56;
 
-/// By slot: the verb, what it is done to, and since when.
+/// The running jobs by slot, each with its verb, its subject and its start time.
 type Jobs = Arc<Mutex<BTreeMap<usize, (&'static str, String, Instant)>>>;
 
 /// Draws nothing unless stderr is a terminal, and nothing until the first job starts.

@@ -8,7 +8,7 @@ use serde::Serialize;
 
 use super::console::{CYAN, GREEN, directory_line, status_line};
 use super::{Console, Progress, counted, shell_line, show_time};
-use crate::advice::{Grievance, lacks_memory};
+use crate::advice::{FailedCommand, lacks_memory};
 use crate::driver::Invocation;
 use crate::failure::Failure;
 
@@ -49,7 +49,7 @@ pub(crate) struct Reporter<'a> {
     dry_run: bool,
     began: Instant,
     /// Failures for which there may be advice.
-    pub grievances: Vec<Grievance>,
+    pub failed_commands: Vec<FailedCommand>,
 }
 
 fn verb(kind: ActionKind) -> (&'static str, &'static str) {
@@ -100,7 +100,7 @@ impl<'a> Reporter<'a> {
             progress: Progress::new(&call.console, "Building"),
             dry_run,
             began,
-            grievances: Vec::new(),
+            failed_commands: Vec::new(),
         }
     }
 
@@ -114,7 +114,7 @@ impl<'a> Reporter<'a> {
             console,
             dry_run: false,
             began: Instant::now(),
-            grievances: Vec::new(),
+            failed_commands: Vec::new(),
         }
     }
 
@@ -129,14 +129,14 @@ impl<'a> Reporter<'a> {
             Event::Warning(problem) => self.console.warning(problem),
             Event::Finished(finished) => {
                 self.show(&finished);
-                self.grievances
-                    .extend(finished.failure.and_then(|_| Grievance::of(finished.action, finished.log)));
+                self.failed_commands
+                    .extend(finished.failure.and_then(|_| FailedCommand::of(finished.action, finished.log)));
                 self.console.message(|| message(&finished));
             }
         }
     }
 
-    /// One action's lines go out in one piece.
+    /// Prints an action's lines in a single write.
     fn show(&self, finished: &Finished<'_>) {
         let (action, flags) = (finished.action, &self.call.flags);
         let is_listed = flags.explain
@@ -218,7 +218,7 @@ impl<'a> Reporter<'a> {
     }
 
     /// Prints the summary, and fails unless the build is complete.
-    pub(crate) fn conclude(&mut self, outcome: &Outcome) -> Result<(), Failure> {
+    pub(crate) fn finish(&mut self, outcome: &Outcome) -> Result<(), Failure> {
         let (Summary { ran, cached, fresh, failed, would_run }, time) =
             (outcome.summary, self.began.elapsed());
         for warning in &outcome.warnings {

@@ -1,4 +1,4 @@
-//! The latest build that did anything, as a page or as trace events.
+//! Renders the latest build that did any work as an HTML page or as trace events.
 
 use std::collections::HashMap;
 
@@ -8,7 +8,7 @@ use serde_json::json;
 
 use crate::output::subject;
 
-/// Near the start of every file that this writes.
+/// This text is near the start of every report, so that forge can recognise its own files.
 pub(crate) const SIGNATURE: &str = "forge report";
 const MOST_HEADERS: usize = 200;
 

@@ -1,4 +1,4 @@
-//! What each file of a tree includes and defines.
+//! Scans a source tree for what each file includes and defines.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::ffi::OsStr;
@@ -34,13 +34,13 @@ const MAIN_MACROS: [&str; 4] =
 pub(super) struct File {
     /// The files of the tree that it includes.
     pub includes: Vec<FilePath>,
-    /// Those of them that it may include on this system.
+    /// The subset of `includes` that it may include on this system.
     pub native_includes: Vec<FilePath>,
-    /// The include folders that those need.
+    /// The include folders that `native_includes` need.
     pub folders: BTreeSet<FilePath>,
     /// The names that it includes and the tree does not have.
     pub outside: BTreeSet<String>,
-    /// Those of them that it includes without anything being switched on.
+    /// The subset of `outside` that it includes without any macro being set.
     pub always_outside: BTreeSet<String>,
     /// The names that it defines for other sources, and the identifiers that it uses.
     pub defined: BTreeSet<String>,
@@ -53,7 +53,7 @@ pub(super) struct File {
     pub has_foreign_header: bool,
 }
 
-pub(super) struct Tree {
+pub(super) struct SourceTree {
     pub files: BTreeMap<FilePath, File>,
 }
 
@@ -68,7 +68,7 @@ fn folded(path: &Path) -> FilePath {
     FilePath::new(out)
 }
 
-impl Tree {
+impl SourceTree {
     pub(super) fn read(root: &Path) -> Self {
         let paths = code_files(root);
         let mut by_name: HashMap<&OsStr, Vec<&FilePath>> = HashMap::new();

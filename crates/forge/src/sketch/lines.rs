@@ -1,4 +1,5 @@
-//! What a source says outside the branches that are plainly for other systems. It is a guess from the text.
+//! Reads a source's includes and identifiers, skipping the `#if` branches that are clearly for other systems. The
+//! result is a guess from the text alone.
 
 use std::collections::HashSet;
 
@@ -25,7 +26,7 @@ const FOREIGN_MACROS: [&str; 16] = [
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Branch {
     Plain,
-    /// It has to be switched on.
+    /// The branch is compiled only if some macro is set.
     Optional,
     Foreign,
 }
@@ -110,7 +111,7 @@ impl Lines {
         lines
     }
 
-    /// The surest kind of branch in which `name` is included.
+    /// Returns the least conditional kind of branch in which `name` is included.
     pub(super) fn branch_of(&self, name: &str) -> Branch {
         let found = self.includes.iter().filter(|(own, _)| own.trim_start_matches("./") == name);
         found.map(|(_, branch)| *branch).min().unwrap_or(Branch::Optional)

@@ -13,12 +13,12 @@ use std::path::Path;
 use forge_base::FilePath;
 use forge_toolchain::Language;
 
-use facts::Tree;
+use facts::SourceTree;
 use name::{name_and_version, plain_name};
 use omit::leave_out;
 
 #[derive(Default)]
-struct Target {
+struct SketchedTarget {
     /// `bin`, `lib` or `test`.
     kind: &'static str,
     name: String,
@@ -52,7 +52,7 @@ fn is_test(path: &FilePath) -> bool {
 
 /// `None` if there is no source or header below `root`.
 pub(crate) fn sketch(root: &Path) -> Option<Sketch> {
-    let tree = Some(Tree::read(root)).filter(|tree| !tree.files.is_empty())?;
+    let tree = Some(SourceTree::read(root)).filter(|tree| !tree.files.is_empty())?;
     let (project, version) = name_and_version(&root.file_name().unwrap_or_default().to_string_lossy());
     let left_out = leave_out(&tree);
     let sources =
@@ -63,9 +63,9 @@ pub(crate) fn sketch(root: &Path) -> Option<Sketch> {
 
     let mut taken = BTreeSet::from(["threads".to_owned(), "gtest".to_owned()]);
     taken.extend(text::packages(&tree).into_keys().map(str::to_owned));
-    let mut name_for = |wishes: &[String]| {
-        let numbered = (2..).map(|number| format!("{}-{number}", wishes[0]));
-        wishes.iter().cloned().chain(numbered).find(|name| taken.insert(name.clone())).unwrap_or_default()
+    let mut name_for = |preferred: &[String]| {
+        let numbered = (2..).map(|number| format!("{}-{number}", preferred[0]));
+        preferred.iter().cloned().chain(numbered).find(|name| taken.insert(name.clone())).unwrap_or_default()
     };
     let mut programs = Vec::new();
     for &main in &mains {
@@ -74,13 +74,14 @@ pub(crate) fn sketch(root: &Path) -> Option<Sketch> {
         let own = own.map_or_else(|| project.clone(), |name| name_and_version(&name.to_string_lossy()).0);
         let name =
             name_for(&[if stem == "main" { own.clone() } else { stem.clone() }, format!("{own}-{stem}")]);
-        // One program among several, alone in a folder that no one else includes from, owns that folder.
+        // If there are several programs, one that is alone in its folder gets that folder's other sources, unless a
+        // file elsewhere includes from the folder.
         let is_alone =
             mains.len() > 1 && mains.iter().filter(|other| other.starts_with(&folder)).count() == 1;
         let owns_folder = is_alone && folder.iter().count() > 1 && !tree.is_included_from_outside(&folder);
         let helpers = rest.extract_if(.., |source| owns_folder && source.starts_with(&folder));
         let sources = std::iter::once(main).chain(helpers).cloned().collect();
-        programs.push(Target {
+        programs.push(SketchedTarget {
             kind: if is_test(main) { "test" } else { "bin" },
             name,
             sources,
@@ -91,9 +92,9 @@ pub(crate) fn sketch(root: &Path) -> Option<Sketch> {
     let has_tests = programs.iter().any(|program| program.kind == "test");
     let (support, core): (Vec<&FilePath>, Vec<&FilePath>) =
         rest.into_iter().partition(|path| has_tests && is_test(path));
-    let mut library = |wishes: &[String], sources: Vec<&FilePath>| Target {
+    let mut library = |preferred: &[String], sources: Vec<&FilePath>| SketchedTarget {
         kind: "lib",
-        name: name_for(wishes),
+        name: name_for(preferred),
         sources: sources.into_iter().cloned().collect(),
         deps: Vec::new(),
     };
@@ -109,7 +110,7 @@ pub(crate) fn sketch(root: &Path) -> Option<Sketch> {
         program.deps.extend(core_name.clone());
     }
     programs.sort_by_key(|program| program.kind);
-    let targets: Vec<Target> = core.into_iter().chain(support).chain(programs).collect();
+    let targets: Vec<SketchedTarget> = core.into_iter().chain(support).chain(programs).collect();
     Some(Sketch {
         text: text::manifest(&project, version.as_deref().unwrap_or("0.1.0"), &targets, &tree),
         targets: targets.into_iter().map(|target| (target.kind, target.name)).collect(),
@@ -119,16 +120,17 @@ pub(crate) fn sketch(root: &Path) -> Option<Sketch> {
 
 /// The linker takes from a library only what is referred to. So test cases, and sources that register
 /// themselves, go to the programs and not to a library.
-fn keep_unreferenced(tree: &Tree, programs: &mut [Target], rest: &mut Vec<&FilePath>) {
+fn keep_unreferenced(tree: &SourceTree, programs: &mut [SketchedTarget], rest: &mut Vec<&FilePath>) {
     rest.retain(|&source| {
         let is_of_tests = tree.files[source].has_test_cases || is_test(source);
         if !tree.files[source].has_test_cases && !tree.registers_itself(source) {
             return true;
         }
-        let mut takers: Vec<&mut Target> =
+        let mut takers: Vec<&mut SketchedTarget> =
             programs.iter_mut().filter(|program| !is_of_tests || program.kind == "test").collect();
         if is_of_tests {
-            // The nearest test takes it, and above all one that has no cases of its own.
+            // The source goes to the nearest test. Among equally near ones, a test with no cases of its own is
+            // preferred.
             takers.sort_by_key(|test| {
                 let main = &test.sources[0];
                 let shared = main.iter().zip(source.iter()).take_while(|(a, b)| a == b).count();

@@ -1,6 +1,6 @@
-//! The names of a project and of its targets, from those of folders and files.
+//! Derives the names of a project and its targets from the names of folders and files.
 
-/// Letters, digits, `-` and `_`.
+/// Reduces `text` to letters, digits, `-` and `_`.
 pub(super) fn plain_name(text: &str) -> String {
     let name: String =
         text.chars().map(|c| if c.is_ascii_alphanumeric() || c == '_' { c } else { '-' }).collect();
@@ -26,7 +26,7 @@ pub(super) fn name_and_version(folder: &str) -> (String, Option<String>) {
         {
             return (plain_name(&folder[..at]), Some(version.to_owned()));
         }
-        // This is how forges name the archive of a branch or a commit.
+        // This is how hosts such as GitHub name the archive of a branch or a commit.
         if folder[at..].starts_with('-') && (is_hash || ["master", "main"].contains(&rest)) {
             return (plain_name(&folder[..at]), None);
         }

@@ -1,14 +1,15 @@
-//! Decides which sources belong in no target. A guess from a file's name yields to what the program needs.
+//! Decides which sources belong in no target. A source whose name suggests leaving it out is still kept if the program
+//! needs it.
 
 use std::collections::{BTreeMap, HashSet};
 
 use forge_base::FilePath;
 use forge_toolchain::Language;
 
-use super::facts::Tree;
+use super::facts::SourceTree;
 use super::{is_in, is_test, words};
 
-/// A source that includes this many others is all of them in one.
+/// A source that includes this many other sources is taken to be an amalgamation of them.
 const AMALGAMATION: usize = 3;
 
 const FOREIGN: &str = "it seems to be for another system";
@@ -35,7 +36,7 @@ fn has_foreign_name(path: &FilePath) -> bool {
 }
 
 /// Each source that is left out, with why.
-pub(super) fn leave_out(tree: &Tree) -> BTreeMap<&FilePath, &'static str> {
+pub(super) fn leave_out(tree: &SourceTree) -> BTreeMap<&FilePath, &'static str> {
     let mut left_out = BTreeMap::new();
     // These are left out only if nothing needs them.
     let mut doubtful = BTreeMap::new();
@@ -81,7 +82,7 @@ pub(super) fn leave_out(tree: &Tree) -> BTreeMap<&FilePath, &'static str> {
                 false => file.may_define.iter().any(|name| needed.contains(name.as_str())),
             }
         };
-        // Of two that define the same, the one whose name is not another system's is taken.
+        // If two sources define the same name, the one that is not named after another system is kept.
         match doubtful.iter().filter(is_needed).min_by_key(|(_, why)| **why == FOREIGN) {
             Some((&path, _)) => _ = doubtful.remove(path),
             None => break,
@@ -92,7 +93,7 @@ pub(super) fn leave_out(tree: &Tree) -> BTreeMap<&FilePath, &'static str> {
 }
 
 /// The names that `sources` use, and that neither the one that uses them nor the shared ones define.
-fn undefined<'t>(tree: &'t Tree, sources: &[&'t FilePath]) -> HashSet<&'t str> {
+fn undefined<'t>(tree: &'t SourceTree, sources: &[&'t FilePath]) -> HashSet<&'t str> {
     let (mut needed, mut shared) = (HashSet::new(), HashSet::new());
     for &source in sources {
         let unit = tree.compiled_with(source);

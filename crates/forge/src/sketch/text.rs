@@ -6,8 +6,8 @@ use std::fmt::Write;
 use forge_base::FilePath;
 use forge_toolchain::Language;
 
-use super::Target;
-use super::facts::{File, Tree};
+use super::SketchedTarget;
+use super::facts::{File, SourceTree};
 use crate::tree::quoted;
 
 const CXX20: [&str; 10] = [
@@ -57,7 +57,7 @@ const INSTALLED: [(&str, &str); 18] = [
     ("uuid/uuid.h", "uuid"),
 ];
 
-/// The same for a library that needs flags too, with a name for it and its pkg-config module.
+/// Headers of libraries that need flags too, each with a dependency name and a pkg-config module.
 const PACKAGES: [(&str, &str, &str); 10] = [
     ("gmock/", "gmock", "gmock_main"),
     ("gtest/", "gtest", "gtest_main"),
@@ -76,12 +76,12 @@ fn always_includes<'t>(files: impl IntoIterator<Item = &'t File>, start: &str) -
 }
 
 /// The dependencies to declare, each with its module.
-pub(super) fn packages(tree: &Tree) -> BTreeMap<&'static str, &'static str> {
+pub(super) fn packages(tree: &SourceTree) -> BTreeMap<&'static str, &'static str> {
     let used = PACKAGES.iter().filter(|(start, ..)| always_includes(tree.files.values(), start));
     used.map(|&(_, name, module)| (name, module)).collect()
 }
 
-/// A path that means only itself where globs and variables are read.
+/// Escapes `path` so that none of it is read as a glob or a variable.
 fn literal(path: &FilePath) -> String {
     let escape = |c: char| if "*?[{}".contains(c) { format!("[{c}]") } else { c.into() };
     path.to_string().chars().map(escape).collect()
@@ -97,7 +97,7 @@ fn list(text: &mut String, key: &str, values: impl IntoIterator<Item = String>) 
 }
 
 /// A glob for each folder and extension where that is shorter, with what it must then exclude.
-fn patterns(sources: &[FilePath], tree: &Tree, is_library: bool) -> (Vec<String>, Vec<String>) {
+fn patterns(sources: &[FilePath], tree: &SourceTree, is_library: bool) -> (Vec<String>, Vec<String>) {
     let kind = |path: &FilePath| {
         (
             path.folder().unwrap_or_default(),
@@ -124,7 +124,12 @@ fn patterns(sources: &[FilePath], tree: &Tree, is_library: bool) -> (Vec<String>
     (listed, excluded)
 }
 
-pub(super) fn manifest(project: &str, version: &str, targets: &[Target], tree: &Tree) -> String {
+pub(super) fn manifest(
+    project: &str,
+    version: &str,
+    targets: &[SketchedTarget],
+    tree: &SourceTree,
+) -> String {
     let mut text = format!("[project]\nname = {}\nversion = {}\n", quoted(project), quoted(version));
     let includes = |name: &str| tree.files.values().any(|file| file.outside.contains(name));
     if CXX20.into_iter().any(includes) {

@@ -6,21 +6,21 @@ use std::time::Duration;
 
 use forge_base::{GuardedFolder, shorten_log};
 
-use super::{TestResult, Verdict};
+use super::{TestResult, TestStatus};
 
 /// What all the logs together may take up. GitLab refuses a report of 30 MB.
 const MAX_LOGS_BYTES: usize = 20_000_000;
 /// What one log may take up. XML parsers refuse a text of 10 MB, and the pages that show it give up sooner.
 const MAX_LOG_BYTES: usize = 1_000_000;
 
-/// The log of each result as XML text. Failures have the first claim on the room, and within each
-/// group a short log leaves its share to the longer ones.
+/// Returns the log of each result as XML text. Failures get their share of the size limit first. Within each group, a
+/// short log leaves its unused share to the longer ones.
 fn logs(results: &[TestResult]) -> Vec<String> {
     let mut logs = vec![String::new(); results.len()];
     let mut room = MAX_LOGS_BYTES;
     for is_failure in [true, false] {
         let mut group: Vec<usize> =
-            (0..results.len()).filter(|&index| results[index].verdict.is_failure() == is_failure).collect();
+            (0..results.len()).filter(|&index| results[index].status.is_failure() == is_failure).collect();
         group.sort_by_key(|&index| std::cmp::Reverse(results[index].log.len()));
         while let Some(index) = group.pop() {
             logs[index] = log_within(&results[index].log, MAX_LOG_BYTES.min(room / (group.len() + 1)));
@@ -61,13 +61,13 @@ fn escaped(text: &str) -> String {
 }
 
 fn case(suite: &str, result: &TestResult, log: &str) -> String {
-    let body = match result.verdict {
-        Verdict::Passed => format!("<system-out>{log}</system-out>"),
-        Verdict::Failed | Verdict::TimedOut => {
+    let body = match result.status {
+        TestStatus::Passed => format!("<system-out>{log}</system-out>"),
+        TestStatus::Failed | TestStatus::TimedOut => {
             format!("<failure message=\"{}\">{log}</failure>", escaped(&result.cause))
         }
-        Verdict::Unchanged => "<skipped message=\"unchanged since it passed\"/>".into(),
-        Verdict::Stopped => "<skipped message=\"interrupted\"/>".into(),
+        TestStatus::Unchanged => "<skipped message=\"unchanged since it passed\"/>".into(),
+        TestStatus::Stopped => "<skipped message=\"interrupted\"/>".into(),
     };
     let (name, time) = (escaped(&result.name), result.time.as_secs_f64());
     format!(
@@ -77,10 +77,10 @@ fn case(suite: &str, result: &TestResult, log: &str) -> String {
 
 pub(crate) fn write(path: &Path, suite: &str, results: &[TestResult], time: Duration) -> std::io::Result<()> {
     let (suite, tests, time) = (escaped(suite), results.len(), time.as_secs_f64());
-    let failures = results.iter().filter(|result| result.verdict.is_failure()).count();
+    let failures = results.iter().filter(|result| result.status.is_failure()).count();
     let skipped = results
         .iter()
-        .filter(|result| matches!(result.verdict, Verdict::Unchanged | Verdict::Stopped))
+        .filter(|result| matches!(result.status, TestStatus::Unchanged | TestStatus::Stopped))
         .count();
     let totals =
         format!("name=\"{suite}\" tests=\"{tests}\" failures=\"{failures}\" errors=\"0\" time=\"{time:.3}\"");
@@ -99,16 +99,16 @@ mod tests {
 
     #[test]
     fn logs_share_the_room_and_failures_come_first() {
-        let result = |verdict, log: &[u8]| TestResult {
+        let result = |status, log: &[u8]| TestResult {
             name: "t".into(),
-            verdict,
+            status,
             cause: String::new(),
             log: log.to_vec(),
             time: Duration::ZERO,
         };
         let long = [&b"first"[..], &b"some text<".repeat(60_000), b"last"].concat();
-        let mut results: Vec<TestResult> = (0..30).map(|_| result(Verdict::Passed, &long)).collect();
-        results.extend([result(Verdict::Failed, &long), result(Verdict::Passed, b"short")]);
+        let mut results: Vec<TestResult> = (0..30).map(|_| result(TestStatus::Passed, &long)).collect();
+        results.extend([result(TestStatus::Failed, &long), result(TestStatus::Passed, b"short")]);
         let logs = logs(&results);
         assert!(logs.iter().map(String::len).sum::<usize>() <= MAX_LOGS_BYTES);
         assert!(logs[..31].iter().all(|log| log.starts_with("first") && log.ends_with("last")));

@@ -19,7 +19,7 @@ use crate::output::{shell_line, show_time};
 use crate::project::Project;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Verdict {
+pub(crate) enum TestStatus {
     Passed,
     Failed,
     TimedOut,
@@ -29,7 +29,7 @@ pub(crate) enum Verdict {
     Stopped,
 }
 
-impl Verdict {
+impl TestStatus {
     pub(crate) fn is_failure(self) -> bool {
         matches!(self, Self::Failed | Self::TimedOut)
     }
@@ -37,7 +37,7 @@ impl Verdict {
 
 pub(crate) struct TestResult {
     pub name: String,
-    pub verdict: Verdict,
+    pub status: TestStatus,
     /// Why it failed.
     pub cause: String,
     pub log: Vec<u8>,
@@ -45,8 +45,8 @@ pub(crate) struct TestResult {
 }
 
 impl TestResult {
-    pub(crate) fn not_run(test: &Product, verdict: Verdict) -> Self {
-        Self { name: test.name.clone(), verdict, cause: String::new(), log: Vec::new(), time: Duration::ZERO }
+    pub(crate) fn not_run(test: &Product, status: TestStatus) -> Self {
+        Self { name: test.name.clone(), status, cause: String::new(), log: Vec::new(), time: Duration::ZERO }
     }
 }
 
@@ -60,22 +60,22 @@ fn run_one(project: &Project, test: &Product, more: &[OsString], stop: &dyn Fn()
     let exit = group.run(command, None, &|| stop() || is_late());
     let time = elapsed();
     group.sweep();
-    let (verdict, cause) = match &exit {
-        Err(error) => (Verdict::Failed, refusal(test, error)),
-        Ok(exit) if exit.stopped && !is_late() => (Verdict::Stopped, String::new()),
+    let (status, cause) = match &exit {
+        Err(error) => (TestStatus::Failed, refusal(test, error)),
+        Ok(exit) if exit.stopped && !is_late() => (TestStatus::Stopped, String::new()),
         Ok(exit) if exit.stopped => {
-            (Verdict::TimedOut, format!("timed out after {}", show_time(limit.unwrap_or(time))))
+            (TestStatus::TimedOut, format!("timed out after {}", show_time(limit.unwrap_or(time))))
         }
         Ok(exit) if sanitizers::has_finding(test, &exit.log) => {
-            (Verdict::Failed, "has a sanitizer's finding".into())
+            (TestStatus::Failed, "has a sanitizer's finding".into())
         }
-        Ok(exit) if exit.status.success() != test.should_fail => (Verdict::Passed, String::new()),
-        Ok(_) if test.should_fail => (Verdict::Failed, "succeeded, but should fail".into()),
-        Ok(exit) => (Verdict::Failed, exit.describe()),
+        Ok(exit) if exit.status.success() != test.should_fail => (TestStatus::Passed, String::new()),
+        Ok(_) if test.should_fail => (TestStatus::Failed, "succeeded, but should fail".into()),
+        Ok(exit) => (TestStatus::Failed, exit.describe()),
     };
     TestResult {
         name: test.name.clone(),
-        verdict,
+        status,
         cause,
         log: exit.map(|exit| exit.log).unwrap_or_default(),
         time,
@@ -83,29 +83,33 @@ fn run_one(project: &Project, test: &Product, more: &[OsString], stop: &dyn Fn()
 }
 
 fn show(call: &Invocation, project: &Project, test: &Product, result: &TestResult) {
-    let TestResult { name, verdict, cause, log, time } = result;
+    let TestResult { name, status, cause, log, time } = result;
     let (console, took) = (&call.console, show_time(*time));
     let message = |status| {
         console.message(|| json!({"type": "test", "name": name, "status": status, "ms": time.as_millis()}))
     };
-    match verdict {
-        Verdict::Passed => {
+    match status {
+        TestStatus::Passed => {
             message("passed");
             console.status("Passed", &format!("{name} ({took})"));
         }
-        Verdict::Failed | Verdict::TimedOut => {
-            message(if *verdict == Verdict::Failed { "failed" } else { "timeout" });
+        TestStatus::Failed | TestStatus::TimedOut => {
+            message(if *status == TestStatus::Failed { "failed" } else { "timeout" });
             console.alert("FAILED", &format!("{name} {cause} ({took})"));
         }
-        Verdict::Stopped if call.is_interrupted() => console.notice("Stopped", &format!("{name} ({took})")),
-        Verdict::Stopped => return console.status("Dropped", &format!("{name}, which an edit has outdated")),
-        Verdict::Unchanged => return,
+        TestStatus::Stopped if call.is_interrupted() => {
+            console.notice("Stopped", &format!("{name} ({took})"))
+        }
+        TestStatus::Stopped => {
+            return console.status("Dropped", &format!("{name}, which an edit has outdated"));
+        }
+        TestStatus::Unchanged => return,
     }
     if call.flags.verbose {
         console
             .write(format!("{}\n", shell_line(test.argv.iter().map(|word| project.shown(word)))).as_bytes());
     }
-    if (*verdict != Verdict::Passed || call.flags.verbose) && !log.is_empty() {
+    if (*status != TestStatus::Passed || call.flags.verbose) && !log.is_empty() {
         console.enter_root();
         console.write(&[log.trim_ascii_end(), b"\n"].concat());
     }

@@ -9,7 +9,7 @@ use std::time::Duration;
 use forge_base::Product;
 use jobserver::{Acquired, HelperThread};
 
-use super::{TestResult, Verdict, run_one, show};
+use super::{TestResult, TestStatus, run_one, show};
 use crate::driver::Invocation;
 use crate::output::Progress;
 use crate::project::Project;
@@ -57,7 +57,7 @@ pub(crate) fn run_all(
     outdated: Outdated<'_>,
 ) -> Vec<TestResult> {
     let mut results: Vec<TestResult> =
-        tests.iter().map(|test| TestResult::not_run(test, Verdict::Stopped)).collect();
+        tests.iter().map(|test| TestResult::not_run(test, TestStatus::Stopped)).collect();
     let mut queue: VecDeque<usize> = (0..tests.len()).collect();
     queue.make_contiguous().sort_by_key(|&index| tests[index].serial);
     let dropped: Vec<AtomicBool> = tests.iter().map(|_| AtomicBool::new(false)).collect();

@@ -1,4 +1,4 @@
-//! Hears of edits while the tests run, and works out which tests they have outdated.
+//! Detects edits while the tests run, and works out which tests they have made out of date.
 
 use std::collections::HashMap;
 
@@ -8,7 +8,7 @@ use forge_scheduler::Session;
 
 use super::listener::Listener;
 
-/// A test that rewrites its own data would be dropped for ever, so that is done only this often in a row.
+/// A test that rewrites its own data would be cancelled for ever, so it is cancelled only this often in a row.
 const MOST_DROPS_FOR_DATA: u32 = 3;
 
 /// For each test, how often in a row it has been dropped because its data changed.
@@ -19,7 +19,7 @@ pub(crate) struct Edits<'a> {
     data_drops: &'a mut DataDrops,
     /// The rows that can change without a build, once they are first asked for.
     sources: Option<FileSet>,
-    /// A change has been seen here, and so will not be seen again by the watcher.
+    /// A change was consumed here, so the watcher will not see it again.
     pub(super) any: bool,
 }
 

@@ -1,4 +1,4 @@
-//! Hears of changes to the files that builds depend on, from the kernel or by polling.
+//! Detects changes to the files that builds depend on, through kernel events or by polling.
 
 use std::path::PathBuf;
 use std::sync::mpsc::Sender;
@@ -12,20 +12,20 @@ use notify::{
     Config, ErrorKind, Event, EventKind, EventKindMask, RecommendedWatcher, RecursiveMode, Watcher,
 };
 
-use super::map::{Effect, Map, Reach};
+use super::map::{Effect, WatchCoverage, WatchMap};
 use crate::output::Console;
 use crate::project::{Project, resolved};
 
-/// What the kernel's thread and the build's share.
+/// The state that the event thread shares with the build's thread.
 #[derive(Default)]
-struct Heard {
-    map: Map,
-    /// The rows that are mapped, and those among them whose changes will be heard of.
+struct EventState {
+    map: WatchMap,
+    /// `known` has the rows that are in `map`, and `covered` has those for which every change causes an event.
     known: FileSet,
     covered: FileSet,
     suspects: FileSet,
     /// Events were lost, or the map no longer tells where paths lead.
-    is_void: bool,
+    is_invalid: bool,
 }
 
 pub(super) struct Listener {
@@ -34,17 +34,17 @@ pub(super) struct Listener {
     root: PathBuf,
     build_dir: PathBuf,
     console: Console,
-    heard: Arc<Mutex<Heard>>,
+    events: Arc<Mutex<EventState>>,
     /// `None` when polling.
     kernel: Mutex<Option<RecommendedWatcher>>,
     wake: Sender<()>,
 }
 
-impl Heard {
-    /// Says whether the event is of any interest.
+impl EventState {
+    /// Records an event, and returns whether it may affect the build.
     fn note(&mut self, event: notify::Result<Event>) -> bool {
         let Some(event) = event.ok().filter(|event| !event.need_rescan()) else {
-            self.is_void = true;
+            self.is_invalid = true;
             return true;
         };
         let came_or_went = match event.kind {
@@ -55,7 +55,7 @@ impl Heard {
         let mut counts = false;
         for path in &event.paths {
             match self.map.effect(path, came_or_went) {
-                Effect::Everything => (self.is_void, counts) = (true, true),
+                Effect::Everything => (self.is_invalid, counts) = (true, true),
                 Effect::Rows(rows) => {
                     counts |= !rows.is_empty();
                     self.suspects.add_all(&rows);
@@ -80,10 +80,10 @@ impl Listener {
         poll: bool,
     ) -> Self {
         let (root, build_dir) = (project.root.clone(), resolved(&project.root.join(&project.build_dir)));
-        let (heard, kernel) = Default::default();
-        let listener = Self { state, root, build_dir, console, heard, kernel, wake };
+        let (events, kernel) = Default::default();
+        let listener = Self { state, root, build_dir, console, events, kernel, wake };
         if !poll {
-            listener.start_afresh();
+            listener.restart_watcher();
         }
         listener
     }
@@ -92,9 +92,9 @@ impl Listener {
         locked(&self.kernel).is_none()
     }
 
-    /// The rows that need no look unless they are suspects.
+    /// Returns the rows that need no check on disk unless an event names them.
     pub(super) fn covered(&self) -> FileSet {
-        locked(&self.heard).covered.clone()
+        locked(&self.events).covered.clone()
     }
 
     /// Those of `rows` that have changed since they were last looked at, outputs aside. When polling,
@@ -103,8 +103,8 @@ impl Listener {
         self.cover(rows);
         let suspects = if self.is_polling() {
             polled.get_or_insert_with(|| {
-                let mut map = Map::new(self.build_dir.clone());
-                rows.iter().filter(|&id| self.add(&mut map, id) != Reach::InBuildFolder).collect()
+                let mut map = WatchMap::new(self.build_dir.clone());
+                rows.iter().filter(|&id| self.add(&mut map, id) != WatchCoverage::InBuildFolder).collect()
             })
         } else {
             &self.take_suspects()
@@ -114,21 +114,21 @@ impl Listener {
         changed
     }
 
-    fn add(&self, map: &mut Map, id: FileId) -> Reach {
+    fn add(&self, map: &mut WatchMap, id: FileId) -> WatchCoverage {
         let files = &self.state.files;
         let path: PathBuf = self.root.join(files.path(id)).components().collect();
         map.add(&path, id, files.view(id))
     }
 
-    /// Forgets the map. All that it covered is suspect.
-    fn start_afresh(&self) {
-        let (heard, wake) = (self.heard.clone(), self.wake.clone());
+    /// Starts a new kernel watcher with an empty map. Every row that the old one covered must be checked again.
+    fn restart_watcher(&self) {
+        let (events, wake) = (self.events.clone(), self.wake.clone());
         let handler = move |event| {
-            if locked(&heard).note(event) {
+            if locked(&events).note(event) {
                 _ = wake.send(());
             }
         };
-        // The old one goes first, since the kernel's limits count both.
+        // The old watcher is dropped first, because both would count against the kernel's limits.
         locked(&self.kernel).take();
         self.forget();
         match RecommendedWatcher::new(handler, Config::default().with_event_kinds(EventKindMask::CORE)) {
@@ -138,10 +138,11 @@ impl Listener {
     }
 
     fn forget(&self) {
-        let mut heard = locked(&self.heard);
-        let mut suspects = std::mem::take(&mut heard.covered);
-        suspects.add_all(&heard.suspects);
-        *heard = Heard { map: Map::new(self.build_dir.clone()), suspects, ..Heard::default() };
+        let mut events = locked(&self.events);
+        let mut suspects = std::mem::take(&mut events.covered);
+        suspects.add_all(&events.suspects);
+        *events =
+            EventState { map: WatchMap::new(self.build_dir.clone()), suspects, ..EventState::default() };
     }
 
     fn fall_back(&self, error: &notify::Error) {
@@ -166,30 +167,30 @@ impl Watch for Listener {
         if self.is_polling() {
             return;
         }
-        let (mut heard, mut new) = (locked(&self.heard), rows.clone());
-        heard.is_void |= heard.map.has_stale_links();
-        new.remove_all(&heard.known);
-        heard.known.add_all(&new);
-        heard.covered.remove_all(&new);
+        let (mut events, mut new) = (locked(&self.events), rows.clone());
+        events.is_invalid |= events.map.has_stale_links();
+        new.remove_all(&events.known);
+        events.known.add_all(&new);
+        events.covered.remove_all(&new);
         let (mut watched, mut mapped) = (FileSet::default(), FileSet::default());
         for id in new.iter() {
-            match self.add(&mut heard.map, id) {
-                Reach::Watched => {
+            match self.add(&mut events.map, id) {
+                WatchCoverage::Watched => {
                     watched.insert(id);
                     mapped.insert(id);
                 }
-                Reach::ThroughBuildFolder => mapped.insert(id),
-                Reach::InBuildFolder => {}
+                WatchCoverage::ThroughBuildFolder => mapped.insert(id),
+                WatchCoverage::InBuildFolder => {}
             }
         }
-        let folders = std::mem::take(&mut heard.map.unannounced);
-        drop(heard);
+        let folders = std::mem::take(&mut events.map.unannounced);
+        drop(events);
         for folder in folders {
             let added = locked(&self.kernel)
                 .as_mut()
                 .map(|kernel| kernel.watch(&folder, RecursiveMode::NonRecursive));
             match added {
-                // It went a moment ago, which its own folder reports.
+                // The folder has just been removed, which the watch on its parent reports.
                 Some(Err(_)) if !folder.is_dir() => {}
                 // A folder above the project may be one that can be entered but not read.
                 Some(Err(error))
@@ -198,18 +199,18 @@ impl Watch for Listener {
                 Some(Ok(())) | None => {}
             }
         }
-        // They may have changed between the last look and now.
-        let mut heard = locked(&self.heard);
-        heard.covered.add_all(&watched);
-        heard.suspects.add_all(&mapped);
+        // These files may have changed after they were last checked and before the watches were added.
+        let mut events = locked(&self.events);
+        events.covered.add_all(&watched);
+        events.suspects.add_all(&mapped);
     }
 
     fn take_suspects(&self) -> FileSet {
-        if locked(&self.heard).is_void && !self.is_polling() {
-            let known = locked(&self.heard).known.clone();
-            self.start_afresh();
+        if locked(&self.events).is_invalid && !self.is_polling() {
+            let known = locked(&self.events).known.clone();
+            self.restart_watcher();
             self.cover(&known);
         }
-        std::mem::take(&mut locked(&self.heard).suspects)
+        std::mem::take(&mut locked(&self.events).suspects)
     }
 }

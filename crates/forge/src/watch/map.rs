@@ -1,7 +1,7 @@
-//! Which entries of which folders decide what each path leads to.
+//! Maps file system events to the file table rows that they may affect.
 //!
-//! The kernel reports changes by folder and name. A path depends on every component on its way,
-//! and on those of each symlink's target, so all of these are mapped.
+//! The kernel reports changes by folder and name. A path depends on each of its components, and on those of each
+//! symlink's target, so all of these are mapped.
 
 use std::collections::{HashMap, HashSet};
 use std::fs::Metadata;
@@ -9,24 +9,24 @@ use std::path::{Component, Path, PathBuf};
 
 use forge_cache::{FileId, FileSet, View};
 
-/// As many as Linux follows.
+/// Linux follows this many symlinks in one path.
 const MOST_LINKS: u32 = 40;
 
 #[derive(Default)]
-pub(super) struct Map {
-    /// It is never watched: every build looks at what it needs there. A symlink in it is followed
-    /// all the same, since it may lead back to the sources.
+pub(super) struct WatchMap {
+    /// The build folder is never watched, because every build checks what it needs there. A symlink in it is still
+    /// followed, since it may lead back to the sources.
     build_dir: PathBuf,
     /// The symlinks and the missing folders in the build folder that paths lead through, each with
     /// its target. No event tells when a build changes one.
     build_links: HashMap<PathBuf, Option<PathBuf>>,
-    /// By real path: the rows that end there.
+    /// For each real path, the rows whose paths resolve to it.
     ends: HashMap<PathBuf, Vec<FileId>>,
     /// By real folder: the rows that list it, and those among them that list its hidden entries too.
     listings: HashMap<PathBuf, Vec<FileId>>,
     full_listings: HashMap<PathBuf, Vec<FileId>>,
-    /// Files with several names. A write through another name is not reported to this one's folder,
-    /// so they are watched themselves, and the kernel reports each under just one name.
+    /// Files with several hard links. A write through another link is not reported to this link's folder, so the files
+    /// themselves are watched. The kernel reports each under only one of its names.
     inodes: HashMap<PathBuf, (u64, u64)>,
     hard_links: HashMap<(u64, u64), Vec<FileId>>,
     /// Folders, links and missing entries that paths lead through.
@@ -41,17 +41,17 @@ pub(super) struct Map {
 /// Where a path leads.
 #[derive(Clone)]
 struct Place {
-    /// The real path. If the way ends at a missing entry, which is then a junction, it is that entry's.
+    /// The real path. If resolving stops at a missing entry, this is that entry's path, which is then in `junctions`.
     path: PathBuf,
     exists: bool,
     passes_build_dir: bool,
 }
 
-/// How much of a path's way is watched.
+/// Which parts of a path are watched.
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Reach {
+pub(super) enum WatchCoverage {
     Watched,
-    /// The file is watched, but a build may change the way to it unnoticed.
+    /// The file is watched, but its path goes through the build folder, where a build may redirect it unnoticed.
     ThroughBuildFolder,
     InBuildFolder,
 }
@@ -59,17 +59,17 @@ pub(super) enum Reach {
 /// What a change to one entry may have done.
 pub(super) enum Effect {
     Rows(FileSet),
-    /// Paths may lead elsewhere now, so the map is void.
+    /// Paths may resolve differently now, so the whole map is invalid.
     Everything,
 }
 
-impl Map {
+impl WatchMap {
     pub(super) fn new(build_dir: PathBuf) -> Self {
         Self { build_dir, ..Self::default() }
     }
 
     /// Maps the absolute `path`.
-    pub(super) fn add(&mut self, path: &Path, id: FileId, view: View) -> Reach {
+    pub(super) fn add(&mut self, path: &Path, id: FileId, view: View) -> WatchCoverage {
         let (folder, name) = match (path.parent(), path.file_name()) {
             (Some(folder), Some(name)) if !view.is_listing() => (folder, Some(name)),
             _ => (path, None),
@@ -79,7 +79,7 @@ impl Map {
             place = self.step(place, Path::new(name), Some(id), 0);
         }
         if place.path.starts_with(&self.build_dir) {
-            return Reach::InBuildFolder;
+            return WatchCoverage::InBuildFolder;
         }
         if place.exists && view.is_listing() {
             self.watch(&place.path);
@@ -87,7 +87,7 @@ impl Map {
                 if view == View::FullListing { &mut self.full_listings } else { &mut self.listings };
             note(listings.entry(place.path).or_default(), id);
         }
-        if place.passes_build_dir { Reach::ThroughBuildFolder } else { Reach::Watched }
+        if place.passes_build_dir { WatchCoverage::ThroughBuildFolder } else { WatchCoverage::Watched }
     }
 
     /// Whether a build has made, removed or redirected a symlink that a mapped path leads through.
@@ -115,7 +115,7 @@ impl Map {
         place
     }
 
-    /// Follows `path` from the folder `at`. With `end`, its last entry is where that row ends.
+    /// Resolves `path` from the folder `at`. If `end` is given, that row is mapped to the path's last entry.
     fn step(&mut self, mut at: Place, path: &Path, end: Option<FileId>, links: u32) -> Place {
         let mut parts = path.components().peekable();
         while let Some(part) = parts.next().filter(|_| at.exists) {

@@ -1,7 +1,7 @@
-//! Watch mode: builds, rests until something that the build read has changed, and builds again.
+//! Watch mode: builds, waits until something that the build read has changed, and builds again.
 //!
-//! The graph and the file table stay in memory. An event only says where to look: whether anything
-//! changed is decided by content, as in any build, so forge's own writes and a `touch` start nothing.
+//! The graph and the file table stay in memory. An event only says where to look. Whether anything changed is decided
+//! by content, as in any build, so neither forge's own writes nor a `touch` start a build.
 
 mod edits;
 mod listener;
@@ -30,11 +30,12 @@ const QUIET: Duration = Duration::from_millis(2);
 const QUIET_IF_GONE: Duration = Duration::from_millis(40);
 const LONGEST_BURST: Duration = Duration::from_secs(1);
 const POLL_EVERY: Duration = Duration::from_millis(250);
-/// A build that disturbs its own inputs is repeated only this often.
+/// A build that changes its own inputs is repeated at most this many times in a row.
 const MOST_REPEATS: u32 = 3;
 
-/// What follows each complete build. It may add rows to `files`, and must leave the session unpaused.
-pub(crate) type Then<'a> =
+/// A callback that runs after each complete build. It may add rows to the outcome's `files`, and must leave the session
+/// unpaused.
+pub(crate) type AfterBuild<'a> =
     &'a mut dyn FnMut(&Project, &mut Session, &mut Outcome, &mut Edits<'_>) -> Result<(), Failure>;
 
 struct Watcher<'a> {
@@ -60,7 +61,7 @@ enum Next {
 }
 
 /// Returns only when interrupted, or when there is no project to watch.
-pub(crate) fn run(call: &Invocation, goal: &Goal, poll: bool, then: Then<'_>) -> Result<(), Failure> {
+pub(crate) fn run(call: &Invocation, goal: &Goal, poll: bool, then: AfterBuild<'_>) -> Result<(), Failure> {
     let (wake, woken) = mpsc::channel();
     os::catch_interrupts(&call.interrupted);
     os::on_interrupt(wake.clone());
@@ -118,7 +119,7 @@ fn first_project(call: &Invocation, woken: &Receiver<()>) -> Result<Project, Fai
 }
 
 impl Watcher<'_> {
-    fn build(&mut self, goal: &Goal, then: Then<'_>) -> Result<Next, Failure> {
+    fn build(&mut self, goal: &Goal, then: AfterBuild<'_>) -> Result<Next, Failure> {
         let (call, began) = (self.call, Instant::now());
         let mut reporter = Reporter::new(call, false, began);
         let project = call.project().inspect_err(|_| reporter.fail_unplanned())?;
@@ -139,7 +140,7 @@ impl Watcher<'_> {
         drop(options);
         let result = match planned {
             Err(failure) => Err(failure).inspect_err(|_| reporter.fail_unplanned()),
-            Ok(()) => reporter.conclude(&outcome),
+            Ok(()) => reporter.finish(&outcome),
         };
         let mut edits = Edits::new(&self.listener, &mut self.data_drops);
         let result = result.and_then(|()| match outcome.outdated {
@@ -155,7 +156,7 @@ impl Watcher<'_> {
         if is_edited { Ok(Next::Rebuild) } else { result.map(|()| Next::Rest) }
     }
 
-    /// Rows are numbered by the state, so one that was loaded anew needs a new listener.
+    /// Replaces the listener if the state was reloaded, because row ids belong to one state. Returns whether it did.
     fn follow_state(&mut self) -> bool {
         let state = self.session.state().clone();
         let is_new = !Arc::ptr_eq(&state, &self.listener.state);
@@ -181,7 +182,7 @@ impl Watcher<'_> {
 
     fn rest(&mut self) {
         let files = &self.listener.state.files;
-        // Whatever else went wrong, a change to these is worth another try.
+        // The manifests are always watched, because after any failure a change to them is worth another try.
         self.files
             .extend(["forge.toml", "forge.local.toml"].map(|name| files.id(&name.into(), View::Content)));
         files.sweep(&self.files);

@@ -1,4 +1,4 @@
-//! What planning needs in order to do work of its own: a folder to do it in, and a way to say so.
+//! A scratch directory and a status callback, for work that is done during planning.
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -6,7 +6,7 @@ use std::{fmt, io};
 
 use crate::{FilePath, GuardedFolder, MADE_MARKER, Problem, World};
 
-/// forge's private folder in a build folder. `forge clean` removes all of it.
+/// The scratch directory: forge's private folder in a build folder. `forge clean` removes all of it.
 #[derive(Clone, Debug)]
 pub struct Workshop(FilePath);
 
@@ -19,7 +19,7 @@ impl Workshop {
         self.0.join(name)
     }
 
-    /// The guard for changing files in the workshop. It takes absolute paths.
+    /// The guard for changing files in the scratch directory. It takes absolute paths.
     pub fn guard(&self, world: &dyn World) -> GuardedFolder {
         GuardedFolder::build_folder(world.root().join(self.0.folder().unwrap_or_default()))
     }
@@ -40,7 +40,7 @@ impl Workshop {
         make().map_err(|error| Problem::io("create", self.path(name), &error)).map(|()| folder)
     }
 
-    /// The same, and empties it.
+    /// Does what [`Workshop::make`] does, and empties the folder.
     pub fn renew(&self, world: &dyn World, name: &str) -> Result<PathBuf, Problem> {
         let folder = self.make(world, name)?;
         self.guard(world)
@@ -52,7 +52,7 @@ impl Workshop {
 
 type Listener = dyn Fn(&str, &str) + Send + Sync;
 
-/// Tells the user of slow work, as a verb and its object. By default nobody listens.
+/// A status callback that tells the user of slow work, as a verb and its object. The default does nothing.
 #[derive(Clone, Default)]
 pub struct Voice(Option<Arc<Listener>>);
 

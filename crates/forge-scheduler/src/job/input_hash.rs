@@ -1,4 +1,4 @@
-//! Digests an action's inputs as they are in this checkout.
+//! Hashes an action's inputs as they are in this checkout.
 
 use forge_base::{ActionKind, Evidence, FilePath, Work};
 use forge_cache::{Digest, FileId, Files, Hasher, Value, View};
@@ -7,13 +7,13 @@ use crate::graph::Node;
 
 /// A digest, with the value of each row that it was made from.
 #[derive(Default)]
-pub(super) struct Weighed {
+pub(super) struct HashedInputs {
     pub digest: Digest,
     pub seen: Vec<(FileId, Value)>,
 }
 
-/// A file that is where the evidence has none, or the other way round.
-pub(super) struct Unmet {
+/// A file that exists although the discovered dependencies list it as missing, or the reverse.
+pub(super) struct PresenceMismatch {
     pub path: FilePath,
     pub row: FileId,
     pub exists: bool,
@@ -29,7 +29,7 @@ fn add(hasher: &mut Hasher, value: Value, with_mode: bool) {
     };
 }
 
-impl Weighed {
+impl HashedInputs {
     /// The cache key: the command, and the content of all that it is declared to read.
     pub(super) fn key(node: &Node, files: &Files) -> Self {
         let seen: Vec<(FileId, Value)> = node.declared().map(|id| (id, files.value(id))).collect();
@@ -43,20 +43,20 @@ impl Weighed {
         Self { digest: hasher.finish(), seen }
     }
 
-    /// The content of what `evidence` says was read, provided that its searches would end as they did.
-    pub(super) fn found(evidence: &Evidence, files: &Files) -> Result<Self, Unmet> {
+    /// Hashes the discovered dependencies. It fails if a file that was searched for has appeared or disappeared.
+    pub(super) fn found(evidence: &Evidence, files: &Files) -> Result<Self, PresenceMismatch> {
         let (mut hasher, mut seen) = (Hasher::default(), Vec::new());
         for (paths, view) in [(&evidence.read, View::Content), (&evidence.linked, View::Interface)] {
             for path in paths {
-                let mut weigh = |view| {
+                let mut hash_view = |view| {
                     let id = files.id(path, view);
                     let value = files.value(id);
                     add(hasher.field(path.as_bytes()), value, false);
                     seen.push((id, value));
                     value
                 };
-                if weigh(view) == Value::Folder {
-                    weigh(View::FullListing);
+                if hash_view(view) == Value::Folder {
+                    hash_view(View::FullListing);
                 }
             }
         }
@@ -64,13 +64,13 @@ impl Weighed {
         for path in &evidence.present {
             let (exists, row, value) = files.find(&here, path);
             if !exists {
-                return Err(Unmet { path: path.clone(), row, exists });
+                return Err(PresenceMismatch { path: path.clone(), row, exists });
             }
             seen.push((row, value));
         }
         for (folder, names) in evidence.absent.by_folder() {
             if let Some((name, row)) = files.find_any(folder, names, &mut seen) {
-                return Err(Unmet { path: folder.join(name), row, exists: true });
+                return Err(PresenceMismatch { path: folder.join(name), row, exists: true });
             }
         }
         Ok(Self { digest: hasher.finish(), seen })
@@ -83,8 +83,8 @@ impl Weighed {
         rows
     }
 
-    /// The tick at which all of both have the values that were weighed, if they still have.
-    pub(super) fn tick_with(&self, other: &Self, files: &Files) -> Option<u64> {
+    /// Returns the file table's revision, provided that the files of both sets still have the values that were hashed.
+    pub(super) fn revision_with(&self, other: &Self, files: &Files) -> Option<u64> {
         files.tick_if_still(self.seen.iter().chain(&other.seen))
     }
 }

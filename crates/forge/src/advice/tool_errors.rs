@@ -1,10 +1,10 @@
-//! Reads the messages of gcc, clang, GNU ld, gold, lld and mold for what they could not find.
+//! Parses the messages of gcc, clang, GNU ld, gold, lld and mold to learn what they could not find.
 
-/// A link can lack thousands of symbols, and the first few tell the story.
+/// A link can lack thousands of symbols, and the first few are enough for advice.
 const MOST: usize = 50;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) enum Complaint {
+pub(crate) enum ToolError {
     Header(String),
     /// As the linker shows it: demangled, if it is C++'s.
     Symbol(String),
@@ -14,17 +14,17 @@ pub(crate) enum Complaint {
     Modules,
     /// A symbol that two objects define.
     Duplicate(String),
-    /// The code needs this year's C++, such as `20`.
+    /// The code needs the C++ standard of this year, such as `20`.
     Standard(String),
 }
 
-impl Complaint {
+impl ToolError {
     pub(super) fn all_in(log: &[u8]) -> Vec<Self> {
         let plain = anstream::adapter::strip_bytes(log).into_vec();
         let mut all = Vec::new();
-        for complaint in String::from_utf8_lossy(&plain).lines().filter_map(Self::of_line) {
-            if !all.contains(&complaint) && all.len() < MOST {
-                all.push(complaint);
+        for tool_error in String::from_utf8_lossy(&plain).lines().filter_map(Self::of_line) {
+            if !all.contains(&tool_error) && all.len() < MOST {
+                all.push(tool_error);
             }
         }
         all

@@ -6,23 +6,23 @@ use std::sync::Arc;
 
 use forge_cache::{Entry, Item, Made};
 
+use super::input_hash::HashedInputs;
 use super::outputs::path_of;
-use super::weigh::Weighed;
-use super::{Context, Job, Report};
+use super::{Job, JobContext, JobReport};
 use crate::graph::Node;
 use crate::remote::{Hit, RemoteCache};
 
 impl Job {
-    /// Asks the server, and writes nothing here.
-    pub(crate) fn look_afar(&self, cache: &dyn RemoteCache) -> Option<Hit> {
-        let key = Weighed::key(&self.node, self.files());
-        cache.find(key.digest, &|entry| self.found_for(entry).is_some())
+    /// Looks the action up in the remote cache. It writes nothing on this machine.
+    pub(crate) fn look_up_remotely(&self, cache: &dyn RemoteCache) -> Option<Hit> {
+        let key = HashedInputs::key(&self.node, self.files());
+        cache.find(key.digest, &|entry| self.matching_deps(entry).is_some())
     }
 
     /// Puts a hit in place, and in the local cache.
-    pub(crate) fn take_hit(&self, hit: Hit) -> Option<Report> {
+    pub(crate) fn take_hit(&self, hit: Hit) -> Option<JobReport> {
         let Hit { entry, files } = hit;
-        let key = Some(Weighed::key(&self.node, self.files())).filter(|key| key.digest == entry.key)?;
+        let key = Some(HashedInputs::key(&self.node, self.files())).filter(|key| key.digest == entry.key)?;
         let write = |_: &Made, digest, to: &mut File| {
             files.get(&digest).is_some_and(|bytes| to.write_all(bytes).is_ok())
         };
@@ -30,14 +30,14 @@ impl Job {
             self.discard_outputs();
             return None;
         };
-        self.context.keep_here(&self.node, &entry);
+        self.context.store_locally(&self.node, &entry);
         report.record.entry = Some(entry.id());
         report.entry = Some(Arc::new(entry));
         Some(report)
     }
 }
 
-impl Context {
+impl JobContext {
     pub(super) fn offer(&self, node: &Node, entry: &Entry) {
         let Some(cache) = self.remote.as_ref().and_then(|remote| remote.cache()) else { return };
         if entry.is_private() {

@@ -1,44 +1,44 @@
-//! Decides whether an action that is not known to be up to date is so after all, and if not, why.
+//! The dirty check. It decides whether an action is up to date when the quick check could not, and if not, why.
 
 use forge_base::{Evidence, FilePath, Refresh};
 use forge_cache::{Digest, FileId, Record, Shelf, Status, Value, View};
 
-use super::weigh::Weighed;
-use super::{Job, Report};
+use super::input_hash::HashedInputs;
+use super::{Job, JobReport};
 use crate::key::{self, Parts};
-use crate::stored::{Details, Reason};
+use crate::stored::{Reason, RecordDetails};
 
-pub(crate) enum Verdict {
-    /// With a new record, if the old one no longer shows that quickly.
+pub(crate) enum Freshness {
+    /// The action is up to date. A new record is included if the old one would no longer pass the quick check.
     Fresh(Option<Box<Record>>),
-    Restored(Box<Report>),
-    /// With its key.
+    Restored(Box<JobReport>),
+    /// The action must run. The digest is its cache key.
     Stale(Digest),
 }
 
 impl Job {
     /// Sets `reason` unless the action is fresh. Takes the result from the cache if `restore` allows.
-    pub(crate) fn examine(&mut self, restore: bool) -> Verdict {
-        let key = Weighed::key(&self.node, self.files());
+    pub(crate) fn dirty_check(&mut self, restore: bool) -> Freshness {
+        let key = HashedInputs::key(&self.node, self.files());
         match self
             .previous
             .as_deref()
             .map_or(Err("it has not been built".into()), |record| self.compare(record, &key))
         {
-            Ok(renewed) => return Verdict::Fresh(renewed),
+            Ok(renewed) => return Freshness::Fresh(renewed),
             Err(reason) => self.reason = reason,
         }
         let restored = restore.then(|| self.restore_from_cache(&key)).flatten();
-        restored.map_or(Verdict::Stale(key.digest), |report| Verdict::Restored(report.into()))
+        restored.map_or(Freshness::Stale(key.digest), |report| Freshness::Restored(report.into()))
     }
 
-    fn compare(&self, record: &Record, key: &Weighed) -> Result<Option<Box<Record>>, Reason> {
+    fn compare(&self, record: &Record, key: &HashedInputs) -> Result<Option<Box<Record>>, Reason> {
         let (node, files) = (&self.node, self.files());
         node.rows(Some(record)).for_each(|id| _ = files.value(id));
         if node.is_known_fresh(record, files, self.context.checkout) {
             return Ok(None);
         }
-        let details: Details = self.context.state.details(node.id).ok_or("its record was lost")?;
+        let details: RecordDetails = self.context.state.details(node.id).ok_or("its record was lost")?;
         if node.action.refresh == Refresh::Always {
             return Err("it runs at every build".into());
         }
@@ -61,7 +61,7 @@ impl Job {
             paths.sort_unstable();
             paths
         };
-        let Details { present, absent, tools, .. } = details;
+        let RecordDetails { present, absent, tools, .. } = details;
         let evidence = Evidence {
             read: read(View::Content),
             linked: read(View::Interface),
@@ -69,27 +69,27 @@ impl Job {
             absent,
             deferred: Vec::new(),
         };
-        let found = Weighed::found(&evidence, files);
+        let found = HashedInputs::found(&evidence, files);
         if key.digest != record.key || found.as_ref().is_ok_and(|found| found.digest != record.found_digest) {
             return Err(self
                 .changed_files(record, &tools)
                 .or(unfinished.map(Into::into))
                 .unwrap_or("its inputs changed".into()));
         }
-        let found = found.map_err(|unmet| Reason {
-            text: format!("{} {}", unmet.path, if unmet.exists { "appeared" } else { "is gone" }),
-            files: vec![unmet.row],
+        let found = found.map_err(|mismatch| Reason {
+            text: format!("{} {}", mismatch.path, if mismatch.exists { "appeared" } else { "is gone" }),
+            files: vec![mismatch.row],
         })?;
         unfinished.map_or(Ok(()), Err)?;
         if record.checkout.is_some_and(|named| named != self.context.checkout) {
             return Err("it holds the path of the project, which has moved".into());
         }
         self.check_outputs(record)?;
-        let tick = key.tick_with(&found, files).ok_or("its inputs are changing")?;
+        let tick = key.revision_with(&found, files).ok_or("its inputs are changing")?;
         Ok(Some(Box::new(Record { shape: node.shape, tick, found: found.rows().into(), ..record.clone() })))
     }
 
-    fn command_change(&self, record: &Record, details: &Details) -> Option<String> {
+    fn command_change(&self, record: &Record, details: &RecordDetails) -> Option<String> {
         if record.shape == self.node.shape {
             return None;
         }

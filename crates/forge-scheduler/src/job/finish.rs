@@ -1,4 +1,4 @@
-//! Turns an execution into a record, and into a cache entry if nothing moved while it ran.
+//! Finishes an executed action. It builds the record, and a cache entry if no input changed while the command ran.
 
 use std::path::{Component, PathBuf};
 use std::sync::Arc;
@@ -6,39 +6,39 @@ use std::sync::Arc;
 use forge_base::{ActionKind, Command, FilePath, OutputKind, Problem, shorten_log};
 use forge_cache::{Entry, Item, Status};
 
-use super::discover::Discovery;
+use super::discover::DiscoveredDeps;
 use super::execute::Ran;
-use super::outputs::{self, Stock, io_failure, path_of};
-use super::steadiness::InputsAfter;
-use super::{Context, Executed, Job, Report};
+use super::input_changes::InputsAfter;
+use super::outputs::{self, OutputSnapshot, io_failure, path_of};
+use super::{Executed, Job, JobContext, JobReport};
 use crate::event::Ending;
 use crate::graph::Node;
 
 impl Job {
-    pub(crate) fn conclude(&self, executed: Executed) -> Report {
+    pub(crate) fn finish(&self, executed: Executed) -> JobReport {
         let Executed { start, end, began, duration, slot, result } = executed;
         let (action, files) = (&self.node.action, self.files());
         let ran = action.command().zip(result.as_ref().ok().and_then(Option::as_ref));
         let judged = result.as_ref().map_err(String::clone);
         let judged = judged.and_then(|_| ran.map_or(Ok(()), |(command, ran)| self.judge(command, ran)));
-        let discovery = ran
+        let discovered = ran
             .map(|(command, ran)| self.discover(command, ran.exit.status.success().then_some(end)))
             .unwrap_or_default();
-        // A generator's depfile lies among its outputs, and is not one.
+        // A generator's depfile lies in its output folder, so it is removed before the outputs are recorded.
         self.discard_depfiles();
-        let stock = judged.and_then(|()| Stock::take(action, files));
+        let snapshot = judged.and_then(|()| OutputSnapshot::take(action, files));
         let InputsAfter { key, found, moved, uncacheable: unsteady } =
-            self.check_inputs(&discovery, start, end);
-        let tick = key.tick_with(&found, files);
+            self.check_inputs(&discovered, start, end);
+        let tick = key.revision_with(&found, files);
 
-        let Discovery { evidence, uncacheable, untracked, .. } = discovery;
+        let DiscoveredDeps { evidence, uncacheable, untracked, .. } = discovered;
         let untracked = action.command().and_then(|command| command.recipe.untracked.clone()).or(untracked);
-        let is_idle = stock.as_ref().is_ok_and(|stock| self.has_made_nothing(stock));
+        let is_idle = snapshot.as_ref().is_ok_and(|snapshot| self.has_made_nothing(snapshot));
         let uncacheable =
             uncacheable.or(unsteady).or(is_idle.then(|| "it left nothing in its folder".into()));
         let moved = moved.or_else(|| tick.is_none().then(|| "an input".into()));
         let is_steady = moved.is_none();
-        let (ending, status, caveat) = match (&stock, untracked, moved) {
+        let (ending, status, caveat) = match (&snapshot, untracked, moved) {
             (Err(_), ..) => (Ending::Failed, Status::Failed, None),
             (_, Some(why), _) => (Ending::Ran, Status::Untracked, Some(why)),
             (_, _, Some(what)) => {
@@ -57,10 +57,10 @@ impl Job {
         record.tick = tick.filter(|_| is_steady).unwrap_or_default();
         record.ms = u32::try_from(duration.as_millis()).unwrap_or(u32::MAX);
         record.peak_kb = ran.map_or(0, |(_, ran)| ran.exit.peak_kb);
-        let is_quiet = stock.is_ok() && action.command().is_some_and(|command| command.verdict);
+        let is_quiet = snapshot.is_ok() && action.command().is_some_and(|command| command.verdict);
         report.log = result.ok().flatten().filter(|_| !is_quiet).map(|ran| ran.exit.log).unwrap_or_default();
-        match stock {
-            Ok(stock) => self.complete(&mut report, stock, evidence),
+        match snapshot {
+            Ok(snapshot) => self.complete(&mut report, snapshot, evidence),
             Err(failure) => {
                 self.discard_outputs();
                 report.failure = Some(failure);
@@ -69,12 +69,13 @@ impl Job {
         report
     }
 
-    /// Such a generator has most likely written among the sources, and a cache hit would not do that again.
-    fn has_made_nothing(&self, stock: &Stock) -> bool {
-        self.is_repeatable() && stock.items().map(|made| &made.item).eq([&Item::Folder])
+    /// Whether a generator left its output folder empty. It has then most likely written among the sources, and a cache
+    /// hit would not repeat that.
+    fn has_made_nothing(&self, snapshot: &OutputSnapshot) -> bool {
+        self.is_repeatable() && snapshot.items().map(|made| &made.item).eq([&Item::Folder])
     }
 
-    /// Whether the command did its job. For a check, that is to give an answer.
+    /// Checks that the command did its job. A configure check has done so if it gave an answer, whether yes or no.
     fn judge(&self, command: &Command, Ran { exit, fault }: &Ran) -> Result<(), String> {
         if let Some(fault) = fault {
             return Err(fault.clone());
@@ -94,8 +95,8 @@ impl Job {
             .map_or(Ok(()), |path| Err(format!("it did not make {path}")))
     }
 
-    /// The absolute paths that differ from one checkout to the next. Beside the root, a generator
-    /// may learn where its own folder, its outputs and its inputs next to the root really are.
+    /// Returns the absolute paths that differ between checkouts. Besides the root, a generator may learn the real paths
+    /// of its working folder, its outputs, and its inputs outside the root.
     fn checkout_paths(&self) -> Vec<PathBuf> {
         let (action, root) = (&self.node.action, &self.context.root);
         let mut paths = vec![root.clone()];
@@ -116,7 +117,7 @@ impl Job {
         paths
     }
 
-    fn complete(&self, report: &mut Report, stock: Stock, evidence: forge_base::Evidence) {
+    fn complete(&self, report: &mut JobReport, snapshot: OutputSnapshot, evidence: forge_base::Evidence) {
         let (action, record) = (&self.node.action, &mut report.record);
         // An archive holds only its members, and they were searched when they were made.
         let names_root = action.command().is_some()
@@ -124,16 +125,16 @@ impl Job {
             && self
                 .checkout_paths()
                 .iter()
-                .any(|path| stock.mentions(action, path.as_os_str().as_encoded_bytes()));
+                .any(|path| snapshot.mentions(action, path.as_os_str().as_encoded_bytes()));
         record.checkout = names_root.then_some(self.context.checkout);
-        record.outputs = stock.rows;
+        record.outputs = snapshot.rows;
         if record.status == Status::Done && self.is_repeatable() {
             let entry = Entry {
                 key: record.key,
                 evidence,
                 found_digest: record.found_digest,
                 checkout: record.checkout,
-                outputs: stock.made,
+                outputs: snapshot.made,
                 log: shorten_log(&report.log, Entry::MAX_LOG_BYTES).into_owned(),
                 ms: record.ms,
                 peak_kb: record.peak_kb,
@@ -143,8 +144,8 @@ impl Job {
         }
     }
 
-    /// Half an output must not be taken for a whole one. What cannot be removed has no record, and
-    /// is cleared before the next attempt.
+    /// Removes the outputs, so that a partial one is never taken for a complete one. A file that cannot be removed has
+    /// no record, and is cleared before the next attempt.
     pub(crate) fn discard_outputs(&self) {
         let action = &self.node.action;
         for output in &action.outputs {
@@ -162,13 +163,13 @@ impl Job {
     }
 }
 
-impl Context {
+impl JobContext {
     pub(crate) fn keep(&self, node: &Node, entry: &Entry) {
         self.offer(node, entry);
-        self.keep_here(node, entry);
+        self.store_locally(node, entry);
     }
 
-    pub(super) fn keep_here(&self, node: &Node, entry: &Entry) {
+    pub(super) fn store_locally(&self, node: &Node, entry: &Entry) {
         if let Some(store) = &self.store {
             store.insert(entry.clone(), |made| path_of(&node.action, made).unwrap_or_default().to_path_buf());
         }

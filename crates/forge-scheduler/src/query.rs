@@ -1,4 +1,4 @@
-//! Answers questions about a plan and what was last done of it. It changes nothing.
+//! Read-only queries about a plan and the last run of each of its actions.
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -9,21 +9,21 @@ use forge_cache::{Digest, FileId, FileSet, Files, Record, Records, Run, Shelf, S
 use rayon::prelude::*;
 
 use crate::graph::Graph;
-use crate::job::{Context, Job};
+use crate::job::{Job, JobContext};
 use crate::machine::ActionId;
 use crate::session::Session;
-use crate::stored::{Details, StoredPlan, Synopsis};
+use crate::stored::{PlanMetadata, RecordDetails, StoredPlan};
 
 /// The name of the note that holds the request of the latest build that did anything.
 pub(crate) fn latest() -> Digest {
     Digest::of(b"latest request")
 }
 
-/// Actions are numbered as in [`Survey::actions`].
+/// A read-only view of a plan and its records. Actions are numbered as in [`Survey::actions`].
 pub struct Survey<'a> {
-    context: Arc<Context>,
+    context: Arc<JobContext>,
     graph: &'a Graph,
-    synopsis: Option<&'a Synopsis>,
+    metadata: Option<&'a PlanMetadata>,
     records: &'a Records,
 }
 
@@ -37,15 +37,15 @@ pub struct LastRun {
 }
 
 impl Session {
-    /// Of the latest plan made here, or else of the latest build that did anything.
+    /// Returns a view of this session's latest plan, or else of the plan of the latest build that did any work.
     pub fn survey(&mut self) -> Option<Survey<'_>> {
         if self.planned.is_none() {
             self.planned =
                 StoredPlan::load(&self.state, self.state.note(Shelf::Commands, latest())?, |_| true);
         }
-        let (context, planned) = (Context::new(self, None, None), self.planned.as_ref()?);
+        let (context, planned) = (JobContext::new(self, None, None), self.planned.as_ref()?);
         let records = self.records.get_or_insert_with(|| self.state.records());
-        Some(Survey { context, graph: &planned.graph, synopsis: planned.synopsis.as_ref(), records })
+        Some(Survey { context, graph: &planned.graph, metadata: planned.metadata.as_ref(), records })
     }
 }
 
@@ -68,7 +68,7 @@ impl<'a> Survey<'a> {
 
     /// The action that makes `path`, or the tree that it is in.
     pub fn maker(&self, path: &FilePath) -> Option<usize> {
-        path.ancestors().find_map(|above| self.graph.maker(&FilePath::new(above)))
+        path.ancestors().find_map(|above| self.graph.producer(&FilePath::new(above)))
     }
 
     pub fn before(&self, index: usize) -> &'a [usize] {
@@ -77,14 +77,14 @@ impl<'a> Survey<'a> {
 
     /// The actions that were asked for.
     pub fn goals(&self) -> Vec<usize> {
-        match self.synopsis {
-            Some(synopsis) => synopsis.goals.iter().filter_map(|id| self.graph.maker(id)).collect(),
+        match self.metadata {
+            Some(metadata) => metadata.goals.iter().filter_map(|id| self.graph.producer(id)).collect(),
             None => (0..self.graph.nodes.len()).collect(),
         }
     }
 
     pub fn products(&self) -> &'a [Product] {
-        self.synopsis.map_or(&[], |synopsis| &synopsis.products)
+        self.metadata.map_or(&[], |metadata| &metadata.products)
     }
 
     /// `roots` and all that they need, each after what it needs.
@@ -92,15 +92,15 @@ impl<'a> Survey<'a> {
         self.graph.closure(roots, |_| false).unwrap_or_default()
     }
 
-    /// The rows that decide what the built files among `paths` hold: what their actions and all
-    /// before those read, and the files that the plan was made from.
+    /// Returns the rows that the built files among `paths` depend on: the inputs of their producers and of all earlier
+    /// actions, and the files that the plan was made from.
     pub fn rows_behind(&self, paths: &[FilePath]) -> FileSet {
-        let makers: Vec<usize> = paths.iter().filter_map(|path| self.maker(path)).collect();
+        let producers: Vec<usize> = paths.iter().filter_map(|path| self.maker(path)).collect();
         let mut rows = FileSet::default();
-        for index in self.needed(&makers) {
+        for index in self.needed(&producers) {
             rows.extend(self.graph.nodes[index].rows(self.record(index)));
         }
-        let facts = self.synopsis.iter().flat_map(|synopsis| synopsis.facts.rows());
+        let facts = self.metadata.iter().flat_map(|metadata| metadata.facts.rows());
         rows.extend(facts.filter(|&id| self.files().view(id) == View::Content));
         rows
     }
@@ -111,7 +111,7 @@ impl<'a> Survey<'a> {
     }
 
     pub fn last_run(&self, index: usize) -> Option<LastRun> {
-        let Details { reason, caveat, .. } = self.context.state.details(self.graph.nodes[index].id)?;
+        let RecordDetails { reason, caveat, .. } = self.context.state.details(self.graph.nodes[index].id)?;
         let causes = reason.files.iter().filter_map(|&id| self.maker(&self.files().path(id))).collect();
         Some(LastRun { reason: reason.text, causes, caveat })
     }
@@ -158,14 +158,16 @@ impl<'a> Survey<'a> {
         rows
     }
 
-    /// The actions that read one of `paths`, or would if it existed. `real` gives a path the form
-    /// that `paths` have. A file that the plan itself was made from counts for the targets that
-    /// have sources in its folder, and for all if it is in the root or none has.
+    /// Returns the actions that read one of `paths`, or would if it existed. `real` converts a path to the form that
+    /// `paths` have.
+    ///
+    /// A file that the plan itself was made from affects the targets with sources in its folder. It affects every
+    /// target if it is in the root, or if no target has sources there.
     pub fn readers(&self, paths: &[PathBuf], real: &(dyn Fn(&FilePath) -> PathBuf + Sync)) -> Vec<usize> {
         let (files, count) = (self.files(), self.graph.nodes.len());
         files.sweep(&(0..count).flat_map(|index| self.graph.nodes[index].rows(self.record(index))).collect());
         let rows: Vec<Vec<FileId>> = (0..count).into_par_iter().map(|index| self.rows(index)).collect();
-        let facts: Vec<FileId> = self.synopsis.iter().flat_map(|synopsis| synopsis.facts.rows()).collect();
+        let facts: Vec<FileId> = self.metadata.iter().flat_map(|metadata| metadata.facts.rows()).collect();
         let all: Vec<FileId> =
             rows.iter().flatten().chain(&facts).copied().collect::<FileSet>().iter().collect();
         let places: Vec<(FileId, PathBuf)> =

@@ -1,17 +1,17 @@
-//! Finds an input that changed, came or went while a command ran. Such a result is not stored.
+//! Detects inputs that were changed, created or deleted while a command ran. Such a result is not stored.
 
 use forge_base::{Disk, FileKind, FilePath, FolderInput};
 use forge_cache::{FileId, Mark, Moment, Status, View};
 
 use super::Job;
-use super::discover::Discovery;
-use super::weigh::Weighed;
+use super::discover::DiscoveredDeps;
+use super::input_hash::HashedInputs;
 
 /// The inputs as they are after a command.
 pub(super) struct InputsAfter {
-    pub key: Weighed,
-    pub found: Weighed,
-    /// An input that the command may have seen otherwise than it is now.
+    pub key: HashedInputs,
+    pub found: HashedInputs,
+    /// An input that may have been different when the command read it.
     pub moved: Option<String>,
     /// Why the result must not be cached, though it counts as up to date.
     pub uncacheable: Option<String>,
@@ -19,29 +19,29 @@ pub(super) struct InputsAfter {
 
 impl Job {
     /// Looks at every input again.
-    pub(super) fn check_inputs(&self, discovery: &Discovery, start: Moment, end: Mark) -> InputsAfter {
+    pub(super) fn check_inputs(&self, discovered: &DiscoveredDeps, start: Moment, end: Mark) -> InputsAfter {
         let files = self.files();
-        // What was scanned, and where nothing was found, is as last seen. It must still be so.
-        let found = Weighed::found(&discovery.evidence, files);
+        // The scanned files and the missing files are hashed as they were last seen, and then checked on disk again.
+        let found = HashedInputs::found(&discovered.evidence, files);
         let mut rows: Vec<FileId> =
-            found.iter().flat_map(Weighed::rows).chain(self.node.declared()).collect();
+            found.iter().flat_map(HashedInputs::rows).chain(self.node.declared()).collect();
         files.look_at_all_after(rows.iter().copied(), end);
-        let key = Weighed::key(&self.node, files);
+        let key = HashedInputs::key(&self.node, files);
         let found = match found {
             Ok(found) => found,
-            Err(unmet) => {
-                let moved = Some(unmet.path.to_string());
-                return InputsAfter { key, found: Weighed::default(), moved, uncacheable: None };
+            Err(mismatch) => {
+                let moved = Some(mismatch.path.to_string());
+                return InputsAfter { key, found: HashedInputs::default(), moved, uncacheable: None };
             }
         };
         let differs = found.seen.iter().find(|&&(id, value)| files.value(id) != value).map(|&(id, _)| id);
-        // A folder's stamp moves with every entry, and says nothing of the one that was looked for.
+        // A folder's stamp changes with any of its entries, so it says nothing about the entry that was looked for.
         rows.retain(|&id| files.view(id) != View::Kind || files.value(id).digest().is_some());
         let unsteady =
-            || rows.iter().chain(&discovery.passed_over).copied().find(|&id| !files.steady_since(id, start));
-        let deleted = || discovery.vacant.iter().copied().find(|&id| files.may_have_gone_since(id, start));
+            || rows.iter().chain(&discovered.passed_over).copied().find(|&id| !files.steady_since(id, start));
+        let deleted = || discovered.vacant.iter().copied().find(|&id| files.may_have_gone_since(id, start));
         let mut moved = differs.or_else(unsteady).or_else(deleted).map(|id| files.path(id));
-        moved = moved.or_else(|| discovery.missing.iter().find(|path| start.may_have_seen(path)).cloned());
+        moved = moved.or_else(|| discovered.missing.iter().find(|path| start.may_have_seen(path)).cloned());
 
         let folders = self.node.action.command().map_or(&[][..], |command| &command.folders);
         moved = moved.or_else(|| folders.iter().find_map(|folder| self.new_or_lost_member(folder)));
@@ -49,7 +49,7 @@ impl Job {
         moved = moved.or_else(|| absent.iter().find(|path| path.is_file()).cloned());
         let mut uncacheable = None;
         if let Some(folder) = folders.iter().find_map(|folder| touched_folder(folder, start)) {
-            // If that happens twice in a row, it is the command's own temporary file that comes and goes.
+            // If the folder changes in two runs in a row, the cause is taken to be the command's own temporary file.
             if self.previous.as_ref().is_some_and(|record| record.status == Status::Disturbed) {
                 uncacheable = Some(format!("a file came and went in {folder} while it ran"));
             } else {
@@ -73,7 +73,7 @@ impl Job {
     }
 }
 
-/// A folder of a whole input in which a file may have come and gone again since `start`.
+/// Returns a folder within `input` in which a file may have been created and deleted again since `start`.
 fn touched_folder(input: &FolderInput, start: Moment) -> Option<&FilePath> {
     if input.glob.is_some() {
         return None;

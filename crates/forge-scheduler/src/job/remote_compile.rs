@@ -1,7 +1,7 @@
-//! Has a worker run a compile, and takes its result only if a local run would have given the same.
+//! Runs a compile on a remote worker, and accepts the result only if a local run would have given the same.
 //!
-//! What is sent is a guess: all that the sources could include. What came back is then concluded
-//! like a local run, and each file that it turns out to depend on must be one that the worker had.
+//! The inputs that are sent are a guess: every file that the sources could include. The result is then finished like a
+//! local run, and each discovered dependency must be a file that the worker had.
 
 use std::ffi::OsStr;
 use std::io::Write;
@@ -13,16 +13,16 @@ use forge_base::{Absences, ActionKind, Command, Evidence, FilePath, OutputKind};
 use forge_cache::{Moment, Value, View};
 
 use super::execute::Ran;
-use super::{Executed, Job, Report, outputs};
+use super::{Executed, Job, JobReport, outputs};
 use crate::os::process::Exit;
 use crate::remote::{RemoteExecutor, Returned, Task, TaskFile};
-use crate::stored::Details;
+use crate::stored::RecordDetails;
 
-/// gcc includes it unasked.
+/// gcc includes this header implicitly.
 const IMPLIED_HEADER: &str = "stdc-predef.h";
 
 /// A compile that a worker has run.
-pub(crate) struct Delegated {
+pub(crate) struct RemoteCompile {
     start: Moment,
     began: Instant,
     task: Task,
@@ -38,8 +38,8 @@ fn is_beyond_inputs(path: &FilePath) -> bool {
     path.is_absolute() || path.components().any(|part| part == Component::ParentDir)
 }
 
-/// Where an input is on a worker, which has a folder in place of each link.
-fn place_of(path: &FilePath) -> FilePath {
+/// Returns an input's path on a worker. Symlinks are plain folders there, so `..` can be folded.
+fn worker_path(path: &FilePath) -> FilePath {
     let mut place = Vec::new();
     for part in path.components() {
         match (part, place.last()) {
@@ -50,7 +50,7 @@ fn place_of(path: &FilePath) -> FilePath {
     FilePath::new(PathBuf::from_iter(place))
 }
 
-/// A precompiled header holds the paths and times of the files that it was made from.
+/// Whether `path` is a precompiled header or module. Those hold the paths and times of their source files.
 fn is_precompiled(path: &FilePath) -> bool {
     path.extension().is_some_and(|extension| ["gch", "pch", "pcm", "gcm"].iter().any(|e| extension == *e))
 }
@@ -62,8 +62,8 @@ fn results<'a>(job: &'a Job, command: &'a Command) -> impl Iterator<Item = &'a F
 }
 
 impl Job {
-    /// Whether it is of a kind that a worker can run. It looks at no file.
-    pub(crate) fn can_travel(&self) -> bool {
+    /// Whether this kind of action can run on a worker. This does not read the disk.
+    pub(crate) fn can_run_remotely(&self) -> bool {
         let action = &self.node.action;
         let is_file = |kind| matches!(kind, OutputKind::File | OutputKind::Optional);
         action.kind == ActionKind::Compile
@@ -77,16 +77,16 @@ impl Job {
             })
     }
 
-    /// Has the worker run it, and writes nothing here.
-    pub(crate) fn delegate(&self, executor: &dyn RemoteExecutor) -> Option<Delegated> {
+    /// Runs the compile on a worker. It writes nothing on this machine.
+    pub(crate) fn compile_remotely(&self, executor: &dyn RemoteExecutor) -> Option<RemoteCompile> {
         let (start, began) = (self.files().moment(), Instant::now());
         let task = self.task(self.node.action.command()?)?;
         let returned = executor.execute(&task)?;
-        Some(Delegated { start, began, task, returned })
+        Some(RemoteCompile { start, began, task, returned })
     }
 
     fn task(&self, command: &Command) -> Option<Task> {
-        let mut task = self.spell(command)?;
+        let mut task = self.portable_command(command)?;
         let (recipe, files) = (&command.recipe, self.files());
         let guess = self.discover(command, None);
         if guess.uncacheable.is_some() || guess.untracked.is_some() {
@@ -99,11 +99,11 @@ impl Job {
         let search = recipe.includes.as_ref()?;
         let searched = || search.quoted.iter().chain(&search.angled);
         paths.extend(searched().map(|folder| folder.join(IMPLIED_HEADER)));
-        // Only an earlier run knows what an include of an intricate macro led to.
+        // Only an earlier run shows which file was included through a macro that the scanner cannot expand.
         if let Some(record) = &self.previous {
             let read = record.found.iter().filter(|&&id| files.view(id) == View::Content);
             paths.extend(read.map(|&id| files.path(id)));
-            if let Some(Details { present, absent, .. }) = self.context.state.details(self.node.id) {
+            if let Some(RecordDetails { present, absent, .. }) = self.context.state.details(self.node.id) {
                 paths.extend(present.into_iter().chain(places(&absent).filter(is_beyond_inputs)));
             }
         }
@@ -133,8 +133,8 @@ impl Job {
         self.has_one_name_each(&task.inputs).then_some(task)
     }
 
-    /// The command line and outputs, unless they mean something else on another machine.
-    fn spell(&self, command: &Command) -> Option<Task> {
+    /// Returns a task with the command line and outputs, or `None` if they would mean something else on a worker.
+    fn portable_command(&self, command: &Command) -> Option<Task> {
         let text = |word: &OsStr| word.to_str().map(str::to_owned);
         let mut task = Task::default();
         // With a build folder outside the project, the worker writes under other names.
@@ -169,34 +169,43 @@ impl Job {
         }
     }
 
-    /// Links are sent as copies, and `#pragma once` can tell a copy from a second name.
+    /// Whether no file is among `inputs` under two paths. Links are sent as copies, and `#pragma once` treats a copy
+    /// differently from a second name for the same file.
     fn has_one_name_each(&self, inputs: &[TaskFile]) -> bool {
         let (files, mut places) = (self.files(), HashMap::default());
         inputs.iter().all(|input| {
-            let place = place_of(&input.path);
+            let place = worker_path(&input.path);
             let identity = files.identity(files.id(&input.path, View::Content));
             *places.entry(identity).or_insert_with(|| place.clone()) == place
         })
     }
 
     /// Puts a worker's result in place and keeps it, if it can be trusted.
-    pub(crate) fn take_delegated(&self, executor: &dyn RemoteExecutor, run: Delegated) -> Option<Report> {
-        let Delegated { start, began, task, returned } = run;
+    pub(crate) fn accept_remote_compile(
+        &self,
+        executor: &dyn RemoteExecutor,
+        run: RemoteCompile,
+    ) -> Option<JobReport> {
+        let RemoteCompile { start, began, task, returned } = run;
         let Returned { outputs, log, unlike } = returned;
         let report = self.place(outputs).and_then(|()| {
             let peak_kb = self.previous.as_ref().map_or(0, |record| record.peak_kb);
             let exit = Exit { status: Default::default(), log, stopped: false, peak_kb };
             let result = Ok(Some(Ran { exit, fault: None }));
             let (end, duration) = (self.files().mark(), began.elapsed());
-            let report = self.conclude(Executed { start, end, began, duration, slot: None, result });
+            let report = self.finish(Executed { start, end, began, duration, slot: None, result });
             let entry = report.record.entry.and(report.entry.clone());
-            let doubt = match &entry {
-                Some(entry) => self.doubt(&task, &unlike, &entry.evidence),
-                // It read a file that is not here, most likely in a place that was to be vacant.
+            let unverified_path = match &entry {
+                Some(entry) => self.unverified_path(&task, &unlike, &entry.evidence),
+                // The compile read a file that does not exist here, most likely at a path that was expected to be
+                // empty.
                 None => task.vacant.iter().find(|path| unlike.contains(*path)).cloned(),
             };
-            doubt.iter().filter(|path| unlike.contains(*path)).for_each(|path| executor.refuse(path));
-            let entry = entry.filter(|_| doubt.is_none())?;
+            unverified_path
+                .iter()
+                .filter(|path| unlike.contains(*path))
+                .for_each(|path| executor.refuse(path));
+            let entry = entry.filter(|_| unverified_path.is_none())?;
             self.context.keep(&self.node, &entry);
             Some(report)
         });
@@ -217,8 +226,13 @@ impl Job {
         Some(())
     }
 
-    /// A path that the result depends on, and that the worker is not shown to have seen as it is here.
-    fn doubt(&self, task: &Task, unlike: &HashSet<FilePath>, evidence: &Evidence) -> Option<FilePath> {
+    /// Returns a path that the result depends on and that may have been different on the worker.
+    fn unverified_path(
+        &self,
+        task: &Task,
+        unlike: &HashSet<FilePath>,
+        evidence: &Evidence,
+    ) -> Option<FilePath> {
         let had = task.inputs.iter().chain(&task.system).chain(&task.tools);
         let had: HashMap<&FilePath, _> = had.map(|file| (&file.path, file.digest)).collect();
         let is_same = |path: &FilePath| {
@@ -231,7 +245,7 @@ impl Job {
             std::iter::once(&recipe.program).chain(&recipe.tools).filter(|path| had.contains_key(path));
         let mut needed = evidence.read.iter().chain(&evidence.present).chain(declared).chain(tools);
         let vacant: HashSet<&FilePath> = task.vacant.iter().collect();
-        let taken: HashSet<FilePath> = task.inputs.iter().map(|input| place_of(&input.path)).collect();
+        let taken: HashSet<FilePath> = task.inputs.iter().map(|input| worker_path(&input.path)).collect();
         let is_unsure = |path: &FilePath| match is_beyond_inputs(path) {
             true => !vacant.contains(path) || unlike.contains(path),
             false => taken.contains(path),
