@@ -53,7 +53,6 @@ struct Row {
     work: String,
     against: String,
     samples: [Sample; 2],
-    goal: &'static str,
 }
 
 pub(crate) fn run(options: &Options) -> Result<()> {
@@ -70,15 +69,15 @@ pub(crate) fn run(options: &Options) -> Result<()> {
     let compiler = compiler.lines().next().unwrap_or_default();
     println!("{}, {cores} cores, -j{}. {compiler}; {}.\n", processor(), bench.jobs, bench.peers.versions()?);
     println!(
-        "| Work | Against | forge | Peer | Time ratio | Goal | forge's memory | Peer's memory | Memory ratio |"
+        "| Work | Against | forge | Peer | Time ratio | forge's memory | Peer's memory | Memory ratio |"
     );
-    println!("|---|---|--:|--:|--:|--:|--:|--:|--:|");
+    println!("|---|---|--:|--:|--:|--:|--:|--:|");
     for scenario in scenarios {
-        let Row { work, against, samples: [ours, theirs], goal } =
+        let Row { work, against, samples: [ours, theirs] } =
             scenario.run(&bench).with_context(|| format!("in the scenario {scenario:?}"))?;
         let (time, memory) = (ours.seconds / theirs.seconds, ours.megabytes / theirs.megabytes);
         println!(
-            "| {work} | {against} | {} | {} | {time:.2} | {goal} | {:.0} MB | {:.0} MB | {memory:.2} |",
+            "| {work} | {against} | {} | {} | {time:.2} | {:.0} MB | {:.0} MB | {memory:.2} |",
             duration(ours.seconds),
             duration(theirs.seconds),
             ours.megabytes,

@@ -57,6 +57,5 @@ pub(super) fn run(bench: &Bench<'_>, scheme: &str) -> Result<Row> {
         work: format!("Restored over {scheme} at {ROUND_TRIP:?}, {} sources ({traffic})", tree.sources),
         against: "forge compiling".into(),
         samples: [Sample::median(&restoring), Sample::median(&compiling)],
-        goal: "0.25",
     })
 }

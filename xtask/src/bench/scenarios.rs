@@ -98,20 +98,20 @@ impl<'a> Pair<'a> {
 
 impl Scenario {
     pub(super) fn run(self, bench: &Bench<'_>) -> Result<Row> {
-        let (work, peer, runs, goal) = match self {
+        let (work, peer, runs) = match self {
             Self::NoopLarge => return scaling(bench),
             Self::Remote => return remote::run(bench, "grpc"),
             Self::RemoteHttp => return remote::run(bench, "http"),
             Self::Leveldb => return leveldb(bench, false),
             Self::LeveldbPch => return leveldb(bench, true),
             Self::Watch => return super::watch::run(bench),
-            Self::Noop => ("Nothing to do", Tool::Ninja, 15, "0.25"),
-            Self::Edit => ("One source edited", Tool::Ninja, 9, "0.9"),
-            Self::Warm => ("Outputs deleted, cache warm", Tool::NinjaCcache, 5, "0.1"),
-            Self::Cold => ("From nothing, filling the cache", Tool::Ninja, 3, "1.0"),
-            Self::Branch => ("Branch switch and back", Tool::NinjaCcache, 3, ""),
-            Self::Touch => ("Every file touched", Tool::NinjaCcache, 3, ""),
-            Self::Shared => ("Shared library's body edited", Tool::Ninja, 5, ""),
+            Self::Noop => ("Nothing to do", Tool::Ninja, 15),
+            Self::Edit => ("One source edited", Tool::Ninja, 9),
+            Self::Warm => ("Outputs deleted, cache warm", Tool::NinjaCcache, 5),
+            Self::Cold => ("From nothing, filling the cache", Tool::Ninja, 3),
+            Self::Branch => ("Branch switch and back", Tool::NinjaCcache, 3),
+            Self::Touch => ("Every file touched", Tool::NinjaCcache, 3),
+            Self::Shared => ("Shared library's body edited", Tool::Ninja, 5),
         };
         let sources = bench.options.sources.unwrap_or(if matches!(self, Self::Noop) { 10_000 } else { 2000 });
         let linkage = if matches!(self, Self::Shared) { Linkage::Shared } else { Linkage::Static };
@@ -131,7 +131,7 @@ impl Scenario {
             (_, Tool::NinjaCcache) => "Ninja + ccache",
             _ => "Ninja",
         };
-        Ok(Row { work: format!("{work}, {} sources", tree.sources), against: against.into(), samples, goal })
+        Ok(Row { work: format!("{work}, {} sources", tree.sources), against: against.into(), samples })
     }
 }
 
@@ -157,7 +157,6 @@ fn scaling(bench: &Bench<'_>) -> Result<Row> {
         work: format!("Nothing to do, {} sources", trees[0].sources),
         against: format!("forge at {}", trees[1].sources),
         samples: pair.after(|| Ok(()))?,
-        goal: "12",
     })
 }
 
@@ -174,7 +173,7 @@ fn leveldb(bench: &Bench<'_>, pch: bool) -> Result<Row> {
     }
     let mut pair = Pair { program: Some("coding_test"), ..Pair::new(bench, &home, Tool::Ninja, 3) };
     pair.builders[1].cmake_options = &["-DLEVELDB_BUILD_BENCHMARKS=OFF"];
-    let (more, goal) = if pch { (", `pch = \"auto\"`", "0.6") } else { ("", "0.75") };
+    let more = if pch { ", `pch = \"auto\"`" } else { "" };
     let work = format!("LevelDB with its tests, from nothing{more}");
-    Ok(Row { work, against: "CMake + Ninja".into(), samples: pair.each_from_nothing()?, goal })
+    Ok(Row { work, against: "CMake + Ninja".into(), samples: pair.each_from_nothing()? })
 }

@@ -104,6 +104,5 @@ pub(super) fn run(bench: &Bench<'_>) -> Result<Row> {
         ),
         against: "`forge build`".into(),
         samples: [Sample::median(&watched), Sample::median(&plain)],
-        goal: "30 ms",
     })
 }
