@@ -12,11 +12,35 @@ static STORE: LazyLock<Store> = LazyLock::new(|| Store::new(&HOME.path().join("c
 
 /// An entry for `data` as a file, with `patch` written over the end of it.
 fn entry(data: &[u8], patch: &[u8]) -> Vec<u8> {
-    let item = Item::File { digest: Digest::of(data), size: data.len() as u64, executable: false };
+    let item = Item::File {
+        digest: Digest::of(data),
+        size: data.len() as u64,
+        executable: false,
+    };
     let below = Some(forge_base::FilePath::from_bytes(data));
-    let outputs = vec![Made { output: 0, below: None, item: Item::Folder }, Made { output: 0, below, item }];
+    let outputs = vec![
+        Made {
+            output: 0,
+            below: None,
+            item: Item::Folder,
+        },
+        Made {
+            output: 0,
+            below,
+            item,
+        },
+    ];
     let (key, (evidence, found_digest, log)) = (Digest::of(data), Default::default());
-    let entry = Entry { key, evidence, found_digest, checkout: None, outputs, log, ms: 0, peak_kb: 0 };
+    let entry = Entry {
+        key,
+        evidence,
+        found_digest,
+        checkout: None,
+        outputs,
+        log,
+        ms: 0,
+        peak_kb: 0,
+    };
     let mut body = postcard::to_stdvec(&entry).unwrap();
     body.truncate(body.len().saturating_sub(patch.len()));
     body.extend(patch);
@@ -28,13 +52,21 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     let mut archive = tar::Builder::new(Vec::new());
     let mut add = |name: &[u8], body: &[u8]| {
         let mut header = tar::Header::new_old();
-        header.as_old_mut().name.iter_mut().zip(name).for_each(|(to, from)| *to = *from);
+        header
+            .as_old_mut()
+            .name
+            .iter_mut()
+            .zip(name)
+            .for_each(|(to, from)| *to = *from);
         header.set_size(body.len() as u64);
         header.set_cksum();
         archive.append(&header, body).unwrap();
     };
     add(b"forge-cache-1", b"");
-    for (kind, rest) in data.split(|&byte| byte == 0xff).filter_map(<[u8]>::split_first) {
+    for (kind, rest) in data
+        .split(|&byte| byte == 0xff)
+        .filter_map(<[u8]>::split_first)
+    {
         match kind % 5 {
             0 => add(b"entry", &entry(rest, b"")),
             1 => add(b"entry", &entry(b"x", rest)),
@@ -44,9 +76,11 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
         }
     }
     let members = archive.into_inner().unwrap();
-    for bytes in
-        [zstd::encode_all(&members[..], 1).unwrap(), zstd::encode_all(data, 1).unwrap(), data.to_vec()]
-    {
+    for bytes in [
+        zstd::encode_all(&members[..], 1).unwrap(),
+        zstd::encode_all(data, 1).unwrap(),
+        data.to_vec(),
+    ] {
         _ = STORE.import(&bytes[..], Path::new("input"));
     }
     assert_eq!(STORE.verify().unwrap().damaged, 0);

@@ -30,7 +30,10 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     outline(data);
     definitions(data);
     let (sight, source) = (Mirror(Arc::new(Scan::of(data))), FilePath::from("main.c"));
-    let search = IncludeSearch { angled: vec!["a".into(), "b".into()], ..Default::default() };
+    let search = IncludeSearch {
+        angled: vec!["a".into(), "b".into()],
+        ..Default::default()
+    };
     for listed in [None, Some(std::slice::from_ref(&source))] {
         let mut findings = Findings::new(&sight);
         let preprocess = &|| Some(data.to_vec());

@@ -8,7 +8,10 @@ use std::sync::{Arc, Mutex, OnceLock};
 
 /// Reports that a test is skipped for lack of `what`, and gives false. Under `CI=true` it fails the test.
 pub fn lacks(what: &str) -> bool {
-    assert!(std::env::var("CI").as_deref() != Ok("true"), "this test needs {what}");
+    assert!(
+        std::env::var("CI").as_deref() != Ok("true"),
+        "this test needs {what}"
+    );
     // Straight to stderr, which the test harness does not capture.
     _ = std::io::stderr().write_all(format!("skipped: this test needs {what}\n").as_bytes());
     false
@@ -17,7 +20,8 @@ pub fn lacks(what: &str) -> bool {
 /// Whether all of `tools` are on `PATH`. For a compiler, [`can_build`] is the better question.
 pub fn has_tools(tools: &[&str]) -> bool {
     let path = std::env::var_os("PATH").unwrap_or_default();
-    let is_missing = |tool: &&&str| !std::env::split_paths(&path).any(|dir| dir.join(tool).exists());
+    let is_missing =
+        |tool: &&&str| !std::env::split_paths(&path).any(|dir| dir.join(tool).exists());
     let missing: Vec<_> = tools.iter().filter(is_missing).collect();
     missing.is_empty() || lacks(&format!("{missing:?}"))
 }
@@ -26,7 +30,13 @@ pub fn has_tools(tools: &[&str]) -> bool {
 /// their standard libraries. Each script runs once.
 pub fn can(script: &str) -> bool {
     static ANSWERS: Mutex<BTreeMap<String, Arc<OnceLock<bool>>>> = Mutex::new(BTreeMap::new());
-    let answer = Arc::clone(ANSWERS.lock().unwrap().entry(script.to_owned()).or_default());
+    let answer = Arc::clone(
+        ANSWERS
+            .lock()
+            .unwrap()
+            .entry(script.to_owned())
+            .or_default(),
+    );
     *answer.get_or_init(|| succeeds(script)) || lacks(&format!("`{script}` to work"))
 }
 
@@ -38,12 +48,22 @@ fn succeeds(script: &str) -> bool {
     std::fs::write(folder.path().join("main.cpp"), cxx).unwrap();
     let mut shell = Command::new("sh");
     shell.args(["-ec", script]).current_dir(folder.path());
-    shell.stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null());
+    shell
+        .stdin(Stdio::null())
+        .stdout(Stdio::null())
+        .stderr(Stdio::null());
     shell.status().is_ok_and(|status| status.success())
 }
 
 fn build_script(compiler: &str) -> String {
-    format!("{compiler} {} -o main.exe", if compiler.contains("++") { "main.cpp" } else { "main.c" })
+    format!(
+        "{compiler} {} -o main.exe",
+        if compiler.contains("++") {
+            "main.cpp"
+        } else {
+            "main.c"
+        }
+    )
 }
 
 /// Whether a compiler with its flags, such as `clang -fsanitize=address`, compiles and links a

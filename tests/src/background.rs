@@ -20,7 +20,10 @@ pub struct Background {
 pub fn eventually(what: &str, mut condition: impl FnMut() -> bool) {
     let began = Instant::now();
     while !condition() {
-        assert!(began.elapsed() < Duration::from_secs(60), "it never happened that {what}");
+        assert!(
+            began.elapsed() < Duration::from_secs(60),
+            "it never happened that {what}"
+        );
         std::thread::sleep(Duration::from_millis(5));
     }
 }
@@ -28,15 +31,23 @@ pub fn eventually(what: &str, mut condition: impl FnMut() -> bool) {
 /// Whether the process with this id exists and has not ended.
 pub fn is_alive(id: &str) -> bool {
     let stat = std::fs::read_to_string(format!("/proc/{}/stat", id.trim())).unwrap_or_default();
-    stat.rsplit_once(") ").is_some_and(|(_, rest)| !rest.starts_with('Z'))
+    stat.rsplit_once(") ")
+        .is_some_and(|(_, rest)| !rest.starts_with('Z'))
 }
 
 impl Background {
     pub fn start(command: &mut Command, logs: &Path) -> Self {
         let [stdout, stderr] = [(); 2].map(|()| NamedTempFile::new_in(logs).unwrap());
-        let child =
-            command.stdout(stdout.reopen().unwrap()).stderr(stderr.reopen().unwrap()).spawn().unwrap();
-        Self { child, stdout, stderr }
+        let child = command
+            .stdout(stdout.reopen().unwrap())
+            .stderr(stderr.reopen().unwrap())
+            .spawn()
+            .unwrap();
+        Self {
+            child,
+            stdout,
+            stderr,
+        }
     }
 
     pub fn id(&self) -> u32 {
@@ -49,8 +60,14 @@ impl Background {
 
     /// What it has said so far.
     pub fn said(&self) -> Run {
-        let text = |file: &NamedTempFile| String::from_utf8_lossy(&std::fs::read(file).unwrap()).into_owned();
-        Run { status: None, stdout: text(&self.stdout), stderr: text(&self.stderr) }
+        let text = |file: &NamedTempFile| {
+            String::from_utf8_lossy(&std::fs::read(file).unwrap()).into_owned()
+        };
+        Run {
+            status: None,
+            stdout: text(&self.stdout),
+            stderr: text(&self.stderr),
+        }
     }
 
     /// Waits until stderr has held `text` this many times.
@@ -63,7 +80,10 @@ impl Background {
 
     pub fn wait(mut self) -> Run {
         eventually("forge ended", || self.child.try_wait().unwrap().is_some());
-        Run { status: self.child.wait().unwrap().code(), ..self.said() }
+        Run {
+            status: self.child.wait().unwrap().code(),
+            ..self.said()
+        }
     }
 }
 

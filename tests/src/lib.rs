@@ -31,17 +31,30 @@ pub fn forge_binary() -> &'static Path {
     static BINARY: OnceLock<PathBuf> = OnceLock::new();
     BINARY.get_or_init(|| {
         if let Some(given) = std::env::var_os("FORGE") {
-            return Path::new(&given).canonicalize().expect("FORGE names a file");
+            return Path::new(&given)
+                .canonicalize()
+                .expect("FORGE names a file");
         }
         let mut cargo = Command::new(env!("CARGO"));
         // Build scripts watch some of the variables that cargo sets for a test, and would run again.
-        let is_for_test = |name: &str| name.starts_with("CARGO_PKG_") || name.starts_with("CARGO_MANIFEST_");
+        let is_for_test =
+            |name: &str| name.starts_with("CARGO_PKG_") || name.starts_with("CARGO_MANIFEST_");
         std::env::vars()
             .filter(|(name, _)| is_for_test(name))
             .for_each(|(name, _)| _ = cargo.env_remove(name));
-        let args = ["build", "--package", "forge-cbuild", "--message-format", "json-render-diagnostics"];
+        let args = [
+            "build",
+            "--package",
+            "forge-cbuild",
+            "--message-format",
+            "json-render-diagnostics",
+        ];
         let built = Run::of(cargo.args(args).current_dir(repository())).ok();
-        built.messages().iter().find_map(|message| message["executable"].as_str().map(PathBuf::from)).unwrap()
+        built
+            .messages()
+            .iter()
+            .find_map(|message| message["executable"].as_str().map(PathBuf::from))
+            .unwrap()
     })
 }
 
@@ -58,7 +71,11 @@ pub fn with_each_compiler(files: &str, test: impl Fn(&mut Project)) {
 }
 
 /// The same, for each C compiler that `is_able` accepts.
-pub fn with_each_compiler_that(is_able: impl Fn(&str) -> bool, files: &str, test: impl Fn(&mut Project)) {
+pub fn with_each_compiler_that(
+    is_able: impl Fn(&str) -> bool,
+    files: &str,
+    test: impl Fn(&mut Project),
+) {
     for (cc, cxx) in [("gcc", "g++"), ("clang", "clang++")]
         .into_iter()
         .filter(|(cc, cxx)| can_build(cc) && can_build(cxx) && is_able(cc))
@@ -73,7 +90,11 @@ pub fn with_each_linker(files: &str, test: impl Fn(&mut Project)) {
     for (cc, linker) in [("gcc", "bfd"), ("clang", "lld"), ("gcc", "mold")] {
         if can_build(&format!("{cc} -fuse-ld={linker}")) {
             println!("with {linker}");
-            test(Project::new(files).env("CC", cc).env("LDFLAGS", &format!("-fuse-ld={linker}")));
+            test(
+                Project::new(files)
+                    .env("CC", cc)
+                    .env("LDFLAGS", &format!("-fuse-ld={linker}")),
+            );
         }
     }
 }

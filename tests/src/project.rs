@@ -52,18 +52,32 @@ impl Project {
         project.write(files);
         let manifest = project.read("forge.toml");
         if !manifest.contains("[project]") {
-            project.put("forge.toml", &format!("[project]\nname = \"case\"\n{manifest}"));
+            project.put(
+                "forge.toml",
+                &format!("[project]\nname = \"case\"\n{manifest}"),
+            );
         }
         project
     }
 
     /// Just `files`.
     pub fn bare(files: &str) -> Self {
-        let home = tempfile::Builder::new().prefix("forge-test-").tempdir().unwrap();
+        let home = tempfile::Builder::new()
+            .prefix("forge-test-")
+            .tempdir()
+            .unwrap();
         let root = home.path().canonicalize().unwrap().join("project");
-        let env = [("FORGE_CACHE_DIR".into(), root.with_file_name("cache").display().to_string())].into();
+        let env = [(
+            "FORGE_CACHE_DIR".into(),
+            root.with_file_name("cache").display().to_string(),
+        )]
+        .into();
         fs::create_dir(&root).unwrap();
-        let project = Self { home: Arc::new(home), root, env };
+        let project = Self {
+            home: Arc::new(home),
+            root,
+            env,
+        };
         project.write(files);
         project
     }
@@ -72,7 +86,11 @@ impl Project {
     pub fn fixture(name: &str) -> Self {
         let project = Self::bare("");
         Run::of(
-            project.command("cp").arg("-R").arg(repository().join("fixtures").join(name).join(".")).arg("."),
+            project
+                .command("cp")
+                .arg("-R")
+                .arg(repository().join("fixtures").join(name).join("."))
+                .arg("."),
         )
         .ok();
         project.sh("rm -rf build");
@@ -98,7 +116,13 @@ impl Project {
         fs::create_dir_all(path.parent().unwrap()).unwrap();
         if text.starts_with("#!") {
             // Written by a child, so that no other test's fork holds it open when it is run.
-            Run::of(self.command("sh").args(["-c", "printf %s \"$1\" >\"$0\""]).arg(&path).arg(text)).ok();
+            Run::of(
+                self.command("sh")
+                    .args(["-c", "printf %s \"$1\" >\"$0\""])
+                    .arg(&path)
+                    .arg(text),
+            )
+            .ok();
             fs::set_permissions(&path, fs::Permissions::from_mode(0o755)).unwrap();
         } else {
             fs::write(&path, text).unwrap();
@@ -123,8 +147,12 @@ impl Project {
     /// `program` in the project's root and environment, where `$FORGE` is the binary.
     pub fn command(&self, program: impl AsRef<std::ffi::OsStr>) -> Command {
         let mut command = Command::new(program);
-        let theirs = std::env::vars().map(|(name, _)| name).filter(|name| name.starts_with("FORGE_"));
-        theirs.chain(UNSET.map(String::from)).for_each(|name| _ = command.env_remove(name));
+        let theirs = std::env::vars()
+            .map(|(name, _)| name)
+            .filter(|name| name.starts_with("FORGE_"));
+        theirs
+            .chain(UNSET.map(String::from))
+            .for_each(|name| _ = command.env_remove(name));
         command
             .current_dir(&self.root)
             .envs(&self.env)
@@ -137,7 +165,11 @@ impl Project {
     /// Runs a shell script that must succeed, and returns its stdout, trimmed.
     #[track_caller]
     pub fn sh(&self, script: &str) -> String {
-        Run::of(self.command("sh").args(["-ec", script])).ok().stdout.trim().to_owned()
+        Run::of(self.command("sh").args(["-ec", script]))
+            .ok()
+            .stdout
+            .trim()
+            .to_owned()
     }
 
     /// `args` are split at white space.
@@ -146,20 +178,29 @@ impl Project {
     }
 
     pub fn start(&self, args: &str) -> Background {
-        Background::start(self.command(forge_binary()).args(args.split_whitespace()), self.home.path())
+        Background::start(
+            self.command(forge_binary()).args(args.split_whitespace()),
+            self.home.path(),
+        )
     }
 
     /// A build that must succeed, with its JSON messages.
     #[track_caller]
     pub fn build(&self, args: &str) -> Run {
-        self.forge(&format!("build --message-format json {args}")).ok()
+        self.forge(&format!("build --message-format json {args}"))
+            .ok()
     }
 
     /// Builds, and asserts that `app` prints `output` and that a second build is idle. Returns the first.
     #[track_caller]
     pub fn expect(&self, output: impl ToString) -> Run {
         let run = self.build("");
-        assert_eq!(self.sh("build/debug/bin/app"), output.to_string(), "\n{}", run.stdout);
+        assert_eq!(
+            self.sh("build/debug/bin/app"),
+            output.to_string(),
+            "\n{}",
+            run.stdout
+        );
         self.build("").idle();
         run
     }
@@ -167,7 +208,10 @@ impl Project {
     /// The sources, with new timestamps and no build folder, in a sibling folder. The cache is the same.
     pub fn checkout(&self, name: &str) -> Self {
         self.sh(&format!("rm -rf ../{name}; mkdir ../{name}; find . -mindepth 1 -maxdepth 1 ! -name build -exec cp -R -t ../{name} {{}} +"));
-        Self { root: self.root.with_file_name(name), ..self.clone() }
+        Self {
+            root: self.root.with_file_name(name),
+            ..self.clone()
+        }
     }
 
     /// Every file and link below the build folder, but forge's own notes.
@@ -175,9 +219,15 @@ impl Project {
         let (mut found, build) = (BTreeMap::new(), self.root.join("build"));
         let mut folders = vec![build.clone()];
         while let Some(folder) = folders.pop() {
-            for path in fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()) {
+            for path in fs::read_dir(folder)
+                .unwrap()
+                .map(|entry| entry.unwrap().path())
+            {
                 let name: &Path = path.strip_prefix(&build).unwrap();
-                if [".forge", ".gitignore", "compile_commands.json"].iter().any(|note| name == *note) {
+                if [".forge", ".gitignore", "compile_commands.json"]
+                    .iter()
+                    .any(|note| name == *note)
+                {
                     continue;
                 } else if let Ok(target) = path.read_link() {
                     found.insert(name.into(), target.into_os_string().into_encoded_bytes());
@@ -185,7 +235,10 @@ impl Project {
                     folders.push(path);
                 } else {
                     let mode = path.metadata().unwrap().permissions().mode() & 0o100;
-                    found.insert(name.into(), [fs::read(&path).unwrap(), vec![mode as u8]].concat());
+                    found.insert(
+                        name.into(),
+                        [fs::read(&path).unwrap(), vec![mode as u8]].concat(),
+                    );
                 }
             }
         }

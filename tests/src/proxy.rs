@@ -41,16 +41,29 @@ impl Proxy {
     /// Relays to `port` on loopback.
     pub fn start(port: u16, network: Network) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-        let proxy = Self { port: listener.local_addr().unwrap().port(), counts: Arc::default() };
+        let proxy = Self {
+            port: listener.local_addr().unwrap().port(),
+            counts: Arc::default(),
+        };
         let counts = proxy.counts.clone();
         std::thread::spawn(move || {
-            for client in listener.incoming().flatten().take_while(|_| !counts.is_over.load(Relaxed)) {
+            for client in listener
+                .incoming()
+                .flatten()
+                .take_while(|_| !counts.is_over.load(Relaxed))
+            {
                 let is_cut = counts.connections.fetch_add(1, Relaxed) < network.cuts;
-                let Ok(server) = TcpStream::connect(("127.0.0.1", port)) else { continue };
+                let Ok(server) = TcpStream::connect(("127.0.0.1", port)) else {
+                    continue;
+                };
                 let ends = [client, server].map(Arc::new);
                 for way in 0..2 {
-                    let (from, to, counts) = (ends[way].clone(), ends[1 - way].clone(), counts.clone());
-                    let (delay, cut) = (network.round_trip / 2, (is_cut && way == 1).then_some(network.cut));
+                    let (from, to, counts) =
+                        (ends[way].clone(), ends[1 - way].clone(), counts.clone());
+                    let (delay, cut) = (
+                        network.round_trip / 2,
+                        (is_cut && way == 1).then_some(network.cut),
+                    );
                     std::thread::spawn(move || relay(&from, to, delay, cut, &counts.bytes[way]));
                 }
             }
@@ -68,7 +81,10 @@ impl Proxy {
 
     /// To the server, and from it.
     pub fn bytes(&self) -> [u64; 2] {
-        self.counts.bytes.each_ref().map(|count| count.load(Relaxed))
+        self.counts
+            .bytes
+            .each_ref()
+            .map(|count| count.load(Relaxed))
     }
 }
 
@@ -80,7 +96,13 @@ impl Drop for Proxy {
 }
 
 /// Reads on while earlier bytes wait, so that the delay is one of latency and not of bandwidth.
-fn relay(mut from: &TcpStream, to: Arc<TcpStream>, delay: Duration, cut: Option<Cut>, count: &AtomicU64) {
+fn relay(
+    mut from: &TcpStream,
+    to: Arc<TcpStream>,
+    delay: Duration,
+    cut: Option<Cut>,
+    count: &AtomicU64,
+) {
     let (sender, in_flight) = mpsc::channel::<(Instant, Vec<u8>)>();
     std::thread::spawn(move || {
         _ = to.set_nodelay(true);
@@ -96,11 +118,15 @@ fn relay(mut from: &TcpStream, to: Arc<TcpStream>, delay: Duration, cut: Option<
         let end = cut.and_then(|cut| match cut {
             Cut::AtOnce => Some(length.min(5)),
             Cut::AfterBytes(limit) => (total >= limit).then_some(length),
-            Cut::AfterText(text) => {
-                bytes.windows(text.len()).any(|part| part == text.as_bytes()).then_some(length)
-            }
+            Cut::AfterText(text) => bytes
+                .windows(text.len())
+                .any(|part| part == text.as_bytes())
+                .then_some(length),
         });
-        _ = sender.send((Instant::now() + delay, bytes[..end.unwrap_or(length)].to_vec()));
+        _ = sender.send((
+            Instant::now() + delay,
+            bytes[..end.unwrap_or(length)].to_vec(),
+        ));
         if end.is_some() {
             break;
         }

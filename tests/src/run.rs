@@ -13,9 +13,15 @@ pub struct Run {
 
 impl Run {
     pub fn of(command: &mut Command) -> Self {
-        let output = command.output().unwrap_or_else(|error| panic!("{command:?}: {error}"));
+        let output = command
+            .output()
+            .unwrap_or_else(|error| panic!("{command:?}: {error}"));
         let text = |bytes| String::from_utf8_lossy(bytes).into_owned();
-        Self { status: output.status.code(), stdout: text(&output.stdout), stderr: text(&output.stderr) }
+        Self {
+            status: output.status.code(),
+            stdout: text(&output.stdout),
+            stderr: text(&output.stderr),
+        }
     }
 
     #[track_caller]
@@ -25,7 +31,13 @@ impl Run {
 
     #[track_caller]
     pub fn exits(self, status: i32) -> Self {
-        assert_eq!(self.status, Some(status), "\n{}{}", self.stdout, self.stderr);
+        assert_eq!(
+            self.status,
+            Some(status),
+            "\n{}{}",
+            self.stdout,
+            self.stderr
+        );
         self
     }
 
@@ -53,10 +65,19 @@ impl Run {
     /// The actions with this status, sorted: `compile SOURCE`, or the kind and the target.
     pub fn actions(&self, status: &str) -> Vec<String> {
         let line = |action: &Value| {
-            let name = if action["kind"] == "compile" { &action["source"] } else { &action["target"] };
-            format!("{} {}", action["kind"].as_str().unwrap(), name.as_str().unwrap())
+            let name = if action["kind"] == "compile" {
+                &action["source"]
+            } else {
+                &action["target"]
+            };
+            format!(
+                "{} {}",
+                action["kind"].as_str().unwrap(),
+                name.as_str().unwrap()
+            )
         };
-        let is_wanted = |message: &&Value| message["type"] == "action" && message["status"] == status;
+        let is_wanted =
+            |message: &&Value| message["type"] == "action" && message["status"] == status;
         let mut lines: Vec<String> = self.messages().iter().filter(is_wanted).map(line).collect();
         lines.sort();
         lines
@@ -73,7 +94,9 @@ impl Run {
     #[track_caller]
     pub fn idle(self) -> Self {
         assert!(
-            self.messages().iter().all(|message| message["type"] == "summary"),
+            self.messages()
+                .iter()
+                .all(|message| message["type"] == "summary"),
             "not idle:\n{}",
             self.stdout
         );

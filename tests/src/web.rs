@@ -39,9 +39,14 @@ fn relay(client: &TcpStream, port: u16, first: &[u8]) -> Option<()> {
 }
 
 impl Web {
-    fn listen(serve: impl Fn(TcpStream, &Mutex<Vec<String>>) -> Option<()> + Send + Sync + 'static) -> Self {
+    fn listen(
+        serve: impl Fn(TcpStream, &Mutex<Vec<String>>) -> Option<()> + Send + Sync + 'static,
+    ) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-        let web = Self { port: listener.local_addr().unwrap().port(), requests: Arc::default() };
+        let web = Self {
+            port: listener.local_addr().unwrap().port(),
+            requests: Arc::default(),
+        };
         let shared = Arc::new((serve, web.requests.clone()));
         std::thread::spawn(move || {
             for stream in listener.incoming().flatten() {
@@ -63,7 +68,9 @@ impl Web {
                 requests.len() - 1
             };
             let bytes = answer(earlier, &head);
-            stream.write_all(bytes.strip_suffix(b"...").unwrap_or(&bytes)).ok()?;
+            stream
+                .write_all(bytes.strip_suffix(b"...").unwrap_or(&bytes))
+                .ok()?;
             if bytes.ends_with(b"...") {
                 _ = std::io::copy(&mut stream, &mut std::io::sink());
             }
@@ -73,8 +80,10 @@ impl Web {
 
     /// An answer with `status`, which may be followed by header lines.
     pub fn answer(status: &str, body: &[u8]) -> Vec<u8> {
-        let head =
-            format!("HTTP/1.1 {status}\r\nConnection: close\r\nContent-Length: {}\r\n\r\n", body.len());
+        let head = format!(
+            "HTTP/1.1 {status}\r\nConnection: close\r\nContent-Length: {}\r\n\r\n",
+            body.len()
+        );
         [head.as_bytes(), body].concat()
     }
 
@@ -96,7 +105,12 @@ impl Web {
             }
             let head = read_head(&mut stream)?;
             requests.lock().unwrap().push(head.clone());
-            let authority = head.split(' ').nth(1)?.trim_start_matches("http://").split('/').next()?;
+            let authority = head
+                .split(' ')
+                .nth(1)?
+                .trim_start_matches("http://")
+                .split('/')
+                .next()?;
             let port = authority.rsplit(':').next()?.parse().ok()?;
             if head.starts_with("CONNECT") {
                 stream.write_all(b"HTTP/1.1 200 OK\r\n\r\n").ok()?;

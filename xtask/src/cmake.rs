@@ -52,7 +52,12 @@ const CASES: [Case; 4] = [
     Case {
         project: Project::Libgit2,
         subdir: ".",
-        variables: &["BUILD_TESTS=OFF", "USE_HTTPS=OFF", "USE_SSH=OFF", "USE_BUNDLED_ZLIB=ON"],
+        variables: &[
+            "BUILD_TESTS=OFF",
+            "USE_HTTPS=OFF",
+            "USE_SSH=OFF",
+            "USE_BUNDLED_ZLIB=ON",
+        ],
         user: ("libgit2.c", "real:libgit2package"),
         proof: &["run", "git2_cli", "--", "hash-object", "forge.toml"],
     },
@@ -60,15 +65,25 @@ const CASES: [Case; 4] = [
 
 pub(crate) fn run(options: &Options) -> Result<()> {
     let (forge, mut failed) = (shell::forge()?, 0);
-    for case in
-        CASES.iter().filter(|case| options.projects.is_empty() || options.projects.contains(&case.project))
+    for case in CASES
+        .iter()
+        .filter(|case| options.projects.is_empty() || options.projects.contains(&case.project))
     {
-        let trial = Trial { case, forge: &forge, home: target("cmake").join(case.project.name()) };
+        let trial = Trial {
+            case,
+            forge: &forge,
+            home: target("cmake").join(case.project.name()),
+        };
         shell::remove(&trial.home)?;
-        for (way, result) in [("as a subproject", trial.subproject()), ("imported", trial.import())] {
+        for (way, result) in [
+            ("as a subproject", trial.subproject()),
+            ("imported", trial.import()),
+        ] {
             failed += usize::from(result.is_err());
-            let (verdict, report) =
-                result.map_or_else(|error| ("FAIL", format!("{error:#}")), |report| ("ok  ", report));
+            let (verdict, report) = result.map_or_else(
+                |error| ("FAIL", format!("{error:#}")),
+                |report| ("ok  ", report),
+            );
             println!("{verdict}  {} {way}: {report}", case.project.name());
         }
     }
@@ -85,29 +100,47 @@ struct Trial<'a> {
 impl Trial<'_> {
     fn forge(&self, folder: &Path) -> Command {
         let mut forge = command(self.forge, folder);
-        forge.env("FORGE_CACHE_DIR", self.home.join("cache")).env("TEST_TMPDIR", &self.home);
+        forge
+            .env("FORGE_CACHE_DIR", self.home.join("cache"))
+            .env("TEST_TMPDIR", &self.home);
         forge
     }
 
     fn copy_to(&self, folder: &Path) -> Result<()> {
         self.case.project.copy_to(folder)?;
-        let manifests = shell::files(folder, &[])?.into_iter().filter(|file| file.ends_with("forge.toml"));
+        let manifests = shell::files(folder, &[])?
+            .into_iter()
+            .filter(|file| file.ends_with("forge.toml"));
         Ok(manifests.into_iter().try_for_each(std::fs::remove_file)?)
     }
 
     /// Builds, and counts the compiles that ran and all the actions that were not up to date.
     fn build(&self, folder: &Path) -> Result<(usize, usize)> {
-        let lines = self.forge(folder).args(["build", "--message-format", "json"]).text()?;
-        let messages = lines.lines().map(serde_json::from_str).collect::<Result<Vec<Value>, _>>()?;
-        let compiles =
-            messages.iter().filter(|message| message["kind"] == "compile" && message["status"] == "ran");
+        let lines = self
+            .forge(folder)
+            .args(["build", "--message-format", "json"])
+            .text()?;
+        let messages = lines
+            .lines()
+            .map(serde_json::from_str)
+            .collect::<Result<Vec<Value>, _>>()?;
+        let compiles = messages
+            .iter()
+            .filter(|message| message["kind"] == "compile" && message["status"] == "ran");
         Ok((compiles.count(), messages.len() - 1))
     }
 
     fn subproject(&self) -> Result<String> {
-        let Case { subdir, variables, user: (source, used), .. } = self.case;
-        let options: String =
-            variables.iter().map(|pair| format!("options.{}'\n", pair.replace('=', " = '"))).collect();
+        let Case {
+            subdir,
+            variables,
+            user: (source, used),
+            ..
+        } = self.case;
+        let options: String = variables
+            .iter()
+            .map(|pair| format!("options.{}'\n", pair.replace('=', " = '")))
+            .collect();
         let manifest = format!(
             "[project]\nname = 'user'\n[dependencies.real]\npath = 'real'\nsubdir = '{subdir}'\n{options}\
              [bin.user]\nsources = '{source}'\ndeps = '{used}'\n"
@@ -115,20 +148,35 @@ impl Trial<'_> {
         let mut compiled = Vec::new();
         for folder in ["first", "second"].map(|name| self.home.join(name)) {
             self.copy_to(&folder.join("real"))?;
-            shell::copy(&root().join("fixtures/real-users").join(source), &folder.join(source))?;
+            shell::copy(
+                &root().join("fixtures/real-users").join(source),
+                &folder.join(source),
+            )?;
             shell::write(&folder.join("forge.toml"), &manifest)?;
             compiled.push(self.build(&folder)?.0);
             ensure!(self.build(&folder)?.1 == 0, "a second build had work to do");
             command(folder.join("build/debug/bin/user"), &folder).text()?;
         }
-        ensure!(compiled[1] == 0, "a second checkout compiled {} sources", compiled[1]);
-        Ok(format!("{} sources, and none in a second checkout", compiled[0]))
+        ensure!(
+            compiled[1] == 0,
+            "a second checkout compiled {} sources",
+            compiled[1]
+        );
+        Ok(format!(
+            "{} sources, and none in a second checkout",
+            compiled[0]
+        ))
     }
 
     fn import(&self) -> Result<String> {
         self.copy_to(&self.home.join("imported"))?;
-        let (folder, binary) =
-            (self.home.join("imported").join(self.case.subdir).canonicalize()?, self.home.join("cmake"));
+        let (folder, binary) = (
+            self.home
+                .join("imported")
+                .join(self.case.subdir)
+                .canonicalize()?,
+            self.home.join("cmake"),
+        );
         let variables = || self.case.variables.iter().map(|pair| format!("-D{pair}"));
         self.forge(&folder).arg("import").args(variables()).text()?;
         let usual = [
@@ -136,17 +184,33 @@ impl Trial<'_> {
             "-DCMAKE_EXPORT_COMPILE_COMMANDS=ON",
             "-DCMAKE_POLICY_VERSION_MINIMUM=3.5",
         ];
-        command("cmake", &folder).arg("-B").arg(&binary).args(usual).args(variables()).text()?;
+        command("cmake", &folder)
+            .arg("-B")
+            .arg(&binary)
+            .args(usual)
+            .args(variables())
+            .text()?;
         let report = self.home.join("junit.xml");
         let is_test = self.case.proof == ["test"];
         self.forge(&folder)
             .args(self.case.proof)
             .args(is_test.then(|| format!("--junit={}", report.display())))
             .text()?;
-        let tests = if is_test { shell::read(&report)?.matches("<testcase ").count() } else { 0 };
+        let tests = if is_test {
+            shell::read(&report)?.matches("<testcase ").count()
+        } else {
+            0
+        };
         ensure!(!is_test || tests == 30, "{tests} tests ran, not 30");
-        let generated = [binary.clone(), folder.join("build"), folder.join("from-cmake")];
-        let (theirs, ours) = (compiles(&binary, &generated)?, compiles(&folder.join("build"), &generated)?);
+        let generated = [
+            binary.clone(),
+            folder.join("build"),
+            folder.join("from-cmake"),
+        ];
+        let (theirs, ours) = (
+            compiles(&binary, &generated)?,
+            compiles(&folder.join("build"), &generated)?,
+        );
         for (source, flags) in &theirs {
             ensure!(
                 ours.get(source) == Some(flags),
@@ -155,13 +219,19 @@ impl Trial<'_> {
                 ours.get(source)
             );
         }
-        ensure!(theirs.len() == ours.len(), "forge compiles sources that CMake does not");
+        ensure!(
+            theirs.len() == ours.len(),
+            "forge compiles sources that CMake does not"
+        );
         let shown = if is_test {
             "its 30 tests pass".to_owned()
         } else {
             format!("`forge {}` works", self.case.proof.join(" "))
         };
-        Ok(format!("the flags of {} sources agree with CMake's, and {shown}", theirs.len()))
+        Ok(format!(
+            "the flags of {} sources agree with CMake's, and {shown}",
+            theirs.len()
+        ))
     }
 }
 
@@ -170,13 +240,30 @@ type Flags = (BTreeSet<String>, Vec<PathBuf>);
 
 /// Each source's compiles, less what says where outputs go, and the include folders of generated files.
 fn compiles(build: &Path, generated: &[PathBuf]) -> Result<BTreeMap<PathBuf, BTreeSet<Flags>>> {
-    const OWN: [&str; 6] =
-        ["-M", "-c", "-ffile-prefix-map", "-fdebug-prefix-map", "-fdiagnostics", "-Wa,--MD"];
+    const OWN: [&str; 6] = [
+        "-M",
+        "-c",
+        "-ffile-prefix-map",
+        "-fdebug-prefix-map",
+        "-fdiagnostics",
+        "-Wa,--MD",
+    ];
     let is_generated = |path: &PathBuf| generated.iter().any(|folder| path.starts_with(folder));
     let mut found = BTreeMap::<PathBuf, BTreeSet<Flags>>::new();
-    for entry in serde_json::from_str::<Vec<Value>>(&shell::read(&build.join("compile_commands.json"))?)? {
-        let folder = Path::new(entry["directory"].as_str().context("an entry has no directory")?);
-        let real = |path: &str| folder.join(path).canonicalize().unwrap_or_else(|_| folder.join(path));
+    for entry in
+        serde_json::from_str::<Vec<Value>>(&shell::read(&build.join("compile_commands.json"))?)?
+    {
+        let folder = Path::new(
+            entry["directory"]
+                .as_str()
+                .context("an entry has no directory")?,
+        );
+        let real = |path: &str| {
+            folder
+                .join(path)
+                .canonicalize()
+                .unwrap_or_else(|_| folder.join(path))
+        };
         let words = match entry["command"].as_str() {
             Some(line) => shlex::split(line).context("a command cannot be split")?,
             None => serde_json::from_value(entry["arguments"].clone())?,
@@ -186,7 +273,10 @@ fn compiles(build: &Path, generated: &[PathBuf]) -> Result<BTreeMap<PathBuf, BTr
             match word.as_str() {
                 "-o" => _ = words.next(),
                 "-isystem" => {
-                    let path = words.next().map(|path| real(&path)).filter(|path| !is_generated(path));
+                    let path = words
+                        .next()
+                        .map(|path| real(&path))
+                        .filter(|path| !is_generated(path));
                     flags.extend(path.map(|path| format!("-isystem {}", path.display())));
                 }
                 _ if word.starts_with("-I") => includes.push(real(&word[2..])),
@@ -200,7 +290,9 @@ fn compiles(build: &Path, generated: &[PathBuf]) -> Result<BTreeMap<PathBuf, BTr
         let mut seen = BTreeSet::new();
         includes.retain(|path| seen.insert(path.clone()));
         found
-            .entry(real(entry["file"].as_str().context("an entry has no file")?))
+            .entry(real(
+                entry["file"].as_str().context("an entry has no file")?,
+            ))
             .or_default()
             .insert((flags, includes));
     }

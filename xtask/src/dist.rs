@@ -22,21 +22,41 @@ pub(crate) fn package() -> Result<PathBuf> {
     }
     let package = dist.join(format!("{name}.tar.gz"));
     let anonymous = ["--sort=name", "--owner=0", "--group=0", "--numeric-owner"];
-    command("tar", &dist).args(anonymous).arg("-czf").arg(&package).arg(&name).show()?;
+    command("tar", &dist)
+        .args(anonymous)
+        .arg("-czf")
+        .arg(&package)
+        .arg(&name)
+        .show()?;
     Ok(package)
 }
 
 pub(crate) fn install_check(debug: bool) -> Result<()> {
     let package = package()?;
     let home = tempfile::tempdir()?;
-    command("tar", home.path()).arg("-xzf").arg(package).show()?;
+    command("tar", home.path())
+        .arg("-xzf")
+        .arg(package)
+        .show()?;
     try_out(&home.path().join(name()).join("forge"), "the package")?;
 
     // This takes the last commit, and not the files in the checkout.
     let url = format!("file://{}", root().display());
     let mut install = shell::cargo(home.path());
-    install.args(["install", "--locked", "--git", &url, "forge-cbuild", "--root", "."]);
-    install.arg("--target-dir").arg(target("install-check")).args(debug.then_some("--debug")).show()?;
+    install.args([
+        "install",
+        "--locked",
+        "--git",
+        &url,
+        "forge-cbuild",
+        "--root",
+        ".",
+    ]);
+    install
+        .arg("--target-dir")
+        .arg(target("install-check"))
+        .args(debug.then_some("--debug"))
+        .show()?;
     try_out(&home.path().join("bin/forge"), "cargo install --git")
 }
 
@@ -55,7 +75,13 @@ fn try_out(forge: &Path, origin: &str) -> Result<()> {
     run(home.path(), &["new", "hello"])?;
     run(&home.path().join("hello"), &["build"])?;
     let printed = run(&home.path().join("hello"), &["run"])?;
-    ensure!(!printed.trim().is_empty(), "the new project printed nothing, with forge from {origin}");
-    println!("ok    {origin}: the new project prints {:?}", printed.trim());
+    ensure!(
+        !printed.trim().is_empty(),
+        "the new project printed nothing, with forge from {origin}"
+    );
+    println!(
+        "ok    {origin}: the new project prints {:?}",
+        printed.trim()
+    );
     Ok(())
 }

@@ -11,21 +11,33 @@ use serde_json::Value;
 
 /// The checkout.
 pub(crate) fn root() -> &'static Path {
-    Path::new(env!("CARGO_MANIFEST_DIR")).parent().expect("xtask lies in the checkout")
+    Path::new(env!("CARGO_MANIFEST_DIR"))
+        .parent()
+        .expect("xtask lies in the checkout")
 }
 
 /// `path` in cargo's target folder.
 pub(crate) fn target(path: impl AsRef<Path>) -> PathBuf {
-    root().join(std::env::var_os("CARGO_TARGET_DIR").unwrap_or_else(|| "target".into())).join(path)
+    root()
+        .join(std::env::var_os("CARGO_TARGET_DIR").unwrap_or_else(|| "target".into()))
+        .join(path)
 }
 
 /// A command that runs in `folder`, with none of the caller's choices of compiler flags.
 pub(crate) fn command(program: impl AsRef<OsStr>, folder: &Path) -> Command {
     let mut command = Command::new(program);
     command.current_dir(folder).stdin(Stdio::null());
-    for name in
-        ["AR", "CC", "CXX", "CFLAGS", "CPPFLAGS", "CXXFLAGS", "LDFLAGS", "LD_LIBRARY_PATH", "MAKEFLAGS"]
-    {
+    for name in [
+        "AR",
+        "CC",
+        "CXX",
+        "CFLAGS",
+        "CPPFLAGS",
+        "CXXFLAGS",
+        "LDFLAGS",
+        "LD_LIBRARY_PATH",
+        "MAKEFLAGS",
+    ] {
         command.env_remove(name);
     }
     command
@@ -39,15 +51,23 @@ pub(crate) fn cargo(folder: &Path) -> Command {
 
 /// What cargo knows of the workspace in `folder`.
 pub(crate) fn metadata(folder: &Path, more: &[&str]) -> Result<Value> {
-    Ok(serde_json::from_str(&cargo(folder).args(["metadata", "--format-version", "1"]).args(more).text()?)?)
+    Ok(serde_json::from_str(
+        &cargo(folder)
+            .args(["metadata", "--format-version", "1"])
+            .args(more)
+            .text()?,
+    )?)
 }
 
 /// The binary that `FORGE` names, or else a fresh release build.
 pub(crate) fn forge() -> Result<PathBuf> {
     if let Some(given) = std::env::var_os("FORGE") {
-        return fs::canonicalize(&given).with_context(|| format!("cannot find FORGE, {}", given.display()));
+        return fs::canonicalize(&given)
+            .with_context(|| format!("cannot find FORGE, {}", given.display()));
     }
-    cargo(root()).args(["build", "--release", "--package", "forge-cbuild"]).show()?;
+    cargo(root())
+        .args(["build", "--release", "--package", "forge-cbuild"])
+        .show()?;
     Ok(target("release/forge"))
 }
 
@@ -60,9 +80,11 @@ pub(crate) trait Run {
 
 impl Run for Command {
     fn text(&mut self) -> Result<String> {
-        let output =
-            self.output().with_context(|| format!("cannot start {}", self.get_program().display()))?;
-        let [out, err] = [&output.stdout, &output.stderr].map(|bytes| String::from_utf8_lossy(bytes));
+        let output = self
+            .output()
+            .with_context(|| format!("cannot start {}", self.get_program().display()))?;
+        let [out, err] =
+            [&output.stdout, &output.stderr].map(|bytes| String::from_utf8_lossy(bytes));
         ensure!(
             output.status.success(),
             "{self:?} ended with {}\n{}\n{}",
@@ -74,8 +96,9 @@ impl Run for Command {
     }
 
     fn show(&mut self) -> Result<()> {
-        let status =
-            self.status().with_context(|| format!("cannot start {}", self.get_program().display()))?;
+        let status = self
+            .status()
+            .with_context(|| format!("cannot start {}", self.get_program().display()))?;
         ensure!(status.success(), "{self:?} ended with {status}");
         Ok(())
     }
@@ -93,7 +116,8 @@ pub(crate) fn read(path: &Path) -> Result<String> {
 /// Writes a file, and makes its folders.
 pub(crate) fn write(path: &Path, text: impl AsRef<[u8]>) -> Result<()> {
     let made = path.parent().map_or(Ok(()), fs::create_dir_all);
-    made.and_then(|()| fs::write(path, text)).with_context(|| format!("cannot write {}", path.display()))
+    made.and_then(|()| fs::write(path, text))
+        .with_context(|| format!("cannot write {}", path.display()))
 }
 
 /// Removes a folder, if it is there.
@@ -107,7 +131,9 @@ pub(crate) fn remove(folder: &Path) -> Result<()> {
 /// Every file below `folder`, but for those in the folders `except`.
 pub(crate) fn files(folder: &Path, except: &[PathBuf]) -> Result<Vec<PathBuf>> {
     let mut found = Vec::new();
-    for entry in fs::read_dir(folder).with_context(|| format!("cannot list {}", folder.display()))? {
+    for entry in
+        fs::read_dir(folder).with_context(|| format!("cannot list {}", folder.display()))?
+    {
         match entry?.path() {
             path if except.contains(&path) => {}
             path if path.is_dir() => found.extend(files(&path, except)?),
@@ -120,9 +146,12 @@ pub(crate) fn files(folder: &Path, except: &[PathBuf]) -> Result<Vec<PathBuf>> {
 /// Copies a file, or a folder's contents, to `to`.
 pub(crate) fn copy(from: &Path, to: &Path) -> Result<()> {
     if from.is_dir() {
-        return files(from, &[])?.iter().try_for_each(|file| copy(file, &to.join(file.strip_prefix(from)?)));
+        return files(from, &[])?
+            .iter()
+            .try_for_each(|file| copy(file, &to.join(file.strip_prefix(from)?)));
     }
     let made = to.parent().map_or(Ok(()), fs::create_dir_all);
-    made.and_then(|()| fs::copy(from, to)).with_context(|| format!("cannot copy {}", from.display()))?;
+    made.and_then(|()| fs::copy(from, to))
+        .with_context(|| format!("cannot copy {}", from.display()))?;
     Ok(())
 }

@@ -10,10 +10,22 @@ const FUZZ_TARGETS: [&str; 3] = ["depfile", "scanner", "import"];
 /// many for each compiler with precompiled headers and unity builds.
 pub(crate) fn differential(steps: u64, seed: u64) -> Result<()> {
     let mut cargo = command("cargo", shell::root());
-    cargo.args(["test", "--package", "forge-tests", "--test", "e2e", "differential::"]);
-    cargo.env("FORGE", shell::forge()?).env("DIFFERENTIAL_STEPS", steps.to_string());
+    cargo.args([
+        "test",
+        "--package",
+        "forge-tests",
+        "--test",
+        "e2e",
+        "differential::",
+    ]);
+    cargo
+        .env("FORGE", shell::forge()?)
+        .env("DIFFERENTIAL_STEPS", steps.to_string());
     ensure!(
-        cargo.env("DIFFERENTIAL_SEED", seed.to_string()).status()?.success(),
+        cargo
+            .env("DIFFERENTIAL_SEED", seed.to_string())
+            .status()?
+            .success(),
         "a build differed from a clean one"
     );
     Ok(())

@@ -35,7 +35,13 @@ pub struct Action {
 
 impl Action {
     /// An action with one output file, and nothing to read or wait for yet.
-    pub fn new(kind: ActionKind, target: Arc<str>, config: FilePath, work: Work, output: FilePath) -> Self {
+    pub fn new(
+        kind: ActionKind,
+        target: Arc<str>,
+        config: FilePath,
+        work: Work,
+        output: FilePath,
+    ) -> Self {
         Self {
             kind,
             target,
@@ -43,7 +49,10 @@ impl Action {
             source: None,
             work,
             inputs: Vec::new(),
-            outputs: vec![Output { path: output, kind: OutputKind::File }],
+            outputs: vec![Output {
+                path: output,
+                kind: OutputKind::File,
+            }],
             after: Vec::new(),
             late: Vec::new(),
             refresh: Refresh::OnChange,
@@ -153,7 +162,12 @@ pub struct CheckControls {
 impl Command {
     /// The program and its arguments, without the launcher.
     pub fn argv(&self) -> impl Iterator<Item = &std::ffi::OsStr> {
-        let args = self.recipe.args.iter().chain(&self.args).chain(&self.unkeyed);
+        let args = self
+            .recipe
+            .args
+            .iter()
+            .chain(&self.args)
+            .chain(&self.unkeyed);
         std::iter::once(self.recipe.program.as_os_str()).chain(args.map(OsString::as_os_str))
     }
 }
@@ -167,7 +181,10 @@ pub struct Input {
 
 impl From<FilePath> for Input {
     fn from(path: FilePath) -> Self {
-        Self { path, interface: false }
+        Self {
+            path,
+            interface: false,
+        }
     }
 }
 

@@ -32,8 +32,11 @@ impl Absences {
     /// Each folder with the names that it lacked.
     pub fn by_folder(&self) -> impl Iterator<Item = (&FilePath, impl Iterator<Item = &FilePath>)> {
         let names = &self.names;
-        self.folders
-            .iter()
-            .map(move |(folder, lacked)| (folder, lacked.iter().filter_map(move |&i| names.get(i as usize))))
+        self.folders.iter().map(move |(folder, lacked)| {
+            (
+                folder,
+                lacked.iter().filter_map(move |&i| names.get(i as usize)),
+            )
+        })
     }
 }

@@ -10,7 +10,12 @@ use serde::{Deserialize, Serialize};
 use crate::{Entry, FileKind, FilePath, Problem, World};
 
 /// The files that forge keeps directly in a build folder.
-const LOOSE_BUILD_FILES: [&str; 4] = [".gitignore", "compile_commands.json", "report.html", "trace.json"];
+const LOOSE_BUILD_FILES: [&str; 4] = [
+    ".gitignore",
+    "compile_commands.json",
+    "report.html",
+    "trace.json",
+];
 /// A folder that has an entry of this name is a build folder.
 const STATE_FOLDER: &str = ".forge";
 /// Links between folders can multiply the paths to one file without forming a loop.
@@ -53,7 +58,11 @@ impl FolderInput {
     }
 
     /// Lists the files below `folder` that are within the bounds of a glob.
-    pub fn within(world: &dyn World, folder: &FilePath, bounds: GlobBounds) -> Result<Self, Problem> {
+    pub fn within(
+        world: &dyn World,
+        folder: &FilePath,
+        bounds: GlobBounds,
+    ) -> Result<Self, Problem> {
         Self::list(world, folder, Some(bounds))
     }
 
@@ -64,14 +73,31 @@ impl FolderInput {
 
     /// The regular files among the members, and the symlinks that lead to one.
     pub fn files(&self) -> impl Iterator<Item = &FilePath> {
-        self.members.iter().filter(|member| member.kind == FileKind::File).map(|member| &member.path)
+        self.members
+            .iter()
+            .filter(|member| member.kind == FileKind::File)
+            .map(|member| &member.path)
     }
 
-    fn list(world: &dyn World, folder: &FilePath, glob: Option<GlobBounds>) -> Result<Self, Problem> {
-        let mut walk = Walk { world, glob: glob.as_ref(), members: Vec::new(), route: Vec::new(), linked: 0 };
+    fn list(
+        world: &dyn World,
+        folder: &FilePath,
+        glob: Option<GlobBounds>,
+    ) -> Result<Self, Problem> {
+        let mut walk = Walk {
+            world,
+            glob: glob.as_ref(),
+            members: Vec::new(),
+            route: Vec::new(),
+            linked: 0,
+        };
         walk.visit(folder, 0)?;
         let members = walk.members;
-        Ok(Self { path: folder.clone(), glob, members })
+        Ok(Self {
+            path: folder.clone(),
+            glob,
+            members,
+        })
     }
 }
 
@@ -88,10 +114,19 @@ struct Walk<'a> {
 impl Walk<'_> {
     /// Adds what is in `folder`, and says whether the folder holds only what forge made.
     fn visit(&mut self, folder: &FilePath, depth: usize) -> Result<bool, Problem> {
-        let listed = if self.glob.is_some() { self.world.list(folder) } else { self.world.list_all(folder) };
+        let listed = if self.glob.is_some() {
+            self.world.list(folder)
+        } else {
+            self.world.list_all(folder)
+        };
         let listing = match listed {
             Ok(listing) => listing,
-            Err(error) if matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::NotADirectory) => {
+            Err(error)
+                if matches!(
+                    error.kind(),
+                    io::ErrorKind::NotFound | io::ErrorKind::NotADirectory
+                ) =>
+            {
                 return Ok(false);
             }
             Err(error) => return Err(Problem::io("list", folder, &error)),
@@ -101,7 +136,8 @@ impl Walk<'_> {
         let is_project = has("forge.toml") || folder.iter().all(|part| part == "." || part == "..");
         let count_before = self.members.len();
         for entry in &listing.entries {
-            let is_loose_file = is_build_folder && LOOSE_BUILD_FILES.iter().any(|name| entry.name == *name);
+            let is_loose_file =
+                is_build_folder && LOOSE_BUILD_FILES.iter().any(|name| entry.name == *name);
             let is_repository = is_project && entry.name == ".git";
             if !is_loose_file && !is_repository {
                 self.add(folder, entry, depth)?;
@@ -123,7 +159,11 @@ impl Walk<'_> {
         }
         let (position, is_link) = (self.members.len(), link.is_some());
         if self.selects(&entry.name, kind) {
-            self.members.push(FolderMember { path: path.clone(), kind, link });
+            self.members.push(FolderMember {
+                path: path.clone(),
+                kind,
+                link,
+            });
         }
         if kind != FileKind::Folder || self.glob.is_some_and(|glob| depth >= glob.depth) {
             return Ok(());
@@ -131,7 +171,9 @@ impl Walk<'_> {
         if is_link {
             self.linked += 1;
             if self.linked > MAX_LINKED_FOLDERS {
-                return Err(Problem::new(format!("{path} is reached through too many symlinked folders")));
+                return Err(Problem::new(format!(
+                    "{path} is reached through too many symlinked folders"
+                )));
             }
             self.route.push(self.real(folder));
         }
@@ -153,7 +195,8 @@ impl Walk<'_> {
     /// Whether following `link`, which lies in `folder`, would come to the same link again.
     fn leads_back(&self, folder: &FilePath, link: &FilePath) -> bool {
         let target = self.real(link);
-        self.real(folder).starts_with(&target) || self.route.iter().any(|passed| passed.starts_with(&target))
+        self.real(folder).starts_with(&target)
+            || self.route.iter().any(|passed| passed.starts_with(&target))
     }
 
     /// Resolves `path` on disk, bypassing the `World`. That is safe because the result only serves to find loops, and
@@ -171,10 +214,17 @@ mod tests {
 
     fn listed(script: &str, glob: Option<GlobBounds>) -> Vec<String> {
         let root = tempfile::tempdir().unwrap();
-        let status = std::process::Command::new("sh").args(["-ec", script]).current_dir(&root).status();
+        let status = std::process::Command::new("sh")
+            .args(["-ec", script])
+            .current_dir(&root)
+            .status();
         assert!(status.unwrap().success());
         let folder = FolderInput::list(&Disk::new(root.path()), &".".into(), glob).unwrap();
-        folder.members.iter().map(|member| format!("{} {:?}", member.path, member.kind)).collect()
+        folder
+            .members
+            .iter()
+            .map(|member| format!("{} {:?}", member.path, member.kind))
+            .collect()
     }
 
     #[test]
@@ -197,13 +247,19 @@ mod tests {
     fn build_outputs_and_the_projects_repository_are_not() {
         let script = "mkdir -p .git build/.forge build/debug sample/.git
             touch build/.forge/.forge-made build/debug/.forge-made build/debug/x build/compile_commands.json";
-        assert_eq!(listed(script, None), ["sample Folder", "sample/.git Folder"]);
+        assert_eq!(
+            listed(script, None),
+            ["sample Folder", "sample/.git Folder"]
+        );
     }
 
     #[test]
     fn a_glob_bounds_the_names_and_the_depth() {
         let script = "mkdir -p a/b; touch x.txt .h.txt y.c a/x.txt a/b/x.txt";
-        let bounds = GlobBounds { suffix: ".txt".into(), depth: 1 };
+        let bounds = GlobBounds {
+            suffix: ".txt".into(),
+            depth: 1,
+        };
         assert_eq!(listed(script, Some(bounds)), ["a/x.txt File", "x.txt File"]);
     }
 }

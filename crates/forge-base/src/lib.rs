@@ -15,7 +15,9 @@ mod recipe;
 mod scratch;
 mod world;
 
-pub use action::{Action, ActionKind, CheckControls, Command, Input, Output, OutputKind, Refresh, Work};
+pub use action::{
+    Action, ActionKind, CheckControls, Command, Input, Output, OutputKind, Refresh, Work,
+};
 pub use evidence::{Absences, Evidence};
 pub use folder::{FolderInput, FolderMember, GlobBounds};
 pub use guard::GuardedFolder;

@@ -23,7 +23,9 @@ pub fn prefer_built_libraries<'a>(
         Some((_, value)) => value.map(OsStr::to_owned),
         None => std::env::var_os(VARIABLE),
     };
-    let Some(value) = value.filter(|value| !value.is_empty()) else { return };
+    let Some(value) = value.filter(|value| !value.is_empty()) else {
+        return;
+    };
     let mut libraries: Vec<(&[u8], PathBuf)> = Vec::new();
     for path in built {
         if let Some((stem, folder)) = path.file_name().and_then(library_stem).zip(path.parent()) {
@@ -37,8 +39,15 @@ pub fn prefer_built_libraries<'a>(
     let cwd = root.join(command.get_current_dir().unwrap_or(root));
     let (mut own_folders, mut harmless): (Vec<&Path>, Vec<&OsStr>) = (Vec::new(), Vec::new());
     let mut can_go_first = true;
-    for folder in value.as_bytes().split(|byte| b":;".contains(byte)).map(OsStr::from_bytes) {
-        let entries = std::fs::read_dir(cwd.join(folder)).into_iter().flatten().flatten();
+    for folder in value
+        .as_bytes()
+        .split(|byte| b":;".contains(byte))
+        .map(OsStr::from_bytes)
+    {
+        let entries = std::fs::read_dir(cwd.join(folder))
+            .into_iter()
+            .flatten()
+            .flatten();
         let names: Vec<OsString> = entries.map(|entry| entry.file_name()).collect();
         let mut hides_any = false;
         for (stem, own) in &libraries {
@@ -48,9 +57,15 @@ pub fn prefer_built_libraries<'a>(
             hides_any = true;
             // The project's folders cannot go first if a path holds a character that is special in the variable, or if
             // two of the libraries have the same name.
-            let has_namesake = libraries.iter().any(|(other, folder)| other == stem && folder != own);
-            can_go_first &=
-                !has_namesake && !own.as_os_str().as_bytes().iter().any(|byte| b":;$".contains(byte));
+            let has_namesake = libraries
+                .iter()
+                .any(|(other, folder)| other == stem && folder != own);
+            can_go_first &= !has_namesake
+                && !own
+                    .as_os_str()
+                    .as_bytes()
+                    .iter()
+                    .any(|byte| b":;$".contains(byte));
             if !own_folders.contains(&own.as_path()) {
                 own_folders.push(own);
             }
@@ -63,7 +78,11 @@ pub fn prefer_built_libraries<'a>(
         return;
     }
     let folders: Vec<&OsStr> = if can_go_first {
-        own_folders.iter().map(|folder| folder.as_os_str()).chain([value.as_os_str()]).collect()
+        own_folders
+            .iter()
+            .map(|folder| folder.as_os_str())
+            .chain([value.as_os_str()])
+            .collect()
     } else {
         harmless
     };
@@ -73,6 +92,10 @@ pub fn prefer_built_libraries<'a>(
 /// `libfoo` for `libfoo.so` and for `libfoo.so.1.2`.
 fn library_stem(name: &OsStr) -> Option<&[u8]> {
     let name = name.as_bytes();
-    let versioned = || name.windows(4).position(|part| part == b".so.").map(|end| &name[..end]);
+    let versioned = || {
+        name.windows(4)
+            .position(|part| part == b".so.")
+            .map(|end| &name[..end])
+    };
     name.strip_suffix(b".so").or_else(versioned)
 }

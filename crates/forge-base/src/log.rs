@@ -10,7 +10,9 @@ pub fn shorten_log(log: &[u8], limit: usize) -> Cow<'_, [u8]> {
         return log.into();
     }
     match limit.checked_sub(GAP.len()) {
-        Some(room) => [&log[..room / 2], GAP, &log[log.len() - room / 2..]].concat().into(),
+        Some(room) => [&log[..room / 2], GAP, &log[log.len() - room / 2..]]
+            .concat()
+            .into(),
         None => Cow::Borrowed(&[]),
     }
 }

@@ -49,7 +49,10 @@ impl FilePath {
 
     /// The path less its last component: `.` for a bare name, and `None` for `.` and `/`.
     pub fn folder(&self) -> Option<Self> {
-        self.0.parent().filter(|_| self.as_bytes() != b".").map(Self::new)
+        self.0
+            .parent()
+            .filter(|_| self.as_bytes() != b".")
+            .map(Self::new)
     }
 }
 
@@ -140,8 +143,14 @@ mod tests {
 
     #[test]
     fn dots_and_slashes_go_but_parents_stay() {
-        let cases =
-            [("./a//b/", "a/b"), ("a/../b", "a/../b"), ("", "."), ("./", "."), ("//x/.", "/x"), ("/", "/")];
+        let cases = [
+            ("./a//b/", "a/b"),
+            ("a/../b", "a/../b"),
+            ("", "."),
+            ("./", "."),
+            ("//x/.", "/x"),
+            ("/", "/"),
+        ];
         for (given, tidy) in cases {
             assert_eq!(FilePath::from(given).to_string(), tidy);
         }

@@ -25,7 +25,13 @@ pub struct Place {
 impl Place {
     /// The line on which the place starts, counted from 1.
     pub fn line(&self) -> usize {
-        1 + self.source.text.bytes().take(self.span.start).filter(|&b| b == b'\n').count()
+        1 + self
+            .source
+            .text
+            .bytes()
+            .take(self.span.start)
+            .filter(|&b| b == b'\n')
+            .count()
     }
 }
 
@@ -50,12 +56,19 @@ pub struct Problem {
 
 impl Problem {
     pub fn new(cause: impl Into<String>) -> Self {
-        Self { cause: cause.into(), place: None, hints: Vec::new() }
+        Self {
+            cause: cause.into(),
+            place: None,
+            hints: Vec::new(),
+        }
     }
 
     /// An I/O error, worded as "cannot `verb` `path`: reason".
     pub fn io(verb: &str, path: impl AsRef<std::path::Path>, error: &std::io::Error) -> Self {
-        Self::new(format!("cannot {verb} {}: {error}", path.as_ref().display()))
+        Self::new(format!(
+            "cannot {verb} {}: {error}",
+            path.as_ref().display()
+        ))
     }
 
     /// Points the problem at `place`, unless it points somewhere already.
@@ -135,17 +148,31 @@ mod tests {
 
     #[test]
     fn a_problem_shows_file_line_excerpt_and_spelling() {
-        let source = Arc::new(Source { path: "forge.toml".into(), text: "[bin.app]\nsorces = 1\n".into() });
-        let problem = Problem::new("unknown key `sorces`").at(&Place { source, span: 10..16 });
+        let source = Arc::new(Source {
+            path: "forge.toml".into(),
+            text: "[bin.app]\nsorces = 1\n".into(),
+        });
+        let problem = Problem::new("unknown key `sorces`").at(&Place {
+            source,
+            span: 10..16,
+        });
         let text = problem.suggest("sorces", ["deps", "sources"]).to_string();
-        for part in ["forge.toml:2:1", "sorces = 1", "^^^^^^", "did you mean `sources`?"] {
+        for part in [
+            "forge.toml:2:1",
+            "sorces = 1",
+            "^^^^^^",
+            "did you mean `sources`?",
+        ] {
             assert!(text.contains(part), "{text}");
         }
     }
 
     #[test]
     fn far_names_are_not_suggested() {
-        assert_eq!(nearest("INCLUDE_DIRS", ["include-dirs", "link-dirs"]), Some("include-dirs"));
+        assert_eq!(
+            nearest("INCLUDE_DIRS", ["include-dirs", "link-dirs"]),
+            Some("include-dirs")
+        );
         assert_eq!(nearest("banana", ["sources", "deps"]), None);
     }
 }

@@ -26,7 +26,10 @@ impl Workshop {
 
     /// Makes the folder `name` if it is not there, and gives its absolute path.
     pub fn make(&self, world: &dyn World, name: &str) -> Result<PathBuf, Problem> {
-        let (top, folder) = (world.root().join(&self.0), world.root().join(self.path(name)));
+        let (top, folder) = (
+            world.root().join(&self.0),
+            world.root().join(self.path(name)),
+        );
         let guard = self.guard(world);
         let make = || -> io::Result<()> {
             let is_new = !top.exists();
@@ -37,7 +40,9 @@ impl Workshop {
             }
             Ok(())
         };
-        make().map_err(|error| Problem::io("create", self.path(name), &error)).map(|()| folder)
+        make()
+            .map_err(|error| Problem::io("create", self.path(name), &error))
+            .map(|()| folder)
     }
 
     /// Does what [`Workshop::make`] does, and empties the folder.

@@ -13,7 +13,9 @@ use crate::{FilePath, Problem};
 /// A file of this name marks a folder that forge made. Globs skip such a folder.
 pub const MADE_MARKER: &str = ".forge-made";
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize,
+)]
 pub enum FileKind {
     Absent,
     File,
@@ -53,7 +55,9 @@ impl Listing {
     /// The entries of `folder`, less the hidden ones.
     pub fn read(folder: &Path) -> io::Result<Self> {
         let mut listing = Self::read_all(folder)?;
-        listing.entries.retain(|entry| !entry.name.as_encoded_bytes().starts_with(b"."));
+        listing
+            .entries
+            .retain(|entry| !entry.name.as_encoded_bytes().starts_with(b"."));
         Ok(listing)
     }
 
@@ -64,12 +68,21 @@ impl Listing {
             let entry = entry?;
             let name = entry.file_name();
             if name == MADE_MARKER {
-                return Ok(Self { entries: Vec::new(), made_by_forge: true });
+                return Ok(Self {
+                    entries: Vec::new(),
+                    made_by_forge: true,
+                });
             }
-            entries.push(Entry { name, kind: entry.file_type()?.into() });
+            entries.push(Entry {
+                name,
+                kind: entry.file_type()?.into(),
+            });
         }
         entries.sort_unstable();
-        Ok(Self { entries, made_by_forge: false })
+        Ok(Self {
+            entries,
+            made_by_forge: false,
+        })
     }
 }
 
@@ -136,7 +149,10 @@ pub struct Disk {
 
 impl Disk {
     pub fn new(root: impl Into<PathBuf>) -> Self {
-        Self { root: root.into(), env: Vec::new() }
+        Self {
+            root: root.into(),
+            env: Vec::new(),
+        }
     }
 }
 
@@ -165,7 +181,9 @@ impl World for Disk {
         ];
         let info = fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
         let first = info.lines().take_while(|line| !line.is_empty());
-        first.filter(|line| STABLE.iter().any(|key| line.starts_with(key))).collect()
+        first
+            .filter(|line| STABLE.iter().any(|key| line.starts_with(key)))
+            .collect()
     }
 
     fn kind(&self, path: &FilePath) -> FileKind {
@@ -173,7 +191,8 @@ impl World for Disk {
     }
 
     fn is_program(&self, path: &FilePath) -> bool {
-        fs::metadata(self.root.join(path)).is_ok_and(|m| m.is_file() && m.permissions().mode() & 0o111 != 0)
+        fs::metadata(self.root.join(path))
+            .is_ok_and(|m| m.is_file() && m.permissions().mode() & 0o111 != 0)
     }
 
     fn link(&self, path: &FilePath) -> Option<PathBuf> {

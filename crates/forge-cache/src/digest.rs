@@ -33,7 +33,9 @@ impl Digest {
     }
 
     pub(crate) fn from_hex(text: &[u8]) -> Option<Self> {
-        blake3::Hash::from_hex(text).ok().map(|hash| Self(hash.into()))
+        blake3::Hash::from_hex(text)
+            .ok()
+            .map(|hash| Self(hash.into()))
     }
 }
 
@@ -58,7 +60,10 @@ impl Serialize for Digest {
 
 impl<'de> Deserialize<'de> for Digest {
     fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        <&[u8]>::deserialize(deserializer)?.try_into().map(Self).map_err(serde::de::Error::custom)
+        <&[u8]>::deserialize(deserializer)?
+            .try_into()
+            .map(Self)
+            .map_err(serde::de::Error::custom)
     }
 }
 
@@ -69,7 +74,8 @@ pub struct Hasher(Vec<u8>);
 impl Hasher {
     pub fn field(&mut self, bytes: impl AsRef<[u8]>) -> &mut Self {
         let bytes = bytes.as_ref();
-        self.0.extend_from_slice(&(bytes.len() as u64).to_le_bytes());
+        self.0
+            .extend_from_slice(&(bytes.len() as u64).to_le_bytes());
         self.0.extend_from_slice(bytes);
         self
     }

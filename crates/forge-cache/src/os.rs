@@ -53,15 +53,29 @@ pub(crate) fn is_executable(meta: &Metadata) -> bool {
 
 /// Has the file system stamp `file` with its own time, and returns that time.
 pub(crate) fn touch(file: &File) -> io::Result<i64> {
-    let now = Timespec { tv_sec: 0, tv_nsec: UTIME_NOW };
-    rustix::fs::futimens(file, &Timestamps { last_access: now, last_modification: now })?;
+    let now = Timespec {
+        tv_sec: 0,
+        tv_nsec: UTIME_NOW,
+    };
+    rustix::fs::futimens(
+        file,
+        &Timestamps {
+            last_access: now,
+            last_modification: now,
+        },
+    )?;
     Ok(Stamp::from(&file.metadata()?).ctime)
 }
 
 /// Creates a file that must not exist yet, with the permissions that a compiler would give it.
 pub fn create_new(path: &Path, executable: bool) -> io::Result<File> {
     let mode = if executable { 0o777 } else { 0o666 };
-    OpenOptions::new().read(true).write(true).create_new(true).mode(mode).open(path)
+    OpenOptions::new()
+        .read(true)
+        .write(true)
+        .create_new(true)
+        .mode(mode)
+        .open(path)
 }
 
 /// Makes `to` share the blocks of `from`, where the file system can.

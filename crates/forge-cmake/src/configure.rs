@@ -80,16 +80,23 @@ pub(crate) fn program(world: &dyn World, need: &str) -> Result<FilePath, Problem
             .hint(format!("install it, for example with `apt install {name}`"))
     };
     let cmake = find_program(world, "cmake").ok_or_else(|| missing("cmake"))?;
-    let make = ["make", "gmake"].into_iter().find_map(|name| find_program(world, name));
+    let make = ["make", "gmake"]
+        .into_iter()
+        .find_map(|name| find_program(world, name));
     make.ok_or_else(|| missing("make").hint("CMake runs it for its own checks"))?;
     Ok(cmake)
 }
 
 pub(crate) fn text_of(path: &Path) -> Result<String, Problem> {
-    match path.to_str().filter(|text| !text.contains([';', '\\', '\n'])) {
+    match path
+        .to_str()
+        .filter(|text| !text.contains([';', '\\', '\n']))
+    {
         Some(text) => Ok(crate::path::join("/", text)),
-        None => Err(Problem::new(format!("CMake cannot work in `{}`", path.display()))
-            .hint("its path must be UTF-8, without `;` or `\\`")),
+        None => Err(
+            Problem::new(format!("CMake cannot work in `{}`", path.display()))
+                .hint("its path must be UTF-8, without `;` or `\\`"),
+        ),
     }
 }
 
@@ -97,8 +104,11 @@ pub(crate) fn text_of(path: &Path) -> Result<String, Problem> {
 /// download of its own.
 fn output_of(command: &mut Command, world: &dyn World) -> io::Result<Output> {
     let (stdout, stderr) = (tempfile::tempfile()?, tempfile::tempfile()?);
-    let mut child =
-        command.stdin(Stdio::null()).stdout(stdout.try_clone()?).stderr(stderr.try_clone()?).spawn()?;
+    let mut child = command
+        .stdin(Stdio::null())
+        .stdout(stdout.try_clone()?)
+        .stderr(stderr.try_clone()?)
+        .spawn()?;
     let status = loop {
         if let Some(status) = child.try_wait()? {
             break status;
@@ -118,7 +128,11 @@ fn output_of(command: &mut Command, world: &dyn World) -> io::Result<Output> {
         file.rewind()?;
         file.read_to_end(&mut bytes).map(|_| bytes)
     };
-    Ok(Output { status, stdout: read(stdout)?, stderr: read(stderr)? })
+    Ok(Output {
+        status,
+        stdout: read(stdout)?,
+        stderr: read(stderr)?,
+    })
 }
 
 impl Cmake<'_> {
@@ -148,7 +162,11 @@ impl Cmake<'_> {
         };
         [
             (scripts, "CMakeLists.txt", lists),
-            (scripts, "observe.cmake", include_str!("scripts/observe.cmake")),
+            (
+                scripts,
+                "observe.cmake",
+                include_str!("scripts/observe.cmake"),
+            ),
             (scripts, "top.cmake", include_str!("scripts/top.cmake")),
             (scripts, "probe.c", ""),
             (scripts, "probe.cpp", ""),
@@ -156,30 +174,57 @@ impl Cmake<'_> {
             (&query, "cmakeFiles-v1", ""),
         ]
         .into_iter()
-        .try_for_each(|(folder, name, text)| self.guard().write(format!("{folder}/{name}").as_ref(), text))
+        .try_for_each(|(folder, name, text)| {
+            self.guard()
+                .write(format!("{folder}/{name}").as_ref(), text)
+        })
     }
 
     pub(crate) fn run(&self, world: &dyn World, role: ConfigureMode) -> Result<Run, Problem> {
-        let (scripts, trace) = (format!("{}/{PARENT}", self.work), format!("{}/trace.json", self.work));
-        self.write_scripts(&scripts, role).map_err(|error| Problem::io("write in", &self.work, &error))?;
+        let (scripts, trace) = (
+            format!("{}/{PARENT}", self.work),
+            format!("{}/trace.json", self.work),
+        );
+        self.write_scripts(&scripts, role)
+            .map_err(|error| Problem::io("write in", &self.work, &error))?;
         let mut command = Command::new(self.program.as_os_str());
         command.args([
             "-S",
-            if role == ConfigureMode::Top { &self.source } else { &scripts },
+            if role == ConfigureMode::Top {
+                &self.source
+            } else {
+                &scripts
+            },
             "-B",
             &self.binary(),
         ]);
-        command.args(ALWAYS).args(["--debug-find", "-Wno-dev"]).arg(format!("--trace-redirect={trace}"));
-        command.args([format!("-DFORGE_SCRIPTS={scripts}"), format!("-DFORGE_SOURCE={}", self.source)]);
+        command
+            .args(ALWAYS)
+            .args(["--debug-find", "-Wno-dev"])
+            .arg(format!("--trace-redirect={trace}"));
+        command.args([
+            format!("-DFORGE_SCRIPTS={scripts}"),
+            format!("-DFORGE_SOURCE={}", self.source),
+        ]);
         command.args(
-            (role == ConfigureMode::Top).then(|| format!("-DCMAKE_PROJECT_INCLUDE={scripts}/top.cmake")),
+            (role == ConfigureMode::Top)
+                .then(|| format!("-DCMAKE_PROJECT_INCLUDE={scripts}/top.cmake")),
         );
         let variables = self.machine.variables();
-        command
-            .args(variables.iter().chain(&self.variables).map(|(name, value)| format!("-D{name}={value}")));
-        REMOVED_VARIABLES.iter().for_each(|name| _ = command.env_remove(name));
+        command.args(
+            variables
+                .iter()
+                .chain(&self.variables)
+                .map(|(name, value)| format!("-D{name}={value}")),
+        );
+        REMOVED_VARIABLES
+            .iter()
+            .for_each(|name| _ = command.env_remove(name));
         command.envs(
-            self.machine.pkg_config_env().into_iter().filter(|(name, _)| std::env::var_os(name).is_none()),
+            self.machine
+                .pkg_config_env()
+                .into_iter()
+                .filter(|(name, _)| std::env::var_os(name).is_none()),
         );
         // Fetched sources are not part of the repository whose build folder holds them, so git must not search above
         // them.
@@ -195,9 +240,10 @@ impl Cmake<'_> {
             log: String::from_utf8_lossy(&output.stderr).into_owned(),
             succeeded: output.status.success(),
         };
-        _ = self
-            .guard()
-            .write(format!("{}/log.txt", self.work).as_ref(), [output.stdout, output.stderr].concat());
+        _ = self.guard().write(
+            format!("{}/log.txt", self.work).as_ref(),
+            [output.stdout, output.stderr].concat(),
+        );
         Ok(run)
     }
 }
@@ -233,17 +279,25 @@ impl Run {
             let lines: Vec<&str> = self.log.lines().collect();
             hints.push(lines[lines.len().saturating_sub(10)..].join("\n"));
         }
-        Err(Problem { hints, ..Problem::new(format!("CMake could not configure {what}")) })
+        Err(Problem {
+            hints,
+            ..Problem::new(format!("CMake could not configure {what}"))
+        })
     }
 
     /// The name of one of CMake's find modules that differs from `package` only in letter case.
     pub(crate) fn module_like(&self, package: &str) -> Option<String> {
         let wanted = format!("Find{package}.cmake");
-        let mut tried =
-            self.log.lines().map(str::trim).filter(|line| line.starts_with('/') && line.ends_with(&wanted));
+        let mut tried = self
+            .log
+            .lines()
+            .map(str::trim)
+            .filter(|line| line.starts_with('/') && line.ends_with(&wanted));
         tried.find_map(|file| {
-            let names =
-                fs::read_dir(crate::path::folder(file)).ok()?.flatten().map(|entry| entry.file_name());
+            let names = fs::read_dir(crate::path::folder(file))
+                .ok()?
+                .flatten()
+                .map(|entry| entry.file_name());
             let name = names
                 .filter_map(|name| name.into_string().ok())
                 .find(|name| name.eq_ignore_ascii_case(&wanted) && *name != wanted)?;
@@ -254,8 +308,10 @@ impl Run {
     /// Those of `names` that the project never looked at.
     pub(crate) fn unused<'n>(&self, names: impl Iterator<Item = &'n str>) -> Vec<&'n str> {
         let warnings = self.messages("CMake Warning");
-        let listed =
-            warnings.iter().filter(|text| text.contains("Manually-specified")).flat_map(|text| text.lines());
+        let listed = warnings
+            .iter()
+            .filter(|text| text.contains("Manually-specified"))
+            .flat_map(|text| text.lines());
         let listed: Vec<&str> = listed.map(str::trim).collect();
         names.filter(|name| listed.contains(name)).collect()
     }

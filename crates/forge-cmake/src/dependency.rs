@@ -67,11 +67,22 @@ impl Site<'_> {
     ) -> Result<T, Problem> {
         // This lookup reads PATH, so it is done outside the cached query, whose answer must not depend on PATH.
         let program = configure::program(self.world, &format!("dependency `{}`", self.name))?;
-        let key = (self.world.root(), self.name, self.machine, self.settings, &program);
-        let file = self.world.root().join(self.workshop.path(&self.folder())).join(searches::FILE);
+        let key = (
+            self.world.root(),
+            self.name,
+            self.machine,
+            self.settings,
+            &program,
+        );
+        let file = self
+            .world
+            .root()
+            .join(self.workshop.path(&self.folder()))
+            .join(searches::FILE);
         let unknown = || Problem::new(format!("CMake has not been asked about `{}`", self.name));
         let searches = Searches::read(&file);
-        let are_same = searches.is_some_and(|searches| searches.repeat(self.world) == searches.found);
+        let are_same =
+            searches.is_some_and(|searches| searches.repeat(self.world) == searches.found);
         if !are_same && !may_run {
             return Err(unknown());
         } else if !are_same {
@@ -79,15 +90,19 @@ impl Site<'_> {
             self.workshop.renew(self.world, &self.folder())?;
             self.world.look_again();
         }
-        let broken = |error: serde_json::Error| Problem::new(format!("cannot keep what CMake said: {error}"));
+        let broken = |error: serde_json::Error| {
+            Problem::new(format!("cannot keep what CMake said: {error}"))
+        };
         let has_run = std::cell::Cell::new(false);
-        let answer = self.world.remember(format!("cmake {question} {key:?}").as_bytes(), &|world| {
-            if !may_run {
-                return Err(unknown());
-            }
-            has_run.set(true);
-            serde_json::to_vec(&ask(world, program.clone())?).map_err(broken)
-        });
+        let answer =
+            self.world
+                .remember(format!("cmake {question} {key:?}").as_bytes(), &|world| {
+                    if !may_run {
+                        return Err(unknown());
+                    }
+                    has_run.set(true);
+                    serde_json::to_vec(&ask(world, program.clone())?).map_err(broken)
+                });
         if has_run.get()
             && let Some(searches) = Searches::read(&file)
         {
@@ -121,7 +136,16 @@ impl Site<'_> {
             };
             variables.push((name.clone(), value));
         }
-        Ok((Cmake { program, machine: self.machine, source, work, variables }, outer))
+        Ok((
+            Cmake {
+                program,
+                machine: self.machine,
+                source,
+                work,
+                variables,
+            },
+            outer,
+        ))
     }
 
     fn describe(
@@ -132,19 +156,34 @@ impl Site<'_> {
         outer: Pairs,
         more: impl Fn(&mut Vec<Table>),
     ) -> Result<Configured, Problem> {
-        let mut converted = convert(model, self.machine, &Mode::Dependency { places: places.clone(), outer });
+        let mut converted = convert(
+            model,
+            self.machine,
+            &Mode::Dependency {
+                places: places.clone(),
+                outer,
+            },
+        );
         let mut project = Table::new("project", "");
         project.text(
             "name",
-            model.about.get("NAME").filter(|name| !name.is_empty()).map_or(self.name, String::as_str),
+            model
+                .about
+                .get("NAME")
+                .filter(|name| !name.is_empty())
+                .map_or(self.name, String::as_str),
         );
         converted.tables.insert(0, project);
         more(&mut converted.tables);
-        let (folder, manifest) = (self.workshop.path(&self.folder()), render(&converted.tables));
+        let (folder, manifest) = (
+            self.workshop.path(&self.folder()),
+            render(&converted.tables),
+        );
         let stamp = folder.join("stamp");
-        for (file, text) in
-            [(&stamp, &format!("{:?}", SystemTime::now())), (&folder.join("manifest.toml"), &manifest)]
-        {
+        for (file, text) in [
+            (&stamp, &format!("{:?}", SystemTime::now())),
+            (&folder.join("manifest.toml"), &manifest),
+        ] {
             self.workshop
                 .guard(world)
                 .write(&world.root().join(file), text)
@@ -170,7 +209,11 @@ impl Site<'_> {
         Ok(Configured {
             manifest,
             foretold: converted.foretold.iter().map(short).collect(),
-            folders: converted.folders.iter().map(|(name, folder)| (name.clone(), short(folder))).collect(),
+            folders: converted
+                .folders
+                .iter()
+                .map(|(name, folder)| (name.clone(), short(folder)))
+                .collect(),
             refused: converted.refused,
             stamp: stamp.to_string(),
         })
@@ -181,12 +224,18 @@ impl Site<'_> {
     fn places(&self, cmake: &Cmake<'_>, dir: Option<&FilePath>) -> Result<Pairs, Problem> {
         let root = text_of(self.world.root())?;
         let mut places = vec![
-            (cmake.work.clone(), self.workshop.path(&self.folder()).to_string()),
+            (
+                cmake.work.clone(),
+                self.workshop.path(&self.folder()).to_string(),
+            ),
             (root.clone(), ".".to_owned()),
         ];
         if let Some(dir) = dir.filter(|dir| dir.is_relative()) {
             places.insert(1, (cmake.source.clone(), dir.to_string()));
-            let up: Vec<&str> = dir.iter().map_while(|part| (part == "..").then_some("..")).collect();
+            let up: Vec<&str> = dir
+                .iter()
+                .map_while(|part| (part == "..").then_some(".."))
+                .collect();
             let above = path::join(&root, &up.join("/"));
             places.extend((!up.is_empty() && above.len() > 1).then(|| (above, up.join("/"))));
         }
@@ -199,7 +248,10 @@ impl Site<'_> {
             .into_iter()
             .filter(|name| *name != "BUILD_SHARED_LIBS")
         {
-            self.voice.say("Unused", &format!("option `{name}` of `{}`: CMake never read it", self.name));
+            self.voice.say(
+                "Unused",
+                &format!("option `{name}` of `{}`: CMake never read it", self.name),
+            );
         }
     }
 }
@@ -215,9 +267,14 @@ pub fn known_subproject(site: &Site<'_>, dir: &FilePath) -> Option<Configured> {
     configure_project(site, dir, false).ok()
 }
 
-fn configure_project(site: &Site<'_>, dir: &FilePath, may_run: bool) -> Result<Configured, Problem> {
+fn configure_project(
+    site: &Site<'_>,
+    dir: &FilePath,
+    may_run: bool,
+) -> Result<Configured, Problem> {
     site.remember(&format!("project {dir}"), may_run, |world, program| {
-        site.voice.say("Configuring", &format!("{} with CMake", site.name));
+        site.voice
+            .say("Configuring", &format!("{} with CMake", site.name));
         let (cmake, outer) = site.prepare(world, program, text_of(&world.root().join(dir))?)?;
         let (mut role, mut is_first) = (ConfigureMode::Below, true);
         let (run, model) = loop {
@@ -233,14 +290,22 @@ fn configure_project(site: &Site<'_>, dir: &FilePath, may_run: bool) -> Result<C
             }
             let log = site.workshop.path(&site.folder()).join("log.txt");
             let run = run.checked(&format!("dependency `{}`", site.name));
-            let run = run.map_err(|problem| problem.hint(format!("all that it said is in {log}")))?;
+            let run =
+                run.map_err(|problem| problem.hint(format!("all that it said is in {log}")))?;
             let model = read::model(&cmake, &run.trace)?;
-            if !inputs::record(world, &cmake, &run, &model, start) || !std::mem::take(&mut is_first) {
+            if !inputs::record(world, &cmake, &run, &model, start) || !std::mem::take(&mut is_first)
+            {
                 break (run, model);
             }
         };
         site.warn_of_unused(&run);
-        site.describe(world, &model, site.places(&cmake, Some(dir))?, outer, |_| {})
+        site.describe(
+            world,
+            &model,
+            site.places(&cmake, Some(dir))?,
+            outer,
+            |_| {},
+        )
     })
 }
 
@@ -269,40 +334,51 @@ fn find_package(
     may_run: bool,
 ) -> Result<Result<Configured, String>, Problem> {
     let mut words = wanted.split_whitespace().filter(|word| *word != ">=");
-    let (package, version) = (words.next().unwrap_or_default(), words.collect::<Vec<_>>().join(";"));
-    site.remember(&format!("package {wanted} {components:?}"), may_run, |world, program| {
-        site.voice.say("Finding", &format!("{package} with CMake"));
-        let (mut cmake, outer) = site.prepare(world, program, String::new())?;
-        cmake.source = format!("{}/{}", cmake.work, configure::PARENT);
-        let request = [
-            ("FORGE_PACKAGE", package),
-            ("FORGE_VERSION", &version),
-            ("FORGE_COMPONENTS", &components.join(";")),
-        ];
-        cmake.variables.extend(request.map(|(name, value)| (name.to_owned(), value.to_owned())));
-        let start = SystemTime::now();
-        let run = cmake.run(world, ConfigureMode::Package)?;
-        if !run.succeeded {
-            // A package's config file may stop CMake with an error when something that it needs is missing.
-            inputs::record_failure(world, &cmake, &run, start);
-            return Ok(Err(run.messages("CMake Error").join("\n")));
-        }
-        let model = read::model(&cmake, &run.trace)?;
-        inputs::record(world, &cmake, &run, &model, start);
-        if !model.about.contains_key("NAME") {
-            if let Some(meant) = run.module_like(package) {
-                return Ok(Err(format!("letter case matters: did you mean `{meant}`?")));
+    let (package, version) = (
+        words.next().unwrap_or_default(),
+        words.collect::<Vec<_>>().join(";"),
+    );
+    site.remember(
+        &format!("package {wanted} {components:?}"),
+        may_run,
+        |world, program| {
+            site.voice.say("Finding", &format!("{package} with CMake"));
+            let (mut cmake, outer) = site.prepare(world, program, String::new())?;
+            cmake.source = format!("{}/{}", cmake.work, configure::PARENT);
+            let request = [
+                ("FORGE_PACKAGE", package),
+                ("FORGE_VERSION", &version),
+                ("FORGE_COMPONENTS", &components.join(";")),
+            ];
+            cmake
+                .variables
+                .extend(request.map(|(name, value)| (name.to_owned(), value.to_owned())));
+            let start = SystemTime::now();
+            let run = cmake.run(world, ConfigureMode::Package)?;
+            if !run.succeeded {
+                // A package's config file may stop CMake with an error when something that it needs is missing.
+                inputs::record_failure(world, &cmake, &run, start);
+                return Ok(Err(run.messages("CMake Error").join("\n")));
             }
-            let warnings =
-                run.messages("CMake Warning").into_iter().filter(|text| !text.contains("Manually-specified"));
-            return Ok(Err(warnings.take(1).collect()));
-        }
-        site.warn_of_unused(&run);
-        site.describe(world, &model, site.places(&cmake, None)?, outer, |tables| {
-            name_main_library(tables, &model, site.name, package, components)
-        })
-        .map(Ok)
-    })
+            let model = read::model(&cmake, &run.trace)?;
+            inputs::record(world, &cmake, &run, &model, start);
+            if !model.about.contains_key("NAME") {
+                if let Some(meant) = run.module_like(package) {
+                    return Ok(Err(format!("letter case matters: did you mean `{meant}`?")));
+                }
+                let warnings = run
+                    .messages("CMake Warning")
+                    .into_iter()
+                    .filter(|text| !text.contains("Manually-specified"));
+                return Ok(Err(warnings.take(1).collect()));
+            }
+            site.warn_of_unused(&run);
+            site.describe(world, &model, site.places(&cmake, None)?, outer, |tables| {
+                name_main_library(tables, &model, site.name, package, components)
+            })
+            .map(Ok)
+        },
+    )
 }
 
 /// Makes the dependency's bare name stand for its components, or else for the target named after the package, or else
@@ -315,15 +391,25 @@ fn name_main_library(
     components: &[String],
 ) {
     let find = |target: String| {
-        model.targets.keys().find(|known| known.eq_ignore_ascii_case(&target)).map(|known| valid_name(known))
+        model
+            .targets
+            .keys()
+            .find(|known| known.eq_ignore_ascii_case(&target))
+            .map(|known| valid_name(known))
     };
-    let mut meant: Vec<String> =
-        components.iter().filter_map(|component| find(format!("{package}::{component}"))).collect();
+    let mut meant: Vec<String> = components
+        .iter()
+        .filter_map(|component| find(format!("{package}::{component}")))
+        .collect();
     if meant.is_empty() {
         meant.extend(
-            [format!("{package}::{package}"), package.to_owned(), VARIABLES.to_owned()]
-                .into_iter()
-                .find_map(find),
+            [
+                format!("{package}::{package}"),
+                package.to_owned(),
+                VARIABLES.to_owned(),
+            ]
+            .into_iter()
+            .find_map(find),
         );
     }
     if meant.is_empty() || model.targets.contains_key(name) {

@@ -28,11 +28,18 @@ pub(crate) struct Table {
 
 impl Table {
     pub(crate) fn new(section: &'static str, name: &str) -> Self {
-        Self { section, name: name.to_owned(), ..Self::default() }
+        Self {
+            section,
+            name: name.to_owned(),
+            ..Self::default()
+        }
     }
 
     pub(crate) fn get(&self, key: &str) -> Option<&Value> {
-        self.fields.iter().find(|(own, _)| own == key).map(|(_, value)| value)
+        self.fields
+            .iter()
+            .find(|(own, _)| own == key)
+            .map(|(_, value)| value)
     }
 
     pub(crate) fn set(&mut self, key: &str, value: Value) {
@@ -82,9 +89,15 @@ pub(crate) fn literal(text: &str) -> String {
 
 /// Quotes one part of a dotted key, if TOML requires it.
 pub(crate) fn key(name: &str) -> String {
-    let is_bare =
-        !name.is_empty() && name.bytes().all(|b| b.is_ascii_alphanumeric() || b == b'_' || b == b'-');
-    if is_bare { name.to_owned() } else { string(name) }
+    let is_bare = !name.is_empty()
+        && name
+            .bytes()
+            .all(|b| b.is_ascii_alphanumeric() || b == b'_' || b == b'-');
+    if is_bare {
+        name.to_owned()
+    } else {
+        string(name)
+    }
 }
 
 fn string(text: &str) -> String {
@@ -103,7 +116,12 @@ fn string(text: &str) -> String {
 fn list(start: usize, units: &[Unit]) -> String {
     let items: Vec<String> = units
         .iter()
-        .map(|unit| unit.iter().map(|word| string(word)).collect::<Vec<_>>().join(", "))
+        .map(|unit| {
+            unit.iter()
+                .map(|word| string(word))
+                .collect::<Vec<_>>()
+                .join(", ")
+        })
         .collect();
     let line = format!("[{}]", items.join(", "));
     if start + line.len() <= WIDTH {
@@ -111,7 +129,10 @@ fn list(start: usize, units: &[Unit]) -> String {
     }
     let mut lines: Vec<String> = Vec::new();
     for item in items {
-        match lines.last_mut().filter(|line| line.len() + item.len() + 2 <= WIDTH) {
+        match lines
+            .last_mut()
+            .filter(|line| line.len() + item.len() + 2 <= WIDTH)
+        {
             Some(line) => _ = write!(line, " {item},"),
             None => lines.push(format!("  {item},")),
         }
@@ -121,9 +142,21 @@ fn list(start: usize, units: &[Unit]) -> String {
 
 pub(crate) fn render(tables: &[Table]) -> String {
     let mut text = String::new();
-    for table in tables.iter().filter(|table| !table.fields.is_empty() || !table.name.is_empty()) {
-        let name = if table.name.is_empty() { String::new() } else { format!(".{}", key(&table.name)) };
-        _ = writeln!(text, "{}[{}{name}]", if text.is_empty() { "" } else { "\n" }, table.section);
+    for table in tables
+        .iter()
+        .filter(|table| !table.fields.is_empty() || !table.name.is_empty())
+    {
+        let name = if table.name.is_empty() {
+            String::new()
+        } else {
+            format!(".{}", key(&table.name))
+        };
+        _ = writeln!(
+            text,
+            "{}[{}{name}]",
+            if text.is_empty() { "" } else { "\n" },
+            table.section
+        );
         for (key, value) in &table.fields {
             let value = match value {
                 Value::Text(text) => string(text),

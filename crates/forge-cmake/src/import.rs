@@ -26,23 +26,36 @@ pub fn import(
     variables: &[(String, String)],
     voice: &Voice,
 ) -> Result<Imported, Problem> {
-    let work = tempfile::tempdir().map_err(|error| Problem::io("create", "a temporary folder", &error))?;
+    let work =
+        tempfile::tempdir().map_err(|error| Problem::io("create", "a temporary folder", &error))?;
     let mut cmake = Cmake {
         program: configure::program(world, "`forge import`")?,
         machine,
         source: text_of(world.root())?,
         work: text_of(
-            &work.path().canonicalize().map_err(|error| Problem::io("enter", work.path(), &error))?,
+            &work
+                .path()
+                .canonicalize()
+                .map_err(|error| Problem::io("enter", work.path(), &error))?,
         )?,
-        variables: [variables, &[("FORGE_TEMPLATES".to_owned(), "ON".to_owned())]].concat(),
+        variables: [
+            variables,
+            &[("FORGE_TEMPLATES".to_owned(), "ON".to_owned())],
+        ]
+        .concat(),
     };
     let (mut project, mut tables) = (Table::new("project", ""), Vec::new());
     let (mut notes, mut files) = (BTreeSet::new(), Vec::<(String, Vec<u8>)>::new());
     let mut checks = std::collections::BTreeMap::new();
     for machine in [machine].into_iter().chain(release) {
-        voice.say("Configuring", &format!("with CMake, for {}", machine.build_type));
+        voice.say(
+            "Configuring",
+            &format!("with CMake, for {}", machine.build_type),
+        );
         cmake.machine = machine;
-        let run = cmake.run(world, ConfigureMode::Top)?.checked("this project")?;
+        let run = cmake
+            .run(world, ConfigureMode::Top)?
+            .checked("this project")?;
         let mut model = read::model(&cmake, &run.trace)?;
         // The first run's checks are carried over, because the second run finds their results in CMake's cache and does
         // not repeat them.
@@ -51,9 +64,15 @@ pub fn import(
         let converted = convert(&model, machine, &Mode::Import);
         notes.extend(converted.notes);
         for file in converted.frozen {
-            let name = path::extend(FROZEN, path::below(&file, &model.binary).unwrap_or_default());
+            let name = path::extend(
+                FROZEN,
+                path::below(&file, &model.binary).unwrap_or_default(),
+            );
             if files.iter().all(|(known, _)| *known != name) {
-                files.push((name, std::fs::read(&file).map_err(|error| Problem::io("read", &file, &error))?));
+                files.push((
+                    name,
+                    std::fs::read(&file).map_err(|error| Problem::io("read", &file, &error))?,
+                ));
             }
         }
         if !project.fields.is_empty() {
@@ -71,37 +90,70 @@ pub fn import(
                 .for_each(|text| project.text(key, text));
         }
         let unused = run.unused(variables.iter().map(|(name, _)| name.as_str()));
-        notes.extend(unused.iter().map(|name| format!("-D {name} had no effect: the project never read it")));
-        let own =
-            |command| run.trace.of(command).filter(|call| path::below(&call.file, &model.source).is_some());
+        notes.extend(
+            unused
+                .iter()
+                .map(|name| format!("-D {name} had no effect: the project never read it")),
+        );
+        let own = |command| {
+            run.trace
+                .of(command)
+                .filter(|call| path::below(&call.file, &model.source).is_some())
+        };
         for (command, what) in [
             ("option", "these options are frozen as they were set"),
-            ("find_package", "these packages are frozen as they were found here, or not found"),
+            (
+                "find_package",
+                "these packages are frozen as they were found here, or not found",
+            ),
         ] {
-            let names: BTreeSet<&str> =
-                own(command).filter_map(|call| call.args.first().map(String::as_str)).collect();
-            notes
-                .extend((!names.is_empty()).then(|| format!("{what}: {}", Vec::from_iter(names).join(", "))));
+            let names: BTreeSet<&str> = own(command)
+                .filter_map(|call| call.args.first().map(String::as_str))
+                .collect();
+            notes.extend(
+                (!names.is_empty())
+                    .then(|| format!("{what}: {}", Vec::from_iter(names).join(", "))),
+            );
         }
-        if run.trace.calls.iter().any(|call| call.cmd.starts_with("check_")) {
+        if run
+            .trace
+            .calls
+            .iter()
+            .any(|call| call.cmd.starts_with("check_"))
+        {
             notes.insert(
-                "defines and flags that came from checks are frozen for this machine and compiler".to_owned(),
+                "defines and flags that came from checks are frozen for this machine and compiler"
+                    .to_owned(),
             );
         }
     }
     match &files[..] {
         files if files.len() > 10 => {
-            _ = notes.insert(format!("{FROZEN}/ holds {} files as CMake made them here", files.len()))
+            _ = notes.insert(format!(
+                "{FROZEN}/ holds {} files as CMake made them here",
+                files.len()
+            ))
         }
-        files => {
-            notes.extend(files.iter().map(|(name, _)| format!("{name} is frozen as CMake made it here")))
-        }
+        files => notes.extend(
+            files
+                .iter()
+                .map(|(name, _)| format!("{name} is frozen as CMake made it here")),
+        ),
     }
     let defaults = tidy::hoist(&mut tables);
     tables.splice(0..0, [project, defaults]);
-    let listed: String =
-        notes.iter().map(|note| format!("# - {}\n", note.replace(char::is_control, " "))).collect();
-    let heading =
-        if listed.is_empty() { listed } else { format!("# Imported from CMake. Worth a look:\n{listed}\n") };
-    Ok(Imported { manifest: heading + &render(&tables), files, notes: notes.into_iter().collect() })
+    let listed: String = notes
+        .iter()
+        .map(|note| format!("# - {}\n", note.replace(char::is_control, " ")))
+        .collect();
+    let heading = if listed.is_empty() {
+        listed
+    } else {
+        format!("# Imported from CMake. Worth a look:\n{listed}\n")
+    };
+    Ok(Imported {
+        manifest: heading + &render(&tables),
+        files,
+        notes: notes.into_iter().collect(),
+    })
 }

@@ -46,7 +46,13 @@ impl Machine {
 
     /// The CMake cache variables that select this toolchain.
     pub(crate) fn variables(&self) -> Vec<(String, String)> {
-        let line = |words: &[String]| words.iter().map(|word| quote(word)).collect::<Vec<_>>().join(" ");
+        let line = |words: &[String]| {
+            words
+                .iter()
+                .map(|word| quote(word))
+                .collect::<Vec<_>>()
+                .join(" ")
+        };
         let mut variables = vec![("CMAKE_BUILD_TYPE".to_owned(), self.build_type.clone())];
         let mut set = |name: &str, value: String| variables.push((name.to_owned(), value));
         let mut languages = Vec::new();
@@ -55,12 +61,21 @@ impl Machine {
                 set(&format!("CMAKE_{language}_COMPILER"), compiler.join(";"));
                 languages.extend((language != "ASM").then_some(language));
             }
-            set(&format!("CMAKE_{language}_FLAGS"), line(self.flags(language)));
-            set(&format!("CMAKE_{language}_FLAGS_{}", self.build_type.to_uppercase()), String::new());
+            set(
+                &format!("CMAKE_{language}_FLAGS"),
+                line(self.flags(language)),
+            );
+            set(
+                &format!("CMAKE_{language}_FLAGS_{}", self.build_type.to_uppercase()),
+                String::new(),
+            );
         }
         set("FORGE_LANGUAGES", languages.join(";"));
         for kind in ["EXE", "SHARED", "MODULE"] {
-            set(&format!("CMAKE_{kind}_LINKER_FLAGS"), line(&self.link_flags));
+            set(
+                &format!("CMAKE_{kind}_LINKER_FLAGS"),
+                line(&self.link_flags),
+            );
         }
         if let Some(Cross { system, processor }) = &self.cross {
             set("CMAKE_SYSTEM_NAME", (*system).to_owned());
@@ -87,28 +102,48 @@ impl Machine {
     /// The variables that keep pkg-config from finding this machine's own libraries in a cross build.
     pub fn pkg_config_env(&self) -> Vec<(&'static str, String)> {
         let (triple, top) = (&self.triple, self.sysroot.as_deref().unwrap_or_default());
-        let mut folders = vec![format!("{top}/usr/lib/{triple}"), format!("{top}/usr/{triple}/lib")];
+        let mut folders = vec![
+            format!("{top}/usr/lib/{triple}"),
+            format!("{top}/usr/{triple}/lib"),
+        ];
         match &self.sysroot {
-            Some(_) => folders
-                .extend(["usr/lib", "usr/lib64", "usr/local/lib", "lib"].map(|lib| format!("{top}/{lib}"))),
+            Some(_) => folders.extend(
+                ["usr/lib", "usr/lib64", "usr/local/lib", "lib"].map(|lib| format!("{top}/{lib}")),
+            ),
             None if self.cross.is_none() => return Vec::new(),
             None => {}
         }
         folders.push(format!("{top}/usr/share"));
-        let folders: Vec<String> = folders.into_iter().map(|folder| folder + "/pkgconfig").collect();
-        let sysroot = self.sysroot.clone().map(|sysroot| ("PKG_CONFIG_SYSROOT_DIR", sysroot));
-        [("PKG_CONFIG_LIBDIR", folders.join(":"))].into_iter().chain(sysroot).collect()
+        let folders: Vec<String> = folders
+            .into_iter()
+            .map(|folder| folder + "/pkgconfig")
+            .collect();
+        let sysroot = self
+            .sysroot
+            .clone()
+            .map(|sysroot| ("PKG_CONFIG_SYSROOT_DIR", sysroot));
+        [("PKG_CONFIG_LIBDIR", folders.join(":"))]
+            .into_iter()
+            .chain(sysroot)
+            .collect()
     }
 
     /// Whether the compiler searches `folder` for headers without being told.
     pub fn finds_headers_in(&self, folder: &str) -> bool {
-        self.header_dirs.iter().any(|own| crate::path::join("/", own) == folder)
+        self.header_dirs
+            .iter()
+            .any(|own| crate::path::join("/", own) == folder)
     }
 
     /// What follows `-l` for a shared library that the linker finds without being told where.
     pub(crate) fn name_of_library<'a>(&self, file: &'a str) -> Option<&'a str> {
-        let is_searched =
-            self.library_dirs.iter().any(|own| crate::path::join("/", own) == crate::path::folder(file));
-        crate::path::name(file).strip_prefix("lib")?.strip_suffix(".so").filter(|_| is_searched)
+        let is_searched = self
+            .library_dirs
+            .iter()
+            .any(|own| crate::path::join("/", own) == crate::path::folder(file));
+        crate::path::name(file)
+            .strip_prefix("lib")?
+            .strip_suffix(".so")
+            .filter(|_| is_searched)
     }
 }

@@ -136,7 +136,10 @@ pub(crate) struct Model {
 impl Model {
     /// What is known of a run that failed.
     pub(crate) fn unfinished(run: &crate::configure::Run) -> Self {
-        Self { inputs: run.trace.files.iter().cloned().collect(), ..Self::default() }
+        Self {
+            inputs: run.trace.files.iter().cloned().collect(),
+            ..Self::default()
+        }
     }
 }
 

@@ -3,7 +3,10 @@
 /// `path` if it is absolute, and otherwise `path` below `base`.
 pub(crate) fn join(base: &str, path: &str) -> String {
     let mut parts = Vec::new();
-    for part in (if path.starts_with('/') { "" } else { base }).split('/').chain(path.split('/')) {
+    for part in (if path.starts_with('/') { "" } else { base })
+        .split('/')
+        .chain(path.split('/'))
+    {
         match part {
             "" | "." => {}
             ".." => _ = parts.pop(),
@@ -31,7 +34,10 @@ pub(crate) fn extend(start: &str, rest: &str) -> String {
 }
 
 pub(crate) fn folder(path: &str) -> &str {
-    path.rsplit_once('/').map_or(".", |(folder, _)| if folder.is_empty() { "/" } else { folder })
+    path.rsplit_once('/').map_or(
+        ".",
+        |(folder, _)| if folder.is_empty() { "/" } else { folder },
+    )
 }
 
 pub(crate) fn name(path: &str) -> &str {
@@ -39,7 +45,9 @@ pub(crate) fn name(path: &str) -> &str {
 }
 
 pub(crate) fn extension(path: &str) -> &str {
-    name(path).rsplit_once('.').map_or("", |(_, extension)| extension)
+    name(path)
+        .rsplit_once('.')
+        .map_or("", |(_, extension)| extension)
 }
 
 /// The deepest folder that holds both.
@@ -53,16 +61,28 @@ pub(crate) fn common<'a>(mut folder: &'a str, other: &str) -> &'a str {
 /// How to reach `path` from the folder `from`.
 pub(crate) fn relative(path: &str, from: &str) -> String {
     let shared = common(from, path);
-    let up = below(from, shared).unwrap_or_default().split('/').filter(|part| !part.is_empty()).map(|_| "..");
-    let parts: Vec<&str> = up.chain(below(path, shared).filter(|rest| !rest.is_empty())).collect();
-    if parts.is_empty() { ".".to_owned() } else { parts.join("/") }
+    let up = below(from, shared)
+        .unwrap_or_default()
+        .split('/')
+        .filter(|part| !part.is_empty())
+        .map(|_| "..");
+    let parts: Vec<&str> = up
+        .chain(below(path, shared).filter(|rest| !rest.is_empty()))
+        .collect();
+    if parts.is_empty() {
+        ".".to_owned()
+    } else {
+        parts.join("/")
+    }
 }
 
 /// Every file below `folder`, sorted, but for hidden ones and CMake's own.
 pub(crate) fn files(folder: &str) -> Vec<String> {
     let mut found = Vec::new();
     for entry in std::fs::read_dir(folder).into_iter().flatten().flatten() {
-        let Ok(name) = entry.file_name().into_string() else { continue };
+        let Ok(name) = entry.file_name().into_string() else {
+            continue;
+        };
         match entry.file_type() {
             _ if name.starts_with('.') || name == "CMakeFiles" || name.ends_with("-subbuild") => {}
             Ok(kind) if kind.is_dir() => found.extend(files(&extend(folder, &name))),
@@ -81,7 +101,11 @@ mod tests {
     fn paths_are_compared_by_whole_names() {
         assert_eq!(join("/a/b", "../c/./d"), "/a/c/d");
         assert_eq!(
-            (below("/a/bc", "/a/b"), below("/a/b/c", "/a/b"), below("/a", "/")),
+            (
+                below("/a/bc", "/a/b"),
+                below("/a/b/c", "/a/b"),
+                below("/a", "/")
+            ),
             (None, Some("c"), Some("a"))
         );
         assert_eq!(

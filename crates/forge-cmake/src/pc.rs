@@ -43,7 +43,10 @@ pub fn modules(list: &str) -> Vec<String> {
     let spaced = list.replace(',', " ").replace(['<', '>', '=', '!'], " = ");
     let words: Vec<&str> = spaced.split_whitespace().collect();
     let is_name = |at: &usize| words[*at] != "=" && (*at == 0 || words[at - 1] != "=");
-    (0..words.len()).filter(is_name).map(|at| words[at].to_owned()).collect()
+    (0..words.len())
+        .filter(is_name)
+        .map(|at| words[at].to_owned())
+        .collect()
 }
 
 /// Records a dependency on `program` and on the variables that it reads. Returns whether it is a script, which may
@@ -57,10 +60,12 @@ pub fn watch_program(world: &dyn World, program: &FilePath) -> bool {
         return false;
     }
     for rest in String::from_utf8_lossy(&bytes).split('$').skip(1) {
-        let name =
-            rest.trim_start_matches('{').split(|c: char| !c.is_ascii_alphanumeric() && c != '_').next();
-        if let Some(name) =
-            name.filter(|name| name.starts_with(char::is_uppercase) && !SHELL_VARIABLES.contains(name))
+        let name = rest
+            .trim_start_matches('{')
+            .split(|c: char| !c.is_ascii_alphanumeric() && c != '_')
+            .next();
+        if let Some(name) = name
+            .filter(|name| name.starts_with(char::is_uppercase) && !SHELL_VARIABLES.contains(name))
         {
             world.env(name);
         }
@@ -83,16 +88,22 @@ impl PcFile {
     /// `overriding` gives the value that the environment has for one of the file's variables.
     fn parse(bytes: &[u8], folder: &FilePath, overriding: &dyn Fn(&str) -> Option<String>) -> Self {
         let mut file = Self::default();
-        file.variables.insert("pcfiledir".into(), folder.to_string());
-        let text = String::from_utf8_lossy(bytes).replace("\r\n", "\n").replace("\\\n", "");
+        file.variables
+            .insert("pcfiledir".into(), folder.to_string());
+        let text = String::from_utf8_lossy(bytes)
+            .replace("\r\n", "\n")
+            .replace("\\\n", "");
         for line in text.lines() {
             let line = line.split('#').next().unwrap_or(line);
-            let Some(at) = line.find([':', '=']) else { continue };
+            let Some(at) = line.find([':', '=']) else {
+                continue;
+            };
             let (name, value) = (line[..at].trim(), file.expand(line[at + 1..].trim()));
             if line[at..].starts_with('=') {
                 // Only some versions of pkg-config use the environment's value, so the modules of both values count.
                 let both = overriding(name).map(|other| format!("{value} {other}"));
-                file.variables.insert(name.to_owned(), both.unwrap_or(value));
+                file.variables
+                    .insert(name.to_owned(), both.unwrap_or(value));
             } else if name.to_lowercase().starts_with("requires") {
                 file.requires.extend(modules(&value));
             } else if name.eq_ignore_ascii_case("provides") {
@@ -107,7 +118,10 @@ impl PcFile {
         let mut expanded = pieces.next().unwrap_or_default().to_owned();
         for (name, rest) in pieces.filter_map(|piece| piece.split_once('}')) {
             if expanded.len() < MAX_VALUE_BYTES {
-                expanded += self.variables.get(name).map_or("", |value| value.trim_matches(['"', '\'']));
+                expanded += self
+                    .variables
+                    .get(name)
+                    .map_or("", |value| value.trim_matches(['"', '\'']));
                 expanded += rest;
             }
         }
@@ -137,22 +151,35 @@ pub fn watch_modules(
             let value = world.env(&name.replace(|c: char| !c.is_ascii_alphanumeric(), "_"))?;
             Some(value.to_string_lossy().into_owned())
         };
-        let read =
-            |path: FilePath| Some(PcFile::parse(&world.read(&path).ok()?, &path.folder()?, &overriding));
+        let read = |path: FilePath| {
+            Some(PcFile::parse(
+                &world.read(&path).ok()?,
+                &path.folder()?,
+                &overriding,
+            ))
+        };
         let mut files = Vec::new();
         if module.ends_with(".pc") {
             files.extend(read(module.as_str().into()));
         }
         for folder in &folders {
             files.extend(
-                ["-uninstalled", ""].iter().filter_map(|end| read(folder.join(format!("{module}{end}.pc")))),
+                ["-uninstalled", ""]
+                    .iter()
+                    .filter_map(|end| read(folder.join(format!("{module}{end}.pc")))),
             );
         }
         if files.is_empty() {
             files = providers(world, &folders, &module);
         }
         open.extend(files.iter().flat_map(|file| file.requires.clone()));
-        defined.insert(module, files.into_iter().flat_map(|file| file.variables.into_keys()).collect());
+        defined.insert(
+            module,
+            files
+                .into_iter()
+                .flat_map(|file| file.variables.into_keys())
+                .collect(),
+        );
     }
     defined
 }
@@ -162,9 +189,15 @@ fn providers(world: &dyn World, folders: &BTreeSet<FilePath>, module: &str) -> V
     let mut providers = Vec::new();
     for folder in folders {
         let entries = world.list(folder).unwrap_or_default().entries;
-        for entry in entries.iter().filter(|entry| entry.name.as_encoded_bytes().ends_with(b".pc")) {
-            let file =
-                PcFile::parse(&world.read(&folder.join(&entry.name)).unwrap_or_default(), folder, &|_| None);
+        for entry in entries
+            .iter()
+            .filter(|entry| entry.name.as_encoded_bytes().ends_with(b".pc"))
+        {
+            let file = PcFile::parse(
+                &world.read(&folder.join(&entry.name)).unwrap_or_default(),
+                folder,
+                &|_| None,
+            );
             if file.provides.iter().any(|provided| provided == module) {
                 providers.push(file);
             }
@@ -179,13 +212,18 @@ mod tests {
 
     #[test]
     fn versions_are_not_modules() {
-        assert_eq!(modules("glib-2.0 >= 2.5, a b<3 c != 1"), ["glib-2.0", "a", "b", "c"]);
+        assert_eq!(
+            modules("glib-2.0 >= 2.5, a b<3 c != 1"),
+            ["glib-2.0", "a", "b", "c"]
+        );
     }
 
     #[test]
     fn requirements_are_read_through_variables() {
-        let text =
-            "a=x11\r\nb = gdk-${a}\nURL: http://x?y=z\nrequires.private: ${b} >= 2, \\\n more # not-this\n";
-        assert_eq!(PcFile::parse(text.as_bytes(), &"/pc".into(), &|_| None).requires, ["gdk-x11", "more"]);
+        let text = "a=x11\r\nb = gdk-${a}\nURL: http://x?y=z\nrequires.private: ${b} >= 2, \\\n more # not-this\n";
+        assert_eq!(
+            PcFile::parse(text.as_bytes(), &"/pc".into(), &|_| None).requires,
+            ["gdk-x11", "more"]
+        );
     }
 }

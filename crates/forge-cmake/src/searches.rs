@@ -35,7 +35,10 @@ pub(crate) struct Searches {
 /// The absolute folders of `PATH`.
 pub(crate) fn path_folders(list: Option<std::ffi::OsString>) -> Vec<String> {
     let list = list.unwrap_or_default().to_string_lossy().into_owned();
-    list.split(':').filter(|folder| folder.starts_with('/')).map(|folder| path::join("/", folder)).collect()
+    list.split(':')
+        .filter(|folder| folder.starts_with('/'))
+        .map(|folder| path::join("/", folder))
+        .collect()
 }
 
 impl Searches {
@@ -45,14 +48,19 @@ impl Searches {
 
     /// The files that these searches can find now, in an order that changes when their precedence does.
     pub(crate) fn repeat(&self, world: &dyn World) -> Vec<String> {
-        let mut walker = Walker { world, suffixes: &self.suffixes, listings: HashMap::new() };
+        let mut walker = Walker {
+            world,
+            suffixes: &self.suffixes,
+            listings: HashMap::new(),
+        };
         let mut folders = path_folders(world.env("PATH"));
         let mut found = Vec::new();
         let mut names: Vec<&String> = self.on_path.iter().collect();
         for folder in &folders {
             if !names.is_empty() && walker.kind(folder) == FileKind::Folder {
-                let held =
-                    names.extract_if(.., |name| walker.kind(&path::extend(folder, name)) == FileKind::File);
+                let held = names.extract_if(.., |name| {
+                    walker.kind(&path::extend(folder, name)) == FileKind::File
+                });
                 found.extend(held.map(|name| path::extend(folder, name)));
             }
         }
@@ -84,7 +92,11 @@ struct Walker<'a> {
 
 impl Walker<'_> {
     fn short(&self, file: &str) -> FilePath {
-        FilePath::new(Path::new(file).strip_prefix(self.world.root()).unwrap_or(file.as_ref()))
+        FilePath::new(
+            Path::new(file)
+                .strip_prefix(self.world.root())
+                .unwrap_or(file.as_ref()),
+        )
     }
 
     fn kind(&self, file: &str) -> FileKind {
@@ -93,20 +105,35 @@ impl Walker<'_> {
 
     fn list(&mut self, folder: &str) -> &Listing {
         let (world, short) = (self.world, self.short(folder));
-        self.listings.entry(folder.to_owned()).or_insert_with(|| match world.kind(&short) {
-            FileKind::Folder => world.list(&short).unwrap_or_default(),
-            _ => Listing::default(),
-        })
+        self.listings
+            .entry(folder.to_owned())
+            .or_insert_with(|| match world.kind(&short) {
+                FileKind::Folder => world.list(&short).unwrap_or_default(),
+                _ => Listing::default(),
+            })
     }
 
     /// The folders that the user's package registry gives for `name`.
     fn registered(&mut self, name: &str) -> Vec<String> {
-        let Some(home) = self.world.env("HOME") else { return Vec::new() };
-        let registry = path::join("/", &format!("{}/.cmake/packages/{name}", home.to_string_lossy()));
+        let Some(home) = self.world.env("HOME") else {
+            return Vec::new();
+        };
+        let registry = path::join(
+            "/",
+            &format!("{}/.cmake/packages/{name}", home.to_string_lossy()),
+        );
         let mut folders = Vec::new();
         for entry in self.list(&registry).entries.clone() {
-            let text = self.world.read(&self.short(&registry).join(entry.name)).unwrap_or_default();
-            folders.extend(String::from_utf8_lossy(&text).lines().next().map(|line| path::join("/", line)));
+            let text = self
+                .world
+                .read(&self.short(&registry).join(entry.name))
+                .unwrap_or_default();
+            folders.extend(
+                String::from_utf8_lossy(&text)
+                    .lines()
+                    .next()
+                    .map(|line| path::join("/", line)),
+            );
         }
         folders
     }
@@ -123,9 +150,11 @@ impl Walker<'_> {
                     files.push(file);
                 }
             } else if depth > 0 && entry.kind != FileKind::File {
-                let is_architecture =
-                    path::name(folder) == "lib" && lower.contains("-linux-") && !lower.contains(".so");
-                let is_pattern = PATTERN_FOLDERS.contains(&lower.as_str()) || suffixes.contains(&lower);
+                let is_architecture = path::name(folder) == "lib"
+                    && lower.contains("-linux-")
+                    && !lower.contains(".so");
+                let is_pattern =
+                    PATTERN_FOLDERS.contains(&lower.as_str()) || suffixes.contains(&lower);
                 if is_architecture || is_pattern || lower.starts_with(name) {
                     inner.push(path::extend(folder, &own));
                 }

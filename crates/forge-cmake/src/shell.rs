@@ -11,15 +11,25 @@ pub(crate) fn split(line: &str) -> Vec<String> {
 /// Groups each flag with its values. `-I x` and the like become one word.
 pub fn units(words: impl IntoIterator<Item = String>) -> Vec<Vec<String>> {
     const JOINED: [&str; 5] = ["-I", "-D", "-U", "-L", "-l"];
-    const PASS_ON: [&str; 6] = ["-Xclang", "-Xlinker", "-Xassembler", "-Xpreprocessor", "-mllvm", "-z"];
+    const PASS_ON: [&str; 6] = [
+        "-Xclang",
+        "-Xlinker",
+        "-Xassembler",
+        "-Xpreprocessor",
+        "-mllvm",
+        "-z",
+    ];
     let mut units: Vec<Unit> = Vec::new();
     let mut is_open = false;
     for word in words.into_iter().filter(|word| !word.is_empty()) {
         let passes_on = !is_open && PASS_ON.contains(&word.as_str());
-        let is_file = [".a", ".so", ".o"].iter().any(|end| word.ends_with(end)) || word.contains(".so.");
+        let is_file =
+            [".a", ".so", ".o"].iter().any(|end| word.ends_with(end)) || word.contains(".so.");
         match units.last_mut() {
             Some(last) if last.len() == 1 && JOINED.contains(&last[0].as_str()) => last[0] += &word,
-            Some(last) if is_open || (passes_on && word != "-z" && last[0] == word) => last.push(word),
+            Some(last) if is_open || (passes_on && word != "-z" && last[0] == word) => {
+                last.push(word)
+            }
             Some(last) if !word.starts_with(['-', '@']) && !is_file && last[0].starts_with('-') => {
                 last.push(word)
             }
@@ -45,12 +55,20 @@ pub(crate) struct Token {
 
 impl Token {
     pub(crate) fn word(value: &str) -> Self {
-        Self { raw: quote(value), value: value.to_owned(), ..Self::default() }
+        Self {
+            raw: quote(value),
+            value: value.to_owned(),
+            ..Self::default()
+        }
     }
 }
 
 pub(crate) fn quote(word: &str) -> String {
-    match !word.is_empty() && word.chars().all(|c| c.is_alphanumeric() || "_-+=/.,:@%".contains(c)) {
+    match !word.is_empty()
+        && word
+            .chars()
+            .all(|c| c.is_alphanumeric() || "_-+=/.,:@%".contains(c))
+    {
         true => word.to_owned(),
         false => format!("'{}'", word.replace('\'', r"'\''")),
     }
@@ -66,7 +84,11 @@ pub(crate) fn tokens(line: &str) -> Vec<Token> {
         }
         let is_operator = quoted.is_none() && "&|;<>()".contains(c);
         let ended = open.take_if(|token| token.is_operator != is_operator);
-        let token = open.get_or_insert(Token { is_operator, is_joined: ended.is_some(), ..Token::default() });
+        let token = open.get_or_insert(Token {
+            is_operator,
+            is_joined: ended.is_some(),
+            ..Token::default()
+        });
         tokens.extend(ended);
         token.raw.push(c);
         match (c, quoted) {
@@ -78,8 +100,8 @@ pub(crate) fn tokens(line: &str) -> Vec<Token> {
                 token.value.push(escaped.unwrap_or(c));
             }
             _ => {
-                token.expands |=
-                    (quoted != Some('\'') && "$`".contains(c)) || (quoted.is_none() && "*?[".contains(c));
+                token.expands |= (quoted != Some('\'') && "$`".contains(c))
+                    || (quoted.is_none() && "*?[".contains(c));
                 token.value.push(c);
             }
         }
@@ -97,13 +119,26 @@ mod tests {
         let found = tokens(r#"a "b \$c" 'd"'e 2>&1 && *.c"#);
         let values: Vec<&str> = found.iter().map(|token| token.value.as_str()).collect();
         assert_eq!(values, ["a", "b $c", "d\"e", "2", ">&", "1", "&&", "*.c"]);
-        assert!(found[4].is_operator && found[4].is_joined && found[7].expands && !found[1].expands);
+        assert!(
+            found[4].is_operator && found[4].is_joined && found[7].expands && !found[1].expands
+        );
     }
 
     #[test]
     fn a_flag_keeps_its_values() {
-        let found = units(split("-include a.h -D X -Xclang -a -Xclang -b -Wall libz.a"));
+        let found = units(split(
+            "-include a.h -D X -Xclang -a -Xclang -b -Wall libz.a",
+        ));
         let lines: Vec<String> = found.iter().map(|unit| unit.join(" ")).collect();
-        assert_eq!(lines, ["-include a.h", "-DX", "-Xclang -a -Xclang -b", "-Wall", "libz.a"]);
+        assert_eq!(
+            lines,
+            [
+                "-include a.h",
+                "-DX",
+                "-Xclang -a -Xclang -b",
+                "-Wall",
+                "libz.a"
+            ]
+        );
     }
 }

@@ -14,7 +14,10 @@ pub(crate) fn merge(debug: Vec<Table>, mut release: Vec<Table>) -> Vec<Table> {
     };
     let mut merged = Vec::new();
     for table in debug {
-        match release.iter().position(|other| (other.section, &other.name) == (table.section, &table.name)) {
+        match release
+            .iter()
+            .position(|other| (other.section, &other.name) == (table.section, &table.name))
+        {
             Some(at) => merged.push(merge_table(table, release.remove(at))),
             None => merged.push(only(table, "!release")),
         }
@@ -28,12 +31,17 @@ fn merge_table(debug: Table, release: Table) -> Table {
     if debug.name.is_empty() {
         return debug;
     }
-    let mut merged = Table { fields: Vec::new(), ..debug.clone() };
+    let mut merged = Table {
+        fields: Vec::new(),
+        ..debug.clone()
+    };
     for (key, value) in &debug.fields {
         match (value, release.get(key)) {
             (_, Some(other)) if other == value => merged.set(key, value.clone()),
             // A command and its arguments must match as a whole, while other lists are merged element by element.
-            (Value::List(units), Some(Value::List(others))) if key != "command" && key != "args" => {
+            (Value::List(units), Some(Value::List(others)))
+                if key != "command" && key != "args" =>
+            {
                 units
                     .iter()
                     .filter(|unit| others.contains(unit))
@@ -48,7 +56,11 @@ fn merge_table(debug: Table, release: Table) -> Table {
             // A profile that inherits neither `debug` nor `release` still needs commands and single values, so it gets
             // the debug ones.
             let is_whole = !matches!(value, Value::List(_)) || key == "command";
-            let condition = if condition == "debug" && is_whole { "\"!release\"" } else { condition };
+            let condition = if condition == "debug" && is_whole {
+                "\"!release\""
+            } else {
+                condition
+            };
             let under = format!("when.{condition}.{key}");
             match value {
                 Value::List(units) => {
@@ -68,20 +80,38 @@ fn merge_table(debug: Table, release: Table) -> Table {
 /// Moves what every compiled target has into `[defaults]`, where that keeps the order of flags and folders.
 pub(crate) fn hoist(tables: &mut [Table]) -> Table {
     let mut defaults = Table::new("defaults", "");
-    let keys =
-        ["c-std", "cxx-std", "pic", "include-dirs", "defines", "flags", "c-flags", "cxx-flags", "asm-flags"];
-    for (under, name) in
-        ["", "when.debug.", "when.release."].into_iter().flat_map(|under| keys.map(|name| (under, name)))
+    let keys = [
+        "c-std",
+        "cxx-std",
+        "pic",
+        "include-dirs",
+        "defines",
+        "flags",
+        "c-flags",
+        "cxx-flags",
+        "asm-flags",
+    ];
+    for (under, name) in ["", "when.debug.", "when.release."]
+        .into_iter()
+        .flat_map(|under| keys.map(|name| (under, name)))
     {
-        let (key, language) =
-            (format!("{under}{name}"), name.split_once('-').map(|(start, _)| start.to_uppercase()));
+        let (key, language) = (
+            format!("{under}{name}"),
+            name.split_once('-').map(|(start, _)| start.to_uppercase()),
+        );
         let language = language.filter(|_| name != "include-dirs");
         let takes = |table: &&mut Table| {
-            table.languages.iter().any(|own| language.as_ref().is_none_or(|wanted| wanted == own))
+            table
+                .languages
+                .iter()
+                .any(|own| language.as_ref().is_none_or(|wanted| wanted == own))
         };
         let mut users: Vec<&mut Table> = tables.iter_mut().filter(takes).collect();
-        let Some(first) =
-            users.first().and_then(|table| table.get(&key)).cloned().filter(|_| users.len() > 1)
+        let Some(first) = users
+            .first()
+            .and_then(|table| table.get(&key))
+            .cloned()
+            .filter(|_| users.len() > 1)
         else {
             continue;
         };
@@ -94,20 +124,22 @@ pub(crate) fn hoist(tables: &mut [Table]) -> Table {
             continue;
         }
         for table in &mut users {
-            table.fields.retain_mut(|(own, value)| match (value, &shared) {
-                _ if *own != key => true,
-                (Value::List(units), Value::List(moved)) => {
-                    for unit in moved {
-                        units
-                            .iter()
-                            .position(|own| own == unit)
-                            .into_iter()
-                            .for_each(|at| _ = units.remove(at));
+            table
+                .fields
+                .retain_mut(|(own, value)| match (value, &shared) {
+                    _ if *own != key => true,
+                    (Value::List(units), Value::List(moved)) => {
+                        for unit in moved {
+                            units
+                                .iter()
+                                .position(|own| own == unit)
+                                .into_iter()
+                                .for_each(|at| _ = units.remove(at));
+                        }
+                        !units.is_empty()
                     }
-                    !units.is_empty()
-                }
-                _ => false,
-            });
+                    _ => false,
+                });
         }
         defaults.set(&key, shared);
     }
@@ -120,25 +152,35 @@ fn shared_units(units: &[Unit], users: &[&mut Table], key: &str, name: &str) -> 
     let all = |holds: &dyn Fn(&Table) -> bool| users.iter().all(|table| holds(table));
     let mut lengths = (0..=units.len()).rev();
     match name {
-        "defines" => {
-            units.iter().filter(|unit| all(&|table| table.list(key).contains(unit))).cloned().collect()
-        }
+        "defines" => units
+            .iter()
+            .filter(|unit| all(&|table| table.list(key).contains(unit)))
+            .cloned()
+            .collect(),
         "include-dirs" => {
             let ends_own = |table: &Table| {
                 table
                     .fields
                     .iter()
                     .rfind(|(own, _)| {
-                        own.ends_with(name) && !own.contains("system-") && !own.contains("interface.")
+                        own.ends_with(name)
+                            && !own.contains("system-")
+                            && !own.contains("interface.")
                     })
                     .is_some_and(|(own, _)| own == key)
             };
             let fits = |length: &usize| {
-                all(&|table| ends_own(table) && table.list(key).ends_with(&units[units.len() - length..]))
+                all(&|table| {
+                    ends_own(table) && table.list(key).ends_with(&units[units.len() - length..])
+                })
             };
             let tail = &units[units.len() - lengths.find(fits).unwrap_or(0)..];
             // A generator's folder stays with its users, since the generator may need one of the others.
-            if tail.iter().any(|unit| unit[0].contains("${out:")) { Vec::new() } else { tail.to_vec() }
+            if tail.iter().any(|unit| unit[0].contains("${out:")) {
+                Vec::new()
+            } else {
+                tail.to_vec()
+            }
         }
         _ => units[..lengths
             .find(|&length| all(&|table| table.list(key).starts_with(&units[..length])))

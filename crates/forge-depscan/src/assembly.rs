@@ -18,7 +18,10 @@ pub(crate) enum AsmFile {
 fn directive(text: &[u8]) -> Option<(bool, &[u8])> {
     let (word, rest) = text.split_at(text.iter().take_while(|&&b| is_word(b)).count());
     let is_source = word.eq_ignore_ascii_case(b"include");
-    let blanks = rest.iter().take_while(|b| matches!(b, b' ' | b'\t')).count();
+    let blanks = rest
+        .iter()
+        .take_while(|b| matches!(b, b' ' | b'\t'))
+        .count();
     (is_source || word.eq_ignore_ascii_case(b"incbin")).then_some((is_source, &rest[blanks..]))
 }
 
@@ -36,7 +39,9 @@ fn named(is_source: bool, operand: &[u8], quote: &[u8]) -> Option<AsmFile> {
 /// The directive that follows a dot in assembly, or in a macro that may be made into a string.
 pub(crate) fn in_code(after_dot: &[u8]) -> Option<AsmFile> {
     let (is_source, operand) = directive(after_dot)?;
-    let could_be_name = operand.first().is_some_and(|&b| is_word(b) || b"\"\\#".contains(&b));
+    let could_be_name = operand
+        .first()
+        .is_some_and(|&b| is_word(b) || b"\"\\#".contains(&b));
     named(is_source, operand, b"\"").or(could_be_name.then_some(AsmFile::Computed))
 }
 
@@ -52,7 +57,8 @@ pub(crate) fn in_string(literal: &[u8], raw: bool) -> impl Iterator<Item = AsmFi
             operand = rest.trim_ascii_start();
         }
         // Prose and file names contain ".include" too, so it counts only if an operand seems to follow.
-        let has_operand = operand.starts_with(b"\\") || operand == b"\"" && literal.ends_with(b" \"");
+        let has_operand =
+            operand.starts_with(b"\\") || operand == b"\"" && literal.ends_with(b" \"");
         let name = named(is_source, operand, if raw { b"\"" } else { b"\\\"" });
         name.or((!is_source || has_operand).then_some(AsmFile::Computed))
     })
@@ -61,8 +67,12 @@ pub(crate) fn in_string(literal: &[u8], raw: bool) -> impl Iterator<Item = AsmFi
 /// The directives in preprocessed text, where adjacent strings are now to be read as one.
 pub(crate) fn in_expansion(text: &[u8]) -> Vec<AsmFile> {
     let (mut joined, mut open_at) = (Vec::with_capacity(text.len()), None);
-    let lines = text.split_inclusive(|&b| b == b'\n').filter(|line| !line.starts_with(b"# "));
-    for (kind, token) in (Lexer { rest: &lines.collect::<Vec<_>>().concat() }) {
+    let lines = text
+        .split_inclusive(|&b| b == b'\n')
+        .filter(|line| !line.starts_with(b"# "));
+    for (kind, token) in (Lexer {
+        rest: &lines.collect::<Vec<_>>().concat(),
+    }) {
         match (kind, open_at) {
             (Kind::String, Some(end)) => {
                 joined.truncate(end);
@@ -93,10 +103,16 @@ impl Findings<'_> {
             let found = self.first(folders(), name);
             // No depfile confirms that these paths were empty, so a file there may have been read and then deleted.
             let empty = folders().take_while(|folder| found != Some(folder.join(name)));
-            self.vacant.extend(empty.map(|folder| (folder.clone(), name.clone())));
+            self.vacant
+                .extend(empty.map(|folder| (folder.clone(), name.clone())));
             let Some(path) = found else { continue };
             if matches!(file, AsmFile::Source(_)) && !followed.contains(&path) {
-                files.extend(self.fs_view.scan(&path).iter().flat_map(|scan| scan.asm_files.clone()));
+                files.extend(
+                    self.fs_view
+                        .scan(&path)
+                        .iter()
+                        .flat_map(|scan| scan.asm_files.clone()),
+                );
                 followed.push(path.clone());
             }
             if search.lto {
@@ -116,7 +132,11 @@ mod tests {
     fn names_are_read_from_strings_raw_strings_and_assembly() {
         let text = br#"asm("x:\n.incbin \"a\"\n" R"(.include "b")");
             l: .INCBIN "c", 4"#;
-        let expected = [AsmFile::Data("a".into()), AsmFile::Source("b".into()), AsmFile::Data("c".into())];
+        let expected = [
+            AsmFile::Data("a".into()),
+            AsmFile::Source("b".into()),
+            AsmFile::Data("c".into()),
+        ];
         assert_eq!(Scan::of(text).asm_files, expected);
     }
 

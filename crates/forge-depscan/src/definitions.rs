@@ -33,10 +33,13 @@ pub fn definitions(text: &[u8]) -> Vec<Definition> {
             (_, b"#") => {
                 let name = lexer.word().unwrap_or_default();
                 lexer.skip_space();
-                let is_optional = name != b"ifndef" && name != b"else" && !lexer.rest.starts_with(b"!");
+                let is_optional =
+                    name != b"ifndef" && name != b"else" && !lexer.rest.starts_with(b"!");
                 lexer.find(|(kind, _)| *kind == Kind::Newline);
                 match (name, conditions.last_mut()) {
-                    (b"if" | b"ifdef" | b"ifndef", _) => conditions.push((is_optional, braces.clone())),
+                    (b"if" | b"ifdef" | b"ifndef", _) => {
+                        conditions.push((is_optional, braces.clone()))
+                    }
                     (b"else" | b"elif", Some((branch, start))) => {
                         (*branch, braces) = (is_optional, start.clone());
                         statement.clear();
@@ -51,7 +54,9 @@ pub fn definitions(text: &[u8]) -> Vec<Definition> {
             (_, b"{" | b";") => {
                 let brace = match statement[..] {
                     [.., b"extern", b"\"C\""] => Brace::ExternC,
-                    [.., last] if last != b"namespace" && statement.contains(&&b"namespace"[..]) => {
+                    [.., last]
+                        if last != b"namespace" && statement.contains(&&b"namespace"[..]) =>
+                    {
                         Brace::Namespace
                     }
                     _ => Brace::Closed,
@@ -59,7 +64,8 @@ pub fn definitions(text: &[u8]) -> Vec<Definition> {
                 found.extend(name_in(&statement, token == b"{").map(|name| Definition {
                     name: String::from_utf8_lossy(name).into(),
                     is_optional: conditions.iter().any(|(is_optional, _)| *is_optional),
-                    is_extern_c: braces.contains(&Brace::ExternC) || statement.contains(&&b"\"C\""[..]),
+                    is_extern_c: braces.contains(&Brace::ExternC)
+                        || statement.contains(&&b"\"C\""[..]),
                 }));
                 braces.extend((token == b"{").then_some(brace));
                 statement.clear();
@@ -71,18 +77,31 @@ pub fn definitions(text: &[u8]) -> Vec<Definition> {
 }
 
 fn name_in<'a>(statement: &[&'a [u8]], has_body: bool) -> Option<&'a [u8]> {
-    const PRIVATE: [&[u8]; 6] = [b"static", b"typedef", b"using", b"namespace", b"inline", b"template"];
+    const PRIVATE: [&[u8]; 6] = [
+        b"static",
+        b"typedef",
+        b"using",
+        b"namespace",
+        b"inline",
+        b"template",
+    ];
     let is_name = |token: &&[u8]| token[0].is_ascii_alphabetic() || token[0] == b'_';
     if statement.iter().any(|token| PRIVATE.contains(token)) {
         return None;
     }
     let mut rest = statement;
-    while let Some(at) = rest.iter().position(|token| *token == b"__attribute__" || *token == b"__declspec") {
+    while let Some(at) = rest
+        .iter()
+        .position(|token| *token == b"__attribute__" || *token == b"__declspec")
+    {
         let close = rest[at..].iter().position(|token| *token == b")")?;
         rest = &rest[at + close..];
         rest = &rest[rest.iter().take_while(|token| **token == b")").count()..];
     }
-    let end = rest.iter().position(|token| matches!(*token, b"(" | b"=" | b"[")).unwrap_or(rest.len());
+    let end = rest
+        .iter()
+        .position(|token| matches!(*token, b"(" | b"=" | b"["))
+        .unwrap_or(rest.len());
     let name = match rest[end..] {
         [b"(", name, b")", b"(", ..] if has_body => name,
         [b"(", ..] if !has_body => return None,
@@ -105,7 +124,11 @@ mod tests {
                 if d.is_extern_c { "!" } else { "" }
             )
         };
-        definitions(text.as_bytes()).into_iter().map(show).collect::<Vec<_>>().join(" ")
+        definitions(text.as_bytes())
+            .into_iter()
+            .map(show)
+            .collect::<Vec<_>>()
+            .join(" ")
     }
 
     #[test]

@@ -47,20 +47,38 @@ pub(crate) struct Listed<'a> {
 
 impl<'a> Listed<'a> {
     pub(crate) fn new(fs_view: &dyn Sight, paths: &'a [FilePath]) -> Self {
-        let by_identity = paths.iter().filter_map(|path| Some((fs_view.identity(path)?, path))).collect();
-        Self { by_path: paths.iter().collect(), by_identity }
+        let by_identity = paths
+            .iter()
+            .filter_map(|path| Some((fs_view.identity(path)?, path)))
+            .collect();
+        Self {
+            by_path: paths.iter().collect(),
+            by_identity,
+        }
     }
 
     /// The depfile's name for the file at `path`.
     pub(crate) fn get(&self, fs_view: &dyn Sight, path: &FilePath) -> Option<&'a FilePath> {
-        self.by_path.get(path).or_else(|| self.by_identity.get(&fs_view.identity(path)?)).copied()
+        self.by_path
+            .get(path)
+            .or_else(|| self.by_identity.get(&fs_view.identity(path)?))
+            .copied()
     }
 }
 
 impl<'a> Findings<'a> {
     pub fn new(fs_view: &'a dyn Sight) -> Self {
-        let (read, linked, present, deferred, absent, passed_over, uncacheable, untracked, unfollowed) =
-            Default::default();
+        let (
+            read,
+            linked,
+            present,
+            deferred,
+            absent,
+            passed_over,
+            uncacheable,
+            untracked,
+            unfollowed,
+        ) = Default::default();
         Self {
             fs_view,
             read,
@@ -84,7 +102,11 @@ impl<'a> Findings<'a> {
     pub(crate) fn lacks(&mut self, folder: &FilePath, name: &FilePath) {
         match self.absent.get_mut(folder) {
             Some(names) => _ = names.insert(name.clone()),
-            None => _ = self.absent.insert(folder.clone(), HashSet::from_iter([name.clone()])),
+            None => {
+                _ = self
+                    .absent
+                    .insert(folder.clone(), HashSet::from_iter([name.clone()]))
+            }
         }
     }
 
@@ -110,8 +132,13 @@ impl<'a> Findings<'a> {
     /// order in which they were found.
     pub fn into_evidence(self, known: &dyn Fn(&FilePath) -> bool) -> Evidence {
         let folders: BTreeMap<FilePath, HashSet<FilePath>> = self.absent.into_iter().collect();
-        let mut names: Vec<FilePath> =
-            folders.values().flatten().collect::<HashSet<_>>().into_iter().cloned().collect();
+        let mut names: Vec<FilePath> = folders
+            .values()
+            .flatten()
+            .collect::<HashSet<_>>()
+            .into_iter()
+            .cloned()
+            .collect();
         names.sort_unstable();
         let numbers: HashMap<&FilePath, u32> = names.iter().zip(0..).collect();
         let numbered = |(folder, lacked): (FilePath, HashSet<FilePath>)| {
@@ -120,8 +147,9 @@ impl<'a> Findings<'a> {
             (folder, lacked)
         };
         let folders = folders.into_iter().map(numbered).collect();
-        let unknown =
-            |paths: &BTreeSet<FilePath>| paths.iter().filter(|path| !known(path)).cloned().collect();
+        let unknown = |paths: &BTreeSet<FilePath>| {
+            paths.iter().filter(|path| !known(path)).cloned().collect()
+        };
         Evidence {
             read: unknown(&self.read),
             linked: unknown(&self.linked),

@@ -72,13 +72,22 @@ impl Findings<'_> {
                 walk.trace();
             }
         }
-        let defines: Vec<u8> = compile.search.defines.iter().flat_map(|text| definition(text)).collect();
+        let defines: Vec<u8> = compile
+            .search
+            .defines
+            .iter()
+            .flat_map(|text| definition(text))
+            .collect();
         let flags = Arc::new(Scan::of(&defines));
         if compile.listed.is_none() {
             walk.follow_macros(&flags);
         }
         walk.infer(unexplained);
-        walk.visits.push(Visit { path: "a -D flag".into(), folder: FilePath::default(), scan: flags });
+        walk.visits.push(Visit {
+            path: "a -D flag".into(),
+            folder: FilePath::default(),
+            scan: flags,
+        });
         walk.probe();
         let visits = walk.visits;
         self.note_clock(&visits, compile.clock_is_fixed);
@@ -86,33 +95,50 @@ impl Findings<'_> {
     }
 
     fn note_clock(&mut self, visits: &[Visit], clock_is_fixed: bool) {
-        if let Some(visit) =
-            visits.iter().find(|visit| visit.scan.timestamp || visit.scan.clock && !clock_is_fixed)
+        if let Some(visit) = visits
+            .iter()
+            .find(|visit| visit.scan.timestamp || visit.scan.clock && !clock_is_fixed)
         {
-            let name = if visit.scan.timestamp { "__TIMESTAMP__" } else { "__DATE__ or __TIME__" };
+            let name = if visit.scan.timestamp {
+                "__TIMESTAMP__"
+            } else {
+                "__DATE__ or __TIME__"
+            };
             self.uncacheable = Some(format!("{} uses {name}", visit.path));
         }
     }
 
     fn note_assembly(&mut self, visits: &[Visit], compile: &Compile<'_>) {
-        let mentioned = visits.iter().flat_map(|visit| visit.scan.asm_files.clone()).collect();
+        let mentioned = visits
+            .iter()
+            .flat_map(|visit| visit.scan.asm_files.clone())
+            .collect();
         let all_known = self.assembled(compile.search, mentioned);
         if let Some(listed) = compile.assembled {
             // It also lists the compiler's temporary file and the name in each `.file`.
             let here = FilePath::default();
             let fs_view = self.fs_view;
             for path in listed.iter().filter(|path| fs_view.has(&here, path)) {
-                let names =
-                    compile.search.assembler.iter().filter_map(|folder| path.strip_prefix(folder).ok());
+                let names = compile
+                    .search
+                    .assembler
+                    .iter()
+                    .filter_map(|folder| path.strip_prefix(folder).ok());
                 for name in names.map(FilePath::new) {
-                    self.first(std::iter::once(&here).chain(&compile.search.assembler), &name);
+                    self.first(
+                        std::iter::once(&here).chain(&compile.search.assembler),
+                        &name,
+                    );
                 }
                 self.read.insert(path.clone());
             }
         } else if !all_known && compile.listed.is_some() {
             let expanded = (compile.preprocess)().filter(|text| !text.is_empty());
-            if !expanded.is_some_and(|text| self.assembled(compile.search, assembly::in_expansion(&text))) {
-                self.untracked = Some("an assembler macro names the file of an .incbin or .include".into());
+            if !expanded
+                .is_some_and(|text| self.assembled(compile.search, assembly::in_expansion(&text)))
+            {
+                self.untracked =
+                    Some("an assembler macro names the file of an .incbin or .include".into());
             }
         }
     }
@@ -133,7 +159,12 @@ fn folders<'a>(
         Search::First if !header.quoted => (&[], &search.angled),
         Search::First | Search::Next => (&search.quoted, &search.angled),
     };
-    header.quoted.then_some(beside).into_iter().chain(first).chain(rest)
+    header
+        .quoted
+        .then_some(beside)
+        .into_iter()
+        .chain(first)
+        .chain(rest)
 }
 
 impl Walk<'_, '_> {
@@ -149,7 +180,11 @@ impl Walk<'_, '_> {
             self.precompiled(&header, &here, &["gch", "pch"]);
         }
         self.take(source.clone(), true);
-        let first = self.findings.fs_view.scan(source).and_then(|scan| scan.includes.first().cloned());
+        let first = self
+            .findings
+            .fs_view
+            .scan(source)
+            .and_then(|scan| scan.includes.first().cloned());
         if let Some(header) = first {
             self.precompiled(&header, &source.folder().unwrap_or_default(), &["gch"]);
         }
@@ -161,7 +196,9 @@ impl Walk<'_, '_> {
     fn precompiled(&mut self, header: &Header, beside: &FilePath, extensions: &[&str]) {
         for folder in folders(self.search, header, beside) {
             for extension in extensions {
-                let found = self.findings.try_in(folder, &header.name.with_suffix(&format!(".{extension}")));
+                let found = self
+                    .findings
+                    .try_in(folder, &header.name.with_suffix(&format!(".{extension}")));
                 self.findings.read.extend(found);
             }
             if self.findings.fs_view.has(folder, &header.name) {
@@ -172,13 +209,22 @@ impl Walk<'_, '_> {
 
     fn take(&mut self, path: FilePath, is_source: bool) {
         let fs_view = self.findings.fs_view;
-        self.explained.extend(self.listed.as_ref().and_then(|listed| listed.get(fs_view, &path)));
+        self.explained.extend(
+            self.listed
+                .as_ref()
+                .and_then(|listed| listed.get(fs_view, &path)),
+        );
         if !self.findings.read.insert(path.clone()) {
             return;
         }
         let folder = path.folder().unwrap_or_default();
-        if is_source && self.visited.insert((fs_view.identity(&path), fs_view.identity(&folder))) {
-            self.visits.extend(fs_view.scan(&path).map(|scan| Visit { path, folder, scan }));
+        if is_source
+            && self
+                .visited
+                .insert((fs_view.identity(&path), fs_view.identity(&folder)))
+        {
+            self.visits
+                .extend(fs_view.scan(&path).map(|scan| Visit { path, folder, scan }));
         }
     }
 
@@ -186,7 +232,9 @@ impl Walk<'_, '_> {
         while let Some(visit) = self.visits.get(self.traced) {
             let (scan, folder) = (visit.scan.clone(), visit.folder.clone());
             self.traced += 1;
-            scan.includes.iter().for_each(|header| self.include(header, &folder));
+            scan.includes
+                .iter()
+                .for_each(|header| self.include(header, &folder));
         }
     }
 
@@ -199,7 +247,10 @@ impl Walk<'_, '_> {
         if !header.quoted && header.search == Search::First && !self.angled.insert(name.clone()) {
             return;
         }
-        let end = places.clone().enumerate().find(|(_, folder)| fs_view.has(folder, name));
+        let end = places
+            .clone()
+            .enumerate()
+            .find(|(_, folder)| fs_view.has(folder, name));
         let found = end.map(|(_, folder)| folder.join(name));
         if self.listed.is_some() && !found.as_ref().is_some_and(|path| self.was_read(path)) {
             self.findings.passed_over.extend(found);
@@ -216,8 +267,13 @@ impl Walk<'_, '_> {
     /// gcc does not list a header that `#pragma once` made it skip for being a copy of another.
     fn was_read(&self, path: &FilePath) -> bool {
         let fs_view = self.findings.fs_view;
-        self.listed.as_ref().is_none_or(|listed| listed.get(fs_view, path).is_some())
-            || self.visits.iter().any(|visit| visit.scan.once && fs_view.same_content(&visit.path, path))
+        self.listed
+            .as_ref()
+            .is_none_or(|listed| listed.get(fs_view, path).is_some())
+            || self
+                .visits
+                .iter()
+                .any(|visit| visit.scan.once && fs_view.same_content(&visit.path, path))
     }
 
     /// Records whether each of `places` has `name`. This serves a search whose start or order is not known.
@@ -234,23 +290,35 @@ impl Walk<'_, '_> {
     /// A header that is found so may define more.
     fn follow_macros(&mut self, flags: &Scan) {
         let mut followed = 0;
-        while followed < self.visits.len() && self.visits.iter().any(|visit| !visit.scan.computed.is_empty())
+        while followed < self.visits.len()
+            && self
+                .visits
+                .iter()
+                .any(|visit| !visit.scan.computed.is_empty())
         {
             followed = self.visits.len();
-            let all = self.visits.iter().flat_map(|visit| &visit.scan.macros).chain(&flags.macros);
+            let all = self
+                .visits
+                .iter()
+                .flat_map(|visit| &visit.scan.macros)
+                .chain(&flags.macros);
             let macros = Macros::new(all.collect());
             let (mut answers, mut wanted) = (HashMap::default(), Vec::new());
             for visit in &self.visits {
                 for call in &visit.scan.computed {
                     match answers.entry(call).or_insert_with(|| macros.headers(call)) {
-                        Ok(headers) => {
-                            wanted.extend(headers.iter().map(|header| (header.clone(), visit.folder.clone())))
-                        }
+                        Ok(headers) => wanted.extend(
+                            headers
+                                .iter()
+                                .map(|header| (header.clone(), visit.folder.clone())),
+                        ),
                         Err(_) => self.findings.unfollowed = Some(visit.path.clone()),
                     }
                 }
             }
-            wanted.iter().for_each(|(header, beside)| self.include(header, beside));
+            wanted
+                .iter()
+                .for_each(|(header, beside)| self.include(header, beside));
             self.trace();
         }
     }
@@ -259,7 +327,10 @@ impl Walk<'_, '_> {
     /// If any include is of a macro, this is done for every file that was read.
     fn infer(&mut self, mut paths: Vec<FilePath>) {
         let fs_view = self.findings.fs_view;
-        let computed = self.visits.iter().filter(|visit| !visit.scan.computed.is_empty());
+        let computed = self
+            .visits
+            .iter()
+            .filter(|visit| !visit.scan.computed.is_empty());
         let mut places: Vec<FilePath> = computed.map(|visit| visit.folder.clone()).collect();
         places.sort_unstable();
         places.dedup();
@@ -267,15 +338,30 @@ impl Walk<'_, '_> {
             paths = self.findings.read.iter().cloned().collect();
         }
         places.extend(
-            [&self.search.quoted, &self.search.angled, &self.search.embed].into_iter().flatten().cloned(),
+            [&self.search.quoted, &self.search.angled, &self.search.embed]
+                .into_iter()
+                .flatten()
+                .cloned(),
         );
-        let searched: HashSet<Identity> =
-            places.iter().filter_map(|folder| fs_view.identity(folder)).collect();
-        let is_searched =
-            |folder| fs_view.identity(&FilePath::new(folder)).is_some_and(|id| searched.contains(&id));
+        let searched: HashSet<Identity> = places
+            .iter()
+            .filter_map(|folder| fs_view.identity(folder))
+            .collect();
+        let is_searched = |folder| {
+            fs_view
+                .identity(&FilePath::new(folder))
+                .is_some_and(|id| searched.contains(&id))
+        };
         for path in &paths {
-            for folder in path.ancestors().skip(1).filter(|folder| is_searched(*folder)) {
-                self.everywhere(places.iter(), &FilePath::new(path.strip_prefix(folder).unwrap_or(path)));
+            for folder in path
+                .ancestors()
+                .skip(1)
+                .filter(|folder| is_searched(*folder))
+            {
+                self.everywhere(
+                    places.iter(),
+                    &FilePath::new(path.strip_prefix(folder).unwrap_or(path)),
+                );
             }
         }
         self.trace();
@@ -283,19 +369,34 @@ impl Walk<'_, '_> {
 
     fn probe(&mut self) {
         let mut asked: Vec<(Header, FilePath)> = Vec::new();
-        let calls =
-            || self.visits.iter().flat_map(|visit| visit.scan.calls.iter().map(move |call| (call, visit)));
+        let calls = || {
+            self.visits
+                .iter()
+                .flat_map(|visit| visit.scan.calls.iter().map(move |call| (call, visit)))
+        };
         if self.visits.iter().any(|visit| visit.scan.wraps_probe)
             || calls().any(|(call, _)| call.is_computed())
         {
-            let all: Vec<&Macro> = self.visits.iter().flat_map(|visit| &visit.scan.macros).collect();
+            let all: Vec<&Macro> = self
+                .visits
+                .iter()
+                .flat_map(|visit| &visit.scan.macros)
+                .collect();
             let macros = Macros::new(all);
             let standing = macros.standing_calls();
-            let folders: HashSet<&FilePath> = self.visits.iter().map(|visit| &visit.folder).collect();
-            let anywhere = standing.iter().flat_map(|call| folders.iter().map(move |&folder| (call, folder)));
-            for (call, folder) in calls().map(|(call, visit)| (call, &visit.folder)).chain(anywhere) {
+            let folders: HashSet<&FilePath> =
+                self.visits.iter().map(|visit| &visit.folder).collect();
+            let anywhere = standing
+                .iter()
+                .flat_map(|call| folders.iter().map(move |&folder| (call, folder)));
+            for (call, folder) in calls()
+                .map(|(call, visit)| (call, &visit.folder))
+                .chain(anywhere)
+            {
                 match macros.headers(call) {
-                    Ok(headers) => asked.extend(headers.into_iter().map(|header| (header, folder.clone()))),
+                    Ok(headers) => {
+                        asked.extend(headers.into_iter().map(|header| (header, folder.clone())))
+                    }
                     Err(call) => {
                         self.findings.untracked =
                             Some(format!("it is not known which header {call} asks for"))
@@ -303,12 +404,18 @@ impl Walk<'_, '_> {
                 }
             }
         } else {
-            asked.extend(calls().filter_map(|(call, visit)| Some((call.literal()?, visit.folder.clone()))));
+            asked.extend(
+                calls().filter_map(|(call, visit)| Some((call.literal()?, visit.folder.clone()))),
+            );
         }
         for (header, beside) in &asked {
             let (places, fs_view) = (folders(self.search, header, beside), self.findings.fs_view);
-            let empty = places.clone().take_while(|folder| !fs_view.has(folder, &header.name));
-            self.findings.vacant.extend(empty.map(|folder| (folder.clone(), header.name.clone())));
+            let empty = places
+                .clone()
+                .take_while(|folder| !fs_view.has(folder, &header.name));
+            self.findings
+                .vacant
+                .extend(empty.map(|folder| (folder.clone(), header.name.clone())));
             if header.search == Search::Next {
                 self.everywhere(places, &header.name);
             } else if let Some(path) = self.findings.first(places, &header.name) {

@@ -38,13 +38,19 @@ pub(crate) struct Needs {
 fn needs<'d, Elf: FileHeader>(data: impl ReadRef<'d>) -> Option<Needs> {
     let header = Elf::parse(data).ok()?;
     let endian = header.endian().ok()?;
-    let dynamic = header.sections(endian, data).ok()?.dynamic_table(endian, data).ok()?;
+    let dynamic = header
+        .sections(endian, data)
+        .ok()?
+        .dynamic_table(endian, data)
+        .ok()?;
     let mut needs = Needs::default();
     for entry in dynamic.iter().filter(|entry| entry.is_string()) {
         let text = String::from_utf8_lossy(dynamic.string(entry).ok()?);
         match entry.tag {
             elf::DT_NEEDED => needs.names.push(text.into()),
-            elf::DT_RPATH | elf::DT_RUNPATH => needs.run_path.extend(text.split(':').map(String::from)),
+            elf::DT_RPATH | elf::DT_RUNPATH => {
+                needs.run_path.extend(text.split(':').map(String::from))
+            }
             _ => {}
         }
     }
@@ -58,33 +64,56 @@ fn describe<'d, Elf: FileHeader>(data: impl ReadRef<'d>) -> Option<String> {
     if header.e_type(endian) != elf::ET_DYN || symbols.is_empty() {
         return None;
     }
-    let mut text =
-        format!("{:?} {:?} {:?}\n", header.e_ident(), header.e_machine(endian), header.e_flags(endian));
+    let mut text = format!(
+        "{:?} {:?} {:?}\n",
+        header.e_ident(),
+        header.e_machine(endian),
+        header.e_flags(endian)
+    );
     let dynamic = sections.dynamic_table(endian, data).ok()?;
     for entry in dynamic.iter().filter(|entry| entry.is_string()) {
-        writeln!(text, "{:?} {}", entry.tag, dynamic.string(entry).ok()?.escape_ascii()).ok()?;
+        writeln!(
+            text,
+            "{:?} {}",
+            entry.tag,
+            dynamic.string(entry).ok()?.escape_ascii()
+        )
+        .ok()?;
     }
 
     let versions = sections.versions(endian, data).ok()?;
     let (mut lines, mut by_address) = (Vec::new(), BTreeMap::<_, Vec<&[u8]>>::new());
     for (index, symbol) in symbols.enumerate().filter(|(_, symbol)| !symbol.is_local()) {
         let name = symbols.symbol_name(endian, symbol).ok()?;
-        let (info, other, defined) = (symbol.st_info(), symbol.st_other(), !symbol.is_undefined(endian));
+        let (info, other, defined) = (
+            symbol.st_info(),
+            symbol.st_other(),
+            !symbol.is_undefined(endian),
+        );
         let mut line = format!("{} {info:?} {other:?} {defined}", name.escape_ascii());
         if let Some(versions) = &versions {
             let version = versions.version_index(endian, index);
-            let name = versions.version(version.index()).ok()?.map_or(&[][..], |version| version.name());
+            let name = versions
+                .version(version.index())
+                .ok()?
+                .map_or(&[][..], |version| version.name());
             write!(line, " @{} {}", name.escape_ascii(), version.is_hidden()).ok()?;
         }
         if defined && symbol.st_type() != elf::STT_FUNC && symbol.st_type() != elf::STT_GNU_IFUNC {
             // A program copies a library's data into itself, with its size, alignment and protection.
-            let (address, size): (u64, u64) = (symbol.st_value(endian).into(), symbol.st_size(endian).into());
+            let (address, size): (u64, u64) = (
+                symbol.st_value(endian).into(),
+                symbol.st_size(endian).into(),
+            );
             match symbols.symbol_section(endian, symbol, index).ok()? {
                 Some(section) => {
                     let most: u64 = sections.section(section).ok()?.sh_addralign(endian).into();
                     let align = address.trailing_zeros().min(most.trailing_zeros());
                     write!(line, " {size} {align} {}", is_read_only(&file, address)).ok()?;
-                    by_address.entry((symbol.st_type() == elf::STT_TLS, address)).or_default().push(name);
+                    by_address
+                        .entry((symbol.st_type() == elf::STT_TLS, address))
+                        .or_default()
+                        .push(name);
                 }
                 None => write!(line, " {size} = {address}").ok()?,
             }
@@ -99,12 +128,22 @@ fn describe<'d, Elf: FileHeader>(data: impl ReadRef<'d>) -> Option<String> {
     Some(text + &lines.join("\n"))
 }
 
-fn is_read_only<'d, Elf: FileHeader>(file: &ElfFile<'d, Elf, impl ReadRef<'d>>, address: u64) -> bool {
+fn is_read_only<'d, Elf: FileHeader>(
+    file: &ElfFile<'d, Elf, impl ReadRef<'d>>,
+    address: u64,
+) -> bool {
     let endian = file.endian();
     file.elf_program_headers().iter().any(|segment| {
-        let (start, size): (u64, u64) = (segment.p_vaddr(endian).into(), segment.p_memsz(endian).into());
+        let (start, size): (u64, u64) = (
+            segment.p_vaddr(endian).into(),
+            segment.p_memsz(endian).into(),
+        );
         let protected = segment.p_type(endian) == elf::PT_GNU_RELRO
-            || segment.p_type(endian) == elf::PT_LOAD && !segment.p_flags(endian).contains(elf::PF_W);
-        protected && address.checked_sub(start).is_some_and(|offset| offset < size)
+            || segment.p_type(endian) == elf::PT_LOAD
+                && !segment.p_flags(endian).contains(elf::PF_W);
+        protected
+            && address
+                .checked_sub(start)
+                .is_some_and(|offset| offset < size)
     })
 }

@@ -23,7 +23,10 @@ pub(crate) fn spliced(text: &[u8]) -> Cow<'_, [u8]> {
     let text = text.strip_prefix(b"\xef\xbb\xbf").unwrap_or(text);
     let (mut joined, mut copied) = (Vec::new(), 0);
     for at in memchr::memchr_iter(b'\\', text) {
-        let blanks = text[at + 1..].iter().take_while(|b| matches!(b, b' ' | b'\t')).count();
+        let blanks = text[at + 1..]
+            .iter()
+            .take_while(|b| matches!(b, b' ' | b'\t'))
+            .count();
         let newline = match text[at + 1 + blanks..] {
             [b'\r', b'\n', ..] => 2,
             [b'\n' | b'\r', ..] => 1,
@@ -75,7 +78,10 @@ fn token(text: &[u8]) -> Option<(Kind, usize)> {
     Some(match *text {
         [] => return None,
         [b'\n' | b'\r', ..] => (Kind::Newline, 1),
-        [b'/', b'/', ..] => (Kind::Space, memchr::memchr2(b'\n', b'\r', text).unwrap_or(text.len())),
+        [b'/', b'/', ..] => (
+            Kind::Space,
+            memchr::memchr2(b'\n', b'\r', text).unwrap_or(text.len()),
+        ),
         [b'/', b'*', ..] => {
             let close = memchr::memchr_iter(b'/', text).find(|&at| at >= 3 && text[at - 1] == b'*');
             (Kind::Space, close.map_or(text.len(), |at| at + 1))
@@ -109,8 +115,9 @@ fn quoted(text: &[u8]) -> Option<usize> {
 
 /// A quote between digits separates them, and starts no literal.
 fn number(text: &[u8]) -> usize {
-    let continues =
-        |at: usize| is_word(text[at]) || text[at] == b'\'' && text.get(at + 1).is_some_and(|&b| is_word(b));
+    let continues = |at: usize| {
+        is_word(text[at]) || text[at] == b'\'' && text.get(at + 1).is_some_and(|&b| is_word(b))
+    };
     (0..text.len()).take_while(|&at| continues(at)).count()
 }
 

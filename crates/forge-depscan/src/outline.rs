@@ -25,7 +25,11 @@ pub enum Line {
 
 /// A line that is not blank.
 enum Piece<'a> {
-    Directive { name: &'a [u8], header: Option<Header>, words: Vec<&'a [u8]> },
+    Directive {
+        name: &'a [u8],
+        header: Option<Header>,
+        words: Vec<&'a [u8]>,
+    },
     Code,
     Module,
 }
@@ -39,7 +43,11 @@ fn pieces(text: &[u8]) -> Vec<Piece<'_>> {
             let name = lexer.word().unwrap_or_default();
             lexer.skip_space();
             let header = Header::parse(lexer.rest, Search::First).map(|(header, _)| header);
-            pieces.push(Piece::Directive { name, header, words: rest_of_line(&mut lexer) });
+            pieces.push(Piece::Directive {
+                name,
+                header,
+                words: rest_of_line(&mut lexer),
+            });
             continue;
         }
         match rest_of_line(&mut lexer)[..] {
@@ -56,10 +64,20 @@ fn pieces(text: &[u8]) -> Vec<Piece<'_>> {
 /// Returns what is inside the include guard, if one wraps all of `pieces`. A default such as `#ifndef X`, `#define X`
 /// has the same form as a guard, so only the macro's name tells them apart.
 fn guarded<'p, 'a>(pieces: &'p [Piece<'a>]) -> Option<&'p [Piece<'a>]> {
-    const MARKS: [&str; 9] = ["H", "HH", "HPP", "HXX", "HEADER", "INC", "INL", "INCLUDED", "GUARD"];
+    const MARKS: [&str; 9] = [
+        "H", "HH", "HPP", "HXX", "HEADER", "INC", "INL", "INCLUDED", "GUARD",
+    ];
     let [
-        Piece::Directive { name: test, words: tested, .. },
-        Piece::Directive { name: b"define", words: defined, .. },
+        Piece::Directive {
+            name: test,
+            words: tested,
+            ..
+        },
+        Piece::Directive {
+            name: b"define",
+            words: defined,
+            ..
+        },
         inside @ ..,
         Piece::Directive { name: b"endif", .. },
     ] = pieces
@@ -67,22 +85,34 @@ fn guarded<'p, 'a>(pieces: &'p [Piece<'a>]) -> Option<&'p [Piece<'a>]> {
         return None;
     };
     let guard = match (*test, &tested[..]) {
-        (b"ifndef", [name]) | (b"if", [b"!", b"defined", name] | [b"!", b"defined", b"(", name, b")"]) => {
-            *name
-        }
+        (b"ifndef", [name])
+        | (b"if", [b"!", b"defined", name] | [b"!", b"defined", b"(", name, b")"]) => *name,
         _ => return None,
     };
-    let is_mark = |part: &[u8]| MARKS.iter().any(|mark| part.eq_ignore_ascii_case(mark.as_bytes()));
+    let is_mark = |part: &[u8]| {
+        MARKS
+            .iter()
+            .any(|mark| part.eq_ignore_ascii_case(mark.as_bytes()))
+    };
     let mut depth = 0;
     for piece in inside {
         match piece {
-            Piece::Directive { name: b"if" | b"ifdef" | b"ifndef", .. } => depth += 1,
-            Piece::Directive { name: b"endif" | b"else" | b"elif", .. } if depth == 0 => return None,
+            Piece::Directive {
+                name: b"if" | b"ifdef" | b"ifndef",
+                ..
+            } => depth += 1,
+            Piece::Directive {
+                name: b"endif" | b"else" | b"elif",
+                ..
+            } if depth == 0 => return None,
             Piece::Directive { name: b"endif", .. } => depth -= 1,
             _ => {}
         }
     }
-    let is_named_so = guard.split(|&byte| byte == b'_').rfind(|part| !part.is_empty()).is_some_and(is_mark);
+    let is_named_so = guard
+        .split(|&byte| byte == b'_')
+        .rfind(|part| !part.is_empty())
+        .is_some_and(is_mark);
     (defined.first() == Some(&guard)).then_some(if is_named_so {
         inside
     } else {
@@ -95,17 +125,25 @@ pub fn outline(text: &[u8]) -> Vec<Line> {
     let all = pieces(&text);
     let (mut lines, mut depth, mut after_code) = (Vec::new(), 0, false);
     for piece in guarded(&all).unwrap_or(&all) {
-        let Piece::Directive { name, header, words } = piece else {
+        let Piece::Directive {
+            name,
+            header,
+            words,
+        } = piece
+        else {
             lines.extend(matches!(piece, Piece::Module).then_some(Line::Module));
             after_code = true;
             continue;
         };
         match (*name, &words[..]) {
-            (b"include", _) => {
-                lines.push(header.clone().map_or(Line::Unknown, |Header { name, quoted, .. }| {
-                    Line::Include { name, quoted, is_sure: depth == 0 && !after_code }
-                }))
-            }
+            (b"include", _) => lines.push(header.clone().map_or(
+                Line::Unknown,
+                |Header { name, quoted, .. }| Line::Include {
+                    name,
+                    quoted,
+                    is_sure: depth == 0 && !after_code,
+                },
+            )),
             (b"if" | b"ifdef" | b"ifndef", _) => depth += 1,
             (b"endif", _) => depth -= 1,
             (b"define" | b"undef", [macro_name, ..]) => {
@@ -136,8 +174,19 @@ fn leaves_pragma(pieces: &[Piece<'_>]) -> bool {
     ];
     let mut pushed = 0;
     for piece in pieces {
-        let Piece::Directive { name: b"pragma", words, .. } = piece else { continue };
-        let has = |names: &[&str]| words.iter().any(|word| names.iter().any(|name| name.as_bytes() == *word));
+        let Piece::Directive {
+            name: b"pragma",
+            words,
+            ..
+        } = piece
+        else {
+            continue;
+        };
+        let has = |names: &[&str]| {
+            words
+                .iter()
+                .any(|word| names.iter().any(|name| name.as_bytes() == *word))
+        };
         let is_for_a_statement = has(&["omp", "acc", "unroll", "ivdep", "loop"]);
         if has(&["push", "push_options"]) {
             pushed += 1;
@@ -157,7 +206,10 @@ pub fn outline_of(text: &[u8]) -> Vec<u8> {
 
 fn rest_of_line<'a>(lexer: &mut Lexer<'a>) -> Vec<&'a [u8]> {
     let tokens = lexer.take_while(|(kind, _)| *kind != Kind::Newline);
-    tokens.filter(|(kind, _)| *kind != Kind::Space).map(|(_, token)| token).collect()
+    tokens
+        .filter(|(kind, _)| *kind != Kind::Space)
+        .map(|(_, token)| token)
+        .collect()
 }
 
 #[cfg(test)]
@@ -167,7 +219,11 @@ mod tests {
     #[test]
     fn only_plain_includes_before_any_code_are_sure() {
         let text = "// x\n#ifndef G_H\n#define G_H\n#include <a>\n#if X\n#include <b>\n#endif\n#define M 1\nint x;\n#include \"c\"\n#endif";
-        let include = |name: &str, quoted, is_sure| Line::Include { name: name.into(), quoted, is_sure };
+        let include = |name: &str, quoted, is_sure| Line::Include {
+            name: name.into(),
+            quoted,
+            is_sure,
+        };
         let expected = [
             include("a", false, true),
             include("b", false, false),
@@ -179,7 +235,12 @@ mod tests {
 
     #[test]
     fn a_switch_is_no_include_guard() {
-        for name in ["_GNU_SOURCE", "_GLIBCXX_DEBUG", "NOMINMAX", "FMT_HEADER_ONLY"] {
+        for name in [
+            "_GNU_SOURCE",
+            "_GLIBCXX_DEBUG",
+            "NOMINMAX",
+            "FMT_HEADER_ONLY",
+        ] {
             let text = format!("#ifndef {name}\n#define {name}\n#endif");
             assert_eq!(outline(text.as_bytes()), [Line::Macro(name.into())]);
         }
@@ -192,7 +253,9 @@ mod tests {
     #[test]
     fn a_pragma_counts_unless_it_is_popped() {
         let lingers = |text: &str| outline(text.as_bytes()).contains(&Line::Pragma);
-        assert!(lingers("int x;\n#pragma pack(1)") && lingers("#pragma GCC visibility push(hidden)"));
+        assert!(
+            lingers("int x;\n#pragma pack(1)") && lingers("#pragma GCC visibility push(hidden)")
+        );
         assert!(!lingers(
             "#pragma once\n#pragma GCC diagnostic push\n#pragma GCC diagnostic ignored \"-Wall\"\n#pragma GCC diagnostic pop"
         ));

@@ -34,7 +34,12 @@ fn search_of(name: &[u8]) -> Option<Search> {
 
 /// If `word` is a probe, returns the length of the `(<name>` that starts `rest`. A comment cannot start in there.
 pub(crate) fn operand_length(word: &[u8], rest: &[u8]) -> usize {
-    let blanks = |at: usize| at + rest[at..].iter().take_while(|b| matches!(b, b' ' | b'\t')).count();
+    let blanks = |at: usize| {
+        at + rest[at..]
+            .iter()
+            .take_while(|b| matches!(b, b' ' | b'\t'))
+            .count()
+    };
     let length = search_of(word).and_then(|search| {
         let open = Some(blanks(0)).filter(|&at| rest.get(at) == Some(&b'('))?;
         let start = blanks(open + 1);
@@ -49,21 +54,29 @@ fn words(text: &[u8]) -> impl Iterator<Item = &[u8]> {
 
 /// Every call in `text`, nested ones included.
 pub(crate) fn calls(text: &[u8]) -> impl Iterator<Item = Call> {
-    memchr::memchr_iter(b'(', text).take(MAX_STEPS).filter_map(|open| {
-        let before = text[..open].trim_ascii_end();
-        let name = &before[before.iter().rposition(|&b| !is_word(b)).map_or(0, |at| at + 1)..];
-        if name.is_empty() || name == b"defined" {
-            return None;
-        }
-        let inside = text[open + 1..].trim_ascii_start();
-        let literal = Header::parse(inside, Search::First).map_or(0, |(_, length)| length);
-        let mut depth = 1;
-        let close = inside[literal..].iter().take(MAX_STEPS).position(|&b| {
-            depth += i32::from(b == b'(') - i32::from(b == b')');
-            depth == 0
-        })?;
-        Some(Call { name: name.into(), argument: inside[..literal + close].trim_ascii().into() })
-    })
+    memchr::memchr_iter(b'(', text)
+        .take(MAX_STEPS)
+        .filter_map(|open| {
+            let before = text[..open].trim_ascii_end();
+            let name = &before[before
+                .iter()
+                .rposition(|&b| !is_word(b))
+                .map_or(0, |at| at + 1)..];
+            if name.is_empty() || name == b"defined" {
+                return None;
+            }
+            let inside = text[open + 1..].trim_ascii_start();
+            let literal = Header::parse(inside, Search::First).map_or(0, |(_, length)| length);
+            let mut depth = 1;
+            let close = inside[literal..].iter().take(MAX_STEPS).position(|&b| {
+                depth += i32::from(b == b'(') - i32::from(b == b')');
+                depth == 0
+            })?;
+            Some(Call {
+                name: name.into(),
+                argument: inside[..literal + close].trim_ascii().into(),
+            })
+        })
 }
 
 impl Call {
@@ -73,7 +86,10 @@ impl Call {
             Search::Next => "__has_include_next",
             Search::Embed => "__has_embed",
         };
-        Self { name: name.as_bytes().into(), argument: argument.trim_ascii().into() }
+        Self {
+            name: name.as_bytes().into(),
+            argument: argument.trim_ascii().into(),
+        }
     }
 
     /// The header that it asks about, if it is a probe and names one outright.
@@ -115,12 +131,18 @@ impl Macro {
         let Some(parameters) = &self.parameters else {
             return [&self.body[..], b"(", argument, b")"].concat();
         };
-        let names: Vec<&[u8]> = parameters.split(|&b| b == b',').map(<[u8]>::trim_ascii).collect();
-        let values: Vec<&[u8]> =
-            argument.splitn(names.len(), |&b| b == b',').map(<[u8]>::trim_ascii).collect();
+        let names: Vec<&[u8]> = parameters
+            .split(|&b| b == b',')
+            .map(<[u8]>::trim_ascii)
+            .collect();
+        let values: Vec<&[u8]> = argument
+            .splitn(names.len(), |&b| b == b',')
+            .map(<[u8]>::trim_ascii)
+            .collect();
         let mut text = Vec::new();
         for (kind, token) in (Lexer { rest: &self.body }) {
-            let stands_for = |name: &&[u8]| *name == token || *name == b"..." && token == b"__VA_ARGS__";
+            let stands_for =
+                |name: &&[u8]| *name == token || *name == b"..." && token == b"__VA_ARGS__";
             match names
                 .iter()
                 .position(stands_for)
@@ -148,11 +170,15 @@ pub(crate) struct Macros<'a> {
 
 impl<'a> Macros<'a> {
     pub(crate) fn new(all: Vec<&'a Macro>) -> Self {
-        let mut wrappers: HashSet<&[u8]> =
-            all.iter().filter(|m| m.mentions_probe()).map(|m| &*m.name).collect();
+        let mut wrappers: HashSet<&[u8]> = all
+            .iter()
+            .filter(|m| m.mentions_probe())
+            .map(|m| &*m.name)
+            .collect();
         loop {
-            let wraps =
-                |m: &&&Macro| !wrappers.contains(&*m.name) && words(&m.body).any(|w| wrappers.contains(w));
+            let wraps = |m: &&&Macro| {
+                !wrappers.contains(&*m.name) && words(&m.body).any(|w| wrappers.contains(w))
+            };
             let more: Vec<&[u8]> = all.iter().filter(wraps).map(|m| &*m.name).collect();
             if more.is_empty() {
                 break;
@@ -160,7 +186,8 @@ impl<'a> Macros<'a> {
             wrappers.extend(more);
         }
         let mut by_name: HashMap<&[u8], Vec<&Macro>> = HashMap::default();
-        all.into_iter().for_each(|m| by_name.entry(&m.name).or_default().push(m));
+        all.into_iter()
+            .for_each(|m| by_name.entry(&m.name).or_default().push(m));
         Self { by_name, wrappers }
     }
 
@@ -170,16 +197,22 @@ impl<'a> Macros<'a> {
 
     /// The calls in macros that take no arguments, which any condition may have used.
     pub(crate) fn standing_calls(&self) -> Vec<Call> {
-        let plain =
-            self.wrappers.iter().flat_map(|name| self.definitions(name)).filter(|m| m.parameters.is_none());
+        let plain = self
+            .wrappers
+            .iter()
+            .flat_map(|name| self.definitions(name))
+            .filter(|m| m.parameters.is_none());
         plain.flat_map(|m| calls(&m.body)).collect()
     }
 
     /// Every header that `call` may ask about. The error is an argument too intricate to follow.
     pub(crate) fn headers(&self, call: &Call) -> Result<Vec<Header>, String> {
-        let (mut headers, mut pending, mut seen) = (Vec::new(), vec![call.clone()], HashSet::default());
-        let unknown =
-            || String::from_utf8_lossy(&[&call.name[..], b"(", &call.argument, b")"].concat()).into_owned();
+        let (mut headers, mut pending, mut seen) =
+            (Vec::new(), vec![call.clone()], HashSet::default());
+        let unknown = || {
+            String::from_utf8_lossy(&[&call.name[..], b"(", &call.argument, b")"].concat())
+                .into_owned()
+        };
         while let Some(call) = pending.pop() {
             let is_probe = search_of(&call.name).is_some();
             if !is_probe && !self.wrappers.contains(&*call.name) || !seen.insert(call.clone()) {
@@ -196,9 +229,10 @@ impl<'a> Macros<'a> {
                 headers.push(header);
             } else {
                 let arguments = self.expansions(&call.argument).ok_or_else(unknown)?;
-                pending.extend(
-                    arguments.into_iter().map(|text| Call { name: call.name.clone(), argument: text.into() }),
-                );
+                pending.extend(arguments.into_iter().map(|text| Call {
+                    name: call.name.clone(),
+                    argument: text.into(),
+                }));
             }
         }
         Ok(headers)
@@ -209,16 +243,27 @@ impl<'a> Macros<'a> {
     fn expansions(&self, text: &[u8]) -> Option<Vec<Vec<u8>>> {
         if text.iter().all(|&b| is_word(b)) {
             return Some(
-                self.definitions(text).filter(|m| m.parameters.is_none()).map(|m| m.body.to_vec()).collect(),
+                self.definitions(text)
+                    .filter(|m| m.parameters.is_none())
+                    .map(|m| m.body.to_vec())
+                    .collect(),
             );
         }
-        let call = calls(text).next().filter(|call| text.starts_with(&call.name) && text.ends_with(b")"))?;
-        let mut texts: Vec<Vec<u8>> =
-            self.definitions(&call.name).map(|m| m.applied(&call.argument)).collect();
+        let call = calls(text)
+            .next()
+            .filter(|call| text.starts_with(&call.name) && text.ends_with(b")"))?;
+        let mut texts: Vec<Vec<u8>> = self
+            .definitions(&call.name)
+            .map(|m| m.applied(&call.argument))
+            .collect();
         // An argument that is a macro itself may or may not be expanded first, so both are followed.
         if words(&call.argument).any(|word| self.by_name.contains_key(word)) {
             let inner = self.expansions(&call.argument)?;
-            texts.extend(inner.iter().map(|inner| [&call.name[..], b"(", inner, b")"].concat()));
+            texts.extend(
+                inner
+                    .iter()
+                    .map(|inner| [&call.name[..], b"(", inner, b")"].concat()),
+            );
         }
         Some(texts)
     }
@@ -234,7 +279,12 @@ mod tests {
         let macros = Macros::new(scan.macros.iter().collect());
         let mut names = Vec::new();
         for call in scan.calls.iter().chain(&macros.standing_calls()) {
-            names.extend(macros.headers(call)?.iter().map(|header| header.name.to_string()));
+            names.extend(
+                macros
+                    .headers(call)?
+                    .iter()
+                    .map(|header| header.name.to_string()),
+            );
         }
         names.sort();
         names.dedup();
@@ -244,13 +294,28 @@ mod tests {
     #[test]
     fn probes_are_followed_through_macros() {
         let cases = [
-            ("#if defined(__has_include) && __has_include ( <a(1).h> )", "a(1).h"),
-            ("#define H \"a.h\"\n#define G H\n#if __has_include(G)", "a.h"),
-            ("#define HAS(x) __has_include(x)\n#define MINE(y) (HAS(y))\n#if MINE(<a.h>)", "a.h"),
-            ("#define HAS(x) __has_include(<sys/x.h>)\n#if HAS(a)", "sys/a.h"),
+            (
+                "#if defined(__has_include) && __has_include ( <a(1).h> )",
+                "a(1).h",
+            ),
+            (
+                "#define H \"a.h\"\n#define G H\n#if __has_include(G)",
+                "a.h",
+            ),
+            (
+                "#define HAS(x) __has_include(x)\n#define MINE(y) (HAS(y))\n#if MINE(<a.h>)",
+                "a.h",
+            ),
+            (
+                "#define HAS(x) __has_include(<sys/x.h>)\n#if HAS(a)",
+                "sys/a.h",
+            ),
             ("#define HAS __has_include\n#if HAS(<a.h>)", "a.h"),
             ("#define HAVE_A __has_include(<a.h>)\n#if HAVE_A", "a.h"),
-            ("#if __has_include(<a//b.h>) // __has_include(<c.h>)", "a/b.h"),
+            (
+                "#if __has_include(<a//b.h>) // __has_include(<c.h>)",
+                "a/b.h",
+            ),
             ("#define S(x) #x\n#if __has_include(S(a.h))", "a.h"),
         ];
         for (text, name) in cases {
@@ -260,7 +325,10 @@ mod tests {
 
     #[test]
     fn what_cannot_be_followed_is_said() {
-        assert_eq!(asked("#define H A ## B\n#if __has_include(H)").unwrap_err(), "__has_include(H)");
+        assert_eq!(
+            asked("#define H A ## B\n#if __has_include(H)").unwrap_err(),
+            "__has_include(H)"
+        );
         assert!(asked("#define F(x) F(x x)\n#if __has_include(F(a))").is_err());
     }
 }

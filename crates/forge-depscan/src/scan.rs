@@ -32,7 +32,11 @@ impl Header {
             _ => return None,
         };
         let end = 1 + memchr::memchr3(close, b'\n', b'\r', &text[1..])?;
-        let header = Self { name: FilePath::from_bytes(&text[1..end]), quoted: close == b'"', search };
+        let header = Self {
+            name: FilePath::from_bytes(&text[1..end]),
+            quoted: close == b'"',
+            search,
+        };
         (text[end] == close).then_some((header, end + 1))
     }
 }
@@ -62,7 +66,10 @@ impl Scan {
         let (mut scan, mut lexer) = (Self::default(), Lexer { rest: &text });
         while !lexer.rest.is_empty() {
             lexer.skip_space();
-            let hash = lexer.rest.strip_prefix(b"#").or_else(|| lexer.rest.strip_prefix(b"%:"));
+            let hash = lexer
+                .rest
+                .strip_prefix(b"#")
+                .or_else(|| lexer.rest.strip_prefix(b"%:"));
             match hash {
                 Some(rest) => {
                     lexer.rest = rest;
@@ -89,7 +96,9 @@ impl Scan {
         self.line(lexer, |token| body.extend_from_slice(token));
         match literal {
             Some((header, _)) => self.includes.push(header),
-            None => self.computed.extend(search.map(|search| Call::probe(search, &body))),
+            None => self
+                .computed
+                .extend(search.map(|search| Call::probe(search, &body))),
         }
         match name {
             b"if" | b"elif" => self.calls.extend(probes::calls(&body)),
@@ -117,14 +126,19 @@ impl Scan {
                 // The operand of `_Pragma`, perhaps by way of a macro.
                 (Kind::String, b"\"once\"") => self.once = true,
                 (Kind::String | Kind::RawString, _) => {
-                    self.asm_files.extend(assembly::in_string(token, kind == Kind::RawString));
+                    self.asm_files
+                        .extend(assembly::in_string(token, kind == Kind::RawString));
                 }
-                (Kind::Other, b".") if !after_operand => self.asm_files.extend(assembly::in_code(lexer.rest)),
+                (Kind::Other, b".") if !after_operand => {
+                    self.asm_files.extend(assembly::in_code(lexer.rest))
+                }
                 _ => {}
             }
             after_operand = kind == Kind::Word || matches!(token, b")" | b"]");
             keep(if kind == Kind::Space { b" " } else { token });
-            let (operand, rest) = lexer.rest.split_at(probes::operand_length(token, lexer.rest));
+            let (operand, rest) = lexer
+                .rest
+                .split_at(probes::operand_length(token, lexer.rest));
             keep(operand);
             lexer.rest = rest;
         }
@@ -136,7 +150,11 @@ mod tests {
     use super::*;
 
     fn includes(text: &str) -> Vec<String> {
-        Scan::of(text.as_bytes()).includes.iter().map(|header| header.name.to_string()).collect()
+        Scan::of(text.as_bytes())
+            .includes
+            .iter()
+            .map(|header| header.name.to_string())
+            .collect()
     }
 
     #[test]
@@ -161,7 +179,8 @@ mod tests {
     #[test]
     fn a_member_named_include_is_not_assembly() {
         assert_eq!(
-            Scan::of(b"opts.include = 1; struct s x = { .include = \"a\" }; \"a.include b\"").asm_files,
+            Scan::of(b"opts.include = 1; struct s x = { .include = \"a\" }; \"a.include b\"")
+                .asm_files,
             []
         );
     }

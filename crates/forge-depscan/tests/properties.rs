@@ -1,6 +1,9 @@
 //! The depfile parser and the scanner against what gcc and clang really do, and against noise.
 
-#![allow(clippy::disallowed_methods, reason = "tests write their own scratch files")]
+#![allow(
+    clippy::disallowed_methods,
+    reason = "tests write their own scratch files"
+)]
 
 use std::collections::BTreeSet;
 use std::path::Path;
@@ -8,19 +11,29 @@ use std::process::Command;
 use std::sync::Arc;
 
 use forge_base::{DepfileKind, FilePath, IncludeSearch};
-use forge_depscan::{Compile, Findings, Identity, Scan, Sight, definitions, outline, parse_depfile};
+use forge_depscan::{
+    Compile, Findings, Identity, Scan, Sight, definitions, outline, parse_depfile,
+};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 fn seeded(cases: u32) -> ProptestConfig {
-    ProptestConfig { cases, rng_seed: RngSeed::Fixed(3), failure_persistence: None, ..Default::default() }
+    ProptestConfig {
+        cases,
+        rng_seed: RngSeed::Fixed(3),
+        failure_persistence: None,
+        ..Default::default()
+    }
 }
 
 fn compilers() -> Vec<(&'static str, DepfileKind)> {
     let mut found = vec![("gcc", DepfileKind::Gcc), ("clang", DepfileKind::Clang)];
     found.retain(|(name, _)| {
         let is_there = Command::new(name).arg("--version").output().is_ok();
-        assert!(is_there || std::env::var("CI").as_deref() != Ok("true"), "this test needs {name}");
+        assert!(
+            is_there || std::env::var("CI").as_deref() != Ok("true"),
+            "this test needs {name}"
+        );
         if !is_there {
             eprintln!("skipped: {name} is not installed");
         }
@@ -30,12 +43,23 @@ fn compilers() -> Vec<(&'static str, DepfileKind)> {
 }
 
 /// What `compiler` lists for `main.c` in `folder`, if it compiles.
-fn listed(folder: &Path, (compiler, kind): (&str, DepfileKind), crlf: bool) -> Option<Vec<FilePath>> {
+fn listed(
+    folder: &Path,
+    (compiler, kind): (&str, DepfileKind),
+    crlf: bool,
+) -> Option<Vec<FilePath>> {
     let args = ["-nostdinc", "-I.", "-M", "-MP", "-MT", "x.o", "main.c"];
-    let output = Command::new(compiler).args(args).current_dir(folder).output().unwrap();
+    let output = Command::new(compiler)
+        .args(args)
+        .current_dir(folder)
+        .output()
+        .unwrap();
     let lines: Vec<&[u8]> = output.stdout.split(|&byte| byte == b'\n').collect();
     let text = lines.join(if crlf { &b"\r\n"[..] } else { b"\n" });
-    output.status.success().then(|| parse_depfile(&text, kind, &|path| folder.join(path).is_file()))
+    output
+        .status
+        .success()
+        .then(|| parse_depfile(&text, kind, &|path| folder.join(path).is_file()))
 }
 
 struct Folder<'a>(&'a Path);
@@ -46,7 +70,11 @@ impl Sight for Folder<'_> {
     }
 
     fn identity(&self, path: &FilePath) -> Option<Identity> {
-        self.0.join(path).metadata().ok().map(|meta| (0, std::os::unix::fs::MetadataExt::ino(&meta)))
+        self.0
+            .join(path)
+            .metadata()
+            .ok()
+            .map(|meta| (0, std::os::unix::fs::MetadataExt::ino(&meta)))
     }
 
     fn same_content(&self, _: &FilePath, _: &FilePath) -> bool {
@@ -58,12 +86,29 @@ impl Sight for Folder<'_> {
     }
 }
 
-fn pieces(pieces: &'static [&'static [u8]], count: std::ops::Range<usize>) -> impl Strategy<Value = Vec<u8>> {
+fn pieces(
+    pieces: &'static [&'static [u8]],
+    count: std::ops::Range<usize>,
+) -> impl Strategy<Value = Vec<u8>> {
     prop::collection::vec(prop::sample::select(pieces), count).prop_map(|chosen| chosen.concat())
 }
 
-const NAME: &[&[u8]] =
-    &[b"a", b" ", b"#", b"$", b":", b"\\", b"\t", b"%", b"=", b";", b"*", b"\xc3\xa9", b"\xe9", b"|"];
+const NAME: &[&[u8]] = &[
+    b"a",
+    b" ",
+    b"#",
+    b"$",
+    b":",
+    b"\\",
+    b"\t",
+    b"%",
+    b"=",
+    b";",
+    b"*",
+    b"\xc3\xa9",
+    b"\xe9",
+    b"|",
+];
 const LINE: &[&[u8]] = &[
     b"#include \"a.h\"\n",
     b"#include <b.h>\n",

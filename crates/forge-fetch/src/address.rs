@@ -43,7 +43,12 @@ impl Address {
     pub(crate) fn digest(&self) -> Option<String> {
         let place = without_credentials(&self.whole);
         let is_written = place == self.to_string();
-        (!is_written).then(|| Sha256::digest(place)[..8].iter().map(|byte| format!("{byte:02x}")).collect())
+        (!is_written).then(|| {
+            Sha256::digest(place)[..8]
+                .iter()
+                .map(|byte| format!("{byte:02x}"))
+                .collect()
+        })
     }
 
     /// The secrets that must be redacted from the messages of git, of servers and of the system.
@@ -53,7 +58,9 @@ impl Address {
         for value in &self.values {
             secrets.add(value);
             secrets.add(&without_credentials(value));
-            for part in value.split(['/', ':', '@', '?', '&', '=']).filter(|part| part.len() >= SHORTEST_PART)
+            for part in value
+                .split(['/', ':', '@', '?', '&', '='])
+                .filter(|part| part.len() >= SHORTEST_PART)
             {
                 secrets.add(part);
             }
@@ -69,7 +76,9 @@ impl fmt::Display for Address {
             && self.whole.contains("://")
             && !self.written.contains("://")
         {
-            true => f.write_str(&without_credentials(&format!("x://{}", self.written))["x://".len()..]),
+            true => {
+                f.write_str(&without_credentials(&format!("x://{}", self.written))["x://".len()..])
+            }
             false => f.write_str(&without_credentials(&self.written)),
         }
     }
@@ -84,8 +93,14 @@ impl fmt::Debug for Address {
 /// Where a manifest says that sources come from, and which ones.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Locator {
-    Git { address: Address, reference: Reference },
-    Archive { address: Address, sha256: String },
+    Git {
+        address: Address,
+        reference: Reference,
+    },
+    Archive {
+        address: Address,
+        sha256: String,
+    },
 }
 
 impl Locator {
@@ -122,14 +137,31 @@ mod tests {
     #[test]
     fn no_way_of_printing_shows_a_secret() {
         for (address, shown) in [
-            (address("https://me:", "hunter2", "@host/a"), "https://host/a"),
-            (address("https://host/a?key=", "hunter2", ""), "https://host/a"),
-            (address("https://host/", "hunter2", "/a"), "https://host/${env.V}/a"),
-            (address("", "https://hunter2@host", "/a?key=hunter2"), "${env.V}/a"),
+            (
+                address("https://me:", "hunter2", "@host/a"),
+                "https://host/a",
+            ),
+            (
+                address("https://host/a?key=", "hunter2", ""),
+                "https://host/a",
+            ),
+            (
+                address("https://host/", "hunter2", "/a"),
+                "https://host/${env.V}/a",
+            ),
+            (
+                address("", "https://hunter2@host", "/a?key=hunter2"),
+                "${env.V}/a",
+            ),
         ] {
             assert_eq!(address.to_string(), shown);
             assert!(!format!("{address:?}").contains("hunter2"));
-            assert!(!address.secrets().strike(address.expose()).contains("hunter2"));
+            assert!(
+                !address
+                    .secrets()
+                    .strike(address.expose())
+                    .contains("hunter2")
+            );
         }
     }
 

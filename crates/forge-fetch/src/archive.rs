@@ -35,7 +35,8 @@ pub(crate) fn unpack(mut file: File, folder: &Path) -> io::Result<PathBuf> {
 }
 
 fn in_entry(name: &Path, error: &io::Error) -> io::Error {
-    let cause = std::error::Error::source(error).map_or_else(|| error.to_string(), ToString::to_string);
+    let cause =
+        std::error::Error::source(error).map_or_else(|| error.to_string(), ToString::to_string);
     io::Error::other(format!("its entry `{}`: {cause}", name.display()))
 }
 
@@ -57,7 +58,9 @@ fn untar(from: impl Read, folder: &Path) -> io::Result<()> {
             make_folders(folder, &name).map(drop)
         } else if is_file || kind.is_symlink() || kind.is_hard_link() {
             // This replaces an earlier entry without following it, and refuses a hard link to the outside.
-            make_parent_folders(folder, &name).and_then(|_| entry.unpack_in(folder)).map(drop)
+            make_parent_folders(folder, &name)
+                .and_then(|_| entry.unpack_in(folder))
+                .map(drop)
         } else {
             Ok(())
         };
@@ -83,7 +86,10 @@ fn unzip(from: impl Read + Seek, folder: &Path) -> io::Result<()> {
             let path = make_parent_folders(folder, name)?;
             if entry.is_symlink() {
                 let mut target = String::new();
-                entry.by_ref().take(MAX_LINK_BYTES).read_to_string(&mut target)?;
+                entry
+                    .by_ref()
+                    .take(MAX_LINK_BYTES)
+                    .read_to_string(&mut target)?;
                 return std::os::unix::fs::symlink(target, path);
             }
             let mut file = File::create_new(path)?;
@@ -141,7 +147,10 @@ mod tests {
             &[link, ("up/out/", None)],
         ] {
             let (outer, result) = unpacked(entries);
-            assert!(result.is_err() && !outer.path().join("out").exists(), "{entries:?}");
+            assert!(
+                result.is_err() && !outer.path().join("out").exists(),
+                "{entries:?}"
+            );
         }
         let (outer, result) = unpacked(&[("file", Some("../out")), ("file", None)]);
         assert!(result.is_ok() && !outer.path().join("out").exists());
@@ -157,14 +166,21 @@ mod tests {
             let (mut file, outer) = (zip.finish().unwrap(), tempfile::tempdir().unwrap());
             file.rewind().unwrap();
             fs::create_dir(outer.path().join("in")).unwrap();
-            assert!(unpack(file, &outer.path().join("in")).is_err() && !outer.path().join("out").exists());
+            assert!(
+                unpack(file, &outer.path().join("in")).is_err()
+                    && !outer.path().join("out").exists()
+            );
         }
     }
 
     #[test]
     fn an_empty_folder_is_kept() {
-        let (_outer, result) =
-            unpacked(&[("./", None), ("./a/", None), ("./a/empty/", None), ("./a/x.c", None)]);
+        let (_outer, result) = unpacked(&[
+            ("./", None),
+            ("./a/", None),
+            ("./a/empty/", None),
+            ("./a/x.c", None),
+        ]);
         assert!(result.unwrap().join("empty").is_dir());
     }
 }

@@ -23,19 +23,32 @@ type Download = (File, String);
 fn network_fault(error: io::Error) -> Fault {
     match error.kind() {
         ErrorKind::TimedOut => Fault::Stalled,
-        _ if forge_net::is_passing(&error) => Fault::Transient(Problem::new(error.to_string()), None),
+        _ if forge_net::is_passing(&error) => {
+            Fault::Transient(Problem::new(error.to_string()), None)
+        }
         _ => Fault::Permanent(Problem::new(error.to_string())),
     }
 }
 
-fn store(mut from: impl Read, scratch: &Path, read_fault: fn(io::Error) -> Fault) -> Result<Download, Fault> {
+fn store(
+    mut from: impl Read,
+    scratch: &Path,
+    read_fault: fn(io::Error) -> Fault,
+) -> Result<Download, Fault> {
     let (mut file, mut hasher) = (tempfile::tempfile_in(scratch)?, Sha256::new());
     let mut buffer = vec![0; 1 << 16];
     loop {
         let count = from.read(&mut buffer).map_err(read_fault)?;
         if count == 0 {
             file.rewind()?;
-            return Ok((file, hasher.finalize().iter().map(|byte| format!("{byte:02x}")).collect()));
+            return Ok((
+                file,
+                hasher
+                    .finalize()
+                    .iter()
+                    .map(|byte| format!("{byte:02x}"))
+                    .collect(),
+            ));
         }
         hasher.update(&buffer[..count]);
         file.write_all(&buffer[..count])?;
@@ -44,8 +57,9 @@ fn store(mut from: impl Read, scratch: &Path, read_fault: fn(io::Error) -> Fault
 
 fn get(client: &Client, mut url: Url, limits: &Limits, scratch: &Path) -> Result<Download, Fault> {
     for _ in 0..=MAX_REDIRECTS {
-        let mut response =
-            client.send(Method::GET, &url, &HeaderMap::new(), None, limits).map_err(network_fault)?;
+        let mut response = client
+            .send(Method::GET, &url, &HeaderMap::new(), None, limits)
+            .map_err(network_fault)?;
         if response.status.is_success() {
             return store(response, scratch, network_fault);
         }
@@ -53,10 +67,17 @@ fn get(client: &Client, mut url: Url, limits: &Limits, scratch: &Path) -> Result
         if response.is_passing_fault() {
             return Err(Fault::Transient(refusal, response.retry_after()));
         }
-        let location = response.headers.get(header::LOCATION).filter(|_| response.status.is_redirection());
+        let location = response
+            .headers
+            .get(header::LOCATION)
+            .filter(|_| response.status.is_redirection());
         url = url
-            .join(&String::from_utf8_lossy(location.ok_or(refusal)?.as_bytes()))
-            .ok_or_else(|| Problem::new("the server redirects to what is not an http or https address"))?;
+            .join(&String::from_utf8_lossy(
+                location.ok_or(refusal)?.as_bytes(),
+            ))
+            .ok_or_else(|| {
+                Problem::new("the server redirects to what is not an http or https address")
+            })?;
         response.discard();
     }
     Err(Problem::new(format!("it is redirected more than {MAX_REDIRECTS} times")).into())
@@ -64,19 +85,28 @@ fn get(client: &Client, mut url: Url, limits: &Limits, scratch: &Path) -> Result
 
 /// Downloads `url` on a thread of its own, while the calling thread checks for Ctrl-C.
 fn download(url: &Url, scratch: &Path, transfer: &Transfer<'_>) -> Result<Download, Fault> {
-    let (client, stop) = (&Client::new(Tls::default()), Arc::new(AtomicBool::new(false)));
+    let (client, stop) = (
+        &Client::new(Tls::default()),
+        Arc::new(AtomicBool::new(false)),
+    );
     let is_stopped = stop.clone();
-    let limits =
-        &Limits { idle: transfer.timeout, deadline: None, stop: Arc::new(move || is_stopped.load(Relaxed)) };
+    let limits = &Limits {
+        idle: transfer.timeout,
+        deadline: None,
+        stop: Arc::new(move || is_stopped.load(Relaxed)),
+    };
     transfer.retry(|| {
         std::thread::scope(|scope| {
             let (sender, result) = mpsc::channel();
-            std::thread::Builder::new()
-                .spawn_scoped(scope, move || _ = sender.send(get(client, url.clone(), limits, scratch)))?;
+            std::thread::Builder::new().spawn_scoped(scope, move || {
+                _ = sender.send(get(client, url.clone(), limits, scratch))
+            })?;
             loop {
                 match result.recv_timeout(POLL) {
                     Ok(result) => return result,
-                    Err(RecvTimeoutError::Timeout) => _ = stop.fetch_or((transfer.is_interrupted)(), Relaxed),
+                    Err(RecvTimeoutError::Timeout) => {
+                        _ = stop.fetch_or((transfer.is_interrupted)(), Relaxed)
+                    }
                     Err(RecvTimeoutError::Disconnected) => return Err(Fault::Interrupted),
                 }
             }
@@ -87,9 +117,16 @@ fn download(url: &Url, scratch: &Path, transfer: &Transfer<'_>) -> Result<Downlo
 /// Returns the path of a `file:` URL. A name with a `%` is taken literally if such a file exists, and is otherwise
 /// percent-decoded.
 fn file_of_url(rest: &str, base: &Path) -> PathBuf {
-    let path = rest.strip_prefix("localhost").filter(|path| path.starts_with('/')).unwrap_or(rest);
+    let path = rest
+        .strip_prefix("localhost")
+        .filter(|path| path.starts_with('/'))
+        .unwrap_or(rest);
     let written = base.join(path);
-    if written.exists() { written } else { base.join(forge_net::unescape(path)) }
+    if written.exists() {
+        written
+    } else {
+        base.join(forge_net::unescape(path))
+    }
 }
 
 /// Downloads `address` to an unnamed file in `scratch`, checks its digest, and returns it rewound. An address that is a
@@ -114,10 +151,12 @@ pub(crate) fn verified(
         }
     };
     if found != sha256 {
-        return Err(Problem::new("it does not have the `sha256` that the manifest gives")
-            .hint(format!("expected {sha256}"))
-            .hint(format!("found    {found}"))
-            .into());
+        return Err(
+            Problem::new("it does not have the `sha256` that the manifest gives")
+                .hint(format!("expected {sha256}"))
+                .hint(format!("found    {found}"))
+                .into(),
+        );
     }
     Ok(file)
 }

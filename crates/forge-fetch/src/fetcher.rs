@@ -51,7 +51,12 @@ pub struct Fetcher {
 
 impl Fetcher {
     pub fn new(policy: Policy, workshop: Workshop, voice: Voice) -> Self {
-        Self { policy, workshop, voice, placed: BTreeMap::new() }
+        Self {
+            policy,
+            workshop,
+            voice,
+            placed: BTreeMap::new(),
+        }
     }
 
     /// [`Fetcher::obtain`] for an address that has no variables.
@@ -70,12 +75,21 @@ impl Fetcher {
         if let Some(folder) = self.placed.get(name) {
             return Some(folder.clone());
         }
-        let pin =
-            lock::read(world.root()).ok()?.into_iter().find(|pin| pin.matches_request(name, locator))?;
+        let pin = lock::read(world.root())
+            .ok()?
+            .into_iter()
+            .find(|pin| pin.matches_request(name, locator))?;
         let (folder, label) = self.copy_of(name);
         // A lock entry that still has its whole address is left for `obtain`, which rewrites it.
         let is_current = pin == Pin::new(name, locator).at(pin.commit.clone());
-        if !is_current || !is_placed(world, &folder, &label, &label_of(&known_id(locator, Some(&pin))?)) {
+        if !is_current
+            || !is_placed(
+                world,
+                &folder,
+                &label,
+                &label_of(&known_id(locator, Some(&pin))?),
+            )
+        {
             return None;
         }
         world.depend(&LOCK.into());
@@ -98,9 +112,14 @@ impl Fetcher {
             git::check(address, reference)?;
         }
         let mut pins = lock::read(world.root())?;
-        let old = pins.iter().find(|pin| pin.matches_request(name, locator)).cloned();
+        let old = pins
+            .iter()
+            .find(|pin| pin.matches_request(name, locator))
+            .cloned();
         if old.is_none() && self.policy.locked {
-            return Err(outdated(&format!("does not pin `{name}` as the manifest describes it")));
+            return Err(outdated(&format!(
+                "does not pin `{name}` as the manifest describes it"
+            )));
         }
         let moves = match &self.policy.update {
             Update::None => false,
@@ -111,7 +130,8 @@ impl Fetcher {
             Some(id) => id,
             None => self.fetch(world, name, locator, None, base)?,
         };
-        let pin = Pin::new(name, locator).at(matches!(locator, Locator::Git { .. }).then(|| id.clone()));
+        let pin =
+            Pin::new(name, locator).at(matches!(locator, Locator::Git { .. }).then(|| id.clone()));
         let is_new = old.as_ref().is_none_or(|old| old.commit != pin.commit);
         if is_new && self.policy.locked {
             return Err(outdated(&format!("pins `{name}` to an earlier commit")));
@@ -119,14 +139,21 @@ impl Fetcher {
         let folder = self.place(world, name, locator, &id, base)?;
         if old.as_ref() != Some(&pin) && !self.policy.dry_run && !self.policy.locked {
             let before = old.and_then(|old| old.commit).filter(|_| is_new);
-            let before = before.map(|commit| format!(", from {commit:.12}")).unwrap_or_default();
-            self.voice.say("Pinning", &format!("{name} to {id:.12}{before}"));
+            let before = before
+                .map(|commit| format!(", from {commit:.12}"))
+                .unwrap_or_default();
+            self.voice
+                .say("Pinning", &format!("{name} to {id:.12}{before}"));
             pins.retain(|other| other.name != name);
             pins.push(pin);
             lock::write(world.root(), pins.clone())?;
             world.look_again();
         }
-        if self.policy.locked && pins.iter().any(|pin| pin.name == name && pin.has_credentials()) {
+        if self.policy.locked
+            && pins
+                .iter()
+                .any(|pin| pin.name == name && pin.has_credentials())
+        {
             self.voice.say(
                 "Note",
                 &format!("{LOCK} holds the login or query of `{name}`; `forge fetch` takes it out"),
@@ -143,13 +170,15 @@ impl Fetcher {
 
     /// Drops the pins of all that has not been provided.
     pub fn prune(&self, world: &dyn World) -> Result<(), Problem> {
-        let (kept, stale): (Vec<Pin>, Vec<Pin>) =
-            lock::read(world.root())?.into_iter().partition(|pin| self.has(&pin.name));
+        let (kept, stale): (Vec<Pin>, Vec<Pin>) = lock::read(world.root())?
+            .into_iter()
+            .partition(|pin| self.has(&pin.name));
         match stale.first() {
             None => Ok(()),
-            Some(pin) if self.policy.locked => {
-                Err(outdated(&format!("pins `{}`, which nothing asks for", pin.name)))
-            }
+            Some(pin) if self.policy.locked => Err(outdated(&format!(
+                "pins `{}`, which nothing asks for",
+                pin.name
+            ))),
             Some(_) => lock::write(world.root(), kept),
         }
     }
@@ -159,9 +188,16 @@ impl Fetcher {
     fn tree_store(&self, world: &dyn World, id: Option<&str>) -> Result<PathBuf, Problem> {
         let serves = |tree_store: &PathBuf| {
             id.is_some_and(|id| tree_store.join(id).is_dir())
-                || (fs::create_dir_all(tree_store).is_ok() && tempfile::tempfile_in(tree_store).is_ok())
+                || (fs::create_dir_all(tree_store).is_ok()
+                    && tempfile::tempfile_in(tree_store).is_ok())
         };
-        match self.policy.cache.as_ref().map(|cache| cache.join(TREES)).filter(serves) {
+        match self
+            .policy
+            .cache
+            .as_ref()
+            .map(|cache| cache.join(TREES))
+            .filter(serves)
+        {
             Some(tree_store) => Ok(tree_store),
             None => self.workshop.make(world, DOWNLOADS),
         }
@@ -184,24 +220,37 @@ impl Fetcher {
             .hint("run `forge fetch` while there is a network"));
         }
         let is_interrupted = &|| world.is_interrupted();
-        let transfer = Transfer { name, timeout: retry::timeout()?, is_interrupted, voice: &self.voice };
-        self.voice.say("Fetching", &format!("{name} from {address}"));
+        let transfer = Transfer {
+            name,
+            timeout: retry::timeout()?,
+            is_interrupted,
+            voice: &self.voice,
+        };
+        self.voice
+            .say("Fetching", &format!("{name} from {address}"));
         let tree_store = self.tree_store(world, None)?;
         let draft = tempfile::tempdir_in(&tree_store)
             .map_err(|error| Problem::io("write in", &tree_store, &error))?;
         // Every failure of a fetch is redacted here, so that no message can show a secret.
-        let (id, top) = fetch_into(locator, id, base, draft.path(), &transfer).map_err(|fault| {
-            let (problem, secrets) = (transfer.problem(fault), address.secrets());
-            Problem {
-                hints: problem.hints.iter().map(|hint| secrets.strike(hint)).collect(),
-                ..Problem::new(format!(
-                    "cannot fetch `{name}` from {address}: {}",
-                    secrets.strike(&problem.cause)
-                ))
-            }
-        })?;
+        let (id, top) =
+            fetch_into(locator, id, base, draft.path(), &transfer).map_err(|fault| {
+                let (problem, secrets) = (transfer.problem(fault), address.secrets());
+                Problem {
+                    hints: problem
+                        .hints
+                        .iter()
+                        .map(|hint| secrets.strike(hint))
+                        .collect(),
+                    ..Problem::new(format!(
+                        "cannot fetch `{name}` from {address}: {}",
+                        secrets.strike(&problem.cause)
+                    ))
+                }
+            })?;
         match GuardedFolder::new(&tree_store).rename(&top, &tree_store.join(&id)) {
-            Err(error) if !tree_store.join(&id).is_dir() => Err(Problem::io("write in", &tree_store, &error)),
+            Err(error) if !tree_store.join(&id).is_dir() => {
+                Err(Problem::io("write in", &tree_store, &error))
+            }
             _ => Ok(id),
         }
     }
@@ -228,11 +277,17 @@ impl Fetcher {
             if !stored.is_dir()
                 && let Err(problem) = self.fetch(world, name, locator, Some(id), base)
             {
-                if world.is_interrupted() || is_there || !self.place_earlier_tree(world, name, id)? {
+                if world.is_interrupted()
+                    || is_there
+                    || !self.place_earlier_tree(world, name, id)?
+                {
                     return Err(problem);
                 }
                 if !self.policy.offline {
-                    let note = format!("{}; the copy that an earlier forge fetched is used", problem.cause);
+                    let note = format!(
+                        "{}; the copy that an earlier forge fetched is used",
+                        problem.cause
+                    );
                     self.voice.say("Note", &note);
                 }
             } else if !is_there {
@@ -242,17 +297,26 @@ impl Fetcher {
         world.depend(&label);
         match world.kind(&folder) {
             FileKind::Folder => Ok(folder),
-            _ => Err(Problem::new(format!("`{folder}` was removed during the build"))),
+            _ => Err(Problem::new(format!(
+                "`{folder}` was removed during the build"
+            ))),
         }
     }
 
-    fn copy_in(&self, world: &dyn World, name: &str, stored: &Path, label_text: &str) -> Result<(), Problem> {
+    fn copy_in(
+        &self,
+        world: &dyn World,
+        name: &str,
+        stored: &Path,
+        label_text: &str,
+    ) -> Result<(), Problem> {
         let (folder, label) = self.copy_of(name);
         let (copy, label_file) = (world.root().join(&folder), world.root().join(&label));
         let guard = self.workshop.guard(world);
         _ = guard.remove(&label_file);
         self.workshop.renew(world, &format!("sources/{name}"))?;
-        let copied = tree::copy(stored, &copy, &guard).and_then(|()| guard.write(&label_file, label_text));
+        let copied =
+            tree::copy(stored, &copy, &guard).and_then(|()| guard.write(&label_file, label_text));
         copied.map_err(|error| Problem::io("copy sources to", &folder, &error))?;
         world.look_again();
         Ok(())
@@ -264,20 +328,35 @@ impl Fetcher {
         let (folder, label) = self.copy_of(name);
         let is_sound = |tree: &PathBuf| git::holds_lfs_pointer(tree).is_ok_and(|holds| !holds);
         if !is_placed(world, &folder, &label, id) || !is_sound(&world.root().join(&folder)) {
-            let cached = self.policy.cache.iter().map(|cache| cache.join(EARLIER_TREES));
-            let tree_stores = cached.chain([world.root().join(self.workshop.path(EARLIER_DOWNLOADS))]);
-            let Some(stored) = tree_stores.map(|tree_store| tree_store.join(id)).find(is_sound) else {
+            let cached = self
+                .policy
+                .cache
+                .iter()
+                .map(|cache| cache.join(EARLIER_TREES));
+            let tree_stores =
+                cached.chain([world.root().join(self.workshop.path(EARLIER_DOWNLOADS))]);
+            let Some(stored) = tree_stores
+                .map(|tree_store| tree_store.join(id))
+                .find(is_sound)
+            else {
                 return Ok(false);
             };
             self.copy_in(world, name, &stored, id)?;
         }
         // The plan depends on a file that is then removed. So the next build plans again, and tries to fetch.
-        let marker = self.workshop.path("sources").join(format!(".{name}.provisional"));
+        let marker = self
+            .workshop
+            .path("sources")
+            .join(format!(".{name}.provisional"));
         let (guard, marker_file) = (self.workshop.guard(world), world.root().join(&marker));
-        guard.write(&marker_file, id).map_err(|error| Problem::io("write", &marker, &error))?;
+        guard
+            .write(&marker_file, id)
+            .map_err(|error| Problem::io("write", &marker, &error))?;
         world.look_again();
         world.depend(&marker);
-        guard.remove(&marker_file).map_err(|error| Problem::io("remove", &marker, &error))?;
+        guard
+            .remove(&marker_file)
+            .map_err(|error| Problem::io("remove", &marker, &error))?;
         Ok(true)
     }
 }
@@ -286,7 +365,10 @@ impl Fetcher {
 fn known_id(locator: &Locator, pin: Option<&Pin>) -> Option<String> {
     match locator {
         Locator::Archive { sha256, .. } => Some(sha256.clone()),
-        Locator::Git { reference: Reference::Rev(rev), .. } if is_commit(rev) => Some(rev.to_lowercase()),
+        Locator::Git {
+            reference: Reference::Rev(rev),
+            ..
+        } if is_commit(rev) => Some(rev.to_lowercase()),
         Locator::Git { .. } => pin?.commit.clone(),
     }
 }
@@ -296,7 +378,11 @@ fn label_of(id: &str) -> String {
 }
 
 fn is_placed(world: &dyn World, folder: &FilePath, label: &FilePath, label_text: &str) -> bool {
-    world.root().join(folder).symlink_metadata().is_ok_and(|meta| meta.is_dir())
+    world
+        .root()
+        .join(folder)
+        .symlink_metadata()
+        .is_ok_and(|meta| meta.is_dir())
         && fs::read_to_string(world.root().join(label)).is_ok_and(|text| text == label_text)
 }
 
@@ -312,7 +398,9 @@ fn fetch_into(
     fs::create_dir(&inner)?;
     match locator {
         Locator::Git { address, reference } => {
-            let reference = id.map_or(reference.clone(), |commit| Reference::Rev(commit.to_owned()));
+            let reference = id.map_or(reference.clone(), |commit| {
+                Reference::Rev(commit.to_owned())
+            });
             let commit = git::check_out(address, &reference, base, &inner, draft, transfer)?;
             Ok((id.map_or(commit, str::to_owned), inner))
         }

@@ -59,7 +59,10 @@ pub(crate) struct Pin {
 impl Pin {
     /// The entry for `locator`, with no commit yet.
     pub(crate) fn new(name: &str, locator: &Locator) -> Self {
-        let mut pin = Self { name: name.to_owned(), ..Self::default() };
+        let mut pin = Self {
+            name: name.to_owned(),
+            ..Self::default()
+        };
         match locator.clone() {
             Locator::Archive { address, sha256 } => {
                 (pin.url, pin.sha256) = (Some(address.to_string()), Some(sha256))
@@ -86,15 +89,27 @@ impl Pin {
     }
 
     fn map_address(&self, change: impl Fn(&str) -> String) -> Self {
-        Self { git: self.git.as_deref().map(&change), url: self.url.as_deref().map(&change), ..self.clone() }
+        Self {
+            git: self.git.as_deref().map(&change),
+            url: self.url.as_deref().map(&change),
+            ..self.clone()
+        }
     }
 
     /// Whether it is the entry for `locator`, in today's form or with the whole address.
     pub(crate) fn matches_request(&self, name: &str, locator: &Locator) -> bool {
-        let own = Self { commit: None, ..self.map_address(without_credentials) };
+        let own = Self {
+            commit: None,
+            ..self.map_address(without_credentials)
+        };
         let request = Self::new(name, locator);
         let expanded = request.map_address(|_| without_credentials(locator.address().expose()));
-        (own == request || own == Self { address_digest: None, ..expanded })
+        (own == request
+            || own
+                == Self {
+                    address_digest: None,
+                    ..expanded
+                })
             && self.git.is_some() == self.commit.is_some()
     }
 }
@@ -119,18 +134,31 @@ pub(crate) fn read(root: &Path) -> Result<Vec<Pin>, Problem> {
         Problem::new(format!("{LOCK} cannot be read: {why}"))
             .hint("restore it from version control, or delete it to pin every source anew")
     };
-    let table: toml::Table = text.parse().map_err(|error: toml::de::Error| damaged(error.message()))?;
-    if let Some(version) =
-        table.get("version").and_then(toml::Value::as_integer).filter(|&v| v > VERSION.into())
+    let table: toml::Table = text
+        .parse()
+        .map_err(|error: toml::de::Error| damaged(error.message()))?;
+    if let Some(version) = table
+        .get("version")
+        .and_then(toml::Value::as_integer)
+        .filter(|&v| v > VERSION.into())
     {
         return Err(Problem::new(format!(
             "{LOCK} has version {version}, and this forge knows version {VERSION}"
         ))
         .hint("it needs a newer forge"));
     }
-    let document: Document = table.try_into().map_err(|error: toml::de::Error| damaged(error.message()))?;
-    match document.pins.iter().find(|pin| pin.commit.as_deref().is_some_and(|commit| !is_commit(commit))) {
-        Some(pin) => Err(damaged(&format!("the commit of `{}` is not a full hash", pin.name))),
+    let document: Document = table
+        .try_into()
+        .map_err(|error: toml::de::Error| damaged(error.message()))?;
+    match document.pins.iter().find(|pin| {
+        pin.commit
+            .as_deref()
+            .is_some_and(|commit| !is_commit(commit))
+    }) {
+        Some(pin) => Err(damaged(&format!(
+            "the commit of `{}` is not a full hash",
+            pin.name
+        ))),
         None => Ok(document.pins),
     }
 }
@@ -140,7 +168,13 @@ pub(crate) fn write(root: &Path, mut pins: Vec<Pin>) -> Result<(), Problem> {
         *pin = pin.map_address(without_credentials);
     }
     pins.sort_by(|a, b| a.name.cmp(&b.name));
-    let text = toml::to_string(&Document { version: VERSION, pins }).map_err(io::Error::other);
-    text.and_then(|text| GuardedFolder::new(root).write(&root.join(LOCK), HEADING.to_owned() + &text))
-        .map_err(|error| Problem::io("write", LOCK, &error))
+    let text = toml::to_string(&Document {
+        version: VERSION,
+        pins,
+    })
+    .map_err(io::Error::other);
+    text.and_then(|text| {
+        GuardedFolder::new(root).write(&root.join(LOCK), HEADING.to_owned() + &text)
+    })
+    .map_err(|error| Problem::io("write", LOCK, &error))
 }

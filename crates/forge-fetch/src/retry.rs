@@ -52,13 +52,18 @@ pub(crate) fn timeout() -> Result<Duration, Problem> {
     };
     match text.to_string_lossy().parse() {
         Ok(seconds) if (0.01..=86400.0).contains(&seconds) => Ok(Duration::from_secs_f64(seconds)),
-        _ => Err(Problem::new(format!("{TIMEOUT_VARIABLE} must be a number of seconds, from 0.01 to 86400"))),
+        _ => Err(Problem::new(format!(
+            "{TIMEOUT_VARIABLE} must be a number of seconds, from 0.01 to 86400"
+        ))),
     }
 }
 
 impl Transfer<'_> {
     /// Runs `attempt` until it succeeds or is not worth another try. It then fails with `Permanent` or `Interrupted`.
-    pub(crate) fn retry<T>(&self, mut attempt: impl FnMut() -> Result<T, Fault>) -> Result<T, Fault> {
+    pub(crate) fn retry<T>(
+        &self,
+        mut attempt: impl FnMut() -> Result<T, Fault>,
+    ) -> Result<T, Fault> {
         let (mut tries, mut stalls) = (0, 0);
         loop {
             tries += 1;
@@ -75,7 +80,8 @@ impl Transfer<'_> {
                 return Err(problem.hint(format!("it was tried {tries} times")).into());
             }
             self.voice.say("Retrying", self.name);
-            let pause = (FIRST_PAUSE * (1 << (tries - 1))).max(asked.unwrap_or_default().min(self.timeout));
+            let pause =
+                (FIRST_PAUSE * (1 << (tries - 1))).max(asked.unwrap_or_default().min(self.timeout));
             let began = Instant::now();
             while began.elapsed() < pause {
                 if (self.is_interrupted)() {
@@ -87,8 +93,11 @@ impl Transfer<'_> {
     }
 
     fn stalled(&self) -> Problem {
-        Problem::new(format!("nothing arrived for {} s", self.timeout.as_secs_f64()))
-            .hint(format!("{TIMEOUT_VARIABLE} sets that limit"))
+        Problem::new(format!(
+            "nothing arrived for {} s",
+            self.timeout.as_secs_f64()
+        ))
+        .hint(format!("{TIMEOUT_VARIABLE} sets that limit"))
     }
 
     /// Converts a fault to the problem that is reported.

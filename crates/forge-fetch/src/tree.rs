@@ -28,7 +28,9 @@ pub(crate) fn copy(from: &Path, to: &Path, guard: &GuardedFolder) -> io::Result<
 /// Makes the folder `below` in `top`, and each on the way to it. None of them may be a symlink.
 pub(crate) fn make_folders(top: &Path, below: &Path) -> io::Result<PathBuf> {
     let folder = top.join(below);
-    GuardedFolder::new(top).make_folder(&folder).map(|()| folder)
+    GuardedFolder::new(top)
+        .make_folder(&folder)
+        .map(|()| folder)
 }
 
 /// Gives each file the mode that git records for it, whatever the umask of the one who fetched it.
@@ -39,7 +41,11 @@ pub(crate) fn normalize_modes(folder: &Path) -> io::Result<()> {
         if meta.is_dir() {
             normalize_modes(&entry.path())?;
         } else if meta.is_file() {
-            let mode = if meta.permissions().mode() & 0o100 == 0 { 0o644 } else { 0o755 };
+            let mode = if meta.permissions().mode() & 0o100 == 0 {
+                0o644
+            } else {
+                0o755
+            };
             GuardedFolder::new(folder).set_mode(&entry.path(), mode)?;
         }
     }

@@ -10,8 +10,8 @@ use crate::resolve::Scope;
 const SYSTEMS: [&str; 5] = ["linux", "macos", "windows", "unix", "none"];
 const COMPILERS: [&str; 2] = ["gcc", "clang"];
 const BUILT_IN: [&str; 14] = [
-    "os", "arch", "compiler", "profile", "linux", "macos", "windows", "unix", "gcc", "clang", "x86_64",
-    "aarch64", "debug", "release",
+    "os", "arch", "compiler", "profile", "linux", "macos", "windows", "unix", "gcc", "clang",
+    "x86_64", "aarch64", "debug", "release",
 ];
 
 enum NameMeaning<'a> {
@@ -35,12 +35,25 @@ fn meaning<'a>(package: &Package, name: &'a str) -> Result<NameMeaning<'a>, Prob
     } else {
         let problem = Problem::new(format!("unknown name `{name}` in a condition"));
         let bare = name.split_once('.').map_or(name, |(_, bare)| bare);
-        let own = package.options.keys().chain(project.checks.keys()).chain(project.dependencies.keys());
-        let from_cmake =
-            [("WIN32", "windows"), ("_WIN32", "windows"), ("APPLE", "macos"), ("MINGW", "windows")];
-        let from_cmake = from_cmake.into_iter().find(|(theirs, _)| *theirs == name).map(|(_, ours)| ours);
+        let own = package
+            .options
+            .keys()
+            .chain(project.checks.keys())
+            .chain(project.dependencies.keys());
+        let from_cmake = [
+            ("WIN32", "windows"),
+            ("_WIN32", "windows"),
+            ("APPLE", "macos"),
+            ("MINGW", "windows"),
+        ];
+        let from_cmake = from_cmake
+            .into_iter()
+            .find(|(theirs, _)| *theirs == name)
+            .map(|(_, ours)| ours);
         return Err(
-            match from_cmake.or_else(|| forge_base::nearest(bare, own.map(String::as_str).chain(BUILT_IN))) {
+            match from_cmake
+                .or_else(|| forge_base::nearest(bare, own.map(String::as_str).chain(BUILT_IN)))
+            {
                 Some(meant) if meant != name => problem.hint(format!("did you mean `{meant}`?")),
                 _ => problem.hint(format!(
                     "a name is an option, a check, a dependency or one of {}",
@@ -60,11 +73,18 @@ fn misspelt<'p>(package: &'p Package, name: &str, value: &str) -> Option<&'p str
         ("arch", "i386" | "i686" | "x86") => "x86",
         ("arch", _) => return None,
         _ => {
-            let own = package.project.profiles.iter().map(|profile| &*profile.name.value);
-            let known: Vec<&str> =
-                own.chain(["debug", "release", "relwithdebinfo", "minsize", "coverage"]).collect();
+            let own = package
+                .project
+                .profiles
+                .iter()
+                .map(|profile| &*profile.name.value);
+            let known: Vec<&str> = own
+                .chain(["debug", "release", "relwithdebinfo", "minsize", "coverage"])
+                .collect();
             let is_typo = |near: &&str| {
-                near.len().abs_diff(value.len()) <= 1 && !value.starts_with(near) && !near.starts_with(value)
+                near.len().abs_diff(value.len()) <= 1
+                    && !value.starts_with(near)
+                    && !near.starts_with(value)
             };
             forge_base::nearest(value, known.iter().copied().filter(is_typo))
                 .filter(|_| !known.contains(&value))?
@@ -76,7 +96,9 @@ fn misspelt<'p>(package: &'p Package, name: &str, value: &str) -> Option<&'p str
 /// Refuses unknown names, and comparisons that can never be true, even where they would not be evaluated.
 pub(crate) fn check(package: &Package, condition: &Condition) -> Result<(), Problem> {
     for (operand, other) in condition.operands() {
-        let Operand::Name(name) = operand else { continue };
+        let Operand::Name(name) = operand else {
+            continue;
+        };
         let valid = match meaning(package, name) {
             Err(problem) if matches!(other, Some(Operand::Name(_))) => {
                 return Err(problem.hint(format!("text to compare with goes in quotes: '{name}'")));
@@ -86,11 +108,14 @@ pub(crate) fn check(package: &Package, condition: &Condition) -> Result<(), Prob
             Ok(NameMeaning::BuiltIn("os")) => SYSTEMS.to_vec(),
             Ok(NameMeaning::BuiltIn("compiler")) => COMPILERS.to_vec(),
             Ok(NameMeaning::BuiltIn(
-                word @ ("linux" | "macos" | "windows" | "gcc" | "clang" | "x86_64" | "aarch64" | "debug"
-                | "release"),
+                word @ ("linux" | "macos" | "windows" | "gcc" | "clang" | "x86_64" | "aarch64"
+                | "debug" | "release"),
             )) if matches!(other, Some(Operand::Name(_))) => {
-                return Err(Problem::new(format!("`{word}` is itself a condition"))
-                    .hint(format!("write `{word}` alone, or compare with '{word}' in quotes")));
+                return Err(
+                    Problem::new(format!("`{word}` is itself a condition")).hint(format!(
+                        "write `{word}` alone, or compare with '{word}' in quotes"
+                    )),
+                );
             }
             Ok(NameMeaning::BuiltIn(open @ ("arch" | "profile"))) => {
                 if let Some(Operand::Value(Scalar::Text(value))) = other
@@ -120,7 +145,11 @@ pub(crate) fn check(package: &Package, condition: &Condition) -> Result<(), Prob
 
 impl Resolver<'_> {
     /// Evaluates a condition. Returns `None` if it needs a check that has not run.
-    pub(crate) fn holds(&mut self, scope: Scope<'_>, condition: &Condition) -> Result<Option<bool>, Problem> {
+    pub(crate) fn holds(
+        &mut self,
+        scope: Scope<'_>,
+        condition: &Condition,
+    ) -> Result<Option<bool>, Problem> {
         let holds = condition.evaluate(&mut |name| self.value_of(scope, name))?;
         self.waiting |= holds.is_none();
         Ok(holds)
@@ -132,17 +161,34 @@ impl Resolver<'_> {
         Ok(Some(match meaning(scope.package, name)? {
             NameMeaning::Option(name) => scope.package.option(name)?.clone(),
             NameMeaning::Check(name) => {
-                return machines.check(scope.config, scope.package, &scope.package.project.checks[name]);
+                return machines.check(
+                    scope.config,
+                    scope.package,
+                    &scope.package.project.checks[name],
+                );
             }
-            NameMeaning::Dependency(name) => {
-                Scalar::Bool(match self.packages.resolve(self.files, scope.package, name)? {
-                    Some(Dependency::Library { owner, entry, optional }) => {
-                        self.installed(Scope { package: &owner, ..scope }, &entry, optional)?.is_some()
+            NameMeaning::Dependency(name) => Scalar::Bool(
+                match self.packages.resolve(self.files, scope.package, name)? {
+                    Some(Dependency::Library {
+                        owner,
+                        entry,
+                        optional,
+                    }) => self
+                        .installed(
+                            Scope {
+                                package: &owner,
+                                ..scope
+                            },
+                            &entry,
+                            optional,
+                        )?
+                        .is_some(),
+                    Some(Dependency::Cmake(foreign)) => {
+                        self.configure(scope.config, &foreign)?.is_some()
                     }
-                    Some(Dependency::Cmake(foreign)) => self.configure(scope.config, &foreign)?.is_some(),
                     found => !matches!(found, None | Some(Dependency::Missing)),
-                })
-            }
+                },
+            ),
             NameMeaning::BuiltIn("os") => Scalar::Text(facts()?.os.to_owned()),
             NameMeaning::BuiltIn("arch") => Scalar::Text(facts()?.arch),
             NameMeaning::BuiltIn("compiler") => Scalar::Text(facts()?.compiler.to_owned()),

@@ -7,9 +7,21 @@ use forge_packages::Fixed;
 use crate::resolve::Scope;
 use crate::{Item, NodeId, Origin, Piece, Resolver, Root};
 
-const FLAGS: [Key; 5] = [Key::Defines, Key::Flags, Key::CFlags, Key::CxxFlags, Key::AsmFlags];
-const PLAIN_TEXT: [Key; 6] =
-    [Key::Deps, Key::OutputName, Key::Version, Key::Soversion, Key::CStd, Key::CxxStd];
+const FLAGS: [Key; 5] = [
+    Key::Defines,
+    Key::Flags,
+    Key::CFlags,
+    Key::CxxFlags,
+    Key::AsmFlags,
+];
+const PLAIN_TEXT: [Key; 6] = [
+    Key::Deps,
+    Key::OutputName,
+    Key::Version,
+    Key::Soversion,
+    Key::CStd,
+    Key::CxxStd,
+];
 
 /// Adds a piece, joining text to text.
 pub(crate) fn append(value: &mut Vec<Piece>, piece: Piece) {
@@ -31,32 +43,43 @@ impl Resolver<'_> {
     ) -> Result<Option<Item>, Problem> {
         let placed = |problem: Problem| problem.at(&entry.text.place);
         let value = match entry.expands {
-            true => self.expand(scope, id, entry.key, &entry.text, entry.is_path).map_err(placed)?,
+            true => self
+                .expand(scope, id, entry.key, &entry.text, entry.is_path)
+                .map_err(placed)?,
             false if entry.is_bool => Some(vec![Piece::Text(entry.scalar().to_string())]),
             false => Some(vec![Piece::Text(entry.text.value.clone())]),
         };
         let Some(value) = value else { return Ok(None) };
         let only = match &entry.files {
-            Some(glob) => {
-                self.expand(scope, id, Key::Files, glob, true).map_err(|problem| problem.at(&glob.place))?
-            }
+            Some(glob) => self
+                .expand(scope, id, Key::Files, glob, true)
+                .map_err(|problem| problem.at(&glob.place))?,
             None => None,
         };
-        let mut item = Item { entry: entry.clone(), origin, value, only };
+        let mut item = Item {
+            entry: entry.clone(),
+            origin,
+            value,
+            only,
+        };
         if PLAIN_TEXT.contains(&entry.key) && !matches!(item.value[..], [] | [Piece::Text(_)]) {
             return Err(placed(Problem::new(format!(
                 "`{}` takes a name, so it cannot use a variable that is a path or a list",
                 entry.key
             ))));
         }
-        if item.value.is_empty() && !matches!(entry.key, Key::Command | Key::Args | Key::Env | Key::Values) {
+        if item.value.is_empty()
+            && !matches!(entry.key, Key::Command | Key::Args | Key::Env | Key::Values)
+        {
             return Ok(None);
         }
         if self.is_left_out_of_tool(id, &item) {
             return Ok(None);
         }
         if entry.key == Key::Deps {
-            let Some(to) = self.named(scope, item.text()).map_err(placed)? else { return Ok(None) };
+            let Some(to) = self.named(scope, item.text()).map_err(placed)? else {
+                return Ok(None);
+            };
             if to == id && origin != Origin::Defaults {
                 return Err(placed(Problem::new(format!(
                     "`{}` depends on itself, which is a cycle",
@@ -76,7 +99,10 @@ impl Resolver<'_> {
                 "`{name}` is disabled by `enabled = {:?}`, at {}",
                 condition.value, condition.place
             ))
-            .hint(format!("use it under the same condition: `when.{:?}`", condition.value))),
+            .hint(format!(
+                "use it under the same condition: `when.{:?}`",
+                condition.value
+            ))),
         }
     }
 
@@ -92,10 +118,14 @@ impl Resolver<'_> {
         for part in parts(&text.value)? {
             let piece = match part {
                 Part::Text(text) => Some(Piece::Text(text.to_owned())),
-                Part::Variable(variable) => self.variable(scope, id, key, variable, text, is_path)?,
+                Part::Variable(variable) => {
+                    self.variable(scope, id, key, variable, text, is_path)?
+                }
             };
             known &= piece.is_some();
-            piece.into_iter().for_each(|piece| append(&mut value, piece));
+            piece
+                .into_iter()
+                .for_each(|piece| append(&mut value, piece));
         }
         Ok(known.then_some(value))
     }
@@ -118,11 +148,15 @@ impl Resolver<'_> {
             }
             Variable::Inputs if in_generator && key == Key::Command => Piece::Inputs,
             Variable::Inputs => {
-                return Err(Problem::new("`${inputs}` has a value only in a generator's `command`"));
+                return Err(Problem::new(
+                    "`${inputs}` has a value only in a generator's `command`",
+                ));
             }
             Variable::Source if FLAGS.contains(&key) => Piece::Source,
             Variable::Source => {
-                return Err(Problem::new("`${source}` has a value only in `defines` and compiler flags"));
+                return Err(Problem::new(
+                    "`${source}` has a value only in `defines` and compiler flags",
+                ));
             }
             Variable::Property(_) if matches!(key, Key::Properties | Key::Files) => {
                 return Err(Problem::new(format!("`{key}` cannot use a property")));
@@ -141,14 +175,22 @@ impl Resolver<'_> {
             }
             Variable::Out(Some(name)) | Variable::File(name) | Variable::Tool(name) => {
                 let is_tool = matches!(variable, Variable::Tool(_));
-                let mut config = if is_tool { self.machines.config("host")? } else { scope.config };
-                let is_run = matches!(variable, Variable::File(_)) && self.is_generators_program(id, text);
+                let mut config = if is_tool {
+                    self.machines.config("host")?
+                } else {
+                    scope.config
+                };
+                let is_run =
+                    matches!(variable, Variable::File(_)) && self.is_generators_program(id, text);
                 if in_generator && is_tool || is_run {
                     config = self.tool_config(scope, config, name)?;
                 }
                 return self.output_of(Scope { config, ..scope }, variable, name);
             }
-            _ => match scope.package.variable(self.files, variable, text, is_path)? {
+            _ => match scope
+                .package
+                .variable(self.files, variable, text, is_path)?
+            {
                 Fixed::Text(text) => Piece::Text(text),
                 Fixed::Path(path) => Piece::Path(path),
             },
@@ -163,17 +205,23 @@ impl Resolver<'_> {
     ) -> Result<Option<Piece>, Problem> {
         let Some(to) = self.named(scope, name)? else {
             let missing = Problem::new(format!("the optional dependency `{name}` was not found"));
-            return if self.waiting { Ok(None) } else { Err(missing.hint("use it under `when`")) };
+            return if self.waiting {
+                Ok(None)
+            } else {
+                Err(missing.hint("use it under `when`"))
+            };
         };
         match (variable, self.graph[to].declared) {
             (Variable::Out(_), Some(TargetKind::Generate)) => Ok(Some(Piece::Out(to))),
             (Variable::Out(_), _) => Err(Problem::new(format!("`{name}` is not a generator"))
                 .hint(format!("its file is `${{file:{name}}}`"))),
-            (_, Some(TargetKind::Generate)) => Err(Problem::new(format!("`{name}` is a generator"))
-                .hint(format!("its folder is `${{out:{name}}}`"))),
-            (Variable::Tool(_), Some(TargetKind::Lib) | None) => {
-                Err(Problem::new(format!("`{name}` is a library, and a tool must be a program")))
+            (_, Some(TargetKind::Generate)) => {
+                Err(Problem::new(format!("`{name}` is a generator"))
+                    .hint(format!("its folder is `${{out:{name}}}`")))
             }
+            (Variable::Tool(_), Some(TargetKind::Lib) | None) => Err(Problem::new(format!(
+                "`{name}` is a library, and a tool must be a program"
+            ))),
             _ => Ok(Some(Piece::File(to))),
         }
     }

@@ -45,7 +45,9 @@ impl Resolver<'_> {
         match found {
             Ok(Ok(found)) => Ok(Some(found)),
             Ok(Err(_)) if optional => Ok(None),
-            Ok(Err(problem)) | Err(problem) if self.packages.may_look_for(&entry.name.value) => Err(problem),
+            Ok(Err(problem)) | Err(problem) if self.packages.may_look_for(&entry.name.value) => {
+                Err(problem)
+            }
             Ok(Err(_)) | Err(_) => {
                 self.packages.note_skipped();
                 Ok(None)
@@ -54,19 +56,34 @@ impl Resolver<'_> {
     }
 
     /// Searches for an installed library. The inner error says why it was not found.
-    fn look_for(&mut self, scope: Scope<'_>, entry: &Named) -> Result<Result<Installed, Problem>, Problem> {
+    fn look_for(
+        &mut self,
+        scope: Scope<'_>,
+        entry: &Named,
+    ) -> Result<Result<Installed, Problem>, Problem> {
         let key = (scope.config, entry.name.value.clone());
         if let Some(found) = self.installed.get(&key) {
             return Ok(found.clone());
         }
         let found = match entry.table.entry(Key::PkgConfig) {
             Some(_) if !self.packages.may_look_for(&entry.name.value) => {
-                Installed::known_to_pkg_config(self.files, entry, &*self.machines.machine(scope.config)?)?
+                Installed::known_to_pkg_config(
+                    self.files,
+                    entry,
+                    &*self.machines.machine(scope.config)?,
+                )?
             }
-            Some(_) => Installed::ask_pkg_config(self.files, entry, &*self.machines.machine(scope.config)?)?,
-            None => {
-                Installed::find(self.files, scope.package, entry, &self.machines.search_paths(scope.config)?)?
-            }
+            Some(_) => Installed::ask_pkg_config(
+                self.files,
+                entry,
+                &*self.machines.machine(scope.config)?,
+            )?,
+            None => Installed::find(
+                self.files,
+                scope.package,
+                entry,
+                &self.machines.search_paths(scope.config)?,
+            )?,
         };
         Ok(self.installed.entry(key).or_insert(found).clone())
     }
@@ -87,14 +104,31 @@ impl Resolver<'_> {
             return Ok(root.clone());
         }
         let item = |Offer { key, name, value }| {
-            let from = entry.table.entry(Key::PkgConfig).or(entry.table.entry(Key::Library))?;
-            let name = name.map(|value| Text { value, place: from.text.place.clone() });
+            let from = entry
+                .table
+                .entry(Key::PkgConfig)
+                .or(entry.table.entry(Key::Library))?;
+            let name = name.map(|value| Text {
+                value,
+                place: from.text.place.clone(),
+            });
             let piece = match value {
                 Fixed::Text(text) => Piece::Text(text),
                 Fixed::Path(path) => Piece::Path(path),
             };
-            let entry = Entry { key, name, reach: Reach::Interface, is_listed: true, ..from.clone() };
-            Some(Item { entry, origin: Origin::Target, value: vec![piece], only: None })
+            let entry = Entry {
+                key,
+                name,
+                reach: Reach::Interface,
+                is_listed: true,
+                ..from.clone()
+            };
+            Some(Item {
+                entry,
+                origin: Origin::Target,
+                value: vec![piece],
+                only: None,
+            })
         };
         let id = self.push(scope, &entry.name.value, &entry.name.place, None);
         self.graph[id].items = offers.into_iter().filter_map(item).collect();

@@ -8,12 +8,20 @@ use crate::sources::GatheredSources;
 use crate::{Graph, Item, Kind, Machines, Node, NodeId, Paths};
 
 fn stated(node: &Node) -> Option<Kind> {
-    let kinds = [Kind::Static, Kind::Shared, Kind::Module, Kind::Object, Kind::Interface];
-    node.text(Key::Kind).and_then(|name| kinds.into_iter().find(|kind| kind.name() == name))
+    let kinds = [
+        Kind::Static,
+        Kind::Shared,
+        Kind::Module,
+        Kind::Object,
+        Kind::Interface,
+    ];
+    node.text(Key::Kind)
+        .and_then(|name| kinds.into_iter().find(|kind| kind.name() == name))
 }
 
 fn lists_sources(node: &Node) -> Option<&Item> {
-    node.item(Key::Sources).or_else(|| node.item(Key::SourceLists))
+    node.item(Key::Sources)
+        .or_else(|| node.item(Key::SourceLists))
 }
 
 /// Whether it would compile a source if it were given one.
@@ -22,7 +30,9 @@ pub(crate) fn may_compile(node: &Node) -> bool {
         && match node.declared {
             Some(TargetKind::Bin) => true,
             Some(TargetKind::Lib) => stated(node) != Some(Kind::Interface),
-            Some(TargetKind::Test) => node.item(Key::Command).is_none() || lists_sources(node).is_some(),
+            Some(TargetKind::Test) => {
+                node.item(Key::Command).is_none() || lists_sources(node).is_some()
+            }
             _ => false,
         }
 }
@@ -38,12 +48,17 @@ pub(crate) fn decide(
     let has_sources = !gathered.sources.is_empty();
     if let Some(item) = node.item(Key::Prebuilt) {
         if let Some(listed) = lists_sources(node).filter(|_| has_sources) {
-            return Err(Problem::new(format!("`{}` is prebuilt, so it has nothing to compile", node.label))
-                .at(listed.place()));
+            return Err(Problem::new(format!(
+                "`{}` is prebuilt, so it has nothing to compile",
+                node.label
+            ))
+            .at(listed.place()));
         }
         return prebuilt(paths, machines, node, item).map_err(|problem| problem.at(item.place()));
     }
-    let has_objects = graph.direct(id).any(|used| stated(&graph[used]) == Some(Kind::Object));
+    let has_objects = graph
+        .direct(id)
+        .any(|used| stated(&graph[used]) == Some(Kind::Object));
     let is_silent = lists_sources(node).is_none() || gathered.matched;
     let kind = match (node.declared, stated(node)) {
         (None | Some(TargetKind::Generate), _) => return Ok((node.kind, None)),
@@ -71,11 +86,16 @@ pub(crate) fn decide(
         },
         _ => Kind::Program,
     };
-    let kind =
-        if kind == Kind::Shared && lacks_shared_libraries(machines, node) { Kind::Static } else { kind };
+    let kind = if kind == Kind::Shared && lacks_shared_libraries(machines, node) {
+        Kind::Static
+    } else {
+        kind
+    };
     // A program's `main` may come from a library.
     let borrows_code = has_objects
-        || (kind == Kind::Program && lists_sources(node).is_none() && node.item(Key::Deps).is_some());
+        || (kind == Kind::Program
+            && lists_sources(node).is_none()
+            && node.item(Key::Deps).is_some());
     if !has_sources && gathered.awaits.is_empty() && !borrows_code {
         return Err(no_sources(paths, node, gathered));
     }
@@ -84,14 +104,20 @@ pub(crate) fn decide(
 
 /// Emscripten has shared libraries only as side modules, which a link must ask for.
 fn lacks_shared_libraries(machines: &dyn Machines, node: &Node) -> bool {
-    machines.facts(node.config).is_ok_and(|facts| facts.arch.starts_with("wasm") && facts.is_unix)
-        && !node.own(Key::LinkFlags).any(|item| item.text().contains("SIDE_MODULE"))
+    machines
+        .facts(node.config)
+        .is_ok_and(|facts| facts.arch.starts_with("wasm") && facts.is_unix)
+        && !node
+            .own(Key::LinkFlags)
+            .any(|item| item.text().contains("SIDE_MODULE"))
 }
 
 fn no_sources(paths: Paths<'_>, node: &Node, gathered: &GatheredSources) -> Problem {
     let problem = Problem::new(format!("`{}` has no source to compile", node.label));
     let Some(item) = node.own(Key::Sources).next().or(lists_sources(node)) else {
-        return problem.at(&node.place).hint("add `sources = [\"src/*.c\"]`");
+        return problem
+            .at(&node.place)
+            .hint("add `sources = [\"src/*.c\"]`");
     };
     let hint = match paths.pattern(item) {
         _ if gathered.matched => {
@@ -125,9 +151,10 @@ fn prebuilt(
         _ => stated(node).unwrap_or(Kind::Shared),
     };
     match (found, stated(node)) {
-        (Kind::Program, _) => {
-            Err(Problem::new(format!("`{path}` is a program, not a library")).hint("declare it as a `[bin]`"))
-        }
+        (Kind::Program, _) => Err(
+            Problem::new(format!("`{path}` is a program, not a library"))
+                .hint("declare it as a `[bin]`"),
+        ),
         (Kind::Shared, Some(Kind::Module)) => Ok((Kind::Module, Some(path))),
         (_, Some(kind)) if kind != found => Err(Problem::new(format!(
             "`{path}` is a {} library, but `kind` says {}",
@@ -140,8 +167,10 @@ fn prebuilt(
 }
 
 pub(crate) fn spread_pic(graph: &mut Graph) {
-    let shared: Vec<NodeId> =
-        graph.ids().filter(|&id| matches!(graph[id].kind, Kind::Shared | Kind::Module)).collect();
+    let shared: Vec<NodeId> = graph
+        .ids()
+        .filter(|&id| matches!(graph[id].kind, Kind::Shared | Kind::Module))
+        .collect();
     let mut inside = graph.linked_into(shared.clone());
     inside.retain(|&id| graph.is_open(id));
     for id in inside.into_iter().chain(shared) {

@@ -19,31 +19,65 @@ impl Resolver<'_> {
     }
 
     /// `hops` counts the aliases that led here.
-    pub(crate) fn find(&mut self, scope: Scope<'_>, name: &str, hops: usize) -> Result<Root, Problem> {
+    pub(crate) fn find(
+        &mut self,
+        scope: Scope<'_>,
+        name: &str,
+        hops: usize,
+    ) -> Result<Root, Problem> {
         if self.knows(scope.package, name) {
             return self.member(scope, name, hops);
         }
         if let Some((outer, above)) = name.strip_prefix(OUTER).zip(scope.package.parent.as_ref()) {
-            return self.find(Scope { package: above, ..scope }, outer, hops + 1);
+            return self.find(
+                Scope {
+                    package: above,
+                    ..scope
+                },
+                outer,
+                hops + 1,
+            );
         }
-        let (head, target) = name.split_once(':').map_or((name, None), |(head, target)| (head, Some(target)));
+        let (head, target) = name
+            .split_once(':')
+            .map_or((name, None), |(head, target)| (head, Some(target)));
         let package = match self.packages.resolve(self.files, scope.package, head)? {
             None => return self.imported(scope, name, hops),
             Some(Dependency::Missing) => return Ok(Root::Nothing),
             Some(Dependency::Threads) => return Ok(self.threads(scope)),
-            Some(Dependency::Library { owner, entry, optional }) => {
-                return self.library(Scope { package: &owner, ..scope }, &entry, optional);
+            Some(Dependency::Library {
+                owner,
+                entry,
+                optional,
+            }) => {
+                return self.library(
+                    Scope {
+                        package: &owner,
+                        ..scope
+                    },
+                    &entry,
+                    optional,
+                );
             }
             Some(Dependency::Project(package)) => Some(package),
             Some(Dependency::Cmake(foreign)) => self.configure(scope.config, &foreign)?,
         };
-        let Some(package) = package else { return Ok(Root::Nothing) };
+        let Some(package) = package else {
+            return Ok(Root::Nothing);
+        };
         let target = match target {
             Some(_) if package.project.aliases.contains_key(name) => name,
             Some(target) => by_last_name(&package, target.trim_start_matches(':')),
             None => main_library(&package, head)?,
         };
-        self.member(Scope { package: &package, ..scope }, target, hops)
+        self.member(
+            Scope {
+                package: &package,
+                ..scope
+            },
+            target,
+            hops,
+        )
     }
 
     /// Resolves a name such as `GTest::gtest`, whose first part names no dependency, by searching the dependencies for
@@ -51,7 +85,10 @@ impl Resolver<'_> {
     fn imported(&mut self, scope: Scope<'_>, name: &str, hops: usize) -> Result<Root, Problem> {
         let mut is_excused = false;
         for (dependency, is_namesake) in may_export(scope.package, name) {
-            let package = match self.packages.resolve(self.files, scope.package, dependency)? {
+            let package = match self
+                .packages
+                .resolve(self.files, scope.package, dependency)?
+            {
                 Some(Dependency::Project(package)) => Some(package),
                 Some(Dependency::Cmake(foreign)) => self.configure(scope.config, &foreign)?,
                 _ if is_namesake => return self.find(scope, dependency, hops + 1),
@@ -59,13 +96,29 @@ impl Resolver<'_> {
             };
             match package {
                 Some(package) if self.knows(&package, name) => {
-                    return self.member(Scope { package: &package, ..scope }, name, hops);
+                    return self.member(
+                        Scope {
+                            package: &package,
+                            ..scope
+                        },
+                        name,
+                        hops,
+                    );
                 }
-                Some(package) if is_namesake || name.split(':').next() == Some(&package.project.name) => {
+                Some(package)
+                    if is_namesake || name.split(':').next() == Some(&package.project.name) =>
+                {
                     let last = by_last_name(&package, name.rsplit(':').next().unwrap_or(name));
                     return self.member(
-                        Scope { package: &package, ..scope },
-                        if self.knows(&package, last) { last } else { name },
+                        Scope {
+                            package: &package,
+                            ..scope
+                        },
+                        if self.knows(&package, last) {
+                            last
+                        } else {
+                            name
+                        },
                         hops,
                     );
                 }
@@ -74,29 +127,60 @@ impl Resolver<'_> {
                 None => is_excused = true,
             }
         }
-        if is_excused { Ok(Root::Nothing) } else { Err(unknown(scope.package, name)) }
+        if is_excused {
+            Ok(Root::Nothing)
+        } else {
+            Err(unknown(scope.package, name))
+        }
     }
 
     /// A target or an alias of `scope.package`.
-    pub(crate) fn member(&mut self, scope: Scope<'_>, name: &str, hops: usize) -> Result<Root, Problem> {
+    pub(crate) fn member(
+        &mut self,
+        scope: Scope<'_>,
+        name: &str,
+        hops: usize,
+    ) -> Result<Root, Problem> {
         let project = &scope.package.project;
-        if let Some(reason) = scope.package.cmake.as_ref().and_then(|cmake| cmake.refused.get(name)) {
-            return Err(Problem::new(format!("dependency `{}`: {reason}", scope.package.name)));
+        if let Some(reason) = scope
+            .package
+            .cmake
+            .as_ref()
+            .and_then(|cmake| cmake.refused.get(name))
+        {
+            return Err(Problem::new(format!(
+                "dependency `{}`: {reason}",
+                scope.package.name
+            )));
         }
         if project.targets.contains_key(name) {
             return self.instance(scope, name);
         }
-        let Some(alias) = project.aliases.get(name).and_then(|alias| alias.table.entries.first()) else {
-            let names = project.targets.keys().chain(project.aliases.keys()).map(String::as_str);
-            return Err(Problem::new(format!("dependency `{}` has no target `{name}`", scope.package.name))
-                .suggest(name, names));
+        let Some(alias) = project
+            .aliases
+            .get(name)
+            .and_then(|alias| alias.table.entries.first())
+        else {
+            let names = project
+                .targets
+                .keys()
+                .chain(project.aliases.keys())
+                .map(String::as_str);
+            return Err(Problem::new(format!(
+                "dependency `{}` has no target `{name}`",
+                scope.package.name
+            ))
+            .suggest(name, names));
         };
         if hops == MAX_ALIASES {
-            return Err(Problem::new(format!("the alias `{name}` is part of a cycle of aliases"))
-                .at(&alias.text.place));
+            return Err(
+                Problem::new(format!("the alias `{name}` is part of a cycle of aliases"))
+                    .at(&alias.text.place),
+            );
         }
         let meant = scope.package.expand(self.files, &alias.text, false)?;
-        self.find(scope, &meant.to_string_lossy(), hops + 1).map_err(|problem| problem.at(&alias.text.place))
+        self.find(scope, &meant.to_string_lossy(), hops + 1)
+            .map_err(|problem| problem.at(&alias.text.place))
     }
 
     fn threads(&mut self, scope: Scope<'_>) -> Root {
@@ -105,7 +189,15 @@ impl Resolver<'_> {
             return root.clone();
         }
         let top = self.packages.top.clone();
-        let id = self.push(Scope { package: &top, ..scope }, THREADS, &top.project.place, None);
+        let id = self.push(
+            Scope {
+                package: &top,
+                ..scope
+            },
+            THREADS,
+            &top.project.place,
+            None,
+        );
         self.graph[id].kind = Kind::Threads;
         self.known.entry(key).or_insert(Root::Node(id)).clone()
     }
@@ -114,13 +206,22 @@ impl Resolver<'_> {
 /// Returns the dependencies that may export the CMake target `name`, each with whether its own name matches the
 /// namespace. Those that match come first.
 pub(crate) fn may_export<'p>(package: &'p Package, name: &str) -> Vec<(&'p str, bool)> {
-    let Some((head, _)) = name.split_once("::") else { return Vec::new() };
+    let Some((head, _)) = name.split_once("::") else {
+        return Vec::new();
+    };
     let mut found = Vec::new();
     for (own, entry) in &package.project.dependencies {
-        let wanted = entry.table.text(Key::CmakePackage).and_then(|text| text.split_whitespace().next());
-        let is_namesake =
-            [Some(own.as_str()), wanted].into_iter().flatten().any(|word| word.eq_ignore_ascii_case(head));
-        let has_targets = [Key::Library, Key::PkgConfig].iter().all(|key| entry.table.entry(*key).is_none());
+        let wanted = entry
+            .table
+            .text(Key::CmakePackage)
+            .and_then(|text| text.split_whitespace().next());
+        let is_namesake = [Some(own.as_str()), wanted]
+            .into_iter()
+            .flatten()
+            .any(|word| word.eq_ignore_ascii_case(head));
+        let has_targets = [Key::Library, Key::PkgConfig]
+            .iter()
+            .all(|key| entry.table.entry(*key).is_none());
         found.extend((is_namesake || has_targets).then_some((own.as_str(), is_namesake)));
     }
     found.sort_by_key(|(_, is_namesake)| !is_namesake);
@@ -130,10 +231,15 @@ pub(crate) fn may_export<'p>(package: &'p Package, name: &str) -> Vec<(&'p str, 
 /// `name`, or else the one alias that ends in `::name`.
 fn by_last_name<'p>(package: &'p Package, name: &'p str) -> &'p str {
     let project = &package.project;
-    let mut aliases =
-        project.aliases.keys().filter(|alias| alias.rsplit_once("::").is_some_and(|(_, last)| last == name));
+    let mut aliases = project.aliases.keys().filter(|alias| {
+        alias
+            .rsplit_once("::")
+            .is_some_and(|(_, last)| last == name)
+    });
     match (aliases.next(), aliases.next()) {
-        (Some(alias), None) if !project.targets.contains_key(name) && !project.aliases.contains_key(name) => {
+        (Some(alias), None)
+            if !project.targets.contains_key(name) && !project.aliases.contains_key(name) =>
+        {
             alias
         }
         _ => name,
@@ -143,7 +249,10 @@ fn by_last_name<'p>(package: &'p Package, name: &'p str) -> &'p str {
 /// What a dependency's bare name stands for: its target of that name, or its only library.
 pub(crate) fn main_library<'p>(package: &'p Package, name: &'p str) -> Result<&'p str, Problem> {
     let project = &package.project;
-    let libraries = project.targets.iter().filter(|(_, target)| target.kind == TargetKind::Lib);
+    let libraries = project
+        .targets
+        .iter()
+        .filter(|(_, target)| target.kind == TargetKind::Lib);
     let libraries: Vec<&str> = libraries.map(|(name, _)| name.as_str()).collect();
     match libraries[..] {
         _ if libraries.contains(&name) || project.aliases.contains_key(name) => Ok(name),
@@ -153,10 +262,14 @@ pub(crate) fn main_library<'p>(package: &'p Package, name: &'p str) -> Result<&'
         [] => Err(Problem::new(format!("dependency `{name}` has no library"))
             .hint(format!("name one of its targets, as `{name}:TARGET`"))),
         _ => {
-            let choices: Vec<String> =
-                libraries.iter().map(|library| format!("`{name}:{library}`")).collect();
-            Err(Problem::new(format!("dependency `{name}` has several libraries"))
-                .hint(format!("name one: {}", choices.join(", "))))
+            let choices: Vec<String> = libraries
+                .iter()
+                .map(|library| format!("`{name}:{library}`"))
+                .collect();
+            Err(
+                Problem::new(format!("dependency `{name}` has several libraries"))
+                    .hint(format!("name one: {}", choices.join(", "))),
+            )
         }
     }
 }
@@ -185,8 +298,9 @@ fn declaration(name: &str) -> String {
 }
 
 pub(crate) fn unknown(package: &Rc<Package>, name: &str) -> Problem {
-    const SYSTEM: [&str; 10] =
-        ["m", "dl", "rt", "z", "util", "atomic", "stdc++fs", "ws2_32", "ssl", "crypto"];
+    const SYSTEM: [&str; 10] = [
+        "m", "dl", "rt", "z", "util", "atomic", "stdc++fs", "ws2_32", "ssl", "crypto",
+    ];
     let project = &package.project;
     let names = || {
         project
@@ -205,15 +319,27 @@ pub(crate) fn unknown(package: &Rc<Package>, name: &str) -> Problem {
         .split('.')
         .next()
         .unwrap_or(file);
-    if ["pthread", "-pthread", "-lpthread", "pthreads", "Threads::Threads"].contains(&name) {
+    if [
+        "pthread",
+        "-pthread",
+        "-lpthread",
+        "pthreads",
+        "Threads::Threads",
+    ]
+    .contains(&name)
+    {
         problem.hint(format!("write `{THREADS}`, which is built in"))
     } else if let Some(meant) = names().find(|known| [stem, file].contains(known)) {
-        problem.hint(format!("`deps` takes names, not files or flags: write `{meant}`"))
+        problem.hint(format!(
+            "`deps` takes names, not files or flags: write `{meant}`"
+        ))
     } else if name.starts_with("-l")
         || SYSTEM.contains(&name)
         || (file == name && file.starts_with("lib") && file.contains('.'))
     {
-        problem.hint(format!("a system library goes in `libs`, by its bare name: `libs = [\"{stem}\"]`"))
+        problem.hint(format!(
+            "a system library goes in `libs`, by its bare name: `libs = [\"{stem}\"]`"
+        ))
     } else if file != name {
         problem.hint("`deps` takes names, not paths: a library's file goes in `libs`, and a folder with a forge.toml in `subdirs` or `[dependencies]`")
     } else if let Some((head, _)) = name.split_once(':') {
@@ -231,7 +357,11 @@ pub(crate) fn unknown(package: &Rc<Package>, name: &str) -> Problem {
     } else if let Some(meant) = forge_base::nearest(name, names().chain([THREADS])) {
         // The suggestion may be wrong: a short name such as `zlib` is near to many, as `libpng` is to `libapp`.
         let problem = problem.hint(format!("did you mean `{meant}`?"));
-        if name.len() <= 5 || name.starts_with("lib") { problem.hint(declaration(name)) } else { problem }
+        if name.len() <= 5 || name.starts_with("lib") {
+            problem.hint(declaration(name))
+        } else {
+            problem
+        }
     } else {
         let some: Vec<&str> = names().take(12).collect();
         problem

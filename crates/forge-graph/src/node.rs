@@ -154,14 +154,16 @@ pub struct Node {
 impl Node {
     /// The items of `key` that apply to all of the target itself.
     pub fn own(&self, key: Key) -> impl Iterator<Item = &Item> {
-        self.items
-            .iter()
-            .filter(move |item| item.entry.key == key && item.entry.reach.is_own() && item.only.is_none())
+        self.items.iter().filter(move |item| {
+            item.entry.key == key && item.entry.reach.is_own() && item.only.is_none()
+        })
     }
 
     /// The items of `key` that its users get.
     pub fn offered(&self, key: Key) -> impl Iterator<Item = &Item> {
-        self.items.iter().filter(move |item| item.entry.key == key && item.entry.reach.is_offered())
+        self.items
+            .iter()
+            .filter(move |item| item.entry.key == key && item.entry.reach.is_offered())
     }
 
     pub fn item(&self, key: Key) -> Option<&Item> {

@@ -43,16 +43,31 @@ impl Paths<'_> {
         let text = match rest {
             [] => "",
             [Piece::Text(text)] => text,
-            _ => return Err(Problem::new("a variable that is a path must start the path")),
+            _ => {
+                return Err(Problem::new(
+                    "a variable that is a path must start the path",
+                ));
+            }
         };
         if base.is_some() && !text.is_empty() && !text.starts_with(['/', '\\']) {
             return Err(Problem::new("a `/` must follow the folder's variable"));
         }
-        let text = if base.is_some() { text.trim_start_matches(['/', '\\']) } else { text };
+        let text = if base.is_some() {
+            text.trim_start_matches(['/', '\\'])
+        } else {
+            text
+        };
         if generator.is_some() && text.split(['/', '\\']).any(|part| part == "..") {
-            return Err(Problem::new("a path in a generator's folder cannot hold `..`"));
+            return Err(Problem::new(
+                "a path in a generator's folder cannot hold `..`",
+            ));
         }
-        let mut pattern = Pattern::new(self.files, base.as_ref().unwrap_or(dir), text, generator.is_none());
+        let mut pattern = Pattern::new(
+            self.files,
+            base.as_ref().unwrap_or(dir),
+            text,
+            generator.is_none(),
+        );
         if let Ok(inside) = pattern.base.strip_prefix(self.files.world.root()) {
             pattern.base = FilePath::new(inside);
         }
@@ -60,30 +75,35 @@ impl Paths<'_> {
     }
 
     pub fn pattern(&self, item: &Item) -> Result<(Pattern, Option<NodeId>), Problem> {
-        self.pattern_from(&item.entry.text.dir(), &item.value).map_err(|problem| problem.at(item.place()))
+        self.pattern_from(&item.entry.text.dir(), &item.value)
+            .map_err(|problem| problem.at(item.place()))
     }
 
     /// The one path that `item` names, whether or not it exists.
     pub fn plain(&self, item: &Item) -> Result<(FilePath, Option<NodeId>), Problem> {
         match self.pattern(item)? {
             (pattern, generator) if pattern.is_plain() => Ok((pattern.base, generator)),
-            _ => {
-                Err(Problem::new(format!("`{}` takes one path, not a glob", item.entry.key)).at(item.place()))
-            }
+            _ => Err(
+                Problem::new(format!("`{}` takes one path, not a glob", item.entry.key))
+                    .at(item.place()),
+            ),
         }
     }
 
     pub fn is_readable(&self, generator: Option<NodeId>) -> bool {
-        generator.is_none_or(|id| !self.graph[id].is_on_link() && (self.has_run)(&self.graph[id].out()))
+        generator
+            .is_none_or(|id| !self.graph[id].is_on_link() && (self.has_run)(&self.graph[id].out()))
     }
 
     /// What `item` matches. A plain path is given whether or not it exists.
     pub fn find(&self, item: &Item, wanted: Wanted) -> Result<Found, Problem> {
         let (pattern, generator) = self.pattern(item)?;
-        let paths =
-            (pattern.is_plain() || self.is_readable(generator)).then(|| pattern.find(self.files, wanted));
+        let paths = (pattern.is_plain() || self.is_readable(generator))
+            .then(|| pattern.find(self.files, wanted));
         Ok(Found {
-            paths: paths.transpose().map_err(|problem| problem.at(item.place()))?,
+            paths: paths
+                .transpose()
+                .map_err(|problem| problem.at(item.place()))?,
             pattern,
             generator,
         })
@@ -99,7 +119,9 @@ impl Paths<'_> {
             FileKind::Absent => Err(self.files.missing(what, path)),
             FileKind::Folder => Err(Problem::new(format!("{what} `{path}` is a folder"))
                 .hint("name the files in it, or use a glob such as `src/*.c`")),
-            _ => Err(Problem::new(format!("{what} `{path}` is not a regular file"))),
+            _ => Err(Problem::new(format!(
+                "{what} `{path}` is not a regular file"
+            ))),
         }
     }
 }

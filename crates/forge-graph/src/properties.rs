@@ -12,21 +12,40 @@ const MAX_VALUES: usize = 1_000_000;
 
 /// Replaces the properties in every item, and returns whether any item had one.
 pub(crate) fn fill(graph: &mut Graph, packages: &Packages) -> Result<bool, Problem> {
-    let uses_one = |item: &Item| item.value.iter().any(|piece| matches!(piece, Piece::Property(_)));
-    let users: Vec<NodeId> = graph.ids().filter(|&id| graph[id].items.iter().any(uses_one)).collect();
+    let uses_one = |item: &Item| {
+        item.value
+            .iter()
+            .any(|piece| matches!(piece, Piece::Property(_)))
+    };
+    let users: Vec<NodeId> = graph
+        .ids()
+        .filter(|&id| graph[id].items.iter().any(uses_one))
+        .collect();
     for &id in &users {
-        let offered = graph.visible(id).into_iter().flat_map(|used| graph[used].offered(Key::Properties));
+        let offered = graph
+            .visible(id)
+            .into_iter()
+            .flat_map(|used| graph[used].offered(Key::Properties));
         let properties: Vec<&Item> = graph[id].own(Key::Properties).chain(offered).collect();
         let mut items = Vec::new();
         for item in &graph[id].items {
-            let values =
-                substitute(item, &properties, packages).map_err(|problem| problem.at(item.place()))?;
+            let values = substitute(item, &properties, packages)
+                .map_err(|problem| problem.at(item.place()))?;
             if item.entry.is_listed {
-                items.extend(values.into_iter().map(|value| Item { value, ..item.clone() }));
+                items.extend(values.into_iter().map(|value| Item {
+                    value,
+                    ..item.clone()
+                }));
             } else {
                 let mut value = Vec::new();
-                values.join(&Piece::Text(" ".into())).into_iter().for_each(|piece| append(&mut value, piece));
-                items.push(Item { value, ..item.clone() });
+                values
+                    .join(&Piece::Text(" ".into()))
+                    .into_iter()
+                    .for_each(|piece| append(&mut value, piece));
+                items.push(Item {
+                    value,
+                    ..item.clone()
+                });
             }
         }
         graph[id].items = items;
@@ -34,23 +53,37 @@ pub(crate) fn fill(graph: &mut Graph, packages: &Packages) -> Result<bool, Probl
     Ok(!users.is_empty())
 }
 
-fn substitute(item: &Item, properties: &[&Item], packages: &Packages) -> Result<Vec<Vec<Piece>>, Problem> {
+fn substitute(
+    item: &Item,
+    properties: &[&Item],
+    packages: &Packages,
+) -> Result<Vec<Vec<Piece>>, Problem> {
     let mut values = vec![Vec::new()];
     for piece in &item.value {
         let Piece::Property(name) = piece else {
-            values.iter_mut().for_each(|value| append(value, piece.clone()));
+            values
+                .iter_mut()
+                .for_each(|value| append(value, piece.clone()));
             continue;
         };
-        let elements: Vec<&&Item> = properties.iter().filter(|property| property.name() == name).collect();
+        let elements: Vec<&&Item> = properties
+            .iter()
+            .filter(|property| property.name() == name)
+            .collect();
         if elements.is_empty() {
             check_declared(name, packages)?;
         }
         if values.len() * elements.len() > MAX_VALUES {
-            return Err(Problem::new(format!("these properties stand for more than {MAX_VALUES} values")));
+            return Err(Problem::new(format!(
+                "these properties stand for more than {MAX_VALUES} values"
+            )));
         }
         let extended = |start: &Vec<Piece>, element: &Item| {
             let mut value = start.clone();
-            element.value.iter().for_each(|piece| append(&mut value, piece.clone()));
+            element
+                .value
+                .iter()
+                .for_each(|piece| append(&mut value, piece.clone()));
             value
         };
         values = values
@@ -70,9 +103,13 @@ fn check_declared(name: &str, packages: &Packages) -> Result<(), Problem> {
             .chain(project.overrides.iter().map(|named| &named.table))
     });
     let entries = tables.flat_map(|table| table.all(Key::Properties));
-    let declared: Vec<&str> = entries.filter_map(|entry| Some(entry.name.as_ref()?.value.as_str())).collect();
+    let declared: Vec<&str> = entries
+        .filter_map(|entry| Some(entry.name.as_ref()?.value.as_str()))
+        .collect();
     match declared.contains(&name) {
         true => Ok(()),
-        false => Err(Problem::new(format!("no target has a property `{name}`")).suggest(name, declared)),
+        false => {
+            Err(Problem::new(format!("no target has a property `{name}`")).suggest(name, declared))
+        }
     }
 }

@@ -59,7 +59,15 @@ impl<'a> Resolver<'a> {
     ) -> Result<Self, Problem> {
         let top = packages.top.clone();
         let (graph, known, installed) = Default::default();
-        let mut resolver = Self { files, packages, machines, graph, known, installed, waiting: false };
+        let mut resolver = Self {
+            files,
+            packages,
+            machines,
+            graph,
+            known,
+            installed,
+            waiting: false,
+        };
         spelling::check(&top)?;
         resolver.graph.top = resolver.add_all(&top, wanted)?;
         Ok(resolver)
@@ -72,8 +80,19 @@ impl<'a> Resolver<'a> {
         wanted: impl Fn(&str, TargetKind) -> bool,
     ) -> Result<Vec<NodeId>, Problem> {
         let mut nodes = Vec::new();
-        for (name, _) in package.project.targets.iter().filter(|(name, target)| wanted(name, target.kind)) {
-            if let Root::Node(node) = self.instance(Scope { package, config: self.machines.main() }, name)? {
+        for (name, _) in package
+            .project
+            .targets
+            .iter()
+            .filter(|(name, target)| wanted(name, target.kind))
+        {
+            if let Root::Node(node) = self.instance(
+                Scope {
+                    package,
+                    config: self.machines.main(),
+                },
+                name,
+            )? {
                 nodes.push(node);
             }
         }
@@ -86,9 +105,23 @@ impl<'a> Resolver<'a> {
         match name.split_once(':') {
             Some((dependency, target)) if !self.knows(&top, name) && !target.starts_with(':') => {
                 let package = self.dependency(dependency)?;
-                self.member(Scope { package: &package, config }, target, 0)
+                self.member(
+                    Scope {
+                        package: &package,
+                        config,
+                    },
+                    target,
+                    0,
+                )
             }
-            _ => self.find(Scope { package: &top, config }, name, 0),
+            _ => self.find(
+                Scope {
+                    package: &top,
+                    config,
+                },
+                name,
+                0,
+            ),
         }
     }
 
@@ -115,20 +148,32 @@ impl<'a> Resolver<'a> {
         if self.waiting {
             return Ok(None);
         }
-        let written = self.packages.loaded().filter(|package| !package.is_top() && package.cmake.is_none());
+        let written = self
+            .packages
+            .loaded()
+            .filter(|package| !package.is_top() && package.cmake.is_none());
         written.into_iter().try_for_each(spelling::check)?;
         self.check_overrides()?;
         let mut graph = self.graph;
-        let described = self.packages.loaded().filter_map(|package| package.cmake.as_ref());
-        graph.foretold =
-            described.flat_map(|cmake| &cmake.foretold).map(|file| file.as_str().into()).collect();
+        let described = self
+            .packages
+            .loaded()
+            .filter_map(|package| package.cmake.as_ref());
+        graph.foretold = described
+            .flat_map(|cmake| &cmake.foretold)
+            .map(|file| file.as_str().into())
+            .collect();
         drop_circular_defaults(&mut graph);
         connect(&mut graph);
         if properties::fill(&mut graph, self.packages)? {
             connect(&mut graph);
         }
         for id in graph.ids() {
-            let paths = Paths { graph: &graph, files: self.files, has_run };
+            let paths = Paths {
+                graph: &graph,
+                files: self.files,
+                has_run,
+            };
             let gathered = sources::gather(paths, self.machines, id)?;
             let (kind, prebuilt) = kinds::decide(paths, self.machines, id, &gathered)?;
             let node = &mut graph[id];
@@ -149,12 +194,16 @@ impl<'a> Resolver<'a> {
         let config = match self.single(scope, name, Key::Toolchain)? {
             None => return Ok(Root::Nothing),
             Some(None) => scope.config,
-            Some(Some((package, text))) => {
-                self.machines.config_for(&package, &text.value).map_err(|problem| problem.at(&text.place))?
-            }
+            Some(Some((package, text))) => self
+                .machines
+                .config_for(&package, &text.value)
+                .map_err(|problem| problem.at(&text.place))?,
         };
-        let config =
-            if self.machines.is_for_tools(scope.config) { self.machines.for_tools(config) } else { config };
+        let config = if self.machines.is_for_tools(scope.config) {
+            self.machines.for_tools(config)
+        } else {
+            config
+        };
         let pinned = (config, key.1.clone());
         let root = match self.known.get(&pinned) {
             Some(root) => root.clone(),
@@ -163,7 +212,8 @@ impl<'a> Resolver<'a> {
         if config != scope.config || matches!(root, Root::Disabled(_)) {
             self.graph.absent.push(key.clone());
         }
-        self.known.extend([(key, root.clone()), (pinned, root.clone())]);
+        self.known
+            .extend([(key, root.clone()), (pinned, root.clone())]);
         Ok(root)
     }
 
@@ -172,9 +222,13 @@ impl<'a> Resolver<'a> {
             None => return Ok(Root::Nothing),
             Some(None) => {}
             Some(Some((package, text))) => {
-                match self
-                    .holds(Scope { package: &package, ..scope }, &forge_manifest::Condition::parse(&text)?)?
-                {
+                match self.holds(
+                    Scope {
+                        package: &package,
+                        ..scope
+                    },
+                    &forge_manifest::Condition::parse(&text)?,
+                )? {
                     None => return Ok(Root::Nothing),
                     Some(false) => return Ok(Root::Disabled(text)),
                     Some(true) => {}
@@ -200,13 +254,22 @@ impl<'a> Resolver<'a> {
             place: place.clone(),
             package: scope.package.clone(),
             config: scope.config,
-            dir: match scope.package.cmake.as_ref().and_then(|cmake| cmake.folders.get(name)) {
+            dir: match scope
+                .package
+                .cmake
+                .as_ref()
+                .and_then(|cmake| cmake.folders.get(name))
+            {
                 Some(folder) => folder.as_str().into(),
                 None => place.source.path.folder().unwrap_or_default(),
             },
             home: self.machines.home(scope.config, scope.package),
             declared,
-            kind: if declared == Some(TargetKind::Generate) { Kind::Generator } else { Kind::Interface },
+            kind: if declared == Some(TargetKind::Generate) {
+                Kind::Generator
+            } else {
+                Kind::Interface
+            },
             items: Vec::new(),
             edges: Vec::new(),
             sources: Vec::new(),
@@ -220,19 +283,27 @@ impl<'a> Resolver<'a> {
 
 /// Drops each item of `[defaults]` that would make a target depend on itself, directly or indirectly.
 fn drop_circular_defaults(graph: &mut Graph) {
-    let names_a_target = |item: &Item| item.origin == Origin::Defaults && item.nodes().next().is_some();
-    if !graph.nodes.iter().flat_map(|node| &node.items).any(names_a_target) {
+    let names_a_target =
+        |item: &Item| item.origin == Origin::Defaults && item.nodes().next().is_some();
+    if !graph
+        .nodes
+        .iter()
+        .flat_map(|node| &node.items)
+        .any(names_a_target)
+    {
         return;
     }
     let mut component = vec![0; graph.nodes.len()];
-    let groups =
-        order::components(graph.ids().collect(), |id| graph[id].items.iter().flat_map(Item::nodes).collect());
+    let groups = order::components(graph.ids().collect(), |id| {
+        graph[id].items.iter().flat_map(Item::nodes).collect()
+    });
     for (index, group) in groups.iter().enumerate() {
         group.iter().for_each(|id| component[id.0] = index);
     }
     for (index, node) in graph.nodes.iter_mut().enumerate() {
         node.items.retain(|item| {
-            item.origin != Origin::Defaults || item.nodes().all(|to| component[to.0] != component[index])
+            item.origin != Origin::Defaults
+                || item.nodes().all(|to| component[to.0] != component[index])
         });
     }
 }

@@ -18,11 +18,26 @@ pub(crate) const COMPILING: [Key; 10] = [
     Key::CxxStd,
 ];
 const LINKING: [Key; 3] = [Key::LinkFlags, Key::LinkDirs, Key::Libs];
-const MAKING: [Key; 5] = [Key::OutputName, Key::Pic, Key::Version, Key::Soversion, Key::Language];
+const MAKING: [Key; 5] = [
+    Key::OutputName,
+    Key::Pic,
+    Key::Version,
+    Key::Soversion,
+    Key::Language,
+];
 
 /// Each way for a generator to make files, with the keys that go with it.
 const MODES: [(Key, &[Key]); 3] = [
-    (Key::Command, &[Key::Inputs, Key::Outputs, Key::Stdout, Key::Depfile, Key::Env]),
+    (
+        Key::Command,
+        &[
+            Key::Inputs,
+            Key::Outputs,
+            Key::Stdout,
+            Key::Depfile,
+            Key::Env,
+        ],
+    ),
     (Key::Template, &[Key::Values, Key::Output, Key::AtOnly]),
     (Key::Copy, &[]),
 ];
@@ -40,27 +55,46 @@ pub(crate) fn check(graph: &Graph, id: NodeId) -> Result<(), Problem> {
     }
     // A target that is one kind or another by a condition may have the keys of both.
     let is_written = node.declared.is_some() && node.package.cmake.is_none();
-    let Some(target) = node.package.project.targets.get(&node.name).filter(|_| is_written) else {
+    let Some(target) = node
+        .package
+        .project
+        .targets
+        .get(&node.name)
+        .filter(|_| is_written)
+    else {
         return Ok(());
     };
-    let shaping = [Key::Kind, Key::Prebuilt, Key::Sources, Key::SourceLists, Key::Exclude];
-    let varies = |entry: &forge_manifest::Entry| shaping.contains(&entry.key) && entry.when.is_some();
+    let shaping = [
+        Key::Kind,
+        Key::Prebuilt,
+        Key::Sources,
+        Key::SourceLists,
+        Key::Exclude,
+    ];
+    let varies =
+        |entry: &forge_manifest::Entry| shaping.contains(&entry.key) && entry.when.is_some();
     if target.table.entries.iter().any(varies) {
         return Ok(());
     }
-    node.items.iter().filter(|item| item.origin == Origin::Target).try_for_each(|item| check_key(node, item))
+    node.items
+        .iter()
+        .filter(|item| item.origin == Origin::Target)
+        .try_for_each(|item| check_key(node, item))
 }
 
 fn check_key(node: &Node, item: &Item) -> Result<(), Problem> {
     let (key, label) = (item.entry.key, &node.label);
     let refuse = |why: &str| {
-        Problem::new(format!("`{key}` does nothing here: `{label}` {why}")).at(&item.entry.key_place)
+        Problem::new(format!("`{key}` does nothing here: `{label}` {why}"))
+            .at(&item.entry.key_place)
     };
     let is_built = node.prebuilt.is_none() && !matches!(node.kind, Kind::Interface | Kind::Command);
     let is_private = item.entry.reach == Reach::Private;
-    if !is_built && is_private && COMPILING.contains(&key) && node.declared == Some(TargetKind::Lib) {
-        return Err(refuse("compiles nothing")
-            .hint(format!("write `public.{key}` to give it to the library's users")));
+    if !is_built && is_private && COMPILING.contains(&key) && node.declared == Some(TargetKind::Lib)
+    {
+        return Err(refuse("compiles nothing").hint(format!(
+            "write `public.{key}` to give it to the library's users"
+        )));
     }
     if !is_built
         && is_private
@@ -72,7 +106,9 @@ fn check_key(node: &Node, item: &Item) -> Result<(), Problem> {
     if !is_built && is_private && LINKING.contains(&key) && node.declared != Some(TargetKind::Lib) {
         return Err(refuse("is not linked"));
     }
-    let is_fixed = node.item(Key::Kind).is_some_and(|kind| kind.origin == Origin::Target);
+    let is_fixed = node
+        .item(Key::Kind)
+        .is_some_and(|kind| kind.origin == Origin::Target);
     if matches!(key, Key::Version | Key::Soversion) && is_fixed && node.kind != Kind::Shared {
         return Err(refuse("is not a shared library"));
     }
@@ -84,8 +120,10 @@ fn check_key(node: &Node, item: &Item) -> Result<(), Problem> {
 
 fn check_uses(graph: &Graph, node: &Node, item: &Item) -> Result<(), Problem> {
     let text = item.text();
-    if matches!(item.entry.key, Key::OutputName | Key::Version | Key::Soversion)
-        && (text.contains(['/', '\\']) || text.starts_with('.'))
+    if matches!(
+        item.entry.key,
+        Key::OutputName | Key::Version | Key::Soversion
+    ) && (text.contains(['/', '\\']) || text.starts_with('.'))
     {
         return Err(Problem::new(format!(
             "`{}` is part of a file's name, so it cannot be `{text}`",
@@ -99,10 +137,15 @@ fn check_uses(graph: &Graph, node: &Node, item: &Item) -> Result<(), Problem> {
                     && !graph[to].kind.is_binary()
                     && graph[to].kind != Kind::Static =>
             {
-                return Err(Problem::new(format!("`{}` makes no file of its own", graph[to].label)));
+                return Err(Problem::new(format!(
+                    "`{}` makes no file of its own",
+                    graph[to].label
+                )));
             }
             Piece::Target(to)
-                if [node, &graph[to]].iter().all(|both| both.declared == Some(TargetKind::Task)) => {}
+                if [node, &graph[to]]
+                    .iter()
+                    .all(|both| both.declared == Some(TargetKind::Task)) => {}
             Piece::Target(to) if graph[to].kind == Kind::Command => {
                 return Err(Problem::new(format!(
                     "`{}` is a command that runs only when it is asked for, so `{}` cannot depend on it",
@@ -113,8 +156,9 @@ fn check_uses(graph: &Graph, node: &Node, item: &Item) -> Result<(), Problem> {
             Piece::Target(to) | Piece::Out(to)
                 if graph[to].is_on_link() && !std::ptr::eq(&graph[to], node) =>
             {
-                let lists_it =
-                    |item: &Item| item.entry.key == Key::Sources && item.nodes().any(|named| named == to);
+                let lists_it = |item: &Item| {
+                    item.entry.key == Key::Sources && item.nodes().any(|named| named == to)
+                };
                 if !node.items.iter().any(lists_it) {
                     return Err(Problem::new(format!(
                         "`{}` runs only at a link, so its files can only be listed in `sources`",
@@ -135,18 +179,27 @@ fn check_generator(node: &Node) -> Result<(), Problem> {
     let mode = match (modes.next(), modes.next()) {
         (Some(item), None) => item.entry.key,
         (Some(first), Some(second)) => {
-            let cause = format!("`{}` has both `{}` and `{}`", node.label, first.entry.key, second.entry.key);
+            let cause = format!(
+                "`{}` has both `{}` and `{}`",
+                node.label, first.entry.key, second.entry.key
+            );
             return Err(Problem::new(cause).at(&second.entry.key_place).hint(hint));
         }
         (None, _) => {
-            return Err(Problem::new(format!("`{}` does not say how to make its files", node.label))
-                .at(&node.place)
-                .hint(hint));
+            return Err(Problem::new(format!(
+                "`{}` does not say how to make its files",
+                node.label
+            ))
+            .at(&node.place)
+            .hint(hint));
         }
     };
     for item in &node.items {
         let key = item.entry.key;
-        if let Some((owner, _)) = MODES.iter().find(|(owner, keys)| *owner != mode && keys.contains(&key)) {
+        if let Some((owner, _)) = MODES
+            .iter()
+            .find(|(owner, keys)| *owner != mode && keys.contains(&key))
+        {
             return Err(Problem::new(format!(
                 "`{key}` goes with `{owner}`, and `{}` has `{mode}`",
                 node.label

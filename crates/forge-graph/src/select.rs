@@ -35,16 +35,30 @@ fn overridden<'p>(table: &'p Named, package: &'p Package) -> Option<&'p str> {
         None if name == package.name => main_library(package, name).unwrap_or(name),
         _ => return None,
     };
-    let alias = package.project.aliases.get(target).and_then(|alias| alias.table.entries.first());
+    let alias = package
+        .project
+        .aliases
+        .get(target)
+        .and_then(|alias| alias.table.entries.first());
     Some(alias.map_or(target, |alias| &alias.text.value))
 }
 
 /// The target's table, then the overrides of it. The top project's come last, and win.
 fn layers<'p>(lineage: &'p [Rc<Package>], name: &str) -> Vec<(&'p Rc<Package>, &'p Table, Origin)> {
-    let Some((package, above)) = lineage.split_last() else { return Vec::new() };
-    let mut layers = vec![(package, &package.project.targets[name].table, Origin::Target)];
+    let Some((package, above)) = lineage.split_last() else {
+        return Vec::new();
+    };
+    let mut layers = vec![(
+        package,
+        &package.project.targets[name].table,
+        Origin::Target,
+    )];
     for owner in above.iter().rev() {
-        let tables = owner.project.overrides.iter().filter(|table| overridden(table, package) == Some(name));
+        let tables = owner
+            .project
+            .overrides
+            .iter()
+            .filter(|table| overridden(table, package) == Some(name));
         layers.extend(tables.map(|table| (owner, &table.table, Origin::Override)));
     }
     layers
@@ -62,10 +76,18 @@ fn takes_default(target: &Target, is_built: bool, key: Key) -> bool {
 /// Whether, going by its own table, the target has code of its own.
 fn is_built(target: &Target) -> bool {
     let has = |key| target.table.all(key).any(|entry| entry.reach.is_own());
-    let states_kind = target.table.text(Key::Kind).is_some_and(|kind| kind != "interface");
-    let uses_privately = target.table.all(Key::Deps).any(|entry| entry.reach == Reach::Private);
+    let states_kind = target
+        .table
+        .text(Key::Kind)
+        .is_some_and(|kind| kind != "interface");
+    let uses_privately = target
+        .table
+        .all(Key::Deps)
+        .any(|entry| entry.reach == Reach::Private);
     let needs_code = target.kind != TargetKind::Lib || states_kind || uses_privately;
-    has(Key::Sources) || has(Key::SourceLists) || (needs_code && !has(Key::Prebuilt) && !has(Key::Command))
+    has(Key::Sources)
+        || has(Key::SourceLists)
+        || (needs_code && !has(Key::Prebuilt) && !has(Key::Command))
 }
 
 impl Resolver<'_> {
@@ -78,7 +100,11 @@ impl Resolver<'_> {
     ) -> Result<Option<Vec<&'t Entry>>, Problem> {
         let mut entries: Vec<&Entry> = Vec::new();
         let (mut last, mut known) = (None, true);
-        for entry in table.entries.iter().filter(|entry| wanted.is_none_or(|key| key == entry.key)) {
+        for entry in table
+            .entries
+            .iter()
+            .filter(|entry| wanted.is_none_or(|key| key == entry.key))
+        {
             let Some(when) = &entry.when else {
                 entries.push(entry);
                 continue;
@@ -93,7 +119,9 @@ impl Resolver<'_> {
                 continue;
             }
             let disagrees = |earlier: &&&Entry| {
-                earlier.when.is_some() && same_slot(earlier, entry) && earlier.text.value != entry.text.value
+                earlier.when.is_some()
+                    && same_slot(earlier, entry)
+                    && earlier.text.value != entry.text.value
             };
             if !entry.is_listed
                 && let Some(earlier) = entries.iter().find(disagrees)
@@ -113,13 +141,21 @@ impl Resolver<'_> {
     }
 
     /// Looks up a single-valued key that is needed before the target has a node.
-    pub(crate) fn single(&mut self, scope: Scope<'_>, name: &str, key: Key) -> Result<SingleValue, Problem> {
+    pub(crate) fn single(
+        &mut self,
+        scope: Scope<'_>,
+        name: &str,
+        key: Key,
+    ) -> Result<SingleValue, Problem> {
         let (lineage, mut found) = (scope.package.lineage(), None);
         for (package, table, _) in layers(&lineage, name) {
             let Some(entries) = self.applying(Scope { package, ..scope }, table, Some(key))? else {
                 return Ok(None);
             };
-            found = entries.last().map(|entry| (package.clone(), entry.text.clone())).or(found);
+            found = entries
+                .last()
+                .map(|entry| (package.clone(), entry.text.clone()))
+                .or(found);
         }
         Ok(Some(found))
     }
@@ -129,19 +165,38 @@ impl Resolver<'_> {
         let (package, config, name) = (node.package.clone(), node.config, node.name.clone());
         let (lineage, target) = (package.lineage(), &package.project.targets[&name]);
         let mut layers = layers(&lineage, &name);
-        let opted_out = self.single(Scope { package: &package, config }, &name, Key::Defaults)?;
+        let opted_out = self.single(
+            Scope {
+                package: &package,
+                config,
+            },
+            &name,
+            Key::Defaults,
+        )?;
         let is_built = is_built(target);
         if opted_out.is_some_and(|value| value.is_none_or(|(_, text)| text.value == "true")) {
-            layers.splice(0..0, target.defaults.iter().map(|table| (&package, &**table, Origin::Defaults)));
+            layers.splice(
+                0..0,
+                target
+                    .defaults
+                    .iter()
+                    .map(|table| (&package, &**table, Origin::Defaults)),
+            );
         }
         let mut chosen: Vec<(&Rc<Package>, &Entry, Origin)> = Vec::new();
         for (package, table, origin) in layers {
-            for entry in self.applying(Scope { package, config }, table, None)?.unwrap_or_default() {
+            for entry in self
+                .applying(Scope { package, config }, table, None)?
+                .unwrap_or_default()
+            {
                 if origin == Origin::Defaults && !takes_default(target, is_built, entry.key) {
                     continue;
                 }
                 if origin == Origin::Override && !target.kind.takes(entry) {
-                    let cause = format!("`{name}` is a `[{}]`, which has no such key", target.kind.name());
+                    let cause = format!(
+                        "`{name}` is a `[{}]`, which has no such key",
+                        target.kind.name()
+                    );
                     return Err(Problem::new(cause).at(&entry.key_place));
                 }
                 if !entry.is_listed {
@@ -166,7 +221,8 @@ impl Resolver<'_> {
                 if !owner.project.dependencies.contains_key(dependency) {
                     let hint = "an override names a dependency's target: `[override.\"dependency:target\"]`";
                     // The override may name an indirect dependency that this build has no reason to fetch.
-                    let (was_looking, skipped) = (self.packages.set_looking(false), self.packages.skipped());
+                    let (was_looking, skipped) =
+                        (self.packages.set_looking(false), self.packages.skipped());
                     let found = self.dependency(dependency);
                     self.packages.set_looking(was_looking);
                     if self.packages.skipped() == skipped {
@@ -178,9 +234,12 @@ impl Resolver<'_> {
                     if let Some(target) =
                         overridden(table, package).filter(|target| !targets.contains_key(*target))
                     {
-                        let problem =
-                            Problem::new(format!("dependency `{dependency}` has no target `{target}`"));
-                        return Err(problem.at(place).suggest(target, targets.keys().map(String::as_str)));
+                        let problem = Problem::new(format!(
+                            "dependency `{dependency}` has no target `{target}`"
+                        ));
+                        return Err(problem
+                            .at(place)
+                            .suggest(target, targets.keys().map(String::as_str)));
                     }
                 }
             }

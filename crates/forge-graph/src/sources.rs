@@ -39,21 +39,37 @@ pub(crate) fn gather(
 ) -> Result<GatheredSources, Problem> {
     let (graph, node) = (paths.graph, &paths.graph[id]);
     let (excluded, forced, folders, spellings, seen, gathered) = Default::default();
-    let mut gatherer =
-        SourceGatherer { paths, machines, excluded, forced, folders, spellings, seen, gathered };
+    let mut gatherer = SourceGatherer {
+        paths,
+        machines,
+        excluded,
+        forced,
+        folders,
+        spellings,
+        seen,
+        gathered,
+    };
     for item in &node.items {
         gatherer.prepare(item)?;
     }
     for item in node.own(Key::Sources) {
-        gatherer.add_pattern(item).map_err(|problem| problem.at(item.place()))?;
+        gatherer
+            .add_pattern(item)
+            .map_err(|problem| problem.at(item.place()))?;
     }
     for item in node.own(Key::SourceLists) {
-        gatherer.add_lists(item).map_err(|problem| problem.at(item.place()))?;
+        gatherer
+            .add_lists(item)
+            .map_err(|problem| problem.at(item.place()))?;
     }
     if crate::kinds::may_compile(node) {
-        for item in source_providers(graph, id).into_iter().flat_map(|used| graph[used].offered(Key::Sources))
+        for item in source_providers(graph, id)
+            .into_iter()
+            .flat_map(|used| graph[used].offered(Key::Sources))
         {
-            gatherer.add_pattern(item).map_err(|problem| problem.at(item.place()))?;
+            gatherer
+                .add_pattern(item)
+                .map_err(|problem| problem.at(item.place()))?;
         }
     }
     Ok(gatherer.gathered)
@@ -80,7 +96,10 @@ impl SourceGatherer<'_> {
             _ => return Ok(()),
         };
         let placed = |problem: Problem| problem.at(&text.place);
-        let (pattern, generator) = self.paths.pattern_from(&text.dir(), value).map_err(placed)?;
+        let (pattern, generator) = self
+            .paths
+            .pattern_from(&text.dir(), value)
+            .map_err(placed)?;
         if pattern.is_plain()
             && generator.is_none()
             && !self.paths.graph.foretold.contains(&pattern.base)
@@ -97,7 +116,11 @@ impl SourceGatherer<'_> {
     }
 
     fn add_pattern(&mut self, item: &Item) -> Result<(), Problem> {
-        let Found { pattern, generator, mut paths } = self.paths.find(item, Wanted::Files)?;
+        let Found {
+            pattern,
+            generator,
+            mut paths,
+        } = self.paths.find(item, Wanted::Files)?;
         if let Some(id) = generator.filter(|_| !pattern.is_plain()) {
             if self.paths.graph[id].is_on_link() {
                 paths = Some(self.declared_outputs(id, &pattern)?);
@@ -110,27 +133,45 @@ impl SourceGatherer<'_> {
             }
         }
         paths.into_iter().flatten().try_for_each(|path| {
-            self.add(Source { path, generator }, pattern.is_plain(), generator.is_none())
+            self.add(
+                Source { path, generator },
+                pattern.is_plain(),
+                generator.is_none(),
+            )
         })
     }
 
     /// An `on-link` generator cannot be run to see what it makes, so a glob sees what it declares.
-    fn declared_outputs(&self, generator: NodeId, pattern: &Pattern) -> Result<Vec<FilePath>, Problem> {
+    fn declared_outputs(
+        &self,
+        generator: NodeId,
+        pattern: &Pattern,
+    ) -> Result<Vec<FilePath>, Problem> {
         let (node, matcher) = (&self.paths.graph[generator], pattern.matcher()?);
         let mut declared = Vec::new();
-        for item in [Key::Stdout, Key::Outputs, Key::Output].into_iter().flat_map(|key| node.own(key)) {
+        for item in [Key::Stdout, Key::Outputs, Key::Output]
+            .into_iter()
+            .flat_map(|key| node.own(key))
+        {
             declared.push(self.paths.pattern_from(&node.out(), &item.value)?.0.base);
         }
         declared.retain(|path| matcher.covers(path));
         if declared.is_empty() {
-            let cause = format!("`{}` runs only at a link, so a glob cannot see its files", node.label);
+            let cause = format!(
+                "`{}` runs only at a link, so a glob cannot see its files",
+                node.label
+            );
             return Err(Problem::new(cause).hint("name each file, here or in its `outputs`"));
         }
         Ok(declared)
     }
 
     fn add_lists(&mut self, item: &Item) -> Result<(), Problem> {
-        let Found { generator, paths: lists, .. } = self.paths.find(item, Wanted::Files)?;
+        let Found {
+            generator,
+            paths: lists,
+            ..
+        } = self.paths.find(item, Wanted::Files)?;
         self.gathered.open_ended |= generator.is_some();
         if let Some(id) = generator.filter(|_| !self.paths.is_readable(generator)) {
             if self.paths.graph[id].is_on_link() {
@@ -143,13 +184,19 @@ impl SourceGatherer<'_> {
         }
         for list in lists.into_iter().flatten() {
             self.paths.require_file("the list of sources", &list)?;
-            let bytes =
-                self.paths.files.world.read(&list).map_err(|error| Problem::io("read", &list, &error))?;
+            let bytes = self
+                .paths
+                .files
+                .world
+                .read(&list)
+                .map_err(|error| Problem::io("read", &list, &error))?;
             for (number, line) in Manifest::decode(&bytes).lines().map(str::trim).enumerate() {
                 if !line.is_empty() && !line.starts_with('#') {
-                    let origin =
-                        |problem: Problem| problem.hint(format!("it is named at {list}:{}", number + 1));
-                    self.add_line(line, &list, &item.entry.text.dir(), generator).map_err(origin)?;
+                    let origin = |problem: Problem| {
+                        problem.hint(format!("it is named at {list}:{}", number + 1))
+                    };
+                    self.add_line(line, &list, &item.entry.text.dir(), generator)
+                        .map_err(origin)?;
                 }
             }
         }
@@ -165,11 +212,16 @@ impl SourceGatherer<'_> {
     ) -> Result<(), Problem> {
         let files = self.paths.files;
         let from = |dir: &FilePath| -> Result<(bool, Vec<FilePath>), Problem> {
-            let (pattern, _) = self.paths.pattern_from(dir, &[crate::Piece::Text(line.to_owned())])?;
+            let (pattern, _) = self
+                .paths
+                .pattern_from(dir, &[crate::Piece::Text(line.to_owned())])?;
             Ok((pattern.is_plain(), pattern.find(files, Wanted::Files)?))
         };
         let (mut is_plain, mut found) = from(&list.folder().unwrap_or_default())?;
-        if found.first().is_none_or(|path| files.world.kind(path) == FileKind::Absent) {
+        if found
+            .first()
+            .is_none_or(|path| files.world.kind(path) == FileKind::Absent)
+        {
             (is_plain, found) = from(manifest)?;
         }
         for path in found {
@@ -186,10 +238,15 @@ impl SourceGatherer<'_> {
         let folder = path.folder().unwrap_or_default();
         let count = self.folders.len();
         let index = *self.spellings.entry(folder).or_insert_with_key(|folder| {
-            let real = if source.generator.is_some() { folder.to_path_buf() } else { files.real(folder) };
+            let real = if source.generator.is_some() {
+                folder.to_path_buf()
+            } else {
+                files.real(folder)
+            };
             *self.folders.entry(real).or_insert(count)
         });
-        self.seen.insert((index, path.file_name().unwrap_or_default().to_owned()))
+        self.seen
+            .insert((index, path.file_name().unwrap_or_default().to_owned()))
     }
 
     /// A glob may match files that are not sources. A file that is named must be a source or a header.
@@ -203,24 +260,34 @@ impl SourceGatherer<'_> {
             self.paths.require_file("the source", path)?;
         }
         let is_header = || self.machines.is_header(path);
-        let extension = || path.extension().and_then(|extension| extension.to_str()).unwrap_or_default();
+        let extension = || {
+            path.extension()
+                .and_then(|extension| extension.to_str())
+                .unwrap_or_default()
+        };
         if self.machines.is_source(path)
-            || (self.forced.iter().any(|matcher| matcher.covers(path)) && (is_named || !is_header()))
+            || (self.forced.iter().any(|matcher| matcher.covers(path))
+                && (is_named || !is_header()))
         {
             if self.is_new(&source) {
                 self.gathered.sources.push(source);
             }
         } else if is_named && !is_header() {
             let hint = match extension() {
-                "o" | "a" | "so" | "lib" | "obj" => "a file that is already compiled goes in `libs`",
+                "o" | "a" | "so" | "lib" | "obj" => {
+                    "a file that is already compiled goes in `libs`"
+                }
                 "" if !may_look => {
                     "name the files in the generator's folder, or use a glob such as `${out:NAME}/*.c`"
                 }
-                _ => "list it in `extra-files`, or say what it is with `files.\"NAME\".language = \"c\"`",
+                _ => {
+                    "list it in `extra-files`, or say what it is with `files.\"NAME\".language = \"c\"`"
+                }
             };
-            return Err(
-                Problem::new(format!("`{path}` is not C, C++, assembly or a header, by its name")).hint(hint)
-            );
+            return Err(Problem::new(format!(
+                "`{path}` is not C, C++, assembly or a header, by its name"
+            ))
+            .hint(hint));
         }
         Ok(())
     }

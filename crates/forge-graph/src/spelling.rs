@@ -17,15 +17,23 @@ pub(crate) fn check(package: &Rc<Package>) -> Result<(), Problem> {
         .values()
         .map(|target| &target.table)
         .chain(project.defaults.iter().map(|table| &**table));
-    let mut tables = own.chain(project.aliases.values().chain(&project.overrides).map(|named| &named.table));
+    let mut tables = own.chain(
+        project
+            .aliases
+            .values()
+            .chain(&project.overrides)
+            .map(|named| &named.table),
+    );
     tables.try_for_each(|table| check_table(package, table))
 }
 
 fn check_table(package: &Rc<Package>, table: &Table) -> Result<(), Problem> {
     let mut checked = None;
     for entry in &table.entries {
-        if let Some(when) =
-            entry.when.as_ref().filter(|when| checked.is_none_or(|last| !Arc::ptr_eq(last, when)))
+        if let Some(when) = entry
+            .when
+            .as_ref()
+            .filter(|when| checked.is_none_or(|last| !Arc::ptr_eq(last, when)))
         {
             conditions::check(package, when).map_err(|problem| problem.at(&when.text.place))?;
             checked = Some(when);
@@ -45,7 +53,9 @@ fn check_entry(package: &Rc<Package>, entry: &Entry) -> Result<(), Problem> {
         _ => {}
     }
     for part in parts(text)? {
-        let Part::Variable(variable) = part else { continue };
+        let Part::Variable(variable) = part else {
+            continue;
+        };
         match variable {
             Variable::Option(name) => _ = package.option(name)?,
             Variable::Check(name) if !checks.contains_key(name) => {
@@ -62,8 +72,10 @@ fn check_entry(package: &Rc<Package>, entry: &Entry) -> Result<(), Problem> {
 
 fn check_target(package: &Rc<Package>, name: &str) -> Result<(), Problem> {
     let project = &package.project;
-    let is_dependency =
-        name == THREADS || project.dependencies.contains_key(name.split(':').next().unwrap_or(name));
+    let is_dependency = name == THREADS
+        || project
+            .dependencies
+            .contains_key(name.split(':').next().unwrap_or(name));
     let is_imported = !names::may_export(package, name).is_empty();
     match is_dependency
         || is_imported

@@ -7,7 +7,13 @@ use forge_manifest::{Key, TargetKind, Text};
 use crate::resolve::Scope;
 use crate::{ConfigId, Item, NodeId, Piece, Resolver, Root};
 
-const FLAGS: [Key; 5] = [Key::Flags, Key::CFlags, Key::CxxFlags, Key::AsmFlags, Key::LinkFlags];
+const FLAGS: [Key; 5] = [
+    Key::Flags,
+    Key::CFlags,
+    Key::CxxFlags,
+    Key::AsmFlags,
+    Key::LinkFlags,
+];
 
 impl Resolver<'_> {
     /// The configuration for the program `name` that a generator in `scope` runs, and that would otherwise be built in `config`.
@@ -25,13 +31,26 @@ impl Resolver<'_> {
             || self.machines.is_instrumented(config)
             || self.has_instrumenting_defaults(Scope { config, ..scope })?
             || self.has_instrumented_library(Scope { config, ..scope }, name)?;
-        Ok(if is_instrumented { self.machines.for_tools(config) } else { config })
+        Ok(if is_instrumented {
+            self.machines.for_tools(config)
+        } else {
+            config
+        })
     }
 
     fn has_instrumenting_defaults(&mut self, scope: Scope<'_>) -> Result<bool, Problem> {
-        for entry in scope.package.project.defaults.iter().flat_map(|table| &table.entries) {
+        for entry in scope
+            .package
+            .project
+            .defaults
+            .iter()
+            .flat_map(|table| &table.entries)
+        {
             if FLAGS.contains(&entry.key) && self.machines.is_instrumenting(&entry.text.value) {
-                let holds = entry.when.as_ref().map_or(Ok(Some(true)), |when| self.holds(scope, when))?;
+                let holds = entry
+                    .when
+                    .as_ref()
+                    .map_or(Ok(Some(true)), |when| self.holds(scope, when))?;
                 if holds == Some(true) {
                     return Ok(true);
                 }
@@ -43,10 +62,16 @@ impl Resolver<'_> {
     /// Whether a library that the program `name` uses, directly or indirectly, has a sanitizer or coverage flag. A flag
     /// that is written on the program itself is taken to be meant for it.
     fn has_instrumented_library(&mut self, scope: Scope<'_>, name: &str) -> Result<bool, Problem> {
-        let Root::Node(program) = self.find(scope, name, 0)? else { return Ok(false) };
+        let Root::Node(program) = self.find(scope, name, 0)? else {
+            return Ok(false);
+        };
         let (mut pending, mut seen) = (vec![program], foldhash::HashSet::default());
         while let Some(id) = pending.pop() {
-            let wanted = if id == program { TargetKind::Bin } else { TargetKind::Lib };
+            let wanted = if id == program {
+                TargetKind::Bin
+            } else {
+                TargetKind::Lib
+            };
             if self.graph[id].declared != Some(wanted) || !seen.insert(id) {
                 continue;
             }

@@ -7,8 +7,16 @@ use crate::order::{components, reachable};
 use crate::{Graph, Item, Kind, NodeId};
 
 impl Graph {
-    fn edges(&self, id: NodeId, follows: impl Fn(Reach) -> bool) -> impl DoubleEndedIterator<Item = NodeId> {
-        self[id].edges.iter().filter(move |edge| follows(edge.reach)).map(|edge| edge.to)
+    fn edges(
+        &self,
+        id: NodeId,
+        follows: impl Fn(Reach) -> bool,
+    ) -> impl DoubleEndedIterator<Item = NodeId> {
+        self[id]
+            .edges
+            .iter()
+            .filter(move |edge| follows(edge.reach))
+            .map(|edge| edge.to)
     }
 
     /// The targets that `id` itself uses directly.
@@ -43,20 +51,33 @@ impl Graph {
     pub fn archived_objects(&self, id: NodeId) -> Vec<(NodeId, NodeId)> {
         let in_archives = |binary: NodeId| {
             // CMake puts such objects in the archive and no further, and its projects rely on that.
-            let is_archive =
-                |used: &NodeId| self[*used].kind == Kind::Static && self[*used].package.cmake.is_none();
-            let archives = self.link_order(binary).into_iter().flatten().filter(is_archive);
-            archives
-                .flat_map(|archive| self.objects(archive).into_iter().map(move |member| (archive, member)))
+            let is_archive = |used: &NodeId| {
+                self[*used].kind == Kind::Static && self[*used].package.cmake.is_none()
+            };
+            let archives = self
+                .link_order(binary)
+                .into_iter()
+                .flatten()
+                .filter(is_archive);
+            archives.flat_map(|archive| {
+                self.objects(archive)
+                    .into_iter()
+                    .map(move |member| (archive, member))
+            })
         };
         let mut held = self.objects(id);
-        for shared in
-            self.link_order(id).into_iter().flatten().filter(|&used| self[used].kind == Kind::Shared)
+        for shared in self
+            .link_order(id)
+            .into_iter()
+            .flatten()
+            .filter(|&used| self[used].kind == Kind::Shared)
         {
             held.extend(self.objects(shared));
             held.extend(in_archives(shared).map(|(_, member)| member));
         }
-        in_archives(id).filter(|(_, member)| !held.contains(member)).collect()
+        in_archives(id)
+            .filter(|(_, member)| !held.contains(member))
+            .collect()
     }
 
     /// Whether a library's private dependencies and link settings reach the link of its users.
@@ -87,13 +108,20 @@ impl Graph {
 
     /// The nodes that are linked into any of `binaries`.
     pub(crate) fn linked_into(&self, binaries: Vec<NodeId>) -> Vec<NodeId> {
-        reachable(binaries.into_iter().flat_map(|id| self.direct(id)), |used| self.linked_through(used))
+        reachable(
+            binaries.into_iter().flat_map(|id| self.direct(id)),
+            |used| self.linked_through(used),
+        )
     }
 
     /// Every library that `id` is linked with or loads, however indirectly.
     pub fn libraries(&self, id: NodeId) -> Vec<NodeId> {
-        let is_linked =
-            |used| !matches!(self[used].kind, Kind::Program | Kind::Module | Kind::Generator | Kind::Command);
+        let is_linked = |used| {
+            !matches!(
+                self[used].kind,
+                Kind::Program | Kind::Module | Kind::Generator | Kind::Command
+            )
+        };
         let mut seen = reachable(self.direct(id), |used| {
             self.edges(used, move |reach| reach.is_offered() || is_linked(used))
         });
@@ -107,20 +135,32 @@ impl Graph {
         let for_settings = move |item: &Item, to: NodeId| {
             node.kind == Kind::Generator
                 && item.entry.key == Key::Deps
-                && !matches!(self[to].kind, Kind::Generator | Kind::Program | Kind::Module)
+                && !matches!(
+                    self[to].kind,
+                    Kind::Generator | Kind::Program | Kind::Module
+                )
         };
-        node.items
-            .iter()
-            .flat_map(move |item| item.nodes().filter(move |&to| to != id && !for_settings(item, to)))
+        node.items.iter().flat_map(move |item| {
+            item.nodes()
+                .filter(move |&to| to != id && !for_settings(item, to))
+        })
     }
 
     /// The tasks that `id` depends on, each after those that it depends on, and then `id`.
     pub fn run_order(&self, id: NodeId) -> Result<Vec<NodeId>, Problem> {
-        let tasks = |task| self.direct(task).rev().filter(|&used| self[used].kind == Kind::Command).collect();
+        let tasks = |task| {
+            self.direct(task)
+                .rev()
+                .filter(|&used| self[used].kind == Kind::Command)
+                .collect()
+        };
         let groups = components(vec![id], tasks);
         if let Some(cycle) = groups.iter().find(|group| group.len() > 1) {
             let names: Vec<&str> = cycle.iter().map(|&task| &*self[task].label).collect();
-            let cause = format!("these tasks depend on one another in a cycle: {}", names.join(", "));
+            let cause = format!(
+                "these tasks depend on one another in a cycle: {}",
+                names.join(", ")
+            );
             return Err(Problem::new(cause).at(&self[cycle[0]].place));
         }
         Ok(groups.into_iter().rev().flatten().collect())

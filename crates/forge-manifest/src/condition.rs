@@ -23,7 +23,8 @@ impl Scalar {
         match self {
             Self::Bool(value) => *value,
             Self::Text(text) => {
-                !text.ends_with("-NOTFOUND") && !FALSE.iter().any(|no| text.eq_ignore_ascii_case(no))
+                !text.ends_with("-NOTFOUND")
+                    && !FALSE.iter().any(|no| text.eq_ignore_ascii_case(no))
             }
         }
     }
@@ -73,9 +74,13 @@ type Lookup<'a> = &'a mut dyn FnMut(&str) -> Result<Option<Scalar>, Problem>;
 impl Condition {
     pub fn parse(text: &Text) -> Result<Self, Problem> {
         let mut parser = Parser { rest: &text.value };
-        let parsed = parser
-            .any(0)
-            .and_then(|e| if parser.rest.trim().is_empty() { Ok(e) } else { Err("an operator") });
+        let parsed = parser.any(0).and_then(|e| {
+            if parser.rest.trim().is_empty() {
+                Ok(e)
+            } else {
+                Err("an operator")
+            }
+        });
         parsed.map(|expression| Self { text: text.clone(), expression }).map_err(|expected| {
             let found = match parser.rest.trim() {
                 "" => "the end".to_owned(),
@@ -103,7 +108,9 @@ impl Condition {
 
     /// Returns `None` while the result depends on a name that is not known. Names that cannot matter are not looked up.
     pub fn evaluate(&self, lookup: Lookup<'_>) -> Result<Option<bool>, Problem> {
-        self.expression.evaluate(lookup).map_err(|problem| problem.at(&self.text.place))
+        self.expression
+            .evaluate(lookup)
+            .map_err(|problem| problem.at(&self.text.place))
     }
 }
 
@@ -140,7 +147,11 @@ struct Parser<'a> {
 
 impl Parser<'_> {
     fn take(&mut self, token: &str) -> bool {
-        self.rest.trim_start().strip_prefix(token).map(|rest| self.rest = rest).is_some()
+        self.rest
+            .trim_start()
+            .strip_prefix(token)
+            .map(|rest| self.rest = rest)
+            .is_some()
     }
 
     fn any(&mut self, depth: usize) -> Result<Expression, &'static str> {
@@ -166,7 +177,11 @@ impl Parser<'_> {
         }
         if self.take("(") {
             let inner = self.any(depth + 1)?;
-            return if self.take(")") { Ok(inner) } else { Err("a `)`") };
+            return if self.take(")") {
+                Ok(inner)
+            } else {
+                Err("a `)`")
+            };
         }
         let left = self.operand()?;
         Ok(if self.take("==") {
@@ -187,7 +202,9 @@ impl Parser<'_> {
             }
         }
         let text = self.rest.trim_start();
-        let end = text.find(|c: char| !c.is_alphanumeric() && !"_-.+".contains(c)).unwrap_or(text.len());
+        let end = text
+            .find(|c: char| !c.is_alphanumeric() && !"_-.+".contains(c))
+            .unwrap_or(text.len());
         let word;
         (word, self.rest) = text.split_at(end);
         match word {

@@ -36,7 +36,11 @@ impl<'w> Files<'w> {
 
     /// Records a warning about a manifest, unless the manifest was fetched and so is not the user's to fix.
     pub(crate) fn warn(&self, manifest_dir: &FilePath, warning: Problem) {
-        if self.build_dir.as_ref().is_none_or(|build_dir| !manifest_dir.starts_with(build_dir)) {
+        if self
+            .build_dir
+            .as_ref()
+            .is_none_or(|build_dir| !manifest_dir.starts_with(build_dir))
+        {
             self.warnings.borrow_mut().push(warning);
         }
     }
@@ -51,15 +55,24 @@ impl<'w> Files<'w> {
     #[must_use]
     pub fn building_in(self, build_dir: &FilePath) -> Self {
         Self {
-            build_dir: Some(FilePath::new(build_dir.strip_prefix(self.world.root()).unwrap_or(build_dir))),
+            build_dir: Some(FilePath::new(
+                build_dir
+                    .strip_prefix(self.world.root())
+                    .unwrap_or(build_dir),
+            )),
             ..self
         }
     }
 
     fn hide_build(&self, folder: &FilePath, listing: &mut Listing) -> Result<(), Problem> {
-        let Some(build_dir) = &self.build_dir else { return Ok(()) };
-        let below =
-            if folder.as_bytes() == b"." { Some(&**build_dir) } else { build_dir.strip_prefix(folder).ok() };
+        let Some(build_dir) = &self.build_dir else {
+            return Ok(());
+        };
+        let below = if folder.as_bytes() == b"." {
+            Some(&**build_dir)
+        } else {
+            build_dir.strip_prefix(folder).ok()
+        };
         let Some(below) = below else { return Ok(()) };
         let mut kept = Vec::new();
         for entry in std::mem::take(&mut listing.entries) {
@@ -84,21 +97,28 @@ impl<'w> Files<'w> {
         }
         let mut listing = match self.world.list(folder) {
             Ok(listing) => listing,
-            Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) => {
+            Err(error)
+                if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) =>
+            {
                 Listing::default()
             }
             Err(error) => return Err(Problem::io("list", folder, &error)),
         };
         self.hide_build(folder, &mut listing)?;
         let listing = Rc::new(listing);
-        self.listings.borrow_mut().insert(folder.clone(), listing.clone());
+        self.listings
+            .borrow_mut()
+            .insert(folder.clone(), listing.clone());
         Ok(listing)
     }
 
     fn link(&self, path: &Path) -> Option<PathBuf> {
         let mut links = self.links.borrow_mut();
         let inside = || FilePath::new(path.strip_prefix(self.world.root()).unwrap_or(path));
-        links.entry(path.to_owned()).or_insert_with(|| self.world.link(&inside())).clone()
+        links
+            .entry(path.to_owned())
+            .or_insert_with(|| self.world.link(&inside()))
+            .clone()
     }
 
     /// Joins `tail` to `base`. A `..` removes the folder before it, unless that is a symlink.
@@ -109,7 +129,10 @@ impl<'w> Files<'w> {
         }
         let mut folded = PathBuf::new();
         for part in joined.components() {
-            if part == Component::ParentDir && folded.file_name().is_some() && self.link(&folded).is_none() {
+            if part == Component::ParentDir
+                && folded.file_name().is_some()
+                && self.link(&folded).is_none()
+            {
                 folded.pop();
             } else {
                 folded.push(part);
@@ -157,7 +180,11 @@ impl<'w> Files<'w> {
             return FilePath::new(below);
         }
         let (from, to) = (self.real(from), self.absolute(path));
-        let shared = from.iter().zip(to.iter()).take_while(|(a, b)| a == b).count();
+        let shared = from
+            .iter()
+            .zip(to.iter())
+            .take_while(|(a, b)| a == b)
+            .count();
         let up = from.iter().skip(shared).map(|_| OsStr::new(".."));
         FilePath::new(up.chain(to.iter().skip(shared)).collect::<PathBuf>())
     }
@@ -172,17 +199,27 @@ impl<'w> Files<'w> {
                 continue;
             }
             let listing = self.list(&found).unwrap_or_default();
-            let names = listing.entries.iter().filter_map(|entry| entry.name.to_str());
+            let names = listing
+                .entries
+                .iter()
+                .filter_map(|entry| entry.name.to_str());
             match forge_base::nearest(&part.to_string_lossy(), names) {
                 Some(name) if part != name => found = found.join(name),
                 Some(_) => return problem.hint("it is a symlink that leads nowhere"),
                 None if path.as_bytes().contains(&b' ') => {
-                    return problem.hint("write each path as a string of its own: [\"a.c\", \"b.c\"]");
+                    return problem
+                        .hint("write each path as a string of its own: [\"a.c\", \"b.c\"]");
                 }
-                None => return problem.hint("a path starts at the folder of the manifest that holds it"),
+                None => {
+                    return problem
+                        .hint("a path starts at the folder of the manifest that holds it");
+                }
             }
         }
         let by_case = found.as_bytes().eq_ignore_ascii_case(path.as_bytes());
-        problem.hint(format!("did you mean `{found}`?{}", if by_case { " Letter case matters" } else { "" }))
+        problem.hint(format!(
+            "did you mean `{found}`?{}",
+            if by_case { " Letter case matters" } else { "" }
+        ))
     }
 }

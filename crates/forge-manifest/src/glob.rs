@@ -44,8 +44,10 @@ impl Segment {
             _ => {
                 let glob = GlobBuilder::new(text).backslash_escape(false).build();
                 Self::Wild(
-                    glob.map_err(|e| Problem::new(format!("`{text}` is not a valid glob: {}", e.kind())))?
-                        .compile_matcher(),
+                    glob.map_err(|e| {
+                        Problem::new(format!("`{text}` is not a valid glob: {}", e.kind()))
+                    })?
+                    .compile_matcher(),
                 )
             }
         })
@@ -67,7 +69,10 @@ fn is_wild(text: &str) -> bool {
 
 impl Pattern {
     pub fn plain(path: FilePath) -> Self {
-        Self { base: path, glob: String::new() }
+        Self {
+            base: path,
+            glob: String::new(),
+        }
     }
 
     /// Makes the pattern for `text` below `base`. With `look`, a name such as `a[1].c` is taken literally if such a
@@ -76,13 +81,17 @@ impl Pattern {
         let text = text.replace('\\', "/");
         let mut plain = 0;
         for part in text.split_inclusive('/') {
-            let exists = || files.world.kind(&base.join(&text[..plain + part.len()])) != FileKind::Absent;
+            let exists =
+                || files.world.kind(&base.join(&text[..plain + part.len()])) != FileKind::Absent;
             if is_wild(part) && (part.contains('*') || !look || !exists()) {
                 break;
             }
             plain += part.len();
         }
-        Self { base: files.join(base, &text[..plain]), glob: text[plain..].to_owned() }
+        Self {
+            base: files.join(base, &text[..plain]),
+            glob: text[plain..].to_owned(),
+        }
     }
 
     pub fn is_plain(&self) -> bool {
@@ -91,7 +100,10 @@ impl Pattern {
 
     /// Everything below a plain folder.
     pub fn below(folder: FilePath) -> Self {
-        Self { base: folder, glob: "**".to_owned() }
+        Self {
+            base: folder,
+            glob: "**".to_owned(),
+        }
     }
 
     /// The pattern as one path, for messages.
@@ -101,17 +113,28 @@ impl Pattern {
 
     pub fn matcher(&self) -> Result<Matcher, Problem> {
         let segments = |glob: &String| {
-            let mut parts: Vec<&str> = glob.split('/').filter(|part| !matches!(*part, "" | ".")).collect();
+            let mut parts: Vec<&str> = glob
+                .split('/')
+                .filter(|part| !matches!(*part, "" | "."))
+                .collect();
             parts.dedup_by(|a, b| *a == "**" && *b == "**");
             // `**.c` is commonly written for `**/*.c`.
-            let split = parts.into_iter().flat_map(|part| match part.strip_prefix("**") {
-                Some(rest) if !rest.is_empty() => vec!["**", &part[1..]],
-                _ => vec![part],
-            });
+            let split = parts
+                .into_iter()
+                .flat_map(|part| match part.strip_prefix("**") {
+                    Some(rest) if !rest.is_empty() => vec!["**", &part[1..]],
+                    _ => vec![part],
+                });
             split.map(Segment::parse).collect()
         };
-        let alternatives = expand_braces(&self.glob)?.iter().map(segments).collect::<Result<_, _>>()?;
-        Ok(Matcher { base: self.base.clone(), alternatives })
+        let alternatives = expand_braces(&self.glob)?
+            .iter()
+            .map(segments)
+            .collect::<Result<_, _>>()?;
+        Ok(Matcher {
+            base: self.base.clone(),
+            alternatives,
+        })
     }
 
     /// The matches, sorted. A plain path is given back whether or not it exists.
@@ -119,7 +142,13 @@ impl Pattern {
         if self.is_plain() {
             return Ok(vec![self.base.clone()]);
         }
-        let mut walk = Walk { files, wanted, found: Vec::new(), route: Vec::new(), linked: 0 };
+        let mut walk = Walk {
+            files,
+            wanted,
+            found: Vec::new(),
+            route: Vec::new(),
+            linked: 0,
+        };
         for mut segments in self.matcher()?.alternatives {
             if wanted == Wanted::Files && matches!(segments.last(), Some(Segment::AnyFolders)) {
                 segments.push(Segment::Suffix(String::new()));
@@ -137,14 +166,24 @@ fn expand_braces(glob: &str) -> Result<Vec<String>, Problem> {
     let (mut done, mut open) = (Vec::new(), vec![glob.to_owned()]);
     while let Some(text) = open.pop() {
         let in_class = |at: usize| text[..at].ends_with('[') && text[at + 1..].starts_with(']');
-        let Some(start) = text.rmatch_indices('{').map(|(at, _)| at).find(|&at| !in_class(at)) else {
+        let Some(start) = text
+            .rmatch_indices('{')
+            .map(|(at, _)| at)
+            .find(|&at| !in_class(at))
+        else {
             done.push(text);
             continue;
         };
         let Some((choices, after)) = text[start + 1..].split_once('}') else {
-            return Err(Problem::new(format!("`{glob}` is not a valid glob: `{{` has no closing `}}`")));
+            return Err(Problem::new(format!(
+                "`{glob}` is not a valid glob: `{{` has no closing `}}`"
+            )));
         };
-        open.extend(choices.split(',').map(|choice| format!("{}{choice}{after}", &text[..start])));
+        open.extend(
+            choices
+                .split(',')
+                .map(|choice| format!("{}{choice}{after}", &text[..start])),
+        );
         if done.len() + open.len() > MAX_ALTERNATIVES {
             return Err(Problem::new(format!(
                 "this glob's braces stand for more than {MAX_ALTERNATIVES} patterns"
@@ -207,7 +246,9 @@ impl Walk<'_> {
             let kind = self.files.world.kind(folder);
             let fits = match self.wanted {
                 Wanted::Files => kind == FileKind::File,
-                Wanted::Folders => kind == FileKind::Folder && !self.files.list(folder)?.made_by_forge,
+                Wanted::Folders => {
+                    kind == FileKind::Folder && !self.files.list(folder)?.made_by_forge
+                }
             };
             self.found.extend(fits.then(|| folder.clone()));
             return Ok(());
@@ -228,7 +269,11 @@ impl Walk<'_> {
             }
             let path = folder.join(&entry.name);
             let is_link = entry.kind == FileKind::Link;
-            match if is_link { self.files.world.kind(&path) } else { entry.kind } {
+            match if is_link {
+                self.files.world.kind(&path)
+            } else {
+                entry.kind
+            } {
                 FileKind::File if takes_files => self.found.push(path),
                 FileKind::Folder if takes_files => {}
                 FileKind::Folder if is_link && is_deep => self.follow(folder, &path, segments)?,
@@ -240,7 +285,12 @@ impl Walk<'_> {
     }
 
     /// Enters a symlinked folder, unless that leads back to where the walk has come from.
-    fn follow(&mut self, folder: &FilePath, link: &FilePath, segments: &[Segment]) -> Result<(), Problem> {
+    fn follow(
+        &mut self,
+        folder: &FilePath,
+        link: &FilePath,
+        segments: &[Segment],
+    ) -> Result<(), Problem> {
         self.linked += 1;
         if self.linked > MAX_LINKED_FOLDERS {
             return Err(Problem::new(format!(
@@ -250,7 +300,11 @@ impl Walk<'_> {
         let target = self.files.real(link);
         self.route.push(self.files.real(folder));
         let loops = self.route.iter().any(|passed| passed.starts_with(&target));
-        let result = if loops { Ok(()) } else { self.visit(link, segments) };
+        let result = if loops {
+            Ok(())
+        } else {
+            self.visit(link, segments)
+        };
         self.route.pop();
         result
     }

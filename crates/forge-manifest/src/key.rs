@@ -109,7 +109,9 @@ pub(crate) struct Section {
 
 impl Section {
     pub(crate) fn fields(&self) -> impl Iterator<Item = &'static Field> {
-        self.own.iter().chain(self.shared.iter().flat_map(|group| group.fields))
+        self.own
+            .iter()
+            .chain(self.shared.iter().flat_map(|group| group.fields))
     }
 
     pub(crate) fn field(&self, name: &str) -> Option<&'static Field> {

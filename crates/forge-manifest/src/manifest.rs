@@ -74,39 +74,61 @@ impl Manifest {
         // Credentials are masked, because a cause or a hint may quote a value.
         Self::parse_unmasked(path, bytes).map_err(|problem| Problem {
             cause: crate::mask::credentials(&problem.cause),
-            hints: problem.hints.iter().map(|hint| crate::mask::credentials(hint)).collect(),
+            hints: problem
+                .hints
+                .iter()
+                .map(|hint| crate::mask::credentials(hint))
+                .collect(),
             place: problem.place,
         })
     }
 
     fn parse_unmasked(path: &FilePath, bytes: &[u8]) -> Result<Self, Problem> {
         let (text, source) = decode::decode(path, bytes)?;
-        let document = DeTable::parse(&text).map_err(|error| decode::syntax_error(&source, &error))?;
+        let document =
+            DeTable::parse(&text).map_err(|error| decode::syntax_error(&source, &error))?;
         let reader = Reader(&source);
         let pairs = reader.pairs(document.get_ref());
-        let names_project = |key: &Text| forge_base::nearest(&key.value, ["project", "package"]).is_some();
+        let names_project =
+            |key: &Text| forge_base::nearest(&key.value, ["project", "package"]).is_some();
         let section = match () {
             () if path.ends_with(LOCAL_MANIFEST) => &LOCAL,
             () if pairs.iter().any(|(key, _)| names_project(key)) => &ROOT,
             () => &SUBDIR,
         };
-        let mut manifest = Self { dir: path.folder().unwrap_or_default(), ..Self::default() };
+        let mut manifest = Self {
+            dir: path.folder().unwrap_or_default(),
+            ..Self::default()
+        };
         for (key, value) in pairs {
             let field = reader.field(section, &key, value)?;
             match (field.key, field.shape) {
                 (Key::Project, Shape::Table(inner)) => {
                     let table = reader.table(inner, &key, value)?;
-                    manifest.subdirs = table.all(Key::Subdirs).map(|entry| entry.text.clone()).collect();
+                    manifest.subdirs = table
+                        .all(Key::Subdirs)
+                        .map(|entry| entry.text.clone())
+                        .collect();
                     manifest.project = Some(Named { name: key, table });
                 }
-                (Key::Cache, Shape::Table(inner)) => manifest.cache = reader.table(inner, &key, value)?,
-                (Key::Remote, Shape::Table(inner)) => manifest.remote = reader.table(inner, &key, value)?,
+                (Key::Cache, Shape::Table(inner)) => {
+                    manifest.cache = reader.table(inner, &key, value)?
+                }
+                (Key::Remote, Shape::Table(inner)) => {
+                    manifest.remote = reader.table(inner, &key, value)?
+                }
                 (_, Shape::Table(inner)) => manifest.defaults = reader.table(inner, &key, value)?,
-                (_, Shape::Tables(inner)) => manifest.add(field.key, reader.named(inner, &key, value)?),
+                (_, Shape::Tables(inner)) => {
+                    manifest.add(field.key, reader.named(inner, &key, value)?)
+                }
                 (Key::Alias, _) => manifest.aliases = reader.single_field(field, &key, value)?,
                 _ => {
-                    manifest.subdirs =
-                        reader.single_field(field, &key, value)?.entries.into_iter().map(|e| e.text).collect()
+                    manifest.subdirs = reader
+                        .single_field(field, &key, value)?
+                        .entries
+                        .into_iter()
+                        .map(|e| e.text)
+                        .collect()
                 }
             }
         }
@@ -134,7 +156,8 @@ impl Manifest {
             Key::Generate => TargetKind::Generate,
             _ => TargetKind::Task,
         };
-        self.targets.extend(tables.into_iter().map(|named| (kind, named)));
+        self.targets
+            .extend(tables.into_iter().map(|named| (kind, named)));
     }
 
     fn check(&self) -> Result<(), Problem> {
@@ -144,21 +167,43 @@ impl Manifest {
                     .at(&name.place)
                     .hint("add `name = \"hello\"`"));
             }
-            if let Some(edition) = table.entry(Key::Edition).filter(|entry| entry.text.value != "1") {
-                return Err(Problem::new(format!("this forge does not know edition {}", edition.text.value))
-                    .at(&edition.text.place)
-                    .hint("it knows edition 1 of the manifest format; a later one needs a newer forge"));
+            if let Some(edition) = table
+                .entry(Key::Edition)
+                .filter(|entry| entry.text.value != "1")
+            {
+                return Err(Problem::new(format!(
+                    "this forge does not know edition {}",
+                    edition.text.value
+                ))
+                .at(&edition.text.place)
+                .hint(
+                    "it knows edition 1 of the manifest format; a later one needs a newer forge",
+                ));
             }
         }
         let targets = self.targets.iter().map(|(_, named)| named);
-        let tables = [&self.checks, &self.dependencies, &self.profiles, &self.toolchains, &self.options];
-        targets.chain(tables.into_iter().flatten()).try_for_each(|named| check_name(&named.name))?;
+        let tables = [
+            &self.checks,
+            &self.dependencies,
+            &self.profiles,
+            &self.toolchains,
+            &self.options,
+        ];
+        targets
+            .chain(tables.into_iter().flatten())
+            .try_for_each(|named| check_name(&named.name))?;
         self.checks.iter().try_for_each(check_question)?;
         self.dependencies.iter().try_for_each(check_dependency)?;
-        match self.options.iter().find(|option| option.table.entry(Key::Default).is_none()) {
-            Some(Named { name, .. }) => {
-                Err(Problem::new(format!("option `{}` has no `default`", name.value)).at(&name.place))
-            }
+        match self
+            .options
+            .iter()
+            .find(|option| option.table.entry(Key::Default).is_none())
+        {
+            Some(Named { name, .. }) => Err(Problem::new(format!(
+                "option `{}` has no `default`",
+                name.value
+            ))
+            .at(&name.place)),
             None => Ok(()),
         }
     }
@@ -178,23 +223,44 @@ fn check_name(name: &Text) -> Result<(), Problem> {
 
 /// The one key of `choices` that a table has.
 fn one_of(named: &Named, choices: &[Key]) -> Result<Key, Problem> {
-    let mut present = named.table.entries.iter().filter(|entry| choices.contains(&entry.key));
-    let names = || choices.iter().map(|key| format!("`{key}`")).collect::<Vec<_>>().join(", ");
+    let mut present = named
+        .table
+        .entries
+        .iter()
+        .filter(|entry| choices.contains(&entry.key));
+    let names = || {
+        choices
+            .iter()
+            .map(|key| format!("`{key}`"))
+            .collect::<Vec<_>>()
+            .join(", ")
+    };
     match (present.next(), present.next()) {
         (Some(entry), None) => Ok(entry.key),
         (Some(first), Some(second)) => {
-            let cause = format!("`{}` has both `{}` and `{}`", named.name.value, first.key, second.key);
-            Err(Problem::new(cause).at(&second.key_place).hint(format!("it takes just one of {}", names())))
+            let cause = format!(
+                "`{}` has both `{}` and `{}`",
+                named.name.value, first.key, second.key
+            );
+            Err(Problem::new(cause)
+                .at(&second.key_place)
+                .hint(format!("it takes just one of {}", names())))
         }
-        (None, _) => {
-            Err(Problem::new(format!("`{}` needs one of {}", named.name.value, names()))
-                .at(&named.name.place))
-        }
+        (None, _) => Err(
+            Problem::new(format!("`{}` needs one of {}", named.name.value, names()))
+                .at(&named.name.place),
+        ),
     }
 }
 
 fn check_question(check: &Named) -> Result<(), Problem> {
-    let mut questions = vec![Key::Symbol, Key::Sizeof, Key::Flag, Key::Compiles, Key::Links];
+    let mut questions = vec![
+        Key::Symbol,
+        Key::Sizeof,
+        Key::Flag,
+        Key::Compiles,
+        Key::Links,
+    ];
     if check.table.entry(Key::Symbol).is_none() {
         questions.splice(0..0, [Key::Header, Key::Library]);
     }
@@ -202,8 +268,14 @@ fn check_question(check: &Named) -> Result<(), Problem> {
 }
 
 fn check_dependency(dependency: &Named) -> Result<(), Problem> {
-    const SOURCES: [Key; 6] =
-        [Key::Path, Key::Git, Key::Url, Key::PkgConfig, Key::CmakePackage, Key::Library];
+    const SOURCES: [Key; 6] = [
+        Key::Path,
+        Key::Git,
+        Key::Url,
+        Key::PkgConfig,
+        Key::CmakePackage,
+        Key::Library,
+    ];
     let (source, table) = (one_of(dependency, &SOURCES)?, &dependency.table);
     let goes_with = |key| match key {
         Key::Branch | Key::Tag | Key::Rev => source == Key::Git,
@@ -216,9 +288,15 @@ fn check_dependency(dependency: &Named) -> Result<(), Problem> {
         _ => true,
     };
     if let Some(entry) = table.entries.iter().find(|entry| !goes_with(entry.key)) {
-        return Err(Problem::new(format!("`{}` does not go with `{source}`", entry.key)).at(&entry.key_place));
+        return Err(
+            Problem::new(format!("`{}` does not go with `{source}`", entry.key))
+                .at(&entry.key_place),
+        );
     }
-    if let Some(entry) = table.entry(Key::Path).filter(|entry| entry.text.value.contains("://")) {
+    if let Some(entry) = table
+        .entry(Key::Path)
+        .filter(|entry| entry.text.value.contains("://"))
+    {
         return Err(Problem::new("`path` takes a folder, and this is a URL")
             .at(&entry.key_place)
             .hint("write `git` for a repository, or `url` and `sha256` for an archive"));
@@ -233,14 +311,15 @@ fn check_dependency(dependency: &Named) -> Result<(), Problem> {
         {
             Ok(())
         }
-        Some(Text { place, .. }) => {
-            Err(Problem::new("`sha256` is 64 hexadecimal digits").at(place).hint(DIGEST))
-        }
-        None if source == Key::Url => {
-            Err(Problem::new(format!("`{}` has a `url` and no `sha256`", dependency.name.value))
-                .at(&dependency.name.place)
-                .hint(DIGEST))
-        }
+        Some(Text { place, .. }) => Err(Problem::new("`sha256` is 64 hexadecimal digits")
+            .at(place)
+            .hint(DIGEST)),
+        None if source == Key::Url => Err(Problem::new(format!(
+            "`{}` has a `url` and no `sha256`",
+            dependency.name.value
+        ))
+        .at(&dependency.name.place)
+        .hint(DIGEST)),
         None => Ok(()),
     }
 }

@@ -7,7 +7,9 @@ pub(crate) fn credentials(text: &str) -> String {
     let mut masked = text.as_bytes().to_vec();
     for (at, _) in text.match_indices("://") {
         let start = at + "://".len();
-        let rest = text[start..].split(|c: char| c.is_whitespace() || "\"'`".contains(c)).next();
+        let rest = text[start..]
+            .split(|c: char| c.is_whitespace() || "\"'`".contains(c))
+            .next();
         for secret in secrets(rest.unwrap_or_default(), text[..at].ends_with("ssh")) {
             let secret = start + secret.start..start + secret.end;
             // The name of a variable is no secret, and is what a message about it must show.
@@ -29,9 +31,15 @@ fn secrets(rest: &str, is_ssh: bool) -> Vec<Range<usize>> {
     let mut secrets = Vec::new();
     let authority = &rest[..rest.find(['/', '?']).unwrap_or(rest.len())];
     // A password may contain an unescaped `/`, although URLs do not allow it.
-    let login_end = authority.rfind('@').or_else(|| rest.rfind('@').filter(|_| authority.contains(':')));
+    let login_end = authority
+        .rfind('@')
+        .or_else(|| rest.rfind('@').filter(|_| authority.contains(':')));
     if let Some(end) = login_end {
-        let start = if is_ssh { rest[..end].find(':').map_or(end, |colon| colon + 1) } else { 0 };
+        let start = if is_ssh {
+            rest[..end].find(':').map_or(end, |colon| colon + 1)
+        } else {
+            0
+        };
         secrets.push(start..end);
     }
     if let Some(mark) = rest.find('?') {
@@ -49,9 +57,15 @@ mod tests {
     #[test]
     fn logins_and_query_values_become_stars() {
         for (text, masked) in [
-            ("a = 'https://me:pé@host/x?key=ab&c' # d@e", "a = 'https://******@host/x?key=**&*' # d@e"),
+            (
+                "a = 'https://me:pé@host/x?key=ab&c' # d@e",
+                "a = 'https://******@host/x?key=**&*' # d@e",
+            ),
             ("\"http://ci:${env.P}@host\"", "\"http://***${env.P}@host\""),
-            ("'ssh://git@host/a' 'https://host/@scope'", "'ssh://git@host/a' 'https://host/@scope'"),
+            (
+                "'ssh://git@host/a' 'https://host/@scope'",
+                "'ssh://git@host/a' 'https://host/@scope'",
+            ),
         ] {
             assert_eq!(super::credentials(text), masked);
         }

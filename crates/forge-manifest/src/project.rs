@@ -7,7 +7,8 @@ use foldhash::HashSet;
 use forge_base::{FileKind, FilePath, Place, Problem};
 
 use crate::{
-    Files, Key, MANIFEST, Manifest, Named, Part, Pattern, Table, TargetKind, Text, Variable, Wanted, parts,
+    Files, Key, MANIFEST, Manifest, Named, Part, Pattern, Table, TargetKind, Text, Variable,
+    Wanted, parts,
 };
 
 /// How deeply `subdirs` may nest.
@@ -55,9 +56,13 @@ impl Text {
 impl Manifest {
     pub fn read(files: &Files<'_>, path: &FilePath) -> Result<Self, Problem> {
         match files.world.kind(path) {
-            FileKind::File => {
-                Self::parse(path, &files.world.read(path).map_err(|e| Problem::io("read", path, &e))?)
-            }
+            FileKind::File => Self::parse(
+                path,
+                &files
+                    .world
+                    .read(path)
+                    .map_err(|e| Problem::io("read", path, &e))?,
+            ),
             FileKind::Absent => Err(files.missing("the manifest", path)),
             _ => Err(Problem::new(format!("`{path}` is not a file"))),
         }
@@ -71,11 +76,14 @@ impl Project {
 
     /// The project in `dir` whose root manifest is `root`.
     pub fn of(files: &Files<'_>, mut root: Manifest, dir: &FilePath) -> Result<Self, Problem> {
-        let Some(Named { table: about, name: header }) = root.project.take() else {
+        let Some(Named {
+            table: about,
+            name: header,
+        }) = root.project.take()
+        else {
             let cause = format!("{} has no `[project]`", dir.join(MANIFEST));
-            return Err(
-                Problem::new(cause).hint("a folder that only adds targets to this project goes in `subdirs`")
-            );
+            return Err(Problem::new(cause)
+                .hint("a folder that only adds targets to this project goes in `subdirs`"));
         };
         let mut project = Self {
             name: about.text(Key::Name).unwrap_or_default().to_owned(),
@@ -108,9 +116,14 @@ impl Project {
                     let cause = format!("subdirs nest more deeply than the limit of {MAX_NESTING}");
                     return Err(Problem::new(cause).at(&text.place));
                 }
-                let found =
-                    project.subdirs(files, text, &mut seen).map_err(|problem| problem.at(&text.place))?;
-                below.extend(found.into_iter().map(|manifest| (manifest, defaults.clone(), depth + 1)));
+                let found = project
+                    .subdirs(files, text, &mut seen)
+                    .map_err(|problem| problem.at(&text.place))?;
+                below.extend(
+                    found
+                        .into_iter()
+                        .map(|manifest| (manifest, defaults.clone(), depth + 1)),
+                );
             }
             open.extend(below.into_iter().rev());
             project.add(manifest, &defaults)?;
@@ -128,7 +141,9 @@ impl Project {
     ) -> Result<Vec<Manifest>, Problem> {
         let (base, rest) = match parts(&text.value)?[..] {
             [Part::Text(rest)] => (text.dir(), rest),
-            [Part::Variable(Variable::Dir), Part::Text(rest)] => (text.dir(), rest.trim_start_matches('/')),
+            [Part::Variable(Variable::Dir), Part::Text(rest)] => {
+                (text.dir(), rest.trim_start_matches('/'))
+            }
             [Part::Variable(Variable::Root), Part::Text(rest)] => {
                 (self.dir.clone(), rest.trim_start_matches('/'))
             }
@@ -145,14 +160,22 @@ impl Project {
             pattern.is_plain() || files.world.kind(&folder.join(MANIFEST)) != FileKind::Absent
         });
         if folders.is_empty() {
-            let cause = format!("`{}` matches no folder with a {MANIFEST}", pattern.written());
+            let cause = format!(
+                "`{}` matches no folder with a {MANIFEST}",
+                pattern.written()
+            );
             files.warn(&self.dir, Problem::new(cause).at(&text.place));
         }
         for folder in folders {
             let path = folder.join(MANIFEST);
             let real = files.real(&folder);
-            if pattern.is_plain() && files.real(&text.dir()).starts_with(&real) && seen.contains(&real) {
-                return Err(Problem::new(format!("`subdirs` leads back to {path}, which makes a cycle")));
+            if pattern.is_plain()
+                && files.real(&text.dir()).starts_with(&real)
+                && seen.contains(&real)
+            {
+                return Err(Problem::new(format!(
+                    "`subdirs` leads back to {path}, which makes a cycle"
+                )));
             }
             if !seen.insert(real) {
                 continue;
@@ -177,16 +200,27 @@ impl Project {
     fn add(&mut self, manifest: Manifest, defaults: &[Rc<Table>]) -> Result<(), Problem> {
         for (kind, Named { name, table }) in manifest.targets {
             if let Some(first) = self.targets.get(&name.value) {
-                let hint =
-                    "a name is unique in its project; `output-name` gives two targets' files the same name";
+                let hint = "a name is unique in its project; `output-name` gives two targets' files the same name";
                 return Err(twice("target", &name, &first.name).hint(hint));
             }
-            self.targets
-                .insert(name.value.clone(), Target { kind, name, table, defaults: defaults.to_vec() });
+            self.targets.insert(
+                name.value.clone(),
+                Target {
+                    kind,
+                    name,
+                    table,
+                    defaults: defaults.to_vec(),
+                },
+            );
         }
         let aliases = manifest.aliases.entries.into_iter();
         let aliases = aliases.filter_map(|entry| {
-            Some(Named { name: entry.name.clone()?, table: Table { entries: vec![entry] } })
+            Some(Named {
+                name: entry.name.clone()?,
+                table: Table {
+                    entries: vec![entry],
+                },
+            })
         });
         for (what, index, tables) in [
             ("alias", &mut self.aliases, aliases.collect()),
@@ -211,14 +245,19 @@ impl Project {
     fn check_clashes(&self) -> Result<(), Problem> {
         for Named { name, .. } in self.aliases.values().chain(self.dependencies.values()) {
             if let Some(target) = self.targets.get(&name.value) {
-                let cause =
-                    format!("`{}` is already the name of a target, at {}", name.value, target.name.place);
+                let cause = format!(
+                    "`{}` is already the name of a target, at {}",
+                    name.value, target.name.place
+                );
                 return Err(Problem::new(cause)
                     .at(&name.place)
                     .hint("a target, an alias and a dependency may not share a name"));
             }
         }
-        match self.aliases.values().find_map(|alias| Some((alias, self.dependencies.get(&alias.name.value)?)))
+        match self
+            .aliases
+            .values()
+            .find_map(|alias| Some((alias, self.dependencies.get(&alias.name.value)?)))
         {
             Some((alias, dependency)) => Err(twice("name", &alias.name, &dependency.name)),
             None => Ok(()),
@@ -227,6 +266,9 @@ impl Project {
 }
 
 fn twice(what: &str, name: &Text, first: &Text) -> Problem {
-    Problem::new(format!("the {what} `{}` is declared twice, first at {}", name.value, first.place))
-        .at(&name.place)
+    Problem::new(format!(
+        "the {what} `{}` is declared twice, first at {}",
+        name.value, first.place
+    ))
+    .at(&name.place)
 }

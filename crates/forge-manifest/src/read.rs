@@ -27,7 +27,10 @@ pub(crate) struct Reader<'s>(pub &'s Arc<Source>);
 
 impl Reader<'_> {
     fn place(&self, span: Range<usize>) -> Place {
-        Place { source: self.0.clone(), span }
+        Place {
+            source: self.0.clone(),
+            span,
+        }
     }
 
     /// The keys of a table with their values, in the order in which they are written.
@@ -36,7 +39,10 @@ impl Reader<'_> {
             value: key.get_ref().to_string(),
             place: self.place(key.span()),
         };
-        let mut pairs: Vec<_> = table.iter().map(|(key, value)| (text(key), value)).collect();
+        let mut pairs: Vec<_> = table
+            .iter()
+            .map(|(key, value)| (text(key), value))
+            .collect();
         pairs.sort_by_key(|(key, _)| key.place.span.start);
         pairs
     }
@@ -48,9 +54,12 @@ impl Reader<'_> {
     ) -> Result<Vec<(Text, &'v Value<'a>)>, Problem> {
         match value.get_ref() {
             DeValue::Table(table) => Ok(self.pairs(table)),
-            DeValue::Array(list) if list.iter().any(|item| item.get_ref().is_table()) => Err(self
-                .mismatch(key, value, "a table")
-                .hint(format!("write `[{}.NAME]`, with single brackets and the name inside", key.value))),
+            DeValue::Array(list) if list.iter().any(|item| item.get_ref().is_table()) => {
+                Err(self.mismatch(key, value, "a table").hint(format!(
+                    "write `[{}.NAME]`, with single brackets and the name inside",
+                    key.value
+                )))
+            }
             _ => Err(self.mismatch(key, value, "a table")),
         }
     }
@@ -61,7 +70,9 @@ impl Reader<'_> {
         key: &Text,
         value: &Value<'_>,
     ) -> Result<&'static Field, Problem> {
-        match section.field(&key.value).or_else(|| section.sources().iter().find_map(|s| s.field(&key.value)))
+        match section
+            .field(&key.value)
+            .or_else(|| section.sources().iter().find_map(|s| s.field(&key.value)))
         {
             Some(field) => Ok(field),
             None => Err(hints::unknown_key(key, section, value.get_ref().is_table())),
@@ -76,7 +87,9 @@ impl Reader<'_> {
     ) -> Result<Table, Problem> {
         let mut table = Table::default();
         self.fill(&mut table, section, key, value, &ValueContext::default())?;
-        table.entries.sort_by_key(|entry| entry.when.as_ref().map(|when| when.text.value.clone()));
+        table
+            .entries
+            .sort_by_key(|entry| entry.when.as_ref().map(|when| when.text.value.clone()));
         Ok(table)
     }
 
@@ -104,10 +117,20 @@ impl Reader<'_> {
     fn unnamed(&self, section: &Section, key: &Text, name: &Text, value: &Value<'_>) -> Problem {
         if section.field(&name.value).is_some() || name.value == "name" {
             let cause = format!("`[{}]` needs a name before its keys", key.value);
-            return Problem::new(cause).at(&key.place).hint(format!("write `{}`", section.title));
+            return Problem::new(cause)
+                .at(&key.place)
+                .hint(format!("write `{}`", section.title));
         }
-        let keys: Vec<&str> = section.fields().take(4).map(|field| field.key.name()).collect();
-        let hint = format!("write `{} = {{ KEY = ... }}`, with keys such as {}", name.value, keys.join(", "));
+        let keys: Vec<&str> = section
+            .fields()
+            .take(4)
+            .map(|field| field.key.name())
+            .collect();
+        let hint = format!(
+            "write `{} = {{ KEY = ... }}`, with keys such as {}",
+            name.value,
+            keys.join(", ")
+        );
         self.mismatch(name, value, "a table").hint(hint)
     }
 
@@ -119,7 +142,14 @@ impl Reader<'_> {
         value: &Value<'_>,
     ) -> Result<Table, Problem> {
         let mut table = Table::default();
-        self.value(&mut table, field.key, field.shape, key, value, &ValueContext::default())?;
+        self.value(
+            &mut table,
+            field.key,
+            field.shape,
+            key,
+            value,
+            &ValueContext::default(),
+        )?;
         Ok(table)
     }
 
@@ -135,12 +165,26 @@ impl Reader<'_> {
             let field = self.field(section, &key, value)?;
             match field.shape {
                 Shape::Table(inner) => {
-                    let reach = if field.key == Key::Public { Reach::Public } else { Reach::Interface };
-                    self.fill(out, inner, &key, value, &ValueContext { reach, ..within.clone() })?;
+                    let reach = if field.key == Key::Public {
+                        Reach::Public
+                    } else {
+                        Reach::Interface
+                    };
+                    self.fill(
+                        out,
+                        inner,
+                        &key,
+                        value,
+                        &ValueContext {
+                            reach,
+                            ..within.clone()
+                        },
+                    )?;
                 }
                 Shape::Tables(inner) => {
-                    for (glob, value) in
-                        self.members(&key, value).map_err(|p| p.hint("sources are listed in `sources`"))?
+                    for (glob, value) in self
+                        .members(&key, value)
+                        .map_err(|p| p.hint("sources are listed in `sources`"))?
                     {
                         strings::check(&glob, StringRole::Path)?;
                         self.fill(
@@ -148,7 +192,10 @@ impl Reader<'_> {
                             inner,
                             &glob,
                             value,
-                            &ValueContext { files: Some(glob.clone()), ..within.clone() },
+                            &ValueContext {
+                                files: Some(glob.clone()),
+                                ..within.clone()
+                            },
                         )?;
                     }
                 }
@@ -158,11 +205,19 @@ impl Reader<'_> {
                         .hint("join them with `&&`"));
                 }
                 Shape::When => {
-                    let hint =
-                        "write `when.CONDITION.KEY = ...`, or `enabled = \"CONDITION\"` for a whole target";
+                    let hint = "write `when.CONDITION.KEY = ...`, or `enabled = \"CONDITION\"` for a whole target";
                     for (text, value) in self.members(&key, value).map_err(|p| p.hint(hint))? {
                         let when = Some(Arc::new(Condition::parse(&text)?));
-                        self.fill(out, section, &text, value, &ValueContext { when, ..within.clone() })?;
+                        self.fill(
+                            out,
+                            section,
+                            &text,
+                            value,
+                            &ValueContext {
+                                when,
+                                ..within.clone()
+                            },
+                        )?;
                     }
                 }
                 shape => self.value(out, field.key, shape, &key, value, within)?,
@@ -190,16 +245,22 @@ impl Reader<'_> {
                         *inner,
                         &name,
                         value,
-                        &ValueContext { name: Some(name.clone()), ..within.clone() },
+                        &ValueContext {
+                            name: Some(name.clone()),
+                            ..within.clone()
+                        },
                     )?;
                 }
                 return Ok(());
             }
             (Shape::List(role), DeValue::Array(list)) if !within.is_listed => {
-                let within = ValueContext { is_listed: true, ..within.clone() };
-                return list
-                    .iter()
-                    .try_for_each(|item| self.value(out, key, Shape::List(role), written, item, &within));
+                let within = ValueContext {
+                    is_listed: true,
+                    ..within.clone()
+                };
+                return list.iter().try_for_each(|item| {
+                    self.value(out, key, Shape::List(role), written, item, &within)
+                });
             }
             (Shape::One(role) | Shape::List(role) | Shape::Scalar(role), DeValue::String(text)) => {
                 (text.to_string(), role)
@@ -220,7 +281,9 @@ impl Reader<'_> {
             ) => {
                 let parsed = i128::from_str_radix(number.as_str(), number.radix());
                 (
-                    parsed.map_err(|_| self.mismatch(written, value, "a smaller number"))?.to_string(),
+                    parsed
+                        .map_err(|_| self.mismatch(written, value, "a smaller number"))?
+                        .to_string(),
                     StringRole::Literal,
                 )
             }
@@ -229,15 +292,31 @@ impl Reader<'_> {
             }
             _ => return Err(self.wrong_shape(shape, written, value, within)),
         };
-        let text = Text { value: text, place: self.place(value.span()) };
+        let text = Text {
+            value: text,
+            place: self.place(value.span()),
+        };
         strings::check(&text, role)?;
         match shape {
             Shape::Choice(valid) if !valid.contains(&text.value.as_str()) => {
-                let cause = format!("`{key}` cannot be `{}`: it is one of {}", text.value, valid.join(", "));
-                return Err(Problem::new(cause).at(&text.place).suggest(&text.value, valid.iter().copied()));
+                let cause = format!(
+                    "`{key}` cannot be `{}`: it is one of {}",
+                    text.value,
+                    valid.join(", ")
+                );
+                return Err(Problem::new(cause)
+                    .at(&text.place)
+                    .suggest(&text.value, valid.iter().copied()));
             }
-            Shape::Seconds if !text.value.parse::<f64>().is_ok_and(|s| s > 0.0 && s.is_finite()) => {
-                return Err(Problem::new(format!("`{key}` must be more than 0 seconds")).at(&text.place));
+            Shape::Seconds
+                if !text
+                    .value
+                    .parse::<f64>()
+                    .is_ok_and(|s| s > 0.0 && s.is_finite()) =>
+            {
+                return Err(
+                    Problem::new(format!("`{key}` must be more than 0 seconds")).at(&text.place)
+                );
             }
             Shape::Condition => drop(Condition::parse(&text)?),
             _ => {}
@@ -258,7 +337,13 @@ impl Reader<'_> {
         Ok(())
     }
 
-    fn wrong_shape(&self, shape: Shape, key: &Text, value: &Value<'_>, within: &ValueContext) -> Problem {
+    fn wrong_shape(
+        &self,
+        shape: Shape,
+        key: &Text,
+        value: &Value<'_>,
+        within: &ValueContext,
+    ) -> Problem {
         let wanted = match shape {
             Shape::Bool => "`true` or `false`, without quotes",
             Shape::Seconds => "a number of seconds",
@@ -289,7 +374,10 @@ impl Reader<'_> {
             DeValue::Array(_) => "a list",
             DeValue::Table(_) => "a table",
         };
-        Problem::new(format!("`{}` takes {wanted}, but this is {found}", key.value))
-            .at(&self.place(value.span()))
+        Problem::new(format!(
+            "`{}` takes {wanted}, but this is {found}",
+            key.value
+        ))
+        .at(&self.place(value.span()))
     }
 }

@@ -7,8 +7,10 @@ use crate::sections::{OPTION, ROOT, SECTIONS, SUBDIR};
 
 /// The JSON Schema of forge.toml, be it a project's root or a subdir.
 pub fn schema() -> String {
-    let definitions: Map<_, _> =
-        SECTIONS.iter().map(|section| (section.id.to_owned(), object(section, &section.sources()))).collect();
+    let definitions: Map<_, _> = SECTIONS
+        .iter()
+        .map(|section| (section.id.to_owned(), object(section, &section.sources())))
+        .collect();
     let mut schema = object(&ROOT, &[&ROOT, &SUBDIR]);
     schema["$schema"] = json!("http://json-schema.org/draft-07/schema#");
     schema["title"] = json!("forge.toml");
@@ -43,9 +45,9 @@ fn describe(shape: Shape, holder: &Section) -> Value {
         Shape::List(_) => json!({ "type": ["array", "string"], "items": { "type": "string" } }),
         Shape::Map(inner) => map(describe(*inner, holder)),
         Shape::Table(section) => json!({ "allOf": [link(section)] }),
-        Shape::Tables(section) if section.is(&OPTION) => {
-            map(json!({ "anyOf": [describe(Shape::Scalar(StringRole::Literal), holder), link(section)] }))
-        }
+        Shape::Tables(section) if section.is(&OPTION) => map(
+            json!({ "anyOf": [describe(Shape::Scalar(StringRole::Literal), holder), link(section)] }),
+        ),
         Shape::Tables(section) => map(link(section)),
         Shape::When => map(link(holder)),
     }

@@ -261,6 +261,10 @@ impl Section {
 
     /// The sections whose fields this one takes.
     pub(crate) fn sources(&'static self) -> Vec<&'static Self> {
-        if self.is(&OVERRIDE) { TARGETS.to_vec() } else { vec![self] }
+        if self.is(&OVERRIDE) {
+            TARGETS.to_vec()
+        } else {
+            vec![self]
+        }
     }
 }

@@ -12,7 +12,12 @@ pub(crate) fn check(text: &Text, role: StringRole) -> Result<(), Problem> {
 
 fn mistake(text: &Text, role: StringRole) -> Result<(), Problem> {
     let value = text.value.as_str();
-    let raw = text.place.source.text.get(text.place.span.clone()).unwrap_or_default();
+    let raw = text
+        .place
+        .source
+        .text
+        .get(text.place.span.clone())
+        .unwrap_or_default();
     if role == StringRole::Prose {
         return Ok(());
     }
@@ -31,20 +36,28 @@ fn mistake(text: &Text, role: StringRole) -> Result<(), Problem> {
     // A command's argument may well hold a line feed, but not in the middle of a file's name.
     let is_like_a_path = || {
         !raw.contains(' ')
-            && raw.rsplit_once('.').is_some_and(|(stem, end)| stem.contains('\\') && !end.contains('\\'))
+            && raw
+                .rsplit_once('.')
+                .is_some_and(|(stem, end)| stem.contains('\\') && !end.contains('\\'))
     };
     if role == StringRole::Argument && (control_escape(raw).is_none() || !is_like_a_path()) {
         return Ok(());
     }
     if let Some(letter) = control_escape(raw) {
-        let cause =
-            format!("`\\{letter}` here is an escape for another character, not a backslash and `{letter}`");
+        let cause = format!(
+            "`\\{letter}` here is an escape for another character, not a backslash and `{letter}`"
+        );
         return Err(Problem::new(cause).hint(USE_SLASHES));
     }
     if value.is_empty() && role != StringRole::Flag {
         return Err(Problem::new("this cannot be empty"));
     }
-    let edge = |c: char| matches!(c, '\u{2018}'..='\u{201f}' | '\u{a0}' | '\u{200b}' | '\u{feff}');
+    let edge = |c: char| {
+        matches!(
+            c,
+            '\u{2018}'..='\u{201f}' | '\u{a0}' | '\u{200b}' | '\u{feff}'
+        )
+    };
     if value.starts_with(edge) || (role != StringRole::Define && value.ends_with(edge)) {
         let cause = "this starts or ends with a curly quote, a non-breaking space or an invisible character";
         return Err(Problem::new(cause).hint("delete that character"));
@@ -72,16 +85,18 @@ fn control_escape(raw: &str) -> Option<char> {
 
 fn flag(value: &str) -> Result<(), Problem> {
     const TAKE_A_VALUE: [&str; 12] = [
-        "-include", "-imacros", "-isystem", "-iquote", "-I", "-L", "-l", "-D", "-x", "-Xlinker", "-Xclang",
-        "-T",
+        "-include", "-imacros", "-isystem", "-iquote", "-I", "-L", "-l", "-D", "-x", "-Xlinker",
+        "-Xclang", "-T",
     ];
     if value.starts_with(|c| matches!(c, '\u{2010}'..='\u{2015}' | '\u{2212}')) {
-        return Err(Problem::new("this flag starts with a typographic dash").hint("retype it as `-`"));
+        return Err(
+            Problem::new("this flag starts with a typographic dash").hint("retype it as `-`")
+        );
     }
     let words: Vec<&str> = value.split_whitespace().collect();
     if let [first, second, ..] = words[..] {
-        let may_hold_spaces =
-            first.contains(['/', '"', '\'', '$']) || (first.starts_with("-D") && first.contains('='));
+        let may_hold_spaces = first.contains(['/', '"', '\'', '$'])
+            || (first.starts_with("-D") && first.contains('='));
         if TAKE_A_VALUE.contains(&first)
             || (first.starts_with('-') && second.starts_with('-') && !may_hold_spaces)
         {
@@ -94,10 +109,14 @@ fn flag(value: &str) -> Result<(), Problem> {
 
 fn define(value: &str) -> Result<(), Problem> {
     if let Some(bare) = value.strip_prefix("-D") {
-        return Err(Problem::new("a define is written without `-D`").hint(format!("write {bare:?}")));
+        return Err(
+            Problem::new("a define is written without `-D`").hint(format!("write {bare:?}"))
+        );
     }
     let name = value.split(['=', '(']).next().unwrap_or_default();
-    if !name.contains("${") && (name.is_empty() || name.contains(|c: char| c.is_whitespace() || c == '-')) {
+    if !name.contains("${")
+        && (name.is_empty() || name.contains(|c: char| c.is_whitespace() || c == '-'))
+    {
         let hint = "write each macro as a string of its own: \"NAME\" or \"NAME=value\"";
         return Err(Problem::new(format!("`{name}` is not a macro's name")).hint(hint));
     }
@@ -109,9 +128,8 @@ fn library(value: &str) -> Result<(), Problem> {
         return Err(Problem::new("a library is named without `-l`").hint(format!("write {name:?}")));
     }
     if value.starts_with('-') {
-        return Err(
-            Problem::new(format!("`{value}` is a flag, not a library")).hint("move it to `link-flags`")
-        );
+        return Err(Problem::new(format!("`{value}` is a flag, not a library"))
+            .hint("move it to `link-flags`"));
     }
     Ok(())
 }

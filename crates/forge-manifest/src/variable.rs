@@ -36,7 +36,10 @@ pub(crate) const VARIABLES: [(&str, &str); 15] = [
     ("profile", "The profile's name."),
     ("option.N", "An option's value. A boolean is `1` or `0`."),
     ("check.N", "A check's answer: `1`, `0` or a size."),
-    ("env.N", "An environment variable. One that is not set is empty, and an error in a path."),
+    (
+        "env.N",
+        "An environment variable. One that is not set is empty, and an error in a path.",
+    ),
     ("file:T", "A target's file. It adds the dependency."),
     (
         "tool:T",
@@ -44,9 +47,18 @@ pub(crate) const VARIABLES: [(&str, &str); 15] = [
     ),
     ("out:G", "A generator's folder. It adds the dependency."),
     ("out", "In a generator: its own folder."),
-    ("inputs", "In a generator's command: its inputs, one argument each."),
-    ("source", "In `defines` and `flags`: the source being compiled, relative to its project."),
-    ("property.K", "The list K gathered from the target and its deps, one argument each."),
+    (
+        "inputs",
+        "In a generator's command: its inputs, one argument each.",
+    ),
+    (
+        "source",
+        "In `defines` and `flags`: the source being compiled, relative to its project.",
+    ),
+    (
+        "property.K",
+        "The list K gathered from the target and its deps, one argument each.",
+    ),
 ];
 
 pub fn parts(mut text: &str) -> Result<Vec<Part<'_>>, Problem> {
@@ -58,7 +70,9 @@ pub fn parts(mut text: &str) -> Result<Vec<Part<'_>>, Problem> {
             continue;
         }
         let Some((name, rest)) = after.split_once('}') else {
-            return Err(Problem::new("`${` has no closing `}`").hint("write `$${` for a literal `${`"));
+            return Err(
+                Problem::new("`${` has no closing `}`").hint("write `$${` for a literal `${`")
+            );
         };
         parts.extend([Part::Text(before), Part::Variable(variable(name)?)]);
         text = rest;
@@ -96,7 +110,9 @@ fn unknown(name: &str, head: &str, tail: &str) -> Problem {
     let from_cmake = match name {
         "CMAKE_SOURCE_DIR" | "PROJECT_SOURCE_DIR" => Some("root"),
         "CMAKE_CURRENT_SOURCE_DIR" | "CMAKE_CURRENT_LIST_DIR" => Some("dir"),
-        "CMAKE_BINARY_DIR" | "CMAKE_CURRENT_BINARY_DIR" | "PROJECT_BINARY_DIR" => Some("out:GENERATOR"),
+        "CMAKE_BINARY_DIR" | "CMAKE_CURRENT_BINARY_DIR" | "PROJECT_BINARY_DIR" => {
+            Some("out:GENERATOR")
+        }
         "PROJECT_NAME" => Some("project.name"),
         "PROJECT_VERSION" | "version" => Some("project.version"),
         "CMAKE_BUILD_TYPE" => Some("profile"),

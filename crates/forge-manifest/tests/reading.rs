@@ -7,7 +7,11 @@ fn parse(bytes: &[u8]) -> Result<Manifest, forge_base::Problem> {
 }
 
 fn errors(manifests: &[&[u8]]) -> String {
-    manifests.iter().map(|bytes| parse(bytes).unwrap_err().to_string()).collect::<Vec<_>>().join("\n\n")
+    manifests
+        .iter()
+        .map(|bytes| parse(bytes).unwrap_err().to_string())
+        .collect::<Vec<_>>()
+        .join("\n\n")
 }
 
 #[test]
@@ -15,8 +19,9 @@ fn every_encoding_means_the_same() {
     let clean = "[bin.app]\nsources = 'café.c'\n";
     let crlf = clean.replace('\n', "\r\n");
     let marked = format!("\u{feff}{crlf}");
-    let utf16 =
-        |text: &str, unit: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(unit).collect::<Vec<u8>>();
+    let utf16 = |text: &str, unit: fn(u16) -> [u8; 2]| {
+        text.encode_utf16().flat_map(unit).collect::<Vec<u8>>()
+    };
     let saved = [
         marked.clone().into_bytes(),
         clean.replace('\n', "\r").into_bytes(),
@@ -25,10 +30,16 @@ fn every_encoding_means_the_same() {
         utf16(&marked, u16::to_be_bytes),
         utf16(&crlf, u16::to_le_bytes),
         utf16(&crlf, u16::to_be_bytes),
-        marked.chars().flat_map(|c| u32::from(c).to_le_bytes()).collect(),
+        marked
+            .chars()
+            .flat_map(|c| u32::from(c).to_le_bytes())
+            .collect(),
     ];
     for bytes in saved {
-        assert_eq!(parse(&bytes).unwrap().targets[0].1.table.text(Key::Sources), Some("café.c"));
+        assert_eq!(
+            parse(&bytes).unwrap().targets[0].1.table.text(Key::Sources),
+            Some("café.c")
+        );
     }
 }
 
@@ -94,7 +105,12 @@ fn no_damage_to_a_manifest_panics() {
 
 #[test]
 fn what_is_past_a_limit_is_refused() {
-    assert!(parse(&vec![b'#'; (16 << 20) + 1]).unwrap_err().cause.contains("limit"));
+    assert!(
+        parse(&vec![b'#'; (16 << 20) + 1])
+            .unwrap_err()
+            .cause
+            .contains("limit")
+    );
     assert!(
         parse(format!("bin.a.enabled = '{}x'", "!(".repeat(50_000)).as_bytes())
             .unwrap_err()
@@ -114,7 +130,11 @@ fn the_schema_is_closed_and_its_links_resolve() {
         .filter(|rest| rest.starts_with('/'))
         .filter_map(|rest| rest.split('"').next())
     {
-        assert_eq!(schema.pointer(link).unwrap()["additionalProperties"], false, "{link}");
+        assert_eq!(
+            schema.pointer(link).unwrap()["additionalProperties"],
+            false,
+            "{link}"
+        );
     }
     let keys = &schema["definitions"]["bin"]["properties"];
     assert!(keys["sources"].is_object() && keys["kind"].is_null());
@@ -128,6 +148,10 @@ fn the_reference_page_is_current() {
             .write(path.as_ref(), forge_manifest::reference())
             .unwrap();
     }
-    let is_current = std::fs::read_to_string(path).is_ok_and(|page| page == forge_manifest::reference());
-    assert!(is_current, "docs/reference.md is stale: run UPDATE_DOCS=1 cargo test -p forge-manifest");
+    let is_current =
+        std::fs::read_to_string(path).is_ok_and(|page| page == forge_manifest::reference());
+    assert!(
+        is_current,
+        "docs/reference.md is stale: run UPDATE_DOCS=1 cargo test -p forge-manifest"
+    );
 }

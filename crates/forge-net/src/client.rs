@@ -7,7 +7,9 @@ use std::time::Duration;
 use forge_base::locked;
 use ureq_proto::BodyMode;
 use ureq_proto::client::state::{RecvBody, RecvResponse};
-use ureq_proto::client::{Await100Result, Call, RecvBodyResult, RecvResponseResult, SendRequestResult};
+use ureq_proto::client::{
+    Await100Result, Call, RecvBodyResult, RecvResponseResult, SendRequestResult,
+};
 use ureq_proto::http::{self, HeaderMap, HeaderValue, Method, StatusCode, header};
 
 use crate::connect::{Stream, connect};
@@ -56,16 +58,25 @@ fn malformed(_: ureq_proto::Error) -> io::Error {
 }
 
 fn closed() -> io::Error {
-    io::Error::new(ErrorKind::UnexpectedEof, "the connection was closed before the answer ended")
+    io::Error::new(
+        ErrorKind::UnexpectedEof,
+        "the connection was closed before the answer ended",
+    )
 }
 
 fn unsendable<E>(_: E) -> io::Error {
-    io::Error::new(ErrorKind::InvalidInput, "the request's address or headers cannot be sent")
+    io::Error::new(
+        ErrorKind::InvalidInput,
+        "the request's address or headers cannot be sent",
+    )
 }
 
 impl Client {
     pub fn new(tls: Tls) -> Self {
-        Self { tls, idle: Mutex::default() }
+        Self {
+            tls,
+            idle: Mutex::default(),
+        }
     }
 
     /// The request must be safe to repeat, because a kept connection may turn out to be closed.
@@ -88,7 +99,10 @@ impl Client {
             HeaderValue::from_static(concat!("forge/", env!("CARGO_PKG_VERSION"))),
         );
         sent.insert(header::ACCEPT, HeaderValue::from_static("*/*"));
-        sent.insert(header::ACCEPT_ENCODING, HeaderValue::from_static("identity"));
+        sent.insert(
+            header::ACCEPT_ENCODING,
+            HeaderValue::from_static("identity"),
+        );
         sent.extend(headers.clone());
         if let Some(value) = url.authorization() {
             sent.insert(header::AUTHORIZATION, value);
@@ -105,7 +119,11 @@ impl Client {
                 sent.insert(header::EXPECT, HeaderValue::from_static("100-continue"));
             }
         }
-        let mut request = Request { head, body: body.unwrap_or_default(), is_forwarded: forwarder.is_some() };
+        let mut request = Request {
+            head,
+            body: body.unwrap_or_default(),
+            is_forwarded: forwarder.is_some(),
+        };
         let response = self.deliver(&request, &url.origin, proxy.as_ref(), limits)?;
         if response.status == StatusCode::EXPECTATION_FAILED {
             request.head.headers_mut().remove(header::EXPECT);
@@ -129,12 +147,22 @@ impl Client {
             }
         }
         let (stream, socket) = connect(server, proxy, &self.tls, limits)?;
-        self.exchange(Connection { server: server.clone(), stream, socket, input: Vec::new() }, request)
+        self.exchange(
+            Connection {
+                server: server.clone(),
+                stream,
+                socket,
+                input: Vec::new(),
+            },
+            request,
+        )
     }
 
     fn take_idle(&self, server: &Origin) -> Option<Connection> {
         let mut idle = locked(&self.idle);
-        let index = idle.iter().rposition(|connection| connection.server == *server)?;
+        let index = idle
+            .iter()
+            .rposition(|connection| connection.server == *server)?;
         Some(idle.remove(index))
     }
 
@@ -145,10 +173,16 @@ impl Client {
         }
     }
 
-    fn exchange(&self, mut connection: Connection, request: &Request<'_>) -> io::Result<Response<'_>> {
+    fn exchange(
+        &self,
+        mut connection: Connection,
+        request: &Request<'_>,
+    ) -> io::Result<Response<'_>> {
         let mut call = connection.write_request(request)?;
         let head = loop {
-            let (used, head) = call.try_response(&connection.input, false).map_err(malformed)?;
+            let (used, head) = call
+                .try_response(&connection.input, false)
+                .map_err(malformed)?;
             connection.input.drain(..used);
             match head {
                 Some(head) => break head.into_parts().0,
@@ -160,10 +194,17 @@ impl Client {
                 None => {}
             }
         };
-        let mut response = Response { status: head.status, headers: head.headers, client: self, body: None };
+        let mut response = Response {
+            status: head.status,
+            headers: head.headers,
+            client: self,
+            body: None,
+        };
         match call.proceed() {
             Some(RecvResponseResult::RecvBody(call)) => response.body = Some((call, connection)),
-            Some(RecvResponseResult::Cleanup(call)) => self.keep(connection, call.must_close_connection()),
+            Some(RecvResponseResult::Cleanup(call)) => {
+                self.keep(connection, call.must_close_connection())
+            }
             Some(RecvResponseResult::Redirect(_)) | None => {}
         }
         Ok(response)
@@ -203,7 +244,11 @@ impl Connection {
             self.stream.write_all(&buffer[..count])?;
         }
         self.stream.flush()?;
-        let mut call = match call.proceed().map_err(unsendable)?.ok_or_else(|| unsendable(()))? {
+        let mut call = match call
+            .proceed()
+            .map_err(unsendable)?
+            .ok_or_else(|| unsendable(()))?
+        {
             SendRequestResult::RecvResponse(call) => return Ok(call),
             SendRequestResult::SendBody(call) => call,
             SendRequestResult::Await100(mut call) => {
@@ -218,12 +263,16 @@ impl Connection {
             }
         };
         // A server that refuses a body may answer and hang up before it has all of it.
-        if let Err(error) = self.stream.write_all(request.body).and_then(|()| self.stream.flush())
+        if let Err(error) = self
+            .stream
+            .write_all(request.body)
+            .and_then(|()| self.stream.flush())
             && !self.fill_within(CONTINUE_TIMEOUT).unwrap_or(false)
         {
             return Err(error);
         }
-        call.consume_direct_write(request.body.len()).map_err(unsendable)?;
+        call.consume_direct_write(request.body.len())
+            .map_err(unsendable)?;
         call.proceed().ok_or_else(|| unsendable(()))
     }
 }
@@ -231,12 +280,22 @@ impl Connection {
 impl Response<'_> {
     /// Whether the status says that the same request may succeed later.
     pub fn is_passing_fault(&self) -> bool {
-        matches!(self.status.as_u16(), 408 | 429 | 500 | 502..=504 | 522 | 524)
+        matches!(
+            self.status.as_u16(),
+            408 | 429 | 500 | 502..=504 | 522 | 524
+        )
     }
 
     /// The pause that the server asks for, if it gives one in seconds.
     pub fn retry_after(&self) -> Option<Duration> {
-        let seconds = self.headers.get(header::RETRY_AFTER)?.to_str().ok()?.trim().parse().ok()?;
+        let seconds = self
+            .headers
+            .get(header::RETRY_AFTER)?
+            .to_str()
+            .ok()?
+            .trim()
+            .parse()
+            .ok()?;
         Some(Duration::from_secs(seconds))
     }
 

@@ -73,7 +73,10 @@ fn dial(server: &Origin, limits: &Limits) -> io::Result<Socket> {
 }
 
 fn blame(proxy: &Proxy, error: &io::Error) -> io::Error {
-    io::Error::new(error.kind(), format!("the proxy that {} names: {error}", proxy.variable))
+    io::Error::new(
+        error.kind(),
+        format!("the proxy that {} names: {error}", proxy.variable),
+    )
 }
 
 /// A stream on which HTTP requests for `server` can be written, and the socket below it.
@@ -87,7 +90,9 @@ pub(crate) fn connect(
         let socket = dial(&proxy.origin, limits)?;
         let mut stream: Box<dyn Stream> = Box::new(socket.clone());
         if proxy.origin.is_secure {
-            stream = tls.without_client_certificate().wrap(stream, &proxy.origin.host)?;
+            stream = tls
+                .without_client_certificate()
+                .wrap(stream, &proxy.origin.host)?;
         }
         if !proxy.forwards(server) {
             tunnel::open(&mut stream, proxy, server, limits)?;
@@ -98,7 +103,14 @@ pub(crate) fn connect(
         Some(proxy) => through(proxy).map_err(|error| blame(proxy, &error))?,
         None => dial(server, limits).map(|socket| (Box::new(socket.clone()) as _, socket))?,
     };
-    Ok((if server.is_secure { tls.wrap(stream, &server.host)? } else { stream }, socket))
+    Ok((
+        if server.is_secure {
+            tls.wrap(stream, &server.host)?
+        } else {
+            stream
+        },
+        socket,
+    ))
 }
 
 /// A bare connection to the server of `url`, for another protocol than HTTP/1.1. A proxy is always asked
@@ -109,7 +121,10 @@ pub fn connect_tcp(url: &Url, limits: &Limits) -> io::Result<TcpStream> {
     };
     let through = || {
         if proxy.origin.is_secure {
-            return Err(io::Error::new(ErrorKind::InvalidInput, "gRPC cannot use an https:// proxy"));
+            return Err(io::Error::new(
+                ErrorKind::InvalidInput,
+                "gRPC cannot use an https:// proxy",
+            ));
         }
         let mut socket = dial(&proxy.origin, limits)?;
         tunnel::open(&mut socket, &proxy, &url.origin, limits)?;

@@ -34,8 +34,16 @@ fn environment(name: &str) -> Option<String> {
 /// The logins in the proxy variables, for cleaning what a program that reads them says.
 pub fn proxy_secrets() -> Secrets {
     let mut secrets = Secrets::default();
-    for value in FOR_HTTP.iter().chain(&FOR_HTTPS).filter_map(|name| environment(name)) {
-        secrets.add_address(&if value.contains("://") { value } else { format!("http://{value}") });
+    for value in FOR_HTTP
+        .iter()
+        .chain(&FOR_HTTPS)
+        .filter_map(|name| environment(name))
+    {
+        secrets.add_address(&if value.contains("://") {
+            value
+        } else {
+            format!("http://{value}")
+        });
     }
     secrets
 }
@@ -45,14 +53,23 @@ impl Proxy {
         Self::choose(server, &environment)
     }
 
-    fn choose(server: &Origin, variable: &dyn Fn(&str) -> Option<String>) -> io::Result<Option<Self>> {
+    fn choose(
+        server: &Origin,
+        variable: &dyn Fn(&str) -> Option<String>,
+    ) -> io::Result<Option<Self>> {
         let first = |names: &[&'static str]| {
-            names.iter().find_map(|&name| Some((name, variable(name).filter(|value| !value.is_empty())?)))
+            names
+                .iter()
+                .find_map(|&name| Some((name, variable(name).filter(|value| !value.is_empty())?)))
         };
         if first(&EXEMPTIONS).is_some_and(|(_, list)| is_exempt(&server.host, &list)) {
             return Ok(None);
         }
-        let Some((name, value)) = first(if server.is_secure { &FOR_HTTPS } else { &FOR_HTTP }) else {
+        let Some((name, value)) = first(if server.is_secure {
+            &FOR_HTTPS
+        } else {
+            &FOR_HTTP
+        }) else {
             return Ok(None);
         };
         match Self::parse(name, value.trim()) {
@@ -77,8 +94,17 @@ impl Proxy {
         };
         let (login, host, port) = split_authority(rest.split(['/', '?', '#']).next()?)?;
         let is_secure = scheme == "https";
-        let origin = Origin { is_secure, host, port: port.unwrap_or(if is_secure { 443 } else { 1080 }) };
-        Some(Self { variable, protocol, origin, login })
+        let origin = Origin {
+            is_secure,
+            host,
+            port: port.unwrap_or(if is_secure { 443 } else { 1080 }),
+        };
+        Some(Self {
+            variable,
+            protocol,
+            origin,
+            login,
+        })
     }
 
     /// Whether requests for `server` are handed to the proxy, and not sent through a tunnel.
@@ -93,15 +119,21 @@ fn is_exempt(host: &str, list: &str) -> bool {
     if list == "*" {
         return true;
     }
-    let mut entries = list.split([',', ' ', '\t']).filter(|entry| !entry.is_empty());
+    let mut entries = list
+        .split([',', ' ', '\t'])
+        .filter(|entry| !entry.is_empty());
     if let Ok(address) = host.parse() {
         return entries.any(|entry| is_in_network(address, entry).unwrap_or(false));
     }
     let host = host.strip_suffix('.').unwrap_or(host);
     entries.any(|entry| {
         let domain = entry.strip_suffix('.').unwrap_or(entry);
-        let domain = domain.strip_prefix('.').unwrap_or(domain).to_ascii_lowercase();
-        host.strip_suffix(&domain).is_some_and(|before| before.is_empty() || before.ends_with('.'))
+        let domain = domain
+            .strip_prefix('.')
+            .unwrap_or(domain)
+            .to_ascii_lowercase();
+        host.strip_suffix(&domain)
+            .is_some_and(|before| before.is_empty() || before.ends_with('.'))
     })
 }
 
@@ -125,18 +157,33 @@ mod tests {
     use super::*;
 
     fn chosen(url: &str, variables: &[(&str, &str)]) -> Option<String> {
-        let variable = |name: &str| variables.iter().find(|(set, _)| *set == name).map(|it| it.1.to_owned());
+        let variable = |name: &str| {
+            variables
+                .iter()
+                .find(|(set, _)| *set == name)
+                .map(|it| it.1.to_owned())
+        };
         let proxy = Proxy::choose(&crate::Url::parse(url).unwrap().origin, &variable).unwrap()?;
         Some(proxy.origin.authority())
     }
 
     #[test]
     fn the_scheme_chooses_the_variable_and_lower_case_wins() {
-        let all = [("ALL_PROXY", "all:1"), ("HTTP_PROXY", "never:2"), ("HTTPS_PROXY", "http://u:p@upper:3/")];
+        let all = [
+            ("ALL_PROXY", "all:1"),
+            ("HTTP_PROXY", "never:2"),
+            ("HTTPS_PROXY", "http://u:p@upper:3/"),
+        ];
         assert_eq!(chosen("http://a", &all).unwrap(), "all:1");
         assert_eq!(chosen("https://a", &all).unwrap(), "upper:3");
-        assert_eq!(chosen("https://a", &[all[2], ("https_proxy", "lower")]).unwrap(), "lower:1080");
-        assert_eq!(chosen("https://a", &[all[2], ("https_proxy", "")]).unwrap(), "upper:3");
+        assert_eq!(
+            chosen("https://a", &[all[2], ("https_proxy", "lower")]).unwrap(),
+            "lower:1080"
+        );
+        assert_eq!(
+            chosen("https://a", &[all[2], ("https_proxy", "")]).unwrap(),
+            "upper:3"
+        );
         assert_eq!(chosen("http://a", &all[1..]), None);
         assert_eq!(chosen("http://localhost", &all).unwrap(), "all:1");
         assert_eq!(chosen("http://a", &[all[0], ("NO_PROXY", "a")]), None);

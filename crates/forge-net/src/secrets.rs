@@ -7,7 +7,9 @@ const SHORTEST_SECRET: usize = 3;
 
 /// `text` with each `%XX` decoded.
 pub fn unescape(text: &str) -> String {
-    percent_encoding::percent_decode_str(text).decode_utf8_lossy().into_owned()
+    percent_encoding::percent_decode_str(text)
+        .decode_utf8_lossy()
+        .into_owned()
 }
 
 /// Where the login of a URL is, less its `@`.
@@ -20,18 +22,28 @@ fn login(url: &str) -> Option<Range<usize>> {
     let has_bad_port = host.rsplit_once(':').is_some_and(|(_, port)| {
         !port.ends_with(']') && !port.starts_with("${") && port.parse::<u16>().is_err()
     });
-    let end = if has_bad_port { rest.rfind('@') } else { authority.rfind('@') }?;
+    let end = if has_bad_port {
+        rest.rfind('@')
+    } else {
+        authority.rfind('@')
+    }?;
     Some(start..start + end)
 }
 
 /// `address` without its login, query and fragment. The user of an SSH address is no secret, and stays.
 /// A path, or git's `user@host:path`, is given back as it is.
 pub fn without_credentials(address: &str) -> String {
-    let Some((scheme, _)) = address.split_once("://") else { return address.to_owned() };
+    let Some((scheme, _)) = address.split_once("://") else {
+        return address.to_owned();
+    };
     let mut text = address.to_owned();
     if let Some(login) = login(address) {
         let user = address[login.clone()].split(':').next().unwrap_or_default();
-        let kept = if scheme.contains("ssh") { format!("{user}@") } else { String::new() };
+        let kept = if scheme.contains("ssh") {
+            format!("{user}@")
+        } else {
+            String::new()
+        };
         text.replace_range(login.start..=login.end, &kept);
     }
     if scheme != "file" {
@@ -57,9 +69,13 @@ impl Secrets {
 
     /// Adds the login of `address` and the values in its query.
     pub fn add_address(&mut self, address: &str) {
-        let Some((scheme, rest)) = address.split_once("://") else { return };
+        let Some((scheme, rest)) = address.split_once("://") else {
+            return;
+        };
         if let Some(login) = login(address) {
-            let (user, password) = address[login.clone()].split_once(':').unwrap_or((&address[login], ""));
+            let (user, password) = address[login.clone()]
+                .split_once(':')
+                .unwrap_or((&address[login], ""));
             self.add(password);
             if !scheme.contains("ssh") {
                 self.add(user);
@@ -105,7 +121,10 @@ mod tests {
             ("https://token@host:8/a?sig=1#x", "https://host:8/a"),
             ("https://me:p/w@host/a", "https://host/a"),
             ("https://me:p@w@[::1]/a", "https://[::1]/a"),
-            ("https://host:${env.PORT}/@scope/a", "https://host:${env.PORT}/@scope/a"),
+            (
+                "https://host:${env.PORT}/@scope/a",
+                "https://host:${env.PORT}/@scope/a",
+            ),
             ("ssh://git:pw@host/a", "ssh://git@host/a"),
             ("git@host:a.git", "git@host:a.git"),
             ("../what?.git", "../what?.git"),
@@ -119,6 +138,9 @@ mod tests {
         let mut secrets = Secrets::default();
         secrets.add_address("https://me:p%40ss@host/a?key=value1");
         let said = "p@ss value1: redirecting to 'https://x:other@mirror/b?sig=more'\n";
-        assert_eq!(secrets.strike(said), "*** ***: redirecting to 'https://mirror/b'\n");
+        assert_eq!(
+            secrets.strike(said),
+            "*** ***: redirecting to 'https://mirror/b'\n"
+        );
     }
 }

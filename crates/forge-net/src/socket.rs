@@ -28,8 +28,15 @@ impl Limits {
             // Readers and writers take `ErrorKind::Interrupted` as a reason to try again.
             return Err(io::Error::other("interrupted"));
         }
-        if since.elapsed() > self.idle || self.deadline.is_some_and(|deadline| Instant::now() > deadline) {
-            return Err(io::Error::new(ErrorKind::TimedOut, "no answer came in time"));
+        if since.elapsed() > self.idle
+            || self
+                .deadline
+                .is_some_and(|deadline| Instant::now() > deadline)
+        {
+            return Err(io::Error::new(
+                ErrorKind::TimedOut,
+                "no answer came in time",
+            ));
         }
         Ok(())
     }
@@ -38,7 +45,10 @@ impl Limits {
 /// Whether another try may succeed after an error of this crate. A refused certificate, a refused login at
 /// a proxy and a wrong setting stay as they are.
 pub fn is_passing(error: &io::Error) -> bool {
-    !matches!(error.kind(), ErrorKind::InvalidData | ErrorKind::InvalidInput | ErrorKind::PermissionDenied)
+    !matches!(
+        error.kind(),
+        ErrorKind::InvalidData | ErrorKind::InvalidInput | ErrorKind::PermissionDenied
+    )
 }
 
 /// Its clones share the connection and the limits, which each new request replaces.
@@ -53,7 +63,10 @@ impl Socket {
         tcp.set_nodelay(true)?;
         tcp.set_read_timeout(Some(POLL))?;
         tcp.set_write_timeout(Some(POLL))?;
-        Ok(Self { tcp: Arc::new(tcp), limits: Arc::new(Mutex::new(limits.clone())) })
+        Ok(Self {
+            tcp: Arc::new(tcp),
+            limits: Arc::new(Mutex::new(limits.clone())),
+        })
     }
 
     fn wait_for(&self, mut call: impl FnMut(&TcpStream) -> io::Result<usize>) -> io::Result<usize> {
@@ -61,7 +74,8 @@ impl Socket {
         loop {
             locked(&self.limits).check(began)?;
             match call(&self.tcp) {
-                Err(error) if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => {}
+                Err(error)
+                    if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => {}
                 result => return result,
             }
         }

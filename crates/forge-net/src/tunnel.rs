@@ -31,7 +31,10 @@ pub(crate) fn open(
         if resolves {
             return Ok(server.host.parse().ok());
         }
-        Ok(resolve(server, limits)?.iter().map(|address| address.ip()).min_by_key(IpAddr::is_ipv6))
+        Ok(resolve(server, limits)?
+            .iter()
+            .map(|address| address.ip())
+            .min_by_key(IpAddr::is_ipv6))
     };
     match proxy.protocol {
         Protocol::Http => connect(stream, login, server),
@@ -51,9 +54,15 @@ fn connect(stream: &mut dyn Stream, login: Option<&str>, server: &Origin) -> io:
     while !head.ends_with(b"\n\r\n") && !head.ends_with(b"\n\n") && head.len() < MAX_HEAD_BYTES {
         head.extend(read::<1>(stream)?);
     }
-    match String::from_utf8_lossy(&head).split_whitespace().nth(1).and_then(|code| code.parse::<u16>().ok()) {
+    match String::from_utf8_lossy(&head)
+        .split_whitespace()
+        .nth(1)
+        .and_then(|code| code.parse::<u16>().ok())
+    {
         Some(200..300) => Ok(()),
-        Some(code @ (408 | 429 | 500..)) => Err(io::Error::other(format!("it answered {code} to CONNECT"))),
+        Some(code @ (408 | 429 | 500..)) => {
+            Err(io::Error::other(format!("it answered {code} to CONNECT")))
+        }
         Some(code) => Err(refused(format!("it answered {code} to CONNECT"))),
         None => Err(refused("it does not speak HTTP")),
     }
@@ -65,17 +74,28 @@ fn socks4(
     server: &Origin,
     address: Option<IpAddr>,
 ) -> io::Result<()> {
-    let user = login.and_then(|login| login.split(':').next()).unwrap_or_default();
+    let user = login
+        .and_then(|login| login.split(':').next())
+        .unwrap_or_default();
     let (address, name) = match address {
         Some(IpAddr::V4(address)) => (address.octets(), String::new()),
         Some(IpAddr::V6(_)) => return Err(refused("SOCKS 4 cannot reach an IPv6 address")),
         None => ([0, 0, 0, 1], format!("{}\0", server.host)),
     };
-    let request = [&[4, 1][..], &server.port.to_be_bytes(), &address, user.as_bytes(), &[0], name.as_bytes()];
+    let request = [
+        &[4, 1][..],
+        &server.port.to_be_bytes(),
+        &address,
+        user.as_bytes(),
+        &[0],
+        name.as_bytes(),
+    ];
     stream.write_all(&request.concat())?;
     match read::<8>(stream)? {
         [0, 90, ..] => Ok(()),
-        [_, code, ..] => Err(io::Error::other(format!("it refused the connection with SOCKS code {code}"))),
+        [_, code, ..] => Err(io::Error::other(format!(
+            "it refused the connection with SOCKS code {code}"
+        ))),
     }
 }
 
@@ -91,8 +111,15 @@ fn socks5(
     server: &Origin,
     address: Option<IpAddr>,
 ) -> io::Result<()> {
-    stream.write_all(if login.is_some() { &[5, 2, 0, 2] } else { &[5, 1, 0] })?;
-    match (read::<2>(stream)?, login.and_then(|login| login.split_once(':'))) {
+    stream.write_all(if login.is_some() {
+        &[5, 2, 0, 2]
+    } else {
+        &[5, 1, 0]
+    })?;
+    match (
+        read::<2>(stream)?,
+        login.and_then(|login| login.split_once(':')),
+    ) {
         ([5, 0], _) => {}
         ([5, 2], Some((user, password))) => {
             stream.write_all(&[vec![1], counted(user)?, counted(password)?].concat())?;
@@ -100,7 +127,11 @@ fn socks5(
                 return Err(refused("it refused the login"));
             }
         }
-        _ => return Err(refused("it wants another kind of login, or does not speak SOCKS 5")),
+        _ => {
+            return Err(refused(
+                "it wants another kind of login, or does not speak SOCKS 5",
+            ));
+        }
     }
     let (kind, address) = match address {
         Some(IpAddr::V4(address)) => (1, address.octets().to_vec()),
@@ -114,7 +145,9 @@ fn socks5(
         [5, 0, _, 4] => 16,
         [5, 0, _, 3] => usize::from(read::<1>(stream)?[0]),
         [_, code, ..] => {
-            return Err(io::Error::other(format!("it refused the connection with SOCKS code {code}")));
+            return Err(io::Error::other(format!(
+                "it refused the connection with SOCKS code {code}"
+            )));
         }
     };
     stream.read_exact(&mut vec![0; address_length + 2])

@@ -54,7 +54,10 @@ pub(crate) fn split_authority(authority: &str) -> Option<(Option<String>, String
         "" | ":" => None,
         _ => Some(port.strip_prefix(':')?.parse().ok()?),
     };
-    let is_host = !host.is_empty() && host.chars().all(|c| c.is_ascii_alphanumeric() || "-._:".contains(c));
+    let is_host = !host.is_empty()
+        && host
+            .chars()
+            .all(|c| c.is_ascii_alphanumeric() || "-._:".contains(c));
     is_host.then(|| (login, host.to_ascii_lowercase(), port))
 }
 
@@ -72,8 +75,17 @@ impl Url {
         };
         let (authority, target) = rest.split_at(rest.find(['/', '?']).unwrap_or(rest.len()));
         let (login, host, port) = split_authority(authority)?;
-        let origin = Origin { is_secure, host, port: port.unwrap_or(if is_secure { 443 } else { 80 }) };
-        Self { origin, target: String::new(), login }.with_target(target)
+        let origin = Origin {
+            is_secure,
+            host,
+            port: port.unwrap_or(if is_secure { 443 } else { 80 }),
+        };
+        Self {
+            origin,
+            target: String::new(),
+            login,
+        }
+        .with_target(target)
     }
 
     /// Another path and query on the same server.
@@ -87,8 +99,12 @@ impl Url {
                 _ => segments.push(segment),
             }
         }
-        let target = utf8_percent_encode(&format!("/{}{query}", segments.join("/")), UNSAFE).to_string();
-        let url = Self { target, ..self.clone() };
+        let target =
+            utf8_percent_encode(&format!("/{}{query}", segments.join("/")), UNSAFE).to_string();
+        let url = Self {
+            target,
+            ..self.clone()
+        };
         url.uri().map(|_| url)
     }
 
@@ -96,7 +112,10 @@ impl Url {
     pub fn join(&self, location: &str) -> Option<Self> {
         let location = location.trim().split('#').next()?;
         let path = self.target.split('?').next()?;
-        let has_scheme = location.split(['/', '?']).next().is_some_and(|first| first.ends_with(':'));
+        let has_scheme = location
+            .split(['/', '?'])
+            .next()
+            .is_some_and(|first| first.ends_with(':'));
         let mut next = match location.as_bytes() {
             _ if has_scheme => Self::parse(location)?,
             [b'/', b'/', ..] => Self::parse(&format!("{}:{location}", self.scheme()))?,
@@ -104,16 +123,22 @@ impl Url {
             [b'?', ..] => self.with_target(&format!("{path}{location}"))?,
             _ => self.with_target(&format!("{}/{location}", path.rsplit_once('/')?.0))?,
         };
-        let is_upgrade =
-            next.origin.host == self.origin.host && (self.origin.port, next.origin.port) == (80, 443);
-        if next.login.is_none() && (next.origin == self.origin || (is_upgrade && next.origin.is_secure)) {
+        let is_upgrade = next.origin.host == self.origin.host
+            && (self.origin.port, next.origin.port) == (80, 443);
+        if next.login.is_none()
+            && (next.origin == self.origin || (is_upgrade && next.origin.is_secure))
+        {
             next.login.clone_from(&self.login);
         }
         Some(next)
     }
 
     fn scheme(&self) -> &'static str {
-        if self.origin.is_secure { "https" } else { "http" }
+        if self.origin.is_secure {
+            "https"
+        } else {
+            "http"
+        }
     }
 
     /// It holds the path and the query, and so must not be shown.
@@ -130,7 +155,12 @@ impl fmt::Display for Url {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let authority = self.origin.authority();
         let usual_port = if self.origin.is_secure { ":443" } else { ":80" };
-        write!(f, "{}://{}", self.scheme(), authority.strip_suffix(usual_port).unwrap_or(&authority))
+        write!(
+            f,
+            "{}://{}",
+            self.scheme(),
+            authority.strip_suffix(usual_port).unwrap_or(&authority)
+        )
     }
 }
 
@@ -151,7 +181,11 @@ mod tests {
     fn a_redirect_keeps_the_login_only_on_the_same_server() {
         let url = Url::parse("http://me:pw@host/a/b/c?q").unwrap();
         for (location, uri, has_login) in [
-            ("../d?next=http://x/", "http://host/a/d?next=http://x/", true),
+            (
+                "../d?next=http://x/",
+                "http://host/a/d?next=http://x/",
+                true,
+            ),
             ("/e", "http://host/e", true),
             ("?r", "http://host/a/b/c?r", true),
             ("https://host/f", "https://host/f", true),
@@ -159,7 +193,10 @@ mod tests {
             ("http://host:81/h", "http://host:81/h", false),
         ] {
             let next = url.join(location).unwrap();
-            assert_eq!((next.uri().unwrap().to_string(), next.login.is_some()), (uri.to_owned(), has_login));
+            assert_eq!(
+                (next.uri().unwrap().to_string(), next.login.is_some()),
+                (uri.to_owned(), has_login)
+            );
         }
         assert!(url.join("file:///etc/hostname").is_none());
     }

@@ -40,19 +40,43 @@ pub(crate) fn settings(
         let value = match (option.scalar(), &parts(&option.text.value)?[..]) {
             (Scalar::Bool(is_on), _) => Setting::Text(if is_on { "ON" } else { "OFF" }.to_owned()),
             (_, [Part::Variable(Variable::File(target))]) => Setting::File((*target).to_owned()),
-            _ => Setting::Text(owner.expand(files, &option.text, true)?.to_string_lossy().into_owned()),
+            _ => Setting::Text(
+                owner
+                    .expand(files, &option.text, true)?
+                    .to_string_lossy()
+                    .into_owned(),
+            ),
         };
-        given.push((option.name.as_ref().map(|name| name.value.clone()).unwrap_or_default(), value));
+        given.push((
+            option
+                .name
+                .as_ref()
+                .map(|name| name.value.clone())
+                .unwrap_or_default(),
+            value,
+        ));
     }
-    given.extend(choices.iter().map(|choice| (choice.name.clone(), Setting::Text(choice.value.clone()))));
+    given.extend(
+        choices
+            .iter()
+            .map(|choice| (choice.name.clone(), Setting::Text(choice.value.clone()))),
+    );
     let mut settings = BTreeMap::new();
     for (name, value) in given {
         if name.is_empty() || name.contains(['=', '\n']) {
-            return Err(Problem::new(format!("`{name}` cannot be the name of a CMake variable"))
-                .at(&entry.name.place));
+            return Err(
+                Problem::new(format!("`{name}` cannot be the name of a CMake variable"))
+                    .at(&entry.name.place),
+            );
         }
-        let shared =
-            Setting::Text(if value == Setting::Text("shared".into()) { "ON" } else { "OFF" }.to_owned());
+        let shared = Setting::Text(
+            if value == Setting::Text("shared".into()) {
+                "ON"
+            } else {
+                "OFF"
+            }
+            .to_owned(),
+        );
         settings.extend([if name == DEFAULT_LIBRARY {
             ("BUILD_SHARED_LIBS".to_owned(), shared)
         } else {
@@ -82,8 +106,10 @@ impl Foreign {
             settings: &self.settings,
         };
         let wanted = table.text(Key::CmakePackage).unwrap_or_default();
-        let components: Vec<String> =
-            table.all(Key::Components).map(|entry| entry.text.value.clone()).collect();
+        let components: Vec<String> = table
+            .all(Key::Components)
+            .map(|entry| entry.text.value.clone())
+            .collect();
         let unknown = || Problem::new(format!("dependency `{name}` has not been looked for"));
         let configured = match &self.dir {
             Some(dir) if may_run => forge_cmake::subproject(&site, dir)?,
@@ -113,10 +139,17 @@ impl Foreign {
             &format!("{name}, as CMake describes it").as_str().into(),
             configured.manifest.as_bytes(),
         )?;
-        let mut request: Vec<String> =
-            wanted.split_whitespace().filter(|word| *word != ">=").map(str::to_owned).collect();
-        request
-            .extend((!components.is_empty()).then(|| "COMPONENTS".to_owned()).into_iter().chain(components));
+        let mut request: Vec<String> = wanted
+            .split_whitespace()
+            .filter(|word| *word != ">=")
+            .map(str::to_owned)
+            .collect();
+        request.extend(
+            (!components.is_empty())
+                .then(|| "COMPONENTS".to_owned())
+                .into_iter()
+                .chain(components),
+        );
         Ok(Ok(Package {
             name: name.clone(),
             project: Project::of(files, manifest, &self.dir.clone().unwrap_or_default())?,

@@ -51,7 +51,10 @@ impl Installed {
         machine: &Machine,
         may_run: bool,
     ) -> Result<Result<Self, Problem>, Problem> {
-        let (wanted, place) = (entry.table.text(Key::PkgConfig).unwrap_or_default(), &entry.name.place);
+        let (wanted, place) = (
+            entry.table.text(Key::PkgConfig).unwrap_or_default(),
+            &entry.name.place,
+        );
         let found = pkgconfig::find(
             files.world,
             machine,
@@ -59,8 +62,14 @@ impl Installed {
             entry.table.flag(Key::Static) == Some(true),
             may_run,
         );
-        let request = Offer { key: Key::PkgConfig, name: None, value: Fixed::Text(wanted.to_owned()) };
-        let found = found.map_err(|problem| problem.at(place))?.map_err(|problem| problem.at(place));
+        let request = Offer {
+            key: Key::PkgConfig,
+            name: None,
+            value: Fixed::Text(wanted.to_owned()),
+        };
+        let found = found
+            .map_err(|problem| problem.at(place))?
+            .map_err(|problem| problem.at(place));
         Ok(found.map(|offers| Self([offers, vec![request]].concat())))
     }
 
@@ -71,21 +80,40 @@ impl Installed {
         entry: &Named,
         system: &SearchPaths,
     ) -> Result<Result<Self, Problem>, Problem> {
-        let text =
-            |key| entry.table.entry(key).map(|entry| owner.expand(files, &entry.text, false)).transpose();
-        let name = text(Key::Library)?.unwrap_or_default().to_string_lossy().into_owned();
-        let search = entry.table.all(Key::Search).map(|folder| owner.path(files, &folder.text));
+        let text = |key| {
+            entry
+                .table
+                .entry(key)
+                .map(|entry| owner.expand(files, &entry.text, false))
+                .transpose()
+        };
+        let name = text(Key::Library)?
+            .unwrap_or_default()
+            .to_string_lossy()
+            .into_owned();
+        let search = entry
+            .table
+            .all(Key::Search)
+            .map(|folder| owner.path(files, &folder.text));
         let search = search.collect::<Result<Vec<_>, _>>()?;
         let below = |names: &[&str]| {
-            search.iter().flat_map(|root| names.iter().map(|name| root.join(name))).collect::<Vec<_>>()
+            search
+                .iter()
+                .flat_map(|root| names.iter().map(|name| root.join(name)))
+                .collect::<Vec<_>>()
         };
         let is_file = |path: &FilePath| files.world.kind(path) == FileKind::File;
         let missing = |what: String, folders: &[&[FilePath]]| {
             let folders: Vec<String> = folders.concat().iter().map(FilePath::to_string).collect();
-            Problem::new(format!("dependency `{}`: the {what} was not found", entry.name.value))
-                .at(&entry.name.place)
-                .hint("install it, add its folder to `search`, or mark the dependency `optional = true`")
-                .hint(format!("looked in {}", folders.join(", ")))
+            Problem::new(format!(
+                "dependency `{}`: the {what} was not found",
+                entry.name.value
+            ))
+            .at(&entry.name.place)
+            .hint(
+                "install it, add its folder to `search`, or mark the dependency `optional = true`",
+            )
+            .hint(format!("looked in {}", folders.join(", ")))
         };
 
         let library_in = |folder: &FilePath| {
@@ -113,11 +141,17 @@ impl Installed {
             let holds = |folder: &&FilePath| is_file(&folder.join(&header));
             include_dir = own.iter().find(holds).map(|folder| files.join(folder, ""));
             if include_dir.is_none() && !system.headers.iter().any(|folder| holds(&folder)) {
-                return Ok(Err(missing(format!("header `{}`", header.display()), &[&own, &system.headers])));
+                return Ok(Err(missing(
+                    format!("header `{}`", header.display()),
+                    &[&own, &system.headers],
+                )));
             }
         }
-        let library =
-            Offer { key: Key::Libs, name: None, value: file.map_or(Fixed::Text(name), Fixed::Path) };
+        let library = Offer {
+            key: Key::Libs,
+            name: None,
+            value: file.map_or(Fixed::Text(name), Fixed::Path),
+        };
         let folder = include_dir.filter(|folder| !system.headers.contains(folder));
         let header = folder.map(|folder| Offer {
             key: Key::SystemIncludeDirs,

@@ -25,35 +25,48 @@ pub(crate) fn resolve(
     library: Option<&Scalar>,
     choices: &[Choice],
 ) -> Result<BTreeMap<String, Scalar>, Problem> {
-    let library = library.cloned().unwrap_or_else(|| Scalar::Text(LIBRARY_KINDS[0].into()));
+    let library = library
+        .cloned()
+        .unwrap_or_else(|| Scalar::Text(LIBRARY_KINDS[0].into()));
     let mut values = BTreeMap::from([(DEFAULT_LIBRARY.to_owned(), library)]);
     for (name, option) in &project.options {
         for default in option.table.all(Key::Default) {
-            allow(project, name, &default.text.value).map_err(|problem| problem.at(&default.text.place))?;
+            allow(project, name, &default.text.value)
+                .map_err(|problem| problem.at(&default.text.place))?;
             values.insert(name.clone(), default.scalar());
         }
     }
     for choice in choices {
-        let value = choose(project, &values, choice)
-            .map_err(|problem| Problem { place: choice.place.clone(), ..problem })?;
+        let value = choose(project, &values, choice).map_err(|problem| Problem {
+            place: choice.place.clone(),
+            ..problem
+        })?;
         values.insert(choice.name.clone(), value);
     }
     Ok(values)
 }
 
-fn choose(project: &Project, values: &BTreeMap<String, Scalar>, choice: &Choice) -> Result<Scalar, Problem> {
+fn choose(
+    project: &Project,
+    values: &BTreeMap<String, Scalar>,
+    choice: &Choice,
+) -> Result<Scalar, Problem> {
     let Choice { name, value, .. } = choice;
     match values.get(name) {
         None => {
             let names: Vec<&str> = values.keys().map(String::as_str).collect();
-            Err(Problem::new(format!("project `{}` has no option `{name}`", project.name))
-                .suggest(name, names.iter().copied())
-                .hint(format!("its options are {}", names.join(", "))))
+            Err(
+                Problem::new(format!("project `{}` has no option `{name}`", project.name))
+                    .suggest(name, names.iter().copied())
+                    .hint(format!("its options are {}", names.join(", "))),
+            )
         }
         Some(Scalar::Bool(_)) => match value.to_lowercase().as_str() {
             "true" | "on" | "yes" | "1" => Ok(Scalar::Bool(true)),
             "false" | "off" | "no" | "0" => Ok(Scalar::Bool(false)),
-            _ => Err(Problem::new(format!("option `{name}` is `true` or `false`, not `{value}`"))),
+            _ => Err(Problem::new(format!(
+                "option `{name}` is `true` or `false`, not `{value}`"
+            ))),
         },
         Some(Scalar::Text(_)) => allow(project, name, value).map(|()| Scalar::Text(value.clone())),
     }
@@ -64,7 +77,11 @@ pub(crate) fn allowed<'p>(project: &'p Project, name: &str) -> Vec<&'p str> {
     if name == DEFAULT_LIBRARY {
         return LIBRARY_KINDS.to_vec();
     }
-    let entries = project.options.get(name).into_iter().flat_map(|option| option.table.all(Key::Values));
+    let entries = project
+        .options
+        .get(name)
+        .into_iter()
+        .flat_map(|option| option.table.all(Key::Values));
     entries.map(|entry| entry.text.value.as_str()).collect()
 }
 
@@ -73,6 +90,9 @@ fn allow(project: &Project, name: &str, value: &str) -> Result<(), Problem> {
     if valid.is_empty() || valid.contains(&value) {
         return Ok(());
     }
-    Err(Problem::new(format!("option `{name}` cannot be `{value}`: it is one of {}", valid.join(", ")))
-        .suggest(value, valid))
+    Err(Problem::new(format!(
+        "option `{name}` cannot be `{value}`: it is one of {}",
+        valid.join(", ")
+    ))
+    .suggest(value, valid))
 }

@@ -36,7 +36,11 @@ impl Package {
 
     /// What the user calls one of its targets.
     pub fn label(&self, name: &str) -> String {
-        if self.is_top() { name.to_owned() } else { format!("{}:{name}", self.name) }
+        if self.is_top() {
+            name.to_owned()
+        } else {
+            format!("{}:{name}", self.name)
+        }
     }
 
     /// The top project first, and this package last.
@@ -84,7 +88,9 @@ impl Package {
             Variable::Env(name) => match files.world.env(name).map(OsString::into_string) {
                 Some(Ok(value)) => value,
                 Some(Err(_)) => {
-                    return Err(Problem::new(format!("the environment variable {name} is not UTF-8")));
+                    return Err(Problem::new(format!(
+                        "the environment variable {name} is not UTF-8"
+                    )));
                 }
                 None if is_path => {
                     return Err(Problem::new(format!(
@@ -98,12 +104,21 @@ impl Package {
     }
 
     /// `text` for a command that runs in the top project's root or, with `absolute`, anywhere.
-    pub fn expand(&self, files: &Files<'_>, text: &Text, absolute: bool) -> Result<OsString, Problem> {
+    pub fn expand(
+        &self,
+        files: &Files<'_>,
+        text: &Text,
+        absolute: bool,
+    ) -> Result<OsString, Problem> {
         let mut expanded = OsString::new();
         for part in self.fixed(files, text, false)? {
             match part {
                 Fixed::Text(text) => expanded.push(text),
-                Fixed::Path(path) => expanded.push(if absolute { files.absolute(&path) } else { path }),
+                Fixed::Path(path) => expanded.push(if absolute {
+                    files.absolute(&path)
+                } else {
+                    path
+                }),
             }
         }
         Ok(expanded)
@@ -116,7 +131,9 @@ impl Package {
                 Fixed::Text(text) => rest += &text.replace('\\', "/"),
                 Fixed::Path(path) if base.is_none() && rest.is_empty() => base = Some(path),
                 Fixed::Path(_) => {
-                    return Err(Problem::new("a folder's variable must start the path").at(&text.place));
+                    return Err(
+                        Problem::new("a folder's variable must start the path").at(&text.place)
+                    );
                 }
             }
         }

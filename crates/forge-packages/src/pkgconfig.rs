@@ -29,10 +29,18 @@ fn bytes_of(word: &str) -> Vec<u8> {
 
 /// pkgconf puts a backslash before each byte over 127, so its output is not text until it is unquoted.
 fn words(output: &[u8]) -> Vec<String> {
-    let plain =
-        || output.split(u8::is_ascii_whitespace).filter(|word| !word.is_empty()).map(Vec::from).collect();
+    let plain = || {
+        output
+            .split(u8::is_ascii_whitespace)
+            .filter(|word| !word.is_empty())
+            .map(Vec::from)
+            .collect()
+    };
     let words = shlex::bytes::split(output).unwrap_or_else(plain);
-    words.into_iter().map(|word| word.into_iter().map(char::from).collect()).collect()
+    words
+        .into_iter()
+        .map(|word| word.into_iter().map(char::from).collect())
+        .collect()
 }
 
 struct PkgConfig<'a> {
@@ -47,43 +55,79 @@ impl<'a> PkgConfig<'a> {
         if let Some(program) =
             crossing.and_then(|_| find_program(world, format!("{}-pkg-config", machine.triple)))
         {
-            return Some(Self { world, program, env: Vec::new() });
+            return Some(Self {
+                world,
+                program,
+                env: Vec::new(),
+            });
         }
         let program = match world.env("PKG_CONFIG").filter(|name| !name.is_empty()) {
             Some(name) => find_program(world, name),
-            None => ["pkg-config", "pkgconf"].into_iter().find_map(|name| find_program(world, name)),
+            None => ["pkg-config", "pkgconf"]
+                .into_iter()
+                .find_map(|name| find_program(world, name)),
         };
-        let env = machine.pkg_config_env().into_iter().filter(|(name, _)| world.env(name).is_none());
-        Some(Self { world, program: program?, env: env.collect() })
+        let env = machine
+            .pkg_config_env()
+            .into_iter()
+            .filter(|(name, _)| world.env(name).is_none());
+        Some(Self {
+            world,
+            program: program?,
+            env: env.collect(),
+        })
     }
 
     /// Runs pkg-config and returns its output. The inner error is its error message.
     fn run(&self, args: &[&str]) -> Result<Result<Vec<u8>, String>, Problem> {
         let mut command = Command::new(self.program.as_os_str());
-        command.args(args).envs(self.env.clone()).current_dir(self.world.root()).stdin(Stdio::null());
-        let output = command.output().map_err(|error| Problem::io("run", &self.program, &error))?;
+        command
+            .args(args)
+            .envs(self.env.clone())
+            .current_dir(self.world.root())
+            .stdin(Stdio::null());
+        let output = command
+            .output()
+            .map_err(|error| Problem::io("run", &self.program, &error))?;
         if output.status.code().is_none() {
             // A signal says nothing about the library, and must not be cached as its absence.
-            return Err(Problem::new(format!("{} was ended by a signal", self.program)));
+            return Err(Problem::new(format!(
+                "{} was ended by a signal",
+                self.program
+            )));
         }
         let complaint = || String::from_utf8_lossy(&output.stderr).trim().to_owned();
-        Ok(if output.status.success() { Ok(output.stdout.trim_ascii().to_vec()) } else { Err(complaint()) })
+        Ok(if output.status.success() {
+            Ok(output.stdout.trim_ascii().to_vec())
+        } else {
+            Err(complaint())
+        })
     }
 
     /// The folders in which it looks for modules.
     fn folders(&self) -> Result<Vec<FilePath>, Problem> {
         let variable = |name: &str| self.world.env(name).map(|value| value.into_encoded_bytes());
-        let own = self.env.iter().find(|(name, _)| *name == "PKG_CONFIG_LIBDIR");
+        let own = self
+            .env
+            .iter()
+            .find(|(name, _)| *name == "PKG_CONFIG_LIBDIR");
         let usual = match own
             .map(|(_, value)| value.clone().into_bytes())
             .or_else(|| variable("PKG_CONFIG_LIBDIR"))
         {
             Some(folders) => folders,
-            None => self.run(&["--variable=pc_path", "pkg-config"])?.unwrap_or_default(),
+            None => self
+                .run(&["--variable=pc_path", "pkg-config"])?
+                .unwrap_or_default(),
         };
         let lists = [variable("PKG_CONFIG_PATH").unwrap_or_default(), usual];
-        let folders = lists.iter().flat_map(|list| list.split(|&byte| byte == b':'));
-        Ok(folders.filter(|folder| !folder.is_empty()).map(FilePath::from_bytes).collect())
+        let folders = lists
+            .iter()
+            .flat_map(|list| list.split(|&byte| byte == b':'));
+        Ok(folders
+            .filter(|folder| !folder.is_empty())
+            .map(FilePath::from_bytes)
+            .collect())
     }
 
     /// Records a dependency on everything that the answer for `wanted` may come from. Returns each exported variable
@@ -91,7 +135,10 @@ impl<'a> PkgConfig<'a> {
     fn watch(&self, wanted: &str, folders: &[FilePath]) -> Vec<(String, String)> {
         let is_script = pc::watch_program(self.world, &self.program);
         let locate = |module: &str| {
-            let folder = is_script.then(|| self.run(&["--variable=pcfiledir", module]))?.ok()?.ok()?;
+            let folder = is_script
+                .then(|| self.run(&["--variable=pcfiledir", module]))?
+                .ok()?
+                .ok()?;
             (!folder.is_empty()).then(|| FilePath::from_bytes(&folder))
         };
         let mut exporting = Vec::new();
@@ -106,36 +153,66 @@ impl<'a> PkgConfig<'a> {
 
     /// An installed module that the first of `wanted` is likely to stand for, such as `libcurl` for `curl`.
     fn meant(&self, wanted: &str, folders: &[FilePath]) -> Option<String> {
-        let entries = folders.iter().flat_map(|folder| self.world.list(folder).unwrap_or_default().entries);
-        let names: Vec<String> =
-            entries.filter_map(|entry| Some(entry.name.to_str()?.strip_suffix(".pc")?.to_owned())).collect();
+        let entries = folders
+            .iter()
+            .flat_map(|folder| self.world.list(folder).unwrap_or_default().entries);
+        let names: Vec<String> = entries
+            .filter_map(|entry| Some(entry.name.to_str()?.strip_suffix(".pc")?.to_owned()))
+            .collect();
         let stem = |name: &str| {
             let name = name.to_lowercase();
             let name = name.trim_end_matches(|c: char| !c.is_ascii_alphabetic());
-            name.trim_start_matches("lib").trim_end_matches("lib").to_owned()
+            name.trim_start_matches("lib")
+                .trim_end_matches("lib")
+                .to_owned()
         };
-        let wanted = modules(wanted).into_iter().find(|module| !names.contains(module))?;
-        let same = names.iter().map(String::as_str).filter(|name| stem(name) == stem(&wanted)).max();
-        same.or_else(|| forge_base::nearest(&wanted, names.iter().map(String::as_str))).map(str::to_owned)
+        let wanted = modules(wanted)
+            .into_iter()
+            .find(|module| !names.contains(module))?;
+        let same = names
+            .iter()
+            .map(String::as_str)
+            .filter(|name| stem(name) == stem(&wanted))
+            .max();
+        same.or_else(|| forge_base::nearest(&wanted, names.iter().map(String::as_str)))
+            .map(str::to_owned)
     }
 
-    fn ask(&self, wanted: &str, is_static: bool) -> Result<Result<PkgConfigAnswer, String>, Problem> {
+    fn ask(
+        &self,
+        wanted: &str,
+        is_static: bool,
+    ) -> Result<Result<PkgConfigAnswer, String>, Problem> {
         let folders = self.folders()?;
         let (exporting, mut answer) = (self.watch(wanted, &folders), PkgConfigAnswer::default());
-        for (flag, into) in [("--cflags", &mut answer.cflags), ("--libs", &mut answer.libs)] {
-            let args: Vec<&str> =
-                is_static.then_some("--static").into_iter().chain(["--print-errors", flag, wanted]).collect();
+        for (flag, into) in [
+            ("--cflags", &mut answer.cflags),
+            ("--libs", &mut answer.libs),
+        ] {
+            let args: Vec<&str> = is_static
+                .then_some("--static")
+                .into_iter()
+                .chain(["--print-errors", flag, wanted])
+                .collect();
             match self.run(&args)? {
                 Ok(text) => *into = words(&text),
                 Err(complaint) => {
-                    let meant = self.meant(wanted, &folders).map(|name| format!("\ndid you mean `{name}`?"));
+                    let meant = self
+                        .meant(wanted, &folders)
+                        .map(|name| format!("\ndid you mean `{name}`?"));
                     return Ok(Err(complaint + &meant.unwrap_or_default()));
                 }
             }
         }
         for (name, module) in &exporting {
-            let values = words(&self.run(&[&format!("--variable={name}"), module])?.unwrap_or_default());
-            answer.exported.extend(values.into_iter().map(|value| (name.to_owned(), value)));
+            let values = words(
+                &self
+                    .run(&[&format!("--variable={name}"), module])?
+                    .unwrap_or_default(),
+            );
+            answer
+                .exported
+                .extend(values.into_iter().map(|value| (name.to_owned(), value)));
         }
         Ok(Ok(answer))
     }
@@ -151,27 +228,46 @@ pub(crate) fn find(
     may_run: bool,
 ) -> Result<Result<Vec<Offer>, Problem>, Problem> {
     if modules(wanted).is_empty() || modules(wanted).iter().any(|module| module.starts_with('-')) {
-        return Err(Problem::new(format!("`{wanted}` is not the name of a pkg-config module"))
-            .hint("write it like \"zlib >= 1.2\""));
+        return Err(
+            Problem::new(format!("`{wanted}` is not the name of a pkg-config module"))
+                .hint("write it like \"zlib >= 1.2\""),
+        );
     }
     // Spaces are put around operators, because pkg-config takes `zlib>=1.2` for one name.
     let operator = |c: char| "<>=!".contains(c);
     let chars: Vec<char> = wanted.chars().collect();
-    let groups: Vec<String> =
-        chars.chunk_by(|a, b| operator(*a) == operator(*b)).map(String::from_iter).collect();
-    let wanted = groups.join(" ").split_whitespace().collect::<Vec<_>>().join(" ").replace("==", "=");
+    let groups: Vec<String> = chars
+        .chunk_by(|a, b| operator(*a) == operator(*b))
+        .map(String::from_iter)
+        .collect();
+    let wanted = groups
+        .join(" ")
+        .split_whitespace()
+        .collect::<Vec<_>>()
+        .join(" ")
+        .replace("==", "=");
     let Some(tool) = PkgConfig::find(world, machine) else {
         return Ok(Err(Problem::new("`pkg-config` is not on PATH")
             .hint("install it, for example with `apt install pkg-config`")));
     };
-    let key = format!("pkg-config {:?}", (world.root(), &tool.program, &tool.env, &wanted, is_static));
-    let broken =
-        |error: serde_json::Error| Problem::new(format!("cannot keep what pkg-config said: {error}"));
+    let key = format!(
+        "pkg-config {:?}",
+        (world.root(), &tool.program, &tool.env, &wanted, is_static)
+    );
+    let broken = |error: serde_json::Error| {
+        Problem::new(format!("cannot keep what pkg-config said: {error}"))
+    };
     let answer = world.remember(key.as_bytes(), &|world| {
         if !may_run {
-            return Err(Problem::new(format!("pkg-config has not been asked for `{wanted}`")));
+            return Err(Problem::new(format!(
+                "pkg-config has not been asked for `{wanted}`"
+            )));
         }
-        let tool = PkgConfig { world, program: tool.program.clone(), env: tool.env.clone() };
+        let tool = PkgConfig {
+            world,
+            program: tool.program.clone(),
+            env: tool.env.clone(),
+        };
         serde_json::to_vec(&tool.ask(&wanted, is_static)?).map_err(broken)
     })?;
     Ok(match serde_json::from_slice::<Result<PkgConfigAnswer, String>>(&answer).map_err(broken)? {
@@ -187,9 +283,14 @@ pub(crate) fn find(
 
 /// Turns the bytes of a flag back into text. Only a path may be other bytes than UTF-8.
 fn as_text(offer: Offer) -> Result<Offer, Problem> {
-    let Fixed::Text(word) = &offer.value else { return Ok(offer) };
+    let Fixed::Text(word) = &offer.value else {
+        return Ok(offer);
+    };
     match String::from_utf8(bytes_of(word)) {
-        Ok(text) => Ok(Offer { value: Fixed::Text(text), ..offer }),
+        Ok(text) => Ok(Offer {
+            value: Fixed::Text(text),
+            ..offer
+        }),
         Err(error) => Err(Problem::new(format!(
             "pkg-config gave the flag `{}`, which is not UTF-8",
             String::from_utf8_lossy(error.as_bytes())
@@ -197,35 +298,64 @@ fn as_text(offer: Offer) -> Result<Offer, Problem> {
     }
 }
 
-fn offers(world: &dyn World, machine: &Machine, answer: PkgConfigAnswer, is_static: bool) -> Vec<Offer> {
+fn offers(
+    world: &dyn World,
+    machine: &Machine,
+    answer: PkgConfigAnswer,
+    is_static: bool,
+) -> Vec<Offer> {
     let files = forge_manifest::Files::new(world);
     let path = |text: &str| {
         let path = files.join(&FilePath::default(), FilePath::from_bytes(&bytes_of(text)));
-        path.strip_prefix(world.root()).map_or(path.clone(), FilePath::new)
+        path.strip_prefix(world.root())
+            .map_or(path.clone(), FilePath::new)
     };
     let (mut offers, mut folders) = (Vec::new(), Vec::new());
-    let mut offer = |key, value| offers.push(Offer { key, name: None, value });
+    let mut offer = |key, value| {
+        offers.push(Offer {
+            key,
+            name: None,
+            value,
+        })
+    };
     for unit in units(answer.cflags) {
-        match (unit[0].strip_prefix("-I"), unit[0].strip_prefix("-D"), &unit[..]) {
-            (Some(folder), ..) if machine.finds_headers_in(&files.absolute(&path(folder)).to_string()) => {}
+        match (
+            unit[0].strip_prefix("-I"),
+            unit[0].strip_prefix("-D"),
+            &unit[..],
+        ) {
+            (Some(folder), ..)
+                if machine.finds_headers_in(&files.absolute(&path(folder)).to_string()) => {}
             (Some(folder), ..) => offer(Key::SystemIncludeDirs, Fixed::Path(path(folder))),
             (_, Some(define), [_]) => offer(Key::Defines, Fixed::Text(define.to_owned())),
             (.., [flag]) if flag.starts_with("-std=") && flag.contains("++") => {
                 offer(Key::CxxFlags, Fixed::Text(flag.clone()))
             }
-            _ => unit.into_iter().for_each(|word| offer(Key::Flags, Fixed::Text(word))),
+            _ => unit
+                .into_iter()
+                .for_each(|word| offer(Key::Flags, Fixed::Text(word))),
         }
     }
-    folders.extend(answer.libs.iter().filter_map(|word| word.strip_prefix("-L")).map(path));
+    folders.extend(
+        answer
+            .libs
+            .iter()
+            .filter_map(|word| word.strip_prefix("-L"))
+            .map(path),
+    );
     // Some flags act on the libraries after them, which must then stay among the flags.
     let keeps_order = answer.libs.iter().any(|word| {
-        ["whole-archive", "as-needed", "-Bstatic", "-group"].iter().any(|flag| word.contains(flag))
+        ["whole-archive", "as-needed", "-Bstatic", "-group"]
+            .iter()
+            .any(|flag| word.contains(flag))
     });
     let archive = |name: &str| {
-        let places = folders
-            .iter()
-            .cloned()
-            .chain(machine.library_dirs.iter().map(|folder| files.join(&FilePath::default(), folder)));
+        let places = folders.iter().cloned().chain(
+            machine
+                .library_dirs
+                .iter()
+                .map(|folder| files.join(&FilePath::default(), folder)),
+        );
         places
             .map(|folder| folder.join(FilePath::from_bytes(&bytes_of(&format!("lib{name}.a")))))
             .find(|file| world.kind(file) == FileKind::File)
@@ -234,23 +364,39 @@ fn offers(world: &dyn World, machine: &Machine, answer: PkgConfigAnswer, is_stat
         match (unit[0].strip_prefix("-l"), unit[0].strip_prefix("-L")) {
             (_, Some(folder)) => offer(Key::LinkDirs, Fixed::Path(path(folder))),
             (Some(name), _) if !keeps_order => {
-                let file = (is_static && !C_LIBRARY.contains(&name)).then(|| archive(name)).flatten();
-                offer(Key::Libs, file.map_or(Fixed::Text(name.to_owned()), Fixed::Path));
+                let file = (is_static && !C_LIBRARY.contains(&name))
+                    .then(|| archive(name))
+                    .flatten();
+                offer(
+                    Key::Libs,
+                    file.map_or(Fixed::Text(name.to_owned()), Fixed::Path),
+                );
             }
-            _ if unit[0].starts_with('/') && !keeps_order => offer(Key::Libs, Fixed::Path(path(&unit[0]))),
-            _ => unit.into_iter().for_each(|word| offer(Key::LinkFlags, Fixed::Text(word))),
+            _ if unit[0].starts_with('/') && !keeps_order => {
+                offer(Key::Libs, Fixed::Path(path(&unit[0])))
+            }
+            _ => unit
+                .into_iter()
+                .for_each(|word| offer(Key::LinkFlags, Fixed::Text(word))),
         }
     }
     offers.extend(answer.exported.into_iter().filter_map(|(variable, value)| {
         let (key, name) = match variable.as_str() {
             "forge_c_std" => (Key::CStd, None),
             "forge_cxx_std" => (Key::CxxStd, None),
-            other => (Key::Properties, Some(other.strip_prefix("forge_property_")?.replace('.', "-"))),
+            other => (
+                Key::Properties,
+                Some(other.strip_prefix("forge_property_")?.replace('.', "-")),
+            ),
         };
         Some(Offer {
             key,
             name,
-            value: if value.starts_with('/') { Fixed::Path(path(&value)) } else { Fixed::Text(value) },
+            value: if value.starts_with('/') {
+                Fixed::Path(path(&value))
+            } else {
+                Fixed::Text(value)
+            },
         })
     }));
     offers

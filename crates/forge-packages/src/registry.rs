@@ -66,7 +66,11 @@ impl Packages {
         choices: Vec<Choice>,
         environment: Surroundings,
     ) -> Result<Self, Problem> {
-        let own: Vec<Choice> = choices.iter().filter(|choice| !choice.name.contains(':')).cloned().collect();
+        let own: Vec<Choice> = choices
+            .iter()
+            .filter(|choice| !choice.name.contains(':'))
+            .cloned()
+            .collect();
         let options = options::resolve(&project, None, &own)?;
         let top = Rc::new(Package {
             name: String::new(),
@@ -78,8 +82,11 @@ impl Packages {
             find_package: None,
         });
         let loaded = BTreeMap::from([(files.world.root().to_owned(), top.clone())]);
-        let fetcher =
-            Fetcher::new(environment.policy.clone(), environment.workshop.clone(), environment.voice.clone());
+        let fetcher = Fetcher::new(
+            environment.policy.clone(),
+            environment.workshop.clone(),
+            environment.voice.clone(),
+        );
         let (settled, configured, looked_for) = Default::default();
         let mut packages = Self {
             top,
@@ -94,12 +101,16 @@ impl Packages {
             skipped: 0,
         };
         for choice in choices {
-            let Some((name, _)) = choice.name.split_once(':') else { continue };
+            let Some((name, _)) = choice.name.split_once(':') else {
+                continue;
+            };
             // An option for one of the top project's dependencies is no reason to fetch it.
             let entry = packages.top.project.dependencies.get(name);
-            if entry
-                .is_none_or(|entry| [Key::Git, Key::Url].iter().all(|&key| entry.table.entry(key).is_none()))
-            {
+            if entry.is_none_or(|entry| {
+                [Key::Git, Key::Url]
+                    .iter()
+                    .all(|&key| entry.table.entry(key).is_none())
+            }) {
                 packages.project(files, name).map_err(|problem| Problem {
                     place: problem.place.clone().or(choice.place),
                     ..problem
@@ -142,7 +153,9 @@ impl Packages {
 
     /// The projects that have been read so far.
     pub fn loaded(&self) -> impl Iterator<Item = &Rc<Package>> {
-        self.loaded.values().chain(self.configured.values().flatten())
+        self.loaded
+            .values()
+            .chain(self.configured.values().flatten())
     }
 
     /// The package that CMake describes for `machine`. The inner error says why an installed one was not found.
@@ -159,7 +172,8 @@ impl Packages {
             let package = foreign
                 .configure(files, &self.environment, machine, self.may_look_for(&key.0))
                 .map_err(placed)?;
-            self.configured.insert(key.clone(), package.map(Rc::new).map_err(placed));
+            self.configured
+                .insert(key.clone(), package.map(Rc::new).map_err(placed));
         }
         Ok(self.configured[&key].clone())
     }
@@ -178,7 +192,8 @@ impl Packages {
                         reached.push(package)
                     }
                     Err(problem)
-                        if source::origin(files, &from, &from.project.dependencies[name])?.is_some() =>
+                        if source::origin(files, &from, &from.project.dependencies[name])?
+                            .is_some() =>
                     {
                         return Err(problem);
                     }
@@ -196,7 +211,11 @@ impl Packages {
             let problem = Problem::new(format!("there is no `git` or `url` dependency `{name}`"));
             return Err(problem.suggest(name, fetched.iter().map(String::as_str)));
         }
-        if is_whole { self.fetcher.prune(files.world) } else { Ok(()) }
+        if is_whole {
+            self.fetcher.prune(files.world)
+        } else {
+            Ok(())
+        }
     }
 
     /// The project that the user means by `name`, at whatever depth it is a dependency.
@@ -223,8 +242,10 @@ impl Packages {
                 }
             }
         }
-        let names =
-            reached.iter().flat_map(|package| package.project.dependencies.keys()).map(String::as_str);
+        let names = reached
+            .iter()
+            .flat_map(|package| package.project.dependencies.keys())
+            .map(String::as_str);
         Err(Problem::new(format!("unknown dependency `{name}`")).suggest(name, names))
     }
 
@@ -240,21 +261,32 @@ impl Packages {
             return Ok(None);
         }
         let lineage = from.lineage();
-        let Some((owner, entry)) = lineage.iter().find_map(|p| Some((p, p.project.dependencies.get(name)?)))
+        let Some((owner, entry)) = lineage
+            .iter()
+            .find_map(|p| Some((p, p.project.dependencies.get(name)?)))
         else {
             return Ok(Some(Dependency::Threads));
         };
         let is_optional = |entry: &Named| entry.table.flag(Key::Optional) == Some(true);
         let optional = is_optional(entry) && own.is_some_and(is_optional);
-        let origin = [Key::Path, Key::Git, Key::Url, Key::PkgConfig, Key::CmakePackage, Key::Library];
+        let origin = [
+            Key::Path,
+            Key::Git,
+            Key::Url,
+            Key::PkgConfig,
+            Key::CmakePackage,
+            Key::Library,
+        ];
         let place = &origin
             .iter()
             .find_map(|key| entry.table.entry(*key))
             .map_or(&entry.name, |found| &found.text)
             .place;
         if lineage.len() > MAX_DEPTH {
-            return Err(Problem::new(format!("dependencies nest more deeply than the limit of {MAX_DEPTH}"))
-                .at(&entry.name.place));
+            return Err(Problem::new(format!(
+                "dependencies nest more deeply than the limit of {MAX_DEPTH}"
+            ))
+            .at(&entry.name.place));
         }
         if self.is_looking {
             self.looked_for.insert(name.to_owned());
@@ -275,28 +307,57 @@ impl Packages {
         entry: &Named,
         optional: bool,
     ) -> Result<Dependency, Problem> {
-        let request = [Key::Library, Key::PkgConfig, Key::CmakePackage].map(|key| entry.table.text(key));
+        let request =
+            [Key::Library, Key::PkgConfig, Key::CmakePackage].map(|key| entry.table.text(key));
         if let Some(origin) = source::origin(files, owner, entry)? {
-            self.settle(entry, "source", DependencyIdentity::Other(format!("{origin:?}")))?;
+            self.settle(
+                entry,
+                "source",
+                DependencyIdentity::Other(format!("{origin:?}")),
+            )?;
         }
         let may_fetch = self.may_look_for(&entry.name.value);
         let dir = source::folder(files, &mut self.fetcher, owner, entry, may_fetch)?;
-        match dir.as_ref().map(|dir| (dir, source::described(files, entry, dir))) {
+        match dir
+            .as_ref()
+            .map(|dir| (dir, source::described(files, entry, dir)))
+        {
             Some((_, Err(_))) if optional => Ok(Dependency::Missing),
             Some((_, Err(problem))) => Err(problem),
             Some((dir, Ok(Described::ByForge))) => {
                 self.load(files, owner, entry, dir).map(Dependency::Project)
             }
             None if request[2].is_none() => {
-                self.settle(entry, "use", DependencyIdentity::Other(format!("{request:?}")))?;
-                Ok(Dependency::Library { owner: owner.clone(), entry: entry.clone(), optional })
+                self.settle(
+                    entry,
+                    "use",
+                    DependencyIdentity::Other(format!("{request:?}")),
+                )?;
+                Ok(Dependency::Library {
+                    owner: owner.clone(),
+                    entry: entry.clone(),
+                    optional,
+                })
             }
             _ => {
-                let settings = foreign::settings(files, owner, entry, &self.chosen_for(&entry.name.value))?;
-                let components: Vec<&str> =
-                    entry.table.all(Key::Components).map(|entry| &*entry.text.value).collect();
-                let meaning = (dir.as_ref().map(|dir| files.real(dir)), request, components, &settings);
-                self.settle(entry, "use", DependencyIdentity::Other(format!("{meaning:?}")))?;
+                let settings =
+                    foreign::settings(files, owner, entry, &self.chosen_for(&entry.name.value))?;
+                let components: Vec<&str> = entry
+                    .table
+                    .all(Key::Components)
+                    .map(|entry| &*entry.text.value)
+                    .collect();
+                let meaning = (
+                    dir.as_ref().map(|dir| files.real(dir)),
+                    request,
+                    components,
+                    &settings,
+                );
+                self.settle(
+                    entry,
+                    "use",
+                    DependencyIdentity::Other(format!("{meaning:?}")),
+                )?;
                 Ok(Dependency::Cmake(Rc::new(Foreign {
                     owner: owner.clone(),
                     entry: entry.clone(),
@@ -311,8 +372,14 @@ impl Packages {
     /// The `dependency:option` choices for one dependency, by the option's name.
     fn chosen_for(&self, name: &str) -> Vec<Choice> {
         let own = |choice: &Choice| {
-            let (_, option) = choice.name.split_once(':').filter(|(dependency, _)| *dependency == name)?;
-            Some(Choice { name: option.to_owned(), ..choice.clone() })
+            let (_, option) = choice
+                .name
+                .split_once(':')
+                .filter(|(dependency, _)| *dependency == name)?;
+            Some(Choice {
+                name: option.to_owned(),
+                ..choice.clone()
+            })
         };
         self.choices.iter().filter_map(own).collect()
     }
@@ -325,20 +392,37 @@ impl Packages {
         dir: &FilePath,
     ) -> Result<Rc<Package>, Problem> {
         let name = &entry.name.value;
-        let mut choices: Vec<Choice> =
-            self.choices.iter().filter(|choice| choice.name == DEFAULT_LIBRARY).cloned().collect();
+        let mut choices: Vec<Choice> = self
+            .choices
+            .iter()
+            .filter(|choice| choice.name == DEFAULT_LIBRARY)
+            .cloned()
+            .collect();
         for option in entry.table.all(Key::Options) {
             choices.push(Choice {
-                name: option.name.as_ref().map(|name| name.value.clone()).unwrap_or_default(),
-                value: owner.expand(files, &option.text, false)?.to_string_lossy().into_owned(),
+                name: option
+                    .name
+                    .as_ref()
+                    .map(|name| name.value.clone())
+                    .unwrap_or_default(),
+                value: owner
+                    .expand(files, &option.text, false)?
+                    .to_string_lossy()
+                    .into_owned(),
                 place: Some(option.key_place.clone()),
             });
         }
         let real = files.real(dir);
-        let mut given: Vec<_> =
-            choices.iter().map(|choice| (choice.name.clone(), choice.value.clone())).collect();
+        let mut given: Vec<_> = choices
+            .iter()
+            .map(|choice| (choice.name.clone(), choice.value.clone()))
+            .collect();
         given.sort();
-        self.settle(entry, "use", DependencyIdentity::Project(real.clone(), given))?;
+        self.settle(
+            entry,
+            "use",
+            DependencyIdentity::Project(real.clone(), given),
+        )?;
         if let Some(package) = self.loaded.get(&real) {
             return Ok(package.clone());
         }

@@ -27,39 +27,57 @@ fn address(files: &Files<'_>, owner: &Package, text: &Text) -> Result<Address, P
     for part in parts(&text.value)? {
         match part {
             Part::Text(text) => address.push(text),
-            Part::Variable(variable) => match (variable, owner.variable(files, variable, text, false)?) {
-                (Variable::Env(name), Fixed::Text(value)) => address.push_variable(name, &value),
-                (_, Fixed::Text(value)) => address.push(&value),
-                (_, Fixed::Path(path)) => address.push(&path.to_string()),
-            },
+            Part::Variable(variable) => {
+                match (variable, owner.variable(files, variable, text, false)?) {
+                    (Variable::Env(name), Fixed::Text(value)) => {
+                        address.push_variable(name, &value)
+                    }
+                    (_, Fixed::Text(value)) => address.push(&value),
+                    (_, Fixed::Path(path)) => address.push(&path.to_string()),
+                }
+            }
         }
     }
     Ok(address)
 }
 
 /// Returns where the dependency is fetched from, or `None` if it is not fetched.
-pub(crate) fn origin(files: &Files<'_>, owner: &Package, entry: &Named) -> Result<Option<Locator>, Problem> {
+pub(crate) fn origin(
+    files: &Files<'_>,
+    owner: &Package,
+    entry: &Named,
+) -> Result<Option<Locator>, Problem> {
     let text = |key| {
-        let expanded =
-            entry.table.entry(key).map(|entry| owner.expand(files, &entry.text, false)).transpose()?;
+        let expanded = entry
+            .table
+            .entry(key)
+            .map(|entry| owner.expand(files, &entry.text, false))
+            .transpose()?;
         Ok::<_, Problem>(expanded.map(|text| text.to_string_lossy().into_owned()))
     };
     let address = |key| {
         let text = entry.table.entry(key).map(|entry| &entry.text);
-        text.map(|text| address(files, owner, text).map_err(|problem| problem.at(&text.place))).transpose()
+        text.map(|text| address(files, owner, text).map_err(|problem| problem.at(&text.place)))
+            .transpose()
     };
     if let Some(address) = address(Key::Url)? {
         return Ok(Some(Locator::Archive {
             address,
-            sha256: entry.table.text(Key::Sha256).unwrap_or_default().to_lowercase(),
+            sha256: entry
+                .table
+                .text(Key::Sha256)
+                .unwrap_or_default()
+                .to_lowercase(),
         }));
     }
     let reference = text(Key::Branch)?
         .map(Reference::Branch)
         .or(text(Key::Tag)?.map(Reference::Tag))
         .or(text(Key::Rev)?.map(Reference::Rev));
-    Ok(address(Key::Git)?
-        .map(|address| Locator::Git { address, reference: reference.unwrap_or(Reference::Head) }))
+    Ok(address(Key::Git)?.map(|address| Locator::Git {
+        address,
+        reference: reference.unwrap_or(Reference::Head),
+    }))
 }
 
 /// Returns the dependency's source folder, or `None` for an installed library. Without `may_fetch`, sources that are
@@ -72,26 +90,45 @@ pub(crate) fn folder(
     may_fetch: bool,
 ) -> Result<Option<FilePath>, Problem> {
     let top = match (origin(files, owner, entry)?, entry.table.entry(Key::Path)) {
-        (Some(origin), _) if may_fetch => {
-            fetcher.obtain(files.world, &entry.name.value, &origin, &files.absolute(&entry.name.dir()))?
-        }
+        (Some(origin), _) if may_fetch => fetcher.obtain(
+            files.world,
+            &entry.name.value,
+            &origin,
+            &files.absolute(&entry.name.dir()),
+        )?,
         (Some(origin), _) => fetcher
             .present(files.world, &entry.name.value, &origin)
-            .ok_or_else(|| Problem::new(format!("dependency `{}` has not been fetched", entry.name.value)))?,
+            .ok_or_else(|| {
+                Problem::new(format!(
+                    "dependency `{}` has not been fetched",
+                    entry.name.value
+                ))
+            })?,
         (None, Some(path)) => owner.path(files, &path.text)?,
         (None, None) => return Ok(None),
     };
     let dir = match entry.table.entry(Key::Subdir) {
-        Some(subdir) => {
-            files.join(&top, owner.expand(files, &subdir.text, false)?.to_string_lossy().replace('\\', "/"))
-        }
+        Some(subdir) => files.join(
+            &top,
+            owner
+                .expand(files, &subdir.text, false)?
+                .to_string_lossy()
+                .replace('\\', "/"),
+        ),
         None => top,
     };
-    Ok(Some(dir.strip_prefix(files.world.root()).map_or(dir.clone(), FilePath::new)))
+    Ok(Some(
+        dir.strip_prefix(files.world.root())
+            .map_or(dir.clone(), FilePath::new),
+    ))
 }
 
 /// Decides whether forge.toml or CMakeLists.txt describes the project in `dir`. The error says what is missing.
-pub(crate) fn described(files: &Files<'_>, entry: &Named, dir: &FilePath) -> Result<Described, Problem> {
+pub(crate) fn described(
+    files: &Files<'_>,
+    entry: &Named,
+    dir: &FilePath,
+) -> Result<Described, Problem> {
     let has = |name| files.world.kind(&dir.join(name)) != FileKind::Absent;
     let wanted = match entry.table.text(Key::Build) {
         None | Some("forge") if has(MANIFEST) => return Ok(Described::ByForge),

@@ -35,7 +35,14 @@ pub(crate) fn assemble(
     lowering: Lowering<'_>,
     goals: Vec<FilePath>,
 ) -> Result<(Plan, BTreeSet<(FilePath, String)>), Problem> {
-    let Lowering { graph, configs, mut actions, gaps, warnings, .. } = lowering;
+    let Lowering {
+        graph,
+        configs,
+        mut actions,
+        gaps,
+        warnings,
+        ..
+    } = lowering;
     actions.extend(configs.checks.actions());
     let mut steps = StepGraph {
         graph,
@@ -48,7 +55,11 @@ pub(crate) fn assemble(
     steps.index()?;
     steps.connect();
     let states = steps.settle()?;
-    let goals: Vec<usize> = distinct(goals.iter().filter_map(|id| steps.producers.get(id).copied()));
+    let goals: Vec<usize> = distinct(
+        goals
+            .iter()
+            .filter_map(|id| steps.producers.get(id).copied()),
+    );
     let mut waits = configs.checks.unanswered();
     waits.extend(steps.awaited(&goals, &states)?);
 
@@ -65,7 +76,16 @@ pub(crate) fn assemble(
     let (mut actions, mut states) = (steps.actions, states.into_iter());
     actions.retain(|_| states.next() == Some(StepState::Ready));
     let warnings = distinct(warnings.iter().map(Problem::as_warning));
-    Ok((Plan { actions, goals, waits: distinct(waits), warnings, ..Plan::default() }, partial))
+    Ok((
+        Plan {
+            actions,
+            goals,
+            waits: distinct(waits),
+            warnings,
+            ..Plan::default()
+        },
+        partial,
+    ))
 }
 
 impl StepGraph<'_> {
@@ -87,12 +107,17 @@ impl StepGraph<'_> {
     }
 
     fn index(&mut self) -> Result<(), Problem> {
-        let outputs = self
-            .actions
+        let outputs = self.actions.iter().enumerate().flat_map(|(step, action)| {
+            action
+                .outputs
+                .iter()
+                .map(move |output| (step, &output.path))
+        });
+        let gaps = self
+            .gaps
             .iter()
             .enumerate()
-            .flat_map(|(step, action)| action.outputs.iter().map(move |output| (step, &output.path)));
-        let gaps = self.gaps.iter().enumerate().map(|(index, gap)| (self.actions.len() + index, &gap.id));
+            .map(|(index, gap)| (self.actions.len() + index, &gap.id));
         for (step, path) in outputs.chain(gaps) {
             if let Some(first) = self.producers.insert(path.clone(), step) {
                 let cause = match (self.owner(first).1, self.owner(step).1) {
@@ -115,10 +140,19 @@ impl StepGraph<'_> {
     /// Fills in `needs`. Each action is ordered after the generators whose files it reads. An entry of `after` that no
     /// step produces is dropped.
     fn connect(&mut self) {
-        let trees: HashSet<FilePath> =
-            self.graph.nodes.iter().filter(|node| node.kind == Kind::Generator).map(Node::out).collect();
-        let build =
-            self.configs.ids().next().and_then(|id| self.configs.folder(id).folder()).unwrap_or_default();
+        let trees: HashSet<FilePath> = self
+            .graph
+            .nodes
+            .iter()
+            .filter(|node| node.kind == Kind::Generator)
+            .map(Node::out)
+            .collect();
+        let build = self
+            .configs
+            .ids()
+            .next()
+            .and_then(|id| self.configs.folder(id).folder())
+            .unwrap_or_default();
         let tree_of = |path: &FilePath| {
             let may_be_inside = !trees.is_empty() && path.as_bytes().starts_with(build.as_bytes());
             std::iter::successors(path.folder().filter(|_| may_be_inside), FilePath::folder)
@@ -127,7 +161,11 @@ impl StepGraph<'_> {
         for action in &mut self.actions {
             let (mut needs, mut after) = (Vec::new(), Vec::new());
             for path in std::mem::take(&mut action.after) {
-                after.extend(if self.producers.contains_key(&path) { Some(path) } else { tree_of(&path) });
+                after.extend(if self.producers.contains_key(&path) {
+                    Some(path)
+                } else {
+                    tree_of(&path)
+                });
             }
             for input in &action.inputs {
                 match self.producers.get(&input.path) {
@@ -135,13 +173,27 @@ impl StepGraph<'_> {
                     None => after.extend(tree_of(&input.path).filter(|tree| !after.contains(tree))),
                 }
             }
-            needs.extend(after.iter().chain(&action.late).filter_map(|id| self.producers.get(id)));
+            needs.extend(
+                after
+                    .iter()
+                    .chain(&action.late)
+                    .filter_map(|id| self.producers.get(id)),
+            );
             action.after = after;
             self.needs.push(needs);
         }
         for gap in &self.gaps {
-            let waits = if let Stop::Waits(ids) = &gap.stop { &ids[..] } else { &[] };
-            self.needs.push(waits.iter().filter_map(|id| self.producers.get(id).copied()).collect());
+            let waits = if let Stop::Waits(ids) = &gap.stop {
+                &ids[..]
+            } else {
+                &[]
+            };
+            self.needs.push(
+                waits
+                    .iter()
+                    .filter_map(|id| self.producers.get(id).copied())
+                    .collect(),
+            );
         }
     }
 
@@ -158,14 +210,23 @@ impl StepGraph<'_> {
                     Some((need, StepState::Unseen)) => path.push((need, 0)),
                     Some((need, StepState::Open)) => {
                         return Err(self.cycle(
-                            path.iter().map(|&(step, _)| step).skip_while(|&step| step != need).collect(),
+                            path.iter()
+                                .map(|&(step, _)| step)
+                                .skip_while(|&step| step != need)
+                                .collect(),
                         ));
                     }
                     Some(_) => {}
                     None => {
                         let is_blocked = step >= self.actions.len()
-                            || self.needs[step].iter().any(|&need| states[need] == StepState::Blocked);
-                        states[step] = if is_blocked { StepState::Blocked } else { StepState::Ready };
+                            || self.needs[step]
+                                .iter()
+                                .any(|&need| states[need] == StepState::Blocked);
+                        states[step] = if is_blocked {
+                            StepState::Blocked
+                        } else {
+                            StepState::Ready
+                        };
                         path.pop();
                     }
                 }
@@ -180,12 +241,16 @@ impl StepGraph<'_> {
         let mut names: Vec<&str> = steps.iter().map(|&step| self.owner(step).1).collect();
         names.resize(names.len().max(2), names[0]);
         let place = self.node(steps[0]).map(|node| {
-            let item =
-                node.items.iter().find(|item| item.nodes().any(|to| *self.graph[to].label == *names[1]));
+            let item = node
+                .items
+                .iter()
+                .find(|item| item.nodes().any(|to| *self.graph[to].label == *names[1]));
             item.map_or(&node.place, |item| item.place()).clone()
         });
-        let problem =
-            Problem::new(format!("these targets depend on one another in a cycle: {}", names.join(" -> ")));
+        let problem = Problem::new(format!(
+            "these targets depend on one another in a cycle: {}",
+            names.join(" -> ")
+        ));
         Problem {
             place,
             ..problem
@@ -202,11 +267,16 @@ impl StepGraph<'_> {
             if states[step] == StepState::Ready || std::mem::replace(&mut seen[step], true) {
                 continue;
             }
-            if let Some(gap) = step.checked_sub(self.actions.len()).map(|index| &self.gaps[index]) {
+            if let Some(gap) = step
+                .checked_sub(self.actions.len())
+                .map(|index| &self.gaps[index])
+            {
                 if let Stop::Failed(problem) = &gap.stop {
                     return Err(problem.clone());
                 }
-                let ready = self.needs[step].iter().filter(|&&need| states[need] == StepState::Ready);
+                let ready = self.needs[step]
+                    .iter()
+                    .filter(|&&need| states[need] == StepState::Ready);
                 waits.extend(ready.map(|&need| self.actions[need].id().clone()));
             }
             open.extend(&self.needs[step]);

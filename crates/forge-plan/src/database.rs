@@ -16,20 +16,39 @@ struct DatabaseEntry<'a> {
 
 /// The plan's compiles, one a line. The main configuration's come first, as editors take a file's first entry.
 pub fn compile_commands(plan: &Plan, root: &Path) -> Vec<u8> {
-    let compiles = plan.actions.iter().filter(|action| action.kind == ActionKind::Compile);
+    let compiles = plan
+        .actions
+        .iter()
+        .filter(|action| action.kind == ActionKind::Compile);
     let mut compiles: Vec<&Action> = compiles
-        .flat_map(|action| if action.plain.is_empty() { std::slice::from_ref(action) } else { &action.plain })
+        .flat_map(|action| {
+            if action.plain.is_empty() {
+                std::slice::from_ref(action)
+            } else {
+                &action.plain
+            }
+        })
         .collect();
-    compiles.sort_by_key(|action| plan.scopes.iter().position(|scope| scope.config == action.config));
+    compiles.sort_by_key(|action| {
+        plan.scopes
+            .iter()
+            .position(|scope| scope.config == action.config)
+    });
     let line = |action: &Action| {
         let arguments = forge_toolchain::database_arguments(action.command()?, root);
         let entry = DatabaseEntry {
             directory: root.to_string_lossy(),
-            file: root.join(action.source.as_ref()?).to_string_lossy().into_owned(),
+            file: root
+                .join(action.source.as_ref()?)
+                .to_string_lossy()
+                .into_owned(),
             output: action.id().to_string_lossy(),
             arguments: arguments
                 .into_iter()
-                .map(|word| word.into_string().unwrap_or_else(|raw| raw.display().to_string()))
+                .map(|word| {
+                    word.into_string()
+                        .unwrap_or_else(|raw| raw.display().to_string())
+                })
                 .collect(),
         };
         serde_json::to_string(&entry).ok()

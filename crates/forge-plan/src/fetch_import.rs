@@ -20,8 +20,13 @@ pub fn import(world: &dyn World, request: &Request) -> Result<Imported, Problem>
     let files = Rc::new(Files::new(world));
     let machine = |profile: &str| {
         let empty = Manifest::parse(&MANIFEST.into(), b"project.name = 'import'")?;
-        let request = Request { profile: Some(profile.to_owned()), options: Vec::new(), ..request.clone() };
-        let (_, configs) = setup::load_project(&files, Project::of(&files, empty, &".".into())?, &request)?;
+        let request = Request {
+            profile: Some(profile.to_owned()),
+            options: Vec::new(),
+            ..request.clone()
+        };
+        let (_, configs) =
+            setup::load_project(&files, Project::of(&files, empty, &".".into())?, &request)?;
         configs.machine(configs.main())
     };
     let stated = request
@@ -38,7 +43,13 @@ pub fn import(world: &dyn World, request: &Request) -> Result<Imported, Problem>
         Some(only) => (machine(only)?, None),
         None => (machine("debug")?, Some(machine("release")?)),
     };
-    let imported = forge_cmake::import(world, &first, release.as_deref(), &request.options, &request.voice)?;
+    let imported = forge_cmake::import(
+        world,
+        &first,
+        release.as_deref(),
+        &request.options,
+        &request.voice,
+    )?;
     Manifest::parse(&MANIFEST.into(), imported.manifest.as_bytes()).map_err(|problem| {
         problem.hint("this is in the manifest that the import came to, which was not written")
     })?;

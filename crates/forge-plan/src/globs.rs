@@ -33,7 +33,9 @@ impl GlobUses {
 /// would make the plan depend on its folders.
 fn sought(key: Key, goal: &Goal) -> Option<Wanted> {
     match key {
-        Key::Sources | Key::SourceLists | Key::RuntimeFiles | Key::Inputs | Key::Copy => Some(Wanted::Files),
+        Key::Sources | Key::SourceLists | Key::RuntimeFiles | Key::Inputs | Key::Copy => {
+            Some(Wanted::Files)
+        }
         Key::IncludeDirs | Key::SystemIncludeDirs | Key::LinkDirs => Some(Wanted::Folders),
         Key::Data if matches!(goal, Goal::Tests { .. }) => Some(Wanted::Files),
         Key::Headers | Key::InstallFiles if matches!(goal, Goal::Install) => Some(Wanted::Files),
@@ -46,7 +48,13 @@ pub(crate) fn unmatched(paths: Paths<'_>, request: &Request) -> Vec<Problem> {
     let is_users = |node: &&Node| {
         node.package.cmake.is_none() && !node.package.project.dir.starts_with(&request.build_dir)
     };
-    for node in paths.graph.nodes.iter().filter(is_users).filter(|node| node.declared.is_some()) {
+    for node in paths
+        .graph
+        .nodes
+        .iter()
+        .filter(is_users)
+        .filter(|node| node.declared.is_some())
+    {
         for item in &node.items {
             check_search(paths, node, item, &request.goal, &mut uses);
             check_selection(paths, node, item, &mut uses);
@@ -58,17 +66,33 @@ pub(crate) fn unmatched(paths: Paths<'_>, request: &Request) -> Vec<Problem> {
 }
 
 /// Checks a glob that searches the disk. A glob that cannot be read is skipped here and reported where it is used.
-fn check_search(paths: Paths<'_>, node: &Node, item: &Item, goal: &Goal, uses: &mut GlobUses) -> Option<()> {
+fn check_search(
+    paths: Paths<'_>,
+    node: &Node,
+    item: &Item,
+    goal: &Goal,
+    uses: &mut GlobUses,
+) -> Option<()> {
     let key = item.entry.key;
     let wanted = sought(key, goal)?;
-    let (pattern, generator) = paths.pattern(item).ok().filter(|(pattern, _)| !pattern.is_plain())?;
+    let (pattern, generator) = paths
+        .pattern(item)
+        .ok()
+        .filter(|(pattern, _)| !pattern.is_plain())?;
     if generator.is_some() && (key != Key::Sources || !paths.is_readable(generator)) {
         return None;
     }
-    let finds = |wanted| pattern.find(paths.files, wanted).map_or(true, |found| !found.is_empty());
+    let finds = |wanted| {
+        pattern
+            .find(paths.files, wanted)
+            .map_or(true, |found| !found.is_empty())
+    };
     // Looking at the target's known sources first saves most source globs a second walk of the disk.
-    let is_compiled =
-        || pattern.matcher().is_ok_and(|it| node.sources.iter().any(|source| it.covers(&source.path)));
+    let is_compiled = || {
+        pattern
+            .matcher()
+            .is_ok_and(|it| node.sources.iter().any(|source| it.covers(&source.path)))
+    };
     let matches = match key {
         Key::Sources => is_compiled() || finds(wanted),
         Key::RuntimeFiles | Key::Inputs | Key::Data | Key::InstallFiles => {
@@ -76,7 +100,16 @@ fn check_search(paths: Paths<'_>, node: &Node, item: &Item, goal: &Goal, uses: &
         }
         _ => finds(wanted),
     };
-    uses.add(item.place(), &pattern, matches, if wanted == Wanted::Files { "file" } else { "folder" });
+    uses.add(
+        item.place(),
+        &pattern,
+        matches,
+        if wanted == Wanted::Files {
+            "file"
+        } else {
+            "folder"
+        },
+    );
     Some(())
 }
 
@@ -89,11 +122,16 @@ fn check_selection(paths: Paths<'_>, node: &Node, item: &Item, uses: &mut GlobUs
         }
         _ => return None,
     };
-    let (pattern, _) =
-        paths.pattern_from(&text.dir(), value).ok().filter(|(pattern, _)| !pattern.is_plain())?;
+    let (pattern, _) = paths
+        .pattern_from(&text.dir(), value)
+        .ok()
+        .filter(|(pattern, _)| !pattern.is_plain())?;
     let matcher = pattern.matcher().ok()?;
-    let mut matches =
-        !node.awaits.is_empty() || node.sources.iter().any(|source| matcher.covers(&source.path));
+    let mut matches = !node.awaits.is_empty()
+        || node
+            .sources
+            .iter()
+            .any(|source| matcher.covers(&source.path));
     for sources in node.own(Key::Sources) {
         matches = matches
             || paths

@@ -15,7 +15,11 @@ pub(crate) struct NamedTargets {
 }
 
 impl NamedTargets {
-    pub(crate) fn add_target(&mut self, resolver: &mut Resolver<'_>, name: &str) -> Result<(), Problem> {
+    pub(crate) fn add_target(
+        &mut self,
+        resolver: &mut Resolver<'_>,
+        name: &str,
+    ) -> Result<(), Problem> {
         match resolver.add_named(name)? {
             Root::Node(node) => self.nodes.push(node),
             Root::Disabled(condition) => {
@@ -38,9 +42,13 @@ impl NamedTargets {
         match &request.goal {
             Goal::Named(names) => {
                 for name in names {
-                    let Err(problem) = named.add_target(resolver, name) else { continue };
+                    let Err(problem) = named.add_target(resolver, name) else {
+                        continue;
+                    };
                     let path = files.join(&request.cwd, name);
-                    let path = path.strip_prefix(files.world.root()).map_or(path.clone(), FilePath::new);
+                    let path = path
+                        .strip_prefix(files.world.root())
+                        .map_or(path.clone(), FilePath::new);
                     let is_source = forge_toolchain::Language::of(&path).is_some();
                     match problem.place {
                         Some(_) => return Err(problem),
@@ -55,10 +63,14 @@ impl NamedTargets {
                 }
             }
             Goal::Run(Some(name)) => {
-                named.add_target(resolver, name).map_err(|problem| match problem.place {
-                    None => problem.hint(format!("to pass it to the program, write `forge run -- {name}`")),
-                    Some(_) => problem,
-                })?
+                named
+                    .add_target(resolver, name)
+                    .map_err(|problem| match problem.place {
+                        None => problem.hint(format!(
+                            "to pass it to the program, write `forge run -- {name}`"
+                        )),
+                        Some(_) => problem,
+                    })?
             }
             Goal::Tests { filters, exact, .. } => {
                 for (dependency, _) in filters.iter().filter_map(|filter| filter.split_once(':')) {
@@ -79,7 +91,9 @@ impl NamedTargets {
 pub(crate) fn passes(filters: &[String], exact: bool, label: &str) -> bool {
     let holds = |filter: &String| match (filter.split_once(':'), label.split_once(':')) {
         _ if exact => filter == label,
-        (Some((wanted, text)), Some((dependency, name))) => wanted == dependency && name.contains(text),
+        (Some((wanted, text)), Some((dependency, name))) => {
+            wanted == dependency && name.contains(text)
+        }
         (None, None) => label.contains(filter.as_str()),
         _ => false,
     };
@@ -93,15 +107,20 @@ fn roots(
     graph: &Graph,
     named: &NamedTargets,
 ) -> Result<Vec<NodeId>, Problem> {
-    let (top, is_test) =
-        (graph.top.iter().copied(), |id: NodeId| graph[id].declared == Some(TargetKind::Test));
+    let (top, is_test) = (graph.top.iter().copied(), |id: NodeId| {
+        graph[id].declared == Some(TargetKind::Test)
+    });
     Ok(match goal {
         Goal::Default => top.filter(|&id| graph[id].is_default()).collect(),
-        Goal::All => top.filter(|&id| graph[id].is_default() || is_test(id)).collect(),
+        Goal::All => top
+            .filter(|&id| graph[id].is_default() || is_test(id))
+            .collect(),
         Goal::Named(_) => named.nodes.clone(),
         Goal::Run(None) => vec![only_program(graph)?],
         Goal::Run(Some(name)) => match named.nodes[..] {
-            [id] if matches!(graph[id].kind, Kind::Program | Kind::Command) => graph.run_order(id)?,
+            [id] if matches!(graph[id].kind, Kind::Program | Kind::Command) => {
+                graph.run_order(id)?
+            }
             _ => {
                 return Err(Problem::new(format!(
                     "`{name}` is not a program, a test or a task, so it cannot be run"
@@ -109,12 +128,21 @@ fn roots(
                 .hint(format!("`forge build {name}` builds it")));
             }
         },
-        Goal::Tests { filters, labels, exact } => {
+        Goal::Tests {
+            filters,
+            labels,
+            exact,
+        } => {
             let has_label = |id: NodeId| {
                 labels.is_empty()
-                    || graph[id].own(Key::Labels).any(|item| labels.iter().any(|label| label == item.text()))
+                    || graph[id]
+                        .own(Key::Labels)
+                        .any(|item| labels.iter().any(|label| label == item.text()))
             };
-            let mut tests = distinct(top.chain(named.nodes.iter().copied()).filter(|&id| is_test(id)));
+            let mut tests = distinct(
+                top.chain(named.nodes.iter().copied())
+                    .filter(|&id| is_test(id)),
+            );
             check_choice(project, graph, &tests, filters, labels, *exact)?;
             tests.retain(|&id| passes(filters, *exact, &graph[id].label) && has_label(id));
             tests
@@ -134,32 +162,61 @@ fn check_choice(
     labels: &[String],
     exact: bool,
 ) -> Result<(), Problem> {
-    let declared = || project.targets.iter().filter(|(_, target)| target.kind == TargetKind::Test);
-    let names: Vec<&str> =
-        distinct(declared().map(|(name, _)| &**name).chain(tests.iter().map(|&id| &*graph[id].label)));
-    let fits_none =
-        |filter: &&String| !names.iter().any(|name| passes(std::slice::from_ref(filter), exact, name));
-    if let Some(filter) = filters.iter().filter(|filter| !filter.ends_with(':')).find(fits_none) {
-        let problem =
-            Problem::new(format!("no test's name {} `{filter}`", if exact { "is" } else { "holds" }));
+    let declared = || {
+        project
+            .targets
+            .iter()
+            .filter(|(_, target)| target.kind == TargetKind::Test)
+    };
+    let names: Vec<&str> = distinct(
+        declared()
+            .map(|(name, _)| &**name)
+            .chain(tests.iter().map(|&id| &*graph[id].label)),
+    );
+    let fits_none = |filter: &&String| {
+        !names
+            .iter()
+            .any(|name| passes(std::slice::from_ref(filter), exact, name))
+    };
+    if let Some(filter) = filters
+        .iter()
+        .filter(|filter| !filter.ends_with(':'))
+        .find(fits_none)
+    {
+        let problem = Problem::new(format!(
+            "no test's name {} `{filter}`",
+            if exact { "is" } else { "holds" }
+        ));
         return Err(problem
             .suggest(filter, names)
             .hint("a dependency's tests are chosen as `DEPENDENCY:TEXT`"));
     }
-    let written =
-        declared().flat_map(|(_, target)| target.table.all(Key::Labels)).map(|entry| &*entry.text.value);
+    let written = declared()
+        .flat_map(|(_, target)| target.table.all(Key::Labels))
+        .map(|entry| &*entry.text.value);
     let known: Vec<&str> = written
-        .chain(tests.iter().flat_map(|&id| graph[id].own(Key::Labels)).map(|item| item.text()))
+        .chain(
+            tests
+                .iter()
+                .flat_map(|&id| graph[id].own(Key::Labels))
+                .map(|item| item.text()),
+        )
         .collect();
     match labels.iter().find(|label| !known.contains(&label.as_str())) {
-        Some(label) => Err(Problem::new(format!("no test has the label `{label}`")).suggest(label, known)),
+        Some(label) => {
+            Err(Problem::new(format!("no test has the label `{label}`")).suggest(label, known))
+        }
         None => Ok(()),
     }
 }
 
 fn only_program(graph: &Graph) -> Result<NodeId, Problem> {
-    let programs: Vec<NodeId> =
-        graph.top.iter().copied().filter(|&id| graph[id].declared == Some(TargetKind::Bin)).collect();
+    let programs: Vec<NodeId> = graph
+        .top
+        .iter()
+        .copied()
+        .filter(|&id| graph[id].declared == Some(TargetKind::Bin))
+        .collect();
     let only = |fits: &dyn Fn(NodeId) -> bool| match programs
         .iter()
         .copied()
@@ -172,12 +229,20 @@ fn only_program(graph: &Graph) -> Result<NodeId, Problem> {
     let found = only(&|_| true)
         .or_else(|| only(&|id| graph[id].is_default() && graph[id].prebuilt.is_none()))
         .or_else(|| only(&|id| graph[id].name == graph[id].package.project.name));
-    found.ok_or_else(|| match programs.iter().map(|&id| &*graph[id].label).collect::<Vec<_>>() {
-        names if names.is_empty() => {
-            Problem::new("this project has no program to run").hint("a program is declared as `[bin.NAME]`")
-        }
-        names => Problem::new(format!("this project has several programs: {}", names.join(", ")))
+    found.ok_or_else(|| {
+        match programs
+            .iter()
+            .map(|&id| &*graph[id].label)
+            .collect::<Vec<_>>()
+        {
+            names if names.is_empty() => Problem::new("this project has no program to run")
+                .hint("a program is declared as `[bin.NAME]`"),
+            names => Problem::new(format!(
+                "this project has several programs: {}",
+                names.join(", ")
+            ))
             .hint(format!("name one: `forge run {}`", names[0])),
+        }
     })
 }
 
@@ -191,11 +256,18 @@ pub(crate) fn select(
     let graph = lowering.graph;
     if matches!(goal, Goal::Install) {
         let chosen = installed(graph, forge_graph::Machines::main(lowering.configs));
-        return lowering.install(&chosen).map(|(ids, tree)| (ids, vec![tree]));
+        return lowering
+            .install(&chosen)
+            .map(|(ids, tree)| (ids, vec![tree]));
     }
     let roots = roots(goal, project, graph, named)?;
-    let needed = graph.needed(&roots).into_iter().filter(|&id| !graph[id].is_on_link());
-    let mut ids: Vec<FilePath> = needed.flat_map(|id| lowering.outcomes[id.0].made.clone()).collect();
+    let needed = graph
+        .needed(&roots)
+        .into_iter()
+        .filter(|&id| !graph[id].is_on_link());
+    let mut ids: Vec<FilePath> = needed
+        .flat_map(|id| lowering.outcomes[id.0].made.clone())
+        .collect();
     for source in &named.sources {
         ids.extend(compiles_of(lowering, source)?);
     }
@@ -208,7 +280,11 @@ pub(crate) fn select(
         match lowering.product(node) {
             Ok(product) => products.push(product),
             Err(stop) => {
-                let id = graph[node].home.join("obj").join(&graph[node].name).join("@start");
+                let id = graph[node]
+                    .home
+                    .join("obj")
+                    .join(&graph[node].name)
+                    .join("@start");
                 ids.push(id.clone());
                 lowering.gaps.push(Gap { id, node, stop });
             }
@@ -220,7 +296,8 @@ pub(crate) fn select(
 /// Returns the id of each compile of `source`, or else of the gaps that stand in for those compiles.
 fn compiles_of(lowering: &Lowering<'_>, source: &FilePath) -> Result<Vec<FilePath>, Problem> {
     let compiles = lowering.actions.iter().filter(|action| {
-        action.kind == ActionKind::Compile && action.inputs.iter().any(|input| input.path == *source)
+        action.kind == ActionKind::Compile
+            && action.inputs.iter().any(|input| input.path == *source)
     });
     let mut ids: Vec<FilePath> = compiles.map(|action| action.id().clone()).collect();
     if ids.is_empty() {
@@ -228,9 +305,18 @@ fn compiles_of(lowering: &Lowering<'_>, source: &FilePath) -> Result<Vec<FilePat
         let may_have_it = |gap: &&Gap| {
             let node = &graph[gap.node];
             node.sources.iter().any(|own| own.path == *source)
-                || node.awaits.iter().any(|&id| source.starts_with(graph[id].out()))
+                || node
+                    .awaits
+                    .iter()
+                    .any(|&id| source.starts_with(graph[id].out()))
         };
-        ids.extend(lowering.gaps.iter().filter(may_have_it).map(|gap| gap.id.clone()));
+        ids.extend(
+            lowering
+                .gaps
+                .iter()
+                .filter(may_have_it)
+                .map(|gap| gap.id.clone()),
+        );
     }
     if ids.is_empty() {
         return Err(Problem::new(format!("no target compiles `{source}`"))

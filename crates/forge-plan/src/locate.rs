@@ -25,7 +25,9 @@ pub struct LocalSettings {
 
 /// The nearest folder, at or above `start`, whose forge.toml has a `[project]`.
 pub fn locate(start: &Path) -> Result<Location, Problem> {
-    let start = start.canonicalize().map_err(|error| Problem::io("enter", start, &error))?;
+    let start = start
+        .canonicalize()
+        .map_err(|error| Problem::io("enter", start, &error))?;
     let mut nearest = None;
     for (height, folder) in start.ancestors().enumerate() {
         let path = folder.join(MANIFEST);
@@ -36,31 +38,46 @@ pub fn locate(start: &Path) -> Result<Location, Problem> {
         let bytes = std::fs::read(&path).map_err(|error| Problem::io("read", &shown, &error))?;
         match Manifest::parse(&shown, &bytes)?.project {
             Some(project) => {
-                return Ok(Location { root: folder.to_owned(), build_dir: build_dir(folder, &project)? });
+                return Ok(Location {
+                    root: folder.to_owned(),
+                    build_dir: build_dir(folder, &project)?,
+                });
             }
             None => _ = nearest.get_or_insert(shown),
         }
     }
     Err(match nearest {
-        Some(path) => {
-            Problem::new(format!("{path} has no `[project]`, and no folder above it has a project"))
-                .hint("start the file with `[project]`, and `name = \"hello\"` on the next line")
-        }
+        Some(path) => Problem::new(format!(
+            "{path} has no `[project]`, and no folder above it has a project"
+        ))
+        .hint("start the file with `[project]`, and `name = \"hello\"` on the next line"),
         None => no_manifest(&start),
     })
 }
 
 fn no_manifest(start: &Path) -> Problem {
-    let problem = Problem::new(format!("no {MANIFEST} in {} or any folder above it", start.display()));
-    let names = std::fs::read_dir(start).into_iter().flatten().flatten().map(|entry| entry.file_name());
+    let problem = Problem::new(format!(
+        "no {MANIFEST} in {} or any folder above it",
+        start.display()
+    ));
+    let names = std::fs::read_dir(start)
+        .into_iter()
+        .flatten()
+        .flatten()
+        .map(|entry| entry.file_name());
     let is_like = |name: &String| {
         name.to_lowercase().starts_with(MANIFEST)
             || forge_base::nearest(MANIFEST, [name.as_str()])
                 .is_some_and(|n| n.to_lowercase().starts_with("forge"))
     };
-    match names.filter_map(|name| name.into_string().ok()).filter(is_like).min() {
-        Some(name) => problem
-            .hint(format!("there is `{name}`: the file must be named exactly {MANIFEST}, in lower case")),
+    match names
+        .filter_map(|name| name.into_string().ok())
+        .filter(is_like)
+        .min()
+    {
+        Some(name) => problem.hint(format!(
+            "there is `{name}`: the file must be named exactly {MANIFEST}, in lower case"
+        )),
         None if start.join("CMakeLists.txt").is_file() => {
             problem.hint("`forge import` writes one from the CMake project that is here")
         }
@@ -80,7 +97,9 @@ fn has_sources(folder: &Path) -> bool {
 }
 
 fn build_dir(root: &Path, project: &Named) -> Result<FilePath, Problem> {
-    let Some(entry) = project.table.entry(Key::BuildDir) else { return Ok("build".into()) };
+    let Some(entry) = project.table.entry(Key::BuildDir) else {
+        return Ok("build".into());
+    };
     let refuse = |cause: &str| Err(Problem::new(cause).at(&entry.text.place));
     if entry.text.value.contains("${") {
         return refuse("`build-dir` cannot use variables; `--build-dir` sets it for one build");
@@ -91,7 +110,9 @@ fn build_dir(root: &Path, project: &Named) -> Result<FilePath, Problem> {
     if root.starts_with(files.real(&folder)) {
         return refuse("`build-dir` cannot be the project's folder, or one above it");
     }
-    Ok(folder.strip_prefix(root).map_or_else(|_| folder.clone(), FilePath::new))
+    Ok(folder
+        .strip_prefix(root)
+        .map_or_else(|_| folder.clone(), FilePath::new))
 }
 
 pub fn local_settings(root: &Path) -> Result<LocalSettings, Problem> {
@@ -99,8 +120,13 @@ pub fn local_settings(root: &Path) -> Result<LocalSettings, Problem> {
         return Ok(LocalSettings::default());
     }
     let Manifest { cache, remote, .. } =
-        Manifest::read(&Files::new(&Disk::new(root)), &LOCAL_MANIFEST.into()).map_err(without_excerpt)?;
-    if let Some(entry) = cache.entries.iter().find(|entry| entry.text.value.contains("${")) {
+        Manifest::read(&Files::new(&Disk::new(root)), &LOCAL_MANIFEST.into())
+            .map_err(without_excerpt)?;
+    if let Some(entry) = cache
+        .entries
+        .iter()
+        .find(|entry| entry.text.value.contains("${"))
+    {
         return Err(Problem::new("`[cache]` cannot use variables")
             .at(&entry.text.place)
             .hint("`~/` is your home folder"));
@@ -110,7 +136,9 @@ pub fn local_settings(root: &Path) -> Result<LocalSettings, Problem> {
         None => root.join(text),
     };
     Ok(LocalSettings {
-        cache_dir: cache.text(Key::Dir).map(|text| folder(text.replace('\\', "/"))),
+        cache_dir: cache
+            .text(Key::Dir)
+            .map(|text| folder(text.replace('\\', "/"))),
         cache_size: cache.text(Key::Size).map(str::to_owned),
         remote: RemoteSettings::of(&remote),
     })

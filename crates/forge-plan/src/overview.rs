@@ -54,11 +54,23 @@ impl Planner<'_> {
     /// Summarises every target, with more detail for those named in `asked`. Call it after the final plan.
     pub fn overview(&self, asked: &[&str]) -> Result<Vec<TargetOverview>, Problem> {
         let (_, graph) = self.resolve_names(&[])?;
-        let paths = Paths { graph: &graph, files: &self.configs.files, has_run: &|_| false };
+        let paths = Paths {
+            graph: &graph,
+            files: &self.configs.files,
+            has_run: &|_| false,
+        };
         let config = |id: NodeId| self.configs.folder(graph[id].config).clone();
         Ok(graph
             .ids()
-            .map(|id| overview(&graph, &paths, id, config(id), asked.contains(&&*graph[id].label)))
+            .map(|id| {
+                overview(
+                    &graph,
+                    &paths,
+                    id,
+                    config(id),
+                    asked.contains(&&*graph[id].label),
+                )
+            })
             .collect())
     }
 }
@@ -71,12 +83,20 @@ fn dependencies(graph: &Graph, id: NodeId) -> Vec<DependencyOverview> {
             Some(_) => graph[*other].package.name == *name,
             None => graph[*other].name == *name,
         };
-        let request =
-            [Key::PkgConfig, Key::CmakePackage, Key::Library].iter().find_map(|&key| entry.table.entry(key));
-        let member = graph.ids().find(|other| is_its(other) && graph[*other].declared.is_some());
+        let request = [Key::PkgConfig, Key::CmakePackage, Key::Library]
+            .iter()
+            .find_map(|&key| entry.table.entry(key));
+        let member = graph
+            .ids()
+            .find(|other| is_its(other) && graph[*other].declared.is_some());
         let project = member.map(|member| &graph[member].package.project);
-        let mut listed =
-            node.package.project.targets.get(&node.name).into_iter().flat_map(|it| it.table.all(Key::Deps));
+        let mut listed = node
+            .package
+            .project
+            .targets
+            .get(&node.name)
+            .into_iter()
+            .flat_map(|it| it.table.all(Key::Deps));
         dependencies.push(DependencyOverview {
             name: name.clone(),
             request: request.map(|it| it.text.value.clone()).unwrap_or_default(),
@@ -114,21 +134,36 @@ fn overview(
             .filter_map(|item| paths.find(item, Wanted::Folders).ok()?.paths)
             .flatten()
     };
-    let own = || node.items.iter().filter(|item| item.origin == Origin::Target && item.only.is_none());
+    let own = || {
+        node.items
+            .iter()
+            .filter(|item| item.origin == Origin::Target && item.only.is_none())
+    };
     let key = |item: &Item| {
         let lead = match (item.entry.reach.is_own(), item.entry.reach.is_offered()) {
             (true, true) => "public.",
             (false, _) => "interface.",
             (true, false) => "",
         };
-        (format!("{lead}{}", item.entry.key), item.entry.key_place.clone())
+        (
+            format!("{lead}{}", item.entry.key),
+            item.entry.key_place.clone(),
+        )
     };
     let generated = |item: &Item| match item.entry.key {
         Key::Output | Key::Outputs | Key::Stdout => Some(item.entry.text.value.clone()),
-        Key::Template => item.entry.text.value.rsplit('/').next()?.strip_suffix(".in").map(str::to_owned),
+        Key::Template => item
+            .entry
+            .text
+            .value
+            .rsplit('/')
+            .next()?
+            .strip_suffix(".in")
+            .map(str::to_owned),
         _ => None,
     };
-    let private = own().filter(|item| item.entry.key == Key::Deps && !item.entry.reach.is_offered());
+    let private =
+        own().filter(|item| item.entry.key == Key::Deps && !item.entry.reach.is_offered());
     let indices = |find: fn(&Graph, NodeId) -> Vec<NodeId>| match is_asked {
         true => find(graph, id).into_iter().map(|other| other.0).collect(),
         false => Vec::new(),
@@ -140,13 +175,25 @@ fn overview(
         is_usable: !matches!(node.kind, Kind::Program | Kind::Module | Kind::Command),
         place: node.place.clone(),
         keys: own().map(key).collect(),
-        sources: node.sources.iter().map(|source| source.path.clone()).collect(),
-        offered_folders: folders(true).chain((node.kind == Kind::Generator).then(|| node.out())).collect(),
+        sources: node
+            .sources
+            .iter()
+            .map(|source| source.path.clone())
+            .collect(),
+        offered_folders: folders(true)
+            .chain((node.kind == Kind::Generator).then(|| node.out()))
+            .collect(),
         private_folders: folders(false).collect(),
         generates: own().filter_map(generated).collect(),
-        private_deps: private.flat_map(|item| item.nodes().map(|to| (to.0, item.place().clone()))).collect(),
+        private_deps: private
+            .flat_map(|item| item.nodes().map(|to| (to.0, item.place().clone())))
+            .collect(),
         visible: indices(Graph::visible),
         linked: indices(Graph::libraries),
-        dependencies: if is_asked { dependencies(graph, id) } else { Vec::new() },
+        dependencies: if is_asked {
+            dependencies(graph, id)
+        } else {
+            Vec::new()
+        },
     }
 }

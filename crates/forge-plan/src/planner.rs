@@ -28,8 +28,10 @@ pub struct Planner<'w> {
 
 impl<'w> Planner<'w> {
     pub fn new(world: &'w dyn World, request: &Request) -> Result<Self, Problem> {
-        let (packages, configs) =
-            setup::load(&Rc::new(Files::new(world).building_in(&request.build_dir)), request)?;
+        let (packages, configs) = setup::load(
+            &Rc::new(Files::new(world).building_in(&request.build_dir)),
+            request,
+        )?;
         Ok(Self {
             request: request.clone(),
             packages: RefCell::new(packages),
@@ -74,24 +76,43 @@ impl<'w> Planner<'w> {
                 Goal::Nothing if self.plans_only_wanted => &Goal::Named(Vec::new()),
                 goal => goal,
             };
-            let Resolved { named, graph, wanted_graph } =
-                self.resolve(goal, &|resolver| NamedTargets::from(&self.request, files, resolver))?;
+            let Resolved {
+                named,
+                graph,
+                wanted_graph,
+            } = self.resolve(goal, &|resolver| {
+                NamedTargets::from(&self.request, files, resolver)
+            })?;
             let (mut plan, mut partial) = (Plan::default(), BTreeSet::new());
             if let Some(graph) = &graph {
-                let paths = Paths { graph, files, has_run: &has_run };
+                let paths = Paths {
+                    graph,
+                    files,
+                    has_run: &has_run,
+                };
                 let mut lowering = Lowering::run(paths, configs)?;
                 let top = self.packages.borrow().top.clone();
-                let (ids, products) = goals::select(&self.request.goal, &top.project, &named, &mut lowering)?;
-                lowering.warnings.extend(globs::unmatched(paths, &self.request));
+                let (ids, products) =
+                    goals::select(&self.request.goal, &top.project, &named, &mut lowering)?;
+                lowering
+                    .warnings
+                    .extend(globs::unmatched(paths, &self.request));
                 (plan, partial) = assemble::assemble(lowering, ids)?;
                 plan.products = products;
             } else {
-                (plan.actions, plan.waits) = (configs.checks.actions(), configs.checks.unanswered());
+                (plan.actions, plan.waits) =
+                    (configs.checks.actions(), configs.checks.unanswered());
             }
             // A check that this pass asked for the first time may have run already. Then the loop reads its answer and
             // plans again.
-            if configs.checks.unanswered().iter().all(|id| !done.contains(id)) {
-                plan.scopes = self.scopes(&plan, wanted_graph.as_ref().or(graph.as_ref()), &partial);
+            if configs
+                .checks
+                .unanswered()
+                .iter()
+                .all(|id| !done.contains(id))
+            {
+                plan.scopes =
+                    self.scopes(&plan, wanted_graph.as_ref().or(graph.as_ref()), &partial);
                 return Ok(plan);
             }
         }
@@ -103,12 +124,19 @@ impl<'w> Planner<'w> {
         goal: &Goal,
         add: &dyn Fn(&mut Resolver<'_>) -> Result<NamedTargets, Problem>,
     ) -> Result<Resolved, Problem> {
-        let (packages, has_run) =
-            (&mut *self.packages.borrow_mut(), &|folder: &FilePath| self.done.contains(folder));
-        let mut resolution =
-            Resolution { configs: &self.configs, packages, has_run, add, wanted_failed: false };
+        let (packages, has_run) = (&mut *self.packages.borrow_mut(), &|folder: &FilePath| {
+            self.done.contains(folder)
+        });
+        let mut resolution = Resolution {
+            configs: &self.configs,
+            packages,
+            has_run,
+            add,
+            wanted_failed: false,
+        };
         let resolved = resolution.run(goal, self.plans_only_wanted);
-        self.wanted_failed.set(resolution.wanted_failed && !matches!(goal, Goal::Nothing));
+        self.wanted_failed
+            .set(resolution.wanted_failed && !matches!(goal, Goal::Nothing));
         resolved
     }
 
@@ -125,16 +153,32 @@ impl<'w> Planner<'w> {
             let folder = configs.folder(config);
             let mut settled: foldhash::HashSet<&str> = foldhash::HashSet::default();
             if let Some(graph) = graph {
-                settled
-                    .extend(graph.nodes.iter().filter(|node| node.config == config).map(|node| &*node.label));
                 settled.extend(
-                    graph.absent.iter().filter(|(of, _)| *of == config).map(|(_, label)| label.as_str()),
+                    graph
+                        .nodes
+                        .iter()
+                        .filter(|node| node.config == config)
+                        .map(|node| &*node.label),
+                );
+                settled.extend(
+                    graph
+                        .absent
+                        .iter()
+                        .filter(|(of, _)| *of == config)
+                        .map(|(_, label)| label.as_str()),
                 );
             }
-            let mut keep: BTreeSet<String> =
-                partial.iter().filter(|(of, _)| of == folder).map(|(_, label)| label.clone()).collect();
+            let mut keep: BTreeSet<String> = partial
+                .iter()
+                .filter(|(of, _)| of == folder)
+                .map(|(_, label)| label.clone())
+                .collect();
             for package in packages.loaded() {
-                let targets = package.project.targets.keys().map(|name| package.label(name));
+                let targets = package
+                    .project
+                    .targets
+                    .keys()
+                    .map(|name| package.label(name));
                 keep.extend(targets.filter(|label| !settled.contains(label.as_str())));
                 // If this build never read a dependency, all of that dependency's earlier outputs are kept.
                 let unread = package
@@ -143,15 +187,31 @@ impl<'w> Planner<'w> {
                     .keys()
                     .filter(|name| packages.loaded().all(|read| read.name != **name));
                 keep.extend(unread.map(|name| format!("{name}:")));
-                let checks = package.project.checks.keys().map(|name| package.label(name));
+                let checks = package
+                    .project
+                    .checks
+                    .keys()
+                    .map(|name| package.label(name));
                 keep.extend(checks.filter(|label| !settled.contains(label.as_str())));
             }
-            Scope { config: folder.clone(), keep: keep.into_iter().collect() }
+            Scope {
+                config: folder.clone(),
+                keep: keep.into_iter().collect(),
+            }
         };
-        let has_actions =
-            |config: &ConfigId| plan.actions.iter().any(|action| action.config == *configs.folder(*config));
-        let others = configs.ids().filter(|&config| config != configs.main()).filter(has_actions);
-        std::iter::once(configs.main()).chain(others).map(scope).collect()
+        let has_actions = |config: &ConfigId| {
+            plan.actions
+                .iter()
+                .any(|action| action.config == *configs.folder(*config))
+        };
+        let others = configs
+            .ids()
+            .filter(|&config| config != configs.main())
+            .filter(has_actions);
+        std::iter::once(configs.main())
+            .chain(others)
+            .map(scope)
+            .collect()
     }
 
     /// Resolves the graph. `names` get all their dependencies, and other targets get only those that are already
@@ -162,13 +222,19 @@ impl<'w> Planner<'w> {
 
     /// Like `resolve_names`, except that an empty list means every target.
     fn resolve_shown(&self, names: &[&str]) -> Result<(Vec<NodeId>, Graph), Problem> {
-        if names.is_empty() { self.resolve_for(&Goal::Survey, names) } else { self.resolve_names(names) }
+        if names.is_empty() {
+            self.resolve_for(&Goal::Survey, names)
+        } else {
+            self.resolve_names(names)
+        }
     }
 
     fn resolve_for(&self, goal: &Goal, names: &[&str]) -> Result<(Vec<NodeId>, Graph), Problem> {
         let Resolved { named, graph, .. } = self.resolve(goal, &|resolver| {
             let mut named = NamedTargets::default();
-            names.iter().try_for_each(|name| named.add_target(resolver, name))?;
+            names
+                .iter()
+                .try_for_each(|name| named.add_target(resolver, name))?;
             Ok(named)
         })?;
         let unchecked = || {
@@ -180,20 +246,31 @@ impl<'w> Planner<'w> {
 
     /// How the targets use one another, after the final plan. With no `roots`, the whole project.
     pub fn graph(&self, format: GraphFormat, roots: &[String]) -> Result<String, Problem> {
-        let (roots, graph) = self.resolve_shown(&roots.iter().map(String::as_str).collect::<Vec<_>>())?;
-        Ok(show::graph(Layout { graph: &graph, configs: &self.configs }, format, &roots))
+        let (roots, graph) =
+            self.resolve_shown(&roots.iter().map(String::as_str).collect::<Vec<_>>())?;
+        Ok(show::graph(
+            Layout {
+                graph: &graph,
+                configs: &self.configs,
+            },
+            format,
+            &roots,
+        ))
     }
 
     /// A target's settings and where each came from, after the final plan. With no `target`, the project.
     pub fn describe(&self, target: Option<&str>, json: bool) -> Result<String, Problem> {
         let (nodes, graph) = self.resolve_shown(target.as_slice())?;
-        let layout = Layout { graph: &graph, configs: &self.configs };
+        let layout = Layout {
+            graph: &graph,
+            configs: &self.configs,
+        };
         match (target, nodes.first()) {
             (None, _) => Ok(show::project(layout, &self.packages.borrow().top, json)),
             (_, Some(&id)) => show::target(layout, id, json),
-            (Some(name), None) => {
-                Err(Problem::new(format!("the optional dependency `{name}` was not found")))
-            }
+            (Some(name), None) => Err(Problem::new(format!(
+                "the optional dependency `{name}` was not found"
+            ))),
         }
     }
 }

@@ -37,16 +37,36 @@ impl RemoteSettings {
 
 /// Removes the excerpt and the hints from a problem in a file that names a server, because they may quote a token.
 pub(crate) fn without_excerpt(problem: Problem) -> Problem {
-    let Some(place) = problem.place.as_ref().filter(|place| place.source.text.contains("remote")) else {
+    let Some(place) = problem
+        .place
+        .as_ref()
+        .filter(|place| place.source.text.contains("remote"))
+    else {
         return problem;
     };
-    let line = place.source.text.lines().nth(place.line() - 1).unwrap_or_default();
+    let line = place
+        .source
+        .text
+        .lines()
+        .nth(place.line() - 1)
+        .unwrap_or_default();
     let value = line.split_once('=').map_or("", |(_, value)| value);
-    let words =
-        value.split(|c: char| c.is_whitespace() || "\"'{}[],=".contains(c)).filter(|word| word.len() > 3);
-    let cause = words.fold(problem.cause.clone(), |cause, word| cause.replace(word, "***"));
+    let words = value
+        .split(|c: char| c.is_whitespace() || "\"'{}[],=".contains(c))
+        .filter(|word| word.len() > 3);
+    let cause = words.fold(problem.cause.clone(), |cause, word| {
+        cause.replace(word, "***")
+    });
     // The hints on an unknown key hold only the names of keys.
-    let hints = problem.hints.iter().filter(|_| cause.starts_with("unknown key")).cloned().collect();
-    Problem { hints, ..Problem::new(format!("{place}: {cause}")) }
-        .hint("the line is not shown, because the file may hold a secret")
+    let hints = problem
+        .hints
+        .iter()
+        .filter(|_| cause.starts_with("unknown key"))
+        .cloned()
+        .collect();
+    Problem {
+        hints,
+        ..Problem::new(format!("{place}: {cause}"))
+    }
+    .hint("the line is not shown, because the file may hold a secret")
 }

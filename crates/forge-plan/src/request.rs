@@ -35,7 +35,11 @@ pub enum Goal {
     Run(Option<String>),
     /// The tests whose name holds one of `filters` and that have one of `labels`. An empty list allows all.
     /// With `exact`, a filter is a whole name.
-    Tests { filters: Vec<String>, labels: Vec<String>, exact: bool },
+    Tests {
+        filters: Vec<String>,
+        labels: Vec<String>,
+        exact: bool,
+    },
     /// Every target of the top project, with its tests as the products. It is planned, not built.
     Survey,
     /// All that `forge install` takes. The one product has the tree to copy: its `files`, below its `cwd`.

@@ -37,13 +37,21 @@ pub(crate) struct Resolution<'a> {
 impl Resolution<'_> {
     fn pass(&mut self, is_in: &dyn Fn(&str) -> bool) -> Result<Resolved, Problem> {
         let files = &self.configs.files;
-        let mut resolver = Resolver::with_targets(files, self.packages, self.configs, |name, _| is_in(name))?;
+        let mut resolver =
+            Resolver::with_targets(files, self.packages, self.configs, |name, _| is_in(name))?;
         let named = (self.add)(&mut resolver)?;
-        Ok(Resolved { named, graph: resolver.finish(self.has_run)?, wanted_graph: None })
+        Ok(Resolved {
+            named,
+            graph: resolver.finish(self.has_run)?,
+            wanted_graph: None,
+        })
     }
 
     /// Like `pass`, but uses only the dependencies that are already available. It also returns whether any was skipped.
-    fn pass_without_looking(&mut self, is_in: &dyn Fn(&str) -> bool) -> (Result<Resolved, Problem>, bool) {
+    fn pass_without_looking(
+        &mut self,
+        is_in: &dyn Fn(&str) -> bool,
+    ) -> (Result<Resolved, Problem>, bool) {
         self.packages.set_looking(false);
         let before = self.packages.skipped();
         let resolved = self.pass(is_in);
@@ -52,7 +60,11 @@ impl Resolution<'_> {
     }
 
     /// With `plans_only_wanted`, the graph has only the wanted targets if any other lacks a dependency.
-    pub(crate) fn run(&mut self, goal: &Goal, plans_only_wanted: bool) -> Result<Resolved, Problem> {
+    pub(crate) fn run(
+        &mut self,
+        goal: &Goal,
+        plans_only_wanted: bool,
+    ) -> Result<Resolved, Problem> {
         let (mut all, mut has_skipped) = self.pass_without_looking(&|_| true);
         if !has_skipped || all.as_ref().is_ok_and(|all| all.graph.is_none()) {
             return all;
@@ -74,15 +86,27 @@ impl Resolution<'_> {
         if self.packages.looked_for() > before {
             (all, has_skipped) = self.pass_without_looking(&|_| true);
         }
-        Ok(Resolved { wanted_graph: wanted.graph.filter(|_| has_skipped), ..all? })
+        Ok(Resolved {
+            wanted_graph: wanted.graph.filter(|_| has_skipped),
+            ..all?
+        })
     }
 
     /// The top project's targets that compile the sources which the goal names. `None` if any target may.
-    fn owners_of_sources(&mut self, goal: &Goal, all: Option<&Resolved>) -> Option<BTreeSet<String>> {
+    fn owners_of_sources(
+        &mut self,
+        goal: &Goal,
+        all: Option<&Resolved>,
+    ) -> Option<BTreeSet<String>> {
         let (mut owners, mut alone) = (BTreeSet::new(), Vec::new());
-        let Goal::Named(names) = goal else { return Some(owners) };
+        let Goal::Named(names) = goal else {
+            return Some(owners);
+        };
         if all.is_none() {
-            if names.iter().all(|name| forge_toolchain::Language::of(name).is_none()) {
+            if names
+                .iter()
+                .all(|name| forge_toolchain::Language::of(name).is_none())
+            {
                 return Some(owners);
             }
             // Some target cannot be resolved without its dependency, so each is tried by itself.
@@ -90,11 +114,16 @@ impl Resolution<'_> {
                 alone.extend(self.pass_without_looking(&|own| own == name).0);
             }
         }
-        let graphs = || all.into_iter().chain(&alone).filter_map(|resolved| resolved.graph.as_ref());
+        let graphs = || {
+            all.into_iter()
+                .chain(&alone)
+                .filter_map(|resolved| resolved.graph.as_ref())
+        };
         for source in &all.or(alone.first())?.named.sources {
             let nodes = graphs().flat_map(|graph| graph.top.iter().map(|&id| &graph[id]));
-            let mut holders =
-                nodes.filter(|node| node.sources.iter().any(|own| own.path == *source)).peekable();
+            let mut holders = nodes
+                .filter(|node| node.sources.iter().any(|own| own.path == *source))
+                .peekable();
             holders.peek()?;
             owners.extend(holders.map(|node| node.name.clone()));
         }
@@ -104,16 +133,23 @@ impl Resolution<'_> {
 
 /// Whether the boolean `key` of `target` is true under some condition. `usual` is its default.
 fn may_be_on(target: &Target, key: Key, usual: bool) -> bool {
-    let (conditional, plain): (Vec<_>, Vec<_>) =
-        target.table.all(key).partition(|entry| entry.when.is_some());
-    plain.last().map_or(usual, |entry| entry.text.value == "true")
+    let (conditional, plain): (Vec<_>, Vec<_>) = target
+        .table
+        .all(key)
+        .partition(|entry| entry.when.is_some());
+    plain
+        .last()
+        .map_or(usual, |entry| entry.text.value == "true")
         || conditional.iter().any(|entry| entry.text.value == "true")
 }
 
 /// Whether `goal` can choose `target` without naming it. This must hold for all that `goals::select` chooses.
 fn may_want(goal: &Goal, project: &Project, target: &Target) -> bool {
-    let is_default =
-        may_be_on(target, Key::Default, matches!(target.kind, TargetKind::Bin | TargetKind::Lib));
+    let is_default = may_be_on(
+        target,
+        Key::Default,
+        matches!(target.kind, TargetKind::Bin | TargetKind::Lib),
+    );
     let (name, is_test) = (&target.name.value, target.kind == TargetKind::Test);
     match goal {
         Goal::Default => is_default,
@@ -130,14 +166,23 @@ fn may_want(goal: &Goal, project: &Project, target: &Target) -> bool {
             target.kind == TargetKind::Bin
                 && (is_default || *name == project.name || !project.targets.values().any(is_sure))
         }
-        Goal::Tests { filters, labels, exact } => {
-            let has_label = target.table.all(Key::Labels).any(|entry| labels.contains(&entry.text.value));
+        Goal::Tests {
+            filters,
+            labels,
+            exact,
+        } => {
+            let has_label = target
+                .table
+                .all(Key::Labels)
+                .any(|entry| labels.contains(&entry.text.value));
             is_test && passes(filters, *exact, name) && (labels.is_empty() || has_label)
         }
         Goal::Install => {
             // An override can install a dependency's target, and any target may be the one that uses that dependency.
-            let overrides =
-                project.overrides.iter().any(|named| named.table.all(Key::Install).next().is_some());
+            let overrides = project
+                .overrides
+                .iter()
+                .any(|named| named.table.all(Key::Install).next().is_some());
             overrides || may_be_on(target, Key::Install, is_default && !is_test)
         }
         Goal::Survey | Goal::Nothing => true,

@@ -41,7 +41,9 @@ impl Address {
             Problem::new(format!("the address of {what} {why}"))
                 .hint("write it like `grpc://host:port`, `grpcs://host`, `https://host/path` or `/a/folder`")
         };
-        let Some((scheme, rest)) = text.split_once("://") else { return Ok(Self::Folder(text.into())) };
+        let Some((scheme, rest)) = text.split_once("://") else {
+            return Ok(Self::Folder(text.into()));
+        };
         let scheme = scheme.to_ascii_lowercase();
         let plain = match scheme.as_str() {
             "file" if rest.starts_with('/') => return Ok(Self::Folder(unescape(rest).into())),
@@ -51,11 +53,14 @@ impl Address {
             _ => return Err(wrong("has a scheme that forge does not know")),
         };
         let (authority, tail) = rest.split_at(rest.find(['/', '?']).unwrap_or(rest.len()));
-        let (login, host) = authority.rsplit_once('@').map_or((None, authority), |(a, b)| (Some(a), b));
+        let (login, host) = authority
+            .rsplit_once('@')
+            .map_or((None, authority), |(a, b)| (Some(a), b));
         let (path, query) = tail.split_at(tail.find('?').unwrap_or(tail.len()));
         // A password with a bare `/` in it would otherwise pass for a port, and be shown.
         let is_sound = |uri: &Uri| {
-            uri.host().is_some_and(|name| !name.is_empty() && (name == host || uri.port().is_some()))
+            uri.host()
+                .is_some_and(|name| !name.is_empty() && (name == host || uri.port().is_some()))
                 && !path.contains('@')
                 && !rest.contains('#')
                 && format!("{plain}://{host}{tail}").parse::<Uri>().is_ok()
@@ -65,9 +70,21 @@ impl Address {
 
         let (headers, mut secrets) = headers(login.map(unescape), settings)?;
         secrets.add_address(text);
-        let url = Url::parse(&format!("{plain}://{host}")).ok_or_else(|| wrong("is not a valid URL"))?;
-        let (name, path) = (format!("{scheme}://{host}"), path.trim_end_matches('/').to_owned());
-        let server = Server { name, origin, url, path, query: query.into(), headers, secrets };
+        let url =
+            Url::parse(&format!("{plain}://{host}")).ok_or_else(|| wrong("is not a valid URL"))?;
+        let (name, path) = (
+            format!("{scheme}://{host}"),
+            path.trim_end_matches('/').to_owned(),
+        );
+        let server = Server {
+            name,
+            origin,
+            url,
+            path,
+            query: query.into(),
+            headers,
+            secrets,
+        };
         match scheme.starts_with("grpc") {
             true if !query.is_empty() => Err(wrong("cannot have a query, since it is a gRPC one")),
             true => Ok(Self::Grpc(server)),
@@ -96,26 +113,46 @@ impl Server {
     }
 
     pub(crate) fn host(&self) -> &str {
-        self.origin.host().unwrap_or_default().trim_matches(['[', ']'])
+        self.origin
+            .host()
+            .unwrap_or_default()
+            .trim_matches(['[', ']'])
     }
 }
 
 /// A login in the URL wins over an `authorization` header, and that over the token.
 fn headers(login: Option<String>, settings: &Settings) -> Result<(HeaderMap, Secrets), Problem> {
     let (mut headers, mut secrets) = (HeaderMap::new(), forge_net::proxy_secrets());
-    let login = login.map(|login| if login.contains(':') { login } else { login + ":" });
-    let basic = login.map(|login| format!("Basic {}", base64::prelude::BASE64_STANDARD.encode(login)));
-    let bearer = settings.token.as_ref().map(|token| format!("Bearer {}", token.trim()));
-    let authorization = |value: Option<String>| value.map(|value| (AUTHORIZATION.to_string(), value));
-    for (name, value) in
-        authorization(bearer).into_iter().chain(settings.headers.clone()).chain(authorization(basic))
+    let login = login.map(|login| {
+        if login.contains(':') {
+            login
+        } else {
+            login + ":"
+        }
+    });
+    let basic =
+        login.map(|login| format!("Basic {}", base64::prelude::BASE64_STANDARD.encode(login)));
+    let bearer = settings
+        .token
+        .as_ref()
+        .map(|token| format!("Bearer {}", token.trim()));
+    let authorization =
+        |value: Option<String>| value.map(|value| (AUTHORIZATION.to_string(), value));
+    for (name, value) in authorization(bearer)
+        .into_iter()
+        .chain(settings.headers.clone())
+        .chain(authorization(basic))
     {
         let name = HeaderName::try_from(name.trim()).map_err(|_| {
             Problem::new("a header for the remote server has a name that HTTP does not allow")
         })?;
-        let mut checked =
-            HeaderValue::try_from(value.trim()).ok().filter(|_| value.is_ascii()).ok_or_else(|| {
-                Problem::new(format!("the value of the header `{name}` must be printable ASCII, on one line"))
+        let mut checked = HeaderValue::try_from(value.trim())
+            .ok()
+            .filter(|_| value.is_ascii())
+            .ok_or_else(|| {
+                Problem::new(format!(
+                    "the value of the header `{name}` must be printable ASCII, on one line"
+                ))
             })?;
         checked.set_sensitive(true);
         headers.insert(name, checked);
@@ -132,25 +169,49 @@ mod tests {
     fn parse(text: &str) -> Result<Address, Problem> {
         let (cache, exec, read_only, jobs, instance, platform, token, headers, ca, timeout) =
             Default::default();
-        let settings =
-            Settings { cache, exec, read_only, jobs, instance, platform, token, headers, ca, timeout };
+        let settings = Settings {
+            cache,
+            exec,
+            read_only,
+            jobs,
+            instance,
+            platform,
+            token,
+            headers,
+            ca,
+            timeout,
+        };
         Address::parse(text, "the cache", &settings)
     }
 
     #[test]
     fn a_login_becomes_a_header_and_leaves_the_name() {
-        let Ok(Address::Http(server)) = parse("https://me:p%40ss@[::1]:8/a/b/?sig=xyzw") else { panic!() };
-        assert_eq!([&server.name, &server.path, &server.query], ["https://[::1]:8", "/a/b", "?sig=xyzw"]);
+        let Ok(Address::Http(server)) = parse("https://me:p%40ss@[::1]:8/a/b/?sig=xyzw") else {
+            panic!()
+        };
+        assert_eq!(
+            [&server.name, &server.path, &server.query],
+            ["https://[::1]:8", "/a/b", "?sig=xyzw"]
+        );
         assert_eq!(server.headers["authorization"], "Basic bWU6cEBzcw==");
-        assert_eq!(server.secrets.strike("p@ss xyzw bWU6cEBzcw=="), "*** *** ***");
+        assert_eq!(
+            server.secrets.strike("p@ss xyzw bWU6cEBzcw=="),
+            "*** *** ***"
+        );
     }
 
     #[test]
     fn a_wrong_address_is_not_repeated() {
-        for text in
-            ["hunter2://x", "http://me:hunter2/x@host", "http://h:hunter2", "grpc://h?hunter2", "http://"]
-        {
-            let Err(problem) = parse(text) else { panic!("{text} was accepted") };
+        for text in [
+            "hunter2://x",
+            "http://me:hunter2/x@host",
+            "http://h:hunter2",
+            "grpc://h?hunter2",
+            "http://",
+        ] {
+            let Err(problem) = parse(text) else {
+                panic!("{text} was accepted")
+            };
             assert!(!problem.cause.contains("hunter2"));
         }
     }

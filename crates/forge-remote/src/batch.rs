@@ -25,12 +25,24 @@ struct State<In, Out> {
 impl<In, Out> Batcher<In, Out> {
     /// At most `lanes` batches are under way at once.
     pub(crate) fn new(lanes: usize) -> Self {
-        let state = State { free_lanes: lanes, tickets: 0, waiting: Vec::new(), done: HashMap::default() };
-        Self { state: Mutex::new(state), changed: Condvar::new() }
+        let state = State {
+            free_lanes: lanes,
+            tickets: 0,
+            waiting: Vec::new(),
+            done: HashMap::default(),
+        };
+        Self {
+            state: Mutex::new(state),
+            changed: Condvar::new(),
+        }
     }
 
     /// `work` gives one answer for each item, in order. Every caller must pass the same work.
-    pub(crate) fn run(&self, items: Vec<In>, work: impl Fn(Vec<In>) -> Result<Vec<Out>>) -> Result<Vec<Out>> {
+    pub(crate) fn run(
+        &self,
+        items: Vec<In>,
+        work: impl Fn(Vec<In>) -> Result<Vec<Out>>,
+    ) -> Result<Vec<Out>> {
         if items.is_empty() {
             return Ok(Vec::new());
         }
@@ -43,19 +55,29 @@ impl<In, Out> Batcher<In, Out> {
                 return result;
             }
             if state.free_lanes == 0 || state.waiting.first().is_none_or(|first| first.0 > ticket) {
-                state = self.changed.wait(state).unwrap_or_else(PoisonError::into_inner);
+                state = self
+                    .changed
+                    .wait(state)
+                    .unwrap_or_else(PoisonError::into_inner);
                 continue;
             }
             state.free_lanes -= 1;
             let batch = std::mem::take(&mut state.waiting);
             drop(state);
-            let shares: Vec<_> = batch.iter().map(|(ticket, items)| (*ticket, items.len())).collect();
+            let shares: Vec<_> = batch
+                .iter()
+                .map(|(ticket, items)| (*ticket, items.len()))
+                .collect();
             let mut answers =
                 work(batch.into_iter().flat_map(|(_, items)| items).collect()).map(Vec::into_iter);
             state = locked(&self.state);
             for (ticket, count) in shares {
-                let share = answers.as_mut().map(|answers| answers.take(count).collect());
-                state.done.insert(ticket, share.map_err(|fault| Fault::clone(fault)));
+                let share = answers
+                    .as_mut()
+                    .map(|answers| answers.take(count).collect());
+                state
+                    .done
+                    .insert(ticket, share.map_err(|fault| Fault::clone(fault)));
             }
             state.free_lanes += 1;
             self.changed.notify_all();
@@ -77,7 +99,10 @@ mod tests {
         std::thread::scope(|scope| {
             for n in 0..64 {
                 scope.spawn(move || {
-                    assert_eq!(batcher.run(vec![n, 100], double).ok(), Some(vec![n * 2, 200]))
+                    assert_eq!(
+                        batcher.run(vec![n, 100], double).ok(),
+                        Some(vec![n * 2, 200])
+                    )
                 });
             }
         });

@@ -28,26 +28,46 @@ impl Blob {
     pub(crate) fn of(bytes: &[u8]) -> Self {
         let mut hash = [0; 32];
         hash.copy_from_slice(ring::digest::digest(&ring::digest::SHA256, bytes).as_ref());
-        Self { hash, size: bytes.len() as u64 }
+        Self {
+            hash,
+            size: bytes.len() as u64,
+        }
     }
 
     /// A digest from a server, unless it is malformed or too large.
     pub(crate) fn from_wire(digest: &api::Digest) -> Option<Self> {
-        let size = u64::try_from(digest.size_bytes).ok().filter(|&size| size <= MAX_SIZE)?;
-        let digits: Vec<u32> = digest.hash.chars().map(|digit| digit.to_digit(16)).collect::<Option<_>>()?;
-        let bytes: Vec<u8> = digits.chunks_exact(2).map(|pair| (pair[0] << 4 | pair[1]) as u8).collect();
-        Some(Self { hash: bytes.try_into().ok().filter(|_| digits.len() == 64)?, size })
+        let size = u64::try_from(digest.size_bytes)
+            .ok()
+            .filter(|&size| size <= MAX_SIZE)?;
+        let digits: Vec<u32> = digest
+            .hash
+            .chars()
+            .map(|digit| digit.to_digit(16))
+            .collect::<Option<_>>()?;
+        let bytes: Vec<u8> = digits
+            .chunks_exact(2)
+            .map(|pair| (pair[0] << 4 | pair[1]) as u8)
+            .collect();
+        Some(Self {
+            hash: bytes.try_into().ok().filter(|_| digits.len() == 64)?,
+            size,
+        })
     }
 
     pub(crate) fn to_wire(self) -> api::Digest {
-        api::Digest { hash: self.to_string(), size_bytes: self.size as i64 }
+        api::Digest {
+            hash: self.to_string(),
+            size_bytes: self.size as i64,
+        }
     }
 }
 
 /// The hash, in lower-case hexadecimal.
 impl fmt::Display for Blob {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.hash.iter().try_for_each(|byte| write!(f, "{byte:02x}"))
+        self.hash
+            .iter()
+            .try_for_each(|byte| write!(f, "{byte:02x}"))
     }
 }
 
@@ -58,12 +78,24 @@ mod tests {
     #[test]
     fn only_a_well_formed_digest_is_taken() {
         let empty = Blob::of(b"").to_wire();
-        assert_eq!(empty.hash, "e3b0c44298fc1c149afbf4c8996fb92427ae41e4649b934ca495991b7852b855");
+        assert_eq!(
+            empty.hash,
+            "e3b0c44298fc1c149afbf4c8996fb92427ae41e4649b934ca495991b7852b855"
+        );
         assert_eq!(Blob::from_wire(&empty), Some(Blob::of(b"")));
-        for (hash, size_bytes) in
-            [("../x", 0), (&empty.hash[1..], 0), (&empty.hash, -1), (&empty.hash, 1 << 40)]
-        {
-            assert_eq!(Blob::from_wire(&api::Digest { hash: hash.into(), size_bytes }), None);
+        for (hash, size_bytes) in [
+            ("../x", 0),
+            (&empty.hash[1..], 0),
+            (&empty.hash, -1),
+            (&empty.hash, 1 << 40),
+        ] {
+            assert_eq!(
+                Blob::from_wire(&api::Digest {
+                    hash: hash.into(),
+                    size_bytes
+                }),
+                None
+            );
         }
     }
 }

@@ -19,7 +19,10 @@ impl Budget {
     /// Waits for room. A thread must hold one share at most.
     pub(crate) fn take(&self, bytes: u64) -> Share<'_> {
         let is_full = |taken: &mut u64| *taken > 0 && taken.saturating_add(bytes) > LIMIT;
-        *self.freed.wait_while(locked(&self.taken), is_full).unwrap_or_else(PoisonError::into_inner) += bytes;
+        *self
+            .freed
+            .wait_while(locked(&self.taken), is_full)
+            .unwrap_or_else(PoisonError::into_inner) += bytes;
         Share(self, bytes)
     }
 

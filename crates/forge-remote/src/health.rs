@@ -67,7 +67,18 @@ impl Health {
     pub(crate) fn new(address: &Address, timeout: Duration) -> Self {
         let (budget, requests, sent, received, is_closed, has_warned, warning) = Default::default();
         let (name, secrets) = (address.name(), address.secrets());
-        Self { timeout, budget, requests, sent, received, name, secrets, is_closed, has_warned, warning }
+        Self {
+            timeout,
+            budget,
+            requests,
+            sent,
+            received,
+            name,
+            secrets,
+            is_closed,
+            has_warned,
+            warning,
+        }
     }
 
     pub(crate) fn close(&self) {
@@ -86,7 +97,11 @@ impl Health {
     /// The bounds of a connection, which also ends when the build does.
     pub(crate) fn limits(&self, idle: Duration, deadline: Option<Instant>) -> Limits {
         let is_closed = self.is_closed.clone();
-        Limits { idle, deadline, stop: Arc::new(move || is_closed.load(Relaxed)) }
+        Limits {
+            idle,
+            deadline,
+            stop: Arc::new(move || is_closed.load(Relaxed)),
+        }
     }
 
     /// Makes a request, and retries it after a transient error. `request` is given the time that it may take.
@@ -100,10 +115,14 @@ impl Health {
             tries += 1;
             match request(self.allowance()) {
                 // A request that timed out gets only one more try, because each costs the whole timeout.
-                Err(Fault::Lasting(why)) if why == LATE && !was_late && tries < TRIES => was_late = true,
+                Err(Fault::Lasting(why)) if why == LATE && !was_late && tries < TRIES => {
+                    was_late = true
+                }
                 Err(Fault::Passing(why)) if tries == TRIES => return Err(Fault::Repeated(why)),
                 Err(Fault::Passing(_)) => {
-                    std::thread::sleep((FIRST_PAUSE * (1 << (tries - 1))).mul_f64(0.5 + fastrand::f64()));
+                    std::thread::sleep(
+                        (FIRST_PAUSE * (1 << (tries - 1))).mul_f64(0.5 + fastrand::f64()),
+                    );
                 }
                 Err(Fault::Busy(why, pause)) => {
                     paused = paused.saturating_add(pause);
@@ -130,7 +149,10 @@ impl Health {
         match fault {
             Fault::Closed => {}
             Fault::Damage(what) => self.warn(what, "what it cannot give is built here"),
-            Fault::Passing(what) | Fault::Busy(what, _) | Fault::Repeated(what) | Fault::Lasting(what) => {
+            Fault::Passing(what)
+            | Fault::Busy(what, _)
+            | Fault::Repeated(what)
+            | Fault::Lasting(what) => {
                 self.warn(what, "the build goes on without it");
                 self.close();
             }
@@ -142,8 +164,15 @@ impl Health {
         let mut warning = locked(&self.warning);
         if !self.is_closed() && !self.has_warned.swap(true, Relaxed) {
             let what = self.secrets.strike(what);
-            let what: String = what.chars().map(|c| if c.is_control() { ' ' } else { c }).take(300).collect();
-            *warning = Some(Problem::new(format!("the remote {} {what}; {consequence}", self.name)));
+            let what: String = what
+                .chars()
+                .map(|c| if c.is_control() { ' ' } else { c })
+                .take(300)
+                .collect();
+            *warning = Some(Problem::new(format!(
+                "the remote {} {what}; {consequence}",
+                self.name
+            )));
         }
     }
 

@@ -25,8 +25,10 @@ pub struct Servers {
 
 impl Servers {
     pub fn new(settings: Settings) -> Result<Self, Problem> {
-        let parse =
-            |text: &Option<String>, what| text.as_ref().map(|text| Address::parse(text, what, &settings));
+        let parse = |text: &Option<String>, what| {
+            text.as_ref()
+                .map(|text| Address::parse(text, what, &settings))
+        };
         let exec = match parse(&settings.exec, "the remote execution service").transpose()? {
             Some(Address::Grpc(server)) => Some(server),
             Some(_) => {
@@ -36,18 +38,41 @@ impl Servers {
             None => None,
         };
         let cache = parse(&settings.cache, "the remote cache").transpose()?;
-        let tls = settings.ca.as_deref().map(Tls::trusting).transpose()?.unwrap_or_default();
-        Ok(Self { settings, cache, exec, tls })
+        let tls = settings
+            .ca
+            .as_deref()
+            .map(Tls::trusting)
+            .transpose()?
+            .unwrap_or_default();
+        Ok(Self {
+            settings,
+            cache,
+            exec,
+            tls,
+        })
     }
 
     /// Shows this certificate to a server that asks for one. Both are PEM files, and may be the same.
     pub fn with_client_certificate(self, certificate: &Path, key: &Path) -> Result<Self, Problem> {
-        Ok(Self { tls: self.tls.with_client_certificate(certificate, key)?, ..self })
+        Ok(Self {
+            tls: self.tls.with_client_certificate(certificate, key)?,
+            ..self
+        })
     }
 
     fn grpc(&self, server: &Server, health: Arc<Health>) -> Arc<Grpc> {
-        let instance = self.settings.instance.as_deref().unwrap_or(&server.path).trim_matches('/');
-        Arc::new(Grpc::new(server.clone(), instance.into(), self.tls.clone(), health))
+        let instance = self
+            .settings
+            .instance
+            .as_deref()
+            .unwrap_or(&server.path)
+            .trim_matches('/');
+        Arc::new(Grpc::new(
+            server.clone(),
+            instance.into(),
+            self.tls.clone(),
+            health,
+        ))
     }
 }
 
@@ -59,22 +84,36 @@ impl Remote for Servers {
             healths.push(health.clone());
             health
         };
-        let exec = self.exec.as_ref().map(|server| self.grpc(server, watch(&Address::Grpc(server.clone()))));
+        let exec = self
+            .exec
+            .as_ref()
+            .map(|server| self.grpc(server, watch(&Address::Grpc(server.clone()))));
         let cache = self.cache.as_ref().map(|address| {
             let backend: Arc<dyn Backend> = match address {
-                Address::Folder(path) => Arc::new(Plain::new(Folder::new(path.clone()), watch(address))),
+                Address::Folder(path) => {
+                    Arc::new(Plain::new(Folder::new(path.clone()), watch(address)))
+                }
                 Address::Http(server) => {
                     let health = watch(address);
-                    Arc::new(Plain::new(Http::new(server.clone(), self.tls.clone(), health.clone()), health))
+                    Arc::new(Plain::new(
+                        Http::new(server.clone(), self.tls.clone(), health.clone()),
+                        health,
+                    ))
                 }
                 // One server in both roles has one connection, and gives one warning.
-                Address::Grpc(server) => (exec.clone().filter(|_| self.settings.cache == self.settings.exec))
-                    .unwrap_or_else(|| self.grpc(server, watch(address))),
+                Address::Grpc(server) => (exec
+                    .clone()
+                    .filter(|_| self.settings.cache == self.settings.exec))
+                .unwrap_or_else(|| self.grpc(server, watch(address))),
             };
             Cache::new(backend, self.settings.read_only)
         });
         let executor = exec.map(|grpc| Executor::new(grpc, &self.settings));
-        Arc::new(Connected { cache, executor, healths })
+        Arc::new(Connected {
+            cache,
+            executor,
+            healths,
+        })
     }
 }
 
@@ -94,11 +133,16 @@ impl Services for Connected {
     }
 
     fn take_warnings(&self) -> Vec<Problem> {
-        self.healths.iter().filter_map(|health| health.take_warning()).collect()
+        self.healths
+            .iter()
+            .filter_map(|health| health.take_warning())
+            .collect()
     }
 
     fn finish(&self, stop: &dyn Fn() -> bool) -> Traffic {
-        self.cache.iter().for_each(|cache| cache.await_uploads(stop));
+        self.cache
+            .iter()
+            .for_each(|cache| cache.await_uploads(stop));
         let mut traffic = Traffic::default();
         for health in &self.healths {
             health.close();

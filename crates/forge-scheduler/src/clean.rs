@@ -8,7 +8,9 @@ use std::path::Path;
 
 use foldhash::{HashMap, HashSet};
 use forge_base::{FilePath, GuardedFolder, MADE_MARKER, OutputKind, Problem, Scope};
-use forge_cache::{Digest, FileId, Files, Record, Records, STATE_FOLDER, Shelf, View, make_own_folder};
+use forge_cache::{
+    Digest, FileId, Files, Record, Records, STATE_FOLDER, Shelf, View, make_own_folder,
+};
 
 use crate::coverage;
 use crate::graph::Graph;
@@ -18,7 +20,9 @@ use crate::stored::StoredPlan;
 /// Creates a configuration's folder and marks it as forge's. If the user already had a folder of this name, only the
 /// subfolders that forge adds are marked.
 pub(crate) fn make_config_folder(config: &FilePath, graph: &Graph) -> Result<(), Problem> {
-    let make = |folder: &Path| make_own_folder(folder).map_err(|error| Problem::io("create", folder, &error));
+    let make = |folder: &Path| {
+        make_own_folder(folder).map_err(|error| Problem::io("create", folder, &error))
+    };
     make(config)?;
     if config.join(MADE_MARKER).exists() {
         return Ok(());
@@ -29,12 +33,22 @@ pub(crate) fn make_config_folder(config: &FilePath, graph: &Graph) -> Result<(),
         ))
         .hint("have it lead to an empty folder, or build elsewhere with `--build-dir`"));
     }
-    let below = graph
-        .nodes
-        .iter()
-        .filter_map(|node| node.action.id().parent()?.strip_prefix(config).ok()?.iter().next());
-    let folders = below.collect::<BTreeSet<_>>().into_iter().map(|name| config.join(name));
-    folders.filter(|folder| !folder.is_symlink()).try_for_each(|folder| make(&folder))
+    let below = graph.nodes.iter().filter_map(|node| {
+        node.action
+            .id()
+            .parent()?
+            .strip_prefix(config)
+            .ok()?
+            .iter()
+            .next()
+    });
+    let folders = below
+        .collect::<BTreeSet<_>>()
+        .into_iter()
+        .map(|name| config.join(name));
+    folders
+        .filter(|folder| !folder.is_symlink())
+        .try_for_each(|folder| make(&folder))
 }
 
 /// Returns each output in the record of `id`, and whether it is a folder. For a failed action it returns the missing
@@ -62,15 +76,28 @@ fn remove_output(
     tree: bool,
     needed: &HashSet<&Path>,
 ) -> Result<bool, Problem> {
-    let existed = match if tree { guard.remove_tree(path) } else { guard.remove(path) } {
+    let existed = match if tree {
+        guard.remove_tree(path)
+    } else {
+        guard.remove(path)
+    } {
         Ok(existed) => existed,
-        Err(error) if GuardedFolder::is_refusal(&error) || error.kind() == ErrorKind::DirectoryNotEmpty => {
+        Err(error)
+            if GuardedFolder::is_refusal(&error)
+                || error.kind() == ErrorKind::DirectoryNotEmpty =>
+        {
             return Ok(false);
         }
         Err(error) => return Err(Problem::io("remove", path, &error)),
     };
-    for folder in path.ancestors().skip(1).take_while(|folder| !needed.contains(folder)) {
-        if !guard.contains(folder) || !guard.remove_empty_folder(folder).unwrap_or(false) && folder.exists() {
+    for folder in path
+        .ancestors()
+        .skip(1)
+        .take_while(|folder| !needed.contains(folder))
+    {
+        if !guard.contains(folder)
+            || !guard.remove_empty_folder(folder).unwrap_or(false) && folder.exists()
+        {
             break;
         }
     }
@@ -85,10 +112,17 @@ pub(crate) fn remove_links_in_the_way(
     records: &Records,
     files: &Files,
 ) -> Result<(), Problem> {
-    let needed: LazyCell<HashSet<&Path>, _> =
-        LazyCell::new(|| graph.nodes.iter().flat_map(|node| node.action.id().ancestors().skip(1)).collect());
+    let needed: LazyCell<HashSet<&Path>, _> = LazyCell::new(|| {
+        graph
+            .nodes
+            .iter()
+            .flat_map(|node| node.action.id().ancestors().skip(1))
+            .collect()
+    });
     for (_, record) in records.iter() {
-        let [(id, _)] = record.outputs[..] else { continue };
+        let [(id, _)] = record.outputs[..] else {
+            continue;
+        };
         if files.view(id) != View::Link {
             continue;
         }
@@ -111,16 +145,35 @@ pub(crate) fn remove_leftovers(
 ) -> Result<(), Problem> {
     let kept: HashMap<FileId, HashSet<&str>> = scopes
         .iter()
-        .map(|scope| (files.id(&scope.config, View::Kind), scope.keep.iter().map(String::as_str).collect()))
+        .map(|scope| {
+            (
+                files.id(&scope.config, View::Kind),
+                scope.keep.iter().map(String::as_str).collect(),
+            )
+        })
         .collect();
-    let planned: HashMap<FileId, Digest> = graph.nodes.iter().map(|node| (node.id, node.shape)).collect();
+    let planned: HashMap<FileId, Digest> = graph
+        .nodes
+        .iter()
+        .map(|node| (node.id, node.shape))
+        .collect();
     // A command of an earlier stage may be running, and about to write into a folder that is empty now.
-    let needed = LazyCell::new(|| graph.nodes.iter().flat_map(|node| node.action.id().ancestors()).collect());
+    let needed = LazyCell::new(|| {
+        graph
+            .nodes
+            .iter()
+            .flat_map(|node| node.action.id().ancestors())
+            .collect()
+    });
     let mut gone = Vec::new();
     for (id, record) in records.iter() {
         let is_gone = !planned.contains_key(&id)
             && kept.get(&record.config).is_some_and(|keep| {
-                let dependency = record.target.split_inclusive(':').next().unwrap_or_default();
+                let dependency = record
+                    .target
+                    .split_inclusive(':')
+                    .next()
+                    .unwrap_or_default();
                 !keep.contains(&*record.target) && !keep.contains(dependency)
             });
         if !is_gone && planned.get(&id).is_none_or(|shape| *shape == record.shape) {
@@ -129,10 +182,16 @@ pub(crate) fn remove_leftovers(
         // An action that stays may have dropped a side output.
         let is_tree = |above: &Path| {
             let producer = graph.producer(&FilePath::new(above));
-            producer.is_some_and(|producer| graph.nodes[producer].action.outputs[0].kind == OutputKind::Tree)
+            producer.is_some_and(|producer| {
+                graph.nodes[producer].action.outputs[0].kind == OutputKind::Tree
+            })
         };
-        let is_planned = |path: &FilePath| graph.producer(path).is_some() || path.ancestors().any(is_tree);
-        for (path, tree) in made_by(id, record, files).into_iter().filter(|(path, _)| !is_planned(path)) {
+        let is_planned =
+            |path: &FilePath| graph.producer(path).is_some() || path.ancestors().any(is_tree);
+        for (path, tree) in made_by(id, record, files)
+            .into_iter()
+            .filter(|(path, _)| !is_planned(path))
+        {
             remove_output(guard, &path, tree, &needed)?;
             files.doubt_path(&path);
         }
@@ -146,7 +205,8 @@ impl Session {
     /// Removes everything that forge made in the build folder, including `also`, and returns the number of outputs.
     pub fn clean(mut self, also: &[FilePath]) -> Result<usize, Problem> {
         let count = self.remove_outputs(&|_| true)?;
-        also.iter().try_for_each(|path| self.remove(path, false).map(drop))?;
+        also.iter()
+            .try_for_each(|path| self.remove(path, false).map(drop))?;
         self.remove(&self.build_dir.join(STATE_FOLDER), true)?;
         _ = GuardedFolder::around(&self.build_dir).remove_empty_folder(&self.build_dir);
         Ok(count)
@@ -157,8 +217,13 @@ impl Session {
         let count = self.remove_outputs(&|other| other == config)?;
         let state = self.state.clone();
         let records = self.records();
-        let own = records.iter().filter(|(_, record)| state.files.path(record.config) == *config);
-        own.map(|(id, _)| id).collect::<Vec<_>>().into_iter().for_each(|id| records.remove(id));
+        let own = records
+            .iter()
+            .filter(|(_, record)| state.files.path(record.config) == *config);
+        own.map(|(id, _)| id)
+            .collect::<Vec<_>>()
+            .into_iter()
+            .for_each(|id| records.remove(id));
         state.save(records).map(|()| count)
     }
 
@@ -178,15 +243,28 @@ impl Session {
         }
         // A build that was killed leaves outputs with no record. In a folder that forge made, any file at the path of a
         // planned output is treated as that output.
-        for (metadata, actions) in state.notes(Shelf::Plans).into_iter().map(StoredPlan::into_parts) {
-            let mut own: Vec<FilePath> =
-                metadata.scopes.into_iter().map(|scope| scope.config).filter(is_chosen).collect();
+        for (metadata, actions) in state
+            .notes(Shelf::Plans)
+            .into_iter()
+            .map(StoredPlan::into_parts)
+        {
+            let mut own: Vec<FilePath> = metadata
+                .scopes
+                .into_iter()
+                .map(|scope| scope.config)
+                .filter(is_chosen)
+                .collect();
             configs.extend(own.iter().cloned());
             own.retain(|config| config.join(MADE_MARKER).exists());
             for action in actions.iter().filter(|action| own.contains(&action.config)) {
                 let outputs = action.outputs.iter();
-                made.extend(outputs.map(|output| (output.path.clone(), output.kind == OutputKind::Tree)));
-                let depfiles = action.command().into_iter().flat_map(|command| &command.depfiles);
+                made.extend(
+                    outputs.map(|output| (output.path.clone(), output.kind == OutputKind::Tree)),
+                );
+                let depfiles = action
+                    .command()
+                    .into_iter()
+                    .flat_map(|command| &command.depfiles);
                 made.extend(depfiles.map(|depfile| (depfile.path.clone(), false)));
             }
         }
@@ -195,9 +273,14 @@ impl Session {
             count += usize::from(self.remove(&path, tree)?);
         }
         for config in configs {
-            let below = fs::read_dir(&config).into_iter().flatten().flatten().map(|entry| entry.path());
-            for folder in
-                below.chain([config.to_path_buf()]).filter(|folder| folder.join(MADE_MARKER).exists())
+            let below = fs::read_dir(&config)
+                .into_iter()
+                .flatten()
+                .flatten()
+                .map(|entry| entry.path());
+            for folder in below
+                .chain([config.to_path_buf()])
+                .filter(|folder| folder.join(MADE_MARKER).exists())
             {
                 for name in [".gitignore", MADE_MARKER] {
                     self.remove(&folder.join(name), false)?;

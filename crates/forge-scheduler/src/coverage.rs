@@ -20,8 +20,15 @@ impl Session {
         let state = self.state.clone();
         let mut counts = Vec::new();
         // Notes are never an action's only output.
-        for (_, record) in self.records().iter().filter(|(_, record)| record.outputs.len() > 1) {
-            let notes = record.outputs.iter().find_map(|&(id, _)| counts_beside(&state.files.path(id)));
+        for (_, record) in self
+            .records()
+            .iter()
+            .filter(|(_, record)| record.outputs.len() > 1)
+        {
+            let notes = record
+                .outputs
+                .iter()
+                .find_map(|&(id, _)| counts_beside(&state.files.path(id)));
             let Some(path) = notes else { continue };
             let config = state.files.path(record.config);
             if built.iter().any(|file| file.starts_with(&config)) {
@@ -35,7 +42,9 @@ impl Session {
     pub fn reset_coverage(&self, counts: &[FilePath]) -> Result<(), Problem> {
         let guard = self.guard();
         for path in counts {
-            guard.remove(path).map_err(|error| Problem::io("remove", path, &error))?;
+            guard
+                .remove(path)
+                .map_err(|error| Problem::io("remove", path, &error))?;
         }
         Ok(())
     }

@@ -34,7 +34,11 @@ pub(crate) struct Node {
 }
 
 pub(crate) fn output_view(kind: OutputKind) -> View {
-    if kind == OutputKind::Symlink { View::Link } else { View::Content }
+    if kind == OutputKind::Symlink {
+        View::Link
+    } else {
+        View::Content
+    }
 }
 
 fn paths_digest<'a>(paths: impl Iterator<Item = &'a FilePath>) -> Hasher {
@@ -46,15 +50,31 @@ fn paths_digest<'a>(paths: impl Iterator<Item = &'a FilePath>) -> Hasher {
 /// Returns the rows for what a copy preserves besides content: each file's read permissions, and the target of each
 /// symlink that is not an input.
 fn copied_rows(action: &Action, files: &Files) -> Vec<FileId> {
-    let Work::Copy(pairs) = &action.work else { return Vec::new() };
-    let inputs: foldhash::HashSet<&FilePath> = action.inputs.iter().map(|input| &input.path).collect();
-    let view = |from| if inputs.contains(from) { View::Readers } else { View::Link };
-    pairs.iter().map(|(from, _)| files.id(from, view(from))).collect()
+    let Work::Copy(pairs) = &action.work else {
+        return Vec::new();
+    };
+    let inputs: foldhash::HashSet<&FilePath> =
+        action.inputs.iter().map(|input| &input.path).collect();
+    let view = |from| {
+        if inputs.contains(from) {
+            View::Readers
+        } else {
+            View::Link
+        }
+    };
+    pairs
+        .iter()
+        .map(|(from, _)| files.id(from, view(from)))
+        .collect()
 }
 
 impl RecipeData {
     fn new(recipe: &Recipe, files: &Files) -> Self {
-        let paths = || std::iter::once(&recipe.program).chain(&recipe.tools).chain(&recipe.files);
+        let paths = || {
+            std::iter::once(&recipe.program)
+                .chain(&recipe.tools)
+                .chain(&recipe.files)
+        };
         Self {
             text: key::digest(&key::of_recipe(recipe)),
             files: paths().map(|path| files.id(path, View::Content)).collect(),
@@ -66,11 +86,25 @@ impl RecipeData {
 
 impl Node {
     fn new(action: Action, shared: Arc<RecipeData>, files: &Files) -> Self {
-        let view = |interface| if interface { View::Interface } else { View::Content };
-        let text = Hasher::default().field(shared.text).field(key::digest(&key::of_action(&action))).finish();
-        let shape =
-            paths_digest(action.outputs.iter().map(|o| &o.path)).field(text).field(shared.paths).finish();
-        let inputs = action.inputs.iter().map(|input| files.id(&input.path, view(input.interface)));
+        let view = |interface| {
+            if interface {
+                View::Interface
+            } else {
+                View::Content
+            }
+        };
+        let text = Hasher::default()
+            .field(shared.text)
+            .field(key::digest(&key::of_action(&action)))
+            .finish();
+        let shape = paths_digest(action.outputs.iter().map(|o| &o.path))
+            .field(text)
+            .field(shared.paths)
+            .finish();
+        let inputs = action
+            .inputs
+            .iter()
+            .map(|input| files.id(&input.path, view(input.interface)));
         Self {
             id: files.id(action.id(), View::Content),
             inputs: inputs.chain(copied_rows(&action, files)).collect(),
@@ -93,9 +127,13 @@ impl Node {
     }
 
     /// Every row that decides whether the action is up to date.
-    pub(crate) fn rows<'a>(&'a self, record: Option<&'a Record>) -> impl Iterator<Item = FileId> + 'a {
-        let recorded =
-            record.into_iter().flat_map(|r| r.found.iter().copied().chain(r.outputs.iter().map(|o| o.0)));
+    pub(crate) fn rows<'a>(
+        &'a self,
+        record: Option<&'a Record>,
+    ) -> impl Iterator<Item = FileId> + 'a {
+        let recorded = record
+            .into_iter()
+            .flat_map(|r| r.found.iter().copied().chain(r.outputs.iter().map(|o| o.0)));
         self.declared().chain(recorded)
     }
 
@@ -136,26 +174,46 @@ impl Graph {
         let mut shared = Vec::with_capacity(actions.len());
         self.producers.reserve(actions.len());
         for (index, action) in (first..).zip(&actions) {
-            self.producers.extend(action.outputs.iter().map(|output| (output.path.clone(), index)));
+            self.producers.extend(
+                action
+                    .outputs
+                    .iter()
+                    .map(|output| (output.path.clone(), index)),
+            );
             shared.push(action.command().map_or_else(
                 || none.clone(),
                 |command| {
                     let entry = by_recipe.entry(Arc::as_ptr(&command.recipe));
-                    entry.or_insert_with(|| Arc::new(RecipeData::new(&command.recipe, files))).clone()
+                    entry
+                        .or_insert_with(|| Arc::new(RecipeData::new(&command.recipe, files)))
+                        .clone()
                 },
             ));
         }
-        let (before, nodes): (Vec<_>, Vec<_>) = (actions.into_par_iter().zip(shared).with_min_len(128))
-            .map(|(action, shared)| (self.producers_for(&action), Arc::new(Node::new(action, shared, files))))
-            .unzip();
+        let (before, nodes): (Vec<_>, Vec<_>) =
+            (actions.into_par_iter().zip(shared).with_min_len(128))
+                .map(|(action, shared)| {
+                    (
+                        self.producers_for(&action),
+                        Arc::new(Node::new(action, shared, files)),
+                    )
+                })
+                .unzip();
         self.before.extend(before);
         self.nodes.extend(nodes);
     }
 
     fn producers_for(&self, action: &Action) -> Vec<usize> {
         let recipe = action.command().map(|command| &command.recipe);
-        let behind = recipe.into_iter().flat_map(|recipe| recipe.files.iter().chain([&recipe.program]));
-        let paths = action.inputs.iter().map(|input| &input.path).chain(&action.after).chain(behind);
+        let behind = recipe
+            .into_iter()
+            .flat_map(|recipe| recipe.files.iter().chain([&recipe.program]));
+        let paths = action
+            .inputs
+            .iter()
+            .map(|input| &input.path)
+            .chain(&action.after)
+            .chain(behind);
         let mut producers: Vec<usize> = paths.filter_map(|path| self.producer(path)).collect();
         producers.sort_unstable();
         producers.dedup();
@@ -164,7 +222,11 @@ impl Graph {
 
     /// Returns `roots` and their dependencies, dependencies first. It leaves out the nodes that `skip` accepts, and
     /// those that only they need. On a cycle, the error is one of the cycle's nodes.
-    pub(crate) fn closure(&self, roots: &[usize], skip: impl Fn(usize) -> bool) -> Result<Vec<usize>, usize> {
+    pub(crate) fn closure(
+        &self,
+        roots: &[usize],
+        skip: impl Fn(usize) -> bool,
+    ) -> Result<Vec<usize>, usize> {
         #[derive(Clone, Copy, PartialEq)]
         enum Mark {
             New,
@@ -184,7 +246,12 @@ impl Graph {
                 Mark::New if !skip(node) => {
                     marks[node] = Mark::Open;
                     stack.push((node, true));
-                    stack.extend(self.before[node].iter().rev().map(|&earlier| (earlier, false)));
+                    stack.extend(
+                        self.before[node]
+                            .iter()
+                            .rev()
+                            .map(|&earlier| (earlier, false)),
+                    );
                 }
                 Mark::New | Mark::Closed => {}
             }

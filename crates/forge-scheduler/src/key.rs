@@ -6,14 +6,17 @@
 //! Each type that describes an action is taken apart here with no `..` in the pattern. So a new field does not compile
 //! until it is either added to the key or declared irrelevant, with the reason.
 
-#![deny(unused_variables, reason = "a field that is named here must reach the key")]
+#![deny(
+    unused_variables,
+    reason = "a field that is named here must reach the key"
+)]
 
 use std::borrow::Cow;
 use std::ffi::{OsStr, OsString};
 
 use forge_base::{
-    Action, ActionKind, Command, Depfile, DepfileKind, FileKind, FilePath, FolderInput, FolderMember,
-    IncludeSearch, Input, LibrarySearch, Output, Recipe, Work,
+    Action, ActionKind, Command, Depfile, DepfileKind, FileKind, FilePath, FolderInput,
+    FolderMember, IncludeSearch, Input, LibrarySearch, Output, Recipe, Work,
 };
 use forge_cache::{Digest, Hasher};
 use serde::{Deserialize, Serialize};
@@ -69,7 +72,11 @@ fn version(kind: ActionKind) -> u8 {
 }
 
 fn path_list<'a>(name: &str, folders: impl Iterator<Item = &'a FilePath>) -> Part<'static> {
-    pair(PartKind::Trait, name, &folders.map(FilePath::as_bytes).collect::<Vec<_>>().join(&0))
+    pair(
+        PartKind::Trait,
+        name,
+        &folders.map(FilePath::as_bytes).collect::<Vec<_>>().join(&0),
+    )
 }
 
 pub(crate) fn of_recipe(recipe: &Recipe) -> Vec<Part<'_>> {
@@ -91,7 +98,10 @@ pub(crate) fn of_recipe(recipe: &Recipe) -> Vec<Part<'_>> {
         // The result of an untracked command is never stored.
         untracked: _,
     } = recipe;
-    let mut parts = vec![part(PartKind::Program, program.file_name().unwrap_or_default())];
+    let mut parts = vec![part(
+        PartKind::Program,
+        program.file_name().unwrap_or_default(),
+    )];
     parts.push(part(PartKind::Folder, cwd));
     parts.extend(args.iter().map(|arg| part(PartKind::Flag, arg)));
     for (name, value) in env {
@@ -99,16 +109,32 @@ pub(crate) fn of_recipe(recipe: &Recipe) -> Vec<Part<'_>> {
             parts.push(pair(PartKind::Variable, name, value.as_encoded_bytes()));
         }
     }
-    parts.extend(traits.iter().map(|(name, value)| pair(PartKind::Trait, name, value.as_bytes())));
+    parts.extend(
+        traits
+            .iter()
+            .map(|(name, value)| pair(PartKind::Trait, name, value.as_bytes())),
+    );
     parts.extend(files.iter().map(|path| part(PartKind::Input, path)));
     // One compiler in two places may have two sets of built-in folders. The other fields of a search
     // only repeat what the flags and the traits say.
-    if let Some(IncludeSearch { quoted, angled, forced: _, embed: _, assembler: _, defines: _, lto: _ }) =
-        includes
+    if let Some(IncludeSearch {
+        quoted,
+        angled,
+        forced: _,
+        embed: _,
+        assembler: _,
+        defines: _,
+        lto: _,
+    }) = includes
     {
         parts.push(path_list("the include path", quoted.iter().chain(angled)));
     }
-    if let Some(LibrarySearch { folders, patterns: _, names: _ }) = libraries {
+    if let Some(LibrarySearch {
+        folders,
+        patterns: _,
+        names: _,
+    }) = libraries
+    {
         parts.push(path_list("the library path", folders.iter()));
     }
     parts
@@ -134,8 +160,10 @@ pub(crate) fn of_action(action: &Action) -> Vec<Part<'_>> {
         plain: _,
     } = action;
     // `interface` chooses which digest of the file is hashed into the key.
-    let mut parts: Vec<Part<'_>> =
-        inputs.iter().map(|Input { path, interface: _ }| part(PartKind::Input, path)).collect();
+    let mut parts: Vec<Part<'_>> = inputs
+        .iter()
+        .map(|Input { path, interface: _ }| part(PartKind::Input, path))
+        .collect();
     match work {
         Work::Run(command) => add_command(command, &mut parts),
         Work::Write { path, contents } => {
@@ -150,7 +178,13 @@ pub(crate) fn of_action(action: &Action) -> Vec<Part<'_>> {
         Work::Symlink(target) => parts.push(part(PartKind::Contents, target)),
     }
     // Where an output goes counts only if an argument says so.
-    parts.push((PartKind::Output, outputs.iter().map(|Output { kind, path: _ }| *kind as u8).collect()));
+    parts.push((
+        PartKind::Output,
+        outputs
+            .iter()
+            .map(|Output { kind, path: _ }| *kind as u8)
+            .collect(),
+    ));
     // Keys of version 1 were released without this part.
     if version(*kind) > 1 {
         parts.push((PartKind::Version, vec![version(*kind)].into()));
@@ -176,18 +210,33 @@ fn add_command<'a>(command: &'a Command, parts: &mut Vec<Part<'a>>) {
         absent: _,
     } = command;
     parts.extend(args.iter().map(|arg| part(PartKind::Flag, arg)));
-    parts.extend(stdout.iter().chain(required).map(|path| part(PartKind::Output, path)));
+    parts.extend(
+        stdout
+            .iter()
+            .chain(required)
+            .map(|path| part(PartKind::Output, path)),
+    );
     if *verdict {
         parts.push(part(PartKind::Output, "verdict"));
     }
     for Depfile { path, kind } in depfiles {
         match kind {
-            DepfileKind::Generator => parts.push(pair(PartKind::Trait, "its depfile", path.as_bytes())),
+            DepfileKind::Generator => {
+                parts.push(pair(PartKind::Trait, "its depfile", path.as_bytes()))
+            }
             // Whether a tool writes one follows from the tool and its flags.
-            DepfileKind::Gcc | DepfileKind::Clang | DepfileKind::Assembler | DepfileKind::Linker => {}
+            DepfileKind::Gcc
+            | DepfileKind::Clang
+            | DepfileKind::Assembler
+            | DepfileKind::Linker => {}
         }
     }
-    for FolderInput { path, glob, members } in folders {
+    for FolderInput {
+        path,
+        glob,
+        members,
+    } in folders
+    {
         // Only a glob's matches matter, and they are already in the key as inputs.
         if glob.is_some() {
             continue;
@@ -200,7 +249,11 @@ fn add_command<'a>(command: &'a Command, parts: &mut Vec<Part<'a>>) {
             }
         }
         let name = format!("the folders and links in {path}");
-        parts.push(pair(PartKind::Trait, &name, layout.finish().to_string().as_bytes()));
+        parts.push(pair(
+            PartKind::Trait,
+            &name,
+            layout.finish().to_string().as_bytes(),
+        ));
     }
 }
 
@@ -213,7 +266,10 @@ pub(crate) fn digest(parts: &[Part<'_>]) -> Digest {
 }
 
 pub(crate) fn to_stored(parts: Vec<Part<'_>>) -> Parts {
-    parts.into_iter().map(|(part_kind, text)| (part_kind, crate::os::os_string(text.into_owned()))).collect()
+    parts
+        .into_iter()
+        .map(|(part_kind, text)| (part_kind, crate::os::os_string(text.into_owned())))
+        .collect()
 }
 
 /// At most three of `items`, and how many more there are.
@@ -227,23 +283,29 @@ pub(crate) fn some_of(items: &[String]) -> String {
 /// The first way in which two lists of parts differ, in the user's words.
 pub(crate) fn difference(old: &Parts, new: &Parts) -> Option<String> {
     use PartKind::{Contents, Flag, Folder, Input, Output, Program, Trait, Variable, Version};
-    [Version, Program, Variable, Input, Flag, Trait, Folder, Contents, Output].into_iter().find_map(
-        |part_kind| {
-            let of = |parts: &Parts| -> Vec<String> {
-                parts
-                    .iter()
-                    .filter(|part| part.0 == part_kind)
-                    .map(|part| part.1.to_string_lossy().into_owned())
-                    .collect()
-            };
-            let (old, new) = (of(old), of(new));
-            let only_in = |these: &[String], those: &[String]| -> Vec<String> {
-                let those: foldhash::HashSet<&String> = those.iter().collect();
-                these.iter().filter(|item| !those.contains(item)).cloned().collect()
-            };
-            (old != new).then(|| describe(part_kind, &only_in(&old, &new), &only_in(&new, &old)))
-        },
-    )
+    [
+        Version, Program, Variable, Input, Flag, Trait, Folder, Contents, Output,
+    ]
+    .into_iter()
+    .find_map(|part_kind| {
+        let of = |parts: &Parts| -> Vec<String> {
+            parts
+                .iter()
+                .filter(|part| part.0 == part_kind)
+                .map(|part| part.1.to_string_lossy().into_owned())
+                .collect()
+        };
+        let (old, new) = (of(old), of(new));
+        let only_in = |these: &[String], those: &[String]| -> Vec<String> {
+            let those: foldhash::HashSet<&String> = those.iter().collect();
+            these
+                .iter()
+                .filter(|item| !those.contains(item))
+                .cloned()
+                .collect()
+        };
+        (old != new).then(|| describe(part_kind, &only_in(&old, &new), &only_in(&new, &old)))
+    })
 }
 
 fn describe(part_kind: PartKind, removed: &[String], added: &[String]) -> String {
@@ -259,7 +321,11 @@ fn describe(part_kind: PartKind, removed: &[String], added: &[String]) -> String
             let mut names: Vec<String> = names.map(str::to_owned).collect();
             names.sort();
             names.dedup();
-            let lead = if part_kind == PartKind::Variable { "the variable " } else { "" };
+            let lead = if part_kind == PartKind::Variable {
+                "the variable "
+            } else {
+                ""
+            };
             return format!("{lead}{} changed", some_of(&names));
         }
         PartKind::Program => "program",
@@ -280,20 +346,35 @@ mod tests {
     use super::*;
 
     fn explain(change: impl FnOnce(&mut Recipe)) -> Option<String> {
-        let old =
-            Recipe { program: "/bin/cc".into(), args: vec!["-g".into(), "-O1".into()], ..Recipe::default() };
+        let old = Recipe {
+            program: "/bin/cc".into(),
+            args: vec!["-g".into(), "-O1".into()],
+            ..Recipe::default()
+        };
         let mut new = old.clone();
         change(&mut new);
         let said = difference(&to_stored(of_recipe(&old)), &to_stored(of_recipe(&new)));
-        assert_eq!(said.is_some(), digest(&of_recipe(&old)) != digest(&of_recipe(&new)));
+        assert_eq!(
+            said.is_some(),
+            digest(&of_recipe(&old)) != digest(&of_recipe(&new))
+        );
         said
     }
 
     #[test]
     fn whatever_changes_the_key_is_explained() {
-        assert_eq!(explain(|r| r.args.push("-DX".into())).unwrap(), "flag -DX added");
-        assert_eq!(explain(|r| r.args[1] = "-O2".into()).unwrap(), "flag -O1 changed to -O2");
-        assert_eq!(explain(|r| r.args.reverse()).unwrap(), "the order of its flags changed");
+        assert_eq!(
+            explain(|r| r.args.push("-DX".into())).unwrap(),
+            "flag -DX added"
+        );
+        assert_eq!(
+            explain(|r| r.args[1] = "-O2".into()).unwrap(),
+            "flag -O1 changed to -O2"
+        );
+        assert_eq!(
+            explain(|r| r.args.reverse()).unwrap(),
+            "the order of its flags changed"
+        );
         assert_eq!(
             explain(|r| r.env.push(("CPATH".into(), Some("x".into())))).unwrap(),
             "the variable CPATH changed"
@@ -303,12 +384,24 @@ mod tests {
     /// Users' caches hold compiles and links under keys that were made from just these parts.
     #[test]
     fn compiles_and_links_keep_their_released_parts() {
-        let depfiles = vec![Depfile { path: "a.o.d".into(), kind: DepfileKind::Gcc }];
-        let command =
-            Command { args: vec!["-c".into()], unkeyed: vec!["-o".into()], depfiles, ..Command::default() };
+        let depfiles = vec![Depfile {
+            path: "a.o.d".into(),
+            kind: DepfileKind::Gcc,
+        }];
+        let command = Command {
+            args: vec!["-c".into()],
+            unkeyed: vec!["-o".into()],
+            depfiles,
+            ..Command::default()
+        };
         let parts_of = |kind| {
-            let mut action =
-                Action::new(kind, "t".into(), "b".into(), Work::Run(command.clone()), "a.o".into());
+            let mut action = Action::new(
+                kind,
+                "t".into(),
+                "b".into(),
+                Work::Run(command.clone()),
+                "a.o".into(),
+            );
             action.inputs.push(FilePath::from("a.c").into());
             of_action(&action)
                 .into_iter()

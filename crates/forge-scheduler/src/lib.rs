@@ -24,6 +24,8 @@ pub use event::{Ending, Event, Finished, Outcome, Summary};
 pub use os::process::{Exit, Group, describe_status, serve_as_keeper};
 pub use os::suspend::time_suspended;
 pub use query::{LastRun, Survey};
-pub use remote::{Hit, Remote, RemoteCache, RemoteExecutor, Returned, Services, Task, TaskFile, Traffic};
+pub use remote::{
+    Hit, Remote, RemoteCache, RemoteExecutor, Returned, Services, Task, TaskFile, Traffic,
+};
 pub use session::Session;
 pub use world::Recorder;

@@ -40,12 +40,20 @@ impl Session {
     /// Returns a view of this session's latest plan, or else of the plan of the latest build that did any work.
     pub fn survey(&mut self) -> Option<Survey<'_>> {
         if self.planned.is_none() {
-            self.planned =
-                StoredPlan::load(&self.state, self.state.note(Shelf::Commands, latest())?, |_| true);
+            self.planned = StoredPlan::load(
+                &self.state,
+                self.state.note(Shelf::Commands, latest())?,
+                |_| true,
+            );
         }
         let (context, planned) = (JobContext::new(self, None, None), self.planned.as_ref()?);
         let records = self.records.get_or_insert_with(|| self.state.records());
-        Some(Survey { context, graph: &planned.graph, metadata: planned.metadata.as_ref(), records })
+        Some(Survey {
+            context,
+            graph: &planned.graph,
+            metadata: planned.metadata.as_ref(),
+            records,
+        })
     }
 }
 
@@ -55,7 +63,9 @@ impl<'a> Survey<'a> {
     }
 
     fn record(&self, index: usize) -> Option<&'a Record> {
-        self.records.get(self.graph.nodes[index].id).map(AsRef::as_ref)
+        self.records
+            .get(self.graph.nodes[index].id)
+            .map(AsRef::as_ref)
     }
 
     pub fn actions(&self) -> impl ExactSizeIterator<Item = &'a Action> + use<'a> {
@@ -68,7 +78,8 @@ impl<'a> Survey<'a> {
 
     /// The action that makes `path`, or the tree that it is in.
     pub fn maker(&self, path: &FilePath) -> Option<usize> {
-        path.ancestors().find_map(|above| self.graph.producer(&FilePath::new(above)))
+        path.ancestors()
+            .find_map(|above| self.graph.producer(&FilePath::new(above)))
     }
 
     pub fn before(&self, index: usize) -> &'a [usize] {
@@ -78,7 +89,11 @@ impl<'a> Survey<'a> {
     /// The actions that were asked for.
     pub fn goals(&self) -> Vec<usize> {
         match self.metadata {
-            Some(metadata) => metadata.goals.iter().filter_map(|id| self.graph.producer(id)).collect(),
+            Some(metadata) => metadata
+                .goals
+                .iter()
+                .filter_map(|id| self.graph.producer(id))
+                .collect(),
             None => (0..self.graph.nodes.len()).collect(),
         }
     }
@@ -100,44 +115,63 @@ impl<'a> Survey<'a> {
         for index in self.needed(&producers) {
             rows.extend(self.graph.nodes[index].rows(self.record(index)));
         }
-        let facts = self.metadata.iter().flat_map(|metadata| metadata.facts.rows());
+        let facts = self
+            .metadata
+            .iter()
+            .flat_map(|metadata| metadata.facts.rows());
         rows.extend(facts.filter(|&id| self.files().view(id) == View::Content));
         rows
     }
 
     /// When the action was last brought up to date, and whether that failed.
     pub fn run(&self, index: usize) -> Option<(Run, bool)> {
-        self.record(index).map(|record| (record.run, record.status == Status::Failed))
+        self.record(index)
+            .map(|record| (record.run, record.status == Status::Failed))
     }
 
     pub fn last_run(&self, index: usize) -> Option<LastRun> {
-        let RecordDetails { reason, caveat, .. } = self.context.state.details(self.graph.nodes[index].id)?;
-        let causes = reason.files.iter().filter_map(|&id| self.maker(&self.files().path(id))).collect();
-        Some(LastRun { reason: reason.text, causes, caveat })
+        let RecordDetails { reason, caveat, .. } =
+            self.context.state.details(self.graph.nodes[index].id)?;
+        let causes = reason
+            .files
+            .iter()
+            .filter_map(|&id| self.maker(&self.files().path(id)))
+            .collect();
+        Some(LastRun {
+            reason: reason.text,
+            causes,
+            caveat,
+        })
     }
 
     /// Each file that compiles include, with how many do and how many milliseconds they take together.
     pub fn header_costs(&self) -> Vec<(FilePath, usize, u64)> {
         let mut costs: HashMap<FileId, (usize, u64)> = HashMap::default();
-        let compiles =
-            (0..self.graph.nodes.len()).filter(|&index| self.action(index).kind == ActionKind::Compile);
+        let compiles = (0..self.graph.nodes.len())
+            .filter(|&index| self.action(index).kind == ActionKind::Compile);
         for record in compiles.filter_map(|index| self.record(index)) {
             for &id in record.found.iter() {
                 let cost = costs.entry(id).or_default();
                 *cost = (cost.0 + 1, cost.1 + u64::from(record.ms));
             }
         }
-        let read = costs.into_iter().filter(|(id, _)| self.files().view(*id) == View::Content);
-        read.map(|(id, (count, ms))| (self.files().path(id), count, ms)).collect()
+        let read = costs
+            .into_iter()
+            .filter(|(id, _)| self.files().view(*id) == View::Content);
+        read.map(|(id, (count, ms))| (self.files().path(id), count, ms))
+            .collect()
     }
 
     /// What the action reads or looks for. A compile that is not up to date is scanned as well, with
     /// every condition taken to hold.
     fn rows(&self, index: usize) -> Vec<FileId> {
         let (node, files, record) = (&self.graph.nodes[index], self.files(), self.record(index));
-        let mut rows: Vec<FileId> =
-            node.declared().chain(record.iter().flat_map(|r| r.found.iter().copied())).collect();
-        let is_fresh = record.is_some_and(|record| node.is_known_fresh(record, files, self.context.checkout));
+        let mut rows: Vec<FileId> = node
+            .declared()
+            .chain(record.iter().flat_map(|r| r.found.iter().copied()))
+            .collect();
+        let is_fresh =
+            record.is_some_and(|record| node.is_known_fresh(record, files, self.context.checkout));
         if let Some(command) = node.action.command().filter(|_| !is_fresh) {
             let (previous, inherited, reason) = Default::default();
             let job = Job {
@@ -149,7 +183,9 @@ impl<'a> Survey<'a> {
                 reason,
             };
             let evidence = job.discover(command, None).evidence;
-            let found = [&evidence.read, &evidence.linked, &evidence.present].into_iter().flatten();
+            let found = [&evidence.read, &evidence.linked, &evidence.present]
+                .into_iter()
+                .flatten();
             rows.extend(found.map(|path| files.id(path, View::Content)));
             for (folder, names) in evidence.absent.by_folder() {
                 rows.extend(names.map(|name| files.find(folder, name).1));
@@ -163,27 +199,60 @@ impl<'a> Survey<'a> {
     ///
     /// A file that the plan itself was made from affects the targets with sources in its folder. It affects every
     /// target if it is in the root, or if no target has sources there.
-    pub fn readers(&self, paths: &[PathBuf], real: &(dyn Fn(&FilePath) -> PathBuf + Sync)) -> Vec<usize> {
+    pub fn readers(
+        &self,
+        paths: &[PathBuf],
+        real: &(dyn Fn(&FilePath) -> PathBuf + Sync),
+    ) -> Vec<usize> {
         let (files, count) = (self.files(), self.graph.nodes.len());
-        files.sweep(&(0..count).flat_map(|index| self.graph.nodes[index].rows(self.record(index))).collect());
-        let rows: Vec<Vec<FileId>> = (0..count).into_par_iter().map(|index| self.rows(index)).collect();
-        let facts: Vec<FileId> = self.metadata.iter().flat_map(|metadata| metadata.facts.rows()).collect();
-        let all: Vec<FileId> =
-            rows.iter().flatten().chain(&facts).copied().collect::<FileSet>().iter().collect();
-        let places: Vec<(FileId, PathBuf)> =
-            all.into_par_iter().map(|id| (id, real(&files.path(id)))).collect();
+        files.sweep(
+            &(0..count)
+                .flat_map(|index| self.graph.nodes[index].rows(self.record(index)))
+                .collect(),
+        );
+        let rows: Vec<Vec<FileId>> = (0..count)
+            .into_par_iter()
+            .map(|index| self.rows(index))
+            .collect();
+        let facts: Vec<FileId> = self
+            .metadata
+            .iter()
+            .flat_map(|metadata| metadata.facts.rows())
+            .collect();
+        let all: Vec<FileId> = rows
+            .iter()
+            .flatten()
+            .chain(&facts)
+            .copied()
+            .collect::<FileSet>()
+            .iter()
+            .collect();
+        let places: Vec<(FileId, PathBuf)> = all
+            .into_par_iter()
+            .map(|id| (id, real(&files.path(id))))
+            .collect();
 
         let (mut readers, facts) = (HashSet::default(), facts.into_iter().collect::<FileSet>());
         for path in paths {
-            let named: FileSet =
-                places.iter().filter(|(_, place)| place.starts_with(path)).map(|(id, _)| *id).collect();
+            let named: FileSet = places
+                .iter()
+                .filter(|(_, place)| place.starts_with(path))
+                .map(|(id, _)| *id)
+                .collect();
             let before = readers.len();
-            readers.extend((0..count).filter(|&index| rows[index].iter().any(|&id| named.contains(id))));
-            let is_read = named.iter().any(|id| facts.contains(id) && files.view(id) == View::Content);
+            readers.extend(
+                (0..count).filter(|&index| rows[index].iter().any(|&id| named.contains(id))),
+            );
+            let is_read = named
+                .iter()
+                .any(|id| facts.contains(id) && files.view(id) == View::Content);
             let is_listed = |(id, place): &(FileId, PathBuf)| {
-                facts.contains(*id) && files.view(*id).is_listing() && Some(&**place) == path.parent()
+                facts.contains(*id)
+                    && files.view(*id).is_listing()
+                    && Some(&**place) == path.parent()
             };
-            let is_deleted_source = !path.exists() && readers.len() == before && places.iter().any(is_listed);
+            let is_deleted_source =
+                !path.exists() && readers.len() == before && places.iter().any(is_listed);
             if is_read || is_deleted_source {
                 readers.extend(self.planned_from(path, real));
             }
@@ -193,12 +262,24 @@ impl<'a> Survey<'a> {
         readers
     }
 
-    fn planned_from(&self, path: &std::path::Path, real: &dyn Fn(&FilePath) -> PathBuf) -> Vec<usize> {
+    fn planned_from(
+        &self,
+        path: &std::path::Path,
+        real: &dyn Fn(&FilePath) -> PathBuf,
+    ) -> Vec<usize> {
         let folder = path.parent().filter(|folder| *folder != self.context.root);
         let is_near = |action: &&Action| {
-            action.source.as_ref().zip(folder).is_some_and(|(s, f)| real(s).starts_with(f))
+            action
+                .source
+                .as_ref()
+                .zip(folder)
+                .is_some_and(|(s, f)| real(s).starts_with(f))
         };
-        let near: HashSet<&str> = self.actions().filter(is_near).map(|action| &*action.target).collect();
+        let near: HashSet<&str> = self
+            .actions()
+            .filter(is_near)
+            .map(|action| &*action.target)
+            .collect();
         (0..self.graph.nodes.len())
             .filter(|&i| near.is_empty() || near.contains(&*self.action(i).target))
             .collect()

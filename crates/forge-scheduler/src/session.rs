@@ -12,7 +12,10 @@ use crate::graph::Graph;
 use crate::stored::{NoOpStamp, PlanMetadata, StoredPlan};
 use crate::world::Recorder;
 
-const DIGEST_FUNCTIONS: Lenses = Lenses { interface: interface_of, outline: outline_of };
+const DIGEST_FUNCTIONS: Lenses = Lenses {
+    interface: interface_of,
+    outline: outline_of,
+};
 
 /// The process's working folder must be `root` for as long as a session is used.
 pub struct Session {
@@ -39,15 +42,31 @@ impl Session {
         build_dir: FilePath,
         keep_waiting: &mut dyn FnMut() -> bool,
     ) -> Result<Option<Self>, Problem> {
-        let Some(lock) = Lock::acquire(&build_dir, keep_waiting)? else { return Ok(None) };
+        let Some(lock) = Lock::acquire(&build_dir, keep_waiting)? else {
+            return Ok(None);
+        };
         let state = Arc::new(State::open(&lock, DIGEST_FUNCTIONS)?);
-        Ok(Some(Self { state, lock: Some(lock), root, build_dir, records: None, planned: None }))
+        Ok(Some(Self {
+            state,
+            lock: Some(lock),
+            root,
+            build_dir,
+            records: None,
+            planned: None,
+        }))
     }
 
     /// Opens a read-only session that takes no lock, for dry runs and queries.
     pub fn peek(root: PathBuf, build_dir: FilePath) -> Result<Self, Problem> {
         let state = Arc::new(State::peek(&build_dir, DIGEST_FUNCTIONS)?);
-        Ok(Self { state, lock: None, root, build_dir, records: None, planned: None })
+        Ok(Self {
+            state,
+            lock: None,
+            root,
+            build_dir,
+            records: None,
+            planned: None,
+        })
     }
 
     /// Lets other builds have the folder, until [`Session::resume`].
@@ -58,7 +77,9 @@ impl Session {
     /// Takes the lock again, as [`Session::open`] does, and returns whether it did. If another build used the folder
     /// meanwhile, the state is reloaded, and [`Session::state`] returns a new object.
     pub fn resume(&mut self, keep_waiting: &mut dyn FnMut() -> bool) -> Result<bool, Problem> {
-        let Some(lock) = Lock::acquire(&self.build_dir, keep_waiting)? else { return Ok(false) };
+        let Some(lock) = Lock::acquire(&self.build_dir, keep_waiting)? else {
+            return Ok(false);
+        };
         if self.state.is_superseded() {
             (self.records, self.planned) = (None, None);
             self.state = Arc::new(State::open(&lock, DIGEST_FUNCTIONS)?);
@@ -78,9 +99,15 @@ impl Session {
     /// Loads the plan of `request` for [`Build::reuse_plan`](crate::Build::reuse_plan), and the records beside it.
     pub fn recall(&mut self, request: &[u8]) {
         let (request, state) = (self.name_of(request), &*self.state);
-        if self.planned.as_ref().is_none_or(|kept| kept.request != request) {
-            let plan = || StoredPlan::load(state, request, |metadata| metadata.facts.hold(&state.files));
-            (self.planned, _) = rayon::join(plan, || self.records.get_or_insert_with(|| state.records()));
+        if self
+            .planned
+            .as_ref()
+            .is_none_or(|kept| kept.request != request)
+        {
+            let plan =
+                || StoredPlan::load(state, request, |metadata| metadata.facts.hold(&state.files));
+            (self.planned, _) =
+                rayon::join(plan, || self.records.get_or_insert_with(|| state.records()));
         }
     }
 
@@ -93,7 +120,11 @@ impl Session {
     }
 
     pub(crate) fn name_of(&self, request: &[u8]) -> Digest {
-        Hasher::default().field(crate::os::own_version()).field(self.checkout()).field(request).finish()
+        Hasher::default()
+            .field(crate::os::own_version())
+            .field(self.checkout())
+            .field(request)
+            .finish()
     }
 
     /// The outcome of `request`, if an earlier build finished it and no file that counts has changed.
@@ -108,7 +139,10 @@ impl Session {
         }
         // This writes only if a file was touched. If it fails, the next build merely reads that file again.
         _ = self.state.save(&mut Records::default());
-        let summary = Summary { fresh: stamp.actions, ..Summary::default() };
+        let summary = Summary {
+            fresh: stamp.actions,
+            ..Summary::default()
+        };
         Some(Outcome {
             summary,
             complete: true,
@@ -120,7 +154,11 @@ impl Session {
 
     /// The cache entries that hold what is in the build folder.
     pub fn cache_entries(&mut self) -> Vec<Digest> {
-        let mut ids: Vec<Digest> = self.records().iter().filter_map(|(_, record)| record.entry).collect();
+        let mut ids: Vec<Digest> = self
+            .records()
+            .iter()
+            .filter_map(|(_, record)| record.entry)
+            .collect();
         ids.sort_unstable();
         ids.dedup();
         ids
@@ -135,8 +173,16 @@ impl Session {
             let id = files.id(path, View::Content);
             rows.insert(id);
             let value = files.look(id);
-            let is_program = matches!(value, Value::Data { executable: true, .. });
-            hasher.field(path.as_bytes()).field(value.digest().unwrap_or_default());
+            let is_program = matches!(
+                value,
+                Value::Data {
+                    executable: true,
+                    ..
+                }
+            );
+            hasher
+                .field(path.as_bytes())
+                .field(value.digest().unwrap_or_default());
             hasher.field([value.kind() as u8, u8::from(is_program)]);
             value
         };
@@ -152,7 +198,13 @@ impl Session {
                             add(&mut hasher, &member.path);
                         }
                         hasher.field(member.path.as_bytes());
-                        hasher.field(member.link.as_deref().unwrap_or_default().as_encoded_bytes());
+                        hasher.field(
+                            member
+                                .link
+                                .as_deref()
+                                .unwrap_or_default()
+                                .as_encoded_bytes(),
+                        );
                     }
                 }
                 // A folder that cannot be listed may have changed, so the time is hashed to make the digest differ.
@@ -165,12 +217,14 @@ impl Session {
 
     /// Returns the value that [`Session::keep`] stored under `name`.
     pub fn kept<T: serde::de::DeserializeOwned>(&self, name: &str) -> Option<T> {
-        self.state.note(Shelf::Commands, Digest::of(name.as_bytes()))
+        self.state
+            .note(Shelf::Commands, Digest::of(name.as_bytes()))
     }
 
     /// Keeps a command's own value with the state, from the next [`Session::save`] on.
     pub fn keep(&self, name: &str, value: &impl serde::Serialize) {
-        self.state.put_note(Shelf::Commands, Digest::of(name.as_bytes()), value);
+        self.state
+            .put_note(Shelf::Commands, Digest::of(name.as_bytes()), value);
     }
 
     pub fn save(&self) -> Result<(), Problem> {

@@ -47,7 +47,11 @@ impl TryFrom<[u8; 6]> for LayoutTag {
     type Error = &'static str;
 
     fn try_from(tag: [u8; 6]) -> Result<Self, Self::Error> {
-        if tag == PLAN_LAYOUT { Ok(Self(tag)) } else { Err("another forge stored this plan") }
+        if tag == PLAN_LAYOUT {
+            Ok(Self(tag))
+        } else {
+            Err("another forge stored this plan")
+        }
     }
 }
 
@@ -66,15 +70,21 @@ impl StoredPlan {
         let mut actions = Vec::with_capacity(graph.nodes.len());
         for action in graph.nodes.iter().map(|node| &node.action) {
             let number = action.command().map_or(0, |command| {
-                *numbers.entry(Arc::as_ptr(&command.recipe)).or_insert_with(|| {
-                    recipes.push(&*command.recipe);
-                    recipes.len() - 1
-                })
+                *numbers
+                    .entry(Arc::as_ptr(&command.recipe))
+                    .or_insert_with(|| {
+                        recipes.push(&*command.recipe);
+                        recipes.len() - 1
+                    })
             });
             actions.push((action, number));
         }
-        let plan =
-            StoredPlan { layout: LayoutTag(PLAN_LAYOUT), metadata: metadata.clone(), recipes, actions };
+        let plan = StoredPlan {
+            layout: LayoutTag(PLAN_LAYOUT),
+            metadata: metadata.clone(),
+            recipes,
+            actions,
+        };
         state.put_note(Shelf::Plans, request, &plan);
     }
 
@@ -84,20 +94,30 @@ impl StoredPlan {
         request: Digest,
         accept: impl Fn(&PlanMetadata) -> bool,
     ) -> Option<Planned> {
-        let stored = state.note::<Self>(Shelf::Plans, request).filter(|stored| accept(&stored.metadata))?;
+        let stored = state
+            .note::<Self>(Shelf::Plans, request)
+            .filter(|stored| accept(&stored.metadata))?;
         let ((metadata, actions), mut graph) = (stored.into_parts(), Graph::default());
         graph.extend(actions, &state.files);
-        Some(Planned { request, metadata: Some(metadata), graph })
+        Some(Planned {
+            request,
+            metadata: Some(metadata),
+            graph,
+        })
     }
 
     pub(crate) fn into_parts(self) -> (PlanMetadata, Vec<Action>) {
         let attach = |(mut action, number): (Action, usize)| {
-            if let (Work::Run(command), Some(recipe)) = (&mut action.work, self.recipes.get(number)) {
+            if let (Work::Run(command), Some(recipe)) = (&mut action.work, self.recipes.get(number))
+            {
                 command.recipe = recipe.clone();
             }
             action
         };
-        (self.metadata, self.actions.into_iter().map(attach).collect())
+        (
+            self.metadata,
+            self.actions.into_iter().map(attach).collect(),
+        )
     }
 }
 
@@ -111,7 +131,10 @@ pub(crate) struct Reason {
 
 impl<T: Into<String>> From<T> for Reason {
     fn from(text: T) -> Self {
-        Self { text: text.into(), files: Vec::new() }
+        Self {
+            text: text.into(),
+            files: Vec::new(),
+        }
     }
 }
 

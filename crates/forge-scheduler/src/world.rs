@@ -7,7 +7,9 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
-use forge_base::{Disk, FileKind, FilePath, GuardedFolder, Listing, Problem, Question, World, locked};
+use forge_base::{
+    Disk, FileKind, FilePath, GuardedFolder, Listing, Problem, Question, World, locked,
+};
 use forge_cache::{Digest, FileId, Files, Shelf, State, Value, View};
 use serde::{Deserialize, Serialize};
 
@@ -28,8 +30,12 @@ fn cpu() -> String {
 
 impl Environment {
     pub(crate) fn hold(&self) -> bool {
-        self.env.iter().all(|(name, value)| env_digest(std::env::var_os(name).as_ref()) == *value)
-            && self.cpu.is_none_or(|digest| digest == Digest::of(cpu().as_bytes()))
+        self.env
+            .iter()
+            .all(|(name, value)| env_digest(std::env::var_os(name).as_ref()) == *value)
+            && self
+                .cpu
+                .is_none_or(|digest| digest == Digest::of(cpu().as_bytes()))
     }
 }
 
@@ -51,7 +57,9 @@ impl RecordedFacts {
             return false;
         }
         files.sweep(&self.rows().collect());
-        self.files.iter().all(|(&id, value)| files.value(id) == *value)
+        self.files
+            .iter()
+            .all(|(&id, value)| files.value(id) == *value)
     }
 
     fn add(&mut self, id: FileId, value: Value) {
@@ -62,7 +70,10 @@ impl RecordedFacts {
     }
 
     fn absorb(&mut self, other: &Self) {
-        other.files.iter().for_each(|(&id, &value)| self.add(id, value));
+        other
+            .files
+            .iter()
+            .for_each(|(&id, &value)| self.add(id, value));
         self.environment.env.extend(other.environment.env.clone());
         self.environment.cpu = self.environment.cpu.or(other.environment.cpu);
     }
@@ -78,7 +89,12 @@ pub struct Recorder {
 
 impl Recorder {
     pub(crate) fn new(state: Arc<State>, root: PathBuf, stop: Arc<AtomicBool>) -> Self {
-        Self { state, root, facts: Mutex::default(), stop }
+        Self {
+            state,
+            root,
+            facts: Mutex::default(),
+            stop,
+        }
     }
 
     pub(crate) fn facts(&self) -> RecordedFacts {
@@ -96,7 +112,12 @@ impl Recorder {
         Ok(())
     }
 
-    fn ask<T>(&self, path: &FilePath, view: View, look: impl FnOnce(&Files, FileId) -> (Value, T)) -> T {
+    fn ask<T>(
+        &self,
+        path: &FilePath,
+        view: View,
+        look: impl FnOnce(&Files, FileId) -> (Value, T),
+    ) -> T {
         let id = self.state.files.id(path, view);
         let (value, answer) = look(&self.state.files, id);
         locked(&self.facts).add(id, value);
@@ -118,7 +139,10 @@ impl World for Recorder {
 
     fn env(&self, name: &str) -> Option<OsString> {
         let value = std::env::var_os(name);
-        locked(&self.facts).environment.env.insert(name.into(), env_digest(value.as_ref()));
+        locked(&self.facts)
+            .environment
+            .env
+            .insert(name.into(), env_digest(value.as_ref()));
         value
     }
 
@@ -133,7 +157,13 @@ impl World for Recorder {
     }
 
     fn is_program(&self, path: &FilePath) -> bool {
-        matches!(self.value(path, View::Kind), Value::Data { executable: true, .. })
+        matches!(
+            self.value(path, View::Kind),
+            Value::Data {
+                executable: true,
+                ..
+            }
+        )
     }
 
     fn link(&self, path: &FilePath) -> Option<PathBuf> {
@@ -169,8 +199,13 @@ impl World for Recorder {
     }
 
     fn remember(&self, key: &[u8], question: Question<'_>) -> Result<Vec<u8>, Problem> {
-        let name = forge_cache::Hasher::default().field(crate::os::own_version()).field(key).finish();
-        let kept = self.state.note::<(RecordedFacts, Vec<u8>)>(Shelf::Answers, name);
+        let name = forge_cache::Hasher::default()
+            .field(crate::os::own_version())
+            .field(key)
+            .finish();
+        let kept = self
+            .state
+            .note::<(RecordedFacts, Vec<u8>)>(Shelf::Answers, name);
         if let Some((facts, answer)) = kept.filter(|(facts, _)| facts.hold(&self.state.files)) {
             locked(&self.facts).absorb(&facts);
             return Ok(answer);

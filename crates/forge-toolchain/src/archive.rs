@@ -14,12 +14,28 @@ use crate::{Family, Os, Step, Toolchain};
 impl Toolchain<'_> {
     /// Returns the step that creates `output` afresh, with no timestamps. `lto` says that an object holds intermediate
     /// code, which only the compiler's own archiver is sure to index.
-    pub fn archive(&self, objects: &[FilePath], output: &FilePath, lto: bool) -> Result<Step, Problem> {
+    pub fn archive(
+        &self,
+        objects: &[FilePath],
+        output: &FilePath,
+        lto: bool,
+    ) -> Result<Step, Problem> {
         let recipe = self.archivers[usize::from(lto)]
             .get_or_init(|| self.archive_recipe(lto).map(Arc::new))
             .clone()?;
-        let args = std::iter::once(output).chain(objects).map(operand).collect();
-        let mut step = Step::new(ActionKind::Archive, Command { recipe, args, ..Command::default() }, output);
+        let args = std::iter::once(output)
+            .chain(objects)
+            .map(operand)
+            .collect();
+        let mut step = Step::new(
+            ActionKind::Archive,
+            Command {
+                recipe,
+                args,
+                ..Command::default()
+            },
+            output,
+        );
         step.inputs = objects.iter().cloned().map(Into::into).collect();
         Ok(step)
     }
@@ -28,7 +44,9 @@ impl Toolchain<'_> {
         let (tool, platform) = (self.archiver(lto)?, &self.identity()?.platform);
         let mut tools = probe::archiver(&self.machine, &tool)?;
         let (_, compiler) = self.main_probe()?;
-        let plugin = compiler.programs[0].folder().map(|home| home.join("liblto_plugin.so"));
+        let plugin = compiler.programs[0]
+            .folder()
+            .map(|home| home.join("liblto_plugin.so"));
         let plugin = plugin.filter(|path| {
             compiler.identity.family == Family::Gcc && self.world().kind(path) == FileKind::File
         });
@@ -38,8 +56,9 @@ impl Toolchain<'_> {
         if !lto && self.named(&self.spec.ar, "AR").is_none() {
             let format = probe::archiver_format(&self.machine, &tool)?;
             let by_plugin = plugin.as_ref().map(|path| joined("--plugin=", path));
-            shortcut =
-                format.as_deref().map(|format| by_plugin.unwrap_or_else(|| joined("--target=", format)));
+            shortcut = format
+                .as_deref()
+                .map(|format| by_plugin.unwrap_or_else(|| joined("--target=", format)));
         }
         if lto
             && !file_name(&tool.program).contains("llvm")
@@ -51,11 +70,18 @@ impl Toolchain<'_> {
         }
         tools.extend(plugin);
         let mut env = vec![("GNUTARGET".to_owned(), self.world().env("GNUTARGET"))];
-        env.extend((platform.os == Os::Macos).then(|| ("ZERO_AR_DATE".to_owned(), Some("1".into()))));
+        env.extend(
+            (platform.os == Os::Macos).then(|| ("ZERO_AR_DATE".to_owned(), Some("1".into()))),
+        );
         Ok(Recipe {
             response_files: tool.lead.is_empty() && platform.os != Os::Macos,
-            args: [tool.lead, tool.flags, Vec::from_iter(shortcut), vec![platform.archive_letters().into()]]
-                .concat(),
+            args: [
+                tool.lead,
+                tool.flags,
+                Vec::from_iter(shortcut),
+                vec![platform.archive_letters().into()],
+            ]
+            .concat(),
             program: tool.program,
             env,
             tools,
@@ -66,9 +92,12 @@ impl Toolchain<'_> {
     /// Finds the plugin that lets GNU ar index clang's intermediate code.
     fn llvm_plugin(&self) -> Result<Option<FilePath>, Problem> {
         let (world, (_, probe)) = (self.world(), self.main_probe()?);
-        let home = real_path(world, &probe.driver).folder().and_then(|bin| bin.folder());
-        let plugin =
-            home.filter(|_| probe.identity.family == Family::Clang).map(|home| home.join("lib/LLVMgold.so"));
+        let home = real_path(world, &probe.driver)
+            .folder()
+            .and_then(|bin| bin.folder());
+        let plugin = home
+            .filter(|_| probe.identity.family == Family::Clang)
+            .map(|home| home.join("lib/LLVMgold.so"));
         Ok(plugin.filter(|path| world.kind(path) == FileKind::File))
     }
 
@@ -90,16 +119,27 @@ impl Toolchain<'_> {
         }
         let home = driver.folder().unwrap_or_default();
         let (prefix, _, suffix) = name_parts(file_name(driver)).unwrap_or_default();
-        let beside_or_on_path =
-            |name: String| [home.join(&name).as_os_str().to_owned(), OsString::from(name)];
+        let beside_or_on_path = |name: String| {
+            [
+                home.join(&name).as_os_str().to_owned(),
+                OsString::from(name),
+            ]
+        };
         let own = match probe.identity.family {
             Family::Gcc => [format!("{prefix}gcc-ar{suffix}"), format!("{prefix}gcc-ar")],
-            Family::Clang => [format!("llvm-ar-{}", probe.identity.major()), "llvm-ar".into()],
+            Family::Clang => [
+                format!("llvm-ar-{}", probe.identity.major()),
+                "llvm-ar".into(),
+            ],
         };
         let mut own: Vec<_> = own.into_iter().flat_map(beside_or_on_path).collect();
         if probe.identity.family == Family::Clang {
             // A plain `llvm-ar` may belong to an older LLVM, which cannot read this compiler's intermediate code.
-            own.truncate(if self.llvm_plugin()?.is_some() { 2 } else { own.len() });
+            own.truncate(if self.llvm_plugin()?.is_some() {
+                2
+            } else {
+                own.len()
+            });
             own.insert(0, real_path(world, driver).with_file_name("llvm-ar").into());
         }
         let plain = match (prefix, platform.is_native()) {
@@ -115,10 +155,12 @@ impl Toolchain<'_> {
             "ar".into()
         };
         let mut names = first.into_iter().chain(second).chain([last]);
-        names.find_map(|name| Tool::find(world, &[name]).ok()).ok_or_else(|| {
-            Problem::new(format!("no archiver was found for {driver}"))
-                .hint("install one, for example with `apt install binutils`")
-                .hint("or name one with AR, or with `ar` in a [toolchain]")
-        })
+        names
+            .find_map(|name| Tool::find(world, &[name]).ok())
+            .ok_or_else(|| {
+                Problem::new(format!("no archiver was found for {driver}"))
+                    .hint("install one, for example with `apt install binutils`")
+                    .hint("or name one with AR, or with `ar` in a [toolchain]")
+            })
     }
 }

@@ -51,8 +51,15 @@ impl Check {
 
 fn undefined_symbols(file: &[u8]) -> Option<Vec<&[u8]>> {
     let file = object::File::parse(file).ok()?;
-    let undefined = file.symbols().filter(|symbol| symbol.is_undefined() && !symbol.is_weak());
-    Some(undefined.filter_map(|symbol| symbol.name_bytes().ok()).filter(|name| !name.is_empty()).collect())
+    let undefined = file
+        .symbols()
+        .filter(|symbol| symbol.is_undefined() && !symbol.is_weak());
+    Some(
+        undefined
+            .filter_map(|symbol| symbol.name_bytes().ok())
+            .filter(|name| !name.is_empty())
+            .collect(),
+    )
 }
 
 impl Toolchain<'_> {
@@ -73,24 +80,51 @@ impl Toolchain<'_> {
     pub fn controlled_check(&self, check: &Check, baseline: &Check) -> Result<Step, Problem> {
         let links = check.link.is_some() || check.tested_flags.iter().any(is_for_linker);
         let arguments = |check: &Check| -> Result<Vec<OsString>, Problem> {
-            Ok(self.check(check)?.command.argv().skip(1).map(Into::into).collect())
+            Ok(self
+                .check(check)?
+                .command
+                .argv()
+                .skip(1)
+                .map(Into::into)
+                .collect())
         };
         let mut controls = CheckControls {
             baseline: arguments(&Check {
                 link: baseline.link.clone().filter(|_| links),
                 ..baseline.clone()
             })?,
-            flags_alone: arguments(&Check { source: baseline.source.clone(), ..check.clone() })?,
+            flags_alone: arguments(&Check {
+                source: baseline.source.clone(),
+                ..check.clone()
+            })?,
             compile_alone: None,
         };
         let mut step = self.check(check)?;
         if links {
-            let tested_flags =
-                check.tested_flags.iter().filter(|flag| !is_for_linker(flag)).cloned().collect();
-            let compile = self.check(&Check { link: None, tested_flags, ..check.clone() })?;
+            let tested_flags = check
+                .tested_flags
+                .iter()
+                .filter(|flag| !is_for_linker(flag))
+                .cloned()
+                .collect();
+            let compile = self.check(&Check {
+                link: None,
+                tested_flags,
+                ..check.clone()
+            })?;
             controls.compile_alone = Some(compile.command.argv().skip(1).map(Into::into).collect());
-            let depfiles = compile.command.depfiles.into_iter().map(|depfile| depfile.path);
-            step.may_write(compile.outputs.into_iter().map(|output| output.path).chain(depfiles));
+            let depfiles = compile
+                .command
+                .depfiles
+                .into_iter()
+                .map(|depfile| depfile.path);
+            step.may_write(
+                compile
+                    .outputs
+                    .into_iter()
+                    .map(|output| output.path)
+                    .chain(depfiles),
+            );
         }
         step.command.controls = Some(Box::new(controls));
         step.inputs.push(baseline.source.clone().into());
@@ -98,39 +132,77 @@ impl Toolchain<'_> {
     }
 
     pub fn check(&self, check: &Check) -> Result<Step, Problem> {
-        let (for_linker, for_compiler) =
-            check.tested_flags.iter().cloned().partition::<Vec<_>, _>(is_for_linker);
+        let (for_linker, for_compiler) = check
+            .tested_flags
+            .iter()
+            .cloned()
+            .partition::<Vec<_>, _>(is_for_linker);
         let mut settings = check.settings.clone();
         if !check.tested_flags.is_empty() {
-            let (probe, _) = self.probe(self.driver(check.language)?, check.language, &Flags::default())?;
+            let (probe, _) = self.probe(
+                self.driver(check.language)?,
+                check.language,
+                &Flags::default(),
+            )?;
             let family = probe.identity.family;
             // gcc handles flags in order, so `-Werror` must precede a flag that is for another language. `-Werror` must
             // not be repeated, since gcc then drops the first one.
             settings.flags.push("-Werror".into());
-            settings.flags.extend(for_compiler.iter().flat_map(|flag| strict_test_flags(family, flag)));
+            settings.flags.extend(
+                for_compiler
+                    .iter()
+                    .flat_map(|flag| strict_test_flags(family, flag)),
+            );
         }
-        let link = check.link.clone().or_else(|| (!for_linker.is_empty()).then(Link::default));
+        let link = check
+            .link
+            .clone()
+            .or_else(|| (!for_linker.is_empty()).then(Link::default));
         let is_partial = link.is_some() && self.links_partially(check.language)?;
         if is_partial {
             settings.flags.push("-fno-lto".into());
         }
         let compiler = self.compiler(check.language, &settings)?;
-        let made = check.verdict.with_suffix(if link.is_some() { ".exe" } else { ".o" });
-        let mut step = Step::new(ActionKind::Check, compiler.command(&check.source, &made), &check.verdict);
+        let made = check
+            .verdict
+            .with_suffix(if link.is_some() { ".exe" } else { ".o" });
+        let mut step = Step::new(
+            ActionKind::Check,
+            compiler.command(&check.source, &made),
+            &check.verdict,
+        );
         step.source = Some(check.source.clone());
         step.inputs.push(check.source.clone().into());
-        step.may_write(compiler.side.outputs(&check.source, &made).chain([made.clone()]));
-        let mut recipe = Recipe { launcher: Vec::new(), ..Recipe::clone(&step.command.recipe) };
+        step.may_write(
+            compiler
+                .side
+                .outputs(&check.source, &made)
+                .chain([made.clone()]),
+        );
+        let mut recipe = Recipe {
+            launcher: Vec::new(),
+            ..Recipe::clone(&step.command.recipe)
+        };
         let mut refused = compiler.refused;
 
         match link {
             None => step.command.args.insert(0, "-c".into()),
-            Some(Link { libraries, link_dirs, mut flags, threads, .. }) => {
+            Some(Link {
+                libraries,
+                link_dirs,
+                mut flags,
+                threads,
+                ..
+            }) => {
                 if is_partial {
                     link_partially(&mut flags, !for_linker.is_empty());
                 }
                 if !for_linker.is_empty() {
-                    flags.extend(for_linker.into_iter().chain(["-Wl,--fatal-warnings".into()]));
+                    flags.extend(
+                        for_linker
+                            .into_iter()
+                            .chain(["-Wl,--fatal-warnings".into()]),
+                    );
                 }
                 let compile_flags = [settings.base_flags, settings.flags].concat();
                 let (cxx, lto) = (check.language == Language::Cxx, compiler.lto());
@@ -176,7 +248,11 @@ impl Toolchain<'_> {
 
 /// Adds the flags that let the link succeed with symbols missing, and that keep their names in the program.
 fn link_partially(flags: &mut Vec<OsString>, tests_a_flag: bool) {
-    flags.retain(|flag| !["-s", "-Wl,-s", "-Wl,--strip-all"].iter().any(|strips| flag == strips));
+    flags.retain(|flag| {
+        !["-s", "-Wl,-s", "-Wl,--strip-all"]
+            .iter()
+            .any(|strips| flag == strips)
+    });
     flags.push("-Wl,--unresolved-symbols=ignore-all,--emit-relocs,--no-gc-sections".into());
     // A board's linker script names an entry point that only the firmware has.
     flags.push("-Wl,-e,main,--no-fatal-warnings".into());
@@ -187,14 +263,21 @@ fn link_partially(flags: &mut Vec<OsString>, tests_a_flag: bool) {
 }
 
 fn names_files(link: &Link) -> bool {
-    !link.flags.is_empty() || link.libraries.iter().any(|library| !matches!(library, Library::Name(_)))
+    !link.flags.is_empty()
+        || link
+            .libraries
+            .iter()
+            .any(|library| !matches!(library, Library::Name(_)))
 }
 
 /// Merges a link's recipe into a compile's, for one command that does both. Both start with the same `lead` words.
 fn add_link(recipe: &mut Recipe, link: Recipe, lead: usize) {
     recipe.args.extend(link.args.into_iter().skip(lead));
-    let env: Vec<_> =
-        link.env.into_iter().filter(|(name, _)| recipe.env.iter().all(|(set, _)| set != name)).collect();
+    let env: Vec<_> = link
+        .env
+        .into_iter()
+        .filter(|(name, _)| recipe.env.iter().all(|(set, _)| set != name))
+        .collect();
     recipe.env.extend(env);
     recipe.tools = distinct(recipe.tools.drain(..).chain(link.tools));
     recipe.files = distinct(recipe.files.drain(..).chain(link.files));
@@ -204,18 +287,33 @@ fn add_link(recipe: &mut Recipe, link: Recipe, lead: usize) {
 }
 
 fn is_for_linker(flag: &OsString) -> bool {
-    const PREFIXES: [&str; 8] =
-        ["-Wl,", "-fuse-ld=", "--ld-path=", "-static", "-rdynamic", "-pie", "-no-pie", "-l"];
-    PREFIXES.iter().any(|prefix| flag.as_encoded_bytes().starts_with(prefix.as_bytes()))
+    const PREFIXES: [&str; 8] = [
+        "-Wl,",
+        "-fuse-ld=",
+        "--ld-path=",
+        "-static",
+        "-rdynamic",
+        "-pie",
+        "-no-pie",
+        "-l",
+    ];
+    PREFIXES
+        .iter()
+        .any(|prefix| flag.as_encoded_bytes().starts_with(prefix.as_bytes()))
 }
 
 /// Returns arguments that the compiler refuses unless it knows `flag`. gcc silently accepts any `-Wno-x`, so it is
 /// given `-Wx` first.
 fn strict_test_flags(family: Family, flag: &OsString) -> Vec<OsString> {
     let warning = flag.to_str().and_then(|flag| flag.strip_prefix("-Wno-"));
-    let Some(name) = warning.filter(|name| family == Family::Gcc && !name.starts_with("error")) else {
+    let Some(name) = warning.filter(|name| family == Family::Gcc && !name.starts_with("error"))
+    else {
         return vec![flag.clone()];
     };
-    let size = if name.ends_with("larger-than") || name == "stack-usage" { "=1000000" } else { "" };
+    let size = if name.ends_with("larger-than") || name == "stack-usage" {
+        "=1000000"
+    } else {
+        ""
+    };
     vec![format!("-W{name}{size}").into(), flag.clone()]
 }

@@ -61,11 +61,24 @@ struct Launcher {
 
 impl Toolchain<'_> {
     /// Prepares to compile sources as `language`, whatever their extensions say.
-    pub fn compiler(&self, language: Language, settings: &CompileSettings) -> Result<Compiler, Problem> {
+    pub fn compiler(
+        &self,
+        language: Language,
+        settings: &CompileSettings,
+    ) -> Result<Compiler, Problem> {
         let (world, tool) = (self.world(), self.driver(language)?);
-        let given = [&self.driver_flags(tool)[..], &settings.base_flags, &settings.flags].concat();
+        let given = [
+            &self.driver_flags(tool)[..],
+            &settings.base_flags,
+            &settings.flags,
+        ]
+        .concat();
         let given = Flags::read(world, given)?;
-        let forced = given.values("-x").last().and_then(OsStr::to_str).and_then(Language::from_name);
+        let forced = given
+            .values("-x")
+            .last()
+            .and_then(OsStr::to_str)
+            .and_then(Language::from_name);
         let language = forced.unwrap_or(language);
         let (probe, refusal) = self.probe(tool, language, &given)?;
         let family = probe.identity.family;
@@ -74,11 +87,20 @@ impl Toolchain<'_> {
         let flags = Flags::read(world, self.spell(tool, &probe, language, settings))?;
         let mut recipe = self.driver_recipe(tool, &probe);
         let debug = DebugPaths::of(world, &given);
-        recipe.args.extend(own_flags(family, language, environment::working_folder(world, real_root), debug));
+        recipe.args.extend(own_flags(
+            family,
+            language,
+            environment::working_folder(world, real_root),
+            debug,
+        ));
         recipe.args.extend(flags.words());
         recipe.env = environment::for_compile(world, family, language, real_root);
         let mut wrappers = vec![&probe.wrapped];
-        let launcher = if language.is_assembly() { None } else { self.launcher()? };
+        let launcher = if language.is_assembly() {
+            None
+        } else {
+            self.launcher()?
+        };
         if let Some(Launcher { words, behind }) = &launcher {
             recipe.launcher.splice(0..0, words.iter().cloned());
             wrappers.push(behind);
@@ -87,17 +109,28 @@ impl Toolchain<'_> {
             recipe.launcher.clear();
         }
         environment::add_special(world, &mut recipe, &probe, &wrappers);
-        recipe.tools.extend(probe.programs.iter().chain(&probe.configuration).cloned());
-        recipe.tools.extend(probe::loaded_by(&self.machine, &probe.programs)?);
+        recipe
+            .tools
+            .extend(probe.programs.iter().chain(&probe.configuration).cloned());
+        recipe
+            .tools
+            .extend(probe::loaded_by(&self.machine, &probe.programs)?);
         recipe.tools = distinct(recipe.tools);
         recipe.files = flags.files_for_compile(world, family);
         recipe.traits.extend(implied_options(&probe));
-        recipe.traits.extend(refusal.iter().map(|complaint| ("refusal".into(), complaint.clone())));
+        recipe.traits.extend(
+            refusal
+                .iter()
+                .map(|complaint| ("refusal".into(), complaint.clone())),
+        );
         recipe.includes = Some(includes::search(world, &probe, language, &flags));
-        recipe.untracked =
-            refusal.clone().or_else(|| flags.untracked()).or_else(|| hides_system_headers(&probe));
+        recipe.untracked = refusal
+            .clone()
+            .or_else(|| flags.untracked())
+            .or_else(|| hides_system_headers(&probe));
 
-        let lto = !language.is_assembly() && recipe.includes.as_ref().is_some_and(|search| search.lto);
+        let lto =
+            !language.is_assembly() && recipe.includes.as_ref().is_some_and(|search| search.lto);
         Ok(Compiler {
             language,
             family,
@@ -121,13 +154,20 @@ impl Toolchain<'_> {
     /// What every command of a driver has, whether it compiles or links.
     pub(crate) fn driver_recipe(&self, tool: &Tool, probe: &CompilerProbe) -> Recipe {
         Recipe {
-            launcher: tool.wrapper.iter().map(|wrapper| wrapper.as_os_str().to_owned()).collect(),
+            launcher: tool
+                .wrapper
+                .iter()
+                .map(|wrapper| wrapper.as_os_str().to_owned())
+                .collect(),
             program: tool.program.clone(),
             args: tool.lead.clone(),
             tools: probe.driver_chain.clone(),
             traits: vec![
                 ("compiler version".into(), probe.banner.clone()),
-                ("compiler target".into(), probe.identity.platform.triple.clone()),
+                (
+                    "compiler target".into(),
+                    probe.identity.platform.triple.clone(),
+                ),
             ],
             response_files: tool.lead.is_empty(),
             ..Recipe::default()
@@ -151,10 +191,19 @@ impl Toolchain<'_> {
             && let Some(env) = find_program(self.world(), "env")
         {
             words.push(env.as_os_str().to_owned());
-            let set = environment::CACHES_OFF.iter().filter_map(|(name, value)| Some((name, (*value)?)));
+            let set = environment::CACHES_OFF
+                .iter()
+                .filter_map(|(name, value)| Some((name, (*value)?)));
             words.extend(set.map(|(name, value)| format!("{name}={value}").into()));
         }
-        words.extend([vec![program.as_os_str().to_owned()], args, tool.flags.clone()].concat());
+        words.extend(
+            [
+                vec![program.as_os_str().to_owned()],
+                args,
+                tool.flags.clone(),
+            ]
+            .concat(),
+        );
         Ok(Some(Launcher { words, behind }))
     }
 
@@ -163,10 +212,16 @@ impl Toolchain<'_> {
     fn is_built_in(&self, probe: &CompilerProbe, folder: &FilePath) -> bool {
         let is_outside = |path: &FilePath| path.is_absolute() || path.starts_with("..");
         if !is_outside(folder) {
-            return probe.built_in.iter().any(|own| below_root(self.world().root(), own) == *folder);
+            return probe
+                .built_in
+                .iter()
+                .any(|own| below_root(self.world().root(), own) == *folder);
         }
         let real = real_path(self.world(), folder);
-        probe.built_in.iter().any(|own| real_path(self.world(), own) == real)
+        probe
+            .built_in
+            .iter()
+            .any(|own| real_path(self.world(), own) == real)
     }
 
     fn spell(
@@ -179,32 +234,62 @@ impl Toolchain<'_> {
         let identity = &probe.identity;
         let folder = |path| operand(&below_root(self.world().root(), path));
         let mut words = self.driver_flags(tool);
-        words.extend(settings.include_dirs.iter().map(|path| joined("-I", folder(path))));
-        for path in settings.system_include_dirs.iter().filter(|path| !self.is_built_in(probe, path)) {
+        words.extend(
+            settings
+                .include_dirs
+                .iter()
+                .map(|path| joined("-I", folder(path))),
+        );
+        for path in settings
+            .system_include_dirs
+            .iter()
+            .filter(|path| !self.is_built_in(probe, path))
+        {
             words.extend(["-isystem".into(), folder(path)]);
         }
         words.extend_from_slice(&settings.base_flags);
         words.extend(
-            settings.standard.filter(|std| std.applies_to(language)).map(|std| std.flag(identity).into()),
+            settings
+                .standard
+                .filter(|std| std.applies_to(language))
+                .map(|std| std.flag(identity).into()),
         );
-        let lto = if identity.family == Family::Gcc { "-flto" } else { identity.clang_lto_flag() };
+        let lto = if identity.family == Family::Gcc {
+            "-flto"
+        } else {
+            identity.clang_lto_flag()
+        };
         let switches = [
             (settings.pic && identity.platform.os != Os::Windows, "-fPIC"),
             (settings.lto && !language.is_assembly(), lto),
             (settings.threads, "-pthread"),
         ];
-        words.extend(switches.into_iter().filter(|(on, _)| *on).map(|(_, flag)| flag.into()));
+        words.extend(
+            switches
+                .into_iter()
+                .filter(|(on, _)| *on)
+                .map(|(_, flag)| flag.into()),
+        );
         words.extend(settings.defines.iter().map(|define| joined("-D", define)));
         words.extend_from_slice(&settings.flags);
         words
     }
 }
 
-fn own_flags(family: Family, language: Language, folder: &OsStr, debug: DebugPaths) -> Vec<OsString> {
+fn own_flags(
+    family: Family,
+    language: Language,
+    folder: &OsStr,
+    debug: DebugPaths,
+) -> Vec<OsString> {
     let mut flags = vec![COLOUR.into(), debug.root_map(folder)];
     if family == Family::Clang && language.is_assembly() {
         // Before version 15, clang's assembler leaves its working folder out of the prefix map.
-        flags.extend(["-Qunused-arguments".into(), "-fdebug-compilation-dir".into(), debug.root]);
+        flags.extend([
+            "-Qunused-arguments".into(),
+            "-fdebug-compilation-dir".into(),
+            debug.root,
+        ]);
     }
     flags.extend(debug.relative_maps);
     flags
@@ -214,12 +299,21 @@ fn own_flags(family: Family, language: Language, folder: &OsStr, debug: DebugPat
 pub(crate) fn implied_options(probe: &CompilerProbe) -> Vec<(String, String)> {
     let text = |words: &[String]| {
         let marks = |index: usize| words.get(index).is_some_and(|word| word.ends_with(MARKER));
-        let is_option_of_mark = |index: usize| words.get(index + 1).is_some_and(|word| word == MARKER);
+        let is_option_of_mark =
+            |index: usize| words.get(index + 1).is_some_and(|word| word == MARKER);
         let kept = (0..words.len()).filter(|&index| !marks(index) && !is_option_of_mark(index));
-        kept.map(|index| words[index].as_str()).collect::<Vec<_>>().join(" ")
+        kept.map(|index| words[index].as_str())
+            .collect::<Vec<_>>()
+            .join(" ")
     };
-    let assembler = probe.assembler.iter().map(|words| ("implied assembler options".into(), text(words)));
-    [("implied compiler options".into(), text(&probe.front_end))].into_iter().chain(assembler).collect()
+    let assembler = probe
+        .assembler
+        .iter()
+        .map(|words| ("implied assembler options".into(), text(words)));
+    [("implied compiler options".into(), text(&probe.front_end))]
+        .into_iter()
+        .chain(assembler)
+        .collect()
 }
 
 /// Returns a reason not to trust the depfile if a wrapper adds `-MMD`, which overrides forge's `-MD`.
@@ -259,12 +353,24 @@ impl Compiler {
     /// The command that turns `source` into `output`, without the flag that selects the last stage, such as `-c`.
     pub(crate) fn command(&self, source: &FilePath, output: &FilePath) -> Command {
         let is_implied = Language::of(source) == Some(self.language);
-        self.command_as(Some(self.language.driver_name()).filter(|_| !is_implied), source, output)
+        self.command_as(
+            Some(self.language.driver_name()).filter(|_| !is_implied),
+            source,
+            output,
+        )
     }
 
     /// Like `command`, with `language` passed to `-x`.
-    pub(crate) fn command_as(&self, language: Option<&str>, source: &FilePath, output: &FilePath) -> Command {
-        let mut command = Command { recipe: Arc::clone(&self.recipe), ..Command::default() };
+    pub(crate) fn command_as(
+        &self,
+        language: Option<&str>,
+        source: &FilePath,
+        output: &FilePath,
+    ) -> Command {
+        let mut command = Command {
+            recipe: Arc::clone(&self.recipe),
+            ..Command::default()
+        };
         let profiles = self.side.profiles(output);
         if !profiles.is_empty() {
             Arc::make_mut(&mut command.recipe).files.extend(profiles);
@@ -277,19 +383,43 @@ impl Compiler {
         }
         command.args.push(operand(source));
 
-        let words = if self.keyed_output { &mut command.args } else { &mut command.unkeyed };
+        let words = if self.keyed_output {
+            &mut command.args
+        } else {
+            &mut command.unkeyed
+        };
         if self.language != Language::Asm {
-            let kind = if self.family == Family::Gcc { DepfileKind::Gcc } else { DepfileKind::Clang };
+            let kind = if self.family == Family::Gcc {
+                DepfileKind::Gcc
+            } else {
+                DepfileKind::Clang
+            };
             let path = output.with_suffix(".d");
-            words.extend(["-MD".into(), "-MF".into(), operand(&path), "-MT".into(), operand(output)]);
+            words.extend([
+                "-MD".into(),
+                "-MF".into(),
+                operand(&path),
+                "-MT".into(),
+                operand(output),
+            ]);
             command.depfiles.push(Depfile { path, kind });
             // If clang were killed, its temporary file would stay beside the output forever.
-            words.extend((self.family == Family::Clang && self.major >= 10).then(|| "-fno-temp-file".into()));
+            words.extend(
+                (self.family == Family::Clang && self.major >= 10).then(|| "-fno-temp-file".into()),
+            );
         }
         if self.assembler_depfile {
             let path = output.with_suffix(".as.d");
-            words.extend(["-Xassembler".into(), "--MD".into(), "-Xassembler".into(), operand(&path)]);
-            command.depfiles.push(Depfile { path, kind: DepfileKind::Assembler });
+            words.extend([
+                "-Xassembler".into(),
+                "--MD".into(),
+                "-Xassembler".into(),
+                operand(&path),
+            ]);
+            command.depfiles.push(Depfile {
+                path,
+                kind: DepfileKind::Assembler,
+            });
         }
         words.extend(["-o".into(), operand(output)]);
         command

@@ -24,8 +24,15 @@ pub(crate) struct DebugPaths {
 
 impl DebugPaths {
     pub(crate) fn of(world: &dyn World, flags: &Flags) -> Self {
-        let root = if flags.splits_dwarf() { world.root().as_os_str() } else { OsStr::new(".") };
-        let mut paths = Self { root: root.to_owned(), relative_maps: Vec::new() };
+        let root = if flags.splits_dwarf() {
+            world.root().as_os_str()
+        } else {
+            OsStr::new(".")
+        };
+        let mut paths = Self {
+            root: root.to_owned(),
+            relative_maps: Vec::new(),
+        };
         for flag in &flags.all {
             for option in MAPS {
                 if let Some(map) = flag.after(option) {
@@ -40,7 +47,10 @@ impl DebugPaths {
     fn add(&mut self, world: &dyn World, option: &str, map: &[u8]) {
         // `${root}` gives `.`. Any other relative path matches the compiler's own names as it is.
         let is_full_path = |old: &[u8]| old.starts_with(b"/") || old == b".";
-        for at in (0..map.len()).rev().filter(|&at| map[at] == b'=' && is_full_path(&map[..at])) {
+        for at in (0..map.len())
+            .rev()
+            .filter(|&at| map[at] == b'=' && is_full_path(&map[..at]))
+        {
             // The shell's name for the checkout may lead through a symlink.
             let old = real_path(world, Path::new(OsStr::from_bytes(&map[..at])));
             let new = OsStr::from_bytes(&map[at + 1..]);
@@ -58,7 +68,8 @@ impl DebugPaths {
             let is_known = old.starts_with(world.root()) || world.kind(&old) == FileKind::Folder;
             if let Some(below) = relative_from_root(world.root(), &old).filter(|_| is_known) {
                 let new = joined(FilePath::new(new), "/");
-                self.relative_maps.push(joined(joined(joined(option, below), "/="), new));
+                self.relative_maps
+                    .push(joined(joined(joined(option, below), "/="), new));
                 return;
             }
         }

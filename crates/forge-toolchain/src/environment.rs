@@ -36,9 +36,22 @@ const APPLE: &[&str] = &[
     "RC_DEBUG_OPTIONS", "RC_DEBUG_PREFIX_MAP", "ZERO_AR_DATE",
 ];
 /// Read only when clang stands in for Microsoft's compiler.
-const MSVC: &[&str] =
-    &["INCLUDE", "EXTERNAL_INCLUDE", "LIB", "LINK", "_LINK_", "VCToolsInstallDir", "VCINSTALLDIR"];
-const ZIG: &[&str] = &["ZIG_LIB_DIR", "ZIG_LIBC", "NIX_CFLAGS_COMPILE", "NIX_CFLAGS_LINK", "NIX_LDFLAGS"];
+const MSVC: &[&str] = &[
+    "INCLUDE",
+    "EXTERNAL_INCLUDE",
+    "LIB",
+    "LINK",
+    "_LINK_",
+    "VCToolsInstallDir",
+    "VCINSTALLDIR",
+];
+const ZIG: &[&str] = &[
+    "ZIG_LIB_DIR",
+    "ZIG_LIBC",
+    "NIX_CFLAGS_COMPILE",
+    "NIX_CFLAGS_LINK",
+    "NIX_LDFLAGS",
+];
 #[rustfmt::skip]
 const EMSCRIPTEN: &[&str] = &[
     "EMCC_CFLAGS", "EMCC_AUTODEBUG", "EMCC_CLOSURE_ARGS", "EMCC_FORCE_STDLIBS", "EMCC_ONLY_FORCED_STDLIBS",
@@ -47,8 +60,15 @@ const EMSCRIPTEN: &[&str] = &[
     "EM_CLANG_ADD_VERSION", "EM_BINARYEN_ROOT", "EM_NODE_JS", "EM_CLOSURE_COMPILER", "EM_COMPILER_WRAPPER",
 ];
 /// Open MPI's compiled wrappers build these names at run time, so they cannot be found among their strings.
-const COMPILED_WRAPPERS: &[&str] =
-    &["OMPI_CC", "OMPI_CXX", "OMPI_CPPFLAGS", "OMPI_CFLAGS", "OMPI_CXXFLAGS", "OMPI_LDFLAGS", "OMPI_LIBS"];
+const COMPILED_WRAPPERS: &[&str] = &[
+    "OMPI_CC",
+    "OMPI_CXX",
+    "OMPI_CPPFLAGS",
+    "OMPI_CFLAGS",
+    "OMPI_CXXFLAGS",
+    "OMPI_LDFLAGS",
+    "OMPI_LIBS",
+];
 
 /// A wrapper may mention these variables, but they only identify the user and the machine, so they are left out of
 /// keys. If one changes the flags that the wrapper adds, those flags are in the key.
@@ -57,8 +77,9 @@ const PERSONAL: &[&str] = &[
     "PATH", "LD_LIBRARY_PATH", "HOME", "USER", "LOGNAME", "HOSTNAME", "SHELL", "TERM", "COLUMNS", "LINES", "TMPDIR",
     "TMP", "TEMP", "TEMPDIR", "LANG", "LANGUAGE", "NIX_BUILD_TOP", "NIX_BUILD_CORES",
 ];
-const PERSONAL_PREFIXES: &[&str] =
-    &["LC_", "XDG_", "SSH_", "FORGE_", "CCACHE_", "SCCACHE_", "DISTCC_", "ICECC_"];
+const PERSONAL_PREFIXES: &[&str] = &[
+    "LC_", "XDG_", "SSH_", "FORGE_", "CCACHE_", "SCCACHE_", "DISTCC_", "ICECC_",
+];
 
 /// These settings make a compiler cache always run the compiler. Such a cache misses changes that forge tracks, such as
 /// a new header that hides another, and forge would store the cache's stale object as correct.
@@ -77,40 +98,81 @@ pub(crate) type Env = Vec<(String, Option<OsString>)>;
 pub fn env_flags(world: &dyn World, name: &str) -> Result<Vec<OsString>, Problem> {
     let text = world.env(name).unwrap_or_default();
     split(&text).ok_or_else(|| {
-        Problem::new(format!("the variable {name} has a quote that is never closed: {}", text.display()))
+        Problem::new(format!(
+            "the variable {name} has a quote that is never closed: {}",
+            text.display()
+        ))
     })
 }
 
 pub(crate) fn split(text: &OsStr) -> Option<Vec<OsString>> {
-    Some(shlex::bytes::split(text.as_bytes())?.into_iter().map(OsString::from_vec).collect())
+    Some(
+        shlex::bytes::split(text.as_bytes())?
+            .into_iter()
+            .map(OsString::from_vec)
+            .collect(),
+    )
 }
 
 /// The variable that adds system include folders for `language`.
 pub(crate) fn system_include_variable(language: Language) -> &'static str {
-    if language == Language::Cxx { "CPLUS_INCLUDE_PATH" } else { "C_INCLUDE_PATH" }
+    if language == Language::Cxx {
+        "CPLUS_INCLUDE_PATH"
+    } else {
+        "C_INCLUDE_PATH"
+    }
 }
 
 /// A list of folders, with those below the root made relative so that checkouts can share results.
 pub(crate) fn folder_list(world: &dyn World, name: &str) -> Option<OsString> {
     let list = world.env(name)?;
-    let folders: Vec<_> = path_list(&list).map(|folder| below_root(world.root(), folder)).collect();
-    Some(OsString::from_vec(folders.iter().map(|folder| folder.as_bytes()).collect::<Vec<_>>().join(&b':')))
+    let folders: Vec<_> = path_list(&list)
+        .map(|folder| below_root(world.root(), folder))
+        .collect();
+    Some(OsString::from_vec(
+        folders
+            .iter()
+            .map(|folder| folder.as_bytes())
+            .collect::<Vec<_>>()
+            .join(&b':'),
+    ))
 }
 
 /// The name under which a tool is told its working folder.
 pub(crate) fn working_folder(world: &dyn World, real: bool) -> &OsStr {
-    if real || !cfg!(target_os = "linux") { world.root().as_os_str() } else { NEUTRAL_ROOT.as_ref() }
+    if real || !cfg!(target_os = "linux") {
+        world.root().as_os_str()
+    } else {
+        NEUTRAL_ROOT.as_ref()
+    }
 }
 
 fn for_driver(world: &dyn World, family: Family, real_root: bool) -> Env {
-    let names: &[&str] = if family == Family::Gcc { GCC_DRIVER } else { CLANG_DRIVER };
-    let mut env = vec![("PWD".to_owned(), Some(working_folder(world, real_root).to_owned()))];
-    env.extend(names.iter().chain(&["SOURCE_DATE_EPOCH"]).map(|&name| (name.to_owned(), world.env(name))));
+    let names: &[&str] = if family == Family::Gcc {
+        GCC_DRIVER
+    } else {
+        CLANG_DRIVER
+    };
+    let mut env = vec![(
+        "PWD".to_owned(),
+        Some(working_folder(world, real_root).to_owned()),
+    )];
+    env.extend(
+        names
+            .iter()
+            .chain(&["SOURCE_DATE_EPOCH"])
+            .map(|&name| (name.to_owned(), world.env(name))),
+    );
     env.extend(DEPENDENCY_OUTPUT.map(|name| (name.to_owned(), None)));
     env
 }
 
-pub(crate) fn for_compile(world: &dyn World, family: Family, language: Language, real_root: bool) -> Env {
+pub(crate) fn for_compile(
+    world: &dyn World,
+    family: Family,
+    language: Language,
+    real_root: bool,
+) -> Env {
     let mut env = for_driver(world, family, real_root);
     if language != Language::Asm {
         let lists = ["CPATH", system_include_variable(language)];
@@ -121,13 +183,22 @@ pub(crate) fn for_compile(world: &dyn World, family: Family, language: Language,
 
 pub(crate) fn for_link(world: &dyn World, family: Family, real_root: bool) -> Env {
     let mut env = for_driver(world, family, real_root);
-    env.push(("LIBRARY_PATH".to_owned(), folder_list(world, "LIBRARY_PATH")));
-    env.extend(LINKER.iter().map(|&name| (name.to_owned(), world.env(name))));
+    env.push((
+        "LIBRARY_PATH".to_owned(),
+        folder_list(world, "LIBRARY_PATH"),
+    ));
+    env.extend(
+        LINKER
+            .iter()
+            .map(|&name| (name.to_owned(), world.env(name))),
+    );
     env
 }
 
 /// The variables that only this kind of driver or target reads, or that a compiled wrapper may.
-pub(crate) fn special_variables(probe: &CompilerProbe) -> impl Iterator<Item = &'static str> + use<> {
+pub(crate) fn special_variables(
+    probe: &CompilerProbe,
+) -> impl Iterator<Item = &'static str> + use<> {
     let platform = &probe.identity.platform;
     let lists = [
         (platform.os == Os::Macos, APPLE),
@@ -136,7 +207,10 @@ pub(crate) fn special_variables(probe: &CompilerProbe) -> impl Iterator<Item = &
         (platform.is_emscripten(), EMSCRIPTEN),
         (!probe.driver_chain.is_empty(), COMPILED_WRAPPERS),
     ];
-    lists.into_iter().filter(|(applies, _)| *applies).flat_map(|(_, names)| names.iter().copied())
+    lists
+        .into_iter()
+        .filter(|(applies, _)| *applies)
+        .flat_map(|(_, names)| names.iter().copied())
 }
 
 /// Adds to a driver's recipe the variables that its kind and the `wrappers` among its tools read.
@@ -147,16 +221,28 @@ pub(crate) fn add_special(
     wrappers: &[&WrapperInfo],
 ) {
     if !probe.driver_chain.is_empty() || wrappers.iter().any(|wrapper| wrapper.has_cache) {
-        recipe.env.extend(CACHES_OFF.map(|(name, value)| (name.to_owned(), value.map(Into::into))));
+        recipe
+            .env
+            .extend(CACHES_OFF.map(|(name, value)| (name.to_owned(), value.map(Into::into))));
     }
     let is_personal = |name: &str| {
-        PERSONAL.contains(&name) || PERSONAL_PREFIXES.iter().any(|start| name.starts_with(start))
+        PERSONAL.contains(&name)
+            || PERSONAL_PREFIXES
+                .iter()
+                .any(|start| name.starts_with(start))
     };
     let mut names: Vec<&str> = special_variables(probe).collect();
-    names.extend(wrappers.iter().flat_map(|wrapper| &wrapper.variables).map(String::as_str));
+    names.extend(
+        wrappers
+            .iter()
+            .flat_map(|wrapper| &wrapper.variables)
+            .map(String::as_str),
+    );
     if !names.is_empty() {
         // Keys without this trait were computed without these variables, so their cache entries may be wrong.
-        recipe.traits.push(("the set of tracked variables".into(), "2".into()));
+        recipe
+            .traits
+            .push(("the set of tracked variables".into(), "2".into()));
     }
     for name in names {
         if !is_personal(name)
@@ -171,14 +257,35 @@ pub(crate) fn add_special(
 /// Returns the environment of a probe. It has the variables that choose the tools, but not the search paths, which
 /// forge adds by itself.
 pub(crate) fn for_probe(world: &dyn World) -> Vec<(&'static str, Option<OsString>)> {
-    let passed = [&["PATH", "LD_LIBRARY_PATH"], GCC_DRIVER, CLANG_DRIVER, LINKER].concat().into_iter();
-    let lists =
-        ["CPATH", "C_INCLUDE_PATH", "CPLUS_INCLUDE_PATH", "OBJC_INCLUDE_PATH", "OBJCPLUS_INCLUDE_PATH"];
+    let passed = [
+        &["PATH", "LD_LIBRARY_PATH"],
+        GCC_DRIVER,
+        CLANG_DRIVER,
+        LINKER,
+    ]
+    .concat()
+    .into_iter();
+    let lists = [
+        "CPATH",
+        "C_INCLUDE_PATH",
+        "CPLUS_INCLUDE_PATH",
+        "OBJC_INCLUDE_PATH",
+        "OBJCPLUS_INCLUDE_PATH",
+    ];
     let unset = lists
         .into_iter()
         .chain(["LIBRARY_PATH", "LANGUAGE", "COLUMNS", "MAKEFLAGS"])
         .chain(DEPENDENCY_OUTPUT);
-    let fixed = [("LC_ALL", Some("C".into())), ("PWD", Some(working_folder(world, false).to_owned()))];
-    let fixed = fixed.into_iter().chain(CACHES_OFF.map(|(name, value)| (name, value.map(Into::into))));
-    passed.map(|name| (name, world.env(name))).chain(unset.map(|name| (name, None))).chain(fixed).collect()
+    let fixed = [
+        ("LC_ALL", Some("C".into())),
+        ("PWD", Some(working_folder(world, false).to_owned())),
+    ];
+    let fixed = fixed
+        .into_iter()
+        .chain(CACHES_OFF.map(|(name, value)| (name, value.map(Into::into))));
+    passed
+        .map(|name| (name, world.env(name)))
+        .chain(unset.map(|name| (name, None)))
+        .chain(fixed)
+        .collect()
 }

@@ -33,14 +33,19 @@ impl Language {
     /// Whether the extension is one that the interfaces of C++ modules have.
     pub fn is_module_unit(path: impl AsRef<Path>) -> bool {
         const UNITS: [&str; 6] = ["cppm", "ccm", "cxxm", "c++m", "ixx", "mpp"];
-        path.as_ref().extension().is_some_and(|found| UNITS.iter().any(|unit| found == *unit))
+        path.as_ref()
+            .extension()
+            .is_some_and(|found| UNITS.iter().any(|unit| found == *unit))
     }
 
     /// Whether the extension is one that headers and included fragments have.
     pub fn is_header(path: impl AsRef<Path>) -> bool {
-        const HEADERS: [&str; 13] =
-            ["h", "hh", "hp", "hpp", "hxx", "h++", "inc", "inl", "ipp", "tcc", "tpp", "txx", "def"];
-        path.as_ref().extension().is_some_and(|found| HEADERS.iter().any(|h| found.eq_ignore_ascii_case(h)))
+        const HEADERS: [&str; 13] = [
+            "h", "hh", "hp", "hpp", "hxx", "h++", "inc", "inl", "ipp", "tcc", "tpp", "txx", "def",
+        ];
+        path.as_ref()
+            .extension()
+            .is_some_and(|found| HEADERS.iter().any(|h| found.eq_ignore_ascii_case(h)))
     }
 
     /// The language that a manifest or a `-x` flag names.

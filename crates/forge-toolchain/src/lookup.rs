@@ -13,15 +13,23 @@ pub fn find_program(world: &dyn World, name: impl AsRef<OsStr>) -> Option<FilePa
     let name = name.as_ref();
     let absolute = |path: FilePath| FilePath::new(world.root().join(path));
     if name.as_bytes().contains(&b'/') {
-        return Some(FilePath::new(name)).filter(|path| world.is_program(path)).map(absolute);
+        return Some(FilePath::new(name))
+            .filter(|path| world.is_program(path))
+            .map(absolute);
     }
     let folders = world.env("PATH").unwrap_or_else(|| "/usr/bin:/bin".into());
-    path_list(&folders).map(|folder| folder.join(name)).find(|path| world.is_program(path)).map(absolute)
+    path_list(&folders)
+        .map(|folder| folder.join(name))
+        .find(|path| world.is_program(path))
+        .map(absolute)
 }
 
 /// The folders in a variable such as `PATH`. An empty element is the working folder.
 pub(crate) fn path_list(list: &OsStr) -> impl Iterator<Item = FilePath> {
-    list.as_bytes().split(|&b| b == b':').filter(|_| !list.is_empty()).map(FilePath::from_bytes)
+    list.as_bytes()
+        .split(|&b| b == b':')
+        .filter(|_| !list.is_empty())
+        .map(FilePath::from_bytes)
 }
 
 /// `path` made absolute, with every symlink and `..` resolved.
@@ -35,7 +43,10 @@ pub(crate) fn real_path(world: &dyn World, path: &Path) -> FilePath {
                 Component::RootDir | Component::Prefix(_) => real.push(part),
                 Component::Normal(name) => {
                     real.push(name);
-                    if let Some(to) = world.link(&FilePath::new(&real)).filter(|_| *links < MAX_LINKS) {
+                    if let Some(to) = world
+                        .link(&FilePath::new(&real))
+                        .filter(|_| *links < MAX_LINKS)
+                    {
                         *links += 1;
                         real.pop();
                         walk(world, real, &to, links);
@@ -52,12 +63,24 @@ pub(crate) fn real_path(world: &dyn World, path: &Path) -> FilePath {
 /// `path` relative to `root` if it is spelled as lying below it, and otherwise as it is.
 pub(crate) fn below_root(root: &Path, path: impl AsRef<Path>) -> FilePath {
     let path = path.as_ref();
-    FilePath::new(path.strip_prefix(root).ok().filter(|_| root.parent().is_some()).unwrap_or(path))
+    FilePath::new(
+        path.strip_prefix(root)
+            .ok()
+            .filter(|_| root.parent().is_some())
+            .unwrap_or(path),
+    )
 }
 
 /// `path` as an argument that no tool can take for an option, a response file or a sysroot.
 pub(crate) fn operand(path: &FilePath) -> OsString {
-    joined(if matches!(path.as_bytes().first(), Some(b'-' | b'@' | b'=')) { "./" } else { "" }, path)
+    joined(
+        if matches!(path.as_bytes().first(), Some(b'-' | b'@' | b'=')) {
+            "./"
+        } else {
+            ""
+        },
+        path,
+    )
 }
 
 pub(crate) fn joined(head: impl AsRef<OsStr>, tail: impl AsRef<OsStr>) -> OsString {
@@ -68,7 +91,12 @@ pub(crate) fn joined(head: impl AsRef<OsStr>, tail: impl AsRef<OsStr>) -> OsStri
 }
 
 /// Drops every item that equals an earlier one.
-pub(crate) fn distinct<T: Clone + Eq + std::hash::Hash>(items: impl IntoIterator<Item = T>) -> Vec<T> {
+pub(crate) fn distinct<T: Clone + Eq + std::hash::Hash>(
+    items: impl IntoIterator<Item = T>,
+) -> Vec<T> {
     let mut seen = std::collections::HashSet::new();
-    items.into_iter().filter(|item| seen.insert(item.clone())).collect()
+    items
+        .into_iter()
+        .filter(|item| seen.insert(item.clone()))
+        .collect()
 }

@@ -26,7 +26,10 @@ pub(crate) struct Machine<'w> {
 
 impl<'w> Machine<'w> {
     pub(crate) fn new(world: &'w dyn World) -> Self {
-        Self { world, answers: Mutex::default() }
+        Self {
+            world,
+            answers: Mutex::default(),
+        }
     }
 
     /// The answer to `question`, which may look only at `about` and at the world that it is given.
@@ -36,18 +39,34 @@ impl<'w> Machine<'w> {
         about: impl Serialize,
         question: impl Fn(&dyn World) -> Result<T, Problem>,
     ) -> Result<Arc<T>, Problem> {
-        let damaged = |error| Problem::new(format!("cannot keep what forge found out ({topic}): {error}"));
-        let key = (env!("CARGO_PKG_VERSION"), FORMAT, topic, self.world.root().as_os_str(), about);
+        let damaged = |error| {
+            Problem::new(format!(
+                "cannot keep what forge found out ({topic}): {error}"
+            ))
+        };
+        let key = (
+            env!("CARGO_PKG_VERSION"),
+            FORMAT,
+            topic,
+            self.world.root().as_os_str(),
+            about,
+        );
         let key = postcard::to_stdvec(&key).map_err(damaged)?;
         let mut answers = locked(&self.answers);
         let slot = Arc::clone(answers.entry(key.clone()).or_default());
         drop(answers);
         let answer = slot.get_or_init(|| {
-            let encoded = |world: &dyn World| postcard::to_stdvec(&question(world)?).map_err(damaged);
+            let encoded =
+                |world: &dyn World| postcard::to_stdvec(&question(world)?).map_err(damaged);
             let bytes = self.world.remember(&key, &encoded)?;
-            Ok(Arc::new(postcard::from_bytes::<T>(&bytes).map_err(damaged)?))
+            Ok(Arc::new(
+                postcard::from_bytes::<T>(&bytes).map_err(damaged)?,
+            ))
         });
-        Ok(answer.clone()?.downcast().expect("each topic has one type of answer"))
+        Ok(answer
+            .clone()?
+            .downcast()
+            .expect("each topic has one type of answer"))
     }
 }
 
@@ -68,10 +87,15 @@ pub(crate) fn run(
 ) -> Result<ToolOutput, Problem> {
     world.depend(program);
     let mut command = Command::new(world.root().join(program));
-    command.args(args).current_dir(world.root()).stdin(Stdio::null());
+    command
+        .args(args)
+        .current_dir(world.root())
+        .stdin(Stdio::null());
     let usual = environment::for_probe(world);
-    for (name, value) in
-        usual.iter().map(|(name, value)| (*name, value.as_deref())).chain(env.iter().copied())
+    for (name, value) in usual
+        .iter()
+        .map(|(name, value)| (*name, value.as_deref()))
+        .chain(env.iter().copied())
     {
         match value {
             Some(value) => command.env(name, value),
@@ -82,14 +106,21 @@ pub(crate) fn run(
         // Files and not pipes, which a wrapper's daemon could hold open for ever.
         let scratch = || tempfile::tempfile().or_else(|_| tempfile::tempfile_in("/tmp"));
         let (out, err) = (scratch()?, scratch()?);
-        let status = command.stdout(out.try_clone()?).stderr(err.try_clone()?).status()?;
+        let status = command
+            .stdout(out.try_clone()?)
+            .stderr(err.try_clone()?)
+            .status()?;
         io::Result::Ok((status, text_of(out)?, text_of(err)?))
     };
     let (status, out, err) = capture().map_err(|error| Problem::io("run", program, &error))?;
     if status.code().is_none() {
         return Err(Problem::new(format!("{program} was stopped ({status})")));
     }
-    Ok(ToolOutput { succeeded: status.success(), out, err })
+    Ok(ToolOutput {
+        succeeded: status.success(),
+        out,
+        err,
+    })
 }
 
 fn text_of(mut file: File) -> io::Result<String> {

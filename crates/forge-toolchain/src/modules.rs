@@ -3,7 +3,9 @@
 use std::ffi::OsString;
 use std::sync::Arc;
 
-use forge_base::{ActionKind, Command, Depfile, DepfileKind, FilePath, Output, OutputKind, Problem, Recipe};
+use forge_base::{
+    ActionKind, Command, Depfile, DepfileKind, FilePath, Output, OutputKind, Problem, Recipe,
+};
 use serde::Deserialize;
 
 use crate::lookup::{joined, operand, real_path};
@@ -30,26 +32,38 @@ impl Toolchain<'_> {
     pub fn scanner(&self, compiler: &Compiler) -> Result<Scanner, Problem> {
         let (world, major) = (self.world(), compiler.major);
         if !can_scan(compiler.family, major) {
-            let name = if compiler.family == Family::Gcc { "gcc" } else { "clang" };
+            let name = if compiler.family == Family::Gcc {
+                "gcc"
+            } else {
+                "clang"
+            };
             let cause = format!(
                 "C++ modules need clang {FIRST_CLANG} or later: forge cannot scan for them with {name} {major}"
             );
-            return Err(
-                Problem::new(cause).hint("choose another compiler, as in `CXX=clang++-19 forge build`")
-            );
+            return Err(Problem::new(cause)
+                .hint("choose another compiler, as in `CXX=clang++-19 forge build`"));
         }
-        let beside =
-            real_path(world, &compiler.front_end).folder().unwrap_or_default().join("clang-scan-deps");
+        let beside = real_path(world, &compiler.front_end)
+            .folder()
+            .unwrap_or_default()
+            .join("clang-scan-deps");
         let program = Some(beside).filter(|path| world.is_program(path));
-        let program =
-            program.or_else(|| find_program(world, format!("clang-scan-deps-{major}"))).ok_or_else(|| {
+        let program = program
+            .or_else(|| find_program(world, format!("clang-scan-deps-{major}")))
+            .ok_or_else(|| {
                 Problem::new(format!(
                     "C++ modules need clang-scan-deps, and clang {major} has none beside it"
                 ))
-                .hint(format!("on Debian or Ubuntu, `apt install clang-tools-{major}`"))
+                .hint(format!(
+                    "on Debian or Ubuntu, `apt install clang-tools-{major}`"
+                ))
             })?;
-        let mut recipe =
-            Recipe { program, launcher: Vec::new(), response_files: false, ..(*compiler.recipe).clone() };
+        let mut recipe = Recipe {
+            program,
+            launcher: Vec::new(),
+            response_files: false,
+            ..(*compiler.recipe).clone()
+        };
         let lead = [
             "-format=p1689".as_ref(),
             "--".as_ref(),
@@ -67,9 +81,16 @@ impl Scanner {
         let depfile = output.with_suffix(".d");
         let command = Command {
             recipe: self.0.clone(),
-            args: ["-c", "-x", "c++"].map(OsString::from).into_iter().chain([operand(source)]).collect(),
+            args: ["-c", "-x", "c++"]
+                .map(OsString::from)
+                .into_iter()
+                .chain([operand(source)])
+                .collect(),
             unkeyed: vec!["-MD".into(), "-MF".into(), operand(&depfile)],
-            depfiles: vec![Depfile { path: depfile, kind: DepfileKind::Clang }],
+            depfiles: vec![Depfile {
+                path: depfile,
+                kind: DepfileKind::Clang,
+            }],
             stdout: Some(output.clone()),
             ..Command::default()
         };
@@ -101,12 +122,17 @@ impl ModuleUse {
         let document: Document = serde_json::from_slice(json).map_err(|error| error.to_string())?;
         let Rule { provides, requires } = document.rules.into_iter().next().unwrap_or_default();
         let names = |modules: Vec<Module>| modules.into_iter().map(|module| module.name);
-        Ok(Self { provides: names(provides).next(), requires: names(requires).collect() })
+        Ok(Self {
+            provides: names(provides).next(),
+            requires: names(requires).collect(),
+        })
     }
 }
 
 fn module_files(imports: &[(&str, FilePath)]) -> impl Iterator<Item = OsString> {
-    imports.iter().map(|(name, path)| joined(format!("-fmodule-file={name}="), path))
+    imports
+        .iter()
+        .map(|(name, path)| joined(format!("-fmodule-file={name}="), path))
 }
 
 impl Identity {
@@ -124,7 +150,10 @@ impl Compiler {
         imports: &[(&str, FilePath)],
     ) -> Step {
         let mut command = self.command_as(Some("c++-module"), source, interface);
-        command.args.splice(0..0, std::iter::once("--precompile".into()).chain(module_files(imports)));
+        command.args.splice(
+            0..0,
+            std::iter::once("--precompile".into()).chain(module_files(imports)),
+        );
         Arc::make_mut(&mut command.recipe).launcher.clear();
         let mut step = Step::new(ActionKind::Precompile, command, interface);
         step.source = Some(source.clone());
@@ -146,16 +175,31 @@ impl Compiler {
         imports: &[(&str, FilePath)],
     ) -> Step {
         let mut step = self.compile(source, object);
-        step.command =
-            self.command_as(Some(if interface.is_some() { "c++-module" } else { "c++" }), source, object);
+        step.command = self.command_as(
+            Some(if interface.is_some() {
+                "c++-module"
+            } else {
+                "c++"
+            }),
+            source,
+            object,
+        );
         let output = interface.map(|path| joined("-fmodule-output=", path));
-        step.command
-            .args
-            .splice(0..0, std::iter::once("-c".into()).chain(output).chain(module_files(imports)));
-        step.inputs.extend(imports.iter().map(|(_, path)| path.clone().into()));
-        step.outputs.extend(interface.map(|path| Output { path: path.clone(), kind: OutputKind::File }));
+        step.command.args.splice(
+            0..0,
+            std::iter::once("-c".into())
+                .chain(output)
+                .chain(module_files(imports)),
+        );
+        step.inputs
+            .extend(imports.iter().map(|(_, path)| path.clone().into()));
+        step.outputs.extend(interface.map(|path| Output {
+            path: path.clone(),
+            kind: OutputKind::File,
+        }));
         // A launcher would neither send the imported interfaces to a remote compile nor bring the new one back.
-        if (interface.is_some() || !imports.is_empty()) && !step.command.recipe.launcher.is_empty() {
+        if (interface.is_some() || !imports.is_empty()) && !step.command.recipe.launcher.is_empty()
+        {
             Arc::make_mut(&mut step.command.recipe).launcher.clear();
         }
         step

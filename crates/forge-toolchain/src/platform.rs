@@ -34,12 +34,20 @@ pub struct Identity {
 
 impl Identity {
     pub fn major(&self) -> u32 {
-        self.version.split('.').next().and_then(|major| major.parse().ok()).unwrap_or(0)
+        self.version
+            .split('.')
+            .next()
+            .and_then(|major| major.parse().ok())
+            .unwrap_or(0)
     }
 
     /// The flag that turns on LTO for clang. Emscripten gets full LTO, because its libraries are built only for that.
     pub(crate) fn clang_lto_flag(&self) -> &'static str {
-        if self.platform.is_emscripten() { "-flto" } else { "-flto=thin" }
+        if self.platform.is_emscripten() {
+            "-flto"
+        } else {
+            "-flto=thin"
+        }
     }
 }
 
@@ -106,7 +114,9 @@ impl Platform {
     pub fn program(&self, name: &str) -> String {
         if self.is_emscripten() {
             // The extension tells the driver what to make.
-            let has_one = [".js", ".mjs", ".html", ".wasm"].iter().any(|end| name.ends_with(end));
+            let has_one = [".js", ".mjs", ".html", ".wasm"]
+                .iter()
+                .any(|end| name.ends_with(end));
             return format!("{name}{}", if has_one { "" } else { ".js" });
         }
         let needs_suffix = self.os == Os::Windows && !name.ends_with(".exe");
@@ -118,40 +128,77 @@ impl Platform {
     }
 
     pub fn module(&self, name: &str) -> String {
-        format!("{name}.{}", if self.os == Os::Windows { "dll" } else { "so" })
+        format!(
+            "{name}.{}",
+            if self.os == Os::Windows { "dll" } else { "so" }
+        )
     }
 
     /// Either of `version` and `soversion` stands in for the other when that is missing.
-    pub fn shared_library(&self, name: &str, version: Option<&str>, soversion: Option<&str>) -> SharedNames {
+    pub fn shared_library(
+        &self,
+        name: &str,
+        version: Option<&str>,
+        soversion: Option<&str>,
+    ) -> SharedNames {
         if self.os == Os::Windows {
-            let (file, import_library) = (format!("lib{name}.dll"), Some(format!("lib{name}.dll.a")));
-            return SharedNames { file, soname: None, links: Vec::new(), import_library };
+            let (file, import_library) =
+                (format!("lib{name}.dll"), Some(format!("lib{name}.dll.a")));
+            return SharedNames {
+                file,
+                soname: None,
+                links: Vec::new(),
+                import_library,
+            };
         }
         let named = |version: Option<&str>| {
-            let version = version.map(|version| format!(".{version}")).unwrap_or_default();
+            let version = version
+                .map(|version| format!(".{version}"))
+                .unwrap_or_default();
             match self.os {
                 Os::Macos => format!("lib{name}{version}.dylib"),
                 _ => format!("lib{name}.so{version}"),
             }
         };
         let (file, soname) = (named(version.or(soversion)), named(soversion.or(version)));
-        let links = [(soname.clone(), file.clone()), (named(None), soname.clone())];
+        let links = [
+            (soname.clone(), file.clone()),
+            (named(None), soname.clone()),
+        ];
         let links = links.into_iter().filter(|(name, to)| name != to).collect();
-        SharedNames { file, soname: Some(soname), links, import_library: None }
+        SharedNames {
+            file,
+            soname: Some(soname),
+            links,
+            import_library: None,
+        }
     }
 
     /// The run path by which `file` finds `folder` wherever the two are moved together. `None` if it cannot be derived
     /// from the paths: one is absolute and the other is not, or `file` lies beyond a `..`.
     pub fn run_path(&self, file: &FilePath, folder: &FilePath) -> Option<OsString> {
-        let home = file.folder().filter(|home| home.is_absolute() == folder.is_absolute())?;
-        let [from, to] = [&home, folder]
-            .map(|path| path.components().filter(|part| *part != Component::CurDir).collect::<Vec<_>>());
+        let home = file
+            .folder()
+            .filter(|home| home.is_absolute() == folder.is_absolute())?;
+        let [from, to] = [&home, folder].map(|path| {
+            path.components()
+                .filter(|part| *part != Component::CurDir)
+                .collect::<Vec<_>>()
+        });
         let shared = from.iter().zip(&to).take_while(|(a, b)| a == b).count();
         if from[shared..].contains(&Component::ParentDir) {
             return None;
         }
-        let mut path = OsString::from(if self.os == Os::Macos { "@loader_path" } else { "$ORIGIN" });
-        for part in from[shared..].iter().map(|_| &Component::ParentDir).chain(&to[shared..]) {
+        let mut path = OsString::from(if self.os == Os::Macos {
+            "@loader_path"
+        } else {
+            "$ORIGIN"
+        });
+        for part in from[shared..]
+            .iter()
+            .map(|_| &Component::ParentDir)
+            .chain(&to[shared..])
+        {
             path.push("/");
             path.push(part);
         }
@@ -187,15 +234,25 @@ impl Platform {
     /// The file names that `-lNAME` stands for, as (prefix, suffix), in the linker's order.
     pub(crate) fn library_patterns(&self, only_static: bool) -> Vec<(String, String)> {
         let patterns: &[&str] = match (self.os, only_static) {
-            (Os::Windows, false) => {
-                &["lib*.dll.a", "*.dll.a", "lib*.a", "*.lib", "lib*.lib", "lib*.dll", "*.dll"]
-            }
+            (Os::Windows, false) => &[
+                "lib*.dll.a",
+                "*.dll.a",
+                "lib*.a",
+                "*.lib",
+                "lib*.lib",
+                "lib*.dll",
+                "*.dll",
+            ],
             (Os::Windows, true) => &["lib*.a", "*.lib"],
             (Os::Macos, false) => &["lib*.tbd", "lib*.dylib", "lib*.a"],
             (_, false) => &["lib*.so", "lib*.a"],
             (_, true) => &["lib*.a"],
         };
-        patterns.iter().filter_map(|p| p.split_once('*')).map(|(a, b)| (a.into(), b.into())).collect()
+        patterns
+            .iter()
+            .filter_map(|p| p.split_once('*'))
+            .map(|(a, b)| (a.into(), b.into()))
+            .collect()
     }
 }
 
@@ -204,13 +261,21 @@ mod tests {
     use super::*;
 
     fn linux() -> Platform {
-        Platform { os: Os::Linux, arch: "x86_64".into(), triple: "x86_64-linux-gnu".into() }
+        Platform {
+            os: Os::Linux,
+            arch: "x86_64".into(),
+            triple: "x86_64-linux-gnu".into(),
+        }
     }
 
     #[test]
     fn a_versioned_library_has_a_chain_of_links() {
         let names = linux().shared_library("z", Some("1.2.3"), Some("1"));
-        let links: Vec<_> = names.links.iter().map(|(name, to)| format!("{name} {to}")).collect();
+        let links: Vec<_> = names
+            .links
+            .iter()
+            .map(|(name, to)| format!("{name} {to}"))
+            .collect();
         assert_eq!(links, ["libz.so.1 libz.so.1.2.3", "libz.so libz.so.1"]);
         assert_eq!(linux().shared_library("z", None, None).links, []);
     }
@@ -218,9 +283,15 @@ mod tests {
     #[test]
     fn run_paths_start_at_the_file() {
         let path = |file: &str, folder: &str| linux().run_path(&file.into(), &folder.into());
-        assert_eq!(path("build/bin/app", "build/lib").unwrap(), "$ORIGIN/../lib");
+        assert_eq!(
+            path("build/bin/app", "build/lib").unwrap(),
+            "$ORIGIN/../lib"
+        );
         assert_eq!(path("../b/lib/a.so", "../b/lib").unwrap(), "$ORIGIN");
         assert_eq!(path("build/app", ".").unwrap(), "$ORIGIN/..");
-        assert_eq!((path("../b/app", "third"), path("app", "/opt")), (None, None));
+        assert_eq!(
+            (path("../b/app", "third"), path("app", "/opt")),
+            (None, None)
+        );
     }
 }

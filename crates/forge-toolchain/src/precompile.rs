@@ -20,7 +20,10 @@ pub struct Prefix {
 impl Compiler {
     /// Whether its flags include a file before the source, which may set macros.
     pub fn forces_includes(&self) -> bool {
-        self.recipe.includes.as_ref().is_some_and(|search| !search.forced.is_empty())
+        self.recipe
+            .includes
+            .as_ref()
+            .is_some_and(|search| !search.forced.is_empty())
     }
 
     pub fn recipe(&self) -> &Arc<Recipe> {
@@ -30,9 +33,13 @@ impl Compiler {
     /// The files of its `-include` flags, unless one is spelt in a way that a precompiled header cannot replace.
     pub fn included_first(&self) -> Option<Vec<FilePath>> {
         let pairs = self.recipe.args.windows(2);
-        let is_passed_on =
-            |pair: &[OsString]| pair[0].as_encoded_bytes().starts_with(b"-X") && pair[1] == "-include";
-        let plain = pairs.clone().filter(|pair| pair[0] == "-include").map(|pair| FilePath::new(&pair[1]));
+        let is_passed_on = |pair: &[OsString]| {
+            pair[0].as_encoded_bytes().starts_with(b"-X") && pair[1] == "-include"
+        };
+        let plain = pairs
+            .clone()
+            .filter(|pair| pair[0] == "-include")
+            .map(|pair| FilePath::new(&pair[1]));
         (!pairs.clone().any(is_passed_on)).then(|| plain.collect())
     }
 
@@ -42,28 +49,46 @@ impl Compiler {
 
     /// The flags that keep a batch's included sources from being treated as headers.
     fn batch_flags(&self) -> Vec<OsString> {
-        let warning =
-            if self.family == Family::Gcc { "-Wno-subobject-linkage" } else { "-Wno-header-hygiene" };
+        let warning = if self.family == Family::Gcc {
+            "-Wno-subobject-linkage"
+        } else {
+            "-Wno-header-hygiene"
+        };
         let flags = [
             (self.language == Language::Cxx, warning),
             (self.has_macro_prefix_map(), "-fmacro-prefix-map=./="),
         ];
-        flags.into_iter().filter(|(applies, _)| *applies).map(|(_, flag)| flag.into()).collect()
+        flags
+            .into_iter()
+            .filter(|(applies, _)| *applies)
+            .map(|(_, flag)| flag.into())
+            .collect()
     }
 
     /// The recipe less its `-include` flags, with `root` shown as the root in file names.
     fn recipe_for_prefix(&self, root: Option<&FilePath>) -> Recipe {
-        let (mut recipe, forced) = ((*self.recipe).clone(), self.included_first().unwrap_or_default());
+        let (mut recipe, forced) = (
+            (*self.recipe).clone(),
+            self.included_first().unwrap_or_default(),
+        );
         while let Some(at) = recipe.args.iter().position(|word| word == "-include") {
             recipe.args.drain(at..recipe.args.len().min(at + 2));
         }
-        recipe.includes.iter_mut().for_each(|search| search.forced.retain(|name| !forced.contains(name)));
+        recipe
+            .includes
+            .iter_mut()
+            .for_each(|search| search.forced.retain(|name| !forced.contains(name)));
         if let Some(root) =
             root.filter(|root| self.has_macro_prefix_map() && !root.as_bytes().contains(&b'='))
         {
-            let here = if root.is_relative() && !root.starts_with("..") { "./" } else { "" };
+            let here = if root.is_relative() && !root.starts_with("..") {
+                "./"
+            } else {
+                ""
+            };
             recipe.args.extend(
-                ["", here].map(|lead| joined(joined(format!("-ffile-prefix-map={lead}"), root), "/=")),
+                ["", here]
+                    .map(|lead| joined(joined(format!("-ffile-prefix-map={lead}"), root), "/=")),
             );
         }
         recipe
@@ -79,9 +104,15 @@ impl Compiler {
         let mut producer = user.clone();
         producer.launcher.clear();
         if !is_gcc {
-            producer.args.extend(["-Xclang", "-fno-pch-timestamp"].map(OsString::from));
+            producer
+                .args
+                .extend(["-Xclang", "-fno-pch-timestamp"].map(OsString::from));
         }
-        let language = if self.language == Language::Cxx { "c++-header" } else { "c-header" };
+        let language = if self.language == Language::Cxx {
+            "c++-header"
+        } else {
+            "c-header"
+        };
         let mut command = self.command_as(Some(language), header, &output);
         command.recipe = Arc::new(producer);
         command.args.insert(0, "-c".into());
@@ -90,25 +121,48 @@ impl Compiler {
         step.inputs.push(header.clone().into());
         step.may_write(self.side.outputs(header, &output));
 
-        let at = user.args.iter().position(|word| word == crate::compile::COLOUR).unwrap_or(0);
+        let at = user
+            .args
+            .iter()
+            .position(|word| word == crate::compile::COLOUR)
+            .unwrap_or(0);
         // Without -fpch-deps gcc does not list what is inside, where a source may find `__has_include` or `.incbin`.
         let listing = is_gcc.then(|| "-fpch-deps".into());
-        user.args.splice(at..at, ["-include".into(), operand(header)].into_iter().chain(listing));
-        user.includes.iter_mut().for_each(|search| search.forced.insert(0, header.clone()));
-        (step, Prefix { input: output, recipe: Arc::new(user), batch_flags: self.batch_flags() })
+        user.args.splice(
+            at..at,
+            ["-include".into(), operand(header)]
+                .into_iter()
+                .chain(listing),
+        );
+        user.includes
+            .iter_mut()
+            .for_each(|search| search.forced.insert(0, header.clone()));
+        (
+            step,
+            Prefix {
+                input: output,
+                recipe: Arc::new(user),
+                batch_flags: self.batch_flags(),
+            },
+        )
     }
 
     /// A prefix that includes `header` as plain text, for when it cannot be precompiled.
     pub fn as_text(&self, header: &FilePath) -> Prefix {
         let recipe = with_first(&self.recipe, std::slice::from_ref(header), &[]);
-        Prefix { input: header.clone(), recipe, batch_flags: self.batch_flags() }
+        Prefix {
+            input: header.clone(),
+            recipe,
+            batch_flags: self.batch_flags(),
+        }
     }
 
     /// One compile of the sources `first` and then `last`, in that order.
     pub fn compile_together(&self, first: &[FilePath], last: &FilePath, object: &FilePath) -> Step {
         let mut step = self.compile(last, object);
         step.command.recipe = with_first(&step.command.recipe, first, &self.batch_flags());
-        step.inputs.extend(first.iter().map(|source| source.clone().into()));
+        step.inputs
+            .extend(first.iter().map(|source| source.clone().into()));
         step
     }
 }
@@ -123,23 +177,42 @@ impl Step {
 
 fn with_first(recipe: &Recipe, first: &[FilePath], flags: &[OsString]) -> Arc<Recipe> {
     let mut recipe = recipe.clone();
-    recipe.args.extend(flags.iter().filter(|_| !first.is_empty()).cloned());
-    recipe.args.extend(first.iter().flat_map(|source| ["-include".into(), operand(source)]));
-    recipe.includes.iter_mut().for_each(|search| search.forced.extend_from_slice(first));
+    recipe
+        .args
+        .extend(flags.iter().filter(|_| !first.is_empty()).cloned());
+    recipe.args.extend(
+        first
+            .iter()
+            .flat_map(|source| ["-include".into(), operand(source)]),
+    );
+    recipe
+        .includes
+        .iter_mut()
+        .for_each(|search| search.forced.extend_from_slice(first));
     Arc::new(recipe)
 }
 
 impl Prefix {
     /// Makes a compile by the same [`Compiler`], of one source or of several, start with this header.
     pub fn apply(&self, compile: &mut Action) {
-        let Work::Run(command) = &mut compile.work else { return };
-        let sources = compile.plain.iter().filter_map(|plain| plain.source.clone());
-        let first: Vec<FilePath> = sources.filter(|source| Some(source) != compile.source.as_ref()).collect();
+        let Work::Run(command) = &mut compile.work else {
+            return;
+        };
+        let sources = compile
+            .plain
+            .iter()
+            .filter_map(|plain| plain.source.clone());
+        let first: Vec<FilePath> = sources
+            .filter(|source| Some(source) != compile.source.as_ref())
+            .collect();
         let files = &command.recipe.files;
         command.recipe = match first.is_empty() && *files == self.recipe.files {
             true => self.recipe.clone(),
             false => with_first(
-                &Recipe { files: files.clone(), ..(*self.recipe).clone() },
+                &Recipe {
+                    files: files.clone(),
+                    ..(*self.recipe).clone()
+                },
                 &first,
                 &self.batch_flags,
             ),
@@ -151,6 +224,8 @@ impl Prefix {
 /// Makes the form of a compile that editors are given include `header` first, as text.
 pub fn include_first(compile: &mut Action, header: &FilePath) {
     if let Work::Run(command) = &mut compile.work {
-        command.args.splice(0..0, ["-include".into(), operand(header)]);
+        command
+            .args
+            .splice(0..0, ["-include".into(), operand(header)]);
     }
 }

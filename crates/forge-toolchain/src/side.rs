@@ -35,9 +35,13 @@ impl SideFiles {
             (&["-ftime-trace"], "json"),
             (&["-fsave-optimization-record"], "opt.yaml"),
         ];
-        let written = WRITTEN.iter().filter(|(prefixes, _)| flags.has_prefix(prefixes));
-        let mut side =
-            Self { after_object: written.map(|(_, extension)| *extension).collect(), ..Self::default() };
+        let written = WRITTEN
+            .iter()
+            .filter(|(prefixes, _)| flags.has_prefix(prefixes));
+        let mut side = Self {
+            after_object: written.map(|(_, extension)| *extension).collect(),
+            ..Self::default()
+        };
         let preprocessed = if language == Language::Cxx { "ii" } else { "i" };
         match family {
             Family::Gcc if flags.has(&["-save-temps", "--save-temps", "-save-temps=obj"]) => {
@@ -49,34 +53,70 @@ impl SideFiles {
             _ => {}
         }
         if family == Family::Gcc && flags.reads_gcc_profile() {
-            let folder =
-                flags.all.iter().rev().find_map(|f| f.after("-fprofile-dir=").or(f.after("-fprofile-use=")));
-            let folder = folder.map(FilePath::new).filter(|folder| !folder.as_bytes().ends_with(b".gcda"));
-            let renamed = folder.iter().filter(|_| flags.has_prefix(&["-fprofile-prefix-path"]));
+            let folder = flags
+                .all
+                .iter()
+                .rev()
+                .find_map(|f| f.after("-fprofile-dir=").or(f.after("-fprofile-use=")));
+            let folder = folder
+                .map(FilePath::new)
+                .filter(|folder| !folder.as_bytes().ends_with(b".gcda"));
+            let renamed = folder
+                .iter()
+                .filter(|_| flags.has_prefix(&["-fprofile-prefix-path"]));
             let any_of = renamed.flat_map(|folder| files_at(world, folder)).collect();
-            side.profile = Some(Profile { root: FilePath::new(world.root()), folder, any_of });
+            side.profile = Some(Profile {
+                root: FilePath::new(world.root()),
+                folder,
+                any_of,
+            });
         }
         side
     }
 
-    pub(crate) fn outputs(&self, source: &FilePath, object: &FilePath) -> impl Iterator<Item = FilePath> {
+    pub(crate) fn outputs(
+        &self,
+        source: &FilePath,
+        object: &FilePath,
+    ) -> impl Iterator<Item = FilePath> {
         let named = |path: &Path, extension| FilePath::new(path.with_extension(extension));
-        let beside =
-            move |extension| named(&object.with_file_name(source.file_name().unwrap_or_default()), extension);
-        let first = self.after_object.iter().map(move |&extension| named(object, extension));
+        let beside = move |extension| {
+            named(
+                &object.with_file_name(source.file_name().unwrap_or_default()),
+                extension,
+            )
+        };
+        let first = self
+            .after_object
+            .iter()
+            .map(move |&extension| named(object, extension));
         first.chain(self.after_source.iter().copied().map(beside))
     }
 
     /// The places where gcc may look for the profile of `object`.
     pub(crate) fn profiles(&self, object: &FilePath) -> Vec<FilePath> {
-        let Some(Profile { root, folder, any_of }) = &self.profile else { return Vec::new() };
+        let Some(Profile {
+            root,
+            folder,
+            any_of,
+        }) = &self.profile
+        else {
+            return Vec::new();
+        };
         let data = FilePath::new(object.with_extension("gcda"));
-        let Some(folder) = folder else { return vec![data] };
+        let Some(folder) = folder else {
+            return vec![data];
+        };
         let absolute = root.join(&data);
-        let parts =
-            absolute.as_bytes().split(|&b| b == b'/').map(|part| if part == b".." { b"^" } else { part });
+        let parts = absolute
+            .as_bytes()
+            .split(|&b| b == b'/')
+            .map(|part| if part == b".." { b"^" } else { part });
         let mangled = FilePath::from_bytes(&parts.collect::<Vec<_>>().join(&b'#'));
         let nested = FilePath::from_bytes(&[folder.as_bytes(), data.as_bytes()].join(&b'/'));
-        [folder.join(mangled), nested].into_iter().chain(any_of.iter().cloned()).collect()
+        [folder.join(mangled), nested]
+            .into_iter()
+            .chain(any_of.iter().cloned())
+            .collect()
     }
 }

@@ -40,18 +40,35 @@ impl Standard {
     /// Reads `c11`, `gnu++17`, `c++2b` or a bare `17` as a standard of `language`.
     pub fn parse(language: Language, text: &str) -> Result<Self, Problem> {
         let cxx = language == Language::Cxx;
-        let (table, name, plus) = if cxx { (CXX, "C++", "++") } else { (C, "C", "") };
+        let (table, name, plus) = if cxx {
+            (CXX, "C++", "++")
+        } else {
+            (C, "C", "")
+        };
         let lower = text.to_ascii_lowercase();
-        let after = |dialect: &str| lower.strip_prefix(dialect).and_then(|rest| rest.strip_prefix(plus));
+        let after = |dialect: &str| {
+            lower
+                .strip_prefix(dialect)
+                .and_then(|rest| rest.strip_prefix(plus))
+        };
         let number = after("gnu").or_else(|| after("c")).unwrap_or(&lower);
         match table.iter().find(|(_, names)| names.contains(&number)) {
-            Some(&(year, _)) => Ok(Self { cxx, year, gnu: after("gnu").is_some() }),
+            Some(&(year, _)) => Ok(Self {
+                cxx,
+                year,
+                gnu: after("gnu").is_some(),
+            }),
             None => {
-                let valid: Vec<_> = table.iter().map(|(_, names)| format!("c{plus}{}", names[0])).collect();
-                Err(Problem::new(format!("`{text}` is not a {name} standard")).hint(format!(
-                    "use one of {}, or the same with `gnu{plus}` for `c{plus}`",
-                    valid.join(", ")
-                )))
+                let valid: Vec<_> = table
+                    .iter()
+                    .map(|(_, names)| format!("c{plus}{}", names[0]))
+                    .collect();
+                Err(
+                    Problem::new(format!("`{text}` is not a {name} standard")).hint(format!(
+                        "use one of {}, or the same with `gnu{plus}` for `c{plus}`",
+                        valid.join(", ")
+                    )),
+                )
             }
         }
     }
@@ -63,7 +80,10 @@ impl Standard {
     /// The later of the two standards, in this one's dialect.
     #[must_use]
     pub fn raised_to(self, least: Self) -> Self {
-        Self { year: self.year.max(least.year), ..self }
+        Self {
+            year: self.year.max(least.year),
+            ..self
+        }
     }
 
     pub(crate) fn applies_to(self, language: Language) -> bool {
@@ -80,13 +100,23 @@ impl Standard {
             (true, 2026) => (14, 17),
             _ => (0, 0),
         };
-        let known_since = if compiler.family == Family::Gcc { gcc } else { clang };
-        format!("-std={}", self.spelled(usize::from(compiler.major() < known_since)))
+        let known_since = if compiler.family == Family::Gcc {
+            gcc
+        } else {
+            clang
+        };
+        format!(
+            "-std={}",
+            self.spelled(usize::from(compiler.major() < known_since))
+        )
     }
 
     fn spelled(self, choice: usize) -> String {
         let (table, plus) = if self.cxx { (CXX, "++") } else { (C, "") };
-        let number = table.iter().find(|(year, _)| *year == self.year).map_or("", |(_, names)| names[choice]);
+        let number = table
+            .iter()
+            .find(|(year, _)| *year == self.year)
+            .map_or("", |(_, names)| names[choice]);
         format!("{}{plus}{number}", if self.gnu { "gnu" } else { "c" })
     }
 }
@@ -104,7 +134,10 @@ mod tests {
     #[test]
     fn a_standard_is_raised_by_year_and_keeps_its_dialect() {
         let cxx = |text| Standard::parse(Language::Cxx, text).unwrap();
-        assert_eq!(cxx("gnu++98").raised_to(cxx("c++11")).to_string(), "gnu++11");
+        assert_eq!(
+            cxx("gnu++98").raised_to(cxx("c++11")).to_string(),
+            "gnu++11"
+        );
         assert_eq!(cxx("c++2a").raised_to(cxx("gnu++98")).to_string(), "c++20");
         assert_eq!(cxx("17"), cxx("C++17"));
     }

@@ -18,14 +18,26 @@ pub struct Step {
 
 impl Step {
     pub(crate) fn new(kind: ActionKind, command: Command, output: &FilePath) -> Self {
-        let outputs = vec![Output { path: output.clone(), kind: OutputKind::File }];
-        Self { kind, command, source: None, inputs: Vec::new(), outputs }
+        let outputs = vec![Output {
+            path: output.clone(),
+            kind: OutputKind::File,
+        }];
+        Self {
+            kind,
+            command,
+            source: None,
+            inputs: Vec::new(),
+            outputs,
+        }
     }
 
     pub(crate) fn may_write(&mut self, paths: impl IntoIterator<Item = FilePath>) {
         for path in paths {
             if self.outputs.iter().all(|output| output.path != path) {
-                self.outputs.push(Output { path, kind: OutputKind::Optional });
+                self.outputs.push(Output {
+                    path,
+                    kind: OutputKind::Optional,
+                });
             }
         }
     }

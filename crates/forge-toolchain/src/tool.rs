@@ -39,7 +39,9 @@ impl Tool {
         };
         let (wrapper, first, rest) = match &words[..] {
             [] => return Err(OsString::new()),
-            [first, second, rest @ ..] if WRAPPERS.contains(&file_name(first)) && !is_flag(second) => {
+            [first, second, rest @ ..]
+                if WRAPPERS.contains(&file_name(first)) && !is_flag(second) =>
+            {
                 (Some(locate(first)?), second, rest)
             }
             [first, rest @ ..] => (None, first, rest),
@@ -47,14 +49,22 @@ impl Tool {
         // In `python3 -m ziglang cc`, the `-m` is not the compiler's.
         let runs_module =
             file_name(first).starts_with("python") && rest.first().is_some_and(|word| word == "-m");
-        let first_flag = (usize::from(runs_module)..rest.len()).find(|&index| is_flag(&rest[index]));
+        let first_flag =
+            (usize::from(runs_module)..rest.len()).find(|&index| is_flag(&rest[index]));
         let (lead, flags) = rest.split_at(first_flag.unwrap_or(rest.len()));
-        Ok(Self { wrapper, program: locate(first)?, lead: lead.to_vec(), flags: flags.to_vec() })
+        Ok(Self {
+            wrapper,
+            program: locate(first)?,
+            lead: lead.to_vec(),
+            flags: flags.to_vec(),
+        })
     }
 
     fn words(world: &dyn World, words: &[OsString]) -> Vec<OsString> {
         match words {
-            [one] if find_program(world, one).is_none() => split(one).unwrap_or_else(|| words.to_vec()),
+            [one] if find_program(world, one).is_none() => {
+                split(one).unwrap_or_else(|| words.to_vec())
+            }
             _ => words.to_vec(),
         }
     }
@@ -71,7 +81,10 @@ impl Tool {
 
     /// The program to start, and its first arguments.
     pub(crate) fn command(&self) -> (&FilePath, Vec<OsString>) {
-        let program = self.wrapper.as_ref().map(|_| self.program.as_os_str().to_owned());
+        let program = self
+            .wrapper
+            .as_ref()
+            .map(|_| self.program.as_os_str().to_owned());
         (
             self.wrapper.as_ref().unwrap_or(&self.program),
             program.into_iter().chain(self.lead.clone()).collect(),
@@ -84,18 +97,28 @@ fn is_flag(word: &OsStr) -> bool {
 }
 
 pub(crate) fn file_name(path: &(impl AsRef<Path> + ?Sized)) -> &str {
-    path.as_ref().file_name().and_then(OsStr::to_str).unwrap_or_default()
+    path.as_ref()
+        .file_name()
+        .and_then(OsStr::to_str)
+        .unwrap_or_default()
 }
 
 /// The program at `path`, or else the one of the same name on `PATH`.
 fn find_beside(world: &dyn World, path: &FilePath) -> Option<FilePath> {
-    find_program(world, path)
-        .or_else(|| Tool::find(world, &[path.file_name()?.to_owned()]).ok().map(|tool| tool.program))
+    find_program(world, path).or_else(|| {
+        Tool::find(world, &[path.file_name()?.to_owned()])
+            .ok()
+            .map(|tool| tool.program)
+    })
 }
 
 /// What stands before and after the driver's own name in `aarch64-linux-gnu-gcc-12`, and that name.
 pub(crate) fn name_parts(name: &str) -> Option<(&str, &str, &str)> {
-    ["clang++", "clang", "g++", "gcc", "em++", "emcc", "c++", "cc"].into_iter().find_map(|driver| {
+    [
+        "clang++", "clang", "g++", "gcc", "em++", "emcc", "c++", "cc",
+    ]
+    .into_iter()
+    .find_map(|driver| {
         let (prefix, suffix) = name.rsplit_once(driver)?;
         let stands_alone = (prefix.is_empty() || prefix.ends_with('-'))
             && !suffix.starts_with(|c: char| c.is_alphabetic() || c == '+');
@@ -105,9 +128,16 @@ pub(crate) fn name_parts(name: &str) -> Option<(&str, &str, &str)> {
 
 pub(crate) fn other_driver(path: &Path, cxx: bool) -> Option<FilePath> {
     let (prefix, driver, suffix) = name_parts(file_name(path))?;
-    let pairs = [["clang", "clang++"], ["gcc", "g++"], ["emcc", "em++"], ["cc", "c++"]];
+    let pairs = [
+        ["clang", "clang++"],
+        ["gcc", "g++"],
+        ["emcc", "em++"],
+        ["cc", "c++"],
+    ];
     let other = pairs.iter().find(|pair| pair.contains(&driver))?[usize::from(cxx)];
-    Some(FilePath::new(path.with_file_name(format!("{prefix}{other}{suffix}"))))
+    Some(FilePath::new(
+        path.with_file_name(format!("{prefix}{other}{suffix}")),
+    ))
 }
 
 #[cfg(test)]
@@ -118,8 +148,14 @@ mod tests {
     fn the_other_driver_keeps_prefix_and_suffix() {
         let cases = [
             ("clang-19", "clang++-19"),
-            ("/opt/gcc/bin/aarch64-linux-gnu-gcc", "/opt/gcc/bin/aarch64-linux-gnu-g++"),
-            ("x86_64-w64-mingw32-gcc-posix", "x86_64-w64-mingw32-g++-posix"),
+            (
+                "/opt/gcc/bin/aarch64-linux-gnu-gcc",
+                "/opt/gcc/bin/aarch64-linux-gnu-g++",
+            ),
+            (
+                "x86_64-w64-mingw32-gcc-posix",
+                "x86_64-w64-mingw32-g++-posix",
+            ),
             ("cc", "c++"),
             ("emcc", "em++"),
         ];

@@ -62,7 +62,9 @@ impl<'w> Toolchain<'w> {
 
     /// What the C compiler is and compiles for; or the C++ compiler, if only that is named.
     pub fn identity(&self) -> Result<&Identity, Problem> {
-        let identity = self.identity.get_or_init(|| Ok(self.main_probe()?.1.identity.clone()));
+        let identity = self
+            .identity
+            .get_or_init(|| Ok(self.main_probe()?.1.identity.clone()));
         identity.as_ref().map_err(Clone::clone)
     }
 
@@ -70,30 +72,47 @@ impl<'w> Toolchain<'w> {
     pub fn driver_command(&self, language: Language) -> Result<Vec<OsString>, Problem> {
         let tool = self.driver(language)?;
         let (program, args) = tool.command();
-        Ok([vec![program.as_os_str().to_owned()], args, self.driver_flags(tool)].concat())
+        Ok([
+            vec![program.as_os_str().to_owned()],
+            args,
+            self.driver_flags(tool),
+        ]
+        .concat())
     }
 
     /// The compiler that stands for the whole toolchain.
     pub(crate) fn main_probe(&self) -> Result<(&Tool, Arc<CompilerProbe>), Problem> {
-        let only_cxx =
-            self.named(&self.spec.cc, "CC").is_none() && self.named(&self.spec.cxx, "CXX").is_some();
+        let only_cxx = self.named(&self.spec.cc, "CC").is_none()
+            && self.named(&self.spec.cxx, "CXX").is_some();
         let language = if only_cxx { Language::Cxx } else { Language::C };
         let tool = self.driver(language)?;
-        let flags = Flags::read(self.world(), [self.driver_flags(tool), self.spec.flags.clone()].concat())?;
+        let flags = Flags::read(
+            self.world(),
+            [self.driver_flags(tool), self.spec.flags.clone()].concat(),
+        )?;
         Ok((tool, self.probe(tool, language, &flags)?.0))
     }
 
     /// The flags that every use of `tool` starts with.
     pub(crate) fn driver_flags(&self, tool: &Tool) -> Vec<OsString> {
-        let sysroot =
-            self.spec.sysroot.iter().map(|path| joined("--sysroot=", below_root(self.world().root(), path)));
-        let own = tool.flags.iter().filter(|flag| !(self.drops_instruments && is_instrumenting(flag)));
+        let sysroot = self
+            .spec
+            .sysroot
+            .iter()
+            .map(|path| joined("--sysroot=", below_root(self.world().root(), path)));
+        let own = tool
+            .flags
+            .iter()
+            .filter(|flag| !(self.drops_instruments && is_instrumenting(flag)));
         own.cloned().chain(sysroot).collect()
     }
 
     /// Whether a compiler is named with a sanitizer, coverage or profiling, as in `CC="gcc -fsanitize=address"`.
     pub fn has_instruments(&self) -> bool {
-        let named = [(&self.spec.cc, "CC", Language::C), (&self.spec.cxx, "CXX", Language::Cxx)];
+        let named = [
+            (&self.spec.cc, "CC", Language::C),
+            (&self.spec.cxx, "CXX", Language::Cxx),
+        ];
         named.into_iter().any(|(words, variable, language)| {
             self.named(words, variable).is_some()
                 && self
@@ -115,11 +134,16 @@ impl<'w> Toolchain<'w> {
         language: Language,
         flags: &Flags,
     ) -> Result<(Arc<CompilerProbe>, Option<String>), Problem> {
-        let language = if language == Language::Cxx { language } else { Language::C };
-        let complaint = match &*probe::compiler(&self.machine, tool, language, &flags.for_compiler_probe())? {
-            Ok(probe) => return Ok((Arc::clone(probe), None)),
-            Err(complaint) => complaint.clone(),
+        let language = if language == Language::Cxx {
+            language
+        } else {
+            Language::C
         };
+        let complaint =
+            match &*probe::compiler(&self.machine, tool, language, &flags.for_compiler_probe())? {
+                Ok(probe) => return Ok((Arc::clone(probe), None)),
+                Err(complaint) => complaint.clone(),
+            };
         match &*probe::compiler(&self.machine, tool, language, &[])? {
             Ok(probe) => Ok((Arc::clone(probe), Some(complaint))),
             Err(complaint) => Err(probe::unusable(tool, language, complaint)),
@@ -138,16 +162,27 @@ impl<'w> Toolchain<'w> {
 
     pub(crate) fn driver(&self, language: Language) -> Result<&Tool, Problem> {
         let cxx = language == Language::Cxx;
-        self.drivers[usize::from(cxx)].get_or_init(|| self.choose(cxx)).as_ref().map_err(Clone::clone)
+        self.drivers[usize::from(cxx)]
+            .get_or_init(|| self.choose(cxx))
+            .as_ref()
+            .map_err(Clone::clone)
     }
 
     fn choose(&self, cxx: bool) -> Result<Tool, Problem> {
-        let choices = [(&self.spec.cc, "CC", Language::C), (&self.spec.cxx, "CXX", Language::Cxx)];
+        let choices = [
+            (&self.spec.cc, "CC", Language::C),
+            (&self.spec.cxx, "CXX", Language::Cxx),
+        ];
         let (own, variable, _) = choices[usize::from(cxx)];
         let (other, other_variable, other_language) = choices[usize::from(!cxx)];
         if let Some(words) = self.named(own, variable) {
             return Tool::find(self.world(), &words).map_err(|word| {
-                not_found(&format!("{} compiler", label(cxx)), &word, own.is_empty(), variable)
+                not_found(
+                    &format!("{} compiler", label(cxx)),
+                    &word,
+                    own.is_empty(),
+                    variable,
+                )
             });
         }
         let found = match self.named(other, other_variable) {
@@ -157,7 +192,9 @@ impl<'w> Toolchain<'w> {
         found.ok_or_else(|| {
             let package = if cxx { "g++" } else { "gcc" };
             Problem::new(format!("no {} compiler was found", label(cxx)))
-                .hint(format!("install one, for example with `apt install {package}` or `apt install clang`"))
+                .hint(format!(
+                    "install one, for example with `apt install {package}` or `apt install clang`"
+                ))
                 .hint(format!(
                     "or name one with {variable}, or with `{}` in a [toolchain]",
                     variable.to_lowercase()
@@ -178,14 +215,22 @@ impl<'w> Toolchain<'w> {
             None if probe.identity.platform.is_native() => self.default(cxx)?,
             behind => behind,
         };
-        Ok(found.map(|found| Tool { flags: tool.flags.clone(), ..found }))
+        Ok(found.map(|found| Tool {
+            flags: tool.flags.clone(),
+            ..found
+        }))
     }
 
     fn default(&self, cxx: bool) -> Result<Option<Tool>, Problem> {
         let usual = probe::default_compiler(&self.machine)?;
         let names = [FilePath::clone(&usual), "gcc".into(), "clang".into()];
-        let mut names =
-            names.iter().filter_map(|name| if cxx { other_driver(name, true) } else { Some(name.clone()) });
+        let mut names = names.iter().filter_map(|name| {
+            if cxx {
+                other_driver(name, true)
+            } else {
+                Some(name.clone())
+            }
+        });
         Ok(names.find_map(|name| Tool::find(self.world(), &[name.as_os_str().into()]).ok()))
     }
 }
@@ -195,7 +240,11 @@ fn label(cxx: bool) -> &'static str {
 }
 
 pub(crate) fn not_found(what: &str, word: &OsString, from_env: bool, variable: &str) -> Problem {
-    let place = if word.as_encoded_bytes().contains(&b'/') { "is not a program" } else { "is not on PATH" };
+    let place = if word.as_encoded_bytes().contains(&b'/') {
+        "is not a program"
+    } else {
+        "is not on PATH"
+    };
     let origin = match from_env {
         true => format!("the variable {variable}"),
         false => format!("`{}` in the toolchain", variable.to_lowercase()),

@@ -10,7 +10,11 @@ use crate::commands::{affected, build, cache, init, inspect, new, report, run, t
 
 /// A fast, exact build tool for C and C++
 #[derive(Parser)]
-#[command(name = "forge", version, after_help = "Start with:\n  forge new hello\n  cd hello\n  forge run")]
+#[command(
+    name = "forge",
+    version,
+    after_help = "Start with:\n  forge new hello\n  cd hello\n  forge run"
+)]
 pub(crate) struct Cli {
     #[command(subcommand)]
     pub command: Command,
@@ -147,7 +151,12 @@ pub(crate) enum MessageFormat {
 
 pub(crate) fn completions(shell: clap_complete::Shell) -> String {
     let mut script = Vec::new();
-    clap_complete::generate(shell, &mut <Cli as clap::CommandFactory>::command(), "forge", &mut script);
+    clap_complete::generate(
+        shell,
+        &mut <Cli as clap::CommandFactory>::command(),
+        "forge",
+        &mut script,
+    );
     String::from_utf8_lossy(&script).into_owned()
 }
 
@@ -159,14 +168,17 @@ pub(crate) fn path() -> impl TypedValueParser<Value = PathBuf> {
 /// `path` with a leading `~` replaced by the home folder. `./~` names a folder that is called so.
 pub(crate) fn expand_home(path: PathBuf) -> Result<PathBuf, String> {
     let first = path.iter().next().unwrap_or_default();
-    if !first.as_encoded_bytes().starts_with(b"~") || first != "~" && std::path::Path::new(first).exists() {
+    if !first.as_encoded_bytes().starts_with(b"~")
+        || first != "~" && std::path::Path::new(first).exists()
+    {
         return Ok(path);
     }
     match (path.strip_prefix("~"), std::env::home_dir()) {
         (Ok(below), Some(home)) => Ok(home.join(below)),
-        _ => {
-            Err(format!("`{}` is not a home folder that forge knows; write the whole path", first.display()))
-        }
+        _ => Err(format!(
+            "`{}` is not a home folder that forge knows; write the whole path",
+            first.display()
+        )),
     }
 }
 
@@ -178,8 +190,9 @@ fn jobs(text: &str) -> Result<NonZeroUsize, &'static str> {
 }
 
 fn option(text: &str) -> Result<(String, String), String> {
-    let (name, value) =
-        text.split_once('=').ok_or_else(|| format!("give it a value, as in `-D {text}=true`"))?;
+    let (name, value) = text
+        .split_once('=')
+        .ok_or_else(|| format!("give it a value, as in `-D {text}=true`"))?;
     Ok((name.into(), value.into()))
 }
 

@@ -62,8 +62,8 @@ impl Invocation {
         console: Console,
         jobserver: Option<jobserver::Client>,
     ) -> Result<Self, Failure> {
-        let started_in =
-            std::env::current_dir().map_err(|error| Problem::io("find", "the working folder", &error))?;
+        let started_in = std::env::current_dir()
+            .map_err(|error| Problem::io("find", "the working folder", &error))?;
         let cwd = match &flags.directory {
             Some(folder) => std::env::set_current_dir(folder)
                 .and_then(|()| std::env::current_dir())
@@ -86,21 +86,38 @@ impl Invocation {
     }
 
     pub(crate) fn jobs(&self) -> NonZeroUsize {
-        self.flags.jobs.or_else(|| std::thread::available_parallelism().ok()).unwrap_or(NonZeroUsize::MIN)
+        self.flags
+            .jobs
+            .or_else(|| std::thread::available_parallelism().ok())
+            .unwrap_or(NonZeroUsize::MIN)
     }
 
     /// How many commands may run at once, if a jobserver has tokens for them.
     pub(crate) fn job_limit(&self) -> NonZeroUsize {
-        if self.jobserver.is_some() && self.flags.jobs.is_none() { JOBSERVER_JOBS } else { self.jobs() }
+        if self.jobserver.is_some() && self.flags.jobs.is_none() {
+            JOBSERVER_JOBS
+        } else {
+            self.jobs()
+        }
     }
 
     /// If forge runs as root, notes who owns the build folder, the cache and the lock file.
     pub(crate) fn borrow_folders(&self, project: &Project) {
         let mut borrowed = locked(&self.borrowed);
         if borrowed.is_empty() {
-            let cache = self.cache_settings(Some(project)).ok().and_then(|settings| settings.folder);
-            let own = [project.root.join(&project.build_dir), project.root.join("forge.lock")];
-            borrowed.extend(own.iter().chain(&cache).filter_map(|path| Borrowed::new(path)));
+            let cache = self
+                .cache_settings(Some(project))
+                .ok()
+                .and_then(|settings| settings.folder);
+            let own = [
+                project.root.join(&project.build_dir),
+                project.root.join("forge.lock"),
+            ];
+            borrowed.extend(
+                own.iter()
+                    .chain(&cache)
+                    .filter_map(|path| Borrowed::new(path)),
+            );
         }
     }
 
@@ -117,11 +134,15 @@ impl Invocation {
     }
 
     fn start_paths_at(&self, folder: &Path) {
-        self.console.set_root(Some(folder).filter(|folder| *folder != self.started_in));
+        self.console
+            .set_root(Some(folder).filter(|folder| *folder != self.started_in));
     }
 
     fn build_dir(&self) -> Option<PathBuf> {
-        self.flags.build_dir.as_ref().map(|folder| self.cwd.join(folder))
+        self.flags
+            .build_dir
+            .as_ref()
+            .map(|folder| self.cwd.join(folder))
     }
 
     /// Finds the project and moves into its root.
@@ -132,8 +153,14 @@ impl Invocation {
         self.enter(&project).map(|()| project)
     }
 
-    pub(crate) fn cache_settings(&self, project: Option<&Project>) -> Result<CacheSettings, Problem> {
-        CacheSettings::find(&self.started_in, project.map(|project| project.root.as_path()))
+    pub(crate) fn cache_settings(
+        &self,
+        project: Option<&Project>,
+    ) -> Result<CacheSettings, Problem> {
+        CacheSettings::find(
+            &self.started_in,
+            project.map(|project| project.root.as_path()),
+        )
     }
 
     /// Takes the build folder's lock, or with `peek` leaves it alone.
@@ -151,8 +178,14 @@ impl Invocation {
     }
 
     pub(crate) fn resume(&self, project: &Project, session: &mut Session) -> Result<(), Failure> {
-        let resumed = session.resume(&mut self.keep_waiting(project)).map_err(Failure::Fault)?;
-        if resumed { Ok(()) } else { Err(Failure::Interrupted) }
+        let resumed = session
+            .resume(&mut self.keep_waiting(project))
+            .map_err(Failure::Fault)?;
+        if resumed {
+            Ok(())
+        } else {
+            Err(Failure::Interrupted)
+        }
     }
 
     /// Returns a callback that keeps waiting for another build until Ctrl-C, and tells the user once.
@@ -161,8 +194,10 @@ impl Invocation {
         move || {
             polls += 1;
             if polls == 2 {
-                self.console
-                    .notice("Waiting", &format!("for another build in {} to finish", project.build_dir));
+                self.console.notice(
+                    "Waiting",
+                    &format!("for another build in {} to finish", project.build_dir),
+                );
             }
             !self.is_interrupted()
         }
@@ -171,7 +206,10 @@ impl Invocation {
     pub(crate) fn request(&self, project: &Project, goal: &Goal) -> Request {
         let flags = &self.flags;
         Request {
-            profile: flags.profile.clone().or_else(|| flags.release.then(|| "release".into())),
+            profile: flags
+                .profile
+                .clone()
+                .or_else(|| flags.release.then(|| "release".into())),
             toolchain: flags.toolchain.clone(),
             preset: flags.preset.clone(),
             options: flags.options.clone(),
@@ -187,11 +225,27 @@ impl Invocation {
     }
 
     /// Returns the request together with the fetch policy and status callback, which are needed only to really plan.
-    pub(crate) fn planning(&self, project: &Project, goal: &Goal, dry_run: bool) -> Result<Request, Problem> {
-        let (cache, console) = (self.cache_settings(Some(project))?.folder, self.console.clone());
-        let Global { offline, locked, .. } = self.flags;
+    pub(crate) fn planning(
+        &self,
+        project: &Project,
+        goal: &Goal,
+        dry_run: bool,
+    ) -> Result<Request, Problem> {
+        let (cache, console) = (
+            self.cache_settings(Some(project))?.folder,
+            self.console.clone(),
+        );
+        let Global {
+            offline, locked, ..
+        } = self.flags;
         Ok(Request {
-            policy: forge_plan::Policy { cache, offline, locked, dry_run, ..Default::default() },
+            policy: forge_plan::Policy {
+                cache,
+                offline,
+                locked,
+                dry_run,
+                ..Default::default()
+            },
             voice: forge_base::Voice::new(move |verb, text| console.status(verb, text)),
             ..self.request(project, goal)
         })
@@ -203,7 +257,11 @@ impl Invocation {
         if wants_cache && settings.folder.is_none() {
             self.console.warning(&CacheSettings::no_folder());
         }
-        let places = Places { flags: &self.cwd, variables: &self.started_in, root: &project.root };
+        let places = Places {
+            flags: &self.cwd,
+            variables: &self.started_in,
+            root: &project.root,
+        };
         Ok(Options {
             jobs: self.job_limit(),
             keep_going: self.flags.keep_going,
@@ -212,7 +270,11 @@ impl Invocation {
                 .folder
                 .filter(|_| wants_cache)
                 .map(|folder| Arc::new(Store::new(&folder, settings.size))),
-            remote: self.flags.remote.servers(&places, wants_cache)?.filter(|_| !dry_run),
+            remote: self
+                .flags
+                .remote
+                .servers(&places, wants_cache)?
+                .filter(|_| !dry_run),
             jobserver: self.jobserver.clone(),
             stop: self.interrupted.clone(),
             plan_only: false,
@@ -229,18 +291,21 @@ impl Invocation {
             self.enter(&project)?;
             guessed = Some((self.open(&project, dry_run)?, project));
         }
-        let no_op_outcome =
-            |session: &Session, project: &Project| session.sealed(&name_of(&self.request(project, goal)));
-        let mut outcome = guessed.as_ref().and_then(|(session, project)| no_op_outcome(session, project));
+        let no_op_outcome = |session: &Session, project: &Project| {
+            session.sealed(&name_of(&self.request(project, goal)))
+        };
+        let mut outcome = guessed
+            .as_ref()
+            .and_then(|(session, project)| no_op_outcome(session, project));
         let project = match (&outcome, &guessed) {
             (Some(_), Some((_, project))) => project.clone(),
             _ => self.project()?,
         };
         let mut session = match guessed.filter(|(_, guess)| *guess == project) {
             Some((session, _)) => session,
-            None => {
-                self.open(&project, dry_run).inspect(|session| outcome = no_op_outcome(session, &project))?
-            }
+            None => self
+                .open(&project, dry_run)
+                .inspect(|session| outcome = no_op_outcome(session, &project))?,
         };
         let mut reporter = Reporter::new(self, dry_run, began);
         let outcome = match outcome {
@@ -253,18 +318,40 @@ impl Invocation {
             }
         };
         reporter.finish(&outcome)?;
-        Ok(Built { project, session, outcome })
+        Ok(Built {
+            project,
+            session,
+            outcome,
+        })
     }
 
     /// Plans `goal`, running only what planning waits for, and shows the planner to `inspect`.
     pub(crate) fn plan(&self, goal: &Goal, inspect: Option<Inspect<'_>>) -> Result<Built, Failure> {
         os::catch_interrupts(&self.interrupted);
         let project = self.project()?;
-        let options = Options { plan_only: true, ..self.options(&project, false)? };
+        let options = Options {
+            plan_only: true,
+            ..self.options(&project, false)?
+        };
         let (mut session, mut reporter) = (self.open(&project, false)?, Reporter::silent(self));
-        let (outcome, planned) = self.run(&project, &mut session, goal, &options, &mut reporter, inspect)?;
+        let (outcome, planned) = self.run(
+            &project,
+            &mut session,
+            goal,
+            &options,
+            &mut reporter,
+            inspect,
+        )?;
         planned?;
-        if outcome.complete { Ok(Built { project, session, outcome }) } else { Err(Failure::Shown) }
+        if outcome.complete {
+            Ok(Built {
+                project,
+                session,
+                outcome,
+            })
+        } else {
+            Err(Failure::Shown)
+        }
     }
 
     /// A dry run that prints nothing.
@@ -277,8 +364,13 @@ impl Invocation {
                 due.insert(finished.action.id().clone(), finished.reason.to_owned());
             }
         };
-        self.drive(&project, &mut session, goal, &options, &mut observer, None)?.1?;
-        Ok(DryRun { project, session, due })
+        self.drive(&project, &mut session, goal, &options, &mut observer, None)?
+            .1?;
+        Ok(DryRun {
+            project,
+            session,
+            due,
+        })
     }
 
     /// Runs one build. If planning fails, the outcome still covers the actions that had started by then.
@@ -291,13 +383,21 @@ impl Invocation {
         reporter: &mut Reporter<'_>,
         inspect: Option<Inspect<'_>>,
     ) -> Result<(Outcome, Result<(), Failure>), Failure> {
-        let result =
-            self.drive(project, session, goal, options, &mut |event| reporter.observe(event), inspect);
+        let result = self.drive(
+            project,
+            session,
+            goal,
+            options,
+            &mut |event| reporter.observe(event),
+            inspect,
+        );
         reporter.clear();
         let failed_commands = std::mem::take(&mut reporter.failed_commands);
         if !failed_commands.is_empty() && !self.is_interrupted() {
-            let failed: Vec<&str> =
-                failed_commands.iter().map(|failed_command| &*failed_command.target).collect();
+            let failed: Vec<&str> = failed_commands
+                .iter()
+                .map(|failed_command| &*failed_command.target)
+                .collect();
             let mut give = |planner: &Planner<'_>| {
                 advise(&failed_commands, &planner.overview(&failed)?)
                     .iter()
@@ -305,10 +405,21 @@ impl Invocation {
                 Ok(())
             };
             // The failure has been shown already, so an error while working out advice is ignored.
-            let options = Options { plan_only: true, watch: None, ..options.clone() };
+            let options = Options {
+                plan_only: true,
+                watch: None,
+                ..options.clone()
+            };
             // An empty goal keeps the planner from resolving any dependency that the build did not.
             let nothing = Goal::Named(Vec::new());
-            _ = self.drive(project, session, &nothing, &options, &mut |_| {}, Some(&mut give));
+            _ = self.drive(
+                project,
+                session,
+                &nothing,
+                &options,
+                &mut |_| {},
+                Some(&mut give),
+            );
         }
         result
     }

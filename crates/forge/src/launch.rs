@@ -28,21 +28,34 @@ pub(crate) fn cannot_run(product: &Product, error: &std::io::Error) -> Failure {
 }
 
 /// `product` with `more` arguments. It runs in `cwd` unless it has a folder of its own.
-pub(crate) fn command_for(product: &Product, more: &[OsString], project: &Project, cwd: &Path) -> Command {
+pub(crate) fn command_for(
+    product: &Product,
+    more: &[OsString],
+    project: &Project,
+    cwd: &Path,
+) -> Command {
     let root = &project.root;
     let mut words = product.argv.iter().chain(more);
     let mut command = Command::new(words.next().map(OsString::as_os_str).unwrap_or_default());
-    let folder = product
-        .cwd
-        .as_ref()
-        .map_or_else(|| cwd.to_owned(), |folder| root.join(folder).components().collect());
-    if std::env::var_os("PWD")
-        .is_some_and(|pwd| Path::new(&pwd).canonicalize().is_ok_and(|pwd| pwd != folder))
-    {
+    let folder = product.cwd.as_ref().map_or_else(
+        || cwd.to_owned(),
+        |folder| root.join(folder).components().collect(),
+    );
+    if std::env::var_os("PWD").is_some_and(|pwd| {
+        Path::new(&pwd)
+            .canonicalize()
+            .is_ok_and(|pwd| pwd != folder)
+    }) {
         command.env("PWD", &folder);
     }
-    command.args(words).current_dir(folder).envs(product.env.iter().map(|(name, value)| (name, value)));
-    let built = product.files.iter().filter(|file| file.starts_with(&project.build_dir));
+    command
+        .args(words)
+        .current_dir(folder)
+        .envs(product.env.iter().map(|(name, value)| (name, value)));
+    let built = product
+        .files
+        .iter()
+        .filter(|file| file.starts_with(&project.build_dir));
     forge_base::prefer_built_libraries(&mut command, root, built);
     if product.kind == ProductKind::Test {
         sanitizers::halt_at_findings(&mut command, product);

@@ -39,7 +39,11 @@ fn main() -> ExitCode {
     let result = Invocation::new(global, console.clone(), jobserver).and_then(|call| {
         let result = dispatch(&call, command);
         call.give_back_folders();
-        if call.is_interrupted() { Err(Failure::Interrupted) } else { result }
+        if call.is_interrupted() {
+            Err(Failure::Interrupted)
+        } else {
+            result
+        }
     });
     let status = result.map_or_else(|failure| failure.report(&console), |()| ExitCode::SUCCESS);
     console.leave_root();

@@ -34,8 +34,9 @@ impl Borrowed {
                 continue;
             };
             let real = step.canonicalize().ok()?;
-            let path =
-                topmost_new.and_then(Path::file_name).map_or_else(|| real.clone(), |name| real.join(name));
+            let path = topmost_new
+                .and_then(Path::file_name)
+                .map_or_else(|| real.clone(), |name| real.join(name));
             // File times lag the system's clock, and some file systems round them down.
             let since = UNIX_EPOCH.elapsed().ok()?.as_secs() as i64 - 2;
             let owner = (Uid::from_raw(meta.uid()), Gid::from_raw(meta.gid()));
@@ -52,22 +53,33 @@ impl Borrowed {
     /// Gives one entry and its contents to the owner. It follows no symlink and skips hard-linked files, because either
     /// could lead to a system file.
     fn give_entry(&self, parent: BorrowedFd<'_>, name: &OsStr) {
-        let Ok(stat) = rustix::fs::statat(parent, name, AtFlags::SYMLINK_NOFOLLOW) else { return };
+        let Ok(stat) = rustix::fs::statat(parent, name, AtFlags::SYMLINK_NOFOLLOW) else {
+            return;
+        };
         let is_folder = FileType::from_raw_mode(stat.st_mode) == FileType::Directory;
         let is_new = stat.st_uid == 0 && stat.st_ctime >= self.since;
         if is_new && (is_folder || stat.st_nlink == 1) {
             let (user, group) = self.owner;
-            _ = rustix::fs::chownat(parent, name, Some(user), Some(group), AtFlags::SYMLINK_NOFOLLOW);
+            _ = rustix::fs::chownat(
+                parent,
+                name,
+                Some(user),
+                Some(group),
+                AtFlags::SYMLINK_NOFOLLOW,
+            );
         }
         if !is_folder {
             return;
         }
         let flags = OFlags::RDONLY | OFlags::DIRECTORY | OFlags::NOFOLLOW | OFlags::CLOEXEC;
-        let Ok(folder) = rustix::fs::openat(parent, name, flags, Mode::empty()) else { return };
+        let Ok(folder) = rustix::fs::openat(parent, name, flags, Mode::empty()) else {
+            return;
+        };
         let entries = Dir::read_from(&folder).into_iter().flatten().flatten();
         // A folder that has not changed has no new file, but one below it may have.
-        let may_be_new =
-            |kind| stat.st_ctime >= self.since || matches!(kind, FileType::Directory | FileType::Unknown);
+        let may_be_new = |kind| {
+            stat.st_ctime >= self.since || matches!(kind, FileType::Directory | FileType::Unknown)
+        };
         let names: Vec<CString> = entries
             .filter(|entry| may_be_new(entry.file_type()))
             .map(|entry| entry.file_name().to_owned())

@@ -9,7 +9,8 @@ use forge_base::{FilePath, Problem};
 use forge_cache::State;
 
 /// The `.gitignore` of the build folder. It names forge's files one by one, as the user's may be there too.
-const IGNORED: &str = "# Written by forge.\n/.gitignore\n/compile_commands.json\n/report.html\n/trace.json\n";
+const IGNORED: &str =
+    "# Written by forge.\n/.gitignore\n/compile_commands.json\n/report.html\n/trace.json\n";
 
 #[derive(Clone, PartialEq, Eq)]
 pub(crate) struct Project {
@@ -20,7 +21,10 @@ pub(crate) struct Project {
 impl Project {
     /// The project that `cwd` is in, by its manifests. `build_dir` is absolute.
     pub(crate) fn locate(cwd: &Path, build_dir: Option<&Path>) -> Result<Self, Problem> {
-        let forge_plan::Location { root, build_dir: own } = forge_plan::locate(cwd)?;
+        let forge_plan::Location {
+            root,
+            build_dir: own,
+        } = forge_plan::locate(cwd)?;
         let build_dir = build_dir.map_or(Ok(own), |given| build_dir_for(&root, given))?;
         Ok(Self { root, build_dir })
     }
@@ -28,13 +32,19 @@ impl Project {
     /// Guesses the project without reading a manifest: it is the nearest one, if that has been built. Until the guess
     /// is confirmed, only its no-op stamp may be used, because the stamp depends on the manifests.
     pub(crate) fn guess(cwd: &Path, build_dir: Option<&Path>) -> Option<Self> {
-        let root = cwd.ancestors().find(|folder| folder.join("forge.toml").exists())?.to_owned();
-        let build_dir = build_dir.map_or(Ok("build".into()), |given| build_dir_for(&root, given)).ok()?;
+        let root = cwd
+            .ancestors()
+            .find(|folder| folder.join("forge.toml").exists())?
+            .to_owned();
+        let build_dir = build_dir
+            .map_or(Ok("build".into()), |given| build_dir_for(&root, given))
+            .ok()?;
         State::exists(&root.join(&build_dir)).then_some(Self { root, build_dir })
     }
 
     pub(crate) fn enter(&self) -> Result<(), Problem> {
-        std::env::set_current_dir(&self.root).map_err(|error| Problem::io("enter", &self.root, &error))
+        std::env::set_current_dir(&self.root)
+            .map_err(|error| Problem::io("enter", &self.root, &error))
     }
 
     pub(crate) fn compile_commands(&self) -> FilePath {
@@ -55,7 +65,10 @@ impl Project {
 
     /// A word of a command, less the root if it starts with that.
     pub(crate) fn shown<'w>(&self, word: &'w OsStr) -> &'w OsStr {
-        let below = Path::new(word).strip_prefix(&self.root).ok().map(Path::as_os_str);
+        let below = Path::new(word)
+            .strip_prefix(&self.root)
+            .ok()
+            .map(Path::as_os_str);
         below.filter(|below| !below.is_empty()).unwrap_or(word)
     }
 
@@ -72,9 +85,14 @@ impl Project {
 
 /// `path` with symlinks and `..` resolved, as far as it exists.
 pub(crate) fn resolved(path: &Path) -> PathBuf {
-    let real = path
-        .ancestors()
-        .find_map(|above| Some(above.canonicalize().ok()?.join(path.strip_prefix(above).ok()?)));
+    let real = path.ancestors().find_map(|above| {
+        Some(
+            above
+                .canonicalize()
+                .ok()?
+                .join(path.strip_prefix(above).ok()?),
+        )
+    });
     real.as_deref().unwrap_or(path).components().collect()
 }
 
@@ -83,8 +101,13 @@ pub(crate) fn resolved(path: &Path) -> PathBuf {
 fn build_dir_for(root: &Path, given: &Path) -> Result<FilePath, Problem> {
     let real = resolved(given);
     if root.starts_with(&real) {
-        let cause = format!("the build folder {} holds the project itself", real.display());
-        return Err(Problem::new(cause).hint("give `--build-dir` a folder of its own, such as `out`"));
+        let cause = format!(
+            "the build folder {} holds the project itself",
+            real.display()
+        );
+        return Err(
+            Problem::new(cause).hint("give `--build-dir` a folder of its own, such as `out`")
+        );
     }
     let beside = root
         .parent()

@@ -67,7 +67,9 @@ fn pairs<'a>(
     wrong: &str,
 ) -> Result<Vec<(String, String)>, Problem> {
     let pair = |item: &str| {
-        let (name, value) = item.split_once(marks).filter(|(name, _)| !name.trim().is_empty())?;
+        let (name, value) = item
+            .split_once(marks)
+            .filter(|(name, _)| !name.trim().is_empty())?;
         Some((name.trim().to_owned(), value.trim().to_owned()))
     };
     items
@@ -83,7 +85,11 @@ fn address((text, start): (String, &Path)) -> Result<Option<String>, Problem> {
         return Ok(None);
     } else if text.contains("://") {
         return Ok(Some(text));
-    } else if text.split('/').next().is_some_and(|first| first.contains([':', '@'])) {
+    } else if text
+        .split('/')
+        .next()
+        .is_some_and(|first| first.contains([':', '@']))
+    {
         return Err(Problem::new("the address of a remote server has no scheme").hint(
             "start it with `grpc://`, `grpcs://`, `http://` or `https://`, or with `./` for a folder",
         ));
@@ -108,12 +114,22 @@ impl Flags {
         let local = forge_plan::local_settings(places.root)?.remote;
         let placed = |flag: Option<String>, name: &str| {
             (flag.map(|text| (text, places.flags)))
-                .or_else(|| Some((variable(&name.to_uppercase().replace('-', "_"))?, places.variables)))
+                .or_else(|| {
+                    Some((
+                        variable(&name.to_uppercase().replace('-', "_"))?,
+                        places.variables,
+                    ))
+                })
                 .or_else(|| Some((local.values.get(name)?.clone(), places.root)))
         };
         let text = |flag: &Option<String>, name| placed(flag.clone(), name).map(|(text, _)| text);
-        let exec = placed(self.remote_exec.clone(), "exec").map(address).transpose()?.flatten();
-        let cache = placed(self.remote_cache.clone(), "cache").map(address).transpose()?;
+        let exec = placed(self.remote_exec.clone(), "exec")
+            .map(address)
+            .transpose()?
+            .flatten();
+        let cache = placed(self.remote_cache.clone(), "cache")
+            .map(address)
+            .transpose()?;
         let cache = cache.unwrap_or_else(|| exec.clone()).filter(|_| use_cache);
         if cache.is_none() && exec.is_none() {
             return Ok(None);
@@ -122,21 +138,37 @@ impl Flags {
         let wrong = |name: &str, expected: &str| {
             Problem::new(format!("the remote setting `{name}` must be {expected}"))
         };
-        let jobs = text(&self.remote_jobs, "jobs").map_or(Some(DEFAULT_JOBS), |text| text.parse().ok());
+        let jobs =
+            text(&self.remote_jobs, "jobs").map_or(Some(DEFAULT_JOBS), |text| text.parse().ok());
         let timeout = text(&self.remote_timeout, "timeout").map_or(Some(DEFAULT_TIMEOUT), |text| {
-            text.parse().ok().filter(|seconds| (0.01..=3600.0).contains(seconds)).map(Duration::from_secs_f64)
+            text.parse()
+                .ok()
+                .filter(|seconds| (0.01..=3600.0).contains(seconds))
+                .map(Duration::from_secs_f64)
         });
-        let read_only = match text(&self.remote_read_only.then(|| "true".into()), "read-only").as_deref() {
-            Some("true" | "1") => true,
-            Some("false" | "0") | None => false,
-            Some(_) => return Err(wrong("read-only", "true, false, 1 or 0")),
-        };
-        let (properties, headers) =
-            (variable("PLATFORM").unwrap_or_default(), variable("HEADERS").unwrap_or_default());
-        let properties = properties.split(',').chain(self.remote_platform.iter().map(String::as_str));
-        let properties = pairs(properties, &['='], "a remote platform property must be written NAME=VALUE")?;
-        let headers =
-            pairs(headers.lines(), &[':', '='], "each line of FORGE_REMOTE_HEADERS must be `Name: value`")?;
+        let read_only =
+            match text(&self.remote_read_only.then(|| "true".into()), "read-only").as_deref() {
+                Some("true" | "1") => true,
+                Some("false" | "0") | None => false,
+                Some(_) => return Err(wrong("read-only", "true, false, 1 or 0")),
+            };
+        let (properties, headers) = (
+            variable("PLATFORM").unwrap_or_default(),
+            variable("HEADERS").unwrap_or_default(),
+        );
+        let properties = properties
+            .split(',')
+            .chain(self.remote_platform.iter().map(String::as_str));
+        let properties = pairs(
+            properties,
+            &['='],
+            "a remote platform property must be written NAME=VALUE",
+        )?;
+        let headers = pairs(
+            headers.lines(),
+            &[':', '='],
+            "each line of FORGE_REMOTE_HEADERS must be `Name: value`",
+        )?;
         let file = |flag: &Option<PathBuf>, name| {
             flag.as_ref()
                 .map(|file| match file.to_str() {
@@ -160,10 +192,13 @@ impl Flags {
             timeout: timeout.ok_or_else(|| wrong("timeout", "from 0.01 to 3600 seconds"))?,
         };
         let mut servers = Servers::new(settings)?;
-        match (file(&self.remote_client_cert, "client-cert"), file(&self.remote_client_key, "client-key")) {
+        match (
+            file(&self.remote_client_cert, "client-cert"),
+            file(&self.remote_client_key, "client-key"),
+        ) {
             (Some(certificate), key) => {
-                servers =
-                    servers.with_client_certificate(&certificate, key.as_ref().unwrap_or(&certificate))?;
+                servers = servers
+                    .with_client_certificate(&certificate, key.as_ref().unwrap_or(&certificate))?;
             }
             (None, Some(_)) => return Err(wrong("client-cert", "given with `client-key`")),
             (None, None) => {}

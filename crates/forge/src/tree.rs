@@ -13,16 +13,21 @@ pub(crate) fn code_files(root: &Path) -> Vec<FilePath> {
     const BUILD_MARKS: [&str; 4] = ["CMakeCache.txt", "meson-info", "CACHEDIR.TAG", "pyvenv.cfg"];
     let (mut open, mut files, mut seen) = (vec![FilePath::default()], Vec::new(), 0);
     while let Some(folder) = open.pop().filter(|_| seen < MOST_ENTRIES) {
-        let entries = Listing::read(&root.join(&folder)).unwrap_or_default().entries;
+        let entries = Listing::read(&root.join(&folder))
+            .unwrap_or_default()
+            .entries;
         seen += entries.len();
         let is_root = folder.folder().is_none();
-        let is_build =
-            !is_root && entries.iter().any(|entry| BUILD_MARKS.iter().any(|mark| entry.name == *mark));
+        let is_build = !is_root
+            && entries
+                .iter()
+                .any(|entry| BUILD_MARKS.iter().any(|mark| entry.name == *mark));
         for entry in entries.iter().filter(|_| !is_build) {
             let path = folder.join(&entry.name);
             if entry.kind == FileKind::Folder {
                 open.extend(
-                    Some(path).filter(|_| entry.name != "CMakeFiles" && entry.name != "node_modules"),
+                    Some(path)
+                        .filter(|_| entry.name != "CMakeFiles" && entry.name != "node_modules"),
                 );
             } else if (Language::of(&path).is_some() || Language::is_header(&path))
                 && root.join(&path).is_file()
@@ -37,7 +42,11 @@ pub(crate) fn code_files(root: &Path) -> Vec<FilePath> {
 
 /// Returns the include folder in which an include of `name` would find `file`.
 pub(crate) fn folder_for(file: &FilePath, name: &Path) -> Option<FilePath> {
-    file.ends_with(name).then(|| file.ancestors().nth(name.components().count()).map(FilePath::new))?
+    file.ends_with(name).then(|| {
+        file.ancestors()
+            .nth(name.components().count())
+            .map(FilePath::new)
+    })?
 }
 
 /// `text` as a TOML string.

@@ -19,11 +19,18 @@ fn a_precompiled_header_is_shared_exact_and_cached() {
             ),
         );
         assert_eq!(
-            project.expect(1).actions("ran").iter().filter(|line| line.starts_with("precompile")).count(),
+            project
+                .expect(1)
+                .actions("ran")
+                .iter()
+                .filter(|line| line.starts_with("precompile"))
+                .count(),
             1
         );
         project.edit("core.cpp", "(V)", "(2 * V)");
-        project.expect(2).ran(&["archive core", "compile core.cpp", "link app"]);
+        project
+            .expect(2)
+            .ran(&["archive core", "compile core.cpp", "link app"]);
         project.put("first/v.h", "#define V 2");
         project.expect(4);
         project.put("second/more.h", "");
@@ -32,8 +39,15 @@ fn a_precompiled_header_is_shared_exact_and_cached() {
         other.expect(14).ran(&[]);
         project.sh("rm -r inc first second");
         other.edit("core.cpp", "2 *", "3 *");
-        other.expect(16).ran(&["archive core", "compile core.cpp", "link app"]);
-        assert!(other.differences_from_clean("").iter().all(|path| path.ends_with("pch.h.gch")));
+        other
+            .expect(16)
+            .ran(&["archive core", "compile core.cpp", "link app"]);
+        assert!(
+            other
+                .differences_from_clean("")
+                .iter()
+                .all(|path| path.ends_with("pch.h.gch"))
+        );
         assert!(!other.read("build/compile_commands.json").contains("pch.h"));
     });
 }
@@ -51,13 +65,24 @@ fn auto_takes_what_most_sources_include_and_spares_the_rest() {
         ["a", "b", "c", "d"].map(user).concat()
     );
     with_each_compiler(&files, |project| {
-        project.put("main.cpp", &prints("a()", "#ifdef _GLIBCXX_STRING\n#error\n#endif\nint a();"));
+        project.put(
+            "main.cpp",
+            &prints("a()", "#ifdef _GLIBCXX_STRING\n#error\n#endif\nint a();"),
+        );
         project.expect(1);
-        assert_eq!(project.sh("cat build/debug/pch/*/pch.h"), "#include <string>\n#include <vector>");
+        assert_eq!(
+            project.sh("cat build/debug/pch/*/pch.h"),
+            "#include <string>\n#include <vector>"
+        );
         project.edit("a.cpp", "\"x\"", "\"xy\"");
         project.edit("a.cpp", "int a", "#include <map>\nint a");
         project.expect(2).ran(&["compile a.cpp", "link app"]);
-        assert!(project.differences_from_clean("").iter().all(|path| path.ends_with("pch.h.gch")));
+        assert!(
+            project
+                .differences_from_clean("")
+                .iter()
+                .all(|path| path.ends_with("pch.h.gch"))
+        );
     });
 }
 
@@ -74,12 +99,24 @@ fn auto_is_chosen_again_only_when_an_include_or_a_macro_changes() {
     project.put("main.c", &prints("a", "extern int a;"));
     project.expect(1);
     project.edit("a.c", "= 1", "= 2");
-    let opened =
-        project.sh("strace -f -b execve -e trace=openat -o ../log $FORGE build 2>/dev/null; cat ../log");
-    assert!(opened.contains("\"a.c\"") && !opened.contains("\"b.c\""), "{opened}");
+    let opened = project
+        .sh("strace -f -b execve -e trace=openat -o ../log $FORGE build 2>/dev/null; cat ../log");
+    assert!(
+        opened.contains("\"a.c\"") && !opened.contains("\"b.c\""),
+        "{opened}"
+    );
     project.expect(2).ran(&[]);
-    project.edit("a.c", "#include", "#ifdef EOF\n#error\n#endif\n#define _GNU_SOURCE\n#include");
-    assert!(project.expect(2).actions("ran").contains(&"compile a.c".into()));
+    project.edit(
+        "a.c",
+        "#include",
+        "#ifdef EOF\n#error\n#endif\n#define _GNU_SOURCE\n#include",
+    );
+    assert!(
+        project
+            .expect(2)
+            .actions("ran")
+            .contains(&"compile a.c".into())
+    );
 }
 
 #[test]
@@ -93,7 +130,10 @@ fn unity_batches_are_stable_and_a_source_can_stay_out() {
         project.put("main.c", &prints("s7 + V", "extern int s7;"));
         project.put("src/s1.c", "static int s0, s2, s3, s4, s5, s6, s7, s8, s9;");
         let compiles = |run: forge_tests::Run| {
-            run.actions("ran").iter().filter(|line| line.starts_with("compile")).count()
+            run.actions("ran")
+                .iter()
+                .filter(|line| line.starts_with("compile"))
+                .count()
         };
         assert!((4..=10).contains(&compiles(project.expect(8))));
         project.put("src/a.c", "int a;");
@@ -101,7 +141,13 @@ fn unity_batches_are_stable_and_a_source_can_stay_out() {
         project.edit("src/s7.c", "= 7", "= 8");
         assert_eq!(compiles(project.build("src/s7.c")), 1);
         project.expect(9);
-        assert_eq!(project.read("build/compile_commands.json").matches("\"file\"").count(), 42);
+        assert_eq!(
+            project
+                .read("build/compile_commands.json")
+                .matches("\"file\"")
+                .count(),
+            42
+        );
     });
 }
 
@@ -126,24 +172,48 @@ fn modules_are_ordered_across_targets() {
     let mut project = Project::new(MODULES);
     project.env("CXX", "clang++-19").expect(13);
     project.edit("shapes/area.cpp", "ten()", "2 * ten()");
-    project.expect(23).ran(&["archive shapes", "compile shapes/area.cpp", "link app", "scan shapes"]);
+    project.expect(23).ran(&[
+        "archive shapes",
+        "compile shapes/area.cpp",
+        "link app",
+        "scan shapes",
+    ]);
     project.put("v.h", "#define V 2");
-    assert!(!project.expect(26).actions("ran").contains(&"compile other.cpp".into()));
+    assert!(
+        !project
+            .expect(26)
+            .actions("ran")
+            .contains(&"compile other.cpp".into())
+    );
     project.assert_as_clean();
     project.checkout("other").expect(26).ran(&[]);
     project.put("other.cpp", "import base;");
-    project.forge("build").exits(2).says("it is in `base`: add that to `deps`");
+    project
+        .forge("build")
+        .exits(2)
+        .says("it is in `base`: add that to `deps`");
     project.put("other.cpp", "import shaeps;");
-    project.forge("build").exits(2).says("did you mean `shapes`");
+    project
+        .forge("build")
+        .exits(2)
+        .says("did you mean `shapes`");
     project.put("other.cpp", "");
-    project.edit("shapes/sides.cppm", "import base;", "import base; import :hidden;");
+    project.edit(
+        "shapes/sides.cppm",
+        "import base;",
+        "import base; import :hidden;",
+    );
     project.edit("shapes/hidden.cpp", "int ten", "import :sides;\nint ten");
     project.forge("build").exits(2).says("imports itself");
 }
 
 #[test]
 fn gcc_is_told_that_it_cannot_do_modules() {
-    Project::new(MODULES).env("CXX", "g++").forge("build").exits(2).says("C++ modules need clang");
+    Project::new(MODULES)
+        .env("CXX", "g++")
+        .forge("build")
+        .exits(2)
+        .says("C++ modules need clang");
 }
 
 fn with_modules(files: &str) -> Option<Project> {
@@ -153,14 +223,28 @@ fn with_modules(files: &str) -> Option<Project> {
 
 #[test]
 fn an_importer_may_have_another_standard_and_threads() {
-    let Some(project) = with_modules(MODULES) else { return };
-    project.edit("forge.toml", "[lib.shapes]", "[lib.shapes]\ncxx-std = \"c++20\"");
+    let Some(project) = with_modules(MODULES) else {
+        return;
+    };
+    project.edit(
+        "forge.toml",
+        "[lib.shapes]",
+        "[lib.shapes]\ncxx-std = \"c++20\"",
+    );
     project.expect(13);
-    project.edit("forge.toml", "deps = \"shapes\"", "deps = [\"shapes\", \"threads\"]\ncxx-std = \"c++23\"");
+    project.edit(
+        "forge.toml",
+        "deps = \"shapes\"",
+        "deps = [\"shapes\", \"threads\"]\ncxx-std = \"c++23\"",
+    );
     project.expect(13);
     project.build("base --no-cache");
     project.build("--no-cache").idle();
-    project.edit("forge.toml", "cxx-std = \"c++23\"", "cxx-flags = \"-std=c++23\"");
+    project.edit(
+        "forge.toml",
+        "cxx-std = \"c++23\"",
+        "cxx-flags = \"-std=c++23\"",
+    );
     project.put("v.h", "#define V 2");
     project.expect(16);
     project.assert_as_clean();
@@ -169,11 +253,24 @@ fn an_importer_may_have_another_standard_and_threads() {
 
 #[test]
 fn a_named_header_reaches_importers_and_spares_module_units() {
-    let Some(project) = with_modules(MODULES) else { return };
-    project.put("all.h", "#include <cstddef>\n#define SHAPES\nconstexpr int more = 100;");
-    project.edit("forge.toml", "[lib.base]", "[defaults]\npch = \"all.h\"\n[lib.base]");
+    let Some(project) = with_modules(MODULES) else {
+        return;
+    };
+    project.put(
+        "all.h",
+        "#include <cstddef>\n#define SHAPES\nconstexpr int more = 100;",
+    );
+    project.edit(
+        "forge.toml",
+        "[lib.base]",
+        "[defaults]\npch = \"all.h\"\n[lib.base]",
+    );
     project.edit("main.cpp", "sides", "more + sides");
-    project.edit("main.cpp", "import shapes;", "#ifdef SHAPES\nimport shapes;\n#endif");
+    project.edit(
+        "main.cpp",
+        "import shapes;",
+        "#ifdef SHAPES\nimport shapes;\n#endif",
+    );
     project.expect(113);
     project.edit("all.h", "100", "200");
     project.expect(213);
@@ -186,7 +283,9 @@ fn a_generator_may_make_the_only_interface() {
             "--- forge.toml\n[generate.g]\ncommand = [\"cp\", \"text\", \"${{out}}/g.cppm\"]
 [bin.app]\nsources = [\"main.cpp\", \"${{out:g}}/{glob}\"]\n--- text\nexport module g;\nexport int v = 4;"
         );
-        let Some(project) = with_modules(&files) else { return };
+        let Some(project) = with_modules(&files) else {
+            return;
+        };
         project.put("main.cpp", &prints("v", "import g;"));
         project.expect(4);
     }
@@ -195,9 +294,17 @@ fn a_generator_may_make_the_only_interface() {
 #[test]
 fn auto_moves_no_header_before_a_macro_that_it_heeds() {
     let cases = [
-        ("#ifndef _GLIBCXX_DEBUG\n#define _GLIBCXX_DEBUG\n#endif", "vector", "sizeof(std::vector<int>) > 24"),
+        (
+            "#ifndef _GLIBCXX_DEBUG\n#define _GLIBCXX_DEBUG\n#endif",
+            "vector",
+            "sizeof(std::vector<int>) > 24",
+        ),
         ("#pragma once\n#define BIG", "Thing", "big"),
-        ("#pragma once\n#define strsignal mine", "string.h", "sizeof mine(1) > 0"),
+        (
+            "#pragma once\n#define strsignal mine",
+            "string.h",
+            "sizeof mine(1) > 0",
+        ),
     ];
     for (settings, header, expression) in cases {
         let project = Project::new(
@@ -205,7 +312,9 @@ fn auto_moves_no_header_before_a_macro_that_it_heeds() {
 --- system/Thing\n#pragma once\n#ifdef BIG\nenum { big = 1 };\n#else\nenum { big };\n#endif",
         );
         let includes = format!("#include \"settings.h\"\n#include <{header}>");
-        project.write(&format!("--- settings.h\n{settings}\n--- a.cpp\n{includes}"));
+        project.write(&format!(
+            "--- settings.h\n{settings}\n--- a.cpp\n{includes}"
+        ));
         project.put("main.cpp", &prints(expression, &includes));
         project.expect(1);
     }
@@ -214,7 +323,9 @@ fn auto_moves_no_header_before_a_macro_that_it_heeds() {
 #[test]
 fn auto_gives_a_target_its_own_choice_where_it_shares_too_little() {
     let three = |folder, header| {
-        (0..3).map(|n| format!("--- {folder}/{n}.cpp\n#include <{header}>\n")).collect::<String>()
+        (0..3)
+            .map(|n| format!("--- {folder}/{n}.cpp\n#include <{header}>\n"))
+            .collect::<String>()
     };
     let project = Project::new(&format!(
         "--- forge.toml\n[defaults]\npch = \"auto\"\n[lib.a]\nsources = \"a/*\"\n[lib.b]\nsources = \"b/*\"\n{}{}",
@@ -222,14 +333,18 @@ fn auto_gives_a_target_its_own_choice_where_it_shares_too_little() {
         three("b", "limits")
     ));
     project.build("");
-    assert_eq!(project.sh("sort build/debug/pch/*/pch.h"), "#include <limits>\n#include <utility>");
+    assert_eq!(
+        project.sh("sort build/debug/pch/*/pch.h"),
+        "#include <limits>\n#include <utility>"
+    );
     project.put("b/3.cpp", "#include <limits>");
     project.build("").ran(&["archive b", "compile b/3.cpp"]);
 }
 
 #[test]
 fn a_named_header_follows_forced_ones_and_keeps_its_name() {
-    let files = "--- forge.toml\n[bin.app]\nsources = \"*.c\"\npch = \"inc/all.h\"\ninclude-dirs = \"inc\"
+    let files =
+        "--- forge.toml\n[bin.app]\nsources = \"*.c\"\npch = \"inc/all.h\"\ninclude-dirs = \"inc\"
 flags = [\"-Werror=invalid-pch\", \"-include\", \"here.h\", \"-include\", \"searched.h\"]
 --- here.h\nenum { here = 1 };\n--- inc/searched.h\n#define V 10
 --- inc/all.h\nenum { v = here + V };\nstatic const char name[] = __FILE__;
@@ -268,8 +383,9 @@ fn a_pragma_in_a_header_stays_in_force() {
         assert_eq!(project.sh("ls build/debug/pch/*/pch.h.?ch | wc -l"), "1");
     });
     if can_build("clang") {
-        let mut project =
-            Project::new(&files.replace("\"-include\",", "\"-Xclang\", \"-include\", \"-Xclang\","));
+        let mut project = Project::new(
+            &files.replace("\"-include\",", "\"-Xclang\", \"-include\", \"-Xclang\","),
+        );
         project.put("forced.h", "enum { forced };");
         project.put("main.c", &prints("forced", ""));
         project.env("CC", "clang").expect(0);

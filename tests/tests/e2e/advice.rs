@@ -29,17 +29,30 @@ fn advice(project: &Project, file: &str, text: &str) -> String {
     project.put(file, text);
     let said = project.forge("build -q app").exits(1).stderr;
     let (_, ours) = said.split_once("error: could not").unwrap();
-    ours.lines().skip(1).filter(|line| !line.contains("Failed in")).map(|line| format!("{line}\n")).collect()
+    ours.lines()
+        .skip(1)
+        .filter(|line| !line.contains("Failed in"))
+        .map(|line| format!("{line}\n"))
+        .collect()
 }
 
 /// Asserts that every toolchain gets the same advice, and returns it.
 fn with_all(cases: &[(&str, &str)]) -> String {
-    let tools = [("gcc", "g++", "bfd"), ("clang", "clang++", "lld"), ("gcc", "g++", "mold")];
-    let tools = tools.into_iter().filter(|(_, cxx, linker)| has_tools(&[cxx, &format!("ld.{linker}")]));
+    let tools = [
+        ("gcc", "g++", "bfd"),
+        ("clang", "clang++", "lld"),
+        ("gcc", "g++", "mold"),
+    ];
+    let tools = tools
+        .into_iter()
+        .filter(|(_, cxx, linker)| has_tools(&[cxx, &format!("ld.{linker}")]));
     let mut all: Vec<String> = tools
         .map(|(cc, cxx, linker)| {
             let mut project = Project::new(FILES);
-            project.env("CC", cc).env("CXX", cxx).env("LDFLAGS", &format!("-fuse-ld={linker}"));
+            project
+                .env("CC", cc)
+                .env("CXX", cxx)
+                .env("LDFLAGS", &format!("-fuse-ld={linker}"));
             cases
                 .iter()
                 .map(|(file, text)| format!("{file}: {text}\n{}\n", advice(&project, file, text)))
@@ -53,20 +66,42 @@ fn with_all(cases: &[(&str, &str)]) -> String {
 
 #[test]
 fn a_missing_header_names_the_line_to_change() {
-    let names = ["line.h", "low.h", "secret.h", "config.h", "util/Loose.h", "loose.h", "nowhere.h"];
+    let names = [
+        "line.h",
+        "low.h",
+        "secret.h",
+        "config.h",
+        "util/Loose.h",
+        "loose.h",
+        "nowhere.h",
+    ];
     let texts = names.map(|name| format!("#include <{name}>"));
-    insta::assert_snapshot!(with_all(&texts.each_ref().map(|text| ("main.c", text.as_str()))));
+    insta::assert_snapshot!(with_all(
+        &texts.each_ref().map(|text| ("main.c", text.as_str()))
+    ));
 }
 
 #[test]
 fn a_missing_symbol_names_the_line_to_change() {
     insta::assert_snapshot!(with_all(&[
-        ("main.cpp", "namespace geo { int line(int); } int main() { return geo::line(1); }"),
-        ("main.c", "int stray(void); int main(void) { return stray(); }"),
+        (
+            "main.cpp",
+            "namespace geo { int line(int); } int main() { return geo::line(1); }"
+        ),
+        (
+            "main.c",
+            "int stray(void); int main(void) { return stray(); }"
+        ),
         ("main.cpp", "int mid(); int main() { return mid(); }"),
-        ("main.c", "int plus(void); int main(void) { return plus(); }"),
+        (
+            "main.c",
+            "int plus(void); int main(void) { return plus(); }"
+        ),
         ("main.c", "int x;"),
-        ("main.c", "int nowhere(void); int main(void) { return nowhere(); }"),
+        (
+            "main.c",
+            "int nowhere(void); int main(void) { return nowhere(); }"
+        ),
     ]));
 }
 
@@ -110,7 +145,10 @@ fn first_mistakes_name_their_fix() {
         note(&project, 2);
     }
     project.edit("forge.toml", "include_directories", "include-dirs");
-    project.put("../cc", "#!/bin/sh\ncase \"$*\" in *main.c*) kill -9 $$; esac\nexec gcc \"$@\"\n");
+    project.put(
+        "../cc",
+        "#!/bin/sh\ncase \"$*\" in *main.c*) kill -9 $$; esac\nexec gcc \"$@\"\n",
+    );
     note(project.clone().env("CC", "../cc"), 1);
     note(project.env("PATH", "/nowhere"), 2);
     std::fs::remove_file(project.root.join("forge.toml")).unwrap();
@@ -120,11 +158,18 @@ fn first_mistakes_name_their_fix() {
 
 #[test]
 fn modules_with_no_unit_and_a_cxx_pch_for_c_are_explained() {
-    for cxx in ["g++", "clang++-19"].into_iter().filter(|cxx| has_tools(&[cxx])) {
+    for cxx in ["g++", "clang++-19"]
+        .into_iter()
+        .filter(|cxx| has_tools(&[cxx]))
+    {
         let mut project = Project::new(
             "--- forge.toml\n[bin.app]\nsources = \"*.cpp\"\ncxx-std = \"c++20\"\n--- s.cpp\nexport module s;\n--- main.cpp\nimport s;",
         );
-        project.env("CXX", cxx).forge("build -k").exits(1).says("the extension `.cppm`");
+        project
+            .env("CXX", cxx)
+            .forge("build -k")
+            .exits(1)
+            .says("the extension `.cppm`");
     }
     let project = Project::new(
         "--- forge.toml\n[bin.app]\nsources = \"a.c\"\npch = \"all.h\"\n--- all.h\n#include <vector>\n--- a.c",
@@ -143,7 +188,10 @@ fn a_library_named_with_its_prefix_is_corrected() {
 /// The last hints of a build that fails.
 fn hints(files: &str) -> String {
     let said = Project::new(files).forge("build -q app").exits(1).stderr;
-    said.lines().filter_map(|line| line.trim().strip_prefix("= help: ")).collect::<Vec<_>>().join("\n")
+    said.lines()
+        .filter_map(|line| line.trim().strip_prefix("= help: "))
+        .collect::<Vec<_>>()
+        .join("\n")
 }
 
 #[test]
@@ -160,7 +208,10 @@ fn a_test_with_no_main_is_told_where_its_framework_has_one() {
             "deps = 'kit'\n[dependencies]\nkit = { pkg-config = 'gtest' }",
             "write `pkg-config = \"gtest_main\"`",
         ),
-        ("[dependencies]\nkit = { cmake-package = 'GTest' }", "add `deps = [\"GTest::gtest_main\"]`"),
+        (
+            "[dependencies]\nkit = { cmake-package = 'GTest' }",
+            "add `deps = [\"GTest::gtest_main\"]`",
+        ),
         ("", "add `gtest = { pkg-config = \"gtest_main\" }`"),
         ("libs = 'gtest'", "add \"gtest_main\" to the `libs`"),
     ] {
@@ -179,7 +230,8 @@ fn a_test_with_no_main_is_told_where_its_framework_has_one() {
 #[test]
 fn beginners_mistakes_name_their_fix() {
     let main = "int main(void) { return 0; }";
-    let unused = "--- forge.toml\n[dependencies]\nkit = { path = 'kit' }\n[bin.app]\nsources = '*.c'
+    let unused =
+        "--- forge.toml\n[dependencies]\nkit = { path = 'kit' }\n[bin.app]\nsources = '*.c'
 --- kit/forge.toml\n[project]\nname = 'kit'\n--- kit/include/kit/a.h";
     for (files, advice) in [
         (format!("--- a.c\n{main}\n--- b.c\n{main}"), "give each program a `[bin.NAME]`"),
@@ -198,6 +250,10 @@ fn beginners_mistakes_name_their_fix() {
         let said = hints(&files);
         assert!(said.contains(advice), "{files}\n{said}");
     }
-    let project = Project::new("--- forge.toml\n[bin.app]\nsources = 'a.c'\ndeps = 'zlib'\n--- a.c");
-    project.forge("build").exits(2).says("`[dependencies]`: `zlib = { pkg-config = \"zlib\" }`");
+    let project =
+        Project::new("--- forge.toml\n[bin.app]\nsources = 'a.c'\ndeps = 'zlib'\n--- a.c");
+    project
+        .forge("build")
+        .exits(2)
+        .says("`[dependencies]`: `zlib = { pkg-config = \"zlib\" }`");
 }

@@ -16,8 +16,17 @@ fn as_stranger(project: &Project, script: &str) -> Run {
     project.sh("cp $FORGE ../forge; chmod a+rwx ..; chmod -R a+rwX .");
     let is_root = project.sh("id -u") == "0";
     let mut command = project.command(if is_root { "setpriv" } else { "env" });
-    let user: &[&str] = if is_root { &["--reuid=65534", "--regid=65534", "--clear-groups"] } else { &[] };
-    Run::of(command.args(user).args(["sh", "-ec", script]).env("HOME", "/nonexistent"))
+    let user: &[&str] = if is_root {
+        &["--reuid=65534", "--regid=65534", "--clear-groups"]
+    } else {
+        &[]
+    };
+    Run::of(
+        command
+            .args(user)
+            .args(["sh", "-ec", script])
+            .env("HOME", "/nonexistent"),
+    )
 }
 
 #[test]
@@ -36,7 +45,11 @@ fn another_checkout_gets_everything_and_gdb_finds_its_sources() {
         other.assert_as_clean();
         project.sh("rm main.c");
         if forge_tests::can("cc -g main.c -o m; gdb -batch -ex 'list main' m") {
-            assert!(other.sh("gdb -batch -ex 'list main' build/debug/bin/app").contains("printf("));
+            assert!(
+                other
+                    .sh("gdb -batch -ex 'list main' build/debug/bin/app")
+                    .contains("printf(")
+            );
         }
     });
 }
@@ -52,12 +65,17 @@ fn a_hit_is_checked_against_this_checkout() {
 
 #[test]
 fn an_output_that_names_its_checkout_serves_no_other() {
-    let project =
-        Project::new("--- forge.toml\n[generate.here]\ncommand = [\"pwd\", \"-P\"]\nstdout = \"here\"");
+    let project = Project::new(
+        "--- forge.toml\n[generate.here]\ncommand = [\"pwd\", \"-P\"]\nstdout = \"here\"",
+    );
     project.build("here");
     let other = project.checkout("other");
     other.build("here");
-    assert!(other.read("build/debug/gen/here/here").ends_with("/other\n"));
+    assert!(
+        other
+            .read("build/debug/gen/here/here")
+            .ends_with("/other\n")
+    );
     project
         .sh("mv ../project ../moved; cd ../moved; $FORGE build here; grep moved build/debug/gen/here/here");
 }
@@ -68,12 +86,21 @@ fn export_takes_what_this_project_used() {
     project.expect(1);
     project.edit("inc/v.h", "1", "2");
     project.expect(2);
-    project.forge("cache export ../saved").ok().says("6 results");
-    project.forge("cache export --all ../all").ok().says("9 results");
+    project
+        .forge("cache export ../saved")
+        .ok()
+        .says("6 results");
+    project
+        .forge("cache export --all ../all")
+        .ok()
+        .says("9 results");
     project.forge("cache clear").ok().says("9 results");
     project.sh("head -c 900 ../saved >../cut; echo junk >../junk");
     project.forge("cache import ../cut").exits(1).says("../cut");
-    project.forge("cache import ../junk").exits(1).says("not written by");
+    project
+        .forge("cache import ../junk")
+        .exits(1)
+        .says("not written by");
     project.forge("cache import ../saved").ok();
     project.forge("cache verify").ok().says("6 results");
 }
@@ -94,7 +121,9 @@ fn a_read_only_cache_still_serves() {
     let project = Project::new(LIBRARY);
     project.expect(1);
     project.sh("rm -r build; chmod -R a+rX,a-w ../cache; echo '/* new */' >>dyn.c");
-    let run = as_stranger(&project, "../forge build --message-format json").ok().ran(&["compile dyn.c"]);
+    let run = as_stranger(&project, "../forge build --message-format json")
+        .ok()
+        .ran(&["compile dyn.c"]);
     project.sh("chmod -R u+w ../cache");
     assert_eq!(run.stderr.matches("warning").count(), 1, "{}", run.stderr);
     project.assert_as_clean();
@@ -108,8 +137,11 @@ fn failed_writes_never_leave_a_wrong_output() {
     for (value, blocks) in (2..).zip([0, 1, 4, 16, 29, 40, 100, 300]) {
         project.put("inc/v.h", &format!("#define V {value}"));
         project.sh(if value % 2 == 0 { "rm -r build" } else { ":" });
-        let run =
-            Run::of(project.command("sh").args(["-c", &format!("ulimit -f {blocks}; exec $FORGE build")]));
+        let run = Run::of(
+            project
+                .command("sh")
+                .args(["-c", &format!("ulimit -f {blocks}; exec $FORGE build")]),
+        );
         assert!(matches!(run.status, Some(0..=2)), "{run:?}");
         assert!(run.status != Some(0) || project.sh("build/debug/bin/app") == value.to_string());
         project.expect(value);
@@ -124,18 +156,34 @@ fn a_full_disk_under_the_cache_or_the_build_gives_no_wrong_output() {
         return;
     }
     let project = Project::new(LIBRARY);
-    let script = "mount -t tmpfs -o size=$1 none $0; $FORGE build && build/debug/bin/app || echo failed
+    let script =
+        "mount -t tmpfs -o size=$1 none $0; $FORGE build && build/debug/bin/app || echo failed
         mount -o remount,size=20m $0; $FORGE build; build/debug/bin/app; $FORGE cache verify";
-    for (folder, size) in
-        [("../cache", "4k"), ("../cache", "120k"), ("build", "60k"), ("build", "200k"), ("build", "260k")]
-    {
+    for (folder, size) in [
+        ("../cache", "4k"),
+        ("../cache", "120k"),
+        ("build", "60k"),
+        ("build", "200k"),
+        ("build", "260k"),
+    ] {
         project.sh("rm -rf build ../cache; mkdir build ../cache");
-        let run = Run::of(project.command("unshare").args(["-rm", "sh", "-ec", script, folder, size]));
+        let run = Run::of(
+            project
+                .command("unshare")
+                .args(["-rm", "sh", "-ec", script, folder, size]),
+        );
         if run.stderr.starts_with("unshare:") {
             return assert!(!has_tools(&["permission to mount in a user namespace"]));
         }
-        let allowed: &[&str] = if folder == "build" { &["1\n1\n", "failed\n1\n"] } else { &["1\n1\n"] };
-        assert!(allowed.contains(&&*run.stdout) && run.status == Some(0), "{folder} {size}: {run:?}");
+        let allowed: &[&str] = if folder == "build" {
+            &["1\n1\n", "failed\n1\n"]
+        } else {
+            &["1\n1\n"]
+        };
+        assert!(
+            allowed.contains(&&*run.stdout) && run.status == Some(0),
+            "{folder} {size}: {run:?}"
+        );
     }
 }
 
@@ -154,9 +202,16 @@ fn eight_builds_share_one_small_cache() {
             });
         }
     });
-    assert!(checkouts.iter().all(|checkout| checkout.outputs() == checkouts[0].outputs()));
+    assert!(
+        checkouts
+            .iter()
+            .all(|checkout| checkout.outputs() == checkouts[0].outputs())
+    );
     checkouts[0].assert_as_clean();
-    let stats = project.forge("cache stats --message-format json").ok().messages();
+    let stats = project
+        .forge("cache stats --message-format json")
+        .ok()
+        .messages();
     assert!(stats[0]["bytes"].as_u64().unwrap() <= 100_000);
 }
 
@@ -178,8 +233,10 @@ fn a_restored_object_is_the_bare_compilers() {
         project.expect(1);
         let other = project.checkout("other");
         other.expect(1).ran(&[]);
-        other.sh("$CC -g -fPIC -fdebug-prefix-map=$PWD=. -Ilocal -Iinc -c core.c -o ../bare.o
-             cmp ../bare.o build/debug/obj/core/core.c.o");
+        other.sh(
+            "$CC -g -fPIC -fdebug-prefix-map=$PWD=. -Ilocal -Iinc -c core.c -o ../bare.o
+             cmp ../bare.o build/debug/obj/core/core.c.o",
+        );
     });
 }
 

@@ -1,6 +1,8 @@
 //! Profiles and cross toolchains.
 
-use forge_tests::{Project, can_build, can_run, prints, with_each_compiler, with_each_compiler_that};
+use forge_tests::{
+    Project, can_build, can_run, prints, with_each_compiler, with_each_compiler_that,
+};
 
 #[test]
 fn the_sanitizers_catch_what_they_are_for() {
@@ -17,9 +19,12 @@ int main(void) { pthread_t t; pthread_create(&t, 0, f, 0); usleep(50000); n++; p
         project.build("--profile asan heap");
         project.build("--profile tsan race");
         // Older sanitizers cannot cope with the address randomisation of newer kernels.
-        let report =
-            project.sh("for p in asan/bin/heap tsan/bin/race; do setarch -R build/$p 2>&1 || true; done");
-        assert!(report.contains("heap-buffer-overflow") && report.contains("data race"), "{report}");
+        let report = project
+            .sh("for p in asan/bin/heap tsan/bin/race; do setarch -R build/$p 2>&1 || true; done");
+        assert!(
+            report.contains("heap-buffer-overflow") && report.contains("data race"),
+            "{report}"
+        );
     });
 }
 
@@ -34,7 +39,11 @@ fn coverage_counts_lines_and_lto_inlines_across_targets() {
     );
     project.put("main.c", &prints("seven()", "int seven(void);"));
     project.forge("run --profile coverage").ok();
-    assert!(project.sh("gcov -t build/coverage/obj/core/core.c.o").contains("1:    1:int seven"));
+    assert!(
+        project
+            .sh("gcov -t build/coverage/obj/core/core.c.o")
+            .contains("1:    1:int seven")
+    );
     assert_eq!(project.forge("run --profile ship").ok().stdout, "7\n");
     assert!(!project.sh("nm build/ship/bin/app").contains("seven"));
 }
@@ -50,7 +59,11 @@ fn a_profile_chooses_the_linker() {
         ));
         project.put("main.c", &prints("1", ""));
         project.expect(1);
-        assert!(project.sh("readelf -p .comment build/debug/bin/app").contains(mark));
+        assert!(
+            project
+                .sh("readelf -p .comment build/debug/bin/app")
+                .contains(mark)
+        );
     }
 }
 
@@ -69,14 +82,20 @@ fn cross() -> Project {
     project.put("tool.c", &prints("which()", "int which(void);"));
     project.put(
         "main.c",
-        &prints("100 * host + 10 * which() + LONG", "int which(void), host =\n#include \"host.inc\"\n;"),
+        &prints(
+            "100 * host + 10 * which() + LONG",
+            "int which(void), host =\n#include \"host.inc\"\n;",
+        ),
     );
     project
 }
 
 #[test]
 fn aarch64_runs_under_qemu_with_a_tool_for_the_host() {
-    if can_run("aarch64-linux-gnu-gcc", "qemu-aarch64 -L /usr/aarch64-linux-gnu") {
+    if can_run(
+        "aarch64-linux-gnu-gcc",
+        "qemu-aarch64 -L /usr/aarch64-linux-gnu",
+    ) {
         let project = cross();
         assert_eq!(project.forge("run --toolchain arm").ok().stdout, "128\n");
         project.build("--toolchain arm").idle();
@@ -95,8 +114,8 @@ fn windows_gets_an_exe_a_dll_and_an_import_library() {
             .env("WINEPREFIX", &prefix)
             .env("WINEDEBUG", "-all")
             .env("WINEDLLOVERRIDES", "mscoree=;mshtml=");
-        let printed =
-            project.sh("$FORGE run --toolchain win >../out 2>../err; cat ../out; wineserver -k || true");
+        let printed = project
+            .sh("$FORGE run --toolchain win >../out 2>../err; cat ../out; wineserver -k || true");
         assert_eq!(printed, "134");
         assert!(
             ["bin/app.exe", "bin/libsystem.dll", "lib/libsystem.dll.a"]
@@ -104,7 +123,11 @@ fn windows_gets_an_exe_a_dll_and_an_import_library() {
                 .all(|file| project.has(&format!("build/win-debug/{file}")))
         );
         project.edit("system.c", "return 3", "return 4");
-        project.build("--toolchain win").ran(&["compile system.c", "compile system.c", "link system"]);
+        project.build("--toolchain win").ran(&[
+            "compile system.c",
+            "compile system.c",
+            "link system",
+        ]);
     }
 }
 
@@ -119,8 +142,10 @@ fn a_sysroots_headers_and_libraries_are_found_and_tracked() {
                 "echo 'int v = {value};' | $CC -xc -c - -o ../v.o; ar rc root/usr/lib/libv.a ../v.o"
             ))
         };
-        project.sh("mkdir root/usr/lib; ln -s /usr/lib/gcc /usr/lib/*-linux-gnu root/usr/lib
-             ln -s /usr/include root/usr; ln -s /lib* root");
+        project.sh(
+            "mkdir root/usr/lib; ln -s /usr/lib/gcc /usr/lib/*-linux-gnu root/usr/lib
+             ln -s /usr/include root/usr; ln -s /lib* root",
+        );
         project.put("main.c", &prints("V + v", "#include <v.h>\nextern int v;"));
         let printed = || project.forge("run --toolchain board").ok().stdout;
         library(10);
@@ -140,9 +165,17 @@ fn a_linker_that_cannot_serve_is_pointed_at() {
             "--- forge.toml\n[profile.debug]\n{profile}\n[bin.app]\nsources = \"main.c\"\n--- main.c\nint main(void) {{}}"
         ))
     };
-    with("linker = \"mould\"").forge("build").exits(2).says("forge.toml:4").says("did you mean `mold`");
+    with("linker = \"mould\"")
+        .forge("build")
+        .exits(2)
+        .says("forge.toml:4")
+        .says("did you mean `mold`");
     if can_build("gcc -fuse-ld=lld") {
-        with("linker = \"lld\"\nlto = true").env("CC", "gcc").forge("build").exits(2).says("lld cannot read");
+        with("linker = \"lld\"\nlto = true")
+            .env("CC", "gcc")
+            .forge("build")
+            .exits(2)
+            .says("lld cannot read");
     }
 }
 
@@ -178,8 +211,8 @@ fn split_debug_information_travels_with_an_optimising_link() {
             project.expect(7);
             let made = project.outputs();
             assert!(
-                made.keys()
-                    .any(|path| path.starts_with("debug/bin") && path.extension() == Some("dwo".as_ref()))
+                made.keys().any(|path| path.starts_with("debug/bin")
+                    && path.extension() == Some("dwo".as_ref()))
             );
             project.sh("rm -r build");
             project.expect(7).ran(&[]);

@@ -15,7 +15,9 @@ fn checking(keys: &str) -> Project {
 const LINKS: &str = "links = 'int f(void); int main(void) { return f(); }'\nlibs = 'foo'\nflags = ['-Llib', '-Wl,-rpath-link,lib']";
 
 fn shared_library(project: &Project, code: &str, args: &str) {
-    project.sh(&format!("mkdir -p lib; echo '{code}' | cc -shared -fPIC -xc - -o {args}"));
+    project.sh(&format!(
+        "mkdir -p lib; echo '{code}' | cc -shared -fPIC -xc - -o {args}"
+    ));
 }
 
 #[test]
@@ -34,7 +36,10 @@ fn a_failed_check_follows_an_include_of_a_macro() {
 #[test]
 fn a_failed_check_whose_includes_are_not_known_runs_every_time() {
     let project = checking("header = 'x.h'\nflags = '-Iextra'");
-    project.put("extra/x.h", "#define NAME <y.h>\n#define JOIN(a, b) a##b\n#include JOIN(NA, ME)");
+    project.put(
+        "extra/x.h",
+        "#define NAME <y.h>\n#define JOIN(a, b) a##b\n#include JOIN(NA, ME)",
+    );
     project.build("");
     project.build("").says("it is not known which header");
     project.put("extra/y.h", "");
@@ -57,7 +62,11 @@ fn a_failed_check_follows_a_script_that_stands_for_a_library() {
 fn a_failed_check_follows_what_a_shared_library_needs() {
     let project = checking(LINKS);
     shared_library(&project, "void g(void) {}", "libbar.so");
-    shared_library(&project, "void g(void); void f(void) { g(); }", "lib/libfoo.so -L. -lbar");
+    shared_library(
+        &project,
+        "void g(void); void f(void) { g(); }",
+        "lib/libfoo.so -L. -lbar",
+    );
     project.sh("mv libbar.so ..");
     project.expect(0);
     project.sh("mv ../libbar.so lib");
@@ -67,7 +76,10 @@ fn a_failed_check_follows_what_a_shared_library_needs() {
 #[test]
 fn watching_sees_the_repair_of_a_header_that_a_macro_names() {
     let project = Project::new("--- settings.h\n#error unfinished");
-    project.put("main.c", &prints("V", "#define SETTINGS \"settings.h\"\n#include SETTINGS"));
+    project.put(
+        "main.c",
+        &prints("V", "#define SETTINGS \"settings.h\"\n#include SETTINGS"),
+    );
     let watch = project.start("watch");
     watch.await_text("Watching", 1);
     project.put("settings.h", "#define V 1");
@@ -86,9 +98,12 @@ fn a_copy_that_the_pragma_operator_hid_is_an_input() {
 
 #[test]
 fn a_failed_check_follows_an_object_that_a_flag_names() {
-    let project = checking("links = 'int f(void); int main(void) { return f(); }'\nflags = '-Wl,extra.o'");
+    let project =
+        checking("links = 'int f(void); int main(void) { return f(); }'\nflags = '-Wl,extra.o'");
     for (name, answer) in [("g", 0), ("f", 1)] {
-        project.sh(&format!("echo 'void {name}(void) {{}}' | cc -c -xc - -o extra.o"));
+        project.sh(&format!(
+            "echo 'void {name}(void) {{}}' | cc -c -xc - -o extra.o"
+        ));
         project.expect(answer);
     }
 }
@@ -99,7 +114,13 @@ fn a_linker_script_is_followed_along_the_search_path() {
         "--- forge.toml\n[bin.app]\nsources = 'main.c'\nlink-flags = ['-Lfirst', '-Lsecond', '-Wl,top.ld']
 --- top.ld\nINCLUDE inner.ld\n--- second/inner.ld\nchosen = one;",
     );
-    project.put("main.c", &prints("chosen", "int one = 1, two = 2, three = 3;\nextern int chosen;"));
+    project.put(
+        "main.c",
+        &prints(
+            "chosen",
+            "int one = 1, two = 2, three = 3;\nextern int chosen;",
+        ),
+    );
     project.expect(1);
     project.put("second/inner.ld", "chosen = two;");
     project.expect(2);
@@ -108,7 +129,9 @@ fn a_linker_script_is_followed_along_the_search_path() {
     project.put("second/inner.ld", "chosen = one;");
     project.build("").idle();
 
-    project.write("--- top.ld\nSEARCH_DIR(hidden)\nINCLUDE other.ld\n--- hidden/other.ld\nchosen = one;");
+    project.write(
+        "--- top.ld\nSEARCH_DIR(hidden)\nINCLUDE other.ld\n--- hidden/other.ld\nchosen = one;",
+    );
     project.build("");
     project.put("hidden/other.ld", "chosen = two;");
     assert_eq!(project.forge("run").ok().stdout, "2\n");
@@ -122,5 +145,7 @@ fn watching_sees_a_write_through_another_hard_link() {
     let watch = project.start("watch");
     watch.await_text("Watching", 1);
     project.put("../elsewhere/v.h", "#define V 2");
-    eventually("it is rebuilt", || project.sh("build/debug/bin/app || true") == "2");
+    eventually("it is rebuilt", || {
+        project.sh("build/debug/bin/app || true") == "2"
+    });
 }

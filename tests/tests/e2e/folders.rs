@@ -13,7 +13,8 @@ const CHANGES: [&str; 7] = [
     "rm data/.hidden",
 ];
 
-const LIST: &str = "--- list.sh\ncd $1; find . | sort; find . -type f | sort | xargs cat\n--- data/keep\n";
+const LIST: &str =
+    "--- list.sh\ncd $1; find . | sort; find . -type f | sort | xargs cat\n--- data/keep\n";
 
 #[test]
 fn generators_see_every_change_in_a_folder_and_in_each_others() {
@@ -30,7 +31,11 @@ fn generators_see_every_change_in_a_folder_and_in_each_others() {
         project.build(names);
         for name in names.split(' ') {
             let made = project.read(&format!("build/debug/gen/{name}/list"));
-            assert_eq!(made.trim(), project.sh("sh list.sh data"), "{name} after {change}");
+            assert_eq!(
+                made.trim(),
+                project.sh("sh list.sh data"),
+                "{name} after {change}"
+            );
         }
         project.build(names).idle();
     }
@@ -48,7 +53,11 @@ fn runtime_files_and_copies_are_the_whole_folder() {
         project.expect(1);
         for copy in ["bin/data", "gen/copy"] {
             let names = |folder: &str| project.sh(&format!("cd {folder}; find . | sort"));
-            assert_eq!(names(&format!("build/debug/{copy}")), names("data"), "{copy} after {change}");
+            assert_eq!(
+                names(&format!("build/debug/{copy}")),
+                names("data"),
+                "{copy} after {change}"
+            );
         }
     }
 }
@@ -117,7 +126,10 @@ fn assert_not_kept(keys: &str, before: &str, after: &str) {
     project.build("v").says("changed while it ran");
     for _ in 0..2 {
         project.build("v");
-        assert_eq!(project.read("build/debug/gen/v/v").trim(), project.sh("cat data/*.txt"));
+        assert_eq!(
+            project.read("build/debug/gen/v/v").trim(),
+            project.sh("cat data/*.txt")
+        );
         project.sh("rm -rf build data/c.txt");
     }
 }
@@ -145,7 +157,8 @@ fn a_file_that_an_argument_names_and_that_appears_stores_nothing() {
 
 #[test]
 fn a_generator_sees_the_execute_bit_of_its_inputs() {
-    let project = Project::new("--- forge.toml\n[generate.v]\ncommand = ['cp', 'run', '${out}']\n--- run");
+    let project =
+        Project::new("--- forge.toml\n[generate.v]\ncommand = ['cp', 'run', '${out}']\n--- run");
     project.build("v");
     project.sh("chmod +x run; $FORGE build v; test -x build/debug/gen/v/run");
 }
@@ -172,8 +185,13 @@ int main(int n, char **v) {{ int s, hit = 0; for (int i = 0; i < n; i++) hit |= 
 v[0] = \"gcc\"; if (!fork()) execvp(\"gcc\", v); wait(&s); if (hit && remove(\"../skip\")) remove(\"{victim}\"); return WEXITSTATUS(s); }}"
     ));
     project.sh("gcc ../remove.c -o ../cc");
-    let (cc, far) = (project.root.with_file_name("cc"), project.root.with_file_name("far"));
-    project.env("CC", cc.to_str().unwrap()).env("FAR", far.to_str().unwrap());
+    let (cc, far) = (
+        project.root.with_file_name("cc"),
+        project.root.with_file_name("far"),
+    );
+    project
+        .env("CC", cc.to_str().unwrap())
+        .env("FAR", far.to_str().unwrap());
     project.build("");
     assert_eq!(project.sh("build/debug/bin/app"), "1");
     project.expect(2);
@@ -195,7 +213,10 @@ fn a_library_that_vanishes_during_the_link_stores_nothing() {
 fn an_included_binary_that_vanishes_during_the_compile_stores_nothing() {
     let files = format!(
         "--- forge.toml\n[bin.app]\nsources = 'main.c'\nflags = '-Wa,-Isecond'\n--- v.bin\n1\n--- second/v.bin\n2\n--- main.c\n{}",
-        prints("v[0] - '0'", r#"__asm__(".data\nv: .incbin \"v.bin\"\n.text"); extern char v[];"#)
+        prints(
+            "v[0] - '0'",
+            r#"__asm__(".data\nv: .incbin \"v.bin\"\n.text"); extern char v[];"#
+        )
     );
     assert_vanishing_is_noticed(&files, "true", "main.c", "v.bin");
 }
@@ -207,5 +228,10 @@ fn a_header_that_vanishes_during_a_failing_check_stores_nothing() {
 when.OK.defines = 'V=2'\nwhen.'!OK'.defines = 'V=1'\n--- first/v.h\n#error no\n--- second/v.h\n--- main.c\n{}",
         prints("V", "")
     );
-    assert_vanishing_is_noticed(&files, "touch ../skip", "build/debug/checks/OK/check.c", "first/v.h");
+    assert_vanishing_is_noticed(
+        &files,
+        "touch ../skip",
+        "build/debug/checks/OK/check.c",
+        "first/v.h",
+    );
 }

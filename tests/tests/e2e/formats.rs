@@ -12,7 +12,9 @@ use forge_tests::{Project, has_tools};
 const KEY: &str = "ad387068339afa0f6b4f89b99da726589c467c7fb2c125711d4d16133eef1338";
 
 fn key() -> Digest {
-    Digest(std::array::from_fn(|at| u8::from_str_radix(&KEY[2 * at..2 * at + 2], 16).unwrap()))
+    Digest(std::array::from_fn(|at| {
+        u8::from_str_radix(&KEY[2 * at..2 * at + 2], 16).unwrap()
+    }))
 }
 
 /// The entry must be whole. `read` gives the content of one of its files.
@@ -20,8 +22,19 @@ fn key() -> Digest {
 fn assert_whole(entry: &Entry, read: impl Fn(Digest) -> Vec<u8>) {
     assert_eq!(entry.log, b"a warning\n");
     assert_eq!(entry.evidence.read, ["data".into()]);
-    assert!(entry.outputs.iter().any(|made| made.item == Item::Link(b"sub/file".to_vec())));
-    assert_eq!(entry.blobs().map(|(digest, _)| read(digest)).collect::<Vec<_>>(), [b"hi\n"]);
+    assert!(
+        entry
+            .outputs
+            .iter()
+            .any(|made| made.item == Item::Link(b"sub/file".to_vec()))
+    );
+    assert_eq!(
+        entry
+            .blobs()
+            .map(|(digest, _)| read(digest))
+            .collect::<Vec<_>>(),
+        [b"hi\n"]
+    );
 }
 
 /// Generators have had a new key version since, so the entry opens but is not served.
@@ -74,7 +87,9 @@ fn remote_2() {
     let services = remote_folder(&project.root.with_file_name("remote")).services();
     let hit = services.cache().unwrap().find(key(), &|_| true).unwrap();
     assert_whole(&hit.entry, |digest| hit.files[&digest].clone());
-    project.build("tree --remote-cache ../remote").ran(&["generate tree"]);
+    project
+        .build("tree --remote-cache ../remote")
+        .ran(&["generate tree"]);
 }
 
 #[test]
@@ -88,7 +103,9 @@ fn lock_1() {
 --- ../up/forge.toml\n[project]\nname = 'up'\n[lib.up]\npublic.defines = 'V=1'",
     );
     let commit = "git add .; git -c user.name=a -c user.email=a@example.org commit -qm a";
-    let first = project.sh(&format!("cd ../up; git init -qb main; {commit}; git rev-parse HEAD"));
+    let first = project.sh(&format!(
+        "cd ../up; git init -qb main; {commit}; git rev-parse HEAD"
+    ));
     project.sh(&format!("cd ../up; sed -i s/V=1/V=2/ forge.toml; {commit}"));
     let lock = format!(
         "version = 1\n\n[[source]]\nname = \"up\"\ngit = \"../up\"\nbranch = \"main\"\ncommit = \"{first}\"\n"

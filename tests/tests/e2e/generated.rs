@@ -10,7 +10,10 @@ fn one_schema_imports_another_from_a_different_target() {
         project.edit("base/money.proto", "= 5", "= 7");
         project.expect(21).says("base/money.proto changed");
         project.edit("base/money.proto", "message Money", "message Coins");
-        project.forge("build").exits(1).says("\"Money\" is not defined");
+        project
+            .forge("build")
+            .exits(1)
+            .says("\"Money\" is not defined");
     }
 }
 
@@ -26,7 +29,10 @@ fn a_check_follows_the_headers_that_it_did_not_find() {
     project.expect(0);
     project.put("extra/y.h", "");
     project.expect(1);
-    assert_eq!(project.checkout("other").expect(1).actions("ran"), ["generate config"]);
+    assert_eq!(
+        project.checkout("other").expect(1).actions("ran"),
+        ["generate config"]
+    );
 }
 
 #[test]
@@ -128,7 +134,11 @@ fn a_compile_is_shared_with_a_target_that_is_planned_later() {
 [bin.app]\nsources = \"main.c\"\ndeps = \"made\"\n[bin.other]\nsources = \"main.c\"\n--- text\nint g;\n--- main.c\nint main(void) {}",
     );
     let ran = project.build("--no-cache").actions("ran");
-    assert_eq!(ran.iter().filter(|line| *line == "compile main.c").count(), 1, "{ran:?}");
+    assert_eq!(
+        ran.iter().filter(|line| *line == "compile main.c").count(),
+        1,
+        "{ran:?}"
+    );
 }
 
 #[test]
@@ -181,8 +191,9 @@ fn line_marks_from_a_subfolder_lead_to_the_grammar_in_any_checkout() {
 --- lang/grammar.y\n%{\nint yylex(void); void yyerror(const char *);\n%}\n%%\nstart: { misspelt; };",
     );
     project.forge("build").exits(1).says("lang/grammar.y:5");
-    let marks = project
-        .sh("sed -n 's/^#line [0-9]* \"\\(.*\\)\"/\\1/p' build/debug/gen/parser/* | sort -u | xargs ls");
+    let marks = project.sh(
+        "sed -n 's/^#line [0-9]* \"\\(.*\\)\"/\\1/p' build/debug/gen/parser/* | sort -u | xargs ls",
+    );
     assert!(marks.contains("build/debug/gen/parser/parser.c"), "{marks}");
     project.checkout("other").build("parser").ran(&[]);
 }
@@ -192,9 +203,15 @@ fn a_template_that_is_not_filled_in_warns() {
     let project = Project::new(
         "--- forge.toml\n[generate.c]\ntemplate = 'c.in'\nvalues = { ANSWER = 42, V = 1 }\n--- c.in\n#define V @V@\n#undef ANSWER\n#undef OTHER",
     );
-    project.forge("build c").ok().says("`#undef ANSWER` in c.in is copied as it is");
+    project
+        .forge("build c")
+        .ok()
+        .says("`#undef ANSWER` in c.in is copied as it is");
     project.put("c.in", "@UNSET@\n");
-    project.forge("build c").ok().says("no name in the template c.in has a value");
+    project
+        .forge("build c")
+        .ok()
+        .says("no name in the template c.in has a value");
     project.put("c.in", "plain text\n");
     project.forge("build c").ok().says("has nothing to fill in");
     project.put("c.in", "#undef ANSWER\n#define ANSWER @ANSWER@\n");

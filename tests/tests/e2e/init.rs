@@ -45,14 +45,20 @@ fn init_finds_programs_a_library_and_tests() {
     for name in ["one", "two"] {
         project.put(
             &format!("apps/{name}/main.c"),
-            &prints("line(1) * 10 + util + 0.1", "#include <geo/line.h>\nextern int util;"),
+            &prints(
+                "line(1) * 10 + util + 0.1",
+                "#include <geo/line.h>\nextern int util;",
+            ),
         );
     }
     let said = project.forge("init").ok().stderr;
     let manifest = project.read("forge.toml");
     insta::assert_snapshot!(format!("{said}\n{manifest}"));
     assert_eq!(
-        [project.forge("run one").ok().stdout, project.forge("run two").ok().stdout],
+        [
+            project.forge("run one").ok().stdout,
+            project.forge("run two").ok().stdout
+        ],
         ["51\n", "52\n"]
     );
     project.forge("test").ok().says("1 passed");
@@ -63,13 +69,17 @@ fn init_finds_programs_a_library_and_tests() {
 
 #[test]
 fn init_takes_a_lone_file_and_headers_alone() {
-    let project =
-        Project::bare("--- include/x/x.h\n#include <math.h>\n#include <x/y.h>\n--- include/x/y.h\n");
+    let project = Project::bare(
+        "--- include/x/x.h\n#include <math.h>\n#include <x/y.h>\n--- include/x/y.h\n",
+    );
     project.forge("init").ok();
     project.build("");
     let project = Project::bare("");
     project.forge("init").exits(2).says("forge new");
-    project.put("main.cpp", &prints("std::span<int>().size()", "#include <span>"));
+    project.put(
+        "main.cpp",
+        &prints("std::span<int>().size()", "#include <span>"),
+    );
     project.forge("init").ok();
     assert_eq!(project.forge("run").ok().stdout, "0\n");
 }
@@ -77,7 +87,12 @@ fn init_takes_a_lone_file_and_headers_alone() {
 #[test]
 fn bash_completes_commands() {
     let script = "source <($FORGE completions bash); COMP_WORDS=(forge wa); COMP_CWORD=1; _forge forge wa forge; echo $COMPREPLY";
-    assert_eq!(Run::of(Project::bare("").command("bash").args(["-c", script])).ok().stdout, "watch\n");
+    assert_eq!(
+        Run::of(Project::bare("").command("bash").args(["-c", script]))
+            .ok()
+            .stdout,
+        "watch\n"
+    );
 }
 
 #[test]
@@ -88,7 +103,12 @@ fn clangd_resolves_includes_from_the_project_folder_alone() {
         let check = || Run::of(project.command("clangd").arg("--check=src/line.c"));
         check().exits(3).says("'geo/line.h' file not found");
         project.build("");
-        assert!(!check().says("Loaded compilation database").stderr.contains("file not found"));
+        assert!(
+            !check()
+                .says("Loaded compilation database")
+                .stderr
+                .contains("file not found")
+        );
     }
 }
 
@@ -103,8 +123,16 @@ fn init_keeps_what_the_program_needs_and_drops_the_folders_version() {
 #ifdef _WIN32\nconsole();\n#endif\nprintf(\"%d\\n\", style() + now() + total); return 0; }",
     )
     .checkout("tool-1.6");
-    project.forge("init").ok().says("clock_win32.c").says("console_win32.c");
-    assert!(project.read("forge.toml").starts_with("[project]\nname = \"tool\"\nversion = \"1.6\"\n"));
+    project
+        .forge("init")
+        .ok()
+        .says("clock_win32.c")
+        .says("console_win32.c");
+    assert!(
+        project
+            .read("forge.toml")
+            .starts_with("[project]\nname = \"tool\"\nversion = \"1.6\"\n")
+    );
     project.build("");
     assert_eq!(project.sh("build/debug/bin/tool"), "111");
 }

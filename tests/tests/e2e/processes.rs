@@ -26,7 +26,9 @@ fn a_signal_ends_every_child_and_keeps_what_had_finished() {
         build.wait().exits(130);
         eventually("the child ended", || !is_alive(&project.read("../child")));
         project.sh("rm ../hold");
-        project.build("--no-cache").ran(&["compile slow.c", "link app"]);
+        project
+            .build("--no-cache")
+            .ran(&["compile slow.c", "link app"]);
     }
 }
 
@@ -38,7 +40,10 @@ exec gcc \"$@\"",
     );
     project.sh("for n in $(seq 20); do echo \"int s$n;\" >s$n.c; done");
     project.put("main.c", &prints("1", ""));
-    project.env("CC", "../cc").forge("build -j1 --no-cache").exits(130);
+    project
+        .env("CC", "../cc")
+        .forge("build -j1 --no-cache")
+        .exits(130);
     assert_eq!(project.expect(1).actions("ran").len(), 21 - 3 + 1);
 }
 
@@ -70,8 +75,10 @@ fn a_daemon_with_the_pipe_neither_hangs_the_build_nor_dies() {
     let mut project = Project::new("--- ../hold\n");
     project.put("main.c", &prints("1", ""));
     let daemon = "(while test -e ../hold; do sleep 0.02; done) & echo $! >../daemon";
-    project
-        .put("../cc", &format!("#!/bin/sh\ncase \"$*\" in *-c*main.c*) {daemon}; esac\nexec gcc \"$@\"\n"));
+    project.put(
+        "../cc",
+        &format!("#!/bin/sh\ncase \"$*\" in *-c*main.c*) {daemon}; esac\nexec gcc \"$@\"\n"),
+    );
     project.env("CC", "../cc").expect(1);
     assert!(is_alive(&project.read("../daemon")));
 }
@@ -82,8 +89,11 @@ fn a_running_program_can_be_relinked() {
     project.put("main.c", &prints("getchar()", ""));
     project.build("");
     let mut command = project.command(project.root.join("build/debug/bin/app"));
-    let mut running =
-        command.stdin(std::process::Stdio::piped()).stdout(std::process::Stdio::null()).spawn().unwrap();
+    let mut running = command
+        .stdin(std::process::Stdio::piped())
+        .stdout(std::process::Stdio::null())
+        .spawn()
+        .unwrap();
     project.edit("main.c", "getchar()", "2");
     project.expect(2);
     assert!(running.wait().unwrap().success());
@@ -91,7 +101,8 @@ fn a_running_program_can_be_relinked() {
 
 /// Each generator notes how many are running, itself included.
 fn counting(command: &str) -> Project {
-    let generator = |n| format!("[generate.g{n}]\ndefault = true\ncommand = [{command}, \"{n}\"]\n");
+    let generator =
+        |n| format!("[generate.g{n}]\ndefault = true\ncommand = [{command}, \"{n}\"]\n");
     Project::new(&format!(
         "--- forge.toml\n{}--- count\n#!/bin/sh\nmkdir -p ../now/$1; ls ../now | wc -l >>../counts; sleep 0.1; rmdir ../now/$1",
         (0..6).map(generator).collect::<String>()
@@ -103,7 +114,10 @@ fn the_jobserver_of_make_limits_forge() {
     if has_tools(&["make"]) {
         let project = counting("\"./count\"");
         project.put("Makefile", "all:\n\t+$(FORGE) build -j6\n");
-        assert_eq!(project.sh("make -sj2 2>/dev/null; sort -n ../counts | tail -1"), "2");
+        assert_eq!(
+            project.sh("make -sj2 2>/dev/null; sort -n ../counts | tail -1"),
+            "2"
+        );
     }
 }
 
@@ -111,7 +125,10 @@ fn the_jobserver_of_make_limits_forge() {
 fn make_under_forge_shares_its_jobs() {
     if has_tools(&["make"]) {
         let project = counting("\"make\", \"-r\"");
-        project.put("Makefile", "0 1 2 3 4 5: %: %a %b\n%a:\n\t./count $@\n%b:\n\t./count $@\n");
+        project.put(
+            "Makefile",
+            "0 1 2 3 4 5: %: %a %b\n%a:\n\t./count $@\n%b:\n\t./count $@\n",
+        );
         project.build("-j3 g0");
         assert_eq!(project.sh("sort -n ../counts | tail -1"), "2");
         project.build("-j3");

@@ -6,13 +6,37 @@ const HOSTILE: &str = "<!--<script>x<b>&.c";
 
 /// The page's document after its script, and then `script`, have run.
 fn render(project: &Project, script: &str) -> String {
-    project.put("../page.html", &format!("{}<script>{script}</script>", project.read("build/report.html")));
+    project.put(
+        "../page.html",
+        &format!(
+            "{}<script>{script}</script>",
+            project.read("build/report.html")
+        ),
+    );
     let mut browser = project.command("chromium");
-    let quiet = ["gpu", "quic", "background-networking", "component-update", "sync"]
-        .map(|name| format!("--disable-{name}"));
-    browser.args(["--headless", "--no-first-run", "--user-data-dir=../profile", "--dump-dom"]).args(quiet);
+    let quiet = [
+        "gpu",
+        "quic",
+        "background-networking",
+        "component-update",
+        "sync",
+    ]
+    .map(|name| format!("--disable-{name}"));
+    browser
+        .args([
+            "--headless",
+            "--no-first-run",
+            "--user-data-dir=../profile",
+            "--dump-dom",
+        ])
+        .args(quiet);
     browser.args((project.sh("id -u") == "0").then_some("--no-sandbox"));
-    Run::of(browser.arg(format!("file://{}", project.root.with_file_name("page.html").display()))).ok().stdout
+    Run::of(browser.arg(format!(
+        "file://{}",
+        project.root.with_file_name("page.html").display()
+    )))
+    .ok()
+    .stdout
 }
 
 #[test]
@@ -30,7 +54,15 @@ fn the_page_shows_the_last_build_and_keeps_names_as_text() {
 
     project.forge("report --trace").ok();
     let trace: serde_json::Value = serde_json::from_str(&project.read("build/trace.json")).unwrap();
-    assert_eq!(trace["traceEvents"].as_array().unwrap().iter().filter(|event| event["ph"] == "X").count(), 5);
+    assert_eq!(
+        trace["traceEvents"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .filter(|event| event["ph"] == "X")
+            .count(),
+        5
+    );
 
     if has_tools(&["chromium"]) {
         let hover = "const box = timeline.getBoundingClientRect(), link = critical.at(-1);
@@ -48,7 +80,9 @@ fn the_page_shows_the_last_build_and_keeps_names_as_text() {
         for part in parts {
             assert!(page.contains(part), "no {part:?} in {page}");
         }
-        assert!(render(&project, "").contains("<td>&lt;!--&lt;script&gt;x&lt;b&gt;&amp;.c (app)</td>"));
+        assert!(
+            render(&project, "").contains("<td>&lt;!--&lt;script&gt;x&lt;b&gt;&amp;.c (app)</td>")
+        );
     }
     project.forge("clean").ok();
     assert!(!project.has("build"));

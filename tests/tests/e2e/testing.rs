@@ -52,8 +52,10 @@ fn coverage_counts_are_those_of_one_run() {
 --- core.c\nint core(void) {\n  return 0;\n}\n--- a.c\nint core(void); int main(void) { return core(); }\n--- b.c\nint core(void); int main(void) { return core(); }",
     );
     project.env("CC", "gcc");
-    let count =
-        || project.sh("gcov -t $(find build -name core.c.gcda) | awk -F: '/return 0/ { print $1 + 0 }'");
+    let count = || {
+        project
+            .sh("gcov -t $(find build -name core.c.gcda) | awk -F: '/return 0/ { print $1 + 0 }'")
+    };
     for change in ["true", "true", "echo 'int more;' >>a.c"] {
         project.sh(&format!("{change}; $FORGE test --profile coverage"));
         assert_eq!(count(), "2");
@@ -74,12 +76,23 @@ fn tests_take_the_tokens_of_a_jobserver_and_give_them_back() {
             "[test.{own}]\ncommand = ['sh', '-c', 'touch {own}; until test -e {other}; do sleep 0.01; done']\ntimeout = 30\n"
         )
     };
-    let project = Project::new(&format!("--- forge.toml\n{}{}", meet("a", "b"), meet("b", "a")));
-    let served =
-        "mkfifo ../tokens; exec 3<>../tokens; export MAKEFLAGS=\"-j2 --jobserver-auth=fifo:$PWD/../tokens\"";
-    assert_eq!(project.sh(&format!("{served}; printf + >&3; $FORGE test; head -c1 <&3")), "+");
+    let project = Project::new(&format!(
+        "--- forge.toml\n{}{}",
+        meet("a", "b"),
+        meet("b", "a")
+    ));
+    let served = "mkfifo ../tokens; exec 3<>../tokens; export MAKEFLAGS=\"-j2 --jobserver-auth=fifo:$PWD/../tokens\"";
+    assert_eq!(
+        project.sh(&format!(
+            "{served}; printf + >&3; $FORGE test; head -c1 <&3"
+        )),
+        "+"
+    );
     let alone = "command = ['sh', '-c', 'mkdir busy && sleep 0.2 && rmdir busy']";
-    project.put("forge.toml", &format!("[project]\nname = 'p'\n[test.a]\n{alone}\n[test.b]\n{alone}\n"));
+    project.put(
+        "forge.toml",
+        &format!("[project]\nname = 'p'\n[test.a]\n{alone}\n[test.b]\n{alone}\n"),
+    );
     project.sh(&format!("rm ../tokens; {served}; $FORGE test -j2"));
 }
 
@@ -106,8 +119,10 @@ fn ctrl_z_stops_and_wakes_the_commands() {
     let project = Project::new(STUCK);
     // As under a shell, forge has a process group of its own.
     let mut command = project.command(forge_tests::forge_binary());
-    let forge =
-        forge_tests::Background::start(command.arg("test").process_group(0), project.root.parent().unwrap());
+    let forge = forge_tests::Background::start(
+        command.arg("test").process_group(0),
+        project.root.parent().unwrap(),
+    );
     let ids = [stuck_id(&project), forge.id().to_string()];
     let is_stopped = |id: &String| project.read(&format!("/proc/{id}/stat")).contains(") T ");
     for _ in 0..2 {
@@ -143,7 +158,8 @@ fn watch_drops_just_the_tests_that_an_edit_outdated() {
 
 #[test]
 fn watch_run_says_how_the_program_ended() {
-    let project = Project::new("--- main.c\n#include <signal.h>\nint main(void) { return raise(SIGSEGV); }");
+    let project =
+        Project::new("--- main.c\n#include <signal.h>\nint main(void) { return raise(SIGSEGV); }");
     let watcher = project.start("watch run");
     watcher.await_text("app died of a segmentation fault", 1);
     project.put("main.c", "int main(void) { return 3; }");
@@ -163,7 +179,10 @@ until test -e ../modes; do sleep 0.02; done; kill $forge; wait",
     );
     project.sh("timeout 120 script -qc 'sh ../drive.sh' /dev/null");
     let modes = project.read("../modes");
-    assert!(modes.contains(" echo ") && !modes.contains("-isig"), "{modes}");
+    assert!(
+        modes.contains(" echo ") && !modes.contains("-isig"),
+        "{modes}"
+    );
 }
 
 #[test]

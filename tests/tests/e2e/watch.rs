@@ -10,7 +10,10 @@ fn watched(args: &str) -> (Project, Background) {
     let project = Project::new(FILES);
     project.put(
         "src/main.c",
-        &prints("V + (&late ? late : 0)", "#include <v.h>\nextern int late __attribute__((weak));"),
+        &prints(
+            "V + (&late ? late : 0)",
+            "#include <v.h>\nextern int late __attribute__((weak));",
+        ),
     );
     project.sh("ln -s one ../current; ln -s real.h ../two/v.h");
     let watcher = project.start(&format!("watch --message-format json {args}"));
@@ -30,11 +33,26 @@ fn every_kind_of_change_is_followed() {
         let (project, watcher) = watched(args);
         let steps = [
             ("ln -sfn two ../current", "2"),
-            ("echo '#define V 3' >../two/new; mv ../two/new ../two/real.h", "3"),
-            ("mkdir -p src/a/b; echo 'int late = 10;' >src/a/b/late.c", "13"),
-            ("mv src/a src/c; echo 'int late = 20;' >src/c/b/late.c", "23"),
-            ("mkdir ../spare; echo '#define V 4' >../spare/v.h; mv ../spare early", "24"),
-            ("cp -R src ../src; rm -r src; sleep 0.1; mv ../src src; rm -r src/c", "4"),
+            (
+                "echo '#define V 3' >../two/new; mv ../two/new ../two/real.h",
+                "3",
+            ),
+            (
+                "mkdir -p src/a/b; echo 'int late = 10;' >src/a/b/late.c",
+                "13",
+            ),
+            (
+                "mv src/a src/c; echo 'int late = 20;' >src/c/b/late.c",
+                "23",
+            ),
+            (
+                "mkdir ../spare; echo '#define V 4' >../spare/v.h; mv ../spare early",
+                "24",
+            ),
+            (
+                "cp -R src ../src; rm -r src; sleep 0.1; mv ../src src; rm -r src/c",
+                "4",
+            ),
             ("rm -r build early", "3"),
         ];
         for (change, output) in steps {
@@ -69,10 +87,16 @@ fn at_rest_it_leaves_the_folder_to_others_and_starts_nothing() {
     comes_to_print(&project, "11");
     watcher.await_text("Watching", 2);
     assert_eq!(watcher.said().stdout.matches("\"summary\"").count(), 2);
-    let watches = project.sh(&format!("cat /proc/{}/fdinfo/* 2>/dev/null || true", watcher.id()));
+    let watches = project.sh(&format!(
+        "cat /proc/{}/fdinfo/* 2>/dev/null || true",
+        watcher.id()
+    ));
     for folder in ["build", "build/debug", ".git"] {
         let inode: u64 = project.sh(&format!("stat -c %i {folder}")).parse().unwrap();
-        assert!(watches.contains("inotify") && !watches.contains(&format!(" ino:{inode:x} ")), "{folder}");
+        assert!(
+            watches.contains("inotify") && !watches.contains(&format!(" ino:{inode:x} ")),
+            "{folder}"
+        );
     }
 }
 
@@ -89,14 +113,22 @@ fn an_edit_cancels_only_the_jobs_that_it_made_obsolete() {
     );
     let _watcher = project.env("CC", "../cc").start("watch -j3");
     eventually("both started", || {
-        ["../a", "../b"].iter().all(|path| project.has(path) && !project.read(path).is_empty())
+        ["../a", "../b"]
+            .iter()
+            .all(|path| project.has(path) && !project.read(path).is_empty())
     });
     let first = project.read("../a");
     project.edit("a.c", "1", "2");
     eventually("a.c was cancelled", || !is_alive(&first));
     project.sh("rm ../hold");
     comes_to_print(&project, "12");
-    assert_eq!([project.read("../a").lines().count(), project.read("../b").lines().count()], [2, 1]);
+    assert_eq!(
+        [
+            project.read("../a").lines().count(),
+            project.read("../b").lines().count()
+        ],
+        [2, 1]
+    );
 }
 
 #[test]
@@ -106,8 +138,11 @@ fn only_affected_tests_run_again() {
             "[test.{name}]\ncommand = [\"sh\", \"-c\", \"cat {name}.txt >>../log\"]\ndata = \"{name}.txt\"\n"
         )
     };
-    let project =
-        Project::new(&format!("--- forge.toml\n{}{}--- a.txt\na\n--- b.txt\nb", test("a"), test("b")));
+    let project = Project::new(&format!(
+        "--- forge.toml\n{}{}--- a.txt\na\n--- b.txt\nb",
+        test("a"),
+        test("b")
+    ));
     let watcher = project.start("watch test");
     watcher.await_text("Watching", 1);
     project.sh("echo c >../new; mv ../new b.txt");
@@ -123,7 +158,16 @@ fn the_program_is_restarted() {
     let watcher = project.start("watch run");
     let id_of = |name: &str| {
         watcher.await_text(name, 1);
-        watcher.said().stderr.split(name).nth(1).unwrap().split('.').next().unwrap().to_owned()
+        watcher
+            .said()
+            .stderr
+            .split(name)
+            .nth(1)
+            .unwrap()
+            .split('.')
+            .next()
+            .unwrap()
+            .to_owned()
     };
     let first = id_of("one ");
     project.edit("main.c", "one", "two");
@@ -136,7 +180,11 @@ fn the_program_is_restarted() {
 #[test]
 fn a_lost_event_is_made_up_for() {
     let (project, watcher) = watched("");
-    let queue: usize = project.read("/proc/sys/fs/inotify/max_queued_events").trim().parse().unwrap();
+    let queue: usize = project
+        .read("/proc/sys/fs/inotify/max_queued_events")
+        .trim()
+        .parse()
+        .unwrap();
     watcher.signal("STOP");
     (0..queue / 2 + 100).for_each(|_| {
         project.put(".noise", "");
@@ -172,7 +220,10 @@ fn past_the_inotify_limit_it_says_so_and_polls() {
 fn targets_need_no_word_before_them() {
     let (project, _watcher) = watched("app");
     comes_to_print(&project, "1");
-    project.forge("watch --all test").exits(2).says("forge watch build");
+    project
+        .forge("watch --all test")
+        .exits(2)
+        .says("forge watch build");
 }
 
 #[test]
@@ -180,8 +231,9 @@ fn a_cmake_project_that_does_not_configure_is_watched() {
     if !has_tools(&["cmake", "make"]) {
         return;
     }
-    let lists =
-        |more: &str| format!("cmake_minimum_required(VERSION 3.16)\nproject(u C)\nadd_library(u {more})\n");
+    let lists = |more: &str| {
+        format!("cmake_minimum_required(VERSION 3.16)\nproject(u C)\nadd_library(u {more})\n")
+    };
     let project = Project::new(
         "--- forge.toml\n[dependencies]\nu = { path = 'u' }\n[bin.app]\nsources = 'main.c'\ndeps = 'u'\n--- u/one.c\nint u = 1;",
     );

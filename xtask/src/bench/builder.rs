@@ -28,7 +28,13 @@ pub(super) struct Builder<'a> {
 
 impl<'a> Builder<'a> {
     pub(super) fn new(bench: &'a Bench<'a>, tool: Tool, home: &Path) -> Self {
-        Self { bench, tool, home: home.to_owned(), cc: bench.options.cc.clone().into(), cmake_options: &[] }
+        Self {
+            bench,
+            tool,
+            home: home.to_owned(),
+            cc: bench.options.cc.clone().into(),
+            cmake_options: &[],
+        }
     }
 
     fn own(&self, suffix: &str) -> PathBuf {
@@ -41,14 +47,25 @@ impl<'a> Builder<'a> {
     }
 
     fn build_folder(&self) -> PathBuf {
-        if self.tool == Tool::Forge { self.home.join("src/build") } else { self.own("") }
+        if self.tool == Tool::Forge {
+            self.home.join("src/build")
+        } else {
+            self.own("")
+        }
     }
 
     pub(super) fn command(&self, program: &Path) -> Command {
         let mut command = command(program, &self.home.join("src"));
-        let cxx = self.bench.options.cc.replace("clang", "clang++").replace("gcc", "g++");
+        let cxx = self
+            .bench
+            .options
+            .cc
+            .replace("clang", "clang++")
+            .replace("gcc", "g++");
         command.env("CC", &self.cc).env("CXX", cxx);
-        command.env("FORGE_CACHE_DIR", self.own("-cache")).env("CCACHE_DIR", self.own("-cache"));
+        command
+            .env("FORGE_CACHE_DIR", self.own("-cache"))
+            .env("CCACHE_DIR", self.own("-cache"));
         command
     }
 
@@ -62,20 +79,35 @@ impl<'a> Builder<'a> {
     pub(super) fn build(&self) -> Result<Sample> {
         let (log, jobs) = (self.own(".log"), format!("-j{}", self.bench.jobs));
         if self.tool == Tool::Forge {
-            return measure(self.command(&self.bench.forge).args(["build", "--all", &jobs]), &log);
+            return measure(
+                self.command(&self.bench.forge)
+                    .args(["build", "--all", &jobs]),
+                &log,
+            );
         }
         let configured = self.build_folder().join("build.ninja").exists();
-        let first = if configured { Sample::default() } else { measure(&mut self.cmake(), &log)? };
+        let first = if configured {
+            Sample::default()
+        } else {
+            measure(&mut self.cmake(), &log)?
+        };
         Ok(first.then(measure(self.ninja().arg(jobs), &log)?))
     }
 
     fn cmake(&self) -> Command {
         let peers = &self.bench.peers;
         let mut cmake = self.command(&peers.cmake);
-        cmake.args(["-GNinja", "-DCMAKE_BUILD_TYPE=Debug", "-B"]).arg(self.build_folder());
-        cmake.arg(format!("-DCMAKE_MAKE_PROGRAM={}", peers.ninja.display())).args(self.cmake_options);
+        cmake
+            .args(["-GNinja", "-DCMAKE_BUILD_TYPE=Debug", "-B"])
+            .arg(self.build_folder());
+        cmake
+            .arg(format!("-DCMAKE_MAKE_PROGRAM={}", peers.ninja.display()))
+            .args(self.cmake_options);
         if self.tool == Tool::NinjaCcache {
-            cmake.arg(format!("-DCMAKE_C_COMPILER_LAUNCHER={}", peers.ccache.display()));
+            cmake.arg(format!(
+                "-DCMAKE_C_COMPILER_LAUNCHER={}",
+                peers.ccache.display()
+            ));
         }
         cmake
     }
@@ -96,7 +128,11 @@ impl<'a> Builder<'a> {
 
     /// What a program that was built prints, on either stream.
     pub(super) fn run(&self, program: &str) -> Result<String> {
-        let folder = self.build_folder().join(if self.tool == Tool::Forge { "debug/bin" } else { "" });
+        let folder = self.build_folder().join(if self.tool == Tool::Forge {
+            "debug/bin"
+        } else {
+            ""
+        });
         let log = self.own(".out");
         measure(&mut command(folder.join(program), &self.home), &log)?;
         shell::read(&log)

@@ -14,9 +14,10 @@ const ROW: usize = 26;
 /// Each row that compares forge with another tool: its label and its ratio.
 fn rows(page: &str) -> Vec<(String, f64)> {
     let row = |line: &str| match line.split('|').map(str::trim).collect::<Vec<_>>()[..] {
-        [_, work, against, _, _, ratio, ..] if !against.contains("forge") => {
-            Some((format!("{work} ({against})").replace('`', ""), ratio.parse().ok()?))
-        }
+        [_, work, against, _, _, ratio, ..] if !against.contains("forge") => Some((
+            format!("{work} ({against})").replace('`', ""),
+            ratio.parse().ok()?,
+        )),
         _ => None,
     };
     page.lines().filter_map(row).collect()
@@ -24,7 +25,10 @@ fn rows(page: &str) -> Vec<(String, f64)> {
 
 pub(crate) fn draw() -> Result<()> {
     let rows = rows(&shell::read(&shell::root().join("docs/benchmarks.md"))?);
-    ensure!(!rows.is_empty(), "docs/benchmarks.md has no table of ratios");
+    ensure!(
+        !rows.is_empty(),
+        "docs/benchmarks.md has no table of ratios"
+    );
     let (height, peer) = (ROW * rows.len() + 44, LABELS + UNIT);
     let mut svg = format!(
         "<svg xmlns=\"http://www.w3.org/2000/svg\" viewBox=\"0 0 870 {height}\" font-family=\"sans-serif\" font-size=\"12\">\n\
@@ -37,7 +41,11 @@ pub(crate) fn draw() -> Result<()> {
         let (top, length) = (32 + ROW * index, UNIT * ratio);
         let (label, base) = (label.replace('&', "&amp;").replace('<', "&lt;"), top + 13);
         let colour = if *ratio > 1.0 { "#e8920c" } else { "#3f7fd0" };
-        writeln!(svg, "<text x=\"{}\" y=\"{base}\" text-anchor=\"end\">{label}</text>", LABELS - 10.0)?;
+        writeln!(
+            svg,
+            "<text x=\"{}\" y=\"{base}\" text-anchor=\"end\">{label}</text>",
+            LABELS - 10.0
+        )?;
         writeln!(
             svg,
             "<rect x=\"{LABELS}\" y=\"{top}\" width=\"{length:.0}\" height=\"18\" fill=\"{colour}\"/>"

@@ -19,7 +19,10 @@ pub(super) struct Sample {
 impl Sample {
     /// This and `next`, one after the other.
     pub(super) fn then(self, next: Self) -> Self {
-        Self { seconds: self.seconds + next.seconds, megabytes: self.megabytes.max(next.megabytes) }
+        Self {
+            seconds: self.seconds + next.seconds,
+            megabytes: self.megabytes.max(next.megabytes),
+        }
     }
 
     pub(super) fn median(samples: &[Self]) -> Self {
@@ -28,7 +31,10 @@ impl Sample {
             values.sort_by(f64::total_cmp);
             f64::midpoint(values[(values.len() - 1) / 2], values[values.len() / 2])
         };
-        Self { seconds: middle(|sample| sample.seconds), megabytes: middle(|sample| sample.megabytes) }
+        Self {
+            seconds: middle(|sample| sample.seconds),
+            megabytes: middle(|sample| sample.megabytes),
+        }
     }
 }
 
@@ -38,16 +44,30 @@ pub(super) fn measure(command: &mut Command, log: &Path) -> Result<Sample> {
     let file = File::create(log).with_context(|| format!("cannot write {}", log.display()))?;
     command.stdout(file.try_clone()?).stderr(file);
     let start = Instant::now();
-    let child = command.spawn().with_context(|| format!("cannot start {command:?}"))?.id().cast_signed();
+    let child = command
+        .spawn()
+        .with_context(|| format!("cannot start {command:?}"))?
+        .id()
+        .cast_signed();
     let mut status = 0;
     // SAFETY: `rusage` is plain integers, for which zero is valid, and both pointers outlive the call.
     let (waited, usage) = unsafe {
         let mut usage: libc::rusage = std::mem::zeroed();
-        (libc::wait4(child, &raw mut status, 0, &raw mut usage), usage)
+        (
+            libc::wait4(child, &raw mut status, 0, &raw mut usage),
+            usage,
+        )
     };
     let seconds = start.elapsed().as_secs_f64();
-    ensure!(waited == child && status == 0, "{command:?} failed:\n{}", shell::tail(&shell::read(log)?));
-    Ok(Sample { seconds, megabytes: usage.ru_maxrss as f64 / 1024.0 })
+    ensure!(
+        waited == child && status == 0,
+        "{command:?} failed:\n{}",
+        shell::tail(&shell::read(log)?)
+    );
+    Ok(Sample {
+        seconds,
+        megabytes: usage.ru_maxrss as f64 / 1024.0,
+    })
 }
 
 #[cfg(test)]

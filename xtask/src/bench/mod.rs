@@ -63,19 +63,37 @@ pub(crate) fn run(options: &Options) -> Result<()> {
         peers: Peers::install()?,
         jobs: options.jobs.unwrap_or(cores),
     };
-    let scenarios =
-        if options.scenarios.is_empty() { Scenario::value_variants() } else { &options.scenarios };
-    let compiler = command(&options.cc, shell::root()).arg("--version").text()?;
+    let scenarios = if options.scenarios.is_empty() {
+        Scenario::value_variants()
+    } else {
+        &options.scenarios
+    };
+    let compiler = command(&options.cc, shell::root())
+        .arg("--version")
+        .text()?;
     let compiler = compiler.lines().next().unwrap_or_default();
-    println!("{}, {cores} cores, -j{}. {compiler}; {}.\n", processor(), bench.jobs, bench.peers.versions()?);
+    println!(
+        "{}, {cores} cores, -j{}. {compiler}; {}.\n",
+        processor(),
+        bench.jobs,
+        bench.peers.versions()?
+    );
     println!(
         "| Work | Against | forge | Peer | Time ratio | forge's memory | Peer's memory | Memory ratio |"
     );
     println!("|---|---|--:|--:|--:|--:|--:|--:|");
     for scenario in scenarios {
-        let Row { work, against, samples: [ours, theirs] } =
-            scenario.run(&bench).with_context(|| format!("in the scenario {scenario:?}"))?;
-        let (time, memory) = (ours.seconds / theirs.seconds, ours.megabytes / theirs.megabytes);
+        let Row {
+            work,
+            against,
+            samples: [ours, theirs],
+        } = scenario
+            .run(&bench)
+            .with_context(|| format!("in the scenario {scenario:?}"))?;
+        let (time, memory) = (
+            ours.seconds / theirs.seconds,
+            ours.megabytes / theirs.megabytes,
+        );
         println!(
             "| {work} | {against} | {} | {} | {time:.2} | {:.0} MB | {:.0} MB | {memory:.2} |",
             duration(ours.seconds),
@@ -91,12 +109,20 @@ pub(crate) fn run(options: &Options) -> Result<()> {
 }
 
 fn duration(seconds: f64) -> String {
-    if seconds < 1.0 { format!("{:.1} ms", seconds * 1000.0) } else { format!("{seconds:.2} s") }
+    if seconds < 1.0 {
+        format!("{:.1} ms", seconds * 1000.0)
+    } else {
+        format!("{seconds:.2} s")
+    }
 }
 
 fn processor() -> String {
     let info = std::fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
-    let model =
-        info.lines().find(|line| line.starts_with("model name")).and_then(|line| line.split_once(": "));
-    model.map_or(std::env::consts::ARCH, |(_, name)| name).to_owned()
+    let model = info
+        .lines()
+        .find(|line| line.starts_with("model name"))
+        .and_then(|line| line.split_once(": "));
+    model
+        .map_or(std::env::consts::ARCH, |(_, name)| name)
+        .to_owned()
 }

@@ -56,7 +56,11 @@ struct Pair<'a> {
 impl<'a> Pair<'a> {
     fn new(bench: &'a Bench<'a>, home: &Path, peer: Tool, runs: u32) -> Self {
         let builders = [Tool::Forge, peer].map(|tool| Builder::new(bench, tool, home));
-        Self { builders, program: Some("app"), runs: bench.options.runs.unwrap_or(runs) }
+        Self {
+            builders,
+            program: Some("app"),
+            runs: bench.options.runs.unwrap_or(runs),
+        }
     }
 
     /// Brings both up to date, untimed.
@@ -71,19 +75,30 @@ impl<'a> Pair<'a> {
     /// Builds with each. Who goes first changes with `run`.
     fn build(&self, run: u32) -> Result<[Sample; 2]> {
         let mut samples = [Sample::default(); 2];
-        for index in if run.is_multiple_of(2) { [0, 1] } else { [1, 0] } {
+        for index in if run.is_multiple_of(2) {
+            [0, 1]
+        } else {
+            [1, 0]
+        } {
             samples[index] = self.builders[index].build()?;
         }
         if let Some(program) = self.program {
-            let (ours, theirs) = (self.builders[0].run(program)?, self.builders[1].run(program)?);
-            ensure!(ours == theirs, "forge's {program} prints {ours:?}, and the peer's prints {theirs:?}");
+            let (ours, theirs) = (
+                self.builders[0].run(program)?,
+                self.builders[1].run(program)?,
+            );
+            ensure!(
+                ours == theirs,
+                "forge's {program} prints {ours:?}, and the peer's prints {theirs:?}"
+            );
         }
         Ok(samples)
     }
 
     fn medians(&self, once: impl FnMut(u32) -> Result<[Sample; 2]>) -> Result<[Sample; 2]> {
         let runs = (0..self.runs).map(once).collect::<Result<Vec<_>>>()?;
-        Ok([0, 1].map(|index| Sample::median(&runs.iter().map(|run| run[index]).collect::<Vec<_>>())))
+        Ok([0, 1]
+            .map(|index| Sample::median(&runs.iter().map(|run| run[index]).collect::<Vec<_>>())))
     }
 
     /// The medians of the builds that follow `change`.
@@ -113,14 +128,31 @@ impl Scenario {
             Self::Touch => ("Every file touched", Tool::NinjaCcache, 3),
             Self::Shared => ("Shared library's body edited", Tool::Ninja, 5),
         };
-        let sources = bench.options.sources.unwrap_or(if matches!(self, Self::Noop) { 10_000 } else { 2000 });
-        let linkage = if matches!(self, Self::Shared) { Linkage::Shared } else { Linkage::Static };
+        let sources = bench
+            .options
+            .sources
+            .unwrap_or(if matches!(self, Self::Noop) {
+                10_000
+            } else {
+                2000
+            });
+        let linkage = if matches!(self, Self::Shared) {
+            Linkage::Shared
+        } else {
+            Linkage::Static
+        };
         let tree = Tree::new(&bench.options.cc, sources, linkage)?;
         let pair = Pair::new(bench, &tree.home, peer, runs);
-        let pair = if matches!(self, Self::Cold) { pair } else { pair.settled()? };
+        let pair = if matches!(self, Self::Cold) {
+            pair
+        } else {
+            pair.settled()?
+        };
         let samples = match self {
             Self::Cold => pair.each_from_nothing()?,
-            Self::Warm => pair.after(|| pair.builders.iter().try_for_each(Builder::drop_outputs))?,
+            Self::Warm => {
+                pair.after(|| pair.builders.iter().try_for_each(Builder::drop_outputs))?
+            }
             Self::Edit | Self::Shared => pair.after(|| tree.edit(50).map(drop))?,
             Self::Touch => pair.after(|| tree.touch().map(|()| std::thread::sleep(SETTLE)))?,
             Self::Branch => pair.medians(|run| switch_and_back(&tree, &pair, run))?,
@@ -131,15 +163,24 @@ impl Scenario {
             (_, Tool::NinjaCcache) => "Ninja + ccache",
             _ => "Ninja",
         };
-        Ok(Row { work: format!("{work}, {} sources", tree.sources), against: against.into(), samples })
+        Ok(Row {
+            work: format!("{work}, {} sources", tree.sources),
+            against: against.into(),
+            samples,
+        })
     }
 }
 
 fn switch_and_back(tree: &Tree, pair: &Pair<'_>, run: u32) -> Result<[Sample; 2]> {
-    let before = (0..tree.sources).step_by(20).map(|index| tree.edit(index)).collect::<Result<Vec<_>>>()?;
+    let before = (0..tree.sources)
+        .step_by(20)
+        .map(|index| tree.edit(index))
+        .collect::<Result<Vec<_>>>()?;
     std::thread::sleep(SETTLE);
     let there = pair.build(run)?;
-    before.iter().try_for_each(|(path, text)| shell::write(path, text))?;
+    before
+        .iter()
+        .try_for_each(|(path, text)| shell::write(path, text))?;
     std::thread::sleep(SETTLE);
     let back = pair.build(run)?;
     Ok([0, 1].map(|index| there[index].then(back[index])))
@@ -148,11 +189,22 @@ fn switch_and_back(tree: &Tree, pair: &Pair<'_>, run: u32) -> Result<[Sample; 2]
 fn scaling(bench: &Bench<'_>) -> Result<Row> {
     let small = bench.options.sources.unwrap_or(10_000);
     let cc = stand_in::install()?;
-    let trees =
-        [Tree::new("stand-in", 10 * small, Linkage::Static)?, Tree::new("stand-in", small, Linkage::Static)?];
-    let mut builders = trees.each_ref().map(|tree| Builder::new(bench, Tool::Forge, &tree.home));
-    builders.iter_mut().for_each(|builder| builder.cc = cc.clone().into());
-    let pair = Pair { builders, program: None, runs: bench.options.runs.unwrap_or(9) }.settled()?;
+    let trees = [
+        Tree::new("stand-in", 10 * small, Linkage::Static)?,
+        Tree::new("stand-in", small, Linkage::Static)?,
+    ];
+    let mut builders = trees
+        .each_ref()
+        .map(|tree| Builder::new(bench, Tool::Forge, &tree.home));
+    builders
+        .iter_mut()
+        .for_each(|builder| builder.cc = cc.clone().into());
+    let pair = Pair {
+        builders,
+        program: None,
+        runs: bench.options.runs.unwrap_or(9),
+    }
+    .settled()?;
     Ok(Row {
         work: format!("Nothing to do, {} sources", trees[0].sources),
         against: format!("forge at {}", trees[1].sources),
@@ -171,9 +223,16 @@ fn leveldb(bench: &Bench<'_>, pch: bool) -> Result<Row> {
             shell::read(&manifest)?.replace("[defaults]\n", "[defaults]\npch = \"auto\"\n"),
         )?;
     }
-    let mut pair = Pair { program: Some("coding_test"), ..Pair::new(bench, &home, Tool::Ninja, 3) };
+    let mut pair = Pair {
+        program: Some("coding_test"),
+        ..Pair::new(bench, &home, Tool::Ninja, 3)
+    };
     pair.builders[1].cmake_options = &["-DLEVELDB_BUILD_BENCHMARKS=OFF"];
     let more = if pch { ", `pch = \"auto\"`" } else { "" };
     let work = format!("LevelDB with its tests, from nothing{more}");
-    Ok(Row { work, against: "CMake + Ninja".into(), samples: pair.each_from_nothing()? })
+    Ok(Row {
+        work,
+        against: "CMake + Ninja".into(),
+        samples: pair.each_from_nothing()?,
+    })
 }

@@ -44,7 +44,11 @@ impl Tree {
     pub(super) fn new(cc: &str, sources: usize, linkage: Linkage) -> Result<Self> {
         let libraries = LAYERS.max(sources / PER_LIBRARY);
         let sources = libraries * PER_LIBRARY;
-        let home = target("bench").join(format!("{}-{sources}-{}", linkage.name(), cc.replace('/', "_")));
+        let home = target("bench").join(format!(
+            "{}-{sources}-{}",
+            linkage.name(),
+            cc.replace('/', "_")
+        ));
         if !home.join(FINISHED).exists() {
             shell::remove(&home)?;
             generate(&home.join("src"), libraries, linkage)?;
@@ -55,13 +59,22 @@ impl Tree {
 
     /// Gives the function of one source a body that no cache has seen. Returns the file and its old text.
     pub(super) fn edit(&self, index: usize) -> Result<(PathBuf, String)> {
-        let path =
-            self.home.join(format!("src/libs/{}/src/s{}.c", name(index / PER_LIBRARY), index % PER_LIBRARY));
+        let path = self.home.join(format!(
+            "src/libs/{}/src/s{}.c",
+            name(index / PER_LIBRARY),
+            index % PER_LIBRARY
+        ));
         let text = shell::read(&path)?;
-        let parts = text.split_once(" * ").and_then(|(head, rest)| Some((head, rest.split_once("u + ")?.1)));
-        let (head, tail) = parts.with_context(|| format!("{} is not as it was generated", path.display()))?;
+        let parts = text
+            .split_once(" * ")
+            .and_then(|(head, rest)| Some((head, rest.split_once("u + ")?.1)));
+        let (head, tail) =
+            parts.with_context(|| format!("{} is not as it was generated", path.display()))?;
         // An odd factor loses no bit of the checksum.
-        write(&path, format!("{head} * {}u + {tail}", fastrand::u32(..) | 1))?;
+        write(
+            &path,
+            format!("{head} * {}u + {tail}", fastrand::u32(..) | 1),
+        )?;
         Ok((path, text))
     }
 
@@ -96,7 +109,12 @@ fn generate(root: &Path, libraries: usize, linkage: Linkage) -> Result<()> {
         rng.shuffle(&mut deps);
         deps.truncate(3);
         let (public, private) = deps.split_at(deps.len().min(1));
-        let library = Library { home: root.join("libs").join(name), name, public, private };
+        let library = Library {
+            home: root.join("libs").join(name),
+            name,
+            public,
+            private,
+        };
         (0..PER_LIBRARY).try_for_each(|unit| library.write_unit(unit, &mut rng))?;
         library.write_manifests(linkage)?;
     }
@@ -105,15 +123,22 @@ fn generate(root: &Path, libraries: usize, linkage: Linkage) -> Result<()> {
     let last = PER_LIBRARY - 1;
     let declarations = each(&|name| format!("uint32_t {name}_f{last}(uint32_t x);\n"));
     let calls = each(&|name| format!("  x = {name}_f{last}(x);\n"));
-    let body = format!("int main(void) {{\n  uint32_t x = 1;\n{calls}  printf(\"%u\\n\", x);\n}}\n");
-    write(&root.join("main.c"), format!("#include <stdint.h>\n#include <stdio.h>\n{declarations}{body}"))?;
+    let body =
+        format!("int main(void) {{\n  uint32_t x = 1;\n{calls}  printf(\"%u\\n\", x);\n}}\n");
+    write(
+        &root.join("main.c"),
+        format!("#include <stdint.h>\n#include <stdio.h>\n{declarations}{body}"),
+    )?;
     let project = "[project]\nname = \"synth\"\nsubdirs = [\"libs/*\"]\n";
     write(
         &root.join("forge.toml"),
         format!("{project}\n[bin.app]\nsources = [\"main.c\"]\ndeps = {names:?}\n"),
     )?;
     let folders = each(&|name| format!("add_subdirectory(libs/{name})\n"));
-    let app = format!("add_executable(app main.c)\ntarget_link_libraries(app PRIVATE {})\n", names.join(" "));
+    let app = format!(
+        "add_executable(app main.c)\ntarget_link_libraries(app PRIVATE {})\n",
+        names.join(" ")
+    );
     write(
         &root.join("CMakeLists.txt"),
         format!("cmake_minimum_required(VERSION 3.20)\nproject(synth C)\n{folders}{app}"),
@@ -125,27 +150,42 @@ impl Library<'_> {
     fn write_unit(&self, unit: usize, rng: &mut Rng) -> Result<()> {
         let name = self.name;
         let includes = |headers: &[(&str, usize)]| -> String {
-            headers.iter().map(|(library, unit)| format!("#include \"{library}/h{unit}.h\"\n")).collect()
+            headers
+                .iter()
+                .map(|(library, unit)| format!("#include \"{library}/h{unit}.h\"\n"))
+                .collect()
         };
-        let constant = |&(library, unit): &(&str, usize)| format!("{}_K{unit}", library.to_uppercase());
+        let constant =
+            |&(library, unit): &(&str, usize)| format!("{}_K{unit}", library.to_uppercase());
         let function = |unit| format!("uint32_t {name}_f{unit}(uint32_t x)");
 
         let mut above = Vec::from_iter((unit > 0).then_some((name, unit / 2)));
         if unit.is_multiple_of(8) {
-            above.extend(self.public.iter().map(|library| (library.as_str(), rng.usize(..PER_LIBRARY))));
+            above.extend(
+                self.public
+                    .iter()
+                    .map(|library| (library.as_str(), rng.usize(..PER_LIBRARY))),
+            );
         }
         let define = format!("#define {} {}u", constant(&(name, unit)), rng.u32(1..1000));
-        let header =
-            format!("#pragma once\n#include <stdint.h>\n{}{define}\n{};\n", includes(&above), function(unit));
+        let header = format!(
+            "#pragma once\n#include <stdint.h>\n{}{define}\n{};\n",
+            includes(&above),
+            function(unit)
+        );
         write(&self.home.join(format!("include/{name}/h{unit}.h")), header)?;
 
-        let others =
-            [name, name].into_iter().chain(self.public.iter().chain(self.private).map(String::as_str));
+        let others = [name, name]
+            .into_iter()
+            .chain(self.public.iter().chain(self.private).map(String::as_str));
         let mut used = vec![(name, unit)];
         used.extend(others.map(|library| (library, rng.usize(..PER_LIBRARY))));
         let total = used.iter().map(constant).collect::<Vec<_>>().join(" + ");
         let (declared, inner) = match unit.checked_sub(1) {
-            Some(previous) => (format!("{};\n", function(previous)), format!("{name}_f{previous}(x)")),
+            Some(previous) => (
+                format!("{};\n", function(previous)),
+                format!("{name}_f{previous}(x)"),
+            ),
             None => (String::new(), "x".into()),
         };
         let body = format!("{} {{ return {inner} * 31u + {total}; }}", function(unit));
@@ -154,13 +194,23 @@ impl Library<'_> {
     }
 
     fn write_manifests(&self, linkage: Linkage) -> Result<()> {
-        let (Self { name, public, private, .. }, kind) = (self, linkage.name());
+        let (
+            Self {
+                name,
+                public,
+                private,
+                ..
+            },
+            kind,
+        ) = (self, linkage.name());
         let manifest = format!(
             "[lib.{name}]\nkind = \"{kind}\"\nsources = [\"src/*.c\"]\ndeps = {private:?}\n\
              public.include-dirs = [\"include\"]\npublic.deps = {public:?}\n"
         );
         write(&self.home.join("forge.toml"), manifest)?;
-        let sources: String = (0..PER_LIBRARY).map(|unit| format!(" src/s{unit}.c")).collect();
+        let sources: String = (0..PER_LIBRARY)
+            .map(|unit| format!(" src/s{unit}.c"))
+            .collect();
         let lists = format!(
             "add_library({name} {}{sources})\ntarget_include_directories({name} PUBLIC include)\n\
              target_link_libraries({name} PUBLIC {} PRIVATE {})\n",

@@ -32,8 +32,13 @@ impl Running {
 
     /// The file `name` of each thread.
     fn threads(&self, name: &str) -> Vec<String> {
-        let threads = fs::read_dir(format!("/proc/{}/task", self.0.id())).into_iter().flatten().flatten();
-        threads.filter_map(|thread| fs::read_to_string(thread.path().join(name)).ok()).collect()
+        let threads = fs::read_dir(format!("/proc/{}/task", self.0.id()))
+            .into_iter()
+            .flatten()
+            .flatten();
+        threads
+            .filter_map(|thread| fs::read_to_string(thread.path().join(name)).ok())
+            .collect()
     }
 
     /// The time from `save` until a child has become the compiler, and the memory in use then.
@@ -42,15 +47,29 @@ impl Running {
             fs::read(format!("/proc/{id}/cmdline"))
                 .is_ok_and(|line| line.split(|&b| b == 0).any(|word| word == b"-c"))
         };
-        while !self.threads("children").iter().any(|ids| ids.split_whitespace().any(is_compiler)) {
+        while !self
+            .threads("children")
+            .iter()
+            .any(|ids| ids.split_whitespace().any(is_compiler))
+        {
             ensure!(save.elapsed() < PATIENCE, "no compiler was started");
             std::thread::sleep(Duration::from_micros(500));
         }
-        let (seconds, status) = (save.elapsed().as_secs_f64(), self.threads("status").concat());
-        let peak = status
-            .lines()
-            .find_map(|line| line.strip_prefix("VmHWM:")?.split_whitespace().next()?.parse().ok());
-        Ok(Sample { seconds, megabytes: peak.unwrap_or(0.0) / 1024.0 })
+        let (seconds, status) = (
+            save.elapsed().as_secs_f64(),
+            self.threads("status").concat(),
+        );
+        let peak = status.lines().find_map(|line| {
+            line.strip_prefix("VmHWM:")?
+                .split_whitespace()
+                .next()?
+                .parse()
+                .ok()
+        });
+        Ok(Sample {
+            seconds,
+            megabytes: peak.unwrap_or(0.0) / 1024.0,
+        })
     }
 
     /// The time that its threads have spent on a core.
@@ -61,11 +80,20 @@ impl Running {
 }
 
 pub(super) fn run(bench: &Bench<'_>) -> Result<Row> {
-    let tree = Tree::new(&bench.options.cc, bench.options.sources.unwrap_or(10_000), Linkage::Static)?;
-    let (builder, log) = (Builder::new(bench, Tool::Forge, &tree.home), tree.home.join("watch.log"));
+    let tree = Tree::new(
+        &bench.options.cc,
+        bench.options.sources.unwrap_or(10_000),
+        Linkage::Static,
+    )?;
+    let (builder, log) = (
+        Builder::new(bench, Tool::Forge, &tree.home),
+        tree.home.join("watch.log"),
+    );
     let forge = |command: &str| {
         let mut forge = builder.command(&bench.forge);
-        forge.args([command, &format!("-j{}", bench.jobs)]).stderr(fs::File::create(&log)?);
+        forge
+            .args([command, &format!("-j{}", bench.jobs)])
+            .stderr(fs::File::create(&log)?);
         Running::start(&mut forge)
     };
     let save = || {
@@ -73,7 +101,11 @@ pub(super) fn run(bench: &Bench<'_>) -> Result<Row> {
         tree.edit(50).map(|_| now)
     };
     builder.build()?;
-    let (runs, mut watched, mut plain) = (bench.options.runs.unwrap_or(9) as usize, Vec::new(), Vec::new());
+    let (runs, mut watched, mut plain) = (
+        bench.options.runs.unwrap_or(9) as usize,
+        Vec::new(),
+        Vec::new(),
+    );
     for _ in 0..runs.min(5) {
         let (saved, mut build) = (save()?, forge("build")?);
         plain.push(build.until_compiling(saved)?);

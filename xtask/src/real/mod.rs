@@ -31,12 +31,28 @@ pub(crate) struct Options {
 
 pub(crate) fn run(options: &Options) -> Result<()> {
     let forge = shell::forge()?;
-    let projects = if options.projects.is_empty() { Project::value_variants() } else { &options.projects };
+    let projects = if options.projects.is_empty() {
+        Project::value_variants()
+    } else {
+        &options.projects
+    };
     let (mut passed, mut failed) = (0, 0);
-    for (&project, cc) in projects.iter().flat_map(|project| options.cc.iter().map(move |cc| (project, cc))) {
+    for (&project, cc) in projects
+        .iter()
+        .flat_map(|project| options.cc.iter().map(move |cc| (project, cc)))
+    {
         let home = target("real").join(format!("{}-{}", project.name(), cc.replace('/', "_")));
-        let checkout = Checkout { forge: &forge, cc, root: home.join("src"), home };
-        match if options.remote { remote::check(&checkout, project) } else { checkout.check(project) } {
+        let checkout = Checkout {
+            forge: &forge,
+            cc,
+            root: home.join("src"),
+            home,
+        };
+        match if options.remote {
+            remote::check(&checkout, project)
+        } else {
+            checkout.check(project)
+        } {
             Ok(report) => {
                 passed += 1;
                 println!("ok    {} with {cc}: {report}", project.name());
@@ -69,17 +85,28 @@ impl Checkout<'_> {
         let compiled = compiled(&self.build()?).len();
         let seconds = start.elapsed().as_secs_f64();
         let again = self.build()?;
-        ensure!(again.is_empty(), "a second build had work to do: {}", again[0]);
+        ensure!(
+            again.is_empty(),
+            "a second build had work to do: {}",
+            again[0]
+        );
         let ran = programs::check(project, self)?;
         let header = project.header();
         let reached = self.edit(header)?;
-        ensure!(reached < compiled, "{header} reaches every source, which proves nothing");
-        Ok(format!("{compiled} sources in {seconds:.1} s; {ran}; an edit to {header} recompiles {reached}"))
+        ensure!(
+            reached < compiled,
+            "{header} reaches every source, which proves nothing"
+        );
+        Ok(format!(
+            "{compiled} sources in {seconds:.1} s; {ran}; an edit to {header} recompiles {reached}"
+        ))
     }
 
     fn forge(&self) -> Command {
         let mut forge = command(self.forge, &self.root);
-        forge.env("CC", self.cc).env("FORGE_CACHE_DIR", self.home.join("cache"));
+        forge
+            .env("CC", self.cc)
+            .env("FORGE_CACHE_DIR", self.home.join("cache"));
         forge
     }
 
@@ -89,9 +116,18 @@ impl Checkout<'_> {
 
     /// Builds everything, and gives the actions that were not up to date.
     fn build(&self) -> Result<Vec<Value>> {
-        let lines = self.forge().args(["build", "--all", "--message-format", "json"]).text()?;
-        let messages = lines.lines().map(serde_json::from_str).collect::<Result<Vec<Value>, _>>()?;
-        Ok(messages.into_iter().filter(|message| message["type"] == "action").collect())
+        let lines = self
+            .forge()
+            .args(["build", "--all", "--message-format", "json"])
+            .text()?;
+        let messages = lines
+            .lines()
+            .map(serde_json::from_str)
+            .collect::<Result<Vec<Value>, _>>()?;
+        Ok(messages
+            .into_iter()
+            .filter(|message| message["type"] == "action")
+            .collect())
     }
 
     /// Edits `header`, compares what is recompiled with the compiler's own list, and gives the count.
@@ -101,8 +137,10 @@ impl Checkout<'_> {
         ensure!(!expected.is_empty(), "no source includes {header}");
         shell::write(&path, shell::read(&path)? + "\n#define FORGE_EDITED 1\n")?;
         let found = compiled(&self.build()?);
-        let (missed, needless): (Vec<_>, Vec<_>) =
-            (expected.difference(&found).collect(), found.difference(&expected).collect());
+        let (missed, needless): (Vec<_>, Vec<_>) = (
+            expected.difference(&found).collect(),
+            found.difference(&expected).collect(),
+        );
         ensure!(
             found == expected,
             "after an edit to {header}, missed {missed:?} and needlessly recompiled {needless:?}"
@@ -112,24 +150,39 @@ impl Checkout<'_> {
 
     /// The sources for which `-MM` names `header`.
     fn includers(&self, header: &Path) -> Result<BTreeSet<PathBuf>> {
-        let database: Vec<Value> =
-            serde_json::from_str(&shell::read(&self.root.join("build/compile_commands.json"))?)?;
+        let database: Vec<Value> = serde_json::from_str(&shell::read(
+            &self.root.join("build/compile_commands.json"),
+        )?)?;
         let root = self.root.canonicalize()?;
         let mut sources = BTreeSet::new();
         for entry in &database {
-            let arguments =
-                entry["arguments"].as_array().context("an entry of the database has no arguments")?;
-            let mut words: Vec<_> =
-                arguments.iter().filter_map(Value::as_str).filter(|word| *word != "-c").collect();
-            let output = words.iter().position(|word| *word == "-o").context("a compile has no -o")?;
+            let arguments = entry["arguments"]
+                .as_array()
+                .context("an entry of the database has no arguments")?;
+            let mut words: Vec<_> = arguments
+                .iter()
+                .filter_map(Value::as_str)
+                .filter(|word| *word != "-c")
+                .collect();
+            let output = words
+                .iter()
+                .position(|word| *word == "-o")
+                .context("a compile has no -o")?;
             words.drain(output..output + 2);
-            let rule = command(words[0], &root).args(&words[1..]).arg("-MM").text()?;
-            if rule
-                .split_whitespace()
-                .any(|file| root.join(file).canonicalize().is_ok_and(|file| file == header))
-            {
-                let source =
-                    Path::new(entry["file"].as_str().context("an entry of the database has no file")?);
+            let rule = command(words[0], &root)
+                .args(&words[1..])
+                .arg("-MM")
+                .text()?;
+            if rule.split_whitespace().any(|file| {
+                root.join(file)
+                    .canonicalize()
+                    .is_ok_and(|file| file == header)
+            }) {
+                let source = Path::new(
+                    entry["file"]
+                        .as_str()
+                        .context("an entry of the database has no file")?,
+                );
                 sources.insert(source.strip_prefix(&root).unwrap_or(source).to_owned());
             }
         }
@@ -139,5 +192,8 @@ impl Checkout<'_> {
 
 fn compiled(actions: &[Value]) -> BTreeSet<PathBuf> {
     let compiles = actions.iter().filter(|action| action["kind"] == "compile");
-    compiles.filter_map(|action| action["source"].as_str()).map(PathBuf::from).collect()
+    compiles
+        .filter_map(|action| action["source"].as_str())
+        .map(PathBuf::from)
+        .collect()
 }

@@ -16,7 +16,11 @@ pub(super) fn check(first: &Checkout<'_>, project: Project) -> Result<String> {
     shell::remove(&first.home)?;
     let [second, local] = ["second", "local"].map(|name| {
         let home = first.home.join(name);
-        Checkout { root: home.join("src"), home, ..*first }
+        Checkout {
+            root: home.join("src"),
+            home,
+            ..*first
+        }
     });
     for (checkout, settings) in [(first, &*settings), (&second, &settings), (&local, "")] {
         project.copy_to(&checkout.root)?;
@@ -26,8 +30,11 @@ pub(super) fn check(first: &Checkout<'_>, project: Project) -> Result<String> {
     let start = Instant::now();
     let actions = first.build()?;
     let seconds = start.elapsed().as_secs_f64();
-    let compiles = actions.iter().filter(|action| action["kind"] == "compile" && action["status"] == "ran");
-    let (remote, here): (Vec<&Value>, Vec<&Value>) = compiles.partition(|action| action["remote"] == true);
+    let compiles = actions
+        .iter()
+        .filter(|action| action["kind"] == "compile" && action["status"] == "ran");
+    let (remote, here): (Vec<&Value>, Vec<&Value>) =
+        compiles.partition(|action| action["remote"] == true);
     ensure!(
         here.len() * 10 <= remote.len(),
         "{} sources were compiled here, such as {}",
@@ -37,10 +44,20 @@ pub(super) fn check(first: &Checkout<'_>, project: Project) -> Result<String> {
 
     let again = second.build()?;
     // forge fills templates and makes copies by itself, which no cache would make quicker.
-    let is_command =
-        |action: &&Value| ["compile", "archive", "link", "check"].iter().any(|kind| action["kind"] == *kind);
-    let compiled = again.iter().filter(is_command).find(|action| action["status"] != "cached");
-    ensure!(compiled.is_none(), "the second checkout had work to do: {}", compiled.unwrap_or(&Value::Null));
+    let is_command = |action: &&Value| {
+        ["compile", "archive", "link", "check"]
+            .iter()
+            .any(|kind| action["kind"] == *kind)
+    };
+    let compiled = again
+        .iter()
+        .filter(is_command)
+        .find(|action| action["status"] != "cached");
+    ensure!(
+        compiled.is_none(),
+        "the second checkout had work to do: {}",
+        compiled.unwrap_or(&Value::Null)
+    );
 
     local.build()?;
     let outputs = shell::files(&local.root.join("build/debug"), &[])?;

@@ -46,7 +46,10 @@ impl Project {
             Self::Zstd => unpacked_crate("zstd-sys", "2.2.0")?.join("zstd"),
             Self::Googletest => {
                 let installed = PathBuf::from("/usr/src/googletest");
-                ensure!(installed.is_dir(), "GoogleTest's sources are missing: run `apt install googletest`");
+                ensure!(
+                    installed.is_dir(),
+                    "GoogleTest's sources are missing: run `apt install googletest`"
+                );
                 installed
             }
         };
@@ -59,11 +62,18 @@ impl Project {
 fn unpacked_crate(name: &str, version: &str) -> Result<PathBuf> {
     let folder = target("fetch").join(name);
     let package = "[package]\nname = \"fetch\"\nedition = \"2024\"\n[workspace]\n";
-    shell::write(&folder.join("Cargo.toml"), format!("{package}[dependencies]\n{name} = \"={version}\"\n"))?;
+    shell::write(
+        &folder.join("Cargo.toml"),
+        format!("{package}[dependencies]\n{name} = \"={version}\"\n"),
+    )?;
     shell::write(&folder.join("src/lib.rs"), "")?;
     let metadata = shell::metadata(&folder, &[])?;
     let mut packages = metadata["packages"].as_array().into_iter().flatten();
-    let manifest =
-        packages.find(|package| package["name"] == name).and_then(|found| found["manifest_path"].as_str());
-    Ok(Path::new(manifest.with_context(|| format!("cargo did not fetch {name}"))?).with_file_name(""))
+    let manifest = packages
+        .find(|package| package["name"] == name)
+        .and_then(|found| found["manifest_path"].as_str());
+    Ok(
+        Path::new(manifest.with_context(|| format!("cargo did not fetch {name}"))?)
+            .with_file_name(""),
+    )
 }

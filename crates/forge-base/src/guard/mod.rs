@@ -4,7 +4,10 @@
 //! file without following a symlink. The operation then works on that descriptor, so a link that
 //! appears a moment later cannot redirect it.
 
-#![allow(clippy::disallowed_methods, reason = "this module is what the lint sends everyone else to")]
+#![allow(
+    clippy::disallowed_methods,
+    reason = "this module is what the lint sends everyone else to"
+)]
 
 mod removal;
 #[cfg(test)]
@@ -27,7 +30,9 @@ use crate::MADE_MARKER;
 #[cfg(target_os = "linux")]
 const TRAVERSE: OFlags = OFlags::PATH.union(OFlags::DIRECTORY).union(OFlags::CLOEXEC);
 #[cfg(not(target_os = "linux"))]
-const TRAVERSE: OFlags = OFlags::RDONLY.union(OFlags::DIRECTORY).union(OFlags::CLOEXEC);
+const TRAVERSE: OFlags = OFlags::RDONLY
+    .union(OFlags::DIRECTORY)
+    .union(OFlags::CLOEXEC);
 
 /// A folder in which forge may remove and overwrite files.
 ///
@@ -81,13 +86,19 @@ impl GuardedFolder {
     pub const DRAFT_PREFIX: &'static str = ".part";
 
     pub fn new(top: impl Into<PathBuf>) -> Self {
-        Self { top: top.into(), is_build_folder: false }
+        Self {
+            top: top.into(),
+            is_build_folder: false,
+        }
     }
 
     /// The guard of a build folder. An entry directly in it may be a link to a folder that has
     /// forge's marker, because people keep a configuration such as `build/debug` on another disk.
     pub fn build_folder(top: impl Into<PathBuf>) -> Self {
-        Self { top: top.into(), is_build_folder: true }
+        Self {
+            top: top.into(),
+            is_build_folder: true,
+        }
     }
 
     /// The guard of the folder that holds `file`.
@@ -102,7 +113,8 @@ impl GuardedFolder {
 
     /// Whether `path` names something below this folder. It does not look at the disk.
     pub fn contains(&self, path: &Path) -> bool {
-        self.below(path).is_ok_and(|below| below.file_name().is_some())
+        self.below(path)
+            .is_ok_and(|below| below.file_name().is_some())
     }
 
     /// Makes `folder`, and the folders above it that are missing.
@@ -138,14 +150,20 @@ impl GuardedFolder {
 
     /// Makes `path` a symlink to `target`, in one step.
     pub fn symlink(&self, target: &Path, path: &Path) -> io::Result<()> {
-        self.replace_by_draft(path, |folder, draft| Ok(rustix::fs::symlinkat(target, folder, draft)?), Ok)
+        self.replace_by_draft(
+            path,
+            |folder, draft| Ok(rustix::fs::symlinkat(target, folder, draft)?),
+            Ok,
+        )
     }
 
     /// Moves `from` to `to`, in place of a file or an empty folder that is there.
     pub fn rename(&self, from: &Path, to: &Path) -> io::Result<()> {
         let (old_folder, old_name) = self.open_parent(from, IfMissing::Fail)?;
         let (new_folder, new_name) = self.open_parent(to, IfMissing::Create)?;
-        Ok(rustix::fs::renameat(old_folder, old_name, new_folder, new_name)?)
+        Ok(rustix::fs::renameat(
+            old_folder, old_name, new_folder, new_name,
+        )?)
     }
 
     /// Gives a file or a folder exactly these permissions.
@@ -176,7 +194,11 @@ impl GuardedFolder {
         // A killed process, or one in another container, may have used the same process id.
         let (draft_name, draft) = loop {
             let number = DRAFTS.fetch_add(1, Relaxed);
-            let draft_name = format!("{}-forge-{}-{number}", Self::DRAFT_PREFIX, std::process::id());
+            let draft_name = format!(
+                "{}-forge-{}-{number}",
+                Self::DRAFT_PREFIX,
+                std::process::id()
+            );
             match create(&folder, draft_name.as_ref()) {
                 Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {}
                 created => break (draft_name, created?),
@@ -199,16 +221,28 @@ impl GuardedFolder {
             Err(_) if self.top == Path::new(".") => Some(path),
             Err(_) => None,
         };
-        let stays_inside =
-            |below: &&Path| below.components().all(|part| matches!(part, Component::Normal(_)));
-        below.filter(stays_inside).ok_or_else(|| Refusal::Outside { top: self.top.clone() })
+        let stays_inside = |below: &&Path| {
+            below
+                .components()
+                .all(|part| matches!(part, Component::Normal(_)))
+        };
+        below.filter(stays_inside).ok_or_else(|| Refusal::Outside {
+            top: self.top.clone(),
+        })
     }
 
     /// Opens the folder that holds `path`, and gives the name that `path` has in it.
-    fn open_parent<'p>(&self, path: &'p Path, if_missing: IfMissing) -> io::Result<(OwnedFd, &'p OsStr)> {
+    fn open_parent<'p>(
+        &self,
+        path: &'p Path,
+        if_missing: IfMissing,
+    ) -> io::Result<(OwnedFd, &'p OsStr)> {
         match (path.parent(), self.below(path)?.file_name()) {
             (Some(parent), Some(name)) => Ok((self.open_folder(parent, if_missing)?, name)),
-            _ => Err(Refusal::Outside { top: self.top.clone() }.into()),
+            _ => Err(Refusal::Outside {
+                top: self.top.clone(),
+            }
+            .into()),
         }
     }
 
@@ -218,7 +252,11 @@ impl GuardedFolder {
         if let Some(opened) = open_without_symlinks(folder) {
             return Ok(opened);
         }
-        let top = if self.top.as_os_str().is_empty() { Path::new(".") } else { &self.top };
+        let top = if self.top.as_os_str().is_empty() {
+            Path::new(".")
+        } else {
+            &self.top
+        };
         if if_missing == IfMissing::Create && !top.is_dir() {
             fs::create_dir_all(top)?;
         }
@@ -236,7 +274,9 @@ impl GuardedFolder {
                     }
                 }
                 Err(error) if !is_symlink(&opened, name) => return Err(error.into()),
-                Err(_) if self.is_build_folder && depth == 0 && reached.join(MADE_MARKER).exists() => {
+                Err(_)
+                    if self.is_build_folder && depth == 0 && reached.join(MADE_MARKER).exists() =>
+                {
                     open(TRAVERSE)?
                 }
                 Err(_) => return Err(Refusal::Symlink(reached).into()),
@@ -249,8 +289,14 @@ impl GuardedFolder {
 /// Opens `folder` in one call if it exists and its path holds no symlink, which is the usual case.
 fn open_without_symlinks(folder: &Path) -> Option<OwnedFd> {
     #[cfg(target_os = "linux")]
-    return rustix::fs::openat2(CWD, folder, TRAVERSE, Mode::empty(), rustix::fs::ResolveFlags::NO_SYMLINKS)
-        .ok();
+    return rustix::fs::openat2(
+        CWD,
+        folder,
+        TRAVERSE,
+        Mode::empty(),
+        rustix::fs::ResolveFlags::NO_SYMLINKS,
+    )
+    .ok();
     #[cfg(not(target_os = "linux"))]
     return None;
 }

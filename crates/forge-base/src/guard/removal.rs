@@ -16,9 +16,11 @@ use super::{GuardedFolder, IfMissing, Refusal};
 impl GuardedFolder {
     /// Removes a file, a symlink or an empty folder.
     pub fn remove(&self, path: &Path) -> io::Result<bool> {
-        self.remove_with(path, |folder, name| match rustix::fs::unlinkat(folder, name, AtFlags::empty()) {
-            Err(Errno::ISDIR) => Ok(rustix::fs::unlinkat(folder, name, AtFlags::REMOVEDIR)?),
-            result => Ok(result?),
+        self.remove_with(path, |folder, name| {
+            match rustix::fs::unlinkat(folder, name, AtFlags::empty()) {
+                Err(Errno::ISDIR) => Ok(rustix::fs::unlinkat(folder, name, AtFlags::REMOVEDIR)?),
+                result => Ok(result?),
+            }
         })
     }
 
@@ -29,8 +31,9 @@ impl GuardedFolder {
 
     /// Removes a folder if it is empty, and leaves anything else alone.
     pub fn remove_empty_folder(&self, path: &Path) -> io::Result<bool> {
-        let removed = self
-            .remove_with(path, |folder, name| Ok(rustix::fs::unlinkat(folder, name, AtFlags::REMOVEDIR)?));
+        let removed = self.remove_with(path, |folder, name| {
+            Ok(rustix::fs::unlinkat(folder, name, AtFlags::REMOVEDIR)?)
+        });
         match removed {
             Err(error) if error.kind() == io::ErrorKind::DirectoryNotEmpty => Ok(false),
             result => result,
@@ -42,9 +45,17 @@ impl GuardedFolder {
         path: &Path,
         remove: impl FnOnce(&OwnedFd, &OsStr) -> io::Result<()>,
     ) -> io::Result<bool> {
-        match self.open_parent(path, IfMissing::Fail).and_then(|(folder, name)| remove(&folder, name)) {
+        match self
+            .open_parent(path, IfMissing::Fail)
+            .and_then(|(folder, name)| remove(&folder, name))
+        {
             Ok(()) => Ok(true),
-            Err(error) if matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::NotADirectory) => {
+            Err(error)
+                if matches!(
+                    error.kind(),
+                    io::ErrorKind::NotFound | io::ErrorKind::NotADirectory
+                ) =>
+            {
                 Ok(false)
             }
             Err(error) => Err(error),
@@ -72,7 +83,10 @@ fn remove_entry(parent: &OwnedFd, name: &OsStr) -> io::Result<()> {
     for entry in Dir::read_from(&folder)? {
         names.push(entry?.file_name().to_owned());
     }
-    for entry in names.iter().map(|entry| OsStr::from_bytes(entry.as_bytes())) {
+    for entry in names
+        .iter()
+        .map(|entry| OsStr::from_bytes(entry.as_bytes()))
+    {
         if entry == "." || entry == ".." {
             continue;
         }

@@ -13,7 +13,10 @@ fn scene() -> (tempfile::TempDir, PathBuf, GuardedFolder) {
 }
 
 fn assert_untouched(home: &tempfile::TempDir) {
-    assert_eq!(fs::read_to_string(home.path().join("mine/keep")).unwrap(), "precious");
+    assert_eq!(
+        fs::read_to_string(home.path().join("mine/keep")).unwrap(),
+        "precious"
+    );
     assert_eq!(fs::read_dir(home.path().join("mine")).unwrap().count(), 1);
 }
 
@@ -22,7 +25,11 @@ fn no_operation_passes_through_a_link_or_leaves_the_folder() {
     let (home, top, guard) = scene();
     symlink("../../mine", top.join("real/link")).unwrap();
     guard.write(&top.join("own"), "").unwrap();
-    for folder in [top.join("real/link"), top.join("../mine"), home.path().join("mine")] {
+    for folder in [
+        top.join("real/link"),
+        top.join("../mine"),
+        home.path().join("mine"),
+    ] {
         let (old, new) = (folder.join("keep"), folder.join("new"));
         let results = [
             guard.remove(&old).map(drop),
@@ -61,7 +68,9 @@ fn the_top_folder_may_be_a_link() {
     let (home, top, _) = scene();
     let link = home.path().join("link");
     symlink("top", &link).unwrap();
-    GuardedFolder::new(&link).write(&link.join("a/b/c"), "made").unwrap();
+    GuardedFolder::new(&link)
+        .write(&link.join("a/b/c"), "made")
+        .unwrap();
     assert_eq!(fs::read_to_string(top.join("a/b/c")).unwrap(), "made");
 }
 

@@ -14,7 +14,10 @@ pub struct Clock {
 impl Clock {
     /// A clock that gives nanoseconds since 1970 by calling `read`.
     pub fn new(read: impl Fn() -> i64 + Send + Sync + 'static) -> Self {
-        Self { read: Box::new(read), latest: AtomicI64::new(0) }
+        Self {
+            read: Box::new(read),
+            latest: AtomicI64::new(0),
+        }
     }
 
     /// Reads the time by touching `file`.
@@ -54,12 +57,18 @@ impl Clock {
 /// Whether `ctime` is certainly before `time`. A ctime of whole seconds may come from a file system that rounds down by
 /// up to two seconds.
 pub(super) fn precedes(ctime: i64, time: i64) -> bool {
-    let rounding = if ctime % SECOND == 0 { 2 * SECOND - 1 } else { 0 };
+    let rounding = if ctime % SECOND == 0 {
+        2 * SECOND - 1
+    } else {
+        0
+    };
     ctime.saturating_add(rounding) < time
 }
 
 /// File times lag the system's clock by up to a kernel tick.
 fn behind_system_time() -> i64 {
-    let now = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default();
+    let now = SystemTime::now()
+        .duration_since(UNIX_EPOCH)
+        .unwrap_or_default();
     i64::try_from(now.as_nanos()).unwrap_or(i64::MAX) - SECOND / 50
 }

@@ -16,7 +16,11 @@ fn prefix(folder: &FilePath, name: &[u8], path: &mut Vec<u8>) {
 
 /// `name` up to its first slash.
 fn head(name: &[u8]) -> &[u8] {
-    &name[..name.iter().skip(1).position(|&byte| byte == b'/').map_or(name.len(), |at| at + 1)]
+    &name[..name
+        .iter()
+        .skip(1)
+        .position(|&byte| byte == b'/')
+        .map_or(name.len(), |at| at + 1)]
 }
 
 impl Files {
@@ -62,7 +66,8 @@ impl Files {
         let mut found = self.known_kind(&path[..end]);
         // If the folder is missing, its row answers for every name, so no row is made below it.
         if found.is_none() && start > 0 {
-            found = Some(self.kind_of(folder.as_bytes())).filter(|(_, value)| *value != Value::Folder);
+            found =
+                Some(self.kind_of(folder.as_bytes())).filter(|(_, value)| *value != Value::Folder);
             if let Some((id, value)) = found {
                 return (false, id, value);
             }
@@ -70,7 +75,11 @@ impl Files {
         loop {
             let (id, value) = found.take().unwrap_or_else(|| self.kind_of(&path[..end]));
             if end == path.len() || value != Value::Folder {
-                return (end == path.len() && matches!(value, Value::Data { .. } | Value::Other), id, value);
+                return (
+                    end == path.len() && matches!(value, Value::Data { .. } | Value::Other),
+                    id,
+                    value,
+                );
             }
             end += head(&path[end..]).len();
         }
@@ -78,7 +87,9 @@ impl Files {
 
     fn known_kind(&self, path: &[u8]) -> Option<(FileId, Value)> {
         let table = self.table();
-        table.find(path, View::Kind).and_then(|id| Some((id, table.current(id)?)))
+        table
+            .find(path, View::Kind)
+            .and_then(|id| Some((id, table.current(id)?)))
     }
 
     fn kind_of(&self, path: &[u8]) -> (FileId, Value) {

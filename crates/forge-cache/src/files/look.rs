@@ -13,17 +13,29 @@ use crate::os::{self, Stamp};
 use crate::{Digest, Hasher};
 
 pub(super) fn stat(path: &Path, view: View) -> io::Result<Metadata> {
-    if view == View::Link { fs::symlink_metadata(path) } else { fs::metadata(path) }
+    if view == View::Link {
+        fs::symlink_metadata(path)
+    } else {
+        fs::metadata(path)
+    }
 }
 
 /// Makes a stat snapshot from `meta`. `blank` supplies the counters from just before the `stat` call.
 pub(super) fn stat_snapshot(meta: &Metadata, blank: StatSnapshot) -> StatSnapshot {
-    StatSnapshot { stamp: meta.into(), device: os::device(meta), permissions: os::permissions(meta), ..blank }
+    StatSnapshot {
+        stamp: meta.into(),
+        device: os::device(meta),
+        permissions: os::permissions(meta),
+        ..blank
+    }
 }
 
 /// Returns the row's value if `stat` alone decides it.
 pub(super) fn plain_value(meta: &Metadata, view: View) -> Option<Value> {
-    let data = Value::Data { digest: Digest::default(), executable: os::is_executable(meta) };
+    let data = Value::Data {
+        digest: Digest::default(),
+        executable: os::is_executable(meta),
+    };
     match view {
         View::Link => (!meta.is_symlink()).then_some(Value::Absent),
         View::Listing | View::FullListing => (!meta.is_dir()).then_some(Value::Other),
@@ -32,7 +44,10 @@ pub(super) fn plain_value(meta: &Metadata, view: View) -> Option<Value> {
         View::Kind => Some(data),
         View::Readers => {
             let readers = os::permissions(meta) & 0o444;
-            Some(Value::Data { digest: Digest::of(&readers.to_le_bytes()), executable: false })
+            Some(Value::Data {
+                digest: Digest::of(&readers.to_le_bytes()),
+                executable: false,
+            })
         }
         View::Content | View::Interface | View::Outline => None,
     }
@@ -42,7 +57,9 @@ impl Files {
     /// Calls `stat` now, and reads the file unless its stamp shows that it is unchanged.
     pub fn look(&self, id: FileId) -> Value {
         let (row, blank) = self.snapshot(id);
-        let Ok(meta) = stat(&row.path, row.view) else { return self.missing(id, &row, blank) };
+        let Ok(meta) = stat(&row.path, row.view) else {
+            return self.missing(id, &row, blank);
+        };
         let seen = stat_snapshot(&meta, blank);
         if let Some(value) = plain_value(&meta, row.view) {
             self.table_mut().update(id, value, Shortcut::None, seen);
@@ -53,7 +70,9 @@ impl Files {
             return row.value;
         }
         let digest = |path: &Path| match row.view {
-            View::Listing | View::FullListing => read_listing(path, row.view).map(|(digest, _)| digest),
+            View::Listing | View::FullListing => {
+                read_listing(path, row.view).map(|(digest, _)| digest)
+            }
             View::Link => fs::read_link(path).map(|target| link_digest(&target)),
             View::Interface => self.interface_digest(path),
             View::Outline => fs::read(path).map(|text| self.outline_digest(&text)),
@@ -61,13 +80,16 @@ impl Files {
                 Ok(Digest::of_stream(&mut File::open(path)?, &mut io::sink())?.0)
             }
         };
-        self.load(id, &row, &meta, blank, |path| Ok((digest(path)?, ()))).0
+        self.load(id, &row, &meta, blank, |path| Ok((digest(path)?, ())))
+            .0
     }
 
     /// Returns the value as checked on disk after `mark`. One check thus serves every command that had ended by then.
     pub fn look_after(&self, id: FileId, mark: Mark) -> Value {
         let table = self.table();
-        let late = table.current(id).filter(|_| table.row(id).seen.looked >= mark.0);
+        let late = table
+            .current(id)
+            .filter(|_| table.row(id).seen.looked >= mark.0);
         drop(table);
         late.unwrap_or_else(|| self.look(id))
     }
@@ -77,7 +99,14 @@ impl Files {
         let is_outline = self.view(id) == View::Outline;
         self.fetch(id, |path| {
             let bytes = fs::read(path)?;
-            Ok((if is_outline { self.outline_digest(&bytes) } else { Digest::of(&bytes) }, bytes))
+            Ok((
+                if is_outline {
+                    self.outline_digest(&bytes)
+                } else {
+                    Digest::of(&bytes)
+                },
+                bytes,
+            ))
         })
     }
 
@@ -89,7 +118,9 @@ impl Files {
 
     /// Reads a symlink, and returns the value computed from exactly the target that is returned.
     pub fn link(&self, id: FileId) -> (Value, io::Result<PathBuf>) {
-        self.fetch(id, |path| fs::read_link(path).map(|target| (link_digest(&target), target)))
+        self.fetch(id, |path| {
+            fs::read_link(path).map(|target| (link_digest(&target), target))
+        })
     }
 
     fn fetch<T>(
@@ -103,7 +134,8 @@ impl Files {
             Ok(meta) => match plain_value(&meta, row.view) {
                 None => self.load(id, &row, &meta, blank, read),
                 Some(value) => {
-                    self.table_mut().update(id, value, Shortcut::None, stat_snapshot(&meta, blank));
+                    self.table_mut()
+                        .update(id, value, Shortcut::None, stat_snapshot(&meta, blank));
                     let error = match value {
                         Value::Folder => io::ErrorKind::IsADirectory.into(),
                         _ if row.view.is_listing() => io::ErrorKind::NotADirectory.into(),
@@ -119,7 +151,11 @@ impl Files {
         let table = self.table();
         (
             table.row(id).clone(),
-            StatSnapshot { epoch: table.epoch, looked: table.moments, ..StatSnapshot::default() },
+            StatSnapshot {
+                epoch: table.epoch,
+                looked: table.moments,
+                ..StatSnapshot::default()
+            },
         )
     }
 
@@ -139,7 +175,11 @@ impl Files {
         let (value, shortcut, payload) = match read(&row.path) {
             Ok((digest, payload)) => {
                 let executable = row.view == View::Content && os::is_executable(meta);
-                (Value::Data { digest, executable }, if trusted { own } else { Shortcut::None }, Ok(payload))
+                (
+                    Value::Data { digest, executable },
+                    if trusted { own } else { Shortcut::None },
+                    Ok(payload),
+                )
             }
             Err(error) => (Value::Unknown, Shortcut::None, Err(error)),
         };
@@ -162,7 +202,8 @@ impl Files {
         }
         let stamp = self.table().row(folder).seen.stamp;
         let is_proof = self.clock.is_past(stamp.ctime)
-            && fs::symlink_metadata(path).is_err_and(|error| error.kind() == io::ErrorKind::NotFound);
+            && fs::symlink_metadata(path)
+                .is_err_and(|error| error.kind() == io::ErrorKind::NotFound);
         is_proof.then_some(Shortcut::Folder(folder, stamp))
     }
 
@@ -172,18 +213,27 @@ impl Files {
 
     fn interface_digest(&self, path: &Path) -> io::Result<Digest> {
         match (self.lenses.interface)(&File::open(path)?) {
-            Some(interface) => Ok(Hasher::default().field("interface").field(interface).finish()),
+            Some(interface) => Ok(Hasher::default()
+                .field("interface")
+                .field(interface)
+                .finish()),
             None => Ok(Digest::of_stream(&mut File::open(path)?, &mut io::sink())?.0),
         }
     }
 }
 
 fn read_listing(folder: &Path, view: View) -> io::Result<(Digest, Listing)> {
-    let listing = if view == View::FullListing { Listing::read_all(folder)? } else { Listing::read(folder)? };
+    let listing = if view == View::FullListing {
+        Listing::read_all(folder)?
+    } else {
+        Listing::read(folder)?
+    };
     let mut hasher = Hasher::default();
     hasher.field([u8::from(listing.made_by_forge)]);
     for entry in &listing.entries {
-        hasher.field(entry.name.as_encoded_bytes()).field([entry.kind as u8]);
+        hasher
+            .field(entry.name.as_encoded_bytes())
+            .field([entry.kind as u8]);
     }
     Ok((hasher.finish(), listing))
 }
@@ -195,10 +245,13 @@ fn link_digest(target: &Path) -> Digest {
 /// Whether `path` may have led to another file at `time`: a symlink on the way is newer, or a
 /// folder on the way was renamed, which moves its ctime and not its mtime.
 pub(super) fn redirected_since(path: &Path, time: i64) -> bool {
-    path.ancestors().filter_map(|step| fs::symlink_metadata(step).ok()).any(|meta| {
-        let stamp = Stamp::from(&meta);
-        !precedes(stamp.ctime, time) && (meta.is_symlink() || meta.is_dir() && stamp.ctime != stamp.mtime)
-    })
+    path.ancestors()
+        .filter_map(|step| fs::symlink_metadata(step).ok())
+        .any(|meta| {
+            let stamp = Stamp::from(&meta);
+            !precedes(stamp.ctime, time)
+                && (meta.is_symlink() || meta.is_dir() && stamp.ctime != stamp.mtime)
+        })
 }
 
 /// Whether `path`, which is missing now, may have existed at `time`. It cannot have if its nearest existing ancestor

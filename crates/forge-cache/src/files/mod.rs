@@ -50,7 +50,9 @@ impl Moment {
 
     /// Whether the file or folder at `path` has changed in any way since this moment.
     pub fn precedes_change_to(self, path: &FilePath) -> bool {
-        !path.metadata().is_ok_and(|meta| clock::precedes(crate::os::Stamp::from(&meta).ctime, self.time))
+        !path
+            .metadata()
+            .is_ok_and(|meta| clock::precedes(crate::os::Stamp::from(&meta).ctime, self.time))
     }
 }
 
@@ -72,7 +74,11 @@ impl FileTableLoader {
     }
 
     pub(crate) fn finish(self, clock: Clock, lenses: Lenses) -> Files {
-        Files { table: RwLock::new(Table::new(self.0)), clock, lenses }
+        Files {
+            table: RwLock::new(Table::new(self.0)),
+            clock,
+            lenses,
+        }
     }
 }
 
@@ -143,18 +149,29 @@ impl Files {
 
     /// Whether all of `inputs` are known to be unchanged since the revision `tick`, and all of `outputs` are known to
     /// have the given values. This does not read the disk.
-    pub fn known_unchanged(&self, inputs: &[&[FileId]], tick: u64, outputs: &[(FileId, Value)]) -> bool {
+    pub fn known_unchanged(
+        &self,
+        inputs: &[&[FileId]],
+        tick: u64,
+        outputs: &[(FileId, Value)],
+    ) -> bool {
         let table = self.table();
         let unchanged =
             |&id: &FileId| table.row(id).seen.epoch == table.epoch && table.row(id).changed <= tick;
         inputs.iter().all(|ids| ids.iter().all(unchanged))
-            && outputs.iter().all(|&(id, value)| table.current(id) == Some(value))
+            && outputs
+                .iter()
+                .all(|&(id, value)| table.current(id) == Some(value))
     }
 
     /// Returns the current revision, provided that each file still has the value that the caller worked with.
-    pub fn tick_if_still<'s>(&self, mut seen: impl Iterator<Item = &'s (FileId, Value)>) -> Option<u64> {
+    pub fn tick_if_still<'s>(
+        &self,
+        mut seen: impl Iterator<Item = &'s (FileId, Value)>,
+    ) -> Option<u64> {
         let table = self.table();
-        seen.all(|&(id, value)| table.row(id).value == value).then_some(table.revision)
+        seen.all(|&(id, value)| table.row(id).value == value)
+            .then_some(table.revision)
     }
 
     /// Invalidates `path` in every view, so that its next use checks the disk. Missing parent folders are invalidated
@@ -187,7 +204,10 @@ impl Files {
     }
 
     pub fn moment(&self) -> Moment {
-        Moment { number: self.mark().0, time: self.clock.now() }
+        Moment {
+            number: self.mark().0,
+            time: self.clock.now(),
+        }
     }
 
     pub fn mark(&self) -> Mark {
@@ -199,7 +219,9 @@ impl Files {
     /// Whether a missing file may still have been there at `start`: it was not known to be missing
     /// then, and its folder has changed since.
     pub fn may_have_gone_since(&self, id: FileId, start: Moment) -> bool {
-        let Row { path, value, seen, .. } = self.table().row(id).clone();
+        let Row {
+            path, value, seen, ..
+        } = self.table().row(id).clone();
         value == Value::Absent && seen.since > start.number && start.may_have_seen(&path)
     }
 
@@ -208,7 +230,9 @@ impl Files {
         if self.table().row(id).seen.since <= start.number {
             return true;
         }
-        let Row { path, value, seen, .. } = self.table().row(id).clone();
+        let Row {
+            path, value, seen, ..
+        } = self.table().row(id).clone();
         if value == Value::Absent {
             return !start.may_have_seen(&path);
         }

@@ -21,8 +21,9 @@ impl Files {
             }
         }
         let own = wanted.iter().filter(is_invalidated);
-        let own: Vec<FileId> =
-            own.filter(|&id| !matches!(table.row(id).shortcut, Shortcut::Folder(..))).collect();
+        let own: Vec<FileId> = own
+            .filter(|&id| !matches!(table.row(id).shortcut, Shortcut::Folder(..)))
+            .collect();
         drop(table);
 
         // No lock is held while the pool is waited for, since its threads may be in jobs that need one.
@@ -35,8 +36,8 @@ impl Files {
             for ((&id, row), seen) in ids.iter().zip(&rows).zip(snapshots) {
                 // A job may have looked at the file meanwhile, or replaced it.
                 let now = table.row(id);
-                let is_as_it_was =
-                    (now.changed, now.shortcut, now.replaced) == (row.changed, row.shortcut, row.replaced);
+                let is_as_it_was = (now.changed, now.shortcut, now.replaced)
+                    == (row.changed, row.shortcut, row.replaced);
                 match seen.filter(|_| is_as_it_was) {
                     Some(seen) => table.update(id, row.value, row.shortcut, seen),
                     None => differing.push(id),
@@ -44,12 +45,16 @@ impl Files {
             }
             differing
         };
-        self.look_at_all(&own.par_chunks(256).flat_map_iter(confirm_all).collect::<Vec<_>>());
+        self.look_at_all(
+            &own.par_chunks(256)
+                .flat_map_iter(confirm_all)
+                .collect::<Vec<_>>(),
+        );
 
         let mut table = self.table_mut();
         absent.retain(|&(id, folder, stamp)| {
-            let is_validated =
-                table.current(folder) == Some(Value::Folder) && table.row(folder).seen.stamp == stamp;
+            let is_validated = table.current(folder) == Some(Value::Folder)
+                && table.row(folder).seen.stamp == stamp;
             if is_validated {
                 table.rows[id.index()].seen.epoch = epoch;
             }
@@ -62,8 +67,10 @@ impl Files {
     /// Looks again at those of `set` that have been looked at, and returns the ones that differ now.
     pub fn refresh(&self, set: &FileSet) -> Vec<FileId> {
         let mut table = self.table_mut();
-        let before: Vec<(FileId, Value)> =
-            set.iter().filter_map(|id| Some((id, table.current(id)?))).collect();
+        let before: Vec<(FileId, Value)> = set
+            .iter()
+            .filter_map(|id| Some((id, table.current(id)?)))
+            .collect();
         let mut invalidated = FileSet::default();
         for &(id, _) in &before {
             invalidated.insert(id);
@@ -77,14 +84,19 @@ impl Files {
             0..64 => before.iter().for_each(|&(id, _)| _ = self.look(id)),
             _ => self.sweep(&invalidated),
         }
-        before.into_iter().filter(|&(id, value)| self.value(id) != value).map(|(id, _)| id).collect()
+        before
+            .into_iter()
+            .filter(|&(id, value)| self.value(id) != value)
+            .map(|(id, _)| id)
+            .collect()
     }
 
     /// Invalidates every row except those in `trusted`.
     pub fn doubt_except(&self, trusted: &FileSet) {
         let mut table = self.table_mut();
         let rows = (0..).map(FileId).zip(&mut table.rows);
-        rows.filter(|(id, _)| !trusted.contains(*id)).for_each(|(_, row)| row.seen.epoch = 0);
+        rows.filter(|(id, _)| !trusted.contains(*id))
+            .for_each(|(_, row)| row.seen.epoch = 0);
     }
 
     /// Ensures that each of `ids` has been checked on disk after `mark`, using only this thread. Missing files cost one
@@ -134,10 +146,17 @@ fn ids(rows: &[Row]) -> impl Iterator<Item = (FileId, &Row)> {
 
 /// Returns a new stat snapshot if one `stat` call shows that the stored row is still right.
 fn confirm(row: &Row, epoch: u32) -> Option<StatSnapshot> {
-    let blank = StatSnapshot { epoch, ..StatSnapshot::default() };
+    let blank = StatSnapshot {
+        epoch,
+        ..StatSnapshot::default()
+    };
     let Ok(meta) = stat(&row.path, row.view) else {
         return (row.value == Value::Absent).then_some(blank);
     };
     let (seen, plain) = (stat_snapshot(&meta, blank), plain_value(&meta, row.view));
-    plain.map_or(row.shortcut == Shortcut::Own(seen.stamp), |value| value == row.value).then_some(seen)
+    plain
+        .map_or(row.shortcut == Shortcut::Own(seen.stamp), |value| {
+            value == row.value
+        })
+        .then_some(seen)
 }

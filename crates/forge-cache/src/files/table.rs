@@ -154,7 +154,15 @@ impl Table {
     pub(super) fn new(rows: Vec<Row>) -> Self {
         let revision = rows.iter().map(|row| row.changed).max().unwrap_or(0);
         let (index, hasher, dirty) = Default::default();
-        Self { rows, index, hasher, dirty, revision, epoch: 1, moments: 0 }
+        Self {
+            rows,
+            index,
+            hasher,
+            dirty,
+            revision,
+            epoch: 1,
+            moments: 0,
+        }
     }
 
     pub(super) fn row(&self, id: FileId) -> &Row {
@@ -175,13 +183,23 @@ impl Table {
 
     /// May miss a row until [`Table::complete_index`] has run.
     pub(super) fn find(&self, path: &[u8], view: View) -> Option<FileId> {
-        let same = |id: &FileId| self.row(*id).view == view && self.row(*id).path.as_bytes() == path;
-        self.index.find(self.hasher.hash_one((path, view)), same).copied()
+        let same =
+            |id: &FileId| self.row(*id).view == view && self.row(*id).path.as_bytes() == path;
+        self.index
+            .find(self.hasher.hash_one((path, view)), same)
+            .copied()
     }
 
     pub(super) fn complete_index(&mut self) {
-        let Self { rows, index, hasher, .. } = self;
-        let hash = |id: &FileId| hasher.hash_one((rows[id.index()].path.as_bytes(), rows[id.index()].view));
+        let Self {
+            rows,
+            index,
+            hasher,
+            ..
+        } = self;
+        let hash = |id: &FileId| {
+            hasher.hash_one((rows[id.index()].path.as_bytes(), rows[id.index()].view))
+        };
         index.reserve(rows.len() - index.len(), hash);
         for id in (index.len()..rows.len()).map(|i| FileId(i as u32)) {
             index.insert_unique(hash(&id), id, hash);
@@ -193,16 +211,34 @@ impl Table {
         self.find(path.as_bytes(), view).unwrap_or_else(|| {
             let (value, shortcut, seen) = (Value::Unknown, Shortcut::None, StatSnapshot::default());
             self.dirty.insert(self.rows.len() / CHUNK);
-            self.rows.push(Row { path: path.clone(), view, value, shortcut, changed: 0, seen, replaced: 0 });
+            self.rows.push(Row {
+                path: path.clone(),
+                view,
+                value,
+                shortcut,
+                changed: 0,
+                seen,
+                replaced: 0,
+            });
             self.complete_index();
             FileId(self.rows.len() as u32 - 1)
         })
     }
 
-    pub(super) fn update(&mut self, id: FileId, value: Value, shortcut: Shortcut, mut seen: StatSnapshot) {
+    pub(super) fn update(
+        &mut self,
+        id: FileId,
+        value: Value,
+        shortcut: Shortcut,
+        mut seen: StatSnapshot,
+    ) {
         let row = &mut self.rows[id.index()];
         let as_before = row.seen.since != 0 && row.value == value && row.seen.stamp == seen.stamp;
-        seen.since = if as_before { row.seen.since } else { self.moments + 1 };
+        seen.since = if as_before {
+            row.seen.since
+        } else {
+            self.moments + 1
+        };
         if row.value != value || row.shortcut != shortcut {
             self.dirty.insert(id.index() / CHUNK);
         }
@@ -215,8 +251,12 @@ impl Table {
 
     /// The chunks that changed since the last call, by number.
     pub(super) fn take_dirty(&mut self) -> Vec<(usize, Vec<u8>)> {
-        let chunk = |number: usize| &self.rows[number * CHUNK..self.rows.len().min((number + 1) * CHUNK)];
-        std::mem::take(&mut self.dirty).into_iter().map(|n| (n, codec::encode(&(n, chunk(n))))).collect()
+        let chunk =
+            |number: usize| &self.rows[number * CHUNK..self.rows.len().min((number + 1) * CHUNK)];
+        std::mem::take(&mut self.dirty)
+            .into_iter()
+            .map(|n| (n, codec::encode(&(n, chunk(n)))))
+            .collect()
     }
 
     /// Adds a stored chunk to `rows`, unless it is damaged or is not the next one.
@@ -241,13 +281,19 @@ impl FileSet {
 
     #[inline]
     pub fn contains(&self, id: FileId) -> bool {
-        self.0.get(id.index() / 64).is_some_and(|word| word >> (id.index() % 64) & 1 == 1)
+        self.0
+            .get(id.index() / 64)
+            .is_some_and(|word| word >> (id.index() % 64) & 1 == 1)
     }
 
     pub fn iter(&self) -> impl Iterator<Item = FileId> {
-        let words = (0_u32..).zip(self.0.iter().copied()).filter(|(_, word)| *word != 0);
+        let words = (0_u32..)
+            .zip(self.0.iter().copied())
+            .filter(|(_, word)| *word != 0);
         words.flat_map(|(at, word)| {
-            (0..64).filter(move |bit| word >> bit & 1 == 1).map(move |bit| FileId(at * 64 + bit))
+            (0..64)
+                .filter(move |bit| word >> bit & 1 == 1)
+                .map(move |bit| FileId(at * 64 + bit))
         })
     }
 
@@ -257,11 +303,17 @@ impl FileSet {
 
     pub fn add_all(&mut self, other: &Self) {
         self.0.resize(self.0.len().max(other.0.len()), 0);
-        self.0.iter_mut().zip(&other.0).for_each(|(word, other)| *word |= other);
+        self.0
+            .iter_mut()
+            .zip(&other.0)
+            .for_each(|(word, other)| *word |= other);
     }
 
     pub fn remove_all(&mut self, other: &Self) {
-        self.0.iter_mut().zip(&other.0).for_each(|(word, other)| *word &= !other);
+        self.0
+            .iter_mut()
+            .zip(&other.0)
+            .for_each(|(word, other)| *word &= !other);
     }
 }
 

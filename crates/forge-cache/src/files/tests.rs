@@ -1,4 +1,7 @@
-#![allow(clippy::disallowed_methods, reason = "the tests play the user who changes files")]
+#![allow(
+    clippy::disallowed_methods,
+    reason = "the tests play the user who changes files"
+)]
 
 use std::fs;
 use std::os::unix::fs::symlink;
@@ -6,7 +9,10 @@ use std::os::unix::fs::symlink;
 use super::table::Shortcut;
 use super::*;
 
-const LENSES: Lenses = Lenses { interface: |_| None, outline: |text| text[..1].to_vec() };
+const LENSES: Lenses = Lenses {
+    interface: |_| None,
+    outline: |text| text[..1].to_vec(),
+};
 
 struct Scene {
     folder: tempfile::TempDir,
@@ -15,7 +21,10 @@ struct Scene {
 
 impl Scene {
     fn with_clock(clock: Clock) -> Self {
-        Self { folder: tempfile::tempdir().unwrap(), files: FileTableLoader::default().finish(clock, LENSES) }
+        Self {
+            folder: tempfile::tempdir().unwrap(),
+            files: FileTableLoader::default().finish(clock, LENSES),
+        }
     }
 
     fn new() -> Self {
@@ -94,7 +103,10 @@ fn a_dangling_link_is_not_vouched_for_by_its_folder() {
 #[test]
 fn a_file_first_seen_after_a_command_is_judged_by_its_age() {
     let scene = Scene::new();
-    let (old, behind_link) = (scene.write("old", ""), scene.files.id(&scene.path("link"), View::Content));
+    let (old, behind_link) = (
+        scene.write("old", ""),
+        scene.files.id(&scene.path("link"), View::Content),
+    );
     let moved = scene.files.id(&scene.path("there/h"), View::Content);
     scene.write("here/h", "");
     scene.files.let_clock_pass();
@@ -161,9 +173,16 @@ fn a_sweep_ends_while_the_pools_threads_use_the_table() {
         scene.files.doubt_all();
         for _ in 0..64 {
             let scene = scene.clone();
-            rayon::spawn(move || _ = scene.files.look(scene.files.id(&scene.path("0"), View::Content)));
+            rayon::spawn(move || {
+                _ = scene
+                    .files
+                    .look(scene.files.id(&scene.path("0"), View::Content))
+            });
         }
         scene.files.sweep(&set);
-        assert!(set.iter().all(|id| scene.files.table().current(id).is_some()));
+        assert!(
+            set.iter()
+                .all(|id| scene.files.table().current(id).is_some())
+        );
     }
 }

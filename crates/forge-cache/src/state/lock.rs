@@ -21,12 +21,19 @@ pub fn make_own_folder(folder: &Path) -> io::Result<()> {
         fs::create_dir_all(folder)?;
         // Another build may be marking the folder at this moment.
         let is_draft = |name: &[u8]| name.starts_with(GuardedFolder::DRAFT_PREFIX.as_bytes());
-        if fs::read_dir(folder)?.flatten().any(|entry| !is_draft(entry.file_name().as_encoded_bytes())) {
+        if fs::read_dir(folder)?
+            .flatten()
+            .any(|entry| !is_draft(entry.file_name().as_encoded_bytes()))
+        {
             return Ok(());
         }
         guard.write(&marker, "")?;
     }
-    if ignore.exists() { Ok(()) } else { guard.write(&ignore, "*\n") }
+    if ignore.exists() {
+        Ok(())
+    } else {
+        guard.write(&ignore, "*\n")
+    }
 }
 
 /// The exclusive lock on a build folder. It is released when every copy of its file is closed.
@@ -48,7 +55,13 @@ impl Lock {
             Err(error) if error.kind() == io::ErrorKind::NotFound => {
                 let created = GuardedFolder::build_folder(build_dir).create_new(&path, 0o666);
                 // Another build may have been quicker.
-                created.or_else(|error| File::options().read(true).write(true).open(&path).or(Err(error)))
+                created.or_else(|error| {
+                    File::options()
+                        .read(true)
+                        .write(true)
+                        .open(&path)
+                        .or(Err(error))
+                })
             }
             opened => opened,
         };
@@ -62,11 +75,14 @@ impl Lock {
                         std::thread::sleep(Duration::from_millis(5))
                     }
                     Err(TryLockError::WouldBlock) => return Ok(None),
-                    Err(TryLockError::Error(error)) => return Err(Problem::io("lock", &path, &error)),
+                    Err(TryLockError::Error(error)) => {
+                        return Err(Problem::io("lock", &path, &error));
+                    }
                 }
             }
             // `forge clean` may have removed the file that was waited for.
-            let inode = |meta: io::Result<fs::Metadata>| meta.map(|meta| Stamp::from(&meta).inode).ok();
+            let inode =
+                |meta: io::Result<fs::Metadata>| meta.map(|meta| Stamp::from(&meta).inode).ok();
             if inode(fs::metadata(&path)) == inode(file.metadata()) {
                 return Ok(Some(Self { file, folder }));
             }

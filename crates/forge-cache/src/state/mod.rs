@@ -83,24 +83,44 @@ impl State {
                 create(Connection::open(&path)?)
             })
             .map_err(|error| Problem::new(format!("cannot create {}: {error}", path.display())))?;
-        let clock = lock.reopen().map_or_else(|_| Clock::of_system(), Clock::of_file);
-        Ok(Self::new(connection, Some(path), rows.finish(clock, lenses)))
+        let clock = lock
+            .reopen()
+            .map_or_else(|_| Clock::of_system(), Clock::of_file);
+        Ok(Self::new(
+            connection,
+            Some(path),
+            rows.finish(clock, lenses),
+        ))
     }
 
     /// Opens the state of `build_dir` for reading. The state may be missing, and saving it does nothing.
     pub fn peek(build_dir: &Path, lenses: Lenses) -> Result<Self, Problem> {
-        let (connection, rows) =
-            load(&build_dir.join(STATE_FOLDER).join(FILE), OpenFlags::SQLITE_OPEN_READ_WRITE)
-                .or_else(|_| create(Connection::open_in_memory()?))
-                .map_err(|error| Problem::new(format!("cannot start SQLite: {error}")))?;
-        Ok(Self::new(connection, None, rows.finish(Clock::of_system(), lenses)))
+        let (connection, rows) = load(
+            &build_dir.join(STATE_FOLDER).join(FILE),
+            OpenFlags::SQLITE_OPEN_READ_WRITE,
+        )
+        .or_else(|_| create(Connection::open_in_memory()?))
+        .map_err(|error| Problem::new(format!("cannot start SQLite: {error}")))?;
+        Ok(Self::new(
+            connection,
+            None,
+            rows.finish(Clock::of_system(), lenses),
+        ))
     }
 
     fn new(connection: Connection, path: Option<PathBuf>, files: Files) -> Self {
         let version = version(&connection, path.as_deref());
-        let db =
-            Database { connection, path, notes: Default::default(), saved_revision: files.tick(), version };
-        Self { files, db: Mutex::new(db) }
+        let db = Database {
+            connection,
+            path,
+            notes: Default::default(),
+            saved_revision: files.tick(),
+            version,
+        };
+        Self {
+            files,
+            db: Mutex::new(db),
+        }
     }
 
     fn db(&self) -> MutexGuard<'_, Database> {
@@ -119,12 +139,18 @@ impl State {
         let flags = OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_NO_MUTEX;
         let own = path.and_then(|path| Connection::open_with_flags(path, flags).ok());
         let loaded = own.and_then(|db| Records::load(&db, count).ok());
-        loaded.or_else(|| Records::load(&self.db().connection, count).ok()).unwrap_or_default()
+        loaded
+            .or_else(|| Records::load(&self.db().connection, count).ok())
+            .unwrap_or_default()
     }
 
     /// What [`Records::set_details`] kept for an action, as of the last save.
     pub fn details<T: DeserializeOwned>(&self, id: FileId) -> Option<T> {
-        fetch(&self.db().connection, "SELECT data FROM details WHERE id = ?", [id.0])
+        fetch(
+            &self.db().connection,
+            "SELECT data FROM details WHERE id = ?",
+            [id.0],
+        )
     }
 
     pub fn note<T: DeserializeOwned>(&self, shelf: Shelf, name: Digest) -> Option<T> {
@@ -142,10 +168,15 @@ impl State {
     /// Returns every value that the table held at the last save.
     pub fn notes<T: DeserializeOwned>(&self, shelf: Shelf) -> Vec<T> {
         let db = self.db();
-        let Ok(mut statement) = db.connection.prepare("SELECT data FROM notes WHERE shelf = ?") else {
+        let Ok(mut statement) = db
+            .connection
+            .prepare("SELECT data FROM notes WHERE shelf = ?")
+        else {
             return Vec::new();
         };
-        let rows = statement.query_map([shelf as u8], |row| Ok(codec::decode(row.get_ref(0)?.as_blob()?)));
+        let rows = statement.query_map([shelf as u8], |row| {
+            Ok(codec::decode(row.get_ref(0)?.as_blob()?))
+        });
         rows.into_iter().flatten().flatten().flatten().collect()
     }
 
@@ -163,11 +194,15 @@ impl State {
     /// which is safe, and nothing more is written.
     pub fn save(&self, records: &mut Records) -> Result<(), Problem> {
         let mut db = self.db();
-        let Some(path) = db.path.clone() else { return Ok(()) };
+        let Some(path) = db.path.clone() else {
+            return Ok(());
+        };
         db.write(&self.files, records).map_err(|error| {
             db.path = None;
-            if matches!(error.sqlite_error_code(), Some(ErrorCode::DatabaseCorrupt | ErrorCode::NotADatabase))
-            {
+            if matches!(
+                error.sqlite_error_code(),
+                Some(ErrorCode::DatabaseCorrupt | ErrorCode::NotADatabase)
+            ) {
                 remove(&path);
             }
             Problem::new(format!("cannot save {}: {error}", path.display()))
@@ -187,18 +222,21 @@ impl Database {
             db.execute("DELETE FROM notes WHERE shelf = ?", [Shelf::Seals as u8])?;
         }
         for (number, data) in chunks {
-            db.prepare_cached("REPLACE INTO files VALUES (?, ?)")?.execute((number as u32, data))?;
+            db.prepare_cached("REPLACE INTO files VALUES (?, ?)")?
+                .execute((number as u32, data))?;
         }
         records.save(&db)?;
         let mut shelves = Vec::new();
         for ((number, name), (shelf, data)) in std::mem::take(&mut self.notes) {
-            db.prepare_cached("REPLACE INTO notes VALUES (?, ?, ?)")?.execute((number, name.0, data))?;
+            db.prepare_cached("REPLACE INTO notes VALUES (?, ?, ?)")?
+                .execute((number, name.0, data))?;
             if !shelves.contains(&shelf) {
                 shelves.push(shelf);
             }
         }
         for shelf in shelves {
-            let oldest = "SELECT rowid FROM notes WHERE shelf = ? ORDER BY rowid DESC LIMIT -1 OFFSET ?";
+            let oldest =
+                "SELECT rowid FROM notes WHERE shelf = ? ORDER BY rowid DESC LIMIT -1 OFFSET ?";
             db.execute(
                 &format!("DELETE FROM notes WHERE rowid IN ({oldest})"),
                 (shelf as u8, shelf.capacity()),
@@ -212,16 +250,28 @@ impl Database {
 /// Identifies the stored state. SQLite counts other connections' changes, and the inode reveals a replaced file.
 fn version(db: &Connection, path: Option<&Path>) -> Option<(i64, u64)> {
     let inode = crate::os::Stamp::from(&fs::metadata(path?).ok()?).inode;
-    Some((db.pragma_query_value(None, "data_version", |row| row.get(0)).ok()?, inode))
+    Some((
+        db.pragma_query_value(None, "data_version", |row| row.get(0))
+            .ok()?,
+        inode,
+    ))
 }
 
-fn fetch<T: DeserializeOwned>(db: &Connection, query: &str, key: impl rusqlite::Params) -> Option<T> {
+fn fetch<T: DeserializeOwned>(
+    db: &Connection,
+    query: &str,
+    key: impl rusqlite::Params,
+) -> Option<T> {
     let mut statement = db.prepare_cached(query).ok()?;
-    statement.query_row(key, |row| Ok(codec::decode(row.get_ref(0)?.as_blob()?))).optional().ok()??
+    statement
+        .query_row(key, |row| Ok(codec::decode(row.get_ref(0)?.as_blob()?)))
+        .optional()
+        .ok()??
 }
 
 /// Nothing is synced: a killed process loses nothing by that, and a power cut only costs the state.
-const SETTINGS: &str = "PRAGMA synchronous = OFF; PRAGMA journal_mode = TRUNCATE; PRAGMA cache_size = -512;";
+const SETTINGS: &str =
+    "PRAGMA synchronous = OFF; PRAGMA journal_mode = TRUNCATE; PRAGMA cache_size = -512;";
 
 fn load(path: &Path, flags: OpenFlags) -> rusqlite::Result<(Connection, FileTableLoader)> {
     let db = Connection::open_with_flags(path, flags | OpenFlags::SQLITE_OPEN_NO_MUTEX)?;
@@ -235,7 +285,9 @@ fn load(path: &Path, flags: OpenFlags) -> rusqlite::Result<(Connection, FileTabl
         let mut statement = db.prepare("SELECT data FROM files ORDER BY chunk")?;
         let mut rows = statement.query([])?;
         while let Some(row) = rows.next()? {
-            loader.add(row.get_ref(0)?.as_blob()?).ok_or(rusqlite::Error::InvalidQuery)?;
+            loader
+                .add(row.get_ref(0)?.as_blob()?)
+                .ok_or(rusqlite::Error::InvalidQuery)?;
         }
     }
     Ok((db, loader))

@@ -65,7 +65,12 @@ pub struct Run {
 type SetName = [u8; 16];
 
 fn set_name(ids: &[FileId]) -> SetName {
-    xxh3_128(&ids.iter().flat_map(|id| id.0.to_le_bytes()).collect::<Vec<u8>>()).to_le_bytes()
+    xxh3_128(
+        &ids.iter()
+            .flat_map(|id| id.0.to_le_bytes())
+            .collect::<Vec<u8>>(),
+    )
+    .to_le_bytes()
 }
 
 #[derive(Default)]
@@ -143,7 +148,9 @@ impl Records {
         let mut rows = statement.query([])?;
         while let Some(row) = rows.next()? {
             let stored = codec::decode::<(FileId, SetName, Record)>(row.get_ref(0)?.as_blob()?);
-            let Some((id, name, mut record)) = stored else { continue };
+            let Some((id, name, mut record)) = stored else {
+                continue;
+            };
             let whole = known(&record.config) && record.outputs.iter().all(|(id, _)| known(id));
             if let Some((found, users)) = records.sets.get_mut(&name).filter(|_| whole) {
                 *users += 1;
@@ -160,20 +167,26 @@ impl Records {
                 Some((ids, _)) => db
                     .prepare_cached("REPLACE INTO sets VALUES (?, ?)")?
                     .execute((name, codec::encode(&(name, &**ids))))?,
-                None => db.prepare_cached("DELETE FROM sets WHERE name = ?")?.execute([name])?,
+                None => db
+                    .prepare_cached("DELETE FROM sets WHERE name = ?")?
+                    .execute([name])?,
             };
         }
         for id in std::mem::take(&mut self.changed) {
             if let Some((record, name)) = self.by_id.get(&id) {
                 let data = codec::encode(&(id, name, &**record));
-                db.prepare_cached("REPLACE INTO records VALUES (?, ?)")?.execute((id.0, data))?;
+                db.prepare_cached("REPLACE INTO records VALUES (?, ?)")?
+                    .execute((id.0, data))?;
             } else {
-                db.prepare_cached("DELETE FROM records WHERE id = ?")?.execute([id.0])?;
-                db.prepare_cached("DELETE FROM details WHERE id = ?")?.execute([id.0])?;
+                db.prepare_cached("DELETE FROM records WHERE id = ?")?
+                    .execute([id.0])?;
+                db.prepare_cached("DELETE FROM details WHERE id = ?")?
+                    .execute([id.0])?;
             }
         }
         for (id, data) in std::mem::take(&mut self.details) {
-            db.prepare_cached("REPLACE INTO details VALUES (?, ?)")?.execute((id.0, data))?;
+            db.prepare_cached("REPLACE INTO details VALUES (?, ?)")?
+                .execute((id.0, data))?;
         }
         Ok(())
     }

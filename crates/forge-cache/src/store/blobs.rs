@@ -25,7 +25,11 @@ pub(super) struct BlobFile {
 
 impl Blobs {
     pub(super) fn new(folder: PathBuf) -> Self {
-        Self { guard: GuardedFolder::new(&folder), folder, can_reflink: AtomicBool::new(true) }
+        Self {
+            guard: GuardedFolder::new(&folder),
+            folder,
+            can_reflink: AtomicBool::new(true),
+        }
     }
 
     pub(super) fn path(&self, digest: Digest) -> PathBuf {
@@ -41,11 +45,21 @@ impl Blobs {
     /// than `mode`.
     pub(super) fn put(&self, digest: Digest, from: &mut impl Read, mode: u32) -> io::Result<bool> {
         let mut is_right = true;
-        let stored = self.guard.replace(&self.path(digest), mode & 0o666 | 0o600, |file| {
-            is_right = Digest::of_stream(from, file)?.0 == digest;
-            if is_right { Ok(()) } else { Err(io::ErrorKind::InvalidData.into()) }
-        });
-        if is_right { stored.map(|()| true) } else { Ok(false) }
+        let stored = self
+            .guard
+            .replace(&self.path(digest), mode & 0o666 | 0o600, |file| {
+                is_right = Digest::of_stream(from, file)?.0 == digest;
+                if is_right {
+                    Ok(())
+                } else {
+                    Err(io::ErrorKind::InvalidData.into())
+                }
+            });
+        if is_right {
+            stored.map(|()| true)
+        } else {
+            Ok(false)
+        }
     }
 
     /// Writes a blob to the empty file `to`. The error is `InvalidData` if the blob is damaged.
@@ -62,7 +76,10 @@ impl Blobs {
         }
         // A cache that cannot be written keeps the blob, and it is refused again the next time.
         _ = self.remove(&self.path(digest));
-        Err(io::Error::new(io::ErrorKind::InvalidData, "a stored file is damaged"))
+        Err(io::Error::new(
+            io::ErrorKind::InvalidData,
+            "a stored file is damaged",
+        ))
     }
 
     /// Removes a file among the blobs, and says whether it was there.
@@ -71,21 +88,27 @@ impl Blobs {
     }
 
     pub(super) fn is_sound(&self, digest: Digest) -> bool {
-        let read =
-            File::open(self.path(digest)).and_then(|mut blob| Digest::of_stream(&mut blob, &mut io::sink()));
+        let read = File::open(self.path(digest))
+            .and_then(|mut blob| Digest::of_stream(&mut blob, &mut io::sink()));
         read.is_ok_and(|(found, _)| found == digest)
     }
 
     pub(super) fn all(&self) -> Vec<BlobFile> {
         let entries = |folder: &Path| fs::read_dir(folder).into_iter().flatten().flatten();
-        let shards = entries(&self.folder).filter(|shard| shard.file_type().is_ok_and(|kind| kind.is_dir()));
+        let shards =
+            entries(&self.folder).filter(|shard| shard.file_type().is_ok_and(|kind| kind.is_dir()));
         let files = shards.flat_map(|shard| entries(&shard.path()));
         files
             .filter_map(|file| {
                 let name = file.file_name().into_encoded_bytes();
                 let digest = Digest::from_hex(&name);
-                let ours = digest.is_some() || name.starts_with(GuardedFolder::DRAFT_PREFIX.as_bytes());
-                Some(BlobFile { path: file.path(), digest, meta: file.metadata().ok().filter(|_| ours)? })
+                let ours =
+                    digest.is_some() || name.starts_with(GuardedFolder::DRAFT_PREFIX.as_bytes());
+                Some(BlobFile {
+                    path: file.path(),
+                    digest,
+                    meta: file.metadata().ok().filter(|_| ours)?,
+                })
             })
             .collect()
     }

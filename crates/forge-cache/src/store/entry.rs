@@ -60,11 +60,16 @@ impl Entry {
         self.outputs.iter().enumerate().filter_map(|(index, made)| {
             let usual = match made.item {
                 Item::Mode(_) => return None,
-                Item::File { executable: false, .. } => 0o666,
+                Item::File {
+                    executable: false, ..
+                } => 0o666,
                 Item::File { .. } | Item::Folder | Item::Link(_) => 0o777,
             };
             match self.outputs.get(index + 1) {
-                Some(Made { item: Item::Mode(mode), .. }) => Some((made, usual & mode)),
+                Some(Made {
+                    item: Item::Mode(mode),
+                    ..
+                }) => Some((made, usual & mode)),
                 _ => Some((made, usual)),
             }
         })
@@ -87,7 +92,11 @@ impl Entry {
     /// Returns an id that is equal for two results of the same command on the same inputs.
     pub fn id(&self) -> Digest {
         let evidence = crate::codec::encode(&(&self.evidence, self.checkout));
-        Hasher::default().field(self.key).field(self.found_digest).field(evidence).finish()
+        Hasher::default()
+            .field(self.key)
+            .field(self.found_digest)
+            .field(evidence)
+            .finish()
     }
 
     /// Each blob that it needs, with its size.
@@ -111,15 +120,24 @@ impl Entry {
     /// Whether every item stays inside its output. Each must come after its folder, so no path leads through a link.
     fn stays_inside(&self) -> bool {
         let mut folders = foldhash::HashSet::default();
-        self.outputs.iter().all(|Made { output, below, item }| {
-            let inside = below.as_ref().is_none_or(|path| {
-                path.components().all(|part| matches!(part, Component::Normal(_)))
-                    && path.folder().is_some_and(|folder| folders.contains(&(*output, folder)))
-            });
-            if *item == Item::Folder {
-                folders.insert((*output, below.clone().unwrap_or_default()));
-            }
-            inside
-        })
+        self.outputs.iter().all(
+            |Made {
+                 output,
+                 below,
+                 item,
+             }| {
+                let inside = below.as_ref().is_none_or(|path| {
+                    path.components()
+                        .all(|part| matches!(part, Component::Normal(_)))
+                        && path
+                            .folder()
+                            .is_some_and(|folder| folders.contains(&(*output, folder)))
+                });
+                if *item == Item::Folder {
+                    folders.insert((*output, below.clone().unwrap_or_default()));
+                }
+                inside
+            },
+        )
     }
 }

@@ -55,7 +55,15 @@ impl Store {
         let folder = folder.join("v1");
         let blobs = Blobs::new(folder.join("blobs"));
         let (index, pending, warning) = Default::default();
-        Self { folder, capacity, blobs, index, writable: AtomicBool::new(true), pending, warning }
+        Self {
+            folder,
+            capacity,
+            blobs,
+            index,
+            writable: AtomicBool::new(true),
+            pending,
+            warning,
+        }
     }
 
     /// The first fault that was met.
@@ -78,18 +86,30 @@ impl Store {
     }
 
     fn index(&self) -> Option<MutexGuard<'_, Index>> {
-        self.index.get_or_init(|| self.open().map(Mutex::new)).as_ref().map(locked)
+        self.index
+            .get_or_init(|| self.open().map(Mutex::new))
+            .as_ref()
+            .map(locked)
     }
 
     fn open(&self) -> Option<Index> {
         let path = self.folder.join("index.db");
-        let opened = make_own_folder(&self.folder).map_err(|error| error.to_string()).and_then(|()| {
-            let repaired = Index::open(&path).or_else(|error| {
-                if self.discard_if_damaged(&error) { Index::open(&path) } else { Err(error) }
+        let opened = make_own_folder(&self.folder)
+            .map_err(|error| error.to_string())
+            .and_then(|()| {
+                let repaired = Index::open(&path).or_else(|error| {
+                    if self.discard_if_damaged(&error) {
+                        Index::open(&path)
+                    } else {
+                        Err(error)
+                    }
+                });
+                repaired.map_err(|error| error.to_string())
             });
-            repaired.map_err(|error| error.to_string())
-        });
-        opened.map_err(|error| self.stop_writing(error)).or_else(|()| Index::open_read_only(&path)).ok()
+        opened
+            .map_err(|error| self.stop_writing(error))
+            .or_else(|()| Index::open_read_only(&path))
+            .ok()
     }
 
     fn discard_if_damaged(&self, error: &rusqlite::Error) -> bool {
@@ -106,7 +126,10 @@ impl Store {
         for name in ["index.db", "index.db-wal", "index.db-shm"] {
             _ = GuardedFolder::new(&self.folder).remove(&self.folder.join(name));
         }
-        self.blobs.all().iter().for_each(|found| _ = self.blobs.remove(&found.path));
+        self.blobs
+            .all()
+            .iter()
+            .for_each(|found| _ = self.blobs.remove(&found.path));
     }
 
     /// Runs `work` on the index. After a fault nothing more is written.
@@ -123,7 +146,9 @@ impl Store {
 
     /// The entries of `key` with their ids, the most recently used first.
     pub fn lookup(&self, key: Digest) -> impl Iterator<Item = (Digest, Entry)> {
-        let ids = self.with_index(|index| index.candidates(key)).unwrap_or_default();
+        let ids = self
+            .with_index(|index| index.candidates(key))
+            .unwrap_or_default();
         ids.into_iter().filter_map(move |id| {
             let entry = Entry::decode(&self.with_index(|index| index.body(id))??);
             if entry.is_none() {
@@ -136,7 +161,9 @@ impl Store {
     /// Writes a blob to the new file `to`, and says whether it is there and right.
     pub fn restore(&self, digest: Digest, to: &Path, executable: bool) -> bool {
         let guard = GuardedFolder::around(to);
-        let Ok(mut file) = guard.create_new(to, if executable { 0o777 } else { 0o666 }) else { return false };
+        let Ok(mut file) = guard.create_new(to, if executable { 0o777 } else { 0o666 }) else {
+            return false;
+        };
         let is_restored = self.restore_into(digest, &mut file);
         if !is_restored {
             _ = guard.remove(to);
@@ -147,8 +174,10 @@ impl Store {
     /// Writes a blob to an empty file, and says whether it was whole and right.
     pub fn restore_into(&self, digest: Digest, to: &mut File) -> bool {
         let restored = self.blobs.restore(digest, to);
-        if let Some(error) =
-            restored.as_ref().err().filter(|error| error.kind() == io::ErrorKind::InvalidData)
+        if let Some(error) = restored
+            .as_ref()
+            .err()
+            .filter(|error| error.kind() == io::ErrorKind::InvalidData)
         {
             self.warn("is damaged", error);
         }
@@ -162,15 +191,22 @@ impl Store {
     /// Keeps `entry`, reading each of its files from where `path_of` says. If one has changed
     /// meanwhile, or the entry is larger than an import would accept, nothing is kept.
     pub fn insert(&self, entry: Entry, path_of: impl Fn(&Made) -> PathBuf) {
-        if self.index().is_none() || !self.writable.load(Relaxed) || entry.encode().len() > Entry::MAX_BYTES {
+        if self.index().is_none()
+            || !self.writable.load(Relaxed)
+            || entry.encode().len() > Entry::MAX_BYTES
+        {
             return;
         }
         for (made, mode) in entry.outputs_with_modes() {
-            let Item::File { digest, size, .. } = made.item else { continue };
+            let Item::File { digest, size, .. } = made.item else {
+                continue;
+            };
             if self.blobs.has(digest, size) {
                 continue;
             }
-            let Ok(mut file) = File::open(path_of(made)) else { return };
+            let Ok(mut file) = File::open(path_of(made)) else {
+                return;
+            };
             if !self
                 .blobs
                 .put(digest, &mut file, mode)
@@ -207,13 +243,17 @@ impl Store {
 
     /// A blob that stays behind is found by [`Store::collect`].
     fn remove_blobs(&self, blobs: &[Digest]) {
-        blobs.iter().for_each(|&digest| _ = self.blobs.remove(&self.blobs.path(digest)));
+        blobs
+            .iter()
+            .for_each(|&digest| _ = self.blobs.remove(&self.blobs.path(digest)));
     }
 
     /// Turns a missing result into an error. In the `forge cache` commands a fault is an error and not a warning.
     fn require<T>(&self, result: Option<T>) -> Result<T, Problem> {
         result.ok_or_else(|| {
-            self.warning().cloned().unwrap_or_else(|| self.problem("failed", "no cause is known"))
+            self.warning()
+                .cloned()
+                .unwrap_or_else(|| self.problem("failed", "no cause is known"))
         })
     }
 }

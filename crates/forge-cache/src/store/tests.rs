@@ -1,4 +1,7 @@
-#![allow(clippy::disallowed_methods, reason = "the tests damage the cache on purpose")]
+#![allow(
+    clippy::disallowed_methods,
+    reason = "the tests damage the cache on purpose"
+)]
 
 use std::fs;
 
@@ -28,21 +31,36 @@ fn entry(name: &str, outputs: Vec<Made>) -> Entry {
 }
 
 fn file(contents: &[u8]) -> Item {
-    Item::File { digest: Digest::of(contents), size: contents.len() as u64, executable: false }
+    Item::File {
+        digest: Digest::of(contents),
+        size: contents.len() as u64,
+        executable: false,
+    }
 }
 
 impl Scene {
     fn new(capacity: u64) -> Self {
         let home = tempfile::tempdir().unwrap();
-        Self { store: Store::new(&home.path().join("cache"), capacity), home }
+        Self {
+            store: Store::new(&home.path().join("cache"), capacity),
+            home,
+        }
     }
 
     fn put(&self, name: &str, contents: &[u8]) {
         let path = self.home.path().join("made");
         fs::write(&path, contents).unwrap();
-        self.store.insert(entry(name, vec![Made { output: 0, below: None, item: file(contents) }]), |_| {
-            path.clone()
-        });
+        self.store.insert(
+            entry(
+                name,
+                vec![Made {
+                    output: 0,
+                    below: None,
+                    item: file(contents),
+                }],
+            ),
+            |_| path.clone(),
+        );
         self.store.flush();
     }
 
@@ -52,7 +70,9 @@ impl Scene {
         _ = fs::remove_file(&path);
         self.store.mark_used(id);
         self.store.flush();
-        self.store.restore(entry.blobs().next()?.0, &path, false).then(|| fs::read(path).unwrap())
+        self.store
+            .restore(entry.blobs().next()?.0, &path, false)
+            .then(|| fs::read(path).unwrap())
     }
 
     fn export(&self) -> Vec<u8> {
@@ -74,7 +94,10 @@ fn the_least_recently_used_goes_first() {
     }
     scene.get("a").unwrap();
     scene.put("d", &[4; 10_000]);
-    assert_eq!(["a", "b", "c", "d"].map(|name| scene.get(name).is_some()), [true, false, true, true]);
+    assert_eq!(
+        ["a", "b", "c", "d"].map(|name| scene.get(name).is_some()),
+        [true, false, true, true]
+    );
     assert_eq!(scene.store.blobs.all().len(), 3);
 }
 
@@ -95,7 +118,14 @@ fn verify_removes_only_what_is_damaged() {
     scene.put("a", b"one");
     scene.put("b", b"two");
     fs::write(scene.store.blobs.path(Digest::of(b"one")), b"o").unwrap();
-    assert_eq!(scene.store.verify().unwrap(), Verified { sound: 1, damaged: 1, index_damaged: false });
+    assert_eq!(
+        scene.store.verify().unwrap(),
+        Verified {
+            sound: 1,
+            damaged: 1,
+            index_damaged: false
+        }
+    );
     assert_eq!(scene.store.stats().unwrap().blobs, 1);
 }
 
@@ -103,7 +133,11 @@ fn verify_removes_only_what_is_damaged() {
 fn clear_keeps_files_that_are_not_the_caches() {
     let scene = Scene::new(1 << 20);
     scene.put("a", b"one");
-    let mine = scene.store.blobs.path(Digest::of(b"one")).with_file_name("mine");
+    let mine = scene
+        .store
+        .blobs
+        .path(Digest::of(b"one"))
+        .with_file_name("mine");
     fs::write(&mine, "").unwrap();
     assert_eq!(scene.store.clear().unwrap().entries, 1);
     assert_eq!(scene.store.stats().unwrap().bytes, 0);
@@ -112,21 +146,50 @@ fn clear_keeps_files_that_are_not_the_caches() {
 
 #[test]
 fn an_entry_cannot_lead_outside_its_outputs() {
-    let made = |below: Option<&str>, item| Made { output: 0, below: below.map(Into::into), item };
+    let made = |below: Option<&str>, item| Made {
+        output: 0,
+        below: below.map(Into::into),
+        item,
+    };
     let root = made(None, Item::Folder);
     let accepted = |outputs| Entry::decode(&crate::codec::encode(&entry("e", outputs))).is_some();
-    assert!(accepted(vec![root.clone(), made(Some("a"), Item::Folder), made(Some("a/b"), file(b""))]));
+    assert!(accepted(vec![
+        root.clone(),
+        made(Some("a"), Item::Folder),
+        made(Some("a/b"), file(b""))
+    ]));
     for path in ["../x", "/x", "a/../../x", "."] {
-        assert!(!accepted(vec![root.clone(), made(Some(path), file(b""))]), "{path}");
+        assert!(
+            !accepted(vec![root.clone(), made(Some(path), file(b""))]),
+            "{path}"
+        );
     }
-    assert!(!accepted(vec![root, made(Some("a"), Item::Link(b"/".into())), made(Some("a/b"), file(b""))]));
-    assert!(!accepted(vec![made(None, Item::Link(b"/".into())), made(Some("b"), file(b""))]));
+    assert!(!accepted(vec![
+        root,
+        made(Some("a"), Item::Link(b"/".into())),
+        made(Some("a/b"), file(b""))
+    ]));
+    assert!(!accepted(vec![
+        made(None, Item::Link(b"/".into())),
+        made(Some("b"), file(b""))
+    ]));
 }
 
 #[test]
 fn an_import_past_the_limit_is_refused_before_any_blob() {
-    let item = Item::File { digest: Digest::default(), size: 1 << 50, executable: false };
-    let body = crate::codec::encode(&entry("huge", vec![Made { output: 0, below: None, item }]));
+    let item = Item::File {
+        digest: Digest::default(),
+        size: 1 << 50,
+        executable: false,
+    };
+    let body = crate::codec::encode(&entry(
+        "huge",
+        vec![Made {
+            output: 0,
+            below: None,
+            item,
+        }],
+    ));
     let mut archive = tar::Builder::new(Vec::new());
     for (name, data) in [("forge-cache-1", &[][..]), ("entry", &body)] {
         let mut header = tar::Header::new_gnu();
@@ -134,7 +197,13 @@ fn an_import_past_the_limit_is_refused_before_any_blob() {
         archive.append_data(&mut header, name, data).unwrap();
     }
     let packed = zstd::encode_all(&archive.into_inner().unwrap()[..], 1).unwrap();
-    assert!(Scene::new(1 << 20).import(&packed).unwrap_err().cause.contains("more than the limit"));
+    assert!(
+        Scene::new(1 << 20)
+            .import(&packed)
+            .unwrap_err()
+            .cause
+            .contains("more than the limit")
+    );
 }
 
 #[test]
@@ -142,10 +211,16 @@ fn an_export_leaves_out_what_an_import_would_refuse() {
     let scene = Scene::new(1 << 30);
     scene.put("small", b"one");
     // The released forge stored logs of this size.
-    let huge = Entry { log: vec![0; Entry::MAX_BYTES], ..entry("huge", Vec::new()) };
+    let huge = Entry {
+        log: vec![0; Entry::MAX_BYTES],
+        ..entry("huge", Vec::new())
+    };
     locked(&scene.store.pending).new.push((huge.id(), huge));
     scene.store.flush();
-    assert_eq!(Scene::new(1 << 20).import(&scene.export()).unwrap().entries, 1);
+    assert_eq!(
+        Scene::new(1 << 20).import(&scene.export()).unwrap().entries,
+        1
+    );
 }
 
 #[test]
@@ -154,7 +229,11 @@ fn a_private_file_is_private_in_the_cache_and_is_not_exported() {
     let scene = Scene::new(1 << 20);
     let path = scene.home.path().join("key");
     fs::write(&path, "secret").unwrap();
-    let made = |below: Option<&str>, item| Made { output: 0, below: below.map(Into::into), item };
+    let made = |below: Option<&str>, item| Made {
+        output: 0,
+        below: below.map(Into::into),
+        item,
+    };
     let outputs = vec![
         made(None, Item::Folder),
         made(Some("key"), file(b"secret")),
@@ -164,7 +243,10 @@ fn a_private_file_is_private_in_the_cache_and_is_not_exported() {
     scene.store.flush();
     let blob = scene.store.blobs.path(Digest::of(b"secret"));
     assert_eq!(blob.metadata().unwrap().permissions().mode() & 0o777, 0o600);
-    assert_eq!(Scene::new(1 << 20).import(&scene.export()).unwrap().entries, 0);
+    assert_eq!(
+        Scene::new(1 << 20).import(&scene.export()).unwrap().entries,
+        0
+    );
 }
 
 proptest! {

@@ -36,18 +36,27 @@ struct ImportBudget {
 
 impl ImportBudget {
     fn for_cache_of(capacity: u64) -> Self {
-        Self { index_bytes: MAX_INDEX_BYTES, blob_bytes: capacity.max(MIN_UNPACK_LIMIT) }
+        Self {
+            index_bytes: MAX_INDEX_BYTES,
+            blob_bytes: capacity.max(MIN_UNPACK_LIMIT),
+        }
     }
 
     fn less_entry(self, size: u64) -> Option<Self> {
         if size > Entry::MAX_BYTES as u64 {
             return None;
         }
-        Some(Self { index_bytes: self.index_bytes.checked_sub(size.max(512))?, ..self })
+        Some(Self {
+            index_bytes: self.index_bytes.checked_sub(size.max(512))?,
+            ..self
+        })
     }
 
     fn less_blob(self, size: u64) -> Option<Self> {
-        Some(Self { blob_bytes: self.blob_bytes.checked_sub(size)?, ..self })
+        Some(Self {
+            blob_bytes: self.blob_bytes.checked_sub(size)?,
+            ..self
+        })
     }
 }
 
@@ -55,7 +64,12 @@ fn invalid(cause: impl Into<String>) -> io::Error {
     io::Error::new(io::ErrorKind::InvalidData, cause.into())
 }
 
-fn append(archive: &mut tar::Builder<impl Write>, name: &str, size: u64, data: impl Read) -> io::Result<()> {
+fn append(
+    archive: &mut tar::Builder<impl Write>,
+    name: &str,
+    size: u64,
+    data: impl Read,
+) -> io::Result<()> {
     let mut header = tar::Header::new_gnu();
     header.set_size(size);
     header.set_mode(0o644);
@@ -71,12 +85,19 @@ impl Store {
         let (mut bodies, mut blobs) = (Vec::new(), BTreeMap::new());
         let mut budget = ImportBudget::for_cache_of(self.capacity);
         for id in ids.into_iter().rev() {
-            let Some(body) = self.require(self.with_index(|index| index.body(id)))? else { continue };
-            let Some(entry) = Entry::decode(&body).filter(|entry| !entry.is_private()) else { continue };
-            let new: BTreeMap<Digest, u64> =
-                entry.blobs().filter(|(blob, _)| !blobs.contains_key(blob)).collect();
-            let left =
-                budget.less_entry(body.len() as u64).and_then(|left| left.less_blob(new.values().sum()));
+            let Some(body) = self.require(self.with_index(|index| index.body(id)))? else {
+                continue;
+            };
+            let Some(entry) = Entry::decode(&body).filter(|entry| !entry.is_private()) else {
+                continue;
+            };
+            let new: BTreeMap<Digest, u64> = entry
+                .blobs()
+                .filter(|(blob, _)| !blobs.contains_key(blob))
+                .collect();
+            let left = budget
+                .less_entry(body.len() as u64)
+                .and_then(|left| left.less_blob(new.values().sum()));
             if let Some(left) = left.filter(|_| new.keys().all(|&blob| self.blobs.is_sound(blob))) {
                 budget = left;
                 blobs.extend(new);
@@ -84,7 +105,8 @@ impl Store {
             }
         }
         bodies.reverse();
-        self.write_archive(&bodies, &blobs, path).map_err(|error| Problem::io("write", path, &error))?;
+        self.write_archive(&bodies, &blobs, path)
+            .map_err(|error| Problem::io("write", path, &error))?;
         Ok(bodies.len() as u64)
     }
 
@@ -104,7 +126,12 @@ impl Store {
                 append(&mut archive, "entry", body.len() as u64, &body[..])?;
             }
             for (&digest, &size) in blobs {
-                append(&mut archive, &digest.to_string(), size, File::open(self.blobs.path(digest))?)?;
+                append(
+                    &mut archive,
+                    &digest.to_string(),
+                    size,
+                    File::open(self.blobs.path(digest))?,
+                )?;
             }
             append(&mut archive, "end", 0, io::empty())?;
             archive.into_inner()?.finish().map(drop)
@@ -126,8 +153,15 @@ impl Store {
         locked(&self.pending).new.append(&mut entries);
         self.flush();
         let bytes = read.map_err(|error| Problem::io("import", name, &error))?;
-        self.require(self.writable.load(std::sync::atomic::Ordering::Relaxed).then_some(()))?;
-        Ok(Imported { entries: count, bytes })
+        self.require(
+            self.writable
+                .load(std::sync::atomic::Ordering::Relaxed)
+                .then_some(()),
+        )?;
+        Ok(Imported {
+            entries: count,
+            bytes,
+        })
     }
 
     fn read_archive(
@@ -141,13 +175,22 @@ impl Store {
         let mut archive = tar::Archive::new(zstd::Decoder::new(from)?);
         // Members are read raw, because the tar crate would otherwise read a long-name member of any size into memory.
         let mut members = archive.entries()?.raw(true);
-        let first = members.next().and_then(Result::ok).filter(|member| member.size() == 0);
+        let first = members
+            .next()
+            .and_then(Result::ok)
+            .filter(|member| member.size() == 0);
         match first.map(|member| String::from_utf8_lossy(&member.path_bytes()).into_owned()) {
             Some(name) if name == FORMAT => {}
-            Some(name) if name.starts_with(FORMAT_PREFIX) => return Err(invalid("a later forge wrote it")),
+            Some(name) if name.starts_with(FORMAT_PREFIX) => {
+                return Err(invalid("a later forge wrote it"));
+            }
             _ => return Err(invalid("it was not written by `forge cache export`")),
         }
-        let too_large = || invalid(format!("it would unpack to more than the limit of {limit} bytes"));
+        let too_large = || {
+            invalid(format!(
+                "it would unpack to more than the limit of {limit} bytes"
+            ))
+        };
         for member in members {
             let mut member = member?;
             let (name, size) = (member.path_bytes().into_owned(), member.size());
@@ -161,7 +204,9 @@ impl Store {
                 for (digest, size) in entry.blobs() {
                     match missing.insert(digest, size) {
                         None => budget = budget.less_blob(size).ok_or_else(too_large)?,
-                        Some(other) if other != size => return Err(invalid("a file has two sizes")),
+                        Some(other) if other != size => {
+                            return Err(invalid("a file has two sizes"));
+                        }
                         Some(_) => {}
                     }
                 }
@@ -169,9 +214,10 @@ impl Store {
             } else if name == b"end" && missing.is_empty() {
                 return Ok(limit - budget.blob_bytes);
             } else {
-                let digest = Digest::from_hex(&name).filter(|digest| missing.get(digest) == Some(&size));
                 let digest =
-                    digest.ok_or_else(|| invalid("it holds a file that no entry needs, or lacks one"))?;
+                    Digest::from_hex(&name).filter(|digest| missing.get(digest) == Some(&size));
+                let digest = digest
+                    .ok_or_else(|| invalid("it holds a file that no entry needs, or lacks one"))?;
                 if !self.blobs.put(digest, &mut member, 0o666)? {
                     return Err(invalid("a file in it is damaged"));
                 }

@@ -39,7 +39,12 @@ impl Store {
     pub fn stats(&self) -> Result<Stats, Problem> {
         self.require(self.with_index(|index| {
             let (entries, blobs) = index.counts()?;
-            Ok(Stats { entries, blobs, bytes: index.bytes()?, capacity: self.capacity })
+            Ok(Stats {
+                entries,
+                blobs,
+                bytes: index.bytes()?,
+                capacity: self.capacity,
+            })
         }))
     }
 
@@ -48,22 +53,36 @@ impl Store {
         let before = self.stats()?.bytes;
         let entries = self.require(self.evict())?;
         let strays = self.remove_strays(GRACE)?;
-        Ok(Removed { entries, bytes: before.saturating_sub(self.stats()?.bytes) + strays })
+        Ok(Removed {
+            entries,
+            bytes: before.saturating_sub(self.stats()?.bytes) + strays,
+        })
     }
 
     pub fn clear(&self) -> Result<Removed, Problem> {
         let bytes = self.stats()?.bytes;
-        let (entries, unneeded) = self.require(self.with_index(|index| index.remove(&index.ids()?, None)))?;
+        let (entries, unneeded) =
+            self.require(self.with_index(|index| index.remove(&index.ids()?, None)))?;
         self.remove_blobs(&unneeded);
-        Ok(Removed { entries, bytes: bytes + self.remove_strays(Duration::ZERO)? })
+        Ok(Removed {
+            entries,
+            bytes: bytes + self.remove_strays(Duration::ZERO)?,
+        })
     }
 
     fn remove_strays(&self, grace: Duration) -> Result<u64, Problem> {
-        let known: HashSet<Digest> =
-            self.require(self.with_index(|index| index.blobs()))?.into_iter().collect();
+        let known: HashSet<Digest> = self
+            .require(self.with_index(|index| index.blobs()))?
+            .into_iter()
+            .collect();
         let mut bytes = 0;
         for found in self.blobs.all() {
-            let age = found.meta.modified().ok().and_then(|time| time.elapsed().ok()).unwrap_or_default();
+            let age = found
+                .meta
+                .modified()
+                .ok()
+                .and_then(|time| time.elapsed().ok())
+                .unwrap_or_default();
             if age >= grace && !found.digest.is_some_and(|digest| known.contains(&digest)) {
                 let removed = self.blobs.remove(&found.path);
                 if removed.map_err(|error| Problem::io("remove", &found.path, &error))? {
@@ -77,24 +96,41 @@ impl Store {
     /// Reads everything, and removes what is damaged.
     pub fn verify(&self) -> Result<Verified, Problem> {
         let sound = self.with_index(|index| index.is_sound());
-        let discarded = self.warning().is_some() && self.writable.load(std::sync::atomic::Ordering::Relaxed);
+        let discarded =
+            self.warning().is_some() && self.writable.load(std::sync::atomic::Ordering::Relaxed);
         if discarded || !self.require(sound)? {
             self.discard();
-            return Ok(Verified { sound: 0, damaged: 0, index_damaged: true });
+            return Ok(Verified {
+                sound: 0,
+                damaged: 0,
+                index_damaged: true,
+            });
         }
-        let (ids, blobs) = self.require(self.with_index(|index| Ok((index.ids()?, index.blobs()?))))?;
-        let bad: Vec<Digest> = blobs.into_par_iter().filter(|&blob| !self.blobs.is_sound(blob)).collect();
+        let (ids, blobs) =
+            self.require(self.with_index(|index| Ok((index.ids()?, index.blobs()?))))?;
+        let bad: Vec<Digest> = blobs
+            .into_par_iter()
+            .filter(|&blob| !self.blobs.is_sound(blob))
+            .collect();
         self.remove_blobs(&bad);
         let bad: HashSet<Digest> = bad.into_iter().collect();
         let mut damaged = Vec::new();
         for &id in &ids {
-            let Some(body) = self.require(self.with_index(|index| index.body(id)))? else { continue };
-            if Entry::decode(&body).is_none_or(|entry| entry.blobs().any(|(blob, _)| bad.contains(&blob))) {
+            let Some(body) = self.require(self.with_index(|index| index.body(id)))? else {
+                continue;
+            };
+            if Entry::decode(&body)
+                .is_none_or(|entry| entry.blobs().any(|(blob, _)| bad.contains(&blob)))
+            {
                 damaged.push(id);
             }
         }
         if !damaged.is_empty() {
-            self.remove_blobs(&self.require(self.with_index(|index| index.remove(&damaged, None)))?.1);
+            self.remove_blobs(
+                &self
+                    .require(self.with_index(|index| index.remove(&damaged, None)))?
+                    .1,
+            );
         }
         Ok(Verified {
             sound: (ids.len() - damaged.len()) as u64,

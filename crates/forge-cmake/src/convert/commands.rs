@@ -19,12 +19,20 @@ pub(super) struct Step {
 impl Step {
     pub(super) fn all(rule: &Rule, binary: &str) -> Vec<Self> {
         let step = |line: &String| match &tokens(line)[..] {
-            [cd, folder, and, rest @ ..] if cd.raw == "cd" && and.raw == "&&" => {
-                Self { folder: path::join(binary, &folder.value), tokens: rest.to_vec() }
-            }
-            all => Self { folder: binary.to_owned(), tokens: all.to_vec() },
+            [cd, folder, and, rest @ ..] if cd.raw == "cd" && and.raw == "&&" => Self {
+                folder: path::join(binary, &folder.value),
+                tokens: rest.to_vec(),
+            },
+            all => Self {
+                folder: binary.to_owned(),
+                tokens: all.to_vec(),
+            },
         };
-        rule.lines.iter().map(step).filter(|step| !step.tokens.is_empty()).collect()
+        rule.lines
+            .iter()
+            .map(step)
+            .filter(|step| !step.tokens.is_empty())
+            .collect()
     }
 
     /// Splits the line into its words and the output file, if any, to which it redirects its standard output.
@@ -33,7 +41,9 @@ impl Step {
             [words @ .., to, file]
                 if to.raw == ">"
                     && !to.is_joined
-                    && rule.outputs.contains(&path::join(&self.folder, &file.value)) =>
+                    && rule
+                        .outputs
+                        .contains(&path::join(&self.folder, &file.value)) =>
             {
                 (words, Some(path::join(&self.folder, &file.value)))
             }
@@ -43,8 +53,12 @@ impl Step {
 
     pub(super) fn is_plain(&self, rule: &Rule) -> bool {
         let words = self.parts(rule).0;
-        words.iter().all(|token| !token.is_operator && !token.expands)
-            && words.first().is_some_and(|first| !first.value.contains('='))
+        words
+            .iter()
+            .all(|token| !token.is_operator && !token.expands)
+            && words
+                .first()
+                .is_some_and(|first| !first.value.contains('='))
     }
 }
 
@@ -74,7 +88,11 @@ impl Script {
                 }
                 format!(
                     "\"$p{}\"{rest}",
-                    self.arguments.iter().take_while(|known| *known != variable).count() + 1
+                    self.arguments
+                        .iter()
+                        .take_while(|known| *known != variable)
+                        .count()
+                        + 1
                 )
             }
         }
@@ -82,27 +100,43 @@ impl Script {
 
     fn command(self, lines: Vec<String>) -> Vec<String> {
         let root = self.uses_root.then(|| "root=$PWD".to_owned());
-        let paths = (1..=self.arguments.len()).map(|number| format!("p{number}=$(realpath \"$1\") && shift"));
-        let text = root.into_iter().chain(paths).chain(lines).collect::<Vec<_>>().join(" && ");
-        ["sh".to_owned(), "-c".to_owned(), literal(&text), "sh".to_owned()]
+        let paths = (1..=self.arguments.len())
+            .map(|number| format!("p{number}=$(realpath \"$1\") && shift"));
+        let text = root
             .into_iter()
-            .chain(self.arguments)
-            .collect()
+            .chain(paths)
+            .chain(lines)
+            .collect::<Vec<_>>()
+            .join(" && ");
+        [
+            "sh".to_owned(),
+            "-c".to_owned(),
+            literal(&text),
+            "sh".to_owned(),
+        ]
+        .into_iter()
+        .chain(self.arguments)
+        .collect()
     }
 }
 
 impl Converter<'_> {
     pub(super) fn generators(&self) -> Vec<Table> {
         let (mut tables, mut done) = (Vec::new(), BTreeSet::new());
-        let utilities = self.model.targets.iter().filter(|(_, target)| target.kind == Kind::Utility);
+        let utilities = self
+            .model
+            .targets
+            .iter()
+            .filter(|(_, target)| target.kind == Kind::Utility);
         let by_default: BTreeSet<usize> = utilities
             .filter(|(_, target)| !target.is_excluded)
             .flat_map(|(_, target)| target.rules.clone())
             .collect();
-        self.used.borrow_mut().extend(
-            (0..self.rules.len())
-                .filter(|rule| !self.is_import() || !self.rules[*rule].always || by_default.contains(rule)),
-        );
+        self.used
+            .borrow_mut()
+            .extend((0..self.rules.len()).filter(|rule| {
+                !self.is_import() || !self.rules[*rule].always || by_default.contains(rule)
+            }));
         // Writing one generator may mark more as used, so this loops until none is left.
         while let Some(index) = { self.used.borrow().difference(&done).next().copied() } {
             done.insert(index);
@@ -116,13 +150,16 @@ impl Converter<'_> {
             tables.push(table);
         }
         tables.extend(
-            (0..self.rules.len()).filter(|index| !done.contains(index)).filter_map(|index| self.task(index)),
+            (0..self.rules.len())
+                .filter(|index| !done.contains(index))
+                .filter_map(|index| self.task(index)),
         );
         tables
     }
 
     fn steps(&self, index: usize) -> (Vec<Step>, bool) {
-        let (mut steps, mut needs_cmake) = (Step::all(&self.rules[index], &self.model.binary), false);
+        let (mut steps, mut needs_cmake) =
+            (Step::all(&self.rules[index], &self.model.binary), false);
         for step in steps.iter_mut().filter(|_| self.is_import()) {
             match portable::without_cmake(&step.tokens) {
                 Some(tokens) => step.tokens = tokens,
@@ -135,8 +172,10 @@ impl Converter<'_> {
     /// Splits a word into text and paths. A relative word is a path if it names something that is built or generated.
     fn parts_of<'t>(&self, step: &Step, token: &'t Token, is_program: bool) -> Vec<Piece<'t>> {
         let whole = path::join(&step.folder, &token.value);
-        let is_built = self.artifacts.contains_key(&whole) && (is_program || token.value.contains('/'));
-        let is_configured = path::below(&whole, &self.model.binary).is_some() && Path::new(&whole).is_file();
+        let is_built =
+            self.artifacts.contains_key(&whole) && (is_program || token.value.contains('/'));
+        let is_configured =
+            path::below(&whole, &self.model.binary).is_some() && Path::new(&whole).is_file();
         match is_built || (self.is_import() && (self.made.contains_key(&whole) || is_configured)) {
             true => vec![Piece::Path(whole)],
             false => self.pieces(&token.value),
@@ -150,7 +189,9 @@ impl Converter<'_> {
             || path::folder(&word).ends_with("/shims");
         match word.strip_prefix("${file:") {
             Some(rest) if self.is_import() => format!("${{tool:{rest}"),
-            None if self.is_import() && is_found && !self.is_near(&word) => path::name(&word).to_owned(),
+            None if self.is_import() && is_found && !self.is_near(&word) => {
+                path::name(&word).to_owned()
+            }
             _ => word,
         }
     }
@@ -171,7 +212,10 @@ impl Converter<'_> {
         let (rule, mut script, mut lines) = (&self.rules[index], Script::default(), Vec::new());
         // Commands that run after a link may change the linked file, so they get a copy at the path where CMake would
         // put it.
-        let linked = rule.inputs.first().filter(|_| rule.of_target.is_some() && !rule.always);
+        let linked = rule
+            .inputs
+            .first()
+            .filter(|_| rule.of_target.is_some() && !rule.always);
         if let Some(file) = linked {
             lines.push(format!(
                 "mkdir -p {} && cp {} {}",
@@ -190,13 +234,15 @@ impl Converter<'_> {
             let folders: BTreeSet<&str> = folders
                 .filter(|folder| path::below(folder, base).is_some_and(|rest| !rest.is_empty()))
                 .collect();
-            lines.extend(
-                folders
-                    .iter()
-                    .map(|folder| format!("mkdir -p {}", script.path(&self.inside(index, folder, own)))),
-            );
+            lines.extend(folders.iter().map(|folder| {
+                format!("mkdir -p {}", script.path(&self.inside(index, folder, own)))
+            }));
         }
-        let mut folder = if self.is_import() { self.model.source.as_str() } else { "" };
+        let mut folder = if self.is_import() {
+            self.model.source.as_str()
+        } else {
+            ""
+        };
         for step in steps {
             let stays = own.is_none() && path::below(&step.folder, &self.model.binary).is_some();
             if std::mem::replace(&mut folder, &step.folder) != step.folder {
@@ -209,7 +255,8 @@ impl Converter<'_> {
             }
             let mut line = String::new();
             for (at, token) in step.tokens.iter().enumerate() {
-                let is_program = at == 0 || ["&&", "||", "|", ";"].contains(&&*step.tokens[at - 1].raw);
+                let is_program =
+                    at == 0 || ["&&", "||", "|", ";"].contains(&&*step.tokens[at - 1].raw);
                 let parts = self.parts_of(step, token, is_program);
                 let moves = |piece: &Piece<'_>| matches!(piece, Piece::Path(file) if self.is_import() || (self.artifacts.contains_key(file) && Some(file) != linked));
                 line += if token.is_joined || at == 0 { "" } else { " " };
@@ -237,18 +284,30 @@ impl Converter<'_> {
                         Piece::Path(file) => quote(file),
                         Piece::Text(text) => quote(text),
                     };
-                    line += &if token.expands { text.replace('*', "'*'") } else { text };
+                    line += &if token.expands {
+                        text.replace('*', "'*'")
+                    } else {
+                        text
+                    };
                 }
             }
-            let is_compound = step.tokens.iter().any(|token| [";", "||", "&", "cd"].contains(&&*token.raw));
-            lines.push(if is_compound { format!("({line})") } else { line });
+            let is_compound = step
+                .tokens
+                .iter()
+                .any(|token| [";", "||", "&", "cd"].contains(&&*token.raw));
+            lines.push(if is_compound {
+                format!("({line})")
+            } else {
+                line
+            });
         }
         script.command(lines)
     }
 
     fn generator(&self, index: usize) -> Table {
         let (rule, producer, own) = (&self.rules[index], &self.producers[index], Some(index));
-        let (mut table, (steps, needs_cmake)) = (Table::new("generate", &producer.name), self.steps(index));
+        let (mut table, (steps, needs_cmake)) =
+            (Table::new("generate", &producer.name), self.steps(index));
         if needs_cmake {
             self.note(format!(
                 "`{}` still runs `cmake`, for a script or a command that has no other spelling",
@@ -257,7 +316,11 @@ impl Converter<'_> {
         }
         let (mut inputs, mut outputs) = (rule.inputs.clone(), rule.outputs.clone());
         let spelt = |file: &String| {
-            if self.is_import() { literal(&self.inside(index, file, own).rest) } else { self.path(file) }
+            if self.is_import() {
+                literal(&self.inside(index, file, own).rest)
+            } else {
+                self.path(file)
+            }
         };
         match &steps[..] {
             [step] if self.is_import() && producer.is_plain => {
@@ -265,16 +328,20 @@ impl Converter<'_> {
                 self.plain_command(index, step, words)
                     .into_iter()
                     .for_each(|word| table.push("command", vec![word]));
-                stdout.iter().for_each(|file| table.text("stdout", spelt(file)));
+                stdout
+                    .iter()
+                    .for_each(|file| table.text("stdout", spelt(file)));
                 outputs.retain(|file| Some(file) != stdout.as_ref());
             }
             _ => {
                 self.script(index, &steps, own)
                     .into_iter()
                     .for_each(|word| table.push("command", vec![word]));
-                let words = steps
-                    .iter()
-                    .flat_map(|step| step.tokens.iter().map(|token| path::join(&step.folder, &token.value)));
+                let words = steps.iter().flat_map(|step| {
+                    step.tokens
+                        .iter()
+                        .map(|token| path::join(&step.folder, &token.value))
+                });
                 let is_read = |file: &String| {
                     self.is_near(file) && !self.made.contains_key(file) && Path::new(file).is_file()
                 };
@@ -282,16 +349,25 @@ impl Converter<'_> {
             }
         }
         inputs.retain(|file| self.made.get(file) != Some(&index));
-        let (earlier, files): (Vec<String>, Vec<String>) =
-            inputs.into_iter().partition(|file| self.made.contains_key(file) && !self.is_import());
+        let (earlier, files): (Vec<String>, Vec<String>) = inputs
+            .into_iter()
+            .partition(|file| self.made.contains_key(file) && !self.is_import());
         let files = files.iter().filter(|file| {
-            self.made.contains_key(*file) || self.artifacts.contains_key(*file) || Path::new(file).is_file()
+            self.made.contains_key(*file)
+                || self.artifacts.contains_key(*file)
+                || Path::new(file).is_file()
         });
         let is_programs = |file: &&String| {
-            self.is_import() && !self.is_near(file) && path::below(file, &self.model.binary).is_none()
+            self.is_import()
+                && !self.is_near(file)
+                && path::below(file, &self.model.binary).is_none()
         };
-        let named: Vec<String> =
-            table.list("command").concat().iter().map(|word| word.replace("${tool:", "${file:")).collect();
+        let named: Vec<String> = table
+            .list("command")
+            .concat()
+            .iter()
+            .map(|word| word.replace("${tool:", "${file:"))
+            .collect();
         table.add(
             "inputs",
             files
@@ -318,10 +394,14 @@ impl Converter<'_> {
             outputs = self.declared(index);
             let mut result = self.result.borrow_mut();
             result.foretold.extend(outputs.iter().cloned());
-            result.folders.insert(producer.name.clone(), rule.folder.clone());
+            result
+                .folders
+                .insert(producer.name.clone(), rule.folder.clone());
         }
         table.add("outputs", outputs.iter().map(spelt));
-        rule.depfile.iter().for_each(|file| table.text("depfile", spelt(file)));
+        rule.depfile
+            .iter()
+            .for_each(|file| table.text("depfile", spelt(file)));
         if rule.always {
             table.text("refresh", "always");
         }
@@ -335,24 +415,45 @@ impl Converter<'_> {
 
     /// The outputs that forge may remove before it runs a rule in place: not folders, and not the user's own files.
     fn declared(&self, index: usize) -> Vec<String> {
-        let (rule, steps) = (&self.rules[index], Step::all(&self.rules[index], &self.model.binary));
+        let (rule, steps) = (
+            &self.rules[index],
+            Step::all(&self.rules[index], &self.model.binary),
+        );
         let makes_folders = steps.iter().filter(|step| {
-            step.tokens.iter().any(|token| token.raw == "mkdir" || token.raw.ends_with("_directory"))
+            step.tokens
+                .iter()
+                .any(|token| token.raw == "mkdir" || token.raw.ends_with("_directory"))
         });
         let folders: Vec<String> = makes_folders
-            .flat_map(|step| step.tokens.iter().map(|token| path::join(&step.folder, &token.value)))
+            .flat_map(|step| {
+                step.tokens
+                    .iter()
+                    .map(|token| path::join(&step.folder, &token.value))
+            })
             .collect();
-        let is_ours =
-            |file: &&String| path::below(file, &self.model.binary).is_some() || !Path::new(file).exists();
-        let is_file = |file: &&String| {
-            !folders.contains(file) && !Path::new(file).is_dir() && self.made.get(*file) == Some(&index)
+        let is_ours = |file: &&String| {
+            path::below(file, &self.model.binary).is_some() || !Path::new(file).exists()
         };
-        rule.outputs.iter().filter(is_ours).filter(is_file).cloned().collect()
+        let is_file = |file: &&String| {
+            !folders.contains(file)
+                && !Path::new(file).is_dir()
+                && self.made.get(*file) == Some(&index)
+        };
+        rule.outputs
+            .iter()
+            .filter(is_ours)
+            .filter(is_file)
+            .cloned()
+            .collect()
     }
 
     /// The rules of the custom targets that are built before any target that has this rule.
     fn awaited(&self, index: usize) -> Vec<usize> {
-        let owners = self.model.targets.iter().filter(|(_, target)| target.rules.contains(&index));
+        let owners = self
+            .model
+            .targets
+            .iter()
+            .filter(|(_, target)| target.rules.contains(&index));
         let Some((name, owner)) = owners.min_by_key(|(name, _)| self.closure(name).len()) else {
             return Vec::new();
         };
@@ -370,11 +471,15 @@ impl Converter<'_> {
     fn task(&self, index: usize) -> Option<Table> {
         let (name, (steps, needs_cmake)) = (&self.producers[index].name, self.steps(index));
         let in_binary = |piece: Piece<'_>| matches!(piece, Piece::Path(file) if path::below(&file, &self.model.binary).is_some() && !self.artifacts.contains_key(&file));
-        let mut words = steps
-            .iter()
-            .flat_map(|step| step.tokens.iter().flat_map(|token| self.parts_of(step, token, false)));
+        let mut words = steps.iter().flat_map(|step| {
+            step.tokens
+                .iter()
+                .flat_map(|token| self.parts_of(step, token, false))
+        });
         if needs_cmake || words.any(in_binary) {
-            if !["Continuous", "Experimental", "Nightly"].iter().any(|dashboard| name.starts_with(dashboard))
+            if !["Continuous", "Experimental", "Nightly"]
+                .iter()
+                .any(|dashboard| name.starts_with(dashboard))
             {
                 self.note(format!(
                     "the custom target `{name}` is left out: it works with CMake or in its build folder"
@@ -392,7 +497,9 @@ impl Converter<'_> {
             }
             _ => self.script(index, &steps, None),
         };
-        command.into_iter().for_each(|word| table.push("command", vec![word]));
+        command
+            .into_iter()
+            .for_each(|word| table.push("command", vec![word]));
         Some(table)
     }
 }

@@ -31,12 +31,17 @@ pub(super) struct Producer {
 
 impl Producer {
     pub(super) fn fills(&self, folder: &str) -> bool {
-        self.touches.iter().any(|file| path::below(file, folder).is_some())
+        self.touches
+            .iter()
+            .any(|file| path::below(file, folder).is_some())
     }
 
     fn offers_headers_in(&self, folder: &str) -> bool {
         let is_included = |file: &&String| self.template.is_none() || is_includable(file);
-        self.touches.iter().filter(is_included).any(|file| path::below(file, folder).is_some())
+        self.touches
+            .iter()
+            .filter(is_included)
+            .any(|file| path::below(file, folder).is_some())
     }
 }
 
@@ -60,26 +65,41 @@ impl Converter<'_> {
             is_generated && self.is_near(&template.from)
         });
         let templates: Vec<(usize, &Template)> = templates.collect();
-        let outputs = self
-            .rules
-            .iter()
-            .map(|rule| rule.outputs.clone())
-            .chain(templates.iter().map(|(_, template)| vec![template.to.clone()]));
+        let outputs = self.rules.iter().map(|rule| rule.outputs.clone()).chain(
+            templates
+                .iter()
+                .map(|(_, template)| vec![template.to.clone()]),
+        );
         self.made = outputs
             .enumerate()
             .flat_map(|(producer, files)| files.into_iter().map(move |file| (file, producer)))
             .collect();
-        let groups =
-            model.targets.values().flat_map(|target| target.own.groups.iter().chain(&target.usage.groups));
-        let folders: BTreeSet<&str> =
-            groups.flat_map(|group| &group.includes).map(|(folder, _)| folder.as_str()).collect();
-        let mut producers: Vec<Producer> =
-            self.rules.iter().map(|rule| self.rule_producer(rule, &folders)).collect();
+        let groups = model
+            .targets
+            .values()
+            .flat_map(|target| target.own.groups.iter().chain(&target.usage.groups));
+        let folders: BTreeSet<&str> = groups
+            .flat_map(|group| &group.includes)
+            .map(|(folder, _)| folder.as_str())
+            .collect();
+        let mut producers: Vec<Producer> = self
+            .rules
+            .iter()
+            .map(|rule| self.rule_producer(rule, &folders))
+            .collect();
         for (index, template) in templates {
             let touches = vec![template.to.clone()];
-            let (name, base) =
-                (self.new_name(&path::name(&template.to).replace('.', "-")), base_of(&touches, &folders));
-            producers.push(Producer { name, base, touches, is_plain: true, template: Some(index) });
+            let (name, base) = (
+                self.new_name(&path::name(&template.to).replace('.', "-")),
+                base_of(&touches, &folders),
+            );
+            producers.push(Producer {
+                name,
+                base,
+                touches,
+                is_plain: true,
+                template: Some(index),
+            });
         }
         self.producers = producers;
     }
@@ -88,7 +108,9 @@ impl Converter<'_> {
         let (steps, binary) = (Step::all(rule, &self.model.binary), &self.model.binary);
         let (mut touches, mut named) = (rule.outputs.clone(), BTreeSet::new());
         touches.extend(rule.depfile.clone());
-        for (step, token) in steps.iter().flat_map(|step| step.tokens.iter().map(move |token| (step, token)))
+        for (step, token) in steps
+            .iter()
+            .flat_map(|step| step.tokens.iter().map(move |token| (step, token)))
         {
             named.insert(path::join(&step.folder, &token.value));
             for piece in self.pieces(&token.value) {
@@ -99,24 +121,43 @@ impl Converter<'_> {
                 if !is_known && path::below(&file, binary).is_some() && !touches.contains(&file) {
                     let is_folder = Path::new(&file).is_dir()
                         || folders.contains(&*file)
-                        || rule.outputs.iter().any(|output| path::below(output, &file).is_some());
-                    touches.push(if is_folder { format!("{file}/.") } else { file.clone() });
+                        || rule
+                            .outputs
+                            .iter()
+                            .any(|output| path::below(output, &file).is_some());
+                    touches.push(if is_folder {
+                        format!("{file}/.")
+                    } else {
+                        file.clone()
+                    });
                 }
                 named.insert(file);
             }
         }
-        let mut base = if touches.is_empty() { rule.folder.clone() } else { base_of(&touches, folders) };
-        let is_named =
-            |file: &String| named.contains(file) || (named.contains(&base) && steps[0].folder != base);
+        let mut base = if touches.is_empty() {
+            rule.folder.clone()
+        } else {
+            base_of(&touches, folders)
+        };
+        let is_named = |file: &String| {
+            named.contains(file) || (named.contains(&base) && steps[0].folder != base)
+        };
         let is_plain = matches!(&steps[..], [step] if step.is_plain(rule)
             && touches.iter().all(|file| path::folder(file) == base)
             && (step.folder == self.model.source
                 || (path::below(&step.folder, binary).is_some() && !rule.outputs.is_empty() && rule.outputs.iter().all(is_named))));
-        for step in steps.iter().filter(|step| !is_plain && path::below(&step.folder, binary).is_some()) {
+        for step in steps
+            .iter()
+            .filter(|step| !is_plain && path::below(&step.folder, binary).is_some())
+        {
             if path::below(&base, binary).is_some() {
                 base = path::common(&base, &step.folder).to_owned();
             }
-            touches.extend(rule.outputs.is_empty().then(|| format!("{}/.", step.folder)));
+            touches.extend(
+                rule.outputs
+                    .is_empty()
+                    .then(|| format!("{}/.", step.folder)),
+            );
         }
         if rule.outputs.is_empty() && !touches.is_empty() {
             base = path::common(&base, &base_of(&touches, folders)).to_owned();
@@ -124,11 +165,16 @@ impl Converter<'_> {
         let name = match (&rule.of_target, rule.outputs.first()) {
             (Some(target), _) if rule.always => super::valid_name(target),
             (Some(target), _) => self.new_name(&format!("{target}-step")),
-            (None, output) => {
-                self.new_name(&path::name(output.map_or("command", String::as_str)).replace('.', "-"))
-            }
+            (None, output) => self
+                .new_name(&path::name(output.map_or("command", String::as_str)).replace('.', "-")),
         };
-        Producer { name, base, touches, is_plain, template: None }
+        Producer {
+            name,
+            base,
+            touches,
+            is_plain,
+            template: None,
+        }
     }
 
     /// Returns the manifest paths that replace one include folder of `target`.
@@ -140,7 +186,9 @@ impl Converter<'_> {
         let mut found = Vec::from_iter(inner.is_none().then(|| self.path(folder)));
         for (index, producer) in self.producers.iter().enumerate() {
             let is_ready = producer.template.is_some() || self.reach[target].contains(&index);
-            if is_ready && producer.offers_headers_in(folder) && path::below(folder, &producer.base).is_some()
+            if is_ready
+                && producer.offers_headers_in(folder)
+                && path::below(folder, &producer.base).is_some()
             {
                 found.push(self.inside(index, folder, None).plain());
             }
@@ -166,7 +214,10 @@ impl Converter<'_> {
                 None => table.text("header", headers.pop().unwrap_or_default()),
             }
             table.add("headers", headers);
-            table.add("defines", check.defines.iter().map(|define| literal(define)));
+            table.add(
+                "defines",
+                check.defines.iter().map(|define| literal(define)),
+            );
             if check.is_cxx {
                 table.text("language", "c++");
             }
@@ -180,9 +231,11 @@ impl Converter<'_> {
             Table::new("generate", &self.producers[index].name),
             self.inside(index, &template.to, Some(index)),
         );
-        let (from, has) =
-            (self.path(&template.from), |option| template.options.split(';').any(|own| own == option));
-        let text = String::from_utf8_lossy(&std::fs::read(&template.from).unwrap_or_default()).into_owned();
+        let (from, has) = (self.path(&template.from), |option| {
+            template.options.split(';').any(|own| own == option)
+        });
+        let text = String::from_utf8_lossy(&std::fs::read(&template.from).unwrap_or_default())
+            .into_owned();
         // A template with nothing to fill in is copied instead, because forge would warn about it.
         let has_marks = text.lines().any(|line| line.matches('@').count() > 1)
             || text.contains("cmakedefine")
@@ -191,28 +244,51 @@ impl Converter<'_> {
         if is_copied && output.rest == path::name(&template.from) {
             table.add("copy", [from]);
         } else if is_copied {
-            table.push("command", vec!["install".to_owned(), "-D".to_owned(), from, output.written()]);
+            table.push(
+                "command",
+                vec![
+                    "install".to_owned(),
+                    "-D".to_owned(),
+                    from,
+                    output.written(),
+                ],
+            );
         } else {
-            if path::name(&template.from).strip_suffix(".in").unwrap_or(path::name(&template.from))
+            if path::name(&template.from)
+                .strip_suffix(".in")
+                .unwrap_or(path::name(&template.from))
                 != output.rest
             {
                 table.text("output", literal(&output.rest));
             }
-            table.fields.insert(0, ("template".to_owned(), crate::document::Value::Text(from)));
+            table.fields.insert(
+                0,
+                ("template".to_owned(), crate::document::Value::Text(from)),
+            );
             if has("@ONLY") {
                 table.bare("at-only", true);
             }
             let is_asked = |name: &String, value: &str| {
                 // A failed check is `0` in a manifest and empty in CMake. The difference shows only where the template
                 // substitutes the value.
-                let is_spelt = text.contains(&format!("@{name}@")) || text.contains(&format!("${{{name}}}"));
-                let is_same = self.model.checks.get(name).is_some_and(|check| check.answer == is_true(value));
+                let is_spelt =
+                    text.contains(&format!("@{name}@")) || text.contains(&format!("${{{name}}}"));
+                let is_same = self
+                    .model
+                    .checks
+                    .get(name)
+                    .is_some_and(|check| check.answer == is_true(value));
                 let is_asked = is_same && !is_spelt && *name == super::valid_name(name);
-                self.asked.borrow_mut().extend(is_asked.then(|| name.clone()));
+                self.asked
+                    .borrow_mut()
+                    .extend(is_asked.then(|| name.clone()));
                 is_asked
             };
-            let values: Vec<_> =
-                template.values.iter().filter(|(name, value)| !is_asked(name, value)).collect();
+            let values: Vec<_> = template
+                .values
+                .iter()
+                .filter(|(name, value)| !is_asked(name, value))
+                .collect();
             for (name, value) in values
                 .iter()
                 .copied()
@@ -239,10 +315,11 @@ impl Converter<'_> {
 }
 
 fn base_of(touches: &[String], folders: &BTreeSet<&str>) -> String {
-    let holding = folders
-        .iter()
-        .copied()
-        .filter(|folder| touches.iter().any(|file| path::below(file, folder).is_some()));
+    let holding = folders.iter().copied().filter(|folder| {
+        touches
+            .iter()
+            .any(|file| path::below(file, folder).is_some())
+    });
     touches
         .iter()
         .map(|file| path::folder(file))

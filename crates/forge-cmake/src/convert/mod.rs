@@ -70,15 +70,27 @@ struct Converter<'a> {
 pub(crate) fn convert(model: &Model, machine: &Machine, mode: &Mode) -> Converted {
     let mut artifacts = BTreeMap::new();
     for (name, target) in &model.targets {
-        artifacts.extend(target.artifacts.iter().map(|file| (file.clone(), name.clone())));
+        artifacts.extend(
+            target
+                .artifacts
+                .iter()
+                .map(|file| (file.clone(), name.clone())),
+        );
         for version in ["VERSION", "SOVERSION"]
             .map(|key| target.property(key))
             .into_iter()
             .filter(|text| !text.is_empty())
         {
-            let mark = if target.kind == Kind::Program { '-' } else { '.' };
+            let mark = if target.kind == Kind::Program {
+                '-'
+            } else {
+                '.'
+            };
             artifacts.extend(
-                target.artifacts.first().map(|file| (format!("{file}{mark}{version}"), name.clone())),
+                target
+                    .artifacts
+                    .first()
+                    .map(|file| (format!("{file}{mark}{version}"), name.clone())),
             );
         }
     }
@@ -95,7 +107,12 @@ pub(crate) fn convert(model: &Model, machine: &Machine, mode: &Mode) -> Converte
         artifacts,
         reach: BTreeMap::new(),
         taken: RefCell::new(
-            model.targets.keys().chain(model.aliases.keys()).map(|name| valid_name(name)).collect(),
+            model
+                .targets
+                .keys()
+                .chain(model.aliases.keys())
+                .map(|name| valid_name(name))
+                .collect(),
         ),
         used: RefCell::default(),
         asked: RefCell::default(),
@@ -108,22 +125,33 @@ pub(crate) fn convert(model: &Model, machine: &Machine, mode: &Mode) -> Converte
     tables.extend(converter.generators());
     tables.extend(converter.checks());
     tables.sort_by_key(|table| {
-        ["generate", "lib", "bin", "test", "task"].iter().position(|own| *own == table.section)
+        ["generate", "lib", "bin", "test", "task"]
+            .iter()
+            .position(|own| *own == table.section)
     });
     let mut aliases = Table::new("alias", "");
-    let renamed = model.targets.keys().filter(|name| valid_name(name) != **name).map(|name| (name, name));
+    let renamed = model
+        .targets
+        .keys()
+        .filter(|name| valid_name(name) != **name)
+        .map(|name| (name, name));
     for (alias, target) in model.aliases.iter().chain(renamed) {
         if tables.iter().any(|table| table.name == valid_name(target)) {
             aliases.text(&key(alias), literal(&valid_name(target)));
         }
     }
     tables.push(aliases);
-    Converted { tables, ..converter.result.take() }
+    Converted {
+        tables,
+        ..converter.result.take()
+    }
 }
 
 /// A name that a manifest's table may have.
 pub(crate) fn valid_name(name: &str) -> String {
-    let plain = name.replace("::", "-").replace(|c: char| !c.is_alphanumeric() && !"_-+.".contains(c), "-");
+    let plain = name
+        .replace("::", "-")
+        .replace(|c: char| !c.is_alphanumeric() && !"_-+.".contains(c), "-");
     match plain.trim_start_matches(['.', '-']) {
         "" => "unnamed".to_owned(),
         plain => plain.chars().take(150).collect(),
@@ -143,7 +171,9 @@ impl<'a> Converter<'a> {
         let wanted = valid_name(wanted);
         let mut names =
             std::iter::once(wanted.clone()).chain((2..).map(|number| format!("{wanted}-{number}")));
-        names.find(|name| self.taken.borrow_mut().insert(name.clone())).unwrap_or_default()
+        names
+            .find(|name| self.taken.borrow_mut().insert(name.clone()))
+            .unwrap_or_default()
     }
 
     /// `name` and every target that is built before it.
@@ -163,9 +193,10 @@ impl<'a> Converter<'a> {
         let (model, mut before, mut after) = (self.model, BTreeMap::new(), BTreeMap::new());
         for (name, target) in &model.targets {
             let file = target.artifacts.first().cloned().unwrap_or_default();
-            for (lines, index, inputs) in
-                [(&target.before_link, &mut before, vec![]), (&target.after_link, &mut after, vec![file])]
-            {
+            for (lines, index, inputs) in [
+                (&target.before_link, &mut before, vec![]),
+                (&target.after_link, &mut after, vec![file]),
+            ] {
                 if !lines.is_empty() && self.is_import() {
                     self.note(format!(
                         "`{name}`: its PRE_BUILD, PRE_LINK and POST_BUILD commands are left out"
@@ -174,17 +205,34 @@ impl<'a> Converter<'a> {
                     index.insert(name.as_str(), self.rules.len());
                     let (lines, folder, of_target) =
                         (lines.clone(), target.folder.clone(), Some(name.clone()));
-                    self.rules.push(Rule { lines, inputs, folder, of_target, ..Rule::default() });
+                    self.rules.push(Rule {
+                        lines,
+                        inputs,
+                        folder,
+                        of_target,
+                        ..Rule::default()
+                    });
                 }
             }
         }
         for name in model.targets.keys() {
-            let closure = if self.rules.is_empty() { BTreeSet::new() } else { self.closure(name) };
+            let closure = if self.rules.is_empty() {
+                BTreeSet::new()
+            } else {
+                self.closure(name)
+            };
             let rules = closure.into_iter().flat_map(|other| {
                 // Static libraries may depend on one another in a cycle. A target does not wait for the post-link
                 // commands of another in its cycle.
-                let done = after.get(other).filter(|_| !self.closure(other).contains(name.as_str()));
-                model.targets[other].rules.iter().chain(before.get(other)).chain(done).copied()
+                let done = after
+                    .get(other)
+                    .filter(|_| !self.closure(other).contains(name.as_str()));
+                model.targets[other]
+                    .rules
+                    .iter()
+                    .chain(before.get(other))
+                    .chain(done)
+                    .copied()
             });
             let rules = rules.collect();
             self.reach.insert(name, rules);

@@ -8,15 +8,21 @@ pub(super) fn without_cmake(tokens: &[Token]) -> Option<Vec<Token>> {
     let (mut done, mut rest) = (Vec::new(), tokens);
     while let [first, tail @ ..] = rest {
         rest = tail;
-        if !["cmake", "ctest", "cpack"].contains(&path::name(&first.value)) || !first.value.starts_with('/') {
+        if !["cmake", "ctest", "cpack"].contains(&path::name(&first.value))
+            || !first.value.starts_with('/')
+        {
             done.push(first.clone());
             continue;
         }
-        let [switch, verb, args @ ..] = tail else { return None };
+        let [switch, verb, args @ ..] = tail else {
+            return None;
+        };
         rest = args;
         let words: &[&str] = match (&*switch.value, &*verb.value) {
             ("-E", "copy" | "copy_if_different" | "copy_if_newer") => &["cp"],
-            ("-E", "copy_directory" | "copy_directory_if_different") if args.len() == 2 => &["cp", "-RT"],
+            ("-E", "copy_directory" | "copy_directory_if_different") if args.len() == 2 => {
+                &["cp", "-RT"]
+            }
             ("-E", "make_directory") => &["mkdir", "-p"],
             ("-E", "remove") => &["rm", "-f"],
             ("-E", "remove_directory") => &["rm", "-rf"],
@@ -28,8 +34,8 @@ pub(super) fn without_cmake(tokens: &[Token]) -> Option<Vec<Token>> {
             ("-E", "compare_files") if args.len() == 2 => &["cmp"],
             (
                 "-E",
-                same @ ("cat" | "echo" | "env" | "false" | "md5sum" | "rm" | "sha1sum" | "sha256sum"
-                | "sleep" | "touch" | "true"),
+                same @ ("cat" | "echo" | "env" | "false" | "md5sum" | "rm" | "sha1sum"
+                | "sha256sum" | "sleep" | "touch" | "true"),
             ) => &[same],
             _ => return None,
         };

@@ -27,15 +27,29 @@ impl CommonSettings {
     fn of(groups: &[Group]) -> Self {
         let mut common = Self::default();
         for group in groups {
-            let peers = || groups.iter().filter(|other| other.language == group.language);
-            let folders =
-                group.includes.iter().filter(|folder| peers().all(|other| other.includes.contains(folder)));
+            let peers = || {
+                groups
+                    .iter()
+                    .filter(|other| other.language == group.language)
+            };
+            let folders = group
+                .includes
+                .iter()
+                .filter(|folder| peers().all(|other| other.includes.contains(folder)));
             common.includes.extend(
-                folders.filter(|folder| !common.includes.contains(folder)).cloned().collect::<Vec<_>>(),
+                folders
+                    .filter(|folder| !common.includes.contains(folder))
+                    .cloned()
+                    .collect::<Vec<_>>(),
             );
-            let options =
-                group.options.iter().filter(|unit| peers().all(|other| other.options.contains(unit)));
-            common.options.entry(group.language.clone()).or_insert_with(|| options.cloned().collect());
+            let options = group
+                .options
+                .iter()
+                .filter(|unit| peers().all(|other| other.options.contains(unit)));
+            common
+                .options
+                .entry(group.language.clone())
+                .or_insert_with(|| options.cloned().collect());
         }
         common
     }
@@ -45,31 +59,58 @@ impl CommonSettings {
     fn gives(&self, language: &str, unit: &Unit) -> bool {
         match self.options.get(language) {
             Some(units) => units.contains(unit),
-            None => !self.options.is_empty() && self.options.values().all(|units| units.contains(unit)),
+            None => {
+                !self.options.is_empty() && self.options.values().all(|units| units.contains(unit))
+            }
         }
     }
 
     /// The last `-std` of a language, if a manifest has a name for it.
     fn standard(&self, language: &str) -> Option<&str> {
-        let name = &self.options.get(language)?.iter().rfind(|unit| is_standard(unit))?[0]["-std=".len()..];
-        Standard::parse(if language == "C" { Language::C } else { Language::Cxx }, name)
-            .ok()
-            .map(|_| name)
-            .filter(|_| language != "ASM")
+        let name = &self
+            .options
+            .get(language)?
+            .iter()
+            .rfind(|unit| is_standard(unit))?[0]["-std=".len()..];
+        Standard::parse(
+            if language == "C" {
+                Language::C
+            } else {
+                Language::Cxx
+            },
+            name,
+        )
+        .ok()
+        .map(|_| name)
+        .filter(|_| language != "ASM")
     }
 }
 
 /// The groups, with assembly under its own name whichever compiler CMake gave it to.
 pub(super) fn groups(build: &Build) -> Vec<Group> {
     let mut groups = Vec::new();
-    for group in build.groups.iter().filter(|group| ["C", "CXX", "ASM"].contains(&&*group.language)) {
-        let (assembly, others): (Vec<String>, Vec<String>) =
-            group.sources.iter().cloned().partition(|file| ["s", "S", "sx"].contains(&path::extension(file)));
+    for group in build
+        .groups
+        .iter()
+        .filter(|group| ["C", "CXX", "ASM"].contains(&&*group.language))
+    {
+        let (assembly, others): (Vec<String>, Vec<String>) = group
+            .sources
+            .iter()
+            .cloned()
+            .partition(|file| ["s", "S", "sx"].contains(&path::extension(file)));
         if assembly.is_empty() || !others.is_empty() {
-            groups.push(Group { sources: others, ..group.clone() });
+            groups.push(Group {
+                sources: others,
+                ..group.clone()
+            });
         }
         if !assembly.is_empty() {
-            groups.push(Group { language: "ASM".to_owned(), sources: assembly, ..group.clone() });
+            groups.push(Group {
+                language: "ASM".to_owned(),
+                sources: assembly,
+                ..group.clone()
+            });
         }
     }
     groups
@@ -91,13 +132,23 @@ impl Converter<'_> {
             .split(['=', '('])
             .next()
             .is_some_and(|name| !name.is_empty() && !name.contains([' ', '-']));
-        if key == "flags" && is_name { ("defines", vec![text]) } else { (key, vec![format!("-D{text}")]) }
+        if key == "flags" && is_name {
+            ("defines", vec![text])
+        } else {
+            (key, vec![format!("-D{text}")])
+        }
     }
 
     fn includes(&self, common: &CommonSettings, target: &str) -> Vec<Entry> {
         let spelt = common.includes.iter().flat_map(|(folder, is_system)| {
-            let key = if *is_system { "system-include-dirs" } else { "include-dirs" };
-            self.include_folders(folder, target).into_iter().map(move |folder| (key, vec![folder]))
+            let key = if *is_system {
+                "system-include-dirs"
+            } else {
+                "include-dirs"
+            };
+            self.include_folders(folder, target)
+                .into_iter()
+                .map(move |folder| (key, vec![folder]))
         });
         distinct(spelt)
     }
@@ -110,8 +161,8 @@ impl Converter<'_> {
         dropped: &[&str],
     ) -> Vec<Entry> {
         let is_left = |language: &str, unit: &Unit| {
-            let has_key =
-                dropped.contains(&&*unit[0]) || (is_standard(unit) && common.standard(language).is_some());
+            let has_key = dropped.contains(&&*unit[0])
+                || (is_standard(unit) && common.standard(language).is_some());
             common.options[language].contains(unit)
                 && !has_key
                 && !given.iter().any(|(_, offer)| offer.gives(language, unit))
@@ -119,7 +170,10 @@ impl Converter<'_> {
         let mut entries = Vec::new();
         for (at, (language, units)) in common.options.iter().enumerate() {
             for unit in units.iter().filter(|unit| is_left(language, unit)) {
-                match (common.options.keys().all(|other| is_left(other, unit)), language.as_str()) {
+                match (
+                    common.options.keys().all(|other| is_left(other, unit)),
+                    language.as_str(),
+                ) {
                     (true, _) => entries.extend((at == 0).then(|| self.option(unit, "flags"))),
                     (false, "C") => entries.push(self.option(unit, "c-flags")),
                     (false, "CXX") => entries.push(self.option(unit, "cxx-flags")),
@@ -131,7 +185,13 @@ impl Converter<'_> {
     }
 
     /// The libraries and link settings in `links` that none of `deps` brings.
-    fn link_entries(&self, name: &str, links: &Links, deps: &[String], usage: &Usage<'_>) -> Vec<Entry> {
+    fn link_entries(
+        &self,
+        name: &str,
+        links: &Links,
+        deps: &[String],
+        usage: &Usage<'_>,
+    ) -> Vec<Entry> {
         // A dep that leads back to this target is ignored, since two members of a cycle would each leave a library to
         // the other.
         let offers: Vec<&Links> = deps
@@ -139,61 +199,116 @@ impl Converter<'_> {
             .filter(|used| !usage.leads(used, name))
             .map(|used| &usage.offers[used.as_str()])
             .collect();
-        let is_object =
-            |used: &String| self.model.targets.get(used).is_some_and(|target| target.kind == Kind::Object);
-        let is_reached = |used: &String| {
-            deps.iter().any(|dep| dep == used || usage.offers[dep.as_str()].targets.contains(used))
+        let is_object = |used: &String| {
+            self.model
+                .targets
+                .get(used)
+                .is_some_and(|target| target.kind == Kind::Object)
         };
-        let targets = links.targets.iter().filter(|used| !is_reached(used) && !is_object(used));
-        let libs = links.libs.iter().filter(|lib| offers.iter().all(|offer| !offer.libs.contains(lib)));
-        let folders =
-            links.folders.iter().filter(|folder| offers.iter().all(|offer| !offer.folders.contains(folder)));
-        let flags = links.flags.iter().filter(|flag| offers.iter().all(|offer| !offer.flags.contains(flag)));
+        let is_reached = |used: &String| {
+            deps.iter()
+                .any(|dep| dep == used || usage.offers[dep.as_str()].targets.contains(used))
+        };
+        let targets = links
+            .targets
+            .iter()
+            .filter(|used| !is_reached(used) && !is_object(used));
+        let libs = links
+            .libs
+            .iter()
+            .filter(|lib| offers.iter().all(|offer| !offer.libs.contains(lib)));
+        let folders = links
+            .folders
+            .iter()
+            .filter(|folder| offers.iter().all(|offer| !offer.folders.contains(folder)));
+        let flags = links
+            .flags
+            .iter()
+            .filter(|flag| offers.iter().all(|offer| !offer.flags.contains(flag)));
         let mut entries: Vec<Entry> = targets.map(|used| ("deps", vec![name_of(used)])).collect();
-        let libs = libs
-            .rev()
-            .map(|lib| ("libs", vec![if lib.starts_with('/') { self.path(lib) } else { literal(lib) }]));
+        let libs = libs.rev().map(|lib| {
+            (
+                "libs",
+                vec![if lib.starts_with('/') {
+                    self.path(lib)
+                } else {
+                    literal(lib)
+                }],
+            )
+        });
         entries.extend(distinct(libs).into_iter().rev());
         entries.extend(folders.map(|folder| ("link-dirs", vec![self.path(folder)])));
-        entries.extend(
-            flags.map(|unit| ("link-flags", unit.iter().map(|word| self.word(word, None)).collect())),
-        );
+        entries.extend(flags.map(|unit| {
+            (
+                "link-flags",
+                unit.iter().map(|word| self.word(word, None)).collect(),
+            )
+        }));
         entries
     }
 
-    pub(super) fn settings(&self, table: &mut Table, name: &str, target: &Target, usage: &Usage<'_>) {
+    pub(super) fn settings(
+        &self,
+        table: &mut Table,
+        name: &str,
+        target: &Target,
+        usage: &Usage<'_>,
+    ) {
         let (uses, own_groups) = (&usage.uses[name], groups(&target.own));
         let offer_of = |used: &str| match usage.silent.contains(used) {
             true => CommonSettings::default(),
             false => CommonSettings::of(&self.model.targets[used].usage.groups),
         };
         let given = |deps: &'_ [String]| -> Vec<(&str, CommonSettings)> {
-            let deps = deps.iter().filter_map(|used| self.model.targets.get_key_value(used));
+            let deps = deps
+                .iter()
+                .filter_map(|used| self.model.targets.get_key_value(used));
             deps.filter(|(used, _)| !usage.leads(used, name))
                 .map(|(used, _)| (used.as_str(), offer_of(used)))
                 .collect()
         };
         let brought = |given: &[(&str, CommonSettings)]| {
-            distinct(given.iter().flat_map(|(used, offer)| self.includes(offer, used)))
+            distinct(
+                given
+                    .iter()
+                    .flat_map(|(used, offer)| self.includes(offer, used)),
+            )
         };
         let (own, offer) = (CommonSettings::of(&own_groups), offer_of(name));
         let (to_own, to_users) = (given(&uses.own), given(&uses.offered));
-        let (folders, from_deps, passed_on) =
-            (self.includes(&own, name), brought(&to_own), brought(&to_users));
+        let (folders, from_deps, passed_on) = (
+            self.includes(&own, name),
+            brought(&to_own),
+            brought(&to_users),
+        );
         let is_pic = !own.options.is_empty()
-            && own.options.values().all(|units| units.iter().any(|unit| unit[0] == "-fPIC"));
+            && own
+                .options
+                .values()
+                .all(|units| units.iter().any(|unit| unit[0] == "-fPIC"));
 
-        let mut mine: Vec<Entry> =
-            folders.iter().filter(|entry| !from_deps.contains(entry)).cloned().collect();
-        let mut theirs: Vec<Entry> =
-            self.includes(&offer, name).into_iter().filter(|entry| !passed_on.contains(entry)).collect();
-        let (public, private): (Vec<Entry>, Vec<Entry>) =
-            mine.iter().cloned().partition(|entry| theirs.contains(entry));
+        let mut mine: Vec<Entry> = folders
+            .iter()
+            .filter(|entry| !from_deps.contains(entry))
+            .cloned()
+            .collect();
+        let mut theirs: Vec<Entry> = self
+            .includes(&offer, name)
+            .into_iter()
+            .filter(|entry| !passed_on.contains(entry))
+            .collect();
+        let (public, private): (Vec<Entry>, Vec<Entry>) = mine
+            .iter()
+            .cloned()
+            .partition(|entry| theirs.contains(entry));
         let keeps_order = |first: &[Entry], second: &[Entry]| {
             let found = distinct(first.iter().chain(second).chain(&from_deps).cloned());
             ["include-dirs", "system-include-dirs"].iter().all(|key| {
                 let of_key = |entry: &&Entry| entry.0 == *key && folders.contains(entry);
-                found.iter().filter(of_key).eq(folders.iter().filter(of_key))
+                found
+                    .iter()
+                    .filter(of_key)
+                    .eq(folders.iter().filter(of_key))
             })
         };
         let public_first = !public.is_empty() && keeps_order(&public, &private);
@@ -202,19 +317,35 @@ impl Converter<'_> {
         mine.extend(self.options(&own, &to_own, if is_pic { &["-fPIC"] } else { &[] }));
         theirs.extend(self.options(&offer, &to_users, &[]));
         mine.extend(uses.own.iter().map(|used| ("deps", vec![name_of(used)])));
-        theirs.extend(uses.offered.iter().map(|used| ("deps", vec![name_of(used)])));
+        theirs.extend(
+            uses.offered
+                .iter()
+                .map(|used| ("deps", vec![name_of(used)])),
+        );
         if matches!(target.kind, Kind::Program | Kind::Shared | Kind::Module) {
             mine.extend(self.link_entries(name, &self.links(&target.own, name), &uses.own, usage));
         }
         let is_open = matches!(target.kind, Kind::Static | Kind::Object);
-        let deps = if is_open { [&uses.own[..], &uses.offered].concat() } else { uses.offered.clone() };
+        let deps = if is_open {
+            [&uses.own[..], &uses.offered].concat()
+        } else {
+            uses.offered.clone()
+        };
         for entry in self.link_entries(name, &usage.offers[name], &deps, usage) {
-            if is_open && entry.0 != "link-flags" { &mut mine } else { &mut theirs }.push(entry);
+            if is_open && entry.0 != "link-flags" {
+                &mut mine
+            } else {
+                &mut theirs
+            }
+            .push(entry);
         }
 
         let is_interface = target.kind == Kind::Interface;
         let (mut private, mut public) = (Table::default(), Table::default());
-        folders.iter().filter(|_| in_full).for_each(|(key, unit)| private.push(key, unit.clone()));
+        folders
+            .iter()
+            .filter(|_| in_full)
+            .for_each(|(key, unit)| private.push(key, unit.clone()));
         for entry in &mine {
             match theirs.contains(entry) {
                 true => public.push(&format!("public.{}", entry.0), entry.1.clone()),
@@ -223,13 +354,22 @@ impl Converter<'_> {
             }
         }
         for (key, unit) in theirs.iter().filter(|entry| !mine.contains(entry)) {
-            public
-                .push(&format!("{}.{key}", if is_interface { "public" } else { "interface" }), unit.clone());
+            public.push(
+                &format!(
+                    "{}.{key}",
+                    if is_interface { "public" } else { "interface" }
+                ),
+                unit.clone(),
+            );
         }
         for (language, key) in [("C", "c-std"), ("CXX", "cxx-std")] {
-            own.standard(language).into_iter().for_each(|standard| private.text(key, standard));
+            own.standard(language)
+                .into_iter()
+                .for_each(|standard| private.text(key, standard));
             let is_new = |standard: &&str| {
-                to_users.iter().all(|(_, given)| given.standard(language) != Some(standard))
+                to_users
+                    .iter()
+                    .all(|(_, given)| given.standard(language) != Some(standard))
             };
             if let Some(standard) = offer.standard(language).filter(is_new) {
                 public.text(&format!("interface.{key}"), standard.replace("gnu", "c"));
@@ -238,25 +378,43 @@ impl Converter<'_> {
         if is_pic && !matches!(target.kind, Kind::Shared | Kind::Module) {
             private.bare("pic", true);
         }
-        public.fields.sort_by_key(|(key, _)| key.starts_with("interface."));
+        public
+            .fields
+            .sort_by_key(|(key, _)| key.starts_with("interface."));
         table.fields.extend(
-            if public_first { [public.fields, private.fields] } else { [private.fields, public.fields] }
-                .concat(),
+            if public_first {
+                [public.fields, private.fields]
+            } else {
+                [private.fields, public.fields]
+            }
+            .concat(),
         );
-        own_groups.iter().for_each(|group| self.per_source(table, name, group, &own));
+        own_groups
+            .iter()
+            .for_each(|group| self.per_source(table, name, group, &own));
         table.languages = own.options.into_keys().collect();
     }
 
     /// Writes the settings that the sources of `group` have in addition to the `common` ones.
     fn per_source(&self, table: &mut Table, name: &str, group: &Group, common: &CommonSettings) {
-        let folders = group.includes.iter().filter(|folder| !common.includes.contains(folder));
+        let folders = group
+            .includes
+            .iter()
+            .filter(|folder| !common.includes.contains(folder));
         let folders = folders.flat_map(|(folder, _)| self.include_folders(folder, name));
-        let mut entries: Vec<Entry> = folders.map(|folder| ("flags", vec![format!("-I{folder}")])).collect();
-        let options = group.options.iter().filter(|unit| !common.options[&group.language].contains(unit));
+        let mut entries: Vec<Entry> = folders
+            .map(|folder| ("flags", vec![format!("-I{folder}")]))
+            .collect();
+        let options = group
+            .options
+            .iter()
+            .filter(|unit| !common.options[&group.language].contains(unit));
         entries.extend(options.map(|unit| self.option(unit, "flags")));
         for source in &group.sources {
             let files = || format!("files.{}", key(&self.path(source)));
-            entries.iter().for_each(|(key, unit)| table.push(&format!("{}.{key}", files()), unit.clone()));
+            entries
+                .iter()
+                .for_each(|(key, unit)| table.push(&format!("{}.{key}", files()), unit.clone()));
             let language = match (&*group.language, Language::of(source)) {
                 ("C", Some(Language::C))
                 | ("CXX", Some(Language::Cxx))
@@ -265,7 +423,10 @@ impl Converter<'_> {
                 ("CXX", _) => "c++",
                 _ => "asm",
             };
-            table.set(&format!("{}.language", files()), Value::Text(language.to_owned()));
+            table.set(
+                &format!("{}.language", files()),
+                Value::Text(language.to_owned()),
+            );
         }
     }
 }

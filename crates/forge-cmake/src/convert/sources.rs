@@ -22,12 +22,17 @@ impl Converter<'_> {
                 && !spelt.contains(['$', '*', '?', '[', '{'])
                 && !extension.is_empty();
             // The root may hold build folders, so no recursive glob starts at the root.
-            let above = std::iter::successors(Some(path::folder(file)), |folder| Some(path::folder(folder)));
+            let above = std::iter::successors(Some(path::folder(file)), |folder| {
+                Some(path::folder(folder))
+            });
             let trees: Vec<&str> = above
                 .take_while(|folder| path::below(source, folder).is_none() && folder.len() > 1)
                 .collect();
-            let candidates =
-                trees.into_iter().rev().map(|folder| (folder, true)).chain([(path::folder(file), false)]);
+            let candidates = trees
+                .into_iter()
+                .rev()
+                .map(|folder| (folder, true))
+                .chain([(path::folder(file), false)]);
             let glob = candidates
                 .filter(|_| may_glob)
                 .filter(|&(folder, deep)| failed.insert((folder, deep, extension)))
@@ -36,17 +41,26 @@ impl Converter<'_> {
                         .ok()?
                         .flatten()
                         .map(|entry| entry.path().display().to_string());
-                    let mut found = if deep { path::files(folder) } else { entries.collect() };
+                    let mut found = if deep {
+                        path::files(folder)
+                    } else {
+                        entries.collect()
+                    };
                     found.retain(|other| {
                         path::extension(other) == extension && !path::name(other).starts_with('.')
                     });
-                    let shared = found.iter().map(|other| path::folder(other)).reduce(path::common)?;
-                    let spans = shared == folder && found.iter().any(|other| path::folder(other) != folder);
+                    let shared = found
+                        .iter()
+                        .map(|other| path::folder(other))
+                        .reduce(path::common)?;
+                    let spans =
+                        shared == folder && found.iter().any(|other| path::folder(other) != folder);
                     let is_exact = found.len() >= MIN_GLOB_FILES
                         && found.contains(file)
                         && found.iter().all(|other| listed.contains(other));
                     let pattern = format!("{}*.{extension}", if deep { "**/" } else { "" });
-                    (is_exact && deep == spans).then(|| (path::extend(&self.path(folder), &pattern), found))
+                    (is_exact && deep == spans)
+                        .then(|| (path::extend(&self.path(folder), &pattern), found))
                 });
             match glob {
                 Some((pattern, found)) => {

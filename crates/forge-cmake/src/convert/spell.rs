@@ -22,7 +22,14 @@ pub(super) struct ManifestPath {
 
 impl ManifestPath {
     pub(super) fn new(variable: impl Into<String>, rest: &str) -> Self {
-        Self { variable: variable.into(), rest: if rest == "." { String::new() } else { rest.to_owned() } }
+        Self {
+            variable: variable.into(),
+            rest: if rest == "." {
+                String::new()
+            } else {
+                rest.to_owned()
+            },
+        }
     }
 
     /// The path as it is written in an arbitrary string.
@@ -36,13 +43,21 @@ impl ManifestPath {
 
     /// The path as it is written under a key that takes paths. Those start at the root, so `${root}` is left out.
     pub(super) fn plain(&self) -> String {
-        if self.variable == ROOT { Self::new("", &self.rest).written() } else { self.written() }
+        if self.variable == ROOT {
+            Self::new("", &self.rest).written()
+        } else {
+            self.written()
+        }
     }
 }
 
 /// What the manifest calls a target.
 pub(super) fn name_of(target: &str) -> String {
-    if target.starts_with(OUTER) { target.to_owned() } else { valid_name(target) }
+    if target.starts_with(OUTER) {
+        target.to_owned()
+    } else {
+        valid_name(target)
+    }
 }
 
 impl Converter<'_> {
@@ -57,13 +72,17 @@ impl Converter<'_> {
     pub(super) fn pieces<'t>(&self, mut text: &'t str) -> Vec<Piece<'t>> {
         let mut anchors = vec![self.model.binary.as_str(), self.model.source.as_str()];
         match self.mode {
-            Mode::Dependency { places, outer } => {
-                anchors.extend(places.iter().chain(outer).map(|(folder, _)| folder.as_str()))
-            }
+            Mode::Dependency { places, outer } => anchors.extend(
+                places
+                    .iter()
+                    .chain(outer)
+                    .map(|(folder, _)| folder.as_str()),
+            ),
             Mode::Import => {
-                let above = std::iter::successors(Some(path::folder(&self.model.source)), |folder| {
-                    Some(path::folder(folder))
-                });
+                let above =
+                    std::iter::successors(Some(path::folder(&self.model.source)), |folder| {
+                        Some(path::folder(folder))
+                    });
                 anchors.extend(above.take(2).filter(|folder| self.is_near(folder)));
             }
         }
@@ -74,13 +93,18 @@ impl Converter<'_> {
                 .filter(|anchor| anchor.len() > 1)
                 .flat_map(|anchor| text.match_indices(anchor));
             let found = found.filter(|&(at, anchor)| {
-                let follows =
-                    text[at + anchor.len()..].chars().next().is_none_or(|c| c == '/' || c == ' ' || ends(c));
-                let before =
-                    text[..at].rsplit(|c: char| c == ' ' || c == '@' || ends(c)).next().unwrap_or_default();
+                let follows = text[at + anchor.len()..]
+                    .chars()
+                    .next()
+                    .is_none_or(|c| c == '/' || c == ' ' || ends(c));
+                let before = text[..at]
+                    .rsplit(|c: char| c == ' ' || c == '@' || ends(c))
+                    .next()
+                    .unwrap_or_default();
                 follows && (before.is_empty() || (before.starts_with('-') && !before.contains('/')))
             });
-            let Some((start, anchor)) = found.min_by_key(|&(at, anchor)| (at, usize::MAX - anchor.len()))
+            let Some((start, anchor)) =
+                found.min_by_key(|&(at, anchor)| (at, usize::MAX - anchor.len()))
             else {
                 break;
             };
@@ -95,7 +119,10 @@ impl Converter<'_> {
             }
             // A closing slash stays, since the program may add a name to it.
             let end = start + text[start..end].trim_end_matches('/').len();
-            pieces.extend([Piece::Text(&text[..start]), Piece::Path(path::join("/", &text[start..end]))]);
+            pieces.extend([
+                Piece::Text(&text[..start]),
+                Piece::Path(path::join("/", &text[start..end])),
+            ]);
             text = &text[end..];
         }
         pieces.push(Piece::Text(text));
@@ -106,14 +133,20 @@ impl Converter<'_> {
     /// Converts `file` to a manifest path. `own` is the producer whose command names the path.
     pub(super) fn manifest_path(&self, file: &str, own: Option<usize>) -> ManifestPath {
         let is_object = |target: &&String| {
-            self.model.targets.get(*target).is_some_and(|found| found.kind == crate::model::Kind::Object)
+            self.model
+                .targets
+                .get(*target)
+                .is_some_and(|found| found.kind == crate::model::Kind::Object)
         };
         if let Some(target) = self.artifacts.get(file).filter(|target| !is_object(target)) {
             return ManifestPath::new(format!("${{file:{}}}", name_of(target)), "");
         }
-        let Mode::Dependency { places, .. } = self.mode else { return self.imported_path(file, own) };
-        let near =
-            places.iter().find_map(|(folder, short)| Some(path::extend(short, path::below(file, folder)?)));
+        let Mode::Dependency { places, .. } = self.mode else {
+            return self.imported_path(file, own);
+        };
+        let near = places
+            .iter()
+            .find_map(|(folder, short)| Some(path::extend(short, path::below(file, folder)?)));
         ManifestPath::new("", near.as_deref().unwrap_or(file))
     }
 

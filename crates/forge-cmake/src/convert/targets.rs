@@ -13,10 +13,25 @@ use crate::path;
 impl Converter<'_> {
     pub(super) fn targets(&self) -> Vec<Table> {
         let (usage, mut files, mut tables) = (self.usage(), BTreeSet::new(), Vec::new());
-        let installs = self.model.targets.values().any(|target| target.is_installed);
-        for (name, target) in self.model.targets.iter().filter(|(_, target)| target.kind != Kind::Utility) {
-            let mut table =
-                Table::new(if target.kind == Kind::Program { "bin" } else { "lib" }, &valid_name(name));
+        let installs = self
+            .model
+            .targets
+            .values()
+            .any(|target| target.is_installed);
+        for (name, target) in self
+            .model
+            .targets
+            .iter()
+            .filter(|(_, target)| target.kind != Kind::Utility)
+        {
+            let mut table = Table::new(
+                if target.kind == Kind::Program {
+                    "bin"
+                } else {
+                    "lib"
+                },
+                &valid_name(name),
+            );
             if let Some(file) = target.properties.get("LOCATION") {
                 table.text("prebuilt", self.path(file));
                 tables.extend(Path::new(file).is_file().then_some(table));
@@ -26,11 +41,18 @@ impl Converter<'_> {
             self.sources(&mut table, name, target, &usage);
             self.settings(&mut table, name, target, &usage);
             self.ordering(&mut table, name, target);
-            table.add("interface.include-dirs", self.installed_includes(name, target, &usage));
+            table.add(
+                "interface.include-dirs",
+                self.installed_includes(name, target, &usage),
+            );
             for (property, values) in &target.properties {
                 if let Some(property) = property.strip_prefix("FORGE_PROPERTY_") {
                     let values = values.split(';').map(|value| {
-                        if value.starts_with('/') { path::join("/", value) } else { value.to_owned() }
+                        if value.starts_with('/') {
+                            path::join("/", value)
+                        } else {
+                            value.to_owned()
+                        }
                     });
                     table.add(
                         &format!("public.properties.{}", key(property)),
@@ -54,7 +76,13 @@ impl Converter<'_> {
 
     /// Writes the target's kind and file name. `files` holds the names that are taken, since forge has only one `bin`
     /// and one `lib` folder.
-    fn shape(&self, table: &mut Table, name: &str, target: &Target, files: &mut BTreeSet<(Kind, String)>) {
+    fn shape(
+        &self,
+        table: &mut Table,
+        name: &str,
+        target: &Target,
+        files: &mut BTreeSet<(Kind, String)>,
+    ) {
         let file = target.artifacts.first().map_or("", |file| path::name(file));
         let stem = [".exe", ".dll", ".a", ".so", ".dylib"]
             .iter()
@@ -72,14 +100,20 @@ impl Converter<'_> {
             table.text("kind", kind);
         }
         let is_free = |stem: &&str| {
-            let is_others =
-                *stem != name && self.model.targets.get(*stem).is_some_and(|other| other.kind == target.kind);
+            let is_others = *stem != name
+                && self
+                    .model
+                    .targets
+                    .get(*stem)
+                    .is_some_and(|other| other.kind == target.kind);
             !is_others && !stem.starts_with('.') && files.insert((target.kind, (*stem).to_owned()))
         };
         match stem.filter(is_free) {
             Some(stem) if stem == table.name => {}
             Some(stem) => table.text("output-name", literal(stem)),
-            None => self.note(format!("`{name}`: its file is now named after the target, and not {file}")),
+            None => self.note(format!(
+                "`{name}`: its file is now named after the target, and not {file}"
+            )),
         }
         for (property, key) in [("VERSION", "version"), ("SOVERSION", "soversion")] {
             if target.kind == Kind::Shared && !target.property(property).is_empty() {
@@ -89,16 +123,29 @@ impl Converter<'_> {
     }
 
     fn sources(&self, table: &mut Table, name: &str, target: &Target, usage: &Usage<'_>) {
-        for group in target.own.groups.iter().filter(|group| !["C", "CXX", "ASM"].contains(&&*group.language))
+        for group in target
+            .own
+            .groups
+            .iter()
+            .filter(|group| !["C", "CXX", "ASM"].contains(&&*group.language))
         {
-            let reason = format!("`{name}` has {} sources, which forge does not compile", group.language);
+            let reason = format!(
+                "`{name}` has {} sources, which forge does not compile",
+                group.language
+            );
             // A program works without its Windows resources.
             if group.language != "RC" {
-                self.result.borrow_mut().refused.insert(table.name.clone(), reason.clone());
+                self.result
+                    .borrow_mut()
+                    .refused
+                    .insert(table.name.clone(), reason.clone());
             }
             self.note(reason + ": they are left out");
         }
-        let files: Vec<String> = groups(&target.own).into_iter().flat_map(|group| group.sources).collect();
+        let files: Vec<String> = groups(&target.own)
+            .into_iter()
+            .flat_map(|group| group.sources)
+            .collect();
         if target.kind != Kind::Interface {
             table.add("sources", self.file_list(&files));
         }
@@ -112,24 +159,41 @@ impl Converter<'_> {
         let passed = |file: &String| {
             // A target that compiles a dep's sources itself does not pass them on.
             let uses = &usage.uses[name];
-            let passing =
-                uses.offered.iter().filter(|used| target.kind == Kind::Interface || !uses.own.contains(used));
+            let passing = uses
+                .offered
+                .iter()
+                .filter(|used| target.kind == Kind::Interface || !uses.own.contains(used));
             let mut others = passing.flat_map(|used| &self.model.targets[used].usage.groups);
             others.any(|group| group.sources.contains(file))
         };
-        let offered =
-            target.usage.groups.iter().flat_map(|group| &group.sources).filter(|file| !passed(file));
-        table.add("interface.sources", offered.clone().map(|file| self.path(file)));
-        let is_coming =
-            |file: &&String| path::below(file, &self.model.binary).is_some() && !Path::new(file).exists();
-        self.result.borrow_mut().foretold.extend(files.iter().chain(offered).filter(is_coming).cloned());
+        let offered = target
+            .usage
+            .groups
+            .iter()
+            .flat_map(|group| &group.sources)
+            .filter(|file| !passed(file));
+        table.add(
+            "interface.sources",
+            offered.clone().map(|file| self.path(file)),
+        );
+        let is_coming = |file: &&String| {
+            path::below(file, &self.model.binary).is_some() && !Path::new(file).exists()
+        };
+        self.result
+            .borrow_mut()
+            .foretold
+            .extend(files.iter().chain(offered).filter(is_coming).cloned());
     }
 
     /// Returns extra include folders for a library that offers none until it is installed. A subproject is never
     /// installed, so its users get the source folders whose layout matches the installed headers, provided that this
     /// changes none of the project's own compiles.
     fn installed_includes(&self, name: &str, target: &Target, usage: &Usage<'_>) -> Vec<String> {
-        let offers_none = target.usage.groups.iter().all(|group| group.includes.is_empty());
+        let offers_none = target
+            .usage
+            .groups
+            .iter()
+            .all(|group| group.includes.is_empty());
         if self.is_import()
             || !offers_none
             || !target.is_installed
@@ -138,16 +202,27 @@ impl Converter<'_> {
             return Vec::new();
         }
         let root = |item: &Installed| {
-            let from = if item.is_folder { &item.from } else { path::folder(&item.from) };
+            let from = if item.is_folder {
+                &item.from
+            } else {
+                path::folder(&item.from)
+            };
             match path::below(&item.to, "include")? {
                 "" => Some(from.to_owned()),
                 below => Some(from.strip_suffix(below)?.strip_suffix('/')?.to_owned()),
             }
         };
-        let users = self.model.targets.iter().filter(|(other, _)| *other != name && usage.leads(other, name));
+        let users = self
+            .model
+            .targets
+            .iter()
+            .filter(|(other, _)| *other != name && usage.leads(other, name));
         let groups: Vec<_> = users.flat_map(|(_, user)| &user.own.groups).collect();
-        let is_harmless =
-            |folder: &String| groups.iter().all(|group| group.includes.iter().any(|(own, _)| own == folder));
+        let is_harmless = |folder: &String| {
+            groups
+                .iter()
+                .all(|group| group.includes.iter().any(|(own, _)| own == folder))
+        };
         self.model
             .installed
             .iter()
@@ -167,7 +242,10 @@ impl Converter<'_> {
         };
         let is_tool = |other: &&String| {
             self.reach[name].iter().any(|&rule| {
-                self.rules[rule].inputs.iter().any(|file| self.artifacts.get(file) == Some(other))
+                self.rules[rule]
+                    .inputs
+                    .iter()
+                    .any(|file| self.artifacts.get(file) == Some(other))
             })
         };
         if target.kind == Kind::Program {
@@ -185,21 +263,44 @@ impl Converter<'_> {
             let is_after = |rule: &Rule| {
                 rule.of_target.as_deref() == Some(name) && !rule.always && !rule.inputs.is_empty()
             };
-            let earlier = target.follows.iter().filter_map(|other| self.model.targets.get_key_value(other));
-            let is_in_cycle = || earlier.clone().any(|(other, _)| self.closure(other).contains(name));
-            let after = self.rules.iter().position(is_after).filter(|_| !is_in_cycle());
+            let earlier = target
+                .follows
+                .iter()
+                .filter_map(|other| self.model.targets.get_key_value(other));
+            let is_in_cycle = || {
+                earlier
+                    .clone()
+                    .any(|(other, _)| self.closure(other).contains(name))
+            };
+            let after = self
+                .rules
+                .iter()
+                .position(is_after)
+                .filter(|_| !is_in_cycle());
             table.add("interface.deps", after.map(|rule| self.producer_name(rule)));
-            let key = if table.section == "lib" { "public.deps" } else { "deps" };
-            return table.add(key, self.reach[name].iter().map(|&rule| self.producer_name(rule)));
+            let key = if table.section == "lib" {
+                "public.deps"
+            } else {
+                "deps"
+            };
+            return table.add(
+                key,
+                self.reach[name]
+                    .iter()
+                    .map(|&rule| self.producer_name(rule)),
+            );
         }
         // A generated source finds the headers beside it, wherever they are made now.
         let sources = target.own.groups.iter().flat_map(|group| &group.sources);
         for source in sources.filter(|file| path::below(file, &self.model.binary).is_some()) {
             let own = self.path(source);
-            let known = ["include-dirs", "public.include-dirs"].map(|key| table.list(key).concat()).concat();
+            let known = ["include-dirs", "public.include-dirs"]
+                .map(|key| table.list(key).concat())
+                .concat();
             let is_new = |folder: &String| folder != path::folder(&own) && !known.contains(folder);
             let beside = |(file, _): &(&String, &usize)| {
-                path::folder(file) == path::folder(source) && forge_toolchain::Language::is_header(file)
+                path::folder(file) == path::folder(source)
+                    && forge_toolchain::Language::is_header(file)
             };
             let producers = self.made.iter().filter(beside).filter(|(_, producer)| {
                 **producer >= self.rules.len() || self.reach[name].contains(producer)
@@ -217,11 +318,18 @@ impl Converter<'_> {
             .filter_map(|other| self.model.targets.get(other))
             .filter(|other| other.kind == Kind::Utility);
         let text = format!("{:?}", table.fields);
-        let rules = target.rules.iter().chain(utilities.flat_map(|other| &other.rules));
-        let unnamed =
-            rules.filter(|&&rule| !text.contains(&format!("${{out:{}}}", self.producers[rule].name)));
+        let rules = target
+            .rules
+            .iter()
+            .chain(utilities.flat_map(|other| &other.rules));
+        let unnamed = rules
+            .filter(|&&rule| !text.contains(&format!("${{out:{}}}", self.producers[rule].name)));
         table.add(
-            if target.kind == Kind::Interface { "public.deps" } else { "deps" },
+            if target.kind == Kind::Interface {
+                "public.deps"
+            } else {
+                "deps"
+            },
             unnamed.map(|&rule| self.producer_name(rule)),
         );
     }
@@ -233,12 +341,20 @@ impl Converter<'_> {
             .other_installs
             .iter()
             .for_each(|rule| self.note(format!("the install rule for {rule} is left out")));
-        let is_kind = |table: &Table, kind: &str| table.get("kind") == Some(&Value::Text(kind.to_owned()));
+        let is_kind =
+            |table: &Table, kind: &str| table.get("kind") == Some(&Value::Text(kind.to_owned()));
         let rank = |table: &&mut Table| {
             let is_left_out = table.get("install").is_some() || table.get("default").is_some();
-            (is_left_out, is_kind(table, "object"), table.section != "lib", is_kind(table, "interface"))
+            (
+                is_left_out,
+                is_kind(table, "object"),
+                table.section != "lib",
+                is_kind(table, "interface"),
+            )
         };
-        let Some(table) = tables.iter_mut().min_by_key(rank) else { return };
+        let Some(table) = tables.iter_mut().min_by_key(rank) else {
+            return;
+        };
         for item in &self.model.installed {
             let is_package_file = path::extension(&item.from) == "pc"
                 || (path::extension(&item.from) == "cmake"
@@ -252,23 +368,38 @@ impl Converter<'_> {
                         .to_owned(),
                 );
             } else if item.is_folder && path::below(&item.from, &self.model.binary).is_some() {
-                let made = self.made.keys().filter(|file| path::below(file, &item.from).is_some()).cloned();
+                let made = self
+                    .made
+                    .keys()
+                    .filter(|file| path::below(file, &item.from).is_some())
+                    .cloned();
                 for file in made
                     .chain(path::files(&item.from))
                     .filter(|file| forge_toolchain::Language::is_header(file))
                 {
                     let below = path::folder(path::below(&file, &item.from).unwrap_or_default());
                     let to = path::join("/", &format!("{}/{below}", item.to));
-                    table.add(&format!("install-files.{}", key(&to[1..])), [self.path(&file)]);
+                    table.add(
+                        &format!("install-files.{}", key(&to[1..])),
+                        [self.path(&file)],
+                    );
                 }
             } else if !is_made && (!self.is_near(&item.from) || !Path::new(&item.from).exists()) {
-                self.note(format!("the install rule for {}/{} is left out", item.to, path::name(&item.from)));
+                self.note(format!(
+                    "the install rule for {}/{} is left out",
+                    item.to,
+                    path::name(&item.from)
+                ));
             } else {
                 let from = self.path(&item.from);
                 let to = if item.to.is_empty() { "." } else { &item.to };
                 table.add(
                     &format!("install-files.{}", key(to)),
-                    [if item.is_folder { path::extend(&from, "**") } else { from }],
+                    [if item.is_folder {
+                        path::extend(&from, "**")
+                    } else {
+                        from
+                    }],
                 );
                 if item.is_folder {
                     self.note(format!(

@@ -15,26 +15,40 @@ impl Converter<'_> {
     pub(super) fn tests(&self, tables: &mut Vec<Table>) {
         for test in &self.model.tests {
             let mut command = self.test_command(test);
-            let program = self.artifacts.get(&test.command[0]).map(|name| valid_name(name));
-            let is_only =
-                self.model.tests.iter().filter(|other| other.command[0] == test.command[0]).count() == 1;
+            let program = self
+                .artifacts
+                .get(&test.command[0])
+                .map(|name| valid_name(name));
+            let is_only = self
+                .model
+                .tests
+                .iter()
+                .filter(|other| other.command[0] == test.command[0])
+                .count()
+                == 1;
             // A program that exists only to run one test is turned into that test.
             let is_same = |table: &Table| {
                 table.section == "bin"
                     && program.as_ref() == Some(&table.name)
                     && command[0].starts_with("${file:")
-                    && (table.name == test.name || (is_only && table.name.to_lowercase().contains("test")))
-                    && self.model.targets.get(&table.name).is_some_and(|target| !target.is_installed)
-                    && table
-                        .fields
-                        .iter()
-                        .all(|(key, _)| !key.starts_with("install-files") && !key.starts_with("interface."))
+                    && (table.name == test.name
+                        || (is_only && table.name.to_lowercase().contains("test")))
+                    && self
+                        .model
+                        .targets
+                        .get(&table.name)
+                        .is_some_and(|target| !target.is_installed)
+                    && table.fields.iter().all(|(key, _)| {
+                        !key.starts_with("install-files") && !key.starts_with("interface.")
+                    })
             };
             let (at, key) = match tables.iter().position(is_same) {
                 Some(at) => {
                     command.remove(0);
                     tables[at].section = "test";
-                    tables[at].fields.retain(|(key, _)| key != "install" && key != "default");
+                    tables[at]
+                        .fields
+                        .retain(|(key, _)| key != "install" && key != "default");
                     (at, "args")
                 }
                 None => {
@@ -43,9 +57,14 @@ impl Converter<'_> {
                 }
             };
             if tables[at].name != test.name {
-                self.note(format!("the test `{}` is now `{}`", test.name, tables[at].name));
+                self.note(format!(
+                    "the test `{}` is now `{}`",
+                    test.name, tables[at].name
+                ));
             }
-            command.into_iter().for_each(|word| tables[at].push(key, vec![word]));
+            command
+                .into_iter()
+                .for_each(|word| tables[at].push(key, vec![word]));
             self.test_properties(&mut tables[at], test);
         }
     }
@@ -58,10 +77,14 @@ impl Converter<'_> {
                 None => self.note(format!("the test `{}` still runs `cmake`", test.name)),
             }
         }
-        let mut command: Vec<String> = words.iter().map(|word| self.anywhere(&word.value)).collect();
-        for (property, script) in
-            [("FAIL_REGULAR_EXPRESSION", MUST_NOT_MATCH), ("PASS_REGULAR_EXPRESSION", MUST_MATCH)]
-        {
+        let mut command: Vec<String> = words
+            .iter()
+            .map(|word| self.anywhere(&word.value))
+            .collect();
+        for (property, script) in [
+            ("FAIL_REGULAR_EXPRESSION", MUST_NOT_MATCH),
+            ("PASS_REGULAR_EXPRESSION", MUST_MATCH),
+        ] {
             if let Some(patterns) = test.properties.get(property) {
                 // For grep, a line feed starts another pattern.
                 let pattern = patterns.replace(';', "|").replace('\n', "[[:space:]]");
@@ -75,18 +98,29 @@ impl Converter<'_> {
         let folder = test
             .properties
             .get("WORKING_DIRECTORY")
-            .map_or(test.folder.clone(), |folder| path::join(&test.folder, folder));
+            .map_or(test.folder.clone(), |folder| {
+                path::join(&test.folder, folder)
+            });
         if !self.is_import() || (self.is_near(&folder) && folder != self.model.source) {
             table.text("cwd", self.path(&folder));
         } else if folder != self.model.source {
-            self.note("tests that ran in CMake's build folder now run in the project's root".to_owned());
+            self.note(
+                "tests that ran in CMake's build folder now run in the project's root".to_owned(),
+            );
         }
         for (property, value) in &test.properties {
             match property.as_str() {
-                "WORKING_DIRECTORY" | "PASS_REGULAR_EXPRESSION" | "FAIL_REGULAR_EXPRESSION" | "COST" => {}
-                "LABELS" => {
-                    table.add("labels", value.split(';').filter(|label| !label.is_empty()).map(str::to_owned))
-                }
+                "WORKING_DIRECTORY"
+                | "PASS_REGULAR_EXPRESSION"
+                | "FAIL_REGULAR_EXPRESSION"
+                | "COST" => {}
+                "LABELS" => table.add(
+                    "labels",
+                    value
+                        .split(';')
+                        .filter(|label| !label.is_empty())
+                        .map(str::to_owned),
+                ),
                 "WILL_FAIL" => table.bare("should-fail", is_true(value)),
                 "RUN_SERIAL" => table.bare("serial", is_true(value)),
                 "RESOURCE_LOCK" => table.bare("serial", true),
@@ -102,7 +136,10 @@ impl Converter<'_> {
                         table.text(&format!("env.{}", key(name)), self.anywhere(value));
                     }
                 }
-                _ => self.note(format!("the test `{}`: its property {property} is left out", test.name)),
+                _ => self.note(format!(
+                    "the test `{}`: its property {property} is left out",
+                    test.name
+                )),
             }
         }
     }

@@ -56,10 +56,20 @@ pub(super) fn is_standard(unit: &Unit) -> bool {
 /// Whether each compile of `user` has all that `offer` would give it.
 fn covers(user: &Build, offer: &Build) -> bool {
     user.groups.iter().all(|group| {
-        offer.groups.iter().filter(|given| given.language == group.language).all(|given| {
-            given.includes.iter().all(|(folder, _)| group.includes.iter().any(|(own, _)| own == folder))
-                && given.options.iter().all(|unit| is_standard(unit) || group.options.contains(unit))
-        })
+        offer
+            .groups
+            .iter()
+            .filter(|given| given.language == group.language)
+            .all(|given| {
+                given
+                    .includes
+                    .iter()
+                    .all(|(folder, _)| group.includes.iter().any(|(own, _)| own == folder))
+                    && given
+                        .options
+                        .iter()
+                        .all(|unit| is_standard(unit) || group.options.contains(unit))
+            })
     })
 }
 
@@ -69,7 +79,12 @@ impl<'a> Converter<'a> {
         let files = build.listed.iter().chain(build.link.iter().flatten());
         let owners = files.filter_map(|file| self.artifacts.get(file));
         let mut owners: Vec<String> = owners
-            .filter(|name| self.model.targets.get(*name).is_some_and(|target| target.kind == Kind::Object))
+            .filter(|name| {
+                self.model
+                    .targets
+                    .get(*name)
+                    .is_some_and(|target| target.kind == Kind::Object)
+            })
             .cloned()
             .collect();
         owners.dedup();
@@ -77,26 +92,52 @@ impl<'a> Converter<'a> {
     }
 
     pub(super) fn links(&self, build: &Build, of: &str) -> Links {
-        const OPEN: [&str; 4] = ["--whole-archive", "--push-state", "--start-group", "-Bstatic"];
-        const CLOSE: [&str; 4] = ["--no-whole-archive", "--pop-state", "--end-group", "-Bdynamic"];
-        let (mut links, mut bracket) =
-            (Links { targets: self.objects(build), ..Links::default() }, None::<Unit>);
+        const OPEN: [&str; 4] = [
+            "--whole-archive",
+            "--push-state",
+            "--start-group",
+            "-Bstatic",
+        ];
+        const CLOSE: [&str; 4] = [
+            "--no-whole-archive",
+            "--pop-state",
+            "--end-group",
+            "-Bdynamic",
+        ];
+        let (mut links, mut bracket) = (
+            Links {
+                targets: self.objects(build),
+                ..Links::default()
+            },
+            None::<Unit>,
+        );
         for unit in &build.link {
             let (word, says) = (&unit[0], |options: &[&str]| {
-                unit.iter().flat_map(|word| word.split(',')).rfind(|part| options.contains(part))
+                unit.iter()
+                    .flat_map(|word| word.split(','))
+                    .rfind(|part| options.contains(part))
             });
             let target = self.artifacts.get(word);
-            links.targets.extend(target.filter(|name| !links.targets.contains(name)).cloned());
+            links
+                .targets
+                .extend(target.filter(|name| !links.targets.contains(name)).cloned());
             // The libraries between such flags must stay between them.
             if bracket.is_some() || says(&OPEN).is_some() {
                 bracket.get_or_insert_default().extend(unit.iter().cloned());
-                links.flags.extend(bracket.take_if(|_| says(&CLOSE).is_some()));
+                links
+                    .flags
+                    .extend(bracket.take_if(|_| says(&CLOSE).is_some()));
             } else if let Some(name) = word.strip_prefix("-l") {
                 links.libs.push(name.to_owned());
             } else if let Some(folder) = word.strip_prefix("-L") {
                 links.folders.push(path::join(&self.model.binary, folder));
             } else if word.starts_with('/') && target.is_none() {
-                links.libs.push(self.machine.name_of_library(word).unwrap_or(word).to_owned());
+                links.libs.push(
+                    self.machine
+                        .name_of_library(word)
+                        .unwrap_or(word)
+                        .to_owned(),
+                );
             } else if target.is_none()
                 && !["-shared", "-fPIC", "-fPIE"].contains(&&**word)
                 && !word.starts_with("-Wl,-rpath-link,")
@@ -108,18 +149,27 @@ impl<'a> Converter<'a> {
         let is_object = |file: &&String| {
             ["o", "obj"].contains(&path::extension(file)) && !self.artifacts.contains_key(*file)
         };
-        links.libs.splice(0..0, build.listed.iter().filter(is_object).cloned());
+        links
+            .libs
+            .splice(0..0, build.listed.iter().filter(is_object).cloned());
         links.targets.retain(|name| name != of);
         links
     }
 
     /// The targets that a link property names, whether or not under a condition.
     fn mentioned(&self, target: &Target, property: &str) -> Vec<&'a str> {
-        let items = target.property(property).split(';').filter(|item| !item.starts_with("$<LINK_ONLY:"));
+        let items = target
+            .property(property)
+            .split(';')
+            .filter(|item| !item.starts_with("$<LINK_ONLY:"));
         let text = items.collect::<Vec<_>>().join(";").replace("::", "\0");
-        let names = text.split([';', ',', '<', '>', ':', '$']).map(|word| word.replace('\0', "::"));
+        let names = text
+            .split([';', ',', '<', '>', ':', '$'])
+            .map(|word| word.replace('\0', "::"));
         let found = names.filter_map(|name| {
-            self.model.targets.get_key_value(self.model.aliases.get(&name).unwrap_or(&name))
+            self.model
+                .targets
+                .get_key_value(self.model.aliases.get(&name).unwrap_or(&name))
         });
         found
             .filter(|(_, used)| !matches!(used.kind, Kind::Program | Kind::Module | Kind::Utility))
@@ -129,20 +179,34 @@ impl<'a> Converter<'a> {
 
     pub(super) fn usage(&self) -> Usage<'a> {
         let targets = &self.model.targets;
-        let offers: BTreeMap<&str, Links> =
-            targets.iter().map(|(name, target)| (name.as_str(), self.links(&target.usage, name))).collect();
+        let offers: BTreeMap<&str, Links> = targets
+            .iter()
+            .map(|(name, target)| (name.as_str(), self.links(&target.usage, name)))
+            .collect();
         let mut silent = BTreeSet::new();
-        for build in targets.values().flat_map(|target| [&target.own, &target.usage]) {
-            let taken = self.objects(build).into_iter().filter_map(|name| targets.get_key_value(&name));
+        for build in targets
+            .values()
+            .flat_map(|target| [&target.own, &target.usage])
+        {
+            let taken = self
+                .objects(build)
+                .into_iter()
+                .filter_map(|name| targets.get_key_value(&name));
             silent.extend(
-                taken.filter(|(_, objects)| !covers(build, &objects.usage)).map(|(name, _)| name.as_str()),
+                taken
+                    .filter(|(_, objects)| !covers(build, &objects.usage))
+                    .map(|(name, _)| name.as_str()),
             );
         }
         let mut uses = BTreeMap::new();
         for (name, target) in targets {
             let own_links = self.links(&target.own, name);
             let is_linked = matches!(target.kind, Kind::Program | Kind::Shared | Kind::Module);
-            let linked = if is_linked { &own_links } else { &offers[name.as_str()] };
+            let linked = if is_linked {
+                &own_links
+            } else {
+                &offers[name.as_str()]
+            };
             let pick = |property, build: &Build, links: &Links| {
                 let fits = |used: &&str| {
                     let (theirs, offer) = (&targets[*used], &offers[used]);
@@ -159,9 +223,13 @@ impl<'a> Converter<'a> {
                                 && (!is_linked
                                     || offer.flags.iter().all(|flag| {
                                         links.flags.contains(flag)
-                                            || build.groups.iter().any(|group| group.options.contains(flag))
+                                            || build
+                                                .groups
+                                                .iter()
+                                                .any(|group| group.options.contains(flag))
                                     }))
-                                && (target.kind != Kind::Object || self.objects(&theirs.usage).is_empty())
+                                && (target.kind != Kind::Object
+                                    || self.objects(&theirs.usage).is_empty())
                         }
                         _ => links.targets.iter().any(|other| other == used),
                     };
@@ -176,7 +244,11 @@ impl<'a> Converter<'a> {
                     .collect::<Vec<_>>()
             };
             let mut own = pick("LINK_LIBRARIES", &target.own, linked);
-            let mut offered = pick("INTERFACE_LINK_LIBRARIES", &target.usage, &offers[name.as_str()]);
+            let mut offered = pick(
+                "INTERFACE_LINK_LIBRARIES",
+                &target.usage,
+                &offers[name.as_str()],
+            );
             if target.kind != Kind::Object {
                 own.extend(
                     self.objects(&target.own)
@@ -186,13 +258,20 @@ impl<'a> Converter<'a> {
                 );
             }
             offered.extend(
-                self.objects(&target.usage).into_iter().filter(|used| used != name && !own.contains(used)),
+                self.objects(&target.usage)
+                    .into_iter()
+                    .filter(|used| used != name && !own.contains(used)),
             );
-            if silent.contains(name.as_str()) || matches!(target.kind, Kind::Program | Kind::Module) {
+            if silent.contains(name.as_str()) || matches!(target.kind, Kind::Program | Kind::Module)
+            {
                 offered.clear();
             }
             uses.insert(name.as_str(), Uses { own, offered });
         }
-        Usage { uses, offers, silent }
+        Usage {
+            uses,
+            offers,
+            silent,
+        }
     }
 }

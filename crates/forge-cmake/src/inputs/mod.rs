@@ -46,26 +46,50 @@ pub(crate) fn record(
     start: SystemTime,
 ) -> bool {
     world.look_again();
-    let mut inputs = Inputs { world, cmake, read: BTreeSet::new(), searches: Searches::default() };
+    let mut inputs = Inputs {
+        world,
+        cmake,
+        read: BTreeSet::new(),
+        searches: Searches::default(),
+    };
     // The File API leaves out some code that ran, such as the version file of a package that was passed over.
     let code: BTreeSet<&String> = model.inputs.iter().chain(&run.trace.files).collect();
     inputs.read.extend(code.iter().map(|&file| file.clone()));
     inputs.read.insert(cmake.program.to_string());
-    inputs.read.extend(cmake.machine.cc.iter().take(1).chain(cmake.machine.cxx.first()).cloned());
+    inputs.read.extend(
+        cmake
+            .machine
+            .cc
+            .iter()
+            .take(1)
+            .chain(cmake.machine.cxx.first())
+            .cloned(),
+    );
     ENVIRONMENT.iter().for_each(|name| _ = world.env(name));
     inputs.traced(run, model);
     inputs.watch_finds(run);
-    for file in code.into_iter().filter(|file| !file.contains("/Modules/CMake")) {
+    for file in code
+        .into_iter()
+        .filter(|file| !file.contains("/Modules/CMake"))
+    {
         inputs.watch_variables(file, run);
     }
     inputs.keep_searches();
-    inputs.read.retain(|file| path::below(file, &cmake.work).is_none());
-    inputs.read.iter().for_each(|file| world.depend(&inputs.short(file)));
+    inputs
+        .read
+        .retain(|file| path::below(file, &cmake.work).is_none());
+    inputs
+        .read
+        .iter()
+        .for_each(|file| world.depend(&inputs.short(file)));
     let is_newer = |file: &String| {
         let saved = Path::new(file).metadata().and_then(|meta| meta.modified());
         saved.is_ok_and(|time| time > start && time <= SystemTime::now())
     };
-    model.inputs.iter().any(|file| inputs.read.contains(file) && is_newer(file))
+    model
+        .inputs
+        .iter()
+        .any(|file| inputs.read.contains(file) && is_newer(file))
 }
 
 /// Like `record`, for a run that failed. Its trace omits a file that could not be parsed and a source that was missing,
@@ -73,13 +97,23 @@ pub(crate) fn record(
 pub(crate) fn record_failure(world: &dyn World, cmake: &Cmake<'_>, run: &Run, start: SystemTime) {
     let mut model = Model::unfinished(run);
     for message in run.messages("CMake Error") {
-        let named =
-            message.lines().next().and_then(|line| line.split_once(" at ").or(line.split_once(" in ")));
+        let named = message
+            .lines()
+            .next()
+            .and_then(|line| line.split_once(" at ").or(line.split_once(" in ")));
         let file = named.and_then(|(_, rest)| rest.split(':').next());
-        model.inputs.extend(file.map(|file| path::join(&cmake.source, file)));
+        model
+            .inputs
+            .extend(file.map(|file| path::join(&cmake.source, file)));
     }
     record(world, cmake, run, &model, start);
-    Inputs { world, cmake, read: BTreeSet::new(), searches: Searches::default() }.list(&cmake.source, 64);
+    Inputs {
+        world,
+        cmake,
+        read: BTreeSet::new(),
+        searches: Searches::default(),
+    }
+    .list(&cmake.source, 64);
 }
 
 /// The programs that an `execute_process` ran, such as `llvm-config`, and the files that it named in full.
@@ -93,18 +127,28 @@ fn files_of_process(words: &[String]) -> Vec<String> {
             let folders = std::env::var("PATH").unwrap_or_default();
             let folders = folders.split(':').filter(|folder| folder.starts_with('/'));
             files.extend(
-                folders.map(|folder| path::join(folder, word)).find(|file| Path::new(file).is_file()),
+                folders
+                    .map(|folder| path::join(folder, word))
+                    .find(|file| Path::new(file).is_file()),
             );
         }
     }
-    let is_kernels = |file: &str| ["/proc/", "/sys/", "/dev/"].iter().any(|top| file.starts_with(top));
+    let is_kernels = |file: &str| {
+        ["/proc/", "/sys/", "/dev/"]
+            .iter()
+            .any(|top| file.starts_with(top))
+    };
     files.retain(|file| !is_kernels(file) && Path::new(file).is_file());
     files
 }
 
 impl Inputs<'_> {
     fn short(&self, file: &str) -> FilePath {
-        FilePath::new(Path::new(file).strip_prefix(self.world.root()).unwrap_or(file.as_ref()))
+        FilePath::new(
+            Path::new(file)
+                .strip_prefix(self.world.root())
+                .unwrap_or(file.as_ref()),
+        )
     }
 
     /// Watches what is at `file`. If a folder above it is missing, only that folder is watched.
@@ -129,13 +173,21 @@ impl Inputs<'_> {
             let name = pieces.next().unwrap_or_default();
             if name.starts_with("${") {
                 // In `$ENV{${name}_HOME}`, the inner variable is most likely a package's name.
-                let suffix = pieces.next().filter(|suffix| !suffix.is_empty() && suffix.chars().all(is_name));
-                let packages = run.trace.of("find_package").filter_map(|call| call.args.first());
+                let suffix = pieces
+                    .next()
+                    .filter(|suffix| !suffix.is_empty() && suffix.chars().all(is_name));
+                let packages = run
+                    .trace
+                    .of("find_package")
+                    .filter_map(|call| call.args.first());
                 for name in packages.filter_map(|package| Some(format!("{package}{}", suffix?))) {
                     self.world.env(&name.to_uppercase());
                     self.world.env(&name);
                 }
-            } else if !name.is_empty() && name.chars().all(is_name) && !(is_cmakes_own && name == "PATH") {
+            } else if !name.is_empty()
+                && name.chars().all(is_name)
+                && !(is_cmakes_own && name == "PATH")
+            {
                 self.world.env(name);
             }
         }
@@ -149,7 +201,10 @@ impl Inputs<'_> {
         self.searches.found = self.searches.repeat(&Disk::new(self.world.root()));
         let file = path::extend(&self.cmake.work, searches::FILE);
         // If this cannot be written, the next build finds no file and runs CMake again.
-        _ = self.cmake.guard().write(file.as_ref(), serde_json::to_vec(&self.searches).unwrap_or_default());
+        _ = self.cmake.guard().write(
+            file.as_ref(),
+            serde_json::to_vec(&self.searches).unwrap_or_default(),
+        );
         self.world.look_again();
         self.world.depend(&self.short(&file));
     }
@@ -159,15 +214,25 @@ impl Inputs<'_> {
             return;
         }
         let listing = self.world.list(&self.short(folder)).unwrap_or_default();
-        for entry in listing.entries.iter().filter(|entry| depth > 0 && entry.kind == FileKind::Folder) {
-            self.list(&path::extend(folder, &entry.name.to_string_lossy()), depth - 1);
+        for entry in listing
+            .entries
+            .iter()
+            .filter(|entry| depth > 0 && entry.kind == FileKind::Folder)
+        {
+            self.list(
+                &path::extend(folder, &entry.name.to_string_lossy()),
+                depth - 1,
+            );
         }
     }
 
     fn traced(&mut self, run: &Run, model: &Model) {
         let machine = self.cmake.machine;
         // A relative path starts at the folder being configured, which the trace does not name.
-        let lists = model.inputs.iter().filter(|file| file.ends_with("/CMakeLists.txt"));
+        let lists = model
+            .inputs
+            .iter()
+            .filter(|file| file.ends_with("/CMakeLists.txt"));
         let folders: Vec<&str> = lists.map(|file| path::folder(file)).collect();
         for call in &run.trace.calls {
             let places = |word: &String| match word.starts_with('/') {
@@ -175,42 +240,70 @@ impl Inputs<'_> {
                 false if call.file.ends_with("/CMakeLists.txt") => {
                     vec![path::join(path::folder(&call.file), word)]
                 }
-                false => folders.iter().map(|folder| path::join(folder, word)).collect(),
+                false => folders
+                    .iter()
+                    .map(|folder| path::join(folder, word))
+                    .collect(),
             };
             let words = call.words();
             match (call.cmd.as_str(), &words[..]) {
                 ("file", [verb, _, patterns @ ..]) if verb.starts_with("GLOB") => {
                     let is_pattern = |at: &usize| {
-                        !["CONFIGURE_DEPENDS", "RELATIVE", "LIST_DIRECTORIES", "FOLLOW_SYMLINKS"]
-                            .contains(&&*patterns[*at])
-                            && (*at == 0 || !["RELATIVE", "LIST_DIRECTORIES"].contains(&&*patterns[at - 1]))
+                        ![
+                            "CONFIGURE_DEPENDS",
+                            "RELATIVE",
+                            "LIST_DIRECTORIES",
+                            "FOLLOW_SYMLINKS",
+                        ]
+                        .contains(&&*patterns[*at])
+                            && (*at == 0
+                                || !["RELATIVE", "LIST_DIRECTORIES"].contains(&&*patterns[at - 1]))
                     };
-                    for pattern in (0..patterns.len()).filter(is_pattern).flat_map(|at| places(&patterns[at]))
+                    for pattern in (0..patterns.len())
+                        .filter(is_pattern)
+                        .flat_map(|at| places(&patterns[at]))
                     {
                         match pattern.find(['*', '?', '[']) {
                             None if verb == "GLOB" => _ = self.kind(&pattern),
                             found => {
-                                let (plain, wild) = pattern.split_at(found.unwrap_or(pattern.len()));
+                                let (plain, wild) =
+                                    pattern.split_at(found.unwrap_or(pattern.len()));
                                 self.list(
                                     path::folder(plain),
-                                    if verb == "GLOB" { wild.matches('/').count() } else { 64 },
+                                    if verb == "GLOB" {
+                                        wild.matches('/').count()
+                                    } else {
+                                        64
+                                    },
                                 );
                             }
                         }
                     }
                 }
                 ("file", [verb, file, ..])
-                    if ["READ", "STRINGS", "SIZE", "MD5", "SHA1", "SHA256", "COPY_FILE"]
-                        .contains(&&**verb) =>
+                    if [
+                        "READ",
+                        "STRINGS",
+                        "SIZE",
+                        "MD5",
+                        "SHA1",
+                        "SHA256",
+                        "COPY_FILE",
+                    ]
+                    .contains(&&**verb) =>
                 {
                     self.read.extend(
-                        places(file)
-                            .into_iter()
-                            .filter(|file| !file.starts_with("/proc/") && !file.starts_with("/dev/")),
+                        places(file).into_iter().filter(|file| {
+                            !file.starts_with("/proc/") && !file.starts_with("/dev/")
+                        }),
                     );
                 }
                 ("file", [verb, rest @ ..]) if verb == "COPY" || verb == "INSTALL" => {
-                    for from in rest.iter().take_while(|word| *word != "DESTINATION").flat_map(places) {
+                    for from in rest
+                        .iter()
+                        .take_while(|word| *word != "DESTINATION")
+                        .flat_map(places)
+                    {
                         self.list(&from, 64);
                         self.read.extend(if Path::new(&from).is_dir() {
                             path::files(&from)
@@ -219,12 +312,14 @@ impl Inputs<'_> {
                         });
                     }
                 }
-                ("aux_source_directory", [folder, ..]) => {
-                    places(folder).iter().for_each(|folder| self.list(folder, 0))
-                }
+                ("aux_source_directory", [folder, ..]) => places(folder)
+                    .iter()
+                    .for_each(|folder| self.list(folder, 0)),
                 ("if" | "elseif", _) => {
-                    let tests =
-                        call.args.windows(2).filter(|pair| pair[0] == "EXISTS" || pair[0] == "IS_DIRECTORY");
+                    let tests = call
+                        .args
+                        .windows(2)
+                        .filter(|pair| pair[0] == "EXISTS" || pair[0] == "IS_DIRECTORY");
                     tests
                         .filter(|pair| pair[1].starts_with('/'))
                         .for_each(|pair| _ = self.kind(&path::join("/", &pair[1])));
@@ -233,7 +328,10 @@ impl Inputs<'_> {
                     places(file).iter().for_each(|file| _ = self.kind(file))
                 }
                 ("execute_process" | "try_compile" | "try_run", _) => {
-                    let named = words.iter().filter(|word| word.contains(['/', '.'])).flat_map(places);
+                    let named = words
+                        .iter()
+                        .filter(|word| word.contains(['/', '.']))
+                        .flat_map(places);
                     let own = named.filter(|file| {
                         path::below(file, &self.cmake.source).is_some() && Path::new(file).is_file()
                     });
@@ -252,14 +350,19 @@ impl Inputs<'_> {
                     }
                 }
                 ("check_library_exists", [name, ..]) => {
-                    for (folder, end) in
-                        machine.library_dirs.iter().flat_map(|folder| [(folder, "so"), (folder, "a")])
+                    for (folder, end) in machine
+                        .library_dirs
+                        .iter()
+                        .flat_map(|folder| [(folder, "so"), (folder, "a")])
                     {
                         self.kind(&path::join(folder, &format!("lib{name}.{end}")));
                     }
                 }
                 (name, _) if name.starts_with("check_") => {
-                    for header in words.iter().filter(|word| word.ends_with(".h") || word.ends_with(".hpp")) {
+                    for header in words
+                        .iter()
+                        .filter(|word| word.ends_with(".h") || word.ends_with(".hpp"))
+                    {
                         machine
                             .header_dirs
                             .iter()

@@ -80,23 +80,32 @@ pub(super) fn list(value: &Value) -> &[Value] {
 impl Reply {
     pub(super) fn read(binary: &str) -> Result<Self, Problem> {
         let folder = format!("{binary}/.cmake/api/v1/reply");
-        let newest = path::files(&folder).into_iter().rfind(|file| path::name(file).starts_with("index-"));
+        let newest = path::files(&folder)
+            .into_iter()
+            .rfind(|file| path::name(file).starts_with("index-"));
         let newest = newest.ok_or_else(|| {
-            Problem::new("CMake did not describe the project").hint("forge needs CMake 3.21 or later")
+            Problem::new("CMake did not describe the project")
+                .hint("forge needs CMake 3.21 or later")
         })?;
         let index: Value = load(&folder, &path::name(&newest).into())?;
         let code: Value = load(&folder, &index["reply"]["codemodel-v2"]["jsonFile"])?;
         let files: Value = load(&folder, &index["reply"]["cmakeFiles-v1"]["jsonFile"])?;
-        let (source, config) =
-            (code["paths"]["source"].as_str().unwrap_or_default(), &code["configurations"][0]);
+        let (source, config) = (
+            code["paths"]["source"].as_str().unwrap_or_default(),
+            &code["configurations"][0],
+        );
         let mut installers = Vec::new();
-        for directory in
-            list(&config["directories"]).iter().filter(|directory| directory["hasInstallRule"] == true)
+        for directory in list(&config["directories"])
+            .iter()
+            .filter(|directory| directory["hasInstallRule"] == true)
         {
-            installers
-                .extend_from_slice(list(&load::<Value>(&folder, &directory["jsonFile"])?["installers"]));
+            installers.extend_from_slice(list(
+                &load::<Value>(&folder, &directory["jsonFile"])?["installers"],
+            ));
         }
-        let inputs = list(&files["inputs"]).iter().filter_map(|input| input["path"].as_str());
+        let inputs = list(&files["inputs"])
+            .iter()
+            .filter_map(|input| input["path"].as_str());
         Ok(Self {
             source: source.to_owned(),
             targets: list(&config["targets"])
@@ -119,16 +128,29 @@ pub(super) fn remove_once(units: &mut Vec<Unit>, known: &[Unit]) {
 }
 
 fn words(fragments: &[Item]) -> impl Iterator<Item = String> {
-    fragments.iter().flat_map(|item| split(&item.fragment.replace(r"\$$", r"\$")))
+    fragments
+        .iter()
+        .flat_map(|item| split(&item.fragment.replace(r"\$$", r"\$")))
 }
 
 impl Target {
     pub(super) fn build(&self, source: &str, binary: &str, machine: &Machine) -> Build {
         let mut build = Build::default();
-        build.groups.extend(self.compile_groups.iter().map(|group| group.read(binary, machine)));
-        for item in self.sources.iter().filter(|item| !path::name(&item.path).starts_with("cmake_pch.")) {
+        build.groups.extend(
+            self.compile_groups
+                .iter()
+                .map(|group| group.read(binary, machine)),
+        );
+        for item in self
+            .sources
+            .iter()
+            .filter(|item| !path::name(&item.path).starts_with("cmake_pch."))
+        {
             let file = path::join(source, &item.path);
-            match item.compile_group_index.and_then(|index| build.groups.get_mut(index)) {
+            match item
+                .compile_group_index
+                .and_then(|index| build.groups.get_mut(index))
+            {
                 Some(group) => group.sources.push(file),
                 None => build.listed.push(file),
             }
@@ -136,28 +158,50 @@ impl Target {
         build.groups.retain(|group| !group.sources.is_empty());
         let folder = path::join(binary, &self.paths.build);
         let all = words(&self.link.command_fragments);
-        build.link = units(all.map(|word| match word.contains('.') && !word.starts_with(['-', '@']) {
-            true if word.contains(['/'])
-                || word.starts_with("lib")
-                || word.ends_with(".so")
-                || word.ends_with(".a") =>
-            {
-                path::join(&folder, &word)
-            }
-            _ => word,
-        }));
+        build.link =
+            units(all.map(
+                |word| match word.contains('.') && !word.starts_with(['-', '@']) {
+                    true if word.contains(['/'])
+                        || word.starts_with("lib")
+                        || word.ends_with(".so")
+                        || word.ends_with(".a") =>
+                    {
+                        path::join(&folder, &word)
+                    }
+                    _ => word,
+                },
+            ));
         remove_once(&mut build.link, &units(machine.link_flags.iter().cloned()));
         // CMake repeats the compiler's flags at the link. forge repeats those that matter.
-        let base =
-            [units(machine.c_flags.iter().cloned()), units(machine.cxx_flags.iter().cloned())].concat();
-        let compiled = |unit: &Unit| build.groups.iter().any(|group| group.options.contains(unit));
-        let links = |unit: &Unit| {
-            ["-Wl,", "-l", "-L", "-static", "-rdynamic", "-fuse-ld", "-Xlinker", "-no"]
+        let base = [
+            units(machine.c_flags.iter().cloned()),
+            units(machine.cxx_flags.iter().cloned()),
+        ]
+        .concat();
+        let compiled = |unit: &Unit| {
+            build
+                .groups
                 .iter()
-                .any(|start| unit[0].starts_with(start))
+                .any(|group| group.options.contains(unit))
+        };
+        let links = |unit: &Unit| {
+            [
+                "-Wl,",
+                "-l",
+                "-L",
+                "-static",
+                "-rdynamic",
+                "-fuse-ld",
+                "-Xlinker",
+                "-no",
+            ]
+            .iter()
+            .any(|start| unit[0].starts_with(start))
         };
         let link = std::mem::take(&mut build.link).into_iter();
-        build.link = link.filter(|unit| !base.contains(unit) && (links(unit) || !compiled(unit))).collect();
+        build.link = link
+            .filter(|unit| !base.contains(unit) && (links(unit) || !compiled(unit)))
+            .collect();
         build
     }
 }
@@ -165,7 +209,10 @@ impl Target {
 impl CompileGroup {
     fn read(&self, binary: &str, machine: &Machine) -> Group {
         let mut flags = units(words(&self.compile_command_fragments));
-        remove_once(&mut flags, &units(machine.flags(&self.language).iter().cloned()));
+        remove_once(
+            &mut flags,
+            &units(machine.flags(&self.language).iter().cloned()),
+        );
         if !self.precompile_headers.is_empty() {
             let is_own = |word: &String| {
                 word.contains("/cmake_pch.")
@@ -173,16 +220,26 @@ impl CompileGroup {
                     || word == "-fpch-instantiate-templates"
             };
             flags.retain(|unit| !unit.iter().any(is_own));
-            let headers =
-                self.precompile_headers.iter().map(|item| item.header.trim_matches(['<', '>', '"']));
+            let headers = self
+                .precompile_headers
+                .iter()
+                .map(|item| item.header.trim_matches(['<', '>', '"']));
             flags.extend(headers.map(|header| vec!["-include".to_owned(), header.to_owned()]));
         }
-        let includes = self.includes.iter().map(|item| (path::join(binary, &item.path), item.is_system));
-        let defines = self.defines.iter().map(|item| vec![format!("-D{}", item.define)]);
+        let includes = self
+            .includes
+            .iter()
+            .map(|item| (path::join(binary, &item.path), item.is_system));
+        let defines = self
+            .defines
+            .iter()
+            .map(|item| vec![format!("-D{}", item.define)]);
         Group {
             language: self.language.clone(),
             sources: Vec::new(),
-            includes: includes.filter(|(folder, _)| !machine.finds_headers_in(folder)).collect(),
+            includes: includes
+                .filter(|(folder, _)| !machine.finds_headers_in(folder))
+                .collect(),
             options: defines.chain(flags).collect(),
         }
     }

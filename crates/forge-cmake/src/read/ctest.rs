@@ -9,7 +9,9 @@ fn commands(mut text: &str) -> Vec<Vec<String>> {
     let (mut commands, mut words) = (Vec::new(), Vec::new());
     loop {
         text = text.trim_start_matches(|c: char| c.is_whitespace() || c == '(');
-        let level = text.strip_prefix('[').map(|rest| rest.len() - rest.trim_start_matches('=').len());
+        let level = text
+            .strip_prefix('[')
+            .map(|rest| rest.len() - rest.trim_start_matches('=').len());
         if text.is_empty() {
             return commands;
         } else if text.starts_with('#') {
@@ -18,8 +20,9 @@ fn commands(mut text: &str) -> Vec<Vec<String>> {
             commands.push(std::mem::take(&mut words));
             text = rest;
         } else if let Some(level) = level.filter(|level| text[level + 1..].starts_with('[')) {
-            let (word, rest) =
-                text[level + 2..].split_once(&format!("]{}]", "=".repeat(level))).unwrap_or_default();
+            let (word, rest) = text[level + 2..]
+                .split_once(&format!("]{}]", "=".repeat(level)))
+                .unwrap_or_default();
             words.push(word.strip_prefix('\n').unwrap_or(word).to_owned());
             text = rest;
         } else if let Some(rest) = text.strip_prefix('"') {
@@ -35,7 +38,8 @@ fn commands(mut text: &str) -> Vec<Vec<String>> {
             text = chars.as_str();
         } else {
             let (word, rest) = text.split_at(
-                text.find(|c: char| c.is_whitespace() || c == '(' || c == ')').unwrap_or(text.len()),
+                text.find(|c: char| c.is_whitespace() || c == '(' || c == ')')
+                    .unwrap_or(text.len()),
             );
             words.push(word.to_owned());
             text = rest;
@@ -52,13 +56,20 @@ pub(super) fn tests(folder: &str, build_type: &str) -> Vec<Test> {
         .map(|c| format!("[{}{}]", c.to_ascii_uppercase(), c.to_ascii_lowercase()))
         .collect();
     for words in commands(&String::from_utf8_lossy(&text)) {
-        match (words.first().map_or("", String::as_str), words.get(1..).unwrap_or_default()) {
+        match (
+            words.first().map_or("", String::as_str),
+            words.get(1..).unwrap_or_default(),
+        ) {
             ("if" | "elseif", condition) => {
-                applies = condition.last().is_some_and(|pattern| pattern.contains(&spelt))
+                applies = condition
+                    .last()
+                    .is_some_and(|pattern| pattern.contains(&spelt))
             }
             ("else", _) => applies = false,
             ("endif", _) => applies = true,
-            ("subdirs", [below]) => tests.extend(self::tests(&path::join(folder, below), build_type)),
+            ("subdirs", [below]) => {
+                tests.extend(self::tests(&path::join(folder, below), build_type))
+            }
             ("add_test", [name, command @ ..]) if applies && !command.is_empty() => {
                 tests.push(Test {
                     name: name.clone(),
@@ -69,8 +80,11 @@ pub(super) fn tests(folder: &str, build_type: &str) -> Vec<Test> {
             }
             ("set_tests_properties", [name, _, pairs @ ..]) if applies => {
                 if let Some(test) = tests.iter_mut().rfind(|test| test.name == *name) {
-                    let pairs = pairs.chunks_exact(2).filter(|pair| !pair[0].starts_with('_'));
-                    test.properties.extend(pairs.map(|pair| (pair[0].clone(), pair[1].clone())));
+                    let pairs = pairs
+                        .chunks_exact(2)
+                        .filter(|pair| !pair[0].starts_with('_'));
+                    test.properties
+                        .extend(pairs.map(|pair| (pair[0].clone(), pair[1].clone())));
                 }
             }
             _ => {}

@@ -26,10 +26,14 @@ fn expand(text: &str, variables: &BTreeMap<&str, &str>) -> String {
     let (mut out, mut rest) = (String::new(), text);
     while let Some((before, after)) = rest.split_once('$') {
         out += before;
-        match after.strip_prefix('(').and_then(|inner| inner.split_once(')')) {
+        match after
+            .strip_prefix('(')
+            .and_then(|inner| inner.split_once(')'))
+        {
             Some((name, tail)) => {
-                out +=
-                    &variables.get(name).map_or_else(|| format!("${{{name}}}"), |value| (*value).to_owned());
+                out += &variables
+                    .get(name)
+                    .map_or_else(|| format!("${{{name}}}"), |value| (*value).to_owned());
                 rest = tail;
             }
             None => {
@@ -46,7 +50,10 @@ impl Makefile {
     pub(super) fn parse(text: &str, target: &str, folder: &str, binary: &str) -> Self {
         let mut variables = BTreeMap::from([("MAKE", "make")]);
         let (mut entries, mut current) = (BTreeMap::<String, Entry>::new(), String::new());
-        for line in text.lines().filter(|line| !line.starts_with(['#', '%']) && !line.starts_with(".PHONY")) {
+        for line in text
+            .lines()
+            .filter(|line| !line.starts_with(['#', '%']) && !line.starts_with(".PHONY"))
+        {
             let file = |word: &str| {
                 let plain = expand(word.trim(), &variables)
                     .replace("\\ ", " ")
@@ -55,11 +62,16 @@ impl Makefile {
                 path::join(binary, &plain)
             };
             if let Some(command) = line.strip_prefix('\t') {
-                entries.entry(current.clone()).or_default().recipe.push(expand(command, &variables));
+                entries
+                    .entry(current.clone())
+                    .or_default()
+                    .recipe
+                    .push(expand(command, &variables));
             } else if let Some((name, value)) = line.split_once(" = ") {
                 variables.insert(name, value);
-            } else if let Some((made, need)) =
-                line.split_once(": ").or(line.strip_suffix(':').map(|made| (made, "")))
+            } else if let Some((made, need)) = line
+                .split_once(": ")
+                .or(line.strip_suffix(':').map(|made| (made, "")))
             {
                 current = file(made);
                 entries
@@ -69,30 +81,45 @@ impl Makefile {
                     .extend((!need.is_empty()).then(|| file(need)));
             }
         }
-        let (private, own) =
-            (format!("{folder}/CMakeFiles/{target}.dir"), format!("{folder}/CMakeFiles/{target}"));
+        let (private, own) = (
+            format!("{folder}/CMakeFiles/{target}.dir"),
+            format!("{folder}/CMakeFiles/{target}"),
+        );
         let mut makefile = Self::default();
         for (made, entry) in &entries {
             // CMake's own messages and bookkeeping are the lines that make does not echo.
-            let lines = entry
-                .recipe
+            let lines = entry.recipe.iter().filter(|line| {
+                !line.starts_with('@') && !line.contains(" -E cmake_transform_depfile ")
+            });
+            let lines: Vec<String> = lines
+                .map(|line| line.trim_start_matches('+').to_owned())
+                .collect();
+            if let Some(link) = lines
                 .iter()
-                .filter(|line| !line.starts_with('@') && !line.contains(" -E cmake_transform_depfile "));
-            let lines: Vec<String> = lines.map(|line| line.trim_start_matches('+').to_owned()).collect();
-            if let Some(link) = lines.iter().position(|line| line.contains(" -E cmake_link_script ")) {
+                .position(|line| line.contains(" -E cmake_link_script "))
+            {
                 let is_users = |line: &&String| {
-                    !["cmake_clean_target.cmake", " -E cmake_symlink_", ".dir/objects", ".dir/link."]
-                        .iter()
-                        .any(|own| line.contains(own))
+                    ![
+                        "cmake_clean_target.cmake",
+                        " -E cmake_symlink_",
+                        ".dir/objects",
+                        ".dir/link.",
+                    ]
+                    .iter()
+                    .any(|own| line.contains(own))
                 };
                 makefile.before_link = lines[..link].iter().filter(is_users).cloned().collect();
                 makefile.after_link = lines[link + 1..].iter().filter(is_users).cloned().collect();
             } else if !lines.is_empty() && path::below(made, &private).is_none() {
                 let is_touched = |other: &Entry| {
-                    other.recipe.iter().any(|line| line.starts_with('@') && line.contains(" touch_nocreate "))
+                    other
+                        .recipe
+                        .iter()
+                        .any(|line| line.starts_with('@') && line.contains(" touch_nocreate "))
                 };
-                let also =
-                    entries.iter().filter(|(_, other)| is_touched(other) && other.needs.contains(made));
+                let also = entries
+                    .iter()
+                    .filter(|(_, other)| is_touched(other) && other.needs.contains(made));
                 let force = format!("{binary}/cmake_force");
                 let inputs = entry
                     .needs
@@ -126,7 +153,9 @@ mod tests {
     fn a_command_comes_with_its_outputs_and_inputs() {
         let text = "CMAKE_COMMAND = /bin/cmake\ns/g\\ a.c: /src/in\n\t@echo Generating\n\tcd /b/s && $(CMAKE_COMMAND) \"\\$$x\"\n\n\
             s/g.h: s/g\\ a.c\n\t@$(CMAKE_COMMAND) -E touch_nocreate s/g.h\n\ns/CMakeFiles/t.dir/clean:\n\trm x\n";
-        let [rule] = &Makefile::parse(text, "t", "/b/s", "/b").rules[..] else { panic!("not one rule") };
+        let [rule] = &Makefile::parse(text, "t", "/b/s", "/b").rules[..] else {
+            panic!("not one rule")
+        };
         assert_eq!(rule.outputs, ["/b/s/g a.c", "/b/s/g.h"]);
         assert_eq!(rule.inputs, ["/src/in"]);
         assert_eq!(rule.lines, [r#"cd /b/s && /bin/cmake "\$x""#]);

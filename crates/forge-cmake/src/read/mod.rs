@@ -22,41 +22,79 @@ const BASELINE: &str = "forge-probe-0";
 
 pub(crate) fn model(cmake: &Cmake<'_>, trace: &Trace) -> Result<Model, Problem> {
     let (binary, reply) = (cmake.binary(), Reply::read(&cmake.binary())?);
-    let mut model = Model { source: cmake.source.clone(), binary: binary.clone(), ..Model::default() };
+    let mut model = Model {
+        source: cmake.source.clone(),
+        binary: binary.clone(),
+        ..Model::default()
+    };
     let probes = read_notes(&mut model, trace);
-    let by_name: BTreeMap<&str, &api::Target> =
-        reply.targets.iter().map(|target| (&*target.name, target)).collect();
-    let names: BTreeMap<&str, &String> =
-        reply.targets.iter().map(|target| (&*target.id, &target.name)).collect();
-    let build =
-        |name: &str| by_name.get(name).map(|target| target.build(&reply.source, &binary, cmake.machine));
+    let by_name: BTreeMap<&str, &api::Target> = reply
+        .targets
+        .iter()
+        .map(|target| (&*target.name, target))
+        .collect();
+    let names: BTreeMap<&str, &String> = reply
+        .targets
+        .iter()
+        .map(|target| (&*target.id, &target.name))
+        .collect();
+    let build = |name: &str| {
+        by_name
+            .get(name)
+            .map(|target| target.build(&reply.source, &binary, cmake.machine))
+    };
     let baseline = build(BASELINE).unwrap_or_default();
     for (name, target) in &mut model.targets {
         if let Some(usage) = build(&probes[name]) {
-            target.usage = beyond(usage, &baseline, target.property("INTERFACE_COMPILE_DEFINITIONS"));
+            target.usage = beyond(
+                usage,
+                &baseline,
+                target.property("INTERFACE_COMPILE_DEFINITIONS"),
+            );
         }
         target.is_excluded |= is_true(target.property("EXCLUDE_FROM_ALL"));
         // An interface library has no build dependencies of its own, so those of its probe are used.
-        let ordered = by_name.get(name.as_str()).or(by_name.get(probes[name].as_str()));
-        let follows =
-            ordered.iter().flat_map(|found| &found.dependencies).filter_map(|item| names.get(&*item.id));
+        let ordered = by_name
+            .get(name.as_str())
+            .or(by_name.get(probes[name].as_str()));
+        let follows = ordered
+            .iter()
+            .flat_map(|found| &found.dependencies)
+            .filter_map(|item| names.get(&*item.id));
         target.follows = follows.map(|name| (*name).clone()).collect();
-        let Some(found) = by_name.get(name.as_str()) else { continue };
+        let Some(found) = by_name.get(name.as_str()) else {
+            continue;
+        };
         target.own = build(name).unwrap_or_default();
-        target.artifacts = found.artifacts.iter().map(|item| path::join(&binary, &item.path)).collect();
-        (target.folder, target.is_installed) =
-            (path::join(&binary, &found.paths.build), found.install.is_some());
-        let text =
-            std::fs::read(format!("{}/CMakeFiles/{name}.dir/build.make", target.folder)).unwrap_or_default();
-        let makefile = Makefile::parse(&String::from_utf8_lossy(&text), name, &target.folder, &binary);
+        target.artifacts = found
+            .artifacts
+            .iter()
+            .map(|item| path::join(&binary, &item.path))
+            .collect();
+        (target.folder, target.is_installed) = (
+            path::join(&binary, &found.paths.build),
+            found.install.is_some(),
+        );
+        let text = std::fs::read(format!(
+            "{}/CMakeFiles/{name}.dir/build.make",
+            target.folder
+        ))
+        .unwrap_or_default();
+        let makefile = Makefile::parse(
+            &String::from_utf8_lossy(&text),
+            name,
+            &target.folder,
+            &binary,
+        );
         (target.before_link, target.after_link) = (makefile.before_link, makefile.after_link);
         for rule in makefile.rules {
-            let known = model
-                .rules
-                .iter()
-                .position(|known| !rule.outputs.is_empty() && known.outputs.first() == rule.outputs.first());
+            let known = model.rules.iter().position(|known| {
+                !rule.outputs.is_empty() && known.outputs.first() == rule.outputs.first()
+            });
             target.rules.push(known.unwrap_or(model.rules.len()));
-            model.rules.extend(known.is_none().then(|| with_byproducts(rule, trace)));
+            model
+                .rules
+                .extend(known.is_none().then(|| with_byproducts(rule, trace)));
         }
     }
     for call in trace.of("add_library").chain(trace.of("add_executable")) {
@@ -68,7 +106,11 @@ pub(crate) fn model(cmake: &Cmake<'_>, trace: &Trace) -> Result<Model, Problem> 
         }
     }
     for name in trace.of("install").flat_map(|call| call.after("TARGETS")) {
-        model.targets.get_mut(&name).into_iter().for_each(|target| target.is_installed = true);
+        model
+            .targets
+            .get_mut(&name)
+            .into_iter()
+            .for_each(|target| target.is_installed = true);
     }
     model.tests = ctest::tests(&binary, &cmake.machine.build_type);
     // The old form of `add_test` leaves it to CTest to find the program.
@@ -88,9 +130,22 @@ pub(crate) fn model(cmake: &Cmake<'_>, trace: &Trace) -> Result<Model, Problem> 
             test.command[0] = program.clone();
         }
     }
-    for call in trace.of("gtest_discover_tests").chain(trace.of("catch_discover_tests")) {
-        if let Some((name, target)) = call.args.first().and_then(|name| model.targets.get_key_value(name)) {
-            let command = target.artifacts.iter().take(1).cloned().chain(call.after("EXTRA_ARGS")).collect();
+    for call in trace
+        .of("gtest_discover_tests")
+        .chain(trace.of("catch_discover_tests"))
+    {
+        if let Some((name, target)) = call
+            .args
+            .first()
+            .and_then(|name| model.targets.get_key_value(name))
+        {
+            let command = target
+                .artifacts
+                .iter()
+                .take(1)
+                .cloned()
+                .chain(call.after("EXTRA_ARGS"))
+                .collect();
             let properties = call
                 .after("WORKING_DIRECTORY")
                 .into_iter()
@@ -103,7 +158,10 @@ pub(crate) fn model(cmake: &Cmake<'_>, trace: &Trace) -> Result<Model, Problem> 
             });
         }
     }
-    reply.installers.iter().for_each(|installer| read_installer(&mut model, installer, &reply.source));
+    reply
+        .installers
+        .iter()
+        .for_each(|installer| read_installer(&mut model, installer, &reply.source));
     model.checks = checks::checks(trace, &binary, cmake.machine);
     model.inputs = reply.inputs;
     Ok(model)
@@ -127,16 +185,18 @@ fn read_notes(model: &mut Model, trace: &Trace) -> BTreeMap<String, String> {
                 };
                 model.targets.insert(
                     name.to_owned(),
-                    Target { kind, is_excluded: is_true(excluded), ..Target::default() },
+                    Target {
+                        kind,
+                        is_excluded: is_true(excluded),
+                        ..Target::default()
+                    },
                 );
                 probes.insert(name.to_owned(), probe.to_owned());
             }
             ["property", name, key, value] => {
-                model
-                    .targets
-                    .get_mut(name)
-                    .into_iter()
-                    .for_each(|target| _ = target.properties.insert(key.to_owned(), value.to_owned()));
+                model.targets.get_mut(name).into_iter().for_each(|target| {
+                    _ = target.properties.insert(key.to_owned(), value.to_owned())
+                });
             }
             ["template", from, to, options] => {
                 model.templates.retain(|earlier| earlier.to != to);
@@ -148,11 +208,9 @@ fn read_notes(model: &mut Model, trace: &Trace) -> BTreeMap<String, String> {
                 });
             }
             ["value", name, value] => {
-                model
-                    .templates
-                    .last_mut()
-                    .into_iter()
-                    .for_each(|template| _ = template.values.insert(name.to_owned(), value.to_owned()));
+                model.templates.last_mut().into_iter().for_each(|template| {
+                    _ = template.values.insert(name.to_owned(), value.to_owned())
+                });
             }
             _ => {}
         }
@@ -164,14 +222,28 @@ fn read_notes(model: &mut Model, trace: &Trace) -> BTreeMap<String, String> {
 /// is kept if the library states it.
 fn beyond(mut usage: Build, baseline: &Build, stated: &str) -> Build {
     for group in &mut usage.groups {
-        group.sources.retain(|source| path::name(path::folder(source)) != PARENT);
-        if let Some(plain) = baseline.groups.iter().find(|plain| plain.language == group.language) {
+        group
+            .sources
+            .retain(|source| path::name(path::folder(source)) != PARENT);
+        if let Some(plain) = baseline
+            .groups
+            .iter()
+            .find(|plain| plain.language == group.language)
+        {
             let is_stated = |flag: &str| {
-                flag.strip_prefix("-D").is_some_and(|define| stated.split(';').any(|own| own == define))
+                flag.strip_prefix("-D")
+                    .is_some_and(|define| stated.split(';').any(|own| own == define))
             };
-            let common: Vec<_> = plain.options.iter().filter(|unit| !is_stated(&unit[0])).cloned().collect();
+            let common: Vec<_> = plain
+                .options
+                .iter()
+                .filter(|unit| !is_stated(&unit[0]))
+                .cloned()
+                .collect();
             remove_once(&mut group.options, &common);
-            group.includes.retain(|folder| !plain.includes.contains(folder));
+            group
+                .includes
+                .retain(|folder| !plain.includes.contains(folder));
         }
         group.options.retain(|unit| unit[0] != "-fPIE");
     }
@@ -184,19 +256,25 @@ fn beyond(mut usage: Build, baseline: &Build, stated: &str) -> Build {
 fn with_byproducts(mut rule: Rule, trace: &Trace) -> Rule {
     let placed = |file: &String| path::join(&rule.folder, file);
     let call = match &rule.of_target {
-        Some(name) => trace.of("add_custom_target").find(|call| call.args.first() == Some(name)),
+        Some(name) => trace
+            .of("add_custom_target")
+            .find(|call| call.args.first() == Some(name)),
         None => trace
             .of("add_custom_command")
             .find(|call| call.after("OUTPUT").first().map(placed).as_ref() == rule.outputs.first()),
     };
     if let Some(call) = call {
         let plain = |keyword| {
-            call.after(keyword).into_iter().filter(|file| !file.contains("$<")).map(|file| placed(&file))
+            call.after(keyword)
+                .into_iter()
+                .filter(|file| !file.contains("$<"))
+                .map(|file| placed(&file))
         };
         let (depfile, byproducts): (_, Vec<String>) =
             (plain("DEPFILE").next(), plain("BYPRODUCTS").collect());
         rule.outputs.extend(byproducts);
-        rule.outputs.retain(|output| Some(output) != depfile.as_ref());
+        rule.outputs
+            .retain(|output| Some(output) != depfile.as_ref());
         rule.depfile = depfile;
     }
     rule
@@ -207,24 +285,38 @@ fn read_installer(model: &mut Model, installer: &Value, source: &str) {
         installer["type"].as_str().unwrap_or_default(),
         installer["destination"].as_str().unwrap_or_default(),
     );
-    let to = path::below(to, "/usr/local").unwrap_or(to).trim_end_matches('/');
+    let to = path::below(to, "/usr/local")
+        .unwrap_or(to)
+        .trim_end_matches('/');
     if !["file", "directory", "fileSet"].contains(&kind) || to.starts_with('/') {
         model.other_installs.extend(
-            (!["target", "export"].contains(&kind)).then(|| format!("{kind} {to}").trim().to_owned()),
+            (!["target", "export"].contains(&kind))
+                .then(|| format!("{kind} {to}").trim().to_owned()),
         );
         return;
     }
     for item in list(&installer["paths"]) {
         let from = item.as_str().or(item["from"].as_str()).unwrap_or_default();
-        let (inner, is_folder) = (item["to"].as_str().unwrap_or(path::name(from)), kind == "directory");
+        let (inner, is_folder) = (
+            item["to"].as_str().unwrap_or(path::name(from)),
+            kind == "directory",
+        );
         if !is_folder && path::name(inner) != path::name(from) {
             model.other_installs.push(format!("{from} as {to}/{inner}"));
             continue;
         }
         let from = path::join(source, from);
-        let bases = list(&installer["fileSetDirectories"]).iter().filter_map(Value::as_str);
-        let in_set = bases.filter_map(|base| path::below(&from, &path::join(source, base))).next();
-        let inner = if is_folder { inner } else { path::folder(in_set.unwrap_or(inner)) };
+        let bases = list(&installer["fileSetDirectories"])
+            .iter()
+            .filter_map(Value::as_str);
+        let in_set = bases
+            .filter_map(|base| path::below(&from, &path::join(source, base)))
+            .next();
+        let inner = if is_folder {
+            inner
+        } else {
+            path::folder(in_set.unwrap_or(inner))
+        };
         model.installed.push(Installed {
             to: path::join("/", &format!("{to}/{inner}"))[1..].to_owned(),
             from,

@@ -29,10 +29,20 @@ const WANTED: [&str; 20] = [
     "catch_discover_tests",
 ];
 /// A project may use the top project's folders and name in these commands without assuming that it is the top project.
-const INSPECTING_COMMANDS: [&str; 6] =
-    ["if", "elseif", "message", "string", "get_filename_component", "cmake_path"];
-const PLACE_FILES: [&str; 4] =
-    ["configure_file", "include_directories", "target_include_directories", "add_custom_command"];
+const INSPECTING_COMMANDS: [&str; 6] = [
+    "if",
+    "elseif",
+    "message",
+    "string",
+    "get_filename_component",
+    "cmake_path",
+];
+const PLACE_FILES: [&str; 4] = [
+    "configure_file",
+    "include_directories",
+    "target_include_directories",
+    "add_custom_command",
+];
 
 /// One command, with its variables expanded.
 #[derive(Deserialize)]
@@ -55,9 +65,15 @@ impl Call {
 
     /// The words after `keyword`, up to the next keyword.
     pub(crate) fn after(&self, keyword: &str) -> Vec<String> {
-        let is_value =
-            |word: &String| word.len() < 3 || !word.bytes().all(|b| b.is_ascii_uppercase() || b == b'_');
-        self.words().into_iter().skip_while(|word| word != keyword).skip(1).take_while(is_value).collect()
+        let is_value = |word: &String| {
+            word.len() < 3 || !word.bytes().all(|b| b.is_ascii_uppercase() || b == b'_')
+        };
+        self.words()
+            .into_iter()
+            .skip_while(|word| word != keyword)
+            .skip(1)
+            .take_while(is_value)
+            .collect()
     }
 }
 
@@ -74,27 +90,46 @@ impl Trace {
     pub(crate) fn parse(text: &str, work: &str) -> Self {
         let (mut trace, binary) = (Self::default(), format!("{work}/build"));
         for line in text.lines() {
-            let Some((before, rest)) = line.rsplit_once("\"cmd\":\"") else { continue };
-            let name = rest.split('"').next().unwrap_or_default().to_ascii_lowercase();
-            let file = rest.split_once("\"file\":\"").and_then(|(_, rest)| rest.split('"').next());
+            let Some((before, rest)) = line.rsplit_once("\"cmd\":\"") else {
+                continue;
+            };
+            let name = rest
+                .split('"')
+                .next()
+                .unwrap_or_default()
+                .to_ascii_lowercase();
+            let file = rest
+                .split_once("\"file\":\"")
+                .and_then(|(_, rest)| rest.split('"').next());
             if let Some(file) = file.filter(|file| !trace.files.contains(*file)) {
-                trace.files.extend(serde_json::from_str::<String>(&format!("\"{file}\"")));
+                trace
+                    .files
+                    .extend(serde_json::from_str::<String>(&format!("\"{file}\"")));
             }
             let is_test = matches!(&*name, "if" | "elseif")
                 && (before.contains("\"EXISTS\"") || before.contains("\"IS_DIRECTORY\""));
             let sets_pc_path = name == "set" && before.contains("[\"ENV{PKG_CONFIG_");
-            let is_wanted = is_test || sets_pc_path || WANTED.contains(&&*name) || name.starts_with("check_");
+            let is_wanted =
+                is_test || sets_pc_path || WANTED.contains(&&*name) || name.starts_with("check_");
             let names_parent = before.contains(PARENT) && !INSPECTING_COMMANDS.contains(&&*name);
             let places_files = PLACE_FILES.contains(&&*name);
             if !is_wanted && !names_parent && !places_files {
                 continue;
             }
-            let Ok(call) = serde_json::from_str::<Call>(line) else { continue };
+            let Ok(call) = serde_json::from_str::<Call>(line) else {
+                continue;
+            };
             let is_projects = !call.file.starts_with(work) && !call.file.contains("/share/cmake");
-            let in_top = |arg: &String| arg.split(&binary).skip(1).any(|rest| !rest.starts_with("/project"));
+            let in_top = |arg: &String| {
+                arg.split(&binary)
+                    .skip(1)
+                    .any(|rest| !rest.starts_with("/project"))
+            };
             trace.assumes_top |=
                 is_projects && (names_parent || (places_files && call.args.iter().any(in_top)));
-            trace.calls.extend(is_wanted.then_some(Call { cmd: name, ..call }));
+            trace
+                .calls
+                .extend(is_wanted.then_some(Call { cmd: name, ..call }));
         }
         trace
     }

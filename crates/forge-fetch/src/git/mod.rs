@@ -23,7 +23,9 @@ const SHA256_DIGITS: usize = 64;
 
 /// Whether git would take `url` for an option or for a helper's command.
 fn is_unsafe(url: &str) -> bool {
-    let names_helper = url.split_once("::").is_some_and(|(before, _)| !before.contains(['/', '[']));
+    let names_helper = url
+        .split_once("::")
+        .is_some_and(|(before, _)| !before.contains(['/', '[']));
     url.is_empty() || url.starts_with('-') || names_helper || url.contains(char::is_control)
 }
 
@@ -31,7 +33,10 @@ fn is_unsafe(url: &str) -> bool {
 pub(crate) fn check(address: &Address, reference: &Reference) -> Result<(), Problem> {
     if is_unsafe(address.expose()) {
         let shown = address.to_string();
-        return Err(Problem::new(format!("`{}` is not the address of a repository", shown.escape_debug())));
+        return Err(Problem::new(format!(
+            "`{}` is not the address of a repository",
+            shown.escape_debug()
+        )));
     }
     match reference {
         Reference::Branch(name) | Reference::Tag(name) | Reference::Rev(name)
@@ -39,7 +44,10 @@ pub(crate) fn check(address: &Address, reference: &Reference) -> Result<(), Prob
                 || name.starts_with(['-', '+'])
                 || name.contains(|c: char| c.is_control() || " :*?[\\^~".contains(c)) =>
         {
-            Err(Problem::new(format!("`{}` is not the name of a branch, tag or commit", name.escape_debug())))
+            Err(Problem::new(format!(
+                "`{}` is not the name of a branch, tag or commit",
+                name.escape_debug()
+            )))
         }
         _ => Ok(()),
     }
@@ -55,13 +63,26 @@ pub(crate) fn check_out(
     transfer: &Transfer<'_>,
 ) -> Result<String, Fault> {
     let url = address.expose();
-    let is_path = url.split('/').next().is_none_or(|first| !first.contains(':'));
-    let url = if is_path { base.join(url).to_string_lossy().into_owned() } else { url.to_owned() };
+    let is_path = url
+        .split('/')
+        .next()
+        .is_none_or(|first| !first.contains(':'));
+    let url = if is_path {
+        base.join(url).to_string_lossy().into_owned()
+    } else {
+        url.to_owned()
+    };
     let git_dir = tempfile::tempdir_in(scratch)?;
     let allows_files = is_path || url.starts_with("file://");
     let git_dir = git_dir.path();
-    let repository =
-        Repository { url: &url, git_dir, tree: folder, allows_files, is_submodule: false, transfer };
+    let repository = Repository {
+        url: &url,
+        git_dir,
+        tree: folder,
+        allows_files,
+        is_submodule: false,
+        transfer,
+    };
     let commit = repository.check_out(reference, scratch)?;
     tree::normalize_modes(folder)?;
     Ok(commit)
@@ -88,25 +109,39 @@ impl Repository<'_> {
         self.isolated(&["checkout", "--quiet", "--detach", &commit])?;
         lfs::download(self)?;
         for submodule in submodules::list(self)? {
-            self.check_out_submodule(&submodule, scratch).map_err(|fault| match fault {
-                Fault::Permanent(problem) => {
-                    problem.hint(format!("this is its submodule `{}`", submodule.path)).into()
-                }
-                fault => fault,
-            })?;
+            self.check_out_submodule(&submodule, scratch)
+                .map_err(|fault| match fault {
+                    Fault::Permanent(problem) => problem
+                        .hint(format!("this is its submodule `{}`", submodule.path))
+                        .into(),
+                    fault => fault,
+                })?;
         }
         Ok(commit)
     }
 
-    fn check_out_submodule(&self, submodule: &submodules::Submodule, scratch: &Path) -> Result<(), Fault> {
+    fn check_out_submodule(
+        &self,
+        submodule: &submodules::Submodule,
+        scratch: &Path,
+    ) -> Result<(), Fault> {
         if is_unsafe(&submodule.url) {
-            return Err(Problem::new(".gitmodules has what is not the address of a repository").into());
+            return Err(
+                Problem::new(".gitmodules has what is not the address of a repository").into(),
+            );
         }
         let tree = &tree::make_folders(self.tree, Path::new(&submodule.path))?;
         let git_dir = tempfile::tempdir_in(scratch)?;
-        let inner =
-            Repository { url: &submodule.url, git_dir: git_dir.path(), tree, is_submodule: true, ..*self };
-        inner.check_out(&Reference::Rev(submodule.commit.clone()), scratch).map(drop)
+        let inner = Repository {
+            url: &submodule.url,
+            git_dir: git_dir.path(),
+            tree,
+            is_submodule: true,
+            ..*self
+        };
+        inner
+            .check_out(&Reference::Rev(submodule.commit.clone()), scratch)
+            .map(drop)
     }
 
     /// How long the remote's hashes are. A branch or a tag that it lacks is reported here, with those that it has.
@@ -115,36 +150,66 @@ impl Repository<'_> {
             Reference::Head => (&["--", self.url, "HEAD"], None),
             Reference::Rev(rev) if rev.starts_with("refs/") => (&["--", self.url, rev], None),
             Reference::Rev(_) => (&["--heads", "--tags", "--", self.url], None),
-            Reference::Branch(name) => (&["--heads", "--tags", "--", self.url], Some(("branch", name))),
+            Reference::Branch(name) => (
+                &["--heads", "--tags", "--", self.url],
+                Some(("branch", name)),
+            ),
             Reference::Tag(name) => (&["--heads", "--tags", "--", self.url], Some(("tag", name))),
         };
-        let listing = self.transfer.retry(|| self.as_user(&[], &[&["ls-remote"], args].concat(), b""))?;
+        let listing = self
+            .transfer
+            .retry(|| self.as_user(&[], &[&["ls-remote"], args].concat(), b""))?;
         let listing = String::from_utf8_lossy(&listing);
         let names = |kind: &str| -> Vec<&str> {
-            let folder = if kind == "tag" { "\trefs/tags/" } else { "\trefs/heads/" };
+            let folder = if kind == "tag" {
+                "\trefs/tags/"
+            } else {
+                "\trefs/heads/"
+            };
             listing
                 .lines()
                 .filter_map(|line| Some(line.split_once(folder)?.1.trim_end_matches("^{}")))
                 .collect()
         };
-        if let Some((kind, name)) = wanted.filter(|(kind, name)| !names(kind).contains(&name.as_str())) {
+        if let Some((kind, name)) =
+            wanted.filter(|(kind, name)| !names(kind).contains(&name.as_str()))
+        {
             let problem = Problem::new(format!("the repository has no {kind} `{name}`"));
             let other = if kind == "tag" { "branch" } else { "tag" };
-            return Err(Fault::Permanent(match names(other).contains(&name.as_str()) {
-                true => problem.hint(format!("it has a {other} of that name: write `{other} = \"{name}\"`")),
-                false => problem.suggest(name, names(kind)),
-            }));
+            return Err(Fault::Permanent(
+                match names(other).contains(&name.as_str()) {
+                    true => problem.hint(format!(
+                        "it has a {other} of that name: write `{other} = \"{name}\"`"
+                    )),
+                    false => problem.suggest(name, names(kind)),
+                },
+            ));
         }
         Ok(listing.find('\t').unwrap_or_default())
     }
 
     fn fetch(&self, depth: &[&str], refspecs: &[&str]) -> Result<(), Fault> {
-        let flags = ["fetch", "--progress", "--no-tags", "--no-recurse-submodules"];
-        self.as_user(&[], &[&flags, depth, &["--", self.url], refspecs].concat(), b"").map(drop)
+        let flags = [
+            "fetch",
+            "--progress",
+            "--no-tags",
+            "--no-recurse-submodules",
+        ];
+        self.as_user(
+            &[],
+            &[&flags, depth, &["--", self.url], refspecs].concat(),
+            b"",
+        )
+        .map(drop)
     }
 
     fn commit(&self, name: &str) -> Result<String, Fault> {
-        let hash = self.isolated(&["rev-parse", "--verify", "--quiet", &format!("{name}^{{commit}}")])?;
+        let hash = self.isolated(&[
+            "rev-parse",
+            "--verify",
+            "--quiet",
+            &format!("{name}^{{commit}}"),
+        ])?;
         Ok(String::from_utf8_lossy(&hash).trim().to_owned())
     }
 
@@ -173,8 +238,14 @@ impl Repository<'_> {
                     Err(fault) => return Err(fault),
                 }
             }
-            self.fetch(&[], &["+refs/heads/*:refs/remotes/origin/*", "+refs/tags/*:refs/tags/*"])
-                .map(|()| rev)
+            self.fetch(
+                &[],
+                &[
+                    "+refs/heads/*:refs/remotes/origin/*",
+                    "+refs/tags/*:refs/tags/*",
+                ],
+            )
+            .map(|()| rev)
         })?;
         self.commit(name).map_err(|_| {
             Problem::new(format!("the repository has no commit `{rev}`"))
@@ -200,8 +271,14 @@ mod tests {
             assert!(!accepts(url, Reference::Head), "{url}");
         }
         for name in ["--all", "a:b", "+main", ""] {
-            assert!(!accepts("https://example.org/a.git", Reference::Tag(name.into())), "{name}");
+            assert!(
+                !accepts("https://example.org/a.git", Reference::Tag(name.into())),
+                "{name}"
+            );
         }
-        assert!(accepts("ssh://git@[::1]/a.git", Reference::Branch("release/1.x".into())));
+        assert!(accepts(
+            "ssh://git@[::1]/a.git",
+            Reference::Branch("release/1.x".into())
+        ));
     }
 }

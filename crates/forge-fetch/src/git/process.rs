@@ -52,15 +52,20 @@ pub(super) fn run(
 ) -> Result<Vec<u8>, Fault> {
     // Files are used instead of pipes because they never fill up, and a helper that inherits them cannot block the
     // reader.
-    let (mut stdin, mut stdout, mut stderr) =
-        (tempfile::tempfile()?, tempfile::tempfile()?, tempfile::tempfile()?);
+    let (mut stdin, mut stdout, mut stderr) = (
+        tempfile::tempfile()?,
+        tempfile::tempfile()?,
+        tempfile::tempfile()?,
+    );
     stdin.write_all(input)?;
     stdin.rewind()?;
-    command.stdin(stdin).stdout(stdout.try_clone()?).stderr(stderr.try_clone()?);
+    command
+        .stdin(stdin)
+        .stdout(stdout.try_clone()?)
+        .stderr(stderr.try_clone()?);
     let mut child = command.spawn().map_err(|error| match error.kind() {
-        ErrorKind::NotFound => {
-            Problem::new("`git` is not on PATH").hint("install it, for example with `apt install git`")
-        }
+        ErrorKind::NotFound => Problem::new("`git` is not on PATH")
+            .hint("install it, for example with `apt install git`"),
         _ => Problem::io("run", "git", &error),
     })?;
     let has_terminal = std::io::IsTerminal::is_terminal(&std::io::stderr());
@@ -73,8 +78,11 @@ pub(super) fn run(
         }
         if let Some(folder) = downloads.filter(|_| looked.elapsed() > timeout / 16) {
             looked = Instant::now();
-            let printed: u64 =
-                [&stdout, &stderr].iter().flat_map(|file| file.metadata()).map(|it| it.len()).sum();
+            let printed: u64 = [&stdout, &stderr]
+                .iter()
+                .flat_map(|file| file.metadata())
+                .map(|it| it.len())
+                .sum();
             let now = printed + size(folder);
             if std::mem::replace(&mut progress, now) != now {
                 moved = looked;
@@ -90,29 +98,52 @@ pub(super) fn run(
         // Most commands take a few milliseconds.
         std::thread::sleep((began.elapsed() / 4).clamp(Duration::from_millis(1), POLL));
     };
-    let (file, mut bytes) = (if status.success() { &mut stdout } else { &mut stderr }, Vec::new());
+    let (file, mut bytes) = (
+        if status.success() {
+            &mut stdout
+        } else {
+            &mut stderr
+        },
+        Vec::new(),
+    );
     file.rewind()?;
     file.read_to_end(&mut bytes)?;
     if status.success() {
         return Ok(bytes);
     }
     let message = without_progress(&String::from_utf8_lossy(&bytes));
-    let is_passing =
-        downloads.is_some() && TRANSIENT_MESSAGES.iter().any(|sign| message.to_lowercase().contains(sign));
+    let is_passing = downloads.is_some()
+        && TRANSIENT_MESSAGES
+            .iter()
+            .any(|sign| message.to_lowercase().contains(sign));
     let problem = Problem::new(format!("`git {verb}` failed")).hint(message);
-    Err(if is_passing { Fault::Transient(problem, None) } else { Fault::Permanent(problem) })
+    Err(if is_passing {
+        Fault::Transient(problem, None)
+    } else {
+        Fault::Permanent(problem)
+    })
 }
 
 fn without_progress(text: &str) -> String {
-    let is_message = |line: &&str| !line.is_empty() && !line.contains("% (") && !line.ends_with(", done.");
-    text.split(['\r', '\n']).map(str::trim_end).filter(is_message).collect::<Vec<_>>().join("\n")
+    let is_message =
+        |line: &&str| !line.is_empty() && !line.contains("% (") && !line.ends_with(", done.");
+    text.split(['\r', '\n'])
+        .map(str::trim_end)
+        .filter(is_message)
+        .collect::<Vec<_>>()
+        .join("\n")
 }
 
 fn size(folder: &Path) -> u64 {
     let mut total = 0;
     for entry in std::fs::read_dir(folder).into_iter().flatten().flatten() {
-        total +=
-            entry.metadata().map_or(0, |meta| if meta.is_dir() { size(&entry.path()) } else { meta.len() });
+        total += entry.metadata().map_or(0, |meta| {
+            if meta.is_dir() {
+                size(&entry.path())
+            } else {
+                meta.len()
+            }
+        });
     }
     total
 }
@@ -123,9 +154,18 @@ pub fn kill_with_helpers(child: &mut Child) {
     let (mut family, mut next) = (vec![child.id() as i32], 0);
     while let Some(&id) = family.get(next) {
         next += 1;
-        for thread in std::fs::read_dir(format!("/proc/{id}/task")).into_iter().flatten().flatten() {
-            let children = std::fs::read_to_string(thread.path().join("children")).unwrap_or_default();
-            family.extend(children.split_whitespace().filter_map(|id| id.parse::<i32>().ok()));
+        for thread in std::fs::read_dir(format!("/proc/{id}/task"))
+            .into_iter()
+            .flatten()
+            .flatten()
+        {
+            let children =
+                std::fs::read_to_string(thread.path().join("children")).unwrap_or_default();
+            family.extend(
+                children
+                    .split_whitespace()
+                    .filter_map(|id| id.parse::<i32>().ok()),
+            );
         }
     }
     // SIGTERM lets a password prompt put the terminal back as it was.

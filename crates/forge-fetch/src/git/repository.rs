@@ -67,7 +67,9 @@ impl Repository<'_> {
                     command.env_remove(name);
                 }
             }
-            command.env("HOME", self.git_dir).env("XDG_CONFIG_HOME", self.git_dir);
+            command
+                .env("HOME", self.git_dir)
+                .env("XDG_CONFIG_HOME", self.git_dir);
             command.env("GIT_CONFIG_NOSYSTEM", "1");
         }
         for setting in SETTINGS {
@@ -79,22 +81,42 @@ impl Repository<'_> {
         if self.is_submodule {
             command.env("GIT_PROTOCOL_FROM_USER", "0");
         }
-        command.env("GIT_DIR", self.git_dir).env("GIT_WORK_TREE", self.tree).current_dir(self.tree);
+        command
+            .env("GIT_DIR", self.git_dir)
+            .env("GIT_WORK_TREE", self.tree)
+            .current_dir(self.tree);
         command.env("GIT_ATTR_NOSYSTEM", "1").env("LC_ALL", "C");
         command
     }
 
     /// Runs git with none of the user's settings.
     pub(super) fn isolated(&self, args: &[&str]) -> Result<Vec<u8>, Fault> {
-        process::run(self.command(true).args(args), args[0], b"", None, self.transfer)
+        process::run(
+            self.command(true).args(args),
+            args[0],
+            b"",
+            None,
+            self.transfer,
+        )
     }
 
     /// Runs git once with the user's settings, and `settings` over them.
-    pub(super) fn as_user(&self, settings: &[String], args: &[&str], input: &[u8]) -> Result<Vec<u8>, Fault> {
+    pub(super) fn as_user(
+        &self,
+        settings: &[String],
+        args: &[&str],
+        input: &[u8],
+    ) -> Result<Vec<u8>, Fault> {
         let mut command = self.command(false);
         for setting in settings {
             command.args(["-c", setting]);
         }
-        process::run(command.args(args), args[0], input, Some(self.git_dir), self.transfer)
+        process::run(
+            command.args(args),
+            args[0],
+            input,
+            Some(self.git_dir),
+            self.transfer,
+        )
     }
 }

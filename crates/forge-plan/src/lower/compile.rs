@@ -50,12 +50,19 @@ pub(super) struct CompileGroup<'a> {
 
 /// The last value that `files` items give a boolean key.
 pub(super) fn switch(selected: &[&Item], key: Key) -> Option<bool> {
-    selected.iter().rfind(|item| item.entry.key == key).map(|item| item.entry.text.value == "true")
+    selected
+        .iter()
+        .rfind(|item| item.entry.key == key)
+        .map(|item| item.entry.text.value == "true")
 }
 
 fn language_of(source: &FilePath, selected: &[&Item]) -> Option<Language> {
-    let forced = selected.iter().rfind(|item| item.entry.key == Key::Language);
-    forced.and_then(|item| Language::from_name(item.text())).or_else(|| Language::of(source))
+    let forced = selected
+        .iter()
+        .rfind(|item| item.entry.key == Key::Language);
+    forced
+        .and_then(|item| Language::from_name(item.text()))
+        .or_else(|| Language::of(source))
 }
 
 impl<'a> Lowering<'a> {
@@ -71,7 +78,10 @@ impl<'a> Lowering<'a> {
             producers.clear();
         }
         self.await_units(&producers)?;
-        let mut compiled = Compiled { threads: usage.threads, ..Compiled::default() };
+        let mut compiled = Compiled {
+            threads: usage.threads,
+            ..Compiled::default()
+        };
         let variants = self.variants(id, &usage, !producers.is_empty())?;
         let mut reach = None;
         if !producers.is_empty() {
@@ -80,14 +90,18 @@ impl<'a> Lowering<'a> {
         }
         let mut objects = Vec::with_capacity(node.sources.len());
         for group in variants {
-            let reach = reach.as_ref().filter(|_| group.compiler.language() == Language::Cxx);
+            let reach = reach
+                .as_ref()
+                .filter(|_| group.compiler.language() == Language::Cxx);
             self.compile_group(id, &group, reach, &mut objects)?;
             compiled.note(&group.compiler, group.settings);
         }
         objects.sort_unstable_by_key(|(place, _)| *place);
         for (place, object) in objects {
             match self.is_late(&node.sources[place]) {
-                true => compiled.late.push((node.sources[place].path.clone(), object)),
+                true => compiled
+                    .late
+                    .push((node.sources[place].path.clone(), object)),
                 false => compiled.objects.push(object),
             }
         }
@@ -99,7 +113,9 @@ impl<'a> Lowering<'a> {
     }
 
     fn is_late(&self, source: &Source) -> bool {
-        source.generator.is_some_and(|generator| self.graph[generator].is_on_link())
+        source
+            .generator
+            .is_some_and(|generator| self.graph[generator].is_on_link())
     }
 
     /// The target's sources by variant, in the order in which each first appears.
@@ -110,33 +126,53 @@ impl<'a> Lowering<'a> {
         has_modules: bool,
     ) -> Result<Vec<CompileGroup<'a>>, Stop> {
         let (node, selective) = (&self.graph[id], self.selective(id)?);
-        selective.iter().try_for_each(|(_, item)| self.wait_for_response_file(item))?;
+        selective
+            .iter()
+            .try_for_each(|(_, item)| self.wait_for_response_file(item))?;
         let names_source = |item: &&Item| item.value.contains(&Piece::Source);
         let all_name_source = usage.flags.iter().any(names_source);
         let (mut variants, mut places) = (Vec::new(), HashMap::<Variant, usize>::default());
         for (place, source) in node.sources.iter().enumerate() {
-            let matching: Vec<usize> =
-                (0..selective.len()).filter(|&index| selective[index].0.covers(&source.path)).collect();
+            let matching: Vec<usize> = (0..selective.len())
+                .filter(|&index| selective[index].0.covers(&source.path))
+                .collect();
             let selected: Vec<&Item> = matching.iter().map(|&index| selective[index].1).collect();
-            let Some(language) = language_of(&source.path, &selected) else { continue };
-            let own_path = (all_name_source || selected.iter().any(names_source))
-                .then(|| self.paths.files.relative(&source.path, &node.package.project.dir));
+            let Some(language) = language_of(&source.path, &selected) else {
+                continue;
+            };
+            let own_path = (all_name_source || selected.iter().any(names_source)).then(|| {
+                self.paths
+                    .files
+                    .relative(&source.path, &node.package.project.dir)
+            });
             let index = match places.entry((language, matching, own_path.clone())) {
                 Entry::Occupied(known) => *known.get(),
                 Entry::Vacant(slot) => {
                     let from = own_path.as_ref().map_or(PathBase::Root, PathBase::Compile);
                     let mut settings = self.settings(id, usage, &selected, language, from)?;
-                    if has_modules && language == Language::Cxx && node.item(Key::CxxStd).is_none() {
+                    if has_modules && language == Language::Cxx && node.item(Key::CxxStd).is_none()
+                    {
                         let first = Standard::parse(language, "gnu++20")?;
-                        settings.standard =
-                            Some(settings.standard.map_or(first, |asked| asked.raised_to(first)));
+                        settings.standard = Some(
+                            settings
+                                .standard
+                                .map_or(first, |asked| asked.raised_to(first)),
+                        );
                     }
-                    let compiler =
-                        self.configs.tools(node.config)?.toolchain.compiler(language, &settings)?;
+                    let compiler = self
+                        .configs
+                        .tools(node.config)?
+                        .toolchain
+                        .compiler(language, &settings)?;
                     let more = selected.iter().map(|item| self.made_before(id, item));
                     let more = more.collect::<Result<Vec<_>, _>>()?.concat();
                     let after = distinct(usage.after.iter().cloned().chain(more));
-                    let matching: String = slot.key().1.iter().map(|index| format!(".{index}")).collect();
+                    let matching: String = slot
+                        .key()
+                        .1
+                        .iter()
+                        .map(|index| format!(".{index}"))
+                        .collect();
                     let name = format!("{language:?}{matching}").to_lowercase();
                     variants.push(CompileGroup {
                         compiler,
@@ -158,12 +194,22 @@ impl<'a> Lowering<'a> {
     pub(super) fn scannable(&self, id: NodeId) -> Result<Vec<FilePath>, Problem> {
         let selective = self.selective(id)?;
         let is_cxx = |source: &&Source| {
-            let selected = selective.iter().filter(|(matcher, _)| matcher.covers(&source.path));
-            language_of(&source.path, &selected.map(|(_, item)| *item).collect::<Vec<_>>())
-                == Some(Language::Cxx)
+            let selected = selective
+                .iter()
+                .filter(|(matcher, _)| matcher.covers(&source.path));
+            language_of(
+                &source.path,
+                &selected.map(|(_, item)| *item).collect::<Vec<_>>(),
+            ) == Some(Language::Cxx)
         };
-        let sources = self.graph[id].sources.iter().filter(|source| !self.is_late(source));
-        Ok(sources.filter(is_cxx).map(|source| source.path.clone()).collect())
+        let sources = self.graph[id]
+            .sources
+            .iter()
+            .filter(|source| !self.is_late(source));
+        Ok(sources
+            .filter(is_cxx)
+            .map(|source| source.path.clone())
+            .collect())
     }
 
     fn scan(&mut self, id: NodeId, group: &CompileGroup<'_>) -> Result<(), Problem> {
@@ -171,7 +217,11 @@ impl<'a> Lowering<'a> {
             return Ok(());
         }
         let node = &self.graph[id];
-        let scanner = self.configs.tools(node.config)?.toolchain.scanner(&group.compiler);
+        let scanner = self
+            .configs
+            .tools(node.config)?
+            .toolchain
+            .scanner(&group.compiler);
         let scanner = scanner.map_err(|problem| problem.at(&node.place))?;
         let pch_mode = self.pch_mode(id, Language::Cxx, &group.selected)?;
         for (_, source) in &group.sources {
@@ -184,7 +234,10 @@ impl<'a> Lowering<'a> {
                 {
                     step.start_with(header);
                 }
-                self.actions.push(Action { after: group.after.clone(), ..self.step(id, step) });
+                self.actions.push(Action {
+                    after: group.after.clone(),
+                    ..self.step(id, step)
+                });
             }
         }
         Ok(())
@@ -201,10 +254,15 @@ impl<'a> Lowering<'a> {
         let pch_mode = self.pch_mode(id, group.compiler.language(), &group.selected)?;
         let dialect = Dialect::of(&group.settings);
         let (compiler, folder) = (&group.compiler, self.layout.objects(id));
-        let is_unity = switch(&group.selected, Key::Unity).or(self.graph[id].flag(Key::Unity)) == Some(true);
+        let is_unity =
+            switch(&group.selected, Key::Unity).or(self.graph[id].flag(Key::Unity)) == Some(true);
         let alone = |source: &FilePath| compiler.compile(source, &nested(&folder, source, ".o"));
         let mut add = |this: &mut Self, place, step, plain| {
-            let action = Action { after: group.after.clone(), plain, ..this.step(id, step) };
+            let action = Action {
+                after: group.after.clone(),
+                plain,
+                ..this.step(id, step)
+            };
             objects.push((place, action.id().clone()));
             this.actions.push(action);
             this.actions.len() - 1
@@ -213,39 +271,59 @@ impl<'a> Lowering<'a> {
         let (mut ordinary, mut batched) = (Vec::new(), BTreeMap::<_, Vec<FilePath>>::new());
         for &(place, source) in &group.sources {
             let (path, is_late) = (&source.path, self.is_late(source));
-            let imports =
-                reach.filter(|_| !is_late).map(|reach| self.imports(reach, path, dialect)).transpose()?;
+            let imports = reach
+                .filter(|_| !is_late)
+                .map(|reach| self.imports(reach, path, dialect))
+                .transpose()?;
             let is_modular = |imports: &Imports<'_>| {
-                imports.interface.is_some() || !imports.files.is_empty() || Language::is_module_unit(path)
+                imports.interface.is_some()
+                    || !imports.files.is_empty()
+                    || Language::is_module_unit(path)
             };
             if let Some(Imports { interface, files }) = imports.filter(is_modular) {
-                let mut step =
-                    compiler.compile_unit(path, &nested(&folder, path, ".o"), interface.as_ref(), &files);
+                let mut step = compiler.compile_unit(
+                    path,
+                    &nested(&folder, path, ".o"),
+                    interface.as_ref(),
+                    &files,
+                );
                 if let Some(PchMode::Header(header)) =
                     pch_mode.as_ref().filter(|_| !self.declares_module(path))
                 {
                     step.start_with(header);
                 }
                 add(self, place, step, Vec::new());
-            } else if is_unity && !is_late && !compiler.language().is_assembly() && can_be_included(path) {
-                batched.entry(source.generator).or_default().push(path.clone());
+            } else if is_unity
+                && !is_late
+                && !compiler.language().is_assembly()
+                && can_be_included(path)
+            {
+                batched
+                    .entry(source.generator)
+                    .or_default()
+                    .push(path.clone());
             } else {
                 ordinary.push(add(self, place, alone(path), Vec::new()));
             }
         }
         let sources = group.sources.iter().filter(|_| is_unity);
-        let places: HashMap<&FilePath, usize> =
-            sources.map(|(place, source)| (&source.path, *place)).collect();
+        let places: HashMap<&FilePath, usize> = sources
+            .map(|(place, source)| (&source.path, *place))
+            .collect();
         for (generator, sources) in batched {
-            let from =
-                generator.map(|generator| format!("-{}", self.graph[generator].label)).unwrap_or_default();
+            let from = generator
+                .map(|generator| format!("-{}", self.graph[generator].label))
+                .unwrap_or_default();
             for (bits, batch) in unity::batches(sources) {
                 let object = folder.join(format!("@unity/{}{from}-{bits}.o", group.name));
                 let (step, plain) = match &batch[..] {
                     [] => continue,
                     [only] => (alone(only), Vec::new()),
                     [first @ .., last] => {
-                        let plain = batch.iter().map(|source| self.step(id, alone(source))).collect();
+                        let plain = batch
+                            .iter()
+                            .map(|source| self.step(id, alone(source)))
+                            .collect();
                         (compiler.compile_together(first, last, &object), plain)
                     }
                 };
@@ -263,8 +341,10 @@ impl<'a> Lowering<'a> {
         let mut found = Vec::new();
         for item in &self.graph[id].items {
             if let (Some(only), Some(glob)) = (&item.only, &item.entry.files) {
-                let matcher =
-                    self.paths.pattern_from(&glob.dir(), only).and_then(|(pattern, _)| pattern.matcher());
+                let matcher = self
+                    .paths
+                    .pattern_from(&glob.dir(), only)
+                    .and_then(|(pattern, _)| pattern.matcher());
                 found.push((matcher.map_err(|problem| problem.at(&glob.place))?, item));
             }
         }

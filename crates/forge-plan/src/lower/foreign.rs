@@ -14,13 +14,16 @@ use super::{Lowering, Stop, distinct};
 
 /// Whether an entry of `libs` is a path rather than a name for `-l`.
 pub(crate) fn names_a_file(text: &str) -> bool {
-    let has_extension = [".a", ".so", ".o", ".lib", ".dll", ".dylib"].iter().any(|end| text.ends_with(end))
+    let has_extension = [".a", ".so", ".o", ".lib", ".dll", ".dylib"]
+        .iter()
+        .any(|end| text.ends_with(end))
         || text.contains(".so.");
     !text.starts_with(':') && (text.contains(['/', '\\']) || has_extension)
 }
 
 fn is_name(item: &Item) -> bool {
-    item.entry.key == Key::Libs && matches!(&item.value[..], [Piece::Text(text)] if !names_a_file(text))
+    item.entry.key == Key::Libs
+        && matches!(&item.value[..], [Piece::Text(text)] if !names_a_file(text))
 }
 
 impl Lowering<'_> {
@@ -35,20 +38,30 @@ impl Lowering<'_> {
     ) -> Result<Vec<PlacedLibrary>, Stop> {
         let (mut files, mut names) = (Vec::new(), Vec::new());
         let node = &self.graph[owner];
-        let wraps_them = (node.kind == Kind::Interface || node.prebuilt.is_some()) && !node.edges.is_empty();
+        let wraps_them =
+            (node.kind == Kind::Interface || node.prebuilt.is_some()) && !node.edges.is_empty();
         for item in items.iter().filter(|item| item.entry.key == Key::Libs) {
             match item.value[..] {
                 _ if is_name(item) => {
                     names.push(item.text().to_owned());
-                    let role = if wraps_them { LibraryRole::NameWithDeps } else { LibraryRole::Name };
-                    files.push(PlacedLibrary { library: Library::Name(item.text().to_owned()), role });
+                    let role = if wraps_them {
+                        LibraryRole::NameWithDeps
+                    } else {
+                        LibraryRole::Name
+                    };
+                    files.push(PlacedLibrary {
+                        library: Library::Name(item.text().to_owned()),
+                        role,
+                    });
                 }
                 [Piece::File(to)] => {
                     let hint = format!("write `deps = [\"{}\"]`", self.graph[to].label);
-                    return Err(Problem::new("`libs` is for libraries from outside the project")
-                        .at(item.place())
-                        .hint(hint)
-                        .into());
+                    return Err(
+                        Problem::new("`libs` is for libraries from outside the project")
+                            .at(item.place())
+                            .hint(hint)
+                            .into(),
+                    );
                 }
                 _ => files.push(PlacedLibrary {
                     library: self.add_foreign(line, id, item)?,
@@ -64,34 +77,54 @@ impl Lowering<'_> {
     /// Warns when `libs` names a target, because `libs = ["core"]` does not link the target `core`.
     fn warn_of_targets(&mut self, id: NodeId, items: &[&Item]) {
         let targets = &self.graph[id].package.project.targets;
-        let is_library =
-            |name| targets.get(name).is_some_and(|target| target.kind == forge_manifest::TargetKind::Lib);
+        let is_library = |name| {
+            targets
+                .get(name)
+                .is_some_and(|target| target.kind == forge_manifest::TargetKind::Lib)
+        };
         let lists_it = |item: &Item| {
             targets.get(item.text()).is_some_and(|target| {
-                target.table.all(Key::Libs).any(|own| own.text.place.span == item.place().span)
+                target
+                    .table
+                    .all(Key::Libs)
+                    .any(|own| own.text.place.span == item.place().span)
             })
         };
-        for item in items.iter().filter(|item| is_name(item) && is_library(item.text()) && !lists_it(item)) {
+        for item in items
+            .iter()
+            .filter(|item| is_name(item) && is_library(item.text()) && !lists_it(item))
+        {
             let problem = Problem::new(format!(
                 "`libs` looks for an installed `{}`, not for the target of that name",
                 item.text()
             ));
-            self.warnings.push(problem.at(item.place()).hint("to use the target, move it to `deps`"));
+            self.warnings.push(
+                problem
+                    .at(item.place())
+                    .hint("to use the target, move it to `deps`"),
+            );
         }
     }
 
     /// Adds `link-dirs`. A folder that holds one of the link's shared libraries also becomes a run path.
-    pub(super) fn add_dirs(&mut self, line: &mut LinkLine, id: NodeId, items: &[&Item]) -> Result<(), Stop> {
+    pub(super) fn add_dirs(
+        &mut self,
+        line: &mut LinkLine,
+        id: NodeId,
+        items: &[&Item],
+    ) -> Result<(), Stop> {
         for item in items.iter().filter(|item| item.entry.key == Key::LinkDirs) {
             line.after.extend(self.layout.made_for(item)?);
             for folder in self.folders(item)? {
-                let file_of =
-                    |library: &Library| match library {
-                        Library::Name(name) => Some(folder.join(
-                            name.strip_prefix(':').map_or_else(|| format!("lib{name}.so"), str::to_owned),
-                        )),
-                        _ => None,
-                    };
+                let file_of = |library: &Library| match library {
+                    Library::Name(name) => Some(
+                        folder.join(
+                            name.strip_prefix(':')
+                                .map_or_else(|| format!("lib{name}.so"), str::to_owned),
+                        ),
+                    ),
+                    _ => None,
+                };
                 let mut held = distinct(line.link.libraries.iter().filter_map(file_of));
                 if item.nodes().next().is_some() {
                     held.clear();
@@ -115,11 +148,21 @@ impl Lowering<'_> {
     fn foreign_file(&self, item: &Item) -> Result<(FilePath, forge_toolchain::Prebuilt), Stop> {
         let (path, generator) = self.paths.plain(item)?;
         self.wait_for(generator)?;
-        let found = self.paths.require_file("the library", &path).and_then(|()| self.configs.inspect(&path));
+        let found = self
+            .paths
+            .require_file("the library", &path)
+            .and_then(|()| self.configs.inspect(&path));
         let found = found.map_err(|problem| match item.text() {
             name if is_bare_file(item) => {
-                let bare = name.strip_prefix("lib").unwrap_or(name).split('.').next().unwrap_or(name);
-                problem.hint(format!("an installed library goes by its bare name: write \"{bare}\""))
+                let bare = name
+                    .strip_prefix("lib")
+                    .unwrap_or(name)
+                    .split('.')
+                    .next()
+                    .unwrap_or(name);
+                problem.hint(format!(
+                    "an installed library goes by its bare name: write \"{bare}\""
+                ))
             }
             _ => problem,
         });
@@ -146,7 +189,12 @@ impl Lowering<'_> {
         let beside = path.with_file_name(loaded.file_name().unwrap_or_default());
         let is_loadable = item.nodes().next().is_none()
             && self.paths.files.world.kind(&FilePath::new(beside)) == FileKind::File;
-        line.run_dirs.extend(path.folder().filter(|_| is_loadable).into_iter().chain(loaded.folder()));
+        line.run_dirs.extend(
+            path.folder()
+                .filter(|_| is_loadable)
+                .into_iter()
+                .chain(loaded.folder()),
+        );
         line.has_foreign = true;
         if found.soname.is_some() || loaded == path {
             line.after.push(loaded);
@@ -160,13 +208,20 @@ impl Lowering<'_> {
     }
 
     /// Records a library that one of the link's shared libraries loads.
-    pub(super) fn add_loaded(&mut self, line: &mut LinkLine, id: NodeId, item: &Item) -> Result<(), Stop> {
+    pub(super) fn add_loaded(
+        &mut self,
+        line: &mut LinkLine,
+        id: NodeId,
+        item: &Item,
+    ) -> Result<(), Stop> {
         if is_name(item) || matches!(item.value[..], [Piece::File(_)]) {
             return Ok(());
         }
         let (path, found) = self.foreign_file(item)?;
         if found.kind == PrebuiltKind::Shared {
-            line.link.indirect.push(self.provide(id, &path, found.soname.as_deref())?);
+            line.link
+                .indirect
+                .push(self.provide(id, &path, found.soname.as_deref())?);
             self.add_siblings(line, id, &path);
         }
         Ok(())
@@ -195,7 +250,10 @@ impl Lowering<'_> {
         let world = self.paths.files.world;
         let (mut found, mut next) = (vec![path.clone()], 0);
         while let Some(file) = found.get(next).filter(|_| !self.is_beside_c_library(path)) {
-            for name in needed_libraries(world, file).iter().filter(|name| !name.contains('/')) {
+            for name in needed_libraries(world, file)
+                .iter()
+                .filter(|name| !name.contains('/'))
+            {
                 let beside = FilePath::new(path.with_file_name(name));
                 if world.kind(&beside) == FileKind::File && !found.contains(&beside) {
                     found.push(beside);
@@ -208,13 +266,22 @@ impl Lowering<'_> {
 
     pub(super) fn is_beside_c_library(&self, file: &FilePath) -> bool {
         let is_there = |name: &&str| {
-            self.paths.files.world.kind(&FilePath::new(file.with_file_name(name))) == FileKind::File
+            self.paths
+                .files
+                .world
+                .kind(&FilePath::new(file.with_file_name(name)))
+                == FileKind::File
         };
         ["libc.so", "libc.so.6"].iter().any(is_there)
     }
 
     /// Returns the file from which `id` can load the shared library at `path`, and adds a copy action if one is needed.
-    fn provide(&mut self, id: NodeId, path: &FilePath, soname: Option<&str>) -> Result<FilePath, Problem> {
+    fn provide(
+        &mut self,
+        id: NodeId,
+        path: &FilePath,
+        soname: Option<&str>,
+    ) -> Result<FilePath, Problem> {
         let (node, folder) = (&self.graph[id], path.folder().unwrap_or_default());
         self.outcomes[id.0].foreign.push(path.clone());
         let name = soname
@@ -229,7 +296,12 @@ impl Lowering<'_> {
             self.outcomes[id.0].loads.push(path.clone());
             return Ok(path.clone());
         } else {
-            nested(&self.configs.folder(node.config).join("prebuilt"), &folder, "").join(name)
+            nested(
+                &self.configs.folder(node.config).join("prebuilt"),
+                &folder,
+                "",
+            )
+            .join(name)
         };
         self.copy(id, path, &copy);
         Ok(copy)
@@ -237,12 +309,20 @@ impl Lowering<'_> {
 
     /// Whether an archive calls the C++ library, so that a C program must be linked with the C++ driver.
     fn holds_cxx(&mut self, path: &FilePath) -> bool {
-        const SIGNS: [&[u8]; 5] = [b"__gxx_personality", b"\0_ZNSt", b"\0_ZSt", b"\0_Znw", b"__cxxabiv1"];
+        const SIGNS: [&[u8]; 5] = [
+            b"__gxx_personality",
+            b"\0_ZNSt",
+            b"\0_ZSt",
+            b"\0_Znw",
+            b"__cxxabiv1",
+        ];
         let world = self.paths.files.world;
         let read = || {
-            world
-                .read(path)
-                .is_ok_and(|data| SIGNS.iter().any(|sign| memchr::memmem::find(&data, sign).is_some()))
+            world.read(path).is_ok_and(|data| {
+                SIGNS
+                    .iter()
+                    .any(|sign| memchr::memmem::find(&data, sign).is_some())
+            })
         };
         *self.cxx_archives.entry(path.clone()).or_insert_with(read)
     }

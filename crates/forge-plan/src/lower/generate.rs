@@ -6,8 +6,8 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 use forge_base::{
-    ActionKind, Command, Depfile, DepfileKind, FileKind, FilePath, FolderInput, Output, OutputKind, Problem,
-    Recipe, Refresh, Work,
+    ActionKind, Command, Depfile, DepfileKind, FileKind, FilePath, FolderInput, Output, OutputKind,
+    Problem, Recipe, Refresh, Work,
 };
 use forge_graph::{Item, Kind, Machines, NodeId, Piece};
 use forge_manifest::{Key, Scalar};
@@ -52,9 +52,14 @@ impl Lowering<'_> {
             _ => Refresh::OnChange,
         };
         if let Some(cmake) = &node.package.cmake {
-            action.inputs.push(FilePath::from(cmake.stamp.as_str()).into());
+            action
+                .inputs
+                .push(FilePath::from(cmake.stamp.as_str()).into());
             for item in node.own(Key::Outputs) {
-                action.outputs.push(Output { path: self.inside(id, item)?, kind: OutputKind::Optional });
+                action.outputs.push(Output {
+                    path: self.inside(id, item)?,
+                    kind: OutputKind::Optional,
+                });
             }
         }
         self.make(id, action);
@@ -67,19 +72,27 @@ impl Lowering<'_> {
             return Ok(self.paths.pattern(item)?.0.written());
         }
         let out = self.graph[id].out();
-        let (pattern, _) =
-            self.paths.pattern_from(&out, &item.value).map_err(|problem| problem.at(item.place()))?;
+        let (pattern, _) = self
+            .paths
+            .pattern_from(&out, &item.value)
+            .map_err(|problem| problem.at(item.place()))?;
         let path = pattern.written();
         if path == out
             || !path.starts_with(&out)
-            || path.strip_prefix(&out).is_ok_and(|below| below.iter().any(|part| part == ".."))
+            || path
+                .strip_prefix(&out)
+                .is_ok_and(|below| below.iter().any(|part| part == ".."))
         {
-            return Err(Problem::new(format!("`{}` must name a file inside `${{out}}`", item.entry.key))
-                .at(item.place()));
+            return Err(Problem::new(format!(
+                "`{}` must name a file inside `${{out}}`",
+                item.entry.key
+            ))
+            .at(item.place()));
         }
         if item.text().contains('*') {
             return Err(
-                Problem::new(format!("`{}` takes file names, not globs", item.entry.key)).at(item.place())
+                Problem::new(format!("`{}` takes file names, not globs", item.entry.key))
+                    .at(item.place()),
             );
         }
         Ok(path)
@@ -89,31 +102,55 @@ impl Lowering<'_> {
         let (node, world) = (&self.graph[id], self.paths.files.world);
         let (source, generator) = self.paths.plain(item)?;
         self.wait_for(generator)?;
-        self.paths.require_file("the template", &source).map_err(|problem| problem.at(item.place()))?;
-        let text =
-            world.read(&source).map_err(|error| Problem::io("read", &source, &error).at(item.place()))?;
+        self.paths
+            .require_file("the template", &source)
+            .map_err(|problem| problem.at(item.place()))?;
+        let text = world
+            .read(&source)
+            .map_err(|error| Problem::io("read", &source, &error).at(item.place()))?;
         let mut values = HashMap::default();
         for item in node.own(Key::Values) {
             // Paths are made absolute, because they may end up in a program that can run in any folder.
-            let text = self.layout.render(&item.value, PathBase::Anywhere)?.to_string_lossy().into_owned();
+            let text = self
+                .layout
+                .render(&item.value, PathBase::Anywhere)?
+                .to_string_lossy()
+                .into_owned();
             values.insert(
                 item.name(),
-                if item.entry.is_bool { item.entry.scalar() } else { Scalar::Text(text) },
+                if item.entry.is_bool {
+                    item.entry.scalar()
+                } else {
+                    Scalar::Text(text)
+                },
             );
         }
         let (mut stop, mut asked) = (None, Vec::new());
         let mut lookup = |name: &str| {
             asked.push(name.to_owned());
-            if let Some(variable) = name.strip_prefix("ENV{").and_then(|rest| rest.strip_suffix('}')) {
-                return world.env(variable).map(|value| Scalar::Text(value.to_string_lossy().into_owned()));
+            if let Some(variable) = name
+                .strip_prefix("ENV{")
+                .and_then(|rest| rest.strip_suffix('}'))
+            {
+                return world
+                    .env(variable)
+                    .map(|value| Scalar::Text(value.to_string_lossy().into_owned()));
             }
-            values.get(name).or_else(|| node.package.options.get(name)).cloned().or_else(|| {
-                let answer =
-                    self.configs.check(node.config, &node.package, node.package.project.checks.get(name)?);
-                let answer =
-                    answer.map_err(Stop::Failed).and_then(|answer| answer.ok_or(Stop::Waits(Vec::new())));
-                answer.map_err(|why| _ = stop.get_or_insert(why)).ok()
-            })
+            values
+                .get(name)
+                .or_else(|| node.package.options.get(name))
+                .cloned()
+                .or_else(|| {
+                    let answer = self.configs.check(
+                        node.config,
+                        &node.package,
+                        node.package.project.checks.get(name)?,
+                    );
+                    let answer = answer
+                        .map_err(Stop::Failed)
+                        .and_then(|answer| answer.ok_or(Stop::Waits(Vec::new())));
+                    answer.map_err(|why| _ = stop.get_or_insert(why)).ok()
+                })
         };
         let mut is_filled = false;
         let contents = template::expand(&text, node.flag(Key::AtOnly) == Some(true), &mut |name| {
@@ -128,22 +165,29 @@ impl Lowering<'_> {
             let unfilled = template::undefined_names(&text)
                 .find(|name| is_known(name) && !asked.iter().any(|it| it == name));
             let warning = template::warning(&source, unfilled, &asked, is_filled);
-            self.warnings.extend(warning.map(|problem| problem.at(item.place())));
+            self.warnings
+                .extend(warning.map(|problem| problem.at(item.place())));
         }
         let name = source.file_name().unwrap_or_default().as_bytes();
         let usual = || {
             node.out().join(OsStr::from_bytes(
-                name.strip_suffix(b".in").filter(|stem| !stem.is_empty()).unwrap_or(name),
+                name.strip_suffix(b".in")
+                    .filter(|stem| !stem.is_empty())
+                    .unwrap_or(name),
             ))
         };
-        let path = node.item(Key::Output).map_or_else(|| Ok(usual()), |item| self.inside(id, item))?;
+        let path = node
+            .item(Key::Output)
+            .map_or_else(|| Ok(usual()), |item| self.inside(id, item))?;
         stop.map_or(Ok(Work::Write { path, contents }), Err)
     }
 
     fn gather_copies(&self, id: NodeId, reads: &mut Reads) -> Result<Work, Stop> {
         let (out, mut copies, mut origins) = (self.graph[id].out(), Vec::new(), HashMap::default());
         for item in self.graph[id].own(Key::Copy) {
-            for (Listed { path, below }, copied) in self.list_whole(item, false, KeepLinks::Dangling)? {
+            for (Listed { path, below }, copied) in
+                self.list_whole(item, false, KeepLinks::Dangling)?
+            {
                 match origins.insert(below.clone(), path.clone()) {
                     // Copying any real folder creates an empty one. The root stands in for this folder, which may be
                     // reached through a symlink.
@@ -192,7 +236,9 @@ impl Lowering<'_> {
             return Err(Problem::new("`command` is empty").at(&node.place).into());
         };
         let (program, mut args) = self.program(id, first, from)?;
-        reads.inputs.extend(program.is_relative().then(|| program.clone()));
+        reads
+            .inputs
+            .extend(program.is_relative().then(|| program.clone()));
         for item in words {
             if !item.value.contains(&Piece::Inputs) {
                 let word = self.layout.render(&item.value, from)?;
@@ -202,14 +248,24 @@ impl Lowering<'_> {
             }
             for input in &inputs {
                 let filled = |piece: &Piece| {
-                    if *piece == Piece::Inputs { Piece::Path(input.clone()) } else { piece.clone() }
+                    if *piece == Piece::Inputs {
+                        Piece::Path(input.clone())
+                    } else {
+                        piece.clone()
+                    }
                 };
-                args.push(self.layout.render(&item.value.iter().map(filled).collect::<Vec<_>>(), from)?);
+                args.push(
+                    self.layout
+                        .render(&item.value.iter().map(filled).collect::<Vec<_>>(), from)?,
+                );
             }
         }
-        let env = node
-            .own(Key::Env)
-            .map(|item| Ok((item.name().to_owned(), Some(self.layout.render(&item.value, from)?))));
+        let env = node.own(Key::Env).map(|item| {
+            Ok((
+                item.name().to_owned(),
+                Some(self.layout.render(&item.value, from)?),
+            ))
+        });
         let recipe = Recipe {
             program,
             cwd: node.dir.clone(),
@@ -217,16 +273,27 @@ impl Lowering<'_> {
             jobserver: true,
             ..Recipe::default()
         };
-        let files = |key| node.own(key).map(|item| self.inside(id, item)).collect::<Result<Vec<_>, _>>();
+        let files = |key| {
+            node.own(key)
+                .map(|item| self.inside(id, item))
+                .collect::<Result<Vec<_>, _>>()
+        };
         Ok(Work::Run(Command {
             recipe: Arc::new(recipe),
             args,
             depfiles: files(Key::Depfile)?
                 .into_iter()
-                .map(|path| Depfile { path, kind: DepfileKind::Generator })
+                .map(|path| Depfile {
+                    path,
+                    kind: DepfileKind::Generator,
+                })
                 .collect(),
             stdout: files(Key::Stdout)?.pop(),
-            required: if node.is_in_place() { Vec::new() } else { files(Key::Outputs)? },
+            required: if node.is_in_place() {
+                Vec::new()
+            } else {
+                files(Key::Outputs)?
+            },
             folders: std::mem::take(&mut reads.folders),
             absent: std::mem::take(&mut reads.absent),
             ..Command::default()
@@ -284,16 +351,27 @@ impl Lowering<'_> {
         reads: &mut Reads,
     ) {
         let (node, files, bytes) = (&self.graph[id], self.paths.files, word.as_bytes());
-        if node.is_in_place() || item.nodes().next().is_some() || bytes.len() > 1024 || bytes.contains(&b'\n')
+        if node.is_in_place()
+            || item.nodes().next().is_some()
+            || bytes.len() > 1024
+            || bytes.contains(&b'\n')
         {
             return;
         }
-        let after_sign = bytes.iter().position(|&b| b == b'=').map(|at| &bytes[at + 1..]);
+        let after_sign = bytes
+            .iter()
+            .position(|&b| b == b'=')
+            .map(|at| &bytes[at + 1..]);
         let folder_flag = bytes.strip_prefix(b"-I");
-        for name in [Some(bytes), after_sign, bytes.strip_prefix(b"@"), folder_flag]
-            .into_iter()
-            .flatten()
-            .filter(|name| !name.is_empty())
+        for name in [
+            Some(bytes),
+            after_sign,
+            bytes.strip_prefix(b"@"),
+            folder_flag,
+        ]
+        .into_iter()
+        .flatten()
+        .filter(|name| !name.is_empty())
         {
             let path = files.join(&node.dir, OsStr::from_bytes(name));
             if path.starts_with("/proc") || path.starts_with("/dev") {
@@ -303,8 +381,11 @@ impl Lowering<'_> {
                 let inside = |input: &FilePath| {
                     input.starts_with(&path) || (path.as_bytes() == b"." && input.is_relative())
                 };
-                let globs_it =
-                    |item| self.paths.pattern(item).is_ok_and(|(pattern, _)| inside(&pattern.base));
+                let globs_it = |item| {
+                    self.paths
+                        .pattern(item)
+                        .is_ok_and(|(pattern, _)| inside(&pattern.base))
+                };
                 node.item(Key::Depfile).is_some()
                     || inputs.iter().any(inside)
                     || node.own(Key::Inputs).any(globs_it)

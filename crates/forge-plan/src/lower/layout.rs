@@ -51,7 +51,9 @@ impl Layout<'_> {
     }
 
     fn stem(&self, id: NodeId) -> &str {
-        self.graph[id].text(Key::OutputName).unwrap_or(&self.graph[id].name)
+        self.graph[id]
+            .text(Key::OutputName)
+            .unwrap_or(&self.graph[id].name)
     }
 
     pub(super) fn shared_names(&self, id: NodeId) -> Result<SharedNames, Problem> {
@@ -75,9 +77,14 @@ impl Layout<'_> {
             Kind::Program => ("bin", platform()?.program(stem)),
             Kind::Static => ("lib", platform()?.static_library(stem)),
             Kind::Module => ("lib", platform()?.module(stem)),
-            Kind::Shared => {
-                (if platform()?.os == Os::Windows { "bin" } else { "lib" }, self.shared_names(id)?.file)
-            }
+            Kind::Shared => (
+                if platform()?.os == Os::Windows {
+                    "bin"
+                } else {
+                    "lib"
+                },
+                self.shared_names(id)?.file,
+            ),
             Kind::Generator => return Ok(node.out()),
             _ => return Ok(self.objects(id)),
         };
@@ -86,7 +93,10 @@ impl Layout<'_> {
 
     /// The files and folders, made by other targets, that `item` names.
     pub(super) fn made_for(&self, item: &Item) -> Result<Vec<FilePath>, Problem> {
-        item.nodes().filter(|&id| !self.graph[id].is_on_link()).map(|id| self.file(id)).collect()
+        item.nodes()
+            .filter(|&id| !self.graph[id].is_on_link())
+            .map(|id| self.file(id))
+            .collect()
     }
 
     pub(super) fn path(&self, path: &FilePath, from: PathBase<'_>) -> OsString {
@@ -95,17 +105,27 @@ impl Layout<'_> {
             PathBase::Folder(folder) => self.configs.files.relative(path, folder),
             PathBase::Anywhere => self.configs.files.absolute(path),
         };
-        let lead = if matches!(path.as_bytes().first(), Some(b'-' | b'@')) { "./" } else { "" };
+        let lead = if matches!(path.as_bytes().first(), Some(b'-' | b'@')) {
+            "./"
+        } else {
+            ""
+        };
         [lead.as_ref(), path.as_os_str()].into_iter().collect()
     }
 
     /// Renders a macro definition. Its paths are absolute, since the program that holds it may run in any folder.
-    pub(super) fn render_define(&self, value: &[Piece], from: PathBase<'_>) -> Result<OsString, Problem> {
+    pub(super) fn render_define(
+        &self,
+        value: &[Piece],
+        from: PathBase<'_>,
+    ) -> Result<OsString, Problem> {
         let (mut text, mut is_quoted) = (Vec::new(), false);
         for piece in value {
             let is_path = matches!(piece, Piece::Path(_) | Piece::File(_) | Piece::Out(_));
-            let part =
-                self.render(std::slice::from_ref(piece), if is_path { PathBase::Anywhere } else { from })?;
+            let part = self.render(
+                std::slice::from_ref(piece),
+                if is_path { PathBase::Anywhere } else { from },
+            )?;
             for byte in part.into_vec() {
                 if is_path && is_quoted && matches!(byte, b'"' | b'\\') {
                     text.push(b'\\');
@@ -127,7 +147,11 @@ impl Layout<'_> {
                 (Piece::File(id) | Piece::Out(id), _) => {
                     // A shell would look for a bare name on PATH.
                     let path = self.path(&self.file(*id)?, from);
-                    text.push(if path.as_encoded_bytes().contains(&b'/') { "" } else { "./" });
+                    text.push(if path.as_encoded_bytes().contains(&b'/') {
+                        ""
+                    } else {
+                        "./"
+                    });
                     text.push(path);
                 }
                 (Piece::Target(id), _) => text.push(&*self.graph[*id].label),

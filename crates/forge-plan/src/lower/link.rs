@@ -100,7 +100,13 @@ impl<'a> Lowering<'a> {
         let (mut objects, mut lto) = (Vec::new(), false);
         for member in std::iter::once(id).chain(self.graph.objects(id)) {
             let compiled = self.compiled[member.0].as_ref().map_err(Clone::clone)?;
-            objects.extend(compiled.objects.iter().chain(&self.graph[member].prebuilt).cloned());
+            objects.extend(
+                compiled
+                    .objects
+                    .iter()
+                    .chain(&self.graph[member].prebuilt)
+                    .cloned(),
+            );
             lto |= compiled.lto;
         }
         Ok((objects, lto))
@@ -113,36 +119,59 @@ impl<'a> Lowering<'a> {
         line.link.output = self.layout.file(id)?;
         line.link.objects = self.all_objects(id)?.0;
         self.add_code(&mut line, id)?;
-        let mut items: Vec<&Item> = node.items.iter().filter(|item| item.entry.reach.is_own()).collect();
+        let mut items: Vec<&Item> = node
+            .items
+            .iter()
+            .filter(|item| item.entry.reach.is_own())
+            .collect();
         let mut groups = vec![(self.add_libs(&mut line, id, id, &items)?, false)];
         for group in &order {
             let mut members = Vec::new();
             for &used in group {
-                let role =
-                    if graph[used].prebuilt.is_some() { LibraryRole::Foreign } else { LibraryRole::Built };
+                let role = if graph[used].prebuilt.is_some() {
+                    LibraryRole::Foreign
+                } else {
+                    LibraryRole::Built
+                };
                 members.extend(
-                    self.add_library(&mut line, id, used)?.map(|library| PlacedLibrary { library, role }),
+                    self.add_library(&mut line, id, used)?
+                        .map(|library| PlacedLibrary { library, role }),
                 );
                 let reaching = self.reaching(used);
                 members.extend(self.add_libs(&mut line, id, used, &reaching)?);
                 items.extend(reaching);
             }
-            let is_cycle = group.iter().filter(|&&used| graph[used].kind == Kind::Static).count() > 1;
+            let is_cycle = group
+                .iter()
+                .filter(|&&used| graph[used].kind == Kind::Static)
+                .count()
+                > 1;
             groups.push((members, is_cycle));
         }
         // A list that several targets have is needed only after the last of them.
-        let names = distinct(line.names.drain(..).rev()).into_iter().rev().flatten();
-        line.link.libraries = in_written_order(groups).into_iter().chain(names.map(Library::Name)).collect();
+        let names = distinct(line.names.drain(..).rev())
+            .into_iter()
+            .rev()
+            .flatten();
+        line.link.libraries = in_written_order(groups)
+            .into_iter()
+            .chain(names.map(Library::Name))
+            .collect();
         self.add_indirect(&mut line, id)?;
         self.add_dirs(&mut line, id, &items)?;
 
         let compiled = self.compiled[id.0].as_ref().map_err(Clone::clone)?;
-        let more = line.runtime.iter().filter(|flag| !compiled.own_runtime.contains(flag));
+        let more = line
+            .runtime
+            .iter()
+            .filter(|flag| !compiled.own_runtime.contains(flag));
         line.link.compile_flags = compiled.flags.iter().chain(more).cloned().collect();
         if line.link.cxx && !compiled.cxx {
             // A library forces this link to use the C++ driver, so the link also takes the build's C++ flags.
             let for_cxx = tools.flags.compile(Language::Cxx);
-            let missing = tools.toolchain.missing_at_link(for_cxx, line.link.compile_flags.clone())?;
+            let missing = tools
+                .toolchain
+                .missing_at_link(for_cxx, line.link.compile_flags.clone())?;
             line.link.compile_flags.splice(0..0, missing);
         }
         line.link.flags = tools.flags.link();
@@ -158,7 +187,8 @@ impl<'a> Lowering<'a> {
     fn reaching(&self, used: NodeId) -> Vec<&'a Item> {
         let is_open = self.graph.is_open(used);
         let reaches = |item: &&Item| {
-            matches!(item.entry.key, Key::LinkDirs | Key::Libs) && (is_open || item.entry.reach.is_offered())
+            matches!(item.entry.key, Key::LinkDirs | Key::Libs)
+                && (is_open || item.entry.reach.is_offered())
         };
         self.graph[used].items.iter().filter(reaches).collect()
     }
@@ -173,9 +203,18 @@ impl<'a> Lowering<'a> {
                 is_linked.insert(member);
             }
         }
-        for (_, member) in archived.into_iter().filter(|(_, member)| is_linked.insert(*member)) {
+        for (_, member) in archived
+            .into_iter()
+            .filter(|(_, member)| is_linked.insert(*member))
+        {
             let compiled = self.compiled[member.0].as_ref().map_err(Clone::clone)?;
-            line.link.objects.extend(compiled.objects.iter().chain(&self.graph[member].prebuilt).cloned());
+            line.link.objects.extend(
+                compiled
+                    .objects
+                    .iter()
+                    .chain(&self.graph[member].prebuilt)
+                    .cloned(),
+            );
         }
         Ok(())
     }
@@ -234,20 +273,32 @@ impl<'a> Lowering<'a> {
     /// Adds the shared libraries that are loaded only through others, and waits for every soname link.
     fn add_indirect(&mut self, line: &mut LinkLine, id: NodeId) -> Result<(), Stop> {
         let graph = self.graph;
-        let direct: foldhash::HashSet<NodeId> = graph.link_order(id).into_iter().flatten().collect();
+        let direct: foldhash::HashSet<NodeId> =
+            graph.link_order(id).into_iter().flatten().collect();
         for used in graph.libraries(id) {
             let node = &graph[used];
             if node.kind == Kind::Shared && node.prebuilt.is_none() {
                 let (file, names) = (self.layout.file(used)?, self.layout.shared_names(used)?);
-                line.after.extend(names.links.iter().map(|(name, _)| node.home.join("lib").join(name)));
+                line.after.extend(
+                    names
+                        .links
+                        .iter()
+                        .map(|(name, _)| node.home.join("lib").join(name)),
+                );
                 line.link
                     .indirect
                     .extend((!direct.contains(&used) && names.soname.is_some()).then_some(file));
             }
             if !direct.contains(&used) || !graph.is_open(used) {
-                let prebuilt =
-                    node.item(Key::Prebuilt).filter(|_| node.kind == Kind::Shared && !direct.contains(&used));
-                for item in node.items.iter().filter(|item| item.entry.key == Key::Libs).chain(prebuilt) {
+                let prebuilt = node
+                    .item(Key::Prebuilt)
+                    .filter(|_| node.kind == Kind::Shared && !direct.contains(&used));
+                for item in node
+                    .items
+                    .iter()
+                    .filter(|item| item.entry.key == Key::Libs)
+                    .chain(prebuilt)
+                {
                     self.add_loaded(line, id, item)?;
                 }
             }
@@ -256,13 +307,22 @@ impl<'a> Lowering<'a> {
     }
 
     fn finish(&mut self, line: LinkLine, id: NodeId) -> Result<(), Stop> {
-        let LinkLine { mut link, run_dirs, after, late, has_foreign, .. } = line;
+        let LinkLine {
+            mut link,
+            run_dirs,
+            after,
+            late,
+            has_foreign,
+            ..
+        } = line;
         let node = &self.graph[id];
         let (platform, mut links) = (self.configs.platform(node.config)?, Vec::new());
         match node.kind {
             Kind::Shared => {
                 let names = self.layout.shared_names(id)?;
-                link.import_library = names.import_library.map(|name| node.home.join("lib").join(name));
+                link.import_library = names
+                    .import_library
+                    .map(|name| node.home.join("lib").join(name));
                 (link.kind, link.soname, links) = (LinkKind::Shared, names.soname, names.links);
             }
             Kind::Module => link.kind = LinkKind::Module,
@@ -272,12 +332,18 @@ impl<'a> Lowering<'a> {
         for folder in distinct(run_dirs.iter().cloned()) {
             let files = self.paths.files;
             // Outside the build folder, the relative path depends on where symlinks really lead.
-            let way = if folder.starts_with(self.configs.folder(node.config).folder().unwrap_or_default()) {
+            let way = if folder.starts_with(
+                self.configs
+                    .folder(node.config)
+                    .folder()
+                    .unwrap_or_default(),
+            ) {
                 platform.run_path(&link.output, &folder)
             } else {
                 platform.run_path(&"file".into(), &files.relative(&folder, &home))
             };
-            link.run_paths.push(way.unwrap_or_else(|| files.absolute(&folder).as_os_str().to_owned()));
+            link.run_paths
+                .push(way.unwrap_or_else(|| files.absolute(&folder).as_os_str().to_owned()));
         }
         if has_foreign && matches!(platform.os, Os::Linux | Os::Unix) {
             // Unlike a RUNPATH, an RPATH also serves the libraries that those libraries need.
@@ -290,17 +356,26 @@ impl<'a> Lowering<'a> {
         action.inputs.retain(|input| !late.contains(&input.path));
         (action.after, action.late) = (distinct(after), late);
         // A program may be more than one file, as Emscripten's is.
-        let parts = action.outputs.iter().filter(|output| output.kind == OutputKind::File);
-        let parts =
-            parts.map(|output| &output.path).filter(|path| link.import_library.as_ref() != Some(path));
+        let parts = action
+            .outputs
+            .iter()
+            .filter(|output| output.kind == OutputKind::File);
+        let parts = parts
+            .map(|output| &output.path)
+            .filter(|path| link.import_library.as_ref() != Some(path));
         self.outcomes[id.0].loads.extend(parts.cloned());
         self.make(id, action);
         // An installation may have to link it again, if it loads a library from anywhere but the system's folders.
         let may_load_more = !run_dirs.is_empty() || !link.flags.is_empty();
-        self.links.extend(may_load_more.then_some((id, (link, run_dirs))));
+        self.links
+            .extend(may_load_more.then_some((id, (link, run_dirs))));
         for (name, to) in links {
-            let mut action =
-                self.action(id, ActionKind::Symlink, Work::Symlink(to.as_str().into()), home.join(name));
+            let mut action = self.action(
+                id,
+                ActionKind::Symlink,
+                Work::Symlink(to.as_str().into()),
+                home.join(name),
+            );
             action.outputs[0].kind = OutputKind::Symlink;
             action.after.push(home.join(to));
             self.make(id, action);

@@ -15,20 +15,32 @@ pub(super) type LinkFlag<'a> = (&'a Item, OsString);
 
 impl<'a> Lowering<'a> {
     /// The link flags of `id` that `wanted` accepts.
-    fn link_flags(&self, id: NodeId, wanted: impl Fn(&Item) -> bool) -> Result<Vec<LinkFlag<'a>>, Problem> {
-        let items =
-            self.graph[id].items.iter().filter(|item| item.entry.key == Key::LinkFlags && wanted(item));
-        items.map(|item| Ok((item, self.layout.render(&item.value, PathBase::Root)?))).collect()
+    fn link_flags(
+        &self,
+        id: NodeId,
+        wanted: impl Fn(&Item) -> bool,
+    ) -> Result<Vec<LinkFlag<'a>>, Problem> {
+        let items = self.graph[id]
+            .items
+            .iter()
+            .filter(|item| item.entry.key == Key::LinkFlags && wanted(item));
+        items
+            .map(|item| Ok((item, self.layout.render(&item.value, PathBase::Root)?)))
+            .collect()
     }
 
     /// Returns the link flags that a library passes to its users. A static library also passes on those private flags
     /// without which its code cannot be linked.
     pub(super) fn link_flags_of_users(&self, id: NodeId) -> Result<Vec<LinkFlag<'a>>, Problem> {
-        let flags = self.link_flags(id, |item| self.graph.is_open(id) || item.entry.reach.is_offered())?;
+        let flags = self.link_flags(id, |item| {
+            self.graph.is_open(id) || item.entry.reach.is_offered()
+        })?;
         if self.graph[id].kind != Kind::Static {
             return Ok(flags);
         }
-        let private = flags.iter().filter(|(item, _)| !item.entry.reach.is_offered());
+        let private = flags
+            .iter()
+            .filter(|(item, _)| !item.entry.reach.is_offered());
         let private: Vec<_> = private.map(|(_, word)| word.clone()).collect();
         if private.is_empty() {
             return Ok(flags);
@@ -45,7 +57,9 @@ impl<'a> Lowering<'a> {
     pub(super) fn is_always_static(&self, id: NodeId) -> Result<bool, Problem> {
         let node = &self.graph[id];
         if node.prebuilt.is_some()
-            || node.item(Key::Kind).is_some_and(|kind| kind.entry.text.value == "static")
+            || node
+                .item(Key::Kind)
+                .is_some_and(|kind| kind.entry.text.value == "static")
         {
             return Ok(true);
         }
@@ -65,20 +79,32 @@ impl<'a> Lowering<'a> {
         }
         let passed = self.link_flags_of_users(id)?;
         let is_unused = |item: &Item| passed.iter().all(|(other, _)| !std::ptr::eq(*other, item));
-        let unused = self.link_flags(id, |item| item.origin != Origin::Defaults && is_unused(item))?;
+        let unused = self.link_flags(id, |item| {
+            item.origin != Origin::Defaults && is_unused(item)
+        })?;
         if let Some((item, word)) = unused.first() {
-            let cause = format!("`{}` has no effect, since a static library is not linked", word.display());
+            let cause = format!(
+                "`{}` has no effect, since a static library is not linked",
+                word.display()
+            );
             let hint = "for the link of its users, move it to `interface.link-flags`";
-            self.warnings.push(Problem::new(cause).at(item.place()).hint(hint));
+            self.warnings
+                .push(Problem::new(cause).at(item.place()).hint(hint));
         }
         Ok(())
     }
 
     /// Adds the default flags, then those of `used`, then the target's own. An entry that is reached by several routes
     /// is added once.
-    pub(super) fn add_flags(&self, line: &mut LinkLine, id: NodeId, used: &[NodeId]) -> Result<(), Stop> {
+    pub(super) fn add_flags(
+        &self,
+        line: &mut LinkLine,
+        id: NodeId,
+        used: &[NodeId],
+    ) -> Result<(), Stop> {
         let is_default = |item: &Item| item.origin == Origin::Defaults;
-        let mut flags = self.link_flags(id, |item| item.entry.reach.is_own() && is_default(item))?;
+        let mut flags =
+            self.link_flags(id, |item| item.entry.reach.is_own() && is_default(item))?;
         let takes_defaults = self.graph[id].flag(Key::Defaults) != Some(false);
         for &library in used {
             let offered = self.link_flags_of_users(library)?.into_iter();
@@ -117,7 +143,10 @@ impl<'a> Lowering<'a> {
     pub(super) fn takes_whole(&self, flags: &[OsString], id: NodeId) -> Result<bool, Problem> {
         let file = self.layout.file(id)?;
         let name = file.file_name().unwrap_or_default().to_string_lossy();
-        let short = format!("-l{}", name.trim_start_matches("lib").trim_end_matches(".a"));
+        let short = format!(
+            "-l{}",
+            name.trim_start_matches("lib").trim_end_matches(".a")
+        );
         let (mut is_whole, mut is_next) = (false, false);
         for flag in flags {
             for word in flag.to_string_lossy().split(',') {

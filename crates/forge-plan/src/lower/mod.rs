@@ -94,7 +94,9 @@ impl<'a> Lowering<'a> {
             paths,
             configs,
             layout: Layout { graph, configs },
-            actions: Vec::with_capacity(graph.nodes.iter().map(|node| node.sources.len() + 1).sum()),
+            actions: Vec::with_capacity(
+                graph.nodes.iter().map(|node| node.sources.len() + 1).sum(),
+            ),
             gaps: Vec::new(),
             warnings: Vec::new(),
             outcomes: vec![Outcome::default(); count],
@@ -111,7 +113,13 @@ impl<'a> Lowering<'a> {
         this.precompile_headers();
         for id in graph.ids() {
             if let Err(stop) = this.combine(id) {
-                this.gap(id, this.layout.file(id).unwrap_or_else(|_| this.layout.objects(id)), stop);
+                this.gap(
+                    id,
+                    this.layout
+                        .file(id)
+                        .unwrap_or_else(|_| this.layout.objects(id)),
+                    stop,
+                );
             }
         }
         for id in graph.ids().filter(|&id| graph[id].kind == Kind::Program) {
@@ -144,7 +152,10 @@ impl<'a> Lowering<'a> {
     }
 
     fn step(&self, id: NodeId, step: Step) -> Action {
-        step.into_action(self.graph[id].label.clone(), self.configs.folder(self.graph[id].config).clone())
+        step.into_action(
+            self.graph[id].label.clone(),
+            self.configs.folder(self.graph[id].config).clone(),
+        )
     }
 
     /// Adds an action that is part of building `id`.
@@ -155,7 +166,11 @@ impl<'a> Lowering<'a> {
 
     /// Adds an action unless another target has added the same.
     fn share(&mut self, action: Action) {
-        if self.shared.get(action.id()).is_none_or(|&index| self.actions[index].work != action.work) {
+        if self
+            .shared
+            .get(action.id())
+            .is_none_or(|&index| self.actions[index].work != action.work)
+        {
             self.shared.insert(action.id().clone(), self.actions.len());
             self.actions.push(action);
         }
@@ -164,8 +179,12 @@ impl<'a> Lowering<'a> {
     /// Copies a file that `id` needs when it runs.
     fn copy(&mut self, id: NodeId, from: &FilePath, to: &FilePath) {
         if from != to {
-            let mut action =
-                self.action(id, ActionKind::Copy, Work::Copy(vec![(from.clone(), to.clone())]), to.clone());
+            let mut action = self.action(
+                id,
+                ActionKind::Copy,
+                Work::Copy(vec![(from.clone(), to.clone())]),
+                to.clone(),
+            );
             action.inputs.push(from.clone().into());
             self.share(action);
             self.outcomes[id.0].made.push(to.clone());
@@ -176,21 +195,34 @@ impl<'a> Lowering<'a> {
     /// Returns `Stop::Waits` until all the sources of `targets` are known.
     fn await_sources(&self, targets: impl IntoIterator<Item = NodeId>) -> Result<(), Stop> {
         let generators = targets.into_iter().flat_map(|id| &self.graph[id].awaits);
-        let waits: Vec<FilePath> = generators.map(|&generator| self.graph[generator].out()).collect();
-        if waits.is_empty() { Ok(()) } else { Err(Stop::Waits(waits)) }
+        let waits: Vec<FilePath> = generators
+            .map(|&generator| self.graph[generator].out())
+            .collect();
+        if waits.is_empty() {
+            Ok(())
+        } else {
+            Err(Stop::Waits(waits))
+        }
     }
 
     /// Returns `Stop::Waits` until the generator has run, if there is one.
     fn wait_for(&self, generator: Option<NodeId>) -> Result<(), Stop> {
         match generator {
-            Some(id) if !self.paths.is_readable(generator) => Err(Stop::Waits(vec![self.graph[id].out()])),
+            Some(id) if !self.paths.is_readable(generator) => {
+                Err(Stop::Waits(vec![self.graph[id].out()]))
+            }
             _ => Ok(()),
         }
     }
 }
 
 /// Drops each item that equals an earlier one.
-pub(crate) fn distinct<T: Clone + Eq + std::hash::Hash>(items: impl IntoIterator<Item = T>) -> Vec<T> {
+pub(crate) fn distinct<T: Clone + Eq + std::hash::Hash>(
+    items: impl IntoIterator<Item = T>,
+) -> Vec<T> {
     let mut seen = foldhash::HashSet::default();
-    items.into_iter().filter(|item| seen.insert(item.clone())).collect()
+    items
+        .into_iter()
+        .filter(|item| seen.insert(item.clone()))
+        .collect()
 }

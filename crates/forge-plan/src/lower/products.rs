@@ -26,17 +26,23 @@ impl Lowering<'_> {
             }
             [Piece::Text(name)] if !name.contains('/') => match find_program(files.world, name) {
                 Some(path) => Ok((
-                    path.strip_prefix(files.world.root()).map_or(path.clone(), FilePath::new),
+                    path.strip_prefix(files.world.root())
+                        .map_or(path.clone(), FilePath::new),
                     Vec::new(),
                 )),
-                None => Err(not_on_path(name, files.world.kind(&dir.join(name)) == FileKind::File)),
+                None => Err(not_on_path(
+                    name,
+                    files.world.kind(&dir.join(name)) == FileKind::File,
+                )),
             },
             _ => self.paths.plain(word).and_then(|(path, generator)| {
                 if generator.is_none() && !files.world.is_program(&path) {
                     self.paths.require_file("the program", &path)?;
-                    return Err(Problem::new(format!("`{path}` is not executable")).hint(format!(
-                        "run `chmod +x {path}`, or put its interpreter first: [\"sh\", ...]"
-                    )));
+                    return Err(
+                        Problem::new(format!("`{path}` is not executable")).hint(format!(
+                            "run `chmod +x {path}`, or put its interpreter first: [\"sh\", ...]"
+                        )),
+                    );
                 }
                 Ok((path, Vec::new()))
             }),
@@ -52,29 +58,49 @@ impl Lowering<'_> {
         in_build: bool,
     ) -> Result<(FilePath, Vec<OsString>), Problem> {
         let (node, file) = (&self.graph[target], self.layout.file(target)?);
-        let is_script = || self.paths.files.world.read(&file).is_ok_and(|data| data.starts_with(b"#!"));
+        let is_script = || {
+            self.paths
+                .files
+                .world
+                .read(&file)
+                .is_ok_and(|data| data.starts_with(b"#!"))
+        };
         let mut runner = self.configs.runner(node.config)?;
         if runner.is_empty()
             || (node.prebuilt.is_some()
-                && node.item(Key::Prebuilt).is_some_and(|item| item.nodes().next().is_none())
+                && node
+                    .item(Key::Prebuilt)
+                    .is_some_and(|item| item.nodes().next().is_none())
                 && is_script())
         {
-            if in_build && node.prebuilt.is_none() && !self.configs.platform(node.config)?.is_native() {
+            if in_build
+                && node.prebuilt.is_none()
+                && !self.configs.platform(node.config)?.is_native()
+            {
                 return Err(Problem::new(format!(
                     "`{}` is built for another machine, so it cannot run here",
                     node.label
                 ))
-                .hint(format!("write `${{tool:{}}}` to have it built for this one", node.label)));
+                .hint(format!(
+                    "write `${{tool:{}}}` to have it built for this one",
+                    node.label
+                )));
             }
             return Ok((file, Vec::new()));
         }
         let name = runner.remove(0);
         let missing = || {
-            Problem::new(format!("the toolchain's runner `{}` was not found", name.display()))
-                .hint("install it, or correct `runner`")
+            Problem::new(format!(
+                "the toolchain's runner `{}` was not found",
+                name.display()
+            ))
+            .hint("install it, or correct `runner`")
         };
         runner.push(self.layout.path(&file, from));
-        Ok((find_program(self.paths.files.world, &name).ok_or_else(missing)?, runner))
+        Ok((
+            find_program(self.paths.files.world, &name).ok_or_else(missing)?,
+            runner,
+        ))
     }
 
     pub(crate) fn product(&self, id: NodeId) -> Result<Product, Stop> {
@@ -101,14 +127,19 @@ impl Lowering<'_> {
             && node.prebuilt.is_none()
             && self.configs.runner(node.config)?.is_empty()
             && !self.configs.platform(node.config)?.is_native();
-        let foreign =
-            is_foreign.then(|| self.configs.platform(node.config).map(|platform| platform.triple.clone()));
+        let foreign = is_foreign.then(|| {
+            self.configs
+                .platform(node.config)
+                .map(|platform| platform.triple.clone())
+        });
         let mut read = self.to_run(id).0;
         if let (ProductKind::Test, Some(cwd)) = (kind, &cwd) {
             read.push(program);
             read.extend(self.test_data(id, cwd, &argv)?);
         }
-        let seconds = node.text(Key::Timeout).and_then(|text| text.parse::<f64>().ok());
+        let seconds = node
+            .text(Key::Timeout)
+            .and_then(|text| text.parse::<f64>().ok());
         Ok(Product {
             name: node.label.to_string(),
             kind,
@@ -117,7 +148,10 @@ impl Lowering<'_> {
             env,
             files: distinct(read),
             timeout_ms: seconds.map(|seconds| (seconds * 1000.0).ceil() as u64),
-            labels: node.own(Key::Labels).map(|item| item.text().to_owned()).collect(),
+            labels: node
+                .own(Key::Labels)
+                .map(|item| item.text().to_owned())
+                .collect(),
             should_fail: node.flag(Key::ShouldFail) == Some(true),
             serial: node.flag(Key::Serial) == Some(true),
             foreign: foreign.transpose()?,
@@ -125,13 +159,19 @@ impl Lowering<'_> {
     }
 
     fn working_folder(&self, id: NodeId) -> Result<FilePath, Problem> {
-        let Some(item) = self.graph[id].item(Key::Cwd) else { return Ok(self.graph[id].dir.clone()) };
+        let Some(item) = self.graph[id].item(Key::Cwd) else {
+            return Ok(self.graph[id].dir.clone());
+        };
         match self.paths.plain(item)? {
             (path, None)
                 if self.paths.files.world.kind(&path) == FileKind::Absent
                     && !path.starts_with(self.configs.folder(self.graph[id].config)) =>
             {
-                Err(self.paths.files.missing("the folder", &path).at(item.place()))
+                Err(self
+                    .paths
+                    .files
+                    .missing("the folder", &path)
+                    .at(item.place()))
             }
             (path, _) => Ok(path),
         }
@@ -139,7 +179,12 @@ impl Lowering<'_> {
 
     /// A test's `data`, the generated files that it is given, and what its arguments name. A folder
     /// stands for all that is in it.
-    fn test_data(&self, id: NodeId, cwd: &FilePath, argv: &[OsString]) -> Result<Vec<FilePath>, Stop> {
+    fn test_data(
+        &self,
+        id: NodeId,
+        cwd: &FilePath,
+        argv: &[OsString],
+    ) -> Result<Vec<FilePath>, Stop> {
         let (node, files, mut data) = (&self.graph[id], self.paths.files, Vec::new());
         for item in node.items.iter() {
             match item.entry.key {
@@ -165,10 +210,21 @@ impl Lowering<'_> {
                 _ => {}
             }
         }
-        let build = self.configs.folder(node.config).folder().unwrap_or_default();
-        for word in argv.iter().skip(1).map(|word| word.as_bytes()).filter(|word| word.len() < 1024) {
+        let build = self
+            .configs
+            .folder(node.config)
+            .folder()
+            .unwrap_or_default();
+        for word in argv
+            .iter()
+            .skip(1)
+            .map(|word| word.as_bytes())
+            .filter(|word| word.len() < 1024)
+        {
             let path = files.join(cwd, OsStr::from_bytes(word));
-            let path = path.strip_prefix(files.world.root()).map_or(path.clone(), FilePath::new);
+            let path = path
+                .strip_prefix(files.world.root())
+                .map_or(path.clone(), FilePath::new);
             if path.starts_with(&build) {
                 continue;
             }
@@ -189,11 +245,15 @@ impl Lowering<'_> {
     /// Where Wine finds the compiler's own DLLs, such as the C++ library's.
     fn wine_path(&self, id: NodeId) -> Result<Option<(String, OsString)>, Problem> {
         let (config, world) = (self.graph[id].config, self.paths.files.world);
-        if self.configs.runner(config)?.is_empty() || self.configs.platform(config)?.os != Os::Windows {
+        if self.configs.runner(config)?.is_empty()
+            || self.configs.platform(config)?.os != Os::Windows
+        {
             return Ok(None);
         }
         let folders = self.configs.search_paths(config)?.libraries;
-        let folders = folders.iter().map(|folder| self.paths.files.real(folder).into_os_string());
+        let folders = folders
+            .iter()
+            .map(|folder| self.paths.files.real(folder).into_os_string());
         let all: Vec<OsString> = distinct(world.env("WINEPATH").into_iter().chain(folders));
         Ok(Some(("WINEPATH".to_owned(), all.join(OsStr::new(";")))))
     }
@@ -202,11 +262,14 @@ impl Lowering<'_> {
 fn not_on_path(name: &str, is_here: bool) -> Problem {
     let problem = Problem::new(format!("the program `{name}` is not on PATH"));
     match name.split_whitespace().collect::<Vec<_>>() {
-        _ if is_here => problem.hint(format!("for the file beside the manifest, write `./{name}`")),
-        words if words.len() > 1 => {
-            problem.hint(format!("no shell splits a command: write {words:?}, or [\"sh\", \"-c\", \"...\"]"))
-        }
-        _ => problem
-            .hint(format!("install it; for a program that this project builds, write `${{tool:{name}}}`")),
+        _ if is_here => problem.hint(format!(
+            "for the file beside the manifest, write `./{name}`"
+        )),
+        words if words.len() > 1 => problem.hint(format!(
+            "no shell splits a command: write {words:?}, or [\"sh\", \"-c\", \"...\"]"
+        )),
+        _ => problem.hint(format!(
+            "install it; for a program that this project builds, write `${{tool:{name}}}`"
+        )),
     }
 }

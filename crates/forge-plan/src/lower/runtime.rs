@@ -4,7 +4,8 @@ use std::ffi::OsString;
 use std::path::Component;
 
 use forge_base::{
-    Action, ActionKind, FileKind, FilePath, FolderInput, FolderMember, GlobBounds, OutputKind, Problem, Work,
+    Action, ActionKind, FileKind, FilePath, FolderInput, FolderMember, GlobBounds, OutputKind,
+    Problem, Work,
 };
 use forge_graph::{Item, Kind, NodeId, Piece};
 use forge_manifest::{Key, Pattern, Wanted};
@@ -74,17 +75,26 @@ impl Lowering<'_> {
             return Ok(NamedFiles::File(pattern.base));
         }
         self.wait_for(generator)?;
-        let (world, placed) = (self.paths.files.world, |problem: Problem| problem.at(item.place()));
+        let (world, placed) = (self.paths.files.world, |problem: Problem| {
+            problem.at(item.place())
+        });
         // A name such as `[id]` is taken literally if the generator has made such a file or folder.
-        if generator.is_some() && !pattern.is_plain() && world.kind(&pattern.written()) != FileKind::Absent {
+        if generator.is_some()
+            && !pattern.is_plain()
+            && world.kind(&pattern.written()) != FileKind::Absent
+        {
             pattern = Pattern::plain(pattern.written());
         }
         if !pattern.is_plain() {
-            let matches = pattern.find(self.paths.files, Wanted::Files).map_err(placed)?;
+            let matches = pattern
+                .find(self.paths.files, Wanted::Files)
+                .map_err(placed)?;
             return Ok(NamedFiles::Glob { pattern, matches });
         }
         if world.kind(&pattern.base) != FileKind::Folder {
-            self.paths.require_file("the file", &pattern.base).map_err(placed)?;
+            self.paths
+                .require_file("the file", &pattern.base)
+                .map_err(placed)?;
             return Ok(NamedFiles::File(pattern.base));
         }
         Ok(NamedFiles::Folder {
@@ -96,13 +106,19 @@ impl Lowering<'_> {
     /// Whether the generator is known, before it has run, to produce the file `path`.
     fn makes_file(&self, generator: NodeId, path: &FilePath) -> bool {
         let node = &self.graph[generator];
-        let names_it = |item: &Item| self.inside(generator, item).is_ok_and(|named| named == *path);
+        let names_it = |item: &Item| {
+            self.inside(generator, item)
+                .is_ok_and(|named| named == *path)
+        };
         *path != node.out()
             && (node.is_on_link()
                 || node.item(Key::Template).is_some()
                     && path.folder() == Some(node.out())
                     && node.item(Key::Output).is_none()
-                || node.own(Key::Stdout).chain(node.own(Key::Output)).any(names_it))
+                || node
+                    .own(Key::Stdout)
+                    .chain(node.own(Key::Output))
+                    .any(names_it))
     }
 
     /// The files that `item` names, and the empty folders and symlinks of a folder. With
@@ -119,7 +135,10 @@ impl Lowering<'_> {
             NamedFiles::Glob { pattern, matches } => {
                 (pattern.base, matches.into_iter().map(as_file).collect())
             }
-            NamedFiles::Folder { folder, is_generators } => {
+            NamedFiles::Folder {
+                folder,
+                is_generators,
+            } => {
                 let mut found = copied_members(&folder, keep_links);
                 let mut top = folder.path;
                 if keep_folder && !is_generators && top.file_name().is_some() {
@@ -136,36 +155,70 @@ impl Lowering<'_> {
             if below.is_absolute() || below.iter().any(|part| part == "..") {
                 below = below.file_name().unwrap_or_default().as_ref();
             }
-            Listed { below: FilePath::new(below), path }
+            Listed {
+                below: FilePath::new(below),
+                path,
+            }
         };
-        Ok(found.into_iter().map(|(path, copied)| (listed(path), copied)).collect())
+        Ok(found
+            .into_iter()
+            .map(|(path, copied)| (listed(path), copied))
+            .collect())
     }
 
     /// A generator's folder with all that is in it, once it has run.
     pub(super) fn tree(&self, generator: NodeId) -> Result<FolderInput, Stop> {
         self.wait_for(Some(generator))?;
-        Ok(FolderInput::whole(self.paths.files.world, &self.graph[generator].out())?)
+        Ok(FolderInput::whole(
+            self.paths.files.world,
+            &self.graph[generator].out(),
+        )?)
     }
 
     /// The files that `pattern` may match, in a form that the scheduler can list again.
     pub(super) fn glob_input(&self, pattern: &Pattern) -> Result<FolderInput, Problem> {
         let written = pattern.written();
-        let glob = written.strip_prefix(&pattern.base).unwrap_or(&written).to_string_lossy();
-        let suffix = glob.rsplit(['*', '?', ']', '}', '/']).next().unwrap_or_default().to_owned();
-        let depth = if glob.contains("**") { usize::MAX } else { glob.matches('/').count() };
-        FolderInput::within(self.paths.files.world, &pattern.base, GlobBounds { suffix, depth })
+        let glob = written
+            .strip_prefix(&pattern.base)
+            .unwrap_or(&written)
+            .to_string_lossy();
+        let suffix = glob
+            .rsplit(['*', '?', ']', '}', '/'])
+            .next()
+            .unwrap_or_default()
+            .to_owned();
+        let depth = if glob.contains("**") {
+            usize::MAX
+        } else {
+            glob.matches('/').count()
+        };
+        FolderInput::within(
+            self.paths.files.world,
+            &pattern.base,
+            GlobBounds { suffix, depth },
+        )
     }
 
     /// The action that makes `to` a copy of `from`.
-    pub(super) fn copy_action(&self, id: NodeId, from: &FilePath, copied: &Copied, to: FilePath) -> Action {
+    pub(super) fn copy_action(
+        &self,
+        id: NodeId,
+        from: &FilePath,
+        copied: &Copied,
+        to: FilePath,
+    ) -> Action {
         let (kind, work, output) = match copied {
-            Copied::File => {
-                (ActionKind::Copy, Work::Copy(vec![(from.clone(), to.clone())]), OutputKind::File)
-            }
+            Copied::File => (
+                ActionKind::Copy,
+                Work::Copy(vec![(from.clone(), to.clone())]),
+                OutputKind::File,
+            ),
             Copied::EmptyFolder => (ActionKind::Copy, Work::Copy(Vec::new()), OutputKind::Folder),
-            Copied::Link(target) => {
-                (ActionKind::Symlink, Work::Symlink(FilePath::new(target)), OutputKind::Symlink)
-            }
+            Copied::Link(target) => (
+                ActionKind::Symlink,
+                Work::Symlink(FilePath::new(target)),
+                OutputKind::Symlink,
+            ),
         };
         let mut action = self.action(id, kind, work, to);
         action.outputs[0].kind = output;
@@ -177,15 +230,17 @@ impl Lowering<'_> {
 
     pub(super) fn runtime_files(&mut self, id: NodeId) -> Result<(), Stop> {
         let (graph, folder) = (self.graph, self.graph[id].home.join("bin"));
-        let is_windows =
-            graph[id].prebuilt.is_none() && self.configs.platform(graph[id].config)?.os == Os::Windows;
+        let is_windows = graph[id].prebuilt.is_none()
+            && self.configs.platform(graph[id].config)?.os == Os::Windows;
         for used in graph.at_run_time(id) {
             let node = &graph[used];
             if node.config != graph[id].config || (used != id && node.kind == Kind::Program) {
                 continue;
             }
             for item in node.own(Key::RuntimeFiles) {
-                for (Listed { path, below }, copied) in self.list_whole(item, true, KeepLinks::Dangling)? {
+                for (Listed { path, below }, copied) in
+                    self.list_whole(item, true, KeepLinks::Dangling)?
+                {
                     let to = folder.join(below);
                     if copied == Copied::File {
                         self.copy(id, &path, &to);
@@ -198,7 +253,11 @@ impl Lowering<'_> {
             }
             if is_windows && node.kind == Kind::Shared {
                 let file = self.layout.file(used)?;
-                self.copy(id, &file, &folder.join(file.file_name().unwrap_or_default()));
+                self.copy(
+                    id,
+                    &file,
+                    &folder.join(file.file_name().unwrap_or_default()),
+                );
             }
         }
         Ok(())
@@ -219,11 +278,23 @@ impl Lowering<'_> {
 
     /// What running the program of `id` reads, and the actions that must be done first.
     pub(super) fn to_run(&self, id: NodeId) -> (Vec<FilePath>, Vec<FilePath>) {
-        let binaries =
-            self.graph.at_run_time(id).into_iter().filter(|&used| self.graph[used].kind.is_binary());
+        let binaries = self
+            .graph
+            .at_run_time(id)
+            .into_iter()
+            .filter(|&used| self.graph[used].kind.is_binary());
         let outcomes: Vec<_> = binaries.map(|used| &self.outcomes[used.0]).collect();
-        let loads = outcomes.iter().flat_map(|outcome| outcome.loads.clone()).collect();
-        (loads, outcomes.iter().flat_map(|outcome| outcome.made.clone()).collect())
+        let loads = outcomes
+            .iter()
+            .flat_map(|outcome| outcome.loads.clone())
+            .collect();
+        (
+            loads,
+            outcomes
+                .iter()
+                .flat_map(|outcome| outcome.made.clone())
+                .collect(),
+        )
     }
 }
 
@@ -237,8 +308,8 @@ fn copied_members(folder: &FolderInput, keep_links: KeepLinks) -> Vec<(FilePath,
             Some((last, Copied::EmptyFolder)) if member.path.starts_with(last) => _ = found.pop(),
             _ => {}
         }
-        let stays_a_link =
-            member.kind == FileKind::Link || keep_links == KeepLinks::Inner && is_inner_link(folder, member);
+        let stays_a_link = member.kind == FileKind::Link
+            || keep_links == KeepLinks::Inner && is_inner_link(folder, member);
         let copied = match (&member.link, member.kind) {
             (Some(target), _) if stays_a_link => Copied::Link(target.clone()),
             (_, FileKind::File) => Copied::File,
@@ -253,8 +324,13 @@ fn copied_members(folder: &FolderInput, keep_links: KeepLinks) -> Vec<(FilePath,
 
 /// Whether `member` is a symlink whose target never climbs out of `folder`.
 fn is_inner_link(folder: &FolderInput, member: &FolderMember) -> bool {
-    let Some(target) = &member.link else { return false };
-    let below = member.path.strip_prefix(&folder.path).unwrap_or(&member.path);
+    let Some(target) = &member.link else {
+        return false;
+    };
+    let below = member
+        .path
+        .strip_prefix(&folder.path)
+        .unwrap_or(&member.path);
     let mut depth = below.iter().count() - 1;
     for part in std::path::Path::new(target).components() {
         match part {

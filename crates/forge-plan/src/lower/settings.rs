@@ -12,7 +12,13 @@ use super::layout::nested;
 use super::{Lowering, PathBase, Stop, distinct};
 use crate::setup::{flag_keys, spell};
 
-const FLAG_KEYS: [Key; 5] = [Key::Defines, Key::Flags, Key::CFlags, Key::CxxFlags, Key::AsmFlags];
+const FLAG_KEYS: [Key; 5] = [
+    Key::Defines,
+    Key::Flags,
+    Key::CFlags,
+    Key::CxxFlags,
+    Key::AsmFlags,
+];
 
 #[derive(Clone, Default)]
 pub(super) struct Usage<'a> {
@@ -30,13 +36,18 @@ pub(super) struct Usage<'a> {
 impl<'a> Lowering<'a> {
     pub(super) fn usage(&mut self, id: NodeId) -> Result<Usage<'a>, Stop> {
         let graph = self.graph;
-        let own = graph[id].items.iter().filter(|item| item.entry.reach.is_own() && item.only.is_none());
-        let (defaults, own): (Vec<&Item>, Vec<&Item>) = own.partition(|item| item.origin == Origin::Defaults);
+        let own = graph[id]
+            .items
+            .iter()
+            .filter(|item| item.entry.reach.is_own() && item.only.is_none());
+        let (defaults, own): (Vec<&Item>, Vec<&Item>) =
+            own.partition(|item| item.origin == Origin::Defaults);
         let (defaults, mut all) = (self.gather(id, &defaults)?, self.gather(id, &own)?);
         let own_flags = std::mem::take(&mut all.flags);
         let mut add = |more: &Usage<'a>| {
             all.include_dirs.extend_from_slice(&more.include_dirs);
-            all.system_include_dirs.extend_from_slice(&more.system_include_dirs);
+            all.system_include_dirs
+                .extend_from_slice(&more.system_include_dirs);
             all.after.extend_from_slice(&more.after);
             all.flags.extend_from_slice(&more.flags);
             all.standards.extend_from_slice(&more.standards);
@@ -61,12 +72,21 @@ impl<'a> Lowering<'a> {
             return known.clone();
         }
         let node = &self.graph[id];
-        let items: Vec<&Item> = node.items.iter().filter(|item| item.entry.reach.is_offered()).collect();
+        let items: Vec<&Item> = node
+            .items
+            .iter()
+            .filter(|item| item.entry.reach.is_offered())
+            .collect();
         let offer = self.gather(id, &items).map(|mut offer| {
-            offer.standards = node.offered(Key::CStd).chain(node.offered(Key::CxxStd)).collect();
+            offer.standards = node
+                .offered(Key::CStd)
+                .chain(node.offered(Key::CxxStd))
+                .collect();
             offer.threads = node.kind == Kind::Threads;
             if node.kind == Kind::Generator && !node.is_on_link() {
-                offer.include_dirs.extend((!node.is_in_place()).then(|| node.out()));
+                offer
+                    .include_dirs
+                    .extend((!node.is_in_place()).then(|| node.out()));
                 offer.after.push(node.out());
             }
             Rc::new(offer)
@@ -77,7 +97,9 @@ impl<'a> Lowering<'a> {
     fn gather(&mut self, id: NodeId, items: &[&'a Item]) -> Result<Usage<'a>, Stop> {
         let mut usage = Usage::default();
         for key in FLAG_KEYS {
-            usage.flags.extend(items.iter().filter(|item| item.entry.key == key));
+            usage
+                .flags
+                .extend(items.iter().filter(|item| item.entry.key == key));
         }
         for item in items {
             match item.entry.key {
@@ -98,11 +120,15 @@ impl<'a> Lowering<'a> {
 
     /// The flags in a response file are read when the command is planned, so it must exist by then.
     pub(super) fn wait_for_response_file(&self, item: &Item) -> Result<(), Stop> {
-        let is_response = |pair: &&[Piece]| matches!(&pair[0], Piece::Text(text) if text.ends_with('@'));
-        item.value.windows(2).filter(is_response).try_for_each(|pair| match pair[1] {
-            Piece::Out(generator) => self.wait_for(Some(generator)),
-            _ => Ok(()),
-        })
+        let is_response =
+            |pair: &&[Piece]| matches!(&pair[0], Piece::Text(text) if text.ends_with('@'));
+        item.value
+            .windows(2)
+            .filter(is_response)
+            .try_for_each(|pair| match pair[1] {
+                Piece::Out(generator) => self.wait_for(Some(generator)),
+                _ => Ok(()),
+            })
     }
 
     /// Returns the files that a compile of `id` must wait for because `item` names them. A define may name a file that
@@ -123,8 +149,10 @@ impl<'a> Lowering<'a> {
         if found.pattern.is_plain() && found.generator.is_none() {
             match files.world.kind(base) {
                 FileKind::File => {
-                    let problem =
-                        Problem::new(format!("`{}` takes folders, and `{base}` is a file", item.entry.key));
+                    let problem = Problem::new(format!(
+                        "`{}` takes folders, and `{base}` is a file",
+                        item.entry.key
+                    ));
                     return Err(problem
                         .at(item.place())
                         .hint(format!(
@@ -135,7 +163,10 @@ impl<'a> Lowering<'a> {
                 }
                 FileKind::Absent if base.is_relative() => {
                     let problem = files.missing("the folder", base).at(item.place());
-                    let is_misspelt = problem.hints.iter().any(|hint| hint.contains("Letter case"));
+                    let is_misspelt = problem
+                        .hints
+                        .iter()
+                        .any(|hint| hint.contains("Letter case"));
                     self.warnings.extend(is_misspelt.then_some(problem));
                 }
                 _ => {}
@@ -153,15 +184,25 @@ impl<'a> Lowering<'a> {
         let refuse = |cause: String| Stop::Failed(Problem::new(cause).at(item.place()));
         let (name, found) = (item.name(), self.folders(item)?);
         if name.split('/').any(|part| matches!(part, "" | "." | "..")) {
-            return Err(refuse(format!("`{name}` cannot be the name of an include folder")));
+            return Err(refuse(format!(
+                "`{name}` cannot be the name of an include folder"
+            )));
         }
         let target = match &found[..] {
             [only]
-                if item.nodes().next().is_some() || self.paths.files.world.kind(only) == FileKind::Folder =>
+                if item.nodes().next().is_some()
+                    || self.paths.files.world.kind(only) == FileKind::Folder =>
             {
                 only
             }
-            [only] => return Err(self.paths.files.missing("the folder", only).at(item.place()).into()),
+            [only] => {
+                return Err(self
+                    .paths
+                    .files
+                    .missing("the folder", only)
+                    .at(item.place())
+                    .into());
+            }
             [] => return Err(refuse(format!("no folder matches the alias `{name}`"))),
             [first, second, ..] => {
                 return Err(refuse(format!(
@@ -170,10 +211,22 @@ impl<'a> Lowering<'a> {
             }
         };
         let aliases = self.configs.folder(self.graph[id].config).join("aliases");
-        let folder = nested(&aliases, target, &format!("/@as-{}", name.replace('/', "@")));
+        let folder = nested(
+            &aliases,
+            target,
+            &format!("/@as-{}", name.replace('/', "@")),
+        );
         let link = folder.join(name);
-        let points_to = self.paths.files.relative(target, &link.folder().unwrap_or_default());
-        let mut action = self.action(id, ActionKind::Symlink, Work::Symlink(points_to), link.clone());
+        let points_to = self
+            .paths
+            .files
+            .relative(target, &link.folder().unwrap_or_default());
+        let mut action = self.action(
+            id,
+            ActionKind::Symlink,
+            Work::Symlink(points_to),
+            link.clone(),
+        );
         action.outputs[0].kind = OutputKind::Symlink;
         self.share(action);
         Ok((folder, link))
@@ -217,11 +270,17 @@ impl<'a> Lowering<'a> {
             own.retain(|item| item.origin != Origin::Defaults);
         }
         own.sort_by_key(|item| item.entry.reach.is_offered());
-        let asked = own.iter().chain(usage.standards.iter().filter(|item| item.entry.key == key));
-        let standards = asked.map(|item| parse(item)).collect::<Result<Vec<_>, _>>()?;
+        let asked = own
+            .iter()
+            .chain(usage.standards.iter().filter(|item| item.entry.key == key));
+        let standards = asked
+            .map(|item| parse(item))
+            .collect::<Result<Vec<_>, _>>()?;
         if own.is_empty() && !standards.is_empty() {
-            let usual =
-                Standard::parse(language, usual_standard(self.configs.identity(node.config)?, language))?;
+            let usual = Standard::parse(
+                language,
+                usual_standard(self.configs.identity(node.config)?, language),
+            )?;
             return Ok(Some(standards.into_iter().fold(usual, Standard::raised_to))
                 .filter(|raised| *raised != usual));
         }
@@ -242,7 +301,11 @@ fn usual_standard(compiler: &Identity, language: Language) -> &'static str {
 }
 
 fn parse(item: &Item) -> Result<Standard, Problem> {
-    let language = if item.entry.key == Key::CStd { Language::C } else { Language::Cxx };
+    let language = if item.entry.key == Key::CStd {
+        Language::C
+    } else {
+        Language::Cxx
+    };
     Standard::parse(language, item.text()).map_err(|problem| problem.at(item.place()))
 }
 

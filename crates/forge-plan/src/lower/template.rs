@@ -13,7 +13,12 @@ pub(super) fn expand(template: &[u8], at_only: bool, lookup: Lookup<'_>) -> Vec<
         let text = line.strip_suffix(b"\n").unwrap_or(line);
         let text = text.strip_suffix(b"\r").unwrap_or(text);
         let defined = directive(text, lookup);
-        substitute(defined.as_deref().unwrap_or(text), at_only, lookup, &mut out);
+        substitute(
+            defined.as_deref().unwrap_or(text),
+            at_only,
+            lookup,
+            &mut out,
+        );
         out.push(b'\n');
     }
     out
@@ -22,7 +27,11 @@ pub(super) fn expand(template: &[u8], at_only: bool, lookup: Lookup<'_>) -> Vec<
 /// The name in each `#undef NAME`, which is how a template for autoconf marks what to fill in.
 pub(super) fn undefined_names(template: &[u8]) -> impl Iterator<Item = &str> {
     template.split(|&b| b == b'\n').filter_map(|line| {
-        let name = line.trim_ascii_start().strip_prefix(b"#")?.trim_ascii_start().strip_prefix(b"undef")?;
+        let name = line
+            .trim_ascii_start()
+            .strip_prefix(b"#")?
+            .trim_ascii_start()
+            .strip_prefix(b"undef")?;
         str::from_utf8(name).ok()?.split_whitespace().next()
     })
 }
@@ -37,8 +46,9 @@ pub(super) fn warning(
     is_filled: bool,
 ) -> Option<Problem> {
     if let Some(name) = unfilled {
-        let problem =
-            Problem::new(format!("`#undef {name}` in {source} is copied as it is, and not filled in"));
+        let problem = Problem::new(format!(
+            "`#undef {name}` in {source} is copied as it is, and not filled in"
+        ));
         return Some(problem.hint(format!(
             "write `#cmakedefine {name} 1` for a check, or `#define {name} @{name}@` for a value"
         )));
@@ -63,12 +73,17 @@ fn directive(line: &[u8], lookup: Lookup<'_>) -> Option<Vec<u8>> {
             .then(|| (&line[..line.len() - rest.len()], word, tail))
     })?;
     let name = tail.trim_ascii_start();
-    let name = &name[..name.iter().take_while(|&&b| b.is_ascii_alphanumeric() || b == b'_').count()];
+    let name = &name[..name
+        .iter()
+        .take_while(|&&b| b.is_ascii_alphanumeric() || b == b'_')
+        .count()];
     let name = str::from_utf8(name).ok()?;
     let value = lookup(name);
     let is_true = value.as_ref().is_some_and(Scalar::is_true);
     Some(match (word, value) {
-        (b"cmakedefine01", _) => [head, b"define", tail, if is_true { b" 1" } else { b" 0" }].concat(),
+        (b"cmakedefine01", _) => {
+            [head, b"define", tail, if is_true { b" 1" } else { b" 0" }].concat()
+        }
         (b"cmakedefine", _) if is_true => [head, b"define", tail].concat(),
         (b"mesondefine", Some(Scalar::Bool(true))) => format!("#define {name}").into(),
         (b"mesondefine", Some(Scalar::Bool(false))) => format!("#undef {name}").into(),
@@ -82,15 +97,22 @@ fn substitute(mut text: &[u8], at_only: bool, lookup: Lookup<'_>, out: &mut Vec<
     let mut open: Vec<(usize, &str)> = Vec::new();
     let is_name = |b: &u8| b.is_ascii_alphanumeric() || b"_./+-".contains(b);
     let mut value = |name: &[u8]| {
-        lookup(&String::from_utf8_lossy(name)).map(|value| value.to_string()).unwrap_or_default()
+        lookup(&String::from_utf8_lossy(name))
+            .map(|value| value.to_string())
+            .unwrap_or_default()
     };
     while let [first, rest @ ..] = text {
-        let length = if *first == b'@' { rest.iter().take_while(|b| is_name(b)).count() } else { 0 };
+        let length = if *first == b'@' {
+            rest.iter().take_while(|b| is_name(b)).count()
+        } else {
+            0
+        };
         if length > 0 && rest.get(length) == Some(&b'@') {
             out.extend(value(&rest[..length]).bytes());
             text = &rest[length + 1..];
-        } else if let Some(opener) =
-            ["${", "$ENV{"].into_iter().find(|opener| !at_only && text.starts_with(opener.as_bytes()))
+        } else if let Some(opener) = ["${", "$ENV{"]
+            .into_iter()
+            .find(|opener| !at_only && text.starts_with(opener.as_bytes()))
         {
             open.push((out.len(), opener));
             out.extend(opener.bytes());
@@ -100,8 +122,11 @@ fn substitute(mut text: &[u8], at_only: bool, lookup: Lookup<'_>, out: &mut Vec<
             match open.pop_if(|_| *first == b'}') {
                 Some((start, opener)) if out[start + opener.len()..].iter().all(is_name) => {
                     let written = out.split_off(start);
-                    let name =
-                        if opener == "${" { written[2..].to_vec() } else { [&written[1..], b"}"].concat() };
+                    let name = if opener == "${" {
+                        written[2..].to_vec()
+                    } else {
+                        [&written[1..], b"}"].concat()
+                    };
                     out.extend(value(&name).bytes());
                 }
                 _ => out.push(*first),
@@ -146,7 +171,10 @@ mod tests {
     #[test]
     fn only_whole_references_are_replaced() {
         let template = "a@b.c @V@ ${V} ${A_${YES}} @UNSET@| $ENV{HOME} ${not a name} @ $ }";
-        assert_eq!(filled(template, false), "a@b.c 7 7 7 | 7 ${not a name} @ $ }\n");
+        assert_eq!(
+            filled(template, false),
+            "a@b.c 7 7 7 | 7 ${not a name} @ $ }\n"
+        );
         assert_eq!(filled("@V@ ${V}", true), "7 ${V}\n");
     }
 }

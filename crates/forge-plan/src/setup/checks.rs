@@ -35,8 +35,16 @@ pub(crate) struct Checks(RefCell<BTreeMap<FilePath, RequestedCheck>>);
 
 impl Checks {
     /// Reads the answers of the checks that have run.
-    pub(crate) fn update(&self, world: &dyn World, done: &HashSet<FilePath>) -> Result<(), Problem> {
-        let read = |path: &FilePath| world.read(path).map_err(|error| Problem::io("read", path, &error));
+    pub(crate) fn update(
+        &self,
+        world: &dyn World,
+        done: &HashSet<FilePath>,
+    ) -> Result<(), Problem> {
+        let read = |path: &FilePath| {
+            world
+                .read(path)
+                .map_err(|error| Problem::io("read", path, &error))
+        };
         for (verdict, asked) in self.0.borrow_mut().iter_mut() {
             if asked.answer.is_some() || !asked.result_files(verdict).all(|id| done.contains(id)) {
                 continue;
@@ -44,9 +52,10 @@ impl Checks {
             let mut passed = read(verdict)?.starts_with(b"1");
             if let Some(compiled) = asked.compile_result.as_ref().filter(|_| passed) {
                 let (object, program) = (compiled.with_suffix(".o"), verdict.with_suffix(".exe"));
-                passed = !Check::lacks_symbol(&read(&object)?, &read(&program)?).ok_or_else(|| {
-                    Problem::new(format!("cannot read the symbols of {object} and {program}"))
-                })?;
+                passed =
+                    !Check::lacks_symbol(&read(&object)?, &read(&program)?).ok_or_else(|| {
+                        Problem::new(format!("cannot read the symbols of {object} and {program}"))
+                    })?;
             }
             asked.answer = Some(match (asked.is_size, passed) {
                 (false, _) => Scalar::Bool(passed),
@@ -63,13 +72,19 @@ impl Checks {
     }
 
     pub(crate) fn actions(&self) -> Vec<Action> {
-        self.0.borrow().values().flat_map(|asked| asked.actions.clone()).collect()
+        self.0
+            .borrow()
+            .values()
+            .flat_map(|asked| asked.actions.clone())
+            .collect()
     }
 
     pub(crate) fn unanswered(&self) -> Vec<FilePath> {
         let checks = self.0.borrow();
         let open = checks.iter().filter(|(_, asked)| asked.answer.is_none());
-        open.flat_map(|(id, asked)| asked.result_files(id)).cloned().collect()
+        open.flat_map(|(id, asked)| asked.result_files(id))
+            .cloned()
+            .collect()
     }
 
     pub(super) fn ask(
@@ -79,29 +94,61 @@ impl Checks {
         package: &Package,
         check: &Named,
     ) -> Result<Option<Scalar>, Problem> {
-        let folder = configs.home(config, package).join("checks").join(&check.name.value);
+        let folder = configs
+            .home(config, package)
+            .join("checks")
+            .join(&check.name.value);
         let verdict = folder.join("verdict");
         if let Some(asked) = self.0.borrow().get(&verdict) {
             return Ok(asked.answer.clone());
         }
-        let language = check.table.text(Key::Language).and_then(Language::from_name).unwrap_or(Language::C);
-        let extension = if language == Language::Cxx { "cpp" } else { "c" };
-        let [source, empty] = ["check", "control"].map(|name| folder.join(format!("{name}.{extension}")));
-        let question =
-            describe(configs, config, package, check, Check::new(language, source.clone(), verdict.clone()))?;
+        let language = check
+            .table
+            .text(Key::Language)
+            .and_then(Language::from_name)
+            .unwrap_or(Language::C);
+        let extension = if language == Language::Cxx {
+            "cpp"
+        } else {
+            "c"
+        };
+        let [source, empty] =
+            ["check", "control"].map(|name| folder.join(format!("{name}.{extension}")));
+        let question = describe(
+            configs,
+            config,
+            package,
+            check,
+            Check::new(language, source.clone(), verdict.clone()),
+        )?;
         let tools = configs.tools(config)?;
         let mut control = Check::new(language, empty.clone(), verdict.clone());
-        control.settings.base_flags.clone_from(&question.settings.base_flags);
-        control.link = Some(Link { flags: tools.flags.link(), ..Link::default() });
+        control
+            .settings
+            .base_flags
+            .clone_from(&question.settings.base_flags);
+        control.link = Some(Link {
+            flags: tools.flags.link(),
+            ..Link::default()
+        });
 
-        let (label, home) = (Arc::<str>::from(package.label(&check.name.value)), configs.folder(config));
+        let (label, home) = (
+            Arc::<str>::from(package.label(&check.name.value)),
+            configs.folder(config),
+        );
         let write = |path: FilePath, text: String| {
-            let work = Work::Write { path: path.clone(), contents: text.into_bytes() };
+            let work = Work::Write {
+                path: path.clone(),
+                contents: text.into_bytes(),
+            };
             Action::new(ActionKind::Check, label.clone(), home.clone(), work, path)
         };
         let ask = |question: &Check, control: &Check| {
             Ok::<_, Problem>(
-                tools.toolchain.controlled_check(question, control)?.into_action(label.clone(), home.clone()),
+                tools
+                    .toolchain
+                    .controlled_check(question, control)?
+                    .into_action(label.clone(), home.clone()),
             )
         };
         let mut actions = vec![
@@ -112,16 +159,32 @@ impl Checks {
         let mut compile_result = None;
         if question.link.is_some() && tools.toolchain.links_partially(language)? {
             let verdict = folder.join("compiled");
-            let mut compile =
-                Check { verdict: verdict.clone(), link: None, tested_flags: Vec::new(), ..question };
+            let mut compile = Check {
+                verdict: verdict.clone(),
+                link: None,
+                tested_flags: Vec::new(),
+                ..question
+            };
             compile.settings.flags.push("-fno-lto".into());
-            actions.push(ask(&compile, &Check { verdict: verdict.clone(), ..control })?);
+            actions.push(ask(
+                &compile,
+                &Check {
+                    verdict: verdict.clone(),
+                    ..control
+                },
+            )?);
             compile_result = Some(verdict);
         }
         let is_size = check.table.entry(Key::Sizeof).is_some();
-        self.0
-            .borrow_mut()
-            .insert(verdict, RequestedCheck { actions, is_size, compile_result, answer: None });
+        self.0.borrow_mut().insert(
+            verdict,
+            RequestedCheck {
+                actions,
+                is_size,
+                compile_result,
+                answer: None,
+            },
+        );
         Ok(None)
     }
 }
@@ -144,10 +207,14 @@ fn describe(
     let flags = &mut check.settings.flags;
     // Flags that turn warnings into errors are dropped, so that a profile's warnings cannot change the result.
     let is_warning = |flag: &OsString| {
-        flag.to_str().is_some_and(|flag| flag.starts_with("-Werror") || flag == "-pedantic-errors")
+        flag.to_str()
+            .is_some_and(|flag| flag.starts_with("-Werror") || flag == "-pedantic-errors")
     };
-    check.settings.base_flags =
-        base.compile(check.language).into_iter().filter(|flag| !is_warning(flag)).collect();
+    check.settings.base_flags = base
+        .compile(check.language)
+        .into_iter()
+        .filter(|flag| !is_warning(flag))
+        .collect();
     flags.extend([words(Key::Defines)?, words(Key::Flags)?].concat());
     flags.extend(has(Key::Sizeof).then(|| "-fno-lto".into()));
     flags.extend(has(Key::Symbol).then(|| "-fno-builtin".into()));
@@ -155,26 +222,41 @@ fn describe(
     if has(Key::Symbol) || has(Key::Library) || has(Key::Links) || has(Key::Libs) {
         let mut libraries = Vec::new();
         for entry in table.all(Key::Library).chain(table.all(Key::Libs)) {
-            let name = package.expand(files, &entry.text, false)?.to_string_lossy().into_owned();
+            let name = package
+                .expand(files, &entry.text, false)?
+                .to_string_lossy()
+                .into_owned();
             libraries.push(match crate::lower::names_a_file(&name) {
                 true => Library::Name(format!(":{}", package.path(files, &entry.text)?)),
                 false => Library::Name(name),
             });
         }
         // A file is named as `-l:path`, so that a missing file makes the check fail instead of being a missing input.
-        let by_path =
-            libraries.iter().any(|library| matches!(library, Library::Name(name) if name.starts_with(':')));
-        let link_dirs = if by_path { vec![".".into(), "/".into()] } else { Vec::new() };
+        let by_path = libraries
+            .iter()
+            .any(|library| matches!(library, Library::Name(name) if name.starts_with(':')));
+        let link_dirs = if by_path {
+            vec![".".into(), "/".into()]
+        } else {
+            Vec::new()
+        };
         let for_linker = |flag: &OsString| {
             flag.to_str().is_some_and(|flag| {
-                ["-L", "-l", "-Wl,", "-static"].iter().any(|start| flag.starts_with(start))
+                ["-L", "-l", "-Wl,", "-static"]
+                    .iter()
+                    .any(|start| flag.starts_with(start))
             })
         };
-        let (own, for_compiler): (Vec<_>, Vec<_>) = std::mem::take(flags).into_iter().partition(for_linker);
+        let (own, for_compiler): (Vec<_>, Vec<_>) =
+            std::mem::take(flags).into_iter().partition(for_linker);
         *flags = for_compiler;
-        check.link =
-            Some(Link { libraries, link_dirs, flags: [base.link(), own].concat(), ..Link::default() })
-                .filter(|_| !has(Key::Sizeof));
+        check.link = Some(Link {
+            libraries,
+            link_dirs,
+            flags: [base.link(), own].concat(),
+            ..Link::default()
+        })
+        .filter(|_| !has(Key::Sizeof));
     }
     Ok(check)
 }

@@ -52,8 +52,11 @@ impl<'w> Configs<'w> {
         toolchains: Vec<Named>,
     ) -> Self {
         let config = |prefix: &str, declared: Option<Named>| {
-            let name =
-                if prefix.is_empty() { profiles[0].clone() } else { format!("{prefix}-{}", profiles[0]) };
+            let name = if prefix.is_empty() {
+                profiles[0].clone()
+            } else {
+                format!("{prefix}-{}", profiles[0])
+            };
             let tools = Tools::new(
                 &files,
                 &top,
@@ -61,20 +64,38 @@ impl<'w> Configs<'w> {
                 declared.as_ref().map(|named| (&*top, named)),
                 prefix == HOST && declared.is_none(),
             );
-            Config { folder: build_dir.join(name), declared, tools, machine: OnceCell::new(), tools_of: None }
+            Config {
+                folder: build_dir.join(name),
+                declared,
+                tools,
+                machine: OnceCell::new(),
+                tools_of: None,
+            }
         };
         let mut configs = vec![config("", None), config(HOST, None)];
-        configs.extend(toolchains.into_iter().map(|named| config(&named.name.value.clone(), Some(named))));
+        configs.extend(
+            toolchains
+                .into_iter()
+                .map(|named| config(&named.name.value.clone(), Some(named))),
+        );
         for index in 0..configs.len() {
-            let Config { folder, declared, .. } = &configs[index];
-            let is_replaced = configs[index + 1..].iter().any(|later| later.folder == *folder);
+            let Config {
+                folder, declared, ..
+            } = &configs[index];
+            let is_replaced = configs[index + 1..]
+                .iter()
+                .any(|later| later.folder == *folder);
             if !is_replaced {
-                let mut plain = config(if index == FOR_BUILD.0 { HOST } else { "" }, declared.clone());
+                let mut plain = config(
+                    if index == FOR_BUILD.0 { HOST } else { "" },
+                    declared.clone(),
+                );
                 if let Ok(tools) = &mut plain.tools {
                     tools.flags.remove_instruments();
                     tools.toolchain.remove_instruments();
                 }
-                (plain.folder, plain.tools_of) = (folder.with_suffix(".tools"), Some(ConfigId(index)));
+                (plain.folder, plain.tools_of) =
+                    (folder.with_suffix(".tools"), Some(ConfigId(index)));
                 configs.push(plain);
             }
         }
@@ -97,11 +118,19 @@ impl<'w> Configs<'w> {
 
     /// Adds a configuration for the dependency's toolchain that resolving failed on, and returns whether there was one.
     pub(crate) fn add_wanted_toolchain(&mut self) -> bool {
-        let Some((package, named)) = self.wanted.take() else { return false };
+        let Some((package, named)) = self.wanted.take() else {
+            return false;
+        };
         let build_dir = self.folder(UNNAMED).folder().unwrap_or_default();
         self.configs.push(Config {
             folder: build_dir.join(format!("{}-{}", named.name.value, self.profiles[0])),
-            tools: Tools::new(&self.files, &self.top, &self.profiles, Some((&package, &named)), false),
+            tools: Tools::new(
+                &self.files,
+                &self.top,
+                &self.profiles,
+                Some((&package, &named)),
+                false,
+            ),
             declared: Some(named),
             machine: OnceCell::new(),
             tools_of: None,
@@ -115,9 +144,12 @@ impl<'w> Configs<'w> {
 
     pub(crate) fn ids(&self) -> impl Iterator<Item = ConfigId> {
         // A toolchain that the user calls `host` takes the folder of the built-in one.
-        let is_replaced =
-            self.configs[FOR_BUILD.0 + 1..].iter().any(|config| config.folder == *self.folder(FOR_BUILD));
-        (0..self.configs.len()).map(ConfigId).filter(move |&id| id != FOR_BUILD || !is_replaced)
+        let is_replaced = self.configs[FOR_BUILD.0 + 1..]
+            .iter()
+            .any(|config| config.folder == *self.folder(FOR_BUILD));
+        (0..self.configs.len())
+            .map(ConfigId)
+            .filter(move |&id| id != FOR_BUILD || !is_replaced)
     }
 
     pub(crate) fn tools(&self, config: ConfigId) -> Result<&Tools<'w>, Problem> {
@@ -129,19 +161,31 @@ impl<'w> Configs<'w> {
     }
 
     pub(crate) fn identity(&self, config: ConfigId) -> Result<&forge_toolchain::Identity, Problem> {
-        let place = self.configs[config.0].declared.as_ref().map(|named| named.name.place.clone());
-        self.tools(config)?.toolchain.identity().map_err(|problem| Problem { place, ..problem })
+        let place = self.configs[config.0]
+            .declared
+            .as_ref()
+            .map(|named| named.name.place.clone());
+        self.tools(config)?
+            .toolchain
+            .identity()
+            .map_err(|problem| Problem { place, ..problem })
     }
 
     /// The words that go before a program of this configuration. Their paths are absolute.
     pub(crate) fn runner(&self, config: ConfigId) -> Result<Vec<OsString>, Problem> {
-        let entries = self.configs[config.0].declared.iter().flat_map(|named| named.table.all(Key::Runner));
-        let words: Vec<OsString> =
-            entries.map(|entry| self.top.expand(&self.files, &entry.text, true)).collect::<Result<_, _>>()?;
+        let entries = self.configs[config.0]
+            .declared
+            .iter()
+            .flat_map(|named| named.table.all(Key::Runner));
+        let words: Vec<OsString> = entries
+            .map(|entry| self.top.expand(&self.files, &entry.text, true))
+            .collect::<Result<_, _>>()?;
         Ok(match &words[..] {
-            [line] if forge_toolchain::find_program(self.files.world, line).is_none() => {
-                line.to_string_lossy().split_whitespace().map(Into::into).collect()
-            }
+            [line] if forge_toolchain::find_program(self.files.world, line).is_none() => line
+                .to_string_lossy()
+                .split_whitespace()
+                .map(Into::into)
+                .collect(),
             _ => words,
         })
     }
@@ -151,7 +195,12 @@ impl<'w> Configs<'w> {
             return Ok(known.clone());
         }
         let found = Prebuilt::read(self.files.world, path)?;
-        Ok(self.prebuilt.borrow_mut().entry(path.clone()).or_insert(found).clone())
+        Ok(self
+            .prebuilt
+            .borrow_mut()
+            .entry(path.clone())
+            .or_insert(found)
+            .clone())
     }
 }
 
@@ -161,29 +210,47 @@ impl Machines for Configs<'_> {
     }
 
     fn config(&self, toolchain: &str) -> Result<ConfigId, Problem> {
-        let name = |id: ConfigId| self.configs[id.0].declared.as_ref().map(|named| named.name.value.as_str());
+        let name = |id: ConfigId| {
+            self.configs[id.0]
+                .declared
+                .as_ref()
+                .map(|named| named.name.value.as_str())
+        };
         match self.ids().find(|&id| name(id) == Some(toolchain)) {
             Some(id) => Ok(id),
-            None if toolchain == HOST => {
-                Ok(if self.platform(UNNAMED)?.is_native() { UNNAMED } else { FOR_BUILD })
-            }
+            None if toolchain == HOST => Ok(if self.platform(UNNAMED)?.is_native() {
+                UNNAMED
+            } else {
+                FOR_BUILD
+            }),
             None => Err(super::unknown(
                 "toolchain",
                 toolchain,
-                self.ids().filter(|&id| !self.is_for_tools(id)).filter_map(name).collect(),
+                self.ids()
+                    .filter(|&id| !self.is_for_tools(id))
+                    .filter_map(name)
+                    .collect(),
             )),
         }
     }
 
     fn config_for(&self, package: &Rc<Package>, toolchain: &str) -> Result<ConfigId, Problem> {
         self.config(toolchain).inspect_err(|_| {
-            let own = package.project.toolchains.iter().find(|named| named.name.value == toolchain);
-            self.wanted.replace(own.map(|named| (package.clone(), named.clone())));
+            let own = package
+                .project
+                .toolchains
+                .iter()
+                .find(|named| named.name.value == toolchain);
+            self.wanted
+                .replace(own.map(|named| (package.clone(), named.clone())));
         })
     }
 
     fn for_tools(&self, config: ConfigId) -> ConfigId {
-        self.configs.iter().position(|other| other.tools_of == Some(config)).map_or(config, ConfigId)
+        self.configs
+            .iter()
+            .position(|other| other.tools_of == Some(config))
+            .map_or(config, ConfigId)
     }
 
     fn is_for_tools(&self, config: ConfigId) -> bool {
@@ -201,7 +268,11 @@ impl Machines for Configs<'_> {
 
     fn home(&self, config: ConfigId, package: &Package) -> FilePath {
         let folder = self.folder(config);
-        if package.is_top() { folder.clone() } else { folder.join("deps").join(&package.name) }
+        if package.is_top() {
+            folder.clone()
+        } else {
+            folder.join("deps").join(&package.name)
+        }
     }
 
     fn facts(&self, config: ConfigId) -> Result<Facts, Problem> {
@@ -225,22 +296,46 @@ impl Machines for Configs<'_> {
         package: &Rc<Package>,
         check: &Named,
     ) -> Result<Option<Scalar>, Problem> {
-        self.checks.ask(self, config, package, check).map_err(|problem| problem.at(&check.name.place))
+        self.checks
+            .ask(self, config, package, check)
+            .map_err(|problem| problem.at(&check.name.place))
     }
 
     fn search_paths(&self, config: ConfigId) -> Result<SearchPaths, Problem> {
-        let Tools { toolchain, flags, .. } = self.tools(config)?;
-        let (base_flags, name) = (flags.compile(Language::C), self.folder(config).join("probe"));
+        let Tools {
+            toolchain, flags, ..
+        } = self.tools(config)?;
+        let (base_flags, name) = (
+            flags.compile(Language::C),
+            self.folder(config).join("probe"),
+        );
         let link = Link {
             output: name.clone(),
             compile_flags: base_flags.clone(),
             flags: flags.link(),
             ..Link::default()
         };
-        let libraries = toolchain.link(&link)?.command.recipe.libraries.clone().unwrap_or_default();
-        let compiler =
-            toolchain.compiler(Language::C, &CompileSettings { base_flags, ..CompileSettings::default() })?;
-        let headers = compiler.compile(&name, &name).command.recipe.includes.clone().unwrap_or_default();
+        let libraries = toolchain
+            .link(&link)?
+            .command
+            .recipe
+            .libraries
+            .clone()
+            .unwrap_or_default();
+        let compiler = toolchain.compiler(
+            Language::C,
+            &CompileSettings {
+                base_flags,
+                ..CompileSettings::default()
+            },
+        )?;
+        let headers = compiler
+            .compile(&name, &name)
+            .command
+            .recipe
+            .includes
+            .clone()
+            .unwrap_or_default();
         Ok(SearchPaths {
             libraries: libraries.folders,
             patterns: libraries.patterns,

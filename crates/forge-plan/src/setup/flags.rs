@@ -20,7 +20,11 @@ pub(crate) fn flag_keys(language: Language) -> [Key; 3] {
 /// Turns a value of one of the `flag_keys` into an argument. Defines stay among the flags, so that a later layer
 /// overrides both.
 pub(crate) fn spell(key: Key, value: OsString) -> OsString {
-    if key == Key::Defines { [OsString::from("-D"), value].into_iter().collect() } else { value }
+    if key == Key::Defines {
+        [OsString::from("-D"), value].into_iter().collect()
+    } else {
+        value
+    }
 }
 
 #[derive(Clone, Debug, Default)]
@@ -33,23 +37,36 @@ impl BaseFlags {
         package: &Package,
         table: &Table,
     ) -> Result<(), Problem> {
-        for key in [Key::Defines, Key::Flags, Key::CFlags, Key::CxxFlags, Key::AsmFlags, Key::LinkFlags] {
+        for key in [
+            Key::Defines,
+            Key::Flags,
+            Key::CFlags,
+            Key::CxxFlags,
+            Key::AsmFlags,
+            Key::LinkFlags,
+        ] {
             for entry in table.all(key) {
                 // A path in a macro must be right wherever the program runs.
                 let is_define = key == Key::Defines || entry.text.value.starts_with("-D");
                 let value = package.expand(files, &entry.text, is_define)?;
-                self.0.extend((!value.is_empty()).then(|| (key, spell(key, value))));
+                self.0
+                    .extend((!value.is_empty()).then(|| (key, spell(key, value))));
             }
         }
         Ok(())
     }
 
     pub(super) fn add_flags(&mut self, flags: &[&str]) {
-        self.0.extend(flags.iter().map(|flag| (Key::Flags, flag.into())));
+        self.0
+            .extend(flags.iter().map(|flag| (Key::Flags, flag.into())));
     }
 
     /// `suffix` ends each variable's name, as in `CFLAGS_FOR_BUILD`.
-    pub(super) fn add_environment(&mut self, world: &dyn World, suffix: &str) -> Result<(), Problem> {
+    pub(super) fn add_environment(
+        &mut self,
+        world: &dyn World,
+        suffix: &str,
+    ) -> Result<(), Problem> {
         let variables = [
             ("CPPFLAGS", Key::Flags),
             ("CFLAGS", Key::CFlags),
@@ -58,7 +75,11 @@ impl BaseFlags {
             ("LDFLAGS", Key::LinkFlags),
         ];
         for (name, key) in variables {
-            self.0.extend(env_flags(world, &format!("{name}{suffix}"))?.into_iter().map(|flag| (key, flag)));
+            self.0.extend(
+                env_flags(world, &format!("{name}{suffix}"))?
+                    .into_iter()
+                    .map(|flag| (key, flag)),
+            );
         }
         Ok(())
     }
@@ -73,7 +94,11 @@ impl BaseFlags {
     }
 
     fn of(&self, keys: &[Key]) -> Vec<OsString> {
-        self.0.iter().filter(|(key, _)| keys.contains(key)).map(|(_, flag)| flag.clone()).collect()
+        self.0
+            .iter()
+            .filter(|(key, _)| keys.contains(key))
+            .map(|(_, flag)| flag.clone())
+            .collect()
     }
 
     pub(crate) fn compile(&self, language: Language) -> Vec<OsString> {

@@ -9,11 +9,18 @@ use forge_toolchain::{Language, Os};
 
 use super::Configs;
 
-const BUILD_TYPES: [(&str, &str); 3] =
-    [("relwithdebinfo", "RelWithDebInfo"), ("minsize", "MinSizeRel"), ("release", "Release")];
+const BUILD_TYPES: [(&str, &str); 3] = [
+    ("relwithdebinfo", "RelWithDebInfo"),
+    ("minsize", "MinSizeRel"),
+    ("release", "Release"),
+];
 
 pub(super) fn describe(configs: &Configs<'_>, config: ConfigId) -> Result<Machine, Problem> {
-    let (files, tools, identity) = (&configs.files, configs.tools(config)?, configs.identity(config)?);
+    let (files, tools, identity) = (
+        &configs.files,
+        configs.tools(config)?,
+        configs.identity(config)?,
+    );
     let absolute = |word: &OsString| {
         let word = word.to_string_lossy();
         let lead = ["-I", "-L", "--sysroot=", "@"]
@@ -21,33 +28,58 @@ pub(super) fn describe(configs: &Configs<'_>, config: ConfigId) -> Result<Machin
             .find(|lead| word.starts_with(lead))
             .unwrap_or_default();
         let path = FilePath::from(&word[lead.len()..]);
-        let is_path = word.len() > lead.len() && !word[lead.len()..].starts_with('-') && path.is_relative();
+        let is_path =
+            word.len() > lead.len() && !word[lead.len()..].starts_with('-') && path.is_relative();
         match is_path && files.world.kind(&path) != FileKind::Absent {
             true => format!("{lead}{}", files.absolute(&path)),
             false => word.into_owned(),
         }
     };
     let words = |words: Vec<OsString>| words.iter().map(absolute).collect::<Vec<_>>();
-    let folders =
-        |folders: Vec<FilePath>| folders.iter().map(|folder| files.absolute(folder).to_string()).collect();
+    let folders = |folders: Vec<FilePath>| {
+        folders
+            .iter()
+            .map(|folder| files.absolute(folder).to_string())
+            .collect()
+    };
     let driver = |language| words(tools.toolchain.driver_command(language).unwrap_or_default());
-    let (cc, paths, platform) = (driver(Language::C), configs.search_paths(config)?, &identity.platform);
+    let (cc, paths, platform) = (
+        driver(Language::C),
+        configs.search_paths(config)?,
+        &identity.platform,
+    );
     let system = match platform.os {
         Os::Linux => "Linux",
         Os::Windows => "Windows",
         Os::Macos => "Darwin",
         _ => "Generic",
     };
-    let build_type =
-        configs.profiles().iter().find_map(|profile| BUILD_TYPES.iter().find(|(name, _)| name == profile));
+    let build_type = configs
+        .profiles()
+        .iter()
+        .find_map(|profile| BUILD_TYPES.iter().find(|(name, _)| name == profile));
     Ok(Machine {
-        name: configs.folder(config).file_name().unwrap_or_default().to_string_lossy().into_owned(),
-        sysroot: cc.iter().find_map(|word| word.strip_prefix("--sysroot=")).map(str::to_owned),
+        name: configs
+            .folder(config)
+            .file_name()
+            .unwrap_or_default()
+            .to_string_lossy()
+            .into_owned(),
+        sysroot: cc
+            .iter()
+            .find_map(|word| word.strip_prefix("--sysroot="))
+            .map(str::to_owned),
         cc,
         cxx: driver(Language::Cxx),
         identity: format!("{} {}", identity.family.name(), identity.version),
-        triple: platform.triple.replace("-pc-", "-").replace("-unknown-", "-"),
-        cross: (!platform.is_native()).then(|| Cross { system, processor: platform.arch.clone() }),
+        triple: platform
+            .triple
+            .replace("-pc-", "-")
+            .replace("-unknown-", "-"),
+        cross: (!platform.is_native()).then(|| Cross {
+            system,
+            processor: platform.arch.clone(),
+        }),
         runner: words(configs.runner(config)?),
         c_flags: words(tools.flags.compile(Language::C)),
         cxx_flags: words(tools.flags.compile(Language::Cxx)),

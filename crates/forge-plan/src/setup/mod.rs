@@ -41,7 +41,10 @@ pub(crate) fn load_project<'w>(
                 return Err(unknown(
                     "preset",
                     name,
-                    presets.iter().map(|preset| preset.name.value.as_str()).collect(),
+                    presets
+                        .iter()
+                        .map(|preset| preset.name.value.as_str())
+                        .collect(),
                 ));
             }
         },
@@ -49,24 +52,53 @@ pub(crate) fn load_project<'w>(
     };
     let chosen = |given: &Option<String>, key| match (given, preset.entry(key)) {
         (Some(name), _) => Some((name.clone(), None)),
-        (None, entry) => entry.map(|entry| (entry.text.value.clone(), Some(entry.text.place.clone()))),
+        (None, entry) => {
+            entry.map(|entry| (entry.text.value.clone(), Some(entry.text.place.clone())))
+        }
     };
-    let placed =
-        |place| move |problem: Problem| Problem { place: problem.place.clone().or(place), ..problem };
+    let placed = |place| {
+        move |problem: Problem| Problem {
+            place: problem.place.clone().or(place),
+            ..problem
+        }
+    };
 
     let (name, place) = chosen(&request.profile, Key::Profile).unwrap_or(("debug".into(), None));
     let chain = profiles::chain(&project, &name).map_err(placed(place))?;
     let from_preset = preset.all(Key::Options).filter_map(|entry| {
         let name = entry.name.as_ref()?.value.clone();
-        Some(Choice { name, value: entry.text.value.clone(), place: Some(entry.key_place.clone()) })
+        Some(Choice {
+            name,
+            value: entry.text.value.clone(),
+            place: Some(entry.key_place.clone()),
+        })
     });
-    let given = request.options.iter().cloned().map(|(name, value)| Choice { name, value, place: None });
+    let given = request.options.iter().cloned().map(|(name, value)| Choice {
+        name,
+        value,
+        place: None,
+    });
     let workshop = Workshop::new(&request.build_dir);
-    let environment = Surroundings { workshop, voice: request.voice.clone(), policy: request.policy.clone() };
-    let packages = Packages::new(files, project, &name, from_preset.chain(given).collect(), environment)?;
+    let environment = Surroundings {
+        workshop,
+        voice: request.voice.clone(),
+        policy: request.policy.clone(),
+    };
+    let packages = Packages::new(
+        files,
+        project,
+        &name,
+        from_preset.chain(given).collect(),
+        environment,
+    )?;
 
-    let mut configs =
-        Configs::new(files.clone(), packages.top.clone(), &request.build_dir, chain, toolchains);
+    let mut configs = Configs::new(
+        files.clone(),
+        packages.top.clone(),
+        &request.build_dir,
+        chain,
+        toolchains,
+    );
     if let Some((name, place)) = chosen(&request.toolchain, Key::Toolchain) {
         configs.choose(&name).map_err(placed(place))?;
     }
@@ -85,9 +117,12 @@ fn merged(shared: &[Named], mut local: Vec<Named>) -> Vec<Named> {
 }
 
 fn unknown(what: &str, name: &str, valid: Vec<&str>) -> Problem {
-    let problem = Problem::new(format!("unknown {what} `{name}`")).suggest(name, valid.iter().copied());
+    let problem =
+        Problem::new(format!("unknown {what} `{name}`")).suggest(name, valid.iter().copied());
     match valid[..] {
-        [] => problem.hint(format!("declare it as `[{what}.{name}]` in forge.toml or {LOCAL_MANIFEST}")),
+        [] => problem.hint(format!(
+            "declare it as `[{what}.{name}]` in forge.toml or {LOCAL_MANIFEST}"
+        )),
         _ => problem.hint(format!("the {what}s are {}", valid.join(", "))),
     }
 }

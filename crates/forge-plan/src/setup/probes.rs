@@ -17,7 +17,11 @@ pub(super) fn program(check: &Table) -> String {
         .map(|header| format!("#include <{}>\n", header.trim_matches(['<', '>', '"'])))
         .collect();
     if let Some(symbol) = check.text(Key::Symbol) {
-        code += &if headers.is_empty() { undeclared(symbol) } else { declared(symbol) };
+        code += &if headers.is_empty() {
+            undeclared(symbol)
+        } else {
+            declared(symbol)
+        };
     } else if let Some(name) = check.text(Key::Sizeof) {
         code += &size(name);
     } else if let Some(given) = check.text(Key::Compiles).or(check.text(Key::Links)) {
@@ -53,12 +57,23 @@ fn size(name: &str) -> String {
     let mark: String = SIZE_MARK.chars().map(|c| format!("'{c}', ")).collect();
     let digits: String = (0..SIZE_DIGITS)
         .rev()
-        .map(|place| format!("(char)('0' + sizeof({name}) / {}UL % 10), ", 10u64.pow(place)))
+        .map(|place| {
+            format!(
+                "(char)('0' + sizeof({name}) / {}UL % 10), ",
+                10u64.pow(place)
+            )
+        })
         .collect();
-    format!("{}extern char forge_size[];\nchar forge_size[] = {{ {mark}{digits}']' }};\n", usual.concat())
+    format!(
+        "{}extern char forge_size[];\nchar forge_size[] = {{ {mark}{digits}']' }};\n",
+        usual.concat()
+    )
 }
 
 pub(super) fn size_in(object: &[u8]) -> Option<u64> {
     let start = memchr::memmem::find(object, SIZE_MARK.as_bytes())? + SIZE_MARK.len();
-    str::from_utf8(object.get(start..start + SIZE_DIGITS as usize)?).ok()?.parse().ok()
+    str::from_utf8(object.get(start..start + SIZE_DIGITS as usize)?)
+        .ok()?
+        .parse()
+        .ok()
 }

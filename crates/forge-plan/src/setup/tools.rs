@@ -28,7 +28,10 @@ impl<'w> Tools<'w> {
         let empty = Table::default();
         let (owner, table) = declared.map_or((top, &empty), |(owner, named)| (owner, &named.table));
         let words = |table: &Table, key| {
-            table.all(key).map(|entry| owner.expand(files, &entry.text, false)).collect::<Result<Vec<_>, _>>()
+            table
+                .all(key)
+                .map(|entry| owner.expand(files, &entry.text, false))
+                .collect::<Result<Vec<_>, _>>()
         };
         let mut flags = BaseFlags::default();
         flags.add_table(files, owner, table)?;
@@ -37,11 +40,18 @@ impl<'w> Tools<'w> {
             cxx: words(table, Key::Cxx)?,
             ar: words(table, Key::Ar)?,
             linker: words(table, Key::Linker)?.pop(),
-            sysroot: table.entry(Key::Sysroot).map(|entry| owner.path(files, &entry.text)).transpose()?,
+            sysroot: table
+                .entry(Key::Sysroot)
+                .map(|entry| owner.path(files, &entry.text))
+                .transpose()?,
             launcher: words(table, Key::Launcher)?,
             flags: flags.compile(Language::C),
         };
-        let linker_in = |table: &Table| table.entry(Key::Linker).map(|entry| entry.text.place.clone());
+        let linker_in = |table: &Table| {
+            table
+                .entry(Key::Linker)
+                .map(|entry| entry.text.place.clone())
+        };
         let (mut lto, mut linker) = (false, linker_in(table));
         for name in profiles.iter().rev() {
             flags.add_flags(profiles::built_in_flags(name));
@@ -57,12 +67,18 @@ impl<'w> Tools<'w> {
             spec.cxx.extend(files.world.env("CXX_FOR_BUILD"));
         }
         flags.add_environment(files.world, if for_build { "_FOR_BUILD" } else { "" })?;
-        Ok(Self { toolchain: Toolchain::new(files.world, spec), flags, lto, linker })
+        Ok(Self {
+            toolchain: Toolchain::new(files.world, spec),
+            flags,
+            lto,
+            linker,
+        })
     }
 
     pub(crate) fn link(&self, link: &Link) -> Result<Step, Problem> {
-        self.toolchain
-            .link(link)
-            .map_err(|problem| Problem { place: problem.place.or_else(|| self.linker.clone()), ..problem })
+        self.toolchain.link(link).map_err(|problem| Problem {
+            place: problem.place.or_else(|| self.linker.clone()),
+            ..problem
+        })
     }
 }

@@ -45,12 +45,19 @@ pub(crate) fn project(layout: Layout<'_>, top: &Package, as_json: bool) -> Strin
         Scalar::Bool(value) => json!(value),
         Scalar::Text(text) => json!(text),
     };
-    let help = |name: &str| project.options.get(name).and_then(|option| option.table.text(Key::Help));
+    let help = |name: &str| {
+        project
+            .options
+            .get(name)
+            .and_then(|option| option.table.text(Key::Help))
+    };
     if as_json {
         let target = |&id: &NodeId| json!({ "name": name(layout, id), "kind": kind(layout, id), "default": graph[id].is_default(), "declared": graph[id].place.to_string() });
         let option = |(name, set): (&String, _)| json!({ "name": name, "value": value(set), "values": top.allowed(name), "help": help(name) });
-        let (targets, options): (Vec<_>, Vec<_>) =
-            (graph.top.iter().map(target).collect(), top.options.iter().map(option).collect());
+        let (targets, options): (Vec<_>, Vec<_>) = (
+            graph.top.iter().map(target).collect(),
+            top.options.iter().map(option).collect(),
+        );
         let all = json!({ "name": project.name, "version": project.version, "description": project.description, "targets": targets, "options": options });
         return format!("{all:#}\n");
     }
@@ -62,20 +69,29 @@ pub(crate) fn project(layout: Layout<'_>, top: &Package, as_json: bool) -> Strin
         .join(" ");
     let mut text = format!(
         "{title}{}\n",
-        project.description.as_ref().map_or(String::new(), |about| format!(": {about}"))
+        project
+            .description
+            .as_ref()
+            .map_or(String::new(), |about| format!(": {about}"))
     );
     text += &section(
         "targets",
-        graph
-            .top
-            .iter()
-            .map(|&id| (format!("{} ({})", name(layout, id), kind(layout, id)), graph[id].place.to_string())),
+        graph.top.iter().map(|&id| {
+            (
+                format!("{} ({})", name(layout, id), kind(layout, id)),
+                graph[id].place.to_string(),
+            )
+        }),
     );
     let option = |(name, set): (&String, _)| {
         let allowed = Some(top.allowed(name).join(" | ")).filter(|text| !text.is_empty());
         (
             format!("{name} = {}", value(set)),
-            [help(name), allowed.as_deref()].into_iter().flatten().collect::<Vec<_>>().join(": "),
+            [help(name), allowed.as_deref()]
+                .into_iter()
+                .flatten()
+                .collect::<Vec<_>>()
+                .join(": "),
         )
     };
     text + &section("options", top.options.iter().map(option))
@@ -85,14 +101,28 @@ pub(crate) fn target(layout: Layout<'_>, id: NodeId, as_json: bool) -> Result<St
     let (graph, node) = (layout.graph, &layout.graph[id]);
     let settings = settings(layout, id)?;
     let has_file = node.kind.is_binary() || matches!(node.kind, Kind::Static | Kind::Generator);
-    let file = has_file.then(|| layout.file(id)).transpose()?.map(|path| path.to_string());
-    let sources: Vec<String> = node.sources.iter().map(|source| source.path.to_string()).collect();
-    let linked = graph.link_order(id).into_iter().flatten().filter(|_| node.kind.is_binary());
+    let file = has_file
+        .then(|| layout.file(id))
+        .transpose()?
+        .map(|path| path.to_string());
+    let sources: Vec<String> = node
+        .sources
+        .iter()
+        .map(|source| source.path.to_string())
+        .collect();
+    let linked = graph
+        .link_order(id)
+        .into_iter()
+        .flatten()
+        .filter(|_| node.kind.is_binary());
     let is_library = |&used: &NodeId| {
         graph[used].declared.is_none()
             || matches!(graph[used].kind, Kind::Static | Kind::Shared | Kind::Object)
     };
-    let links: Vec<String> = linked.filter(is_library).map(|used| name(layout, used)).collect();
+    let links: Vec<String> = linked
+        .filter(is_library)
+        .map(|used| name(layout, used))
+        .collect();
     if as_json {
         let all = json!({
             "name": name(layout, id), "kind": kind(layout, id), "declared": node.place.to_string(), "file": file,
@@ -100,31 +130,53 @@ pub(crate) fn target(layout: Layout<'_>, id: NodeId, as_json: bool) -> Result<St
         });
         return Ok(format!("{all:#}\n"));
     }
-    let mut text = format!("{} ({}), declared at {}\n", name(layout, id), kind(layout, id), node.place);
+    let mut text = format!(
+        "{} ({}), declared at {}\n",
+        name(layout, id),
+        kind(layout, id),
+        node.place
+    );
     let bare = |lines: Vec<String>| lines.into_iter().map(|line| (line, String::new()));
     text += &section("makes", bare(file.into_iter().collect()));
     text += &section("compiles", bare(sources));
     text += &section("links", bare(links));
     for (key, values) in &settings {
-        text += &section(key, values.iter().map(|setting| (setting.value.clone(), setting.origin())));
+        text += &section(
+            key,
+            values
+                .iter()
+                .map(|setting| (setting.value.clone(), setting.origin())),
+        );
     }
     Ok(text)
 }
 
 /// Returns the target's settings by key, each list in the order in which it applies.
-fn settings(layout: Layout<'_>, id: NodeId) -> Result<BTreeMap<&'static str, Vec<Setting>>, Problem> {
+fn settings(
+    layout: Layout<'_>,
+    id: NodeId,
+) -> Result<BTreeMap<&'static str, Vec<Setting>>, Problem> {
     let (graph, node) = (layout.graph, &layout.graph[id]);
     let mut settings: BTreeMap<_, Vec<Setting>> = BTreeMap::new();
     if !node.sources.is_empty() {
-        let language = if node.sources.iter().any(|source| Language::of(&source.path) == Some(Language::Cxx))
+        let language = if node
+            .sources
+            .iter()
+            .any(|source| Language::of(&source.path) == Some(Language::Cxx))
         {
             Language::Cxx
         } else {
             Language::C
         };
-        let from = format!("toolchain, profile {} or environment", layout.configs.profiles()[0]);
+        let from = format!(
+            "toolchain, profile {} or environment",
+            layout.configs.profiles()[0]
+        );
         let base = &layout.configs.tools(node.config)?.flags;
-        for (key, flags) in [(Key::Flags, base.compile(language)), (Key::LinkFlags, base.link())] {
+        for (key, flags) in [
+            (Key::Flags, base.compile(language)),
+            (Key::LinkFlags, base.link()),
+        ] {
             for value in flags.iter().map(|flag| flag.display().to_string()) {
                 let setting = Setting {
                     value,
@@ -138,7 +190,8 @@ fn settings(layout: Layout<'_>, id: NodeId) -> Result<BTreeMap<&'static str, Vec
             }
         }
     }
-    let is_link = |item: &Item| matches!(item.entry.key, Key::LinkFlags | Key::LinkDirs | Key::Libs);
+    let is_link =
+        |item: &Item| matches!(item.entry.key, Key::LinkFlags | Key::LinkDirs | Key::Libs);
     let of = |used: NodeId| graph[used].items.iter().map(move |item| (used, item));
     let offered = graph
         .visible(id)
@@ -151,7 +204,8 @@ fn settings(layout: Layout<'_>, id: NodeId) -> Result<BTreeMap<&'static str, Vec
             && item.origin != Origin::Defaults
             && (item.entry.reach.is_offered() || graph.is_open(*used))
     });
-    let (defaults, own): (Vec<_>, Vec<_>) = of(id).partition(|(_, item)| item.origin == Origin::Defaults);
+    let (defaults, own): (Vec<_>, Vec<_>) =
+        of(id).partition(|(_, item)| item.origin == Origin::Defaults);
     for (owner, item) in defaults.into_iter().chain(offered).chain(linked).chain(own) {
         let from = match item.origin {
             Origin::Defaults => "defaults".to_owned(),
@@ -159,14 +213,21 @@ fn settings(layout: Layout<'_>, id: NodeId) -> Result<BTreeMap<&'static str, Vec
             Origin::Target => name(layout, owner),
         };
         for value in values(layout, item)? {
-            settings.entry(item.entry.key.name()).or_default().push(Setting {
-                value: if item.name().is_empty() { value } else { format!("{} = {value}", item.name()) },
-                reach: reach(item.entry.reach),
-                from: from.clone(),
-                at: Some(item.place().to_string()),
-                when: item.entry.when.as_ref().map(|when| when.text.value.clone()),
-                files: item.entry.files.as_ref().map(|glob| glob.value.clone()),
-            });
+            settings
+                .entry(item.entry.key.name())
+                .or_default()
+                .push(Setting {
+                    value: if item.name().is_empty() {
+                        value
+                    } else {
+                        format!("{} = {value}", item.name())
+                    },
+                    reach: reach(item.entry.reach),
+                    from: from.clone(),
+                    at: Some(item.place().to_string()),
+                    when: item.entry.when.as_ref().map(|when| when.text.value.clone()),
+                    files: item.entry.files.as_ref().map(|glob| glob.value.clone()),
+                });
         }
     }
     Ok(settings)
@@ -174,7 +235,11 @@ fn settings(layout: Layout<'_>, id: NodeId) -> Result<BTreeMap<&'static str, Vec
 
 /// Renders an item with paths relative to the root. Globs of folders and of `extra-files` are shown as their matches.
 fn values(layout: Layout<'_>, item: &Item) -> Result<Vec<String>, Problem> {
-    let paths = Paths { graph: layout.graph, files: &layout.configs.files, has_run: &|_| false };
+    let paths = Paths {
+        graph: layout.graph,
+        files: &layout.configs.files,
+        has_run: &|_| false,
+    };
     let wanted = match item.entry.key {
         Key::IncludeDirs | Key::SystemIncludeDirs | Key::IncludeAliases | Key::LinkDirs => {
             Some(Wanted::Folders)
@@ -186,21 +251,32 @@ fn values(layout: Layout<'_>, item: &Item) -> Result<Vec<String>, Problem> {
         return Ok(found.iter().map(FilePath::to_string).collect());
     }
     let is_path = item.entry.is_path
-        && !matches!(item.entry.key, Key::Outputs | Key::Output | Key::Stdout | Key::Depfile);
+        && !matches!(
+            item.entry.key,
+            Key::Outputs | Key::Output | Key::Stdout | Key::Depfile
+        );
     Ok(vec![match paths.pattern(item) {
         Ok((pattern, _)) if is_path => pattern.written().to_string(),
         _ if item.entry.is_bool => item.entry.text.value.clone(),
-        _ => layout.render(&item.value, PathBase::Root)?.display().to_string(),
+        _ => layout
+            .render(&item.value, PathBase::Root)?
+            .display()
+            .to_string(),
     }])
 }
 
 /// A heading and two aligned columns, or nothing if there are no rows.
 fn section(title: &str, rows: impl Iterator<Item = (String, String)>) -> String {
     let rows: Vec<_> = rows.collect();
-    let Some(width) = rows.iter().map(|(left, _)| left.chars().count().min(48)).max() else {
+    let Some(width) = rows
+        .iter()
+        .map(|(left, _)| left.chars().count().min(48))
+        .max()
+    else {
         return String::new();
     };
-    let lines =
-        rows.iter().map(|(left, right)| format!("{}\n", format!("  {left:width$}  {right}").trim_end()));
+    let lines = rows
+        .iter()
+        .map(|(left, right)| format!("{}\n", format!("  {left:width$}  {right}").trim_end()));
     format!("\n{title}\n{}", lines.collect::<String>())
 }

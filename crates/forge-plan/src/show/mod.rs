@@ -14,7 +14,12 @@ use crate::lower::Layout;
 /// The target's label, with its configuration if that is not the main one.
 fn name(layout: Layout<'_>, id: NodeId) -> String {
     let node = &layout.graph[id];
-    match layout.configs.folder(node.config).file_name().filter(|_| node.config != layout.configs.main()) {
+    match layout
+        .configs
+        .folder(node.config)
+        .file_name()
+        .filter(|_| node.config != layout.configs.main())
+    {
         Some(config) => format!("{}@{}", node.label, config.display()),
         None => node.label.to_string(),
     }

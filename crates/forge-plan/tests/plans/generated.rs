@@ -8,7 +8,10 @@ use forge_plan::{Goal, Planner};
 use crate::support::{Project, action, sources};
 
 fn first_plan(project: &Project) -> Plan {
-    Planner::new(&project.world, &project.request).unwrap().plan(&HashSet::new()).unwrap()
+    Planner::new(&project.world, &project.request)
+        .unwrap()
+        .plan(&HashSet::new())
+        .unwrap()
 }
 
 #[test]
@@ -42,7 +45,10 @@ fn every_kind_of_check_answers_even_with_lto_and_werror() {
     project.request.profile = Some("release".into());
     assert_eq!(first_plan(&project).waits.len(), 13);
     project.build();
-    assert_eq!(project.sh("cat build/release/gen/answers/answers"), "1 0 1 0 1 1 1200 0 1 0 0 1 0");
+    assert_eq!(
+        project.sh("cat build/release/gen/answers/answers"),
+        "1 0 1 0 1 1 1200 0 1 0 0 1 0"
+    );
 }
 
 const PARTS: &str = r#"
@@ -100,7 +106,14 @@ fn generators_chain_from_a_subdir() {
         .iter()
         .map(|input| input.path.to_string())
         .collect();
-    assert_eq!(inputs, ["schemas/main.def", "build/debug/gen/headers/deep/n.h", "sub/gen.sh"]);
+    assert_eq!(
+        inputs,
+        [
+            "schemas/main.def",
+            "build/debug/gen/headers/deep/n.h",
+            "sub/gen.sh"
+        ]
+    );
     assert!(plan.warnings.is_empty(), "{:?}", plan.warnings);
     assert_eq!(project.sh("build/debug/bin/app; echo $?"), "12");
 }
@@ -108,7 +121,11 @@ fn generators_chain_from_a_subdir() {
 #[test]
 fn a_folder_argument_that_no_input_covers_is_warned_of() {
     let plan = Project::new("[generate.g]\ncommand = ['ls', 'data']\n-- data/x").plan();
-    assert!(plan.warnings[0].contains("is given the folder `data`"), "{:?}", plan.warnings);
+    assert!(
+        plan.warnings[0].contains("is given the folder `data`"),
+        "{:?}",
+        plan.warnings
+    );
 }
 
 #[test]
@@ -128,10 +145,19 @@ fn a_stamp_is_late_for_the_link_even_from_a_static_library() {
         extern int stamp; int main(void) { return stamp; }"#,
     );
     let plan = project.plan();
-    let (link, stamp) =
-        (action(&plan, ActionKind::Link, "app"), action(&plan, ActionKind::Generate, "stamp"));
-    assert_eq!(link.late, [action(&plan, ActionKind::Compile, "about").id().clone()]);
-    assert!(link.inputs.iter().all(|input| !link.late.contains(&input.path)));
+    let (link, stamp) = (
+        action(&plan, ActionKind::Link, "app"),
+        action(&plan, ActionKind::Generate, "stamp"),
+    );
+    assert_eq!(
+        link.late,
+        [action(&plan, ActionKind::Compile, "about").id().clone()]
+    );
+    assert!(
+        link.inputs
+            .iter()
+            .all(|input| !link.late.contains(&input.path))
+    );
     assert!(stamp.refresh == Refresh::OnLink && !plan.goals.contains(stamp.id()));
     assert!(action(&plan, ActionKind::Compile, "app").after.is_empty());
     assert_eq!(project.status(), "3");
@@ -142,6 +168,9 @@ fn a_missing_program_matters_only_to_the_goals_that_need_it() {
     let text = "[generate.docs]\ncommand = 'no-such-program'\n[bin.app]\nsources = 'a.c'\n-- a.c";
     assert_eq!(Project::new(text).plan().scopes[0].keep, ["docs"]);
     assert!(
-        Project::new(text).with_goal(Goal::Named(vec!["docs".into()])).error().contains("is not on PATH")
+        Project::new(text)
+            .with_goal(Goal::Named(vec!["docs".into()]))
+            .error()
+            .contains("is not on PATH")
     );
 }

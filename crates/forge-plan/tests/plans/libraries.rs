@@ -34,14 +34,29 @@ fn shared_libraries_are_found_after_the_build_folder_moves() {
     );
     let plan = project.build();
     let inputs = &action(&plan, ActionKind::Link, "app").inputs;
-    let interfaces: Vec<String> =
-        inputs.iter().filter(|input| input.interface).map(|input| input.path.to_string()).collect();
-    assert_eq!(interfaces, ["build/debug/lib/libhigh.so", "build/debug/lib/liblow.so.1.2.3"]);
+    let interfaces: Vec<String> = inputs
+        .iter()
+        .filter(|input| input.interface)
+        .map(|input| input.path.to_string())
+        .collect();
     assert_eq!(
-        (compile_words(&plan, "inner", "-fPIC"), compile_words(&plan, "app", "-fPIC")),
+        interfaces,
+        [
+            "build/debug/lib/libhigh.so",
+            "build/debug/lib/liblow.so.1.2.3"
+        ]
+    );
+    assert_eq!(
+        (
+            compile_words(&plan, "inner", "-fPIC"),
+            compile_words(&plan, "app", "-fPIC")
+        ),
         ("-fPIC".into(), String::new())
     );
-    assert_eq!(project.sh("mv build ../moved; ../moved/debug/bin/app; echo $?"), "5");
+    assert_eq!(
+        project.sh("mv build ../moved; ../moved/debug/bin/app; echo $?"),
+        "5"
+    );
 }
 
 #[test]
@@ -128,7 +143,10 @@ fn objects_go_in_once_and_make_a_library_of_their_own() {
         int parts(void); int main(void) { return parts(); }"#,
     );
     assert_eq!(project.status(), "6");
-    project.request.options.push(("default-library".into(), "shared".into()));
+    project
+        .request
+        .options
+        .push(("default-library".into(), "shared".into()));
     assert_eq!(project.status(), "6");
     assert!(project.path("build/debug/lib/libwhole.so").exists());
 }
@@ -157,8 +175,18 @@ fn link_settings_arrive_once_and_in_order() {
     )
     .plan();
     let link = line(action(&plan, ActionKind::Link, "app")).replace("build/debug/lib/", "");
-    assert!(link.contains("-Wl,--start-group liba.a libb.a -Wl,--end-group libc.a -lm -o"), "{link}");
-    assert_eq!((link.matches("-z,now").count(), link.matches("--coverage").count()), (1, 1), "{link}");
+    assert!(
+        link.contains("-Wl,--start-group liba.a libb.a -Wl,--end-group libc.a -lm -o"),
+        "{link}"
+    );
+    assert_eq!(
+        (
+            link.matches("-z,now").count(),
+            link.matches("--coverage").count()
+        ),
+        (1, 1),
+        "{link}"
+    );
 }
 
 #[test]

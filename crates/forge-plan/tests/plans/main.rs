@@ -1,6 +1,9 @@
 //! Plans small projects with the real compiler, and runs the plans with the simplest possible executor.
 
-#![allow(clippy::disallowed_methods, reason = "tests write their own scratch files")]
+#![allow(
+    clippy::disallowed_methods,
+    reason = "tests write their own scratch files"
+)]
 
 mod generated;
 mod libraries;

@@ -4,7 +4,10 @@ use crate::support::Project;
 
 fn errors(manifests: &[&str]) -> String {
     let error = |manifest: &&str| {
-        Project::new(&format!("{manifest}\n-- main.c\n-- src/Util.c\n-- notes.txt")).error()
+        Project::new(&format!(
+            "{manifest}\n-- main.c\n-- src/Util.c\n-- notes.txt"
+        ))
+        .error()
     };
     manifests.iter().map(error).collect::<Vec<_>>().join("\n\n")
 }

@@ -6,10 +6,13 @@ use crate::support::{Project, action, compile_words};
 
 #[test]
 fn a_chain_of_five_thousand_libraries() {
-    let chain: String =
-        (0..5000).map(|n| format!("[lib.l{n}]\nsources = 'a.c'\ndeps = 'l{}'\n", n + 1)).collect();
-    let plan =
-        Project::new(&format!("{chain}[lib.l5000]\n[bin.app]\nsources = 'a.c'\ndeps = 'l0'\n-- a.c")).plan();
+    let chain: String = (0..5000)
+        .map(|n| format!("[lib.l{n}]\nsources = 'a.c'\ndeps = 'l{}'\n", n + 1))
+        .collect();
+    let plan = Project::new(&format!(
+        "{chain}[lib.l5000]\n[bin.app]\nsources = 'a.c'\ndeps = 'l0'\n-- a.c"
+    ))
+    .plan();
     let inputs = &action(&plan, ActionKind::Link, "app").inputs;
     assert_eq!(
         (inputs.len(), inputs[5000].path.to_string()),
@@ -26,7 +29,13 @@ fn a_hundred_diamonds() {
         )
     };
     let levels: String = (0..100).map(level).collect();
-    let rest =
-        "[lib.a100]\npublic.defines = 'BASE'\n[lib.b100]\n[bin.app]\nsources = 'a.c'\ndeps = 'a0'\n-- a.c";
-    assert_eq!(compile_words(&Project::new(&format!("{levels}{rest}")).plan(), "app", "-D"), "-DBASE");
+    let rest = "[lib.a100]\npublic.defines = 'BASE'\n[lib.b100]\n[bin.app]\nsources = 'a.c'\ndeps = 'a0'\n-- a.c";
+    assert_eq!(
+        compile_words(
+            &Project::new(&format!("{levels}{rest}")).plan(),
+            "app",
+            "-D"
+        ),
+        "-DBASE"
+    );
 }

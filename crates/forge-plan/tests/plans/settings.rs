@@ -42,7 +42,10 @@ fn flags_apply_in_layers_and_own_include_folders_come_first() {
         -- a.c"#,
     );
     (project.request.toolchain, project.request.profile) = (Some("t".into()), Some("p".into()));
-    project.world.env.push(("CFLAGS".into(), Some("-DENV".into())));
+    project
+        .world
+        .env
+        .push(("CFLAGS".into(), Some("-DENV".into())));
     let plan = project.plan();
     assert_eq!(
         compile_words(&plan, "app", "-D"),
@@ -101,7 +104,10 @@ fn globs_skip_what_forge_made_and_survive_symlink_loops() {
         -- ../linked/l.c"#,
     );
     project.sh("ln -s .. src/up && ln -s self src/self && ln -s ../../linked src/in && ln -s ../root/src ../linked/back");
-    assert_eq!(sources(&project.plan()), ["a.c", "build/mine.c", "src/in/l.c", "../outside/o.c"]);
+    assert_eq!(
+        sources(&project.plan()),
+        ["a.c", "build/mine.c", "src/in/l.c", "../outside/o.c"]
+    );
 }
 
 #[test]
@@ -151,10 +157,17 @@ fn sources_share_a_recipe_and_targets_compile_alike() {
         -- vendor-1/v.h"#,
     )
     .plan();
-    let commands: Vec<_> =
-        plan.actions.iter().filter(|a| a.kind == ActionKind::Compile).filter_map(|a| a.command()).collect();
+    let commands: Vec<_> = plan
+        .actions
+        .iter()
+        .filter(|a| a.kind == ActionKind::Compile)
+        .filter_map(|a| a.command())
+        .collect();
     assert!(Arc::ptr_eq(&commands[0].recipe, &commands[1].recipe));
-    assert_eq!((&commands[0].recipe, &commands[0].args), (&commands[2].recipe, &commands[2].args));
+    assert_eq!(
+        (&commands[0].recipe, &commands[0].args),
+        (&commands[2].recipe, &commands[2].args)
+    );
 }
 
 #[test]
@@ -189,13 +202,17 @@ fn a_source_as_a_goal_is_only_compiled() {
     let database: serde_json::Value =
         serde_json::from_slice(&forge_plan::compile_commands(&plan, &project.world.root)).unwrap();
     assert_eq!(database.as_array().unwrap().len(), 2);
-    assert_eq!(database[0]["file"], project.path("src/a.c").to_str().unwrap());
+    assert_eq!(
+        database[0]["file"],
+        project.path("src/a.c").to_str().unwrap()
+    );
 }
 
 #[test]
 fn a_glob_of_everything_is_the_same_after_the_first_build() {
-    let mut project =
-        Project::new("[bin.app]\nsources = '**/*.c'\ninclude-dirs = '**'\n-- src/a.c\nint main(void) {}");
+    let mut project = Project::new(
+        "[bin.app]\nsources = '**/*.c'\ninclude-dirs = '**'\n-- src/a.c\nint main(void) {}",
+    );
     project.request.build_dir = "out/here".into();
     project.sh("ln -s src twin");
     let first = project.build();

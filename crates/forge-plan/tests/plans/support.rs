@@ -19,16 +19,26 @@ impl Project {
     pub(crate) fn new(text: &str) -> Self {
         let folder = tempfile::tempdir().unwrap();
         let mut world = Disk::new(folder.path().canonicalize().unwrap().join("root"));
-        world.env = ["CC", "CXX", "AR", "CPPFLAGS", "CFLAGS", "CXXFLAGS", "LDFLAGS"]
-            .map(|name| (name.to_owned(), None))
-            .into();
+        world.env = [
+            "CC", "CXX", "AR", "CPPFLAGS", "CFLAGS", "CXXFLAGS", "LDFLAGS",
+        ]
+        .map(|name| (name.to_owned(), None))
+        .into();
         let project = Self {
             _folder: folder,
             world,
-            request: Request { build_dir: "build".into(), ..Request::default() },
+            request: Request {
+                build_dir: "build".into(),
+                ..Request::default()
+            },
         };
         let lines: Vec<&str> = text.trim().lines().map(str::trim_start).collect();
-        for file in format!("forge.toml\n[project]\nname = \"case\"\n{}", lines.join("\n")).split("\n-- ") {
+        for file in format!(
+            "forge.toml\n[project]\nname = \"case\"\n{}",
+            lines.join("\n")
+        )
+        .split("\n-- ")
+        {
             let (path, contents) = file.split_once('\n').unwrap_or((file, ""));
             project.write(path, &format!("{contents}\n"));
         }
@@ -72,11 +82,15 @@ impl Project {
     }
 
     pub(crate) fn planner(&self) -> Planner<'_> {
-        self.settle(&mut HashSet::new()).unwrap_or_else(|problem| panic!("{problem}")).0
+        self.settle(&mut HashSet::new())
+            .unwrap_or_else(|problem| panic!("{problem}"))
+            .0
     }
 
     pub(crate) fn plan(&self) -> Plan {
-        self.settle(&mut HashSet::new()).unwrap_or_else(|problem| panic!("{problem}")).1
+        self.settle(&mut HashSet::new())
+            .unwrap_or_else(|problem| panic!("{problem}"))
+            .1
     }
 
     pub(crate) fn error(&self) -> String {
@@ -88,15 +102,25 @@ impl Project {
 
     pub(crate) fn build(&self) -> Plan {
         let mut done = HashSet::new();
-        let (_, plan) = self.settle(&mut done).unwrap_or_else(|problem| panic!("{problem}"));
+        let (_, plan) = self
+            .settle(&mut done)
+            .unwrap_or_else(|problem| panic!("{problem}"));
         self.execute(&plan, &plan.goals, &mut done);
         plan
     }
 
     /// What a shell command prints in the root.
     pub(crate) fn sh(&self, command: &str) -> String {
-        let output = Command::new("sh").args(["-c", command]).current_dir(&self.world.root).output().unwrap();
-        assert!(output.status.success(), "{command}: {}", String::from_utf8_lossy(&output.stderr));
+        let output = Command::new("sh")
+            .args(["-c", command])
+            .current_dir(&self.world.root)
+            .output()
+            .unwrap();
+        assert!(
+            output.status.success(),
+            "{command}: {}",
+            String::from_utf8_lossy(&output.stderr)
+        );
         String::from_utf8_lossy(&output.stdout).trim().to_owned()
     }
 
@@ -110,28 +134,61 @@ impl Project {
         let makers: HashMap<_, _> = plan
             .actions
             .iter()
-            .flat_map(|action| action.outputs.iter().map(move |output| (&output.path, action)))
+            .flat_map(|action| {
+                action
+                    .outputs
+                    .iter()
+                    .map(move |output| (&output.path, action))
+            })
             .collect();
-        ids.iter().for_each(|id| self.visit(&makers, makers[id], done));
+        ids.iter()
+            .for_each(|id| self.visit(&makers, makers[id], done));
     }
 
-    fn visit(&self, makers: &HashMap<&FilePath, &Action>, action: &Action, done: &mut HashSet<FilePath>) {
+    fn visit(
+        &self,
+        makers: &HashMap<&FilePath, &Action>,
+        action: &Action,
+        done: &mut HashSet<FilePath>,
+    ) {
         if !done.insert(action.id().clone()) {
             return;
         }
-        let inputs = action.inputs.iter().filter_map(|input| makers.get(&input.path));
+        let inputs = action
+            .inputs
+            .iter()
+            .filter_map(|input| makers.get(&input.path));
         inputs
-            .chain(action.after.iter().chain(&action.late).map(|id| &makers[id]))
+            .chain(
+                action
+                    .after
+                    .iter()
+                    .chain(&action.late)
+                    .map(|id| &makers[id]),
+            )
             .for_each(|first| self.visit(makers, first, done));
         for input in &action.inputs {
-            assert!(self.path(&input.path).is_file(), "{} lacks {}", action.id(), input.path);
+            assert!(
+                self.path(&input.path).is_file(),
+                "{} lacks {}",
+                action.id(),
+                input.path
+            );
         }
         for output in &action.outputs {
-            assert!(output.path.starts_with(&action.config), "{} is outside its configuration", output.path);
+            assert!(
+                output.path.starts_with(&action.config),
+                "{} is outside its configuration",
+                output.path
+            );
             let path = self.path(&output.path);
             _ = fs::remove_file(&path).or_else(|_| fs::remove_dir_all(&path));
-            fs::create_dir_all(if output.kind == OutputKind::Tree { &path } else { path.parent().unwrap() })
-                .unwrap();
+            fs::create_dir_all(if output.kind == OutputKind::Tree {
+                &path
+            } else {
+                path.parent().unwrap()
+            })
+            .unwrap();
         }
         self.write(action.config.join(forge_base::MADE_MARKER), "");
         self.perform(action);
@@ -148,13 +205,21 @@ impl Project {
             Work::Run(command) => {
                 let recipe = &command.recipe;
                 let mut child = Command::new(self.path(&recipe.program));
-                child.args(command.argv().skip(1)).current_dir(self.path(&recipe.cwd));
+                child
+                    .args(command.argv().skip(1))
+                    .current_dir(self.path(&recipe.cwd));
                 let output = child
-                    .envs(recipe.env.iter().filter_map(|(name, value)| Some((name, value.as_ref()?))))
+                    .envs(
+                        recipe
+                            .env
+                            .iter()
+                            .filter_map(|(name, value)| Some((name, value.as_ref()?))),
+                    )
                     .output()
                     .unwrap();
                 if command.verdict {
-                    return self.write(action.id(), if output.status.success() { "1" } else { "0" });
+                    return self
+                        .write(action.id(), if output.status.success() { "1" } else { "0" });
                 }
                 assert!(
                     output.status.success(),
@@ -172,20 +237,35 @@ impl Project {
 }
 
 pub(crate) fn line(action: &Action) -> String {
-    action.command().unwrap().argv().map(|word| word.to_string_lossy()).collect::<Vec<_>>().join(" ")
+    action
+        .command()
+        .unwrap()
+        .argv()
+        .map(|word| word.to_string_lossy())
+        .collect::<Vec<_>>()
+        .join(" ")
 }
 
 /// The first action of this kind for `target`.
 pub(crate) fn action<'p>(plan: &'p Plan, kind: ActionKind, target: &str) -> &'p Action {
-    plan.actions.iter().find(|action| action.kind == kind && &*action.target == target).unwrap()
+    plan.actions
+        .iter()
+        .find(|action| action.kind == kind && &*action.target == target)
+        .unwrap()
 }
 
 /// The words of the first compile of `target` that start with `start`.
 pub(crate) fn compile_words(plan: &Plan, target: &str, start: &str) -> String {
     let line = line(action(plan, ActionKind::Compile, target));
-    line.split(' ').filter(|word| word.starts_with(start)).collect::<Vec<_>>().join(" ")
+    line.split(' ')
+        .filter(|word| word.starts_with(start))
+        .collect::<Vec<_>>()
+        .join(" ")
 }
 
 pub(crate) fn sources(plan: &Plan) -> Vec<String> {
-    plan.actions.iter().filter_map(|action| Some(action.source.as_ref()?.to_string())).collect()
+    plan.actions
+        .iter()
+        .filter_map(|action| Some(action.source.as_ref()?.to_string()))
+        .collect()
 }

@@ -41,8 +41,13 @@ fn within<T: Send + 'static>(
         _ => Fault::Lasting(format!("failed: {error}")),
     };
     let (sender, receiver) = mpsc::channel();
-    std::thread::Builder::new().spawn(move || _ = sender.send(work())).map_err(fault)?;
-    receiver.recv_timeout(timeout).map_err(|_| Fault::late())?.map_err(fault)
+    std::thread::Builder::new()
+        .spawn(move || _ = sender.send(work()))
+        .map_err(fault)?;
+    receiver
+        .recv_timeout(timeout)
+        .map_err(|_| Fault::late())?
+        .map_err(fault)
 }
 
 fn found<T>(result: io::Result<T>) -> io::Result<Option<T>> {
@@ -53,16 +58,28 @@ fn found<T>(result: io::Result<T>) -> io::Result<Option<T>> {
 }
 
 impl FileStore for Folder {
-    fn get(&self, table: &str, name: Blob, limit: u64, timeout: Duration) -> Result<Option<Vec<u8>>> {
+    fn get(
+        &self,
+        table: &str,
+        name: Blob,
+        limit: u64,
+        timeout: Duration,
+    ) -> Result<Option<Vec<u8>>> {
         let (path, mut bytes) = (self.path(table, name), Vec::new());
         within(timeout, move || {
-            found(File::open(path).and_then(|file| file.take(limit).read_to_end(&mut bytes)).map(|_| bytes))
+            found(
+                File::open(path)
+                    .and_then(|file| file.take(limit).read_to_end(&mut bytes))
+                    .map(|_| bytes),
+            )
         })
     }
 
     fn has(&self, table: &str, name: Blob, timeout: Duration) -> Result<bool> {
         let path = self.path(table, name);
-        within(timeout, move || Ok(found(fs::metadata(path))?.is_some_and(|meta| meta.len() == name.size)))
+        within(timeout, move || {
+            Ok(found(fs::metadata(path))?.is_some_and(|meta| meta.len() == name.size))
+        })
     }
 
     fn put(&self, table: &str, name: Blob, bytes: &Arc<Vec<u8>>, timeout: Duration) -> Result<()> {

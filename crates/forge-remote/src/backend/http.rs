@@ -41,7 +41,11 @@ fn refusal(mut response: Response<'_>, is_of_one_file: bool) -> Fault {
 
 impl Http {
     pub(crate) fn new(server: Server, tls: Tls, health: Arc<Health>) -> Self {
-        Self { server, client: Client::new(tls), health }
+        Self {
+            server,
+            client: Client::new(tls),
+            health,
+        }
     }
 
     fn send(
@@ -51,16 +55,30 @@ impl Http {
         body: Option<&[u8]>,
         timeout: Duration,
     ) -> Result<Response<'_>> {
-        let Server { url, path, query, headers, .. } = &self.server;
+        let Server {
+            url,
+            path,
+            query,
+            headers,
+            ..
+        } = &self.server;
         let url = url.with_target(&format!("{path}/{shelf}/{name}{query}"));
         let url = url.ok_or_else(|| Fault::Lasting("has an address that is too long".into()))?;
         let limits = self.health.limits(timeout, Some(Instant::now() + timeout));
-        self.client.send(method, &url, headers, body, &limits).map_err(fault)
+        self.client
+            .send(method, &url, headers, body, &limits)
+            .map_err(fault)
     }
 }
 
 impl FileStore for Http {
-    fn get(&self, table: &str, name: Blob, limit: u64, timeout: Duration) -> Result<Option<Vec<u8>>> {
+    fn get(
+        &self,
+        table: &str,
+        name: Blob,
+        limit: u64,
+        timeout: Duration,
+    ) -> Result<Option<Vec<u8>>> {
         let mut response = self.send(Method::GET, (table, name), None, timeout)?;
         if response.status == StatusCode::NOT_FOUND {
             response.discard();
@@ -71,7 +89,10 @@ impl FileStore for Http {
             return Err(refusal(response, table == "cas"));
         }
         let mut bytes = Vec::new();
-        response.take(limit).read_to_end(&mut bytes).map_err(fault)?;
+        response
+            .take(limit)
+            .read_to_end(&mut bytes)
+            .map_err(fault)?;
         Ok(Some(bytes))
     }
 
@@ -92,8 +113,10 @@ impl FileStore for Http {
             return Ok(());
         }
         // For a file over their limits nginx answers 413, and bazel-remote 400 or 507.
-        let is_of_one_file =
-            matches!(response.status.as_u16(), 400 | 409 | 412 | 413 | 415 | 422 | 423 | 507);
+        let is_of_one_file = matches!(
+            response.status.as_u16(),
+            400 | 409 | 412 | 413 | 415 | 422 | 423 | 507
+        );
         Err(refusal(response, is_of_one_file))
     }
 }

@@ -23,7 +23,8 @@ pub(crate) trait Backend: Send + Sync {
         Ok(())
     }
     /// `description` is the action and what it refers to, which a server may want to have first.
-    fn put_result(&self, action: Blob, description: Vec<Piece>, result: ActionResult) -> Result<()>;
+    fn put_result(&self, action: Blob, description: Vec<Piece>, result: ActionResult)
+    -> Result<()>;
     fn missing(&self, blobs: Vec<Blob>) -> Result<Vec<bool>>;
     /// The bytes are not verified.
     fn read(&self, blobs: Vec<Blob>) -> Result<Vec<Option<Vec<u8>>>>;
@@ -48,12 +49,27 @@ impl Download {
 
 /// Reads blobs, and checks each against its digest.
 pub(crate) fn download(backend: &dyn Backend, blobs: &[Blob]) -> Result<Vec<Download>> {
-    let mut read = backend.read(blobs.iter().copied().filter(|blob| blob.size > 0).collect())?.into_iter();
+    let mut read = backend
+        .read(blobs.iter().copied().filter(|blob| blob.size > 0).collect())?
+        .into_iter();
     let verify = |&blob: &Blob| {
-        let bytes = if blob.size > 0 { read.next().flatten() } else { Some(Vec::new()) };
-        let Some(bytes) = bytes else { return Download::Gone };
-        backend.health().received.fetch_add(bytes.len() as u64, Relaxed);
-        if Blob::of(&bytes) == blob { Download::Sound(bytes) } else { Download::Wrong }
+        let bytes = if blob.size > 0 {
+            read.next().flatten()
+        } else {
+            Some(Vec::new())
+        };
+        let Some(bytes) = bytes else {
+            return Download::Gone;
+        };
+        backend
+            .health()
+            .received
+            .fetch_add(bytes.len() as u64, Relaxed);
+        if Blob::of(&bytes) == blob {
+            Download::Sound(bytes)
+        } else {
+            Download::Wrong
+        }
     };
     Ok(blobs.iter().map(verify).collect())
 }
@@ -63,7 +79,15 @@ pub(crate) fn lacking(
     backend: &dyn Backend,
     blobs: impl Iterator<Item = Blob>,
 ) -> Result<foldhash::HashSet<Blob>> {
-    let blobs = Vec::from_iter(blobs.filter(|blob| blob.size > 0).collect::<foldhash::HashSet<_>>());
+    let blobs = Vec::from_iter(
+        blobs
+            .filter(|blob| blob.size > 0)
+            .collect::<foldhash::HashSet<_>>(),
+    );
     let missing = backend.missing(blobs.clone())?;
-    Ok(blobs.into_iter().zip(missing).filter_map(|(blob, is_missing)| is_missing.then_some(blob)).collect())
+    Ok(blobs
+        .into_iter()
+        .zip(missing)
+        .filter_map(|(blob, is_missing)| is_missing.then_some(blob))
+        .collect())
 }

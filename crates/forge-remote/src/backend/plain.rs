@@ -17,7 +17,13 @@ const MAX_RESULT_BYTES: u64 = 64 << 20;
 /// A store of named files in two tables, `ac` and `cas`. Each call must end within `timeout`.
 pub(crate) trait FileStore: Send + Sync {
     /// Stops after `limit` bytes.
-    fn get(&self, table: &str, name: Blob, limit: u64, timeout: Duration) -> Result<Option<Vec<u8>>>;
+    fn get(
+        &self,
+        table: &str,
+        name: Blob,
+        limit: u64,
+        timeout: Duration,
+    ) -> Result<Option<Vec<u8>>>;
     fn has(&self, table: &str, name: Blob, timeout: Duration) -> Result<bool>;
     /// The file appears whole or not at all.
     fn put(&self, table: &str, name: Blob, bytes: &Arc<Vec<u8>>, timeout: Duration) -> Result<()>;
@@ -34,12 +40,14 @@ impl<S: FileStore> Plain<S> {
     }
 
     fn get(&self, table: &str, name: Blob, limit: u64) -> Result<Option<Vec<u8>>> {
-        self.health.attempt(|timeout| self.store.get(table, name, limit, timeout))
+        self.health
+            .attempt(|timeout| self.store.get(table, name, limit, timeout))
     }
 
     fn put(&self, table: &str, name: Blob, bytes: Vec<u8>) -> Result<()> {
         let bytes = Arc::new(bytes);
-        self.health.attempt(|timeout| self.store.put(table, name, &bytes, timeout))?;
+        self.health
+            .attempt(|timeout| self.store.put(table, name, &bytes, timeout))?;
         self.health.sent.fetch_add(bytes.len() as u64, Relaxed);
         Ok(())
     }
@@ -51,8 +59,11 @@ impl<S: FileStore> Backend for Plain<S> {
     }
 
     fn get_result(&self, action: Blob) -> Result<Option<ActionResult>> {
-        let decode = |bytes: Vec<u8>| ActionResult::decode(&bytes[..]).map_err(|_| Fault::wrong_bytes());
-        self.get("ac", action, MAX_RESULT_BYTES)?.map(decode).transpose()
+        let decode =
+            |bytes: Vec<u8>| ActionResult::decode(&bytes[..]).map_err(|_| Fault::wrong_bytes());
+        self.get("ac", action, MAX_RESULT_BYTES)?
+            .map(decode)
+            .transpose()
     }
 
     fn put_result(&self, action: Blob, _: Vec<Piece>, result: ActionResult) -> Result<()> {
@@ -60,16 +71,23 @@ impl<S: FileStore> Backend for Plain<S> {
     }
 
     fn missing(&self, blobs: Vec<Blob>) -> Result<Vec<bool>> {
-        let lacks =
-            |blob| self.health.attempt(|timeout| self.store.has("cas", blob, timeout).map(|has| !has));
+        let lacks = |blob| {
+            self.health
+                .attempt(|timeout| self.store.has("cas", blob, timeout).map(|has| !has))
+        };
         blobs.into_iter().map(lacks).collect()
     }
 
     fn read(&self, blobs: Vec<Blob>) -> Result<Vec<Option<Vec<u8>>>> {
-        blobs.into_iter().map(|blob| self.get("cas", blob, blob.size + 1)).collect()
+        blobs
+            .into_iter()
+            .map(|blob| self.get("cas", blob, blob.size + 1))
+            .collect()
     }
 
     fn write(&self, pieces: Vec<Piece>) -> Result<()> {
-        pieces.into_iter().try_for_each(|(blob, bytes)| self.put("cas", blob, bytes))
+        pieces
+            .into_iter()
+            .try_for_each(|(blob, bytes)| self.put("cas", blob, bytes))
     }
 }

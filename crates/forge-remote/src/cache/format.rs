@@ -68,7 +68,10 @@ pub(super) fn encode(candidates: &[Candidate]) -> Option<(api::ActionResult, [Pi
         entry: entry.encode(),
         blobs: blobs.iter().map(|blob| blob.to_wire()).collect(),
     };
-    let plain = Listing { entries: candidates.iter().map(listed).collect() }.encode_to_vec();
+    let plain = Listing {
+        entries: candidates.iter().map(listed).collect(),
+    }
+    .encode_to_vec();
     (plain.len() as u64 <= MAX_LISTING_BYTES).then_some(())?;
     let mut compressor = zstd::bulk::Compressor::new(3).ok()?;
     // The checksum protects a listing that the server returns inline, without its digest.
@@ -78,14 +81,23 @@ pub(super) fn encode(candidates: &[Candidate]) -> Option<(api::ActionResult, [Pi
     (listing.0.size <= MAX_LISTING_BYTES).then_some(())?;
 
     // Blobs sort as their names do.
-    let blobs: BTreeSet<Blob> = candidates.iter().flat_map(|candidate| candidate.blobs.clone()).collect();
+    let blobs: BTreeSet<Blob> = candidates
+        .iter()
+        .flat_map(|candidate| candidate.blobs.clone())
+        .collect();
     let file = |blob: Blob| api::FileNode {
         name: blob.to_string(),
         digest: Some(blob.to_wire()),
         ..Default::default()
     };
-    let root = api::Directory { files: blobs.into_iter().map(file).collect(), ..Default::default() };
-    let tree = piece_of(&api::Tree { root: Some(root), children: Vec::new() });
+    let root = api::Directory {
+        files: blobs.into_iter().map(file).collect(),
+        ..Default::default()
+    };
+    let tree = piece_of(&api::Tree {
+        root: Some(root),
+        children: Vec::new(),
+    });
     let folder = api::OutputDirectory {
         path: FOLDER.into(),
         tree_digest: Some(tree.0.to_wire()),
@@ -102,14 +114,31 @@ pub(super) fn encode(candidates: &[Candidate]) -> Option<(api::ActionResult, [Pi
 /// `None` if anything is damaged, belongs to another key, or could write outside its outputs.
 pub(super) fn decode(key: Digest, listing: &[u8]) -> Option<Vec<Candidate>> {
     let mut plain = Vec::new();
-    zstd::Decoder::with_buffer(listing).ok()?.take(MAX_LISTING_BYTES).read_to_end(&mut plain).ok()?;
+    zstd::Decoder::with_buffer(listing)
+        .ok()?
+        .take(MAX_LISTING_BYTES)
+        .read_to_end(&mut plain)
+        .ok()?;
     let candidate = |listed: &Listed| {
         let entry = Entry::decode(&listed.entry).filter(|entry| entry.key == key)?;
-        let blobs: Vec<Blob> = listed.blobs.iter().map(Blob::from_wire).collect::<Option<_>>()?;
-        let fits = entry.blobs().map(|(_, size)| size).eq(blobs.iter().map(|blob| blob.size));
+        let blobs: Vec<Blob> = listed
+            .blobs
+            .iter()
+            .map(Blob::from_wire)
+            .collect::<Option<_>>()?;
+        let fits = entry
+            .blobs()
+            .map(|(_, size)| size)
+            .eq(blobs.iter().map(|blob| blob.size));
         fits.then_some(Candidate { entry, blobs })
     };
-    Listing::decode(&plain[..]).ok()?.entries.iter().take(MAX_ENTRIES).map(candidate).collect()
+    Listing::decode(&plain[..])
+        .ok()?
+        .entries
+        .iter()
+        .take(MAX_ENTRIES)
+        .map(candidate)
+        .collect()
 }
 
 #[cfg(test)]
@@ -128,14 +157,27 @@ mod tests {
         };
         let (evidence, found_digest, checkout, log, ms, peak_kb) = Default::default();
         let outputs = outputs.iter().map(made).collect();
-        let entry = Entry { key, evidence, found_digest, checkout, outputs, log, ms, peak_kb };
+        let entry = Entry {
+            key,
+            evidence,
+            found_digest,
+            checkout,
+            outputs,
+            log,
+            ms,
+            peak_kb,
+        };
         let blobs = entry.blobs().map(|_| Blob::of(b"x")).collect();
         let (_, [(_, listing), _]) = encode(&[Candidate { entry, blobs }])?;
         decode(KEY, &listing).map(|candidates| candidates.len())
     }
 
     fn file(size: u64) -> Item {
-        Item::File { digest: Digest::of(b"x"), size, executable: false }
+        Item::File {
+            digest: Digest::of(b"x"),
+            size,
+            executable: false,
+        }
     }
 
     #[test]
@@ -150,8 +192,15 @@ mod tests {
     fn a_result_has_just_the_outputs_that_its_command_declares() {
         let command = api::Command::decode(&action(KEY).1[1].1[..]).unwrap();
         let (result, _) = encode(&[]).unwrap();
-        let folders: Vec<_> = result.output_directories.into_iter().map(|folder| folder.path).collect();
-        assert_eq!((result.output_files, folders), (Vec::new(), command.output_paths));
+        let folders: Vec<_> = result
+            .output_directories
+            .into_iter()
+            .map(|folder| folder.path)
+            .collect();
+        assert_eq!(
+            (result.output_files, folders),
+            (Vec::new(), command.output_paths)
+        );
     }
 
     #[test]
@@ -163,10 +212,20 @@ mod tests {
 
     #[test]
     fn an_entry_cannot_write_outside_its_outputs() {
-        let (root, link) = ((None, Item::Folder), (Some("link"), Item::Link(b"..".into())));
-        assert_eq!(round_trip(KEY, &[root.clone(), (Some("x"), file(1))]), Some(1));
+        let (root, link) = (
+            (None, Item::Folder),
+            (Some("link"), Item::Link(b"..".into())),
+        );
+        assert_eq!(
+            round_trip(KEY, &[root.clone(), (Some("x"), file(1))]),
+            Some(1)
+        );
         for path in ["../x", "/x", "link/x"] {
-            assert_eq!(round_trip(KEY, &[root.clone(), link.clone(), (Some(path), file(1))]), None, "{path}");
+            assert_eq!(
+                round_trip(KEY, &[root.clone(), link.clone(), (Some(path), file(1))]),
+                None,
+                "{path}"
+            );
         }
     }
 }

@@ -39,9 +39,15 @@ struct CacheClient {
 
 impl Cache {
     pub(crate) fn new(backend: Arc<dyn Backend>, read_only: bool) -> Self {
-        let shared =
-            Arc::new(CacheClient { backend, damaged: Mutex::default(), slow_lookups: AtomicU32::new(0) });
-        Self { uploads: (!read_only).then(|| Arc::new(Queue::new(shared.clone()))), shared }
+        let shared = Arc::new(CacheClient {
+            backend,
+            damaged: Mutex::default(),
+            slow_lookups: AtomicU32::new(0),
+        });
+        Self {
+            uploads: (!read_only).then(|| Arc::new(Queue::new(shared.clone()))),
+            shared,
+        }
     }
 
     pub(crate) fn await_uploads(&self, stop: &dyn Fn() -> bool) {
@@ -51,18 +57,27 @@ impl Cache {
 
 impl RemoteCache for Cache {
     fn find(&self, key: Digest, applies: &dyn Fn(&Entry) -> bool) -> Option<Hit> {
-        self.shared.find(key, applies).inspect_err(|fault| self.shared.backend.health().report(fault)).ok()?
+        self.shared
+            .find(key, applies)
+            .inspect_err(|fault| self.shared.backend.health().report(fault))
+            .ok()?
     }
 
     fn offer(&self, entry: Entry, paths: HashMap<Digest, FilePath>) {
-        if let Some(queue) = self.uploads.as_ref().filter(|_| total_size(&entry) <= MAX_SIZE) {
+        if let Some(queue) = self
+            .uploads
+            .as_ref()
+            .filter(|_| total_size(&entry) <= MAX_SIZE)
+        {
             queue.push((entry, paths));
         }
     }
 }
 
 fn total_size(entry: &Entry) -> u64 {
-    entry.blobs().fold(0, |total, (_, size)| total.saturating_add(size))
+    entry
+        .blobs()
+        .fold(0, |total, (_, size)| total.saturating_add(size))
 }
 
 impl CacheClient {
@@ -75,9 +90,12 @@ impl CacheClient {
         } else if self.slow_lookups.fetch_add(1, Relaxed) + 1 >= SLOW_LOOKUPS {
             return Err(Fault::Lasting("is too slow to be of use".into()));
         }
-        let fits =
-            |candidate: &Candidate| total_size(&candidate.entry) <= MAX_SIZE && applies(&candidate.entry);
-        let Some(Candidate { entry, blobs }) = candidates.into_iter().find(fits) else { return Ok(None) };
+        let fits = |candidate: &Candidate| {
+            total_size(&candidate.entry) <= MAX_SIZE && applies(&candidate.entry)
+        };
+        let Some(Candidate { entry, blobs }) = candidates.into_iter().find(fits) else {
+            return Ok(None);
+        };
         let _share = health.budget.take(total_size(&entry));
         let mut files = HashMap::default();
         for ((digest, _), bytes) in entry.blobs().zip(self.fetch(&blobs)?) {
@@ -91,11 +109,14 @@ impl CacheClient {
     }
 
     fn candidates(&self, key: Digest) -> Result<Vec<Candidate>> {
-        let Some(result) = self.backend.get_result(format::action(key).0)? else { return Ok(Vec::new()) };
+        let Some(result) = self.backend.get_result(format::action(key).0)? else {
+            return Ok(Vec::new());
+        };
         let mut listing = result.stdout_raw;
         // A server that inlines the listing may leave out its digest.
         if let Some(digest) = &result.stdout_digest {
-            let blob = Blob::from_wire(digest).filter(|blob| blob.size <= format::MAX_LISTING_BYTES);
+            let blob =
+                Blob::from_wire(digest).filter(|blob| blob.size <= format::MAX_LISTING_BYTES);
             let blob = blob.ok_or_else(Fault::wrong_bytes)?;
             if Blob::of(&listing) != blob {
                 listing = self.fetch(&[blob])?.pop().unwrap_or_default();
@@ -111,7 +132,10 @@ impl CacheClient {
             Fault::Repeated(what) => Fault::Damage(what),
             fault => fault,
         })?;
-        if downloads.iter().any(|download| matches!(download, Download::Wrong)) {
+        if downloads
+            .iter()
+            .any(|download| matches!(download, Download::Wrong))
+        {
             self.mark_damaged(blobs);
         }
         downloads.into_iter().map(Download::bytes).collect()

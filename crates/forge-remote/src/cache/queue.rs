@@ -35,7 +35,11 @@ struct State {
 
 impl Queue {
     pub(super) fn new(shared: Arc<CacheClient>) -> Self {
-        Self { shared, state: Mutex::default(), idle: Condvar::new() }
+        Self {
+            shared,
+            state: Mutex::default(),
+            idle: Condvar::new(),
+        }
     }
 
     pub(super) fn push(self: &Arc<Self>, offer: Offer) {
@@ -46,7 +50,11 @@ impl Queue {
         state.waiting.push_back(offer);
         if state.threads < THREADS {
             let queue = self.clone();
-            state.threads += usize::from(std::thread::Builder::new().spawn(move || queue.serve()).is_ok());
+            state.threads += usize::from(
+                std::thread::Builder::new()
+                    .spawn(move || queue.serve())
+                    .is_ok(),
+            );
         }
     }
 
@@ -87,10 +95,17 @@ impl Queue {
         while state.threads > 0 && !state.is_refused && !health.is_closed() && !stop() {
             if began.elapsed() > health.timeout * (UPLOAD_TIMEOUTS - 1) + health.allowance() {
                 let left = state.threads + state.waiting.len();
-                health.warn("is slow to take uploads", &format!("{left} results are not stored there"));
+                health.warn(
+                    "is slow to take uploads",
+                    &format!("{left} results are not stored there"),
+                );
                 break;
             }
-            state = self.idle.wait_timeout(state, POLL).unwrap_or_else(PoisonError::into_inner).0;
+            state = self
+                .idle
+                .wait_timeout(state, POLL)
+                .unwrap_or_else(PoisonError::into_inner)
+                .0;
         }
         state.waiting.clear();
     }

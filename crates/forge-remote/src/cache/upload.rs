@@ -26,28 +26,50 @@ impl CacheClient {
             Err(Fault::Damage(_)) => (Vec::new(), true),
             candidates => (candidates?, false),
         };
-        let gone = lacking(backend, candidates.iter().flat_map(|old| old.blobs.iter().copied()))?;
+        let gone = lacking(
+            backend,
+            candidates.iter().flat_map(|old| old.blobs.iter().copied()),
+        )?;
         let is_damaged = |blob: &_| is_suspect || locked(&self.damaged).contains(blob);
-        candidates.retain(|old| !old.blobs.iter().any(|blob| gone.contains(blob) || is_damaged(blob)));
+        candidates.retain(|old| {
+            !old.blobs
+                .iter()
+                .any(|blob| gone.contains(blob) || is_damaged(blob))
+        });
         if candidates.iter().any(|old| old.entry.id() == id) {
             return Ok(());
         }
 
         let _share = backend.health().budget.take(total_size(&entry));
-        let read =
-            |(digest, _)| std::fs::read(paths.get(&digest)?).ok().filter(|bytes| Digest::of(bytes) == digest);
+        let read = |(digest, _)| {
+            std::fs::read(paths.get(&digest)?)
+                .ok()
+                .filter(|bytes| Digest::of(bytes) == digest)
+        };
         // If an output has changed since it was made, it no longer matches the entry, and nothing is uploaded.
-        let Some(mut pieces) =
-            entry.blobs().map(|file| read(file).map(piece)).collect::<Option<Vec<Piece>>>()
+        let Some(mut pieces) = entry
+            .blobs()
+            .map(|file| read(file).map(piece))
+            .collect::<Option<Vec<Piece>>>()
         else {
             return Ok(());
         };
         let (action, description) = format::action(entry.key);
         candidates.truncate(format::MAX_ENTRIES - 1);
-        candidates.insert(0, Candidate { entry, blobs: pieces.iter().map(|(blob, _)| *blob).collect() });
+        candidates.insert(
+            0,
+            Candidate {
+                entry,
+                blobs: pieces.iter().map(|(blob, _)| *blob).collect(),
+            },
+        );
         // The oldest entries make room if the listing would be too large to read back.
-        let fitting = (1..=candidates.len()).rev().find_map(|count| format::encode(&candidates[..count]));
-        let Some((result, referred)) = fitting else { return Ok(()) };
+        let fitting = (1..=candidates.len())
+            .rev()
+            .find_map(|count| format::encode(&candidates[..count]));
+        let Some((result, referred)) = fitting else {
+            return Ok(());
+        };
 
         let mut wanted = lacking(backend, pieces.iter().map(|(blob, _)| *blob))?;
         pieces.retain(|(blob, _)| blob.size > 0 && (wanted.remove(blob) || is_damaged(blob)));

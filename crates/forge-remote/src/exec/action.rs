@@ -39,18 +39,31 @@ pub(super) struct Hashed {
 fn lines<'a>(paths: impl Iterator<Item = &'a FilePath>) -> Option<Vec<u8>> {
     // sha256sum escapes these characters, and a newline would split the line, so such a path is refused.
     let line = |path: &FilePath| {
-        Some(format!("{}\n", path.to_str().filter(|text| !text.contains(['\n', '\r', '\\']))?))
+        Some(format!(
+            "{}\n",
+            path.to_str()
+                .filter(|text| !text.contains(['\n', '\r', '\\']))?
+        ))
     };
-    paths.map(line).collect::<Option<String>>().map(String::into_bytes)
+    paths
+        .map(line)
+        .collect::<Option<String>>()
+        .map(String::into_bytes)
 }
 
 /// gcc finds its assembler on `PATH`, and must find the one whose digest is checked.
 fn search_path(task: &Task) -> Option<String> {
     let mut folders: Vec<&str> = Vec::new();
-    let is_assembler =
-        |path: &&FilePath| path.file_name().is_some_and(|name| name.as_encoded_bytes().ends_with(b"as"));
+    let is_assembler = |path: &&FilePath| {
+        path.file_name()
+            .is_some_and(|name| name.as_encoded_bytes().ends_with(b"as"))
+    };
     let tools = || task.tools.iter().map(|tool| &tool.path);
-    for folder in tools().filter(is_assembler).chain(tools().take(1)).filter_map(|path| path.parent()) {
+    for folder in tools()
+        .filter(is_assembler)
+        .chain(tools().take(1))
+        .filter_map(|path| path.parent())
+    {
         folders.push(folder.to_str()?);
     }
     folders.extend(["/usr/bin", "/bin"]);
@@ -65,7 +78,10 @@ pub(super) fn encode(
     platform: &BTreeMap<String, String>,
     limit: Duration,
 ) -> Option<EncodedAction> {
-    let is_neutral = task.env.iter().any(|(name, value)| name == "PWD" && value == NEUTRAL);
+    let is_neutral = task
+        .env
+        .iter()
+        .any(|(name, value)| name == "PWD" && value == NEUTRAL);
     (is_neutral && !task.words.first()?.contains('=')).then_some(())?;
     let paths = task
         .inputs
@@ -74,8 +90,16 @@ pub(super) fn encode(
         .chain(&task.folders)
         .chain(&task.outputs)
         .chain(&task.vacant);
-    let climbs = |path: &FilePath| path.components().filter(|part| *part == Component::ParentDir).count();
-    let depth = paths.filter(|path| path.is_relative()).map(climbs).max().unwrap_or(0);
+    let climbs = |path: &FilePath| {
+        path.components()
+            .filter(|part| *part == Component::ParentDir)
+            .count()
+    };
+    let depth = paths
+        .filter(|path| path.is_relative())
+        .map(climbs)
+        .max()
+        .unwrap_or(0);
     let home = format!("{NEST}{}", "/forge-nest".repeat(depth));
     let below = |path: &FilePath| -> PathBuf { Path::new(&home).join(path) };
 
@@ -84,17 +108,26 @@ pub(super) fn encode(
     for (file, &blob) in task.inputs.iter().zip(&hashed.inputs) {
         tree.add_file(&below(&file.path), blob, file.executable)?;
     }
-    task.folders.iter().try_for_each(|folder| tree.add_folder(&below(folder)).map(drop))?;
+    task.folders
+        .iter()
+        .try_for_each(|folder| tree.add_folder(&below(folder)).map(drop))?;
     let output = |path: &FilePath| {
         let path = below(path);
-        Some(format!("{}/{}", tree.add_folder(path.parent()?)?.join("/"), path.file_name()?.to_str()?))
+        Some(format!(
+            "{}/{}",
+            tree.add_folder(path.parent()?)?.join("/"),
+            path.file_name()?.to_str()?
+        ))
     };
     let outputs: Vec<String> = task.outputs.iter().map(output).collect::<Option<_>>()?;
     // Where the input root is `/` and there is no /proc, this stands in for it.
     tree.add_link(NEUTRAL[1..].as_ref(), format!("../../{home}"))?;
     let own = [
         ("run", include_bytes!("worker.sh").to_vec()),
-        ("hash", lines(task.tools.iter().chain(&task.system).map(|file| &file.path))?),
+        (
+            "hash",
+            lines(task.tools.iter().chain(&task.system).map(|file| &file.path))?,
+        ),
         ("vacant", lines(task.vacant.iter())?),
     ];
     for (name, (blob, bytes)) in own.map(|(name, bytes)| (name, piece(bytes))) {
@@ -103,23 +136,38 @@ pub(super) fn encode(
     }
 
     let toolchain: String = hashed.tools.iter().map(Blob::to_string).collect();
-    let variables =
-        [("FORGE_TOOLCHAIN", Blob::of(toolchain.as_bytes()).to_string()), ("PATH", search_path(task)?)];
-    let variable =
-        |(name, value): (&str, String)| api::command::EnvironmentVariable { name: name.into(), value };
+    let variables = [
+        (
+            "FORGE_TOOLCHAIN",
+            Blob::of(toolchain.as_bytes()).to_string(),
+        ),
+        ("PATH", search_path(task)?),
+    ];
+    let variable = |(name, value): (&str, String)| api::command::EnvironmentVariable {
+        name: name.into(),
+        value,
+    };
     let property = |(name, value): (&String, &String)| api::platform::Property {
         name: name.clone(),
         value: value.clone(),
     };
-    let platform =
-        (!platform.is_empty()).then(|| api::Platform { properties: platform.iter().map(property).collect() });
+    let platform = (!platform.is_empty()).then(|| api::Platform {
+        properties: platform.iter().map(property).collect(),
+    });
     let mut arguments = vec!["/bin/sh".into(), "forge-task/run".into(), home];
-    arguments
-        .extend(task.env.iter().map(|(name, value)| format!("{name}={value}")).chain(task.words.clone()));
+    arguments.extend(
+        task.env
+            .iter()
+            .map(|(name, value)| format!("{name}={value}"))
+            .chain(task.words.clone()),
+    );
     let mut output_paths = [&outputs[..], &[REPORT.into()]].concat();
     output_paths.sort_unstable();
     output_paths.dedup();
-    #[expect(deprecated, reason = "servers of versions 2.0 and 2.1 read the older fields")]
+    #[expect(
+        deprecated,
+        reason = "servers of versions 2.0 and 2.1 read the older fields"
+    )]
     let command = piece_of(&api::Command {
         arguments,
         environment_variables: variables.map(variable).into(),
@@ -132,14 +180,21 @@ pub(super) fn encode(
     let action = piece_of(&api::Action {
         command_digest: Some(command.0.to_wire()),
         input_root_digest: Some(tree.finish(&mut pieces).to_wire()),
-        timeout: Some(protobuf::Duration { seconds: limit.as_secs().max(1) as i64, nanos: 0 }),
+        timeout: Some(protobuf::Duration {
+            seconds: limit.as_secs().max(1) as i64,
+            nanos: 0,
+        }),
         do_not_cache: true,
         platform,
         ..Default::default()
     });
     let digest = action.0;
     pieces.extend([command, action]);
-    Some(EncodedAction { action: digest, pieces, outputs })
+    Some(EncodedAction {
+        action: digest,
+        pieces,
+        outputs,
+    })
 }
 
 /// What `worker.sh` found.

@@ -31,14 +31,21 @@ pub(super) struct Inputs {
 
 impl Inputs {
     pub(super) fn new() -> Self {
-        Self { hashes: Mutex::default(), present: Mutex::default(), sends: Batcher::new(1) }
+        Self {
+            hashes: Mutex::default(),
+            present: Mutex::default(),
+            sends: Batcher::new(1),
+        }
     }
 
     /// `None` if the file is no longer what the scheduler saw.
     pub(super) fn hash(&self, file: &TaskFile) -> Option<Blob> {
         let cell = locked(&self.hashes).entry(file.digest).or_default().clone();
         *cell.get_or_init(|| {
-            file.path.metadata().ok().filter(|meta| meta.len() <= MAX_SIZE)?;
+            file.path
+                .metadata()
+                .ok()
+                .filter(|meta| meta.len() <= MAX_SIZE)?;
             let bytes = std::fs::read(&file.path).ok()?;
             (Digest::of(&bytes) == file.digest).then(|| Blob::of(&bytes))
         })
@@ -50,13 +57,23 @@ impl Inputs {
 
     /// Says whether the server has them all now. It does not if it refuses one, or if a file has changed
     /// since it was hashed.
-    pub(super) fn send(&self, backend: &dyn Backend, mut blobs: Vec<(Blob, Source)>) -> Result<bool> {
+    pub(super) fn send(
+        &self,
+        backend: &dyn Backend,
+        mut blobs: Vec<(Blob, Source)>,
+    ) -> Result<bool> {
         let is_known = |blob: &Blob| blob.size == 0 || locked(&self.present).contains(blob);
         blobs.retain(|(blob, _)| !is_known(blob));
         let names: Vec<Blob> = blobs.iter().map(|(blob, _)| *blob).collect();
         self.sends.run(blobs, |batch| {
             let count = batch.len();
-            self.send_batch(backend, batch.into_iter().filter(|(blob, _)| !is_known(blob)).collect())?;
+            self.send_batch(
+                backend,
+                batch
+                    .into_iter()
+                    .filter(|(blob, _)| !is_known(blob))
+                    .collect(),
+            )?;
             Ok(vec![(); count])
         })?;
         Ok(names.iter().all(is_known))
@@ -64,13 +81,19 @@ impl Inputs {
 
     fn send_batch(&self, backend: &dyn Backend, mut sources: HashMap<Blob, Source>) -> Result<()> {
         let missing = lacking(backend, sources.keys().copied())?;
-        locked(&self.present)
-            .extend(sources.extract_if(|blob, _| !missing.contains(blob)).map(|(blob, _)| blob));
+        locked(&self.present).extend(
+            sources
+                .extract_if(|blob, _| !missing.contains(blob))
+                .map(|(blob, _)| blob),
+        );
         let read = |(blob, source)| match source {
             Source::Bytes(bytes) => Some((blob, bytes)),
-            Source::File(path) => {
-                Some((blob, std::fs::read(path).ok().filter(|bytes| Blob::of(bytes) == blob)?))
-            }
+            Source::File(path) => Some((
+                blob,
+                std::fs::read(path)
+                    .ok()
+                    .filter(|bytes| Blob::of(bytes) == blob)?,
+            )),
         };
         let mut pieces = sources.into_iter().filter_map(read).peekable();
         while pieces.peek().is_some() {
@@ -81,12 +104,16 @@ impl Inputs {
                 size += piece.0.size;
                 round.push(piece);
             }
-            let (_share, names) =
-                (backend.health().budget.take(size), Vec::from_iter(round.iter().map(|p| p.0)));
+            let (_share, names) = (
+                backend.health().budget.take(size),
+                Vec::from_iter(round.iter().map(|p| p.0)),
+            );
             let refused = match backend.write(round) {
                 // The batch serves many tasks, and only those that need a refused file must run here.
                 Err(Fault::Damage(what)) => {
-                    backend.health().warn(&what, "the compiles that this affects run here");
+                    backend
+                        .health()
+                        .warn(&what, "the compiles that this affects run here");
                     lacking(backend, names.iter().copied())?
                 }
                 result => result.map(|()| HashSet::default())?,

@@ -43,7 +43,11 @@ pub(crate) struct Executor {
 
 impl RemoteExecutor for Executor {
     fn jobs(&self) -> usize {
-        if self.is_given_up.load(Relaxed) || self.grpc.health().is_closed() { 0 } else { self.jobs }
+        if self.is_given_up.load(Relaxed) || self.grpc.health().is_closed() {
+            0
+        } else {
+            self.jobs
+        }
     }
 
     fn execute(&self, task: &Task) -> Option<Returned> {
@@ -54,7 +58,10 @@ impl RemoteExecutor for Executor {
             Err(Fault::Damage(what)) => self.waste(Some(&what)),
             // Only execution is turned off. The server may still work as a cache, which detects its own faults.
             Err(
-                Fault::Passing(what) | Fault::Busy(what, _) | Fault::Repeated(what) | Fault::Lasting(what),
+                Fault::Passing(what)
+                | Fault::Busy(what, _)
+                | Fault::Repeated(what)
+                | Fault::Lasting(what),
             ) => {
                 health.warn(&what, "compiles run here");
                 self.is_given_up.store(true, Relaxed);
@@ -65,7 +72,9 @@ impl RemoteExecutor for Executor {
 
     fn refuse(&self, path: &FilePath) {
         self.succeeded.fetch_sub(1, Relaxed);
-        self.waste(Some(&format!("has a worker whose {path} is not as it is here")));
+        self.waste(Some(&format!(
+            "has a worker whose {path} is not as it is here"
+        )));
     }
 }
 
@@ -73,14 +82,25 @@ impl Executor {
     pub(crate) fn new(grpc: Arc<Grpc>, settings: &Settings) -> Self {
         let (last_ending, mismatched_tools, succeeded, wasted, is_given_up) = Default::default();
         let (jobs, platform, inputs) = (settings.jobs, settings.platform.clone(), Inputs::new());
-        Self { grpc, jobs, platform, inputs, last_ending, mismatched_tools, succeeded, wasted, is_given_up }
+        Self {
+            grpc,
+            jobs,
+            platform,
+            inputs,
+            last_ending,
+            mismatched_tools,
+            succeeded,
+            wasted,
+            is_given_up,
+        }
     }
 
     /// Counts a wasted task. A compile that fails remotely most likely fails locally too, so without `why` a single one
     /// gets no warning.
     fn waste(&self, why: Option<&str>) {
         let health = self.grpc.health();
-        why.into_iter().for_each(|why| health.warn(why, "the compiles that this affects run here"));
+        why.into_iter()
+            .for_each(|why| health.warn(why, "the compiles that this affects run here"));
         if self.wasted.fetch_add(1, Relaxed) + 1 >= self.succeeded.load(Relaxed) + MAX_WASTE {
             health.warn("has failed too many compiles", "the rest run here");
             self.is_given_up.store(true, Relaxed);
@@ -94,15 +114,30 @@ impl Executor {
     fn prepare(&self, task: &Task) -> Option<(Hashed, EncodedAction)> {
         let is_unlike = |tool: &TaskFile| locked(&self.mismatched_tools).contains(&tool.path);
         (self.jobs() > 0 && !task.tools.iter().any(is_unlike)).then_some(())?;
-        let hash =
-            |files: &[TaskFile]| files.iter().map(|file| self.inputs.hash(file)).collect::<Option<_>>();
-        let hashed = Hashed { inputs: hash(&task.inputs)?, tools: hash(&task.tools)? };
+        let hash = |files: &[TaskFile]| {
+            files
+                .iter()
+                .map(|file| self.inputs.hash(file))
+                .collect::<Option<_>>()
+        };
+        let hashed = Hashed {
+            inputs: hash(&task.inputs)?,
+            tools: hash(&task.tools)?,
+        };
         action::encode(task, &hashed, &self.platform, self.limit()).map(|encoded| (hashed, encoded))
     }
 
     fn run(&self, task: &Task) -> Result<Option<Returned>> {
         self.grpc.check_executes()?;
-        let Some((hashed, EncodedAction { action, pieces, outputs })) = self.prepare(task) else {
+        let Some((
+            hashed,
+            EncodedAction {
+                action,
+                pieces,
+                outputs,
+            },
+        )) = self.prepare(task)
+        else {
             return Ok(None);
         };
         let files = hashed
@@ -110,8 +145,13 @@ impl Executor {
             .iter()
             .zip(&task.inputs)
             .map(|(blob, file)| (*blob, Source::File(file.path.clone())));
-        let needed: Vec<_> =
-            files.chain(pieces.into_iter().map(|(blob, bytes)| (blob, Source::Bytes(bytes)))).collect();
+        let needed: Vec<_> = files
+            .chain(
+                pieces
+                    .into_iter()
+                    .map(|(blob, bytes)| (blob, Source::Bytes(bytes))),
+            )
+            .collect();
         let mut complaint = String::new();
         for _ in 0..2 {
             if !self.inputs.send(&*self.grpc, needed.clone())? {
@@ -119,12 +159,16 @@ impl Executor {
             }
             match self.grpc.execute(action, self.limit(), &self.last_ending)? {
                 Ending::Ran(result) => return self.collect(task, &hashed, &outputs, *result),
-                Ending::Overran => return Err(Fault::Damage("ran out of time for a compile".into())),
+                Ending::Overran => {
+                    return Err(Fault::Damage("ran out of time for a compile".into()));
+                }
                 Ending::Unprepared(said) => complaint = said,
             }
             self.inputs.forget();
         }
-        Err(Fault::Lasting(format!("could not start a compile: {complaint}")))
+        Err(Fault::Lasting(format!(
+            "could not start a compile: {complaint}"
+        )))
     }
 
     /// Downloads and checks the result. It takes only the outputs that were requested by name, so a server cannot
@@ -136,16 +180,29 @@ impl Executor {
         outputs: &[String],
         result: ActionResult,
     ) -> Result<Option<Returned>> {
-        let broken = || Fault::Lasting("has a worker that lacks sh, env, cat, xargs or sha256sum".into());
+        let broken =
+            || Fault::Lasting("has a worker that lacks sh, env, cat, xargs or sha256sum".into());
         let blob = |digest| Blob::from_wire(digest).ok_or_else(Fault::wrong_bytes);
         let made = |path: &str| {
             let file = result.output_files.iter().find(|file| file.path == path);
-            file.and_then(|file| file.digest.as_ref()).map(blob).transpose()
+            file.and_then(|file| file.digest.as_ref())
+                .map(blob)
+                .transpose()
         };
-        let report = made(REPORT)?.filter(|_| result.exit_code == 0).ok_or_else(broken)?;
+        let report = made(REPORT)?
+            .filter(|_| result.exit_code == 0)
+            .ok_or_else(broken)?;
         let inlined = piece(result.stdout_raw.clone());
-        let log = result.stdout_digest.as_ref().map(blob).transpose()?.filter(|log| *log != inlined.0);
-        let wanted = outputs.iter().map(|path| made(path)).chain([Ok(log), Ok(Some(report))]);
+        let log = result
+            .stdout_digest
+            .as_ref()
+            .map(blob)
+            .transpose()?
+            .filter(|log| *log != inlined.0);
+        let wanted = outputs
+            .iter()
+            .map(|path| made(path))
+            .chain([Ok(log), Ok(Some(report))]);
         let wanted: Vec<Option<Blob>> = wanted.collect::<Result<_>>()?;
         let blobs: Vec<Blob> = wanted.iter().flatten().copied().collect();
         let size = blobs.iter().map(|blob| blob.size).sum();
@@ -154,29 +211,43 @@ impl Executor {
         }
         let _share = self.grpc.health().budget.take(size);
         let mut downloads = download(&*self.grpc, &blobs)?.into_iter();
-        let contents =
-            wanted.iter().map(|blob| blob.and_then(|_| downloads.next()).map(Download::bytes).transpose());
+        let contents = wanted.iter().map(|blob| {
+            blob.and_then(|_| downloads.next())
+                .map(Download::bytes)
+                .transpose()
+        });
         let mut outputs: Vec<Option<Vec<u8>>> = contents.collect::<Result<_>>()?;
-        let (report, log) =
-            (outputs.pop().flatten().unwrap_or_default(), outputs.pop().flatten().unwrap_or(inlined.1));
+        let (report, log) = (
+            outputs.pop().flatten().unwrap_or_default(),
+            outputs.pop().flatten().unwrap_or(inlined.1),
+        );
 
         let report = WorkerReport::parse(&report).ok_or_else(broken)?;
         let is_same = |file: &TaskFile, here: Option<Blob>| {
-            here.zip(report.sums.get(&file.path)).is_some_and(|(here, there)| here.to_string() == *there)
+            here.zip(report.sums.get(&file.path))
+                .is_some_and(|(here, there)| here.to_string() == *there)
         };
-        if let Some((tool, _)) =
-            task.tools.iter().zip(&hashed.tools).find(|(tool, blob)| !is_same(tool, Some(**blob)))
+        if let Some((tool, _)) = task
+            .tools
+            .iter()
+            .zip(&hashed.tools)
+            .find(|(tool, blob)| !is_same(tool, Some(**blob)))
         {
             locked(&self.mismatched_tools).insert(tool.path.clone());
-            let state =
-                if report.sums.contains_key(&tool.path) { "is not the same as here" } else { "is missing" };
+            let state = if report.sums.contains_key(&tool.path) {
+                "is not the same as here"
+            } else {
+                "is missing"
+            };
             return Err(Fault::Damage(format!(
                 "has a worker with a different compiler: {} {state}",
                 tool.path
             )));
         }
         if !report.is_neutral {
-            return Err(Fault::Lasting("has a worker without /proc, whose objects would differ".into()));
+            return Err(Fault::Lasting(
+                "has a worker without /proc, whose objects would differ".into(),
+            ));
         }
         let names_worker = |bytes: &Vec<u8>| memchr::memmem::find(bytes, NEST.as_bytes()).is_some();
         if !report.succeeded || outputs.iter().flatten().any(names_worker) {
@@ -184,8 +255,18 @@ impl Executor {
             return Ok(None);
         }
         self.succeeded.fetch_add(1, Relaxed);
-        let unlike = task.system.iter().filter(|file| !is_same(file, self.inputs.hash(file)));
-        let unlike = unlike.map(|file| file.path.clone()).chain(report.occupied.iter().cloned()).collect();
-        Ok(Some(Returned { outputs, log, unlike }))
+        let unlike = task
+            .system
+            .iter()
+            .filter(|file| !is_same(file, self.inputs.hash(file)));
+        let unlike = unlike
+            .map(|file| file.path.clone())
+            .chain(report.occupied.iter().cloned())
+            .collect();
+        Ok(Some(Returned {
+            outputs,
+            log,
+            unlike,
+        }))
     }
 }

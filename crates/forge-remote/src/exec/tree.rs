@@ -34,7 +34,11 @@ impl Tree {
 
     fn folder(&mut self, place: &[&str]) -> Option<&mut Self> {
         place.iter().try_fold(self, |tree, name| {
-            match tree.0.entry((*name).into()).or_insert_with(|| Node::Folder(Self::default())) {
+            match tree
+                .0
+                .entry((*name).into())
+                .or_insert_with(|| Node::Folder(Self::default()))
+            {
                 Node::Folder(inner) => Some(inner),
                 _ => None,
             }
@@ -43,7 +47,12 @@ impl Tree {
 
     fn slot(&mut self, path: &Path, node: Node) -> Option<&Node> {
         let place = self.add_folder(path.parent()?)?;
-        Some(self.folder(&place)?.0.entry(path.file_name()?.to_str()?.into()).or_insert(node))
+        Some(
+            self.folder(&place)?
+                .0
+                .entry(path.file_name()?.to_str()?.into())
+                .or_insert(node),
+        )
     }
 
     /// `None` if something else has that place, as when `link/../x` and `x` are two files.
@@ -67,12 +76,15 @@ impl Tree {
                     is_executable,
                     node_properties: None,
                 }),
-                Node::Link(target) => {
-                    folder.symlinks.push(api::SymlinkNode { name, target, node_properties: None })
-                }
-                Node::Folder(tree) => folder
-                    .directories
-                    .push(api::DirectoryNode { name, digest: Some(tree.finish(pieces).to_wire()) }),
+                Node::Link(target) => folder.symlinks.push(api::SymlinkNode {
+                    name,
+                    target,
+                    node_properties: None,
+                }),
+                Node::Folder(tree) => folder.directories.push(api::DirectoryNode {
+                    name,
+                    digest: Some(tree.finish(pieces).to_wire()),
+                }),
             }
         }
         let (blob, bytes) = piece_of(&folder);
@@ -94,10 +106,16 @@ mod tests {
             tree.add_file(path.as_ref(), Blob::of(b"x"), false).unwrap();
         }
         assert!(tree.add_file("a".as_ref(), Blob::of(b"y"), false).is_none());
-        assert!(tree.add_file("../a".as_ref(), Blob::of(b"x"), false).is_none());
+        assert!(
+            tree.add_file("../a".as_ref(), Blob::of(b"x"), false)
+                .is_none()
+        );
         tree.finish(&mut pieces);
         let root = api::Directory::decode(&pieces.pop().unwrap().1[..]).unwrap();
-        assert_eq!(root.files.iter().map(|file| &file.name).collect::<Vec<_>>(), ["B", "a", "b"]);
+        assert_eq!(
+            root.files.iter().map(|file| &file.name).collect::<Vec<_>>(),
+            ["B", "a", "b"]
+        );
         assert_eq!(root.directories[0].name, "through");
     }
 }

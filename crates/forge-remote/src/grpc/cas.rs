@@ -70,7 +70,10 @@ type Statuses<T> = Option<Vec<(Option<api::Digest>, std::result::Result<T, Statu
 
 impl Grpc {
     pub(super) fn find_missing(&self, blobs: &[Blob]) -> Result<Vec<bool>> {
-        let (link, mut missing) = (self.abilities().and_then(|_| self.link())?, HashSet::default());
+        let (link, mut missing) = (
+            self.abilities().and_then(|_| self.link())?,
+            HashSet::default(),
+        );
         let distinct = distinct(blobs);
         let mut open: Vec<&[Blob]> = distinct.chunks(DIGESTS_PER_QUESTION).collect();
         while let Some(batch) = open.pop() {
@@ -80,14 +83,18 @@ impl Grpc {
                     blob_digests: batch.iter().map(|blob| blob.to_wire()).collect(),
                     digest_function: SHA256,
                 };
-                unless_too_large(
-                    link.answer(timeout, client(link).find_missing_blobs(link.request(request, timeout)))?,
-                )
+                unless_too_large(link.answer(
+                    timeout,
+                    client(link).find_missing_blobs(link.request(request, timeout)),
+                )?)
             })?;
             match answer {
-                Some(answer) => {
-                    missing.extend(answer.missing_blob_digests.iter().filter_map(Blob::from_wire))
-                }
+                Some(answer) => missing.extend(
+                    answer
+                        .missing_blob_digests
+                        .iter()
+                        .filter_map(Blob::from_wire),
+                ),
                 // The blob counts as missing, and its upload will show why the server refused the request.
                 None if batch.len() == 1 => missing.extend(batch),
                 None => open.extend(batch.chunks(batch.len().div_ceil(2))),
@@ -105,8 +112,10 @@ impl Grpc {
                 digest_function: SHA256,
                 ..Default::default()
             };
-            let answer =
-                link.answer(timeout, client(link).batch_read_blobs(link.request(request, timeout)))?;
+            let answer = link.answer(
+                timeout,
+                client(link).batch_read_blobs(link.request(request, timeout)),
+            )?;
             let one = |response: api::batch_read_blobs_response::Response| {
                 let status = inner_status(response.status);
                 let result = match status.code() {
@@ -116,13 +125,15 @@ impl Grpc {
                 };
                 (response.digest, result)
             };
-            Ok(unless_too_large(answer)?.map(|answer| answer.responses.into_iter().map(one).collect()))
+            Ok(unless_too_large(answer)?
+                .map(|answer| answer.responses.into_iter().map(one).collect()))
         })
     }
 
     pub(super) fn write_batches(&self, pieces: &[Piece]) -> Result<Vec<Outcome<()>>> {
         let link = self.link()?;
-        let contents: HashMap<Blob, &Vec<u8>> = pieces.iter().map(|(blob, bytes)| (*blob, bytes)).collect();
+        let contents: HashMap<Blob, &Vec<u8>> =
+            pieces.iter().map(|(blob, bytes)| (*blob, bytes)).collect();
         let blobs: Vec<Blob> = pieces.iter().map(|(blob, _)| *blob).collect();
         self.in_batches(&blobs, |batch, timeout| {
             let one = |blob: &Blob| batch_update_blobs_request::Request {
@@ -135,18 +146,23 @@ impl Grpc {
                 requests: batch.iter().map(one).collect(),
                 digest_function: SHA256,
             };
-            let answer =
-                link.answer(timeout, client(link).batch_update_blobs(link.request(request, timeout)))?;
+            let answer = link.answer(
+                timeout,
+                client(link).batch_update_blobs(link.request(request, timeout)),
+            )?;
             let one = |response: api::batch_update_blobs_response::Response| {
                 let status = inner_status(response.status);
                 if !matches!(status.code(), Code::Ok | Code::AlreadyExists) {
                     return (response.digest, Err(status));
                 }
                 let blob = response.digest.as_ref().and_then(Blob::from_wire);
-                self.health.sent.fetch_add(blob.map_or(0, |blob| blob.size), Relaxed);
+                self.health
+                    .sent
+                    .fetch_add(blob.map_or(0, |blob| blob.size), Relaxed);
                 (response.digest, Ok(()))
             };
-            Ok(unless_too_large(answer)?.map(|answer| answer.responses.into_iter().map(one).collect()))
+            Ok(unless_too_large(answer)?
+                .map(|answer| answer.responses.into_iter().map(one).collect()))
         })
     }
 
@@ -159,16 +175,22 @@ impl Grpc {
     ) -> Result<Vec<Outcome<T>>> {
         let mut outcomes: HashMap<Blob, Outcome<T>> = HashMap::default();
         let mut open: Vec<Vec<Blob>> =
-            batches(&distinct(blobs), self.batch_bytes()?, |blob| blob.size).map(<[Blob]>::to_vec).collect();
+            batches(&distinct(blobs), self.batch_bytes()?, |blob| blob.size)
+                .map(<[Blob]>::to_vec)
+                .collect();
         while let Some(mut batch) = open.pop() {
             let mut is_answered = false;
             let is_taken = self.health.attempt(|timeout| {
                 is_answered = false;
-                let Some(statuses) = call(&batch, timeout)? else { return Ok(false) };
+                let Some(statuses) = call(&batch, timeout)? else {
+                    return Ok(false);
+                };
                 is_answered = true;
                 let mut failure = Fault::Passing("left a file out of its answer".into());
                 for (digest, result) in statuses {
-                    let Some(blob) = digest.as_ref().and_then(Blob::from_wire) else { continue };
+                    let Some(blob) = digest.as_ref().and_then(Blob::from_wire) else {
+                        continue;
+                    };
                     match result.map_err(|status| (may_be_too_large(&status), fault(&status))) {
                         Ok(answer) => _ = outcomes.insert(blob, Outcome::Done(answer)),
                         Err((true, _)) => _ = outcomes.insert(blob, Outcome::TooLarge),
@@ -179,14 +201,19 @@ impl Grpc {
                     }
                 }
                 batch.retain(|blob| !outcomes.contains_key(blob));
-                if batch.is_empty() { Ok(true) } else { Err(failure) }
+                if batch.is_empty() {
+                    Ok(true)
+                } else {
+                    Err(failure)
+                }
             });
             match is_taken {
                 Ok(true) => {}
                 Ok(false) => {
                     let size: u64 = batch.iter().map(|blob| blob.size + OVERHEAD).sum();
                     if size > SMALLEST_LIMIT {
-                        self.learned_batch_bytes.fetch_min((size / 2).max(SMALLEST_LIMIT), Relaxed);
+                        self.learned_batch_bytes
+                            .fetch_min((size / 2).max(SMALLEST_LIMIT), Relaxed);
                     }
                     if batch.len() > 1 {
                         open.extend(batch.chunks(batch.len().div_ceil(2)).map(<[Blob]>::to_vec));
@@ -194,13 +221,18 @@ impl Grpc {
                 }
                 Err(Fault::Repeated(what)) if is_answered => {
                     outcomes.extend(
-                        batch.iter().map(|&blob| (blob, Outcome::Failed(Fault::Damage(what.clone())))),
+                        batch
+                            .iter()
+                            .map(|&blob| (blob, Outcome::Failed(Fault::Damage(what.clone())))),
                     );
                 }
                 Err(fault) => return Err(fault),
             }
         }
-        Ok(blobs.iter().map(|blob| outcomes.get(blob).cloned().unwrap_or(Outcome::TooLarge)).collect())
+        Ok(blobs
+            .iter()
+            .map(|blob| outcomes.get(blob).cloned().unwrap_or(Outcome::TooLarge))
+            .collect())
     }
 }
 
@@ -218,14 +250,30 @@ mod tests {
     fn client() -> Grpc {
         let (cache, exec, read_only, jobs, instance, platform, token, headers, ca, timeout) =
             Default::default();
-        let settings =
-            crate::Settings { cache, exec, read_only, jobs, instance, platform, token, headers, ca, timeout };
+        let settings = crate::Settings {
+            cache,
+            exec,
+            read_only,
+            jobs,
+            instance,
+            platform,
+            token,
+            headers,
+            ca,
+            timeout,
+        };
         let address = Address::parse("grpc://127.0.0.1:1", "the cache", &settings).unwrap();
         let health = Arc::new(Health::new(&address, Duration::from_secs(1)));
-        let Address::Grpc(server) = address else { panic!() };
+        let Address::Grpc(server) = address else {
+            panic!()
+        };
         let grpc = Grpc::new(server, String::new(), Default::default(), health);
-        let abilities =
-            Abilities { batch_bytes: BATCH_BYTES, blob_bytes: u64::MAX, executes: true, takes_results: true };
+        let abilities = Abilities {
+            batch_bytes: BATCH_BYTES,
+            blob_bytes: u64::MAX,
+            executes: true,
+            takes_results: true,
+        };
         _ = grpc.abilities.set(Ok(abilities));
         grpc
     }
@@ -236,7 +284,10 @@ mod tests {
         let blobs = sizes.map(|size| Blob::of(&vec![0; size]));
         let outcomes = grpc.in_batches(&blobs, |batch, _| {
             let answer = |blob: &Blob| match blob.size {
-                7 => (Some(blob.to_wire()), Err(Status::permission_denied("not this one"))),
+                7 => (
+                    Some(blob.to_wire()),
+                    Err(Status::permission_denied("not this one")),
+                ),
                 size => (Some(blob.to_wire()), Ok(size)),
             };
             let size: u64 = batch.iter().map(|blob| blob.size).sum();
@@ -245,14 +296,21 @@ mod tests {
         use Outcome::{Done, Failed, TooLarge};
         assert!(matches!(
             outcomes.unwrap()[..],
-            [Done(60_000), Done(60_001), TooLarge, Failed(Fault::Damage(_)), Done(60_002)]
+            [
+                Done(60_000),
+                Done(60_001),
+                TooLarge,
+                Failed(Fault::Damage(_)),
+                Done(60_002)
+            ]
         ));
         assert!(grpc.batch_bytes().unwrap() < 500_000);
     }
 
     #[test]
     fn batches_count_the_framing() {
-        let cut: Vec<&[u64]> = super::batches(&[244, 244, 245, 244, 1], 1000, |size| *size).collect();
+        let cut: Vec<&[u64]> =
+            super::batches(&[244, 244, 245, 244, 1], 1000, |size| *size).collect();
         assert_eq!(cut, [&[244, 244][..], &[245], &[244, 1]]);
     }
 }

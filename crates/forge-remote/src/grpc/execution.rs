@@ -53,8 +53,13 @@ impl Grpc {
     ) -> Result<Ending> {
         let (link, began) = (self.link()?, Instant::now());
         let deadline = began + limit + self.health.timeout * QUEUE_TIMEOUTS;
-        let mut progress =
-            Progress { name: String::new(), is_executing: false, began, deadline, last_ending };
+        let mut progress = Progress {
+            name: String::new(),
+            is_executing: false,
+            began,
+            deadline,
+            last_ending,
+        };
         let ending = self.health.attempt(|_| {
             loop {
                 let since = Instant::now();
@@ -65,10 +70,13 @@ impl Grpc {
                     }
                     Err(status) if status.code() == Code::NotFound && !progress.name.is_empty() => {
                         progress.name.clear();
-                        return Err(Fault::Passing("forgot an action that it had started".into()));
+                        return Err(Fault::Passing(
+                            "forgot an action that it had started".into(),
+                        ));
                     }
                     // Proxies cut streams that are silent for long, which is no fault of the server's.
-                    Err(_) if !progress.name.is_empty() && since.elapsed() > self.health.timeout => {}
+                    Err(_)
+                        if !progress.name.is_empty() && since.elapsed() > self.health.timeout => {}
                     Err(status) => return Err(fault(&status)),
                 }
             }
@@ -84,9 +92,12 @@ impl Grpc {
         action: Blob,
         progress: &mut Progress<'_>,
     ) -> Result<tonic::Result<Ending>> {
-        let mut client = ExecutionClient::new(link.channel()).max_decoding_message_size(MAX_ANSWER_BYTES);
-        let (name, left) =
-            (progress.name.clone(), progress.deadline.saturating_duration_since(Instant::now()));
+        let mut client =
+            ExecutionClient::new(link.channel()).max_decoding_message_size(MAX_ANSWER_BYTES);
+        let (name, left) = (
+            progress.name.clone(),
+            progress.deadline.saturating_duration_since(Instant::now()),
+        );
         let request = api::ExecuteRequest {
             instance_name: self.instance.clone(),
             action_digest: Some(action.to_wire()),
@@ -97,7 +108,11 @@ impl Grpc {
         let opened = self.wait_while_alive(link, progress, async {
             match name.is_empty() {
                 true => client.execute(link.request(request, left)).await,
-                false => client.wait_execution(link.request(api::WaitExecutionRequest { name }, left)).await,
+                false => {
+                    client
+                        .wait_execution(link.request(api::WaitExecutionRequest { name }, left))
+                        .await
+                }
             }
         })?;
         let mut stream: Streaming<Operation> = match opened {
@@ -107,16 +122,23 @@ impl Grpc {
         loop {
             let operation = match self.wait_while_alive(link, progress, stream.message())? {
                 Ok(Some(operation)) => operation,
-                Ok(None) => return Ok(Err(Status::unavailable("the stream ended before the action did"))),
+                Ok(None) => {
+                    return Ok(Err(Status::unavailable(
+                        "the stream ended before the action did",
+                    )));
+                }
                 Err(status) => return Ok(Err(status)),
             };
             if operation.done {
                 progress.name.clear();
                 return Ok(ending(operation));
             }
-            let metadata =
-                operation.metadata.map(|any| api::ExecuteOperationMetadata::decode(&any.value[..]));
-            let stage = metadata.and_then(|metadata| metadata.ok()).map(|metadata| metadata.stage());
+            let metadata = operation
+                .metadata
+                .map(|any| api::ExecuteOperationMetadata::decode(&any.value[..]));
+            let stage = metadata
+                .and_then(|metadata| metadata.ok())
+                .map(|metadata| metadata.stage());
             progress.is_executing = match stage {
                 Some(Stage::Executing | Stage::Completed) => true,
                 Some(Stage::CacheCheck | Stage::Queued) => false,
@@ -136,13 +158,18 @@ impl Grpc {
     ) -> Result<T> {
         let (mut work, mut heard) = (std::pin::pin!(work), Instant::now());
         loop {
-            let served = locked(progress.last_ending).map_or(progress.began, |at| at.max(progress.began));
+            let served =
+                locked(progress.last_ending).map_or(progress.began, |at| at.max(progress.began));
             if self.health.is_closed() {
                 return Err(Fault::Closed);
             } else if Instant::now() > progress.deadline {
                 return Err(Fault::late());
-            } else if !progress.is_executing && served.elapsed() > self.health.timeout * QUEUE_TIMEOUTS {
-                return Err(Fault::Lasting("has no worker that takes the compiles".into()));
+            } else if !progress.is_executing
+                && served.elapsed() > self.health.timeout * QUEUE_TIMEOUTS
+            {
+                return Err(Fault::Lasting(
+                    "has no worker that takes the compiles".into(),
+                ));
             } else if let Some(answer) = link.within(POLL, &mut work) {
                 return Ok(answer);
             } else if heard.elapsed() > self.health.timeout {
@@ -159,14 +186,17 @@ fn ending(operation: Operation) -> tonic::Result<Ending> {
         Some(operation::Result::Error(status)) => return Err(inner_status(Some(status))),
         None => None,
     };
-    let response = response.ok_or_else(|| Status::internal("an operation ended without a response"))?;
+    let response =
+        response.ok_or_else(|| Status::internal("an operation ended without a response"))?;
     let status = inner_status(response.status);
     match (status.code(), response.result) {
         (Code::Ok, Some(result)) => Ok(Ending::Ran(result.into())),
         (Code::Ok, None) => Err(Status::internal("an action ended without a result")),
         (Code::DeadlineExceeded, _) => Ok(Ending::Overran),
         // buildbox says INTERNAL where an input is missing.
-        (Code::FailedPrecondition | Code::Internal, _) => Ok(Ending::Unprepared(status.message().into())),
+        (Code::FailedPrecondition | Code::Internal, _) => {
+            Ok(Ending::Unprepared(status.message().into()))
+        }
         _ => Err(status),
     }
 }

@@ -30,8 +30,12 @@ pub(super) struct Link {
 
 impl Link {
     pub(super) fn open(server: &Server, tls: &Tls, health: &Health) -> Result<Self> {
-        let fault = |error: &dyn Error| Fault::Lasting(format!("cannot be reached: {}", root_cause(error)));
-        let runtime = Builder::new_multi_thread().worker_threads(1).enable_all().build();
+        let fault =
+            |error: &dyn Error| Fault::Lasting(format!("cannot be reached: {}", root_cause(error)));
+        let runtime = Builder::new_multi_thread()
+            .worker_threads(1)
+            .enable_all()
+            .build();
         let runtime = runtime.map_err(|error| fault(&error))?;
         let mut endpoint = Endpoint::from(server.origin.clone())
             .connect_timeout(health.timeout)
@@ -44,23 +48,34 @@ impl Link {
             if let Some(client) = tls.client_certificate() {
                 config = config.identity(Identity::from_pem(&client.chain_pem, &client.key_pem));
             }
-            endpoint =
-                endpoint.tls_config_with_verifier(config, tls.verifier()).map_err(|error| fault(&error))?;
+            endpoint = endpoint
+                .tls_config_with_verifier(config, tls.verifier())
+                .map_err(|error| fault(&error))?;
         }
         let (url, limits) = (server.url.clone(), health.limits(health.timeout, None));
         let connector = tower::service_fn(move |_| connect(url.clone(), limits.clone()));
         let channel = runtime.block_on(async { endpoint.connect_with_connector_lazy(connector) });
 
-        let tool =
-            api::ToolDetails { tool_name: "forge".into(), tool_version: env!("CARGO_PKG_VERSION").into() };
+        let tool = api::ToolDetails {
+            tool_name: "forge".into(),
+            tool_version: env!("CARGO_PKG_VERSION").into(),
+        };
         let about = api::RequestMetadata {
             tool_details: Some(tool),
             tool_invocation_id: uuid(),
             ..Default::default()
         };
         let mut metadata = MetadataMap::from_headers(server.headers.clone());
-        metadata.insert_bin(REQUEST_METADATA, MetadataValue::from_bytes(&about.encode_to_vec()));
-        Ok(Self { channel, metadata, handle: runtime.handle().clone(), runtime: Some(runtime) })
+        metadata.insert_bin(
+            REQUEST_METADATA,
+            MetadataValue::from_bytes(&about.encode_to_vec()),
+        );
+        Ok(Self {
+            channel,
+            metadata,
+            handle: runtime.handle().clone(),
+            runtime: Some(runtime),
+        })
     }
 
     pub(super) fn channel(&self) -> Channel {
@@ -76,7 +91,8 @@ impl Link {
 
     /// `None` if `work` has not ended after `timeout`.
     pub(super) fn within<T>(&self, timeout: Duration, work: impl Future<Output = T>) -> Option<T> {
-        self.handle.block_on(async { tokio::time::timeout(timeout, work).await.ok() })
+        self.handle
+            .block_on(async { tokio::time::timeout(timeout, work).await.ok() })
     }
 
     pub(super) fn wait<T>(
@@ -103,17 +119,30 @@ async fn connect(url: Url, limits: Limits) -> io::Result<TokioIo<TcpStream>> {
 impl Drop for Link {
     /// The runtime is not waited for, because a pending DNS lookup must not delay the end of the build.
     fn drop(&mut self) {
-        self.runtime.take().into_iter().for_each(Runtime::shutdown_background);
+        self.runtime
+            .take()
+            .into_iter()
+            .for_each(Runtime::shutdown_background);
     }
 }
 
 /// A random UUID, of version 4.
 pub(super) fn uuid() -> String {
     let digits = format!("{:032x}", fastrand::u128(..));
-    format!("{}-{}-4{}-a{}-{}", &digits[..8], &digits[8..12], &digits[13..16], &digits[17..20], &digits[20..])
+    format!(
+        "{}-{}-4{}-a{}-{}",
+        &digits[..8],
+        &digits[8..12],
+        &digits[13..16],
+        &digits[17..20],
+        &digits[20..]
+    )
 }
 
-pub(super) fn absent_if<T>(code: Code, answer: tonic::Result<Response<T>>) -> tonic::Result<Option<T>> {
+pub(super) fn absent_if<T>(
+    code: Code,
+    answer: tonic::Result<Response<T>>,
+) -> tonic::Result<Option<T>> {
     match answer {
         Err(status) if status.code() == code => Ok(None),
         answer => answer.map(|response| Some(response.into_inner())),
@@ -127,7 +156,11 @@ fn root_cause(error: &dyn Error) -> String {
 /// A status that came inside an answer. An absent one is OK.
 pub(super) fn inner_status(status: Option<rpc::Status>) -> Status {
     let status = status.unwrap_or_default();
-    let details = if status.details.is_empty() { Vec::new() } else { status.encode_to_vec() };
+    let details = if status.details.is_empty() {
+        Vec::new()
+    } else {
+        status.encode_to_vec()
+    };
     Status::with_details(Code::from_i32(status.code), status.message, details.into())
 }
 
@@ -140,9 +173,14 @@ struct RetryInfo {
 
 fn retry_delay(status: &Status) -> Option<Duration> {
     let details = rpc::Status::decode(status.details()).ok()?.details;
-    let detail = details.iter().find(|detail| detail.type_url.ends_with("/google.rpc.RetryInfo"))?;
+    let detail = details
+        .iter()
+        .find(|detail| detail.type_url.ends_with("/google.rpc.RetryInfo"))?;
     let delay = RetryInfo::decode(&detail.value[..]).ok()?.retry_delay?;
-    Some(Duration::new(delay.seconds.try_into().ok()?, delay.nanos.try_into().ok()?))
+    Some(Duration::new(
+        delay.seconds.try_into().ok()?,
+        delay.nanos.try_into().ok()?,
+    ))
 }
 
 /// Whether a status is how some server refuses a message or a blob for its size. The API asks for
@@ -196,16 +234,25 @@ mod tests {
 
     #[test]
     fn a_server_can_say_when_to_try_again() {
-        let retry_delay = Some(protobuf::Duration { seconds: 2, nanos: 0 });
+        let retry_delay = Some(protobuf::Duration {
+            seconds: 2,
+            nanos: 0,
+        });
         let detail = protobuf::Any {
             type_url: "type.googleapis.com/google.rpc.RetryInfo".into(),
             value: RetryInfo { retry_delay }.encode_to_vec(),
         };
         let of = |details| {
             let code = Code::ResourceExhausted as i32;
-            fault(&inner_status(Some(rpc::Status { code, message: String::new(), details })))
+            fault(&inner_status(Some(rpc::Status {
+                code,
+                message: String::new(),
+                details,
+            })))
         };
-        assert!(matches!(of(vec![detail]), Fault::Busy(_, delay) if delay == Duration::from_secs(2)));
+        assert!(
+            matches!(of(vec![detail]), Fault::Busy(_, delay) if delay == Duration::from_secs(2))
+        );
         assert!(matches!(of(Vec::new()), Fault::Passing(_)));
     }
 }

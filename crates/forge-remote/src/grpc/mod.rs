@@ -58,13 +58,31 @@ struct Abilities {
 impl Grpc {
     pub(crate) fn new(server: Server, instance: String, tls: Tls, health: Arc<Health>) -> Self {
         let (link, abilities) = Default::default();
-        let (finds, reads, writes) = (Batcher::new(LANES), Batcher::new(LANES), Batcher::new(LANES));
+        let (finds, reads, writes) = (
+            Batcher::new(LANES),
+            Batcher::new(LANES),
+            Batcher::new(LANES),
+        );
         let learned_batch_bytes = AtomicU64::new(BATCH_BYTES);
-        Self { server, instance, tls, health, link, abilities, learned_batch_bytes, finds, reads, writes }
+        Self {
+            server,
+            instance,
+            tls,
+            health,
+            link,
+            abilities,
+            learned_batch_bytes,
+            finds,
+            reads,
+            writes,
+        }
     }
 
     fn batch_bytes(&self) -> Result<u64> {
-        Ok(self.abilities()?.batch_bytes.min(self.learned_batch_bytes.load(Relaxed)))
+        Ok(self
+            .abilities()?
+            .batch_bytes
+            .min(self.learned_batch_bytes.load(Relaxed)))
     }
 
     fn link(&self) -> Result<&Link> {
@@ -74,11 +92,17 @@ impl Grpc {
 
     /// `None` if the server lacks the call.
     fn capabilities(&self) -> Result<Option<api::ServerCapabilities>> {
-        let (link, request) =
-            (self.link()?, api::GetCapabilitiesRequest { instance_name: self.instance.clone() });
+        let (link, request) = (
+            self.link()?,
+            api::GetCapabilitiesRequest {
+                instance_name: self.instance.clone(),
+            },
+        );
         self.health.attempt(|timeout| {
-            let (mut client, request) =
-                (CapabilitiesClient::new(link.channel()), link.request(request.clone(), timeout));
+            let (mut client, request) = (
+                CapabilitiesClient::new(link.channel()),
+                link.request(request.clone(), timeout),
+            );
             link.wait(timeout, async {
                 absent_if(Code::Unimplemented, client.get_capabilities(request).await)
             })
@@ -88,20 +112,30 @@ impl Grpc {
     fn abilities(&self) -> Result<Abilities> {
         let ask = || {
             let stated = self.capabilities()?;
-            let cache = stated.as_ref().and_then(|all| all.cache_capabilities.clone()).unwrap_or_default();
+            let cache = stated
+                .as_ref()
+                .and_then(|all| all.cache_capabilities.clone())
+                .unwrap_or_default();
             if !cache.digest_functions.is_empty() && !cache.digest_functions.contains(&SHA256) {
                 return Err(Fault::Lasting("does not use SHA-256".into()));
             }
             let executes = stated.is_none_or(|all| {
-                all.execution_capabilities.is_some_and(|exec| match &exec.digest_functions[..] {
-                    [] => exec.exec_enabled && [0, SHA256].contains(&exec.digest_function),
-                    listed => exec.exec_enabled && listed.contains(&SHA256),
-                })
+                all.execution_capabilities
+                    .is_some_and(|exec| match &exec.digest_functions[..] {
+                        [] => exec.exec_enabled && [0, SHA256].contains(&exec.digest_function),
+                        listed => exec.exec_enabled && listed.contains(&SHA256),
+                    })
             });
-            let limit =
-                |stated: i64| u64::try_from(stated).ok().filter(|&bytes| bytes > 0).unwrap_or(u64::MAX);
+            let limit = |stated: i64| {
+                u64::try_from(stated)
+                    .ok()
+                    .filter(|&bytes| bytes > 0)
+                    .unwrap_or(u64::MAX)
+            };
             let batch_bytes = limit(cache.max_batch_total_size_bytes).min(BATCH_BYTES);
-            let takes_results = cache.action_cache_update_capabilities.is_none_or(|it| it.update_enabled);
+            let takes_results = cache
+                .action_cache_update_capabilities
+                .is_none_or(|it| it.update_enabled);
             Ok(Abilities {
                 batch_bytes,
                 blob_bytes: limit(cache.max_cas_blob_size_bytes),
@@ -132,17 +166,28 @@ impl Backend for Grpc {
             ..Default::default()
         };
         self.health.attempt(|timeout| {
-            let (mut client, request) = (Self::results(link), link.request(request.clone(), timeout));
-            link.wait(timeout, async { absent_if(Code::NotFound, client.get_action_result(request).await) })
+            let (mut client, request) =
+                (Self::results(link), link.request(request.clone(), timeout));
+            link.wait(timeout, async {
+                absent_if(Code::NotFound, client.get_action_result(request).await)
+            })
         })
     }
 
     fn check_takes_results(&self) -> Result<()> {
         let refusal = || Fault::Lasting("takes no results from this client".into());
-        self.abilities()?.takes_results.then_some(()).ok_or_else(refusal)
+        self.abilities()?
+            .takes_results
+            .then_some(())
+            .ok_or_else(refusal)
     }
 
-    fn put_result(&self, action: Blob, description: Vec<Piece>, result: ActionResult) -> Result<()> {
+    fn put_result(
+        &self,
+        action: Blob,
+        description: Vec<Piece>,
+        result: ActionResult,
+    ) -> Result<()> {
         // These blobs are sent without asking whether the server has them, because they are smaller than that request.
         self.write(description)?;
         let link = self.link()?;
@@ -154,7 +199,8 @@ impl Backend for Grpc {
             ..Default::default()
         };
         self.health.attempt(|timeout| {
-            let (mut client, request) = (Self::results(link), link.request(request.clone(), timeout));
+            let (mut client, request) =
+                (Self::results(link), link.request(request.clone(), timeout));
             let answer = link.answer(timeout, client.update_action_result(request))?;
             answer.map(drop).map_err(|status| fault_of_one(&status))
         })
@@ -166,8 +212,15 @@ impl Backend for Grpc {
 
     fn read(&self, blobs: Vec<Blob>) -> Result<Vec<Option<Vec<u8>>>> {
         let limit = self.batch_bytes()?;
-        let small = blobs.iter().copied().filter(|&blob| cas::fits(blob, limit)).collect();
-        let mut small = self.reads.run(small, |blobs| self.read_batches(&blobs))?.into_iter();
+        let small = blobs
+            .iter()
+            .copied()
+            .filter(|&blob| cas::fits(blob, limit))
+            .collect();
+        let mut small = self
+            .reads
+            .run(small, |blobs| self.read_batches(&blobs))?
+            .into_iter();
         let read = |blob| match cas::fits(blob, limit).then(|| small.next()).flatten() {
             Some(Outcome::Done(bytes)) => Ok(bytes),
             Some(Outcome::Failed(fault)) => Err(fault),
@@ -180,16 +233,23 @@ impl Backend for Grpc {
     fn write(&self, pieces: Vec<Piece>) -> Result<()> {
         let (limit, blob_bytes) = (self.batch_bytes()?, self.abilities()?.blob_bytes);
         let is_small = |blob: Blob| cas::fits(blob, limit) && blob.size <= blob_bytes;
-        let small = pieces.iter().filter(|(blob, _)| is_small(*blob)).cloned().collect();
-        let mut small = self.writes.run(small, |pieces| self.write_batches(&pieces))?.into_iter();
+        let small = pieces
+            .iter()
+            .filter(|(blob, _)| is_small(*blob))
+            .cloned()
+            .collect();
+        let mut small = self
+            .writes
+            .run(small, |pieces| self.write_batches(&pieces))?
+            .into_iter();
         let mut refusal = Ok(());
         for piece in pieces {
             let result = match is_small(piece.0).then(|| small.next()).flatten() {
                 Some(Outcome::Done(())) => Ok(()),
                 Some(Outcome::Failed(fault)) => Err(fault),
-                _ if piece.0.size > blob_bytes => {
-                    Err(Fault::Damage(format!("takes no file over {blob_bytes} bytes")))
-                }
+                _ if piece.0.size > blob_bytes => Err(Fault::Damage(format!(
+                    "takes no file over {blob_bytes} bytes"
+                ))),
                 Some(Outcome::TooLarge) | None => self.write_stream(piece),
             };
             match result {

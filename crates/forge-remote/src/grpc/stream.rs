@@ -33,7 +33,10 @@ impl Grpc {
                 read_limit: 0,
             };
             let read = async {
-                let mut chunks = client.read(link.request(request, timeout)).await?.into_inner();
+                let mut chunks = client
+                    .read(link.request(request, timeout))
+                    .await?
+                    .into_inner();
                 while (bytes.len() as u64) < blob.size
                     && let Some(chunk) = chunks.message().await?
                 {
@@ -55,15 +58,26 @@ impl Grpc {
         let mut step = CHUNK_BYTES.min(self.batch_bytes()?) as usize;
         let mut is_too_large = false;
         let written = self.health.attempt(|timeout| {
-            let (bytes, name) = (bytes.clone(), self.resource(&format!("uploads/{}/", uuid()), blob));
-            let chunks = (0..bytes.len().max(1)).step_by(step).map(move |start| WriteRequest {
-                resource_name: if start == 0 { name.clone() } else { String::new() },
-                write_offset: start as i64,
-                finish_write: start + step >= bytes.len(),
-                data: bytes[start..bytes.len().min(start + step)].to_vec(),
-            });
-            let (mut client, request) =
-                (ByteStreamClient::new(link.channel()), link.request(tokio_stream::iter(chunks), timeout));
+            let (bytes, name) = (
+                bytes.clone(),
+                self.resource(&format!("uploads/{}/", uuid()), blob),
+            );
+            let chunks = (0..bytes.len().max(1))
+                .step_by(step)
+                .map(move |start| WriteRequest {
+                    resource_name: if start == 0 {
+                        name.clone()
+                    } else {
+                        String::new()
+                    },
+                    write_offset: start as i64,
+                    finish_write: start + step >= bytes.len(),
+                    data: bytes[start..bytes.len().min(start + step)].to_vec(),
+                });
+            let (mut client, request) = (
+                ByteStreamClient::new(link.channel()),
+                link.request(tokio_stream::iter(chunks), timeout),
+            );
             // A server that has the blob already may answer early, with its whole size.
             let answer = link.answer(timeout, client.write(request))?;
             is_too_large = answer.as_ref().is_err_and(may_be_too_large);
@@ -72,9 +86,15 @@ impl Grpc {
                 Ok(_) => Err(Fault::Passing("took only part of an upload".into())),
                 Err(status) if status.code() == Code::AlreadyExists => Ok(()),
                 // If the limit applies to each message and not to the whole blob, smaller chunks will pass.
-                Err(status) if is_too_large && step.min(blob.size as usize) > SMALLEST_LIMIT as usize => {
+                Err(status)
+                    if is_too_large && step.min(blob.size as usize) > SMALLEST_LIMIT as usize =>
+                {
                     step = SMALLEST_LIMIT as usize;
-                    Err(Fault::Passing(format!("answered {:?}: {}", status.code(), status.message())))
+                    Err(Fault::Passing(format!(
+                        "answered {:?}: {}",
+                        status.code(),
+                        status.message()
+                    )))
                 }
                 Err(status) => Err(fault_of_one(&status)),
             }

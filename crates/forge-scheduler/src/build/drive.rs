@@ -25,7 +25,10 @@ impl Build<'_> {
         let mut open = goals;
         loop {
             self.advance();
-            let done = open.iter().take_while(|&&goal| self.machine.state(ActionId(goal)).is_done()).count();
+            let done = open
+                .iter()
+                .take_while(|&&goal| self.machine.state(ActionId(goal)).is_done())
+                .count();
             open = &open[done..];
             if open.is_empty() || !self.machine.is_busy() {
                 return open.is_empty();
@@ -58,8 +61,9 @@ impl Build<'_> {
 
     fn advance(&mut self) {
         if let Some(remote) = &self.context.remote {
-            self.machine
-                .handle(Event::RemoteCapacity(remote.executor().map_or(0, |executor| executor.jobs())));
+            self.machine.handle(Event::RemoteCapacity(
+                remote.executor().map_or(0, |executor| executor.jobs()),
+            ));
         }
         self.carry_out_commands();
         self.report_progress();
@@ -71,7 +75,9 @@ impl Build<'_> {
         self.pass_on_remote_warnings();
         self.halt_on_changes();
         if self.options.stop.load(Relaxed) {
-            self.machine.handle(Event::Halt { cancel: self.machine.running().collect() });
+            self.machine.handle(Event::Halt {
+                cancel: self.machine.running().collect(),
+            });
         }
     }
 
@@ -89,7 +95,11 @@ impl Build<'_> {
             Command::WantLateActions(id) => self.want_late_actions(id),
             Command::Reuse { id, from } => {
                 let job = self.take_queued(id);
-                self.workers.reuse(job, self.plan.graph.nodes[from.0].clone(), self.reusable[&from].clone());
+                self.workers.reuse(
+                    job,
+                    self.plan.graph.nodes[from.0].clone(),
+                    self.reusable[&from].clone(),
+                );
             }
             Command::LookUp(id) => self.ask_remote(RemoteRequest::Lookup, id),
             Command::RunRemotely(id) => self.ask_remote(RemoteRequest::Compile, id),
@@ -97,7 +107,10 @@ impl Build<'_> {
                 let job = self.take_queued(id);
                 self.workers.runners.start(slot, job);
                 let action = &self.plan.graph.nodes[id.0].action;
-                (self.observer)(BuildEvent::Started { action, slot: slot.0 });
+                (self.observer)(BuildEvent::Started {
+                    action,
+                    slot: slot.0,
+                });
             }
             Command::Cancel(slot) => self.workers.runners.cancel(slot),
             Command::Finish(ids) => self.workers.finish(&ids),
@@ -111,23 +124,31 @@ impl Build<'_> {
     }
 
     fn take_queued(&mut self, id: ActionId) -> Job {
-        self.workers.queued.remove(&id).expect("the machine starts only actions that were reported stale")
+        self.workers
+            .queued
+            .remove(&id)
+            .expect("the machine starts only actions that were reported stale")
     }
 
     fn ask_remote(&mut self, request: RemoteRequest, id: ActionId) {
         let job = self.take_queued(id);
-        self.workers.remote.send(request, job, self.machine.remote_requests());
+        self.workers
+            .remote
+            .send(request, job, self.machine.remote_requests());
     }
 
     fn quick_check(&mut self, id: ActionId) {
         let (node, files) = (&self.plan.graph.nodes[id.0], &self.context.state.files);
         let record = self.records.get(node.id).map(AsRef::as_ref);
-        if let Some(reason) =
-            self.dry_run.as_ref().and_then(|dry_run| dry_run.reason_to_run(node, record, files))
+        if let Some(reason) = self
+            .dry_run
+            .as_ref()
+            .and_then(|dry_run| dry_run.reason_to_run(node, record, files))
         {
             return self.end_would_run(id, &reason);
         }
-        let is_fresh = record.is_some_and(|record| node.is_known_fresh(record, files, self.context.checkout));
+        let is_fresh =
+            record.is_some_and(|record| node.is_known_fresh(record, files, self.context.checkout));
         if is_fresh && !self.machine.is_forced(id) {
             self.end_fresh(id);
         } else {
@@ -140,31 +161,49 @@ impl Build<'_> {
         let node = graph.nodes[id.0].clone();
         let mut inherited = Vec::new();
         if matches!(node.action.kind, ActionKind::Archive | ActionKind::Link) {
-            let earlier =
-                graph.before[id.0].iter().filter_map(|&index| self.records.get(graph.nodes[index].id));
+            let earlier = graph.before[id.0]
+                .iter()
+                .filter_map(|&index| self.records.get(graph.nodes[index].id));
             inherited.extend(earlier.flat_map(|record| &record.deferred));
         }
         let previous = self.records.get(node.id).cloned();
-        Job { context: self.context.clone(), id, node, previous, inherited, reason: Default::default() }
+        Job {
+            context: self.context.clone(),
+            id,
+            node,
+            previous,
+            inherited,
+            reason: Default::default(),
+        }
     }
 
     /// Requests the actions that run only when this one does, and forces the on-link generators that they need.
     fn want_late_actions(&mut self, id: ActionId) {
         let graph = &self.plan.graph;
-        let late: Vec<usize> =
-            graph.nodes[id.0].action.late.iter().filter_map(|path| graph.producer(path)).collect();
-        for &index in late.iter().flat_map(|&index| &graph.before[index]).chain(&late) {
+        let late: Vec<usize> = graph.nodes[id.0]
+            .action
+            .late
+            .iter()
+            .filter_map(|path| graph.producer(path))
+            .collect();
+        for &index in late
+            .iter()
+            .flat_map(|&index| &graph.before[index])
+            .chain(&late)
+        {
             if graph.nodes[index].action.refresh == Refresh::OnLink {
                 self.machine.force(ActionId(index));
             }
         }
         match self.want(&late, self.machine.priority(id)) {
-            Ok(()) => {
-                self.machine.handle(Event::LateActionsWanted(id, late.into_iter().map(ActionId).collect()))
-            }
+            Ok(()) => self.machine.handle(Event::LateActionsWanted(
+                id,
+                late.into_iter().map(ActionId).collect(),
+            )),
             Err(problem) => {
                 (self.observer)(BuildEvent::Warning(&problem));
-                self.machine.handle(Event::Ended(id, ActionResult::Cancelled));
+                self.machine
+                    .handle(Event::Ended(id, ActionResult::Cancelled));
             }
         }
     }
@@ -190,8 +229,13 @@ impl Build<'_> {
             Message::Checked(job, freshness) => self.receive_freshness(job, freshness),
             Message::Executed(slot, job, executed) => {
                 let is_quick = job.node.action.kind == ActionKind::Compile
-                    && executed.quiet_duration().is_some_and(|duration| duration < QUICK);
-                self.machine.handle(Event::CommandEnded { id: job.id, is_quick });
+                    && executed
+                        .quiet_duration()
+                        .is_some_and(|duration| duration < QUICK);
+                self.machine.handle(Event::CommandEnded {
+                    id: job.id,
+                    is_quick,
+                });
                 self.workers.executed.insert(job.id, (job, *executed));
                 (self.observer)(BuildEvent::Vacated { slot: slot.0 });
             }
@@ -201,7 +245,9 @@ impl Build<'_> {
                 self.machine.handle(Event::Missed(job.id));
                 self.workers.queued.insert(job.id, job);
             }
-            Message::Cancelled(job) => self.machine.handle(Event::Ended(job.id, ActionResult::Cancelled)),
+            Message::Cancelled(job) => self
+                .machine
+                .handle(Event::Ended(job.id, ActionResult::Cancelled)),
         }
     }
 
@@ -225,9 +271,12 @@ impl Build<'_> {
         }
         if !std::mem::replace(&mut self.has_work, true) {
             self.context.state.files.let_clock_pass();
-            self.machine.handle(Event::MemoryAvailable { kb: memory::available_kb() });
+            self.machine.handle(Event::MemoryAvailable {
+                kb: memory::available_kb(),
+            });
         }
-        self.machine.handle(Event::Stale(job.id, self.needs_of(&job, key)));
+        self.machine
+            .handle(Event::Stale(job.id, self.needs_of(&job, key)));
         self.workers.queued.insert(job.id, job);
     }
 
@@ -236,16 +285,25 @@ impl Build<'_> {
         Needs {
             key,
             runs_command: action.command().is_some(),
-            memory_kb: job.previous.as_ref().map_or(0, |record| u64::from(record.peak_kb)),
+            memory_kb: job
+                .previous
+                .as_ref()
+                .map_or(0, |record| u64::from(record.peak_kb)),
             has_late_actions: !action.late.is_empty(),
-            may_be_in_remote_cache: key.is_some() && remote.is_some_and(|remote| remote.cache().is_some()),
+            may_be_in_remote_cache: key.is_some()
+                && remote.is_some_and(|remote| remote.cache().is_some()),
             may_run_remotely: remote.is_some_and(|remote| remote.executor().is_some())
                 && job.can_run_remotely(),
         }
     }
 
     pub(super) fn pass_on_remote_warnings(&mut self) {
-        for warning in self.context.remote.iter().flat_map(|remote| remote.take_warnings()) {
+        for warning in self
+            .context
+            .remote
+            .iter()
+            .flat_map(|remote| remote.take_warnings())
+        {
             (self.observer)(BuildEvent::Warning(&warning));
         }
     }

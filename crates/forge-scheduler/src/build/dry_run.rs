@@ -21,7 +21,10 @@ impl DryRun {
     ) -> Option<Reason> {
         let mut inputs = node.declared().chain(record?.found.iter().copied());
         let id = inputs.find(|&id| self.remade.contains(id))?;
-        Some(Reason { text: format!("{} would be made again", files.path(id)), files: vec![id] })
+        Some(Reason {
+            text: format!("{} would be made again", files.path(id)),
+            files: vec![id],
+        })
     }
 
     pub(super) fn would_run(&mut self, node: &Node, record: Option<&Record>, files: &Files) {
@@ -29,7 +32,8 @@ impl DryRun {
             self.remade.extend(record.outputs.iter().map(|(id, _)| *id));
         }
         for output in &node.action.outputs {
-            self.remade.extend([View::Content, View::Interface].map(|view| files.id(&output.path, view)));
+            self.remade
+                .extend([View::Content, View::Interface].map(|view| files.id(&output.path, view)));
         }
     }
 }

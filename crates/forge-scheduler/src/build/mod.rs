@@ -94,8 +94,14 @@ impl<'a> Build<'a> {
         observer: &'a mut dyn FnMut(Event<'_>),
     ) -> Self {
         let lock = session.lock.as_ref().and_then(|lock| lock.share().ok());
-        let scratch = session.build_dir.join(forge_cache::STATE_FOLDER).to_path_buf();
-        let (jobs, remote) = (options.jobs.get(), options.remote.as_ref().map(|remote| remote.services()));
+        let scratch = session
+            .build_dir
+            .join(forge_cache::STATE_FOLDER)
+            .to_path_buf();
+        let (jobs, remote) = (
+            options.jobs.get(),
+            options.remote.as_ref().map(|remote| remote.services()),
+        );
         let settings = Settings {
             jobs,
             checks: 4 * rayon::current_num_threads(),
@@ -104,8 +110,13 @@ impl<'a> Build<'a> {
         };
         Self {
             context: JobContext::new(session, options.store.clone(), remote),
-            plan: CurrentPlan { request: session.name_of(request), ..CurrentPlan::default() },
-            records: session.records.get_or_insert_with(|| session.state.records()),
+            plan: CurrentPlan {
+                request: session.name_of(request),
+                ..CurrentPlan::default()
+            },
+            records: session
+                .records
+                .get_or_insert_with(|| session.state.records()),
             planned: &mut session.planned,
             options,
             observer,
@@ -123,8 +134,18 @@ impl<'a> Build<'a> {
 
     /// Takes the plan that [`Session::recall`] found, if all that it was made from is unchanged.
     pub fn reuse_plan(&mut self) -> bool {
-        let kept = self.planned.take().filter(|planned| planned.request == self.plan.request);
-        let Some(Planned { metadata: Some(metadata), graph, .. }) = kept else { return false };
+        let kept = self
+            .planned
+            .take()
+            .filter(|planned| planned.request == self.plan.request);
+        let Some(Planned {
+            metadata: Some(metadata),
+            graph,
+            ..
+        }) = kept
+        else {
+            return false;
+        };
         if !metadata.facts.hold(&self.context.state.files) {
             return false;
         }
@@ -140,7 +161,11 @@ impl<'a> Build<'a> {
 
     /// Returns a `World` that records what the planner reads.
     pub fn recorder(&self) -> Recorder {
-        Recorder::new(self.context.state.clone(), self.context.root.clone(), self.options.stop.clone())
+        Recorder::new(
+            self.context.state.clone(),
+            self.context.root.clone(),
+            self.options.stop.clone(),
+        )
     }
 
     /// The actions that the planner has waited for.
@@ -152,23 +177,32 @@ impl<'a> Build<'a> {
     /// Other commands may still be running when it returns.
     pub fn advance_plan(&mut self, plan: Plan) -> Result<bool, Problem> {
         self.machine.handle(machine::Event::PlanIsPartial(true));
-        self.plan.graph.extend(plan.actions, &self.context.state.files);
+        self.plan
+            .graph
+            .extend(plan.actions, &self.context.state.files);
         if !self.options.dry_run {
             let JobContext { guard, state, .. } = &*self.context;
             clean::remove_links_in_the_way(guard, &self.plan.graph, self.records, &state.files)?;
         }
         self.make_folders(&plan.scopes)?;
         let waits = self.indices(&plan.waits);
-        if waits.len() < plan.waits.len() || plan.waits.iter().all(|id| self.plan.waited.contains(id)) {
+        if waits.len() < plan.waits.len()
+            || plan.waits.iter().all(|id| self.plan.waited.contains(id))
+        {
             return Err(Problem::new(
                 "the plan waits for something that it does not make; this is a fault in forge",
             ));
         }
         self.want(&waits, PLANNER_WAITS)?;
-        self.want(&self.indices(plan.goals.iter().filter(|_| !self.options.plan_only)), 0)?;
+        self.want(
+            &self.indices(plan.goals.iter().filter(|_| !self.options.plan_only)),
+            0,
+        )?;
         self.plan.waited.extend(plan.waits);
         let is_real = |build: &Self| {
-            waits.iter().all(|&index| build.machine.state(ActionId(index)) == ActionState::Fresh)
+            waits
+                .iter()
+                .all(|&index| build.machine.state(ActionId(index)) == ActionState::Fresh)
         };
         Ok(self.run_until(&waits) && (!self.options.dry_run || is_real(self)))
     }
@@ -181,11 +215,30 @@ impl<'a> Build<'a> {
     /// Takes the complete plan, made through `recorder`.
     pub fn set_plan(&mut self, plan: Plan, recorder: &Recorder) {
         self.machine.handle(machine::Event::PlanIsPartial(false));
-        let Plan { actions, goals, scopes, products, warnings, .. } = plan;
+        let Plan {
+            actions,
+            goals,
+            scopes,
+            products,
+            warnings,
+            ..
+        } = plan;
         self.plan.graph.extend(actions, &self.context.state.files);
         let waited = self.plan.waited.iter().cloned().collect();
-        let metadata = PlanMetadata { facts: recorder.facts(), goals, waited, scopes, products, warnings };
-        StoredPlan::put(&self.context.state, self.plan.request, &metadata, &self.plan.graph);
+        let metadata = PlanMetadata {
+            facts: recorder.facts(),
+            goals,
+            waited,
+            scopes,
+            products,
+            warnings,
+        };
+        StoredPlan::put(
+            &self.context.state,
+            self.plan.request,
+            &metadata,
+            &self.plan.graph,
+        );
         self.plan.metadata = Some(metadata);
     }
 
@@ -210,13 +263,22 @@ impl<'a> Build<'a> {
         if self.stats.summary.ran + self.stats.summary.cached + self.stats.summary.failed > 0
             && metadata.is_some()
         {
-            self.context.state.put_note(Shelf::Commands, crate::query::latest(), &self.plan.request);
+            self.context.state.put_note(
+                Shelf::Commands,
+                crate::query::latest(),
+                &self.plan.request,
+            );
         }
         self.save_state();
         if let Some(store) = &self.options.store {
             store.flush();
         }
-        if let Some(warning) = self.options.store.as_ref().and_then(|store| store.warning()) {
+        if let Some(warning) = self
+            .options
+            .store
+            .as_ref()
+            .and_then(|store| store.warning())
+        {
             (self.observer)(Event::Warning(warning));
         }
         let traffic = self.finish_remote();
@@ -224,7 +286,11 @@ impl<'a> Build<'a> {
             .as_ref()
             .map(|metadata| (metadata.products.clone(), metadata.warnings.clone()))
             .unwrap_or_default();
-        *self.planned = Some(Planned { request: self.plan.request, metadata, graph: self.plan.graph });
+        *self.planned = Some(Planned {
+            request: self.plan.request,
+            metadata,
+            graph: self.plan.graph,
+        });
         Ok(Outcome {
             summary: self.stats.summary,
             complete: result? && self.stats.summary.failed == 0,
@@ -238,7 +304,11 @@ impl<'a> Build<'a> {
 
     /// Waits for the uploads, which read the outputs and so need the build folder's lock.
     fn finish_remote(&mut self) -> Option<Traffic> {
-        let traffic = self.context.remote.as_ref()?.finish(&|| self.options.stop.load(Relaxed));
+        let traffic = self
+            .context
+            .remote
+            .as_ref()?
+            .finish(&|| self.options.stop.load(Relaxed));
         self.pass_on_remote_warnings();
         Some(traffic).filter(|traffic| traffic.requests > 0)
     }
@@ -246,7 +316,13 @@ impl<'a> Build<'a> {
     fn run(&mut self, metadata: &PlanMetadata) -> Result<bool, Problem> {
         if !self.options.dry_run {
             let JobContext { guard, state, .. } = &*self.context;
-            clean::remove_leftovers(guard, &self.plan.graph, &metadata.scopes, self.records, &state.files)?;
+            clean::remove_leftovers(
+                guard,
+                &self.plan.graph,
+                &metadata.scopes,
+                self.records,
+                &state.files,
+            )?;
         }
         self.make_folders(&metadata.scopes)?;
         let goals = self.indices(metadata.goals.iter().chain(&metadata.waited));
@@ -257,11 +333,15 @@ impl<'a> Build<'a> {
 
     fn make_folders(&self, scopes: &[forge_base::Scope]) -> Result<(), Problem> {
         let wanted = scopes.iter().filter(|_| !self.options.dry_run);
-        wanted.into_iter().try_for_each(|scope| clean::make_config_folder(&scope.config, &self.plan.graph))
+        wanted
+            .into_iter()
+            .try_for_each(|scope| clean::make_config_folder(&scope.config, &self.plan.graph))
     }
 
     fn indices<'p>(&self, ids: impl IntoIterator<Item = &'p FilePath>) -> Vec<usize> {
-        ids.into_iter().filter_map(|id| self.plan.graph.producer(id)).collect()
+        ids.into_iter()
+            .filter_map(|id| self.plan.graph.producer(id))
+            .collect()
     }
 
     /// Wants `roots` and all that they need.
@@ -279,7 +359,11 @@ impl<'a> Build<'a> {
             let node = &self.plan.graph.nodes[index];
             NewAction {
                 id: ActionId(index),
-                before: self.plan.graph.before[index].iter().copied().map(ActionId).collect(),
+                before: self.plan.graph.before[index]
+                    .iter()
+                    .copied()
+                    .map(ActionId)
+                    .collect(),
                 estimated_ms: self
                     .records
                     .get(node.id)
@@ -287,11 +371,15 @@ impl<'a> Build<'a> {
                 command_hash: node.text,
             }
         };
-        self.machine.want(&new.iter().map(describe).collect::<Vec<_>>(), priority);
+        self.machine
+            .want(&new.iter().map(describe).collect::<Vec<_>>(), priority);
         self.stats.wanted += new.len();
         let mut rows = self.sweep(&new);
         if self.options.watch.is_some() {
-            rows.extend(new.iter().flat_map(|&index| self.plan.graph.nodes[index].declared()));
+            rows.extend(
+                new.iter()
+                    .flat_map(|&index| self.plan.graph.nodes[index].declared()),
+            );
             self.cover(rows);
         }
         Ok(())
@@ -310,8 +398,15 @@ impl<'a> Build<'a> {
     }
 
     /// If `ids` and their dependencies are all up to date, returns their number and the file table rows that prove it.
-    fn fresh_rows<'p>(&self, ids: impl IntoIterator<Item = &'p FilePath>) -> Option<(usize, FileSet)> {
-        let needed = self.plan.graph.closure(&self.indices(ids), |_| false).ok()?;
+    fn fresh_rows<'p>(
+        &self,
+        ids: impl IntoIterator<Item = &'p FilePath>,
+    ) -> Option<(usize, FileSet)> {
+        let needed = self
+            .plan
+            .graph
+            .closure(&self.indices(ids), |_| false)
+            .ok()?;
         let (rows, files) = (self.sweep(&needed), &self.context.state.files);
         files.settle(&rows);
         let is_fresh = |&index: &usize| {
@@ -325,15 +420,27 @@ impl<'a> Build<'a> {
 
     fn write_no_op_stamp(&mut self, metadata: &PlanMetadata) {
         let state = &self.context.state;
-        let Some((actions, mut files)) = self.fresh_rows(metadata.goals.iter().chain(&metadata.waited))
+        let Some((actions, mut files)) =
+            self.fresh_rows(metadata.goals.iter().chain(&metadata.waited))
         else {
             return;
         };
         state.files.settle(&metadata.facts.rows().collect());
         if metadata.facts.hold(&state.files) {
             files.extend(metadata.facts.rows());
-            let PlanMetadata { products, warnings, facts, .. } = metadata.clone();
-            let stamp = NoOpStamp { environment: facts.environment, files, actions, products, warnings };
+            let PlanMetadata {
+                products,
+                warnings,
+                facts,
+                ..
+            } = metadata.clone();
+            let stamp = NoOpStamp {
+                environment: facts.environment,
+                files,
+                actions,
+                products,
+                warnings,
+            };
             state.put_note(Shelf::Seals, self.plan.request, &stamp);
         }
     }
@@ -341,10 +448,21 @@ impl<'a> Build<'a> {
 
 /// Estimates the duration of an action that has never run. Only the relative order of the estimates matters.
 fn guess_ms(node: &Node) -> u64 {
-    let source = node.action.source.as_ref().filter(|_| node.action.kind == ActionKind::Compile);
-    let Some(source) = source else { return 20 + node.inputs.len() as u64 / 4 };
-    let is_light =
-        source.extension().is_some_and(|extension| ["c", "s", "S"].iter().any(|light| extension == *light));
+    let source = node
+        .action
+        .source
+        .as_ref()
+        .filter(|_| node.action.kind == ActionKind::Compile);
+    let Some(source) = source else {
+        return 20 + node.inputs.len() as u64 / 4;
+    };
+    let is_light = source
+        .extension()
+        .is_some_and(|extension| ["c", "s", "S"].iter().any(|light| extension == *light));
     let size = source.metadata().map_or(0, |meta| meta.len());
-    if is_light { 20 + size / 200 } else { 300 + size / 40 }
+    if is_light {
+        20 + size / 200
+    } else {
+        300 + size / 40
+    }
 }

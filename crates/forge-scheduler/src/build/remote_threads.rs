@@ -28,19 +28,31 @@ pub(super) struct RemoteThreads {
 impl RemoteThreads {
     pub(super) fn new(messages: Sender<Message>) -> Self {
         let (requests, queue) = mpsc::channel();
-        Self { count: 0, requests, queue: Arc::new(Mutex::new(queue)), is_closed: Arc::default(), messages }
+        Self {
+            count: 0,
+            requests,
+            queue: Arc::new(Mutex::new(queue)),
+            is_closed: Arc::default(),
+            messages,
+        }
     }
 
     /// Returns once no thread is writing, and none will.
     pub(super) fn close(&self) {
-        *self.is_closed.write().unwrap_or_else(PoisonError::into_inner) = true;
+        *self
+            .is_closed
+            .write()
+            .unwrap_or_else(PoisonError::into_inner) = true;
     }
 
     /// `under_way` counts this request too. Each gets a thread of its own, as far as the system allows.
     pub(super) fn send(&mut self, request: RemoteRequest, job: Job, under_way: usize) {
         if self.count < under_way {
-            let (queue, is_closed, messages) =
-                (self.queue.clone(), self.is_closed.clone(), self.messages.clone());
+            let (queue, is_closed, messages) = (
+                self.queue.clone(),
+                self.is_closed.clone(),
+                self.messages.clone(),
+            );
             let serve = move || {
                 let next = || locked(&queue).recv().ok();
                 while let Some((request, job)) = next() {
@@ -61,17 +73,24 @@ impl RemoteThreads {
 
 fn serve(request: RemoteRequest, job: Job, is_closed: &RwLock<bool>, messages: &Sender<Message>) {
     let remote = job.context.remote.as_deref();
-    let (cache, executor) = (remote.and_then(|r| r.cache()), remote.and_then(|r| r.executor()));
+    let (cache, executor) = (
+        remote.and_then(|r| r.cache()),
+        remote.and_then(|r| r.executor()),
+    );
     let (hit, remote_compile) = match request {
         RemoteRequest::Lookup => (cache.and_then(|cache| job.look_up_remotely(cache)), None),
-        RemoteRequest::Compile => (None, executor.and_then(|executor| job.compile_remotely(executor))),
+        RemoteRequest::Compile => (
+            None,
+            executor.and_then(|executor| job.compile_remotely(executor)),
+        ),
     };
     let is_closed = is_closed.read().unwrap_or_else(PoisonError::into_inner);
     if *is_closed {
         return;
     }
-    let compiled =
-        executor.zip(remote_compile).and_then(|(executor, run)| job.accept_remote_compile(executor, run));
+    let compiled = executor
+        .zip(remote_compile)
+        .and_then(|(executor, run)| job.accept_remote_compile(executor, run));
     _ = messages.send(match compiled.or_else(|| job.take_hit(hit?)) {
         Some(mut report) => {
             report.is_remote = true;

@@ -46,7 +46,8 @@ impl BuildStats {
 impl Build<'_> {
     pub(super) fn end_fresh(&mut self, id: ActionId) {
         self.stats.summary.fresh += 1;
-        self.machine.handle(machine::Event::Ended(id, ActionResult::Fresh));
+        self.machine
+            .handle(machine::Event::Ended(id, ActionResult::Fresh));
     }
 
     pub(super) fn end_rebuilt(&mut self, job: &Job, report: JobReport) {
@@ -84,7 +85,11 @@ impl Build<'_> {
     pub(super) fn end_would_run(&mut self, id: ActionId, reason: &Reason) {
         let node = &self.plan.graph.nodes[id.0];
         if let Some(dry_run) = &mut self.dry_run {
-            dry_run.would_run(node, self.records.get(node.id).map(AsRef::as_ref), &self.context.state.files);
+            dry_run.would_run(
+                node,
+                self.records.get(node.id).map(AsRef::as_ref),
+                &self.context.state.files,
+            );
         }
         if !node.is_own_write() {
             (self.observer)(Event::Finished(Finished {
@@ -99,14 +104,20 @@ impl Build<'_> {
             }));
             self.stats.summary.would_run += 1;
         }
-        self.machine.handle(machine::Event::Ended(id, ActionResult::Rebuilt { is_reusable: false }));
+        self.machine.handle(machine::Event::Ended(
+            id,
+            ActionResult::Rebuilt { is_reusable: false },
+        ));
     }
 
     fn record_and_end(&mut self, job: &Job, mut report: JobReport) {
         let (node, ending) = (&job.node, report.details.ending);
         report.record.run = Run {
             build: self.stats.build_number,
-            start_us: report.began.saturating_duration_since(self.stats.began).as_micros() as u64,
+            start_us: report
+                .began
+                .saturating_duration_since(self.stats.began)
+                .as_micros() as u64,
             took_us: report.duration.as_micros() as u64,
             slot: report.slot.map(|slot| slot as u16),
             cached: ending == Ending::Cached,
@@ -115,7 +126,9 @@ impl Build<'_> {
             && self.stats.stored_recipes.insert(node.shared.text)
         {
             let parts = key::to_stored(key::of_recipe(&command.recipe));
-            self.context.state.put_note(Shelf::Recipes, node.shared.text, &parts);
+            self.context
+                .state
+                .put_note(Shelf::Recipes, node.shared.text, &parts);
         }
         self.records.insert(node.id, report.record);
         self.records.set_details(node.id, &report.details);
@@ -134,9 +147,17 @@ impl Build<'_> {
     }
 
     pub(super) fn report_progress(&mut self) {
-        let BuildStats { summary, wanted, unreported, .. } = self.stats;
+        let BuildStats {
+            summary,
+            wanted,
+            unreported,
+            ..
+        } = self.stats;
         let done = summary.ran + summary.cached + summary.failed + unreported;
-        (self.observer)(Event::Progress { done, total: wanted.saturating_sub(summary.fresh) });
+        (self.observer)(Event::Progress {
+            done,
+            total: wanted.saturating_sub(summary.fresh),
+        });
     }
 
     pub(super) fn save_periodically(&mut self) {

@@ -98,13 +98,22 @@ impl Runners {
     }
 
     fn connect(&mut self) {
-        let Jobserver::Unused { inherited, jobs } = &self.jobserver else { return };
+        let Jobserver::Unused { inherited, jobs } = &self.jobserver else {
+            return;
+        };
         let messages = self.messages.clone();
-        let deliver = move |token: std::io::Result<Acquired>| _ = messages.send(Message::Token(token.ok()));
-        let connected =
-            inherited.clone().or_else(|| Client::new((*jobs).min(4096) - 1).ok()).and_then(|client| {
+        let deliver =
+            move |token: std::io::Result<Acquired>| _ = messages.send(Message::Token(token.ok()));
+        let connected = inherited
+            .clone()
+            .or_else(|| Client::new((*jobs).min(4096) - 1).ok())
+            .and_then(|client| {
                 let helper = client.clone().into_helper_thread(deliver).ok()?;
-                Some(Jobserver::Connected { client, helper, held: Vec::new() })
+                Some(Jobserver::Connected {
+                    client,
+                    helper,
+                    held: Vec::new(),
+                })
             });
         self.jobserver = connected.unwrap_or(Jobserver::Lost);
     }
@@ -130,14 +139,19 @@ impl Runners {
                 _ = messages.send(Message::Executed(SlotId(number), job, executed.into()));
             }
         });
-        self.runners.push(Runner { jobs, thread, cancel });
+        self.runners.push(Runner {
+            jobs,
+            thread,
+            cancel,
+        });
     }
 }
 
 impl Drop for Runners {
     /// A runner dismisses its watchdog as it ends. A watchdog that outlived forge would kill its group.
     fn drop(&mut self) {
-        let threads: Vec<JoinHandle<()>> = self.runners.drain(..).map(|runner| runner.thread).collect();
+        let threads: Vec<JoinHandle<()>> =
+            self.runners.drain(..).map(|runner| runner.thread).collect();
         for thread in threads {
             _ = thread.join();
         }

@@ -40,14 +40,28 @@ impl Build<'_> {
             return Ok(());
         }
         let (files, jobs) = (&self.context.state.files, self.options.jobs.get());
-        let needed = self.plan.graph.closure(goals, |_| false).unwrap_or_default();
+        let needed = self
+            .plan
+            .graph
+            .closure(goals, |_| false)
+            .unwrap_or_default();
         let reading = |rows: for<'r> fn(&'r Node, &'r Record) -> &'r [FileId]| -> Vec<usize> {
             let is_stale = |&index: &usize| {
                 let node = &self.plan.graph.nodes[index];
-                let record = self.records.get(node.id).filter(|_| node.action.source.is_some());
-                record.is_some_and(|record| !files.known_unchanged(&[rows(node, record)], record.tick, &[]))
+                let record = self
+                    .records
+                    .get(node.id)
+                    .filter(|_| node.action.source.is_some());
+                record.is_some_and(|record| {
+                    !files.known_unchanged(&[rows(node, record)], record.tick, &[])
+                })
             };
-            needed.iter().copied().filter(is_stale).take(jobs + 1).collect()
+            needed
+                .iter()
+                .copied()
+                .filter(is_stale)
+                .take(jobs + 1)
+                .collect()
         };
         let mut stale = reading(|node, _| &node.inputs);
         if stale.is_empty() {
@@ -63,19 +77,29 @@ impl Build<'_> {
     /// Halts the build if a file that it depends on has changed. The commands that read a changed file are stopped. The
     /// others run to their end, so that the next build finds them done.
     pub(super) fn halt_on_changes(&mut self) {
-        let Some(suspects) = self.options.watch.as_ref().map(|watch| watch.take_suspects()) else { return };
+        let Some(suspects) = self
+            .options
+            .watch
+            .as_ref()
+            .map(|watch| watch.take_suspects())
+        else {
+            return;
+        };
         if suspects.is_empty() {
             return;
         }
         let changed = self.context.state.files.refresh(&suspects).into_iter();
-        let changed: FileSet = changed.filter(|&id| self.watched.rows.contains(id)).collect();
+        let changed: FileSet = changed
+            .filter(|&id| self.watched.rows.contains(id))
+            .collect();
         if changed.is_empty() {
             return;
         }
         self.watched.is_outdated = true;
         let reads_a_change = |id: &ActionId| {
             let node = &self.plan.graph.nodes[id.0];
-            node.rows(self.records.get(node.id).map(AsRef::as_ref)).any(|row| changed.contains(row))
+            node.rows(self.records.get(node.id).map(AsRef::as_ref))
+                .any(|row| changed.contains(row))
         };
         let cancel = self.machine.running().filter(reads_a_change).collect();
         self.machine.handle(Event::Halt { cancel });
@@ -92,10 +116,11 @@ impl Build<'_> {
             let node = &self.plan.graph.nodes[index];
             self.records.get(node.id).is_some_and(|record| {
                 let inputs: [&[_]; 3] = [&node.inputs, &node.shared.files, &record.found];
-                record.status == Status::Disturbed || !files.known_unchanged(&inputs, record.tick, &[])
+                record.status == Status::Disturbed
+                    || !files.known_unchanged(&inputs, record.tick, &[])
             })
         };
-        self.watched.is_outdated |=
-            ended.iter().any(has_moved) || metadata.is_some_and(|metadata| !metadata.facts.hold(files));
+        self.watched.is_outdated |= ended.iter().any(has_moved)
+            || metadata.is_some_and(|metadata| !metadata.facts.hold(files));
     }
 }

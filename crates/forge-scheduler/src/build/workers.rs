@@ -56,7 +56,11 @@ impl Workers {
 
     /// The next message, if one comes within `timeout`.
     pub(super) fn receive(&self, timeout: Duration) -> Option<Message> {
-        if timeout.is_zero() { self.inbox.try_recv().ok() } else { self.inbox.recv_timeout(timeout).ok() }
+        if timeout.is_zero() {
+            self.inbox.try_recv().ok()
+        } else {
+            self.inbox.recv_timeout(timeout).ok()
+        }
     }
 
     /// Starts a dirty check. With `may_restore`, the check also restores a result from the local cache.
@@ -89,7 +93,10 @@ impl Workers {
 
     /// Finishes the jobs in turn on one thread, so that a file which they share is checked only once.
     pub(super) fn finish(&mut self, ids: &[ActionId]) {
-        let batch: Vec<(Job, Executed)> = ids.iter().filter_map(|id| self.executed.remove(id)).collect();
+        let batch: Vec<(Job, Executed)> = ids
+            .iter()
+            .filter_map(|id| self.executed.remove(id))
+            .collect();
         let (messages, ticket) = (self.messages.clone(), self.cache_writes.ticket.clone());
         rayon::spawn(move || {
             for (job, executed) in batch {
@@ -109,7 +116,8 @@ impl Workers {
     }
 
     pub(super) fn await_cache_writes(&mut self) {
-        let CacheWrites { ticket, all_ended } = std::mem::replace(&mut self.cache_writes, CacheWrites::new());
+        let CacheWrites { ticket, all_ended } =
+            std::mem::replace(&mut self.cache_writes, CacheWrites::new());
         drop(ticket);
         _ = all_ended.recv();
     }

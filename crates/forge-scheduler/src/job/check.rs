@@ -12,17 +12,27 @@ impl Job {
     /// Runs a check. If it fails, control commands show whether the code or flags under test caused the failure.
     pub(super) fn run_check(&self, command: &Command, slot: &mut Slot) -> Result<Ran, String> {
         let exit = self.run(command, slot)?;
-        let Some(controls) = command.controls.as_ref().filter(|_| is_ordinary_failure(&exit)) else {
+        let Some(controls) = command
+            .controls
+            .as_ref()
+            .filter(|_| is_ordinary_failure(&exit))
+        else {
             return Ok(judged(command, exit));
         };
         let succeeded = |exit: &Exit| exit.status.success() && !exit.stopped;
-        if names_a_line(&exit.log) || !succeeded(&self.run_control(command, &controls.flags_alone, slot)?) {
+        if names_a_line(&exit.log)
+            || !succeeded(&self.run_control(command, &controls.flags_alone, slot)?)
+        {
             // The compiler rejected the code or a flag. That counts as an answer only if the compiler works on an empty
             // program and the check fails again. A full disk is also reported with a line number, and may have room by
             // now.
             let baseline = self.run_control(command, &controls.baseline, slot)?;
             if !succeeded(&baseline) {
-                return Ok(unanswered(command, baseline, "fails even on an empty program"));
+                return Ok(unanswered(
+                    command,
+                    baseline,
+                    "fails even on an empty program",
+                ));
             }
             return Ok(judged(command, self.run(command, slot)?));
         }
@@ -32,18 +42,34 @@ impl Job {
         if let Some(compile_alone) = &controls.compile_alone {
             let compiled = self.run_control(command, compile_alone, slot)?;
             if !succeeded(&compiled) {
-                return Ok(unanswered(command, compiled, "failed before it judged the code"));
+                return Ok(unanswered(
+                    command,
+                    compiled,
+                    "failed before it judged the code",
+                ));
             }
         }
         let exit = self.run(command, slot)?;
-        if controls.compile_alone.is_none() && is_ordinary_failure(&exit) && !names_a_line(&exit.log) {
-            return Ok(unanswered(command, exit, "failed before it judged the code"));
+        if controls.compile_alone.is_none()
+            && is_ordinary_failure(&exit)
+            && !names_a_line(&exit.log)
+        {
+            return Ok(unanswered(
+                command,
+                exit,
+                "failed before it judged the code",
+            ));
         }
         Ok(judged(command, exit))
     }
 
     /// Runs a control command and then clears the outputs, because it writes to the same paths as the check.
-    fn run_control(&self, command: &Command, args: &[OsString], slot: &mut Slot) -> Result<Exit, String> {
+    fn run_control(
+        &self,
+        command: &Command,
+        args: &[OsString],
+        slot: &mut Slot,
+    ) -> Result<Exit, String> {
         let exit = self.run_with(command, args.iter().map(AsRef::as_ref).collect(), slot)?;
         outputs::clear(&self.context.guard, &self.node.action)?;
         Ok(exit)
@@ -51,8 +77,16 @@ impl Job {
 }
 
 fn unanswered(command: &Command, exit: Exit, what: &str) -> Ran {
-    let name = command.recipe.program.file_name().unwrap_or_default().display();
-    Ran { exit, fault: Some(format!("{name} {what}, so there is no answer")) }
+    let name = command
+        .recipe
+        .program
+        .file_name()
+        .unwrap_or_default()
+        .display();
+    Ran {
+        exit,
+        fault: Some(format!("{name} {what}, so there is no answer")),
+    }
 }
 
 /// A compiler that rejects its input exits with a low status. gcc uses 4 for a crash, and clang,
@@ -89,8 +123,12 @@ mod tests {
 
     #[test]
     fn a_place_is_known_by_its_form() {
-        assert!(names_a_line("\x1b[1mcheck.c:1:10:\x1b[m schwerwiegender Fehler".as_bytes()));
-        assert!(names_a_line(b"{standard input}:12: Error: no such instruction"));
+        assert!(names_a_line(
+            "\x1b[1mcheck.c:1:10:\x1b[m schwerwiegender Fehler".as_bytes()
+        ));
+        assert!(names_a_line(
+            b"{standard input}:12: Error: no such instruction"
+        ));
         assert!(names_a_line(b"<Kommandozeile>: y.h fehlt"));
         assert!(!names_a_line(b"cc1: kein Speicher mehr"));
         assert!(!names_a_line(b"12:30:45 wrapper: no licence"));

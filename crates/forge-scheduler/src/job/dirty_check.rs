@@ -23,13 +23,16 @@ impl Job {
         match self
             .previous
             .as_deref()
-            .map_or(Err("it has not been built".into()), |record| self.compare(record, &key))
-        {
+            .map_or(Err("it has not been built".into()), |record| {
+                self.compare(record, &key)
+            }) {
             Ok(renewed) => return Freshness::Fresh(renewed),
             Err(reason) => self.reason = reason,
         }
         let restored = restore.then(|| self.restore_from_cache(&key)).flatten();
-        restored.map_or(Freshness::Stale(key.digest), |report| Freshness::Restored(report.into()))
+        restored.map_or(Freshness::Stale(key.digest), |report| {
+            Freshness::Restored(report.into())
+        })
     }
 
     fn compare(&self, record: &Record, key: &HashedInputs) -> Result<Option<Box<Record>>, Reason> {
@@ -38,14 +41,20 @@ impl Job {
         if node.is_known_fresh(record, files, self.context.checkout) {
             return Ok(None);
         }
-        let details: RecordDetails = self.context.state.details(node.id).ok_or("its record was lost")?;
+        let details: RecordDetails = self
+            .context
+            .state
+            .details(node.id)
+            .ok_or("its record was lost")?;
         if node.action.refresh == Refresh::Always {
             return Err("it runs at every build".into());
         }
         if record.status == Status::Untracked {
-            return Err(
-                format!("it runs at every build, because {}", details.caveat.unwrap_or_default()).into()
-            );
+            return Err(format!(
+                "it runs at every build, because {}",
+                details.caveat.unwrap_or_default()
+            )
+            .into());
         }
         if let Some(change) = self.command_change(record, &details) {
             return Err(change.into());
@@ -56,12 +65,21 @@ impl Job {
             Status::Done | Status::Untracked => None,
         };
         let read = |view| {
-            let mut paths: Vec<FilePath> =
-                record.found.iter().filter(|&&id| files.view(id) == view).map(|&id| files.path(id)).collect();
+            let mut paths: Vec<FilePath> = record
+                .found
+                .iter()
+                .filter(|&&id| files.view(id) == view)
+                .map(|&id| files.path(id))
+                .collect();
             paths.sort_unstable();
             paths
         };
-        let RecordDetails { present, absent, tools, .. } = details;
+        let RecordDetails {
+            present,
+            absent,
+            tools,
+            ..
+        } = details;
         let evidence = Evidence {
             read: read(View::Content),
             linked: read(View::Interface),
@@ -70,47 +88,85 @@ impl Job {
             deferred: Vec::new(),
         };
         let found = HashedInputs::found(&evidence, files);
-        if key.digest != record.key || found.as_ref().is_ok_and(|found| found.digest != record.found_digest) {
+        if key.digest != record.key
+            || found
+                .as_ref()
+                .is_ok_and(|found| found.digest != record.found_digest)
+        {
             return Err(self
                 .changed_files(record, &tools)
                 .or(unfinished.map(Into::into))
                 .unwrap_or("its inputs changed".into()));
         }
         let found = found.map_err(|mismatch| Reason {
-            text: format!("{} {}", mismatch.path, if mismatch.exists { "appeared" } else { "is gone" }),
+            text: format!(
+                "{} {}",
+                mismatch.path,
+                if mismatch.exists {
+                    "appeared"
+                } else {
+                    "is gone"
+                }
+            ),
             files: vec![mismatch.row],
         })?;
         unfinished.map_or(Ok(()), Err)?;
-        if record.checkout.is_some_and(|named| named != self.context.checkout) {
+        if record
+            .checkout
+            .is_some_and(|named| named != self.context.checkout)
+        {
             return Err("it holds the path of the project, which has moved".into());
         }
         self.check_outputs(record)?;
-        let tick = key.revision_with(&found, files).ok_or("its inputs are changing")?;
-        Ok(Some(Box::new(Record { shape: node.shape, tick, found: found.rows().into(), ..record.clone() })))
+        let tick = key
+            .revision_with(&found, files)
+            .ok_or("its inputs are changing")?;
+        Ok(Some(Box::new(Record {
+            shape: node.shape,
+            tick,
+            found: found.rows().into(),
+            ..record.clone()
+        })))
     }
 
     fn command_change(&self, record: &Record, details: &RecordDetails) -> Option<String> {
         if record.shape == self.node.shape {
             return None;
         }
-        let recipe = self.node.action.command().filter(|_| details.recipe != self.node.shared.text);
+        let recipe = self
+            .node
+            .action
+            .command()
+            .filter(|_| details.recipe != self.node.shared.text);
         let in_recipe = recipe.map(|command| {
             let old: Option<Parts> = self.context.state.note(Shelf::Recipes, details.recipe);
-            old.and_then(|old| key::difference(&old, &key::to_stored(key::of_recipe(&command.recipe))))
-                .unwrap_or_else(|| "its command changed".into())
+            old.and_then(|old| {
+                key::difference(&old, &key::to_stored(key::of_recipe(&command.recipe)))
+            })
+            .unwrap_or_else(|| "its command changed".into())
         });
-        in_recipe
-            .or_else(|| key::difference(&details.parts, &key::to_stored(key::of_action(&self.node.action))))
+        in_recipe.or_else(|| {
+            key::difference(
+                &details.parts,
+                &key::to_stored(key::of_action(&self.node.action)),
+            )
+        })
     }
 
     fn changed_files(&self, record: &Record, old_tools: &[FileId]) -> Option<Reason> {
         let (node, files) = (&self.node, self.files());
         let changed = |id: &FileId| files.changed_since(*id, record.tick);
         let tools = node.shared.files[..node.shared.tools].iter().copied();
-        let mut rows: Vec<FileId> = tools.filter(|id| changed(id) || !old_tools.contains(id)).collect();
+        let mut rows: Vec<FileId> = tools
+            .filter(|id| changed(id) || !old_tools.contains(id))
+            .collect();
         let lead = if rows.is_empty() { "" } else { "the tool " };
         if rows.is_empty() {
-            let read = record.found.iter().copied().filter(|&id| files.view(id) != View::Kind);
+            let read = record
+                .found
+                .iter()
+                .copied()
+                .filter(|&id| files.view(id) != View::Kind);
             rows = node.declared().chain(read).filter(changed).collect();
         }
         let is_gone = rows.iter().all(|&id| files.value(id) == Value::Absent);
@@ -123,7 +179,10 @@ impl Job {
             (true, 1) => "is gone",
             (true, _) => "are gone",
         };
-        let text = format!("{lead}{} {verb}", key::some_of(&rows.iter().map(name).collect::<Vec<_>>()));
+        let text = format!(
+            "{lead}{} {verb}",
+            key::some_of(&rows.iter().map(name).collect::<Vec<_>>())
+        );
         rows.truncate(16);
         (!rows.is_empty()).then_some(Reason { text, files: rows })
     }
@@ -137,8 +196,19 @@ impl Job {
                 _ => return Err(format!("{} is not what forge made", files.path(id))),
             }
         }
-        let recorded = |path: &FilePath| record.outputs.iter().any(|&(id, _)| files.path(id) == *path);
-        match self.node.action.outputs.iter().find(|output| !recorded(&output.path)) {
+        let recorded = |path: &FilePath| {
+            record
+                .outputs
+                .iter()
+                .any(|&(id, _)| files.path(id) == *path)
+        };
+        match self
+            .node
+            .action
+            .outputs
+            .iter()
+            .find(|output| !recorded(&output.path))
+        {
             Some(output) => Err(format!("{} is a new output", output.path)),
             None => Ok(()),
         }

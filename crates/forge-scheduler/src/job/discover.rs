@@ -30,7 +30,9 @@ impl Sight for JobContext {
     }
 
     fn identity(&self, path: &FilePath) -> Option<Identity> {
-        self.state.files.identity(self.state.files.id(path, View::Kind))
+        self.state
+            .files
+            .identity(self.state.files.id(path, View::Kind))
     }
 
     fn same_content(&self, a: &FilePath, b: &FilePath) -> bool {
@@ -43,8 +45,10 @@ impl Sight for JobContext {
     fn scan(&self, path: &FilePath) -> Option<Arc<Scan>> {
         let files = &self.state.files;
         let id = files.id(path, View::Content);
-        if let Some(known) =
-            files.value(id).digest().and_then(|digest| locked(&self.scans).get(&digest).cloned())
+        if let Some(known) = files
+            .value(id)
+            .digest()
+            .and_then(|digest| locked(&self.scans).get(&digest).cloned())
         {
             return Some(known);
         }
@@ -76,7 +80,11 @@ impl Job {
         let mut findings = Findings::new(&*self.context);
         let (mut compiled, mut assembled, mut linked) = (None, None, Vec::new());
         let (mut lost, mut missing) = (None, Vec::new());
-        for (depfile, end) in command.depfiles.iter().filter_map(|depfile| Some((depfile, succeeded?))) {
+        for (depfile, end) in command
+            .depfiles
+            .iter()
+            .filter_map(|depfile| Some((depfile, succeeded?)))
+        {
             let Ok(text) = std::fs::read(&depfile.path) else {
                 lost = Some(format!("it did not write its depfile {}", depfile.path));
                 continue;
@@ -92,10 +100,14 @@ impl Job {
                     compiled = Some(paths);
                 }
                 DepfileKind::Generator => {
-                    let below_root =
-                        |path: &FilePath| path.strip_prefix(&self.context.root).ok().map(FilePath::new);
-                    for path in
-                        paths.iter().map(|path| below_root(path).unwrap_or_else(|| recipe.cwd.join(path)))
+                    let below_root = |path: &FilePath| {
+                        path.strip_prefix(&self.context.root)
+                            .ok()
+                            .map(FilePath::new)
+                    };
+                    for path in paths
+                        .iter()
+                        .map(|path| below_root(path).unwrap_or_else(|| recipe.cwd.join(path)))
                     {
                         if path.is_dir() {
                             match FolderInput::whole(&Disk::new(&self.context.root), &path) {
@@ -109,20 +121,29 @@ impl Job {
                 DepfileKind::Assembler | DepfileKind::Linker => {
                     // Temporary files have a new name each time, so they must not be added to the file table.
                     let may_be_script = |path: &FilePath| {
-                        depfile.kind == DepfileKind::Linker && path.is_relative() && !is_object(path)
+                        depfile.kind == DepfileKind::Linker
+                            && path.is_relative()
+                            && !is_object(path)
                     };
-                    for path in paths.extract_if(.., |path| !path.exists() && !may_be_script(path)) {
+                    for path in paths.extract_if(.., |path| !path.exists() && !may_be_script(path))
+                    {
                         if !self.is_temporary(&path) {
                             missing.push(path);
                         }
                     }
-                    if depfile.kind == DepfileKind::Linker { linked = paths } else { assembled = Some(paths) }
+                    if depfile.kind == DepfileKind::Linker {
+                        linked = paths
+                    } else {
+                        assembled = Some(paths)
+                    }
                 }
             }
         }
         if let (Some(search), Some(source)) = (&recipe.includes, &action.source) {
-            let is_preprocessed =
-                command.depfiles.iter().any(|d| matches!(d.kind, DepfileKind::Gcc | DepfileKind::Clang));
+            let is_preprocessed = command
+                .depfiles
+                .iter()
+                .any(|d| matches!(d.kind, DepfileKind::Gcc | DepfileKind::Clang));
             findings.add_compile(&Compile {
                 search,
                 source,
@@ -143,21 +164,32 @@ impl Job {
         }
         // This matters only for a check, because any other command that failed runs again anyway.
         if let Some(path) = findings.unfollowed.as_ref().filter(|_| command.verdict) {
-            lost = Some(format!("it is not known which header a macro has {path} include"));
+            lost = Some(format!(
+                "it is not known which header a macro has {path} include"
+            ));
         }
         if let Some(search) = &recipe.libraries {
-            let archives =
-                action.inputs.iter().map(|input| &input.path).filter(|path| path.as_bytes().ends_with(b".a"));
-            let declared: HashSet<&FilePath> = action.inputs.iter().map(|input| &input.path).collect();
+            let archives = action
+                .inputs
+                .iter()
+                .map(|input| &input.path)
+                .filter(|path| path.as_bytes().ends_with(b".a"));
+            let declared: HashSet<&FilePath> =
+                action.inputs.iter().map(|input| &input.path).collect();
             linked.retain(|path| !declared.contains(path));
             findings.add_link(search, &linked, archives);
         }
-        let mut discovered = DiscoveredDeps { missing, ..self.finish_discovery(findings, lost) };
+        let mut discovered = DiscoveredDeps {
+            missing,
+            ..self.finish_discovery(findings, lost)
+        };
         if command.verdict && succeeded.is_none() {
             // A failed check has no depfile to confirm that these files were missing when it ran.
             for (folder, names) in discovered.evidence.absent.by_folder() {
                 let rows = names.map(|name| files.find(folder, name).1);
-                discovered.vacant.extend(rows.filter(|&id| !self.context.guard.contains(&files.path(id))));
+                discovered
+                    .vacant
+                    .extend(rows.filter(|&id| !self.context.guard.contains(&files.path(id))));
             }
         }
         discovered
@@ -165,10 +197,14 @@ impl Job {
 
     /// Whether `path`, which a tool read and which is gone, is a file that its driver made for it.
     fn is_temporary(&self, path: &FilePath) -> bool {
-        let named = ["TMPDIR", "TMP", "TEMP"].into_iter().filter_map(std::env::var_os).map(PathBuf::from);
+        let named = ["TMPDIR", "TMP", "TEMP"]
+            .into_iter()
+            .filter_map(std::env::var_os)
+            .map(PathBuf::from);
         let mut folders = named.chain(["/tmp", "/var/tmp", "/usr/tmp"].map(PathBuf::from));
         let is_in = |folder: PathBuf| {
-            path.parent() == Some(Path::new(&folder)) || is_object(path) && path.starts_with(&folder)
+            path.parent() == Some(Path::new(&folder))
+                || is_object(path) && path.starts_with(&folder)
         };
         folders.any(is_in) || self.context.guard.contains(path)
     }
@@ -177,29 +213,61 @@ impl Job {
         let (action, files) = (&self.node.action, self.files());
         let inherited = self.inherited.iter().map(|&id| files.path(id));
         findings.add_read(inherited.clone());
-        let passed_over = findings.passed_over.iter().map(|path| files.id(path, View::Kind)).collect();
+        let passed_over = findings
+            .passed_over
+            .iter()
+            .map(|path| files.id(path, View::Kind))
+            .collect();
         // Files in the build folder are left out, because forge itself creates and removes them in dependency order.
         let made = action.config.folder().unwrap_or_default();
-        let vacant = findings.vacant.iter().map(|(folder, name)| files.find(folder, name).1);
-        let vacant = vacant.filter(|&id| !files.path(id).starts_with(&made)).collect();
-        let (uncacheable, untracked) = (findings.uncacheable.take(), findings.untracked.take().or(lost));
+        let vacant = findings
+            .vacant
+            .iter()
+            .map(|(folder, name)| files.find(folder, name).1);
+        let vacant = vacant
+            .filter(|&id| !files.path(id).starts_with(&made))
+            .collect();
+        let (uncacheable, untracked) = (
+            findings.uncacheable.take(),
+            findings.untracked.take().or(lost),
+        );
 
         // A linker names a library by its soname's link, or by an absolute path from a run path.
-        let libraries = self.node.inputs.iter().filter(|&&id| files.view(id) == View::Interface);
+        let libraries = self
+            .node
+            .inputs
+            .iter()
+            .filter(|&&id| files.view(id) == View::Interface);
         let libraries: HashSet<Identity> = libraries.filter_map(|&id| files.identity(id)).collect();
         let is_library = |path: &FilePath| {
             !libraries.is_empty()
                 && crate::os::identity(path).is_some_and(|identity| libraries.contains(&identity))
         };
-        let declared: HashSet<&FilePath> =
-            action.inputs.iter().map(|input| &input.path).chain(&action.late).collect();
-        let is_own = |path: &FilePath| action.outputs.iter().any(|output| path.starts_with(&output.path));
-        let mut evidence =
-            findings.into_evidence(&|path| declared.contains(path) || is_own(path) || is_library(path));
+        let declared: HashSet<&FilePath> = action
+            .inputs
+            .iter()
+            .map(|input| &input.path)
+            .chain(&action.late)
+            .collect();
+        let is_own = |path: &FilePath| {
+            action
+                .outputs
+                .iter()
+                .any(|output| path.starts_with(&output.path))
+        };
+        let mut evidence = findings
+            .into_evidence(&|path| declared.contains(path) || is_own(path) || is_library(path));
         if action.kind == ActionKind::Archive {
             evidence.deferred.extend(inherited);
         }
-        DiscoveredDeps { evidence, passed_over, vacant, missing: Vec::new(), uncacheable, untracked }
+        DiscoveredDeps {
+            evidence,
+            passed_over,
+            vacant,
+            missing: Vec::new(),
+            uncacheable,
+            untracked,
+        }
     }
 
     fn preprocess(&self, command: &Command) -> Option<Vec<u8>> {
@@ -213,8 +281,13 @@ impl Job {
             }
         }
         let mut process = self.process(command, false);
-        let output =
-            process.args(&command.recipe.args).args(args).arg("-E").stdin(Stdio::null()).output().ok()?;
+        let output = process
+            .args(&command.recipe.args)
+            .args(args)
+            .arg("-E")
+            .stdin(Stdio::null())
+            .output()
+            .ok()?;
         output.status.success().then_some(output.stdout)
     }
 }

@@ -66,14 +66,24 @@ impl Job {
         let (start, began) = (self.files().moment(), Instant::now());
         let number = slot.as_ref().map(|slot| slot.number);
         let result = self.work(slot);
-        Executed { start, end: self.files().mark(), began, duration: began.elapsed(), slot: number, result }
+        Executed {
+            start,
+            end: self.files().mark(),
+            began,
+            duration: began.elapsed(),
+            slot: number,
+            result,
+        }
     }
 
     fn work(&self, slot: Option<&mut Slot>) -> Result<Option<Ran>, String> {
         let (action, files, guard) = (&self.node.action, self.files(), &self.context.guard);
         outputs::clear(guard, action)?;
         let is_missing = |id| files.value(id) == Value::Absent && files.look(id) == Value::Absent;
-        if let Some(&id) = self.node.inputs[..action.inputs.len()].iter().find(|&&id| is_missing(id)) {
+        if let Some(&id) = self.node.inputs[..action.inputs.len()]
+            .iter()
+            .find(|&&id| is_missing(id))
+        {
             return Err(format!("its input {} does not exist", files.path(id)));
         }
         match &action.work {
@@ -84,24 +94,30 @@ impl Job {
                 }
                 let (exit, cwd) = (self.run(command, slot)?, &command.recipe.cwd);
                 let mut fault = None;
-                if action.kind == ActionKind::Generate && exit.status.success() && cwd.as_bytes() != b"." {
+                if action.kind == ActionKind::Generate
+                    && exit.status.success()
+                    && cwd.as_bytes() != b"."
+                {
                     fault = self.rebase_line_marks(cwd).err();
                 }
                 return Ok(Some(Ran { exit, fault }));
             }
             Work::Write { path, contents } => {
-                let written = guard.create_new(path, 0o666).and_then(|mut file| file.write_all(contents));
+                let written = guard
+                    .create_new(path, 0o666)
+                    .and_then(|mut file| file.write_all(contents));
                 written.map_err(io_failure("write", path))?;
             }
             Work::Copy(pairs) => {
                 for (from, to) in pairs {
-                    self.copy(from, to).map_err(io_failure(&format!("copy {from} to"), to))?;
+                    self.copy(from, to)
+                        .map_err(io_failure(&format!("copy {from} to"), to))?;
                 }
                 os::process::await_spawns();
             }
-            Work::Symlink(target) => {
-                guard.symlink(target, action.id()).map_err(io_failure("create", action.id()))?
-            }
+            Work::Symlink(target) => guard
+                .symlink(target, action.id())
+                .map_err(io_failure("create", action.id()))?,
         }
         Ok(None)
     }
@@ -117,7 +133,10 @@ impl Job {
                 _ => File::open(from).and(Err(io::Error::other("it is not a regular file"))),
             };
         };
-        let (original, mut mode) = (files.permissions(id), if executable { 0o777 } else { 0o666 });
+        let (original, mut mode) = (
+            files.permissions(id),
+            if executable { 0o777 } else { 0o666 },
+        );
         for (read_bit, all_bits) in [(0o040, 0o070), (0o004, 0o007)] {
             if original & read_bit == 0 {
                 mode &= !all_bits;
@@ -142,24 +161,32 @@ impl Job {
             make_folder_of(guard, &depfile.path)?;
         }
         let create = |path: &Path| {
-            guard.replace(path, 0o666, |file| file.try_clone()).map_err(io_failure("create", path))
+            guard
+                .replace(path, 0o666, |file| file.try_clone())
+                .map_err(io_failure("create", path))
         };
         let stdout = command.stdout.as_deref().map(create).transpose()?;
 
         let mut process = self.process(command, true);
-        let is_long =
-            recipe.response_files && args.iter().map(|word| word.len() + 9).sum::<usize>() > LONG_COMMAND;
+        let is_long = recipe.response_files
+            && args.iter().map(|word| word.len() + 9).sum::<usize>() > LONG_COMMAND;
         if is_long {
             let text = response_text(args.into_iter());
-            guard.write(&slot.response_file, text).map_err(io_failure("write", &slot.response_file))?;
-            process.arg(os::os_string([b"@", slot.response_file.as_os_str().as_encoded_bytes()].concat()));
+            guard
+                .write(&slot.response_file, text)
+                .map_err(io_failure("write", &slot.response_file))?;
+            process.arg(os::os_string(
+                [b"@", slot.response_file.as_os_str().as_encoded_bytes()].concat(),
+            ));
         } else {
             process.args(args);
         }
         if let Some(jobserver) = slot.jobserver.as_ref().filter(|_| recipe.jobserver) {
             jobserver.configure_make(&mut process);
         }
-        let exit = slot.group.run(process, stdout, &|| slot.cancel.load(Relaxed));
+        let exit = slot
+            .group
+            .run(process, stdout, &|| slot.cancel.load(Relaxed));
         if is_long {
             _ = guard.remove(&slot.response_file);
         }
@@ -170,8 +197,17 @@ impl Job {
     pub(super) fn process(&self, command: &Command, with_launcher: bool) -> process::Command {
         let recipe = &command.recipe;
         let in_root = recipe.cwd.as_bytes() == b".";
-        let program = if in_root { Path::new(".") } else { &self.context.root }.join(&recipe.program);
-        let launcher = recipe.launcher.iter().map(AsRef::as_ref).filter(|_| with_launcher);
+        let program = if in_root {
+            Path::new(".")
+        } else {
+            &self.context.root
+        }
+        .join(&recipe.program);
+        let launcher = recipe
+            .launcher
+            .iter()
+            .map(AsRef::as_ref)
+            .filter(|_| with_launcher);
         let mut words = launcher.chain([program.as_os_str()]);
         let mut process = process::Command::new(words.next().unwrap_or_default());
         process.args(words);
@@ -183,7 +219,9 @@ impl Job {
             // The inherited PWD may lead here through a symlink. If an output held that path, forge would not notice
             // that the output is specific to this checkout.
             let folder = self.context.root.join(&recipe.cwd);
-            process.env("PWD", folder.canonicalize().unwrap_or(folder)).env_remove("OLDPWD");
+            process
+                .env("PWD", folder.canonicalize().unwrap_or(folder))
+                .env_remove("OLDPWD");
         }
         for (name, value) in &recipe.env {
             match value {
@@ -206,7 +244,12 @@ fn response_text<'a>(words: impl Iterator<Item = &'a OsStr>) -> Vec<u8> {
     for word in words {
         text.push(b'"');
         for &byte in word.as_encoded_bytes() {
-            text.extend(matches!(byte, b'"' | b'\\').then_some(b'\\').into_iter().chain([byte]));
+            text.extend(
+                matches!(byte, b'"' | b'\\')
+                    .then_some(b'\\')
+                    .into_iter()
+                    .chain([byte]),
+            );
         }
         text.extend(b"\"\n");
     }

@@ -16,34 +16,61 @@ use crate::graph::Node;
 
 impl Job {
     pub(crate) fn finish(&self, executed: Executed) -> JobReport {
-        let Executed { start, end, began, duration, slot, result } = executed;
+        let Executed {
+            start,
+            end,
+            began,
+            duration,
+            slot,
+            result,
+        } = executed;
         let (action, files) = (&self.node.action, self.files());
-        let ran = action.command().zip(result.as_ref().ok().and_then(Option::as_ref));
+        let ran = action
+            .command()
+            .zip(result.as_ref().ok().and_then(Option::as_ref));
         let judged = result.as_ref().map_err(String::clone);
-        let judged = judged.and_then(|_| ran.map_or(Ok(()), |(command, ran)| self.judge(command, ran)));
+        let judged =
+            judged.and_then(|_| ran.map_or(Ok(()), |(command, ran)| self.judge(command, ran)));
         let discovered = ran
             .map(|(command, ran)| self.discover(command, ran.exit.status.success().then_some(end)))
             .unwrap_or_default();
         // A generator's depfile lies in its output folder, so it is removed before the outputs are recorded.
         self.discard_depfiles();
         let snapshot = judged.and_then(|()| OutputSnapshot::take(action, files));
-        let InputsAfter { key, found, moved, uncacheable: unsteady } =
-            self.check_inputs(&discovered, start, end);
+        let InputsAfter {
+            key,
+            found,
+            moved,
+            uncacheable: unsteady,
+        } = self.check_inputs(&discovered, start, end);
         let tick = key.revision_with(&found, files);
 
-        let DiscoveredDeps { evidence, uncacheable, untracked, .. } = discovered;
-        let untracked = action.command().and_then(|command| command.recipe.untracked.clone()).or(untracked);
-        let is_idle = snapshot.as_ref().is_ok_and(|snapshot| self.has_made_nothing(snapshot));
-        let uncacheable =
-            uncacheable.or(unsteady).or(is_idle.then(|| "it left nothing in its folder".into()));
+        let DiscoveredDeps {
+            evidence,
+            uncacheable,
+            untracked,
+            ..
+        } = discovered;
+        let untracked = action
+            .command()
+            .and_then(|command| command.recipe.untracked.clone())
+            .or(untracked);
+        let is_idle = snapshot
+            .as_ref()
+            .is_ok_and(|snapshot| self.has_made_nothing(snapshot));
+        let uncacheable = uncacheable
+            .or(unsteady)
+            .or(is_idle.then(|| "it left nothing in its folder".into()));
         let moved = moved.or_else(|| tick.is_none().then(|| "an input".into()));
         let is_steady = moved.is_none();
         let (ending, status, caveat) = match (&snapshot, untracked, moved) {
             (Err(_), ..) => (Ending::Failed, Status::Failed, None),
             (_, Some(why), _) => (Ending::Ran, Status::Untracked, Some(why)),
-            (_, _, Some(what)) => {
-                (Ending::Ran, Status::Disturbed, Some(format!("{what} changed while it ran")))
-            }
+            (_, _, Some(what)) => (
+                Ending::Ran,
+                Status::Disturbed,
+                Some(format!("{what} changed while it ran")),
+            ),
             _ => (Ending::Ran, Status::Done, uncacheable),
         };
         let mut report = self.report(ending, status, &evidence, began);
@@ -53,12 +80,18 @@ impl Job {
                 .hint("pass it `${out}` as the place to write; or, if it prints its result, set `stdout = \"NAME\"`")
         });
         let record = &mut report.record;
-        (record.key, record.found_digest, record.found) = (key.digest, found.digest, found.rows().into());
+        (record.key, record.found_digest, record.found) =
+            (key.digest, found.digest, found.rows().into());
         record.tick = tick.filter(|_| is_steady).unwrap_or_default();
         record.ms = u32::try_from(duration.as_millis()).unwrap_or(u32::MAX);
         record.peak_kb = ran.map_or(0, |(_, ran)| ran.exit.peak_kb);
         let is_quiet = snapshot.is_ok() && action.command().is_some_and(|command| command.verdict);
-        report.log = result.ok().flatten().filter(|_| !is_quiet).map(|ran| ran.exit.log).unwrap_or_default();
+        report.log = result
+            .ok()
+            .flatten()
+            .filter(|_| !is_quiet)
+            .map(|ran| ran.exit.log)
+            .unwrap_or_default();
         match snapshot {
             Ok(snapshot) => self.complete(&mut report, snapshot, evidence),
             Err(failure) => {
@@ -81,11 +114,23 @@ impl Job {
             return Err(fault.clone());
         }
         if command.verdict {
-            let (path, answer) = (self.node.action.id(), if exit.status.success() { "1" } else { "0" });
-            return self.context.guard.write(path, answer).map_err(io_failure("write", path));
+            let (path, answer) = (
+                self.node.action.id(),
+                if exit.status.success() { "1" } else { "0" },
+            );
+            return self
+                .context
+                .guard
+                .write(path, answer)
+                .map_err(io_failure("write", path));
         }
         if !exit.status.success() {
-            let name = command.recipe.program.file_name().unwrap_or_default().display();
+            let name = command
+                .recipe
+                .program
+                .file_name()
+                .unwrap_or_default()
+                .display();
             return Err(format!("{name} {}", exit.describe()));
         }
         command
@@ -100,16 +145,36 @@ impl Job {
     fn checkout_paths(&self) -> Vec<PathBuf> {
         let (action, root) = (&self.node.action, &self.context.root);
         let mut paths = vec![root.clone()];
-        let Some(command) = action.command().filter(|_| action.kind == ActionKind::Generate) else {
+        let Some(command) = action
+            .command()
+            .filter(|_| action.kind == ActionKind::Generate)
+        else {
             return paths;
         };
         let mut folders = vec![command.recipe.cwd.clone(), action.config.clone()];
-        for input in action.inputs.iter().filter(|input| input.path.starts_with("..")) {
-            let upward = input.path.components().take_while(|part| *part == Component::ParentDir).count();
-            folders.push(FilePath::new(input.path.components().take(upward + 1).collect::<PathBuf>()));
+        for input in action
+            .inputs
+            .iter()
+            .filter(|input| input.path.starts_with(".."))
+        {
+            let upward = input
+                .path
+                .components()
+                .take_while(|part| *part == Component::ParentDir)
+                .count();
+            folders.push(FilePath::new(
+                input
+                    .path
+                    .components()
+                    .take(upward + 1)
+                    .collect::<PathBuf>(),
+            ));
         }
         folders.dedup();
-        for real in folders.iter().filter_map(|folder| folder.canonicalize().ok()) {
+        for real in folders
+            .iter()
+            .filter_map(|folder| folder.canonicalize().ok())
+        {
             if !paths.iter().any(|known| real.starts_with(known)) {
                 paths.push(real);
             }
@@ -117,7 +182,12 @@ impl Job {
         paths
     }
 
-    fn complete(&self, report: &mut JobReport, snapshot: OutputSnapshot, evidence: forge_base::Evidence) {
+    fn complete(
+        &self,
+        report: &mut JobReport,
+        snapshot: OutputSnapshot,
+        evidence: forge_base::Evidence,
+    ) {
         let (action, record) = (&self.node.action, &mut report.record);
         // An archive holds only its members, and they were searched when they were made.
         let names_root = action.command().is_some()
@@ -156,7 +226,12 @@ impl Job {
     }
 
     fn discard_depfiles(&self) {
-        let depfiles = self.node.action.command().into_iter().flat_map(|command| &command.depfiles);
+        let depfiles = self
+            .node
+            .action
+            .command()
+            .into_iter()
+            .flat_map(|command| &command.depfiles);
         for depfile in depfiles {
             _ = outputs::remove(&self.context.guard, &depfile.path, OutputKind::File);
         }
@@ -171,7 +246,11 @@ impl JobContext {
 
     pub(super) fn store_locally(&self, node: &Node, entry: &Entry) {
         if let Some(store) = &self.store {
-            store.insert(entry.clone(), |made| path_of(&node.action, made).unwrap_or_default().to_path_buf());
+            store.insert(entry.clone(), |made| {
+                path_of(&node.action, made)
+                    .unwrap_or_default()
+                    .to_path_buf()
+            });
         }
     }
 }

@@ -21,7 +21,9 @@ pub(super) struct PresenceMismatch {
 
 fn add(hasher: &mut Hasher, value: Value, with_mode: bool) {
     match value {
-        Value::Data { digest, executable } => hasher.field(digest).field([u8::from(with_mode && executable)]),
+        Value::Data { digest, executable } => hasher
+            .field(digest)
+            .field([u8::from(with_mode && executable)]),
         Value::Unknown => hasher.field("unreadable"),
         Value::Absent => hasher.field("absent"),
         Value::Folder => hasher.field("folder"),
@@ -39,14 +41,21 @@ impl HashedInputs {
         let program = node.shared.files.first();
         let mut hasher = Hasher::default();
         hasher.field(node.text);
-        seen.iter().for_each(|(id, value)| add(&mut hasher, *value, sees_modes || Some(id) == program));
-        Self { digest: hasher.finish(), seen }
+        seen.iter()
+            .for_each(|(id, value)| add(&mut hasher, *value, sees_modes || Some(id) == program));
+        Self {
+            digest: hasher.finish(),
+            seen,
+        }
     }
 
     /// Hashes the discovered dependencies. It fails if a file that was searched for has appeared or disappeared.
     pub(super) fn found(evidence: &Evidence, files: &Files) -> Result<Self, PresenceMismatch> {
         let (mut hasher, mut seen) = (Hasher::default(), Vec::new());
-        for (paths, view) in [(&evidence.read, View::Content), (&evidence.linked, View::Interface)] {
+        for (paths, view) in [
+            (&evidence.read, View::Content),
+            (&evidence.linked, View::Interface),
+        ] {
             for path in paths {
                 let mut hash_view = |view| {
                     let id = files.id(path, view);
@@ -64,16 +73,27 @@ impl HashedInputs {
         for path in &evidence.present {
             let (exists, row, value) = files.find(&here, path);
             if !exists {
-                return Err(PresenceMismatch { path: path.clone(), row, exists });
+                return Err(PresenceMismatch {
+                    path: path.clone(),
+                    row,
+                    exists,
+                });
             }
             seen.push((row, value));
         }
         for (folder, names) in evidence.absent.by_folder() {
             if let Some((name, row)) = files.find_any(folder, names, &mut seen) {
-                return Err(PresenceMismatch { path: folder.join(name), row, exists: true });
+                return Err(PresenceMismatch {
+                    path: folder.join(name),
+                    row,
+                    exists: true,
+                });
             }
         }
-        Ok(Self { digest: hasher.finish(), seen })
+        Ok(Self {
+            digest: hasher.finish(),
+            seen,
+        })
     }
 
     pub(super) fn rows(&self) -> Vec<FileId> {

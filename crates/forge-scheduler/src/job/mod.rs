@@ -54,7 +54,11 @@ impl JobContext {
         store: Option<Arc<Store>>,
         remote: Option<Arc<dyn Services>>,
     ) -> Arc<Self> {
-        let (state, root, checkout) = (session.state.clone(), session.root.clone(), session.checkout());
+        let (state, root, checkout) = (
+            session.state.clone(),
+            session.root.clone(),
+            session.checkout(),
+        );
         Arc::new(Self {
             state,
             store,
@@ -104,12 +108,23 @@ impl Job {
         let action = &self.node.action;
         action.refresh == Refresh::OnChange
             && action.late.is_empty()
-            && action.outputs.iter().all(|output| self.context.guard.contains(&output.path))
-            && action.command().is_some_and(|command| command.recipe.untracked.is_none())
+            && action
+                .outputs
+                .iter()
+                .all(|output| self.context.guard.contains(&output.path))
+            && action
+                .command()
+                .is_some_and(|command| command.recipe.untracked.is_none())
     }
 
     /// Returns a report with no discovered dependencies and no outputs, for the caller to fill in.
-    fn report(&self, ending: Ending, status: Status, evidence: &Evidence, began: Instant) -> JobReport {
+    fn report(
+        &self,
+        ending: Ending,
+        status: Status,
+        evidence: &Evidence,
+        began: Instant,
+    ) -> JobReport {
         let (node, files) = (&self.node, self.files());
         let record = Record {
             status,

@@ -16,7 +16,11 @@ pub(super) fn io_failure(verb: &str, path: &Path) -> impl FnOnce(io::Error) -> S
 
 /// Removes an old output. One that lies outside the build folder, such as a linker's map file or a
 /// CMake command's result, may be a file of the user's, and is left for the command to overwrite.
-pub(super) fn remove(guard: &GuardedFolder, path: &FilePath, kind: OutputKind) -> Result<(), String> {
+pub(super) fn remove(
+    guard: &GuardedFolder,
+    path: &FilePath,
+    kind: OutputKind,
+) -> Result<(), String> {
     if !guard.contains(path) {
         return Ok(());
     }
@@ -29,8 +33,14 @@ pub(super) fn remove(guard: &GuardedFolder, path: &FilePath, kind: OutputKind) -
 }
 
 pub(super) fn make_folder_of(guard: &GuardedFolder, path: &Path) -> Result<(), String> {
-    let Some(folder) = path.parent() else { return Ok(()) };
-    let made = if guard.contains(path) { guard.make_folder(folder) } else { fs::create_dir_all(folder) };
+    let Some(folder) = path.parent() else {
+        return Ok(());
+    };
+    let made = if guard.contains(path) {
+        guard.make_folder(folder)
+    } else {
+        fs::create_dir_all(folder)
+    };
     made.map_err(io_failure("create", folder))
 }
 
@@ -38,20 +48,31 @@ pub(super) fn make_folder_of(guard: &GuardedFolder, path: &Path) -> Result<(), S
 /// keep its old members. The depfiles of a build that was killed go too, and so do the coverage
 /// counts of an old object.
 pub(super) fn clear(guard: &GuardedFolder, action: &Action) -> Result<(), String> {
-    let is_read =
-        |path: &FilePath| action.command().is_some_and(|command| command.recipe.files.contains(path));
+    let is_read = |path: &FilePath| {
+        action
+            .command()
+            .is_some_and(|command| command.recipe.files.contains(path))
+    };
     for output in &action.outputs {
         remove(guard, &output.path, output.kind)?;
         if matches!(output.kind, OutputKind::Tree | OutputKind::Folder) {
-            guard.make_folder(&output.path).map_err(io_failure("create", &output.path))?;
+            guard
+                .make_folder(&output.path)
+                .map_err(io_failure("create", &output.path))?;
         } else {
             make_folder_of(guard, &output.path)?;
         }
-        if let Some(counts) = coverage::counts_beside(&output.path).filter(|counts| !is_read(counts)) {
+        if let Some(counts) =
+            coverage::counts_beside(&output.path).filter(|counts| !is_read(counts))
+        {
             remove(guard, &counts, OutputKind::File)?;
         }
     }
-    for depfile in action.command().into_iter().flat_map(|command| &command.depfiles) {
+    for depfile in action
+        .command()
+        .into_iter()
+        .flat_map(|command| &command.depfiles)
+    {
         remove(guard, &depfile.path, OutputKind::File)?;
     }
     Ok(())
@@ -59,7 +80,11 @@ pub(super) fn clear(guard: &GuardedFolder, action: &Action) -> Result<(), String
 
 pub(super) fn path_of(action: &Action, made: &Made) -> Option<FilePath> {
     let output = &action.outputs.get(made.output as usize)?.path;
-    Some(made.below.as_ref().map_or_else(|| output.clone(), |below| output.join(below)))
+    Some(
+        made.below
+            .as_ref()
+            .map_or_else(|| output.clone(), |below| output.join(below)),
+    )
 }
 
 /// What an action has left on disk.
@@ -73,14 +98,20 @@ impl OutputSnapshot {
     /// Records the action's outputs. The error names a required output that is missing.
     pub(super) fn take(action: &Action, files: &Files) -> Result<Self, String> {
         // Any other path may lead through the new link or into the new tree, so every row is invalidated.
-        if action.outputs.iter().any(|output| matches!(output.kind, OutputKind::Tree | OutputKind::Symlink)) {
+        if action
+            .outputs
+            .iter()
+            .any(|output| matches!(output.kind, OutputKind::Tree | OutputKind::Symlink))
+        {
             files.doubt_all();
         }
         let mut snapshot = Self::default();
         for (number, output) in (0..).zip(&action.outputs) {
             files.doubt_path(&output.path);
             let is_there = match output.kind {
-                OutputKind::Tree => snapshot.add_tree(files, number, &output.path).map(|()| true)?,
+                OutputKind::Tree => snapshot
+                    .add_tree(files, number, &output.path)
+                    .map(|()| true)?,
                 OutputKind::Folder => snapshot.add_folder(files, &output.path),
                 kind => snapshot.add(files, number, &output.path, None, output_view(kind)),
             };
@@ -107,21 +138,37 @@ impl OutputSnapshot {
             (files.look(id), None)
         };
         self.rows.push((id, value));
-        let Value::Data { digest, executable } = value else { return false };
+        let Value::Data { digest, executable } = value else {
+            return false;
+        };
         let item = match target {
             Some(target) => Item::Link(target.into_os_string().into_encoded_bytes()),
             None if view.is_listing() => Item::Folder,
-            None => Item::File { digest, size: files.size(id), executable },
+            None => Item::File {
+                digest,
+                size: files.size(id),
+                executable,
+            },
         };
         let usual = match item {
-            Item::File { executable: false, .. } => 0o644,
+            Item::File {
+                executable: false, ..
+            } => 0o644,
             Item::File { .. } | Item::Folder => 0o755,
             Item::Link(_) | Item::Mode(_) => 0,
         };
-        self.made.push(Made { output, below: below.clone(), item });
+        self.made.push(Made {
+            output,
+            below: below.clone(),
+            item,
+        });
         let mode = files.permissions(id);
         if mode & usual != usual {
-            self.made.push(Made { output, below, item: Item::Mode(mode) });
+            self.made.push(Made {
+                output,
+                below,
+                item: Item::Mode(mode),
+            });
         }
         true
     }
@@ -136,15 +183,21 @@ impl OutputSnapshot {
 
     /// The files, folders and links, without their permissions.
     pub(super) fn items(&self) -> impl Iterator<Item = &Made> {
-        self.made.iter().filter(|made| !matches!(made.item, Item::Mode(_)))
+        self.made
+            .iter()
+            .filter(|made| !matches!(made.item, Item::Mode(_)))
     }
 
     fn add_tree(&mut self, files: &Files, output: u32, root: &FilePath) -> Result<(), String> {
         let mut pending = vec![(None, View::FullListing)];
         while let Some((below, view)) = pending.pop() {
-            let path = below.as_ref().map_or_else(|| root.clone(), |below: &FilePath| root.join(below));
+            let path = below
+                .as_ref()
+                .map_or_else(|| root.clone(), |below: &FilePath| root.join(below));
             if !self.add(files, output, &path, below.clone(), view) {
-                return Err(format!("{path} is not a file, folder or link that can be read"));
+                return Err(format!(
+                    "{path} is not a file, folder or link that can be read"
+                ));
             }
             if !view.is_listing() {
                 continue;
@@ -172,9 +225,8 @@ impl OutputSnapshot {
         self.made.iter().any(|made| match &made.item {
             Item::Folder | Item::Mode(_) => false,
             Item::Link(target) => finder.find(target).is_some(),
-            Item::File { size, .. } => {
-                path_of(action, made).is_none_or(|path| file_holds(&path, *size, &finder).unwrap_or(true))
-            }
+            Item::File { size, .. } => path_of(action, made)
+                .is_none_or(|path| file_holds(&path, *size, &finder).unwrap_or(true)),
         })
     }
 }

@@ -22,9 +22,12 @@ impl Job {
     /// Puts a hit in place, and in the local cache.
     pub(crate) fn take_hit(&self, hit: Hit) -> Option<JobReport> {
         let Hit { entry, files } = hit;
-        let key = Some(HashedInputs::key(&self.node, self.files())).filter(|key| key.digest == entry.key)?;
+        let key = Some(HashedInputs::key(&self.node, self.files()))
+            .filter(|key| key.digest == entry.key)?;
         let write = |_: &Made, digest, to: &mut File| {
-            files.get(&digest).is_some_and(|bytes| to.write_all(bytes).is_ok())
+            files
+                .get(&digest)
+                .is_some_and(|bytes| to.write_all(bytes).is_ok())
         };
         let Some(mut report) = self.apply(&key, &entry, &write) else {
             self.discard_outputs();
@@ -39,7 +42,9 @@ impl Job {
 
 impl JobContext {
     pub(super) fn offer(&self, node: &Node, entry: &Entry) {
-        let Some(cache) = self.remote.as_ref().and_then(|remote| remote.cache()) else { return };
+        let Some(cache) = self.remote.as_ref().and_then(|remote| remote.cache()) else {
+            return;
+        };
         if entry.is_private() {
             return;
         }

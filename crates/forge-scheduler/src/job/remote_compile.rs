@@ -30,7 +30,9 @@ pub(crate) struct RemoteCompile {
 }
 
 fn places(absences: &Absences) -> impl Iterator<Item = FilePath> {
-    absences.by_folder().flat_map(|(folder, names)| names.map(|name| folder.join(name)))
+    absences
+        .by_folder()
+        .flat_map(|(folder, names)| names.map(|name| folder.join(name)))
 }
 
 /// Whether the worker could have a file at `path` that was not sent under that name.
@@ -52,7 +54,8 @@ fn worker_path(path: &FilePath) -> FilePath {
 
 /// Whether `path` is a precompiled header or module. Those hold the paths and times of their source files.
 fn is_precompiled(path: &FilePath) -> bool {
-    path.extension().is_some_and(|extension| ["gch", "pch", "pcm", "gcm"].iter().any(|e| extension == *e))
+    path.extension()
+        .is_some_and(|extension| ["gch", "pch", "pcm", "gcm"].iter().any(|e| extension == *e))
 }
 
 /// The outputs, then the depfiles.
@@ -68,7 +71,10 @@ impl Job {
         let is_file = |kind| matches!(kind, OutputKind::File | OutputKind::Optional);
         action.kind == ActionKind::Compile
             && self.is_repeatable()
-            && action.outputs.iter().all(|output| is_file(output.kind) && !is_precompiled(&output.path))
+            && action
+                .outputs
+                .iter()
+                .all(|output| is_file(output.kind) && !is_precompiled(&output.path))
             && action.command().is_some_and(|command| {
                 command.recipe.includes.is_some()
                     && command.recipe.cwd.as_bytes() == b"."
@@ -82,7 +88,12 @@ impl Job {
         let (start, began) = (self.files().moment(), Instant::now());
         let task = self.task(self.node.action.command()?)?;
         let returned = executor.execute(&task)?;
-        Some(RemoteCompile { start, began, task, returned })
+        Some(RemoteCompile {
+            start,
+            began,
+            task,
+            returned,
+        })
     }
 
     fn task(&self, command: &Command) -> Option<Task> {
@@ -92,19 +103,42 @@ impl Job {
         if guess.uncacheable.is_some() || guess.untracked.is_some() {
             return None;
         }
-        let Evidence { read, present, absent, .. } = guess.evidence;
+        let Evidence {
+            read,
+            present,
+            absent,
+            ..
+        } = guess.evidence;
         let mut paths: Vec<FilePath> = read.into_iter().chain(present).collect();
-        paths.extend(self.node.action.inputs.iter().map(|input| &input.path).chain(&recipe.files).cloned());
+        paths.extend(
+            self.node
+                .action
+                .inputs
+                .iter()
+                .map(|input| &input.path)
+                .chain(&recipe.files)
+                .cloned(),
+        );
         paths.extend(places(&absent).filter(is_beyond_inputs));
         let search = recipe.includes.as_ref()?;
         let searched = || search.quoted.iter().chain(&search.angled);
         paths.extend(searched().map(|folder| folder.join(IMPLIED_HEADER)));
         // Only an earlier run shows which file was included through a macro that the scanner cannot expand.
         if let Some(record) = &self.previous {
-            let read = record.found.iter().filter(|&&id| files.view(id) == View::Content);
+            let read = record
+                .found
+                .iter()
+                .filter(|&&id| files.view(id) == View::Content);
             paths.extend(read.map(|&id| files.path(id)));
-            if let Some(RecordDetails { present, absent, .. }) = self.context.state.details(self.node.id) {
-                paths.extend(present.into_iter().chain(places(&absent).filter(is_beyond_inputs)));
+            if let Some(RecordDetails {
+                present, absent, ..
+            }) = self.context.state.details(self.node.id)
+            {
+                paths.extend(
+                    present
+                        .into_iter()
+                        .chain(places(&absent).filter(is_beyond_inputs)),
+                );
             }
         }
         paths.sort_unstable();
@@ -119,17 +153,33 @@ impl Job {
             } else if is_precompiled(&path) || path.starts_with(&self.context.root) {
                 return None;
             } else {
-                let list = if path.is_absolute() { &mut task.system } else { &mut task.inputs };
+                let list = if path.is_absolute() {
+                    &mut task.system
+                } else {
+                    &mut task.inputs
+                };
                 list.push(self.task_file(&path)?);
             }
         }
-        let is_launcher = |path: &&FilePath| recipe.launcher.iter().any(|word| word == path.as_os_str());
-        for path in std::iter::once(&recipe.program).chain(recipe.tools.iter().filter(|p| !is_launcher(p))) {
-            let list = if path.is_absolute() { &mut task.tools } else { &mut task.inputs };
+        let is_launcher =
+            |path: &&FilePath| recipe.launcher.iter().any(|word| word == path.as_os_str());
+        for path in
+            std::iter::once(&recipe.program).chain(recipe.tools.iter().filter(|p| !is_launcher(p)))
+        {
+            let list = if path.is_absolute() {
+                &mut task.tools
+            } else {
+                &mut task.inputs
+            };
             list.push(self.task_file(path)?);
         }
         let is_there = |path: &&FilePath| files.value(files.id(path, View::Kind)) == Value::Folder;
-        task.folders.extend(searched().filter(|path| path.is_relative()).filter(is_there).cloned());
+        task.folders.extend(
+            searched()
+                .filter(|path| path.is_relative())
+                .filter(is_there)
+                .cloned(),
+        );
         self.has_one_name_each(&task.inputs).then_some(task)
     }
 
@@ -142,14 +192,20 @@ impl Job {
         for (number, path) in results(self, command).enumerate() {
             let mut name = path.clone();
             if path.is_absolute() {
-                command.unkeyed.iter().any(|word| word == path.as_os_str()).then_some(())?;
+                command
+                    .unkeyed
+                    .iter()
+                    .any(|word| word == path.as_os_str())
+                    .then_some(())?;
                 name = FilePath::new(format!(".forge-output-{number}"));
                 renamed.insert(path.as_os_str(), name.clone());
             }
             task.outputs.push(name);
         }
         for word in command.argv() {
-            task.words.push(text(renamed.get(word).map_or(word, |name| name.as_os_str()))?);
+            task.words.push(text(
+                renamed.get(word).map_or(word, |name| name.as_os_str()),
+            )?);
         }
         if command.recipe.program.is_relative() {
             task.words[0].insert_str(0, "./");
@@ -164,7 +220,11 @@ impl Job {
 
     fn task_file(&self, path: &FilePath) -> Option<TaskFile> {
         match self.files().value(self.files().id(path, View::Content)) {
-            Value::Data { digest, executable } => Some(TaskFile { path: path.clone(), digest, executable }),
+            Value::Data { digest, executable } => Some(TaskFile {
+                path: path.clone(),
+                digest,
+                executable,
+            }),
             _ => None,
         }
     }
@@ -186,20 +246,45 @@ impl Job {
         executor: &dyn RemoteExecutor,
         run: RemoteCompile,
     ) -> Option<JobReport> {
-        let RemoteCompile { start, began, task, returned } = run;
-        let Returned { outputs, log, unlike } = returned;
+        let RemoteCompile {
+            start,
+            began,
+            task,
+            returned,
+        } = run;
+        let Returned {
+            outputs,
+            log,
+            unlike,
+        } = returned;
         let report = self.place(outputs).and_then(|()| {
             let peak_kb = self.previous.as_ref().map_or(0, |record| record.peak_kb);
-            let exit = Exit { status: Default::default(), log, stopped: false, peak_kb };
+            let exit = Exit {
+                status: Default::default(),
+                log,
+                stopped: false,
+                peak_kb,
+            };
             let result = Ok(Some(Ran { exit, fault: None }));
             let (end, duration) = (self.files().mark(), began.elapsed());
-            let report = self.finish(Executed { start, end, began, duration, slot: None, result });
+            let report = self.finish(Executed {
+                start,
+                end,
+                began,
+                duration,
+                slot: None,
+                result,
+            });
             let entry = report.record.entry.and(report.entry.clone());
             let unverified_path = match &entry {
                 Some(entry) => self.unverified_path(&task, &unlike, &entry.evidence),
                 // The compile read a file that does not exist here, most likely at a path that was expected to be
                 // empty.
-                None => task.vacant.iter().find(|path| unlike.contains(*path)).cloned(),
+                None => task
+                    .vacant
+                    .iter()
+                    .find(|path| unlike.contains(*path))
+                    .cloned(),
             };
             unverified_path
                 .iter()
@@ -240,12 +325,28 @@ impl Job {
             !unlike.contains(path) && now == had.get(path).copied()
         };
         let recipe = &self.node.action.command()?.recipe;
-        let declared = self.node.action.inputs.iter().map(|input| &input.path).chain(&recipe.files);
-        let tools =
-            std::iter::once(&recipe.program).chain(&recipe.tools).filter(|path| had.contains_key(path));
-        let mut needed = evidence.read.iter().chain(&evidence.present).chain(declared).chain(tools);
+        let declared = self
+            .node
+            .action
+            .inputs
+            .iter()
+            .map(|input| &input.path)
+            .chain(&recipe.files);
+        let tools = std::iter::once(&recipe.program)
+            .chain(&recipe.tools)
+            .filter(|path| had.contains_key(path));
+        let mut needed = evidence
+            .read
+            .iter()
+            .chain(&evidence.present)
+            .chain(declared)
+            .chain(tools);
         let vacant: HashSet<&FilePath> = task.vacant.iter().collect();
-        let taken: HashSet<FilePath> = task.inputs.iter().map(|input| worker_path(&input.path)).collect();
+        let taken: HashSet<FilePath> = task
+            .inputs
+            .iter()
+            .map(|input| worker_path(&input.path))
+            .collect();
         let is_unsure = |path: &FilePath| match is_beyond_inputs(path) {
             true => !vacant.contains(path) || unlike.contains(path),
             false => taken.contains(path),

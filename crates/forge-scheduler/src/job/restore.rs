@@ -19,9 +19,14 @@ pub(super) type Fetch<'a> = &'a dyn Fn(&Made, Digest, &mut File) -> bool;
 
 impl Job {
     pub(super) fn restore_from_cache(&self, key: &HashedInputs) -> Option<JobReport> {
-        let store = self.context.store.as_ref().filter(|_| self.is_repeatable())?;
+        let store = self
+            .context
+            .store
+            .as_ref()
+            .filter(|_| self.is_repeatable())?;
         store.lookup(key.digest).find_map(|(id, entry)| {
-            let mut report = self.apply(key, &entry, &|_, digest, to| store.restore_into(digest, to))?;
+            let mut report =
+                self.apply(key, &entry, &|_, digest, to| store.restore_into(digest, to))?;
             store.mark_used(id);
             self.context.offer(&self.node, &entry);
             report.record.entry = Some(id);
@@ -31,7 +36,8 @@ impl Job {
 
     /// Copies the result of `duplicate`, an action with the same key that has just run.
     pub(crate) fn reuse_result(&self, duplicate: &Action, entry: &Entry) -> Option<JobReport> {
-        let key = Some(HashedInputs::key(&self.node, self.files())).filter(|key| key.digest == entry.key)?;
+        let key = Some(HashedInputs::key(&self.node, self.files()))
+            .filter(|key| key.digest == entry.key)?;
         let copy = |made: &Made, _, to: &mut File| {
             let from = path_of(duplicate, made).and_then(|from| File::open(from).ok());
             from.is_some_and(|mut from| io::copy(&mut from, to).is_ok())
@@ -44,19 +50,29 @@ impl Job {
     /// Hashes the discovered dependencies of `entry`, and returns them if they are the same in this checkout.
     pub(super) fn matching_deps(&self, entry: &Entry) -> Option<HashedInputs> {
         let found = HashedInputs::found(&entry.evidence, self.files()).ok()?;
-        let is_elsewhere = entry.checkout.is_some_and(|named| named != self.context.checkout);
+        let is_elsewhere = entry
+            .checkout
+            .is_some_and(|named| named != self.context.checkout);
         (found.digest == entry.found_digest && !is_elsewhere).then_some(found)
     }
 
     /// Puts an entry's outputs in place, if what it depended on is the same in this checkout.
-    pub(super) fn apply(&self, key: &HashedInputs, entry: &Entry, fetch: Fetch<'_>) -> Option<JobReport> {
+    pub(super) fn apply(
+        &self,
+        key: &HashedInputs,
+        entry: &Entry,
+        fetch: Fetch<'_>,
+    ) -> Option<JobReport> {
         let (began, action, files) = (Instant::now(), &self.node.action, self.files());
         let found = self.matching_deps(entry)?;
         let tick = key.revision_with(&found, files)?;
         outputs::clear(&self.context.guard, action).ok()?;
         self.place_outputs(entry, fetch)?;
         let snapshot = OutputSnapshot::take(action, files).ok()?;
-        if !snapshot.items().eq(entry.outputs_with_modes().map(|(made, _)| made)) {
+        if !snapshot
+            .items()
+            .eq(entry.outputs_with_modes().map(|(made, _)| made))
+        {
             return None;
         }
         let mut report = self.report(Ending::Cached, Status::Done, &entry.evidence, began);
@@ -72,7 +88,11 @@ impl Job {
     /// Writes the entry's outputs. None is ever more readable than the entry allows, not even briefly.
     fn place_outputs(&self, entry: &Entry, fetch: Fetch<'_>) -> Option<()> {
         let (action, guard) = (&self.node.action, &self.context.guard);
-        let narrow = |path: &Path, mode: u32| guard.set_mode(path, os::permissions(path).ok()? & mode).ok();
+        let narrow = |path: &Path, mode: u32| {
+            guard
+                .set_mode(path, os::permissions(path).ok()? & mode)
+                .ok()
+        };
         let mut read_only_folders = Vec::new();
         for (made, mode) in entry.outputs_with_modes() {
             let path = path_of(action, made)?;
@@ -88,10 +108,24 @@ impl Job {
                     }
                 }
                 (Item::Link(target), true, true) => {
-                    guard.symlink(os::os_string(target.clone()).as_ref(), &path).ok()?;
+                    guard
+                        .symlink(os::os_string(target.clone()).as_ref(), &path)
+                        .ok()?;
                 }
-                (&Item::File { digest, executable, .. }, true, true)
-                | (&Item::File { digest, executable, .. }, false, false) => {
+                (
+                    &Item::File {
+                        digest, executable, ..
+                    },
+                    true,
+                    true,
+                )
+                | (
+                    &Item::File {
+                        digest, executable, ..
+                    },
+                    false,
+                    false,
+                ) => {
                     let is_fetched = fetch(made, digest, &mut guard.create_new(&path, mode).ok()?);
                     if executable {
                         os::process::await_spawns();
@@ -103,6 +137,9 @@ impl Job {
                 _ => return None,
             }
         }
-        read_only_folders.iter().rev().try_for_each(|(path, mode)| narrow(path, *mode))
+        read_only_folders
+            .iter()
+            .rev()
+            .try_for_each(|(path, mode)| narrow(path, *mode))
     }
 }

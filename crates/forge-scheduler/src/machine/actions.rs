@@ -125,7 +125,9 @@ impl Actions {
     }
 
     pub(super) fn state(&self, id: ActionId) -> ActionState {
-        self.all.get(id.0).map_or(ActionState::Unwanted, |action| action.state)
+        self.all
+            .get(id.0)
+            .map_or(ActionState::Unwanted, |action| action.state)
     }
 
     pub(super) fn set_state(&mut self, id: ActionId, state: ActionState) {
@@ -143,7 +145,10 @@ impl Actions {
     }
 
     pub(super) fn rank(&self, id: ActionId) -> Rank {
-        Rank { priority: self.all[id.0].priority, id: Reverse(id) }
+        Rank {
+            priority: self.all[id.0].priority,
+            id: Reverse(id),
+        }
     }
 
     pub(super) fn command_hash(&self, id: ActionId) -> Digest {

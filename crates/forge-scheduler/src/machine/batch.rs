@@ -26,7 +26,11 @@ impl FinishBatch {
 
     /// Takes the batch if it is full, has waited long enough, or `slots_need_work`. That flag means that the actions
     /// which wait for these compiles could start at once.
-    pub(super) fn take_if_due(&mut self, now: Duration, slots_need_work: bool) -> Option<Vec<ActionId>> {
+    pub(super) fn take_if_due(
+        &mut self,
+        now: Duration,
+        slots_need_work: bool,
+    ) -> Option<Vec<ActionId>> {
         if self.actions.is_empty() {
             return None;
         }

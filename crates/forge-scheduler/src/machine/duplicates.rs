@@ -44,7 +44,12 @@ impl Duplicates {
     }
 
     pub(super) fn join(&mut self, id: ActionId, command_hash: Digest, key: Digest) -> Role {
-        if !self.expects_more && self.counts.get(&command_hash).is_none_or(|&count| count < 2) {
+        if !self.expects_more
+            && self
+                .counts
+                .get(&command_hash)
+                .is_none_or(|&count| count < 2)
+        {
             return Role::Runs;
         }
         match self.groups.get_mut(&key) {
@@ -54,7 +59,12 @@ impl Duplicates {
             }
             Some(Group::Done { leader }) => Role::Reuses(*leader),
             None => {
-                self.groups.insert(key, Group::Running { waiters: Vec::new() });
+                self.groups.insert(
+                    key,
+                    Group::Running {
+                        waiters: Vec::new(),
+                    },
+                );
                 self.leaders.insert(id, key);
                 Role::Runs
             }
@@ -63,7 +73,9 @@ impl Duplicates {
 
     /// Records that an action has ended, and returns the duplicates that waited for it.
     pub(super) fn end(&mut self, id: ActionId, is_reusable: bool) -> Vec<ActionId> {
-        let Some(key) = self.leaders.remove(&id) else { return Vec::new() };
+        let Some(key) = self.leaders.remove(&id) else {
+            return Vec::new();
+        };
         let group = if is_reusable {
             self.groups.insert(key, Group::Done { leader: id })
         } else {

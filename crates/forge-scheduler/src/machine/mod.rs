@@ -176,7 +176,10 @@ impl Machine {
         if !self.is_halted {
             // Workers are served before the local slots, which take what is left.
             let work = self.next_own_work().or_else(|| self.next_remote_request());
-            if let Some(command) = work.or_else(|| self.next_start()).or_else(|| self.next_check()) {
+            if let Some(command) = work
+                .or_else(|| self.next_start())
+                .or_else(|| self.next_check())
+            {
                 return Some(command);
             }
         }
@@ -198,7 +201,9 @@ impl Machine {
             self.pending.push_back(Command::WantLateActions(id));
             return;
         }
-        let Some(key) = needs.key else { return self.queue(id) };
+        let Some(key) = needs.key else {
+            return self.queue(id);
+        };
         match self.duplicates.join(id, self.actions.command_hash(id), key) {
             Role::Runs => self.queue(id),
             Role::Waits => self.actions.set_state(id, ActionState::WaitingForDuplicate),
@@ -208,7 +213,9 @@ impl Machine {
 
     fn on_miss(&mut self, id: ActionId) {
         match self.actions.state(id) {
-            ActionState::LookingUp => self.queue_for_slot(id, self.actions.needs(id).may_run_remotely),
+            ActionState::LookingUp => {
+                self.queue_for_slot(id, self.actions.needs(id).may_run_remotely)
+            }
             ActionState::RunningRemotely => self.queue_for_slot(id, false),
             _ => self.queue(id),
         }
@@ -271,7 +278,8 @@ impl Machine {
         while let Some(rank) = self.remote.next_offer(under_way.remote_runs) {
             // A local slot may have taken it since it was offered.
             if self.to_run.remove(&rank) {
-                self.actions.set_state(rank.id(), ActionState::RunningRemotely);
+                self.actions
+                    .set_state(rank.id(), ActionState::RunningRemotely);
                 return Some(Command::RunRemotely(rank.id()));
             }
         }
@@ -283,10 +291,18 @@ impl Machine {
             return None;
         }
         let memory_of = |rank: &Rank| self.actions.needs(rank.id()).memory_kb;
-        let rank = *self.to_run.iter().rev().take(LOOK_PAST).find(|rank| self.slots.fits(memory_of(rank)))?;
+        let rank = *self
+            .to_run
+            .iter()
+            .rev()
+            .take(LOOK_PAST)
+            .find(|rank| self.slots.fits(memory_of(rank)))?;
         // A token for a command that does not fit would be given back and asked for without end.
         if self.slots.lacks_token() {
-            return self.slots.begin_token_request().then_some(Command::RequestToken);
+            return self
+                .slots
+                .begin_token_request()
+                .then_some(Command::RequestToken);
         }
         let slot = self.slots.occupy(rank.id(), memory_of(&rank));
         self.to_run.remove(&rank);
@@ -299,12 +315,20 @@ impl Machine {
     fn next_check(&mut self) -> Option<Command> {
         let low_water = self.settings.checks + self.settings.jobs;
         let high_water = low_water + batch::SIZE;
-        self.is_refilling = self.to_run.len() < if self.is_refilling { high_water } else { low_water };
+        self.is_refilling = self.to_run.len()
+            < if self.is_refilling {
+                high_water
+            } else {
+                low_water
+            };
         if self.actions.under_way().checks >= self.settings.checks {
             return None;
         }
         let next = *self.to_check.peek()?;
-        let is_more_urgent = self.to_run.first().is_none_or(|least| least.priority < next.priority);
+        let is_more_urgent = self
+            .to_run
+            .first()
+            .is_none_or(|least| least.priority < next.priority);
         if !self.is_refilling && !self.settings.has_remote && !is_more_urgent {
             return None;
         }

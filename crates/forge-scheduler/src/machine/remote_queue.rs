@@ -30,10 +30,18 @@ impl RemoteQueue {
     }
 
     pub(super) fn next_lookup(&mut self, under_way: usize) -> Option<Rank> {
-        if under_way < MAX_LOOKUPS { self.lookups.pop() } else { None }
+        if under_way < MAX_LOOKUPS {
+            self.lookups.pop()
+        } else {
+            None
+        }
     }
 
     pub(super) fn next_offer(&mut self, under_way: usize) -> Option<Rank> {
-        if under_way < self.capacity { self.offers.pop() } else { None }
+        if under_way < self.capacity {
+            self.offers.pop()
+        } else {
+            None
+        }
     }
 }

@@ -29,7 +29,12 @@ pub(super) struct Slots {
 
 impl Slots {
     pub(super) fn new(limit: usize) -> Self {
-        Self { limit, occupants: Vec::new(), memory_kb: u64::MAX, tokens: Some(Tokens::default()) }
+        Self {
+            limit,
+            occupants: Vec::new(),
+            memory_kb: u64::MAX,
+            tokens: Some(Tokens::default()),
+        }
     }
 
     pub(super) fn running(&self) -> impl Iterator<Item = (SlotId, ActionId)> {
@@ -49,13 +54,22 @@ impl Slots {
 
     /// Whether a command that needs `kb` fits beside those that are running. One alone always does.
     pub(super) fn fits(&self, kb: u64) -> bool {
-        let taken = self.occupants.iter().flatten().map(|occupant| occupant.memory_kb).reduce(|a, b| a + b);
+        let taken = self
+            .occupants
+            .iter()
+            .flatten()
+            .map(|occupant| occupant.memory_kb)
+            .reduce(|a, b| a + b);
         taken.is_none_or(|taken| taken + kb <= self.memory_kb)
     }
 
     /// Takes the first free slot.
     pub(super) fn occupy(&mut self, id: ActionId, memory_kb: u64) -> SlotId {
-        let slot = self.occupants.iter().position(Option::is_none).unwrap_or(self.occupants.len());
+        let slot = self
+            .occupants
+            .iter()
+            .position(Option::is_none)
+            .unwrap_or(self.occupants.len());
         if slot == self.occupants.len() {
             self.occupants.push(None);
         }
@@ -71,12 +85,16 @@ impl Slots {
 
     /// Whether one more command would need a token that is not held.
     pub(super) fn lacks_token(&self) -> bool {
-        self.tokens.as_ref().is_some_and(|tokens| tokens.held < self.running().count())
+        self.tokens
+            .as_ref()
+            .is_some_and(|tokens| tokens.held < self.running().count())
     }
 
     /// Returns whether the caller should request a token. It should unless a request is already pending.
     pub(super) fn begin_token_request(&mut self) -> bool {
-        self.tokens.as_mut().is_some_and(|tokens| !std::mem::replace(&mut tokens.is_requested, true))
+        self.tokens
+            .as_mut()
+            .is_some_and(|tokens| !std::mem::replace(&mut tokens.is_requested, true))
     }
 
     pub(super) fn add_token(&mut self) {

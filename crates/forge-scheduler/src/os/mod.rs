@@ -17,14 +17,20 @@ pub(crate) fn os_string(bytes: Vec<u8>) -> OsString {
 /// The running program, even if its file has been replaced since.
 fn own_program() -> PathBuf {
     let running = PathBuf::from("/proc/self/exe");
-    if running.exists() { running } else { std::env::current_exe().unwrap_or(running) }
+    if running.exists() {
+        running
+    } else {
+        std::env::current_exe().unwrap_or(running)
+    }
 }
 
 /// Returns text that identifies this build of forge, because another build may plan differently.
 pub(crate) fn own_version() -> &'static str {
     static VERSION: OnceLock<String> = OnceLock::new();
     VERSION.get_or_init(|| {
-        let stamp = own_program().metadata().map(|meta| (meta.size(), meta.mtime(), meta.mtime_nsec()));
+        let stamp = own_program()
+            .metadata()
+            .map(|meta| (meta.size(), meta.mtime(), meta.mtime_nsec()));
         format!("{} {:?}", env!("CARGO_PKG_VERSION"), stamp.ok())
     })
 }

@@ -39,7 +39,10 @@ pub(crate) fn await_spawns() {
 
 /// If this process was started as a watchdog, serves as one and never returns. Call it first in `main`.
 pub fn serve_as_keeper() {
-    if std::env::args_os().next().is_some_and(|name| name == WATCHDOG_NAME) {
+    if std::env::args_os()
+        .next()
+        .is_some_and(|name| name == WATCHDOG_NAME)
+    {
         // Ctrl-Z stops the commands, but the watchdog must keep running to notice if forge is killed meanwhile.
         _ = signal_hook::flag::register(signal_hook::consts::SIGTSTP, std::sync::Arc::default());
         _ = io::copy(&mut io::stdin(), &mut io::sink());
@@ -101,7 +104,10 @@ pub struct Group {
 impl Group {
     /// A group that keeps `lock` open for as long as anything in it may be running.
     pub(crate) fn holding(lock: Option<File>) -> Self {
-        Self { watchdog: None, lock }
+        Self {
+            watchdog: None,
+            lock,
+        }
     }
 
     fn leader(&mut self) -> io::Result<Pid> {
@@ -113,9 +119,19 @@ impl Group {
         if let Some(ended) = self.watchdog.take() {
             suspend::remove_group(Pid::from_child(&ended));
         }
-        let held = self.lock.as_ref().map(File::try_clone).transpose()?.map_or_else(Stdio::null, Stdio::from);
+        let held = self
+            .lock
+            .as_ref()
+            .map(File::try_clone)
+            .transpose()?
+            .map_or_else(Stdio::null, Stdio::from);
         let mut command = Command::new(super::own_program());
-        command.arg0(WATCHDOG_NAME).process_group(0).stdin(Stdio::piped()).stdout(held).stderr(Stdio::null());
+        command
+            .arg0(WATCHDOG_NAME)
+            .process_group(0)
+            .stdin(Stdio::piped())
+            .stdout(held)
+            .stderr(Stdio::null());
         let leader = Pid::from_child(self.watchdog.insert(spawn(&mut command)?));
         suspend::add_group(leader);
         Ok(leader)
@@ -132,7 +148,10 @@ impl Group {
         let leader = self.leader()?;
         let (reader, writer) = io::pipe()?;
         rustix::io::ioctl_fionbio(&reader, true)?;
-        let stdout = stdout.map_or_else(|| writer.try_clone().map(Stdio::from), |file| Ok(file.into()))?;
+        let stdout = stdout.map_or_else(
+            || writer.try_clone().map(Stdio::from),
+            |file| Ok(file.into()),
+        )?;
         command
             .process_group(leader.as_raw_nonzero().get())
             .stdin(Stdio::null())
@@ -144,11 +163,19 @@ impl Group {
         let (ended, mut pipe) = (exit_signal(child), Some(reader));
         let (mut log, mut stopped_at) = (Vec::new(), None);
         loop {
-            let mut watched: Vec<PollFd<'_>> =
-                ended.iter().map(|fd| PollFd::new(fd, PollFlags::IN)).collect();
+            let mut watched: Vec<PollFd<'_>> = ended
+                .iter()
+                .map(|fd| PollFd::new(fd, PollFlags::IN))
+                .collect();
             watched.extend(pipe.iter().map(|fd| PollFd::new(fd, PollFlags::IN)));
             let millis = if watched.is_empty() { 1 } else { STOP_CHECK_MS };
-            _ = poll(&mut watched, Some(&Timespec { tv_sec: 0, tv_nsec: millis * 1_000_000 }));
+            _ = poll(
+                &mut watched,
+                Some(&Timespec {
+                    tv_sec: 0,
+                    tv_nsec: millis * 1_000_000,
+                }),
+            );
             let reaped = reap(child)?;
             pipe = pipe.filter(|pipe| drain(pipe, &mut log));
             if stopped_at.is_none() && reaped.is_none() && stop() {
@@ -163,7 +190,12 @@ impl Group {
                 if stopped_at.is_some() {
                     self.dismiss();
                 }
-                return Ok(Exit { status, log, stopped: stopped_at.is_some(), peak_kb });
+                return Ok(Exit {
+                    status,
+                    log,
+                    stopped: stopped_at.is_some(),
+                    peak_kb,
+                });
             }
         }
     }
@@ -199,7 +231,10 @@ fn drain(pipe: &PipeReader, log: &mut Vec<u8>) -> bool {
     if log.len() > MAX_LOG {
         *log = forge_base::shorten_log(log, MAX_LOG / 2).into_owned();
     }
-    read.map_or_else(|error| error.kind() == io::ErrorKind::WouldBlock, |count| count as u64 == AT_ONCE)
+    read.map_or_else(
+        |error| error.kind() == io::ErrorKind::WouldBlock,
+        |count| count as u64 == AT_ONCE,
+    )
 }
 
 /// Returns a descriptor that becomes readable when `child` ends, if the kernel supports that.
@@ -211,18 +246,36 @@ fn exit_signal(child: Pid) -> Option<OwnedFd> {
 }
 
 /// The status and peak memory of `child`, if it has ended.
-#[allow(unsafe_code, reason = "only wait4 tells one child's peak memory, and no safe crate offers it")]
+#[allow(
+    unsafe_code,
+    reason = "only wait4 tells one child's peak memory, and no safe crate offers it"
+)]
 fn reap(child: Pid) -> io::Result<Option<(ExitStatus, u32)>> {
     let mut status = 0;
     // SAFETY: all zeroes is a valid `rusage`, and both pointers are to locals that outlive the call.
     let (reaped, usage) = unsafe {
         let mut usage: libc::rusage = std::mem::zeroed();
-        (libc::wait4(child.as_raw_nonzero().get(), &mut status, libc::WNOHANG, &mut usage), usage)
+        (
+            libc::wait4(
+                child.as_raw_nonzero().get(),
+                &mut status,
+                libc::WNOHANG,
+                &mut usage,
+            ),
+            usage,
+        )
     };
-    let peak_kb = if cfg!(target_os = "macos") { usage.ru_maxrss / 1024 } else { usage.ru_maxrss };
+    let peak_kb = if cfg!(target_os = "macos") {
+        usage.ru_maxrss / 1024
+    } else {
+        usage.ru_maxrss
+    };
     match reaped {
         -1 => Err(io::Error::last_os_error()),
         0 => Ok(None),
-        _ => Ok(Some((ExitStatus::from_raw(status), u32::try_from(peak_kb).unwrap_or(u32::MAX)))),
+        _ => Ok(Some((
+            ExitStatus::from_raw(status),
+            u32::try_from(peak_kb).unwrap_or(u32::MAX),
+        ))),
     }
 }

@@ -18,7 +18,10 @@ struct Suspension {
 }
 
 /// It stays locked for as long as forge is stopping or stopped.
-static SUSPENSION: Mutex<Suspension> = Mutex::new(Suspension { groups: Vec::new(), total: Duration::ZERO });
+static SUSPENSION: Mutex<Suspension> = Mutex::new(Suspension {
+    groups: Vec::new(),
+    total: Duration::ZERO,
+});
 
 /// How long forge has spent stopped. A time limit should not count that.
 pub fn time_suspended() -> Duration {
@@ -54,7 +57,10 @@ fn suspend() {
 }
 
 /// Takes the signal's default action. Unlike SIGSTOP, that does nothing where no shell could wake forge again.
-#[allow(unsafe_code, reason = "no safe crate can put a signal's default action back for a moment")]
+#[allow(
+    unsafe_code,
+    reason = "no safe crate can put a signal's default action back for a moment"
+)]
 fn stop_this_process() {
     // SAFETY: all zeroes is a valid `sigaction` and means the default action. The pointers are to
     // locals, and the handler that is put back is the one that was there.

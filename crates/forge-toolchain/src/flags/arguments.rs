@@ -23,7 +23,8 @@ impl<'a> LinkerArguments<'a> {
         for (index, word) in words.iter().enumerate() {
             if let Some(list) = word.as_bytes().strip_prefix(b"-Wl,") {
                 let parts = list.split(|&byte| byte == b',');
-                arguments.extend(parts.map(|part| (index, Some(OsStr::from_bytes(part).to_owned()))));
+                arguments
+                    .extend(parts.map(|part| (index, Some(OsStr::from_bytes(part).to_owned()))));
             } else if word != "-Xlinker" {
                 arguments.push((index, Some(word.clone())));
             }
@@ -43,7 +44,11 @@ impl<'a> LinkerArguments<'a> {
             if index > 0 && self.words[index - 1] == "-Xlinker" {
                 words.push("-Xlinker".into());
             }
-            let start = if self.words[index].as_bytes().starts_with(b"-Wl,") { "-Wl," } else { "" };
+            let start = if self.words[index].as_bytes().starts_with(b"-Wl,") {
+                "-Wl,"
+            } else {
+                ""
+            };
             words.push(joined(start, parts.join(OsStr::new(","))));
         }
         words
@@ -57,7 +62,10 @@ impl<'a> LinkerArguments<'a> {
     fn value(&self, index: usize, names: &[&str]) -> Option<(&OsStr, usize)> {
         let word = self.get(index)?.as_bytes().strip_prefix(b"-")?;
         names.iter().find_map(|name| {
-            let word = word.strip_prefix(b"-").filter(|_| name.len() > 1).unwrap_or(word);
+            let word = word
+                .strip_prefix(b"-")
+                .filter(|_| name.len() > 1)
+                .unwrap_or(word);
             match word.strip_prefix(name.as_bytes())? {
                 [] => Some((self.get(index + 1)?, index + 1)),
                 rest if name.len() == 1 => Some((OsStr::from_bytes(rest), index)),
@@ -68,7 +76,8 @@ impl<'a> LinkerArguments<'a> {
 
     /// The folders that are searched for libraries.
     pub fn folders(&self) -> Vec<FilePath> {
-        let values = (0..self.arguments.len()).filter_map(|index| self.value(index, &["library-path", "L"]));
+        let values =
+            (0..self.arguments.len()).filter_map(|index| self.value(index, &["library-path", "L"]));
         values.map(|(folder, _)| FilePath::new(folder)).collect()
     }
 
@@ -90,15 +99,20 @@ impl<'a> LinkerArguments<'a> {
 
     fn file(&self, index: usize) -> Option<FilePath> {
         let word = self.get(index)?.as_bytes();
-        let before = index.checked_sub(1).and_then(|before| self.get(before)?.to_str()?.strip_prefix('-'));
-        let is_value =
-            before.is_some_and(|option| TAKE_A_LIBRARY_NAME.contains(&option.trim_start_matches('-')));
-        (is_linker_input(word) && !word.starts_with(b"-") && !is_value).then(|| FilePath::from_bytes(word))
+        let before = index
+            .checked_sub(1)
+            .and_then(|before| self.get(before)?.to_str()?.strip_prefix('-'));
+        let is_value = before
+            .is_some_and(|option| TAKE_A_LIBRARY_NAME.contains(&option.trim_start_matches('-')));
+        (is_linker_input(word) && !word.starts_with(b"-") && !is_value)
+            .then(|| FilePath::from_bytes(word))
     }
 
     /// The libraries and objects that are named by their paths.
     pub fn files(&self) -> Vec<FilePath> {
-        (0..self.arguments.len()).filter_map(|index| self.file(index)).collect()
+        (0..self.arguments.len())
+            .filter_map(|index| self.file(index))
+            .collect()
     }
 
     /// Makes the linker search for `file` by its name, so that it does not record the path.
@@ -113,15 +127,20 @@ impl<'a> LinkerArguments<'a> {
     /// Turns each run path that `is_unwanted` accepts into `-rpath-link`, which the link searches but does not record.
     pub fn unrecord_run_paths(&mut self, is_unwanted: impl Fn(&FilePath) -> bool) {
         for index in 0..self.arguments.len() {
-            let Some((folder, last)) = self.value(index, &["rpath"]) else { continue };
+            let Some((folder, last)) = self.value(index, &["rpath"]) else {
+                continue;
+            };
             let is_plain = !folder.as_bytes().iter().any(|byte| b"$:".contains(byte));
             // The driver itself knows `-rpath`, but not `-rpath-link`.
             let word = self.arguments[index].0;
             let is_passed_on = self.words[word].as_bytes().starts_with(b"-Wl,")
                 || word > 0 && self.words[word - 1] == "-Xlinker";
             if is_plain && is_passed_on && is_unwanted(&FilePath::new(folder)) {
-                let option =
-                    if last == index { joined("-rpath-link=", folder) } else { "-rpath-link".into() };
+                let option = if last == index {
+                    joined("-rpath-link=", folder)
+                } else {
+                    "-rpath-link".into()
+                };
                 self.arguments[index].1 = Some(option);
             }
         }
@@ -130,12 +149,23 @@ impl<'a> LinkerArguments<'a> {
     /// Drops each linker script that was named before, since GNU ld refuses to read one twice. Returns whether any was
     /// dropped.
     pub(crate) fn drop_repeated_scripts(&mut self, world: &dyn World) -> bool {
-        const ADDRESSES: [&str; 7] =
-            ["Ttext", "Tdata", "Tbss", "Ttext-segment", "Trodata-segment", "Tldata-segment", "Tdata-segment"];
+        const ADDRESSES: [&str; 7] = [
+            "Ttext",
+            "Tdata",
+            "Tbss",
+            "Ttext-segment",
+            "Trodata-segment",
+            "Tldata-segment",
+            "Tdata-segment",
+        ];
         let (mut seen, mut has_dropped) = (HashSet::new(), false);
         for index in 0..self.arguments.len() {
-            let Some((script, last)) = self.value(index, &["script", "T"]) else { continue };
-            if self.value(index, &ADDRESSES).is_none() && !seen.insert(real_path(world, Path::new(script))) {
+            let Some((script, last)) = self.value(index, &["script", "T"]) else {
+                continue;
+            };
+            if self.value(index, &ADDRESSES).is_none()
+                && !seen.insert(real_path(world, Path::new(script)))
+            {
                 self.arguments[index].1 = None;
                 self.arguments[last].1 = None;
                 has_dropped = true;

@@ -51,8 +51,14 @@ const LINKER_READS: &[&str] = &[
 ];
 
 /// The linker's options that name a file to write.
-pub(super) const LINKER_WRITES: &[&str] =
-    &["Map", "out-implib", "output-def", "why-extract", "print-archive-stats", "reproduce"];
+pub(super) const LINKER_WRITES: &[&str] = &[
+    "Map",
+    "out-implib",
+    "output-def",
+    "why-extract",
+    "print-archive-stats",
+    "reproduce",
+];
 
 const LINKER_OTHERS: &[&str] = &[
     "soname",
@@ -83,16 +89,26 @@ impl Flags {
         let is_listing = |word: &&OsString| word.as_bytes().starts_with(b"-a");
         let skipped = tool_values(&self.assembler, &["I", "MD", "defsym"]);
         let words = self.assembler.iter().filter(|word| !is_listing(word));
-        let named = words.flat_map(|word| pieces(word)).filter(|piece| !skipped.contains(piece));
+        let named = words
+            .flat_map(|word| pieces(word))
+            .filter(|piece| !skipped.contains(piece));
         files.extend(named.filter_map(|piece| plausible_file(world, piece)));
         tidy(world, files)
     }
 
     /// Returns two lists: the files that no depfile lists, and the objects and libraries, which a link's depfile does
     /// list.
-    pub(crate) fn files_for_link(&self, world: &dyn World, family: Family) -> (Vec<FilePath>, Vec<FilePath>) {
+    pub(crate) fn files_for_link(
+        &self,
+        world: &dyn World,
+        family: Family,
+    ) -> (Vec<FilePath>, Vec<FilePath>) {
         let mut files = self.driver_files(world, family);
-        files.extend(tool_values(&self.linker, LINKER_READS).into_iter().map(FilePath::new));
+        files.extend(
+            tool_values(&self.linker, LINKER_READS)
+                .into_iter()
+                .map(FilePath::new),
+        );
         let skipped = tool_values(&self.linker, &[LINKER_WRITES, LINKER_OTHERS].concat());
         let scripts = tool_values(&self.linker, &["T"]);
         let named = self
@@ -100,12 +116,15 @@ impl Flags {
             .iter()
             .filter(|word| !skipped.contains(&word.as_os_str()))
             .flat_map(|word| pieces(word));
-        let named = named.chain(scripts).filter(|piece| !skipped.contains(piece));
+        let named = named
+            .chain(scripts)
+            .filter(|piece| !skipped.contains(piece));
         files.extend(named.filter_map(|piece| plausible_file(world, piece)));
         // Libraries are left to the linker's depfile, where a shared library counts only by its interface.
         let plugins = tool_values(&self.linker, &["plugin", "load-pass-plugin"]);
-        let is_listed =
-            |file: &FilePath| is_linker_input(file.as_bytes()) && !plugins.contains(&file.as_os_str());
+        let is_listed = |file: &FilePath| {
+            is_linker_input(file.as_bytes()) && !plugins.contains(&file.as_os_str())
+        };
         let (listed, others) = files.into_iter().partition(is_listed);
         (tidy(world, others), tidy(world, listed))
     }
@@ -114,7 +133,10 @@ impl Flags {
     pub(crate) fn linker_outputs(&self, world: &dyn World, output: &FilePath) -> Vec<FilePath> {
         let mut files = Vec::new();
         for &option in LINKER_WRITES {
-            let Some(value) = tool_values(&self.linker, &[option]).pop().filter(|value| *value != "-") else {
+            let Some(value) = tool_values(&self.linker, &[option])
+                .pop()
+                .filter(|value| *value != "-")
+            else {
                 continue;
             };
             let path = below_root(world.root(), value);
@@ -123,12 +145,17 @@ impl Flags {
                 Some(at) if option == "Map" => {
                     let (head, tail) = (&value.as_bytes()[..at], &value.as_bytes()[at + 1..]);
                     FilePath::from_bytes(
-                        &[head, output.as_bytes(), if tail.is_empty() { b".map" } else { tail }].concat(),
+                        &[
+                            head,
+                            output.as_bytes(),
+                            if tail.is_empty() { b".map" } else { tail },
+                        ]
+                        .concat(),
                     )
                 }
-                _ if option == "Map" && is_map_folder(world, &path) => {
-                    path.join(output.file_name().unwrap_or_default()).with_suffix(".map")
-                }
+                _ if option == "Map" && is_map_folder(world, &path) => path
+                    .join(output.file_name().unwrap_or_default())
+                    .with_suffix(".map"),
                 _ => path,
             });
         }
@@ -144,7 +171,9 @@ impl Flags {
             } else if let Some(profile) = profile(world, flag, family) {
                 files.extend(profile);
             } else if !flag.has_option(OTHER_OPTIONS) && !flag.starts(OTHER_PREFIXES) {
-                let value = flag.option().map_or(flag.first.as_os_str(), |(_, value)| value);
+                let value = flag
+                    .option()
+                    .map_or(flag.first.as_os_str(), |(_, value)| value);
                 files.extend(pieces(value).filter_map(|piece| plausible_file(world, piece)));
             }
         }
@@ -158,11 +187,16 @@ fn profile(world: &dyn World, flag: &Flag, family: Family) -> Option<Option<File
     if flag.is(&["-fauto-profile"]) {
         return Some(Some("fbdata.afdo".into()));
     }
-    let value = flag.after("-fprofile-use").or_else(|| flag.after("-fprofile-instr-use"))?.as_bytes();
+    let value = flag
+        .after("-fprofile-use")
+        .or_else(|| flag.after("-fprofile-instr-use"))?
+        .as_bytes();
     let path = FilePath::from_bytes(value.strip_prefix(b"=").unwrap_or(value));
     Some(match family {
         Family::Gcc => Some(path).filter(|path| path.as_bytes().ends_with(b".gcda")),
-        Family::Clang if world.kind(&path) == FileKind::Folder => Some(path.join("default.profdata")),
+        Family::Clang if world.kind(&path) == FileKind::Folder => {
+            Some(path.join("default.profdata"))
+        }
         Family::Clang => Some(path),
     })
 }
@@ -178,16 +212,23 @@ pub(crate) fn is_linker_input(name: &[u8]) -> bool {
     [".o", ".obj", ".a", ".so", ".lib", ".dll", ".dylib"]
         .iter()
         .any(|suffix| name.ends_with(suffix.as_bytes()))
-        || name.windows(5).any(|part| part.starts_with(b".so.") && part[4].is_ascii_digit())
+        || name
+            .windows(5)
+            .any(|part| part.starts_with(b".so.") && part[4].is_ascii_digit())
 }
 
 /// The parts of a word that could be paths: all that follows its first `=`, and each part between
 /// commas and equals signs.
 fn pieces(word: &OsStr) -> impl Iterator<Item = &OsStr> {
     let bytes = word.as_bytes();
-    let whole = bytes.splitn(2, |&b| b == b'=').nth(1).filter(|rest| !rest.contains(&b'='));
+    let whole = bytes
+        .splitn(2, |&b| b == b'=')
+        .nth(1)
+        .filter(|rest| !rest.contains(&b'='));
     let parts = bytes.split(|b| b",=".contains(b)).chain(whole);
-    parts.filter(|part| !matches!(part.first(), None | Some(b'-' | b'@'))).map(OsStr::from_bytes)
+    parts
+        .filter(|part| !matches!(part.first(), None | Some(b'-' | b'@')))
+        .map(OsStr::from_bytes)
 }
 
 /// `piece` if it names a file, or looks like the path of one that the build is yet to make.
@@ -195,7 +236,9 @@ fn plausible_file(world: &dyn World, piece: &OsStr) -> Option<FilePath> {
     let path = FilePath::new(piece);
     match world.kind(&path) {
         FileKind::File => Some(path),
-        FileKind::Absent if piece.as_bytes().contains(&b'/') && path.extension().is_some() => Some(path),
+        FileKind::Absent if piece.as_bytes().contains(&b'/') && path.extension().is_some() => {
+            Some(path)
+        }
         _ => None,
     }
 }

@@ -25,8 +25,13 @@ impl Flag {
 
 impl Flags {
     pub(crate) fn for_compiler_probe(&self) -> Vec<OsString> {
-        const OPTIONS: &[&str] =
-            &["-imultiarch", "-imultilib", "-iprefix", "-cxx-isystem", "-stdlib++-isystem"];
+        const OPTIONS: &[&str] = &[
+            "-imultiarch",
+            "-imultilib",
+            "-iprefix",
+            "-cxx-isystem",
+            "-stdlib++-isystem",
+        ];
         const PREFIXES: &[&str] = &[
             "-nostdinc",
             "-nostdlibinc",
@@ -47,16 +52,27 @@ impl Flags {
     }
 
     pub(crate) fn for_linker_probe(&self) -> Vec<OsString> {
-        self.select(|f| matches!(f.need(), Some(LinkNeed::Machine | LinkNeed::Linker | LinkNeed::CxxLibrary)))
+        self.select(|f| {
+            matches!(
+                f.need(),
+                Some(LinkNeed::Machine | LinkNeed::Linker | LinkNeed::CxxLibrary)
+            )
+        })
     }
 
     pub(crate) fn splits_dwarf(&self) -> bool {
-        let last = self.all.iter().rfind(|flag| flag.starts(&["-gsplit-dwarf", "-gno-split-dwarf"]));
+        let last = self
+            .all
+            .iter()
+            .rfind(|flag| flag.starts(&["-gsplit-dwarf", "-gno-split-dwarf"]));
         last.is_some_and(|flag| !flag.is(&["-gno-split-dwarf"]))
     }
 
     pub(crate) fn lto(&self) -> bool {
-        self.all.iter().rfind(|flag| flag.switches_lto()).is_some_and(|flag| !flag.is(&["-fno-lto"]))
+        self.all
+            .iter()
+            .rfind(|flag| flag.switches_lto())
+            .is_some_and(|flag| !flag.is(&["-fno-lto"]))
     }
 
     pub(crate) fn reads_gcc_profile(&self) -> bool {
@@ -100,11 +116,15 @@ impl Flags {
         let explicit_modules = self.has(&["-fno-implicit-modules"]);
         self.all.iter().chain(&self.preprocessor).find_map(|flag| {
             let why = match flag.after("-fplugin=") {
-                Some(plugin) if !plugin.as_bytes().contains(&b'/') => "does not give the plugin's path",
+                Some(plugin) if !plugin.as_bytes().contains(&b'/') => {
+                    "does not give the plugin's path"
+                }
                 _ if flag.is(&["-fmodules", "-fmodules-ts"]) && !explicit_modules => {
                     "reads a cache of modules"
                 }
-                _ if flag.starts(&["-fprebuilt-module-path", "-fmodule-mapper"]) => "finds modules by itself",
+                _ if flag.starts(&["-fprebuilt-module-path", "-fmodule-mapper"]) => {
+                    "finds modules by itself"
+                }
                 _ if flag.has_option(&["-ivfsoverlay"]) => "gives files other names",
                 // These flags were already dropped everywhere except in a response file passed through -Wp.
                 _ if flag.is(&["-MD", "-MMD"]) => "sends the list of headers elsewhere",
@@ -145,5 +165,6 @@ pub(super) fn without_dependency_flags(flags: Vec<Flag>) -> Vec<Flag> {
             _ => Flag::group([crate::lookup::joined("-Wp,", left.join(OsStr::new(",")))]).pop(),
         }
     });
-    kept.filter(|flag| !flag.is(ALONE) && !flag.has_option(&["-MF", "-MT", "-MQ"])).collect()
+    kept.filter(|flag| !flag.is(ALONE) && !flag.has_option(&["-MF", "-MT", "-MQ"]))
+        .collect()
 }

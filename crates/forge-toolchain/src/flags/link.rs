@@ -100,7 +100,8 @@ const TABLE: &[(LinkNeed, &[&str])] = &[
 ];
 
 /// Compile flags that accompany coverage instrumentation, and that no link needs.
-const COVERAGE_COMPILE_FLAGS: [&str; 3] = ["-ftest-coverage", "-fcoverage-mapping", "-fcoverage-mcdc"];
+const COVERAGE_COMPILE_FLAGS: [&str; 3] =
+    ["-ftest-coverage", "-fcoverage-mapping", "-fcoverage-mcdc"];
 
 /// The link that compile flags are chosen for.
 pub(crate) struct LinkTraits {
@@ -123,12 +124,17 @@ impl Flag {
             Some(start) => word.starts_with(start.as_bytes()),
             None => word == pattern.as_bytes(),
         };
-        TABLE.iter().find(|(_, patterns)| patterns.iter().any(matches)).map(|(need, _)| *need)
+        TABLE
+            .iter()
+            .find(|(_, patterns)| patterns.iter().any(matches))
+            .map(|(need, _)| *need)
     }
 
     /// The specs file that this flag names, in one spelling.
     fn specs(&self, root: &Path) -> Option<forge_base::FilePath> {
-        self.value("-specs").or(self.value("--specs")).map(|file| below_root(root, file))
+        self.value("-specs")
+            .or(self.value("--specs"))
+            .map(|file| below_root(root, file))
     }
 
     /// Whether a linker argument means the same wherever it stands, so that a second copy can go.
@@ -144,8 +150,10 @@ impl Flag {
 /// Whether a flag turns on or tunes a sanitizer, coverage or profiling.
 pub fn is_instrumenting(flag: &OsStr) -> bool {
     let need = Flag::group([flag.to_owned()]).first().and_then(Flag::need);
-    matches!(need, Some(LinkNeed::Instrument | LinkNeed::InstrumentSetting))
-        || COVERAGE_COMPILE_FLAGS.iter().any(|note| flag == *note)
+    matches!(
+        need,
+        Some(LinkNeed::Instrument | LinkNeed::InstrumentSetting)
+    ) || COVERAGE_COMPILE_FLAGS.iter().any(|note| flag == *note)
 }
 
 impl Flags {
@@ -173,15 +181,25 @@ impl Flags {
     pub(crate) fn linker_arguments(&self, link_flags: &Flags) -> Vec<OsString> {
         let is_argument = |flag: &Flag| flag.need() == Some(LinkNeed::LinkerArgument);
         let mut given = link_flags.all.iter();
-        if self.all.iter().filter(|flag| is_argument(flag)).all(|flag| given.any(|other| other == flag)) {
+        if self
+            .all
+            .iter()
+            .filter(|flag| is_argument(flag))
+            .all(|flag| given.any(|other| other == flag))
+        {
             return Vec::new();
         }
-        self.select(|flag| is_argument(flag) && !(flag.is_self_contained() && link_flags.all.contains(flag)))
+        self.select(|flag| {
+            is_argument(flag) && !(flag.is_self_contained() && link_flags.all.contains(flag))
+        })
     }
 
     /// The flags of the table that these have and `others` do not.
     pub(crate) fn missing_from(&self, others: &Flags) -> Vec<OsString> {
-        let is_for_driver = |flag: &Flag| flag.need().is_some_and(|need| need != LinkNeed::LinkerArgument);
+        let is_for_driver = |flag: &Flag| {
+            flag.need()
+                .is_some_and(|need| need != LinkNeed::LinkerArgument)
+        };
         let for_driver = self.select(|flag| is_for_driver(flag) && !others.all.contains(flag));
         [for_driver, self.linker_arguments(others)].concat()
     }
@@ -192,12 +210,20 @@ impl Flags {
     /// The result is for the start of a command. Linker scripts are dropped, since the link's own flags name them.
     pub(crate) fn words_once(&self, later: &Flags, root: &Path) -> Vec<OsString> {
         let words = Flag::group(self.distinct_words(later, root));
-        words.iter().filter(|flag| !flag.has_option(&["-T"])).flat_map(Flag::words).collect()
+        words
+            .iter()
+            .filter(|flag| !flag.has_option(&["-T"]))
+            .flat_map(Flag::words)
+            .collect()
     }
 
     /// The `-T` flags that are written outside response files.
     pub(crate) fn scripts(&self) -> Vec<OsString> {
-        self.written.iter().filter(|flag| flag.has_option(&["-T"])).flat_map(Flag::words).collect()
+        self.written
+            .iter()
+            .filter(|flag| flag.has_option(&["-T"]))
+            .flat_map(Flag::words)
+            .collect()
     }
 
     /// The same as [`Flags::words_once`], with linker scripts kept.
@@ -206,7 +232,10 @@ impl Flags {
         for (index, flag) in self.written.iter().enumerate() {
             let (before, after) = (&self.written[..index], &self.written[index + 1..]);
             let is_repeat = match (flag.need(), flag.specs(root)) {
-                (_, Some(file)) => later.all.iter().any(|other| other.specs(root).as_ref() == Some(&file)),
+                (_, Some(file)) => later
+                    .all
+                    .iter()
+                    .any(|other| other.specs(root).as_ref() == Some(&file)),
                 // These are searched or read in their order, so the first copy stays.
                 _ if flag.has_option(&["-B", "-T"]) => before.contains(flag),
                 (None | Some(LinkNeed::LinkerArgument), _) => false,
@@ -224,13 +253,24 @@ impl Flags {
     pub(crate) fn runtime(&self, os: Os) -> Vec<OsString> {
         let mut needed: Vec<String> = Vec::new();
         for flag in &self.all {
-            let (Some(need), Some(word)) = (flag.need(), flag.first.to_str()) else { continue };
+            let (Some(need), Some(word)) = (flag.need(), flag.first.to_str()) else {
+                continue;
+            };
             if let Some(names) = word.strip_prefix("-fno-sanitize=") {
-                needed = needed.into_iter().filter_map(|word| without_sanitizers(word, names)).collect();
+                needed = needed
+                    .into_iter()
+                    .filter_map(|word| without_sanitizers(word, names))
+                    .collect();
             } else if let Some(name) = word.strip_prefix("-fno-") {
-                needed.retain(|word| !word.strip_prefix("-f").is_some_and(|rest| rest.starts_with(name)));
-            } else if matches!(need, LinkNeed::Runtime | LinkNeed::Instrument | LinkNeed::CxxLibrary)
-                || need == LinkNeed::StackProtector && os == Os::Windows
+                needed.retain(|word| {
+                    !word
+                        .strip_prefix("-f")
+                        .is_some_and(|rest| rest.starts_with(name))
+                });
+            } else if matches!(
+                need,
+                LinkNeed::Runtime | LinkNeed::Instrument | LinkNeed::CxxLibrary
+            ) || need == LinkNeed::StackProtector && os == Os::Windows
             {
                 needed.push(word.to_owned());
             }
@@ -241,7 +281,9 @@ impl Flags {
 
 /// A `-fsanitize=` flag less the sanitizers in `names`. Any other flag is given back as it is.
 fn without_sanitizers(word: String, names: &str) -> Option<String> {
-    let Some(list) = word.strip_prefix("-fsanitize=") else { return Some(word) };
+    let Some(list) = word.strip_prefix("-fsanitize=") else {
+        return Some(word);
+    };
     let is_on = |name: &&str| !names.split(',').any(|off| off == *name || off == "all");
     let left: Vec<&str> = list.split(',').filter(is_on).collect();
     (!left.is_empty()).then(|| format!("-fsanitize={}", left.join(",")))
@@ -261,7 +303,11 @@ mod tests {
     use super::*;
 
     fn read(text: &str) -> Flags {
-        Flags::read(&Disk::new("/project"), text.split_whitespace().map(Into::into).collect()).unwrap()
+        Flags::read(
+            &Disk::new("/project"),
+            text.split_whitespace().map(Into::into).collect(),
+        )
+        .unwrap()
     }
 
     fn line(words: Vec<OsString>) -> String {
@@ -270,23 +316,40 @@ mod tests {
 
     #[test]
     fn a_link_gets_what_its_kind_needs() {
-        let flags =
-            read("-Wall -Ofast -static -emit-llvm -undef -mllvm -x -m32 -static-libgcc -g -s A=1 -fgnu-tm");
+        let flags = read(
+            "-Wall -Ofast -static -emit-llvm -undef -mllvm -x -m32 -static-libgcc -g -s A=1 -fgnu-tm",
+        );
         let repeated = |kind, emscripten| {
-            line(flags.repeated_at_link(&LinkTraits { kind, cxx: false, lto: false, emscripten }))
+            line(flags.repeated_at_link(&LinkTraits {
+                kind,
+                cxx: false,
+                lto: false,
+                emscripten,
+            }))
         };
-        assert_eq!(repeated(LinkKind::Program, false), "-Ofast -static -m32 -static-libgcc -fgnu-tm");
-        assert_eq!(repeated(LinkKind::Shared, false), "-m32 -static-libgcc -fgnu-tm");
-        assert_eq!(repeated(LinkKind::Shared, true), "-Ofast -m32 -static-libgcc -g -s A=1 -fgnu-tm");
+        assert_eq!(
+            repeated(LinkKind::Program, false),
+            "-Ofast -static -m32 -static-libgcc -fgnu-tm"
+        );
+        assert_eq!(
+            repeated(LinkKind::Shared, false),
+            "-m32 -static-libgcc -fgnu-tm"
+        );
+        assert_eq!(
+            repeated(LinkKind::Shared, true),
+            "-Ofast -m32 -static-libgcc -g -s A=1 -fgnu-tm"
+        );
     }
 
     #[test]
     fn each_flag_arrives_once() {
-        let flags = read("-specs=a -pthread --specs ./a -mx -mno-x -mx -lm -lm -specs=b -s A -s B -pg");
+        let flags =
+            read("-specs=a -pthread --specs ./a -mx -mno-x -mx -lm -lm -specs=b -s A -s B -pg");
         let once = flags.words_once(&read("--specs=/project/b -pg"), Path::new("/project"));
         assert_eq!(line(once), "-specs=a -pthread -mno-x -mx -lm -lm -s A -s B");
-        let arguments =
-            |link_flags| line(read("-O2 -T a.ld -Wl,-z,now -lm").linker_arguments(&read(link_flags)));
+        let arguments = |link_flags| {
+            line(read("-O2 -T a.ld -Wl,-z,now -lm").linker_arguments(&read(link_flags)))
+        };
         assert_eq!(arguments("-T a.ld"), "-Wl,-z,now -lm");
         assert_eq!(arguments("-T a.ld -s -Wl,-z,now -lm"), "");
     }
@@ -296,7 +359,13 @@ mod tests {
         let flags = read(
             "-fsanitize=address,undefined -fopenmp -fopenmp-simd -fno-sanitize=address -fno-openmp -fgnu-tm -fstack-protector",
         );
-        assert_eq!(line(flags.runtime(Os::Linux)), "-fsanitize=undefined -fgnu-tm");
-        assert_eq!(line(flags.runtime(Os::Windows)), "-fsanitize=undefined -fgnu-tm -fstack-protector");
+        assert_eq!(
+            line(flags.runtime(Os::Linux)),
+            "-fsanitize=undefined -fgnu-tm"
+        );
+        assert_eq!(
+            line(flags.runtime(Os::Windows)),
+            "-fsanitize=undefined -fgnu-tm -fstack-protector"
+        );
     }
 }

@@ -73,19 +73,29 @@ impl Flag {
                 _ if first == "-s" => words.next_if(|next| is_setting(next.as_bytes())),
                 _ => None,
             };
-            flags.push(Self { first, second, option });
+            flags.push(Self {
+                first,
+                second,
+                option,
+            });
         }
         flags
     }
 
     fn option_of(word: &[u8]) -> Option<(&'static str, usize)> {
-        let spellings = TWO_WORDS.iter().map(|&name| (name, name)).chain(ALIASES.iter().copied());
+        let spellings = TWO_WORDS
+            .iter()
+            .map(|&name| (name, name))
+            .chain(ALIASES.iter().copied());
         let matches = spellings.filter_map(|(spelling, name)| {
             let rest = word.strip_prefix(spelling.as_bytes())?;
-            let takes_equals = spelling.starts_with("--") || matches!(spelling, "-specs" | "-resource-dir");
+            let takes_equals =
+                spelling.starts_with("--") || matches!(spelling, "-specs" | "-resource-dir");
             match rest.first() {
                 None => Some((name, spelling.len())),
-                Some(b'=') if takes_equals => (rest.len() > 1).then_some((name, spelling.len() + 1)),
+                Some(b'=') if takes_equals => {
+                    (rest.len() > 1).then_some((name, spelling.len() + 1))
+                }
                 Some(_) => (!takes_equals).then_some((name, spelling.len())),
             }
         });
@@ -101,22 +111,34 @@ impl Flag {
     }
 
     pub(crate) fn starts(&self, prefixes: &[&str]) -> bool {
-        prefixes.iter().any(|prefix| self.first.as_bytes().starts_with(prefix.as_bytes()))
+        prefixes
+            .iter()
+            .any(|prefix| self.first.as_bytes().starts_with(prefix.as_bytes()))
     }
 
     /// What follows `prefix` in a flag such as `-fplugin=x`.
     pub(crate) fn after(&self, prefix: &str) -> Option<&OsStr> {
-        self.first.as_bytes().strip_prefix(prefix.as_bytes()).map(OsStr::from_bytes)
+        self.first
+            .as_bytes()
+            .strip_prefix(prefix.as_bytes())
+            .map(OsStr::from_bytes)
     }
 
     /// The option's short name and its value, if it is one that takes a value.
     pub(crate) fn option(&self) -> Option<(&'static str, &OsStr)> {
         let (name, start) = self.option?;
-        Some((name, self.second.as_deref().unwrap_or(OsStr::from_bytes(&self.first.as_bytes()[start..]))))
+        Some((
+            name,
+            self.second
+                .as_deref()
+                .unwrap_or(OsStr::from_bytes(&self.first.as_bytes()[start..])),
+        ))
     }
 
     pub(crate) fn value(&self, name: &str) -> Option<&OsStr> {
-        self.option().filter(|(own, _)| *own == name).map(|(_, value)| value)
+        self.option()
+            .filter(|(own, _)| *own == name)
+            .map(|(_, value)| value)
     }
 
     pub(crate) fn has_option(&self, names: &[&str]) -> bool {
@@ -126,17 +148,27 @@ impl Flag {
     /// The `NAME` or `NAME=value` of Emscripten's `-sNAME` or `-s NAME`.
     pub(crate) fn emscripten_setting(&self) -> Option<&str> {
         let joined = self.after("-s")?;
-        let setting = self.second.as_deref().filter(|_| joined.is_empty()).unwrap_or(joined);
+        let setting = self
+            .second
+            .as_deref()
+            .filter(|_| joined.is_empty())
+            .unwrap_or(joined);
         setting.to_str().filter(|text| is_setting(text.as_bytes()))
     }
 
     /// The words that it hands to another tool, as `-Wl,a,b` and `-Xlinker a` do.
     fn passed(&self, commas: &str, single: &str) -> Vec<OsString> {
         match self.after(commas) {
-            Some(list) => {
-                list.as_bytes().split(|&b| b == b',').map(|w| OsStr::from_bytes(w).into()).collect()
-            }
-            None => self.value(single).map(OsStr::to_owned).into_iter().collect(),
+            Some(list) => list
+                .as_bytes()
+                .split(|&b| b == b',')
+                .map(|w| OsStr::from_bytes(w).into())
+                .collect(),
+            None => self
+                .value(single)
+                .map(OsStr::to_owned)
+                .into_iter()
+                .collect(),
         }
     }
 
@@ -146,11 +178,23 @@ impl Flag {
 
     /// The flag with a search folder or forced header that lies below `root` made relative.
     fn relative(self, root: &Path) -> Self {
-        const SEARCH: [&str; 7] = ["-I", "-L", "-iquote", "-isystem", "-idirafter", "-include", "-imacros"];
+        const SEARCH: [&str; 7] = [
+            "-I",
+            "-L",
+            "-iquote",
+            "-isystem",
+            "-idirafter",
+            "-include",
+            "-imacros",
+        ];
         match self.option() {
             Some((name, value)) if SEARCH.contains(&name) && Path::new(value).starts_with(root) => {
                 let path = operand(&below_root(root, value));
-                let words = if name.len() > 2 { vec![name.into(), path] } else { vec![joined(name, path)] };
+                let words = if name.len() > 2 {
+                    vec![name.into(), path]
+                } else {
+                    vec![joined(name, path)]
+                };
                 Self::group(words).pop().unwrap_or(self)
             }
             _ => self,
@@ -161,7 +205,9 @@ impl Flag {
 fn is_setting(word: &[u8]) -> bool {
     let name = word.split(|&b| b == b'=').next().unwrap_or_default();
     name.first().is_some_and(u8::is_ascii_uppercase)
-        && name.iter().all(|b| b.is_ascii_uppercase() || b.is_ascii_digit() || *b == b'_')
+        && name
+            .iter()
+            .all(|b| b.is_ascii_uppercase() || b.is_ascii_digit() || *b == b'_')
 }
 
 #[derive(Clone, Debug, Default)]
@@ -181,20 +227,46 @@ impl Flags {
     pub(crate) fn read(world: &dyn World, words: Vec<OsString>) -> Result<Self, Problem> {
         let mut responses = Vec::new();
         let mut open = |words| response::expand(world, words, &mut responses);
-        let written: Vec<_> =
-            Flag::group(words).into_iter().map(|flag| flag.relative(world.root())).collect();
+        let written: Vec<_> = Flag::group(words)
+            .into_iter()
+            .map(|flag| flag.relative(world.root()))
+            .collect();
         let opened = Flag::group(open(written.iter().flat_map(Flag::words).collect())?);
-        let all = link::without_repeated_specs(kinds::without_dependency_flags(opened.clone()), world.root());
+        let all = link::without_repeated_specs(
+            kinds::without_dependency_flags(opened.clone()),
+            world.root(),
+        );
         let written = if all == opened { written } else { all.clone() };
-        let passed =
-            |commas, single| all.iter().flat_map(|flag| flag.passed(commas, single)).collect::<Vec<_>>();
-        let front_end = all.iter().filter_map(|flag| flag.value("-Xclang")).map(OsStr::to_owned);
-        let preprocessor = passed("-Wp,", "-Xpreprocessor").into_iter().chain(front_end).collect();
+        let passed = |commas, single| {
+            all.iter()
+                .flat_map(|flag| flag.passed(commas, single))
+                .collect::<Vec<_>>()
+        };
+        let front_end = all
+            .iter()
+            .filter_map(|flag| flag.value("-Xclang"))
+            .map(OsStr::to_owned);
+        let preprocessor = passed("-Wp,", "-Xpreprocessor")
+            .into_iter()
+            .chain(front_end)
+            .collect();
         let preprocessor = Flag::group(open(preprocessor)?);
         let assembler = open(passed("-Wa,", "-Xassembler"))?;
         let linker = open(passed("-Wl,", "-Xlinker"))?;
-        open(all.iter().filter_map(|flag| flag.value("--config")).map(|file| joined("@", file)).collect())?;
-        Ok(Self { written, all, preprocessor, assembler, linker, responses })
+        open(
+            all.iter()
+                .filter_map(|flag| flag.value("--config"))
+                .map(|file| joined("@", file))
+                .collect(),
+        )?;
+        Ok(Self {
+            written,
+            all,
+            preprocessor,
+            assembler,
+            linker,
+            responses,
+        })
     }
 
     /// The flags to pass. Those that ask for a depfile are gone, since they would defeat forge's
@@ -226,7 +298,11 @@ impl Flags {
     }
 
     fn select(&self, wanted: impl Fn(&Flag) -> bool) -> Vec<OsString> {
-        self.all.iter().filter(|flag| wanted(flag)).flat_map(Flag::words).collect()
+        self.all
+            .iter()
+            .filter(|flag| wanted(flag))
+            .flat_map(Flag::words)
+            .collect()
     }
 }
 
@@ -235,12 +311,17 @@ impl Flags {
 pub(crate) fn tool_values<'a>(words: &'a [OsString], names: &[&str]) -> Vec<&'a OsStr> {
     let value = |index: usize, name: &str| {
         let word = words[index].as_bytes().strip_prefix(b"-")?;
-        let word = word.strip_prefix(b"-").filter(|_| name.len() > 1).unwrap_or(word);
+        let word = word
+            .strip_prefix(b"-")
+            .filter(|_| name.len() > 1)
+            .unwrap_or(word);
         match word.strip_prefix(name.as_bytes())? {
             [] => words.get(index + 1).map(OsString::as_os_str),
             rest if name.len() == 1 => Some(OsStr::from_bytes(rest)),
             rest => rest.strip_prefix(b"=").map(OsStr::from_bytes),
         }
     };
-    (0..words.len()).filter_map(|index| names.iter().find_map(|name| value(index, name))).collect()
+    (0..words.len())
+        .filter_map(|index| names.iter().find_map(|name| value(index, name)))
+        .collect()
 }

@@ -50,7 +50,11 @@ pub(super) fn expand(
 /// Splits a response file into words. Unlike in a shell, a backslash escapes inside single quotes too, and `#` starts
 /// no comment.
 fn split(text: &[u8]) -> Vec<OsString> {
-    let mut bytes = text.strip_prefix(b"\xef\xbb\xbf").unwrap_or(text).iter().copied();
+    let mut bytes = text
+        .strip_prefix(b"\xef\xbb\xbf")
+        .unwrap_or(text)
+        .iter()
+        .copied();
     let (mut words, mut word, mut quote) = (Vec::new(), None::<Vec<u8>>, None);
     while let Some(byte) = bytes.next() {
         match byte {
@@ -64,7 +68,11 @@ fn split(text: &[u8]) -> Vec<OsString> {
             _ => word.get_or_insert_default().push(byte),
         }
     }
-    words.into_iter().chain(word).map(OsString::from_vec).collect()
+    words
+        .into_iter()
+        .chain(word)
+        .map(OsString::from_vec)
+        .collect()
 }
 
 #[cfg(test)]

@@ -70,12 +70,19 @@ fn sets_up_the_program(flag: &Flag) -> bool {
 
 /// Link flags less those that have the linker write further files, such as a map.
 pub(crate) fn without_side_outputs(words: &[OsString]) -> Vec<OsString> {
-    let kept = select(words, |_| true, |word| !LINKER_WRITES.contains(&option_name(word)));
+    let kept = select(
+        words,
+        |_| true,
+        |word| !LINKER_WRITES.contains(&option_name(word)),
+    );
     kept.into_iter().flatten().collect()
 }
 
 fn option_name(word: &str) -> &str {
-    word.trim_start_matches('-').split('=').next().unwrap_or_default()
+    word.trim_start_matches('-')
+        .split('=')
+        .next()
+        .unwrap_or_default()
 }
 
 /// Filters link flags, and returns what is left of each of `words`. A value is kept or dropped with its option, and any
@@ -91,7 +98,8 @@ fn select(
         let (text, before) = (word.to_string_lossy(), dropped.take());
         if !text.starts_with('-') {
             return before.is_none_or(|option| {
-                is_linker_input(word.as_bytes()) && !TAKE_A_LIBRARY_NAME.contains(&option_name(&option))
+                is_linker_input(word.as_bytes())
+                    && !TAKE_A_LIBRARY_NAME.contains(&option_name(&option))
             });
         }
         let is_kept = decision.unwrap_or_else(|| keeps_option(&text));
@@ -135,13 +143,21 @@ mod tests {
             "-Wl,--version-script,v.map,--wrap=f -s -lm -Xlinker -soname -Xlinker liba.so -z defs x.ld -pthread \
              -Wl,--gc-sections b.a -Wl,--version-script w.map -Wl,-z,now -Wl,-u,g",
         );
-        let left: Vec<_> = link_flags_for_users(&flags, false).into_iter().flatten().collect();
+        let left: Vec<_> = link_flags_for_users(&flags, false)
+            .into_iter()
+            .flatten()
+            .collect();
         assert_eq!(left, words("-Wl,--wrap=f -lm x.ld -pthread b.a -Wl,-u,g"));
     }
 
     #[test]
     fn a_second_link_writes_no_map() {
-        let flags = words("-Wl,-Map=a.map -s -Wl,-z,now,-Map,b.map,--cref -Xlinker --Map -Xlinker c.map -lm");
-        assert_eq!(without_side_outputs(&flags), words("-s -Wl,-z,now,--cref -lm"));
+        let flags = words(
+            "-Wl,-Map=a.map -s -Wl,-z,now,-Map,b.map,--cref -Xlinker --Map -Xlinker c.map -lm",
+        );
+        assert_eq!(
+            without_side_outputs(&flags),
+            words("-s -Wl,-z,now,--cref -lm")
+        );
     }
 }

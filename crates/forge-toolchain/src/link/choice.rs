@@ -10,10 +10,15 @@ use crate::lookup::{below_root, find_program, joined, real_path};
 /// The linkers that both drivers know by name.
 const FLAVOURS: [&str; 4] = ["bfd", "gold", "lld", "mold"];
 
-pub(super) fn flags(world: &dyn World, family: Family, linker: &OsStr) -> Result<Vec<OsString>, Problem> {
+pub(super) fn flags(
+    world: &dyn World,
+    family: Family,
+    linker: &OsStr,
+) -> Result<Vec<OsString>, Problem> {
     let name = linker.to_str().unwrap_or_default();
-    if let Some(flavour) =
-        FLAVOURS.iter().find(|&&flavour| name.strip_prefix("ld.").unwrap_or(name) == flavour)
+    if let Some(flavour) = FLAVOURS
+        .iter()
+        .find(|&&flavour| name.strip_prefix("ld.").unwrap_or(name) == flavour)
     {
         return Ok(vec![format!("-fuse-ld={flavour}").into()]);
     }
@@ -21,7 +26,9 @@ pub(super) fn flags(world: &dyn World, family: Family, linker: &OsStr) -> Result
         return Ok(Vec::new());
     }
     // lld's behaviour depends on the name that it is started under, and as `lld-14` it does not act as a Unix linker.
-    let as_unix_linker = (!name.contains('/')).then(|| find_program(world, joined("ld.", linker))).flatten();
+    let as_unix_linker = (!name.contains('/'))
+        .then(|| find_program(world, joined("ld.", linker)))
+        .flatten();
     let program = as_unix_linker.or_else(|| find_program(world, linker));
     let program = program.ok_or_else(|| {
         Problem::new(format!("the linker `{}` was not found", linker.display()))
@@ -30,7 +37,14 @@ pub(super) fn flags(world: &dyn World, family: Family, linker: &OsStr) -> Result
     })?;
     if family == Family::Clang {
         let path = below_root(world.root(), &program);
-        return Ok(vec![joined(if path.is_absolute() { "--ld-path=" } else { "--ld-path=./" }, path)]);
+        return Ok(vec![joined(
+            if path.is_absolute() {
+                "--ld-path="
+            } else {
+                "--ld-path=./"
+            },
+            path,
+        )]);
     }
     // gcc takes only a folder, in which the linker must have one of the names that gcc knows.
     let real = real_path(world, &program);

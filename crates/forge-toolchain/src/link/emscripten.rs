@@ -18,16 +18,21 @@ fn values(flags: &Flags, option: &str) -> Vec<String> {
 
 /// The last value that `-s` gives a setting. A bare name means 1.
 fn setting<'a>(flags: &'a Flags, name: &str) -> Option<&'a str> {
-    flags.all.iter().rev().find_map(|flag| match flag.emscripten_setting()?.strip_prefix(name)? {
-        "" => Some("1"),
-        rest => rest.strip_prefix('='),
-    })
+    flags.all.iter().rev().find_map(
+        |flag| match flag.emscripten_setting()?.strip_prefix(name)? {
+            "" => Some("1"),
+            rest => rest.strip_prefix('='),
+        },
+    )
 }
 
 /// What the link writes beside `output`. The program needs those of [`OutputKind::File`] to run.
 pub(super) fn outputs(flags: &Flags, output: &FilePath, clang_major: u32) -> Vec<Output> {
     let is_on = |name| setting(flags, name).is_some_and(|value| value != "0");
-    let extension = output.extension().and_then(|end| end.to_str()).unwrap_or_default();
+    let extension = output
+        .extension()
+        .and_then(|end| end.to_str())
+        .unwrap_or_default();
     let is_split = matches!(extension, "js" | "mjs" | "html") && !is_on("SINGLE_FILE");
     let has_threads = flags.has(&["-pthread"]) || is_on("USE_PTHREADS");
     let endings = [
@@ -50,7 +55,11 @@ pub(super) fn outputs(flags: &Flags, output: &FilePath, clang_major: u32) -> Vec
         if path != *output && (ending != "js" || is_certain) {
             outputs.push(Output {
                 path,
-                kind: if is_certain { OutputKind::File } else { OutputKind::Optional },
+                kind: if is_certain {
+                    OutputKind::File
+                } else {
+                    OutputKind::Optional
+                },
             });
         }
     }
@@ -60,7 +69,10 @@ pub(super) fn outputs(flags: &Flags, output: &FilePath, clang_major: u32) -> Vec
 /// Returns the files that are packed into the program or that hold a setting. If they cannot all be known, it also
 /// returns the reason.
 pub(super) fn inputs(world: &dyn World, flags: &Flags) -> (Vec<FilePath>, Option<String>) {
-    let settings = flags.all.iter().filter_map(|flag| flag.emscripten_setting()?.split_once("=@"));
+    let settings = flags
+        .all
+        .iter()
+        .filter_map(|flag| flag.emscripten_setting()?.split_once("=@"));
     let mut files: Vec<FilePath> = settings.map(|(_, file)| file.into()).collect();
     let mut untracked = None;
     for option in ["--preload-file", "--embed-file"] {

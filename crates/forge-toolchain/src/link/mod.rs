@@ -8,7 +8,9 @@ mod recipe;
 use std::ffi::{OsStr, OsString};
 use std::sync::Arc;
 
-use forge_base::{ActionKind, Command, Depfile, DepfileKind, FilePath, Input, Output, OutputKind, Problem};
+use forge_base::{
+    ActionKind, Command, Depfile, DepfileKind, FilePath, Input, Output, OutputKind, Problem,
+};
 
 pub use self::order::split_link_flags;
 pub(crate) use self::recipe::Linker;
@@ -67,22 +69,44 @@ pub struct Link {
 impl Toolchain<'_> {
     pub fn link(&self, link: &Link) -> Result<Step, Problem> {
         let linker = self.linker(link)?;
-        let mut command = Command { args: link.objects.iter().map(operand).collect(), ..Command::default() };
+        let mut command = Command {
+            args: link.objects.iter().map(operand).collect(),
+            ..Command::default()
+        };
         linker.finish(link, &mut command);
         command.args.extend(["-o".into(), operand(&link.output)]);
         if let Some(folder) = linker.dwo_folder.as_ref().filter(|_| linker.takes_dumpdir) {
-            command.args.extend(["-dumpdir".into(), joined(operand(folder), "/")]);
+            command
+                .args
+                .extend(["-dumpdir".into(), joined(operand(folder), "/")]);
         }
         command.recipe = Arc::new(linker.recipe);
 
         let mut step = Step::new(ActionKind::Link, command, &link.output);
-        step.inputs = link.objects.iter().cloned().map(Input::from).chain(link.library_inputs()).collect();
-        if let Some(path) = link.import_library.clone().filter(|_| linker.platform.os == Os::Windows) {
+        step.inputs = link
+            .objects
+            .iter()
+            .cloned()
+            .map(Input::from)
+            .chain(link.library_inputs())
+            .collect();
+        if let Some(path) = link
+            .import_library
+            .clone()
+            .filter(|_| linker.platform.os == Os::Windows)
+        {
             // The linker writes none for a program that exports nothing.
-            let kind = if link.kind == LinkKind::Program { OutputKind::Optional } else { OutputKind::File };
+            let kind = if link.kind == LinkKind::Program {
+                OutputKind::Optional
+            } else {
+                OutputKind::File
+            };
             step.outputs.push(Output { path, kind });
         }
-        step.outputs.extend(linker.dwo_folder.map(|path| Output { path, kind: OutputKind::Tree }));
+        step.outputs.extend(linker.dwo_folder.map(|path| Output {
+            path,
+            kind: OutputKind::Tree,
+        }));
         step.outputs.extend(linker.companions);
         step.may_write(linker.side_outputs);
         Ok(step)
@@ -100,12 +124,21 @@ impl Toolchain<'_> {
     /// A second link of the same objects, which leaves the first one's map file and the like alone.
     pub fn link_again(&self, link: &Link) -> Result<Step, Problem> {
         let without_outputs = |words: &[OsString]| {
-            let opened: Vec<_> = Flags::read(self.world(), words.to_vec())?.opened_words().collect();
+            let opened: Vec<_> = Flags::read(self.world(), words.to_vec())?
+                .opened_words()
+                .collect();
             let kept = without_side_outputs(&opened);
             Ok::<_, Problem>(if kept == opened { words.to_vec() } else { kept })
         };
-        let (flags, compile_flags) = (without_outputs(&link.flags)?, without_outputs(&link.compile_flags)?);
-        self.link(&Link { flags, compile_flags, ..link.clone() })
+        let (flags, compile_flags) = (
+            without_outputs(&link.flags)?,
+            without_outputs(&link.compile_flags)?,
+        );
+        self.link(&Link {
+            flags,
+            compile_flags,
+            ..link.clone()
+        })
     }
 }
 
@@ -126,13 +159,19 @@ impl Link {
     }
 
     pub(crate) fn library_inputs(&self) -> impl Iterator<Item = Input> {
-        let direct = self.flat_libraries().into_iter().filter_map(|library| match library {
-            Library::File(path) => Some((path, false)),
-            Library::Shared(path) => Some((path, true)),
-            _ => None,
-        });
+        let direct = self
+            .flat_libraries()
+            .into_iter()
+            .filter_map(|library| match library {
+                Library::File(path) => Some((path, false)),
+                Library::Shared(path) => Some((path, true)),
+                _ => None,
+            });
         let all = distinct(direct.chain(self.indirect.iter().map(|path| (path, true))));
-        all.into_iter().map(|(path, interface)| Input { path: path.clone(), interface })
+        all.into_iter().map(|(path, interface)| Input {
+            path: path.clone(),
+            interface,
+        })
     }
 }
 
@@ -153,7 +192,11 @@ impl Linker {
                     .flat_map(|path| to_linker(&["--out-implib".into(), operand(path)])),
             );
         } else if !platform.is_emscripten() {
-            args.extend(link.soname.iter().flat_map(|soname| to_linker(&platform.soname_words(soname))));
+            args.extend(
+                link.soname
+                    .iter()
+                    .flat_map(|soname| to_linker(&platform.soname_words(soname))),
+            );
             args.extend(
                 distinct(&link.run_paths)
                     .into_iter()
@@ -163,12 +206,18 @@ impl Linker {
         if platform.is_elf() && !self.links_by_itself {
             let folders = distinct(link.indirect.iter().filter_map(FilePath::folder));
             args.extend(
-                folders.iter().flat_map(|folder| to_linker(&["-rpath-link".into(), operand(folder)])),
+                folders
+                    .iter()
+                    .flat_map(|folder| to_linker(&["-rpath-link".into(), operand(folder)])),
             );
         }
         args.extend_from_slice(&self.before_libraries);
-        let names =
-            link.libraries.iter().rev().take_while(|library| matches!(library, Library::Name(_))).count();
+        let names = link
+            .libraries
+            .iter()
+            .rev()
+            .take_while(|library| matches!(library, Library::Name(_)))
+            .count();
         let (files, names) = link.libraries.split_at(link.libraries.len() - names);
         spell_libraries(platform, files, args);
         args.extend_from_slice(&self.after_libraries);
@@ -178,8 +227,13 @@ impl Linker {
         }
         if self.writes_depfile {
             let path = link.output.with_suffix(".link.d");
-            command.unkeyed.extend(to_linker(&[joined("--dependency-file=", &path)]));
-            command.depfiles.push(Depfile { path, kind: DepfileKind::Linker });
+            command
+                .unkeyed
+                .extend(to_linker(&[joined("--dependency-file=", &path)]));
+            command.depfiles.push(Depfile {
+                path,
+                kind: DepfileKind::Linker,
+            });
         }
     }
 }
@@ -189,7 +243,9 @@ fn spell_libraries(platform: &Platform, libraries: &[Library], args: &mut Vec<Os
         match library {
             Library::File(path) | Library::Shared(path) => args.push(operand(path)),
             Library::Name(name) => args.push(joined("-l", name)),
-            Library::Group(members) if platform.os == Os::Macos => spell_libraries(platform, members, args),
+            Library::Group(members) if platform.os == Os::Macos => {
+                spell_libraries(platform, members, args)
+            }
             Library::Group(members) => {
                 args.push("-Wl,--start-group".into());
                 spell_libraries(platform, members, args);
@@ -202,8 +258,14 @@ fn spell_libraries(platform: &Platform, libraries: &[Library], args: &mut Vec<Os
 /// Returns the driver arguments that pass `words` to the linker. `-Xlinker` is used if a word has a comma, at which
 /// `-Wl` would split it.
 fn to_linker(words: &[OsString]) -> Vec<OsString> {
-    match words.iter().any(|word| word.as_encoded_bytes().contains(&b',')) {
-        true => words.iter().flat_map(|word| ["-Xlinker".into(), word.clone()]).collect(),
+    match words
+        .iter()
+        .any(|word| word.as_encoded_bytes().contains(&b','))
+    {
+        true => words
+            .iter()
+            .flat_map(|word| ["-Xlinker".into(), word.clone()])
+            .collect(),
         false => vec![joined("-Wl,", words.join(OsStr::new(",")))],
     }
 }

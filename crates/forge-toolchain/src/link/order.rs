@@ -10,16 +10,30 @@ use crate::flags::{Flag, TAKE_A_LIBRARY_NAME, is_linker_input};
 
 /// The words that go before the target's libraries, and those that go after them.
 pub fn split_link_flags(words: Vec<OsString>) -> (Vec<OsString>, Vec<OsString>) {
-    const OPENERS: [&str; 7] = ["Bstatic", "Bdynamic", "dn", "static", "push-state", "start-group", "("];
+    const OPENERS: [&str; 7] = [
+        "Bstatic",
+        "Bdynamic",
+        "dn",
+        "static",
+        "push-state",
+        "start-group",
+        "(",
+    ];
     let flags = Flag::group(words);
     let mut cut = first_library(&flags).unwrap_or(flags.len());
     // An option such as `-Bstatic`, which is set before that library and undone after it, moves with the library.
     if cut < flags.len() {
-        cut = flags[..cut].iter().position(|flag| has_linker_option(flag, &OPENERS)).unwrap_or(cut);
+        cut = flags[..cut]
+            .iter()
+            .position(|flag| has_linker_option(flag, &OPENERS))
+            .unwrap_or(cut);
     }
     // A whole archive must come before the target's libraries. If the linker had already taken members from it, taking
     // all of it would define those twice.
-    if let Some(whole) = flags.iter().rposition(|flag| has_linker_option(flag, &["whole-archive"])) {
+    if let Some(whole) = flags
+        .iter()
+        .rposition(|flag| has_linker_option(flag, &["whole-archive"]))
+    {
         let end = flags[whole..]
             .iter()
             .position(|flag| has_linker_option(flag, &["no-whole-archive", "pop-state"]));
@@ -30,11 +44,15 @@ pub fn split_link_flags(words: Vec<OsString>) -> (Vec<OsString>, Vec<OsString>) 
 }
 
 fn has_linker_option(flag: &Flag, options: &[&str]) -> bool {
-    flag.linker_words().iter().any(|word| is_option(word, options))
+    flag.linker_words()
+        .iter()
+        .any(|word| is_option(word, options))
 }
 
 fn is_option(word: &OsString, options: &[&str]) -> bool {
-    word.to_str().is_some_and(|word| word.starts_with('-') && options.contains(&word.trim_start_matches('-')))
+    word.to_str().is_some_and(|word| {
+        word.starts_with('-') && options.contains(&word.trim_start_matches('-'))
+    })
 }
 
 fn first_library(flags: &[Flag]) -> Option<usize> {
@@ -58,7 +76,11 @@ fn first_library(flags: &[Flag]) -> Option<usize> {
 mod tests {
     fn split(flags: &str) -> String {
         let (before, after) = super::split_link_flags(flags.split(' ').map(Into::into).collect());
-        [before, vec!["|".into()], after].concat().join(" ".as_ref()).into_string().unwrap()
+        [before, vec!["|".into()], after]
+            .concat()
+            .join(" ".as_ref())
+            .into_string()
+            .unwrap()
     }
 
     #[test]

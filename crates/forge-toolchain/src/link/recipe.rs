@@ -43,7 +43,10 @@ impl Toolchain<'_> {
     pub(crate) fn linker(&self, link: &Link) -> Result<Linker, Problem> {
         let language = if link.cxx { Language::Cxx } else { Language::C };
         let (world, tool) = (self.world(), self.driver(language)?);
-        let compiled = Flags::read(world, [self.driver_flags(tool), link.compile_flags.clone()].concat())?;
+        let compiled = Flags::read(
+            world,
+            [self.driver_flags(tool), link.compile_flags.clone()].concat(),
+        )?;
         let (compiler, _) = self.probe(tool, language, &compiled)?;
         let (identity, family) = (&compiler.identity, compiler.identity.family);
 
@@ -69,35 +72,59 @@ impl Toolchain<'_> {
         let mut recipe = self.driver_recipe(tool, &compiler);
         recipe.args.push(COLOUR.into());
         if family == Family::Gcc {
-            recipe
-                .args
-                .push(DebugPaths::of(world, &flags).root_map(environment::working_folder(world, real_root)));
+            recipe.args.push(
+                DebugPaths::of(world, &flags)
+                    .root_map(environment::working_folder(world, real_root)),
+            );
         }
         recipe.args.extend(leading);
         recipe.env = environment::for_link(world, family, real_root);
-        environment::add_special(world, &mut recipe, &compiler, &[&compiler.wrapped, &linker.wrapped]);
+        environment::add_special(
+            world,
+            &mut recipe,
+            &compiler,
+            &[&compiler.wrapped, &linker.wrapped],
+        );
         let mut programs = linker.programs.clone();
         // clang's driver lives in its libraries, and so does the code of its LTO plugin.
         programs.extend((family == Family::Clang).then(|| compiler.driver.clone()));
-        recipe.tools.extend(linker.programs.iter().chain(&linker.helpers).cloned());
-        recipe.tools.extend(probe::loaded_by(&self.machine, &programs)?);
+        recipe
+            .tools
+            .extend(linker.programs.iter().chain(&linker.helpers).cloned());
+        recipe
+            .tools
+            .extend(probe::loaded_by(&self.machine, &programs)?);
         recipe.tools = distinct(recipe.tools);
         let (files, named_inputs) = flags.files_for_link(world, family);
         recipe.files = files;
-        recipe.traits.push(("implied linker options".into(), linker.arguments.join(" ")));
+        recipe
+            .traits
+            .push(("implied linker options".into(), linker.arguments.join(" ")));
         if flags.lto() || links_by_itself {
-            recipe.traits.extend(implied_options(&self.probe(tool, language, &flags)?.0));
+            recipe
+                .traits
+                .extend(implied_options(&self.probe(tool, language, &flags)?.0));
         }
-        recipe.traits.extend(refusal.iter().map(|complaint| ("refusal".into(), complaint.clone())));
+        recipe.traits.extend(
+            refusal
+                .iter()
+                .map(|complaint| ("refusal".into(), complaint.clone())),
+        );
         recipe.libraries = Some(search(link, &identity.platform, &linker, &flags));
         recipe.jobserver = flags.lto();
         recipe.untracked = refusal.clone();
-        let has_script =
-            flags.values("-T").chain(tool_values(&flags.linker, &["T", "script"])).next().is_some();
+        let has_script = flags
+            .values("-T")
+            .chain(tool_values(&flags.linker, &["T", "script"]))
+            .next()
+            .is_some();
         if links_by_itself && !has_script {
             recipe.files.extend_from_slice(&named_inputs);
         } else if !linker.writes_depfile && refusal.is_none() {
-            recipe.untracked = Some(format!("{} cannot list the files that it reads", linker.programs[0]));
+            recipe.untracked = Some(format!(
+                "{} cannot list the files that it reads",
+                linker.programs[0]
+            ));
         }
         let mut companions = Vec::new();
         if is_emscripten {
@@ -108,14 +135,19 @@ impl Toolchain<'_> {
                 companions = emscripten::outputs(&flags, &link.output, identity.major());
             }
         }
-        let dwo_folder =
-            (flags.lto() && flags.has_prefix(&["-gsplit-dwarf"])).then(|| link.output.with_suffix("_dwo"));
+        let dwo_folder = (flags.lto() && flags.has_prefix(&["-gsplit-dwarf"]))
+            .then(|| link.output.with_suffix("_dwo"));
         let (before_libraries, after_libraries) = split_link_flags(own);
         let compile_words: Vec<_> = compiled.opened_words().collect();
         let shared_names = LinkerArguments::new(&compile_words).shared_names();
-        let is_plain =
-            |name: &&OsStr| compiled.has(&["-static"]) || shared_names.iter().any(|it| *name == &**it);
-        let after_names = compiled.values("-l").filter(is_plain).map(|name| joined("-l", name)).collect();
+        let is_plain = |name: &&OsStr| {
+            compiled.has(&["-static"]) || shared_names.iter().any(|it| *name == &**it)
+        };
+        let after_names = compiled
+            .values("-l")
+            .filter(is_plain)
+            .map(|name| joined("-l", name))
+            .collect();
         Ok(Linker {
             recipe,
             platform: identity.platform.clone(),
@@ -161,7 +193,9 @@ impl Toolchain<'_> {
             words.push("-pthread".into());
         }
         words.extend(
-            link.link_dirs.iter().map(|folder| joined("-L", operand(&below_root(world.root(), folder)))),
+            link.link_dirs
+                .iter()
+                .map(|folder| joined("-L", operand(&below_root(world.root(), folder)))),
         );
         let mut own = Flags::read(world, link.flags.clone())?;
         let scripts = Flags::read(world, self.driver_flags(tool))?.scripts();
@@ -200,12 +234,21 @@ impl Toolchain<'_> {
         };
         let mut least = [self.driver_flags(tool), self.spec.flags.clone()].concat();
         if let Some(linker) = &self.spec.linker {
-            least.extend(choice::flags(self.world(), compiler.identity.family, linker)?);
+            least.extend(choice::flags(
+                self.world(),
+                compiler.identity.family,
+                linker,
+            )?);
         }
         match ask(&Flags::read(self.world(), least)?.for_linker_probe())? {
             Ok(found) => Ok((found, Some(complaint))),
-            Err(complaint) => Err(Problem::new(format!("{} cannot link: {complaint}", tool.program))
-                .hint("install the linker, or name another with `linker` in a [toolchain] or [profile]")),
+            Err(complaint) => Err(Problem::new(format!(
+                "{} cannot link: {complaint}",
+                tool.program
+            ))
+            .hint(
+                "install the linker, or name another with `linker` in a [toolchain] or [profile]",
+            )),
         }
     }
 }
@@ -219,11 +262,18 @@ fn lto_flag(identity: &Identity) -> &'static str {
 }
 
 fn search(link: &Link, platform: &Platform, linker: &LinkerProbe, flags: &Flags) -> LibrarySearch {
-    let sysroot =
-        linker.arguments.iter().rev().find_map(|word| word.strip_prefix("--sysroot=")).unwrap_or_default();
+    let sysroot = linker
+        .arguments
+        .iter()
+        .rev()
+        .find_map(|word| word.strip_prefix("--sysroot="))
+        .unwrap_or_default();
     let folder = |value: &OsStr| {
         let bytes = value.as_bytes();
-        match bytes.strip_prefix(b"=").or_else(|| bytes.strip_prefix(b"$SYSROOT")) {
+        match bytes
+            .strip_prefix(b"=")
+            .or_else(|| bytes.strip_prefix(b"$SYSROOT"))
+        {
             Some(rest) => FilePath::new(joined(sysroot, OsStr::from_bytes(rest))),
             None => FilePath::new(value),
         }
@@ -231,16 +281,28 @@ fn search(link: &Link, platform: &Platform, linker: &LinkerProbe, flags: &Flags)
     let mut folders = linker.added_folders.clone();
     folders.extend(flags.values("-L").map(folder));
     folders.extend_from_slice(&linker.driver_folders);
-    folders.extend(tool_values(&flags.linker, &["library-path", "L"]).into_iter().map(folder));
+    folders.extend(
+        tool_values(&flags.linker, &["library-path", "L"])
+            .into_iter()
+            .map(folder),
+    );
     folders.extend_from_slice(&linker.linker_folders);
 
-    let given = flags.values("-l").chain(tool_values(&flags.linker, &["library", "l"]));
-    let listed = link.flat_libraries().into_iter().filter_map(|library| match library {
-        Library::Name(name) => Some(name.clone()),
-        _ => None,
-    });
+    let given = flags
+        .values("-l")
+        .chain(tool_values(&flags.linker, &["library", "l"]));
+    let listed = link
+        .flat_libraries()
+        .into_iter()
+        .filter_map(|library| match library {
+            Library::Name(name) => Some(name.clone()),
+            _ => None,
+        });
     let threads = flags.has(&["-pthread"]).then(|| "pthread".to_owned());
-    let names = given.map(|name| name.to_string_lossy().into_owned()).chain(listed).chain(threads);
+    let names = given
+        .map(|name| name.to_string_lossy().into_owned())
+        .chain(listed)
+        .chain(threads);
     let switches_back = flags.linker.iter().any(|word| word == "-Bdynamic");
     LibrarySearch {
         folders: distinct(folders),

@@ -51,7 +51,10 @@ impl CompilerProbe {
 
     /// The root of the target's headers and libraries, if it is not this machine's.
     pub(crate) fn sysroot(&self) -> Option<FilePath> {
-        let pair = self.front_end.windows(2).rfind(|pair| pair[0] == "-isysroot")?;
+        let pair = self
+            .front_end
+            .windows(2)
+            .rfind(|pair| pair[0] == "-isysroot")?;
         Some(pair[1].as_str().into())
     }
 }
@@ -62,33 +65,54 @@ pub(crate) fn compiler(
     language: Language,
     flags: &[OsString],
 ) -> Result<Arc<ProbeResult<CompilerProbe>>, Problem> {
-    let tool = &Tool { flags: Vec::new(), ..tool.clone() };
-    machine.ask("compiler", (tool, language, flags, processor(machine.world, flags)), |world| {
-        let driver = Driver { world, tool, flags };
-        world.depend(&tool.program);
-        driver.depend_on_flags()?;
-        let input = ["-x", language.driver_name(), "/dev/null"];
-        let preprocessed = driver.run(&[&["-E", "-dM", "-v"], &input[..]].concat(), &[])?;
-        let markers = ["-iquote", "-I", "-isystem", "-idirafter"].map(|option| [option, MARKER]).concat();
-        let planned =
-            driver.run(&[&["-###", "-c", "-o", "/dev/null"], &markers[..], &input].concat(), &[])?;
-        let outcome = match [&preprocessed, &planned].into_iter().find(|printed| !printed.succeeded) {
-            Some(failed) => Err(refusal(failed)?),
-            None => interpret(&driver, &preprocessed, &planned).map(Arc::new),
-        };
-        match outcome {
-            // With no flags, the installation must be at fault. It may be repaired at any time, so this is an error and
-            // is not cached.
-            Err(complaint) if flags.is_empty() => Err(unusable(tool, language, &complaint)),
-            outcome => Ok(outcome),
-        }
-    })
+    let tool = &Tool {
+        flags: Vec::new(),
+        ..tool.clone()
+    };
+    machine.ask(
+        "compiler",
+        (tool, language, flags, processor(machine.world, flags)),
+        |world| {
+            let driver = Driver { world, tool, flags };
+            world.depend(&tool.program);
+            driver.depend_on_flags()?;
+            let input = ["-x", language.driver_name(), "/dev/null"];
+            let preprocessed = driver.run(&[&["-E", "-dM", "-v"], &input[..]].concat(), &[])?;
+            let markers = ["-iquote", "-I", "-isystem", "-idirafter"]
+                .map(|option| [option, MARKER])
+                .concat();
+            let planned = driver.run(
+                &[&["-###", "-c", "-o", "/dev/null"], &markers[..], &input].concat(),
+                &[],
+            )?;
+            let outcome = match [&preprocessed, &planned]
+                .into_iter()
+                .find(|printed| !printed.succeeded)
+            {
+                Some(failed) => Err(refusal(failed)?),
+                None => interpret(&driver, &preprocessed, &planned).map(Arc::new),
+            };
+            match outcome {
+                // With no flags, the installation must be at fault. It may be repaired at any time, so this is an error and
+                // is not cached.
+                Err(complaint) if flags.is_empty() => Err(unusable(tool, language, &complaint)),
+                outcome => Ok(outcome),
+            }
+        },
+    )
 }
 
 pub(crate) fn unusable(tool: &Tool, language: Language, complaint: &str) -> Problem {
-    let label = if language == Language::Cxx { "C++" } else { "C" };
-    Problem::new(format!("{} does not work as a {label} compiler: {complaint}", tool.program))
-        .hint("forge works with gcc and clang, and with scripts that pass their arguments on to one")
+    let label = if language == Language::Cxx {
+        "C++"
+    } else {
+        "C"
+    };
+    Problem::new(format!(
+        "{} does not work as a {label} compiler: {complaint}",
+        tool.program
+    ))
+    .hint("forge works with gcc and clang, and with scripts that pass their arguments on to one")
 }
 
 fn interpret(
@@ -97,14 +121,23 @@ fn interpret(
     planned: &ToolOutput,
 ) -> Result<CompilerProbe, String> {
     let Driver { world, tool, .. } = *driver;
-    let identity = identify(preprocessed).ok_or("it defines the macros of neither gcc nor clang")?;
+    let identity =
+        identify(preprocessed).ok_or("it defines the macros of neither gcc nor clang")?;
     let mut commands = commands(planned);
-    let front =
-        commands.iter().position(|words| is_front_end(words)).ok_or("it does not say what it runs")?;
+    let front = commands
+        .iter()
+        .position(|words| is_front_end(words))
+        .ok_or("it does not say what it runs")?;
     let mut front_end = commands.remove(front);
-    let intermediate = front_end.iter().skip_while(|word| *word != "-o").nth(1).cloned();
-    let mut assembler =
-        commands.into_iter().nth(front).filter(|words| words.get(1).is_none_or(|w| w != "-cc1as"));
+    let intermediate = front_end
+        .iter()
+        .skip_while(|word| *word != "-o")
+        .nth(1)
+        .cloned();
+    let mut assembler = commands
+        .into_iter()
+        .nth(front)
+        .filter(|words| words.get(1).is_none_or(|w| w != "-cc1as"));
 
     let prefixes = helper_prefixes(driver, planned);
     let mut programs = Vec::new();
@@ -113,7 +146,11 @@ fn interpret(
         // The driver has said which program it chose. The search runs anyway, so that the answer depends on the places
         // that are searched.
         let searched = find_helper(world, &prefixes, crate::tool::file_name(&name));
-        let found = if name.contains('/') { find_program(world, &name) } else { searched };
+        let found = if name.contains('/') {
+            find_program(world, &name)
+        } else {
+            searched
+        };
         programs.push(found.ok_or_else(|| format!("it cannot find `{name}`"))?);
         words.retain(|word| Some(word) != intermediate.as_ref() && !varies(word));
     }
@@ -125,9 +162,15 @@ fn interpret(
     let mut driver_chain: Vec<_> = tool.wrapper.iter().cloned().collect();
     let mut wrapped = behind_script(world, &tool.program);
     // A wrapper that has the compiler's name may seem to be the compiler that it runs.
-    if real_path(world, &real) != real_path(world, &tool.program) || wrapped.has_cache || wrapped.is_script {
+    if real_path(world, &real) != real_path(world, &tool.program)
+        || wrapped.has_cache
+        || wrapped.is_script
+    {
         wrapped = with_compiled_names(world, &tool.program, wrapped);
-        let named = tool.lead.iter().filter_map(|word| find_program(world, word));
+        let named = tool
+            .lead
+            .iter()
+            .filter_map(|word| find_program(world, word));
         for word in named.chain(behind_cache_link(world, &tool.program)) {
             wrapped.absorb(behind_script(world, &word));
             wrapped.files.push(word);
@@ -141,11 +184,17 @@ fn interpret(
     let mut configuration = configuration::files_read(world, planned);
     configuration.extend(plugins(&front_end));
     // An assembler's wrapper may print a file of flags, which is not a program that could be asked anything.
-    let (executed, read): (Vec<_>, Vec<_>) = wrapped.files.drain(..).partition(|file| world.is_program(file));
+    let (executed, read): (Vec<_>, Vec<_>) = wrapped
+        .files
+        .drain(..)
+        .partition(|file| world.is_program(file));
     programs.extend(executed);
     configuration.extend(read);
     configuration::depend_on_absent(world, identity.family, &programs[0], preprocessed);
-    let banner = planned.err.lines().find(|line| line.contains(" version ") && !line.starts_with(' '));
+    let banner = planned
+        .err
+        .lines()
+        .find(|line| line.contains(" version ") && !line.starts_with(' '));
     let mut probe = CompilerProbe {
         identity,
         banner: banner.unwrap_or_default().trim().to_owned(),
@@ -160,7 +209,11 @@ fn interpret(
     };
     if probe.identity.platform.is_emscripten() {
         let started = [std::slice::from_ref(&tool.program), &probe.driver_chain].concat();
-        probe.configuration.extend(configuration::of_emscripten(world, &started, probe.sysroot()));
+        probe.configuration.extend(configuration::of_emscripten(
+            world,
+            &started,
+            probe.sysroot(),
+        ));
     }
     depend_on_probe_inputs(world, &probe);
     Ok(probe)
@@ -168,7 +221,12 @@ fn interpret(
 
 /// Makes the current probe depend on every file and variable that decides what this driver does.
 pub(super) fn depend_on_probe_inputs(world: &dyn World, probe: &CompilerProbe) {
-    for file in probe.driver_chain.iter().chain(&probe.programs).chain(&probe.configuration) {
+    for file in probe
+        .driver_chain
+        .iter()
+        .chain(&probe.programs)
+        .chain(&probe.configuration)
+    {
         world.depend(file);
     }
     for name in environment::special_variables(probe) {
@@ -185,11 +243,18 @@ pub(super) fn depend_on_probe_inputs(world: &dyn World, probe: &CompilerProbe) {
 
 /// The plugins that a wrapper or a specs file has the compiler load.
 fn plugins(front_end: &[String]) -> impl Iterator<Item = FilePath> {
-    let loaded = front_end.windows(2).filter(|pair| pair[0] == "-load").map(|pair| pair[1].as_str());
-    let named = front_end
-        .iter()
-        .filter_map(|word| word.strip_prefix("-fplugin=").or(word.strip_prefix("-fpass-plugin=")));
-    loaded.chain(named).filter(|path| path.contains('/')).map(FilePath::from)
+    let loaded = front_end
+        .windows(2)
+        .filter(|pair| pair[0] == "-load")
+        .map(|pair| pair[1].as_str());
+    let named = front_end.iter().filter_map(|word| {
+        word.strip_prefix("-fplugin=")
+            .or(word.strip_prefix("-fpass-plugin="))
+    });
+    loaded
+        .chain(named)
+        .filter(|path| path.contains('/'))
+        .map(FilePath::from)
 }
 
 fn is_front_end(words: &[String]) -> bool {
@@ -211,9 +276,16 @@ fn varies(word: &str) -> bool {
 /// Where the driver looks for its helpers before it tries `PATH`.
 pub(super) fn helper_prefixes(driver: &Driver<'_>, printed: &ToolOutput) -> Vec<OsString> {
     let flags = Flag::group(driver.flags.to_vec());
-    let given = flags.iter().filter_map(|flag| flag.value("-B")).map(ToOwned::to_owned);
-    let lists =
-        [driver.world.env("COMPILER_PATH"), fields(&printed.err, "COMPILER_PATH=").next().map(Into::into)];
+    let given = flags
+        .iter()
+        .filter_map(|flag| flag.value("-B"))
+        .map(ToOwned::to_owned);
+    let lists = [
+        driver.world.env("COMPILER_PATH"),
+        fields(&printed.err, "COMPILER_PATH=")
+            .next()
+            .map(Into::into),
+    ];
     let listed = lists
         .iter()
         .flatten()
@@ -223,41 +295,80 @@ pub(super) fn helper_prefixes(driver: &Driver<'_>, printed: &ToolOutput) -> Vec<
 }
 
 fn identify(printed: &ToolOutput) -> Option<Identity> {
-    let macros: HashMap<_, _> =
-        fields(&printed.out, "#define ").filter_map(|line| line.split_once(' ')).collect();
+    let macros: HashMap<_, _> = fields(&printed.out, "#define ")
+        .filter_map(|line| line.split_once(' '))
+        .collect();
     let has = |name: &str| macros.contains_key(name);
     let (family, numbers) = match has("__clang__") {
-        true => (Family::Clang, ["__clang_major__", "__clang_minor__", "__clang_patchlevel__"]),
-        false => (Family::Gcc, ["__GNUC__", "__GNUC_MINOR__", "__GNUC_PATCHLEVEL__"]),
+        true => (
+            Family::Clang,
+            ["__clang_major__", "__clang_minor__", "__clang_patchlevel__"],
+        ),
+        false => (
+            Family::Gcc,
+            ["__GNUC__", "__GNUC_MINOR__", "__GNUC_PATCHLEVEL__"],
+        ),
     };
-    let version = numbers.iter().map(|name| macros.get(name).copied()).collect::<Option<Vec<_>>>()?.join(".");
+    let version = numbers
+        .iter()
+        .map(|name| macros.get(name).copied())
+        .collect::<Option<Vec<_>>>()?
+        .join(".");
     let triple = fields(&printed.err, "Target: ").next()?.trim().to_owned();
-    let systems =
-        [("_WIN32", Os::Windows), ("__APPLE__", Os::Macos), ("__linux__", Os::Linux), ("__unix__", Os::Unix)];
-    let os = systems.into_iter().find(|(name, _)| has(name)).map_or(Os::None, |(_, os)| os);
+    let systems = [
+        ("_WIN32", Os::Windows),
+        ("__APPLE__", Os::Macos),
+        ("__linux__", Os::Linux),
+        ("__unix__", Os::Unix),
+    ];
+    let os = systems
+        .into_iter()
+        .find(|(name, _)| has(name))
+        .map_or(Os::None, |(_, os)| os);
     // gcc names its default target even under -m32, so the macros come first.
-    let machines =
-        [("__x86_64__", "x86_64"), ("__i386__", "x86"), ("__aarch64__", "aarch64"), ("__arm__", "arm")];
+    let machines = [
+        ("__x86_64__", "x86_64"),
+        ("__i386__", "x86"),
+        ("__aarch64__", "aarch64"),
+        ("__arm__", "arm"),
+    ];
     let arch = machines
         .into_iter()
         .find(|(name, _)| has(name))
         .map(|(_, arch)| arch)
         .or(triple.split('-').next())?;
-    Some(Identity { family, version, platform: Platform { os, arch: arch.to_owned(), triple } })
+    Some(Identity {
+        family,
+        version,
+        platform: Platform {
+            os,
+            arch: arch.to_owned(),
+            triple,
+        },
+    })
 }
 
 /// The folders that `-v` lists, less those that are there only because of an option.
 fn built_in(world: &dyn World, text: &str, front_end: &[String]) -> Vec<FilePath> {
-    let quoted = |prefix| fields(text, prefix).map(|rest| FilePath::from(rest.trim_end_matches('"')));
+    let quoted =
+        |prefix| fields(text, prefix).map(|rest| FilePath::from(rest.trim_end_matches('"')));
     let missing: Vec<_> = quoted("ignoring nonexistent directory \"").collect();
     missing.iter().for_each(|folder| _ = world.kind(folder));
     let repeated: Vec<_> = quoted("ignoring duplicate directory \"").collect();
-    let listed = text.lines().skip_while(|line| !line.starts_with("#include <...>")).skip(1);
+    let listed = text
+        .lines()
+        .skip_while(|line| !line.starts_with("#include <...>"))
+        .skip(1);
     let listed = listed.map_while(|line| line.strip_prefix(' '));
     let listed = listed.map(|line| FilePath::from(line.trim_end_matches(" (framework directory)")));
     let flags = Flag::group(front_end.iter().map(Into::into));
-    let options = flags.iter().filter(|flag| flag.has_option(&["-I", "-iquote", "-isystem", "-idirafter"]));
-    let given: Vec<_> = options.filter_map(Flag::option).map(|(_, folder)| FilePath::new(folder)).collect();
+    let options = flags
+        .iter()
+        .filter(|flag| flag.has_option(&["-I", "-iquote", "-isystem", "-idirafter"]));
+    let given: Vec<_> = options
+        .filter_map(Flag::option)
+        .map(|(_, folder)| FilePath::new(folder))
+        .collect();
     distinct(
         missing
             .into_iter()

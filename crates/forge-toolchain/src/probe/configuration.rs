@@ -12,7 +12,9 @@ const MAX_FILES: usize = 64;
 
 /// The specs and configuration files that the driver says it read, and those that they include.
 pub(super) fn files_read(world: &dyn World, printed: &ToolOutput) -> Vec<FilePath> {
-    let mut files: Vec<FilePath> = fields(&printed.err, "Reading specs from ").map(FilePath::from).collect();
+    let mut files: Vec<FilePath> = fields(&printed.err, "Reading specs from ")
+        .map(FilePath::from)
+        .collect();
     for specs in &files {
         let text = world.read(specs).unwrap_or_default();
         for call in String::from_utf8_lossy(&text).split("%:getenv(").skip(1) {
@@ -37,13 +39,20 @@ fn included_by(world: &dyn World, file: &FilePath, printed: &ToolOutput) -> Vec<
     let home = file.folder().unwrap_or_default();
     let text = String::from_utf8_lossy(&world.read(file).unwrap_or_default()).into_owned();
     let mut places = Vec::new();
-    for line in text.lines().filter(|line| !line.trim_start().starts_with('#')) {
+    for line in text
+        .lines()
+        .filter(|line| !line.trim_start().starts_with('#'))
+    {
         for word in shlex::split(line).unwrap_or_default() {
             let word = word.replace("<CFGDIR>", &format!("{home}/"));
             if let Some(name) = word.strip_prefix('@') {
                 places.push(home.join(name));
             } else if let Some(name) = word.strip_prefix("--config=") {
-                places.extend(clang_folders(printed).chain([home.clone()]).map(|folder| folder.join(name)));
+                places.extend(
+                    clang_folders(printed)
+                        .chain([home.clone()])
+                        .map(|folder| folder.join(name)),
+                );
             }
         }
     }
@@ -52,9 +61,15 @@ fn included_by(world: &dyn World, file: &FilePath, printed: &ToolOutput) -> Vec<
 
 /// The folders in which clang says that it looks for configuration files.
 fn clang_folders(printed: &ToolOutput) -> impl Iterator<Item = FilePath> {
-    let labels =
-        ["User configuration file directory: ", "System configuration file directory: ", "InstalledDir: "];
-    labels.into_iter().flat_map(|label| fields(&printed.err, label)).map(FilePath::from)
+    let labels = [
+        "User configuration file directory: ",
+        "System configuration file directory: ",
+        "InstalledDir: ",
+    ];
+    labels
+        .into_iter()
+        .flat_map(|label| fields(&printed.err, label))
+        .map(FilePath::from)
 }
 
 /// Makes the probe depend on the places where a new file would change the driver's choices. `printed` is the driver's
@@ -68,7 +83,9 @@ pub(super) fn depend_on_absent(
     let home = front_end.folder().unwrap_or_default();
     if family == Family::Gcc {
         // Its own library folder is the first in the list, unless `-B` adds others before it.
-        let listed = fields(&printed.err, "LIBRARY_PATH=").next().unwrap_or_default();
+        let listed = fields(&printed.err, "LIBRARY_PATH=")
+            .next()
+            .unwrap_or_default();
         for folder in path_list(listed.as_ref()).take(1).chain([home]) {
             world.kind(&folder.join("specs"));
         }
@@ -93,7 +110,9 @@ pub(super) fn of_emscripten(
     programs: &[FilePath],
     sysroot: Option<FilePath>,
 ) -> Vec<FilePath> {
-    let beside_programs = programs.iter().filter_map(|program| real_path(world, program).folder());
+    let beside_programs = programs
+        .iter()
+        .filter_map(|program| real_path(world, program).folder());
     let above_cache = sysroot.and_then(|sysroot| sysroot.folder()?.folder());
     let mut homes = beside_programs.chain(above_cache);
     let Some(home) = homes.find(|home| world.kind(&home.join("emcc.py")) == FileKind::File) else {
@@ -103,9 +122,20 @@ pub(super) fn of_emscripten(
     // The SDK keeps the settings two folders above the driver.
     let usual = [home.join(".emscripten"), home.join("../../.emscripten")];
     let personal =
-        std::iter::once_with(|| Some(FilePath::new(world.env("HOME")?).join(".emscripten"))).flatten();
-    let settings =
-        world.env("EM_CONFIG").map(FilePath::new).into_iter().chain(usual).chain(personal).find(is_file);
-    let own = ["emcc.py", "emscripten-version.txt", "emscripten-revision.txt"].map(|name| home.join(name));
+        std::iter::once_with(|| Some(FilePath::new(world.env("HOME")?).join(".emscripten")))
+            .flatten();
+    let settings = world
+        .env("EM_CONFIG")
+        .map(FilePath::new)
+        .into_iter()
+        .chain(usual)
+        .chain(personal)
+        .find(is_file);
+    let own = [
+        "emcc.py",
+        "emscripten-version.txt",
+        "emscripten-revision.txt",
+    ]
+    .map(|name| home.join(name));
     own.into_iter().filter(is_file).chain(settings).collect()
 }

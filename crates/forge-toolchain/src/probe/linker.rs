@@ -9,7 +9,9 @@ use serde::{Deserialize, Serialize};
 use super::compiler::{CompilerProbe, depend_on_probe_inputs, helper_prefixes};
 use super::programs::find_helper;
 use super::scripts::{WrapperInfo, behind_script};
-use super::{Driver, ProbeResult, commands, configuration, fields, processor, refusal, self_linking};
+use super::{
+    Driver, ProbeResult, commands, configuration, fields, processor, refusal, self_linking,
+};
 use crate::flags::{Flags, tool_values};
 use crate::lookup::{distinct, find_program, joined, path_list};
 use crate::machine::{Machine, ToolOutput, run};
@@ -43,7 +45,10 @@ pub(crate) fn linker(
     compiler: &CompilerProbe,
     flags: &[OsString],
 ) -> Result<Arc<ProbeResult<LinkerProbe>>, Problem> {
-    let tool = &Tool { flags: Vec::new(), ..tool.clone() };
+    let tool = &Tool {
+        flags: Vec::new(),
+        ..tool.clone()
+    };
     let identity = &compiler.identity;
     // The compiler's configuration is part of the key, so that a new configuration file makes this probe run again.
     let about = (
@@ -66,8 +71,15 @@ pub(crate) fn linker(
         let planned = driver.run(&["-###", "/dev/null", "-o", "/dev/null"], &[])?;
         let prefixes = helper_prefixes(&driver, &planned);
         // The linker is looked up whatever the driver says, so that the probe runs again once this linker is installed.
-        let wanted = given.last_after("--ld-path=").or(given.last_after("-fuse-ld=")).unwrap_or_default();
-        let name = if wanted.is_empty() { "ld".into() } else { format!("ld.{}", file_name(wanted)) };
+        let wanted = given
+            .last_after("--ld-path=")
+            .or(given.last_after("-fuse-ld="))
+            .unwrap_or_default();
+        let name = if wanted.is_empty() {
+            "ld".into()
+        } else {
+            format!("ld.{}", file_name(wanted))
+        };
         find_helper(world, &prefixes, &name);
         if !wanted.is_empty() {
             find_program(world, wanted);
@@ -86,10 +98,22 @@ pub(crate) fn linker(
             Ok(linker) => linker,
             Err(name) => return Ok(Err(format!("the linker `{name}` was not found"))),
         };
-        let mut found = describe(&driver, identity, &planned, [first.as_str().into(), linker], line)?;
+        let mut found = describe(
+            &driver,
+            identity,
+            &planned,
+            [first.as_str().into(), linker],
+            line,
+        )?;
         if found.writes_depfile && !compiler.driver_chain.is_empty() {
             // A wrapper may know fewer options than the linker that it names.
-            let args = ["-###", "/dev/null", "-o", "/dev/null", "-Wl,--dependency-file=/dev/null"];
+            let args = [
+                "-###",
+                "/dev/null",
+                "-o",
+                "/dev/null",
+                "-Wl,--dependency-file=/dev/null",
+            ];
             found.writes_depfile = driver.run(&args, &[])?.succeeded;
         }
         Ok(Ok(Arc::new(found)))
@@ -104,17 +128,28 @@ fn behind_collect2(
     line: &[String],
 ) -> Result<Result<FilePath, String>, Problem> {
     let world = driver.world;
-    let flavour = line.iter().rev().find_map(|word| word.strip_prefix("-fuse-ld="));
+    let flavour = line
+        .iter()
+        .rev()
+        .find_map(|word| word.strip_prefix("-fuse-ld="));
     let name = flavour.map_or("ld".into(), |flavour| format!("ld.{flavour}"));
     let in_prefixes = |name: &str| {
-        prefixes.iter().map(|prefix| FilePath::new(prefix).join(name)).find(|path| world.is_program(path))
+        prefixes
+            .iter()
+            .map(|prefix| FilePath::new(prefix).join(name))
+            .find(|path| world.is_program(path))
     };
     let overriding = in_prefixes("real-ld").or_else(|| in_prefixes("collect-ld"));
     let configured = helper(driver, &name)?.filter(|path| path.is_absolute());
     // The triple decides whether the compiler is native, since `gcc -m32` is not a cross compiler.
     let triple = &identity.platform.triple;
-    let native = triple.starts_with(std::env::consts::ARCH) && triple.contains(std::env::consts::OS);
-    let on_path = if native { name.clone() } else { format!("{triple}-{name}") };
+    let native =
+        triple.starts_with(std::env::consts::ARCH) && triple.contains(std::env::consts::OS);
+    let on_path = if native {
+        name.clone()
+    } else {
+        format!("{triple}-{name}")
+    };
     Ok(overriding
         .or(configured)
         .or_else(|| in_prefixes(&name))
@@ -141,27 +176,49 @@ fn describe(
     helpers.extend(Some(started).filter(|started| file_name(started) == "collect2"));
     let mut programs = vec![linker.clone()];
     let mut wrapped = behind_script(world, &linker);
-    let (executed, read): (Vec<_>, Vec<_>) = wrapped.files.drain(..).partition(|file| world.is_program(file));
+    let (executed, read): (Vec<_>, Vec<_>) = wrapped
+        .files
+        .drain(..)
+        .partition(|file| world.is_program(file));
     programs.extend(executed);
     helpers.extend(read);
     if identity.family == Family::Clang || arguments.iter().any(|word| word.starts_with("-flto")) {
-        helpers.extend(tool_values(&words, &["plugin"]).into_iter().map(FilePath::new));
+        helpers.extend(
+            tool_values(&words, &["plugin"])
+                .into_iter()
+                .map(FilePath::new),
+        );
         helpers.extend(fields(&planned.err, "COLLECT_LTO_WRAPPER=").map(FilePath::from));
-        for name in ["lto1", "as"].into_iter().filter(|_| identity.family == Family::Gcc) {
+        for name in ["lto1", "as"]
+            .into_iter()
+            .filter(|_| identity.family == Family::Gcc)
+        {
             programs.extend(helper(driver, name)?.and_then(|path| find_program(world, path)));
         }
     }
-    programs.iter().chain(&helpers).for_each(|file| world.depend(file));
+    programs
+        .iter()
+        .chain(&helpers)
+        .for_each(|file| world.depend(file));
 
-    let emulation = arguments.iter().skip_while(|word| *word != "-m").take(2).map(String::as_str);
+    let emulation = arguments
+        .iter()
+        .skip_while(|word| *word != "-m")
+        .take(2)
+        .map(String::as_str);
     let help = run(world, &linker, emulation.clone().chain(["--help"]), &[])?.out;
     let sysroot = tool_values(&words, &["sysroot"]).pop().unwrap_or_default();
     let linker_folders = match () {
         () if help.contains("supported emulations") && help.contains("--default-script") => {
-            search_dirs(&run(world, &linker, emulation.chain(["--verbose"]), &[])?.out, sysroot)
+            search_dirs(
+                &run(world, &linker, emulation.chain(["--verbose"]), &[])?.out,
+                sysroot,
+            )
         }
         () if help.contains("supported emulations") && !help.contains("mold") => {
-            ["/lib", "/usr/lib"].map(|folder| FilePath::new(joined(sysroot, folder))).into()
+            ["/lib", "/usr/lib"]
+                .map(|folder| FilePath::new(joined(sysroot, folder)))
+                .into()
         }
         () => Vec::new(),
     };
@@ -171,10 +228,17 @@ fn describe(
         programs,
         helpers,
         writes_depfile: help.contains("--dependency-file"),
-        added_folders: passed.filter(|folder| !driver_folders.contains(folder)).collect(),
+        added_folders: passed
+            .filter(|folder| !driver_folders.contains(folder))
+            .collect(),
         driver_folders,
         linker_folders,
-        names: distinct(arguments.iter().filter_map(|word| word.strip_prefix("-l")).map(Into::into)),
+        names: distinct(
+            arguments
+                .iter()
+                .filter_map(|word| word.strip_prefix("-l"))
+                .map(Into::into),
+        ),
         arguments,
         wrapped,
     })
@@ -182,18 +246,34 @@ fn describe(
 
 fn driver_folders(driver: &Driver<'_>, family: Family) -> Result<Vec<FilePath>, Problem> {
     let variable = environment::folder_list(driver.world, "LIBRARY_PATH");
-    let printed = driver.run(&["-print-search-dirs"], &[("LIBRARY_PATH", variable.as_deref())])?;
-    let list = fields(&printed.out, "libraries: =").next().unwrap_or_default();
-    let unlisted = variable.filter(|_| family == Family::Clang).unwrap_or_default();
-    Ok(distinct(path_list(list.as_ref()).chain(path_list(&unlisted))))
+    let printed = driver.run(
+        &["-print-search-dirs"],
+        &[("LIBRARY_PATH", variable.as_deref())],
+    )?;
+    let list = fields(&printed.out, "libraries: =")
+        .next()
+        .unwrap_or_default();
+    let unlisted = variable
+        .filter(|_| family == Family::Clang)
+        .unwrap_or_default();
+    Ok(distinct(
+        path_list(list.as_ref()).chain(path_list(&unlisted)),
+    ))
 }
 
 /// The folders in GNU ld's built-in script.
 fn search_dirs(script: &str, sysroot: &OsStr) -> Vec<FilePath> {
-    let folders = script.split("SEARCH_DIR(\"").skip(1).filter_map(|rest| rest.split('"').next());
+    let folders = script
+        .split("SEARCH_DIR(\"")
+        .skip(1)
+        .filter_map(|rest| rest.split('"').next());
     folders
         .map(|folder| {
-            FilePath::new(folder.strip_prefix('=').map_or(folder.into(), |rest| joined(sysroot, rest)))
+            FilePath::new(
+                folder
+                    .strip_prefix('=')
+                    .map_or(folder.into(), |rest| joined(sysroot, rest)),
+            )
         })
         .collect()
 }

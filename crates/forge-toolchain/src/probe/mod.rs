@@ -41,8 +41,16 @@ pub(crate) fn default_compiler(machine: &Machine<'_>) -> Result<Arc<FilePath>, P
         ];
         let overridden = overrides.iter().any(|name| world.env(name).is_some());
         let mut build = cc::Build::new();
-        build.host(&host).target(&host).opt_level(0).debug(false).cargo_metadata(false).cargo_warnings(false);
-        let found = (!overridden).then(|| build.cargo_output(false).try_get_compiler().ok()).flatten();
+        build
+            .host(&host)
+            .target(&host)
+            .opt_level(0)
+            .debug(false)
+            .cargo_metadata(false)
+            .cargo_warnings(false);
+        let found = (!overridden)
+            .then(|| build.cargo_output(false).try_get_compiler().ok())
+            .flatten();
         Ok(found.map_or_else(|| "cc".into(), |tool| FilePath::new(tool.path())))
     })
 }
@@ -57,7 +65,11 @@ struct Driver<'a> {
 impl Driver<'_> {
     fn run(&self, args: &[&str], env: &[(&str, Option<&OsStr>)]) -> Result<ToolOutput, Problem> {
         let (program, lead) = self.tool.command();
-        let args = lead.iter().chain(self.flags).map(OsString::as_os_str).chain(args.iter().map(OsStr::new));
+        let args = lead
+            .iter()
+            .chain(self.flags)
+            .map(OsString::as_os_str)
+            .chain(args.iter().map(OsStr::new));
         run(self.world, program, args, env)
     }
 
@@ -66,10 +78,14 @@ impl Driver<'_> {
     fn depend_on_flags(&self) -> Result<(), Problem> {
         let flags = crate::flags::Flags::read(self.world, self.flags.to_vec())?;
         for name in ["-specs", "--specs", "--config"] {
-            flags.values(name).for_each(|file| self.world.depend(&FilePath::new(file)));
+            flags
+                .values(name)
+                .for_each(|file| self.world.depend(&FilePath::new(file)));
         }
         for name in ["--sysroot", "-isysroot", "-B"] {
-            flags.values(name).for_each(|folder| _ = self.world.kind(&FilePath::new(folder)));
+            flags
+                .values(name)
+                .for_each(|folder| _ = self.world.kind(&FilePath::new(folder)));
         }
         // gcc uses these if they exist.
         for folder in flags.values("-B").map(FilePath::new) {
@@ -82,24 +98,35 @@ impl Driver<'_> {
 
 /// What `-march=native` and its like depend on, for the key of a probe with `flags`.
 fn processor(world: &dyn World, flags: &[OsString]) -> Option<String> {
-    flags.iter().any(|flag| flag.to_string_lossy().contains("=native")).then(|| world.cpu())
+    flags
+        .iter()
+        .any(|flag| flag.to_string_lossy().contains("=native"))
+        .then(|| world.cpu())
 }
 
 /// The commands that a driver printed for `-###`, each as its words.
 fn commands(printed: &ToolOutput) -> Vec<Vec<String>> {
-    let lines = printed.err.lines().filter(|line| line.starts_with(' ') && !line.starts_with(" ("));
-    lines.filter_map(shlex::split).filter(|words| !words.is_empty()).collect()
+    let lines = printed
+        .err
+        .lines()
+        .filter(|line| line.starts_with(' ') && !line.starts_with(" ("));
+    lines
+        .filter_map(shlex::split)
+        .filter(|words| !words.is_empty())
+        .collect()
 }
 
 /// What follows `prefix` on each line that starts with it.
 fn fields<'a>(text: &'a str, prefix: &'a str) -> impl Iterator<Item = &'a str> {
-    text.lines().filter_map(move |line| line.strip_prefix(prefix))
+    text.lines()
+        .filter_map(move |line| line.strip_prefix(prefix))
 }
 
 /// Returns the error message of a driver that failed. A full or missing temporary folder gives an `Err` instead, since
 /// the message would be cached as the driver's answer to these flags.
 fn refusal(printed: &ToolOutput) -> Result<String, Problem> {
-    let tried = tempfile::tempfile().and_then(|mut file| std::io::Write::write_all(&mut file, &[0; 1 << 16]));
+    let tried = tempfile::tempfile()
+        .and_then(|mut file| std::io::Write::write_all(&mut file, &[0; 1 << 16]));
     tried.map(|()| complaint(printed)).map_err(|error| {
         let folder = FilePath::new(std::env::temp_dir());
         Problem::io("write to the temporary folder", &folder, &error)
@@ -110,6 +137,8 @@ fn refusal(printed: &ToolOutput) -> Result<String, Problem> {
 /// The line in which a tool says what is wrong.
 fn complaint(printed: &ToolOutput) -> String {
     let lines = || printed.err.lines().chain(printed.out.lines());
-    let line = lines().find(|line| line.contains("error")).or_else(|| printed.err.lines().last());
+    let line = lines()
+        .find(|line| line.contains("error"))
+        .or_else(|| printed.err.lines().last());
     line.unwrap_or("it printed no message").trim().to_owned()
 }

@@ -19,11 +19,15 @@ const IGNORED: &[&str] = &[
 ];
 
 /// The shared libraries that `programs` load, in a fixed order.
-pub(crate) fn loaded_by(machine: &Machine<'_>, programs: &[FilePath]) -> Result<Vec<FilePath>, Problem> {
+pub(crate) fn loaded_by(
+    machine: &Machine<'_>,
+    programs: &[FilePath],
+) -> Result<Vec<FilePath>, Problem> {
     let mut libraries = Vec::new();
     for program in programs {
-        libraries
-            .extend_from_slice(&machine.ask("loaded libraries", program, |world| trace(world, program))?);
+        libraries.extend_from_slice(
+            &machine.ask("loaded libraries", program, |world| trace(world, program))?,
+        );
     }
     Ok(distinct(libraries))
 }
@@ -31,15 +35,26 @@ pub(crate) fn loaded_by(machine: &Machine<'_>, programs: &[FilePath]) -> Result<
 /// Lists the libraries that `program` loads. With `LD_TRACE_LOADED_OBJECTS` the loader prints them and stops. A static
 /// program does start, but only prints its version.
 fn trace(world: &dyn World, program: &FilePath) -> Result<Vec<FilePath>, Problem> {
-    let env = [("LD_TRACE_LOADED_OBJECTS", Some(OsStr::new("1"))), ("LD_PRELOAD", None)];
+    let env = [
+        ("LD_TRACE_LOADED_OBJECTS", Some(OsStr::new("1"))),
+        ("LD_PRELOAD", None),
+    ];
     let printed = run(world, program, ["--version"], &env)?;
     let preferred: Vec<_> = path_list(&world.env("LD_LIBRARY_PATH").unwrap_or_default()).collect();
     let mut libraries = Vec::new();
-    for (name, rest) in printed.out.lines().filter_map(|line| line.trim_start().split_once(" => ")) {
-        let Some((path, _address)) = rest.rsplit_once(" (0x") else { continue };
+    for (name, rest) in printed
+        .out
+        .lines()
+        .filter_map(|line| line.trim_start().split_once(" => "))
+    {
+        let Some((path, _address)) = rest.rsplit_once(" (0x") else {
+            continue;
+        };
         let stem = name.split(".so").next().unwrap_or(name);
         if !IGNORED.contains(&stem) && !name.contains('/') {
-            preferred.iter().for_each(|folder| _ = world.kind(&folder.join(name)));
+            preferred
+                .iter()
+                .for_each(|folder| _ = world.kind(&folder.join(name)));
             libraries.push(FilePath::from(path));
         }
     }
@@ -50,30 +65,59 @@ fn trace(world: &dyn World, program: &FilePath) -> Result<Vec<FilePath>, Problem
 /// Finds out whether a launcher runs a compiler cache. Nothing else about a launcher is in a key.
 pub(crate) fn launcher(machine: &Machine<'_>, tool: &Tool) -> Result<Arc<WrapperInfo>, Problem> {
     machine.ask("launcher", tool, |world| {
-        let later = tool.lead.iter().chain(&tool.flags).filter_map(|word| find_program(world, word));
-        let mut programs = tool.wrapper.iter().cloned().chain([tool.program.clone()]).chain(later);
+        let later = tool
+            .lead
+            .iter()
+            .chain(&tool.flags)
+            .filter_map(|word| find_program(world, word));
+        let mut programs = tool
+            .wrapper
+            .iter()
+            .cloned()
+            .chain([tool.program.clone()])
+            .chain(later);
         let has_cache = programs.any(|program| behind_script(world, &program).has_cache);
-        Ok(WrapperInfo { has_cache, ..WrapperInfo::default() })
+        Ok(WrapperInfo {
+            has_cache,
+            ..WrapperInfo::default()
+        })
     })
 }
 
 /// The helper program `name` as gcc or clang finds it: under each of `prefixes`, then on `PATH`.
-pub(super) fn find_helper(world: &dyn World, prefixes: &[OsString], name: &str) -> Option<FilePath> {
+pub(super) fn find_helper(
+    world: &dyn World,
+    prefixes: &[OsString],
+    name: &str,
+) -> Option<FilePath> {
     let candidates = prefixes.iter().flat_map(|prefix| {
-        [FilePath::new(prefix).join(name), FilePath::new(crate::lookup::joined(prefix, name))]
+        [
+            FilePath::new(prefix).join(name),
+            FilePath::new(crate::lookup::joined(prefix, name)),
+        ]
     });
-    distinct(candidates).into_iter().find(|path| world.is_program(path)).or_else(|| find_program(world, name))
+    distinct(candidates)
+        .into_iter()
+        .find(|path| world.is_program(path))
+        .or_else(|| find_program(world, name))
 }
 
 /// What an archiver runs and loads in turn.
 pub(crate) fn archiver(machine: &Machine<'_>, tool: &Tool) -> Result<Vec<FilePath>, Problem> {
     let behind: Arc<Vec<FilePath>> = machine.ask("archiver", tool, |world| {
         let mut programs = behind_script(world, &tool.program).files;
-        programs.extend(tool.lead.iter().filter_map(|word| find_program(world, word)));
+        programs.extend(
+            tool.lead
+                .iter()
+                .filter_map(|word| find_program(world, word)),
+        );
         let name = file_name(&tool.program);
         if let Some((prefix, "gcc", _)) = name_parts(name) {
             programs.extend(find_program(world, format!("{prefix}ar")));
-        } else if world.read(&tool.program).is_ok_and(|text| text.starts_with(b"#!")) {
+        } else if world
+            .read(&tool.program)
+            .is_ok_and(|text| text.starts_with(b"#!"))
+        {
             programs.extend(find_program(world, "ar"));
         }
         Ok(programs)
@@ -84,11 +128,21 @@ pub(crate) fn archiver(machine: &Machine<'_>, tool: &Tool) -> Result<Vec<FilePat
 }
 
 /// The first object format of a GNU ar that loads plugins. `None` for any other archiver.
-pub(crate) fn archiver_format(machine: &Machine<'_>, tool: &Tool) -> Result<Arc<Option<String>>, Problem> {
+pub(crate) fn archiver_format(
+    machine: &Machine<'_>,
+    tool: &Tool,
+) -> Result<Arc<Option<String>>, Problem> {
     machine.ask("archiver's format", tool, |world| {
         let help = run(world, &tool.program, ["--help"], &[])?.out;
-        let formats =
-            help.lines().find_map(|line| line.split_once("supported targets: ")).unwrap_or_default().1;
-        Ok(formats.split(' ').next().filter(|_| formats.ends_with(" plugin")).map(Into::into))
+        let formats = help
+            .lines()
+            .find_map(|line| line.split_once("supported targets: "))
+            .unwrap_or_default()
+            .1;
+        Ok(formats
+            .split(' ')
+            .next()
+            .filter(|_| formats.ends_with(" plugin"))
+            .map(Into::into))
     })
 }

@@ -41,7 +41,9 @@ impl WrapperInfo {
 }
 
 fn is_script(world: &dyn World, program: &FilePath) -> bool {
-    world.read(program).is_ok_and(|text| text.starts_with(b"#!"))
+    world
+        .read(program)
+        .is_ok_and(|text| text.starts_with(b"#!"))
 }
 
 /// Makes the probe depend on the variables and files that a wrapper script names, so that the flags that it adds are
@@ -55,25 +57,38 @@ pub(super) fn behind_script(world: &dyn World, program: &FilePath) -> WrapperInf
     let mut found = vec![(program.clone(), false)];
     let (mut computes_names, mut written) = (false, Vec::new());
     for next in 0..MAX_FILES {
-        let Some((current, is_sourced)) = found.get(next).cloned() else { break };
-        let Some(text) = world.read(&current).ok().filter(|text| is_sourced || text.starts_with(b"#!"))
+        let Some((current, is_sourced)) = found.get(next).cloned() else {
+            break;
+        };
+        let Some(text) = world
+            .read(&current)
+            .ok()
+            .filter(|text| is_sourced || text.starts_with(b"#!"))
         else {
             continue;
         };
         let home = current.folder().unwrap_or_default();
         wrapped.is_script = true;
-        for line in String::from_utf8_lossy(&text).lines().filter(|line| !line.trim_start().starts_with('#'))
+        for line in String::from_utf8_lossy(&text)
+            .lines()
+            .filter(|line| !line.trim_start().starts_with('#'))
         {
-            wrapped.variables.extend(expanded_names(line).chain(capitalised_names(line)).map(str::to_owned));
+            wrapped.variables.extend(
+                expanded_names(line)
+                    .chain(capitalised_names(line))
+                    .map(str::to_owned),
+            );
             wrapped.has_cache |= COMPILER_CACHES.iter().any(|cache| line.contains(cache));
-            computes_names |=
-                ["${!", "eval ", "printenv", "declare -n", "local -n"].iter().any(|sign| line.contains(sign));
+            computes_names |= ["${!", "eval ", "printenv", "declare -n", "local -n"]
+                .iter()
+                .any(|sign| line.contains(sign));
             for (path, how) in files_named(world, line, &home) {
                 if how == FileUse::Written {
                     written.push(path);
                     continue;
                 }
-                let is_new = !path.starts_with("/proc") && found.iter().all(|(known, _)| *known != path);
+                let is_new =
+                    !path.starts_with("/proc") && found.iter().all(|(known, _)| *known != path);
                 if is_new
                     && world.kind(&path) == FileKind::File
                     && (is_script(world, &path) || how != FileUse::Named)
@@ -87,19 +102,28 @@ pub(super) fn behind_script(world: &dyn World, program: &FilePath) -> WrapperInf
         wrapped.variables.extend(traced_names(world, program));
     }
     // Nix's wrappers add these endings to each name when they build for another machine.
-    let roles = wrapped.variables.iter().filter(|name| name.starts_with("NIX_"));
-    let roles: Vec<_> =
-        roles.flat_map(|name| ["_FOR_BUILD", "_FOR_TARGET"].map(|end| format!("{name}{end}"))).collect();
+    let roles = wrapped
+        .variables
+        .iter()
+        .filter(|name| name.starts_with("NIX_"));
+    let roles: Vec<_> = roles
+        .flat_map(|name| ["_FOR_BUILD", "_FOR_TARGET"].map(|end| format!("{name}{end}")))
+        .collect();
     wrapped.variables.extend(roles);
     // A file that the wrapper itself writes, such as a log, is left out because it would change with every command.
-    wrapped.files =
-        found.into_iter().skip(1).map(|(path, _)| path).filter(|path| !written.contains(path)).collect();
+    wrapped.files = found
+        .into_iter()
+        .skip(1)
+        .map(|(path, _)| path)
+        .filter(|path| !written.contains(path))
+        .collect();
     depend_on_variables(world, wrapped)
 }
 
 /// The program that a compiler cache runs when it is started under the name of `link`: the next one of that name on `PATH`.
 pub(super) fn behind_cache_link(world: &dyn World, link: &FilePath) -> Option<FilePath> {
-    let is_cache = |program: &FilePath| COMPILER_CACHES.contains(&file_name(&real_path(world, program)));
+    let is_cache =
+        |program: &FilePath| COMPILER_CACHES.contains(&file_name(&real_path(world, program)));
     if !is_cache(link) {
         return None;
     }
@@ -119,7 +143,9 @@ pub(super) fn with_compiled_names(
         && let Ok(data) = world.read(program)
         && data.len() <= LARGEST_COMPILED_WRAPPER
     {
-        let strings = data.split(|&byte| byte == 0).filter_map(|text| str::from_utf8(text).ok());
+        let strings = data
+            .split(|&byte| byte == 0)
+            .filter_map(|text| str::from_utf8(text).ok());
         let names = strings.filter(|text| capitalised_names(text).next() == Some(text));
         wrapped.variables.extend(names.map(str::to_owned));
     }
@@ -127,7 +153,9 @@ pub(super) fn with_compiled_names(
 }
 
 fn depend_on_variables(world: &dyn World, mut wrapped: WrapperInfo) -> WrapperInfo {
-    wrapped.variables.retain(|name| !VOLATILE.contains(&name.as_str()));
+    wrapped
+        .variables
+        .retain(|name| !VOLATILE.contains(&name.as_str()));
     for name in &wrapped.variables {
         world.env(name);
     }
@@ -140,8 +168,10 @@ fn ends_name(c: char) -> bool {
 
 /// The names that follow a `$`.
 fn expanded_names(line: &str) -> impl Iterator<Item = &str> {
-    let names =
-        line.split('$').skip(1).filter_map(|rest| rest.trim_start_matches('{').split(ends_name).next());
+    let names = line
+        .split('$')
+        .skip(1)
+        .filter_map(|rest| rest.trim_start_matches('{').split(ends_name).next());
     names.filter(|name| name.starts_with(char::is_alphabetic))
 }
 
@@ -157,18 +187,34 @@ fn capitalised_names(line: &str) -> impl Iterator<Item = &str> {
 /// The names that a shell script puts together as it runs, which its trace shows.
 fn traced_names(world: &dyn World, script: &FilePath) -> Vec<String> {
     let text = world.read(script).unwrap_or_default();
-    let first_line = String::from_utf8_lossy(text.split(|&byte| byte == b'\n').next().unwrap_or_default());
-    let shell =
-        first_line.trim_start_matches("#!").split_whitespace().find(|word| file_name(word).ends_with("sh"));
-    let Some(shell) = shell.and_then(|name| find_program(world, name)) else { return Vec::new() };
-    let args = [OsStr::new("-x"), script.as_os_str(), OsStr::new("--version")];
+    let first_line =
+        String::from_utf8_lossy(text.split(|&byte| byte == b'\n').next().unwrap_or_default());
+    let shell = first_line
+        .trim_start_matches("#!")
+        .split_whitespace()
+        .find(|word| file_name(word).ends_with("sh"));
+    let Some(shell) = shell.and_then(|name| find_program(world, name)) else {
+        return Vec::new();
+    };
+    let args = [
+        OsStr::new("-x"),
+        script.as_os_str(),
+        OsStr::new("--version"),
+    ];
     // The variable turns the trace on in the bash scripts that this one starts.
-    let Ok(printed) = run(world, &shell, args, &[("SHELLOPTS", Some(OsStr::new("xtrace"))), ("PS4", None)])
-    else {
+    let Ok(printed) = run(
+        world,
+        &shell,
+        args,
+        &[("SHELLOPTS", Some(OsStr::new("xtrace"))), ("PS4", None)],
+    ) else {
         return Vec::new();
     };
     let traced = printed.err.lines().filter(|line| line.starts_with('+'));
-    traced.flat_map(capitalised_names).map(str::to_owned).collect()
+    traced
+        .flat_map(capitalised_names)
+        .map(str::to_owned)
+        .collect()
 }
 
 /// What a line of a script does with a file.
@@ -185,8 +231,9 @@ enum FileUse {
 fn files_named(world: &dyn World, line: &str, home: &FilePath) -> Vec<(FilePath, FileUse)> {
     let passes_arguments = line.contains("$@") || line.contains("$*");
     let line = line.replace('<', " cat ").replace('>', " > ");
-    let words =
-        line.split(|c: char| c.is_whitespace() || "\"'`();|&=@".contains(c)).filter(|word| !word.is_empty());
+    let words = line
+        .split(|c: char| c.is_whitespace() || "\"'`();|&=@".contains(c))
+        .filter(|word| !word.is_empty());
     let (mut files, mut before, mut how) = (Vec::new(), "", FileUse::Named);
     for word in words {
         // In `. "$(dirname "$0")/flags"`, the file is not the next word.
@@ -199,7 +246,9 @@ fn files_named(world: &dyn World, line: &str, home: &FilePath) -> Vec<(FilePath,
             {
                 vec![FilePath::from(word), home.join(file_name(word))]
             }
-            _ if (before == "exec" || passes_arguments) && word.starts_with(char::is_alphanumeric) => {
+            _ if (before == "exec" || passes_arguments)
+                && word.starts_with(char::is_alphanumeric) =>
+            {
                 find_program(world, word).into_iter().collect()
             }
             _ => Vec::new(),

@@ -17,7 +17,10 @@ const SYSTEM_FILES: &[&str] = &[
 
 /// Describes the link of zig or Emscripten. Returns `None` for any other driver.
 pub(super) fn describe(world: &dyn World, compiler: &CompilerProbe) -> Option<LinkerProbe> {
-    let mut found = LinkerProbe { helpers: compiler.configuration.clone(), ..LinkerProbe::default() };
+    let mut found = LinkerProbe {
+        helpers: compiler.configuration.clone(),
+        ..LinkerProbe::default()
+    };
     let platform = &compiler.identity.platform;
     if compiler.is_zig() {
         found.programs.push(compiler.driver.clone());
@@ -36,14 +39,25 @@ pub(super) fn describe(world: &dyn World, compiler: &CompilerProbe) -> Option<Li
                 &in_root,
             ];
             let listed = environment::folder_list(world, "LIBRARY_PATH").unwrap_or_default();
-            found.driver_folders = distinct(usual.into_iter().map(FilePath::from).chain(path_list(&listed)));
+            found.driver_folders = distinct(
+                usual
+                    .into_iter()
+                    .map(FilePath::from)
+                    .chain(path_list(&listed)),
+            );
             found.names = SYSTEM_FILES.iter().map(|&name| name.to_owned()).collect();
         }
     } else if platform.is_emscripten() {
         let linker = real_path(world, &compiler.driver).folder()?.join("wasm-ld");
-        found.programs.push(if world.is_program(&linker) { linker } else { compiler.driver.clone() });
+        found.programs.push(if world.is_program(&linker) {
+            linker
+        } else {
+            compiler.driver.clone()
+        });
         let folder = format!("lib/{}-emscripten", platform.arch);
-        found.driver_folders.extend(compiler.sysroot().map(|sysroot| sysroot.join(folder)));
+        found
+            .driver_folders
+            .extend(compiler.sysroot().map(|sysroot| sysroot.join(folder)));
     } else {
         return None;
     }

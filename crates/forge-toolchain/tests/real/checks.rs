@@ -7,7 +7,8 @@ use crate::sandbox::{NATIVE, Sandbox, installed, words};
 #[test]
 fn a_flag_check_refuses_what_the_compiler_does_not_know() {
     let good = "-Wall -Wno-unused-variable -Wno-format-security -Wno-error=unused -fPIC -Wl,--gc-sections -fuse-ld=bfd";
-    let bad = "-Wbogus -Wno-bogus -fbogus -mbogus -march=bogus -Wl,--bogus -fuse-ld=bogus -std=c++17";
+    let bad =
+        "-Wbogus -Wno-bogus -fbogus -mbogus -march=bogus -Wl,--bogus -fuse-ld=bogus -std=c++17";
     for cc in installed(&NATIVE) {
         let sandbox = Sandbox::new(&[("t.c", Check::EMPTY_PROGRAM)]);
         let toolchain = sandbox.toolchain(cc);
@@ -18,8 +19,15 @@ fn a_flag_check_refuses_what_the_compiler_does_not_know() {
                     ..Check::new(Language::C, "t.c".into(), "v".into())
                 };
                 let step = toolchain.check(&check).unwrap();
-                assert_eq!(sandbox.attempt(&step, &[]).status.success(), expected, "{cc} {flag:?}");
-                assert!(step.command.verdict && step.command.recipe.untracked.is_none(), "{cc} {flag:?}");
+                assert_eq!(
+                    sandbox.attempt(&step, &[]).status.success(),
+                    expected,
+                    "{cc} {flag:?}"
+                );
+                assert!(
+                    step.command.verdict && step.command.recipe.untracked.is_none(),
+                    "{cc} {flag:?}"
+                );
             }
         }
     }
@@ -28,17 +36,28 @@ fn a_flag_check_refuses_what_the_compiler_does_not_know() {
 #[test]
 fn a_link_check_needs_the_library() {
     for cc in installed(&NATIVE) {
-        let sandbox =
-            Sandbox::new(&[("t.c", "#include <math.h>\nint main(int n, char **v) { return cbrt(n); }\n")]);
+        let sandbox = Sandbox::new(&[(
+            "t.c",
+            "#include <math.h>\nint main(int n, char **v) { return cbrt(n); }\n",
+        )]);
         let links = |libraries| {
-            let link = Some(Link { libraries, ..Link::default() });
+            let link = Some(Link {
+                libraries,
+                ..Link::default()
+            });
             let step = sandbox
                 .toolchain(cc)
-                .check(&Check { link, ..Check::new(Language::C, "t.c".into(), "v".into()) })
+                .check(&Check {
+                    link,
+                    ..Check::new(Language::C, "t.c".into(), "v".into())
+                })
                 .unwrap();
             assert_eq!(step.command.depfiles.len(), 2);
             sandbox.attempt(&step, &[]).status.success()
         };
-        assert!(links(vec![Library::Name("m".into())]) && !links(Vec::new()), "{cc}");
+        assert!(
+            links(vec![Library::Name("m".into())]) && !links(Vec::new()),
+            "{cc}"
+        );
     }
 }

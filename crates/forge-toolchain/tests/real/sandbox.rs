@@ -19,10 +19,19 @@ pub(crate) const MINGW: &str = "x86_64-w64-mingw32-gcc";
 /// tool must be on `PATH`. One that does not is reported, and under CI fails the test.
 pub(crate) fn installed<'a>(tools: &[&'a str]) -> Vec<&'a str> {
     let works = |tool: &&str| {
-        let is_compiler = ["gcc", "g++", "clang"].iter().any(|name| tool.contains(name));
-        let works = if is_compiler { builds(tool) } else { find_program(&Disk::new("/"), tool).is_some() };
+        let is_compiler = ["gcc", "g++", "clang"]
+            .iter()
+            .any(|name| tool.contains(name));
+        let works = if is_compiler {
+            builds(tool)
+        } else {
+            find_program(&Disk::new("/"), tool).is_some()
+        };
         if !works {
-            assert!(std::env::var("CI").as_deref() != Ok("true"), "`{tool}` does not work here");
+            assert!(
+                std::env::var("CI").as_deref() != Ok("true"),
+                "`{tool}` does not work here"
+            );
             // Straight to stderr, which the test harness does not capture.
             _ = writeln!(std::io::stderr(), "skipped: `{tool}` does not work here");
         }
@@ -43,16 +52,29 @@ pub(crate) fn complete<'a>(compilers: &[&'a str], flags: &str) -> Vec<&'a str> {
 /// Whether a compiler's command builds a program, which is C++ if the command holds `++`.
 fn builds(command: &str) -> bool {
     static ANSWERS: Mutex<BTreeMap<String, bool>> = Mutex::new(BTreeMap::new());
-    *ANSWERS.lock().unwrap().entry(command.trim().to_owned()).or_insert_with(|| {
-        let (source, header) =
-            if command.contains("++") { ("a.cpp", "cstdlib") } else { ("a.c", "stdlib.h") };
-        let sandbox =
-            Sandbox::new(&[(source, &format!("#include <{header}>\nint main(void) {{ return 0; }}\n"))]);
-        let mut words = command.split_whitespace();
-        let mut compiler = Command::new(words.next().unwrap());
-        let ran = compiler.args(words).arg(source).current_dir(&sandbox.disk.root).output();
-        ran.is_ok_and(|output| output.status.success())
-    })
+    *ANSWERS
+        .lock()
+        .unwrap()
+        .entry(command.trim().to_owned())
+        .or_insert_with(|| {
+            let (source, header) = if command.contains("++") {
+                ("a.cpp", "cstdlib")
+            } else {
+                ("a.c", "stdlib.h")
+            };
+            let sandbox = Sandbox::new(&[(
+                source,
+                &format!("#include <{header}>\nint main(void) {{ return 0; }}\n"),
+            )]);
+            let mut words = command.split_whitespace();
+            let mut compiler = Command::new(words.next().unwrap());
+            let ran = compiler
+                .args(words)
+                .arg(source)
+                .current_dir(&sandbox.disk.root)
+                .output();
+            ran.is_ok_and(|output| output.status.success())
+        })
 }
 
 pub(crate) fn all_installed(tools: &[&str]) -> bool {
@@ -64,12 +86,18 @@ pub(crate) fn words(text: &str) -> Vec<OsString> {
 }
 
 pub(crate) fn flags(text: &str) -> CompileSettings {
-    CompileSettings { flags: words(text), ..CompileSettings::default() }
+    CompileSettings {
+        flags: words(text),
+        ..CompileSettings::default()
+    }
 }
 
 /// The last components of `paths`.
 pub(crate) fn names(paths: &[FilePath]) -> Vec<String> {
-    paths.iter().map(|path| path.file_name().unwrap().to_string_lossy().into_owned()).collect()
+    paths
+        .iter()
+        .map(|path| path.file_name().unwrap().to_string_lossy().into_owned())
+        .collect()
 }
 
 pub(crate) struct Sandbox {
@@ -81,9 +109,16 @@ impl Sandbox {
     pub(crate) fn new(files: &[(&str, &str)]) -> Self {
         let folder = tempfile::tempdir().unwrap();
         let mut disk = Disk::new(folder.path().canonicalize().unwrap());
-        disk.env = ["CC", "CXX", "AR", "CPATH", "LIBRARY_PATH"].map(|name| (name.to_owned(), None)).into();
-        let sandbox = Self { disk, _folder: folder };
-        files.iter().for_each(|(path, text)| sandbox.write(path, text));
+        disk.env = ["CC", "CXX", "AR", "CPATH", "LIBRARY_PATH"]
+            .map(|name| (name.to_owned(), None))
+            .into();
+        let sandbox = Self {
+            disk,
+            _folder: folder,
+        };
+        files
+            .iter()
+            .for_each(|(path, text)| sandbox.write(path, text));
         sandbox
     }
 
@@ -122,7 +157,13 @@ impl Sandbox {
     }
 
     pub(crate) fn toolchain(&self, cc: &str) -> Toolchain<'_> {
-        Toolchain::new(&self.disk, Spec { cc: vec![cc.into()], ..Spec::default() })
+        Toolchain::new(
+            &self.disk,
+            Spec {
+                cc: vec![cc.into()],
+                ..Spec::default()
+            },
+        )
     }
 
     pub(crate) fn attempt(&self, step: &Step, more: &[&str]) -> Output {
@@ -130,9 +171,17 @@ impl Sandbox {
             fs::create_dir_all(self.disk.root.join(output.path.folder().unwrap())).unwrap();
         }
         let recipe = &step.command.recipe;
-        let mut argv = recipe.launcher.iter().map(OsString::as_os_str).chain(step.command.argv());
+        let mut argv = recipe
+            .launcher
+            .iter()
+            .map(OsString::as_os_str)
+            .chain(step.command.argv());
         let mut command = Command::new(argv.next().unwrap());
-        command.args(argv).args(more).current_dir(&self.disk.root).env("LC_ALL", "C");
+        command
+            .args(argv)
+            .args(more)
+            .current_dir(&self.disk.root)
+            .env("LC_ALL", "C");
         for (name, value) in self.disk.env.iter().chain(&recipe.env) {
             match value {
                 Some(value) => command.env(name, value),
@@ -147,7 +196,10 @@ impl Sandbox {
         let output = self.attempt(step, &[]);
         let argv: Vec<_> = step.command.argv().collect();
         let said = String::from_utf8_lossy(&output.stderr);
-        assert!(output.status.success() && said.is_empty(), "{argv:?}\n{said}");
+        assert!(
+            output.status.success() && said.is_empty(),
+            "{argv:?}\n{said}"
+        );
         assert_eq!(step.command.recipe.untracked, None);
         for tool in &step.command.recipe.tools {
             assert!(self.disk.root.join(tool).is_file(), "{tool} of {argv:?}");
@@ -165,12 +217,18 @@ impl Sandbox {
     }
 
     pub(crate) fn exit_status(&self, program: &FilePath) -> Option<i32> {
-        Command::new(self.disk.root.join(program)).current_dir("/").status().unwrap().code()
+        Command::new(self.disk.root.join(program))
+            .current_dir("/")
+            .status()
+            .unwrap()
+            .code()
     }
 }
 
 /// The compile of `source` to `obj/<source>.o`.
 pub(crate) fn step(toolchain: &Toolchain<'_>, source: &str, settings: &CompileSettings) -> Step {
-    let compiler = toolchain.compiler(Language::of(source).unwrap(), settings).unwrap();
+    let compiler = toolchain
+        .compiler(Language::of(source).unwrap(), settings)
+        .unwrap();
     compiler.compile(&source.into(), &FilePath::new(format!("obj/{source}.o")))
 }

@@ -16,7 +16,10 @@ impl Adviser<'_> {
     pub(super) fn for_header(&self, user: usize, name: &Path) -> Option<Problem> {
         self.offered(user, name)
             .or_else(|| self.kept_private(user, name))
-            .or_else(|| self.unused_dependency(user, name.to_str()?).filter(|_| !self.is_own_header(name)))
+            .or_else(|| {
+                self.unused_dependency(user, name.to_str()?)
+                    .filter(|_| !self.is_own_header(name))
+            })
             .or_else(|| self.in_project(user, name))
             .or_else(|| self.installed_header(user, name))
     }
@@ -25,9 +28,13 @@ impl Adviser<'_> {
     fn is_own_header(&self, name: &Path) -> bool {
         let is_project = |folder: &Path| {
             !folder.as_os_str().is_empty()
-                && ["forge.toml", "CMakeLists.txt"].iter().any(|file| folder.join(file).is_file())
+                && ["forge.toml", "CMakeLists.txt"]
+                    .iter()
+                    .any(|file| folder.join(file).is_file())
         };
-        self.files().iter().any(|file| file.ends_with(name) && !file.ancestors().any(is_project))
+        self.files()
+            .iter()
+            .any(|file| file.ends_with(name) && !file.ancestors().any(is_project))
     }
 
     /// Advice for a header that another target exports, when `user` does not get that target's settings.
@@ -39,10 +46,17 @@ impl Adviser<'_> {
             has_it && !me.visible.contains(index)
         };
         let (index, TargetOverview { name: owner, .. }) = self.others(user).find(offers)?;
-        let through = me.visible.iter().map(|&between| &self.targets[between]).find_map(|between| {
-            let (_, place) = between.private_deps.iter().find(|(dependency, _)| *dependency == index)?;
-            Some((&between.name, place))
-        });
+        let through = me
+            .visible
+            .iter()
+            .map(|&between| &self.targets[between])
+            .find_map(|between| {
+                let (_, place) = between
+                    .private_deps
+                    .iter()
+                    .find(|(dependency, _)| *dependency == index)?;
+                Some((&between.name, place))
+            });
         Some(match through {
             Some((between, place)) => Problem::new(format!(
                 "`{header}` belongs to `{owner}`, which is a private dependency of `{between}`"
@@ -58,7 +72,10 @@ impl Adviser<'_> {
                 quoted(owner)
             )),
             None => self.add(
-                format!("`{header}` belongs to `{owner}`, which `{}` does not use", me.name),
+                format!(
+                    "`{header}` belongs to `{owner}`, which `{}` does not use",
+                    me.name
+                ),
                 user,
                 "deps",
                 owner,
@@ -69,9 +86,10 @@ impl Adviser<'_> {
     /// Advice for a header whose folder is only on a library's private include path.
     fn kept_private(&self, user: usize, name: &Path) -> Option<Problem> {
         let libraries = self.others(user).filter(|(_, target)| target.is_usable);
-        let holders =
-            libraries.filter_map(|(index, target)| Some((index, holder(&target.private_folders, name)?)));
-        let (index, folder) = holders.min_by_key(|(index, _)| !self.targets[user].visible.contains(index))?;
+        let holders = libraries
+            .filter_map(|(index, target)| Some((index, holder(&target.private_folders, name)?)));
+        let (index, folder) =
+            holders.min_by_key(|(index, _)| !self.targets[user].visible.contains(index))?;
         Some(self.make_public(
             user,
             index,
@@ -84,8 +102,19 @@ impl Adviser<'_> {
         ))
     }
 
-    fn make_public(&self, user: usize, library: usize, folder: &FilePath, cause: String) -> Problem {
-        let problem = self.add(cause, library, "public.include-dirs", &self.written(library, folder));
+    fn make_public(
+        &self,
+        user: usize,
+        library: usize,
+        folder: &FilePath,
+        cause: String,
+    ) -> Problem {
+        let problem = self.add(
+            cause,
+            library,
+            "public.include-dirs",
+            &self.written(library, folder),
+        );
         match self.targets[user].visible.contains(&library) {
             true => problem,
             false => problem.hint(format!(
@@ -99,25 +128,39 @@ impl Adviser<'_> {
     /// Advice for a header that is in the project, in a folder that no target has on its include path.
     fn in_project(&self, user: usize, name: &Path) -> Option<Problem> {
         let (me, header) = (&self.targets[user], name.display());
-        let folders = self.files().iter().filter_map(|file| folder_for(file, name));
+        let folders = self
+            .files()
+            .iter()
+            .filter_map(|file| folder_for(file, name));
         let Some(folder) =
             folders.min_by_key(|folder| (!folder.starts_with(&me.dir), folder.as_bytes().len()))
         else {
             let is_like = |file: &&FilePath| {
-                file.file_name().zip(name.file_name()).is_some_and(|(a, b)| a.eq_ignore_ascii_case(b))
+                file.file_name()
+                    .zip(name.file_name())
+                    .is_some_and(|(a, b)| a.eq_ignore_ascii_case(b))
             };
             let like = self.files().iter().find(is_like)?;
             return Some(
-                Problem::new(format!("there is no `{header}` in the project, but there is {like}"))
-                    .hint("an include must match the file's folders and letter case"),
+                Problem::new(format!(
+                    "there is no `{header}` in the project, but there is {like}"
+                ))
+                .hint("an include must match the file's folders and letter case"),
             );
         };
         let (cause, stem) = (
-            format!("`{header}` is in {folder}, which is not an include folder of `{}`", me.name),
+            format!(
+                "`{header}` is in {folder}, which is not an include folder of `{}`",
+                me.name
+            ),
             name.file_stem(),
         );
         let implements = |(_, target): &(usize, &TargetOverview)| {
-            target.is_usable && target.sources.iter().any(|source| source.file_stem() == stem)
+            target.is_usable
+                && target
+                    .sources
+                    .iter()
+                    .any(|source| source.file_stem() == stem)
         };
         Some(match self.others(user).find(implements) {
             Some((library, _)) => self.make_public(user, library, &folder, cause),

@@ -34,23 +34,35 @@ pub(crate) struct FailedCommand {
 
 impl FailedCommand {
     fn c_source(&self) -> Option<&FilePath> {
-        self.source.as_ref().filter(|source| source.extension().is_some_and(|extension| extension == "c"))
+        self.source
+            .as_ref()
+            .filter(|source| source.extension().is_some_and(|extension| extension == "c"))
     }
 
     pub(crate) fn of(action: &Action, log: &[u8]) -> Option<Self> {
         let mut tool_errors = ToolError::all_in(log);
         // If the compile already uses a new enough standard, the real cause is a missing include.
-        let args = action.command().into_iter().flat_map(|command| &command.args);
-        let standard =
-            args.filter_map(|word| word.to_str()?.strip_prefix("-std=")?.split_once("++")).next_back();
+        let args = action
+            .command()
+            .into_iter()
+            .flat_map(|command| &command.args);
+        let standard = args
+            .filter_map(|word| word.to_str()?.strip_prefix("-std=")?.split_once("++"))
+            .next_back();
         let has = |year: &str| standard.is_some_and(|(_, own)| own != "98" && own >= year);
-        tool_errors.retain(|tool_error| !matches!(tool_error, ToolError::Standard(year) if has(year)));
+        tool_errors
+            .retain(|tool_error| !matches!(tool_error, ToolError::Standard(year) if has(year)));
         if tool_errors.is_empty() {
             return None;
         }
-        let inputs = action.inputs.iter().map(|input| input.path.clone()).collect();
-        let precompiles_c =
-            action.command().is_some_and(|command| command.args.iter().any(|word| word == "c-header"));
+        let inputs = action
+            .inputs
+            .iter()
+            .map(|input| input.path.clone())
+            .collect();
+        let precompiles_c = action
+            .command()
+            .is_some_and(|command| command.args.iter().any(|word| word == "c-header"));
         Some(Self {
             target: action.target.clone(),
             config: action.config.clone(),
@@ -76,13 +88,23 @@ struct Adviser<'a> {
 }
 
 /// Returns advice for the failed commands. The working folder must be the project's root.
-pub(crate) fn advise(failed_commands: &[FailedCommand], targets: &[TargetOverview]) -> Vec<Problem> {
-    let adviser = Adviser { targets, files: OnceCell::new(), definitions: OnceCell::new() };
+pub(crate) fn advise(
+    failed_commands: &[FailedCommand],
+    targets: &[TargetOverview],
+) -> Vec<Problem> {
+    let adviser = Adviser {
+        targets,
+        files: OnceCell::new(),
+        definitions: OnceCell::new(),
+    };
     let mut advice: Vec<Problem> = Vec::new();
     for failure in failed_commands {
-        let is_it =
-            |target: &TargetOverview| target.name == *failure.target && target.config == failure.config;
-        let Some(user) = targets.iter().position(is_it) else { continue };
+        let is_it = |target: &TargetOverview| {
+            target.name == *failure.target && target.config == failure.config
+        };
+        let Some(user) = targets.iter().position(is_it) else {
+            continue;
+        };
         for tool_error in &failure.tool_errors {
             let new = match tool_error {
                 ToolError::Modules => Some(
@@ -124,28 +146,41 @@ impl Adviser<'_> {
     /// The other targets in the configuration of `user`.
     fn others(&self, user: usize) -> impl Iterator<Item = (usize, &TargetOverview)> {
         let all = self.targets.iter().enumerate();
-        all.filter(move |(index, target)| *index != user && target.config == self.targets[user].config)
+        all.filter(move |(index, target)| {
+            *index != user && target.config == self.targets[user].config
+        })
     }
 
     /// Points at where `value` is to be added to `key` of `target`.
     fn add(&self, cause: String, target: usize, key: &str, value: &str) -> Problem {
-        let TargetOverview { name, keys, place, .. } = &self.targets[target];
+        let TargetOverview {
+            name, keys, place, ..
+        } = &self.targets[target];
         match keys.iter().find(|(set, _)| set == key) {
             Some((_, place)) => Problem::new(cause)
                 .at(place)
                 .hint(format!("add {} to the `{key}` of `{name}`", quoted(value))),
-            None => {
-                Problem::new(cause).at(place).hint(format!("add `{key} = [{}]` to `{name}`", quoted(value)))
-            }
+            None => Problem::new(cause)
+                .at(place)
+                .hint(format!("add `{key} = [{}]` to `{name}`", quoted(value))),
         }
     }
 
     fn for_standard(&self, user: usize, year: &str) -> Problem {
-        let TargetOverview { name, keys, place, .. } = &self.targets[user];
-        let place = keys.iter().find(|(key, _)| key.ends_with("cxx-std")).map_or(place, |(_, place)| place);
-        Problem::new(format!("`{name}` uses C++{year}, and is compiled for an earlier standard"))
-            .at(place)
-            .hint(format!("set `cxx-std = \"c++{year}\"` for `{name}`, or in `[defaults]`"))
+        let TargetOverview {
+            name, keys, place, ..
+        } = &self.targets[user];
+        let place = keys
+            .iter()
+            .find(|(key, _)| key.ends_with("cxx-std"))
+            .map_or(place, |(_, place)| place);
+        Problem::new(format!(
+            "`{name}` uses C++{year}, and is compiled for an earlier standard"
+        ))
+        .at(place)
+        .hint(format!(
+            "set `cxx-std = \"c++{year}\"` for `{name}`, or in `[defaults]`"
+        ))
     }
 
     /// `path` as the manifest of `target` would write it.

@@ -45,7 +45,12 @@ const FRAMEWORKS: [Framework; 8] = [
         module: None,
         line: Some("#define CATCH_CONFIG_MAIN"),
     },
-    Framework { header: "catch.hpp", targets: &[], module: None, line: Some("#define CATCH_CONFIG_MAIN") },
+    Framework {
+        header: "catch.hpp",
+        targets: &[],
+        module: None,
+        line: Some("#define CATCH_CONFIG_MAIN"),
+    },
     Framework {
         header: "doctest",
         targets: &["doctest_with_main"],
@@ -67,8 +72,12 @@ const FRAMEWORKS: [Framework; 8] = [
 ];
 
 fn entries(folder: impl AsRef<Path>) -> Vec<PathBuf> {
-    let mut paths: Vec<PathBuf> =
-        std::fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path()).collect();
+    let mut paths: Vec<PathBuf> = std::fs::read_dir(folder)
+        .into_iter()
+        .flatten()
+        .flatten()
+        .map(|entry| entry.path())
+        .collect();
     paths.sort();
     paths
 }
@@ -76,33 +85,58 @@ fn entries(folder: impl AsRef<Path>) -> Vec<PathBuf> {
 /// The usual folders of this machine's libraries.
 fn library_folders() -> Vec<PathBuf> {
     let own = format!("/usr/lib/{}-linux-gnu", std::env::consts::ARCH);
-    ["/usr/local/lib", &own, "/usr/lib64", "/usr/lib", "/usr/share"].map(PathBuf::from).into()
+    [
+        "/usr/local/lib",
+        &own,
+        "/usr/lib64",
+        "/usr/lib",
+        "/usr/share",
+    ]
+    .map(PathBuf::from)
+    .into()
 }
 
 /// A name in lower case, without `lib` before it and a version after it.
 fn stem(name: &str) -> String {
     let name = name.to_lowercase();
     let name = name.strip_prefix("lib").unwrap_or(&name);
-    name.split(|c: char| !c.is_ascii_alphabetic()).next().unwrap_or_default().to_owned()
+    name.split(|c: char| !c.is_ascii_alphabetic())
+        .next()
+        .unwrap_or_default()
+        .to_owned()
 }
 
 /// The installed library whose name starts as `symbol` does, and that has the symbol.
 pub(super) fn installed_library(symbol: &str) -> Option<String> {
     let start = symbol.chars().take(3).collect::<String>().to_lowercase();
     // The names of X11's and OpenGL's functions share less with their libraries.
-    let known = [("X", "X11"), ("gl", "GL"), ("EVP_", "crypto"), ("SHA", "crypto"), ("XML_", "expat")];
+    let known = [
+        ("X", "X11"),
+        ("gl", "GL"),
+        ("EVP_", "crypto"),
+        ("SHA", "crypto"),
+        ("XML_", "expat"),
+    ];
     let is_likely = |name: &str| {
         name.to_lowercase().starts_with(&start)
-            || known.iter().any(|(first, it)| symbol.starts_with(first) && *it == name)
+            || known
+                .iter()
+                .any(|(first, it)| symbol.starts_with(first) && *it == name)
     };
     let mut found = Vec::new();
     for file in library_folders().iter().flat_map(entries) {
-        let name = file.file_name().and_then(|name| name.to_str()?.strip_prefix("lib")?.strip_suffix(".so"));
+        let name = file
+            .file_name()
+            .and_then(|name| name.to_str()?.strip_prefix("lib")?.strip_suffix(".so"));
         let has_it = || {
-            std::fs::read(&file)
-                .is_ok_and(|bytes| memchr::memmem::find(&bytes, format!("{symbol}\0").as_bytes()).is_some())
+            std::fs::read(&file).is_ok_and(|bytes| {
+                memchr::memmem::find(&bytes, format!("{symbol}\0").as_bytes()).is_some()
+            })
         };
-        found.extend(name.filter(|name| is_likely(name) && has_it()).map(str::to_owned));
+        found.extend(
+            name.filter(|name| is_likely(name) && has_it())
+                .map(str::to_owned),
+        );
     }
     // A library that builds on another has a longer name, and holds the other's symbols as references.
     found.into_iter().min_by_key(String::len)
@@ -110,17 +144,26 @@ pub(super) fn installed_library(symbol: &str) -> Option<String> {
 
 /// The pkg-config module whose own include folder holds `header`, and that folder.
 fn installed_module(header: &Path) -> Option<(String, PathBuf)> {
-    let folders = ["/usr/local/include", "/usr/include"].into_iter().flat_map(entries);
+    let folders = ["/usr/local/include", "/usr/include"]
+        .into_iter()
+        .flat_map(entries);
     for folder in folders.filter(|folder| folder.join(header).is_file()) {
         let flag = format!("/{}", folder.file_name()?.to_str()?);
         let names_it = |file: &PathBuf| {
             let text = std::fs::read_to_string(file).unwrap_or_default();
-            let flags =
-                text.lines().filter(|line| line.starts_with("Cflags:") || line.starts_with("includedir="));
-            flags.flat_map(str::split_whitespace).any(|word| word.ends_with(&flag))
+            let flags = text
+                .lines()
+                .filter(|line| line.starts_with("Cflags:") || line.starts_with("includedir="));
+            flags
+                .flat_map(str::split_whitespace)
+                .any(|word| word.ends_with(&flag))
         };
-        let files = library_folders().into_iter().flat_map(|folder| entries(folder.join("pkgconfig")));
-        if let Some(file) = files.filter(names_it).min_by_key(|file| file.file_name().map(|name| name.len()))
+        let files = library_folders()
+            .into_iter()
+            .flat_map(|folder| entries(folder.join("pkgconfig")));
+        if let Some(file) = files
+            .filter(names_it)
+            .min_by_key(|file| file.file_name().map(|name| name.len()))
         {
             return Some((file.file_stem()?.to_string_lossy().into_owned(), folder));
         }
@@ -143,12 +186,16 @@ impl Adviser<'_> {
             let names = [stem(&dependency.name), stem(&dependency.request)];
             !dependency.is_used
                 && !wanted.is_empty()
-                && names.iter().any(|name| *name == wanted || (name == "googletest" && wanted == "gtest"))
+                && names
+                    .iter()
+                    .any(|name| *name == wanted || (name == "googletest" && wanted == "gtest"))
         };
         let dependency = me.dependencies.iter().find(is_like)?;
         if dependency.is_listed {
-            let cause =
-                format!("`{name}` may belong to `{}`, which is optional and was not found", dependency.name);
+            let cause = format!(
+                "`{name}` may belong to `{}`, which is optional and was not found",
+                dependency.name
+            );
             return Some(Problem::new(cause).at(&dependency.place).hint(format!(
                 "install it, or use it only under a define that `when.{}` sets",
                 dependency.name
@@ -174,14 +221,20 @@ impl Adviser<'_> {
 
     /// Advice for a name in `libs` that is really a dependency or an installed pkg-config module.
     pub(super) fn misplaced_library(&self, user: usize, name: &str) -> Option<Problem> {
-        let problem = if self.targets[user].dependencies.iter().any(|dependency| dependency.name == name) {
+        let problem = if self.targets[user]
+            .dependencies
+            .iter()
+            .any(|dependency| dependency.name == name)
+        {
             self.add(
                 format!("`{name}` is a dependency, and `libs` is for bare library files"),
                 user,
                 "deps",
                 name,
             )
-        } else if library_folders().iter().any(|folder| folder.join(format!("pkgconfig/{name}.pc")).is_file())
+        } else if library_folders()
+            .iter()
+            .any(|folder| folder.join(format!("pkgconfig/{name}.pc")).is_file())
         {
             self.declare(
                 format!("`{name}` is the name of a pkg-config module, and not of its library"),
@@ -197,9 +250,13 @@ impl Adviser<'_> {
     fn declare(&self, cause: String, user: usize, module: &str) -> Problem {
         let name = stem(module);
         let mut problem = self.add(cause, user, "deps", &name);
-        problem
-            .hints
-            .insert(0, format!("add `{name} = {{ pkg-config = {} }}` to `[dependencies]`", quoted(module)));
+        problem.hints.insert(
+            0,
+            format!(
+                "add `{name} = {{ pkg-config = {} }}` to `[dependencies]`",
+                quoted(module)
+            ),
+        );
         problem
     }
 
@@ -207,25 +264,42 @@ impl Adviser<'_> {
     pub(super) fn frameworks_main(&self, user: usize) -> Option<Problem> {
         let me = &self.targets[user];
         let mut includes = Vec::new();
-        let headers = self
-            .files()
+        let headers = self.files().iter().filter(|file| {
+            me.sources
+                .iter()
+                .any(|source| source.folder() == file.folder())
+        });
+        for file in me
+            .sources
             .iter()
-            .filter(|file| me.sources.iter().any(|source| source.folder() == file.folder()));
-        for file in me.sources.iter().chain(headers.filter(|file| forge_toolchain::Language::is_header(file)))
+            .chain(headers.filter(|file| forge_toolchain::Language::is_header(file)))
         {
-            let text = String::from_utf8_lossy(&std::fs::read(file).unwrap_or_default()).into_owned();
-            let lines =
-                text.lines().filter(|line| line.trim_start().starts_with('#') && line.contains("include"));
-            includes.extend(lines.filter_map(|line| line.split(['"', '<', '>']).nth(1)).map(str::to_owned));
+            let text =
+                String::from_utf8_lossy(&std::fs::read(file).unwrap_or_default()).into_owned();
+            let lines = text
+                .lines()
+                .filter(|line| line.trim_start().starts_with('#') && line.contains("include"));
+            includes.extend(
+                lines
+                    .filter_map(|line| line.split(['"', '<', '>']).nth(1))
+                    .map(str::to_owned),
+            );
         }
-        let framework =
-            FRAMEWORKS.iter().find(|it| includes.iter().any(|name| name.starts_with(it.header)))?;
-        let cause = format!("`{}` has no `main`, and its test framework gives one only when asked", me.name);
+        let framework = FRAMEWORKS
+            .iter()
+            .find(|it| includes.iter().any(|name| name.starts_with(it.header)))?;
+        let cause = format!(
+            "`{}` has no `main`, and its test framework gives one only when asked",
+            me.name
+        );
         for last in framework.targets {
             for dependency in &me.dependencies {
                 let is_it = |name: &&String| name.rsplit(':').next() == Some(last);
-                if let Some(name) =
-                    dependency.targets.iter().filter(is_it).max_by_key(|name| name.contains("::"))
+                if let Some(name) = dependency
+                    .targets
+                    .iter()
+                    .filter(is_it)
+                    .max_by_key(|name| name.contains("::"))
                 {
                     let name = if name.contains("::") {
                         name.clone()
@@ -244,26 +318,33 @@ impl Adviser<'_> {
                     .iter()
                     .any(|name| ["gtest", "googletest"].contains(&stem(name).as_str()))
         };
-        if let Some((module, _)) = framework.module.filter(|(module, _)| module.starts_with('g'))
+        if let Some((module, _)) = framework
+            .module
+            .filter(|(module, _)| module.starts_with('g'))
             && me.dependencies.iter().any(|it| is_googletest(&it))
         {
             return Some(self.add(cause, user, "deps", &format!("GTest::{module}")));
         }
         let Some((module, library)) = framework.module else {
             let line = framework.line?;
-            let place =
-                if line.starts_with('#') { "before the framework's header in" } else { "at the end of" };
+            let place = if line.starts_with('#') {
+                "before the framework's header in"
+            } else {
+                "at the end of"
+            };
             return Some(
-                Problem::new(cause).at(&me.place).hint(format!("write `{line}` {place} one of its sources")),
+                Problem::new(cause)
+                    .at(&me.place)
+                    .hint(format!("write `{line}` {place} one of its sources")),
             );
         };
         let is_its = |it: &&DependencyOverview| {
             it.is_pkg_config && ["gtest", &stem(module)].contains(&stem(&it.request).as_str())
         };
         Some(match me.dependencies.iter().find(is_its) {
-            Some(it) => {
-                Problem::new(cause).at(&it.place).hint(format!("write `pkg-config = {}`", quoted(module)))
-            }
+            Some(it) => Problem::new(cause)
+                .at(&it.place)
+                .hint(format!("write `pkg-config = {}`", quoted(module))),
             None if !me.keys.iter().any(|(key, _)| key.ends_with("libs")) => {
                 self.declare(cause, user, module)
             }

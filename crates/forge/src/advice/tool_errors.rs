@@ -22,7 +22,10 @@ impl ToolError {
     pub(super) fn all_in(log: &[u8]) -> Vec<Self> {
         let plain = anstream::adapter::strip_bytes(log).into_vec();
         let mut all = Vec::new();
-        for tool_error in String::from_utf8_lossy(&plain).lines().filter_map(Self::of_line) {
+        for tool_error in String::from_utf8_lossy(&plain)
+            .lines()
+            .filter_map(Self::of_line)
+        {
             if !all.contains(&tool_error) && all.len() < MOST {
                 all.push(tool_error);
             }
@@ -45,9 +48,12 @@ impl ToolError {
             return Some(Self::Modules);
         }
         if let Some(rest) = after("error: ") {
-            let missing =
-                rest.strip_suffix(": No such file or directory").filter(|_| line.contains("fatal error"));
-            if let Some(name) = missing.or_else(|| rest.split_once(" file not found").map(|(name, _)| name)) {
+            let missing = rest
+                .strip_suffix(": No such file or directory")
+                .filter(|_| line.contains("fatal error"));
+            if let Some(name) =
+                missing.or_else(|| rest.split_once(" file not found").map(|(name, _)| name))
+            {
                 return Some(Self::Header(unquoted(name)));
             }
         }
@@ -60,25 +66,41 @@ impl ToolError {
             return Some(Self::Standard(year.replace("2a", "20").replace("2b", "23")));
         }
         let plain = line.replace(['‘', '’'], "'");
-        let is_of_cxx20 =
-            |name| plain.contains(&format!("'{name}'")) || plain.contains(&format!("'std::{name}'"));
+        let is_of_cxx20 = |name| {
+            plain.contains(&format!("'{name}'")) || plain.contains(&format!("'std::{name}'"))
+        };
         if line.contains("error: ")
             && plain.contains("'std")
-            && ["span", "ranges", "views", "numbers", "jthread"].into_iter().any(is_of_cxx20)
+            && ["span", "ranges", "views", "numbers", "jthread"]
+                .into_iter()
+                .any(is_of_cxx20)
         {
             return Some(Self::Standard("20".to_owned()));
         }
-        if let Some(name) = ["multiple definition of ", "duplicate symbol: "].into_iter().find_map(after) {
+        if let Some(name) = ["multiple definition of ", "duplicate symbol: "]
+            .into_iter()
+            .find_map(after)
+        {
             // GNU ld goes on after a semicolon, and mold names the objects first.
-            return Some(Self::Duplicate(unquoted(name.split(';').next()?.rsplit(": ").next()?)));
+            return Some(Self::Duplicate(unquoted(
+                name.split(';').next()?.rsplit(": ").next()?,
+            )));
         }
-        let symbol = ["undefined reference to symbol ", "undefined reference to ", "undefined symbol: "];
+        let symbol = [
+            "undefined reference to symbol ",
+            "undefined reference to ",
+            "undefined symbol: ",
+        ];
         if let Some(name) = symbol.into_iter().find_map(after) {
             return Some(Self::Symbol(unquoted(name.split('@').next()?)));
         }
-        let name = ["cannot find -l", "unable to find library -l", "library not found: "]
-            .into_iter()
-            .find_map(after)?;
+        let name = [
+            "cannot find -l",
+            "unable to find library -l",
+            "library not found: ",
+        ]
+        .into_iter()
+        .find_map(after)?;
         Some(Self::Library(name.split(':').next()?.to_owned()))
     }
 }

@@ -27,13 +27,17 @@ pub(crate) struct Args {
 /// The absolute paths that `given` may stand for. `git diff` names files from the top of the
 /// repository wherever it is run, so a path that makes sense from there is taken that way too.
 fn meanings(cwd: &Path, given: &Path) -> Vec<PathBuf> {
-    let unquoted = unquote(given.as_os_str().as_encoded_bytes()).filter(|_| !cwd.join(given).exists());
+    let unquoted =
+        unquote(given.as_os_str().as_encoded_bytes()).filter(|_| !cwd.join(given).exists());
     let given = unquoted.as_deref().unwrap_or(given);
     let here = cwd.join(given);
     let mut paths = vec![resolved(&here)];
-    let is_plain = matches!(given.components().next(), Some(Component::Normal(_))) && !here.is_dir();
-    if let Some(top) =
-        cwd.ancestors().find(|folder| folder.join(".git").exists()).filter(|top| is_plain && *top != cwd)
+    let is_plain =
+        matches!(given.components().next(), Some(Component::Normal(_))) && !here.is_dir();
+    if let Some(top) = cwd
+        .ancestors()
+        .find(|folder| folder.join(".git").exists())
+        .filter(|top| is_plain && *top != cwd)
     {
         let there = top.join(given);
         if there.exists() || !here.exists() {
@@ -45,7 +49,11 @@ fn meanings(cwd: &Path, given: &Path) -> Vec<PathBuf> {
 
 /// The path that git means by `"caf\303\251.c"`, which is how it prints a name with unusual bytes.
 fn unquote(text: &[u8]) -> Option<FilePath> {
-    let mut rest = text.strip_prefix(b"\"")?.strip_suffix(b"\"")?.iter().copied();
+    let mut rest = text
+        .strip_prefix(b"\"")?
+        .strip_suffix(b"\"")?
+        .iter()
+        .copied();
     let mut path = Vec::new();
     while let Some(byte) = rest.next() {
         if byte != b'\\' {
@@ -56,9 +64,11 @@ fn unquote(text: &[u8]) -> Option<FilePath> {
             b't' => b'\t',
             b'n' => b'\n',
             b'r' => b'\r',
-            first @ b'0'..=b'3' => {
-                u8::from_str_radix(str::from_utf8(&[first, rest.next()?, rest.next()?]).ok()?, 8).ok()?
-            }
+            first @ b'0'..=b'3' => u8::from_str_radix(
+                str::from_utf8(&[first, rest.next()?, rest.next()?]).ok()?,
+                8,
+            )
+            .ok()?,
             other => other,
         });
     }
@@ -66,36 +76,66 @@ fn unquote(text: &[u8]) -> Option<FilePath> {
 }
 
 pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
-    let paths: Vec<PathBuf> = args.files.iter().flat_map(|file| meanings(&call.cwd, file)).collect();
+    let paths: Vec<PathBuf> = args
+        .files
+        .iter()
+        .flat_map(|file| meanings(&call.cwd, file))
+        .collect();
     let mut planned = call.plan(&Goal::Survey, None)?;
     let project = &planned.project;
-    let survey = planned.session.survey().ok_or_else(|| Problem::new("nothing is planned"))?;
-    let reached: BTreeSet<usize> =
-        survey.reached_from(&survey.readers(&paths, &|path| project.real(path))).into_iter().collect();
-    let actions =
-        reached.iter().map(|&index| survey.action(index)).filter(|action| action.kind != ActionKind::Check);
+    let survey = planned
+        .session
+        .survey()
+        .ok_or_else(|| Problem::new("nothing is planned"))?;
+    let reached: BTreeSet<usize> = survey
+        .reached_from(&survey.readers(&paths, &|path| project.real(path)))
+        .into_iter()
+        .collect();
+    let actions = reached
+        .iter()
+        .map(|&index| survey.action(index))
+        .filter(|action| action.kind != ActionKind::Check);
     let mut targets: BTreeSet<&str> = actions.map(|action| &*action.target).collect();
 
     let is_reached = |test: &&Product| {
         targets.contains(&*test.name)
             || test.files.iter().any(|file| {
                 let real = project.real(file);
-                survey.maker(file).is_some_and(|maker| reached.contains(&maker))
-                    || paths.iter().any(|path| path.starts_with(&real) || real.starts_with(path))
+                survey
+                    .maker(file)
+                    .is_some_and(|maker| reached.contains(&maker))
+                    || paths
+                        .iter()
+                        .any(|path| path.starts_with(&real) || real.starts_with(path))
             })
     };
-    let tests: BTreeSet<&str> = survey.products().iter().filter(is_reached).map(|test| &*test.name).collect();
+    let tests: BTreeSet<&str> = survey
+        .products()
+        .iter()
+        .filter(is_reached)
+        .map(|test| &*test.name)
+        .collect();
     targets.retain(|name| !args.tests && !tests.contains(name));
     if call.console.json {
-        return call
-            .console
-            .data(&format!("{}\n", json!({"type": "affected", "targets": targets, "tests": tests})));
+        return call.console.data(&format!(
+            "{}\n",
+            json!({"type": "affected", "targets": targets, "tests": tests})
+        ));
     }
     if targets.is_empty() && tests.is_empty() {
         call.console.status(
             "Unaffected",
-            if args.tests { "no test depends on that" } else { "no target depends on that" },
+            if args.tests {
+                "no test depends on that"
+            } else {
+                "no target depends on that"
+            },
         );
     }
-    call.console.data(&targets.union(&tests).map(|name| format!("{name}\n")).collect::<String>())
+    call.console.data(
+        &targets
+            .union(&tests)
+            .map(|name| format!("{name}\n"))
+            .collect::<String>(),
+    )
 }

@@ -13,11 +13,13 @@ use crate::output::counted;
 use crate::settings::{CacheSettings, show_size};
 
 #[derive(clap::Subcommand)]
-#[command(after_help = "The cache is in FORGE_CACHE_DIR, and FORGE_CACHE_SIZE caps it.
+#[command(
+    after_help = "The cache is in FORGE_CACHE_DIR, and FORGE_CACHE_SIZE caps it.
 
 Examples:
   forge cache export cache.forge    after a CI build
-  forge cache import cache.forge    before the next one")]
+  forge cache import cache.forge    before the next one"
+)]
 pub(crate) enum Command {
     /// Show where the cache is and how much it holds
     Stats,
@@ -53,7 +55,10 @@ pub(crate) fn run(call: &Invocation, command: Command) -> Result<(), Failure> {
     let store = Store::new(&folder, settings.size);
     let removed = |removed: Result<Removed, Problem>| {
         let Removed { entries, bytes } = removed.map_err(Failure::Fault)?;
-        call.console.status("Removed", &format!("{}, {}", results(entries), show_size(bytes)));
+        call.console.status(
+            "Removed",
+            &format!("{}, {}", results(entries), show_size(bytes)),
+        );
         Ok(())
     };
     match command {
@@ -62,31 +67,55 @@ pub(crate) fn run(call: &Invocation, command: Command) -> Result<(), Failure> {
         Command::Clear => removed(store.clear()),
         Command::Verify => verify(call, &store),
         Command::Export { file, all } => {
-            let ids = if all { None } else { Some(call.open(&project?, true)?.cache_entries()) };
-            let count = store.export(ids, &call.cwd.join(&file)).map_err(Failure::Fault)?;
+            let ids = if all {
+                None
+            } else {
+                Some(call.open(&project?, true)?.cache_entries())
+            };
+            let count = store
+                .export(ids, &call.cwd.join(&file))
+                .map_err(Failure::Fault)?;
             if count == 0 && !all {
                 let hint = "run `forge build` first, or give `--all` for the whole cache";
-                call.console
-                    .warning(&Problem::new("the cache holds nothing from this project's builds").hint(hint));
+                call.console.warning(
+                    &Problem::new("the cache holds nothing from this project's builds").hint(hint),
+                );
             }
-            call.console.status("Exported", &format!("{} to {}", results(count), file.display()));
+            call.console.status(
+                "Exported",
+                &format!("{} to {}", results(count), file.display()),
+            );
             Ok(())
         }
         Command::Import { file } => {
-            let from =
-                File::open(call.cwd.join(&file)).map_err(|error| Problem::io("open", &file, &error))?;
+            let from = File::open(call.cwd.join(&file))
+                .map_err(|error| Problem::io("open", &file, &error))?;
             let Imported { entries, bytes } = store.import(from, &file).map_err(Failure::Fault)?;
-            store.warning().into_iter().for_each(|warning| call.console.warning(warning));
-            call.console.status("Imported", &format!("{}, {}", results(entries), show_size(bytes)));
+            store
+                .warning()
+                .into_iter()
+                .for_each(|warning| call.console.warning(warning));
+            call.console.status(
+                "Imported",
+                &format!("{}, {}", results(entries), show_size(bytes)),
+            );
             Ok(())
         }
     }
 }
 
 fn stats(call: &Invocation, store: &Store, folder: &Path) -> Result<(), Failure> {
-    let Stats { entries, blobs, bytes, capacity } = store.stats().map_err(Failure::Fault)?;
+    let Stats {
+        entries,
+        blobs,
+        bytes,
+        capacity,
+    } = store.stats().map_err(Failure::Fault)?;
     let folder = folder.display().to_string();
-    store.warning().into_iter().for_each(|warning| call.console.warning(warning));
+    store
+        .warning()
+        .into_iter()
+        .for_each(|warning| call.console.warning(warning));
     call.console.data(&if call.console.json {
         let message = json!({"type": "cache", "folder": folder, "results": entries, "files": blobs, "bytes": bytes, "cap": capacity});
         format!("{message}\n")
@@ -98,7 +127,11 @@ fn stats(call: &Invocation, store: &Store, folder: &Path) -> Result<(), Failure>
 
 /// Damage is repaired, and fails the command all the same so that a script can notice it.
 fn verify(call: &Invocation, store: &Store) -> Result<(), Failure> {
-    let Verified { sound, damaged, index_damaged } = store.verify().map_err(Failure::Fault)?;
+    let Verified {
+        sound,
+        damaged,
+        index_damaged,
+    } = store.verify().map_err(Failure::Fault)?;
     if index_damaged {
         return Err(Failure::Fault(Problem::new(
             "the cache's index was damaged, so the cache has been emptied",

@@ -11,11 +11,25 @@ use crate::output::counted;
 
 pub(crate) fn run(call: &Invocation) -> Result<(), Failure> {
     let project = call.project()?;
-    let Global { release, profile, toolchain, preset, .. } = &call.flags;
+    let Global {
+        release,
+        profile,
+        toolchain,
+        preset,
+        ..
+    } = &call.flags;
     let mut only = None;
-    if *release || [profile, toolchain, preset].iter().any(|flag| flag.is_some()) {
+    if *release
+        || [profile, toolchain, preset]
+            .iter()
+            .any(|flag| flag.is_some())
+    {
         let request = call.planning(&project, &Goal::Nothing, true)?;
-        only = Some(Planner::new(&Disk::new(&project.root), &request)?.folder().clone());
+        only = Some(
+            Planner::new(&Disk::new(&project.root), &request)?
+                .folder()
+                .clone(),
+        );
     }
     let mut count = 0;
     if project.build_dir.join(STATE_FOLDER).is_dir() {
@@ -28,9 +42,16 @@ pub(crate) fn run(call: &Invocation) -> Result<(), Failure> {
         count = removed.map_err(Failure::Fault)?;
     }
     let folder = only.as_ref().unwrap_or(&project.build_dir);
-    call.console.status("Removed", &format!("{} from {folder}", counted(count, "output", "outputs")));
-    if folder.read_dir().is_ok_and(|mut entries| entries.next().is_some()) {
-        call.console.status("Kept", "the files there that forge has no record of making");
+    call.console.status(
+        "Removed",
+        &format!("{} from {folder}", counted(count, "output", "outputs")),
+    );
+    if folder
+        .read_dir()
+        .is_ok_and(|mut entries| entries.next().is_some())
+    {
+        call.console
+            .status("Kept", "the files there that forge has no record of making");
     }
     Ok(())
 }

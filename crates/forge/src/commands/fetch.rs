@@ -18,8 +18,15 @@ pub(crate) fn run(call: &Invocation, update: Update) -> Result<(), Failure> {
     let _lock = call.open(&project, false)?;
     let mut request = call.planning(&project, &Goal::Nothing, false)?;
     (request.policy.stock, request.policy.update) = (true, update);
-    forge_plan::fetch(&Interruptible { disk: Disk::new(&project.root), flag: &call.interrupted }, &request)?;
-    call.console.status("Finished", "every source is fetched and pinned");
+    forge_plan::fetch(
+        &Interruptible {
+            disk: Disk::new(&project.root),
+            flag: &call.interrupted,
+        },
+        &request,
+    )?;
+    call.console
+        .status("Finished", "every source is fetched and pinned");
     Ok(())
 }
 

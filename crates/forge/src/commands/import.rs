@@ -13,10 +13,15 @@ use crate::project::Project;
 const MANIFEST: &str = "forge.toml";
 
 pub(crate) fn run(call: &Invocation) -> Result<(), Failure> {
-    let root = call.cwd.canonicalize().map_err(|error| Problem::io("enter", &call.cwd, &error))?;
+    let root = call
+        .cwd
+        .canonicalize()
+        .map_err(|error| Problem::io("enter", &call.cwd, &error))?;
     let refuse = |name: &str| match root.join(name).symlink_metadata() {
-        Ok(_) => Err(Problem::new(format!("{name} already exists, and an import overwrites nothing"))
-            .hint("move it away first")),
+        Ok(_) => Err(Problem::new(format!(
+            "{name} already exists, and an import overwrites nothing"
+        ))
+        .hint("move it away first")),
         Err(_) => Ok(()),
     };
     refuse(MANIFEST)?;
@@ -26,12 +31,22 @@ pub(crate) fn run(call: &Invocation) -> Result<(), Failure> {
             .hint("`-C DIR` goes to the project, and `forge init` works from sources alone")
             .into());
     }
-    let request =
-        call.planning(&Project { root: root.clone(), build_dir: "build".into() }, &Goal::Nothing, false)?;
+    let request = call.planning(
+        &Project {
+            root: root.clone(),
+            build_dir: "build".into(),
+        },
+        &Goal::Nothing,
+        false,
+    )?;
     let imported = forge_plan::import(&Disk::new(&root), &request)?;
-    let is_there = |name: &str, bytes: &[u8]| fs::read(root.join(name)).is_ok_and(|old| old == bytes);
-    let mut files: Vec<_> =
-        imported.files.into_iter().filter(|(name, bytes)| !is_there(name, bytes)).collect();
+    let is_there =
+        |name: &str, bytes: &[u8]| fs::read(root.join(name)).is_ok_and(|old| old == bytes);
+    let mut files: Vec<_> = imported
+        .files
+        .into_iter()
+        .filter(|(name, bytes)| !is_there(name, bytes))
+        .collect();
     files.push((MANIFEST.to_owned(), imported.manifest.into_bytes()));
     files.iter().try_for_each(|(name, _)| refuse(name))?;
     for (name, bytes) in &files {
@@ -40,7 +55,11 @@ pub(crate) fn run(call: &Invocation) -> Result<(), Failure> {
             .and_then(|mut file| file.write_all(bytes))
             .map_err(|error| Failure::Fault(Problem::io("write", name, &error)))?;
     }
-    imported.notes.iter().for_each(|note| call.console.notice("Note", note));
-    call.console.status("Imported", &format!("{MANIFEST}; `forge build` builds it"));
+    imported
+        .notes
+        .iter()
+        .for_each(|note| call.console.notice("Note", note));
+    call.console
+        .status("Imported", &format!("{MANIFEST}; `forge build` builds it"));
     Ok(())
 }

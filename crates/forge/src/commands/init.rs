@@ -44,9 +44,13 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
     for (path, why) in &sketch.left_out {
         call.console.notice("Left out", &format!("{path}: {why}"));
     }
-    call.console.status("Created", "forge.toml; now `forge build`");
+    call.console
+        .status("Created", "forge.toml; now `forge build`");
     if call.cwd.join("CMakeLists.txt").exists() {
-        call.console.status("Note", "`forge import` would read CMakeLists.txt, and get its flags too");
+        call.console.status(
+            "Note",
+            "`forge import` would read CMakeLists.txt, and get its flags too",
+        );
     }
     Ok(())
 }

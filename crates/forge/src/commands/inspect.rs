@@ -53,12 +53,21 @@ pub(crate) fn graph(call: &Invocation, args: &GraphArgs) -> Result<(), Failure> 
 
 pub(crate) fn describe(call: &Invocation, args: &DescribeArgs) -> Result<(), Failure> {
     print(call, |planner| {
-        planner.describe(args.target.as_deref(), args.format == Form::Json || call.console.json)
+        planner.describe(
+            args.target.as_deref(),
+            args.format == Form::Json || call.console.json,
+        )
     })
 }
 
-fn print(call: &Invocation, ask: impl Fn(&Planner<'_>) -> Result<String, Problem>) -> Result<(), Failure> {
+fn print(
+    call: &Invocation,
+    ask: impl Fn(&Planner<'_>) -> Result<String, Problem>,
+) -> Result<(), Failure> {
     let mut text = String::new();
-    call.plan(&Goal::Nothing, Some(&mut |planner| ask(planner).map(|answer| text = answer)))?;
+    call.plan(
+        &Goal::Nothing,
+        Some(&mut |planner| ask(planner).map(|answer| text = answer)),
+    )?;
     call.console.data(&text)
 }

@@ -36,14 +36,21 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
     let mut copies = Vec::new();
     for product in &built.outcome.products {
         for from in &product.files {
-            let below = from.strip_prefix(product.cwd.clone().unwrap_or_default()).unwrap_or(from);
-            copies.push((from, real_place(&prefix, below, &built.project.root).map_err(Failure::Fault)?));
+            let below = from
+                .strip_prefix(product.cwd.clone().unwrap_or_default())
+                .unwrap_or(from);
+            copies.push((
+                from,
+                real_place(&prefix, below, &built.project.root).map_err(Failure::Fault)?,
+            ));
         }
     }
     let mut places = HashSet::new();
     if let Some((_, to)) = copies.iter().find(|(_, to)| !places.insert(to)) {
-        let cause =
-            format!("two files would be installed as {}, because of a symlink in the prefix", to.display());
+        let cause = format!(
+            "two files would be installed as {}, because of a symlink in the prefix",
+            to.display()
+        );
         return Err(Failure::Fault(
             Problem::new(cause).hint("move the link away, or give another `--prefix`"),
         ));
@@ -62,7 +69,11 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
         }
         changed += usize::from(is_new);
     }
-    let text = format!("{} files in {} ({changed} new or changed)", copies.len(), prefix.display());
+    let text = format!(
+        "{} files in {} ({changed} new or changed)",
+        copies.len(),
+        prefix.display()
+    );
     call.console.status("Installed", &text);
     Ok(())
 }
@@ -73,10 +84,19 @@ fn destination(call: &Invocation, args: &Args) -> Result<PathBuf, Problem> {
     let Some(stage) = std::env::var_os("DESTDIR").filter(|stage| !stage.is_empty()) else {
         return Ok(prefix);
     };
-    let stage =
-        crate::cli::expand_home(stage.into()).map_err(|why| Problem::new(format!("DESTDIR: {why}")))?;
-    let given = if args.prefix.is_absolute() { &args.prefix } else { &prefix };
-    Ok(resolved(&call.cwd.join(stage).join(given.strip_prefix("/").unwrap_or(given))))
+    let stage = crate::cli::expand_home(stage.into())
+        .map_err(|why| Problem::new(format!("DESTDIR: {why}")))?;
+    let given = if args.prefix.is_absolute() {
+        &args.prefix
+    } else {
+        &prefix
+    };
+    Ok(resolved(
+        &call
+            .cwd
+            .join(stage)
+            .join(given.strip_prefix("/").unwrap_or(given)),
+    ))
 }
 
 /// Returns the real destination of the file `below` the prefix. Systems have symlinks within a prefix, such as `lib64`
@@ -90,18 +110,23 @@ fn real_place(prefix: &Path, below: &Path, root: &Path) -> Result<PathBuf, Probl
             continue;
         }
         let is_in_sources = |real: &PathBuf| real.starts_with(root) && root.starts_with(prefix);
-        let is_allowed =
-            |real: &PathBuf| depth < SYSTEM_LINK_DEPTH && real.starts_with(prefix) && !is_in_sources(real);
-        folder = folder.canonicalize().ok().filter(is_allowed).ok_or_else(|| {
-            let target = fs::read_link(&folder).unwrap_or_default();
-            Problem::new(format!(
+        let is_allowed = |real: &PathBuf| {
+            depth < SYSTEM_LINK_DEPTH && real.starts_with(prefix) && !is_in_sources(real)
+        };
+        folder = folder
+            .canonicalize()
+            .ok()
+            .filter(is_allowed)
+            .ok_or_else(|| {
+                let target = fs::read_link(&folder).unwrap_or_default();
+                Problem::new(format!(
                 "cannot install {}: {} is a symlink to {}, and forge would overwrite files there",
                 below.display(),
                 folder.display(),
                 target.display()
             ))
             .hint("move the link away, or give another `--prefix`")
-        })?;
+            })?;
     }
     Ok(folder.join(below.file_name().unwrap_or_default()))
 }
@@ -121,7 +146,11 @@ fn place(guard: &GuardedFolder, from: &Path, to: &Path) -> io::Result<bool> {
         }
         return guard.symlink(&target, to).map(|()| true);
     }
-    let mode = if staged.permissions().mode() & 0o111 == 0 { 0o644 } else { 0o755 };
+    let mode = if staged.permissions().mode() & 0o111 == 0 {
+        0o644
+    } else {
+        0o755
+    };
     let is_alike = |old: fs::Metadata| {
         old.is_file() && old.permissions().mode() & 0o777 == mode && old.len() == staged.len()
     };
@@ -137,7 +166,10 @@ fn place(guard: &GuardedFolder, from: &Path, to: &Path) -> io::Result<bool> {
 
 /// Makes `folder` and those above it, and says whether any was missing. One that exists keeps its permissions.
 fn make_folder(folder: &Path) -> io::Result<bool> {
-    let missing: Vec<&Path> = folder.ancestors().take_while(|above| !above.is_dir()).collect();
+    let missing: Vec<&Path> = folder
+        .ancestors()
+        .take_while(|above| !above.is_dir())
+        .collect();
     for new in missing.iter().rev() {
         let guard = GuardedFolder::around(new);
         guard.make_folder(new)?;

@@ -36,13 +36,20 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
     let is_plain = |c: char| c.is_ascii_alphanumeric() || c == '_' || c == '-';
     if name.is_empty() || name.starts_with('-') || !name.chars().all(is_plain) {
         let hint = "use letters, digits, `-` and `_`, as in `forge new my-app`";
-        return Err(Problem::new(format!("`{name}` cannot be a project's name")).hint(hint).into());
-    }
-    let is_free = !folder.exists() || folder.read_dir().is_ok_and(|mut entries| entries.next().is_none());
-    if !is_free {
-        return Err(Problem::new(format!("{} already exists", args.folder.display()))
-            .hint("choose another name; `forge init` writes a manifest for sources that exist")
+        return Err(Problem::new(format!("`{name}` cannot be a project's name"))
+            .hint(hint)
             .into());
+    }
+    let is_free = !folder.exists()
+        || folder
+            .read_dir()
+            .is_ok_and(|mut entries| entries.next().is_none());
+    if !is_free {
+        return Err(
+            Problem::new(format!("{} already exists", args.folder.display()))
+                .hint("choose another name; `forge init` writes a manifest for sources that exist")
+                .into(),
+        );
     }
     for (path, text) in files(&name, args) {
         let path = folder.join(path);
@@ -50,13 +57,20 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
         written.map_err(|error| Failure::Fault(Problem::io("write", &path, &error)))?;
     }
     let next = if args.lib { "forge test" } else { "forge run" };
-    call.console.status("Created", &format!("{0}; now `cd {0}` and `{next}`", args.folder.display()));
+    call.console.status(
+        "Created",
+        &format!("{0}; now `cd {0}` and `{next}`", args.folder.display()),
+    );
     Ok(())
 }
 
 fn files(name: &str, args: &Args) -> Vec<(String, String)> {
     let is_c = args.lang == Language::C;
-    let (extension, standard) = if is_c { ("c", "c-std = \"c17\"") } else { ("cpp", "cxx-std = \"c++17\"") };
+    let (extension, standard) = if is_c {
+        ("c", "c-std = \"c17\"")
+    } else {
+        ("cpp", "cxx-std = \"c++17\"")
+    };
     let head = format!(
         "[project]\nname = \"{name}\"\nversion = \"0.1.0\"\n\n[defaults]\n{standard}\nflags = [\"-Wall\", \"-Wextra\"]\n\n"
     );
@@ -64,7 +78,11 @@ fn files(name: &str, args: &Args) -> Vec<(String, String)> {
     let main = if is_c { "int main(void)" } else { "int main()" };
     let mut files = vec![(".gitignore".into(), "/build\n/forge.local.toml\n".into())];
     if args.lib {
-        let prefix = if name.starts_with(|c: char| c.is_ascii_digit()) { "lib" } else { "" };
+        let prefix = if name.starts_with(|c: char| c.is_ascii_digit()) {
+            "lib"
+        } else {
+            ""
+        };
         let add = format!("{prefix}{}_add", name.replace('-', "_"));
         let targets = format!(
             "[lib.{name}]\n{sources}public.include-dirs = [\"include\"]\nheaders = [\"include/**/*.h\"]\n\n\
@@ -73,7 +91,10 @@ fn files(name: &str, args: &Args) -> Vec<(String, String)> {
         let include = format!("#include <{name}/{name}.h>\n\n");
         files.extend([
             ("forge.toml".into(), head + &targets),
-            (format!("include/{name}/{name}.h"), format!("#pragma once\n\nint {add}(int a, int b);\n")),
+            (
+                format!("include/{name}/{name}.h"),
+                format!("#pragma once\n\nint {add}(int a, int b);\n"),
+            ),
             (
                 format!("src/{name}.{extension}"),
                 format!("{include}int {add}(int a, int b) {{\n    return a + b;\n}}\n"),
@@ -90,7 +111,10 @@ fn files(name: &str, args: &Args) -> Vec<(String, String)> {
             ("iostream", "std::cout << \"Hello, world!\\n\"")
         };
         files.extend([
-            ("forge.toml".into(), format!("{head}[bin.{name}]\n{sources}")),
+            (
+                "forge.toml".into(),
+                format!("{head}[bin.{name}]\n{sources}"),
+            ),
             (
                 format!("src/main.{extension}"),
                 format!("#include <{header}>\n\n{main} {{\n    {greeting};\n}}\n"),

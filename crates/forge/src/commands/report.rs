@@ -33,16 +33,29 @@ fn is_ours(path: &FilePath) -> bool {
 
 /// The reports in the build folder that forge wrote.
 pub(crate) fn written(project: &Project) -> impl Iterator<Item = FilePath> {
-    NAMES.map(|name| project.build_dir.join(name)).into_iter().filter(is_ours)
+    NAMES
+        .map(|name| project.build_dir.join(name))
+        .into_iter()
+        .filter(is_ours)
 }
 
 pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
     let project = call.project()?;
-    let name = project.root.file_name().unwrap_or_default().to_string_lossy();
-    let timeline = call.open(&project, true)?.survey().and_then(|survey| Timeline::of(&name, &survey));
-    let timeline = timeline
-        .ok_or_else(|| Problem::new("there is no build to report on").hint("run `forge build` first"))?;
-    let usual = project.build_dir.join(NAMES[usize::from(args.trace.is_some())]);
+    let name = project
+        .root
+        .file_name()
+        .unwrap_or_default()
+        .to_string_lossy();
+    let timeline = call
+        .open(&project, true)?
+        .survey()
+        .and_then(|survey| Timeline::of(&name, &survey));
+    let timeline = timeline.ok_or_else(|| {
+        Problem::new("there is no build to report on").hint("run `forge build` first")
+    })?;
+    let usual = project
+        .build_dir
+        .join(NAMES[usize::from(args.trace.is_some())]);
     let given = args.trace.iter().flatten().chain(&args.output).next();
     let path = match given {
         Some(given) => call.cwd.join(given),
@@ -53,13 +66,19 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
         }
         None => project.root.join(usual),
     };
-    let text = if args.trace.is_some() { timeline.trace() } else { timeline.page() };
+    let text = if args.trace.is_some() {
+        timeline.trace()
+    } else {
+        timeline.page()
+    };
     let written = match given {
-        Some(_) => {
-            GuardedFolder::create_named_by_user(&path).and_then(|mut file| file.write_all(text.as_bytes()))
-        }
+        Some(_) => GuardedFolder::create_named_by_user(&path)
+            .and_then(|mut file| file.write_all(text.as_bytes())),
         None => GuardedFolder::around(&path).write(&path, text),
     };
     written.map_err(|error| Failure::Fault(Problem::io("write", &path, &error)))?;
-    call.console.data(&format!("{}\n", path.strip_prefix(&call.cwd).unwrap_or(&path).display()))
+    call.console.data(&format!(
+        "{}\n",
+        path.strip_prefix(&call.cwd).unwrap_or(&path).display()
+    ))
 }

@@ -44,14 +44,23 @@ impl Args {
         let announced = |product: &Product, more: &[OsString]| {
             call.console.status(
                 "Running",
-                &shell_line(product.argv.iter().chain(more).map(|word| project.shown(word))),
+                &shell_line(
+                    product
+                        .argv
+                        .iter()
+                        .chain(more)
+                        .map(|word| project.shown(word)),
+                ),
             );
             command_for(product, more, project, &call.cwd)
         };
-        let (last, tasks) = products.split_last().ok_or_else(|| Problem::new("there is nothing to run"))?;
+        let (last, tasks) = products
+            .split_last()
+            .ok_or_else(|| Problem::new("there is nothing to run"))?;
         for task in tasks {
             let mut command = announced(task, &[]);
-            let status = os::run_relaying_signals(&mut command).map_err(|error| cannot_run(task, &error))?;
+            let status =
+                os::run_relaying_signals(&mut command).map_err(|error| cannot_run(task, &error))?;
             if !status.success() || call.is_interrupted() {
                 return Err(Failure::Fault(Problem::new(format!(
                     "the task `{}` failed: {status}",
@@ -64,12 +73,18 @@ impl Args {
 }
 
 pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
-    let Built { project, session, outcome } = call.build(&args.goal(), false)?;
+    let Built {
+        project,
+        session,
+        outcome,
+    } = call.build(&args.goal(), false)?;
     drop(session);
     call.give_back_folders();
     call.console.leave_root();
     let mut command = args.prepare(call, &project, &outcome.products)?;
-    let Some(product) = outcome.products.last() else { return Ok(()) };
+    let Some(product) = outcome.products.last() else {
+        return Ok(());
+    };
     if call.is_interrupted() {
         return Err(Failure::Interrupted);
     }

@@ -57,7 +57,11 @@ const HISTORY: &str = "tests";
 
 impl Args {
     pub(crate) fn goal(&self) -> Goal {
-        Goal::Tests { filters: self.filters.clone(), labels: self.labels.clone(), exact: self.exact }
+        Goal::Tests {
+            filters: self.filters.clone(),
+            labels: self.labels.clone(),
+            exact: self.exact,
+        }
     }
 }
 
@@ -65,8 +69,20 @@ impl Args {
 pub(crate) type EarlierRuns = BTreeMap<String, (Digest, bool)>;
 
 pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
-    let Built { project, mut session, mut outcome } = call.build(&args.goal(), false)?;
-    run_built(call, args, &project, &mut session, &mut outcome, &mut EarlierRuns::default(), None)
+    let Built {
+        project,
+        mut session,
+        mut outcome,
+    } = call.build(&args.goal(), false)?;
+    run_built(
+        call,
+        args,
+        &project,
+        &mut session,
+        &mut outcome,
+        &mut EarlierRuns::default(),
+        None,
+    )
 }
 
 /// A test, with a digest of all that decides its result and the rows that the digest was made from.
@@ -79,17 +95,28 @@ struct Fingerprinted<'a> {
 impl<'a> Fingerprinted<'a> {
     fn of(test: &'a Product, args: &Args, session: &Session) -> Self {
         let inherited = sanitizers::VARIABLES.map(std::env::var_os);
-        let settings =
-            (&test.argv, &test.cwd, &test.env, test.should_fail, test.timeout_ms, &args.args, inherited);
+        let settings = (
+            &test.argv,
+            &test.cwd,
+            &test.env,
+            test.should_fail,
+            test.timeout_ms,
+            &args.args,
+            inherited,
+        );
         let mut rows = FileSet::default();
-        let digest = session.fingerprint(format!("{settings:?}").as_bytes(), &test.files, &mut rows);
+        let digest =
+            session.fingerprint(format!("{settings:?}").as_bytes(), &test.files, &mut rows);
         Self { test, digest, rows }
     }
 }
 
 /// A test has a separate history for each configuration, which is identified by the test's first file.
 fn history_key(test: &Product) -> (String, Option<OsString>) {
-    (test.name.clone(), test.files.first().map(|file| file.as_os_str().to_owned()))
+    (
+        test.name.clone(),
+        test.files.first().map(|file| file.as_os_str().to_owned()),
+    )
 }
 
 /// Runs the tests of a finished build. The build folder is unlocked meanwhile, so other builds can use it.
@@ -102,10 +129,16 @@ pub(crate) fn run_built(
     earlier: &mut EarlierRuns,
     mut edits: Option<&mut Edits<'_>>,
 ) -> Result<(), Failure> {
-    let (began, history) = (Instant::now(), session.kept::<History>(HISTORY).unwrap_or_default());
+    let (began, history) = (
+        Instant::now(),
+        session.kept::<History>(HISTORY).unwrap_or_default(),
+    );
     let last = |test: &Product| history.get(&history_key(test)).copied().unwrap_or_default();
-    let mut due: Vec<Fingerprinted<'_>> =
-        outcome.products.iter().map(|test| Fingerprinted::of(test, args, session)).collect();
+    let mut due: Vec<Fingerprinted<'_>> = outcome
+        .products
+        .iter()
+        .map(|test| Fingerprinted::of(test, args, session))
+        .collect();
     for test in &due {
         outcome.files.add_all(&test.rows);
     }
@@ -115,18 +148,28 @@ pub(crate) fn run_built(
     {
         Some((_, true)) => Some(TestStatus::Unchanged),
         Some((_, false)) => Some(TestStatus::Failed),
-        None => (args.changed && last(test).passed_as == Some(digest)).then_some(TestStatus::Unchanged),
+        None => {
+            (args.changed && last(test).passed_as == Some(digest)).then_some(TestStatus::Unchanged)
+        }
     };
     let mut counts = Vec::new();
     if due.iter().any(|test| known_status(test).is_none()) {
-        counts = session
-            .coverage_counts(&outcome.products.iter().flat_map(|test| &test.files).collect::<Vec<_>>());
+        counts = session.coverage_counts(
+            &outcome
+                .products
+                .iter()
+                .flat_map(|test| &test.files)
+                .collect::<Vec<_>>(),
+        );
         session.reset_coverage(&counts).map_err(Failure::Fault)?;
     }
     // No test is skipped under coverage, because the counts have been reset and would lack that test.
     let mut skipped = Vec::new();
     if counts.is_empty() {
-        skipped.extend(due.iter().filter_map(|it| Some(TestResult::not_run(it.test, known_status(it)?))));
+        skipped.extend(
+            due.iter()
+                .filter_map(|it| Some(TestResult::not_run(it.test, known_status(it)?))),
+        );
         due.retain(|test| known_status(test).is_none());
     }
     due.sort_by_key(|it| std::cmp::Reverse(last(it.test).ms));
@@ -146,24 +189,43 @@ pub(crate) fn run_built(
         if result.status == TestStatus::Stopped {
             continue;
         }
-        let (passed, ms) = (result.status == TestStatus::Passed, result.time.as_millis() as u64);
-        history.insert(history_key(test), LastRun { passed_as: passed.then_some(digest), ms });
+        let (passed, ms) = (
+            result.status == TestStatus::Passed,
+            result.time.as_millis() as u64,
+        );
+        history.insert(
+            history_key(test),
+            LastRun {
+                passed_as: passed.then_some(digest),
+                ms,
+            },
+        );
         earlier.insert(test.name.clone(), (digest, passed));
         if let Some(edits) = &mut edits {
             edits.finished(test);
         }
     }
     session.keep(HISTORY, &history);
-    session.save().unwrap_or_else(|problem| call.console.warning(&problem));
+    session
+        .save()
+        .unwrap_or_else(|problem| call.console.warning(&problem));
 
     // Tests that were cancelled by an edit run again after the build that the edit triggers.
-    if !call.is_interrupted() && results.iter().any(|result| result.status == TestStatus::Stopped) {
+    if !call.is_interrupted()
+        && results
+            .iter()
+            .any(|result| result.status == TestStatus::Stopped)
+    {
         return Ok(());
     }
     results.append(&mut skipped);
     results.sort_by(|a, b| a.name.cmp(&b.name));
     if let Some(file) = &args.junit {
-        let suite = project.root.file_name().unwrap_or_default().to_string_lossy();
+        let suite = project
+            .root
+            .file_name()
+            .unwrap_or_default()
+            .to_string_lossy();
         let written = junit::write(&call.cwd.join(file), &suite, &results, began.elapsed());
         written.map_err(|error| Failure::Fault(Problem::io("write", file, &error)))?;
     }
@@ -171,26 +233,47 @@ pub(crate) fn run_built(
 }
 
 fn summarise(call: &Invocation, results: &[TestResult], began: Instant) -> Result<(), Failure> {
-    let count = |status| results.iter().filter(|result| result.status == status).count();
-    let failed: Vec<&str> =
-        results.iter().filter(|r| r.status.is_failure()).map(|r| r.name.as_str()).collect();
-    let (passed, unchanged, time) =
-        (count(TestStatus::Passed), count(TestStatus::Unchanged), began.elapsed());
+    let count = |status| {
+        results
+            .iter()
+            .filter(|result| result.status == status)
+            .count()
+    };
+    let failed: Vec<&str> = results
+        .iter()
+        .filter(|r| r.status.is_failure())
+        .map(|r| r.name.as_str())
+        .collect();
+    let (passed, unchanged, time) = (
+        count(TestStatus::Passed),
+        count(TestStatus::Unchanged),
+        began.elapsed(),
+    );
     if count(TestStatus::Stopped) > 0 {
         return Err(Failure::Interrupted);
     }
     call.console.message(|| {
         json!({"type": "tests", "passed": passed, "failed": failed.len(), "skipped": unchanged, "ms": time.as_millis()})
     });
-    let skipped = if unchanged > 0 { format!(", {unchanged} unchanged") } else { String::new() };
-    let text = format!("in {}: {passed} passed, {} failed{skipped}", show_time(time), failed.len());
+    let skipped = if unchanged > 0 {
+        format!(", {unchanged} unchanged")
+    } else {
+        String::new()
+    };
+    let text = format!(
+        "in {}: {passed} passed, {} failed{skipped}",
+        show_time(time),
+        failed.len()
+    );
     if !failed.is_empty() {
-        call.console.alert("Failed", &format!("{text} ({})", failed.join(", ")));
+        call.console
+            .alert("Failed", &format!("{text} ({})", failed.join(", ")));
         return Err(Failure::Shown);
     }
     if results.is_empty() {
         call.console.warning(
-            &Problem::new("there is no test to run").hint("a test is a `[test.NAME]` that is enabled"),
+            &Problem::new("there is no test to run")
+                .hint("a test is a `[test.NAME]` that is enabled"),
         );
     }
     call.console.status("Tested", &text);

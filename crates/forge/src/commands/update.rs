@@ -13,5 +13,12 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(call: &Invocation, args: Args) -> Result<(), Failure> {
-    super::fetch::run(call, if args.names.is_empty() { Update::All } else { Update::Named(args.names) })
+    super::fetch::run(
+        call,
+        if args.names.is_empty() {
+            Update::All
+        } else {
+            Update::Named(args.names)
+        },
+    )
 }

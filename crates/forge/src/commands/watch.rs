@@ -41,13 +41,19 @@ enum Repeated {
 
 /// Says how the program that `watch run` started has ended, unless Ctrl-C ended it.
 fn report_end(call: &Invocation, product: &Product) -> impl FnOnce(ExitStatus) + Send + 'static {
-    let (console, interrupted, name) = (call.console.clone(), call.interrupted.clone(), product.name.clone());
+    let (console, interrupted, name) = (
+        call.console.clone(),
+        call.interrupted.clone(),
+        product.name.clone(),
+    );
     move |status| {
         if interrupted.load(Relaxed) {
             return;
         }
         let text = format!("{name} {}", forge_scheduler::describe_status(status));
-        console.message(|| json!({"type": "exit", "name": name, "code": status.code(), "message": text}));
+        console.message(
+            || json!({"type": "exit", "name": name, "code": status.code(), "message": text}),
+        );
         if status.success() {
             console.status("Ended", &text);
         } else {
@@ -62,37 +68,69 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
             .hint("write `forge watch build …`")
             .into());
     }
-    match args.command.clone().unwrap_or_else(|| Repeated::Build(args.build.clone())) {
+    match args
+        .command
+        .clone()
+        .unwrap_or_else(|| Repeated::Build(args.build.clone()))
+    {
         Repeated::Build(build) if build.dry_run => {
-            Err(Problem::new("`forge watch` cannot do a dry run").hint("use `forge build -n`").into())
+            Err(Problem::new("`forge watch` cannot do a dry run")
+                .hint("use `forge build -n`")
+                .into())
         }
-        Repeated::Build(build) => watch::run(call, &build.goal(), args.poll, &mut |_, _, _, _| Ok(())),
+        Repeated::Build(build) => {
+            watch::run(call, &build.goal(), args.poll, &mut |_, _, _, _| Ok(()))
+        }
         Repeated::Test(test) => {
             let mut earlier = test::EarlierRuns::default();
-            watch::run(call, &test.goal(), args.poll, &mut |project, session, outcome, edits| {
-                test::run_built(call, &test, project, session, outcome, &mut earlier, Some(edits))
-            })
+            watch::run(
+                call,
+                &test.goal(),
+                args.poll,
+                &mut |project, session, outcome, edits| {
+                    test::run_built(
+                        call,
+                        &test,
+                        project,
+                        session,
+                        outcome,
+                        &mut earlier,
+                        Some(edits),
+                    )
+                },
+            )
         }
         Repeated::Run(run) => {
             // The program that was started, with the fingerprint that it had then.
             let mut running: Option<(Supervised, Digest)> = None;
-            watch::run(call, &run.goal(), args.poll, &mut |project, session, outcome, _| {
-                let Some(product) = outcome.products.last() else { return Ok(()) };
-                let now = session.fingerprint(
-                    format!("{product:?}").as_bytes(),
-                    &product.files,
-                    &mut outcome.files,
-                );
-                // A task may use any of what was built.
-                let is_task_due = product.cwd.is_some() && outcome.summary.ran + outcome.summary.cached > 0;
-                if is_task_due || running.as_ref().is_none_or(|running| running.1 != now) {
-                    running = None;
-                    let mut command = run.prepare(call, project, &outcome.products)?;
-                    let started = Supervised::start(&mut command, report_end(call, product));
-                    running = Some((started.map_err(|error| launch::cannot_run(product, &error))?, now));
-                }
-                Ok(())
-            })
+            watch::run(
+                call,
+                &run.goal(),
+                args.poll,
+                &mut |project, session, outcome, _| {
+                    let Some(product) = outcome.products.last() else {
+                        return Ok(());
+                    };
+                    let now = session.fingerprint(
+                        format!("{product:?}").as_bytes(),
+                        &product.files,
+                        &mut outcome.files,
+                    );
+                    // A task may use any of what was built.
+                    let is_task_due =
+                        product.cwd.is_some() && outcome.summary.ran + outcome.summary.cached > 0;
+                    if is_task_due || running.as_ref().is_none_or(|running| running.1 != now) {
+                        running = None;
+                        let mut command = run.prepare(call, project, &outcome.products)?;
+                        let started = Supervised::start(&mut command, report_end(call, product));
+                        running = Some((
+                            started.map_err(|error| launch::cannot_run(product, &error))?,
+                            now,
+                        ));
+                    }
+                    Ok(())
+                },
+            )
         }
     }
 }

@@ -45,14 +45,26 @@ struct Answer {
 }
 
 pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
-    let goal = args.subject.clone().map_or(Goal::Default, |name| Goal::Named(vec![name]));
-    let file = args.subject.as_ref().map(|name| call.cwd.join(name)).filter(|path| path.is_file());
+    let goal = args
+        .subject
+        .clone()
+        .map_or(Goal::Default, |name| Goal::Named(vec![name]));
+    let file = args
+        .subject
+        .as_ref()
+        .map(|name| call.cwd.join(name))
+        .filter(|path| path.is_file());
     let (mut dry_run, file) = match (call.dry_run(&goal), file) {
-        (Err(Failure::Mistake(_)), Some(file)) => (call.dry_run(&Goal::All)?, Some(resolved(&file))),
+        (Err(Failure::Mistake(_)), Some(file)) => {
+            (call.dry_run(&Goal::All)?, Some(resolved(&file)))
+        }
         (dry_run, _) => (dry_run?, None),
     };
     let (project, due) = (&dry_run.project, &dry_run.due);
-    let survey = dry_run.session.survey().ok_or_else(|| Problem::new("nothing is planned"))?;
+    let survey = dry_run
+        .session
+        .survey()
+        .ok_or_else(|| Problem::new("nothing is planned"))?;
     let ends = match &file {
         None => survey.goals(),
         Some(file) => match survey.maker(&project.relative(file)) {
@@ -60,15 +72,27 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
             None => survey.readers(std::slice::from_ref(file), &|path| project.real(path)),
         },
     };
-    if let Some(name) = args.subject.as_ref().filter(|_| file.is_some() && ends.is_empty()) {
+    if let Some(name) = args
+        .subject
+        .as_ref()
+        .filter(|_| file.is_some() && ends.is_empty())
+    {
         return Err(Problem::new(format!("no target reads or makes {name}")).into());
     }
     let needed = survey.needed(&ends);
-    let latest = needed.iter().filter_map(|&index| survey.run(index)).map(|(run, _)| run.build).max();
-    let in_latest =
-        needed.iter().filter(|&&index| survey.run(index).is_some_and(|(run, _)| Some(run.build) == latest));
-    let last: BTreeMap<usize, LastRun> =
-        in_latest.filter_map(|&index| Some((index, survey.last_run(index)?))).collect();
+    let latest = needed
+        .iter()
+        .filter_map(|&index| survey.run(index))
+        .map(|(run, _)| run.build)
+        .max();
+    let in_latest = needed.iter().filter(|&&index| {
+        survey
+            .run(index)
+            .is_some_and(|(run, _)| Some(run.build) == latest)
+    });
+    let last: BTreeMap<usize, LastRun> = in_latest
+        .filter_map(|&index| Some((index, survey.last_run(index)?)))
+        .collect();
     let predicted_run = |&index: &usize| {
         let reason = due.get(survey.action(index).id())?.clone();
         let is_due = |earlier: &usize| due.contains_key(survey.action(*earlier).id());
@@ -76,14 +100,23 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
             index,
             LastRun {
                 reason,
-                causes: survey.before(index).iter().copied().filter(is_due).collect(),
+                causes: survey
+                    .before(index)
+                    .iter()
+                    .copied()
+                    .filter(is_due)
+                    .collect(),
                 caveat: None,
             },
         ))
     };
     let now: BTreeMap<usize, LastRun> = needed.iter().filter_map(predicted_run).collect();
     let caveat = |&index: &usize| {
-        Some(format!("{}: {}", task_line(survey.action(index)), survey.last_run(index)?.caveat?))
+        Some(format!(
+            "{}: {}",
+            task_line(survey.action(index)),
+            survey.last_run(index)?.caveat?
+        ))
     };
     let answer = Answer {
         subject: args.subject.clone().unwrap_or_else(|| "the project".into()),
@@ -104,12 +137,17 @@ fn causes(survey: &Survey<'_>, runs: &BTreeMap<usize, LastRun>, needed: &[usize]
     for &index in needed {
         let earlier = survey.before(index).iter().copied();
         used.extend(earlier.clone());
-        next.extend(earlier.filter(|_| runs.contains_key(&index)).map(|earlier| (earlier, index)));
+        next.extend(
+            earlier
+                .filter(|_| runs.contains_key(&index))
+                .map(|earlier| (earlier, index)),
+        );
     }
     let mut first: BTreeMap<&str, Vec<usize>> = BTreeMap::new();
     for index in needed {
-        if let Some(run) =
-            runs.get(index).filter(|run| !run.causes.iter().any(|cause| runs.contains_key(cause)))
+        if let Some(run) = runs
+            .get(index)
+            .filter(|run| !run.causes.iter().any(|cause| runs.contains_key(cause)))
         {
             first.entry(&run.reason).or_default().push(*index);
         }
@@ -119,13 +157,22 @@ fn causes(survey: &Survey<'_>, runs: &BTreeMap<usize, LastRun>, needed: &[usize]
         actions.sort_by_key(|index| !next.contains_key(index));
         let chain: Vec<usize> =
             std::iter::successors(Some(actions[0]), |index| next.get(index).copied()).collect();
-        let absorbed = chain
-            .last()
-            .is_some_and(|end| used.contains(end) && survey.run(*end).is_some_and(|(_, failed)| !failed));
+        let absorbed = chain.last().is_some_and(|end| {
+            used.contains(end) && survey.run(*end).is_some_and(|(_, failed)| !failed)
+        });
         actions.retain(|index| !chain[1..].contains(index));
-        let lines =
-            |indices: &[usize]| indices.iter().map(|&index| task_line(survey.action(index))).collect();
-        Cause { reason: reason.into(), actions: lines(&actions), chain: lines(&chain), absorbed }
+        let lines = |indices: &[usize]| {
+            indices
+                .iter()
+                .map(|&index| task_line(survey.action(index)))
+                .collect()
+        };
+        Cause {
+            reason: reason.into(),
+            actions: lines(&actions),
+            chain: lines(&chain),
+            absorbed,
+        }
     };
     first.into_iter().map(cause).collect()
 }
@@ -134,12 +181,25 @@ fn text(answer: &Answer) -> String {
     let (subject, mut text) = (&answer.subject, String::new());
     let mut section = |causes: &[Cause], some: &str, none: &str| {
         _ = writeln!(text, "{}", if causes.is_empty() { none } else { some });
-        for Cause { reason, actions, chain, absorbed } in causes.iter().take(MOST_SHOWN) {
+        for Cause {
+            reason,
+            actions,
+            chain,
+            absorbed,
+        } in causes.iter().take(MOST_SHOWN)
+        {
             let others = Some(actions.len() - 1).filter(|&count| count > 0);
-            let others =
-                others.map(|count| format!(", and {}", counted(count, "other action", "other actions")));
-            _ = writeln!(text, "  {reason}\n    -> {}{}", chain[0], others.unwrap_or_default());
-            chain[1..].iter().for_each(|step| _ = writeln!(text, "    -> {step}"));
+            let others = others
+                .map(|count| format!(", and {}", counted(count, "other action", "other actions")));
+            _ = writeln!(
+                text,
+                "  {reason}\n    -> {}{}",
+                chain[0],
+                others.unwrap_or_default()
+            );
+            chain[1..]
+                .iter()
+                .for_each(|step| _ = writeln!(text, "    -> {step}"));
             text.push_str(if *absorbed {
                 "    which came out the same, so it went no further\n"
             } else {
@@ -165,7 +225,11 @@ fn text(answer: &Answer) -> String {
         "A build now would have nothing to do.",
     );
     if !answer.uncached.is_empty() {
-        _ = writeln!(text, "Not in the cache:\n  {}", answer.uncached.join("\n  "));
+        _ = writeln!(
+            text,
+            "Not in the cache:\n  {}",
+            answer.uncached.join("\n  ")
+        );
     }
     text
 }

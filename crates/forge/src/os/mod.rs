@@ -11,7 +11,10 @@ pub(crate) use signals::{catch_interrupts, on_interrupt, run_relaying_signals};
 pub(crate) use supervised::Supervised;
 
 /// The jobserver of the `make` that started forge. Call this before any file is opened.
-#[allow(unsafe_code, reason = "the descriptors that MAKEFLAGS names cannot be proved to be the jobserver's")]
+#[allow(
+    unsafe_code,
+    reason = "the descriptors that MAKEFLAGS names cannot be proved to be the jobserver's"
+)]
 pub(crate) fn inherited_jobserver() -> Option<jobserver::Client> {
     // SAFETY: nothing has been opened yet, so no descriptor that this takes has another owner here.
     unsafe { jobserver::Client::from_env_ext(true) }.client.ok()
@@ -27,7 +30,9 @@ pub(crate) fn become_command(command: &mut Command) -> io::Error {
 /// the error, whereas [`become_command`] would have a shell read the program as a script.
 pub(crate) fn end_as_child(command: &mut Command) -> io::Error {
     match run_relaying_signals(command) {
-        Ok(status) => std::process::exit(status.code().unwrap_or(128 + status.signal().unwrap_or(0))),
+        Ok(status) => {
+            std::process::exit(status.code().unwrap_or(128 + status.signal().unwrap_or(0)))
+        }
         Err(error) => error,
     }
 }
@@ -36,9 +41,15 @@ pub(crate) fn end_as_child(command: &mut Command) -> io::Error {
 /// become another process's, so it is safe to send signals to.
 fn await_end(id: rustix::process::Pid) -> Option<std::process::ExitStatus> {
     use rustix::process::{WaitId, WaitIdOptions, waitid};
-    let ended =
-        rustix::io::retry_on_intr(|| waitid(WaitId::Pid(id), WaitIdOptions::EXITED | WaitIdOptions::NOWAIT));
+    let ended = rustix::io::retry_on_intr(|| {
+        waitid(
+            WaitId::Pid(id),
+            WaitIdOptions::EXITED | WaitIdOptions::NOWAIT,
+        )
+    });
     let ended = ended.ok()??;
-    let raw = ended.terminating_signal().or(ended.exit_status().map(|code| code << 8))?;
+    let raw = ended
+        .terminating_signal()
+        .or(ended.exit_status().map(|code| code << 8))?;
     Some(std::process::ExitStatus::from_raw(raw))
 }

@@ -11,7 +11,8 @@ use rustix::process::{Pid, Signal, kill_process};
 use rustix::termios::{OptionalActions, Termios, tcgetattr, tcgetpgrp, tcsetattr};
 
 /// Leaves the alternate screen, turns off mouse reports, and shows the cursor in plain colours.
-const RESET_SCREEN: &[u8] = b"\x1b7\x1b[?1049l\x1b[?1000l\x1b[?1002l\x1b[?1003l\x1b[?1006l\x1b[?25h\x1b[0m";
+const RESET_SCREEN: &[u8] =
+    b"\x1b7\x1b[?1049l\x1b[?1000l\x1b[?1002l\x1b[?1003l\x1b[?1006l\x1b[?25h\x1b[0m";
 
 /// The program is ended when this is dropped. However it ends, the terminal is put back as it was.
 pub(crate) struct Supervised {
@@ -41,7 +42,11 @@ impl Supervised {
                 on_end(status);
             }
         });
-        Ok(Self { child, is_dismissed, waiter: Some(waiter) })
+        Ok(Self {
+            child,
+            is_dismissed,
+            waiter: Some(waiter),
+        })
     }
 }
 
@@ -61,13 +66,24 @@ struct Terminal(std::fs::File, Termios);
 
 impl Terminal {
     fn save() -> Option<Self> {
-        let device = std::fs::File::options().read(true).write(true).open("/dev/tty").ok()?;
+        let device = std::fs::File::options()
+            .read(true)
+            .write(true)
+            .open("/dev/tty")
+            .ok()?;
         let settings = tcgetattr(&device).ok()?;
         Some(Self(device, settings))
     }
 
     fn restore(mut self) {
-        let modes = |it: &Termios| (it.input_modes, it.output_modes, it.control_modes, it.local_modes);
+        let modes = |it: &Termios| {
+            (
+                it.input_modes,
+                it.output_modes,
+                it.control_modes,
+                it.local_modes,
+            )
+        };
         let is_changed = tcgetattr(&self.0).is_ok_and(|now| modes(&now) != modes(&self.1));
         // When forge is in the background, the terminal and its settings belong to another program.
         let is_ours = tcgetpgrp(&self.0).is_ok_and(|group| group == rustix::process::getpgrp());
@@ -86,19 +102,30 @@ impl Terminal {
 fn end_with_descendants(program: u32) {
     let (mut family, mut next) = (vec![program], 0);
     while let Some(id) = family.get(next) {
-        let threads = std::fs::read_dir(format!("/proc/{id}/task")).into_iter().flatten().flatten();
-        for list in threads.filter_map(|thread| std::fs::read_to_string(thread.path().join("children")).ok())
+        let threads = std::fs::read_dir(format!("/proc/{id}/task"))
+            .into_iter()
+            .flatten()
+            .flatten();
+        for list in threads
+            .filter_map(|thread| std::fs::read_to_string(thread.path().join("children")).ok())
         {
-            family.extend(list.split_whitespace().filter_map(|id| id.parse::<u32>().ok()));
+            family.extend(
+                list.split_whitespace()
+                    .filter_map(|id| id.parse::<u32>().ok()),
+            );
         }
         next += 1;
     }
     let send = |family: &[u32], signal| {
-        family.iter().filter_map(|&id| Pid::from_raw(id as i32)).for_each(|id| _ = kill_process(id, signal));
+        family
+            .iter()
+            .filter_map(|&id| Pid::from_raw(id as i32))
+            .for_each(|id| _ = kill_process(id, signal));
     };
     let is_alive = |id: &u32| {
         let stat = std::fs::read_to_string(format!("/proc/{id}/stat")).unwrap_or_default();
-        stat.rsplit_once(") ").is_some_and(|(_, rest)| !rest.starts_with('Z'))
+        stat.rsplit_once(") ")
+            .is_some_and(|(_, rest)| !rest.starts_with('Z'))
     };
     send(&family, Signal::TERM);
     let began = Instant::now();

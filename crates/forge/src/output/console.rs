@@ -54,10 +54,17 @@ impl Console {
             clap::ColorChoice::Auto => AutoStream::choice(&io::stderr()) != ColorChoice::Never,
             choice => choice == clap::ColorChoice::Always,
         };
-        let is_live =
-            io::stderr().is_terminal() && std::env::var_os("TERM").is_some_and(|term| term != "dumb");
+        let is_live = io::stderr().is_terminal()
+            && std::env::var_os("TERM").is_some_and(|term| term != "dumb");
         let json = flags.message_format == MessageFormat::Json;
-        Self { colour, is_live, quiet: flags.quiet, json, bar: Arc::default(), root: Arc::default() }
+        Self {
+            colour,
+            is_live,
+            quiet: flags.quiet,
+            json,
+            bar: Arc::default(),
+            root: Arc::default(),
+        }
     }
 
     /// Says where paths start from now on. `None` stands for where the user is.
@@ -135,8 +142,11 @@ impl Console {
     }
 
     fn problem_message(&self, kind: &str, problem: &Problem) {
-        let (file, line) =
-            problem.place.as_ref().map(|place| (place.source.path.to_string(), place.line())).unzip();
+        let (file, line) = problem
+            .place
+            .as_ref()
+            .map(|place| (place.source.path.to_string(), place.line()))
+            .unzip();
         self.message(|| json!({"type": kind, "message": problem.cause, "file": file, "line": line, "hints": problem.hints}));
     }
 
@@ -150,10 +160,13 @@ impl Console {
 
     /// Writes a command's result to stdout. A closed pipe is not an error.
     pub(crate) fn data(&self, text: &str) -> Result<(), Failure> {
-        match io::stdout().write_all(text.as_bytes()).and_then(|()| io::stdout().flush()) {
-            Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
-                Err(Failure::Fault(Problem::io("write to", "standard output", &error)))
-            }
+        match io::stdout()
+            .write_all(text.as_bytes())
+            .and_then(|()| io::stdout().flush())
+        {
+            Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(Failure::Fault(
+                Problem::io("write to", "standard output", &error),
+            )),
             _ => Ok(()),
         }
     }

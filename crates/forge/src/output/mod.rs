@@ -15,9 +15,15 @@ pub(crate) use reporter::{Reporter, subject, task_line};
 pub(crate) fn shell_line<'a>(words: impl IntoIterator<Item = &'a OsStr>) -> String {
     let quote = |word: &OsStr| {
         let word = word.to_string_lossy();
-        let is_plain =
-            !word.is_empty() && word.bytes().all(|b| b.is_ascii_alphanumeric() || b"-_=+/.,:@%".contains(&b));
-        let quoted = if is_plain { None } else { shlex::try_quote(&word).ok().map(Into::into) };
+        let is_plain = !word.is_empty()
+            && word
+                .bytes()
+                .all(|b| b.is_ascii_alphanumeric() || b"-_=+/.,:@%".contains(&b));
+        let quoted = if is_plain {
+            None
+        } else {
+            shlex::try_quote(&word).ok().map(Into::into)
+        };
         quoted.unwrap_or_else(|| word.to_string())
     };
     words.into_iter().map(quote).collect::<Vec<_>>().join(" ")

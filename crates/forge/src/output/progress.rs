@@ -27,7 +27,12 @@ pub(crate) struct Progress {
 
 impl Progress {
     pub(crate) fn new(console: &Console, verb: &'static str) -> Self {
-        Self { console: console.clone(), verb, bar: None, jobs: Jobs::default() }
+        Self {
+            console: console.clone(),
+            verb,
+            bar: None,
+            jobs: Jobs::default(),
+        }
     }
 
     pub(crate) fn is_drawn(&self) -> bool {
@@ -37,7 +42,11 @@ impl Progress {
     pub(crate) fn start(&mut self, slot: usize, verb: &'static str, name: impl FnOnce() -> String) {
         if self.is_drawn() {
             let name = name();
-            let cut = name.char_indices().rev().nth(LONGEST_NAME).map(|(at, _)| format!("…{}", &name[at..]));
+            let cut = name
+                .char_indices()
+                .rev()
+                .nth(LONGEST_NAME)
+                .map(|(at, _)| format!("…{}", &name[at..]));
             locked(&self.jobs).insert(slot, (verb, cut.unwrap_or(name), Instant::now()));
             self.show();
         }
@@ -75,17 +84,27 @@ impl Progress {
                 );
             }
             if jobs.len() > MOST_JOBS_SHOWN {
-                _ = write!(out, "\n{:>12} and {} more", "", jobs.len() - MOST_JOBS_SHOWN);
+                _ = write!(
+                    out,
+                    "\n{:>12} and {} more",
+                    "",
+                    jobs.len() - MOST_JOBS_SHOWN
+                );
             }
         };
-        let lead =
-            if self.console.colour { status_line(CYAN, self.verb, "") } else { format!("{:>12}", self.verb) };
+        let lead = if self.console.colour {
+            status_line(CYAN, self.verb, "")
+        } else {
+            format!("{:>12}", self.verb)
+        };
         let style = ProgressStyle::with_template("{prefix} [{bar:30}] {pos}/{len}{jobs}");
         let style = style
             .unwrap_or_else(|_| ProgressStyle::default_bar())
             .progress_chars("=> ")
             .with_key("jobs", list);
-        let bar = ProgressBar::new(1).with_style(style).with_prefix(lead.trim_end().to_owned());
+        let bar = ProgressBar::new(1)
+            .with_style(style)
+            .with_prefix(lead.trim_end().to_owned());
         bar.enable_steady_tick(Duration::from_millis(80));
         *locked(&self.console.bar) = Some(bar.clone());
         self.bar = Some(bar);

@@ -68,14 +68,17 @@ fn verb(kind: ActionKind) -> (&'static str, &'static str) {
 
 pub(crate) fn subject(action: &Action) -> String {
     match (action.kind, &action.source) {
-        (ActionKind::Generate, _) if action.outputs[0].kind != OutputKind::Tree => action.id().to_string(),
+        (ActionKind::Generate, _) if action.outputs[0].kind != OutputKind::Tree => {
+            action.id().to_string()
+        }
         (ActionKind::Check | ActionKind::Generate, _) => action.target.to_string(),
         (ActionKind::Precompile, Some(source)) if source.starts_with(action.config.join("pch")) => {
             format!("headers ({})", action.target)
         }
         (_, Some(source)) => {
-            let is_batched =
-                |input: &&Input| input.path != *source && input.path.extension() == source.extension();
+            let is_batched = |input: &&Input| {
+                input.path != *source && input.path.extension() == source.extension()
+            };
             match action.inputs.iter().filter(is_batched).count() {
                 0 => format!("{source} ({})", action.target),
                 more => format!("{source} and {more} more ({})", action.target),
@@ -87,9 +90,20 @@ pub(crate) fn subject(action: &Action) -> String {
 
 fn command_line(action: &Action) -> Option<String> {
     let command = action.command()?;
-    let line = shell_line(command.recipe.launcher.iter().map(AsRef::as_ref).chain(command.argv()));
+    let line = shell_line(
+        command
+            .recipe
+            .launcher
+            .iter()
+            .map(AsRef::as_ref)
+            .chain(command.argv()),
+    );
     let folder = &command.recipe.cwd;
-    Some(if folder.as_bytes() == b"." { line } else { format!("(in {folder}) {line}") })
+    Some(if folder.as_bytes() == b"." {
+        line
+    } else {
+        format!("(in {folder}) {line}")
+    })
 }
 
 impl<'a> Reporter<'a> {
@@ -121,7 +135,8 @@ impl<'a> Reporter<'a> {
     pub(crate) fn observe(&mut self, event: Event<'_>) {
         match event {
             Event::Started { action, slot } => {
-                self.progress.start(slot, verb(action.kind).0, || subject(action))
+                self.progress
+                    .start(slot, verb(action.kind).0, || subject(action))
             }
             Event::Vacated { slot } => self.progress.end(slot),
             Event::Progress { done, total } if !self.dry_run => self.progress.set(done, total),
@@ -129,8 +144,11 @@ impl<'a> Reporter<'a> {
             Event::Warning(problem) => self.console.warning(problem),
             Event::Finished(finished) => {
                 self.show(&finished);
-                self.failed_commands
-                    .extend(finished.failure.and_then(|_| FailedCommand::of(finished.action, finished.log)));
+                self.failed_commands.extend(
+                    finished
+                        .failure
+                        .and_then(|_| FailedCommand::of(finished.action, finished.log)),
+                );
                 self.console.message(|| message(&finished));
             }
         }
@@ -145,22 +163,30 @@ impl<'a> Reporter<'a> {
         let mut text = Vec::new();
         if is_listed || !finished.log.is_empty() && !self.console.quiet {
             let line = match finished.ending {
-                Ending::Ran if finished.is_remote => {
-                    status_line(GREEN, verb(action.kind).1, &format!("{} remotely", subject(action)))
-                }
+                Ending::Ran if finished.is_remote => status_line(
+                    GREEN,
+                    verb(action.kind).1,
+                    &format!("{} remotely", subject(action)),
+                ),
                 Ending::Ran => status_line(GREEN, verb(action.kind).1, &subject(action)),
                 Ending::Cached => status_line(GREEN, "Restored", &subject(action)),
                 Ending::Failed => status_line(GREEN, verb(action.kind).0, &subject(action)),
-                Ending::WouldRun => {
-                    status_line(CYAN, &format!("Would {}", action.kind.name()), &subject(action))
-                }
+                Ending::WouldRun => status_line(
+                    CYAN,
+                    &format!("Would {}", action.kind.name()),
+                    &subject(action),
+                ),
             };
             text.extend(line.bytes());
         }
         if flags.explain {
             text.extend(status_line(CYAN, "because", finished.reason).bytes());
             text.extend(
-                finished.caveat.map(|why| status_line(CYAN, "not cached:", why)).unwrap_or_default().bytes(),
+                finished
+                    .caveat
+                    .map(|why| status_line(CYAN, "not cached:", why))
+                    .unwrap_or_default()
+                    .bytes(),
             );
         }
         if let Some(line) =
@@ -179,7 +205,10 @@ impl<'a> Reporter<'a> {
             text.extend(directory_line("Entering", folder).bytes());
         }
         text.extend(finished.log);
-        if !anstream::adapter::strip_bytes(finished.log).last().is_none_or(|rest| rest.ends_with(b"\n")) {
+        if !anstream::adapter::strip_bytes(finished.log)
+            .last()
+            .is_none_or(|rest| rest.ends_with(b"\n"))
+        {
             text.push(b'\n');
         }
         if let Some(folder) = &elsewhere {
@@ -219,8 +248,16 @@ impl<'a> Reporter<'a> {
 
     /// Prints the summary, and fails unless the build is complete.
     pub(crate) fn finish(&mut self, outcome: &Outcome) -> Result<(), Failure> {
-        let (Summary { ran, cached, fresh, failed, would_run }, time) =
-            (outcome.summary, self.began.elapsed());
+        let (
+            Summary {
+                ran,
+                cached,
+                fresh,
+                failed,
+                would_run,
+            },
+            time,
+        ) = (outcome.summary, self.began.elapsed());
         for warning in &outcome.warnings {
             self.console.enter_root();
             self.console.write(format!("{warning}\n").as_bytes());
@@ -243,20 +280,28 @@ impl<'a> Reporter<'a> {
             (cached, "from the cache"),
             (fresh, "up to date"),
         ];
-        let counts =
-            counts.into_iter().filter(|(count, _)| *count > 0).map(|(count, what)| format!("{count} {what}"));
+        let counts = counts
+            .into_iter()
+            .filter(|(count, _)| *count > 0)
+            .map(|(count, what)| format!("{count} {what}"));
         let counts = Some(counts.collect::<Vec<_>>().join(", ")).filter(|text| !text.is_empty());
-        let text =
-            format!("in {}: {}", show_time(time), counts.as_deref().unwrap_or("there is nothing to build"));
+        let text = format!(
+            "in {}: {}",
+            show_time(time),
+            counts.as_deref().unwrap_or("there is nothing to build")
+        );
         if self.call.is_interrupted() {
             return Err(Failure::Interrupted);
         }
         if outcome.outdated {
-            self.console.status("Restarting", "because a file changed during the build");
+            self.console
+                .status("Restarting", "because a file changed during the build");
         } else if self.dry_run && !outcome.complete {
             let actions = counted(would_run, "action", "actions");
-            self.console
-                .status("Finished", &format!("{actions} would run, and their results decide the rest"));
+            self.console.status(
+                "Finished",
+                &format!("{actions} would run, and their results decide the rest"),
+            );
         } else if outcome.complete {
             self.console.status("Finished", &text);
         } else {
@@ -269,7 +314,11 @@ impl<'a> Reporter<'a> {
 
 /// What an action does, as in "compile main.c (app)".
 pub(crate) fn task_line(action: &Action) -> String {
-    let verb = if action.kind == ActionKind::Symlink { "link" } else { action.kind.name() };
+    let verb = if action.kind == ActionKind::Symlink {
+        "link"
+    } else {
+        action.kind.name()
+    };
     format!("{verb} {}", subject(action))
 }
 

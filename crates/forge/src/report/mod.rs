@@ -51,17 +51,30 @@ pub(crate) struct Timeline {
 impl Timeline {
     pub(crate) fn of(project: &str, survey: &Survey<'_>) -> Option<Self> {
         let count = survey.actions().len();
-        let build = (0..count).filter_map(|index| survey.run(index)).map(|(run, _)| run.build).max()?;
+        let build = (0..count)
+            .filter_map(|index| survey.run(index))
+            .map(|(run, _)| run.build)
+            .max()?;
         let mut runs: Vec<_> = (0..count)
-            .filter_map(|index| Some((index, survey.run(index).filter(|(run, _)| run.build == build)?)))
+            .filter_map(|index| {
+                Some((
+                    index,
+                    survey.run(index).filter(|(run, _)| run.build == build)?,
+                ))
+            })
             .collect();
         runs.sort_by_key(|(_, (run, _))| run.start_us);
-        let slots =
-            runs.iter().filter_map(|(_, (run, _))| run.slot).max().map_or(0, |slot| usize::from(slot) + 1);
+        let slots = runs
+            .iter()
+            .filter_map(|(_, (run, _))| run.slot)
+            .max()
+            .map_or(0, |slot| usize::from(slot) + 1);
         let (mut spans, mut free_from) = (Vec::new(), Vec::<u64>::new());
         for &(index, (run, failed)) in &runs {
-            let lane =
-                run.slot.map_or_else(|| slots + pack(&mut free_from, run.start_us, run.took_us), usize::from);
+            let lane = run.slot.map_or_else(
+                || slots + pack(&mut free_from, run.start_us, run.took_us),
+                usize::from,
+            );
             let status = if failed {
                 "failed"
             } else if run.cached {
@@ -69,8 +82,13 @@ impl Timeline {
             } else {
                 "ran"
             };
-            let (action, reason) =
-                (survey.action(index), survey.last_run(index).map(|last| last.reason).unwrap_or_default());
+            let (action, reason) = (
+                survey.action(index),
+                survey
+                    .last_run(index)
+                    .map(|last| last.reason)
+                    .unwrap_or_default(),
+            );
             spans.push(Span {
                 name: subject(action),
                 kind: action.kind.name(),
@@ -81,10 +99,14 @@ impl Timeline {
                 lane,
             });
         }
-        let span_of: HashMap<usize, usize> =
-            runs.iter().enumerate().map(|(span, (index, _))| (*index, span)).collect();
+        let span_of: HashMap<usize, usize> = runs
+            .iter()
+            .enumerate()
+            .map(|(span, (index, _))| (*index, span))
+            .collect();
         let needed = survey.needed(&survey.goals());
-        let is_fresh = |index: &&usize| !span_of.contains_key(index) && survey.run(**index).is_some();
+        let is_fresh =
+            |index: &&usize| !span_of.contains_key(index) && survey.run(**index).is_some();
         Some(Self {
             project: project.into(),
             began: build / 1000,
@@ -99,22 +121,39 @@ impl Timeline {
 
     pub(crate) fn page(&self) -> String {
         // In a script element `<` could start `</script>` or a comment, whatever string it is in.
-        let data = serde_json::to_string(self).unwrap_or_default().replace('<', "\\u003c");
+        let data = serde_json::to_string(self)
+            .unwrap_or_default()
+            .replace('<', "\\u003c");
         let (style, script) = (include_str!("page.css"), include_str!("page.js"));
-        format!(include_str!("page.html"), signature = SIGNATURE, style = style, script = script, data = data)
+        format!(
+            include_str!("page.html"),
+            signature = SIGNATURE,
+            style = style,
+            script = script,
+            data = data
+        )
     }
 
     pub(crate) fn trace(&self) -> String {
         let lane = |lane: usize| {
-            let name = if lane < self.slots { format!("job {}", lane + 1) } else { "forge".into() };
+            let name = if lane < self.slots {
+                format!("job {}", lane + 1)
+            } else {
+                "forge".into()
+            };
             json!({"name": "thread_name", "ph": "M", "pid": 1, "tid": lane, "args": {"name": name}})
         };
         let event = |span: &Span| {
             let args = json!({"status": span.status, "reason": span.reason});
             json!({"name": span.name, "cat": span.kind, "ph": "X", "ts": span.start, "dur": span.length, "pid": 1, "tid": span.lane, "args": args})
         };
-        let events: Vec<String> =
-            self.spans.iter().map(event).chain((0..self.lanes).map(lane)).map(|e| e.to_string()).collect();
+        let events: Vec<String> = self
+            .spans
+            .iter()
+            .map(event)
+            .chain((0..self.lanes).map(lane))
+            .map(|e| e.to_string())
+            .collect();
         format!(
             "{{\"otherData\":{{\"generator\":\"{SIGNATURE}\"}},\"traceEvents\":[\n{}\n]}}\n",
             events.join(",\n")
@@ -124,23 +163,40 @@ impl Timeline {
 
 /// The first lane that is free at `start`, which is then taken for `length`.
 fn pack(free_from: &mut Vec<u64>, start: u64, length: u64) -> usize {
-    let lane = free_from.iter().position(|&free| free <= start).unwrap_or(free_from.len());
+    let lane = free_from
+        .iter()
+        .position(|&free| free <= start)
+        .unwrap_or(free_from.len());
     free_from.resize(free_from.len().max(lane + 1), 0);
     free_from[lane] = start + length;
     lane
 }
 
 /// The chain of dependent actions that took longest, which no number of cores would shorten.
-fn critical_path(survey: &Survey<'_>, span_of: &HashMap<usize, usize>, spans: &[Span]) -> Vec<usize> {
+fn critical_path(
+    survey: &Survey<'_>,
+    span_of: &HashMap<usize, usize>,
+    spans: &[Span],
+) -> Vec<usize> {
     let count = survey.actions().len();
     let (mut total, mut previous) = (vec![0; count], vec![None; count]);
     for index in survey.needed(&(0..count).collect::<Vec<_>>()) {
-        previous[index] = survey.before(index).iter().copied().max_by_key(|&earlier| total[earlier]);
+        previous[index] = survey
+            .before(index)
+            .iter()
+            .copied()
+            .max_by_key(|&earlier| total[earlier]);
         total[index] = previous[index].map_or(0, |earlier| total[earlier])
-            + span_of.get(&index).map_or(0, |&span| spans[span].length + 1);
+            + span_of
+                .get(&index)
+                .map_or(0, |&span| spans[span].length + 1);
     }
-    let chain = std::iter::successors((0..count).max_by_key(|&index| total[index]), |&index| previous[index]);
-    let mut path: Vec<usize> = chain.filter_map(|index| span_of.get(&index).copied()).collect();
+    let chain = std::iter::successors((0..count).max_by_key(|&index| total[index]), |&index| {
+        previous[index]
+    });
+    let mut path: Vec<usize> = chain
+        .filter_map(|index| span_of.get(&index).copied())
+        .collect();
     path.reverse();
     path
 }
@@ -155,6 +211,10 @@ fn costliest_headers(survey: &Survey<'_>) -> Vec<Header> {
     costs
         .into_iter()
         .take(MOST_HEADERS)
-        .map(|(path, compiles, ms)| Header { path: path.to_string(), compiles, ms })
+        .map(|(path, compiles, ms)| Header {
+            path: path.to_string(),
+            compiles,
+            ms,
+        })
         .collect()
 }

@@ -23,12 +23,27 @@ const FOREIGN_HEADERS: [&str; 10] = [
     "mach-o/",
     "corefoundation/",
     "emscripten",
-    if cfg!(target_arch = "x86_64") { "arm_neon.h" } else { "immintrin.h" },
+    if cfg!(target_arch = "x86_64") {
+        "arm_neon.h"
+    } else {
+        "immintrin.h"
+    },
 ];
-const TEST_MACROS: [&str; 6] = ["TEST", "TEST_F", "TEST_P", "TEST_CASE", "SCENARIO", "BOOST_AUTO_TEST_CASE"];
+const TEST_MACROS: [&str; 6] = [
+    "TEST",
+    "TEST_F",
+    "TEST_P",
+    "TEST_CASE",
+    "SCENARIO",
+    "BOOST_AUTO_TEST_CASE",
+];
 /// With one of these, a test framework's header defines `main`.
-const MAIN_MACROS: [&str; 4] =
-    ["CATCH_CONFIG_MAIN", "DOCTEST_CONFIG_IMPLEMENT_WITH_MAIN", "BOOST_TEST_MODULE", "BENCHMARK_MAIN"];
+const MAIN_MACROS: [&str; 4] = [
+    "CATCH_CONFIG_MAIN",
+    "DOCTEST_CONFIG_IMPLEMENT_WITH_MAIN",
+    "BOOST_TEST_MODULE",
+    "BENCHMARK_MAIN",
+];
 
 #[derive(Default)]
 pub(super) struct File {
@@ -72,18 +87,37 @@ impl SourceTree {
     pub(super) fn read(root: &Path) -> Self {
         let paths = code_files(root);
         let mut by_name: HashMap<&OsStr, Vec<&FilePath>> = HashMap::new();
-        paths
-            .iter()
-            .for_each(|path| by_name.entry(path.file_name().unwrap_or_default()).or_default().push(path));
+        paths.iter().for_each(|path| {
+            by_name
+                .entry(path.file_name().unwrap_or_default())
+                .or_default()
+                .push(path)
+        });
         let read = |path: &FilePath| {
-            (path.clone(), File::of(path, &std::fs::read(root.join(path)).unwrap_or_default(), &by_name))
+            (
+                path.clone(),
+                File::of(
+                    path,
+                    &std::fs::read(root.join(path)).unwrap_or_default(),
+                    &by_name,
+                ),
+            )
         };
-        Self { files: paths.par_iter().map(read).collect() }
+        Self {
+            files: paths.par_iter().map(read).collect(),
+        }
     }
 
     pub(super) fn is_included_from_outside(&self, folder: &FilePath) -> bool {
-        let mut outside = self.files.iter().filter(|(path, _)| !path.starts_with(folder));
-        outside.any(|(_, file)| file.includes.iter().any(|included| included.starts_with(folder)))
+        let mut outside = self
+            .files
+            .iter()
+            .filter(|(path, _)| !path.starts_with(folder));
+        outside.any(|(_, file)| {
+            file.includes
+                .iter()
+                .any(|included| included.starts_with(folder))
+        })
     }
 
     /// `source`, and the sources that it includes on this system.
@@ -104,15 +138,21 @@ impl SourceTree {
     pub(super) fn registers_itself(&self, source: &FilePath) -> bool {
         let file = &self.files[source];
         let has = |word: &str| file.words.contains(word);
-        let has_constructor = has("__attribute__") && (has("constructor") || has("__constructor__"));
-        let registers =
-            file.words.iter().any(|word| word.to_lowercase().contains("regist") && word != "register");
+        let has_constructor =
+            has("__attribute__") && (has("constructor") || has("__constructor__"));
+        let registers = file
+            .words
+            .iter()
+            .any(|word| word.to_lowercase().contains("regist") && word != "register");
         let has_objects = Language::of(source) == Some(Language::Cxx)
             && (registers || (file.defined.is_empty() && !file.words.is_empty()));
         let refers_to_it = |(path, other): (&FilePath, &File)| {
             path != source
                 && Language::of(path).is_some()
-                && file.defined.iter().any(|name| other.words.contains(name) && !other.defined.contains(name))
+                && file
+                    .defined
+                    .iter()
+                    .any(|name| other.words.contains(name) && !other.defined.contains(name))
         };
         (has_constructor || has_objects) && !self.files.iter().any(refers_to_it)
     }
@@ -125,9 +165,16 @@ impl SourceTree {
         let mut seen: BTreeSet<&FilePath> = sources.into_iter().collect();
         let mut open: Vec<&FilePath> = seen.iter().copied().collect();
         while let Some(path) = open.pop() {
-            open.extend(self.files[path].includes.iter().filter(|included| seen.insert(included)));
+            open.extend(
+                self.files[path]
+                    .includes
+                    .iter()
+                    .filter(|included| seen.insert(included)),
+            );
         }
-        seen.into_iter().map(|path| (path, &self.files[path])).collect()
+        seen.into_iter()
+            .map(|path| (path, &self.files[path]))
+            .collect()
     }
 }
 
@@ -136,24 +183,42 @@ impl File {
         let (mut file, beside) = (Self::default(), path.folder().unwrap_or_default());
         let lines = Lines::of(text);
         for line in outline(text) {
-            let Line::Include { name, quoted, .. } = line else { continue };
+            let Line::Include { name, quoted, .. } = line else {
+                continue;
+            };
             let branch = lines.branch_of(&name.to_string());
-            let namesakes = by_name.get(name.file_name().unwrap_or_default()).map_or(&[][..], Vec::as_slice);
+            let namesakes = by_name
+                .get(name.file_name().unwrap_or_default())
+                .map_or(&[][..], Vec::as_slice);
             let near = folded(&beside.join(&name));
             if quoted && namesakes.contains(&&near) {
                 file.include(near, branch);
                 continue;
             }
             // A stand-in for a system header, kept for another platform, must not hide the real one.
-            let is_systems =
-                !quoted && Path::new("/usr/include").join(&name).exists() && name.iter().count() == 1;
-            let is_public = |folder: &FilePath| folder.ends_with("include") || folder.ends_with("inc");
-            let candidates = namesakes.iter().filter_map(|&other| Some((other, folder_for(other, &name)?)));
-            let shared = |other: &FilePath| other.iter().zip(path.iter()).take_while(|(a, b)| a == b).count();
+            let is_systems = !quoted
+                && Path::new("/usr/include").join(&name).exists()
+                && name.iter().count() == 1;
+            let is_public =
+                |folder: &FilePath| folder.ends_with("include") || folder.ends_with("inc");
+            let candidates = namesakes
+                .iter()
+                .filter_map(|&other| Some((other, folder_for(other, &name)?)));
+            let shared = |other: &FilePath| {
+                other
+                    .iter()
+                    .zip(path.iter())
+                    .take_while(|(a, b)| a == b)
+                    .count()
+            };
             let best = candidates
                 .filter(|(_, folder)| !is_systems || folder.as_bytes() == b"include")
                 .min_by_key(|(other, folder)| {
-                    (std::cmp::Reverse(shared(other)), !is_public(folder), folder.as_bytes().len())
+                    (
+                        std::cmp::Reverse(shared(other)),
+                        !is_public(folder),
+                        folder.as_bytes().len(),
+                    )
                 });
             match best {
                 Some((other, folder)) => {
@@ -166,8 +231,9 @@ impl File {
                 None => {
                     let name = name.to_string();
                     if branch == Branch::Plain {
-                        file.has_foreign_header |=
-                            FOREIGN_HEADERS.iter().any(|start| name.to_lowercase().starts_with(start));
+                        file.has_foreign_header |= FOREIGN_HEADERS
+                            .iter()
+                            .any(|start| name.to_lowercase().starts_with(start));
                         file.always_outside.insert(name.clone());
                     }
                     file.outside.insert(name);
@@ -175,7 +241,10 @@ impl File {
             }
         }
         if Language::of(path).is_some_and(|language| !language.is_assembly()) {
-            for definition in definitions(text).into_iter().filter(|it| lines.words.contains(&it.name)) {
+            for definition in definitions(text)
+                .into_iter()
+                .filter(|it| lines.words.contains(&it.name))
+            {
                 if !definition.is_optional {
                     file.defined.insert(definition.name.clone());
                 }
@@ -186,7 +255,10 @@ impl File {
                 || MAIN_MACROS.iter().any(|name| lines.words.contains(*name));
             file.has_test_cases = TEST_MACROS.iter().any(|name| file.defined.contains(*name));
             file.has_gtest_cases = file.has_test_cases
-                && file.outside.iter().any(|name| name.starts_with("gtest/") || name.starts_with("gmock/"));
+                && file
+                    .outside
+                    .iter()
+                    .any(|name| name.starts_with("gtest/") || name.starts_with("gmock/"));
             file.words = lines.words;
         }
         file

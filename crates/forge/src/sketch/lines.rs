@@ -42,7 +42,8 @@ pub(super) struct Lines {
 }
 
 fn words(text: &str) -> impl Iterator<Item = &str> {
-    text.split(|c: char| !c.is_ascii_alphanumeric() && c != '_').filter(|word| !word.is_empty())
+    text.split(|c: char| !c.is_ascii_alphanumeric() && c != '_')
+        .filter(|word| !word.is_empty())
 }
 
 fn without_comments(mut text: &str) -> String {
@@ -53,7 +54,10 @@ fn without_comments(mut text: &str) -> String {
         let (length, is_kept) = match rest.as_bytes() {
             [b'/', b'*', ..] => (end("*/", 2).map_or(rest.len(), |at| at + 2), false),
             [b'/', b'/', ..] => (end("\n", 2).unwrap_or(rest.len()), false),
-            [b'"', ..] => (rest[1..].find(['"', '\n']).map_or(rest.len(), |at| at + 2), true),
+            [b'"', ..] => (
+                rest[1..].find(['"', '\n']).map_or(rest.len(), |at| at + 2),
+                true,
+            ),
             _ => (1, true),
         };
         code += before;
@@ -82,27 +86,48 @@ impl Lines {
     pub(super) fn of(text: &[u8]) -> Self {
         let (mut lines, mut open) = (Self::default(), Vec::<(Branch, Branch)>::new());
         for line in without_comments(&String::from_utf8_lossy(text)).lines() {
-            let branch = open.iter().map(|(branch, _)| *branch).max().unwrap_or(Branch::Plain);
-            let rest = line.trim_start().strip_prefix('#').unwrap_or_default().trim_start();
-            let (directive, rest) =
-                rest.split_at(rest.find(|c: char| !c.is_ascii_alphabetic()).unwrap_or(rest.len()));
+            let branch = open
+                .iter()
+                .map(|(branch, _)| *branch)
+                .max()
+                .unwrap_or(Branch::Plain);
+            let rest = line
+                .trim_start()
+                .strip_prefix('#')
+                .unwrap_or_default()
+                .trim_start();
+            let (directive, rest) = rest.split_at(
+                rest.find(|c: char| !c.is_ascii_alphabetic())
+                    .unwrap_or(rest.len()),
+            );
             match (directive, open.last_mut()) {
                 ("if" | "ifdef" | "ifndef", _) => open.push(branches(directive, rest)),
                 ("elif", Some(last)) => *last = branches(directive, rest),
                 ("else", Some(last)) => last.0 = last.1,
                 ("endif", _) => _ = open.pop(),
                 ("include", _) => {
-                    lines
-                        .includes
-                        .extend(rest.split(['"', '<', '>']).nth(1).map(|name| (name.to_owned(), branch)));
+                    lines.includes.extend(
+                        rest.split(['"', '<', '>'])
+                            .nth(1)
+                            .map(|name| (name.to_owned(), branch)),
+                    );
                 }
                 _ if branch == Branch::Foreign => {}
                 _ => {
                     // Every second piece is inside a string.
-                    lines.words.extend(line.split('"').step_by(2).flat_map(words).map(str::to_owned));
-                    let start = line.strip_prefix("int ").or(line.strip_prefix("void ")).unwrap_or(line);
-                    let is_main =
-                        start.strip_prefix("main").is_some_and(|rest| rest.trim_start().starts_with('('));
+                    lines.words.extend(
+                        line.split('"')
+                            .step_by(2)
+                            .flat_map(words)
+                            .map(str::to_owned),
+                    );
+                    let start = line
+                        .strip_prefix("int ")
+                        .or(line.strip_prefix("void "))
+                        .unwrap_or(line);
+                    let is_main = start
+                        .strip_prefix("main")
+                        .is_some_and(|rest| rest.trim_start().starts_with('('));
                     lines.has_old_main |=
                         is_main && branch == Branch::Plain && line.trim_end().ends_with(')');
                 }
@@ -113,8 +138,14 @@ impl Lines {
 
     /// Returns the least conditional kind of branch in which `name` is included.
     pub(super) fn branch_of(&self, name: &str) -> Branch {
-        let found = self.includes.iter().filter(|(own, _)| own.trim_start_matches("./") == name);
-        found.map(|(_, branch)| *branch).min().unwrap_or(Branch::Optional)
+        let found = self
+            .includes
+            .iter()
+            .filter(|(own, _)| own.trim_start_matches("./") == name);
+        found
+            .map(|(_, branch)| *branch)
+            .min()
+            .unwrap_or(Branch::Optional)
     }
 }
 

@@ -35,7 +35,10 @@ pub(crate) struct Sketch {
 }
 
 fn is_in(path: &FilePath, folders: &[&str]) -> bool {
-    path.parent().into_iter().flatten().any(|part| folders.iter().any(|name| part.eq_ignore_ascii_case(name)))
+    path.parent()
+        .into_iter()
+        .flatten()
+        .any(|part| folders.iter().any(|name| part.eq_ignore_ascii_case(name)))
 }
 
 fn words(path: &FilePath) -> Vec<String> {
@@ -47,38 +50,69 @@ fn is_test(path: &FilePath) -> bool {
     const NAMES: [&str; 5] = ["test", "tests", "unittest", "unittests", "spec"];
     let words = words(path);
     is_in(path, &NAMES)
-        || [words.first(), words.last()].into_iter().flatten().any(|word| NAMES.contains(&word.as_str()))
+        || [words.first(), words.last()]
+            .into_iter()
+            .flatten()
+            .any(|word| NAMES.contains(&word.as_str()))
 }
 
 /// `None` if there is no source or header below `root`.
 pub(crate) fn sketch(root: &Path) -> Option<Sketch> {
     let tree = Some(SourceTree::read(root)).filter(|tree| !tree.files.is_empty())?;
-    let (project, version) = name_and_version(&root.file_name().unwrap_or_default().to_string_lossy());
+    let (project, version) =
+        name_and_version(&root.file_name().unwrap_or_default().to_string_lossy());
     let left_out = leave_out(&tree);
-    let sources =
-        tree.files.keys().filter(|path| Language::of(path).is_some() && !left_out.contains_key(path));
-    let starts =
-        |path: &&FilePath| tree.files[path].has_main || is_test(path) && tree.files[path].has_gtest_cases;
+    let sources = tree
+        .files
+        .keys()
+        .filter(|path| Language::of(path).is_some() && !left_out.contains_key(path));
+    let starts = |path: &&FilePath| {
+        tree.files[path].has_main || is_test(path) && tree.files[path].has_gtest_cases
+    };
     let (mains, mut rest): (Vec<&FilePath>, Vec<&FilePath>) = sources.partition(starts);
 
     let mut taken = BTreeSet::from(["threads".to_owned(), "gtest".to_owned()]);
     taken.extend(text::packages(&tree).into_keys().map(str::to_owned));
     let mut name_for = |preferred: &[String]| {
         let numbered = (2..).map(|number| format!("{}-{number}", preferred[0]));
-        preferred.iter().cloned().chain(numbered).find(|name| taken.insert(name.clone())).unwrap_or_default()
+        preferred
+            .iter()
+            .cloned()
+            .chain(numbered)
+            .find(|name| taken.insert(name.clone()))
+            .unwrap_or_default()
     };
     let mut programs = Vec::new();
     for &main in &mains {
-        let (stem, folder) = (plain_name(&main.file_stem()?.to_string_lossy()), main.folder()?);
-        let own = folder.file_name().filter(|name| *name != "src" && *name != "source");
-        let own = own.map_or_else(|| project.clone(), |name| name_and_version(&name.to_string_lossy()).0);
-        let name =
-            name_for(&[if stem == "main" { own.clone() } else { stem.clone() }, format!("{own}-{stem}")]);
+        let (stem, folder) = (
+            plain_name(&main.file_stem()?.to_string_lossy()),
+            main.folder()?,
+        );
+        let own = folder
+            .file_name()
+            .filter(|name| *name != "src" && *name != "source");
+        let own = own.map_or_else(
+            || project.clone(),
+            |name| name_and_version(&name.to_string_lossy()).0,
+        );
+        let name = name_for(&[
+            if stem == "main" {
+                own.clone()
+            } else {
+                stem.clone()
+            },
+            format!("{own}-{stem}"),
+        ]);
         // If there are several programs, one that is alone in its folder gets that folder's other sources, unless a
         // file elsewhere includes from the folder.
-        let is_alone =
-            mains.len() > 1 && mains.iter().filter(|other| other.starts_with(&folder)).count() == 1;
-        let owns_folder = is_alone && folder.iter().count() > 1 && !tree.is_included_from_outside(&folder);
+        let is_alone = mains.len() > 1
+            && mains
+                .iter()
+                .filter(|other| other.starts_with(&folder))
+                .count()
+                == 1;
+        let owns_folder =
+            is_alone && folder.iter().count() > 1 && !tree.is_included_from_outside(&folder);
         let helpers = rest.extract_if(.., |source| owns_folder && source.starts_with(&folder));
         let sources = std::iter::once(main).chain(helpers).cloned().collect();
         programs.push(SketchedTarget {
@@ -90,8 +124,9 @@ pub(crate) fn sketch(root: &Path) -> Option<Sketch> {
     }
     keep_unreferenced(&tree, &mut programs, &mut rest);
     let has_tests = programs.iter().any(|program| program.kind == "test");
-    let (support, core): (Vec<&FilePath>, Vec<&FilePath>) =
-        rest.into_iter().partition(|path| has_tests && is_test(path));
+    let (support, core): (Vec<&FilePath>, Vec<&FilePath>) = rest
+        .into_iter()
+        .partition(|path| has_tests && is_test(path));
     let mut library = |preferred: &[String], sources: Vec<&FilePath>| SketchedTarget {
         kind: "lib",
         name: name_for(preferred),
@@ -102,38 +137,64 @@ pub(crate) fn sketch(root: &Path) -> Option<Sketch> {
         .then(|| library(&[project.clone(), format!("{project}-core")], core));
     let mut support = (!support.is_empty()).then(|| library(&["test-support".into()], support));
     let core_name = core.as_ref().map(|core| core.name.clone());
-    support.iter_mut().for_each(|support| support.deps.extend(core_name.clone()));
+    support
+        .iter_mut()
+        .for_each(|support| support.deps.extend(core_name.clone()));
     for program in &mut programs {
-        program
-            .deps
-            .extend(support.as_ref().filter(|_| program.kind == "test").map(|support| support.name.clone()));
+        program.deps.extend(
+            support
+                .as_ref()
+                .filter(|_| program.kind == "test")
+                .map(|support| support.name.clone()),
+        );
         program.deps.extend(core_name.clone());
     }
     programs.sort_by_key(|program| program.kind);
     let targets: Vec<SketchedTarget> = core.into_iter().chain(support).chain(programs).collect();
     Some(Sketch {
-        text: text::manifest(&project, version.as_deref().unwrap_or("0.1.0"), &targets, &tree),
-        targets: targets.into_iter().map(|target| (target.kind, target.name)).collect(),
-        left_out: left_out.into_iter().map(|(path, why)| (path.clone(), why)).collect(),
+        text: text::manifest(
+            &project,
+            version.as_deref().unwrap_or("0.1.0"),
+            &targets,
+            &tree,
+        ),
+        targets: targets
+            .into_iter()
+            .map(|target| (target.kind, target.name))
+            .collect(),
+        left_out: left_out
+            .into_iter()
+            .map(|(path, why)| (path.clone(), why))
+            .collect(),
     })
 }
 
 /// The linker takes from a library only what is referred to. So test cases, and sources that register
 /// themselves, go to the programs and not to a library.
-fn keep_unreferenced(tree: &SourceTree, programs: &mut [SketchedTarget], rest: &mut Vec<&FilePath>) {
+fn keep_unreferenced(
+    tree: &SourceTree,
+    programs: &mut [SketchedTarget],
+    rest: &mut Vec<&FilePath>,
+) {
     rest.retain(|&source| {
         let is_of_tests = tree.files[source].has_test_cases || is_test(source);
         if !tree.files[source].has_test_cases && !tree.registers_itself(source) {
             return true;
         }
-        let mut takers: Vec<&mut SketchedTarget> =
-            programs.iter_mut().filter(|program| !is_of_tests || program.kind == "test").collect();
+        let mut takers: Vec<&mut SketchedTarget> = programs
+            .iter_mut()
+            .filter(|program| !is_of_tests || program.kind == "test")
+            .collect();
         if is_of_tests {
             // The source goes to the nearest test. Among equally near ones, a test with no cases of its own is
             // preferred.
             takers.sort_by_key(|test| {
                 let main = &test.sources[0];
-                let shared = main.iter().zip(source.iter()).take_while(|(a, b)| a == b).count();
+                let shared = main
+                    .iter()
+                    .zip(source.iter())
+                    .take_while(|(a, b)| a == b)
+                    .count();
                 (std::cmp::Reverse(shared), tree.files[main].has_test_cases)
             });
             takers.truncate(1);

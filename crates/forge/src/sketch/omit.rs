@@ -32,7 +32,8 @@ fn has_foreign_name(path: &FilePath) -> bool {
         "solaris",
     ];
     let words = words(path);
-    is_in(path, &NAMES[1..]) || words.len() > 1 && words.iter().any(|word| NAMES.contains(&word.as_str()))
+    is_in(path, &NAMES[1..])
+        || words.len() > 1 && words.iter().any(|word| NAMES.contains(&word.as_str()))
 }
 
 /// Each source that is left out, with why.
@@ -43,7 +44,8 @@ pub(super) fn leave_out(tree: &SourceTree) -> BTreeMap<&FilePath, &'static str> 
     for (path, file) in &tree.files {
         let is_source = Language::of(path).is_some();
         let stands_alone = |other: &&FilePath| {
-            Language::of(other).is_some() && tree.files[other].includes.iter().any(Language::is_header)
+            Language::of(other).is_some()
+                && tree.files[other].includes.iter().any(Language::is_header)
         };
         if is_source && path.to_str().is_none() {
             left_out.insert(path, "a manifest cannot hold its name");
@@ -60,7 +62,10 @@ pub(super) fn leave_out(tree: &SourceTree) -> BTreeMap<&FilePath, &'static str> 
             } else if !file.has_main && file.defined.contains("LLVMFuzzerTestOneInput") {
                 doubtful.insert(path, FUZZER);
             }
-            for other in file.includes.iter().filter(|other| Language::of(other).is_some() && !is_test(path))
+            for other in file
+                .includes
+                .iter()
+                .filter(|other| Language::of(other).is_some() && !is_test(path))
             {
                 doubtful.entry(other).or_insert(INCLUDED);
             }
@@ -69,21 +74,38 @@ pub(super) fn leave_out(tree: &SourceTree) -> BTreeMap<&FilePath, &'static str> 
     doubtful.retain(|path, _| !left_out.contains_key(path));
     loop {
         let is_kept = |path: &&FilePath| {
-            Language::of(path).is_some() && !left_out.contains_key(path) && !doubtful.contains_key(path)
+            Language::of(path).is_some()
+                && !left_out.contains_key(path)
+                && !doubtful.contains_key(path)
         };
         let kept: Vec<&FilePath> = tree.files.keys().filter(is_kept).collect();
         let needed = undefined(tree, &kept);
-        let has_program = kept.iter().any(|path| tree.files[path].has_main && !is_test(path));
+        let has_program = kept
+            .iter()
+            .any(|path| tree.files[path].has_main && !is_test(path));
         let is_needed = |(path, why): &(&&FilePath, &&str)| {
             let file = &tree.files[path];
             match file.has_main {
-                _ if file.native_includes.iter().any(|header| tree.files[header].has_foreign_header) => false,
+                _ if file
+                    .native_includes
+                    .iter()
+                    .any(|header| tree.files[header].has_foreign_header) =>
+                {
+                    false
+                }
                 true => !has_program && **why == FOREIGN,
-                false => file.may_define.iter().any(|name| needed.contains(name.as_str())),
+                false => file
+                    .may_define
+                    .iter()
+                    .any(|name| needed.contains(name.as_str())),
             }
         };
         // If two sources define the same name, the one that is not named after another system is kept.
-        match doubtful.iter().filter(is_needed).min_by_key(|(_, why)| **why == FOREIGN) {
+        match doubtful
+            .iter()
+            .filter(is_needed)
+            .min_by_key(|(_, why)| **why == FOREIGN)
+        {
             Some((&path, _)) => _ = doubtful.remove(path),
             None => break,
         }
@@ -97,7 +119,11 @@ fn undefined<'t>(tree: &'t SourceTree, sources: &[&'t FilePath]) -> HashSet<&'t 
     let (mut needed, mut shared) = (HashSet::new(), HashSet::new());
     for &source in sources {
         let unit = tree.compiled_with(source);
-        let own: HashSet<&str> = unit.iter().flat_map(|file| &file.may_define).map(String::as_str).collect();
+        let own: HashSet<&str> = unit
+            .iter()
+            .flat_map(|file| &file.may_define)
+            .map(String::as_str)
+            .collect();
         let used = unit.iter().flat_map(|file| &file.words).map(String::as_str);
         needed.extend(used.filter(|word| !own.contains(word)));
         if !tree.files[source].has_main {

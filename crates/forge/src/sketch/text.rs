@@ -72,18 +72,29 @@ const PACKAGES: [(&str, &str, &str); 10] = [
 ];
 
 fn always_includes<'t>(files: impl IntoIterator<Item = &'t File>, start: &str) -> bool {
-    files.into_iter().flat_map(|file| &file.always_outside).any(|name| name.starts_with(start))
+    files
+        .into_iter()
+        .flat_map(|file| &file.always_outside)
+        .any(|name| name.starts_with(start))
 }
 
 /// The dependencies to declare, each with its module.
 pub(super) fn packages(tree: &SourceTree) -> BTreeMap<&'static str, &'static str> {
-    let used = PACKAGES.iter().filter(|(start, ..)| always_includes(tree.files.values(), start));
+    let used = PACKAGES
+        .iter()
+        .filter(|(start, ..)| always_includes(tree.files.values(), start));
     used.map(|&(_, name, module)| (name, module)).collect()
 }
 
 /// Escapes `path` so that none of it is read as a glob or a variable.
 fn literal(path: &FilePath) -> String {
-    let escape = |c: char| if "*?[{}".contains(c) { format!("[{c}]") } else { c.into() };
+    let escape = |c: char| {
+        if "*?[{}".contains(c) {
+            format!("[{c}]")
+        } else {
+            c.into()
+        }
+    };
     path.to_string().chars().map(escape).collect()
 }
 
@@ -97,15 +108,24 @@ fn list(text: &mut String, key: &str, values: impl IntoIterator<Item = String>) 
 }
 
 /// A glob for each folder and extension where that is shorter, with what it must then exclude.
-fn patterns(sources: &[FilePath], tree: &SourceTree, is_library: bool) -> (Vec<String>, Vec<String>) {
+fn patterns(
+    sources: &[FilePath],
+    tree: &SourceTree,
+    is_library: bool,
+) -> (Vec<String>, Vec<String>) {
     let kind = |path: &FilePath| {
         (
             path.folder().unwrap_or_default(),
-            path.extension().unwrap_or_default().to_string_lossy().into_owned(),
+            path.extension()
+                .unwrap_or_default()
+                .to_string_lossy()
+                .into_owned(),
         )
     };
-    let mut groups: BTreeMap<_, (Vec<String>, Vec<String>)> =
-        sources.iter().map(|path| (kind(path), Default::default())).collect();
+    let mut groups: BTreeMap<_, (Vec<String>, Vec<String>)> = sources
+        .iter()
+        .map(|path| (kind(path), Default::default()))
+        .collect();
     let wanted: BTreeSet<&FilePath> = sources.iter().collect();
     for path in tree.files.keys() {
         if let Some((ours, others)) = groups.get_mut(&kind(path)) {
@@ -115,7 +135,11 @@ fn patterns(sources: &[FilePath], tree: &SourceTree, is_library: bool) -> (Vec<S
     let (mut listed, mut excluded) = (Vec::new(), Vec::new());
     for ((folder, extension), (ours, others)) in groups {
         if ours.len() + usize::from(is_library) > others.len() + 1 {
-            listed.push(FilePath::from(literal(&folder).as_str()).join(format!("*.{extension}")).to_string());
+            listed.push(
+                FilePath::from(literal(&folder).as_str())
+                    .join(format!("*.{extension}"))
+                    .to_string(),
+            );
             excluded.extend(others);
         } else {
             listed.extend(ours);
@@ -130,14 +154,22 @@ pub(super) fn manifest(
     targets: &[SketchedTarget],
     tree: &SourceTree,
 ) -> String {
-    let mut text = format!("[project]\nname = {}\nversion = {}\n", quoted(project), quoted(version));
+    let mut text = format!(
+        "[project]\nname = {}\nversion = {}\n",
+        quoted(project),
+        quoted(version)
+    );
     let includes = |name: &str| tree.files.values().any(|file| file.outside.contains(name));
     if CXX20.into_iter().any(includes) {
         text.push_str("\n[defaults]\ncxx-std = \"gnu++20\"\n");
     }
     for (index, (name, module)) in packages(tree).into_iter().enumerate() {
         let heading = if index == 0 { "\n[dependencies]\n" } else { "" };
-        _ = writeln!(text, "{heading}{name} = {{ pkg-config = {} }}", quoted(module));
+        _ = writeln!(
+            text,
+            "{heading}{name} = {{ pkg-config = {} }}",
+            quoted(module)
+        );
     }
     let mut offered = BTreeSet::new();
     for (index, target) in targets.iter().enumerate() {
@@ -153,15 +185,30 @@ pub(super) fn manifest(
         let include = FilePath::from("include");
         let has_include =
             index == 0 && is_library && tree.files.keys().any(|path| path.starts_with(&include));
-        let mut folders: BTreeSet<String> =
-            reached.iter().flat_map(|(_, file)| &file.folders).map(literal).collect();
+        let mut folders: BTreeSet<String> = reached
+            .iter()
+            .flat_map(|(_, file)| &file.folders)
+            .map(literal)
+            .collect();
         folders.extend(has_include.then(|| include.to_string()));
-        list(&mut text, if is_library { "public.include-dirs" } else { "include-dirs" }, &folders - &offered);
+        list(
+            &mut text,
+            if is_library {
+                "public.include-dirs"
+            } else {
+                "include-dirs"
+            },
+            &folders - &offered,
+        );
         if index == 0 && is_library {
             offered = folders;
         }
         let needs = |wanted: &str| -> BTreeSet<String> {
-            let is_used = |header: &str| reached.iter().any(|(_, file)| file.outside.contains(header));
+            let is_used = |header: &str| {
+                reached
+                    .iter()
+                    .any(|(_, file)| file.outside.contains(header))
+            };
             LIBRARIES
                 .iter()
                 .filter(|(header, key, _)| *key == wanted && is_used(header))
@@ -169,14 +216,28 @@ pub(super) fn manifest(
                 .collect()
         };
         let uses = |start: &str| always_includes(reached.iter().map(|(_, file)| *file), start);
-        let packages = PACKAGES.iter().filter(|(start, ..)| uses(start)).map(|&(_, name, _)| name.to_owned());
+        let packages = PACKAGES
+            .iter()
+            .filter(|(start, ..)| uses(start))
+            .map(|&(_, name, _)| name.to_owned());
         let deps: BTreeSet<String> = needs("deps").into_iter().chain(packages).collect();
-        let mut libs: Vec<String> =
-            INSTALLED.iter().filter(|(start, _)| uses(start)).map(|&(_, name)| name.to_owned()).collect();
+        let mut libs: Vec<String> = INSTALLED
+            .iter()
+            .filter(|(start, _)| uses(start))
+            .map(|&(_, name)| name.to_owned())
+            .collect();
         libs.dedup();
         libs.extend(needs("libs"));
-        let lead = if target.sources.is_empty() { "public." } else { "" };
-        list(&mut text, &format!("{lead}deps"), target.deps.iter().cloned().chain(deps));
+        let lead = if target.sources.is_empty() {
+            "public."
+        } else {
+            ""
+        };
+        list(
+            &mut text,
+            &format!("{lead}deps"),
+            target.deps.iter().cloned().chain(deps),
+        );
         list(&mut text, &format!("{lead}libs"), libs);
         if is_library && index > 0 {
             text.push_str("default = false\n");

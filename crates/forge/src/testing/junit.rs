@@ -19,11 +19,15 @@ fn logs(results: &[TestResult]) -> Vec<String> {
     let mut logs = vec![String::new(); results.len()];
     let mut room = MAX_LOGS_BYTES;
     for is_failure in [true, false] {
-        let mut group: Vec<usize> =
-            (0..results.len()).filter(|&index| results[index].status.is_failure() == is_failure).collect();
+        let mut group: Vec<usize> = (0..results.len())
+            .filter(|&index| results[index].status.is_failure() == is_failure)
+            .collect();
         group.sort_by_key(|&index| std::cmp::Reverse(results[index].log.len()));
         while let Some(index) = group.pop() {
-            logs[index] = log_within(&results[index].log, MAX_LOG_BYTES.min(room / (group.len() + 1)));
+            logs[index] = log_within(
+                &results[index].log,
+                MAX_LOG_BYTES.min(room / (group.len() + 1)),
+            );
             room -= logs[index].len();
         }
     }
@@ -64,7 +68,10 @@ fn case(suite: &str, result: &TestResult, log: &str) -> String {
     let body = match result.status {
         TestStatus::Passed => format!("<system-out>{log}</system-out>"),
         TestStatus::Failed | TestStatus::TimedOut => {
-            format!("<failure message=\"{}\">{log}</failure>", escaped(&result.cause))
+            format!(
+                "<failure message=\"{}\">{log}</failure>",
+                escaped(&result.cause)
+            )
         }
         TestStatus::Unchanged => "<skipped message=\"unchanged since it passed\"/>".into(),
         TestStatus::Stopped => "<skipped message=\"interrupted\"/>".into(),
@@ -75,17 +82,29 @@ fn case(suite: &str, result: &TestResult, log: &str) -> String {
     )
 }
 
-pub(crate) fn write(path: &Path, suite: &str, results: &[TestResult], time: Duration) -> std::io::Result<()> {
+pub(crate) fn write(
+    path: &Path,
+    suite: &str,
+    results: &[TestResult],
+    time: Duration,
+) -> std::io::Result<()> {
     let (suite, tests, time) = (escaped(suite), results.len(), time.as_secs_f64());
-    let failures = results.iter().filter(|result| result.status.is_failure()).count();
+    let failures = results
+        .iter()
+        .filter(|result| result.status.is_failure())
+        .count();
     let skipped = results
         .iter()
         .filter(|result| matches!(result.status, TestStatus::Unchanged | TestStatus::Stopped))
         .count();
-    let totals =
-        format!("name=\"{suite}\" tests=\"{tests}\" failures=\"{failures}\" errors=\"0\" time=\"{time:.3}\"");
-    let cases: String =
-        results.iter().zip(logs(results)).map(|(result, log)| case(&suite, result, &log)).collect();
+    let totals = format!(
+        "name=\"{suite}\" tests=\"{tests}\" failures=\"{failures}\" errors=\"0\" time=\"{time:.3}\""
+    );
+    let cases: String = results
+        .iter()
+        .zip(logs(results))
+        .map(|(result, log)| case(&suite, result, &log))
+        .collect();
     let text = format!(
         "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<testsuites {totals}>\n  \
          <testsuite {totals} skipped=\"{skipped}\">\n{cases}  </testsuite>\n</testsuites>\n"
@@ -107,11 +126,19 @@ mod tests {
             time: Duration::ZERO,
         };
         let long = [&b"first"[..], &b"some text<".repeat(60_000), b"last"].concat();
-        let mut results: Vec<TestResult> = (0..30).map(|_| result(TestStatus::Passed, &long)).collect();
-        results.extend([result(TestStatus::Failed, &long), result(TestStatus::Passed, b"short")]);
+        let mut results: Vec<TestResult> =
+            (0..30).map(|_| result(TestStatus::Passed, &long)).collect();
+        results.extend([
+            result(TestStatus::Failed, &long),
+            result(TestStatus::Passed, b"short"),
+        ]);
         let logs = logs(&results);
         assert!(logs.iter().map(String::len).sum::<usize>() <= MAX_LOGS_BYTES);
-        assert!(logs[..31].iter().all(|log| log.starts_with("first") && log.ends_with("last")));
+        assert!(
+            logs[..31]
+                .iter()
+                .all(|log| log.starts_with("first") && log.ends_with("last"))
+        );
         assert!(logs[30].len() > logs[29].len() && logs[30].len() <= MAX_LOG_BYTES);
         assert_eq!(logs[31], "short");
     }

@@ -46,14 +46,29 @@ pub(crate) struct TestResult {
 
 impl TestResult {
     pub(crate) fn not_run(test: &Product, status: TestStatus) -> Self {
-        Self { name: test.name.clone(), status, cause: String::new(), log: Vec::new(), time: Duration::ZERO }
+        Self {
+            name: test.name.clone(),
+            status,
+            cause: String::new(),
+            log: Vec::new(),
+            time: Duration::ZERO,
+        }
     }
 }
 
-fn run_one(project: &Project, test: &Product, more: &[OsString], stop: &dyn Fn() -> bool) -> TestResult {
+fn run_one(
+    project: &Project,
+    test: &Product,
+    more: &[OsString],
+    stop: &dyn Fn() -> bool,
+) -> TestResult {
     let (began, limit) = (Instant::now(), test.timeout_ms.map(Duration::from_millis));
     let suspended_before = time_suspended();
-    let elapsed = || began.elapsed().saturating_sub(time_suspended() - suspended_before);
+    let elapsed = || {
+        began
+            .elapsed()
+            .saturating_sub(time_suspended() - suspended_before)
+    };
     let is_late = || limit.is_some_and(|limit| elapsed() > limit);
     let command = command_for(test, more, project, &project.root);
     let mut group = Group::default();
@@ -63,13 +78,16 @@ fn run_one(project: &Project, test: &Product, more: &[OsString], stop: &dyn Fn()
     let (status, cause) = match &exit {
         Err(error) => (TestStatus::Failed, refusal(test, error)),
         Ok(exit) if exit.stopped && !is_late() => (TestStatus::Stopped, String::new()),
-        Ok(exit) if exit.stopped => {
-            (TestStatus::TimedOut, format!("timed out after {}", show_time(limit.unwrap_or(time))))
-        }
+        Ok(exit) if exit.stopped => (
+            TestStatus::TimedOut,
+            format!("timed out after {}", show_time(limit.unwrap_or(time))),
+        ),
         Ok(exit) if sanitizers::has_finding(test, &exit.log) => {
             (TestStatus::Failed, "has a sanitizer's finding".into())
         }
-        Ok(exit) if exit.status.success() != test.should_fail => (TestStatus::Passed, String::new()),
+        Ok(exit) if exit.status.success() != test.should_fail => {
+            (TestStatus::Passed, String::new())
+        }
         Ok(_) if test.should_fail => (TestStatus::Failed, "succeeded, but should fail".into()),
         Ok(exit) => (TestStatus::Failed, exit.describe()),
     };
@@ -83,10 +101,18 @@ fn run_one(project: &Project, test: &Product, more: &[OsString], stop: &dyn Fn()
 }
 
 fn show(call: &Invocation, project: &Project, test: &Product, result: &TestResult) {
-    let TestResult { name, status, cause, log, time } = result;
+    let TestResult {
+        name,
+        status,
+        cause,
+        log,
+        time,
+    } = result;
     let (console, took) = (&call.console, show_time(*time));
     let message = |status| {
-        console.message(|| json!({"type": "test", "name": name, "status": status, "ms": time.as_millis()}))
+        console.message(
+            || json!({"type": "test", "name": name, "status": status, "ms": time.as_millis()}),
+        )
     };
     match status {
         TestStatus::Passed => {
@@ -94,7 +120,11 @@ fn show(call: &Invocation, project: &Project, test: &Product, result: &TestResul
             console.status("Passed", &format!("{name} ({took})"));
         }
         TestStatus::Failed | TestStatus::TimedOut => {
-            message(if *status == TestStatus::Failed { "failed" } else { "timeout" });
+            message(if *status == TestStatus::Failed {
+                "failed"
+            } else {
+                "timeout"
+            });
             console.alert("FAILED", &format!("{name} {cause} ({took})"));
         }
         TestStatus::Stopped if call.is_interrupted() => {
@@ -106,8 +136,13 @@ fn show(call: &Invocation, project: &Project, test: &Product, result: &TestResul
         TestStatus::Unchanged => return,
     }
     if call.flags.verbose {
-        console
-            .write(format!("{}\n", shell_line(test.argv.iter().map(|word| project.shown(word)))).as_bytes());
+        console.write(
+            format!(
+                "{}\n",
+                shell_line(test.argv.iter().map(|word| project.shown(word)))
+            )
+            .as_bytes(),
+        );
     }
     if (*status != TestStatus::Passed || call.flags.verbose) && !log.is_empty() {
         console.enter_root();

@@ -22,7 +22,11 @@ pub(crate) type Outdated<'a> = &'a mut dyn FnMut() -> Vec<usize>;
 
 enum Message {
     Token(Option<Acquired>),
-    Ended { slot: usize, index: usize, result: TestResult },
+    Ended {
+        slot: usize,
+        index: usize,
+        result: TestResult,
+    },
 }
 
 /// The tokens of the jobserver that forge runs under. Every test after the first holds one.
@@ -34,9 +38,14 @@ struct Tokens {
 
 impl Tokens {
     fn of(call: &Invocation, messages: Sender<Message>) -> Option<Self> {
-        let deliver = move |token: std::io::Result<Acquired>| _ = messages.send(Message::Token(token.ok()));
+        let deliver =
+            move |token: std::io::Result<Acquired>| _ = messages.send(Message::Token(token.ok()));
         let helper = call.jobserver.clone()?.into_helper_thread(deliver).ok()?;
-        Some(Self { helper, held: Vec::new(), is_requested: false })
+        Some(Self {
+            helper,
+            held: Vec::new(),
+            is_requested: false,
+        })
     }
 
     /// Whether a test may start beside `running` others. If not, a token is asked for.
@@ -56,10 +65,14 @@ pub(crate) fn run_all(
     more: &[OsString],
     outdated: Outdated<'_>,
 ) -> Vec<TestResult> {
-    let mut results: Vec<TestResult> =
-        tests.iter().map(|test| TestResult::not_run(test, TestStatus::Stopped)).collect();
+    let mut results: Vec<TestResult> = tests
+        .iter()
+        .map(|test| TestResult::not_run(test, TestStatus::Stopped))
+        .collect();
     let mut queue: VecDeque<usize> = (0..tests.len()).collect();
-    queue.make_contiguous().sort_by_key(|&index| tests[index].serial);
+    queue
+        .make_contiguous()
+        .sort_by_key(|&index| tests[index].serial);
     let dropped: Vec<AtomicBool> = tests.iter().map(|_| AtomicBool::new(false)).collect();
     let (messages, inbox) = mpsc::channel();
     let mut tokens = Tokens::of(call, messages.clone());
@@ -77,7 +90,9 @@ pub(crate) fn run_all(
                     break;
                 }
                 queue.pop_front();
-                let slot = (0..).find(|slot| !busy_slots.contains(slot)).unwrap_or_default();
+                let slot = (0..)
+                    .find(|slot| !busy_slots.contains(slot))
+                    .unwrap_or_default();
                 busy_slots.push(slot);
                 progress.start(slot, "Running", || test.name.clone());
                 let (messages, is_dropped, interrupted) =
@@ -86,7 +101,11 @@ pub(crate) fn run_all(
                     let result = run_one(project, test, more, &|| {
                         interrupted.load(Relaxed) || is_dropped.load(Relaxed)
                     });
-                    _ = messages.send(Message::Ended { slot, index, result });
+                    _ = messages.send(Message::Ended {
+                        slot,
+                        index,
+                        result,
+                    });
                 });
             }
             if let Some(tokens) = &mut tokens {
@@ -97,7 +116,14 @@ pub(crate) fn run_all(
                 break;
             }
             match (inbox.recv_timeout(POLL), &mut tokens) {
-                (Ok(Message::Ended { slot, index, result }), _) => {
+                (
+                    Ok(Message::Ended {
+                        slot,
+                        index,
+                        result,
+                    }),
+                    _,
+                ) => {
                     busy_slots.retain(|&busy| busy != slot);
                     progress.end(slot);
                     show(call, project, tests[index], &result);

@@ -25,7 +25,12 @@ pub(crate) struct Edits<'a> {
 
 impl<'a> Edits<'a> {
     pub(super) fn new(listener: &'a Listener, data_drops: &'a mut DataDrops) -> Self {
-        Self { listener, data_drops, sources: None, any: false }
+        Self {
+            listener,
+            data_drops,
+            sources: None,
+            any: false,
+        }
     }
 
     /// The indices of those of `tests` that a change to `files` has reached since the last call.
@@ -48,7 +53,10 @@ impl<'a> Edits<'a> {
         let (table, survey) = (&self.listener.state.files, session.survey());
         let mut outdated = Vec::new();
         for (index, (test, own_rows)) in tests.iter().enumerate() {
-            let behind = survey.as_ref().map(|survey| survey.rows_behind(&test.files)).unwrap_or_default();
+            let behind = survey
+                .as_ref()
+                .map(|survey| survey.rows_behind(&test.files))
+                .unwrap_or_default();
             let is_data = |&id: &FileId| own_rows.contains(id) && table.view(id) == View::Content;
             if changed.iter().any(|&id| behind.contains(id)) {
                 self.data_drops.remove(&test.name);

@@ -79,9 +79,20 @@ impl Listener {
         wake: Sender<()>,
         poll: bool,
     ) -> Self {
-        let (root, build_dir) = (project.root.clone(), resolved(&project.root.join(&project.build_dir)));
+        let (root, build_dir) = (
+            project.root.clone(),
+            resolved(&project.root.join(&project.build_dir)),
+        );
         let (events, kernel) = Default::default();
-        let listener = Self { state, root, build_dir, console, events, kernel, wake };
+        let listener = Self {
+            state,
+            root,
+            build_dir,
+            console,
+            events,
+            kernel,
+            wake,
+        };
         if !poll {
             listener.restart_watcher();
         }
@@ -104,7 +115,9 @@ impl Listener {
         let suspects = if self.is_polling() {
             polled.get_or_insert_with(|| {
                 let mut map = WatchMap::new(self.build_dir.clone());
-                rows.iter().filter(|&id| self.add(&mut map, id) != WatchCoverage::InBuildFolder).collect()
+                rows.iter()
+                    .filter(|&id| self.add(&mut map, id) != WatchCoverage::InBuildFolder)
+                    .collect()
             })
         } else {
             &self.take_suspects()
@@ -131,7 +144,10 @@ impl Listener {
         // The old watcher is dropped first, because both would count against the kernel's limits.
         locked(&self.kernel).take();
         self.forget();
-        match RecommendedWatcher::new(handler, Config::default().with_event_kinds(EventKindMask::CORE)) {
+        match RecommendedWatcher::new(
+            handler,
+            Config::default().with_event_kinds(EventKindMask::CORE),
+        ) {
             Ok(watcher) => *locked(&self.kernel) = Some(watcher),
             Err(error) => self.fall_back(&error),
         }
@@ -141,8 +157,11 @@ impl Listener {
         let mut events = locked(&self.events);
         let mut suspects = std::mem::take(&mut events.covered);
         suspects.add_all(&events.suspects);
-        *events =
-            EventState { map: WatchMap::new(self.build_dir.clone()), suspects, ..EventState::default() };
+        *events = EventState {
+            map: WatchMap::new(self.build_dir.clone()),
+            suspects,
+            ..EventState::default()
+        };
     }
 
     fn fall_back(&self, error: &notify::Error) {
@@ -194,7 +213,8 @@ impl Watch for Listener {
                 Some(Err(_)) if !folder.is_dir() => {}
                 // A folder above the project may be one that can be entered but not read.
                 Some(Err(error))
-                    if self.root.starts_with(&folder) && matches!(error.kind, ErrorKind::Io(_)) => {}
+                    if self.root.starts_with(&folder) && matches!(error.kind, ErrorKind::Io(_)) => {
+                }
                 Some(Err(error)) => return self.fall_back(&error),
                 Some(Ok(())) | None => {}
             }

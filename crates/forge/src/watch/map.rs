@@ -65,7 +65,10 @@ pub(super) enum Effect {
 
 impl WatchMap {
     pub(super) fn new(build_dir: PathBuf) -> Self {
-        Self { build_dir, ..Self::default() }
+        Self {
+            build_dir,
+            ..Self::default()
+        }
     }
 
     /// Maps the absolute `path`.
@@ -83,11 +86,18 @@ impl WatchMap {
         }
         if place.exists && view.is_listing() {
             self.watch(&place.path);
-            let listings =
-                if view == View::FullListing { &mut self.full_listings } else { &mut self.listings };
+            let listings = if view == View::FullListing {
+                &mut self.full_listings
+            } else {
+                &mut self.listings
+            };
             note(listings.entry(place.path).or_default(), id);
         }
-        if place.passes_build_dir { WatchCoverage::ThroughBuildFolder } else { WatchCoverage::Watched }
+        if place.passes_build_dir {
+            WatchCoverage::ThroughBuildFolder
+        } else {
+            WatchCoverage::Watched
+        }
     }
 
     /// Whether a build has made, removed or redirected a symlink that a mapped path leads through.
@@ -109,7 +119,11 @@ impl WatchMap {
                 let above = self.folder(above);
                 self.step(above, last.as_ref(), None, 0)
             }
-            _ => Place { path: path.to_owned(), exists: true, passes_build_dir: false },
+            _ => Place {
+                path: path.to_owned(),
+                exists: true,
+                passes_build_dir: false,
+            },
         };
         self.folders.insert(path.to_owned(), place.clone());
         place
@@ -130,7 +144,11 @@ impl WatchMap {
             let (entry, end) = (at.path.join(name), end.filter(|_| parts.peek().is_none()));
             let meta = entry.symlink_metadata().ok();
             let is_link = meta.as_ref().is_some_and(Metadata::is_symlink);
-            let target = if is_link && links < MOST_LINKS { entry.read_link().ok() } else { None };
+            let target = if is_link && links < MOST_LINKS {
+                entry.read_link().ok()
+            } else {
+                None
+            };
             let mut exists = end.is_some() || meta.as_ref().is_some_and(Metadata::is_dir);
             if entry.starts_with(&self.build_dir) {
                 at.passes_build_dir = true;
@@ -145,10 +163,17 @@ impl WatchMap {
             }
             at = match target {
                 Some(target) => self.step(at, &target, end, links + 1),
-                None => Place { path: entry, exists, ..at },
+                None => Place {
+                    path: entry,
+                    exists,
+                    ..at
+                },
             };
         }
-        Place { path: at.path.components().collect(), ..at }
+        Place {
+            path: at.path.components().collect(),
+            ..at
+        }
     }
 
     fn note_entry(&mut self, entry: &Path, meta: Option<&Metadata>, end: Option<FileId>) {
@@ -176,13 +201,19 @@ impl WatchMap {
         if came_or_went && self.junctions.contains(entry) {
             return Effect::Everything;
         }
-        let is_visible = entry.file_name().is_some_and(|name| !name.as_encoded_bytes().starts_with(b"."));
+        let is_visible = entry
+            .file_name()
+            .is_some_and(|name| !name.as_encoded_bytes().starts_with(b"."));
         let folder = entry.parent().filter(|_| came_or_went);
         let rows = [
             self.ends.get(entry),
-            folder.filter(|_| is_visible).and_then(|folder| self.listings.get(folder)),
+            folder
+                .filter(|_| is_visible)
+                .and_then(|folder| self.listings.get(folder)),
             folder.and_then(|folder| self.full_listings.get(folder)),
-            self.inodes.get(entry).and_then(|inode| self.hard_links.get(inode)),
+            self.inodes
+                .get(entry)
+                .and_then(|inode| self.hard_links.get(inode)),
         ];
         Effect::Rows(rows.into_iter().flatten().flatten().copied().collect())
     }

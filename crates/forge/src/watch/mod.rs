@@ -61,15 +61,25 @@ enum Next {
 }
 
 /// Returns only when interrupted, or when there is no project to watch.
-pub(crate) fn run(call: &Invocation, goal: &Goal, poll: bool, then: AfterBuild<'_>) -> Result<(), Failure> {
+pub(crate) fn run(
+    call: &Invocation,
+    goal: &Goal,
+    poll: bool,
+    then: AfterBuild<'_>,
+) -> Result<(), Failure> {
     let (wake, woken) = mpsc::channel();
     os::catch_interrupts(&call.interrupted);
     os::on_interrupt(wake.clone());
     let project = first_project(call, &woken)?;
     let mut session = call.open(&project, false)?;
     session.pause();
-    let listener =
-        Arc::new(Listener::new(&project, session.state().clone(), call.console.clone(), wake.clone(), poll));
+    let listener = Arc::new(Listener::new(
+        &project,
+        session.state().clone(),
+        call.console.clone(),
+        wake.clone(),
+        poll,
+    ));
     let mut watcher = Watcher {
         call,
         project,
@@ -94,7 +104,8 @@ pub(crate) fn run(call: &Invocation, goal: &Goal, poll: bool, then: AfterBuild<'
             repeats = 0;
         }
         if !call.is_interrupted() && (next == Next::Rest || repeats > MOST_REPEATS) {
-            call.console.status("Watching", "for changes; Ctrl-C ends it");
+            call.console
+                .status("Watching", "for changes; Ctrl-C ends it");
             watcher.rest();
             repeats = 0;
         }
@@ -111,7 +122,9 @@ fn first_project(call: &Invocation, woken: &Receiver<()>) -> Result<Project, Fai
         match call.project() {
             Ok(project) => return Ok(project),
             Err(problem) if problem.place.is_none() => return Err(problem.into()),
-            Err(problem) if shown.as_ref() != Some(&problem) => call.console.error(shown.insert(problem)),
+            Err(problem) if shown.as_ref() != Some(&problem) => {
+                call.console.error(shown.insert(problem))
+            }
             Err(_) => _ = woken.recv_timeout(POLL_EVERY),
         }
     }
@@ -133,10 +146,18 @@ impl Watcher<'_> {
         files.refresh(&self.listener.take_suspects());
         files.doubt_except(&self.listener.covered());
 
-        let mut options = call.options(&self.project, false).inspect_err(|_| reporter.fail_unplanned())?;
+        let mut options = call
+            .options(&self.project, false)
+            .inspect_err(|_| reporter.fail_unplanned())?;
         options.watch = Some(self.listener.clone());
-        let (mut outcome, planned) =
-            call.run(&self.project, &mut self.session, goal, &options, &mut reporter, None)?;
+        let (mut outcome, planned) = call.run(
+            &self.project,
+            &mut self.session,
+            goal,
+            &options,
+            &mut reporter,
+            None,
+        )?;
         drop(options);
         let result = match planned {
             Err(failure) => Err(failure).inspect_err(|_| reporter.fail_unplanned()),
@@ -153,7 +174,11 @@ impl Watcher<'_> {
         if self.follow_state() || outcome.outdated {
             return Ok(Next::Repeat);
         }
-        if is_edited { Ok(Next::Rebuild) } else { result.map(|()| Next::Rest) }
+        if is_edited {
+            Ok(Next::Rebuild)
+        } else {
+            result.map(|()| Next::Rest)
+        }
     }
 
     /// Replaces the listener if the state was reloaded, because row ids belong to one state. Returns whether it did.
@@ -162,7 +187,13 @@ impl Watcher<'_> {
         let is_new = !Arc::ptr_eq(&state, &self.listener.state);
         if is_new {
             let (console, poll) = (self.call.console.clone(), self.listener.is_polling());
-            self.listener = Arc::new(Listener::new(&self.project, state, console, self.wake.clone(), poll));
+            self.listener = Arc::new(Listener::new(
+                &self.project,
+                state,
+                console,
+                self.wake.clone(),
+                poll,
+            ));
             self.files = FileSet::default();
         }
         is_new
@@ -183,15 +214,17 @@ impl Watcher<'_> {
     fn rest(&mut self) {
         let files = &self.listener.state.files;
         // The manifests are always watched, because after any failure a change to them is worth another try.
-        self.files
-            .extend(["forge.toml", "forge.local.toml"].map(|name| files.id(&name.into(), View::Content)));
+        self.files.extend(
+            ["forge.toml", "forge.local.toml"].map(|name| files.id(&name.into(), View::Content)),
+        );
         files.sweep(&self.files);
         let mut polled = None;
         while !self.call.is_interrupted() {
             let changed = self.listener.take_changes(&self.files, &mut polled);
             if !changed.is_empty() {
                 let is_gone = |&id: &_| {
-                    files.value(id) == Value::Absent || files.view(id) == View::Content && files.size(id) == 0
+                    files.value(id) == Value::Absent
+                        || files.view(id) == View::Content && files.size(id) == 0
                 };
                 if changed.iter().any(is_gone) {
                     self.await_quiet(QUIET_IF_GONE);

@@ -15,8 +15,8 @@ const HEADERS: [&str; 4] = ["h0.h", "h1.h", "sub/h2.h", "sub/h3.h"];
 /// Every header is always in the last of these, and may be shadowed in the others.
 const PLACES: [&str; 5] = ["core", "dyn", "first", "second", "inc"];
 const KINDS: [&str; 13] = [
-    "edit", "revert", "add", "delete", "rename", "shadow", "touch", "backdate", "flag", "tamper", "kill",
-    "drop", "vanish",
+    "edit", "revert", "add", "delete", "rename", "shadow", "touch", "backdate", "flag", "tamper",
+    "kill", "drop", "vanish",
 ];
 
 #[derive(Clone, Copy, PartialEq)]
@@ -42,9 +42,19 @@ impl Walk {
         if mode != Mode::Accelerated {
             surroundings::set_up(&mut project);
         }
-        let mut walk = Self { mode, project, rng: Rng::with_seed(seed), files: BTreeMap::new() };
+        let mut walk = Self {
+            mode,
+            project,
+            rng: Rng::with_seed(seed),
+            files: BTreeMap::new(),
+        };
         let headers = HEADERS.map(|name| format!("inc/{name}"));
-        for path in headers.iter().map(String::as_str).chain(["core/keep.c", "dyn/keep.c", "app/keep.c"]) {
+        for path in
+            headers
+                .iter()
+                .map(String::as_str)
+                .chain(["core/keep.c", "dyn/keep.c", "app/keep.c"])
+        {
             walk.rewrite(path);
         }
         walk.set_flags();
@@ -56,18 +66,28 @@ impl Walk {
     }
 
     fn any_file(&mut self, removable: bool) -> Option<String> {
-        let fits = |path: &&String| !removable || !path.starts_with("inc/") && !path.ends_with("keep.c");
-        self.rng.choice(self.files.keys().filter(fits).cloned().collect::<Vec<_>>())
+        let fits =
+            |path: &&String| !removable || !path.starts_with("inc/") && !path.ends_with("keep.c");
+        self.rng
+            .choice(self.files.keys().filter(fits).cloned().collect::<Vec<_>>())
     }
 
     /// Few values, so that earlier states come round again and the cache is used.
     fn text_for(&mut self, path: &str) -> String {
         let (value, header) = (self.rng.u8(..3), self.pick(&HEADERS));
-        let include = if self.rng.bool() { format!("\"{header}\"") } else { format!("<{header}>") };
+        let include = if self.rng.bool() {
+            format!("\"{header}\"")
+        } else {
+            format!("<{header}>")
+        };
         if let Some(number) = HEADERS.iter().position(|name| path.ends_with(name)) {
-            return format!("#ifndef H{number}\n#define H{number} {value}\n#include {include}\n#endif\n");
+            return format!(
+                "#ifndef H{number}\n#define H{number} {value}\n#include {include}\n#endif\n"
+            );
         }
-        let sum: String = (0..HEADERS.len()).map(|n| format!("#ifdef H{n}\n  H{n},\n#endif\n")).collect();
+        let sum: String = (0..HEADERS.len())
+            .map(|n| format!("#ifdef H{n}\n  H{n},\n#endif\n"))
+            .collect();
         let extra = "#if __has_include(<first/h0.h>) || __has_include(\"h1.h\")\n  7,\n#endif\n";
         if self.mode == Mode::Accelerated {
             let start = self.pick(&["", "", "", "#include <limits.h>\n", "#undef NDEBUG\n"]);
@@ -126,12 +146,19 @@ impl Walk {
     }
 
     fn new_source(&mut self) -> String {
-        format!("{}/s{}.c", self.pick(&["core", "dyn", "app"]), self.rng.u8(..2))
+        format!(
+            "{}/s{}.c",
+            self.pick(&["core", "dyn", "app"]),
+            self.rng.u8(..2)
+        )
     }
 
     fn change(&mut self, kind: &str) {
-        let (project, file, spare) =
-            (self.project.clone(), self.any_file(false).unwrap(), self.any_file(true));
+        let (project, file, spare) = (
+            self.project.clone(),
+            self.any_file(false).unwrap(),
+            self.any_file(true),
+        );
         match (kind, spare) {
             ("edit", _) if self.rng.u8(..6) == 0 => {
                 project.put("data.txt", &format!("{}\n", self.rng.u8(..3)))
@@ -145,7 +172,9 @@ impl Walk {
                 self.rewrite(&path);
             }
             ("delete", Some(path)) => {
-                project.sh(&format!("rm {path}; rmdir -p $(dirname {path}) 2>/dev/null || true"));
+                project.sh(&format!(
+                    "rm {path}; rmdir -p $(dirname {path}) 2>/dev/null || true"
+                ));
                 self.files.remove(&path);
             }
             ("rename", Some(path)) => {
@@ -154,14 +183,18 @@ impl Walk {
                     format!("{}/{name}", self.pick(&PLACES[..4]))
                 });
                 let texts = self.files.remove(&path).unwrap();
-                project.sh(&format!("mkdir -p $(dirname {to}); test {path} = {to} || mv {path} {to}"));
+                project.sh(&format!(
+                    "mkdir -p $(dirname {to}); test {path} = {to} || mv {path} {to}"
+                ));
                 self.files.insert(to, texts);
             }
             ("shadow", _) => {
                 let path = format!("{}/{}", self.pick(&PLACES[..4]), self.pick(&HEADERS));
                 self.rewrite(&path);
             }
-            ("touch", _) => _ = project.sh("find . -type f ! -path './build/.forge/*' -exec touch {} +"),
+            ("touch", _) => {
+                _ = project.sh("find . -type f ! -path './build/.forge/*' -exec touch {} +")
+            }
             ("backdate", _) => {
                 project.sh(&format!("touch -r {file} ../time"));
                 self.rewrite(&file);
@@ -169,8 +202,10 @@ impl Walk {
             }
             ("flag", _) => self.set_flags(),
             ("tamper", _) => {
-                let outputs =
-                    project.outputs().into_keys().filter(|path| !path.to_string_lossy().contains("/."));
+                let outputs = project
+                    .outputs()
+                    .into_keys()
+                    .filter(|path| !path.to_string_lossy().contains("/."));
                 let output = self.rng.choice(outputs.collect::<Vec<_>>()).unwrap();
                 let how = self.pick(&[
                     "rm $f",
@@ -178,7 +213,11 @@ impl Walk {
                     "chmod u-x $f",
                     "printf x | dd of=$f conv=notrunc status=none",
                 ]);
-                let how = if project.root.join("build").join(&output).is_symlink() { "rm $f" } else { how };
+                let how = if project.root.join("build").join(&output).is_symlink() {
+                    "rm $f"
+                } else {
+                    how
+                };
                 project.sh(&format!("set -f; f='build/{}'; {how}", output.display()));
             }
             ("kill", _) => {
@@ -216,7 +255,9 @@ fn walk_with(cc: &str, seed: u64, steps: u64, mode: Mode) {
     let mut walk = Walk::new(seed, cc, mode);
     let project = walk.project.clone();
     let watcher = is_watched.then(|| project.start("watch"));
-    watcher.iter().for_each(|watcher| watcher.await_text("Watching", 1));
+    watcher
+        .iter()
+        .for_each(|watcher| watcher.await_text("Watching", 1));
     project.build("");
     let mut kinds = KINDS.to_vec();
     if mode != Mode::Accelerated {
@@ -225,14 +266,20 @@ fn walk_with(cc: &str, seed: u64, steps: u64, mode: Mode) {
         kinds.extend(surroundings::KINDS);
     }
     for step in 0..steps as usize {
-        let kind = kinds[if step < kinds.len() { step } else { walk.rng.usize(..kinds.len()) }];
+        let kind = kinds[if step < kinds.len() {
+            step
+        } else {
+            walk.rng.usize(..kinds.len())
+        }];
         println!("step {step} of seed {seed}: {kind}");
         walk.change(kind);
         if let Some(watcher) = &watcher {
             // The build folder is not watched, so damage there shows at the next edit. This one also
             // tells when the watcher has caught up.
-            project
-                .put("main.c", &format!("int main(void) {{ return 0; }}\nchar mark[] = \"step {step}.\";\n"));
+            project.put(
+                "main.c",
+                &format!("int main(void) {{ return 0; }}\nchar mark[] = \"step {step}.\";\n"),
+            );
             let mark = format!("step {step}.");
             let is_built = |name| {
                 std::fs::read(project.root.join(name))
@@ -245,7 +292,8 @@ fn walk_with(cc: &str, seed: u64, steps: u64, mode: Mode) {
             project.build("");
         }
         // gcc's precompiled header differs at each compile, and an `ar` that is killed leaves its draft.
-        let is_excused = |name: &str| name == "pch.h.gch" || name.len() == 8 && name.starts_with("st");
+        let is_excused =
+            |name: &str| name == "pch.h.gch" || name.len() == 8 && name.starts_with("st");
         let mut different = project.differences_from_clean("");
         different.retain(|path| !is_excused(&path.file_name().unwrap().to_string_lossy()));
         assert!(different.is_empty(), "{different:?}");
@@ -256,7 +304,12 @@ fn walk_with(cc: &str, seed: u64, steps: u64, mode: Mode) {
 
 #[test]
 fn gcc_builds_equal_clean_ones() {
-    walk_with("gcc", setting("DIFFERENTIAL_SEED", 1), setting("DIFFERENTIAL_STEPS", 40), Mode::Plain);
+    walk_with(
+        "gcc",
+        setting("DIFFERENTIAL_SEED", 1),
+        setting("DIFFERENTIAL_STEPS", 40),
+        Mode::Plain,
+    );
 }
 
 #[test]

@@ -3,7 +3,14 @@
 use fastrand::Rng;
 use forge_tests::Project;
 
-pub(super) const KINDS: [&str; 6] = ["generator", "folder", "check", "package", "symlink", "meanwhile"];
+pub(super) const KINDS: [&str; 6] = [
+    "generator",
+    "folder",
+    "check",
+    "package",
+    "symlink",
+    "meanwhile",
+];
 
 /// Each script runs `../meanwhile` once it has read its inputs, which changes them under it.
 const FILES: &str = r##"--- tools/meanwhile.sh
@@ -56,12 +63,23 @@ Requires: low-${flavour}
 "##;
 
 /// A path in `assets`, by a name that is hidden, looks like a glob, or is plain.
-const ASSETS: [&str; 6] = [".hidden", "a.txt", "[id].txt", "sub/.deep", "sub/b.d/c", ".dot/file"];
+const ASSETS: [&str; 6] = [
+    ".hidden",
+    "a.txt",
+    "[id].txt",
+    "sub/.deep",
+    "sub/b.d/c",
+    ".dot/file",
+];
 
 pub(super) fn set_up(project: &mut Project) {
     project.write(FILES);
     project.sh("ln -s one vendor/current");
-    let installed = project.root.with_file_name("installed").display().to_string();
+    let installed = project
+        .root
+        .with_file_name("installed")
+        .display()
+        .to_string();
     project
         .env("PKG_CONFIG_PATH", &format!("{installed}/lib/pkgconfig"))
         .env("CMAKE_PREFIX_PATH", &installed);
@@ -71,10 +89,16 @@ pub(super) fn set_up(project: &mut Project) {
 pub(super) fn manifest(rng: &mut Rng) -> String {
     let inputs = ["'assets', 'tools'", "'tools', 'assets/'"][rng.usize(..2)];
     let alias = ["vendor/current", "vendor/current", "vendor/two"][rng.usize(..3)];
-    let runtime =
-        ["runtime-files = 'assets'", "runtime-files = ['assets', '${out:copy}']", ""][rng.usize(..3)];
+    let runtime = [
+        "runtime-files = 'assets'",
+        "runtime-files = ['assets', '${out:copy}']",
+        "",
+    ][rng.usize(..3)];
     let (found, used) = match rng.u8(..8) {
-        0 => ("Opt = { cmake-package = 'Opt', optional = true }", "when.Opt.deps = 'Opt'"),
+        0 => (
+            "Opt = { cmake-package = 'Opt', optional = true }",
+            "when.Opt.deps = 'Opt'",
+        ),
         _ => ("", ""),
     };
     format!(
@@ -135,7 +159,10 @@ pub(super) fn change(project: &Project, rng: &mut Rng, kind: &str) {
             format!("rm -f '{asset}'"),
             "mkdir -p assets/empty".to_owned(),
             "rm -rf assets/empty assets/sub".to_owned(),
-            format!("chmod {} assets/keep", ["644", "755", "600"][usize::from(value)]),
+            format!(
+                "chmod {} assets/keep",
+                ["644", "755", "600"][usize::from(value)]
+            ),
         ],
         "check" => vec![
             "rm -f optional/optional.h".to_owned(),
@@ -145,7 +172,9 @@ pub(super) fn change(project: &Project, rng: &mut Rng, kind: &str) {
             "echo '#error no' >optional/optional.h".to_owned(),
         ],
         "package" => vec![
-            format!("printf 'Name: low\\nDescription: d\\nVersion: 1\\nCflags: -DPACKAGE={value}\\n' >{low}"),
+            format!(
+                "printf 'Name: low\\nDescription: d\\nVersion: 1\\nCflags: -DPACKAGE={value}\\n' >{low}"
+            ),
             format!("rm -f {low}"),
             format!(
                 "mkdir -p {config}; printf 'add_library(Opt::Opt INTERFACE IMPORTED)\\n\
@@ -164,9 +193,17 @@ pub(super) fn change(project: &Project, rng: &mut Rng, kind: &str) {
         ],
         _ => vec![
             meanwhile("pick", &format!("echo {value} >local.txt"), "rm local.txt"),
-            meanwhile("pick", &format!("rm -f local.txt; echo {value} >default.txt"), "echo 2 >local.txt"),
+            meanwhile(
+                "pick",
+                &format!("rm -f local.txt; echo {value} >default.txt"),
+                "echo 2 >local.txt",
+            ),
             meanwhile("pack", &add_asset, &format!("rm '{asset}'")),
-            meanwhile("notes", &format!("echo {value} >notes/more.txt"), "rm notes/more.txt"),
+            meanwhile(
+                "notes",
+                &format!("echo {value} >notes/more.txt"),
+                "rm notes/more.txt",
+            ),
         ],
     };
     project.sh(&scripts[rng.usize(..scripts.len())]);

@@ -9,7 +9,11 @@ fn every_feature_works_without_cmake() {
     }
     let project = Project::fixture("cmake-zoo");
     project.forge("build").exits(2).says("forge import");
-    project.forge("import").ok().says("from-cmake/core/written.h").says("ZOO_BONUS");
+    project
+        .forge("import")
+        .ok()
+        .says("from-cmake/core/written.h")
+        .says("ZOO_BONUS");
     project.forge("import").exits(2).says("overwrites nothing");
     let manifest = project.read("forge.toml");
     for text in [
@@ -21,7 +25,10 @@ fn every_feature_works_without_cmake() {
     ] {
         assert!(manifest.contains(text), "no {text} in\n{manifest}");
     }
-    assert!(!manifest.contains("/tmp") && !manifest.contains("bin/cmake"), "{manifest}");
+    assert!(
+        !manifest.contains("/tmp") && !manifest.contains("bin/cmake"),
+        "{manifest}"
+    );
     project.sh("find . -name CMakeLists.txt -delete");
     let moved = project.checkout("moved");
     moved.expect(1023);

@@ -56,7 +56,9 @@ fn installed() -> Project {
     project
         .sh("DESTDIR=../stage $FORGE install --prefix /opt/kit; mv ../stage/opt/kit ../prefix; rm -r build");
     let prefix = project.root.with_file_name("prefix").display().to_string();
-    project.env("PKG_CONFIG_PATH", &format!("{prefix}/lib/pkgconfig")).env("CMAKE_PREFIX_PATH", &prefix);
+    project
+        .env("PKG_CONFIG_PATH", &format!("{prefix}/lib/pkgconfig"))
+        .env("CMAKE_PREFIX_PATH", &prefix);
     project
 }
 
@@ -66,10 +68,16 @@ fn the_layout_is_gnus_and_programs_run_from_it() {
     let expected = "bin/tool include/kit/config.h include/kit/kit.h lib/cmake/kit/kitConfig.cmake \
         lib/cmake/kit/kitConfigVersion.cmake lib/libkit.a lib/liblow.so lib/liblow.so.3 lib/liblow.so.3.2.1 \
         lib/pkgconfig/kit.pc share/kit/deep/a.txt";
-    assert_eq!(project.sh("cd ../prefix; echo $(find * ! -type d | sort)"), expected);
+    assert_eq!(
+        project.sh("cd ../prefix; echo $(find * ! -type d | sort)"),
+        expected
+    );
     assert_eq!(project.sh("../prefix/bin/tool"), "35");
     project.edit("forge.toml", "share/kit", "../kit");
-    project.forge("install --prefix ../other").exits(2).says("below the prefix");
+    project
+        .forge("install --prefix ../other")
+        .exits(2)
+        .says("below the prefix");
 }
 
 #[test]
@@ -95,7 +103,10 @@ fn forge_and_cmake_use_it() {
         "cmake_minimum_required(VERSION 3.20)\nproject(use C)\nfind_package(kit 2 QUIET)\nif(kit_FOUND)\nmessage(FATAL_ERROR new)\nendif()
 find_package(kit 1.2 REQUIRED)\nadd_executable(use main.c)\ntarget_link_libraries(use kit::kit)\n",
     );
-    assert_eq!(project.sh("cd ../use; cmake -B b >&2; cmake --build b >&2; b/use"), "35");
+    assert_eq!(
+        project.sh("cd ../use; cmake -B b >&2; cmake --build b >&2; b/use"),
+        "35"
+    );
 }
 
 #[test]
@@ -106,7 +117,10 @@ fn meson_uses_it() {
             "../use/meson.build",
             "project('use', 'c')\nexecutable('use', 'main.c', dependencies: dependency('kit'))\n",
         );
-        assert_eq!(project.sh("cd ../use; meson setup b >&2; ninja -C b >&2; b/use"), "35");
+        assert_eq!(
+            project.sh("cd ../use; meson setup b >&2; ninja -C b >&2; b/use"),
+            "35"
+        );
     }
 }
 

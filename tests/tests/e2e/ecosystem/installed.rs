@@ -13,17 +13,26 @@ fn every_pc_file_is_watched_and_an_idle_build_asks_nothing() {
 --- ../late/inner.pc\nName: inner\nDescription: x\nVersion: 1\nCflags: -DB=10\nLibs: -lm
 --- ../counting\n#!/bin/sh\necho >>../asked\nexec pkg-config \"$@\"",
     );
-    project.env("PKG_CONFIG_PATH", "../early:../late").env("PKG_CONFIG", "../counting");
+    project
+        .env("PKG_CONFIG_PATH", "../early:../late")
+        .env("PKG_CONFIG", "../counting");
     project.put("main.c", &prints("A + B", ""));
     project.expect(11);
     let asked = project.read("../asked");
     project.edit("forge.toml", "[bin.app]", "[bin.app]\ndefines = 'X'");
     project.expect(11);
     assert_eq!(project.read("../asked"), asked);
-    project.put("../early/inner.pc", "Name: inner\nDescription: x\nVersion: 1\nCflags: -DB=20\n");
+    project.put(
+        "../early/inner.pc",
+        "Name: inner\nDescription: x\nVersion: 1\nCflags: -DB=20\n",
+    );
     project.expect(21);
     project.edit("../late/outer.pc", "1.3", "1.1");
-    project.forge("build").exits(2).says("outer >= 1.2").says("forge.toml:");
+    project
+        .forge("build")
+        .exits(2)
+        .says("outer >= 1.2")
+        .says("forge.toml:");
 }
 
 #[test]
@@ -63,8 +72,14 @@ fn pkg_config_is_followed_through_variables_wrappers_and_odd_bytes() {
 --- ../wrapper\n#!/bin/sh\nPKG_CONFIG_PATH=$KIT_FOLDER exec pkg-config \"$@\"",
     );
     project.sh("odd=$PWD/../$(printf 'caf\\351'); mkdir $odd; echo '#define B 10' >$odd/b.h; echo \"Cflags: -I$odd\" >>../pc/top.pc");
-    project.put("main.c", &prints("A + B + 100 * sizeof TEXT", "#include <b.h>"));
-    project.env("PKG_CONFIG", "../wrapper").env("KIT_FOLDER", "../pc").expect(311);
+    project.put(
+        "main.c",
+        &prints("A + B + 100 * sizeof TEXT", "#include <b.h>"),
+    );
+    project
+        .env("PKG_CONFIG", "../wrapper")
+        .env("KIT_FOLDER", "../pc")
+        .expect(311);
     project.edit("../pc/low-x11.pc", "A=1", "A=2");
     project.expect(312);
     project.sh("cp -r ../pc ../other; sed -i s/A=2/A=3/ ../other/low-x11.pc");
@@ -77,13 +92,20 @@ fn with_optional_package() -> Project {
         "--- forge.toml\n[dependencies]\nOpt = { cmake-package = 'Opt 2', optional = true }
 [bin.app]\nsources = 'main.c'\ndeps = 'Opt'",
     );
-    project.put("main.c", &prints("OPT", "#ifndef OPT\n#define OPT 0\n#endif"));
+    project.put(
+        "main.c",
+        &prints("OPT", "#ifndef OPT\n#define OPT 0\n#endif"),
+    );
     project
 }
 
 fn install_package(project: &Project, folder: &str, value: &str, code: &str) {
-    let target = "add_library(Opt::Opt INTERFACE IMPORTED)\ntarget_compile_definitions(Opt::Opt INTERFACE";
-    project.put(&format!("{folder}/opt-config.cmake"), &format!("{code}\n{target} OPT={value})\n"));
+    let target =
+        "add_library(Opt::Opt INTERFACE IMPORTED)\ntarget_compile_definitions(Opt::Opt INTERFACE";
+    project.put(
+        &format!("{folder}/opt-config.cmake"),
+        &format!("{code}\n{target} OPT={value})\n"),
+    );
     project.put(
         &format!("{folder}/opt-config-version.cmake"),
         "set(PACKAGE_VERSION 2)\nset(PACKAGE_VERSION_COMPATIBLE 1)\n",
@@ -105,19 +127,31 @@ fn a_package_is_seen_wherever_cmake_would_find_it() {
     for folder in ["lib/cmake/Opt", "share/OPT-2.0/cmake", "opt2/lib/cmake/opt"] {
         install_package(&project, &format!("../prefix/{folder}"), "1", "");
         project.expect(1);
-        project.edit(&format!("../prefix/{folder}/opt-config-version.cmake"), "COMPATIBLE 1", "COMPATIBLE 0");
+        project.edit(
+            &format!("../prefix/{folder}/opt-config-version.cmake"),
+            "COMPATIBLE 1",
+            "COMPATIBLE 0",
+        );
         project.expect(0);
     }
 
     let path = std::env::var("PATH").unwrap();
     install_package(&project, "../tools/lib/cmake/Opt", "2", "");
     project.put("../prefix/lib/cmake/Other/OtherConfig.cmake", "");
-    project.env("PATH", &format!("{home}/idle/bin:{path}:{home}/none")).env("PKG_CONFIG_PATH", "/none");
+    project
+        .env("PATH", &format!("{home}/idle/bin:{path}:{home}/none"))
+        .env("PKG_CONFIG_PATH", "/none");
     let said = project.expect(0).stderr;
     assert!(!said.contains("CMake"), "{said}");
-    project.clone().env("PATH", &format!("{path}:{home}/tools/bin")).expect(2);
+    project
+        .clone()
+        .env("PATH", &format!("{path}:{home}/tools/bin"))
+        .expect(2);
     project.expect(0);
-    project.put("../home/.cmake/packages/Opt/entry", &format!("{home}/tools/lib/cmake/Opt\n"));
+    project.put(
+        "../home/.cmake/packages/Opt/entry",
+        &format!("{home}/tools/lib/cmake/Opt\n"),
+    );
     project.expect(2);
 }
 
@@ -138,11 +172,20 @@ find_path(HEADER opt-extra.h HINTS ENV OPT_EXTRA)\nif(HEADER)\nstring(APPEND sum
 --- ../prefix/share/pkgconfig/low.pc\nName: low\nDescription: x\nVersion: 1\nCflags: -DLOW=10
 --- ../tools/opt-tool\n#!/bin/sh\n--- ../extra/opt-extra.h",
     );
-    project.env("CMAKE_PREFIX_PATH", &format!("{home}/prefix")).expect(11);
+    project
+        .env("CMAKE_PREFIX_PATH", &format!("{home}/prefix"))
+        .expect(11);
     project.edit("../prefix/share/pkgconfig/low.pc", "=10", "=20");
     project.expect(21);
-    project.env("PATH", &format!("{}:{home}/tools", std::env::var("PATH").unwrap())).expect(121);
-    project.env("OPT_EXTRA", &format!("{home}/extra")).expect(1121);
+    project
+        .env(
+            "PATH",
+            &format!("{}:{home}/tools", std::env::var("PATH").unwrap()),
+        )
+        .expect(121);
+    project
+        .env("OPT_EXTRA", &format!("{home}/extra"))
+        .expect(1121);
 }
 
 #[test]
@@ -150,7 +193,10 @@ fn a_misspelt_package_is_corrected() {
     if !has_tools(&["cmake", "make", "pkg-config"]) {
         return;
     }
-    for (request, meant) in [("pkg-config = 'Kit'", "libkit-2.0"), ("cmake-package = 'zlib'", "ZLIB")] {
+    for (request, meant) in [
+        ("pkg-config = 'Kit'", "libkit-2.0"),
+        ("cmake-package = 'zlib'", "ZLIB"),
+    ] {
         let mut project = Project::new(&format!(
             "--- forge.toml\n[dependencies]\nkit = {{ {request} }}\n[bin.app]\nsources = 'a.c'\ndeps = 'kit'
 --- a.c\n--- ../pc/libkit-2.0.pc\nName: kit\nDescription: x\nVersion: 1"
@@ -168,13 +214,19 @@ fn a_program_that_a_package_runs_is_watched() {
     if !has_tools(&["cmake", "make"]) {
         return;
     }
-    for program in ["${CMAKE_CURRENT_LIST_DIR}/../../../bin/opt-config", "opt-config"] {
+    for program in [
+        "${CMAKE_CURRENT_LIST_DIR}/../../../bin/opt-config",
+        "opt-config",
+    ] {
         let mut project = with_optional_package();
         let prefix = format!("{}/prefix", project.root.parent().unwrap().display());
         let code = format!("execute_process(COMMAND {program} OUTPUT_VARIABLE value)");
         install_package(&project, "../prefix/lib/cmake/Opt", "${value}", &code);
         project.put("../prefix/bin/opt-config", "#!/bin/sh\nprintf 5\n");
-        project.env("PATH", &format!("{}:{prefix}/bin", std::env::var("PATH").unwrap()));
+        project.env(
+            "PATH",
+            &format!("{}:{prefix}/bin", std::env::var("PATH").unwrap()),
+        );
         project.env("CMAKE_PREFIX_PATH", &prefix).expect(5);
         project.edit("../prefix/bin/opt-config", "5", "6");
         project.expect(6);

@@ -18,12 +18,18 @@ fn every_feature_works_and_only_its_own_inputs_configure_it_again() {
         "[project]\nname = 'a'\n[dependencies]\nz = { path = 'the zoo' }\n[bin.app]\nsources = 'main.cpp'\ndeps = 'zoo::all'\ncxx-std = 'c++11'\n",
     );
     project.expect(1023);
-    assert!(project.read("build/compile_commands.json").contains("-std=c++17"));
+    assert!(
+        project
+            .read("build/compile_commands.json")
+            .contains("-std=c++17")
+    );
     project.forge("test z:").ok().says("sums");
 
     let second = project.checkout("second").expect(1023).actions("ran");
     assert!(
-        second.iter().all(|line| line.starts_with("generate") || line.starts_with("symlink")),
+        second
+            .iter()
+            .all(|line| line.starts_with("generate") || line.starts_with("symlink")),
         "{second:?}"
     );
 
@@ -34,7 +40,9 @@ fn every_feature_works_and_only_its_own_inputs_configure_it_again() {
     project.put("the zoo/core/new.c", "int fresh;\n");
     let ran = project.expect(1123).actions("ran");
     assert_eq!(
-        ran.iter().filter(|line| line.starts_with("compile")).collect::<Vec<_>>(),
+        ran.iter()
+            .filter(|line| line.starts_with("compile"))
+            .collect::<Vec<_>>(),
         ["compile the zoo/core/new.c"]
     );
     project.build("-D z:ZOO_BONUS=ON");
@@ -58,12 +66,19 @@ add_dependencies(old stamp)\ntarget_include_directories(old PRIVATE ${CMAKE_BINA
 --- old/inc/old.h\nint help(void);
 --- old/old.c\n#include <old.h>\n#include <stamp.h>\nint old(void) { return help() + STAMP; }",
     );
-    project.put("main.c", &prints("old()", "int old(void);\n#ifdef PRIVATE\n#error\n#endif"));
+    project.put(
+        "main.c",
+        &prints("old()", "int old(void);\n#ifdef PRIVATE\n#error\n#endif"),
+    );
     project.build("");
     assert_eq!(project.sh("build/debug/bin/app"), "105");
     project.build("").ran(&["generate old:stamp"]);
     project.edit("old/CMakeLists.txt", "add_library", "add_librar");
-    project.forge("build").exits(2).says("add_librar").says("forge.toml:");
+    project
+        .forge("build")
+        .exits(2)
+        .says("add_librar")
+        .says("forge.toml:");
 }
 
 #[test]
@@ -104,5 +119,7 @@ execute_process(COMMAND sh ${CMAKE_CURRENT_SOURCE_DIR}/wait.sh ${CMAKE_CURRENT_S
     forge_tests::eventually("CMake started its helper", || project.has("up/id"));
     build.signal("TERM");
     build.wait().exits(130);
-    forge_tests::eventually("the helper ended", || !forge_tests::is_alive(project.read("up/id").trim()));
+    forge_tests::eventually("the helper ended", || {
+        !forge_tests::is_alive(project.read("up/id").trim())
+    });
 }

@@ -26,17 +26,32 @@ fn a_missing_dependency_stops_only_the_targets_that_use_it() {
         "cmake-package = 'None'",
         "library = 'none'",
     ] {
-        for settings in ["deps = 'kit'", "args = '${tool:kit:gen}'", "enabled = 'kit'"] {
+        for settings in [
+            "deps = 'kit'",
+            "args = '${tool:kit:gen}'",
+            "enabled = 'kit'",
+        ] {
             let project = with_test_that_uses(source, settings);
-            for command in
-                ["build", "build app", "build main.c", "run", "test plain", "install --prefix ../prefix"]
-            {
+            for command in [
+                "build",
+                "build app",
+                "build main.c",
+                "run",
+                "test plain",
+                "install --prefix ../prefix",
+            ] {
                 let said = project.forge(command).ok().stderr;
-                assert!(!said.contains("Fetching") && !said.contains("CMake"), "{source}: {said}");
+                assert!(
+                    !said.contains("Fetching") && !said.contains("CMake"),
+                    "{source}: {said}"
+                );
             }
             project.forge("describe app").ok();
             project.forge("test").exits(2).says("forge.toml:");
-            project.forge("test nothing").exits(2).says("no test's name");
+            project
+                .forge("test nothing")
+                .exits(2)
+                .says("no test's name");
         }
     }
 }
@@ -47,13 +62,31 @@ fn a_plain_build_keeps_the_tests_outputs_and_commands() {
         return;
     }
     let mut project = with_test_that_uses("pkg-config = 'kit'", "deps = 'kit'");
-    project.put("../pc/kit.pc", "Name: kit\nDescription: x\nVersion: 1\nCflags: -DKIT=5\n");
-    project.put("../counting", "#!/bin/sh\necho >>../asked\nexec pkg-config \"$@\"\n");
-    project.env("PKG_CONFIG_PATH", "../pc").env("PKG_CONFIG", "../counting").expect(1);
-    assert!(!project.has("../asked") && project.read("build/compile_commands.json").contains("unit.c"));
+    project.put(
+        "../pc/kit.pc",
+        "Name: kit\nDescription: x\nVersion: 1\nCflags: -DKIT=5\n",
+    );
+    project.put(
+        "../counting",
+        "#!/bin/sh\necho >>../asked\nexec pkg-config \"$@\"\n",
+    );
+    project
+        .env("PKG_CONFIG_PATH", "../pc")
+        .env("PKG_CONFIG", "../counting")
+        .expect(1);
+    assert!(
+        !project.has("../asked")
+            && project
+                .read("build/compile_commands.json")
+                .contains("unit.c")
+    );
     project.forge("test").ok();
     project.expect(1).idle();
-    assert!(project.read("build/compile_commands.json").contains("-DKIT=5"));
+    assert!(
+        project
+            .read("build/compile_commands.json")
+            .contains("-DKIT=5")
+    );
 
     let outputs = project.outputs();
     project.sh("mv ../pc ../away");
@@ -69,9 +102,15 @@ fn a_glob_that_matches_nothing_is_warned_of() {
 when.windows.sources = 'win/*.c'\n--- a.h\n--- old_a.c\n--- main.c\nint main(void) { return 0; }",
     );
     let said = project.forge("build").ok().stderr;
-    let globs: Vec<&str> =
-        said.lines().filter_map(|line| line.strip_prefix("warning: `")?.split('`').next()).collect();
-    assert_eq!(globs, ["plugins/*", "inc*", "scr/*.c", "win*.cc", "*.C"], "{said}");
+    let globs: Vec<&str> = said
+        .lines()
+        .filter_map(|line| line.strip_prefix("warning: `")?.split('`').next())
+        .collect();
+    assert_eq!(
+        globs,
+        ["plugins/*", "inc*", "scr/*.c", "win*.cc", "*.C"],
+        "{said}"
+    );
 }
 
 #[test]
@@ -91,7 +130,10 @@ fn code_shared_with_a_tests_shared_library_settles_as_position_independent() {
         ));
         project.put("main.c", &prints("base()", "int base(void);"));
         project.put("unit.c", &prints("kit()", "int kit(void);"));
-        project.sh(&format!("{}; cd ../kit; git init -q; git add .; git commit -qm a", super::fetched::GIT));
+        project.sh(&format!(
+            "{}; cd ../kit; git init -q; git add .; git commit -qm a",
+            super::fetched::GIT
+        ));
         project.expect(1);
         let said = project.forge("test").ok().stderr;
         assert_eq!(said.contains("base.c"), setting.is_empty(), "{said}");

@@ -32,11 +32,25 @@ fn link_options_among_the_compile_flags_reach_the_link() {
     if !can_build("cc -static") {
         return;
     }
-    let mut project = project(&format!("{APP}[lib.plugin]\nkind = 'module'\nsources = 'main.c'"), "1", "");
-    project.env("CFLAGS", "-static -Wl,--defsym=mark=1").expect(1);
-    assert!(!project.sh("readelf -d build/debug/bin/app").contains("NEEDED"));
+    let mut project = project(
+        &format!("{APP}[lib.plugin]\nkind = 'module'\nsources = 'main.c'"),
+        "1",
+        "",
+    );
+    project
+        .env("CFLAGS", "-static -Wl,--defsym=mark=1")
+        .expect(1);
+    assert!(
+        !project
+            .sh("readelf -d build/debug/bin/app")
+            .contains("NEEDED")
+    );
     assert!(project.sh("nm build/debug/bin/app").contains("A mark"));
-    assert!(project.sh("readelf -d build/debug/lib/plugin.so").contains("NEEDED"));
+    assert!(
+        project
+            .sh("readelf -d build/debug/lib/plugin.so")
+            .contains("NEEDED")
+    );
 }
 
 #[test]
@@ -44,8 +58,11 @@ fn a_specs_file_that_is_named_everywhere_is_read_once() {
     if !can_build("gcc") {
         return;
     }
-    let mut project =
-        project(&format!("{APP}flags = '--specs=${{dir}}/small.specs'\nlink-flags = '@more'"), "1", "");
+    let mut project = project(
+        &format!("{APP}flags = '--specs=${{dir}}/small.specs'\nlink-flags = '@more'"),
+        "1",
+        "",
+    );
     project.write(
         "--- small.specs\n%rename link small_link\n\n*link:\n%(small_link)\n--- more\n-specs small.specs",
     );
@@ -59,10 +76,19 @@ fn a_specs_file_that_is_named_everywhere_is_read_once() {
 #[test]
 fn a_static_library_brings_the_run_time_library_of_its_flags() {
     let cases = [
-        ("-fgnu-tm", "int n; int next(void) { __transaction_atomic { n++; } return n; }"),
-        ("-fsanitize=undefined", "int n; int next(void) { return ++n; }"),
+        (
+            "-fgnu-tm",
+            "int n; int next(void) { __transaction_atomic { n++; } return n; }",
+        ),
+        (
+            "-fsanitize=undefined",
+            "int n; int next(void) { return ++n; }",
+        ),
     ];
-    for (flag, code) in cases.into_iter().filter(|(flag, _)| can_run(&format!("gcc {flag}"), "")) {
+    for (flag, code) in cases
+        .into_iter()
+        .filter(|(flag, _)| can_run(&format!("gcc {flag}"), ""))
+    {
         let manifest = format!(
             "{APP}deps = 'core'\nflags = '-fno-sanitize=all'\n[lib.core]\nsources = 'core.c'\nflags = '{flag}'"
         );
@@ -84,9 +110,19 @@ link-flags = ['-Wl,--version-script,${{dir}}/core.map,--wrap=abs', '-lm', '-s']"
 --- core.c\n#include <math.h>\nint __real_abs(int);\nint core(int n) { return __real_abs(cbrt(n) + 0.5); }",
     );
     project.expect(2);
-    assert!(project.sh("nm -D build/debug/bin/app; nm build/debug/bin/app").matches(" T main").count() == 2);
+    assert!(
+        project
+            .sh("nm -D build/debug/bin/app; nm build/debug/bin/app")
+            .matches(" T main")
+            .count()
+            == 2
+    );
     project.edit("forge.toml", "[lib.core]", "[lib.core]\nkind = 'static'");
-    project.forge("build").ok().says("`-s` has no effect").says("interface.link-flags");
+    project
+        .forge("build")
+        .ok()
+        .says("`-s` has no effect")
+        .says("interface.link-flags");
 }
 
 #[test]
@@ -103,7 +139,8 @@ fn an_object_library_is_linked_whole_and_once() {
     project.expect(10);
     project.edit("forge.toml", "[lib.outer]", "[lib.outer]\nkind = 'shared'");
     project.expect(10);
-    let whole = "interface.link-flags = ['-Wl,--whole-archive', '${file:core}', '-Wl,--no-whole-archive']";
+    let whole =
+        "interface.link-flags = ['-Wl,--whole-archive', '${file:core}', '-Wl,--no-whole-archive']";
     project.edit("forge.toml", "kind = 'shared'", whole);
     project.expect(10);
 }
@@ -119,25 +156,41 @@ fn a_generators_tool_is_neither_sanitized_nor_counted() {
 [generate.table]\ncommand = '${{tool:maker}}'\nstdout = 'table.inc'"
     );
     let project = project(&manifest, "n", "int n =\n#include \"table.inc\"\n;");
-    project.put("size.c", "#include <stdlib.h>\nint size(void) { return malloc(9) ? 4 : 0; }");
+    project.put(
+        "size.c",
+        "#include <stdlib.h>\nint size(void) { return malloc(9) ? 4 : 0; }",
+    );
     project.put("maker.c", &prints("size() + size()", "int size(void);"));
     project.build("--profile asan");
     assert_eq!(project.sh("setarch -R build/asan/bin/app"), "8");
     assert!(project.sh("nm build/asan/lib/libsize.a").contains("__asan"));
-    assert!(!project.sh("nm build/asan.tools/bin/maker").contains("__asan"));
+    assert!(
+        !project
+            .sh("nm build/asan.tools/bin/maker")
+            .contains("__asan")
+    );
     project.build("--profile asan").idle();
     project.build("--profile coverage");
     assert_eq!(project.sh("find build -name '*.gcda'"), "");
     project.edit("forge.toml", "${tool:maker}", "${file:maker}");
-    project.edit("forge.toml", "[bin.app]", "[defaults]\nwhen.debug.flags = '-fsanitize=address'\n[bin.app]");
+    project.edit(
+        "forge.toml",
+        "[bin.app]",
+        "[defaults]\nwhen.debug.flags = '-fsanitize=address'\n[bin.app]",
+    );
     project.build("");
     assert!(project.sh("nm build/debug/bin/app").contains("__asan"));
-    assert!(!project.sh("nm build/debug.tools/bin/maker").contains("__asan"));
+    assert!(
+        !project
+            .sh("nm build/debug.tools/bin/maker")
+            .contains("__asan")
+    );
 }
 
 #[test]
 fn the_compilers_own_folder_may_be_a_system_include_folder() {
-    let files = "--- forge.toml\n[bin.app]\nsources = 'main.cpp'\nsystem-include-dirs = '../sdk/include'";
+    let files =
+        "--- forge.toml\n[bin.app]\nsources = 'main.cpp'\nsystem-include-dirs = '../sdk/include'";
     with_each_compiler(files, |project| {
         project.sh("ln -s /usr ../sdk");
         project.put("main.cpp", &prints("std::abs(-1)", "#include <cstdlib>"));
@@ -147,16 +200,25 @@ fn the_compilers_own_folder_may_be_a_system_include_folder() {
 
 #[test]
 fn a_library_of_either_kind_leaves_its_users_start_alone() {
-    for flags in
-        ["'-Wl,-e,core'", "'-e', 'core'", "'-nostartfiles'", "'-nostdlib'", "'-rdynamic'", "'-Wl,-E'"]
-    {
-        let manifest = format!("{APP}deps = 'core'\n[lib.core]\nsources = 'core.c'\nlink-flags = [{flags}]");
+    for flags in [
+        "'-Wl,-e,core'",
+        "'-e', 'core'",
+        "'-nostartfiles'",
+        "'-nostdlib'",
+        "'-rdynamic'",
+        "'-Wl,-E'",
+    ] {
+        let manifest =
+            format!("{APP}deps = 'core'\n[lib.core]\nsources = 'core.c'\nlink-flags = [{flags}]");
         let project = project(&manifest, "core()", "int core(void);");
         project.put("core.c", "int core(void) { return 6; }");
         for kind in ["static", "shared"] {
             project.build(&format!("-D default-library={kind}"));
             assert_eq!(project.sh("build/debug/bin/app"), "6", "{flags} {kind}");
-            assert!(!project.sh("nm -D build/debug/bin/app").contains(" T main"), "{flags} {kind}");
+            assert!(
+                !project.sh("nm -D build/debug/bin/app").contains(" T main"),
+                "{flags} {kind}"
+            );
         }
     }
 }
@@ -176,7 +238,11 @@ fn a_library_that_is_never_shared_sets_up_the_firmware() {
     let cases = [
         ("gcc", "kind = 'static'", "'-nostdlib', '-static'"),
         ("gcc", "kind = 'object'", "'-nostdlib', '-static'"),
-        ("arm-none-eabi-gcc", "kind = 'static'", "'--specs=nosys.specs'"),
+        (
+            "arm-none-eabi-gcc",
+            "kind = 'static'",
+            "'--specs=nosys.specs'",
+        ),
         ("arm-none-eabi-gcc", "", "'--specs=nosys.specs'"),
     ];
     for (compiler, kind, more) in cases {
@@ -205,7 +271,11 @@ link-flags = ['-nostdlib', '-Wl,-T,${{dir}}/board.ld,--defsym=mark=1', '-Xlinker
         "[toolchain.host]\ncc = ['cc', '-Tboard.ld']\nflags = '-Tboard.ld'\n[bin.app]",
     );
     project.build("--toolchain host");
-    assert_board_layout(project.env("CFLAGS", "-Tboard.ld").env("LDFLAGS", "-T board.ld"));
+    assert_board_layout(
+        project
+            .env("CFLAGS", "-Tboard.ld")
+            .env("LDFLAGS", "-T board.ld"),
+    );
     assert!(project.sh("nm build/debug/bin/app").contains("A mark"));
 }
 
@@ -216,19 +286,32 @@ fn a_c_program_with_a_cxx_library_is_linked_with_the_cxx_flags() {
         "core()",
         "int core(void);",
     );
-    project.put("core.cpp", "extern \"C\" int core() { return *new int(7); }");
+    project.put(
+        "core.cpp",
+        "extern \"C\" int core() { return *new int(7); }",
+    );
     project.put("all.map", "{ local: *; };");
     project.env("CFLAGS", "-Wl,--version-script=all.map");
-    project.env("CXXFLAGS", "-static-libstdc++ -Wl,--version-script=all.map").expect(7);
-    assert!(!project.sh("readelf -d build/debug/bin/app").contains("libstdc++"));
+    project
+        .env("CXXFLAGS", "-static-libstdc++ -Wl,--version-script=all.map")
+        .expect(7);
+    assert!(
+        !project
+            .sh("readelf -d build/debug/bin/app")
+            .contains("libstdc++")
+    );
 }
 
 #[test]
 fn a_library_among_the_compile_flags_serves_those_in_libs() {
-    let manifest =
-        format!("{APP}flags = '-lm'\nlink-dirs = 'third'\nlibs = 'wave'\nlink-flags = '-Wl,--as-needed'");
+    let manifest = format!(
+        "{APP}flags = '-lm'\nlink-dirs = 'third'\nlibs = 'wave'\nlink-flags = '-Wl,--as-needed'"
+    );
     let project = project(&manifest, "wave(0)", "int wave(double);");
-    project.put("third/wave.c", "#include <math.h>\nint wave(double x) { return cos(x); }");
+    project.put(
+        "third/wave.c",
+        "#include <math.h>\nint wave(double x) { return cos(x); }",
+    );
     project.sh("cd third; cc -c wave.c; ar rcs libwave.a wave.o");
     project.expect(1);
 }
@@ -238,7 +321,10 @@ fn a_tool_is_not_sanitized_through_a_library_or_the_compilers_name() {
     if !can_run("cc -fsanitize=address", "setarch -R") {
         return;
     }
-    for (compiler, flags) in [("cc", "'-fsanitize=address'"), ("cc -fsanitize=address", "[]")] {
+    for (compiler, flags) in [
+        ("cc", "'-fsanitize=address'"),
+        ("cc -fsanitize=address", "[]"),
+    ] {
         let manifest = format!(
             "{APP}deps = ['table', 'options']\n[lib.options]\npublic.flags = {flags}
 [lib.size]\nsources = 'size.c'\npublic.deps = 'options'
@@ -246,11 +332,18 @@ fn a_tool_is_not_sanitized_through_a_library_or_the_compilers_name() {
 [generate.table]\ncommand = '${{tool:maker}}'\nstdout = 'table.inc'"
         );
         let mut project = project(&manifest, "n", "int n =\n#include \"table.inc\"\n;");
-        project.put("size.c", "#include <stdlib.h>\nint size(void) { return malloc(9) ? 4 : 0; }");
+        project.put(
+            "size.c",
+            "#include <stdlib.h>\nint size(void) { return malloc(9) ? 4 : 0; }",
+        );
         project.put("maker.c", &prints("size() + size()", "int size(void);"));
         project.env("CC", compiler).build("");
         assert!(project.sh("nm build/debug/bin/app").contains("__asan"));
-        assert!(!project.sh("nm build/debug.tools/bin/maker").contains("__asan"));
+        assert!(
+            !project
+                .sh("nm build/debug.tools/bin/maker")
+                .contains("__asan")
+        );
         project.build("").idle();
     }
 }

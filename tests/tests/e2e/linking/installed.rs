@@ -20,19 +20,36 @@ pub(super) fn add_vendored(project: &Project) {
 fn a_vendored_library_comes_along_however_it_is_named() {
     let by_name = "link-dirs = 'third'\nlibs = 'vendor'";
     let cases = [
-        ("libs = 'third/libvendor.so'\nlink-flags = '-Wl,-Map=${file:app}.map'".to_owned(), "lib"),
-        ("deps = 'vendor'\n[lib.vendor]\nprebuilt = 'third/libvendor.so'".to_owned(), "lib"),
+        (
+            "libs = 'third/libvendor.so'\nlink-flags = '-Wl,-Map=${file:app}.map'".to_owned(),
+            "lib",
+        ),
+        (
+            "deps = 'vendor'\n[lib.vendor]\nprebuilt = 'third/libvendor.so'".to_owned(),
+            "lib",
+        ),
         (by_name.to_owned(), "lib"),
-        (format!("{by_name}\ninstall-files = {{ 'lib/app' = 'third' }}"), "lib/app"),
+        (
+            format!("{by_name}\ninstall-files = {{ 'lib/app' = 'third' }}"),
+            "lib/app",
+        ),
     ];
     for (settings, folder) in cases {
-        let project = Project::new(&format!("--- forge.toml\n[bin.app]\nsources = 'main.c'\n{settings}"));
+        let project = Project::new(&format!(
+            "--- forge.toml\n[bin.app]\nsources = 'main.c'\n{settings}"
+        ));
         project.put("main.c", &prints("vendor()", "int vendor(void);"));
         add_vendored(&project);
         install_and_leave(&project);
         assert_eq!(project.sh("../tree/bin/app"), "10", "{settings}");
-        assert_eq!(project.sh("cd ../tree; find * -name libvendor.so.2"), format!("{folder}/libvendor.so.2"));
-        assert!(!project.sh("readelf -d ../tree/bin/app").contains("project"), "{settings}");
+        assert_eq!(
+            project.sh("cd ../tree; find * -name libvendor.so.2"),
+            format!("{folder}/libvendor.so.2")
+        );
+        assert!(
+            !project.sh("readelf -d ../tree/bin/app").contains("project"),
+            "{settings}"
+        );
     }
 }
 
@@ -53,9 +70,15 @@ fn a_program_or_module_works_wherever_it_is_put() {
 --- plugin.c\nint core(void); int entry(void) { return core(); }
 --- main.c\n#include <dlfcn.h>\nint main(int n, char **v) { return !dlopen(v[1], RTLD_NOW); }",
     );
-    project.put("helper.c", &prints("core() + own()", "int core(void), own(void);"));
+    project.put(
+        "helper.c",
+        &prints("core() + own()", "int core(void), own(void);"),
+    );
     install_and_leave(&project);
-    assert_eq!(project.sh("cd ../tree/libexec/app/v1; ./helper; ls"), "25\nhelper\nnotes.txt");
+    assert_eq!(
+        project.sh("cd ../tree/libexec/app/v1; ./helper; ls"),
+        "25\nhelper\nnotes.txt"
+    );
     project.sh("cd ../tree; bin/app bin/plugin.so; bin/app lib/app/plugins/plugin.so");
 }
 
@@ -117,25 +140,44 @@ fn a_file_cannot_be_installed_where_a_folder_must_be() {
     let project = Project::new(
         "--- forge.toml\n[bin.app]\nsources = 'main.c'\ninstall-files = { 'bin/app' = 'main.c' }\n--- main.c\nint main(void) {}",
     );
-    project.forge("install --prefix ../prefix").exits(2).says("both as a file and as the folder");
+    project
+        .forge("install --prefix ../prefix")
+        .exits(2)
+        .says("both as a file and as the folder");
 }
 
 #[test]
 fn a_vendored_library_in_the_link_flags_comes_along() {
     let cases = [
-        ("vendor", "'-L${dir}/third', '-lvendor', '-Wl,-rpath,${dir}/third'"),
-        ("vendor", "'-Wl,-L,${dir}/third,-lvendor,-rpath=${dir}/third'"),
-        ("vendor", "'${dir}/third/libvendor.so', '-Xlinker', '-rpath', '-Xlinker', '${dir}/third'"),
+        (
+            "vendor",
+            "'-L${dir}/third', '-lvendor', '-Wl,-rpath,${dir}/third'",
+        ),
+        (
+            "vendor",
+            "'-Wl,-L,${dir}/third,-lvendor,-rpath=${dir}/third'",
+        ),
+        (
+            "vendor",
+            "'${dir}/third/libvendor.so', '-Xlinker', '-rpath', '-Xlinker', '${dir}/third'",
+        ),
         ("inner", "'${dir}/third/libinner.so'"),
         ("inner", "'-L', 'third', '-l', 'inner'"),
     ];
     for (function, flags) in cases {
-        let project =
-            Project::new(&format!("--- forge.toml\n[bin.app]\nsources = 'main.c'\nlink-flags = [{flags}]"));
-        project.put("main.c", &prints(&format!("{function}()"), &format!("int {function}(void);")));
+        let project = Project::new(&format!(
+            "--- forge.toml\n[bin.app]\nsources = 'main.c'\nlink-flags = [{flags}]"
+        ));
+        project.put(
+            "main.c",
+            &prints(&format!("{function}()"), &format!("int {function}(void);")),
+        );
         add_vendored(&project);
         install_and_leave(&project);
         assert_eq!(project.sh("../tree/bin/app"), "10", "{flags}");
-        assert!(!project.sh("readelf -d ../tree/bin/app").contains("third"), "{flags}");
+        assert!(
+            !project.sh("readelf -d ../tree/bin/app").contains("third"),
+            "{flags}"
+        );
     }
 }

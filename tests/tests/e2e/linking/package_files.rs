@@ -12,7 +12,9 @@ fn assert_users_print(project: &mut Project, main: &str, targets: &[&str], expec
     }
     install_and_leave(project);
     let tree = project.root.with_file_name("tree").display().to_string();
-    project.env("PKG_CONFIG_PATH", &format!("{tree}/lib/pkgconfig")).env("CMAKE_PREFIX_PATH", &tree);
+    project
+        .env("PKG_CONFIG_PATH", &format!("{tree}/lib/pkgconfig"))
+        .env("CMAKE_PREFIX_PATH", &tree);
     project.env("LD_LIBRARY_PATH", &format!("{tree}/lib"));
     project.put("main.c", main);
     let imported: Vec<_> = targets.iter().map(|name| format!("case::{name}")).collect();
@@ -25,10 +27,16 @@ add_executable(use main.c)\ntarget_link_libraries(use {})\n",
         ),
     );
     let config = project.read("../tree/lib/cmake/case/caseConfig.cmake");
-    assert_eq!(project.sh("cmake -B b >&2; cmake --build b >&2; b/use"), expected, "{config}");
+    assert_eq!(
+        project.sh("cmake -B b >&2; cmake --build b >&2; b/use"),
+        expected,
+        "{config}"
+    );
     // pkg-config quotes its output for a shell, but leaves `$` and brackets alone, so xargs splits it.
-    let script =
-        format!("pkg-config --cflags --libs {} | xargs ${{CC:-cc}} main.c -o use; ./use", targets.join(" "));
+    let script = format!(
+        "pkg-config --cflags --libs {} | xargs ${{CC:-cc}} main.c -o use; ./use",
+        targets.join(" ")
+    );
     assert_eq!(project.sh(&script), expected);
 }
 
@@ -55,7 +63,8 @@ int core;"##,
         r"2 #1; its ${x} $<y> @z@ a\b [ 3 4 8 a>b,$<c>;d a;b 5",
     );
     if project.has("../tree") {
-        let listed = project.sh("pkg-config --list-all | grep '^core '; pkg-config --modversion core");
+        let listed =
+            project.sh("pkg-config --list-all | grep '^core '; pkg-config --modversion core");
         assert!(listed.ends_with("costs ${price} # or so \\\n0"), "{listed}");
     }
 }
@@ -68,13 +77,23 @@ fn each_whole_archive_is_linked_once() {
 interface.link-flags = ['-Wl,--whole-archive', '${{file:{name}}}', '-Wl,--no-whole-archive']\n"
         )
     };
-    let mut project = Project::new(&format!("--- forge.toml\n{}{}deps = 'one'", whole("one"), whole("two")));
+    let mut project = Project::new(&format!(
+        "--- forge.toml\n{}{}deps = 'one'",
+        whole("one"),
+        whole("two")
+    ));
     for (name, value) in [("one", 1), ("two", 10)] {
-        let code =
-            format!("extern int seen; __attribute__((constructor)) void {name}(void) {{ seen += {value}; }}");
+        let code = format!(
+            "extern int seen; __attribute__((constructor)) void {name}(void) {{ seen += {value}; }}"
+        );
         project.put(&format!("{name}.c"), &code);
     }
-    assert_users_print(&mut project, &prints("seen", "int seen;"), &["one", "two"], "11");
+    assert_users_print(
+        &mut project,
+        &prints("seen", "int seen;"),
+        &["one", "two"],
+        "11",
+    );
 }
 
 #[test]
@@ -86,7 +105,12 @@ link-flags = ['-Wl,--version-script=${dir}/core.map', '-Wl,--push-state,--as-nee
 --- core.c\n#include <math.h>\nint vendor(void); int core(void) { return cbrt(vendor() + 18); }",
     );
     add_vendored(&project);
-    assert_users_print(&mut project, &prints("core()", "int core(void);"), &["core"], "3");
+    assert_users_print(
+        &mut project,
+        &prints("core()", "int core(void);"),
+        &["core"],
+        "3",
+    );
 }
 
 #[test]
@@ -95,7 +119,12 @@ fn an_archive_of_intermediate_code_tells_its_users() {
         let mut project = Project::new(
             "--- forge.toml\n[profile.debug]\nlto = true\n[lib.core]\nsources = 'core.c'\n--- core.c\nint core(void) { return 4; }",
         );
-        assert_users_print(project.env("CC", "clang"), &prints("core()", "int core(void);"), &["core"], "4");
+        assert_users_print(
+            project.env("CC", "clang"),
+            &prints("core()", "int core(void);"),
+            &["core"],
+            "4",
+        );
     }
 }
 

@@ -27,7 +27,14 @@ fn shares(url: &str) {
 
 #[test]
 fn through_a_folder() {
-    shares(tempfile::tempdir().unwrap().path().join("new").to_str().unwrap());
+    shares(
+        tempfile::tempdir()
+            .unwrap()
+            .path()
+            .join("new")
+            .to_str()
+            .unwrap(),
+    );
 }
 
 #[test]
@@ -38,17 +45,27 @@ fn through_nginx() {
 
 #[test]
 fn through_buildbox() {
-    let Some(server) = Server::buildbox(&[]) else { return };
+    let Some(server) = Server::buildbox(&[]) else {
+        return;
+    };
     shares(&server.url("grpc"));
 }
 
 #[test]
 fn large_files_empty_files_folders_and_warnings_travel() {
-    let Some(server) = Server::buildbox(&[]) else { return };
+    let Some(server) = Server::buildbox(&[]) else {
+        return;
+    };
     let mut first = sharing(&server.url("grpc"));
-    first.put("large.c", "#warning mind this\nconst char large[5 << 20] = {1};\n");
+    first.put(
+        "large.c",
+        "#warning mind this\nconst char large[5 << 20] = {1};\n",
+    );
     let generator = "[generate.tree]\ncommand = ['sh', '-c', 'cd $0; mkdir d; : >d/empty; ln -s d/empty link', '${out}']\n";
-    first.put("forge.toml", &format!("{}deps = ['tree']\n{generator}", first.read("forge.toml")));
+    first.put(
+        "forge.toml",
+        &format!("{}deps = ['tree']\n{generator}", first.read("forge.toml")),
+    );
     first.env("CFLAGS", "-g0").expect(7);
     let second = elsewhere(&first, "second");
     second.expect(7).ran(&[]).says("mind this");
@@ -60,7 +77,10 @@ fn a_local_hit_reaches_a_server_that_lacks_it() {
     let mut first = Project::new(FILES);
     first.expect(7);
     first.sh("rm -r build");
-    first.env("FORGE_REMOTE_CACHE", "../shared").expect(7).ran(&[]);
+    first
+        .env("FORGE_REMOTE_CACHE", "../shared")
+        .expect(7)
+        .ran(&[]);
     elsewhere(&first, "second").expect(7).ran(&[]);
 }
 
@@ -71,8 +91,12 @@ fn read_only_stores_nothing_and_no_cache_asks_nothing() {
     elsewhere(&project, "uncached").build("--no-cache");
     assert!(!project.has("../shared"));
     elsewhere(&project, "writer").build("").ran(&EVERYTHING);
-    elsewhere(&project, "reader").build("--remote-read-only").ran(&[]);
-    elsewhere(&project, "uncached").build("--no-cache").ran(&EVERYTHING);
+    elsewhere(&project, "reader")
+        .build("--remote-read-only")
+        .ran(&[]);
+    elsewhere(&project, "uncached")
+        .build("--no-cache")
+        .ran(&EVERYTHING);
 }
 
 #[test]
@@ -82,8 +106,13 @@ fn a_failure_and_the_time_of_day_are_not_stored() {
     project.put("three.c", "const char *now = __TIME__;\n");
     project.forge("build -k").exits(1);
     assert_eq!(project.sh("find ../shared/ac -type f | wc -l"), "1");
-    let run = elsewhere(&project, "second").forge("build -k --message-format json").exits(1);
-    assert_eq!(run.ran(&["compile three.c"]).actions("failed"), ["compile four.c"]);
+    let run = elsewhere(&project, "second")
+        .forge("build -k --message-format json")
+        .exits(1);
+    assert_eq!(
+        run.ran(&["compile three.c"]).actions("failed"),
+        ["compile four.c"]
+    );
 }
 
 #[test]
@@ -92,7 +121,10 @@ fn checks_travel_and_their_sources_are_no_actions() {
     let check = "defines = ['HAVE=${check.stdio}']\n[checks]\nstdio = { header = 'stdio.h' }\n";
     project.put("forge.toml", &(project.read("forge.toml") + check));
     assert_eq!(project.expect(7).actions("ran").len(), EVERYTHING.len() + 1);
-    elsewhere(&project, "second").expect(7).ran(&[]).says("\"ran\":0");
+    elsewhere(&project, "second")
+        .expect(7)
+        .ran(&[])
+        .says("\"ran\":0");
 }
 
 #[test]

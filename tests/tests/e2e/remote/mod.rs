@@ -27,7 +27,12 @@ int four(void) { return 4; }
 --- first/other.h
 "#;
 
-const EVERYTHING: [&str; 4] = ["compile four.c", "compile main.c", "compile three.c", "link app"];
+const EVERYTHING: [&str; 4] = [
+    "compile four.c",
+    "compile main.c",
+    "compile three.c",
+    "link app",
+];
 const WEBDAV: &str = "dav_methods PUT; create_full_put_path on;";
 
 fn webdav() -> Option<Server> {
@@ -42,20 +47,31 @@ fn sharing(url: &str) -> Project {
 fn elsewhere(project: &Project, name: &str) -> Project {
     let mut other = project.checkout(name);
     let cache = other.root.with_extension("cache");
-    other.env("FORGE_CACHE_DIR", cache.to_str().unwrap()).clone()
+    other
+        .env("FORGE_CACHE_DIR", cache.to_str().unwrap())
+        .clone()
 }
 
 #[track_caller]
 fn warned(run: Run, count: usize) -> Run {
-    assert_eq!(run.stderr.matches("warning").count(), count, "\n{}", run.stderr);
+    assert_eq!(
+        run.stderr.matches("warning").count(),
+        count,
+        "\n{}",
+        run.stderr
+    );
     run
 }
 
 /// The sources that were compiled on a worker, sorted.
 fn delegated(run: &Run) -> Vec<String> {
-    let remote =
-        run.messages().into_iter().filter(|action| action["status"] == "ran" && action["remote"] == true);
-    let mut sources: Vec<String> = remote.map(|action| action["source"].as_str().unwrap().into()).collect();
+    let remote = run
+        .messages()
+        .into_iter()
+        .filter(|action| action["status"] == "ran" && action["remote"] == true);
+    let mut sources: Vec<String> = remote
+        .map(|action| action["source"].as_str().unwrap().into())
+        .collect();
     sources.sort();
     sources
 }

@@ -8,25 +8,43 @@ const GUARD: &str = "if ($http_authorization != 'Bearer hunter2') { return 401; 
 
 #[track_caller]
 fn keeps_the_secret(run: Run) -> Run {
-    assert!(!format!("{}{}", run.stdout, run.stderr).contains("hunter"), "{}{}", run.stdout, run.stderr);
+    assert!(
+        !format!("{}{}", run.stdout, run.stderr).contains("hunter"),
+        "{}{}",
+        run.stdout,
+        run.stderr
+    );
     run
 }
 
 #[test]
 fn tls_is_verified_and_a_token_is_sent() {
-    let Some(buildbox) = Server::buildbox(&[]) else { return };
+    let Some(buildbox) = Server::buildbox(&[]) else {
+        return;
+    };
     let relay = format!("grpc_pass {};", buildbox.url("grpc"));
     for (scheme, listen, location) in [("https", "ssl", WEBDAV), ("grpcs", "ssl http2", &relay)] {
-        let Some(server) = Server::nginx(listen, &format!("{GUARD} {location}")) else { return };
+        let Some(server) = Server::nginx(listen, &format!("{GUARD} {location}")) else {
+            return;
+        };
         let project = Project::new(FILES);
-        let settings = format!("[remote]\ncache = '{}'\ntoken = 'hunter2'\n", server.url(scheme));
+        let settings = format!(
+            "[remote]\ncache = '{}'\ntoken = 'hunter2'\n",
+            server.url(scheme)
+        );
         project.put("forge.local.toml", &settings);
-        keeps_the_secret(warned(elsewhere(&project, "doubting").build("-v"), 1)).says("certificate");
+        keeps_the_secret(warned(elsewhere(&project, "doubting").build("-v"), 1))
+            .says("certificate");
 
-        project.put("forge.local.toml", &format!("{settings}ca = '{}/ca.pem'\n", server.folder().display()));
+        project.put(
+            "forge.local.toml",
+            &format!("{settings}ca = '{}/ca.pem'\n", server.folder().display()),
+        );
         keeps_the_secret(warned(project.build("-v"), 0)).ran(&EVERYTHING);
         warned(elsewhere(&project, "second").build(""), 0).ran(&[]);
-        let refused = elsewhere(&project, "refused").env("FORGE_REMOTE_TOKEN", "hunter3").build("");
+        let refused = elsewhere(&project, "refused")
+            .env("FORGE_REMOTE_TOKEN", "hunter3")
+            .build("");
         keeps_the_secret(warned(refused, 1)).ran(&EVERYTHING);
     }
 }
@@ -34,8 +52,14 @@ fn tls_is_verified_and_a_token_is_sent() {
 #[test]
 fn no_message_holds_a_secret() {
     let project = Project::new(FILES);
-    let url = format!("http://me:hunter2@127.0.0.1:{}/hunter2?sig=hunter2", free_port());
-    keeps_the_secret(warned(project.build(&format!("-v --remote-cache {url}")), 1));
+    let url = format!(
+        "http://me:hunter2@127.0.0.1:{}/hunter2?sig=hunter2",
+        free_port()
+    );
+    keeps_the_secret(warned(
+        project.build(&format!("-v --remote-cache {url}")),
+        1,
+    ));
     project.sh("rm -r build");
     for args in [
         "--remote-cache ftp://hunter2@127.0.0.1",
@@ -44,7 +68,12 @@ fn no_message_holds_a_secret() {
     ] {
         keeps_the_secret(project.forge(&format!("build {args}")).exits(2));
     }
-    for line in ["token = hunter2", "tokn = 'hunter2'", "token = ['hunter2']", "headers = 'hunter2'"] {
+    for line in [
+        "token = hunter2",
+        "tokn = 'hunter2'",
+        "token = ['hunter2']",
+        "headers = 'hunter2'",
+    ] {
         project.put("forge.local.toml", &format!("[remote]\n{line}\n"));
         keeps_the_secret(project.forge("build").exits(2)).says("forge.local.toml:2");
     }
@@ -52,7 +81,9 @@ fn no_message_holds_a_secret() {
 
 #[test]
 fn a_projects_manifest_cannot_name_a_server() {
-    let project = Project::new(&format!("{FILES}\n--- forge.toml\n[remote]\ncache = '../shared'"));
+    let project = Project::new(&format!(
+        "{FILES}\n--- forge.toml\n[remote]\ncache = '../shared'"
+    ));
     project.forge("build").exits(2).says("remote");
 }
 

@@ -2,7 +2,8 @@
 
 use forge_tests::{Project, can, prints};
 
-const KEYS: &str = "--- forge.toml\n[generate.key]\ncommand = ['sh', 'key.sh', '${out}']\ndefault = true
+const KEYS: &str =
+    "--- forge.toml\n[generate.key]\ncommand = ['sh', 'key.sh', '${out}']\ndefault = true
 --- key.sh\ncd $1; echo public >cert; mkdir locked; echo x >locked/x; chmod 555 locked
 umask 077; echo secret >key; mkdir private; echo x >private/run; chmod 700 private/run";
 
@@ -16,11 +17,24 @@ fn a_restored_tree_is_no_more_readable_than_the_stored_one() {
     let paths = ["cert", "key", "locked", "private", "private/run"]
         .map(|name| format!("build/debug/gen/key/{name}"))
         .join(" ");
-    assert_eq!(modes(&project, "umask 022; $FORGE build", &paths), "644 600 555 700 700");
-    let restore = "$FORGE clean; $FORGE build --message-format json | grep -F '\"status\":\"cached\"'";
-    assert_eq!(modes(&project, &format!("umask 022; {restore}"), &paths), "644 600 555 700 700");
-    assert_eq!(modes(&project, &format!("umask 077; {restore}"), &paths), "600 600 500 700 700");
-    assert_eq!(project.sh("stat -c %a $(grep -rl secret ../cache/v1/blobs)"), "600");
+    assert_eq!(
+        modes(&project, "umask 022; $FORGE build", &paths),
+        "644 600 555 700 700"
+    );
+    let restore =
+        "$FORGE clean; $FORGE build --message-format json | grep -F '\"status\":\"cached\"'";
+    assert_eq!(
+        modes(&project, &format!("umask 022; {restore}"), &paths),
+        "644 600 555 700 700"
+    );
+    assert_eq!(
+        modes(&project, &format!("umask 077; {restore}"), &paths),
+        "600 600 500 700 700"
+    );
+    assert_eq!(
+        project.sh("stat -c %a $(grep -rl secret ../cache/v1/blobs)"),
+        "600"
+    );
     project.forge("clean").ok();
 }
 
@@ -31,7 +45,9 @@ fn a_private_file_goes_to_no_other_machine() {
         "umask 022; $FORGE build --remote-cache ../remote; $FORGE cache export --all ../saved; $FORGE clean",
     );
     project.sh("rm -r ../cache; $FORGE cache import ../saved");
-    project.build("--remote-cache ../remote").ran(&["generate key"]);
+    project
+        .build("--remote-cache ../remote")
+        .ran(&["generate key"]);
     project.forge("clean").ok();
 }
 
@@ -43,7 +59,11 @@ fn a_copy_is_no_more_readable_than_its_original() {
     ));
     for mode in ["644", "600", "640"] {
         assert_eq!(
-            modes(&project, &format!("umask 022; chmod {mode} key; $FORGE build"), "build/debug/bin/key"),
+            modes(
+                &project,
+                &format!("umask 022; chmod {mode} key; $FORGE build"),
+                "build/debug/bin/key"
+            ),
             mode
         );
     }
@@ -71,13 +91,20 @@ fn root_leaves_the_build_folder_and_the_cache_to_their_owner() {
         return;
     }
     project.sh("cp $FORGE ../forge; chmod 755 ..; chown -R 65534:65534 ..");
-    let owner = "setpriv --reuid 65534 --regid 65534 --clear-groups env PATH=/usr/bin:/bin ../forge";
-    for by_root in ["$FORGE install --prefix ../prefix", "SUDO_UID=65534 $FORGE run --release"] {
+    let owner =
+        "setpriv --reuid 65534 --regid 65534 --clear-groups env PATH=/usr/bin:/bin ../forge";
+    for by_root in [
+        "$FORGE install --prefix ../prefix",
+        "SUDO_UID=65534 $FORGE run --release",
+    ] {
         project.sh(&format!("umask 077; {by_root}"));
         assert_eq!(project.sh("find . ../cache -user root"), "");
     }
     assert_eq!(project.sh("stat -c %U ../prefix/bin/app"), "root");
     project.put("main.c", &prints("2", ""));
-    assert_eq!(project.sh(&format!("{owner} run -q 2>&1; {owner} clean -q")), "2");
+    assert_eq!(
+        project.sh(&format!("{owner} run -q 2>&1; {owner} clean -q")),
+        "2"
+    );
     assert!(!project.has("build"));
 }

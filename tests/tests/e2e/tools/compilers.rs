@@ -16,12 +16,21 @@ fn build_run_and_rebuild(cc: &str, settings: &str, kind: &str) -> Project {
     ));
     // For Emscripten. An old one takes a node that has `fetch` for a browser.
     project.put("pre.js", "globalThis.fetch = undefined;");
-    project.put("main.c", &prints("mid() + outside() + V", "#include <v.h>\nint mid(void), outside(void);"));
+    project.put(
+        "main.c",
+        &prints(
+            "mid() + outside() + V",
+            "#include <v.h>\nint mid(void), outside(void);",
+        ),
+    );
     let vendor = || {
         project.sh("$FORGE build --toolchain t elsewhere; mkdir -p third; cp build/t-debug/lib/libelsewhere.a third/liboutside.a")
     };
     let assert_prints = |expected: &str| {
-        assert_eq!(project.forge("run --toolchain t").ok().stdout.trim(), expected);
+        assert_eq!(
+            project.forge("run --toolchain t").ok().stdout.trim(),
+            expected
+        );
         project.build("--toolchain t").idle();
     };
     vendor();
@@ -39,7 +48,10 @@ fn build_run_and_rebuild(cc: &str, settings: &str, kind: &str) -> Project {
 
 #[test]
 fn a_bare_metal_program_runs_under_qemu() {
-    if can_run("arm-none-eabi-gcc -mcpu=cortex-a7 --specs=rdimon.specs", "qemu-arm") {
+    if can_run(
+        "arm-none-eabi-gcc -mcpu=cortex-a7 --specs=rdimon.specs",
+        "qemu-arm",
+    ) {
         let settings = "flags = ['-mcpu=cortex-a7', '--specs=rdimon.specs']\nlink-flags = '--specs=rdimon.specs'\nrunner = 'qemu-arm'";
         build_run_and_rebuild("arm-none-eabi-gcc", settings, "static");
     }
@@ -57,10 +69,15 @@ fn emscripten_builds_a_script_and_its_webassembly() {
     if !can_run("emcc -sSINGLE_FILE", "node") {
         return;
     }
-    let project =
-        build_run_and_rebuild("emcc", "runner = 'node'\nlink-flags = ['--pre-js', 'pre.js']", "shared");
+    let project = build_run_and_rebuild(
+        "emcc",
+        "runner = 'node'\nlink-flags = ['--pre-js', 'pre.js']",
+        "shared",
+    );
     project.edit("pre.js", ";", "; console.log('first');");
-    project.forge("install --toolchain t --prefix ../prefix").ok();
+    project
+        .forge("install --toolchain t --prefix ../prefix")
+        .ok();
     project.sh("rm -r build");
     assert_eq!(project.sh("node ../prefix/bin/app.js"), "first\n122");
 }

@@ -13,7 +13,11 @@ fn a_replaced_compiler_assembler_or_linker_rebuilds() {
     project.write(&format!(
         "--- ../bin/cc\n#!/bin/sh\nexec gcc -DV=1 \"$@\"\n--- ../bin/as\n#!/bin/sh\nexec {real_as} \"$@\""
     ));
-    let path = format!("{}:{}", project.root.with_file_name("bin").display(), std::env::var("PATH").unwrap());
+    let path = format!(
+        "{}:{}",
+        project.root.with_file_name("bin").display(),
+        std::env::var("PATH").unwrap()
+    );
     project.env("PATH", &path).expect(1);
     project.edit("../bin/cc", "=1", "=2");
     project.expect(2);
@@ -25,19 +29,22 @@ fn a_replaced_compiler_assembler_or_linker_rebuilds() {
 
 #[test]
 fn variables_count_only_if_they_change_the_output() {
-    with_each_compiler("--- x/v.h\n#define V 1\n--- y/v.h\n#define V 2", |project| {
-        project.put("main.c", &prints("V", "#include <v.h>"));
-        project.env("C_INCLUDE_PATH", "x").expect(1);
-        project.env("CPATH", "y").expect(2).says("CPATH changed");
-        let path = format!("/nowhere:{}", std::env::var("PATH").unwrap());
-        project
-            .env("PATH", &path)
-            .env("HOME", "/nowhere")
-            .env("USER", "other")
-            .env("TERM", "vt52")
-            .build("")
-            .idle();
-    });
+    with_each_compiler(
+        "--- x/v.h\n#define V 1\n--- y/v.h\n#define V 2",
+        |project| {
+            project.put("main.c", &prints("V", "#include <v.h>"));
+            project.env("C_INCLUDE_PATH", "x").expect(1);
+            project.env("CPATH", "y").expect(2).says("CPATH changed");
+            let path = format!("/nowhere:{}", std::env::var("PATH").unwrap());
+            project
+                .env("PATH", &path)
+                .env("HOME", "/nowhere")
+                .env("USER", "other")
+                .env("TERM", "vt52")
+                .build("")
+                .idle();
+        },
+    );
 }
 
 #[test]
@@ -47,11 +54,15 @@ fn side_outputs_travel_with_the_object() {
     }
     let mut project = Project::new("");
     project.put("main.c", &prints("1", ""));
-    project.env("CFLAGS", "-gsplit-dwarf -fstack-usage --coverage").build("");
+    project
+        .env("CFLAGS", "-gsplit-dwarf -fstack-usage --coverage")
+        .build("");
     let before = project.outputs();
     for extension in ["dwo", "su", "gcno"] {
         assert!(
-            before.keys().any(|path| path.extension().is_some_and(|e| e == extension)),
+            before
+                .keys()
+                .any(|path| path.extension().is_some_and(|e| e == extension)),
             "{:?}",
             before.keys()
         );
@@ -68,10 +79,20 @@ fn an_object_is_what_its_compile_command_gives() {
         project.build("");
         let entries: serde_json::Value =
             serde_json::from_str(&project.read("build/compile_commands.json")).unwrap();
-        let words: Vec<&str> =
-            entries[0]["arguments"].as_array().unwrap().iter().map(|w| w.as_str().unwrap()).collect();
+        let words: Vec<&str> = entries[0]["arguments"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|w| w.as_str().unwrap())
+            .collect();
         let before = project.outputs();
-        forge_tests::Run::of(project.command(words[0]).args(&words[1..]).env("PWD", &project.root)).ok();
+        forge_tests::Run::of(
+            project
+                .command(words[0])
+                .args(&words[1..])
+                .env("PWD", &project.root),
+        )
+        .ok();
         let after = project.outputs();
         assert!(before.iter().all(|(path, bytes)| after[path] == *bytes));
     });
@@ -84,14 +105,19 @@ fn a_build_with_nothing_to_do_starts_writes_and_reads_nothing() {
     }
     let project = Project::fixture("two-headers");
     project.build("");
-    let calls = project.sh("strace -f -qq -z -e trace=%file,pwrite64,ftruncate,fsync $FORGE build -q 2>&1");
+    let calls =
+        project.sh("strace -f -qq -z -e trace=%file,pwrite64,ftruncate,fsync $FORGE build -q 2>&1");
     assert_eq!(calls.matches("execve(").count(), 1, "{calls}");
     let is_work = |line: &&str| {
-        ["pwrite", "truncate", "fsync", "utimens", "mkdir", "unlink", "rename"]
-            .iter()
-            .any(|call| line.contains(call))
+        [
+            "pwrite", "truncate", "fsync", "utimens", "mkdir", "unlink", "rename",
+        ]
+        .iter()
+        .any(|call| line.contains(call))
             || line.contains("openat")
-                && [".toml", ".c\"", ".h\"", "cache/v1"].iter().any(|name| line.contains(name))
+                && [".toml", ".c\"", ".h\"", "cache/v1"]
+                    .iter()
+                    .any(|name| line.contains(name))
     };
     assert_eq!(calls.lines().filter(is_work).collect::<Vec<_>>(), [""; 0]);
 }

@@ -3,7 +3,11 @@
 use forge_tests::{Project, can, can_build, free_port, prints};
 
 fn with_tools_first_on_path(project: &mut Project) -> &mut Project {
-    let path = format!("{}:{}", project.root.with_file_name("bin").display(), std::env::var("PATH").unwrap());
+    let path = format!(
+        "{}:{}",
+        project.root.with_file_name("bin").display(),
+        std::env::var("PATH").unwrap()
+    );
     project.env("PATH", &path)
 }
 
@@ -16,7 +20,10 @@ fn ccache_cannot_serve_an_object_that_misses_a_new_header() {
         ("cc = 'cc'", "ln -s $(command -v ccache) ../bin/cc"),
         ("cc = 'ccache gcc'", ""),
         ("cc = 'gcc'\nlauncher = 'ccache'", ""),
-        ("cc = 'gcc'\nlauncher = 'hidden'", "cp $(command -v ccache) ../bin/ccache-copy"),
+        (
+            "cc = 'gcc'\nlauncher = 'hidden'",
+            "cp $(command -v ccache) ../bin/ccache-copy",
+        ),
         ("cc = 'wrapper'", ""),
     ];
     for (toolchain, setup) in ways {
@@ -35,7 +42,11 @@ fn ccache_cannot_serve_an_object_that_misses_a_new_header() {
             .env("CCACHE_SLOPPINESS", "include_file_ctime");
         assert_eq!(project.forge("run --toolchain t").ok().stdout, "1\n");
         project.put("near/value.h", "#define VALUE 2");
-        assert_eq!(project.forge("run --toolchain t").ok().stdout, "2\n", "{toolchain}");
+        assert_eq!(
+            project.forge("run --toolchain t").ok().stdout,
+            "2\n",
+            "{toolchain}"
+        );
     }
 }
 
@@ -45,7 +56,10 @@ fn a_new_compiler_behind_a_ccache_link_is_noticed() {
         return;
     }
     let mut project = Project::new("");
-    project.put("main.c", &prints("VALUE", "#ifndef VALUE\n#define VALUE 0\n#endif"));
+    project.put(
+        "main.c",
+        &prints("VALUE", "#ifndef VALUE\n#define VALUE 0\n#endif"),
+    );
     project.sh("mkdir ../farm ../bin; ln -s $(command -v ccache) ../farm/cc");
     let home = project.root.parent().unwrap().display().to_string();
     let path = format!("{home}/farm:{home}/bin:{}", std::env::var("PATH").unwrap());
@@ -68,8 +82,13 @@ fn sccache_cannot_serve_an_object_with_old_embedded_data() {
     let embedded = r#"extern char data[]; __asm__(".data\ndata: .incbin \"data.txt\"\n.text");"#;
     project.put("main.c", &prints("data[0] - '0'", embedded));
     let cache = project.root.with_file_name("sccache").display().to_string();
-    project.env("SCCACHE_DIR", &cache).env("SCCACHE_CONF", "/dev/null").env("SCCACHE_IDLE_TIMEOUT", "60");
-    project.env("SCCACHE_SERVER_PORT", &free_port().to_string()).env("CC", "sccache gcc");
+    project
+        .env("SCCACHE_DIR", &cache)
+        .env("SCCACHE_CONF", "/dev/null")
+        .env("SCCACHE_IDLE_TIMEOUT", "60");
+    project
+        .env("SCCACHE_SERVER_PORT", &free_port().to_string())
+        .env("CC", "sccache gcc");
     project.sh("sccache --start-server >/dev/null 2>&1");
     for value in ["1", "2"] {
         project.put("data.txt", value);
@@ -92,11 +111,15 @@ fn a_variable_that_a_wrapper_reads_by_any_means_is_an_input() {
         "#!/usr/bin/env python3\nimport os, sys\nos.execvp('gcc', ['gcc', os.environ['MY_C_FLAGS']] + sys.argv[1:])",
     ];
     for wrapper in wrappers {
-        let mut project =
-            Project::new(&format!("--- ../bin/cc\n{wrapper}\n--- ../bin/flags.sh\nadded=$MY_C_FLAGS"));
+        let mut project = Project::new(&format!(
+            "--- ../bin/cc\n{wrapper}\n--- ../bin/flags.sh\nadded=$MY_C_FLAGS"
+        ));
         project.put("main.c", &prints("VALUE", ""));
         println!("{wrapper}");
-        project.env("CC", "../bin/cc").env("MY_C_FLAGS", "-DVALUE=1").expect(1);
+        project
+            .env("CC", "../bin/cc")
+            .env("MY_C_FLAGS", "-DVALUE=1")
+            .expect(1);
         project.env("MY_C_FLAGS", "-DVALUE=2").expect(2);
         project.env("UNRELATED", "1").build("").idle();
     }
@@ -115,9 +138,18 @@ fn what_a_linkers_wrapper_reads_is_an_input() {
         "../bin/ld",
         &format!("#!/bin/sh\nexec {real} \"$@\" $NIX_LDFLAGS $(cat \"$(dirname \"$0\")/flags\")\n"),
     );
-    project.put("main.c", &prints("(long)a + (long)b", "extern char a[], b[];"));
-    with_tools_first_on_path(&mut project).env("CC", "gcc").env("NIX_LDFLAGS", "--defsym=a=1").expect(11);
-    project.env("NIX_LDFLAGS", "--defsym=a=2").expect(12).ran(&["link app"]);
+    project.put(
+        "main.c",
+        &prints("(long)a + (long)b", "extern char a[], b[];"),
+    );
+    with_tools_first_on_path(&mut project)
+        .env("CC", "gcc")
+        .env("NIX_LDFLAGS", "--defsym=a=1")
+        .expect(11);
+    project
+        .env("NIX_LDFLAGS", "--defsym=a=2")
+        .expect(12)
+        .ran(&["link app"]);
     project.edit("../bin/flags", "10", "20");
     project.expect(22).ran(&["link app"]);
 }
@@ -133,7 +165,9 @@ fn a_deployment_target_counts_only_for_apples_systems() {
     );
     project.env("CC", "clang").build("");
     for version in ["11", "13"] {
-        project.env("MACOSX_DEPLOYMENT_TARGET", &format!("{version}.0")).build("--toolchain mac");
+        project
+            .env("MACOSX_DEPLOYMENT_TARGET", &format!("{version}.0"))
+            .build("--toolchain mac");
         assert_eq!(
             project.sh("grep -ao 'least [0-9]*' build/mac-debug/lib/libold.a"),
             format!("least {version}0000")
@@ -148,12 +182,26 @@ fn clangs_configuration_files_count_present_or_absent() {
         return;
     }
     let mut project = Project::new("");
-    project.put("main.c", &prints("VALUE", "#ifndef VALUE\n#define VALUE 0\n#endif"));
+    project.put(
+        "main.c",
+        &prints("VALUE", "#ifndef VALUE\n#define VALUE 0\n#endif"),
+    );
     project.sh("mkdir ../settings");
-    let folder = project.root.with_file_name("settings").display().to_string();
-    project.env("CC", &format!("clang-19 --config-user-dir={folder}")).expect(0);
-    let name = format!("../settings/{}-clang.cfg", project.sh("clang-19 -dumpmachine"));
-    project.write(&format!("--- {name}\n@more/flags\n--- ../settings/more/flags\n-DVALUE=1"));
+    let folder = project
+        .root
+        .with_file_name("settings")
+        .display()
+        .to_string();
+    project
+        .env("CC", &format!("clang-19 --config-user-dir={folder}"))
+        .expect(0);
+    let name = format!(
+        "../settings/{}-clang.cfg",
+        project.sh("clang-19 -dumpmachine")
+    );
+    project.write(&format!(
+        "--- {name}\n@more/flags\n--- ../settings/more/flags\n-DVALUE=1"
+    ));
     project.expect(1);
     project.edit("../settings/more/flags", "1", "2");
     project.expect(2);
@@ -169,7 +217,10 @@ fn a_missing_temporary_folder_is_not_kept_as_a_refusal_of_flags() {
     let mut project = Project::new("");
     project.put("main.c", &prints("1", ""));
     let temporary = project.root.with_file_name("tmp").display().to_string();
-    project.env("CC", "clang").env("CFLAGS", "-fno-integrated-as").env("TMPDIR", &temporary);
+    project
+        .env("CC", "clang")
+        .env("CFLAGS", "-fno-integrated-as")
+        .env("TMPDIR", &temporary);
     assert_ne!(project.forge("build").status, Some(0));
     project.sh("mkdir ../tmp");
     project.expect(1);

@@ -58,12 +58,20 @@ fn option(words: &[String], language: Option<&str>) -> Option<String> {
         [only] if is_plain(only) && only.starts_with('-') && language.is_none() => {
             return Some(literal(only));
         }
-        _ => words.iter().map(|word| quoted(word)).collect::<Vec<_>>().join(" "),
+        _ => words
+            .iter()
+            .map(|word| quoted(word))
+            .collect::<Vec<_>>()
+            .join(" "),
     };
     Some(match language {
         None => format!("SHELL:{}", literal(&text)),
         Some(language) => {
-            let inner = text.split('>').map(literal).collect::<Vec<_>>().join("\\$<ANGLE-R>");
+            let inner = text
+                .split('>')
+                .map(literal)
+                .collect::<Vec<_>>()
+                .join("\\$<ANGLE-R>");
             format!("SHELL:\\$<\\$<COMPILE_LANGUAGE:{language}>:{inner}>")
         }
     })
@@ -75,7 +83,9 @@ fn option_list(mut options: Vec<String>) -> String {
     let is_unmatched = |option: &String| option.matches('[').count() != option.matches(']').count();
     if let Some(first) = options.iter().position(is_unmatched) {
         let words = |option: String| {
-            option.strip_prefix("SHELL:").map_or_else(|| format!("'{option}'"), str::to_owned)
+            option
+                .strip_prefix("SHELL:")
+                .map_or_else(|| format!("'{option}'"), str::to_owned)
         };
         let rest: Vec<String> = options.drain(first..).map(words).collect();
         options.push(format!("SHELL:{}", rest.join(" ")));
@@ -96,14 +106,19 @@ fn trailing_libraries(words: &[String]) -> Vec<String> {
     let (libraries, rest) = words.split_at(words.iter().position(is_option).unwrap_or(words.len()));
     let mut entries: Vec<String> = libraries.iter().map(|word| literal(word)).collect();
     if !rest.is_empty() {
-        let is_safe = |word: &str| word.chars().all(|c| c.is_ascii_alphanumeric() || "-_,=.:/+".contains(c));
+        let is_safe = |word: &str| {
+            word.chars()
+                .all(|c| c.is_ascii_alphanumeric() || "-_,=.:/+".contains(c))
+        };
         // The dash stays outside the quotes, since it is how CMake tells a flag from a library's name.
         let word = |word: &String| match word.strip_prefix('-') {
             _ if is_safe(word) => word.clone(),
             Some(name) => format!("-{}", quoted(name)),
             None => quoted(word),
         };
-        entries.push(literal(&rest.iter().map(word).collect::<Vec<_>>().join(" ")));
+        entries.push(literal(
+            &rest.iter().map(word).collect::<Vec<_>>().join(" "),
+        ));
     }
     entries
 }
@@ -113,54 +128,107 @@ fn usage(share: &ExportedUsage) -> Vec<(String, Vec<String>)> {
     let words = |key| share.all(key).cloned().collect::<Vec<_>>();
     let texts = |key| share.all(key).map(|text| literal(text)).collect::<Vec<_>>();
     let is_file = |text: &String| text.contains('/') && !text.starts_with(':');
-    let libs = share
-        .all(Key::Libs)
-        .map(|text| literal(&if is_file(text) { text.clone() } else { format!("-l{text}") }));
+    let libs = share.all(Key::Libs).map(|text| {
+        literal(&if is_file(text) {
+            text.clone()
+        } else {
+            format!("-l{text}")
+        })
+    });
     let (before, after) = share.link_flags();
-    let (defines, odd): (Vec<_>, Vec<_>) =
-        share.all(Key::Defines).partition(|define| is_plain_define(define));
-    let mut options: Vec<_> =
-        odd.iter().filter_map(|define| option(&[format!("-D{define}")], None)).collect();
+    let (defines, odd): (Vec<_>, Vec<_>) = share
+        .all(Key::Defines)
+        .partition(|define| is_plain_define(define));
+    let mut options: Vec<_> = odd
+        .iter()
+        .filter_map(|define| option(&[format!("-D{define}")], None))
+        .collect();
     options.extend(option(&words(Key::Flags), None));
-    for (key, language) in [(Key::CFlags, "C"), (Key::CxxFlags, "CXX"), (Key::AsmFlags, "ASM")] {
+    for (key, language) in [
+        (Key::CFlags, "C"),
+        (Key::CxxFlags, "CXX"),
+        (Key::AsmFlags, "ASM"),
+    ] {
         options.extend(option(&words(key), Some(language)));
     }
     let lists = [
-        ("INTERFACE_LINK_LIBRARIES", libs.chain(trailing_libraries(&after)).collect()),
-        ("INTERFACE_INCLUDE_DIRECTORIES", [texts(Key::IncludeDirs), texts(Key::SystemIncludeDirs)].concat()),
-        ("INTERFACE_COMPILE_DEFINITIONS", defines.iter().map(|define| literal(define)).collect()),
+        (
+            "INTERFACE_LINK_LIBRARIES",
+            libs.chain(trailing_libraries(&after)).collect(),
+        ),
+        (
+            "INTERFACE_INCLUDE_DIRECTORIES",
+            [texts(Key::IncludeDirs), texts(Key::SystemIncludeDirs)].concat(),
+        ),
+        (
+            "INTERFACE_COMPILE_DEFINITIONS",
+            defines.iter().map(|define| literal(define)).collect(),
+        ),
         ("INTERFACE_COMPILE_OPTIONS", options),
         ("INTERFACE_LINK_DIRECTORIES", texts(Key::LinkDirs)),
-        ("INTERFACE_LINK_OPTIONS", Vec::from_iter(option(&before, None))),
+        (
+            "INTERFACE_LINK_OPTIONS",
+            Vec::from_iter(option(&before, None)),
+        ),
     ];
-    let mut lists: Vec<_> = lists.into_iter().map(|(name, items)| (name.to_owned(), items)).collect();
+    let mut lists: Vec<_> = lists
+        .into_iter()
+        .map(|(name, items)| (name.to_owned(), items))
+        .collect();
     for (name, value) in &share.properties {
         lists.push(("FORGE_PROPERTIES".to_owned(), vec![escaped(name)]));
-        lists.push((format!("\"FORGE_PROPERTY_{}\"", escaped(name)), vec![escaped(value)]));
+        lists.push((
+            format!("\"FORGE_PROPERTY_{}\"", escaped(name)),
+            vec![escaped(value)],
+        ));
     }
     lists
 }
 
 fn target(space: &str, export: &Export, all: &[Export]) -> String {
     let mut lists = BTreeMap::<String, Vec<String>>::new();
-    let mut add = |name: &str, items: Vec<String>| lists.entry(name.to_owned()).or_default().extend(items);
-    add("INTERFACE_INCLUDE_DIRECTORIES", export.include_dirs.iter().map(|folder| escaped(folder)).collect());
+    let mut add =
+        |name: &str, items: Vec<String>| lists.entry(name.to_owned()).or_default().extend(items);
+    add(
+        "INTERFACE_INCLUDE_DIRECTORIES",
+        export
+            .include_dirs
+            .iter()
+            .map(|folder| escaped(folder))
+            .collect(),
+    );
     for (at, share) in export.shares.iter().enumerate() {
         let named = |name: &str| {
-            vec![if share.is_visible { escaped(name) } else { format!("\\$<LINK_ONLY:{}>", escaped(name)) }]
+            vec![if share.is_visible {
+                escaped(name)
+            } else {
+                format!("\\$<LINK_ONLY:{}>", escaped(name))
+            }]
         };
         match (
             &share.owner,
-            share.target.as_ref().filter(|name| all.iter().any(|other| other.name == **name)),
+            share
+                .target
+                .as_ref()
+                .filter(|name| all.iter().any(|other| other.name == **name)),
         ) {
-            _ if at == 0 => add("IMPORTED_LOCATION", share.file.iter().map(|file| escaped(file)).collect()),
+            _ if at == 0 => add(
+                "IMPORTED_LOCATION",
+                share.file.iter().map(|file| escaped(file)).collect(),
+            ),
             (Owner::Cmake(_, name), _) => {
                 add("INTERFACE_LINK_LIBRARIES", named(name));
                 continue;
             }
             (_, Some(name)) if *name == export.name => {}
-            (_, Some(name)) => add("INTERFACE_LINK_LIBRARIES", named(&format!("{space}::{name}"))),
-            _ => add("INTERFACE_LINK_LIBRARIES", share.file.iter().map(|file| escaped(file)).collect()),
+            (_, Some(name)) => add(
+                "INTERFACE_LINK_LIBRARIES",
+                named(&format!("{space}::{name}")),
+            ),
+            _ => add(
+                "INTERFACE_LINK_LIBRARIES",
+                share.file.iter().map(|file| escaped(file)).collect(),
+            ),
         }
         for (name, items) in usage(share) {
             add(&name, items);
@@ -169,22 +237,41 @@ fn target(space: &str, export: &Export, all: &[Export]) -> String {
     for (key, start) in [(Key::CStd, "c_std_"), (Key::CxxStd, "cxx_std_")] {
         add(
             "INTERFACE_COMPILE_FEATURES",
-            export.standard(key).iter().map(|year| format!("{start}{year}")).collect(),
+            export
+                .standard(key)
+                .iter()
+                .map(|year| format!("{start}{year}"))
+                .collect(),
         );
     }
-    add("IMPORTED_SONAME", export.soname.iter().map(|name| escaped(name)).collect());
+    add(
+        "IMPORTED_SONAME",
+        export.soname.iter().map(|name| escaped(name)).collect(),
+    );
     if export.kind == Kind::Shared && export.soname.is_none() && export.import_library.is_none() {
         add("IMPORTED_NO_SONAME", vec!["TRUE".to_owned()]);
     }
     add(
         "IMPORTED_IMPLIB",
-        export.import_library.iter().map(|name| escaped(&format!("{PREFIX}/lib/{name}"))).collect(),
+        export
+            .import_library
+            .iter()
+            .map(|name| escaped(&format!("{PREFIX}/lib/{name}")))
+            .collect(),
     );
     let properties = lists.into_iter().filter(|(_, items)| !items.is_empty());
     let properties = properties.map(|(name, items)| {
         let keeps_repeats = name == "INTERFACE_LINK_LIBRARIES" || name.contains("FORGE_PROPERTY_");
-        let items = if keeps_repeats { items } else { distinct(items) };
-        let list = if name.ends_with("_OPTIONS") { option_list(items) } else { items.join(";") };
+        let items = if keeps_repeats {
+            items
+        } else {
+            distinct(items)
+        };
+        let list = if name.ends_with("_OPTIONS") {
+            option_list(items)
+        } else {
+            items.join(";")
+        };
         format!("\n    {name} \"{list}\"")
     });
     let kind = if export.kind == Kind::Interface {
@@ -192,7 +279,13 @@ fn target(space: &str, export: &Export, all: &[Export]) -> String {
     } else {
         export.kind.name().to_uppercase()
     };
-    declared(space, &export.name, "add_library", &format!("{kind} IMPORTED"), &properties.collect::<String>())
+    declared(
+        space,
+        &export.name,
+        "add_library",
+        &format!("{kind} IMPORTED"),
+        &properties.collect::<String>(),
+    )
 }
 
 fn declared(space: &str, name: &str, command: &str, how: &str, properties: &str) -> String {
@@ -211,19 +304,34 @@ pub(super) fn files(
     exports: &[Export],
     programs: &[(&str, FilePath)],
 ) -> Vec<(String, String)> {
-    let space = project.name.replace(|c: char| !c.is_ascii_alphanumeric() && !"_.+-".contains(c), "_");
+    let space = project.name.replace(
+        |c: char| !c.is_ascii_alphanumeric() && !"_.+-".contains(c),
+        "_",
+    );
     let mut text = "# Written by forge.\n".to_owned();
-    let requests = exports.iter().flat_map(|export| &export.shares).filter_map(|share| match &share.owner {
-        Owner::Cmake(request, _) => {
-            Some(request.iter().map(|word| format!("\"{}\"", escaped(word))).collect::<Vec<_>>().join(" "))
-        }
-        _ => None,
-    });
+    let requests =
+        exports
+            .iter()
+            .flat_map(|export| &export.shares)
+            .filter_map(|share| match &share.owner {
+                Owner::Cmake(request, _) => Some(
+                    request
+                        .iter()
+                        .map(|word| format!("\"{}\"", escaped(word)))
+                        .collect::<Vec<_>>()
+                        .join(" "),
+                ),
+                _ => None,
+            });
     for (at, request) in distinct(requests).into_iter().enumerate() {
         _ = writeln!(
             text,
             "{}find_dependency({request})",
-            if at == 0 { "include(CMakeFindDependencyMacro)\n" } else { "" }
+            if at == 0 {
+                "include(CMakeFindDependencyMacro)\n"
+            } else {
+                ""
+            }
         );
     }
     // The prefix is found from the real path, since `/lib` may be a symlink into `/usr`.
@@ -231,14 +339,22 @@ pub(super) fn files(
     text += "get_filename_component(_forge_prefix \"${_forge_prefix}/../../..\" ABSOLUTE)\n";
     text.extend(exports.iter().map(|export| target(&space, export, exports)));
     for (name, file) in programs {
-        let location = format!("\n    IMPORTED_LOCATION \"{}\"", escaped(&format!("{PREFIX}/{file}")));
+        let location = format!(
+            "\n    IMPORTED_LOCATION \"{}\"",
+            escaped(&format!("{PREFIX}/{file}"))
+        );
         text += &declared(&space, name, "add_executable", "IMPORTED", &location);
     }
     let start = format!("lib/cmake/{space}/{space}Config");
-    let version = project
-        .version
-        .as_ref()
-        .map(|version| format!("set(PACKAGE_VERSION \"{}\")\n{VERSION_CHECK}", escaped(version)));
+    let version = project.version.as_ref().map(|version| {
+        format!(
+            "set(PACKAGE_VERSION \"{}\")\n{VERSION_CHECK}",
+            escaped(version)
+        )
+    });
     let version = version.map(|text| (format!("{start}Version.cmake"), text));
-    [(format!("{start}.cmake"), text + "\nunset(_forge_prefix)\n")].into_iter().chain(version).collect()
+    [(format!("{start}.cmake"), text + "\nunset(_forge_prefix)\n")]
+        .into_iter()
+        .chain(version)
+        .collect()
 }

@@ -40,14 +40,20 @@ pub(super) struct ExportedUsage {
 
 impl ExportedUsage {
     pub(super) fn all(&self, key: Key) -> impl Iterator<Item = &String> {
-        self.settings.iter().filter(move |(own, _)| *own == key).map(|(_, text)| text)
+        self.settings
+            .iter()
+            .filter(move |(own, _)| *own == key)
+            .map(|(_, text)| text)
     }
 
     /// The link flags that go before the libraries, and those that are of use only after them.
     pub(super) fn link_flags(&self) -> (Vec<String>, Vec<String>) {
         let (before, after) = split_link_flags(self.all(Key::LinkFlags).map(Into::into).collect());
         let texts = |words: Vec<std::ffi::OsString>| {
-            words.iter().map(|word| word.to_string_lossy().into_owned()).collect()
+            words
+                .iter()
+                .map(|word| word.to_string_lossy().into_owned())
+                .collect()
         };
         (texts(before), texts(after))
     }
@@ -66,7 +72,11 @@ pub(super) struct Export {
 impl Export {
     /// The newest standard that is asked for under `key`, as the two digits of its year.
     pub(super) fn standard(&self, key: Key) -> Option<String> {
-        let language = if key == Key::CStd { Language::C } else { Language::Cxx };
+        let language = if key == Key::CStd {
+            Language::C
+        } else {
+            Language::Cxx
+        };
         let asked = self
             .shares
             .iter()
@@ -94,8 +104,8 @@ impl Lowering<'_> {
         let (graph, visible, mut shares) = (self.graph, self.graph.seen_by_user(id), Vec::new());
         for mut group in graph.link_order_of_user(id) {
             group.sort_by_key(|&used| used != id);
-            for (round, &used) in
-                (0..group.len().min(2)).flat_map(|round| group.iter().map(move |used| (round, used)))
+            for (round, &used) in (0..group.len().min(2))
+                .flat_map(|round| group.iter().map(move |used| (round, used)))
             {
                 let mut share = self.share_of(stage, used, visible.contains(&used))?;
                 if round > 0 {
@@ -105,12 +115,17 @@ impl Lowering<'_> {
             }
         }
         let (soname, import_library) = match (graph[id].kind, &graph[id].prebuilt) {
-            (Kind::Shared, Some(file)) => {
-                (self.configs.inspect(file).ok().and_then(|found| found.soname), None)
-            }
-            (Kind::Shared, None) => {
-                self.layout.shared_names(id).map(|names| (names.soname, names.import_library))?
-            }
+            (Kind::Shared, Some(file)) => (
+                self.configs
+                    .inspect(file)
+                    .ok()
+                    .and_then(|found| found.soname),
+                None,
+            ),
+            (Kind::Shared, None) => self
+                .layout
+                .shared_names(id)
+                .map(|names| (names.soname, names.import_library))?,
             _ => (None, None),
         };
         Ok(Export {
@@ -123,9 +138,17 @@ impl Lowering<'_> {
         })
     }
 
-    fn share_of(&mut self, stage: &mut Stage, id: NodeId, is_visible: bool) -> Result<ExportedUsage, Stop> {
+    fn share_of(
+        &mut self,
+        stage: &mut Stage,
+        id: NodeId,
+        is_visible: bool,
+    ) -> Result<ExportedUsage, Stop> {
         let (node, is_open) = (&self.graph[id], self.graph.is_open(id));
-        let mut share = ExportedUsage { is_visible, ..ExportedUsage::default() };
+        let mut share = ExportedUsage {
+            is_visible,
+            ..ExportedUsage::default()
+        };
         if let Some(request) = node.offered(Key::PkgConfig).next() {
             share.owner = Owner::PkgConfig(request.text().to_owned());
         } else if let Some(request) = &node.package.find_package {
@@ -135,8 +158,9 @@ impl Lowering<'_> {
                 .aliases
                 .iter()
                 .find(|(_, alias)| alias.table.text(Key::Alias) == Some(&node.name));
-            share.owner =
-                target.map_or(Owner::Project, |(name, _)| Owner::Cmake(request.clone(), name.clone()));
+            share.owner = target.map_or(Owner::Project, |(name, _)| {
+                Owner::Cmake(request.clone(), name.clone())
+            });
         }
         if matches!(node.kind, Kind::Static | Kind::Shared) {
             let installed = self.installed_file(id)?;
@@ -148,11 +172,13 @@ impl Lowering<'_> {
             if node.prebuilt.is_none() {
                 share.link_name = Some(node.text(Key::OutputName).unwrap_or(&node.name).to_owned());
             }
-            share.target =
-                (node.package.is_top() && outside.is_none() && node.is_default()).then(|| node.name.clone());
+            share.target = (node.package.is_top() && outside.is_none() && node.is_default())
+                .then(|| node.name.clone());
         }
         if node.kind == Kind::Threads {
-            share.settings.extend(is_visible.then(|| (Key::Flags, "-pthread".to_owned())));
+            share
+                .settings
+                .extend(is_visible.then(|| (Key::Flags, "-pthread".to_owned())));
             share.settings.push((Key::LinkFlags, "-pthread".to_owned()));
         }
         let link_flags = self.link_flags_of_users(id)?;
@@ -160,11 +186,16 @@ impl Lowering<'_> {
             let (key, is_offered) = (item.entry.key, item.entry.reach.is_offered());
             let applies = match key {
                 Key::Libs | Key::LinkDirs => is_open || is_offered,
-                Key::LinkFlags => link_flags.iter().any(|(passed, _)| std::ptr::eq(*passed, item)),
+                Key::LinkFlags => link_flags
+                    .iter()
+                    .any(|(passed, _)| std::ptr::eq(*passed, item)),
                 Key::Deps | Key::PkgConfig => false,
                 _ => is_offered && is_visible,
             };
-            match applies.then(|| self.exported(stage, id, item)).transpose()? {
+            match applies
+                .then(|| self.exported(stage, id, item))
+                .transpose()?
+            {
                 Some(Some(text)) if key == Key::Properties => {
                     share.properties.push((item.name().to_owned(), text))
                 }
@@ -178,7 +209,9 @@ impl Lowering<'_> {
                     let left = link_flags_for_users(&[text.into()], self.is_always_static(id)?)
                         .into_iter()
                         .flatten();
-                    share.settings.extend(left.map(|word| (key, word.to_string_lossy().into_owned())));
+                    share
+                        .settings
+                        .extend(left.map(|word| (key, word.to_string_lossy().into_owned())));
                 }
                 Some(Some(text))
                     if key == Key::SystemIncludeDirs && self.is_searched_anyway(id, &text)? => {}
@@ -188,7 +221,11 @@ impl Lowering<'_> {
                         "this names files that are not installed, so the users of the installed `{}` do not get it",
                         node.label
                     ));
-                    self.warnings.push(problem.at(item.place()).hint("`install-files` installs more files"));
+                    self.warnings.push(
+                        problem
+                            .at(item.place())
+                            .hint("`install-files` installs more files"),
+                    );
                 }
                 _ => {}
             }
@@ -196,14 +233,27 @@ impl Lowering<'_> {
         if let Some(compiled) = self.compiled[id.0].as_ref().ok().filter(|_| is_open) {
             // Only a link that is told to optimise can read intermediate code.
             let lto = compiled.lto.then(|| "-flto".to_owned());
-            let flags = compiled.runtime.iter().map(|flag| flag.to_string_lossy().into_owned()).chain(lto);
-            let new: Vec<_> =
-                flags.filter(|flag| share.all(Key::LinkFlags).all(|given| given != flag)).collect();
-            share.settings.splice(0..0, new.into_iter().map(|flag| (Key::LinkFlags, flag)));
-            let runtime =
-                if compiled.runtime.iter().any(|flag| flag == "-stdlib=libc++") { "c++" } else { "stdc++" };
+            let flags = compiled
+                .runtime
+                .iter()
+                .map(|flag| flag.to_string_lossy().into_owned())
+                .chain(lto);
+            let new: Vec<_> = flags
+                .filter(|flag| share.all(Key::LinkFlags).all(|given| given != flag))
+                .collect();
+            share
+                .settings
+                .splice(0..0, new.into_iter().map(|flag| (Key::LinkFlags, flag)));
+            let runtime = if compiled.runtime.iter().any(|flag| flag == "-stdlib=libc++") {
+                "c++"
+            } else {
+                "stdc++"
+            };
             share.settings.extend(
-                [runtime, "m"].into_iter().filter(|_| compiled.cxx).map(|name| (Key::Libs, name.to_owned())),
+                [runtime, "m"]
+                    .into_iter()
+                    .filter(|_| compiled.cxx)
+                    .map(|name| (Key::Libs, name.to_owned())),
             );
         }
         Ok(share)
@@ -213,11 +263,18 @@ impl Lowering<'_> {
     fn is_searched_anyway(&self, id: NodeId, folder: &str) -> Result<bool, Problem> {
         let real = self.paths.files.real(&folder.into());
         let own = self.configs.search_paths(self.graph[id].config)?.headers;
-        Ok(own.iter().any(|folder| self.paths.files.real(folder) == real))
+        Ok(own
+            .iter()
+            .any(|folder| self.paths.files.real(folder) == real))
     }
 
     /// Adds a vendored library that the users of `id` link with, and gives its path below the prefix.
-    fn add_for_users(&self, stage: &mut Stage, id: NodeId, file: FilePath) -> Result<FilePath, Stop> {
+    fn add_for_users(
+        &self,
+        stage: &mut Stage,
+        id: NodeId,
+        file: FilePath,
+    ) -> Result<FilePath, Stop> {
         let installed = FilePath::from("lib").join(file.file_name().unwrap_or_default());
         let read = |path| self.paths.files.world.read(path).ok();
         match stage.files.get(&installed) {
@@ -231,7 +288,12 @@ impl Lowering<'_> {
 
     /// Returns the installed form of a `link-dirs` entry. If the folder is in the checkout, the libraries that `id`
     /// links from it are installed too.
-    fn exported_link_folder(&self, stage: &mut Stage, id: NodeId, item: &Item) -> Result<String, Stop> {
+    fn exported_link_folder(
+        &self,
+        stage: &mut Stage,
+        id: NodeId,
+        item: &Item,
+    ) -> Result<String, Stop> {
         let found = self.paths.find(item, Wanted::Folders)?;
         if self.is_elsewhere(id, &found.pattern.base) || !self.is_in_checkout(&found.pattern.base) {
             return Ok(self.paths.files.absolute(&found.pattern.base).to_string());
@@ -244,8 +306,13 @@ impl Lowering<'_> {
                 Key::LinkFlags => named.text().strip_prefix("-l"),
                 _ => None,
             };
-            let Some(name) = name.filter(|name| !name.is_empty()) else { continue };
-            if let Some(file) = self.find_library(name, &folders)?.filter(|file| self.is_vendored(file)) {
+            let Some(name) = name.filter(|name| !name.is_empty()) else {
+                continue;
+            };
+            if let Some(file) = self
+                .find_library(name, &folders)?
+                .filter(|file| self.is_vendored(file))
+            {
                 self.add_for_users(stage, id, file)?;
             }
         }
@@ -268,7 +335,11 @@ impl Lowering<'_> {
                 return Ok(None);
             }
             self.wait_for(generator)?;
-            return Ok(Some(prefixed(&self.add_for_users(stage, id, pattern.base)?)));
+            return Ok(Some(prefixed(&self.add_for_users(
+                stage,
+                id,
+                pattern.base,
+            )?)));
         }
         let (mut text, mut pieces) = (String::new(), item.value.iter().peekable());
         while let Some(piece) = pieces.next() {
@@ -282,7 +353,8 @@ impl Lowering<'_> {
                 Piece::File(to) | Piece::Out(to) => self.layout.file(*to)?,
                 _ => return Ok(None),
             };
-            let rest = match pieces.next_if(|next| matches!(next, Piece::Text(rest) if rest.starts_with('/')))
+            let rest = match pieces
+                .next_if(|next| matches!(next, Piece::Text(rest) if rest.starts_with('/')))
             {
                 Some(Piece::Text(rest)) => rest.as_str(),
                 _ => "",
@@ -291,7 +363,9 @@ impl Lowering<'_> {
             let path = self.paths.files.join(&start, below.trim_start_matches('/'));
             match self.counterpart(stage, &path) {
                 Some(installed) => text += &prefixed(&installed),
-                None if self.is_elsewhere(id, &path) => text += &self.paths.files.absolute(&path).to_string(),
+                None if self.is_elsewhere(id, &path) => {
+                    text += &self.paths.files.absolute(&path).to_string()
+                }
                 None => return Ok(None),
             }
             text += after;
@@ -308,7 +382,11 @@ impl Lowering<'_> {
                 Content::Binary(id) => self.layout.file(*id).ok()?,
                 _ => return None,
             };
-            let below = if path.as_bytes() == b"." { &*from } else { from.strip_prefix(path).ok()? };
+            let below = if path.as_bytes() == b"." {
+                &*from
+            } else {
+                from.strip_prefix(path).ok()?
+            };
             to.ancestors()
                 .nth(below.iter().count())
                 .filter(|_| to.ends_with(below) || below.as_os_str().is_empty())

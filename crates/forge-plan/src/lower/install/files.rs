@@ -15,15 +15,24 @@ impl Lowering<'_> {
         for item in self.graph[id].own(Key::InstallFiles) {
             let folder = FilePath::new(item.name().replace('\\', "/"));
             if folder.is_absolute() || folder.iter().any(|part| part == "..") {
-                let place = item.entry.name.as_ref().map_or(item.place(), |name| &name.place);
-                return Err(Problem::new(format!("`{folder}` is not a folder below the prefix"))
-                    .at(place)
-                    .hint("write it like `share/hello`")
-                    .into());
+                let place = item
+                    .entry
+                    .name
+                    .as_ref()
+                    .map_or(item.place(), |name| &name.place);
+                return Err(
+                    Problem::new(format!("`{folder}` is not a folder below the prefix"))
+                        .at(place)
+                        .hint("write it like `share/hello`")
+                        .into(),
+                );
             }
             let entries = self.installed_entries(item)?;
             if entries.is_empty() && matches!(self.named(item)?, NamedFiles::Folder { .. }) {
-                stage.files.entry(folder.clone()).or_insert((id, Content::Folder));
+                stage
+                    .files
+                    .entry(folder.clone())
+                    .or_insert((id, Content::Folder));
             }
             for (Listed { path, below }, copied) in entries {
                 self.put_entry(stage, id, folder.join(below), path, copied)?;
@@ -39,7 +48,9 @@ impl Lowering<'_> {
     /// part of the checkout becomes a copy, since it would dangle later.
     fn installed_entries(&self, item: &Item) -> Result<Vec<(Listed, Copied)>, Stop> {
         let mut entries = self.list_whole(item, false, KeepLinks::Inner)?;
-        let NamedFiles::Folder { folder, .. } = self.named(item)? else { return Ok(entries) };
+        let NamedFiles::Folder { folder, .. } = self.named(item)? else {
+            return Ok(entries);
+        };
         for member in folder.members.iter().rev() {
             let Some(target) = &member.link else { continue };
             let leads_to = FilePath::new(target);
@@ -47,10 +58,24 @@ impl Lowering<'_> {
                 listed.path.starts_with(&member.path)
                     && (listed.path != member.path || *copied != Copied::Link(target.clone()))
             };
-            if leads_to.is_absolute() && !self.is_in_checkout(&leads_to) && entries.iter().any(is_copied) {
+            if leads_to.is_absolute()
+                && !self.is_in_checkout(&leads_to)
+                && entries.iter().any(is_copied)
+            {
                 entries.retain(|entry| !is_copied(entry));
-                let below = FilePath::new(member.path.strip_prefix(&folder.path).unwrap_or(&member.path));
-                entries.push((Listed { path: member.path.clone(), below }, Copied::Link(target.clone())));
+                let below = FilePath::new(
+                    member
+                        .path
+                        .strip_prefix(&folder.path)
+                        .unwrap_or(&member.path),
+                );
+                entries.push((
+                    Listed {
+                        path: member.path.clone(),
+                        below,
+                    },
+                    Copied::Link(target.clone()),
+                ));
             }
         }
         Ok(entries)
@@ -95,11 +120,14 @@ impl Lowering<'_> {
     /// The include folders that the users of `id` get from it, and that are not somewhere else on this machine.
     fn public_folders(&self, id: NodeId) -> Result<Vec<FilePath>, Stop> {
         let node = &self.graph[id];
-        let mut folders =
-            Vec::from_iter((node.kind == Kind::Generator && !node.is_in_place()).then(|| node.out()));
+        let mut folders = Vec::from_iter(
+            (node.kind == Kind::Generator && !node.is_in_place()).then(|| node.out()),
+        );
         let is_found = node.declared.is_none() || node.package.find_package.is_some();
-        for item in
-            node.offered(Key::IncludeDirs).chain(node.offered(Key::SystemIncludeDirs)).filter(|_| !is_found)
+        for item in node
+            .offered(Key::IncludeDirs)
+            .chain(node.offered(Key::SystemIncludeDirs))
+            .filter(|_| !is_found)
         {
             let found = self.paths.find(item, Wanted::Folders)?;
             self.wait_for(found.generator.filter(|_| found.paths.is_none()))?;
@@ -112,7 +140,11 @@ impl Lowering<'_> {
     /// Whether a path that `id` names lies outside every project and the build folder.
     pub(super) fn is_elsewhere(&self, id: NodeId, path: &FilePath) -> bool {
         let node = &self.graph[id];
-        let build = self.configs.folder(node.config).folder().unwrap_or_default();
+        let build = self
+            .configs
+            .folder(node.config)
+            .folder()
+            .unwrap_or_default();
         node.declared.is_none()
             || node.package.find_package.is_some()
             || (path.is_absolute()
@@ -124,7 +156,13 @@ impl Lowering<'_> {
         for item in self.graph[id].own(Key::Headers) {
             for (Listed { path, below }, copied) in self.installed_entries(item)? {
                 let below = outermost(&path, folders).unwrap_or(below);
-                self.put_entry(stage, id, FilePath::from("include").join(below), path, copied)?;
+                self.put_entry(
+                    stage,
+                    id,
+                    FilePath::from("include").join(below),
+                    path,
+                    copied,
+                )?;
             }
         }
         Ok(())
@@ -145,11 +183,16 @@ impl Lowering<'_> {
                 .seen_by_user(seen)
                 .into_iter()
                 .filter(|&used| graph[used].kind == Kind::Generator && used != seen);
-            let folders: Vec<FilePath> =
-                own.iter().cloned().chain(generators.map(|used| graph[used].out())).collect();
+            let folders: Vec<FilePath> = own
+                .iter()
+                .cloned()
+                .chain(generators.map(|used| graph[used].out()))
+                .collect();
             self.own_headers(stage, seen, &folders)?;
             installed.extend(
-                own.iter().filter_map(|folder| outermost(folder, &own)).map(|below| include.join(below)),
+                own.iter()
+                    .filter_map(|folder| outermost(folder, &own))
+                    .map(|below| include.join(below)),
             );
             if node.item(Key::Headers).is_some() || node.kind == Kind::Generator || own.is_empty() {
                 continue;
@@ -167,14 +210,20 @@ impl Lowering<'_> {
                     "add `headers = [\"{}\"]`",
                     self.paths.files.relative(&own[0], &node.dir).join("**/*.h")
                 );
-                self.warnings.extend((!has_any).then(|| problem.at(&node.place).hint(hint)));
+                self.warnings
+                    .extend((!has_any).then(|| problem.at(&node.place).hint(hint)));
                 continue;
             }
             // If a dependency does not list its `headers`, every header in its public folders is installed.
             for folder in &own {
                 for path in Pattern::below(folder.clone()).find(self.paths.files, Wanted::Files)? {
-                    if let Some(below) = outermost(&path, &own).filter(|_| Language::is_header(&path)) {
-                        stage.files.entry(include.join(below)).or_insert((seen, Content::Copy(path)));
+                    if let Some(below) =
+                        outermost(&path, &own).filter(|_| Language::is_header(&path))
+                    {
+                        stage
+                            .files
+                            .entry(include.join(below))
+                            .or_insert((seen, Content::Copy(path)));
                     }
                 }
             }

@@ -58,7 +58,10 @@ pub(crate) fn chosen(graph: &Graph, main: forge_graph::ConfigId) -> Vec<NodeId> 
                     && (node.config == main || graph.top.contains(id))
             }
             None => {
-                let is_outside = node.prebuilt.as_ref().is_some_and(|file| file.is_absolute());
+                let is_outside = node
+                    .prebuilt
+                    .as_ref()
+                    .is_some_and(|file| file.is_absolute());
                 is_top
                     && node.config == main
                     && node.is_default()
@@ -72,26 +75,38 @@ pub(crate) fn chosen(graph: &Graph, main: forge_graph::ConfigId) -> Vec<NodeId> 
 
 impl Lowering<'_> {
     /// Adds the staging actions. Returns their ids, and a product whose `files` are the staged tree below its `cwd`.
-    pub(crate) fn install(&mut self, chosen: &[NodeId]) -> Result<(Vec<FilePath>, Product), Problem> {
+    pub(crate) fn install(
+        &mut self,
+        chosen: &[NodeId],
+    ) -> Result<(Vec<FilePath>, Product), Problem> {
         let Some(&first) = chosen.first() else {
             return Err(Problem::new("this project has nothing to install")
                 .hint("`forge install` takes programs and libraries"));
         };
-        let (top, mut stage) = (self.configs.folder(self.configs.main()).join("install"), self.empty_stage());
+        let (top, mut stage) = (
+            self.configs.folder(self.configs.main()).join("install"),
+            self.empty_stage(),
+        );
         let mut ids = Vec::new();
         match self.gather_all(&mut stage, chosen) {
             Ok(()) => {
                 for (path, (id, content)) in &stage.files {
                     let mut action = self.staging(&stage, *id, content, path, top.join(path))?;
-                    (action.target, action.config) =
-                        (INSTALL.into(), self.configs.folder(self.configs.main()).clone());
+                    (action.target, action.config) = (
+                        INSTALL.into(),
+                        self.configs.folder(self.configs.main()).clone(),
+                    );
                     ids.push(action.id().clone());
                     self.actions.push(action);
                 }
             }
             Err(stop) => {
                 ids.push(top.clone());
-                self.gaps.push(Gap { id: top.clone(), node: first, stop });
+                self.gaps.push(Gap {
+                    id: top.clone(),
+                    node: first,
+                    stop,
+                });
             }
         }
         let product = Product {
@@ -111,24 +126,37 @@ impl Lowering<'_> {
     }
 
     fn empty_stage(&self) -> Stage {
-        let binaries = self.graph.ids().filter(|&id| self.graph[id].kind.is_binary());
-        let mut built: HashMap<_, _> =
-            binaries.filter_map(|id| Some((self.layout.file(id).ok()?, id))).collect();
+        let binaries = self
+            .graph
+            .ids()
+            .filter(|&id| self.graph[id].kind.is_binary());
+        let mut built: HashMap<_, _> = binaries
+            .filter_map(|id| Some((self.layout.file(id).ok()?, id)))
+            .collect();
         for action in &self.actions {
-            let Work::Copy(pairs) = &action.work else { continue };
+            let Work::Copy(pairs) = &action.work else {
+                continue;
+            };
             for (from, to) in pairs {
                 if let Some(&id) = built.get(from) {
                     built.insert(to.clone(), id);
                 }
             }
         }
-        Stage { built, ..Stage::default() }
+        Stage {
+            built,
+            ..Stage::default()
+        }
     }
 
     fn gather_all(&mut self, stage: &mut Stage, chosen: &[NodeId]) -> Result<(), Stop> {
         let graph = self.graph;
-        let is_library =
-            |id: &NodeId| matches!(graph[*id].kind, Kind::Static | Kind::Shared | Kind::Interface);
+        let is_library = |id: &NodeId| {
+            matches!(
+                graph[*id].kind,
+                Kind::Static | Kind::Shared | Kind::Interface
+            )
+        };
         let libraries: Vec<NodeId> = chosen.iter().copied().filter(is_library).collect();
         for &id in chosen {
             if graph[id].kind.is_binary() || graph[id].kind == Kind::Static {
@@ -137,12 +165,23 @@ impl Lowering<'_> {
             self.data(stage, id)?;
         }
         for &id in &libraries {
-            let loaded = graph.libraries(id).into_iter().filter(|&used| graph[used].kind == Kind::Shared);
-            for used in graph.link_order_of_user(id).into_iter().flatten().chain(loaded) {
+            let loaded = graph
+                .libraries(id)
+                .into_iter()
+                .filter(|&used| graph[used].kind == Kind::Shared);
+            for used in graph
+                .link_order_of_user(id)
+                .into_iter()
+                .flatten()
+                .chain(loaded)
+            {
                 let has_file = matches!(graph[used].kind, Kind::Static | Kind::Shared);
                 if used != id
                     && has_file
-                    && !graph[used].prebuilt.as_ref().is_some_and(|file| file.is_absolute())
+                    && !graph[used]
+                        .prebuilt
+                        .as_ref()
+                        .is_some_and(|file| file.is_absolute())
                 {
                     self.add_needed(stage, id, used)?;
                 }
@@ -168,14 +207,23 @@ impl Lowering<'_> {
         });
         // A package file that the project installs itself takes the place of forge's.
         for (path, text) in texts {
-            stage.files.entry(path.as_str().into()).or_insert((chosen[0], Content::Text(text)));
+            stage
+                .files
+                .entry(path.as_str().into())
+                .or_insert((chosen[0], Content::Text(text)));
         }
         self.settle_folders(stage)
     }
 
     /// Adds a file of the project or of the build. A binary is recorded, so that the libraries it loads are installed
     /// too.
-    fn put_file(&self, stage: &mut Stage, id: NodeId, path: FilePath, from: FilePath) -> Result<(), Stop> {
+    fn put_file(
+        &self,
+        stage: &mut Stage,
+        id: NodeId,
+        path: FilePath,
+        from: FilePath,
+    ) -> Result<(), Stop> {
         let Some(&binary) = stage.built.get(&from) else {
             return self.put(stage, id, path, Content::Copy(from));
         };
@@ -189,7 +237,13 @@ impl Lowering<'_> {
         self.put(stage, id, path, content)
     }
 
-    fn put(&self, stage: &mut Stage, id: NodeId, path: FilePath, content: Content) -> Result<(), Stop> {
+    fn put(
+        &self,
+        stage: &mut Stage,
+        id: NodeId,
+        path: FilePath,
+        content: Content,
+    ) -> Result<(), Stop> {
         match stage.files.get(&path) {
             Some((first, other)) if *other != content => {
                 let from = |id: NodeId, content: &Content| match content {
@@ -234,11 +288,15 @@ impl Lowering<'_> {
             Content::Text(text) => self.action(
                 id,
                 ActionKind::Generate,
-                Work::Write { path: path.clone(), contents: text.clone().into() },
+                Work::Write {
+                    path: path.clone(),
+                    contents: text.clone().into(),
+                },
                 path,
             ),
             Content::Link(to) => {
-                let mut action = self.action(id, ActionKind::Symlink, Work::Symlink(to.clone()), path);
+                let mut action =
+                    self.action(id, ActionKind::Symlink, Work::Symlink(to.clone()), path);
                 action.outputs[0].kind = OutputKind::Symlink;
                 action
             }
@@ -247,10 +305,12 @@ impl Lowering<'_> {
                 action.outputs[0].kind = OutputKind::Folder;
                 action
             }
-            Content::Binary(binary) => match self.link_for_prefix(stage, *binary, installed, path.clone())? {
-                Some(link) => link,
-                None => copy(self.layout.file(*binary)?),
-            },
+            Content::Binary(binary) => {
+                match self.link_for_prefix(stage, *binary, installed, path.clone())? {
+                    Some(link) => link,
+                    None => copy(self.layout.file(*binary)?),
+                }
+            }
         })
     }
 }

@@ -22,26 +22,45 @@ fn escaped(word: &str) -> String {
         }
     }
     // A reader would trim a space at the end of a line, or take a backslash there to continue it.
-    if word.ends_with([' ', '\t', '\\']) { text + "''" } else { text }
+    if word.ends_with([' ', '\t', '\\']) {
+        text + "''"
+    } else {
+        text
+    }
 }
 
 fn line(words: impl IntoIterator<Item = String>) -> String {
-    words.into_iter().map(|word| escaped(&word)).collect::<Vec<_>>().join(" ")
+    words
+        .into_iter()
+        .map(|word| escaped(&word))
+        .collect::<Vec<_>>()
+        .join(" ")
 }
 
 /// Escapes text for a field that is not split into words.
 fn prose(text: &str) -> String {
-    let text = text.replace(['\n', '\r'], " ").replace('#', "\\#").replace("${", "${forge_dollar}{");
-    if text.ends_with('\\') { text + " " } else { text }
+    let text = text
+        .replace(['\n', '\r'], " ")
+        .replace('#', "\\#")
+        .replace("${", "${forge_dollar}{");
+    if text.ends_with('\\') {
+        text + " "
+    } else {
+        text
+    }
 }
 
 /// Returns the link argument for a `libs` entry or a library's file. A file in the `lib` folder with a conventional
 /// name becomes `-lNAME`.
 fn library(text: &str) -> String {
-    let own = text.strip_prefix(PREFIX).and_then(|path| path.strip_prefix("/lib/lib"));
-    match own
-        .and_then(|file| file.strip_suffix(".so").or(file.strip_suffix(".dll.a")).or(file.strip_suffix(".a")))
-    {
+    let own = text
+        .strip_prefix(PREFIX)
+        .and_then(|path| path.strip_prefix("/lib/lib"));
+    match own.and_then(|file| {
+        file.strip_suffix(".so")
+            .or(file.strip_suffix(".dll.a"))
+            .or(file.strip_suffix(".a"))
+    }) {
         Some(name) => format!("-l{name}"),
         None if text.contains('/') && !text.starts_with(':') => text.to_owned(),
         None => format!("-l{text}"),
@@ -52,13 +71,22 @@ fn library(text: &str) -> String {
 fn with_whole_archives_joined(words: Vec<String>) -> Vec<String> {
     let (mut joined, mut rest) = (Vec::new(), &words[..]);
     while let [first, ..] = rest {
-        let is_end = |word: &String| word.ends_with("-no-whole-archive") || word.ends_with("-pop-state");
+        let is_end =
+            |word: &String| word.ends_with("-no-whole-archive") || word.ends_with("-pop-state");
         let opens = first.starts_with("-Wl,") && first.ends_with("-whole-archive");
-        let length = rest.iter().position(is_end).filter(|_| opens).map_or(1, |end| end + 1);
-        let parts = rest[..length].iter().map(|word| match word.strip_prefix("-Wl,") {
-            None if word.contains(',') || word.starts_with('-') && !word.starts_with("-l") => None,
-            passed => Some(passed.unwrap_or(word)),
-        });
+        let length = rest
+            .iter()
+            .position(is_end)
+            .filter(|_| opens)
+            .map_or(1, |end| end + 1);
+        let parts = rest[..length]
+            .iter()
+            .map(|word| match word.strip_prefix("-Wl,") {
+                None if word.contains(',') || word.starts_with('-') && !word.starts_with("-l") => {
+                    None
+                }
+                passed => Some(passed.unwrap_or(word)),
+            });
         match parts.collect::<Option<Vec<_>>>() {
             Some(parts) if length > 1 => joined.push(format!("-Wl,{}", parts.join(","))),
             _ => joined.extend_from_slice(&rest[..length]),
@@ -71,12 +99,23 @@ fn with_whole_archives_joined(words: Vec<String>) -> Vec<String> {
 fn heading(project: &Project, name: &str) -> String {
     let about = prose(project.description.as_deref().unwrap_or(name));
     let version = prose(project.version.as_deref().unwrap_or("0"));
-    let fields = format!("\nName: {}\nDescription: {about}\nVersion: {version}\n", prose(name));
-    if fields.contains("${") { format!("forge_dollar=$\n{fields}") } else { fields }
+    let fields = format!(
+        "\nName: {}\nDescription: {about}\nVersion: {version}\n",
+        prose(name)
+    );
+    if fields.contains("${") {
+        format!("forge_dollar=$\n{fields}")
+    } else {
+        fields
+    }
 }
 
 fn file(project: &Project, export: &Export) -> String {
-    let mut cflags: Vec<String> = export.include_dirs.iter().map(|folder| format!("-I{folder}")).collect();
+    let mut cflags: Vec<String> = export
+        .include_dirs
+        .iter()
+        .map(|folder| format!("-I{folder}"))
+        .collect();
     let (mut flags, mut libs, mut requires) = (Vec::new(), Vec::new(), Vec::new());
     let mut folders = vec![format!("-L{PREFIX}/lib")];
     let mut variables = BTreeMap::<String, Vec<String>>::new();
@@ -94,7 +133,13 @@ fn file(project: &Project, export: &Export) -> String {
             flags.extend(before);
         }
         // A library that was built here is linked by name, so that the user may choose between static and shared.
-        libs.extend(share.link_name.as_ref().or(share.file.as_ref()).map(|text| library(text)));
+        libs.extend(
+            share
+                .link_name
+                .as_ref()
+                .or(share.file.as_ref())
+                .map(|text| library(text)),
+        );
         libs.extend(share.all(Key::Libs).map(|text| library(text)).chain(after));
         for (key, text) in &share.settings {
             match key {
@@ -109,12 +154,21 @@ fn file(project: &Project, export: &Export) -> String {
             }
         }
         for (name, value) in &share.properties {
-            let name = name.replace('-', ".").replace(|c: char| !c.is_ascii_alphanumeric() && c != '.', "_");
-            variables.entry(format!("forge_property_{name}")).or_default().push(value.clone());
+            let name = name
+                .replace('-', ".")
+                .replace(|c: char| !c.is_ascii_alphanumeric() && c != '.', "_");
+            variables
+                .entry(format!("forge_property_{name}"))
+                .or_default()
+                .push(value.clone());
         }
     }
     for (key, name) in [(Key::CStd, "forge_c_std"), (Key::CxxStd, "forge_cxx_std")] {
-        variables.extend(export.standard(key).map(|year| (name.to_owned(), vec![year])));
+        variables.extend(
+            export
+                .standard(key)
+                .map(|year| (name.to_owned(), vec![year])),
+        );
     }
     let mut text = "prefix=${pcfiledir}/../..\nexec_prefix=${prefix}\nlibdir=${prefix}/lib\nincludedir=${prefix}/include\n".to_owned();
     for (name, values) in variables {
@@ -128,20 +182,30 @@ fn file(project: &Project, export: &Export) -> String {
         folders.remove(0);
     }
     let link = distinct(folders).into_iter().chain(flags).chain(libs);
-    text + &format!("Cflags: {}\nLibs: {}\n", line(as_single_words(cflags)), line(link))
+    text + &format!(
+        "Cflags: {}\nLibs: {}\n",
+        line(as_single_words(cflags)),
+        line(link)
+    )
 }
 
 /// Returns the path below the prefix and the text of each `.pc` file. An extra file named after the project requires
 /// all the libraries, unless a library has that name.
 pub(super) fn files(project: &Project, exports: &[Export]) -> Vec<(String, String)> {
     let path = |name: &str| format!("lib/pkgconfig/{}.pc", name.replace('/', "-"));
-    let mut files: Vec<_> =
-        exports.iter().map(|export| (path(&export.name), file(project, export))).collect();
+    let mut files: Vec<_> = exports
+        .iter()
+        .map(|export| (path(&export.name), file(project, export)))
+        .collect();
     let names: Vec<&str> = exports.iter().map(|export| export.name.as_str()).collect();
     if !names.is_empty() && !names.contains(&project.name.as_str()) {
         files.push((
             path(&project.name),
-            format!("{}Requires: {}\n", heading(project, &project.name).trim_start(), names.join(", ")),
+            format!(
+                "{}Requires: {}\n",
+                heading(project, &project.name).trim_start(),
+                names.join(", ")
+            ),
         ));
     }
     files

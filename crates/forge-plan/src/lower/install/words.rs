@@ -2,10 +2,16 @@
 //! value.
 
 /// Options that pass the next word to a tool, each with the prefix of the comma-separated form for that tool.
-const LISTS: [(&str, &str); 3] = [("-Xlinker", "-Wl,"), ("-Xassembler", "-Wa,"), ("-Xpreprocessor", "-Wp,")];
+const LISTS: [(&str, &str); 3] = [
+    ("-Xlinker", "-Wl,"),
+    ("-Xassembler", "-Wa,"),
+    ("-Xpreprocessor", "-Wp,"),
+];
 /// The driver's options that the linker knows by the same name.
 const FOR_LINKER: [&str; 4] = ["-z", "-u", "-e", "-rpath"];
-const TAKE_JOINED_VALUE: [&str; 10] = ["-D", "-U", "-I", "-L", "-l", "-T", "-B", "-F", "-iquote", "-imacros"];
+const TAKE_JOINED_VALUE: [&str; 10] = [
+    "-D", "-U", "-I", "-L", "-l", "-T", "-B", "-F", "-iquote", "-imacros",
+];
 
 pub(super) fn as_single_words(words: Vec<String>) -> Vec<String> {
     let is_repeated = |option: &str| words.iter().filter(|word| *word == option).count() > 1;
@@ -16,7 +22,10 @@ pub(super) fn as_single_words(words: Vec<String>) -> Vec<String> {
     while let [first, after @ ..] = rest {
         let option = first.as_str();
         // Older versions of clang have no `-Xclang=`, but `-Wp,` leads to the same front end.
-        let list = LISTS.iter().find(|(name, _)| *name == option).map(|(_, start)| *start);
+        let list = LISTS
+            .iter()
+            .find(|(name, _)| *name == option)
+            .map(|(_, start)| *start);
         let list = list.or((option == "-Xclang" && is_repeated(option)).then_some("-Wp,"));
         let value = after.first();
         let listed = value.filter(|value| !value.contains(','));
@@ -35,12 +44,18 @@ pub(super) fn as_single_words(words: Vec<String>) -> Vec<String> {
             single.push(format!("{option}{value}"));
         } else if let Some(value) = value.filter(|_| option == "--param") {
             single.push(format!("--param={value}"));
-        } else if let Some(value) = value.filter(|_| option.starts_with("-X") || option == "-mllvm") {
+        } else if let Some(value) = value.filter(|_| option.starts_with("-X") || option == "-mllvm")
+        {
             single.extend([first.clone(), value.clone()]);
         } else {
             // In `-Wl,-z -Wl,now`, the second word is the value of the first.
-            let value = first.strip_prefix("-Wl,").filter(|value| !value.starts_with('-'));
-            match (value, single.last_mut().filter(|last| last.starts_with("-Wl,"))) {
+            let value = first
+                .strip_prefix("-Wl,")
+                .filter(|value| !value.starts_with('-'));
+            match (
+                value,
+                single.last_mut().filter(|last| last.starts_with("-Wl,")),
+            ) {
                 (Some(value), Some(last)) => *last += &format!(",{value}"),
                 _ => single.push(first.clone()),
             }

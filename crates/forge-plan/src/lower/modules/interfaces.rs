@@ -31,9 +31,21 @@ pub(in crate::lower) struct Dialect {
 
 impl Dialect {
     pub(in crate::lower) fn of(settings: &CompileSettings) -> Self {
-        let has_flag = settings.base_flags.iter().chain(&settings.flags).any(|flag| flag == THREADS);
-        let standard = settings.flags.iter().rev().find_map(|flag| standard_in(flag)).or(settings.standard);
-        Self { standard, threads: settings.threads || has_flag }
+        let has_flag = settings
+            .base_flags
+            .iter()
+            .chain(&settings.flags)
+            .any(|flag| flag == THREADS);
+        let standard = settings
+            .flags
+            .iter()
+            .rev()
+            .find_map(|flag| standard_in(flag))
+            .or(settings.standard);
+        Self {
+            standard,
+            threads: settings.threads || has_flag,
+        }
     }
 }
 
@@ -59,8 +71,16 @@ impl Lowering<'_> {
         if !self.modules.interfaces.setups.contains_key(&unit.node) {
             let (usage, mut setups) = (self.usage(unit.node)?, HashMap::default());
             for group in self.variants(unit.node, &usage, true)? {
-                let setup = Rc::new(SourceSetup { settings: group.settings, after: group.after });
-                setups.extend(group.sources.iter().map(|(_, source)| (source.path.clone(), setup.clone())));
+                let setup = Rc::new(SourceSetup {
+                    settings: group.settings,
+                    after: group.after,
+                });
+                setups.extend(
+                    group
+                        .sources
+                        .iter()
+                        .map(|(_, source)| (source.path.clone(), setup.clone())),
+                );
             }
             self.modules.interfaces.setups.insert(unit.node, setups);
         }
@@ -71,9 +91,19 @@ impl Lowering<'_> {
         if Dialect::of(&self.setup(unit)?.settings) == dialect {
             return Ok(self.own_interface(unit.node, &unit.source));
         }
-        let standard = dialect.standard.map(|standard| standard.to_string()).unwrap_or_default();
-        let folder = format!("@as-{standard}{}", if dialect.threads { THREADS } else { "" });
-        Ok(nested(&self.layout.objects(unit.node).join(folder), &unit.source, ".pcm"))
+        let standard = dialect
+            .standard
+            .map(|standard| standard.to_string())
+            .unwrap_or_default();
+        let folder = format!(
+            "@as-{standard}{}",
+            if dialect.threads { THREADS } else { "" }
+        );
+        Ok(nested(
+            &self.layout.objects(unit.node).join(folder),
+            &unit.source,
+            ".pcm",
+        ))
     }
 
     /// Returns the interface of `unit` for an importer in `reach`. If the unit's own interface does not suit, this adds
@@ -91,19 +121,35 @@ impl Lowering<'_> {
         {
             return Ok(file);
         }
-        let (setup, imports) = (self.setup(unit)?, self.needed_units(reach, &unit.source, &unit.scan, None)?);
+        let (setup, imports) = (
+            self.setup(unit)?,
+            self.needed_units(reach, &unit.source, &unit.scan, None)?,
+        );
         let mut settings = CompileSettings {
             standard: dialect.standard,
             threads: dialect.threads,
             ..setup.settings.clone()
         };
-        settings.flags.retain(|flag| flag != THREADS && standard_in(flag).is_none());
-        let compiler =
-            self.configs.tools(self.graph[unit.node].config)?.toolchain.compiler(Language::Cxx, &settings)?;
-        let imports = imports.iter().map(|(name, unit)| Ok((*name, self.interface_for(unit, dialect)?)));
-        let step =
-            compiler.compile_interface(&unit.source, &file, &imports.collect::<Result<Vec<_>, Stop>>()?);
-        self.actions.push(Action { after: setup.after.clone(), ..self.step(reach.node, step) });
+        settings
+            .flags
+            .retain(|flag| flag != THREADS && standard_in(flag).is_none());
+        let compiler = self
+            .configs
+            .tools(self.graph[unit.node].config)?
+            .toolchain
+            .compiler(Language::Cxx, &settings)?;
+        let imports = imports
+            .iter()
+            .map(|(name, unit)| Ok((*name, self.interface_for(unit, dialect)?)));
+        let step = compiler.compile_interface(
+            &unit.source,
+            &file,
+            &imports.collect::<Result<Vec<_>, Stop>>()?,
+        );
+        self.actions.push(Action {
+            after: setup.after.clone(),
+            ..self.step(reach.node, step)
+        });
         self.modules.interfaces.added.insert(file.clone());
         Ok(file)
     }

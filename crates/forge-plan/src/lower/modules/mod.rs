@@ -51,23 +51,39 @@ pub(super) struct Imports<'r> {
 
 /// Whether `item` is a glob in a generator's folder that could match a module unit's extension.
 fn may_match_units(item: &Item) -> bool {
-    let [Piece::Out(_), .., Piece::Text(glob)] = &item.value[..] else { return false };
+    let [Piece::Out(_), .., Piece::Text(glob)] = &item.value[..] else {
+        return false;
+    };
     let is_unit = |word: &str| Language::is_module_unit(format!("x.{word}"));
     glob.ends_with('*') || glob.split(['.', '{', ',', '}']).any(is_unit)
 }
 
 impl Modules {
     pub(super) fn of(graph: &Graph, configs: &Configs<'_>) -> Self {
-        let has_units =
-            |id: &NodeId| graph[*id].sources.iter().any(|source| Language::is_module_unit(&source.path));
+        let has_units = |id: &NodeId| {
+            graph[*id]
+                .sources
+                .iter()
+                .any(|source| Language::is_module_unit(&source.path))
+        };
         let may_get_units = |id: &NodeId| {
             !graph[*id].awaits.is_empty()
                 && graph[*id].own(Key::Sources).any(may_match_units)
-                && configs.identity(graph[*id].config).is_ok_and(Identity::can_scan_modules)
+                && configs
+                    .identity(graph[*id].config)
+                    .is_ok_and(Identity::can_scan_modules)
         };
         let undecided: HashSet<NodeId> = graph.ids().filter(may_get_units).collect();
-        let producers = graph.ids().filter(has_units).chain(undecided.iter().copied()).collect();
-        Self { producers, undecided, ..Self::default() }
+        let producers = graph
+            .ids()
+            .filter(has_units)
+            .chain(undecided.iter().copied())
+            .collect();
+        Self {
+            producers,
+            undecided,
+            ..Self::default()
+        }
     }
 }
 
@@ -79,16 +95,30 @@ impl Lowering<'_> {
         }
         let (mut open, mut seen) = (vec![id], HashSet::from_iter([id]));
         while let Some(user) = open.pop() {
-            open.extend(self.graph[user].edges.iter().map(|edge| edge.to).filter(|&to| seen.insert(to)));
+            open.extend(
+                self.graph[user]
+                    .edges
+                    .iter()
+                    .map(|edge| edge.to)
+                    .filter(|&to| seen.insert(to)),
+            );
         }
-        let mut producers: Vec<NodeId> = seen.intersection(&self.modules.producers).copied().collect();
+        let mut producers: Vec<NodeId> = seen
+            .intersection(&self.modules.producers)
+            .copied()
+            .collect();
         producers.sort();
         producers
     }
 
     /// Waits until it is known whether `producers` have module units, since that decides how C++ is compiled.
     pub(super) fn await_units(&self, producers: &[NodeId]) -> Result<(), Stop> {
-        self.await_sources(producers.iter().copied().filter(|id| self.modules.undecided.contains(id)))
+        self.await_sources(
+            producers
+                .iter()
+                .copied()
+                .filter(|id| self.modules.undecided.contains(id)),
+        )
     }
 
     /// Whether `source` has a module declaration. This reads the source, because a scan does not distinguish a module's
@@ -108,8 +138,12 @@ impl Lowering<'_> {
     fn scanned(&mut self, id: NodeId, source: &FilePath) -> Result<Rc<ModuleUse>, Problem> {
         let path = self.scan_file(id, source);
         if !self.modules.scans.contains_key(&path) {
-            let json =
-                self.paths.files.world.read(&path).map_err(|error| Problem::io("read", &path, &error))?;
+            let json = self
+                .paths
+                .files
+                .world
+                .read(&path)
+                .map_err(|error| Problem::io("read", &path, &error))?;
             let scan = ModuleUse::read(&json)
                 .map_err(|error| Problem::new(format!("cannot read {path}: {error}")))?;
             self.modules.scans.insert(path.clone(), Rc::new(scan));
@@ -118,14 +152,24 @@ impl Lowering<'_> {
     }
 
     /// Collects the modules that `id` can use. It waits until every source of `id` and of `producers` has been scanned.
-    pub(super) fn module_scope(&mut self, id: NodeId, producers: &[NodeId]) -> Result<ModuleScope, Stop> {
+    pub(super) fn module_scope(
+        &mut self,
+        id: NodeId,
+        producers: &[NodeId],
+    ) -> Result<ModuleScope, Stop> {
         let graph = self.graph;
         let mut sources = Vec::new();
         for node in super::distinct(producers.iter().copied().chain([id])) {
             self.await_sources([node])?;
-            sources.extend(self.scannable(node)?.into_iter().map(|source| (node, source)));
+            sources.extend(
+                self.scannable(node)?
+                    .into_iter()
+                    .map(|source| (node, source)),
+            );
         }
-        let scans = sources.iter().map(|(node, source)| self.scan_file(*node, source));
+        let scans = sources
+            .iter()
+            .map(|(node, source)| self.scan_file(*node, source));
         let waits: Vec<FilePath> = scans.filter(|scan| !(self.paths.has_run)(scan)).collect();
         if !waits.is_empty() {
             return Err(Stop::Waits(waits));
@@ -133,9 +177,17 @@ impl Lowering<'_> {
         let mut units: HashMap<String, ModuleUnit> = HashMap::default();
         for (node, source) in sources {
             let scan = self.scanned(node, &source)?;
-            let Some(name) = scan.provides.clone() else { continue };
-            if let Some(other) = units.insert(name.clone(), ModuleUnit { node, source: source.clone(), scan })
-            {
+            let Some(name) = scan.provides.clone() else {
+                continue;
+            };
+            if let Some(other) = units.insert(
+                name.clone(),
+                ModuleUnit {
+                    node,
+                    source: source.clone(),
+                    scan,
+                },
+            ) {
                 let (first, second) = (&graph[other.node].label, &graph[node].label);
                 let cause = format!(
                     "the module `{name}` is in both {} ({first}) and {source} ({second})",
@@ -144,7 +196,11 @@ impl Lowering<'_> {
                 return Err(Problem::new(cause).at(&graph[id].place).into());
             }
         }
-        Ok(ModuleScope { node: id, units, visible: [vec![id], graph.visible(id)].concat() })
+        Ok(ModuleScope {
+            node: id,
+            units,
+            visible: [vec![id], graph.visible(id)].concat(),
+        })
     }
 
     /// The compiled interfaces that `source` needs, those of its imports' imports included.
@@ -159,7 +215,10 @@ impl Lowering<'_> {
             files.push((name, self.provide_interface(reach, unit, dialect)?));
         }
         Ok(Imports {
-            interface: scan.provides.as_ref().map(|_| self.own_interface(reach.node, source)),
+            interface: scan
+                .provides
+                .as_ref()
+                .map(|_| self.own_interface(reach.node, source)),
             files,
         })
     }
@@ -174,7 +233,8 @@ impl Lowering<'_> {
         visible: Option<&[NodeId]>,
     ) -> Result<Vec<(&'r str, &'r ModuleUnit)>, Problem> {
         let (node, mut units) = (&self.graph[reach.node], Vec::new());
-        let mut open: Vec<(&String, &FilePath)> = scan.requires.iter().map(|name| (name, source)).collect();
+        let mut open: Vec<(&String, &FilePath)> =
+            scan.requires.iter().map(|name| (name, source)).collect();
         let mut seen = HashSet::default();
         while let Some((name, importer)) = open.pop() {
             let found = reach.units.get_key_value(name);
@@ -187,10 +247,13 @@ impl Lowering<'_> {
                 ))
                 .at(&node.place);
                 return Err(match found {
-                    Some((_, unit)) => problem
-                        .hint(format!("it is in `{}`: add that to `deps`", self.graph[unit.node].label)),
-                    None if name == "std" || name == "std.compat" => problem
-                        .hint("forge does not build the standard library's modules: include its headers"),
+                    Some((_, unit)) => problem.hint(format!(
+                        "it is in `{}`: add that to `deps`",
+                        self.graph[unit.node].label
+                    )),
+                    None if name == "std" || name == "std.compat" => problem.hint(
+                        "forge does not build the standard library's modules: include its headers",
+                    ),
                     None => problem
                         .hint("list its source in `sources`, or its library in `deps`")
                         .suggest(name, reach.units.keys().map(String::as_str)),
@@ -198,7 +261,9 @@ impl Lowering<'_> {
             };
             if scan.provides.as_ref() == Some(name) {
                 let cause = format!("the module `{name}` imports itself, by way of {importer}");
-                return Err(Problem::new(cause).at(&node.place).hint("modules cannot form a cycle"));
+                return Err(Problem::new(cause)
+                    .at(&node.place)
+                    .hint("modules cannot form a cycle"));
             }
             if seen.insert(name) {
                 units.push((name.as_str(), unit));

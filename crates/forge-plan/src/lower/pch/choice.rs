@@ -65,14 +65,23 @@ impl IncludeReader<'_> {
         search: &IncludeSearch,
         own: &[FilePath],
     ) -> bool {
-        let mut open: Vec<_> = headers.into_iter().map(|name| (name, Some(FilePath::default()))).collect();
+        let mut open: Vec<_> = headers
+            .into_iter()
+            .map(|name| (name, Some(FilePath::default())))
+            .collect();
         let mut seen = HashSet::default();
         while let Some((name, beside)) = open.pop() {
-            let Some(FoundHeader::Own(path)) = self.find(&name, beside.as_ref(), (search, own)) else {
+            let Some(FoundHeader::Own(path)) = self.find(&name, beside.as_ref(), (search, own))
+            else {
                 continue;
             };
             let is_new = seen.len() < MAX_FILES && seen.insert(path.clone());
-            for line in is_new.then(|| self.outline(&path)).flatten().unwrap_or_default().iter() {
+            for line in is_new
+                .then(|| self.outline(&path))
+                .flatten()
+                .unwrap_or_default()
+                .iter()
+            {
                 match line {
                     Line::Pragma => return true,
                     Line::Include { name, quoted, .. } => {
@@ -87,7 +96,10 @@ impl IncludeReader<'_> {
 
     fn outline(&mut self, path: &FilePath) -> Option<Rc<[Line]>> {
         if !self.outlines.contains_key(path) {
-            self.outlines.insert(path.clone(), outline(&self.world.read_for_outline(path).ok()?).into());
+            self.outlines.insert(
+                path.clone(),
+                outline(&self.world.read_for_outline(path).ok()?).into(),
+            );
         }
         Some(self.outlines[path].clone())
     }
@@ -99,7 +111,11 @@ impl IncludeReader<'_> {
         beside: Option<&FilePath>,
         (search, own): (&IncludeSearch, &[FilePath]),
     ) -> Option<FoundHeader> {
-        let quoted = || beside.into_iter().chain(search.quoted.iter().filter(|_| beside.is_some()));
+        let quoted = || {
+            beside
+                .into_iter()
+                .chain(search.quoted.iter().filter(|_| beside.is_some()))
+        };
         let is_there = |folder: &&FilePath| {
             let path = folder.join(name);
             !path.starts_with(&self.made) && self.world.kind(&path) == FileKind::File
@@ -125,7 +141,11 @@ impl IncludeReader<'_> {
         let (lines, beside) = (self.outline(path)?, path.folder()?);
         for line in lines.iter() {
             let (name, quoted, is_sure) = match line {
-                Line::Include { name, quoted, is_sure: here } => (name, *quoted, is_sure && *here),
+                Line::Include {
+                    name,
+                    quoted,
+                    is_sure: here,
+                } => (name, *quoted, is_sure && *here),
                 Line::Macro(name) if depth > 0 && spares_standard_headers(name) => {
                     walk.has_macros = true;
                     continue;
@@ -140,7 +160,9 @@ impl IncludeReader<'_> {
                     }
                 }
                 Some(_) if !is_standard(name) && (walk.has_macros || !is_sure) => return None,
-                Some(_) if is_sure && !walk.headers.contains(name) => walk.headers.push(name.clone()),
+                Some(_) if is_sure && !walk.headers.contains(name) => {
+                    walk.headers.push(name.clone())
+                }
                 // A missing header may be another platform's, which is skipped. If it is quoted or unconditional it may
                 // be generated and could define anything, so the walk ends.
                 None if is_sure || quoted => return None,
@@ -156,7 +178,13 @@ impl IncludeReader<'_> {
 /// sources.
 pub(super) fn assign<T: Ord>(sources: &[(T, &[FilePath])]) -> Vec<Rc<[FilePath]>> {
     let choose_for = |members: &[usize]| -> Rc<[FilePath]> {
-        choose(&members.iter().map(|&index| sources[index].1).collect::<Vec<_>>()).into()
+        choose(
+            &members
+                .iter()
+                .map(|&index| sources[index].1)
+                .collect::<Vec<_>>(),
+        )
+        .into()
     };
     let served = |members: &[usize], chosen: &[FilePath]| -> Vec<usize> {
         members
@@ -169,10 +197,14 @@ pub(super) fn assign<T: Ord>(sources: &[(T, &[FilePath])]) -> Vec<Rc<[FilePath]>
     let (common, mut assigned) = (choose_for(&all), vec![Rc::default(); sources.len()]);
     all.sort_by_key(|&index| &sources[index].0);
     for members in all.chunk_by(|&a, &b| sources[a].0 == sources[b].0) {
-        served(members, &common).into_iter().for_each(|index| assigned[index] = common.clone());
+        served(members, &common)
+            .into_iter()
+            .for_each(|index| assigned[index] = common.clone());
         if 2 * served(members, &common).len() <= members.len() {
             let own = choose_for(members);
-            served(members, &own).into_iter().for_each(|index| assigned[index] = own.clone());
+            served(members, &own)
+                .into_iter()
+                .for_each(|index| assigned[index] = own.clone());
         }
     }
     assigned
@@ -180,36 +212,58 @@ pub(super) fn assign<T: Ord>(sources: &[(T, &[FilePath])]) -> Vec<Rc<[FilePath]>
 
 /// Whether all of `chosen` come in `headers` before any library's header that is not chosen.
 fn fits(headers: &[FilePath], chosen: &[FilePath]) -> bool {
-    let safe = headers.iter().take_while(|name| is_standard(name) || chosen.contains(name));
+    let safe = headers
+        .iter()
+        .take_while(|name| is_standard(name) || chosen.contains(name));
     safe.filter(|name| chosen.contains(name)).count() == chosen.len()
 }
 
 /// Given each source's system headers, chooses the set that saves the most while fitting more than half of the sources.
 fn choose(sources: &[&[FilePath]]) -> Vec<FilePath> {
     let mut counts: HashMap<&FilePath, usize> = HashMap::default();
-    sources.iter().copied().flatten().for_each(|name| *counts.entry(name).or_default() += 1);
+    sources
+        .iter()
+        .copied()
+        .flatten()
+        .for_each(|name| *counts.entry(name).or_default() += 1);
     let is_most = |count: usize| count >= 2 && 2 * count > sources.len();
-    let mut candidates: Vec<&FilePath> =
-        counts.keys().copied().filter(|name| is_most(counts[name])).collect();
+    let mut candidates: Vec<&FilePath> = counts
+        .keys()
+        .copied()
+        .filter(|name| is_most(counts[name]))
+        .collect();
     // A header that is quick to parse would exclude sources for no gain, and let more edits change the choice.
     if candidates.iter().any(|name| is_heavy(name)) {
         candidates.retain(|name| is_heavy(name));
     }
-    let place = |name| sources.iter().find_map(|headers| headers.iter().position(|other| other == name));
+    let place = |name| {
+        sources
+            .iter()
+            .find_map(|headers| headers.iter().position(|other| other == name))
+    };
     candidates.sort_by_cached_key(|name| (std::cmp::Reverse(counts[name]), place(*name), *name));
     let (mut chosen, mut saved) = (Vec::new(), 0);
     for name in candidates {
         chosen.push(name.clone());
-        let users = sources.iter().filter(|headers| fits(headers, &chosen)).count();
+        let users = sources
+            .iter()
+            .filter(|headers| fits(headers, &chosen))
+            .count();
         // Standard headers have most of their text in common, so the first counts for the most.
         let saving = users * (chosen.len() + 3);
-        if is_most(users) && saving > saved { saved = saving } else { _ = chosen.pop() }
+        if is_most(users) && saving > saved {
+            saved = saving
+        } else {
+            _ = chosen.pop()
+        }
     }
     match sources.iter().find(|headers| fits(headers, &chosen)) {
         // The order is kept, because a library's header may need those before it.
-        Some(first) if !chosen.iter().all(is_standard) => {
-            first.iter().filter(|name| chosen.contains(name)).cloned().collect()
-        }
+        Some(first) if !chosen.iter().all(is_standard) => first
+            .iter()
+            .filter(|name| chosen.contains(name))
+            .cloned()
+            .collect(),
         _ => {
             chosen.sort();
             chosen
@@ -222,16 +276,27 @@ mod tests {
     use super::*;
 
     fn chosen(sources: &[&str]) -> String {
-        let lists: Vec<Vec<FilePath>> =
-            sources.iter().map(|s| s.split_whitespace().map(Into::into).collect()).collect();
+        let lists: Vec<Vec<FilePath>> = sources
+            .iter()
+            .map(|s| s.split_whitespace().map(Into::into).collect())
+            .collect();
         let names = choose(&lists.iter().map(Vec::as_slice).collect::<Vec<_>>());
-        names.iter().map(ToString::to_string).collect::<Vec<_>>().join(" ")
+        names
+            .iter()
+            .map(ToString::to_string)
+            .collect::<Vec<_>>()
+            .join(" ")
     }
 
     #[test]
     fn the_heavy_headers_of_most_sources_are_chosen() {
         assert_eq!(
-            chosen(&["vector cstdio string", "string vector cstdio map", "vector string regex", ""]),
+            chosen(&[
+                "vector cstdio string",
+                "string vector cstdio map",
+                "vector string regex",
+                ""
+            ]),
             "string vector"
         );
         assert_eq!(chosen(&["stdio.h", "stdio.h math.h"]), "stdio.h");
@@ -240,7 +305,13 @@ mod tests {
 
     #[test]
     fn a_header_is_not_moved_before_a_library_that_came_first() {
-        assert_eq!(chosen(&["Python.h vector", "Python.h vector"]), "Python.h vector");
-        assert!(!fits(&["Python.h".into(), "vector".into()], &["vector".into()]));
+        assert_eq!(
+            chosen(&["Python.h vector", "Python.h vector"]),
+            "Python.h vector"
+        );
+        assert!(!fits(
+            &["Python.h".into(), "vector".into()],
+            &["vector".into()]
+        ));
     }
 }

@@ -52,8 +52,15 @@ fn short_digest(text: &[u8]) -> String {
 
 /// Returns the `-include` files that go into the precompiled header before `header`, or `None` if they cannot be
 /// precompiled. A compiler forgets the pragmas of a precompiled header.
-fn foldable(group: &PchGroup, header: &FilePath, reader: &mut IncludeReader<'_>) -> Option<Vec<FilePath>> {
-    let (forced, search) = (group.compiler.included_first()?, group.compiler.recipe().includes.as_ref()?);
+fn foldable(
+    group: &PchGroup,
+    header: &FilePath,
+    reader: &mut IncludeReader<'_>,
+) -> Option<Vec<FilePath>> {
+    let (forced, search) = (
+        group.compiler.included_first()?,
+        group.compiler.recipe().includes.as_ref()?,
+    );
     let all = forced.iter().chain([header]).cloned().collect();
     (!reader.leaves_pragma(all, search, &group.own_folders)).then_some(forced)
 }
@@ -66,14 +73,20 @@ impl Lowering<'_> {
         language: Language,
         selected: &[&Item],
     ) -> Result<Option<PchMode>, Problem> {
-        let Some(item) = self.graph[id].item(Key::Pch) else { return Ok(None) };
+        let Some(item) = self.graph[id].item(Key::Pch) else {
+            return Ok(None);
+        };
         let pch_mode = match item.entry.text.value.as_str() {
             "none" => return Ok(None),
             "auto" => PchMode::Auto,
             _ => {
                 let (header, generator) = self.paths.plain(item)?;
                 if generator.is_none() && self.paths.files.world.kind(&header) != FileKind::File {
-                    let problem = self.paths.files.missing("the header", &header).at(item.place());
+                    let problem = self
+                        .paths
+                        .files
+                        .missing("the header", &header)
+                        .at(item.place());
                     return Err(problem.hint("`pch` takes a header, or `\"auto\"`"));
                 }
                 if !can_be_included(&header) {
@@ -85,8 +98,9 @@ impl Lowering<'_> {
         let is_cxx_only = matches!(&pch_mode, PchMode::Header(header)
             if header.extension().is_some_and(|e| e != "h" && e != "inc"));
         let is_off = super::compile::switch(selected, Key::Pch) == Some(false);
-        Ok(Some(pch_mode)
-            .filter(|_| !is_off && (language == Language::Cxx || language == Language::C && !is_cxx_only)))
+        Ok(Some(pch_mode).filter(|_| {
+            !is_off && (language == Language::Cxx || language == Language::C && !is_cxx_only)
+        }))
     }
 
     /// Notes that these compiles want a precompiled header.
@@ -102,9 +116,16 @@ impl Lowering<'_> {
             return;
         }
         let recipe = compiler.recipe();
-        let name = short_digest(format!("{:?}", (compiler.language(), &recipe.args, &pch_mode)).as_bytes());
+        let name = short_digest(
+            format!("{:?}", (compiler.language(), &recipe.args, &pch_mode)).as_bytes(),
+        );
         let (compiler, own_folders) = (compiler.clone(), settings.include_dirs.clone());
-        let new = || PchGroup { compiler, own_folders, pch_mode, compiles: Vec::new() };
+        let new = || PchGroup {
+            compiler,
+            own_folders,
+            pch_mode,
+            compiles: Vec::new(),
+        };
         self.pch_groups
             .entry((self.graph[id].config, name))
             .or_insert_with(new)
@@ -126,14 +147,22 @@ impl Lowering<'_> {
                     self.start_with(&group, &group.compiles, &group.compiler.as_text(header));
                     continue;
                 };
-                let mut lines: Vec<_> =
-                    forced.iter().map(|name| self.forced_line(name, &folder, &reader.made)).collect();
-                lines.push(include_line(&self.paths.files.relative(header, &folder), *b"\"\""));
+                let mut lines: Vec<_> = forced
+                    .iter()
+                    .map(|name| self.forced_line(name, &folder, &reader.made))
+                    .collect();
+                lines.push(include_line(
+                    &self.paths.files.relative(header, &folder),
+                    *b"\"\"",
+                ));
                 self.precompile(&group, &group.compiles, &folder, lines.concat());
                 continue;
             }
             for (chosen, compiles) in self.choices(&group, &mut reader) {
-                let text: Vec<u8> = chosen.iter().flat_map(|name| include_line(name, *b"<>")).collect();
+                let text: Vec<u8> = chosen
+                    .iter()
+                    .flat_map(|name| include_line(name, *b"<>"))
+                    .collect();
                 self.precompile(
                     &group,
                     &compiles,
@@ -150,9 +179,14 @@ impl Lowering<'_> {
         let files = self.paths.files;
         match name.starts_with(made) || files.world.kind(name) == FileKind::File {
             true => include_line(&files.relative(name, folder), *b"\"\""),
-            false => {
-                include_line(name, if name.as_bytes() == WRAPPER.as_bytes() { *b"<>" } else { *b"\"\"" })
-            }
+            false => include_line(
+                name,
+                if name.as_bytes() == WRAPPER.as_bytes() {
+                    *b"<>"
+                } else {
+                    *b"\"\""
+                },
+            ),
         }
     }
 
@@ -162,7 +196,9 @@ impl Lowering<'_> {
         group: &PchGroup,
         reader: &mut IncludeReader<'_>,
     ) -> BTreeMap<Rc<[FilePath]>, Vec<Compile>> {
-        let Some(search) = &group.compiler.recipe().includes else { return BTreeMap::new() };
+        let Some(search) = &group.compiler.recipe().includes else {
+            return BTreeMap::new();
+        };
         // A source that several targets compile counts once, for the first.
         let mut by_source = BTreeMap::<&FilePath, Vec<Compile>>::new();
         for &(node, index) in &group.compiles {
@@ -177,10 +213,16 @@ impl Lowering<'_> {
             .map(|source| reader.system_headers(source, search, &group.own_folders))
             .collect();
         let targets = by_source.values().map(|compiles| compiles[0].0);
-        let assigned = assign(&targets.zip(headers.iter().map(Vec::as_slice)).collect::<Vec<_>>());
+        let assigned = assign(
+            &targets
+                .zip(headers.iter().map(Vec::as_slice))
+                .collect::<Vec<_>>(),
+        );
         let mut choices = BTreeMap::<_, Vec<Compile>>::new();
-        for (chosen, compiles) in
-            assigned.into_iter().zip(by_source.into_values()).filter(|(chosen, _)| !chosen.is_empty())
+        for (chosen, compiles) in assigned
+            .into_iter()
+            .zip(by_source.into_values())
+            .filter(|(chosen, _)| !chosen.is_empty())
         {
             choices.entry(chosen).or_default().extend(compiles);
         }
@@ -194,23 +236,41 @@ impl Lowering<'_> {
                 compile.plain = vec![compile.clone()];
             }
             if let PchMode::Header(own) = &group.pch_mode {
-                compile.plain.iter_mut().for_each(|plain| include_first(plain, own));
+                compile
+                    .plain
+                    .iter_mut()
+                    .for_each(|plain| include_first(plain, own));
             }
             prefix.apply(compile);
         }
     }
 
-    fn precompile(&mut self, group: &PchGroup, compiles: &[Compile], folder: &FilePath, contents: Vec<u8>) {
-        let Some(&(node, first)) = compiles.iter().min() else { return };
-        let (header, way_back) = (&folder.join(WRAPPER), self.paths.files.relative(&"x".into(), folder));
-        let root = way_back.folder().filter(|_| group.pch_mode != PchMode::Auto).map(|up| folder.join(up));
+    fn precompile(
+        &mut self,
+        group: &PchGroup,
+        compiles: &[Compile],
+        folder: &FilePath,
+        contents: Vec<u8>,
+    ) {
+        let Some(&(node, first)) = compiles.iter().min() else {
+            return;
+        };
+        let (header, way_back) = (
+            &folder.join(WRAPPER),
+            self.paths.files.relative(&"x".into(), folder),
+        );
+        let root = way_back
+            .folder()
+            .filter(|_| group.pch_mode != PchMode::Auto)
+            .map(|up| folder.join(up));
         let (step, prefix) = group.compiler.precompile(header, root.as_ref());
         let mut make = self.step(node, step);
         // The precompile waits only for what all of its compiles wait for. Nothing else can be in the header, and
         // waiting for more could create a cycle.
         make.after.clone_from(&self.actions[first].after);
         for &(_, index) in compiles {
-            make.after.retain(|id| self.actions[index].after.contains(id));
+            make.after
+                .retain(|id| self.actions[index].after.contains(id));
         }
         self.start_with(group, compiles, &prefix);
         if let PchMode::Header(own) = &group.pch_mode {
@@ -219,7 +279,10 @@ impl Lowering<'_> {
         let write = self.action(
             node,
             ActionKind::Write,
-            Work::Write { path: header.clone(), contents },
+            Work::Write {
+                path: header.clone(),
+                contents,
+            },
             header.clone(),
         );
         self.actions.extend([write, make]);

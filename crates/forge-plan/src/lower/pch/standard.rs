@@ -23,7 +23,10 @@ fn is_in(list: &str, name: &[u8]) -> bool {
 fn is_of_c(name: &FilePath) -> bool {
     let bytes = name.as_bytes();
     name.starts_with("sys")
-        || bytes.strip_suffix(b".h").or(bytes.strip_prefix(b"c")).is_some_and(|stem| is_in(C, stem))
+        || bytes
+            .strip_suffix(b".h")
+            .or(bytes.strip_prefix(b"c"))
+            .is_some_and(|stem| is_in(C, stem))
 }
 
 pub(super) fn is_standard(name: &FilePath) -> bool {

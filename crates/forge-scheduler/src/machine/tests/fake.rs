@@ -98,7 +98,12 @@ impl Fake {
             runs_command: true,
             late: Vec::new(),
         };
-        let settings = Settings { jobs, checks: 8, keep_going: false, has_remote: false };
+        let settings = Settings {
+            jobs,
+            checks: 8,
+            keep_going: false,
+            has_remote: false,
+        };
         Self {
             specs: before.iter().enumerate().map(spec).collect(),
             settings,
@@ -126,7 +131,8 @@ impl Fake {
     pub(super) fn begin(&mut self) {
         self.settings.has_remote = self.remote.cache.is_some() || self.remote.workers > 0;
         self.machine = Machine::new(self.settings);
-        self.machine.handle(Event::RemoteCapacity(self.remote.workers));
+        self.machine
+            .handle(Event::RemoteCapacity(self.remote.workers));
         self.log = Log::default();
         self.tasks.clear();
         self.is_halted = false;
@@ -157,7 +163,12 @@ impl Fake {
         let is_new = |&index: &usize| wanted[index] && self.state(index) == ActionState::Unwanted;
         let describe = |index: usize| NewAction {
             id: ActionId(index),
-            before: self.specs[index].before.iter().copied().map(ActionId).collect(),
+            before: self.specs[index]
+                .before
+                .iter()
+                .copied()
+                .map(ActionId)
+                .collect(),
             estimated_ms: self.specs[index].ms,
             command_hash: Digest::of(&self.specs[index].source.to_le_bytes()),
         };
@@ -179,9 +190,13 @@ impl Fake {
 
     pub(super) fn key(&self, index: usize) -> Digest {
         let (spec, mut hasher) = (&self.specs[index], Hasher::default());
-        hasher
-            .field(spec.source.to_le_bytes())
-            .field(self.disk.edits.get(&spec.source).unwrap_or(&0).to_le_bytes());
+        hasher.field(spec.source.to_le_bytes()).field(
+            self.disk
+                .edits
+                .get(&spec.source)
+                .unwrap_or(&0)
+                .to_le_bytes(),
+        );
         for earlier in &spec.before {
             hasher.field(self.disk.outputs.get(earlier).copied().unwrap_or_default());
         }
@@ -194,7 +209,9 @@ impl Fake {
 
     pub(super) fn halt(&mut self, cancel: &[usize]) {
         self.is_halted = true;
-        self.send(Event::Halt { cancel: cancel.iter().copied().map(ActionId).collect() });
+        self.send(Event::Halt {
+            cancel: cancel.iter().copied().map(ActionId).collect(),
+        });
     }
 
     pub(super) fn interrupt(&mut self) {
@@ -229,27 +246,37 @@ impl Fake {
 
     pub(super) fn run_to_end(&mut self) {
         while self.machine.is_busy() {
-            let task =
-                *self.possible_tasks().first().expect("the machine waits for something that will not happen");
+            let task = *self
+                .possible_tasks()
+                .first()
+                .expect("the machine waits for something that will not happen");
             self.complete(task);
         }
     }
 
     pub(super) fn complete(&mut self, task: Task) {
         let position = self.tasks.iter().position(|&other| other == task);
-        self.tasks.remove(position.unwrap_or_else(|| panic!("{task:?} is not among {:?}", self.tasks)));
+        self.tasks
+            .remove(position.unwrap_or_else(|| panic!("{task:?} is not among {:?}", self.tasks)));
         match task {
             Task::Check(index) => self.check(index),
             Task::Reuse(index) => self.succeed(index, self.key(index)),
             Task::LookUp(index) => {
-                let is_hit = self.remote.cache.as_ref().is_some_and(|cache| cache.contains(&self.key(index)));
+                let is_hit = self
+                    .remote
+                    .cache
+                    .as_ref()
+                    .is_some_and(|cache| cache.contains(&self.key(index)));
                 self.answer_remotely(index, is_hit);
             }
             Task::RemoteRun(index) => self.answer_remotely(index, !self.specs[index].fails),
             Task::Process(index) => {
                 self.slots.retain(|_, occupant| *occupant != index);
                 let is_quick = self.specs[index].is_quick && !self.log.cancelled.contains(&index);
-                self.machine.handle(Event::CommandEnded { id: ActionId(index), is_quick });
+                self.machine.handle(Event::CommandEnded {
+                    id: ActionId(index),
+                    is_quick,
+                });
             }
             Task::Finish(index) if self.log.cancelled.contains(&index) => {
                 self.end(index, ActionResult::Cancelled)
@@ -269,8 +296,11 @@ impl Fake {
     }
 
     fn check(&mut self, index: usize) {
-        let (spec, key, is_forced) =
-            (&self.specs[index], self.key(index), self.machine.is_forced(ActionId(index)));
+        let (spec, key, is_forced) = (
+            &self.specs[index],
+            self.key(index),
+            self.machine.is_forced(ActionId(index)),
+        );
         let is_repeatable = spec.runs_command && spec.late.is_empty() && !is_forced;
         if is_repeatable && self.cache.contains(&key) {
             return self.succeed(index, key);
@@ -301,12 +331,20 @@ impl Fake {
         if is_steady {
             self.cache.insert(read);
         }
-        self.end(index, ActionResult::Rebuilt { is_reusable: is_steady });
+        self.end(
+            index,
+            ActionResult::Rebuilt {
+                is_reusable: is_steady,
+            },
+        );
     }
 
     fn end(&mut self, index: usize, result: ActionResult) {
         let may_end_again = self.machine.is_forced(ActionId(index));
-        assert!(may_end_again || !self.log.ended.contains(&index), "{index} ended twice");
+        assert!(
+            may_end_again || !self.log.ended.contains(&index),
+            "{index} ended twice"
+        );
         self.log.ended.push(index);
         self.is_halted |= result == ActionResult::Failed && !self.settings.keep_going;
         self.machine.handle(Event::Ended(ActionId(index), result));
@@ -331,10 +369,16 @@ impl Fake {
                     self.machine.force(ActionId(index));
                 }
                 self.want(&late, self.machine.priority(id));
-                self.machine.handle(Event::LateActionsWanted(id, late.into_iter().map(ActionId).collect()));
+                self.machine.handle(Event::LateActionsWanted(
+                    id,
+                    late.into_iter().map(ActionId).collect(),
+                ));
             }
             Command::Reuse { id, from } => {
-                assert!(self.machine.state(from).is_done(), "{id:?} reuses a result that is not there");
+                assert!(
+                    self.machine.state(from).is_done(),
+                    "{id:?} reuses a result that is not there"
+                );
                 self.tasks.push(Task::Reuse(id.0));
             }
             Command::LookUp(id) => self.begin_task(id, Task::LookUp),
@@ -363,7 +407,10 @@ impl Fake {
                 self.begin_task(id, Task::Finish);
             }
             Command::RequestToken => {
-                assert!(!self.tasks.contains(&Task::Token), "a token was asked for twice");
+                assert!(
+                    !self.tasks.contains(&Task::Token),
+                    "a token was asked for twice"
+                );
                 self.tasks.push(Task::Token);
             }
             Command::ReleaseToken => {
@@ -374,11 +421,19 @@ impl Fake {
     }
 
     fn begin_task(&mut self, id: ActionId, task: fn(usize) -> Task) {
-        assert!(!self.is_halted, "{:?} began after the build halted", task(id.0));
+        assert!(
+            !self.is_halted,
+            "{:?} began after the build halted",
+            task(id.0)
+        );
         // An action that was up to date may since have been forced to run for another one.
-        let is_ready =
-            |&earlier: &usize| self.state(earlier).is_done() || self.machine.is_forced(ActionId(earlier));
-        assert!(self.specs[id.0].before.iter().all(is_ready), "{id:?} began before its inputs were done");
+        let is_ready = |&earlier: &usize| {
+            self.state(earlier).is_done() || self.machine.is_forced(ActionId(earlier))
+        };
+        assert!(
+            self.specs[id.0].before.iter().all(is_ready),
+            "{id:?} began before its inputs were done"
+        );
         self.tasks.push(task(id.0));
     }
 }

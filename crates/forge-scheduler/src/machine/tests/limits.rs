@@ -19,7 +19,10 @@ fn a_slot_is_free_before_its_command_is_finished() {
     fake.start();
     fake.fill_slots();
     fake.complete(Task::Process(0));
-    assert_eq!((fake.state(0), fake.running()), (ActionState::Finishing, vec![1]));
+    assert_eq!(
+        (fake.state(0), fake.running()),
+        (ActionState::Finishing, vec![1])
+    );
 }
 
 fn under_memory_pressure(needs_kb: &[u64]) -> Fake {
@@ -88,7 +91,9 @@ fn checks_stay_only_a_little_ahead_of_the_slots() {
     fake.start();
     assert_eq!(fake.tasks.len(), fake.settings.checks);
     fake.fill_slots();
-    let queued = (0..500).filter(|&index| fake.state(index) == ActionState::Queued).count();
+    let queued = (0..500)
+        .filter(|&index| fake.state(index) == ActionState::Queued)
+        .count();
     assert!((batch::SIZE..2 * batch::SIZE).contains(&queued), "{queued}");
 }
 

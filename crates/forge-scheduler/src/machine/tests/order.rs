@@ -65,7 +65,10 @@ fn work_with_no_process_needs_no_slot() {
     fake.specs[1].runs_command = false;
     fake.start();
     fake.fill_slots();
-    assert_eq!((fake.running(), fake.state(1)), (vec![0], ActionState::Rebuilt));
+    assert_eq!(
+        (fake.running(), fake.state(1)),
+        (vec![0], ActionState::Rebuilt)
+    );
 }
 
 #[test]
@@ -88,7 +91,10 @@ fn a_partial_plan_keeps_running_while_it_grows() {
     assert!(fake.state(0).is_done());
     fake.want(&[2], 0);
     fake.send(Event::PlanIsPartial(false));
-    assert_eq!((fake.running(), fake.state(2)), (vec![1], ActionState::Waiting));
+    assert_eq!(
+        (fake.running(), fake.state(2)),
+        (vec![1], ActionState::Waiting)
+    );
     fake.run_to_end();
     assert_eq!(fake.log.started, [0, 1, 2]);
 }

@@ -69,7 +69,10 @@ fn workers_are_served_first_and_the_slots_take_the_rest() {
     fake.remote.workers = 2;
     fake.start();
     fake.run_except(|task| matches!(task, Task::RemoteRun(_) | Task::Process(_)));
-    assert_eq!(fake.tasks, [Task::RemoteRun(0), Task::RemoteRun(1), Task::Process(2)]);
+    assert_eq!(
+        fake.tasks,
+        [Task::RemoteRun(0), Task::RemoteRun(1), Task::Process(2)]
+    );
 }
 
 #[test]

@@ -82,9 +82,13 @@ fn every_order_of_events_keeps_the_invariants() {
             assert!(fake.running().is_empty() && fake.held_tokens == 0);
             let has_failed = (0..count).any(|index| fake.state(index) == ActionState::Failed);
             if !is_interrupted && !has_failed {
-                assert!((0..count).all(|index| fake.state(index).is_done() && fake.is_up_to_date(index)));
+                assert!(
+                    (0..count)
+                        .all(|index| fake.state(index).is_done() && fake.is_up_to_date(index))
+                );
             } else if !is_interrupted && fake.settings.keep_going {
-                let is_settled = |state: ActionState| state.has_ended() || state == ActionState::Waiting;
+                let is_settled =
+                    |state: ActionState| state.has_ended() || state == ActionState::Waiting;
                 assert!((0..count).all(|index| is_settled(fake.state(index))));
             }
             fake.edit(rng.usize(..count));

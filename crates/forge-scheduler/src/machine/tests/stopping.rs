@@ -11,7 +11,10 @@ fn after_a_failure_nothing_starts_and_what_runs_is_kept() {
     fake.start();
     fake.run_except(|task| task == Task::Process(1));
     fake.run_to_end();
-    assert_eq!([0, 1].map(|index| fake.state(index)), [ActionState::Failed, ActionState::Rebuilt]);
+    assert_eq!(
+        [0, 1].map(|index| fake.state(index)),
+        [ActionState::Failed, ActionState::Rebuilt]
+    );
     assert!(!fake.log.started.contains(&2) && fake.log.cancelled.is_empty());
 }
 
@@ -32,7 +35,10 @@ fn an_edit_during_a_compile_stops_its_reader_and_no_other() {
     fake.edit(0);
     fake.halt(&[0]);
     fake.run_to_end();
-    assert_eq!([0, 1].map(|index| fake.state(index)), [ActionState::Cancelled, ActionState::Rebuilt]);
+    assert_eq!(
+        [0, 1].map(|index| fake.state(index)),
+        [ActionState::Cancelled, ActionState::Rebuilt]
+    );
     assert_eq!(fake.build(), [0, 2]);
 }
 
@@ -84,7 +90,11 @@ fn interrupt_in(state: ActionState) {
 
 #[test]
 fn an_interrupt_before_and_during_a_check() {
-    for state in [ActionState::Waiting, ActionState::QueuedForCheck, ActionState::Checking] {
+    for state in [
+        ActionState::Waiting,
+        ActionState::QueuedForCheck,
+        ActionState::Checking,
+    ] {
         interrupt_in(state);
     }
 }
@@ -97,16 +107,23 @@ fn an_interrupt_among_duplicates() {
 
 #[test]
 fn an_interrupt_while_other_machines_are_asked() {
-    for state in [ActionState::QueuedForLookup, ActionState::LookingUp, ActionState::RunningRemotely] {
+    for state in [
+        ActionState::QueuedForLookup,
+        ActionState::LookingUp,
+        ActionState::RunningRemotely,
+    ] {
         interrupt_in(state);
     }
 }
 
 #[test]
 fn an_interrupt_before_during_and_after_a_command() {
-    for state in
-        [ActionState::Queued, ActionState::Running, ActionState::QueuedForFinish, ActionState::Finishing]
-    {
+    for state in [
+        ActionState::Queued,
+        ActionState::Running,
+        ActionState::QueuedForFinish,
+        ActionState::Finishing,
+    ] {
         interrupt_in(state);
     }
 }
