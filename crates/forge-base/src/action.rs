@@ -81,11 +81,13 @@ pub enum ActionKind {
     Check,
     Copy,
     Symlink,
-    Precompile,
+    PrecompileHeader,
     /// Finds the C++ modules that a source makes and uses.
     Scan,
     /// A file of forge's own that another action needs.
     Write,
+    /// Compiles a C++ module's interface for its importers.
+    PrecompileModule,
 }
 
 impl ActionKind {
@@ -99,7 +101,7 @@ impl ActionKind {
             Self::Check => "check",
             Self::Copy => "copy",
             Self::Symlink => "symlink",
-            Self::Precompile => "precompile",
+            Self::PrecompileHeader | Self::PrecompileModule => "precompile",
             Self::Scan => "scan",
             Self::Write => "write",
         }

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Entry, FileKind, FilePath, Problem, World};
+use crate::{FileKind, FilePath, ListingEntry, Problem, World};
 
 /// The files that forge keeps directly in a build folder.
 const LOOSE_BUILD_FILES: [&str; 4] = [
@@ -146,7 +146,12 @@ impl Walk<'_> {
         Ok(listing.made_by_forge || is_build_folder && self.members.len() == count_before)
     }
 
-    fn add(&mut self, folder: &FilePath, entry: &Entry, depth: usize) -> Result<(), Problem> {
+    fn add(
+        &mut self,
+        folder: &FilePath,
+        entry: &ListingEntry,
+        depth: usize,
+    ) -> Result<(), Problem> {
         let path = folder.join(&entry.name);
         let (mut kind, mut link) = (entry.kind, None);
         if entry.kind == FileKind::Link {

@@ -2,12 +2,14 @@
 //! and the plan that it hands to the scheduler. It knows no manifest, compiler or database.
 
 mod action;
-mod evidence;
+mod command_output;
+mod deprecated;
+mod discovered;
 mod folder;
 mod guard;
+mod ignored;
 mod library_path;
 mod lock;
-mod log;
 mod path;
 mod plan;
 mod problem;
@@ -18,15 +20,18 @@ mod world;
 pub use action::{
     Action, ActionKind, CheckControls, Command, Input, Output, OutputKind, Refresh, Work,
 };
-pub use evidence::{Absences, Evidence};
+pub use command_output::shorten_log;
+#[allow(deprecated)]
+pub use deprecated::*;
+pub use discovered::{Absences, DiscoveredDeps};
 pub use folder::{FolderInput, FolderMember, GlobBounds};
 pub use guard::GuardedFolder;
+pub use ignored::OrLog;
 pub use library_path::prefer_built_libraries;
 pub use lock::locked;
-pub use log::shorten_log;
 pub use path::FilePath;
 pub use plan::{Plan, Product, ProductKind, Scope};
 pub use problem::{Place, Problem, Source, nearest};
 pub use recipe::{Depfile, DepfileKind, IncludeSearch, LibrarySearch, Recipe};
-pub use scratch::{Voice, Workshop};
-pub use world::{Disk, Entry, FileKind, Listing, MADE_MARKER, Question, World};
+pub use scratch::{ScratchDir, StatusCallback};
+pub use world::{Disk, FileKind, Listing, ListingEntry, MADE_MARKER, Question, World};

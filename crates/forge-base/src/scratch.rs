@@ -8,9 +8,9 @@ use crate::{FilePath, GuardedFolder, MADE_MARKER, Problem, World};
 
 /// The scratch directory: forge's private folder in a build folder. `forge clean` removes all of it.
 #[derive(Clone, Debug)]
-pub struct Workshop(FilePath);
+pub struct ScratchDir(FilePath);
 
-impl Workshop {
+impl ScratchDir {
     pub fn new(build_dir: &FilePath) -> Self {
         Self(build_dir.join(".forge"))
     }
@@ -45,7 +45,7 @@ impl Workshop {
             .map(|()| folder)
     }
 
-    /// Does what [`Workshop::make`] does, and empties the folder.
+    /// Does what [`ScratchDir::make`] does, and empties the folder.
     pub fn renew(&self, world: &dyn World, name: &str) -> Result<PathBuf, Problem> {
         let folder = self.make(world, name)?;
         self.guard(world)
@@ -59,20 +59,22 @@ type Listener = dyn Fn(&str, &str) + Send + Sync;
 
 /// A status callback that tells the user of slow work, as a verb and its object. The default does nothing.
 #[derive(Clone, Default)]
-pub struct Voice(Option<Arc<Listener>>);
+pub struct StatusCallback(Option<Arc<Listener>>);
 
-impl Voice {
+impl StatusCallback {
     pub fn new(listener: impl Fn(&str, &str) + Send + Sync + 'static) -> Self {
         Self(Some(Arc::new(listener)))
     }
 
     pub fn say(&self, verb: &str, text: &str) {
-        self.0.iter().for_each(|listener| listener(verb, text));
+        if let Some(listener) = &self.0 {
+            listener(verb, text);
+        }
     }
 }
 
-impl fmt::Debug for Voice {
+impl fmt::Debug for StatusCallback {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("Voice")
+        f.write_str("StatusCallback")
     }
 }

@@ -38,7 +38,7 @@ impl From<fs::FileType> for FileKind {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Entry {
+pub struct ListingEntry {
     pub name: OsString,
     pub kind: FileKind,
 }
@@ -46,7 +46,7 @@ pub struct Entry {
 /// What a folder holds, sorted by name.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Listing {
-    pub entries: Vec<Entry>,
+    pub entries: Vec<ListingEntry>,
     /// The folder has a [`MADE_MARKER`]. `entries` is then empty.
     pub made_by_forge: bool,
 }
@@ -73,7 +73,7 @@ impl Listing {
                     made_by_forge: true,
                 });
             }
-            entries.push(Entry {
+            entries.push(ListingEntry {
                 name,
                 kind: entry.file_type()?.into(),
             });

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::time::SystemTime;
 
-use forge_base::{FilePath, GuardedFolder, Problem, Voice, Workshop, World};
+use forge_base::{FilePath, GuardedFolder, Problem, ScratchDir, StatusCallback, World};
 use serde::{Deserialize, Serialize};
 
 use crate::configure::{self, Cmake, ConfigureMode, Run, text_of};
@@ -31,8 +31,8 @@ pub enum Setting {
 /// The context in which the dependency `name` is configured: where, and for which machine.
 pub struct Site<'a> {
     pub world: &'a dyn World,
-    pub workshop: &'a Workshop,
-    pub voice: &'a Voice,
+    pub workshop: &'a ScratchDir,
+    pub voice: &'a StatusCallback,
     pub machine: &'a Machine,
     pub name: &'a str,
     pub settings: &'a [(String, Setting)],

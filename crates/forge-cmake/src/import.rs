@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use forge_base::{Problem, Voice, World};
+use forge_base::{Problem, StatusCallback, World};
 
 use crate::configure::{self, Cmake, ConfigureMode, text_of};
 use crate::convert::{FROZEN, Mode, convert};
@@ -24,7 +24,7 @@ pub fn import(
     machine: &Machine,
     release: Option<&Machine>,
     variables: &[(String, String)],
-    voice: &Voice,
+    voice: &StatusCallback,
 ) -> Result<Imported, Problem> {
     let work =
         tempfile::tempdir().map_err(|error| Problem::io("create", "a temporary folder", &error))?;

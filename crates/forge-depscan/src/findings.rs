@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use foldhash::{HashMap, HashSet};
-use forge_base::{Absences, Evidence, FilePath};
+use forge_base::{Absences, DiscoveredDeps, FilePath};
 
 use crate::Scan;
 
@@ -130,7 +130,7 @@ impl<'a> Findings<'a> {
 
     /// Returns the discovered dependencies, without the files that `known` accepts. The result does not depend on the
     /// order in which they were found.
-    pub fn into_evidence(self, known: &dyn Fn(&FilePath) -> bool) -> Evidence {
+    pub fn into_evidence(self, known: &dyn Fn(&FilePath) -> bool) -> DiscoveredDeps {
         let folders: BTreeMap<FilePath, HashSet<FilePath>> = self.absent.into_iter().collect();
         let mut names: Vec<FilePath> = folders
             .values()
@@ -150,7 +150,7 @@ impl<'a> Findings<'a> {
         let unknown = |paths: &BTreeSet<FilePath>| {
             paths.iter().filter(|path| !known(path)).cloned().collect()
         };
-        Evidence {
+        DiscoveredDeps {
             read: unknown(&self.read),
             linked: unknown(&self.linked),
             present: unknown(&(&self.present - &self.read)),

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use forge_base::{FileKind, FilePath, GuardedFolder, Problem, Voice, Workshop, World};
+use forge_base::{FileKind, FilePath, GuardedFolder, Problem, ScratchDir, StatusCallback, World};
 
 use crate::lock::{self, LOCK, Pin, is_commit};
 use crate::retry::{self, Fault, Transfer};
@@ -43,14 +43,14 @@ pub struct Policy {
 
 pub struct Fetcher {
     policy: Policy,
-    workshop: Workshop,
-    voice: Voice,
+    workshop: ScratchDir,
+    voice: StatusCallback,
     /// The source folder of each dependency that has been provided in this run.
     placed: BTreeMap<String, FilePath>,
 }
 
 impl Fetcher {
-    pub fn new(policy: Policy, workshop: Workshop, voice: Voice) -> Self {
+    pub fn new(policy: Policy, workshop: ScratchDir, voice: StatusCallback) -> Self {
         Self {
             policy,
             workshop,

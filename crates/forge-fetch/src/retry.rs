@@ -3,7 +3,7 @@
 use std::io;
 use std::time::{Duration, Instant};
 
-use forge_base::{Problem, Voice};
+use forge_base::{Problem, StatusCallback};
 
 pub(crate) const POLL: Duration = Duration::from_millis(20);
 const TIMEOUT_VARIABLE: &str = "FORGE_FETCH_TIMEOUT";
@@ -42,7 +42,7 @@ pub(crate) struct Transfer<'a> {
     /// How long a transfer may make no progress.
     pub timeout: Duration,
     pub is_interrupted: &'a dyn Fn() -> bool,
-    pub voice: &'a Voice,
+    pub voice: &'a StatusCallback,
 }
 
 /// Reads the timeout from the environment. It affects no result, so the plan does not depend on its variable.

@@ -1,6 +1,6 @@
 //! Finds the folder of a dependency that is built from source, fetching it if need be, and what describes it.
 
-use forge_base::{FileKind, FilePath, Problem, Voice, Workshop};
+use forge_base::{FileKind, FilePath, Problem, ScratchDir, StatusCallback};
 use forge_fetch::{Address, Fetcher, Locator, Policy, Reference};
 use forge_manifest::{Files, Key, MANIFEST, Named, Part, Text, Variable, parts};
 
@@ -11,8 +11,8 @@ const LISTS: &str = "CMakeLists.txt";
 /// The environment in which dependencies are found: the scratch directory, the status callback and the fetch policy.
 #[derive(Clone, Debug)]
 pub struct Surroundings {
-    pub workshop: Workshop,
-    pub voice: Voice,
+    pub workshop: ScratchDir,
+    pub voice: StatusCallback,
     pub policy: Policy,
 }
 

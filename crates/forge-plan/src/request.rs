@@ -1,6 +1,6 @@
 //! What the user asked for. Equal requests in an unchanged world give equal plans.
 
-use forge_base::{FilePath, Voice};
+use forge_base::{FilePath, StatusCallback};
 use forge_packages::Policy;
 use serde::Serialize;
 
@@ -19,7 +19,7 @@ pub struct Request {
     #[serde(skip)]
     pub policy: Policy,
     #[serde(skip)]
-    pub voice: Voice,
+    pub voice: StatusCallback,
 }
 
 #[derive(Clone, Debug, Default, Serialize)]

@@ -61,7 +61,8 @@ fn version(kind: ActionKind) -> u8 {
         // Version 1 took most failures of the environment for the answer "no".
         ActionKind::Check => 2,
         ActionKind::Compile
-        | ActionKind::Precompile
+        | ActionKind::PrecompileHeader
+        | ActionKind::PrecompileModule
         | ActionKind::Scan
         | ActionKind::Archive
         | ActionKind::Link

@@ -155,7 +155,7 @@ impl Compiler {
             std::iter::once("--precompile".into()).chain(module_files(imports)),
         );
         Arc::make_mut(&mut command.recipe).launcher.clear();
-        let mut step = Step::new(ActionKind::Precompile, command, interface);
+        let mut step = Step::new(ActionKind::PrecompileModule, command, interface);
         step.source = Some(source.clone());
         step.inputs = std::iter::once(source)
             .chain(imports.iter().map(|(_, path)| path))

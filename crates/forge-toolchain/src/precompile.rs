@@ -116,7 +116,7 @@ impl Compiler {
         let mut command = self.command_as(Some(language), header, &output);
         command.recipe = Arc::new(producer);
         command.args.insert(0, "-c".into());
-        let mut step = Step::new(ActionKind::Precompile, command, &output);
+        let mut step = Step::new(ActionKind::PrecompileHeader, command, &output);
         step.source = Some(header.clone());
         step.inputs.push(header.clone().into());
         step.may_write(self.side.outputs(header, &output));

@@ -246,7 +246,7 @@ impl Invocation {
                 dry_run,
                 ..Default::default()
             },
-            voice: forge_base::Voice::new(move |verb, text| console.status(verb, text)),
+            voice: forge_base::StatusCallback::new(move |verb, text| console.status(verb, text)),
             ..self.request(project, goal)
         })
     }

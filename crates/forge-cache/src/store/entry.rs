@@ -1,9 +1,9 @@
-//! One cached result. With [`Evidence`], these types are cache format 1: an enum may gain a
+//! One cached result. With [`DiscoveredDeps`], these types are cache format 1: an enum may gain a
 //! variant at its end, and nothing else may change.
 
 use std::path::Component;
 
-use forge_base::{Evidence, FilePath};
+use forge_base::{DiscoveredDeps, FilePath};
 use serde::{Deserialize, Serialize};
 
 use crate::{Digest, Hasher};
@@ -12,7 +12,7 @@ use crate::{Digest, Hasher};
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Entry {
     pub key: Digest,
-    pub evidence: Evidence,
+    pub evidence: DiscoveredDeps,
     /// The digest of the content of all discovered dependencies. A single digest keeps the entry small.
     pub found_digest: Digest,
     /// If the outputs contain the checkout's path, this is the digest of that path. No other checkout may use them.

@@ -8,7 +8,7 @@ mod probes;
 mod profiles;
 mod tools;
 
-use forge_base::{FileKind, Problem, Workshop};
+use forge_base::{FileKind, Problem, ScratchDir};
 use forge_manifest::{Files, Key, LOCAL_MANIFEST, Manifest, Named, Project};
 use forge_packages::{Choice, Packages, Surroundings};
 
@@ -78,7 +78,7 @@ pub(crate) fn load_project<'w>(
         value,
         place: None,
     });
-    let workshop = Workshop::new(&request.build_dir);
+    let workshop = ScratchDir::new(&request.build_dir);
     let environment = Surroundings {
         workshop,
         voice: request.voice.clone(),

@@ -1,6 +1,6 @@
 //! The dirty check. It decides whether an action is up to date when the quick check could not, and if not, why.
 
-use forge_base::{Evidence, FilePath, Refresh};
+use forge_base::{DiscoveredDeps, FilePath, Refresh};
 use forge_cache::{Digest, FileId, Record, Shelf, Status, Value, View};
 
 use super::input_hash::HashedInputs;
@@ -80,7 +80,7 @@ impl Job {
             tools,
             ..
         } = details;
-        let evidence = Evidence {
+        let evidence = DiscoveredDeps {
             read: read(View::Content),
             linked: read(View::Interface),
             present,

@@ -5,15 +5,17 @@ use std::process::Stdio;
 use std::sync::Arc;
 
 use foldhash::HashSet;
-use forge_base::{ActionKind, Command, DepfileKind, Disk, Evidence, FilePath, FolderInput, locked};
+use forge_base::{
+    ActionKind, Command, DepfileKind, DiscoveredDeps, Disk, FilePath, FolderInput, locked,
+};
 use forge_cache::{FileId, Mark, Value, View};
 use forge_depscan::{Compile, Findings, Identity, Scan, Sight, parse_depfile};
 
 use super::{Job, JobContext};
 
 #[derive(Default)]
-pub(crate) struct DiscoveredDeps {
-    pub evidence: Evidence,
+pub(crate) struct CommandDeps {
+    pub evidence: DiscoveredDeps,
     /// Files that did not count, but would have if they had been there all along.
     pub passed_over: Vec<FileId>,
     /// Missing files that the command may have seen all the same, if they were deleted since.
@@ -75,7 +77,7 @@ impl Job {
     /// Discovers the dependencies of `command`. `succeeded` marks the end of a successful run, and each file in the
     /// depfiles is checked after that mark. With `None`, the result is everything that the sources show it could depend
     /// on.
-    pub(crate) fn discover(&self, command: &Command, succeeded: Option<Mark>) -> DiscoveredDeps {
+    pub(crate) fn discover(&self, command: &Command, succeeded: Option<Mark>) -> CommandDeps {
         let (action, recipe, files) = (&self.node.action, &command.recipe, self.files());
         let mut findings = Findings::new(&*self.context);
         let (mut compiled, mut assembled, mut linked) = (None, None, Vec::new());
@@ -179,7 +181,7 @@ impl Job {
             linked.retain(|path| !declared.contains(path));
             findings.add_link(search, &linked, archives);
         }
-        let mut discovered = DiscoveredDeps {
+        let mut discovered = CommandDeps {
             missing,
             ..self.finish_discovery(findings, lost)
         };
@@ -209,7 +211,7 @@ impl Job {
         folders.any(is_in) || self.context.guard.contains(path)
     }
 
-    fn finish_discovery(&self, mut findings: Findings<'_>, lost: Option<String>) -> DiscoveredDeps {
+    fn finish_discovery(&self, mut findings: Findings<'_>, lost: Option<String>) -> CommandDeps {
         let (action, files) = (&self.node.action, self.files());
         let inherited = self.inherited.iter().map(|&id| files.path(id));
         findings.add_read(inherited.clone());
@@ -260,7 +262,7 @@ impl Job {
         if action.kind == ActionKind::Archive {
             evidence.deferred.extend(inherited);
         }
-        DiscoveredDeps {
+        CommandDeps {
             evidence,
             passed_over,
             vacant,

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use forge_base::{ActionKind, Command, FilePath, OutputKind, Problem, shorten_log};
 use forge_cache::{Entry, Item, Status};
 
-use super::discover::DiscoveredDeps;
+use super::discover::CommandDeps;
 use super::execute::Ran;
 use super::input_changes::InputsAfter;
 use super::outputs::{self, OutputSnapshot, io_failure, path_of};
@@ -45,7 +45,7 @@ impl Job {
         } = self.check_inputs(&discovered, start, end);
         let tick = key.revision_with(&found, files);
 
-        let DiscoveredDeps {
+        let CommandDeps {
             evidence,
             uncacheable,
             untracked,
@@ -186,7 +186,7 @@ impl Job {
         &self,
         report: &mut JobReport,
         snapshot: OutputSnapshot,
-        evidence: forge_base::Evidence,
+        evidence: forge_base::DiscoveredDeps,
     ) {
         let (action, record) = (&self.node.action, &mut report.record);
         // An archive holds only its members, and they were searched when they were made.

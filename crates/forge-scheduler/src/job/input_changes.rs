@@ -4,7 +4,7 @@ use forge_base::{Disk, FileKind, FilePath, FolderInput};
 use forge_cache::{FileId, Mark, Moment, Status, View};
 
 use super::Job;
-use super::discover::DiscoveredDeps;
+use super::discover::CommandDeps;
 use super::input_hash::HashedInputs;
 
 /// The inputs as they are after a command.
@@ -21,7 +21,7 @@ impl Job {
     /// Looks at every input again.
     pub(super) fn check_inputs(
         &self,
-        discovered: &DiscoveredDeps,
+        discovered: &CommandDeps,
         start: Moment,
         end: Mark,
     ) -> InputsAfter {

@@ -1,6 +1,6 @@
 //! Hashes an action's inputs as they are in this checkout.
 
-use forge_base::{ActionKind, Evidence, FilePath, Work};
+use forge_base::{ActionKind, DiscoveredDeps, FilePath, Work};
 use forge_cache::{Digest, FileId, Files, Hasher, Value, View};
 
 use crate::graph::Node;
@@ -50,7 +50,10 @@ impl HashedInputs {
     }
 
     /// Hashes the discovered dependencies. It fails if a file that was searched for has appeared or disappeared.
-    pub(super) fn found(evidence: &Evidence, files: &Files) -> Result<Self, PresenceMismatch> {
+    pub(super) fn found(
+        evidence: &DiscoveredDeps,
+        files: &Files,
+    ) -> Result<Self, PresenceMismatch> {
         let (mut hasher, mut seen) = (Hasher::default(), Vec::new());
         for (paths, view) in [
             (&evidence.read, View::Content),

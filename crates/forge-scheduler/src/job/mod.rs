@@ -19,7 +19,7 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use foldhash::HashMap;
-use forge_base::{Evidence, GuardedFolder, Problem, Refresh};
+use forge_base::{DiscoveredDeps, GuardedFolder, Problem, Refresh};
 use forge_cache::{Digest, Entry, FileId, Files, Record, State, Status, Store};
 use forge_depscan::Scan;
 
@@ -122,7 +122,7 @@ impl Job {
         &self,
         ending: Ending,
         status: Status,
-        evidence: &Evidence,
+        evidence: &DiscoveredDeps,
         began: Instant,
     ) -> JobReport {
         let (node, files) = (&self.node, self.files());

@@ -9,7 +9,7 @@ use std::path::{Component, PathBuf};
 use std::time::Instant;
 
 use foldhash::{HashMap, HashSet};
-use forge_base::{Absences, ActionKind, Command, Evidence, FilePath, OutputKind};
+use forge_base::{Absences, ActionKind, Command, DiscoveredDeps, FilePath, OutputKind};
 use forge_cache::{Moment, Value, View};
 
 use super::execute::Ran;
@@ -103,7 +103,7 @@ impl Job {
         if guess.uncacheable.is_some() || guess.untracked.is_some() {
             return None;
         }
-        let Evidence {
+        let DiscoveredDeps {
             read,
             present,
             absent,
@@ -316,7 +316,7 @@ impl Job {
         &self,
         task: &Task,
         unlike: &HashSet<FilePath>,
-        evidence: &Evidence,
+        evidence: &DiscoveredDeps,
     ) -> Option<FilePath> {
         let had = task.inputs.iter().chain(&task.system).chain(&task.tools);
         let had: HashMap<&FilePath, _> = had.map(|file| (&file.path, file.digest)).collect();

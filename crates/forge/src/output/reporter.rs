@@ -60,7 +60,9 @@ fn verb(kind: ActionKind) -> (&'static str, &'static str) {
         ActionKind::Generate => ("Generating", "Generated"),
         ActionKind::Check => ("Checking", "Checked"),
         ActionKind::Copy => ("Copying", "Copied"),
-        ActionKind::Precompile => ("Precompiling", "Precompiled"),
+        ActionKind::PrecompileHeader | ActionKind::PrecompileModule => {
+            ("Precompiling", "Precompiled")
+        }
         ActionKind::Scan => ("Scanning", "Scanned"),
         ActionKind::Write => ("Writing", "Wrote"),
     }
@@ -72,7 +74,7 @@ pub(crate) fn subject(action: &Action) -> String {
             action.id().to_string()
         }
         (ActionKind::Check | ActionKind::Generate, _) => action.target.to_string(),
-        (ActionKind::Precompile, Some(source)) if source.starts_with(action.config.join("pch")) => {
+        (ActionKind::PrecompileHeader, _) => {
             format!("headers ({})", action.target)
         }
         (_, Some(source)) => {

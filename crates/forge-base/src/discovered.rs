@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::FilePath;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Evidence {
+pub struct DiscoveredDeps {
     /// Files whose content counts, sorted.
     pub read: Vec<FilePath>,
     /// Shared libraries whose interface counts, sorted.
