@@ -2,14 +2,25 @@
 //! and the result cache that all builds share. It knows nothing of C or C++.
 
 mod codec;
+mod deprecated;
 mod digest;
 mod files;
 mod os;
 mod state;
 mod store;
 
+#[allow(deprecated)]
+pub use deprecated::*;
 pub use digest::{Digest, Hasher};
-pub use files::{Clock, FileId, FileSet, Files, Lenses, Mark, Moment, Value, View};
+pub use files::{
+    Clock, CommandEnd, CommandStart, DigestFunctions, FileId, FileSet, FileTable, FileValue,
+    FileView,
+};
 pub use os::{create_new, hard_linked};
-pub use state::{Lock, Record, Records, Run, STATE_FOLDER, Shelf, State, Status, make_own_folder};
-pub use store::{Entry, Imported, Item, Made, Removed, Stats, Store, Verified};
+pub use state::{
+    BuildLock, BuildState, NoteTable, Record, RecordStatus, Records, RunTiming, STATE_FOLDER,
+    make_own_folder,
+};
+pub use store::{
+    CacheEntry, CacheStats, CachedOutput, ImportSummary, OutputContent, Removed, Store, Verified,
+};

@@ -2,7 +2,7 @@
 
 use forge_base::{FilePath, IncludeSearch};
 
-use crate::findings::Findings;
+use crate::collector::DepsCollector;
 use crate::lexer::{Kind, Lexer, is_word};
 use crate::scan::Scan;
 
@@ -89,7 +89,7 @@ pub(crate) fn in_expansion(text: &[u8]) -> Vec<AsmFile> {
     Scan::of(&joined).asm_files
 }
 
-impl Findings<'_> {
+impl DepsCollector<'_> {
     /// Records `files` and what they include in turn. Returns whether every name was known.
     pub(crate) fn assembled(&mut self, search: &IncludeSearch, mut files: Vec<AsmFile>) -> bool {
         let here = FilePath::default();

@@ -9,12 +9,12 @@ use foldhash::{HashMap, HashSet};
 use forge_base::{FilePath, IncludeSearch};
 
 use crate::assembly;
-use crate::findings::{Findings, Identity, Listed};
+use crate::collector::{DepsCollector, FileIdentity, Listed};
 use crate::probes::{Macro, Macros};
 use crate::scan::{Header, Scan, Search};
 
 /// One run of a compiler.
-pub struct Compile<'a> {
+pub struct CompilerRun<'a> {
     pub search: &'a IncludeSearch,
     pub source: &'a FilePath,
     /// What its depfile lists. Without one, as after a failure, every include is taken to count.
@@ -35,7 +35,7 @@ struct Visit {
 }
 
 struct Walk<'a, 'f> {
-    findings: &'a mut Findings<'f>,
+    collector: &'a mut DepsCollector<'f>,
     search: &'a IncludeSearch,
     listed: Option<Listed<'a>>,
     /// The depfile's names for the files that a search has led to.
@@ -43,18 +43,18 @@ struct Walk<'a, 'f> {
     visits: Vec<Visit>,
     /// The files visited, by the identity of file and folder. Paths would not do, because `..` gives one file endless
     /// names. The folder counts because a symlink can put a file in a second one.
-    visited: HashSet<(Option<Identity>, Option<Identity>)>,
+    visited: HashSet<(Option<FileIdentity>, Option<FileIdentity>)>,
     traced: usize,
     /// Angle-bracket names that are done, since their search is the same from every file.
     angled: HashSet<FilePath>,
 }
 
-impl Findings<'_> {
-    pub fn add_compile(&mut self, compile: &Compile<'_>) {
+impl DepsCollector<'_> {
+    pub fn add_compile(&mut self, compile: &CompilerRun<'_>) {
         let listed = compile.listed.map(|paths| Listed::new(self.fs_view, paths));
         let (explained, visits, visited, angled) = Default::default();
         let mut walk = Walk {
-            findings: self,
+            collector: self,
             search: compile.search,
             listed,
             explained,
@@ -108,7 +108,7 @@ impl Findings<'_> {
         }
     }
 
-    fn note_assembly(&mut self, visits: &[Visit], compile: &Compile<'_>) {
+    fn note_assembly(&mut self, visits: &[Visit], compile: &CompilerRun<'_>) {
         let mentioned = visits
             .iter()
             .flat_map(|visit| visit.scan.asm_files.clone())
@@ -181,7 +181,7 @@ impl Walk<'_, '_> {
         }
         self.take(source.clone(), true);
         let first = self
-            .findings
+            .collector
             .fs_view
             .scan(source)
             .and_then(|scan| scan.includes.first().cloned());
@@ -197,24 +197,24 @@ impl Walk<'_, '_> {
         for folder in folders(self.search, header, beside) {
             for extension in extensions {
                 let found = self
-                    .findings
+                    .collector
                     .try_in(folder, &header.name.with_suffix(&format!(".{extension}")));
-                self.findings.read.extend(found);
+                self.collector.read.extend(found);
             }
-            if self.findings.fs_view.has(folder, &header.name) {
+            if self.collector.fs_view.has(folder, &header.name) {
                 break;
             }
         }
     }
 
     fn take(&mut self, path: FilePath, is_source: bool) {
-        let fs_view = self.findings.fs_view;
+        let fs_view = self.collector.fs_view;
         self.explained.extend(
             self.listed
                 .as_ref()
                 .and_then(|listed| listed.get(fs_view, &path)),
         );
-        if !self.findings.read.insert(path.clone()) {
+        if !self.collector.read.insert(path.clone()) {
             return;
         }
         let folder = path.folder().unwrap_or_default();
@@ -239,7 +239,7 @@ impl Walk<'_, '_> {
     }
 
     fn include(&mut self, header: &Header, beside: &FilePath) {
-        let (fs_view, name) = (self.findings.fs_view, &header.name);
+        let (fs_view, name) = (self.collector.fs_view, &header.name);
         let places = folders(self.search, header, beside);
         if header.search == Search::Next {
             return self.everywhere(places, name);
@@ -253,12 +253,12 @@ impl Walk<'_, '_> {
             .find(|(_, folder)| fs_view.has(folder, name));
         let found = end.map(|(_, folder)| folder.join(name));
         if self.listed.is_some() && !found.as_ref().is_some_and(|path| self.was_read(path)) {
-            self.findings.passed_over.extend(found);
+            self.collector.passed_over.extend(found);
             return;
         }
         places
             .take(end.map_or(usize::MAX, |(count, _)| count))
-            .for_each(|folder| self.findings.lacks(folder, name));
+            .for_each(|folder| self.collector.lacks(folder, name));
         if let Some(path) = found {
             self.take(path, header.search != Search::Embed);
         }
@@ -266,7 +266,7 @@ impl Walk<'_, '_> {
 
     /// gcc does not list a header that `#pragma once` made it skip for being a copy of another.
     fn was_read(&self, path: &FilePath) -> bool {
-        let fs_view = self.findings.fs_view;
+        let fs_view = self.collector.fs_view;
         self.listed
             .as_ref()
             .is_none_or(|listed| listed.get(fs_view, path).is_some())
@@ -279,9 +279,9 @@ impl Walk<'_, '_> {
     /// Records whether each of `places` has `name`. This serves a search whose start or order is not known.
     fn everywhere<'p>(&mut self, places: impl Iterator<Item = &'p FilePath>, name: &FilePath) {
         for folder in places {
-            match self.findings.try_in(folder, name) {
+            match self.collector.try_in(folder, name) {
                 Some(path) if self.was_read(&path) => self.take(path, true),
-                other => self.findings.present.extend(other),
+                other => self.collector.present.extend(other),
             }
         }
     }
@@ -312,7 +312,7 @@ impl Walk<'_, '_> {
                                 .iter()
                                 .map(|header| (header.clone(), visit.folder.clone())),
                         ),
-                        Err(_) => self.findings.unfollowed = Some(visit.path.clone()),
+                        Err(_) => self.collector.unfollowed = Some(visit.path.clone()),
                     }
                 }
             }
@@ -326,7 +326,7 @@ impl Walk<'_, '_> {
     /// Records the searches that the sources do not spell out, using every name that could have led to each of `paths`.
     /// If any include is of a macro, this is done for every file that was read.
     fn infer(&mut self, mut paths: Vec<FilePath>) {
-        let fs_view = self.findings.fs_view;
+        let fs_view = self.collector.fs_view;
         let computed = self
             .visits
             .iter()
@@ -335,7 +335,7 @@ impl Walk<'_, '_> {
         places.sort_unstable();
         places.dedup();
         if !places.is_empty() {
-            paths = self.findings.read.iter().cloned().collect();
+            paths = self.collector.read.iter().cloned().collect();
         }
         places.extend(
             [&self.search.quoted, &self.search.angled, &self.search.embed]
@@ -343,7 +343,7 @@ impl Walk<'_, '_> {
                 .flatten()
                 .cloned(),
         );
-        let searched: HashSet<Identity> = places
+        let searched: HashSet<FileIdentity> = places
             .iter()
             .filter_map(|folder| fs_view.identity(folder))
             .collect();
@@ -398,7 +398,7 @@ impl Walk<'_, '_> {
                         asked.extend(headers.into_iter().map(|header| (header, folder.clone())))
                     }
                     Err(call) => {
-                        self.findings.untracked =
+                        self.collector.untracked =
                             Some(format!("it is not known which header {call} asks for"))
                     }
                 }
@@ -409,21 +409,21 @@ impl Walk<'_, '_> {
             );
         }
         for (header, beside) in &asked {
-            let (places, fs_view) = (folders(self.search, header, beside), self.findings.fs_view);
+            let (places, fs_view) = (folders(self.search, header, beside), self.collector.fs_view);
             let empty = places
                 .clone()
                 .take_while(|folder| !fs_view.has(folder, &header.name));
-            self.findings
+            self.collector
                 .vacant
                 .extend(empty.map(|folder| (folder.clone(), header.name.clone())));
             if header.search == Search::Next {
                 self.everywhere(places, &header.name);
-            } else if let Some(path) = self.findings.first(places, &header.name) {
+            } else if let Some(path) = self.collector.first(places, &header.name) {
                 // `__has_embed` also tells whether the file is empty.
                 let set = if header.search == Search::Embed {
-                    &mut self.findings.read
+                    &mut self.collector.read
                 } else {
-                    &mut self.findings.present
+                    &mut self.collector.present
                 };
                 set.insert(path);
             }

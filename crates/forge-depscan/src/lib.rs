@@ -5,9 +5,10 @@
 //! less. This crate knows nothing of the cache.
 
 mod assembly;
+mod collector;
 mod definitions;
 mod depfile;
-mod findings;
+mod deprecated;
 mod includes;
 mod interface;
 mod lexer;
@@ -16,10 +17,12 @@ mod outline;
 mod probes;
 mod scan;
 
+pub use collector::{DepsCollector, FileIdentity, FileSystemView};
 pub use definitions::{Definition, definitions};
 pub use depfile::parse_depfile;
-pub use findings::{Findings, Identity, Sight};
-pub use includes::Compile;
+#[allow(deprecated)]
+pub use deprecated::*;
+pub use includes::CompilerRun;
 pub use interface::interface_of;
-pub use outline::{Line, outline, outline_of};
+pub use outline::{OutlineLine, outline, outline_of};
 pub use scan::Scan;

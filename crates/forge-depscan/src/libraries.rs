@@ -7,13 +7,13 @@ use foldhash::HashSet;
 use forge_base::{FilePath, LibrarySearch};
 use object::read::archive::ArchiveFile;
 
-use crate::findings::{Findings, Identity, Listed};
+use crate::collector::{DepsCollector, FileIdentity, Listed};
 use crate::interface::{Needs, needs_of};
 
 /// A script that stands for a library is a few lines long.
 const MAX_SCRIPT_BYTES: u64 = 64 << 10;
 
-impl Findings<'_> {
+impl DepsCollector<'_> {
     /// Records one run of a linker. `listed` is what its depfile names, and is empty after a failure.
     /// It may leave out the files that the command line names, if the archives among them are `given`.
     pub fn add_link<'p>(
@@ -24,7 +24,7 @@ impl Findings<'_> {
     ) {
         self.read.extend(given.filter_map(thin_members).flatten());
         let (fs_view, here) = (self.fs_view, FilePath::default());
-        let searched: HashSet<Identity> = search
+        let searched: HashSet<FileIdentity> = search
             .folders
             .iter()
             .filter_map(|folder| fs_view.identity(folder))

@@ -6,7 +6,7 @@ use crate::lexer::{Kind, Lexer, is_word, spliced};
 use crate::scan::{Header, Search};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Line {
+pub enum OutlineLine {
     Include {
         name: FilePath,
         quoted: bool,
@@ -120,7 +120,7 @@ fn guarded<'p, 'a>(pieces: &'p [Piece<'a>]) -> Option<&'p [Piece<'a>]> {
     })
 }
 
-pub fn outline(text: &[u8]) -> Vec<Line> {
+pub fn outline(text: &[u8]) -> Vec<OutlineLine> {
     let text = spliced(text);
     let all = pieces(&text);
     let (mut lines, mut depth, mut after_code) = (Vec::new(), 0, false);
@@ -131,14 +131,14 @@ pub fn outline(text: &[u8]) -> Vec<Line> {
             words,
         } = piece
         else {
-            lines.extend(matches!(piece, Piece::Module).then_some(Line::Module));
+            lines.extend(matches!(piece, Piece::Module).then_some(OutlineLine::Module));
             after_code = true;
             continue;
         };
         match (*name, &words[..]) {
             (b"include", _) => lines.push(header.clone().map_or(
-                Line::Unknown,
-                |Header { name, quoted, .. }| Line::Include {
+                OutlineLine::Unknown,
+                |Header { name, quoted, .. }| OutlineLine::Include {
                     name,
                     quoted,
                     is_sure: depth == 0 && !after_code,
@@ -146,16 +146,16 @@ pub fn outline(text: &[u8]) -> Vec<Line> {
             )),
             (b"if" | b"ifdef" | b"ifndef", _) => depth += 1,
             (b"endif", _) => depth -= 1,
-            (b"define" | b"undef", [macro_name, ..]) => {
-                lines.push(Line::Macro(String::from_utf8_lossy(macro_name).into()))
-            }
+            (b"define" | b"undef", [macro_name, ..]) => lines.push(OutlineLine::Macro(
+                String::from_utf8_lossy(macro_name).into(),
+            )),
             (b"pragma", [b"once"] | [_, b"diagnostic", ..]) => {}
             (b"pragma", _) if after_code => {}
-            (b"pragma" | b"include_next" | b"import", _) => lines.push(Line::Unknown),
+            (b"pragma" | b"include_next" | b"import", _) => lines.push(OutlineLine::Unknown),
             _ => {}
         }
     }
-    lines.extend(leaves_pragma(&all).then_some(Line::Pragma));
+    lines.extend(leaves_pragma(&all).then_some(OutlineLine::Pragma));
     lines
 }
 
@@ -219,7 +219,7 @@ mod tests {
     #[test]
     fn only_plain_includes_before_any_code_are_sure() {
         let text = "// x\n#ifndef G_H\n#define G_H\n#include <a>\n#if X\n#include <b>\n#endif\n#define M 1\nint x;\n#include \"c\"\n#endif";
-        let include = |name: &str, quoted, is_sure| Line::Include {
+        let include = |name: &str, quoted, is_sure| OutlineLine::Include {
             name: name.into(),
             quoted,
             is_sure,
@@ -227,7 +227,7 @@ mod tests {
         let expected = [
             include("a", false, true),
             include("b", false, false),
-            Line::Macro("M".into()),
+            OutlineLine::Macro("M".into()),
             include("c", true, false),
         ];
         assert_eq!(outline(text.as_bytes()), expected);
@@ -242,17 +242,17 @@ mod tests {
             "FMT_HEADER_ONLY",
         ] {
             let text = format!("#ifndef {name}\n#define {name}\n#endif");
-            assert_eq!(outline(text.as_bytes()), [Line::Macro(name.into())]);
+            assert_eq!(outline(text.as_bytes()), [OutlineLine::Macro(name.into())]);
         }
         assert_eq!(
             outline(b"#ifndef HAVE_X_H\n#define HAVE_X_H\n#endif\nint x;"),
-            [Line::Macro("HAVE_X_H".into())]
+            [OutlineLine::Macro("HAVE_X_H".into())]
         );
     }
 
     #[test]
     fn a_pragma_counts_unless_it_is_popped() {
-        let lingers = |text: &str| outline(text.as_bytes()).contains(&Line::Pragma);
+        let lingers = |text: &str| outline(text.as_bytes()).contains(&OutlineLine::Pragma);
         assert!(
             lingers("int x;\n#pragma pack(1)") && lingers("#pragma GCC visibility push(hidden)")
         );
@@ -263,7 +263,7 @@ mod tests {
 
     #[test]
     fn a_module_declaration_is_told_from_a_variable() {
-        assert_eq!(outline(b"module a.b;"), [Line::Module]);
+        assert_eq!(outline(b"module a.b;"), [OutlineLine::Module]);
         assert_eq!(outline(b"import a;\nmodule = 1;\nmodule.load();"), []);
     }
 }

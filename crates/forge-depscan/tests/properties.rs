@@ -12,7 +12,8 @@ use std::sync::Arc;
 
 use forge_base::{DepfileKind, FilePath, IncludeSearch};
 use forge_depscan::{
-    Compile, Findings, Identity, Scan, Sight, definitions, outline, parse_depfile,
+    CompilerRun, DepsCollector, FileIdentity, FileSystemView, Scan, definitions, outline,
+    parse_depfile,
 };
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
@@ -64,12 +65,12 @@ fn listed(
 
 struct Folder<'a>(&'a Path);
 
-impl Sight for Folder<'_> {
+impl FileSystemView for Folder<'_> {
     fn has(&self, folder: &FilePath, name: &FilePath) -> bool {
         self.0.join(folder).join(name).is_file()
     }
 
-    fn identity(&self, path: &FilePath) -> Option<Identity> {
+    fn identity(&self, path: &FilePath) -> Option<FileIdentity> {
         self.0
             .join(path)
             .metadata()
@@ -183,10 +184,10 @@ proptest! {
         ["a.h", "b.h", "c.h", "d.h"].iter().for_each(|name| std::fs::write(folder.path().join(name), "").unwrap());
         std::fs::write(folder.path().join("main.c"), text).unwrap();
         let (sight, search) = (Folder(folder.path()), IncludeSearch { angled: vec![".".into()], ..Default::default() });
-        let mut findings = Findings::new(&sight);
+        let mut collector = DepsCollector::new(&sight);
         let source = &"main.c".into();
-        findings.add_compile(&Compile { search: &search, source, listed: None, assembled: None, clock_is_fixed: false, preprocess: &|| None });
-        let found: BTreeSet<FilePath> = findings.into_evidence(&|_| false).read.into_iter().collect();
+        collector.add_compile(&CompilerRun { search: &search, source, listed: None, assembled: None, clock_is_fixed: false, preprocess: &|| None });
+        let found: BTreeSet<FilePath> = collector.into_deps(&|_| false).read.into_iter().collect();
         for taken in compilers().into_iter().filter_map(|compiler| listed(folder.path(), compiler, false)) {
             prop_assert_eq!(&taken.into_iter().collect::<BTreeSet<_>>(), &found);
         }

@@ -9,7 +9,7 @@ use std::path::Path;
 use foldhash::{HashMap, HashSet};
 use forge_base::{FilePath, GuardedFolder, MADE_MARKER, OutputKind, Problem, Scope};
 use forge_cache::{
-    Digest, FileId, Files, Record, Records, STATE_FOLDER, Shelf, View, make_own_folder,
+    Digest, FileId, FileTable, FileView, NoteTable, Record, Records, STATE_FOLDER, make_own_folder,
 };
 
 use crate::coverage;
@@ -53,7 +53,7 @@ pub(crate) fn make_config_folder(config: &FilePath, graph: &Graph) -> Result<(),
 
 /// Returns each output in the record of `id`, and whether it is a folder. For a failed action it returns the missing
 /// output, because the folders above it were still created.
-fn made_by(id: FileId, record: &Record, files: &Files) -> Vec<(FilePath, bool)> {
+fn made_by(id: FileId, record: &Record, files: &FileTable) -> Vec<(FilePath, bool)> {
     if record.outputs.is_empty() && files.path(id).symlink_metadata().is_err() {
         return vec![(files.path(id), false)];
     }
@@ -110,7 +110,7 @@ pub(crate) fn remove_links_in_the_way(
     guard: &GuardedFolder,
     graph: &Graph,
     records: &Records,
-    files: &Files,
+    files: &FileTable,
 ) -> Result<(), Problem> {
     let needed: LazyCell<HashSet<&Path>, _> = LazyCell::new(|| {
         graph
@@ -123,13 +123,13 @@ pub(crate) fn remove_links_in_the_way(
         let [(id, _)] = record.outputs[..] else {
             continue;
         };
-        if files.view(id) != View::Link {
+        if files.view(id) != FileView::Link {
             continue;
         }
         let path = files.path(id);
         if needed.contains(&*path) && path.is_symlink() {
             remove_output(guard, &path, false, &needed)?;
-            files.doubt_all();
+            files.invalidate_all();
         }
     }
     Ok(())
@@ -141,13 +141,13 @@ pub(crate) fn remove_leftovers(
     graph: &Graph,
     scopes: &[Scope],
     records: &mut Records,
-    files: &Files,
+    files: &FileTable,
 ) -> Result<(), Problem> {
     let kept: HashMap<FileId, HashSet<&str>> = scopes
         .iter()
         .map(|scope| {
             (
-                files.id(&scope.config, View::Kind),
+                files.id(&scope.config, FileView::Kind),
                 scope.keep.iter().map(String::as_str).collect(),
             )
         })
@@ -193,7 +193,7 @@ pub(crate) fn remove_leftovers(
             .filter(|(path, _)| !is_planned(path))
         {
             remove_output(guard, &path, tree, &needed)?;
-            files.doubt_path(&path);
+            files.invalidate_path(&path);
         }
         gone.extend(is_gone.then_some(id));
     }
@@ -244,7 +244,7 @@ impl Session {
         // A build that was killed leaves outputs with no record. In a folder that forge made, any file at the path of a
         // planned output is treated as that output.
         for (metadata, actions) in state
-            .notes(Shelf::Plans)
+            .notes(NoteTable::Plans)
             .into_iter()
             .map(StoredPlan::into_parts)
         {

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use forge_base::{Action, Problem, Product};
 
-pub enum Event<'a> {
+pub enum BuildEvent<'a> {
     /// A command has started in one of the `-j` slots.
     Started {
         action: &'a Action,
@@ -50,7 +50,7 @@ pub enum Ending {
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Summary {
+pub struct BuildSummary {
     pub ran: usize,
     pub cached: usize,
     pub fresh: usize,
@@ -59,8 +59,8 @@ pub struct Summary {
 }
 
 #[derive(Clone, Debug, Default)]
-pub struct Outcome {
-    pub summary: Summary,
+pub struct BuildOutcome {
+    pub summary: BuildSummary,
     /// Everything that was asked for is built.
     pub complete: bool,
     pub products: Vec<Product>,

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 use forge_base::{Action, ActionKind, FilePath, OutputKind, Recipe, Refresh, Work};
-use forge_cache::{Digest, FileId, Files, Hasher, Record, Status, View};
+use forge_cache::{Digest, FileId, FileTable, FileView, Hasher, Record, RecordStatus};
 use rayon::prelude::*;
 
 use crate::key;
@@ -33,11 +33,11 @@ pub(crate) struct Node {
     pub shape: Digest,
 }
 
-pub(crate) fn output_view(kind: OutputKind) -> View {
+pub(crate) fn output_view(kind: OutputKind) -> FileView {
     if kind == OutputKind::Symlink {
-        View::Link
+        FileView::Link
     } else {
-        View::Content
+        FileView::Content
     }
 }
 
@@ -49,7 +49,7 @@ fn paths_digest<'a>(paths: impl Iterator<Item = &'a FilePath>) -> Hasher {
 
 /// Returns the rows for what a copy preserves besides content: each file's read permissions, and the target of each
 /// symlink that is not an input.
-fn copied_rows(action: &Action, files: &Files) -> Vec<FileId> {
+fn copied_rows(action: &Action, files: &FileTable) -> Vec<FileId> {
     let Work::Copy(pairs) = &action.work else {
         return Vec::new();
     };
@@ -57,9 +57,9 @@ fn copied_rows(action: &Action, files: &Files) -> Vec<FileId> {
         action.inputs.iter().map(|input| &input.path).collect();
     let view = |from| {
         if inputs.contains(from) {
-            View::Readers
+            FileView::Readers
         } else {
-            View::Link
+            FileView::Link
         }
     };
     pairs
@@ -69,7 +69,7 @@ fn copied_rows(action: &Action, files: &Files) -> Vec<FileId> {
 }
 
 impl RecipeData {
-    fn new(recipe: &Recipe, files: &Files) -> Self {
+    fn new(recipe: &Recipe, files: &FileTable) -> Self {
         let paths = || {
             std::iter::once(&recipe.program)
                 .chain(&recipe.tools)
@@ -77,7 +77,9 @@ impl RecipeData {
         };
         Self {
             text: key::digest(&key::of_recipe(recipe)),
-            files: paths().map(|path| files.id(path, View::Content)).collect(),
+            files: paths()
+                .map(|path| files.id(path, FileView::Content))
+                .collect(),
             tools: 1 + recipe.tools.len(),
             paths: paths_digest(paths()).finish(),
         }
@@ -85,12 +87,12 @@ impl RecipeData {
 }
 
 impl Node {
-    fn new(action: Action, shared: Arc<RecipeData>, files: &Files) -> Self {
+    fn new(action: Action, shared: Arc<RecipeData>, files: &FileTable) -> Self {
         let view = |interface| {
             if interface {
-                View::Interface
+                FileView::Interface
             } else {
-                View::Content
+                FileView::Content
             }
         };
         let text = Hasher::default()
@@ -106,7 +108,7 @@ impl Node {
             .iter()
             .map(|input| files.id(&input.path, view(input.interface)));
         Self {
-            id: files.id(action.id(), View::Content),
+            id: files.id(action.id(), FileView::Content),
             inputs: inputs.chain(copied_rows(&action, files)).collect(),
             action,
             shared,
@@ -139,8 +141,13 @@ impl Node {
 
     /// Whether the file table shows that the action is up to date, without reading the disk. After `false`, a full
     /// dirty check may still find it up to date.
-    pub(crate) fn is_known_fresh(&self, record: &Record, files: &Files, checkout: Digest) -> bool {
-        record.status == Status::Done
+    pub(crate) fn is_known_fresh(
+        &self,
+        record: &Record,
+        files: &FileTable,
+        checkout: Digest,
+    ) -> bool {
+        record.status == RecordStatus::Done
             && record.shape == self.shape
             && self.action.refresh != Refresh::Always
             && record.checkout.is_none_or(|named| named == checkout)
@@ -167,7 +174,7 @@ impl Graph {
     }
 
     /// Adds the actions that are not in the graph yet.
-    pub(crate) fn extend(&mut self, mut actions: Vec<Action>, files: &Files) {
+    pub(crate) fn extend(&mut self, mut actions: Vec<Action>, files: &FileTable) {
         actions.retain(|action| !self.producers.contains_key(action.id()));
         let (first, none) = (self.nodes.len(), Arc::<RecipeData>::default());
         let mut by_recipe = HashMap::default();

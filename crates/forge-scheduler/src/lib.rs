@@ -1,12 +1,13 @@
 //! Decides which actions are stale, runs them in parallel, and reports what happens as events. It knows nothing of
 //! manifests or the terminal.
 //!
-//! A [`Session`] holds one build folder. [`Session::sealed`] answers a request from its no-op stamp if there is nothing
+//! A [`Session`] holds one build folder. [`Session::no_op_outcome`] answers a request from its no-op stamp if there is nothing
 //! to do. Otherwise a [`Build`] takes plans until one is complete, and [`Build::finish`] runs it.
 
 mod build;
 mod clean;
 mod coverage;
+mod deprecated;
 mod event;
 mod graph;
 mod job;
@@ -19,13 +20,16 @@ mod session;
 mod stored;
 mod world;
 
-pub use build::{Build, Options, Watch};
-pub use event::{Ending, Event, Finished, Outcome, Summary};
+pub use build::{Build, BuildOptions, Watch};
+#[allow(deprecated)]
+pub use deprecated::*;
+pub use event::{BuildEvent, BuildOutcome, BuildSummary, Ending, Finished};
 pub use os::process::{Exit, Group, describe_status, serve_as_keeper};
 pub use os::suspend::time_suspended;
-pub use query::{LastRun, Survey};
+pub use query::{BuildQuery, LastRun};
 pub use remote::{
-    Hit, Remote, RemoteCache, RemoteExecutor, Returned, Services, Task, TaskFile, Traffic,
+    Remote, RemoteCache, RemoteExecutor, RemoteHit, RemoteResult, RemoteServices, RemoteTask,
+    TaskFile, Traffic,
 };
 pub use session::Session;
-pub use world::Recorder;
+pub use world::RecordingWorld;

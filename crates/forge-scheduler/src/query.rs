@@ -5,7 +5,10 @@ use std::sync::Arc;
 
 use foldhash::{HashMap, HashSet};
 use forge_base::{Action, ActionKind, FilePath, Product};
-use forge_cache::{Digest, FileId, FileSet, Files, Record, Records, Run, Shelf, Status, View};
+use forge_cache::{
+    Digest, FileId, FileSet, FileTable, FileView, NoteTable, Record, RecordStatus, Records,
+    RunTiming,
+};
 use rayon::prelude::*;
 
 use crate::graph::Graph;
@@ -19,8 +22,8 @@ pub(crate) fn latest() -> Digest {
     Digest::of(b"latest request")
 }
 
-/// A read-only view of a plan and its records. Actions are numbered as in [`Survey::actions`].
-pub struct Survey<'a> {
+/// A read-only view of a plan and its records. Actions are numbered as in [`BuildQuery::actions`].
+pub struct BuildQuery<'a> {
     context: Arc<JobContext>,
     graph: &'a Graph,
     metadata: Option<&'a PlanMetadata>,
@@ -38,17 +41,17 @@ pub struct LastRun {
 
 impl Session {
     /// Returns a view of this session's latest plan, or else of the plan of the latest build that did any work.
-    pub fn survey(&mut self) -> Option<Survey<'_>> {
+    pub fn query(&mut self) -> Option<BuildQuery<'_>> {
         if self.planned.is_none() {
             self.planned = StoredPlan::load(
                 &self.state,
-                self.state.note(Shelf::Commands, latest())?,
+                self.state.note(NoteTable::Commands, latest())?,
                 |_| true,
             );
         }
         let (context, planned) = (JobContext::new(self, None, None), self.planned.as_ref()?);
         let records = self.records.get_or_insert_with(|| self.state.records());
-        Some(Survey {
+        Some(BuildQuery {
             context,
             graph: &planned.graph,
             metadata: planned.metadata.as_ref(),
@@ -57,8 +60,8 @@ impl Session {
     }
 }
 
-impl<'a> Survey<'a> {
-    fn files(&self) -> &Files {
+impl<'a> BuildQuery<'a> {
+    fn files(&self) -> &FileTable {
         &self.context.state.files
     }
 
@@ -77,7 +80,7 @@ impl<'a> Survey<'a> {
     }
 
     /// The action that makes `path`, or the tree that it is in.
-    pub fn maker(&self, path: &FilePath) -> Option<usize> {
+    pub fn producer(&self, path: &FilePath) -> Option<usize> {
         path.ancestors()
             .find_map(|above| self.graph.producer(&FilePath::new(above)))
     }
@@ -110,7 +113,10 @@ impl<'a> Survey<'a> {
     /// Returns the rows that the built files among `paths` depend on: the inputs of their producers and of all earlier
     /// actions, and the files that the plan was made from.
     pub fn rows_behind(&self, paths: &[FilePath]) -> FileSet {
-        let producers: Vec<usize> = paths.iter().filter_map(|path| self.maker(path)).collect();
+        let producers: Vec<usize> = paths
+            .iter()
+            .filter_map(|path| self.producer(path))
+            .collect();
         let mut rows = FileSet::default();
         for index in self.needed(&producers) {
             rows.extend(self.graph.nodes[index].rows(self.record(index)));
@@ -119,14 +125,14 @@ impl<'a> Survey<'a> {
             .metadata
             .iter()
             .flat_map(|metadata| metadata.facts.rows());
-        rows.extend(facts.filter(|&id| self.files().view(id) == View::Content));
+        rows.extend(facts.filter(|&id| self.files().view(id) == FileView::Content));
         rows
     }
 
     /// When the action was last brought up to date, and whether that failed.
-    pub fn run(&self, index: usize) -> Option<(Run, bool)> {
+    pub fn run(&self, index: usize) -> Option<(RunTiming, bool)> {
         self.record(index)
-            .map(|record| (record.run, record.status == Status::Failed))
+            .map(|record| (record.run, record.status == RecordStatus::Failed))
     }
 
     pub fn last_run(&self, index: usize) -> Option<LastRun> {
@@ -135,7 +141,7 @@ impl<'a> Survey<'a> {
         let causes = reason
             .files
             .iter()
-            .filter_map(|&id| self.maker(&self.files().path(id)))
+            .filter_map(|&id| self.producer(&self.files().path(id)))
             .collect();
         Some(LastRun {
             reason: reason.text,
@@ -157,7 +163,7 @@ impl<'a> Survey<'a> {
         }
         let read = costs
             .into_iter()
-            .filter(|(id, _)| self.files().view(*id) == View::Content);
+            .filter(|(id, _)| self.files().view(*id) == FileView::Content);
         read.map(|(id, (count, ms))| (self.files().path(id), count, ms))
             .collect()
     }
@@ -186,7 +192,7 @@ impl<'a> Survey<'a> {
             let found = [&evidence.read, &evidence.linked, &evidence.present]
                 .into_iter()
                 .flatten();
-            rows.extend(found.map(|path| files.id(path, View::Content)));
+            rows.extend(found.map(|path| files.id(path, FileView::Content)));
             for (folder, names) in evidence.absent.by_folder() {
                 rows.extend(names.map(|name| files.find(folder, name).1));
             }
@@ -205,7 +211,7 @@ impl<'a> Survey<'a> {
         real: &(dyn Fn(&FilePath) -> PathBuf + Sync),
     ) -> Vec<usize> {
         let (files, count) = (self.files(), self.graph.nodes.len());
-        files.sweep(
+        files.validate(
             &(0..count)
                 .flat_map(|index| self.graph.nodes[index].rows(self.record(index)))
                 .collect(),
@@ -245,7 +251,7 @@ impl<'a> Survey<'a> {
             );
             let is_read = named
                 .iter()
-                .any(|id| facts.contains(id) && files.view(id) == View::Content);
+                .any(|id| facts.contains(id) && files.view(id) == FileView::Content);
             let is_listed = |(id, place): &(FileId, PathBuf)| {
                 facts.contains(*id)
                     && files.view(*id).is_listing()

@@ -7,15 +7,15 @@ use std::sync::Arc;
 
 use foldhash::{HashMap, HashSet};
 use forge_base::{FilePath, Problem};
-use forge_cache::{Digest, Entry};
+use forge_cache::{CacheEntry, Digest};
 
 /// The servers that the user has named.
 pub trait Remote: Send + Sync {
     /// The services for one build. Nothing may start before one of them is used.
-    fn services(&self) -> Arc<dyn Services>;
+    fn services(&self) -> Arc<dyn RemoteServices>;
 }
 
-pub trait Services: Send + Sync {
+pub trait RemoteServices: Send + Sync {
     fn cache(&self) -> Option<&dyn RemoteCache>;
     fn executor(&self) -> Option<&dyn RemoteExecutor>;
     /// The warnings since the last call.
@@ -34,13 +34,13 @@ pub struct Traffic {
 
 pub trait RemoteCache: Send + Sync {
     /// The newest entry of `key` that `applies` accepts, with its files.
-    fn find(&self, key: Digest, applies: &dyn Fn(&Entry) -> bool) -> Option<Hit>;
+    fn find(&self, key: Digest, applies: &dyn Fn(&CacheEntry) -> bool) -> Option<RemoteHit>;
     /// Uploads `entry` in the background, unless the cache has it. `paths` gives the local path of each of its files.
-    fn offer(&self, entry: Entry, paths: HashMap<Digest, FilePath>);
+    fn offer(&self, entry: CacheEntry, paths: HashMap<Digest, FilePath>);
 }
 
-pub struct Hit {
-    pub entry: Entry,
+pub struct RemoteHit {
+    pub entry: CacheEntry,
     /// The content of each of its files, verified.
     pub files: HashMap<Digest, Vec<u8>>,
 }
@@ -49,7 +49,7 @@ pub trait RemoteExecutor: Send + Sync {
     /// How many tasks may be in flight. It drops to zero once forge stops using the service.
     fn jobs(&self) -> usize;
     /// Runs `task`, and gives what it made if it succeeded with the same tools as are here.
-    fn execute(&self, task: &Task) -> Option<Returned>;
+    fn execute(&self, task: &RemoteTask) -> Option<RemoteResult>;
     /// Reports that a result was rejected because the worker's file at `path` differs from the local one.
     fn refuse(&self, path: &FilePath);
 }
@@ -64,7 +64,7 @@ pub struct TaskFile {
 
 /// A command for a worker. Relative paths start at its working folder, and may climb out of it.
 #[derive(Debug, Default)]
-pub struct Task {
+pub struct RemoteTask {
     /// The program, then its arguments.
     pub words: Vec<String>,
     pub env: Vec<(String, String)>,
@@ -81,7 +81,7 @@ pub struct Task {
     pub outputs: Vec<FilePath>,
 }
 
-pub struct Returned {
+pub struct RemoteResult {
     /// The content of each of the task's outputs that was made, in the task's order.
     pub outputs: Vec<Option<Vec<u8>>>,
     pub log: Vec<u8>,

@@ -4,23 +4,26 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use forge_base::{FileKind, FilePath, FolderInput, GuardedFolder, Problem};
-use forge_cache::{Digest, FileSet, Hasher, Lenses, Lock, Records, Shelf, State, Value, View};
+use forge_cache::{
+    BuildLock, BuildState, Digest, DigestFunctions, FileSet, FileValue, FileView, Hasher,
+    NoteTable, Records,
+};
 use forge_depscan::{interface_of, outline_of};
 
-use crate::event::{Outcome, Summary};
+use crate::event::{BuildOutcome, BuildSummary};
 use crate::graph::Graph;
 use crate::stored::{NoOpStamp, PlanMetadata, StoredPlan};
-use crate::world::Recorder;
+use crate::world::RecordingWorld;
 
-const DIGEST_FUNCTIONS: Lenses = Lenses {
+const DIGEST_FUNCTIONS: DigestFunctions = DigestFunctions {
     interface: interface_of,
     outline: outline_of,
 };
 
 /// The process's working folder must be `root` for as long as a session is used.
 pub struct Session {
-    pub(crate) state: Arc<State>,
-    pub(crate) lock: Option<Lock>,
+    pub(crate) state: Arc<BuildState>,
+    pub(crate) lock: Option<BuildLock>,
     pub(crate) root: PathBuf,
     pub(crate) build_dir: FilePath,
     pub(crate) records: Option<Records>,
@@ -42,10 +45,10 @@ impl Session {
         build_dir: FilePath,
         keep_waiting: &mut dyn FnMut() -> bool,
     ) -> Result<Option<Self>, Problem> {
-        let Some(lock) = Lock::acquire(&build_dir, keep_waiting)? else {
+        let Some(lock) = BuildLock::acquire(&build_dir, keep_waiting)? else {
             return Ok(None);
         };
-        let state = Arc::new(State::open(&lock, DIGEST_FUNCTIONS)?);
+        let state = Arc::new(BuildState::open(&lock, DIGEST_FUNCTIONS)?);
         Ok(Some(Self {
             state,
             lock: Some(lock),
@@ -57,8 +60,8 @@ impl Session {
     }
 
     /// Opens a read-only session that takes no lock, for dry runs and queries.
-    pub fn peek(root: PathBuf, build_dir: FilePath) -> Result<Self, Problem> {
-        let state = Arc::new(State::peek(&build_dir, DIGEST_FUNCTIONS)?);
+    pub fn open_read_only(root: PathBuf, build_dir: FilePath) -> Result<Self, Problem> {
+        let state = Arc::new(BuildState::open_read_only(&build_dir, DIGEST_FUNCTIONS)?);
         Ok(Self {
             state,
             lock: None,
@@ -77,18 +80,18 @@ impl Session {
     /// Takes the lock again, as [`Session::open`] does, and returns whether it did. If another build used the folder
     /// meanwhile, the state is reloaded, and [`Session::state`] returns a new object.
     pub fn resume(&mut self, keep_waiting: &mut dyn FnMut() -> bool) -> Result<bool, Problem> {
-        let Some(lock) = Lock::acquire(&self.build_dir, keep_waiting)? else {
+        let Some(lock) = BuildLock::acquire(&self.build_dir, keep_waiting)? else {
             return Ok(false);
         };
         if self.state.is_superseded() {
             (self.records, self.planned) = (None, None);
-            self.state = Arc::new(State::open(&lock, DIGEST_FUNCTIONS)?);
+            self.state = Arc::new(BuildState::open(&lock, DIGEST_FUNCTIONS)?);
         }
         self.lock = Some(lock);
         Ok(true)
     }
 
-    pub fn state(&self) -> &Arc<State> {
+    pub fn state(&self) -> &Arc<BuildState> {
         &self.state
     }
 
@@ -97,7 +100,7 @@ impl Session {
     }
 
     /// Loads the plan of `request` for [`Build::reuse_plan`](crate::Build::reuse_plan), and the records beside it.
-    pub fn recall(&mut self, request: &[u8]) {
+    pub fn load_plan(&mut self, request: &[u8]) {
         let (request, state) = (self.name_of(request), &*self.state);
         if self
             .planned
@@ -128,27 +131,29 @@ impl Session {
     }
 
     /// The outcome of `request`, if an earlier build finished it and no file that counts has changed.
-    pub fn sealed(&self, request: &[u8]) -> Option<Outcome> {
-        let stamp: NoOpStamp = self.state.note(Shelf::Seals, self.name_of(request))?;
+    pub fn no_op_outcome(&self, request: &[u8]) -> Option<BuildOutcome> {
+        let stamp: NoOpStamp = self
+            .state
+            .note(NoteTable::NoOpStamps, self.name_of(request))?;
         if !stamp.environment.hold() {
             return None;
         }
-        self.state.files.sweep(&stamp.files);
-        if self.state.has_moved() {
+        self.state.files.validate(&stamp.files);
+        if self.state.has_changed_files() {
             return None;
         }
         // This writes only if a file was touched. If it fails, the next build merely reads that file again.
         _ = self.state.save(&mut Records::default());
-        let summary = Summary {
+        let summary = BuildSummary {
             fresh: stamp.actions,
-            ..Summary::default()
+            ..BuildSummary::default()
         };
-        Some(Outcome {
+        Some(BuildOutcome {
             summary,
             complete: true,
             products: stamp.products,
             warnings: stamp.warnings,
-            ..Outcome::default()
+            ..BuildOutcome::default()
         })
     }
 
@@ -168,14 +173,14 @@ impl Session {
     /// that it was made from are added to `rows`.
     pub fn fingerprint(&self, text: &[u8], paths: &[FilePath], rows: &mut FileSet) -> Digest {
         let (files, mut hasher) = (&self.state.files, Hasher::default());
-        let world = Recorder::new(self.state.clone(), self.root.clone(), Arc::default());
+        let world = RecordingWorld::new(self.state.clone(), self.root.clone(), Arc::default());
         let mut add = |hasher: &mut Hasher, path: &FilePath| {
-            let id = files.id(path, View::Content);
+            let id = files.id(path, FileView::Content);
             rows.insert(id);
-            let value = files.look(id);
+            let value = files.restat(id);
             let is_program = matches!(
                 value,
-                Value::Data {
+                FileValue::Data {
                     executable: true,
                     ..
                 }
@@ -188,7 +193,7 @@ impl Session {
         };
         hasher.field(text);
         for path in paths {
-            if add(&mut hasher, path) != Value::Folder {
+            if add(&mut hasher, path) != FileValue::Folder {
                 continue;
             }
             match FolderInput::whole(&world, path) {
@@ -215,16 +220,16 @@ impl Session {
         hasher.finish()
     }
 
-    /// Returns the value that [`Session::keep`] stored under `name`.
-    pub fn kept<T: serde::de::DeserializeOwned>(&self, name: &str) -> Option<T> {
+    /// Returns the value that [`Session::store_value`] stored under `name`.
+    pub fn load_value<T: serde::de::DeserializeOwned>(&self, name: &str) -> Option<T> {
         self.state
-            .note(Shelf::Commands, Digest::of(name.as_bytes()))
+            .note(NoteTable::Commands, Digest::of(name.as_bytes()))
     }
 
     /// Keeps a command's own value with the state, from the next [`Session::save`] on.
-    pub fn keep(&self, name: &str, value: &impl serde::Serialize) {
+    pub fn store_value(&self, name: &str, value: &impl serde::Serialize) {
         self.state
-            .put_note(Shelf::Commands, Digest::of(name.as_bytes()), value);
+            .put_note(NoteTable::Commands, Digest::of(name.as_bytes()), value);
     }
 
     pub fn save(&self) -> Result<(), Problem> {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 use forge_base::{Absences, Action, FilePath, Product, Recipe, Scope, Work};
-use forge_cache::{Digest, FileId, FileSet, Shelf, State};
+use forge_cache::{BuildState, Digest, FileId, FileSet, NoteTable};
 use serde::{Deserialize, Serialize};
 
 use crate::event::Ending;
@@ -65,7 +65,7 @@ pub(crate) struct StoredPlan<R = Arc<Recipe>, A = Action> {
 }
 
 impl StoredPlan {
-    pub(crate) fn put(state: &State, request: Digest, metadata: &PlanMetadata, graph: &Graph) {
+    pub(crate) fn put(state: &BuildState, request: Digest, metadata: &PlanMetadata, graph: &Graph) {
         let (mut recipes, mut numbers) = (Vec::new(), HashMap::default());
         let mut actions = Vec::with_capacity(graph.nodes.len());
         for action in graph.nodes.iter().map(|node| &node.action) {
@@ -85,17 +85,17 @@ impl StoredPlan {
             recipes,
             actions,
         };
-        state.put_note(Shelf::Plans, request, &plan);
+        state.put_note(NoteTable::Plans, request, &plan);
     }
 
     /// Loads the plan of `request`, if there is one and `accept` returns true for its metadata.
     pub(crate) fn load(
-        state: &State,
+        state: &BuildState,
         request: Digest,
         accept: impl Fn(&PlanMetadata) -> bool,
     ) -> Option<Planned> {
         let stored = state
-            .note::<Self>(Shelf::Plans, request)
+            .note::<Self>(NoteTable::Plans, request)
             .filter(|stored| accept(&stored.metadata))?;
         let ((metadata, actions), mut graph) = (stored.into_parts(), Graph::default());
         graph.extend(actions, &state.files);
@@ -141,7 +141,7 @@ impl<T: Into<String>> From<T> for Reason {
 /// The part of a record that is not needed while the action is up to date.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct RecordDetails {
-    /// The key of the recipe's parts in the table [`Shelf::Recipes`].
+    /// The key of the recipe's parts in the table [`NoteTable::Recipes`].
     pub recipe: Digest,
     pub parts: Parts,
     pub tools: Vec<FileId>,

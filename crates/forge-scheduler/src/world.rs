@@ -10,7 +10,7 @@ use std::sync::{Arc, Mutex};
 use forge_base::{
     Disk, FileKind, FilePath, GuardedFolder, Listing, Problem, Question, World, locked,
 };
-use forge_cache::{Digest, FileId, Files, Shelf, State, Value, View};
+use forge_cache::{BuildState, Digest, FileId, FileTable, FileValue, FileView, NoteTable};
 use serde::{Deserialize, Serialize};
 
 /// The environment variables and CPU that a plan depends on. Only digests are kept, as a variable may hold a secret.
@@ -42,8 +42,8 @@ impl Environment {
 /// All that a plan, or a remembered answer, was made from.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct RecordedFacts {
-    /// A file that was seen with two values has [`Value::Unknown`].
-    files: BTreeMap<FileId, Value>,
+    /// A file that was seen with two values has [`FileValue::Unknown`].
+    files: BTreeMap<FileId, FileValue>,
     pub environment: Environment,
 }
 
@@ -52,20 +52,20 @@ impl RecordedFacts {
         self.files.keys().copied()
     }
 
-    pub(crate) fn hold(&self, files: &Files) -> bool {
+    pub(crate) fn hold(&self, files: &FileTable) -> bool {
         if !self.environment.hold() {
             return false;
         }
-        files.sweep(&self.rows().collect());
+        files.validate(&self.rows().collect());
         self.files
             .iter()
             .all(|(&id, value)| files.value(id) == *value)
     }
 
-    fn add(&mut self, id: FileId, value: Value) {
+    fn add(&mut self, id: FileId, value: FileValue) {
         let known = self.files.entry(id).or_insert(value);
         if *known != value {
-            *known = Value::Unknown;
+            *known = FileValue::Unknown;
         }
     }
 
@@ -80,15 +80,15 @@ impl RecordedFacts {
 }
 
 /// A [`World`] whose answers can be checked again later.
-pub struct Recorder {
-    state: Arc<State>,
+pub struct RecordingWorld {
+    state: Arc<BuildState>,
     root: PathBuf,
     facts: Mutex<RecordedFacts>,
     stop: Arc<AtomicBool>,
 }
 
-impl Recorder {
-    pub(crate) fn new(state: Arc<State>, root: PathBuf, stop: Arc<AtomicBool>) -> Self {
+impl RecordingWorld {
+    pub(crate) fn new(state: Arc<BuildState>, root: PathBuf, stop: Arc<AtomicBool>) -> Self {
         Self {
             state,
             root,
@@ -104,19 +104,19 @@ impl Recorder {
     /// Makes `path` hold `contents`, writing only if it does not, and has the plan depend on that.
     pub fn maintain(&self, path: &FilePath, contents: &[u8]) -> io::Result<()> {
         let files = &self.state.files;
-        let id = files.id(path, View::Content);
-        if files.look(id).digest() != Some(Digest::of(contents)) {
+        let id = files.id(path, FileView::Content);
+        if files.restat(id).digest() != Some(Digest::of(contents)) {
             GuardedFolder::around(path).write(path, contents)?;
         }
-        locked(&self.facts).add(id, files.look(id));
+        locked(&self.facts).add(id, files.restat(id));
         Ok(())
     }
 
     fn ask<T>(
         &self,
         path: &FilePath,
-        view: View,
-        look: impl FnOnce(&Files, FileId) -> (Value, T),
+        view: FileView,
+        look: impl FnOnce(&FileTable, FileId) -> (FileValue, T),
     ) -> T {
         let id = self.state.files.id(path, view);
         let (value, answer) = look(&self.state.files, id);
@@ -124,7 +124,7 @@ impl Recorder {
         answer
     }
 
-    fn value(&self, path: &FilePath, view: View) -> Value {
+    fn value(&self, path: &FilePath, view: FileView) -> FileValue {
         self.ask(path, view, |files, id| {
             let value = files.value(id);
             (value, value)
@@ -132,7 +132,7 @@ impl Recorder {
     }
 }
 
-impl World for Recorder {
+impl World for RecordingWorld {
     fn root(&self) -> &Path {
         &self.root
     }
@@ -153,13 +153,13 @@ impl World for Recorder {
     }
 
     fn kind(&self, path: &FilePath) -> FileKind {
-        self.value(path, View::Kind).kind()
+        self.value(path, FileView::Kind).kind()
     }
 
     fn is_program(&self, path: &FilePath) -> bool {
         matches!(
-            self.value(path, View::Kind),
-            Value::Data {
+            self.value(path, FileView::Kind),
+            FileValue::Data {
                 executable: true,
                 ..
             }
@@ -167,27 +167,27 @@ impl World for Recorder {
     }
 
     fn link(&self, path: &FilePath) -> Option<PathBuf> {
-        self.ask(path, View::Link, Files::link).ok()
+        self.ask(path, FileView::Link, FileTable::link).ok()
     }
 
     fn read(&self, path: &FilePath) -> io::Result<Vec<u8>> {
-        self.ask(path, View::Content, Files::read)
+        self.ask(path, FileView::Content, FileTable::read)
     }
 
     fn read_for_outline(&self, path: &FilePath) -> io::Result<Vec<u8>> {
-        self.ask(path, View::Outline, Files::read)
+        self.ask(path, FileView::Outline, FileTable::read)
     }
 
     fn depend(&self, path: &FilePath) {
-        self.value(path, View::Content);
+        self.value(path, FileView::Content);
     }
 
     fn list(&self, folder: &FilePath) -> io::Result<Listing> {
-        self.ask(folder, View::Listing, Files::list)
+        self.ask(folder, FileView::Listing, FileTable::list)
     }
 
     fn list_all(&self, folder: &FilePath) -> io::Result<Listing> {
-        self.ask(folder, View::FullListing, Files::list)
+        self.ask(folder, FileView::FullListing, FileTable::list)
     }
 
     fn is_interrupted(&self) -> bool {
@@ -195,7 +195,7 @@ impl World for Recorder {
     }
 
     fn look_again(&self) {
-        self.state.files.doubt_all();
+        self.state.files.invalidate_all();
     }
 
     fn remember(&self, key: &[u8], question: Question<'_>) -> Result<Vec<u8>, Problem> {
@@ -205,7 +205,7 @@ impl World for Recorder {
             .finish();
         let kept = self
             .state
-            .note::<(RecordedFacts, Vec<u8>)>(Shelf::Answers, name);
+            .note::<(RecordedFacts, Vec<u8>)>(NoteTable::Answers, name);
         if let Some((facts, answer)) = kept.filter(|(facts, _)| facts.hold(&self.state.files)) {
             locked(&self.facts).absorb(&facts);
             return Ok(answer);
@@ -218,6 +218,9 @@ impl World for Recorder {
         }
         let facts = inner.facts();
         locked(&self.facts).absorb(&facts);
-        answer.inspect(|answer| self.state.put_note(Shelf::Answers, name, &(facts, answer)))
+        answer.inspect(|answer| {
+            self.state
+                .put_note(NoteTable::Answers, name, &(facts, answer))
+        })
     }
 }

@@ -3,7 +3,7 @@
 
 use forge_base::FilePath;
 
-use super::{FileId, Files, Value, View};
+use super::{FileId, FileTable, FileValue, FileView};
 
 /// Sets `path` to the prefix that `name` needs in order to be a path in `folder`.
 fn prefix(folder: &FilePath, name: &[u8], path: &mut Vec<u8>) {
@@ -23,10 +23,10 @@ fn head(name: &[u8]) -> &[u8] {
         .map_or(name.len(), |at| at + 1)]
 }
 
-impl Files {
+impl FileTable {
     /// Returns whether `name` is a file in `folder`, and the row and value that change if the answer does. For a
     /// missing file, the row is that of its first missing component, which many names share.
-    pub fn find(&self, folder: &FilePath, name: &FilePath) -> (bool, FileId, Value) {
+    pub fn find(&self, folder: &FilePath, name: &FilePath) -> (bool, FileId, FileValue) {
         self.walk(folder, name.as_bytes(), &mut Vec::with_capacity(128))
     }
 
@@ -36,7 +36,7 @@ impl Files {
         &self,
         folder: &FilePath,
         names: impl Iterator<Item = &'n FilePath>,
-        witnesses: &mut Vec<(FileId, Value)>,
+        witnesses: &mut Vec<(FileId, FileValue)>,
     ) -> Option<(&'n FilePath, FileId)> {
         let (mut path, mut missing_head) = (Vec::with_capacity(128), None);
         for name in names {
@@ -45,7 +45,7 @@ impl Files {
                 continue;
             }
             let (mut exists, mut id, mut value) = self.walk(folder, head, &mut path);
-            if value == Value::Absent {
+            if value == FileValue::Absent {
                 missing_head = Some(head);
             } else if head != name.as_bytes() {
                 (exists, id, value) = self.walk(folder, name.as_bytes(), &mut path);
@@ -58,7 +58,12 @@ impl Files {
         None
     }
 
-    fn walk(&self, folder: &FilePath, name: &[u8], path: &mut Vec<u8>) -> (bool, FileId, Value) {
+    fn walk(
+        &self,
+        folder: &FilePath,
+        name: &[u8],
+        path: &mut Vec<u8>,
+    ) -> (bool, FileId, FileValue) {
         prefix(folder, name, path);
         let start = path.len();
         path.extend_from_slice(name);
@@ -66,17 +71,17 @@ impl Files {
         let mut found = self.known_kind(&path[..end]);
         // If the folder is missing, its row answers for every name, so no row is made below it.
         if found.is_none() && start > 0 {
-            found =
-                Some(self.kind_of(folder.as_bytes())).filter(|(_, value)| *value != Value::Folder);
+            found = Some(self.kind_of(folder.as_bytes()))
+                .filter(|(_, value)| *value != FileValue::Folder);
             if let Some((id, value)) = found {
                 return (false, id, value);
             }
         }
         loop {
             let (id, value) = found.take().unwrap_or_else(|| self.kind_of(&path[..end]));
-            if end == path.len() || value != Value::Folder {
+            if end == path.len() || value != FileValue::Folder {
                 return (
-                    end == path.len() && matches!(value, Value::Data { .. } | Value::Other),
+                    end == path.len() && matches!(value, FileValue::Data { .. } | FileValue::Other),
                     id,
                     value,
                 );
@@ -85,16 +90,16 @@ impl Files {
         }
     }
 
-    fn known_kind(&self, path: &[u8]) -> Option<(FileId, Value)> {
+    fn known_kind(&self, path: &[u8]) -> Option<(FileId, FileValue)> {
         let table = self.table();
         table
-            .find(path, View::Kind)
+            .find(path, FileView::Kind)
             .and_then(|id| Some((id, table.current(id)?)))
     }
 
-    fn kind_of(&self, path: &[u8]) -> (FileId, Value) {
+    fn kind_of(&self, path: &[u8]) -> (FileId, FileValue) {
         self.known_kind(path).unwrap_or_else(|| {
-            let id = self.id(&FilePath::from_bytes(path), View::Kind);
+            let id = self.id(&FilePath::from_bytes(path), FileView::Kind);
             (id, self.value(id))
         })
     }

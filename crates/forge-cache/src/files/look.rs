@@ -8,12 +8,12 @@ use forge_base::{FilePath, Listing};
 
 use super::clock::precedes;
 use super::table::{Row, Shortcut, StatSnapshot};
-use super::{FileId, Files, Mark, Value, View};
+use super::{CommandEnd, FileId, FileTable, FileValue, FileView};
 use crate::os::{self, Stamp};
 use crate::{Digest, Hasher};
 
-pub(super) fn stat(path: &Path, view: View) -> io::Result<Metadata> {
-    if view == View::Link {
+pub(super) fn stat(path: &Path, view: FileView) -> io::Result<Metadata> {
+    if view == FileView::Link {
         fs::symlink_metadata(path)
     } else {
         fs::metadata(path)
@@ -31,31 +31,31 @@ pub(super) fn stat_snapshot(meta: &Metadata, blank: StatSnapshot) -> StatSnapsho
 }
 
 /// Returns the row's value if `stat` alone decides it.
-pub(super) fn plain_value(meta: &Metadata, view: View) -> Option<Value> {
-    let data = Value::Data {
+pub(super) fn plain_value(meta: &Metadata, view: FileView) -> Option<FileValue> {
+    let data = FileValue::Data {
         digest: Digest::default(),
         executable: os::is_executable(meta),
     };
     match view {
-        View::Link => (!meta.is_symlink()).then_some(Value::Absent),
-        View::Listing | View::FullListing => (!meta.is_dir()).then_some(Value::Other),
-        _ if meta.is_dir() => Some(Value::Folder),
-        _ if !meta.is_file() => Some(Value::Other),
-        View::Kind => Some(data),
-        View::Readers => {
+        FileView::Link => (!meta.is_symlink()).then_some(FileValue::Absent),
+        FileView::Listing | FileView::FullListing => (!meta.is_dir()).then_some(FileValue::Other),
+        _ if meta.is_dir() => Some(FileValue::Folder),
+        _ if !meta.is_file() => Some(FileValue::Other),
+        FileView::Kind => Some(data),
+        FileView::Readers => {
             let readers = os::permissions(meta) & 0o444;
-            Some(Value::Data {
+            Some(FileValue::Data {
                 digest: Digest::of(&readers.to_le_bytes()),
                 executable: false,
             })
         }
-        View::Content | View::Interface | View::Outline => None,
+        FileView::Content | FileView::Interface | FileView::Outline => None,
     }
 }
 
-impl Files {
+impl FileTable {
     /// Calls `stat` now, and reads the file unless its stamp shows that it is unchanged.
-    pub fn look(&self, id: FileId) -> Value {
+    pub fn restat(&self, id: FileId) -> FileValue {
         let (row, blank) = self.snapshot(id);
         let Ok(meta) = stat(&row.path, row.view) else {
             return self.missing(id, &row, blank);
@@ -70,13 +70,13 @@ impl Files {
             return row.value;
         }
         let digest = |path: &Path| match row.view {
-            View::Listing | View::FullListing => {
+            FileView::Listing | FileView::FullListing => {
                 read_listing(path, row.view).map(|(digest, _)| digest)
             }
-            View::Link => fs::read_link(path).map(|target| link_digest(&target)),
-            View::Interface => self.interface_digest(path),
-            View::Outline => fs::read(path).map(|text| self.outline_digest(&text)),
-            View::Content | View::Kind | View::Readers => {
+            FileView::Link => fs::read_link(path).map(|target| link_digest(&target)),
+            FileView::Interface => self.interface_digest(path),
+            FileView::Outline => fs::read(path).map(|text| self.outline_digest(&text)),
+            FileView::Content | FileView::Kind | FileView::Readers => {
                 Ok(Digest::of_stream(&mut File::open(path)?, &mut io::sink())?.0)
             }
         };
@@ -85,18 +85,18 @@ impl Files {
     }
 
     /// Returns the value as checked on disk after `mark`. One check thus serves every command that had ended by then.
-    pub fn look_after(&self, id: FileId, mark: Mark) -> Value {
+    pub fn restat_after(&self, id: FileId, mark: CommandEnd) -> FileValue {
         let table = self.table();
         let late = table
             .current(id)
             .filter(|_| table.row(id).seen.looked >= mark.0);
         drop(table);
-        late.unwrap_or_else(|| self.look(id))
+        late.unwrap_or_else(|| self.restat(id))
     }
 
     /// Reads a file, and returns the value computed from exactly the bytes that are returned.
-    pub fn read(&self, id: FileId) -> (Value, io::Result<Vec<u8>>) {
-        let is_outline = self.view(id) == View::Outline;
+    pub fn read(&self, id: FileId) -> (FileValue, io::Result<Vec<u8>>) {
+        let is_outline = self.view(id) == FileView::Outline;
         self.fetch(id, |path| {
             let bytes = fs::read(path)?;
             Ok((
@@ -111,13 +111,13 @@ impl Files {
     }
 
     /// Lists a folder, and returns the value computed from exactly the entries that are returned.
-    pub fn list(&self, id: FileId) -> (Value, io::Result<Listing>) {
+    pub fn list(&self, id: FileId) -> (FileValue, io::Result<Listing>) {
         let view = self.view(id);
         self.fetch(id, |path| read_listing(path, view))
     }
 
     /// Reads a symlink, and returns the value computed from exactly the target that is returned.
-    pub fn link(&self, id: FileId) -> (Value, io::Result<PathBuf>) {
+    pub fn link(&self, id: FileId) -> (FileValue, io::Result<PathBuf>) {
         self.fetch(id, |path| {
             fs::read_link(path).map(|target| (link_digest(&target), target))
         })
@@ -127,7 +127,7 @@ impl Files {
         &self,
         id: FileId,
         read: impl FnOnce(&Path) -> io::Result<(Digest, T)>,
-    ) -> (Value, io::Result<T>) {
+    ) -> (FileValue, io::Result<T>) {
         let (row, blank) = self.snapshot(id);
         match stat(&row.path, row.view) {
             Err(error) => (self.missing(id, &row, blank), Err(error)),
@@ -137,7 +137,7 @@ impl Files {
                     self.table_mut()
                         .update(id, value, Shortcut::None, stat_snapshot(&meta, blank));
                     let error = match value {
-                        Value::Folder => io::ErrorKind::IsADirectory.into(),
+                        FileValue::Folder => io::ErrorKind::IsADirectory.into(),
                         _ if row.view.is_listing() => io::ErrorKind::NotADirectory.into(),
                         _ => io::Error::other("not a regular file"),
                     };
@@ -168,36 +168,37 @@ impl Files {
         meta: &Metadata,
         blank: StatSnapshot,
         read: impl FnOnce(&Path) -> io::Result<(Digest, T)>,
-    ) -> (Value, io::Result<T>) {
+    ) -> (FileValue, io::Result<T>) {
         let seen = stat_snapshot(meta, blank);
         let own = Shortcut::Own(seen.stamp);
         let trusted = row.shortcut == own || self.clock.is_past(seen.stamp.ctime);
         let (value, shortcut, payload) = match read(&row.path) {
             Ok((digest, payload)) => {
-                let executable = row.view == View::Content && os::is_executable(meta);
+                let executable = row.view == FileView::Content && os::is_executable(meta);
                 (
-                    Value::Data { digest, executable },
+                    FileValue::Data { digest, executable },
                     if trusted { own } else { Shortcut::None },
                     Ok(payload),
                 )
             }
-            Err(error) => (Value::Unknown, Shortcut::None, Err(error)),
+            Err(error) => (FileValue::Unknown, Shortcut::None, Err(error)),
         };
         self.table_mut().update(id, value, shortcut, seen);
         (value, payload)
     }
 
-    fn missing(&self, id: FileId, row: &Row, blank: StatSnapshot) -> Value {
+    fn missing(&self, id: FileId, row: &Row, blank: StatSnapshot) -> FileValue {
         let shortcut = self.folder_shortcut(&row.path).unwrap_or(Shortcut::None);
-        self.table_mut().update(id, Value::Absent, shortcut, blank);
-        Value::Absent
+        self.table_mut()
+            .update(id, FileValue::Absent, shortcut, blank);
+        FileValue::Absent
     }
 
     /// An unchanged folder stamp proves that an entry is still missing. It proves nothing about a dangling symlink.
     fn folder_shortcut(&self, path: &FilePath) -> Option<Shortcut> {
         path.file_name()?;
-        let folder = self.id(&path.folder()?, View::Kind);
-        if self.value(folder) != Value::Folder {
+        let folder = self.id(&path.folder()?, FileView::Kind);
+        if self.value(folder) != FileValue::Folder {
             return None;
         }
         let stamp = self.table().row(folder).seen.stamp;
@@ -208,11 +209,11 @@ impl Files {
     }
 
     fn outline_digest(&self, text: &[u8]) -> Digest {
-        Digest::of(&(self.lenses.outline)(text))
+        Digest::of(&(self.digest_functions.outline)(text))
     }
 
     fn interface_digest(&self, path: &Path) -> io::Result<Digest> {
-        match (self.lenses.interface)(&File::open(path)?) {
+        match (self.digest_functions.interface)(&File::open(path)?) {
             Some(interface) => Ok(Hasher::default()
                 .field("interface")
                 .field(interface)
@@ -222,8 +223,8 @@ impl Files {
     }
 }
 
-fn read_listing(folder: &Path, view: View) -> io::Result<(Digest, Listing)> {
-    let listing = if view == View::FullListing {
+fn read_listing(folder: &Path, view: FileView) -> io::Result<(Digest, Listing)> {
+    let listing = if view == FileView::FullListing {
         Listing::read_all(folder)?
     } else {
         Listing::read(folder)?

@@ -17,32 +17,32 @@ use std::sync::{PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
 use forge_base::FilePath;
 
 pub use clock::Clock;
-pub use table::{FileId, FileSet, Value, View};
-use table::{Row, Table};
+pub use table::{FileId, FileSet, FileValue, FileView};
+use table::{Row, Rows};
 
 /// The functions that extract what is hashed, for the views that need to know a file's format.
 #[derive(Clone, Copy)]
-pub struct Lenses {
-    /// For [`View::Interface`]. Gives `None` for a file that is not a shared library.
+pub struct DigestFunctions {
+    /// For [`FileView::Interface`]. Gives `None` for a file that is not a shared library.
     pub interface: fn(&std::fs::File) -> Option<Vec<u8>>,
-    /// For [`View::Outline`].
+    /// For [`FileView::Outline`].
     pub outline: fn(&[u8]) -> Vec<u8>,
 }
 
-pub struct Files {
-    table: RwLock<Table>,
+pub struct FileTable {
+    table: RwLock<Rows>,
     clock: Clock,
-    lenses: Lenses,
+    digest_functions: DigestFunctions,
 }
 
-/// The instant before a command started, for [`Files::steady_since`].
+/// The instant before a command started, for [`FileTable::is_stable_since`].
 #[derive(Clone, Copy, Debug)]
-pub struct Moment {
+pub struct CommandStart {
     number: u32,
     time: i64,
 }
 
-impl Moment {
+impl CommandStart {
     /// Whether `path`, which is missing now, may have been there at this moment.
     pub fn may_have_seen(self, path: &FilePath) -> bool {
         look::removed_since(path, self.time)
@@ -56,9 +56,9 @@ impl Moment {
     }
 }
 
-/// The instant after a command ended, for [`Files::look_after`].
+/// The instant after a command ended, for [`FileTable::restat_after`].
 #[derive(Clone, Copy, Debug)]
-pub struct Mark(u32);
+pub struct CommandEnd(u32);
 
 /// Collects stored chunks into a table.
 #[derive(Default)]
@@ -70,24 +70,24 @@ impl FileTableLoader {
     }
 
     pub(crate) fn add(&mut self, chunk: &[u8]) -> Option<()> {
-        Table::read_chunk(&mut self.0, chunk)
+        Rows::read_chunk(&mut self.0, chunk)
     }
 
-    pub(crate) fn finish(self, clock: Clock, lenses: Lenses) -> Files {
-        Files {
-            table: RwLock::new(Table::new(self.0)),
+    pub(crate) fn finish(self, clock: Clock, digest_functions: DigestFunctions) -> FileTable {
+        FileTable {
+            table: RwLock::new(Rows::new(self.0)),
             clock,
-            lenses,
+            digest_functions,
         }
     }
 }
 
-impl Files {
-    fn table(&self) -> RwLockReadGuard<'_, Table> {
+impl FileTable {
+    fn table(&self) -> RwLockReadGuard<'_, Rows> {
         self.table.read().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn table_mut(&self) -> RwLockWriteGuard<'_, Table> {
+    fn table_mut(&self) -> RwLockWriteGuard<'_, Rows> {
         self.table.write().unwrap_or_else(PoisonError::into_inner)
     }
 
@@ -100,7 +100,7 @@ impl Files {
         self.table().rows.len()
     }
 
-    pub fn id(&self, path: &FilePath, view: View) -> FileId {
+    pub fn id(&self, path: &FilePath, view: FileView) -> FileId {
         let known = self.table().find(path.as_bytes(), view);
         known.unwrap_or_else(|| self.table_mut().intern(path, view))
     }
@@ -109,19 +109,19 @@ impl Files {
         self.table().row(id).path.clone()
     }
 
-    pub fn view(&self, id: FileId) -> View {
+    pub fn view(&self, id: FileId) -> FileView {
         self.table().row(id).view
     }
 
     /// Returns the file's value. It checks the disk only if the row is new to this process or has been invalidated.
-    pub fn value(&self, id: FileId) -> Value {
+    pub fn value(&self, id: FileId) -> FileValue {
         let current = self.table().current(id);
-        current.unwrap_or_else(|| self.look(id))
+        current.unwrap_or_else(|| self.restat(id))
     }
 
     /// The device and inode of an existing file: equal for two paths that lead to one file.
     pub fn identity(&self, id: FileId) -> Option<(u64, u64)> {
-        let exists = self.value(id) != Value::Absent;
+        let exists = self.value(id) != FileValue::Absent;
         let seen = self.table().row(id).seen;
         exists.then_some((seen.device, seen.stamp.inode))
     }
@@ -137,7 +137,7 @@ impl Files {
         self.table().row(id).seen.permissions
     }
 
-    pub fn tick(&self) -> u64 {
+    pub fn revision(&self) -> u64 {
         self.table().revision
     }
 
@@ -153,7 +153,7 @@ impl Files {
         &self,
         inputs: &[&[FileId]],
         tick: u64,
-        outputs: &[(FileId, Value)],
+        outputs: &[(FileId, FileValue)],
     ) -> bool {
         let table = self.table();
         let unchanged =
@@ -165,9 +165,9 @@ impl Files {
     }
 
     /// Returns the current revision, provided that each file still has the value that the caller worked with.
-    pub fn tick_if_still<'s>(
+    pub fn revision_if_unchanged<'s>(
         &self,
-        mut seen: impl Iterator<Item = &'s (FileId, Value)>,
+        mut seen: impl Iterator<Item = &'s (FileId, FileValue)>,
     ) -> Option<u64> {
         let table = self.table();
         seen.all(|&(id, value)| table.row(id).value == value)
@@ -176,64 +176,64 @@ impl Files {
 
     /// Invalidates `path` in every view, so that its next use checks the disk. Missing parent folders are invalidated
     /// too, because they may have been created for it.
-    pub fn doubt_path(&self, path: &FilePath) {
+    pub fn invalidate_path(&self, path: &FilePath) {
         let mut table = self.table_mut();
         table.complete_index();
-        for view in View::ALL {
+        for view in FileView::ALL {
             if let Some(id) = table.find(path.as_bytes(), view) {
                 table.invalidate(id);
             }
         }
         for folder in path.ancestors().skip(1) {
-            let id = table.find(folder.as_os_str().as_encoded_bytes(), View::Kind);
-            if let Some(id) = id.filter(|&id| table.row(id).value == Value::Absent) {
+            let id = table.find(folder.as_os_str().as_encoded_bytes(), FileView::Kind);
+            if let Some(id) = id.filter(|&id| table.row(id).value == FileValue::Absent) {
                 table.invalidate(id);
             }
         }
     }
 
     /// Invalidates every row, so that its next use checks the disk.
-    pub fn doubt_all(&self) {
+    pub fn invalidate_all(&self) {
         self.table_mut().epoch += 1;
     }
 
     /// Waits until every file that exists now is older than the file system's clock, so that a file
     /// saved just before a build is not taken for one saved during its first command.
-    pub fn let_clock_pass(&self) {
+    pub fn wait_for_clock_tick(&self) {
         self.clock.advance();
     }
 
-    pub fn moment(&self) -> Moment {
-        Moment {
-            number: self.mark().0,
+    pub fn command_start(&self) -> CommandStart {
+        CommandStart {
+            number: self.command_end().0,
             time: self.clock.now(),
         }
     }
 
-    pub fn mark(&self) -> Mark {
+    pub fn command_end(&self) -> CommandEnd {
         let mut table = self.table_mut();
         table.moments += 1;
-        Mark(table.moments)
+        CommandEnd(table.moments)
     }
 
     /// Whether a missing file may still have been there at `start`: it was not known to be missing
     /// then, and its folder has changed since.
-    pub fn may_have_gone_since(&self, id: FileId, start: Moment) -> bool {
+    pub fn may_have_gone_since(&self, id: FileId, start: CommandStart) -> bool {
         let Row {
             path, value, seen, ..
         } = self.table().row(id).clone();
-        value == Value::Absent && seen.since > start.number && start.may_have_seen(&path)
+        value == FileValue::Absent && seen.since > start.number && start.may_have_seen(&path)
     }
 
     /// Whether the file, as last looked at, is what a command started at `start` must have seen.
-    pub fn steady_since(&self, id: FileId, start: Moment) -> bool {
+    pub fn is_stable_since(&self, id: FileId, start: CommandStart) -> bool {
         if self.table().row(id).seen.since <= start.number {
             return true;
         }
         let Row {
             path, value, seen, ..
         } = self.table().row(id).clone();
-        if value == Value::Absent {
+        if value == FileValue::Absent {
             return !start.may_have_seen(&path);
         }
         clock::precedes(seen.stamp.ctime, start.time) && !look::redirected_since(&path, start.time)

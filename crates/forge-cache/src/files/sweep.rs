@@ -4,12 +4,12 @@ use rayon::prelude::*;
 
 use super::look::{plain_value, stat, stat_snapshot};
 use super::table::{Row, Shortcut, StatSnapshot};
-use super::{FileId, FileSet, Files, Mark, Value, View};
+use super::{CommandEnd, FileId, FileSet, FileTable, FileValue, FileView};
 
-impl Files {
+impl FileTable {
     /// Brings every invalidated row of `set` up to date. That takes one `stat` for each, and none for a missing file in
     /// an unchanged folder.
-    pub fn sweep(&self, set: &FileSet) {
+    pub fn validate(&self, set: &FileSet) {
         let table = self.table();
         let epoch = table.epoch;
         let is_invalidated = |id: &FileId| table.row(*id).seen.epoch != epoch;
@@ -45,7 +45,7 @@ impl Files {
             }
             differing
         };
-        self.look_at_all(
+        self.restat_all(
             &own.par_chunks(256)
                 .flat_map_iter(confirm_all)
                 .collect::<Vec<_>>(),
@@ -53,7 +53,7 @@ impl Files {
 
         let mut table = self.table_mut();
         absent.retain(|&(id, folder, stamp)| {
-            let is_validated = table.current(folder) == Some(Value::Folder)
+            let is_validated = table.current(folder) == Some(FileValue::Folder)
                 && table.row(folder).seen.stamp == stamp;
             if is_validated {
                 table.rows[id.index()].seen.epoch = epoch;
@@ -61,13 +61,13 @@ impl Files {
             !is_validated
         });
         drop(table);
-        self.look_at_all(&absent.iter().map(|&(id, ..)| id).collect::<Vec<_>>());
+        self.restat_all(&absent.iter().map(|&(id, ..)| id).collect::<Vec<_>>());
     }
 
     /// Looks again at those of `set` that have been looked at, and returns the ones that differ now.
     pub fn refresh(&self, set: &FileSet) -> Vec<FileId> {
         let mut table = self.table_mut();
-        let before: Vec<(FileId, Value)> = set
+        let before: Vec<(FileId, FileValue)> = set
             .iter()
             .filter_map(|id| Some((id, table.current(id)?)))
             .collect();
@@ -81,8 +81,8 @@ impl Files {
         }
         drop(table);
         match before.len() {
-            0..64 => before.iter().for_each(|&(id, _)| _ = self.look(id)),
-            _ => self.sweep(&invalidated),
+            0..64 => before.iter().for_each(|&(id, _)| _ = self.restat(id)),
+            _ => self.validate(&invalidated),
         }
         before
             .into_iter()
@@ -92,7 +92,7 @@ impl Files {
     }
 
     /// Invalidates every row except those in `trusted`.
-    pub fn doubt_except(&self, trusted: &FileSet) {
+    pub fn invalidate_except(&self, trusted: &FileSet) {
         let mut table = self.table_mut();
         let rows = (0..).map(FileId).zip(&mut table.rows);
         rows.filter(|(id, _)| !trusted.contains(*id))
@@ -101,24 +101,24 @@ impl Files {
 
     /// Ensures that each of `ids` has been checked on disk after `mark`, using only this thread. Missing files cost one
     /// `stat` for each folder.
-    pub fn look_at_all_after(&self, ids: impl Iterator<Item = FileId>, mark: Mark) {
+    pub fn restat_all_after(&self, ids: impl Iterator<Item = FileId>, mark: CommandEnd) {
         for id in ids {
             let shortcut = self.table().row(id).shortcut;
             if let Shortcut::Folder(folder, stamp) = shortcut {
-                self.look_after(folder, mark);
+                self.restat_after(folder, mark);
                 if self.table().row(folder).seen.stamp == stamp {
                     continue;
                 }
             }
-            self.look_after(id, mark);
+            self.restat_after(id, mark);
         }
     }
 
     /// Reads once more the files that were too new for their stamp to be kept, so that the next
     /// build need not.
-    pub fn settle(&self, set: &FileSet) {
+    pub fn record_stamps(&self, set: &FileSet) {
         let lacks_stamp = |row: &Row| {
-            let is_read = !matches!(row.view, View::Kind | View::Readers);
+            let is_read = !matches!(row.view, FileView::Kind | FileView::Readers);
             row.shortcut == Shortcut::None && is_read && row.value.digest().is_some()
         };
         let table = self.table();
@@ -129,13 +129,13 @@ impl Files {
         drop(table);
         if !new.is_empty() {
             self.clock.advance();
-            self.look_at_all(&new);
+            self.restat_all(&new);
         }
     }
 
-    fn look_at_all(&self, ids: &[FileId]) {
+    fn restat_all(&self, ids: &[FileId]) {
         ids.par_iter().for_each(|&id| {
-            self.look(id);
+            self.restat(id);
         });
     }
 }
@@ -151,7 +151,7 @@ fn confirm(row: &Row, epoch: u32) -> Option<StatSnapshot> {
         ..StatSnapshot::default()
     };
     let Ok(meta) = stat(&row.path, row.view) else {
-        return (row.value == Value::Absent).then_some(blank);
+        return (row.value == FileValue::Absent).then_some(blank);
     };
     let (seen, plain) = (stat_snapshot(&meta, blank), plain_value(&meta, row.view));
     plain

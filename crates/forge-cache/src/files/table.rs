@@ -28,7 +28,7 @@ impl FileId {
 
 /// Which aspect of a path is tracked. Each view of a path has its own row.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub enum View {
+pub enum FileView {
     Content,
     /// What a shared library offers to a linker; for any other file, its content.
     Interface,
@@ -46,7 +46,7 @@ pub enum View {
     Readers,
 }
 
-impl View {
+impl FileView {
     pub(super) const ALL: [Self; 8] = [
         Self::Content,
         Self::Interface,
@@ -65,21 +65,21 @@ impl View {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Value {
+pub enum FileValue {
     /// Never looked at, or not readable.
     Unknown,
     Absent,
     Folder,
     /// A device, socket or pipe.
     Other,
-    /// A file, listing or link. Under [`View::Kind`] the digest is zero.
+    /// A file, listing or link. Under [`FileView::Kind`] the digest is zero.
     Data {
         digest: Digest,
         executable: bool,
     },
 }
 
-impl Value {
+impl FileValue {
     pub fn digest(&self) -> Option<Digest> {
         match self {
             Self::Data { digest, .. } => Some(*digest),
@@ -124,8 +124,8 @@ pub(super) struct StatSnapshot {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct Row {
     pub path: FilePath,
-    pub view: View,
-    pub value: Value,
+    pub view: FileView,
+    pub value: FileValue,
     pub shortcut: Shortcut,
     /// The table's revision when the value last changed.
     pub changed: u64,
@@ -136,7 +136,7 @@ pub(super) struct Row {
     pub replaced: u32,
 }
 
-pub(super) struct Table {
+pub(super) struct Rows {
     pub rows: Vec<Row>,
     /// Filled at the first look-up by path, which a no-op build never makes.
     index: HashTable<FileId>,
@@ -150,7 +150,7 @@ pub(super) struct Table {
     pub moments: u32,
 }
 
-impl Table {
+impl Rows {
     pub(super) fn new(rows: Vec<Row>) -> Self {
         let revision = rows.iter().map(|row| row.changed).max().unwrap_or(0);
         let (index, hasher, dirty) = Default::default();
@@ -170,7 +170,7 @@ impl Table {
     }
 
     /// The row's value, if it has been looked at in this epoch.
-    pub(super) fn current(&self, id: FileId) -> Option<Value> {
+    pub(super) fn current(&self, id: FileId) -> Option<FileValue> {
         let row = self.row(id);
         (row.seen.epoch == self.epoch).then_some(row.value)
     }
@@ -181,8 +181,8 @@ impl Table {
         (row.seen.epoch, row.replaced) = (0, row.replaced.wrapping_add(1));
     }
 
-    /// May miss a row until [`Table::complete_index`] has run.
-    pub(super) fn find(&self, path: &[u8], view: View) -> Option<FileId> {
+    /// May miss a row until [`Rows::complete_index`] has run.
+    pub(super) fn find(&self, path: &[u8], view: FileView) -> Option<FileId> {
         let same =
             |id: &FileId| self.row(*id).view == view && self.row(*id).path.as_bytes() == path;
         self.index
@@ -206,10 +206,11 @@ impl Table {
         }
     }
 
-    pub(super) fn intern(&mut self, path: &FilePath, view: View) -> FileId {
+    pub(super) fn intern(&mut self, path: &FilePath, view: FileView) -> FileId {
         self.complete_index();
         self.find(path.as_bytes(), view).unwrap_or_else(|| {
-            let (value, shortcut, seen) = (Value::Unknown, Shortcut::None, StatSnapshot::default());
+            let (value, shortcut, seen) =
+                (FileValue::Unknown, Shortcut::None, StatSnapshot::default());
             self.dirty.insert(self.rows.len() / CHUNK);
             self.rows.push(Row {
                 path: path.clone(),
@@ -228,7 +229,7 @@ impl Table {
     pub(super) fn update(
         &mut self,
         id: FileId,
-        value: Value,
+        value: FileValue,
         shortcut: Shortcut,
         mut seen: StatSnapshot,
     ) {

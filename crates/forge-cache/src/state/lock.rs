@@ -37,12 +37,12 @@ pub fn make_own_folder(folder: &Path) -> io::Result<()> {
 }
 
 /// The exclusive lock on a build folder. It is released when every copy of its file is closed.
-pub struct Lock {
+pub struct BuildLock {
     file: File,
     pub(super) folder: PathBuf,
 }
 
-impl Lock {
+impl BuildLock {
     /// Waits for the lock of `build_dir`. While another holds it, `keep_waiting` is asked every so
     /// often, and `None` comes back once it says no.
     pub fn acquire(

@@ -16,11 +16,11 @@ use rusqlite::{Connection, ErrorCode, OpenFlags, OptionalExtension};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-pub use lock::{Lock, STATE_FOLDER, make_own_folder};
-pub use records::{Record, Records, Run, Status};
+pub use lock::{BuildLock, STATE_FOLDER, make_own_folder};
+pub use records::{Record, RecordStatus, Records, RunTiming};
 
 use crate::files::FileTableLoader;
-use crate::{Clock, Digest, FileId, Files, Lenses, codec};
+use crate::{Clock, Digest, DigestFunctions, FileId, FileTable, codec};
 
 const VERSION: u32 = 1;
 const FILE: &str = "state.db";
@@ -33,9 +33,9 @@ const SCHEMA: &str = "
 
 /// The tables of values that are stored by name. Each table keeps only its newest values.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Shelf {
+pub enum NoteTable {
     /// No-op stamps, which prove that a request had nothing to do. Any change to a file or record empties the table.
-    Seals,
+    NoOpStamps,
     Plans,
     /// Answers from tools.
     Answers,
@@ -45,18 +45,18 @@ pub enum Shelf {
     Commands,
 }
 
-impl Shelf {
+impl NoteTable {
     fn capacity(self) -> u32 {
         match self {
-            Self::Seals | Self::Plans => 8,
+            Self::NoOpStamps | Self::Plans => 8,
             Self::Answers | Self::Commands => 4_096,
             Self::Recipes => 262_144,
         }
     }
 }
 
-pub struct State {
-    pub files: Files,
+pub struct BuildState {
+    pub files: FileTable,
     db: Mutex<Database>,
 }
 
@@ -64,18 +64,18 @@ struct Database {
     connection: Connection,
     /// `None` when nothing may be written.
     path: Option<PathBuf>,
-    notes: foldhash::HashMap<(u8, Digest), (Shelf, Vec<u8>)>,
+    notes: foldhash::HashMap<(u8, Digest), (NoteTable, Vec<u8>)>,
     saved_revision: u64,
-    /// The database's version when it was opened, for [`State::is_superseded`].
+    /// The database's version when it was opened, for [`BuildState::is_superseded`].
     version: Option<(i64, u64)>,
 }
 
-impl State {
+impl BuildState {
     pub fn exists(build_dir: &Path) -> bool {
         build_dir.join(STATE_FOLDER).join(FILE).exists()
     }
 
-    pub fn open(lock: &Lock, lenses: Lenses) -> Result<Self, Problem> {
+    pub fn open(lock: &BuildLock, digest_functions: DigestFunctions) -> Result<Self, Problem> {
         let path = lock.folder.join(FILE);
         let (connection, rows) = load(&path, OpenFlags::SQLITE_OPEN_READ_WRITE)
             .or_else(|_| {
@@ -89,12 +89,15 @@ impl State {
         Ok(Self::new(
             connection,
             Some(path),
-            rows.finish(clock, lenses),
+            rows.finish(clock, digest_functions),
         ))
     }
 
     /// Opens the state of `build_dir` for reading. The state may be missing, and saving it does nothing.
-    pub fn peek(build_dir: &Path, lenses: Lenses) -> Result<Self, Problem> {
+    pub fn open_read_only(
+        build_dir: &Path,
+        digest_functions: DigestFunctions,
+    ) -> Result<Self, Problem> {
         let (connection, rows) = load(
             &build_dir.join(STATE_FOLDER).join(FILE),
             OpenFlags::SQLITE_OPEN_READ_WRITE,
@@ -104,17 +107,17 @@ impl State {
         Ok(Self::new(
             connection,
             None,
-            rows.finish(Clock::of_system(), lenses),
+            rows.finish(Clock::of_system(), digest_functions),
         ))
     }
 
-    fn new(connection: Connection, path: Option<PathBuf>, files: Files) -> Self {
+    fn new(connection: Connection, path: Option<PathBuf>, files: FileTable) -> Self {
         let version = version(&connection, path.as_deref());
         let db = Database {
             connection,
             path,
             notes: Default::default(),
-            saved_revision: files.tick(),
+            saved_revision: files.revision(),
             version,
         };
         Self {
@@ -153,7 +156,7 @@ impl State {
         )
     }
 
-    pub fn note<T: DeserializeOwned>(&self, shelf: Shelf, name: Digest) -> Option<T> {
+    pub fn note<T: DeserializeOwned>(&self, shelf: NoteTable, name: Digest) -> Option<T> {
         let db = self.db();
         match db.notes.get(&(shelf as u8, name)) {
             Some((_, bytes)) => codec::decode(bytes),
@@ -166,7 +169,7 @@ impl State {
     }
 
     /// Returns every value that the table held at the last save.
-    pub fn notes<T: DeserializeOwned>(&self, shelf: Shelf) -> Vec<T> {
+    pub fn notes<T: DeserializeOwned>(&self, shelf: NoteTable) -> Vec<T> {
         let db = self.db();
         let Ok(mut statement) = db
             .connection
@@ -180,14 +183,14 @@ impl State {
         rows.into_iter().flatten().flatten().flatten().collect()
     }
 
-    pub fn put_note(&self, shelf: Shelf, name: Digest, value: &impl Serialize) {
+    pub fn put_note(&self, shelf: NoteTable, name: Digest, value: &impl Serialize) {
         let bytes = codec::encode(value);
         self.db().notes.insert((shelf as u8, name), (shelf, bytes));
     }
 
     /// Whether a file's value has changed since the last save, which invalidates every no-op stamp.
-    pub fn has_moved(&self) -> bool {
-        self.db().saved_revision != self.files.tick()
+    pub fn has_changed_files(&self) -> bool {
+        self.db().saved_revision != self.files.revision()
     }
 
     /// Writes what has changed, all or nothing. After a failure the stored state stays as it was,
@@ -212,29 +215,32 @@ impl State {
 }
 
 impl Database {
-    fn write(&mut self, files: &Files, records: &mut Records) -> rusqlite::Result<()> {
+    fn write(&mut self, files: &FileTable, records: &mut Records) -> rusqlite::Result<()> {
         let (chunks, tick) = files.take_dirty();
         if chunks.is_empty() && self.notes.is_empty() && !records.is_changed() {
             return Ok(());
         }
         let db = self.connection.transaction()?;
         if tick != self.saved_revision || records.is_changed() {
-            db.execute("DELETE FROM notes WHERE shelf = ?", [Shelf::Seals as u8])?;
+            db.execute(
+                "DELETE FROM notes WHERE shelf = ?",
+                [NoteTable::NoOpStamps as u8],
+            )?;
         }
         for (number, data) in chunks {
             db.prepare_cached("REPLACE INTO files VALUES (?, ?)")?
                 .execute((number as u32, data))?;
         }
         records.save(&db)?;
-        let mut shelves = Vec::new();
+        let mut tables = Vec::new();
         for ((number, name), (shelf, data)) in std::mem::take(&mut self.notes) {
             db.prepare_cached("REPLACE INTO notes VALUES (?, ?, ?)")?
                 .execute((number, name.0, data))?;
-            if !shelves.contains(&shelf) {
-                shelves.push(shelf);
+            if !tables.contains(&shelf) {
+                tables.push(shelf);
             }
         }
-        for shelf in shelves {
+        for shelf in tables {
             let oldest =
                 "SELECT rowid FROM notes WHERE shelf = ? ORDER BY rowid DESC LIMIT -1 OFFSET ?";
             db.execute(

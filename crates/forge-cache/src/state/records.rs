@@ -7,10 +7,10 @@ use rusqlite::{Connection, Transaction};
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_128;
 
-use crate::{Digest, FileId, Value, codec};
+use crate::{Digest, FileId, FileValue, codec};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Status {
+pub enum RecordStatus {
     Done,
     /// An input changed while the command ran.
     Disturbed,
@@ -21,7 +21,7 @@ pub enum Status {
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Record {
-    pub status: Status,
+    pub status: RecordStatus,
     /// The command hash with paths. It covers no file's content.
     pub shape: Digest,
     /// The cache key: the command and the content of its declared inputs.
@@ -35,7 +35,7 @@ pub struct Record {
     pub found: Arc<[FileId]>,
     /// Those of `found` that whatever links the output reads too.
     pub deferred: Vec<FileId>,
-    pub outputs: Vec<(FileId, Value)>,
+    pub outputs: Vec<(FileId, FileValue)>,
     /// The cache entry that holds the result.
     pub entry: Option<Digest>,
     /// If the outputs contain the checkout's path, this is the digest of that path.
@@ -45,12 +45,12 @@ pub struct Record {
     /// How long the command took when it last really ran, here or wherever the cache was filled.
     pub ms: u32,
     pub peak_kb: u32,
-    pub run: Run,
+    pub run: RunTiming,
 }
 
 /// When and how an action was last brought up to date.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Run {
+pub struct RunTiming {
     /// When its build began, in microseconds since 1970.
     pub build: u64,
     /// When the action started, in microseconds since its build began.

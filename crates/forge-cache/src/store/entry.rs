@@ -10,14 +10,14 @@ use crate::{Digest, Hasher};
 
 /// A key has one entry for each state of the files that its command turned out to read.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Entry {
+pub struct CacheEntry {
     pub key: Digest,
     pub evidence: DiscoveredDeps,
     /// The digest of the content of all discovered dependencies. A single digest keeps the entry small.
     pub found_digest: Digest,
     /// If the outputs contain the checkout's path, this is the digest of that path. No other checkout may use them.
     pub checkout: Option<Digest>,
-    pub outputs: Vec<Made>,
+    pub outputs: Vec<CachedOutput>,
     /// What the command printed.
     pub log: Vec<u8>,
     pub ms: u32,
@@ -27,16 +27,16 @@ pub struct Entry {
 /// A file, folder or link that a command made. Its place is relative to the action's outputs, so an entry cannot name a
 /// path of its own to write to.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Made {
+pub struct CachedOutput {
     /// Which of the action's outputs it is, or is in.
     pub output: u32,
     /// Where in that output, if the output is a folder.
     pub below: Option<FilePath>,
-    pub item: Item,
+    pub item: OutputContent,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Item {
+pub enum OutputContent {
     File {
         digest: Digest,
         size: u64,
@@ -49,25 +49,27 @@ pub enum Item {
     Mode(u32),
 }
 
-impl Entry {
+impl CacheEntry {
     /// No reader accepts a larger entry, so no writer keeps one.
     pub const MAX_BYTES: usize = 64 << 20;
     /// A longer log is shortened before it is stored.
     pub const MAX_LOG_BYTES: usize = 1 << 20;
 
     /// Each file, folder and link, with the most permissions that it may have when it is restored.
-    pub fn outputs_with_modes(&self) -> impl Iterator<Item = (&Made, u32)> {
+    pub fn outputs_with_modes(&self) -> impl Iterator<Item = (&CachedOutput, u32)> {
         self.outputs.iter().enumerate().filter_map(|(index, made)| {
             let usual = match made.item {
-                Item::Mode(_) => return None,
-                Item::File {
+                OutputContent::Mode(_) => return None,
+                OutputContent::File {
                     executable: false, ..
                 } => 0o666,
-                Item::File { .. } | Item::Folder | Item::Link(_) => 0o777,
+                OutputContent::File { .. } | OutputContent::Folder | OutputContent::Link(_) => {
+                    0o777
+                }
             };
             match self.outputs.get(index + 1) {
-                Some(Made {
-                    item: Item::Mode(mode),
+                Some(CachedOutput {
+                    item: OutputContent::Mode(mode),
                     ..
                 }) => Some((made, usual & mode)),
                 _ => Some((made, usual)),
@@ -102,12 +104,12 @@ impl Entry {
     /// Each blob that it needs, with its size.
     pub fn blobs(&self) -> impl Iterator<Item = (Digest, u64)> {
         self.outputs.iter().filter_map(|made| match made.item {
-            Item::File { digest, size, .. } => Some((digest, size)),
+            OutputContent::File { digest, size, .. } => Some((digest, size)),
             _ => None,
         })
     }
 
-    /// The bytes that [`Entry::decode`] reads.
+    /// The bytes that [`CacheEntry::decode`] reads.
     pub fn encode(&self) -> Vec<u8> {
         crate::codec::encode(self)
     }
@@ -121,7 +123,7 @@ impl Entry {
     fn stays_inside(&self) -> bool {
         let mut folders = foldhash::HashSet::default();
         self.outputs.iter().all(
-            |Made {
+            |CachedOutput {
                  output,
                  below,
                  item,
@@ -133,7 +135,7 @@ impl Entry {
                             .folder()
                             .is_some_and(|folder| folders.contains(&(*output, folder)))
                 });
-                if *item == Item::Folder {
+                if *item == OutputContent::Folder {
                     folders.insert((*output, below.clone().unwrap_or_default()));
                 }
                 inside

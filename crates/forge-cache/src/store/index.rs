@@ -5,7 +5,7 @@ use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 
 use rusqlite::{Connection, ErrorCode, OpenFlags, OptionalExtension, Result, TransactionBehavior};
 
-use super::Entry;
+use super::CacheEntry;
 use crate::{Digest, codec};
 
 /// Triggers keep `total`, so that checking the size cap reads one row.
@@ -140,7 +140,7 @@ impl Index {
     /// Adds `new` and marks `used`. Returns the blobs that only the entries they replace needed.
     pub(super) fn write(
         &mut self,
-        new: &[(Digest, Entry)],
+        new: &[(Digest, CacheEntry)],
         used: &[Digest],
     ) -> Result<Vec<Digest>> {
         let now = SystemTime::now()

@@ -24,10 +24,10 @@ use std::sync::{Mutex, MutexGuard, OnceLock};
 use forge_base::{GuardedFolder, Problem, locked};
 
 use blobs::Blobs;
-pub use entry::{Entry, Item, Made};
+pub use entry::{CacheEntry, CachedOutput, OutputContent};
 use index::Index;
-pub use transfer::Imported;
-pub use upkeep::{Removed, Stats, Verified};
+pub use transfer::ImportSummary;
+pub use upkeep::{CacheStats, Removed, Verified};
 
 use crate::{Digest, make_own_folder};
 
@@ -45,7 +45,7 @@ pub struct Store {
 /// Writes wait here for [`Store::flush`], so that concurrent builds rarely meet at the write lock.
 #[derive(Default)]
 struct Pending {
-    new: Vec<(Digest, Entry)>,
+    new: Vec<(Digest, CacheEntry)>,
     used: Vec<Digest>,
 }
 
@@ -145,12 +145,12 @@ impl Store {
     }
 
     /// The entries of `key` with their ids, the most recently used first.
-    pub fn lookup(&self, key: Digest) -> impl Iterator<Item = (Digest, Entry)> {
+    pub fn lookup(&self, key: Digest) -> impl Iterator<Item = (Digest, CacheEntry)> {
         let ids = self
             .with_index(|index| index.candidates(key))
             .unwrap_or_default();
         ids.into_iter().filter_map(move |id| {
-            let entry = Entry::decode(&self.with_index(|index| index.body(id))??);
+            let entry = CacheEntry::decode(&self.with_index(|index| index.body(id))??);
             if entry.is_none() {
                 self.warn("is damaged", "an entry cannot be read");
             }
@@ -190,15 +190,15 @@ impl Store {
 
     /// Keeps `entry`, reading each of its files from where `path_of` says. If one has changed
     /// meanwhile, or the entry is larger than an import would accept, nothing is kept.
-    pub fn insert(&self, entry: Entry, path_of: impl Fn(&Made) -> PathBuf) {
+    pub fn insert(&self, entry: CacheEntry, path_of: impl Fn(&CachedOutput) -> PathBuf) {
         if self.index().is_none()
             || !self.writable.load(Relaxed)
-            || entry.encode().len() > Entry::MAX_BYTES
+            || entry.encode().len() > CacheEntry::MAX_BYTES
         {
             return;
         }
         for (made, mode) in entry.outputs_with_modes() {
-            let Item::File { digest, size, .. } = made.item else {
+            let OutputContent::File { digest, size, .. } = made.item else {
                 continue;
             };
             if self.blobs.has(digest, size) {

@@ -16,9 +16,9 @@ struct Scene {
     store: Store,
 }
 
-fn entry(name: &str, outputs: Vec<Made>) -> Entry {
+fn entry(name: &str, outputs: Vec<CachedOutput>) -> CacheEntry {
     let (evidence, found_digest, log) = Default::default();
-    Entry {
+    CacheEntry {
         key: Digest::of(name.as_bytes()),
         evidence,
         found_digest,
@@ -30,8 +30,8 @@ fn entry(name: &str, outputs: Vec<Made>) -> Entry {
     }
 }
 
-fn file(contents: &[u8]) -> Item {
-    Item::File {
+fn file(contents: &[u8]) -> OutputContent {
+    OutputContent::File {
         digest: Digest::of(contents),
         size: contents.len() as u64,
         executable: false,
@@ -53,7 +53,7 @@ impl Scene {
         self.store.insert(
             entry(
                 name,
-                vec![Made {
+                vec![CachedOutput {
                     output: 0,
                     below: None,
                     item: file(contents),
@@ -81,7 +81,7 @@ impl Scene {
         fs::read(path).unwrap()
     }
 
-    fn import(&self, bytes: &[u8]) -> Result<Imported, Problem> {
+    fn import(&self, bytes: &[u8]) -> Result<ImportSummary, Problem> {
         self.store.import(bytes, Path::new("saved"))
     }
 }
@@ -146,16 +146,17 @@ fn clear_keeps_files_that_are_not_the_caches() {
 
 #[test]
 fn an_entry_cannot_lead_outside_its_outputs() {
-    let made = |below: Option<&str>, item| Made {
+    let made = |below: Option<&str>, item| CachedOutput {
         output: 0,
         below: below.map(Into::into),
         item,
     };
-    let root = made(None, Item::Folder);
-    let accepted = |outputs| Entry::decode(&crate::codec::encode(&entry("e", outputs))).is_some();
+    let root = made(None, OutputContent::Folder);
+    let accepted =
+        |outputs| CacheEntry::decode(&crate::codec::encode(&entry("e", outputs))).is_some();
     assert!(accepted(vec![
         root.clone(),
-        made(Some("a"), Item::Folder),
+        made(Some("a"), OutputContent::Folder),
         made(Some("a/b"), file(b""))
     ]));
     for path in ["../x", "/x", "a/../../x", "."] {
@@ -166,25 +167,25 @@ fn an_entry_cannot_lead_outside_its_outputs() {
     }
     assert!(!accepted(vec![
         root,
-        made(Some("a"), Item::Link(b"/".into())),
+        made(Some("a"), OutputContent::Link(b"/".into())),
         made(Some("a/b"), file(b""))
     ]));
     assert!(!accepted(vec![
-        made(None, Item::Link(b"/".into())),
+        made(None, OutputContent::Link(b"/".into())),
         made(Some("b"), file(b""))
     ]));
 }
 
 #[test]
 fn an_import_past_the_limit_is_refused_before_any_blob() {
-    let item = Item::File {
+    let item = OutputContent::File {
         digest: Digest::default(),
         size: 1 << 50,
         executable: false,
     };
     let body = crate::codec::encode(&entry(
         "huge",
-        vec![Made {
+        vec![CachedOutput {
             output: 0,
             below: None,
             item,
@@ -211,8 +212,8 @@ fn an_export_leaves_out_what_an_import_would_refuse() {
     let scene = Scene::new(1 << 30);
     scene.put("small", b"one");
     // The released forge stored logs of this size.
-    let huge = Entry {
-        log: vec![0; Entry::MAX_BYTES],
+    let huge = CacheEntry {
+        log: vec![0; CacheEntry::MAX_BYTES],
         ..entry("huge", Vec::new())
     };
     locked(&scene.store.pending).new.push((huge.id(), huge));
@@ -229,15 +230,15 @@ fn a_private_file_is_private_in_the_cache_and_is_not_exported() {
     let scene = Scene::new(1 << 20);
     let path = scene.home.path().join("key");
     fs::write(&path, "secret").unwrap();
-    let made = |below: Option<&str>, item| Made {
+    let made = |below: Option<&str>, item| CachedOutput {
         output: 0,
         below: below.map(Into::into),
         item,
     };
     let outputs = vec![
-        made(None, Item::Folder),
+        made(None, OutputContent::Folder),
         made(Some("key"), file(b"secret")),
-        made(Some("key"), Item::Mode(0o600)),
+        made(Some("key"), OutputContent::Mode(0o600)),
     ];
     scene.store.insert(entry("key", outputs), |_| path.clone());
     scene.store.flush();

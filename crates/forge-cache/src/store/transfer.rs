@@ -11,7 +11,7 @@ use std::path::Path;
 
 use forge_base::{GuardedFolder, Problem, locked};
 
-use super::{Entry, Store};
+use super::{CacheEntry, Store};
 use crate::Digest;
 
 const FORMAT_PREFIX: &str = "forge-cache-";
@@ -21,7 +21,7 @@ const MAX_INDEX_BYTES: u64 = 1 << 30;
 const MIN_UNPACK_LIMIT: u64 = 10_000_000_000;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Imported {
+pub struct ImportSummary {
     pub entries: u64,
     pub bytes: u64,
 }
@@ -43,7 +43,7 @@ impl ImportBudget {
     }
 
     fn less_entry(self, size: u64) -> Option<Self> {
-        if size > Entry::MAX_BYTES as u64 {
+        if size > CacheEntry::MAX_BYTES as u64 {
             return None;
         }
         Some(Self {
@@ -88,7 +88,7 @@ impl Store {
             let Some(body) = self.require(self.with_index(|index| index.body(id)))? else {
                 continue;
             };
-            let Some(entry) = Entry::decode(&body).filter(|entry| !entry.is_private()) else {
+            let Some(entry) = CacheEntry::decode(&body).filter(|entry| !entry.is_private()) else {
                 continue;
             };
             let new: BTreeMap<Digest, u64> = entry
@@ -144,7 +144,7 @@ impl Store {
 
     /// Merges an exported cache into this one. If it is damaged, the entries that arrived whole
     /// before the damage are kept, and the damage is the error.
-    pub fn import(&self, from: impl Read, name: &Path) -> Result<Imported, Problem> {
+    pub fn import(&self, from: impl Read, name: &Path) -> Result<ImportSummary, Problem> {
         self.stats()?;
         let (mut entries, mut missing) = (Vec::new(), BTreeMap::new());
         let read = self.read_archive(from, &mut entries, &mut missing);
@@ -158,7 +158,7 @@ impl Store {
                 .load(std::sync::atomic::Ordering::Relaxed)
                 .then_some(()),
         )?;
-        Ok(Imported {
+        Ok(ImportSummary {
             entries: count,
             bytes,
         })
@@ -167,7 +167,7 @@ impl Store {
     fn read_archive(
         &self,
         from: impl Read,
-        entries: &mut Vec<(Digest, Entry)>,
+        entries: &mut Vec<(Digest, CacheEntry)>,
         missing: &mut BTreeMap<Digest, u64>,
     ) -> io::Result<u64> {
         let mut budget = ImportBudget::for_cache_of(self.capacity);
@@ -200,7 +200,8 @@ impl Store {
                 })?;
                 let mut body = Vec::new();
                 member.read_to_end(&mut body)?;
-                let entry = Entry::decode(&body).ok_or_else(|| invalid("an entry is damaged"))?;
+                let entry =
+                    CacheEntry::decode(&body).ok_or_else(|| invalid("an entry is damaged"))?;
                 for (digest, size) in entry.blobs() {
                     match missing.insert(digest, size) {
                         None => budget = budget.less_blob(size).ok_or_else(too_large)?,

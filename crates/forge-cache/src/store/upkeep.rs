@@ -6,14 +6,14 @@ use foldhash::HashSet;
 use forge_base::Problem;
 use rayon::prelude::*;
 
-use super::{Entry, Store};
+use super::{CacheEntry, Store};
 use crate::Digest;
 
 /// A file that the index does not know may belong to a running build until it is this old.
 const GRACE: Duration = Duration::from_secs(3600);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Stats {
+pub struct CacheStats {
     pub entries: u64,
     pub blobs: u64,
     pub bytes: u64,
@@ -36,10 +36,10 @@ pub struct Verified {
 }
 
 impl Store {
-    pub fn stats(&self) -> Result<Stats, Problem> {
+    pub fn stats(&self) -> Result<CacheStats, Problem> {
         self.require(self.with_index(|index| {
             let (entries, blobs) = index.counts()?;
-            Ok(Stats {
+            Ok(CacheStats {
                 entries,
                 blobs,
                 bytes: index.bytes()?,
@@ -119,7 +119,7 @@ impl Store {
             let Some(body) = self.require(self.with_index(|index| index.body(id)))? else {
                 continue;
             };
-            if Entry::decode(&body)
+            if CacheEntry::decode(&body)
                 .is_none_or(|entry| entry.blobs().any(|(blob, _)| bad.contains(&blob)))
             {
                 damaged.push(id);

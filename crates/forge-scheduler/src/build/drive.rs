@@ -10,7 +10,7 @@ use forge_cache::Digest;
 use super::Build;
 use super::message::Message;
 use super::remote_threads::RemoteRequest;
-use crate::event::Event as BuildEvent;
+use crate::event::BuildEvent;
 use crate::job::{Freshness, Job};
 use crate::machine::{ActionId, ActionResult, Command, Event, Needs, QUICK};
 use crate::os::memory;
@@ -270,7 +270,7 @@ impl Build<'_> {
             return self.end_would_run(job.id, &job.reason);
         }
         if !std::mem::replace(&mut self.has_work, true) {
-            self.context.state.files.let_clock_pass();
+            self.context.state.files.wait_for_clock_tick();
             self.machine.handle(Event::MemoryAvailable {
                 kb: memory::available_kb(),
             });

@@ -1,6 +1,6 @@
 //! Tracks a dry run, which assumes that every output of an action that would run changes.
 
-use forge_cache::{FileSet, Files, Record, View};
+use forge_cache::{FileSet, FileTable, FileView, Record};
 
 use crate::graph::Node;
 use crate::stored::Reason;
@@ -17,7 +17,7 @@ impl DryRun {
         &self,
         node: &Node,
         record: Option<&Record>,
-        files: &Files,
+        files: &FileTable,
     ) -> Option<Reason> {
         let mut inputs = node.declared().chain(record?.found.iter().copied());
         let id = inputs.find(|&id| self.remade.contains(id))?;
@@ -27,13 +27,14 @@ impl DryRun {
         })
     }
 
-    pub(super) fn would_run(&mut self, node: &Node, record: Option<&Record>, files: &Files) {
+    pub(super) fn would_run(&mut self, node: &Node, record: Option<&Record>, files: &FileTable) {
         if let Some(record) = record {
             self.remade.extend(record.outputs.iter().map(|(id, _)| *id));
         }
         for output in &node.action.outputs {
-            self.remade
-                .extend([View::Content, View::Interface].map(|view| files.id(&output.path, view)));
+            self.remade.extend(
+                [FileView::Content, FileView::Interface].map(|view| files.id(&output.path, view)),
+            );
         }
     }
 }

@@ -16,7 +16,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use foldhash::HashMap;
 use forge_base::{ActionKind, FilePath, Plan, Problem};
-use forge_cache::{Digest, Entry, FileSet, Records, Shelf, Store};
+use forge_cache::{CacheEntry, Digest, FileSet, NoteTable, Records, Store};
 
 use dry_run::DryRun;
 use results::BuildStats;
@@ -26,20 +26,20 @@ use watch::Watched;
 use workers::Workers;
 
 use crate::clean;
-use crate::event::{Event, Outcome};
+use crate::event::{BuildEvent, BuildOutcome};
 use crate::graph::{Graph, Node};
 use crate::job::JobContext;
 use crate::machine::{self, ActionId, ActionState, Machine, NewAction, Settings};
 use crate::remote::{Remote, Traffic};
 use crate::session::{Planned, Session};
 use crate::stored::{NoOpStamp, PlanMetadata, StoredPlan};
-use crate::world::Recorder;
+use crate::world::RecordingWorld;
 
 /// This is added to the priority of actions that the planner waits for, because the rest of the plan needs them.
 const PLANNER_WAITS: u64 = 1 << 40;
 
 #[derive(Clone)]
-pub struct Options {
+pub struct BuildOptions {
     pub jobs: NonZeroUsize,
     pub keep_going: bool,
     /// Nothing runs and nothing is written.
@@ -71,13 +71,13 @@ pub struct Build<'a> {
     records: &'a mut Records,
     /// Where the session keeps the plan for the next build.
     planned: &'a mut Option<Planned>,
-    options: &'a Options,
-    observer: &'a mut dyn FnMut(Event<'_>),
+    options: &'a BuildOptions,
+    observer: &'a mut dyn FnMut(BuildEvent<'_>),
     plan: CurrentPlan,
     machine: Machine,
     workers: Workers,
     /// The results that duplicates may copy.
-    reusable: HashMap<ActionId, Arc<Entry>>,
+    reusable: HashMap<ActionId, Arc<CacheEntry>>,
     /// Some action has been found stale.
     has_work: bool,
     dry_run: Option<DryRun>,
@@ -90,8 +90,8 @@ impl<'a> Build<'a> {
     pub fn new(
         session: &'a mut Session,
         request: &[u8],
-        options: &'a Options,
-        observer: &'a mut dyn FnMut(Event<'_>),
+        options: &'a BuildOptions,
+        observer: &'a mut dyn FnMut(BuildEvent<'_>),
     ) -> Self {
         let lock = session.lock.as_ref().and_then(|lock| lock.share().ok());
         let scratch = session
@@ -132,7 +132,7 @@ impl<'a> Build<'a> {
         }
     }
 
-    /// Takes the plan that [`Session::recall`] found, if all that it was made from is unchanged.
+    /// Takes the plan that [`Session::load_plan`] found, if all that it was made from is unchanged.
     pub fn reuse_plan(&mut self) -> bool {
         let kept = self
             .planned
@@ -160,8 +160,8 @@ impl<'a> Build<'a> {
     }
 
     /// Returns a `World` that records what the planner reads.
-    pub fn recorder(&self) -> Recorder {
-        Recorder::new(
+    pub fn recorder(&self) -> RecordingWorld {
+        RecordingWorld::new(
             self.context.state.clone(),
             self.context.root.clone(),
             self.options.stop.clone(),
@@ -208,12 +208,12 @@ impl<'a> Build<'a> {
     }
 
     /// Makes the build depend on every file that the planner read, even if planning failed.
-    pub fn depend_on(&mut self, recorder: &Recorder) {
+    pub fn depend_on(&mut self, recorder: &RecordingWorld) {
         self.cover(recorder.facts().rows().collect());
     }
 
     /// Takes the complete plan, made through `recorder`.
-    pub fn set_plan(&mut self, plan: Plan, recorder: &Recorder) {
+    pub fn set_plan(&mut self, plan: Plan, recorder: &RecordingWorld) {
         self.machine.handle(machine::Event::PlanIsPartial(false));
         let Plan {
             actions,
@@ -243,7 +243,7 @@ impl<'a> Build<'a> {
     }
 
     /// Runs the complete plan. Without one, it only waits for the commands that have started.
-    pub fn finish(mut self) -> Result<Outcome, Problem> {
+    pub fn finish(mut self) -> Result<BuildOutcome, Problem> {
         let metadata = self.plan.metadata.take();
         let result = match &metadata {
             Some(metadata) if !self.options.plan_only => self.run(metadata),
@@ -264,7 +264,7 @@ impl<'a> Build<'a> {
             && metadata.is_some()
         {
             self.context.state.put_note(
-                Shelf::Commands,
+                NoteTable::Commands,
                 crate::query::latest(),
                 &self.plan.request,
             );
@@ -279,7 +279,7 @@ impl<'a> Build<'a> {
             .as_ref()
             .and_then(|store| store.warning())
         {
-            (self.observer)(Event::Warning(warning));
+            (self.observer)(BuildEvent::Warning(warning));
         }
         let traffic = self.finish_remote();
         let (products, warnings) = metadata
@@ -291,7 +291,7 @@ impl<'a> Build<'a> {
             metadata,
             graph: self.plan.graph,
         });
-        Ok(Outcome {
+        Ok(BuildOutcome {
             summary: self.stats.summary,
             complete: result? && self.stats.summary.failed == 0,
             products,
@@ -374,7 +374,7 @@ impl<'a> Build<'a> {
         self.machine
             .want(&new.iter().map(describe).collect::<Vec<_>>(), priority);
         self.stats.wanted += new.len();
-        let mut rows = self.sweep(&new);
+        let mut rows = self.validate(&new);
         if self.options.watch.is_some() {
             rows.extend(
                 new.iter()
@@ -386,14 +386,14 @@ impl<'a> Build<'a> {
     }
 
     /// Refreshes the file table rows that decide whether these actions are up to date, and returns those rows.
-    fn sweep(&self, indices: &[usize]) -> FileSet {
+    fn validate(&self, indices: &[usize]) -> FileSet {
         let mut rows = FileSet::default();
         for node in indices.iter().map(|&index| &self.plan.graph.nodes[index]) {
             if let Some(record) = self.records.get(node.id) {
                 rows.extend(node.rows(Some(record)));
             }
         }
-        self.context.state.files.sweep(&rows);
+        self.context.state.files.validate(&rows);
         rows
     }
 
@@ -407,8 +407,8 @@ impl<'a> Build<'a> {
             .graph
             .closure(&self.indices(ids), |_| false)
             .ok()?;
-        let (rows, files) = (self.sweep(&needed), &self.context.state.files);
-        files.settle(&rows);
+        let (rows, files) = (self.validate(&needed), &self.context.state.files);
+        files.record_stamps(&rows);
         let is_fresh = |&index: &usize| {
             let node = &self.plan.graph.nodes[index];
             self.records
@@ -425,7 +425,7 @@ impl<'a> Build<'a> {
         else {
             return;
         };
-        state.files.settle(&metadata.facts.rows().collect());
+        state.files.record_stamps(&metadata.facts.rows().collect());
         if metadata.facts.hold(&state.files) {
             files.extend(metadata.facts.rows());
             let PlanMetadata {
@@ -441,7 +441,7 @@ impl<'a> Build<'a> {
                 products,
                 warnings,
             };
-            state.put_note(Shelf::Seals, self.plan.request, &stamp);
+            state.put_note(NoteTable::NoOpStamps, self.plan.request, &stamp);
         }
     }
 }

@@ -3,10 +3,10 @@
 use std::time::{Duration, Instant, UNIX_EPOCH};
 
 use foldhash::HashSet;
-use forge_cache::{Digest, Run, Shelf};
+use forge_cache::{Digest, NoteTable, RunTiming};
 
 use super::Build;
-use crate::event::{Ending, Event, Finished, Summary};
+use crate::event::{BuildEvent, BuildSummary, Ending, Finished};
 use crate::job::{Job, JobReport};
 use crate::key;
 use crate::machine::{self, ActionId, ActionResult};
@@ -17,7 +17,7 @@ const SAVE_EVERY: Duration = Duration::from_secs(1);
 
 /// The counts and times of one build.
 pub(super) struct BuildStats {
-    pub summary: Summary,
+    pub summary: BuildSummary,
     pub wanted: usize,
     /// Actions that have ended and are in no count of the summary, such as those that reused a result.
     unreported: usize,
@@ -32,7 +32,7 @@ pub(super) struct BuildStats {
 impl BuildStats {
     pub(super) fn new() -> Self {
         Self {
-            summary: Summary::default(),
+            summary: BuildSummary::default(),
             wanted: 0,
             unreported: 0,
             began: Instant::now(),
@@ -55,7 +55,7 @@ impl Build<'_> {
         if job.node.is_own_write() && ending != Ending::Failed {
             return self.end_unreported(job, report);
         }
-        (self.observer)(Event::Finished(Finished {
+        (self.observer)(BuildEvent::Finished(Finished {
             action: &job.node.action,
             ending,
             reason: &job.reason.text,
@@ -66,7 +66,7 @@ impl Build<'_> {
             is_remote: report.is_remote,
         }));
         if let Some(warning) = &report.warning {
-            (self.observer)(Event::Warning(warning));
+            (self.observer)(BuildEvent::Warning(warning));
         }
         match ending {
             Ending::Cached => self.stats.summary.cached += 1,
@@ -92,7 +92,7 @@ impl Build<'_> {
             );
         }
         if !node.is_own_write() {
-            (self.observer)(Event::Finished(Finished {
+            (self.observer)(BuildEvent::Finished(Finished {
                 action: &node.action,
                 ending: Ending::WouldRun,
                 reason: &reason.text,
@@ -112,7 +112,7 @@ impl Build<'_> {
 
     fn record_and_end(&mut self, job: &Job, mut report: JobReport) {
         let (node, ending) = (&job.node, report.details.ending);
-        report.record.run = Run {
+        report.record.run = RunTiming {
             build: self.stats.build_number,
             start_us: report
                 .began
@@ -128,7 +128,7 @@ impl Build<'_> {
             let parts = key::to_stored(key::of_recipe(&command.recipe));
             self.context
                 .state
-                .put_note(Shelf::Recipes, node.shared.text, &parts);
+                .put_note(NoteTable::Recipes, node.shared.text, &parts);
         }
         self.records.insert(node.id, report.record);
         self.records.set_details(node.id, &report.details);
@@ -154,7 +154,7 @@ impl Build<'_> {
             ..
         } = self.stats;
         let done = summary.ran + summary.cached + summary.failed + unreported;
-        (self.observer)(Event::Progress {
+        (self.observer)(BuildEvent::Progress {
             done,
             total: wanted.saturating_sub(summary.fresh),
         });
@@ -171,7 +171,7 @@ impl Build<'_> {
 
     pub(super) fn save_state(&mut self) {
         if let Err(problem) = self.context.state.save(self.records) {
-            (self.observer)(Event::Warning(&problem));
+            (self.observer)(BuildEvent::Warning(&problem));
         }
         self.stats.last_saved = Instant::now();
     }

@@ -1,7 +1,7 @@
 //! The build's part in watch mode. It tells the watcher which files it reads, and halts when one of them changes.
 
 use forge_base::Problem;
-use forge_cache::{FileId, FileSet, Record, Status};
+use forge_cache::{FileId, FileSet, Record, RecordStatus};
 
 use super::Build;
 use crate::graph::Node;
@@ -109,14 +109,14 @@ impl Build<'_> {
     pub(super) fn check_watched_inputs(&mut self, metadata: Option<&PlanMetadata>) {
         let has_ended = |&index: &usize| self.machine.state(ActionId(index)).has_ended();
         let ended: Vec<usize> = (0..self.plan.graph.nodes.len()).filter(has_ended).collect();
-        self.cover(self.sweep(&ended));
+        self.cover(self.validate(&ended));
         let files = &self.context.state.files;
-        files.sweep(&self.watched.rows);
+        files.validate(&self.watched.rows);
         let has_moved = |&index: &usize| {
             let node = &self.plan.graph.nodes[index];
             self.records.get(node.id).is_some_and(|record| {
                 let inputs: [&[_]; 3] = [&node.inputs, &node.shared.files, &record.found];
-                record.status == Status::Disturbed
+                record.status == RecordStatus::Disturbed
                     || !files.known_unchanged(&inputs, record.tick, &[])
             })
         };

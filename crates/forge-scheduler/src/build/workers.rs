@@ -5,7 +5,7 @@ use std::sync::mpsc::{self, Receiver, Sender};
 use std::time::Duration;
 
 use foldhash::HashMap;
-use forge_cache::{Entry, Store};
+use forge_cache::{CacheEntry, Store};
 
 use super::message::Message;
 use super::remote_threads::RemoteThreads;
@@ -72,7 +72,7 @@ impl Workers {
         });
     }
 
-    pub(super) fn reuse(&self, job: Job, from: Arc<Node>, entry: Arc<Entry>) {
+    pub(super) fn reuse(&self, job: Job, from: Arc<Node>, entry: Arc<CacheEntry>) {
         let messages = self.messages.clone();
         rayon::spawn(move || {
             _ = messages.send(match job.reuse_result(&from.action, &entry) {

@@ -1,7 +1,7 @@
 //! The dirty check. It decides whether an action is up to date when the quick check could not, and if not, why.
 
 use forge_base::{DiscoveredDeps, FilePath, Refresh};
-use forge_cache::{Digest, FileId, Record, Shelf, Status, Value, View};
+use forge_cache::{Digest, FileId, FileValue, FileView, NoteTable, Record, RecordStatus};
 
 use super::input_hash::HashedInputs;
 use super::{Job, JobReport};
@@ -49,7 +49,7 @@ impl Job {
         if node.action.refresh == Refresh::Always {
             return Err("it runs at every build".into());
         }
-        if record.status == Status::Untracked {
+        if record.status == RecordStatus::Untracked {
             return Err(format!(
                 "it runs at every build, because {}",
                 details.caveat.unwrap_or_default()
@@ -60,9 +60,9 @@ impl Job {
             return Err(change.into());
         }
         let unfinished = match record.status {
-            Status::Failed => Some("it failed the last time".to_owned()),
-            Status::Disturbed => Some(details.caveat.clone().unwrap_or_default()),
-            Status::Done | Status::Untracked => None,
+            RecordStatus::Failed => Some("it failed the last time".to_owned()),
+            RecordStatus::Disturbed => Some(details.caveat.clone().unwrap_or_default()),
+            RecordStatus::Done | RecordStatus::Untracked => None,
         };
         let read = |view| {
             let mut paths: Vec<FilePath> = record
@@ -81,8 +81,8 @@ impl Job {
             ..
         } = details;
         let evidence = DiscoveredDeps {
-            read: read(View::Content),
-            linked: read(View::Interface),
+            read: read(FileView::Content),
+            linked: read(FileView::Interface),
             present,
             absent,
             deferred: Vec::new(),
@@ -139,7 +139,7 @@ impl Job {
             .command()
             .filter(|_| details.recipe != self.node.shared.text);
         let in_recipe = recipe.map(|command| {
-            let old: Option<Parts> = self.context.state.note(Shelf::Recipes, details.recipe);
+            let old: Option<Parts> = self.context.state.note(NoteTable::Recipes, details.recipe);
             old.and_then(|old| {
                 key::difference(&old, &key::to_stored(key::of_recipe(&command.recipe)))
             })
@@ -166,12 +166,12 @@ impl Job {
                 .found
                 .iter()
                 .copied()
-                .filter(|&id| files.view(id) != View::Kind);
+                .filter(|&id| files.view(id) != FileView::Kind);
             rows = node.declared().chain(read).filter(changed).collect();
         }
-        let is_gone = rows.iter().all(|&id| files.value(id) == Value::Absent);
+        let is_gone = rows.iter().all(|&id| files.value(id) == FileValue::Absent);
         let name = |&id: &FileId| match files.view(id) {
-            View::Interface => format!("the interface of {}", files.path(id)),
+            FileView::Interface => format!("the interface of {}", files.path(id)),
             _ => files.path(id).to_string(),
         };
         let verb = match (is_gone, rows.len()) {
@@ -192,7 +192,7 @@ impl Job {
         for &(id, made) in &record.outputs {
             match files.value(id) {
                 now if now == made => {}
-                Value::Absent => return Err(format!("{} is missing", files.path(id))),
+                FileValue::Absent => return Err(format!("{} is missing", files.path(id))),
                 _ => return Err(format!("{} is not what forge made", files.path(id))),
             }
         }

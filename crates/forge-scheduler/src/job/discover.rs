@@ -8,8 +8,10 @@ use foldhash::HashSet;
 use forge_base::{
     ActionKind, Command, DepfileKind, DiscoveredDeps, Disk, FilePath, FolderInput, locked,
 };
-use forge_cache::{FileId, Mark, Value, View};
-use forge_depscan::{Compile, Findings, Identity, Scan, Sight, parse_depfile};
+use forge_cache::{CommandEnd, FileId, FileValue, FileView};
+use forge_depscan::{
+    CompilerRun, DepsCollector, FileIdentity, FileSystemView, Scan, parse_depfile,
+};
 
 use super::{Job, JobContext};
 
@@ -26,27 +28,27 @@ pub(crate) struct CommandDeps {
     pub untracked: Option<String>,
 }
 
-impl Sight for JobContext {
+impl FileSystemView for JobContext {
     fn has(&self, folder: &FilePath, name: &FilePath) -> bool {
         self.state.files.find(folder, name).0
     }
 
-    fn identity(&self, path: &FilePath) -> Option<Identity> {
+    fn identity(&self, path: &FilePath) -> Option<FileIdentity> {
         self.state
             .files
-            .identity(self.state.files.id(path, View::Kind))
+            .identity(self.state.files.id(path, FileView::Kind))
     }
 
     fn same_content(&self, a: &FilePath, b: &FilePath) -> bool {
         let files = &self.state.files;
-        let size = |path| files.size(files.id(path, View::Kind));
-        let digest = |path| files.value(files.id(path, View::Content)).digest();
+        let size = |path| files.size(files.id(path, FileView::Kind));
+        let digest = |path| files.value(files.id(path, FileView::Content)).digest();
         size(a) == size(b) && digest(a) == digest(b)
     }
 
     fn scan(&self, path: &FilePath) -> Option<Arc<Scan>> {
         let files = &self.state.files;
-        let id = files.id(path, View::Content);
+        let id = files.id(path, FileView::Content);
         if let Some(known) = files
             .value(id)
             .digest()
@@ -77,9 +79,9 @@ impl Job {
     /// Discovers the dependencies of `command`. `succeeded` marks the end of a successful run, and each file in the
     /// depfiles is checked after that mark. With `None`, the result is everything that the sources show it could depend
     /// on.
-    pub(crate) fn discover(&self, command: &Command, succeeded: Option<Mark>) -> CommandDeps {
+    pub(crate) fn discover(&self, command: &Command, succeeded: Option<CommandEnd>) -> CommandDeps {
         let (action, recipe, files) = (&self.node.action, &command.recipe, self.files());
-        let mut findings = Findings::new(&*self.context);
+        let mut collector = DepsCollector::new(&*self.context);
         let (mut compiled, mut assembled, mut linked) = (None, None, Vec::new());
         let (mut lost, mut missing) = (None, Vec::new());
         for (depfile, end) in command
@@ -95,7 +97,8 @@ impl Job {
             match depfile.kind {
                 DepfileKind::Gcc | DepfileKind::Clang => {
                     let is_gone = |path: &&FilePath| {
-                        files.look_after(files.id(path, View::Content), end) == Value::Absent
+                        files.restat_after(files.id(path, FileView::Content), end)
+                            == FileValue::Absent
                     };
                     let gone = paths.iter().filter(is_gone).last();
                     lost = gone.map(|path| format!("it read {path}, which is not there now"));
@@ -113,11 +116,11 @@ impl Job {
                     {
                         if path.is_dir() {
                             match FolderInput::whole(&Disk::new(&self.context.root), &path) {
-                                Ok(folder) => findings.add_read(readable_members(folder)),
+                                Ok(folder) => collector.add_read(readable_members(folder)),
                                 Err(problem) => lost = Some(problem.cause),
                             }
                         }
-                        findings.add_read([path]);
+                        collector.add_read([path]);
                     }
                 }
                 DepfileKind::Assembler | DepfileKind::Linker => {
@@ -146,7 +149,7 @@ impl Job {
                 .depfiles
                 .iter()
                 .any(|d| matches!(d.kind, DepfileKind::Gcc | DepfileKind::Clang));
-            findings.add_compile(&Compile {
+            collector.add_compile(&CompilerRun {
                 search,
                 source,
                 listed: if is_preprocessed {
@@ -162,10 +165,10 @@ impl Job {
                 preprocess: &|| self.preprocess(command),
             });
         } else {
-            findings.add_read(compiled.unwrap_or_default());
+            collector.add_read(compiled.unwrap_or_default());
         }
         // This matters only for a check, because any other command that failed runs again anyway.
-        if let Some(path) = findings.unfollowed.as_ref().filter(|_| command.verdict) {
+        if let Some(path) = collector.unfollowed.as_ref().filter(|_| command.verdict) {
             lost = Some(format!(
                 "it is not known which header a macro has {path} include"
             ));
@@ -179,11 +182,11 @@ impl Job {
             let declared: HashSet<&FilePath> =
                 action.inputs.iter().map(|input| &input.path).collect();
             linked.retain(|path| !declared.contains(path));
-            findings.add_link(search, &linked, archives);
+            collector.add_link(search, &linked, archives);
         }
         let mut discovered = CommandDeps {
             missing,
-            ..self.finish_discovery(findings, lost)
+            ..self.finish_discovery(collector, lost)
         };
         if command.verdict && succeeded.is_none() {
             // A failed check has no depfile to confirm that these files were missing when it ran.
@@ -211,18 +214,22 @@ impl Job {
         folders.any(is_in) || self.context.guard.contains(path)
     }
 
-    fn finish_discovery(&self, mut findings: Findings<'_>, lost: Option<String>) -> CommandDeps {
+    fn finish_discovery(
+        &self,
+        mut collector: DepsCollector<'_>,
+        lost: Option<String>,
+    ) -> CommandDeps {
         let (action, files) = (&self.node.action, self.files());
         let inherited = self.inherited.iter().map(|&id| files.path(id));
-        findings.add_read(inherited.clone());
-        let passed_over = findings
+        collector.add_read(inherited.clone());
+        let passed_over = collector
             .passed_over
             .iter()
-            .map(|path| files.id(path, View::Kind))
+            .map(|path| files.id(path, FileView::Kind))
             .collect();
         // Files in the build folder are left out, because forge itself creates and removes them in dependency order.
         let made = action.config.folder().unwrap_or_default();
-        let vacant = findings
+        let vacant = collector
             .vacant
             .iter()
             .map(|(folder, name)| files.find(folder, name).1);
@@ -230,8 +237,8 @@ impl Job {
             .filter(|&id| !files.path(id).starts_with(&made))
             .collect();
         let (uncacheable, untracked) = (
-            findings.uncacheable.take(),
-            findings.untracked.take().or(lost),
+            collector.uncacheable.take(),
+            collector.untracked.take().or(lost),
         );
 
         // A linker names a library by its soname's link, or by an absolute path from a run path.
@@ -239,8 +246,9 @@ impl Job {
             .node
             .inputs
             .iter()
-            .filter(|&&id| files.view(id) == View::Interface);
-        let libraries: HashSet<Identity> = libraries.filter_map(|&id| files.identity(id)).collect();
+            .filter(|&&id| files.view(id) == FileView::Interface);
+        let libraries: HashSet<FileIdentity> =
+            libraries.filter_map(|&id| files.identity(id)).collect();
         let is_library = |path: &FilePath| {
             !libraries.is_empty()
                 && crate::os::identity(path).is_some_and(|identity| libraries.contains(&identity))
@@ -257,8 +265,8 @@ impl Job {
                 .iter()
                 .any(|output| path.starts_with(&output.path))
         };
-        let mut evidence = findings
-            .into_evidence(&|path| declared.contains(path) || is_own(path) || is_library(path));
+        let mut evidence = collector
+            .into_deps(&|path| declared.contains(path) || is_own(path) || is_library(path));
         if action.kind == ActionKind::Archive {
             evidence.deferred.extend(inherited);
         }

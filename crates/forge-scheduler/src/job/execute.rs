@@ -10,7 +10,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use forge_base::{ActionKind, Command, FilePath, Work};
-use forge_cache::{Mark, Moment, Value, View};
+use forge_cache::{CommandEnd, CommandStart, FileValue, FileView};
 
 use super::Job;
 use super::outputs::{self, io_failure, make_folder_of};
@@ -32,8 +32,8 @@ pub(crate) struct Slot {
 }
 
 pub(crate) struct Executed {
-    pub(super) start: Moment,
-    pub(super) end: Mark,
+    pub(super) start: CommandStart,
+    pub(super) end: CommandEnd,
     pub(super) began: Instant,
     pub(super) duration: Duration,
     pub(super) slot: Option<usize>,
@@ -63,12 +63,12 @@ impl Executed {
 impl Job {
     /// `slot` is needed for a command, and for nothing else.
     pub(crate) fn execute(&self, slot: Option<&mut Slot>) -> Executed {
-        let (start, began) = (self.files().moment(), Instant::now());
+        let (start, began) = (self.files().command_start(), Instant::now());
         let number = slot.as_ref().map(|slot| slot.number);
         let result = self.work(slot);
         Executed {
             start,
-            end: self.files().mark(),
+            end: self.files().command_end(),
             began,
             duration: began.elapsed(),
             slot: number,
@@ -79,7 +79,8 @@ impl Job {
     fn work(&self, slot: Option<&mut Slot>) -> Result<Option<Ran>, String> {
         let (action, files, guard) = (&self.node.action, self.files(), &self.context.guard);
         outputs::clear(guard, action)?;
-        let is_missing = |id| files.value(id) == Value::Absent && files.look(id) == Value::Absent;
+        let is_missing =
+            |id| files.value(id) == FileValue::Absent && files.restat(id) == FileValue::Absent;
         if let Some(&id) = self.node.inputs[..action.inputs.len()]
             .iter()
             .find(|&&id| is_missing(id))
@@ -125,8 +126,8 @@ impl Job {
     /// Copies one file, folder or symlink. A group or others who cannot read the original get no access to the copy.
     fn copy(&self, from: &FilePath, to: &FilePath) -> io::Result<()> {
         let (files, guard) = (self.files(), &self.context.guard);
-        let id = files.id(from, View::Content);
-        let Value::Data { executable, .. } = files.look(id) else {
+        let id = files.id(from, FileView::Content);
+        let FileValue::Data { executable, .. } = files.restat(id) else {
             return match fs::read_link(from) {
                 Ok(target) if !from.is_file() => guard.symlink(&target, to),
                 _ if from.is_dir() => guard.make_folder(to),

@@ -4,7 +4,7 @@ use std::path::{Component, PathBuf};
 use std::sync::Arc;
 
 use forge_base::{ActionKind, Command, FilePath, OutputKind, Problem, shorten_log};
-use forge_cache::{Entry, Item, Status};
+use forge_cache::{CacheEntry, OutputContent, RecordStatus};
 
 use super::discover::CommandDeps;
 use super::execute::Ran;
@@ -64,14 +64,14 @@ impl Job {
         let moved = moved.or_else(|| tick.is_none().then(|| "an input".into()));
         let is_steady = moved.is_none();
         let (ending, status, caveat) = match (&snapshot, untracked, moved) {
-            (Err(_), ..) => (Ending::Failed, Status::Failed, None),
-            (_, Some(why), _) => (Ending::Ran, Status::Untracked, Some(why)),
+            (Err(_), ..) => (Ending::Failed, RecordStatus::Failed, None),
+            (_, Some(why), _) => (Ending::Ran, RecordStatus::Untracked, Some(why)),
             (_, _, Some(what)) => (
                 Ending::Ran,
-                Status::Disturbed,
+                RecordStatus::Disturbed,
                 Some(format!("{what} changed while it ran")),
             ),
-            _ => (Ending::Ran, Status::Done, uncacheable),
+            _ => (Ending::Ran, RecordStatus::Done, uncacheable),
         };
         let mut report = self.report(ending, status, &evidence, began);
         (report.slot, report.duration, report.details.caveat) = (slot, duration, caveat);
@@ -105,7 +105,11 @@ impl Job {
     /// Whether a generator left its output folder empty. It has then most likely written among the sources, and a cache
     /// hit would not repeat that.
     fn has_made_nothing(&self, snapshot: &OutputSnapshot) -> bool {
-        self.is_repeatable() && snapshot.items().map(|made| &made.item).eq([&Item::Folder])
+        self.is_repeatable()
+            && snapshot
+                .items()
+                .map(|made| &made.item)
+                .eq([&OutputContent::Folder])
     }
 
     /// Checks that the command did its job. A configure check has done so if it gave an answer, whether yes or no.
@@ -198,14 +202,14 @@ impl Job {
                 .any(|path| snapshot.mentions(action, path.as_os_str().as_encoded_bytes()));
         record.checkout = names_root.then_some(self.context.checkout);
         record.outputs = snapshot.rows;
-        if record.status == Status::Done && self.is_repeatable() {
-            let entry = Entry {
+        if record.status == RecordStatus::Done && self.is_repeatable() {
+            let entry = CacheEntry {
                 key: record.key,
                 evidence,
                 found_digest: record.found_digest,
                 checkout: record.checkout,
                 outputs: snapshot.made,
-                log: shorten_log(&report.log, Entry::MAX_LOG_BYTES).into_owned(),
+                log: shorten_log(&report.log, CacheEntry::MAX_LOG_BYTES).into_owned(),
                 ms: record.ms,
                 peak_kb: record.peak_kb,
             };
@@ -220,7 +224,7 @@ impl Job {
         let action = &self.node.action;
         for output in &action.outputs {
             _ = outputs::remove(&self.context.guard, &output.path, output.kind);
-            self.files().doubt_path(&output.path);
+            self.files().invalidate_path(&output.path);
         }
         self.discard_depfiles();
     }
@@ -239,12 +243,12 @@ impl Job {
 }
 
 impl JobContext {
-    pub(crate) fn keep(&self, node: &Node, entry: &Entry) {
+    pub(crate) fn keep(&self, node: &Node, entry: &CacheEntry) {
         self.offer(node, entry);
         self.store_locally(node, entry);
     }
 
-    pub(super) fn store_locally(&self, node: &Node, entry: &Entry) {
+    pub(super) fn store_locally(&self, node: &Node, entry: &CacheEntry) {
         if let Some(store) = &self.store {
             store.insert(entry.clone(), |made| {
                 path_of(&node.action, made)

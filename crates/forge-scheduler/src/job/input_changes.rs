@@ -1,7 +1,7 @@
 //! Detects inputs that were changed, created or deleted while a command ran. Such a result is not stored.
 
 use forge_base::{Disk, FileKind, FilePath, FolderInput};
-use forge_cache::{FileId, Mark, Moment, Status, View};
+use forge_cache::{CommandEnd, CommandStart, FileId, FileView, RecordStatus};
 
 use super::Job;
 use super::discover::CommandDeps;
@@ -22,8 +22,8 @@ impl Job {
     pub(super) fn check_inputs(
         &self,
         discovered: &CommandDeps,
-        start: Moment,
-        end: Mark,
+        start: CommandStart,
+        end: CommandEnd,
     ) -> InputsAfter {
         let files = self.files();
         // The scanned files and the missing files are hashed as they were last seen, and then checked on disk again.
@@ -33,7 +33,7 @@ impl Job {
             .flat_map(HashedInputs::rows)
             .chain(self.node.declared())
             .collect();
-        files.look_at_all_after(rows.iter().copied(), end);
+        files.restat_all_after(rows.iter().copied(), end);
         let key = HashedInputs::key(&self.node, files);
         let found = match found {
             Ok(found) => found,
@@ -53,12 +53,12 @@ impl Job {
             .find(|&&(id, value)| files.value(id) != value)
             .map(|&(id, _)| id);
         // A folder's stamp changes with any of its entries, so it says nothing about the entry that was looked for.
-        rows.retain(|&id| files.view(id) != View::Kind || files.value(id).digest().is_some());
+        rows.retain(|&id| files.view(id) != FileView::Kind || files.value(id).digest().is_some());
         let unsteady = || {
             rows.iter()
                 .chain(&discovered.passed_over)
                 .copied()
-                .find(|&id| !files.steady_since(id, start))
+                .find(|&id| !files.is_stable_since(id, start))
         };
         let deleted = || {
             discovered
@@ -104,7 +104,7 @@ impl Job {
             if self
                 .previous
                 .as_ref()
-                .is_some_and(|record| record.status == Status::Disturbed)
+                .is_some_and(|record| record.status == RecordStatus::Disturbed)
             {
                 uncacheable = Some(format!("a file came and went in {folder} while it ran"));
             } else {
@@ -137,7 +137,7 @@ impl Job {
 }
 
 /// Returns a folder within `input` in which a file may have been created and deleted again since `start`.
-fn touched_folder(input: &FolderInput, start: Moment) -> Option<&FilePath> {
+fn touched_folder(input: &FolderInput, start: CommandStart) -> Option<&FilePath> {
     if input.glob.is_some() {
         return None;
     }

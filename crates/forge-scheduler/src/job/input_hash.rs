@@ -1,7 +1,7 @@
 //! Hashes an action's inputs as they are in this checkout.
 
 use forge_base::{ActionKind, DiscoveredDeps, FilePath, Work};
-use forge_cache::{Digest, FileId, Files, Hasher, Value, View};
+use forge_cache::{Digest, FileId, FileTable, FileValue, FileView, Hasher};
 
 use crate::graph::Node;
 
@@ -9,7 +9,7 @@ use crate::graph::Node;
 #[derive(Default)]
 pub(super) struct HashedInputs {
     pub digest: Digest,
-    pub seen: Vec<(FileId, Value)>,
+    pub seen: Vec<(FileId, FileValue)>,
 }
 
 /// A file that exists although the discovered dependencies list it as missing, or the reverse.
@@ -19,22 +19,23 @@ pub(super) struct PresenceMismatch {
     pub exists: bool,
 }
 
-fn add(hasher: &mut Hasher, value: Value, with_mode: bool) {
+fn add(hasher: &mut Hasher, value: FileValue, with_mode: bool) {
     match value {
-        Value::Data { digest, executable } => hasher
+        FileValue::Data { digest, executable } => hasher
             .field(digest)
             .field([u8::from(with_mode && executable)]),
-        Value::Unknown => hasher.field("unreadable"),
-        Value::Absent => hasher.field("absent"),
-        Value::Folder => hasher.field("folder"),
-        Value::Other => hasher.field("special"),
+        FileValue::Unknown => hasher.field("unreadable"),
+        FileValue::Absent => hasher.field("absent"),
+        FileValue::Folder => hasher.field("folder"),
+        FileValue::Other => hasher.field("special"),
     };
 }
 
 impl HashedInputs {
     /// The cache key: the command, and the content of all that it is declared to read.
-    pub(super) fn key(node: &Node, files: &Files) -> Self {
-        let seen: Vec<(FileId, Value)> = node.declared().map(|id| (id, files.value(id))).collect();
+    pub(super) fn key(node: &Node, files: &FileTable) -> Self {
+        let seen: Vec<(FileId, FileValue)> =
+            node.declared().map(|id| (id, files.value(id))).collect();
         // A compiler does not care whether a source is executable, but a copy or a generator may.
         let sees_modes =
             matches!(node.action.work, Work::Copy(_)) || node.action.kind == ActionKind::Generate;
@@ -52,12 +53,12 @@ impl HashedInputs {
     /// Hashes the discovered dependencies. It fails if a file that was searched for has appeared or disappeared.
     pub(super) fn found(
         evidence: &DiscoveredDeps,
-        files: &Files,
+        files: &FileTable,
     ) -> Result<Self, PresenceMismatch> {
         let (mut hasher, mut seen) = (Hasher::default(), Vec::new());
         for (paths, view) in [
-            (&evidence.read, View::Content),
-            (&evidence.linked, View::Interface),
+            (&evidence.read, FileView::Content),
+            (&evidence.linked, FileView::Interface),
         ] {
             for path in paths {
                 let mut hash_view = |view| {
@@ -67,8 +68,8 @@ impl HashedInputs {
                     seen.push((id, value));
                     value
                 };
-                if hash_view(view) == Value::Folder {
-                    hash_view(View::FullListing);
+                if hash_view(view) == FileValue::Folder {
+                    hash_view(FileView::FullListing);
                 }
             }
         }
@@ -107,7 +108,7 @@ impl HashedInputs {
     }
 
     /// Returns the file table's revision, provided that the files of both sets still have the values that were hashed.
-    pub(super) fn revision_with(&self, other: &Self, files: &Files) -> Option<u64> {
-        files.tick_if_still(self.seen.iter().chain(&other.seen))
+    pub(super) fn revision_with(&self, other: &Self, files: &FileTable) -> Option<u64> {
+        files.revision_if_unchanged(self.seen.iter().chain(&other.seen))
     }
 }

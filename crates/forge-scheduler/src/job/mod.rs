@@ -20,7 +20,7 @@ use std::time::{Duration, Instant};
 
 use foldhash::HashMap;
 use forge_base::{DiscoveredDeps, GuardedFolder, Problem, Refresh};
-use forge_cache::{Digest, Entry, FileId, Files, Record, State, Status, Store};
+use forge_cache::{BuildState, CacheEntry, Digest, FileId, FileTable, Record, RecordStatus, Store};
 use forge_depscan::Scan;
 
 pub(crate) use dirty_check::Freshness;
@@ -30,15 +30,15 @@ use crate::event::Ending;
 use crate::graph::Node;
 use crate::key;
 use crate::machine::ActionId;
-use crate::remote::Services;
+use crate::remote::RemoteServices;
 use crate::session::Session;
 use crate::stored::{Reason, RecordDetails};
 
 /// What all the jobs of a build share.
 pub(crate) struct JobContext {
-    pub state: Arc<State>,
+    pub state: Arc<BuildState>,
     pub store: Option<Arc<Store>>,
-    pub remote: Option<Arc<dyn Services>>,
+    pub remote: Option<Arc<dyn RemoteServices>>,
     pub root: PathBuf,
     /// Guards the build folder.
     pub guard: GuardedFolder,
@@ -52,7 +52,7 @@ impl JobContext {
     pub(crate) fn new(
         session: &Session,
         store: Option<Arc<Store>>,
-        remote: Option<Arc<dyn Services>>,
+        remote: Option<Arc<dyn RemoteServices>>,
     ) -> Arc<Self> {
         let (state, root, checkout) = (
             session.state.clone(),
@@ -87,7 +87,7 @@ pub(crate) struct JobReport {
     pub record: Record,
     pub details: RecordDetails,
     /// The result as a cache entry, if it is safe to reuse.
-    pub entry: Option<Arc<Entry>>,
+    pub entry: Option<Arc<CacheEntry>>,
     pub log: Vec<u8>,
     pub failure: Option<String>,
     pub warning: Option<Problem>,
@@ -98,7 +98,7 @@ pub(crate) struct JobReport {
 }
 
 impl Job {
-    fn files(&self) -> &Files {
+    fn files(&self) -> &FileTable {
         &self.context.state.files
     }
 
@@ -121,7 +121,7 @@ impl Job {
     fn report(
         &self,
         ending: Ending,
-        status: Status,
+        status: RecordStatus,
         evidence: &DiscoveredDeps,
         began: Instant,
     ) -> JobReport {
@@ -136,12 +136,12 @@ impl Job {
             deferred: evidence
                 .deferred
                 .iter()
-                .map(|path| files.id(path, forge_cache::View::Content))
+                .map(|path| files.id(path, forge_cache::FileView::Content))
                 .collect(),
             outputs: Vec::new(),
             entry: None,
             checkout: None,
-            config: files.id(&node.action.config, forge_cache::View::Kind),
+            config: files.id(&node.action.config, forge_cache::FileView::Kind),
             target: node.action.target.clone(),
             ms: 0,
             peak_kb: 0,

@@ -5,7 +5,7 @@ use std::io::{self, Read};
 use std::path::Path;
 
 use forge_base::{Action, FilePath, GuardedFolder, OutputKind};
-use forge_cache::{FileId, Files, Item, Made, Value, View};
+use forge_cache::{CachedOutput, FileId, FileTable, FileValue, FileView, OutputContent};
 
 use crate::coverage;
 use crate::graph::output_view;
@@ -78,7 +78,7 @@ pub(super) fn clear(guard: &GuardedFolder, action: &Action) -> Result<(), String
     Ok(())
 }
 
-pub(super) fn path_of(action: &Action, made: &Made) -> Option<FilePath> {
+pub(super) fn path_of(action: &Action, made: &CachedOutput) -> Option<FilePath> {
     let output = &action.outputs.get(made.output as usize)?.path;
     Some(
         made.below
@@ -90,24 +90,24 @@ pub(super) fn path_of(action: &Action, made: &Made) -> Option<FilePath> {
 /// What an action has left on disk.
 #[derive(Default)]
 pub(super) struct OutputSnapshot {
-    pub rows: Vec<(FileId, Value)>,
-    pub made: Vec<Made>,
+    pub rows: Vec<(FileId, FileValue)>,
+    pub made: Vec<CachedOutput>,
 }
 
 impl OutputSnapshot {
     /// Records the action's outputs. The error names a required output that is missing.
-    pub(super) fn take(action: &Action, files: &Files) -> Result<Self, String> {
+    pub(super) fn take(action: &Action, files: &FileTable) -> Result<Self, String> {
         // Any other path may lead through the new link or into the new tree, so every row is invalidated.
         if action
             .outputs
             .iter()
             .any(|output| matches!(output.kind, OutputKind::Tree | OutputKind::Symlink))
         {
-            files.doubt_all();
+            files.invalidate_all();
         }
         let mut snapshot = Self::default();
         for (number, output) in (0..).zip(&action.outputs) {
-            files.doubt_path(&output.path);
+            files.invalidate_path(&output.path);
             let is_there = match output.kind {
                 OutputKind::Tree => snapshot
                     .add_tree(files, number, &output.path)
@@ -124,72 +124,72 @@ impl OutputSnapshot {
 
     fn add(
         &mut self,
-        files: &Files,
+        files: &FileTable,
         output: u32,
         path: &FilePath,
         below: Option<FilePath>,
-        view: View,
+        view: FileView,
     ) -> bool {
         let id = files.id(path, view);
-        let (value, target) = if view == View::Link {
+        let (value, target) = if view == FileView::Link {
             let (value, target) = files.link(id);
             (value, target.ok())
         } else {
-            (files.look(id), None)
+            (files.restat(id), None)
         };
         self.rows.push((id, value));
-        let Value::Data { digest, executable } = value else {
+        let FileValue::Data { digest, executable } = value else {
             return false;
         };
         let item = match target {
-            Some(target) => Item::Link(target.into_os_string().into_encoded_bytes()),
-            None if view.is_listing() => Item::Folder,
-            None => Item::File {
+            Some(target) => OutputContent::Link(target.into_os_string().into_encoded_bytes()),
+            None if view.is_listing() => OutputContent::Folder,
+            None => OutputContent::File {
                 digest,
                 size: files.size(id),
                 executable,
             },
         };
         let usual = match item {
-            Item::File {
+            OutputContent::File {
                 executable: false, ..
             } => 0o644,
-            Item::File { .. } | Item::Folder => 0o755,
-            Item::Link(_) | Item::Mode(_) => 0,
+            OutputContent::File { .. } | OutputContent::Folder => 0o755,
+            OutputContent::Link(_) | OutputContent::Mode(_) => 0,
         };
-        self.made.push(Made {
+        self.made.push(CachedOutput {
             output,
             below: below.clone(),
             item,
         });
         let mode = files.permissions(id);
         if mode & usual != usual {
-            self.made.push(Made {
+            self.made.push(CachedOutput {
                 output,
                 below,
-                item: Item::Mode(mode),
+                item: OutputContent::Mode(mode),
             });
         }
         true
     }
 
     /// Records only that `path` is a folder. Its contents are not tracked.
-    fn add_folder(&mut self, files: &Files, path: &FilePath) -> bool {
-        let id = files.id(path, View::Kind);
-        let value = files.look(id);
+    fn add_folder(&mut self, files: &FileTable, path: &FilePath) -> bool {
+        let id = files.id(path, FileView::Kind);
+        let value = files.restat(id);
         self.rows.push((id, value));
-        value == Value::Folder
+        value == FileValue::Folder
     }
 
     /// The files, folders and links, without their permissions.
-    pub(super) fn items(&self) -> impl Iterator<Item = &Made> {
+    pub(super) fn items(&self) -> impl Iterator<Item = &CachedOutput> {
         self.made
             .iter()
-            .filter(|made| !matches!(made.item, Item::Mode(_)))
+            .filter(|made| !matches!(made.item, OutputContent::Mode(_)))
     }
 
-    fn add_tree(&mut self, files: &Files, output: u32, root: &FilePath) -> Result<(), String> {
-        let mut pending = vec![(None, View::FullListing)];
+    fn add_tree(&mut self, files: &FileTable, output: u32, root: &FilePath) -> Result<(), String> {
+        let mut pending = vec![(None, FileView::FullListing)];
         while let Some((below, view)) = pending.pop() {
             let path = below
                 .as_ref()
@@ -208,9 +208,9 @@ impl OutputSnapshot {
                     .and_then(|e| Ok((e.file_type()?, e.file_name())))
                     .map_err(io_failure("list", &path))?;
                 let view = match () {
-                    () if kind.is_dir() => View::FullListing,
-                    () if kind.is_symlink() => View::Link,
-                    () => View::Content,
+                    () if kind.is_dir() => FileView::FullListing,
+                    () if kind.is_symlink() => FileView::Link,
+                    () => FileView::Content,
                 };
                 pending.push((Some(below.clone().unwrap_or_default().join(name)), view));
             }
@@ -223,9 +223,9 @@ impl OutputSnapshot {
     pub(super) fn mentions(&self, action: &Action, text: &[u8]) -> bool {
         let finder = memchr::memmem::Finder::new(text);
         self.made.iter().any(|made| match &made.item {
-            Item::Folder | Item::Mode(_) => false,
-            Item::Link(target) => finder.find(target).is_some(),
-            Item::File { size, .. } => path_of(action, made)
+            OutputContent::Folder | OutputContent::Mode(_) => false,
+            OutputContent::Link(target) => finder.find(target).is_some(),
+            OutputContent::File { size, .. } => path_of(action, made)
                 .is_none_or(|path| file_holds(&path, *size, &finder).unwrap_or(true)),
         })
     }

@@ -4,27 +4,27 @@ use std::fs::File;
 use std::io::Write;
 use std::sync::Arc;
 
-use forge_cache::{Entry, Item, Made};
+use forge_cache::{CacheEntry, CachedOutput, OutputContent};
 
 use super::input_hash::HashedInputs;
 use super::outputs::path_of;
 use super::{Job, JobContext, JobReport};
 use crate::graph::Node;
-use crate::remote::{Hit, RemoteCache};
+use crate::remote::{RemoteCache, RemoteHit};
 
 impl Job {
     /// Looks the action up in the remote cache. It writes nothing on this machine.
-    pub(crate) fn look_up_remotely(&self, cache: &dyn RemoteCache) -> Option<Hit> {
+    pub(crate) fn look_up_remotely(&self, cache: &dyn RemoteCache) -> Option<RemoteHit> {
         let key = HashedInputs::key(&self.node, self.files());
         cache.find(key.digest, &|entry| self.matching_deps(entry).is_some())
     }
 
     /// Puts a hit in place, and in the local cache.
-    pub(crate) fn take_hit(&self, hit: Hit) -> Option<JobReport> {
-        let Hit { entry, files } = hit;
+    pub(crate) fn take_hit(&self, hit: RemoteHit) -> Option<JobReport> {
+        let RemoteHit { entry, files } = hit;
         let key = Some(HashedInputs::key(&self.node, self.files()))
             .filter(|key| key.digest == entry.key)?;
-        let write = |_: &Made, digest, to: &mut File| {
+        let write = |_: &CachedOutput, digest, to: &mut File| {
             files
                 .get(&digest)
                 .is_some_and(|bytes| to.write_all(bytes).is_ok())
@@ -41,7 +41,7 @@ impl Job {
 }
 
 impl JobContext {
-    pub(super) fn offer(&self, node: &Node, entry: &Entry) {
+    pub(super) fn offer(&self, node: &Node, entry: &CacheEntry) {
         let Some(cache) = self.remote.as_ref().and_then(|remote| remote.cache()) else {
             return;
         };
@@ -49,7 +49,7 @@ impl JobContext {
             return;
         }
         let paths = entry.outputs.iter().filter_map(|made| match made.item {
-            Item::File { digest, .. } => Some((digest, path_of(&node.action, made)?)),
+            OutputContent::File { digest, .. } => Some((digest, path_of(&node.action, made)?)),
             _ => None,
         });
         cache.offer(entry.clone(), paths.collect());

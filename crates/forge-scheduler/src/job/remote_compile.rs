@@ -10,12 +10,12 @@ use std::time::Instant;
 
 use foldhash::{HashMap, HashSet};
 use forge_base::{Absences, ActionKind, Command, DiscoveredDeps, FilePath, OutputKind};
-use forge_cache::{Moment, Value, View};
+use forge_cache::{CommandStart, FileValue, FileView};
 
 use super::execute::Ran;
 use super::{Executed, Job, JobReport, outputs};
 use crate::os::process::Exit;
-use crate::remote::{RemoteExecutor, Returned, Task, TaskFile};
+use crate::remote::{RemoteExecutor, RemoteResult, RemoteTask, TaskFile};
 use crate::stored::RecordDetails;
 
 /// gcc includes this header implicitly.
@@ -23,10 +23,10 @@ const IMPLIED_HEADER: &str = "stdc-predef.h";
 
 /// A compile that a worker has run.
 pub(crate) struct RemoteCompile {
-    start: Moment,
+    start: CommandStart,
     began: Instant,
-    task: Task,
-    returned: Returned,
+    task: RemoteTask,
+    returned: RemoteResult,
 }
 
 fn places(absences: &Absences) -> impl Iterator<Item = FilePath> {
@@ -85,7 +85,7 @@ impl Job {
 
     /// Runs the compile on a worker. It writes nothing on this machine.
     pub(crate) fn compile_remotely(&self, executor: &dyn RemoteExecutor) -> Option<RemoteCompile> {
-        let (start, began) = (self.files().moment(), Instant::now());
+        let (start, began) = (self.files().command_start(), Instant::now());
         let task = self.task(self.node.action.command()?)?;
         let returned = executor.execute(&task)?;
         Some(RemoteCompile {
@@ -96,7 +96,7 @@ impl Job {
         })
     }
 
-    fn task(&self, command: &Command) -> Option<Task> {
+    fn task(&self, command: &Command) -> Option<RemoteTask> {
         let mut task = self.portable_command(command)?;
         let (recipe, files) = (&command.recipe, self.files());
         let guess = self.discover(command, None);
@@ -128,7 +128,7 @@ impl Job {
             let read = record
                 .found
                 .iter()
-                .filter(|&&id| files.view(id) == View::Content);
+                .filter(|&&id| files.view(id) == FileView::Content);
             paths.extend(read.map(|&id| files.path(id)));
             if let Some(RecordDetails {
                 present, absent, ..
@@ -173,7 +173,8 @@ impl Job {
             };
             list.push(self.task_file(path)?);
         }
-        let is_there = |path: &&FilePath| files.value(files.id(path, View::Kind)) == Value::Folder;
+        let is_there =
+            |path: &&FilePath| files.value(files.id(path, FileView::Kind)) == FileValue::Folder;
         task.folders.extend(
             searched()
                 .filter(|path| path.is_relative())
@@ -184,9 +185,9 @@ impl Job {
     }
 
     /// Returns a task with the command line and outputs, or `None` if they would mean something else on a worker.
-    fn portable_command(&self, command: &Command) -> Option<Task> {
+    fn portable_command(&self, command: &Command) -> Option<RemoteTask> {
         let text = |word: &OsStr| word.to_str().map(str::to_owned);
-        let mut task = Task::default();
+        let mut task = RemoteTask::default();
         // With a build folder outside the project, the worker writes under other names.
         let mut renamed = HashMap::default();
         for (number, path) in results(self, command).enumerate() {
@@ -219,8 +220,8 @@ impl Job {
     }
 
     fn task_file(&self, path: &FilePath) -> Option<TaskFile> {
-        match self.files().value(self.files().id(path, View::Content)) {
-            Value::Data { digest, executable } => Some(TaskFile {
+        match self.files().value(self.files().id(path, FileView::Content)) {
+            FileValue::Data { digest, executable } => Some(TaskFile {
                 path: path.clone(),
                 digest,
                 executable,
@@ -235,7 +236,7 @@ impl Job {
         let (files, mut places) = (self.files(), HashMap::default());
         inputs.iter().all(|input| {
             let place = worker_path(&input.path);
-            let identity = files.identity(files.id(&input.path, View::Content));
+            let identity = files.identity(files.id(&input.path, FileView::Content));
             *places.entry(identity).or_insert_with(|| place.clone()) == place
         })
     }
@@ -252,7 +253,7 @@ impl Job {
             task,
             returned,
         } = run;
-        let Returned {
+        let RemoteResult {
             outputs,
             log,
             unlike,
@@ -266,7 +267,7 @@ impl Job {
                 peak_kb,
             };
             let result = Ok(Some(Ran { exit, fault: None }));
-            let (end, duration) = (self.files().mark(), began.elapsed());
+            let (end, duration) = (self.files().command_end(), began.elapsed());
             let report = self.finish(Executed {
                 start,
                 end,
@@ -314,7 +315,7 @@ impl Job {
     /// Returns a path that the result depends on and that may have been different on the worker.
     fn unverified_path(
         &self,
-        task: &Task,
+        task: &RemoteTask,
         unlike: &HashSet<FilePath>,
         evidence: &DiscoveredDeps,
     ) -> Option<FilePath> {

@@ -6,7 +6,7 @@ use std::path::Path;
 use std::time::Instant;
 
 use forge_base::{Action, OutputKind};
-use forge_cache::{Digest, Entry, Item, Made, Status};
+use forge_cache::{CacheEntry, CachedOutput, Digest, OutputContent, RecordStatus};
 
 use super::input_hash::HashedInputs;
 use super::outputs::{self, OutputSnapshot, path_of};
@@ -15,7 +15,7 @@ use crate::event::Ending;
 use crate::os;
 
 /// Writes the content of one of an entry's files, which has this digest, to an empty file.
-pub(super) type Fetch<'a> = &'a dyn Fn(&Made, Digest, &mut File) -> bool;
+pub(super) type Fetch<'a> = &'a dyn Fn(&CachedOutput, Digest, &mut File) -> bool;
 
 impl Job {
     pub(super) fn restore_from_cache(&self, key: &HashedInputs) -> Option<JobReport> {
@@ -35,10 +35,10 @@ impl Job {
     }
 
     /// Copies the result of `duplicate`, an action with the same key that has just run.
-    pub(crate) fn reuse_result(&self, duplicate: &Action, entry: &Entry) -> Option<JobReport> {
+    pub(crate) fn reuse_result(&self, duplicate: &Action, entry: &CacheEntry) -> Option<JobReport> {
         let key = Some(HashedInputs::key(&self.node, self.files()))
             .filter(|key| key.digest == entry.key)?;
-        let copy = |made: &Made, _, to: &mut File| {
+        let copy = |made: &CachedOutput, _, to: &mut File| {
             let from = path_of(duplicate, made).and_then(|from| File::open(from).ok());
             from.is_some_and(|mut from| io::copy(&mut from, to).is_ok())
         };
@@ -48,7 +48,7 @@ impl Job {
     }
 
     /// Hashes the discovered dependencies of `entry`, and returns them if they are the same in this checkout.
-    pub(super) fn matching_deps(&self, entry: &Entry) -> Option<HashedInputs> {
+    pub(super) fn matching_deps(&self, entry: &CacheEntry) -> Option<HashedInputs> {
         let found = HashedInputs::found(&entry.evidence, self.files()).ok()?;
         let is_elsewhere = entry
             .checkout
@@ -60,7 +60,7 @@ impl Job {
     pub(super) fn apply(
         &self,
         key: &HashedInputs,
-        entry: &Entry,
+        entry: &CacheEntry,
         fetch: Fetch<'_>,
     ) -> Option<JobReport> {
         let (began, action, files) = (Instant::now(), &self.node.action, self.files());
@@ -75,7 +75,7 @@ impl Job {
         {
             return None;
         }
-        let mut report = self.report(Ending::Cached, Status::Done, &entry.evidence, began);
+        let mut report = self.report(Ending::Cached, RecordStatus::Done, &entry.evidence, began);
         let record = &mut report.record;
         (record.key, record.found_digest, record.tick) = (key.digest, found.digest, tick);
         (record.found, record.outputs, record.checkout) =
@@ -86,7 +86,7 @@ impl Job {
     }
 
     /// Writes the entry's outputs. None is ever more readable than the entry allows, not even briefly.
-    fn place_outputs(&self, entry: &Entry, fetch: Fetch<'_>) -> Option<()> {
+    fn place_outputs(&self, entry: &CacheEntry, fetch: Fetch<'_>) -> Option<()> {
         let (action, guard) = (&self.node.action, &self.context.guard);
         let narrow = |path: &Path, mode: u32| {
             guard
@@ -98,7 +98,7 @@ impl Job {
             let path = path_of(action, made)?;
             let in_tree = action.outputs[made.output as usize].kind == OutputKind::Tree;
             match (&made.item, in_tree, made.below.is_some()) {
-                (Item::Folder, true, _) => {
+                (OutputContent::Folder, true, _) => {
                     guard.make_folder(&path).ok()?;
                     if mode != 0o777 {
                         narrow(&path, mode | 0o700)?;
@@ -107,20 +107,20 @@ impl Job {
                         read_only_folders.push((path, mode));
                     }
                 }
-                (Item::Link(target), true, true) => {
+                (OutputContent::Link(target), true, true) => {
                     guard
                         .symlink(os::os_string(target.clone()).as_ref(), &path)
                         .ok()?;
                 }
                 (
-                    &Item::File {
+                    &OutputContent::File {
                         digest, executable, ..
                     },
                     true,
                     true,
                 )
                 | (
-                    &Item::File {
+                    &OutputContent::File {
                         digest, executable, ..
                     },
                     false,

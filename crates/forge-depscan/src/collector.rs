@@ -9,19 +9,19 @@ use forge_base::{Absences, DiscoveredDeps, FilePath};
 use crate::Scan;
 
 /// Equal for two paths that lead to one file or folder.
-pub type Identity = (u64, u64);
+pub type FileIdentity = (u64, u64);
 
 /// The caller's view of the file system. Its answers may be cached.
-pub trait Sight {
+pub trait FileSystemView {
     /// Whether `name` in `folder` is a file.
     fn has(&self, folder: &FilePath, name: &FilePath) -> bool;
-    fn identity(&self, path: &FilePath) -> Option<Identity>;
+    fn identity(&self, path: &FilePath) -> Option<FileIdentity>;
     fn same_content(&self, a: &FilePath, b: &FilePath) -> bool;
     fn scan(&self, path: &FilePath) -> Option<Arc<Scan>>;
 }
 
-pub struct Findings<'a> {
-    pub(crate) fs_view: &'a dyn Sight,
+pub struct DepsCollector<'a> {
+    pub(crate) fs_view: &'a dyn FileSystemView,
     pub(crate) read: BTreeSet<FilePath>,
     pub(crate) linked: BTreeSet<FilePath>,
     pub(crate) present: BTreeSet<FilePath>,
@@ -42,11 +42,11 @@ pub struct Findings<'a> {
 /// The files that a depfile lists, to be recognised under any of their names.
 pub(crate) struct Listed<'a> {
     by_path: HashSet<&'a FilePath>,
-    by_identity: HashMap<Identity, &'a FilePath>,
+    by_identity: HashMap<FileIdentity, &'a FilePath>,
 }
 
 impl<'a> Listed<'a> {
-    pub(crate) fn new(fs_view: &dyn Sight, paths: &'a [FilePath]) -> Self {
+    pub(crate) fn new(fs_view: &dyn FileSystemView, paths: &'a [FilePath]) -> Self {
         let by_identity = paths
             .iter()
             .filter_map(|path| Some((fs_view.identity(path)?, path)))
@@ -58,7 +58,11 @@ impl<'a> Listed<'a> {
     }
 
     /// The depfile's name for the file at `path`.
-    pub(crate) fn get(&self, fs_view: &dyn Sight, path: &FilePath) -> Option<&'a FilePath> {
+    pub(crate) fn get(
+        &self,
+        fs_view: &dyn FileSystemView,
+        path: &FilePath,
+    ) -> Option<&'a FilePath> {
         self.by_path
             .get(path)
             .or_else(|| self.by_identity.get(&fs_view.identity(path)?))
@@ -66,8 +70,8 @@ impl<'a> Listed<'a> {
     }
 }
 
-impl<'a> Findings<'a> {
-    pub fn new(fs_view: &'a dyn Sight) -> Self {
+impl<'a> DepsCollector<'a> {
+    pub fn new(fs_view: &'a dyn FileSystemView) -> Self {
         let (
             read,
             linked,
@@ -130,7 +134,7 @@ impl<'a> Findings<'a> {
 
     /// Returns the discovered dependencies, without the files that `known` accepts. The result does not depend on the
     /// order in which they were found.
-    pub fn into_evidence(self, known: &dyn Fn(&FilePath) -> bool) -> DiscoveredDeps {
+    pub fn into_deps(self, known: &dyn Fn(&FilePath) -> bool) -> DiscoveredDeps {
         let folders: BTreeMap<FilePath, HashSet<FilePath>> = self.absent.into_iter().collect();
         let mut names: Vec<FilePath> = folders
             .values()
