@@ -5,11 +5,15 @@ use serde_json::Value;
 
 use crate::shell;
 
-/// Any crate may use this one, which uses none.
+/// The lowest crate, which uses no other. Any crate may use it.
+const HOST: &str = "forge-host";
+
+/// Any crate but the host layer may use this one.
 const BASE: &str = "forge-base";
 
 /// Each crate, with the others that it may use. Planning and running meet only in the binary.
 const ALLOWED: &[(&str, &[&str])] = &[
+    (HOST, &[]),
     (BASE, &[]),
     ("forge-manifest", &[]),
     ("forge-net", &[]),
@@ -83,7 +87,8 @@ fn faults(metadata: &Value) -> Vec<String> {
         let ours = dependencies
             .filter(|dependency| dependency["path"].is_string() && dependency["kind"] != "dev");
         let names = ours.filter_map(|dependency| dependency["name"].as_str());
-        let forbidden = names.filter(|used| *used != BASE && !allowed.contains(used));
+        let forbidden = names
+            .filter(|used| name == HOST || ![HOST, BASE].contains(used) && !allowed.contains(used));
         faults.extend(forbidden.map(|used| format!("{name} must not depend on {used}")));
     }
     faults

@@ -4,9 +4,10 @@
 //! folders has a library of the same name, the project's folders are put in front of it.
 
 use std::ffi::{OsStr, OsString};
-use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
+
+use forge_host::OsStrBytes;
 
 use crate::FilePath;
 

@@ -3,9 +3,10 @@
 use std::ffi::OsStr;
 use std::fmt;
 use std::hash::{Hash, Hasher};
-use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::sync::Arc;
+
+use forge_host::OsStrBytes;
 
 /// A path that is cheap to clone. A relative one starts at the top project's root, which is the
 /// process's working folder during a build. It holds no `.` component and no doubled or trailing

@@ -4,7 +4,6 @@
 //! So planning code asks a [`World`] for everything, and never touches `std::fs` or `std::env`.
 
 use std::ffi::OsString;
-use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
@@ -169,21 +168,7 @@ impl World for Disk {
     }
 
     fn cpu(&self) -> String {
-        const STABLE: [&str; 8] = [
-            "vendor_id",
-            "cpu family",
-            "model",
-            "cache size",
-            "flags",
-            "Features",
-            "CPU implementer",
-            "CPU part",
-        ];
-        let info = fs::read_to_string("/proc/cpuinfo").unwrap_or_default();
-        let first = info.lines().take_while(|line| !line.is_empty());
-        first
-            .filter(|line| STABLE.iter().any(|key| line.starts_with(key)))
-            .collect()
+        forge_host::machine::cpu_identity()
     }
 
     fn kind(&self, path: &FilePath) -> FileKind {
@@ -192,7 +177,7 @@ impl World for Disk {
 
     fn is_program(&self, path: &FilePath) -> bool {
         fs::metadata(self.root.join(path))
-            .is_ok_and(|m| m.is_file() && m.permissions().mode() & 0o111 != 0)
+            .is_ok_and(|meta| meta.is_file() && forge_host::fs::is_executable_by_anyone(&meta))
     }
 
     fn link(&self, path: &FilePath) -> Option<PathBuf> {

@@ -2,7 +2,6 @@
 
 use std::fs::{self, File};
 use std::io::{self, BufReader, Read, Seek};
-use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use crate::tree::make_folders;
@@ -90,11 +89,11 @@ fn unzip(from: impl Read + Seek, folder: &Path) -> io::Result<()> {
                     .by_ref()
                     .take(MAX_LINK_BYTES)
                     .read_to_string(&mut target)?;
-                return std::os::unix::fs::symlink(target, path);
+                return forge_host::fs::symlink(target, path);
             }
             let mut file = File::create_new(path)?;
             let mode = entry.unix_mode().map_or(0o644, |mode| mode & 0o755 | 0o400);
-            file.set_permissions(fs::Permissions::from_mode(mode))?;
+            forge_host::fs::set_mode(&file, mode)?;
             io::copy(&mut entry, &mut file).map(drop)
         };
         unpack().map_err(|error| in_entry(name, &error))?;

@@ -1,6 +1,5 @@
 //! Makes and copies folders of sources. It never follows a symlink.
 
-use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
@@ -41,7 +40,7 @@ pub(crate) fn normalize_modes(folder: &Path) -> io::Result<()> {
         if meta.is_dir() {
             normalize_modes(&entry.path())?;
         } else if meta.is_file() {
-            let mode = if meta.permissions().mode() & 0o100 == 0 {
+            let mode = if !forge_host::fs::is_executable_by_owner(&meta) {
                 0o644
             } else {
                 0o755

@@ -9,15 +9,14 @@ use std::time::Instant;
 
 use forge_base::{FilePath, Plan, Problem, locked};
 use forge_cache::Store;
+use forge_host::fs::OwnerRestorer;
 use forge_plan::{Goal, Planner, Request};
 use forge_scheduler::{Build, Event, Options, Outcome, Recorder, Session};
 
 use crate::advice::advise;
 use crate::cli::Global;
 use crate::failure::Failure;
-use crate::os;
 use crate::output::{Console, Reporter};
-use crate::ownership::Borrowed;
 use crate::project::Project;
 use crate::remote::Places;
 use crate::settings::CacheSettings;
@@ -36,7 +35,7 @@ pub(crate) struct Invocation {
     /// The jobserver that forge was started under.
     pub jobserver: Option<jobserver::Client>,
     /// Under `sudo`: the other user's folders that forge writes in, until they are given back.
-    borrowed: Mutex<Vec<Borrowed>>,
+    borrowed: Mutex<Vec<OwnerRestorer>>,
 }
 
 /// A finished build. The build folder stays locked for as long as `session` lives.
@@ -116,15 +115,15 @@ impl Invocation {
             borrowed.extend(
                 own.iter()
                     .chain(&cache)
-                    .filter_map(|path| Borrowed::new(path)),
+                    .filter_map(|path| OwnerRestorer::new(path)),
             );
         }
     }
 
     /// Gives what root has made since [`Invocation::borrow_folders`] to the owners.
-    pub(crate) fn give_back_folders(&self) {
+    pub(crate) fn restore_owners(&self) {
         for folder in locked(&self.borrowed).drain(..) {
-            folder.give_back();
+            folder.restore();
         }
     }
 
@@ -285,7 +284,7 @@ impl Invocation {
     /// Brings `goal` up to date, and fails unless all of it is.
     pub(crate) fn build(&self, goal: &Goal, dry_run: bool) -> Result<Built, Failure> {
         let began = Instant::now();
-        os::catch_interrupts(&self.interrupted);
+        forge_host::signals::catch_interrupts(&self.interrupted);
         let mut guessed = None;
         if let Some(project) = Project::guess(&self.cwd, self.build_dir().as_deref()) {
             self.enter(&project)?;
@@ -327,7 +326,7 @@ impl Invocation {
 
     /// Plans `goal`, running only what planning waits for, and shows the planner to `inspect`.
     pub(crate) fn plan(&self, goal: &Goal, inspect: Option<Inspect<'_>>) -> Result<Built, Failure> {
-        os::catch_interrupts(&self.interrupted);
+        forge_host::signals::catch_interrupts(&self.interrupted);
         let project = self.project()?;
         let options = Options {
             plan_only: true,

@@ -6,9 +6,7 @@ mod commands;
 mod driver;
 mod failure;
 mod launch;
-mod os;
 mod output;
-mod ownership;
 mod project;
 mod remote;
 mod report;
@@ -33,12 +31,12 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() -> ExitCode {
     forge_scheduler::serve_as_keeper();
-    let jobserver = os::inherited_jobserver();
+    let jobserver = forge_host::process::inherited_jobserver();
     let Cli { command, global } = Cli::parse();
     let console = Console::new(&global);
     let result = Invocation::new(global, console.clone(), jobserver).and_then(|call| {
         let result = dispatch(&call, command);
-        call.give_back_folders();
+        call.restore_owners();
         if call.is_interrupted() {
             Err(Failure::Interrupted)
         } else {

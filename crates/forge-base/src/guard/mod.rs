@@ -16,23 +16,13 @@ mod tests;
 use std::ffi::OsStr;
 use std::fs::File;
 use std::io::{self, Write};
-use std::os::fd::OwnedFd;
 use std::path::{Component, Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::{fmt, fs};
 
-use rustix::fs::{AtFlags, CWD, FileType, Mode, OFlags};
-use rustix::io::Errno;
+use forge_host::fs::OpenFolder;
 
-use crate::MADE_MARKER;
-
-/// How a folder is opened when only its entries are to be named. On Linux that needs no right to read it.
-#[cfg(target_os = "linux")]
-const TRAVERSE: OFlags = OFlags::PATH.union(OFlags::DIRECTORY).union(OFlags::CLOEXEC);
-#[cfg(not(target_os = "linux"))]
-const TRAVERSE: OFlags = OFlags::RDONLY
-    .union(OFlags::DIRECTORY)
-    .union(OFlags::CLOEXEC);
+use crate::{MADE_MARKER, OrLog};
 
 /// A folder in which forge may remove and overwrite files.
 ///
@@ -125,7 +115,7 @@ impl GuardedFolder {
     /// Creates a file that must not exist yet, and the folders above it. The umask narrows `mode`.
     pub fn create_new(&self, path: &Path, mode: u32) -> io::Result<File> {
         let (folder, name) = self.open_parent(path, IfMissing::Create)?;
-        create_in(&folder, name, mode)
+        folder.create_file(name, mode)
     }
 
     /// Makes `path` hold `contents`, in one step.
@@ -143,7 +133,7 @@ impl GuardedFolder {
     ) -> io::Result<T> {
         self.replace_by_draft(
             path,
-            |folder, draft| create_in(folder, draft, mode),
+            |folder, draft| folder.create_file(draft, mode),
             |mut file| fill(&mut file),
         )
     }
@@ -152,7 +142,7 @@ impl GuardedFolder {
     pub fn symlink(&self, target: &Path, path: &Path) -> io::Result<()> {
         self.replace_by_draft(
             path,
-            |folder, draft| Ok(rustix::fs::symlinkat(target, folder, draft)?),
+            |folder, draft| folder.create_symlink(draft, target),
             Ok,
         )
     }
@@ -161,17 +151,13 @@ impl GuardedFolder {
     pub fn rename(&self, from: &Path, to: &Path) -> io::Result<()> {
         let (old_folder, old_name) = self.open_parent(from, IfMissing::Fail)?;
         let (new_folder, new_name) = self.open_parent(to, IfMissing::Create)?;
-        Ok(rustix::fs::renameat(
-            old_folder, old_name, new_folder, new_name,
-        )?)
+        old_folder.rename(old_name, &new_folder, new_name)
     }
 
     /// Gives a file or a folder exactly these permissions.
     pub fn set_mode(&self, path: &Path, mode: u32) -> io::Result<()> {
         let (folder, name) = self.open_parent(path, IfMissing::Fail)?;
-        let flags = OFlags::RDONLY | OFlags::NOFOLLOW | OFlags::NONBLOCK | OFlags::CLOEXEC;
-        let file = rustix::fs::openat(folder, name, flags, Mode::empty())?;
-        Ok(rustix::fs::fchmod(file, Mode::from_raw_mode(mode as _))?)
+        folder.set_mode(name, mode)
     }
 
     /// Opens a file that the user has named as a command's output, as the shell's `>` would. It may
@@ -186,7 +172,7 @@ impl GuardedFolder {
     fn replace_by_draft<D, T>(
         &self,
         path: &Path,
-        create: impl Fn(&OwnedFd, &OsStr) -> io::Result<D>,
+        create: impl Fn(&OpenFolder, &OsStr) -> io::Result<D>,
         fill: impl FnOnce(D) -> io::Result<T>,
     ) -> io::Result<T> {
         static DRAFTS: AtomicU64 = AtomicU64::new(0);
@@ -205,11 +191,13 @@ impl GuardedFolder {
             }
         };
         let result = fill(draft).and_then(|value| {
-            rustix::fs::renameat(&folder, &draft_name, &folder, name)?;
+            folder.rename(draft_name.as_ref(), &folder, name)?;
             Ok(value)
         });
         if result.is_err() {
-            _ = rustix::fs::unlinkat(&folder, &draft_name, AtFlags::empty());
+            folder
+                .remove_file(draft_name.as_ref())
+                .or_log(format_args!("remove the draft of {}", path.display()));
         }
         result
     }
@@ -236,7 +224,7 @@ impl GuardedFolder {
         &self,
         path: &'p Path,
         if_missing: IfMissing,
-    ) -> io::Result<(OwnedFd, &'p OsStr)> {
+    ) -> io::Result<(OpenFolder, &'p OsStr)> {
         match (path.parent(), self.below(path)?.file_name()) {
             (Some(parent), Some(name)) => Ok((self.open_folder(parent, if_missing)?, name)),
             _ => Err(Refusal::Outside {
@@ -247,9 +235,10 @@ impl GuardedFolder {
     }
 
     /// Opens `folder`, unless the way there leaves the top folder or leads through a symlink.
-    fn open_folder(&self, folder: &Path, if_missing: IfMissing) -> io::Result<OwnedFd> {
+    fn open_folder(&self, folder: &Path, if_missing: IfMissing) -> io::Result<OpenFolder> {
         let below = self.below(folder)?;
-        if let Some(opened) = open_without_symlinks(folder) {
+        // The usual case takes one call: the folder exists and its path holds no symlink.
+        if let Some(opened) = OpenFolder::open_without_symlinks(folder) {
             return Ok(opened);
         }
         let top = if self.top.as_os_str().is_empty() {
@@ -260,53 +249,34 @@ impl GuardedFolder {
         if if_missing == IfMissing::Create && !top.is_dir() {
             fs::create_dir_all(top)?;
         }
-        let mut opened = rustix::fs::openat(CWD, top, TRAVERSE, Mode::empty())?;
+        let mut opened = OpenFolder::open(top)?;
         let mut reached = self.top.clone();
         for (depth, name) in below.iter().enumerate() {
             reached.push(name);
-            let open = |flags| rustix::fs::openat(&opened, name, flags, Mode::empty());
-            opened = match open(TRAVERSE | OFlags::NOFOLLOW) {
+            opened = match opened.open_subfolder(name) {
                 Ok(next) => next,
-                Err(Errno::NOENT) if if_missing == IfMissing::Create => {
-                    match rustix::fs::mkdirat(&opened, name, Mode::from_raw_mode(0o777)) {
-                        Ok(()) | Err(Errno::EXIST) => open(TRAVERSE | OFlags::NOFOLLOW)?,
-                        Err(error) => return Err(error.into()),
+                Err(error)
+                    if error.kind() == io::ErrorKind::NotFound
+                        && if_missing == IfMissing::Create =>
+                {
+                    match opened.create_folder(name) {
+                        Err(error) if error.kind() != io::ErrorKind::AlreadyExists => {
+                            return Err(error);
+                        }
+                        _ => opened.open_subfolder(name)?,
                     }
                 }
-                Err(error) if !is_symlink(&opened, name) => return Err(error.into()),
+                Err(error) if !opened.status(name).is_ok_and(|it| it.is_symlink) => {
+                    return Err(error);
+                }
                 Err(_)
                     if self.is_build_folder && depth == 0 && reached.join(MADE_MARKER).exists() =>
                 {
-                    open(TRAVERSE)?
+                    opened.open_linked_folder(name)?
                 }
                 Err(_) => return Err(Refusal::Symlink(reached).into()),
             };
         }
         Ok(opened)
     }
-}
-
-/// Opens `folder` in one call if it exists and its path holds no symlink, which is the usual case.
-fn open_without_symlinks(folder: &Path) -> Option<OwnedFd> {
-    #[cfg(target_os = "linux")]
-    return rustix::fs::openat2(
-        CWD,
-        folder,
-        TRAVERSE,
-        Mode::empty(),
-        rustix::fs::ResolveFlags::NO_SYMLINKS,
-    )
-    .ok();
-    #[cfg(not(target_os = "linux"))]
-    return None;
-}
-
-fn is_symlink(folder: &OwnedFd, name: &OsStr) -> bool {
-    rustix::fs::statat(folder, name, AtFlags::SYMLINK_NOFOLLOW)
-        .is_ok_and(|stat| FileType::from_raw_mode(stat.st_mode) == FileType::Symlink)
-}
-
-fn create_in(folder: &OwnedFd, name: &OsStr, mode: u32) -> io::Result<File> {
-    let flags = OFlags::RDWR | OFlags::CREATE | OFlags::EXCL | OFlags::CLOEXEC;
-    Ok(rustix::fs::openat(folder, name, flags, Mode::from_raw_mode(mode as _))?.into())
 }

@@ -1,4 +1,4 @@
-use std::os::unix::fs::symlink;
+use forge_host::fs::symlink;
 
 use super::*;
 

@@ -4,10 +4,10 @@
 //! pointer is refused: kept under its commit, it would stay wrong after git-lfs has been installed.
 
 use std::ffi::OsStr;
-use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 use forge_base::Problem;
+use forge_host::OsStrBytes;
 
 use super::repository::Repository;
 use crate::retry::Fault;

@@ -6,7 +6,6 @@ use std::process::{Child, Command};
 use std::time::{Duration, Instant};
 
 use forge_base::Problem;
-use rustix::process::{Pid, Signal, kill_process};
 
 use crate::retry::{Fault, POLL, Transfer};
 
@@ -151,29 +150,5 @@ fn size(folder: &Path) -> u64 {
 /// Kills a child and every process that it has started. git and CMake share forge's process group so that they can ask
 /// for a password, and they leave their helpers running when they die. So the helpers are found and killed one by one.
 pub fn kill_with_helpers(child: &mut Child) {
-    let (mut family, mut next) = (vec![child.id() as i32], 0);
-    while let Some(&id) = family.get(next) {
-        next += 1;
-        for thread in std::fs::read_dir(format!("/proc/{id}/task"))
-            .into_iter()
-            .flatten()
-            .flatten()
-        {
-            let children =
-                std::fs::read_to_string(thread.path().join("children")).unwrap_or_default();
-            family.extend(
-                children
-                    .split_whitespace()
-                    .filter_map(|id| id.parse::<i32>().ok()),
-            );
-        }
-    }
-    // SIGTERM lets a password prompt put the terminal back as it was.
-    for signal in [Signal::TERM, Signal::KILL] {
-        for id in family.iter().filter_map(|&id| Pid::from_raw(id)) {
-            _ = kill_process(id, signal);
-        }
-        std::thread::sleep(POLL);
-    }
-    _ = child.wait();
+    forge_host::process::kill_with_descendants(child, POLL);
 }

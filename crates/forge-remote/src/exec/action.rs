@@ -20,7 +20,7 @@ use crate::blob::{Blob, Piece, piece, piece_of};
 pub(super) const NEST: &str = "forge-input-root";
 pub(super) const REPORT: &str = "forge-task/report";
 /// The working folder under the name that local compiles have for it.
-const NEUTRAL: &str = "/proc/self/cwd";
+const NEUTRAL: &str = forge_host::paths::CURRENT_FOLDER;
 
 pub(super) struct EncodedAction {
     pub action: Blob,

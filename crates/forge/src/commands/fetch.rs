@@ -13,7 +13,7 @@ use crate::failure::Failure;
 
 /// Fetches every source into the cache, and resolves again the dependencies that `update` names.
 pub(crate) fn run(call: &Invocation, update: Update) -> Result<(), Failure> {
-    crate::os::catch_interrupts(&call.interrupted);
+    forge_host::signals::catch_interrupts(&call.interrupted);
     let project = call.project()?;
     let _lock = call.open(&project, false)?;
     let mut request = call.planning(&project, &Goal::Nothing, false)?;

@@ -1,9 +1,8 @@
 //! `forge install`: copies the tree that the build has laid out to below a prefix.
 
 use std::collections::HashSet;
-use std::fs::{self, File, Permissions};
+use std::fs::{self, File};
 use std::io;
-use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use forge_base::{GuardedFolder, Problem};
@@ -30,7 +29,7 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
     let prefix = destination(call, args)?;
     call.borrow_folders(&call.project()?);
     let built = call.build(&Goal::Install, false)?;
-    call.give_back_folders();
+    call.restore_owners();
 
     // Every place is checked before the first file is copied, so that a refusal leaves no half installation.
     let mut copies = Vec::new();
@@ -146,20 +145,20 @@ fn place(guard: &GuardedFolder, from: &Path, to: &Path) -> io::Result<bool> {
         }
         return guard.symlink(&target, to).map(|()| true);
     }
-    let mode = if staged.permissions().mode() & 0o111 == 0 {
+    let mode = if !forge_host::fs::is_executable_by_anyone(&staged) {
         0o644
     } else {
         0o755
     };
     let is_alike = |old: fs::Metadata| {
-        old.is_file() && old.permissions().mode() & 0o777 == mode && old.len() == staged.len()
+        old.is_file() && forge_host::fs::permissions(&old) == mode && old.len() == staged.len()
     };
     if to.symlink_metadata().is_ok_and(is_alike) && fs::read(to).ok() == Some(fs::read(from)?) {
         return Ok(false);
     }
     guard.replace(to, mode, |file| {
         io::copy(&mut File::open(from)?, file)?;
-        file.set_permissions(Permissions::from_mode(mode))
+        forge_host::fs::set_mode(file, mode)
     })?;
     Ok(true)
 }
@@ -174,7 +173,7 @@ fn make_folder(folder: &Path) -> io::Result<bool> {
         let guard = GuardedFolder::around(new);
         guard.make_folder(new)?;
         // A folder that is shared by a group passes on its setgid and group write bits, and those are kept.
-        guard.set_mode(new, new.metadata()?.permissions().mode() & 0o7777 | 0o755)?;
+        guard.set_mode(new, forge_host::fs::mode(&new.metadata()?) | 0o755)?;
     }
     Ok(!missing.is_empty())
 }

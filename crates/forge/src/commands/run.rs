@@ -9,7 +9,6 @@ use forge_plan::Goal;
 use crate::driver::{Built, Invocation};
 use crate::failure::Failure;
 use crate::launch::{cannot_run, command_for};
-use crate::os;
 use crate::output::shell_line;
 use crate::project::Project;
 
@@ -59,8 +58,8 @@ impl Args {
             .ok_or_else(|| Problem::new("there is nothing to run"))?;
         for task in tasks {
             let mut command = announced(task, &[]);
-            let status =
-                os::run_relaying_signals(&mut command).map_err(|error| cannot_run(task, &error))?;
+            let status = forge_host::signals::run_relaying_signals(&mut command)
+                .map_err(|error| cannot_run(task, &error))?;
             if !status.success() || call.is_interrupted() {
                 return Err(Failure::Fault(Problem::new(format!(
                     "the task `{}` failed: {status}",
@@ -79,7 +78,7 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
         outcome,
     } = call.build(&args.goal(), false)?;
     drop(session);
-    call.give_back_folders();
+    call.restore_owners();
     call.console.leave_root();
     let mut command = args.prepare(call, &project, &outcome.products)?;
     let Some(product) = outcome.products.last() else {
@@ -89,8 +88,8 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
         return Err(Failure::Interrupted);
     }
     let error = match product.foreign {
-        Some(_) => os::end_as_child(&mut command),
-        None => os::become_command(&mut command),
+        Some(_) => forge_host::process::run_and_exit(&mut command),
+        None => forge_host::process::replace_with(&mut command),
     };
     Err(cannot_run(product, &error))
 }

@@ -5,12 +5,12 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use forge_base::{Problem, Product};
 use forge_cache::Digest;
+use forge_host::process::SupervisedProgram;
 use serde_json::json;
 
 use super::{build, run, test};
 use crate::driver::Invocation;
 use crate::failure::Failure;
-use crate::os::Supervised;
 use crate::{launch, watch};
 
 #[derive(clap::Args)]
@@ -102,7 +102,7 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
         }
         Repeated::Run(run) => {
             // The program that was started, with the fingerprint that it had then.
-            let mut running: Option<(Supervised, Digest)> = None;
+            let mut running: Option<(SupervisedProgram, Digest)> = None;
             watch::run(
                 call,
                 &run.goal(),
@@ -122,7 +122,8 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
                     if is_task_due || running.as_ref().is_none_or(|running| running.1 != now) {
                         running = None;
                         let mut command = run.prepare(call, project, &outcome.products)?;
-                        let started = Supervised::start(&mut command, report_end(call, product));
+                        let started =
+                            SupervisedProgram::start(&mut command, report_end(call, product));
                         running = Some((
                             started.map_err(|error| launch::cannot_run(product, &error))?,
                             now,

@@ -20,7 +20,6 @@ use listener::Listener;
 
 use crate::driver::Invocation;
 use crate::failure::Failure;
-use crate::os;
 use crate::output::Reporter;
 use crate::project::Project;
 
@@ -68,8 +67,8 @@ pub(crate) fn run(
     then: AfterBuild<'_>,
 ) -> Result<(), Failure> {
     let (wake, woken) = mpsc::channel();
-    os::catch_interrupts(&call.interrupted);
-    os::on_interrupt(wake.clone());
+    forge_host::signals::catch_interrupts(&call.interrupted);
+    forge_host::signals::on_interrupt(wake.clone());
     let project = first_project(call, &woken)?;
     let mut session = call.open(&project, false)?;
     session.pause();

@@ -12,18 +12,20 @@ use std::time::UNIX_EPOCH;
 
 use rustix::fs::{AtFlags, CWD, Dir, FileType, Gid, Mode, OFlags, Uid};
 
-/// A file or folder of another user's that root is about to write in.
-pub(crate) struct Borrowed {
+use crate::support::OrLog;
+
+/// Remembers the owner of a file or folder of another user's that root is about to write in.
+pub struct OwnerRestorer {
     path: PathBuf,
     owner: (Uid, Gid),
     /// When root began to write, in seconds since 1970. Older files were root's already, and stay root's.
     since: i64,
 }
 
-impl Borrowed {
+impl OwnerRestorer {
     /// `None` unless forge runs as root and the absolute `path` is another user's. If it does not
     /// exist yet, it belongs to the owner of the folder in which it will be made.
-    pub(crate) fn new(path: &Path) -> Option<Self> {
+    pub fn new(path: &Path) -> Option<Self> {
         if !rustix::process::geteuid().is_root() {
             return None;
         }
@@ -45,8 +47,8 @@ impl Borrowed {
         None
     }
 
-    /// Gives root's new files to the owner. Errors are ignored: the owner finds out when next writing such a file.
-    pub(crate) fn give_back(&self) {
+    /// Gives root's new files to the owner. Errors are only logged: the owner finds out when next writing such a file.
+    pub fn restore(&self) {
         self.give_entry(CWD, self.path.as_os_str());
     }
 
@@ -60,13 +62,14 @@ impl Borrowed {
         let is_new = stat.st_uid == 0 && stat.st_ctime >= self.since;
         if is_new && (is_folder || stat.st_nlink == 1) {
             let (user, group) = self.owner;
-            _ = rustix::fs::chownat(
+            rustix::fs::chownat(
                 parent,
                 name,
                 Some(user),
                 Some(group),
                 AtFlags::SYMLINK_NOFOLLOW,
-            );
+            )
+            .or_log(format_args!("give {} back to its owner", name.display()));
         }
         if !is_folder {
             return;

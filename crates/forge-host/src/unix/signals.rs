@@ -1,4 +1,4 @@
-//! What forge does with the signals that it gets.
+//! Catches the signals that forge receives, or passes them on to a child.
 
 use std::io;
 use std::process::{Command, ExitStatus};
@@ -6,11 +6,13 @@ use std::sync::atomic::AtomicBool;
 use std::sync::mpsc::Sender;
 use std::sync::{Arc, Mutex, Once};
 
-use forge_base::locked;
 use rustix::process::{Pid, Signal, kill_process};
 use signal_hook::consts::{SIGALRM, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2, SIGXFSZ};
 use signal_hook::iterator::exfiltrator::WithRawSiginfo;
 use signal_hook::iterator::{Signals, SignalsInfo};
+
+use super::wait::await_end;
+use crate::support::{OrLog, locked};
 
 /// Linux's `SI_TKILL`.
 const SENT_TO_A_THREAD: i32 = -6;
@@ -19,24 +21,31 @@ const SENT_TO_A_THREAD: i32 = -6;
 static RECEIVER: Mutex<Option<Pid>> = Mutex::new(None);
 
 /// Has Ctrl-C and SIGTERM set `flag` instead of ending the process.
-pub(crate) fn catch_interrupts(flag: &Arc<AtomicBool>) {
+pub fn catch_interrupts(flag: &Arc<AtomicBool>) {
     // If a handler cannot be set, the signal ends forge at once, and the watchdogs end its children.
     for signal in [SIGINT, SIGTERM] {
-        _ = signal_hook::flag::register(signal, flag.clone());
+        signal_hook::flag::register(signal, flag.clone()).or_log("catch interrupts");
     }
     // With this signal caught, exceeding `ulimit -f` is an ordinary write error, like a full disk.
-    _ = signal_hook::flag::register(SIGXFSZ, Arc::default());
+    signal_hook::flag::register(SIGXFSZ, Arc::default()).or_log("catch SIGXFSZ");
 }
 
 /// Sends a message at each Ctrl-C or SIGTERM, after [`catch_interrupts`] has set its flag.
-pub(crate) fn on_interrupt(wake: Sender<()>) {
-    if let Ok(mut signals) = Signals::new([SIGINT, SIGTERM]) {
-        std::thread::spawn(move || signals.forever().try_for_each(|_| wake.send(())));
-    }
+pub fn on_interrupt(wake: Sender<()>) {
+    let Some(mut signals) = Signals::new([SIGINT, SIGTERM]).or_log("listen for interrupts") else {
+        return;
+    };
+    std::thread::spawn(move || {
+        for _ in signals.forever() {
+            if wake.send(()).is_err() {
+                break;
+            }
+        }
+    });
 }
 
 /// Runs `command` to its end, and passes on to it each signal that is sent to forge meanwhile.
-pub(crate) fn run_relaying_signals(command: &mut Command) -> io::Result<ExitStatus> {
+pub fn run_relaying_signals(command: &mut Command) -> io::Result<ExitStatus> {
     static RELAY: Once = Once::new();
     let mut receiver = locked(&RECEIVER);
     RELAY.call_once(start_relay);
@@ -44,7 +53,7 @@ pub(crate) fn run_relaying_signals(command: &mut Command) -> io::Result<ExitStat
     let id = Pid::from_child(&child);
     *receiver = Some(id);
     drop(receiver);
-    super::await_end(id);
+    await_end(id);
     *locked(&RECEIVER) = None;
     child.wait()
 }
@@ -68,7 +77,7 @@ fn start_relay() {
             let receiver = locked(&RECEIVER);
             if let Some((child, signal)) = receiver.zip(Signal::from_named_raw(info.si_signo)) {
                 if !is_from_terminal || info.si_signo == SIGHUP {
-                    _ = kill_process(child, signal);
+                    kill_process(child, signal).or_log("pass a signal on");
                 }
                 if !is_from_terminal || info.si_signo != SIGHUP {
                     continue;
@@ -76,7 +85,8 @@ fn start_relay() {
             }
             // The signal is forge's own: there is no child, or the terminal is gone.
             if ![SIGINT, SIGTERM].contains(&info.si_signo) {
-                _ = signal_hook::low_level::emulate_default_handler(info.si_signo);
+                signal_hook::low_level::emulate_default_handler(info.si_signo)
+                    .or_log("take a signal's default action");
             }
         }
     });

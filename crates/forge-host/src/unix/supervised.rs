@@ -1,30 +1,33 @@
-//! A program that runs beside forge in the same terminal, as under `forge watch run`.
+//! Runs a program beside forge in the same terminal, as under `forge watch run`.
 
 use std::io::{self, IsTerminal, Write};
 use std::process::{Child, Command, ExitStatus};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread::JoinHandle;
-use std::time::{Duration, Instant};
 
-use rustix::process::{Pid, Signal, kill_process};
+use rustix::process::Pid;
 use rustix::termios::{OptionalActions, Termios, tcgetattr, tcgetpgrp, tcsetattr};
+
+use super::descendants::end_with_descendants;
+use super::wait::await_end;
+use crate::support::OrLog;
 
 /// Leaves the alternate screen, turns off mouse reports, and shows the cursor in plain colours.
 const RESET_SCREEN: &[u8] =
     b"\x1b7\x1b[?1049l\x1b[?1000l\x1b[?1002l\x1b[?1003l\x1b[?1006l\x1b[?25h\x1b[0m";
 
 /// The program is ended when this is dropped. However it ends, the terminal is put back as it was.
-pub(crate) struct Supervised {
+pub struct SupervisedProgram {
     child: Child,
     /// forge itself is ending the program, so its exit status is not reported.
     is_dismissed: Arc<AtomicBool>,
     waiter: Option<JoinHandle<()>>,
 }
 
-impl Supervised {
+impl SupervisedProgram {
     /// `on_end` is called from another thread if the program ends by itself.
-    pub(crate) fn start(
+    pub fn start(
         command: &mut Command,
         on_end: impl FnOnce(ExitStatus) + Send + 'static,
     ) -> io::Result<Self> {
@@ -33,12 +36,14 @@ impl Supervised {
         let (id, is_dismissed) = (Pid::from_child(&child), Arc::<AtomicBool>::default());
         let was_dismissed = is_dismissed.clone();
         let waiter = std::thread::spawn(move || {
-            let status = super::await_end(id);
-            let is_news = !was_dismissed.load(Relaxed);
+            let status = await_end(id);
+            let ended_by_itself = !was_dismissed.load(Relaxed);
             if let Some(terminal) = terminal {
                 terminal.restore();
             }
-            if let Some(status) = status.filter(|_| is_news) {
+            if let Some(status) = status
+                && ended_by_itself
+            {
                 on_end(status);
             }
         });
@@ -50,19 +55,22 @@ impl Supervised {
     }
 }
 
-impl Drop for Supervised {
+impl Drop for SupervisedProgram {
     fn drop(&mut self) {
         self.is_dismissed.store(true, Relaxed);
-        end_with_descendants(self.child.id());
+        end_with_descendants(Pid::from_child(&self.child));
         if let Some(waiter) = self.waiter.take() {
             _ = waiter.join();
         }
-        _ = self.child.wait();
+        self.child.wait().or_log("reap the program");
     }
 }
 
 /// The controlling terminal, with the settings that it had.
-struct Terminal(std::fs::File, Termios);
+struct Terminal {
+    device: std::fs::File,
+    settings: Termios,
+}
 
 impl Terminal {
     fn save() -> Option<Self> {
@@ -72,7 +80,7 @@ impl Terminal {
             .open("/dev/tty")
             .ok()?;
         let settings = tcgetattr(&device).ok()?;
-        Some(Self(device, settings))
+        Some(Self { device, settings })
     }
 
     fn restore(mut self) {
@@ -84,54 +92,20 @@ impl Terminal {
                 it.local_modes,
             )
         };
-        let is_changed = tcgetattr(&self.0).is_ok_and(|now| modes(&now) != modes(&self.1));
+        let is_changed =
+            tcgetattr(&self.device).is_ok_and(|now| modes(&now) != modes(&self.settings));
         // When forge is in the background, the terminal and its settings belong to another program.
-        let is_ours = tcgetpgrp(&self.0).is_ok_and(|group| group == rustix::process::getpgrp());
+        let is_ours =
+            tcgetpgrp(&self.device).is_ok_and(|group| group == rustix::process::getpgrp());
         if is_changed && is_ours {
-            _ = tcsetattr(&self.0, OptionalActions::Now, &self.1);
+            tcsetattr(&self.device, OptionalActions::Now, &self.settings)
+                .or_log("restore the terminal");
             // A program that changes the settings is likely to have taken over the screen too.
             if io::stdout().is_terminal() {
-                _ = self.0.write_all(RESET_SCREEN);
+                self.device
+                    .write_all(RESET_SCREEN)
+                    .or_log("reset the screen");
             }
         }
     }
-}
-
-/// Asks a program and its descendants to end, and kills those that have not within two seconds.
-/// It shares forge's process group so that it can read the terminal, so they are found one by one.
-fn end_with_descendants(program: u32) {
-    let (mut family, mut next) = (vec![program], 0);
-    while let Some(id) = family.get(next) {
-        let threads = std::fs::read_dir(format!("/proc/{id}/task"))
-            .into_iter()
-            .flatten()
-            .flatten();
-        for list in threads
-            .filter_map(|thread| std::fs::read_to_string(thread.path().join("children")).ok())
-        {
-            family.extend(
-                list.split_whitespace()
-                    .filter_map(|id| id.parse::<u32>().ok()),
-            );
-        }
-        next += 1;
-    }
-    let send = |family: &[u32], signal| {
-        family
-            .iter()
-            .filter_map(|&id| Pid::from_raw(id as i32))
-            .for_each(|id| _ = kill_process(id, signal));
-    };
-    let is_alive = |id: &u32| {
-        let stat = std::fs::read_to_string(format!("/proc/{id}/stat")).unwrap_or_default();
-        stat.rsplit_once(") ")
-            .is_some_and(|(_, rest)| !rest.starts_with('Z'))
-    };
-    send(&family, Signal::TERM);
-    let began = Instant::now();
-    while !family.is_empty() && began.elapsed() < Duration::from_secs(2) {
-        std::thread::sleep(Duration::from_millis(2));
-        family.retain(is_alive);
-    }
-    send(&family, Signal::KILL);
 }
