@@ -10,6 +10,10 @@ macro_rules! keys {
             pub fn name(self) -> &'static str {
                 match self { $(Self::$key => $name,)* }
             }
+
+            pub fn from_name(name: &str) -> Option<Self> {
+                match name { $($name => Some(Self::$key),)* _ => None }
+            }
         }
     };
 }

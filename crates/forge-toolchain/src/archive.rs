@@ -70,9 +70,9 @@ impl Toolchain<'_> {
         }
         tools.extend(plugin);
         let mut env = vec![("GNUTARGET".to_owned(), self.world().env("GNUTARGET"))];
-        env.extend(
-            (platform.os == Os::Macos).then(|| ("ZERO_AR_DATE".to_owned(), Some("1".into()))),
-        );
+        if platform.os == Os::Macos {
+            env.push(("ZERO_AR_DATE".to_owned(), Some("1".into())));
+        }
         Ok(Recipe {
             response_files: tool.lead.is_empty() && platform.os != Os::Macos,
             args: [
@@ -95,9 +95,10 @@ impl Toolchain<'_> {
         let home = real_path(world, &probe.driver)
             .folder()
             .and_then(|bin| bin.folder());
-        let plugin = home
-            .filter(|_| probe.identity.family == Family::Clang)
-            .map(|home| home.join("lib/LLVMgold.so"));
+        if probe.identity.family != Family::Clang {
+            return Ok(None);
+        }
+        let plugin = home.map(|home| home.join("lib/LLVMgold.so"));
         Ok(plugin.filter(|path| world.kind(path) == FileKind::File))
     }
 
@@ -135,11 +136,9 @@ impl Toolchain<'_> {
         let mut own: Vec<_> = own.into_iter().flat_map(beside_or_on_path).collect();
         if probe.identity.family == Family::Clang {
             // A plain `llvm-ar` may belong to an older LLVM, which cannot read this compiler's intermediate code.
-            own.truncate(if self.llvm_plugin()?.is_some() {
-                2
-            } else {
-                own.len()
-            });
+            if self.llvm_plugin()?.is_some() {
+                own.truncate(2);
+            }
             own.insert(0, real_path(world, driver).with_file_name("llvm-ar").into());
         }
         let plain = match (prefix, platform.is_native()) {

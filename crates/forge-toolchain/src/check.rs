@@ -90,7 +90,7 @@ impl Toolchain<'_> {
         };
         let mut controls = CheckControls {
             baseline: arguments(&Check {
-                link: baseline.link.clone().filter(|_| links),
+                link: if links { baseline.link.clone() } else { None },
                 ..baseline.clone()
             })?,
             flags_alone: arguments(&Check {
@@ -154,10 +154,10 @@ impl Toolchain<'_> {
                     .flat_map(|flag| strict_test_flags(family, flag)),
             );
         }
-        let link = check
-            .link
-            .clone()
-            .or_else(|| (!for_linker.is_empty()).then(Link::default));
+        let mut link = check.link.clone();
+        if link.is_none() && !for_linker.is_empty() {
+            link = Some(Link::default());
+        }
         let is_partial = link.is_some() && self.links_partially(check.language)?;
         if is_partial {
             settings.flags.push("-fno-lto".into());

@@ -118,11 +118,9 @@ impl Toolchain<'_> {
         recipe.tools = distinct(recipe.tools);
         recipe.files = flags.files_for_compile(world, family);
         recipe.traits.extend(implied_options(&probe));
-        recipe.traits.extend(
-            refusal
-                .iter()
-                .map(|complaint| ("refusal".into(), complaint.clone())),
-        );
+        if let Some(complaint) = &refusal {
+            recipe.traits.push(("refusal".into(), complaint.clone()));
+        }
         recipe.includes = Some(includes::search(world, &probe, language, &flags));
         recipe.untracked = refusal
             .clone()
@@ -248,28 +246,24 @@ impl Toolchain<'_> {
             words.extend(["-isystem".into(), folder(path)]);
         }
         words.extend_from_slice(&settings.base_flags);
-        words.extend(
-            settings
-                .standard
-                .filter(|std| std.applies_to(language))
-                .map(|std| std.flag(identity).into()),
-        );
-        let lto = if identity.family == Family::Gcc {
-            "-flto"
-        } else {
-            identity.clang_lto_flag()
-        };
-        let switches = [
-            (settings.pic && identity.platform.os != Os::Windows, "-fPIC"),
-            (settings.lto && !language.is_assembly(), lto),
-            (settings.threads, "-pthread"),
-        ];
-        words.extend(
-            switches
-                .into_iter()
-                .filter(|(on, _)| *on)
-                .map(|(_, flag)| flag.into()),
-        );
+        if let Some(standard) = settings.standard
+            && standard.applies_to(language)
+        {
+            words.push(standard.flag(identity).into());
+        }
+        if settings.pic && identity.platform.os != Os::Windows {
+            words.push("-fPIC".into());
+        }
+        if settings.lto && !language.is_assembly() {
+            let flag = match identity.family {
+                Family::Gcc => "-flto",
+                Family::Clang => identity.clang_lto_flag(),
+            };
+            words.push(flag.into());
+        }
+        if settings.threads {
+            words.push("-pthread".into());
+        }
         words.extend(settings.defines.iter().map(|define| joined("-D", define)));
         words.extend_from_slice(&settings.flags);
         words
@@ -352,12 +346,12 @@ impl Compiler {
 
     /// The command that turns `source` into `output`, without the flag that selects the last stage, such as `-c`.
     pub(crate) fn command(&self, source: &FilePath, output: &FilePath) -> Command {
-        let is_implied = Language::of(source) == Some(self.language);
-        self.command_as(
-            Some(self.language.driver_name()).filter(|_| !is_implied),
-            source,
-            output,
-        )
+        let x_name = if Language::of(source) == Some(self.language) {
+            None
+        } else {
+            Some(self.language.row().x_name)
+        };
+        self.command_as(x_name, source, output)
     }
 
     /// Like `command`, with `language` passed to `-x`.
@@ -388,7 +382,7 @@ impl Compiler {
         } else {
             &mut command.unkeyed
         };
-        if self.language != Language::Asm {
+        if self.language.row().is_preprocessed {
             let kind = if self.family == Family::Gcc {
                 DepfileKind::Gcc
             } else {
@@ -404,9 +398,9 @@ impl Compiler {
             ]);
             command.depfiles.push(Depfile { path, kind });
             // If clang were killed, its temporary file would stay beside the output forever.
-            words.extend(
-                (self.family == Family::Clang && self.major >= 10).then(|| "-fno-temp-file".into()),
-            );
+            if self.family == Family::Clang && self.major >= 10 {
+                words.push("-fno-temp-file".into());
+            }
         }
         if self.assembler_depfile {
             let path = output.with_suffix(".as.d");

@@ -66,7 +66,7 @@ impl DebugPaths {
             }
             // Splitting at the wrong `=` gives a folder that does not exist.
             let is_known = old.starts_with(world.root()) || world.kind(&old) == FileKind::Folder;
-            if let Some(below) = relative_from_root(world.root(), &old).filter(|_| is_known) {
+            if is_known && let Some(below) = relative_from_root(world.root(), &old) {
                 let new = joined(FilePath::new(new), "/");
                 self.relative_maps
                     .push(joined(joined(joined(option, below), "/="), new));

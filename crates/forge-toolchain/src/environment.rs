@@ -114,15 +114,6 @@ pub(crate) fn split(text: &OsStr) -> Option<Vec<OsString>> {
     )
 }
 
-/// The variable that adds system include folders for `language`.
-pub(crate) fn system_include_variable(language: Language) -> &'static str {
-    if language == Language::Cxx {
-        "CPLUS_INCLUDE_PATH"
-    } else {
-        "C_INCLUDE_PATH"
-    }
-}
-
 /// A list of folders, with those below the root made relative so that checkouts can share results.
 pub(crate) fn folder_list(world: &dyn World, name: &str) -> Option<OsString> {
     let list = world.env(name)?;
@@ -174,8 +165,8 @@ pub(crate) fn for_compile(
     real_root: bool,
 ) -> Env {
     let mut env = for_driver(world, family, real_root);
-    if language != Language::Asm {
-        let lists = ["CPATH", system_include_variable(language)];
+    if language.row().is_preprocessed {
+        let lists = ["CPATH", language.driver().system_include_variable];
         env.extend(lists.map(|name| (name.to_owned(), folder_list(world, name))));
     }
     env

@@ -126,7 +126,7 @@ pub(crate) fn search(
     };
     chains
         .system
-        .extend(from_env(environment::system_include_variable(language)));
+        .extend(from_env(language.driver().system_include_variable));
 
     let mut assembler: Vec<_> = match family == Family::Clang && !language.is_assembly() {
         true => [

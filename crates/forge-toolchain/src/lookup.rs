@@ -13,9 +13,8 @@ pub fn find_program(world: &dyn World, name: impl AsRef<OsStr>) -> Option<FilePa
     let name = name.as_ref();
     let absolute = |path: FilePath| FilePath::new(world.root().join(path));
     if name.as_bytes().contains(&b'/') {
-        return Some(FilePath::new(name))
-            .filter(|path| world.is_program(path))
-            .map(absolute);
+        let path = FilePath::new(name);
+        return world.is_program(&path).then(|| absolute(path));
     }
     let folders = world.env("PATH").unwrap_or_else(|| "/usr/bin:/bin".into());
     path_list(&folders)
@@ -43,9 +42,8 @@ pub(crate) fn real_path(world: &dyn World, path: &Path) -> FilePath {
                 Component::RootDir | Component::Prefix(_) => real.push(part),
                 Component::Normal(name) => {
                     real.push(name);
-                    if let Some(to) = world
-                        .link(&FilePath::new(&real))
-                        .filter(|_| *links < MAX_LINKS)
+                    if let Some(to) = world.link(&FilePath::new(&real))
+                        && *links < MAX_LINKS
                     {
                         *links += 1;
                         real.pop();
@@ -63,12 +61,11 @@ pub(crate) fn real_path(world: &dyn World, path: &Path) -> FilePath {
 /// `path` relative to `root` if it is spelled as lying below it, and otherwise as it is.
 pub(crate) fn below_root(root: &Path, path: impl AsRef<Path>) -> FilePath {
     let path = path.as_ref();
-    FilePath::new(
-        path.strip_prefix(root)
-            .ok()
-            .filter(|_| root.parent().is_some())
-            .unwrap_or(path),
-    )
+    match path.strip_prefix(root) {
+        // Every absolute path lies below `/`, and system files must keep their full names.
+        Ok(rest) if root.parent().is_some() => FilePath::new(rest),
+        _ => FilePath::new(path),
+    }
 }
 
 /// `path` as an argument that no tool can take for an option, a response file or a sysroot.

@@ -56,8 +56,10 @@ impl<'w> Machine<'w> {
         let slot = Arc::clone(answers.entry(key.clone()).or_default());
         drop(answers);
         let answer = slot.get_or_init(|| {
-            let encoded =
-                |world: &dyn World| postcard::to_stdvec(&question(world)?).map_err(damaged);
+            let encoded = |world: &dyn World| {
+                log::debug!("probing the {topic}, because no stored answer still holds");
+                postcard::to_stdvec(&question(world)?).map_err(damaged)
+            };
             let bytes = self.world.remember(&key, &encoded)?;
             Ok(Arc::new(
                 postcard::from_bytes::<T>(&bytes).map_err(damaged)?,
@@ -102,6 +104,7 @@ pub(crate) fn run(
             None => command.env_remove(name),
         };
     }
+    log::debug!("running {program} for a probe");
     let mut capture = || {
         // Files and not pipes, which a wrapper's daemon could hold open for ever.
         let scratch = || tempfile::tempfile().or_else(|_| tempfile::tempfile_in("/tmp"));

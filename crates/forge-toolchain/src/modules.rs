@@ -47,17 +47,19 @@ impl Toolchain<'_> {
             .folder()
             .unwrap_or_default()
             .join("clang-scan-deps");
-        let program = Some(beside).filter(|path| world.is_program(path));
-        let program = program
-            .or_else(|| find_program(world, format!("clang-scan-deps-{major}")))
-            .ok_or_else(|| {
-                Problem::new(format!(
-                    "C++ modules need clang-scan-deps, and clang {major} has none beside it"
-                ))
-                .hint(format!(
-                    "on Debian or Ubuntu, `apt install clang-tools-{major}`"
-                ))
-            })?;
+        let program = if world.is_program(&beside) {
+            Some(beside)
+        } else {
+            find_program(world, format!("clang-scan-deps-{major}"))
+        };
+        let program = program.ok_or_else(|| {
+            Problem::new(format!(
+                "C++ modules need clang-scan-deps, and clang {major} has none beside it"
+            ))
+            .hint(format!(
+                "on Debian or Ubuntu, `apt install clang-tools-{major}`"
+            ))
+        })?;
         let mut recipe = Recipe {
             program,
             launcher: Vec::new(),
@@ -193,10 +195,12 @@ impl Compiler {
         );
         step.inputs
             .extend(imports.iter().map(|(_, path)| path.clone().into()));
-        step.outputs.extend(interface.map(|path| Output {
-            path: path.clone(),
-            kind: OutputKind::File,
-        }));
+        if let Some(path) = interface {
+            step.outputs.push(Output {
+                path: path.clone(),
+                kind: OutputKind::File,
+            });
+        }
         // A launcher would neither send the imported interfaces to a remote compile nor bring the new one back.
         if (interface.is_some() || !imports.is_empty()) && !step.command.recipe.launcher.is_empty()
         {

@@ -54,15 +54,14 @@ impl Compiler {
         } else {
             "-Wno-header-hygiene"
         };
-        let flags = [
-            (self.language == Language::Cxx, warning),
-            (self.has_macro_prefix_map(), "-fmacro-prefix-map=./="),
-        ];
+        let mut flags = Vec::new();
+        if self.language == Language::Cxx {
+            flags.push(warning.into());
+        }
+        if self.has_macro_prefix_map() {
+            flags.push("-fmacro-prefix-map=./=".into());
+        }
         flags
-            .into_iter()
-            .filter(|(applies, _)| *applies)
-            .map(|(_, flag)| flag.into())
-            .collect()
     }
 
     /// The recipe less its `-include` flags, with `root` shown as the root in file names.
@@ -74,10 +73,9 @@ impl Compiler {
         while let Some(at) = recipe.args.iter().position(|word| word == "-include") {
             recipe.args.drain(at..recipe.args.len().min(at + 2));
         }
-        recipe
-            .includes
-            .iter_mut()
-            .for_each(|search| search.forced.retain(|name| !forced.contains(name)));
+        if let Some(search) = &mut recipe.includes {
+            search.forced.retain(|name| !forced.contains(name));
+        }
         if let Some(root) =
             root.filter(|root| self.has_macro_prefix_map() && !root.as_bytes().contains(&b'='))
         {
@@ -108,12 +106,14 @@ impl Compiler {
                 .args
                 .extend(["-Xclang", "-fno-pch-timestamp"].map(OsString::from));
         }
-        let language = if self.language == Language::Cxx {
-            "c++-header"
-        } else {
-            "c-header"
-        };
-        let mut command = self.command_as(Some(language), header, &output);
+        // A `-x` flag can force a language that has no headers of its own.
+        let language = self.language.row().header_x_name.or(self
+            .language
+            .driver()
+            .language
+            .row()
+            .header_x_name);
+        let mut command = self.command_as(language, header, &output);
         command.recipe = Arc::new(producer);
         command.args.insert(0, "-c".into());
         let mut step = Step::new(ActionKind::PrecompileHeader, command, &output);
@@ -126,17 +126,15 @@ impl Compiler {
             .iter()
             .position(|word| word == crate::compile::COLOUR)
             .unwrap_or(0);
-        // Without -fpch-deps gcc does not list what is inside, where a source may find `__has_include` or `.incbin`.
-        let listing = is_gcc.then(|| "-fpch-deps".into());
-        user.args.splice(
-            at..at,
-            ["-include".into(), operand(header)]
-                .into_iter()
-                .chain(listing),
-        );
-        user.includes
-            .iter_mut()
-            .for_each(|search| search.forced.insert(0, header.clone()));
+        let mut flags = vec!["-include".into(), operand(header)];
+        if is_gcc {
+            // Without -fpch-deps gcc does not list what is inside, where a source may find `__has_include` or `.incbin`.
+            flags.push("-fpch-deps".into());
+        }
+        user.args.splice(at..at, flags);
+        if let Some(search) = &mut user.includes {
+            search.forced.insert(0, header.clone());
+        }
         (
             step,
             Prefix {
@@ -177,18 +175,17 @@ impl Step {
 
 fn with_first(recipe: &Recipe, first: &[FilePath], flags: &[OsString]) -> Arc<Recipe> {
     let mut recipe = recipe.clone();
-    recipe
-        .args
-        .extend(flags.iter().filter(|_| !first.is_empty()).cloned());
+    if !first.is_empty() {
+        recipe.args.extend_from_slice(flags);
+    }
     recipe.args.extend(
         first
             .iter()
             .flat_map(|source| ["-include".into(), operand(source)]),
     );
-    recipe
-        .includes
-        .iter_mut()
-        .for_each(|search| search.forced.extend_from_slice(first));
+    if let Some(search) = &mut recipe.includes {
+        search.forced.extend_from_slice(first);
+    }
     Arc::new(recipe)
 }
 

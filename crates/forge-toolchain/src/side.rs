@@ -42,7 +42,7 @@ impl SideFiles {
             after_object: written.map(|(_, extension)| *extension).collect(),
             ..Self::default()
         };
-        let preprocessed = if language == Language::Cxx { "ii" } else { "i" };
+        let preprocessed = language.driver().preprocessed_extension;
         match family {
             Family::Gcc if flags.has(&["-save-temps", "--save-temps", "-save-temps=obj"]) => {
                 side.after_object.extend([preprocessed, "s"]);
@@ -61,10 +61,12 @@ impl SideFiles {
             let folder = folder
                 .map(FilePath::new)
                 .filter(|folder| !folder.as_bytes().ends_with(b".gcda"));
-            let renamed = folder
-                .iter()
-                .filter(|_| flags.has_prefix(&["-fprofile-prefix-path"]));
-            let any_of = renamed.flat_map(|folder| files_at(world, folder)).collect();
+            let any_of = match &folder {
+                Some(folder) if flags.has_prefix(&["-fprofile-prefix-path"]) => {
+                    files_at(world, folder)
+                }
+                _ => Vec::new(),
+            };
             side.profile = Some(Profile {
                 root: FilePath::new(world.root()),
                 folder,

@@ -81,14 +81,12 @@ impl Tool {
 
     /// The program to start, and its first arguments.
     pub(crate) fn command(&self) -> (&FilePath, Vec<OsString>) {
-        let program = self
-            .wrapper
-            .as_ref()
-            .map(|_| self.program.as_os_str().to_owned());
-        (
-            self.wrapper.as_ref().unwrap_or(&self.program),
-            program.into_iter().chain(self.lead.clone()).collect(),
-        )
+        let Some(wrapper) = &self.wrapper else {
+            return (&self.program, self.lead.clone());
+        };
+        let mut args = vec![self.program.as_os_str().to_owned()];
+        args.extend_from_slice(&self.lead);
+        (wrapper, args)
     }
 }
 

@@ -6,6 +6,7 @@ use std::sync::{Arc, OnceLock};
 use forge_base::{FilePath, Problem, Recipe, World};
 
 use crate::flags::{Flags, is_instrumenting};
+use crate::language::{DRIVERS, DriverKind, DriverRow};
 use crate::lookup::{below_root, joined};
 use crate::machine::Machine;
 use crate::probe::{self, CompilerProbe};
@@ -32,13 +33,22 @@ pub struct Spec {
     pub flags: Vec<OsString>,
 }
 
+impl Spec {
+    fn driver(&self, kind: DriverKind) -> &[OsString] {
+        match kind {
+            DriverKind::C => &self.cc,
+            DriverKind::Cxx => &self.cxx,
+        }
+    }
+}
+
 pub struct Toolchain<'w> {
     pub(crate) machine: Machine<'w>,
     pub(crate) spec: Spec,
     /// Sanitizers, coverage and profiling are left out of the flags that are part of a compiler's name.
     drops_instruments: bool,
-    /// For C, then for C++.
-    drivers: [OnceLock<Result<Tool, Problem>>; 2],
+    /// One for each [`DriverKind`].
+    drivers: [OnceLock<Result<Tool, Problem>>; DRIVERS.len()],
     identity: OnceLock<Result<Identity, Problem>>,
     /// For plain objects, then for those of LTO.
     pub(crate) archivers: [OnceLock<Result<Arc<Recipe>, Problem>>; 2],
@@ -82,8 +92,8 @@ impl<'w> Toolchain<'w> {
 
     /// The compiler that stands for the whole toolchain.
     pub(crate) fn main_probe(&self) -> Result<(&Tool, Arc<CompilerProbe>), Problem> {
-        let only_cxx = self.named(&self.spec.cc, "CC").is_none()
-            && self.named(&self.spec.cxx, "CXX").is_some();
+        let only_cxx = self.named_driver(DriverKind::C).is_none()
+            && self.named_driver(DriverKind::Cxx).is_some();
         let language = if only_cxx { Language::Cxx } else { Language::C };
         let tool = self.driver(language)?;
         let flags = Flags::read(
@@ -109,14 +119,10 @@ impl<'w> Toolchain<'w> {
 
     /// Whether a compiler is named with a sanitizer, coverage or profiling, as in `CC="gcc -fsanitize=address"`.
     pub fn has_instruments(&self) -> bool {
-        let named = [
-            (&self.spec.cc, "CC", Language::C),
-            (&self.spec.cxx, "CXX", Language::Cxx),
-        ];
-        named.into_iter().any(|(words, variable, language)| {
-            self.named(words, variable).is_some()
+        DriverKind::all().any(|kind| {
+            self.named_driver(kind).is_some()
                 && self
-                    .driver(language)
+                    .driver(kind.row().language)
                     .is_ok_and(|tool| tool.flags.iter().any(|flag| is_instrumenting(flag)))
         })
     }
@@ -134,11 +140,7 @@ impl<'w> Toolchain<'w> {
         language: Language,
         flags: &Flags,
     ) -> Result<(Arc<CompilerProbe>, Option<String>), Problem> {
-        let language = if language == Language::Cxx {
-            language
-        } else {
-            Language::C
-        };
+        let language = language.driver().language;
         let complaint =
             match &*probe::compiler(&self.machine, tool, language, &flags.for_compiler_probe())? {
                 Ok(probe) => return Ok((Arc::clone(probe), None)),
@@ -155,43 +157,51 @@ impl<'w> Toolchain<'w> {
         if !in_spec.is_empty() {
             return Some(in_spec.to_vec());
         }
-        let from_env = self.spec.cc.is_empty() && self.spec.cxx.is_empty();
-        let value = from_env.then(|| self.world().env(variable)).flatten()?;
-        (!value.as_encoded_bytes().trim_ascii().is_empty()).then(|| vec![value])
+        if !self.spec.cc.is_empty() || !self.spec.cxx.is_empty() {
+            return None;
+        }
+        let value = self.world().env(variable)?;
+        if value.as_encoded_bytes().trim_ascii().is_empty() {
+            return None;
+        }
+        Some(vec![value])
+    }
+
+    fn named_driver(&self, kind: DriverKind) -> Option<Vec<OsString>> {
+        self.named(self.spec.driver(kind), kind.row().variable)
     }
 
     pub(crate) fn driver(&self, language: Language) -> Result<&Tool, Problem> {
-        let cxx = language == Language::Cxx;
-        self.drivers[usize::from(cxx)]
-            .get_or_init(|| self.choose(cxx))
+        let kind = language.row().driver;
+        self.drivers[kind as usize]
+            .get_or_init(|| {
+                self.choose(kind).inspect(|tool| {
+                    log::debug!("the {} compiler is {}", kind.row().label, tool.program)
+                })
+            })
             .as_ref()
             .map_err(Clone::clone)
     }
 
-    fn choose(&self, cxx: bool) -> Result<Tool, Problem> {
-        let choices = [
-            (&self.spec.cc, "CC", Language::C),
-            (&self.spec.cxx, "CXX", Language::Cxx),
-        ];
-        let (own, variable, _) = choices[usize::from(cxx)];
-        let (other, other_variable, other_language) = choices[usize::from(!cxx)];
-        if let Some(words) = self.named(own, variable) {
+    fn choose(&self, kind: DriverKind) -> Result<Tool, Problem> {
+        let DriverRow {
+            label,
+            variable,
+            package,
+            ..
+        } = kind.row();
+        if let Some(words) = self.named_driver(kind) {
+            let from_env = self.spec.driver(kind).is_empty();
             return Tool::find(self.world(), &words).map_err(|word| {
-                not_found(
-                    &format!("{} compiler", label(cxx)),
-                    &word,
-                    own.is_empty(),
-                    variable,
-                )
+                not_found(&format!("{label} compiler"), &word, from_env, variable)
             });
         }
-        let found = match self.named(other, other_variable) {
-            Some(_) => self.derive(other_language, cxx)?,
-            None => self.default(cxx)?,
+        let found = match self.named_driver(kind.sibling()) {
+            Some(_) => self.derive(kind)?,
+            None => self.default(kind)?,
         };
         found.ok_or_else(|| {
-            let package = if cxx { "g++" } else { "gcc" };
-            Problem::new(format!("no {} compiler was found", label(cxx)))
+            Problem::new(format!("no {label} compiler was found"))
                 .hint(format!(
                     "install one, for example with `apt install {package}` or `apt install clang`"
                 ))
@@ -202,8 +212,10 @@ impl<'w> Toolchain<'w> {
         })
     }
 
-    /// Finds the other driver that goes with the compiler for `known`, by its name or by that of the driver behind it.
-    fn derive(&self, known: Language, cxx: bool) -> Result<Option<Tool>, Problem> {
+    /// Finds the driver `kind` from its sibling, by the sibling's name or by that of the driver behind it.
+    fn derive(&self, kind: DriverKind) -> Result<Option<Tool>, Problem> {
+        let known = kind.sibling().row().language;
+        let cxx = kind == DriverKind::Cxx;
         let (world, tool) = (self.world(), self.driver(known)?);
         if let Some(sibling) = tool.sibling(world, cxx) {
             return Ok(Some(sibling));
@@ -212,7 +224,7 @@ impl<'w> Toolchain<'w> {
         let behind = other_driver(&probe.driver, cxx)
             .and_then(|path| Tool::find(world, &[path.as_os_str().into()]).ok());
         let found = match behind {
-            None if probe.identity.platform.is_native() => self.default(cxx)?,
+            None if probe.identity.platform.is_native() => self.default(kind)?,
             behind => behind,
         };
         Ok(found.map(|found| Tool {
@@ -221,11 +233,11 @@ impl<'w> Toolchain<'w> {
         }))
     }
 
-    fn default(&self, cxx: bool) -> Result<Option<Tool>, Problem> {
+    fn default(&self, kind: DriverKind) -> Result<Option<Tool>, Problem> {
         let usual = probe::default_compiler(&self.machine)?;
         let names = [FilePath::clone(&usual), "gcc".into(), "clang".into()];
         let mut names = names.iter().filter_map(|name| {
-            if cxx {
+            if kind == DriverKind::Cxx {
                 other_driver(name, true)
             } else {
                 Some(name.clone())
@@ -233,10 +245,6 @@ impl<'w> Toolchain<'w> {
         });
         Ok(names.find_map(|name| Tool::find(self.world(), &[name.as_os_str().into()]).ok()))
     }
-}
-
-fn label(cxx: bool) -> &'static str {
-    if cxx { "C++" } else { "C" }
 }
 
 pub(crate) fn not_found(what: &str, word: &OsString, from_env: bool, variable: &str) -> Problem {

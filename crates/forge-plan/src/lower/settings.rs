@@ -10,7 +10,7 @@ use forge_toolchain::{Family, Identity, Language, Standard};
 
 use super::layout::nested;
 use super::{Lowering, PathBase, Stop, distinct};
-use crate::setup::{flag_keys, spell};
+use crate::setup::{flag_keys, spell, standard_key};
 
 const FLAG_KEYS: [Key; 5] = [
     Key::Defines,
@@ -259,10 +259,8 @@ impl<'a> Lowering<'a> {
         usage: &Usage<'_>,
         language: Language,
     ) -> Result<Option<Standard>, Problem> {
-        let key = match language {
-            Language::C => Key::CStd,
-            Language::Cxx => Key::CxxStd,
-            _ => return Ok(None),
+        let Some(key) = standard_key(language) else {
+            return Ok(None);
         };
         let node = &self.graph[id];
         let mut own: Vec<&Item> = node.own(key).collect();
@@ -301,18 +299,19 @@ fn usual_standard(compiler: &Identity, language: Language) -> &'static str {
 }
 
 fn parse(item: &Item) -> Result<Standard, Problem> {
-    let language = if item.entry.key == Key::CStd {
-        Language::C
-    } else {
-        Language::Cxx
-    };
+    let language = language_with_standard(item.entry.key).expect("the item names a standard");
     Standard::parse(language, item.text()).map_err(|problem| problem.at(item.place()))
+}
+
+/// The language whose standard `key` chooses.
+fn language_with_standard(key: Key) -> Option<Language> {
+    Language::all().find(|language| language.standard_key() == Some(key.name()))
 }
 
 /// A misspelt standard is an error even where nothing is compiled in its language.
 pub(super) fn check_standards(graph: &Graph) -> Result<(), Problem> {
     let items = graph.nodes.iter().flat_map(|node| &node.items);
     items
-        .filter(|item| matches!(item.entry.key, Key::CStd | Key::CxxStd))
+        .filter(|item| language_with_standard(item.entry.key).is_some())
         .try_for_each(|item| parse(item).map(drop))
 }

@@ -107,11 +107,7 @@ impl Checks {
             .text(Key::Language)
             .and_then(Language::from_name)
             .unwrap_or(Language::C);
-        let extension = if language == Language::Cxx {
-            "cpp"
-        } else {
-            "c"
-        };
+        let extension = language.extension();
         let [source, empty] =
             ["check", "control"].map(|name| folder.join(format!("{name}.{extension}")));
         let question = describe(

@@ -7,14 +7,32 @@ use forge_manifest::{Files, Key, Table};
 use forge_packages::Package;
 use forge_toolchain::{Language, env_flags, is_instrumenting};
 
+/// The key for the flags of `language` alone.
+fn own_flags_key(language: Language) -> Key {
+    Key::from_name(language.flags_key()).expect("each language's flags key is a manifest key")
+}
+
+/// The key that chooses the standard of `language`.
+pub(crate) fn standard_key(language: Language) -> Option<Key> {
+    Key::from_name(language.standard_key()?)
+}
+
 /// The keys whose values go to a compile of `language`, in their order.
 pub(crate) fn flag_keys(language: Language) -> [Key; 3] {
-    let own = match language {
-        Language::C => Key::CFlags,
-        Language::Cxx => Key::CxxFlags,
-        Language::Asm | Language::AsmCpp => Key::AsmFlags,
-    };
-    [Key::Defines, Key::Flags, own]
+    [Key::Defines, Key::Flags, own_flags_key(language)]
+}
+
+/// Every key that holds flags, with the environment variable that adds to it.
+fn flag_variables() -> Vec<(Key, &'static str)> {
+    let mut variables = vec![(Key::Flags, "CPPFLAGS")];
+    for language in Language::all() {
+        let pair = (own_flags_key(language), language.flags_variable());
+        if !variables.contains(&pair) {
+            variables.push(pair);
+        }
+    }
+    variables.push((Key::LinkFlags, "LDFLAGS"));
+    variables
 }
 
 /// Turns a value of one of the `flag_keys` into an argument. Defines stay among the flags, so that a later layer
@@ -37,20 +55,15 @@ impl BaseFlags {
         package: &Package,
         table: &Table,
     ) -> Result<(), Problem> {
-        for key in [
-            Key::Defines,
-            Key::Flags,
-            Key::CFlags,
-            Key::CxxFlags,
-            Key::AsmFlags,
-            Key::LinkFlags,
-        ] {
+        let flag_keys = flag_variables().into_iter().map(|(key, _)| key);
+        for key in [Key::Defines].into_iter().chain(flag_keys) {
             for entry in table.all(key) {
                 // A path in a macro must be right wherever the program runs.
                 let is_define = key == Key::Defines || entry.text.value.starts_with("-D");
                 let value = package.expand(files, &entry.text, is_define)?;
-                self.0
-                    .extend((!value.is_empty()).then(|| (key, spell(key, value))));
+                if !value.is_empty() {
+                    self.0.push((key, spell(key, value)));
+                }
             }
         }
         Ok(())
@@ -67,19 +80,10 @@ impl BaseFlags {
         world: &dyn World,
         suffix: &str,
     ) -> Result<(), Problem> {
-        let variables = [
-            ("CPPFLAGS", Key::Flags),
-            ("CFLAGS", Key::CFlags),
-            ("CXXFLAGS", Key::CxxFlags),
-            ("ASFLAGS", Key::AsmFlags),
-            ("LDFLAGS", Key::LinkFlags),
-        ];
-        for (name, key) in variables {
-            self.0.extend(
-                env_flags(world, &format!("{name}{suffix}"))?
-                    .into_iter()
-                    .map(|flag| (key, flag)),
-            );
+        for (key, name) in flag_variables() {
+            for flag in env_flags(world, &format!("{name}{suffix}"))? {
+                self.0.push((key, flag));
+            }
         }
         Ok(())
     }
@@ -107,5 +111,25 @@ impl BaseFlags {
 
     pub(crate) fn link(&self) -> Vec<OsString> {
         self.of(&[Key::LinkFlags])
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_manifest_knows_every_language_and_its_keys() {
+        let schema = forge_manifest::schema().to_string();
+        for language in Language::all() {
+            assert_eq!(own_flags_key(language).name(), language.flags_key());
+            assert_eq!(
+                standard_key(language).map(Key::name),
+                language.standard_key()
+            );
+            for name in [language.name(), language.flags_key()] {
+                assert!(schema.contains(&format!("\"{name}\"")), "{name}");
+            }
+        }
     }
 }

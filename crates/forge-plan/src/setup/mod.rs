@@ -13,7 +13,7 @@ use forge_manifest::{Files, Key, LOCAL_MANIFEST, Manifest, Named, Project};
 use forge_packages::{Choice, Packages, Surroundings};
 
 pub(crate) use self::configs::Configs;
-pub(crate) use self::flags::{flag_keys, spell};
+pub(crate) use self::flags::{flag_keys, spell, standard_key};
 use crate::Request;
 
 pub(crate) fn load<'w>(

@@ -7,7 +7,7 @@ use std::path::Path;
 
 use forge_base::{FilePath, World};
 
-use super::{TAKE_A_LIBRARY_NAME, is_linker_input};
+use super::{TAKE_A_LIBRARY_NAME, is_linker_input, without_second_dash};
 use crate::lookup::{joined, real_path};
 
 /// Link flags, taken apart so that single arguments can be read, changed or dropped.
@@ -62,10 +62,7 @@ impl<'a> LinkerArguments<'a> {
     fn value(&self, index: usize, names: &[&str]) -> Option<(&OsStr, usize)> {
         let word = self.get(index)?.as_bytes().strip_prefix(b"-")?;
         names.iter().find_map(|name| {
-            let word = word
-                .strip_prefix(b"-")
-                .filter(|_| name.len() > 1)
-                .unwrap_or(word);
+            let word = without_second_dash(word, name);
             match word.strip_prefix(name.as_bytes())? {
                 [] => Some((self.get(index + 1)?, index + 1)),
                 rest if name.len() == 1 => Some((OsStr::from_bytes(rest), index)),
@@ -90,7 +87,7 @@ impl<'a> LinkerArguments<'a> {
                 Some("-Bdynamic" | "-dy" | "--pop-state") => is_static = false,
                 _ => {}
             }
-            if let Some((name, _)) = self.value(index, &["library", "l"]).filter(|_| !is_static) {
+            if !is_static && let Some((name, _)) = self.value(index, &["library", "l"]) {
                 names.push(name.to_string_lossy().into_owned());
             }
         }

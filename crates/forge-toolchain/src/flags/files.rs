@@ -193,7 +193,8 @@ fn profile(world: &dyn World, flag: &Flag, family: Family) -> Option<Option<File
         .as_bytes();
     let path = FilePath::from_bytes(value.strip_prefix(b"=").unwrap_or(value));
     Some(match family {
-        Family::Gcc => Some(path).filter(|path| path.as_bytes().ends_with(b".gcda")),
+        Family::Gcc if path.as_bytes().ends_with(b".gcda") => Some(path),
+        Family::Gcc => None,
         Family::Clang if world.kind(&path) == FileKind::Folder => {
             Some(path.join("default.profdata"))
         }

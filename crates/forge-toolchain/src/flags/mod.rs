@@ -148,11 +148,10 @@ impl Flag {
     /// The `NAME` or `NAME=value` of Emscripten's `-sNAME` or `-s NAME`.
     pub(crate) fn emscripten_setting(&self) -> Option<&str> {
         let joined = self.after("-s")?;
-        let setting = self
-            .second
-            .as_deref()
-            .filter(|_| joined.is_empty())
-            .unwrap_or(joined);
+        let setting = match &self.second {
+            Some(second) if joined.is_empty() => second,
+            _ => joined,
+        };
         setting.to_str().filter(|text| is_setting(text.as_bytes()))
     }
 
@@ -306,15 +305,20 @@ impl Flags {
     }
 }
 
+/// Drops the second dash of an option if `name` is a long one, which may be written with one dash or two.
+fn without_second_dash<'a>(word: &'a [u8], name: &str) -> &'a [u8] {
+    match word.strip_prefix(b"-") {
+        Some(rest) if name.len() > 1 => rest,
+        _ => word,
+    }
+}
+
 /// The values of a linker's or assembler's option among `words`. A long name matches with one dash
 /// or two, before `=` or the next word; a name of one letter also has its value joined to it.
 pub(crate) fn tool_values<'a>(words: &'a [OsString], names: &[&str]) -> Vec<&'a OsStr> {
     let value = |index: usize, name: &str| {
         let word = words[index].as_bytes().strip_prefix(b"-")?;
-        let word = word
-            .strip_prefix(b"-")
-            .filter(|_| name.len() > 1)
-            .unwrap_or(word);
+        let word = without_second_dash(word, name);
         match word.strip_prefix(name.as_bytes())? {
             [] => words.get(index + 1).map(OsString::as_os_str),
             rest if name.len() == 1 => Some(OsStr::from_bytes(rest)),

@@ -26,9 +26,11 @@ pub(super) fn flags(
         return Ok(Vec::new());
     }
     // lld's behaviour depends on the name that it is started under, and as `lld-14` it does not act as a Unix linker.
-    let as_unix_linker = (!name.contains('/'))
-        .then(|| find_program(world, joined("ld.", linker)))
-        .flatten();
+    let as_unix_linker = if name.contains('/') {
+        None
+    } else {
+        find_program(world, joined("ld.", linker))
+    };
     let program = as_unix_linker.or_else(|| find_program(world, linker));
     let program = program.ok_or_else(|| {
         Problem::new(format!("the linker `{}` was not found", linker.display()))
@@ -53,10 +55,11 @@ pub(super) fn flags(
             let known = folder.join(flavour.map_or("ld".into(), |flavour| format!("ld.{flavour}")));
             if real_path(world, &known) == real {
                 let search = joined(joined("-B", below_root(world.root(), &folder)), "/");
-                return Ok([search]
-                    .into_iter()
-                    .chain(flavour.map(|name| format!("-fuse-ld={name}").into()))
-                    .collect());
+                let mut flags = vec![search];
+                if let Some(name) = flavour {
+                    flags.push(format!("-fuse-ld={name}").into());
+                }
+                return Ok(flags);
             }
         }
     }

@@ -75,7 +75,9 @@ impl Toolchain<'_> {
         };
         linker.finish(link, &mut command);
         command.args.extend(["-o".into(), operand(&link.output)]);
-        if let Some(folder) = linker.dwo_folder.as_ref().filter(|_| linker.takes_dumpdir) {
+        if linker.takes_dumpdir
+            && let Some(folder) = &linker.dwo_folder
+        {
             command
                 .args
                 .extend(["-dumpdir".into(), joined(operand(folder), "/")]);
@@ -90,10 +92,8 @@ impl Toolchain<'_> {
             .map(Input::from)
             .chain(link.library_inputs())
             .collect();
-        if let Some(path) = link
-            .import_library
-            .clone()
-            .filter(|_| linker.platform.os == Os::Windows)
+        if linker.platform.os == Os::Windows
+            && let Some(path) = link.import_library.clone()
         {
             // The linker writes none for a program that exports nothing.
             let kind = if link.kind == LinkKind::Program {
@@ -103,10 +103,12 @@ impl Toolchain<'_> {
             };
             step.outputs.push(Output { path, kind });
         }
-        step.outputs.extend(linker.dwo_folder.map(|path| Output {
-            path,
-            kind: OutputKind::Tree,
-        }));
+        if let Some(path) = linker.dwo_folder {
+            step.outputs.push(Output {
+                path,
+                kind: OutputKind::Tree,
+            });
+        }
         step.outputs.extend(linker.companions);
         step.may_write(linker.side_outputs);
         Ok(step)
@@ -186,17 +188,13 @@ impl Linker {
             if !self.links_by_itself {
                 args.extend(to_linker(&["--no-insert-timestamp".into()]));
             }
-            args.extend(
-                link.import_library
-                    .iter()
-                    .flat_map(|path| to_linker(&["--out-implib".into(), operand(path)])),
-            );
+            if let Some(path) = &link.import_library {
+                args.extend(to_linker(&["--out-implib".into(), operand(path)]));
+            }
         } else if !platform.is_emscripten() {
-            args.extend(
-                link.soname
-                    .iter()
-                    .flat_map(|soname| to_linker(&platform.soname_words(soname))),
-            );
+            if let Some(soname) = &link.soname {
+                args.extend(to_linker(&platform.soname_words(soname)));
+            }
             args.extend(
                 distinct(&link.run_paths)
                     .into_iter()

@@ -87,7 +87,9 @@ impl Toolchain<'_> {
         );
         let mut programs = linker.programs.clone();
         // clang's driver lives in its libraries, and so does the code of its LTO plugin.
-        programs.extend((family == Family::Clang).then(|| compiler.driver.clone()));
+        if family == Family::Clang {
+            programs.push(compiler.driver.clone());
+        }
         recipe
             .tools
             .extend(linker.programs.iter().chain(&linker.helpers).cloned());
@@ -105,11 +107,9 @@ impl Toolchain<'_> {
                 .traits
                 .extend(implied_options(&self.probe(tool, language, &flags)?.0));
         }
-        recipe.traits.extend(
-            refusal
-                .iter()
-                .map(|complaint| ("refusal".into(), complaint.clone())),
-        );
+        if let Some(complaint) = &refusal {
+            recipe.traits.push(("refusal".into(), complaint.clone()));
+        }
         recipe.libraries = Some(search(link, &identity.platform, &linker, &flags));
         recipe.jobserver = flags.lto();
         recipe.untracked = refusal.clone();

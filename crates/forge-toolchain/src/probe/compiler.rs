@@ -76,7 +76,7 @@ pub(crate) fn compiler(
             let driver = Driver { world, tool, flags };
             world.depend(&tool.program);
             driver.depend_on_flags()?;
-            let input = ["-x", language.driver_name(), "/dev/null"];
+            let input = ["-x", language.row().x_name, "/dev/null"];
             let preprocessed = driver.run(&[&["-E", "-dM", "-v"], &input[..]].concat(), &[])?;
             let markers = ["-iquote", "-I", "-isystem", "-idirafter"]
                 .map(|option| [option, MARKER])
@@ -103,11 +103,7 @@ pub(crate) fn compiler(
 }
 
 pub(crate) fn unusable(tool: &Tool, language: Language, complaint: &str) -> Problem {
-    let label = if language == Language::Cxx {
-        "C++"
-    } else {
-        "C"
-    };
+    let label = language.driver().label;
     Problem::new(format!(
         "{} does not work as a {label} compiler: {complaint}",
         tool.program
@@ -353,7 +349,10 @@ fn built_in(world: &dyn World, text: &str, front_end: &[String]) -> Vec<FilePath
     let quoted =
         |prefix| fields(text, prefix).map(|rest| FilePath::from(rest.trim_end_matches('"')));
     let missing: Vec<_> = quoted("ignoring nonexistent directory \"").collect();
-    missing.iter().for_each(|folder| _ = world.kind(folder));
+    // The probe must run again if one of them appears.
+    for folder in &missing {
+        world.kind(folder);
+    }
     let repeated: Vec<_> = quoted("ignoring duplicate directory \"").collect();
     let listed = text
         .lines()

@@ -23,7 +23,9 @@ pub(super) fn files_read(world: &dyn World, printed: &ToolOutput) -> Vec<FilePat
     }
     let mut next = files.len();
     files.extend(fields(&printed.err, "Configuration file: ").map(FilePath::from));
-    while let Some(file) = files.get(next).filter(|_| next < MAX_FILES) {
+    while next < MAX_FILES
+        && let Some(file) = files.get(next)
+    {
         for included in included_by(world, file, printed) {
             if world.kind(&included) == FileKind::File && !files.contains(&included) {
                 files.push(included);
@@ -93,6 +95,7 @@ pub(super) fn depend_on_absent(
     }
     // The names that clang tries depend on its version, its own name and the target, so any new file counts.
     let real_home = real_path(world, front_end).folder();
+    // Only the recording of each listing matters here, and a folder that is missing is recorded too.
     for folder in clang_folders(printed).chain([home]).chain(real_home) {
         _ = world.list(&folder);
     }

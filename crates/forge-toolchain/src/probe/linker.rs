@@ -85,8 +85,9 @@ pub(crate) fn linker(
             find_program(world, wanted);
         }
         let refused = !planned.succeeded || planned.err.contains(": error: ");
-        let Some(mut line) = commands(&planned).pop().filter(|_| !refused) else {
-            return Ok(Err(refusal(&planned)?));
+        let mut line = match commands(&planned).pop() {
+            Some(line) if !refused => line,
+            _ => return Ok(Err(refusal(&planned)?)),
         };
         let first = line.remove(0);
         line.retain(|word| !word.contains("-fresolution=") && !word.starts_with('@'));
@@ -173,7 +174,9 @@ fn describe(
     let world = driver.world;
     let words: Vec<OsString> = arguments.iter().map(Into::into).collect();
     let mut helpers = configuration::files_read(world, planned);
-    helpers.extend(Some(started).filter(|started| file_name(started) == "collect2"));
+    if file_name(&started) == "collect2" {
+        helpers.push(started);
+    }
     let mut programs = vec![linker.clone()];
     let mut wrapped = behind_script(world, &linker);
     let (executed, read): (Vec<_>, Vec<_>) = wrapped
@@ -189,17 +192,15 @@ fn describe(
                 .map(FilePath::new),
         );
         helpers.extend(fields(&planned.err, "COLLECT_LTO_WRAPPER=").map(FilePath::from));
-        for name in ["lto1", "as"]
-            .into_iter()
-            .filter(|_| identity.family == Family::Gcc)
-        {
-            programs.extend(helper(driver, name)?.and_then(|path| find_program(world, path)));
+        if identity.family == Family::Gcc {
+            for name in ["lto1", "as"] {
+                programs.extend(helper(driver, name)?.and_then(|path| find_program(world, path)));
+            }
         }
     }
-    programs
-        .iter()
-        .chain(&helpers)
-        .for_each(|file| world.depend(file));
+    for file in programs.iter().chain(&helpers) {
+        world.depend(file);
+    }
 
     let emulation = arguments
         .iter()
@@ -208,19 +209,17 @@ fn describe(
         .map(String::as_str);
     let help = run(world, &linker, emulation.clone().chain(["--help"]), &[])?.out;
     let sysroot = tool_values(&words, &["sysroot"]).pop().unwrap_or_default();
-    let linker_folders = match () {
-        () if help.contains("supported emulations") && help.contains("--default-script") => {
-            search_dirs(
-                &run(world, &linker, emulation.chain(["--verbose"]), &[])?.out,
-                sysroot,
-            )
-        }
-        () if help.contains("supported emulations") && !help.contains("mold") => {
-            ["/lib", "/usr/lib"]
-                .map(|folder| FilePath::new(joined(sysroot, folder)))
-                .into()
-        }
-        () => Vec::new(),
+    let is_gnu_like = help.contains("supported emulations");
+    let linker_folders = if is_gnu_like && help.contains("--default-script") {
+        let script = run(world, &linker, emulation.chain(["--verbose"]), &[])?.out;
+        search_dirs(&script, sysroot)
+    } else if is_gnu_like && !help.contains("mold") {
+        // gold does not print its folders.
+        ["/lib", "/usr/lib"]
+            .map(|folder| FilePath::new(joined(sysroot, folder)))
+            .into()
+    } else {
+        Vec::new()
     };
     let driver_folders = driver_folders(driver, identity.family)?;
     let passed = tool_values(&words, &["L"]).into_iter().map(FilePath::new);
@@ -253,9 +252,11 @@ fn driver_folders(driver: &Driver<'_>, family: Family) -> Result<Vec<FilePath>, 
     let list = fields(&printed.out, "libraries: =")
         .next()
         .unwrap_or_default();
-    let unlisted = variable
-        .filter(|_| family == Family::Clang)
-        .unwrap_or_default();
+    // clang searches `LIBRARY_PATH` too, but does not print it.
+    let unlisted = match family {
+        Family::Clang => variable.unwrap_or_default(),
+        Family::Gcc => OsString::new(),
+    };
     Ok(distinct(
         path_list(list.as_ref()).chain(path_list(&unlisted)),
     ))

@@ -11,7 +11,7 @@ mod self_linking;
 use std::ffi::{OsStr, OsString};
 use std::sync::Arc;
 
-use forge_base::{FilePath, Problem, World};
+use forge_base::{FilePath, OrLog, Problem, World};
 
 pub(crate) use self::compiler::{CompilerProbe, MARKER, compiler, unusable};
 pub(crate) use self::linker::{LinkerProbe, linker};
@@ -23,7 +23,16 @@ use crate::tool::Tool;
 /// A probe's result, or the tool's error message about the flags. Both are cached.
 pub(crate) type ProbeResult<T> = Result<Arc<T>, String>;
 
-/// The name of this platform's usual C compiler.
+/// The name of this platform's usual C compiler, as the `cc` crate knows it.
+///
+/// The crate is asked nothing else, because its other answers would be unrecorded or different from forge's:
+///
+/// - It tests for files and searches `PATH` by itself, so a `World` cannot record what it found or missed. That covers
+///   its choice among cross prefixes, its archivers, and its test of whether `CC` is one path or several words.
+/// - Its cross prefixes and `CC_<target>` are looked up by a Rust target name. A toolchain has none: forge starts from
+///   the compiler and learns the target from it. Those variables are also often set for Rust's build scripts alone.
+/// - It splits `CC="ccache gcc"` at white space, with no quoting, and only as text. forge splits it as a shell does,
+///   and also takes the words from a manifest.
 pub(crate) fn default_compiler(machine: &Machine<'_>) -> Result<Arc<FilePath>, Problem> {
     use std::env::consts::{ARCH, OS};
     let host = match OS {
@@ -48,9 +57,15 @@ pub(crate) fn default_compiler(machine: &Machine<'_>) -> Result<Arc<FilePath>, P
             .debug(false)
             .cargo_metadata(false)
             .cargo_warnings(false);
-        let found = (!overridden)
-            .then(|| build.cargo_output(false).try_get_compiler().ok())
-            .flatten();
+        if overridden {
+            return Ok("cc".into());
+        }
+        // The crate prefers clang if this asks for cross-language LTO, so the answer depends on it.
+        world.env("CARGO_ENCODED_RUSTFLAGS");
+        let found = build
+            .cargo_output(false)
+            .try_get_compiler()
+            .or_log("ask the cc crate for the default compiler");
         Ok(found.map_or_else(|| "cc".into(), |tool| FilePath::new(tool.path())))
     })
 }
@@ -78,14 +93,14 @@ impl Driver<'_> {
     fn depend_on_flags(&self) -> Result<(), Problem> {
         let flags = crate::flags::Flags::read(self.world, self.flags.to_vec())?;
         for name in ["-specs", "--specs", "--config"] {
-            flags
-                .values(name)
-                .for_each(|file| self.world.depend(&FilePath::new(file)));
+            for file in flags.values(name) {
+                self.world.depend(&FilePath::new(file));
+            }
         }
         for name in ["--sysroot", "-isysroot", "-B"] {
-            flags
-                .values(name)
-                .for_each(|folder| _ = self.world.kind(&FilePath::new(folder)));
+            for folder in flags.values(name) {
+                self.world.kind(&FilePath::new(folder));
+            }
         }
         // gcc uses these if they exist.
         for folder in flags.values("-B").map(FilePath::new) {

@@ -52,13 +52,15 @@ fn trace(world: &dyn World, program: &FilePath) -> Result<Vec<FilePath>, Problem
         };
         let stem = name.split(".so").next().unwrap_or(name);
         if !IGNORED.contains(&stem) && !name.contains('/') {
-            preferred
-                .iter()
-                .for_each(|folder| _ = world.kind(&folder.join(name)));
+            for folder in &preferred {
+                world.kind(&folder.join(name));
+            }
             libraries.push(FilePath::from(path));
         }
     }
-    libraries.iter().for_each(|library| world.depend(library));
+    for library in &libraries {
+        world.depend(library);
+    }
     Ok(libraries)
 }
 
@@ -139,10 +141,9 @@ pub(crate) fn archiver_format(
             .find_map(|line| line.split_once("supported targets: "))
             .unwrap_or_default()
             .1;
-        Ok(formats
-            .split(' ')
-            .next()
-            .filter(|_| formats.ends_with(" plugin"))
-            .map(Into::into))
+        if !formats.ends_with(" plugin") {
+            return Ok(None);
+        }
+        Ok(formats.split(' ').next().map(Into::into))
     })
 }

@@ -7,7 +7,7 @@ use std::rc::Rc;
 
 use foldhash::{HashMap, HashSet};
 use forge_base::{FilePath, Problem};
-use forge_depscan::{Line, outline};
+use forge_depscan::{OutlineLine, outline};
 use forge_graph::{Graph, Item, NodeId, Piece};
 use forge_manifest::Key;
 use forge_toolchain::{Identity, Language, ModuleUse};
@@ -128,7 +128,7 @@ impl Lowering<'_> {
             .files
             .world
             .read_for_outline(source)
-            .is_ok_and(|text| outline(&text).contains(&Line::Module))
+            .is_ok_and(|text| outline(&text).contains(&OutlineLine::Module))
     }
 
     pub(super) fn scan_file(&self, id: NodeId, source: &FilePath) -> FilePath {

@@ -7,7 +7,7 @@ use std::rc::Rc;
 
 use foldhash::{HashMap, HashSet};
 use forge_base::{FileKind, FilePath, IncludeSearch, World};
-use forge_depscan::{Line, outline};
+use forge_depscan::{OutlineLine, outline};
 
 use super::standard::{is_heavy, is_standard};
 
@@ -27,7 +27,7 @@ pub(super) struct IncludeReader<'a> {
     pub world: &'a dyn World,
     /// Files below this folder are produced by the build, and are not read.
     pub made: FilePath,
-    pub outlines: HashMap<FilePath, Rc<[Line]>>,
+    pub outlines: HashMap<FilePath, Rc<[OutlineLine]>>,
 }
 
 enum FoundHeader {
@@ -83,8 +83,8 @@ impl IncludeReader<'_> {
                 .iter()
             {
                 match line {
-                    Line::Pragma => return true,
-                    Line::Include { name, quoted, .. } => {
+                    OutlineLine::Pragma => return true,
+                    OutlineLine::Include { name, quoted, .. } => {
                         open.push((name.clone(), path.folder().filter(|_| *quoted)))
                     }
                     _ => {}
@@ -94,7 +94,7 @@ impl IncludeReader<'_> {
         false
     }
 
-    fn outline(&mut self, path: &FilePath) -> Option<Rc<[Line]>> {
+    fn outline(&mut self, path: &FilePath) -> Option<Rc<[OutlineLine]>> {
         if !self.outlines.contains_key(path) {
             self.outlines.insert(
                 path.clone(),
@@ -141,16 +141,19 @@ impl IncludeReader<'_> {
         let (lines, beside) = (self.outline(path)?, path.folder()?);
         for line in lines.iter() {
             let (name, quoted, is_sure) = match line {
-                Line::Include {
+                OutlineLine::Include {
                     name,
                     quoted,
                     is_sure: here,
                 } => (name, *quoted, is_sure && *here),
-                Line::Macro(name) if depth > 0 && spares_standard_headers(name) => {
+                OutlineLine::Macro(name) if depth > 0 && spares_standard_headers(name) => {
                     walk.has_macros = true;
                     continue;
                 }
-                Line::Macro(_) | Line::Unknown | Line::Module | Line::Pragma => return None,
+                OutlineLine::Macro(_)
+                | OutlineLine::Unknown
+                | OutlineLine::Module
+                | OutlineLine::Pragma => return None,
             };
             match self.find(name, Some(&beside).filter(|_| quoted), places) {
                 Some(FoundHeader::Own(header)) => {

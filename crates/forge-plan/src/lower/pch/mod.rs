@@ -98,9 +98,11 @@ impl Lowering<'_> {
         let is_cxx_only = matches!(&pch_mode, PchMode::Header(header)
             if header.extension().is_some_and(|e| e != "h" && e != "inc"));
         let is_off = super::compile::switch(selected, Key::Pch) == Some(false);
-        Ok(Some(pch_mode).filter(|_| {
-            !is_off && (language == Language::Cxx || language == Language::C && !is_cxx_only)
-        }))
+        if is_off || !language.has_precompiled_headers() || is_cxx_only && language != Language::Cxx
+        {
+            return Ok(None);
+        }
+        Ok(Some(pch_mode))
     }
 
     /// Notes that these compiles want a precompiled header.
