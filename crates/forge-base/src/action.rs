@@ -70,6 +70,15 @@ impl Action {
             _ => None,
         }
     }
+
+    pub fn input_paths(&self) -> impl Iterator<Item = &FilePath> {
+        self.inputs.iter().map(|input| &input.path)
+    }
+
+    /// The depfiles of its command, if it has one.
+    pub fn depfiles(&self) -> &[Depfile] {
+        self.command().map_or(&[], |command| &command.depfiles)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -162,6 +171,11 @@ pub struct CheckControls {
 }
 
 impl Command {
+    /// Whether the command is a configure check, which the field `verdict` records.
+    pub fn is_check(&self) -> bool {
+        self.verdict
+    }
+
     /// The program and its arguments, without the launcher.
     pub fn argv(&self) -> impl Iterator<Item = &std::ffi::OsStr> {
         let args = self

@@ -7,17 +7,9 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
+use crate::build_folder::{LOOSE_FILES, STATE_FOLDER};
 use crate::{FileKind, FilePath, ListingEntry, Problem, World};
 
-/// The files that forge keeps directly in a build folder.
-const LOOSE_BUILD_FILES: [&str; 4] = [
-    ".gitignore",
-    "compile_commands.json",
-    "report.html",
-    "trace.json",
-];
-/// A folder that has an entry of this name is a build folder.
-const STATE_FOLDER: &str = ".forge";
 /// Links between folders can multiply the paths to one file without forming a loop.
 const MAX_LINKED_FOLDERS: usize = 100_000;
 
@@ -137,7 +129,7 @@ impl Walk<'_> {
         let count_before = self.members.len();
         for entry in &listing.entries {
             let is_loose_file =
-                is_build_folder && LOOSE_BUILD_FILES.iter().any(|name| entry.name == *name);
+                is_build_folder && LOOSE_FILES.iter().any(|name| entry.name == *name);
             let is_repository = is_project && entry.name == ".git";
             if !is_loose_file && !is_repository {
                 self.add(folder, entry, depth)?;

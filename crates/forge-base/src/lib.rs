@@ -2,6 +2,7 @@
 //! and the plan that it hands to the scheduler. It knows no manifest, compiler or database.
 
 mod action;
+pub mod build_folder;
 mod command_output;
 mod deprecated;
 mod discovered;

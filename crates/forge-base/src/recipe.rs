@@ -83,3 +83,10 @@ pub enum DepfileKind {
     /// A generator's own. Its relative paths start at the recipe's working folder.
     Generator,
 }
+
+impl DepfileKind {
+    /// Whether a preprocessor writes this kind of depfile.
+    pub fn is_preprocessors(self) -> bool {
+        matches!(self, Self::Gcc | Self::Clang)
+    }
+}

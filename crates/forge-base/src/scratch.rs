@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::{fmt, io};
 
+use crate::build_folder::STATE_FOLDER;
 use crate::{FilePath, GuardedFolder, MADE_MARKER, Problem, World};
 
 /// The scratch directory: forge's private folder in a build folder. `forge clean` removes all of it.
@@ -12,7 +13,7 @@ pub struct ScratchDir(FilePath);
 
 impl ScratchDir {
     pub fn new(build_dir: &FilePath) -> Self {
-        Self(build_dir.join(".forge"))
+        Self(build_dir.join(STATE_FOLDER))
     }
 
     pub fn path(&self, name: &str) -> FilePath {
@@ -40,9 +41,8 @@ impl ScratchDir {
             }
             Ok(())
         };
-        make()
-            .map_err(|error| Problem::io("create", self.path(name), &error))
-            .map(|()| folder)
+        make().map_err(|error| Problem::io("create", self.path(name), &error))?;
+        Ok(folder)
     }
 
     /// Does what [`ScratchDir::make`] does, and empties the folder.

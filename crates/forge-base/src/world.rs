@@ -27,11 +27,14 @@ pub enum FileKind {
 
 impl From<fs::FileType> for FileKind {
     fn from(kind: fs::FileType) -> Self {
-        match () {
-            () if kind.is_file() => Self::File,
-            () if kind.is_dir() => Self::Folder,
-            () if kind.is_symlink() => Self::Link,
-            () => Self::Other,
+        if kind.is_file() {
+            Self::File
+        } else if kind.is_dir() {
+            Self::Folder
+        } else if kind.is_symlink() {
+            Self::Link
+        } else {
+            Self::Other
         }
     }
 }
@@ -54,10 +57,14 @@ impl Listing {
     /// The entries of `folder`, less the hidden ones.
     pub fn read(folder: &Path) -> io::Result<Self> {
         let mut listing = Self::read_all(folder)?;
-        listing
-            .entries
-            .retain(|entry| !entry.name.as_encoded_bytes().starts_with(b"."));
+        listing.drop_hidden();
         Ok(listing)
+    }
+
+    /// Removes the entries whose names start with a dot.
+    pub fn drop_hidden(&mut self) {
+        self.entries
+            .retain(|entry| !entry.name.as_encoded_bytes().starts_with(b"."));
     }
 
     /// The entries of `folder`, hidden ones included.

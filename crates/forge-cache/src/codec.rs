@@ -15,7 +15,10 @@ pub(crate) fn encode<T: Serialize + ?Sized>(value: &T) -> Vec<u8> {
 
 pub(crate) fn decode<'a, T: Deserialize<'a>>(bytes: &'a [u8]) -> Option<T> {
     let (body, sum) = bytes.split_last_chunk()?;
-    (xxh3_64(body) == u64::from_le_bytes(*sum)).then(|| postcard::from_bytes(body).ok())?
+    if xxh3_64(body) != u64::from_le_bytes(*sum) {
+        return None;
+    }
+    postcard::from_bytes(body).ok()
 }
 
 #[cfg(test)]

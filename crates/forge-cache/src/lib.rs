@@ -13,8 +13,8 @@ mod store;
 pub use deprecated::*;
 pub use digest::{Digest, Hasher};
 pub use files::{
-    Clock, CommandEnd, CommandStart, DigestFunctions, FileId, FileSet, FileTable, FileValue,
-    FileView,
+    Clock, CommandEnd, CommandStart, DigestFunctions, FileId, FileSet, FileStat, FileSystem,
+    FileTable, FileValue, FileView,
 };
 pub use os::{create_new, hard_linked};
 pub use state::{

@@ -47,10 +47,6 @@ pub(crate) fn permissions(meta: &Metadata) -> u32 {
     meta.mode() & 0o777
 }
 
-pub(crate) fn is_executable(meta: &Metadata) -> bool {
-    meta.mode() & 0o100 != 0
-}
-
 /// Has the file system stamp `file` with its own time, and returns that time.
 pub(crate) fn touch(file: &File) -> io::Result<i64> {
     let now = Timespec {

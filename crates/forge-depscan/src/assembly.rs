@@ -29,7 +29,10 @@ fn named(is_source: bool, operand: &[u8], quote: &[u8]) -> Option<AsmFile> {
     let inside = operand.strip_prefix(quote)?;
     let end = inside.iter().position(|b| b"\"\\%\n".contains(b))?;
     let name = FilePath::from_bytes(&inside[..end]);
-    inside[end..].starts_with(quote).then_some(if is_source {
+    if !inside[end..].starts_with(quote) {
+        return None;
+    }
+    Some(if is_source {
         AsmFile::Source(name)
     } else {
         AsmFile::Data(name)

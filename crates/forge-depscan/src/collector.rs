@@ -72,29 +72,18 @@ impl<'a> Listed<'a> {
 
 impl<'a> DepsCollector<'a> {
     pub fn new(fs_view: &'a dyn FileSystemView) -> Self {
-        let (
-            read,
-            linked,
-            present,
-            deferred,
-            absent,
-            passed_over,
-            uncacheable,
-            untracked,
-            unfollowed,
-        ) = Default::default();
         Self {
             fs_view,
-            read,
-            linked,
-            present,
-            deferred,
-            absent,
-            passed_over,
+            read: BTreeSet::new(),
+            linked: BTreeSet::new(),
+            present: BTreeSet::new(),
+            deferred: BTreeSet::new(),
+            absent: HashMap::default(),
+            passed_over: Vec::new(),
             vacant: Vec::new(),
-            uncacheable,
-            untracked,
-            unfollowed,
+            uncacheable: None,
+            untracked: None,
+            unfollowed: None,
         }
     }
 
@@ -104,23 +93,22 @@ impl<'a> DepsCollector<'a> {
     }
 
     pub(crate) fn lacks(&mut self, folder: &FilePath, name: &FilePath) {
-        match self.absent.get_mut(folder) {
-            Some(names) => _ = names.insert(name.clone()),
-            None => {
-                _ = self
-                    .absent
-                    .insert(folder.clone(), HashSet::from_iter([name.clone()]))
-            }
+        // The folder is nearly always known, and then its path need not be cloned.
+        if let Some(names) = self.absent.get_mut(folder) {
+            names.insert(name.clone());
+        } else {
+            self.absent
+                .insert(folder.clone(), HashSet::from_iter([name.clone()]));
         }
     }
 
     /// The path of `name` in `folder`. If it is not there, that is recorded.
     pub(crate) fn try_in(&mut self, folder: &FilePath, name: &FilePath) -> Option<FilePath> {
-        let found = self.fs_view.has(folder, name);
-        if !found {
-            self.lacks(folder, name);
+        if self.fs_view.has(folder, name) {
+            return Some(folder.join(name));
         }
-        found.then(|| folder.join(name))
+        self.lacks(folder, name);
+        None
     }
 
     /// Where a search for `name` ends, recording each place before that as absent.

@@ -67,7 +67,9 @@ pub fn definitions(text: &[u8]) -> Vec<Definition> {
                     is_extern_c: braces.contains(&Brace::ExternC)
                         || statement.contains(&&b"\"C\""[..]),
                 }));
-                braces.extend((token == b"{").then_some(brace));
+                if token == b"{" {
+                    braces.push(brace);
+                }
                 statement.clear();
             }
             _ => statement.push(token),

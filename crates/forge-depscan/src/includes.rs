@@ -52,16 +52,15 @@ struct Walk<'a, 'f> {
 impl DepsCollector<'_> {
     pub fn add_compile(&mut self, compile: &CompilerRun<'_>) {
         let listed = compile.listed.map(|paths| Listed::new(self.fs_view, paths));
-        let (explained, visits, visited, angled) = Default::default();
         let mut walk = Walk {
             collector: self,
             search: compile.search,
             listed,
-            explained,
-            visits,
-            visited,
+            explained: HashSet::default(),
+            visits: Vec::new(),
+            visited: HashSet::default(),
             traced: 0,
-            angled,
+            angled: HashSet::default(),
         };
         walk.start(compile.source);
         let mut unexplained = Vec::new();
@@ -159,12 +158,8 @@ fn folders<'a>(
         Search::First if !header.quoted => (&[], &search.angled),
         Search::First | Search::Next => (&search.quoted, &search.angled),
     };
-    header
-        .quoted
-        .then_some(beside)
-        .into_iter()
-        .chain(first)
-        .chain(rest)
+    let own_folder = header.quoted.then_some(beside);
+    own_folder.into_iter().chain(first).chain(rest)
 }
 
 impl Walk<'_, '_> {
@@ -222,9 +217,9 @@ impl Walk<'_, '_> {
             && self
                 .visited
                 .insert((fs_view.identity(&path), fs_view.identity(&folder)))
+            && let Some(scan) = fs_view.scan(&path)
         {
-            self.visits
-                .extend(fs_view.scan(&path).map(|scan| Visit { path, folder, scan }));
+            self.visits.push(Visit { path, folder, scan });
         }
     }
 
@@ -232,9 +227,9 @@ impl Walk<'_, '_> {
         while let Some(visit) = self.visits.get(self.traced) {
             let (scan, folder) = (visit.scan.clone(), visit.folder.clone());
             self.traced += 1;
-            scan.includes
-                .iter()
-                .for_each(|header| self.include(header, &folder));
+            for header in &scan.includes {
+                self.include(header, &folder);
+            }
         }
     }
 
@@ -256,9 +251,10 @@ impl Walk<'_, '_> {
             self.collector.passed_over.extend(found);
             return;
         }
-        places
-            .take(end.map_or(usize::MAX, |(count, _)| count))
-            .for_each(|folder| self.collector.lacks(folder, name));
+        let tried = end.map_or(usize::MAX, |(count, _)| count);
+        for folder in places.take(tried) {
+            self.collector.lacks(folder, name);
+        }
         if let Some(path) = found {
             self.take(path, header.search != Search::Embed);
         }
@@ -316,9 +312,9 @@ impl Walk<'_, '_> {
                     }
                 }
             }
-            wanted
-                .iter()
-                .for_each(|(header, beside)| self.include(header, beside));
+            for (header, beside) in &wanted {
+                self.include(header, beside);
+            }
             self.trace();
         }
     }

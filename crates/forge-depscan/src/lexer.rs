@@ -93,7 +93,11 @@ fn token(text: &[u8]) -> Option<(Kind, usize)> {
         [first, ..] if is_word(first) => {
             let length = text.iter().take_while(|&&b| is_word(b)).count();
             let is_raw = matches!(&text[..length], b"R" | b"LR" | b"uR" | b"UR" | b"u8R");
-            let raw = is_raw.then(|| raw_string(&text[length..])).flatten();
+            let raw = if is_raw {
+                raw_string(&text[length..])
+            } else {
+                None
+            };
             raw.map_or((Kind::Word, length), |raw| (Kind::RawString, length + raw))
         }
         _ => (Kind::Other, 1),

@@ -9,20 +9,23 @@ use object::read::archive::ArchiveFile;
 
 use crate::collector::{DepsCollector, FileIdentity, Listed};
 use crate::interface::{Needs, needs_of};
+use crate::suffixes::{is_archive, is_shared_library};
 
 /// A script that stands for a library is a few lines long.
 const MAX_SCRIPT_BYTES: u64 = 64 << 10;
 
 impl DepsCollector<'_> {
     /// Records one run of a linker. `listed` is what its depfile names, and is empty after a failure.
-    /// It may leave out the files that the command line names, if the archives among them are `given`.
+    /// It may leave out the files that the command line names, if those are `given`.
     pub fn add_link<'p>(
         &mut self,
         search: &LibrarySearch,
         listed: &[FilePath],
         given: impl Iterator<Item = &'p FilePath>,
     ) {
-        self.read.extend(given.filter_map(thin_members).flatten());
+        for archive in given.filter(|path| is_archive(path.as_bytes())) {
+            self.read.extend(thin_members(archive).unwrap_or_default());
+        }
         let (fs_view, here) = (self.fs_view, FilePath::default());
         let searched: HashSet<FileIdentity> = search
             .folders
@@ -38,9 +41,8 @@ impl DepsCollector<'_> {
         for path in listed.iter().filter(|path| fs_view.has(&here, path)) {
             self.link_input(path.clone());
             let folder = path.folder().and_then(|folder| fs_view.identity(&folder));
-            if let Some(name) = path
-                .file_name()
-                .filter(|_| folder.is_some_and(|id| searched.contains(&id)))
+            if let Some(name) = path.file_name()
+                && folder.is_some_and(|id| searched.contains(&id))
             {
                 let name = name.to_string_lossy();
                 let stems = search
@@ -54,8 +56,21 @@ impl DepsCollector<'_> {
                 );
             }
         }
-        let (has_failed, listed) = (listed.is_empty(), Listed::new(fs_view, listed));
-        let (mut pending, mut opened) = (Vec::from_iter(names.iter().cloned()), HashSet::default());
+        self.search_libraries(search, names, listed);
+    }
+
+    /// Repeats the search for each of `names`, which are written as they would follow `-l`.
+    fn search_libraries(
+        &mut self,
+        search: &LibrarySearch,
+        mut names: BTreeSet<String>,
+        listed: &[FilePath],
+    ) {
+        let (fs_view, here) = (self.fs_view, FilePath::default());
+        let has_failed = listed.is_empty();
+        let listed = Listed::new(fs_view, listed);
+        let mut pending = Vec::from_iter(names.iter().cloned());
+        let mut opened = HashSet::default();
         while let Some(name) = pending.pop() {
             let candidates: Vec<FilePath> = match name.strip_prefix(':') {
                 Some(exact) => vec![exact.into()],
@@ -66,11 +81,8 @@ impl DepsCollector<'_> {
                     .collect(),
             };
             // A file that a script names is looked for in the working folder first.
-            let folders = name
-                .starts_with(':')
-                .then_some(&here)
-                .into_iter()
-                .chain(&search.folders);
+            let first_folder = name.starts_with(':').then_some(&here);
+            let folders = first_folder.into_iter().chain(&search.folders);
             for (folder, candidate) in
                 folders.flat_map(|folder| candidates.iter().map(move |name| (folder, name)))
             {
@@ -81,11 +93,11 @@ impl DepsCollector<'_> {
                 };
                 let is_end = listed.get(fs_view, &path).is_some();
                 if has_failed && opened.insert(fs_view.identity(&path)) {
-                    pending.extend(
-                        named_by(&path)
-                            .into_iter()
-                            .filter(|name| names.insert(name.clone())),
-                    );
+                    for needed in named_by(&path) {
+                        if names.insert(needed.clone()) {
+                            pending.push(needed);
+                        }
+                    }
                 }
                 self.link_input(path);
                 if is_end {
@@ -110,9 +122,9 @@ impl DepsCollector<'_> {
 
     fn link_input(&mut self, path: FilePath) {
         let name = path.file_name().unwrap_or_default().to_string_lossy();
-        if is_shared(&name) {
+        if is_shared_library(&name) {
             self.linked.insert(path);
-        } else if self.read.insert(path.clone()) && name.ends_with(".a") {
+        } else if self.read.insert(path.clone()) && is_archive(name.as_bytes()) {
             self.read.extend(thin_members(&path).unwrap_or_default());
         }
     }
@@ -131,14 +143,14 @@ fn named_by(path: &FilePath) -> Vec<String> {
         .into_owned();
     // The library's own folder is searched too, which covers the usual `-rpath-link`.
     let places = |name: &str, folders: &[String]| -> Vec<String> {
-        let folders = folders
-            .iter()
-            .chain([&beside])
-            .filter(|_| !name.contains('/'));
-        folders
-            .map(|folder| format!(":{folder}/{name}"))
-            .chain([format!(":{name}")])
-            .collect()
+        let mut places = Vec::new();
+        if !name.contains('/') {
+            for folder in folders.iter().chain([&beside]) {
+                places.push(format!(":{folder}/{name}"));
+            }
+        }
+        places.push(format!(":{name}"));
+        places
     };
     if let Some(Needs { names, run_path }) = needs_of(&file) {
         let expand = |folder: &String| {
@@ -155,16 +167,18 @@ fn named_by(path: &FilePath) -> Vec<String> {
     let is_small = file
         .metadata()
         .is_ok_and(|meta| meta.len() <= MAX_SCRIPT_BYTES);
-    let text = is_small
-        .then(|| std::fs::read_to_string(path).ok())
-        .flatten();
-    let text = text
-        .filter(|text| !text.starts_with("!<"))
-        .unwrap_or_default();
+    if !is_small {
+        return Vec::new();
+    }
+    // A file that is not text, or that starts as an archive does, is no script.
+    let text = std::fs::read_to_string(path).unwrap_or_default();
+    if text.starts_with("!<") {
+        return Vec::new();
+    }
     let words = text.split(|c: char| c.is_whitespace() || "(),\"".contains(c));
     let named = |word: &str| match word.strip_prefix("-l") {
         Some(name) => vec![name.to_owned()],
-        None if is_shared(word) || word.ends_with(".a") || word.ends_with(".o") => {
+        None if is_shared_library(word) || is_archive(word.as_bytes()) || word.ends_with(".o") => {
             places(word, &[])
         }
         None => Vec::new(),
@@ -172,17 +186,14 @@ fn named_by(path: &FilePath) -> Vec<String> {
     words.flat_map(named).collect()
 }
 
-fn is_shared(name: &str) -> bool {
-    name.ends_with(".so") || name.contains(".so.")
-}
-
 /// A thin archive holds only the paths of its members, and GNU ld and lld do not list those.
 fn thin_members(path: &FilePath) -> Option<Vec<FilePath>> {
     let mut magic = [0; 8];
     std::io::Read::read_exact(&mut File::open(path).ok()?, &mut magic).ok()?;
-    let bytes = (magic == object::archive::THIN_MAGIC)
-        .then(|| std::fs::read(path))?
-        .ok()?;
+    if magic != object::archive::THIN_MAGIC {
+        return None;
+    }
+    let bytes = std::fs::read(path).ok()?;
     let members = ArchiveFile::parse(&bytes[..]).ok()?.members().flatten();
     let folder = path.folder()?;
     Some(

@@ -113,7 +113,10 @@ fn guarded<'p, 'a>(pieces: &'p [Piece<'a>]) -> Option<&'p [Piece<'a>]> {
         .split(|&byte| byte == b'_')
         .rfind(|part| !part.is_empty())
         .is_some_and(is_mark);
-    (defined.first() == Some(&guard)).then_some(if is_named_so {
+    if defined.first() != Some(&guard) {
+        return None;
+    }
+    Some(if is_named_so {
         inside
     } else {
         &pieces[1..pieces.len() - 1]
@@ -131,7 +134,9 @@ pub fn outline(text: &[u8]) -> Vec<OutlineLine> {
             words,
         } = piece
         else {
-            lines.extend(matches!(piece, Piece::Module).then_some(OutlineLine::Module));
+            if matches!(piece, Piece::Module) {
+                lines.push(OutlineLine::Module);
+            }
             after_code = true;
             continue;
         };
@@ -155,7 +160,9 @@ pub fn outline(text: &[u8]) -> Vec<OutlineLine> {
             _ => {}
         }
     }
-    lines.extend(leaves_pragma(&all).then_some(OutlineLine::Pragma));
+    if leaves_pragma(&all) {
+        lines.push(OutlineLine::Pragma);
+    }
     lines
 }
 

@@ -115,7 +115,10 @@ impl Macro {
             None => (None, rest.trim_ascii()),
         };
         let useful = body.starts_with(b"\"") || words(body).any(|word| !word[0].is_ascii_digit());
-        (useful && search_of(name).is_none()).then(|| Self {
+        if !useful || search_of(name).is_some() {
+            return None;
+        }
+        Some(Self {
             name: name.into(),
             parameters,
             body: body.into(),
@@ -143,12 +146,15 @@ impl Macro {
         for (kind, token) in (Lexer { rest: &self.body }) {
             let stands_for =
                 |name: &&[u8]| *name == token || *name == b"..." && token == b"__VA_ARGS__";
-            match names
-                .iter()
-                .position(stands_for)
-                .and_then(|at| values.get(at))
-                .filter(|_| kind == Kind::Word)
-            {
+            let value = if kind == Kind::Word {
+                names
+                    .iter()
+                    .position(stands_for)
+                    .and_then(|at| values.get(at))
+            } else {
+                None
+            };
+            match value {
                 Some(value) if text.ends_with(b"#") && !text.ends_with(b"##") => {
                     text.pop();
                     text.extend([b"\"", *value, b"\""].concat());
@@ -186,8 +192,12 @@ impl<'a> Macros<'a> {
             wrappers.extend(more);
         }
         let mut by_name: HashMap<&[u8], Vec<&Macro>> = HashMap::default();
-        all.into_iter()
-            .for_each(|m| by_name.entry(&m.name).or_default().push(m));
+        for definition in all {
+            by_name
+                .entry(&definition.name)
+                .or_default()
+                .push(definition);
+        }
         Self { by_name, wrappers }
     }
 

@@ -7,12 +7,12 @@ use std::io::ErrorKind;
 use std::path::Path;
 
 use foldhash::{HashMap, HashSet};
-use forge_base::{FilePath, GuardedFolder, MADE_MARKER, OutputKind, Problem, Scope};
+use forge_base::{FilePath, GuardedFolder, MADE_MARKER, OrLog, OutputKind, Problem, Scope};
 use forge_cache::{
     Digest, FileId, FileTable, FileView, NoteTable, Record, Records, STATE_FOLDER, make_own_folder,
 };
+use forge_depscan::coverage_counts_beside;
 
-use crate::coverage;
 use crate::graph::Graph;
 use crate::session::Session;
 use crate::stored::StoredPlan;
@@ -33,59 +33,81 @@ pub(crate) fn make_config_folder(config: &FilePath, graph: &Graph) -> Result<(),
         ))
         .hint("have it lead to an empty folder, or build elsewhere with `--build-dir`"));
     }
-    let below = graph.nodes.iter().filter_map(|node| {
-        node.action
-            .id()
-            .parent()?
-            .strip_prefix(config)
-            .ok()?
-            .iter()
-            .next()
-    });
-    let folders = below
-        .collect::<BTreeSet<_>>()
-        .into_iter()
-        .map(|name| config.join(name));
-    folders
-        .filter(|folder| !folder.is_symlink())
-        .try_for_each(|folder| make(&folder))
+    let mut names = BTreeSet::new();
+    for node in graph.nodes() {
+        if let Some(folder) = node.action.id().parent()
+            && let Ok(below) = folder.strip_prefix(config)
+        {
+            names.extend(below.iter().next());
+        }
+    }
+    for name in names {
+        let folder = config.join(name);
+        if !folder.is_symlink() {
+            make(&folder)?;
+        }
+    }
+    Ok(())
 }
 
-/// Returns each output in the record of `id`, and whether it is a folder. For a failed action it returns the missing
+/// Something that an action left on disk.
+struct Made {
+    path: FilePath,
+    /// It is a folder, and all that it holds is forge's.
+    is_tree: bool,
+}
+
+impl Made {
+    fn file(path: FilePath) -> Self {
+        Self {
+            path,
+            is_tree: false,
+        }
+    }
+}
+
+/// Returns each output in the record of `id`. For a failed action it returns the missing
 /// output, because the folders above it were still created.
-fn made_by(id: FileId, record: &Record, files: &FileTable) -> Vec<(FilePath, bool)> {
+fn made_by(id: FileId, record: &Record, files: &FileTable) -> Vec<Made> {
     if record.outputs.is_empty() && files.path(id).symlink_metadata().is_err() {
-        return vec![(files.path(id), false)];
+        return vec![Made::file(files.path(id))];
     }
     let mut made = Vec::new();
     for &(id, _) in &record.outputs {
         let path = files.path(id);
-        made.extend(coverage::counts_beside(&path).map(|counts| (counts, false)));
-        made.push((path, files.view(id).is_listing()));
+        if let Some(counts) = coverage_counts_beside(&path) {
+            made.push(Made::file(counts));
+        }
+        made.push(Made {
+            path,
+            is_tree: files.view(id).is_listing(),
+        });
     }
     made
 }
 
-/// Removes `path`, and the parent folders that become empty and are not `needed`. Returns whether `path` existed.
+/// Removes `made`, and the parent folders that become empty and are not `needed`. Returns whether it existed.
 ///
 /// A path that the guard refuses stays, and so does a non-empty folder that is not a tree output, because forge did not
 /// make their contents.
 fn remove_output(
     guard: &GuardedFolder,
-    path: &Path,
-    tree: bool,
+    made: &Made,
     needed: &HashSet<&Path>,
 ) -> Result<bool, Problem> {
-    let existed = match if tree {
+    let path = &made.path;
+    let removal = if made.is_tree {
         guard.remove_tree(path)
     } else {
         guard.remove(path)
-    } {
+    };
+    let existed = match removal {
         Ok(existed) => existed,
         Err(error)
             if GuardedFolder::is_refusal(&error)
                 || error.kind() == ErrorKind::DirectoryNotEmpty =>
         {
+            log::debug!("{path} is not removed: {error}");
             return Ok(false);
         }
         Err(error) => return Err(Problem::io("remove", path, &error)),
@@ -95,9 +117,11 @@ fn remove_output(
         .skip(1)
         .take_while(|folder| !needed.contains(folder))
     {
-        if !guard.contains(folder)
-            || !guard.remove_empty_folder(folder).unwrap_or(false) && folder.exists()
-        {
+        if !guard.contains(folder) {
+            break;
+        }
+        let was_removed = guard.remove_empty_folder(folder).unwrap_or(false);
+        if !was_removed && folder.exists() {
             break;
         }
     }
@@ -114,7 +138,7 @@ pub(crate) fn remove_links_in_the_way(
 ) -> Result<(), Problem> {
     let needed: LazyCell<HashSet<&Path>, _> = LazyCell::new(|| {
         graph
-            .nodes
+            .nodes()
             .iter()
             .flat_map(|node| node.action.id().ancestors().skip(1))
             .collect()
@@ -128,7 +152,7 @@ pub(crate) fn remove_links_in_the_way(
         }
         let path = files.path(id);
         if needed.contains(&*path) && path.is_symlink() {
-            remove_output(guard, &path, false, &needed)?;
+            remove_output(guard, &Made::file(path), &needed)?;
             files.invalidate_all();
         }
     }
@@ -153,14 +177,14 @@ pub(crate) fn remove_leftovers(
         })
         .collect();
     let planned: HashMap<FileId, Digest> = graph
-        .nodes
+        .nodes()
         .iter()
-        .map(|node| (node.id, node.shape))
+        .map(|node| (node.id, node.hash_with_paths))
         .collect();
     // A command of an earlier stage may be running, and about to write into a folder that is empty now.
     let needed = LazyCell::new(|| {
         graph
-            .nodes
+            .nodes()
             .iter()
             .flat_map(|node| node.action.id().ancestors())
             .collect()
@@ -176,28 +200,31 @@ pub(crate) fn remove_leftovers(
                     .unwrap_or_default();
                 !keep.contains(&*record.target) && !keep.contains(dependency)
             });
-        if !is_gone && planned.get(&id).is_none_or(|shape| *shape == record.shape) {
+        if !is_gone && planned.get(&id).is_none_or(|hash| *hash == record.shape) {
             continue;
         }
         // An action that stays may have dropped a side output.
         let is_tree = |above: &Path| {
             let producer = graph.producer(&FilePath::new(above));
             producer.is_some_and(|producer| {
-                graph.nodes[producer].action.outputs[0].kind == OutputKind::Tree
+                graph.node(producer).action.outputs[0].kind == OutputKind::Tree
             })
         };
         let is_planned =
             |path: &FilePath| graph.producer(path).is_some() || path.ancestors().any(is_tree);
-        for (path, tree) in made_by(id, record, files)
-            .into_iter()
-            .filter(|(path, _)| !is_planned(path))
-        {
-            remove_output(guard, &path, tree, &needed)?;
-            files.invalidate_path(&path);
+        for made in made_by(id, record, files) {
+            if !is_planned(&made.path) {
+                remove_output(guard, &made, &needed)?;
+                files.invalidate_path(&made.path);
+            }
         }
-        gone.extend(is_gone.then_some(id));
+        if is_gone {
+            gone.push(id);
+        }
     }
-    gone.into_iter().for_each(|id| records.remove(id));
+    for id in gone {
+        records.remove(id);
+    }
     Ok(())
 }
 
@@ -205,10 +232,16 @@ impl Session {
     /// Removes everything that forge made in the build folder, including `also`, and returns the number of outputs.
     pub fn clean(mut self, also: &[FilePath]) -> Result<usize, Problem> {
         let count = self.remove_outputs(&|_| true)?;
-        also.iter()
-            .try_for_each(|path| self.remove(path, false).map(drop))?;
-        self.remove(&self.build_dir.join(STATE_FOLDER), true)?;
-        _ = GuardedFolder::around(&self.build_dir).remove_empty_folder(&self.build_dir);
+        for path in also {
+            self.remove(&Made::file(path.clone()))?;
+        }
+        self.remove(&Made {
+            path: self.build_dir.join(STATE_FOLDER),
+            is_tree: true,
+        })?;
+        GuardedFolder::around(&self.build_dir)
+            .remove_empty_folder(&self.build_dir)
+            .or_log("remove the build folder");
         Ok(count)
     }
 
@@ -217,18 +250,20 @@ impl Session {
         let count = self.remove_outputs(&|other| other == config)?;
         let state = self.state.clone();
         let records = self.records();
-        let own = records
+        let own: Vec<FileId> = records
             .iter()
-            .filter(|(_, record)| state.files.path(record.config) == *config);
-        own.map(|(id, _)| id)
-            .collect::<Vec<_>>()
-            .into_iter()
-            .for_each(|id| records.remove(id));
-        state.save(records).map(|()| count)
+            .filter(|(_, record)| state.files.path(record.config) == *config)
+            .map(|(id, _)| id)
+            .collect();
+        for id in own {
+            records.remove(id);
+        }
+        state.save(records)?;
+        Ok(count)
     }
 
-    fn remove(&self, path: &Path, tree: bool) -> Result<bool, Problem> {
-        remove_output(&self.guard(), path, tree, &HashSet::default())
+    fn remove(&self, made: &Made) -> Result<bool, Problem> {
+        remove_output(&self.guard(), made, &HashSet::default())
     }
 
     fn remove_outputs(&mut self, is_chosen: &dyn Fn(&FilePath) -> bool) -> Result<usize, Problem> {
@@ -257,36 +292,41 @@ impl Session {
             configs.extend(own.iter().cloned());
             own.retain(|config| config.join(MADE_MARKER).exists());
             for action in actions.iter().filter(|action| own.contains(&action.config)) {
-                let outputs = action.outputs.iter();
-                made.extend(
-                    outputs.map(|output| (output.path.clone(), output.kind == OutputKind::Tree)),
-                );
-                let depfiles = action
-                    .command()
-                    .into_iter()
-                    .flat_map(|command| &command.depfiles);
-                made.extend(depfiles.map(|depfile| (depfile.path.clone(), false)));
-            }
-        }
-        let mut count = 0;
-        for (path, tree) in made {
-            count += usize::from(self.remove(&path, tree)?);
-        }
-        for config in configs {
-            let below = fs::read_dir(&config)
-                .into_iter()
-                .flatten()
-                .flatten()
-                .map(|entry| entry.path());
-            for folder in below
-                .chain([config.to_path_buf()])
-                .filter(|folder| folder.join(MADE_MARKER).exists())
-            {
-                for name in [".gitignore", MADE_MARKER] {
-                    self.remove(&folder.join(name), false)?;
+                for output in &action.outputs {
+                    made.push(Made {
+                        path: output.path.clone(),
+                        is_tree: output.kind == OutputKind::Tree,
+                    });
+                }
+                for depfile in action.depfiles() {
+                    made.push(Made::file(depfile.path.clone()));
                 }
             }
         }
+        let mut count = 0;
+        for made in &made {
+            count += usize::from(self.remove(made)?);
+        }
+        for config in &configs {
+            self.remove_markers(config)?;
+        }
         Ok(count)
+    }
+
+    /// Removes the files that [`make_config_folder`] put in `config` and in the folders directly below it.
+    fn remove_markers(&self, config: &FilePath) -> Result<(), Problem> {
+        let mut folders = Vec::new();
+        if let Ok(entries) = fs::read_dir(config) {
+            folders.extend(entries.flatten().map(|entry| FilePath::new(entry.path())));
+        }
+        folders.push(config.clone());
+        for folder in folders {
+            if folder.join(MADE_MARKER).exists() {
+                for name in [".gitignore", MADE_MARKER] {
+                    self.remove(&Made::file(folder.join(name)))?;
+                }
+            }
+        }
+        Ok(())
     }
 }

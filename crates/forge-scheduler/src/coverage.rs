@@ -4,14 +4,9 @@
 //! file of counts beside those. No action makes the counts, so they are found by the notes' name.
 
 use forge_base::{FilePath, Problem};
+use forge_depscan::coverage_counts_beside;
 
 use crate::session::Session;
-
-/// The file of counts that belongs to `output`, if that is a compile's coverage notes.
-pub(crate) fn counts_beside(output: &FilePath) -> Option<FilePath> {
-    let stem = output.as_bytes().strip_suffix(b".gcno")?;
-    Some(FilePath::from_bytes(&[stem, b".gcda"].concat()))
-}
 
 impl Session {
     /// The files in which the instrumented programs among `built`, and the others of their
@@ -28,7 +23,7 @@ impl Session {
             let notes = record
                 .outputs
                 .iter()
-                .find_map(|&(id, _)| counts_beside(&state.files.path(id)));
+                .find_map(|&(id, _)| coverage_counts_beside(&state.files.path(id)));
             let Some(path) = notes else { continue };
             let config = state.files.path(record.config);
             if built.iter().any(|file| file.starts_with(&config)) {

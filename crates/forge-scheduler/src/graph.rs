@@ -8,16 +8,18 @@ use forge_cache::{Digest, FileId, FileTable, FileView, Hasher, Record, RecordSta
 use rayon::prelude::*;
 
 use crate::key;
+use crate::machine::ActionId;
 
 /// What the actions of one recipe have in common.
 #[derive(Default)]
 pub(crate) struct RecipeData {
-    pub text: Digest,
+    /// The hash of the recipe without its tools' paths.
+    pub hash: Digest,
     /// The program, its tools, then the files behind its flags.
     pub files: Vec<FileId>,
     /// How many of `files` are the program and its tools.
-    pub tools: usize,
-    paths: Digest,
+    tool_count: usize,
+    paths_hash: Digest,
 }
 
 pub(crate) struct Node {
@@ -26,11 +28,11 @@ pub(crate) struct Node {
     pub id: FileId,
     /// The row of each of the action's inputs, then those of [`copied_rows`].
     pub inputs: Vec<FileId>,
-    pub shared: Arc<RecipeData>,
+    pub recipe_data: Arc<RecipeData>,
     /// The command hash without tool and output paths. Actions can share a cache key only if they share this hash.
-    pub text: Digest,
-    /// The command hash with the paths of the tools and outputs.
-    pub shape: Digest,
+    pub command_hash: Digest,
+    /// The command hash with the paths of the tools and outputs. A record holds it as `shape`.
+    pub hash_with_paths: Digest,
 }
 
 pub(crate) fn output_view(kind: OutputKind) -> FileView {
@@ -43,7 +45,9 @@ pub(crate) fn output_view(kind: OutputKind) -> FileView {
 
 fn paths_digest<'a>(paths: impl Iterator<Item = &'a FilePath>) -> Hasher {
     let mut hasher = Hasher::default();
-    paths.for_each(|path| _ = hasher.field(path.as_bytes()));
+    for path in paths {
+        hasher.field(path.as_bytes());
+    }
     hasher
 }
 
@@ -53,8 +57,7 @@ fn copied_rows(action: &Action, files: &FileTable) -> Vec<FileId> {
     let Work::Copy(pairs) = &action.work else {
         return Vec::new();
     };
-    let inputs: foldhash::HashSet<&FilePath> =
-        action.inputs.iter().map(|input| &input.path).collect();
+    let inputs: foldhash::HashSet<&FilePath> = action.input_paths().collect();
     let view = |from| {
         if inputs.contains(from) {
             FileView::Readers
@@ -76,18 +79,23 @@ impl RecipeData {
                 .chain(&recipe.files)
         };
         Self {
-            text: key::digest(&key::of_recipe(recipe)),
+            hash: key::digest(&key::of_recipe(recipe)),
             files: paths()
                 .map(|path| files.id(path, FileView::Content))
                 .collect(),
-            tools: 1 + recipe.tools.len(),
-            paths: paths_digest(paths()).finish(),
+            tool_count: 1 + recipe.tools.len(),
+            paths_hash: paths_digest(paths()).finish(),
         }
+    }
+
+    /// The rows of the program and its tools.
+    pub(crate) fn tools(&self) -> &[FileId] {
+        &self.files[..self.tool_count]
     }
 }
 
 impl Node {
-    fn new(action: Action, shared: Arc<RecipeData>, files: &FileTable) -> Self {
+    fn new(action: Action, recipe_data: Arc<RecipeData>, files: &FileTable) -> Self {
         let view = |interface| {
             if interface {
                 FileView::Interface
@@ -95,13 +103,13 @@ impl Node {
                 FileView::Content
             }
         };
-        let text = Hasher::default()
-            .field(shared.text)
+        let command_hash = Hasher::default()
+            .field(recipe_data.hash)
             .field(key::digest(&key::of_action(&action)))
             .finish();
-        let shape = paths_digest(action.outputs.iter().map(|o| &o.path))
-            .field(text)
-            .field(shared.paths)
+        let hash_with_paths = paths_digest(action.outputs.iter().map(|output| &output.path))
+            .field(command_hash)
+            .field(recipe_data.paths_hash)
             .finish();
         let inputs = action
             .inputs
@@ -111,9 +119,9 @@ impl Node {
             id: files.id(action.id(), FileView::Content),
             inputs: inputs.chain(copied_rows(&action, files)).collect(),
             action,
-            shared,
-            text,
-            shape,
+            recipe_data,
+            command_hash,
+            hash_with_paths,
         }
     }
 
@@ -125,7 +133,7 @@ impl Node {
     }
 
     pub(crate) fn declared(&self) -> impl Iterator<Item = FileId> {
-        self.inputs.iter().chain(&self.shared.files).copied()
+        self.inputs.iter().chain(&self.recipe_data.files).copied()
     }
 
     /// Every row that decides whether the action is up to date.
@@ -148,11 +156,11 @@ impl Node {
         checkout: Digest,
     ) -> bool {
         record.status == RecordStatus::Done
-            && record.shape == self.shape
+            && record.shape == self.hash_with_paths
             && self.action.refresh != Refresh::Always
             && record.checkout.is_none_or(|named| named == checkout)
             && files.known_unchanged(
-                &[&self.inputs, &self.shared.files, &record.found],
+                &[&self.inputs, &self.recipe_data.files, &record.found],
                 record.tick,
                 &record.outputs,
             )
@@ -161,106 +169,131 @@ impl Node {
 
 #[derive(Default)]
 pub(crate) struct Graph {
-    pub nodes: Vec<Arc<Node>>,
+    nodes: Vec<Arc<Node>>,
     /// For each node, the indices of the nodes that must be done before it.
-    pub before: Vec<Vec<usize>>,
-    producers: HashMap<FilePath, usize>,
+    before: Vec<Vec<usize>>,
+    producers: HashMap<FilePath, ActionId>,
 }
 
+/// An action that is needed to make itself.
+pub(crate) struct Cycle(pub ActionId);
+
 impl Graph {
+    pub(crate) fn node(&self, id: ActionId) -> &Arc<Node> {
+        &self.nodes[id.0]
+    }
+
+    pub(crate) fn nodes(&self) -> &[Arc<Node>] {
+        &self.nodes
+    }
+
+    pub(crate) fn ids(&self) -> impl Iterator<Item = ActionId> + use<> {
+        (0..self.nodes.len()).map(ActionId)
+    }
+
+    /// The actions that must be done before `id`.
+    pub(crate) fn before(&self, id: ActionId) -> impl DoubleEndedIterator<Item = ActionId> {
+        self.before[id.0].iter().copied().map(ActionId)
+    }
+
+    /// [`Graph::before`] in the form that queries give out.
+    pub(crate) fn indices_before(&self, id: ActionId) -> &[usize] {
+        &self.before[id.0]
+    }
+
     /// The action that has `path` as an output.
-    pub(crate) fn producer(&self, path: &FilePath) -> Option<usize> {
+    pub(crate) fn producer(&self, path: &FilePath) -> Option<ActionId> {
         self.producers.get(path).copied()
+    }
+
+    /// The producer of each of `paths` that has one.
+    pub(crate) fn producers<'p>(
+        &self,
+        paths: impl IntoIterator<Item = &'p FilePath>,
+    ) -> Vec<ActionId> {
+        paths
+            .into_iter()
+            .filter_map(|path| self.producer(path))
+            .collect()
     }
 
     /// Adds the actions that are not in the graph yet.
     pub(crate) fn extend(&mut self, mut actions: Vec<Action>, files: &FileTable) {
         actions.retain(|action| !self.producers.contains_key(action.id()));
-        let (first, none) = (self.nodes.len(), Arc::<RecipeData>::default());
+        let no_recipe = Arc::<RecipeData>::default();
         let mut by_recipe = HashMap::default();
-        let mut shared = Vec::with_capacity(actions.len());
+        let mut recipe_data = Vec::with_capacity(actions.len());
         self.producers.reserve(actions.len());
-        for (index, action) in (first..).zip(&actions) {
-            self.producers.extend(
-                action
-                    .outputs
-                    .iter()
-                    .map(|output| (output.path.clone(), index)),
-            );
-            shared.push(action.command().map_or_else(
-                || none.clone(),
-                |command| {
-                    let entry = by_recipe.entry(Arc::as_ptr(&command.recipe));
-                    entry
-                        .or_insert_with(|| Arc::new(RecipeData::new(&command.recipe, files)))
-                        .clone()
-                },
-            ));
+        for (index, action) in (self.nodes.len()..).zip(&actions) {
+            for output in &action.outputs {
+                self.producers.insert(output.path.clone(), ActionId(index));
+            }
+            let data = match action.command() {
+                Some(command) => by_recipe
+                    .entry(Arc::as_ptr(&command.recipe))
+                    .or_insert_with(|| Arc::new(RecipeData::new(&command.recipe, files))),
+                None => &no_recipe,
+            };
+            recipe_data.push(data.clone());
         }
-        let (before, nodes): (Vec<_>, Vec<_>) =
-            (actions.into_par_iter().zip(shared).with_min_len(128))
-                .map(|(action, shared)| {
-                    (
-                        self.producers_for(&action),
-                        Arc::new(Node::new(action, shared, files)),
-                    )
-                })
-                .unzip();
+        let (before, nodes): (Vec<_>, Vec<_>) = actions
+            .into_par_iter()
+            .zip(recipe_data)
+            .with_min_len(128)
+            .map(|(action, data)| {
+                let before = self.prerequisites(&action);
+                (before, Arc::new(Node::new(action, data, files)))
+            })
+            .unzip();
         self.before.extend(before);
         self.nodes.extend(nodes);
     }
 
-    fn producers_for(&self, action: &Action) -> Vec<usize> {
-        let recipe = action.command().map(|command| &command.recipe);
-        let behind = recipe
-            .into_iter()
-            .flat_map(|recipe| recipe.files.iter().chain([&recipe.program]));
-        let paths = action
-            .inputs
-            .iter()
-            .map(|input| &input.path)
-            .chain(&action.after)
-            .chain(behind);
-        let mut producers: Vec<usize> = paths.filter_map(|path| self.producer(path)).collect();
+    fn prerequisites(&self, action: &Action) -> Vec<usize> {
+        let mut producers = self.producers(action.input_paths().chain(&action.after));
+        if let Some(command) = action.command() {
+            for path in command.recipe.files.iter().chain([&command.recipe.program]) {
+                producers.extend(self.producer(path));
+            }
+        }
         producers.sort_unstable();
         producers.dedup();
-        producers
+        producers.into_iter().map(|id| id.0).collect()
     }
 
     /// Returns `roots` and their dependencies, dependencies first. It leaves out the nodes that `skip` accepts, and
-    /// those that only they need. On a cycle, the error is one of the cycle's nodes.
+    /// those that only they need.
     pub(crate) fn closure(
         &self,
-        roots: &[usize],
-        skip: impl Fn(usize) -> bool,
-    ) -> Result<Vec<usize>, usize> {
+        roots: &[ActionId],
+        skip: impl Fn(ActionId) -> bool,
+    ) -> Result<Vec<ActionId>, Cycle> {
         #[derive(Clone, Copy, PartialEq)]
         enum Mark {
             New,
             Open,
             Closed,
         }
+        enum Step {
+            Enter(ActionId),
+            Leave(ActionId),
+        }
         let mut marks = vec![Mark::New; self.nodes.len()];
         let mut order = Vec::new();
-        let mut stack: Vec<(usize, bool)> = roots.iter().rev().map(|&root| (root, false)).collect();
-        while let Some((node, leaving)) = stack.pop() {
-            match marks[node] {
-                Mark::Open if leaving => {
-                    marks[node] = Mark::Closed;
-                    order.push(node);
+        let mut stack: Vec<Step> = roots.iter().rev().copied().map(Step::Enter).collect();
+        while let Some(step) = stack.pop() {
+            match step {
+                Step::Leave(id) => {
+                    marks[id.0] = Mark::Closed;
+                    order.push(id);
                 }
-                Mark::Open => return Err(node),
-                Mark::New if !skip(node) => {
-                    marks[node] = Mark::Open;
-                    stack.push((node, true));
-                    stack.extend(
-                        self.before[node]
-                            .iter()
-                            .rev()
-                            .map(|&earlier| (earlier, false)),
-                    );
+                Step::Enter(id) if marks[id.0] == Mark::Open => return Err(Cycle(id)),
+                Step::Enter(id) if marks[id.0] == Mark::New && !skip(id) => {
+                    marks[id.0] = Mark::Open;
+                    stack.push(Step::Leave(id));
+                    stack.extend(self.before(id).rev().map(Step::Enter));
                 }
-                Mark::New | Mark::Closed => {}
+                Step::Enter(_) => {}
             }
         }
         Ok(order)

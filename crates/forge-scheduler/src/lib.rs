@@ -16,8 +16,11 @@ mod machine;
 mod os;
 mod query;
 mod remote;
+mod seams;
 mod session;
 mod stored;
+#[cfg(test)]
+mod tests;
 mod world;
 
 pub use build::{Build, BuildOptions, Watch};

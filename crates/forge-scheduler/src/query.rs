@@ -6,8 +6,7 @@ use std::sync::Arc;
 use foldhash::{HashMap, HashSet};
 use forge_base::{Action, ActionKind, FilePath, Product};
 use forge_cache::{
-    Digest, FileId, FileSet, FileTable, FileView, NoteTable, Record, RecordStatus, Records,
-    RunTiming,
+    FileId, FileSet, FileTable, FileView, NoteTable, Record, RecordStatus, Records, RunTiming,
 };
 use rayon::prelude::*;
 
@@ -15,12 +14,7 @@ use crate::graph::Graph;
 use crate::job::{Job, JobContext};
 use crate::machine::ActionId;
 use crate::session::Session;
-use crate::stored::{PlanMetadata, RecordDetails, StoredPlan};
-
-/// The name of the note that holds the request of the latest build that did anything.
-pub(crate) fn latest() -> Digest {
-    Digest::of(b"latest request")
-}
+use crate::stored::{PlanMetadata, RecordDetails, StoredPlan, latest_request_note};
 
 /// A read-only view of a plan and its records. Actions are numbered as in [`BuildQuery::actions`].
 pub struct BuildQuery<'a> {
@@ -45,7 +39,8 @@ impl Session {
         if self.planned.is_none() {
             self.planned = StoredPlan::load(
                 &self.state,
-                self.state.note(NoteTable::Commands, latest())?,
+                self.state
+                    .note(NoteTable::Commands, latest_request_note())?,
                 |_| true,
             );
         }
@@ -60,6 +55,10 @@ impl Session {
     }
 }
 
+fn indices(ids: Vec<ActionId>) -> Vec<usize> {
+    ids.into_iter().map(|id| id.0).collect()
+}
+
 impl<'a> BuildQuery<'a> {
     fn files(&self) -> &FileTable {
         &self.context.state.files
@@ -67,37 +66,34 @@ impl<'a> BuildQuery<'a> {
 
     fn record(&self, index: usize) -> Option<&'a Record> {
         self.records
-            .get(self.graph.nodes[index].id)
+            .get(self.graph.nodes()[index].id)
             .map(AsRef::as_ref)
     }
 
     pub fn actions(&self) -> impl ExactSizeIterator<Item = &'a Action> + use<'a> {
-        self.graph.nodes.iter().map(|node| &node.action)
+        self.graph.nodes().iter().map(|node| &node.action)
     }
 
     pub fn action(&self, index: usize) -> &'a Action {
-        &self.graph.nodes[index].action
+        &self.graph.nodes()[index].action
     }
 
     /// The action that makes `path`, or the tree that it is in.
     pub fn producer(&self, path: &FilePath) -> Option<usize> {
         path.ancestors()
             .find_map(|above| self.graph.producer(&FilePath::new(above)))
+            .map(|id| id.0)
     }
 
     pub fn before(&self, index: usize) -> &'a [usize] {
-        &self.graph.before[index]
+        self.graph.indices_before(ActionId(index))
     }
 
     /// The actions that were asked for.
     pub fn goals(&self) -> Vec<usize> {
         match self.metadata {
-            Some(metadata) => metadata
-                .goals
-                .iter()
-                .filter_map(|id| self.graph.producer(id))
-                .collect(),
-            None => (0..self.graph.nodes.len()).collect(),
+            Some(metadata) => indices(self.graph.producers(&metadata.goals)),
+            None => (0..self.graph.nodes().len()).collect(),
         }
     }
 
@@ -107,7 +103,8 @@ impl<'a> BuildQuery<'a> {
 
     /// `roots` and all that they need, each after what it needs.
     pub fn needed(&self, roots: &[usize]) -> Vec<usize> {
-        self.graph.closure(roots, |_| false).unwrap_or_default()
+        let roots: Vec<ActionId> = roots.iter().copied().map(ActionId).collect();
+        indices(self.graph.closure(&roots, |_| false).unwrap_or_default())
     }
 
     /// Returns the rows that the built files among `paths` depend on: the inputs of their producers and of all earlier
@@ -119,7 +116,7 @@ impl<'a> BuildQuery<'a> {
             .collect();
         let mut rows = FileSet::default();
         for index in self.needed(&producers) {
-            rows.extend(self.graph.nodes[index].rows(self.record(index)));
+            rows.extend(self.graph.nodes()[index].rows(self.record(index)));
         }
         let facts = self
             .metadata
@@ -137,7 +134,7 @@ impl<'a> BuildQuery<'a> {
 
     pub fn last_run(&self, index: usize) -> Option<LastRun> {
         let RecordDetails { reason, caveat, .. } =
-            self.context.state.details(self.graph.nodes[index].id)?;
+            self.context.state.details(self.graph.nodes()[index].id)?;
         let causes = reason
             .files
             .iter()
@@ -153,7 +150,7 @@ impl<'a> BuildQuery<'a> {
     /// Each file that compiles include, with how many do and how many milliseconds they take together.
     pub fn header_costs(&self) -> Vec<(FilePath, usize, u64)> {
         let mut costs: HashMap<FileId, (usize, u64)> = HashMap::default();
-        let compiles = (0..self.graph.nodes.len())
+        let compiles = (0..self.graph.nodes().len())
             .filter(|&index| self.action(index).kind == ActionKind::Compile);
         for record in compiles.filter_map(|index| self.record(index)) {
             for &id in record.found.iter() {
@@ -171,14 +168,16 @@ impl<'a> BuildQuery<'a> {
     /// What the action reads or looks for. A compile that is not up to date is scanned as well, with
     /// every condition taken to hold.
     fn rows(&self, index: usize) -> Vec<FileId> {
-        let (node, files, record) = (&self.graph.nodes[index], self.files(), self.record(index));
+        let (node, files, record) = (&self.graph.nodes()[index], self.files(), self.record(index));
         let mut rows: Vec<FileId> = node
             .declared()
             .chain(record.iter().flat_map(|r| r.found.iter().copied()))
             .collect();
         let is_fresh =
             record.is_some_and(|record| node.is_known_fresh(record, files, self.context.checkout));
-        if let Some(command) = node.action.command().filter(|_| !is_fresh) {
+        if let Some(command) = node.action.command()
+            && !is_fresh
+        {
             let (previous, inherited, reason) = Default::default();
             let job = Job {
                 context: self.context.clone(),
@@ -188,12 +187,12 @@ impl<'a> BuildQuery<'a> {
                 inherited,
                 reason,
             };
-            let evidence = job.discover(command, None).evidence;
-            let found = [&evidence.read, &evidence.linked, &evidence.present]
+            let deps = job.discover(command, None).deps;
+            let found = [&deps.read, &deps.linked, &deps.present]
                 .into_iter()
                 .flatten();
             rows.extend(found.map(|path| files.id(path, FileView::Content)));
-            for (folder, names) in evidence.absent.by_folder() {
+            for (folder, names) in deps.absent.by_folder() {
                 rows.extend(names.map(|name| files.find(folder, name).1));
             }
         }
@@ -210,10 +209,10 @@ impl<'a> BuildQuery<'a> {
         paths: &[PathBuf],
         real: &(dyn Fn(&FilePath) -> PathBuf + Sync),
     ) -> Vec<usize> {
-        let (files, count) = (self.files(), self.graph.nodes.len());
+        let (files, count) = (self.files(), self.graph.nodes().len());
         files.validate(
             &(0..count)
-                .flat_map(|index| self.graph.nodes[index].rows(self.record(index)))
+                .flat_map(|index| self.graph.nodes()[index].rows(self.record(index)))
                 .collect(),
         );
         let rows: Vec<Vec<FileId>> = (0..count)
@@ -286,15 +285,17 @@ impl<'a> BuildQuery<'a> {
             .filter(is_near)
             .map(|action| &*action.target)
             .collect();
-        (0..self.graph.nodes.len())
+        (0..self.graph.nodes().len())
             .filter(|&i| near.is_empty() || near.contains(&*self.action(i).target))
             .collect()
     }
 
     /// `starts` and every action that needs one of them.
     pub fn reached_from(&self, starts: &[usize]) -> Vec<usize> {
-        let mut reached = vec![false; self.graph.nodes.len()];
-        starts.iter().for_each(|&index| reached[index] = true);
+        let mut reached = vec![false; self.graph.nodes().len()];
+        for &index in starts {
+            reached[index] = true;
+        }
         let mut order = self.needed(&(0..reached.len()).collect::<Vec<_>>());
         order.retain(|&index| {
             reached[index] |= self.before(index).iter().any(|&earlier| reached[earlier]);

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use forge_base::{FileKind, FilePath, FolderInput, GuardedFolder, Problem};
+use forge_base::{FileKind, FilePath, FolderInput, GuardedFolder, OrLog, Problem};
 use forge_cache::{
     BuildLock, BuildState, Digest, DigestFunctions, FileSet, FileValue, FileView, Hasher,
     NoteTable, Records,
@@ -11,11 +11,10 @@ use forge_cache::{
 use forge_depscan::{interface_of, outline_of};
 
 use crate::event::{BuildOutcome, BuildSummary};
-use crate::graph::Graph;
-use crate::stored::{NoOpStamp, PlanMetadata, StoredPlan};
+use crate::stored::{LoadedPlan, NoOpStamp, StoredPlan};
 use crate::world::RecordingWorld;
 
-const DIGEST_FUNCTIONS: DigestFunctions = DigestFunctions {
+pub(crate) const DIGEST_FUNCTIONS: DigestFunctions = DigestFunctions {
     interface: interface_of,
     outline: outline_of,
 };
@@ -28,14 +27,7 @@ pub struct Session {
     pub(crate) build_dir: FilePath,
     pub(crate) records: Option<Records>,
     /// The latest plan, kept so that another build of the same request need not load it.
-    pub(crate) planned: Option<Planned>,
-}
-
-pub(crate) struct Planned {
-    pub request: Digest,
-    /// `None` if planning did not get to its end.
-    pub metadata: Option<PlanMetadata>,
-    pub graph: Graph,
+    pub(crate) planned: Option<LoadedPlan>,
 }
 
 impl Session {
@@ -48,28 +40,30 @@ impl Session {
         let Some(lock) = BuildLock::acquire(&build_dir, keep_waiting)? else {
             return Ok(None);
         };
-        let state = Arc::new(BuildState::open(&lock, DIGEST_FUNCTIONS)?);
-        Ok(Some(Self {
-            state,
-            lock: Some(lock),
-            root,
-            build_dir,
-            records: None,
-            planned: None,
-        }))
+        let state = BuildState::open(&lock, DIGEST_FUNCTIONS)?;
+        Ok(Some(Self::new(state, Some(lock), root, build_dir)))
     }
 
     /// Opens a read-only session that takes no lock, for dry runs and queries.
     pub fn open_read_only(root: PathBuf, build_dir: FilePath) -> Result<Self, Problem> {
-        let state = Arc::new(BuildState::open_read_only(&build_dir, DIGEST_FUNCTIONS)?);
-        Ok(Self {
-            state,
-            lock: None,
+        let state = BuildState::open_read_only(&build_dir, DIGEST_FUNCTIONS)?;
+        Ok(Self::new(state, None, root, build_dir))
+    }
+
+    pub(crate) fn new(
+        state: BuildState,
+        lock: Option<BuildLock>,
+        root: PathBuf,
+        build_dir: FilePath,
+    ) -> Self {
+        Self {
+            state: Arc::new(state),
+            lock,
             root,
             build_dir,
             records: None,
             planned: None,
-        })
+        }
     }
 
     /// Lets other builds have the folder, until [`Session::resume`].
@@ -107,8 +101,11 @@ impl Session {
             .as_ref()
             .is_none_or(|kept| kept.request != request)
         {
-            let plan =
-                || StoredPlan::load(state, request, |metadata| metadata.facts.hold(&state.files));
+            let plan = || {
+                StoredPlan::load(state, request, |metadata| {
+                    metadata.still_holds(&state.files)
+                })
+            };
             (self.planned, _) =
                 rayon::join(plan, || self.records.get_or_insert_with(|| state.records()));
         }
@@ -132,18 +129,23 @@ impl Session {
 
     /// The outcome of `request`, if an earlier build finished it and no file that counts has changed.
     pub fn no_op_outcome(&self, request: &[u8]) -> Option<BuildOutcome> {
-        let stamp: NoOpStamp = self
-            .state
-            .note(NoteTable::NoOpStamps, self.name_of(request))?;
-        if !stamp.environment.hold() {
+        let name = self.name_of(request);
+        let Some(stamp) = self.state.note::<NoOpStamp>(NoteTable::NoOpStamps, name) else {
+            log::debug!("this request has no no-op stamp");
+            return None;
+        };
+        if let Some(change) = stamp.environment.first_change() {
+            log::debug!("the no-op stamp is out of date, because {change} has changed");
             return None;
         }
         self.state.files.validate(&stamp.files);
         if self.state.has_changed_files() {
+            log::debug!("the no-op stamp is out of date, because a file has changed");
             return None;
         }
+        log::debug!("the no-op stamp shows that there is nothing to do");
         // This writes only if a file was touched. If it fails, the next build merely reads that file again.
-        _ = self.state.save(&mut Records::default());
+        self.save().or_log("save the times of touched files");
         let summary = BuildSummary {
             fresh: stamp.actions,
             ..BuildSummary::default()

@@ -4,13 +4,12 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 use forge_base::{Absences, Action, FilePath, Product, Recipe, Scope, Work};
-use forge_cache::{BuildState, Digest, FileId, FileSet, NoteTable};
+use forge_cache::{BuildState, Digest, FileId, FileSet, FileTable, NoteTable};
 use serde::{Deserialize, Serialize};
 
 use crate::event::Ending;
 use crate::graph::Graph;
 use crate::key::Parts;
-use crate::session::Planned;
 use crate::world::{Environment, RecordedFacts};
 
 /// The no-op stamp. It proves that a request has nothing to do, for as long as none of `files` has changed.
@@ -33,6 +32,35 @@ pub(crate) struct PlanMetadata {
     pub scopes: Vec<Scope>,
     pub products: Vec<Product>,
     pub warnings: Vec<String>,
+}
+
+impl PlanMetadata {
+    /// The outputs that must be up to date for the request to be done.
+    pub(crate) fn needed_outputs(&self) -> impl Iterator<Item = &FilePath> {
+        self.goals.iter().chain(&self.waited)
+    }
+
+    /// Whether all that the plan was made from is unchanged.
+    pub(crate) fn still_holds(&self, files: &FileTable) -> bool {
+        let change = self.facts.first_change(files);
+        if let Some(change) = &change {
+            log::debug!("the plan is made again, because {change} has changed");
+        }
+        change.is_none()
+    }
+}
+
+/// A plan in the form in which a session keeps it between builds.
+pub(crate) struct LoadedPlan {
+    pub request: Digest,
+    /// `None` if planning did not get to its end.
+    pub metadata: Option<PlanMetadata>,
+    pub graph: Graph,
+}
+
+/// The name of the note that holds the request of the latest build that did anything.
+pub(crate) fn latest_request_note() -> Digest {
+    Digest::of(b"latest request")
 }
 
 /// This tag starts a stored plan. It changes with the layout of [`Action`], so that the plan of an earlier forge is
@@ -67,8 +95,8 @@ pub(crate) struct StoredPlan<R = Arc<Recipe>, A = Action> {
 impl StoredPlan {
     pub(crate) fn put(state: &BuildState, request: Digest, metadata: &PlanMetadata, graph: &Graph) {
         let (mut recipes, mut numbers) = (Vec::new(), HashMap::default());
-        let mut actions = Vec::with_capacity(graph.nodes.len());
-        for action in graph.nodes.iter().map(|node| &node.action) {
+        let mut actions = Vec::with_capacity(graph.nodes().len());
+        for action in graph.nodes().iter().map(|node| &node.action) {
             let number = action.command().map_or(0, |command| {
                 *numbers
                     .entry(Arc::as_ptr(&command.recipe))
@@ -93,13 +121,18 @@ impl StoredPlan {
         state: &BuildState,
         request: Digest,
         accept: impl Fn(&PlanMetadata) -> bool,
-    ) -> Option<Planned> {
-        let stored = state
-            .note::<Self>(NoteTable::Plans, request)
-            .filter(|stored| accept(&stored.metadata))?;
-        let ((metadata, actions), mut graph) = (stored.into_parts(), Graph::default());
+    ) -> Option<LoadedPlan> {
+        let Some(stored) = state.note::<Self>(NoteTable::Plans, request) else {
+            log::debug!("no plan is stored for this request and this version of forge");
+            return None;
+        };
+        if !accept(&stored.metadata) {
+            return None;
+        }
+        let (metadata, actions) = stored.into_parts();
+        let mut graph = Graph::default();
         graph.extend(actions, &state.files);
-        Some(Planned {
+        Some(LoadedPlan {
             request,
             metadata: Some(metadata),
             graph,

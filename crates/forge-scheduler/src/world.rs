@@ -2,10 +2,10 @@
 
 use std::collections::BTreeMap;
 use std::ffi::OsString;
-use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
+use std::{fmt, io};
 
 use forge_base::{
     Disk, FileKind, FilePath, GuardedFolder, Listing, Problem, Question, World, locked,
@@ -28,14 +28,34 @@ fn cpu() -> String {
     Disk::new("").cpu()
 }
 
+/// Something that is no longer as it was recorded.
+pub(crate) enum Change<'a> {
+    Variable(&'a str),
+    Processor,
+    File(FilePath),
+}
+
+impl fmt::Display for Change<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Variable(name) => write!(f, "the variable {name}"),
+            Self::Processor => f.write_str("the processor"),
+            Self::File(path) => path.fmt(f),
+        }
+    }
+}
+
 impl Environment {
-    pub(crate) fn hold(&self) -> bool {
-        self.env
-            .iter()
-            .all(|(name, value)| env_digest(std::env::var_os(name).as_ref()) == *value)
-            && self
-                .cpu
-                .is_none_or(|digest| digest == Digest::of(cpu().as_bytes()))
+    pub(crate) fn first_change(&self) -> Option<Change<'_>> {
+        for (name, value) in &self.env {
+            if env_digest(std::env::var_os(name).as_ref()) != *value {
+                return Some(Change::Variable(name));
+            }
+        }
+        match self.cpu {
+            Some(digest) if digest != Digest::of(cpu().as_bytes()) => Some(Change::Processor),
+            _ => None,
+        }
     }
 }
 
@@ -53,13 +73,19 @@ impl RecordedFacts {
     }
 
     pub(crate) fn hold(&self, files: &FileTable) -> bool {
-        if !self.environment.hold() {
-            return false;
+        self.first_change(files).is_none()
+    }
+
+    pub(crate) fn first_change(&self, files: &FileTable) -> Option<Change<'_>> {
+        if let Some(change) = self.environment.first_change() {
+            return Some(change);
         }
         files.validate(&self.rows().collect());
-        self.files
+        let (&id, _) = self
+            .files
             .iter()
-            .all(|(&id, value)| files.value(id) == *value)
+            .find(|&(&id, value)| files.value(id) != *value)?;
+        Some(Change::File(files.path(id)))
     }
 
     fn add(&mut self, id: FileId, value: FileValue) {
@@ -70,10 +96,9 @@ impl RecordedFacts {
     }
 
     fn absorb(&mut self, other: &Self) {
-        other
-            .files
-            .iter()
-            .for_each(|(&id, &value)| self.add(id, value));
+        for (&id, &value) in &other.files {
+            self.add(id, value);
+        }
         self.environment.env.extend(other.environment.env.clone());
         self.environment.cpu = self.environment.cpu.or(other.environment.cpu);
     }
@@ -206,9 +231,12 @@ impl World for RecordingWorld {
         let kept = self
             .state
             .note::<(RecordedFacts, Vec<u8>)>(NoteTable::Answers, name);
-        if let Some((facts, answer)) = kept.filter(|(facts, _)| facts.hold(&self.state.files)) {
-            locked(&self.facts).absorb(&facts);
-            return Ok(answer);
+        if let Some((facts, answer)) = kept {
+            let Some(change) = facts.first_change(&self.state.files) else {
+                locked(&self.facts).absorb(&facts);
+                return Ok(answer);
+            };
+            log::debug!("a tool is asked again, because {change} has changed");
         }
         let inner = Self::new(self.state.clone(), self.root.clone(), self.stop.clone());
         let answer = question(&inner);
@@ -218,9 +246,9 @@ impl World for RecordingWorld {
         }
         let facts = inner.facts();
         locked(&self.facts).absorb(&facts);
-        answer.inspect(|answer| {
-            self.state
-                .put_note(NoteTable::Answers, name, &(facts, answer))
-        })
+        let answer = answer?;
+        self.state
+            .put_note(NoteTable::Answers, name, &(facts, &answer));
+        Ok(answer)
     }
 }

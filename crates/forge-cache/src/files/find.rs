@@ -10,7 +10,9 @@ fn prefix(folder: &FilePath, name: &[u8], path: &mut Vec<u8>) {
     path.clear();
     if !name.starts_with(b"/") && folder.as_bytes() != b"." {
         path.extend_from_slice(folder.as_bytes());
-        path.extend((folder.as_bytes() != b"/").then_some(b'/'));
+        if folder.as_bytes() != b"/" {
+            path.push(b'/');
+        }
     }
 }
 
@@ -71,8 +73,10 @@ impl FileTable {
         let mut found = self.known_kind(&path[..end]);
         // If the folder is missing, its row answers for every name, so no row is made below it.
         if found.is_none() && start > 0 {
-            found = Some(self.kind_of(folder.as_bytes()))
-                .filter(|(_, value)| *value != FileValue::Folder);
+            let (id, value) = self.kind_of(folder.as_bytes());
+            if value != FileValue::Folder {
+                found = Some((id, value));
+            }
             if let Some((id, value)) = found {
                 return (false, id, value);
             }

@@ -5,18 +5,22 @@
 //! revision, so "has anything changed since?" is a comparison of integers.
 
 mod clock;
+mod disk;
 mod find;
-mod look;
-mod sweep;
+mod races;
+mod restat;
 mod table;
 #[cfg(test)]
 mod tests;
+mod validate;
 
-use std::sync::{PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
+use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
 
 use forge_base::FilePath;
 
 pub use clock::Clock;
+pub(crate) use disk::RealFileSystem;
+pub use disk::{FileStat, FileSystem};
 pub use table::{FileId, FileSet, FileValue, FileView};
 use table::{Row, Rows};
 
@@ -31,6 +35,7 @@ pub struct DigestFunctions {
 
 pub struct FileTable {
     table: RwLock<Rows>,
+    disk: Arc<dyn FileSystem>,
     clock: Clock,
     digest_functions: DigestFunctions,
 }
@@ -40,20 +45,6 @@ pub struct FileTable {
 pub struct CommandStart {
     number: u32,
     time: i64,
-}
-
-impl CommandStart {
-    /// Whether `path`, which is missing now, may have been there at this moment.
-    pub fn may_have_seen(self, path: &FilePath) -> bool {
-        look::removed_since(path, self.time)
-    }
-
-    /// Whether the file or folder at `path` has changed in any way since this moment.
-    pub fn precedes_change_to(self, path: &FilePath) -> bool {
-        !path
-            .metadata()
-            .is_ok_and(|meta| clock::precedes(crate::os::Stamp::from(&meta).ctime, self.time))
-    }
 }
 
 /// The instant after a command ended, for [`FileTable::restat_after`].
@@ -73,9 +64,15 @@ impl FileTableLoader {
         Rows::read_chunk(&mut self.0, chunk)
     }
 
-    pub(crate) fn finish(self, clock: Clock, digest_functions: DigestFunctions) -> FileTable {
+    pub(crate) fn finish(
+        self,
+        disk: Arc<dyn FileSystem>,
+        clock: Clock,
+        digest_functions: DigestFunctions,
+    ) -> FileTable {
         FileTable {
             table: RwLock::new(Rows::new(self.0)),
+            disk,
             clock,
             digest_functions,
         }
@@ -98,6 +95,11 @@ impl FileTable {
 
     pub(crate) fn count(&self) -> usize {
         self.table().rows.len()
+    }
+
+    /// The file system itself, for files that need no row, such as a depfile.
+    pub fn disk(&self) -> &dyn FileSystem {
+        &*self.disk
     }
 
     pub fn id(&self, path: &FilePath, view: FileView) -> FileId {
@@ -141,23 +143,24 @@ impl FileTable {
         self.table().revision
     }
 
-    /// Whether the file's value has changed since the revision `tick`, even if it has changed back.
-    pub fn changed_since(&self, id: FileId, tick: u64) -> bool {
+    /// Whether the file's value has changed since `revision`, even if it has changed back.
+    pub fn changed_since(&self, id: FileId, revision: u64) -> bool {
         self.value(id);
-        self.table().row(id).changed > tick
+        self.table().row(id).changed > revision
     }
 
-    /// Whether all of `inputs` are known to be unchanged since the revision `tick`, and all of `outputs` are known to
+    /// Whether all of `inputs` are known to be unchanged since `revision`, and all of `outputs` are known to
     /// have the given values. This does not read the disk.
     pub fn known_unchanged(
         &self,
         inputs: &[&[FileId]],
-        tick: u64,
+        revision: u64,
         outputs: &[(FileId, FileValue)],
     ) -> bool {
         let table = self.table();
-        let unchanged =
-            |&id: &FileId| table.row(id).seen.epoch == table.epoch && table.row(id).changed <= tick;
+        let unchanged = |&id: &FileId| {
+            table.row(id).seen.epoch == table.epoch && table.row(id).changed <= revision
+        };
         inputs.iter().all(|ids| ids.iter().all(unchanged))
             && outputs
                 .iter()
@@ -195,47 +198,5 @@ impl FileTable {
     /// Invalidates every row, so that its next use checks the disk.
     pub fn invalidate_all(&self) {
         self.table_mut().epoch += 1;
-    }
-
-    /// Waits until every file that exists now is older than the file system's clock, so that a file
-    /// saved just before a build is not taken for one saved during its first command.
-    pub fn wait_for_clock_tick(&self) {
-        self.clock.advance();
-    }
-
-    pub fn command_start(&self) -> CommandStart {
-        CommandStart {
-            number: self.command_end().0,
-            time: self.clock.now(),
-        }
-    }
-
-    pub fn command_end(&self) -> CommandEnd {
-        let mut table = self.table_mut();
-        table.moments += 1;
-        CommandEnd(table.moments)
-    }
-
-    /// Whether a missing file may still have been there at `start`: it was not known to be missing
-    /// then, and its folder has changed since.
-    pub fn may_have_gone_since(&self, id: FileId, start: CommandStart) -> bool {
-        let Row {
-            path, value, seen, ..
-        } = self.table().row(id).clone();
-        value == FileValue::Absent && seen.since > start.number && start.may_have_seen(&path)
-    }
-
-    /// Whether the file, as last looked at, is what a command started at `start` must have seen.
-    pub fn is_stable_since(&self, id: FileId, start: CommandStart) -> bool {
-        if self.table().row(id).seen.since <= start.number {
-            return true;
-        }
-        let Row {
-            path, value, seen, ..
-        } = self.table().row(id).clone();
-        if value == FileValue::Absent {
-            return !start.may_have_seen(&path);
-        }
-        clock::precedes(seen.stamp.ctime, start.time) && !look::redirected_since(&path, start.time)
     }
 }

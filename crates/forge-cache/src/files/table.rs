@@ -115,9 +115,9 @@ pub(super) struct StatSnapshot {
     pub permissions: u32,
     /// The table's `epoch` when it was last looked at.
     pub epoch: u32,
-    /// The table's `moments` when it was first seen as it is now.
+    /// The table's `instants` when it was first seen as it is now.
     pub since: u32,
-    /// The table's `moments` just before it was last looked at, or less.
+    /// The table's `instants` just before it was last looked at, or less.
     pub looked: u32,
 }
 
@@ -146,22 +146,21 @@ pub(super) struct Rows {
     pub revision: u64,
     /// Rows last seen in another epoch must be looked at again.
     pub epoch: u32,
-    /// Counts the moments that have been handed out.
-    pub moments: u32,
+    /// Counts the starts and ends of commands.
+    pub instants: u32,
 }
 
 impl Rows {
     pub(super) fn new(rows: Vec<Row>) -> Self {
         let revision = rows.iter().map(|row| row.changed).max().unwrap_or(0);
-        let (index, hasher, dirty) = Default::default();
         Self {
             rows,
-            index,
-            hasher,
-            dirty,
+            index: HashTable::new(),
+            hasher: Default::default(),
+            dirty: BTreeSet::new(),
             revision,
             epoch: 1,
-            moments: 0,
+            instants: 0,
         }
     }
 
@@ -238,7 +237,7 @@ impl Rows {
         seen.since = if as_before {
             row.seen.since
         } else {
-            self.moments + 1
+            self.instants + 1
         };
         if row.value != value || row.shortcut != shortcut {
             self.dirty.insert(id.index() / CHUNK);
@@ -263,7 +262,11 @@ impl Rows {
     /// Adds a stored chunk to `rows`, unless it is damaged or is not the next one.
     pub(super) fn read_chunk(rows: &mut Vec<Row>, bytes: &[u8]) -> Option<()> {
         let (number, chunk): (usize, Vec<Row>) = codec::decode(bytes)?;
-        (number * CHUNK == rows.len()).then(|| rows.extend(chunk))
+        if number * CHUNK != rows.len() {
+            return None;
+        }
+        rows.extend(chunk);
+        Some(())
     }
 }
 
@@ -304,23 +307,23 @@ impl FileSet {
 
     pub fn add_all(&mut self, other: &Self) {
         self.0.resize(self.0.len().max(other.0.len()), 0);
-        self.0
-            .iter_mut()
-            .zip(&other.0)
-            .for_each(|(word, other)| *word |= other);
+        for (word, other) in self.0.iter_mut().zip(&other.0) {
+            *word |= other;
+        }
     }
 
     pub fn remove_all(&mut self, other: &Self) {
-        self.0
-            .iter_mut()
-            .zip(&other.0)
-            .for_each(|(word, other)| *word &= !other);
+        for (word, other) in self.0.iter_mut().zip(&other.0) {
+            *word &= !other;
+        }
     }
 }
 
 impl Extend<FileId> for FileSet {
     fn extend<T: IntoIterator<Item = FileId>>(&mut self, ids: T) {
-        ids.into_iter().for_each(|id| self.insert(id));
+        for id in ids {
+            self.insert(id);
+        }
     }
 }
 

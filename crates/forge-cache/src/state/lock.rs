@@ -9,8 +9,7 @@ use forge_base::{GuardedFolder, MADE_MARKER, Problem};
 
 use crate::os::Stamp;
 
-/// Where a build folder keeps its state.
-pub const STATE_FOLDER: &str = ".forge";
+pub use forge_base::build_folder::STATE_FOLDER;
 
 /// Makes `folder`, hidden from git and from globs. One that exists and holds anything unmarked is
 /// the user's, and is left as it is.

@@ -9,9 +9,9 @@ mod records;
 
 use std::fs;
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, MutexGuard};
+use std::sync::{Arc, Mutex, MutexGuard};
 
-use forge_base::{GuardedFolder, Problem, locked};
+use forge_base::{GuardedFolder, OrLog, Problem, locked};
 use rusqlite::{Connection, ErrorCode, OpenFlags, OptionalExtension};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -19,11 +19,12 @@ use serde::de::DeserializeOwned;
 pub use lock::{BuildLock, STATE_FOLDER, make_own_folder};
 pub use records::{Record, RecordStatus, Records, RunTiming};
 
-use crate::files::FileTableLoader;
+use crate::files::{FileSystem, FileTableLoader, RealFileSystem};
 use crate::{Clock, Digest, DigestFunctions, FileId, FileTable, codec};
 
 const VERSION: u32 = 1;
 const FILE: &str = "state.db";
+/// The column `shelf` holds a [`NoteTable`].
 const SCHEMA: &str = "
     CREATE TABLE files (chunk INTEGER PRIMARY KEY, data BLOB);
     CREATE TABLE records (id INTEGER PRIMARY KEY, data BLOB);
@@ -76,20 +77,33 @@ impl BuildState {
     }
 
     pub fn open(lock: &BuildLock, digest_functions: DigestFunctions) -> Result<Self, Problem> {
+        let clock = match lock.reopen().or_log("read the file system's clock") {
+            Some(file) => Clock::of_file(file),
+            None => Clock::of_system(),
+        };
+        Self::open_on(Arc::new(RealFileSystem), clock, lock, digest_functions)
+    }
+
+    /// Does what [`BuildState::open`] does, with a file table that reads `disk` and `clock`.
+    pub fn open_on(
+        disk: Arc<dyn FileSystem>,
+        clock: Clock,
+        lock: &BuildLock,
+        digest_functions: DigestFunctions,
+    ) -> Result<Self, Problem> {
         let path = lock.folder.join(FILE);
         let (connection, rows) = load(&path, OpenFlags::SQLITE_OPEN_READ_WRITE)
-            .or_else(|_| {
+            .or_else(|error| {
+                log::debug!("the build state starts empty, because it cannot be loaded: {error}");
                 remove(&path);
                 create(Connection::open(&path)?)
             })
             .map_err(|error| Problem::new(format!("cannot create {}: {error}", path.display())))?;
-        let clock = lock
-            .reopen()
-            .map_or_else(|_| Clock::of_system(), Clock::of_file);
+
         Ok(Self::new(
             connection,
             Some(path),
-            rows.finish(clock, digest_functions),
+            rows.finish(disk, clock, digest_functions),
         ))
     }
 
@@ -107,7 +121,11 @@ impl BuildState {
         Ok(Self::new(
             connection,
             None,
-            rows.finish(Clock::of_system(), digest_functions),
+            rows.finish(
+                Arc::new(RealFileSystem),
+                Clock::of_system(),
+                digest_functions,
+            ),
         ))
     }
 
@@ -140,10 +158,15 @@ impl BuildState {
     pub fn records(&self) -> Records {
         let (path, count) = (self.db().path.clone(), self.files.count());
         let flags = OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_NO_MUTEX;
-        let own = path.and_then(|path| Connection::open_with_flags(path, flags).ok());
-        let loaded = own.and_then(|db| Records::load(&db, count).ok());
-        loaded
-            .or_else(|| Records::load(&self.db().connection, count).ok())
+        if let Some(path) = path
+            && let Some(records) = Connection::open_with_flags(path, flags)
+                .and_then(|db| Records::load(&db, count))
+                .or_log("load the records on a second connection")
+        {
+            return records;
+        }
+        Records::load(&self.db().connection, count)
+            .or_log("load the records")
             .unwrap_or_default()
     }
 
@@ -156,36 +179,36 @@ impl BuildState {
         )
     }
 
-    pub fn note<T: DeserializeOwned>(&self, shelf: NoteTable, name: Digest) -> Option<T> {
+    pub fn note<T: DeserializeOwned>(&self, table: NoteTable, name: Digest) -> Option<T> {
         let db = self.db();
-        match db.notes.get(&(shelf as u8, name)) {
+        match db.notes.get(&(table as u8, name)) {
             Some((_, bytes)) => codec::decode(bytes),
             None => fetch(
                 &db.connection,
                 "SELECT data FROM notes WHERE shelf = ? AND name = ?",
-                (shelf as u8, name.0),
+                (table as u8, name.0),
             ),
         }
     }
 
     /// Returns every value that the table held at the last save.
-    pub fn notes<T: DeserializeOwned>(&self, shelf: NoteTable) -> Vec<T> {
-        let db = self.db();
-        let Ok(mut statement) = db
-            .connection
-            .prepare("SELECT data FROM notes WHERE shelf = ?")
-        else {
-            return Vec::new();
+    pub fn notes<T: DeserializeOwned>(&self, table: NoteTable) -> Vec<T> {
+        let read = |db: &Connection| -> rusqlite::Result<Vec<T>> {
+            let mut statement = db.prepare("SELECT data FROM notes WHERE shelf = ?")?;
+            let mut values = Vec::new();
+            for value in statement.query_map([table as u8], decode_row)? {
+                values.extend(value.or_log("read a note").flatten());
+            }
+            Ok(values)
         };
-        let rows = statement.query_map([shelf as u8], |row| {
-            Ok(codec::decode(row.get_ref(0)?.as_blob()?))
-        });
-        rows.into_iter().flatten().flatten().flatten().collect()
+        read(&self.db().connection)
+            .or_log("read the notes")
+            .unwrap_or_default()
     }
 
-    pub fn put_note(&self, shelf: NoteTable, name: Digest, value: &impl Serialize) {
+    pub fn put_note(&self, table: NoteTable, name: Digest, value: &impl Serialize) {
         let bytes = codec::encode(value);
-        self.db().notes.insert((shelf as u8, name), (shelf, bytes));
+        self.db().notes.insert((table as u8, name), (table, bytes));
     }
 
     /// Whether a file's value has changed since the last save, which invalidates every no-op stamp.
@@ -216,12 +239,12 @@ impl BuildState {
 
 impl Database {
     fn write(&mut self, files: &FileTable, records: &mut Records) -> rusqlite::Result<()> {
-        let (chunks, tick) = files.take_dirty();
+        let (chunks, revision) = files.take_dirty();
         if chunks.is_empty() && self.notes.is_empty() && !records.is_changed() {
             return Ok(());
         }
         let db = self.connection.transaction()?;
-        if tick != self.saved_revision || records.is_changed() {
+        if revision != self.saved_revision || records.is_changed() {
             db.execute(
                 "DELETE FROM notes WHERE shelf = ?",
                 [NoteTable::NoOpStamps as u8],
@@ -233,22 +256,22 @@ impl Database {
         }
         records.save(&db)?;
         let mut tables = Vec::new();
-        for ((number, name), (shelf, data)) in std::mem::take(&mut self.notes) {
+        for ((number, name), (table, data)) in std::mem::take(&mut self.notes) {
             db.prepare_cached("REPLACE INTO notes VALUES (?, ?, ?)")?
                 .execute((number, name.0, data))?;
-            if !tables.contains(&shelf) {
-                tables.push(shelf);
+            if !tables.contains(&table) {
+                tables.push(table);
             }
         }
-        for shelf in tables {
+        for table in tables {
             let oldest =
                 "SELECT rowid FROM notes WHERE shelf = ? ORDER BY rowid DESC LIMIT -1 OFFSET ?";
             db.execute(
                 &format!("DELETE FROM notes WHERE rowid IN ({oldest})"),
-                (shelf as u8, shelf.capacity()),
+                (table as u8, table.capacity()),
             )?;
         }
-        self.saved_revision = tick;
+        self.saved_revision = revision;
         db.commit()
     }
 }
@@ -268,11 +291,15 @@ fn fetch<T: DeserializeOwned>(
     query: &str,
     key: impl rusqlite::Params,
 ) -> Option<T> {
-    let mut statement = db.prepare_cached(query).ok()?;
-    statement
-        .query_row(key, |row| Ok(codec::decode(row.get_ref(0)?.as_blob()?)))
-        .optional()
-        .ok()??
+    let found = db
+        .prepare_cached(query)
+        .and_then(|mut statement| statement.query_row(key, decode_row).optional());
+    found.or_log("read the build state")?.flatten()
+}
+
+/// Decodes a row's first column. The value is `None` if it is damaged.
+fn decode_row<T: DeserializeOwned>(row: &rusqlite::Row<'_>) -> rusqlite::Result<Option<T>> {
+    Ok(codec::decode(row.get_ref(0)?.as_blob()?))
 }
 
 /// Nothing is synced: a killed process loses nothing by that, and a power cut only costs the state.
@@ -309,6 +336,9 @@ fn create(db: Connection) -> rusqlite::Result<(Connection, FileTableLoader)> {
 /// Errors are ignored, because creating the database then fails with a better message.
 fn remove(path: &Path) {
     let guard = GuardedFolder::around(path);
-    _ = guard.remove(path);
-    _ = guard.remove(&path.with_extension("db-journal"));
+    for file in [path, &path.with_extension("db-journal")] {
+        guard
+            .remove(file)
+            .or_log(format_args!("remove {}", file.display()));
+    }
 }

@@ -152,7 +152,7 @@ impl Records {
                 continue;
             };
             let whole = known(&record.config) && record.outputs.iter().all(|(id, _)| known(id));
-            if let Some((found, users)) = records.sets.get_mut(&name).filter(|_| whole) {
+            if whole && let Some((found, users)) = records.sets.get_mut(&name) {
                 *users += 1;
                 record.found = found.clone();
                 records.by_id.insert(id, (Arc::new(record), name));

@@ -5,7 +5,7 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use forge_base::GuardedFolder;
+use forge_base::{GuardedFolder, OrLog};
 
 use crate::{Digest, os};
 
@@ -55,11 +55,11 @@ impl Blobs {
                     Err(io::ErrorKind::InvalidData.into())
                 }
             });
-        if is_right {
-            stored.map(|()| true)
-        } else {
-            Ok(false)
+        if !is_right {
+            return Ok(false);
         }
+        stored?;
+        Ok(true)
     }
 
     /// Writes a blob to the empty file `to`. The error is `InvalidData` if the blob is damaged.
@@ -75,7 +75,7 @@ impl Blobs {
             return Ok(());
         }
         // A cache that cannot be written keeps the blob, and it is refused again the next time.
-        _ = self.remove(&self.path(digest));
+        self.discard(&self.path(digest));
         Err(io::Error::new(
             io::ErrorKind::InvalidData,
             "a stored file is damaged",
@@ -87,6 +87,12 @@ impl Blobs {
         self.guard.remove(path)
     }
 
+    /// Removes a file among the blobs, where it does no harm if it stays.
+    pub(super) fn discard(&self, path: &Path) {
+        self.remove(path)
+            .or_log(format_args!("remove {}", path.display()));
+    }
+
     pub(super) fn is_sound(&self, digest: Digest) -> bool {
         let read = File::open(self.path(digest))
             .and_then(|mut blob| Digest::of_stream(&mut blob, &mut io::sink()));
@@ -94,22 +100,34 @@ impl Blobs {
     }
 
     pub(super) fn all(&self) -> Vec<BlobFile> {
-        let entries = |folder: &Path| fs::read_dir(folder).into_iter().flatten().flatten();
-        let shards =
-            entries(&self.folder).filter(|shard| shard.file_type().is_ok_and(|kind| kind.is_dir()));
-        let files = shards.flat_map(|shard| entries(&shard.path()));
-        files
-            .filter_map(|file| {
+        let mut found = Vec::new();
+        for shard in entries_of(&self.folder) {
+            if !shard.file_type().is_ok_and(|kind| kind.is_dir()) {
+                continue;
+            }
+            for file in entries_of(&shard.path()) {
                 let name = file.file_name().into_encoded_bytes();
                 let digest = Digest::from_hex(&name);
-                let ours =
-                    digest.is_some() || name.starts_with(GuardedFolder::DRAFT_PREFIX.as_bytes());
-                Some(BlobFile {
-                    path: file.path(),
-                    digest,
-                    meta: file.metadata().ok().filter(|_| ours)?,
-                })
-            })
-            .collect()
+                let is_draft = name.starts_with(GuardedFolder::DRAFT_PREFIX.as_bytes());
+                if (digest.is_some() || is_draft)
+                    && let Ok(meta) = file.metadata()
+                {
+                    found.push(BlobFile {
+                        path: file.path(),
+                        digest,
+                        meta,
+                    });
+                }
+            }
+        }
+        found
+    }
+}
+
+/// A folder that is missing or cannot be read counts as empty.
+fn entries_of(folder: &Path) -> Vec<fs::DirEntry> {
+    match fs::read_dir(folder) {
+        Ok(entries) => entries.filter_map(Result::ok).collect(),
+        Err(_) => Vec::new(),
     }
 }

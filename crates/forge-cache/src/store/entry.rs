@@ -12,6 +12,7 @@ use crate::{Digest, Hasher};
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct CacheEntry {
     pub key: Digest,
+    /// The discovered dependencies.
     pub evidence: DiscoveredDeps,
     /// The digest of the content of all discovered dependencies. A single digest keeps the entry small.
     pub found_digest: Digest,
@@ -93,11 +94,11 @@ impl CacheEntry {
 
     /// Returns an id that is equal for two results of the same command on the same inputs.
     pub fn id(&self) -> Digest {
-        let evidence = crate::codec::encode(&(&self.evidence, self.checkout));
+        let deps = crate::codec::encode(&(&self.evidence, self.checkout));
         Hasher::default()
             .field(self.key)
             .field(self.found_digest)
-            .field(evidence)
+            .field(deps)
             .finish()
     }
 
@@ -122,24 +123,22 @@ impl CacheEntry {
     /// Whether every item stays inside its output. Each must come after its folder, so no path leads through a link.
     fn stays_inside(&self) -> bool {
         let mut folders = foldhash::HashSet::default();
-        self.outputs.iter().all(
-            |CachedOutput {
-                 output,
-                 below,
-                 item,
-             }| {
-                let inside = below.as_ref().is_none_or(|path| {
-                    path.components()
-                        .all(|part| matches!(part, Component::Normal(_)))
-                        && path
-                            .folder()
-                            .is_some_and(|folder| folders.contains(&(*output, folder)))
-                });
-                if *item == OutputContent::Folder {
-                    folders.insert((*output, below.clone().unwrap_or_default()));
+        for made in &self.outputs {
+            if let Some(path) = &made.below {
+                let is_downward = path
+                    .components()
+                    .all(|part| matches!(part, Component::Normal(_)));
+                let follows_its_folder = path
+                    .folder()
+                    .is_some_and(|folder| folders.contains(&(made.output, folder)));
+                if !is_downward || !follows_its_folder {
+                    return false;
                 }
-                inside
-            },
-        )
+            }
+            if made.item == OutputContent::Folder {
+                folders.insert((made.output, made.below.clone().unwrap_or_default()));
+            }
+        }
+        true
     }
 }

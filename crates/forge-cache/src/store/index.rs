@@ -171,7 +171,8 @@ impl Index {
             }
         }
         let unneeded = drop_unneeded(&db, released)?;
-        db.commit().map(|()| unneeded)
+        db.commit()?;
+        Ok(unneeded)
     }
 
     /// Removes entries from the front of `ids` while the cache holds more than `limit` bytes, or all
@@ -192,7 +193,8 @@ impl Index {
             unneeded.extend(drop_unneeded(&db, delete(&db, *id)?)?);
             count += 1;
         }
-        db.commit().map(|()| (count, unneeded))
+        db.commit()?;
+        Ok((count, unneeded))
     }
 }
 

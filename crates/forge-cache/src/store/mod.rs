@@ -21,7 +21,7 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, OnceLock};
 
-use forge_base::{GuardedFolder, Problem, locked};
+use forge_base::{GuardedFolder, OrLog, Problem, locked};
 
 use blobs::Blobs;
 pub use entry::{CacheEntry, CachedOutput, OutputContent};
@@ -54,15 +54,14 @@ impl Store {
     pub fn new(folder: &Path, capacity: u64) -> Self {
         let folder = folder.join("v1");
         let blobs = Blobs::new(folder.join("blobs"));
-        let (index, pending, warning) = Default::default();
         Self {
             folder,
             capacity,
             blobs,
-            index,
+            index: OnceLock::new(),
             writable: AtomicBool::new(true),
-            pending,
-            warning,
+            pending: Mutex::default(),
+            warning: OnceLock::new(),
         }
     }
 
@@ -77,6 +76,7 @@ impl Store {
     }
 
     fn warn(&self, what: &str, error: impl Display) {
+        log::debug!("the cache {what}: {error}");
         self.warning.get_or_init(|| self.problem(what, error));
     }
 
@@ -94,22 +94,21 @@ impl Store {
 
     fn open(&self) -> Option<Index> {
         let path = self.folder.join("index.db");
-        let opened = make_own_folder(&self.folder)
-            .map_err(|error| error.to_string())
-            .and_then(|()| {
-                let repaired = Index::open(&path).or_else(|error| {
-                    if self.discard_if_damaged(&error) {
-                        Index::open(&path)
-                    } else {
-                        Err(error)
-                    }
-                });
-                repaired.map_err(|error| error.to_string())
-            });
-        opened
-            .map_err(|error| self.stop_writing(error))
-            .or_else(|()| Index::open_read_only(&path))
-            .ok()
+        match self.open_for_writing(&path) {
+            Ok(index) => Some(index),
+            Err(error) => {
+                self.stop_writing(error);
+                Index::open_read_only(&path).or_log("open the cache for reading")
+            }
+        }
+    }
+
+    fn open_for_writing(&self, path: &Path) -> Result<Index, Box<dyn std::error::Error>> {
+        make_own_folder(&self.folder)?;
+        match Index::open(path) {
+            Err(error) if self.discard_if_damaged(&error) => Ok(Index::open(path)?),
+            opened => Ok(opened?),
+        }
     }
 
     fn discard_if_damaged(&self, error: &rusqlite::Error) -> bool {
@@ -124,24 +123,28 @@ impl Store {
     /// Removes the index and the blobs. Errors are ignored, because a file that stays does no new harm.
     fn discard(&self) {
         for name in ["index.db", "index.db-wal", "index.db-shm"] {
-            _ = GuardedFolder::new(&self.folder).remove(&self.folder.join(name));
+            GuardedFolder::new(&self.folder)
+                .remove(&self.folder.join(name))
+                .or_log(format_args!("remove the cache's {name}"));
         }
-        self.blobs
-            .all()
-            .iter()
-            .for_each(|found| _ = self.blobs.remove(&found.path));
+        for blob in self.blobs.all() {
+            self.blobs.discard(&blob.path);
+        }
     }
 
     /// Runs `work` on the index. After a fault nothing more is written.
     fn with_index<T>(&self, work: impl FnOnce(&mut Index) -> rusqlite::Result<T>) -> Option<T> {
         let result = work(&mut *self.index()?);
-        let fault = |error: rusqlite::Error| {
-            if self.writable.load(Relaxed) {
-                self.discard_if_damaged(&error);
+        match result {
+            Ok(value) => Some(value),
+            Err(error) => {
+                if self.writable.load(Relaxed) {
+                    self.discard_if_damaged(&error);
+                }
+                self.stop_writing(error);
+                None
             }
-            self.stop_writing(error);
-        };
-        result.map_err(fault).ok()
+        }
     }
 
     /// The entries of `key` with their ids, the most recently used first.
@@ -166,7 +169,9 @@ impl Store {
         };
         let is_restored = self.restore_into(digest, &mut file);
         if !is_restored {
-            _ = guard.remove(to);
+            guard
+                .remove(to)
+                .or_log("remove a file that was not restored");
         }
         is_restored
     }
@@ -174,14 +179,14 @@ impl Store {
     /// Writes a blob to an empty file, and says whether it was whole and right.
     pub fn restore_into(&self, digest: Digest, to: &mut File) -> bool {
         let restored = self.blobs.restore(digest, to);
-        if let Some(error) = restored
-            .as_ref()
-            .err()
-            .filter(|error| error.kind() == io::ErrorKind::InvalidData)
+        if let Err(error) = &restored
+            && error.kind() == io::ErrorKind::InvalidData
         {
             self.warn("is damaged", error);
         }
-        restored.is_ok()
+        restored
+            .or_log(format_args!("restore the blob {digest}"))
+            .is_some()
     }
 
     pub fn mark_used(&self, id: Digest) {
@@ -204,16 +209,21 @@ impl Store {
             if self.blobs.has(digest, size) {
                 continue;
             }
-            let Ok(mut file) = File::open(path_of(made)) else {
+            let path = path_of(made);
+            let Some(mut file) = File::open(&path).or_log(format_args!("store {}", path.display()))
+            else {
                 return;
             };
-            if !self
-                .blobs
-                .put(digest, &mut file, mode)
-                .map_err(|error| self.stop_writing(error))
-                .unwrap_or(false)
-            {
-                return;
+            match self.blobs.put(digest, &mut file, mode) {
+                Ok(true) => {}
+                Ok(false) => {
+                    log::debug!("{} changed before it was stored", path.display());
+                    return;
+                }
+                Err(error) => {
+                    self.stop_writing(error);
+                    return;
+                }
             }
         }
         locked(&self.pending).new.push((entry.id(), entry));
@@ -233,27 +243,34 @@ impl Store {
 
     /// Evicts to nine tenths of the cap, so that a full cache does not evict at every build.
     fn evict(&self) -> Option<u64> {
-        let (count, unneeded) = self.with_index(|index| match index.bytes()? > self.capacity {
-            true => index.remove(&index.ids()?, Some(self.capacity / 10 * 9)),
-            false => Ok(Default::default()),
+        let (count, unneeded) = self.with_index(|index| {
+            if index.bytes()? <= self.capacity {
+                return Ok(Default::default());
+            }
+            index.remove(&index.ids()?, Some(self.capacity / 10 * 9))
         })?;
+        if count > 0 {
+            log::debug!("evicted {count} entries from the cache");
+        }
         self.remove_blobs(&unneeded);
         Some(count)
     }
 
     /// A blob that stays behind is found by [`Store::collect`].
     fn remove_blobs(&self, blobs: &[Digest]) {
-        blobs
-            .iter()
-            .for_each(|&digest| _ = self.blobs.remove(&self.blobs.path(digest)));
+        for &digest in blobs {
+            self.blobs.discard(&self.blobs.path(digest));
+        }
     }
 
     /// Turns a missing result into an error. In the `forge cache` commands a fault is an error and not a warning.
     fn require<T>(&self, result: Option<T>) -> Result<T, Problem> {
-        result.ok_or_else(|| {
-            self.warning()
-                .cloned()
-                .unwrap_or_else(|| self.problem("failed", "no cause is known"))
-        })
+        result.ok_or_else(|| self.first_fault())
+    }
+
+    fn first_fault(&self) -> Problem {
+        self.warning()
+            .cloned()
+            .unwrap_or_else(|| self.problem("failed", "no cause is known"))
     }
 }

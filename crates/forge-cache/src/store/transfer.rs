@@ -98,7 +98,9 @@ impl Store {
             let left = budget
                 .less_entry(body.len() as u64)
                 .and_then(|left| left.less_blob(new.values().sum()));
-            if let Some(left) = left.filter(|_| new.keys().all(|&blob| self.blobs.is_sound(blob))) {
+            if let Some(left) = left
+                && new.keys().all(|&blob| self.blobs.is_sound(blob))
+            {
                 budget = left;
                 blobs.extend(new);
                 bodies.push(body);
@@ -153,11 +155,9 @@ impl Store {
         locked(&self.pending).new.append(&mut entries);
         self.flush();
         let bytes = read.map_err(|error| Problem::io("import", name, &error))?;
-        self.require(
-            self.writable
-                .load(std::sync::atomic::Ordering::Relaxed)
-                .then_some(()),
-        )?;
+        if !self.writable.load(std::sync::atomic::Ordering::Relaxed) {
+            return Err(self.first_fault());
+        }
         Ok(ImportSummary {
             entries: count,
             bytes,

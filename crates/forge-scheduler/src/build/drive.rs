@@ -13,7 +13,6 @@ use super::remote_threads::RemoteRequest;
 use crate::event::BuildEvent;
 use crate::job::{Freshness, Job};
 use crate::machine::{ActionId, ActionResult, Command, Event, Needs, QUICK};
-use crate::os::memory;
 
 /// How often the build checks whether it has been asked to stop.
 const POLL: Duration = Duration::from_millis(40);
@@ -21,13 +20,13 @@ const POLL: Duration = Duration::from_millis(40);
 impl Build<'_> {
     /// Runs the build until all of `goals` are done, and returns whether they are. After a failure it returns once
     /// nothing more can start and nothing is running.
-    pub(super) fn run_until(&mut self, goals: &[usize]) -> bool {
+    pub(super) fn run_until(&mut self, goals: &[ActionId]) -> bool {
         let mut open = goals;
         loop {
             self.advance();
             let done = open
                 .iter()
-                .take_while(|&&goal| self.machine.state(ActionId(goal)).is_done())
+                .take_while(|&&goal| self.machine.state(goal).is_done())
                 .count();
             open = &open[done..];
             if open.is_empty() || !self.machine.is_busy() {
@@ -97,7 +96,7 @@ impl Build<'_> {
                 let job = self.take_queued(id);
                 self.workers.reuse(
                     job,
-                    self.plan.graph.nodes[from.0].clone(),
+                    self.plan.graph.node(from).clone(),
                     self.reusable[&from].clone(),
                 );
             }
@@ -106,7 +105,7 @@ impl Build<'_> {
             Command::Start(id, slot) => {
                 let job = self.take_queued(id);
                 self.workers.runners.start(slot, job);
-                let action = &self.plan.graph.nodes[id.0].action;
+                let action = &self.plan.graph.node(id).action;
                 (self.observer)(BuildEvent::Started {
                     action,
                     slot: slot.0,
@@ -138,7 +137,7 @@ impl Build<'_> {
     }
 
     fn quick_check(&mut self, id: ActionId) {
-        let (node, files) = (&self.plan.graph.nodes[id.0], &self.context.state.files);
+        let (node, files) = (self.plan.graph.node(id), &self.context.state.files);
         let record = self.records.get(node.id).map(AsRef::as_ref);
         if let Some(reason) = self
             .dry_run
@@ -158,13 +157,14 @@ impl Build<'_> {
 
     fn job(&self, id: ActionId) -> Job {
         let graph = &self.plan.graph;
-        let node = graph.nodes[id.0].clone();
+        let node = graph.node(id).clone();
         let mut inherited = Vec::new();
         if matches!(node.action.kind, ActionKind::Archive | ActionKind::Link) {
-            let earlier = graph.before[id.0]
-                .iter()
-                .filter_map(|&index| self.records.get(graph.nodes[index].id));
-            inherited.extend(earlier.flat_map(|record| &record.deferred));
+            for earlier in graph.before(id) {
+                if let Some(record) = self.records.get(graph.node(earlier).id) {
+                    inherited.extend(&record.deferred);
+                }
+            }
         }
         let previous = self.records.get(node.id).cloned();
         Job {
@@ -180,26 +180,15 @@ impl Build<'_> {
     /// Requests the actions that run only when this one does, and forces the on-link generators that they need.
     fn want_late_actions(&mut self, id: ActionId) {
         let graph = &self.plan.graph;
-        let late: Vec<usize> = graph.nodes[id.0]
-            .action
-            .late
-            .iter()
-            .filter_map(|path| graph.producer(path))
-            .collect();
-        for &index in late
-            .iter()
-            .flat_map(|&index| &graph.before[index])
-            .chain(&late)
-        {
-            if graph.nodes[index].action.refresh == Refresh::OnLink {
-                self.machine.force(ActionId(index));
+        let late = graph.producers(&graph.node(id).action.late);
+        let needed = late.iter().flat_map(|&action| graph.before(action));
+        for action in needed.chain(late.iter().copied()) {
+            if graph.node(action).action.refresh == Refresh::OnLink {
+                self.machine.force(action);
             }
         }
         match self.want(&late, self.machine.priority(id)) {
-            Ok(()) => self.machine.handle(Event::LateActionsWanted(
-                id,
-                late.into_iter().map(ActionId).collect(),
-            )),
+            Ok(()) => self.machine.handle(Event::LateActionsWanted(id, late)),
             Err(problem) => {
                 (self.observer)(BuildEvent::Warning(&problem));
                 self.machine
@@ -254,7 +243,7 @@ impl Build<'_> {
     fn receive_freshness(&mut self, mut job: Job, freshness: Freshness) {
         let key = match freshness {
             Freshness::Restored(report) => return self.end_rebuilt(&job, *report),
-            Freshness::Stale(key) => Some(key).filter(|_| job.is_repeatable()),
+            Freshness::Stale(key) => job.is_repeatable().then_some(key),
             Freshness::Fresh(_) if self.machine.is_forced(job.id) => {
                 job.reason = "a program that lists it is linked".into();
                 None
@@ -269,10 +258,11 @@ impl Build<'_> {
         if self.dry_run.is_some() {
             return self.end_would_run(job.id, &job.reason);
         }
-        if !std::mem::replace(&mut self.has_work, true) {
+        if !self.has_work {
+            self.has_work = true;
             self.context.state.files.wait_for_clock_tick();
             self.machine.handle(Event::MemoryAvailable {
-                kb: memory::available_kb(),
+                kb: (self.available_memory_kb)(),
             });
         }
         self.machine
@@ -298,12 +288,10 @@ impl Build<'_> {
     }
 
     pub(super) fn pass_on_remote_warnings(&mut self) {
-        for warning in self
-            .context
-            .remote
-            .iter()
-            .flat_map(|remote| remote.take_warnings())
-        {
+        let Some(remote) = &self.context.remote else {
+            return;
+        };
+        for warning in remote.take_warnings() {
             (self.observer)(BuildEvent::Warning(&warning));
         }
     }

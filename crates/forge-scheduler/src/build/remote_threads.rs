@@ -6,7 +6,7 @@
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::sync::{Arc, Mutex, PoisonError, RwLock};
 
-use forge_base::locked;
+use forge_base::{OrLog, locked};
 
 use super::message::Message;
 use crate::job::Job;
@@ -59,7 +59,11 @@ impl RemoteThreads {
                     serve(request, job, &is_closed, &messages);
                 }
             };
-            if std::thread::Builder::new().spawn(serve).is_ok() {
+            if std::thread::Builder::new()
+                .spawn(serve)
+                .or_log("start a thread for remote requests")
+                .is_some()
+            {
                 self.count += 1;
             }
         }
@@ -73,25 +77,32 @@ impl RemoteThreads {
 
 fn serve(request: RemoteRequest, job: Job, is_closed: &RwLock<bool>, messages: &Sender<Message>) {
     let remote = job.context.remote.as_deref();
-    let (cache, executor) = (
-        remote.and_then(|r| r.cache()),
-        remote.and_then(|r| r.executor()),
-    );
-    let (hit, remote_compile) = match request {
-        RemoteRequest::Lookup => (cache.and_then(|cache| job.look_up_remotely(cache)), None),
-        RemoteRequest::Compile => (
-            None,
-            executor.and_then(|executor| job.compile_remotely(executor)),
-        ),
-    };
+    // The request is made before the lock is taken, so that closing the threads never waits for the network.
+    let (mut hit, mut compiled) = (None, None);
+    match request {
+        RemoteRequest::Lookup => {
+            if let Some(cache) = remote.and_then(|remote| remote.cache()) {
+                hit = job.look_up_remotely(cache);
+            }
+        }
+        RemoteRequest::Compile => {
+            if let Some(executor) = remote.and_then(|remote| remote.executor()) {
+                compiled = job
+                    .compile_remotely(executor)
+                    .map(|compile| (executor, compile));
+            }
+        }
+    }
     let is_closed = is_closed.read().unwrap_or_else(PoisonError::into_inner);
     if *is_closed {
         return;
     }
-    let compiled = executor
-        .zip(remote_compile)
-        .and_then(|(executor, run)| job.accept_remote_compile(executor, run));
-    _ = messages.send(match compiled.or_else(|| job.take_hit(hit?)) {
+    let report = match (hit, compiled) {
+        (Some(hit), _) => job.take_hit(hit),
+        (_, Some((executor, compile))) => job.accept_remote_compile(executor, compile),
+        (None, None) => None,
+    };
+    _ = messages.send(match report {
         Some(mut report) => {
             report.is_remote = true;
             Message::Finished(job, report.into())

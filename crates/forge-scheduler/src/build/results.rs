@@ -83,7 +83,7 @@ impl Build<'_> {
     }
 
     pub(super) fn end_would_run(&mut self, id: ActionId, reason: &Reason) {
-        let node = &self.plan.graph.nodes[id.0];
+        let node = self.plan.graph.node(id);
         if let Some(dry_run) = &mut self.dry_run {
             dry_run.would_run(
                 node,
@@ -119,22 +119,24 @@ impl Build<'_> {
                 .saturating_duration_since(self.stats.began)
                 .as_micros() as u64,
             took_us: report.duration.as_micros() as u64,
-            slot: report.slot.map(|slot| slot as u16),
+            slot: report.slot.map(|slot| slot.0 as u16),
             cached: ending == Ending::Cached,
         };
         if let Some(command) = node.action.command()
-            && self.stats.stored_recipes.insert(node.shared.text)
+            && self.stats.stored_recipes.insert(node.recipe_data.hash)
         {
             let parts = key::to_stored(key::of_recipe(&command.recipe));
             self.context
                 .state
-                .put_note(NoteTable::Recipes, node.shared.text, &parts);
+                .put_note(NoteTable::Recipes, node.recipe_data.hash, &parts);
         }
         self.records.insert(node.id, report.record);
         self.records.set_details(node.id, &report.details);
 
         let mut is_reusable = false;
-        if let Some(entry) = report.entry.filter(|_| self.machine.has_duplicates(job.id)) {
+        if let Some(entry) = report.entry
+            && self.machine.has_duplicates(job.id)
+        {
             self.reusable.insert(job.id, entry);
             is_reusable = true;
         }
@@ -163,8 +165,8 @@ impl Build<'_> {
     pub(super) fn save_periodically(&mut self) {
         if self.stats.last_saved.elapsed() > SAVE_EVERY {
             self.save_state();
-            if let Some(store) = &self.context.store {
-                self.workers.flush(store.clone());
+            if let Some(cache) = &self.context.cache {
+                self.workers.flush(cache.clone());
             }
         }
     }

@@ -1,18 +1,21 @@
 //! The threads that run commands, one for each job slot, and the jobserver that they share.
 
-use std::fs::File;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::mpsc::{self, Sender};
 use std::thread::JoinHandle;
 
+use forge_base::OrLog;
 use jobserver::{Acquired, Client, HelperThread};
 
 use super::message::Message;
 use crate::job::{Job, Slot};
 use crate::machine::SlotId;
-use crate::os::process::Group;
+use crate::seams::RunnerFactory;
+
+/// A jobserver keeps its tokens in a pipe, and one page is all that a pipe is sure to hold.
+const MAX_TOKENS: usize = 4096;
 
 struct Runner {
     jobs: Sender<Job>,
@@ -37,8 +40,7 @@ enum Jobserver {
 pub(super) struct Runners {
     runners: Vec<Runner>,
     jobserver: Jobserver,
-    /// The build folder's lock, which each slot's process group holds too.
-    lock: Option<File>,
+    new_runner: RunnerFactory,
     /// The folder for response files.
     scratch: PathBuf,
     messages: Sender<Message>,
@@ -48,14 +50,14 @@ impl Runners {
     pub(super) fn new(
         jobs: usize,
         inherited: Option<Client>,
-        lock: Option<File>,
+        new_runner: RunnerFactory,
         scratch: PathBuf,
         messages: Sender<Message>,
     ) -> Self {
         Self {
             runners: Vec::new(),
             jobserver: Jobserver::Unused { inherited, jobs },
-            lock,
+            new_runner,
             scratch,
             messages,
         }
@@ -102,28 +104,32 @@ impl Runners {
             return;
         };
         let messages = self.messages.clone();
-        let deliver =
-            move |token: std::io::Result<Acquired>| _ = messages.send(Message::Token(token.ok()));
-        let connected = inherited
-            .clone()
-            .or_else(|| Client::new((*jobs).min(4096) - 1).ok())
-            .and_then(|client| {
-                let helper = client.clone().into_helper_thread(deliver).ok()?;
-                Some(Jobserver::Connected {
-                    client,
-                    helper,
-                    held: Vec::new(),
-                })
-            });
-        self.jobserver = connected.unwrap_or(Jobserver::Lost);
+        let deliver = move |token: std::io::Result<Acquired>| {
+            _ = messages.send(Message::Token(token.or_log("get a jobserver token")))
+        };
+        let client = match inherited {
+            Some(client) => Ok(client.clone()),
+            None => Client::new((*jobs).min(MAX_TOKENS) - 1),
+        };
+        let connected = client.and_then(|client| {
+            let helper = client.clone().into_helper_thread(deliver)?;
+            Ok(Jobserver::Connected {
+                client,
+                helper,
+                held: Vec::new(),
+            })
+        });
+        self.jobserver = connected
+            .or_log("start the jobserver")
+            .unwrap_or(Jobserver::Lost);
     }
 
     fn add_runner(&mut self) {
         self.connect();
         let (number, cancel) = (self.runners.len(), Arc::<AtomicBool>::default());
         let mut slot = Slot {
-            number,
-            group: Group::holding(self.lock.as_ref().and_then(|lock| lock.try_clone().ok())),
+            id: SlotId(number),
+            runner: (self.new_runner)(),
             cancel: cancel.clone(),
             jobserver: match &self.jobserver {
                 Jobserver::Connected { client, .. } => Some(client.clone()),

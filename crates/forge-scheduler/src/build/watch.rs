@@ -35,37 +35,19 @@ impl Build<'_> {
 
     /// Starts the compiles that an edit has made stale, without first checking the thousands of unwatched outputs. If
     /// more are stale than can run at once, it starts none, because the usual order is better.
-    pub(super) fn start_edited_compiles(&mut self, goals: &[usize]) -> Result<(), Problem> {
+    pub(super) fn start_edited_compiles(&mut self, goals: &[ActionId]) -> Result<(), Problem> {
         if self.options.watch.is_none() {
             return Ok(());
         }
-        let (files, jobs) = (&self.context.state.files, self.options.jobs.get());
+        let jobs = self.options.jobs.get();
         let needed = self
             .plan
             .graph
             .closure(goals, |_| false)
             .unwrap_or_default();
-        let reading = |rows: for<'r> fn(&'r Node, &'r Record) -> &'r [FileId]| -> Vec<usize> {
-            let is_stale = |&index: &usize| {
-                let node = &self.plan.graph.nodes[index];
-                let record = self
-                    .records
-                    .get(node.id)
-                    .filter(|_| node.action.source.is_some());
-                record.is_some_and(|record| {
-                    !files.known_unchanged(&[rows(node, record)], record.tick, &[])
-                })
-            };
-            needed
-                .iter()
-                .copied()
-                .filter(is_stale)
-                .take(jobs + 1)
-                .collect()
-        };
-        let mut stale = reading(|node, _| &node.inputs);
+        let mut stale = self.compiles_with_changes(&needed, jobs + 1, |node, _| &node.inputs);
         if stale.is_empty() {
-            stale = reading(|_, record| &record.found);
+            stale = self.compiles_with_changes(&needed, jobs + 1, |_, record| &record.found);
         }
         if (1..=jobs).contains(&stale.len()) {
             self.want(&stale, 0)?;
@@ -74,17 +56,37 @@ impl Build<'_> {
         Ok(())
     }
 
+    /// Returns up to `limit` compiles among `ids` for which one of `rows` may have changed since their last run.
+    fn compiles_with_changes(
+        &self,
+        ids: &[ActionId],
+        limit: usize,
+        rows: for<'r> fn(&'r Node, &'r Record) -> &'r [FileId],
+    ) -> Vec<ActionId> {
+        let files = &self.context.state.files;
+        let has_changes = |&id: &ActionId| {
+            let node = self.plan.graph.node(id);
+            match self.records.get(node.id) {
+                Some(record) if node.action.source.is_some() => {
+                    !files.known_unchanged(&[rows(node, record)], record.tick, &[])
+                }
+                _ => false,
+            }
+        };
+        ids.iter()
+            .copied()
+            .filter(has_changes)
+            .take(limit)
+            .collect()
+    }
+
     /// Halts the build if a file that it depends on has changed. The commands that read a changed file are stopped. The
     /// others run to their end, so that the next build finds them done.
     pub(super) fn halt_on_changes(&mut self) {
-        let Some(suspects) = self
-            .options
-            .watch
-            .as_ref()
-            .map(|watch| watch.take_suspects())
-        else {
+        let Some(watch) = &self.options.watch else {
             return;
         };
+        let suspects = watch.take_suspects();
         if suspects.is_empty() {
             return;
         }
@@ -95,9 +97,10 @@ impl Build<'_> {
         if changed.is_empty() {
             return;
         }
+        log::debug!("the build halts, because a file that it depends on has changed");
         self.watched.is_outdated = true;
-        let reads_a_change = |id: &ActionId| {
-            let node = &self.plan.graph.nodes[id.0];
+        let reads_a_change = |&id: &ActionId| {
+            let node = self.plan.graph.node(id);
             node.rows(self.records.get(node.id).map(AsRef::as_ref))
                 .any(|row| changed.contains(row))
         };
@@ -107,20 +110,22 @@ impl Build<'_> {
 
     /// Watches the discovered dependencies of the actions that ended, and checks whether any input has changed since.
     pub(super) fn check_watched_inputs(&mut self, metadata: Option<&PlanMetadata>) {
-        let has_ended = |&index: &usize| self.machine.state(ActionId(index)).has_ended();
-        let ended: Vec<usize> = (0..self.plan.graph.nodes.len()).filter(has_ended).collect();
+        let ids = self.plan.graph.ids();
+        let ended: Vec<ActionId> = ids
+            .filter(|&id| self.machine.state(id).has_ended())
+            .collect();
         self.cover(self.validate(&ended));
         let files = &self.context.state.files;
         files.validate(&self.watched.rows);
-        let has_moved = |&index: &usize| {
-            let node = &self.plan.graph.nodes[index];
+        let has_changed_inputs = |&id: &ActionId| {
+            let node = self.plan.graph.node(id);
             self.records.get(node.id).is_some_and(|record| {
-                let inputs: [&[_]; 3] = [&node.inputs, &node.shared.files, &record.found];
+                let inputs: [&[_]; 3] = [&node.inputs, &node.recipe_data.files, &record.found];
                 record.status == RecordStatus::Disturbed
                     || !files.known_unchanged(&inputs, record.tick, &[])
             })
         };
-        self.watched.is_outdated |= ended.iter().any(has_moved)
+        self.watched.is_outdated |= ended.iter().any(has_changed_inputs)
             || metadata.is_some_and(|metadata| !metadata.facts.hold(files));
     }
 }

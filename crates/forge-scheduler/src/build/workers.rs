@@ -1,11 +1,13 @@
 //! Hands each step of a job to the thread that does it, and keeps the jobs that are between steps.
+//!
+//! A message cannot be sent once the build is over. Nobody waits for it then, so that error is ignored.
 
 use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::time::Duration;
 
 use foldhash::HashMap;
-use forge_cache::{CacheEntry, Store};
+use forge_cache::CacheEntry;
 
 use super::message::Message;
 use super::remote_threads::RemoteThreads;
@@ -13,6 +15,7 @@ use super::runners::Runners;
 use crate::graph::Node;
 use crate::job::{Executed, Job};
 use crate::machine::ActionId;
+use crate::seams::ResultCache;
 
 pub(super) struct Workers {
     pub runners: Runners,
@@ -107,10 +110,10 @@ impl Workers {
     }
 
     /// Flushes the cache in the background, because another build may hold its index and the slots must not wait.
-    pub(super) fn flush(&self, store: Arc<Store>) {
+    pub(super) fn flush(&self, cache: Arc<dyn ResultCache>) {
         let ticket = self.cache_writes.ticket.clone();
         rayon::spawn(move || {
-            store.flush();
+            cache.flush();
             drop(ticket);
         });
     }
@@ -131,10 +134,10 @@ fn finish(job: Job, executed: Executed, messages: &Sender<Message>) {
         return;
     }
     let report = job.finish(executed);
-    let entry = report.record.entry.and(report.entry.clone());
+    let entry = report.storable_entry();
     let (context, node) = (job.context.clone(), job.node.clone());
     _ = messages.send(Message::Finished(job, report.into()));
     if let Some(entry) = entry {
-        context.keep(&node, &entry);
+        context.store(&node, &entry);
     }
 }

@@ -3,6 +3,7 @@
 use std::ffi::OsString;
 
 use forge_base::Command;
+use forge_depscan::{is_rejection, names_a_line};
 
 use super::execute::{Ran, Slot};
 use super::{Job, outputs};
@@ -12,12 +13,9 @@ impl Job {
     /// Runs a check. If it fails, control commands show whether the code or flags under test caused the failure.
     pub(super) fn run_check(&self, command: &Command, slot: &mut Slot) -> Result<Ran, String> {
         let exit = self.run(command, slot)?;
-        let Some(controls) = command
-            .controls
-            .as_ref()
-            .filter(|_| is_ordinary_failure(&exit))
-        else {
-            return Ok(judged(command, exit));
+        let controls = match &command.controls {
+            Some(controls) if is_ordinary_failure(&exit) => controls,
+            _ => return Ok(judged(command, exit)),
         };
         let succeeded = |exit: &Exit| exit.status.success() && !exit.stopped;
         if names_a_line(&exit.log)
@@ -89,10 +87,8 @@ fn unanswered(command: &Command, exit: Exit, what: &str) -> Ran {
     }
 }
 
-/// A compiler that rejects its input exits with a low status. gcc uses 4 for a crash, and clang,
-/// shells and wrappers use higher ones for a child that was killed or could not be started.
 fn is_ordinary_failure(exit: &Exit) -> bool {
-    !exit.stopped && matches!(exit.status.code(), Some(1..=3))
+    !exit.stopped && is_rejection(exit.status)
 }
 
 fn judged(command: &Command, exit: Exit) -> Ran {
@@ -101,36 +97,4 @@ fn judged(command: &Command, exit: Exit) -> Ran {
     }
     let what = exit.describe();
     unanswered(command, exit, &what)
-}
-
-/// Whether the log has a place such as `check.c:3:`, whose form is the same in every language.
-fn names_a_line(log: &[u8]) -> bool {
-    // gcc reports errors that come from a macro defined by a flag at places such as `<command-line>:`.
-    if memchr::memmem::find(log, b">:").is_some() {
-        return true;
-    }
-    let fields: Vec<&[u8]> = log.split(|&byte| byte == b':').collect();
-    fields.windows(3).any(|fields| {
-        // A digit before the colon suggests a time of day, such as `12:30:00`, and not a file name.
-        let follows_a_name = fields[0].last().is_some_and(|byte| !byte.is_ascii_digit());
-        follows_a_name && !fields[1].is_empty() && fields[1].iter().all(u8::is_ascii_digit)
-    })
-}
-
-#[cfg(test)]
-mod tests {
-    use super::names_a_line;
-
-    #[test]
-    fn a_place_is_known_by_its_form() {
-        assert!(names_a_line(
-            "\x1b[1mcheck.c:1:10:\x1b[m schwerwiegender Fehler".as_bytes()
-        ));
-        assert!(names_a_line(
-            b"{standard input}:12: Error: no such instruction"
-        ));
-        assert!(names_a_line(b"<Kommandozeile>: y.h fehlt"));
-        assert!(!names_a_line(b"cc1: kein Speicher mehr"));
-        assert!(!names_a_line(b"12:30:45 wrapper: no licence"));
-    }
 }

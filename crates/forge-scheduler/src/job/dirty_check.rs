@@ -20,24 +20,32 @@ impl Job {
     /// Sets `reason` unless the action is fresh. Takes the result from the cache if `restore` allows.
     pub(crate) fn dirty_check(&mut self, restore: bool) -> Freshness {
         let key = HashedInputs::key(&self.node, self.files());
-        match self
-            .previous
-            .as_deref()
-            .map_or(Err("it has not been built".into()), |record| {
-                self.compare(record, &key)
-            }) {
+        let compared = match &self.previous {
+            Some(record) => self.compare(record, &key),
+            None => Err("it has not been built".into()),
+        };
+        match compared {
             Ok(renewed) => return Freshness::Fresh(renewed),
             Err(reason) => self.reason = reason,
         }
-        let restored = restore.then(|| self.restore_from_cache(&key)).flatten();
-        restored.map_or(Freshness::Stale(key.digest), |report| {
-            Freshness::Restored(report.into())
-        })
+        log::debug!(
+            "{} is out of date: {}",
+            self.node.action.id(),
+            self.reason.text
+        );
+        if restore && let Some(report) = self.restore_from_cache(&key) {
+            return Freshness::Restored(report.into());
+        }
+        Freshness::Stale(key.digest)
     }
 
+    /// Compares the action with its record. If it is up to date, the result is the renewed record, if it needs one.
     fn compare(&self, record: &Record, key: &HashedInputs) -> Result<Option<Box<Record>>, Reason> {
         let (node, files) = (&self.node, self.files());
-        node.rows(Some(record)).for_each(|id| _ = files.value(id));
+        // Asking for a value validates its row, which the quick check relies on.
+        for id in node.rows(Some(record)) {
+            files.value(id);
+        }
         if node.is_known_fresh(record, files, self.context.checkout) {
             return Ok(None);
         }
@@ -64,53 +72,30 @@ impl Job {
             RecordStatus::Disturbed => Some(details.caveat.clone().unwrap_or_default()),
             RecordStatus::Done | RecordStatus::Untracked => None,
         };
-        let read = |view| {
-            let mut paths: Vec<FilePath> = record
-                .found
-                .iter()
-                .filter(|&&id| files.view(id) == view)
-                .map(|&id| files.path(id))
-                .collect();
-            paths.sort_unstable();
-            paths
-        };
-        let RecordDetails {
-            present,
-            absent,
-            tools,
-            ..
-        } = details;
-        let evidence = DiscoveredDeps {
-            read: read(FileView::Content),
-            linked: read(FileView::Interface),
-            present,
-            absent,
+        let deps = DiscoveredDeps {
+            read: self.recorded_paths(record, FileView::Content),
+            linked: self.recorded_paths(record, FileView::Interface),
+            present: details.present,
+            absent: details.absent,
             deferred: Vec::new(),
         };
-        let found = HashedInputs::found(&evidence, files);
-        if key.digest != record.key
-            || found
-                .as_ref()
-                .is_ok_and(|found| found.digest != record.found_digest)
-        {
+        let deps = HashedInputs::of_deps(&deps, files);
+        let has_other_deps = deps
+            .as_ref()
+            .is_ok_and(|deps| deps.digest != record.found_digest);
+        if key.digest != record.key || has_other_deps {
             return Err(self
-                .changed_files(record, &tools)
+                .changed_files(record, &details.tools)
                 .or(unfinished.map(Into::into))
                 .unwrap_or("its inputs changed".into()));
         }
-        let found = found.map_err(|mismatch| Reason {
-            text: format!(
-                "{} {}",
-                mismatch.path,
-                if mismatch.exists {
-                    "appeared"
-                } else {
-                    "is gone"
-                }
-            ),
+        let deps = deps.map_err(|mismatch| Reason {
+            text: mismatch.to_string(),
             files: vec![mismatch.row],
         })?;
-        unfinished.map_or(Ok(()), Err)?;
+        if let Some(reason) = unfinished {
+            return Err(reason.into());
+        }
         if record
             .checkout
             .is_some_and(|named| named != self.context.checkout)
@@ -118,45 +103,49 @@ impl Job {
             return Err("it holds the path of the project, which has moved".into());
         }
         self.check_outputs(record)?;
-        let tick = key
-            .revision_with(&found, files)
+        let revision = key
+            .revision_with(&deps, files)
             .ok_or("its inputs are changing")?;
         Ok(Some(Box::new(Record {
-            shape: node.shape,
-            tick,
-            found: found.rows().into(),
+            shape: node.hash_with_paths,
+            tick: revision,
+            found: deps.rows().into(),
             ..record.clone()
         })))
     }
 
+    /// The sorted paths of those of the record's discovered dependencies that are tracked in `view`.
+    fn recorded_paths(&self, record: &Record, view: FileView) -> Vec<FilePath> {
+        let files = self.files();
+        let rows = record.found.iter().filter(|&&id| files.view(id) == view);
+        let mut paths: Vec<FilePath> = rows.map(|&id| files.path(id)).collect();
+        paths.sort_unstable();
+        paths
+    }
+
     fn command_change(&self, record: &Record, details: &RecordDetails) -> Option<String> {
-        if record.shape == self.node.shape {
+        let node = &self.node;
+        if record.shape == node.hash_with_paths {
             return None;
         }
-        let recipe = self
-            .node
-            .action
-            .command()
-            .filter(|_| details.recipe != self.node.shared.text);
-        let in_recipe = recipe.map(|command| {
+        if let Some(command) = node.action.command()
+            && details.recipe != node.recipe_data.hash
+        {
             let old: Option<Parts> = self.context.state.note(NoteTable::Recipes, details.recipe);
-            old.and_then(|old| {
-                key::difference(&old, &key::to_stored(key::of_recipe(&command.recipe)))
-            })
-            .unwrap_or_else(|| "its command changed".into())
-        });
-        in_recipe.or_else(|| {
-            key::difference(
-                &details.parts,
-                &key::to_stored(key::of_action(&self.node.action)),
-            )
-        })
+            let new = key::to_stored(key::of_recipe(&command.recipe));
+            let difference = old.and_then(|old| key::difference(&old, &new));
+            return Some(difference.unwrap_or_else(|| "its command changed".into()));
+        }
+        key::difference(
+            &details.parts,
+            &key::to_stored(key::of_action(&node.action)),
+        )
     }
 
     fn changed_files(&self, record: &Record, old_tools: &[FileId]) -> Option<Reason> {
         let (node, files) = (&self.node, self.files());
         let changed = |id: &FileId| files.changed_since(*id, record.tick);
-        let tools = node.shared.files[..node.shared.tools].iter().copied();
+        let tools = node.recipe_data.tools().iter().copied();
         let mut rows: Vec<FileId> = tools
             .filter(|id| changed(id) || !old_tools.contains(id))
             .collect();
@@ -168,6 +157,9 @@ impl Job {
                 .copied()
                 .filter(|&id| files.view(id) != FileView::Kind);
             rows = node.declared().chain(read).filter(changed).collect();
+        }
+        if rows.is_empty() {
+            return None;
         }
         let is_gone = rows.iter().all(|&id| files.value(id) == FileValue::Absent);
         let name = |&id: &FileId| match files.view(id) {
@@ -184,7 +176,7 @@ impl Job {
             key::some_of(&rows.iter().map(name).collect::<Vec<_>>())
         );
         rows.truncate(16);
-        (!rows.is_empty()).then_some(Reason { text, files: rows })
+        Some(Reason { text, files: rows })
     }
 
     fn check_outputs(&self, record: &Record) -> Result<(), String> {
@@ -202,15 +194,11 @@ impl Job {
                 .iter()
                 .any(|&(id, _)| files.path(id) == *path)
         };
-        match self
-            .node
-            .action
-            .outputs
-            .iter()
-            .find(|output| !recorded(&output.path))
-        {
-            Some(output) => Err(format!("{} is a new output", output.path)),
-            None => Ok(()),
+        for output in &self.node.action.outputs {
+            if !recorded(&output.path) {
+                return Err(format!("{} is a new output", output.path));
+            }
         }
+        Ok(())
     }
 }

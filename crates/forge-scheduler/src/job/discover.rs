@@ -1,27 +1,29 @@
 //! Discovers a finished command's dependencies, by giving its depfiles and a file system view to the scanner.
 
-use std::path::{Path, PathBuf};
 use std::process::Stdio;
 use std::sync::Arc;
 
 use foldhash::HashSet;
 use forge_base::{
-    ActionKind, Command, DepfileKind, DiscoveredDeps, Disk, FilePath, FolderInput, locked,
+    ActionKind, Command, Depfile, DepfileKind, DiscoveredDeps, Disk, FileKind, FilePath,
+    FolderInput, OrLog, locked,
 };
 use forge_cache::{CommandEnd, FileId, FileValue, FileView};
 use forge_depscan::{
-    CompilerRun, DepsCollector, FileIdentity, FileSystemView, Scan, parse_depfile,
+    CompilerRun, DepsCollector, FileIdentity, FileSystemView, Scan, has_fixed_clock,
+    is_driver_temporary, may_be_script_name, parse_depfile, preprocess_arguments,
 };
 
 use super::{Job, JobContext};
 
+/// A command's discovered dependencies, with what it takes to tell whether they changed while it ran.
 #[derive(Default)]
 pub(crate) struct CommandDeps {
-    pub evidence: DiscoveredDeps,
+    pub deps: DiscoveredDeps,
     /// Files that did not count, but would have if they had been there all along.
     pub passed_over: Vec<FileId>,
     /// Missing files that the command may have seen all the same, if they were deleted since.
-    pub vacant: Vec<FileId>,
+    pub unconfirmed_absent: Vec<FileId>,
     /// Files that a depfile lists, and that are not there now.
     pub missing: Vec<FilePath>,
     pub uncacheable: Option<String>,
@@ -63,16 +65,16 @@ impl FileSystemView for JobContext {
     }
 }
 
-fn is_object(path: &FilePath) -> bool {
-    path.extension().is_some_and(|extension| extension == "o")
-}
-
-/// The members of a folder that a depfile names, less the links that lead into a loop.
-fn readable_members(folder: FolderInput) -> impl Iterator<Item = FilePath> {
-    let members = folder.members.into_iter();
-    members
-        .filter(|member| member.kind != forge_base::FileKind::Link || !member.path.exists())
-        .map(|member| member.path)
+/// What a command's depfiles list.
+#[derive(Default)]
+struct Listed {
+    compiled: Option<Vec<FilePath>>,
+    assembled: Option<Vec<FilePath>>,
+    linked: Vec<FilePath>,
+    /// Listed files that are not there now.
+    missing: Vec<FilePath>,
+    /// Why the depfiles do not tell all that the command read.
+    incomplete: Option<String>,
 }
 
 impl Job {
@@ -82,143 +84,134 @@ impl Job {
     pub(crate) fn discover(&self, command: &Command, succeeded: Option<CommandEnd>) -> CommandDeps {
         let (action, recipe, files) = (&self.node.action, &command.recipe, self.files());
         let mut collector = DepsCollector::new(&*self.context);
-        let (mut compiled, mut assembled, mut linked) = (None, None, Vec::new());
-        let (mut lost, mut missing) = (None, Vec::new());
-        for (depfile, end) in command
-            .depfiles
-            .iter()
-            .filter_map(|depfile| Some((depfile, succeeded?)))
-        {
-            let Ok(text) = std::fs::read(&depfile.path) else {
-                lost = Some(format!("it did not write its depfile {}", depfile.path));
-                continue;
-            };
-            let mut paths = parse_depfile(&text, depfile.kind, &|path| path.exists());
-            match depfile.kind {
-                DepfileKind::Gcc | DepfileKind::Clang => {
-                    let is_gone = |path: &&FilePath| {
-                        files.restat_after(files.id(path, FileView::Content), end)
-                            == FileValue::Absent
-                    };
-                    let gone = paths.iter().filter(is_gone).last();
-                    lost = gone.map(|path| format!("it read {path}, which is not there now"));
-                    compiled = Some(paths);
-                }
-                DepfileKind::Generator => {
-                    let below_root = |path: &FilePath| {
-                        path.strip_prefix(&self.context.root)
-                            .ok()
-                            .map(FilePath::new)
-                    };
-                    for path in paths
-                        .iter()
-                        .map(|path| below_root(path).unwrap_or_else(|| recipe.cwd.join(path)))
-                    {
-                        if path.is_dir() {
-                            match FolderInput::whole(&Disk::new(&self.context.root), &path) {
-                                Ok(folder) => collector.add_read(readable_members(folder)),
-                                Err(problem) => lost = Some(problem.cause),
-                            }
-                        }
-                        collector.add_read([path]);
-                    }
-                }
-                DepfileKind::Assembler | DepfileKind::Linker => {
-                    // Temporary files have a new name each time, so they must not be added to the file table.
-                    let may_be_script = |path: &FilePath| {
-                        depfile.kind == DepfileKind::Linker
-                            && path.is_relative()
-                            && !is_object(path)
-                    };
-                    for path in paths.extract_if(.., |path| !path.exists() && !may_be_script(path))
-                    {
-                        if !self.is_temporary(&path) {
-                            missing.push(path);
-                        }
-                    }
-                    if depfile.kind == DepfileKind::Linker {
-                        linked = paths
-                    } else {
-                        assembled = Some(paths)
-                    }
-                }
+        let mut listed = Listed::default();
+        if let Some(end) = succeeded {
+            for depfile in &command.depfiles {
+                self.read_depfile(command, depfile, end, &mut listed, &mut collector);
             }
         }
         if let (Some(search), Some(source)) = (&recipe.includes, &action.source) {
             let is_preprocessed = command
                 .depfiles
                 .iter()
-                .any(|d| matches!(d.kind, DepfileKind::Gcc | DepfileKind::Clang));
+                .any(|depfile| depfile.kind.is_preprocessors());
             collector.add_compile(&CompilerRun {
                 search,
                 source,
                 listed: if is_preprocessed {
-                    compiled.as_deref()
+                    listed.compiled.as_deref()
                 } else {
                     Some(std::slice::from_ref(source))
                 },
-                assembled: assembled.as_deref(),
-                clock_is_fixed: recipe
-                    .env
-                    .iter()
-                    .any(|(name, value)| name == "SOURCE_DATE_EPOCH" && value.is_some()),
+                assembled: listed.assembled.as_deref(),
+                clock_is_fixed: has_fixed_clock(recipe),
                 preprocess: &|| self.preprocess(command),
             });
         } else {
-            collector.add_read(compiled.unwrap_or_default());
+            collector.add_read(listed.compiled.unwrap_or_default());
         }
         // This matters only for a check, because any other command that failed runs again anyway.
-        if let Some(path) = collector.unfollowed.as_ref().filter(|_| command.verdict) {
-            lost = Some(format!(
+        if command.is_check()
+            && let Some(path) = &collector.unfollowed
+        {
+            listed.incomplete = Some(format!(
                 "it is not known which header a macro has {path} include"
             ));
         }
         if let Some(search) = &recipe.libraries {
-            let archives = action
-                .inputs
-                .iter()
-                .map(|input| &input.path)
-                .filter(|path| path.as_bytes().ends_with(b".a"));
-            let declared: HashSet<&FilePath> =
-                action.inputs.iter().map(|input| &input.path).collect();
-            linked.retain(|path| !declared.contains(path));
-            collector.add_link(search, &linked, archives);
+            let declared: HashSet<&FilePath> = action.input_paths().collect();
+            listed.linked.retain(|path| !declared.contains(path));
+            collector.add_link(search, &listed.linked, action.input_paths());
         }
-        let mut discovered = CommandDeps {
-            missing,
-            ..self.finish_discovery(collector, lost)
-        };
-        if command.verdict && succeeded.is_none() {
+        let mut discovered = self.finish_discovery(collector);
+        discovered.missing = listed.missing;
+        discovered.untracked = discovered.untracked.or(listed.incomplete);
+        if command.is_check() && succeeded.is_none() {
             // A failed check has no depfile to confirm that these files were missing when it ran.
-            for (folder, names) in discovered.evidence.absent.by_folder() {
-                let rows = names.map(|name| files.find(folder, name).1);
-                discovered
-                    .vacant
-                    .extend(rows.filter(|&id| !self.context.guard.contains(&files.path(id))));
+            for (folder, names) in discovered.deps.absent.by_folder() {
+                for name in names {
+                    let (_, id, _) = files.find(folder, name);
+                    if !self.context.guard.contains(&files.path(id)) {
+                        discovered.unconfirmed_absent.push(id);
+                    }
+                }
             }
         }
         discovered
     }
 
-    /// Whether `path`, which a tool read and which is gone, is a file that its driver made for it.
-    fn is_temporary(&self, path: &FilePath) -> bool {
-        let named = ["TMPDIR", "TMP", "TEMP"]
-            .into_iter()
-            .filter_map(std::env::var_os)
-            .map(PathBuf::from);
-        let mut folders = named.chain(["/tmp", "/var/tmp", "/usr/tmp"].map(PathBuf::from));
-        let is_in = |folder: PathBuf| {
-            path.parent() == Some(Path::new(&folder))
-                || is_object(path) && path.starts_with(&folder)
+    fn read_depfile(
+        &self,
+        command: &Command,
+        depfile: &Depfile,
+        end: CommandEnd,
+        listed: &mut Listed,
+        collector: &mut DepsCollector<'_>,
+    ) {
+        let (files, disk) = (self.files(), self.disk());
+        let Ok(text) = disk.read(&depfile.path) else {
+            listed.incomplete = Some(format!("it did not write its depfile {}", depfile.path));
+            return;
         };
-        folders.any(is_in) || self.context.guard.contains(path)
+        let mut paths = parse_depfile(&text, depfile.kind, &|path| disk.exists(path));
+        if depfile.kind.is_preprocessors() {
+            for path in &paths {
+                if files.restat_after(files.id(path, FileView::Content), end) == FileValue::Absent {
+                    listed.incomplete = Some(format!("it read {path}, which is not there now"));
+                }
+            }
+            listed.compiled = Some(paths);
+        } else if depfile.kind == DepfileKind::Generator {
+            for path in &paths {
+                if let Err(why) = self.add_generator_input(command, path, collector) {
+                    listed.incomplete = Some(why);
+                }
+            }
+        } else {
+            // Temporary files have a new name each time, so they must not be added to the file table.
+            let is_gone =
+                |path: &mut FilePath| !disk.exists(path) && !may_be_script_name(depfile.kind, path);
+            for path in paths.extract_if(.., is_gone) {
+                if !is_driver_temporary(&path) && !self.context.guard.contains(&path) {
+                    listed.missing.push(path);
+                }
+            }
+            if depfile.kind == DepfileKind::Linker {
+                listed.linked = paths;
+            } else {
+                listed.assembled = Some(paths);
+            }
+        }
     }
 
-    fn finish_discovery(
+    /// Records a path from a generator's depfile. A folder stands for all that is in it.
+    fn add_generator_input(
         &self,
-        mut collector: DepsCollector<'_>,
-        lost: Option<String>,
-    ) -> CommandDeps {
+        command: &Command,
+        listed: &FilePath,
+        collector: &mut DepsCollector<'_>,
+    ) -> Result<(), String> {
+        let root = &self.context.root;
+        let path = match listed.strip_prefix(root) {
+            Ok(below) => FilePath::new(below),
+            Err(_) => command.recipe.cwd.join(listed),
+        };
+        collector.add_read([path.clone()]);
+        if self.disk().kind(&path) != FileKind::Folder {
+            return Ok(());
+        }
+        let folder =
+            FolderInput::whole(&Disk::new(root), &path).map_err(|problem| problem.cause)?;
+        for member in folder.members {
+            let leads_into_loop = member.kind == FileKind::Link && self.disk().exists(&member.path);
+            if !leads_into_loop {
+                collector.add_read([member.path]);
+            }
+        }
+        Ok(())
+    }
+
+    fn finish_discovery(&self, mut collector: DepsCollector<'_>) -> CommandDeps {
         let (action, files) = (&self.node.action, self.files());
         let inherited = self.inherited.iter().map(|&id| files.path(id));
         collector.add_read(inherited.clone());
@@ -228,18 +221,16 @@ impl Job {
             .map(|path| files.id(path, FileView::Kind))
             .collect();
         // Files in the build folder are left out, because forge itself creates and removes them in dependency order.
-        let made = action.config.folder().unwrap_or_default();
-        let vacant = collector
-            .vacant
-            .iter()
-            .map(|(folder, name)| files.find(folder, name).1);
-        let vacant = vacant
-            .filter(|&id| !files.path(id).starts_with(&made))
-            .collect();
-        let (uncacheable, untracked) = (
-            collector.uncacheable.take(),
-            collector.untracked.take().or(lost),
-        );
+        let build_dir = action.config.folder().unwrap_or_default();
+        let mut unconfirmed_absent = Vec::new();
+        for (folder, name) in &collector.vacant {
+            let (_, id, _) = files.find(folder, name);
+            if !files.path(id).starts_with(&build_dir) {
+                unconfirmed_absent.push(id);
+            }
+        }
+        let uncacheable = collector.uncacheable.take();
+        let untracked = collector.untracked.take();
 
         // A linker names a library by its soname's link, or by an absolute path from a run path.
         let libraries = self
@@ -251,29 +242,27 @@ impl Job {
             libraries.filter_map(|&id| files.identity(id)).collect();
         let is_library = |path: &FilePath| {
             !libraries.is_empty()
-                && crate::os::identity(path).is_some_and(|identity| libraries.contains(&identity))
+                && self
+                    .disk()
+                    .stat(path)
+                    .is_ok_and(|stat| libraries.contains(&(stat.device, stat.inode)))
         };
-        let declared: HashSet<&FilePath> = action
-            .inputs
-            .iter()
-            .map(|input| &input.path)
-            .chain(&action.late)
-            .collect();
+        let declared: HashSet<&FilePath> = action.input_paths().chain(&action.late).collect();
         let is_own = |path: &FilePath| {
             action
                 .outputs
                 .iter()
                 .any(|output| path.starts_with(&output.path))
         };
-        let mut evidence = collector
+        let mut deps = collector
             .into_deps(&|path| declared.contains(path) || is_own(path) || is_library(path));
         if action.kind == ActionKind::Archive {
-            evidence.deferred.extend(inherited);
+            deps.deferred.extend(inherited);
         }
         CommandDeps {
-            evidence,
+            deps,
             passed_over,
-            vacant,
+            unconfirmed_absent,
             missing: Vec::new(),
             uncacheable,
             untracked,
@@ -281,23 +270,12 @@ impl Job {
     }
 
     fn preprocess(&self, command: &Command) -> Option<Vec<u8>> {
-        let mut args = Vec::new();
-        let mut words = command.args.iter();
-        while let Some(word) = words.next() {
-            match word.to_str() {
-                Some("-o" | "-MF" | "-MT") => _ = words.next(),
-                Some("-MD") => {}
-                _ => args.push(word),
-            }
-        }
-        let mut process = self.process(command, false);
-        let output = process
-            .args(&command.recipe.args)
-            .args(args)
-            .arg("-E")
+        let output = self
+            .process(command, false)
+            .args(preprocess_arguments(command))
             .stdin(Stdio::null())
             .output()
-            .ok()?;
+            .or_log("run the preprocessor")?;
         output.status.success().then_some(output.stdout)
     }
 }

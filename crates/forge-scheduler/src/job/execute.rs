@@ -1,7 +1,6 @@
 //! Does an action's work: runs its command, or writes, copies or links by itself.
 
 use std::ffi::OsStr;
-use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process;
@@ -9,13 +8,17 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
-use forge_base::{ActionKind, Command, FilePath, Work};
+use forge_base::{ActionKind, Command, FileKind, FilePath, OrLog, Work};
 use forge_cache::{CommandEnd, CommandStart, FileValue, FileView};
+
+use forge_depscan::{response_file_argument, response_file_text};
 
 use super::Job;
 use super::outputs::{self, io_failure, make_folder_of};
+use crate::machine::SlotId;
 use crate::os;
-use crate::os::process::{Exit, Group};
+use crate::os::process::Exit;
+use crate::seams::CommandRunner;
 
 /// Past this many bytes, arguments go through a response file. Linux allows more, but a compiler driver adds its own
 /// arguments when it passes them on.
@@ -23,8 +26,8 @@ const LONG_COMMAND: usize = 100_000;
 
 /// One of the `-j` places in which a command runs.
 pub(crate) struct Slot {
-    pub number: usize,
-    pub group: Group,
+    pub id: SlotId,
+    pub runner: Box<dyn CommandRunner>,
     pub cancel: Arc<AtomicBool>,
     pub jobserver: Option<jobserver::Client>,
     /// A file of its own, for long command lines.
@@ -36,7 +39,7 @@ pub(crate) struct Executed {
     pub(super) end: CommandEnd,
     pub(super) began: Instant,
     pub(super) duration: Duration,
-    pub(super) slot: Option<usize>,
+    pub(super) slot: Option<SlotId>,
     /// How the command ended, if there is one; or why the work could not be done.
     pub(super) result: Result<Option<Ran>, String>,
 }
@@ -55,8 +58,11 @@ impl Executed {
 
     /// How long the command took, if it succeeded and printed nothing.
     pub(crate) fn quiet_duration(&self) -> Option<Duration> {
-        let is_quiet = |exit: &Exit| exit.status.success() && !exit.stopped && exit.log.is_empty();
-        matches!(&self.result, Ok(Some(ran)) if is_quiet(&ran.exit)).then_some(self.duration)
+        let Ok(Some(Ran { exit, .. })) = &self.result else {
+            return None;
+        };
+        let is_quiet = exit.status.success() && !exit.stopped && exit.log.is_empty();
+        is_quiet.then_some(self.duration)
     }
 }
 
@@ -64,14 +70,14 @@ impl Job {
     /// `slot` is needed for a command, and for nothing else.
     pub(crate) fn execute(&self, slot: Option<&mut Slot>) -> Executed {
         let (start, began) = (self.files().command_start(), Instant::now());
-        let number = slot.as_ref().map(|slot| slot.number);
+        let slot_id = slot.as_ref().map(|slot| slot.id);
         let result = self.work(slot);
         Executed {
             start,
             end: self.files().command_end(),
             began,
             duration: began.elapsed(),
-            slot: number,
+            slot: slot_id,
             result,
         }
     }
@@ -90,7 +96,7 @@ impl Job {
         match &action.work {
             Work::Run(command) => {
                 let slot = slot.ok_or("it was given no job slot")?;
-                if command.verdict {
+                if command.is_check() {
                     return self.run_check(command, slot).map(Some);
                 }
                 let (exit, cwd) = (self.run(command, slot)?, &command.recipe.cwd);
@@ -125,25 +131,28 @@ impl Job {
 
     /// Copies one file, folder or symlink. A group or others who cannot read the original get no access to the copy.
     fn copy(&self, from: &FilePath, to: &FilePath) -> io::Result<()> {
-        let (files, guard) = (self.files(), &self.context.guard);
+        let (files, disk, guard) = (self.files(), self.disk(), &self.context.guard);
         let id = files.id(from, FileView::Content);
         let FileValue::Data { executable, .. } = files.restat(id) else {
-            return match fs::read_link(from) {
-                Ok(target) if !from.is_file() => guard.symlink(&target, to),
-                _ if from.is_dir() => guard.make_folder(to),
-                _ => File::open(from).and(Err(io::Error::other("it is not a regular file"))),
+            return match (disk.read_link(from), disk.kind(from)) {
+                (Ok(target), kind) if kind != FileKind::File => guard.symlink(&target, to),
+                (_, FileKind::Folder) => guard.make_folder(to),
+                _ => {
+                    // Where the file cannot be opened, that error says more.
+                    disk.open(from)?;
+                    Err(io::Error::other("it is not a regular file"))
+                }
             };
         };
-        let (original, mut mode) = (
-            files.permissions(id),
-            if executable { 0o777 } else { 0o666 },
-        );
+        let original = files.permissions(id);
+        let mut mode = if executable { 0o777 } else { 0o666 };
         for (read_bit, all_bits) in [(0o040, 0o070), (0o004, 0o007)] {
             if original & read_bit == 0 {
                 mode &= !all_bits;
             }
         }
-        io::copy(&mut File::open(from)?, &mut guard.create_new(to, mode)?).map(drop)
+        io::copy(&mut disk.open(from)?, &mut guard.create_new(to, mode)?)?;
+        Ok(())
     }
 
     pub(super) fn run(&self, command: &Command, slot: &mut Slot) -> Result<Exit, String> {
@@ -172,24 +181,26 @@ impl Job {
         let is_long = recipe.response_files
             && args.iter().map(|word| word.len() + 9).sum::<usize>() > LONG_COMMAND;
         if is_long {
-            let text = response_text(args.into_iter());
+            let text = response_file_text(&args);
             guard
                 .write(&slot.response_file, text)
                 .map_err(io_failure("write", &slot.response_file))?;
-            process.arg(os::os_string(
-                [b"@", slot.response_file.as_os_str().as_encoded_bytes()].concat(),
-            ));
+            process.arg(response_file_argument(&slot.response_file));
         } else {
             process.args(args);
         }
-        if let Some(jobserver) = slot.jobserver.as_ref().filter(|_| recipe.jobserver) {
+        if recipe.jobserver
+            && let Some(jobserver) = &slot.jobserver
+        {
             jobserver.configure_make(&mut process);
         }
         let exit = slot
-            .group
+            .runner
             .run(process, stdout, &|| slot.cancel.load(Relaxed));
         if is_long {
-            _ = guard.remove(&slot.response_file);
+            guard
+                .remove(&slot.response_file)
+                .or_log("remove a response file");
         }
         exit.map_err(io_failure("run", &recipe.program))
     }
@@ -198,20 +209,20 @@ impl Job {
     pub(super) fn process(&self, command: &Command, with_launcher: bool) -> process::Command {
         let recipe = &command.recipe;
         let in_root = recipe.cwd.as_bytes() == b".";
-        let program = if in_root {
+        let base = if in_root {
             Path::new(".")
         } else {
             &self.context.root
-        }
-        .join(&recipe.program);
-        let launcher = recipe
-            .launcher
-            .iter()
-            .map(AsRef::as_ref)
-            .filter(|_| with_launcher);
-        let mut words = launcher.chain([program.as_os_str()]);
-        let mut process = process::Command::new(words.next().unwrap_or_default());
-        process.args(words);
+        };
+        let program = base.join(&recipe.program);
+        let mut process = match recipe.launcher.split_first() {
+            Some((launcher, args)) if with_launcher => {
+                let mut process = process::Command::new(launcher);
+                process.args(args).arg(program);
+                process
+            }
+            _ => process::Command::new(program),
+        };
         if !in_root {
             process.current_dir(&recipe.cwd);
         }
@@ -231,28 +242,11 @@ impl Job {
             };
         }
         if action.kind == ActionKind::Generate {
-            let inputs = action.inputs.iter().map(|input| &input.path);
-            let built = inputs.filter(|path| self.context.guard.contains(path));
+            let built = action
+                .input_paths()
+                .filter(|path| self.context.guard.contains(path));
             forge_base::prefer_built_libraries(&mut process, &self.context.root, built);
         }
         process
     }
-}
-
-/// Returns the text of a response file, quoted in the way that gcc, clang and binutils all accept.
-fn response_text<'a>(words: impl Iterator<Item = &'a OsStr>) -> Vec<u8> {
-    let mut text = Vec::new();
-    for word in words {
-        text.push(b'"');
-        for &byte in word.as_encoded_bytes() {
-            text.extend(
-                matches!(byte, b'"' | b'\\')
-                    .then_some(b'\\')
-                    .into_iter()
-                    .chain([byte]),
-            );
-        }
-        text.extend(b"\"\n");
-    }
-    text
 }

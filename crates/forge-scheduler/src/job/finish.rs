@@ -3,103 +3,131 @@
 use std::path::{Component, PathBuf};
 use std::sync::Arc;
 
-use forge_base::{ActionKind, Command, FilePath, OutputKind, Problem, shorten_log};
+use forge_base::{ActionKind, Command, FilePath, OrLog, OutputKind, Problem, shorten_log};
 use forge_cache::{CacheEntry, OutputContent, RecordStatus};
 
 use super::discover::CommandDeps;
 use super::execute::Ran;
-use super::input_changes::InputsAfter;
 use super::outputs::{self, OutputSnapshot, io_failure, path_of};
 use super::{Executed, Job, JobContext, JobReport};
 use crate::event::Ending;
 use crate::graph::Node;
 
+/// How far a finished action's result can be trusted.
+struct Trust {
+    status: RecordStatus,
+    /// Why the result is not stored, if it is not.
+    caveat: Option<String>,
+}
+
 impl Job {
     pub(crate) fn finish(&self, executed: Executed) -> JobReport {
-        let Executed {
-            start,
-            end,
-            began,
-            duration,
-            slot,
-            result,
-        } = executed;
         let (action, files) = (&self.node.action, self.files());
-        let ran = action
-            .command()
-            .zip(result.as_ref().ok().and_then(Option::as_ref));
-        let judged = result.as_ref().map_err(String::clone);
-        let judged =
-            judged.and_then(|_| ran.map_or(Ok(()), |(command, ran)| self.judge(command, ran)));
-        let discovered = ran
-            .map(|(command, ran)| self.discover(command, ran.exit.status.success().then_some(end)))
-            .unwrap_or_default();
+        let (mut judged, mut discovered, mut exit) = (Ok(()), CommandDeps::default(), None);
+        match (executed.result, action.command()) {
+            (Err(failure), _) => judged = Err(failure),
+            (Ok(Some(ran)), Some(command)) => {
+                judged = self.judge(command, &ran);
+                let succeeded = ran.exit.status.success().then_some(executed.end);
+                discovered = self.discover(command, succeeded);
+                exit = Some(ran.exit);
+            }
+            (Ok(_), _) => {}
+        }
         // A generator's depfile lies in its output folder, so it is removed before the outputs are recorded.
         self.discard_depfiles();
         let snapshot = judged.and_then(|()| OutputSnapshot::take(action, files));
-        let InputsAfter {
-            key,
-            found,
-            moved,
-            uncacheable: unsteady,
-        } = self.check_inputs(&discovered, start, end);
-        let tick = key.revision_with(&found, files);
-
-        let CommandDeps {
-            evidence,
-            uncacheable,
-            untracked,
-            ..
-        } = discovered;
-        let untracked = action
-            .command()
-            .and_then(|command| command.recipe.untracked.clone())
-            .or(untracked);
-        let is_idle = snapshot
+        let inputs = self.check_inputs(&discovered, executed.start, executed.end);
+        let revision = inputs.key.revision_with(&inputs.deps, files);
+        let changed_input = match (&inputs.changed, revision) {
+            (Some(path), _) => Some(path.to_string()),
+            (None, None) => Some("an input".to_owned()),
+            (None, Some(_)) => None,
+        };
+        let made_nothing = snapshot
             .as_ref()
             .is_ok_and(|snapshot| self.has_made_nothing(snapshot));
-        let uncacheable = uncacheable
-            .or(unsteady)
-            .or(is_idle.then(|| "it left nothing in its folder".into()));
-        let moved = moved.or_else(|| tick.is_none().then(|| "an input".into()));
-        let is_steady = moved.is_none();
-        let (ending, status, caveat) = match (&snapshot, untracked, moved) {
-            (Err(_), ..) => (Ending::Failed, RecordStatus::Failed, None),
-            (_, Some(why), _) => (Ending::Ran, RecordStatus::Untracked, Some(why)),
-            (_, _, Some(what)) => (
+        let (ending, trust) = if snapshot.is_ok() {
+            let mut uncacheable = discovered.uncacheable.or(inputs.uncacheable);
+            if made_nothing && uncacheable.is_none() {
+                uncacheable = Some("it left nothing in its folder".into());
+            }
+            (
                 Ending::Ran,
-                RecordStatus::Disturbed,
-                Some(format!("{what} changed while it ran")),
-            ),
-            _ => (Ending::Ran, RecordStatus::Done, uncacheable),
+                self.trust(discovered.untracked, changed_input.as_deref(), uncacheable),
+            )
+        } else {
+            (
+                Ending::Failed,
+                Trust {
+                    status: RecordStatus::Failed,
+                    caveat: None,
+                },
+            )
         };
-        let mut report = self.report(ending, status, &evidence, began);
-        (report.slot, report.duration, report.details.caveat) = (slot, duration, caveat);
-        report.warning = is_idle.then(|| {
-            Problem::new(format!("`{}` left nothing in `${{out}}`, and forge tracks no file that it wrote elsewhere", action.target))
-                .hint("pass it `${out}` as the place to write; or, if it prints its result, set `stdout = \"NAME\"`")
-        });
+        if let Some(caveat) = &trust.caveat {
+            log::debug!("{} is not stored: {caveat}", action.id());
+        }
+
+        let mut report = self.report(ending, trust.status, &discovered.deps, executed.began);
+        report.slot = executed.slot;
+        report.duration = executed.duration;
+        report.details.caveat = trust.caveat;
+        if made_nothing {
+            report.warning = Some(made_nothing_warning(&action.target));
+        }
         let record = &mut report.record;
-        (record.key, record.found_digest, record.found) =
-            (key.digest, found.digest, found.rows().into());
-        record.tick = tick.filter(|_| is_steady).unwrap_or_default();
-        record.ms = u32::try_from(duration.as_millis()).unwrap_or(u32::MAX);
-        record.peak_kb = ran.map_or(0, |(_, ran)| ran.exit.peak_kb);
-        let is_quiet = snapshot.is_ok() && action.command().is_some_and(|command| command.verdict);
-        report.log = result
-            .ok()
-            .flatten()
-            .filter(|_| !is_quiet)
-            .map(|ran| ran.exit.log)
-            .unwrap_or_default();
+        record.key = inputs.key.digest;
+        record.found_digest = inputs.deps.digest;
+        record.found = inputs.deps.rows().into();
+        if changed_input.is_none() {
+            record.tick = revision.unwrap_or_default();
+        }
+        record.ms = u32::try_from(executed.duration.as_millis()).unwrap_or(u32::MAX);
+        if let Some(exit) = exit {
+            record.peak_kb = exit.peak_kb;
+            // The messages of a check that gave an answer are of no use to anybody.
+            if snapshot.is_err() || !action.command().is_some_and(Command::is_check) {
+                report.log = exit.log;
+            }
+        }
         match snapshot {
-            Ok(snapshot) => self.complete(&mut report, snapshot, evidence),
+            Ok(snapshot) => self.complete(&mut report, snapshot, discovered.deps),
             Err(failure) => {
                 self.discard_outputs();
                 report.failure = Some(failure);
             }
         }
         report
+    }
+
+    /// Picks the gravest of the reasons for which a successful run's result cannot be reused.
+    fn trust(
+        &self,
+        untracked: Option<String>,
+        changed_input: Option<&str>,
+        uncacheable: Option<String>,
+    ) -> Trust {
+        let command = self.node.action.command();
+        let untracked = command
+            .and_then(|command| command.recipe.untracked.clone())
+            .or(untracked);
+        if untracked.is_some() {
+            Trust {
+                status: RecordStatus::Untracked,
+                caveat: untracked,
+            }
+        } else if let Some(input) = changed_input {
+            Trust {
+                status: RecordStatus::Disturbed,
+                caveat: Some(format!("{input} changed while it ran")),
+            }
+        } else {
+            Trust {
+                status: RecordStatus::Done,
+                caveat: uncacheable,
+            }
+        }
     }
 
     /// Whether a generator left its output folder empty. It has then most likely written among the sources, and a cache
@@ -117,11 +145,9 @@ impl Job {
         if let Some(fault) = fault {
             return Err(fault.clone());
         }
-        if command.verdict {
-            let (path, answer) = (
-                self.node.action.id(),
-                if exit.status.success() { "1" } else { "0" },
-            );
+        if command.is_check() {
+            let path = self.node.action.id();
+            let answer = if exit.status.success() { "1" } else { "0" };
             return self
                 .context
                 .guard
@@ -137,11 +163,12 @@ impl Job {
                 .display();
             return Err(format!("{name} {}", exit.describe()));
         }
-        command
-            .required
-            .iter()
-            .find(|path| !path.exists())
-            .map_or(Ok(()), |path| Err(format!("it did not make {path}")))
+        for path in &command.required {
+            if !self.disk().exists(path) {
+                return Err(format!("it did not make {path}"));
+            }
+        }
+        Ok(())
     }
 
     /// Returns the absolute paths that differ between checkouts. Besides the root, a generator may learn the real paths
@@ -149,30 +176,18 @@ impl Job {
     fn checkout_paths(&self) -> Vec<PathBuf> {
         let (action, root) = (&self.node.action, &self.context.root);
         let mut paths = vec![root.clone()];
-        let Some(command) = action
-            .command()
-            .filter(|_| action.kind == ActionKind::Generate)
-        else {
-            return paths;
+        let command = match action.command() {
+            Some(command) if action.kind == ActionKind::Generate => command,
+            _ => return paths,
         };
         let mut folders = vec![command.recipe.cwd.clone(), action.config.clone()];
-        for input in action
-            .inputs
-            .iter()
-            .filter(|input| input.path.starts_with(".."))
-        {
+        for input in action.input_paths().filter(|path| path.starts_with("..")) {
             let upward = input
-                .path
                 .components()
                 .take_while(|part| *part == Component::ParentDir)
                 .count();
-            folders.push(FilePath::new(
-                input
-                    .path
-                    .components()
-                    .take(upward + 1)
-                    .collect::<PathBuf>(),
-            ));
+            let top: PathBuf = input.components().take(upward + 1).collect();
+            folders.push(FilePath::new(top));
         }
         folders.dedup();
         for real in folders
@@ -190,7 +205,7 @@ impl Job {
         &self,
         report: &mut JobReport,
         snapshot: OutputSnapshot,
-        evidence: forge_base::DiscoveredDeps,
+        deps: forge_base::DiscoveredDeps,
     ) {
         let (action, record) = (&self.node.action, &mut report.record);
         // An archive holds only its members, and they were searched when they were made.
@@ -205,7 +220,7 @@ impl Job {
         if record.status == RecordStatus::Done && self.is_repeatable() {
             let entry = CacheEntry {
                 key: record.key,
-                evidence,
+                evidence: deps,
                 found_digest: record.found_digest,
                 checkout: record.checkout,
                 outputs: snapshot.made,
@@ -213,7 +228,9 @@ impl Job {
                 ms: record.ms,
                 peak_kb: record.peak_kb,
             };
-            record.entry = report.details.caveat.is_none().then(|| entry.id());
+            if report.details.caveat.is_none() {
+                record.entry = Some(entry.id());
+            }
             report.entry = Some(Arc::new(entry));
         }
     }
@@ -223,34 +240,38 @@ impl Job {
     pub(crate) fn discard_outputs(&self) {
         let action = &self.node.action;
         for output in &action.outputs {
-            _ = outputs::remove(&self.context.guard, &output.path, output.kind);
+            outputs::remove(&self.context.guard, &output.path, output.kind)
+                .or_log("discard an output");
             self.files().invalidate_path(&output.path);
         }
         self.discard_depfiles();
     }
 
     fn discard_depfiles(&self) {
-        let depfiles = self
-            .node
-            .action
-            .command()
-            .into_iter()
-            .flat_map(|command| &command.depfiles);
-        for depfile in depfiles {
-            _ = outputs::remove(&self.context.guard, &depfile.path, OutputKind::File);
+        for depfile in self.node.action.depfiles() {
+            outputs::remove(&self.context.guard, &depfile.path, OutputKind::File)
+                .or_log("discard a depfile");
         }
     }
 }
 
+fn made_nothing_warning(target: &str) -> Problem {
+    Problem::new(format!(
+        "`{target}` left nothing in `${{out}}`, and forge tracks no file that it wrote elsewhere"
+    ))
+    .hint("pass it `${out}` as the place to write; or, if it prints its result, set `stdout = \"NAME\"`")
+}
+
 impl JobContext {
-    pub(crate) fn keep(&self, node: &Node, entry: &CacheEntry) {
+    /// Stores a result in the local cache, and offers it to the remote one.
+    pub(crate) fn store(&self, node: &Node, entry: &CacheEntry) {
         self.offer(node, entry);
         self.store_locally(node, entry);
     }
 
     pub(super) fn store_locally(&self, node: &Node, entry: &CacheEntry) {
-        if let Some(store) = &self.store {
-            store.insert(entry.clone(), |made| {
+        if let Some(cache) = &self.cache {
+            cache.insert(entry.clone(), &|made| {
                 path_of(&node.action, made)
                     .unwrap_or_default()
                     .to_path_buf()

@@ -10,9 +10,9 @@ use super::input_hash::HashedInputs;
 /// The inputs as they are after a command.
 pub(super) struct InputsAfter {
     pub key: HashedInputs,
-    pub found: HashedInputs,
+    pub deps: HashedInputs,
     /// An input that may have been different when the command read it.
-    pub moved: Option<String>,
+    pub changed: Option<FilePath>,
     /// Why the result must not be cached, though it counts as up to date.
     pub uncacheable: Option<String>,
 }
@@ -27,96 +27,106 @@ impl Job {
     ) -> InputsAfter {
         let files = self.files();
         // The scanned files and the missing files are hashed as they were last seen, and then checked on disk again.
-        let found = HashedInputs::found(&discovered.evidence, files);
-        let mut rows: Vec<FileId> = found
-            .iter()
-            .flat_map(HashedInputs::rows)
-            .chain(self.node.declared())
-            .collect();
+        let deps = HashedInputs::of_deps(&discovered.deps, files);
+        let mut rows = deps.as_ref().map(HashedInputs::rows).unwrap_or_default();
+        rows.extend(self.node.declared());
         files.restat_all_after(rows.iter().copied(), end);
         let key = HashedInputs::key(&self.node, files);
-        let found = match found {
-            Ok(found) => found,
+        let deps = match deps {
+            Ok(deps) => deps,
             Err(mismatch) => {
-                let moved = Some(mismatch.path.to_string());
                 return InputsAfter {
                     key,
-                    found: HashedInputs::default(),
-                    moved,
+                    deps: HashedInputs::default(),
+                    changed: Some(mismatch.path),
                     uncacheable: None,
                 };
             }
         };
-        let differs = found
-            .seen
-            .iter()
-            .find(|&&(id, value)| files.value(id) != value)
-            .map(|&(id, _)| id);
-        // A folder's stamp changes with any of its entries, so it says nothing about the entry that was looked for.
-        rows.retain(|&id| files.view(id) != FileView::Kind || files.value(id).digest().is_some());
-        let unsteady = || {
-            rows.iter()
-                .chain(&discovered.passed_over)
-                .copied()
-                .find(|&id| !files.is_stable_since(id, start))
-        };
-        let deleted = || {
-            discovered
-                .vacant
-                .iter()
-                .copied()
-                .find(|&id| files.may_have_gone_since(id, start))
-        };
-        let mut moved = differs
-            .or_else(unsteady)
-            .or_else(deleted)
-            .map(|id| files.path(id));
-        moved = moved.or_else(|| {
-            discovered
-                .missing
-                .iter()
-                .find(|path| start.may_have_seen(path))
-                .cloned()
-        });
-
-        let folders = self
-            .node
-            .action
-            .command()
-            .map_or(&[][..], |command| &command.folders);
-        moved = moved.or_else(|| {
-            folders
-                .iter()
-                .find_map(|folder| self.new_or_lost_member(folder))
-        });
-        let absent = self
-            .node
-            .action
-            .command()
-            .map_or(&[][..], |command| &command.absent);
-        moved = moved.or_else(|| absent.iter().find(|path| path.is_file()).cloned());
+        let mut changed = self
+            .changed_file(discovered, &deps, rows, start)
+            .or_else(|| self.changed_since_planning());
         let mut uncacheable = None;
-        if let Some(folder) = folders
-            .iter()
-            .find_map(|folder| touched_folder(folder, start))
-        {
+        if let Some(folder) = self.touched_folder(start) {
             // If the folder changes in two runs in a row, the cause is taken to be the command's own temporary file.
-            if self
-                .previous
-                .as_ref()
-                .is_some_and(|record| record.status == RecordStatus::Disturbed)
-            {
+            let previous = self.previous.as_ref();
+            if previous.is_some_and(|record| record.status == RecordStatus::Disturbed) {
                 uncacheable = Some(format!("a file came and went in {folder} while it ran"));
-            } else {
-                moved.get_or_insert_with(|| folder.clone());
+            } else if changed.is_none() {
+                changed = Some(folder.clone());
             }
         }
         InputsAfter {
             key,
-            found,
-            moved: moved.map(|path| path.to_string()),
+            deps,
+            changed,
             uncacheable,
         }
+    }
+
+    /// Returns a file that was changed, created or deleted after `start`. `rows` are those of all the inputs.
+    fn changed_file(
+        &self,
+        discovered: &CommandDeps,
+        deps: &HashedInputs,
+        mut rows: Vec<FileId>,
+        start: CommandStart,
+    ) -> Option<FilePath> {
+        let files = self.files();
+        for &(id, value) in &deps.seen {
+            if files.value(id) != value {
+                return Some(files.path(id));
+            }
+        }
+        // A folder's stamp changes with any of its entries, so it says nothing about the entry that was looked for.
+        rows.retain(|&id| files.view(id) != FileView::Kind || files.value(id).digest().is_some());
+        for &id in rows.iter().chain(&discovered.passed_over) {
+            if !files.is_stable_since(id, start) {
+                return Some(files.path(id));
+            }
+        }
+        for &id in &discovered.unconfirmed_absent {
+            if files.may_have_gone_since(id, start) {
+                return Some(files.path(id));
+            }
+        }
+        let mut missing = discovered.missing.iter();
+        missing
+            .find(|path| files.may_have_existed(path, start))
+            .cloned()
+    }
+
+    /// Returns a path at which the disk no longer agrees with what the planner saw for this command.
+    fn changed_since_planning(&self) -> Option<FilePath> {
+        let command = self.node.action.command()?;
+        for folder in &command.folders {
+            if let Some(member) = self.new_or_lost_member(folder) {
+                return Some(member);
+            }
+        }
+        let mut absent = command.absent.iter();
+        absent
+            .find(|path| self.disk().kind(path) == FileKind::File)
+            .cloned()
+    }
+
+    /// Returns a folder among the inputs in which a file may have been created and deleted again since `start`.
+    fn touched_folder(&self, start: CommandStart) -> Option<&FilePath> {
+        let is_touched = |folder| self.files().is_touched_since(folder, start);
+        for input in &self.node.action.command()?.folders {
+            if input.glob.is_some() {
+                continue;
+            }
+            if is_touched(&input.path) {
+                return Some(&input.path);
+            }
+            for member in &input.members {
+                if member.kind == FileKind::Folder && is_touched(&member.path) {
+                    return Some(&member.path);
+                }
+            }
+        }
+        None
     }
 
     /// The first difference between a folder as it was planned and as it is now.
@@ -134,19 +144,4 @@ impl Job {
             .find(|&(index, member)| shorter.members.get(index) != Some(member))
             .map(|(_, member)| member.path.clone())
     }
-}
-
-/// Returns a folder within `input` in which a file may have been created and deleted again since `start`.
-fn touched_folder(input: &FolderInput, start: CommandStart) -> Option<&FilePath> {
-    if input.glob.is_some() {
-        return None;
-    }
-    let below = input
-        .members
-        .iter()
-        .filter(|member| member.kind == FileKind::Folder)
-        .map(|member| &member.path);
-    std::iter::once(&input.path)
-        .chain(below)
-        .find(|folder| start.precedes_change_to(folder))
 }

@@ -19,6 +19,13 @@ pub(super) struct PresenceMismatch {
     pub exists: bool,
 }
 
+impl std::fmt::Display for PresenceMismatch {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let change = if self.exists { "appeared" } else { "is gone" };
+        write!(f, "{} {change}", self.path)
+    }
+}
+
 fn add(hasher: &mut Hasher, value: FileValue, with_mode: bool) {
     match value {
         FileValue::Data { digest, executable } => hasher
@@ -39,11 +46,12 @@ impl HashedInputs {
         // A compiler does not care whether a source is executable, but a copy or a generator may.
         let sees_modes =
             matches!(node.action.work, Work::Copy(_)) || node.action.kind == ActionKind::Generate;
-        let program = node.shared.files.first();
+        let program = node.recipe_data.files.first();
         let mut hasher = Hasher::default();
-        hasher.field(node.text);
-        seen.iter()
-            .for_each(|(id, value)| add(&mut hasher, *value, sees_modes || Some(id) == program));
+        hasher.field(node.command_hash);
+        for (id, value) in &seen {
+            add(&mut hasher, *value, sees_modes || Some(id) == program);
+        }
         Self {
             digest: hasher.finish(),
             seen,
@@ -51,14 +59,14 @@ impl HashedInputs {
     }
 
     /// Hashes the discovered dependencies. It fails if a file that was searched for has appeared or disappeared.
-    pub(super) fn found(
-        evidence: &DiscoveredDeps,
+    pub(super) fn of_deps(
+        deps: &DiscoveredDeps,
         files: &FileTable,
     ) -> Result<Self, PresenceMismatch> {
         let (mut hasher, mut seen) = (Hasher::default(), Vec::new());
         for (paths, view) in [
-            (&evidence.read, FileView::Content),
-            (&evidence.linked, FileView::Interface),
+            (&deps.read, FileView::Content),
+            (&deps.linked, FileView::Interface),
         ] {
             for path in paths {
                 let mut hash_view = |view| {
@@ -74,7 +82,7 @@ impl HashedInputs {
             }
         }
         let here = FilePath::default();
-        for path in &evidence.present {
+        for path in &deps.present {
             let (exists, row, value) = files.find(&here, path);
             if !exists {
                 return Err(PresenceMismatch {
@@ -85,7 +93,7 @@ impl HashedInputs {
             }
             seen.push((row, value));
         }
-        for (folder, names) in evidence.absent.by_folder() {
+        for (folder, names) in deps.absent.by_folder() {
             if let Some((name, row)) = files.find_any(folder, names, &mut seen) {
                 return Err(PresenceMismatch {
                     path: folder.join(name),

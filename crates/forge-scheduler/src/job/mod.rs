@@ -20,7 +20,9 @@ use std::time::{Duration, Instant};
 
 use foldhash::HashMap;
 use forge_base::{DiscoveredDeps, GuardedFolder, Problem, Refresh};
-use forge_cache::{BuildState, CacheEntry, Digest, FileId, FileTable, Record, RecordStatus, Store};
+use forge_cache::{
+    BuildState, CacheEntry, Digest, FileId, FileSystem, FileTable, Record, RecordStatus,
+};
 use forge_depscan::Scan;
 
 pub(crate) use dirty_check::Freshness;
@@ -29,15 +31,16 @@ pub(crate) use execute::{Executed, Slot};
 use crate::event::Ending;
 use crate::graph::Node;
 use crate::key;
-use crate::machine::ActionId;
+use crate::machine::{ActionId, SlotId};
 use crate::remote::RemoteServices;
+use crate::seams::ResultCache;
 use crate::session::Session;
 use crate::stored::{Reason, RecordDetails};
 
 /// What all the jobs of a build share.
 pub(crate) struct JobContext {
     pub state: Arc<BuildState>,
-    pub store: Option<Arc<Store>>,
+    pub cache: Option<Arc<dyn ResultCache>>,
     pub remote: Option<Arc<dyn RemoteServices>>,
     pub root: PathBuf,
     /// Guards the build folder.
@@ -51,21 +54,16 @@ pub(crate) struct JobContext {
 impl JobContext {
     pub(crate) fn new(
         session: &Session,
-        store: Option<Arc<Store>>,
+        cache: Option<Arc<dyn ResultCache>>,
         remote: Option<Arc<dyn RemoteServices>>,
     ) -> Arc<Self> {
-        let (state, root, checkout) = (
-            session.state.clone(),
-            session.root.clone(),
-            session.checkout(),
-        );
         Arc::new(Self {
-            state,
-            store,
+            state: session.state.clone(),
+            cache,
             remote,
-            root,
+            root: session.root.clone(),
             guard: session.guard(),
-            checkout,
+            checkout: session.checkout(),
             scans: Mutex::default(),
         })
     }
@@ -91,15 +89,26 @@ pub(crate) struct JobReport {
     pub log: Vec<u8>,
     pub failure: Option<String>,
     pub warning: Option<Problem>,
-    pub slot: Option<usize>,
+    pub slot: Option<SlotId>,
     pub began: Instant,
     pub duration: Duration,
     pub is_remote: bool,
 }
 
+impl JobReport {
+    /// The result as a cache entry, if it may be stored for later builds too.
+    pub(crate) fn storable_entry(&self) -> Option<Arc<CacheEntry>> {
+        self.record.entry.and(self.entry.clone())
+    }
+}
+
 impl Job {
     fn files(&self) -> &FileTable {
         &self.context.state.files
+    }
+
+    fn disk(&self) -> &dyn FileSystem {
+        self.files().disk()
     }
 
     /// Whether the same command on the same inputs may be taken to give the same result, and forge
@@ -122,18 +131,18 @@ impl Job {
         &self,
         ending: Ending,
         status: RecordStatus,
-        evidence: &DiscoveredDeps,
+        deps: &DiscoveredDeps,
         began: Instant,
     ) -> JobReport {
         let (node, files) = (&self.node, self.files());
         let record = Record {
             status,
-            shape: node.shape,
+            shape: node.hash_with_paths,
             key: Digest::default(),
             found_digest: Digest::default(),
             tick: 0,
             found: Arc::default(),
-            deferred: evidence
+            deferred: deps
                 .deferred
                 .iter()
                 .map(|path| files.id(path, forge_cache::FileView::Content))
@@ -148,11 +157,11 @@ impl Job {
             run: Default::default(),
         };
         let details = RecordDetails {
-            recipe: node.shared.text,
+            recipe: node.recipe_data.hash,
             parts: key::to_stored(key::of_action(&node.action)),
-            tools: node.shared.files[..node.shared.tools].to_vec(),
-            present: evidence.present.clone(),
-            absent: evidence.absent.clone(),
+            tools: node.recipe_data.tools().to_vec(),
+            present: deps.present.clone(),
+            absent: deps.absent.clone(),
             ending,
             reason: self.reason.clone(),
             caveat: None,

@@ -4,10 +4,9 @@ use std::fs::{self, File};
 use std::io::{self, Read};
 use std::path::Path;
 
-use forge_base::{Action, FilePath, GuardedFolder, OutputKind};
+use forge_base::{Action, FileKind, FilePath, GuardedFolder, OutputKind};
 use forge_cache::{CachedOutput, FileId, FileTable, FileValue, FileView, OutputContent};
 
-use crate::coverage;
 use crate::graph::output_view;
 
 pub(super) fn io_failure(verb: &str, path: &Path) -> impl FnOnce(io::Error) -> String {
@@ -29,7 +28,8 @@ pub(super) fn remove(
         OutputKind::Folder if path.symlink_metadata().is_ok_and(|meta| meta.is_dir()) => Ok(false),
         _ => guard.remove(path),
     };
-    removed.map(drop).map_err(io_failure("remove", path))
+    removed.map_err(io_failure("remove", path))?;
+    Ok(())
 }
 
 pub(super) fn make_folder_of(guard: &GuardedFolder, path: &Path) -> Result<(), String> {
@@ -63,16 +63,12 @@ pub(super) fn clear(guard: &GuardedFolder, action: &Action) -> Result<(), String
             make_folder_of(guard, &output.path)?;
         }
         if let Some(counts) =
-            coverage::counts_beside(&output.path).filter(|counts| !is_read(counts))
+            forge_depscan::coverage_counts_beside(&output.path).filter(|counts| !is_read(counts))
         {
             remove(guard, &counts, OutputKind::File)?;
         }
     }
-    for depfile in action
-        .command()
-        .into_iter()
-        .flat_map(|command| &command.depfiles)
-    {
+    for depfile in action.depfiles() {
         remove(guard, &depfile.path, OutputKind::File)?;
     }
     Ok(())
@@ -109,9 +105,10 @@ impl OutputSnapshot {
         for (number, output) in (0..).zip(&action.outputs) {
             files.invalidate_path(&output.path);
             let is_there = match output.kind {
-                OutputKind::Tree => snapshot
-                    .add_tree(files, number, &output.path)
-                    .map(|()| true)?,
+                OutputKind::Tree => {
+                    snapshot.add_tree(files, number, &output.path)?;
+                    true
+                }
                 OutputKind::Folder => snapshot.add_folder(files, &output.path),
                 kind => snapshot.add(files, number, &output.path, None, output_view(kind)),
             };
@@ -207,10 +204,10 @@ impl OutputSnapshot {
                 let (kind, name) = entry
                     .and_then(|e| Ok((e.file_type()?, e.file_name())))
                     .map_err(io_failure("list", &path))?;
-                let view = match () {
-                    () if kind.is_dir() => FileView::FullListing,
-                    () if kind.is_symlink() => FileView::Link,
-                    () => FileView::Content,
+                let view = match FileKind::from(kind) {
+                    FileKind::Folder => FileView::FullListing,
+                    FileKind::Link => FileView::Link,
+                    _ => FileView::Content,
                 };
                 pending.push((Some(below.clone().unwrap_or_default().join(name)), view));
             }

@@ -16,14 +16,23 @@ impl Job {
     /// Looks the action up in the remote cache. It writes nothing on this machine.
     pub(crate) fn look_up_remotely(&self, cache: &dyn RemoteCache) -> Option<RemoteHit> {
         let key = HashedInputs::key(&self.node, self.files());
-        cache.find(key.digest, &|entry| self.matching_deps(entry).is_some())
+        let hit = cache.find(key.digest, &|entry| self.matching_deps(entry).is_some());
+        let answer = if hit.is_some() { "hit" } else { "miss" };
+        log::debug!(
+            "remote cache {answer} for {}: key {}",
+            self.node.action.id(),
+            key.digest
+        );
+        hit
     }
 
     /// Puts a hit in place, and in the local cache.
     pub(crate) fn take_hit(&self, hit: RemoteHit) -> Option<JobReport> {
         let RemoteHit { entry, files } = hit;
-        let key = Some(HashedInputs::key(&self.node, self.files()))
-            .filter(|key| key.digest == entry.key)?;
+        let key = HashedInputs::key(&self.node, self.files());
+        if key.digest != entry.key {
+            return None;
+        }
         let write = |_: &CachedOutput, digest, to: &mut File| {
             files
                 .get(&digest)

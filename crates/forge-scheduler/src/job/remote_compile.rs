@@ -9,17 +9,15 @@ use std::path::{Component, PathBuf};
 use std::time::Instant;
 
 use foldhash::{HashMap, HashSet};
-use forge_base::{Absences, ActionKind, Command, DiscoveredDeps, FilePath, OutputKind};
+use forge_base::{Absences, ActionKind, Command, DiscoveredDeps, FilePath, OrLog, OutputKind};
 use forge_cache::{CommandStart, FileValue, FileView};
+use forge_depscan::{IMPLIED_HEADER, is_precompiled, targets_own_processor};
 
 use super::execute::Ran;
 use super::{Executed, Job, JobReport, outputs};
 use crate::os::process::Exit;
 use crate::remote::{RemoteExecutor, RemoteResult, RemoteTask, TaskFile};
 use crate::stored::RecordDetails;
-
-/// gcc includes this header implicitly.
-const IMPLIED_HEADER: &str = "stdc-predef.h";
 
 /// A compile that a worker has run.
 pub(crate) struct RemoteCompile {
@@ -45,17 +43,13 @@ fn worker_path(path: &FilePath) -> FilePath {
     let mut place = Vec::new();
     for part in path.components() {
         match (part, place.last()) {
-            (Component::ParentDir, Some(Component::Normal(_))) => _ = place.pop(),
+            (Component::ParentDir, Some(Component::Normal(_))) => {
+                place.pop();
+            }
             _ => place.push(part),
         }
     }
     FilePath::new(PathBuf::from_iter(place))
-}
-
-/// Whether `path` is a precompiled header or module. Those hold the paths and times of their source files.
-fn is_precompiled(path: &FilePath) -> bool {
-    path.extension()
-        .is_some_and(|extension| ["gch", "pch", "pcm", "gcm"].iter().any(|e| extension == *e))
 }
 
 /// The outputs, then the depfiles.
@@ -79,14 +73,17 @@ impl Job {
                 command.recipe.includes.is_some()
                     && command.recipe.cwd.as_bytes() == b"."
                     && command.stdout.is_none()
-                    && !command.verdict
+                    && !command.is_check()
             })
     }
 
     /// Runs the compile on a worker. It writes nothing on this machine.
     pub(crate) fn compile_remotely(&self, executor: &dyn RemoteExecutor) -> Option<RemoteCompile> {
         let (start, began) = (self.files().command_start(), Instant::now());
-        let task = self.task(self.node.action.command()?)?;
+        let Some(task) = self.task(self.node.action.command()?) else {
+            log::debug!("{} cannot be compiled on a worker", self.node.action.id());
+            return None;
+        };
         let returned = executor.execute(&task)?;
         Some(RemoteCompile {
             start,
@@ -99,30 +96,61 @@ impl Job {
     fn task(&self, command: &Command) -> Option<RemoteTask> {
         let mut task = self.portable_command(command)?;
         let (recipe, files) = (&command.recipe, self.files());
+        let here = FilePath::default();
+        for path in self.possible_inputs(command)? {
+            let (exists, ..) = files.find(&here, &path);
+            if !exists {
+                // A flag may name a folder, whose content cannot be listed for a worker.
+                if recipe.files.contains(&path) && self.disk().exists(&path) {
+                    return None;
+                }
+                if is_beyond_inputs(&path) {
+                    task.vacant.push(path);
+                }
+            } else if is_precompiled(&path) || path.starts_with(&self.context.root) {
+                return None;
+            } else if path.is_absolute() {
+                task.system.push(self.task_file(&path)?);
+            } else {
+                task.inputs.push(self.task_file(&path)?);
+            }
+        }
+        let is_launcher =
+            |path: &FilePath| recipe.launcher.iter().any(|word| word == path.as_os_str());
+        let tools = recipe.tools.iter().filter(|path| !is_launcher(path));
+        for path in std::iter::once(&recipe.program).chain(tools) {
+            if path.is_absolute() {
+                task.tools.push(self.task_file(path)?);
+            } else {
+                task.inputs.push(self.task_file(path)?);
+            }
+        }
+        let search = recipe.includes.as_ref()?;
+        for folder in search.quoted.iter().chain(&search.angled) {
+            if folder.is_relative()
+                && files.value(files.id(folder, FileView::Kind)) == FileValue::Folder
+            {
+                task.folders.push(folder.clone());
+            }
+        }
+        self.has_one_name_each(&task.inputs).then_some(task)
+    }
+
+    /// Returns, sorted, every path that the compile may read or look for, or `None` if that is not known.
+    fn possible_inputs(&self, command: &Command) -> Option<Vec<FilePath>> {
+        let (recipe, files) = (&command.recipe, self.files());
         let guess = self.discover(command, None);
         if guess.uncacheable.is_some() || guess.untracked.is_some() {
             return None;
         }
-        let DiscoveredDeps {
-            read,
-            present,
-            absent,
-            ..
-        } = guess.evidence;
-        let mut paths: Vec<FilePath> = read.into_iter().chain(present).collect();
-        paths.extend(
-            self.node
-                .action
-                .inputs
-                .iter()
-                .map(|input| &input.path)
-                .chain(&recipe.files)
-                .cloned(),
-        );
-        paths.extend(places(&absent).filter(is_beyond_inputs));
+        let mut paths = guess.deps.read;
+        paths.extend(guess.deps.present);
+        paths.extend(self.node.action.input_paths().chain(&recipe.files).cloned());
+        paths.extend(places(&guess.deps.absent).filter(is_beyond_inputs));
         let search = recipe.includes.as_ref()?;
-        let searched = || search.quoted.iter().chain(&search.angled);
-        paths.extend(searched().map(|folder| folder.join(IMPLIED_HEADER)));
+        for folder in search.quoted.iter().chain(&search.angled) {
+            paths.push(folder.join(IMPLIED_HEADER));
+        }
         // Only an earlier run shows which file was included through a macro that the scanner cannot expand.
         if let Some(record) = &self.previous {
             let read = record
@@ -130,58 +158,14 @@ impl Job {
                 .iter()
                 .filter(|&&id| files.view(id) == FileView::Content);
             paths.extend(read.map(|&id| files.path(id)));
-            if let Some(RecordDetails {
-                present, absent, ..
-            }) = self.context.state.details(self.node.id)
-            {
-                paths.extend(
-                    present
-                        .into_iter()
-                        .chain(places(&absent).filter(is_beyond_inputs)),
-                );
+            if let Some(details) = self.context.state.details::<RecordDetails>(self.node.id) {
+                paths.extend(details.present);
+                paths.extend(places(&details.absent).filter(is_beyond_inputs));
             }
         }
         paths.sort_unstable();
         paths.dedup();
-
-        let here = FilePath::default();
-        for path in paths {
-            if !files.find(&here, &path).0 {
-                // A flag may name a folder, whose content cannot be listed for a worker.
-                (!recipe.files.contains(&path) || !path.exists()).then_some(())?;
-                task.vacant.extend(is_beyond_inputs(&path).then_some(path));
-            } else if is_precompiled(&path) || path.starts_with(&self.context.root) {
-                return None;
-            } else {
-                let list = if path.is_absolute() {
-                    &mut task.system
-                } else {
-                    &mut task.inputs
-                };
-                list.push(self.task_file(&path)?);
-            }
-        }
-        let is_launcher =
-            |path: &&FilePath| recipe.launcher.iter().any(|word| word == path.as_os_str());
-        for path in
-            std::iter::once(&recipe.program).chain(recipe.tools.iter().filter(|p| !is_launcher(p)))
-        {
-            let list = if path.is_absolute() {
-                &mut task.tools
-            } else {
-                &mut task.inputs
-            };
-            list.push(self.task_file(path)?);
-        }
-        let is_there =
-            |path: &&FilePath| files.value(files.id(path, FileView::Kind)) == FileValue::Folder;
-        task.folders.extend(
-            searched()
-                .filter(|path| path.is_relative())
-                .filter(is_there)
-                .cloned(),
-        );
-        self.has_one_name_each(&task.inputs).then_some(task)
+        Some(paths)
     }
 
     /// Returns a task with the command line and outputs, or `None` if they would mean something else on a worker.
@@ -193,11 +177,9 @@ impl Job {
         for (number, path) in results(self, command).enumerate() {
             let mut name = path.clone();
             if path.is_absolute() {
-                command
-                    .unkeyed
-                    .iter()
-                    .any(|word| word == path.as_os_str())
-                    .then_some(())?;
+                if !command.unkeyed.iter().any(|word| word == path.as_os_str()) {
+                    return None;
+                }
                 name = FilePath::new(format!(".forge-output-{number}"));
                 renamed.insert(path.as_os_str(), name.clone());
             }
@@ -216,7 +198,10 @@ impl Job {
                 task.env.push((name.clone(), text(value)?));
             }
         }
-        (!task.words.iter().any(|word| word.ends_with("=native"))).then_some(task)
+        if task.words.iter().any(|word| targets_own_processor(word)) {
+            return None;
+        }
+        Some(task)
     }
 
     fn task_file(&self, path: &FilePath) -> Option<TaskFile> {
@@ -247,66 +232,73 @@ impl Job {
         executor: &dyn RemoteExecutor,
         run: RemoteCompile,
     ) -> Option<JobReport> {
-        let RemoteCompile {
-            start,
-            began,
-            task,
-            returned,
-        } = run;
-        let RemoteResult {
-            outputs,
-            log,
-            unlike,
-        } = returned;
-        let report = self.place(outputs).and_then(|()| {
-            let peak_kb = self.previous.as_ref().map_or(0, |record| record.peak_kb);
-            let exit = Exit {
-                status: Default::default(),
-                log,
-                stopped: false,
-                peak_kb,
-            };
-            let result = Ok(Some(Ran { exit, fault: None }));
-            let (end, duration) = (self.files().command_end(), began.elapsed());
-            let report = self.finish(Executed {
-                start,
-                end,
-                began,
-                duration,
-                slot: None,
-                result,
-            });
-            let entry = report.record.entry.and(report.entry.clone());
-            let unverified_path = match &entry {
-                Some(entry) => self.unverified_path(&task, &unlike, &entry.evidence),
-                // The compile read a file that does not exist here, most likely at a path that was expected to be
-                // empty.
-                None => task
-                    .vacant
-                    .iter()
-                    .find(|path| unlike.contains(*path))
-                    .cloned(),
-            };
-            unverified_path
-                .iter()
-                .filter(|path| unlike.contains(*path))
-                .for_each(|path| executor.refuse(path));
-            let entry = entry.filter(|_| unverified_path.is_none())?;
-            self.context.keep(&self.node, &entry);
-            Some(report)
-        });
+        let report = self.finish_remote_compile(executor, run);
         if report.is_none() {
+            log::debug!(
+                "a worker's result for {} was not accepted",
+                self.node.action.id()
+            );
             self.discard_outputs();
         }
         report
     }
 
+    fn finish_remote_compile(
+        &self,
+        executor: &dyn RemoteExecutor,
+        run: RemoteCompile,
+    ) -> Option<JobReport> {
+        let RemoteResult {
+            outputs,
+            log,
+            unlike: differing,
+        } = run.returned;
+        self.place(outputs)?;
+        let exit = Exit {
+            status: Default::default(),
+            log,
+            stopped: false,
+            peak_kb: self.previous.as_ref().map_or(0, |record| record.peak_kb),
+        };
+        let report = self.finish(Executed {
+            start: run.start,
+            end: self.files().command_end(),
+            began: run.began,
+            duration: run.began.elapsed(),
+            slot: None,
+            result: Ok(Some(Ran { exit, fault: None })),
+        });
+        let entry = report.storable_entry();
+        let unverified = match &entry {
+            Some(entry) => self.unverified_path(&run.task, &differing, &entry.evidence),
+            // The compile read a file that does not exist here, most likely at a path that was expected to be empty.
+            None => run
+                .task
+                .vacant
+                .iter()
+                .find(|path| differing.contains(*path))
+                .cloned(),
+        };
+        if let Some(path) = unverified {
+            log::debug!("the worker may have had another {path}");
+            if differing.contains(&path) {
+                executor.refuse(&path);
+            }
+            return None;
+        }
+        self.context.store(&self.node, &*entry?);
+        Some(report)
+    }
+
     fn place(&self, contents: Vec<Option<Vec<u8>>>) -> Option<()> {
         let guard = &self.context.guard;
-        outputs::clear(guard, &self.node.action).ok()?;
+        outputs::clear(guard, &self.node.action).or_log("make room for a worker's result")?;
         for (path, bytes) in results(self, self.node.action.command()?).zip(contents) {
             if let Some(bytes) = bytes {
-                guard.create_new(path, 0o666).ok()?.write_all(&bytes).ok()?;
+                let written = guard
+                    .create_new(path, 0o666)
+                    .and_then(|mut file| file.write_all(&bytes));
+                written.or_log(format_args!("write {path}"))?;
             }
         }
         Some(())
@@ -316,30 +308,24 @@ impl Job {
     fn unverified_path(
         &self,
         task: &RemoteTask,
-        unlike: &HashSet<FilePath>,
-        evidence: &DiscoveredDeps,
+        differing: &HashSet<FilePath>,
+        deps: &DiscoveredDeps,
     ) -> Option<FilePath> {
         let had = task.inputs.iter().chain(&task.system).chain(&task.tools);
         let had: HashMap<&FilePath, _> = had.map(|file| (&file.path, file.digest)).collect();
         let is_same = |path: &FilePath| {
             let now = self.task_file(path).map(|file| file.digest);
-            !unlike.contains(path) && now == had.get(path).copied()
+            !differing.contains(path) && now == had.get(path).copied()
         };
         let recipe = &self.node.action.command()?.recipe;
-        let declared = self
-            .node
-            .action
-            .inputs
-            .iter()
-            .map(|input| &input.path)
-            .chain(&recipe.files);
+        let declared = self.node.action.input_paths().chain(&recipe.files);
         let tools = std::iter::once(&recipe.program)
             .chain(&recipe.tools)
             .filter(|path| had.contains_key(path));
-        let mut needed = evidence
+        let mut needed = deps
             .read
             .iter()
-            .chain(&evidence.present)
+            .chain(&deps.present)
             .chain(declared)
             .chain(tools);
         let vacant: HashSet<&FilePath> = task.vacant.iter().collect();
@@ -348,11 +334,14 @@ impl Job {
             .iter()
             .map(|input| worker_path(&input.path))
             .collect();
-        let is_unsure = |path: &FilePath| match is_beyond_inputs(path) {
-            true => !vacant.contains(path) || unlike.contains(path),
-            false => taken.contains(path),
+        let is_unsure = |path: &FilePath| {
+            if is_beyond_inputs(path) {
+                !vacant.contains(path) || differing.contains(path)
+            } else {
+                taken.contains(path)
+            }
         };
-        let differing = needed.find(|path| !is_same(path)).cloned();
-        differing.or_else(|| places(&evidence.absent).find(is_unsure))
+        let other_file = needed.find(|path| !is_same(path)).cloned();
+        other_file.or_else(|| places(&deps.absent).find(is_unsure))
     }
 }

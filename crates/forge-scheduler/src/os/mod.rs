@@ -34,12 +34,3 @@ pub(crate) fn own_version() -> &'static str {
         format!("{} {:?}", env!("CARGO_PKG_VERSION"), stamp.ok())
     })
 }
-
-/// The device and inode that `path` leads to now.
-pub(crate) fn identity(path: &std::path::Path) -> Option<(u64, u64)> {
-    path.metadata().ok().map(|meta| (meta.dev(), meta.ino()))
-}
-
-pub(crate) fn permissions(path: &std::path::Path) -> std::io::Result<u32> {
-    Ok(path.metadata()?.mode() & 0o777)
-}

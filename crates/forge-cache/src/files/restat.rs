@@ -1,49 +1,41 @@
 //! Looks at one file on disk and brings its row up to date.
 
-use std::fs::{self, File, Metadata};
 use std::io;
 use std::path::{Path, PathBuf};
 
-use forge_base::{FilePath, Listing};
+use forge_base::{FileKind, FilePath, Listing};
 
-use super::clock::precedes;
+use super::disk::FileStat;
 use super::table::{Row, Shortcut, StatSnapshot};
 use super::{CommandEnd, FileId, FileTable, FileValue, FileView};
-use crate::os::{self, Stamp};
 use crate::{Digest, Hasher};
 
-pub(super) fn stat(path: &Path, view: FileView) -> io::Result<Metadata> {
-    if view == FileView::Link {
-        fs::symlink_metadata(path)
-    } else {
-        fs::metadata(path)
-    }
-}
-
-/// Makes a stat snapshot from `meta`. `blank` supplies the counters from just before the `stat` call.
-pub(super) fn stat_snapshot(meta: &Metadata, blank: StatSnapshot) -> StatSnapshot {
+/// Makes a stat snapshot from `stat`. `blank` supplies the counters from just before the `stat` call.
+pub(super) fn stat_snapshot(stat: &FileStat, blank: StatSnapshot) -> StatSnapshot {
     StatSnapshot {
-        stamp: meta.into(),
-        device: os::device(meta),
-        permissions: os::permissions(meta),
+        stamp: stat.stamp(),
+        device: stat.device,
+        permissions: stat.permissions,
         ..blank
     }
 }
 
 /// Returns the row's value if `stat` alone decides it.
-pub(super) fn plain_value(meta: &Metadata, view: FileView) -> Option<FileValue> {
+pub(super) fn plain_value(stat: &FileStat, view: FileView) -> Option<FileValue> {
     let data = FileValue::Data {
         digest: Digest::default(),
-        executable: os::is_executable(meta),
+        executable: stat.is_executable(),
     };
     match view {
-        FileView::Link => (!meta.is_symlink()).then_some(FileValue::Absent),
-        FileView::Listing | FileView::FullListing => (!meta.is_dir()).then_some(FileValue::Other),
-        _ if meta.is_dir() => Some(FileValue::Folder),
-        _ if !meta.is_file() => Some(FileValue::Other),
+        FileView::Link if stat.kind == FileKind::Link => None,
+        FileView::Link => Some(FileValue::Absent),
+        FileView::Listing | FileView::FullListing if stat.kind == FileKind::Folder => None,
+        FileView::Listing | FileView::FullListing => Some(FileValue::Other),
+        _ if stat.kind == FileKind::Folder => Some(FileValue::Folder),
+        _ if stat.kind != FileKind::File => Some(FileValue::Other),
         FileView::Kind => Some(data),
         FileView::Readers => {
-            let readers = os::permissions(meta) & 0o444;
+            let readers = stat.permissions & 0o444;
             Some(FileValue::Data {
                 digest: Digest::of(&readers.to_le_bytes()),
                 executable: false,
@@ -54,14 +46,22 @@ pub(super) fn plain_value(meta: &Metadata, view: FileView) -> Option<FileValue> 
 }
 
 impl FileTable {
+    pub(super) fn stat(&self, row: &Row) -> io::Result<FileStat> {
+        if row.view == FileView::Link {
+            self.disk.stat_link(&row.path)
+        } else {
+            self.disk.stat(&row.path)
+        }
+    }
+
     /// Calls `stat` now, and reads the file unless its stamp shows that it is unchanged.
     pub fn restat(&self, id: FileId) -> FileValue {
         let (row, blank) = self.snapshot(id);
-        let Ok(meta) = stat(&row.path, row.view) else {
+        let Ok(stat) = self.stat(&row) else {
             return self.missing(id, &row, blank);
         };
-        let seen = stat_snapshot(&meta, blank);
-        if let Some(value) = plain_value(&meta, row.view) {
+        let seen = stat_snapshot(&stat, blank);
+        if let Some(value) = plain_value(&stat, row.view) {
             self.table_mut().update(id, value, Shortcut::None, seen);
             return value;
         }
@@ -71,55 +71,57 @@ impl FileTable {
         }
         let digest = |path: &Path| match row.view {
             FileView::Listing | FileView::FullListing => {
-                read_listing(path, row.view).map(|(digest, _)| digest)
+                self.read_listing(path, row.view).map(|(digest, _)| digest)
             }
-            FileView::Link => fs::read_link(path).map(|target| link_digest(&target)),
+            FileView::Link => self.disk.read_link(path).map(|target| link_digest(&target)),
             FileView::Interface => self.interface_digest(path),
-            FileView::Outline => fs::read(path).map(|text| self.outline_digest(&text)),
+            FileView::Outline => self.disk.read(path).map(|text| self.outline_digest(&text)),
             FileView::Content | FileView::Kind | FileView::Readers => {
-                Ok(Digest::of_stream(&mut File::open(path)?, &mut io::sink())?.0)
+                Ok(Digest::of_stream(&mut self.disk.open(path)?, &mut io::sink())?.0)
             }
         };
-        self.load(id, &row, &meta, blank, |path| Ok((digest(path)?, ())))
+        self.load(id, &row, &stat, blank, |path| Ok((digest(path)?, ())))
             .0
     }
 
-    /// Returns the value as checked on disk after `mark`. One check thus serves every command that had ended by then.
-    pub fn restat_after(&self, id: FileId, mark: CommandEnd) -> FileValue {
+    /// Returns the value as checked on disk after `end`. One check thus serves every command that had ended by then.
+    pub fn restat_after(&self, id: FileId, end: CommandEnd) -> FileValue {
         let table = self.table();
-        let late = table
-            .current(id)
-            .filter(|_| table.row(id).seen.looked >= mark.0);
+        if let Some(value) = table.current(id)
+            && table.row(id).seen.looked >= end.0
+        {
+            return value;
+        }
         drop(table);
-        late.unwrap_or_else(|| self.restat(id))
+        self.restat(id)
     }
 
     /// Reads a file, and returns the value computed from exactly the bytes that are returned.
     pub fn read(&self, id: FileId) -> (FileValue, io::Result<Vec<u8>>) {
         let is_outline = self.view(id) == FileView::Outline;
         self.fetch(id, |path| {
-            let bytes = fs::read(path)?;
-            Ok((
-                if is_outline {
-                    self.outline_digest(&bytes)
-                } else {
-                    Digest::of(&bytes)
-                },
-                bytes,
-            ))
+            let bytes = self.disk.read(path)?;
+            let digest = if is_outline {
+                self.outline_digest(&bytes)
+            } else {
+                Digest::of(&bytes)
+            };
+            Ok((digest, bytes))
         })
     }
 
     /// Lists a folder, and returns the value computed from exactly the entries that are returned.
     pub fn list(&self, id: FileId) -> (FileValue, io::Result<Listing>) {
         let view = self.view(id);
-        self.fetch(id, |path| read_listing(path, view))
+        self.fetch(id, |path| self.read_listing(path, view))
     }
 
     /// Reads a symlink, and returns the value computed from exactly the target that is returned.
     pub fn link(&self, id: FileId) -> (FileValue, io::Result<PathBuf>) {
         self.fetch(id, |path| {
-            fs::read_link(path).map(|target| (link_digest(&target), target))
+            self.disk
+                .read_link(path)
+                .map(|target| (link_digest(&target), target))
         })
     }
 
@@ -129,13 +131,13 @@ impl FileTable {
         read: impl FnOnce(&Path) -> io::Result<(Digest, T)>,
     ) -> (FileValue, io::Result<T>) {
         let (row, blank) = self.snapshot(id);
-        match stat(&row.path, row.view) {
+        match self.stat(&row) {
             Err(error) => (self.missing(id, &row, blank), Err(error)),
-            Ok(meta) => match plain_value(&meta, row.view) {
-                None => self.load(id, &row, &meta, blank, read),
+            Ok(stat) => match plain_value(&stat, row.view) {
+                None => self.load(id, &row, &stat, blank, read),
                 Some(value) => {
                     self.table_mut()
-                        .update(id, value, Shortcut::None, stat_snapshot(&meta, blank));
+                        .update(id, value, Shortcut::None, stat_snapshot(&stat, blank));
                     let error = match value {
                         FileValue::Folder => io::ErrorKind::IsADirectory.into(),
                         _ if row.view.is_listing() => io::ErrorKind::NotADirectory.into(),
@@ -153,7 +155,7 @@ impl FileTable {
             table.row(id).clone(),
             StatSnapshot {
                 epoch: table.epoch,
-                looked: table.moments,
+                looked: table.instants,
                 ..StatSnapshot::default()
             },
         )
@@ -165,16 +167,16 @@ impl FileTable {
         &self,
         id: FileId,
         row: &Row,
-        meta: &Metadata,
+        stat: &FileStat,
         blank: StatSnapshot,
         read: impl FnOnce(&Path) -> io::Result<(Digest, T)>,
     ) -> (FileValue, io::Result<T>) {
-        let seen = stat_snapshot(meta, blank);
+        let seen = stat_snapshot(stat, blank);
         let own = Shortcut::Own(seen.stamp);
         let trusted = row.shortcut == own || self.clock.is_past(seen.stamp.ctime);
         let (value, shortcut, payload) = match read(&row.path) {
             Ok((digest, payload)) => {
-                let executable = row.view == FileView::Content && os::is_executable(meta);
+                let executable = row.view == FileView::Content && stat.is_executable();
                 (
                     FileValue::Data { digest, executable },
                     if trusted { own } else { Shortcut::None },
@@ -203,7 +205,9 @@ impl FileTable {
         }
         let stamp = self.table().row(folder).seen.stamp;
         let is_proof = self.clock.is_past(stamp.ctime)
-            && fs::symlink_metadata(path)
+            && self
+                .disk
+                .stat_link(path)
                 .is_err_and(|error| error.kind() == io::ErrorKind::NotFound);
         is_proof.then_some(Shortcut::Folder(folder, stamp))
     }
@@ -213,66 +217,31 @@ impl FileTable {
     }
 
     fn interface_digest(&self, path: &Path) -> io::Result<Digest> {
-        match (self.digest_functions.interface)(&File::open(path)?) {
+        match (self.digest_functions.interface)(&self.disk.open(path)?) {
             Some(interface) => Ok(Hasher::default()
                 .field("interface")
                 .field(interface)
                 .finish()),
-            None => Ok(Digest::of_stream(&mut File::open(path)?, &mut io::sink())?.0),
+            None => Ok(Digest::of_stream(&mut self.disk.open(path)?, &mut io::sink())?.0),
         }
     }
-}
 
-fn read_listing(folder: &Path, view: FileView) -> io::Result<(Digest, Listing)> {
-    let listing = if view == FileView::FullListing {
-        Listing::read_all(folder)?
-    } else {
-        Listing::read(folder)?
-    };
-    let mut hasher = Hasher::default();
-    hasher.field([u8::from(listing.made_by_forge)]);
-    for entry in &listing.entries {
-        hasher
-            .field(entry.name.as_encoded_bytes())
-            .field([entry.kind as u8]);
+    fn read_listing(&self, folder: &Path, view: FileView) -> io::Result<(Digest, Listing)> {
+        let mut listing = self.disk.list(folder)?;
+        if view == FileView::Listing {
+            listing.drop_hidden();
+        }
+        let mut hasher = Hasher::default();
+        hasher.field([u8::from(listing.made_by_forge)]);
+        for entry in &listing.entries {
+            hasher
+                .field(entry.name.as_encoded_bytes())
+                .field([entry.kind as u8]);
+        }
+        Ok((hasher.finish(), listing))
     }
-    Ok((hasher.finish(), listing))
 }
 
 fn link_digest(target: &Path) -> Digest {
     Digest::of(target.as_os_str().as_encoded_bytes())
-}
-
-/// Whether `path` may have led to another file at `time`: a symlink on the way is newer, or a
-/// folder on the way was renamed, which moves its ctime and not its mtime.
-pub(super) fn redirected_since(path: &Path, time: i64) -> bool {
-    path.ancestors()
-        .filter_map(|step| fs::symlink_metadata(step).ok())
-        .any(|meta| {
-            let stamp = Stamp::from(&meta);
-            !precedes(stamp.ctime, time)
-                && (meta.is_symlink() || meta.is_dir() && stamp.ctime != stamp.mtime)
-        })
-}
-
-/// Whether `path`, which is missing now, may have existed at `time`. It cannot have if its nearest existing ancestor
-/// has not changed since.
-pub(super) fn removed_since(path: &Path, time: i64) -> bool {
-    /// Linux follows this many links. A longer chain counts as a loop, which has never led to a file.
-    const MOST_LINKS: usize = 40;
-    let mut path = path.to_owned();
-    for _ in 0..MOST_LINKS {
-        let exists = |step: &&Path| fs::symlink_metadata(step).is_ok();
-        let nearest = path.ancestors().find(exists).unwrap_or(Path::new("."));
-        if redirected_since(nearest, time) {
-            return true;
-        }
-        match (fs::metadata(nearest), fs::read_link(nearest)) {
-            (Ok(meta), _) => return !precedes(Stamp::from(&meta).ctime, time),
-            // The link is dangling, so the search goes on with its target.
-            (Err(_), Ok(target)) => path = nearest.with_file_name("").join(target),
-            (Err(_), Err(_)) => return true,
-        }
-    }
-    false
 }

@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::look::{plain_value, stat, stat_snapshot};
+use super::restat::{plain_value, stat_snapshot};
 use super::table::{Row, Shortcut, StatSnapshot};
 use super::{CommandEnd, FileId, FileSet, FileTable, FileValue, FileView};
 
@@ -31,16 +31,16 @@ impl FileTable {
             let table = self.table();
             let rows: Vec<Row> = ids.iter().map(|&id| table.row(id).clone()).collect();
             drop(table);
-            let snapshots: Vec<_> = rows.iter().map(|row| confirm(row, epoch)).collect();
+            let snapshots: Vec<_> = rows.iter().map(|row| self.confirm(row, epoch)).collect();
             let (mut table, mut differing) = (self.table_mut(), Vec::new());
             for ((&id, row), seen) in ids.iter().zip(&rows).zip(snapshots) {
                 // A job may have looked at the file meanwhile, or replaced it.
                 let now = table.row(id);
                 let is_as_it_was = (now.changed, now.shortcut, now.replaced)
                     == (row.changed, row.shortcut, row.replaced);
-                match seen.filter(|_| is_as_it_was) {
-                    Some(seen) => table.update(id, row.value, row.shortcut, seen),
-                    None => differing.push(id),
+                match seen {
+                    Some(seen) if is_as_it_was => table.update(id, row.value, row.shortcut, seen),
+                    _ => differing.push(id),
                 }
             }
             differing
@@ -80,9 +80,13 @@ impl FileTable {
             table.rows[id.index()].seen.epoch = 0;
         }
         drop(table);
-        match before.len() {
-            0..64 => before.iter().for_each(|&(id, _)| _ = self.restat(id)),
-            _ => self.validate(&invalidated),
+        // Waking the thread pool costs more than a few `stat` calls.
+        if before.len() < 64 {
+            for &(id, _) in &before {
+                self.restat(id);
+            }
+        } else {
+            self.validate(&invalidated);
         }
         before
             .into_iter()
@@ -94,23 +98,25 @@ impl FileTable {
     /// Invalidates every row except those in `trusted`.
     pub fn invalidate_except(&self, trusted: &FileSet) {
         let mut table = self.table_mut();
-        let rows = (0..).map(FileId).zip(&mut table.rows);
-        rows.filter(|(id, _)| !trusted.contains(*id))
-            .for_each(|(_, row)| row.seen.epoch = 0);
+        for (id, row) in (0..).map(FileId).zip(&mut table.rows) {
+            if !trusted.contains(id) {
+                row.seen.epoch = 0;
+            }
+        }
     }
 
-    /// Ensures that each of `ids` has been checked on disk after `mark`, using only this thread. Missing files cost one
+    /// Ensures that each of `ids` has been checked on disk after `end`, using only this thread. Missing files cost one
     /// `stat` for each folder.
-    pub fn restat_all_after(&self, ids: impl Iterator<Item = FileId>, mark: CommandEnd) {
+    pub fn restat_all_after(&self, ids: impl Iterator<Item = FileId>, end: CommandEnd) {
         for id in ids {
             let shortcut = self.table().row(id).shortcut;
             if let Shortcut::Folder(folder, stamp) = shortcut {
-                self.restat_after(folder, mark);
+                self.restat_after(folder, end);
                 if self.table().row(folder).seen.stamp == stamp {
                     continue;
                 }
             }
-            self.restat_after(id, mark);
+            self.restat_after(id, end);
         }
     }
 
@@ -138,25 +144,25 @@ impl FileTable {
             self.restat(id);
         });
     }
+
+    /// Returns a new stat snapshot if one `stat` call shows that the stored row is still right.
+    fn confirm(&self, row: &Row, epoch: u32) -> Option<StatSnapshot> {
+        let blank = StatSnapshot {
+            epoch,
+            ..StatSnapshot::default()
+        };
+        let Ok(stat) = self.stat(row) else {
+            return (row.value == FileValue::Absent).then_some(blank);
+        };
+        let seen = stat_snapshot(&stat, blank);
+        let is_right = match plain_value(&stat, row.view) {
+            Some(value) => value == row.value,
+            None => row.shortcut == Shortcut::Own(seen.stamp),
+        };
+        is_right.then_some(seen)
+    }
 }
 
 fn ids(rows: &[Row]) -> impl Iterator<Item = (FileId, &Row)> {
     (0..).map(FileId).zip(rows)
-}
-
-/// Returns a new stat snapshot if one `stat` call shows that the stored row is still right.
-fn confirm(row: &Row, epoch: u32) -> Option<StatSnapshot> {
-    let blank = StatSnapshot {
-        epoch,
-        ..StatSnapshot::default()
-    };
-    let Ok(meta) = stat(&row.path, row.view) else {
-        return (row.value == FileValue::Absent).then_some(blank);
-    };
-    let (seen, plain) = (stat_snapshot(&meta, blank), plain_value(&meta, row.view));
-    plain
-        .map_or(row.shortcut == Shortcut::Own(seen.stamp), |value| {
-            value == row.value
-        })
-        .then_some(seen)
 }

@@ -1,0 +1,12 @@
+//! The names of what forge keeps directly in a build folder.
+
+/// The folder for the state and the scratch files. A folder that has an entry of this name is a build folder.
+pub const STATE_FOLDER: &str = ".forge";
+/// The compilation database that editors read.
+pub const COMPILE_COMMANDS: &str = "compile_commands.json";
+/// The page that shows where a build's time went.
+pub const REPORT_PAGE: &str = "report.html";
+/// The same times in Chrome's trace format.
+pub const REPORT_TRACE: &str = "trace.json";
+/// The files that belong to no configuration.
+pub const LOOSE_FILES: [&str; 4] = [".gitignore", COMPILE_COMMANDS, REPORT_PAGE, REPORT_TRACE];
