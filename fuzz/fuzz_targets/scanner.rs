@@ -4,11 +4,11 @@
 use std::sync::Arc;
 
 use forge_base::{FilePath, IncludeSearch};
-use forge_depscan::{Compile, Findings, Identity, Scan, Sight, definitions, outline};
+use forge_depscan::{Compile, Findings, Identity, Scan, FileSystemView, definitions, outline};
 
 struct Mirror(Arc<Scan>);
 
-impl Sight for Mirror {
+impl FileSystemView for Mirror {
     fn has(&self, _: &FilePath, name: &FilePath) -> bool {
         name.as_bytes().len() % 2 == 1
     }

@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use forge_base::Problem;
 use forge_net::Tls;
-use forge_scheduler::{Remote, RemoteCache, RemoteExecutor, Services, Traffic};
+use forge_scheduler::{Remote, RemoteCache, RemoteExecutor, RemoteServices, Traffic};
 
 use crate::Settings;
 use crate::address::{Address, Server};
@@ -77,7 +77,7 @@ impl Servers {
 }
 
 impl Remote for Servers {
-    fn services(&self) -> Arc<dyn Services> {
+    fn services(&self) -> Arc<dyn RemoteServices> {
         let mut healths: Vec<Arc<Health>> = Vec::new();
         let mut watch = |address: &Address| {
             let health = Arc::new(Health::new(address, self.settings.timeout));
@@ -123,7 +123,7 @@ struct Connected {
     healths: Vec<Arc<Health>>,
 }
 
-impl Services for Connected {
+impl RemoteServices for Connected {
     fn cache(&self) -> Option<&dyn RemoteCache> {
         self.cache.as_ref().map(|cache| cache as _)
     }

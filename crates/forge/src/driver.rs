@@ -11,7 +11,7 @@ use forge_base::{FilePath, Plan, Problem, locked};
 use forge_cache::Store;
 use forge_host::fs::OwnerRestorer;
 use forge_plan::{Goal, Planner, Request};
-use forge_scheduler::{Build, Event, Options, Outcome, Recorder, Session};
+use forge_scheduler::{Build, BuildEvent, BuildOptions, BuildOutcome, RecordingWorld, Session};
 
 use crate::advice::advise;
 use crate::cli::Global;
@@ -42,7 +42,7 @@ pub(crate) struct Invocation {
 pub(crate) struct Built {
     pub project: Project,
     pub session: Session,
-    pub outcome: Outcome,
+    pub outcome: BuildOutcome,
 }
 
 /// The result of a dry run. `due` maps the id of each action that would run to the reason.
@@ -166,7 +166,7 @@ impl Invocation {
     pub(crate) fn open(&self, project: &Project, peek: bool) -> Result<Session, Failure> {
         let Project { root, build_dir } = project.clone();
         if peek {
-            return Session::peek(root, build_dir).map_err(Failure::Fault);
+            return Session::open_read_only(root, build_dir).map_err(Failure::Fault);
         }
         if std::env::var_os("SUDO_UID").is_some() {
             self.borrow_folders(project);
@@ -250,7 +250,11 @@ impl Invocation {
         })
     }
 
-    pub(crate) fn options(&self, project: &Project, dry_run: bool) -> Result<Options, Problem> {
+    pub(crate) fn options(
+        &self,
+        project: &Project,
+        dry_run: bool,
+    ) -> Result<BuildOptions, Problem> {
         let settings = self.cache_settings(Some(project))?;
         let wants_cache = !self.flags.no_cache && !dry_run;
         if wants_cache && settings.folder.is_none() {
@@ -261,7 +265,7 @@ impl Invocation {
             variables: &self.started_in,
             root: &project.root,
         };
-        Ok(Options {
+        Ok(BuildOptions {
             jobs: self.job_limit(),
             keep_going: self.flags.keep_going,
             dry_run,
@@ -291,7 +295,7 @@ impl Invocation {
             guessed = Some((self.open(&project, dry_run)?, project));
         }
         let no_op_outcome = |session: &Session, project: &Project| {
-            session.sealed(&name_of(&self.request(project, goal)))
+            session.no_op_outcome(&name_of(&self.request(project, goal)))
         };
         let mut outcome = guessed
             .as_ref()
@@ -328,7 +332,7 @@ impl Invocation {
     pub(crate) fn plan(&self, goal: &Goal, inspect: Option<Inspect<'_>>) -> Result<Built, Failure> {
         forge_host::signals::catch_interrupts(&self.interrupted);
         let project = self.project()?;
-        let options = Options {
+        let options = BuildOptions {
             plan_only: true,
             ..self.options(&project, false)?
         };
@@ -358,8 +362,8 @@ impl Invocation {
         let project = self.project()?;
         let (mut session, options) = (self.open(&project, true)?, self.options(&project, true)?);
         let mut due = HashMap::new();
-        let mut observer = |event: Event<'_>| {
-            if let Event::Finished(finished) = event {
+        let mut observer = |event: BuildEvent<'_>| {
+            if let BuildEvent::Finished(finished) = event {
                 due.insert(finished.action.id().clone(), finished.reason.to_owned());
             }
         };
@@ -378,10 +382,10 @@ impl Invocation {
         project: &Project,
         session: &mut Session,
         goal: &Goal,
-        options: &Options,
+        options: &BuildOptions,
         reporter: &mut Reporter<'_>,
         inspect: Option<Inspect<'_>>,
-    ) -> Result<(Outcome, Result<(), Failure>), Failure> {
+    ) -> Result<(BuildOutcome, Result<(), Failure>), Failure> {
         let result = self.drive(
             project,
             session,
@@ -404,7 +408,7 @@ impl Invocation {
                 Ok(())
             };
             // The failure has been shown already, so an error while working out advice is ignored.
-            let options = Options {
+            let options = BuildOptions {
                 plan_only: true,
                 watch: None,
                 ..options.clone()
@@ -428,14 +432,14 @@ impl Invocation {
         project: &Project,
         session: &mut Session,
         goal: &Goal,
-        options: &Options,
-        observer: &mut dyn FnMut(Event<'_>),
+        options: &BuildOptions,
+        observer: &mut dyn FnMut(BuildEvent<'_>),
         inspect: Option<Inspect<'_>>,
-    ) -> Result<(Outcome, Result<(), Failure>), Failure> {
+    ) -> Result<(BuildOutcome, Result<(), Failure>), Failure> {
         let request = self.planning(project, goal, options.dry_run)?;
         let name = name_of(&request);
         if inspect.is_none() {
-            session.recall(&name);
+            session.load_plan(&name);
         }
         let mut build = Build::new(session, &name, options, observer);
         let mut planned = Ok(());
@@ -455,14 +459,14 @@ fn name_of(request: &Request) -> Vec<u8> {
 /// Plans in stages: it runs the actions that the planner waits for, then asks the planner again.
 fn plan(
     build: &mut Build<'_>,
-    world: &Recorder,
+    world: &RecordingWorld,
     project: &Project,
     request: &Request,
-    options: &Options,
+    options: &BuildOptions,
     inspect: Option<Inspect<'_>>,
 ) -> Result<(), Failure> {
     let mut planner = Planner::new(world, request)?;
-    let describe = |plan: &Plan, world: &Recorder| {
+    let describe = |plan: &Plan, world: &RecordingWorld| {
         let path = project.compile_commands();
         project.hide_from_git();
         let written = world.maintain(&path, &forge_plan::compile_commands(plan, &project.root));

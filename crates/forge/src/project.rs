@@ -6,7 +6,7 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use forge_base::{FilePath, Problem};
-use forge_cache::State;
+use forge_cache::BuildState;
 
 /// The `.gitignore` of the build folder. It names forge's files one by one, as the user's may be there too.
 const IGNORED: &str =
@@ -39,7 +39,7 @@ impl Project {
         let build_dir = build_dir
             .map_or(Ok("build".into()), |given| build_dir_for(&root, given))
             .ok()?;
-        State::exists(&root.join(&build_dir)).then_some(Self { root, build_dir })
+        BuildState::exists(&root.join(&build_dir)).then_some(Self { root, build_dir })
     }
 
     pub(crate) fn enter(&self) -> Result<(), Problem> {

@@ -4,7 +4,7 @@
 use std::path::Path;
 use std::time::Duration;
 
-use forge_cache::{Digest, Entry, Item, Store};
+use forge_cache::{CacheEntry, Digest, OutputContent, Store};
 use forge_scheduler::Remote;
 use forge_tests::{Project, has_tools};
 
@@ -19,14 +19,14 @@ fn key() -> Digest {
 
 /// The entry must be whole. `read` gives the content of one of its files.
 #[track_caller]
-fn assert_whole(entry: &Entry, read: impl Fn(Digest) -> Vec<u8>) {
+fn assert_whole(entry: &CacheEntry, read: impl Fn(Digest) -> Vec<u8>) {
     assert_eq!(entry.log, b"a warning\n");
     assert_eq!(entry.evidence.read, ["data".into()]);
     assert!(
         entry
             .outputs
             .iter()
-            .any(|made| made.item == Item::Link(b"sub/file".to_vec()))
+            .any(|made| made.item == OutputContent::Link(b"sub/file".to_vec()))
     );
     assert_eq!(
         entry

@@ -12,7 +12,7 @@
 use std::collections::BTreeSet;
 use std::io::Read;
 
-use forge_cache::{Digest, Entry};
+use forge_cache::{CacheEntry, Digest};
 use prost::Message;
 
 use crate::api;
@@ -39,7 +39,7 @@ struct Listed {
 
 /// An entry, with the blob of each of its files in the order of [`Entry::blobs`].
 pub(super) struct Candidate {
-    pub entry: Entry,
+    pub entry: CacheEntry,
     pub blobs: Vec<Blob>,
 }
 
@@ -120,7 +120,7 @@ pub(super) fn decode(key: Digest, listing: &[u8]) -> Option<Vec<Candidate>> {
         .read_to_end(&mut plain)
         .ok()?;
     let candidate = |listed: &Listed| {
-        let entry = Entry::decode(&listed.entry).filter(|entry| entry.key == key)?;
+        let entry = CacheEntry::decode(&listed.entry).filter(|entry| entry.key == key)?;
         let blobs: Vec<Blob> = listed
             .blobs
             .iter()
@@ -143,21 +143,21 @@ pub(super) fn decode(key: Digest, listing: &[u8]) -> Option<Vec<Candidate>> {
 
 #[cfg(test)]
 mod tests {
-    use forge_cache::{Item, Made};
+    use forge_cache::{CachedOutput, OutputContent};
 
     use super::*;
 
     const KEY: Digest = Digest([7; 32]);
 
-    fn round_trip(key: Digest, outputs: &[(Option<&str>, Item)]) -> Option<usize> {
-        let made = |(below, item): &(Option<&str>, Item)| Made {
+    fn round_trip(key: Digest, outputs: &[(Option<&str>, OutputContent)]) -> Option<usize> {
+        let made = |(below, item): &(Option<&str>, OutputContent)| CachedOutput {
             output: 0,
             below: below.map(Into::into),
             item: item.clone(),
         };
         let (evidence, found_digest, checkout, log, ms, peak_kb) = Default::default();
         let outputs = outputs.iter().map(made).collect();
-        let entry = Entry {
+        let entry = CacheEntry {
             key,
             evidence,
             found_digest,
@@ -172,8 +172,8 @@ mod tests {
         decode(KEY, &listing).map(|candidates| candidates.len())
     }
 
-    fn file(size: u64) -> Item {
-        Item::File {
+    fn file(size: u64) -> OutputContent {
+        OutputContent::File {
             digest: Digest::of(b"x"),
             size,
             executable: false,
@@ -213,8 +213,8 @@ mod tests {
     #[test]
     fn an_entry_cannot_write_outside_its_outputs() {
         let (root, link) = (
-            (None, Item::Folder),
-            (Some("link"), Item::Link(b"..".into())),
+            (None, OutputContent::Folder),
+            (Some("link"), OutputContent::Link(b"..".into())),
         );
         assert_eq!(
             round_trip(KEY, &[root.clone(), (Some("x"), file(1))]),

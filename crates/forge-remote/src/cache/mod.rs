@@ -10,8 +10,8 @@ use std::time::Instant;
 
 use foldhash::{HashMap, HashSet};
 use forge_base::{FilePath, locked};
-use forge_cache::{Digest, Entry};
-use forge_scheduler::{Hit, RemoteCache};
+use forge_cache::{CacheEntry, Digest};
+use forge_scheduler::{RemoteCache, RemoteHit};
 
 use format::Candidate;
 use queue::Queue;
@@ -56,14 +56,14 @@ impl Cache {
 }
 
 impl RemoteCache for Cache {
-    fn find(&self, key: Digest, applies: &dyn Fn(&Entry) -> bool) -> Option<Hit> {
+    fn find(&self, key: Digest, applies: &dyn Fn(&CacheEntry) -> bool) -> Option<RemoteHit> {
         self.shared
             .find(key, applies)
             .inspect_err(|fault| self.shared.backend.health().report(fault))
             .ok()?
     }
 
-    fn offer(&self, entry: Entry, paths: HashMap<Digest, FilePath>) {
+    fn offer(&self, entry: CacheEntry, paths: HashMap<Digest, FilePath>) {
         if let Some(queue) = self
             .uploads
             .as_ref()
@@ -74,14 +74,18 @@ impl RemoteCache for Cache {
     }
 }
 
-fn total_size(entry: &Entry) -> u64 {
+fn total_size(entry: &CacheEntry) -> u64 {
     entry
         .blobs()
         .fold(0, |total, (_, size)| total.saturating_add(size))
 }
 
 impl CacheClient {
-    fn find(&self, key: Digest, applies: &dyn Fn(&Entry) -> bool) -> Result<Option<Hit>> {
+    fn find(
+        &self,
+        key: Digest,
+        applies: &dyn Fn(&CacheEntry) -> bool,
+    ) -> Result<Option<RemoteHit>> {
         let (health, began) = (self.backend.health(), Instant::now());
         let allowance = health.allowance();
         let candidates = self.candidates(key)?;
@@ -105,7 +109,7 @@ impl CacheClient {
             }
             files.insert(digest, bytes);
         }
-        Ok(Some(Hit { entry, files }))
+        Ok(Some(RemoteHit { entry, files }))
     }
 
     fn candidates(&self, key: Digest) -> Result<Vec<Candidate>> {

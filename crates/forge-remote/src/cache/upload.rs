@@ -2,7 +2,7 @@
 
 use foldhash::HashMap;
 use forge_base::{FilePath, locked};
-use forge_cache::{Digest, Entry};
+use forge_cache::{CacheEntry, Digest};
 
 use super::format::{self, Candidate};
 use super::{CacheClient, total_size};
@@ -11,14 +11,14 @@ use crate::blob::{Piece, piece};
 use crate::health::{Fault, Result};
 
 /// An entry, and where each of its files is.
-pub(super) type Offer = (Entry, HashMap<Digest, FilePath>);
+pub(super) type Offer = (CacheEntry, HashMap<Digest, FilePath>);
 
 impl CacheClient {
     pub(super) fn upload(&self, (entry, paths): Offer) -> Result<()> {
         let (backend, id) = (&*self.backend, entry.id());
         backend.check_takes_results()?;
         // One entry that readers refuse would spoil the whole listing.
-        if Entry::decode(&entry.encode()).is_none() {
+        if CacheEntry::decode(&entry.encode()).is_none() {
             return Ok(());
         }
         // If the listing is damaged, the server's files cannot be trusted either, so all are sent again.

@@ -10,7 +10,7 @@ use std::time::Duration;
 use bazel_remote_apis::google::protobuf;
 use foldhash::{HashMap, HashSet};
 use forge_base::FilePath;
-use forge_scheduler::Task;
+use forge_scheduler::RemoteTask;
 
 use super::tree::Tree;
 use crate::api;
@@ -52,7 +52,7 @@ fn lines<'a>(paths: impl Iterator<Item = &'a FilePath>) -> Option<Vec<u8>> {
 }
 
 /// gcc finds its assembler on `PATH`, and must find the one whose digest is checked.
-fn search_path(task: &Task) -> Option<String> {
+fn search_path(task: &RemoteTask) -> Option<String> {
     let mut folders: Vec<&str> = Vec::new();
     let is_assembler = |path: &&FilePath| {
         path.file_name()
@@ -73,7 +73,7 @@ fn search_path(task: &Task) -> Option<String> {
 
 /// Encodes `task` as an action, or returns `None` if it cannot run on a worker.
 pub(super) fn encode(
-    task: &Task,
+    task: &RemoteTask,
     hashed: &Hashed,
     platform: &BTreeMap<String, String>,
     limit: Duration,

@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 
 use foldhash::HashSet;
 use forge_base::{FilePath, locked};
-use forge_scheduler::{RemoteExecutor, Returned, Task, TaskFile};
+use forge_scheduler::{RemoteExecutor, RemoteResult, RemoteTask, TaskFile};
 
 use action::{EncodedAction, Hashed, NEST, REPORT, WorkerReport};
 use inputs::{Inputs, Source};
@@ -50,7 +50,7 @@ impl RemoteExecutor for Executor {
         }
     }
 
-    fn execute(&self, task: &Task) -> Option<Returned> {
+    fn execute(&self, task: &RemoteTask) -> Option<RemoteResult> {
         let health = self.grpc.health();
         match self.run(task) {
             Ok(returned) => return returned,
@@ -111,7 +111,7 @@ impl Executor {
         self.grpc.health().timeout * COMPILE_TIMEOUTS
     }
 
-    fn prepare(&self, task: &Task) -> Option<(Hashed, EncodedAction)> {
+    fn prepare(&self, task: &RemoteTask) -> Option<(Hashed, EncodedAction)> {
         let is_unlike = |tool: &TaskFile| locked(&self.mismatched_tools).contains(&tool.path);
         (self.jobs() > 0 && !task.tools.iter().any(is_unlike)).then_some(())?;
         let hash = |files: &[TaskFile]| {
@@ -127,7 +127,7 @@ impl Executor {
         action::encode(task, &hashed, &self.platform, self.limit()).map(|encoded| (hashed, encoded))
     }
 
-    fn run(&self, task: &Task) -> Result<Option<Returned>> {
+    fn run(&self, task: &RemoteTask) -> Result<Option<RemoteResult>> {
         self.grpc.check_executes()?;
         let Some((
             hashed,
@@ -175,11 +175,11 @@ impl Executor {
     /// choose where anything is written.
     fn collect(
         &self,
-        task: &Task,
+        task: &RemoteTask,
         hashed: &Hashed,
         outputs: &[String],
         result: ActionResult,
-    ) -> Result<Option<Returned>> {
+    ) -> Result<Option<RemoteResult>> {
         let broken =
             || Fault::Lasting("has a worker that lacks sh, env, cat, xargs or sha256sum".into());
         let blob = |digest| Blob::from_wire(digest).ok_or_else(Fault::wrong_bytes);
@@ -263,7 +263,7 @@ impl Executor {
             .map(|file| file.path.clone())
             .chain(report.occupied.iter().cloned())
             .collect();
-        Ok(Some(Returned {
+        Ok(Some(RemoteResult {
             outputs,
             log,
             unlike,

@@ -85,7 +85,7 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
     let project = &planned.project;
     let survey = planned
         .session
-        .survey()
+        .query()
         .ok_or_else(|| Problem::new("nothing is planned"))?;
     let reached: BTreeSet<usize> = survey
         .reached_from(&survey.readers(&paths, &|path| project.real(path)))
@@ -102,7 +102,7 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
             || test.files.iter().any(|file| {
                 let real = project.real(file);
                 survey
-                    .maker(file)
+                    .producer(file)
                     .is_some_and(|maker| reached.contains(&maker))
                     || paths
                         .iter()

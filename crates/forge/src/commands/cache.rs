@@ -4,7 +4,7 @@ use std::fs::File;
 use std::path::{Path, PathBuf};
 
 use forge_base::Problem;
-use forge_cache::{Imported, Removed, Stats, Store, Verified};
+use forge_cache::{CacheStats, ImportSummary, Removed, Store, Verified};
 use serde_json::json;
 
 use crate::driver::Invocation;
@@ -90,7 +90,8 @@ pub(crate) fn run(call: &Invocation, command: Command) -> Result<(), Failure> {
         Command::Import { file } => {
             let from = File::open(call.cwd.join(&file))
                 .map_err(|error| Problem::io("open", &file, &error))?;
-            let Imported { entries, bytes } = store.import(from, &file).map_err(Failure::Fault)?;
+            let ImportSummary { entries, bytes } =
+                store.import(from, &file).map_err(Failure::Fault)?;
             store
                 .warning()
                 .into_iter()
@@ -105,7 +106,7 @@ pub(crate) fn run(call: &Invocation, command: Command) -> Result<(), Failure> {
 }
 
 fn stats(call: &Invocation, store: &Store, folder: &Path) -> Result<(), Failure> {
-    let Stats {
+    let CacheStats {
         entries,
         blobs,
         bytes,

@@ -48,7 +48,7 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
         .to_string_lossy();
     let timeline = call
         .open(&project, true)?
-        .survey()
+        .query()
         .and_then(|survey| Timeline::of(&name, &survey));
     let timeline = timeline.ok_or_else(|| {
         Problem::new("there is no build to report on").hint("run `forge build` first")

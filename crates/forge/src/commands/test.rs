@@ -8,7 +8,7 @@ use std::time::Instant;
 use forge_base::{Problem, Product};
 use forge_cache::{Digest, FileSet};
 use forge_plan::Goal;
-use forge_scheduler::{Outcome, Session};
+use forge_scheduler::{BuildOutcome, Session};
 use serde_json::json;
 
 use crate::driver::{Built, Invocation};
@@ -125,13 +125,13 @@ pub(crate) fn run_built(
     args: &Args,
     project: &Project,
     session: &mut Session,
-    outcome: &mut Outcome,
+    outcome: &mut BuildOutcome,
     earlier: &mut EarlierRuns,
     mut edits: Option<&mut Edits<'_>>,
 ) -> Result<(), Failure> {
     let (began, history) = (
         Instant::now(),
-        session.kept::<History>(HISTORY).unwrap_or_default(),
+        session.load_value::<History>(HISTORY).unwrap_or_default(),
     );
     let last = |test: &Product| history.get(&history_key(test)).copied().unwrap_or_default();
     let mut due: Vec<Fingerprinted<'_>> = outcome
@@ -184,7 +184,7 @@ pub(crate) fn run_built(
     let mut results = testing::run_all(call, project, &tests, &args.args, &mut outdated);
 
     call.resume(project, session)?;
-    let mut history: History = session.kept(HISTORY).unwrap_or_default();
+    let mut history: History = session.load_value(HISTORY).unwrap_or_default();
     for (&Fingerprinted { test, digest, .. }, result) in due.iter().zip(&results) {
         if result.status == TestStatus::Stopped {
             continue;
@@ -205,7 +205,7 @@ pub(crate) fn run_built(
             edits.finished(test);
         }
     }
-    session.keep(HISTORY, &history);
+    session.store_value(HISTORY, &history);
     session
         .save()
         .unwrap_or_else(|problem| call.console.warning(&problem));

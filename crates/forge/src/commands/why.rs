@@ -5,7 +5,7 @@ use std::fmt::Write;
 
 use forge_base::Problem;
 use forge_plan::Goal;
-use forge_scheduler::{LastRun, Survey};
+use forge_scheduler::{BuildQuery, LastRun};
 use serde::Serialize;
 
 use crate::driver::Invocation;
@@ -63,11 +63,11 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
     let (project, due) = (&dry_run.project, &dry_run.due);
     let survey = dry_run
         .session
-        .survey()
+        .query()
         .ok_or_else(|| Problem::new("nothing is planned"))?;
     let ends = match &file {
         None => survey.goals(),
-        Some(file) => match survey.maker(&project.relative(file)) {
+        Some(file) => match survey.producer(&project.relative(file)) {
             Some(maker) => vec![maker],
             None => survey.readers(std::slice::from_ref(file), &|path| project.real(path)),
         },
@@ -132,7 +132,11 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
 }
 
 /// Returns the root causes: the reasons of those `runs` that no other run triggered.
-fn causes(survey: &Survey<'_>, runs: &BTreeMap<usize, LastRun>, needed: &[usize]) -> Vec<Cause> {
+fn causes(
+    survey: &BuildQuery<'_>,
+    runs: &BTreeMap<usize, LastRun>,
+    needed: &[usize],
+) -> Vec<Cause> {
     let (mut next, mut used) = (BTreeMap::new(), BTreeSet::new());
     for &index in needed {
         let earlier = survey.before(index).iter().copied();

@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use forge_base::{Action, ActionKind, Input, OutputKind, Problem};
-use forge_scheduler::{Ending, Event, Finished, Outcome, Summary, Traffic};
+use forge_scheduler::{BuildEvent, BuildOutcome, BuildSummary, Ending, Finished, Traffic};
 use serde::Serialize;
 
 use super::console::{CYAN, GREEN, directory_line, status_line};
@@ -134,17 +134,17 @@ impl<'a> Reporter<'a> {
         }
     }
 
-    pub(crate) fn observe(&mut self, event: Event<'_>) {
+    pub(crate) fn observe(&mut self, event: BuildEvent<'_>) {
         match event {
-            Event::Started { action, slot } => {
+            BuildEvent::Started { action, slot } => {
                 self.progress
                     .start(slot, verb(action.kind).0, || subject(action))
             }
-            Event::Vacated { slot } => self.progress.end(slot),
-            Event::Progress { done, total } if !self.dry_run => self.progress.set(done, total),
-            Event::Progress { .. } => {}
-            Event::Warning(problem) => self.console.warning(problem),
-            Event::Finished(finished) => {
+            BuildEvent::Vacated { slot } => self.progress.end(slot),
+            BuildEvent::Progress { done, total } if !self.dry_run => self.progress.set(done, total),
+            BuildEvent::Progress { .. } => {}
+            BuildEvent::Warning(problem) => self.console.warning(problem),
+            BuildEvent::Finished(finished) => {
                 self.show(&finished);
                 self.failed_commands.extend(
                     finished
@@ -249,9 +249,9 @@ impl<'a> Reporter<'a> {
     }
 
     /// Prints the summary, and fails unless the build is complete.
-    pub(crate) fn finish(&mut self, outcome: &Outcome) -> Result<(), Failure> {
+    pub(crate) fn finish(&mut self, outcome: &BuildOutcome) -> Result<(), Failure> {
         let (
-            Summary {
+            BuildSummary {
                 ran,
                 cached,
                 fresh,

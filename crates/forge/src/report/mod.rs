@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use forge_scheduler::Survey;
+use forge_scheduler::BuildQuery;
 use serde::Serialize;
 use serde_json::json;
 
@@ -49,7 +49,7 @@ pub(crate) struct Timeline {
 }
 
 impl Timeline {
-    pub(crate) fn of(project: &str, survey: &Survey<'_>) -> Option<Self> {
+    pub(crate) fn of(project: &str, survey: &BuildQuery<'_>) -> Option<Self> {
         let count = survey.actions().len();
         let build = (0..count)
             .filter_map(|index| survey.run(index))
@@ -174,7 +174,7 @@ fn pack(free_from: &mut Vec<u64>, start: u64, length: u64) -> usize {
 
 /// The chain of dependent actions that took longest, which no number of cores would shorten.
 fn critical_path(
-    survey: &Survey<'_>,
+    survey: &BuildQuery<'_>,
     span_of: &HashMap<usize, usize>,
     spans: &[Span],
 ) -> Vec<usize> {
@@ -202,7 +202,7 @@ fn critical_path(
 }
 
 /// System headers cost most, but no one edits them, so they are left out if there are others.
-fn costliest_headers(survey: &Survey<'_>) -> Vec<Header> {
+fn costliest_headers(survey: &BuildQuery<'_>) -> Vec<Header> {
     let mut costs = survey.header_costs();
     if costs.iter().any(|(path, ..)| path.is_relative()) {
         costs.retain(|(path, ..)| !path.starts_with("/usr"));

@@ -5,7 +5,7 @@ use std::ffi::OsStr;
 use std::path::{Component, Path, PathBuf};
 
 use forge_base::FilePath;
-use forge_depscan::{Line, definitions, outline};
+use forge_depscan::{OutlineLine, definitions, outline};
 use forge_toolchain::Language;
 use rayon::prelude::*;
 
@@ -183,7 +183,7 @@ impl File {
         let (mut file, beside) = (Self::default(), path.folder().unwrap_or_default());
         let lines = Lines::of(text);
         for line in outline(text) {
-            let Line::Include { name, quoted, .. } = line else {
+            let OutlineLine::Include { name, quoted, .. } = line else {
                 continue;
             };
             let branch = lines.branch_of(&name.to_string());

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use forge_base::Product;
-use forge_cache::{FileId, FileSet, View};
+use forge_cache::{FileId, FileSet, FileView};
 use forge_scheduler::Session;
 
 use super::listener::Listener;
@@ -50,14 +50,15 @@ impl<'a> Edits<'a> {
             return Vec::new();
         }
         self.any = true;
-        let (table, survey) = (&self.listener.state.files, session.survey());
+        let (table, survey) = (&self.listener.state.files, session.query());
         let mut outdated = Vec::new();
         for (index, (test, own_rows)) in tests.iter().enumerate() {
             let behind = survey
                 .as_ref()
                 .map(|survey| survey.rows_behind(&test.files))
                 .unwrap_or_default();
-            let is_data = |&id: &FileId| own_rows.contains(id) && table.view(id) == View::Content;
+            let is_data =
+                |&id: &FileId| own_rows.contains(id) && table.view(id) == FileView::Content;
             if changed.iter().any(|&id| behind.contains(id)) {
                 self.data_drops.remove(&test.name);
                 outdated.push(index);

@@ -5,7 +5,7 @@ use std::sync::mpsc::Sender;
 use std::sync::{Arc, Mutex};
 
 use forge_base::{Problem, locked};
-use forge_cache::{FileId, FileSet, State};
+use forge_cache::{BuildState, FileId, FileSet};
 use forge_scheduler::Watch;
 use notify::event::ModifyKind;
 use notify::{
@@ -30,7 +30,7 @@ struct EventState {
 
 pub(super) struct Listener {
     /// The state whose rows these are.
-    pub state: Arc<State>,
+    pub state: Arc<BuildState>,
     root: PathBuf,
     build_dir: PathBuf,
     console: Console,
@@ -74,7 +74,7 @@ impl Listener {
     /// `wake` gets a message after each event that may matter.
     pub(super) fn new(
         project: &Project,
-        state: Arc<State>,
+        state: Arc<BuildState>,
         console: Console,
         wake: Sender<()>,
         poll: bool,

@@ -7,7 +7,7 @@ use std::collections::{HashMap, HashSet};
 use std::fs::Metadata;
 use std::path::{Component, Path, PathBuf};
 
-use forge_cache::{FileId, FileSet, View};
+use forge_cache::{FileId, FileSet, FileView};
 
 /// Linux follows this many symlinks in one path.
 const MOST_LINKS: u32 = 40;
@@ -72,7 +72,7 @@ impl WatchMap {
     }
 
     /// Maps the absolute `path`.
-    pub(super) fn add(&mut self, path: &Path, id: FileId, view: View) -> WatchCoverage {
+    pub(super) fn add(&mut self, path: &Path, id: FileId, view: FileView) -> WatchCoverage {
         let (folder, name) = match (path.parent(), path.file_name()) {
             (Some(folder), Some(name)) if !view.is_listing() => (folder, Some(name)),
             _ => (path, None),
@@ -86,7 +86,7 @@ impl WatchMap {
         }
         if place.exists && view.is_listing() {
             self.watch(&place.path);
-            let listings = if view == View::FullListing {
+            let listings = if view == FileView::FullListing {
                 &mut self.full_listings
             } else {
                 &mut self.listings

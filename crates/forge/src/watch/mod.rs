@@ -11,9 +11,9 @@ use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::time::{Duration, Instant};
 
-use forge_cache::{FileSet, Value, View};
+use forge_cache::{FileSet, FileValue, FileView};
 use forge_plan::Goal;
-use forge_scheduler::{Outcome, Session, Watch};
+use forge_scheduler::{BuildOutcome, Session, Watch};
 
 pub(crate) use edits::Edits;
 use listener::Listener;
@@ -34,8 +34,12 @@ const MOST_REPEATS: u32 = 3;
 
 /// A callback that runs after each complete build. It may add rows to the outcome's `files`, and must leave the session
 /// unpaused.
-pub(crate) type AfterBuild<'a> =
-    &'a mut dyn FnMut(&Project, &mut Session, &mut Outcome, &mut Edits<'_>) -> Result<(), Failure>;
+pub(crate) type AfterBuild<'a> = &'a mut dyn FnMut(
+    &Project,
+    &mut Session,
+    &mut BuildOutcome,
+    &mut Edits<'_>,
+) -> Result<(), Failure>;
 
 struct Watcher<'a> {
     call: &'a Invocation,
@@ -143,7 +147,7 @@ impl Watcher<'_> {
         self.follow_state();
         let files = &self.listener.state.files;
         files.refresh(&self.listener.take_suspects());
-        files.doubt_except(&self.listener.covered());
+        files.invalidate_except(&self.listener.covered());
 
         let mut options = call
             .options(&self.project, false)
@@ -214,16 +218,17 @@ impl Watcher<'_> {
         let files = &self.listener.state.files;
         // The manifests are always watched, because after any failure a change to them is worth another try.
         self.files.extend(
-            ["forge.toml", "forge.local.toml"].map(|name| files.id(&name.into(), View::Content)),
+            ["forge.toml", "forge.local.toml"]
+                .map(|name| files.id(&name.into(), FileView::Content)),
         );
-        files.sweep(&self.files);
+        files.validate(&self.files);
         let mut polled = None;
         while !self.call.is_interrupted() {
             let changed = self.listener.take_changes(&self.files, &mut polled);
             if !changed.is_empty() {
                 let is_gone = |&id: &_| {
-                    files.value(id) == Value::Absent
-                        || files.view(id) == View::Content && files.size(id) == 0
+                    files.value(id) == FileValue::Absent
+                        || files.view(id) == FileView::Content && files.size(id) == 0
                 };
                 if changed.iter().any(is_gone) {
                     self.await_quiet(QUIET_IF_GONE);
