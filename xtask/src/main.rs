@@ -45,7 +45,7 @@ enum Task {
     },
     /// Use real CMake projects as subprojects and through `forge import`, and check the results
     Cmake(cmake::Options),
-    /// Check that each crate depends only on those that the architecture allows
+    /// Check the dependencies between crates and between modules, host calls, and the sizes of structs
     Edges,
 }
 

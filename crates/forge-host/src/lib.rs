@@ -6,6 +6,7 @@
 
 #![allow(
     clippy::disallowed_methods,
+    clippy::disallowed_types,
     reason = "this crate is what the lint sends everyone else to"
 )]
 
@@ -43,7 +44,9 @@ pub mod machine {
 /// Starting, watching and ending other processes.
 pub mod process {
     pub use crate::system::descendants::kill_with_descendants;
-    pub use crate::system::process::{inherited_jobserver, replace_with, run_and_exit};
+    pub use crate::system::process::{
+        inherited_jobserver, is_interactive, replace_with, run_and_exit,
+    };
     pub use crate::system::supervised::SupervisedProgram;
 }
 

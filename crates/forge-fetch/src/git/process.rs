@@ -67,7 +67,7 @@ pub(super) fn run(
             .hint("install it, for example with `apt install git`"),
         _ => Problem::io("run", "git", &error),
     })?;
-    let has_terminal = std::io::IsTerminal::is_terminal(&std::io::stderr());
+    let has_terminal = forge_host::process::is_interactive();
     let timeout = transfer.timeout * if has_terminal { TERMINAL_FACTOR } else { 1 };
     let (began, mut progress) = (Instant::now(), 0);
     let (mut looked, mut moved) = (began, began);

@@ -1,6 +1,6 @@
 //! Hands forge's own process over to another program, and takes over what `make` handed to forge.
 
-use std::io;
+use std::io::{self, IsTerminal};
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::Command;
 
@@ -14,6 +14,11 @@ use super::signals::run_relaying_signals;
 pub fn inherited_jobserver() -> Option<jobserver::Client> {
     // SAFETY: nothing has been opened yet, so no descriptor that this takes has another owner here.
     unsafe { jobserver::Client::from_env_ext(true) }.client.ok()
+}
+
+/// Whether forge runs at a terminal, where a child may ask the user for a password.
+pub fn is_interactive() -> bool {
+    io::stderr().is_terminal()
 }
 
 /// Replaces this process with `command`, so that the user deals directly with its signals and exit status. It returns

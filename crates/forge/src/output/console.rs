@@ -1,5 +1,10 @@
 //! Writes to stdout and stderr. Callers always include colour codes, which are stripped here if they are not wanted.
 
+#![allow(
+    clippy::disallowed_methods,
+    reason = "this module is where the lint sends all printing"
+)]
+
 use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};

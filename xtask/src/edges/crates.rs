@@ -1,12 +1,11 @@
 //! Keeps the dependencies between forge's crates to those that the architecture allows.
 
-use anyhow::{Result, ensure};
 use serde_json::Value;
 
-use crate::shell;
+use super::items;
 
 /// The lowest crate, which uses no other. Any crate may use it.
-const HOST: &str = "forge-host";
+pub(super) const HOST: &str = "forge-host";
 
 /// Any crate but the host layer may use this one.
 const BASE: &str = "forge-base";
@@ -58,38 +57,28 @@ const ALLOWED: &[(&str, &[&str])] = &[
 /// The binary may use every crate.
 const TOP: &str = "forge-cbuild";
 
-pub(crate) fn check() -> Result<()> {
-    let faults = faults(&shell::metadata(shell::root(), &["--no-deps"])?);
-    ensure!(
-        faults.is_empty(),
-        "{}\nThe allowed edges are in xtask/src/edges.rs.",
-        faults.join("\n")
-    );
-    println!("every crate keeps to its edges");
-    Ok(())
-}
-
-fn faults(metadata: &Value) -> Vec<String> {
+pub(super) fn faults(metadata: &Value) -> Vec<String> {
     let mut faults = Vec::new();
-    for package in metadata["packages"].as_array().into_iter().flatten() {
+    for package in items(&metadata["packages"]) {
         let name = package["name"].as_str().unwrap_or_default();
         let in_crates = package["manifest_path"]
             .as_str()
             .is_some_and(|path| path.contains(&format!("/crates/{name}/")));
         let Some((_, allowed)) = ALLOWED.iter().find(|(known, _)| *known == name) else {
-            faults.extend(
-                (in_crates && name != TOP)
-                    .then(|| format!("{name} has no place in the architecture")),
-            );
+            if in_crates && name != TOP {
+                faults.push(format!("{name} has no place in the architecture"));
+            }
             continue;
         };
-        let dependencies = package["dependencies"].as_array().into_iter().flatten();
-        let ours = dependencies
-            .filter(|dependency| dependency["path"].is_string() && dependency["kind"] != "dev");
-        let names = ours.filter_map(|dependency| dependency["name"].as_str());
-        let forbidden = names
-            .filter(|used| name == HOST || ![HOST, BASE].contains(used) && !allowed.contains(used));
-        faults.extend(forbidden.map(|used| format!("{name} must not depend on {used}")));
+        for dependency in items(&package["dependencies"]) {
+            let used = dependency["name"].as_str().unwrap_or_default();
+            let is_ours = dependency["path"].is_string() && dependency["kind"] != "dev";
+            let is_allowed =
+                name != HOST && (used == HOST || used == BASE || allowed.contains(&used));
+            if is_ours && !is_allowed {
+                faults.push(format!("{name} must not depend on {used}"));
+            }
+        }
     }
     faults
 }
