@@ -9,13 +9,13 @@ use std::time::Duration;
 use forge_base::{FilePath, GuardedFolder, Problem, World};
 use forge_toolchain::find_program;
 
-use crate::Machine;
+use crate::ToolchainDescription;
 use crate::read::Trace;
 
 /// The name of the project, and of its folder, that forge puts above a subproject.
 pub(crate) const PARENT: &str = "forge-parent";
 
-/// Environment variables that are removed for CMake. These settings reach it through [`Machine`] or not at all.
+/// Environment variables that are removed for CMake. These settings reach it through [`ToolchainDescription`] or not at all.
 const REMOVED_VARIABLES: [&str; 18] = [
     "CC",
     "CXX",
@@ -59,14 +59,14 @@ pub(crate) enum ConfigureMode {
 
 pub(crate) struct Cmake<'a> {
     pub program: FilePath,
-    pub machine: &'a Machine,
+    pub machine: &'a ToolchainDescription,
     pub source: String,
     /// forge's scratch directory for the scripts, the trace and the binary tree.
     pub work: String,
     pub variables: Vec<(String, String)>,
 }
 
-pub(crate) struct Run {
+pub(crate) struct CmakeRun {
     pub trace: Trace,
     /// What CMake printed, with each place where it looked for something.
     pub log: String,
@@ -180,7 +180,7 @@ impl Cmake<'_> {
         })
     }
 
-    pub(crate) fn run(&self, world: &dyn World, role: ConfigureMode) -> Result<Run, Problem> {
+    pub(crate) fn run(&self, world: &dyn World, role: ConfigureMode) -> Result<CmakeRun, Problem> {
         let (scripts, trace) = (
             format!("{}/{PARENT}", self.work),
             format!("{}/trace.json", self.work),
@@ -235,7 +235,7 @@ impl Cmake<'_> {
         let output = output.map_err(|error| Problem::io("run", &self.program, &error))?;
         let text = fs::read(&trace).unwrap_or_default();
         _ = self.guard().remove(trace.as_ref());
-        let run = Run {
+        let run = CmakeRun {
             trace: Trace::parse(&String::from_utf8_lossy(&text), &self.work),
             log: String::from_utf8_lossy(&output.stderr).into_owned(),
             succeeded: output.status.success(),
@@ -248,7 +248,7 @@ impl Cmake<'_> {
     }
 }
 
-impl Run {
+impl CmakeRun {
     /// The messages whose first line starts with `kind`, each with its indented lines.
     pub(crate) fn messages(&self, kind: &str) -> Vec<String> {
         let (mut messages, mut is_open) = (Vec::<String>::new(), false);

@@ -6,12 +6,12 @@ use std::time::SystemTime;
 use forge_base::{FilePath, GuardedFolder, Problem, ScratchDir, StatusCallback, World};
 use serde::{Deserialize, Serialize};
 
-use crate::configure::{self, Cmake, ConfigureMode, Run, text_of};
+use crate::configure::{self, Cmake, CmakeRun, ConfigureMode, text_of};
 use crate::convert::{Mode, convert, valid_name};
-use crate::document::{Table, render};
+use crate::document::{DraftTable, render};
 use crate::model::Model;
 use crate::searches::{self, Searches};
-use crate::{Machine, inputs, path, read};
+use crate::{ToolchainDescription, inputs, path, read};
 
 /// In a subproject's manifest, a name that starts with this is one of the project above.
 pub const OUTER: char = '^';
@@ -22,25 +22,25 @@ type Pairs = Vec<(String, String)>;
 
 /// The value of a cache variable.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Setting {
+pub enum CacheValue {
     Text(String),
     /// The file of a target of the project above.
     File(String),
 }
 
 /// The context in which the dependency `name` is configured: where, and for which machine.
-pub struct Site<'a> {
+pub struct ConfigureContext<'a> {
     pub world: &'a dyn World,
     pub workshop: &'a ScratchDir,
     pub voice: &'a StatusCallback,
-    pub machine: &'a Machine,
+    pub machine: &'a ToolchainDescription,
     pub name: &'a str,
-    pub settings: &'a [(String, Setting)],
+    pub settings: &'a [(String, CacheValue)],
 }
 
 /// A configured dependency, described as a manifest. Its paths start at the top project's root.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Configured {
+pub struct ConfiguredDependency {
     pub manifest: String,
     /// The declared outputs of its generators, which are written in place and not in the generators' own folders.
     pub foretold: Vec<String>,
@@ -52,7 +52,7 @@ pub struct Configured {
     pub stamp: String,
 }
 
-impl Site<'_> {
+impl ConfigureContext<'_> {
     fn folder(&self) -> String {
         format!("cmake/{}/{}", self.machine.name, self.name)
     }
@@ -124,8 +124,8 @@ impl Site<'_> {
         let (mut variables, mut outer) = (Vec::new(), Vec::new());
         for (name, setting) in self.settings {
             let value = match setting {
-                Setting::Text(text) => text.clone(),
-                Setting::File(target) => {
+                CacheValue::Text(text) => text.clone(),
+                CacheValue::File(target) => {
                     let file = format!("{work}/lib{}.a", valid_name(target));
                     GuardedFolder::new(&work)
                         .write(file.as_ref(), "!<arch>\n")
@@ -154,8 +154,8 @@ impl Site<'_> {
         model: &Model,
         places: Pairs,
         outer: Pairs,
-        more: impl Fn(&mut Vec<Table>),
-    ) -> Result<Configured, Problem> {
+        more: impl Fn(&mut Vec<DraftTable>),
+    ) -> Result<ConfiguredDependency, Problem> {
         let mut converted = convert(
             model,
             self.machine,
@@ -164,7 +164,7 @@ impl Site<'_> {
                 outer,
             },
         );
-        let mut project = Table::new("project", "");
+        let mut project = DraftTable::new("project", "");
         project.text(
             "name",
             model
@@ -198,7 +198,7 @@ impl Site<'_> {
                 .unwrap_or(file.clone())
         };
         let is_used = |file: &String| {
-            !converted.foretold.contains(file)
+            !converted.declared_outputs.contains(file)
                 && path::extension(file) != "cmake"
                 && path::name(file) != "Makefile"
         };
@@ -206,9 +206,9 @@ impl Site<'_> {
             .into_iter()
             .filter(is_used)
             .for_each(|file| _ = world.kind(&short(&file).as_str().into()));
-        Ok(Configured {
+        Ok(ConfiguredDependency {
             manifest,
-            foretold: converted.foretold.iter().map(short).collect(),
+            foretold: converted.declared_outputs.iter().map(short).collect(),
             folders: converted
                 .folders
                 .iter()
@@ -242,7 +242,7 @@ impl Site<'_> {
         Ok(places)
     }
 
-    fn warn_of_unused(&self, run: &Run) {
+    fn warn_of_unused(&self, run: &CmakeRun) {
         for name in run
             .unused(self.settings.iter().map(|(name, _)| name.as_str()))
             .into_iter()
@@ -258,24 +258,31 @@ impl Site<'_> {
 
 /// Configures the project in `dir` as a subdirectory of an empty project, or as the top project if it only works that
 /// way.
-pub fn subproject(site: &Site<'_>, dir: &FilePath) -> Result<Configured, Problem> {
-    configure_project(site, dir, true)
+pub fn subproject(
+    context: &ConfigureContext<'_>,
+    dir: &FilePath,
+) -> Result<ConfiguredDependency, Problem> {
+    configure_project(context, dir, true)
 }
 
 /// What [`subproject`] gives, if that is known without running CMake.
-pub fn known_subproject(site: &Site<'_>, dir: &FilePath) -> Option<Configured> {
-    configure_project(site, dir, false).ok()
+pub fn known_subproject(
+    context: &ConfigureContext<'_>,
+    dir: &FilePath,
+) -> Option<ConfiguredDependency> {
+    configure_project(context, dir, false).ok()
 }
 
 fn configure_project(
-    site: &Site<'_>,
+    context: &ConfigureContext<'_>,
     dir: &FilePath,
     may_run: bool,
-) -> Result<Configured, Problem> {
-    site.remember(&format!("project {dir}"), may_run, |world, program| {
-        site.voice
-            .say("Configuring", &format!("{} with CMake", site.name));
-        let (cmake, outer) = site.prepare(world, program, text_of(&world.root().join(dir))?)?;
+) -> Result<ConfiguredDependency, Problem> {
+    context.remember(&format!("project {dir}"), may_run, |world, program| {
+        context
+            .voice
+            .say("Configuring", &format!("{} with CMake", context.name));
+        let (cmake, outer) = context.prepare(world, program, text_of(&world.root().join(dir))?)?;
         let (mut role, mut is_first) = (ConfigureMode::Below, true);
         let (run, model) = loop {
             let start = SystemTime::now();
@@ -288,8 +295,8 @@ fn configure_project(
             if !run.succeeded {
                 inputs::record_failure(world, &cmake, &run, start);
             }
-            let log = site.workshop.path(&site.folder()).join("log.txt");
-            let run = run.checked(&format!("dependency `{}`", site.name));
+            let log = context.workshop.path(&context.folder()).join("log.txt");
+            let run = run.checked(&format!("dependency `{}`", context.name));
             let run =
                 run.map_err(|problem| problem.hint(format!("all that it said is in {log}")))?;
             let model = read::model(&cmake, &run.trace)?;
@@ -298,11 +305,11 @@ fn configure_project(
                 break (run, model);
             }
         };
-        site.warn_of_unused(&run);
-        site.describe(
+        context.warn_of_unused(&run);
+        context.describe(
             world,
             &model,
-            site.places(&cmake, Some(dir))?,
+            context.places(&cmake, Some(dir))?,
             outer,
             |_| {},
         )
@@ -311,39 +318,41 @@ fn configure_project(
 
 /// What `find_package` finds, with a library for each imported target. The inner error says why it found nothing.
 pub fn package(
-    site: &Site<'_>,
+    context: &ConfigureContext<'_>,
     wanted: &str,
     components: &[String],
-) -> Result<Result<Configured, String>, Problem> {
-    find_package(site, wanted, components, true)
+) -> Result<Result<ConfiguredDependency, String>, Problem> {
+    find_package(context, wanted, components, true)
 }
 
 /// What [`package`] gives, if that is known without running CMake.
 pub fn known_package(
-    site: &Site<'_>,
+    context: &ConfigureContext<'_>,
     wanted: &str,
     components: &[String],
-) -> Option<Result<Configured, String>> {
-    find_package(site, wanted, components, false).ok()
+) -> Option<Result<ConfiguredDependency, String>> {
+    find_package(context, wanted, components, false).ok()
 }
 
 fn find_package(
-    site: &Site<'_>,
+    context: &ConfigureContext<'_>,
     wanted: &str,
     components: &[String],
     may_run: bool,
-) -> Result<Result<Configured, String>, Problem> {
+) -> Result<Result<ConfiguredDependency, String>, Problem> {
     let mut words = wanted.split_whitespace().filter(|word| *word != ">=");
     let (package, version) = (
         words.next().unwrap_or_default(),
         words.collect::<Vec<_>>().join(";"),
     );
-    site.remember(
+    context.remember(
         &format!("package {wanted} {components:?}"),
         may_run,
         |world, program| {
-            site.voice.say("Finding", &format!("{package} with CMake"));
-            let (mut cmake, outer) = site.prepare(world, program, String::new())?;
+            context
+                .voice
+                .say("Finding", &format!("{package} with CMake"));
+            let (mut cmake, outer) = context.prepare(world, program, String::new())?;
             cmake.source = format!("{}/{}", cmake.work, configure::PARENT);
             let request = [
                 ("FORGE_PACKAGE", package),
@@ -372,11 +381,16 @@ fn find_package(
                     .filter(|text| !text.contains("Manually-specified"));
                 return Ok(Err(warnings.take(1).collect()));
             }
-            site.warn_of_unused(&run);
-            site.describe(world, &model, site.places(&cmake, None)?, outer, |tables| {
-                name_main_library(tables, &model, site.name, package, components)
-            })
-            .map(Ok)
+            context.warn_of_unused(&run);
+            context
+                .describe(
+                    world,
+                    &model,
+                    context.places(&cmake, None)?,
+                    outer,
+                    |tables| name_main_library(tables, &model, context.name, package, components),
+                )
+                .map(Ok)
         },
     )
 }
@@ -384,7 +398,7 @@ fn find_package(
 /// Makes the dependency's bare name stand for its components, or else for the target named after the package, or else
 /// for its variables.
 fn name_main_library(
-    tables: &mut Vec<Table>,
+    tables: &mut Vec<DraftTable>,
     model: &Model,
     name: &str,
     package: &str,
@@ -415,7 +429,7 @@ fn name_main_library(
     if meant.is_empty() || model.targets.contains_key(name) {
         return;
     }
-    let mut main = Table::new("lib", name);
+    let mut main = DraftTable::new("lib", name);
     main.add("public.deps", meant);
     tables.push(main);
 }

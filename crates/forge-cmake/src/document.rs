@@ -15,7 +15,7 @@ pub(crate) enum Value {
 }
 
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Table {
+pub(crate) struct DraftTable {
     /// Such as `lib`.
     pub section: &'static str,
     /// Empty for a table such as `[project]`.
@@ -26,7 +26,7 @@ pub(crate) struct Table {
     pub languages: Vec<String>,
 }
 
-impl Table {
+impl DraftTable {
     pub(crate) fn new(section: &'static str, name: &str) -> Self {
         Self {
             section,
@@ -140,7 +140,7 @@ fn list(start: usize, units: &[Unit]) -> String {
     format!("[\n{}\n]", lines.join("\n"))
 }
 
-pub(crate) fn render(tables: &[Table]) -> String {
+pub(crate) fn render(tables: &[DraftTable]) -> String {
     let mut text = String::new();
     for table in tables
         .iter()

@@ -6,10 +6,10 @@ use forge_base::{Problem, StatusCallback, World};
 
 use crate::configure::{self, Cmake, ConfigureMode, text_of};
 use crate::convert::{FROZEN, Mode, convert};
-use crate::document::{Table, render};
-use crate::{Machine, path, read, tidy};
+use crate::document::{DraftTable, render};
+use crate::{ToolchainDescription, path, read, tidy};
 
-pub struct Imported {
+pub struct ImportedProject {
     pub manifest: String,
     /// Files to be put beside the manifest, each with its path and its bytes.
     pub files: Vec<(String, Vec<u8>)>,
@@ -21,11 +21,11 @@ pub struct Imported {
 /// profile. Settings that differ for `release` go under conditions.
 pub fn import(
     world: &dyn World,
-    machine: &Machine,
-    release: Option<&Machine>,
+    machine: &ToolchainDescription,
+    release: Option<&ToolchainDescription>,
     variables: &[(String, String)],
-    voice: &StatusCallback,
-) -> Result<Imported, Problem> {
+    status: &StatusCallback,
+) -> Result<ImportedProject, Problem> {
     let work =
         tempfile::tempdir().map_err(|error| Problem::io("create", "a temporary folder", &error))?;
     let mut cmake = Cmake {
@@ -44,11 +44,11 @@ pub fn import(
         ]
         .concat(),
     };
-    let (mut project, mut tables) = (Table::new("project", ""), Vec::new());
+    let (mut project, mut tables) = (DraftTable::new("project", ""), Vec::new());
     let (mut notes, mut files) = (BTreeSet::new(), Vec::<(String, Vec<u8>)>::new());
     let mut checks = std::collections::BTreeMap::new();
     for machine in [machine].into_iter().chain(release) {
-        voice.say(
+        status.say(
             "Configuring",
             &format!("with CMake, for {}", machine.build_type),
         );
@@ -151,7 +151,7 @@ pub fn import(
     } else {
         format!("# Imported from CMake. Worth a look:\n{listed}\n")
     };
-    Ok(Imported {
+    Ok(ImportedProject {
         manifest: heading + &render(&tables),
         files,
         notes: notes.into_iter().collect(),

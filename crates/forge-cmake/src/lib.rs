@@ -12,6 +12,7 @@
 mod configure;
 mod convert;
 mod dependency;
+mod deprecated;
 mod document;
 mod import;
 mod inputs;
@@ -25,8 +26,11 @@ mod shell;
 mod tidy;
 
 pub use dependency::{
-    Configured, OUTER, Setting, Site, known_package, known_subproject, package, subproject,
+    CacheValue, ConfigureContext, ConfiguredDependency, OUTER, known_package, known_subproject,
+    package, subproject,
 };
-pub use import::{Imported, import};
-pub use machine::{Cross, Machine};
+#[allow(deprecated)]
+pub use deprecated::*;
+pub use import::{ImportedProject, import};
+pub use machine::{Cross, ToolchainDescription};
 pub use shell::units;

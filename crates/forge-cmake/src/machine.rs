@@ -10,8 +10,8 @@ pub struct Cross {
 }
 
 /// A toolchain under one profile. Its paths are absolute.
-#[derive(Clone, Debug, Default)]
-pub struct Machine {
+#[derive(Clone, Default)]
+pub struct ToolchainDescription {
     /// The name of the configuration's folder, such as `debug`.
     pub name: String,
     /// Each compiler with its leading arguments, or nothing if there is none.
@@ -35,7 +35,48 @@ pub struct Machine {
     pub header_dirs: Vec<String>,
 }
 
-impl Machine {
+/// This text is part of the key under which CMake's answers are stored, so it keeps the type's released name.
+impl std::fmt::Debug for ToolchainDescription {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        // A new field does not compile until it is listed here.
+        let Self {
+            name,
+            cc,
+            cxx,
+            identity,
+            triple,
+            cross,
+            sysroot,
+            runner,
+            c_flags,
+            cxx_flags,
+            asm_flags,
+            link_flags,
+            build_type,
+            library_dirs,
+            header_dirs,
+        } = self;
+        f.debug_struct("Machine")
+            .field("name", name)
+            .field("cc", cc)
+            .field("cxx", cxx)
+            .field("identity", identity)
+            .field("triple", triple)
+            .field("cross", cross)
+            .field("sysroot", sysroot)
+            .field("runner", runner)
+            .field("c_flags", c_flags)
+            .field("cxx_flags", cxx_flags)
+            .field("asm_flags", asm_flags)
+            .field("link_flags", link_flags)
+            .field("build_type", build_type)
+            .field("library_dirs", library_dirs)
+            .field("header_dirs", header_dirs)
+            .finish()
+    }
+}
+
+impl ToolchainDescription {
     pub(crate) fn flags(&self, language: &str) -> &[String] {
         match language {
             "C" => &self.c_flags,

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use crate::shell::Unit;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Kind {
+pub(crate) enum CmakeTargetKind {
     Program,
     Static,
     Shared,
@@ -30,7 +30,7 @@ pub(crate) struct Group {
 
 /// How a target, or a probe that uses it, is compiled and linked.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Build {
+pub(crate) struct BuildSettings {
     pub groups: Vec<Group>,
     /// The files that it lists and does not compile, such as other targets' objects.
     pub listed: Vec<String>,
@@ -38,11 +38,11 @@ pub(crate) struct Build {
 }
 
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Target {
-    pub kind: Kind,
-    pub own: Build,
+pub(crate) struct CmakeTarget {
+    pub kind: CmakeTargetKind,
+    pub own: BuildSettings,
     /// What a program gets from linking it.
-    pub usage: Build,
+    pub usage: BuildSettings,
     /// Its files. For an object library, its objects.
     pub artifacts: Vec<String>,
     /// Every target that is built before it.
@@ -57,7 +57,7 @@ pub(crate) struct Target {
     pub is_installed: bool,
 }
 
-impl Target {
+impl CmakeTarget {
     pub(crate) fn property(&self, name: &str) -> &str {
         self.properties.get(name).map_or("", String::as_str)
     }
@@ -87,7 +87,7 @@ pub(crate) struct Test {
 }
 
 #[derive(Clone, Debug)]
-pub(crate) struct Check {
+pub(crate) struct CmakeCheck {
     /// `None` if it asks only for the headers.
     pub symbol: Option<String>,
     pub headers: Vec<String>,
@@ -107,7 +107,7 @@ pub(crate) struct Template {
 
 /// A file or a folder that `install` takes, and the folder below the prefix where it goes.
 #[derive(Clone, Debug)]
-pub(crate) struct Installed {
+pub(crate) struct InstallRule {
     pub from: String,
     pub to: String,
     pub is_folder: bool,
@@ -119,14 +119,14 @@ pub(crate) struct Model {
     pub binary: String,
     /// `NAME`, `VERSION` and `DESCRIPTION`.
     pub about: BTreeMap<String, String>,
-    pub targets: BTreeMap<String, Target>,
+    pub targets: BTreeMap<String, CmakeTarget>,
     pub aliases: BTreeMap<String, String>,
     pub rules: Vec<Rule>,
     pub tests: Vec<Test>,
     pub templates: Vec<Template>,
     /// The checks that a manifest can repeat exactly as CMake ran them, by their result variables.
-    pub checks: BTreeMap<String, Check>,
-    pub installed: Vec<Installed>,
+    pub checks: BTreeMap<String, CmakeCheck>,
+    pub installed: Vec<InstallRule>,
     /// The kinds of install rule that have no place in this model.
     pub other_installs: Vec<String>,
     /// The files that CMake read as code or as templates.
@@ -135,7 +135,7 @@ pub(crate) struct Model {
 
 impl Model {
     /// What is known of a run that failed.
-    pub(crate) fn unfinished(run: &crate::configure::Run) -> Self {
+    pub(crate) fn unfinished(run: &crate::configure::CmakeRun) -> Self {
         Self {
             inputs: run.trace.files.iter().cloned().collect(),
             ..Self::default()

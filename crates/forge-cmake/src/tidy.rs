@@ -1,12 +1,12 @@
 //! Makes an imported manifest readable: it merges the two build types into one text, and moves shared settings to
 //! `[defaults]`.
 
-use crate::document::{Table, Value};
+use crate::document::{DraftTable, Value};
 use crate::shell::Unit;
 
 /// Joins the tables of a debug and a release configuration. What differs goes under `when`.
-pub(crate) fn merge(debug: Vec<Table>, mut release: Vec<Table>) -> Vec<Table> {
-    let only = |mut table: Table, condition: &str| {
+pub(crate) fn merge(debug: Vec<DraftTable>, mut release: Vec<DraftTable>) -> Vec<DraftTable> {
+    let only = |mut table: DraftTable, condition: &str| {
         if !table.name.is_empty() && table.section != "checks" {
             table.text("enabled", condition);
         }
@@ -27,11 +27,11 @@ pub(crate) fn merge(debug: Vec<Table>, mut release: Vec<Table>) -> Vec<Table> {
     merged
 }
 
-fn merge_table(debug: Table, release: Table) -> Table {
+fn merge_table(debug: DraftTable, release: DraftTable) -> DraftTable {
     if debug.name.is_empty() {
         return debug;
     }
-    let mut merged = Table {
+    let mut merged = DraftTable {
         fields: Vec::new(),
         ..debug.clone()
     };
@@ -78,8 +78,8 @@ fn merge_table(debug: Table, release: Table) -> Table {
 }
 
 /// Moves what every compiled target has into `[defaults]`, where that keeps the order of flags and folders.
-pub(crate) fn hoist(tables: &mut [Table]) -> Table {
-    let mut defaults = Table::new("defaults", "");
+pub(crate) fn hoist(tables: &mut [DraftTable]) -> DraftTable {
+    let mut defaults = DraftTable::new("defaults", "");
     let keys = [
         "c-std",
         "cxx-std",
@@ -100,13 +100,13 @@ pub(crate) fn hoist(tables: &mut [Table]) -> Table {
             name.split_once('-').map(|(start, _)| start.to_uppercase()),
         );
         let language = language.filter(|_| name != "include-dirs");
-        let takes = |table: &&mut Table| {
+        let takes = |table: &&mut DraftTable| {
             table
                 .languages
                 .iter()
                 .any(|own| language.as_ref().is_none_or(|wanted| wanted == own))
         };
-        let mut users: Vec<&mut Table> = tables.iter_mut().filter(takes).collect();
+        let mut users: Vec<&mut DraftTable> = tables.iter_mut().filter(takes).collect();
         let Some(first) = users
             .first()
             .and_then(|table| table.get(&key))
@@ -148,8 +148,8 @@ pub(crate) fn hoist(tables: &mut [Table]) -> Table {
 
 /// Returns the elements that all `users` share and that can move to `[defaults]` without reordering. Default flags come
 /// before a target's own, and default include folders after them.
-fn shared_units(units: &[Unit], users: &[&mut Table], key: &str, name: &str) -> Vec<Unit> {
-    let all = |holds: &dyn Fn(&Table) -> bool| users.iter().all(|table| holds(table));
+fn shared_units(units: &[Unit], users: &[&mut DraftTable], key: &str, name: &str) -> Vec<Unit> {
+    let all = |holds: &dyn Fn(&DraftTable) -> bool| users.iter().all(|table| holds(table));
     let mut lengths = (0..=units.len()).rev();
     match name {
         "defines" => units
@@ -158,7 +158,7 @@ fn shared_units(units: &[Unit], users: &[&mut Table], key: &str, name: &str) -> 
             .cloned()
             .collect(),
         "include-dirs" => {
-            let ends_own = |table: &Table| {
+            let ends_own = |table: &DraftTable| {
                 table
                     .fields
                     .iter()

@@ -156,12 +156,12 @@ impl Resolver<'_> {
     }
 
     fn value_of(&mut self, scope: Scope<'_>, name: &str) -> Result<Option<Scalar>, Problem> {
-        let machines = self.machines;
-        let facts = || machines.facts(scope.config);
+        let toolchains = self.toolchains;
+        let facts = || toolchains.facts(scope.config);
         Ok(Some(match meaning(scope.package, name)? {
             NameMeaning::Option(name) => scope.package.option(name)?.clone(),
             NameMeaning::Check(name) => {
-                return machines.check(
+                return toolchains.check(
                     scope.config,
                     scope.package,
                     &scope.package.project.checks[name],
@@ -192,10 +192,10 @@ impl Resolver<'_> {
             NameMeaning::BuiltIn("os") => Scalar::Text(facts()?.os.to_owned()),
             NameMeaning::BuiltIn("arch") => Scalar::Text(facts()?.arch),
             NameMeaning::BuiltIn("compiler") => Scalar::Text(facts()?.compiler.to_owned()),
-            NameMeaning::BuiltIn("profile") => Scalar::Text(machines.profiles()[0].clone()),
+            NameMeaning::BuiltIn("profile") => Scalar::Text(toolchains.profiles()[0].clone()),
             NameMeaning::BuiltIn("unix") => Scalar::Bool(facts()?.is_unix),
             NameMeaning::BuiltIn("debug" | "release") => {
-                Scalar::Bool(machines.profiles().iter().any(|profile| profile == name))
+                Scalar::Bool(toolchains.profiles().iter().any(|profile| profile == name))
             }
             NameMeaning::BuiltIn(_) => {
                 let facts = facts()?;

@@ -1,11 +1,11 @@
 //! Fills in an entry's variables, and finds the targets that it names.
 
 use forge_base::Problem;
-use forge_manifest::{Entry, Key, Part, TargetKind, Text, Variable, parts};
-use forge_packages::Fixed;
+use forge_manifest::{Key, ManifestEntry, StringPart, TargetKind, Text, Variable, parts};
+use forge_packages::FixedValue;
 
 use crate::resolve::Scope;
-use crate::{Item, NodeId, Origin, Piece, Resolver, Root};
+use crate::{EntryOrigin, NodeId, Piece, ResolvedEntry, ResolvedName, Resolver};
 
 const FLAGS: [Key; 5] = [
     Key::Defines,
@@ -38,9 +38,9 @@ impl Resolver<'_> {
         &mut self,
         scope: Scope<'_>,
         id: NodeId,
-        entry: &Entry,
-        origin: Origin,
-    ) -> Result<Option<Item>, Problem> {
+        entry: &ManifestEntry,
+        origin: EntryOrigin,
+    ) -> Result<Option<ResolvedEntry>, Problem> {
         let placed = |problem: Problem| problem.at(&entry.text.place);
         let value = match entry.expands {
             true => self
@@ -56,7 +56,7 @@ impl Resolver<'_> {
                 .map_err(|problem| problem.at(&glob.place))?,
             None => None,
         };
-        let mut item = Item {
+        let mut item = ResolvedEntry {
             entry: entry.clone(),
             origin,
             value,
@@ -80,7 +80,7 @@ impl Resolver<'_> {
             let Some(to) = self.named(scope, item.text()).map_err(placed)? else {
                 return Ok(None);
             };
-            if to == id && origin != Origin::Defaults {
+            if to == id && origin != EntryOrigin::Defaults {
                 return Err(placed(Problem::new(format!(
                     "`{}` depends on itself, which is a cycle",
                     item.text()
@@ -93,9 +93,9 @@ impl Resolver<'_> {
 
     fn named(&mut self, scope: Scope<'_>, name: &str) -> Result<Option<NodeId>, Problem> {
         match self.find(scope, name, 0)? {
-            Root::Node(node) => Ok(Some(node)),
-            Root::Nothing => Ok(None),
-            Root::Disabled(condition) => Err(Problem::new(format!(
+            ResolvedName::Node(node) => Ok(Some(node)),
+            ResolvedName::Nothing => Ok(None),
+            ResolvedName::Disabled(condition) => Err(Problem::new(format!(
                 "`{name}` is disabled by `enabled = {:?}`, at {}",
                 condition.value, condition.place
             ))
@@ -117,8 +117,8 @@ impl Resolver<'_> {
         let (mut value, mut known) = (Vec::new(), true);
         for part in parts(&text.value)? {
             let piece = match part {
-                Part::Text(text) => Some(Piece::Text(text.to_owned())),
-                Part::Variable(variable) => {
+                StringPart::Text(text) => Some(Piece::Text(text.to_owned())),
+                StringPart::Variable(variable) => {
                     self.variable(scope, id, key, variable, text, is_path)?
                 }
             };
@@ -165,7 +165,7 @@ impl Resolver<'_> {
             Variable::Check(name) => {
                 let checks = &scope.package.project.checks;
                 let unknown = || crate::names::unknown_check(scope.package, name);
-                let answer = self.machines.check(
+                let answer = self.toolchains.check(
                     scope.config,
                     scope.package,
                     checks.get(name).ok_or_else(unknown)?,
@@ -176,7 +176,7 @@ impl Resolver<'_> {
             Variable::Out(Some(name)) | Variable::File(name) | Variable::Tool(name) => {
                 let is_tool = matches!(variable, Variable::Tool(_));
                 let mut config = if is_tool {
-                    self.machines.config("host")?
+                    self.toolchains.config("host")?
                 } else {
                     scope.config
                 };
@@ -191,8 +191,8 @@ impl Resolver<'_> {
                 .package
                 .variable(self.files, variable, text, is_path)?
             {
-                Fixed::Text(text) => Piece::Text(text),
-                Fixed::Path(path) => Piece::Path(path),
+                FixedValue::Text(text) => Piece::Text(text),
+                FixedValue::Path(path) => Piece::Path(path),
             },
         }))
     }

@@ -3,21 +3,21 @@
 use std::rc::Rc;
 
 use forge_base::Problem;
-use forge_manifest::{Entry, Key, Named, Reach, Text};
-use forge_packages::{Fixed, Foreign, Installed, Offer, Package};
+use forge_manifest::{Key, ManifestEntry, NamedTable, Reach, Text};
+use forge_packages::{CmakeDependency, FixedValue, InstalledLibrary, LibrarySetting, Package};
 
 use crate::resolve::Scope;
-use crate::{ConfigId, Item, Origin, Piece, Resolver, Root};
+use crate::{ConfigId, EntryOrigin, Piece, ResolvedEntry, ResolvedName, Resolver};
 
 impl Resolver<'_> {
     /// Configures a CMake dependency. Returns `None` if it is optional and not installed, or if it is skipped.
     pub(crate) fn configure(
         &mut self,
         config: ConfigId,
-        foreign: &Foreign,
+        foreign: &CmakeDependency,
     ) -> Result<Option<Rc<Package>>, Problem> {
         let found = self
-            .machines
+            .toolchains
             .machine(config)
             .and_then(|machine| self.packages.configure(self.files, foreign, &machine));
         self.found_or_skipped(&foreign.entry, foreign.optional, found)
@@ -27,9 +27,9 @@ impl Resolver<'_> {
     pub(crate) fn installed(
         &mut self,
         scope: Scope<'_>,
-        entry: &Named,
+        entry: &NamedTable,
         optional: bool,
-    ) -> Result<Option<Installed>, Problem> {
+    ) -> Result<Option<InstalledLibrary>, Problem> {
         let found = self.look_for(scope, entry);
         self.found_or_skipped(entry, optional, found)
     }
@@ -38,7 +38,7 @@ impl Resolver<'_> {
     /// needs it.
     fn found_or_skipped<T>(
         &mut self,
-        entry: &Named,
+        entry: &NamedTable,
         optional: bool,
         found: Result<Result<T, Problem>, Problem>,
     ) -> Result<Option<T>, Problem> {
@@ -59,30 +59,30 @@ impl Resolver<'_> {
     fn look_for(
         &mut self,
         scope: Scope<'_>,
-        entry: &Named,
-    ) -> Result<Result<Installed, Problem>, Problem> {
+        entry: &NamedTable,
+    ) -> Result<Result<InstalledLibrary, Problem>, Problem> {
         let key = (scope.config, entry.name.value.clone());
         if let Some(found) = self.installed.get(&key) {
             return Ok(found.clone());
         }
         let found = match entry.table.entry(Key::PkgConfig) {
             Some(_) if !self.packages.may_look_for(&entry.name.value) => {
-                Installed::known_to_pkg_config(
+                InstalledLibrary::known_to_pkg_config(
                     self.files,
                     entry,
-                    &*self.machines.machine(scope.config)?,
+                    &*self.toolchains.machine(scope.config)?,
                 )?
             }
-            Some(_) => Installed::ask_pkg_config(
+            Some(_) => InstalledLibrary::ask_pkg_config(
                 self.files,
                 entry,
-                &*self.machines.machine(scope.config)?,
+                &*self.toolchains.machine(scope.config)?,
             )?,
-            None => Installed::find(
+            None => InstalledLibrary::find(
                 self.files,
                 scope.package,
                 entry,
-                &self.machines.search_paths(scope.config)?,
+                &self.toolchains.search_paths(scope.config)?,
             )?,
         };
         Ok(self.installed.entry(key).or_insert(found).clone())
@@ -93,17 +93,17 @@ impl Resolver<'_> {
     pub(crate) fn library(
         &mut self,
         scope: Scope<'_>,
-        entry: &Named,
+        entry: &NamedTable,
         optional: bool,
-    ) -> Result<Root, Problem> {
-        let Some(Installed(offers)) = self.installed(scope, entry, optional)? else {
-            return Ok(Root::Nothing);
+    ) -> Result<ResolvedName, Problem> {
+        let Some(InstalledLibrary(offers)) = self.installed(scope, entry, optional)? else {
+            return Ok(ResolvedName::Nothing);
         };
         let key = (scope.config, format!(":{}", entry.name.value));
         if let Some(root) = self.known.get(&key) {
             return Ok(root.clone());
         }
-        let item = |Offer { key, name, value }| {
+        let item = |LibrarySetting { key, name, value }| {
             let from = entry
                 .table
                 .entry(Key::PkgConfig)
@@ -113,25 +113,29 @@ impl Resolver<'_> {
                 place: from.text.place.clone(),
             });
             let piece = match value {
-                Fixed::Text(text) => Piece::Text(text),
-                Fixed::Path(path) => Piece::Path(path),
+                FixedValue::Text(text) => Piece::Text(text),
+                FixedValue::Path(path) => Piece::Path(path),
             };
-            let entry = Entry {
+            let entry = ManifestEntry {
                 key,
                 name,
                 reach: Reach::Interface,
                 is_listed: true,
                 ..from.clone()
             };
-            Some(Item {
+            Some(ResolvedEntry {
                 entry,
-                origin: Origin::Target,
+                origin: EntryOrigin::Target,
                 value: vec![piece],
                 only: None,
             })
         };
         let id = self.push(scope, &entry.name.value, &entry.name.place, None);
         self.graph[id].items = offers.into_iter().filter_map(item).collect();
-        Ok(self.known.entry(key).or_insert(Root::Node(id)).clone())
+        Ok(self
+            .known
+            .entry(key)
+            .or_insert(ResolvedName::Node(id))
+            .clone())
     }
 }

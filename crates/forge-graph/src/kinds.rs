@@ -5,21 +5,21 @@ use forge_manifest::{Key, Scalar, TargetKind};
 use forge_packages::DEFAULT_LIBRARY;
 
 use crate::sources::GatheredSources;
-use crate::{Graph, Item, Kind, Machines, Node, NodeId, Paths};
+use crate::{Graph, GraphPaths, Node, NodeId, NodeKind, ResolvedEntry, Toolchains};
 
-fn stated(node: &Node) -> Option<Kind> {
+fn stated(node: &Node) -> Option<NodeKind> {
     let kinds = [
-        Kind::Static,
-        Kind::Shared,
-        Kind::Module,
-        Kind::Object,
-        Kind::Interface,
+        NodeKind::Static,
+        NodeKind::Shared,
+        NodeKind::Module,
+        NodeKind::Object,
+        NodeKind::Interface,
     ];
     node.text(Key::Kind)
         .and_then(|name| kinds.into_iter().find(|kind| kind.name() == name))
 }
 
-fn lists_sources(node: &Node) -> Option<&Item> {
+fn lists_sources(node: &Node) -> Option<&ResolvedEntry> {
     node.item(Key::Sources)
         .or_else(|| node.item(Key::SourceLists))
 }
@@ -29,7 +29,7 @@ pub(crate) fn may_compile(node: &Node) -> bool {
     node.item(Key::Prebuilt).is_none()
         && match node.declared {
             Some(TargetKind::Bin) => true,
-            Some(TargetKind::Lib) => stated(node) != Some(Kind::Interface),
+            Some(TargetKind::Lib) => stated(node) != Some(NodeKind::Interface),
             Some(TargetKind::Test) => {
                 node.item(Key::Command).is_none() || lists_sources(node).is_some()
             }
@@ -39,11 +39,11 @@ pub(crate) fn may_compile(node: &Node) -> bool {
 
 /// Returns the target's kind, and its file if it is prebuilt. Running a generator never changes either.
 pub(crate) fn decide(
-    paths: Paths<'_>,
-    machines: &dyn Machines,
+    paths: GraphPaths<'_>,
+    toolchains: &dyn Toolchains,
     id: NodeId,
     gathered: &GatheredSources,
-) -> Result<(Kind, Option<FilePath>), Problem> {
+) -> Result<(NodeKind, Option<FilePath>), Problem> {
     let (graph, node) = (paths.graph, &paths.graph[id]);
     let has_sources = !gathered.sources.is_empty();
     if let Some(item) = node.item(Key::Prebuilt) {
@@ -54,46 +54,50 @@ pub(crate) fn decide(
             ))
             .at(listed.place()));
         }
-        return prebuilt(paths, machines, node, item).map_err(|problem| problem.at(item.place()));
+        return prebuilt(paths, toolchains, node, item).map_err(|problem| problem.at(item.place()));
     }
     let has_objects = graph
         .direct(id)
-        .any(|used| stated(&graph[used]) == Some(Kind::Object));
+        .any(|used| stated(&graph[used]) == Some(NodeKind::Object));
     let is_silent = lists_sources(node).is_none() || gathered.matched;
     let kind = match (node.declared, stated(node)) {
         (None | Some(TargetKind::Generate), _) => return Ok((node.kind, None)),
         (Some(TargetKind::Task | TargetKind::Test), _) if !may_compile(node) => {
-            return Ok((Kind::Command, None));
+            return Ok((NodeKind::Command, None));
         }
-        (Some(TargetKind::Lib), Some(Kind::Interface)) if has_sources || gathered.open_ended => {
+        (Some(TargetKind::Lib), Some(NodeKind::Interface))
+            if has_sources || gathered.open_ended =>
+        {
             return Err(Problem::new(format!(
                 "`{}` is an interface library, so it compiles nothing",
                 node.label
             ))
-            .at(lists_sources(node).map_or(&node.place, Item::place))
+            .at(lists_sources(node).map_or(&node.place, ResolvedEntry::place))
             .hint("remove `kind`, or write `interface.sources` to have each user compile them"));
         }
-        (Some(TargetKind::Lib), Some(Kind::Interface)) => return Ok((Kind::Interface, None)),
+        (Some(TargetKind::Lib), Some(NodeKind::Interface)) => {
+            return Ok((NodeKind::Interface, None));
+        }
         (Some(TargetKind::Lib), Some(kind)) => kind,
         (Some(TargetKind::Lib), None)
             if !has_sources && !gathered.open_ended && !has_objects && is_silent =>
         {
-            return Ok((Kind::Interface, None));
+            return Ok((NodeKind::Interface, None));
         }
         (Some(TargetKind::Lib), None) => match node.package.options.get(DEFAULT_LIBRARY) {
-            Some(Scalar::Text(kind)) if kind == "shared" => Kind::Shared,
-            _ => Kind::Static,
+            Some(Scalar::Text(kind)) if kind == "shared" => NodeKind::Shared,
+            _ => NodeKind::Static,
         },
-        _ => Kind::Program,
+        _ => NodeKind::Program,
     };
-    let kind = if kind == Kind::Shared && lacks_shared_libraries(machines, node) {
-        Kind::Static
+    let kind = if kind == NodeKind::Shared && lacks_shared_libraries(toolchains, node) {
+        NodeKind::Static
     } else {
         kind
     };
     // A program's `main` may come from a library.
     let borrows_code = has_objects
-        || (kind == Kind::Program
+        || (kind == NodeKind::Program
             && lists_sources(node).is_none()
             && node.item(Key::Deps).is_some());
     if !has_sources && gathered.awaits.is_empty() && !borrows_code {
@@ -103,8 +107,8 @@ pub(crate) fn decide(
 }
 
 /// Emscripten has shared libraries only as side modules, which a link must ask for.
-fn lacks_shared_libraries(machines: &dyn Machines, node: &Node) -> bool {
-    machines
+fn lacks_shared_libraries(toolchains: &dyn Toolchains, node: &Node) -> bool {
+    toolchains
         .facts(node.config)
         .is_ok_and(|facts| facts.arch.starts_with("wasm") && facts.is_unix)
         && !node
@@ -112,7 +116,7 @@ fn lacks_shared_libraries(machines: &dyn Machines, node: &Node) -> bool {
             .any(|item| item.text().contains("SIDE_MODULE"))
 }
 
-fn no_sources(paths: Paths<'_>, node: &Node, gathered: &GatheredSources) -> Problem {
+fn no_sources(paths: GraphPaths<'_>, node: &Node, gathered: &GatheredSources) -> Problem {
     let problem = Problem::new(format!("`{}` has no source to compile", node.label));
     let Some(item) = node.own(Key::Sources).next().or(lists_sources(node)) else {
         return problem
@@ -134,28 +138,28 @@ fn no_sources(paths: Paths<'_>, node: &Node, gathered: &GatheredSources) -> Prob
 }
 
 fn prebuilt(
-    paths: Paths<'_>,
-    machines: &dyn Machines,
+    paths: GraphPaths<'_>,
+    toolchains: &dyn Toolchains,
     node: &Node,
-    item: &Item,
-) -> Result<(Kind, Option<FilePath>), Problem> {
+    item: &ResolvedEntry,
+) -> Result<(NodeKind, Option<FilePath>), Problem> {
     let (path, generator) = paths.plain(item)?;
     if generator.is_none() {
         paths.require_file("the prebuilt file", &path)?;
     }
     let found = match path.extension().and_then(|extension| extension.to_str()) {
-        _ if node.declared == Some(TargetKind::Bin) => return Ok((Kind::Program, Some(path))),
-        _ if generator.is_none() => machines.prebuilt(&path)?,
-        Some("a" | "lib") => stated(node).unwrap_or(Kind::Static),
-        Some("o" | "obj") => Kind::Object,
-        _ => stated(node).unwrap_or(Kind::Shared),
+        _ if node.declared == Some(TargetKind::Bin) => return Ok((NodeKind::Program, Some(path))),
+        _ if generator.is_none() => toolchains.prebuilt(&path)?,
+        Some("a" | "lib") => stated(node).unwrap_or(NodeKind::Static),
+        Some("o" | "obj") => NodeKind::Object,
+        _ => stated(node).unwrap_or(NodeKind::Shared),
     };
     match (found, stated(node)) {
-        (Kind::Program, _) => Err(
-            Problem::new(format!("`{path}` is a program, not a library"))
-                .hint("declare it as a `[bin]`"),
-        ),
-        (Kind::Shared, Some(Kind::Module)) => Ok((Kind::Module, Some(path))),
+        (NodeKind::Program, _) => Err(Problem::new(format!(
+            "`{path}` is a program, not a library"
+        ))
+        .hint("declare it as a `[bin]`")),
+        (NodeKind::Shared, Some(NodeKind::Module)) => Ok((NodeKind::Module, Some(path))),
         (_, Some(kind)) if kind != found => Err(Problem::new(format!(
             "`{path}` is a {} library, but `kind` says {}",
             found.name(),
@@ -169,7 +173,7 @@ fn prebuilt(
 pub(crate) fn spread_pic(graph: &mut Graph) {
     let shared: Vec<NodeId> = graph
         .ids()
-        .filter(|&id| matches!(graph[id].kind, Kind::Shared | Kind::Module))
+        .filter(|&id| matches!(graph[id].kind, NodeKind::Shared | NodeKind::Module))
         .collect();
     let mut inside = graph.linked_into(shared.clone());
     inside.retain(|&id| graph.is_open(id));

@@ -2,10 +2,10 @@
 //! order in which they link. It does not know how a flag is spelled or what a built file is called.
 
 mod conditions;
+mod deprecated;
 mod expand;
 mod installed;
 mod kinds;
-mod machines;
 mod names;
 mod node;
 mod order;
@@ -16,10 +16,15 @@ mod rules;
 mod select;
 mod sources;
 mod spelling;
+mod toolchains;
 mod tools;
 mod usage;
 
-pub use machines::{ConfigId, Facts, Machines};
-pub use node::{Edge, Graph, Item, Kind, Node, NodeId, Origin, Piece, Source};
-pub use paths::{Found, Paths};
-pub use resolve::{Resolver, Root};
+#[allow(deprecated)]
+pub use deprecated::*;
+pub use node::{
+    Edge, EntryOrigin, Graph, Node, NodeId, NodeKind, NodeSource, Piece, ResolvedEntry,
+};
+pub use paths::{GraphPaths, PathMatches};
+pub use resolve::{ResolvedName, Resolver};
+pub use toolchains::{ConfigId, PlatformFacts, Toolchains};

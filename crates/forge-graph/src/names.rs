@@ -7,7 +7,7 @@ use forge_manifest::{Key, TargetKind};
 use forge_packages::{Dependency, OUTER, Package, THREADS};
 
 use crate::resolve::Scope;
-use crate::{Kind, Resolver, Root};
+use crate::{NodeKind, ResolvedName, Resolver};
 
 /// A chain of aliases that is longer than this is reported as a cycle.
 const MAX_ALIASES: usize = 100;
@@ -24,7 +24,7 @@ impl Resolver<'_> {
         scope: Scope<'_>,
         name: &str,
         hops: usize,
-    ) -> Result<Root, Problem> {
+    ) -> Result<ResolvedName, Problem> {
         if self.knows(scope.package, name) {
             return self.member(scope, name, hops);
         }
@@ -43,7 +43,7 @@ impl Resolver<'_> {
             .map_or((name, None), |(head, target)| (head, Some(target)));
         let package = match self.packages.resolve(self.files, scope.package, head)? {
             None => return self.imported(scope, name, hops),
-            Some(Dependency::Missing) => return Ok(Root::Nothing),
+            Some(Dependency::Missing) => return Ok(ResolvedName::Nothing),
             Some(Dependency::Threads) => return Ok(self.threads(scope)),
             Some(Dependency::Library {
                 owner,
@@ -63,7 +63,7 @@ impl Resolver<'_> {
             Some(Dependency::Cmake(foreign)) => self.configure(scope.config, &foreign)?,
         };
         let Some(package) = package else {
-            return Ok(Root::Nothing);
+            return Ok(ResolvedName::Nothing);
         };
         let target = match target {
             Some(_) if package.project.aliases.contains_key(name) => name,
@@ -82,7 +82,12 @@ impl Resolver<'_> {
 
     /// Resolves a name such as `GTest::gtest`, whose first part names no dependency, by searching the dependencies for
     /// it.
-    fn imported(&mut self, scope: Scope<'_>, name: &str, hops: usize) -> Result<Root, Problem> {
+    fn imported(
+        &mut self,
+        scope: Scope<'_>,
+        name: &str,
+        hops: usize,
+    ) -> Result<ResolvedName, Problem> {
         let mut is_excused = false;
         for (dependency, is_namesake) in may_export(scope.package, name) {
             let package = match self
@@ -123,12 +128,12 @@ impl Resolver<'_> {
                     );
                 }
                 Some(_) => {}
-                None if is_namesake => return Ok(Root::Nothing),
+                None if is_namesake => return Ok(ResolvedName::Nothing),
                 None => is_excused = true,
             }
         }
         if is_excused {
-            Ok(Root::Nothing)
+            Ok(ResolvedName::Nothing)
         } else {
             Err(unknown(scope.package, name))
         }
@@ -140,7 +145,7 @@ impl Resolver<'_> {
         scope: Scope<'_>,
         name: &str,
         hops: usize,
-    ) -> Result<Root, Problem> {
+    ) -> Result<ResolvedName, Problem> {
         let project = &scope.package.project;
         if let Some(reason) = scope
             .package
@@ -183,7 +188,7 @@ impl Resolver<'_> {
             .map_err(|problem| problem.at(&alias.text.place))
     }
 
-    fn threads(&mut self, scope: Scope<'_>) -> Root {
+    fn threads(&mut self, scope: Scope<'_>) -> ResolvedName {
         let key = (scope.config, format!(":{THREADS}"));
         if let Some(root) = self.known.get(&key) {
             return root.clone();
@@ -198,8 +203,11 @@ impl Resolver<'_> {
             &top.project.place,
             None,
         );
-        self.graph[id].kind = Kind::Threads;
-        self.known.entry(key).or_insert(Root::Node(id)).clone()
+        self.graph[id].kind = NodeKind::Threads;
+        self.known
+            .entry(key)
+            .or_insert(ResolvedName::Node(id))
+            .clone()
     }
 }
 

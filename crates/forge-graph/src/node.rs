@@ -5,7 +5,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use forge_base::{FilePath, Place};
-use forge_manifest::{Entry, Key, Reach, TargetKind};
+use forge_manifest::{Key, ManifestEntry, Reach, TargetKind};
 use forge_packages::Package;
 
 use crate::ConfigId;
@@ -14,7 +14,7 @@ use crate::ConfigId;
 pub struct NodeId(pub usize);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Kind {
+pub enum NodeKind {
     Program,
     Static,
     Shared,
@@ -28,7 +28,7 @@ pub enum Kind {
     Command,
 }
 
-impl Kind {
+impl NodeKind {
     pub fn name(self) -> &'static str {
         match self {
             Self::Program => "program",
@@ -65,7 +65,7 @@ pub enum Piece {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Origin {
+pub enum EntryOrigin {
     Defaults,
     Target,
     Override,
@@ -73,15 +73,15 @@ pub enum Origin {
 
 /// A manifest's entry that applies, with its variables filled in.
 #[derive(Clone, Debug)]
-pub struct Item {
-    pub entry: Entry,
-    pub origin: Origin,
+pub struct ResolvedEntry {
+    pub entry: ManifestEntry,
+    pub origin: EntryOrigin,
     pub value: Vec<Piece>,
     /// The glob of its `files` table.
     pub only: Option<Vec<Piece>>,
 }
 
-impl Item {
+impl ResolvedEntry {
     pub fn place(&self) -> &Place {
         &self.entry.text.place
     }
@@ -116,7 +116,7 @@ pub struct Edge {
 }
 
 #[derive(Clone, Debug)]
-pub struct Source {
+pub struct NodeSource {
     pub path: FilePath,
     /// The generator in whose folder it lies.
     pub generator: Option<NodeId>,
@@ -137,13 +137,13 @@ pub struct Node {
     pub home: FilePath,
     /// `None` for a library that was found on the machine.
     pub declared: Option<TargetKind>,
-    pub kind: Kind,
+    pub kind: NodeKind,
     /// Defaults come first, then the target's own items, then overrides. A single value that a later one replaces is
     /// dropped.
-    pub items: Vec<Item>,
+    pub items: Vec<ResolvedEntry>,
     pub edges: Vec<Edge>,
     /// What it compiles, as far as that is known.
-    pub sources: Vec<Source>,
+    pub sources: Vec<NodeSource>,
     /// Generators that must run before all its sources are known.
     pub awaits: Vec<NodeId>,
     pub prebuilt: Option<FilePath>,
@@ -153,25 +153,25 @@ pub struct Node {
 
 impl Node {
     /// The items of `key` that apply to all of the target itself.
-    pub fn own(&self, key: Key) -> impl Iterator<Item = &Item> {
+    pub fn own(&self, key: Key) -> impl Iterator<Item = &ResolvedEntry> {
         self.items.iter().filter(move |item| {
             item.entry.key == key && item.entry.reach.is_own() && item.only.is_none()
         })
     }
 
     /// The items of `key` that its users get.
-    pub fn offered(&self, key: Key) -> impl Iterator<Item = &Item> {
+    pub fn offered(&self, key: Key) -> impl Iterator<Item = &ResolvedEntry> {
         self.items
             .iter()
             .filter(move |item| item.entry.key == key && item.entry.reach.is_offered())
     }
 
-    pub fn item(&self, key: Key) -> Option<&Item> {
+    pub fn item(&self, key: Key) -> Option<&ResolvedEntry> {
         self.own(key).last()
     }
 
     pub fn text(&self, key: Key) -> Option<&str> {
-        self.item(key).map(Item::text)
+        self.item(key).map(ResolvedEntry::text)
     }
 
     pub fn flag(&self, key: Key) -> Option<bool> {
@@ -185,12 +185,12 @@ impl Node {
 
     /// It is a generator that runs only when a program with its sources is linked.
     pub fn is_on_link(&self) -> bool {
-        self.kind == Kind::Generator && self.text(Key::Refresh) == Some("on-link")
+        self.kind == NodeKind::Generator && self.text(Key::Refresh) == Some("on-link")
     }
 
     /// It is a CMake project's command, which writes where CMake meant it to and not in its own folder.
     pub fn is_in_place(&self) -> bool {
-        self.kind == Kind::Generator && self.package.cmake.is_some()
+        self.kind == NodeKind::Generator && self.package.cmake.is_some()
     }
 
     pub fn is_default(&self) -> bool {

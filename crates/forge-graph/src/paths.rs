@@ -1,20 +1,20 @@
 //! Turns values into paths and globs, and looks into a generator's folder only once it has run.
 
 use forge_base::{FileKind, FilePath, Problem};
-use forge_manifest::{Files, Pattern, Wanted};
+use forge_manifest::{MatchKind, Pattern, ProjectFiles};
 
-use crate::{Graph, Item, NodeId, Piece};
+use crate::{Graph, NodeId, Piece, ResolvedEntry};
 
 #[derive(Clone, Copy)]
-pub struct Paths<'a> {
+pub struct GraphPaths<'a> {
     pub graph: &'a Graph,
-    pub files: &'a Files<'a>,
+    pub files: &'a ProjectFiles<'a>,
     /// Whether the generator with this folder is up to date.
     pub has_run: &'a dyn Fn(&FilePath) -> bool,
 }
 
 /// The result of resolving a path or a glob.
-pub struct Found {
+pub struct PathMatches {
     pub pattern: Pattern,
     /// The generator in whose folder it lies.
     pub generator: Option<NodeId>,
@@ -22,7 +22,7 @@ pub struct Found {
     pub paths: Option<Vec<FilePath>>,
 }
 
-impl Paths<'_> {
+impl GraphPaths<'_> {
     /// `value` as a pattern that starts at `dir`, and the generator that it leads into.
     pub fn pattern_from(
         &self,
@@ -74,13 +74,13 @@ impl Paths<'_> {
         Ok((pattern, generator))
     }
 
-    pub fn pattern(&self, item: &Item) -> Result<(Pattern, Option<NodeId>), Problem> {
+    pub fn pattern(&self, item: &ResolvedEntry) -> Result<(Pattern, Option<NodeId>), Problem> {
         self.pattern_from(&item.entry.text.dir(), &item.value)
             .map_err(|problem| problem.at(item.place()))
     }
 
     /// The one path that `item` names, whether or not it exists.
-    pub fn plain(&self, item: &Item) -> Result<(FilePath, Option<NodeId>), Problem> {
+    pub fn plain(&self, item: &ResolvedEntry) -> Result<(FilePath, Option<NodeId>), Problem> {
         match self.pattern(item)? {
             (pattern, generator) if pattern.is_plain() => Ok((pattern.base, generator)),
             _ => Err(
@@ -96,11 +96,11 @@ impl Paths<'_> {
     }
 
     /// What `item` matches. A plain path is given whether or not it exists.
-    pub fn find(&self, item: &Item, wanted: Wanted) -> Result<Found, Problem> {
+    pub fn find(&self, item: &ResolvedEntry, wanted: MatchKind) -> Result<PathMatches, Problem> {
         let (pattern, generator) = self.pattern(item)?;
         let paths = (pattern.is_plain() || self.is_readable(generator))
             .then(|| pattern.find(self.files, wanted));
-        Ok(Found {
+        Ok(PathMatches {
             paths: paths
                 .transpose()
                 .map_err(|problem| problem.at(item.place()))?,

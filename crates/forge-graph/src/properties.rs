@@ -5,14 +5,14 @@ use forge_manifest::Key;
 use forge_packages::Packages;
 
 use crate::expand::append;
-use crate::{Graph, Item, NodeId, Piece};
+use crate::{Graph, NodeId, Piece, ResolvedEntry};
 
 /// How many values one string may stand for.
 const MAX_VALUES: usize = 1_000_000;
 
 /// Replaces the properties in every item, and returns whether any item had one.
 pub(crate) fn fill(graph: &mut Graph, packages: &Packages) -> Result<bool, Problem> {
-    let uses_one = |item: &Item| {
+    let uses_one = |item: &ResolvedEntry| {
         item.value
             .iter()
             .any(|piece| matches!(piece, Piece::Property(_)))
@@ -26,13 +26,14 @@ pub(crate) fn fill(graph: &mut Graph, packages: &Packages) -> Result<bool, Probl
             .visible(id)
             .into_iter()
             .flat_map(|used| graph[used].offered(Key::Properties));
-        let properties: Vec<&Item> = graph[id].own(Key::Properties).chain(offered).collect();
+        let properties: Vec<&ResolvedEntry> =
+            graph[id].own(Key::Properties).chain(offered).collect();
         let mut items = Vec::new();
         for item in &graph[id].items {
             let values = substitute(item, &properties, packages)
                 .map_err(|problem| problem.at(item.place()))?;
             if item.entry.is_listed {
-                items.extend(values.into_iter().map(|value| Item {
+                items.extend(values.into_iter().map(|value| ResolvedEntry {
                     value,
                     ..item.clone()
                 }));
@@ -42,7 +43,7 @@ pub(crate) fn fill(graph: &mut Graph, packages: &Packages) -> Result<bool, Probl
                     .join(&Piece::Text(" ".into()))
                     .into_iter()
                     .for_each(|piece| append(&mut value, piece));
-                items.push(Item {
+                items.push(ResolvedEntry {
                     value,
                     ..item.clone()
                 });
@@ -54,8 +55,8 @@ pub(crate) fn fill(graph: &mut Graph, packages: &Packages) -> Result<bool, Probl
 }
 
 fn substitute(
-    item: &Item,
-    properties: &[&Item],
+    item: &ResolvedEntry,
+    properties: &[&ResolvedEntry],
     packages: &Packages,
 ) -> Result<Vec<Vec<Piece>>, Problem> {
     let mut values = vec![Vec::new()];
@@ -66,7 +67,7 @@ fn substitute(
                 .for_each(|value| append(value, piece.clone()));
             continue;
         };
-        let elements: Vec<&&Item> = properties
+        let elements: Vec<&&ResolvedEntry> = properties
             .iter()
             .filter(|property| property.name() == name)
             .collect();
@@ -78,7 +79,7 @@ fn substitute(
                 "these properties stand for more than {MAX_VALUES} values"
             )));
         }
-        let extended = |start: &Vec<Piece>, element: &Item| {
+        let extended = |start: &Vec<Piece>, element: &ResolvedEntry| {
             let mut value = start.clone();
             element
                 .value

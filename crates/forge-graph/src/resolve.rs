@@ -4,15 +4,18 @@ use std::rc::Rc;
 
 use foldhash::HashMap;
 use forge_base::{FilePath, Place, Problem};
-use forge_manifest::{Files, Key, TargetKind, Text};
-use forge_packages::{Dependency, Installed, Package, Packages};
+use forge_manifest::{Key, ProjectFiles, TargetKind, Text};
+use forge_packages::{Dependency, InstalledLibrary, Package, Packages};
 
-use crate::{ConfigId, Edge, Graph, Item, Kind, Machines, Node, NodeId, Origin, Paths, Piece};
+use crate::{
+    ConfigId, Edge, EntryOrigin, Graph, GraphPaths, Node, NodeId, NodeKind, Piece, ResolvedEntry,
+    Toolchains,
+};
 use crate::{kinds, order, properties, rules, sources, spelling};
 
 /// What a target's name resolves to in one configuration.
 #[derive(Clone, Debug)]
-pub enum Root {
+pub enum ResolvedName {
     Node(NodeId),
     /// The condition of its `enabled` is false.
     Disabled(Text),
@@ -28,14 +31,14 @@ pub(crate) struct Scope<'a> {
 }
 
 pub struct Resolver<'a> {
-    pub(crate) files: &'a Files<'a>,
+    pub(crate) files: &'a ProjectFiles<'a>,
     pub(crate) packages: &'a mut Packages,
-    pub(crate) machines: &'a dyn Machines,
+    pub(crate) toolchains: &'a dyn Toolchains,
     pub(crate) graph: Graph,
     /// The resolved targets, by configuration and label. A library found on the machine has a label that no target can
     /// have.
-    pub(crate) known: HashMap<(ConfigId, String), Root>,
-    pub(crate) installed: HashMap<(ConfigId, String), Result<Installed, Problem>>,
+    pub(crate) known: HashMap<(ConfigId, String), ResolvedName>,
+    pub(crate) installed: HashMap<(ConfigId, String), Result<InstalledLibrary, Problem>>,
     /// A check whose result is needed has not run, so the graph is incomplete.
     pub(crate) waiting: bool,
 }
@@ -43,18 +46,18 @@ pub struct Resolver<'a> {
 impl<'a> Resolver<'a> {
     /// Starts a graph with the top project's targets.
     pub fn new(
-        files: &'a Files<'a>,
+        files: &'a ProjectFiles<'a>,
         packages: &'a mut Packages,
-        machines: &'a dyn Machines,
+        toolchains: &'a dyn Toolchains,
     ) -> Result<Self, Problem> {
-        Self::with_targets(files, packages, machines, |_, _| true)
+        Self::with_targets(files, packages, toolchains, |_, _| true)
     }
 
     /// Starts a graph with those of the top project's targets that are `wanted`.
     pub fn with_targets(
-        files: &'a Files<'a>,
+        files: &'a ProjectFiles<'a>,
         packages: &'a mut Packages,
-        machines: &'a dyn Machines,
+        toolchains: &'a dyn Toolchains,
         wanted: impl Fn(&str, TargetKind) -> bool,
     ) -> Result<Self, Problem> {
         let top = packages.top.clone();
@@ -62,7 +65,7 @@ impl<'a> Resolver<'a> {
         let mut resolver = Self {
             files,
             packages,
-            machines,
+            toolchains,
             graph,
             known,
             installed,
@@ -86,10 +89,10 @@ impl<'a> Resolver<'a> {
             .iter()
             .filter(|(name, target)| wanted(name, target.kind))
         {
-            if let Root::Node(node) = self.instance(
+            if let ResolvedName::Node(node) = self.instance(
                 Scope {
                     package,
-                    config: self.machines.main(),
+                    config: self.toolchains.main(),
                 },
                 name,
             )? {
@@ -100,8 +103,8 @@ impl<'a> Resolver<'a> {
     }
 
     /// Adds what the user means by `name`: a target, an alias, a dependency or `dependency:target`.
-    pub fn add_named(&mut self, name: &str) -> Result<Root, Problem> {
-        let (top, config) = (self.packages.top.clone(), self.machines.main());
+    pub fn add_named(&mut self, name: &str) -> Result<ResolvedName, Problem> {
+        let (top, config) = (self.packages.top.clone(), self.toolchains.main());
         match name.split_once(':') {
             Some((dependency, target)) if !self.knows(&top, name) && !target.starts_with(':') => {
                 let package = self.dependency(dependency)?;
@@ -129,7 +132,7 @@ impl<'a> Resolver<'a> {
     pub fn dependency(&mut self, name: &str) -> Result<Rc<Package>, Problem> {
         let found = match self.packages.project(self.files, name)? {
             Dependency::Project(package) => Some(package),
-            Dependency::Cmake(foreign) => self.configure(self.machines.main(), &foreign)?,
+            Dependency::Cmake(foreign) => self.configure(self.toolchains.main(), &foreign)?,
             _ => None,
         };
         found.ok_or_else(|| Problem::new(format!("the optional dependency `{name}` was not found")))
@@ -169,13 +172,13 @@ impl<'a> Resolver<'a> {
             connect(&mut graph);
         }
         for id in graph.ids() {
-            let paths = Paths {
+            let paths = GraphPaths {
                 graph: &graph,
                 files: self.files,
                 has_run,
             };
-            let gathered = sources::gather(paths, self.machines, id)?;
-            let (kind, prebuilt) = kinds::decide(paths, self.machines, id, &gathered)?;
+            let gathered = sources::gather(paths, self.toolchains, id)?;
+            let (kind, prebuilt) = kinds::decide(paths, self.toolchains, id, &gathered)?;
             let node = &mut graph[id];
             (node.kind, node.prebuilt, node.sources, node.awaits) =
                 (kind, prebuilt, gathered.sources, gathered.awaits);
@@ -186,21 +189,25 @@ impl<'a> Resolver<'a> {
     }
 
     /// The node of a target that `scope.package` declares, in the configuration that it is pinned to.
-    pub(crate) fn instance(&mut self, scope: Scope<'_>, name: &str) -> Result<Root, Problem> {
+    pub(crate) fn instance(
+        &mut self,
+        scope: Scope<'_>,
+        name: &str,
+    ) -> Result<ResolvedName, Problem> {
         let key = (scope.config, scope.package.label(name));
         if let Some(root) = self.known.get(&key) {
             return Ok(root.clone());
         }
         let config = match self.single(scope, name, Key::Toolchain)? {
-            None => return Ok(Root::Nothing),
+            None => return Ok(ResolvedName::Nothing),
             Some(None) => scope.config,
             Some(Some((package, text))) => self
-                .machines
+                .toolchains
                 .config_for(&package, &text.value)
                 .map_err(|problem| problem.at(&text.place))?,
         };
-        let config = if self.machines.is_for_tools(scope.config) {
-            self.machines.for_tools(config)
+        let config = if self.toolchains.is_for_tools(scope.config) {
+            self.toolchains.for_tools(config)
         } else {
             config
         };
@@ -209,7 +216,7 @@ impl<'a> Resolver<'a> {
             Some(root) => root.clone(),
             None => self.create(Scope { config, ..scope }, name)?,
         };
-        if config != scope.config || matches!(root, Root::Disabled(_)) {
+        if config != scope.config || matches!(root, ResolvedName::Disabled(_)) {
             self.graph.absent.push(key.clone());
         }
         self.known
@@ -217,9 +224,9 @@ impl<'a> Resolver<'a> {
         Ok(root)
     }
 
-    fn create(&mut self, scope: Scope<'_>, name: &str) -> Result<Root, Problem> {
+    fn create(&mut self, scope: Scope<'_>, name: &str) -> Result<ResolvedName, Problem> {
         match self.single(scope, name, Key::Enabled)? {
-            None => return Ok(Root::Nothing),
+            None => return Ok(ResolvedName::Nothing),
             Some(None) => {}
             Some(Some((package, text))) => {
                 match self.holds(
@@ -229,8 +236,8 @@ impl<'a> Resolver<'a> {
                     },
                     &forge_manifest::Condition::parse(&text)?,
                 )? {
-                    None => return Ok(Root::Nothing),
-                    Some(false) => return Ok(Root::Disabled(text)),
+                    None => return Ok(ResolvedName::Nothing),
+                    Some(false) => return Ok(ResolvedName::Disabled(text)),
                     Some(true) => {}
                 }
             }
@@ -238,7 +245,7 @@ impl<'a> Resolver<'a> {
         let target = &scope.package.project.targets[name];
         let id = self.push(scope, name, &target.name.place, Some(target.kind));
         self.graph[id].label = scope.package.label(name).into();
-        Ok(Root::Node(id))
+        Ok(ResolvedName::Node(id))
     }
 
     pub(crate) fn push(
@@ -263,12 +270,12 @@ impl<'a> Resolver<'a> {
                 Some(folder) => folder.as_str().into(),
                 None => place.source.path.folder().unwrap_or_default(),
             },
-            home: self.machines.home(scope.config, scope.package),
+            home: self.toolchains.home(scope.config, scope.package),
             declared,
             kind: if declared == Some(TargetKind::Generate) {
-                Kind::Generator
+                NodeKind::Generator
             } else {
-                Kind::Interface
+                NodeKind::Interface
             },
             items: Vec::new(),
             edges: Vec::new(),
@@ -283,8 +290,9 @@ impl<'a> Resolver<'a> {
 
 /// Drops each item of `[defaults]` that would make a target depend on itself, directly or indirectly.
 fn drop_circular_defaults(graph: &mut Graph) {
-    let names_a_target =
-        |item: &Item| item.origin == Origin::Defaults && item.nodes().next().is_some();
+    let names_a_target = |item: &ResolvedEntry| {
+        item.origin == EntryOrigin::Defaults && item.nodes().next().is_some()
+    };
     if !graph
         .nodes
         .iter()
@@ -295,14 +303,18 @@ fn drop_circular_defaults(graph: &mut Graph) {
     }
     let mut component = vec![0; graph.nodes.len()];
     let groups = order::components(graph.ids().collect(), |id| {
-        graph[id].items.iter().flat_map(Item::nodes).collect()
+        graph[id]
+            .items
+            .iter()
+            .flat_map(ResolvedEntry::nodes)
+            .collect()
     });
     for (index, group) in groups.iter().enumerate() {
         group.iter().for_each(|id| component[id.0] = index);
     }
     for (index, node) in graph.nodes.iter_mut().enumerate() {
         node.items.retain(|item| {
-            item.origin != Origin::Defaults
+            item.origin != EntryOrigin::Defaults
                 || item.nodes().all(|to| component[to.0] != component[index])
         });
     }

@@ -3,7 +3,7 @@
 use forge_base::Problem;
 use forge_manifest::{Key, Reach, TargetKind};
 
-use crate::{Graph, Item, Kind, Node, NodeId, Origin, Piece};
+use crate::{EntryOrigin, Graph, Node, NodeId, NodeKind, Piece, ResolvedEntry};
 
 pub(crate) const COMPILING: [Key; 10] = [
     Key::IncludeDirs,
@@ -47,10 +47,10 @@ pub(crate) fn check(graph: &Graph, id: NodeId) -> Result<(), Problem> {
     for item in &node.items {
         check_uses(graph, node, item).map_err(|problem| problem.at(item.place()))?;
     }
-    if node.kind == Kind::Generator {
+    if node.kind == NodeKind::Generator {
         return check_generator(node);
     }
-    if node.kind == Kind::Command && node.item(Key::Command).is_none() {
+    if node.kind == NodeKind::Command && node.item(Key::Command).is_none() {
         return Err(Problem::new(format!("`{}` has no `command`", node.label)).at(&node.place));
     }
     // A target that is one kind or another by a condition may have the keys of both.
@@ -71,24 +71,26 @@ pub(crate) fn check(graph: &Graph, id: NodeId) -> Result<(), Problem> {
         Key::SourceLists,
         Key::Exclude,
     ];
-    let varies =
-        |entry: &forge_manifest::Entry| shaping.contains(&entry.key) && entry.when.is_some();
+    let varies = |entry: &forge_manifest::ManifestEntry| {
+        shaping.contains(&entry.key) && entry.when.is_some()
+    };
     if target.table.entries.iter().any(varies) {
         return Ok(());
     }
     node.items
         .iter()
-        .filter(|item| item.origin == Origin::Target)
+        .filter(|item| item.origin == EntryOrigin::Target)
         .try_for_each(|item| check_key(node, item))
 }
 
-fn check_key(node: &Node, item: &Item) -> Result<(), Problem> {
+fn check_key(node: &Node, item: &ResolvedEntry) -> Result<(), Problem> {
     let (key, label) = (item.entry.key, &node.label);
     let refuse = |why: &str| {
         Problem::new(format!("`{key}` does nothing here: `{label}` {why}"))
             .at(&item.entry.key_place)
     };
-    let is_built = node.prebuilt.is_none() && !matches!(node.kind, Kind::Interface | Kind::Command);
+    let is_built =
+        node.prebuilt.is_none() && !matches!(node.kind, NodeKind::Interface | NodeKind::Command);
     let is_private = item.entry.reach == Reach::Private;
     if !is_built && is_private && COMPILING.contains(&key) && node.declared == Some(TargetKind::Lib)
     {
@@ -108,17 +110,17 @@ fn check_key(node: &Node, item: &Item) -> Result<(), Problem> {
     }
     let is_fixed = node
         .item(Key::Kind)
-        .is_some_and(|kind| kind.origin == Origin::Target);
-    if matches!(key, Key::Version | Key::Soversion) && is_fixed && node.kind != Kind::Shared {
+        .is_some_and(|kind| kind.origin == EntryOrigin::Target);
+    if matches!(key, Key::Version | Key::Soversion) && is_fixed && node.kind != NodeKind::Shared {
         return Err(refuse("is not a shared library"));
     }
-    if key == Key::OutputName && node.kind == Kind::Object {
+    if key == Key::OutputName && node.kind == NodeKind::Object {
         return Err(refuse("makes no file of its own"));
     }
     Ok(())
 }
 
-fn check_uses(graph: &Graph, node: &Node, item: &Item) -> Result<(), Problem> {
+fn check_uses(graph: &Graph, node: &Node, item: &ResolvedEntry) -> Result<(), Problem> {
     let text = item.text();
     if matches!(
         item.entry.key,
@@ -135,7 +137,7 @@ fn check_uses(graph: &Graph, node: &Node, item: &Item) -> Result<(), Problem> {
             Piece::File(to)
                 if graph[to].prebuilt.is_none()
                     && !graph[to].kind.is_binary()
-                    && graph[to].kind != Kind::Static =>
+                    && graph[to].kind != NodeKind::Static =>
             {
                 return Err(Problem::new(format!(
                     "`{}` makes no file of its own",
@@ -146,7 +148,7 @@ fn check_uses(graph: &Graph, node: &Node, item: &Item) -> Result<(), Problem> {
                 if [node, &graph[to]]
                     .iter()
                     .all(|both| both.declared == Some(TargetKind::Task)) => {}
-            Piece::Target(to) if graph[to].kind == Kind::Command => {
+            Piece::Target(to) if graph[to].kind == NodeKind::Command => {
                 return Err(Problem::new(format!(
                     "`{}` is a command that runs only when it is asked for, so `{}` cannot depend on it",
                     graph[to].label, node.label
@@ -156,7 +158,7 @@ fn check_uses(graph: &Graph, node: &Node, item: &Item) -> Result<(), Problem> {
             Piece::Target(to) | Piece::Out(to)
                 if graph[to].is_on_link() && !std::ptr::eq(&graph[to], node) =>
             {
-                let lists_it = |item: &Item| {
+                let lists_it = |item: &ResolvedEntry| {
                     item.entry.key == Key::Sources && item.nodes().any(|named| named == to)
                 };
                 if !node.items.iter().any(lists_it) {

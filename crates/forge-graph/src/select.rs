@@ -4,19 +4,21 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use forge_base::Problem;
-use forge_manifest::{Entry, Key, Named, Reach, Table, Target, TargetKind, Text};
+use forge_manifest::{
+    DeclaredTarget, Key, ManifestEntry, NamedTable, Reach, Table, TargetKind, Text,
+};
 use forge_packages::Package;
 
 use crate::names::main_library;
 use crate::resolve::Scope;
-use crate::{Item, NodeId, Origin, Resolver};
+use crate::{EntryOrigin, NodeId, ResolvedEntry, Resolver};
 
 /// A single value with the package that wrote it. The outer `None` means that it waits for a check, and the inner
 /// `None` that it is not set.
 type SingleValue = Option<Option<(Rc<Package>, Text)>>;
 
 /// Whether the later entry replaces the earlier.
-fn same_slot(a: &Entry, b: &Entry) -> bool {
+fn same_slot(a: &ManifestEntry, b: &ManifestEntry) -> bool {
     fn text(text: &Option<Text>) -> Option<&str> {
         text.as_ref().map(|text| text.value.as_str())
     }
@@ -28,7 +30,7 @@ fn same_slot(a: &Entry, b: &Entry) -> bool {
 }
 
 /// The target of `package` that an override names, if it names that package.
-fn overridden<'p>(table: &'p Named, package: &'p Package) -> Option<&'p str> {
+fn overridden<'p>(table: &'p NamedTable, package: &'p Package) -> Option<&'p str> {
     let name = table.name.value.as_str();
     let target = match name.split_once(':') {
         Some((dependency, target)) if dependency == package.name => target,
@@ -44,14 +46,17 @@ fn overridden<'p>(table: &'p Named, package: &'p Package) -> Option<&'p str> {
 }
 
 /// The target's table, then the overrides of it. The top project's come last, and win.
-fn layers<'p>(lineage: &'p [Rc<Package>], name: &str) -> Vec<(&'p Rc<Package>, &'p Table, Origin)> {
+fn layers<'p>(
+    lineage: &'p [Rc<Package>],
+    name: &str,
+) -> Vec<(&'p Rc<Package>, &'p Table, EntryOrigin)> {
     let Some((package, above)) = lineage.split_last() else {
         return Vec::new();
     };
     let mut layers = vec![(
         package,
         &package.project.targets[name].table,
-        Origin::Target,
+        EntryOrigin::Target,
     )];
     for owner in above.iter().rev() {
         let tables = owner
@@ -59,14 +64,14 @@ fn layers<'p>(lineage: &'p [Rc<Package>], name: &str) -> Vec<(&'p Rc<Package>, &
             .overrides
             .iter()
             .filter(|table| overridden(table, package) == Some(name));
-        layers.extend(tables.map(|table| (owner, &table.table, Origin::Override)));
+        layers.extend(tables.map(|table| (owner, &table.table, EntryOrigin::Override)));
     }
     layers
 }
 
 /// Whether `target` takes `key` from `[defaults]`. A target with no code of its own takes no `deps` or link settings,
 /// since it would only pass them on.
-fn takes_default(target: &Target, is_built: bool, key: Key) -> bool {
+fn takes_default(target: &DeclaredTarget, is_built: bool, key: Key) -> bool {
     match target.kind {
         TargetKind::Generate | TargetKind::Task => key == Key::Properties,
         _ => is_built || !matches!(key, Key::Deps | Key::Libs | Key::LinkDirs | Key::LinkFlags),
@@ -74,7 +79,7 @@ fn takes_default(target: &Target, is_built: bool, key: Key) -> bool {
 }
 
 /// Whether, going by its own table, the target has code of its own.
-fn is_built(target: &Target) -> bool {
+fn is_built(target: &DeclaredTarget) -> bool {
     let has = |key| target.table.all(key).any(|entry| entry.reach.is_own());
     let states_kind = target
         .table
@@ -97,8 +102,8 @@ impl Resolver<'_> {
         scope: Scope<'_>,
         table: &'t Table,
         wanted: Option<Key>,
-    ) -> Result<Option<Vec<&'t Entry>>, Problem> {
-        let mut entries: Vec<&Entry> = Vec::new();
+    ) -> Result<Option<Vec<&'t ManifestEntry>>, Problem> {
+        let mut entries: Vec<&ManifestEntry> = Vec::new();
         let (mut last, mut known) = (None, true);
         for entry in table
             .entries
@@ -118,7 +123,7 @@ impl Resolver<'_> {
             if holds != Some(true) {
                 continue;
             }
-            let disagrees = |earlier: &&&Entry| {
+            let disagrees = |earlier: &&&ManifestEntry| {
                 earlier.when.is_some()
                     && same_slot(earlier, entry)
                     && earlier.text.value != entry.text.value
@@ -160,7 +165,7 @@ impl Resolver<'_> {
         Ok(Some(found))
     }
 
-    pub(crate) fn items(&mut self, id: NodeId) -> Result<Vec<Item>, Problem> {
+    pub(crate) fn items(&mut self, id: NodeId) -> Result<Vec<ResolvedEntry>, Problem> {
         let node = &self.graph[id];
         let (package, config, name) = (node.package.clone(), node.config, node.name.clone());
         let (lineage, target) = (package.lineage(), &package.project.targets[&name]);
@@ -180,19 +185,19 @@ impl Resolver<'_> {
                 target
                     .defaults
                     .iter()
-                    .map(|table| (&package, &**table, Origin::Defaults)),
+                    .map(|table| (&package, &**table, EntryOrigin::Defaults)),
             );
         }
-        let mut chosen: Vec<(&Rc<Package>, &Entry, Origin)> = Vec::new();
+        let mut chosen: Vec<(&Rc<Package>, &ManifestEntry, EntryOrigin)> = Vec::new();
         for (package, table, origin) in layers {
             for entry in self
                 .applying(Scope { package, config }, table, None)?
                 .unwrap_or_default()
             {
-                if origin == Origin::Defaults && !takes_default(target, is_built, entry.key) {
+                if origin == EntryOrigin::Defaults && !takes_default(target, is_built, entry.key) {
                     continue;
                 }
-                if origin == Origin::Override && !target.kind.takes(entry) {
+                if origin == EntryOrigin::Override && !target.kind.takes(entry) {
                     let cause = format!(
                         "`{name}` is a `[{}]`, which has no such key",
                         target.kind.name()

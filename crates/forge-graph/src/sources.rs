@@ -5,13 +5,13 @@ use std::path::PathBuf;
 
 use foldhash::{HashMap, HashSet};
 use forge_base::{FileKind, FilePath, Problem};
-use forge_manifest::{Key, Manifest, Matcher, Pattern, Wanted};
+use forge_manifest::{Key, Manifest, MatchKind, Matcher, Pattern};
 
-use crate::{Found, Item, Machines, NodeId, Paths, Source};
+use crate::{GraphPaths, NodeId, NodeSource, PathMatches, ResolvedEntry, Toolchains};
 
 #[derive(Default)]
 pub(crate) struct GatheredSources {
-    pub sources: Vec<Source>,
+    pub sources: Vec<NodeSource>,
     pub awaits: Vec<NodeId>,
     /// Some sources come from a generator's listing, so there may be none yet.
     pub open_ended: bool,
@@ -20,8 +20,8 @@ pub(crate) struct GatheredSources {
 }
 
 struct SourceGatherer<'a> {
-    paths: Paths<'a>,
-    machines: &'a dyn Machines,
+    paths: GraphPaths<'a>,
+    toolchains: &'a dyn Toolchains,
     excluded: Vec<Matcher>,
     /// The globs of the `files` tables that set a language.
     forced: Vec<Matcher>,
@@ -33,15 +33,15 @@ struct SourceGatherer<'a> {
 }
 
 pub(crate) fn gather(
-    paths: Paths<'_>,
-    machines: &dyn Machines,
+    paths: GraphPaths<'_>,
+    toolchains: &dyn Toolchains,
     id: NodeId,
 ) -> Result<GatheredSources, Problem> {
     let (graph, node) = (paths.graph, &paths.graph[id]);
     let (excluded, forced, folders, spellings, seen, gathered) = Default::default();
     let mut gatherer = SourceGatherer {
         paths,
-        machines,
+        toolchains,
         excluded,
         forced,
         folders,
@@ -89,7 +89,7 @@ fn source_providers(graph: &crate::Graph, id: NodeId) -> Vec<NodeId> {
 
 impl SourceGatherer<'_> {
     /// Records the glob of an `exclude` or `language` item, and checks that a file which an item lists exists.
-    fn prepare(&mut self, item: &Item) -> Result<(), Problem> {
+    fn prepare(&mut self, item: &ResolvedEntry) -> Result<(), Problem> {
         let (value, text) = match (&item.only, &item.entry.files, item.entry.key) {
             (Some(only), Some(glob), _) => (only, glob),
             (_, _, Key::Exclude | Key::ExtraFiles) => (&item.value, &item.entry.text),
@@ -115,16 +115,16 @@ impl SourceGatherer<'_> {
         Ok(())
     }
 
-    fn add_pattern(&mut self, item: &Item) -> Result<(), Problem> {
-        let Found {
+    fn add_pattern(&mut self, item: &ResolvedEntry) -> Result<(), Problem> {
+        let PathMatches {
             pattern,
             generator,
             mut paths,
-        } = self.paths.find(item, Wanted::Files)?;
+        } = self.paths.find(item, MatchKind::Files)?;
         if let Some(id) = generator.filter(|_| !pattern.is_plain()) {
             if self.paths.graph[id].is_on_link() {
                 paths = Some(self.declared_outputs(id, &pattern)?);
-            } else if self.machines.is_header(&pattern.written()) && self.forced.is_empty() {
+            } else if self.toolchains.is_header(&pattern.written()) && self.forced.is_empty() {
                 self.gathered.matched = true;
                 return Ok(());
             } else {
@@ -134,7 +134,7 @@ impl SourceGatherer<'_> {
         }
         paths.into_iter().flatten().try_for_each(|path| {
             self.add(
-                Source { path, generator },
+                NodeSource { path, generator },
                 pattern.is_plain(),
                 generator.is_none(),
             )
@@ -166,12 +166,12 @@ impl SourceGatherer<'_> {
         Ok(declared)
     }
 
-    fn add_lists(&mut self, item: &Item) -> Result<(), Problem> {
-        let Found {
+    fn add_lists(&mut self, item: &ResolvedEntry) -> Result<(), Problem> {
+        let PathMatches {
             generator,
             paths: lists,
             ..
-        } = self.paths.find(item, Wanted::Files)?;
+        } = self.paths.find(item, MatchKind::Files)?;
         self.gathered.open_ended |= generator.is_some();
         if let Some(id) = generator.filter(|_| !self.paths.is_readable(generator)) {
             if self.paths.graph[id].is_on_link() {
@@ -215,7 +215,7 @@ impl SourceGatherer<'_> {
             let (pattern, _) = self
                 .paths
                 .pattern_from(dir, &[crate::Piece::Text(line.to_owned())])?;
-            Ok((pattern.is_plain(), pattern.find(files, Wanted::Files)?))
+            Ok((pattern.is_plain(), pattern.find(files, MatchKind::Files)?))
         };
         let (mut is_plain, mut found) = from(&list.folder().unwrap_or_default())?;
         if found
@@ -226,14 +226,14 @@ impl SourceGatherer<'_> {
         }
         for path in found {
             let generator = generator.filter(|&id| path.starts_with(self.paths.graph[id].out()));
-            self.add(Source { path, generator }, is_plain, true)?;
+            self.add(NodeSource { path, generator }, is_plain, true)?;
         }
         Ok(())
     }
 
     /// Records `source`, and returns whether it is new. A file that is reached both directly and through a symlinked
     /// folder is one source.
-    fn is_new(&mut self, source: &Source) -> bool {
+    fn is_new(&mut self, source: &NodeSource) -> bool {
         let (files, path) = (self.paths.files, &source.path);
         let folder = path.folder().unwrap_or_default();
         let count = self.folders.len();
@@ -250,7 +250,7 @@ impl SourceGatherer<'_> {
     }
 
     /// A glob may match files that are not sources. A file that is named must be a source or a header.
-    fn add(&mut self, source: Source, is_named: bool, may_look: bool) -> Result<(), Problem> {
+    fn add(&mut self, source: NodeSource, is_named: bool, may_look: bool) -> Result<(), Problem> {
         let path = &source.path;
         self.gathered.matched = true;
         if self.excluded.iter().any(|matcher| matcher.covers(path)) {
@@ -259,13 +259,13 @@ impl SourceGatherer<'_> {
         if is_named && may_look {
             self.paths.require_file("the source", path)?;
         }
-        let is_header = || self.machines.is_header(path);
+        let is_header = || self.toolchains.is_header(path);
         let extension = || {
             path.extension()
                 .and_then(|extension| extension.to_str())
                 .unwrap_or_default()
         };
-        if self.machines.is_source(path)
+        if self.toolchains.is_source(path)
             || (self.forced.iter().any(|matcher| matcher.covers(path))
                 && (is_named || !is_header()))
         {

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use forge_base::Problem;
-use forge_manifest::{Condition, Entry, Key, Part, Table, Variable, parts};
+use forge_manifest::{Condition, Key, ManifestEntry, StringPart, Table, Variable, parts};
 use forge_packages::{Package, THREADS};
 
 use crate::{conditions, names};
@@ -43,7 +43,7 @@ fn check_table(package: &Rc<Package>, table: &Table) -> Result<(), Problem> {
     Ok(())
 }
 
-fn check_entry(package: &Rc<Package>, entry: &Entry) -> Result<(), Problem> {
+fn check_entry(package: &Rc<Package>, entry: &ManifestEntry) -> Result<(), Problem> {
     let (text, checks) = (&entry.text.value, &package.project.checks);
     let has_variables = entry.expands && text.contains("${");
     match entry.key {
@@ -53,7 +53,7 @@ fn check_entry(package: &Rc<Package>, entry: &Entry) -> Result<(), Problem> {
         _ => {}
     }
     for part in parts(text)? {
-        let Part::Variable(variable) = part else {
+        let StringPart::Variable(variable) = part else {
             continue;
         };
         match variable {

@@ -5,7 +5,7 @@ use forge_base::Problem;
 use forge_manifest::{Key, TargetKind, Text};
 
 use crate::resolve::Scope;
-use crate::{ConfigId, Item, NodeId, Piece, Resolver, Root};
+use crate::{ConfigId, NodeId, Piece, ResolvedEntry, ResolvedName, Resolver};
 
 const FLAGS: [Key; 5] = [
     Key::Flags,
@@ -27,12 +27,12 @@ impl Resolver<'_> {
         if scope.package.cmake.is_some() {
             return Ok(config);
         }
-        let is_instrumented = self.machines.is_for_tools(scope.config)
-            || self.machines.is_instrumented(config)
+        let is_instrumented = self.toolchains.is_for_tools(scope.config)
+            || self.toolchains.is_instrumented(config)
             || self.has_instrumenting_defaults(Scope { config, ..scope })?
             || self.has_instrumented_library(Scope { config, ..scope }, name)?;
         Ok(if is_instrumented {
-            self.machines.for_tools(config)
+            self.toolchains.for_tools(config)
         } else {
             config
         })
@@ -46,7 +46,7 @@ impl Resolver<'_> {
             .iter()
             .flat_map(|table| &table.entries)
         {
-            if FLAGS.contains(&entry.key) && self.machines.is_instrumenting(&entry.text.value) {
+            if FLAGS.contains(&entry.key) && self.toolchains.is_instrumenting(&entry.text.value) {
                 let holds = entry
                     .when
                     .as_ref()
@@ -62,7 +62,7 @@ impl Resolver<'_> {
     /// Whether a library that the program `name` uses, directly or indirectly, has a sanitizer or coverage flag. A flag
     /// that is written on the program itself is taken to be meant for it.
     fn has_instrumented_library(&mut self, scope: Scope<'_>, name: &str) -> Result<bool, Problem> {
-        let Root::Node(program) = self.find(scope, name, 0)? else {
+        let ResolvedName::Node(program) = self.find(scope, name, 0)? else {
             return Ok(false);
         };
         let (mut pending, mut seen) = (vec![program], foldhash::HashSet::default());
@@ -83,7 +83,7 @@ impl Resolver<'_> {
                     pending.push(used);
                 } else if id != program
                     && FLAGS.contains(&item.entry.key)
-                    && self.machines.is_instrumenting(item.text())
+                    && self.toolchains.is_instrumenting(item.text())
                 {
                     return Ok(true);
                 }
@@ -106,9 +106,9 @@ impl Resolver<'_> {
     }
 
     /// Whether `item` is a flag that the target `id` goes without, because it is built as a tool.
-    pub(crate) fn is_left_out_of_tool(&self, id: NodeId, item: &Item) -> bool {
+    pub(crate) fn is_left_out_of_tool(&self, id: NodeId, item: &ResolvedEntry) -> bool {
         FLAGS.contains(&item.entry.key)
-            && self.machines.is_for_tools(self.graph[id].config)
-            && self.machines.is_instrumenting(item.text())
+            && self.toolchains.is_for_tools(self.graph[id].config)
+            && self.toolchains.is_instrumenting(item.text())
     }
 }

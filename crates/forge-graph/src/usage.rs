@@ -4,7 +4,7 @@ use forge_base::Problem;
 use forge_manifest::{Key, Reach};
 
 use crate::order::{components, reachable};
-use crate::{Graph, Item, Kind, NodeId};
+use crate::{Graph, NodeId, NodeKind, ResolvedEntry};
 
 impl Graph {
     fn edges(
@@ -37,12 +37,12 @@ impl Graph {
     pub fn objects(&self, id: NodeId) -> Vec<NodeId> {
         let mut seen = reachable(self.direct(id), |used| {
             self.edges(used, move |reach| match self[used].kind {
-                Kind::Object | Kind::Interface => true,
-                Kind::Generator => reach.is_offered(),
+                NodeKind::Object | NodeKind::Interface => true,
+                NodeKind::Generator => reach.is_offered(),
                 _ => used != id && reach == Reach::Interface,
             })
         });
-        seen.retain(|&used| used != id && self[used].kind == Kind::Object);
+        seen.retain(|&used| used != id && self[used].kind == NodeKind::Object);
         seen
     }
 
@@ -52,7 +52,7 @@ impl Graph {
         let in_archives = |binary: NodeId| {
             // CMake puts such objects in the archive and no further, and its projects rely on that.
             let is_archive = |used: &NodeId| {
-                self[*used].kind == Kind::Static && self[*used].package.cmake.is_none()
+                self[*used].kind == NodeKind::Static && self[*used].package.cmake.is_none()
             };
             let archives = self
                 .link_order(binary)
@@ -70,7 +70,7 @@ impl Graph {
             .link_order(id)
             .into_iter()
             .flatten()
-            .filter(|&used| self[used].kind == Kind::Shared)
+            .filter(|&used| self[used].kind == NodeKind::Shared)
         {
             held.extend(self.objects(shared));
             held.extend(in_archives(shared).map(|(_, member)| member));
@@ -82,7 +82,10 @@ impl Graph {
 
     /// Whether a library's private dependencies and link settings reach the link of its users.
     pub fn is_open(&self, id: NodeId) -> bool {
-        matches!(self[id].kind, Kind::Static | Kind::Object | Kind::Interface)
+        matches!(
+            self[id].kind,
+            NodeKind::Static | NodeKind::Object | NodeKind::Interface
+        )
     }
 
     fn linked_through(&self, used: NodeId) -> impl DoubleEndedIterator<Item = NodeId> {
@@ -119,7 +122,7 @@ impl Graph {
         let is_linked = |used| {
             !matches!(
                 self[used].kind,
-                Kind::Program | Kind::Module | Kind::Generator | Kind::Command
+                NodeKind::Program | NodeKind::Module | NodeKind::Generator | NodeKind::Command
             )
         };
         let mut seen = reachable(self.direct(id), |used| {
@@ -132,12 +135,12 @@ impl Graph {
     /// The targets that `id` names. A generator takes only settings from the libraries in its `deps`.
     pub fn named_by(&self, id: NodeId) -> impl Iterator<Item = NodeId> {
         let node = &self[id];
-        let for_settings = move |item: &Item, to: NodeId| {
-            node.kind == Kind::Generator
+        let for_settings = move |item: &ResolvedEntry, to: NodeId| {
+            node.kind == NodeKind::Generator
                 && item.entry.key == Key::Deps
                 && !matches!(
                     self[to].kind,
-                    Kind::Generator | Kind::Program | Kind::Module
+                    NodeKind::Generator | NodeKind::Program | NodeKind::Module
                 )
         };
         node.items.iter().flat_map(move |item| {
@@ -151,7 +154,7 @@ impl Graph {
         let tasks = |task| {
             self.direct(task)
                 .rev()
-                .filter(|&used| self[used].kind == Kind::Command)
+                .filter(|&used| self[used].kind == NodeKind::Command)
                 .collect()
         };
         let groups = components(vec![id], tasks);
@@ -174,7 +177,7 @@ impl Graph {
     /// `id` and what it may use when it runs. Generators are listed, but not what they are made from.
     pub fn at_run_time(&self, id: NodeId) -> Vec<NodeId> {
         reachable([id].into_iter(), |used| {
-            let is_generator = self[used].kind == Kind::Generator;
+            let is_generator = self[used].kind == NodeKind::Generator;
             let named = self.named_by(used).filter(move |_| !is_generator);
             named.chain(self.edges(used, move |reach| is_generator && reach.is_offered()))
         })

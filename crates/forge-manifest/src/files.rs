@@ -15,7 +15,7 @@ const MAX_LINKS: usize = 40;
 /// The one visible file that forge puts directly in the build folder.
 const COMPILE_COMMANDS: &str = "compile_commands.json";
 
-pub struct Files<'w> {
+pub struct ProjectFiles<'w> {
     pub world: &'w dyn World,
     build_dir: Option<FilePath>,
     listings: RefCell<HashMap<FilePath, Rc<Listing>>>,
@@ -23,7 +23,7 @@ pub struct Files<'w> {
     warnings: RefCell<Vec<Problem>>,
 }
 
-impl<'w> Files<'w> {
+impl<'w> ProjectFiles<'w> {
     pub fn new(world: &'w dyn World) -> Self {
         Self {
             world,

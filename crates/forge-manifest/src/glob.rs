@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use forge_base::{FileKind, FilePath, Problem};
 use globset::{GlobBuilder, GlobMatcher};
 
-use crate::Files;
+use crate::ProjectFiles;
 
 /// How many patterns the braces of one glob may stand for.
 const MAX_ALTERNATIVES: usize = 4096;
@@ -15,7 +15,7 @@ const MAX_ALTERNATIVES: usize = 4096;
 const MAX_LINKED_FOLDERS: usize = 100_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Wanted {
+pub enum MatchKind {
     Files,
     Folders,
 }
@@ -77,7 +77,7 @@ impl Pattern {
 
     /// Makes the pattern for `text` below `base`. With `look`, a name such as `a[1].c` is taken literally if such a
     /// file exists.
-    pub fn new(files: &Files<'_>, base: &FilePath, text: &str, look: bool) -> Self {
+    pub fn new(files: &ProjectFiles<'_>, base: &FilePath, text: &str, look: bool) -> Self {
         let text = text.replace('\\', "/");
         let mut plain = 0;
         for part in text.split_inclusive('/') {
@@ -138,7 +138,11 @@ impl Pattern {
     }
 
     /// The matches, sorted. A plain path is given back whether or not it exists.
-    pub fn find(&self, files: &Files<'_>, wanted: Wanted) -> Result<Vec<FilePath>, Problem> {
+    pub fn find(
+        &self,
+        files: &ProjectFiles<'_>,
+        wanted: MatchKind,
+    ) -> Result<Vec<FilePath>, Problem> {
         if self.is_plain() {
             return Ok(vec![self.base.clone()]);
         }
@@ -150,7 +154,7 @@ impl Pattern {
             linked: 0,
         };
         for mut segments in self.matcher()?.alternatives {
-            if wanted == Wanted::Files && matches!(segments.last(), Some(Segment::AnyFolders)) {
+            if wanted == MatchKind::Files && matches!(segments.last(), Some(Segment::AnyFolders)) {
                 segments.push(Segment::Suffix(String::new()));
             }
             walk.visit(&self.base, &segments)?;
@@ -232,8 +236,8 @@ impl Matcher {
 }
 
 struct Walk<'a> {
-    files: &'a Files<'a>,
-    wanted: Wanted,
+    files: &'a ProjectFiles<'a>,
+    wanted: MatchKind,
     found: Vec<FilePath>,
     /// The real folders that contain the symlinks followed to get here.
     route: Vec<PathBuf>,
@@ -245,8 +249,8 @@ impl Walk<'_> {
         let Some((segment, rest)) = segments.split_first() else {
             let kind = self.files.world.kind(folder);
             let fits = match self.wanted {
-                Wanted::Files => kind == FileKind::File,
-                Wanted::Folders => {
+                MatchKind::Files => kind == FileKind::File,
+                MatchKind::Folders => {
                     kind == FileKind::Folder && !self.files.list(folder)?.made_by_forge
                 }
             };
@@ -262,7 +266,7 @@ impl Walk<'_> {
         if is_deep {
             self.visit(folder, rest)?;
         }
-        let takes_files = !is_deep && rest.is_empty() && self.wanted == Wanted::Files;
+        let takes_files = !is_deep && rest.is_empty() && self.wanted == MatchKind::Files;
         for entry in &self.files.list(folder)?.entries {
             if (entry.kind == FileKind::File && !takes_files) || !segment.matches(&entry.name) {
                 continue;

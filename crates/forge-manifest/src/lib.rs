@@ -3,6 +3,7 @@
 
 mod condition;
 mod decode;
+mod deprecated;
 mod files;
 mod glob;
 mod hints;
@@ -19,12 +20,14 @@ mod table;
 mod variable;
 
 pub use condition::{Condition, Operand, Scalar};
-pub use files::Files;
-pub use glob::{Matcher, Pattern, Wanted};
+#[allow(deprecated)]
+pub use deprecated::*;
+pub use files::ProjectFiles;
+pub use glob::{MatchKind, Matcher, Pattern};
 pub use key::Key;
 pub use manifest::{LOCAL_MANIFEST, MANIFEST, Manifest, TargetKind};
-pub use project::{Project, Target};
+pub use project::{DeclaredTarget, Project};
 pub use reference::reference;
 pub use schema::schema;
-pub use table::{Entry, Named, Reach, Table, Text};
-pub use variable::{Part, Variable, parts};
+pub use table::{ManifestEntry, NamedTable, Reach, Table, Text};
+pub use variable::{StringPart, Variable, parts};

@@ -6,7 +6,7 @@ use toml::de::DeTable;
 use crate::key::{Section, Shape};
 use crate::read::Reader;
 use crate::sections::{BIN, GENERATE, LIB, LOCAL, ROOT, SUBDIR, TASK, TEST};
-use crate::{Entry, Key, Named, Table, Text, decode};
+use crate::{Key, ManifestEntry, NamedTable, Table, Text, decode};
 
 pub const MANIFEST: &str = "forge.toml";
 pub const LOCAL_MANIFEST: &str = "forge.local.toml";
@@ -38,7 +38,7 @@ impl TargetKind {
     }
 
     /// Whether this kind of target may have `entry`, which comes from an override.
-    pub fn takes(self, entry: &Entry) -> bool {
+    pub fn takes(self, entry: &ManifestEntry) -> bool {
         let key = match entry {
             _ if entry.files.is_some() => Key::Files,
             _ if entry.reach.is_offered() => Key::Public,
@@ -52,18 +52,18 @@ impl TargetKind {
 pub struct Manifest {
     pub dir: FilePath,
     /// The key `project`, and its table.
-    pub project: Option<Named>,
+    pub project: Option<NamedTable>,
     pub subdirs: Vec<Text>,
     pub defaults: Table,
-    pub targets: Vec<(TargetKind, Named)>,
+    pub targets: Vec<(TargetKind, NamedTable)>,
     pub aliases: Table,
-    pub options: Vec<Named>,
-    pub checks: Vec<Named>,
-    pub dependencies: Vec<Named>,
-    pub overrides: Vec<Named>,
-    pub profiles: Vec<Named>,
-    pub toolchains: Vec<Named>,
-    pub presets: Vec<Named>,
+    pub options: Vec<NamedTable>,
+    pub checks: Vec<NamedTable>,
+    pub dependencies: Vec<NamedTable>,
+    pub overrides: Vec<NamedTable>,
+    pub profiles: Vec<NamedTable>,
+    pub toolchains: Vec<NamedTable>,
+    pub presets: Vec<NamedTable>,
     pub cache: Table,
     pub remote: Table,
 }
@@ -109,7 +109,7 @@ impl Manifest {
                         .all(Key::Subdirs)
                         .map(|entry| entry.text.clone())
                         .collect();
-                    manifest.project = Some(Named { name: key, table });
+                    manifest.project = Some(NamedTable { name: key, table });
                 }
                 (Key::Cache, Shape::Table(inner)) => {
                     manifest.cache = reader.table(inner, &key, value)?
@@ -141,7 +141,7 @@ impl Manifest {
         decode::text(bytes)
     }
 
-    fn add(&mut self, key: Key, tables: Vec<Named>) {
+    fn add(&mut self, key: Key, tables: Vec<NamedTable>) {
         let kind = match key {
             Key::Options => return self.options = tables,
             Key::Checks => return self.checks = tables,
@@ -161,7 +161,7 @@ impl Manifest {
     }
 
     fn check(&self) -> Result<(), Problem> {
-        if let Some(Named { name, table }) = &self.project {
+        if let Some(NamedTable { name, table }) = &self.project {
             if table.text(Key::Name).is_none_or(str::is_empty) {
                 return Err(Problem::new("`[project]` has no `name`")
                     .at(&name.place)
@@ -199,7 +199,7 @@ impl Manifest {
             .iter()
             .find(|option| option.table.entry(Key::Default).is_none())
         {
-            Some(Named { name, .. }) => Err(Problem::new(format!(
+            Some(NamedTable { name, .. }) => Err(Problem::new(format!(
                 "option `{}` has no `default`",
                 name.value
             ))
@@ -222,7 +222,7 @@ fn check_name(name: &Text) -> Result<(), Problem> {
 }
 
 /// The one key of `choices` that a table has.
-fn one_of(named: &Named, choices: &[Key]) -> Result<Key, Problem> {
+fn one_of(named: &NamedTable, choices: &[Key]) -> Result<Key, Problem> {
     let mut present = named
         .table
         .entries
@@ -253,7 +253,7 @@ fn one_of(named: &Named, choices: &[Key]) -> Result<Key, Problem> {
     }
 }
 
-fn check_question(check: &Named) -> Result<(), Problem> {
+fn check_question(check: &NamedTable) -> Result<(), Problem> {
     let mut questions = vec![
         Key::Symbol,
         Key::Sizeof,
@@ -267,7 +267,7 @@ fn check_question(check: &Named) -> Result<(), Problem> {
     one_of(check, &questions).map(drop)
 }
 
-fn check_dependency(dependency: &Named) -> Result<(), Problem> {
+fn check_dependency(dependency: &NamedTable) -> Result<(), Problem> {
     const SOURCES: [Key; 6] = [
         Key::Path,
         Key::Git,

@@ -7,15 +7,15 @@ use foldhash::HashSet;
 use forge_base::{FileKind, FilePath, Place, Problem};
 
 use crate::{
-    Files, Key, MANIFEST, Manifest, Named, Part, Pattern, Table, TargetKind, Text, Variable,
-    Wanted, parts,
+    Key, MANIFEST, Manifest, MatchKind, NamedTable, Pattern, ProjectFiles, StringPart, Table,
+    TargetKind, Text, Variable, parts,
 };
 
 /// How deeply `subdirs` may nest.
 const MAX_NESTING: usize = 256;
 
 #[derive(Debug)]
-pub struct Target {
+pub struct DeclaredTarget {
     pub kind: TargetKind,
     pub name: Text,
     pub table: Table,
@@ -33,16 +33,16 @@ pub struct Project {
     pub version: Option<String>,
     pub description: Option<String>,
     pub dir: FilePath,
-    pub targets: BTreeMap<String, Target>,
+    pub targets: BTreeMap<String, DeclaredTarget>,
     /// What each alias stands for.
-    pub aliases: BTreeMap<String, Named>,
-    pub options: BTreeMap<String, Named>,
-    pub checks: BTreeMap<String, Named>,
-    pub dependencies: BTreeMap<String, Named>,
-    pub overrides: Vec<Named>,
-    pub profiles: Vec<Named>,
-    pub toolchains: Vec<Named>,
-    pub presets: Vec<Named>,
+    pub aliases: BTreeMap<String, NamedTable>,
+    pub options: BTreeMap<String, NamedTable>,
+    pub checks: BTreeMap<String, NamedTable>,
+    pub dependencies: BTreeMap<String, NamedTable>,
+    pub overrides: Vec<NamedTable>,
+    pub profiles: Vec<NamedTable>,
+    pub toolchains: Vec<NamedTable>,
+    pub presets: Vec<NamedTable>,
     pub defaults: Vec<Rc<Table>>,
 }
 
@@ -54,7 +54,7 @@ impl Text {
 }
 
 impl Manifest {
-    pub fn read(files: &Files<'_>, path: &FilePath) -> Result<Self, Problem> {
+    pub fn read(files: &ProjectFiles<'_>, path: &FilePath) -> Result<Self, Problem> {
         match files.world.kind(path) {
             FileKind::File => Self::parse(
                 path,
@@ -70,13 +70,17 @@ impl Manifest {
 }
 
 impl Project {
-    pub fn load(files: &Files<'_>, dir: &FilePath) -> Result<Self, Problem> {
+    pub fn load(files: &ProjectFiles<'_>, dir: &FilePath) -> Result<Self, Problem> {
         Self::of(files, Manifest::read(files, &dir.join(MANIFEST))?, dir)
     }
 
     /// The project in `dir` whose root manifest is `root`.
-    pub fn of(files: &Files<'_>, mut root: Manifest, dir: &FilePath) -> Result<Self, Problem> {
-        let Some(Named {
+    pub fn of(
+        files: &ProjectFiles<'_>,
+        mut root: Manifest,
+        dir: &FilePath,
+    ) -> Result<Self, Problem> {
+        let Some(NamedTable {
             table: about,
             name: header,
         }) = root.project.take()
@@ -135,16 +139,16 @@ impl Project {
     /// The manifests that one entry of `subdirs` names and that are not in the project yet.
     fn subdirs(
         &self,
-        files: &Files<'_>,
+        files: &ProjectFiles<'_>,
         text: &Text,
         seen: &mut HashSet<std::path::PathBuf>,
     ) -> Result<Vec<Manifest>, Problem> {
         let (base, rest) = match parts(&text.value)?[..] {
-            [Part::Text(rest)] => (text.dir(), rest),
-            [Part::Variable(Variable::Dir), Part::Text(rest)] => {
+            [StringPart::Text(rest)] => (text.dir(), rest),
+            [StringPart::Variable(Variable::Dir), StringPart::Text(rest)] => {
                 (text.dir(), rest.trim_start_matches('/'))
             }
-            [Part::Variable(Variable::Root), Part::Text(rest)] => {
+            [StringPart::Variable(Variable::Root), StringPart::Text(rest)] => {
                 (self.dir.clone(), rest.trim_start_matches('/'))
             }
             _ => {
@@ -155,7 +159,7 @@ impl Project {
         };
         let pattern = Pattern::new(files, &base, rest, true);
         let mut manifests = Vec::new();
-        let mut folders = pattern.find(files, Wanted::Folders)?;
+        let mut folders = pattern.find(files, MatchKind::Folders)?;
         folders.retain(|folder| {
             pattern.is_plain() || files.world.kind(&folder.join(MANIFEST)) != FileKind::Absent
         });
@@ -198,14 +202,14 @@ impl Project {
     }
 
     fn add(&mut self, manifest: Manifest, defaults: &[Rc<Table>]) -> Result<(), Problem> {
-        for (kind, Named { name, table }) in manifest.targets {
+        for (kind, NamedTable { name, table }) in manifest.targets {
             if let Some(first) = self.targets.get(&name.value) {
                 let hint = "a name is unique in its project; `output-name` gives two targets' files the same name";
                 return Err(twice("target", &name, &first.name).hint(hint));
             }
             self.targets.insert(
                 name.value.clone(),
-                Target {
+                DeclaredTarget {
                     kind,
                     name,
                     table,
@@ -215,7 +219,7 @@ impl Project {
         }
         let aliases = manifest.aliases.entries.into_iter();
         let aliases = aliases.filter_map(|entry| {
-            Some(Named {
+            Some(NamedTable {
                 name: entry.name.clone()?,
                 table: Table {
                     entries: vec![entry],
@@ -243,7 +247,7 @@ impl Project {
     }
 
     fn check_clashes(&self) -> Result<(), Problem> {
-        for Named { name, .. } in self.aliases.values().chain(self.dependencies.values()) {
+        for NamedTable { name, .. } in self.aliases.values().chain(self.dependencies.values()) {
             if let Some(target) = self.targets.get(&name.value) {
                 let cause = format!(
                     "`{}` is already the name of a target, at {}",

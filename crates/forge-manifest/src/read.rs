@@ -9,7 +9,7 @@ use toml::de::{DeTable, DeValue};
 
 use crate::key::{Field, Section, Shape, StringRole};
 use crate::sections::OPTION;
-use crate::{Condition, Entry, Key, Named, Reach, Table, Text, hints, strings};
+use crate::{Condition, Key, ManifestEntry, NamedTable, Reach, Table, Text, hints, strings};
 
 pub(crate) type Value<'a> = Spanned<DeValue<'a>>;
 
@@ -99,7 +99,7 @@ impl Reader<'_> {
         section: &'static Section,
         key: &Text,
         value: &Value<'_>,
-    ) -> Result<Vec<Named>, Problem> {
+    ) -> Result<Vec<NamedTable>, Problem> {
         let read = |(name, value): (Text, &Value<'_>)| {
             strings::check(&name, StringRole::Target)?;
             let table = if value.get_ref().is_table() {
@@ -109,7 +109,7 @@ impl Reader<'_> {
             } else {
                 return Err(self.unnamed(section, key, &name, value));
             };
-            Ok(Named { name, table })
+            Ok(NamedTable { name, table })
         };
         self.members(key, value)?.into_iter().map(read).collect()
     }
@@ -321,7 +321,7 @@ impl Reader<'_> {
             Shape::Condition => drop(Condition::parse(&text)?),
             _ => {}
         }
-        out.entries.push(Entry {
+        out.entries.push(ManifestEntry {
             key,
             key_place: written.place.clone(),
             name: within.name.clone(),

@@ -35,7 +35,7 @@ impl Reach {
 
 /// One value, or one element of a list. `when.linux.public.properties.K = ["a", "b"]` gives two.
 #[derive(Clone, Debug)]
-pub struct Entry {
+pub struct ManifestEntry {
     pub key: Key,
     /// Where the key is written.
     pub key_place: Place,
@@ -55,7 +55,7 @@ pub struct Entry {
     pub when: Option<Arc<Condition>>,
 }
 
-impl Entry {
+impl ManifestEntry {
     pub fn scalar(&self) -> Scalar {
         if self.is_bool {
             Scalar::Bool(self.text.value == "true")
@@ -69,15 +69,15 @@ impl Entry {
 /// text.
 #[derive(Clone, Debug, Default)]
 pub struct Table {
-    pub entries: Vec<Entry>,
+    pub entries: Vec<ManifestEntry>,
 }
 
 impl Table {
-    pub fn all(&self, key: Key) -> impl Iterator<Item = &Entry> {
+    pub fn all(&self, key: Key) -> impl Iterator<Item = &ManifestEntry> {
         self.entries.iter().filter(move |entry| entry.key == key)
     }
 
-    pub fn entry(&self, key: Key) -> Option<&Entry> {
+    pub fn entry(&self, key: Key) -> Option<&ManifestEntry> {
         self.all(key).next()
     }
 
@@ -92,7 +92,7 @@ impl Table {
 
 /// A table that the user named, such as `[bin.NAME]`.
 #[derive(Clone, Debug)]
-pub struct Named {
+pub struct NamedTable {
     pub name: Text,
     pub table: Table,
 }

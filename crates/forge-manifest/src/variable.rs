@@ -22,7 +22,7 @@ pub enum Variable<'a> {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Part<'a> {
+pub enum StringPart<'a> {
     Text(&'a str),
     Variable(Variable<'a>),
 }
@@ -61,11 +61,11 @@ pub(crate) const VARIABLES: [(&str, &str); 15] = [
     ),
 ];
 
-pub fn parts(mut text: &str) -> Result<Vec<Part<'_>>, Problem> {
+pub fn parts(mut text: &str) -> Result<Vec<StringPart<'_>>, Problem> {
     let mut parts = Vec::new();
     while let Some((before, after)) = text.split_once("${") {
         if let Some(before) = before.strip_suffix('$') {
-            parts.extend([Part::Text(before), Part::Text("${")]);
+            parts.extend([StringPart::Text(before), StringPart::Text("${")]);
             text = after;
             continue;
         }
@@ -74,11 +74,14 @@ pub fn parts(mut text: &str) -> Result<Vec<Part<'_>>, Problem> {
                 Problem::new("`${` has no closing `}`").hint("write `$${` for a literal `${`")
             );
         };
-        parts.extend([Part::Text(before), Part::Variable(variable(name)?)]);
+        parts.extend([
+            StringPart::Text(before),
+            StringPart::Variable(variable(name)?),
+        ]);
         text = rest;
     }
-    parts.push(Part::Text(text));
-    parts.retain(|part| *part != Part::Text(""));
+    parts.push(StringPart::Text(text));
+    parts.retain(|part| *part != StringPart::Text(""));
     Ok(parts)
 }
 

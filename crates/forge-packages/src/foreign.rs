@@ -4,43 +4,49 @@ use std::collections::BTreeMap;
 use std::rc::Rc;
 
 use forge_base::{FilePath, Problem};
-use forge_cmake::{Machine, Setting, Site};
-use forge_manifest::{Files, Key, Manifest, Named, Part, Project, Scalar, Variable, parts};
+use forge_cmake::{CacheValue, ConfigureContext, ToolchainDescription};
+use forge_manifest::{
+    Key, Manifest, NamedTable, Project, ProjectFiles, Scalar, StringPart, Variable, parts,
+};
 
-use crate::{Choice, DEFAULT_LIBRARY, Package, Surroundings};
+use crate::{DEFAULT_LIBRARY, OptionChoice, Package, PackageEnvironment};
 
 /// A dependency that CMake must be asked about, once for each toolchain.
 #[derive(Debug)]
-pub struct Foreign {
+pub struct CmakeDependency {
     pub owner: Rc<Package>,
-    pub entry: Named,
+    pub entry: NamedTable,
     pub optional: bool,
     /// The folder of its CMakeLists.txt, or `None` for an installed package.
     pub(crate) dir: Option<FilePath>,
-    pub(crate) settings: Vec<(String, Setting)>,
+    pub(crate) settings: Vec<(String, CacheValue)>,
 }
 
 /// The cache variables for `entry`. Those of `choices` win.
 pub(crate) fn settings(
-    files: &Files<'_>,
+    files: &ProjectFiles<'_>,
     owner: &Package,
-    entry: &Named,
-    choices: &[Choice],
-) -> Result<Vec<(String, Setting)>, Problem> {
-    let mut given = Vec::from_iter(
-        owner
-            .options
-            .get(DEFAULT_LIBRARY)
-            .map(|kind| (DEFAULT_LIBRARY.to_owned(), Setting::Text(kind.to_string()))),
-    );
+    entry: &NamedTable,
+    choices: &[OptionChoice],
+) -> Result<Vec<(String, CacheValue)>, Problem> {
+    let mut given = Vec::from_iter(owner.options.get(DEFAULT_LIBRARY).map(|kind| {
+        (
+            DEFAULT_LIBRARY.to_owned(),
+            CacheValue::Text(kind.to_string()),
+        )
+    }));
     given.retain(|(_, kind)| {
-        *kind == Setting::Text("shared".into()) && entry.table.entry(Key::CmakePackage).is_none()
+        *kind == CacheValue::Text("shared".into()) && entry.table.entry(Key::CmakePackage).is_none()
     });
     for option in entry.table.all(Key::Options) {
         let value = match (option.scalar(), &parts(&option.text.value)?[..]) {
-            (Scalar::Bool(is_on), _) => Setting::Text(if is_on { "ON" } else { "OFF" }.to_owned()),
-            (_, [Part::Variable(Variable::File(target))]) => Setting::File((*target).to_owned()),
-            _ => Setting::Text(
+            (Scalar::Bool(is_on), _) => {
+                CacheValue::Text(if is_on { "ON" } else { "OFF" }.to_owned())
+            }
+            (_, [StringPart::Variable(Variable::File(target))]) => {
+                CacheValue::File((*target).to_owned())
+            }
+            _ => CacheValue::Text(
                 owner
                     .expand(files, &option.text, true)?
                     .to_string_lossy()
@@ -59,7 +65,7 @@ pub(crate) fn settings(
     given.extend(
         choices
             .iter()
-            .map(|choice| (choice.name.clone(), Setting::Text(choice.value.clone()))),
+            .map(|choice| (choice.name.clone(), CacheValue::Text(choice.value.clone()))),
     );
     let mut settings = BTreeMap::new();
     for (name, value) in given {
@@ -69,8 +75,8 @@ pub(crate) fn settings(
                     .at(&entry.name.place),
             );
         }
-        let shared = Setting::Text(
-            if value == Setting::Text("shared".into()) {
+        let shared = CacheValue::Text(
+            if value == CacheValue::Text("shared".into()) {
                 "ON"
             } else {
                 "OFF"
@@ -86,18 +92,18 @@ pub(crate) fn settings(
     Ok(settings.into_iter().collect())
 }
 
-impl Foreign {
+impl CmakeDependency {
     /// Configures the dependency with CMake. The inner error says why an installed package was not found. If `may_run`
     /// is false and no earlier result is cached, that is the outer error.
     pub(crate) fn configure(
         &self,
-        files: &Files<'_>,
-        environment: &Surroundings,
-        machine: &Machine,
+        files: &ProjectFiles<'_>,
+        environment: &PackageEnvironment,
+        machine: &ToolchainDescription,
         may_run: bool,
     ) -> Result<Result<Package, Problem>, Problem> {
         let (name, table) = (&self.entry.name.value, &self.entry.table);
-        let site = Site {
+        let context = ConfigureContext {
             world: files.world,
             workshop: &environment.workshop,
             voice: &environment.voice,
@@ -112,27 +118,30 @@ impl Foreign {
             .collect();
         let unknown = || Problem::new(format!("dependency `{name}` has not been looked for"));
         let configured = match &self.dir {
-            Some(dir) if may_run => forge_cmake::subproject(&site, dir)?,
-            Some(dir) => forge_cmake::known_subproject(&site, dir).ok_or_else(unknown)?,
-            None => match if may_run {
-                forge_cmake::package(&site, wanted, &components)
-            } else {
-                Ok(forge_cmake::known_package(&site, wanted, &components).ok_or_else(unknown)?)
-            } {
-                Ok(Ok(configured)) => configured,
-                Ok(Err(why)) => {
-                    let mut problem = Problem::new(format!(
-                        "dependency `{name}`: CMake did not find the package `{wanted}`"
-                    ));
-                    problem.hints.extend((!why.is_empty()).then_some(why));
-                    return Ok(Err(problem.hint(
+            Some(dir) if may_run => forge_cmake::subproject(&context, dir)?,
+            Some(dir) => forge_cmake::known_subproject(&context, dir).ok_or_else(unknown)?,
+            None => {
+                match if may_run {
+                    forge_cmake::package(&context, wanted, &components)
+                } else {
+                    Ok(forge_cmake::known_package(&context, wanted, &components)
+                        .ok_or_else(unknown)?)
+                } {
+                    Ok(Ok(configured)) => configured,
+                    Ok(Err(why)) => {
+                        let mut problem = Problem::new(format!(
+                            "dependency `{name}`: CMake did not find the package `{wanted}`"
+                        ));
+                        problem.hints.extend((!why.is_empty()).then_some(why));
+                        return Ok(Err(problem.hint(
                         "install it, set CMAKE_PREFIX_PATH, or mark the dependency `optional = true`",
                     )));
+                    }
+                    // An I/O error, or a CMake that was killed, does not show that the package is absent.
+                    Err(problem) if problem.cause.starts_with("cannot ") => return Err(problem),
+                    Err(problem) => return Ok(Err(problem)),
                 }
-                // An I/O error, or a CMake that was killed, does not show that the package is absent.
-                Err(problem) if problem.cause.starts_with("cannot ") => return Err(problem),
-                Err(problem) => return Ok(Err(problem)),
-            },
+            }
         };
         // The name has no folder, so that paths start at the root.
         let manifest = Manifest::parse(

@@ -1,9 +1,9 @@
 //! Looks for an installed library and its header, as a `library` dependency describes them.
 
 use forge_base::{FileKind, FilePath, Problem};
-use forge_manifest::{Files, Key, Named};
+use forge_manifest::{Key, NamedTable, ProjectFiles};
 
-use crate::{Fixed, Machine, Package, pkgconfig};
+use crate::{FixedValue, Package, ToolchainDescription, pkgconfig};
 
 /// Where a toolchain looks by itself.
 #[derive(Clone, Debug, Default)]
@@ -16,39 +16,39 @@ pub struct SearchPaths {
 
 /// One setting that an installed library gives its users.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Offer {
+pub struct LibrarySetting {
     pub key: Key,
     /// The user's own key, as in `properties.NAME`.
     pub name: Option<String>,
-    pub value: Fixed,
+    pub value: FixedValue,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Installed(pub Vec<Offer>);
+pub struct InstalledLibrary(pub Vec<LibrarySetting>);
 
-impl Installed {
-    /// Like [`Installed::find`], for a `pkg-config` dependency.
+impl InstalledLibrary {
+    /// Like [`InstalledLibrary::find`], for a `pkg-config` dependency.
     pub fn ask_pkg_config(
-        files: &Files<'_>,
-        entry: &Named,
-        machine: &Machine,
+        files: &ProjectFiles<'_>,
+        entry: &NamedTable,
+        machine: &ToolchainDescription,
     ) -> Result<Result<Self, Problem>, Problem> {
         Self::from_pkg_config(files, entry, machine, true)
     }
 
-    /// Like [`Installed::ask_pkg_config`], but never runs pkg-config. If no answer is cached, that is the outer error.
+    /// Like [`InstalledLibrary::ask_pkg_config`], but never runs pkg-config. If no answer is cached, that is the outer error.
     pub fn known_to_pkg_config(
-        files: &Files<'_>,
-        entry: &Named,
-        machine: &Machine,
+        files: &ProjectFiles<'_>,
+        entry: &NamedTable,
+        machine: &ToolchainDescription,
     ) -> Result<Result<Self, Problem>, Problem> {
         Self::from_pkg_config(files, entry, machine, false)
     }
 
     fn from_pkg_config(
-        files: &Files<'_>,
-        entry: &Named,
-        machine: &Machine,
+        files: &ProjectFiles<'_>,
+        entry: &NamedTable,
+        machine: &ToolchainDescription,
         may_run: bool,
     ) -> Result<Result<Self, Problem>, Problem> {
         let (wanted, place) = (
@@ -62,10 +62,10 @@ impl Installed {
             entry.table.flag(Key::Static) == Some(true),
             may_run,
         );
-        let request = Offer {
+        let request = LibrarySetting {
             key: Key::PkgConfig,
             name: None,
-            value: Fixed::Text(wanted.to_owned()),
+            value: FixedValue::Text(wanted.to_owned()),
         };
         let found = found
             .map_err(|problem| problem.at(place))?
@@ -75,9 +75,9 @@ impl Installed {
 
     /// The inner error says what was not found, which is no failure for an optional dependency.
     pub fn find(
-        files: &Files<'_>,
+        files: &ProjectFiles<'_>,
         owner: &Package,
-        entry: &Named,
+        entry: &NamedTable,
         system: &SearchPaths,
     ) -> Result<Result<Self, Problem>, Problem> {
         let text = |key| {
@@ -147,16 +147,16 @@ impl Installed {
                 )));
             }
         }
-        let library = Offer {
+        let library = LibrarySetting {
             key: Key::Libs,
             name: None,
-            value: file.map_or(Fixed::Text(name), Fixed::Path),
+            value: file.map_or(FixedValue::Text(name), FixedValue::Path),
         };
         let folder = include_dir.filter(|folder| !system.headers.contains(folder));
-        let header = folder.map(|folder| Offer {
+        let header = folder.map(|folder| LibrarySetting {
             key: Key::SystemIncludeDirs,
             name: None,
-            value: Fixed::Path(folder),
+            value: FixedValue::Path(folder),
         });
         Ok(Ok(Self([library].into_iter().chain(header).collect())))
     }

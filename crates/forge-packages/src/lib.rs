@@ -1,6 +1,7 @@
 //! Finds a project's dependencies, each once for the whole build and only when it is asked for.
 //! It knows nothing of targets' settings, or of how anything is built.
 
+mod deprecated;
 mod foreign;
 mod installed;
 mod options;
@@ -9,11 +10,13 @@ mod pkgconfig;
 mod registry;
 mod source;
 
-pub use foreign::Foreign;
-pub use forge_cmake::{Cross, Machine, OUTER};
+#[allow(deprecated)]
+pub use deprecated::*;
+pub use foreign::CmakeDependency;
+pub use forge_cmake::{Cross, OUTER, ToolchainDescription};
 pub use forge_fetch::{Policy, Update};
-pub use installed::{Installed, Offer, SearchPaths};
-pub use options::{Choice, DEFAULT_LIBRARY};
-pub use package::{Fixed, Package};
+pub use installed::{InstalledLibrary, LibrarySetting, SearchPaths};
+pub use options::{DEFAULT_LIBRARY, OptionChoice};
+pub use package::{FixedValue, Package};
 pub use registry::{Dependency, Packages, THREADS};
-pub use source::Surroundings;
+pub use source::PackageEnvironment;

@@ -11,7 +11,7 @@ const LIBRARY_KINDS: [&str; 2] = ["static", "shared"];
 
 /// A value given to an option from outside its project.
 #[derive(Clone, Debug)]
-pub struct Choice {
+pub struct OptionChoice {
     /// `option`, or `dependency:option`.
     pub name: String,
     pub value: String,
@@ -23,7 +23,7 @@ pub struct Choice {
 pub(crate) fn resolve(
     project: &Project,
     library: Option<&Scalar>,
-    choices: &[Choice],
+    choices: &[OptionChoice],
 ) -> Result<BTreeMap<String, Scalar>, Problem> {
     let library = library
         .cloned()
@@ -49,9 +49,9 @@ pub(crate) fn resolve(
 fn choose(
     project: &Project,
     values: &BTreeMap<String, Scalar>,
-    choice: &Choice,
+    choice: &OptionChoice,
 ) -> Result<Scalar, Problem> {
-    let Choice { name, value, .. } = choice;
+    let OptionChoice { name, value, .. } = choice;
     match values.get(name) {
         None => {
             let names: Vec<&str> = values.keys().map(String::as_str).collect();

@@ -5,7 +5,7 @@ use std::ffi::OsString;
 use std::rc::Rc;
 
 use forge_base::{FilePath, Problem};
-use forge_manifest::{Files, Part, Project, Scalar, Text, Variable, parts};
+use forge_manifest::{Project, ProjectFiles, Scalar, StringPart, Text, Variable, parts};
 
 #[derive(Debug)]
 pub struct Package {
@@ -17,14 +17,14 @@ pub struct Package {
     pub parent: Option<Rc<Package>>,
     pub(crate) profile: String,
     /// The rest of CMake's description, if the manifest was generated from one.
-    pub cmake: Option<forge_cmake::Configured>,
+    pub cmake: Option<forge_cmake::ConfiguredDependency>,
     /// The arguments of the `find_package` that found it, if it is installed.
     pub find_package: Option<Vec<String>>,
 }
 
 /// The value of a variable that is the same for every target.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Fixed {
+pub enum FixedValue {
     Text(String),
     Path(FilePath),
 }
@@ -67,14 +67,14 @@ impl Package {
     /// The value of a variable that stands in `text`. An unset environment variable is an error in a path.
     pub fn variable(
         &self,
-        files: &Files<'_>,
+        files: &ProjectFiles<'_>,
         variable: Variable<'_>,
         text: &Text,
         is_path: bool,
-    ) -> Result<Fixed, Problem> {
-        Ok(Fixed::Text(match variable {
-            Variable::Root => return Ok(Fixed::Path(self.project.dir.clone())),
-            Variable::Dir => return Ok(Fixed::Path(text.dir())),
+    ) -> Result<FixedValue, Problem> {
+        Ok(FixedValue::Text(match variable {
+            Variable::Root => return Ok(FixedValue::Path(self.project.dir.clone())),
+            Variable::Dir => return Ok(FixedValue::Path(text.dir())),
             Variable::ProjectName => self.project.name.clone(),
             Variable::ProjectVersion => {
                 let unset = || {
@@ -106,15 +106,15 @@ impl Package {
     /// `text` for a command that runs in the top project's root or, with `absolute`, anywhere.
     pub fn expand(
         &self,
-        files: &Files<'_>,
+        files: &ProjectFiles<'_>,
         text: &Text,
         absolute: bool,
     ) -> Result<OsString, Problem> {
         let mut expanded = OsString::new();
         for part in self.fixed(files, text, false)? {
             match part {
-                Fixed::Text(text) => expanded.push(text),
-                Fixed::Path(path) => expanded.push(if absolute {
+                FixedValue::Text(text) => expanded.push(text),
+                FixedValue::Path(path) => expanded.push(if absolute {
                     files.absolute(&path)
                 } else {
                     path
@@ -124,13 +124,13 @@ impl Package {
         Ok(expanded)
     }
 
-    pub fn path(&self, files: &Files<'_>, text: &Text) -> Result<FilePath, Problem> {
+    pub fn path(&self, files: &ProjectFiles<'_>, text: &Text) -> Result<FilePath, Problem> {
         let (mut base, mut rest) = (None, String::new());
         for part in self.fixed(files, text, true)? {
             match part {
-                Fixed::Text(text) => rest += &text.replace('\\', "/"),
-                Fixed::Path(path) if base.is_none() && rest.is_empty() => base = Some(path),
-                Fixed::Path(_) => {
+                FixedValue::Text(text) => rest += &text.replace('\\', "/"),
+                FixedValue::Path(path) if base.is_none() && rest.is_empty() => base = Some(path),
+                FixedValue::Path(_) => {
                     return Err(
                         Problem::new("a folder's variable must start the path").at(&text.place)
                     );
@@ -143,10 +143,15 @@ impl Package {
         })
     }
 
-    fn fixed(&self, files: &Files<'_>, text: &Text, is_path: bool) -> Result<Vec<Fixed>, Problem> {
+    fn fixed(
+        &self,
+        files: &ProjectFiles<'_>,
+        text: &Text,
+        is_path: bool,
+    ) -> Result<Vec<FixedValue>, Problem> {
         let value = |part| match part {
-            Part::Text(text) => Ok(Fixed::Text(text.to_owned())),
-            Part::Variable(variable) => self.variable(files, variable, text, is_path),
+            StringPart::Text(text) => Ok(FixedValue::Text(text.to_owned())),
+            StringPart::Variable(variable) => self.variable(files, variable, text, is_path),
         };
         parts(&text.value)
             .and_then(|parts| parts.into_iter().map(value).collect())

@@ -4,12 +4,12 @@ use std::process::{Command, Stdio};
 
 use forge_base::{FileKind, FilePath, Problem, World};
 use forge_cmake::pc::{self, modules};
-use forge_cmake::{Machine, units};
+use forge_cmake::{ToolchainDescription, units};
 use forge_manifest::Key;
 use forge_toolchain::find_program;
 use serde::{Deserialize, Serialize};
 
-use crate::{Fixed, Offer};
+use crate::{FixedValue, LibrarySetting};
 
 /// Parts of the C library, which must be linked as the rest of it is.
 const C_LIBRARY: [&str; 7] = ["c", "m", "dl", "rt", "pthread", "util", "resolv"];
@@ -50,7 +50,7 @@ struct PkgConfig<'a> {
 }
 
 impl<'a> PkgConfig<'a> {
-    fn find(world: &'a dyn World, machine: &Machine) -> Option<Self> {
+    fn find(world: &'a dyn World, machine: &ToolchainDescription) -> Option<Self> {
         let crossing = machine.cross.as_ref().filter(|_| machine.sysroot.is_none());
         if let Some(program) =
             crossing.and_then(|_| find_program(world, format!("{}-pkg-config", machine.triple)))
@@ -222,11 +222,11 @@ impl<'a> PkgConfig<'a> {
 /// answer is cached, that is the outer error.
 pub(crate) fn find(
     world: &dyn World,
-    machine: &Machine,
+    machine: &ToolchainDescription,
     wanted: &str,
     is_static: bool,
     may_run: bool,
-) -> Result<Result<Vec<Offer>, Problem>, Problem> {
+) -> Result<Result<Vec<LibrarySetting>, Problem>, Problem> {
     if modules(wanted).is_empty() || modules(wanted).iter().any(|module| module.starts_with('-')) {
         return Err(
             Problem::new(format!("`{wanted}` is not the name of a pkg-config module"))
@@ -282,13 +282,13 @@ pub(crate) fn find(
 }
 
 /// Turns the bytes of a flag back into text. Only a path may be other bytes than UTF-8.
-fn as_text(offer: Offer) -> Result<Offer, Problem> {
-    let Fixed::Text(word) = &offer.value else {
+fn as_text(offer: LibrarySetting) -> Result<LibrarySetting, Problem> {
+    let FixedValue::Text(word) = &offer.value else {
         return Ok(offer);
     };
     match String::from_utf8(bytes_of(word)) {
-        Ok(text) => Ok(Offer {
-            value: Fixed::Text(text),
+        Ok(text) => Ok(LibrarySetting {
+            value: FixedValue::Text(text),
             ..offer
         }),
         Err(error) => Err(Problem::new(format!(
@@ -300,11 +300,11 @@ fn as_text(offer: Offer) -> Result<Offer, Problem> {
 
 fn offers(
     world: &dyn World,
-    machine: &Machine,
+    machine: &ToolchainDescription,
     answer: PkgConfigAnswer,
     is_static: bool,
-) -> Vec<Offer> {
-    let files = forge_manifest::Files::new(world);
+) -> Vec<LibrarySetting> {
+    let files = forge_manifest::ProjectFiles::new(world);
     let path = |text: &str| {
         let path = files.join(&FilePath::default(), FilePath::from_bytes(&bytes_of(text)));
         path.strip_prefix(world.root())
@@ -312,7 +312,7 @@ fn offers(
     };
     let (mut offers, mut folders) = (Vec::new(), Vec::new());
     let mut offer = |key, value| {
-        offers.push(Offer {
+        offers.push(LibrarySetting {
             key,
             name: None,
             value,
@@ -326,14 +326,14 @@ fn offers(
         ) {
             (Some(folder), ..)
                 if machine.finds_headers_in(&files.absolute(&path(folder)).to_string()) => {}
-            (Some(folder), ..) => offer(Key::SystemIncludeDirs, Fixed::Path(path(folder))),
-            (_, Some(define), [_]) => offer(Key::Defines, Fixed::Text(define.to_owned())),
+            (Some(folder), ..) => offer(Key::SystemIncludeDirs, FixedValue::Path(path(folder))),
+            (_, Some(define), [_]) => offer(Key::Defines, FixedValue::Text(define.to_owned())),
             (.., [flag]) if flag.starts_with("-std=") && flag.contains("++") => {
-                offer(Key::CxxFlags, Fixed::Text(flag.clone()))
+                offer(Key::CxxFlags, FixedValue::Text(flag.clone()))
             }
             _ => unit
                 .into_iter()
-                .for_each(|word| offer(Key::Flags, Fixed::Text(word))),
+                .for_each(|word| offer(Key::Flags, FixedValue::Text(word))),
         }
     }
     folders.extend(
@@ -362,22 +362,22 @@ fn offers(
     };
     for unit in units(answer.libs.clone()) {
         match (unit[0].strip_prefix("-l"), unit[0].strip_prefix("-L")) {
-            (_, Some(folder)) => offer(Key::LinkDirs, Fixed::Path(path(folder))),
+            (_, Some(folder)) => offer(Key::LinkDirs, FixedValue::Path(path(folder))),
             (Some(name), _) if !keeps_order => {
                 let file = (is_static && !C_LIBRARY.contains(&name))
                     .then(|| archive(name))
                     .flatten();
                 offer(
                     Key::Libs,
-                    file.map_or(Fixed::Text(name.to_owned()), Fixed::Path),
+                    file.map_or(FixedValue::Text(name.to_owned()), FixedValue::Path),
                 );
             }
             _ if unit[0].starts_with('/') && !keeps_order => {
-                offer(Key::Libs, Fixed::Path(path(&unit[0])))
+                offer(Key::Libs, FixedValue::Path(path(&unit[0])))
             }
             _ => unit
                 .into_iter()
-                .for_each(|word| offer(Key::LinkFlags, Fixed::Text(word))),
+                .for_each(|word| offer(Key::LinkFlags, FixedValue::Text(word))),
         }
     }
     offers.extend(answer.exported.into_iter().filter_map(|(variable, value)| {
@@ -389,13 +389,13 @@ fn offers(
                 Some(other.strip_prefix("forge_property_")?.replace('.', "-")),
             ),
         };
-        Some(Offer {
+        Some(LibrarySetting {
             key,
             name,
             value: if value.starts_with('/') {
-                Fixed::Path(path(&value))
+                FixedValue::Path(path(&value))
             } else {
-                Fixed::Text(value)
+                FixedValue::Text(value)
             },
         })
     }));

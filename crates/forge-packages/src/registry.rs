@@ -6,10 +6,13 @@ use std::rc::Rc;
 
 use forge_base::{FilePath, Problem};
 use forge_fetch::{Fetcher, Update};
-use forge_manifest::{Files, Key, Named, Project};
+use forge_manifest::{Key, NamedTable, Project, ProjectFiles};
 
 use crate::source::{self, Described};
-use crate::{Choice, DEFAULT_LIBRARY, Foreign, Machine, Package, Surroundings, foreign, options};
+use crate::{
+    CmakeDependency, DEFAULT_LIBRARY, OptionChoice, Package, PackageEnvironment,
+    ToolchainDescription, foreign, options,
+};
 
 /// The dependency that every project has.
 pub const THREADS: &str = "threads";
@@ -22,11 +25,11 @@ pub enum Dependency {
     /// A library to look for with each toolchain, as `entry` in the manifest of `owner` says.
     Library {
         owner: Rc<Package>,
-        entry: Named,
+        entry: NamedTable,
         optional: bool,
     },
     /// It becomes a project through [`Packages::configure`].
-    Cmake(Rc<Foreign>),
+    Cmake(Rc<CmakeDependency>),
     Threads,
     /// It is optional, and its folder holds no project. Or it was skipped: see [`Packages::set_looking`].
     Missing,
@@ -35,14 +38,14 @@ pub enum Dependency {
 pub struct Packages {
     pub top: Rc<Package>,
     /// From the preset, then from the command line.
-    choices: Vec<Choice>,
+    choices: Vec<OptionChoice>,
     /// Each project by its real folder.
     loaded: BTreeMap<PathBuf, Rc<Package>>,
     /// For each name and aspect (its source or its use), the first entry that was seen and what it resolved to.
-    settled: BTreeMap<(String, &'static str), (Named, DependencyIdentity)>,
+    settled: BTreeMap<(String, &'static str), (NamedTable, DependencyIdentity)>,
     /// The result of configuring each CMake dependency, by its name and its configuration's name.
     configured: BTreeMap<(String, String), Result<Rc<Package>, Problem>>,
-    environment: Surroundings,
+    environment: PackageEnvironment,
     fetcher: Fetcher,
     is_looking: bool,
     /// The names that have been resolved while `is_looking` was set.
@@ -60,13 +63,13 @@ enum DependencyIdentity {
 
 impl Packages {
     pub fn new(
-        files: &Files<'_>,
+        files: &ProjectFiles<'_>,
         project: Project,
         profile: &str,
-        choices: Vec<Choice>,
-        environment: Surroundings,
+        choices: Vec<OptionChoice>,
+        environment: PackageEnvironment,
     ) -> Result<Self, Problem> {
-        let own: Vec<Choice> = choices
+        let own: Vec<OptionChoice> = choices
             .iter()
             .filter(|choice| !choice.name.contains(':'))
             .cloned()
@@ -162,9 +165,9 @@ impl Packages {
     /// If it may not be looked for and is not known, that is the outer error.
     pub fn configure(
         &mut self,
-        files: &Files<'_>,
-        foreign: &Foreign,
-        machine: &Machine,
+        files: &ProjectFiles<'_>,
+        foreign: &CmakeDependency,
+        machine: &ToolchainDescription,
     ) -> Result<Result<Rc<Package>, Problem>, Problem> {
         let key = (foreign.entry.name.value.clone(), machine.name.clone());
         if !self.configured.contains_key(&key) {
@@ -179,7 +182,7 @@ impl Packages {
     }
 
     /// Fetches every source that any project declares, used or not, and drops all other pins.
-    pub fn fetch_all(&mut self, files: &Files<'_>) -> Result<(), Problem> {
+    pub fn fetch_all(&mut self, files: &ProjectFiles<'_>) -> Result<(), Problem> {
         let mut is_whole = true;
         let (mut reached, mut next, mut fetched) = (vec![self.top.clone()], 0, Vec::new());
         while let Some(from) = reached.get(next).cloned() {
@@ -220,7 +223,7 @@ impl Packages {
 
     /// The project that the user means by `name`, at whatever depth it is a dependency.
     /// It is a [`Dependency::Project`] or a [`Dependency::Cmake`].
-    pub fn project(&mut self, files: &Files<'_>, name: &str) -> Result<Dependency, Problem> {
+    pub fn project(&mut self, files: &ProjectFiles<'_>, name: &str) -> Result<Dependency, Problem> {
         let (mut reached, mut next) = (vec![self.top.clone()], 0);
         while let Some(from) = reached.get(next).cloned() {
             next += 1;
@@ -252,7 +255,7 @@ impl Packages {
     /// What `from` gets for `name`, or `None` if it declares no such dependency.
     pub fn resolve(
         &mut self,
-        files: &Files<'_>,
+        files: &ProjectFiles<'_>,
         from: &Rc<Package>,
         name: &str,
     ) -> Result<Option<Dependency>, Problem> {
@@ -267,7 +270,7 @@ impl Packages {
         else {
             return Ok(Some(Dependency::Threads));
         };
-        let is_optional = |entry: &Named| entry.table.flag(Key::Optional) == Some(true);
+        let is_optional = |entry: &NamedTable| entry.table.flag(Key::Optional) == Some(true);
         let optional = is_optional(entry) && own.is_some_and(is_optional);
         let origin = [
             Key::Path,
@@ -302,9 +305,9 @@ impl Packages {
 
     fn open(
         &mut self,
-        files: &Files<'_>,
+        files: &ProjectFiles<'_>,
         owner: &Rc<Package>,
-        entry: &Named,
+        entry: &NamedTable,
         optional: bool,
     ) -> Result<Dependency, Problem> {
         let request =
@@ -358,7 +361,7 @@ impl Packages {
                     "use",
                     DependencyIdentity::Other(format!("{meaning:?}")),
                 )?;
-                Ok(Dependency::Cmake(Rc::new(Foreign {
+                Ok(Dependency::Cmake(Rc::new(CmakeDependency {
                     owner: owner.clone(),
                     entry: entry.clone(),
                     optional,
@@ -370,13 +373,13 @@ impl Packages {
     }
 
     /// The `dependency:option` choices for one dependency, by the option's name.
-    fn chosen_for(&self, name: &str) -> Vec<Choice> {
-        let own = |choice: &Choice| {
+    fn chosen_for(&self, name: &str) -> Vec<OptionChoice> {
+        let own = |choice: &OptionChoice| {
             let (_, option) = choice
                 .name
                 .split_once(':')
                 .filter(|(dependency, _)| *dependency == name)?;
-            Some(Choice {
+            Some(OptionChoice {
                 name: option.to_owned(),
                 ..choice.clone()
             })
@@ -386,20 +389,20 @@ impl Packages {
 
     fn load(
         &mut self,
-        files: &Files<'_>,
+        files: &ProjectFiles<'_>,
         owner: &Rc<Package>,
-        entry: &Named,
+        entry: &NamedTable,
         dir: &FilePath,
     ) -> Result<Rc<Package>, Problem> {
         let name = &entry.name.value;
-        let mut choices: Vec<Choice> = self
+        let mut choices: Vec<OptionChoice> = self
             .choices
             .iter()
             .filter(|choice| choice.name == DEFAULT_LIBRARY)
             .cloned()
             .collect();
         for option in entry.table.all(Key::Options) {
-            choices.push(Choice {
+            choices.push(OptionChoice {
                 name: option
                     .name
                     .as_ref()
@@ -445,7 +448,7 @@ impl Packages {
     /// the other, must mean the same thing by one name.
     fn settle(
         &mut self,
-        entry: &Named,
+        entry: &NamedTable,
         aspect: &'static str,
         meaning: DependencyIdentity,
     ) -> Result<(), Problem> {

@@ -2,15 +2,15 @@
 
 use forge_base::{FileKind, FilePath, Problem, ScratchDir, StatusCallback};
 use forge_fetch::{Address, Fetcher, Locator, Policy, Reference};
-use forge_manifest::{Files, Key, MANIFEST, Named, Part, Text, Variable, parts};
+use forge_manifest::{Key, MANIFEST, NamedTable, ProjectFiles, StringPart, Text, Variable, parts};
 
-use crate::{Fixed, Package};
+use crate::{FixedValue, Package};
 
 const LISTS: &str = "CMakeLists.txt";
 
 /// The environment in which dependencies are found: the scratch directory, the status callback and the fetch policy.
 #[derive(Clone, Debug)]
-pub struct Surroundings {
+pub struct PackageEnvironment {
     pub workshop: ScratchDir,
     pub voice: StatusCallback,
     pub policy: Policy,
@@ -22,18 +22,18 @@ pub(crate) enum Described {
 }
 
 /// Expands an address, and keeps apart what comes from the environment.
-fn address(files: &Files<'_>, owner: &Package, text: &Text) -> Result<Address, Problem> {
+fn address(files: &ProjectFiles<'_>, owner: &Package, text: &Text) -> Result<Address, Problem> {
     let mut address = Address::default();
     for part in parts(&text.value)? {
         match part {
-            Part::Text(text) => address.push(text),
-            Part::Variable(variable) => {
+            StringPart::Text(text) => address.push(text),
+            StringPart::Variable(variable) => {
                 match (variable, owner.variable(files, variable, text, false)?) {
-                    (Variable::Env(name), Fixed::Text(value)) => {
+                    (Variable::Env(name), FixedValue::Text(value)) => {
                         address.push_variable(name, &value)
                     }
-                    (_, Fixed::Text(value)) => address.push(&value),
-                    (_, Fixed::Path(path)) => address.push(&path.to_string()),
+                    (_, FixedValue::Text(value)) => address.push(&value),
+                    (_, FixedValue::Path(path)) => address.push(&path.to_string()),
                 }
             }
         }
@@ -43,9 +43,9 @@ fn address(files: &Files<'_>, owner: &Package, text: &Text) -> Result<Address, P
 
 /// Returns where the dependency is fetched from, or `None` if it is not fetched.
 pub(crate) fn origin(
-    files: &Files<'_>,
+    files: &ProjectFiles<'_>,
     owner: &Package,
-    entry: &Named,
+    entry: &NamedTable,
 ) -> Result<Option<Locator>, Problem> {
     let text = |key| {
         let expanded = entry
@@ -83,10 +83,10 @@ pub(crate) fn origin(
 /// Returns the dependency's source folder, or `None` for an installed library. Without `may_fetch`, sources that are
 /// not already in the build folder are an error.
 pub(crate) fn folder(
-    files: &Files<'_>,
+    files: &ProjectFiles<'_>,
     fetcher: &mut Fetcher,
     owner: &Package,
-    entry: &Named,
+    entry: &NamedTable,
     may_fetch: bool,
 ) -> Result<Option<FilePath>, Problem> {
     let top = match (origin(files, owner, entry)?, entry.table.entry(Key::Path)) {
@@ -125,8 +125,8 @@ pub(crate) fn folder(
 
 /// Decides whether forge.toml or CMakeLists.txt describes the project in `dir`. The error says what is missing.
 pub(crate) fn described(
-    files: &Files<'_>,
-    entry: &Named,
+    files: &ProjectFiles<'_>,
+    entry: &NamedTable,
     dir: &FilePath,
 ) -> Result<Described, Problem> {
     let has = |name| files.world.kind(&dir.join(name)) != FileKind::Absent;

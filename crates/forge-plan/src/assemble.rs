@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 
 use foldhash::{HashMap, HashMapExt, HashSet};
 use forge_base::{Action, FilePath, Plan, Problem};
-use forge_graph::{Graph, Kind, Node};
+use forge_graph::{Graph, Node, NodeKind};
 
 use crate::lower::{Gap, Lowering, Stop, distinct};
 use crate::setup::Configs;
@@ -144,7 +144,7 @@ impl StepGraph<'_> {
             .graph
             .nodes
             .iter()
-            .filter(|node| node.kind == Kind::Generator)
+            .filter(|node| node.kind == NodeKind::Generator)
             .map(Node::out)
             .collect();
         let build = self

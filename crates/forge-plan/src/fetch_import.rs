@@ -3,21 +3,21 @@
 use std::rc::Rc;
 
 use forge_base::{Problem, World};
-use forge_cmake::Imported;
-use forge_graph::Machines;
-use forge_manifest::{Files, MANIFEST, Manifest, Project};
+use forge_cmake::ImportedProject;
+use forge_graph::Toolchains;
+use forge_manifest::{MANIFEST, Manifest, Project, ProjectFiles};
 
 use crate::{Request, setup};
 
 /// Fetches and pins every source that the project declares, as the request's policy says.
 pub fn fetch(world: &dyn World, request: &Request) -> Result<(), Problem> {
-    let files = Rc::new(Files::new(world).building_in(&request.build_dir));
+    let files = Rc::new(ProjectFiles::new(world).building_in(&request.build_dir));
     setup::load(&files, request)?.0.fetch_all(&files)
 }
 
 /// A manifest for the CMake project at the root. The request's options are CMake's cache variables.
-pub fn import(world: &dyn World, request: &Request) -> Result<Imported, Problem> {
-    let files = Rc::new(Files::new(world));
+pub fn import(world: &dyn World, request: &Request) -> Result<ImportedProject, Problem> {
+    let files = Rc::new(ProjectFiles::new(world));
     let machine = |profile: &str| {
         let empty = Manifest::parse(&MANIFEST.into(), b"project.name = 'import'")?;
         let request = Request {

@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 
 use forge_base::{FilePath, Place, Problem};
-use forge_graph::{Item, Node, Paths};
-use forge_manifest::{Key, Pattern, Wanted};
+use forge_graph::{GraphPaths, Node, ResolvedEntry};
+use forge_manifest::{Key, MatchKind, Pattern};
 
 use crate::{Goal, Request};
 
@@ -31,19 +31,19 @@ impl GlobUses {
 
 /// Returns what a key's globs look for, or `None` if this goal would not otherwise walk them. Checking such a glob
 /// would make the plan depend on its folders.
-fn sought(key: Key, goal: &Goal) -> Option<Wanted> {
+fn sought(key: Key, goal: &Goal) -> Option<MatchKind> {
     match key {
         Key::Sources | Key::SourceLists | Key::RuntimeFiles | Key::Inputs | Key::Copy => {
-            Some(Wanted::Files)
+            Some(MatchKind::Files)
         }
-        Key::IncludeDirs | Key::SystemIncludeDirs | Key::LinkDirs => Some(Wanted::Folders),
-        Key::Data if matches!(goal, Goal::Tests { .. }) => Some(Wanted::Files),
-        Key::Headers | Key::InstallFiles if matches!(goal, Goal::Install) => Some(Wanted::Files),
+        Key::IncludeDirs | Key::SystemIncludeDirs | Key::LinkDirs => Some(MatchKind::Folders),
+        Key::Data if matches!(goal, Goal::Tests { .. }) => Some(MatchKind::Files),
+        Key::Headers | Key::InstallFiles if matches!(goal, Goal::Install) => Some(MatchKind::Files),
         _ => None,
     }
 }
 
-pub(crate) fn unmatched(paths: Paths<'_>, request: &Request) -> Vec<Problem> {
+pub(crate) fn unmatched(paths: GraphPaths<'_>, request: &Request) -> Vec<Problem> {
     let mut uses = GlobUses::default();
     let is_users = |node: &&Node| {
         node.package.cmake.is_none() && !node.package.project.dir.starts_with(&request.build_dir)
@@ -67,9 +67,9 @@ pub(crate) fn unmatched(paths: Paths<'_>, request: &Request) -> Vec<Problem> {
 
 /// Checks a glob that searches the disk. A glob that cannot be read is skipped here and reported where it is used.
 fn check_search(
-    paths: Paths<'_>,
+    paths: GraphPaths<'_>,
     node: &Node,
-    item: &Item,
+    item: &ResolvedEntry,
     goal: &Goal,
     uses: &mut GlobUses,
 ) -> Option<()> {
@@ -96,7 +96,7 @@ fn check_search(
     let matches = match key {
         Key::Sources => is_compiled() || finds(wanted),
         Key::RuntimeFiles | Key::Inputs | Key::Data | Key::InstallFiles => {
-            finds(wanted) || finds(Wanted::Folders)
+            finds(wanted) || finds(MatchKind::Folders)
         }
         _ => finds(wanted),
     };
@@ -104,7 +104,7 @@ fn check_search(
         item.place(),
         &pattern,
         matches,
-        if wanted == Wanted::Files {
+        if wanted == MatchKind::Files {
             "file"
         } else {
             "folder"
@@ -114,7 +114,12 @@ fn check_search(
 }
 
 /// Checks a glob of `exclude` or `files`, which selects among the target's sources.
-fn check_selection(paths: Paths<'_>, node: &Node, item: &Item, uses: &mut GlobUses) -> Option<()> {
+fn check_selection(
+    paths: GraphPaths<'_>,
+    node: &Node,
+    item: &ResolvedEntry,
+    uses: &mut GlobUses,
+) -> Option<()> {
     let (value, text) = match (&item.only, &item.entry.files) {
         (Some(only), Some(glob)) => (only, glob),
         _ if item.entry.key == Key::Exclude && node.item(Key::SourceLists).is_none() => {
@@ -135,7 +140,7 @@ fn check_selection(paths: Paths<'_>, node: &Node, item: &Item, uses: &mut GlobUs
     for sources in node.own(Key::Sources) {
         matches = matches
             || paths
-                .find(sources, Wanted::Files)
+                .find(sources, MatchKind::Files)
                 .ok()?
                 .paths
                 .is_none_or(|found| found.iter().any(|path| matcher.covers(path)));

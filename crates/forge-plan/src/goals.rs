@@ -1,8 +1,8 @@
 //! Turns what the user asked for into targets, and those into actions.
 
 use forge_base::{ActionKind, FileKind, FilePath, Problem, Product};
-use forge_graph::{Graph, Kind, NodeId, Resolver, Root};
-use forge_manifest::{Files, Key, Project, TargetKind};
+use forge_graph::{Graph, NodeId, NodeKind, ResolvedName, Resolver};
+use forge_manifest::{Key, Project, ProjectFiles, TargetKind};
 
 use crate::lower::{Gap, Lowering, distinct, installed};
 use crate::{Goal, Request};
@@ -21,21 +21,21 @@ impl NamedTargets {
         name: &str,
     ) -> Result<(), Problem> {
         match resolver.add_named(name)? {
-            Root::Node(node) => self.nodes.push(node),
-            Root::Disabled(condition) => {
+            ResolvedName::Node(node) => self.nodes.push(node),
+            ResolvedName::Disabled(condition) => {
                 return Err(Problem::new(format!(
                     "`{name}` is disabled: its condition is false in this build"
                 ))
                 .at(&condition.place));
             }
-            Root::Nothing => {}
+            ResolvedName::Nothing => {}
         }
         Ok(())
     }
 
     pub(crate) fn from(
         request: &Request,
-        files: &Files<'_>,
+        files: &ProjectFiles<'_>,
         resolver: &mut Resolver<'_>,
     ) -> Result<Self, Problem> {
         let mut named = Self::default();
@@ -118,7 +118,7 @@ fn roots(
         Goal::Named(_) => named.nodes.clone(),
         Goal::Run(None) => vec![only_program(graph)?],
         Goal::Run(Some(name)) => match named.nodes[..] {
-            [id] if matches!(graph[id].kind, Kind::Program | Kind::Command) => {
+            [id] if matches!(graph[id].kind, NodeKind::Program | NodeKind::Command) => {
                 graph.run_order(id)?
             }
             _ => {
@@ -147,7 +147,7 @@ fn roots(
             tests.retain(|&id| passes(filters, *exact, &graph[id].label) && has_label(id));
             tests
         }
-        Goal::Survey => top.collect(),
+        Goal::Query => top.collect(),
         Goal::Install | Goal::Nothing => Vec::new(),
     })
 }
@@ -255,7 +255,7 @@ pub(crate) fn select(
 ) -> Result<(Vec<FilePath>, Vec<Product>), Problem> {
     let graph = lowering.graph;
     if matches!(goal, Goal::Install) {
-        let chosen = installed(graph, forge_graph::Machines::main(lowering.configs));
+        let chosen = installed(graph, forge_graph::Toolchains::main(lowering.configs));
         return lowering
             .install(&chosen)
             .map(|(ids, tree)| (ids, vec![tree]));
@@ -273,7 +273,7 @@ pub(crate) fn select(
     }
     let mut products = Vec::new();
     let is_started = |node: &&NodeId| match goal {
-        Goal::Survey => graph[**node].declared == Some(TargetKind::Test),
+        Goal::Query => graph[**node].declared == Some(TargetKind::Test),
         _ => matches!(goal, Goal::Run(_) | Goal::Tests { .. }),
     };
     for &node in roots.iter().filter(is_started) {

@@ -9,6 +9,7 @@
 
 mod assemble;
 mod database;
+mod deprecated;
 mod fetch_import;
 mod globs;
 mod goals;
@@ -23,10 +24,12 @@ mod show;
 mod wanted;
 
 pub use database::compile_commands;
+#[allow(deprecated)]
+pub use deprecated::*;
 pub use fetch_import::{fetch, import};
 pub use forge_manifest::schema;
 pub use forge_packages::{Policy, Update};
-pub use locate::{LocalSettings, Location, local_settings, locate};
+pub use locate::{LocalSettings, ProjectLocation, local_settings, locate};
 pub use overview::{DependencyOverview, TargetOverview};
 pub use planner::Planner;
 pub use remote::RemoteSettings;

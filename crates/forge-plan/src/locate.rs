@@ -3,12 +3,12 @@
 use std::path::{Path, PathBuf};
 
 use forge_base::{Disk, FilePath, Problem};
-use forge_manifest::{Files, Key, LOCAL_MANIFEST, MANIFEST, Manifest, Named};
+use forge_manifest::{Key, LOCAL_MANIFEST, MANIFEST, Manifest, NamedTable, ProjectFiles};
 
 use crate::remote::{RemoteSettings, without_excerpt};
 
 #[derive(Clone, Debug)]
-pub struct Location {
+pub struct ProjectLocation {
     /// Absolute, with symlinks resolved.
     pub root: PathBuf,
     pub build_dir: FilePath,
@@ -24,7 +24,7 @@ pub struct LocalSettings {
 }
 
 /// The nearest folder, at or above `start`, whose forge.toml has a `[project]`.
-pub fn locate(start: &Path) -> Result<Location, Problem> {
+pub fn locate(start: &Path) -> Result<ProjectLocation, Problem> {
     let start = start
         .canonicalize()
         .map_err(|error| Problem::io("enter", start, &error))?;
@@ -38,7 +38,7 @@ pub fn locate(start: &Path) -> Result<Location, Problem> {
         let bytes = std::fs::read(&path).map_err(|error| Problem::io("read", &shown, &error))?;
         match Manifest::parse(&shown, &bytes)?.project {
             Some(project) => {
-                return Ok(Location {
+                return Ok(ProjectLocation {
                     root: folder.to_owned(),
                     build_dir: build_dir(folder, &project)?,
                 });
@@ -96,7 +96,7 @@ fn has_sources(folder: &Path) -> bool {
         .any(|entry| forge_toolchain::Language::of(entry.path()).is_some())
 }
 
-fn build_dir(root: &Path, project: &Named) -> Result<FilePath, Problem> {
+fn build_dir(root: &Path, project: &NamedTable) -> Result<FilePath, Problem> {
     let Some(entry) = project.table.entry(Key::BuildDir) else {
         return Ok("build".into());
     };
@@ -105,7 +105,7 @@ fn build_dir(root: &Path, project: &Named) -> Result<FilePath, Problem> {
         return refuse("`build-dir` cannot use variables; `--build-dir` sets it for one build");
     }
     let disk = Disk::new(root);
-    let files = Files::new(&disk);
+    let files = ProjectFiles::new(&disk);
     let folder = files.join(&FilePath::default(), entry.text.value.replace('\\', "/"));
     if root.starts_with(files.real(&folder)) {
         return refuse("`build-dir` cannot be the project's folder, or one above it");
@@ -120,7 +120,7 @@ pub fn local_settings(root: &Path) -> Result<LocalSettings, Problem> {
         return Ok(LocalSettings::default());
     }
     let Manifest { cache, remote, .. } =
-        Manifest::read(&Files::new(&Disk::new(root)), &LOCAL_MANIFEST.into())
+        Manifest::read(&ProjectFiles::new(&Disk::new(root)), &LOCAL_MANIFEST.into())
             .map_err(without_excerpt)?;
     if let Some(entry) = cache
         .entries

@@ -1,8 +1,8 @@
 //! The resolved targets in brief, for advice on a failed compile or link.
 
 use forge_base::{FilePath, Place, Problem};
-use forge_graph::{Graph, Item, Kind, NodeId, Origin, Paths};
-use forge_manifest::{Key, Wanted};
+use forge_graph::{EntryOrigin, Graph, GraphPaths, NodeId, NodeKind, ResolvedEntry};
+use forge_manifest::{Key, MatchKind};
 
 use crate::Planner;
 
@@ -54,7 +54,7 @@ impl Planner<'_> {
     /// Summarises every target, with more detail for those named in `asked`. Call it after the final plan.
     pub fn overview(&self, asked: &[&str]) -> Result<Vec<TargetOverview>, Problem> {
         let (_, graph) = self.resolve_names(&[])?;
-        let paths = Paths {
+        let paths = GraphPaths {
             graph: &graph,
             files: &self.configs.files,
             has_run: &|_| false,
@@ -117,29 +117,29 @@ fn dependencies(graph: &Graph, id: NodeId) -> Vec<DependencyOverview> {
 
 fn overview(
     graph: &Graph,
-    paths: &Paths<'_>,
+    paths: &GraphPaths<'_>,
     id: NodeId,
     config: FilePath,
     is_asked: bool,
 ) -> TargetOverview {
     let node = &graph[id];
     let folders = |offered: bool| {
-        let is_wanted = move |item: &&Item| {
+        let is_wanted = move |item: &&ResolvedEntry| {
             matches!(item.entry.key, Key::IncludeDirs | Key::SystemIncludeDirs)
                 && item.entry.reach.is_offered() == offered
         };
         node.items
             .iter()
             .filter(is_wanted)
-            .filter_map(|item| paths.find(item, Wanted::Folders).ok()?.paths)
+            .filter_map(|item| paths.find(item, MatchKind::Folders).ok()?.paths)
             .flatten()
     };
     let own = || {
         node.items
             .iter()
-            .filter(|item| item.origin == Origin::Target && item.only.is_none())
+            .filter(|item| item.origin == EntryOrigin::Target && item.only.is_none())
     };
-    let key = |item: &Item| {
+    let key = |item: &ResolvedEntry| {
         let lead = match (item.entry.reach.is_own(), item.entry.reach.is_offered()) {
             (true, true) => "public.",
             (false, _) => "interface.",
@@ -150,7 +150,7 @@ fn overview(
             item.entry.key_place.clone(),
         )
     };
-    let generated = |item: &Item| match item.entry.key {
+    let generated = |item: &ResolvedEntry| match item.entry.key {
         Key::Output | Key::Outputs | Key::Stdout => Some(item.entry.text.value.clone()),
         Key::Template => item
             .entry
@@ -172,7 +172,10 @@ fn overview(
         name: node.label.to_string(),
         config,
         dir: node.dir.clone(),
-        is_usable: !matches!(node.kind, Kind::Program | Kind::Module | Kind::Command),
+        is_usable: !matches!(
+            node.kind,
+            NodeKind::Program | NodeKind::Module | NodeKind::Command
+        ),
         place: node.place.clone(),
         keys: own().map(key).collect(),
         sources: node
@@ -181,7 +184,7 @@ fn overview(
             .map(|source| source.path.clone())
             .collect(),
         offered_folders: folders(true)
-            .chain((node.kind == Kind::Generator).then(|| node.out()))
+            .chain((node.kind == NodeKind::Generator).then(|| node.out()))
             .collect(),
         private_folders: folders(false).collect(),
         generates: own().filter_map(generated).collect(),

@@ -5,8 +5,8 @@ use std::collections::{BTreeSet, HashSet};
 use std::rc::Rc;
 
 use forge_base::{FilePath, Plan, Problem, Scope, World};
-use forge_graph::{ConfigId, Graph, Machines, NodeId, Paths, Resolver};
-use forge_manifest::Files;
+use forge_graph::{ConfigId, Graph, GraphPaths, NodeId, Resolver, Toolchains};
+use forge_manifest::ProjectFiles;
 use forge_packages::Packages;
 
 use crate::goals::{self, NamedTargets};
@@ -29,7 +29,7 @@ pub struct Planner<'w> {
 impl<'w> Planner<'w> {
     pub fn new(world: &'w dyn World, request: &Request) -> Result<Self, Problem> {
         let (packages, configs) = setup::load(
-            &Rc::new(Files::new(world).building_in(&request.build_dir)),
+            &Rc::new(ProjectFiles::new(world).building_in(&request.build_dir)),
             request,
         )?;
         Ok(Self {
@@ -85,7 +85,7 @@ impl<'w> Planner<'w> {
             })?;
             let (mut plan, mut partial) = (Plan::default(), BTreeSet::new());
             if let Some(graph) = &graph {
-                let paths = Paths {
+                let paths = GraphPaths {
                     graph,
                     files,
                     has_run: &has_run,
@@ -223,7 +223,7 @@ impl<'w> Planner<'w> {
     /// Like `resolve_names`, except that an empty list means every target.
     fn resolve_shown(&self, names: &[&str]) -> Result<(Vec<NodeId>, Graph), Problem> {
         if names.is_empty() {
-            self.resolve_for(&Goal::Survey, names)
+            self.resolve_for(&Goal::Query, names)
         } else {
             self.resolve_names(names)
         }

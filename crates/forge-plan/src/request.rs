@@ -22,7 +22,7 @@ pub struct Request {
     pub voice: StatusCallback,
 }
 
-#[derive(Clone, Debug, Default, Serialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
 pub enum Goal {
     #[default]
     Default,
@@ -41,7 +41,9 @@ pub enum Goal {
         exact: bool,
     },
     /// Every target of the top project, with its tests as the products. It is planned, not built.
-    Survey,
+    // A request is the key of a stored plan, so the variant is serialised under its released name.
+    #[serde(rename = "Survey")]
+    Query,
     /// All that `forge install` takes. The one product has the tree to copy: its `files`, below its `cwd`.
     Install,
     /// Only what planning itself waits for.

@@ -9,7 +9,7 @@ use std::collections::BTreeSet;
 
 use forge_base::Problem;
 use forge_graph::{Graph, Resolver};
-use forge_manifest::{Key, Project, Target, TargetKind};
+use forge_manifest::{DeclaredTarget, Key, Project, TargetKind};
 use forge_packages::Packages;
 
 use crate::Goal;
@@ -132,7 +132,7 @@ impl Resolution<'_> {
 }
 
 /// Whether the boolean `key` of `target` is true under some condition. `usual` is its default.
-fn may_be_on(target: &Target, key: Key, usual: bool) -> bool {
+fn may_be_on(target: &DeclaredTarget, key: Key, usual: bool) -> bool {
     let (conditional, plain): (Vec<_>, Vec<_>) = target
         .table
         .all(key)
@@ -144,7 +144,7 @@ fn may_be_on(target: &Target, key: Key, usual: bool) -> bool {
 }
 
 /// Whether `goal` can choose `target` without naming it. This must hold for all that `goals::select` chooses.
-fn may_want(goal: &Goal, project: &Project, target: &Target) -> bool {
+fn may_want(goal: &Goal, project: &Project, target: &DeclaredTarget) -> bool {
     let is_default = may_be_on(
         target,
         Key::Default,
@@ -157,7 +157,7 @@ fn may_want(goal: &Goal, project: &Project, target: &Target) -> bool {
         Goal::Named(_) | Goal::Run(Some(_)) => false,
         Goal::Run(None) => {
             // A program that is always enabled, and always built, rules out those that are not built by default.
-            let is_sure = |other: &Target| {
+            let is_sure = |other: &DeclaredTarget| {
                 other.kind == TargetKind::Bin
                     && [Key::Default, Key::Enabled, Key::Prebuilt]
                         .iter()
@@ -185,6 +185,6 @@ fn may_want(goal: &Goal, project: &Project, target: &Target) -> bool {
                 .any(|named| named.table.all(Key::Install).next().is_some());
             overrides || may_be_on(target, Key::Install, is_default && !is_test)
         }
-        Goal::Survey | Goal::Nothing => true,
+        Goal::Query | Goal::Nothing => true,
     }
 }

@@ -42,7 +42,7 @@ impl Toolchain<'_> {
 
     fn archive_recipe(&self, lto: bool) -> Result<Recipe, Problem> {
         let (tool, platform) = (self.archiver(lto)?, &self.identity()?.platform);
-        let mut tools = probe::archiver(&self.machine, &tool)?;
+        let mut tools = probe::archiver(&self.probes, &tool)?;
         let (_, compiler) = self.main_probe()?;
         let plugin = compiler.programs[0]
             .folder()
@@ -54,7 +54,7 @@ impl Toolchain<'_> {
         // archiving. Naming gcc's plugin, or else a format to try first, prevents that.
         let mut shortcut = None;
         if !lto && self.named(&self.spec.ar, "AR").is_none() {
-            let format = probe::archiver_format(&self.machine, &tool)?;
+            let format = probe::archiver_format(&self.probes, &tool)?;
             let by_plugin = plugin.as_ref().map(|path| joined("--plugin=", path));
             shortcut = format
                 .as_deref()
@@ -63,7 +63,7 @@ impl Toolchain<'_> {
         if lto
             && !file_name(&tool.program).contains("llvm")
             && let Some(plugin) = self.llvm_plugin()?
-            && probe::archiver_format(&self.machine, &tool)?.is_some()
+            && probe::archiver_format(&self.probes, &tool)?.is_some()
         {
             shortcut = Some(joined("--plugin=", &plugin));
             tools.push(plugin);

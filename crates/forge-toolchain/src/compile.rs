@@ -114,7 +114,7 @@ impl Toolchain<'_> {
             .extend(probe.programs.iter().chain(&probe.configuration).cloned());
         recipe
             .tools
-            .extend(probe::loaded_by(&self.machine, &probe.programs)?);
+            .extend(probe::loaded_by(&self.probes, &probe.programs)?);
         recipe.tools = distinct(recipe.tools);
         recipe.files = flags.files_for_compile(world, family);
         recipe.traits.extend(implied_options(&probe));
@@ -178,7 +178,7 @@ impl Toolchain<'_> {
         }
         let tool = Tool::find(self.world(), &self.spec.launcher)
             .map_err(|word| crate::toolchain::not_found("launcher", &word, false, "launcher"))?;
-        let behind = probe::launcher(&self.machine, &tool)?;
+        let behind = probe::launcher(&self.probes, &tool)?;
         let (program, args) = tool.command();
         let mut words = Vec::new();
         // Any launcher may run a compiler cache. The cache is turned off through `env` in the launcher's own words, so

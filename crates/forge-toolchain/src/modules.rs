@@ -9,7 +9,7 @@ use forge_base::{
 use serde::Deserialize;
 
 use crate::lookup::{joined, operand, real_path};
-use crate::{Compiler, Family, Identity, Step, Toolchain, find_program};
+use crate::{Compiler, CompilerIdentity, Family, Step, Toolchain, find_program};
 
 /// The first clang whose scanner writes P1689.
 const FIRST_CLANG: u32 = 16;
@@ -137,7 +137,7 @@ fn module_files(imports: &[(&str, FilePath)]) -> impl Iterator<Item = OsString> 
         .map(|(name, path)| joined(format!("-fmodule-file={name}="), path))
 }
 
-impl Identity {
+impl CompilerIdentity {
     pub fn can_scan_modules(&self) -> bool {
         can_scan(self.family, self.major())
     }

@@ -25,14 +25,14 @@ impl Family {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Identity {
+pub struct CompilerIdentity {
     pub family: Family,
     /// Such as `12.2.0`.
     pub version: String,
     pub platform: Platform,
 }
 
-impl Identity {
+impl CompilerIdentity {
     pub fn major(&self) -> u32 {
         self.version
             .split('.')

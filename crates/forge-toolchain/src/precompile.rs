@@ -10,7 +10,7 @@ use crate::lookup::{joined, operand};
 use crate::{Compiler, Family, Language, Step};
 
 /// A header that compiles start with, precompiled or not.
-pub struct Prefix {
+pub struct PrefixHeader {
     /// The file that those compiles read: the precompiled header, or the header itself.
     input: FilePath,
     recipe: Arc<Recipe>,
@@ -95,7 +95,7 @@ impl Compiler {
     /// Precompiles `header` into a file beside it, where the compiler looks by itself. A precompiled header must be
     /// included first, so it also replaces the files of [`Compiler::included_first`]. `root` is the path by which its
     /// includes refer to the root.
-    pub fn precompile(&self, header: &FilePath, root: Option<&FilePath>) -> (Step, Prefix) {
+    pub fn precompile(&self, header: &FilePath, root: Option<&FilePath>) -> (Step, PrefixHeader) {
         let is_gcc = self.family == Family::Gcc;
         let output = header.with_suffix(if is_gcc { ".gch" } else { ".pch" });
         let mut user = self.recipe_for_prefix(root);
@@ -137,7 +137,7 @@ impl Compiler {
         }
         (
             step,
-            Prefix {
+            PrefixHeader {
                 input: output,
                 recipe: Arc::new(user),
                 batch_flags: self.batch_flags(),
@@ -146,9 +146,9 @@ impl Compiler {
     }
 
     /// A prefix that includes `header` as plain text, for when it cannot be precompiled.
-    pub fn as_text(&self, header: &FilePath) -> Prefix {
+    pub fn as_text(&self, header: &FilePath) -> PrefixHeader {
         let recipe = with_first(&self.recipe, std::slice::from_ref(header), &[]);
-        Prefix {
+        PrefixHeader {
             input: header.clone(),
             recipe,
             batch_flags: self.batch_flags(),
@@ -189,7 +189,7 @@ fn with_first(recipe: &Recipe, first: &[FilePath], flags: &[OsString]) -> Arc<Re
     Arc::new(recipe)
 }
 
-impl Prefix {
+impl PrefixHeader {
     /// Makes a compile by the same [`Compiler`], of one source or of several, start with this header.
     pub fn apply(&self, compile: &mut Action) {
         let Work::Run(command) = &mut compile.work else {

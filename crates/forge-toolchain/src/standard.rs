@@ -4,7 +4,7 @@ use std::fmt;
 
 use forge_base::Problem;
 
-use crate::{Family, Identity, Language};
+use crate::{CompilerIdentity, Family, Language};
 
 /// Each standard's year, with its final name and then its other names.
 type Table = &'static [(u16, &'static [&'static str])];
@@ -91,7 +91,7 @@ impl Standard {
     }
 
     /// The `-std=` flag, with the draft's name for a compiler that is older than the final one.
-    pub(crate) fn flag(self, compiler: &Identity) -> String {
+    pub(crate) fn flag(self, compiler: &CompilerIdentity) -> String {
         let (gcc, clang) = match (self.cxx, self.year) {
             (false, 2023) => (14, 18),
             (true, 2017) => (5, 5),

@@ -8,10 +8,10 @@ use forge_base::{FilePath, Problem, Recipe, World};
 use crate::flags::{Flags, is_instrumenting};
 use crate::language::{DRIVERS, DriverKind, DriverRow};
 use crate::lookup::{below_root, joined};
-use crate::machine::Machine;
 use crate::probe::{self, CompilerProbe};
+use crate::probe_cache::ProbeCache;
 use crate::tool::{Tool, other_driver};
-use crate::{Identity, Language};
+use crate::{CompilerIdentity, Language};
 
 /// A toolchain as the user describes it. A tool is a program with any leading arguments, given as
 /// words or as one string, and is empty if it is not named. Relative paths start at the root.
@@ -19,7 +19,7 @@ use crate::{Identity, Language};
 /// If neither compiler is named, `CC`, `CXX` and `AR` are read. What is still missing is derived
 /// from the compiler that is known.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
-pub struct Spec {
+pub struct ToolchainSpec {
     pub cc: Vec<OsString>,
     pub cxx: Vec<OsString>,
     pub ar: Vec<OsString>,
@@ -29,11 +29,11 @@ pub struct Spec {
     /// Words that go before each C and C++ compile, such as `distcc`.
     pub launcher: Vec<OsString>,
     /// The toolchain's own compile flags. They are used only to probe, for flags such as `--target` that change its
-    /// [`Identity`], so the caller must also pass them as `base_flags`.
+    /// [`CompilerIdentity`], so the caller must also pass them as `base_flags`.
     pub flags: Vec<OsString>,
 }
 
-impl Spec {
+impl ToolchainSpec {
     fn driver(&self, kind: DriverKind) -> &[OsString] {
         match kind {
             DriverKind::C => &self.cc,
@@ -43,21 +43,21 @@ impl Spec {
 }
 
 pub struct Toolchain<'w> {
-    pub(crate) machine: Machine<'w>,
-    pub(crate) spec: Spec,
+    pub(crate) probes: ProbeCache<'w>,
+    pub(crate) spec: ToolchainSpec,
     /// Sanitizers, coverage and profiling are left out of the flags that are part of a compiler's name.
     drops_instruments: bool,
     /// One for each [`DriverKind`].
     drivers: [OnceLock<Result<Tool, Problem>>; DRIVERS.len()],
-    identity: OnceLock<Result<Identity, Problem>>,
+    identity: OnceLock<Result<CompilerIdentity, Problem>>,
     /// For plain objects, then for those of LTO.
     pub(crate) archivers: [OnceLock<Result<Arc<Recipe>, Problem>>; 2],
 }
 
 impl<'w> Toolchain<'w> {
-    pub fn new(world: &'w dyn World, spec: Spec) -> Self {
+    pub fn new(world: &'w dyn World, spec: ToolchainSpec) -> Self {
         Self {
-            machine: Machine::new(world),
+            probes: ProbeCache::new(world),
             spec,
             drops_instruments: false,
             drivers: Default::default(),
@@ -67,11 +67,11 @@ impl<'w> Toolchain<'w> {
     }
 
     pub(crate) fn world(&self) -> &'w dyn World {
-        self.machine.world
+        self.probes.world
     }
 
     /// What the C compiler is and compiles for; or the C++ compiler, if only that is named.
-    pub fn identity(&self) -> Result<&Identity, Problem> {
+    pub fn identity(&self) -> Result<&CompilerIdentity, Problem> {
         let identity = self
             .identity
             .get_or_init(|| Ok(self.main_probe()?.1.identity.clone()));
@@ -142,11 +142,11 @@ impl<'w> Toolchain<'w> {
     ) -> Result<(Arc<CompilerProbe>, Option<String>), Problem> {
         let language = language.driver().language;
         let complaint =
-            match &*probe::compiler(&self.machine, tool, language, &flags.for_compiler_probe())? {
+            match &*probe::compiler(&self.probes, tool, language, &flags.for_compiler_probe())? {
                 Ok(probe) => return Ok((Arc::clone(probe), None)),
                 Err(complaint) => complaint.clone(),
             };
-        match &*probe::compiler(&self.machine, tool, language, &[])? {
+        match &*probe::compiler(&self.probes, tool, language, &[])? {
             Ok(probe) => Ok((Arc::clone(probe), Some(complaint))),
             Err(complaint) => Err(probe::unusable(tool, language, complaint)),
         }
@@ -234,7 +234,7 @@ impl<'w> Toolchain<'w> {
     }
 
     fn default(&self, kind: DriverKind) -> Result<Option<Tool>, Problem> {
-        let usual = probe::default_compiler(&self.machine)?;
+        let usual = probe::default_compiler(&self.probes)?;
         let names = [FilePath::clone(&usual), "gcc".into(), "clang".into()];
         let mut names = names.iter().filter_map(|name| {
             if kind == DriverKind::Cxx {

@@ -3,20 +3,20 @@
 use std::collections::BTreeSet;
 use std::path::Path;
 
-use super::spell::{ManifestPath, Piece, ROOT};
+use super::spell::{ManifestPath, ROOT, WordPiece};
 use super::{Converter, portable};
-use crate::document::{Table, literal};
-use crate::model::{Kind, Rule};
+use crate::document::{DraftTable, literal};
+use crate::model::{CmakeTargetKind, Rule};
 use crate::path;
 use crate::shell::{Token, quote, tokens};
 
 /// One line of a rule.
-pub(super) struct Step {
+pub(super) struct RuleLine {
     pub folder: String,
     pub tokens: Vec<Token>,
 }
 
-impl Step {
+impl RuleLine {
     pub(super) fn all(rule: &Rule, binary: &str) -> Vec<Self> {
         let step = |line: &String| match &tokens(line)[..] {
             [cd, folder, and, rest @ ..] if cd.raw == "cd" && and.raw == "&&" => Self {
@@ -121,13 +121,13 @@ impl Script {
 }
 
 impl Converter<'_> {
-    pub(super) fn generators(&self) -> Vec<Table> {
+    pub(super) fn generators(&self) -> Vec<DraftTable> {
         let (mut tables, mut done) = (Vec::new(), BTreeSet::new());
         let utilities = self
             .model
             .targets
             .iter()
-            .filter(|(_, target)| target.kind == Kind::Utility);
+            .filter(|(_, target)| target.kind == CmakeTargetKind::Utility);
         let by_default: BTreeSet<usize> = utilities
             .filter(|(_, target)| !target.is_excluded)
             .flat_map(|(_, target)| target.rules.clone())
@@ -157,9 +157,9 @@ impl Converter<'_> {
         tables
     }
 
-    fn steps(&self, index: usize) -> (Vec<Step>, bool) {
+    fn steps(&self, index: usize) -> (Vec<RuleLine>, bool) {
         let (mut steps, mut needs_cmake) =
-            (Step::all(&self.rules[index], &self.model.binary), false);
+            (RuleLine::all(&self.rules[index], &self.model.binary), false);
         for step in steps.iter_mut().filter(|_| self.is_import()) {
             match portable::without_cmake(&step.tokens) {
                 Some(tokens) => step.tokens = tokens,
@@ -170,14 +170,19 @@ impl Converter<'_> {
     }
 
     /// Splits a word into text and paths. A relative word is a path if it names something that is built or generated.
-    fn parts_of<'t>(&self, step: &Step, token: &'t Token, is_program: bool) -> Vec<Piece<'t>> {
+    fn parts_of<'t>(
+        &self,
+        step: &RuleLine,
+        token: &'t Token,
+        is_program: bool,
+    ) -> Vec<WordPiece<'t>> {
         let whole = path::join(&step.folder, &token.value);
         let is_built =
             self.artifacts.contains_key(&whole) && (is_program || token.value.contains('/'));
         let is_configured =
             path::below(&whole, &self.model.binary).is_some() && Path::new(&whole).is_file();
         match is_built || (self.is_import() && (self.made.contains_key(&whole) || is_configured)) {
-            true => vec![Piece::Path(whole)],
+            true => vec![WordPiece::Path(whole)],
             false => self.pieces(&token.value),
         }
     }
@@ -196,11 +201,11 @@ impl Converter<'_> {
         }
     }
 
-    fn plain_command(&self, index: usize, step: &Step, words: &[Token]) -> Vec<String> {
+    fn plain_command(&self, index: usize, step: &RuleLine, words: &[Token]) -> Vec<String> {
         let word = |(at, token): (usize, &Token)| {
             let text = match &self.parts_of(step, token, at == 0)[..] {
-                [Piece::Path(file)] if at > 0 => self.manifest_path(file, Some(index)).plain(),
-                [Piece::Path(file)] => self.manifest_path(file, Some(index)).written(),
+                [WordPiece::Path(file)] if at > 0 => self.manifest_path(file, Some(index)).plain(),
+                [WordPiece::Path(file)] => self.manifest_path(file, Some(index)).written(),
                 _ => self.word(&token.value, Some(index)),
             };
             if at == 0 { self.program(text) } else { text }
@@ -208,7 +213,7 @@ impl Converter<'_> {
         words.iter().enumerate().map(word).collect()
     }
 
-    fn script(&self, index: usize, steps: &[Step], own: Option<usize>) -> Vec<String> {
+    fn script(&self, index: usize, steps: &[RuleLine], own: Option<usize>) -> Vec<String> {
         let (rule, mut script, mut lines) = (&self.rules[index], Script::default(), Vec::new());
         // Commands that run after a link may change the linked file, so they get a copy at the path where CMake would
         // put it.
@@ -258,7 +263,7 @@ impl Converter<'_> {
                 let is_program =
                     at == 0 || ["&&", "||", "|", ";"].contains(&&*step.tokens[at - 1].raw);
                 let parts = self.parts_of(step, token, is_program);
-                let moves = |piece: &Piece<'_>| matches!(piece, Piece::Path(file) if self.is_import() || (self.artifacts.contains_key(file) && Some(file) != linked));
+                let moves = |piece: &WordPiece<'_>| matches!(piece, WordPiece::Path(file) if self.is_import() || (self.artifacts.contains_key(file) && Some(file) != linked));
                 line += if token.is_joined || at == 0 { "" } else { " " };
                 if !parts.iter().any(moves) {
                     line += &if is_program && token.raw == token.value {
@@ -270,7 +275,7 @@ impl Converter<'_> {
                 }
                 for piece in &parts {
                     let text = match piece {
-                        Piece::Path(file) if moves(piece) => {
+                        WordPiece::Path(file) if moves(piece) => {
                             let manifest_path = self.manifest_path(file, own);
                             script.path(&ManifestPath {
                                 variable: if is_program {
@@ -281,8 +286,8 @@ impl Converter<'_> {
                                 ..manifest_path
                             })
                         }
-                        Piece::Path(file) => quote(file),
-                        Piece::Text(text) => quote(text),
+                        WordPiece::Path(file) => quote(file),
+                        WordPiece::Text(text) => quote(text),
                     };
                     line += &if token.expands {
                         text.replace('*', "'*'")
@@ -304,10 +309,12 @@ impl Converter<'_> {
         script.command(lines)
     }
 
-    fn generator(&self, index: usize) -> Table {
+    fn generator(&self, index: usize) -> DraftTable {
         let (rule, producer, own) = (&self.rules[index], &self.producers[index], Some(index));
-        let (mut table, (steps, needs_cmake)) =
-            (Table::new("generate", &producer.name), self.steps(index));
+        let (mut table, (steps, needs_cmake)) = (
+            DraftTable::new("generate", &producer.name),
+            self.steps(index),
+        );
         if needs_cmake {
             self.note(format!(
                 "`{}` still runs `cmake`, for a script or a command that has no other spelling",
@@ -393,7 +400,7 @@ impl Converter<'_> {
         if !self.is_import() {
             outputs = self.declared(index);
             let mut result = self.result.borrow_mut();
-            result.foretold.extend(outputs.iter().cloned());
+            result.declared_outputs.extend(outputs.iter().cloned());
             result
                 .folders
                 .insert(producer.name.clone(), rule.folder.clone());
@@ -417,7 +424,7 @@ impl Converter<'_> {
     fn declared(&self, index: usize) -> Vec<String> {
         let (rule, steps) = (
             &self.rules[index],
-            Step::all(&self.rules[index], &self.model.binary),
+            RuleLine::all(&self.rules[index], &self.model.binary),
         );
         let makes_folders = steps.iter().filter(|step| {
             step.tokens
@@ -461,16 +468,16 @@ impl Converter<'_> {
             .closure(name)
             .into_iter()
             .map(|other| &self.model.targets[other])
-            .filter(|other| other.kind == Kind::Utility);
+            .filter(|other| other.kind == CmakeTargetKind::Utility);
         earlier
             .flat_map(|other| other.rules.iter().copied())
             .filter(|rule| !owner.rules.contains(rule))
             .collect()
     }
 
-    fn task(&self, index: usize) -> Option<Table> {
+    fn task(&self, index: usize) -> Option<DraftTable> {
         let (name, (steps, needs_cmake)) = (&self.producers[index].name, self.steps(index));
-        let in_binary = |piece: Piece<'_>| matches!(piece, Piece::Path(file) if path::below(&file, &self.model.binary).is_some() && !self.artifacts.contains_key(&file));
+        let in_binary = |piece: WordPiece<'_>| matches!(piece, WordPiece::Path(file) if path::below(&file, &self.model.binary).is_some() && !self.artifacts.contains_key(&file));
         let mut words = steps.iter().flat_map(|step| {
             step.tokens
                 .iter()
@@ -487,7 +494,7 @@ impl Converter<'_> {
             }
             return None;
         }
-        let mut table = Table::new("task", name);
+        let mut table = DraftTable::new("task", name);
         let command = match &steps[..] {
             [step]
                 if step.is_plain(&self.rules[index])

@@ -10,9 +10,9 @@ use std::path::Path;
 use forge_toolchain::Language;
 
 use super::Converter;
-use super::commands::Step;
-use super::spell::Piece;
-use crate::document::{Table, key, literal};
+use super::commands::RuleLine;
+use super::spell::WordPiece;
+use crate::document::{DraftTable, key, literal};
 use crate::model::{Rule, Template, is_true};
 use crate::path;
 
@@ -105,7 +105,7 @@ impl Converter<'_> {
     }
 
     fn rule_producer(&self, rule: &Rule, folders: &BTreeSet<&str>) -> Producer {
-        let (steps, binary) = (Step::all(rule, &self.model.binary), &self.model.binary);
+        let (steps, binary) = (RuleLine::all(rule, &self.model.binary), &self.model.binary);
         let (mut touches, mut named) = (rule.outputs.clone(), BTreeSet::new());
         touches.extend(rule.depfile.clone());
         for (step, token) in steps
@@ -114,7 +114,9 @@ impl Converter<'_> {
         {
             named.insert(path::join(&step.folder, &token.value));
             for piece in self.pieces(&token.value) {
-                let Piece::Path(file) = piece else { continue };
+                let WordPiece::Path(file) = piece else {
+                    continue;
+                };
                 let is_known = self.made.contains_key(&file)
                     || self.artifacts.contains_key(&file)
                     || Path::new(&file).is_file();
@@ -205,9 +207,9 @@ impl Converter<'_> {
     }
 
     /// The checks whose answers templates use.
-    pub(super) fn checks(&self) -> Vec<Table> {
+    pub(super) fn checks(&self) -> Vec<DraftTable> {
         let table = |name: &String| {
-            let (mut table, check) = (Table::new("checks", name), &self.model.checks[name]);
+            let (mut table, check) = (DraftTable::new("checks", name), &self.model.checks[name]);
             let mut headers = check.headers.clone();
             match &check.symbol {
                 Some(symbol) => table.text("symbol", symbol),
@@ -226,9 +228,9 @@ impl Converter<'_> {
         self.asked.borrow().iter().map(table).collect()
     }
 
-    pub(super) fn template(&self, index: usize, template: &Template) -> Table {
+    pub(super) fn template(&self, index: usize, template: &Template) -> DraftTable {
         let (mut table, output) = (
-            Table::new("generate", &self.producers[index].name),
+            DraftTable::new("generate", &self.producers[index].name),
             self.inside(index, &template.to, Some(index)),
         );
         let (from, has) = (self.path(&template.from), |option| {

@@ -15,9 +15,9 @@ use std::collections::{BTreeMap, BTreeSet};
 
 pub(crate) use self::made::FROZEN;
 use self::made::Producer;
-use crate::Machine;
-use crate::document::{Table, key, literal};
-use crate::model::{Kind, Model, Rule};
+use crate::ToolchainDescription;
+use crate::document::{DraftTable, key, literal};
+use crate::model::{CmakeTargetKind, Model, Rule};
 
 pub(crate) enum Mode {
     /// The manifest stands in the top project's root, and CMake's binary tree stays in use.
@@ -33,13 +33,13 @@ pub(crate) enum Mode {
 
 #[derive(Default)]
 pub(crate) struct Converted {
-    pub tables: Vec<Table>,
+    pub tables: Vec<DraftTable>,
     /// Notes on what was left out, or was fixed to the value found on this machine.
     pub notes: BTreeSet<String>,
     /// The files of the binary tree that an import must keep.
     pub frozen: BTreeSet<String>,
     /// The declared outputs of the commands that write in place.
-    pub foretold: BTreeSet<String>,
+    pub declared_outputs: BTreeSet<String>,
     /// The folder of each generator that works in place.
     pub folders: BTreeMap<String, String>,
     /// The targets that cannot be built, each with the reason.
@@ -48,7 +48,7 @@ pub(crate) struct Converted {
 
 struct Converter<'a> {
     model: &'a Model,
-    machine: &'a Machine,
+    machine: &'a ToolchainDescription,
     mode: &'a Mode,
     rules: Vec<Rule>,
     /// One for each rule, in the same order, and then one for each template.
@@ -67,7 +67,7 @@ struct Converter<'a> {
     result: RefCell<Converted>,
 }
 
-pub(crate) fn convert(model: &Model, machine: &Machine, mode: &Mode) -> Converted {
+pub(crate) fn convert(model: &Model, machine: &ToolchainDescription, mode: &Mode) -> Converted {
     let mut artifacts = BTreeMap::new();
     for (name, target) in &model.targets {
         artifacts.extend(
@@ -81,7 +81,7 @@ pub(crate) fn convert(model: &Model, machine: &Machine, mode: &Mode) -> Converte
             .into_iter()
             .filter(|text| !text.is_empty())
         {
-            let mark = if target.kind == Kind::Program {
+            let mark = if target.kind == CmakeTargetKind::Program {
                 '-'
             } else {
                 '.'
@@ -129,7 +129,7 @@ pub(crate) fn convert(model: &Model, machine: &Machine, mode: &Mode) -> Converte
             .iter()
             .position(|own| *own == table.section)
     });
-    let mut aliases = Table::new("alias", "");
+    let mut aliases = DraftTable::new("alias", "");
     let renamed = model
         .targets
         .keys()

@@ -7,14 +7,14 @@ use forge_toolchain::{Language, Standard};
 
 use super::Converter;
 use super::spell::name_of;
-use super::usage::{Links, Usage, is_standard};
-use crate::document::{Table, Value, key, literal};
-use crate::model::{Build, Group, Kind, Target};
+use super::usage::{Links, TargetUses, is_standard};
+use crate::document::{DraftTable, Value, key, literal};
+use crate::model::{BuildSettings, CmakeTarget, CmakeTargetKind, Group};
 use crate::path;
 use crate::shell::Unit;
 
 /// One element of the list under a key.
-type Entry = (&'static str, Unit);
+type ListElement = (&'static str, Unit);
 
 /// The settings that all the sources of each language share.
 #[derive(Default)]
@@ -87,7 +87,7 @@ impl CommonSettings {
 }
 
 /// The groups, with assembly under its own name whichever compiler CMake gave it to.
-pub(super) fn groups(build: &Build) -> Vec<Group> {
+pub(super) fn groups(build: &BuildSettings) -> Vec<Group> {
     let mut groups = Vec::new();
     for group in build
         .groups
@@ -117,7 +117,7 @@ pub(super) fn groups(build: &Build) -> Vec<Group> {
 }
 
 impl Converter<'_> {
-    fn option(&self, unit: &Unit, key: &'static str) -> Entry {
+    fn option(&self, unit: &Unit, key: &'static str) -> ListElement {
         let Some(define) = unit[0].strip_prefix("-D").filter(|_| unit.len() == 1) else {
             return (key, unit.iter().map(|word| self.word(word, None)).collect());
         };
@@ -139,7 +139,7 @@ impl Converter<'_> {
         }
     }
 
-    fn includes(&self, common: &CommonSettings, target: &str) -> Vec<Entry> {
+    fn includes(&self, common: &CommonSettings, target: &str) -> Vec<ListElement> {
         let spelt = common.includes.iter().flat_map(|(folder, is_system)| {
             let key = if *is_system {
                 "system-include-dirs"
@@ -159,7 +159,7 @@ impl Converter<'_> {
         common: &CommonSettings,
         given: &[(&str, CommonSettings)],
         dropped: &[&str],
-    ) -> Vec<Entry> {
+    ) -> Vec<ListElement> {
         let is_left = |language: &str, unit: &Unit| {
             let has_key = dropped.contains(&&*unit[0])
                 || (is_standard(unit) && common.standard(language).is_some());
@@ -190,8 +190,8 @@ impl Converter<'_> {
         name: &str,
         links: &Links,
         deps: &[String],
-        usage: &Usage<'_>,
-    ) -> Vec<Entry> {
+        usage: &TargetUses<'_>,
+    ) -> Vec<ListElement> {
         // A dep that leads back to this target is ignored, since two members of a cycle would each leave a library to
         // the other.
         let offers: Vec<&Links> = deps
@@ -203,7 +203,7 @@ impl Converter<'_> {
             self.model
                 .targets
                 .get(used)
-                .is_some_and(|target| target.kind == Kind::Object)
+                .is_some_and(|target| target.kind == CmakeTargetKind::Object)
         };
         let is_reached = |used: &String| {
             deps.iter()
@@ -225,7 +225,8 @@ impl Converter<'_> {
             .flags
             .iter()
             .filter(|flag| offers.iter().all(|offer| !offer.flags.contains(flag)));
-        let mut entries: Vec<Entry> = targets.map(|used| ("deps", vec![name_of(used)])).collect();
+        let mut entries: Vec<ListElement> =
+            targets.map(|used| ("deps", vec![name_of(used)])).collect();
         let libs = libs.rev().map(|lib| {
             (
                 "libs",
@@ -249,10 +250,10 @@ impl Converter<'_> {
 
     pub(super) fn settings(
         &self,
-        table: &mut Table,
+        table: &mut DraftTable,
         name: &str,
-        target: &Target,
-        usage: &Usage<'_>,
+        target: &CmakeTarget,
+        usage: &TargetUses<'_>,
     ) {
         let (uses, own_groups) = (&usage.uses[name], groups(&target.own));
         let offer_of = |used: &str| match usage.silent.contains(used) {
@@ -287,24 +288,24 @@ impl Converter<'_> {
                 .values()
                 .all(|units| units.iter().any(|unit| unit[0] == "-fPIC"));
 
-        let mut mine: Vec<Entry> = folders
+        let mut mine: Vec<ListElement> = folders
             .iter()
             .filter(|entry| !from_deps.contains(entry))
             .cloned()
             .collect();
-        let mut theirs: Vec<Entry> = self
+        let mut theirs: Vec<ListElement> = self
             .includes(&offer, name)
             .into_iter()
             .filter(|entry| !passed_on.contains(entry))
             .collect();
-        let (public, private): (Vec<Entry>, Vec<Entry>) = mine
+        let (public, private): (Vec<ListElement>, Vec<ListElement>) = mine
             .iter()
             .cloned()
             .partition(|entry| theirs.contains(entry));
-        let keeps_order = |first: &[Entry], second: &[Entry]| {
+        let keeps_order = |first: &[ListElement], second: &[ListElement]| {
             let found = distinct(first.iter().chain(second).chain(&from_deps).cloned());
             ["include-dirs", "system-include-dirs"].iter().all(|key| {
-                let of_key = |entry: &&Entry| entry.0 == *key && folders.contains(entry);
+                let of_key = |entry: &&ListElement| entry.0 == *key && folders.contains(entry);
                 found
                     .iter()
                     .filter(of_key)
@@ -322,10 +323,16 @@ impl Converter<'_> {
                 .iter()
                 .map(|used| ("deps", vec![name_of(used)])),
         );
-        if matches!(target.kind, Kind::Program | Kind::Shared | Kind::Module) {
+        if matches!(
+            target.kind,
+            CmakeTargetKind::Program | CmakeTargetKind::Shared | CmakeTargetKind::Module
+        ) {
             mine.extend(self.link_entries(name, &self.links(&target.own, name), &uses.own, usage));
         }
-        let is_open = matches!(target.kind, Kind::Static | Kind::Object);
+        let is_open = matches!(
+            target.kind,
+            CmakeTargetKind::Static | CmakeTargetKind::Object
+        );
         let deps = if is_open {
             [&uses.own[..], &uses.offered].concat()
         } else {
@@ -340,8 +347,8 @@ impl Converter<'_> {
             .push(entry);
         }
 
-        let is_interface = target.kind == Kind::Interface;
-        let (mut private, mut public) = (Table::default(), Table::default());
+        let is_interface = target.kind == CmakeTargetKind::Interface;
+        let (mut private, mut public) = (DraftTable::default(), DraftTable::default());
         folders
             .iter()
             .filter(|_| in_full)
@@ -375,7 +382,12 @@ impl Converter<'_> {
                 public.text(&format!("interface.{key}"), standard.replace("gnu", "c"));
             }
         }
-        if is_pic && !matches!(target.kind, Kind::Shared | Kind::Module) {
+        if is_pic
+            && !matches!(
+                target.kind,
+                CmakeTargetKind::Shared | CmakeTargetKind::Module
+            )
+        {
             private.bare("pic", true);
         }
         public
@@ -396,13 +408,19 @@ impl Converter<'_> {
     }
 
     /// Writes the settings that the sources of `group` have in addition to the `common` ones.
-    fn per_source(&self, table: &mut Table, name: &str, group: &Group, common: &CommonSettings) {
+    fn per_source(
+        &self,
+        table: &mut DraftTable,
+        name: &str,
+        group: &Group,
+        common: &CommonSettings,
+    ) {
         let folders = group
             .includes
             .iter()
             .filter(|folder| !common.includes.contains(folder));
         let folders = folders.flat_map(|(folder, _)| self.include_folders(folder, name));
-        let mut entries: Vec<Entry> = folders
+        let mut entries: Vec<ListElement> = folders
             .map(|folder| ("flags", vec![format!("-I{folder}")]))
             .collect();
         let options = group
@@ -431,7 +449,7 @@ impl Converter<'_> {
     }
 }
 
-fn distinct(entries: impl Iterator<Item = Entry>) -> Vec<Entry> {
+fn distinct(entries: impl Iterator<Item = ListElement>) -> Vec<ListElement> {
     let mut seen = std::collections::BTreeSet::new();
     entries.filter(|entry| seen.insert(entry.clone())).collect()
 }

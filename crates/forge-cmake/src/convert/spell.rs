@@ -9,7 +9,7 @@ use crate::{OUTER, path};
 
 pub(super) const ROOT: &str = "${root}";
 
-pub(super) enum Piece<'t> {
+pub(super) enum WordPiece<'t> {
     Text(&'t str),
     Path(String),
 }
@@ -69,7 +69,7 @@ impl Converter<'_> {
     }
 
     /// Finds the paths in `text` that lead into the source or the binary tree, or near them.
-    pub(super) fn pieces<'t>(&self, mut text: &'t str) -> Vec<Piece<'t>> {
+    pub(super) fn pieces<'t>(&self, mut text: &'t str) -> Vec<WordPiece<'t>> {
         let mut anchors = vec![self.model.binary.as_str(), self.model.source.as_str()];
         match self.mode {
             Mode::Dependency { places, outer } => anchors.extend(
@@ -120,13 +120,13 @@ impl Converter<'_> {
             // A closing slash stays, since the program may add a name to it.
             let end = start + text[start..end].trim_end_matches('/').len();
             pieces.extend([
-                Piece::Text(&text[..start]),
-                Piece::Path(path::join("/", &text[start..end])),
+                WordPiece::Text(&text[..start]),
+                WordPiece::Path(path::join("/", &text[start..end])),
             ]);
             text = &text[end..];
         }
-        pieces.push(Piece::Text(text));
-        pieces.retain(|piece| !matches!(piece, Piece::Text("")));
+        pieces.push(WordPiece::Text(text));
+        pieces.retain(|piece| !matches!(piece, WordPiece::Text("")));
         pieces
     }
 
@@ -136,7 +136,7 @@ impl Converter<'_> {
             self.model
                 .targets
                 .get(*target)
-                .is_some_and(|found| found.kind == crate::model::Kind::Object)
+                .is_some_and(|found| found.kind == crate::model::CmakeTargetKind::Object)
         };
         if let Some(target) = self.artifacts.get(file).filter(|target| !is_object(target)) {
             return ManifestPath::new(format!("${{file:{}}}", name_of(target)), "");
@@ -198,8 +198,8 @@ impl Converter<'_> {
     /// A flag or an argument, with the paths in it rewritten.
     pub(super) fn word(&self, text: &str, own: Option<usize>) -> String {
         let piece = |piece| match piece {
-            Piece::Text(text) => literal(text),
-            Piece::Path(file) => self.manifest_path(&file, own).written(),
+            WordPiece::Text(text) => literal(text),
+            WordPiece::Path(file) => self.manifest_path(&file, own).written(),
         };
         self.pieces(text).into_iter().map(piece).collect()
     }
@@ -207,11 +207,11 @@ impl Converter<'_> {
     /// Rewrites text that is used in a folder other than the root. In a dependency its paths stay absolute.
     pub(super) fn anywhere(&self, text: &str) -> String {
         let piece = |piece| match piece {
-            Piece::Text(text) => literal(text),
-            Piece::Path(file) if self.is_import() || self.artifacts.contains_key(&file) => {
+            WordPiece::Text(text) => literal(text),
+            WordPiece::Path(file) if self.is_import() || self.artifacts.contains_key(&file) => {
                 self.manifest_path(&file, None).written()
             }
-            Piece::Path(file) => literal(&file),
+            WordPiece::Path(file) => literal(&file),
         };
         self.pieces(text).into_iter().map(piece).collect()
     }

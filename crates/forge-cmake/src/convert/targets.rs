@@ -4,14 +4,14 @@ use std::collections::BTreeSet;
 use std::path::Path;
 
 use super::settings::groups;
-use super::usage::Usage;
+use super::usage::TargetUses;
 use super::{Converter, valid_name};
-use crate::document::{Table, Value, key, literal};
-use crate::model::{Installed, Kind, Rule, Target};
+use crate::document::{DraftTable, Value, key, literal};
+use crate::model::{CmakeTarget, CmakeTargetKind, InstallRule, Rule};
 use crate::path;
 
 impl Converter<'_> {
-    pub(super) fn targets(&self) -> Vec<Table> {
+    pub(super) fn targets(&self) -> Vec<DraftTable> {
         let (usage, mut files, mut tables) = (self.usage(), BTreeSet::new(), Vec::new());
         let installs = self
             .model
@@ -22,10 +22,10 @@ impl Converter<'_> {
             .model
             .targets
             .iter()
-            .filter(|(_, target)| target.kind != Kind::Utility)
+            .filter(|(_, target)| target.kind != CmakeTargetKind::Utility)
         {
-            let mut table = Table::new(
-                if target.kind == Kind::Program {
+            let mut table = DraftTable::new(
+                if target.kind == CmakeTargetKind::Program {
                     "bin"
                 } else {
                     "lib"
@@ -60,10 +60,14 @@ impl Converter<'_> {
                     );
                 }
             }
-            if self.is_import() && target.is_excluded && target.kind != Kind::Interface {
+            if self.is_import() && target.is_excluded && target.kind != CmakeTargetKind::Interface {
                 table.bare("default", false);
             }
-            if self.is_import() && installs && !target.is_installed && target.kind != Kind::Object {
+            if self.is_import()
+                && installs
+                && !target.is_installed
+                && target.kind != CmakeTargetKind::Object
+            {
                 table.bare("install", false);
             }
             tables.push(table);
@@ -78,10 +82,10 @@ impl Converter<'_> {
     /// and one `lib` folder.
     fn shape(
         &self,
-        table: &mut Table,
+        table: &mut DraftTable,
         name: &str,
-        target: &Target,
-        files: &mut BTreeSet<(Kind, String)>,
+        target: &CmakeTarget,
+        files: &mut BTreeSet<(CmakeTargetKind, String)>,
     ) {
         let file = target.artifacts.first().map_or("", |file| path::name(file));
         let stem = [".exe", ".dll", ".a", ".so", ".dylib"]
@@ -89,12 +93,14 @@ impl Converter<'_> {
             .find_map(|end| file.strip_suffix(end))
             .unwrap_or(file);
         let (kind, stem) = match target.kind {
-            Kind::Static => ("static", stem.strip_prefix("lib")),
-            Kind::Shared => ("shared", stem.strip_prefix("lib")),
-            Kind::Module => ("module", Some(stem)),
-            Kind::Program => ("", Some(stem)),
-            Kind::Object => return table.text("kind", "object"),
-            Kind::Interface | Kind::Utility => return table.text("kind", "interface"),
+            CmakeTargetKind::Static => ("static", stem.strip_prefix("lib")),
+            CmakeTargetKind::Shared => ("shared", stem.strip_prefix("lib")),
+            CmakeTargetKind::Module => ("module", Some(stem)),
+            CmakeTargetKind::Program => ("", Some(stem)),
+            CmakeTargetKind::Object => return table.text("kind", "object"),
+            CmakeTargetKind::Interface | CmakeTargetKind::Utility => {
+                return table.text("kind", "interface");
+            }
         };
         if !kind.is_empty() {
             table.text("kind", kind);
@@ -116,13 +122,19 @@ impl Converter<'_> {
             )),
         }
         for (property, key) in [("VERSION", "version"), ("SOVERSION", "soversion")] {
-            if target.kind == Kind::Shared && !target.property(property).is_empty() {
+            if target.kind == CmakeTargetKind::Shared && !target.property(property).is_empty() {
                 table.text(key, target.property(property));
             }
         }
     }
 
-    fn sources(&self, table: &mut Table, name: &str, target: &Target, usage: &Usage<'_>) {
+    fn sources(
+        &self,
+        table: &mut DraftTable,
+        name: &str,
+        target: &CmakeTarget,
+        usage: &TargetUses<'_>,
+    ) {
         for group in target
             .own
             .groups
@@ -146,12 +158,15 @@ impl Converter<'_> {
             .into_iter()
             .flat_map(|group| group.sources)
             .collect();
-        if target.kind != Kind::Interface {
+        if target.kind != CmakeTargetKind::Interface {
             table.add("sources", self.file_list(&files));
         }
         if files.is_empty()
             && usage.uses[name].own.is_empty()
-            && !matches!(target.kind, Kind::Interface | Kind::Program)
+            && !matches!(
+                target.kind,
+                CmakeTargetKind::Interface | CmakeTargetKind::Program
+            )
         {
             table.fields.clear();
             table.text("kind", "interface");
@@ -159,10 +174,9 @@ impl Converter<'_> {
         let passed = |file: &String| {
             // A target that compiles a dep's sources itself does not pass them on.
             let uses = &usage.uses[name];
-            let passing = uses
-                .offered
-                .iter()
-                .filter(|used| target.kind == Kind::Interface || !uses.own.contains(used));
+            let passing = uses.offered.iter().filter(|used| {
+                target.kind == CmakeTargetKind::Interface || !uses.own.contains(used)
+            });
             let mut others = passing.flat_map(|used| &self.model.targets[used].usage.groups);
             others.any(|group| group.sources.contains(file))
         };
@@ -181,14 +195,19 @@ impl Converter<'_> {
         };
         self.result
             .borrow_mut()
-            .foretold
+            .declared_outputs
             .extend(files.iter().chain(offered).filter(is_coming).cloned());
     }
 
     /// Returns extra include folders for a library that offers none until it is installed. A subproject is never
     /// installed, so its users get the source folders whose layout matches the installed headers, provided that this
     /// changes none of the project's own compiles.
-    fn installed_includes(&self, name: &str, target: &Target, usage: &Usage<'_>) -> Vec<String> {
+    fn installed_includes(
+        &self,
+        name: &str,
+        target: &CmakeTarget,
+        usage: &TargetUses<'_>,
+    ) -> Vec<String> {
         let offers_none = target
             .usage
             .groups
@@ -197,11 +216,14 @@ impl Converter<'_> {
         if self.is_import()
             || !offers_none
             || !target.is_installed
-            || !matches!(target.kind, Kind::Static | Kind::Shared)
+            || !matches!(
+                target.kind,
+                CmakeTargetKind::Static | CmakeTargetKind::Shared
+            )
         {
             return Vec::new();
         }
-        let root = |item: &Installed| {
+        let root = |item: &InstallRule| {
             let from = if item.is_folder {
                 &item.from
             } else {
@@ -233,12 +255,14 @@ impl Converter<'_> {
     }
 
     /// Adds the `deps` that must be built before the target and that its settings do not already name.
-    fn ordering(&self, table: &mut Table, name: &str, target: &Target) {
+    fn ordering(&self, table: &mut DraftTable, name: &str, target: &CmakeTarget) {
         let is_binary = |other: &&String| {
-            self.model
-                .targets
-                .get(*other)
-                .is_some_and(|other| matches!(other.kind, Kind::Program | Kind::Module))
+            self.model.targets.get(*other).is_some_and(|other| {
+                matches!(
+                    other.kind,
+                    CmakeTargetKind::Program | CmakeTargetKind::Module
+                )
+            })
         };
         let is_tool = |other: &&String| {
             self.reach[name].iter().any(|&rule| {
@@ -248,7 +272,7 @@ impl Converter<'_> {
                     .any(|file| self.artifacts.get(file) == Some(other))
             })
         };
-        if target.kind == Kind::Program {
+        if target.kind == CmakeTargetKind::Program {
             table.add(
                 "deps",
                 target
@@ -316,7 +340,7 @@ impl Converter<'_> {
             .follows
             .iter()
             .filter_map(|other| self.model.targets.get(other))
-            .filter(|other| other.kind == Kind::Utility);
+            .filter(|other| other.kind == CmakeTargetKind::Utility);
         let text = format!("{:?}", table.fields);
         let rules = target
             .rules
@@ -325,7 +349,7 @@ impl Converter<'_> {
         let unnamed = rules
             .filter(|&&rule| !text.contains(&format!("${{out:{}}}", self.producers[rule].name)));
         table.add(
-            if target.kind == Kind::Interface {
+            if target.kind == CmakeTargetKind::Interface {
                 "public.deps"
             } else {
                 "deps"
@@ -336,14 +360,15 @@ impl Converter<'_> {
 
     /// Adds the project's install rules to the first installed target, because CMake installs files for the project and
     /// forge installs them for a target.
-    fn installed_files(&self, tables: &mut [Table]) {
+    fn installed_files(&self, tables: &mut [DraftTable]) {
         self.model
             .other_installs
             .iter()
             .for_each(|rule| self.note(format!("the install rule for {rule} is left out")));
-        let is_kind =
-            |table: &Table, kind: &str| table.get("kind") == Some(&Value::Text(kind.to_owned()));
-        let rank = |table: &&mut Table| {
+        let is_kind = |table: &DraftTable, kind: &str| {
+            table.get("kind") == Some(&Value::Text(kind.to_owned()))
+        };
+        let rank = |table: &&mut DraftTable| {
             let is_left_out = table.get("install").is_some() || table.get("default").is_some();
             (
                 is_left_out,

@@ -1,7 +1,7 @@
 //! Writes CTest's tests as `[test]` tables.
 
 use super::{Converter, portable, valid_name};
-use crate::document::{Table, key, literal};
+use crate::document::{DraftTable, key, literal};
 use crate::model::{Test, is_true};
 use crate::path;
 use crate::shell::Token;
@@ -12,7 +12,7 @@ const MUST_MATCH: &str =
 const MUST_NOT_MATCH: &str = r#"out=$("$@" 2>&1); status=$?; printf '%s\n' "$out"; ! printf '%s\n' "$out" | grep -Ezq -e "$0" && exit $status"#;
 
 impl Converter<'_> {
-    pub(super) fn tests(&self, tables: &mut Vec<Table>) {
+    pub(super) fn tests(&self, tables: &mut Vec<DraftTable>) {
         for test in &self.model.tests {
             let mut command = self.test_command(test);
             let program = self
@@ -27,7 +27,7 @@ impl Converter<'_> {
                 .count()
                 == 1;
             // A program that exists only to run one test is turned into that test.
-            let is_same = |table: &Table| {
+            let is_same = |table: &DraftTable| {
                 table.section == "bin"
                     && program.as_ref() == Some(&table.name)
                     && command[0].starts_with("${file:")
@@ -52,7 +52,7 @@ impl Converter<'_> {
                     (at, "args")
                 }
                 None => {
-                    tables.push(Table::new("test", &self.new_name(&test.name)));
+                    tables.push(DraftTable::new("test", &self.new_name(&test.name)));
                     (tables.len() - 1, "command")
                 }
             };
@@ -94,7 +94,7 @@ impl Converter<'_> {
         command
     }
 
-    fn test_properties(&self, table: &mut Table, test: &Test) {
+    fn test_properties(&self, table: &mut DraftTable, test: &Test) {
         let folder = test
             .properties
             .get("WORKING_DIRECTORY")

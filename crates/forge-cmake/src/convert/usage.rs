@@ -7,7 +7,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::Converter;
-use crate::model::{Build, Kind, Target};
+use crate::model::{BuildSettings, CmakeTarget, CmakeTargetKind};
 use crate::path;
 use crate::shell::Unit;
 
@@ -28,7 +28,7 @@ pub(super) struct Uses {
     pub offered: Vec<String>,
 }
 
-pub(super) struct Usage<'a> {
+pub(super) struct TargetUses<'a> {
     pub uses: BTreeMap<&'a str, Uses>,
     /// What linking each library adds to a link, besides itself.
     pub offers: BTreeMap<&'a str, Links>,
@@ -36,7 +36,7 @@ pub(super) struct Usage<'a> {
     pub silent: BTreeSet<&'a str>,
 }
 
-impl Usage<'_> {
+impl TargetUses<'_> {
     /// Whether `from` uses `to`, however indirectly.
     pub(super) fn leads(&self, from: &str, to: &str) -> bool {
         let (mut seen, mut open) = (BTreeSet::new(), vec![from]);
@@ -54,7 +54,7 @@ pub(super) fn is_standard(unit: &Unit) -> bool {
 }
 
 /// Whether each compile of `user` has all that `offer` would give it.
-fn covers(user: &Build, offer: &Build) -> bool {
+fn covers(user: &BuildSettings, offer: &BuildSettings) -> bool {
     user.groups.iter().all(|group| {
         offer
             .groups
@@ -75,7 +75,7 @@ fn covers(user: &Build, offer: &Build) -> bool {
 
 impl<'a> Converter<'a> {
     /// The object libraries whose objects go into a build.
-    fn objects(&self, build: &Build) -> Vec<String> {
+    fn objects(&self, build: &BuildSettings) -> Vec<String> {
         let files = build.listed.iter().chain(build.link.iter().flatten());
         let owners = files.filter_map(|file| self.artifacts.get(file));
         let mut owners: Vec<String> = owners
@@ -83,7 +83,7 @@ impl<'a> Converter<'a> {
                 self.model
                     .targets
                     .get(*name)
-                    .is_some_and(|target| target.kind == Kind::Object)
+                    .is_some_and(|target| target.kind == CmakeTargetKind::Object)
             })
             .cloned()
             .collect();
@@ -91,7 +91,7 @@ impl<'a> Converter<'a> {
         owners
     }
 
-    pub(super) fn links(&self, build: &Build, of: &str) -> Links {
+    pub(super) fn links(&self, build: &BuildSettings, of: &str) -> Links {
         const OPEN: [&str; 4] = [
             "--whole-archive",
             "--push-state",
@@ -157,7 +157,7 @@ impl<'a> Converter<'a> {
     }
 
     /// The targets that a link property names, whether or not under a condition.
-    fn mentioned(&self, target: &Target, property: &str) -> Vec<&'a str> {
+    fn mentioned(&self, target: &CmakeTarget, property: &str) -> Vec<&'a str> {
         let items = target
             .property(property)
             .split(';')
@@ -172,12 +172,17 @@ impl<'a> Converter<'a> {
                 .get_key_value(self.model.aliases.get(&name).unwrap_or(&name))
         });
         found
-            .filter(|(_, used)| !matches!(used.kind, Kind::Program | Kind::Module | Kind::Utility))
+            .filter(|(_, used)| {
+                !matches!(
+                    used.kind,
+                    CmakeTargetKind::Program | CmakeTargetKind::Module | CmakeTargetKind::Utility
+                )
+            })
             .map(|(name, _)| name.as_str())
             .collect()
     }
 
-    pub(super) fn usage(&self) -> Usage<'a> {
+    pub(super) fn usage(&self) -> TargetUses<'a> {
         let targets = &self.model.targets;
         let offers: BTreeMap<&str, Links> = targets
             .iter()
@@ -201,20 +206,23 @@ impl<'a> Converter<'a> {
         let mut uses = BTreeMap::new();
         for (name, target) in targets {
             let own_links = self.links(&target.own, name);
-            let is_linked = matches!(target.kind, Kind::Program | Kind::Shared | Kind::Module);
+            let is_linked = matches!(
+                target.kind,
+                CmakeTargetKind::Program | CmakeTargetKind::Shared | CmakeTargetKind::Module
+            );
             let linked = if is_linked {
                 &own_links
             } else {
                 &offers[name.as_str()]
             };
-            let pick = |property, build: &Build, links: &Links| {
+            let pick = |property, build: &BuildSettings, links: &Links| {
                 let fits = |used: &&str| {
                     let (theirs, offer) = (&targets[*used], &offers[used]);
                     let is_there = match theirs.kind {
                         // An object library does not fit here, because in a manifest using it would also take its
                         // objects.
-                        Kind::Object => false,
-                        Kind::Interface => {
+                        CmakeTargetKind::Object => false,
+                        CmakeTargetKind::Interface => {
                             offer.targets.iter().all(|other| {
                                 other == name
                                     || links.targets.contains(other)
@@ -228,7 +236,7 @@ impl<'a> Converter<'a> {
                                                 .iter()
                                                 .any(|group| group.options.contains(flag))
                                     }))
-                                && (target.kind != Kind::Object
+                                && (target.kind != CmakeTargetKind::Object
                                     || self.objects(&theirs.usage).is_empty())
                         }
                         _ => links.targets.iter().any(|other| other == used),
@@ -249,7 +257,7 @@ impl<'a> Converter<'a> {
                 &target.usage,
                 &offers[name.as_str()],
             );
-            if target.kind != Kind::Object {
+            if target.kind != CmakeTargetKind::Object {
                 own.extend(
                     self.objects(&target.own)
                         .into_iter()
@@ -262,13 +270,17 @@ impl<'a> Converter<'a> {
                     .into_iter()
                     .filter(|used| used != name && !own.contains(used)),
             );
-            if silent.contains(name.as_str()) || matches!(target.kind, Kind::Program | Kind::Module)
+            if silent.contains(name.as_str())
+                || matches!(
+                    target.kind,
+                    CmakeTargetKind::Program | CmakeTargetKind::Module
+                )
             {
                 offered.clear();
             }
             uses.insert(name.as_str(), Uses { own, offered });
         }
-        Usage {
+        TargetUses {
             uses,
             offers,
             silent,

@@ -8,7 +8,7 @@ use std::process::{Command, Stdio};
 use forge_base::FilePath;
 
 use super::Inputs;
-use crate::configure::Run;
+use crate::configure::CmakeRun;
 use crate::read::Trace;
 use crate::searches::path_folders;
 use crate::{path, pc};
@@ -56,7 +56,7 @@ fn names_in(message: &str) -> Vec<&str> {
 }
 
 impl Inputs<'_> {
-    pub(super) fn watch_finds(&mut self, run: &Run) {
+    pub(super) fn watch_finds(&mut self, run: &CmakeRun) {
         for message in run.messages("CMake Debug Log") {
             let heading = message.lines().next().unwrap_or_default();
             if OWN_SEARCHES.iter().any(|module| heading.contains(module)) {

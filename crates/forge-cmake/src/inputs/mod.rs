@@ -11,7 +11,7 @@ use std::time::SystemTime;
 
 use forge_base::{Disk, FileKind, FilePath, World};
 
-use crate::configure::{Cmake, Run};
+use crate::configure::{Cmake, CmakeRun};
 use crate::model::Model;
 use crate::path;
 use crate::searches::{self, Searches};
@@ -41,7 +41,7 @@ struct Inputs<'a> {
 pub(crate) fn record(
     world: &dyn World,
     cmake: &Cmake<'_>,
-    run: &Run,
+    run: &CmakeRun,
     model: &Model,
     start: SystemTime,
 ) -> bool {
@@ -94,7 +94,12 @@ pub(crate) fn record(
 
 /// Like `record`, for a run that failed. Its trace omits a file that could not be parsed and a source that was missing,
 /// so this also watches the files that its errors name and every folder of the project.
-pub(crate) fn record_failure(world: &dyn World, cmake: &Cmake<'_>, run: &Run, start: SystemTime) {
+pub(crate) fn record_failure(
+    world: &dyn World,
+    cmake: &Cmake<'_>,
+    run: &CmakeRun,
+    start: SystemTime,
+) {
     let mut model = Model::unfinished(run);
     for message in run.messages("CMake Error") {
         let named = message
@@ -164,7 +169,7 @@ impl Inputs<'_> {
     }
 
     /// Watches the variables of the environment that a file of CMake code names.
-    fn watch_variables(&self, file: &str, run: &Run) {
+    fn watch_variables(&self, file: &str, run: &CmakeRun) {
         let text = String::from_utf8_lossy(&std::fs::read(file).unwrap_or_default()).into_owned();
         let is_cmakes_own = file.contains("/Modules/") && file.contains("/share/cmake");
         for rest in text.split("ENV{").skip(1) {
@@ -226,7 +231,7 @@ impl Inputs<'_> {
         }
     }
 
-    fn traced(&mut self, run: &Run, model: &Model) {
+    fn traced(&mut self, run: &CmakeRun, model: &Model) {
         let machine = self.cmake.machine;
         // A relative path starts at the folder being configured, which the trace does not name.
         let lists = model

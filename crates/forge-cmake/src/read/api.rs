@@ -5,34 +5,34 @@ use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
-use crate::model::{Build, Group};
+use crate::model::{BuildSettings, Group};
 use crate::shell::{Unit, split, units};
-use crate::{Machine, path};
+use crate::{ToolchainDescription, path};
 
 #[derive(Deserialize, Default)]
 #[serde(rename_all = "camelCase", default)]
-pub(super) struct Target {
+pub(super) struct ApiTarget {
     pub name: String,
     pub id: String,
-    pub paths: Paths,
-    pub artifacts: Vec<Item>,
-    pub dependencies: Vec<Item>,
+    pub paths: ApiPaths,
+    pub artifacts: Vec<ApiObject>,
+    pub dependencies: Vec<ApiObject>,
     pub install: Option<Value>,
-    sources: Vec<Item>,
+    sources: Vec<ApiObject>,
     compile_groups: Vec<CompileGroup>,
-    link: Link,
+    link: ApiLink,
 }
 
 #[derive(Deserialize, Default)]
 #[serde(default)]
-pub(super) struct Paths {
+pub(super) struct ApiPaths {
     pub build: String,
 }
 
 /// Any of the API's small objects.
 #[derive(Deserialize, Default)]
 #[serde(rename_all = "camelCase", default)]
-pub(super) struct Item {
+pub(super) struct ApiObject {
     pub path: String,
     pub id: String,
     fragment: String,
@@ -46,22 +46,22 @@ pub(super) struct Item {
 #[serde(rename_all = "camelCase", default)]
 struct CompileGroup {
     language: String,
-    compile_command_fragments: Vec<Item>,
-    includes: Vec<Item>,
-    defines: Vec<Item>,
-    precompile_headers: Vec<Item>,
+    compile_command_fragments: Vec<ApiObject>,
+    includes: Vec<ApiObject>,
+    defines: Vec<ApiObject>,
+    precompile_headers: Vec<ApiObject>,
 }
 
 #[derive(Deserialize, Default)]
 #[serde(rename_all = "camelCase", default)]
-struct Link {
-    command_fragments: Vec<Item>,
+struct ApiLink {
+    command_fragments: Vec<ApiObject>,
 }
 
 pub(super) struct Reply {
     /// The top project's folder, where relative sources start.
     pub source: String,
-    pub targets: Vec<Target>,
+    pub targets: Vec<ApiTarget>,
     pub installers: Vec<Value>,
     pub inputs: Vec<String>,
 }
@@ -127,15 +127,20 @@ pub(super) fn remove_once(units: &mut Vec<Unit>, known: &[Unit]) {
     }
 }
 
-fn words(fragments: &[Item]) -> impl Iterator<Item = String> {
+fn words(fragments: &[ApiObject]) -> impl Iterator<Item = String> {
     fragments
         .iter()
         .flat_map(|item| split(&item.fragment.replace(r"\$$", r"\$")))
 }
 
-impl Target {
-    pub(super) fn build(&self, source: &str, binary: &str, machine: &Machine) -> Build {
-        let mut build = Build::default();
+impl ApiTarget {
+    pub(super) fn build(
+        &self,
+        source: &str,
+        binary: &str,
+        machine: &ToolchainDescription,
+    ) -> BuildSettings {
+        let mut build = BuildSettings::default();
         build.groups.extend(
             self.compile_groups
                 .iter()
@@ -207,7 +212,7 @@ impl Target {
 }
 
 impl CompileGroup {
-    fn read(&self, binary: &str, machine: &Machine) -> Group {
+    fn read(&self, binary: &str, machine: &ToolchainDescription) -> Group {
         let mut flags = units(words(&self.compile_command_fragments));
         remove_once(
             &mut flags,

@@ -4,11 +4,15 @@ use std::collections::BTreeMap;
 
 use super::Trace;
 use super::trace::Call;
-use crate::Machine;
-use crate::model::{Check, is_true};
+use crate::ToolchainDescription;
+use crate::model::{CmakeCheck, is_true};
 use crate::shell::split;
 
-pub(super) fn checks(trace: &Trace, binary: &str, machine: &Machine) -> BTreeMap<String, Check> {
+pub(super) fn checks(
+    trace: &Trace,
+    binary: &str,
+    machine: &ToolchainDescription,
+) -> BTreeMap<String, CmakeCheck> {
     let cache = std::fs::read_to_string(format!("{binary}/CMakeCache.txt")).unwrap_or_default();
     let answers: BTreeMap<&str, &str> = cache
         .lines()
@@ -65,7 +69,7 @@ pub(super) fn checks(trace: &Trace, binary: &str, machine: &Machine) -> BTreeMap
                         .collect();
                     checks.insert(
                         variable.clone(),
-                        Check {
+                        CmakeCheck {
                             symbol,
                             headers,
                             defines,

@@ -16,7 +16,7 @@ pub(super) struct Makefile {
 }
 
 #[derive(Default)]
-struct Entry {
+struct MakeRule {
     needs: Vec<String>,
     recipe: Vec<String>,
 }
@@ -49,7 +49,7 @@ impl Makefile {
     /// Parses the makefile of `target`. `folder` is the target's folder in the binary tree.
     pub(super) fn parse(text: &str, target: &str, folder: &str, binary: &str) -> Self {
         let mut variables = BTreeMap::from([("MAKE", "make")]);
-        let (mut entries, mut current) = (BTreeMap::<String, Entry>::new(), String::new());
+        let (mut entries, mut current) = (BTreeMap::<String, MakeRule>::new(), String::new());
         for line in text
             .lines()
             .filter(|line| !line.starts_with(['#', '%']) && !line.starts_with(".PHONY"))
@@ -111,7 +111,7 @@ impl Makefile {
                 makefile.before_link = lines[..link].iter().filter(is_users).cloned().collect();
                 makefile.after_link = lines[link + 1..].iter().filter(is_users).cloned().collect();
             } else if !lines.is_empty() && path::below(made, &private).is_none() {
-                let is_touched = |other: &Entry| {
+                let is_touched = |other: &MakeRule| {
                     other
                         .recipe
                         .iter()

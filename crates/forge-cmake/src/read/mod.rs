@@ -15,7 +15,9 @@ use self::api::{Reply, list, remove_once};
 use self::makefile::Makefile;
 pub(crate) use self::trace::Trace;
 use crate::configure::{Cmake, PARENT};
-use crate::model::{Build, Installed, Kind, Model, Rule, Target, Template, Test, is_true};
+use crate::model::{
+    BuildSettings, CmakeTarget, CmakeTargetKind, InstallRule, Model, Rule, Template, Test, is_true,
+};
 use crate::path;
 
 const BASELINE: &str = "forge-probe-0";
@@ -28,7 +30,7 @@ pub(crate) fn model(cmake: &Cmake<'_>, trace: &Trace) -> Result<Model, Problem> 
         ..Model::default()
     };
     let probes = read_notes(&mut model, trace);
-    let by_name: BTreeMap<&str, &api::Target> = reply
+    let by_name: BTreeMap<&str, &api::ApiTarget> = reply
         .targets
         .iter()
         .map(|target| (&*target.name, target))
@@ -119,12 +121,12 @@ pub(crate) fn model(cmake: &Cmake<'_>, trace: &Trace) -> Result<Model, Problem> 
         let mut artifacts = model
             .targets
             .values()
-            .filter(|target| target.kind == Kind::Program)
+            .filter(|target| target.kind == CmakeTargetKind::Program)
             .flat_map(|target| &target.artifacts);
         let named = model
             .targets
             .get(word)
-            .filter(|target| target.kind == Kind::Program)
+            .filter(|target| target.kind == CmakeTargetKind::Program)
             .and_then(|target| target.artifacts.first());
         if let Some(program) = artifacts.find(|own| **own == file).or(named) {
             test.command[0] = program.clone();
@@ -175,20 +177,20 @@ fn read_notes(model: &mut Model, trace: &Trace) -> BTreeMap<String, String> {
             ["project", key, value] => _ = model.about.insert(key.to_owned(), value.to_owned()),
             ["target", name, kind, probe, excluded] => {
                 let kind = match kind {
-                    "EXECUTABLE" => Kind::Program,
-                    "STATIC_LIBRARY" => Kind::Static,
-                    "SHARED_LIBRARY" => Kind::Shared,
-                    "MODULE_LIBRARY" => Kind::Module,
-                    "OBJECT_LIBRARY" => Kind::Object,
-                    "UTILITY" => Kind::Utility,
-                    _ => Kind::Interface,
+                    "EXECUTABLE" => CmakeTargetKind::Program,
+                    "STATIC_LIBRARY" => CmakeTargetKind::Static,
+                    "SHARED_LIBRARY" => CmakeTargetKind::Shared,
+                    "MODULE_LIBRARY" => CmakeTargetKind::Module,
+                    "OBJECT_LIBRARY" => CmakeTargetKind::Object,
+                    "UTILITY" => CmakeTargetKind::Utility,
+                    _ => CmakeTargetKind::Interface,
                 };
                 model.targets.insert(
                     name.to_owned(),
-                    Target {
+                    CmakeTarget {
                         kind,
                         is_excluded: is_true(excluded),
-                        ..Target::default()
+                        ..CmakeTarget::default()
                     },
                 );
                 probes.insert(name.to_owned(), probe.to_owned());
@@ -220,7 +222,7 @@ fn read_notes(model: &mut Model, trace: &Trace) -> BTreeMap<String, String> {
 
 /// Returns the settings that a probe has and the baseline probe, which links nothing, does not. A define that both have
 /// is kept if the library states it.
-fn beyond(mut usage: Build, baseline: &Build, stated: &str) -> Build {
+fn beyond(mut usage: BuildSettings, baseline: &BuildSettings, stated: &str) -> BuildSettings {
     for group in &mut usage.groups {
         group
             .sources
@@ -317,7 +319,7 @@ fn read_installer(model: &mut Model, installer: &Value, source: &str) {
         } else {
             path::folder(in_set.unwrap_or(inner))
         };
-        model.installed.push(Installed {
+        model.installed.push(InstallRule {
             to: path::join("/", &format!("{to}/{inner}"))[1..].to_owned(),
             from,
             is_folder,

@@ -6,7 +6,7 @@ use std::ffi::OsString;
 
 use foldhash::HashMap;
 use forge_base::{Action, FilePath, Problem};
-use forge_graph::{Item, Kind, NodeId, Piece, Source};
+use forge_graph::{NodeId, NodeKind, NodeSource, Piece, ResolvedEntry};
 use forge_manifest::{Key, Matcher};
 use forge_toolchain::{CompileSettings, Compiler, Language, Standard};
 
@@ -40,23 +40,23 @@ type Variant = (Language, Vec<usize>, Option<FilePath>);
 pub(super) struct CompileGroup<'a> {
     compiler: Compiler,
     pub settings: CompileSettings,
-    selected: Vec<&'a Item>,
+    selected: Vec<&'a ResolvedEntry>,
     pub after: Vec<FilePath>,
     /// Distinguishes this group's unity batches from those of the target's other groups.
     name: String,
     /// Each source with its index among the target's sources.
-    pub sources: Vec<(usize, &'a Source)>,
+    pub sources: Vec<(usize, &'a NodeSource)>,
 }
 
 /// The last value that `files` items give a boolean key.
-pub(super) fn switch(selected: &[&Item], key: Key) -> Option<bool> {
+pub(super) fn switch(selected: &[&ResolvedEntry], key: Key) -> Option<bool> {
     selected
         .iter()
         .rfind(|item| item.entry.key == key)
         .map(|item| item.entry.text.value == "true")
 }
 
-fn language_of(source: &FilePath, selected: &[&Item]) -> Option<Language> {
+fn language_of(source: &FilePath, selected: &[&ResolvedEntry]) -> Option<Language> {
     let forced = selected
         .iter()
         .rfind(|item| item.entry.key == Key::Language);
@@ -69,7 +69,7 @@ impl<'a> Lowering<'a> {
     pub(super) fn compile(&mut self, id: NodeId) -> Result<Compiled, Stop> {
         let node = &self.graph[id];
         if node.prebuilt.is_some()
-            || !(node.kind.is_binary() || matches!(node.kind, Kind::Static | Kind::Object))
+            || !(node.kind.is_binary() || matches!(node.kind, NodeKind::Static | NodeKind::Object))
         {
             return Ok(Compiled::default());
         }
@@ -112,7 +112,7 @@ impl<'a> Lowering<'a> {
         self.await_sources([id]).map(|()| compiled)
     }
 
-    fn is_late(&self, source: &Source) -> bool {
+    fn is_late(&self, source: &NodeSource) -> bool {
         source
             .generator
             .is_some_and(|generator| self.graph[generator].is_on_link())
@@ -129,14 +129,15 @@ impl<'a> Lowering<'a> {
         selective
             .iter()
             .try_for_each(|(_, item)| self.wait_for_response_file(item))?;
-        let names_source = |item: &&Item| item.value.contains(&Piece::Source);
+        let names_source = |item: &&ResolvedEntry| item.value.contains(&Piece::Source);
         let all_name_source = usage.flags.iter().any(names_source);
         let (mut variants, mut places) = (Vec::new(), HashMap::<Variant, usize>::default());
         for (place, source) in node.sources.iter().enumerate() {
             let matching: Vec<usize> = (0..selective.len())
                 .filter(|&index| selective[index].0.covers(&source.path))
                 .collect();
-            let selected: Vec<&Item> = matching.iter().map(|&index| selective[index].1).collect();
+            let selected: Vec<&ResolvedEntry> =
+                matching.iter().map(|&index| selective[index].1).collect();
             let Some(language) = language_of(&source.path, &selected) else {
                 continue;
             };
@@ -193,7 +194,7 @@ impl<'a> Lowering<'a> {
     /// The sources of `id` that are scanned for modules, if any are.
     pub(super) fn scannable(&self, id: NodeId) -> Result<Vec<FilePath>, Problem> {
         let selective = self.selective(id)?;
-        let is_cxx = |source: &&Source| {
+        let is_cxx = |source: &&NodeSource| {
             let selected = selective
                 .iter()
                 .filter(|(matcher, _)| matcher.covers(&source.path));
@@ -337,7 +338,7 @@ impl<'a> Lowering<'a> {
     }
 
     /// The items of the target's `files` tables, each with the sources that it is for.
-    fn selective(&self, id: NodeId) -> Result<Vec<(Matcher, &'a Item)>, Problem> {
+    fn selective(&self, id: NodeId) -> Result<Vec<(Matcher, &'a ResolvedEntry)>, Problem> {
         let mut found = Vec::new();
         for item in &self.graph[id].items {
             if let (Some(only), Some(glob)) = (&item.only, &item.entry.files) {
@@ -355,7 +356,7 @@ impl<'a> Lowering<'a> {
         &self,
         id: NodeId,
         usage: &Usage<'_>,
-        selected: &[&Item],
+        selected: &[&ResolvedEntry],
         language: Language,
         from: PathBase<'_>,
     ) -> Result<CompileSettings, Problem> {

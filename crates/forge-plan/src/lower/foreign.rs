@@ -4,7 +4,7 @@
 //! loaded, so that programs still run when that folder is moved.
 
 use forge_base::{FileKind, FilePath, Problem};
-use forge_graph::{Item, Kind, NodeId, Piece};
+use forge_graph::{NodeId, NodeKind, Piece, ResolvedEntry};
 use forge_manifest::Key;
 use forge_toolchain::{Library, Os, PrebuiltKind, needed_libraries};
 
@@ -21,7 +21,7 @@ pub(crate) fn names_a_file(text: &str) -> bool {
     !text.starts_with(':') && (text.contains(['/', '\\']) || has_extension)
 }
 
-fn is_name(item: &Item) -> bool {
+fn is_name(item: &ResolvedEntry) -> bool {
     item.entry.key == Key::Libs
         && matches!(&item.value[..], [Piece::Text(text)] if !names_a_file(text))
 }
@@ -34,12 +34,12 @@ impl Lowering<'_> {
         line: &mut LinkLine,
         id: NodeId,
         owner: NodeId,
-        items: &[&Item],
+        items: &[&ResolvedEntry],
     ) -> Result<Vec<PlacedLibrary>, Stop> {
         let (mut files, mut names) = (Vec::new(), Vec::new());
         let node = &self.graph[owner];
         let wraps_them =
-            (node.kind == Kind::Interface || node.prebuilt.is_some()) && !node.edges.is_empty();
+            (node.kind == NodeKind::Interface || node.prebuilt.is_some()) && !node.edges.is_empty();
         for item in items.iter().filter(|item| item.entry.key == Key::Libs) {
             match item.value[..] {
                 _ if is_name(item) => {
@@ -75,14 +75,14 @@ impl Lowering<'_> {
     }
 
     /// Warns when `libs` names a target, because `libs = ["core"]` does not link the target `core`.
-    fn warn_of_targets(&mut self, id: NodeId, items: &[&Item]) {
+    fn warn_of_targets(&mut self, id: NodeId, items: &[&ResolvedEntry]) {
         let targets = &self.graph[id].package.project.targets;
         let is_library = |name| {
             targets
                 .get(name)
                 .is_some_and(|target| target.kind == forge_manifest::TargetKind::Lib)
         };
-        let lists_it = |item: &Item| {
+        let lists_it = |item: &ResolvedEntry| {
             targets.get(item.text()).is_some_and(|target| {
                 target
                     .table
@@ -111,7 +111,7 @@ impl Lowering<'_> {
         &mut self,
         line: &mut LinkLine,
         id: NodeId,
-        items: &[&Item],
+        items: &[&ResolvedEntry],
     ) -> Result<(), Stop> {
         for item in items.iter().filter(|item| item.entry.key == Key::LinkDirs) {
             line.after.extend(self.layout.made_for(item)?);
@@ -145,7 +145,10 @@ impl Lowering<'_> {
     }
 
     /// The file that `item` names, once it can be read.
-    fn foreign_file(&self, item: &Item) -> Result<(FilePath, forge_toolchain::Prebuilt), Stop> {
+    fn foreign_file(
+        &self,
+        item: &ResolvedEntry,
+    ) -> Result<(FilePath, forge_toolchain::Prebuilt), Stop> {
         let (path, generator) = self.paths.plain(item)?;
         self.wait_for(generator)?;
         let found = self
@@ -173,7 +176,7 @@ impl Lowering<'_> {
         &mut self,
         line: &mut LinkLine,
         id: NodeId,
-        item: &Item,
+        item: &ResolvedEntry,
     ) -> Result<Library, Stop> {
         let (path, found) = self.foreign_file(item)?;
         if found.kind != PrebuiltKind::Shared {
@@ -212,7 +215,7 @@ impl Lowering<'_> {
         &mut self,
         line: &mut LinkLine,
         id: NodeId,
-        item: &Item,
+        item: &ResolvedEntry,
     ) -> Result<(), Stop> {
         if is_name(item) || matches!(item.value[..], [Piece::File(_)]) {
             return Ok(());
@@ -328,6 +331,6 @@ impl Lowering<'_> {
     }
 }
 
-fn is_bare_file(item: &Item) -> bool {
+fn is_bare_file(item: &ResolvedEntry) -> bool {
     item.entry.key == Key::Libs && !item.text().is_empty() && !item.text().contains(['/', '\\'])
 }

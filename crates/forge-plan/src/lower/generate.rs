@@ -9,7 +9,7 @@ use forge_base::{
     ActionKind, Command, Depfile, DepfileKind, FileKind, FilePath, FolderInput, Output, OutputKind,
     Problem, Recipe, Refresh, Work,
 };
-use forge_graph::{Item, Kind, Machines, NodeId, Piece};
+use forge_graph::{NodeId, NodeKind, Piece, ResolvedEntry, Toolchains};
 use forge_manifest::{Key, Scalar};
 
 use super::runtime::{Copied, KeepLinks, Listed, NamedFiles};
@@ -37,7 +37,7 @@ impl Lowering<'_> {
         for item in node.own(Key::Deps) {
             reads.after.extend(
                 item.nodes()
-                    .filter(|&to| self.graph[to].kind == Kind::Generator)
+                    .filter(|&to| self.graph[to].kind == NodeKind::Generator)
                     .map(|to| self.graph[to].out()),
             );
         }
@@ -67,7 +67,7 @@ impl Lowering<'_> {
     }
 
     /// Resolves `item` to a file, which must be inside the generator's output folder.
-    pub(super) fn inside(&self, id: NodeId, item: &Item) -> Result<FilePath, Problem> {
+    pub(super) fn inside(&self, id: NodeId, item: &ResolvedEntry) -> Result<FilePath, Problem> {
         if self.graph[id].is_in_place() {
             return Ok(self.paths.pattern(item)?.0.written());
         }
@@ -98,7 +98,7 @@ impl Lowering<'_> {
         Ok(path)
     }
 
-    fn template(&mut self, id: NodeId, item: &Item) -> Result<Work, Stop> {
+    fn template(&mut self, id: NodeId, item: &ResolvedEntry) -> Result<Work, Stop> {
         let (node, world) = (&self.graph[id], self.paths.files.world);
         let (source, generator) = self.paths.plain(item)?;
         self.wait_for(generator)?;
@@ -301,16 +301,16 @@ impl Lowering<'_> {
     }
 
     /// Adds to `reads` the files that the command reads from the targets that `item` names.
-    fn read_named(&self, id: NodeId, item: &Item, reads: &mut Reads) -> Result<(), Stop> {
+    fn read_named(&self, id: NodeId, item: &ResolvedEntry, reads: &mut Reads) -> Result<(), Stop> {
         let key = item.entry.key;
         if !matches!(key, Key::Command | Key::Env | Key::Deps | Key::Inputs) {
             return Ok(());
         }
         for to in item.nodes().filter(|&to| to != id) {
             match self.graph[to].kind {
-                Kind::Generator if key == Key::Inputs => reads.after.push(self.graph[to].out()),
-                Kind::Generator if self.graph[to].is_in_place() => {}
-                Kind::Generator => {
+                NodeKind::Generator if key == Key::Inputs => reads.after.push(self.graph[to].out()),
+                NodeKind::Generator if self.graph[to].is_in_place() => {}
+                NodeKind::Generator => {
                     let tree = self.tree(to)?;
                     let one_file = match &item.value[..] {
                         [Piece::Out(_), Piece::Text(below)] => {
@@ -327,8 +327,8 @@ impl Lowering<'_> {
                     }
                     reads.after.push(self.graph[to].out());
                 }
-                Kind::Program | Kind::Module | Kind::Shared
-                    if key != Key::Deps || self.graph[to].kind != Kind::Shared =>
+                NodeKind::Program | NodeKind::Module | NodeKind::Shared
+                    if key != Key::Deps || self.graph[to].kind != NodeKind::Shared =>
                 {
                     let (loads, made) = self.to_run(to);
                     reads.inputs.extend(loads);
@@ -345,7 +345,7 @@ impl Lowering<'_> {
     fn read_argument(
         &mut self,
         id: NodeId,
-        item: &Item,
+        item: &ResolvedEntry,
         word: &OsString,
         inputs: &[FilePath],
         reads: &mut Reads,

@@ -4,7 +4,7 @@ use std::ffi::OsString;
 use std::os::unix::ffi::OsStringExt;
 
 use forge_base::{FilePath, Problem};
-use forge_graph::{Graph, Item, Kind, NodeId, Piece};
+use forge_graph::{Graph, NodeId, NodeKind, Piece, ResolvedEntry};
 use forge_manifest::Key;
 use forge_toolchain::{Os, SharedNames};
 
@@ -74,10 +74,10 @@ impl Layout<'_> {
         }
         let platform = || self.configs.platform(node.config);
         let (folder, name) = match node.kind {
-            Kind::Program => ("bin", platform()?.program(stem)),
-            Kind::Static => ("lib", platform()?.static_library(stem)),
-            Kind::Module => ("lib", platform()?.module(stem)),
-            Kind::Shared => (
+            NodeKind::Program => ("bin", platform()?.program(stem)),
+            NodeKind::Static => ("lib", platform()?.static_library(stem)),
+            NodeKind::Module => ("lib", platform()?.module(stem)),
+            NodeKind::Shared => (
                 if platform()?.os == Os::Windows {
                     "bin"
                 } else {
@@ -85,14 +85,14 @@ impl Layout<'_> {
                 },
                 self.shared_names(id)?.file,
             ),
-            Kind::Generator => return Ok(node.out()),
+            NodeKind::Generator => return Ok(node.out()),
             _ => return Ok(self.objects(id)),
         };
         Ok(node.home.join(folder).join(name))
     }
 
     /// The files and folders, made by other targets, that `item` names.
-    pub(super) fn made_for(&self, item: &Item) -> Result<Vec<FilePath>, Problem> {
+    pub(super) fn made_for(&self, item: &ResolvedEntry) -> Result<Vec<FilePath>, Problem> {
         item.nodes()
             .filter(|&id| !self.graph[id].is_on_link())
             .map(|id| self.file(id))

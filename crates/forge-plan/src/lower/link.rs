@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 
 use forge_base::{ActionKind, FilePath, OutputKind, Work};
-use forge_graph::{Item, Kind, NodeId};
+use forge_graph::{NodeId, NodeKind, ResolvedEntry};
 use forge_manifest::Key;
 use forge_toolchain::{Language, Library, Link, LinkKind, Os};
 
@@ -78,8 +78,8 @@ impl<'a> Lowering<'a> {
         let node = &self.graph[id];
         match node.kind {
             _ if node.prebuilt.is_some() => self.outcomes[id.0].loads.extend(node.prebuilt.clone()),
-            Kind::Object => self.outcomes[id.0].made = self.compiled[id.0].clone()?.objects,
-            Kind::Static => {
+            NodeKind::Object => self.outcomes[id.0].made = self.compiled[id.0].clone()?.objects,
+            NodeKind::Static => {
                 let (objects, lto) = self.all_objects(id)?;
                 let step = self.configs.tools(node.config)?.toolchain.archive(
                     &objects,
@@ -89,7 +89,7 @@ impl<'a> Lowering<'a> {
                 self.make(id, self.step(id, step));
                 self.warn_of_unused_link_flags(id)?;
             }
-            Kind::Program | Kind::Shared | Kind::Module => self.link(id)?,
+            NodeKind::Program | NodeKind::Shared | NodeKind::Module => self.link(id)?,
             _ => {}
         }
         Ok(())
@@ -119,7 +119,7 @@ impl<'a> Lowering<'a> {
         line.link.output = self.layout.file(id)?;
         line.link.objects = self.all_objects(id)?.0;
         self.add_code(&mut line, id)?;
-        let mut items: Vec<&Item> = node
+        let mut items: Vec<&ResolvedEntry> = node
             .items
             .iter()
             .filter(|item| item.entry.reach.is_own())
@@ -143,7 +143,7 @@ impl<'a> Lowering<'a> {
             }
             let is_cycle = group
                 .iter()
-                .filter(|&&used| graph[used].kind == Kind::Static)
+                .filter(|&&used| graph[used].kind == NodeKind::Static)
                 .count()
                 > 1;
             groups.push((members, is_cycle));
@@ -177,16 +177,19 @@ impl<'a> Lowering<'a> {
         line.link.flags = tools.flags.link();
         let used = order.concat();
         self.add_flags(&mut line, id, &used)?;
-        if used.iter().any(|&used| graph[used].kind == Kind::Object) {
+        if used
+            .iter()
+            .any(|&used| graph[used].kind == NodeKind::Object)
+        {
             self.add_archived_objects(&mut line, id)?;
         }
         self.finish(line, id)
     }
 
     /// The libraries and library folders of `used` that reach the link of its users.
-    fn reaching(&self, used: NodeId) -> Vec<&'a Item> {
+    fn reaching(&self, used: NodeId) -> Vec<&'a ResolvedEntry> {
         let is_open = self.graph.is_open(used);
-        let reaches = |item: &&Item| {
+        let reaches = |item: &&ResolvedEntry| {
             matches!(item.entry.key, Key::LinkDirs | Key::Libs)
                 && (is_open || item.entry.reach.is_offered())
         };
@@ -249,15 +252,15 @@ impl<'a> Lowering<'a> {
         if self.graph.is_open(used) {
             self.add_code(line, used)?;
         }
-        line.link.threads |= node.kind == Kind::Threads;
-        if !matches!(node.kind, Kind::Static | Kind::Shared) {
+        line.link.threads |= node.kind == NodeKind::Threads;
+        if !matches!(node.kind, NodeKind::Static | NodeKind::Shared) {
             return Ok(None);
         }
         if let Some(item) = node.item(Key::Prebuilt) {
             return self.add_foreign(line, id, item).map(Some);
         }
         let file = self.layout.file(used)?;
-        if node.kind == Kind::Static {
+        if node.kind == NodeKind::Static {
             return Ok(Some(Library::File(file)));
         }
         line.run_dirs.extend(file.folder());
@@ -277,7 +280,7 @@ impl<'a> Lowering<'a> {
             graph.link_order(id).into_iter().flatten().collect();
         for used in graph.libraries(id) {
             let node = &graph[used];
-            if node.kind == Kind::Shared && node.prebuilt.is_none() {
+            if node.kind == NodeKind::Shared && node.prebuilt.is_none() {
                 let (file, names) = (self.layout.file(used)?, self.layout.shared_names(used)?);
                 line.after.extend(
                     names
@@ -292,7 +295,7 @@ impl<'a> Lowering<'a> {
             if !direct.contains(&used) || !graph.is_open(used) {
                 let prebuilt = node
                     .item(Key::Prebuilt)
-                    .filter(|_| node.kind == Kind::Shared && !direct.contains(&used));
+                    .filter(|_| node.kind == NodeKind::Shared && !direct.contains(&used));
                 for item in node
                     .items
                     .iter()
@@ -318,14 +321,14 @@ impl<'a> Lowering<'a> {
         let node = &self.graph[id];
         let (platform, mut links) = (self.configs.platform(node.config)?, Vec::new());
         match node.kind {
-            Kind::Shared => {
+            NodeKind::Shared => {
                 let names = self.layout.shared_names(id)?;
                 link.import_library = names
                     .import_library
                     .map(|name| node.home.join("lib").join(name));
                 (link.kind, link.soname, links) = (LinkKind::Shared, names.soname, names.links);
             }
-            Kind::Module => link.kind = LinkKind::Module,
+            NodeKind::Module => link.kind = LinkKind::Module,
             _ => {}
         }
         let home = link.output.folder().unwrap_or_default();

@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 
 use forge_base::Problem;
-use forge_graph::{Item, Kind, NodeId, Origin};
+use forge_graph::{EntryOrigin, NodeId, NodeKind, ResolvedEntry};
 use forge_manifest::Key;
 use forge_toolchain::{Os, link_flags_for_users};
 
@@ -11,14 +11,14 @@ use super::link::LinkLine;
 use super::{Lowering, PathBase, Stop};
 
 /// One word of a link's flags, with the entry that it comes from.
-pub(super) type LinkFlag<'a> = (&'a Item, OsString);
+pub(super) type LinkFlag<'a> = (&'a ResolvedEntry, OsString);
 
 impl<'a> Lowering<'a> {
     /// The link flags of `id` that `wanted` accepts.
     fn link_flags(
         &self,
         id: NodeId,
-        wanted: impl Fn(&Item) -> bool,
+        wanted: impl Fn(&ResolvedEntry) -> bool,
     ) -> Result<Vec<LinkFlag<'a>>, Problem> {
         let items = self.graph[id]
             .items
@@ -35,7 +35,7 @@ impl<'a> Lowering<'a> {
         let flags = self.link_flags(id, |item| {
             self.graph.is_open(id) || item.entry.reach.is_offered()
         })?;
-        if self.graph[id].kind != Kind::Static {
+        if self.graph[id].kind != NodeKind::Static {
             return Ok(flags);
         }
         let private = flags
@@ -70,7 +70,9 @@ impl<'a> Lowering<'a> {
     /// Warns of a link flag that an always-static library does not pass on. Such a library is never linked itself, so
     /// the flag has no effect.
     pub(super) fn warn_of_unused_link_flags(&mut self, id: NodeId) -> Result<(), Problem> {
-        let is_always = |item: &Item| item.origin != Origin::Defaults && item.entry.when.is_none();
+        let is_always = |item: &ResolvedEntry| {
+            item.origin != EntryOrigin::Defaults && item.entry.when.is_none()
+        };
         if !self.graph[id]
             .item(Key::Kind)
             .is_some_and(|kind| is_always(kind) && kind.entry.text.value == "static")
@@ -78,9 +80,10 @@ impl<'a> Lowering<'a> {
             return Ok(());
         }
         let passed = self.link_flags_of_users(id)?;
-        let is_unused = |item: &Item| passed.iter().all(|(other, _)| !std::ptr::eq(*other, item));
+        let is_unused =
+            |item: &ResolvedEntry| passed.iter().all(|(other, _)| !std::ptr::eq(*other, item));
         let unused = self.link_flags(id, |item| {
-            item.origin != Origin::Defaults && is_unused(item)
+            item.origin != EntryOrigin::Defaults && is_unused(item)
         })?;
         if let Some((item, word)) = unused.first() {
             let cause = format!(
@@ -102,7 +105,7 @@ impl<'a> Lowering<'a> {
         id: NodeId,
         used: &[NodeId],
     ) -> Result<(), Stop> {
-        let is_default = |item: &Item| item.origin == Origin::Defaults;
+        let is_default = |item: &ResolvedEntry| item.origin == EntryOrigin::Defaults;
         let mut flags =
             self.link_flags(id, |item| item.entry.reach.is_own() && is_default(item))?;
         let takes_defaults = self.graph[id].flag(Key::Defaults) != Some(false);
@@ -131,7 +134,7 @@ impl<'a> Lowering<'a> {
         }
         let says_pie = |flag: &OsString| flag.as_encoded_bytes().ends_with(b"-pie");
         if line.has_non_pic_code
-            && self.graph[id].kind == Kind::Program
+            && self.graph[id].kind == NodeKind::Program
             && !line.link.flags.iter().any(says_pie)
         {
             line.link.flags.push("-no-pie".into());

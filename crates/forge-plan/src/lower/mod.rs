@@ -19,7 +19,7 @@ use std::rc::Rc;
 
 use foldhash::HashMap;
 use forge_base::{Action, ActionKind, FilePath, Problem, Work};
-use forge_graph::{Graph, Kind, NodeId, Paths};
+use forge_graph::{Graph, GraphPaths, NodeId, NodeKind};
 use forge_toolchain::Step;
 
 use self::compile::Compiled;
@@ -63,7 +63,7 @@ pub(crate) struct Outcome {
 
 pub(crate) struct Lowering<'a> {
     pub graph: &'a Graph,
-    pub paths: Paths<'a>,
+    pub paths: GraphPaths<'a>,
     pub configs: &'a Configs<'a>,
     pub layout: Layout<'a>,
     pub actions: Vec<Action>,
@@ -86,7 +86,7 @@ pub(crate) struct Lowering<'a> {
 }
 
 impl<'a> Lowering<'a> {
-    pub(crate) fn run(paths: Paths<'a>, configs: &'a Configs<'a>) -> Result<Self, Problem> {
+    pub(crate) fn run(paths: GraphPaths<'a>, configs: &'a Configs<'a>) -> Result<Self, Problem> {
         let (graph, count) = (paths.graph, paths.graph.nodes.len());
         settings::check_standards(graph)?;
         let mut this = Self {
@@ -122,12 +122,18 @@ impl<'a> Lowering<'a> {
                 );
             }
         }
-        for id in graph.ids().filter(|&id| graph[id].kind == Kind::Program) {
+        for id in graph
+            .ids()
+            .filter(|&id| graph[id].kind == NodeKind::Program)
+        {
             if let Err(stop) = this.runtime_files(id) {
                 this.gap(id, this.layout.objects(id).join("@runtime"), stop);
             }
         }
-        for id in graph.ids().filter(|&id| graph[id].kind == Kind::Generator) {
+        for id in graph
+            .ids()
+            .filter(|&id| graph[id].kind == NodeKind::Generator)
+        {
             if let Err(stop) = this.generate(id) {
                 this.gap(id, graph[id].out(), stop);
             }

@@ -4,7 +4,7 @@ use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
 
 use forge_base::{FileKind, FilePath, Problem, Product, ProductKind};
-use forge_graph::{Item, Kind, Machines, NodeId, Piece};
+use forge_graph::{NodeId, NodeKind, Piece, ResolvedEntry, Toolchains};
 use forge_manifest::{Key, TargetKind};
 use forge_toolchain::{Os, find_program};
 
@@ -16,13 +16,13 @@ impl Lowering<'_> {
     pub(super) fn program(
         &self,
         id: NodeId,
-        word: &Item,
+        word: &ResolvedEntry,
         from: PathBase<'_>,
     ) -> Result<(FilePath, Vec<OsString>), Problem> {
         let (files, dir) = (self.paths.files, &self.graph[id].dir);
         let found = match &word.value[..] {
             [Piece::File(target)] => {
-                self.built_program(*target, from, self.graph[id].kind == Kind::Generator)
+                self.built_program(*target, from, self.graph[id].kind == NodeKind::Generator)
             }
             [Piece::Text(name)] if !name.contains('/') => match find_program(files.world, name) {
                 Some(path) => Ok((
@@ -111,7 +111,7 @@ impl Lowering<'_> {
             None => self.built_program(id, PathBase::Anywhere, false)?,
         };
         argv.insert(0, files.absolute(&program).as_os_str().to_owned());
-        let render = |item: &Item| self.layout.render(&item.value, PathBase::Anywhere);
+        let render = |item: &ResolvedEntry| self.layout.render(&item.value, PathBase::Anywhere);
         argv.extend(words.map(render).collect::<Result<Vec<_>, _>>()?);
         let mut env = node
             .own(Key::Env)
@@ -123,7 +123,7 @@ impl Lowering<'_> {
             Some(TargetKind::Task) => (ProductKind::Task, Some(self.working_folder(id)?)),
             _ => (ProductKind::Program, None),
         };
-        let is_foreign = node.kind == Kind::Program
+        let is_foreign = node.kind == NodeKind::Program
             && node.prebuilt.is_none()
             && self.configs.runner(node.config)?.is_empty()
             && !self.configs.platform(node.config)?.is_native();
@@ -195,14 +195,14 @@ impl Lowering<'_> {
                 Key::Command | Key::Args | Key::Env | Key::Cwd | Key::Deps | Key::Defines => {
                     for to in item.nodes().filter(|&to| {
                         item.entry.key != Key::Deps
-                            || node.kind == Kind::Command
-                            || self.graph[to].kind == Kind::Generator
+                            || node.kind == NodeKind::Command
+                            || self.graph[to].kind == NodeKind::Generator
                     }) {
                         match self.graph[to].kind {
-                            Kind::Generator if !self.graph[to].is_on_link() => {
+                            NodeKind::Generator if !self.graph[to].is_on_link() => {
                                 data.push(self.graph[to].out())
                             }
-                            Kind::Static => data.push(self.layout.file(to)?),
+                            NodeKind::Static => data.push(self.layout.file(to)?),
                             _ => {}
                         }
                     }

@@ -7,8 +7,8 @@ use forge_base::{
     Action, ActionKind, FileKind, FilePath, FolderInput, FolderMember, GlobBounds, OutputKind,
     Problem, Work,
 };
-use forge_graph::{Item, Kind, NodeId, Piece};
-use forge_manifest::{Key, Pattern, Wanted};
+use forge_graph::{NodeId, NodeKind, Piece, ResolvedEntry};
+use forge_manifest::{Key, MatchKind, Pattern};
 use forge_toolchain::Os;
 
 use super::{Lowering, Stop};
@@ -64,7 +64,7 @@ impl NamedFiles {
 
 impl Lowering<'_> {
     /// Finds what a path, a folder, a glob or a `${file:T}` names.
-    pub(super) fn named(&self, item: &Item) -> Result<NamedFiles, Stop> {
+    pub(super) fn named(&self, item: &ResolvedEntry) -> Result<NamedFiles, Stop> {
         if let [Piece::File(id)] = item.value[..] {
             return Ok(NamedFiles::File(self.layout.file(id)?));
         }
@@ -87,7 +87,7 @@ impl Lowering<'_> {
         }
         if !pattern.is_plain() {
             let matches = pattern
-                .find(self.paths.files, Wanted::Files)
+                .find(self.paths.files, MatchKind::Files)
                 .map_err(placed)?;
             return Ok(NamedFiles::Glob { pattern, matches });
         }
@@ -106,7 +106,7 @@ impl Lowering<'_> {
     /// Whether the generator is known, before it has run, to produce the file `path`.
     fn makes_file(&self, generator: NodeId, path: &FilePath) -> bool {
         let node = &self.graph[generator];
-        let names_it = |item: &Item| {
+        let names_it = |item: &ResolvedEntry| {
             self.inside(generator, item)
                 .is_ok_and(|named| named == *path)
         };
@@ -125,7 +125,7 @@ impl Lowering<'_> {
     /// `keep_folder`, a folder's name is part of `below`.
     pub(super) fn list_whole(
         &self,
-        item: &Item,
+        item: &ResolvedEntry,
         keep_folder: bool,
         keep_links: KeepLinks,
     ) -> Result<Vec<(Listed, Copied)>, Stop> {
@@ -234,7 +234,7 @@ impl Lowering<'_> {
             && self.configs.platform(graph[id].config)?.os == Os::Windows;
         for used in graph.at_run_time(id) {
             let node = &graph[used];
-            if node.config != graph[id].config || (used != id && node.kind == Kind::Program) {
+            if node.config != graph[id].config || (used != id && node.kind == NodeKind::Program) {
                 continue;
             }
             for item in node.own(Key::RuntimeFiles) {
@@ -251,7 +251,7 @@ impl Lowering<'_> {
                 }
                 self.copy_soname(id, item, &folder)?;
             }
-            if is_windows && node.kind == Kind::Shared {
+            if is_windows && node.kind == NodeKind::Shared {
                 let file = self.layout.file(used)?;
                 self.copy(
                     id,
@@ -265,9 +265,14 @@ impl Lowering<'_> {
 
     /// Also copies a shared library in `runtime-files` under its soname, because that is the name by which it is
     /// loaded.
-    fn copy_soname(&mut self, id: NodeId, item: &Item, folder: &FilePath) -> Result<(), Stop> {
+    fn copy_soname(
+        &mut self,
+        id: NodeId,
+        item: &ResolvedEntry,
+        folder: &FilePath,
+    ) -> Result<(), Stop> {
         if let [Piece::File(used)] = item.value[..]
-            && self.graph[used].kind == Kind::Shared
+            && self.graph[used].kind == NodeKind::Shared
             && self.graph[used].prebuilt.is_none()
             && let Some(soname) = self.layout.shared_names(used)?.soname
         {

@@ -4,9 +4,9 @@ use std::ffi::OsString;
 use std::rc::Rc;
 
 use forge_base::{ActionKind, FileKind, FilePath, OutputKind, Problem, Work};
-use forge_graph::{Graph, Item, Kind, NodeId, Origin, Piece};
-use forge_manifest::{Key, Wanted};
-use forge_toolchain::{Family, Identity, Language, Standard};
+use forge_graph::{EntryOrigin, Graph, NodeId, NodeKind, Piece, ResolvedEntry};
+use forge_manifest::{Key, MatchKind};
+use forge_toolchain::{CompilerIdentity, Family, Language, Standard};
 
 use super::layout::nested;
 use super::{Lowering, PathBase, Stop, distinct};
@@ -27,9 +27,9 @@ pub(super) struct Usage<'a> {
     /// What must be made before a compile that has these settings.
     pub after: Vec<FilePath>,
     /// Defines and flags, in the order in which they apply.
-    pub flags: Vec<&'a Item>,
+    pub flags: Vec<&'a ResolvedEntry>,
     /// The standards that dependencies ask for.
-    pub standards: Vec<&'a Item>,
+    pub standards: Vec<&'a ResolvedEntry>,
     pub threads: bool,
 }
 
@@ -40,8 +40,8 @@ impl<'a> Lowering<'a> {
             .items
             .iter()
             .filter(|item| item.entry.reach.is_own() && item.only.is_none());
-        let (defaults, own): (Vec<&Item>, Vec<&Item>) =
-            own.partition(|item| item.origin == Origin::Defaults);
+        let (defaults, own): (Vec<&ResolvedEntry>, Vec<&ResolvedEntry>) =
+            own.partition(|item| item.origin == EntryOrigin::Defaults);
         let (defaults, mut all) = (self.gather(id, &defaults)?, self.gather(id, &own)?);
         let own_flags = std::mem::take(&mut all.flags);
         let mut add = |more: &Usage<'a>| {
@@ -72,7 +72,7 @@ impl<'a> Lowering<'a> {
             return known.clone();
         }
         let node = &self.graph[id];
-        let items: Vec<&Item> = node
+        let items: Vec<&ResolvedEntry> = node
             .items
             .iter()
             .filter(|item| item.entry.reach.is_offered())
@@ -82,8 +82,8 @@ impl<'a> Lowering<'a> {
                 .offered(Key::CStd)
                 .chain(node.offered(Key::CxxStd))
                 .collect();
-            offer.threads = node.kind == Kind::Threads;
-            if node.kind == Kind::Generator && !node.is_on_link() {
+            offer.threads = node.kind == NodeKind::Threads;
+            if node.kind == NodeKind::Generator && !node.is_on_link() {
                 offer
                     .include_dirs
                     .extend((!node.is_in_place()).then(|| node.out()));
@@ -94,7 +94,7 @@ impl<'a> Lowering<'a> {
         self.offers[id.0].insert(offer).clone()
     }
 
-    fn gather(&mut self, id: NodeId, items: &[&'a Item]) -> Result<Usage<'a>, Stop> {
+    fn gather(&mut self, id: NodeId, items: &[&'a ResolvedEntry]) -> Result<Usage<'a>, Stop> {
         let mut usage = Usage::default();
         for key in FLAG_KEYS {
             usage
@@ -119,7 +119,7 @@ impl<'a> Lowering<'a> {
     }
 
     /// The flags in a response file are read when the command is planned, so it must exist by then.
-    pub(super) fn wait_for_response_file(&self, item: &Item) -> Result<(), Stop> {
+    pub(super) fn wait_for_response_file(&self, item: &ResolvedEntry) -> Result<(), Stop> {
         let is_response =
             |pair: &&[Piece]| matches!(&pair[0], Piece::Text(text) if text.ends_with('@'));
         item.value
@@ -134,17 +134,22 @@ impl<'a> Lowering<'a> {
     /// Returns the files that a compile of `id` must wait for because `item` names them. A define may name a file that
     /// depends on this compile, such as a program's own plugin. Then only the path is needed, and nothing is waited
     /// for.
-    pub(super) fn made_before(&self, id: NodeId, item: &Item) -> Result<Vec<FilePath>, Problem> {
-        let comes_later =
-            |to| self.graph[to].kind != Kind::Generator && self.graph.needed(&[to]).contains(&id);
+    pub(super) fn made_before(
+        &self,
+        id: NodeId,
+        item: &ResolvedEntry,
+    ) -> Result<Vec<FilePath>, Problem> {
+        let comes_later = |to| {
+            self.graph[to].kind != NodeKind::Generator && self.graph.needed(&[to]).contains(&id)
+        };
         if item.entry.key == Key::Defines && item.nodes().any(comes_later) {
             return Ok(Vec::new());
         }
         self.layout.made_for(item)
     }
 
-    pub(super) fn folders(&mut self, item: &Item) -> Result<Vec<FilePath>, Stop> {
-        let found = self.paths.find(item, Wanted::Folders)?;
+    pub(super) fn folders(&mut self, item: &ResolvedEntry) -> Result<Vec<FilePath>, Stop> {
+        let found = self.paths.find(item, MatchKind::Folders)?;
         let (files, base) = (self.paths.files, &found.pattern.base);
         if found.pattern.is_plain() && found.generator.is_none() {
             match files.world.kind(base) {
@@ -180,7 +185,7 @@ impl<'a> Lowering<'a> {
 
     /// Adds the symlink for an include alias, and returns its include folder and the symlink. Neither path contains a
     /// target's name, so two targets with the same alias still get the same compile command.
-    fn alias(&mut self, id: NodeId, item: &Item) -> Result<(FilePath, FilePath), Stop> {
+    fn alias(&mut self, id: NodeId, item: &ResolvedEntry) -> Result<(FilePath, FilePath), Stop> {
         let refuse = |cause: String| Stop::Failed(Problem::new(cause).at(item.place()));
         let (name, found) = (item.name(), self.folders(item)?);
         if name.split('/').any(|part| matches!(part, "" | "." | "..")) {
@@ -234,13 +239,13 @@ impl<'a> Lowering<'a> {
 
     pub(super) fn flags(
         &self,
-        items: &[&Item],
+        items: &[&ResolvedEntry],
         language: Language,
         from: PathBase<'_>,
     ) -> Result<Vec<OsString>, Problem> {
         let keys = flag_keys(language);
         let applying = items.iter().filter(|item| keys.contains(&item.entry.key));
-        let word = |item: &&Item| {
+        let word = |item: &&ResolvedEntry| {
             let is_define = item.entry.key == Key::Defines
                 || matches!(item.value.first(), Some(Piece::Text(text)) if text.starts_with("-D"));
             let value = match is_define {
@@ -263,9 +268,9 @@ impl<'a> Lowering<'a> {
             return Ok(None);
         };
         let node = &self.graph[id];
-        let mut own: Vec<&Item> = node.own(key).collect();
-        if own.iter().any(|item| item.origin != Origin::Defaults) {
-            own.retain(|item| item.origin != Origin::Defaults);
+        let mut own: Vec<&ResolvedEntry> = node.own(key).collect();
+        if own.iter().any(|item| item.origin != EntryOrigin::Defaults) {
+            own.retain(|item| item.origin != EntryOrigin::Defaults);
         }
         own.sort_by_key(|item| item.entry.reach.is_offered());
         let asked = own
@@ -287,7 +292,7 @@ impl<'a> Lowering<'a> {
 }
 
 /// Returns the standard that a compiler uses when it is given no `-std`.
-fn usual_standard(compiler: &Identity, language: Language) -> &'static str {
+fn usual_standard(compiler: &CompilerIdentity, language: Language) -> &'static str {
     match (language, compiler.family, compiler.major()) {
         (Language::Cxx, Family::Gcc, 16..) => "gnu++20",
         (Language::Cxx, Family::Gcc, 11..) | (Language::Cxx, Family::Clang, 16..) => "gnu++17",
@@ -298,7 +303,7 @@ fn usual_standard(compiler: &Identity, language: Language) -> &'static str {
     }
 }
 
-fn parse(item: &Item) -> Result<Standard, Problem> {
+fn parse(item: &ResolvedEntry) -> Result<Standard, Problem> {
     let language = language_with_standard(item.entry.key).expect("the item names a standard");
     Standard::parse(language, item.text()).map_err(|problem| problem.at(item.place()))
 }

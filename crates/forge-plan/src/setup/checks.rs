@@ -6,8 +6,8 @@ use std::ffi::OsString;
 use std::sync::Arc;
 
 use forge_base::{Action, ActionKind, FilePath, Problem, Work, World};
-use forge_graph::{ConfigId, Machines};
-use forge_manifest::{Key, Named, Scalar};
+use forge_graph::{ConfigId, Toolchains};
+use forge_manifest::{Key, NamedTable, Scalar};
 use forge_packages::Package;
 use forge_toolchain::{Check, Language, Library, Link};
 
@@ -92,7 +92,7 @@ impl Checks {
         configs: &Configs<'_>,
         config: ConfigId,
         package: &Package,
-        check: &Named,
+        check: &NamedTable,
     ) -> Result<Option<Scalar>, Problem> {
         let folder = configs
             .home(config, package)
@@ -189,7 +189,7 @@ fn describe(
     configs: &Configs<'_>,
     config: ConfigId,
     package: &Package,
-    named: &Named,
+    named: &NamedTable,
     mut check: Check,
 ) -> Result<Check, Problem> {
     let (files, table, base) = (&*configs.files, &named.table, &configs.tools(config)?.flags);

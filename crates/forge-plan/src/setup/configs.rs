@@ -1,4 +1,4 @@
-//! Holds the configurations of a build, one for each toolchain under the build's profile. It implements `Machines`,
+//! Holds the configurations of a build, one for each toolchain under the build's profile. It implements `Toolchains`,
 //! through which the graph asks about toolchains.
 
 use std::cell::{OnceCell, RefCell};
@@ -7,9 +7,9 @@ use std::rc::Rc;
 
 use foldhash::HashMap;
 use forge_base::{FilePath, Problem};
-use forge_graph::{ConfigId, Facts, Kind, Machines};
-use forge_manifest::{Files, Key, Named, Scalar};
-use forge_packages::{Machine, Package, SearchPaths};
+use forge_graph::{ConfigId, NodeKind, PlatformFacts, Toolchains};
+use forge_manifest::{Key, NamedTable, ProjectFiles, Scalar};
+use forge_packages::{Package, SearchPaths, ToolchainDescription};
 use forge_toolchain::{CompileSettings, Language, Link, Platform, Prebuilt, PrebuiltKind};
 
 use super::checks::Checks;
@@ -23,35 +23,35 @@ const FOR_BUILD: ConfigId = ConfigId(1);
 
 struct Config<'w> {
     folder: FilePath,
-    declared: Option<Named>,
+    declared: Option<NamedTable>,
     /// An error here is reported only if the toolchain is used.
     tools: Result<Tools<'w>, Problem>,
-    machine: OnceCell<Result<Rc<Machine>, Problem>>,
+    machine: OnceCell<Result<Rc<ToolchainDescription>, Problem>>,
     /// The configuration that this one builds the tools for, without that one's sanitizers and coverage.
     tools_of: Option<ConfigId>,
 }
 
 pub(crate) struct Configs<'w> {
-    pub files: Rc<Files<'w>>,
+    pub files: Rc<ProjectFiles<'w>>,
     pub checks: Checks,
     top: Rc<Package>,
     profiles: Vec<String>,
     main: ConfigId,
     configs: Vec<Config<'w>>,
     /// A dependency's toolchain that was asked for, and has no configuration yet.
-    wanted: RefCell<Option<(Rc<Package>, Named)>>,
+    wanted: RefCell<Option<(Rc<Package>, NamedTable)>>,
     prebuilt: RefCell<HashMap<FilePath, Prebuilt>>,
 }
 
 impl<'w> Configs<'w> {
     pub(super) fn new(
-        files: Rc<Files<'w>>,
+        files: Rc<ProjectFiles<'w>>,
         top: Rc<Package>,
         build_dir: &FilePath,
         profiles: Vec<String>,
-        toolchains: Vec<Named>,
+        toolchains: Vec<NamedTable>,
     ) -> Self {
-        let config = |prefix: &str, declared: Option<Named>| {
+        let config = |prefix: &str, declared: Option<NamedTable>| {
             let name = if prefix.is_empty() {
                 profiles[0].clone()
             } else {
@@ -160,7 +160,10 @@ impl<'w> Configs<'w> {
         Ok(&self.identity(config)?.platform)
     }
 
-    pub(crate) fn identity(&self, config: ConfigId) -> Result<&forge_toolchain::Identity, Problem> {
+    pub(crate) fn identity(
+        &self,
+        config: ConfigId,
+    ) -> Result<&forge_toolchain::CompilerIdentity, Problem> {
         let place = self.configs[config.0]
             .declared
             .as_ref()
@@ -204,7 +207,7 @@ impl<'w> Configs<'w> {
     }
 }
 
-impl Machines for Configs<'_> {
+impl Toolchains for Configs<'_> {
     fn main(&self) -> ConfigId {
         self.main
     }
@@ -275,10 +278,10 @@ impl Machines for Configs<'_> {
         }
     }
 
-    fn facts(&self, config: ConfigId) -> Result<Facts, Problem> {
+    fn facts(&self, config: ConfigId) -> Result<PlatformFacts, Problem> {
         let identity = self.identity(config)?;
         let Platform { os, arch, .. } = &identity.platform;
-        Ok(Facts {
+        Ok(PlatformFacts {
             os: os.name(),
             is_unix: os.is_unix(),
             arch: arch.clone(),
@@ -294,7 +297,7 @@ impl Machines for Configs<'_> {
         &self,
         config: ConfigId,
         package: &Rc<Package>,
-        check: &Named,
+        check: &NamedTable,
     ) -> Result<Option<Scalar>, Problem> {
         self.checks
             .ask(self, config, package, check)
@@ -343,19 +346,19 @@ impl Machines for Configs<'_> {
         })
     }
 
-    fn machine(&self, config: ConfigId) -> Result<Rc<Machine>, Problem> {
+    fn machine(&self, config: ConfigId) -> Result<Rc<ToolchainDescription>, Problem> {
         self.configs[config.0]
             .machine
             .get_or_init(|| super::machine::describe(self, config).map(Rc::new))
             .clone()
     }
 
-    fn prebuilt(&self, path: &FilePath) -> Result<Kind, Problem> {
+    fn prebuilt(&self, path: &FilePath) -> Result<NodeKind, Problem> {
         Ok(match self.inspect(path)?.kind {
-            PrebuiltKind::Static => Kind::Static,
-            PrebuiltKind::Shared => Kind::Shared,
-            PrebuiltKind::Object => Kind::Object,
-            PrebuiltKind::Program => Kind::Program,
+            PrebuiltKind::Static => NodeKind::Static,
+            PrebuiltKind::Shared => NodeKind::Shared,
+            PrebuiltKind::Object => NodeKind::Object,
+            PrebuiltKind::Program => NodeKind::Program,
         })
     }
 

@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 
 use forge_base::{Problem, World};
-use forge_manifest::{Files, Key, Table};
+use forge_manifest::{Key, ProjectFiles, Table};
 use forge_packages::Package;
 use forge_toolchain::{Language, env_flags, is_instrumenting};
 
@@ -51,7 +51,7 @@ pub(crate) struct BaseFlags(Vec<(Key, OsString)>);
 impl BaseFlags {
     pub(super) fn add_table(
         &mut self,
-        files: &Files<'_>,
+        files: &ProjectFiles<'_>,
         package: &Package,
         table: &Table,
     ) -> Result<(), Problem> {

@@ -3,8 +3,8 @@
 use std::ffi::OsString;
 
 use forge_base::{FileKind, FilePath, Problem};
-use forge_graph::{ConfigId, Machines};
-use forge_packages::{Cross, Machine};
+use forge_graph::{ConfigId, Toolchains};
+use forge_packages::{Cross, ToolchainDescription};
 use forge_toolchain::{Language, Os};
 
 use super::Configs;
@@ -15,7 +15,10 @@ const BUILD_TYPES: [(&str, &str); 3] = [
     ("release", "Release"),
 ];
 
-pub(super) fn describe(configs: &Configs<'_>, config: ConfigId) -> Result<Machine, Problem> {
+pub(super) fn describe(
+    configs: &Configs<'_>,
+    config: ConfigId,
+) -> Result<ToolchainDescription, Problem> {
     let (files, tools, identity) = (
         &configs.files,
         configs.tools(config)?,
@@ -58,7 +61,7 @@ pub(super) fn describe(configs: &Configs<'_>, config: ConfigId) -> Result<Machin
         .profiles()
         .iter()
         .find_map(|profile| BUILD_TYPES.iter().find(|(name, _)| name == profile));
-    Ok(Machine {
+    Ok(ToolchainDescription {
         name: configs
             .folder(config)
             .file_name()

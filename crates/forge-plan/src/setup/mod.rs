@@ -9,22 +9,22 @@ mod profiles;
 mod tools;
 
 use forge_base::{FileKind, Problem, ScratchDir};
-use forge_manifest::{Files, Key, LOCAL_MANIFEST, Manifest, Named, Project};
-use forge_packages::{Choice, Packages, Surroundings};
+use forge_manifest::{Key, LOCAL_MANIFEST, Manifest, NamedTable, Project, ProjectFiles};
+use forge_packages::{OptionChoice, PackageEnvironment, Packages};
 
 pub(crate) use self::configs::Configs;
 pub(crate) use self::flags::{flag_keys, spell, standard_key};
 use crate::Request;
 
 pub(crate) fn load<'w>(
-    files: &std::rc::Rc<Files<'w>>,
+    files: &std::rc::Rc<ProjectFiles<'w>>,
     request: &Request,
 ) -> Result<(Packages, Configs<'w>), Problem> {
     load_project(files, Project::load(files, &".".into())?, request)
 }
 
 pub(crate) fn load_project<'w>(
-    files: &std::rc::Rc<Files<'w>>,
+    files: &std::rc::Rc<ProjectFiles<'w>>,
     project: Project,
     request: &Request,
 ) -> Result<(Packages, Configs<'w>), Problem> {
@@ -67,19 +67,23 @@ pub(crate) fn load_project<'w>(
     let chain = profiles::chain(&project, &name).map_err(placed(place))?;
     let from_preset = preset.all(Key::Options).filter_map(|entry| {
         let name = entry.name.as_ref()?.value.clone();
-        Some(Choice {
+        Some(OptionChoice {
             name,
             value: entry.text.value.clone(),
             place: Some(entry.key_place.clone()),
         })
     });
-    let given = request.options.iter().cloned().map(|(name, value)| Choice {
-        name,
-        value,
-        place: None,
-    });
+    let given = request
+        .options
+        .iter()
+        .cloned()
+        .map(|(name, value)| OptionChoice {
+            name,
+            value,
+            place: None,
+        });
     let workshop = ScratchDir::new(&request.build_dir);
-    let environment = Surroundings {
+    let environment = PackageEnvironment {
         workshop,
         voice: request.voice.clone(),
         policy: request.policy.clone(),
@@ -106,8 +110,8 @@ pub(crate) fn load_project<'w>(
 }
 
 /// Merges the project's tables with those of forge.local.toml. A local table replaces the project's of the same name.
-fn merged(shared: &[Named], mut local: Vec<Named>) -> Vec<Named> {
-    let kept: Vec<Named> = shared
+fn merged(shared: &[NamedTable], mut local: Vec<NamedTable>) -> Vec<NamedTable> {
+    let kept: Vec<NamedTable> = shared
         .iter()
         .filter(|table| local.iter().all(|own| own.name.value != table.name.value))
         .cloned()

@@ -1,7 +1,7 @@
 //! The built-in profiles, and what a profile inherits.
 
 use forge_base::Problem;
-use forge_manifest::{Key, Named, Project};
+use forge_manifest::{Key, NamedTable, Project};
 
 /// Name, parent and flags. A later `-O` overrides an inherited one.
 const BUILT_IN: [(&str, Option<&str>, &[&str]); 7] = [
@@ -25,7 +25,7 @@ pub(super) fn built_in_flags(name: &str) -> &'static [&'static str] {
         .map_or(&[], |(.., flags)| flags)
 }
 
-pub(super) fn declared<'p>(project: &'p Project, name: &str) -> Option<&'p Named> {
+pub(super) fn declared<'p>(project: &'p Project, name: &str) -> Option<&'p NamedTable> {
     project
         .profiles
         .iter()

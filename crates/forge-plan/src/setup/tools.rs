@@ -1,9 +1,9 @@
 //! One toolchain under the build's profile, as its tables and the environment describe it.
 
 use forge_base::{Place, Problem};
-use forge_manifest::{Files, Key, Named, Table};
+use forge_manifest::{Key, NamedTable, ProjectFiles, Table};
 use forge_packages::Package;
-use forge_toolchain::{Language, Link, Spec, Step, Toolchain};
+use forge_toolchain::{Language, Link, Step, Toolchain, ToolchainSpec};
 
 use super::flags::BaseFlags;
 use super::profiles;
@@ -19,10 +19,10 @@ pub(crate) struct Tools<'w> {
 impl<'w> Tools<'w> {
     /// `declared` comes with the package that wrote it. `for_build` asks for the machine's own compiler, whatever `CC` says.
     pub(super) fn new(
-        files: &Files<'w>,
+        files: &ProjectFiles<'w>,
         top: &Package,
         profiles: &[String],
-        declared: Option<(&Package, &Named)>,
+        declared: Option<(&Package, &NamedTable)>,
         for_build: bool,
     ) -> Result<Self, Problem> {
         let empty = Table::default();
@@ -35,7 +35,7 @@ impl<'w> Tools<'w> {
         };
         let mut flags = BaseFlags::default();
         flags.add_table(files, owner, table)?;
-        let mut spec = Spec {
+        let mut spec = ToolchainSpec {
             cc: words(table, Key::Cc)?,
             cxx: words(table, Key::Cxx)?,
             ar: words(table, Key::Ar)?,
@@ -55,7 +55,7 @@ impl<'w> Tools<'w> {
         let (mut lto, mut linker) = (false, linker_in(table));
         for name in profiles.iter().rev() {
             flags.add_flags(profiles::built_in_flags(name));
-            if let Some(Named { table, .. }) = profiles::declared(&top.project, name) {
+            if let Some(NamedTable { table, .. }) = profiles::declared(&top.project, name) {
                 flags.add_table(files, top, table)?;
                 lto = table.flag(Key::Lto).unwrap_or(lto);
                 spec.linker = words(table, Key::Linker)?.pop().or(spec.linker);

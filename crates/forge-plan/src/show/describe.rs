@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 
 use forge_base::{FilePath, Problem};
-use forge_graph::{Item, Kind, Machines, NodeId, Origin, Paths};
-use forge_manifest::{Key, Scalar, Wanted};
+use forge_graph::{EntryOrigin, GraphPaths, NodeId, NodeKind, ResolvedEntry, Toolchains};
+use forge_manifest::{Key, MatchKind, Scalar};
 use forge_packages::Package;
 use forge_toolchain::Language;
 use serde::Serialize;
@@ -100,7 +100,8 @@ pub(crate) fn project(layout: Layout<'_>, top: &Package, as_json: bool) -> Strin
 pub(crate) fn target(layout: Layout<'_>, id: NodeId, as_json: bool) -> Result<String, Problem> {
     let (graph, node) = (layout.graph, &layout.graph[id]);
     let settings = settings(layout, id)?;
-    let has_file = node.kind.is_binary() || matches!(node.kind, Kind::Static | Kind::Generator);
+    let has_file =
+        node.kind.is_binary() || matches!(node.kind, NodeKind::Static | NodeKind::Generator);
     let file = has_file
         .then(|| layout.file(id))
         .transpose()?
@@ -117,7 +118,10 @@ pub(crate) fn target(layout: Layout<'_>, id: NodeId, as_json: bool) -> Result<St
         .filter(|_| node.kind.is_binary());
     let is_library = |&used: &NodeId| {
         graph[used].declared.is_none()
-            || matches!(graph[used].kind, Kind::Static | Kind::Shared | Kind::Object)
+            || matches!(
+                graph[used].kind,
+                NodeKind::Static | NodeKind::Shared | NodeKind::Object
+            )
     };
     let links: Vec<String> = linked
         .filter(is_library)
@@ -191,7 +195,7 @@ fn settings(
         }
     }
     let is_link =
-        |item: &Item| matches!(item.entry.key, Key::LinkFlags | Key::LinkDirs | Key::Libs);
+        |item: &ResolvedEntry| matches!(item.entry.key, Key::LinkFlags | Key::LinkDirs | Key::Libs);
     let of = |used: NodeId| graph[used].items.iter().map(move |item| (used, item));
     let offered = graph
         .visible(id)
@@ -201,16 +205,16 @@ fn settings(
     let linked = graph.link_order(id).into_iter().flatten().flat_map(of);
     let linked = linked.filter(|(used, item)| {
         is_link(item)
-            && item.origin != Origin::Defaults
+            && item.origin != EntryOrigin::Defaults
             && (item.entry.reach.is_offered() || graph.is_open(*used))
     });
     let (defaults, own): (Vec<_>, Vec<_>) =
-        of(id).partition(|(_, item)| item.origin == Origin::Defaults);
+        of(id).partition(|(_, item)| item.origin == EntryOrigin::Defaults);
     for (owner, item) in defaults.into_iter().chain(offered).chain(linked).chain(own) {
         let from = match item.origin {
-            Origin::Defaults => "defaults".to_owned(),
-            Origin::Override => format!("override of {}", name(layout, owner)),
-            Origin::Target => name(layout, owner),
+            EntryOrigin::Defaults => "defaults".to_owned(),
+            EntryOrigin::Override => format!("override of {}", name(layout, owner)),
+            EntryOrigin::Target => name(layout, owner),
         };
         for value in values(layout, item)? {
             settings
@@ -234,17 +238,17 @@ fn settings(
 }
 
 /// Renders an item with paths relative to the root. Globs of folders and of `extra-files` are shown as their matches.
-fn values(layout: Layout<'_>, item: &Item) -> Result<Vec<String>, Problem> {
-    let paths = Paths {
+fn values(layout: Layout<'_>, item: &ResolvedEntry) -> Result<Vec<String>, Problem> {
+    let paths = GraphPaths {
         graph: layout.graph,
         files: &layout.configs.files,
         has_run: &|_| false,
     };
     let wanted = match item.entry.key {
         Key::IncludeDirs | Key::SystemIncludeDirs | Key::IncludeAliases | Key::LinkDirs => {
-            Some(Wanted::Folders)
+            Some(MatchKind::Folders)
         }
-        Key::ExtraFiles => Some(Wanted::Files),
+        Key::ExtraFiles => Some(MatchKind::Files),
         _ => None,
     };
     if let Some(found) = wanted.and_then(|wanted| paths.find(item, wanted).ok()?.paths) {

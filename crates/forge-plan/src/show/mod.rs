@@ -3,7 +3,7 @@
 mod describe;
 mod graph;
 
-use forge_graph::{Machines, NodeId};
+use forge_graph::{NodeId, Toolchains};
 use forge_manifest::{Reach, TargetKind};
 
 pub(crate) use self::describe::{project, target};

@@ -13,7 +13,7 @@ use crate::flags::{Flags, LinkTraits, LinkerArguments, tool_values};
 use crate::lookup::{below_root, distinct, joined, operand};
 use crate::probe::{self, CompilerProbe, LinkerProbe};
 use crate::tool::Tool;
-use crate::{Family, Identity, Language, Platform, Toolchain, environment};
+use crate::{CompilerIdentity, Family, Language, Platform, Toolchain, environment};
 
 pub(crate) struct Linker {
     pub(crate) recipe: Recipe,
@@ -95,7 +95,7 @@ impl Toolchain<'_> {
             .extend(linker.programs.iter().chain(&linker.helpers).cloned());
         recipe
             .tools
-            .extend(probe::loaded_by(&self.machine, &programs)?);
+            .extend(probe::loaded_by(&self.probes, &programs)?);
         recipe.tools = distinct(recipe.tools);
         let (files, named_inputs) = flags.files_for_link(world, family);
         recipe.files = files;
@@ -226,7 +226,7 @@ impl Toolchain<'_> {
         flags: &Flags,
     ) -> Result<(Arc<LinkerProbe>, Option<String>), Problem> {
         let ask = |flags: &[OsString]| {
-            probe::linker(&self.machine, tool, compiler, flags).map(|found| (*found).clone())
+            probe::linker(&self.probes, tool, compiler, flags).map(|found| (*found).clone())
         };
         let complaint = match ask(&flags.for_linker_probe())? {
             Ok(found) => return Ok((found, None)),
@@ -253,7 +253,7 @@ impl Toolchain<'_> {
     }
 }
 
-fn lto_flag(identity: &Identity) -> &'static str {
+fn lto_flag(identity: &CompilerIdentity) -> &'static str {
     match identity.family {
         Family::Clang => identity.clang_lto_flag(),
         Family::Gcc if identity.major() >= 10 => "-flto=auto",

@@ -12,9 +12,9 @@ use super::scripts::{WrapperInfo, behind_cache_link, behind_script, with_compile
 use super::{Driver, ProbeResult, commands, configuration, fields, processor, refusal};
 use crate::flags::Flag;
 use crate::lookup::{distinct, find_program, path_list, real_path};
-use crate::machine::{Machine, ToolOutput};
+use crate::probe_cache::{ProbeCache, ToolOutput};
 use crate::tool::Tool;
-use crate::{Family, Identity, Language, Os, Platform, environment};
+use crate::{CompilerIdentity, Family, Language, Os, Platform, environment};
 
 /// A placeholder folder that is passed with each search option. Its position shows where the user's folders would stand
 /// among those that a wrapper or a specs file adds.
@@ -22,7 +22,7 @@ pub(crate) const MARKER: &str = "/.forge-marker";
 
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct CompilerProbe {
-    pub(crate) identity: Identity,
+    pub(crate) identity: CompilerIdentity,
     /// The line in which the compiler states its version, with its distributor's.
     pub(crate) banner: String,
     /// The real driver, behind any wrapper.
@@ -60,7 +60,7 @@ impl CompilerProbe {
 }
 
 pub(crate) fn compiler(
-    machine: &Machine<'_>,
+    probes: &ProbeCache<'_>,
     tool: &Tool,
     language: Language,
     flags: &[OsString],
@@ -69,9 +69,9 @@ pub(crate) fn compiler(
         flags: Vec::new(),
         ..tool.clone()
     };
-    machine.ask(
+    probes.ask(
         "compiler",
-        (tool, language, flags, processor(machine.world, flags)),
+        (tool, language, flags, processor(probes.world, flags)),
         |world| {
             let driver = Driver { world, tool, flags };
             world.depend(&tool.program);
@@ -290,7 +290,7 @@ pub(super) fn helper_prefixes(driver: &Driver<'_>, printed: &ToolOutput) -> Vec<
     distinct(given.chain(listed))
 }
 
-fn identify(printed: &ToolOutput) -> Option<Identity> {
+fn identify(printed: &ToolOutput) -> Option<CompilerIdentity> {
     let macros: HashMap<_, _> = fields(&printed.out, "#define ")
         .filter_map(|line| line.split_once(' '))
         .collect();
@@ -333,7 +333,7 @@ fn identify(printed: &ToolOutput) -> Option<Identity> {
         .find(|(name, _)| has(name))
         .map(|(_, arch)| arch)
         .or(triple.split('-').next())?;
-    Some(Identity {
+    Some(CompilerIdentity {
         family,
         version,
         platform: Platform {

@@ -5,7 +5,7 @@ use forge_base::{FileKind, FilePath, World};
 use super::fields;
 use crate::Family;
 use crate::lookup::{path_list, real_path};
-use crate::machine::ToolOutput;
+use crate::probe_cache::ToolOutput;
 
 /// The limit on configuration files that are followed. Reporting a cycle of includes is left to the driver.
 const MAX_FILES: usize = 64;

@@ -14,9 +14,9 @@ use super::{
 };
 use crate::flags::{Flags, tool_values};
 use crate::lookup::{distinct, find_program, joined, path_list};
-use crate::machine::{Machine, ToolOutput, run};
+use crate::probe_cache::{ProbeCache, ToolOutput, run};
 use crate::tool::{Tool, file_name};
-use crate::{Family, Identity, environment};
+use crate::{CompilerIdentity, Family, environment};
 
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct LinkerProbe {
@@ -40,7 +40,7 @@ pub(crate) struct LinkerProbe {
 }
 
 pub(crate) fn linker(
-    machine: &Machine<'_>,
+    probes: &ProbeCache<'_>,
     tool: &Tool,
     compiler: &CompilerProbe,
     flags: &[OsString],
@@ -57,9 +57,9 @@ pub(crate) fn linker(
         &compiler.configuration,
         &compiler.front_end,
         flags,
-        processor(machine.world, flags),
+        processor(probes.world, flags),
     );
-    machine.ask("linker", about, |world| {
+    probes.ask("linker", about, |world| {
         let driver = Driver { world, tool, flags };
         world.depend(&tool.program);
         driver.depend_on_flags()?;
@@ -124,7 +124,7 @@ pub(crate) fn linker(
 /// The linker that collect2 would run, or the name that it would not find.
 fn behind_collect2(
     driver: &Driver<'_>,
-    identity: &Identity,
+    identity: &CompilerIdentity,
     prefixes: &[OsString],
     line: &[String],
 ) -> Result<Result<FilePath, String>, Problem> {
@@ -166,7 +166,7 @@ fn helper(driver: &Driver<'_>, name: &str) -> Result<Option<FilePath>, Problem> 
 
 fn describe(
     driver: &Driver<'_>,
-    identity: &Identity,
+    identity: &CompilerIdentity,
     planned: &ToolOutput,
     [started, linker]: [FilePath; 2],
     arguments: Vec<String>,

@@ -17,7 +17,7 @@ pub(crate) use self::compiler::{CompilerProbe, MARKER, compiler, unusable};
 pub(crate) use self::linker::{LinkerProbe, linker};
 pub(crate) use self::programs::{archiver, archiver_format, launcher, loaded_by};
 pub(crate) use self::scripts::WrapperInfo;
-use crate::machine::{Machine, ToolOutput, run};
+use crate::probe_cache::{ProbeCache, ToolOutput, run};
 use crate::tool::Tool;
 
 /// A probe's result, or the tool's error message about the flags. Both are cached.
@@ -33,14 +33,14 @@ pub(crate) type ProbeResult<T> = Result<Arc<T>, String>;
 ///   the compiler and learns the target from it. Those variables are also often set for Rust's build scripts alone.
 /// - It splits `CC="ccache gcc"` at white space, with no quoting, and only as text. forge splits it as a shell does,
 ///   and also takes the words from a manifest.
-pub(crate) fn default_compiler(machine: &Machine<'_>) -> Result<Arc<FilePath>, Problem> {
+pub(crate) fn default_compiler(probes: &ProbeCache<'_>) -> Result<Arc<FilePath>, Problem> {
     use std::env::consts::{ARCH, OS};
     let host = match OS {
         "linux" => format!("{ARCH}-unknown-linux-gnu"),
         "macos" => format!("{ARCH}-apple-darwin"),
         _ => format!("{ARCH}-unknown-{OS}"),
     };
-    machine.ask("default compiler", &host, |world| {
+    probes.ask("default compiler", &host, |world| {
         // The cc crate would take these from the process. They are meant for Rust's build scripts.
         let overrides = [
             "CC".into(),

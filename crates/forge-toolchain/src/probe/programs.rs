@@ -7,7 +7,7 @@ use forge_base::{FilePath, Problem, World};
 
 use super::scripts::{WrapperInfo, behind_script};
 use crate::lookup::{distinct, find_program, path_list};
-use crate::machine::{Machine, run};
+use crate::probe_cache::{ProbeCache, run};
 use crate::tool::{Tool, file_name, name_parts};
 
 /// The C and C++ run-time libraries, and those that tools load for work other than making code.
@@ -20,13 +20,13 @@ const IGNORED: &[&str] = &[
 
 /// The shared libraries that `programs` load, in a fixed order.
 pub(crate) fn loaded_by(
-    machine: &Machine<'_>,
+    probes: &ProbeCache<'_>,
     programs: &[FilePath],
 ) -> Result<Vec<FilePath>, Problem> {
     let mut libraries = Vec::new();
     for program in programs {
         libraries.extend_from_slice(
-            &machine.ask("loaded libraries", program, |world| trace(world, program))?,
+            &probes.ask("loaded libraries", program, |world| trace(world, program))?,
         );
     }
     Ok(distinct(libraries))
@@ -65,8 +65,8 @@ fn trace(world: &dyn World, program: &FilePath) -> Result<Vec<FilePath>, Problem
 }
 
 /// Finds out whether a launcher runs a compiler cache. Nothing else about a launcher is in a key.
-pub(crate) fn launcher(machine: &Machine<'_>, tool: &Tool) -> Result<Arc<WrapperInfo>, Problem> {
-    machine.ask("launcher", tool, |world| {
+pub(crate) fn launcher(probes: &ProbeCache<'_>, tool: &Tool) -> Result<Arc<WrapperInfo>, Problem> {
+    probes.ask("launcher", tool, |world| {
         let later = tool
             .lead
             .iter()
@@ -105,8 +105,8 @@ pub(super) fn find_helper(
 }
 
 /// What an archiver runs and loads in turn.
-pub(crate) fn archiver(machine: &Machine<'_>, tool: &Tool) -> Result<Vec<FilePath>, Problem> {
-    let behind: Arc<Vec<FilePath>> = machine.ask("archiver", tool, |world| {
+pub(crate) fn archiver(probes: &ProbeCache<'_>, tool: &Tool) -> Result<Vec<FilePath>, Problem> {
+    let behind: Arc<Vec<FilePath>> = probes.ask("archiver", tool, |world| {
         let mut programs = behind_script(world, &tool.program).files;
         programs.extend(
             tool.lead
@@ -125,16 +125,16 @@ pub(crate) fn archiver(machine: &Machine<'_>, tool: &Tool) -> Result<Vec<FilePat
         Ok(programs)
     })?;
     let mut programs = [std::slice::from_ref(&tool.program), &behind].concat();
-    programs.retain(|file| machine.world.is_program(file));
-    Ok([behind.to_vec(), loaded_by(machine, &programs)?].concat())
+    programs.retain(|file| probes.world.is_program(file));
+    Ok([behind.to_vec(), loaded_by(probes, &programs)?].concat())
 }
 
 /// The first object format of a GNU ar that loads plugins. `None` for any other archiver.
 pub(crate) fn archiver_format(
-    machine: &Machine<'_>,
+    probes: &ProbeCache<'_>,
     tool: &Tool,
 ) -> Result<Arc<Option<String>>, Problem> {
-    machine.ask("archiver's format", tool, |world| {
+    probes.ask("archiver's format", tool, |world| {
         let help = run(world, &tool.program, ["--help"], &[])?.out;
         let formats = help
             .lines()

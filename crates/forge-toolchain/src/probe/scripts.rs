@@ -8,7 +8,7 @@ use forge_base::{FileKind, FilePath, World};
 use serde::{Deserialize, Serialize};
 
 use crate::lookup::{find_program, path_list, real_path};
-use crate::machine::run;
+use crate::probe_cache::run;
 use crate::tool::{COMPILER_CACHES, file_name};
 
 const MAX_FILES: usize = 32;

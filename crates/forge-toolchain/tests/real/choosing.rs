@@ -1,6 +1,6 @@
 //! Which tools are chosen, and what is known about them.
 
-use forge_toolchain::{Family, Language, Os, Spec, Toolchain};
+use forge_toolchain::{Family, Language, Os, Toolchain, ToolchainSpec};
 
 use crate::sandbox::{
     ARM, MINGW, NATIVE, Sandbox, all_installed, complete, flags, names, step, words,
@@ -44,7 +44,7 @@ fn the_other_tools_follow_the_c_compiler() {
     }
     let mut sandbox = Sandbox::new(&[("ccache", "#!/bin/sh\nexec \"$@\"\n")]);
     sandbox.set("CC", format!("./ccache {ARM} -mcpu=cortex-a53"));
-    let toolchain = Toolchain::new(&sandbox.disk, Spec::default());
+    let toolchain = Toolchain::new(&sandbox.disk, ToolchainSpec::default());
     let recipe = step(&toolchain, "a.cpp", &flags("")).command.recipe;
     assert!(
         recipe.program.ends_with("aarch64-linux-gnu-g++") && recipe.launcher.len() == 1,
@@ -77,10 +77,10 @@ fn a_missing_compiler_is_an_error_only_when_it_is_needed() {
         return;
     }
     let mut sandbox = Sandbox::new(&[]);
-    let spec = Spec {
+    let spec = ToolchainSpec {
         cc: words("gcc"),
         cxx: words("no-such-c++"),
-        ..Spec::default()
+        ..ToolchainSpec::default()
     };
     let toolchain = Toolchain::new(&sandbox.disk, spec);
     assert!(toolchain.compiler(Language::C, &flags("")).is_ok());
@@ -93,7 +93,7 @@ fn a_missing_compiler_is_an_error_only_when_it_is_needed() {
     );
 
     assert!(
-        Toolchain::new(&sandbox.disk, Spec::default())
+        Toolchain::new(&sandbox.disk, ToolchainSpec::default())
             .identity()
             .unwrap()
             .platform
@@ -108,7 +108,7 @@ fn a_missing_compiler_is_an_error_only_when_it_is_needed() {
             .contains("does not work as a C compiler")
     );
     sandbox.set("PATH", "/nonexistent");
-    let problem = Toolchain::new(&sandbox.disk, Spec::default())
+    let problem = Toolchain::new(&sandbox.disk, ToolchainSpec::default())
         .identity()
         .unwrap_err();
     assert!(problem.to_string().contains("apt install"), "{problem}");

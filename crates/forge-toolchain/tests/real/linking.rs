@@ -2,7 +2,8 @@
 
 use forge_base::FilePath;
 use forge_toolchain::{
-    CompileSettings, Library, Link, LinkKind, Prebuilt, PrebuiltKind, Spec, Step, Toolchain,
+    CompileSettings, Library, Link, LinkKind, Prebuilt, PrebuiltKind, Step, Toolchain,
+    ToolchainSpec,
 };
 
 use crate::sandbox::{
@@ -32,7 +33,7 @@ const PROJECT: [(&str, &str); 7] = [
 ];
 
 /// Builds a program from two static libraries in a cycle and a shared one. Its link is the last step.
-fn build(sandbox: &Sandbox, spec: &Spec, lto: bool) -> Vec<Step> {
+fn build(sandbox: &Sandbox, spec: &ToolchainSpec, lto: bool) -> Vec<Step> {
     let toolchain = Toolchain::new(&sandbox.disk, spec.clone());
     let platform = &toolchain.identity().unwrap().platform;
     let include_dirs = vec![FilePath::new(sandbox.disk.root.join("inc"))];
@@ -105,11 +106,11 @@ fn build(sandbox: &Sandbox, spec: &Spec, lto: bool) -> Vec<Step> {
     steps
 }
 
-fn spec(cc: &str, linker: Option<&str>) -> Spec {
-    Spec {
+fn spec(cc: &str, linker: Option<&str>) -> ToolchainSpec {
+    ToolchainSpec {
         cc: words(cc),
         linker: linker.map(Into::into),
-        ..Spec::default()
+        ..ToolchainSpec::default()
     }
 }
 

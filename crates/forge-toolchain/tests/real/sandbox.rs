@@ -9,7 +9,7 @@ use std::process::{Command, Output};
 use std::sync::Mutex;
 
 use forge_base::{Disk, FilePath};
-use forge_toolchain::{CompileSettings, Language, Spec, Step, Toolchain, find_program};
+use forge_toolchain::{CompileSettings, Language, Step, Toolchain, ToolchainSpec, find_program};
 
 pub(crate) const NATIVE: [&str; 2] = ["gcc", "clang"];
 pub(crate) const ARM: &str = "aarch64-linux-gnu-gcc";
@@ -159,9 +159,9 @@ impl Sandbox {
     pub(crate) fn toolchain(&self, cc: &str) -> Toolchain<'_> {
         Toolchain::new(
             &self.disk,
-            Spec {
+            ToolchainSpec {
                 cc: vec![cc.into()],
-                ..Spec::default()
+                ..ToolchainSpec::default()
             },
         )
     }

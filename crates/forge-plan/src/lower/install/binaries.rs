@@ -1,7 +1,7 @@
 //! Installs programs, modules and shared libraries with all that they load, wherever in the tree they are put.
 
 use forge_base::{Action, FileKind, FilePath, Problem, Work};
-use forge_graph::{Kind, NodeId};
+use forge_graph::{NodeId, NodeKind};
 use forge_manifest::Key;
 use forge_toolchain::{Library, Link, LinkerArguments, Os, PrebuiltKind};
 
@@ -12,8 +12,8 @@ impl Lowering<'_> {
     /// Where a target's file is below the prefix, unless `install-files` puts it elsewhere.
     pub(super) fn installed_file(&self, id: NodeId) -> Result<FilePath, Problem> {
         let (node, file) = (&self.graph[id], self.layout.file(id)?);
-        let is_run =
-            node.kind == Kind::Program || (node.kind == Kind::Shared && self.is_for_windows(id)?);
+        let is_run = node.kind == NodeKind::Program
+            || (node.kind == NodeKind::Shared && self.is_for_windows(id)?);
         Ok(FilePath::from(if is_run { "bin" } else { "lib" })
             .join(file.file_name().unwrap_or_default()))
     }
@@ -27,12 +27,12 @@ impl Lowering<'_> {
         let (node, lib) = (&self.graph[id], FilePath::from("lib"));
         let (file, installed) = (self.layout.file(id)?, self.installed_file(id)?);
         self.put_file(stage, id, installed, file.clone())?;
-        if node.kind == Kind::Shared && node.prebuilt.is_some() {
+        if node.kind == NodeKind::Shared && node.prebuilt.is_some() {
             if let Some(item) = node.item(Key::Prebuilt) {
                 self.wait_for(self.paths.plain(item)?.1)?;
             }
             stage.vendored.push((id, file));
-        } else if node.kind == Kind::Shared {
+        } else if node.kind == NodeKind::Shared {
             let names = self.layout.shared_names(id)?;
             for (name, to) in names.links {
                 self.put(stage, id, lib.join(name), Content::Link(to.as_str().into()))?;
@@ -65,7 +65,8 @@ impl Lowering<'_> {
             return Ok("lib".into());
         };
         // A private shared library may be put in a folder of its own with `install-files`.
-        let is_it = |(_, placed): &&(FilePath, NodeId)| *placed == id && node.kind == Kind::Shared;
+        let is_it =
+            |(_, placed): &&(FilePath, NodeId)| *placed == id && node.kind == NodeKind::Shared;
         let Some((path, _)) = stage.binaries.iter().find(is_it).cloned() else {
             let cause = format!(
                 "`{}` is installed, and is of no use without `{}`",
@@ -101,7 +102,7 @@ impl Lowering<'_> {
             next += 1;
             for used in self.graph.libraries(id) {
                 let node = &self.graph[used];
-                if node.kind == Kind::Shared
+                if node.kind == NodeKind::Shared
                     && !node
                         .prebuilt
                         .as_ref()
@@ -110,7 +111,7 @@ impl Lowering<'_> {
                     let folder = self.add_needed(stage, id, used)?;
                     stage.run_folders.entry(id).or_default().push(folder);
                     // Windows has no run paths, and looks beside the program.
-                    if self.graph[id].kind == Kind::Program && self.is_for_windows(id)? {
+                    if self.graph[id].kind == NodeKind::Program && self.is_for_windows(id)? {
                         let file = self.layout.file(used)?;
                         let beside = FilePath::new(
                             path.with_file_name(file.file_name().unwrap_or_default()),
@@ -132,7 +133,7 @@ impl Lowering<'_> {
     /// Installs the files that the build put beside a program, next to the program's installed copy at `path`.
     fn add_files_beside(&self, stage: &mut Stage, id: NodeId, path: &FilePath) -> Result<(), Stop> {
         let (node, file) = (&self.graph[id], self.layout.file(id)?);
-        let folder = if node.kind == Kind::Program {
+        let folder = if node.kind == NodeKind::Program {
             path.folder().unwrap_or_default()
         } else {
             "bin".into()
@@ -238,7 +239,8 @@ impl Lowering<'_> {
         };
         for folder in folders {
             let fills_it = |id: &NodeId| {
-                self.graph[*id].kind == Kind::Generator && folder.starts_with(self.graph[*id].out())
+                self.graph[*id].kind == NodeKind::Generator
+                    && folder.starts_with(self.graph[*id].out())
             };
             self.wait_for(self.graph.ids().find(fills_it))?;
             if let Some(file) = names

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt::Write;
 
 use forge_base::FilePath;
-use forge_graph::Kind;
+use forge_graph::NodeKind;
 use forge_manifest::{Key, Project};
 
 use super::export::{Export, ExportedUsage, Owner, PREFIX};
@@ -248,7 +248,8 @@ fn target(space: &str, export: &Export, all: &[Export]) -> String {
         "IMPORTED_SONAME",
         export.soname.iter().map(|name| escaped(name)).collect(),
     );
-    if export.kind == Kind::Shared && export.soname.is_none() && export.import_library.is_none() {
+    if export.kind == NodeKind::Shared && export.soname.is_none() && export.import_library.is_none()
+    {
         add("IMPORTED_NO_SONAME", vec!["TRUE".to_owned()]);
     }
     add(
@@ -274,7 +275,7 @@ fn target(space: &str, export: &Export, all: &[Export]) -> String {
         };
         format!("\n    {name} \"{list}\"")
     });
-    let kind = if export.kind == Kind::Interface {
+    let kind = if export.kind == NodeKind::Interface {
         "INTERFACE".to_owned()
     } else {
         export.kind.name().to_uppercase()

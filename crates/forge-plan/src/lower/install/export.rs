@@ -2,8 +2,8 @@
 //! be written.
 
 use forge_base::{FilePath, Problem};
-use forge_graph::{Item, Kind, Machines, NodeId, Piece};
-use forge_manifest::{Key, Wanted};
+use forge_graph::{NodeId, NodeKind, Piece, ResolvedEntry, Toolchains};
+use forge_manifest::{Key, MatchKind};
 use forge_toolchain::{Language, Standard, link_flags_for_users, split_link_flags};
 
 use super::{Content, Stage};
@@ -61,7 +61,7 @@ impl ExportedUsage {
 
 pub(super) struct Export {
     pub name: String,
-    pub kind: Kind,
+    pub kind: NodeKind,
     pub soname: Option<String>,
     pub import_library: Option<String>,
     pub include_dirs: Vec<String>,
@@ -115,14 +115,14 @@ impl Lowering<'_> {
             }
         }
         let (soname, import_library) = match (graph[id].kind, &graph[id].prebuilt) {
-            (Kind::Shared, Some(file)) => (
+            (NodeKind::Shared, Some(file)) => (
                 self.configs
                     .inspect(file)
                     .ok()
                     .and_then(|found| found.soname),
                 None,
             ),
-            (Kind::Shared, None) => self
+            (NodeKind::Shared, None) => self
                 .layout
                 .shared_names(id)
                 .map(|names| (names.soname, names.import_library))?,
@@ -162,7 +162,7 @@ impl Lowering<'_> {
                 Owner::Cmake(request.clone(), name.clone())
             });
         }
-        if matches!(node.kind, Kind::Static | Kind::Shared) {
+        if matches!(node.kind, NodeKind::Static | NodeKind::Shared) {
             let installed = self.installed_file(id)?;
             let outside = node
                 .prebuilt
@@ -175,7 +175,7 @@ impl Lowering<'_> {
             share.target = (node.package.is_top() && outside.is_none() && node.is_default())
                 .then(|| node.name.clone());
         }
-        if node.kind == Kind::Threads {
+        if node.kind == NodeKind::Threads {
             share
                 .settings
                 .extend(is_visible.then(|| (Key::Flags, "-pthread".to_owned())));
@@ -203,7 +203,7 @@ impl Lowering<'_> {
                 Some(Some(text))
                     if key == Key::LinkFlags
                         && !is_offered
-                        && node.kind == Kind::Static
+                        && node.kind == NodeKind::Static
                         && text.starts_with("-Wl,") =>
                 {
                     let left = link_flags_for_users(&[text.into()], self.is_always_static(id)?)
@@ -292,9 +292,9 @@ impl Lowering<'_> {
         &self,
         stage: &mut Stage,
         id: NodeId,
-        item: &Item,
+        item: &ResolvedEntry,
     ) -> Result<String, Stop> {
-        let found = self.paths.find(item, Wanted::Folders)?;
+        let found = self.paths.find(item, MatchKind::Folders)?;
         if self.is_elsewhere(id, &found.pattern.base) || !self.is_in_checkout(&found.pattern.base) {
             return Ok(self.paths.files.absolute(&found.pattern.base).to_string());
         }
@@ -320,7 +320,12 @@ impl Lowering<'_> {
     }
 
     /// The text of `item` for the users of the installation, or `None` if it names what they will not have.
-    fn exported(&self, stage: &mut Stage, id: NodeId, item: &Item) -> Result<Option<String>, Stop> {
+    fn exported(
+        &self,
+        stage: &mut Stage,
+        id: NodeId,
+        item: &ResolvedEntry,
+    ) -> Result<Option<String>, Stop> {
         let key = item.entry.key;
         let is_file = key == Key::Libs && (item.text().is_empty() || names_a_file(item.text()));
         if key == Key::LinkDirs {

@@ -1,8 +1,8 @@
 //! Finds the headers and the other plain files that go with installed targets.
 
 use forge_base::{FilePath, Problem};
-use forge_graph::{Item, Kind, NodeId};
-use forge_manifest::{Key, Pattern, Wanted};
+use forge_graph::{NodeId, NodeKind, ResolvedEntry};
+use forge_manifest::{Key, MatchKind, Pattern};
 use forge_toolchain::Language;
 
 use super::{Content, Stage};
@@ -39,14 +39,14 @@ impl Lowering<'_> {
             }
         }
         match self.graph[id].kind {
-            Kind::Static | Kind::Shared | Kind::Interface => Ok(()),
+            NodeKind::Static | NodeKind::Shared | NodeKind::Interface => Ok(()),
             _ => self.own_headers(stage, id, &[]),
         }
     }
 
     /// Lists what `item` names, including a folder's hidden files, empty folders and symlinks. A symlink to another
     /// part of the checkout becomes a copy, since it would dangle later.
-    fn installed_entries(&self, item: &Item) -> Result<Vec<(Listed, Copied)>, Stop> {
+    fn installed_entries(&self, item: &ResolvedEntry) -> Result<Vec<(Listed, Copied)>, Stop> {
         let mut entries = self.list_whole(item, false, KeepLinks::Inner)?;
         let NamedFiles::Folder { folder, .. } = self.named(item)? else {
             return Ok(entries);
@@ -121,7 +121,7 @@ impl Lowering<'_> {
     fn public_folders(&self, id: NodeId) -> Result<Vec<FilePath>, Stop> {
         let node = &self.graph[id];
         let mut folders = Vec::from_iter(
-            (node.kind == Kind::Generator && !node.is_in_place()).then(|| node.out()),
+            (node.kind == NodeKind::Generator && !node.is_in_place()).then(|| node.out()),
         );
         let is_found = node.declared.is_none() || node.package.find_package.is_some();
         for item in node
@@ -129,7 +129,7 @@ impl Lowering<'_> {
             .chain(node.offered(Key::SystemIncludeDirs))
             .filter(|_| !is_found)
         {
-            let found = self.paths.find(item, Wanted::Folders)?;
+            let found = self.paths.find(item, MatchKind::Folders)?;
             self.wait_for(found.generator.filter(|_| found.paths.is_none()))?;
             let is_own = |folder: &FilePath| !self.is_elsewhere(id, folder);
             folders.extend(found.paths.into_iter().flatten().filter(is_own));
@@ -182,7 +182,7 @@ impl Lowering<'_> {
             let generators = graph
                 .seen_by_user(seen)
                 .into_iter()
-                .filter(|&used| graph[used].kind == Kind::Generator && used != seen);
+                .filter(|&used| graph[used].kind == NodeKind::Generator && used != seen);
             let folders: Vec<FilePath> = own
                 .iter()
                 .cloned()
@@ -194,7 +194,10 @@ impl Lowering<'_> {
                     .filter_map(|folder| outermost(folder, &own))
                     .map(|below| include.join(below)),
             );
-            if node.item(Key::Headers).is_some() || node.kind == Kind::Generator || own.is_empty() {
+            if node.item(Key::Headers).is_some()
+                || node.kind == NodeKind::Generator
+                || own.is_empty()
+            {
                 continue;
             }
             if node.package.is_top() {
@@ -216,7 +219,9 @@ impl Lowering<'_> {
             }
             // If a dependency does not list its `headers`, every header in its public folders is installed.
             for folder in &own {
-                for path in Pattern::below(folder.clone()).find(self.paths.files, Wanted::Files)? {
+                for path in
+                    Pattern::below(folder.clone()).find(self.paths.files, MatchKind::Files)?
+                {
                     if let Some(below) =
                         outermost(&path, &own).filter(|_| Language::is_header(&path))
                     {

@@ -11,7 +11,7 @@ use std::collections::BTreeMap;
 
 use foldhash::HashMap;
 use forge_base::{Action, ActionKind, FilePath, OutputKind, Problem, Product, ProductKind, Work};
-use forge_graph::{Graph, Kind, Machines, NodeId, Origin};
+use forge_graph::{EntryOrigin, Graph, NodeId, NodeKind, Toolchains};
 use forge_manifest::{Key, TargetKind};
 
 use super::{Gap, Lowering, Stop};
@@ -54,7 +54,7 @@ pub(crate) fn chosen(graph: &Graph, main: forge_graph::ConfigId) -> Vec<NodeId> 
         match node.item(Key::Install) {
             Some(item) => {
                 node.flag(Key::Install) == Some(true)
-                    && (is_top || item.origin == Origin::Override)
+                    && (is_top || item.origin == EntryOrigin::Override)
                     && (node.config == main || graph.top.contains(id))
             }
             None => {
@@ -154,12 +154,12 @@ impl Lowering<'_> {
         let is_library = |id: &NodeId| {
             matches!(
                 graph[*id].kind,
-                Kind::Static | Kind::Shared | Kind::Interface
+                NodeKind::Static | NodeKind::Shared | NodeKind::Interface
             )
         };
         let libraries: Vec<NodeId> = chosen.iter().copied().filter(is_library).collect();
         for &id in chosen {
-            if graph[id].kind.is_binary() || graph[id].kind == Kind::Static {
+            if graph[id].kind.is_binary() || graph[id].kind == NodeKind::Static {
                 self.add_target(stage, id)?;
             }
             self.data(stage, id)?;
@@ -168,14 +168,14 @@ impl Lowering<'_> {
             let loaded = graph
                 .libraries(id)
                 .into_iter()
-                .filter(|&used| graph[used].kind == Kind::Shared);
+                .filter(|&used| graph[used].kind == NodeKind::Shared);
             for used in graph
                 .link_order_of_user(id)
                 .into_iter()
                 .flatten()
                 .chain(loaded)
             {
-                let has_file = matches!(graph[used].kind, Kind::Static | Kind::Shared);
+                let has_file = matches!(graph[used].kind, NodeKind::Static | NodeKind::Shared);
                 if used != id
                     && has_file
                     && !graph[used]
@@ -195,7 +195,9 @@ impl Lowering<'_> {
         }
         self.add_vendored(stage)?;
         let project = &graph[chosen[0]].package.lineage()[0].project;
-        let programs = chosen.iter().filter(|&&id| graph[id].kind == Kind::Program);
+        let programs = chosen
+            .iter()
+            .filter(|&&id| graph[id].kind == NodeKind::Program);
         let programs = programs
             .map(|&id| Ok((graph[id].name.as_str(), self.installed_file(id)?)))
             .collect::<Result<Vec<_>, Problem>>()?;

@@ -8,9 +8,9 @@ use std::rc::Rc;
 use foldhash::{HashMap, HashSet};
 use forge_base::{FilePath, Problem};
 use forge_depscan::{OutlineLine, outline};
-use forge_graph::{Graph, Item, NodeId, Piece};
+use forge_graph::{Graph, NodeId, Piece, ResolvedEntry};
 use forge_manifest::Key;
-use forge_toolchain::{Identity, Language, ModuleUse};
+use forge_toolchain::{CompilerIdentity, Language, ModuleUse};
 
 pub(super) use self::interfaces::Dialect;
 use self::interfaces::Interfaces;
@@ -50,7 +50,7 @@ pub(super) struct Imports<'r> {
 }
 
 /// Whether `item` is a glob in a generator's folder that could match a module unit's extension.
-fn may_match_units(item: &Item) -> bool {
+fn may_match_units(item: &ResolvedEntry) -> bool {
     let [Piece::Out(_), .., Piece::Text(glob)] = &item.value[..] else {
         return false;
     };
@@ -71,7 +71,7 @@ impl Modules {
                 && graph[*id].own(Key::Sources).any(may_match_units)
                 && configs
                     .identity(graph[*id].config)
-                    .is_ok_and(Identity::can_scan_modules)
+                    .is_ok_and(CompilerIdentity::can_scan_modules)
         };
         let undecided: HashSet<NodeId> = graph.ids().filter(may_get_units).collect();
         let producers = graph

@@ -8,9 +8,9 @@ use std::collections::BTreeMap;
 use std::rc::Rc;
 
 use forge_base::{ActionKind, FileKind, FilePath, Problem, Work};
-use forge_graph::{ConfigId, Item, NodeId};
+use forge_graph::{ConfigId, NodeId, ResolvedEntry};
 use forge_manifest::Key;
-use forge_toolchain::{CompileSettings, Compiler, Language, Prefix, include_first};
+use forge_toolchain::{CompileSettings, Compiler, Language, PrefixHeader, include_first};
 
 use self::choice::{IncludeReader, assign};
 use super::Lowering;
@@ -71,7 +71,7 @@ impl Lowering<'_> {
         &self,
         id: NodeId,
         language: Language,
-        selected: &[&Item],
+        selected: &[&ResolvedEntry],
     ) -> Result<Option<PchMode>, Problem> {
         let Some(item) = self.graph[id].item(Key::Pch) else {
             return Ok(None);
@@ -231,7 +231,7 @@ impl Lowering<'_> {
         choices
     }
 
-    fn start_with(&mut self, group: &PchGroup, compiles: &[Compile], prefix: &Prefix) {
+    fn start_with(&mut self, group: &PchGroup, compiles: &[Compile], prefix: &PrefixHeader) {
         for &(_, index) in compiles {
             let compile = &mut self.actions[index];
             if compile.plain.is_empty() {

@@ -19,12 +19,13 @@ const FORMAT: u32 = 2;
 
 type Answer = Result<Arc<dyn Any + Send + Sync>, Problem>;
 
-pub(crate) struct Machine<'w> {
+/// Remembers the answers of probes, in memory and through [`World::remember`].
+pub(crate) struct ProbeCache<'w> {
     pub(crate) world: &'w dyn World,
     answers: Mutex<HashMap<Vec<u8>, Arc<OnceLock<Answer>>>>,
 }
 
-impl<'w> Machine<'w> {
+impl<'w> ProbeCache<'w> {
     pub(crate) fn new(world: &'w dyn World) -> Self {
         Self {
             world,
@@ -79,7 +80,7 @@ pub(crate) struct ToolOutput {
     pub(crate) err: String,
 }
 
-/// Runs `program` in the root, in the C locale. Only a question given to [`Machine::ask`] may call
+/// Runs `program` in the root, in the C locale. Only a question given to [`ProbeCache::ask`] may call
 /// this. `env` sets or unsets variables, over those that every probe gets.
 pub(crate) fn run(
     world: &dyn World,

@@ -3,24 +3,24 @@
 use std::rc::Rc;
 
 use forge_base::{FilePath, Problem};
-use forge_manifest::{Named, Scalar};
-use forge_packages::{Machine, Package, SearchPaths};
+use forge_manifest::{NamedTable, Scalar};
+use forge_packages::{Package, SearchPaths, ToolchainDescription};
 
-use crate::Kind;
+use crate::NodeKind;
 
 /// One toolchain under the build's profile.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct ConfigId(pub usize);
 
 #[derive(Clone, Debug)]
-pub struct Facts {
+pub struct PlatformFacts {
     pub os: &'static str,
     pub is_unix: bool,
     pub arch: String,
     pub compiler: &'static str,
 }
 
-pub trait Machines {
+pub trait Toolchains {
     /// The configuration that the user chose.
     fn main(&self) -> ConfigId;
 
@@ -54,7 +54,7 @@ pub trait Machines {
     /// Where a package's outputs go.
     fn home(&self, config: ConfigId, package: &Package) -> FilePath;
 
-    fn facts(&self, config: ConfigId) -> Result<Facts, Problem>;
+    fn facts(&self, config: ConfigId) -> Result<PlatformFacts, Problem>;
 
     /// The profile's name, then those of the profiles that it inherits.
     fn profiles(&self) -> &[String];
@@ -64,16 +64,16 @@ pub trait Machines {
         &self,
         config: ConfigId,
         package: &Rc<Package>,
-        check: &Named,
+        check: &NamedTable,
     ) -> Result<Option<Scalar>, Problem>;
 
     fn search_paths(&self, config: ConfigId) -> Result<SearchPaths, Problem>;
 
     /// The configuration as CMake and pkg-config are told of it.
-    fn machine(&self, config: ConfigId) -> Result<Rc<Machine>, Problem>;
+    fn machine(&self, config: ConfigId) -> Result<Rc<ToolchainDescription>, Problem>;
 
     /// The kind of a prebuilt file.
-    fn prebuilt(&self, path: &FilePath) -> Result<Kind, Problem>;
+    fn prebuilt(&self, path: &FilePath) -> Result<NodeKind, Problem>;
 
     /// Whether the name is that of a file to compile.
     fn is_source(&self, path: &FilePath) -> bool;
