@@ -1,10 +1,10 @@
 //! Finds what a path or glob names, walking only the folders that could hold a match.
 
 use std::ffi::OsStr;
-use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use forge_base::{FileKind, FilePath, Problem};
+use forge_host::OsStrBytes;
 use globset::{GlobBuilder, GlobMatcher};
 
 use crate::ProjectFiles;

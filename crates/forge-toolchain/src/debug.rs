@@ -4,10 +4,10 @@
 //! debug information needs the real folder, since a debugger has no other way to find it.
 
 use std::ffi::{OsStr, OsString};
-use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use forge_base::{FileKind, FilePath, World};
+use forge_host::OsStrBytes;
 
 use crate::flags::Flags;
 use crate::lookup::{joined, real_path};

@@ -1,17 +1,14 @@
 //! The environment variables that change what the tools write, and those that hold flags.
 
 use std::ffi::{OsStr, OsString};
-use std::os::unix::ffi::{OsStrExt, OsStringExt};
 
 use forge_base::{Problem, Recipe, World};
+use forge_host::paths::{CURRENT_FOLDER, HAS_CURRENT_FOLDER};
+use forge_host::{OsStrBytes, OsStringBytes};
 
 use crate::lookup::{below_root, path_list};
 use crate::probe::{CompilerProbe, WrapperInfo};
 use crate::{Family, Language, Os};
-
-/// A name for the working folder that is the same in every checkout. Compilers record `PWD` as long as it leads to
-/// their working folder, even in places that no prefix map affects, such as gcc's LTO data.
-pub(crate) const NEUTRAL_ROOT: &str = "/proc/self/cwd";
 
 #[rustfmt::skip]
 const GCC_DRIVER: &[&str] = &[
@@ -129,12 +126,14 @@ pub(crate) fn folder_list(world: &dyn World, name: &str) -> Option<OsString> {
     ))
 }
 
-/// The name under which a tool is told its working folder.
+/// The name under which a tool is told its working folder. Unless the `real` one is needed, it is a name that is the
+/// same in every checkout. Compilers record `PWD` as long as it leads to their working folder, even in places that no
+/// prefix map affects, such as gcc's LTO data.
 pub(crate) fn working_folder(world: &dyn World, real: bool) -> &OsStr {
-    if real || !cfg!(target_os = "linux") {
+    if real || !HAS_CURRENT_FOLDER {
         world.root().as_os_str()
     } else {
-        NEUTRAL_ROOT.as_ref()
+        CURRENT_FOLDER.as_ref()
     }
 }
 

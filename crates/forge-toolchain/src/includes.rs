@@ -2,9 +2,9 @@
 
 use std::collections::HashSet;
 use std::ffi::OsStr;
-use std::os::unix::ffi::OsStrExt;
 
 use forge_base::{FilePath, IncludeSearch, World};
+use forge_host::OsStrBytes;
 
 use crate::flags::{Flag, Flags, tool_values};
 use crate::lookup::{distinct, joined, path_list, real_path};

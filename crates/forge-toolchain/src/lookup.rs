@@ -2,10 +2,10 @@
 //! root.
 
 use std::ffi::{OsStr, OsString};
-use std::os::unix::ffi::OsStrExt;
 use std::path::{Component, Path, PathBuf};
 
 use forge_base::{FilePath, World};
+use forge_host::OsStrBytes;
 
 /// The absolute path of the program that a shell in the root would run for `name`. The answer
 /// depends on the absence of every earlier candidate.

@@ -10,6 +10,7 @@ use std::path::Path;
 use std::time::SystemTime;
 
 use forge_base::{Disk, FileKind, FilePath, World};
+use forge_host::paths::{is_device, is_process_info, is_system_info};
 
 use crate::configure::{Cmake, CmakeRun};
 use crate::model::Model;
@@ -138,11 +139,7 @@ fn files_of_process(words: &[String]) -> Vec<String> {
             );
         }
     }
-    let is_kernels = |file: &str| {
-        ["/proc/", "/sys/", "/dev/"]
-            .iter()
-            .any(|top| file.starts_with(top))
-    };
+    let is_kernels = |file: &str| is_process_info(file) || is_system_info(file) || is_device(file);
     files.retain(|file| !is_kernels(file) && Path::new(file).is_file());
     files
 }
@@ -298,9 +295,9 @@ impl Inputs<'_> {
                     .contains(&&**verb) =>
                 {
                     self.read.extend(
-                        places(file).into_iter().filter(|file| {
-                            !file.starts_with("/proc/") && !file.starts_with("/dev/")
-                        }),
+                        places(file)
+                            .into_iter()
+                            .filter(|file| !is_process_info(file) && !is_device(file)),
                     );
                 }
                 ("file", [verb, rest @ ..]) if verb == "COPY" || verb == "INSTALL" => {

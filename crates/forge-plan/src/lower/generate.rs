@@ -1,7 +1,6 @@
 //! Makes the one action of a generator, whose output is its whole folder.
 
 use std::ffi::{OsStr, OsString};
-use std::os::unix::ffi::OsStrExt;
 use std::sync::Arc;
 
 use foldhash::HashMap;
@@ -10,6 +9,8 @@ use forge_base::{
     Problem, Recipe, Refresh, Work,
 };
 use forge_graph::{NodeId, NodeKind, Piece, ResolvedEntry, Toolchains};
+use forge_host::OsStrBytes;
+use forge_host::paths::{is_device, is_process_info};
 use forge_manifest::{Key, Scalar};
 
 use super::runtime::{Copied, KeepLinks, Listed, NamedFiles};
@@ -374,7 +375,7 @@ impl Lowering<'_> {
         .filter(|name| !name.is_empty())
         {
             let path = files.join(&node.dir, OsStr::from_bytes(name));
-            if path.starts_with("/proc") || path.starts_with("/dev") {
+            if is_process_info(&path) || is_device(&path) {
                 continue;
             }
             let is_covered = || {

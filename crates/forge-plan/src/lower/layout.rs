@@ -1,10 +1,10 @@
 //! Decides where each target's files go, and how a value is written for the command that receives it.
 
 use std::ffi::OsString;
-use std::os::unix::ffi::OsStringExt;
 
 use forge_base::{FilePath, Problem};
 use forge_graph::{Graph, NodeId, NodeKind, Piece, ResolvedEntry};
+use forge_host::OsStringBytes;
 use forge_manifest::Key;
 use forge_toolchain::{Os, SharedNames};
 

@@ -1,10 +1,10 @@
 //! Says how to start a program, a task or a test, and finds the program that a command names.
 
 use std::ffi::{OsStr, OsString};
-use std::os::unix::ffi::OsStrExt;
 
 use forge_base::{FileKind, FilePath, Problem, Product, ProductKind};
 use forge_graph::{NodeId, NodeKind, Piece, ResolvedEntry, Toolchains};
+use forge_host::OsStrBytes;
 use forge_manifest::{Key, TargetKind};
 use forge_toolchain::{Os, find_program};
 

@@ -2,10 +2,10 @@
 
 use std::collections::HashSet;
 use std::ffi::{OsStr, OsString};
-use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 use forge_base::{FilePath, World};
+use forge_host::OsStrBytes;
 
 use super::{TAKE_A_LIBRARY_NAME, is_linker_input, without_second_dash};
 use crate::lookup::{joined, real_path};

@@ -1,9 +1,10 @@
 //! Finds the files that a command reads because of its flags, and that no depfile lists.
 
 use std::ffi::{OsStr, OsString};
-use std::os::unix::ffi::OsStrExt;
 
 use forge_base::{FileKind, FilePath, World};
+use forge_host::OsStrBytes;
+use forge_host::paths::{is_device, is_process_info};
 
 use super::{Flag, Flags, tool_values};
 use crate::Family;
@@ -159,7 +160,7 @@ impl Flags {
                 _ => path,
             });
         }
-        files.retain(|path| !path.starts_with("/dev") && !path.starts_with("/proc"));
+        files.retain(|path| !is_device(path) && !is_process_info(path));
         files
     }
 

@@ -1,7 +1,8 @@
 //! Sorts flags by what they mean for forge: which to probe with, and which to drop.
 
 use std::ffi::{OsStr, OsString};
-use std::os::unix::ffi::OsStrExt;
+
+use forge_host::OsStrBytes;
 
 use super::link::LinkNeed;
 use super::{Flag, Flags};

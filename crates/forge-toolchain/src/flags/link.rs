@@ -4,8 +4,9 @@
 //! specs of its driver, and from clang's command line reference.
 
 use std::ffi::{OsStr, OsString};
-use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
+
+use forge_host::OsStrBytes;
 
 use super::{Flag, Flags};
 use crate::lookup::{below_root, distinct};

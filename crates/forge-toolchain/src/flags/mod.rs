@@ -9,10 +9,10 @@ mod response;
 mod select;
 
 use std::ffi::{OsStr, OsString};
-use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 use forge_base::{FilePath, Problem, World};
+use forge_host::OsStrBytes;
 
 pub use self::arguments::LinkerArguments;
 pub(crate) use self::files::{files_at, is_linker_input};

@@ -1,9 +1,9 @@
 //! Expands `@file` arguments as gcc, clang and binutils do.
 
 use std::ffi::OsString;
-use std::os::unix::ffi::{OsStrExt, OsStringExt};
 
 use forge_base::{FilePath, Problem, World};
+use forge_host::{OsStrBytes, OsStringBytes};
 
 const MOST_NESTED: usize = 64;
 /// This is gcc's own limit. It also stops the exponential expansion of a few files that each name the next many times.

@@ -1,7 +1,8 @@
 //! Takes options out of link flags, also from inside `-Wl,` and `-Xlinker`.
 
 use std::ffi::{OsStr, OsString};
-use std::os::unix::ffi::OsStrExt;
+
+use forge_host::OsStrBytes;
 
 use super::files::LINKER_WRITES;
 use super::link::LinkNeed;

@@ -4,7 +4,8 @@
 //! for those before it. So the flags are cut in two at their first library.
 
 use std::ffi::OsString;
-use std::os::unix::ffi::OsStrExt;
+
+use forge_host::OsStrBytes;
 
 use crate::flags::{Flag, TAKE_A_LIBRARY_NAME, is_linker_input};
 

@@ -1,10 +1,10 @@
 //! The part of a link that its flags decide: the linker, what it reads, and where it searches.
 
 use std::ffi::{OsStr, OsString};
-use std::os::unix::ffi::OsStrExt;
 use std::sync::Arc;
 
 use forge_base::{FilePath, LibrarySearch, Output, Problem, Recipe};
+use forge_host::OsStrBytes;
 
 use super::{Library, Link, LinkKind, choice, emscripten, split_link_flags};
 use crate::compile::{COLOUR, implied_options};

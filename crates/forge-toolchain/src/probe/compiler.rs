@@ -5,6 +5,7 @@ use std::ffi::OsString;
 use std::sync::Arc;
 
 use forge_base::{FilePath, Problem, World};
+use forge_host::paths::NULL_DEVICE;
 use serde::{Deserialize, Serialize};
 
 use super::programs::find_helper;
@@ -76,13 +77,13 @@ pub(crate) fn compiler(
             let driver = Driver { world, tool, flags };
             world.depend(&tool.program);
             driver.depend_on_flags()?;
-            let input = ["-x", language.row().x_name, "/dev/null"];
+            let input = ["-x", language.row().x_name, NULL_DEVICE];
             let preprocessed = driver.run(&[&["-E", "-dM", "-v"], &input[..]].concat(), &[])?;
             let markers = ["-iquote", "-I", "-isystem", "-idirafter"]
                 .map(|option| [option, MARKER])
                 .concat();
             let planned = driver.run(
-                &[&["-###", "-c", "-o", "/dev/null"], &markers[..], &input].concat(),
+                &[&["-###", "-c", "-o", NULL_DEVICE], &markers[..], &input].concat(),
                 &[],
             )?;
             let outcome = match [&preprocessed, &planned]

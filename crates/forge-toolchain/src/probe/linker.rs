@@ -4,6 +4,7 @@ use std::ffi::{OsStr, OsString};
 use std::sync::Arc;
 
 use forge_base::{FilePath, Problem};
+use forge_host::paths::NULL_DEVICE;
 use serde::{Deserialize, Serialize};
 
 use super::compiler::{CompilerProbe, depend_on_probe_inputs, helper_prefixes};
@@ -68,7 +69,7 @@ pub(crate) fn linker(
             return Ok(Ok(Arc::new(found)));
         }
         let given = Flags::read(world, flags.to_vec())?;
-        let planned = driver.run(&["-###", "/dev/null", "-o", "/dev/null"], &[])?;
+        let planned = driver.run(&["-###", NULL_DEVICE, "-o", NULL_DEVICE], &[])?;
         let prefixes = helper_prefixes(&driver, &planned);
         // The linker is looked up whatever the driver says, so that the probe runs again once this linker is installed.
         let wanted = given
@@ -110,10 +111,10 @@ pub(crate) fn linker(
             // A wrapper may know fewer options than the linker that it names.
             let args = [
                 "-###",
-                "/dev/null",
+                NULL_DEVICE,
                 "-o",
-                "/dev/null",
-                "-Wl,--dependency-file=/dev/null",
+                NULL_DEVICE,
+                &format!("-Wl,--dependency-file={NULL_DEVICE}"),
             ];
             found.writes_depfile = driver.run(&args, &[])?.succeeded;
         }

@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use std::ffi::OsStr;
 
 use forge_base::{FileKind, FilePath, World};
+use forge_host::paths::is_process_info;
 use serde::{Deserialize, Serialize};
 
 use crate::lookup::{find_program, path_list, real_path};
@@ -88,7 +89,7 @@ pub(super) fn behind_script(world: &dyn World, program: &FilePath) -> WrapperInf
                     continue;
                 }
                 let is_new =
-                    !path.starts_with("/proc") && found.iter().all(|(known, _)| *known != path);
+                    !is_process_info(&path) && found.iter().all(|(known, _)| *known != path);
                 if is_new
                     && world.kind(&path) == FileKind::File
                     && (is_script(world, &path) || how != FileUse::Named)

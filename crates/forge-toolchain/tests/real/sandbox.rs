@@ -4,7 +4,6 @@ use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::fs;
 use std::io::Write;
-use std::os::unix::fs::PermissionsExt;
 use std::process::{Command, Output};
 use std::sync::Mutex;
 
@@ -142,7 +141,7 @@ impl Sandbox {
                     .unwrap()
                     .success()
             );
-            fs::set_permissions(path, fs::Permissions::from_mode(0o755)).unwrap();
+            forge_host::fs::set_mode(&fs::File::open(path).unwrap(), 0o755).unwrap();
         } else {
             fs::write(path, text).unwrap();
         }
