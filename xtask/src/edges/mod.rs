@@ -16,14 +16,15 @@ use crate::shell;
 use modules::Module;
 
 pub(crate) fn check() -> Result<()> {
-    let metadata = shell::metadata(shell::root(), &["--no-deps"])?;
+    let metadata = shell::metadata(Path::new("."), &["--no-deps"])?;
+    let checkout = Path::new(metadata["workspace_root"].as_str().unwrap_or_default());
     let mut faults = crates::faults(&metadata);
     for package in items(&metadata["packages"]) {
         for target in items(&package["targets"]) {
             let root_file = Path::new(target["src_path"].as_str().unwrap_or_default());
-            let root_file = root_file.strip_prefix(shell::root()).unwrap_or(root_file);
+            let root_file = root_file.strip_prefix(checkout).unwrap_or(root_file);
             let root = Module::load(root_file, &|file| {
-                fs::read_to_string(shell::root().join(file)).ok()
+                fs::read_to_string(checkout.join(file)).ok()
             })?;
             faults.extend(circles::faults(&root));
             faults.extend(struct_sizes::faults(&root));
