@@ -5,7 +5,7 @@ mod codec;
 mod deprecated;
 mod digest;
 mod files;
-mod os;
+mod stamp;
 mod state;
 mod store;
 
@@ -16,7 +16,8 @@ pub use files::{
     Clock, CommandEnd, CommandStart, DigestFunctions, FileId, FileSet, FileStat, FileSystem,
     FileTable, FileValue, FileView,
 };
-pub use os::{create_new, hard_linked};
+pub use forge_host::fs::create_new;
+pub use stamp::hard_linked;
 pub use state::{
     BuildLock, BuildState, NoteTable, Record, RecordStatus, Records, RunTiming, STATE_FOLDER,
     make_own_folder,

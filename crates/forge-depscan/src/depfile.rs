@@ -24,11 +24,18 @@ pub fn parse_depfile(
             restore_backslashes(path, exists);
         }
     }
-    // clang makes the paths in a precompiled header absolute, with the folder that `PWD` names.
     paths
         .iter()
-        .map(|path| FilePath::from_bytes(path.strip_prefix(b"/proc/self/cwd/").unwrap_or(path)))
+        .map(|path| FilePath::from_bytes(from_working_folder(path)))
         .collect()
+}
+
+/// Makes `path` relative again if it starts with the folder that `PWD` names for a compiler. clang makes the
+/// paths in a precompiled header absolute in that way.
+fn from_working_folder(path: &[u8]) -> &[u8] {
+    path.strip_prefix(forge_host::paths::CURRENT_FOLDER.as_bytes())
+        .and_then(|rest| rest.strip_prefix(b"/"))
+        .unwrap_or(path)
 }
 
 /// Splits text into rules, and each rule into words with their escapes undone.

@@ -1,5 +1,6 @@
 //! The depfile parser and the scanner against what gcc and clang really do, and against noise.
 
+#![allow(clippy::disallowed_macros, reason = "a skipped test says so")]
 #![allow(
     clippy::disallowed_methods,
     reason = "tests write their own scratch files"

@@ -39,13 +39,17 @@ pub mod paths {
 /// Facts about the machine.
 pub mod machine {
     pub use crate::system::machine::cpu_identity;
+    pub use crate::system::memory::available_memory_kb;
 }
 
 /// Starting, watching and ending other processes.
 pub mod process {
     pub use crate::system::descendants::kill_with_descendants;
+    pub use crate::system::group::{
+        Exit, ProcessGroup, await_spawns, describe_status, serve_as_watchdog,
+    };
     pub use crate::system::process::{
-        inherited_jobserver, is_interactive, replace_with, run_and_exit,
+        inherited_jobserver, is_interactive, own_program, replace_with, run_and_exit,
     };
     pub use crate::system::supervised::SupervisedProgram;
 }
@@ -53,4 +57,5 @@ pub mod process {
 /// The signals that forge receives.
 pub mod signals {
     pub use crate::system::signals::{catch_interrupts, on_interrupt, run_relaying_signals};
+    pub use crate::system::suspend::time_suspended;
 }

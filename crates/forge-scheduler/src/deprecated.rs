@@ -46,6 +46,12 @@ pub type Survey<'a> = crate::BuildQuery<'a>;
 #[deprecated(note = "use `BuildEvent`")]
 pub type Event<'a> = crate::BuildEvent<'a>;
 
+#[doc(hidden)]
+#[deprecated(note = "use `forge_host::process::serve_as_watchdog`")]
+pub fn serve_as_keeper() {
+    forge_host::process::serve_as_watchdog();
+}
+
 impl Session {
     #[doc(hidden)]
     #[deprecated(note = "use `open_read_only`")]

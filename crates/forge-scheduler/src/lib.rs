@@ -27,8 +27,7 @@ pub use build::{Build, BuildOptions, Watch};
 #[allow(deprecated)]
 pub use deprecated::*;
 pub use event::{BuildEvent, BuildOutcome, BuildSummary, Ending, Finished};
-pub use os::process::{Exit, Group, describe_status, serve_as_keeper};
-pub use os::suspend::time_suspended;
+pub use os::process::{Exit, Group};
 pub use query::{BuildQuery, LastRun};
 pub use remote::{
     Remote, RemoteCache, RemoteExecutor, RemoteHit, RemoteResult, RemoteServices, RemoteTask,

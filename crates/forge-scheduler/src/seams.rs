@@ -13,7 +13,6 @@ use std::sync::Arc;
 use forge_base::{OrLog, Problem};
 use forge_cache::{BuildLock, CacheEntry, CachedOutput, Digest, Store};
 
-use crate::os::memory;
 use crate::os::process::{Exit, Group};
 
 /// Runs the commands of one job slot, one at a time.
@@ -65,7 +64,7 @@ impl Seams {
         Self {
             new_runner: Box::new(new_runner),
             cache: store.map(|store| store as Arc<dyn ResultCache>),
-            available_memory_kb: memory::available_kb,
+            available_memory_kb: forge_host::machine::available_memory_kb,
         }
     }
 }

@@ -30,7 +30,7 @@ use output::Console;
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() -> ExitCode {
-    forge_scheduler::serve_as_keeper();
+    forge_host::process::serve_as_watchdog();
     let jobserver = forge_host::process::inherited_jobserver();
     let Cli { command, global } = Cli::parse();
     let console = Console::new(&global);

@@ -21,7 +21,7 @@ pub(crate) struct Project {
 impl Project {
     /// The project that `cwd` is in, by its manifests. `build_dir` is absolute.
     pub(crate) fn locate(cwd: &Path, build_dir: Option<&Path>) -> Result<Self, Problem> {
-        let forge_plan::Location {
+        let forge_plan::ProjectLocation {
             root,
             build_dir: own,
         } = forge_plan::locate(cwd)?;

@@ -4,7 +4,7 @@ use std::fs::File;
 use std::sync::atomic::{AtomicI64, Ordering::Relaxed};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
-use crate::os::{self, SECOND};
+use crate::stamp::SECOND;
 
 pub struct Clock {
     read: Box<dyn Fn() -> i64 + Send + Sync>,
@@ -22,7 +22,13 @@ impl Clock {
 
     /// Reads the time by touching `file`.
     pub(crate) fn of_file(file: File) -> Self {
-        Self::new(move || os::touch(&file).unwrap_or_else(|_| behind_system_time()))
+        Self::new(move || {
+            let touched = forge_host::fs::touch(&file).and_then(|()| file.metadata());
+            touched.map_or_else(
+                |_| behind_system_time(),
+                |meta| forge_host::fs::change_time(&meta),
+            )
+        })
     }
 
     /// Uses the system's clock, for when there is no file to touch.

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use forge_base::{FileKind, Listing};
 
-use crate::os::{self, Stamp};
+use crate::stamp::Stamp;
 
 /// What `stat` says of a file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -45,9 +45,9 @@ impl From<Metadata> for FileStat {
             size: stamp.size,
             mtime: stamp.mtime,
             ctime: stamp.ctime,
-            device: os::device(&meta),
+            device: forge_host::fs::device(&meta),
             inode: stamp.inode,
-            permissions: os::permissions(&meta),
+            permissions: forge_host::fs::permissions(&meta),
         }
     }
 }

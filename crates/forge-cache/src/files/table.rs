@@ -11,7 +11,7 @@ use forge_base::{FileKind, FilePath};
 use hashbrown::HashTable;
 use serde::{Deserialize, Serialize};
 
-use crate::os::Stamp;
+use crate::stamp::Stamp;
 use crate::{Digest, codec};
 
 pub(super) const CHUNK: usize = 256;

@@ -4,7 +4,8 @@
 )]
 
 use std::fs;
-use std::os::unix::fs::symlink;
+
+use forge_host::fs::symlink;
 
 use super::table::Shortcut;
 use super::*;

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use forge_base::{GuardedFolder, MADE_MARKER, Problem};
 
-use crate::os::Stamp;
+use crate::stamp::Stamp;
 
 pub use forge_base::build_folder::STATE_FOLDER;
 

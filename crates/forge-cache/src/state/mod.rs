@@ -278,7 +278,7 @@ impl Database {
 
 /// Identifies the stored state. SQLite counts other connections' changes, and the inode reveals a replaced file.
 fn version(db: &Connection, path: Option<&Path>) -> Option<(i64, u64)> {
-    let inode = crate::os::Stamp::from(&fs::metadata(path?).ok()?).inode;
+    let inode = crate::stamp::Stamp::from(&fs::metadata(path?).ok()?).inode;
     Some((
         db.pragma_query_value(None, "data_version", |row| row.get(0))
             .ok()?,

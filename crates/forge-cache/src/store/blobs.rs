@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use forge_base::{GuardedFolder, OrLog};
 
-use crate::{Digest, os};
+use crate::Digest;
 
 pub(super) struct Blobs {
     folder: PathBuf,
@@ -65,7 +65,8 @@ impl Blobs {
     /// Writes a blob to the empty file `to`. The error is `InvalidData` if the blob is damaged.
     pub(super) fn restore(&self, digest: Digest, to: &mut File) -> io::Result<()> {
         let mut blob = File::open(self.path(digest))?;
-        let (restored, _) = if self.can_reflink.load(Relaxed) && os::reflink(&blob, to) {
+        let (restored, _) = if self.can_reflink.load(Relaxed) && forge_host::fs::reflink(&blob, to)
+        {
             Digest::of_stream(to, &mut io::sink())?
         } else {
             self.can_reflink.store(false, Relaxed);

@@ -226,7 +226,6 @@ fn an_export_leaves_out_what_an_import_would_refuse() {
 
 #[test]
 fn a_private_file_is_private_in_the_cache_and_is_not_exported() {
-    use std::os::unix::fs::PermissionsExt;
     let scene = Scene::new(1 << 20);
     let path = scene.home.path().join("key");
     fs::write(&path, "secret").unwrap();
@@ -243,7 +242,10 @@ fn a_private_file_is_private_in_the_cache_and_is_not_exported() {
     scene.store.insert(entry("key", outputs), |_| path.clone());
     scene.store.flush();
     let blob = scene.store.blobs.path(Digest::of(b"secret"));
-    assert_eq!(blob.metadata().unwrap().permissions().mode() & 0o777, 0o600);
+    assert_eq!(
+        forge_host::fs::permissions(&blob.metadata().unwrap()),
+        0o600
+    );
     assert_eq!(
         Scene::new(1 << 20).import(&scene.export()).unwrap().entries,
         0

@@ -1,7 +1,8 @@
-//! Hands forge's own process over to another program, and takes over what `make` handed to forge.
+//! Deals with forge's own process: what it is, what it has inherited, and what replaces it.
 
 use std::io::{self, IsTerminal};
 use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::path::PathBuf;
 use std::process::Command;
 
 use super::signals::run_relaying_signals;
@@ -14,6 +15,16 @@ use super::signals::run_relaying_signals;
 pub fn inherited_jobserver() -> Option<jobserver::Client> {
     // SAFETY: nothing has been opened yet, so no descriptor that this takes has another owner here.
     unsafe { jobserver::Client::from_env_ext(true) }.client.ok()
+}
+
+/// The running program, even if its file has been replaced since.
+pub fn own_program() -> PathBuf {
+    let running = PathBuf::from("/proc/self/exe");
+    if running.exists() {
+        running
+    } else {
+        std::env::current_exe().unwrap_or(running)
+    }
 }
 
 /// Whether forge runs at a terminal, where a child may ask the user for a password.

@@ -1,36 +1,23 @@
-//! The calls that differ between operating systems.
+//! What the scheduler needs from the host layer, in the scheduler's own terms.
 
-pub(crate) mod memory;
 pub(crate) mod process;
-pub(crate) mod suspend;
 
 use std::ffi::OsString;
-use std::os::unix::ffi::OsStringExt;
-use std::os::unix::fs::MetadataExt;
-use std::path::PathBuf;
 use std::sync::OnceLock;
+
+use forge_host::OsStringBytes;
 
 pub(crate) fn os_string(bytes: Vec<u8>) -> OsString {
     OsString::from_vec(bytes)
-}
-
-/// The running program, even if its file has been replaced since.
-fn own_program() -> PathBuf {
-    let running = PathBuf::from("/proc/self/exe");
-    if running.exists() {
-        running
-    } else {
-        std::env::current_exe().unwrap_or(running)
-    }
 }
 
 /// Returns text that identifies this build of forge, because another build may plan differently.
 pub(crate) fn own_version() -> &'static str {
     static VERSION: OnceLock<String> = OnceLock::new();
     VERSION.get_or_init(|| {
-        let stamp = own_program()
+        let stamp = forge_host::process::own_program()
             .metadata()
-            .map(|meta| (meta.size(), meta.mtime(), meta.mtime_nsec()));
+            .map(|meta| (meta.len(), forge_host::fs::modification_time(&meta)));
         format!("{} {:?}", env!("CARGO_PKG_VERSION"), stamp.ok())
     })
 }

@@ -3,6 +3,10 @@
 use std::collections::HashMap;
 use std::fs::{self, File};
 use std::io::{self, Write};
+#[allow(
+    clippy::disallowed_types,
+    reason = "a fake command needs an exit status"
+)]
 use std::os::unix::process::ExitStatusExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitStatus};

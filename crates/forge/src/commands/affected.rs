@@ -81,7 +81,7 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
         .iter()
         .flat_map(|file| meanings(&call.cwd, file))
         .collect();
-    let mut planned = call.plan(&Goal::Survey, None)?;
+    let mut planned = call.plan(&Goal::Query, None)?;
     let project = &planned.project;
     let survey = planned
         .session

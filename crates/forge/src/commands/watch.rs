@@ -50,7 +50,7 @@ fn report_end(call: &Invocation, product: &Product) -> impl FnOnce(ExitStatus) +
         if interrupted.load(Relaxed) {
             return;
         }
-        let text = format!("{name} {}", forge_scheduler::describe_status(status));
+        let text = format!("{name} {}", forge_host::process::describe_status(status));
         console.message(
             || json!({"type": "exit", "name": name, "code": status.code(), "message": text}),
         );

@@ -8,7 +8,8 @@ use std::ffi::OsString;
 use std::time::{Duration, Instant};
 
 use forge_base::Product;
-use forge_scheduler::{Group, time_suspended};
+use forge_host::signals::time_suspended;
+use forge_scheduler::Group;
 use serde_json::json;
 
 pub(crate) use pool::run_all;

@@ -1,6 +1,8 @@
 //! Random plans, with events in random orders. The fake asserts at each step that no action begins
 //! before its inputs are done, that none ends twice, and that slots and tokens are never exceeded.
 
+#![allow(clippy::disallowed_macros, reason = "a failure shows its seed")]
+
 use std::time::Duration;
 
 use fastrand::Rng;

@@ -1,9 +1,9 @@
-//! How much memory the jobs of a build may use.
+//! Works out how much memory the jobs of a build may use.
 
 use std::path::Path;
 
 /// The least of what the machine has free and what each enclosing cgroup has left, in KiB.
-pub(crate) fn available_kb() -> u64 {
+pub fn available_memory_kb() -> u64 {
     available(&|path| std::fs::read_to_string(path).ok())
 }
 

@@ -6,9 +6,10 @@
 use std::sync::{Mutex, Once};
 use std::time::{Duration, Instant};
 
-use forge_base::locked;
 use rustix::process::{Pid, Signal, kill_process_group};
 use signal_hook::consts::SIGTSTP;
+
+use crate::support::{OrLog, locked};
 
 struct Suspension {
     /// The leader of each group that may have a command in it.
@@ -31,8 +32,14 @@ pub fn time_suspended() -> Duration {
 pub(super) fn add_group(leader: Pid) {
     static LISTEN: Once = Once::new();
     LISTEN.call_once(|| {
-        if let Ok(mut signals) = signal_hook::iterator::Signals::new([SIGTSTP]) {
-            std::thread::spawn(move || signals.forever().for_each(|_| suspend()));
+        if let Some(mut signals) =
+            signal_hook::iterator::Signals::new([SIGTSTP]).or_log("listen for Ctrl-Z")
+        {
+            std::thread::spawn(move || {
+                for _ in signals.forever() {
+                    suspend();
+                }
+            });
         }
     });
     locked(&SUSPENSION).groups.push(leader);
@@ -47,11 +54,11 @@ fn suspend() {
     let mut suspension = locked(&SUSPENSION);
     let began = Instant::now();
     for &group in &suspension.groups {
-        _ = kill_process_group(group, Signal::TSTP);
+        kill_process_group(group, Signal::TSTP).or_log("suspend a job");
     }
     stop_this_process();
     for &group in &suspension.groups {
-        _ = kill_process_group(group, Signal::CONT);
+        kill_process_group(group, Signal::CONT).or_log("resume a job");
     }
     suspension.total += began.elapsed();
 }
