@@ -38,6 +38,22 @@ impl FilePath {
         self.0.as_os_str().as_bytes()
     }
 
+    /// `path` relative to `root` if it is spelled as lying below it, and otherwise as it is.
+    pub fn from_root(root: &Path, path: impl AsRef<Path>) -> Self {
+        let path = path.as_ref();
+        Self::new(path.strip_prefix(root).unwrap_or(path))
+    }
+
+    /// Whether this is the root itself, `.`.
+    pub fn is_root(&self) -> bool {
+        self.as_bytes() == b"."
+    }
+
+    /// Whether it is spelled as leading out of the root: it is absolute, or starts with `..`.
+    pub fn is_outside_root(&self) -> bool {
+        self.is_absolute() || self.starts_with("..")
+    }
+
     /// `tail` below this path, or `tail` alone if it is absolute.
     pub fn join(&self, tail: impl AsRef<Path>) -> Self {
         Self::new(self.0.join(tail))

@@ -10,10 +10,11 @@ use forge_base::{FilePath, GuardedFolder, Problem, World};
 use forge_toolchain::find_program;
 
 use crate::ToolchainDescription;
-use crate::read::Trace;
+use crate::model::PARENT;
+use crate::trace::Trace;
 
-/// The name of the project, and of its folder, that forge puts above a subproject.
-pub(crate) const PARENT: &str = "forge-parent";
+/// How long an interrupted CMake is given to end before it is killed.
+const KILL_GRACE: Duration = Duration::from_millis(20);
 
 /// Environment variables that are removed for CMake. These settings reach it through [`ToolchainDescription`] or not at all.
 const REMOVED_VARIABLES: [&str; 18] = [
@@ -114,7 +115,7 @@ fn output_of(command: &mut Command, world: &dyn World) -> io::Result<Output> {
             break status;
         }
         if world.is_interrupted() {
-            forge_fetch::kill_with_helpers(&mut child);
+            forge_host::process::kill_with_descendants(&mut child, KILL_GRACE);
             return Err(io::Error::other("it was ended by a signal"));
         }
         std::thread::sleep(Duration::from_millis(2));

@@ -4,17 +4,16 @@ use std::collections::BTreeMap;
 use std::time::SystemTime;
 
 use forge_base::{FilePath, GuardedFolder, Problem, ScratchDir, StatusCallback, World};
+use forge_toolchain::LinkerFile;
 use serde::{Deserialize, Serialize};
 
 use crate::configure::{self, Cmake, CmakeRun, ConfigureMode, text_of};
-use crate::convert::{Mode, convert, valid_name};
+use crate::convert::{Mode, OUTER, convert, valid_name};
 use crate::document::{DraftTable, render};
-use crate::model::Model;
+use crate::model::{Model, PARENT};
 use crate::searches::{self, Searches};
 use crate::{ToolchainDescription, inputs, path, read};
 
-/// In a subproject's manifest, a name that starts with this is one of the project above.
-pub const OUTER: char = '^';
 /// The target that stands for a package's `X_LIBRARIES` and `X_INCLUDE_DIRS`.
 const VARIABLES: &str = "forge-variables";
 
@@ -126,7 +125,10 @@ impl ConfigureContext<'_> {
             let value = match setting {
                 CacheValue::Text(text) => text.clone(),
                 CacheValue::File(target) => {
-                    let file = format!("{work}/lib{}.a", valid_name(target));
+                    let file = format!(
+                        "{work}/{}",
+                        LinkerFile::Archive.file_name(&valid_name(target))
+                    );
                     GuardedFolder::new(&work)
                         .write(file.as_ref(), "!<arch>\n")
                         .map_err(|error| Problem::io("write", &file, &error))?;
@@ -353,7 +355,7 @@ fn find_package(
                 .voice
                 .say("Finding", &format!("{package} with CMake"));
             let (mut cmake, outer) = context.prepare(world, program, String::new())?;
-            cmake.source = format!("{}/{}", cmake.work, configure::PARENT);
+            cmake.source = format!("{}/{}", cmake.work, PARENT);
             let request = [
                 ("FORGE_PACKAGE", package),
                 ("FORGE_VERSION", &version),

@@ -16,7 +16,6 @@ mod deprecated;
 mod document;
 mod import;
 mod inputs;
-mod machine;
 mod model;
 mod path;
 pub mod pc;
@@ -24,13 +23,16 @@ mod read;
 mod searches;
 mod shell;
 mod tidy;
+mod toolchain;
+mod trace;
 
+pub use convert::OUTER;
 pub use dependency::{
-    CacheValue, ConfigureContext, ConfiguredDependency, OUTER, known_package, known_subproject,
-    package, subproject,
+    CacheValue, ConfigureContext, ConfiguredDependency, known_package, known_subproject, package,
+    subproject,
 };
 #[allow(deprecated)]
 pub use deprecated::*;
 pub use import::{ImportedProject, import};
-pub use machine::{Cross, ToolchainDescription};
 pub use shell::units;
+pub use toolchain::{Cross, ToolchainDescription};

@@ -133,19 +133,12 @@ pub(crate) struct Model {
     pub inputs: Vec<String>,
 }
 
-impl Model {
-    /// What is known of a run that failed.
-    pub(crate) fn unfinished(run: &crate::configure::CmakeRun) -> Self {
-        Self {
-            inputs: run.trace.files.iter().cloned().collect(),
-            ..Self::default()
-        }
-    }
-}
-
 /// Whether CMake takes the text for true.
 pub(crate) fn is_true(text: &str) -> bool {
     let text = text.to_uppercase();
     !["", "0", "OFF", "NO", "FALSE", "N", "IGNORE", "NOTFOUND"].contains(&text.as_str())
         && !text.ends_with("-NOTFOUND")
 }
+
+/// The name of the project, and of its folder, that forge puts above a subproject.
+pub(crate) const PARENT: &str = "forge-parent";

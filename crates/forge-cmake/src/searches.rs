@@ -92,11 +92,7 @@ struct Walker<'a> {
 
 impl Walker<'_> {
     fn short(&self, file: &str) -> FilePath {
-        FilePath::new(
-            Path::new(file)
-                .strip_prefix(self.world.root())
-                .unwrap_or(file.as_ref()),
-        )
+        FilePath::from_root(self.world.root(), file)
     }
 
     fn kind(&self, file: &str) -> FileKind {

@@ -23,8 +23,7 @@ pub fn units(words: impl IntoIterator<Item = String>) -> Vec<Vec<String>> {
     let mut is_open = false;
     for word in words.into_iter().filter(|word| !word.is_empty()) {
         let passes_on = !is_open && PASS_ON.contains(&word.as_str());
-        let is_file =
-            [".a", ".so", ".o"].iter().any(|end| word.ends_with(end)) || word.contains(".so.");
+        let is_file = forge_toolchain::LinkerFile::is_elf_name(&word);
         match units.last_mut() {
             Some(last) if last.len() == 1 && JOINED.contains(&last[0].as_str()) => last[0] += &word,
             Some(last) if is_open || (passes_on && word != "-z" && last[0] == word) => {

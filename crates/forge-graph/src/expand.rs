@@ -4,6 +4,7 @@ use forge_base::Problem;
 use forge_manifest::{Key, ManifestEntry, StringPart, TargetKind, Text, Variable, parts};
 use forge_packages::FixedValue;
 
+use crate::node::append;
 use crate::resolve::Scope;
 use crate::{EntryOrigin, NodeId, Piece, ResolvedEntry, ResolvedName, Resolver};
 
@@ -22,15 +23,6 @@ const PLAIN_TEXT: [Key; 6] = [
     Key::CStd,
     Key::CxxStd,
 ];
-
-/// Adds a piece, joining text to text.
-pub(crate) fn append(value: &mut Vec<Piece>, piece: Piece) {
-    match (value.last_mut(), piece) {
-        (Some(Piece::Text(text)), Piece::Text(more)) => *text += &more,
-        (_, Piece::Text(text)) if text.is_empty() => {}
-        (_, piece) => value.push(piece),
-    }
-}
 
 impl Resolver<'_> {
     /// `None` if the entry adds nothing, or waits for a check.
@@ -164,7 +156,7 @@ impl Resolver<'_> {
             Variable::Property(name) => Piece::Property(name.to_owned()),
             Variable::Check(name) => {
                 let checks = &scope.package.project.checks;
-                let unknown = || crate::names::unknown_check(scope.package, name);
+                let unknown = || crate::package_names::unknown_check(scope.package, name);
                 let answer = self.toolchains.check(
                     scope.config,
                     scope.package,

@@ -7,36 +7,6 @@ use forge_packages::DEFAULT_LIBRARY;
 use crate::sources::GatheredSources;
 use crate::{Graph, GraphPaths, Node, NodeId, NodeKind, ResolvedEntry, Toolchains};
 
-fn stated(node: &Node) -> Option<NodeKind> {
-    let kinds = [
-        NodeKind::Static,
-        NodeKind::Shared,
-        NodeKind::Module,
-        NodeKind::Object,
-        NodeKind::Interface,
-    ];
-    node.text(Key::Kind)
-        .and_then(|name| kinds.into_iter().find(|kind| kind.name() == name))
-}
-
-fn lists_sources(node: &Node) -> Option<&ResolvedEntry> {
-    node.item(Key::Sources)
-        .or_else(|| node.item(Key::SourceLists))
-}
-
-/// Whether it would compile a source if it were given one.
-pub(crate) fn may_compile(node: &Node) -> bool {
-    node.item(Key::Prebuilt).is_none()
-        && match node.declared {
-            Some(TargetKind::Bin) => true,
-            Some(TargetKind::Lib) => stated(node) != Some(NodeKind::Interface),
-            Some(TargetKind::Test) => {
-                node.item(Key::Command).is_none() || lists_sources(node).is_some()
-            }
-            _ => false,
-        }
-}
-
 /// Returns the target's kind, and its file if it is prebuilt. Running a generator never changes either.
 pub(crate) fn decide(
     paths: GraphPaths<'_>,
@@ -47,7 +17,7 @@ pub(crate) fn decide(
     let (graph, node) = (paths.graph, &paths.graph[id]);
     let has_sources = !gathered.sources.is_empty();
     if let Some(item) = node.item(Key::Prebuilt) {
-        if let Some(listed) = lists_sources(node).filter(|_| has_sources) {
+        if let Some(listed) = node.listed_sources().filter(|_| has_sources) {
             return Err(Problem::new(format!(
                 "`{}` is prebuilt, so it has nothing to compile",
                 node.label
@@ -58,11 +28,11 @@ pub(crate) fn decide(
     }
     let has_objects = graph
         .direct(id)
-        .any(|used| stated(&graph[used]) == Some(NodeKind::Object));
-    let is_silent = lists_sources(node).is_none() || gathered.matched;
-    let kind = match (node.declared, stated(node)) {
+        .any(|used| graph[used].stated_kind() == Some(NodeKind::Object));
+    let is_silent = node.listed_sources().is_none() || gathered.matched;
+    let kind = match (node.declared, node.stated_kind()) {
         (None | Some(TargetKind::Generate), _) => return Ok((node.kind, None)),
-        (Some(TargetKind::Task | TargetKind::Test), _) if !may_compile(node) => {
+        (Some(TargetKind::Task | TargetKind::Test), _) if !node.may_compile() => {
             return Ok((NodeKind::Command, None));
         }
         (Some(TargetKind::Lib), Some(NodeKind::Interface))
@@ -72,7 +42,9 @@ pub(crate) fn decide(
                 "`{}` is an interface library, so it compiles nothing",
                 node.label
             ))
-            .at(lists_sources(node).map_or(&node.place, ResolvedEntry::place))
+            .at(node
+                .listed_sources()
+                .map_or(&node.place, ResolvedEntry::place))
             .hint("remove `kind`, or write `interface.sources` to have each user compile them"));
         }
         (Some(TargetKind::Lib), Some(NodeKind::Interface)) => {
@@ -98,7 +70,7 @@ pub(crate) fn decide(
     // A program's `main` may come from a library.
     let borrows_code = has_objects
         || (kind == NodeKind::Program
-            && lists_sources(node).is_none()
+            && node.listed_sources().is_none()
             && node.item(Key::Deps).is_some());
     if !has_sources && gathered.awaits.is_empty() && !borrows_code {
         return Err(no_sources(paths, node, gathered));
@@ -118,7 +90,7 @@ fn lacks_shared_libraries(toolchains: &dyn Toolchains, node: &Node) -> bool {
 
 fn no_sources(paths: GraphPaths<'_>, node: &Node, gathered: &GatheredSources) -> Problem {
     let problem = Problem::new(format!("`{}` has no source to compile", node.label));
-    let Some(item) = node.own(Key::Sources).next().or(lists_sources(node)) else {
+    let Some(item) = node.own(Key::Sources).next().or(node.listed_sources()) else {
         return problem
             .at(&node.place)
             .hint("add `sources = [\"src/*.c\"]`");
@@ -150,11 +122,11 @@ fn prebuilt(
     let found = match path.extension().and_then(|extension| extension.to_str()) {
         _ if node.declared == Some(TargetKind::Bin) => return Ok((NodeKind::Program, Some(path))),
         _ if generator.is_none() => toolchains.prebuilt(&path)?,
-        Some("a" | "lib") => stated(node).unwrap_or(NodeKind::Static),
+        Some("a" | "lib") => node.stated_kind().unwrap_or(NodeKind::Static),
         Some("o" | "obj") => NodeKind::Object,
-        _ => stated(node).unwrap_or(NodeKind::Shared),
+        _ => node.stated_kind().unwrap_or(NodeKind::Shared),
     };
-    match (found, stated(node)) {
+    match (found, node.stated_kind()) {
         (NodeKind::Program, _) => Err(Problem::new(format!(
             "`{path}` is a program, not a library"
         ))

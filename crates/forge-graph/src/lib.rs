@@ -1,6 +1,7 @@
 //! Resolves targets: their conditions, variables and globs, what they offer one another, and the
 //! order in which they link. It does not know how a flag is spelled or what a built file is called.
 
+mod condition_names;
 mod conditions;
 mod deprecated;
 mod expand;
@@ -9,6 +10,7 @@ mod kinds;
 mod names;
 mod node;
 mod order;
+mod package_names;
 mod paths;
 mod properties;
 mod resolve;
@@ -23,8 +25,8 @@ mod usage;
 #[allow(deprecated)]
 pub use deprecated::*;
 pub use node::{
-    Edge, EntryOrigin, Graph, Node, NodeId, NodeKind, NodeSource, Piece, ResolvedEntry,
+    ConfigId, Edge, EntryOrigin, Graph, Node, NodeId, NodeKind, NodeSource, Piece, ResolvedEntry,
 };
 pub use paths::{GraphPaths, PathMatches};
 pub use resolve::{ResolvedName, Resolver};
-pub use toolchains::{ConfigId, PlatformFacts, Toolchains};
+pub use toolchains::{PlatformFacts, Toolchains};

@@ -8,8 +8,6 @@ use forge_base::{FilePath, Place};
 use forge_manifest::{Key, ManifestEntry, Reach, TargetKind};
 use forge_packages::Package;
 
-use crate::ConfigId;
-
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct NodeId(pub usize);
 
@@ -193,6 +191,40 @@ impl Node {
         self.kind == NodeKind::Generator && self.package.cmake.is_some()
     }
 
+    /// The kind that its `kind` key names.
+    pub(crate) fn stated_kind(&self) -> Option<NodeKind> {
+        let kinds = [
+            NodeKind::Static,
+            NodeKind::Shared,
+            NodeKind::Module,
+            NodeKind::Object,
+            NodeKind::Interface,
+        ];
+        let name = self.text(Key::Kind)?;
+        kinds.into_iter().find(|kind| kind.name() == name)
+    }
+
+    /// An entry by which it lists sources, if it has any.
+    pub(crate) fn listed_sources(&self) -> Option<&ResolvedEntry> {
+        self.item(Key::Sources)
+            .or_else(|| self.item(Key::SourceLists))
+    }
+
+    /// Whether it would compile a source if it were given one.
+    pub(crate) fn may_compile(&self) -> bool {
+        if self.item(Key::Prebuilt).is_some() {
+            return false;
+        }
+        match self.declared {
+            Some(TargetKind::Bin) => true,
+            Some(TargetKind::Lib) => self.stated_kind() != Some(NodeKind::Interface),
+            Some(TargetKind::Test) => {
+                self.item(Key::Command).is_none() || self.listed_sources().is_some()
+            }
+            _ => false,
+        }
+    }
+
     pub fn is_default(&self) -> bool {
         let usual = matches!(self.declared, Some(TargetKind::Bin | TargetKind::Lib));
         self.flag(Key::Default).unwrap_or(usual)
@@ -228,3 +260,16 @@ impl IndexMut<NodeId> for Graph {
         &mut self.nodes[id.0]
     }
 }
+
+/// Adds a piece, joining text to text.
+pub(crate) fn append(value: &mut Vec<Piece>, piece: Piece) {
+    match (value.last_mut(), piece) {
+        (Some(Piece::Text(text)), Piece::Text(more)) => *text += &more,
+        (_, Piece::Text(text)) if text.is_empty() => {}
+        (_, piece) => value.push(piece),
+    }
+}
+
+/// One toolchain under the build's profile.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct ConfigId(pub usize);

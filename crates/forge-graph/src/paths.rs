@@ -68,9 +68,7 @@ impl GraphPaths<'_> {
             text,
             generator.is_none(),
         );
-        if let Ok(inside) = pattern.base.strip_prefix(self.files.world.root()) {
-            pattern.base = FilePath::new(inside);
-        }
+        pattern.base = FilePath::from_root(self.files.world.root(), &pattern.base);
         Ok((pattern, generator))
     }
 

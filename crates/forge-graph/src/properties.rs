@@ -4,7 +4,7 @@ use forge_base::Problem;
 use forge_manifest::Key;
 use forge_packages::Packages;
 
-use crate::expand::append;
+use crate::node::append;
 use crate::{Graph, NodeId, Piece, ResolvedEntry};
 
 /// How many values one string may stand for.

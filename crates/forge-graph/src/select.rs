@@ -9,7 +9,7 @@ use forge_manifest::{
 };
 use forge_packages::Package;
 
-use crate::names::main_library;
+use crate::package_names::main_library;
 use crate::resolve::Scope;
 use crate::{EntryOrigin, NodeId, ResolvedEntry, Resolver};
 

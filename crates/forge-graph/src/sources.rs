@@ -62,7 +62,7 @@ pub(crate) fn gather(
             .add_lists(item)
             .map_err(|problem| problem.at(item.place()))?;
     }
-    if crate::kinds::may_compile(node) {
+    if node.may_compile() {
         for item in source_providers(graph, id)
             .into_iter()
             .flat_map(|used| graph[used].offered(Key::Sources))
@@ -78,7 +78,7 @@ pub(crate) fn gather(
 /// The targets whose `interface.sources` `id` compiles: those it uses directly, or through one that cannot compile.
 fn source_providers(graph: &crate::Graph, id: NodeId) -> Vec<NodeId> {
     crate::order::reachable(graph.direct(id), |used| {
-        let passes_all = !crate::kinds::may_compile(&graph[used]);
+        let passes_all = !graph[used].may_compile();
         let passed = graph[used]
             .edges
             .iter()

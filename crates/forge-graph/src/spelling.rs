@@ -8,7 +8,7 @@ use forge_base::Problem;
 use forge_manifest::{Condition, Key, ManifestEntry, StringPart, Table, Variable, parts};
 use forge_packages::{Package, THREADS};
 
-use crate::{conditions, names};
+use crate::{condition_names, package_names};
 
 pub(crate) fn check(package: &Rc<Package>) -> Result<(), Problem> {
     let project = &package.project;
@@ -35,7 +35,8 @@ fn check_table(package: &Rc<Package>, table: &Table) -> Result<(), Problem> {
             .as_ref()
             .filter(|when| checked.is_none_or(|last| !Arc::ptr_eq(last, when)))
         {
-            conditions::check(package, when).map_err(|problem| problem.at(&when.text.place))?;
+            condition_names::check(package, when)
+                .map_err(|problem| problem.at(&when.text.place))?;
             checked = Some(when);
         }
         check_entry(package, entry).map_err(|problem| problem.at(&entry.text.place))?;
@@ -47,7 +48,7 @@ fn check_entry(package: &Rc<Package>, entry: &ManifestEntry) -> Result<(), Probl
     let (text, checks) = (&entry.text.value, &package.project.checks);
     let has_variables = entry.expands && text.contains("${");
     match entry.key {
-        Key::Enabled => return conditions::check(package, &Condition::parse(&entry.text)?),
+        Key::Enabled => return condition_names::check(package, &Condition::parse(&entry.text)?),
         Key::Deps | Key::Alias if !has_variables => return check_target(package, text),
         _ if !has_variables => return Ok(()),
         _ => {}
@@ -59,7 +60,7 @@ fn check_entry(package: &Rc<Package>, entry: &ManifestEntry) -> Result<(), Probl
         match variable {
             Variable::Option(name) => _ = package.option(name)?,
             Variable::Check(name) if !checks.contains_key(name) => {
-                return Err(names::unknown_check(package, name));
+                return Err(package_names::unknown_check(package, name));
             }
             Variable::File(name) | Variable::Tool(name) | Variable::Out(Some(name)) => {
                 check_target(package, name)?
@@ -76,13 +77,13 @@ fn check_target(package: &Rc<Package>, name: &str) -> Result<(), Problem> {
         || project
             .dependencies
             .contains_key(name.split(':').next().unwrap_or(name));
-    let is_imported = !names::may_export(package, name).is_empty();
+    let is_imported = !package_names::may_export(package, name).is_empty();
     match is_dependency
         || is_imported
         || project.targets.contains_key(name)
         || project.aliases.contains_key(name)
     {
         true => Ok(()),
-        false => Err(names::unknown(package, name)),
+        false => Err(package_names::unknown(package, name)),
     }
 }

@@ -6,11 +6,7 @@ use forge_base::{FilePath, Problem};
 use forge_manifest::{NamedTable, Scalar};
 use forge_packages::{Package, SearchPaths, ToolchainDescription};
 
-use crate::NodeKind;
-
-/// One toolchain under the build's profile.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct ConfigId(pub usize);
+use crate::{ConfigId, NodeKind};
 
 #[derive(Clone, Debug)]
 pub struct PlatformFacts {

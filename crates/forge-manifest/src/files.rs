@@ -55,11 +55,7 @@ impl<'w> ProjectFiles<'w> {
     #[must_use]
     pub fn building_in(self, build_dir: &FilePath) -> Self {
         Self {
-            build_dir: Some(FilePath::new(
-                build_dir
-                    .strip_prefix(self.world.root())
-                    .unwrap_or(build_dir),
-            )),
+            build_dir: Some(FilePath::from_root(self.world.root(), build_dir)),
             ..self
         }
     }
@@ -68,7 +64,7 @@ impl<'w> ProjectFiles<'w> {
         let Some(build_dir) = &self.build_dir else {
             return Ok(());
         };
-        let below = if folder.as_bytes() == b"." {
+        let below = if folder.is_root() {
             Some(&**build_dir)
         } else {
             build_dir.strip_prefix(folder).ok()
@@ -114,7 +110,7 @@ impl<'w> ProjectFiles<'w> {
 
     fn link(&self, path: &Path) -> Option<PathBuf> {
         let mut links = self.links.borrow_mut();
-        let inside = || FilePath::new(path.strip_prefix(self.world.root()).unwrap_or(path));
+        let inside = || FilePath::from_root(self.world.root(), path);
         links
             .entry(path.to_owned())
             .or_insert_with(|| self.world.link(&inside()))
@@ -173,7 +169,7 @@ impl<'w> ProjectFiles<'w> {
 
     /// How to reach `path` from inside the folder `from`. An absolute path stays as it is.
     pub fn relative(&self, path: &FilePath, from: &FilePath) -> FilePath {
-        if path.is_absolute() || from.as_bytes() == b"." {
+        if path.is_absolute() || from.is_root() {
             return path.clone();
         }
         if let Ok(below) = path.strip_prefix(from) {

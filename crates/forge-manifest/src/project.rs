@@ -46,13 +46,6 @@ pub struct Project {
     pub defaults: Vec<Rc<Table>>,
 }
 
-impl Text {
-    /// The folder of the manifest that holds this text.
-    pub fn dir(&self) -> FilePath {
-        self.place.source.path.folder().unwrap_or_default()
-    }
-}
-
 impl Manifest {
     pub fn read(files: &ProjectFiles<'_>, path: &FilePath) -> Result<Self, Problem> {
         match files.world.kind(path) {

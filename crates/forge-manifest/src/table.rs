@@ -4,13 +4,7 @@ use std::sync::Arc;
 
 use forge_base::Place;
 
-use crate::{Condition, Key, Scalar};
-
-#[derive(Clone, Debug)]
-pub struct Text {
-    pub value: String,
-    pub place: Place,
-}
+use crate::{Condition, Key, Scalar, Text};
 
 /// Who gets a setting.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]

@@ -3,7 +3,7 @@
 use forge_base::{FileKind, FilePath, Problem};
 use forge_manifest::{Key, NamedTable, ProjectFiles};
 
-use crate::{FixedValue, Package, ToolchainDescription, pkgconfig};
+use crate::{FixedValue, LibrarySetting, Package, ToolchainDescription, pkgconfig};
 
 /// Where a toolchain looks by itself.
 #[derive(Clone, Debug, Default)]
@@ -12,15 +12,6 @@ pub struct SearchPaths {
     /// The file names that a library's name stands for, as (prefix, suffix).
     pub patterns: Vec<(String, String)>,
     pub headers: Vec<FilePath>,
-}
-
-/// One setting that an installed library gives its users.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct LibrarySetting {
-    pub key: Key,
-    /// The user's own key, as in `properties.NAME`.
-    pub name: Option<String>,
-    pub value: FixedValue,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]

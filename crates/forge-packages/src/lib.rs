@@ -8,6 +8,7 @@ mod options;
 mod package;
 mod pkgconfig;
 mod registry;
+mod setting;
 mod source;
 
 #[allow(deprecated)]
@@ -15,8 +16,9 @@ pub use deprecated::*;
 pub use foreign::CmakeDependency;
 pub use forge_cmake::{Cross, OUTER, ToolchainDescription};
 pub use forge_fetch::{Policy, Update};
-pub use installed::{InstalledLibrary, LibrarySetting, SearchPaths};
+pub use installed::{InstalledLibrary, SearchPaths};
 pub use options::{DEFAULT_LIBRARY, OptionChoice};
 pub use package::{FixedValue, Package};
 pub use registry::{Dependency, Packages, THREADS};
+pub use setting::LibrarySetting;
 pub use source::PackageEnvironment;

@@ -6,7 +6,7 @@ use forge_base::{FileKind, FilePath, Problem, World};
 use forge_cmake::pc::{self, modules};
 use forge_cmake::{ToolchainDescription, units};
 use forge_manifest::Key;
-use forge_toolchain::find_program;
+use forge_toolchain::{LinkerFile, find_program};
 use serde::{Deserialize, Serialize};
 
 use crate::{FixedValue, LibrarySetting};
@@ -307,8 +307,7 @@ fn offers(
     let files = forge_manifest::ProjectFiles::new(world);
     let path = |text: &str| {
         let path = files.join(&FilePath::default(), FilePath::from_bytes(&bytes_of(text)));
-        path.strip_prefix(world.root())
-            .map_or(path.clone(), FilePath::new)
+        FilePath::from_root(world.root(), path)
     };
     let (mut offers, mut folders) = (Vec::new(), Vec::new());
     let mut offer = |key, value| {
@@ -357,7 +356,11 @@ fn offers(
                 .map(|folder| files.join(&FilePath::default(), folder)),
         );
         places
-            .map(|folder| folder.join(FilePath::from_bytes(&bytes_of(&format!("lib{name}.a")))))
+            .map(|folder| {
+                folder.join(FilePath::from_bytes(&bytes_of(
+                    &LinkerFile::Archive.file_name(name),
+                )))
+            })
             .find(|file| world.kind(file) == FileKind::File)
     };
     for unit in units(answer.libs.clone()) {

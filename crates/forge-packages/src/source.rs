@@ -117,10 +117,7 @@ pub(crate) fn folder(
         ),
         None => top,
     };
-    Ok(Some(
-        dir.strip_prefix(files.world.root())
-            .map_or(dir.clone(), FilePath::new),
-    ))
+    Ok(Some(FilePath::from_root(files.world.root(), dir)))
 }
 
 /// Decides whether forge.toml or CMakeLists.txt describes the project in `dir`. The error says what is missing.

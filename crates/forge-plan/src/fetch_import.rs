@@ -5,7 +5,7 @@ use std::rc::Rc;
 use forge_base::{Problem, World};
 use forge_cmake::ImportedProject;
 use forge_graph::Toolchains;
-use forge_manifest::{MANIFEST, Manifest, Project, ProjectFiles};
+use forge_manifest::{BuiltInProfile, MANIFEST, Manifest, Project, ProjectFiles};
 
 use crate::{Request, setup};
 
@@ -32,16 +32,14 @@ pub fn import(world: &dyn World, request: &Request) -> Result<ImportedProject, P
     let stated = request
         .options
         .iter()
-        .rfind(|(name, _)| name == "CMAKE_BUILD_TYPE")
-        .map(|(_, value)| value.to_lowercase());
-    let profile = stated.map(|name| match name.as_str() {
-        "minsizerel" => "minsize".to_owned(),
-        "release" | "relwithdebinfo" => name,
-        _ => "debug".to_owned(),
-    });
-    let (first, release) = match profile.as_ref().or(request.profile.as_ref()) {
+        .rfind(|(name, _)| name == "CMAKE_BUILD_TYPE");
+    let profile = stated.map(|(_, build_type)| BuiltInProfile::for_cmake_build_type(build_type));
+    let (first, release) = match profile.or(request.profile.as_deref()) {
         Some(only) => (machine(only)?, None),
-        None => (machine("debug")?, Some(machine("release")?)),
+        None => (
+            machine(BuiltInProfile::DEBUG)?,
+            Some(machine(BuiltInProfile::RELEASE)?),
+        ),
     };
     let imported = forge_cmake::import(
         world,

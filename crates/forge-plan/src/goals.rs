@@ -46,9 +46,7 @@ impl NamedTargets {
                         continue;
                     };
                     let path = files.join(&request.cwd, name);
-                    let path = path
-                        .strip_prefix(files.world.root())
-                        .map_or(path.clone(), FilePath::new);
+                    let path = FilePath::from_root(files.world.root(), path);
                     let is_source = forge_toolchain::Language::of(&path).is_some();
                     match problem.place {
                         Some(_) => return Err(problem),

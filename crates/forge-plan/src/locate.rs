@@ -110,9 +110,7 @@ fn build_dir(root: &Path, project: &NamedTable) -> Result<FilePath, Problem> {
     if root.starts_with(files.real(&folder)) {
         return refuse("`build-dir` cannot be the project's folder, or one above it");
     }
-    Ok(folder
-        .strip_prefix(root)
-        .map_or_else(|_| folder.clone(), FilePath::new))
+    Ok(FilePath::from_root(root, folder))
 }
 
 pub fn local_settings(root: &Path) -> Result<LocalSettings, Problem> {

@@ -108,7 +108,7 @@ impl Toolchain<'_> {
             // A launcher would not bring back the assembler's depfile.
             recipe.launcher.clear();
         }
-        environment::add_special(world, &mut recipe, &probe, &wrappers);
+        probe::add_variables(world, &mut recipe, &probe, &wrappers);
         recipe
             .tools
             .extend(probe.programs.iter().chain(&probe.configuration).cloned());
@@ -208,8 +208,7 @@ impl Toolchain<'_> {
     /// Whether the compiler searches `folder` by itself. `-isystem` would move such a folder forward,
     /// out of the reach of the `#include_next` in the C++ library's headers.
     fn is_built_in(&self, probe: &CompilerProbe, folder: &FilePath) -> bool {
-        let is_outside = |path: &FilePath| path.is_absolute() || path.starts_with("..");
-        if !is_outside(folder) {
+        if !folder.is_outside_root() {
             return probe
                 .built_in
                 .iter()

@@ -2,13 +2,12 @@
 
 use std::ffi::{OsStr, OsString};
 
-use forge_base::{Problem, Recipe, World};
+use forge_base::{Problem, World};
 use forge_host::paths::{CURRENT_FOLDER, HAS_CURRENT_FOLDER};
 use forge_host::{OsStrBytes, OsStringBytes};
 
 use crate::lookup::{below_root, path_list};
-use crate::probe::{CompilerProbe, WrapperInfo};
-use crate::{Family, Language, Os};
+use crate::{Family, Language};
 
 #[rustfmt::skip]
 const GCC_DRIVER: &[&str] = &[
@@ -27,13 +26,13 @@ const LINKER: &[&str] = &[
 ];
 /// Read only for Apple's systems.
 #[rustfmt::skip]
-const APPLE: &[&str] = &[
+pub(crate) const APPLE: &[&str] = &[
     "MACOSX_DEPLOYMENT_TARGET", "IPHONEOS_DEPLOYMENT_TARGET", "TVOS_DEPLOYMENT_TARGET", "WATCHOS_DEPLOYMENT_TARGET",
     "DRIVERKIT_DEPLOYMENT_TARGET", "XROS_DEPLOYMENT_TARGET", "SDKROOT", "DEVELOPER_DIR", "TOOLCHAINS",
     "RC_DEBUG_OPTIONS", "RC_DEBUG_PREFIX_MAP", "ZERO_AR_DATE",
 ];
 /// Read only when clang stands in for Microsoft's compiler.
-const MSVC: &[&str] = &[
+pub(crate) const MSVC: &[&str] = &[
     "INCLUDE",
     "EXTERNAL_INCLUDE",
     "LIB",
@@ -42,7 +41,7 @@ const MSVC: &[&str] = &[
     "VCToolsInstallDir",
     "VCINSTALLDIR",
 ];
-const ZIG: &[&str] = &[
+pub(crate) const ZIG: &[&str] = &[
     "ZIG_LIB_DIR",
     "ZIG_LIBC",
     "NIX_CFLAGS_COMPILE",
@@ -50,14 +49,14 @@ const ZIG: &[&str] = &[
     "NIX_LDFLAGS",
 ];
 #[rustfmt::skip]
-const EMSCRIPTEN: &[&str] = &[
+pub(crate) const EMSCRIPTEN: &[&str] = &[
     "EMCC_CFLAGS", "EMCC_AUTODEBUG", "EMCC_CLOSURE_ARGS", "EMCC_FORCE_STDLIBS", "EMCC_ONLY_FORCED_STDLIBS",
     "EMCC_LOCAL_PORTS", "EMCC_STRICT", "EMMAKEN_CFLAGS", "EMMAKEN_COMPILER", "EMMAKEN_JUST_CONFIGURE",
     "EMMAKEN_NO_SDK", "EM_CONFIG", "EM_CACHE", "EM_PORTS", "EM_LLVM_ROOT", "EM_LLVM_ADD_VERSION",
     "EM_CLANG_ADD_VERSION", "EM_BINARYEN_ROOT", "EM_NODE_JS", "EM_CLOSURE_COMPILER", "EM_COMPILER_WRAPPER",
 ];
 /// Open MPI's compiled wrappers build these names at run time, so they cannot be found among their strings.
-const COMPILED_WRAPPERS: &[&str] = &[
+pub(crate) const COMPILED_WRAPPERS: &[&str] = &[
     "OMPI_CC",
     "OMPI_CXX",
     "OMPI_CPPFLAGS",
@@ -65,17 +64,6 @@ const COMPILED_WRAPPERS: &[&str] = &[
     "OMPI_CXXFLAGS",
     "OMPI_LDFLAGS",
     "OMPI_LIBS",
-];
-
-/// A wrapper may mention these variables, but they only identify the user and the machine, so they are left out of
-/// keys. If one changes the flags that the wrapper adds, those flags are in the key.
-#[rustfmt::skip]
-const PERSONAL: &[&str] = &[
-    "PATH", "LD_LIBRARY_PATH", "HOME", "USER", "LOGNAME", "HOSTNAME", "SHELL", "TERM", "COLUMNS", "LINES", "TMPDIR",
-    "TMP", "TEMP", "TEMPDIR", "LANG", "LANGUAGE", "NIX_BUILD_TOP", "NIX_BUILD_CORES",
-];
-const PERSONAL_PREFIXES: &[&str] = &[
-    "LC_", "XDG_", "SSH_", "FORGE_", "CCACHE_", "SCCACHE_", "DISTCC_", "ICECC_",
 ];
 
 /// These settings make a compiler cache always run the compiler. Such a cache misses changes that forge tracks, such as
@@ -183,65 +171,6 @@ pub(crate) fn for_link(world: &dyn World, family: Family, real_root: bool) -> En
             .map(|&name| (name.to_owned(), world.env(name))),
     );
     env
-}
-
-/// The variables that only this kind of driver or target reads, or that a compiled wrapper may.
-pub(crate) fn special_variables(
-    probe: &CompilerProbe,
-) -> impl Iterator<Item = &'static str> + use<> {
-    let platform = &probe.identity.platform;
-    let lists = [
-        (platform.os == Os::Macos, APPLE),
-        (platform.triple.contains("-msvc"), MSVC),
-        (probe.is_zig(), ZIG),
-        (platform.is_emscripten(), EMSCRIPTEN),
-        (!probe.driver_chain.is_empty(), COMPILED_WRAPPERS),
-    ];
-    lists
-        .into_iter()
-        .filter(|(applies, _)| *applies)
-        .flat_map(|(_, names)| names.iter().copied())
-}
-
-/// Adds to a driver's recipe the variables that its kind and the `wrappers` among its tools read.
-pub(crate) fn add_special(
-    world: &dyn World,
-    recipe: &mut Recipe,
-    probe: &CompilerProbe,
-    wrappers: &[&WrapperInfo],
-) {
-    if !probe.driver_chain.is_empty() || wrappers.iter().any(|wrapper| wrapper.has_cache) {
-        recipe
-            .env
-            .extend(CACHES_OFF.map(|(name, value)| (name.to_owned(), value.map(Into::into))));
-    }
-    let is_personal = |name: &str| {
-        PERSONAL.contains(&name)
-            || PERSONAL_PREFIXES
-                .iter()
-                .any(|start| name.starts_with(start))
-    };
-    let mut names: Vec<&str> = special_variables(probe).collect();
-    names.extend(
-        wrappers
-            .iter()
-            .flat_map(|wrapper| &wrapper.variables)
-            .map(String::as_str),
-    );
-    if !names.is_empty() {
-        // Keys without this trait were computed without these variables, so their cache entries may be wrong.
-        recipe
-            .traits
-            .push(("the set of tracked variables".into(), "2".into()));
-    }
-    for name in names {
-        if !is_personal(name)
-            && recipe.env.iter().all(|(known, _)| known != name)
-            && let Some(value) = world.env(name)
-        {
-            recipe.env.push((name.to_owned(), Some(value)));
-        }
-    }
 }
 
 /// Returns the environment of a probe. It has the variables that choose the tools, but not the search paths, which

@@ -58,14 +58,13 @@ pub(crate) fn real_path(world: &dyn World, path: &Path) -> FilePath {
     FilePath::new(real)
 }
 
-/// `path` relative to `root` if it is spelled as lying below it, and otherwise as it is.
+/// Like [`FilePath::from_root`], for a path that goes on a command line.
 pub(crate) fn below_root(root: &Path, path: impl AsRef<Path>) -> FilePath {
-    let path = path.as_ref();
-    match path.strip_prefix(root) {
+    if root.parent().is_none() {
         // Every absolute path lies below `/`, and system files must keep their full names.
-        Ok(rest) if root.parent().is_some() => FilePath::new(rest),
-        _ => FilePath::new(path),
+        return FilePath::new(path);
     }
+    FilePath::from_root(root, path)
 }
 
 /// `path` as an argument that no tool can take for an option, a response file or a sysroot.

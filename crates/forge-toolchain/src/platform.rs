@@ -8,6 +8,8 @@ use std::path::Component;
 use forge_base::FilePath;
 use serde::{Deserialize, Serialize};
 
+use crate::LinkerFile;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Family {
     Gcc,
@@ -124,14 +126,16 @@ impl Platform {
     }
 
     pub fn static_library(&self, name: &str) -> String {
-        format!("lib{name}.a")
+        LinkerFile::Archive.file_name(name)
     }
 
     pub fn module(&self, name: &str) -> String {
-        format!(
-            "{name}.{}",
-            if self.os == Os::Windows { "dll" } else { "so" }
-        )
+        let kind = if self.os == Os::Windows {
+            LinkerFile::Dll
+        } else {
+            LinkerFile::Shared
+        };
+        format!("{name}{}", kind.suffix())
     }
 
     /// Either of `version` and `soversion` stands in for the other when that is missing.
@@ -142,13 +146,11 @@ impl Platform {
         soversion: Option<&str>,
     ) -> SharedNames {
         if self.os == Os::Windows {
-            let (file, import_library) =
-                (format!("lib{name}.dll"), Some(format!("lib{name}.dll.a")));
             return SharedNames {
-                file,
+                file: LinkerFile::Dll.file_name(name),
                 soname: None,
                 links: Vec::new(),
-                import_library,
+                import_library: Some(LinkerFile::ImportLibrary.file_name(name)),
             };
         }
         let named = |version: Option<&str>| {
@@ -156,8 +158,8 @@ impl Platform {
                 .map(|version| format!(".{version}"))
                 .unwrap_or_default();
             match self.os {
-                Os::Macos => format!("lib{name}{version}.dylib"),
-                _ => format!("lib{name}.so{version}"),
+                Os::Macos => LinkerFile::Dylib.file_name(&format!("{name}{version}")),
+                _ => LinkerFile::Shared.file_name(name) + &version,
             }
         };
         let (file, soname) = (named(version.or(soversion)), named(soversion.or(version)));
@@ -254,6 +256,15 @@ impl Platform {
             .map(|(a, b)| (a.into(), b.into()))
             .collect()
     }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum LinkKind {
+    #[default]
+    Program,
+    Shared,
+    /// A library that is loaded at run time, and never linked against.
+    Module,
 }
 
 #[cfg(test)]

@@ -45,7 +45,10 @@ impl Prebuilt {
                     ObjectKind::Relocatable => plain(PrebuiltKind::Object),
                     _ => None,
                 }),
-            Err(_) if is_linker_script(&data) && path.as_bytes().ends_with(b".a") => {
+            Err(_)
+                if is_linker_script(&data)
+                    && crate::LinkerFile::Archive.matches(path.as_bytes()) =>
+            {
                 plain(PrebuiltKind::Static)
             }
             Err(_) if is_linker_script(&data) => plain(PrebuiltKind::Shared),

@@ -79,11 +79,7 @@ impl Compiler {
         if let Some(root) =
             root.filter(|root| self.has_macro_prefix_map() && !root.as_bytes().contains(&b'='))
         {
-            let here = if root.is_relative() && !root.starts_with("..") {
-                "./"
-            } else {
-                ""
-            };
+            let here = if root.is_outside_root() { "" } else { "./" };
             recipe.args.extend(
                 ["", here]
                     .map(|lead| joined(joined(format!("-ffile-prefix-map={lead}"), root), "/=")),

@@ -3,122 +3,14 @@
 use std::collections::BTreeSet;
 use std::path::Path;
 
+use super::rule_line::RuleLine;
+use super::script::Script;
 use super::spell::{ManifestPath, ROOT, WordPiece};
 use super::{Converter, portable};
 use crate::document::{DraftTable, literal};
-use crate::model::{CmakeTargetKind, Rule};
+use crate::model::CmakeTargetKind;
 use crate::path;
-use crate::shell::{Token, quote, tokens};
-
-/// One line of a rule.
-pub(super) struct RuleLine {
-    pub folder: String,
-    pub tokens: Vec<Token>,
-}
-
-impl RuleLine {
-    pub(super) fn all(rule: &Rule, binary: &str) -> Vec<Self> {
-        let step = |line: &String| match &tokens(line)[..] {
-            [cd, folder, and, rest @ ..] if cd.raw == "cd" && and.raw == "&&" => Self {
-                folder: path::join(binary, &folder.value),
-                tokens: rest.to_vec(),
-            },
-            all => Self {
-                folder: binary.to_owned(),
-                tokens: all.to_vec(),
-            },
-        };
-        rule.lines
-            .iter()
-            .map(step)
-            .filter(|step| !step.tokens.is_empty())
-            .collect()
-    }
-
-    /// Splits the line into its words and the output file, if any, to which it redirects its standard output.
-    fn parts(&self, rule: &Rule) -> (&[Token], Option<String>) {
-        match &self.tokens[..] {
-            [words @ .., to, file]
-                if to.raw == ">"
-                    && !to.is_joined
-                    && rule
-                        .outputs
-                        .contains(&path::join(&self.folder, &file.value)) =>
-            {
-                (words, Some(path::join(&self.folder, &file.value)))
-            }
-            words => (words, None),
-        }
-    }
-
-    pub(super) fn is_plain(&self, rule: &Rule) -> bool {
-        let words = self.parts(rule).0;
-        words
-            .iter()
-            .all(|token| !token.is_operator && !token.expands)
-            && words
-                .first()
-                .is_some_and(|first| !first.value.contains('='))
-    }
-}
-
-/// A script for `sh -c`, with the paths that it is given as arguments.
-#[derive(Default)]
-struct Script {
-    arguments: Vec<String>,
-    uses_root: bool,
-}
-
-impl Script {
-    fn path(&mut self, manifest_path: &ManifestPath) -> String {
-        let rest = if manifest_path.rest.is_empty() {
-            String::new()
-        } else {
-            quote(&format!("/{}", manifest_path.rest))
-        };
-        match &*manifest_path.variable {
-            "" => quote(&manifest_path.rest),
-            ROOT => {
-                self.uses_root = true;
-                format!("\"$root\"{rest}")
-            }
-            variable => {
-                if !self.arguments.iter().any(|known| known == variable) {
-                    self.arguments.push(variable.to_owned());
-                }
-                format!(
-                    "\"$p{}\"{rest}",
-                    self.arguments
-                        .iter()
-                        .take_while(|known| *known != variable)
-                        .count()
-                        + 1
-                )
-            }
-        }
-    }
-
-    fn command(self, lines: Vec<String>) -> Vec<String> {
-        let root = self.uses_root.then(|| "root=$PWD".to_owned());
-        let paths = (1..=self.arguments.len())
-            .map(|number| format!("p{number}=$(realpath \"$1\") && shift"));
-        let text = root
-            .into_iter()
-            .chain(paths)
-            .chain(lines)
-            .collect::<Vec<_>>()
-            .join(" && ");
-        [
-            "sh".to_owned(),
-            "-c".to_owned(),
-            literal(&text),
-            "sh".to_owned(),
-        ]
-        .into_iter()
-        .chain(self.arguments)
-        .collect()
-    }
-}
+use crate::shell::{Token, quote};
 
 impl Converter<'_> {
     pub(super) fn generators(&self) -> Vec<DraftTable> {

@@ -9,15 +9,12 @@ use std::path::Path;
 
 use forge_toolchain::Language;
 
-use super::Converter;
-use super::commands::RuleLine;
+use super::rule_line::RuleLine;
 use super::spell::WordPiece;
+use super::{Converter, FROZEN};
 use crate::document::{DraftTable, key, literal};
 use crate::model::{Rule, Template, is_true};
 use crate::path;
-
-/// The folder in which an import keeps files that only CMake knows how to make.
-pub(crate) const FROZEN: &str = "from-cmake";
 
 pub(super) struct Producer {
     pub name: String,

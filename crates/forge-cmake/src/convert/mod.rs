@@ -1,8 +1,11 @@
 //! Turns the model of a CMake project into the tables of a manifest.
 
 mod commands;
+mod common_settings;
 mod made;
 mod portable;
+mod rule_line;
+mod script;
 mod settings;
 mod sources;
 mod spell;
@@ -13,11 +16,16 @@ mod usage;
 use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet};
 
-pub(crate) use self::made::FROZEN;
 use self::made::Producer;
 use crate::ToolchainDescription;
 use crate::document::{DraftTable, key, literal};
 use crate::model::{CmakeTargetKind, Model, Rule};
+
+/// In a subproject's manifest, a name that starts with this is one of the project above.
+pub const OUTER: char = '^';
+
+/// The folder in which an import keeps files that only CMake knows how to make.
+pub(crate) const FROZEN: &str = "from-cmake";
 
 pub(crate) enum Mode {
     /// The manifest stands in the top project's root, and CMake's binary tree stays in use.

@@ -1,120 +1,18 @@
 //! Writes a target's compile and link settings as private, public and interface keys, leaving out those that its deps
 //! already provide.
 
-use std::collections::BTreeMap;
-
-use forge_toolchain::{Language, Standard};
+use forge_toolchain::Language;
 
 use super::Converter;
+use super::common_settings::{CommonSettings, groups};
 use super::spell::name_of;
 use super::usage::{Links, TargetUses, is_standard};
 use crate::document::{DraftTable, Value, key, literal};
-use crate::model::{BuildSettings, CmakeTarget, CmakeTargetKind, Group};
-use crate::path;
+use crate::model::{CmakeTarget, CmakeTargetKind, Group};
 use crate::shell::Unit;
 
 /// One element of the list under a key.
 type ListElement = (&'static str, Unit);
-
-/// The settings that all the sources of each language share.
-#[derive(Default)]
-struct CommonSettings {
-    includes: Vec<(String, bool)>,
-    options: BTreeMap<String, Vec<Unit>>,
-}
-
-impl CommonSettings {
-    fn of(groups: &[Group]) -> Self {
-        let mut common = Self::default();
-        for group in groups {
-            let peers = || {
-                groups
-                    .iter()
-                    .filter(|other| other.language == group.language)
-            };
-            let folders = group
-                .includes
-                .iter()
-                .filter(|folder| peers().all(|other| other.includes.contains(folder)));
-            common.includes.extend(
-                folders
-                    .filter(|folder| !common.includes.contains(folder))
-                    .cloned()
-                    .collect::<Vec<_>>(),
-            );
-            let options = group
-                .options
-                .iter()
-                .filter(|unit| peers().all(|other| other.options.contains(unit)));
-            common
-                .options
-                .entry(group.language.clone())
-                .or_insert_with(|| options.cloned().collect());
-        }
-        common
-    }
-
-    /// Whether the sources of `language` get `unit`. A language that has no entry, such as assembly, gets what all the
-    /// others share.
-    fn gives(&self, language: &str, unit: &Unit) -> bool {
-        match self.options.get(language) {
-            Some(units) => units.contains(unit),
-            None => {
-                !self.options.is_empty() && self.options.values().all(|units| units.contains(unit))
-            }
-        }
-    }
-
-    /// The last `-std` of a language, if a manifest has a name for it.
-    fn standard(&self, language: &str) -> Option<&str> {
-        let name = &self
-            .options
-            .get(language)?
-            .iter()
-            .rfind(|unit| is_standard(unit))?[0]["-std=".len()..];
-        Standard::parse(
-            if language == "C" {
-                Language::C
-            } else {
-                Language::Cxx
-            },
-            name,
-        )
-        .ok()
-        .map(|_| name)
-        .filter(|_| language != "ASM")
-    }
-}
-
-/// The groups, with assembly under its own name whichever compiler CMake gave it to.
-pub(super) fn groups(build: &BuildSettings) -> Vec<Group> {
-    let mut groups = Vec::new();
-    for group in build
-        .groups
-        .iter()
-        .filter(|group| ["C", "CXX", "ASM"].contains(&&*group.language))
-    {
-        let (assembly, others): (Vec<String>, Vec<String>) = group
-            .sources
-            .iter()
-            .cloned()
-            .partition(|file| ["s", "S", "sx"].contains(&path::extension(file)));
-        if assembly.is_empty() || !others.is_empty() {
-            groups.push(Group {
-                sources: others,
-                ..group.clone()
-            });
-        }
-        if !assembly.is_empty() {
-            groups.push(Group {
-                language: "ASM".to_owned(),
-                sources: assembly,
-                ..group.clone()
-            });
-        }
-    }
-    groups
-}
 
 impl Converter<'_> {
     fn option(&self, unit: &Unit, key: &'static str) -> ListElement {

@@ -2,10 +2,9 @@
 
 use std::path::Path;
 
-use super::made::FROZEN;
-use super::{Converter, Mode, valid_name};
+use super::{Converter, FROZEN, Mode, OUTER, valid_name};
 use crate::document::literal;
-use crate::{OUTER, path};
+use crate::path;
 
 pub(super) const ROOT: &str = "${root}";
 

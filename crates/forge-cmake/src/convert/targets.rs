@@ -3,7 +3,9 @@
 use std::collections::BTreeSet;
 use std::path::Path;
 
-use super::settings::groups;
+use forge_toolchain::LinkerFile::{Archive, Dll, Dylib, Shared};
+
+use super::common_settings::groups;
 use super::usage::TargetUses;
 use super::{Converter, valid_name};
 use crate::document::{DraftTable, Value, key, literal};
@@ -88,10 +90,16 @@ impl Converter<'_> {
         files: &mut BTreeSet<(CmakeTargetKind, String)>,
     ) {
         let file = target.artifacts.first().map_or("", |file| path::name(file));
-        let stem = [".exe", ".dll", ".a", ".so", ".dylib"]
-            .iter()
-            .find_map(|end| file.strip_suffix(end))
-            .unwrap_or(file);
+        let stem = [
+            ".exe",
+            Dll.suffix(),
+            Archive.suffix(),
+            Shared.suffix(),
+            Dylib.suffix(),
+        ]
+        .iter()
+        .find_map(|end| file.strip_suffix(end))
+        .unwrap_or(file);
         let (kind, stem) = match target.kind {
             CmakeTargetKind::Static => ("static", stem.strip_prefix("lib")),
             CmakeTargetKind::Shared => ("shared", stem.strip_prefix("lib")),

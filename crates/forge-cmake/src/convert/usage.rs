@@ -6,6 +6,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use forge_toolchain::LinkerFile;
+
 use super::Converter;
 use crate::model::{BuildSettings, CmakeTarget, CmakeTargetKind};
 use crate::path;
@@ -147,7 +149,8 @@ impl<'a> Converter<'a> {
         }
         links.flags.extend(bracket);
         let is_object = |file: &&String| {
-            ["o", "obj"].contains(&path::extension(file)) && !self.artifacts.contains_key(*file)
+            (LinkerFile::Object.matches(file) || LinkerFile::MsvcObject.matches(file))
+                && !self.artifacts.contains_key(*file)
         };
         links
             .libs

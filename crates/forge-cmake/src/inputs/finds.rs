@@ -9,8 +9,8 @@ use forge_base::FilePath;
 
 use super::Inputs;
 use crate::configure::CmakeRun;
-use crate::read::Trace;
 use crate::searches::path_folders;
+use crate::trace::Trace;
 use crate::{path, pc};
 
 /// The modules in which CMake looks for its own tools, none of which forge uses.

@@ -11,6 +11,7 @@ use std::time::SystemTime;
 
 use forge_base::{Disk, FileKind, FilePath, World};
 use forge_host::paths::{is_device, is_process_info, is_system_info};
+use forge_toolchain::LinkerFile;
 
 use crate::configure::{Cmake, CmakeRun};
 use crate::model::Model;
@@ -101,7 +102,10 @@ pub(crate) fn record_failure(
     run: &CmakeRun,
     start: SystemTime,
 ) {
-    let mut model = Model::unfinished(run);
+    let mut model = Model {
+        inputs: run.trace.files.iter().cloned().collect(),
+        ..Model::default()
+    };
     for message in run.messages("CMake Error") {
         let named = message
             .lines()
@@ -146,11 +150,7 @@ fn files_of_process(words: &[String]) -> Vec<String> {
 
 impl Inputs<'_> {
     fn short(&self, file: &str) -> FilePath {
-        FilePath::new(
-            Path::new(file)
-                .strip_prefix(self.world.root())
-                .unwrap_or(file.as_ref()),
-        )
+        FilePath::from_root(self.world.root(), file)
     }
 
     /// Watches what is at `file`. If a folder above it is missing, only that folder is watched.
@@ -352,12 +352,10 @@ impl Inputs<'_> {
                     }
                 }
                 ("check_library_exists", [name, ..]) => {
-                    for (folder, end) in machine
-                        .library_dirs
-                        .iter()
-                        .flat_map(|folder| [(folder, "so"), (folder, "a")])
-                    {
-                        self.kind(&path::join(folder, &format!("lib{name}.{end}")));
+                    for folder in &machine.library_dirs {
+                        for kind in [LinkerFile::Shared, LinkerFile::Archive] {
+                            self.kind(&path::join(folder, &kind.file_name(name)));
+                        }
                     }
                 }
                 (name, _) if name.starts_with("check_") => {

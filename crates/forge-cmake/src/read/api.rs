@@ -1,6 +1,7 @@
 //! The replies of CMake's File API, as far as forge reads them.
 
 use forge_base::Problem;
+use forge_toolchain::LinkerFile;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
@@ -168,8 +169,8 @@ impl ApiTarget {
                 |word| match word.contains('.') && !word.starts_with(['-', '@']) {
                     true if word.contains(['/'])
                         || word.starts_with("lib")
-                        || word.ends_with(".so")
-                        || word.ends_with(".a") =>
+                        || LinkerFile::Shared.matches(&word)
+                        || LinkerFile::Archive.matches(&word) =>
                     {
                         path::join(&folder, &word)
                     }

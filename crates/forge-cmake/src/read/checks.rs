@@ -2,11 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use super::Trace;
-use super::trace::Call;
 use crate::ToolchainDescription;
 use crate::model::{CmakeCheck, is_true};
 use crate::shell::split;
+use crate::trace::{Call, Trace};
 
 pub(super) fn checks(
     trace: &Trace,

@@ -4,7 +4,6 @@ mod api;
 mod checks;
 mod ctest;
 mod makefile;
-mod trace;
 
 use std::collections::BTreeMap;
 
@@ -13,12 +12,13 @@ use serde_json::Value;
 
 use self::api::{Reply, list, remove_once};
 use self::makefile::Makefile;
-pub(crate) use self::trace::Trace;
-use crate::configure::{Cmake, PARENT};
+use crate::configure::Cmake;
 use crate::model::{
-    BuildSettings, CmakeTarget, CmakeTargetKind, InstallRule, Model, Rule, Template, Test, is_true,
+    BuildSettings, CmakeTarget, CmakeTargetKind, InstallRule, Model, PARENT, Rule, Template, Test,
+    is_true,
 };
 use crate::path;
+use crate::trace::Trace;
 
 const BASELINE: &str = "forge-probe-0";
 

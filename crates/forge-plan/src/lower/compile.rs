@@ -13,7 +13,7 @@ use forge_toolchain::{CompileSettings, Compiler, Language, Standard};
 use super::layout::nested;
 use super::modules::{Dialect, Imports, ModuleScope};
 use super::pch::{PchMode, can_be_included};
-use super::settings::Usage;
+use super::settings::{Usage, switch};
 use super::{Lowering, PathBase, Stop, distinct, unity};
 
 #[derive(Clone, Default)]
@@ -46,14 +46,6 @@ pub(super) struct CompileGroup<'a> {
     name: String,
     /// Each source with its index among the target's sources.
     pub sources: Vec<(usize, &'a NodeSource)>,
-}
-
-/// The last value that `files` items give a boolean key.
-pub(super) fn switch(selected: &[&ResolvedEntry], key: Key) -> Option<bool> {
-    selected
-        .iter()
-        .rfind(|item| item.entry.key == key)
-        .map(|item| item.entry.text.value == "true")
 }
 
 fn language_of(source: &FilePath, selected: &[&ResolvedEntry]) -> Option<Language> {

@@ -6,20 +6,11 @@
 use forge_base::{FileKind, FilePath, Problem};
 use forge_graph::{NodeId, NodeKind, Piece, ResolvedEntry};
 use forge_manifest::Key;
-use forge_toolchain::{Library, Os, PrebuiltKind, needed_libraries};
+use forge_toolchain::{Library, LinkerFile, Os, PrebuiltKind, names_a_file, needed_libraries};
 
 use super::layout::nested;
 use super::link::{LibraryRole, LinkLine, PlacedLibrary};
 use super::{Lowering, Stop, distinct};
-
-/// Whether an entry of `libs` is a path rather than a name for `-l`.
-pub(crate) fn names_a_file(text: &str) -> bool {
-    let has_extension = [".a", ".so", ".o", ".lib", ".dll", ".dylib"]
-        .iter()
-        .any(|end| text.ends_with(end))
-        || text.contains(".so.");
-    !text.starts_with(':') && (text.contains(['/', '\\']) || has_extension)
-}
 
 fn is_name(item: &ResolvedEntry) -> bool {
     item.entry.key == Key::Libs
@@ -120,7 +111,7 @@ impl Lowering<'_> {
                     Library::Name(name) => Some(
                         folder.join(
                             name.strip_prefix(':')
-                                .map_or_else(|| format!("lib{name}.so"), str::to_owned),
+                                .map_or_else(|| LinkerFile::Shared.file_name(name), str::to_owned),
                         ),
                     ),
                     _ => None,

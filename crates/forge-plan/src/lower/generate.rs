@@ -380,7 +380,7 @@ impl Lowering<'_> {
             }
             let is_covered = || {
                 let inside = |input: &FilePath| {
-                    input.starts_with(&path) || (path.as_bytes() == b"." && input.is_relative())
+                    input.starts_with(&path) || (path.is_root() && input.is_relative())
                 };
                 let globs_it = |item| {
                     self.paths

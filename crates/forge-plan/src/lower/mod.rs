@@ -23,7 +23,6 @@ use forge_graph::{Graph, GraphPaths, NodeId, NodeKind};
 use forge_toolchain::Step;
 
 use self::compile::Compiled;
-pub(crate) use self::foreign::names_a_file;
 pub(crate) use self::install::chosen as installed;
 pub(crate) use self::layout::{Layout, PathBase};
 use self::settings::Usage;

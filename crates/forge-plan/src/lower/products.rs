@@ -25,11 +25,7 @@ impl Lowering<'_> {
                 self.built_program(*target, from, self.graph[id].kind == NodeKind::Generator)
             }
             [Piece::Text(name)] if !name.contains('/') => match find_program(files.world, name) {
-                Some(path) => Ok((
-                    path.strip_prefix(files.world.root())
-                        .map_or(path.clone(), FilePath::new),
-                    Vec::new(),
-                )),
+                Some(path) => Ok((FilePath::from_root(files.world.root(), path), Vec::new())),
                 None => Err(not_on_path(
                     name,
                     files.world.kind(&dir.join(name)) == FileKind::File,
@@ -222,17 +218,13 @@ impl Lowering<'_> {
             .filter(|word| word.len() < 1024)
         {
             let path = files.join(cwd, OsStr::from_bytes(word));
-            let path = path
-                .strip_prefix(files.world.root())
-                .map_or(path.clone(), FilePath::new);
+            let path = FilePath::from_root(files.world.root(), path);
             if path.starts_with(&build) {
                 continue;
             }
             // A folder such as `.` or `/tmp` is more likely a place to work in than data.
-            let is_in_project = path.is_relative()
-                && !path.starts_with("..")
-                && !cwd.starts_with(&path)
-                && path.as_bytes() != b".";
+            let is_in_project =
+                !path.is_outside_root() && !cwd.starts_with(&path) && !path.is_root();
             match files.world.kind(&path) {
                 FileKind::File => data.push(path),
                 FileKind::Folder if is_in_project => data.push(path),

@@ -320,3 +320,11 @@ pub(super) fn check_standards(graph: &Graph) -> Result<(), Problem> {
         .filter(|item| language_with_standard(item.entry.key).is_some())
         .try_for_each(|item| parse(item).map(drop))
 }
+
+/// The last value that `files` items give a boolean key.
+pub(super) fn switch(selected: &[&ResolvedEntry], key: Key) -> Option<bool> {
+    selected
+        .iter()
+        .rfind(|item| item.entry.key == key)
+        .map(|item| item.entry.text.value == "true")
+}

@@ -1,15 +1,15 @@
 //! Turns the request's preset, profile and toolchain into configurations, and runs checks in them.
 
-mod checks;
 mod configs;
 mod flags;
-mod machine;
-mod probes;
+
 mod profiles;
 mod tools;
 
 use forge_base::{FileKind, Problem, ScratchDir};
-use forge_manifest::{Key, LOCAL_MANIFEST, Manifest, NamedTable, Project, ProjectFiles};
+use forge_manifest::{
+    BuiltInProfile, Key, LOCAL_MANIFEST, Manifest, NamedTable, Project, ProjectFiles,
+};
 use forge_packages::{OptionChoice, PackageEnvironment, Packages};
 
 pub(crate) use self::configs::Configs;
@@ -63,7 +63,8 @@ pub(crate) fn load_project<'w>(
         }
     };
 
-    let (name, place) = chosen(&request.profile, Key::Profile).unwrap_or(("debug".into(), None));
+    let (name, place) =
+        chosen(&request.profile, Key::Profile).unwrap_or((BuiltInProfile::DEBUG.into(), None));
     let chain = profiles::chain(&project, &name).map_err(placed(place))?;
     let from_preset = preset.all(Key::Options).filter_map(|entry| {
         let name = entry.name.as_ref()?.value.clone();

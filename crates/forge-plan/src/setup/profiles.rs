@@ -1,28 +1,10 @@
-//! The built-in profiles, and what a profile inherits.
+//! Follows what a profile inherits, through the declared and the built-in profiles.
 
 use forge_base::Problem;
-use forge_manifest::{Key, NamedTable, Project};
-
-/// Name, parent and flags. A later `-O` overrides an inherited one.
-const BUILT_IN: [(&str, Option<&str>, &[&str]); 7] = [
-    ("debug", None, &["-g"]),
-    (
-        "asan",
-        Some("debug"),
-        &["-fsanitize=address,undefined", "-fno-omit-frame-pointer"],
-    ),
-    ("tsan", Some("debug"), &["-fsanitize=thread"]),
-    ("coverage", Some("debug"), &["--coverage"]),
-    ("release", None, &["-O3", "-DNDEBUG"]),
-    ("relwithdebinfo", Some("release"), &["-O2", "-g"]),
-    ("minsize", Some("release"), &["-Os"]),
-];
+use forge_manifest::{BuiltInProfile, Key, NamedTable, Project};
 
 pub(super) fn built_in_flags(name: &str) -> &'static [&'static str] {
-    BUILT_IN
-        .iter()
-        .find(|(known, ..)| *known == name)
-        .map_or(&[], |(.., flags)| flags)
+    BuiltInProfile::named(name).map_or(&[], |profile| profile.flags)
 }
 
 pub(super) fn declared<'p>(project: &'p Project, name: &str) -> Option<&'p NamedTable> {
@@ -44,10 +26,7 @@ pub(super) fn chain(project: &Project, name: &str) -> Result<Vec<String>, Proble
 fn follow(project: &Project, name: &str) -> Result<Vec<String>, Problem> {
     let (mut chain, mut next) = (Vec::<String>::new(), Some((name, None)));
     while let Some((name, place)) = next {
-        let (built_in, table) = (
-            BUILT_IN.iter().find(|(known, ..)| *known == name),
-            declared(project, name),
-        );
+        let (built_in, table) = (BuiltInProfile::named(name), declared(project, name));
         if chain.iter().any(|seen| seen == name) {
             return Err(Problem {
                 place,
@@ -67,14 +46,18 @@ fn follow(project: &Project, name: &str) -> Result<Vec<String>, Problem> {
                 ..super::unknown(
                     "profile",
                     name,
-                    BUILT_IN.iter().map(|(name, ..)| *name).chain(own).collect(),
+                    BuiltInProfile::ALL
+                        .iter()
+                        .map(|profile| profile.name)
+                        .chain(own)
+                        .collect(),
                 )
             });
         }
         chain.push(name.to_owned());
         next = match table.and_then(|profile| profile.table.entry(Key::Inherits)) {
             Some(entry) => Some((&entry.text.value, Some(entry.text.place.clone()))),
-            None => built_in.and_then(|(_, parent, _)| Some(((*parent)?, None))),
+            None => built_in.and_then(|profile| Some((profile.parent?, None))),
         };
     }
     Ok(chain)

@@ -8,6 +8,7 @@ use forge_host::paths::{is_device, is_process_info};
 
 use super::{Flag, Flags, tool_values};
 use crate::Family;
+use crate::linker_file::is_linker_input;
 use crate::lookup::{below_root, distinct};
 
 /// Flags whose value is a file that is read, whether or not it exists yet.
@@ -207,16 +208,6 @@ fn profile(world: &dyn World, flag: &Flag, family: Family) -> Option<Option<File
 /// link, and that must not make forge plan again.
 fn is_map_folder(world: &dyn World, path: &FilePath) -> bool {
     path.extension().is_none() && world.kind(path) == FileKind::Folder
-}
-
-/// Whether a file of this name is an object or a library.
-pub(crate) fn is_linker_input(name: &[u8]) -> bool {
-    [".o", ".obj", ".a", ".so", ".lib", ".dll", ".dylib"]
-        .iter()
-        .any(|suffix| name.ends_with(suffix.as_bytes()))
-        || name
-            .windows(5)
-            .any(|part| part.starts_with(b".so.") && part[4].is_ascii_digit())
 }
 
 /// The parts of a word that could be paths: all that follows its first `=`, and each part between

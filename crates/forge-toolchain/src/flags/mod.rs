@@ -15,11 +15,12 @@ use forge_base::{FilePath, Problem, World};
 use forge_host::OsStrBytes;
 
 pub use self::arguments::LinkerArguments;
-pub(crate) use self::files::{files_at, is_linker_input};
+pub(crate) use self::files::files_at;
 pub(crate) use self::link::LinkTraits;
 pub use self::link::is_instrumenting;
 pub use self::select::link_flags_for_users;
 pub(crate) use self::select::{TAKE_A_LIBRARY_NAME, without_side_outputs};
+use crate::linker_file::is_linker_input;
 use crate::lookup::{below_root, joined, operand};
 
 /// The driver's options whose value may be the next word.

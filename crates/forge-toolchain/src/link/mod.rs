@@ -16,16 +16,7 @@ pub use self::order::split_link_flags;
 pub(crate) use self::recipe::Linker;
 use crate::flags::{Flags, without_side_outputs};
 use crate::lookup::{distinct, joined, operand};
-use crate::{Os, Platform, Step, Toolchain};
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum LinkKind {
-    #[default]
-    Program,
-    Shared,
-    /// A library that is loaded at run time, and never linked against.
-    Module,
-}
+use crate::{LinkKind, Os, Platform, Step, Toolchain};
 
 /// One entry in the list of libraries of a link.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]

@@ -7,7 +7,8 @@ use std::ffi::OsString;
 
 use forge_host::OsStrBytes;
 
-use crate::flags::{Flag, TAKE_A_LIBRARY_NAME, is_linker_input};
+use crate::flags::{Flag, TAKE_A_LIBRARY_NAME};
+use crate::linker_file::is_linker_input;
 
 /// The words that go before the target's libraries, and those that go after them.
 pub fn split_link_flags(words: Vec<OsString>) -> (Vec<OsString>, Vec<OsString>) {

@@ -79,7 +79,7 @@ impl Toolchain<'_> {
         }
         recipe.args.extend(leading);
         recipe.env = environment::for_link(world, family, real_root);
-        environment::add_special(
+        probe::add_variables(
             world,
             &mut recipe,
             &compiler,

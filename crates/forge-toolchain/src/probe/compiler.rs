@@ -50,6 +50,28 @@ impl CompilerProbe {
         crate::tool::file_name(&self.driver) == "zig"
     }
 
+    /// The variables that only this kind of driver or target reads, or that a compiled wrapper may.
+    pub(super) fn special_variables(&self) -> Vec<&'static str> {
+        let platform = &self.identity.platform;
+        let mut names = Vec::new();
+        if platform.os == Os::Macos {
+            names.extend(environment::APPLE);
+        }
+        if platform.triple.contains("-msvc") {
+            names.extend(environment::MSVC);
+        }
+        if self.is_zig() {
+            names.extend(environment::ZIG);
+        }
+        if platform.is_emscripten() {
+            names.extend(environment::EMSCRIPTEN);
+        }
+        if !self.driver_chain.is_empty() {
+            names.extend(environment::COMPILED_WRAPPERS);
+        }
+        names
+    }
+
     /// The root of the target's headers and libraries, if it is not this machine's.
     pub(crate) fn sysroot(&self) -> Option<FilePath> {
         let pair = self
@@ -226,7 +248,7 @@ pub(super) fn depend_on_probe_inputs(world: &dyn World, probe: &CompilerProbe) {
     {
         world.depend(file);
     }
-    for name in environment::special_variables(probe) {
+    for name in probe.special_variables() {
         world.env(name);
     }
     for name in &probe.wrapped.variables {

@@ -6,7 +6,7 @@ mod configuration;
 mod linker;
 mod programs;
 mod scripts;
-mod self_linking;
+mod variables;
 
 use std::ffi::{OsStr, OsString};
 use std::sync::Arc;
@@ -17,6 +17,7 @@ pub(crate) use self::compiler::{CompilerProbe, MARKER, compiler, unusable};
 pub(crate) use self::linker::{LinkerProbe, linker};
 pub(crate) use self::programs::{archiver, archiver_format, launcher, loaded_by};
 pub(crate) use self::scripts::WrapperInfo;
+pub(crate) use self::variables::add_variables;
 use crate::probe_cache::{ProbeCache, ToolOutput, run};
 use crate::tool::Tool;
 

@@ -3,7 +3,7 @@
 use forge_base::{Action, FileKind, FilePath, Problem, Work};
 use forge_graph::{NodeId, NodeKind};
 use forge_manifest::Key;
-use forge_toolchain::{Library, Link, LinkerArguments, Os, PrebuiltKind};
+use forge_toolchain::{Library, Link, LinkerArguments, LinkerFile, Os, PrebuiltKind};
 
 use super::{Content, Stage};
 use crate::lower::{Lowering, Stop, distinct};
@@ -233,9 +233,13 @@ impl Lowering<'_> {
     ) -> Result<Option<FilePath>, Stop> {
         let names = match name.strip_prefix(':') {
             Some(exact) => vec![exact.to_owned()],
-            None => ["so", "dll.a", "a"]
-                .map(|extension| format!("lib{name}.{extension}"))
-                .into(),
+            None => [
+                LinkerFile::Shared,
+                LinkerFile::ImportLibrary,
+                LinkerFile::Archive,
+            ]
+            .map(|kind| kind.file_name(name))
+            .into(),
         };
         for folder in folders {
             let fills_it = |id: &NodeId| {
@@ -327,7 +331,9 @@ impl Lowering<'_> {
         let real = files.real(file);
         let is_it = |(_, (_, content)): &(&FilePath, &(NodeId, Content))| match content {
             Content::Copy(from) => {
-                from == file || from.to_string().contains(".so") && files.real(from) == real
+                from == file
+                    || from.to_string().contains(LinkerFile::Shared.suffix())
+                        && files.real(from) == real
             }
             _ => false,
         };

@@ -4,10 +4,10 @@
 use forge_base::{FilePath, Problem};
 use forge_graph::{NodeId, NodeKind, Piece, ResolvedEntry, Toolchains};
 use forge_manifest::{Key, MatchKind};
-use forge_toolchain::{Language, Standard, link_flags_for_users, split_link_flags};
+use forge_toolchain::{Language, Standard, link_flags_for_users, names_a_file, split_link_flags};
 
 use super::{Content, Stage};
-use crate::lower::{Lowering, Stop, names_a_file};
+use crate::lower::{Lowering, Stop};
 
 /// The placeholder for the install prefix in an export's text. No manifest can contain this character.
 pub(super) const PREFIX: char = '\0';
@@ -387,7 +387,7 @@ impl Lowering<'_> {
                 Content::Binary(id) => self.layout.file(*id).ok()?,
                 _ => return None,
             };
-            let below = if path.as_bytes() == b"." {
+            let below = if path.is_root() {
                 &*from
             } else {
                 from.strip_prefix(path).ok()?

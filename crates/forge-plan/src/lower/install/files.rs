@@ -245,8 +245,6 @@ fn outermost(path: &FilePath, folders: &[FilePath]) -> Option<FilePath> {
         .iter()
         .filter_map(|folder| path.strip_prefix(folder).ok())
         .max_by_key(|below| below.iter().count());
-    let in_root = folders.iter().any(|folder| folder.as_bytes() == b".")
-        && path.is_relative()
-        && !path.starts_with("..");
+    let in_root = folders.iter().any(|folder| folder.is_root()) && !path.is_outside_root();
     below.or(in_root.then_some(&**path)).map(FilePath::new)
 }

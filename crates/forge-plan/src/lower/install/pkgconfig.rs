@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt::Write;
 
 use forge_manifest::{Key, Project};
+use forge_toolchain::LinkerFile;
 
 use super::export::{Export, Owner, PREFIX};
 use super::words::as_single_words;
@@ -55,12 +56,13 @@ fn prose(text: &str) -> String {
 fn library(text: &str) -> String {
     let own = text
         .strip_prefix(PREFIX)
-        .and_then(|path| path.strip_prefix("/lib/lib"));
-    match own.and_then(|file| {
-        file.strip_suffix(".so")
-            .or(file.strip_suffix(".dll.a"))
-            .or(file.strip_suffix(".a"))
-    }) {
+        .and_then(|path| path.strip_prefix("/lib/"));
+    let kinds = [
+        LinkerFile::Shared,
+        LinkerFile::ImportLibrary,
+        LinkerFile::Archive,
+    ];
+    match own.and_then(|file| kinds.iter().find_map(|kind| kind.link_name(file))) {
         Some(name) => format!("-l{name}"),
         None if text.contains('/') && !text.starts_with(':') => text.to_owned(),
         None => format!("-l{text}"),

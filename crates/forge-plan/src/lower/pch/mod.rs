@@ -97,7 +97,7 @@ impl Lowering<'_> {
         };
         let is_cxx_only = matches!(&pch_mode, PchMode::Header(header)
             if header.extension().is_some_and(|e| e != "h" && e != "inc"));
-        let is_off = super::compile::switch(selected, Key::Pch) == Some(false);
+        let is_off = super::settings::switch(selected, Key::Pch) == Some(false);
         if is_off || !language.has_precompiled_headers() || is_cxx_only && language != Language::Cxx
         {
             return Ok(None);

@@ -1,6 +1,10 @@
 //! Holds the configurations of a build, one for each toolchain under the build's profile. It implements `Toolchains`,
 //! through which the graph asks about toolchains.
 
+mod check_programs;
+mod checks;
+mod description;
+
 use std::cell::{OnceCell, RefCell};
 use std::ffi::OsString;
 use std::rc::Rc;
@@ -12,7 +16,7 @@ use forge_manifest::{Key, NamedTable, ProjectFiles, Scalar};
 use forge_packages::{Package, SearchPaths, ToolchainDescription};
 use forge_toolchain::{CompileSettings, Language, Link, Platform, Prebuilt, PrebuiltKind};
 
-use super::checks::Checks;
+use self::checks::Checks;
 use super::tools::Tools;
 
 const HOST: &str = "host";
@@ -349,7 +353,7 @@ impl Toolchains for Configs<'_> {
     fn machine(&self, config: ConfigId) -> Result<Rc<ToolchainDescription>, Problem> {
         self.configs[config.0]
             .machine
-            .get_or_init(|| super::machine::describe(self, config).map(Rc::new))
+            .get_or_init(|| description::describe(self, config).map(Rc::new))
             .clone()
     }
 

@@ -182,9 +182,9 @@ impl ToolchainDescription {
             .library_dirs
             .iter()
             .any(|own| crate::path::join("/", own) == crate::path::folder(file));
-        crate::path::name(file)
-            .strip_prefix("lib")?
-            .strip_suffix(".so")
-            .filter(|_| is_searched)
+        if !is_searched {
+            return None;
+        }
+        forge_toolchain::LinkerFile::Shared.link_name(crate::path::name(file))
     }
 }

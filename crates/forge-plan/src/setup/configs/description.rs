@@ -4,16 +4,11 @@ use std::ffi::OsString;
 
 use forge_base::{FileKind, FilePath, Problem};
 use forge_graph::{ConfigId, Toolchains};
+use forge_manifest::BuiltInProfile;
 use forge_packages::{Cross, ToolchainDescription};
 use forge_toolchain::{Language, Os};
 
 use super::Configs;
-
-const BUILD_TYPES: [(&str, &str); 3] = [
-    ("relwithdebinfo", "RelWithDebInfo"),
-    ("minsize", "MinSizeRel"),
-    ("release", "Release"),
-];
 
 pub(super) fn describe(
     configs: &Configs<'_>,
@@ -60,7 +55,7 @@ pub(super) fn describe(
     let build_type = configs
         .profiles()
         .iter()
-        .find_map(|profile| BUILD_TYPES.iter().find(|(name, _)| name == profile));
+        .find_map(|name| BuiltInProfile::named(name)?.cmake_build_type);
     Ok(ToolchainDescription {
         name: configs
             .folder(config)
@@ -88,7 +83,7 @@ pub(super) fn describe(
         cxx_flags: words(tools.flags.compile(Language::Cxx)),
         asm_flags: words(tools.flags.compile(Language::Asm)),
         link_flags: words(tools.flags.link()),
-        build_type: build_type.map_or("Debug", |(_, name)| name).to_owned(),
+        build_type: build_type.unwrap_or("Debug").to_owned(),
         library_dirs: folders(paths.libraries),
         header_dirs: folders(paths.headers),
     })

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use serde::Deserialize;
 
-use crate::configure::PARENT;
+use crate::model::PARENT;
 
 const WANTED: [&str; 20] = [
     "forge_note",

@@ -11,7 +11,8 @@ use forge_manifest::{Key, NamedTable, Scalar};
 use forge_packages::Package;
 use forge_toolchain::{Check, Language, Library, Link};
 
-use super::{Configs, probes, spell};
+use super::{Configs, check_programs};
+use crate::setup::spell;
 
 struct RequestedCheck {
     /// The actions that write the check's sources and then try to build them.
@@ -45,13 +46,16 @@ impl Checks {
                 .read(path)
                 .map_err(|error| Problem::io("read", path, &error))
         };
-        for (verdict, asked) in self.0.borrow_mut().iter_mut() {
-            if asked.answer.is_some() || !asked.result_files(verdict).all(|id| done.contains(id)) {
+        for (result_file, asked) in self.0.borrow_mut().iter_mut() {
+            if asked.answer.is_some()
+                || !asked.result_files(result_file).all(|id| done.contains(id))
+            {
                 continue;
             }
-            let mut passed = read(verdict)?.starts_with(b"1");
+            let mut passed = read(result_file)?.starts_with(b"1");
             if let Some(compiled) = asked.compile_result.as_ref().filter(|_| passed) {
-                let (object, program) = (compiled.with_suffix(".o"), verdict.with_suffix(".exe"));
+                let (object, program) =
+                    (compiled.with_suffix(".o"), result_file.with_suffix(".exe"));
                 passed =
                     !Check::lacks_symbol(&read(&object)?, &read(&program)?).ok_or_else(|| {
                         Problem::new(format!("cannot read the symbols of {object} and {program}"))
@@ -61,8 +65,8 @@ impl Checks {
                 (false, _) => Scalar::Bool(passed),
                 (true, false) => Scalar::Text("0".into()),
                 (true, true) => {
-                    let object = verdict.with_suffix(".o");
-                    let size = probes::size_in(&read(&object)?)
+                    let object = result_file.with_suffix(".o");
+                    let size = check_programs::size_in(&read(&object)?)
                         .ok_or_else(|| Problem::new(format!("cannot find a size in {object}")))?;
                     Scalar::Text(size.to_string())
                 }
@@ -98,8 +102,8 @@ impl Checks {
             .home(config, package)
             .join("checks")
             .join(&check.name.value);
-        let verdict = folder.join("verdict");
-        if let Some(asked) = self.0.borrow().get(&verdict) {
+        let result_file = folder.join("verdict");
+        if let Some(asked) = self.0.borrow().get(&result_file) {
             return Ok(asked.answer.clone());
         }
         let language = check
@@ -115,10 +119,10 @@ impl Checks {
             config,
             package,
             check,
-            Check::new(language, source.clone(), verdict.clone()),
+            Check::new(language, source.clone(), result_file.clone()),
         )?;
         let tools = configs.tools(config)?;
-        let mut control = Check::new(language, empty.clone(), verdict.clone());
+        let mut control = Check::new(language, empty.clone(), result_file.clone());
         control
             .settings
             .base_flags
@@ -148,15 +152,15 @@ impl Checks {
             )
         };
         let mut actions = vec![
-            write(source, probes::program(&check.table)),
+            write(source, check_programs::program(&check.table)),
             write(empty, Check::EMPTY_PROGRAM.to_owned()),
             ask(&question, &control)?,
         ];
         let mut compile_result = None;
         if question.link.is_some() && tools.toolchain.links_partially(language)? {
-            let verdict = folder.join("compiled");
+            let result_file = folder.join("compiled");
             let mut compile = Check {
-                verdict: verdict.clone(),
+                verdict: result_file.clone(),
                 link: None,
                 tested_flags: Vec::new(),
                 ..question
@@ -165,15 +169,15 @@ impl Checks {
             actions.push(ask(
                 &compile,
                 &Check {
-                    verdict: verdict.clone(),
+                    verdict: result_file.clone(),
                     ..control
                 },
             )?);
-            compile_result = Some(verdict);
+            compile_result = Some(result_file);
         }
         let is_size = check.table.entry(Key::Sizeof).is_some();
         self.0.borrow_mut().insert(
-            verdict,
+            result_file,
             RequestedCheck {
                 actions,
                 is_size,
@@ -222,7 +226,7 @@ fn describe(
                 .expand(files, &entry.text, false)?
                 .to_string_lossy()
                 .into_owned();
-            libraries.push(match crate::lower::names_a_file(&name) {
+            libraries.push(match forge_toolchain::names_a_file(&name) {
                 true => Library::Name(format!(":{}", package.path(files, &entry.text)?)),
                 false => Library::Name(name),
             });

@@ -1,5 +1,7 @@
 //! Which linker a driver runs, what that can do, and where the two look for libraries.
 
+mod self_linking;
+
 use std::ffi::{OsStr, OsString};
 use std::sync::Arc;
 
@@ -10,9 +12,7 @@ use serde::{Deserialize, Serialize};
 use super::compiler::{CompilerProbe, depend_on_probe_inputs, helper_prefixes};
 use super::programs::find_helper;
 use super::scripts::{WrapperInfo, behind_script};
-use super::{
-    Driver, ProbeResult, commands, configuration, fields, processor, refusal, self_linking,
-};
+use super::{Driver, ProbeResult, commands, configuration, fields, processor, refusal};
 use crate::flags::{Flags, tool_values};
 use crate::lookup::{distinct, find_program, joined, path_list};
 use crate::probe_cache::{ProbeCache, ToolOutput, run};
