@@ -18,6 +18,7 @@ mod compile;
 mod database;
 mod debug;
 mod deprecated;
+pub mod diagnostics;
 mod environment;
 mod flags;
 mod includes;

@@ -1,42 +1,17 @@
 //! Takes a goal from the command line through the planner and the scheduler.
 
 use std::collections::HashMap;
-use std::num::NonZeroUsize;
-use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
-use forge_base::{FilePath, Plan, Problem, locked};
-use forge_cache::Store;
-use forge_host::fs::OwnerRestorer;
+use forge_base::{FilePath, Plan, Problem};
 use forge_plan::{Goal, Planner, Request};
 use forge_scheduler::{Build, BuildEvent, BuildOptions, BuildOutcome, RecordingWorld, Session};
 
-use crate::advice::advise;
-use crate::cli::Global;
+use crate::advice::{FailedCommand, advise};
 use crate::failure::Failure;
-use crate::output::{Console, Reporter};
+use crate::invocation::Invocation;
+use crate::output::Reporter;
 use crate::project::Project;
-use crate::remote::Places;
-use crate::settings::CacheSettings;
-
-/// Under a jobserver, the tokens limit the jobs, so this number only bounds the threads.
-const JOBSERVER_JOBS: NonZeroUsize = NonZeroUsize::new(256).unwrap();
-
-/// One run of forge: its flags and its environment.
-pub(crate) struct Invocation {
-    pub flags: Global,
-    pub console: Console,
-    /// Where the user is, after `-C`.
-    pub cwd: PathBuf,
-    pub interrupted: Arc<AtomicBool>,
-    started_in: PathBuf,
-    /// The jobserver that forge was started under.
-    pub jobserver: Option<jobserver::Client>,
-    /// Under `sudo`: the other user's folders that forge writes in, until they are given back.
-    borrowed: Mutex<Vec<OwnerRestorer>>,
-}
 
 /// A finished build. The build folder stays locked for as long as `session` lives.
 pub(crate) struct Built {
@@ -52,272 +27,35 @@ pub(crate) struct DryRun {
     pub due: HashMap<FilePath, String>,
 }
 
+/// What one build did. If planning failed, `outcome` still covers the actions that had started by then.
+pub(crate) struct BuildAttempt {
+    pub outcome: BuildOutcome,
+    pub planning: Result<(), Failure>,
+}
+
+impl BuildAttempt {
+    /// The outcome, unless planning failed.
+    fn into_outcome(self) -> Result<BuildOutcome, Failure> {
+        self.planning.map(|()| self.outcome)
+    }
+}
+
 /// A callback that reads the planner once its plan is complete.
 pub(crate) type Inspect<'a> = &'a mut dyn FnMut(&Planner<'_>) -> Result<(), Problem>;
 
 impl Invocation {
-    pub(crate) fn new(
-        flags: Global,
-        console: Console,
-        jobserver: Option<jobserver::Client>,
-    ) -> Result<Self, Failure> {
-        let started_in = std::env::current_dir()
-            .map_err(|error| Problem::io("find", "the working folder", &error))?;
-        let cwd = match &flags.directory {
-            Some(folder) => std::env::set_current_dir(folder)
-                .and_then(|()| std::env::current_dir())
-                .map_err(|error| Problem::io("enter", folder, &error))?,
-            None => started_in.clone(),
-        };
-        Ok(Self {
-            flags,
-            console,
-            cwd,
-            interrupted: Arc::default(),
-            started_in,
-            jobserver,
-            borrowed: Mutex::default(),
-        })
-    }
-
-    pub(crate) fn is_interrupted(&self) -> bool {
-        self.interrupted.load(Relaxed)
-    }
-
-    pub(crate) fn jobs(&self) -> NonZeroUsize {
-        self.flags
-            .jobs
-            .or_else(|| std::thread::available_parallelism().ok())
-            .unwrap_or(NonZeroUsize::MIN)
-    }
-
-    /// How many commands may run at once, if a jobserver has tokens for them.
-    pub(crate) fn job_limit(&self) -> NonZeroUsize {
-        if self.jobserver.is_some() && self.flags.jobs.is_none() {
-            JOBSERVER_JOBS
-        } else {
-            self.jobs()
-        }
-    }
-
-    /// If forge runs as root, notes who owns the build folder, the cache and the lock file.
-    pub(crate) fn borrow_folders(&self, project: &Project) {
-        let mut borrowed = locked(&self.borrowed);
-        if borrowed.is_empty() {
-            let cache = self
-                .cache_settings(Some(project))
-                .ok()
-                .and_then(|settings| settings.folder);
-            let own = [
-                project.root.join(&project.build_dir),
-                project.root.join("forge.lock"),
-            ];
-            borrowed.extend(
-                own.iter()
-                    .chain(&cache)
-                    .filter_map(|path| OwnerRestorer::new(path)),
-            );
-        }
-    }
-
-    /// Gives what root has made since [`Invocation::borrow_folders`] to the owners.
-    pub(crate) fn restore_owners(&self) {
-        for folder in locked(&self.borrowed).drain(..) {
-            folder.restore();
-        }
-    }
-
-    fn enter(&self, project: &Project) -> Result<(), Problem> {
-        self.start_paths_at(&project.root);
-        project.enter()
-    }
-
-    fn start_paths_at(&self, folder: &Path) {
-        self.console
-            .set_root(Some(folder).filter(|folder| *folder != self.started_in));
-    }
-
-    fn build_dir(&self) -> Option<PathBuf> {
-        self.flags
-            .build_dir
-            .as_ref()
-            .map(|folder| self.cwd.join(folder))
-    }
-
-    /// Finds the project and moves into its root.
-    pub(crate) fn project(&self) -> Result<Project, Problem> {
-        // Until the root is known, a manifest is named from where the search began.
-        let project = Project::locate(&self.cwd, self.build_dir().as_deref())
-            .inspect_err(|_| self.start_paths_at(&self.cwd))?;
-        self.enter(&project).map(|()| project)
-    }
-
-    pub(crate) fn cache_settings(
-        &self,
-        project: Option<&Project>,
-    ) -> Result<CacheSettings, Problem> {
-        CacheSettings::find(
-            &self.started_in,
-            project.map(|project| project.root.as_path()),
-        )
-    }
-
-    /// Takes the build folder's lock, or with `peek` leaves it alone.
-    pub(crate) fn open(&self, project: &Project, peek: bool) -> Result<Session, Failure> {
-        let Project { root, build_dir } = project.clone();
-        if peek {
-            return Session::open_read_only(root, build_dir).map_err(Failure::Fault);
-        }
-        if std::env::var_os("SUDO_UID").is_some() {
-            self.borrow_folders(project);
-        }
-        Session::open(root, build_dir, &mut self.keep_waiting(project))
-            .map_err(Failure::Fault)?
-            .ok_or(Failure::Interrupted)
-    }
-
-    pub(crate) fn resume(&self, project: &Project, session: &mut Session) -> Result<(), Failure> {
-        let resumed = session
-            .resume(&mut self.keep_waiting(project))
-            .map_err(Failure::Fault)?;
-        if resumed {
-            Ok(())
-        } else {
-            Err(Failure::Interrupted)
-        }
-    }
-
-    /// Returns a callback that keeps waiting for another build until Ctrl-C, and tells the user once.
-    fn keep_waiting(&self, project: &Project) -> impl FnMut() -> bool {
-        let mut polls = 0;
-        move || {
-            polls += 1;
-            if polls == 2 {
-                self.console.notice(
-                    "Waiting",
-                    &format!("for another build in {} to finish", project.build_dir),
-                );
-            }
-            !self.is_interrupted()
-        }
-    }
-
-    pub(crate) fn request(&self, project: &Project, goal: &Goal) -> Request {
-        let flags = &self.flags;
-        Request {
-            profile: flags
-                .profile
-                .clone()
-                .or_else(|| flags.release.then(|| "release".into())),
-            toolchain: flags.toolchain.clone(),
-            preset: flags.preset.clone(),
-            options: flags.options.clone(),
-            build_dir: project.build_dir.clone(),
-            cwd: if matches!(goal, Goal::Named(_)) {
-                project.relative(&self.cwd)
-            } else {
-                FilePath::default()
-            },
-            goal: goal.clone(),
-            ..Request::default()
-        }
-    }
-
-    /// Returns the request together with the fetch policy and status callback, which are needed only to really plan.
-    pub(crate) fn planning(
-        &self,
-        project: &Project,
-        goal: &Goal,
-        dry_run: bool,
-    ) -> Result<Request, Problem> {
-        let (cache, console) = (
-            self.cache_settings(Some(project))?.folder,
-            self.console.clone(),
-        );
-        let Global {
-            offline, locked, ..
-        } = self.flags;
-        Ok(Request {
-            policy: forge_plan::Policy {
-                cache,
-                offline,
-                locked,
-                dry_run,
-                ..Default::default()
-            },
-            voice: forge_base::StatusCallback::new(move |verb, text| console.status(verb, text)),
-            ..self.request(project, goal)
-        })
-    }
-
-    pub(crate) fn options(
-        &self,
-        project: &Project,
-        dry_run: bool,
-    ) -> Result<BuildOptions, Problem> {
-        let settings = self.cache_settings(Some(project))?;
-        let wants_cache = !self.flags.no_cache && !dry_run;
-        if wants_cache && settings.folder.is_none() {
-            self.console.warning(&CacheSettings::no_folder());
-        }
-        let places = Places {
-            flags: &self.cwd,
-            variables: &self.started_in,
-            root: &project.root,
-        };
-        Ok(BuildOptions {
-            jobs: self.job_limit(),
-            keep_going: self.flags.keep_going,
-            dry_run,
-            store: settings
-                .folder
-                .filter(|_| wants_cache)
-                .map(|folder| Arc::new(Store::new(&folder, settings.size))),
-            remote: self
-                .flags
-                .remote
-                .servers(&places, wants_cache)?
-                .filter(|_| !dry_run),
-            jobserver: self.jobserver.clone(),
-            stop: self.interrupted.clone(),
-            plan_only: false,
-            watch: None,
-        })
-    }
-
     /// Brings `goal` up to date, and fails unless all of it is.
     pub(crate) fn build(&self, goal: &Goal, dry_run: bool) -> Result<Built, Failure> {
         let began = Instant::now();
         forge_host::signals::catch_interrupts(&self.interrupted);
-        let mut guessed = None;
-        if let Some(project) = Project::guess(&self.cwd, self.build_dir().as_deref()) {
-            self.enter(&project)?;
-            guessed = Some((self.open(&project, dry_run)?, project));
-        }
-        let no_op_outcome = |session: &Session, project: &Project| {
-            session.no_op_outcome(&name_of(&self.request(project, goal)))
-        };
-        let mut outcome = guessed
-            .as_ref()
-            .and_then(|(session, project)| no_op_outcome(session, project));
-        let project = match (&outcome, &guessed) {
-            (Some(_), Some((_, project))) => project.clone(),
-            _ => self.project()?,
-        };
-        let mut session = match guessed.filter(|(_, guess)| *guess == project) {
-            Some((session, _)) => session,
-            None => self
-                .open(&project, dry_run)
-                .inspect(|session| outcome = no_op_outcome(session, &project))?,
-        };
-        let mut reporter = Reporter::new(self, dry_run, began);
-        let outcome = match outcome {
+        let (project, mut session, no_op) = self.open_for_build(goal, dry_run)?;
+        let mut reporter = self.reporter(dry_run, began);
+        let outcome = match no_op {
             Some(outcome) => outcome,
             None => {
                 let options = self.options(&project, dry_run)?;
-                let (outcome, planned) =
-                    self.run(&project, &mut session, goal, &options, &mut reporter, None)?;
-                planned.map(|()| outcome)?
+                self.run(&project, &mut session, goal, &options, &mut reporter, None)?
+                    .into_outcome()?
             }
         };
         reporter.finish(&outcome)?;
@@ -328,6 +66,38 @@ impl Invocation {
         })
     }
 
+    /// Finds the project and opens its build folder. If the no-op stamp shows that `goal` is up to date, this also gives
+    /// the outcome, and in the usual layout it has then read no manifest.
+    fn open_for_build(
+        &self,
+        goal: &Goal,
+        dry_run: bool,
+    ) -> Result<(Project, Session, Option<BuildOutcome>), Failure> {
+        let open = |project: Project| -> Result<_, Failure> {
+            let session = if dry_run {
+                self.open_read_only(&project)?
+            } else {
+                self.open(&project)?
+            };
+            let no_op = session.no_op_outcome(&request_key(&self.request(&project, goal)));
+            Ok((project, session, no_op))
+        };
+        let Some(guess) = Project::guess(&self.cwd, self.build_dir().as_deref()) else {
+            return open(self.project()?);
+        };
+        self.enter(&guess)?;
+        let (guess, session, no_op) = open(guess)?;
+        if no_op.is_none() {
+            let project = self.project()?;
+            if project != guess {
+                // The lock of the guessed build folder is released before another one is waited for.
+                drop(session);
+                return open(project);
+            }
+        }
+        Ok((guess, session, no_op))
+    }
+
     /// Plans `goal`, running only what planning waits for, and shows the planner to `inspect`.
     pub(crate) fn plan(&self, goal: &Goal, inspect: Option<Inspect<'_>>) -> Result<Built, Failure> {
         forge_host::signals::catch_interrupts(&self.interrupted);
@@ -336,16 +106,18 @@ impl Invocation {
             plan_only: true,
             ..self.options(&project, false)?
         };
-        let (mut session, mut reporter) = (self.open(&project, false)?, Reporter::silent(self));
-        let (outcome, planned) = self.run(
-            &project,
-            &mut session,
-            goal,
-            &options,
-            &mut reporter,
-            inspect,
-        )?;
-        planned?;
+        let mut session = self.open(&project)?;
+        let mut reporter = self.silent_reporter();
+        let outcome = self
+            .run(
+                &project,
+                &mut session,
+                goal,
+                &options,
+                &mut reporter,
+                inspect,
+            )?
+            .into_outcome()?;
         if outcome.complete {
             Ok(Built {
                 project,
@@ -360,7 +132,10 @@ impl Invocation {
     /// A dry run that prints nothing.
     pub(crate) fn dry_run(&self, goal: &Goal) -> Result<DryRun, Failure> {
         let project = self.project()?;
-        let (mut session, options) = (self.open(&project, true)?, self.options(&project, true)?);
+        let (mut session, options) = (
+            self.open_read_only(&project)?,
+            self.options(&project, true)?,
+        );
         let mut due = HashMap::new();
         let mut observer = |event: BuildEvent<'_>| {
             if let BuildEvent::Finished(finished) = event {
@@ -368,7 +143,7 @@ impl Invocation {
             }
         };
         self.drive(&project, &mut session, goal, &options, &mut observer, None)?
-            .1?;
+            .planning?;
         Ok(DryRun {
             project,
             session,
@@ -376,7 +151,7 @@ impl Invocation {
         })
     }
 
-    /// Runs one build. If planning fails, the outcome still covers the actions that had started by then.
+    /// Runs one build, and then gives advice for the commands that failed.
     pub(crate) fn run(
         &self,
         project: &Project,
@@ -385,7 +160,7 @@ impl Invocation {
         options: &BuildOptions,
         reporter: &mut Reporter<'_>,
         inspect: Option<Inspect<'_>>,
-    ) -> Result<(BuildOutcome, Result<(), Failure>), Failure> {
+    ) -> Result<BuildAttempt, Failure> {
         let result = self.drive(
             project,
             session,
@@ -397,36 +172,53 @@ impl Invocation {
         reporter.clear();
         let failed_commands = std::mem::take(&mut reporter.failed_commands);
         if !failed_commands.is_empty() && !self.is_interrupted() {
-            let failed: Vec<&str> = failed_commands
-                .iter()
-                .map(|failed_command| &*failed_command.target)
-                .collect();
-            let mut give = |planner: &Planner<'_>| {
-                advise(&failed_commands, &planner.overview(&failed)?)
-                    .iter()
-                    .for_each(|advice| self.console.advice(advice));
-                Ok(())
-            };
-            // The failure has been shown already, so an error while working out advice is ignored.
-            let options = BuildOptions {
-                plan_only: true,
-                watch: None,
-                ..options.clone()
-            };
-            // An empty goal keeps the planner from resolving any dependency that the build did not.
-            let nothing = Goal::Named(Vec::new());
-            _ = self.drive(
-                project,
-                session,
-                &nothing,
-                &options,
-                &mut |_| {},
-                Some(&mut give),
-            );
+            self.give_advice(project, session, options, &failed_commands);
         }
         result
     }
 
+    /// Plans again to get an overview of the targets, and prints the advice that follows from it.
+    fn give_advice(
+        &self,
+        project: &Project,
+        session: &mut Session,
+        options: &BuildOptions,
+        failed_commands: &[FailedCommand],
+    ) {
+        let failed: Vec<&str> = failed_commands
+            .iter()
+            .map(|command| &*command.target)
+            .collect();
+        let mut give = |planner: &Planner<'_>| {
+            for advice in advise(failed_commands, &planner.overview(&failed)?) {
+                self.console.advice(&advice);
+            }
+            Ok(())
+        };
+        let options = BuildOptions {
+            plan_only: true,
+            watch: None,
+            ..options.clone()
+        };
+        // An empty goal keeps the planner from resolving any dependency that the build did not.
+        let nothing = Goal::Named(Vec::new());
+        let attempt = self.drive(
+            project,
+            session,
+            &nothing,
+            &options,
+            &mut |_| {},
+            Some(&mut give),
+        );
+        // The build's own failure has been shown already, and a second one would only hide it.
+        if let Err(Failure::Mistake(problem) | Failure::Fault(problem)) =
+            attempt.and_then(BuildAttempt::into_outcome)
+        {
+            log::debug!(target: "ignored", "could not work out advice: {}", problem.cause);
+        }
+    }
+
+    /// Runs one build, with the stored plan if that still holds. `observer` gets the build's events.
     fn drive(
         &self,
         project: &Project,
@@ -435,24 +227,28 @@ impl Invocation {
         options: &BuildOptions,
         observer: &mut dyn FnMut(BuildEvent<'_>),
         inspect: Option<Inspect<'_>>,
-    ) -> Result<(BuildOutcome, Result<(), Failure>), Failure> {
+    ) -> Result<BuildAttempt, Failure> {
         let request = self.planning(project, goal, options.dry_run)?;
-        let name = name_of(&request);
+        let key = request_key(&request);
         if inspect.is_none() {
-            session.load_plan(&name);
+            session.load_plan(&key);
         }
-        let mut build = Build::new(session, &name, options, observer);
-        let mut planned = Ok(());
+        let mut build = Build::new(session, &key, options, observer);
+        let mut planning = Ok(());
         if inspect.is_some() || !build.reuse_plan() {
             let world = build.recorder();
-            planned = plan(&mut build, &world, project, &request, options, inspect);
+            planning = plan(&mut build, &world, project, &request, options, inspect);
             build.depend_on(&world);
         }
-        Ok((build.finish().map_err(Failure::Fault)?, planned))
+        Ok(BuildAttempt {
+            outcome: build.finish().map_err(Failure::Fault)?,
+            planning,
+        })
     }
 }
 
-fn name_of(request: &Request) -> Vec<u8> {
+/// The key under which the plan and the no-op stamp of `request` are stored.
+fn request_key(request: &Request) -> Vec<u8> {
     serde_json::to_vec(request).unwrap_or_default()
 }
 
@@ -466,7 +262,7 @@ fn plan(
     inspect: Option<Inspect<'_>>,
 ) -> Result<(), Failure> {
     let mut planner = Planner::new(world, request)?;
-    let describe = |plan: &Plan, world: &RecordingWorld| {
+    let write_compile_commands = |plan: &Plan, world: &RecordingWorld| {
         let path = project.compile_commands();
         project.hide_from_git();
         let written = world.maintain(&path, &forge_plan::compile_commands(plan, &project.root));
@@ -476,7 +272,7 @@ fn plan(
     while !plan.waits.is_empty() {
         // Partial compile commands are written now, so that an editor has some even if a generator fails.
         if !options.dry_run && !project.compile_commands().exists() {
-            describe(&plan, &build.recorder())?;
+            write_compile_commands(&plan, &build.recorder())?;
         }
         if !build.advance_plan(plan).map_err(Failure::Fault)? {
             return Ok(());
@@ -486,7 +282,7 @@ fn plan(
     match inspect {
         Some(inspect) => inspect(&planner)?,
         None if options.dry_run => {}
-        None => describe(&plan, world)?,
+        None => write_compile_commands(&plan, world)?,
     }
     build.set_plan(plan, world);
     Ok(())

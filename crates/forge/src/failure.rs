@@ -1,10 +1,8 @@
-//! The ways in which a command can fail, and their exit statuses.
+//! Lists the ways in which a command can fail, and their exit statuses.
 
 use std::process::ExitCode;
 
 use forge_base::Problem;
-
-use crate::output::Console;
 
 #[derive(Debug)]
 pub(crate) enum Failure {
@@ -24,12 +22,7 @@ impl From<Problem> for Failure {
 }
 
 impl Failure {
-    pub(crate) fn report(&self, console: &Console) -> ExitCode {
-        match self {
-            Self::Mistake(problem) | Self::Fault(problem) => console.error(problem),
-            Self::Interrupted => console.alert("Interrupted", "by a signal; finished work is kept"),
-            Self::Shown => {}
-        }
+    pub(crate) fn exit_code(&self) -> ExitCode {
         ExitCode::from(match self {
             Self::Fault(_) | Self::Shown => 1,
             Self::Mistake(_) => 2,

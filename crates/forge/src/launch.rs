@@ -8,7 +8,7 @@ use forge_base::{Problem, Product, ProductKind};
 
 use crate::failure::Failure;
 use crate::project::Project;
-use crate::testing::sanitizers;
+use crate::sanitizers;
 
 /// Why `product` did not start, to follow its name.
 pub(crate) fn refusal(product: &Product, error: &std::io::Error) -> String {

@@ -5,13 +5,16 @@ mod cli;
 mod commands;
 mod driver;
 mod failure;
+mod flags;
+mod infer;
+mod invocation;
 mod launch;
 mod output;
 mod project;
 mod remote;
 mod report;
+mod sanitizers;
 mod settings;
-mod sketch;
 mod testing;
 mod tree;
 mod watch;
@@ -21,8 +24,8 @@ use std::process::ExitCode;
 use clap::Parser;
 
 use cli::{Cli, Command};
-use driver::Invocation;
 use failure::Failure;
+use invocation::Invocation;
 use output::Console;
 
 /// A build makes and frees many small paths on several threads, which is slow with glibc's allocator.
@@ -34,6 +37,7 @@ fn main() -> ExitCode {
     let jobserver = forge_host::process::inherited_jobserver();
     let Cli { command, global } = Cli::parse();
     let console = Console::new(&global);
+    output::start_debug_log(&console);
     let result = Invocation::new(global, console.clone(), jobserver).and_then(|call| {
         let result = dispatch(&call, command);
         call.restore_owners();
@@ -43,7 +47,13 @@ fn main() -> ExitCode {
             result
         }
     });
-    let status = result.map_or_else(|failure| failure.report(&console), |()| ExitCode::SUCCESS);
+    let status = match result {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(failure) => {
+            console.failure(&failure);
+            failure.exit_code()
+        }
+    };
     console.leave_root();
     status
 }

@@ -2,15 +2,24 @@
 
 use std::ffi::OsStr;
 use std::fs::File;
-use std::io::Write;
+use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
-use forge_base::{FilePath, Problem};
+use forge_base::build_folder::{COMPILE_COMMANDS, LOOSE_FILES};
+use forge_base::{FilePath, OrLog, Problem};
 use forge_cache::BuildState;
 
+pub(crate) const MANIFEST: &str = "forge.toml";
+pub(crate) const LOCAL_MANIFEST: &str = "forge.local.toml";
+
 /// The `.gitignore` of the build folder. It names forge's files one by one, as the user's may be there too.
-const IGNORED: &str =
-    "# Written by forge.\n/.gitignore\n/compile_commands.json\n/report.html\n/trace.json\n";
+fn ignore_text() -> String {
+    let mut text = "# Written by forge.\n".to_owned();
+    for name in LOOSE_FILES {
+        text += &format!("/{name}\n");
+    }
+    text
+}
 
 #[derive(Clone, PartialEq, Eq)]
 pub(crate) struct Project {
@@ -34,7 +43,7 @@ impl Project {
     pub(crate) fn guess(cwd: &Path, build_dir: Option<&Path>) -> Option<Self> {
         let root = cwd
             .ancestors()
-            .find(|folder| folder.join("forge.toml").exists())?
+            .find(|folder| folder.join(MANIFEST).exists())?
             .to_owned();
         let build_dir = build_dir
             .map_or(Ok("build".into()), |given| build_dir_for(&root, given))
@@ -48,28 +57,34 @@ impl Project {
     }
 
     pub(crate) fn compile_commands(&self) -> FilePath {
-        self.build_dir.join("compile_commands.json")
+        self.build_dir.join(COMPILE_COMMANDS)
     }
 
     /// Hides forge's loose files from git, unless the user has a .gitignore there. A failure does no harm.
     pub(crate) fn hide_from_git(&self) {
-        _ = File::create_new(self.build_dir.join(".gitignore"))
-            .and_then(|mut file| file.write_all(IGNORED.as_bytes()));
+        match File::create_new(self.build_dir.join(".gitignore")) {
+            Err(error) if error.kind() == ErrorKind::AlreadyExists => {}
+            created => {
+                created
+                    .and_then(|mut file| file.write_all(ignore_text().as_bytes()))
+                    .or_log("write the build folder's .gitignore");
+            }
+        }
     }
 
     /// The file that [`Project::hide_from_git`] wrote, if it is still as written.
     pub(crate) fn own_ignore_file(&self) -> Option<FilePath> {
-        Some(self.build_dir.join(".gitignore"))
-            .filter(|path| std::fs::read(path).is_ok_and(|text| text == IGNORED.as_bytes()))
+        let path = self.build_dir.join(".gitignore");
+        let is_own = std::fs::read(&path).is_ok_and(|text| text == ignore_text().as_bytes());
+        is_own.then_some(path)
     }
 
     /// A word of a command, less the root if it starts with that.
     pub(crate) fn shown<'w>(&self, word: &'w OsStr) -> &'w OsStr {
-        let below = Path::new(word)
-            .strip_prefix(&self.root)
-            .ok()
-            .map(Path::as_os_str);
-        below.filter(|below| !below.is_empty()).unwrap_or(word)
+        match Path::new(word).strip_prefix(&self.root) {
+            Ok(below) if !below.as_os_str().is_empty() => below.as_os_str(),
+            _ => word,
+        }
     }
 
     /// Where a path of the build leads, for comparing it with one that the user gave.
@@ -85,15 +100,14 @@ impl Project {
 
 /// `path` with symlinks and `..` resolved, as far as it exists.
 pub(crate) fn resolved(path: &Path) -> PathBuf {
-    let real = path.ancestors().find_map(|above| {
-        Some(
-            above
-                .canonicalize()
-                .ok()?
-                .join(path.strip_prefix(above).ok()?),
-        )
-    });
-    real.as_deref().unwrap_or(path).components().collect()
+    for above in path.ancestors() {
+        if let Ok(real) = above.canonicalize()
+            && let Ok(below) = path.strip_prefix(above)
+        {
+            return real.join(below).components().collect();
+        }
+    }
+    path.components().collect()
 }
 
 /// Returns the build folder relative to the root if it is inside or beside the project, so that cache keys are the same

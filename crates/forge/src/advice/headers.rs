@@ -1,4 +1,4 @@
-//! Advice for a header that was not found.
+//! Gives advice for a header that was not found.
 
 use std::path::Path;
 
@@ -6,6 +6,7 @@ use forge_base::{FilePath, Problem};
 use forge_plan::TargetOverview;
 
 use super::Adviser;
+use crate::project::MANIFEST;
 use crate::tree::{folder_for, quoted};
 
 fn holder<'f>(folders: &'f [FilePath], name: &Path) -> Option<&'f FilePath> {
@@ -17,8 +18,12 @@ impl Adviser<'_> {
         self.offered(user, name)
             .or_else(|| self.kept_private(user, name))
             .or_else(|| {
-                self.unused_dependency(user, name.to_str()?)
-                    .filter(|_| !self.is_own_header(name))
+                let advice = self.unused_dependency(user, name.to_str()?)?;
+                if self.is_own_header(name) {
+                    None
+                } else {
+                    Some(advice)
+                }
             })
             .or_else(|| self.in_project(user, name))
             .or_else(|| self.installed_header(user, name))
@@ -28,7 +33,7 @@ impl Adviser<'_> {
     fn is_own_header(&self, name: &Path) -> bool {
         let is_project = |folder: &Path| {
             !folder.as_os_str().is_empty()
-                && ["forge.toml", "CMakeLists.txt"]
+                && [MANIFEST, "CMakeLists.txt"]
                     .iter()
                     .any(|file| folder.join(file).is_file())
         };
@@ -115,14 +120,14 @@ impl Adviser<'_> {
             "public.include-dirs",
             &self.written(library, folder),
         );
-        match self.targets[user].visible.contains(&library) {
-            true => problem,
-            false => problem.hint(format!(
-                "and add {} to the `deps` of `{}`",
-                quoted(&self.targets[library].name),
-                self.targets[user].name
-            )),
+        if self.targets[user].visible.contains(&library) {
+            return problem;
         }
+        problem.hint(format!(
+            "and add {} to the `deps` of `{}`",
+            quoted(&self.targets[library].name),
+            self.targets[user].name
+        ))
     }
 
     /// Advice for a header that is in the project, in a folder that no target has on its include path.

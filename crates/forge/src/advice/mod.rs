@@ -6,7 +6,6 @@
 mod headers;
 mod outside;
 mod symbols;
-mod tool_errors;
 
 use std::cell::OnceCell;
 use std::path::Path;
@@ -14,8 +13,8 @@ use std::sync::Arc;
 
 use forge_base::{Action, FilePath, Problem};
 use forge_plan::TargetOverview;
-
-pub(crate) use tool_errors::{ToolError, lacks_memory};
+use forge_toolchain::Language;
+use forge_toolchain::diagnostics::{ToolError, is_common_cxx_header, precompiles_c_header};
 
 use crate::tree::{code_files, quoted};
 
@@ -36,22 +35,12 @@ impl FailedCommand {
     fn c_source(&self) -> Option<&FilePath> {
         self.source
             .as_ref()
-            .filter(|source| source.extension().is_some_and(|extension| extension == "c"))
+            .filter(|source| Language::of(source) == Some(Language::C))
     }
 
     pub(crate) fn of(action: &Action, log: &[u8]) -> Option<Self> {
-        let mut tool_errors = ToolError::all_in(log);
-        // If the compile already uses a new enough standard, the real cause is a missing include.
-        let args = action
-            .command()
-            .into_iter()
-            .flat_map(|command| &command.args);
-        let standard = args
-            .filter_map(|word| word.to_str()?.strip_prefix("-std=")?.split_once("++"))
-            .next_back();
-        let has = |year: &str| standard.is_some_and(|(_, own)| own != "98" && own >= year);
-        tool_errors
-            .retain(|tool_error| !matches!(tool_error, ToolError::Standard(year) if has(year)));
+        let plain = anstream::adapter::strip_bytes(log).into_vec();
+        let tool_errors = ToolError::all_in(&String::from_utf8_lossy(&plain), action.command());
         if tool_errors.is_empty() {
             return None;
         }
@@ -60,9 +49,7 @@ impl FailedCommand {
             .iter()
             .map(|input| input.path.clone())
             .collect();
-        let precompiles_c = action
-            .command()
-            .is_some_and(|command| command.args.iter().any(|word| word == "c-header"));
+        let precompiles_c = action.command().is_some_and(precompiles_c_header);
         Some(Self {
             target: action.target.clone(),
             config: action.config.clone(),
@@ -74,17 +61,11 @@ impl FailedCommand {
     }
 }
 
-/// Whether `header` is one of the C++ library's that beginners meet first.
-fn is_of_cxx(header: &str) -> bool {
-    const HEADERS: &str = "algorithm array bits/stdc++.h cassert chrono cmath cstddef cstdint cstdio cstdlib cstring \
-        fstream functional iomanip iostream list map memory set sstream string thread unordered_map utility vector";
-    HEADERS.split_whitespace().any(|known| known == header)
-}
-
+/// Works out advice. In its methods, `user` is the index in `targets` of the target whose command failed.
 struct Adviser<'a> {
     targets: &'a [TargetOverview],
     files: OnceCell<Vec<FilePath>>,
-    definitions: OnceCell<symbols::Index>,
+    definitions: OnceCell<symbols::DefinitionIndex>,
 }
 
 /// Returns advice for the failed commands. The working folder must be the project's root.
@@ -106,30 +87,13 @@ pub(crate) fn advise(
             continue;
         };
         for tool_error in &failure.tool_errors {
-            let new = match tool_error {
-                ToolError::Modules => Some(
-                    Problem::new(format!("`{}` uses C++ modules, and forge has found no module unit for it", failure.target))
-                        .at(&targets[user].place)
-                        .hint("give a module's interface the extension `.cppm`, and list it in `sources`, or its library in `deps`")
-                        .hint("modules need clang 16 or later"),
-                ),
-                ToolError::Header(name) if failure.precompiles_c && Path::new(name).extension().is_none() => Some(
-                    Problem::new(format!("the `pch` of `{}` is C++, and the target has C sources too", failure.target))
-                        .at(&targets[user].place)
-                        .hint("give it the extension `.hpp`, or set `files.\"**/*.c\".pch = false`"),
-                ),
-                ToolError::Header(name) if let Some(source) = failure.c_source().filter(|_| is_of_cxx(name)) => Some(
-                    Problem::new(format!("`{name}` is a header of C++, and {source} is compiled as C"))
-                        .hint(format!("rename it to {}", source.with_extension("cpp").display())),
-                ),
-                ToolError::Standard(year) => Some(adviser.for_standard(user, year)),
-                ToolError::Duplicate(name) => adviser.for_duplicate(user, name),
-                ToolError::Header(name) => adviser.for_header(user, Path::new(name)),
-                ToolError::Symbol(name) => adviser.for_symbol(user, name, &failure.inputs),
-                ToolError::Library(name) => adviser.for_library(user, name),
+            let Some(new) = adviser.for_error(user, failure, tool_error) else {
+                continue;
             };
             // Many missing symbols often have the same fix, which is shown once.
-            advice.extend(new.filter(|new| !advice.iter().any(|old| old.hints == new.hints)));
+            if !advice.iter().any(|old| old.hints == new.hints) {
+                advice.push(new);
+            }
             if advice.len() == MOST_SHOWN {
                 return advice;
             }
@@ -139,6 +103,56 @@ pub(crate) fn advise(
 }
 
 impl Adviser<'_> {
+    fn for_error(
+        &self,
+        user: usize,
+        failure: &FailedCommand,
+        error: &ToolError,
+    ) -> Option<Problem> {
+        match error {
+            ToolError::Modules => Some(self.for_modules(user)),
+            ToolError::Header(name) => self
+                .for_cxx_header_in_c(user, failure, name)
+                .or_else(|| self.for_header(user, Path::new(name))),
+            ToolError::Standard(year) => Some(self.for_standard(user, year)),
+            ToolError::Duplicate(name) => self.for_duplicate(user, name),
+            ToolError::Symbol(name) => self.for_symbol(user, name, &failure.inputs),
+            ToolError::Library(name) => self.for_library(user, name),
+        }
+    }
+
+    fn for_modules(&self, user: usize) -> Problem {
+        let TargetOverview { name, place, .. } = &self.targets[user];
+        let cause = format!("`{name}` uses C++ modules, and forge has found no module unit for it");
+        let fix = "give a module's interface the extension `.cppm`, and list it in `sources`, or its library in `deps`";
+        Problem::new(cause)
+            .at(place)
+            .hint(fix)
+            .hint("modules need clang 16 or later")
+    }
+
+    /// Advice for a header of the C++ library that was looked for while compiling C.
+    fn for_cxx_header_in_c(
+        &self,
+        user: usize,
+        failure: &FailedCommand,
+        header: &str,
+    ) -> Option<Problem> {
+        let TargetOverview { name, place, .. } = &self.targets[user];
+        if failure.precompiles_c && Path::new(header).extension().is_none() {
+            let cause = format!("the `pch` of `{name}` is C++, and the target has C sources too");
+            let fix = "give it the extension `.hpp`, or set `files.\"**/*.c\".pch = false`";
+            return Some(Problem::new(cause).at(place).hint(fix));
+        }
+        if !is_common_cxx_header(header) {
+            return None;
+        }
+        let source = failure.c_source()?;
+        let renamed = source.with_extension(Language::Cxx.extension());
+        let cause = format!("`{header}` is a header of C++, and {source} is compiled as C");
+        Some(Problem::new(cause).hint(format!("rename it to {}", renamed.display())))
+    }
+
     fn files(&self) -> &[FilePath] {
         self.files.get_or_init(|| code_files(Path::new(".")))
     }

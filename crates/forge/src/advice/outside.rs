@@ -1,9 +1,10 @@
-//! Advice for a header, a symbol or a `main` that comes from outside the project.
+//! Gives advice for a header, a symbol or a `main` that comes from outside the project.
 
 use std::path::{Path, PathBuf};
 
 use forge_base::Problem;
 use forge_plan::DependencyOverview;
+use forge_toolchain::diagnostics::{SymbolName, shared_library_name, usual_library_folders};
 
 use super::Adviser;
 use crate::tree::quoted;
@@ -82,20 +83,6 @@ fn entries(folder: impl AsRef<Path>) -> Vec<PathBuf> {
     paths
 }
 
-/// The usual folders of this machine's libraries.
-fn library_folders() -> Vec<PathBuf> {
-    let own = format!("/usr/lib/{}-linux-gnu", std::env::consts::ARCH);
-    [
-        "/usr/local/lib",
-        &own,
-        "/usr/lib64",
-        "/usr/lib",
-        "/usr/share",
-    ]
-    .map(PathBuf::from)
-    .into()
-}
-
 /// A name in lower case, without `lib` before it and a version after it.
 fn stem(name: &str) -> String {
     let name = name.to_lowercase();
@@ -107,36 +94,15 @@ fn stem(name: &str) -> String {
 }
 
 /// The installed library whose name starts as `symbol` does, and that has the symbol.
-pub(super) fn installed_library(symbol: &str) -> Option<String> {
-    let start = symbol.chars().take(3).collect::<String>().to_lowercase();
-    // The names of X11's and OpenGL's functions share less with their libraries.
-    let known = [
-        ("X", "X11"),
-        ("gl", "GL"),
-        ("EVP_", "crypto"),
-        ("SHA", "crypto"),
-        ("XML_", "expat"),
-    ];
-    let is_likely = |name: &str| {
-        name.to_lowercase().starts_with(&start)
-            || known
-                .iter()
-                .any(|(first, it)| symbol.starts_with(first) && *it == name)
-    };
+pub(super) fn installed_library(symbol: SymbolName<'_>) -> Option<String> {
     let mut found = Vec::new();
-    for file in library_folders().iter().flat_map(entries) {
-        let name = file
-            .file_name()
-            .and_then(|name| name.to_str()?.strip_prefix("lib")?.strip_suffix(".so"));
-        let has_it = || {
-            std::fs::read(&file).is_ok_and(|bytes| {
-                memchr::memmem::find(&bytes, format!("{symbol}\0").as_bytes()).is_some()
-            })
-        };
-        found.extend(
-            name.filter(|name| is_likely(name) && has_it())
-                .map(str::to_owned),
-        );
+    for file in usual_library_folders().iter().flat_map(entries) {
+        if let Some(name) = shared_library_name(&file)
+            && symbol.may_belong_to(name)
+            && std::fs::read(&file).is_ok_and(|bytes| symbol.occurs_in(&bytes))
+        {
+            found.push(name.to_owned());
+        }
     }
     // A library that builds on another has a longer name, and holds the other's symbols as references.
     found.into_iter().min_by_key(String::len)
@@ -158,7 +124,7 @@ fn installed_module(header: &Path) -> Option<(String, PathBuf)> {
                 .flat_map(str::split_whitespace)
                 .any(|word| word.ends_with(&flag))
         };
-        let files = library_folders()
+        let files = usual_library_folders()
             .into_iter()
             .flat_map(|folder| entries(folder.join("pkgconfig")));
         if let Some(file) = files
@@ -232,7 +198,7 @@ impl Adviser<'_> {
                 "deps",
                 name,
             )
-        } else if library_folders()
+        } else if usual_library_folders()
             .iter()
             .any(|folder| folder.join(format!("pkgconfig/{name}.pc")).is_file())
         {

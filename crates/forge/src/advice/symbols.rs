@@ -1,82 +1,54 @@
-//! Advice for a symbol or a library that the linker did not find.
+//! Gives advice for a symbol or a library that the linker did not find.
 
 use std::collections::{HashMap, HashSet};
 
 use forge_base::{FilePath, Problem};
 use forge_depscan::definitions;
 use forge_toolchain::Language;
+use forge_toolchain::diagnostics::{LinkRequirement, SymbolName};
 use rayon::prelude::*;
 
 use super::Adviser;
 use super::outside::installed_library;
 
-const MATH: &str = "acos acosh asin asinh atan atan2 atanh cabs cbrt ceil cexp copysign cos cosh cpow csqrt erf erfc exp \
-    exp2 expm1 fabs fdim fegetround fesetround floor fma fmax fmin fmod hypot ilogb lgamma llrint llround log log10 log1p \
-    log2 logb lrint lround nan nearbyint nextafter pow remainder remquo rint round sin sincos sinh sqrt tan tanh tgamma trunc";
+/// Maps an unqualified name to the sources that define it.
+pub(super) type DefinitionIndex = HashMap<String, Vec<Definer>>;
 
-/// Prefixes of symbol names, each with the manifest key and value that link their library.
-const SYSTEM: [(&[&str], &str, &str); 11] = [
-    (
-        &["pthread_", "sem_", "thrd_", "mtx_", "cnd_"],
-        "deps",
-        "threads",
-    ),
-    (
-        &["dlopen", "dlsym", "dlclose", "dlerror", "dladdr"],
-        "libs",
-        "dl",
-    ),
-    (&["shm_", "mq_", "aio_", "timer_"], "libs", "rt"),
-    (&["__atomic_"], "libs", "atomic"),
-    (
-        &[
-            "deflate",
-            "inflate",
-            "gzopen",
-            "zlibVersion",
-            "adler32",
-            "crc32",
-            "compress2",
-            "uncompress",
-        ],
-        "libs",
-        "z",
-    ),
-    (&["initscr", "endwin", "stdscr"], "libs", "ncurses"),
-    (&["readline", "add_history"], "libs", "readline"),
-    (&["BZ2_"], "libs", "bz2"),
-    (&["tgetent", "tputs", "setupterm"], "libs", "tinfo"),
-    (&["omp_", "GOMP_", "__kmpc_"], "flags", "-fopenmp"),
-    (
-        &[
-            "std::",
-            "operator new",
-            "operator delete",
-            "__cxa_",
-            "__gxx_personality",
-        ],
-        "libs",
-        "stdc++",
-    ),
-];
+/// A source that defines some name.
+pub(super) struct Definer {
+    source: FilePath,
+    /// The definition has C++ linkage.
+    is_cxx: bool,
+}
 
-/// Maps an unqualified name to each source that defines it, and to whether that definition has C++ linkage.
-pub(super) type Index = HashMap<String, Vec<(FilePath, bool)>>;
+/// The manifest key and the value in it that meet `requirement`.
+fn manifest_setting(requirement: LinkRequirement) -> (&'static str, &'static str) {
+    match requirement {
+        LinkRequirement::Threads => ("deps", "threads"),
+        LinkRequirement::Library(name) => ("libs", name),
+        LinkRequirement::Flag(flag) => ("flags", flag),
+    }
+}
 
-fn system_library(symbol: &str) -> Option<(&'static str, &'static str)> {
-    let is_math = MATH
-        .split_whitespace()
-        .any(|name| matches!(symbol.strip_prefix(name), Some("" | "f" | "l")));
-    let other = SYSTEM
-        .iter()
-        .find(|(starts, ..)| starts.iter().any(|start| symbol.starts_with(start)));
-    is_math
-        .then_some(("libs", "m"))
-        .or(other.map(|&(_, key, value)| (key, value)))
+/// Advice for a definition in `source` that has the other language's linkage.
+fn wrong_linkage(source: &FilePath, name: &str, wants_cxx: bool) -> Problem {
+    if wants_cxx {
+        Problem::new(format!(
+            "{source} defines `{name}` as C, and C++ code looks for it as C++"
+        ))
+        .hint(format!(
+            "declare `{name}` inside `extern \"C\" {{ … }}` where C++ sees it"
+        ))
+    } else {
+        Problem::new(format!(
+            "{source} defines `{name}` as C++, and C code looks for it as C"
+        ))
+        .hint(format!("define `{name}` with `extern \"C\"` in {source}"))
+    }
 }
 
 impl Adviser<'_> {
-    fn index(&self) -> &Index {
+    fn index(&self) -> &DefinitionIndex {
         self.definitions.get_or_init(|| {
             let known = self.targets.iter().flat_map(|target| &target.sources);
             let sources: HashSet<&FilePath> = known
@@ -92,15 +64,15 @@ impl Adviser<'_> {
                 .map(|source| (source, read(source)))
                 .collect();
             found.sort_by_key(|(source, _)| *source);
-            let mut index = Index::new();
+            let mut index = DefinitionIndex::new();
             for (source, defined) in found {
                 for definition in defined {
                     let is_cxx =
                         Language::of(source) == Some(Language::Cxx) && !definition.is_extern_c;
-                    index
-                        .entry(definition.name)
-                        .or_default()
-                        .push((source.clone(), is_cxx));
+                    index.entry(definition.name).or_default().push(Definer {
+                        source: source.clone(),
+                        is_cxx,
+                    });
                 }
             }
             index
@@ -114,53 +86,38 @@ impl Adviser<'_> {
         inputs: &[FilePath],
     ) -> Option<Problem> {
         let me = &self.targets[user];
-        let qualified = symbol.split(['(', '[']).next()?;
-        let (name, wants_cxx) = (
-            qualified.rsplit([':', ' ']).next()?,
-            qualified != symbol || symbol.contains("::"),
-        );
-        let places = self
-            .index()
-            .get(name)
-            .filter(|_| !symbol.starts_with("std::"))
-            .map_or(&[][..], Vec::as_slice);
+        let parsed = SymbolName(symbol);
+        let (qualified, name, wants_cxx) =
+            (parsed.qualified(), parsed.unqualified(), parsed.is_cxx());
+        let definers = match self.index().get(name) {
+            Some(definers) if !parsed.is_in_std() => definers.as_slice(),
+            _ => &[],
+        };
         let is_mine = |source: &FilePath| {
             me.linked
                 .iter()
                 .chain([&user])
                 .any(|&t| self.targets[t].sources.contains(source))
         };
-        // A variable outside any namespace has one name in both languages.
-        let differs =
-            |is_cxx: bool| is_cxx != wants_cxx && name != "main" && !qualified.contains("::");
-
-        if let Some((source, _)) = places
+        // A name with a scope cannot be C's, and `main` has the same name in both languages.
+        let linkage_differs = |definer: &Definer| {
+            definer.is_cxx != wants_cxx && name != "main" && parsed.scope().is_none()
+        };
+        if let Some(Definer { source, .. }) = definers
             .iter()
-            .find(|(source, is_cxx)| is_mine(source) && differs(*is_cxx))
+            .find(|definer| is_mine(&definer.source) && linkage_differs(definer))
         {
-            return Some(match wants_cxx {
-                true => Problem::new(format!(
-                    "{source} defines `{name}` as C, and C++ code looks for it as C++"
-                ))
-                .hint(format!(
-                    "declare `{name}` inside `extern \"C\" {{ … }}` where C++ sees it"
-                )),
-                false => Problem::new(format!(
-                    "{source} defines `{name}` as C++, and C code looks for it as C"
-                ))
-                .hint(format!("define `{name}` with `extern \"C\"` in {source}")),
-            });
+            return Some(wrong_linkage(source, name, wants_cxx));
         }
-        let class = qualified.rsplit("::").nth(1);
         let is_likely = |source: &FilePath| {
-            class.is_none_or(|class| {
+            parsed.scope().is_none_or(|class| {
                 std::fs::read(source)
                     .is_ok_and(|text| String::from_utf8_lossy(&text).contains(class))
             })
         };
-        let elsewhere = places
+        let elsewhere = definers
             .iter()
-            .map(|(source, _)| source)
+            .map(|definer| &definer.source)
             .filter(|source| !is_mine(source) && is_likely(source));
         let owned = elsewhere.map(|source| {
             (
@@ -169,6 +126,7 @@ impl Adviser<'_> {
                     .find(|(_, target)| target.sources.contains(source)),
             )
         });
+        // A library is the best owner, then a source in no target, and a program is the worst.
         let best = owned.min_by_key(|(_, owner)| {
             owner.map_or(1, |(_, target)| if target.is_usable { 0 } else { 2 })
         });
@@ -185,7 +143,7 @@ impl Adviser<'_> {
             }
         }
         let cause = |source, rest: String| format!("`{qualified}` is defined in {source}, {rest}");
-        match (best, system_library(symbol)) {
+        match (best, parsed.system_requirement().map(manifest_setting)) {
             (Some((source, Some((_, owner)))), _) if owner.is_usable => Some(self.add(
                 cause(
                     source,
@@ -229,7 +187,7 @@ impl Adviser<'_> {
                     )),
             ),
             (None, None) if wants_cxx => None,
-            (None, None) => installed_library(symbol).map(|library| {
+            (None, None) => installed_library(parsed).map(|library| {
                 self.add(
                     format!(
                         "`{symbol}` is in lib{library}, which `{}` does not link",
@@ -245,13 +203,13 @@ impl Adviser<'_> {
 
     pub(super) fn for_duplicate(&self, user: usize, symbol: &str) -> Option<Problem> {
         let me = &self.targets[user];
-        let name = symbol.split(['(', '[']).next()?.rsplit([':', ' ']).next()?;
+        let name = SymbolName(symbol).unqualified();
         let places = self
             .index()
             .get(name)
             .into_iter()
             .flatten()
-            .map(|(source, _)| source);
+            .map(|definer| &definer.source);
         let mut own: Vec<&FilePath> = places
             .filter(|source| me.sources.contains(source))
             .collect();

@@ -7,8 +7,8 @@ use forge_base::{ActionKind, FilePath, Problem, Product};
 use forge_plan::Goal;
 use serde_json::json;
 
-use crate::driver::Invocation;
 use crate::failure::Failure;
+use crate::invocation::Invocation;
 use crate::project::resolved;
 
 #[derive(clap::Args)]
@@ -83,17 +83,17 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
         .collect();
     let mut planned = call.plan(&Goal::Query, None)?;
     let project = &planned.project;
-    let survey = planned
+    let query = planned
         .session
         .query()
         .ok_or_else(|| Problem::new("nothing is planned"))?;
-    let reached: BTreeSet<usize> = survey
-        .reached_from(&survey.readers(&paths, &|path| project.real(path)))
+    let reached: BTreeSet<usize> = query
+        .reached_from(&query.readers(&paths, &|path| project.real(path)))
         .into_iter()
         .collect();
     let actions = reached
         .iter()
-        .map(|&index| survey.action(index))
+        .map(|&index| query.action(index))
         .filter(|action| action.kind != ActionKind::Check);
     let mut targets: BTreeSet<&str> = actions.map(|action| &*action.target).collect();
 
@@ -101,15 +101,15 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
         targets.contains(&*test.name)
             || test.files.iter().any(|file| {
                 let real = project.real(file);
-                survey
+                query
                     .producer(file)
-                    .is_some_and(|maker| reached.contains(&maker))
+                    .is_some_and(|producer| reached.contains(&producer))
                     || paths
                         .iter()
                         .any(|path| path.starts_with(&real) || real.starts_with(path))
             })
     };
-    let tests: BTreeSet<&str> = survey
+    let tests: BTreeSet<&str> = query
         .products()
         .iter()
         .filter(is_reached)

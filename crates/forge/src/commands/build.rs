@@ -2,8 +2,8 @@
 
 use forge_plan::Goal;
 
-use crate::driver::Invocation;
 use crate::failure::Failure;
+use crate::invocation::Invocation;
 
 #[derive(clap::Args, Clone, Default, PartialEq)]
 pub(crate) struct Args {

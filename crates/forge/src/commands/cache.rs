@@ -7,8 +7,8 @@ use forge_base::Problem;
 use forge_cache::{CacheStats, ImportSummary, Removed, Store, Verified};
 use serde_json::json;
 
-use crate::driver::Invocation;
 use crate::failure::Failure;
+use crate::invocation::Invocation;
 use crate::output::counted;
 use crate::settings::{CacheSettings, show_size};
 
@@ -31,7 +31,7 @@ pub(crate) enum Command {
     Clear,
     /// Write what this project's latest builds used to one compressed file
     Export {
-        #[arg(value_parser = crate::cli::path())]
+        #[arg(value_parser = crate::flags::path())]
         file: PathBuf,
         /// Write the whole cache instead
         #[arg(long)]
@@ -39,7 +39,7 @@ pub(crate) enum Command {
     },
     /// Merge an exported file into the cache
     Import {
-        #[arg(value_parser = crate::cli::path())]
+        #[arg(value_parser = crate::flags::path())]
         file: PathBuf,
     },
 }
@@ -70,7 +70,7 @@ pub(crate) fn run(call: &Invocation, command: Command) -> Result<(), Failure> {
             let ids = if all {
                 None
             } else {
-                Some(call.open(&project?, true)?.cache_entries())
+                Some(call.open_read_only(&project?)?.cache_entries())
             };
             let count = store
                 .export(ids, &call.cwd.join(&file))

@@ -4,14 +4,14 @@ use forge_base::Disk;
 use forge_cache::STATE_FOLDER;
 use forge_plan::{Goal, Planner};
 
-use crate::cli::Global;
-use crate::driver::Invocation;
 use crate::failure::Failure;
+use crate::flags::SharedFlags;
+use crate::invocation::Invocation;
 use crate::output::counted;
 
 pub(crate) fn run(call: &Invocation) -> Result<(), Failure> {
     let project = call.project()?;
-    let Global {
+    let SharedFlags {
         release,
         profile,
         toolchain,
@@ -33,7 +33,7 @@ pub(crate) fn run(call: &Invocation) -> Result<(), Failure> {
     }
     let mut count = 0;
     if project.build_dir.join(STATE_FOLDER).is_dir() {
-        let session = call.open(&project, false)?;
+        let session = call.open(&project)?;
         let loose = super::report::written(&project).chain([project.compile_commands()]);
         let removed = match &only {
             Some(config) => session.clean_config(config),

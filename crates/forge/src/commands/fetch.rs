@@ -8,14 +8,14 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use forge_base::{Disk, FileKind, FilePath, Listing, Problem, Question, World};
 use forge_plan::{Goal, Update};
 
-use crate::driver::Invocation;
 use crate::failure::Failure;
+use crate::invocation::Invocation;
 
 /// Fetches every source into the cache, and resolves again the dependencies that `update` names.
 pub(crate) fn run(call: &Invocation, update: Update) -> Result<(), Failure> {
     forge_host::signals::catch_interrupts(&call.interrupted);
     let project = call.project()?;
-    let _lock = call.open(&project, false)?;
+    let _lock = call.open(&project)?;
     let mut request = call.planning(&project, &Goal::Nothing, false)?;
     (request.policy.stock, request.policy.update) = (true, update);
     forge_plan::fetch(

@@ -6,11 +6,9 @@ use std::io::Write;
 use forge_base::{Disk, GuardedFolder, Problem};
 use forge_plan::Goal;
 
-use crate::driver::Invocation;
 use crate::failure::Failure;
-use crate::project::Project;
-
-const MANIFEST: &str = "forge.toml";
+use crate::invocation::Invocation;
+use crate::project::{MANIFEST, Project};
 
 pub(crate) fn run(call: &Invocation) -> Result<(), Failure> {
     let root = call
@@ -48,17 +46,18 @@ pub(crate) fn run(call: &Invocation) -> Result<(), Failure> {
         .filter(|(name, bytes)| !is_there(name, bytes))
         .collect();
     files.push((MANIFEST.to_owned(), imported.manifest.into_bytes()));
-    files.iter().try_for_each(|(name, _)| refuse(name))?;
+    for (name, _) in &files {
+        refuse(name)?;
+    }
     for (name, bytes) in &files {
         GuardedFolder::new(&root)
             .create_new(&root.join(name), 0o666)
             .and_then(|mut file| file.write_all(bytes))
             .map_err(|error| Failure::Fault(Problem::io("write", name, &error)))?;
     }
-    imported
-        .notes
-        .iter()
-        .for_each(|note| call.console.notice("Note", note));
+    for note in &imported.notes {
+        call.console.notice("Note", note);
+    }
     call.console
         .status("Imported", &format!("{MANIFEST}; `forge build` builds it"));
     Ok(())

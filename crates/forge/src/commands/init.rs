@@ -5,9 +5,10 @@ use std::io::{ErrorKind, Write};
 
 use forge_base::Problem;
 
-use crate::driver::Invocation;
 use crate::failure::Failure;
-use crate::sketch::sketch;
+use crate::infer::infer_manifest;
+use crate::invocation::Invocation;
+use crate::project::MANIFEST;
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
@@ -20,15 +21,15 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
-    let sketch = sketch(&call.cwd).ok_or_else(|| {
+    let manifest = infer_manifest(&call.cwd).ok_or_else(|| {
         Problem::new("there is no C or C++ file in this folder or below it")
             .hint("`forge new NAME` starts a project")
     })?;
     if args.dry_run {
-        return call.console.data(&sketch.text);
+        return call.console.data(&manifest.text);
     }
-    match File::create_new(call.cwd.join("forge.toml"))
-        .and_then(|mut file| file.write_all(sketch.text.as_bytes()))
+    match File::create_new(call.cwd.join(MANIFEST))
+        .and_then(|mut file| file.write_all(manifest.text.as_bytes()))
     {
         Ok(()) => {}
         Err(error) if error.kind() == ErrorKind::AlreadyExists => {
@@ -36,12 +37,12 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
                 .hint("`forge init -n` prints what it would have written")
                 .into());
         }
-        Err(error) => return Err(Failure::Fault(Problem::io("write", "forge.toml", &error))),
+        Err(error) => return Err(Failure::Fault(Problem::io("write", MANIFEST, &error))),
     }
-    for (kind, name) in &sketch.targets {
+    for (kind, name) in &manifest.targets {
         call.console.status("Found", &format!("[{kind}.{name}]"));
     }
-    for (path, why) in &sketch.left_out {
+    for (path, why) in &manifest.left_out {
         call.console.notice("Left out", &format!("{path}: {why}"));
     }
     call.console

@@ -4,8 +4,8 @@ use clap::ValueEnum;
 use forge_base::Problem;
 use forge_plan::{Goal, GraphFormat, Planner};
 
-use crate::driver::Invocation;
 use crate::failure::Failure;
+use crate::invocation::Invocation;
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:

@@ -8,8 +8,8 @@ use std::path::{Path, PathBuf};
 use forge_base::{GuardedFolder, Problem};
 use forge_plan::Goal;
 
-use crate::driver::Invocation;
 use crate::failure::Failure;
+use crate::invocation::Invocation;
 use crate::project::resolved;
 
 /// A system's own symlinks, such as `lib64` and `share/man`, are at most this many levels below a prefix.
@@ -21,13 +21,13 @@ const SYSTEM_LINK_DEPTH: usize = 2;
   DESTDIR=stage forge install --release --prefix /usr")]
 pub(crate) struct Args {
     /// The folder that gets bin, lib and include. DESTDIR goes before it
-    #[arg(long, value_name = "DIR", default_value = "/usr/local", value_parser = crate::cli::path())]
+    #[arg(long, value_name = "DIR", default_value = "/usr/local", value_parser = crate::flags::path())]
     prefix: PathBuf,
 }
 
 pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
     let prefix = destination(call, args)?;
-    call.borrow_folders(&call.project()?);
+    call.note_owners(&call.project()?);
     let built = call.build(&Goal::Install, false)?;
     call.restore_owners();
 
@@ -83,7 +83,7 @@ fn destination(call: &Invocation, args: &Args) -> Result<PathBuf, Problem> {
     let Some(stage) = std::env::var_os("DESTDIR").filter(|stage| !stage.is_empty()) else {
         return Ok(prefix);
     };
-    let stage = crate::cli::expand_home(stage.into())
+    let stage = crate::flags::expand_home(stage.into())
         .map_err(|why| Problem::new(format!("DESTDIR: {why}")))?;
     let given = if args.prefix.is_absolute() {
         &args.prefix

@@ -5,8 +5,9 @@ use std::path::PathBuf;
 use clap::ValueEnum;
 use forge_base::{GuardedFolder, Problem};
 
-use crate::driver::Invocation;
 use crate::failure::Failure;
+use crate::invocation::Invocation;
+use crate::project::MANIFEST;
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
@@ -90,7 +91,7 @@ fn files(name: &str, args: &Args) -> Vec<(String, String)> {
         );
         let include = format!("#include <{name}/{name}.h>\n\n");
         files.extend([
-            ("forge.toml".into(), head + &targets),
+            (MANIFEST.into(), head + &targets),
             (
                 format!("include/{name}/{name}.h"),
                 format!("#pragma once\n\nint {add}(int a, int b);\n"),
@@ -111,10 +112,7 @@ fn files(name: &str, args: &Args) -> Vec<(String, String)> {
             ("iostream", "std::cout << \"Hello, world!\\n\"")
         };
         files.extend([
-            (
-                "forge.toml".into(),
-                format!("{head}[bin.{name}]\n{sources}"),
-            ),
+            (MANIFEST.into(), format!("{head}[bin.{name}]\n{sources}")),
             (
                 format!("src/main.{extension}"),
                 format!("#include <{header}>\n\n{main} {{\n    {greeting};\n}}\n"),

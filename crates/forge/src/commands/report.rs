@@ -3,10 +3,11 @@
 use std::io::{Read, Write};
 use std::path::PathBuf;
 
+use forge_base::build_folder::{REPORT_PAGE, REPORT_TRACE};
 use forge_base::{FilePath, GuardedFolder, Problem};
 
-use crate::driver::Invocation;
 use crate::failure::Failure;
+use crate::invocation::Invocation;
 use crate::project::Project;
 use crate::report::{SIGNATURE, Timeline};
 
@@ -15,15 +16,13 @@ use crate::report::{SIGNATURE, Timeline};
   xdg-open $(forge report)
   forge report --trace    for ui.perfetto.dev or chrome://tracing")]
 pub(crate) struct Args {
-    /// Where to write it [default: report.html or trace.json in the build folder]
-    #[arg(short, long, value_name = "FILE", value_parser = crate::cli::path())]
+    #[arg(short, long, value_name = "FILE", value_parser = crate::flags::path())]
+    #[arg(help = format!("Where to write it [default: {REPORT_PAGE} or {REPORT_TRACE} in the build folder]"))]
     output: Option<PathBuf>,
     /// Write the trace-event format instead of a page
-    #[arg(long, value_name = "FILE", num_args = 0..=1, value_parser = crate::cli::path())]
+    #[arg(long, value_name = "FILE", num_args = 0..=1, value_parser = crate::flags::path())]
     trace: Option<Option<PathBuf>>,
 }
-
-const NAMES: [&str; 2] = ["report.html", "trace.json"];
 
 fn is_ours(path: &FilePath) -> bool {
     let mut start = Vec::new();
@@ -33,7 +32,7 @@ fn is_ours(path: &FilePath) -> bool {
 
 /// The reports in the build folder that forge wrote.
 pub(crate) fn written(project: &Project) -> impl Iterator<Item = FilePath> {
-    NAMES
+    [REPORT_PAGE, REPORT_TRACE]
         .map(|name| project.build_dir.join(name))
         .into_iter()
         .filter(is_ours)
@@ -47,16 +46,21 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
         .unwrap_or_default()
         .to_string_lossy();
     let timeline = call
-        .open(&project, true)?
+        .open_read_only(&project)?
         .query()
-        .and_then(|survey| Timeline::of(&name, &survey));
+        .and_then(|query| Timeline::of(&name, &query));
     let timeline = timeline.ok_or_else(|| {
         Problem::new("there is no build to report on").hint("run `forge build` first")
     })?;
-    let usual = project
-        .build_dir
-        .join(NAMES[usize::from(args.trace.is_some())]);
-    let given = args.trace.iter().flatten().chain(&args.output).next();
+    let usual = project.build_dir.join(if args.trace.is_some() {
+        REPORT_TRACE
+    } else {
+        REPORT_PAGE
+    });
+    let given = match &args.trace {
+        Some(Some(file)) => Some(file),
+        _ => args.output.as_ref(),
+    };
     let path = match given {
         Some(given) => call.cwd.join(given),
         None if usual.exists() && !is_ours(&usual) => {

@@ -6,8 +6,9 @@ use std::process::Command;
 use forge_base::{Problem, Product};
 use forge_plan::Goal;
 
-use crate::driver::{Built, Invocation};
+use crate::driver::Built;
 use crate::failure::Failure;
+use crate::invocation::Invocation;
 use crate::launch::{cannot_run, command_for};
 use crate::output::shell_line;
 use crate::project::Project;

@@ -9,13 +9,15 @@ use forge_base::{Problem, Product};
 use forge_cache::{Digest, FileSet};
 use forge_plan::Goal;
 use forge_scheduler::{BuildOutcome, Session};
+use forge_toolchain::diagnostics::sanitizers;
 use serde_json::json;
 
-use crate::driver::{Built, Invocation};
+use crate::driver::Built;
 use crate::failure::Failure;
+use crate::invocation::Invocation;
 use crate::output::show_time;
 use crate::project::Project;
-use crate::testing::{self, TestResult, TestStatus, junit, sanitizers};
+use crate::testing::{self, TestResult, TestStatus, junit};
 use crate::watch::Edits;
 
 #[derive(clap::Args, Clone)]
@@ -37,7 +39,7 @@ pub(crate) struct Args {
     #[arg(long)]
     changed: bool,
     /// Write the results as JUnit XML
-    #[arg(long, value_name = "FILE", value_parser = crate::cli::path())]
+    #[arg(long, value_name = "FILE", value_parser = crate::flags::path())]
     junit: Option<PathBuf>,
     /// Passed to each test
     #[arg(last = true, value_name = "ARGS")]

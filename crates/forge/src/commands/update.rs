@@ -2,8 +2,8 @@
 
 use forge_plan::Update;
 
-use crate::driver::Invocation;
 use crate::failure::Failure;
+use crate::invocation::Invocation;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {

@@ -9,8 +9,8 @@ use forge_host::process::SupervisedProgram;
 use serde_json::json;
 
 use super::{build, run, test};
-use crate::driver::Invocation;
 use crate::failure::Failure;
+use crate::invocation::Invocation;
 use crate::{launch, watch};
 
 #[derive(clap::Args)]

@@ -8,8 +8,8 @@ use forge_plan::Goal;
 use forge_scheduler::{BuildQuery, LastRun};
 use serde::Serialize;
 
-use crate::driver::Invocation;
 use crate::failure::Failure;
+use crate::invocation::Invocation;
 use crate::output::{counted, task_line};
 use crate::project::resolved;
 
@@ -61,15 +61,15 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
         (dry_run, _) => (dry_run?, None),
     };
     let (project, due) = (&dry_run.project, &dry_run.due);
-    let survey = dry_run
+    let query = dry_run
         .session
         .query()
         .ok_or_else(|| Problem::new("nothing is planned"))?;
     let ends = match &file {
-        None => survey.goals(),
-        Some(file) => match survey.producer(&project.relative(file)) {
-            Some(maker) => vec![maker],
-            None => survey.readers(std::slice::from_ref(file), &|path| project.real(path)),
+        None => query.goals(),
+        Some(file) => match query.producer(&project.relative(file)) {
+            Some(producer) => vec![producer],
+            None => query.readers(std::slice::from_ref(file), &|path| project.real(path)),
         },
     };
     if let Some(name) = args
@@ -79,33 +79,28 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
     {
         return Err(Problem::new(format!("no target reads or makes {name}")).into());
     }
-    let needed = survey.needed(&ends);
+    let needed = query.needed(&ends);
     let latest = needed
         .iter()
-        .filter_map(|&index| survey.run(index))
+        .filter_map(|&index| query.run(index))
         .map(|(run, _)| run.build)
         .max();
     let in_latest = needed.iter().filter(|&&index| {
-        survey
+        query
             .run(index)
             .is_some_and(|(run, _)| Some(run.build) == latest)
     });
     let last: BTreeMap<usize, LastRun> = in_latest
-        .filter_map(|&index| Some((index, survey.last_run(index)?)))
+        .filter_map(|&index| Some((index, query.last_run(index)?)))
         .collect();
     let predicted_run = |&index: &usize| {
-        let reason = due.get(survey.action(index).id())?.clone();
-        let is_due = |earlier: &usize| due.contains_key(survey.action(*earlier).id());
+        let reason = due.get(query.action(index).id())?.clone();
+        let is_due = |earlier: &usize| due.contains_key(query.action(*earlier).id());
         Some((
             index,
             LastRun {
                 reason,
-                causes: survey
-                    .before(index)
-                    .iter()
-                    .copied()
-                    .filter(is_due)
-                    .collect(),
+                causes: query.before(index).iter().copied().filter(is_due).collect(),
                 caveat: None,
             },
         ))
@@ -114,14 +109,14 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
     let caveat = |&index: &usize| {
         Some(format!(
             "{}: {}",
-            task_line(survey.action(index)),
-            survey.last_run(index)?.caveat?
+            task_line(query.action(index)),
+            query.last_run(index)?.caveat?
         ))
     };
     let answer = Answer {
         subject: args.subject.clone().unwrap_or_else(|| "the project".into()),
-        last: causes(&survey, &last, &needed),
-        now: causes(&survey, &now, &needed),
+        last: causes(&query, &last, &needed),
+        now: causes(&query, &now, &needed),
         uncached: needed.iter().filter_map(caveat).collect(),
     };
     call.console.data(&if call.console.json {
@@ -132,14 +127,10 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
 }
 
 /// Returns the root causes: the reasons of those `runs` that no other run triggered.
-fn causes(
-    survey: &BuildQuery<'_>,
-    runs: &BTreeMap<usize, LastRun>,
-    needed: &[usize],
-) -> Vec<Cause> {
+fn causes(query: &BuildQuery<'_>, runs: &BTreeMap<usize, LastRun>, needed: &[usize]) -> Vec<Cause> {
     let (mut next, mut used) = (BTreeMap::new(), BTreeSet::new());
     for &index in needed {
-        let earlier = survey.before(index).iter().copied();
+        let earlier = query.before(index).iter().copied();
         used.extend(earlier.clone());
         next.extend(
             earlier
@@ -162,13 +153,13 @@ fn causes(
         let chain: Vec<usize> =
             std::iter::successors(Some(actions[0]), |index| next.get(index).copied()).collect();
         let absorbed = chain.last().is_some_and(|end| {
-            used.contains(end) && survey.run(*end).is_some_and(|(_, failed)| !failed)
+            used.contains(end) && query.run(*end).is_some_and(|(_, failed)| !failed)
         });
         actions.retain(|index| !chain[1..].contains(index));
         let lines = |indices: &[usize]| {
             indices
                 .iter()
-                .map(|&index| task_line(survey.action(index)))
+                .map(|&index| task_line(query.action(index)))
                 .collect()
         };
         Cause {

@@ -5,17 +5,18 @@
     reason = "this module is where the lint sends all printing"
 )]
 
+use std::borrow::Cow;
 use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
 use anstream::{AutoStream, ColorChoice};
-use forge_base::{Problem, locked};
+use forge_base::{OrLog, Problem, locked};
 use indicatif::ProgressBar;
 use serde_json::json;
 
-use crate::cli::{Global, MessageFormat};
 use crate::failure::Failure;
+use crate::flags::{MessageFormat, SharedFlags};
 
 pub(super) const GREEN: &str = "\x1b[1;32m";
 pub(super) const CYAN: &str = "\x1b[1;36m";
@@ -54,7 +55,7 @@ pub(super) fn status_line(colour: &str, verb: &str, text: &str) -> String {
 }
 
 impl Console {
-    pub(crate) fn new(flags: &Global) -> Self {
+    pub(crate) fn new(flags: &SharedFlags) -> Self {
         let colour = match flags.color {
             clap::ColorChoice::Auto => AutoStream::choice(&io::stderr()) != ColorChoice::Never,
             choice => choice == clap::ColorChoice::Always,
@@ -113,8 +114,12 @@ impl Console {
 
     /// Writes to stderr in one piece. A failure is ignored, because there is nowhere to report it.
     pub(crate) fn write(&self, text: &[u8]) {
-        let plain = (!self.colour).then(|| anstream::adapter::strip_bytes(text).into_vec());
-        self.above_bar(|| _ = io::stderr().write_all(plain.as_deref().unwrap_or(text)));
+        let text = if self.colour {
+            Cow::Borrowed(text)
+        } else {
+            Cow::Owned(anstream::adapter::strip_bytes(text).into_vec())
+        };
+        self.above_bar(|| _ = io::stderr().write_all(&text));
     }
 
     /// A line of progress, which `-q` hides.
@@ -146,6 +151,15 @@ impl Console {
         self.problem_message("error", problem);
     }
 
+    /// Says why a command failed, unless that has been shown already.
+    pub(crate) fn failure(&self, failure: &Failure) {
+        match failure {
+            Failure::Mistake(problem) | Failure::Fault(problem) => self.error(problem),
+            Failure::Interrupted => self.alert("Interrupted", "by a signal; finished work is kept"),
+            Failure::Shown => {}
+        }
+    }
+
     fn problem_message(&self, kind: &str, problem: &Problem) {
         let (file, line) = problem
             .place
@@ -159,7 +173,10 @@ impl Console {
     pub(crate) fn message<T: serde::Serialize>(&self, message: impl FnOnce() -> T) {
         if self.json {
             let line = serde_json::to_string(&message()).unwrap_or_default() + "\n";
-            self.above_bar(|| _ = io::stdout().write_all(line.as_bytes()));
+            let mut written = Ok(());
+            self.above_bar(|| written = io::stdout().write_all(line.as_bytes()));
+            // The log is written above the bar too, so this must wait until the bar is released.
+            written.or_log("write a JSON message");
         }
     }
 

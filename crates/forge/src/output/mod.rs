@@ -1,6 +1,7 @@
-//! What the user sees: lines and a progress bar on stderr, data and JSON messages on stdout.
+//! Prints all that the user sees: lines and a progress bar on stderr, data and JSON messages on stdout.
 
 mod console;
+mod debug_log;
 mod progress;
 mod reporter;
 
@@ -8,6 +9,7 @@ use std::ffi::OsStr;
 use std::time::Duration;
 
 pub(crate) use console::Console;
+pub(crate) use debug_log::start_debug_log;
 pub(crate) use progress::Progress;
 pub(crate) use reporter::{Reporter, subject, task_line};
 

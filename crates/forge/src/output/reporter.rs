@@ -1,16 +1,18 @@
 //! Turns a build's events into lines, progress and JSON messages.
 
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Instant;
 
 use forge_base::{Action, ActionKind, Input, OutputKind, Problem};
 use forge_scheduler::{BuildEvent, BuildOutcome, BuildSummary, Ending, Finished, Traffic};
+use forge_toolchain::diagnostics::lacks_memory;
 use serde::Serialize;
 
 use super::console::{CYAN, GREEN, directory_line, status_line};
 use super::{Console, Progress, counted, shell_line, show_time};
-use crate::advice::{FailedCommand, lacks_memory};
-use crate::driver::Invocation;
+use crate::advice::FailedCommand;
 use crate::failure::Failure;
+use crate::flags::SharedFlags;
 
 #[derive(Serialize)]
 #[serde(tag = "type", rename_all = "lowercase")]
@@ -43,7 +45,8 @@ enum Message<'a> {
 }
 
 pub(crate) struct Reporter<'a> {
-    call: &'a Invocation,
+    flags: &'a SharedFlags,
+    interrupted: &'a AtomicBool,
     console: Console,
     progress: Progress,
     dry_run: bool,
@@ -52,8 +55,14 @@ pub(crate) struct Reporter<'a> {
     pub failed_commands: Vec<FailedCommand>,
 }
 
-fn verb(kind: ActionKind) -> (&'static str, &'static str) {
-    match kind {
+/// How an action is announced while it runs, and when it is done.
+struct Verb {
+    running: &'static str,
+    done: &'static str,
+}
+
+fn verb(kind: ActionKind) -> Verb {
+    let (running, done) = match kind {
         ActionKind::Compile => ("Compiling", "Compiled"),
         ActionKind::Archive => ("Archiving", "Archived"),
         ActionKind::Link | ActionKind::Symlink => ("Linking", "Linked"),
@@ -65,9 +74,11 @@ fn verb(kind: ActionKind) -> (&'static str, &'static str) {
         }
         ActionKind::Scan => ("Scanning", "Scanned"),
         ActionKind::Write => ("Writing", "Wrote"),
-    }
+    };
+    Verb { running, done }
 }
 
+/// What an action works on, as in "main.c (app)".
 pub(crate) fn subject(action: &Action) -> String {
     match (action.kind, &action.source) {
         (ActionKind::Generate, _) if action.outputs[0].kind != OutputKind::Tree => {
@@ -109,27 +120,20 @@ fn command_line(action: &Action) -> Option<String> {
 }
 
 impl<'a> Reporter<'a> {
-    pub(crate) fn new(call: &'a Invocation, dry_run: bool, began: Instant) -> Self {
+    pub(crate) fn new(
+        console: &Console,
+        flags: &'a SharedFlags,
+        interrupted: &'a AtomicBool,
+        dry_run: bool,
+        began: Instant,
+    ) -> Self {
         Self {
-            call,
-            console: call.console.clone(),
-            progress: Progress::new(&call.console, "Building"),
+            flags,
+            interrupted,
+            console: console.clone(),
+            progress: Progress::new(console, "Building"),
             dry_run,
             began,
-            failed_commands: Vec::new(),
-        }
-    }
-
-    /// For commands whose stdout is their data: shows only what goes wrong.
-    pub(crate) fn silent(call: &'a Invocation) -> Self {
-        let mut console = call.console.clone();
-        (console.quiet, console.json) = (true, false);
-        Self {
-            call,
-            progress: Progress::new(&console, ""),
-            console,
-            dry_run: false,
-            began: Instant::now(),
             failed_commands: Vec::new(),
         }
     }
@@ -138,7 +142,7 @@ impl<'a> Reporter<'a> {
         match event {
             BuildEvent::Started { action, slot } => {
                 self.progress
-                    .start(slot, verb(action.kind).0, || subject(action))
+                    .start(slot, verb(action.kind).running, || subject(action))
             }
             BuildEvent::Vacated { slot } => self.progress.end(slot),
             BuildEvent::Progress { done, total } if !self.dry_run => self.progress.set(done, total),
@@ -146,11 +150,11 @@ impl<'a> Reporter<'a> {
             BuildEvent::Warning(problem) => self.console.warning(problem),
             BuildEvent::Finished(finished) => {
                 self.show(&finished);
-                self.failed_commands.extend(
-                    finished
-                        .failure
-                        .and_then(|_| FailedCommand::of(finished.action, finished.log)),
-                );
+                if finished.failure.is_some()
+                    && let Some(failed) = FailedCommand::of(finished.action, finished.log)
+                {
+                    self.failed_commands.push(failed);
+                }
                 self.console.message(|| message(&finished));
             }
         }
@@ -158,7 +162,7 @@ impl<'a> Reporter<'a> {
 
     /// Prints an action's lines in a single write.
     fn show(&self, finished: &Finished<'_>) {
-        let (action, flags) = (finished.action, &self.call.flags);
+        let (action, flags) = (finished.action, self.flags);
         let is_listed = flags.explain
             || flags.verbose
             || !self.console.quiet && (self.dry_run || !self.progress.is_drawn());
@@ -167,12 +171,12 @@ impl<'a> Reporter<'a> {
             let line = match finished.ending {
                 Ending::Ran if finished.is_remote => status_line(
                     GREEN,
-                    verb(action.kind).1,
+                    verb(action.kind).done,
                     &format!("{} remotely", subject(action)),
                 ),
-                Ending::Ran => status_line(GREEN, verb(action.kind).1, &subject(action)),
+                Ending::Ran => status_line(GREEN, verb(action.kind).done, &subject(action)),
                 Ending::Cached => status_line(GREEN, "Restored", &subject(action)),
-                Ending::Failed => status_line(GREEN, verb(action.kind).0, &subject(action)),
+                Ending::Failed => status_line(GREEN, verb(action.kind).running, &subject(action)),
                 Ending::WouldRun => status_line(
                     CYAN,
                     &format!("Would {}", action.kind.name()),
@@ -183,25 +187,25 @@ impl<'a> Reporter<'a> {
         }
         if flags.explain {
             text.extend(status_line(CYAN, "because", finished.reason).bytes());
-            text.extend(
-                finished
-                    .caveat
-                    .map(|why| status_line(CYAN, "not cached:", why))
-                    .unwrap_or_default()
-                    .bytes(),
-            );
+            if let Some(why) = finished.caveat {
+                text.extend(status_line(CYAN, "not cached:", why).bytes());
+            }
         }
-        if let Some(line) =
-            command_line(action).filter(|_| flags.verbose && finished.ending != Ending::Cached)
+        if flags.verbose
+            && finished.ending != Ending::Cached
+            && let Some(line) = command_line(action)
         {
             text.extend(format!("{line}\n").bytes());
         }
         // A generator names files from the folder that it runs in.
-        let cwd = action.command().map(|command| &command.recipe.cwd);
-        let elsewhere = cwd.filter(|cwd| cwd.as_bytes() != b"." && !finished.log.is_empty());
-        let elsewhere = elsewhere.and_then(|cwd| cwd.canonicalize().ok());
+        let mut elsewhere = None;
         if !finished.log.is_empty() {
             self.console.enter_root();
+            if let Some(command) = action.command()
+                && command.recipe.cwd.as_bytes() != b"."
+            {
+                elsewhere = command.recipe.cwd.canonicalize().ok();
+            }
         }
         if let Some(folder) = &elsewhere {
             text.extend(directory_line("Entering", folder).bytes());
@@ -250,16 +254,14 @@ impl<'a> Reporter<'a> {
 
     /// Prints the summary, and fails unless the build is complete.
     pub(crate) fn finish(&mut self, outcome: &BuildOutcome) -> Result<(), Failure> {
-        let (
-            BuildSummary {
-                ran,
-                cached,
-                fresh,
-                failed,
-                would_run,
-            },
-            time,
-        ) = (outcome.summary, self.began.elapsed());
+        let BuildSummary {
+            ran,
+            cached,
+            fresh,
+            failed,
+            would_run,
+        } = outcome.summary;
+        let time = self.began.elapsed();
         for warning in &outcome.warnings {
             self.console.enter_root();
             self.console.write(format!("{warning}\n").as_bytes());
@@ -286,13 +288,12 @@ impl<'a> Reporter<'a> {
             .into_iter()
             .filter(|(count, _)| *count > 0)
             .map(|(count, what)| format!("{count} {what}"));
-        let counts = Some(counts.collect::<Vec<_>>().join(", ")).filter(|text| !text.is_empty());
-        let text = format!(
-            "in {}: {}",
-            show_time(time),
-            counts.as_deref().unwrap_or("there is nothing to build")
-        );
-        if self.call.is_interrupted() {
+        let mut counts = counts.collect::<Vec<_>>().join(", ");
+        if counts.is_empty() {
+            counts = "there is nothing to build".to_owned();
+        }
+        let text = format!("in {}: {counts}", show_time(time));
+        if self.interrupted.load(Relaxed) {
             return Err(Failure::Interrupted);
         }
         if outcome.outdated {

@@ -49,17 +49,17 @@ pub(crate) struct Timeline {
 }
 
 impl Timeline {
-    pub(crate) fn of(project: &str, survey: &BuildQuery<'_>) -> Option<Self> {
-        let count = survey.actions().len();
+    pub(crate) fn of(project: &str, query: &BuildQuery<'_>) -> Option<Self> {
+        let count = query.actions().len();
         let build = (0..count)
-            .filter_map(|index| survey.run(index))
+            .filter_map(|index| query.run(index))
             .map(|(run, _)| run.build)
             .max()?;
         let mut runs: Vec<_> = (0..count)
             .filter_map(|index| {
                 Some((
                     index,
-                    survey.run(index).filter(|(run, _)| run.build == build)?,
+                    query.run(index).filter(|(run, _)| run.build == build)?,
                 ))
             })
             .collect();
@@ -83,8 +83,8 @@ impl Timeline {
                 "ran"
             };
             let (action, reason) = (
-                survey.action(index),
-                survey
+                query.action(index),
+                query
                     .last_run(index)
                     .map(|last| last.reason)
                     .unwrap_or_default(),
@@ -104,18 +104,18 @@ impl Timeline {
             .enumerate()
             .map(|(span, (index, _))| (*index, span))
             .collect();
-        let needed = survey.needed(&survey.goals());
+        let needed = query.needed(&query.goals());
         let is_fresh =
-            |index: &&usize| !span_of.contains_key(index) && survey.run(**index).is_some();
+            |index: &&usize| !span_of.contains_key(index) && query.run(**index).is_some();
         Some(Self {
             project: project.into(),
             began: build / 1000,
             slots,
             lanes: slots + free_from.len(),
-            critical: critical_path(survey, &span_of, &spans),
+            critical: critical_path(query, &span_of, &spans),
             fresh: needed.iter().filter(is_fresh).count(),
             spans,
-            headers: costliest_headers(survey),
+            headers: costliest_headers(query),
         })
     }
 
@@ -174,14 +174,14 @@ fn pack(free_from: &mut Vec<u64>, start: u64, length: u64) -> usize {
 
 /// The chain of dependent actions that took longest, which no number of cores would shorten.
 fn critical_path(
-    survey: &BuildQuery<'_>,
+    query: &BuildQuery<'_>,
     span_of: &HashMap<usize, usize>,
     spans: &[Span],
 ) -> Vec<usize> {
-    let count = survey.actions().len();
+    let count = query.actions().len();
     let (mut total, mut previous) = (vec![0; count], vec![None; count]);
-    for index in survey.needed(&(0..count).collect::<Vec<_>>()) {
-        previous[index] = survey
+    for index in query.needed(&(0..count).collect::<Vec<_>>()) {
+        previous[index] = query
             .before(index)
             .iter()
             .copied()
@@ -202,8 +202,8 @@ fn critical_path(
 }
 
 /// System headers cost most, but no one edits them, so they are left out if there are others.
-fn costliest_headers(survey: &BuildQuery<'_>) -> Vec<Header> {
-    let mut costs = survey.header_costs();
+fn costliest_headers(query: &BuildQuery<'_>) -> Vec<Header> {
+    let mut costs = query.header_costs();
     if costs.iter().any(|(path, ..)| path.is_relative()) {
         costs.retain(|(path, ..)| !path.starts_with("/usr"));
     }

@@ -2,7 +2,6 @@
 
 pub(crate) mod junit;
 mod pool;
-pub(crate) mod sanitizers;
 
 use std::ffi::OsString;
 use std::time::{Duration, Instant};
@@ -14,10 +13,11 @@ use serde_json::json;
 
 pub(crate) use pool::run_all;
 
-use crate::driver::Invocation;
+use crate::invocation::Invocation;
 use crate::launch::{command_for, refusal};
 use crate::output::{shell_line, show_time};
 use crate::project::Project;
+use crate::sanitizers;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum TestStatus {

@@ -10,7 +10,7 @@ use forge_base::Product;
 use jobserver::{Acquired, HelperThread};
 
 use super::{TestResult, TestStatus, run_one, show};
-use crate::driver::Invocation;
+use crate::invocation::Invocation;
 use crate::output::Progress;
 use crate::project::Project;
 

@@ -50,12 +50,12 @@ impl<'a> Edits<'a> {
             return Vec::new();
         }
         self.any = true;
-        let (table, survey) = (&self.listener.state.files, session.query());
+        let (table, query) = (&self.listener.state.files, session.query());
         let mut outdated = Vec::new();
         for (index, (test, own_rows)) in tests.iter().enumerate() {
-            let behind = survey
+            let behind = query
                 .as_ref()
-                .map(|survey| survey.rows_behind(&test.files))
+                .map(|query| query.rows_behind(&test.files))
                 .unwrap_or_default();
             let is_data =
                 |&id: &FileId| own_rows.contains(id) && table.view(id) == FileView::Content;

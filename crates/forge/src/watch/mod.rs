@@ -18,10 +18,10 @@ use forge_scheduler::{BuildOutcome, Session, Watch};
 pub(crate) use edits::Edits;
 use listener::Listener;
 
-use crate::driver::Invocation;
+use crate::driver::BuildAttempt;
 use crate::failure::Failure;
-use crate::output::Reporter;
-use crate::project::Project;
+use crate::invocation::Invocation;
+use crate::project::{LOCAL_MANIFEST, MANIFEST, Project};
 
 /// A save is over when there has been no event for this long.
 const QUIET: Duration = Duration::from_millis(2);
@@ -74,7 +74,7 @@ pub(crate) fn run(
     forge_host::signals::catch_interrupts(&call.interrupted);
     forge_host::signals::on_interrupt(wake.clone());
     let project = first_project(call, &woken)?;
-    let mut session = call.open(&project, false)?;
+    let mut session = call.open(&project)?;
     session.pause();
     let listener = Arc::new(Listener::new(
         &project,
@@ -97,7 +97,7 @@ pub(crate) fn run(
     loop {
         let next = watcher.build(goal, then).unwrap_or_else(|failure| {
             if !call.is_interrupted() {
-                failure.report(&call.console);
+                call.console.failure(&failure);
             }
             Next::Rest
         });
@@ -137,10 +137,10 @@ fn first_project(call: &Invocation, woken: &Receiver<()>) -> Result<Project, Fai
 impl Watcher<'_> {
     fn build(&mut self, goal: &Goal, then: AfterBuild<'_>) -> Result<Next, Failure> {
         let (call, began) = (self.call, Instant::now());
-        let mut reporter = Reporter::new(call, false, began);
+        let mut reporter = call.reporter(false, began);
         let project = call.project().inspect_err(|_| reporter.fail_unplanned())?;
         if project != self.project {
-            (self.session, self.project) = (call.open(&project, false)?, project);
+            (self.session, self.project) = (call.open(&project)?, project);
         } else {
             call.resume(&self.project, &mut self.session)?;
         }
@@ -153,7 +153,10 @@ impl Watcher<'_> {
             .options(&self.project, false)
             .inspect_err(|_| reporter.fail_unplanned())?;
         options.watch = Some(self.listener.clone());
-        let (mut outcome, planned) = call.run(
+        let BuildAttempt {
+            mut outcome,
+            planning,
+        } = call.run(
             &self.project,
             &mut self.session,
             goal,
@@ -162,15 +165,17 @@ impl Watcher<'_> {
             None,
         )?;
         drop(options);
-        let result = match planned {
-            Err(failure) => Err(failure).inspect_err(|_| reporter.fail_unplanned()),
+        let mut result = match planning {
             Ok(()) => reporter.finish(&outcome),
+            Err(failure) => {
+                reporter.fail_unplanned();
+                Err(failure)
+            }
         };
         let mut edits = Edits::new(&self.listener, &mut self.data_drops);
-        let result = result.and_then(|()| match outcome.outdated {
-            true => Ok(()),
-            false => then(&self.project, &mut self.session, &mut outcome, &mut edits),
-        });
+        if result.is_ok() && !outcome.outdated {
+            result = then(&self.project, &mut self.session, &mut outcome, &mut edits);
+        }
         let is_edited = edits.any;
         self.files = outcome.files;
         // Another build may have had the folder while the tests ran.
@@ -218,8 +223,7 @@ impl Watcher<'_> {
         let files = &self.listener.state.files;
         // The manifests are always watched, because after any failure a change to them is worth another try.
         self.files.extend(
-            ["forge.toml", "forge.local.toml"]
-                .map(|name| files.id(&name.into(), FileView::Content)),
+            [MANIFEST, LOCAL_MANIFEST].map(|name| files.id(&name.into(), FileView::Content)),
         );
         files.validate(&self.files);
         let mut polled = None;

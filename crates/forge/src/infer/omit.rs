@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, HashSet};
 use forge_base::FilePath;
 use forge_toolchain::Language;
 
-use super::facts::SourceTree;
+use super::source_tree::SourceTree;
 use super::{is_in, is_test, words};
 
 /// A source that includes this many other sources is taken to be an amalgamation of them.

@@ -7,28 +7,12 @@ use std::path::{Component, Path, PathBuf};
 use forge_base::FilePath;
 use forge_depscan::{OutlineLine, definitions, outline};
 use forge_toolchain::Language;
+use forge_toolchain::diagnostics::is_foreign_header;
 use rayon::prelude::*;
 
 use super::lines::{Branch, Lines};
 use crate::tree::{code_files, folder_for};
 
-/// The starts of the names of headers that only other systems have.
-const FOREIGN_HEADERS: [&str; 10] = [
-    "windows.h",
-    "winsock",
-    "ws2tcpip.h",
-    "direct.h",
-    "tchar.h",
-    "mach/",
-    "mach-o/",
-    "corefoundation/",
-    "emscripten",
-    if cfg!(target_arch = "x86_64") {
-        "arm_neon.h"
-    } else {
-        "immintrin.h"
-    },
-];
 const TEST_MACROS: [&str; 6] = [
     "TEST",
     "TEST_F",
@@ -46,7 +30,7 @@ const MAIN_MACROS: [&str; 4] = [
 ];
 
 #[derive(Default)]
-pub(super) struct File {
+pub(super) struct ScannedFile {
     /// The files of the tree that it includes.
     pub includes: Vec<FilePath>,
     /// The subset of `includes` that it may include on this system.
@@ -69,7 +53,7 @@ pub(super) struct File {
 }
 
 pub(super) struct SourceTree {
-    pub files: BTreeMap<FilePath, File>,
+    pub files: BTreeMap<FilePath, ScannedFile>,
 }
 
 /// `..` is folded by text, which is good enough for a guess.
@@ -96,7 +80,7 @@ impl SourceTree {
         let read = |path: &FilePath| {
             (
                 path.clone(),
-                File::of(
+                ScannedFile::of(
                     path,
                     &std::fs::read(root.join(path)).unwrap_or_default(),
                     &by_name,
@@ -121,7 +105,7 @@ impl SourceTree {
     }
 
     /// `source`, and the sources that it includes on this system.
-    pub(super) fn compiled_with(&self, source: &FilePath) -> Vec<&File> {
+    pub(super) fn compiled_with(&self, source: &FilePath) -> Vec<&ScannedFile> {
         let (mut paths, mut next) = (vec![source], 0);
         while let Some(path) = paths.get(next) {
             next += 1;
@@ -146,7 +130,7 @@ impl SourceTree {
             .any(|word| word.to_lowercase().contains("regist") && word != "register");
         let has_objects = Language::of(source) == Some(Language::Cxx)
             && (registers || (file.defined.is_empty() && !file.words.is_empty()));
-        let refers_to_it = |(path, other): (&FilePath, &File)| {
+        let refers_to_it = |(path, other): (&FilePath, &ScannedFile)| {
             path != source
                 && Language::of(path).is_some()
                 && file
@@ -161,7 +145,7 @@ impl SourceTree {
     pub(super) fn reached_from<'t>(
         &'t self,
         sources: impl IntoIterator<Item = &'t FilePath>,
-    ) -> Vec<(&'t FilePath, &'t File)> {
+    ) -> Vec<(&'t FilePath, &'t ScannedFile)> {
         let mut seen: BTreeSet<&FilePath> = sources.into_iter().collect();
         let mut open: Vec<&FilePath> = seen.iter().copied().collect();
         while let Some(path) = open.pop() {
@@ -178,7 +162,7 @@ impl SourceTree {
     }
 }
 
-impl File {
+impl ScannedFile {
     fn of(path: &FilePath, text: &[u8], by_name: &HashMap<&OsStr, Vec<&FilePath>>) -> Self {
         let (mut file, beside) = (Self::default(), path.folder().unwrap_or_default());
         let lines = Lines::of(text);
@@ -231,9 +215,7 @@ impl File {
                 None => {
                     let name = name.to_string();
                     if branch == Branch::Plain {
-                        file.has_foreign_header |= FOREIGN_HEADERS
-                            .iter()
-                            .any(|start| name.to_lowercase().starts_with(start));
+                        file.has_foreign_header |= is_foreign_header(&name);
                         file.always_outside.insert(name.clone());
                     }
                     file.outside.insert(name);

@@ -1,10 +1,10 @@
 //! Works out a manifest from a tree of sources: a program for each `main`, a library of the rest,
 //! and the include folders that their includes need.
 
-mod facts;
 mod lines;
 mod name;
 mod omit;
+mod source_tree;
 mod text;
 
 use std::collections::BTreeSet;
@@ -13,12 +13,12 @@ use std::path::Path;
 use forge_base::FilePath;
 use forge_toolchain::Language;
 
-use facts::SourceTree;
 use name::{name_and_version, plain_name};
 use omit::leave_out;
+use source_tree::SourceTree;
 
 #[derive(Default)]
-struct SketchedTarget {
+struct InferredTarget {
     /// `bin`, `lib` or `test`.
     kind: &'static str,
     name: String,
@@ -26,7 +26,7 @@ struct SketchedTarget {
     deps: Vec<String>,
 }
 
-pub(crate) struct Sketch {
+pub(crate) struct InferredManifest {
     pub text: String,
     /// Each target's kind and name.
     pub targets: Vec<(&'static str, String)>,
@@ -57,7 +57,7 @@ fn is_test(path: &FilePath) -> bool {
 }
 
 /// `None` if there is no source or header below `root`.
-pub(crate) fn sketch(root: &Path) -> Option<Sketch> {
+pub(crate) fn infer_manifest(root: &Path) -> Option<InferredManifest> {
     let tree = Some(SourceTree::read(root)).filter(|tree| !tree.files.is_empty())?;
     let (project, version) =
         name_and_version(&root.file_name().unwrap_or_default().to_string_lossy());
@@ -115,7 +115,7 @@ pub(crate) fn sketch(root: &Path) -> Option<Sketch> {
             is_alone && folder.iter().count() > 1 && !tree.is_included_from_outside(&folder);
         let helpers = rest.extract_if(.., |source| owns_folder && source.starts_with(&folder));
         let sources = std::iter::once(main).chain(helpers).cloned().collect();
-        programs.push(SketchedTarget {
+        programs.push(InferredTarget {
             kind: if is_test(main) { "test" } else { "bin" },
             name,
             sources,
@@ -127,7 +127,7 @@ pub(crate) fn sketch(root: &Path) -> Option<Sketch> {
     let (support, core): (Vec<&FilePath>, Vec<&FilePath>) = rest
         .into_iter()
         .partition(|path| has_tests && is_test(path));
-    let mut library = |preferred: &[String], sources: Vec<&FilePath>| SketchedTarget {
+    let mut library = |preferred: &[String], sources: Vec<&FilePath>| InferredTarget {
         kind: "lib",
         name: name_for(preferred),
         sources: sources.into_iter().cloned().collect(),
@@ -150,8 +150,8 @@ pub(crate) fn sketch(root: &Path) -> Option<Sketch> {
         program.deps.extend(core_name.clone());
     }
     programs.sort_by_key(|program| program.kind);
-    let targets: Vec<SketchedTarget> = core.into_iter().chain(support).chain(programs).collect();
-    Some(Sketch {
+    let targets: Vec<InferredTarget> = core.into_iter().chain(support).chain(programs).collect();
+    Some(InferredManifest {
         text: text::manifest(
             &project,
             version.as_deref().unwrap_or("0.1.0"),
@@ -173,7 +173,7 @@ pub(crate) fn sketch(root: &Path) -> Option<Sketch> {
 /// themselves, go to the programs and not to a library.
 fn keep_unreferenced(
     tree: &SourceTree,
-    programs: &mut [SketchedTarget],
+    programs: &mut [InferredTarget],
     rest: &mut Vec<&FilePath>,
 ) {
     rest.retain(|&source| {
@@ -181,7 +181,7 @@ fn keep_unreferenced(
         if !tree.files[source].has_test_cases && !tree.registers_itself(source) {
             return true;
         }
-        let mut takers: Vec<&mut SketchedTarget> = programs
+        let mut takers: Vec<&mut InferredTarget> = programs
             .iter_mut()
             .filter(|program| !is_of_tests || program.kind == "test")
             .collect();

@@ -1,27 +1,15 @@
-//! Writes sketched targets as a forge.toml.
+//! Writes inferred targets as a forge.toml.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Write;
 
 use forge_base::FilePath;
 use forge_toolchain::Language;
+use forge_toolchain::diagnostics::is_cxx20_header;
 
-use super::SketchedTarget;
-use super::facts::{File, SourceTree};
+use super::InferredTarget;
+use super::source_tree::{ScannedFile, SourceTree};
 use crate::tree::quoted;
-
-const CXX20: [&str; 10] = [
-    "concepts",
-    "ranges",
-    "span",
-    "compare",
-    "bit",
-    "numbers",
-    "coroutine",
-    "format",
-    "latch",
-    "source_location",
-];
 
 /// A system header, with the key and the value that link its library.
 const LIBRARIES: [(&str, &str, &str); 8] = [
@@ -71,7 +59,7 @@ const PACKAGES: [(&str, &str, &str); 10] = [
     ("fmt/", "fmt", "fmt"),
 ];
 
-fn always_includes<'t>(files: impl IntoIterator<Item = &'t File>, start: &str) -> bool {
+fn always_includes<'t>(files: impl IntoIterator<Item = &'t ScannedFile>, start: &str) -> bool {
     files
         .into_iter()
         .flat_map(|file| &file.always_outside)
@@ -151,7 +139,7 @@ fn patterns(
 pub(super) fn manifest(
     project: &str,
     version: &str,
-    targets: &[SketchedTarget],
+    targets: &[InferredTarget],
     tree: &SourceTree,
 ) -> String {
     let mut text = format!(
@@ -159,8 +147,8 @@ pub(super) fn manifest(
         quoted(project),
         quoted(version)
     );
-    let includes = |name: &str| tree.files.values().any(|file| file.outside.contains(name));
-    if CXX20.into_iter().any(includes) {
+    let mut outside = tree.files.values().flat_map(|file| &file.outside);
+    if outside.any(|name| is_cxx20_header(name)) {
         text.push_str("\n[defaults]\ncxx-std = \"gnu++20\"\n");
     }
     for (index, (name, module)) in packages(tree).into_iter().enumerate() {

@@ -3,25 +3,7 @@
 
 use std::collections::HashSet;
 
-/// Macros that only the compilers of other systems define.
-const FOREIGN_MACROS: [&str; 16] = [
-    "_WIN32",
-    "_WIN64",
-    "WIN32",
-    "WIN64",
-    "_WINDOWS",
-    "_MSC_VER",
-    "__MINGW32__",
-    "__CYGWIN__",
-    "__APPLE__",
-    "__MACH__",
-    "__EMSCRIPTEN__",
-    "__wasi__",
-    "__FreeBSD__",
-    "__OpenBSD__",
-    "__sun",
-    "_AIX",
-];
+use forge_toolchain::diagnostics::is_foreign_macro;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Branch {
@@ -71,7 +53,7 @@ fn without_comments(mut text: &str) -> String {
 fn branches(directive: &str, condition: &str) -> (Branch, Branch) {
     let names: Vec<&str> = words(condition).filter(|word| *word != "defined").collect();
     let is_negated = directive == "ifndef" || condition.trim_start().starts_with('!');
-    let is_foreign = |name: &&str| FOREIGN_MACROS.contains(name) || *name == "0";
+    let is_foreign = |name: &&str| is_foreign_macro(name) || *name == "0";
     let are_all_foreign = !names.is_empty() && names.iter().all(is_foreign);
     let needs_foreign = names.first().is_some_and(is_foreign) && !condition.contains("||");
     match is_negated {
