@@ -6,10 +6,11 @@ use std::path::Path;
 use std::process::{Command, Output, Stdio};
 use std::time::Duration;
 
-use forge_base::{FilePath, GuardedFolder, Problem, World};
+use forge_base::{FilePath, GuardedFolder, OrLog, Problem, World};
 use forge_toolchain::find_program;
 
 use crate::ToolchainDescription;
+use crate::disk;
 use crate::model::PARENT;
 use crate::trace::Trace;
 
@@ -161,7 +162,7 @@ impl Cmake<'_> {
             ConfigureMode::Package => include_str!("scripts/package.cmake"),
             _ => include_str!("scripts/parent.cmake"),
         };
-        [
+        let files = [
             (scripts, "CMakeLists.txt", lists),
             (
                 scripts,
@@ -173,12 +174,12 @@ impl Cmake<'_> {
             (scripts, "probe.cpp", ""),
             (&query, "codemodel-v2", ""),
             (&query, "cmakeFiles-v1", ""),
-        ]
-        .into_iter()
-        .try_for_each(|(folder, name, text)| {
+        ];
+        for (folder, name, text) in files {
             self.guard()
-                .write(format!("{folder}/{name}").as_ref(), text)
-        })
+                .write(format!("{folder}/{name}").as_ref(), text)?;
+        }
+        Ok(())
     }
 
     pub(crate) fn run(&self, world: &dyn World, role: ConfigureMode) -> Result<CmakeRun, Problem> {
@@ -188,6 +189,16 @@ impl Cmake<'_> {
         );
         self.write_scripts(&scripts, role)
             .map_err(|error| Problem::io("write in", &self.work, &error))?;
+        log::debug!(
+            "running {} on {} in {}",
+            self.program,
+            self.source,
+            self.work
+        );
+        #[expect(
+            clippy::disallowed_methods,
+            reason = "`inputs` records what the run depended on"
+        )]
         let mut command = Command::new(self.program.as_os_str());
         command.args([
             "-S",
@@ -207,10 +218,9 @@ impl Cmake<'_> {
             format!("-DFORGE_SCRIPTS={scripts}"),
             format!("-DFORGE_SOURCE={}", self.source),
         ]);
-        command.args(
-            (role == ConfigureMode::Top)
-                .then(|| format!("-DCMAKE_PROJECT_INCLUDE={scripts}/top.cmake")),
-        );
+        if role == ConfigureMode::Top {
+            command.arg(format!("-DCMAKE_PROJECT_INCLUDE={scripts}/top.cmake"));
+        }
         let variables = self.machine.variables();
         command.args(
             variables
@@ -218,15 +228,14 @@ impl Cmake<'_> {
                 .chain(&self.variables)
                 .map(|(name, value)| format!("-D{name}={value}")),
         );
-        REMOVED_VARIABLES
-            .iter()
-            .for_each(|name| _ = command.env_remove(name));
-        command.envs(
-            self.machine
-                .pkg_config_env()
-                .into_iter()
-                .filter(|(name, _)| std::env::var_os(name).is_none()),
-        );
+        for name in &REMOVED_VARIABLES {
+            command.env_remove(name);
+        }
+        for (name, value) in self.machine.pkg_config_env() {
+            if disk::variable(name).is_none() {
+                command.env(name, value);
+            }
+        }
         // Fetched sources are not part of the repository whose build folder holds them, so git must not search above
         // them.
         if let Some((private, _)) = self.source.split_once("/.forge/") {
@@ -234,17 +243,21 @@ impl Cmake<'_> {
         }
         let output = output_of(command.current_dir(&self.work), world);
         let output = output.map_err(|error| Problem::io("run", &self.program, &error))?;
-        let text = fs::read(&trace).unwrap_or_default();
-        _ = self.guard().remove(trace.as_ref());
+        let text = disk::read(&trace);
+        self.guard()
+            .remove(trace.as_ref())
+            .or_log(format_args!("remove {trace}"));
         let run = CmakeRun {
             trace: Trace::parse(&String::from_utf8_lossy(&text), &self.work),
             log: String::from_utf8_lossy(&output.stderr).into_owned(),
             succeeded: output.status.success(),
         };
-        _ = self.guard().write(
-            format!("{}/log.txt", self.work).as_ref(),
-            [output.stdout, output.stderr].concat(),
-        );
+        self.guard()
+            .write(
+                format!("{}/log.txt", self.work).as_ref(),
+                [output.stdout, output.stderr].concat(),
+            )
+            .or_log("write CMake's log");
         Ok(run)
     }
 }
@@ -260,7 +273,7 @@ impl CmakeRun {
             } else if !line.starts_with(' ') && !line.starts_with("Call Stack") {
                 is_open = false;
             }
-            if let Some(message) = messages.last_mut().filter(|_| is_open) {
+            if is_open && let Some(message) = messages.last_mut() {
                 *message += if message.is_empty() { "" } else { "\n" };
                 *message += line;
             }
@@ -295,9 +308,8 @@ impl CmakeRun {
             .map(str::trim)
             .filter(|line| line.starts_with('/') && line.ends_with(&wanted));
         tried.find_map(|file| {
-            let names = fs::read_dir(crate::path::folder(file))
-                .ok()?
-                .flatten()
+            let names = disk::entries(crate::path::folder(file))
+                .into_iter()
                 .map(|entry| entry.file_name());
             let name = names
                 .filter_map(|name| name.into_string().ok())

@@ -12,7 +12,7 @@ use crate::convert::{Mode, OUTER, convert, valid_name};
 use crate::document::{DraftTable, render};
 use crate::model::{Model, PARENT};
 use crate::searches::{self, Searches};
-use crate::{ToolchainDescription, inputs, path, read};
+use crate::{ToolchainDescription, disk, inputs, path, read};
 
 /// The target that stands for a package's `X_LIBRARIES` and `X_INCLUDE_DIRS`.
 const VARIABLES: &str = "forge-variables";
@@ -85,6 +85,10 @@ impl ConfigureContext<'_> {
         if !are_same && !may_run {
             return Err(unknown());
         } else if !are_same {
+            log::debug!(
+                "CMake's searches for `{}` are unknown or now find other files",
+                self.name
+            );
             // The cached answer depends on a file in this folder, so emptying the folder invalidates it.
             self.workshop.renew(self.world, &self.folder())?;
             self.world.look_again();
@@ -204,10 +208,9 @@ impl ConfigureContext<'_> {
                 && path::extension(file) != "cmake"
                 && path::name(file) != "Makefile"
         };
-        path::files(&model.binary)
-            .into_iter()
-            .filter(is_used)
-            .for_each(|file| _ = world.kind(&short(&file).as_str().into()));
+        for file in disk::files(&model.binary).into_iter().filter(is_used) {
+            world.kind(&short(&file).as_str().into());
+        }
         Ok(ConfiguredDependency {
             manifest,
             foretold: converted.declared_outputs.iter().map(short).collect(),
@@ -239,7 +242,9 @@ impl ConfigureContext<'_> {
                 .map_while(|part| (part == "..").then_some(".."))
                 .collect();
             let above = path::join(&root, &up.join("/"));
-            places.extend((!up.is_empty() && above.len() > 1).then(|| (above, up.join("/"))));
+            if !up.is_empty() && above.len() > 1 {
+                places.push((above, up.join("/")));
+            }
         }
         Ok(places)
     }
@@ -291,6 +296,10 @@ fn configure_project(
             cmake.reset()?;
             let run = cmake.run(world, role)?;
             if role == ConfigureMode::Below && (!run.succeeded || run.trace.assumes_top) {
+                log::debug!(
+                    "`{}` does not work as a subdirectory, so it is configured as the top project",
+                    context.name
+                );
                 role = ConfigureMode::Top;
                 continue;
             }

@@ -7,7 +7,7 @@ use forge_base::{Problem, StatusCallback, World};
 use crate::configure::{self, Cmake, ConfigureMode, text_of};
 use crate::convert::{FROZEN, Mode, convert};
 use crate::document::{DraftTable, render};
-use crate::{ToolchainDescription, path, read, tidy};
+use crate::{ToolchainDescription, disk, path, read, tidy};
 
 pub struct ImportedProject {
     pub manifest: String,
@@ -28,16 +28,16 @@ pub fn import(
 ) -> Result<ImportedProject, Problem> {
     let work =
         tempfile::tempdir().map_err(|error| Problem::io("create", "a temporary folder", &error))?;
+    #[expect(
+        clippy::disallowed_methods,
+        reason = "an import is not a plan, and this folder is its own"
+    )]
+    let real_work = work.path().canonicalize();
     let mut cmake = Cmake {
         program: configure::program(world, "`forge import`")?,
         machine,
         source: text_of(world.root())?,
-        work: text_of(
-            &work
-                .path()
-                .canonicalize()
-                .map_err(|error| Problem::io("enter", work.path(), &error))?,
-        )?,
+        work: text_of(&real_work.map_err(|error| Problem::io("enter", work.path(), &error))?)?,
         variables: [
             variables,
             &[("FORGE_TEMPLATES".to_owned(), "ON".to_owned())],
@@ -71,7 +71,7 @@ pub fn import(
             if files.iter().all(|(known, _)| *known != name) {
                 files.push((
                     name,
-                    std::fs::read(&file).map_err(|error| Problem::io("read", &file, &error))?,
+                    disk::try_read(&file).map_err(|error| Problem::io("read", &file, &error))?,
                 ));
             }
         }
@@ -82,12 +82,11 @@ pub fn import(
         tables = converted.tables;
         project.text("name", path::name(&model.source));
         for key in ["name", "version", "description"] {
-            model
-                .about
-                .get(&key.to_uppercase())
-                .filter(|text| !text.is_empty())
-                .into_iter()
-                .for_each(|text| project.text(key, text));
+            if let Some(text) = model.about.get(&key.to_uppercase())
+                && !text.is_empty()
+            {
+                project.text(key, text);
+            }
         }
         let unused = run.unused(variables.iter().map(|(name, _)| name.as_str()));
         notes.extend(
@@ -110,10 +109,9 @@ pub fn import(
             let names: BTreeSet<&str> = own(command)
                 .filter_map(|call| call.args.first().map(String::as_str))
                 .collect();
-            notes.extend(
-                (!names.is_empty())
-                    .then(|| format!("{what}: {}", Vec::from_iter(names).join(", "))),
-            );
+            if !names.is_empty() {
+                notes.insert(format!("{what}: {}", Vec::from_iter(names).join(", ")));
+            }
         }
         if run
             .trace
@@ -127,18 +125,15 @@ pub fn import(
             );
         }
     }
-    match &files[..] {
-        files if files.len() > 10 => {
-            _ = notes.insert(format!(
-                "{FROZEN}/ holds {} files as CMake made them here",
-                files.len()
-            ))
+    if files.len() > 10 {
+        notes.insert(format!(
+            "{FROZEN}/ holds {} files as CMake made them here",
+            files.len()
+        ));
+    } else {
+        for (name, _) in &files {
+            notes.insert(format!("{name} is frozen as CMake made it here"));
         }
-        files => notes.extend(
-            files
-                .iter()
-                .map(|(name, _)| format!("{name} is frozen as CMake made it here")),
-        ),
     }
     let defaults = tidy::hoist(&mut tables);
     tables.splice(0..0, [project, defaults]);

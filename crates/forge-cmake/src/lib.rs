@@ -13,6 +13,7 @@ mod configure;
 mod convert;
 mod dependency;
 mod deprecated;
+mod disk;
 mod document;
 mod import;
 mod inputs;

@@ -76,23 +76,6 @@ pub(crate) fn relative(path: &str, from: &str) -> String {
     }
 }
 
-/// Every file below `folder`, sorted, but for hidden ones and CMake's own.
-pub(crate) fn files(folder: &str) -> Vec<String> {
-    let mut found = Vec::new();
-    for entry in std::fs::read_dir(folder).into_iter().flatten().flatten() {
-        let Ok(name) = entry.file_name().into_string() else {
-            continue;
-        };
-        match entry.file_type() {
-            _ if name.starts_with('.') || name == "CMakeFiles" || name.ends_with("-subbuild") => {}
-            Ok(kind) if kind.is_dir() => found.extend(files(&extend(folder, &name))),
-            _ => found.push(extend(folder, &name)),
-        }
-    }
-    found.sort();
-    found
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;

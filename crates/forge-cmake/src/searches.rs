@@ -8,10 +8,10 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::path::Path;
 
-use forge_base::{FileKind, FilePath, Listing, World};
+use forge_base::{FileKind, FilePath, Listing, OrLog, World};
 use serde::{Deserialize, Serialize};
 
-use crate::path;
+use crate::{disk, path};
 
 /// The file, in a dependency's working folder, that holds its [`Searches`].
 pub(crate) const FILE: &str = "searches.json";
@@ -43,7 +43,10 @@ pub(crate) fn path_folders(list: Option<std::ffi::OsString>) -> Vec<String> {
 
 impl Searches {
     pub(crate) fn read(file: &Path) -> Option<Self> {
-        serde_json::from_slice(&std::fs::read(file).ok()?).ok()
+        if !disk::exists(file) {
+            return None;
+        }
+        serde_json::from_slice(&disk::read(file)).or_log(format_args!("parse {}", file.display()))
     }
 
     /// The files that these searches can find now, in an order that changes when their precedence does.

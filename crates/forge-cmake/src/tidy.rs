@@ -42,10 +42,9 @@ fn merge_table(debug: DraftTable, release: DraftTable) -> DraftTable {
             (Value::List(units), Some(Value::List(others)))
                 if key != "command" && key != "args" =>
             {
-                units
-                    .iter()
-                    .filter(|unit| others.contains(unit))
-                    .for_each(|unit| merged.push(key, unit.clone()));
+                for unit in units.iter().filter(|unit| others.contains(unit)) {
+                    merged.push(key, unit.clone());
+                }
             }
             _ => {}
         }
@@ -64,10 +63,12 @@ fn merge_table(debug: DraftTable, release: DraftTable) -> DraftTable {
             let under = format!("when.{condition}.{key}");
             match value {
                 Value::List(units) => {
-                    units
+                    for unit in units
                         .into_iter()
                         .filter(|unit| !shared.list(&key).contains(unit))
-                        .for_each(|unit| merged.push(&under, unit));
+                    {
+                        merged.push(&under, unit);
+                    }
                 }
                 value if shared.get(&key).is_none() => merged.set(&under, value),
                 _ => {}
@@ -99,7 +100,11 @@ pub(crate) fn hoist(tables: &mut [DraftTable]) -> DraftTable {
             format!("{under}{name}"),
             name.split_once('-').map(|(start, _)| start.to_uppercase()),
         );
-        let language = language.filter(|_| name != "include-dirs");
+        let language = if name == "include-dirs" {
+            None
+        } else {
+            language
+        };
         let takes = |table: &&mut DraftTable| {
             table
                 .languages
@@ -107,12 +112,10 @@ pub(crate) fn hoist(tables: &mut [DraftTable]) -> DraftTable {
                 .any(|own| language.as_ref().is_none_or(|wanted| wanted == own))
         };
         let mut users: Vec<&mut DraftTable> = tables.iter_mut().filter(takes).collect();
-        let Some(first) = users
-            .first()
-            .and_then(|table| table.get(&key))
-            .cloned()
-            .filter(|_| users.len() > 1)
-        else {
+        if users.len() < 2 {
+            continue;
+        }
+        let Some(first) = users[0].get(&key).cloned() else {
             continue;
         };
         let shared = match first {
@@ -130,11 +133,9 @@ pub(crate) fn hoist(tables: &mut [DraftTable]) -> DraftTable {
                     _ if *own != key => true,
                     (Value::List(units), Value::List(moved)) => {
                         for unit in moved {
-                            units
-                                .iter()
-                                .position(|own| own == unit)
-                                .into_iter()
-                                .for_each(|at| _ = units.remove(at));
+                            if let Some(at) = units.iter().position(|own| own == unit) {
+                                units.remove(at);
+                            }
                         }
                         !units.is_empty()
                     }

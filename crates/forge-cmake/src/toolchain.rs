@@ -100,7 +100,9 @@ impl ToolchainDescription {
         for (language, compiler) in [("C", &self.cc), ("CXX", &self.cxx), ("ASM", &self.cc)] {
             if !compiler.is_empty() {
                 set(&format!("CMAKE_{language}_COMPILER"), compiler.join(";"));
-                languages.extend((language != "ASM").then_some(language));
+                if language != "ASM" {
+                    languages.push(language);
+                }
             }
             set(
                 &format!("CMAKE_{language}_FLAGS"),

@@ -127,9 +127,9 @@ impl Trace {
             };
             trace.assumes_top |=
                 is_projects && (names_parent || (places_files && call.args.iter().any(in_top)));
-            trace
-                .calls
-                .extend(is_wanted.then_some(Call { cmd: name, ..call }));
+            if is_wanted {
+                trace.calls.push(Call { cmd: name, ..call });
+            }
         }
         trace
     }

@@ -8,13 +8,6 @@ use crate::node::append;
 use crate::resolve::Scope;
 use crate::{EntryOrigin, NodeId, Piece, ResolvedEntry, ResolvedName, Resolver};
 
-const FLAGS: [Key; 5] = [
-    Key::Defines,
-    Key::Flags,
-    Key::CFlags,
-    Key::CxxFlags,
-    Key::AsmFlags,
-];
 const PLAIN_TEXT: [Key; 6] = [
     Key::Deps,
     Key::OutputName,
@@ -115,9 +108,9 @@ impl Resolver<'_> {
                 }
             };
             known &= piece.is_some();
-            piece
-                .into_iter()
-                .for_each(|piece| append(&mut value, piece));
+            if let Some(piece) = piece {
+                append(&mut value, piece);
+            }
         }
         Ok(known.then_some(value))
     }
@@ -144,7 +137,7 @@ impl Resolver<'_> {
                     "`${inputs}` has a value only in a generator's `command`",
                 ));
             }
-            Variable::Source if FLAGS.contains(&key) => Piece::Source,
+            Variable::Source if Key::COMPILE_FLAGS.contains(&key) => Piece::Source,
             Variable::Source => {
                 return Err(Problem::new(
                     "`${source}` has a value only in `defines` and compiler flags",

@@ -17,7 +17,7 @@ pub(crate) fn decide(
     let (graph, node) = (paths.graph, &paths.graph[id]);
     let has_sources = !gathered.sources.is_empty();
     if let Some(item) = node.item(Key::Prebuilt) {
-        if let Some(listed) = node.listed_sources().filter(|_| has_sources) {
+        if has_sources && let Some(listed) = node.listed_sources() {
             return Err(Problem::new(format!(
                 "`{}` is prebuilt, so it has nothing to compile",
                 node.label

@@ -25,7 +25,9 @@ pub(crate) fn may_export<'p>(package: &'p Package, name: &str) -> Vec<(&'p str, 
         let has_targets = [Key::Library, Key::PkgConfig]
             .iter()
             .all(|key| entry.table.entry(*key).is_none());
-        found.extend((is_namesake || has_targets).then_some((own.as_str(), is_namesake)));
+        if is_namesake || has_targets {
+            found.push((own.as_str(), is_namesake));
+        }
     }
     found.sort_by_key(|(_, is_namesake)| !is_namesake);
     found

@@ -96,14 +96,15 @@ impl GraphPaths<'_> {
     /// What `item` matches. A plain path is given whether or not it exists.
     pub fn find(&self, item: &ResolvedEntry, wanted: MatchKind) -> Result<PathMatches, Problem> {
         let (pattern, generator) = self.pattern(item)?;
-        let paths = (pattern.is_plain() || self.is_readable(generator))
-            .then(|| pattern.find(self.files, wanted));
+        let mut paths = None;
+        if pattern.is_plain() || self.is_readable(generator) {
+            let found = pattern.find(self.files, wanted);
+            paths = Some(found.map_err(|problem| problem.at(item.place()))?);
+        }
         Ok(PathMatches {
-            paths: paths
-                .transpose()
-                .map_err(|problem| problem.at(item.place()))?,
             pattern,
             generator,
+            paths,
         })
     }
 

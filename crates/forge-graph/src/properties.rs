@@ -39,10 +39,9 @@ pub(crate) fn fill(graph: &mut Graph, packages: &Packages) -> Result<bool, Probl
                 }));
             } else {
                 let mut value = Vec::new();
-                values
-                    .join(&Piece::Text(" ".into()))
-                    .into_iter()
-                    .for_each(|piece| append(&mut value, piece));
+                for piece in values.join(&Piece::Text(" ".into())) {
+                    append(&mut value, piece);
+                }
                 items.push(ResolvedEntry {
                     value,
                     ..item.clone()
@@ -62,9 +61,9 @@ fn substitute(
     let mut values = vec![Vec::new()];
     for piece in &item.value {
         let Piece::Property(name) = piece else {
-            values
-                .iter_mut()
-                .for_each(|value| append(value, piece.clone()));
+            for value in &mut values {
+                append(value, piece.clone());
+            }
             continue;
         };
         let elements: Vec<&&ResolvedEntry> = properties
@@ -81,10 +80,9 @@ fn substitute(
         }
         let extended = |start: &Vec<Piece>, element: &ResolvedEntry| {
             let mut value = start.clone();
-            element
-                .value
-                .iter()
-                .for_each(|piece| append(&mut value, piece.clone()));
+            for piece in &element.value {
+                append(&mut value, piece.clone());
+            }
             value
         };
         values = values

@@ -30,6 +30,15 @@ pub(crate) struct Scope<'a> {
     pub config: ConfigId,
 }
 
+/// What a key that takes one value is set to.
+pub(crate) enum SingleValue {
+    /// The answer depends on a check that has not run.
+    Waiting,
+    Unset,
+    /// The value, with the package that wrote it.
+    Set(Rc<Package>, Text),
+}
+
 pub struct Resolver<'a> {
     pub(crate) files: &'a ProjectFiles<'a>,
     pub(crate) packages: &'a mut Packages,
@@ -151,11 +160,11 @@ impl<'a> Resolver<'a> {
         if self.waiting {
             return Ok(None);
         }
-        let written = self
-            .packages
-            .loaded()
-            .filter(|package| !package.is_top() && package.cmake.is_none());
-        written.into_iter().try_for_each(spelling::check)?;
+        for package in self.packages.loaded() {
+            if !package.is_top() && package.cmake.is_none() {
+                spelling::check(package)?;
+            }
+        }
         self.check_overrides()?;
         let mut graph = self.graph;
         let described = self
@@ -183,7 +192,9 @@ impl<'a> Resolver<'a> {
             (node.kind, node.prebuilt, node.sources, node.awaits) =
                 (kind, prebuilt, gathered.sources, gathered.awaits);
         }
-        graph.ids().try_for_each(|id| rules::check(&graph, id))?;
+        for id in graph.ids() {
+            rules::check(&graph, id)?;
+        }
         kinds::spread_pic(&mut graph);
         Ok(Some(graph))
     }
@@ -199,9 +210,9 @@ impl<'a> Resolver<'a> {
             return Ok(root.clone());
         }
         let config = match self.single(scope, name, Key::Toolchain)? {
-            None => return Ok(ResolvedName::Nothing),
-            Some(None) => scope.config,
-            Some(Some((package, text))) => self
+            SingleValue::Waiting => return Ok(ResolvedName::Nothing),
+            SingleValue::Unset => scope.config,
+            SingleValue::Set(package, text) => self
                 .toolchains
                 .config_for(&package, &text.value)
                 .map_err(|problem| problem.at(&text.place))?,
@@ -226,9 +237,9 @@ impl<'a> Resolver<'a> {
 
     fn create(&mut self, scope: Scope<'_>, name: &str) -> Result<ResolvedName, Problem> {
         match self.single(scope, name, Key::Enabled)? {
-            None => return Ok(ResolvedName::Nothing),
-            Some(None) => {}
-            Some(Some((package, text))) => {
+            SingleValue::Waiting => return Ok(ResolvedName::Nothing),
+            SingleValue::Unset => {}
+            SingleValue::Set(package, text) => {
                 match self.holds(
                     Scope {
                         package: &package,
@@ -310,7 +321,9 @@ fn drop_circular_defaults(graph: &mut Graph) {
             .collect()
     });
     for (index, group) in groups.iter().enumerate() {
-        group.iter().for_each(|id| component[id.0] = index);
+        for id in group {
+            component[id.0] = index;
+        }
     }
     for (index, node) in graph.nodes.iter_mut().enumerate() {
         node.items.retain(|item| {
@@ -322,7 +335,7 @@ fn drop_circular_defaults(graph: &mut Graph) {
 
 fn connect(graph: &mut Graph) {
     let is_compiled_with =
-        |key| matches!(key, Key::Sources | Key::SourceLists) || rules::COMPILING.contains(&key);
+        |key| matches!(key, Key::Sources | Key::SourceLists) || rules::is_for_compiling(key);
     for (index, node) in graph.nodes.iter_mut().enumerate() {
         node.edges.clear();
         for item in &node.items {

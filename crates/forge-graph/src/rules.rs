@@ -5,18 +5,14 @@ use forge_manifest::{Key, Reach, TargetKind};
 
 use crate::{EntryOrigin, Graph, Node, NodeId, NodeKind, Piece, ResolvedEntry};
 
-pub(crate) const COMPILING: [Key; 10] = [
-    Key::IncludeDirs,
-    Key::SystemIncludeDirs,
-    Key::IncludeAliases,
-    Key::Defines,
-    Key::Flags,
-    Key::CFlags,
-    Key::CxxFlags,
-    Key::AsmFlags,
-    Key::CStd,
-    Key::CxxStd,
-];
+/// Whether `key` is a setting of a target's compiles.
+pub(crate) fn is_for_compiling(key: Key) -> bool {
+    let is_folder = matches!(
+        key,
+        Key::IncludeDirs | Key::SystemIncludeDirs | Key::IncludeAliases
+    );
+    is_folder || Key::COMPILE_FLAGS.contains(&key) || Key::STANDARDS.contains(&key)
+}
 const LINKING: [Key; 3] = [Key::LinkFlags, Key::LinkDirs, Key::Libs];
 const MAKING: [Key; 5] = [
     Key::OutputName,
@@ -55,14 +51,9 @@ pub(crate) fn check(graph: &Graph, id: NodeId) -> Result<(), Problem> {
     }
     // A target that is one kind or another by a condition may have the keys of both.
     let is_written = node.declared.is_some() && node.package.cmake.is_none();
-    let Some(target) = node
-        .package
-        .project
-        .targets
-        .get(&node.name)
-        .filter(|_| is_written)
-    else {
-        return Ok(());
+    let target = match node.package.project.targets.get(&node.name) {
+        Some(target) if is_written => target,
+        _ => return Ok(()),
     };
     let shaping = [
         Key::Kind,
@@ -77,10 +68,12 @@ pub(crate) fn check(graph: &Graph, id: NodeId) -> Result<(), Problem> {
     if target.table.entries.iter().any(varies) {
         return Ok(());
     }
-    node.items
-        .iter()
-        .filter(|item| item.origin == EntryOrigin::Target)
-        .try_for_each(|item| check_key(node, item))
+    for item in &node.items {
+        if item.origin == EntryOrigin::Target {
+            check_key(node, item)?;
+        }
+    }
+    Ok(())
 }
 
 fn check_key(node: &Node, item: &ResolvedEntry) -> Result<(), Problem> {
@@ -92,15 +85,14 @@ fn check_key(node: &Node, item: &ResolvedEntry) -> Result<(), Problem> {
     let is_built =
         node.prebuilt.is_none() && !matches!(node.kind, NodeKind::Interface | NodeKind::Command);
     let is_private = item.entry.reach == Reach::Private;
-    if !is_built && is_private && COMPILING.contains(&key) && node.declared == Some(TargetKind::Lib)
-    {
+    if !is_built && is_private && is_for_compiling(key) && node.declared == Some(TargetKind::Lib) {
         return Err(refuse("compiles nothing").hint(format!(
             "write `public.{key}` to give it to the library's users"
         )));
     }
     if !is_built
         && is_private
-        && (COMPILING.contains(&key) || MAKING.contains(&key))
+        && (is_for_compiling(key) || MAKING.contains(&key))
         && !(key == Key::Version && node.declared == Some(TargetKind::Lib))
     {
         return Err(refuse("compiles nothing"));

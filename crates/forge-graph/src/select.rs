@@ -10,12 +10,8 @@ use forge_manifest::{
 use forge_packages::Package;
 
 use crate::package_names::main_library;
-use crate::resolve::Scope;
+use crate::resolve::{Scope, SingleValue};
 use crate::{EntryOrigin, NodeId, ResolvedEntry, Resolver};
-
-/// A single value with the package that wrote it. The outer `None` means that it waits for a check, and the inner
-/// `None` that it is not set.
-type SingleValue = Option<Option<(Rc<Package>, Text)>>;
 
 /// Whether the later entry replaces the earlier.
 fn same_slot(a: &ManifestEntry, b: &ManifestEntry) -> bool {
@@ -152,17 +148,16 @@ impl Resolver<'_> {
         name: &str,
         key: Key,
     ) -> Result<SingleValue, Problem> {
-        let (lineage, mut found) = (scope.package.lineage(), None);
+        let (lineage, mut found) = (scope.package.lineage(), SingleValue::Unset);
         for (package, table, _) in layers(&lineage, name) {
             let Some(entries) = self.applying(Scope { package, ..scope }, table, Some(key))? else {
-                return Ok(None);
+                return Ok(SingleValue::Waiting);
             };
-            found = entries
-                .last()
-                .map(|entry| (package.clone(), entry.text.clone()))
-                .or(found);
+            if let Some(entry) = entries.last() {
+                found = SingleValue::Set(package.clone(), entry.text.clone());
+            }
         }
-        Ok(Some(found))
+        Ok(found)
     }
 
     pub(crate) fn items(&mut self, id: NodeId) -> Result<Vec<ResolvedEntry>, Problem> {
@@ -170,7 +165,7 @@ impl Resolver<'_> {
         let (package, config, name) = (node.package.clone(), node.config, node.name.clone());
         let (lineage, target) = (package.lineage(), &package.project.targets[&name]);
         let mut layers = layers(&lineage, &name);
-        let opted_out = self.single(
+        let defaults = self.single(
             Scope {
                 package: &package,
                 config,
@@ -179,7 +174,12 @@ impl Resolver<'_> {
             Key::Defaults,
         )?;
         let is_built = is_built(target);
-        if opted_out.is_some_and(|value| value.is_none_or(|(_, text)| text.value == "true")) {
+        let takes_defaults = match defaults {
+            SingleValue::Waiting => false,
+            SingleValue::Unset => true,
+            SingleValue::Set(_, text) => text.value == "true",
+        };
+        if takes_defaults {
             layers.splice(
                 0..0,
                 target

@@ -121,7 +121,9 @@ impl SourceGatherer<'_> {
             generator,
             mut paths,
         } = self.paths.find(item, MatchKind::Files)?;
-        if let Some(id) = generator.filter(|_| !pattern.is_plain()) {
+        if let Some(id) = generator
+            && !pattern.is_plain()
+        {
             if self.paths.graph[id].is_on_link() {
                 paths = Some(self.declared_outputs(id, &pattern)?);
             } else if self.toolchains.is_header(&pattern.written()) && self.forced.is_empty() {
@@ -129,16 +131,19 @@ impl SourceGatherer<'_> {
                 return Ok(());
             } else {
                 self.gathered.open_ended = true;
-                self.gathered.awaits.extend(paths.is_none().then_some(id));
+                if paths.is_none() {
+                    self.gathered.awaits.push(id);
+                }
             }
         }
-        paths.into_iter().flatten().try_for_each(|path| {
+        for path in paths.unwrap_or_default() {
             self.add(
                 NodeSource { path, generator },
                 pattern.is_plain(),
                 generator.is_none(),
-            )
-        })
+            )?;
+        }
+        Ok(())
     }
 
     /// An `on-link` generator cannot be run to see what it makes, so a glob sees what it declares.
@@ -173,7 +178,9 @@ impl SourceGatherer<'_> {
             ..
         } = self.paths.find(item, MatchKind::Files)?;
         self.gathered.open_ended |= generator.is_some();
-        if let Some(id) = generator.filter(|_| !self.paths.is_readable(generator)) {
+        if let Some(id) = generator
+            && !self.paths.is_readable(generator)
+        {
             if self.paths.graph[id].is_on_link() {
                 return Err(Problem::new(
                     "a list of sources cannot come from a generator that runs only at a link",

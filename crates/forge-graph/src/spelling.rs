@@ -17,23 +17,24 @@ pub(crate) fn check(package: &Rc<Package>) -> Result<(), Problem> {
         .values()
         .map(|target| &target.table)
         .chain(project.defaults.iter().map(|table| &**table));
-    let mut tables = own.chain(
+    let tables = own.chain(
         project
             .aliases
             .values()
             .chain(&project.overrides)
             .map(|named| &named.table),
     );
-    tables.try_for_each(|table| check_table(package, table))
+    for table in tables {
+        check_table(package, table)?;
+    }
+    Ok(())
 }
 
 fn check_table(package: &Rc<Package>, table: &Table) -> Result<(), Problem> {
     let mut checked = None;
     for entry in &table.entries {
-        if let Some(when) = entry
-            .when
-            .as_ref()
-            .filter(|when| checked.is_none_or(|last| !Arc::ptr_eq(last, when)))
+        if let Some(when) = &entry.when
+            && checked.is_none_or(|last| !Arc::ptr_eq(last, when))
         {
             condition_names::check(package, when)
                 .map_err(|problem| problem.at(&when.text.place))?;

@@ -7,13 +7,10 @@ use forge_manifest::{Key, TargetKind, Text};
 use crate::resolve::Scope;
 use crate::{ConfigId, NodeId, Piece, ResolvedEntry, ResolvedName, Resolver};
 
-const FLAGS: [Key; 5] = [
-    Key::Flags,
-    Key::CFlags,
-    Key::CxxFlags,
-    Key::AsmFlags,
-    Key::LinkFlags,
-];
+/// Whether the values of `key` are flags, for a compile or for the link.
+fn holds_flags(key: Key) -> bool {
+    key == Key::LinkFlags || key != Key::Defines && Key::COMPILE_FLAGS.contains(&key)
+}
 
 impl Resolver<'_> {
     /// The configuration for the program `name` that a generator in `scope` runs, and that would otherwise be built in `config`.
@@ -46,11 +43,11 @@ impl Resolver<'_> {
             .iter()
             .flat_map(|table| &table.entries)
         {
-            if FLAGS.contains(&entry.key) && self.toolchains.is_instrumenting(&entry.text.value) {
-                let holds = entry
-                    .when
-                    .as_ref()
-                    .map_or(Ok(Some(true)), |when| self.holds(scope, when))?;
+            if holds_flags(entry.key) && self.toolchains.is_instrumenting(&entry.text.value) {
+                let holds = match &entry.when {
+                    Some(when) => self.holds(scope, when)?,
+                    None => Some(true),
+                };
                 if holds == Some(true) {
                     return Ok(true);
                 }
@@ -82,7 +79,7 @@ impl Resolver<'_> {
                 if let [Piece::Target(used)] = item.value[..] {
                     pending.push(used);
                 } else if id != program
-                    && FLAGS.contains(&item.entry.key)
+                    && holds_flags(item.entry.key)
                     && self.toolchains.is_instrumenting(item.text())
                 {
                     return Ok(true);
@@ -107,7 +104,7 @@ impl Resolver<'_> {
 
     /// Whether `item` is a flag that the target `id` goes without, because it is built as a tool.
     pub(crate) fn is_left_out_of_tool(&self, id: NodeId, item: &ResolvedEntry) -> bool {
-        FLAGS.contains(&item.entry.key)
+        holds_flags(item.entry.key)
             && self.toolchains.is_for_tools(self.graph[id].config)
             && self.toolchains.is_instrumenting(item.text())
     }

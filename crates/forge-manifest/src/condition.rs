@@ -147,11 +147,11 @@ struct Parser<'a> {
 
 impl Parser<'_> {
     fn take(&mut self, token: &str) -> bool {
-        self.rest
-            .trim_start()
-            .strip_prefix(token)
-            .map(|rest| self.rest = rest)
-            .is_some()
+        let Some(rest) = self.rest.trim_start().strip_prefix(token) else {
+            return false;
+        };
+        self.rest = rest;
+        true
     }
 
     fn any(&mut self, depth: usize) -> Result<Expression, &'static str> {

@@ -80,7 +80,9 @@ impl<'w> ProjectFiles<'w> {
                         || (entry.kind == FileKind::Folder && inside()?.made_by_forge)
                 }
             };
-            kept.extend((!is_ours).then_some(entry));
+            if !is_ours {
+                kept.push(entry);
+            }
         }
         listing.entries = kept;
         Ok(())
@@ -157,7 +159,9 @@ impl<'w> ProjectFiles<'w> {
                 real.pop();
             } else if part != "." {
                 real.push(part);
-                if let Some(target) = self.link(&real).filter(|_| followed < MAX_LINKS) {
+                if let Some(target) = self.link(&real)
+                    && followed < MAX_LINKS
+                {
                     followed += 1;
                     real.pop();
                     rest.extend(parts(&target));

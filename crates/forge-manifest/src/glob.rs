@@ -254,7 +254,9 @@ impl Walk<'_> {
                     kind == FileKind::Folder && !self.files.list(folder)?.made_by_forge
                 }
             };
-            self.found.extend(fits.then(|| folder.clone()));
+            if fits {
+                self.found.push(folder.clone());
+            }
             return Ok(());
         };
         if let Segment::Literal(name) = segment

@@ -156,8 +156,8 @@ pub(crate) fn unknown_key(key: &Text, section: &'static Section, is_table: bool)
         .trim_start_matches("target-");
     let foreign = FOREIGN.iter().find(|(names, _)| names.contains(&bare));
     let is_file = [&ROOT, &SUBDIR, &LOCAL].iter().any(|file| section.is(file));
-    if let Some((_, instead)) =
-        foreign.filter(|_| ROOT.field(name).is_none() || !(is_file || is_table))
+    if let Some((_, instead)) = foreign
+        && (ROOT.field(name).is_none() || !(is_file || is_table))
     {
         return problem.hint(format!("write {instead}"));
     }
@@ -166,13 +166,13 @@ pub(crate) fn unknown_key(key: &Text, section: &'static Section, is_table: bool)
         Some(near) => problem.hint(format!("did you mean `{near}`?")),
         None => problem,
     };
-    match misplaced(name, section).filter(|_| section.id != "remote") {
-        Some(hint) => problem.hint(hint),
-        None if near.is_some() => problem,
-        None if is_table && !is_file => {
+    match misplaced(name, section) {
+        Some(hint) if section.id != "remote" => problem.hint(hint),
+        _ if near.is_some() => problem,
+        _ if is_table && !is_file => {
             problem.hint("if this is part of a name or condition with a dot in it, quote the whole")
         }
-        None => problem.hint(format!("the keys here are {}", valid.join(", "))),
+        _ => problem.hint(format!("the keys here are {}", valid.join(", "))),
     }
 }
 
@@ -215,8 +215,9 @@ fn misplaced(name: &str, section: &Section) -> Option<String> {
 }
 
 fn quoted(section: &Section) -> String {
-    match section {
-        _ if section.is(&ROOT) || section.is(&SUBDIR) => "the top level of forge.toml".to_owned(),
-        _ => format!("`{}`", section.title),
+    if section.is(&ROOT) || section.is(&SUBDIR) {
+        "the top level of forge.toml".to_owned()
+    } else {
+        format!("`{}`", section.title)
     }
 }

@@ -44,6 +44,21 @@ keys! {
     Remote "remote", Token "token", ClientCert "client-cert", ClientKey "client-key",
 }
 
+impl Key {
+    /// The keys whose values go on a compile's command line as they are, in their order there. A language with a key
+    /// of its own adds it here.
+    pub const COMPILE_FLAGS: [Self; 5] = [
+        Self::Defines,
+        Self::Flags,
+        Self::CFlags,
+        Self::CxxFlags,
+        Self::AsmFlags,
+    ];
+
+    /// The keys that choose a language's standard.
+    pub const STANDARDS: [Self; 2] = [Self::CStd, Self::CxxStd];
+}
+
 impl std::fmt::Display for Key {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.write_str(self.name())

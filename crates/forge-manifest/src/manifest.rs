@@ -39,10 +39,12 @@ impl TargetKind {
 
     /// Whether this kind of target may have `entry`, which comes from an override.
     pub fn takes(self, entry: &ManifestEntry) -> bool {
-        let key = match entry {
-            _ if entry.files.is_some() => Key::Files,
-            _ if entry.reach.is_offered() => Key::Public,
-            _ => entry.key,
+        let key = if entry.files.is_some() {
+            Key::Files
+        } else if entry.reach.is_offered() {
+            Key::Public
+        } else {
+            entry.key
         };
         self.section().fields().any(|field| field.key == key)
     }
@@ -91,10 +93,12 @@ impl Manifest {
         let pairs = reader.pairs(document.get_ref());
         let names_project =
             |key: &Text| forge_base::nearest(&key.value, ["project", "package"]).is_some();
-        let section = match () {
-            () if path.ends_with(LOCAL_MANIFEST) => &LOCAL,
-            () if pairs.iter().any(|(key, _)| names_project(key)) => &ROOT,
-            () => &SUBDIR,
+        let section = if path.ends_with(LOCAL_MANIFEST) {
+            &LOCAL
+        } else if pairs.iter().any(|(key, _)| names_project(key)) {
+            &ROOT
+        } else {
+            &SUBDIR
         };
         let mut manifest = Self {
             dir: path.folder().unwrap_or_default(),
@@ -189,11 +193,15 @@ impl Manifest {
             &self.toolchains,
             &self.options,
         ];
-        targets
-            .chain(tables.into_iter().flatten())
-            .try_for_each(|named| check_name(&named.name))?;
-        self.checks.iter().try_for_each(check_question)?;
-        self.dependencies.iter().try_for_each(check_dependency)?;
+        for named in targets.chain(tables.into_iter().flatten()) {
+            check_name(&named.name)?;
+        }
+        for check in &self.checks {
+            check_question(check)?;
+        }
+        for dependency in &self.dependencies {
+            check_dependency(dependency)?;
+        }
         match self
             .options
             .iter()

@@ -31,9 +31,10 @@ fn secrets(rest: &str, is_ssh: bool) -> Vec<Range<usize>> {
     let mut secrets = Vec::new();
     let authority = &rest[..rest.find(['/', '?']).unwrap_or(rest.len())];
     // A password may contain an unescaped `/`, although URLs do not allow it.
-    let login_end = authority
-        .rfind('@')
-        .or_else(|| rest.rfind('@').filter(|_| authority.contains(':')));
+    let mut login_end = authority.rfind('@');
+    if login_end.is_none() && authority.contains(':') {
+        login_end = rest.rfind('@');
+    }
     if let Some(end) = login_end {
         let start = if is_ssh {
             rest[..end].find(':').map_or(end, |colon| colon + 1)

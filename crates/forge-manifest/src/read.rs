@@ -258,9 +258,10 @@ impl Reader<'_> {
                     is_listed: true,
                     ..within.clone()
                 };
-                return list.iter().try_for_each(|item| {
-                    self.value(out, key, Shape::List(role), written, item, &within)
-                });
+                for item in list.iter() {
+                    self.value(out, key, Shape::List(role), written, item, &within)?;
+                }
+                return Ok(());
             }
             (Shape::One(role) | Shape::List(role) | Shape::Scalar(role), DeValue::String(text)) => {
                 (text.to_string(), role)

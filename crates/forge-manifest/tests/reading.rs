@@ -141,6 +141,7 @@ fn the_schema_is_closed_and_its_links_resolve() {
 }
 
 #[test]
+#[expect(clippy::disallowed_methods, reason = "a test is not a plan")]
 fn the_reference_page_is_current() {
     let path = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("../../docs/reference.md");
     if std::env::var_os("UPDATE_DOCS").is_some() {

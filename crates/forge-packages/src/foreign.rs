@@ -29,15 +29,17 @@ pub(crate) fn settings(
     entry: &NamedTable,
     choices: &[OptionChoice],
 ) -> Result<Vec<(String, CacheValue)>, Problem> {
-    let mut given = Vec::from_iter(owner.options.get(DEFAULT_LIBRARY).map(|kind| {
-        (
+    let mut given = Vec::new();
+    let is_shared = owner
+        .options
+        .get(DEFAULT_LIBRARY)
+        .is_some_and(|kind| kind.to_string() == "shared");
+    if is_shared && entry.table.entry(Key::CmakePackage).is_none() {
+        given.push((
             DEFAULT_LIBRARY.to_owned(),
-            CacheValue::Text(kind.to_string()),
-        )
-    }));
-    given.retain(|(_, kind)| {
-        *kind == CacheValue::Text("shared".into()) && entry.table.entry(Key::CmakePackage).is_none()
-    });
+            CacheValue::Text("shared".into()),
+        ));
+    }
     for option in entry.table.all(Key::Options) {
         let value = match (option.scalar(), &parts(&option.text.value)?[..]) {
             (Scalar::Bool(is_on), _) => {
@@ -75,19 +77,16 @@ pub(crate) fn settings(
                     .at(&entry.name.place),
             );
         }
-        let shared = CacheValue::Text(
-            if value == CacheValue::Text("shared".into()) {
-                "ON"
-            } else {
-                "OFF"
-            }
-            .to_owned(),
-        );
-        settings.extend([if name == DEFAULT_LIBRARY {
-            ("BUILD_SHARED_LIBS".to_owned(), shared)
+        if name == DEFAULT_LIBRARY {
+            let is_shared = value == CacheValue::Text("shared".into());
+            let switch = if is_shared { "ON" } else { "OFF" };
+            settings.insert(
+                "BUILD_SHARED_LIBS".to_owned(),
+                CacheValue::Text(switch.to_owned()),
+            );
         } else {
-            (name, value)
-        }]);
+            settings.insert(name, value);
+        }
     }
     Ok(settings.into_iter().collect())
 }
@@ -132,7 +131,9 @@ impl CmakeDependency {
                         let mut problem = Problem::new(format!(
                             "dependency `{name}`: CMake did not find the package `{wanted}`"
                         ));
-                        problem.hints.extend((!why.is_empty()).then_some(why));
+                        if !why.is_empty() {
+                            problem.hints.push(why);
+                        }
                         return Ok(Err(problem.hint(
                         "install it, set CMAKE_PREFIX_PATH, or mark the dependency `optional = true`",
                     )));
@@ -153,12 +154,10 @@ impl CmakeDependency {
             .filter(|word| *word != ">=")
             .map(str::to_owned)
             .collect();
-        request.extend(
-            (!components.is_empty())
-                .then(|| "COMPONENTS".to_owned())
-                .into_iter()
-                .chain(components),
-        );
+        if !components.is_empty() {
+            request.push("COMPONENTS".to_owned());
+            request.extend(components);
+        }
         Ok(Ok(Package {
             name: name.clone(),
             project: Project::of(files, manifest, &self.dir.clone().unwrap_or_default())?,

@@ -2,7 +2,7 @@
 
 use std::process::{Command, Stdio};
 
-use forge_base::{FileKind, FilePath, Problem, World};
+use forge_base::{FileKind, FilePath, OrLog, Problem, World};
 use forge_cmake::pc::{self, modules};
 use forge_cmake::{ToolchainDescription, units};
 use forge_manifest::Key;
@@ -51,9 +51,9 @@ struct PkgConfig<'a> {
 
 impl<'a> PkgConfig<'a> {
     fn find(world: &'a dyn World, machine: &ToolchainDescription) -> Option<Self> {
-        let crossing = machine.cross.as_ref().filter(|_| machine.sysroot.is_none());
-        if let Some(program) =
-            crossing.and_then(|_| find_program(world, format!("{}-pkg-config", machine.triple)))
+        if machine.cross.is_some()
+            && machine.sysroot.is_none()
+            && let Some(program) = find_program(world, format!("{}-pkg-config", machine.triple))
         {
             return Some(Self {
                 world,
@@ -80,6 +80,11 @@ impl<'a> PkgConfig<'a> {
 
     /// Runs pkg-config and returns its output. The inner error is its error message.
     fn run(&self, args: &[&str]) -> Result<Result<Vec<u8>, String>, Problem> {
+        log::debug!("running {} {args:?}", self.program);
+        #[expect(
+            clippy::disallowed_methods,
+            reason = "`watch` records what the answer depends on"
+        )]
         let mut command = Command::new(self.program.as_os_str());
         command
             .args(args)
@@ -135,9 +140,13 @@ impl<'a> PkgConfig<'a> {
     fn watch(&self, wanted: &str, folders: &[FilePath]) -> Vec<(String, String)> {
         let is_script = pc::watch_program(self.world, &self.program);
         let locate = |module: &str| {
-            let folder = is_script
-                .then(|| self.run(&["--variable=pcfiledir", module]))?
-                .ok()?
+            if !is_script {
+                return None;
+            }
+            // The inner error only says that the module does not exist.
+            let folder = self
+                .run(&["--variable=pcfiledir", module])
+                .or_log(format_args!("locate the module {module}"))?
                 .ok()?;
             (!folder.is_empty()).then(|| FilePath::from_bytes(&folder))
         };
@@ -189,11 +198,10 @@ impl<'a> PkgConfig<'a> {
             ("--cflags", &mut answer.cflags),
             ("--libs", &mut answer.libs),
         ] {
-            let args: Vec<&str> = is_static
-                .then_some("--static")
-                .into_iter()
-                .chain(["--print-errors", flag, wanted])
-                .collect();
+            let mut args = vec!["--print-errors", flag, wanted];
+            if is_static {
+                args.insert(0, "--static");
+            }
             match self.run(&args)? {
                 Ok(text) => *into = words(&text),
                 Err(complaint) => {
@@ -330,9 +338,11 @@ fn offers(
             (.., [flag]) if flag.starts_with("-std=") && flag.contains("++") => {
                 offer(Key::CxxFlags, FixedValue::Text(flag.clone()))
             }
-            _ => unit
-                .into_iter()
-                .for_each(|word| offer(Key::Flags, FixedValue::Text(word))),
+            _ => {
+                for word in unit {
+                    offer(Key::Flags, FixedValue::Text(word));
+                }
+            }
         }
     }
     folders.extend(
@@ -367,9 +377,11 @@ fn offers(
         match (unit[0].strip_prefix("-l"), unit[0].strip_prefix("-L")) {
             (_, Some(folder)) => offer(Key::LinkDirs, FixedValue::Path(path(folder))),
             (Some(name), _) if !keeps_order => {
-                let file = (is_static && !C_LIBRARY.contains(&name))
-                    .then(|| archive(name))
-                    .flatten();
+                let file = if is_static && !C_LIBRARY.contains(&name) {
+                    archive(name)
+                } else {
+                    None
+                };
                 offer(
                     Key::Libs,
                     file.map_or(FixedValue::Text(name.to_owned()), FixedValue::Path),
@@ -378,9 +390,11 @@ fn offers(
             _ if unit[0].starts_with('/') && !keeps_order => {
                 offer(Key::Libs, FixedValue::Path(path(&unit[0])))
             }
-            _ => unit
-                .into_iter()
-                .for_each(|word| offer(Key::LinkFlags, FixedValue::Text(word))),
+            _ => {
+                for word in unit {
+                    offer(Key::LinkFlags, FixedValue::Text(word));
+                }
+            }
         }
     }
     offers.extend(answer.exported.into_iter().filter_map(|(variable, value)| {

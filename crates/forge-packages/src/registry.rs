@@ -41,8 +41,8 @@ pub struct Packages {
     choices: Vec<OptionChoice>,
     /// Each project by its real folder.
     loaded: BTreeMap<PathBuf, Rc<Package>>,
-    /// For each name and aspect (its source or its use), the first entry that was seen and what it resolved to.
-    settled: BTreeMap<(String, &'static str), (NamedTable, DependencyIdentity)>,
+    /// For each name and aspect, the first entry that was seen and what it resolved to.
+    settled: BTreeMap<(String, Aspect), (NamedTable, DependencyIdentity)>,
     /// The result of configuring each CMake dependency, by its name and its configuration's name.
     configured: BTreeMap<(String, String), Result<Rc<Package>, Problem>>,
     environment: PackageEnvironment,
@@ -51,6 +51,15 @@ pub struct Packages {
     /// The names that have been resolved while `is_looking` was set.
     looked_for: BTreeSet<String>,
     skipped: usize,
+}
+
+/// The two things about a dependency that its entries must agree on, each settled by itself.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Aspect {
+    /// Where it is fetched from.
+    Source,
+    /// What it is once it is there, and how it is set up.
+    Use,
 }
 
 /// What two entries of one name must agree on.
@@ -202,10 +211,18 @@ impl Packages {
                     }
                     // A dependency that cannot be read is an error only where it is used. It may declare pinned
                     // sources, though, so no pin is dropped.
-                    Err(_) => is_whole = false,
+                    Err(problem) => {
+                        log::debug!(
+                            "no pin is dropped, because `{name}` cannot be read: {}",
+                            problem.cause
+                        );
+                        is_whole = false;
+                    }
                     _ => {}
                 }
-                fetched.extend(self.fetcher.has(name).then(|| name.clone()));
+                if self.fetcher.has(name) {
+                    fetched.push(name.clone());
+                }
             }
         }
         if let Update::Named(names) = &self.environment.policy.update
@@ -296,6 +313,7 @@ impl Packages {
         }
         match self.open(files, owner, entry, optional) {
             Err(_) if !self.may_look_for(name) => {
+                log::debug!("skipping the dependency `{name}` until a wanted target needs it");
                 self.note_skipped();
                 Ok(Some(Dependency::Missing))
             }
@@ -315,7 +333,7 @@ impl Packages {
         if let Some(origin) = source::origin(files, owner, entry)? {
             self.settle(
                 entry,
-                "source",
+                Aspect::Source,
                 DependencyIdentity::Other(format!("{origin:?}")),
             )?;
         }
@@ -325,7 +343,13 @@ impl Packages {
             .as_ref()
             .map(|dir| (dir, source::described(files, entry, dir)))
         {
-            Some((_, Err(_))) if optional => Ok(Dependency::Missing),
+            Some((dir, Err(_))) if optional => {
+                log::debug!(
+                    "the optional dependency `{}` has no project in {dir}",
+                    entry.name.value
+                );
+                Ok(Dependency::Missing)
+            }
             Some((_, Err(problem))) => Err(problem),
             Some((dir, Ok(Described::ByForge))) => {
                 self.load(files, owner, entry, dir).map(Dependency::Project)
@@ -333,7 +357,7 @@ impl Packages {
             None if request[2].is_none() => {
                 self.settle(
                     entry,
-                    "use",
+                    Aspect::Use,
                     DependencyIdentity::Other(format!("{request:?}")),
                 )?;
                 Ok(Dependency::Library {
@@ -358,7 +382,7 @@ impl Packages {
                 );
                 self.settle(
                     entry,
-                    "use",
+                    Aspect::Use,
                     DependencyIdentity::Other(format!("{meaning:?}")),
                 )?;
                 Ok(Dependency::Cmake(Rc::new(CmakeDependency {
@@ -423,7 +447,7 @@ impl Packages {
         given.sort();
         self.settle(
             entry,
-            "use",
+            Aspect::Use,
             DependencyIdentity::Project(real.clone(), given),
         )?;
         if let Some(package) = self.loaded.get(&real) {
@@ -449,7 +473,7 @@ impl Packages {
     fn settle(
         &mut self,
         entry: &NamedTable,
-        aspect: &'static str,
+        aspect: Aspect,
         meaning: DependencyIdentity,
     ) -> Result<(), Problem> {
         let name = &entry.name.value;

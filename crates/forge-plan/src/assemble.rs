@@ -154,23 +154,28 @@ impl StepGraph<'_> {
             .and_then(|id| self.configs.folder(id).folder())
             .unwrap_or_default();
         let tree_of = |path: &FilePath| {
-            let may_be_inside = !trees.is_empty() && path.as_bytes().starts_with(build.as_bytes());
-            std::iter::successors(path.folder().filter(|_| may_be_inside), FilePath::folder)
+            if trees.is_empty() || !path.as_bytes().starts_with(build.as_bytes()) {
+                return None;
+            }
+            std::iter::successors(path.folder(), FilePath::folder)
                 .find(|folder| trees.contains(folder))
         };
         for action in &mut self.actions {
             let (mut needs, mut after) = (Vec::new(), Vec::new());
             for path in std::mem::take(&mut action.after) {
-                after.extend(if self.producers.contains_key(&path) {
-                    Some(path)
-                } else {
-                    tree_of(&path)
-                });
+                if self.producers.contains_key(&path) {
+                    after.push(path);
+                } else if let Some(tree) = tree_of(&path) {
+                    after.push(tree);
+                }
             }
             for input in &action.inputs {
-                match self.producers.get(&input.path) {
-                    Some(&producer) => needs.push(producer),
-                    None => after.extend(tree_of(&input.path).filter(|tree| !after.contains(tree))),
+                if let Some(&producer) = self.producers.get(&input.path) {
+                    needs.push(producer);
+                } else if let Some(tree) = tree_of(&input.path)
+                    && !after.contains(&tree)
+                {
+                    after.push(tree);
                 }
             }
             needs.extend(
@@ -201,7 +206,9 @@ impl StepGraph<'_> {
     fn settle(&self) -> Result<Vec<StepState>, Problem> {
         let (mut states, mut path) = (vec![StepState::Unseen; self.needs.len()], Vec::new());
         for start in 0..states.len() {
-            path.extend((states[start] == StepState::Unseen).then_some((start, 0)));
+            if states[start] == StepState::Unseen {
+                path.push((start, 0));
+            }
             while let Some((step, next)) = path.last_mut() {
                 let (step, need) = (*step, self.needs[*step].get(*next).copied());
                 *next += 1;

@@ -1,5 +1,10 @@
 //! Finds the project that a folder belongs to. This runs before the root is known, so it reads the disk directly.
 
+#![expect(
+    clippy::disallowed_methods,
+    reason = "there is no `World` until the root is known, and no plan depends on this"
+)]
+
 use std::path::{Path, PathBuf};
 
 use forge_base::{Disk, FilePath, Problem};

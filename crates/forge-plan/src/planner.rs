@@ -52,8 +52,13 @@ impl<'w> Planner<'w> {
         self.done.clone_from(done);
         loop {
             match self.attempt(done) {
-                Err(_) if self.configs.add_wanted_toolchain() => {}
+                Err(_) if self.configs.add_wanted_toolchain() => {
+                    log::debug!("planning again with a dependency's own toolchain");
+                }
                 Err(_) if !self.plans_only_wanted && self.may_drop_unwanted_targets() => {
+                    log::debug!(
+                        "planning failed while a dependency was skipped, so only the wanted targets are planned"
+                    );
                     self.plans_only_wanted = true;
                 }
                 result => return result,
@@ -113,6 +118,11 @@ impl<'w> Planner<'w> {
             {
                 plan.scopes =
                     self.scopes(&plan, wanted_graph.as_ref().or(graph.as_ref()), &partial);
+                log::debug!(
+                    "planned {} actions, and the plan waits for {}",
+                    plan.actions.len(),
+                    plan.waits.len()
+                );
                 return Ok(plan);
             }
         }
@@ -232,9 +242,9 @@ impl<'w> Planner<'w> {
     fn resolve_for(&self, goal: &Goal, names: &[&str]) -> Result<(Vec<NodeId>, Graph), Problem> {
         let Resolved { named, graph, .. } = self.resolve(goal, &|resolver| {
             let mut named = NamedTargets::default();
-            names
-                .iter()
-                .try_for_each(|name| named.add_target(resolver, name))?;
+            for name in names {
+                named.add_target(resolver, name)?;
+            }
             Ok(named)
         })?;
         let unchecked = || {

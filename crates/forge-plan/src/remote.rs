@@ -58,12 +58,11 @@ pub(crate) fn without_excerpt(problem: Problem) -> Problem {
         cause.replace(word, "***")
     });
     // The hints on an unknown key hold only the names of keys.
-    let hints = problem
-        .hints
-        .iter()
-        .filter(|_| cause.starts_with("unknown key"))
-        .cloned()
-        .collect();
+    let hints = if cause.starts_with("unknown key") {
+        problem.hints.clone()
+    } else {
+        Vec::new()
+    };
     Problem {
         hints,
         ..Problem::new(format!("{place}: {cause}"))

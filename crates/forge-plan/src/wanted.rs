@@ -69,6 +69,7 @@ impl Resolution<'_> {
         if !has_skipped || all.as_ref().is_ok_and(|all| all.graph.is_none()) {
             return all;
         }
+        log::debug!("a dependency is not available yet, so the wanted targets are resolved alone");
         let (top, before) = (self.packages.top.clone(), self.packages.looked_for());
         let owners = self.owners_of_sources(goal, all.as_ref().ok());
         let wanted = self.pass(&|name| {
@@ -87,7 +88,7 @@ impl Resolution<'_> {
             (all, has_skipped) = self.pass_without_looking(&|_| true);
         }
         Ok(Resolved {
-            wanted_graph: wanted.graph.filter(|_| has_skipped),
+            wanted_graph: if has_skipped { wanted.graph } else { None },
             ..all?
         })
     }

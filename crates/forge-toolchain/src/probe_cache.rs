@@ -89,6 +89,10 @@ pub(crate) fn run(
     env: &[(&str, Option<&OsStr>)],
 ) -> Result<ToolOutput, Problem> {
     world.depend(program);
+    #[expect(
+        clippy::disallowed_methods,
+        reason = "the program and its environment are recorded here"
+    )]
     let mut command = Command::new(world.root().join(program));
     command
         .args(args)

@@ -1,7 +1,6 @@
 //! Turns custom commands into generators, and custom targets that nothing waits for into tasks.
 
 use std::collections::BTreeSet;
-use std::path::Path;
 
 use super::rule_line::RuleLine;
 use super::script::Script;
@@ -9,8 +8,8 @@ use super::spell::{ManifestPath, ROOT, WordPiece};
 use super::{Converter, portable};
 use crate::document::{DraftTable, literal};
 use crate::model::CmakeTargetKind;
-use crate::path;
 use crate::shell::{Token, quote};
+use crate::{disk, path};
 
 impl Converter<'_> {
     pub(super) fn generators(&self) -> Vec<DraftTable> {
@@ -52,7 +51,10 @@ impl Converter<'_> {
     fn steps(&self, index: usize) -> (Vec<RuleLine>, bool) {
         let (mut steps, mut needs_cmake) =
             (RuleLine::all(&self.rules[index], &self.model.binary), false);
-        for step in steps.iter_mut().filter(|_| self.is_import()) {
+        if !self.is_import() {
+            return (steps, false);
+        }
+        for step in &mut steps {
             match portable::without_cmake(&step.tokens) {
                 Some(tokens) => step.tokens = tokens,
                 None => needs_cmake = true,
@@ -72,7 +74,7 @@ impl Converter<'_> {
         let is_built =
             self.artifacts.contains_key(&whole) && (is_program || token.value.contains('/'));
         let is_configured =
-            path::below(&whole, &self.model.binary).is_some() && Path::new(&whole).is_file();
+            path::below(&whole, &self.model.binary).is_some() && disk::is_file(&whole);
         match is_built || (self.is_import() && (self.made.contains_key(&whole) || is_configured)) {
             true => vec![WordPiece::Path(whole)],
             false => self.pieces(&token.value),
@@ -109,10 +111,12 @@ impl Converter<'_> {
         let (rule, mut script, mut lines) = (&self.rules[index], Script::default(), Vec::new());
         // Commands that run after a link may change the linked file, so they get a copy at the path where CMake would
         // put it.
-        let linked = rule
-            .inputs
-            .first()
-            .filter(|_| rule.of_target.is_some() && !rule.always);
+        let runs_after_link = rule.of_target.is_some() && !rule.always;
+        let linked = if runs_after_link {
+            rule.inputs.first()
+        } else {
+            None
+        };
         if let Some(file) = linked {
             lines.push(format!(
                 "mkdir -p {} && cp {} {}",
@@ -143,10 +147,12 @@ impl Converter<'_> {
         for step in steps {
             let stays = own.is_none() && path::below(&step.folder, &self.model.binary).is_some();
             if std::mem::replace(&mut folder, &step.folder) != step.folder {
-                let manifest_path = match () {
-                    () if !self.is_import() => ManifestPath::new("", folder),
-                    () if stays => ManifestPath::new(ROOT, ""),
-                    () => self.manifest_path(folder, own),
+                let manifest_path = if !self.is_import() {
+                    ManifestPath::new("", folder)
+                } else if stays {
+                    ManifestPath::new(ROOT, "")
+                } else {
+                    self.manifest_path(folder, own)
                 };
                 lines.push(format!("cd {}", script.path(&manifest_path)));
             }
@@ -224,25 +230,25 @@ impl Converter<'_> {
         match &steps[..] {
             [step] if self.is_import() && producer.is_plain => {
                 let (words, stdout) = step.parts(rule);
-                self.plain_command(index, step, words)
-                    .into_iter()
-                    .for_each(|word| table.push("command", vec![word]));
-                stdout
-                    .iter()
-                    .for_each(|file| table.text("stdout", spelt(file)));
+                for word in self.plain_command(index, step, words) {
+                    table.push("command", vec![word]);
+                }
+                if let Some(file) = &stdout {
+                    table.text("stdout", spelt(file));
+                }
                 outputs.retain(|file| Some(file) != stdout.as_ref());
             }
             _ => {
-                self.script(index, &steps, own)
-                    .into_iter()
-                    .for_each(|word| table.push("command", vec![word]));
+                for word in self.script(index, &steps, own) {
+                    table.push("command", vec![word]);
+                }
                 let words = steps.iter().flat_map(|step| {
                     step.tokens
                         .iter()
                         .map(|token| path::join(&step.folder, &token.value))
                 });
                 let is_read = |file: &String| {
-                    self.is_near(file) && !self.made.contains_key(file) && Path::new(file).is_file()
+                    self.is_near(file) && !self.made.contains_key(file) && disk::is_file(file)
                 };
                 inputs.extend(words.filter(is_read));
             }
@@ -254,7 +260,7 @@ impl Converter<'_> {
         let files = files.iter().filter(|file| {
             self.made.contains_key(*file)
                 || self.artifacts.contains_key(*file)
-                || Path::new(file).is_file()
+                || disk::is_file(file)
         });
         let is_programs = |file: &&String| {
             self.is_import()
@@ -298,9 +304,9 @@ impl Converter<'_> {
                 .insert(producer.name.clone(), rule.folder.clone());
         }
         table.add("outputs", outputs.iter().map(spelt));
-        rule.depfile
-            .iter()
-            .for_each(|file| table.text("depfile", spelt(file)));
+        if let Some(file) = &rule.depfile {
+            table.text("depfile", spelt(file));
+        }
         if rule.always {
             table.text("refresh", "always");
         }
@@ -330,13 +336,10 @@ impl Converter<'_> {
                     .map(|token| path::join(&step.folder, &token.value))
             })
             .collect();
-        let is_ours = |file: &&String| {
-            path::below(file, &self.model.binary).is_some() || !Path::new(file).exists()
-        };
+        let is_ours =
+            |file: &&String| path::below(file, &self.model.binary).is_some() || !disk::exists(file);
         let is_file = |file: &&String| {
-            !folders.contains(file)
-                && !Path::new(file).is_dir()
-                && self.made.get(*file) == Some(&index)
+            !folders.contains(file) && !disk::is_dir(file) && self.made.get(*file) == Some(&index)
         };
         rule.outputs
             .iter()
@@ -396,9 +399,9 @@ impl Converter<'_> {
             }
             _ => self.script(index, &steps, None),
         };
-        command
-            .into_iter()
-            .for_each(|word| table.push("command", vec![word]));
+        for word in command {
+            table.push("command", vec![word]);
+        }
         Some(table)
     }
 }

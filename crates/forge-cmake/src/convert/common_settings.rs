@@ -64,17 +64,12 @@ impl CommonSettings {
             .get(language)?
             .iter()
             .rfind(|unit| is_standard(unit))?[0]["-std=".len()..];
-        Standard::parse(
-            if language == "C" {
-                Language::C
-            } else {
-                Language::Cxx
-            },
-            name,
-        )
-        .ok()
-        .map(|_| name)
-        .filter(|_| language != "ASM")
+        let language = match language {
+            "C" => Language::C,
+            "ASM" => return None,
+            _ => Language::Cxx,
+        };
+        Standard::parse(language, name).is_ok().then_some(name)
     }
 }
 

@@ -5,7 +5,6 @@
 //! which they are found.
 
 use std::collections::BTreeSet;
-use std::path::Path;
 
 use forge_toolchain::Language;
 
@@ -14,7 +13,7 @@ use super::spell::WordPiece;
 use super::{Converter, FROZEN};
 use crate::document::{DraftTable, key, literal};
 use crate::model::{Rule, Template, is_true};
-use crate::path;
+use crate::{disk, path};
 
 pub(super) struct Producer {
     pub name: String,
@@ -116,9 +115,9 @@ impl Converter<'_> {
                 };
                 let is_known = self.made.contains_key(&file)
                     || self.artifacts.contains_key(&file)
-                    || Path::new(&file).is_file();
+                    || disk::is_file(&file);
                 if !is_known && path::below(&file, binary).is_some() && !touches.contains(&file) {
-                    let is_folder = Path::new(&file).is_dir()
+                    let is_folder = disk::is_dir(&file)
                         || folders.contains(&*file)
                         || rule
                             .outputs
@@ -152,11 +151,9 @@ impl Converter<'_> {
             if path::below(&base, binary).is_some() {
                 base = path::common(&base, &step.folder).to_owned();
             }
-            touches.extend(
-                rule.outputs
-                    .is_empty()
-                    .then(|| format!("{}/.", step.folder)),
-            );
+            if rule.outputs.is_empty() {
+                touches.push(format!("{}/.", step.folder));
+            }
         }
         if rule.outputs.is_empty() && !touches.is_empty() {
             base = path::common(&base, &base_of(&touches, folders)).to_owned();
@@ -182,7 +179,10 @@ impl Converter<'_> {
             return vec![self.path(folder)];
         }
         let inner = path::below(folder, &self.model.binary);
-        let mut found = Vec::from_iter(inner.is_none().then(|| self.path(folder)));
+        let mut found = Vec::new();
+        if inner.is_none() {
+            found.push(self.path(folder));
+        }
         for (index, producer) in self.producers.iter().enumerate() {
             let is_ready = producer.template.is_some() || self.reach[target].contains(&index);
             if is_ready
@@ -193,11 +193,13 @@ impl Converter<'_> {
             }
         }
         if let Some(inner) = inner {
-            let files = path::files(folder)
+            let files = disk::files(folder)
                 .into_iter()
                 .filter(|file| is_includable(file) && !self.made.contains_key(file));
             let files: Vec<String> = files.collect();
-            found.extend((!files.is_empty()).then(|| literal(&path::extend(FROZEN, inner))));
+            if !files.is_empty() {
+                found.push(literal(&path::extend(FROZEN, inner)));
+            }
             self.result.borrow_mut().frozen.extend(files);
         }
         found
@@ -233,8 +235,7 @@ impl Converter<'_> {
         let (from, has) = (self.path(&template.from), |option| {
             template.options.split(';').any(|own| own == option)
         });
-        let text = String::from_utf8_lossy(&std::fs::read(&template.from).unwrap_or_default())
-            .into_owned();
+        let text = String::from_utf8_lossy(&disk::read(&template.from)).into_owned();
         // A template with nothing to fill in is copied instead, because forge would warn about it.
         let has_marks = text.lines().any(|line| line.matches('@').count() > 1)
             || text.contains("cmakedefine")
@@ -278,9 +279,9 @@ impl Converter<'_> {
                     .get(name)
                     .is_some_and(|check| check.answer == is_true(value));
                 let is_asked = is_same && !is_spelt && *name == super::valid_name(name);
-                self.asked
-                    .borrow_mut()
-                    .extend(is_asked.then(|| name.clone()));
+                if is_asked {
+                    self.asked.borrow_mut().insert(name.clone());
+                }
                 is_asked
             };
             let values: Vec<_> = template

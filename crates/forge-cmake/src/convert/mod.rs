@@ -94,12 +94,9 @@ pub(crate) fn convert(model: &Model, machine: &ToolchainDescription, mode: &Mode
             } else {
                 '.'
             };
-            artifacts.extend(
-                target
-                    .artifacts
-                    .first()
-                    .map(|file| (format!("{file}{mark}{version}"), name.clone())),
-            );
+            if let Some(file) = target.artifacts.first() {
+                artifacts.insert(format!("{file}{mark}{version}"), name.clone());
+            }
         }
     }
     if let Mode::Dependency { outer, .. } = mode {
@@ -188,7 +185,9 @@ impl<'a> Converter<'a> {
     fn closure(&self, name: &'a str) -> BTreeSet<&'a str> {
         let (mut seen, mut open) = (BTreeSet::new(), vec![name]);
         while let Some(next) = open.pop() {
-            if let Some(target) = self.model.targets.get(next).filter(|_| seen.insert(next)) {
+            if let Some(target) = self.model.targets.get(next)
+                && seen.insert(next)
+            {
                 open.extend(target.follows.iter().map(String::as_str));
             }
         }
@@ -229,20 +228,18 @@ impl<'a> Converter<'a> {
             } else {
                 self.closure(name)
             };
-            let rules = closure.into_iter().flat_map(|other| {
+            let mut rules = BTreeSet::new();
+            for other in closure {
+                rules.extend(&model.targets[other].rules);
+                rules.extend(before.get(other));
                 // Static libraries may depend on one another in a cycle. A target does not wait for the post-link
                 // commands of another in its cycle.
-                let done = after
-                    .get(other)
-                    .filter(|_| !self.closure(other).contains(name.as_str()));
-                model.targets[other]
-                    .rules
-                    .iter()
-                    .chain(before.get(other))
-                    .chain(done)
-                    .copied()
-            });
-            let rules = rules.collect();
+                if let Some(&rule) = after.get(other)
+                    && !self.closure(other).contains(name.as_str())
+                {
+                    rules.insert(rule);
+                }
+            }
             self.reach.insert(name, rules);
         }
     }

@@ -41,15 +41,15 @@ impl Script {
     }
 
     pub(super) fn command(self, lines: Vec<String>) -> Vec<String> {
-        let root = self.uses_root.then(|| "root=$PWD".to_owned());
-        let paths = (1..=self.arguments.len())
-            .map(|number| format!("p{number}=$(realpath \"$1\") && shift"));
-        let text = root
-            .into_iter()
-            .chain(paths)
-            .chain(lines)
-            .collect::<Vec<_>>()
-            .join(" && ");
+        let mut steps = Vec::new();
+        if self.uses_root {
+            steps.push("root=$PWD".to_owned());
+        }
+        for number in 1..=self.arguments.len() {
+            steps.push(format!("p{number}=$(realpath \"$1\") && shift"));
+        }
+        steps.extend(lines);
+        let text = steps.join(" && ");
         [
             "sh".to_owned(),
             "-c".to_owned(),

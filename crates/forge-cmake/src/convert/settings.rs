@@ -16,8 +16,9 @@ type ListElement = (&'static str, Unit);
 
 impl Converter<'_> {
     fn option(&self, unit: &Unit, key: &'static str) -> ListElement {
-        let Some(define) = unit[0].strip_prefix("-D").filter(|_| unit.len() == 1) else {
-            return (key, unit.iter().map(|word| self.word(word, None)).collect());
+        let define = match unit[0].strip_prefix("-D") {
+            Some(define) if unit.len() == 1 => define,
+            _ => return (key, unit.iter().map(|word| self.word(word, None)).collect()),
         };
         let text = self.anywhere(define);
         if text.contains("${root}") {
@@ -72,7 +73,11 @@ impl Converter<'_> {
                     common.options.keys().all(|other| is_left(other, unit)),
                     language.as_str(),
                 ) {
-                    (true, _) => entries.extend((at == 0).then(|| self.option(unit, "flags"))),
+                    (true, _) => {
+                        if at == 0 {
+                            entries.push(self.option(unit, "flags"));
+                        }
+                    }
                     (false, "C") => entries.push(self.option(unit, "c-flags")),
                     (false, "CXX") => entries.push(self.option(unit, "cxx-flags")),
                     (false, _) => entries.push(self.option(unit, "asm-flags")),
@@ -238,19 +243,19 @@ impl Converter<'_> {
         };
         for entry in self.link_entries(name, &usage.offers[name], &deps, usage) {
             if is_open && entry.0 != "link-flags" {
-                &mut mine
+                mine.push(entry);
             } else {
-                &mut theirs
+                theirs.push(entry);
             }
-            .push(entry);
         }
 
         let is_interface = target.kind == CmakeTargetKind::Interface;
         let (mut private, mut public) = (DraftTable::default(), DraftTable::default());
-        folders
-            .iter()
-            .filter(|_| in_full)
-            .for_each(|(key, unit)| private.push(key, unit.clone()));
+        if in_full {
+            for (key, unit) in &folders {
+                private.push(key, unit.clone());
+            }
+        }
         for entry in &mine {
             match theirs.contains(entry) {
                 true => public.push(&format!("public.{}", entry.0), entry.1.clone()),
@@ -268,9 +273,9 @@ impl Converter<'_> {
             );
         }
         for (language, key) in [("C", "c-std"), ("CXX", "cxx-std")] {
-            own.standard(language)
-                .into_iter()
-                .for_each(|standard| private.text(key, standard));
+            if let Some(standard) = own.standard(language) {
+                private.text(key, standard);
+            }
             let is_new = |standard: &&str| {
                 to_users
                     .iter()
@@ -299,9 +304,9 @@ impl Converter<'_> {
             }
             .concat(),
         );
-        own_groups
-            .iter()
-            .for_each(|group| self.per_source(table, name, group, &own));
+        for group in &own_groups {
+            self.per_source(table, name, group, &own);
+        }
         table.languages = own.options.into_keys().collect();
     }
 
@@ -328,9 +333,9 @@ impl Converter<'_> {
         entries.extend(options.map(|unit| self.option(unit, "flags")));
         for source in &group.sources {
             let files = || format!("files.{}", key(&self.path(source)));
-            entries
-                .iter()
-                .for_each(|(key, unit)| table.push(&format!("{}.{key}", files()), unit.clone()));
+            for (key, unit) in &entries {
+                table.push(&format!("{}.{key}", files()), unit.clone());
+            }
             let language = match (&*group.language, Language::of(source)) {
                 ("C", Some(Language::C))
                 | ("CXX", Some(Language::Cxx))

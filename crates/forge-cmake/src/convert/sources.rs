@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::Converter;
-use crate::path;
+use crate::{disk, path};
 
 /// A glob is not worth using for fewer files than this.
 const MIN_GLOB_FILES: usize = 3;
@@ -11,7 +11,7 @@ const MIN_GLOB_FILES: usize = 3;
 impl Converter<'_> {
     pub(super) fn file_list(&self, files: &[String]) -> Vec<String> {
         let (listed, source): (BTreeSet<&String>, _) = (files.iter().collect(), &self.model.source);
-        let (mut covered, mut failed, mut written) = (BTreeSet::new(), BTreeSet::new(), Vec::new());
+        let (mut covered, mut tried, mut written) = (BTreeSet::new(), BTreeSet::new(), Vec::new());
         for file in files {
             if covered.contains(file) {
                 continue;
@@ -33,35 +33,12 @@ impl Converter<'_> {
                 .rev()
                 .map(|folder| (folder, true))
                 .chain([(path::folder(file), false)]);
-            let glob = candidates
-                .filter(|_| may_glob)
-                .filter(|&(folder, deep)| failed.insert((folder, deep, extension)))
-                .find_map(|(folder, deep)| {
-                    let entries = std::fs::read_dir(folder)
-                        .ok()?
-                        .flatten()
-                        .map(|entry| entry.path().display().to_string());
-                    let mut found = if deep {
-                        path::files(folder)
-                    } else {
-                        entries.collect()
-                    };
-                    found.retain(|other| {
-                        path::extension(other) == extension && !path::name(other).starts_with('.')
-                    });
-                    let shared = found
-                        .iter()
-                        .map(|other| path::folder(other))
-                        .reduce(path::common)?;
-                    let spans =
-                        shared == folder && found.iter().any(|other| path::folder(other) != folder);
-                    let is_exact = found.len() >= MIN_GLOB_FILES
-                        && found.contains(file)
-                        && found.iter().all(|other| listed.contains(other));
-                    let pattern = format!("{}*.{extension}", if deep { "**/" } else { "" });
-                    (is_exact && deep == spans)
-                        .then(|| (path::extend(&self.path(folder), &pattern), found))
-                });
+            let mut glob = None;
+            for (folder, deep) in candidates {
+                if may_glob && glob.is_none() && tried.insert((folder, deep, extension)) {
+                    glob = self.exact_glob(folder, deep, file, &listed);
+                }
+            }
             match glob {
                 Some((pattern, found)) => {
                     written.push(pattern);
@@ -71,5 +48,41 @@ impl Converter<'_> {
             }
         }
         written
+    }
+
+    /// Returns a glob for the files in `folder` that have the extension of `file`, with its matches, if all of those
+    /// are `listed`. A `deep` glob looks into the folders below too.
+    fn exact_glob(
+        &self,
+        folder: &str,
+        deep: bool,
+        file: &String,
+        listed: &BTreeSet<&String>,
+    ) -> Option<(String, Vec<String>)> {
+        let extension = path::extension(file);
+        let mut found = if deep {
+            disk::files(folder)
+        } else {
+            let entries = disk::entries(folder).into_iter();
+            entries
+                .map(|entry| entry.path().display().to_string())
+                .collect()
+        };
+        found.retain(|other| {
+            path::extension(other) == extension && !path::name(other).starts_with('.')
+        });
+        let shared = found
+            .iter()
+            .map(|other| path::folder(other))
+            .reduce(path::common)?;
+        let spans = shared == folder && found.iter().any(|other| path::folder(other) != folder);
+        let is_exact = found.len() >= MIN_GLOB_FILES
+            && found.contains(file)
+            && found.iter().all(|other| listed.contains(other));
+        if !is_exact || deep != spans {
+            return None;
+        }
+        let pattern = format!("{}*.{extension}", if deep { "**/" } else { "" });
+        Some((path::extend(&self.path(folder), &pattern), found))
     }
 }

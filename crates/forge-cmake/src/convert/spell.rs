@@ -1,10 +1,8 @@
 //! Rewrites CMake's absolute paths in the form that a manifest uses.
 
-use std::path::Path;
-
 use super::{Converter, FROZEN, Mode, OUTER, valid_name};
 use crate::document::literal;
-use crate::path;
+use crate::{disk, path};
 
 pub(super) const ROOT: &str = "${root}";
 
@@ -112,7 +110,7 @@ impl Converter<'_> {
             let whole = path::join("/", &text[start..end]);
             if !self.made.contains_key(&whole)
                 && !self.artifacts.contains_key(&whole)
-                && !Path::new(&whole).exists()
+                && !disk::exists(&whole)
             {
                 end = text[after..end].find(' ').map_or(end, |at| after + at);
             }
@@ -160,7 +158,7 @@ impl Converter<'_> {
             }
             return ManifestPath::new(ROOT, &path::relative(file, &self.model.source));
         };
-        if Path::new(file).is_file() {
+        if disk::is_file(file) {
             self.result.borrow_mut().frozen.insert(file.to_owned());
             return ManifestPath::new(ROOT, &path::extend(FROZEN, inner));
         }

@@ -1,7 +1,6 @@
 //! Writes a table for each program and library.
 
 use std::collections::BTreeSet;
-use std::path::Path;
 
 use forge_toolchain::LinkerFile::{Archive, Dll, Dylib, Shared};
 
@@ -10,7 +9,7 @@ use super::usage::TargetUses;
 use super::{Converter, valid_name};
 use crate::document::{DraftTable, Value, key, literal};
 use crate::model::{CmakeTarget, CmakeTargetKind, InstallRule, Rule};
-use crate::path;
+use crate::{disk, path};
 
 impl Converter<'_> {
     pub(super) fn targets(&self) -> Vec<DraftTable> {
@@ -36,7 +35,9 @@ impl Converter<'_> {
             );
             if let Some(file) = target.properties.get("LOCATION") {
                 table.text("prebuilt", self.path(file));
-                tables.extend(Path::new(file).is_file().then_some(table));
+                if disk::is_file(file) {
+                    tables.push(table);
+                }
                 continue;
             }
             self.shape(&mut table, name, target, &mut files);
@@ -198,9 +199,8 @@ impl Converter<'_> {
             "interface.sources",
             offered.clone().map(|file| self.path(file)),
         );
-        let is_coming = |file: &&String| {
-            path::below(file, &self.model.binary).is_some() && !Path::new(file).exists()
-        };
+        let is_coming =
+            |file: &&String| path::below(file, &self.model.binary).is_some() && !disk::exists(file);
         self.result
             .borrow_mut()
             .declared_outputs
@@ -304,12 +304,11 @@ impl Converter<'_> {
                     .clone()
                     .any(|(other, _)| self.closure(other).contains(name))
             };
-            let after = self
-                .rules
-                .iter()
-                .position(is_after)
-                .filter(|_| !is_in_cycle());
-            table.add("interface.deps", after.map(|rule| self.producer_name(rule)));
+            if let Some(rule) = self.rules.iter().position(is_after)
+                && !is_in_cycle()
+            {
+                table.add("interface.deps", [self.producer_name(rule)]);
+            }
             let key = if table.section == "lib" {
                 "public.deps"
             } else {
@@ -369,10 +368,9 @@ impl Converter<'_> {
     /// Adds the project's install rules to the first installed target, because CMake installs files for the project and
     /// forge installs them for a target.
     fn installed_files(&self, tables: &mut [DraftTable]) {
-        self.model
-            .other_installs
-            .iter()
-            .for_each(|rule| self.note(format!("the install rule for {rule} is left out")));
+        for rule in &self.model.other_installs {
+            self.note(format!("the install rule for {rule} is left out"));
+        }
         let is_kind = |table: &DraftTable, kind: &str| {
             table.get("kind") == Some(&Value::Text(kind.to_owned()))
         };
@@ -407,7 +405,7 @@ impl Converter<'_> {
                     .filter(|file| path::below(file, &item.from).is_some())
                     .cloned();
                 for file in made
-                    .chain(path::files(&item.from))
+                    .chain(disk::files(&item.from))
                     .filter(|file| forge_toolchain::Language::is_header(file))
                 {
                     let below = path::folder(path::below(&file, &item.from).unwrap_or_default());
@@ -417,7 +415,7 @@ impl Converter<'_> {
                         [self.path(&file)],
                     );
                 }
-            } else if !is_made && (!self.is_near(&item.from) || !Path::new(&item.from).exists()) {
+            } else if !is_made && (!self.is_near(&item.from) || !disk::exists(&item.from)) {
                 self.note(format!(
                     "the install rule for {}/{} is left out",
                     item.to,

@@ -62,9 +62,9 @@ impl Converter<'_> {
                     test.name, tables[at].name
                 ));
             }
-            command
-                .into_iter()
-                .for_each(|word| tables[at].push(key, vec![word]));
+            for word in command {
+                tables[at].push(key, vec![word]);
+            }
             self.test_properties(&mut tables[at], test);
         }
     }
@@ -126,11 +126,13 @@ impl Converter<'_> {
                 "RESOURCE_LOCK" => table.bare("serial", true),
                 "DISABLED" if is_true(value) => table.text("enabled", "false"),
                 "DISABLED" => {}
-                "TIMEOUT" => value
-                    .parse::<f64>()
-                    .into_iter()
-                    .filter(|seconds| *seconds > 0.0)
-                    .for_each(|seconds| table.bare("timeout", seconds)),
+                "TIMEOUT" => {
+                    if let Ok(seconds) = value.parse::<f64>()
+                        && seconds > 0.0
+                    {
+                        table.bare("timeout", seconds);
+                    }
+                }
                 "ENVIRONMENT" => {
                     for (name, value) in value.split(';').filter_map(|pair| pair.split_once('=')) {
                         table.text(&format!("env.{}", key(name)), self.anywhere(value));

@@ -43,7 +43,9 @@ impl TargetUses<'_> {
     pub(super) fn leads(&self, from: &str, to: &str) -> bool {
         let (mut seen, mut open) = (BTreeSet::new(), vec![from]);
         while let Some(next) = open.pop() {
-            if let Some(uses) = self.uses.get(next).filter(|_| seen.insert(next)) {
+            if let Some(uses) = self.uses.get(next)
+                && seen.insert(next)
+            {
                 open.extend(uses.own.iter().chain(&uses.offered).map(String::as_str));
             }
         }
@@ -120,15 +122,17 @@ impl<'a> Converter<'a> {
                     .rfind(|part| options.contains(part))
             });
             let target = self.artifacts.get(word);
-            links
-                .targets
-                .extend(target.filter(|name| !links.targets.contains(name)).cloned());
+            if let Some(name) = target
+                && !links.targets.contains(name)
+            {
+                links.targets.push(name.clone());
+            }
             // The libraries between such flags must stay between them.
             if bracket.is_some() || says(&OPEN).is_some() {
                 bracket.get_or_insert_default().extend(unit.iter().cloned());
-                links
-                    .flags
-                    .extend(bracket.take_if(|_| says(&CLOSE).is_some()));
+                if says(&CLOSE).is_some() {
+                    links.flags.extend(bracket.take());
+                }
             } else if let Some(name) = word.strip_prefix("-l") {
                 links.libs.push(name.to_owned());
             } else if let Some(folder) = word.strip_prefix("-L") {

@@ -5,13 +5,13 @@
 use std::collections::BTreeSet;
 use std::process::{Command, Stdio};
 
-use forge_base::FilePath;
+use forge_base::{FilePath, OrLog};
 
 use super::Inputs;
 use crate::configure::CmakeRun;
 use crate::searches::path_folders;
 use crate::trace::Trace;
-use crate::{path, pc};
+use crate::{disk, path, pc};
 
 /// The modules in which CMake looks for its own tools, none of which forge uses.
 const OWN_SEARCHES: [&str; 3] = ["/CMakeDetermine", "FindBinUtils.cmake", "FindMake.cmake"];
@@ -74,7 +74,7 @@ impl Inputs<'_> {
                 self.read.extend(
                     places
                         .extract_if(.., |place| place.ends_with(".cps"))
-                        .filter(|file| std::path::Path::new(file).is_file()),
+                        .filter(|file| disk::is_file(file)),
                 );
             } else {
                 self.note_item(&message, &mut places);
@@ -130,7 +130,7 @@ impl Inputs<'_> {
                 places.extend(folders.iter().map(|folder| path::join(folder, name)));
             }
         }
-        for folder in path_folders(std::env::var_os("PATH")) {
+        for folder in path_folders(disk::variable("PATH")) {
             for below in places
                 .iter()
                 .filter_map(|place| path::below(place, &folder))
@@ -227,13 +227,17 @@ impl Inputs<'_> {
         }
         for program in &programs {
             pc::watch_program(self.world, &self.short(program));
+            #[expect(
+                clippy::disallowed_methods,
+                reason = "the program and its variables have just been recorded"
+            )]
             let asked = Command::new(program)
                 .args(["--variable=pc_path", "pkg-config"])
                 .stdin(Stdio::null())
                 .output();
-            lists.extend(
-                asked.map(|output| String::from_utf8_lossy(&output.stdout).trim().to_owned()),
-            );
+            if let Some(output) = asked.or_log(format_args!("ask {program} for its search path")) {
+                lists.push(String::from_utf8_lossy(&output.stdout).trim().to_owned());
+            }
         }
         // FindPkgConfig adds a prefix's folders only if they exist, so the folders that it tested count too.
         for test in trace

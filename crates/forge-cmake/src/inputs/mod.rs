@@ -6,17 +6,16 @@
 mod finds;
 
 use std::collections::BTreeSet;
-use std::path::Path;
 use std::time::SystemTime;
 
-use forge_base::{Disk, FileKind, FilePath, World};
+use forge_base::{Disk, FileKind, FilePath, OrLog, World};
 use forge_host::paths::{is_device, is_process_info, is_system_info};
 use forge_toolchain::LinkerFile;
 
 use crate::configure::{Cmake, CmakeRun};
 use crate::model::Model;
-use crate::path;
 use crate::searches::{self, Searches};
+use crate::{disk, path};
 
 const ENVIRONMENT: [&str; 10] = [
     "CMAKE_PREFIX_PATH",
@@ -67,7 +66,9 @@ pub(crate) fn record(
             .chain(cmake.machine.cxx.first())
             .cloned(),
     );
-    ENVIRONMENT.iter().for_each(|name| _ = world.env(name));
+    for name in &ENVIRONMENT {
+        world.env(name);
+    }
     inputs.traced(run, model);
     inputs.watch_finds(run);
     for file in code
@@ -80,13 +81,12 @@ pub(crate) fn record(
     inputs
         .read
         .retain(|file| path::below(file, &cmake.work).is_none());
-    inputs
-        .read
-        .iter()
-        .for_each(|file| world.depend(&inputs.short(file)));
+    for file in &inputs.read {
+        world.depend(&inputs.short(file));
+    }
     let is_newer = |file: &String| {
-        let saved = Path::new(file).metadata().and_then(|meta| meta.modified());
-        saved.is_ok_and(|time| time > start && time <= SystemTime::now())
+        let saved = disk::modified(file);
+        saved.is_some_and(|time| time > start && time <= SystemTime::now())
     };
     model
         .inputs
@@ -134,17 +134,19 @@ fn files_of_process(words: &[String]) -> Vec<String> {
             files.push(path::join("/", word));
         } else if before == "COMMAND" && !word.contains('/') {
             // PATH itself is not watched, because it differs from one shell to the next.
-            let folders = std::env::var("PATH").unwrap_or_default();
+            let folders = disk::variable("PATH")
+                .and_then(|list| list.into_string().ok())
+                .unwrap_or_default();
             let folders = folders.split(':').filter(|folder| folder.starts_with('/'));
             files.extend(
                 folders
                     .map(|folder| path::join(folder, word))
-                    .find(|file| Path::new(file).is_file()),
+                    .find(|file| disk::is_file(file)),
             );
         }
     }
     let is_kernels = |file: &str| is_process_info(file) || is_system_info(file) || is_device(file);
-    files.retain(|file| !is_kernels(file) && Path::new(file).is_file());
+    files.retain(|file| !is_kernels(file) && disk::is_file(file));
     files
 }
 
@@ -156,7 +158,7 @@ impl Inputs<'_> {
     /// Watches what is at `file`. If a folder above it is missing, only that folder is watched.
     fn kind(&self, file: &str) -> FileKind {
         let mut file = file;
-        while file.len() > 1 && !Path::new(path::folder(file)).exists() {
+        while file.len() > 1 && !disk::exists(path::folder(file)) {
             file = path::folder(file);
         }
         match path::below(file, &self.cmake.work) {
@@ -167,7 +169,7 @@ impl Inputs<'_> {
 
     /// Watches the variables of the environment that a file of CMake code names.
     fn watch_variables(&self, file: &str, run: &CmakeRun) {
-        let text = String::from_utf8_lossy(&std::fs::read(file).unwrap_or_default()).into_owned();
+        let text = String::from_utf8_lossy(&disk::read(file)).into_owned();
         let is_cmakes_own = file.contains("/Modules/") && file.contains("/share/cmake");
         for rest in text.split("ENV{").skip(1) {
             let is_name = |c: char| c.is_ascii_alphanumeric() || c == '_';
@@ -203,10 +205,13 @@ impl Inputs<'_> {
         self.searches.found = self.searches.repeat(&Disk::new(self.world.root()));
         let file = path::extend(&self.cmake.work, searches::FILE);
         // If this cannot be written, the next build finds no file and runs CMake again.
-        _ = self.cmake.guard().write(
-            file.as_ref(),
-            serde_json::to_vec(&self.searches).unwrap_or_default(),
-        );
+        self.cmake
+            .guard()
+            .write(
+                file.as_ref(),
+                serde_json::to_vec(&self.searches).unwrap_or_default(),
+            )
+            .or_log(format_args!("write {file}"));
         self.world.look_again();
         self.world.depend(&self.short(&file));
     }
@@ -307,27 +312,31 @@ impl Inputs<'_> {
                         .flat_map(places)
                     {
                         self.list(&from, 64);
-                        self.read.extend(if Path::new(&from).is_dir() {
-                            path::files(&from)
+                        self.read.extend(if disk::is_dir(&from) {
+                            disk::files(&from)
                         } else {
                             vec![from]
                         });
                     }
                 }
-                ("aux_source_directory", [folder, ..]) => places(folder)
-                    .iter()
-                    .for_each(|folder| self.list(folder, 0)),
+                ("aux_source_directory", [folder, ..]) => {
+                    for folder in places(folder).iter() {
+                        self.list(folder, 0);
+                    }
+                }
                 ("if" | "elseif", _) => {
                     let tests = call
                         .args
                         .windows(2)
                         .filter(|pair| pair[0] == "EXISTS" || pair[0] == "IS_DIRECTORY");
-                    tests
-                        .filter(|pair| pair[1].starts_with('/'))
-                        .for_each(|pair| _ = self.kind(&path::join("/", &pair[1])));
+                    for pair in tests.filter(|pair| pair[1].starts_with('/')) {
+                        self.kind(&path::join("/", &pair[1]));
+                    }
                 }
                 ("include", [file, ..]) if file.contains(['/', '.']) => {
-                    places(file).iter().for_each(|file| _ = self.kind(file))
+                    for file in places(file).iter() {
+                        self.kind(file);
+                    }
                 }
                 ("execute_process" | "try_compile" | "try_run", _) => {
                     let named = words
@@ -335,7 +344,7 @@ impl Inputs<'_> {
                         .filter(|word| word.contains(['/', '.']))
                         .flat_map(places);
                     let own = named.filter(|file| {
-                        path::below(file, &self.cmake.source).is_some() && Path::new(file).is_file()
+                        path::below(file, &self.cmake.source).is_some() && disk::is_file(file)
                     });
                     self.read.extend(own);
                     if call.cmd == "execute_process" {
@@ -363,10 +372,9 @@ impl Inputs<'_> {
                         .iter()
                         .filter(|word| word.ends_with(".h") || word.ends_with(".hpp"))
                     {
-                        machine
-                            .header_dirs
-                            .iter()
-                            .for_each(|folder| _ = self.kind(&path::join(folder, header)));
+                        for folder in &machine.header_dirs {
+                            self.kind(&path::join(folder, header));
+                        }
                     }
                 }
                 _ => {}

@@ -8,7 +8,7 @@ use serde_json::Value;
 
 use crate::model::{BuildSettings, Group};
 use crate::shell::{Unit, split, units};
-use crate::{ToolchainDescription, path};
+use crate::{ToolchainDescription, disk, path};
 
 #[derive(Deserialize, Default)]
 #[serde(rename_all = "camelCase", default)]
@@ -69,7 +69,7 @@ pub(super) struct Reply {
 
 fn load<T: DeserializeOwned>(folder: &str, name: &Value) -> Result<T, Problem> {
     let file = format!("{folder}/{}", name.as_str().unwrap_or("missing"));
-    let bytes = std::fs::read(&file).map_err(|error| Problem::io("read", &file, &error))?;
+    let bytes = disk::try_read(&file).map_err(|error| Problem::io("read", &file, &error))?;
     serde_json::from_str(&String::from_utf8_lossy(&bytes))
         .map_err(|error| Problem::io("read", &file, &error.into()))
 }
@@ -81,7 +81,7 @@ pub(super) fn list(value: &Value) -> &[Value] {
 impl Reply {
     pub(super) fn read(binary: &str) -> Result<Self, Problem> {
         let folder = format!("{binary}/.cmake/api/v1/reply");
-        let newest = path::files(&folder)
+        let newest = disk::files(&folder)
             .into_iter()
             .rfind(|file| path::name(file).starts_with("index-"));
         let newest = newest.ok_or_else(|| {

@@ -2,7 +2,10 @@
 
 use std::collections::BTreeMap;
 
+use forge_base::OrLog;
+
 use crate::ToolchainDescription;
+use crate::disk;
 use crate::model::{CmakeCheck, is_true};
 use crate::shell::split;
 use crate::trace::{Call, Trace};
@@ -12,7 +15,9 @@ pub(super) fn checks(
     binary: &str,
     machine: &ToolchainDescription,
 ) -> BTreeMap<String, CmakeCheck> {
-    let cache = std::fs::read_to_string(format!("{binary}/CMakeCache.txt")).unwrap_or_default();
+    let cache = String::from_utf8(disk::read(format!("{binary}/CMakeCache.txt")))
+        .or_log("read CMakeCache.txt as text")
+        .unwrap_or_default();
     let answers: BTreeMap<&str, &str> = cache
         .lines()
         .filter_map(|line| line.split_once(":INTERNAL="))
@@ -21,9 +26,12 @@ pub(super) fn checks(
     for call in &trace.calls {
         match (call.cmd.as_str(), &call.args[..]) {
             ("forge_note", [note, defines, others, c_flags, cxx_flags]) if note == "settings" => {
-                let Some(call) = asked.take().filter(|_| others.is_empty()) else {
+                let Some(call) = asked.take() else {
                     continue;
                 };
+                if !others.is_empty() {
+                    continue;
+                }
                 let is_cxx = call.cmd.contains("cxx");
                 let (symbol, headers, variable) = match (call.cmd.as_str(), &call.args[..]) {
                     (
@@ -52,9 +60,8 @@ pub(super) fn checks(
                     word.starts_with("-D")
                         || (symbol.is_none() && !word.starts_with("-I") && !word.starts_with("-i"))
                 };
-                if let Some(answer) = answers
-                    .get(variable.as_str())
-                    .filter(|_| words.iter().all(is_harmless))
+                if let Some(answer) = answers.get(variable.as_str())
+                    && words.iter().all(is_harmless)
                 {
                     let defines = words
                         .iter()

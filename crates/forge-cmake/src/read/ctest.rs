@@ -2,7 +2,7 @@
 //! is built.
 
 use crate::model::Test;
-use crate::path;
+use crate::{disk, path};
 
 /// Each command of generated CMake code, as its name and then its arguments.
 fn commands(mut text: &str) -> Vec<Vec<String>> {
@@ -49,7 +49,7 @@ fn commands(mut text: &str) -> Vec<Vec<String>> {
 
 /// The tests of a folder in the binary tree and of those below it.
 pub(super) fn tests(folder: &str, build_type: &str) -> Vec<Test> {
-    let text = std::fs::read(format!("{folder}/CTestTestfile.cmake")).unwrap_or_default();
+    let text = disk::read(format!("{folder}/CTestTestfile.cmake"));
     let (mut tests, mut applies) = (Vec::<Test>::new(), true);
     let spelt: String = build_type
         .chars()

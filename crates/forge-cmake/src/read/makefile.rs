@@ -74,11 +74,10 @@ impl Makefile {
                 .or(line.strip_suffix(':').map(|made| (made, "")))
             {
                 current = file(made);
-                entries
-                    .entry(current.clone())
-                    .or_default()
-                    .needs
-                    .extend((!need.is_empty()).then(|| file(need)));
+                let entry = entries.entry(current.clone()).or_default();
+                if !need.is_empty() {
+                    entry.needs.push(file(need));
+                }
             }
         }
         let (private, own) = (
@@ -125,13 +124,13 @@ impl Makefile {
                     .needs
                     .iter()
                     .filter(|need| **need != force && path::below(need, &private).is_none());
+                let mut outputs = Vec::new();
+                if *made != own {
+                    outputs.push(made.clone());
+                }
+                outputs.extend(also.map(|(other, _)| other.clone()));
                 makefile.rules.push(Rule {
-                    outputs: (*made != own)
-                        .then_some(made)
-                        .into_iter()
-                        .chain(also.map(|(other, _)| other))
-                        .cloned()
-                        .collect(),
+                    outputs,
                     inputs: inputs.cloned().collect(),
                     lines,
                     depfile: None,

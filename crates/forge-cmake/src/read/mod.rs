@@ -17,8 +17,8 @@ use crate::model::{
     BuildSettings, CmakeTarget, CmakeTargetKind, InstallRule, Model, PARENT, Rule, Template, Test,
     is_true,
 };
-use crate::path;
 use crate::trace::Trace;
+use crate::{disk, path};
 
 const BASELINE: &str = "forge-probe-0";
 
@@ -77,11 +77,10 @@ pub(crate) fn model(cmake: &Cmake<'_>, trace: &Trace) -> Result<Model, Problem> 
             path::join(&binary, &found.paths.build),
             found.install.is_some(),
         );
-        let text = std::fs::read(format!(
+        let text = disk::read(format!(
             "{}/CMakeFiles/{name}.dir/build.make",
             target.folder
-        ))
-        .unwrap_or_default();
+        ));
         let makefile = Makefile::parse(
             &String::from_utf8_lossy(&text),
             name,
@@ -94,9 +93,9 @@ pub(crate) fn model(cmake: &Cmake<'_>, trace: &Trace) -> Result<Model, Problem> 
                 !rule.outputs.is_empty() && known.outputs.first() == rule.outputs.first()
             });
             target.rules.push(known.unwrap_or(model.rules.len()));
-            model
-                .rules
-                .extend(known.is_none().then(|| with_byproducts(rule, trace)));
+            if known.is_none() {
+                model.rules.push(with_byproducts(rule, trace));
+            }
         }
     }
     for call in trace.of("add_library").chain(trace.of("add_executable")) {
@@ -108,11 +107,9 @@ pub(crate) fn model(cmake: &Cmake<'_>, trace: &Trace) -> Result<Model, Problem> 
         }
     }
     for name in trace.of("install").flat_map(|call| call.after("TARGETS")) {
-        model
-            .targets
-            .get_mut(&name)
-            .into_iter()
-            .for_each(|target| target.is_installed = true);
+        if let Some(target) = model.targets.get_mut(&name) {
+            target.is_installed = true;
+        }
     }
     model.tests = ctest::tests(&binary, &cmake.machine.build_type);
     // The old form of `add_test` leaves it to CTest to find the program.
@@ -160,10 +157,9 @@ pub(crate) fn model(cmake: &Cmake<'_>, trace: &Trace) -> Result<Model, Problem> 
             });
         }
     }
-    reply
-        .installers
-        .iter()
-        .for_each(|installer| read_installer(&mut model, installer, &reply.source));
+    for installer in &reply.installers {
+        read_installer(&mut model, installer, &reply.source);
+    }
     model.checks = checks::checks(trace, &binary, cmake.machine);
     model.inputs = reply.inputs;
     Ok(model)
@@ -196,9 +192,9 @@ fn read_notes(model: &mut Model, trace: &Trace) -> BTreeMap<String, String> {
                 probes.insert(name.to_owned(), probe.to_owned());
             }
             ["property", name, key, value] => {
-                model.targets.get_mut(name).into_iter().for_each(|target| {
-                    _ = target.properties.insert(key.to_owned(), value.to_owned())
-                });
+                if let Some(target) = model.targets.get_mut(name) {
+                    target.properties.insert(key.to_owned(), value.to_owned());
+                }
             }
             ["template", from, to, options] => {
                 model.templates.retain(|earlier| earlier.to != to);
@@ -210,9 +206,9 @@ fn read_notes(model: &mut Model, trace: &Trace) -> BTreeMap<String, String> {
                 });
             }
             ["value", name, value] => {
-                model.templates.last_mut().into_iter().for_each(|template| {
-                    _ = template.values.insert(name.to_owned(), value.to_owned())
-                });
+                if let Some(template) = model.templates.last_mut() {
+                    template.values.insert(name.to_owned(), value.to_owned());
+                }
             }
             _ => {}
         }
@@ -291,10 +287,11 @@ fn read_installer(model: &mut Model, installer: &Value, source: &str) {
         .unwrap_or(to)
         .trim_end_matches('/');
     if !["file", "directory", "fileSet"].contains(&kind) || to.starts_with('/') {
-        model.other_installs.extend(
-            (!["target", "export"].contains(&kind))
-                .then(|| format!("{kind} {to}").trim().to_owned()),
-        );
+        if !["target", "export"].contains(&kind) {
+            model
+                .other_installs
+                .push(format!("{kind} {to}").trim().to_owned());
+        }
         return;
     }
     for item in list(&installer["paths"]) {

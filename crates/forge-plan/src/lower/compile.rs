@@ -19,8 +19,7 @@ use super::{Lowering, PathBase, Stop, distinct, unity};
 #[derive(Clone, Default)]
 pub(super) struct Compiled {
     pub objects: Vec<FilePath>,
-    /// The sources that an `on-link` generator makes, each with its object.
-    pub late: Vec<(FilePath, FilePath)>,
+    pub late: Vec<LateSource>,
     pub cxx: bool,
     pub lto: bool,
     pub threads: bool,
@@ -32,9 +31,22 @@ pub(super) struct Compiled {
     pub runtime: Vec<OsString>,
 }
 
-/// What sources must have in common to share a recipe: their language, the `files` items that match them, and their
-/// path if a flag contains `${source}`.
-type Variant = (Language, Vec<usize>, Option<FilePath>);
+/// A source that an `on-link` generator makes, and its object.
+#[derive(Clone)]
+pub(super) struct LateSource {
+    pub source: FilePath,
+    pub object: FilePath,
+}
+
+/// What sources must have in common to share a recipe.
+#[derive(PartialEq, Eq, Hash)]
+struct Variant {
+    language: Language,
+    /// The entries of `files` tables that match them, by their positions among all such entries.
+    matching: Vec<usize>,
+    /// Their path, if a flag contains `${source}`.
+    path: Option<FilePath>,
+}
 
 /// The sources of one variant, which are all compiled with the same settings.
 pub(super) struct CompileGroup<'a> {
@@ -77,24 +89,30 @@ impl<'a> Lowering<'a> {
         let variants = self.variants(id, &usage, !producers.is_empty())?;
         let mut reach = None;
         if !producers.is_empty() {
-            variants.iter().try_for_each(|group| self.scan(id, group))?;
+            for group in &variants {
+                self.scan(id, group)?;
+            }
             reach = Some(self.module_scope(id, &producers)?);
         }
         let mut objects = Vec::with_capacity(node.sources.len());
         for group in variants {
-            let reach = reach
-                .as_ref()
-                .filter(|_| group.compiler.language() == Language::Cxx);
+            let reach = match group.compiler.language() {
+                Language::Cxx => reach.as_ref(),
+                _ => None,
+            };
             self.compile_group(id, &group, reach, &mut objects)?;
             compiled.note(&group.compiler, group.settings);
         }
         objects.sort_unstable_by_key(|(place, _)| *place);
         for (place, object) in objects {
-            match self.is_late(&node.sources[place]) {
-                true => compiled
-                    .late
-                    .push((node.sources[place].path.clone(), object)),
-                false => compiled.objects.push(object),
+            let source = &node.sources[place];
+            if self.is_late(source) {
+                compiled.late.push(LateSource {
+                    source: source.path.clone(),
+                    object,
+                });
+            } else {
+                compiled.objects.push(object);
             }
         }
         if node.sources.is_empty() {
@@ -118,9 +136,9 @@ impl<'a> Lowering<'a> {
         has_modules: bool,
     ) -> Result<Vec<CompileGroup<'a>>, Stop> {
         let (node, selective) = (&self.graph[id], self.selective(id)?);
-        selective
-            .iter()
-            .try_for_each(|(_, item)| self.wait_for_response_file(item))?;
+        for (_, item) in &selective {
+            self.wait_for_response_file(item)?;
+        }
         let names_source = |item: &&ResolvedEntry| item.value.contains(&Piece::Source);
         let all_name_source = usage.flags.iter().any(names_source);
         let (mut variants, mut places) = (Vec::new(), HashMap::<Variant, usize>::default());
@@ -138,7 +156,11 @@ impl<'a> Lowering<'a> {
                     .files
                     .relative(&source.path, &node.package.project.dir)
             });
-            let index = match places.entry((language, matching, own_path.clone())) {
+            let index = match places.entry(Variant {
+                language,
+                matching,
+                path: own_path.clone(),
+            }) {
                 Entry::Occupied(known) => *known.get(),
                 Entry::Vacant(slot) => {
                     let from = own_path.as_ref().map_or(PathBase::Root, PathBase::Compile);
@@ -162,7 +184,7 @@ impl<'a> Lowering<'a> {
                     let after = distinct(usage.after.iter().cloned().chain(more));
                     let matching: String = slot
                         .key()
-                        .1
+                        .matching
                         .iter()
                         .map(|index| format!(".{index}"))
                         .collect();
@@ -264,10 +286,10 @@ impl<'a> Lowering<'a> {
         let (mut ordinary, mut batched) = (Vec::new(), BTreeMap::<_, Vec<FilePath>>::new());
         for &(place, source) in &group.sources {
             let (path, is_late) = (&source.path, self.is_late(source));
-            let imports = reach
-                .filter(|_| !is_late)
-                .map(|reach| self.imports(reach, path, dialect))
-                .transpose()?;
+            let imports = match reach {
+                Some(reach) if !is_late => Some(self.imports(reach, path, dialect)?),
+                _ => None,
+            };
             let is_modular = |imports: &Imports<'_>| {
                 imports.interface.is_some()
                     || !imports.files.is_empty()
@@ -280,8 +302,8 @@ impl<'a> Lowering<'a> {
                     interface.as_ref(),
                     &files,
                 );
-                if let Some(PchMode::Header(header)) =
-                    pch_mode.as_ref().filter(|_| !self.declares_module(path))
+                if let Some(PchMode::Header(header)) = &pch_mode
+                    && !self.declares_module(path)
                 {
                     step.start_with(header);
                 }
@@ -299,10 +321,15 @@ impl<'a> Lowering<'a> {
                 ordinary.push(add(self, place, alone(path), Vec::new()));
             }
         }
-        let sources = group.sources.iter().filter(|_| is_unity);
-        let places: HashMap<&FilePath, usize> = sources
-            .map(|(place, source)| (&source.path, *place))
-            .collect();
+        let mut places: HashMap<&FilePath, usize> = HashMap::default();
+        if is_unity {
+            places.extend(
+                group
+                    .sources
+                    .iter()
+                    .map(|(place, source)| (&source.path, *place)),
+            );
+        }
         for (generator, sources) in batched {
             let from = generator
                 .map(|generator| format!("-{}", self.graph[generator].label))
@@ -354,7 +381,10 @@ impl<'a> Lowering<'a> {
     ) -> Result<CompileSettings, Problem> {
         let node = &self.graph[id];
         let tools = self.configs.tools(node.config)?;
-        let mut flags = Vec::from_iter((node.pic == Some(false)).then(|| "-fno-pic".into()));
+        let mut flags = Vec::new();
+        if node.pic == Some(false) {
+            flags.push("-fno-pic".into());
+        }
         flags.extend(self.flags(&usage.flags, language, from)?);
         flags.extend(self.flags(selected, language, from)?);
         Ok(CompileSettings {

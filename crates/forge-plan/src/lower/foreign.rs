@@ -183,12 +183,10 @@ impl Lowering<'_> {
         let beside = path.with_file_name(loaded.file_name().unwrap_or_default());
         let is_loadable = item.nodes().next().is_none()
             && self.paths.files.world.kind(&FilePath::new(beside)) == FileKind::File;
-        line.run_dirs.extend(
-            path.folder()
-                .filter(|_| is_loadable)
-                .into_iter()
-                .chain(loaded.folder()),
-        );
+        if is_loadable {
+            line.run_dirs.extend(path.folder());
+        }
+        line.run_dirs.extend(loaded.folder());
         line.has_foreign = true;
         if found.soname.is_some() || loaded == path {
             line.after.push(loaded);
@@ -242,8 +240,11 @@ impl Lowering<'_> {
     /// result is empty if that folder holds a C library, because it then belongs to a system.
     pub(super) fn find_siblings(&self, path: &FilePath) -> Vec<FilePath> {
         let world = self.paths.files.world;
+        if self.is_beside_c_library(path) {
+            return Vec::new();
+        }
         let (mut found, mut next) = (vec![path.clone()], 0);
-        while let Some(file) = found.get(next).filter(|_| !self.is_beside_c_library(path)) {
+        while let Some(file) = found.get(next) {
             for name in needed_libraries(world, file)
                 .iter()
                 .filter(|name| !name.contains('/'))

@@ -147,15 +147,20 @@ impl Lowering<'_> {
                         &node.package,
                         node.package.project.checks.get(name)?,
                     );
-                    let answer = answer
-                        .map_err(Stop::Failed)
-                        .and_then(|answer| answer.ok_or(Stop::Waits(Vec::new())));
-                    answer.map_err(|why| _ = stop.get_or_insert(why)).ok()
+                    // The first reason for which a check has no answer stops the template.
+                    match answer {
+                        Ok(Some(value)) => return Some(value),
+                        Ok(None) => stop.get_or_insert(Stop::Waits(Vec::new())),
+                        Err(problem) => stop.get_or_insert(Stop::Failed(problem)),
+                    };
+                    None
                 })
         };
         let mut is_filled = false;
         let contents = template::expand(&text, node.flag(Key::AtOnly) == Some(true), &mut |name| {
-            lookup(name).inspect(|_| is_filled = true)
+            let value = lookup(name);
+            is_filled |= value.is_some();
+            value
         });
         if node.package.is_top() {
             let is_known = |name: &str| {
@@ -166,8 +171,9 @@ impl Lowering<'_> {
             let unfilled = template::undefined_names(&text)
                 .find(|name| is_known(name) && !asked.iter().any(|it| it == name));
             let warning = template::warning(&source, unfilled, &asked, is_filled);
-            self.warnings
-                .extend(warning.map(|problem| problem.at(item.place())));
+            if let Some(problem) = warning {
+                self.warnings.push(problem.at(item.place()));
+            }
         }
         let name = source.file_name().unwrap_or_default().as_bytes();
         let usual = || {
@@ -180,7 +186,10 @@ impl Lowering<'_> {
         let path = node
             .item(Key::Output)
             .map_or_else(|| Ok(usual()), |item| self.inside(id, item))?;
-        stop.map_or(Ok(Work::Write { path, contents }), Err)
+        match stop {
+            Some(stop) => Err(stop),
+            None => Ok(Work::Write { path, contents }),
+        }
     }
 
     fn gather_copies(&self, id: NodeId, reads: &mut Reads) -> Result<Work, Stop> {
@@ -237,9 +246,9 @@ impl Lowering<'_> {
             return Err(Problem::new("`command` is empty").at(&node.place).into());
         };
         let (program, mut args) = self.program(id, first, from)?;
-        reads
-            .inputs
-            .extend(program.is_relative().then(|| program.clone()));
+        if program.is_relative() {
+            reads.inputs.push(program.clone());
+        }
         for item in words {
             if !item.value.contains(&Piece::Inputs) {
                 let word = self.layout.render(&item.value, from)?;

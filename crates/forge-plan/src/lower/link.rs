@@ -7,6 +7,7 @@ use forge_graph::{NodeId, NodeKind, ResolvedEntry};
 use forge_manifest::Key;
 use forge_toolchain::{Language, Library, Link, LinkKind, Os};
 
+use super::compile::LateSource;
 use super::{Lowering, Stop, distinct};
 
 /// A link while it is being put together.
@@ -20,7 +21,7 @@ pub(super) struct LinkLine {
     pub after: Vec<FilePath>,
     /// The link uses a prebuilt shared library, which may have no run path to its own dependencies.
     pub has_foreign: bool,
-    late: Vec<(FilePath, FilePath)>,
+    late: Vec<LateSource>,
     pub has_non_pic_code: bool,
     /// The flags for the run-time libraries that its code calls.
     runtime: Vec<OsString>,
@@ -133,10 +134,9 @@ impl<'a> Lowering<'a> {
                 } else {
                     LibraryRole::Built
                 };
-                members.extend(
-                    self.add_library(&mut line, id, used)?
-                        .map(|library| PlacedLibrary { library, role }),
-                );
+                if let Some(library) = self.add_library(&mut line, id, used)? {
+                    members.push(PlacedLibrary { library, role });
+                }
                 let reaching = self.reaching(used);
                 members.extend(self.add_libs(&mut line, id, used, &reaching)?);
                 items.extend(reaching);
@@ -230,7 +230,7 @@ impl<'a> Lowering<'a> {
         line.link.threads |= compiled.threads;
         line.has_non_pic_code |= self.graph[id].pic == Some(false) && !compiled.objects.is_empty();
         for late in &compiled.late {
-            if line.late.iter().all(|(source, _)| *source != late.0) {
+            if line.late.iter().all(|known| known.source != late.source) {
                 line.late.push(late.clone());
             }
         }
@@ -288,14 +288,17 @@ impl<'a> Lowering<'a> {
                         .iter()
                         .map(|(name, _)| node.home.join("lib").join(name)),
                 );
-                line.link
-                    .indirect
-                    .extend((!direct.contains(&used) && names.soname.is_some()).then_some(file));
+                if !direct.contains(&used) && names.soname.is_some() {
+                    line.link.indirect.push(file);
+                }
             }
             if !direct.contains(&used) || !graph.is_open(used) {
-                let prebuilt = node
-                    .item(Key::Prebuilt)
-                    .filter(|_| node.kind == NodeKind::Shared && !direct.contains(&used));
+                let is_indirect = node.kind == NodeKind::Shared && !direct.contains(&used);
+                let prebuilt = if is_indirect {
+                    node.item(Key::Prebuilt)
+                } else {
+                    None
+                };
                 for item in node
                     .items
                     .iter()
@@ -352,7 +355,7 @@ impl<'a> Lowering<'a> {
             // Unlike a RUNPATH, an RPATH also serves the libraries that those libraries need.
             link.flags.insert(0, "-Wl,--disable-new-dtags".into());
         }
-        let late: Vec<FilePath> = late.into_iter().map(|(_, object)| object).collect();
+        let late: Vec<FilePath> = late.into_iter().map(|late| late.object).collect();
         link.objects.extend_from_slice(&late);
         (link.indirect, link.link_dirs) = (distinct(link.indirect), distinct(link.link_dirs));
         let mut action = self.step(id, self.configs.tools(node.config)?.link(&link)?);
@@ -370,8 +373,9 @@ impl<'a> Lowering<'a> {
         self.make(id, action);
         // An installation may have to link it again, if it loads a library from anywhere but the system's folders.
         let may_load_more = !run_dirs.is_empty() || !link.flags.is_empty();
-        self.links
-            .extend(may_load_more.then_some((id, (link, run_dirs))));
+        if may_load_more {
+            self.links.insert(id, (link, run_dirs));
+        }
         for (name, to) in links {
             let mut action = self.action(
                 id,

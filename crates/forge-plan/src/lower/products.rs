@@ -123,11 +123,11 @@ impl Lowering<'_> {
             && node.prebuilt.is_none()
             && self.configs.runner(node.config)?.is_empty()
             && !self.configs.platform(node.config)?.is_native();
-        let foreign = is_foreign.then(|| {
-            self.configs
-                .platform(node.config)
-                .map(|platform| platform.triple.clone())
-        });
+        let foreign = if is_foreign {
+            Some(self.configs.platform(node.config)?.triple.clone())
+        } else {
+            None
+        };
         let mut read = self.to_run(id).0;
         if let (ProductKind::Test, Some(cwd)) = (kind, &cwd) {
             read.push(program);
@@ -150,7 +150,7 @@ impl Lowering<'_> {
                 .collect(),
             should_fail: node.flag(Key::ShouldFail) == Some(true),
             serial: node.flag(Key::Serial) == Some(true),
-            foreign: foreign.transpose()?,
+            foreign,
         })
     }
 

@@ -12,14 +12,6 @@ use super::layout::nested;
 use super::{Lowering, PathBase, Stop, distinct};
 use crate::setup::{flag_keys, spell, standard_key};
 
-const FLAG_KEYS: [Key; 5] = [
-    Key::Defines,
-    Key::Flags,
-    Key::CFlags,
-    Key::CxxFlags,
-    Key::AsmFlags,
-];
-
 #[derive(Clone, Default)]
 pub(super) struct Usage<'a> {
     pub include_dirs: Vec<FilePath>,
@@ -78,15 +70,15 @@ impl<'a> Lowering<'a> {
             .filter(|item| item.entry.reach.is_offered())
             .collect();
         let offer = self.gather(id, &items).map(|mut offer| {
-            offer.standards = node
-                .offered(Key::CStd)
-                .chain(node.offered(Key::CxxStd))
+            offer.standards = Key::STANDARDS
+                .into_iter()
+                .flat_map(|key| node.offered(key))
                 .collect();
             offer.threads = node.kind == NodeKind::Threads;
             if node.kind == NodeKind::Generator && !node.is_on_link() {
-                offer
-                    .include_dirs
-                    .extend((!node.is_in_place()).then(|| node.out()));
+                if !node.is_in_place() {
+                    offer.include_dirs.push(node.out());
+                }
                 offer.after.push(node.out());
             }
             Rc::new(offer)
@@ -96,7 +88,7 @@ impl<'a> Lowering<'a> {
 
     fn gather(&mut self, id: NodeId, items: &[&'a ResolvedEntry]) -> Result<Usage<'a>, Stop> {
         let mut usage = Usage::default();
-        for key in FLAG_KEYS {
+        for key in Key::COMPILE_FLAGS {
             usage
                 .flags
                 .extend(items.iter().filter(|item| item.entry.key == key));
@@ -110,7 +102,7 @@ impl<'a> Lowering<'a> {
                     usage.include_dirs.push(folder);
                     usage.after.push(link);
                 }
-                key if FLAG_KEYS.contains(&key) => self.wait_for_response_file(item)?,
+                key if Key::COMPILE_FLAGS.contains(&key) => self.wait_for_response_file(item)?,
                 _ => continue,
             }
             usage.after.extend(self.made_before(id, item)?);
@@ -120,15 +112,14 @@ impl<'a> Lowering<'a> {
 
     /// The flags in a response file are read when the command is planned, so it must exist by then.
     pub(super) fn wait_for_response_file(&self, item: &ResolvedEntry) -> Result<(), Stop> {
-        let is_response =
-            |pair: &&[Piece]| matches!(&pair[0], Piece::Text(text) if text.ends_with('@'));
-        item.value
-            .windows(2)
-            .filter(is_response)
-            .try_for_each(|pair| match pair[1] {
-                Piece::Out(generator) => self.wait_for(Some(generator)),
-                _ => Ok(()),
-            })
+        for pair in item.value.windows(2) {
+            if let [Piece::Text(text), Piece::Out(generator)] = pair
+                && text.ends_with('@')
+            {
+                self.wait_for(Some(*generator))?;
+            }
+        }
+        Ok(())
     }
 
     /// Returns the files that a compile of `id` must wait for because `item` names them. A define may name a file that
@@ -172,7 +163,9 @@ impl<'a> Lowering<'a> {
                         .hints
                         .iter()
                         .any(|hint| hint.contains("Letter case"));
-                    self.warnings.extend(is_misspelt.then_some(problem));
+                    if is_misspelt {
+                        self.warnings.push(problem);
+                    }
                 }
                 _ => {}
             }
@@ -284,8 +277,8 @@ impl<'a> Lowering<'a> {
                 language,
                 usual_standard(self.configs.identity(node.config)?, language),
             )?;
-            return Ok(Some(standards.into_iter().fold(usual, Standard::raised_to))
-                .filter(|raised| *raised != usual));
+            let raised = standards.into_iter().fold(usual, Standard::raised_to);
+            return Ok((raised != usual).then_some(raised));
         }
         Ok(standards.into_iter().reduce(Standard::raised_to))
     }
@@ -315,10 +308,12 @@ fn language_with_standard(key: Key) -> Option<Language> {
 
 /// A misspelt standard is an error even where nothing is compiled in its language.
 pub(super) fn check_standards(graph: &Graph) -> Result<(), Problem> {
-    let items = graph.nodes.iter().flat_map(|node| &node.items);
-    items
-        .filter(|item| language_with_standard(item.entry.key).is_some())
-        .try_for_each(|item| parse(item).map(drop))
+    for item in graph.nodes.iter().flat_map(|node| &node.items) {
+        if Key::STANDARDS.contains(&item.entry.key) {
+            parse(item)?;
+        }
+    }
+    Ok(())
 }
 
 /// The last value that `files` items give a boolean key.

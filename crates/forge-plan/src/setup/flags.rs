@@ -55,8 +55,7 @@ impl BaseFlags {
         package: &Package,
         table: &Table,
     ) -> Result<(), Problem> {
-        let flag_keys = flag_variables().into_iter().map(|(key, _)| key);
-        for key in [Key::Defines].into_iter().chain(flag_keys) {
+        for key in Key::COMPILE_FLAGS.into_iter().chain([Key::LinkFlags]) {
             for entry in table.all(key) {
                 // A path in a macro must be right wherever the program runs.
                 let is_define = key == Key::Defines || entry.text.value.starts_with("-D");
@@ -120,13 +119,15 @@ mod tests {
 
     #[test]
     fn the_manifest_knows_every_language_and_its_keys() {
-        let schema = forge_manifest::schema().to_string();
+        let schema = forge_manifest::schema();
         for language in Language::all() {
             assert_eq!(own_flags_key(language).name(), language.flags_key());
             assert_eq!(
                 standard_key(language).map(Key::name),
                 language.standard_key()
             );
+            assert!(Key::COMPILE_FLAGS.contains(&own_flags_key(language)));
+            assert!(standard_key(language).is_none_or(|key| Key::STANDARDS.contains(&key)));
             for name in [language.name(), language.flags_key()] {
                 assert!(schema.contains(&format!("\"{name}\"")), "{name}");
             }

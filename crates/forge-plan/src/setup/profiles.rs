@@ -16,10 +16,9 @@ pub(super) fn declared<'p>(project: &'p Project, name: &str) -> Option<&'p Named
 
 /// Returns `name` followed by the profiles that it inherits. Every declared profile is validated, chosen or not.
 pub(super) fn chain(project: &Project, name: &str) -> Result<Vec<String>, Problem> {
-    project
-        .profiles
-        .iter()
-        .try_for_each(|profile| follow(project, &profile.name.value).map(drop))?;
+    for profile in &project.profiles {
+        follow(project, &profile.name.value)?;
+    }
     follow(project, name)
 }
 

@@ -26,16 +26,20 @@ struct Setting {
 
 impl Setting {
     fn origin(&self) -> String {
-        let how = (self.reach != "private").then(|| self.reach.to_owned());
-        let (when, files) = (
-            self.when.as_ref().map(|when| format!("when {when}")),
-            self.files.as_ref().map(|glob| format!("for {glob}")),
-        );
-        [Some(self.from.clone()), how, when, files, self.at.clone()]
-            .into_iter()
-            .flatten()
-            .collect::<Vec<_>>()
-            .join(", ")
+        let mut parts = vec![self.from.clone()];
+        if self.reach != "private" {
+            parts.push(self.reach.to_owned());
+        }
+        if let Some(when) = &self.when {
+            parts.push(format!("when {when}"));
+        }
+        if let Some(glob) = &self.files {
+            parts.push(format!("for {glob}"));
+        }
+        if let Some(at) = &self.at {
+            parts.push(at.clone());
+        }
+        parts.join(", ")
     }
 }
 
@@ -84,15 +88,12 @@ pub(crate) fn project(layout: Layout<'_>, top: &Package, as_json: bool) -> Strin
         }),
     );
     let option = |(name, set): (&String, _)| {
-        let allowed = Some(top.allowed(name).join(" | ")).filter(|text| !text.is_empty());
-        (
-            format!("{name} = {}", value(set)),
-            [help(name), allowed.as_deref()]
-                .into_iter()
-                .flatten()
-                .collect::<Vec<_>>()
-                .join(": "),
-        )
+        let allowed = top.allowed(name).join(" | ");
+        let mut notes = Vec::from_iter(help(name));
+        if !allowed.is_empty() {
+            notes.push(&allowed);
+        }
+        (format!("{name} = {}", value(set)), notes.join(": "))
     };
     text + &section("options", top.options.iter().map(option))
 }
@@ -102,20 +103,21 @@ pub(crate) fn target(layout: Layout<'_>, id: NodeId, as_json: bool) -> Result<St
     let settings = settings(layout, id)?;
     let has_file =
         node.kind.is_binary() || matches!(node.kind, NodeKind::Static | NodeKind::Generator);
-    let file = has_file
-        .then(|| layout.file(id))
-        .transpose()?
-        .map(|path| path.to_string());
+    let file = if has_file {
+        Some(layout.file(id)?.to_string())
+    } else {
+        None
+    };
     let sources: Vec<String> = node
         .sources
         .iter()
         .map(|source| source.path.to_string())
         .collect();
-    let linked = graph
-        .link_order(id)
-        .into_iter()
-        .flatten()
-        .filter(|_| node.kind.is_binary());
+    let linked = if node.kind.is_binary() {
+        graph.link_order(id).concat()
+    } else {
+        Vec::new()
+    };
     let is_library = |&used: &NodeId| {
         graph[used].declared.is_none()
             || matches!(
@@ -124,6 +126,7 @@ pub(crate) fn target(layout: Layout<'_>, id: NodeId, as_json: bool) -> Result<St
             )
     };
     let links: Vec<String> = linked
+        .into_iter()
         .filter(is_library)
         .map(|used| name(layout, used))
         .collect();

@@ -106,7 +106,10 @@ fn tree(layout: Layout<'_>, roots: &[NodeId], repeats_roots: bool) -> String {
                 "├── " => "│   ",
                 _ => "    ",
             };
-            for (index, (to, how)) in below.into_iter().rev().enumerate().filter(|_| is_new) {
+            if !is_new {
+                continue;
+            }
+            for (index, (to, how)) in below.into_iter().rev().enumerate() {
                 open.push((
                     to,
                     how,

@@ -14,14 +14,11 @@ use crate::lower::Layout;
 /// The target's label, with its configuration if that is not the main one.
 fn name(layout: Layout<'_>, id: NodeId) -> String {
     let node = &layout.graph[id];
-    match layout
-        .configs
-        .folder(node.config)
-        .file_name()
-        .filter(|_| node.config != layout.configs.main())
-    {
-        Some(config) => format!("{}@{}", node.label, config.display()),
-        None => node.label.to_string(),
+    match layout.configs.folder(node.config).file_name() {
+        Some(config) if node.config != layout.configs.main() => {
+            format!("{}@{}", node.label, config.display())
+        }
+        _ => node.label.to_string(),
     }
 }
 

@@ -7,6 +7,7 @@
 
 mod generated;
 mod libraries;
+mod lints;
 mod messages;
 mod projects;
 mod scale;

@@ -1,7 +1,7 @@
 //! Sources, and the settings that reach each compile.
 
+use forge_host::OsStrBytes;
 use std::ffi::OsStr;
-use std::os::unix::ffi::OsStrExt;
 use std::sync::Arc;
 
 use forge_base::ActionKind;

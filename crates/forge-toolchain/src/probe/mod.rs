@@ -144,6 +144,10 @@ fn refusal(printed: &ToolOutput) -> Result<String, Problem> {
     let tried = tempfile::tempfile()
         .and_then(|mut file| std::io::Write::write_all(&mut file, &[0; 1 << 16]));
     tried.map(|()| complaint(printed)).map_err(|error| {
+        #[expect(
+            clippy::disallowed_methods,
+            reason = "it is only named in an error, which is never stored"
+        )]
         let folder = FilePath::new(std::env::temp_dir());
         Problem::io("write to the temporary folder", &folder, &error)
             .hint("make room there, or correct TMPDIR")

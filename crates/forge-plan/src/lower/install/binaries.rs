@@ -81,11 +81,8 @@ impl Lowering<'_> {
             path.folder().unwrap_or_default(),
             FilePath::new(path.file_name().unwrap_or_default()),
         );
-        if let Some(soname) = self
-            .layout
-            .shared_names(id)?
-            .soname
-            .filter(|_| node.prebuilt.is_none())
+        if let Some(soname) = self.layout.shared_names(id)?.soname
+            && node.prebuilt.is_none()
         {
             stage
                 .files

@@ -176,9 +176,9 @@ impl Lowering<'_> {
                 .then(|| node.name.clone());
         }
         if node.kind == NodeKind::Threads {
-            share
-                .settings
-                .extend(is_visible.then(|| (Key::Flags, "-pthread".to_owned())));
+            if is_visible {
+                share.settings.push((Key::Flags, "-pthread".to_owned()));
+            }
             share.settings.push((Key::LinkFlags, "-pthread".to_owned()));
         }
         let link_flags = self.link_flags_of_users(id)?;
@@ -192,15 +192,15 @@ impl Lowering<'_> {
                 Key::Deps | Key::PkgConfig => false,
                 _ => is_offered && is_visible,
             };
-            match applies
-                .then(|| self.exported(stage, id, item))
-                .transpose()?
-            {
-                Some(Some(text)) if key == Key::Properties => {
+            if !applies {
+                continue;
+            }
+            match self.exported(stage, id, item)? {
+                Some(text) if key == Key::Properties => {
                     share.properties.push((item.name().to_owned(), text))
                 }
                 // One word may hold both an option for the users and one that stays with the library.
-                Some(Some(text))
+                Some(text)
                     if key == Key::LinkFlags
                         && !is_offered
                         && node.kind == NodeKind::Static
@@ -213,10 +213,10 @@ impl Lowering<'_> {
                         .settings
                         .extend(left.map(|word| (key, word.to_string_lossy().into_owned())));
                 }
-                Some(Some(text))
+                Some(text)
                     if key == Key::SystemIncludeDirs && self.is_searched_anyway(id, &text)? => {}
-                Some(Some(text)) => share.settings.push((key, text)),
-                Some(None) if !matches!(key, Key::IncludeDirs | Key::SystemIncludeDirs) => {
+                Some(text) => share.settings.push((key, text)),
+                None if !matches!(key, Key::IncludeDirs | Key::SystemIncludeDirs) => {
                     let problem = Problem::new(format!(
                         "this names files that are not installed, so the users of the installed `{}` do not get it",
                         node.label
@@ -230,7 +230,7 @@ impl Lowering<'_> {
                 _ => {}
             }
         }
-        if let Some(compiled) = self.compiled[id.0].as_ref().ok().filter(|_| is_open) {
+        if is_open && let Ok(compiled) = &self.compiled[id.0] {
             // Only a link that is told to optimise can read intermediate code.
             let lto = compiled.lto.then(|| "-flto".to_owned());
             let flags = compiled
@@ -249,12 +249,11 @@ impl Lowering<'_> {
             } else {
                 "stdc++"
             };
-            share.settings.extend(
-                [runtime, "m"]
-                    .into_iter()
-                    .filter(|_| compiled.cxx)
-                    .map(|name| (Key::Libs, name.to_owned())),
-            );
+            if compiled.cxx {
+                for name in [runtime, "m"] {
+                    share.settings.push((Key::Libs, name.to_owned()));
+                }
+            }
         }
         Ok(share)
     }
@@ -392,10 +391,10 @@ impl Lowering<'_> {
             } else {
                 from.strip_prefix(path).ok()?
             };
-            to.ancestors()
-                .nth(below.iter().count())
-                .filter(|_| to.ends_with(below) || below.as_os_str().is_empty())
-                .map(FilePath::new)
+            if !to.ends_with(below) && !below.as_os_str().is_empty() {
+                return None;
+            }
+            to.ancestors().nth(below.iter().count()).map(FilePath::new)
         })
     }
 }

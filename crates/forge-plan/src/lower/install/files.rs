@@ -120,17 +120,22 @@ impl Lowering<'_> {
     /// The include folders that the users of `id` get from it, and that are not somewhere else on this machine.
     fn public_folders(&self, id: NodeId) -> Result<Vec<FilePath>, Stop> {
         let node = &self.graph[id];
-        let mut folders = Vec::from_iter(
-            (node.kind == NodeKind::Generator && !node.is_in_place()).then(|| node.out()),
-        );
+        let mut folders = Vec::new();
+        if node.kind == NodeKind::Generator && !node.is_in_place() {
+            folders.push(node.out());
+        }
         let is_found = node.declared.is_none() || node.package.find_package.is_some();
+        if is_found {
+            return Ok(folders);
+        }
         for item in node
             .offered(Key::IncludeDirs)
             .chain(node.offered(Key::SystemIncludeDirs))
-            .filter(|_| !is_found)
         {
             let found = self.paths.find(item, MatchKind::Folders)?;
-            self.wait_for(found.generator.filter(|_| found.paths.is_none()))?;
+            if found.paths.is_none() {
+                self.wait_for(found.generator)?;
+            }
             let is_own = |folder: &FilePath| !self.is_elsewhere(id, folder);
             folders.extend(found.paths.into_iter().flatten().filter(is_own));
         }
@@ -213,8 +218,9 @@ impl Lowering<'_> {
                     "add `headers = [\"{}\"]`",
                     self.paths.files.relative(&own[0], &node.dir).join("**/*.h")
                 );
-                self.warnings
-                    .extend((!has_any).then(|| problem.at(&node.place).hint(hint)));
+                if !has_any {
+                    self.warnings.push(problem.at(&node.place).hint(hint));
+                }
                 continue;
             }
             // If a dependency does not list its `headers`, every header in its public folders is installed.
@@ -222,8 +228,8 @@ impl Lowering<'_> {
                 for path in
                     Pattern::below(folder.clone()).find(self.paths.files, MatchKind::Files)?
                 {
-                    if let Some(below) =
-                        outermost(&path, &own).filter(|_| Language::is_header(&path))
+                    if let Some(below) = outermost(&path, &own)
+                        && Language::is_header(&path)
                     {
                         stage
                             .files

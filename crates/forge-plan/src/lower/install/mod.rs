@@ -202,11 +202,9 @@ impl Lowering<'_> {
             .map(|&id| Ok((graph[id].name.as_str(), self.installed_file(id)?)))
             .collect::<Result<Vec<_>, Problem>>()?;
         let mut texts = pkgconfig::files(project, &exports);
-        texts.extend(if exports.is_empty() {
-            Vec::new()
-        } else {
-            cmake::files(project, &exports, &programs)
-        });
+        if !exports.is_empty() {
+            texts.extend(cmake::files(project, &exports, &programs));
+        }
         // A package file that the project installs itself takes the place of forge's.
         for (path, text) in texts {
             stage

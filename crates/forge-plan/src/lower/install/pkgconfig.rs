@@ -76,11 +76,10 @@ fn with_whole_archives_joined(words: Vec<String>) -> Vec<String> {
         let is_end =
             |word: &String| word.ends_with("-no-whole-archive") || word.ends_with("-pop-state");
         let opens = first.starts_with("-Wl,") && first.ends_with("-whole-archive");
-        let length = rest
-            .iter()
-            .position(is_end)
-            .filter(|_| opens)
-            .map_or(1, |end| end + 1);
+        let length = match rest.iter().position(is_end) {
+            Some(end) if opens => end + 1,
+            _ => 1,
+        };
         let parts = rest[..length]
             .iter()
             .map(|word| match word.strip_prefix("-Wl,") {
@@ -166,11 +165,9 @@ fn file(project: &Project, export: &Export) -> String {
         }
     }
     for (key, name) in [(Key::CStd, "forge_c_std"), (Key::CxxStd, "forge_cxx_std")] {
-        variables.extend(
-            export
-                .standard(key)
-                .map(|year| (name.to_owned(), vec![year])),
-        );
+        if let Some(year) = export.standard(key) {
+            variables.insert(name.to_owned(), vec![year]);
+        }
     }
     let mut text = "prefix=${pcfiledir}/../..\nexec_prefix=${prefix}\nlibdir=${prefix}/lib\nincludedir=${prefix}/include\n".to_owned();
     for (name, values) in variables {

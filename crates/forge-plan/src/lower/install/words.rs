@@ -31,20 +31,29 @@ pub(super) fn as_single_words(words: Vec<String>) -> Vec<String> {
         let listed = value.filter(|value| !value.contains(','));
         let previous = run.take();
         if let (Some(start), Some(value)) = (list, listed) {
-            match single.last_mut().filter(|_| previous == Some(option)) {
-                Some(last) => *last += &format!(",{value}"),
-                None => single.push(format!("{start}{value}")),
+            match single.last_mut() {
+                Some(last) if previous == Some(option) => *last += &format!(",{value}"),
+                _ => single.push(format!("{start}{value}")),
             }
             run = Some(option);
-        } else if let Some(value) = listed.filter(|_| FOR_LINKER.contains(&option)) {
+        } else if let Some(value) = listed
+            && (FOR_LINKER.contains(&option))
+        {
             single.push(format!("-Wl,{option},{value}"));
-        } else if let Some(value) = listed.filter(|_| option == "-mllvm" && is_repeated(option)) {
+        } else if let Some(value) = listed
+            && (option == "-mllvm" && is_repeated(option))
+        {
             single.push(format!("-Wp,-mllvm,{value}"));
-        } else if let Some(value) = value.filter(|_| TAKE_JOINED_VALUE.contains(&option)) {
+        } else if let Some(value) = value
+            && (TAKE_JOINED_VALUE.contains(&option))
+        {
             single.push(format!("{option}{value}"));
-        } else if let Some(value) = value.filter(|_| option == "--param") {
+        } else if let Some(value) = value
+            && (option == "--param")
+        {
             single.push(format!("--param={value}"));
-        } else if let Some(value) = value.filter(|_| option.starts_with("-X") || option == "-mllvm")
+        } else if let Some(value) = value
+            && (option.starts_with("-X") || option == "-mllvm")
         {
             single.extend([first.clone(), value.clone()]);
         } else {

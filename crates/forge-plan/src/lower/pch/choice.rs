@@ -76,16 +76,15 @@ impl IncludeReader<'_> {
                 continue;
             };
             let is_new = seen.len() < MAX_FILES && seen.insert(path.clone());
-            for line in is_new
-                .then(|| self.outline(&path))
-                .flatten()
-                .unwrap_or_default()
-                .iter()
-            {
+            if !is_new {
+                continue;
+            }
+            for line in self.outline(&path).unwrap_or_default().iter() {
                 match line {
                     OutlineLine::Pragma => return true,
                     OutlineLine::Include { name, quoted, .. } => {
-                        open.push((name.clone(), path.folder().filter(|_| *quoted)))
+                        let beside = if *quoted { path.folder() } else { None };
+                        open.push((name.clone(), beside));
                     }
                     _ => {}
                 }
@@ -112,9 +111,12 @@ impl IncludeReader<'_> {
         (search, own): (&IncludeSearch, &[FilePath]),
     ) -> Option<FoundHeader> {
         let quoted = || {
-            beside
-                .into_iter()
-                .chain(search.quoted.iter().filter(|_| beside.is_some()))
+            let folders = if beside.is_some() {
+                &search.quoted[..]
+            } else {
+                &[]
+            };
+            beside.into_iter().chain(folders)
         };
         let is_there = |folder: &&FilePath| {
             let path = folder.join(name);
@@ -155,10 +157,12 @@ impl IncludeReader<'_> {
                 | OutlineLine::Module
                 | OutlineLine::Pragma => return None,
             };
-            match self.find(name, Some(&beside).filter(|_| quoted), places) {
+            match self.find(name, quoted.then_some(&beside), places) {
                 Some(FoundHeader::Own(header)) => {
                     if walk.visited.insert(header.clone()) {
-                        (depth < MAX_DEPTH).then_some(())?;
+                        if depth >= MAX_DEPTH {
+                            return None;
+                        }
                         self.follow(&header, places, walk, is_sure, depth + 1)?;
                     }
                 }
@@ -200,14 +204,14 @@ pub(super) fn assign<T: Ord>(sources: &[(T, &[FilePath])]) -> Vec<Rc<[FilePath]>
     let (common, mut assigned) = (choose_for(&all), vec![Rc::default(); sources.len()]);
     all.sort_by_key(|&index| &sources[index].0);
     for members in all.chunk_by(|&a, &b| sources[a].0 == sources[b].0) {
-        served(members, &common)
-            .into_iter()
-            .for_each(|index| assigned[index] = common.clone());
+        for index in served(members, &common) {
+            assigned[index] = common.clone();
+        }
         if 2 * served(members, &common).len() <= members.len() {
             let own = choose_for(members);
-            served(members, &own)
-                .into_iter()
-                .for_each(|index| assigned[index] = own.clone());
+            for index in served(members, &own) {
+                assigned[index] = own.clone();
+            }
         }
     }
     assigned
@@ -224,11 +228,9 @@ fn fits(headers: &[FilePath], chosen: &[FilePath]) -> bool {
 /// Given each source's system headers, chooses the set that saves the most while fitting more than half of the sources.
 fn choose(sources: &[&[FilePath]]) -> Vec<FilePath> {
     let mut counts: HashMap<&FilePath, usize> = HashMap::default();
-    sources
-        .iter()
-        .copied()
-        .flatten()
-        .for_each(|name| *counts.entry(name).or_default() += 1);
+    for name in sources.iter().copied().flatten() {
+        *counts.entry(name).or_default() += 1;
+    }
     let is_most = |count: usize| count >= 2 && 2 * count > sources.len();
     let mut candidates: Vec<&FilePath> = counts
         .keys()
@@ -255,9 +257,9 @@ fn choose(sources: &[&[FilePath]]) -> Vec<FilePath> {
         // Standard headers have most of their text in common, so the first counts for the most.
         let saving = users * (chosen.len() + 3);
         if is_most(users) && saving > saved {
-            saved = saving
+            saved = saving;
         } else {
-            _ = chosen.pop()
+            chosen.pop();
         }
     }
     match sources.iter().find(|headers| fits(headers, &chosen)) {

@@ -1,4 +1,4 @@
-//! Gives compiles their precompiled header. All the sources that are compiled alike share one,
+//! Gives compiles their precompiled header. All the sources that have the same flags share one,
 //! whatever their target, so this comes after every target's compiles have been made.
 
 mod choice;
@@ -21,8 +21,13 @@ pub(super) enum PchMode {
     Header(FilePath),
 }
 
-/// A compile's target, and its index in the actions.
-type Compile = (NodeId, usize);
+/// A compile that wants a precompiled header.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Compile {
+    node: NodeId,
+    /// Its position in the actions.
+    index: usize,
+}
 
 /// The compiles that could share a precompiled header.
 pub(super) struct PchGroup {
@@ -132,7 +137,11 @@ impl Lowering<'_> {
             .entry((self.graph[id].config, name))
             .or_insert_with(new)
             .compiles
-            .extend(compiles.into_iter().map(|index| (id, index)));
+            .extend(
+                compiles
+                    .into_iter()
+                    .map(|index| Compile { node: id, index }),
+            );
     }
 
     pub(super) fn precompile_headers(&mut self) {
@@ -146,6 +155,9 @@ impl Lowering<'_> {
             let folder = reader.made.join("pch").join(&name);
             if let PchMode::Header(header) = &group.pch_mode {
                 let Some(forced) = foldable(&group, header, &mut reader) else {
+                    log::debug!(
+                        "{header} is included as text, because its flags or pragmas cannot be precompiled"
+                    );
                     self.start_with(&group, &group.compiles, &group.compiler.as_text(header));
                     continue;
                 };
@@ -203,18 +215,21 @@ impl Lowering<'_> {
         };
         // A source that several targets compile counts once, for the first.
         let mut by_source = BTreeMap::<&FilePath, Vec<Compile>>::new();
-        for &(node, index) in &group.compiles {
+        for &Compile { node, index } in &group.compiles {
             let action = &self.actions[index];
             let first = action.plain.first().unwrap_or(action).source.as_ref();
             if let Some(source) = first.filter(|source| !source.starts_with(&reader.made)) {
-                by_source.entry(source).or_default().push((node, index));
+                by_source
+                    .entry(source)
+                    .or_default()
+                    .push(Compile { node, index });
             }
         }
         let headers: Vec<Vec<FilePath>> = by_source
             .keys()
             .map(|source| reader.system_headers(source, search, &group.own_folders))
             .collect();
-        let targets = by_source.values().map(|compiles| compiles[0].0);
+        let targets = by_source.values().map(|compiles| compiles[0].node);
         let assigned = assign(
             &targets
                 .zip(headers.iter().map(Vec::as_slice))
@@ -232,16 +247,15 @@ impl Lowering<'_> {
     }
 
     fn start_with(&mut self, group: &PchGroup, compiles: &[Compile], prefix: &PrefixHeader) {
-        for &(_, index) in compiles {
+        for &Compile { index, .. } in compiles {
             let compile = &mut self.actions[index];
             if compile.plain.is_empty() {
                 compile.plain = vec![compile.clone()];
             }
             if let PchMode::Header(own) = &group.pch_mode {
-                compile
-                    .plain
-                    .iter_mut()
-                    .for_each(|plain| include_first(plain, own));
+                for plain in &mut compile.plain {
+                    include_first(plain, own);
+                }
             }
             prefix.apply(compile);
         }
@@ -254,23 +268,23 @@ impl Lowering<'_> {
         folder: &FilePath,
         contents: Vec<u8>,
     ) {
-        let Some(&(node, first)) = compiles.iter().min() else {
+        let Some(&Compile { node, index: first }) = compiles.iter().min() else {
             return;
         };
         let (header, way_back) = (
             &folder.join(WRAPPER),
             self.paths.files.relative(&"x".into(), folder),
         );
-        let root = way_back
-            .folder()
-            .filter(|_| group.pch_mode != PchMode::Auto)
-            .map(|up| folder.join(up));
+        let root = match group.pch_mode {
+            PchMode::Auto => None,
+            PchMode::Header(_) => way_back.folder().map(|up| folder.join(up)),
+        };
         let (step, prefix) = group.compiler.precompile(header, root.as_ref());
         let mut make = self.step(node, step);
         // The precompile waits only for what all of its compiles wait for. Nothing else can be in the header, and
         // waiting for more could create a cycle.
         make.after.clone_from(&self.actions[first].after);
-        for &(_, index) in compiles {
+        for &Compile { index, .. } in compiles {
             make.after
                 .retain(|id| self.actions[index].after.contains(id));
         }

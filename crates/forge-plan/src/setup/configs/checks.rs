@@ -53,7 +53,7 @@ impl Checks {
                 continue;
             }
             let mut passed = read(result_file)?.starts_with(b"1");
-            if let Some(compiled) = asked.compile_result.as_ref().filter(|_| passed) {
+            if passed && let Some(compiled) = &asked.compile_result {
                 let (object, program) =
                     (compiled.with_suffix(".o"), result_file.with_suffix(".exe"));
                 passed =
@@ -71,6 +71,7 @@ impl Checks {
                     Scalar::Text(size.to_string())
                 }
             });
+            log::debug!("the check in {result_file} gave {:?}", asked.answer);
         }
         Ok(())
     }
@@ -216,8 +217,12 @@ fn describe(
         .filter(|flag| !is_warning(flag))
         .collect();
     flags.extend([words(Key::Defines)?, words(Key::Flags)?].concat());
-    flags.extend(has(Key::Sizeof).then(|| "-fno-lto".into()));
-    flags.extend(has(Key::Symbol).then(|| "-fno-builtin".into()));
+    if has(Key::Sizeof) {
+        flags.push("-fno-lto".into());
+    }
+    if has(Key::Symbol) {
+        flags.push("-fno-builtin".into());
+    }
     check.tested_flags = words(Key::Flag)?;
     if has(Key::Symbol) || has(Key::Library) || has(Key::Links) || has(Key::Libs) {
         let mut libraries = Vec::new();
@@ -250,13 +255,14 @@ fn describe(
         let (own, for_compiler): (Vec<_>, Vec<_>) =
             std::mem::take(flags).into_iter().partition(for_linker);
         *flags = for_compiler;
-        check.link = Some(Link {
-            libraries,
-            link_dirs,
-            flags: [base.link(), own].concat(),
-            ..Link::default()
-        })
-        .filter(|_| !has(Key::Sizeof));
+        if !has(Key::Sizeof) {
+            check.link = Some(Link {
+                libraries,
+                link_dirs,
+                flags: [base.link(), own].concat(),
+                ..Link::default()
+            });
+        }
     }
     Ok(check)
 }

@@ -2,7 +2,7 @@
 
 use std::ffi::OsString;
 
-use forge_base::{FileKind, FilePath, Problem};
+use forge_base::{FileKind, FilePath, OrLog, Problem};
 use forge_graph::{ConfigId, Toolchains};
 use forge_manifest::BuiltInProfile;
 use forge_packages::{Cross, ToolchainDescription};
@@ -40,7 +40,15 @@ pub(super) fn describe(
             .map(|folder| files.absolute(folder).to_string())
             .collect()
     };
-    let driver = |language| words(tools.toolchain.driver_command(language).unwrap_or_default());
+    let driver = |language| {
+        // CMake is told only of the compilers that exist.
+        let command = tools.toolchain.driver_command(language);
+        words(
+            command
+                .or_log("find a compiler for CMake")
+                .unwrap_or_default(),
+        )
+    };
     let (cc, paths, platform) = (
         driver(Language::C),
         configs.search_paths(config)?,
