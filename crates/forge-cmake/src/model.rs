@@ -17,13 +17,18 @@ pub(crate) enum CmakeTargetKind {
     Utility,
 }
 
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct IncludeFolder {
+    pub path: String,
+    pub is_system: bool,
+}
+
 /// The settings that some sources of one language share.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Group {
     pub language: String,
     pub sources: Vec<String>,
-    /// Each with whether it is a system folder.
-    pub includes: Vec<(String, bool)>,
+    pub includes: Vec<IncludeFolder>,
     /// Defines and flags, less those that forge adds by itself.
     pub options: Vec<Unit>,
 }

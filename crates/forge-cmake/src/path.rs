@@ -9,7 +9,9 @@ pub(crate) fn join(base: &str, path: &str) -> String {
     {
         match part {
             "" | "." => {}
-            ".." => _ = parts.pop(),
+            ".." => {
+                parts.pop();
+            }
             _ => parts.push(part),
         }
     }

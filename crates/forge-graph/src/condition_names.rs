@@ -98,8 +98,10 @@ fn misspelt<'p>(package: &'p Package, name: &str, value: &str) -> Option<&'p str
                     && !value.starts_with(near)
                     && !near.starts_with(value)
             };
-            forge_base::nearest(value, known.iter().copied().filter(is_typo))
-                .filter(|_| !known.contains(&value))?
+            if known.contains(&value) {
+                return None;
+            }
+            forge_base::nearest(value, known.iter().copied().filter(is_typo))?
         }
     };
     (meant != value && package.is_top()).then_some(meant)

@@ -59,7 +59,9 @@ fn check_entry(package: &Rc<Package>, entry: &ManifestEntry) -> Result<(), Probl
             continue;
         };
         match variable {
-            Variable::Option(name) => _ = package.option(name)?,
+            Variable::Option(name) => {
+                package.option(name)?;
+            }
             Variable::Check(name) if !checks.contains_key(name) => {
                 return Err(package_names::unknown_check(package, name));
             }

@@ -29,12 +29,19 @@ struct StepGraph<'a> {
     needs: Vec<Vec<usize>>,
 }
 
-/// Returns the plan, without its scopes and products, and the configuration and label of each target that is only
-/// partly planned.
+/// A target of which some actions are left out of the plan.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct PartialTarget {
+    /// The folder of its configuration.
+    pub config: FilePath,
+    pub label: String,
+}
+
+/// Returns the plan, without its scopes and products, and the targets that are only partly planned.
 pub(crate) fn assemble(
     lowering: Lowering<'_>,
     goals: Vec<FilePath>,
-) -> Result<(Plan, BTreeSet<(FilePath, String)>), Problem> {
+) -> Result<(Plan, BTreeSet<PartialTarget>), Problem> {
     let Lowering {
         graph,
         configs,
@@ -66,7 +73,10 @@ pub(crate) fn assemble(
     let blocked = (0..states.len()).filter(|&step| states[step] == StepState::Blocked);
     let partial = blocked
         .map(|step| steps.owner(step))
-        .map(|(config, label)| (config.clone(), label.to_owned()))
+        .map(|(config, label)| PartialTarget {
+            config: config.clone(),
+            label: label.to_owned(),
+        })
         .collect();
     let goals = goals
         .into_iter()

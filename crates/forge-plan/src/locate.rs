@@ -48,7 +48,7 @@ pub fn locate(start: &Path) -> Result<ProjectLocation, Problem> {
                     build_dir: build_dir(folder, &project)?,
                 });
             }
-            None => _ = nearest.get_or_insert(shown),
+            None => nearest = nearest.or(Some(shown)),
         }
     }
     Err(match nearest {

@@ -156,7 +156,7 @@ impl<'w> Planner<'w> {
         &self,
         plan: &Plan,
         graph: Option<&Graph>,
-        partial: &BTreeSet<(FilePath, String)>,
+        partial: &BTreeSet<assemble::PartialTarget>,
     ) -> Vec<Scope> {
         let (configs, packages) = (&self.configs, self.packages.borrow());
         let scope = |config: ConfigId| {
@@ -180,8 +180,8 @@ impl<'w> Planner<'w> {
             }
             let mut keep: BTreeSet<String> = partial
                 .iter()
-                .filter(|(of, _)| of == folder)
-                .map(|(_, label)| label.clone())
+                .filter(|target| target.config == *folder)
+                .map(|target| target.label.clone())
                 .collect();
             for package in packages.loaded() {
                 let targets = package

@@ -28,7 +28,9 @@ impl RemoteSettings {
             match (entry.key, &entry.name) {
                 (Key::Platform, Some(name)) => settings.platform.push((name.value.clone(), value)),
                 (_, Some(name)) => settings.headers.push((name.value.clone(), value)),
-                (key, None) => _ = settings.values.insert(key.name().into(), value),
+                (key, None) => {
+                    settings.values.insert(key.name().into(), value);
+                }
             }
         }
         settings

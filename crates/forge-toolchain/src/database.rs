@@ -19,9 +19,11 @@ pub fn database_arguments(command: &Command, root: &Path) -> Vec<OsString> {
     while let Some(word) = words.next() {
         match word.to_str() {
             Some(COLOUR | "-MD") => {}
-            Some("-MF" | "-MT") => _ = words.next(),
+            Some("-MF" | "-MT") => {
+                words.next();
+            }
             Some("-Xassembler") if words.peek().is_some_and(|next| *next == "--MD") => {
-                _ = words.nth(2)
+                words.nth(2);
             }
             _ => arguments.push(match word.as_bytes().strip_prefix(neutral.as_bytes()) {
                 Some(new) => joined(map_from(root.as_os_str()), OsStr::from_bytes(new)),

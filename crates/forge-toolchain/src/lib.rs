@@ -11,6 +11,9 @@
 //!
 //! Each gives a [`Step`], which [`Step::into_action`] turns into an action. Commands run in the top
 //! project's root, and relative paths start there.
+//!
+//! Two tables hold facts that other crates need too: [`Language`] has a row for each language, and [`LinkerFile`] says
+//! how libraries and objects are named.
 
 mod archive;
 mod check;

@@ -25,9 +25,11 @@ pub fn find_program(world: &dyn World, name: impl AsRef<OsStr>) -> Option<FilePa
 
 /// The folders in a variable such as `PATH`. An empty element is the working folder.
 pub(crate) fn path_list(list: &OsStr) -> impl Iterator<Item = FilePath> {
+    // Splitting an empty list would give one empty element, and so the working folder.
+    let skipped = usize::from(list.is_empty());
     list.as_bytes()
         .split(|&b| b == b':')
-        .filter(|_| !list.is_empty())
+        .skip(skipped)
         .map(FilePath::from_bytes)
 }
 
@@ -38,7 +40,9 @@ pub(crate) fn real_path(world: &dyn World, path: &Path) -> FilePath {
         for part in path.components() {
             match part {
                 Component::CurDir => {}
-                Component::ParentDir => _ = real.pop(),
+                Component::ParentDir => {
+                    real.pop();
+                }
                 Component::RootDir | Component::Prefix(_) => real.push(part),
                 Component::Normal(name) => {
                     real.push(name);

@@ -111,7 +111,7 @@ pub(crate) fn run(
     }
     log::debug!("running {program} for a probe");
     let mut capture = || {
-        // Files and not pipes, which a wrapper's daemon could hold open for ever.
+        // The output goes to files, because a wrapper's daemon could hold a pipe open for ever.
         let scratch = || tempfile::tempfile().or_else(|_| tempfile::tempfile_in("/tmp"));
         let (out, err) = (scratch()?, scratch()?);
         let status = command

@@ -5,13 +5,13 @@ use std::collections::BTreeMap;
 use forge_toolchain::{Language, Standard};
 
 use super::usage::is_standard;
-use crate::model::{BuildSettings, Group};
+use crate::model::{BuildSettings, Group, IncludeFolder};
 use crate::shell::Unit;
 
 /// The settings that all the sources of each language share.
 #[derive(Default)]
 pub(super) struct CommonSettings {
-    pub includes: Vec<(String, bool)>,
+    pub includes: Vec<IncludeFolder>,
     pub options: BTreeMap<String, Vec<Unit>>,
 }
 

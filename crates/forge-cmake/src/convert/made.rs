@@ -76,7 +76,7 @@ impl Converter<'_> {
             .flat_map(|target| target.own.groups.iter().chain(&target.usage.groups));
         let folders: BTreeSet<&str> = groups
             .flat_map(|group| &group.includes)
-            .map(|(folder, _)| folder.as_str())
+            .map(|folder| folder.path.as_str())
             .collect();
         let mut producers: Vec<Producer> = self
             .rules

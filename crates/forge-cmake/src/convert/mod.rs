@@ -2,6 +2,7 @@
 
 mod commands;
 mod common_settings;
+mod installs;
 mod made;
 mod portable;
 mod rule_line;

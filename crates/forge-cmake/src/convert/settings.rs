@@ -39,13 +39,13 @@ impl Converter<'_> {
     }
 
     fn includes(&self, common: &CommonSettings, target: &str) -> Vec<ListElement> {
-        let spelt = common.includes.iter().flat_map(|(folder, is_system)| {
-            let key = if *is_system {
+        let spelt = common.includes.iter().flat_map(|folder| {
+            let key = if folder.is_system {
                 "system-include-dirs"
             } else {
                 "include-dirs"
             };
-            self.include_folders(folder, target)
+            self.include_folders(&folder.path, target)
                 .into_iter()
                 .map(move |folder| (key, vec![folder]))
         });
@@ -322,7 +322,7 @@ impl Converter<'_> {
             .includes
             .iter()
             .filter(|folder| !common.includes.contains(folder));
-        let folders = folders.flat_map(|(folder, _)| self.include_folders(folder, name));
+        let folders = folders.flat_map(|folder| self.include_folders(&folder.path, name));
         let mut entries: Vec<ListElement> = folders
             .map(|folder| ("flags", vec![format!("-I{folder}")]))
             .collect();

@@ -68,7 +68,7 @@ fn covers(user: &BuildSettings, offer: &BuildSettings) -> bool {
                 given
                     .includes
                     .iter()
-                    .all(|(folder, _)| group.includes.iter().any(|(own, _)| own == folder))
+                    .all(|folder| group.includes.iter().any(|own| own.path == folder.path))
                     && given
                         .options
                         .iter()

@@ -100,8 +100,12 @@ impl Inputs<'_> {
                 self.world.env(&pair[1]);
             }
             match call.cmd.as_str() {
-                "find_library" => _ = self.world.env("LIB"),
-                "find_path" | "find_file" => _ = self.world.env("INCLUDE"),
+                "find_library" => {
+                    self.world.env("LIB");
+                }
+                "find_path" | "find_file" => {
+                    self.world.env("INCLUDE");
+                }
                 "find_package" => {
                     let suffixes = call.after("PATH_SUFFIXES").join("/").to_lowercase();
                     self.searches

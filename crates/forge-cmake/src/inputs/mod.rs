@@ -271,7 +271,9 @@ impl Inputs<'_> {
                         .flat_map(|at| places(&patterns[at]))
                     {
                         match pattern.find(['*', '?', '[']) {
-                            None if verb == "GLOB" => _ = self.kind(&pattern),
+                            None if verb == "GLOB" => {
+                                self.kind(&pattern);
+                            }
                             found => {
                                 let (plain, wild) =
                                     pattern.split_at(found.unwrap_or(pattern.len()));

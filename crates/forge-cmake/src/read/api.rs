@@ -6,7 +6,7 @@ use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
-use crate::model::{BuildSettings, Group};
+use crate::model::{BuildSettings, Group, IncludeFolder};
 use crate::shell::{Unit, split, units};
 use crate::{ToolchainDescription, disk, path};
 
@@ -232,10 +232,10 @@ impl CompileGroup {
                 .map(|item| item.header.trim_matches(['<', '>', '"']));
             flags.extend(headers.map(|header| vec!["-include".to_owned(), header.to_owned()]));
         }
-        let includes = self
-            .includes
-            .iter()
-            .map(|item| (path::join(binary, &item.path), item.is_system));
+        let includes = self.includes.iter().map(|item| IncludeFolder {
+            path: path::join(binary, &item.path),
+            is_system: item.is_system,
+        });
         let defines = self
             .defines
             .iter()
@@ -244,7 +244,7 @@ impl CompileGroup {
             language: self.language.clone(),
             sources: Vec::new(),
             includes: includes
-                .filter(|(folder, _)| !machine.finds_headers_in(folder))
+                .filter(|folder| !machine.finds_headers_in(&folder.path))
                 .collect(),
             options: defines.chain(flags).collect(),
         }

@@ -170,7 +170,9 @@ fn read_notes(model: &mut Model, trace: &Trace) -> BTreeMap<String, String> {
     let mut probes = BTreeMap::new();
     for call in trace.of("forge_note") {
         match call.args.iter().map(String::as_str).collect::<Vec<_>>()[..] {
-            ["project", key, value] => _ = model.about.insert(key.to_owned(), value.to_owned()),
+            ["project", key, value] => {
+                model.about.insert(key.to_owned(), value.to_owned());
+            }
             ["target", name, kind, probe, excluded] => {
                 let kind = match kind {
                     "EXECUTABLE" => CmakeTargetKind::Program,

@@ -151,11 +151,15 @@ impl<'a> Lowering<'a> {
             let Some(language) = language_of(&source.path, &selected) else {
                 continue;
             };
-            let own_path = (all_name_source || selected.iter().any(names_source)).then(|| {
-                self.paths
-                    .files
-                    .relative(&source.path, &node.package.project.dir)
-            });
+            let own_path = if all_name_source || selected.iter().any(names_source) {
+                Some(
+                    self.paths
+                        .files
+                        .relative(&source.path, &node.package.project.dir),
+                )
+            } else {
+                None
+            };
             let index = match places.entry(Variant {
                 language,
                 matching,

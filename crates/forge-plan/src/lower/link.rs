@@ -8,7 +8,7 @@ use forge_manifest::Key;
 use forge_toolchain::{Language, Library, Link, LinkKind, Os};
 
 use super::compile::LateSource;
-use super::{Lowering, Stop, distinct};
+use super::{Lowering, PlannedLink, Stop, distinct};
 
 /// A link while it is being put together.
 #[derive(Default)]
@@ -45,11 +45,22 @@ pub(super) enum LibraryRole {
     NameWithDeps,
 }
 
+/// The libraries of one target, or of several that depend on one another.
+struct LibraryGroup {
+    members: Vec<PlacedLibrary>,
+    /// It has several static libraries, which the linker must search again and again.
+    is_cycle: bool,
+}
+
 /// Flattens the groups into the link's library list, keeping each cycle as one `Library::Group`. Every `-l` name is
 /// repeated at the end of the line, so a name stays here only if it may need a file that follows it.
-fn in_written_order(groups: Vec<(Vec<PlacedLibrary>, bool)>) -> Vec<Library> {
+fn in_written_order(groups: Vec<LibraryGroup>) -> Vec<Library> {
     let (mut reversed, mut file_follows, mut foreign_follows) = (Vec::new(), false, false);
-    for (group, is_cycle) in groups.into_iter().rev() {
+    for LibraryGroup {
+        members: group,
+        is_cycle,
+    } in groups.into_iter().rev()
+    {
         let mut members = Vec::new();
         for PlacedLibrary { library, role } in group.into_iter().rev() {
             let stays = match role {
@@ -125,7 +136,10 @@ impl<'a> Lowering<'a> {
             .iter()
             .filter(|item| item.entry.reach.is_own())
             .collect();
-        let mut groups = vec![(self.add_libs(&mut line, id, id, &items)?, false)];
+        let mut groups = vec![LibraryGroup {
+            members: self.add_libs(&mut line, id, id, &items)?,
+            is_cycle: false,
+        }];
         for group in &order {
             let mut members = Vec::new();
             for &used in group {
@@ -146,7 +160,7 @@ impl<'a> Lowering<'a> {
                 .filter(|&&used| graph[used].kind == NodeKind::Static)
                 .count()
                 > 1;
-            groups.push((members, is_cycle));
+            groups.push(LibraryGroup { members, is_cycle });
         }
         // A list that several targets have is needed only after the last of them.
         let names = distinct(line.names.drain(..).rev())
@@ -374,7 +388,7 @@ impl<'a> Lowering<'a> {
         // An installation may have to link it again, if it loads a library from anywhere but the system's folders.
         let may_load_more = !run_dirs.is_empty() || !link.flags.is_empty();
         if may_load_more {
-            self.links.insert(id, (link, run_dirs));
+            self.links.insert(id, PlannedLink { link, run_dirs });
         }
         for (name, to) in links {
             let mut action = self.action(

@@ -60,6 +60,12 @@ pub(crate) struct Outcome {
     pub foreign: Vec<FilePath>,
 }
 
+struct PlannedLink {
+    link: forge_toolchain::Link,
+    /// The folders that its run paths lead to.
+    run_dirs: Vec<FilePath>,
+}
+
 pub(crate) struct Lowering<'a> {
     pub graph: &'a Graph,
     pub paths: GraphPaths<'a>,
@@ -78,8 +84,8 @@ pub(crate) struct Lowering<'a> {
     cxx_archives: HashMap<FilePath, bool>,
     /// The libraries that each prebuilt shared library loads from its own folder.
     siblings: HashMap<FilePath, Vec<FilePath>>,
-    /// Each link that has run paths or flags, with the folders that its run paths lead to.
-    links: HashMap<NodeId, (forge_toolchain::Link, Vec<FilePath>)>,
+    /// Each link that has run paths or flags, which an installation may have to repeat.
+    links: HashMap<NodeId, PlannedLink>,
     pch_groups: pch::Groups,
     modules: modules::Modules,
 }

@@ -310,7 +310,9 @@ fn copied_members(folder: &FolderInput, keep_links: KeepLinks) -> Vec<(FilePath,
     for member in &folder.members {
         match found.last() {
             Some((last, Copied::Link(_))) if member.path.starts_with(last) => continue,
-            Some((last, Copied::EmptyFolder)) if member.path.starts_with(last) => _ = found.pop(),
+            Some((last, Copied::EmptyFolder)) if member.path.starts_with(last) => {
+                found.pop();
+            }
             _ => {}
         }
         let stays_a_link = member.kind == FileKind::Link

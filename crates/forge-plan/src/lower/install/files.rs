@@ -103,7 +103,9 @@ impl Lowering<'_> {
         for path in paths {
             for folder in std::iter::successors(path.folder(), FilePath::folder) {
                 match stage.files.get(&folder) {
-                    Some((_, Content::Folder)) => _ = stage.files.remove(&folder),
+                    Some((_, Content::Folder)) => {
+                        stage.files.remove(&folder);
+                    }
                     Some((id, _)) => {
                         let cause = format!(
                             "`{folder}` would be installed both as a file and as the folder of `{path}`"

@@ -5,6 +5,7 @@ mod cmake;
 mod export;
 mod files;
 mod pkgconfig;
+mod vendored;
 mod words;
 
 use std::collections::BTreeMap;

@@ -37,19 +37,20 @@ pub(super) fn as_single_words(words: Vec<String>) -> Vec<String> {
             }
             run = Some(option);
         } else if let Some(value) = listed
-            && (FOR_LINKER.contains(&option))
+            && FOR_LINKER.contains(&option)
         {
             single.push(format!("-Wl,{option},{value}"));
         } else if let Some(value) = listed
-            && (option == "-mllvm" && is_repeated(option))
+            && option == "-mllvm"
+            && is_repeated(option)
         {
             single.push(format!("-Wp,-mllvm,{value}"));
         } else if let Some(value) = value
-            && (TAKE_JOINED_VALUE.contains(&option))
+            && TAKE_JOINED_VALUE.contains(&option)
         {
             single.push(format!("{option}{value}"));
         } else if let Some(value) = value
-            && (option == "--param")
+            && option == "--param"
         {
             single.push(format!("--param={value}"));
         } else if let Some(value) = value
