@@ -5,22 +5,22 @@ use std::fmt;
 use forge_net::{Secrets, without_credentials};
 use sha2::{Digest, Sha256};
 
-use crate::{Origin, Reference};
-
 /// A part of a variable's value that is shorter than this, such as `https` or `git`, is not redacted by itself.
 const SHORTEST_PART: usize = 8;
 
+/// Where sources are fetched from.
+///
 /// `Display` and `Debug` show it as the manifest has it, with each `${env.NAME}` unexpanded, and with no
 /// login and no query. Only the code that connects can get the whole text.
 #[derive(Clone, Default, PartialEq, Eq)]
-pub struct Address {
+pub struct SourceAddress {
     whole: String,
     written: String,
     /// What came from the environment.
     values: Vec<String>,
 }
 
-impl Address {
+impl SourceAddress {
     /// Appends text that stands in the manifest.
     pub fn push(&mut self, text: &str) {
         self.whole += text;
@@ -42,13 +42,16 @@ impl Address {
     /// place.
     pub(crate) fn digest(&self) -> Option<String> {
         let place = without_credentials(&self.whole);
-        let is_written = place == self.to_string();
-        (!is_written).then(|| {
-            Sha256::digest(place)[..8]
+        if place == self.to_string() {
+            return None;
+        }
+        let digest = Sha256::digest(place);
+        Some(
+            digest[..8]
                 .iter()
                 .map(|byte| format!("{byte:02x}"))
-                .collect()
-        })
+                .collect(),
+        )
     }
 
     /// The secrets that must be redacted from the messages of git, of servers and of the system.
@@ -69,24 +72,52 @@ impl Address {
     }
 }
 
-impl fmt::Display for Address {
+impl fmt::Display for SourceAddress {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         // Where a variable gives the scheme, the rest is still cleaned as a URL's.
-        match self.written.starts_with("${env.")
+        if self.written.starts_with("${env.")
             && self.whole.contains("://")
             && !self.written.contains("://")
         {
-            true => {
-                f.write_str(&without_credentials(&format!("x://{}", self.written))["x://".len()..])
-            }
-            false => f.write_str(&without_credentials(&self.written)),
+            let cleaned = without_credentials(&format!("x://{}", self.written));
+            return f.write_str(&cleaned["x://".len()..]);
         }
+        f.write_str(&without_credentials(&self.written))
     }
 }
 
-impl fmt::Debug for Address {
+impl fmt::Debug for SourceAddress {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{self} {:?}", self.digest())
+    }
+}
+
+/// Which commit of a repository is wanted.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum GitReference {
+    /// Whatever the repository's HEAD is.
+    Head,
+    Branch(String),
+    Tag(String),
+    Rev(String),
+}
+
+/// A [`Locator`] whose address is plain text, with no variables.
+#[derive(Clone, PartialEq, Eq)]
+pub enum PlainLocator {
+    Git {
+        url: String,
+        reference: GitReference,
+    },
+    Archive {
+        url: String,
+        sha256: String,
+    },
+}
+
+impl std::fmt::Debug for PlainLocator {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        Locator::from(self).fmt(f)
     }
 }
 
@@ -94,30 +125,30 @@ impl fmt::Debug for Address {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Locator {
     Git {
-        address: Address,
-        reference: Reference,
+        address: SourceAddress,
+        reference: GitReference,
     },
     Archive {
-        address: Address,
+        address: SourceAddress,
         sha256: String,
     },
 }
 
 impl Locator {
-    pub(crate) fn address(&self) -> &Address {
+    pub(crate) fn address(&self) -> &SourceAddress {
         let (Self::Git { address, .. } | Self::Archive { address, .. }) = self;
         address
     }
 }
 
-impl From<&Origin> for Locator {
-    fn from(origin: &Origin) -> Self {
-        let (Origin::Git { url, .. } | Origin::Archive { url, .. }) = origin;
-        let mut address = Address::default();
+impl From<&PlainLocator> for Locator {
+    fn from(origin: &PlainLocator) -> Self {
+        let (PlainLocator::Git { url, .. } | PlainLocator::Archive { url, .. }) = origin;
+        let mut address = SourceAddress::default();
         address.push(url);
         match origin.clone() {
-            Origin::Git { reference, .. } => Self::Git { address, reference },
-            Origin::Archive { sha256, .. } => Self::Archive { address, sha256 },
+            PlainLocator::Git { reference, .. } => Self::Git { address, reference },
+            PlainLocator::Archive { sha256, .. } => Self::Archive { address, sha256 },
         }
     }
 }
@@ -126,8 +157,8 @@ impl From<&Origin> for Locator {
 mod tests {
     use super::*;
 
-    fn address(before: &str, value: &str, after: &str) -> Address {
-        let mut address = Address::default();
+    fn address(before: &str, value: &str, after: &str) -> SourceAddress {
+        let mut address = SourceAddress::default();
         address.push(before);
         address.push_variable("V", value);
         address.push(after);
@@ -159,7 +190,7 @@ mod tests {
             assert!(
                 !address
                     .secrets()
-                    .strike(address.expose())
+                    .redact(address.expose())
                     .contains("hunter2")
             );
         }

@@ -12,50 +12,53 @@ use forge_net::http::{HeaderMap, Method, header};
 use forge_net::{Client, Limits, Tls, Url};
 use sha2::{Digest, Sha256};
 
-use crate::Address;
-use crate::retry::{Fault, POLL, Transfer};
+use crate::SourceAddress;
+use crate::retry::{FetchError, POLL, Transfer};
 
 const MAX_REDIRECTS: usize = 20;
 
-/// A downloaded file, rewound to its start, and its SHA-256.
-type Download = (File, String);
+struct Download {
+    /// The content, rewound to its start.
+    file: File,
+    sha256: String,
+}
 
-fn network_fault(error: io::Error) -> Fault {
+fn network_fault(error: io::Error) -> FetchError {
     match error.kind() {
-        ErrorKind::TimedOut => Fault::Stalled,
-        _ if forge_net::is_passing(&error) => {
-            Fault::Transient(Problem::new(error.to_string()), None)
+        ErrorKind::TimedOut => FetchError::Stalled,
+        _ if forge_net::is_transient(&error) => {
+            FetchError::Transient(Problem::new(error.to_string()), None)
         }
-        _ => Fault::Permanent(Problem::new(error.to_string())),
+        _ => FetchError::Permanent(Problem::new(error.to_string())),
     }
 }
 
 fn store(
     mut from: impl Read,
     scratch: &Path,
-    read_fault: fn(io::Error) -> Fault,
-) -> Result<Download, Fault> {
+    read_fault: fn(io::Error) -> FetchError,
+) -> Result<Download, FetchError> {
     let (mut file, mut hasher) = (tempfile::tempfile_in(scratch)?, Sha256::new());
     let mut buffer = vec![0; 1 << 16];
     loop {
         let count = from.read(&mut buffer).map_err(read_fault)?;
         if count == 0 {
             file.rewind()?;
-            return Ok((
-                file,
-                hasher
-                    .finalize()
-                    .iter()
-                    .map(|byte| format!("{byte:02x}"))
-                    .collect(),
-            ));
+            let digest = hasher.finalize();
+            let sha256 = digest.iter().map(|byte| format!("{byte:02x}")).collect();
+            return Ok(Download { file, sha256 });
         }
         hasher.update(&buffer[..count]);
         file.write_all(&buffer[..count])?;
     }
 }
 
-fn get(client: &Client, mut url: Url, limits: &Limits, scratch: &Path) -> Result<Download, Fault> {
+fn get(
+    client: &Client,
+    mut url: Url,
+    limits: &Limits,
+    scratch: &Path,
+) -> Result<Download, FetchError> {
     for _ in 0..=MAX_REDIRECTS {
         let mut response = client
             .send(Method::GET, &url, &HeaderMap::new(), None, limits)
@@ -64,27 +67,25 @@ fn get(client: &Client, mut url: Url, limits: &Limits, scratch: &Path) -> Result
             return store(response, scratch, network_fault);
         }
         let refusal = Problem::new(format!("the server answered {}", response.status));
-        if response.is_passing_fault() {
-            return Err(Fault::Transient(refusal, response.retry_after()));
+        if response.is_transient_error() {
+            return Err(FetchError::Transient(refusal, response.retry_after()));
         }
-        let location = response
-            .headers
-            .get(header::LOCATION)
-            .filter(|_| response.status.is_redirection());
-        url = url
-            .join(&String::from_utf8_lossy(
-                location.ok_or(refusal)?.as_bytes(),
-            ))
-            .ok_or_else(|| {
-                Problem::new("the server redirects to what is not an http or https address")
-            })?;
+        let location = match response.headers.get(header::LOCATION) {
+            Some(location) if response.status.is_redirection() => {
+                String::from_utf8_lossy(location.as_bytes())
+            }
+            _ => return Err(refusal.into()),
+        };
+        url = url.join(&location).ok_or_else(|| {
+            Problem::new("the server redirects to what is not an http or https address")
+        })?;
         response.discard();
     }
     Err(Problem::new(format!("it is redirected more than {MAX_REDIRECTS} times")).into())
 }
 
 /// Downloads `url` on a thread of its own, while the calling thread checks for Ctrl-C.
-fn download(url: &Url, scratch: &Path, transfer: &Transfer<'_>) -> Result<Download, Fault> {
+fn download(url: &Url, scratch: &Path, transfer: &Transfer<'_>) -> Result<Download, FetchError> {
     let (client, stop) = (
         &Client::new(Tls::default()),
         Arc::new(AtomicBool::new(false)),
@@ -105,9 +106,11 @@ fn download(url: &Url, scratch: &Path, transfer: &Transfer<'_>) -> Result<Downlo
                 match result.recv_timeout(POLL) {
                     Ok(result) => return result,
                     Err(RecvTimeoutError::Timeout) => {
-                        _ = stop.fetch_or((transfer.is_interrupted)(), Relaxed)
+                        if (transfer.is_interrupted)() {
+                            stop.store(true, Relaxed);
+                        }
                     }
-                    Err(RecvTimeoutError::Disconnected) => return Err(Fault::Interrupted),
+                    Err(RecvTimeoutError::Disconnected) => return Err(FetchError::Interrupted),
                 }
             }
         })
@@ -132,16 +135,23 @@ fn file_of_url(rest: &str, base: &Path) -> PathBuf {
 /// Downloads `address` to an unnamed file in `scratch`, checks its digest, and returns it rewound. An address that is a
 /// relative path starts at `base`.
 pub(crate) fn verified(
-    address: &Address,
+    address: &SourceAddress,
     sha256: &str,
     base: &Path,
     scratch: &Path,
     transfer: &Transfer<'_>,
-) -> Result<File, Fault> {
+) -> Result<File, FetchError> {
     let text = address.expose();
-    let (file, found) = match text.split_once("://") {
-        None => store(File::open(base.join(text))?, scratch, Fault::from)?,
-        Some(("file", rest)) => store(File::open(file_of_url(rest, base))?, scratch, Fault::from)?,
+    let Download {
+        file,
+        sha256: found,
+    } = match text.split_once("://") {
+        None => store(File::open(base.join(text))?, scratch, FetchError::from)?,
+        Some(("file", rest)) => store(
+            File::open(file_of_url(rest, base))?,
+            scratch,
+            FetchError::from,
+        )?,
         Some(_) => {
             let url = Url::parse(text).ok_or_else(|| {
                 Problem::new("it is not a valid https, http or file address")

@@ -4,11 +4,13 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use forge_base::{FileKind, FilePath, GuardedFolder, Problem, ScratchDir, StatusCallback, World};
+use forge_base::{
+    FileKind, FilePath, GuardedFolder, OrLog, Problem, ScratchDir, StatusCallback, World,
+};
 
 use crate::lock::{self, LOCK, Pin, is_commit};
-use crate::retry::{self, Fault, Transfer};
-use crate::{Locator, Origin, Reference, archive, download, git, tree};
+use crate::retry::{self, FetchError, Transfer};
+use crate::{GitReference, Locator, PlainLocator, archive, download, git, tree};
 
 /// The folder of source trees in the user's cache. A tree in `sources-v1` may lack empty folders or have been altered
 /// by the user's git settings, so it is used only while its source cannot be fetched.
@@ -27,8 +29,9 @@ pub enum Update {
     Named(Vec<String>),
 }
 
+/// What a fetch may do, and where it keeps what it gets.
 #[derive(Clone, Debug, Default)]
-pub struct Policy {
+pub struct FetchPolicy {
     /// The user's cache. Without one, sources are kept in the build folder alone.
     pub cache: Option<PathBuf>,
     pub offline: bool,
@@ -41,20 +44,21 @@ pub struct Policy {
     pub update: Update,
 }
 
+/// Provides the sources of dependencies during one run of the planner.
 pub struct Fetcher {
-    policy: Policy,
-    workshop: ScratchDir,
-    voice: StatusCallback,
+    policy: FetchPolicy,
+    scratch: ScratchDir,
+    status: StatusCallback,
     /// The source folder of each dependency that has been provided in this run.
     placed: BTreeMap<String, FilePath>,
 }
 
 impl Fetcher {
-    pub fn new(policy: Policy, workshop: ScratchDir, voice: StatusCallback) -> Self {
+    pub fn new(policy: FetchPolicy, scratch: ScratchDir, status: StatusCallback) -> Self {
         Self {
             policy,
-            workshop,
-            voice,
+            scratch,
+            status,
             placed: BTreeMap::new(),
         }
     }
@@ -64,7 +68,7 @@ impl Fetcher {
         &mut self,
         world: &dyn World,
         name: &str,
-        origin: &Origin,
+        origin: &PlainLocator,
         base: &Path,
     ) -> Result<FilePath, Problem> {
         self.obtain(world, name, &origin.into(), base)
@@ -121,28 +125,32 @@ impl Fetcher {
                 "does not pin `{name}` as the manifest describes it"
             )));
         }
-        let moves = match &self.policy.update {
+        let is_updated = match &self.policy.update {
             Update::None => false,
             Update::All => true,
             Update::Named(names) => names.iter().any(|named| named == name),
         };
-        let id = match known_id(locator, old.as_ref().filter(|_| !moves)) {
+        let kept_pin = if is_updated { None } else { old.as_ref() };
+        let id = match known_id(locator, kept_pin) {
             Some(id) => id,
             None => self.fetch(world, name, locator, None, base)?,
         };
-        let pin =
-            Pin::new(name, locator).at(matches!(locator, Locator::Git { .. }).then(|| id.clone()));
+        let commit = match locator {
+            Locator::Git { .. } => Some(id.clone()),
+            Locator::Archive { .. } => None,
+        };
+        let pin = Pin::new(name, locator).at(commit);
         let is_new = old.as_ref().is_none_or(|old| old.commit != pin.commit);
         if is_new && self.policy.locked {
             return Err(outdated(&format!("pins `{name}` to an earlier commit")));
         }
         let folder = self.place(world, name, locator, &id, base)?;
         if old.as_ref() != Some(&pin) && !self.policy.dry_run && !self.policy.locked {
-            let before = old.and_then(|old| old.commit).filter(|_| is_new);
-            let before = before
-                .map(|commit| format!(", from {commit:.12}"))
-                .unwrap_or_default();
-            self.voice
+            let before = match old.and_then(|old| old.commit) {
+                Some(commit) if is_new => format!(", from {commit:.12}"),
+                _ => String::new(),
+            };
+            self.status
                 .say("Pinning", &format!("{name} to {id:.12}{before}"));
             pins.retain(|other| other.name != name);
             pins.push(pin);
@@ -154,7 +162,7 @@ impl Fetcher {
                 .iter()
                 .any(|pin| pin.name == name && pin.has_credentials())
         {
-            self.voice.say(
+            self.status.say(
                 "Note",
                 &format!("{LOCK} holds the login or query of `{name}`; `forge fetch` takes it out"),
             );
@@ -186,21 +194,21 @@ impl Fetcher {
     /// Returns the folder that stores source trees: the user's cache if it is writable or has `id`, and otherwise one
     /// in the build folder.
     fn tree_store(&self, world: &dyn World, id: Option<&str>) -> Result<PathBuf, Problem> {
-        let serves = |tree_store: &PathBuf| {
-            id.is_some_and(|id| tree_store.join(id).is_dir())
-                || (fs::create_dir_all(tree_store).is_ok()
-                    && tempfile::tempfile_in(tree_store).is_ok())
-        };
-        match self
-            .policy
-            .cache
-            .as_ref()
-            .map(|cache| cache.join(TREES))
-            .filter(serves)
-        {
-            Some(tree_store) => Ok(tree_store),
-            None => self.workshop.make(world, DOWNLOADS),
+        if let Some(cache) = &self.policy.cache {
+            let tree_store = cache.join(TREES);
+            if id.is_some_and(|id| tree_store.join(id).is_dir()) {
+                return Ok(tree_store);
+            }
+            let probe =
+                fs::create_dir_all(&tree_store).and_then(|()| tempfile::tempfile_in(&tree_store));
+            if probe
+                .or_log(format_args!("write in {}", tree_store.display()))
+                .is_some()
+            {
+                return Ok(tree_store);
+            }
         }
+        self.scratch.make(world, DOWNLOADS)
     }
 
     /// Fetches a tree into the tree store, and returns its commit or digest.
@@ -219,14 +227,15 @@ impl Fetcher {
             ))
             .hint("run `forge fetch` while there is a network"));
         }
+        log::debug!("fetching `{name}` from {address}");
         let is_interrupted = &|| world.is_interrupted();
         let transfer = Transfer {
             name,
             timeout: retry::timeout()?,
             is_interrupted,
-            voice: &self.voice,
+            status: &self.status,
         };
-        self.voice
+        self.status
             .say("Fetching", &format!("{name} from {address}"));
         let tree_store = self.tree_store(world, None)?;
         let draft = tempfile::tempdir_in(&tree_store)
@@ -239,11 +248,11 @@ impl Fetcher {
                     hints: problem
                         .hints
                         .iter()
-                        .map(|hint| secrets.strike(hint))
+                        .map(|hint| secrets.redact(hint))
                         .collect(),
                     ..Problem::new(format!(
                         "cannot fetch `{name}` from {address}: {}",
-                        secrets.strike(&problem.cause)
+                        secrets.redact(&problem.cause)
                     ))
                 }
             })?;
@@ -257,7 +266,7 @@ impl Fetcher {
 
     /// The copy of a tree in the build folder, and the file beside it that says which tree it is.
     fn copy_of(&self, name: &str) -> (FilePath, FilePath) {
-        let sources = self.workshop.path("sources");
+        let sources = self.scratch.path("sources");
         (sources.join(name), sources.join(format!(".{name}")))
     }
 
@@ -272,6 +281,10 @@ impl Fetcher {
     ) -> Result<FilePath, Problem> {
         let (folder, label) = self.copy_of(name);
         let is_there = is_placed(world, &folder, &label, &label_of(id));
+        log::debug!(
+            "`{name}` is {id}, which the build folder {}",
+            if is_there { "has" } else { "lacks" }
+        );
         if !is_there || self.policy.stock {
             let stored = self.tree_store(world, Some(id))?.join(id);
             if !stored.is_dir()
@@ -288,7 +301,7 @@ impl Fetcher {
                         "{}; the copy that an earlier forge fetched is used",
                         problem.cause
                     );
-                    self.voice.say("Note", &note);
+                    self.status.say("Note", &note);
                 }
             } else if !is_there {
                 self.copy_in(world, name, &stored, &label_of(id))?;
@@ -312,9 +325,11 @@ impl Fetcher {
     ) -> Result<(), Problem> {
         let (folder, label) = self.copy_of(name);
         let (copy, label_file) = (world.root().join(&folder), world.root().join(&label));
-        let guard = self.workshop.guard(world);
-        _ = guard.remove(&label_file);
-        self.workshop.renew(world, &format!("sources/{name}"))?;
+        let guard = self.scratch.guard(world);
+        guard
+            .remove(&label_file)
+            .or_log(format_args!("remove {label}"));
+        self.scratch.renew(world, &format!("sources/{name}"))?;
         let copied =
             tree::copy(stored, &copy, &guard).and_then(|()| guard.write(&label_file, label_text));
         copied.map_err(|error| Problem::io("copy sources to", &folder, &error))?;
@@ -334,7 +349,7 @@ impl Fetcher {
                 .iter()
                 .map(|cache| cache.join(EARLIER_TREES));
             let tree_stores =
-                cached.chain([world.root().join(self.workshop.path(EARLIER_DOWNLOADS))]);
+                cached.chain([world.root().join(self.scratch.path(EARLIER_DOWNLOADS))]);
             let Some(stored) = tree_stores
                 .map(|tree_store| tree_store.join(id))
                 .find(is_sound)
@@ -345,10 +360,10 @@ impl Fetcher {
         }
         // The plan depends on a file that is then removed. So the next build plans again, and tries to fetch.
         let marker = self
-            .workshop
+            .scratch
             .path("sources")
             .join(format!(".{name}.provisional"));
-        let (guard, marker_file) = (self.workshop.guard(world), world.root().join(&marker));
+        let (guard, marker_file) = (self.scratch.guard(world), world.root().join(&marker));
         guard
             .write(&marker_file, id)
             .map_err(|error| Problem::io("write", &marker, &error))?;
@@ -366,7 +381,7 @@ fn known_id(locator: &Locator, pin: Option<&Pin>) -> Option<String> {
     match locator {
         Locator::Archive { sha256, .. } => Some(sha256.clone()),
         Locator::Git {
-            reference: Reference::Rev(rev),
+            reference: GitReference::Rev(rev),
             ..
         } if is_commit(rev) => Some(rev.to_lowercase()),
         Locator::Git { .. } => pin?.commit.clone(),
@@ -393,13 +408,13 @@ fn fetch_into(
     base: &Path,
     draft: &Path,
     transfer: &Transfer<'_>,
-) -> Result<(String, PathBuf), Fault> {
+) -> Result<(String, PathBuf), FetchError> {
     let inner = draft.join("tree");
     fs::create_dir(&inner)?;
     match locator {
         Locator::Git { address, reference } => {
             let reference = id.map_or(reference.clone(), |commit| {
-                Reference::Rev(commit.to_owned())
+                GitReference::Rev(commit.to_owned())
             });
             let commit = git::check_out(address, &reference, base, &inner, draft, transfer)?;
             Ok((id.map_or(commit, str::to_owned), inner))

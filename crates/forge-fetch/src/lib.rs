@@ -7,6 +7,7 @@
 
 mod address;
 mod archive;
+mod deprecated;
 mod download;
 mod fetcher;
 mod git;
@@ -14,8 +15,8 @@ mod lock;
 mod retry;
 mod tree;
 
-pub use address::{Address, Locator};
-pub use fetcher::{Fetcher, Policy, Update};
-#[doc(hidden)]
-pub use git::kill_with_helpers;
-pub use lock::{LOCK, Origin, Reference};
+pub use address::{GitReference, Locator, PlainLocator, SourceAddress};
+#[allow(deprecated)]
+pub use deprecated::*;
+pub use fetcher::{FetchPolicy, Fetcher, Update};
+pub use lock::LOCK;

@@ -1,4 +1,4 @@
-//! forge.lock, version 1: TOML with a `version`, then one `[[source]]` for each fetched dependency, by name.
+//! Reads and writes forge.lock. Version 1 is TOML with a `version`, then one `[[source]]` for each fetched dependency, by name.
 //!
 //! An entry repeats what the manifest asked for, so that a changed request is seen without the network.
 //! A digest of the request would be shorter, but nobody could review it.
@@ -14,34 +14,13 @@ use forge_base::{GuardedFolder, Problem};
 use forge_net::without_credentials;
 use serde::{Deserialize, Serialize};
 
-use crate::Locator;
+use crate::{GitReference, Locator};
 
 pub const LOCK: &str = "forge.lock";
 const VERSION: u32 = 1;
 const HEADING: &str = "# Written by forge. Commit it; `forge update` moves it.\n";
 
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Reference {
-    /// Whatever the repository's HEAD is.
-    Head,
-    Branch(String),
-    Tag(String),
-    Rev(String),
-}
-
-/// A [`Locator`] whose address is plain text, with no variables.
-#[derive(Clone, PartialEq, Eq)]
-pub enum Origin {
-    Git { url: String, reference: Reference },
-    Archive { url: String, sha256: String },
-}
-
-impl std::fmt::Debug for Origin {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        Locator::from(self).fmt(f)
-    }
-}
-
+/// One `[[source]]` of the lock file.
 #[derive(Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Pin {
     pub name: String,
@@ -70,10 +49,10 @@ impl Pin {
             Locator::Git { address, reference } => {
                 (pin.git, pin.address_digest) = (Some(address.to_string()), address.digest());
                 match reference {
-                    Reference::Head => {}
-                    Reference::Branch(name) => pin.branch = Some(name),
-                    Reference::Tag(name) => pin.tag = Some(name),
-                    Reference::Rev(name) => pin.rev = Some(name),
+                    GitReference::Head => {}
+                    GitReference::Branch(name) => pin.branch = Some(name),
+                    GitReference::Tag(name) => pin.tag = Some(name),
+                    GitReference::Rev(name) => pin.rev = Some(name),
                 }
             }
         }
@@ -104,13 +83,11 @@ impl Pin {
         };
         let request = Self::new(name, locator);
         let expanded = request.map_address(|_| without_credentials(locator.address().expose()));
-        (own == request
-            || own
-                == Self {
-                    address_digest: None,
-                    ..expanded
-                })
-            && self.git.is_some() == self.commit.is_some()
+        let expanded = Self {
+            address_digest: None,
+            ..expanded
+        };
+        (own == request || own == expanded) && self.git.is_some() == self.commit.is_some()
     }
 }
 

@@ -1,4 +1,4 @@
-//! The time limit of a fetch, and when it is tried again.
+//! Sets the time limit of a fetch, and decides when it is tried again.
 
 use std::io;
 use std::time::{Duration, Instant};
@@ -14,7 +14,8 @@ const MAX_STALLS: u32 = 2;
 /// The pause before the first retry. It doubles with each further try.
 const FIRST_PAUSE: Duration = Duration::from_millis(250);
 
-pub(crate) enum Fault {
+/// Why one try of a fetch failed.
+pub(crate) enum FetchError {
     /// Another try may succeed. The duration is the pause that the server asked for, if any.
     Transient(Problem, Option<Duration>),
     /// No data arrived for the whole timeout.
@@ -23,13 +24,13 @@ pub(crate) enum Fault {
     Permanent(Problem),
 }
 
-impl From<Problem> for Fault {
+impl From<Problem> for FetchError {
     fn from(problem: Problem) -> Self {
         Self::Permanent(problem)
     }
 }
 
-impl From<io::Error> for Fault {
+impl From<io::Error> for FetchError {
     /// Converts a disk error, which a retry would not fix.
     fn from(error: io::Error) -> Self {
         Self::Permanent(Problem::new(error.to_string()))
@@ -42,7 +43,7 @@ pub(crate) struct Transfer<'a> {
     /// How long a transfer may make no progress.
     pub timeout: Duration,
     pub is_interrupted: &'a dyn Fn() -> bool,
-    pub voice: &'a StatusCallback,
+    pub status: &'a StatusCallback,
 }
 
 /// Reads the timeout from the environment. It affects no result, so the plan does not depend on its variable.
@@ -62,15 +63,15 @@ impl Transfer<'_> {
     /// Runs `attempt` until it succeeds or is not worth another try. It then fails with `Permanent` or `Interrupted`.
     pub(crate) fn retry<T>(
         &self,
-        mut attempt: impl FnMut() -> Result<T, Fault>,
-    ) -> Result<T, Fault> {
+        mut attempt: impl FnMut() -> Result<T, FetchError>,
+    ) -> Result<T, FetchError> {
         let (mut tries, mut stalls) = (0, 0);
         loop {
             tries += 1;
             let (problem, asked) = match attempt() {
-                Err(_) if (self.is_interrupted)() => return Err(Fault::Interrupted),
-                Err(Fault::Transient(problem, asked)) => (problem, asked),
-                Err(Fault::Stalled) => {
+                Err(_) if (self.is_interrupted)() => return Err(FetchError::Interrupted),
+                Err(FetchError::Transient(problem, asked)) => (problem, asked),
+                Err(FetchError::Stalled) => {
                     stalls += 1;
                     (self.stalled(), None)
                 }
@@ -79,13 +80,18 @@ impl Transfer<'_> {
             if tries == MAX_TRIES || stalls == MAX_STALLS {
                 return Err(problem.hint(format!("it was tried {tries} times")).into());
             }
-            self.voice.say("Retrying", self.name);
+            self.status.say("Retrying", self.name);
             let pause =
                 (FIRST_PAUSE * (1 << (tries - 1))).max(asked.unwrap_or_default().min(self.timeout));
+            // The error is not logged, because its secrets are redacted only when it is reported.
+            log::debug!(
+                "try {tries} to fetch `{}` failed; the next is in {pause:?}",
+                self.name
+            );
             let began = Instant::now();
             while began.elapsed() < pause {
                 if (self.is_interrupted)() {
-                    return Err(Fault::Interrupted);
+                    return Err(FetchError::Interrupted);
                 }
                 std::thread::sleep(POLL);
             }
@@ -101,11 +107,11 @@ impl Transfer<'_> {
     }
 
     /// Converts a fault to the problem that is reported.
-    pub(crate) fn problem(&self, fault: Fault) -> Problem {
+    pub(crate) fn problem(&self, fault: FetchError) -> Problem {
         match fault {
-            Fault::Transient(problem, _) | Fault::Permanent(problem) => problem,
-            Fault::Stalled => self.stalled(),
-            Fault::Interrupted => Problem::new("interrupted"),
+            FetchError::Transient(problem, _) | FetchError::Permanent(problem) => problem,
+            FetchError::Stalled => self.stalled(),
+            FetchError::Interrupted => Problem::new("interrupted"),
         }
     }
 }

@@ -40,10 +40,10 @@ pub(crate) fn normalize_modes(folder: &Path) -> io::Result<()> {
         if meta.is_dir() {
             normalize_modes(&entry.path())?;
         } else if meta.is_file() {
-            let mode = if !forge_host::fs::is_executable_by_owner(&meta) {
-                0o644
-            } else {
+            let mode = if forge_host::fs::is_executable_by_owner(&meta) {
                 0o755
+            } else {
+                0o644
             };
             GuardedFolder::new(folder).set_mode(&entry.path(), mode)?;
         }

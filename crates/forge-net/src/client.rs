@@ -4,7 +4,7 @@ use std::io::{self, ErrorKind, Read, Write};
 use std::sync::Mutex;
 use std::time::Duration;
 
-use forge_base::locked;
+use forge_base::{OrLog, locked};
 use ureq_proto::BodyMode;
 use ureq_proto::client::state::{RecvBody, RecvResponse};
 use ureq_proto::client::{
@@ -12,9 +12,9 @@ use ureq_proto::client::{
 };
 use ureq_proto::http::{self, HeaderMap, HeaderValue, Method, StatusCode, header};
 
-use crate::connect::{Stream, connect};
+use crate::connect::connect;
 use crate::proxy::Proxy;
-use crate::socket::Socket;
+use crate::socket::{Socket, Stream};
 use crate::url::{Origin, basic_authentication};
 use crate::{Limits, Tls, Url};
 
@@ -25,6 +25,7 @@ const READ_BYTES: usize = 64 << 10;
 const LARGE_BODY: usize = 1 << 20;
 const CONTINUE_TIMEOUT: Duration = Duration::from_secs(1);
 
+/// Sends requests, and keeps idle connections for later ones.
 pub struct Client {
     tls: Tls,
     idle: Mutex<Vec<Connection>>,
@@ -38,7 +39,7 @@ struct Connection {
     input: Vec<u8>,
 }
 
-/// Reading it gives the body. The connection is kept once all of that has been read.
+/// A server's answer. Reading it gives the body. The connection is kept once all of that has been read.
 pub struct Response<'c> {
     pub status: StatusCode,
     pub headers: HeaderMap,
@@ -81,6 +82,24 @@ impl Client {
 
     /// The request must be safe to repeat, because a kept connection may turn out to be closed.
     pub fn send(
+        &self,
+        method: Method,
+        url: &Url,
+        headers: &HeaderMap,
+        body: Option<&[u8]>,
+        limits: &Limits,
+    ) -> io::Result<Response<'_>> {
+        let result = self.send_unlogged(method.clone(), url, headers, body, limits);
+        // The address is left out, because even its host may come from a variable that holds a secret. The caller
+        // knows a name for the server that is safe to show, and logs that.
+        match &result {
+            Ok(response) => log::debug!("{method} was answered with {}", response.status),
+            Err(error) => log::debug!("{method} failed: {}", error.kind()),
+        }
+        result
+    }
+
+    fn send_unlogged(
         &self,
         method: Method,
         url: &Url,
@@ -142,7 +161,12 @@ impl Client {
         if let Some(connection) = self.take_idle(server) {
             *locked(&connection.socket.limits) = limits.clone();
             match self.exchange(connection, request) {
-                Err(error) if error.kind() != ErrorKind::TimedOut => {}
+                Err(error) if error.kind() != ErrorKind::TimedOut => {
+                    log::debug!(
+                        "a kept connection failed, so a new one is opened: {}",
+                        error.kind()
+                    );
+                }
                 result => return result,
             }
         }
@@ -212,11 +236,11 @@ impl Client {
 }
 
 impl Connection {
-    /// Receives more, and says whether there was any.
+    /// Receives more bytes into `input`, and says whether there were any.
     fn fill(&mut self) -> io::Result<bool> {
         let mut buffer = [0; READ_BYTES];
         let count = match self.stream.read(&mut buffer) {
-            // Many servers close without TLS's own farewell. A body that is cut short shows otherwise.
+            // Many servers close without sending TLS's close_notify. A body that is cut short is noticed by its length.
             Err(error) if error.kind() == ErrorKind::UnexpectedEof => 0,
             result => result?,
         };
@@ -224,7 +248,7 @@ impl Connection {
         Ok(count > 0)
     }
 
-    /// The same, where silence is no fault.
+    /// Like [`Connection::fill`], but it is no error if nothing arrives within `timeout`.
     fn fill_within(&mut self, timeout: Duration) -> io::Result<bool> {
         let usual = std::mem::replace(&mut locked(&self.socket.limits).idle, timeout);
         let result = self.fill();
@@ -279,7 +303,7 @@ impl Connection {
 
 impl Response<'_> {
     /// Whether the status says that the same request may succeed later.
-    pub fn is_passing_fault(&self) -> bool {
+    pub fn is_transient_error(&self) -> bool {
         matches!(
             self.status.as_u16(),
             408 | 429 | 500 | 502..=504 | 522 | 524
@@ -301,7 +325,8 @@ impl Response<'_> {
 
     /// Reads a short body to its end, so that the connection can be used again.
     pub fn discard(&mut self) {
-        _ = io::copy(&mut self.take(READ_BYTES as u64), &mut io::sink());
+        io::copy(&mut self.take(READ_BYTES as u64), &mut io::sink())
+            .or_log("read the rest of an answer");
     }
 
     fn finish(&mut self) {
@@ -315,7 +340,10 @@ impl Response<'_> {
 
 impl Read for Response<'_> {
     fn read(&mut self, output: &mut [u8]) -> io::Result<usize> {
-        while let Some((call, connection)) = self.body.as_mut().filter(|_| !output.is_empty()) {
+        if output.is_empty() {
+            return Ok(0);
+        }
+        while let Some((call, connection)) = &mut self.body {
             let (used, count) = call.read(&connection.input, output).map_err(malformed)?;
             connection.input.drain(..used);
             let ends_at_close = matches!(call.body_mode(), BodyMode::CloseDelimited);

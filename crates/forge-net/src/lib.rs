@@ -1,4 +1,4 @@
-//! How forge reaches a server: addresses, proxies, TLS and HTTP/1.1. It knows nothing of what is sent.
+//! Connects forge to a server: addresses, proxies, TLS and HTTP/1.1. It knows nothing of what is sent.
 //!
 //! Two rules hold for every caller. No connection can be made or used without [`Limits`], so each
 //! wait has a time limit and ends when the caller says so. No error and no `Display` here holds a
@@ -9,6 +9,7 @@
 
 mod client;
 mod connect;
+mod dial;
 mod proxy;
 mod secrets;
 mod socket;
@@ -20,7 +21,7 @@ pub use client::{Client, Response};
 pub use connect::connect_tcp;
 pub use proxy::proxy_secrets;
 pub use secrets::{Secrets, unescape, without_credentials};
-pub use socket::{Limits, is_passing};
+pub use socket::{Limits, is_transient};
 pub use tls::{ClientCertificate, Tls, provider};
 pub use ureq_proto::http;
 pub use url::Url;

@@ -50,7 +50,11 @@ pub fn proxy_secrets() -> Secrets {
 
 impl Proxy {
     pub(crate) fn for_server(server: &Origin) -> io::Result<Option<Self>> {
-        Self::choose(server, &environment)
+        let proxy = Self::choose(server, &environment)?;
+        if let Some(proxy) = &proxy {
+            log::debug!("going through the proxy that {} names", proxy.variable);
+        }
+        Ok(proxy)
     }
 
     fn choose(
@@ -65,11 +69,12 @@ impl Proxy {
         if first(&EXEMPTIONS).is_some_and(|(_, list)| is_exempt(&server.host, &list)) {
             return Ok(None);
         }
-        let Some((name, value)) = first(if server.is_secure {
+        let names: &[&str] = if server.is_secure {
             &FOR_HTTPS
         } else {
             &FOR_HTTP
-        }) else {
+        };
+        let Some((name, value)) = first(names) else {
             return Ok(None);
         };
         match Self::parse(name, value.trim()) {

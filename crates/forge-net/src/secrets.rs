@@ -1,8 +1,8 @@
-//! Finds the credentials in an address, and strikes them out of what other programs say.
+//! Finds the credentials in an address, and redacts them from what other programs say.
 
 use std::ops::Range;
 
-/// Striking out anything shorter would garble a message and protect nothing.
+/// Redacting anything shorter would garble a message and protect nothing.
 const SHORTEST_SECRET: usize = 3;
 
 /// `text` with each `%XX` decoded.
@@ -63,7 +63,7 @@ impl Secrets {
                 self.0.push(text);
             }
         }
-        // A secret that holds another must be struck first.
+        // A secret that holds another must be redacted first.
         self.0.sort_by_key(|secret| std::cmp::Reverse(secret.len()));
     }
 
@@ -95,7 +95,7 @@ impl Secrets {
     }
 
     /// `text` without these secrets, and without the credentials of any other URL that it holds.
-    pub fn strike(&self, text: &str) -> String {
+    pub fn redact(&self, text: &str) -> String {
         let ends_word = |c: char| c.is_whitespace() || "'\"`<>".contains(c);
         let mut clean = String::new();
         for piece in text.split_inclusive(ends_word) {
@@ -139,7 +139,7 @@ mod tests {
         secrets.add_address("https://me:p%40ss@host/a?key=value1");
         let said = "p@ss value1: redirecting to 'https://x:other@mirror/b?sig=more'\n";
         assert_eq!(
-            secrets.strike(said),
+            secrets.redact(said),
             "*** ***: redirecting to 'https://mirror/b'\n"
         );
     }

@@ -44,14 +44,19 @@ impl Limits {
 
 /// Whether another try may succeed after an error of this crate. A refused certificate, a refused login at
 /// a proxy and a wrong setting stay as they are.
-pub fn is_passing(error: &io::Error) -> bool {
+pub fn is_transient(error: &io::Error) -> bool {
     !matches!(
         error.kind(),
         ErrorKind::InvalidData | ErrorKind::InvalidInput | ErrorKind::PermissionDenied
     )
 }
 
-/// Its clones share the connection and the limits, which each new request replaces.
+/// A connection, with or without TLS and a proxy's tunnel.
+pub(crate) trait Stream: Read + Write + Send {}
+
+impl<T: Read + Write + Send> Stream for T {}
+
+/// A TCP connection with limits. Its clones share the connection and the limits, which each new request replaces.
 #[derive(Clone)]
 pub(crate) struct Socket {
     pub tcp: Arc<TcpStream>,

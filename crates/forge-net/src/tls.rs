@@ -1,4 +1,4 @@
-//! Whom forge trusts, and how it proves who it is.
+//! Sets up TLS: which servers' certificates forge trusts, and which certificate it shows as a client.
 
 use std::io::{self, ErrorKind};
 use std::path::Path;
@@ -19,7 +19,7 @@ use rustls::{
     SignatureScheme, StreamOwned,
 };
 
-use crate::connect::Stream;
+use crate::socket::Stream;
 
 #[allow(
     deprecated,
@@ -29,7 +29,7 @@ pub fn provider() -> CryptoProvider {
     rustls::crypto::ring::default_provider()
 }
 
-/// By default the system's authorities are trusted. They are read at the first connection.
+/// The TLS settings. By default the system's authorities are trusted. They are read at the first connection.
 #[derive(Clone, Default)]
 pub struct Tls {
     trusted: Vec<CertificateDer<'static>>,
@@ -38,7 +38,7 @@ pub struct Tls {
     config: OnceLock<Result<Arc<ClientConfig>, Error>>,
 }
 
-/// It has no `Debug`, because it holds a private key.
+/// A certificate that identifies forge to a server. It has no `Debug`, because it holds a private key.
 #[derive(Clone)]
 pub struct ClientCertificate {
     pub chain_pem: Vec<u8>,

@@ -4,8 +4,9 @@ use std::io::{self, ErrorKind};
 use std::net::IpAddr;
 
 use crate::Limits;
-use crate::connect::{Stream, resolve};
+use crate::dial::resolve;
 use crate::proxy::{Protocol, Proxy};
+use crate::socket::Stream;
 use crate::url::{Origin, basic_authentication};
 
 const MAX_HEAD_BYTES: usize = 64 << 10;

@@ -8,10 +8,10 @@ use ureq_proto::http::{HeaderValue, Uri};
 
 use crate::unescape;
 
-/// What people and servers write in a path although a request line cannot hold it.
+/// The characters that people and servers write in a path, although a request line cannot hold them.
 const UNSAFE: &AsciiSet = &CONTROLS.add(b' ').add(b'"').add(b'<').add(b'>').add(b'`');
 
-/// Its `Display` shows the scheme, the host and the port, and it has no `Debug`.
+/// A parsed address. Its `Display` shows only the scheme, the host and the port, and it has no `Debug`.
 #[derive(Clone)]
 pub struct Url {
     pub(crate) origin: Origin,
@@ -32,9 +32,10 @@ pub(crate) struct Origin {
 impl Origin {
     /// `host:port`, as `CONNECT` takes it.
     pub(crate) fn authority(&self) -> String {
-        match self.host.contains(':') {
-            true => format!("[{}]:{}", self.host, self.port),
-            false => format!("{}:{}", self.host, self.port),
+        if self.host.contains(':') {
+            format!("[{}]:{}", self.host, self.port)
+        } else {
+            format!("{}:{}", self.host, self.port)
         }
     }
 }
@@ -141,7 +142,7 @@ impl Url {
         }
     }
 
-    /// It holds the path and the query, and so must not be shown.
+    /// The address to request. It holds the path and the query, and so must not be shown.
     pub(crate) fn uri(&self) -> Option<Uri> {
         format!("{self}{}", self.target).parse().ok()
     }

@@ -15,7 +15,7 @@ mod source;
 pub use deprecated::*;
 pub use foreign::CmakeDependency;
 pub use forge_cmake::{Cross, OUTER, ToolchainDescription};
-pub use forge_fetch::{Policy, Update};
+pub use forge_fetch::{FetchPolicy, Update};
 pub use installed::{InstalledLibrary, SearchPaths};
 pub use options::{DEFAULT_LIBRARY, OptionChoice};
 pub use package::{FixedValue, Package};

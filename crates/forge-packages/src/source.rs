@@ -1,7 +1,7 @@
 //! Finds the folder of a dependency that is built from source, fetching it if need be, and what describes it.
 
 use forge_base::{FileKind, FilePath, Problem, ScratchDir, StatusCallback};
-use forge_fetch::{Address, Fetcher, Locator, Policy, Reference};
+use forge_fetch::{FetchPolicy, Fetcher, GitReference, Locator, SourceAddress};
 use forge_manifest::{Key, MANIFEST, NamedTable, ProjectFiles, StringPart, Text, Variable, parts};
 
 use crate::{FixedValue, Package};
@@ -13,7 +13,7 @@ const LISTS: &str = "CMakeLists.txt";
 pub struct PackageEnvironment {
     pub workshop: ScratchDir,
     pub voice: StatusCallback,
-    pub policy: Policy,
+    pub policy: FetchPolicy,
 }
 
 pub(crate) enum Described {
@@ -22,8 +22,12 @@ pub(crate) enum Described {
 }
 
 /// Expands an address, and keeps apart what comes from the environment.
-fn address(files: &ProjectFiles<'_>, owner: &Package, text: &Text) -> Result<Address, Problem> {
-    let mut address = Address::default();
+fn address(
+    files: &ProjectFiles<'_>,
+    owner: &Package,
+    text: &Text,
+) -> Result<SourceAddress, Problem> {
+    let mut address = SourceAddress::default();
     for part in parts(&text.value)? {
         match part {
             StringPart::Text(text) => address.push(text),
@@ -71,12 +75,12 @@ pub(crate) fn origin(
         }));
     }
     let reference = text(Key::Branch)?
-        .map(Reference::Branch)
-        .or(text(Key::Tag)?.map(Reference::Tag))
-        .or(text(Key::Rev)?.map(Reference::Rev));
+        .map(GitReference::Branch)
+        .or(text(Key::Tag)?.map(GitReference::Tag))
+        .or(text(Key::Rev)?.map(GitReference::Rev));
     Ok(address(Key::Git)?.map(|address| Locator::Git {
         address,
-        reference: reference.unwrap_or(Reference::Head),
+        reference: reference.unwrap_or(GitReference::Head),
     }))
 }
 

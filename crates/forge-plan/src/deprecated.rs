@@ -1,6 +1,10 @@
 //! Released names of items that have since been renamed.
 
 #[doc(hidden)]
+#[deprecated(note = "use `FetchPolicy`")]
+pub type Policy = crate::FetchPolicy;
+
+#[doc(hidden)]
 #[deprecated(note = "use `ProjectLocation`")]
 pub type Location = crate::ProjectLocation;
 

@@ -28,7 +28,7 @@ pub use database::compile_commands;
 pub use deprecated::*;
 pub use fetch_import::{fetch, import};
 pub use forge_manifest::schema;
-pub use forge_packages::{Policy, Update};
+pub use forge_packages::{FetchPolicy, Update};
 pub use locate::{LocalSettings, ProjectLocation, local_settings, locate};
 pub use overview::{DependencyOverview, TargetOverview};
 pub use planner::Planner;

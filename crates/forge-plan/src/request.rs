@@ -1,7 +1,7 @@
 //! What the user asked for. Equal requests in an unchanged world give equal plans.
 
 use forge_base::{FilePath, StatusCallback};
-use forge_packages::Policy;
+use forge_packages::FetchPolicy;
 use serde::Serialize;
 
 #[derive(Clone, Debug, Default, Serialize)]
@@ -17,7 +17,7 @@ pub struct Request {
     pub goal: Goal,
     /// How sources may be fetched. A plan that is still valid needs no fetching, so this is not part of the plan's key.
     #[serde(skip)]
-    pub policy: Policy,
+    pub policy: FetchPolicy,
     #[serde(skip)]
     pub voice: StatusCallback,
 }

@@ -8,7 +8,7 @@ use forge_net::http::header::AUTHORIZATION;
 use forge_net::http::{HeaderMap, HeaderName, HeaderValue, Uri};
 use forge_net::{Secrets, Url, unescape};
 
-use crate::Settings;
+use crate::ServerSettings;
 
 #[derive(Clone)]
 pub(crate) enum Address {
@@ -36,7 +36,11 @@ pub(crate) struct Server {
 
 impl Address {
     /// `what` names the setting in messages.
-    pub(crate) fn parse(text: &str, what: &str, settings: &Settings) -> Result<Self, Problem> {
+    pub(crate) fn parse(
+        text: &str,
+        what: &str,
+        settings: &ServerSettings,
+    ) -> Result<Self, Problem> {
         let wrong = |why: &str| {
             Problem::new(format!("the address of {what} {why}"))
                 .hint("write it like `grpc://host:port`, `grpcs://host`, `https://host/path` or `/a/folder`")
@@ -85,11 +89,13 @@ impl Address {
             headers,
             secrets,
         };
-        match scheme.starts_with("grpc") {
-            true if !query.is_empty() => Err(wrong("cannot have a query, since it is a gRPC one")),
-            true => Ok(Self::Grpc(server)),
-            false => Ok(Self::Http(server)),
+        if !scheme.starts_with("grpc") {
+            return Ok(Self::Http(server));
         }
+        if !query.is_empty() {
+            return Err(wrong("cannot have a query, since it is a gRPC one"));
+        }
+        Ok(Self::Grpc(server))
     }
 
     pub(crate) fn name(&self) -> String {
@@ -121,39 +127,39 @@ impl Server {
 }
 
 /// A login in the URL wins over an `authorization` header, and that over the token.
-fn headers(login: Option<String>, settings: &Settings) -> Result<(HeaderMap, Secrets), Problem> {
+fn headers(
+    login: Option<String>,
+    settings: &ServerSettings,
+) -> Result<(HeaderMap, Secrets), Problem> {
     let (mut headers, mut secrets) = (HeaderMap::new(), forge_net::proxy_secrets());
-    let login = login.map(|login| {
-        if login.contains(':') {
-            login
-        } else {
-            login + ":"
+    let mut given = Vec::new();
+    if let Some(token) = &settings.token {
+        given.push((
+            AUTHORIZATION.to_string(),
+            format!("Bearer {}", token.trim()),
+        ));
+    }
+    given.extend(settings.headers.iter().cloned());
+    if let Some(mut login) = login {
+        if !login.contains(':') {
+            login.push(':');
         }
-    });
-    let basic =
-        login.map(|login| format!("Basic {}", base64::prelude::BASE64_STANDARD.encode(login)));
-    let bearer = settings
-        .token
-        .as_ref()
-        .map(|token| format!("Bearer {}", token.trim()));
-    let authorization =
-        |value: Option<String>| value.map(|value| (AUTHORIZATION.to_string(), value));
-    for (name, value) in authorization(bearer)
-        .into_iter()
-        .chain(settings.headers.clone())
-        .chain(authorization(basic))
-    {
+        let encoded = base64::prelude::BASE64_STANDARD.encode(login);
+        given.push((AUTHORIZATION.to_string(), format!("Basic {encoded}")));
+    }
+    for (name, value) in given {
         let name = HeaderName::try_from(name.trim()).map_err(|_| {
             Problem::new("a header for the remote server has a name that HTTP does not allow")
         })?;
-        let mut checked = HeaderValue::try_from(value.trim())
-            .ok()
-            .filter(|_| value.is_ascii())
-            .ok_or_else(|| {
-                Problem::new(format!(
+        let mut checked = match HeaderValue::try_from(value.trim()) {
+            Ok(checked) if value.is_ascii() => checked,
+            _ => {
+                let cause = format!(
                     "the value of the header `{name}` must be printable ASCII, on one line"
-                ))
-            })?;
+                );
+                return Err(Problem::new(cause));
+            }
+        };
         checked.set_sensitive(true);
         headers.insert(name, checked);
         secrets.add(&value);
@@ -169,7 +175,7 @@ mod tests {
     fn parse(text: &str) -> Result<Address, Problem> {
         let (cache, exec, read_only, jobs, instance, platform, token, headers, ca, timeout) =
             Default::default();
-        let settings = Settings {
+        let settings = ServerSettings {
             cache,
             exec,
             read_only,
@@ -195,7 +201,7 @@ mod tests {
         );
         assert_eq!(server.headers["authorization"], "Basic bWU6cEBzcw==");
         assert_eq!(
-            server.secrets.strike("p@ss xyzw bWU6cEBzcw=="),
+            server.secrets.redact("p@ss xyzw bWU6cEBzcw=="),
             "*** *** ***"
         );
     }

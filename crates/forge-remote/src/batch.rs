@@ -8,7 +8,7 @@ use std::sync::{Condvar, Mutex, PoisonError};
 use foldhash::HashMap;
 use forge_base::locked;
 
-use crate::health::{Fault, Result};
+use crate::health::{RemoteError, Result};
 
 pub(crate) struct Batcher<In, Out> {
     state: Mutex<State<In, Out>>,
@@ -77,7 +77,7 @@ impl<In, Out> Batcher<In, Out> {
                     .map(|answers| answers.take(count).collect());
                 state
                     .done
-                    .insert(ticket, share.map_err(|fault| Fault::clone(fault)));
+                    .insert(ticket, share.map_err(|fault| RemoteError::clone(fault)));
             }
             state.free_lanes += 1;
             self.changed.notify_all();

@@ -1,4 +1,4 @@
-//! Content as servers name it: by SHA-256 and size.
+//! Names content as servers do: by SHA-256 and size.
 
 use std::fmt;
 
@@ -14,13 +14,13 @@ pub(crate) struct Blob {
 }
 
 /// Content with its name.
-pub(crate) type Piece = (Blob, Vec<u8>);
+pub(crate) type BlobData = (Blob, Vec<u8>);
 
-pub(crate) fn piece(bytes: Vec<u8>) -> Piece {
+pub(crate) fn piece(bytes: Vec<u8>) -> BlobData {
     (Blob::of(&bytes), bytes)
 }
 
-pub(crate) fn piece_of(message: &impl prost::Message) -> Piece {
+pub(crate) fn encode_blob(message: &impl prost::Message) -> BlobData {
     piece(message.encode_to_vec())
 }
 
@@ -48,8 +48,11 @@ impl Blob {
             .chunks_exact(2)
             .map(|pair| (pair[0] << 4 | pair[1]) as u8)
             .collect();
+        if digits.len() != 64 {
+            return None;
+        }
         Some(Self {
-            hash: bytes.try_into().ok().filter(|_| digits.len() == 64)?,
+            hash: bytes.try_into().ok()?,
             size,
         })
     }
@@ -65,9 +68,10 @@ impl Blob {
 /// The hash, in lower-case hexadecimal.
 impl fmt::Display for Blob {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.hash
-            .iter()
-            .try_for_each(|byte| write!(f, "{byte:02x}"))
+        for byte in self.hash {
+            write!(f, "{byte:02x}")?;
+        }
+        Ok(())
     }
 }
 

@@ -1,5 +1,6 @@
 //! Tracks one server's faults during a build. It decides what to retry and how long to wait, and warns at most once.
 
+use std::fmt::Display;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
@@ -15,30 +16,30 @@ const TRIES: u32 = 4;
 const FIRST_PAUSE: Duration = Duration::from_millis(50);
 /// Timeouts allow for a connection as slow as this.
 const BYTES_PER_SECOND: u64 = 1 << 20;
-const LATE: &str = "did not answer in time";
+const TIMED_OUT: &str = "did not answer in time";
 
-pub(crate) type Result<T> = std::result::Result<T, Fault>;
+pub(crate) type Result<T> = std::result::Result<T, RemoteError>;
 
 /// Why a request failed. Each text is worded to follow the server's name in a sentence.
 #[derive(Clone, Debug)]
-pub(crate) enum Fault {
+pub(crate) enum RemoteError {
     /// Another try may succeed.
-    Passing(String),
+    Transient(String),
     /// Another try may succeed, after the pause that the server has asked for.
     Busy(String, Duration),
     /// Every try failed with a transient error. The cause may be the server, or this one request.
     Repeated(String),
     /// The server is of no more use.
-    Lasting(String),
+    Permanent(String),
     /// Some stored data is wrong or missing, or the server refuses one file. Other requests may still succeed.
     Damage(String),
     /// The build is over, or has given up on the server already.
     Closed,
 }
 
-impl Fault {
-    pub(crate) fn late() -> Self {
-        Self::Lasting(LATE.into())
+impl RemoteError {
+    pub(crate) fn timed_out() -> Self {
+        Self::Permanent(TIMED_OUT.into())
     }
 
     pub(crate) fn wrong_bytes() -> Self {
@@ -50,6 +51,7 @@ impl Fault {
     }
 }
 
+/// One server's limits, traffic and faults during a build.
 pub(crate) struct Health {
     pub timeout: Duration,
     pub budget: Budget,
@@ -65,19 +67,17 @@ pub(crate) struct Health {
 
 impl Health {
     pub(crate) fn new(address: &Address, timeout: Duration) -> Self {
-        let (budget, requests, sent, received, is_closed, has_warned, warning) = Default::default();
-        let (name, secrets) = (address.name(), address.secrets());
         Self {
             timeout,
-            budget,
-            requests,
-            sent,
-            received,
-            name,
-            secrets,
-            is_closed,
-            has_warned,
-            warning,
+            budget: Budget::default(),
+            requests: AtomicU64::new(0),
+            sent: AtomicU64::new(0),
+            received: AtomicU64::new(0),
+            name: address.name(),
+            secrets: address.secrets(),
+            is_closed: Arc::default(),
+            has_warned: AtomicBool::new(false),
+            warning: Mutex::default(),
         }
     }
 
@@ -105,35 +105,77 @@ impl Health {
     }
 
     /// Makes a request, and retries it after a transient error. `request` is given the time that it may take.
-    pub(crate) fn attempt<T>(&self, mut request: impl FnMut(Duration) -> Result<T>) -> Result<T> {
-        let (mut tries, mut paused, mut was_late) = (0, Duration::ZERO, false);
+    /// `call` names the request in the debug log.
+    pub(crate) fn attempt<T>(
+        &self,
+        call: impl Display,
+        mut request: impl FnMut(Duration) -> Result<T>,
+    ) -> Result<T> {
+        let (mut tries, mut paused, mut has_timed_out) = (0, Duration::ZERO, false);
         loop {
             if self.is_closed() {
-                return Err(Fault::Closed);
+                return Err(RemoteError::Closed);
             }
             self.requests.fetch_add(1, Relaxed);
             tries += 1;
-            match request(self.allowance()) {
+            let began = Instant::now();
+            let result = request(self.allowance());
+            log::debug!(
+                "{call} on {}, try {tries}, {} ms: {}",
+                self.name,
+                began.elapsed().as_millis(),
+                self.describe(&result)
+            );
+            match result {
                 // A request that timed out gets only one more try, because each costs the whole timeout.
-                Err(Fault::Lasting(why)) if why == LATE && !was_late && tries < TRIES => {
-                    was_late = true
+                Err(RemoteError::Permanent(why))
+                    if why == TIMED_OUT && !has_timed_out && tries < TRIES =>
+                {
+                    has_timed_out = true
                 }
-                Err(Fault::Passing(why)) if tries == TRIES => return Err(Fault::Repeated(why)),
-                Err(Fault::Passing(_)) => {
+                Err(RemoteError::Transient(why)) if tries == TRIES => {
+                    return Err(RemoteError::Repeated(why));
+                }
+                Err(RemoteError::Transient(_)) => {
                     std::thread::sleep(
                         (FIRST_PAUSE * (1 << (tries - 1))).mul_f64(0.5 + fastrand::f64()),
                     );
                 }
-                Err(Fault::Busy(why, pause)) => {
+                Err(RemoteError::Busy(why, pause)) => {
                     paused = paused.saturating_add(pause);
                     if tries == TRIES || paused > self.timeout {
-                        return Err(Fault::Lasting(why));
+                        return Err(RemoteError::Permanent(why));
                     }
                     self.pause(pause.max(FIRST_PAUSE));
                 }
                 result => return result,
             }
         }
+    }
+
+    /// How a request ended, without any secret that the server may have repeated.
+    fn describe<T>(&self, result: &Result<T>) -> String {
+        match result {
+            Ok(_) => "ok".to_owned(),
+            Err(RemoteError::Closed) => "abandoned".to_owned(),
+            Err(
+                RemoteError::Transient(what)
+                | RemoteError::Busy(what, _)
+                | RemoteError::Repeated(what)
+                | RemoteError::Permanent(what)
+                | RemoteError::Damage(what),
+            ) => self.printable(what),
+        }
+    }
+
+    /// Makes a text that a server may have written safe to print.
+    fn printable(&self, text: &str) -> String {
+        let redacted = self.secrets.redact(text);
+        redacted
+            .chars()
+            .map(|c| if c.is_control() { ' ' } else { c })
+            .take(300)
+            .collect()
     }
 
     /// Sleeps for `length`, or until the build ends.
@@ -145,30 +187,26 @@ impl Health {
     }
 
     /// Warns of a fault, and stops using the server unless the fault concerns only some of its data.
-    pub(crate) fn report(&self, fault: &Fault) {
+    pub(crate) fn report(&self, fault: &RemoteError) {
         match fault {
-            Fault::Closed => {}
-            Fault::Damage(what) => self.warn(what, "what it cannot give is built here"),
-            Fault::Passing(what)
-            | Fault::Busy(what, _)
-            | Fault::Repeated(what)
-            | Fault::Lasting(what) => {
+            RemoteError::Closed => {}
+            RemoteError::Damage(what) => self.warn(what, "what it cannot give is built here"),
+            RemoteError::Transient(what)
+            | RemoteError::Busy(what, _)
+            | RemoteError::Repeated(what)
+            | RemoteError::Permanent(what) => {
                 self.warn(what, "the build goes on without it");
                 self.close();
             }
         }
     }
 
-    /// Only the first warning is kept.
+    /// Records a warning for the user. Only the first is kept, and the debug log has them all.
     pub(crate) fn warn(&self, what: &str, consequence: &str) {
+        log::debug!("{} {}; {consequence}", self.name, self.printable(what));
         let mut warning = locked(&self.warning);
         if !self.is_closed() && !self.has_warned.swap(true, Relaxed) {
-            let what = self.secrets.strike(what);
-            let what: String = what
-                .chars()
-                .map(|c| if c.is_control() { ' ' } else { c })
-                .take(300)
-                .collect();
+            let what = self.printable(what);
             *warning = Some(Problem::new(format!(
                 "the remote {} {what}; {consequence}",
                 self.name

@@ -9,13 +9,16 @@ mod batch;
 mod blob;
 mod budget;
 mod cache;
+mod deprecated;
 mod exec;
 mod grpc;
 mod health;
 mod services;
 mod settings;
 
-pub use services::Servers;
-pub use settings::Settings;
+#[allow(deprecated)]
+pub use deprecated::*;
+pub use services::RemoteServers;
+pub use settings::ServerSettings;
 
 use bazel_remote_apis::build::bazel::remote::execution::v2 as api;

@@ -8,23 +8,24 @@ use forge_base::Problem;
 use forge_net::Tls;
 use forge_scheduler::{Remote, RemoteCache, RemoteExecutor, RemoteServices, Traffic};
 
-use crate::Settings;
+use crate::ServerSettings;
 use crate::address::{Address, Server};
-use crate::backend::{Backend, Folder, Http, Plain};
+use crate::backend::{Backend, FileBackend, Folder, Http};
 use crate::cache::Cache;
 use crate::exec::Executor;
 use crate::grpc::Grpc;
 use crate::health::Health;
 
-pub struct Servers {
-    settings: Settings,
+/// The servers that the user has named. No connection is opened before a build uses one.
+pub struct RemoteServers {
+    settings: ServerSettings,
     cache: Option<Address>,
     exec: Option<Server>,
     tls: Tls,
 }
 
-impl Servers {
-    pub fn new(settings: Settings) -> Result<Self, Problem> {
+impl RemoteServers {
+    pub fn new(settings: ServerSettings) -> Result<Self, Problem> {
         let parse = |text: &Option<String>, what| {
             text.as_ref()
                 .map(|text| Address::parse(text, what, &settings))
@@ -76,7 +77,7 @@ impl Servers {
     }
 }
 
-impl Remote for Servers {
+impl Remote for RemoteServers {
     fn services(&self) -> Arc<dyn RemoteServices> {
         let mut healths: Vec<Arc<Health>> = Vec::new();
         let mut watch = |address: &Address| {
@@ -91,20 +92,20 @@ impl Remote for Servers {
         let cache = self.cache.as_ref().map(|address| {
             let backend: Arc<dyn Backend> = match address {
                 Address::Folder(path) => {
-                    Arc::new(Plain::new(Folder::new(path.clone()), watch(address)))
+                    Arc::new(FileBackend::new(Folder::new(path.clone()), watch(address)))
                 }
                 Address::Http(server) => {
                     let health = watch(address);
-                    Arc::new(Plain::new(
+                    Arc::new(FileBackend::new(
                         Http::new(server.clone(), self.tls.clone(), health.clone()),
                         health,
                     ))
                 }
                 // One server in both roles has one connection, and gives one warning.
-                Address::Grpc(server) => (exec
-                    .clone()
-                    .filter(|_| self.settings.cache == self.settings.exec))
-                .unwrap_or_else(|| self.grpc(server, watch(address))),
+                Address::Grpc(server) => match &exec {
+                    Some(exec) if self.settings.cache == self.settings.exec => exec.clone(),
+                    _ => self.grpc(server, watch(address)),
+                },
             };
             Cache::new(backend, self.settings.read_only)
         });
@@ -117,6 +118,7 @@ impl Remote for Servers {
     }
 }
 
+/// The clients of one build.
 struct Connected {
     cache: Option<Cache>,
     executor: Option<Executor>,
@@ -140,9 +142,9 @@ impl RemoteServices for Connected {
     }
 
     fn finish(&self, stop: &dyn Fn() -> bool) -> Traffic {
-        self.cache
-            .iter()
-            .for_each(|cache| cache.await_uploads(stop));
+        if let Some(cache) = &self.cache {
+            cache.await_uploads(stop);
+        }
         let mut traffic = Traffic::default();
         for health in &self.healths {
             health.close();

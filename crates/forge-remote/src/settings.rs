@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::time::Duration;
 
-pub struct Settings {
+pub struct ServerSettings {
     /// A URL or an absolute folder.
     pub cache: Option<String>,
     pub exec: Option<String>,

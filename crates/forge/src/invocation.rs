@@ -229,7 +229,7 @@ impl Invocation {
             offline, locked, ..
         } = self.flags;
         Ok(Request {
-            policy: forge_plan::Policy {
+            policy: forge_plan::FetchPolicy {
                 cache,
                 offline,
                 locked,

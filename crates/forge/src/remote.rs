@@ -8,7 +8,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use forge_base::Problem;
-use forge_remote::{Servers, Settings};
+use forge_remote::{RemoteServers, ServerSettings};
 use forge_scheduler::Remote;
 
 const DEFAULT_JOBS: usize = 32;
@@ -177,7 +177,7 @@ impl Flags {
                 })
                 .or_else(|| placed(None, name).map(path))
         };
-        let settings = Settings {
+        let settings = ServerSettings {
             cache,
             exec,
             read_only,
@@ -191,7 +191,7 @@ impl Flags {
             ca: file(&self.remote_ca, "ca"),
             timeout: timeout.ok_or_else(|| wrong("timeout", "from 0.01 to 3600 seconds"))?,
         };
-        let mut servers = Servers::new(settings)?;
+        let mut servers = RemoteServers::new(settings)?;
         match (
             file(&self.remote_client_cert, "client-cert"),
             file(&self.remote_client_key, "client-key"),

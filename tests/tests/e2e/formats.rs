@@ -64,8 +64,8 @@ fn export_1() {
     assert_stored_and_not_served(&project);
 }
 
-fn remote_folder(folder: &Path) -> forge_remote::Servers {
-    let settings = forge_remote::Settings {
+fn remote_folder(folder: &Path) -> forge_remote::RemoteServers {
+    let settings = forge_remote::ServerSettings {
         cache: Some(folder.display().to_string()),
         exec: None,
         read_only: true,
@@ -77,7 +77,7 @@ fn remote_folder(folder: &Path) -> forge_remote::Servers {
         ca: None,
         timeout: Duration::from_secs(60),
     };
-    forge_remote::Servers::new(settings).unwrap()
+    forge_remote::RemoteServers::new(settings).unwrap()
 }
 
 #[test]

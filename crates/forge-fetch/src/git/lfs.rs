@@ -10,7 +10,7 @@ use forge_base::Problem;
 use forge_host::OsStrBytes;
 
 use super::repository::Repository;
-use crate::retry::Fault;
+use crate::retry::FetchError;
 
 const POINTER_START: &[u8] = b"version https://git-lfs.github.com/spec/";
 const MAX_POINTER_BYTES: u64 = 1024;
@@ -33,7 +33,7 @@ pub(crate) fn holds_lfs_pointer(folder: &Path) -> std::io::Result<bool> {
     Ok(false)
 }
 
-pub(super) fn download(repository: &Repository<'_>) -> Result<(), Fault> {
+pub(super) fn download(repository: &Repository<'_>) -> Result<(), FetchError> {
     let listed = repository.isolated(&["ls-files", "-z", "--", ":(attr:filter=lfs)"])?;
     let file = |name: &[u8]| repository.tree.join(OsStr::from_bytes(name));
     let pointers: Vec<&[u8]> = listed

@@ -6,15 +6,14 @@ mod repository;
 mod submodules;
 
 pub(crate) use lfs::holds_lfs_pointer;
-pub use process::kill_with_helpers;
 
 use std::path::Path;
 
 use forge_base::Problem;
 
 use crate::lock::is_commit;
-use crate::retry::{Fault, Transfer};
-use crate::{Address, Reference, tree};
+use crate::retry::{FetchError, Transfer};
+use crate::{GitReference, SourceAddress, tree};
 use repository::Repository;
 
 /// Where a fetched branch, tag or commit is put in the scratch repository.
@@ -30,7 +29,7 @@ fn is_unsafe(url: &str) -> bool {
 }
 
 /// Refuses text that git could take for an option, a helper's command or a refspec.
-pub(crate) fn check(address: &Address, reference: &Reference) -> Result<(), Problem> {
+pub(crate) fn check(address: &SourceAddress, reference: &GitReference) -> Result<(), Problem> {
     if is_unsafe(address.expose()) {
         let shown = address.to_string();
         return Err(Problem::new(format!(
@@ -39,7 +38,7 @@ pub(crate) fn check(address: &Address, reference: &Reference) -> Result<(), Prob
         )));
     }
     match reference {
-        Reference::Branch(name) | Reference::Tag(name) | Reference::Rev(name)
+        GitReference::Branch(name) | GitReference::Tag(name) | GitReference::Rev(name)
             if name.is_empty()
                 || name.starts_with(['-', '+'])
                 || name.contains(|c: char| c.is_control() || " :*?[\\^~".contains(c)) =>
@@ -55,13 +54,13 @@ pub(crate) fn check(address: &Address, reference: &Reference) -> Result<(), Prob
 
 /// Fills the empty `folder`, and gives the commit. A relative address starts at `base`.
 pub(crate) fn check_out(
-    address: &Address,
-    reference: &Reference,
+    address: &SourceAddress,
+    reference: &GitReference,
     base: &Path,
     folder: &Path,
     scratch: &Path,
     transfer: &Transfer<'_>,
-) -> Result<String, Fault> {
+) -> Result<String, FetchError> {
     let url = address.expose();
     let is_path = url
         .split('/')
@@ -89,10 +88,10 @@ pub(crate) fn check_out(
 }
 
 impl Repository<'_> {
-    fn check_out(&self, reference: &Reference, scratch: &Path) -> Result<String, Fault> {
+    fn check_out(&self, reference: &GitReference, scratch: &Path) -> Result<String, FetchError> {
         // git cannot fetch from one hash into the other, so the repository is made to match.
         let digits = match reference {
-            Reference::Rev(rev) if is_commit(rev) => rev.len(),
+            GitReference::Rev(rev) if is_commit(rev) => rev.len(),
             _ => self.hash_digits(reference)?,
         };
         let mut init = vec!["init", "--quiet", "--template="];
@@ -101,17 +100,17 @@ impl Repository<'_> {
         }
         self.isolated(&init)?;
         let commit = match reference {
-            Reference::Head => self.fetch_one("HEAD"),
-            Reference::Branch(name) => self.fetch_one(&format!("refs/heads/{name}")),
-            Reference::Tag(name) => self.fetch_one(&format!("refs/tags/{name}")),
-            Reference::Rev(rev) => self.fetch_rev(rev),
+            GitReference::Head => self.fetch_one("HEAD"),
+            GitReference::Branch(name) => self.fetch_one(&format!("refs/heads/{name}")),
+            GitReference::Tag(name) => self.fetch_one(&format!("refs/tags/{name}")),
+            GitReference::Rev(rev) => self.fetch_rev(rev),
         }?;
         self.isolated(&["checkout", "--quiet", "--detach", &commit])?;
         lfs::download(self)?;
         for submodule in submodules::list(self)? {
             self.check_out_submodule(&submodule, scratch)
                 .map_err(|fault| match fault {
-                    Fault::Permanent(problem) => problem
+                    FetchError::Permanent(problem) => problem
                         .hint(format!("this is its submodule `{}`", submodule.path))
                         .into(),
                     fault => fault,
@@ -124,7 +123,7 @@ impl Repository<'_> {
         &self,
         submodule: &submodules::Submodule,
         scratch: &Path,
-    ) -> Result<(), Fault> {
+    ) -> Result<(), FetchError> {
         if is_unsafe(&submodule.url) {
             return Err(
                 Problem::new(".gitmodules has what is not the address of a repository").into(),
@@ -140,21 +139,23 @@ impl Repository<'_> {
             ..*self
         };
         inner
-            .check_out(&Reference::Rev(submodule.commit.clone()), scratch)
+            .check_out(&GitReference::Rev(submodule.commit.clone()), scratch)
             .map(drop)
     }
 
     /// How long the remote's hashes are. A branch or a tag that it lacks is reported here, with those that it has.
-    fn hash_digits(&self, reference: &Reference) -> Result<usize, Fault> {
+    fn hash_digits(&self, reference: &GitReference) -> Result<usize, FetchError> {
         let (args, wanted): (&[&str], _) = match reference {
-            Reference::Head => (&["--", self.url, "HEAD"], None),
-            Reference::Rev(rev) if rev.starts_with("refs/") => (&["--", self.url, rev], None),
-            Reference::Rev(_) => (&["--heads", "--tags", "--", self.url], None),
-            Reference::Branch(name) => (
+            GitReference::Head => (&["--", self.url, "HEAD"], None),
+            GitReference::Rev(rev) if rev.starts_with("refs/") => (&["--", self.url, rev], None),
+            GitReference::Rev(_) => (&["--heads", "--tags", "--", self.url], None),
+            GitReference::Branch(name) => (
                 &["--heads", "--tags", "--", self.url],
                 Some(("branch", name)),
             ),
-            Reference::Tag(name) => (&["--heads", "--tags", "--", self.url], Some(("tag", name))),
+            GitReference::Tag(name) => {
+                (&["--heads", "--tags", "--", self.url], Some(("tag", name)))
+            }
         };
         let listing = self
             .transfer
@@ -171,24 +172,21 @@ impl Repository<'_> {
                 .filter_map(|line| Some(line.split_once(folder)?.1.trim_end_matches("^{}")))
                 .collect()
         };
-        if let Some((kind, name)) =
-            wanted.filter(|(kind, name)| !names(kind).contains(&name.as_str()))
+        if let Some((kind, name)) = wanted
+            && !names(kind).contains(&name.as_str())
         {
             let problem = Problem::new(format!("the repository has no {kind} `{name}`"));
             let other = if kind == "tag" { "branch" } else { "tag" };
-            return Err(Fault::Permanent(
-                match names(other).contains(&name.as_str()) {
-                    true => problem.hint(format!(
-                        "it has a {other} of that name: write `{other} = \"{name}\"`"
-                    )),
-                    false => problem.suggest(name, names(kind)),
-                },
-            ));
+            if names(other).contains(&name.as_str()) {
+                let hint = format!("it has a {other} of that name: write `{other} = \"{name}\"`");
+                return Err(problem.hint(hint).into());
+            }
+            return Err(problem.suggest(name, names(kind)).into());
         }
         Ok(listing.find('\t').unwrap_or_default())
     }
 
-    fn fetch(&self, depth: &[&str], refspecs: &[&str]) -> Result<(), Fault> {
+    fn fetch(&self, depth: &[&str], refspecs: &[&str]) -> Result<(), FetchError> {
         let flags = [
             "fetch",
             "--progress",
@@ -203,7 +201,7 @@ impl Repository<'_> {
         .map(drop)
     }
 
-    fn commit(&self, name: &str) -> Result<String, Fault> {
+    fn commit(&self, name: &str) -> Result<String, FetchError> {
         let hash = self.isolated(&[
             "rev-parse",
             "--verify",
@@ -213,28 +211,28 @@ impl Repository<'_> {
         Ok(String::from_utf8_lossy(&hash).trim().to_owned())
     }
 
-    fn fetch_shallow(&self, name: &str) -> Result<(), Fault> {
+    fn fetch_shallow(&self, name: &str) -> Result<(), FetchError> {
         let refspec = format!("+{name}:{WANTED}");
         match self.fetch(&["--depth=1"], &[&refspec]) {
             // A plain web server cannot serve a shallow fetch.
-            Err(Fault::Permanent(_)) => self.fetch(&[], &[&refspec]),
+            Err(FetchError::Permanent(_)) => self.fetch(&[], &[&refspec]),
             result => result,
         }
     }
 
-    fn fetch_one(&self, name: &str) -> Result<String, Fault> {
+    fn fetch_one(&self, name: &str) -> Result<String, FetchError> {
         self.transfer.retry(|| self.fetch_shallow(name))?;
         self.commit(WANTED)
     }
 
     /// Fetches the commit `rev`. It falls back to fetching all branches and tags, because not every server serves a
     /// commit by its hash, and none serves one by a short hash.
-    fn fetch_rev(&self, rev: &str) -> Result<String, Fault> {
+    fn fetch_rev(&self, rev: &str) -> Result<String, FetchError> {
         let name = self.transfer.retry(|| {
             if is_commit(rev) || rev.starts_with("refs/") {
                 match self.fetch_shallow(rev) {
                     Ok(()) => return Ok(WANTED),
-                    Err(Fault::Permanent(_) | Fault::Transient(..)) => {}
+                    Err(FetchError::Permanent(_) | FetchError::Transient(..)) => {}
                     Err(fault) => return Err(fault),
                 }
             }
@@ -259,8 +257,8 @@ impl Repository<'_> {
 mod tests {
     use super::*;
 
-    fn accepts(url: &str, reference: Reference) -> bool {
-        let mut address = Address::default();
+    fn accepts(url: &str, reference: GitReference) -> bool {
+        let mut address = SourceAddress::default();
         address.push(url);
         check(&address, &reference).is_ok()
     }
@@ -268,17 +266,17 @@ mod tests {
     #[test]
     fn nothing_reaches_git_as_an_option_or_a_command() {
         for url in ["--upload-pack=x", "-oProxyCommand=x", "ext::sh -c x"] {
-            assert!(!accepts(url, Reference::Head), "{url}");
+            assert!(!accepts(url, GitReference::Head), "{url}");
         }
         for name in ["--all", "a:b", "+main", ""] {
             assert!(
-                !accepts("https://example.org/a.git", Reference::Tag(name.into())),
+                !accepts("https://example.org/a.git", GitReference::Tag(name.into())),
                 "{name}"
             );
         }
         assert!(accepts(
             "ssh://git@[::1]/a.git",
-            Reference::Branch("release/1.x".into())
+            GitReference::Branch("release/1.x".into())
         ));
     }
 }

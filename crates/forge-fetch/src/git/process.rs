@@ -1,13 +1,17 @@
 //! Runs `git`, and kills it on Ctrl-C or when it has stalled.
+//!
+//! git shares forge's process group so that it can ask for a password, and it leaves its helpers running when it
+//! dies. So it is always killed together with its descendants.
 
 use std::io::{ErrorKind, Read, Seek, Write};
 use std::path::Path;
-use std::process::{Child, Command};
+use std::process::Command;
 use std::time::{Duration, Instant};
 
 use forge_base::Problem;
+use forge_host::process::{is_interactive, kill_with_descendants};
 
-use crate::retry::{Fault, POLL, Transfer};
+use crate::retry::{FetchError, POLL, Transfer};
 
 /// What git, curl and ssh print, in English, for a transient error.
 const TRANSIENT_MESSAGES: [&str; 24] = [
@@ -48,7 +52,7 @@ pub(super) fn run(
     input: &[u8],
     downloads: Option<&Path>,
     transfer: &Transfer<'_>,
-) -> Result<Vec<u8>, Fault> {
+) -> Result<Vec<u8>, FetchError> {
     // Files are used instead of pipes because they never fill up, and a helper that inherits them cannot block the
     // reader.
     let (mut stdin, mut stdout, mut stderr) = (
@@ -67,7 +71,7 @@ pub(super) fn run(
             .hint("install it, for example with `apt install git`"),
         _ => Problem::io("run", "git", &error),
     })?;
-    let has_terminal = forge_host::process::is_interactive();
+    let has_terminal = is_interactive();
     let timeout = transfer.timeout * if has_terminal { TERMINAL_FACTOR } else { 1 };
     let (began, mut progress) = (Instant::now(), 0);
     let (mut looked, mut moved) = (began, began);
@@ -75,7 +79,9 @@ pub(super) fn run(
         if let Some(status) = child.try_wait()? {
             break status;
         }
-        if let Some(folder) = downloads.filter(|_| looked.elapsed() > timeout / 16) {
+        if let Some(folder) = downloads
+            && looked.elapsed() > timeout / 16
+        {
             looked = Instant::now();
             let printed: u64 = [&stdout, &stderr]
                 .iter()
@@ -86,40 +92,40 @@ pub(super) fn run(
             if std::mem::replace(&mut progress, now) != now {
                 moved = looked;
             } else if moved.elapsed() > timeout {
-                kill_with_helpers(&mut child);
-                return Err(Fault::Stalled);
+                kill_with_descendants(&mut child, POLL);
+                return Err(FetchError::Stalled);
             }
         }
         if (transfer.is_interrupted)() {
-            kill_with_helpers(&mut child);
-            return Err(Fault::Interrupted);
+            kill_with_descendants(&mut child, POLL);
+            return Err(FetchError::Interrupted);
         }
         // Most commands take a few milliseconds.
         std::thread::sleep((began.elapsed() / 4).clamp(Duration::from_millis(1), POLL));
     };
-    let (file, mut bytes) = (
-        if status.success() {
-            &mut stdout
-        } else {
-            &mut stderr
-        },
-        Vec::new(),
-    );
+    // The arguments are not logged, because they hold the whole address.
+    log::debug!("`git {verb}` for `{}` ended with {status}", transfer.name);
+    let file = if status.success() {
+        &mut stdout
+    } else {
+        &mut stderr
+    };
+    let mut bytes = Vec::new();
     file.rewind()?;
     file.read_to_end(&mut bytes)?;
     if status.success() {
         return Ok(bytes);
     }
     let message = without_progress(&String::from_utf8_lossy(&bytes));
-    let is_passing = downloads.is_some()
+    let is_transient = downloads.is_some()
         && TRANSIENT_MESSAGES
             .iter()
             .any(|sign| message.to_lowercase().contains(sign));
     let problem = Problem::new(format!("`git {verb}` failed")).hint(message);
-    Err(if is_passing {
-        Fault::Transient(problem, None)
+    Err(if is_transient {
+        FetchError::Transient(problem, None)
     } else {
-        Fault::Permanent(problem)
+        FetchError::Permanent(problem)
     })
 }
 
@@ -145,10 +151,4 @@ fn size(folder: &Path) -> u64 {
         });
     }
     total
-}
-
-/// Kills a child and every process that it has started. git and CMake share forge's process group so that they can ask
-/// for a password, and they leave their helpers running when they die. So the helpers are found and killed one by one.
-pub fn kill_with_helpers(child: &mut Child) {
-    forge_host::process::kill_with_descendants(child, POLL);
 }

@@ -8,7 +8,7 @@ use std::path::Path;
 use std::process::Command;
 
 use super::process;
-use crate::retry::{Fault, Transfer};
+use crate::retry::{FetchError, Transfer};
 
 /// Variables that are removed for git. They are set when forge runs in a git hook, or would change what a fetch stores
 /// or a filter produces.
@@ -90,7 +90,7 @@ impl Repository<'_> {
     }
 
     /// Runs git with none of the user's settings.
-    pub(super) fn isolated(&self, args: &[&str]) -> Result<Vec<u8>, Fault> {
+    pub(super) fn isolated(&self, args: &[&str]) -> Result<Vec<u8>, FetchError> {
         process::run(
             self.command(true).args(args),
             args[0],
@@ -106,7 +106,7 @@ impl Repository<'_> {
         settings: &[String],
         args: &[&str],
         input: &[u8],
-    ) -> Result<Vec<u8>, Fault> {
+    ) -> Result<Vec<u8>, FetchError> {
         let mut command = self.command(false);
         for setting in settings {
             command.args(["-c", setting]);

@@ -4,7 +4,7 @@
 use std::collections::BTreeMap;
 
 use super::repository::Repository;
-use crate::retry::Fault;
+use crate::retry::FetchError;
 
 pub(super) struct Submodule {
     pub path: String,
@@ -12,7 +12,7 @@ pub(super) struct Submodule {
     pub commit: String,
 }
 
-pub(super) fn list(repository: &Repository<'_>) -> Result<Vec<Submodule>, Fault> {
+pub(super) fn list(repository: &Repository<'_>) -> Result<Vec<Submodule>, FetchError> {
     if !repository.tree.join(".gitmodules").exists() {
         return Ok(Vec::new());
     }
@@ -46,7 +46,9 @@ pub(super) fn list(repository: &Repository<'_>) -> Result<Vec<Submodule>, Fault>
             continue;
         };
         let setting = |key: &str| settings.get(format!("{section}.{key}").as_str()).copied();
-        if let Some(url) = setting("url").filter(|_| setting("update") != Some("none")) {
+        if let Some(url) = setting("url")
+            && setting("update") != Some("none")
+        {
             let url = resolve(repository.url, url);
             submodules.push(Submodule {
                 path: path.to_owned(),

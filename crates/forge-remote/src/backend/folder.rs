@@ -9,9 +9,9 @@ use std::time::Duration;
 
 use forge_base::GuardedFolder;
 
-use super::plain::FileStore;
+use super::files::FileStore;
 use crate::blob::Blob;
-use crate::health::{Fault, Result};
+use crate::health::{RemoteError, Result};
 
 pub(crate) struct Folder(PathBuf);
 
@@ -33,12 +33,12 @@ fn within<T: Send + 'static>(
 ) -> Result<T> {
     let fault = |error: io::Error| match error.kind() {
         ErrorKind::StaleNetworkFileHandle | ErrorKind::WouldBlock => {
-            Fault::Passing(format!("failed: {error}"))
+            RemoteError::Transient(format!("failed: {error}"))
         }
-        ErrorKind::FileTooLarge => Fault::Damage(format!("failed: {error}")),
+        ErrorKind::FileTooLarge => RemoteError::Damage(format!("failed: {error}")),
         // One writer's umask may hide its files, while those of others can be read.
-        ErrorKind::PermissionDenied => Fault::Damage(format!("failed: {error}")),
-        _ => Fault::Lasting(format!("failed: {error}")),
+        ErrorKind::PermissionDenied => RemoteError::Damage(format!("failed: {error}")),
+        _ => RemoteError::Permanent(format!("failed: {error}")),
     };
     let (sender, receiver) = mpsc::channel();
     std::thread::Builder::new()
@@ -46,7 +46,7 @@ fn within<T: Send + 'static>(
         .map_err(fault)?;
     receiver
         .recv_timeout(timeout)
-        .map_err(|_| Fault::late())?
+        .map_err(|_| RemoteError::timed_out())?
         .map_err(fault)
 }
 

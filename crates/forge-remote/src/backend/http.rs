@@ -7,10 +7,10 @@ use std::time::{Duration, Instant};
 use forge_net::http::{Method, StatusCode};
 use forge_net::{Client, Response, Tls};
 
-use super::plain::FileStore;
+use super::files::FileStore;
 use crate::address::Server;
 use crate::blob::Blob;
-use crate::health::{Fault, Health, Result};
+use crate::health::{Health, RemoteError, Result};
 
 /// The client follows no redirect, because that would send the headers to another host.
 pub(crate) struct Http {
@@ -19,23 +19,25 @@ pub(crate) struct Http {
     health: Arc<Health>,
 }
 
-fn fault(error: io::Error) -> Fault {
+fn fault(error: io::Error) -> RemoteError {
     match error.kind() {
-        ErrorKind::TimedOut => Fault::late(),
-        _ if forge_net::is_passing(&error) => Fault::Passing(format!("cannot be reached: {error}")),
-        _ => Fault::Lasting(format!("cannot be reached: {error}")),
+        ErrorKind::TimedOut => RemoteError::timed_out(),
+        _ if forge_net::is_transient(&error) => {
+            RemoteError::Transient(format!("cannot be reached: {error}"))
+        }
+        _ => RemoteError::Permanent(format!("cannot be reached: {error}")),
     }
 }
 
 /// Turns an error response into a fault. `is_of_one_file` means that the server may still serve other files.
-fn refusal(mut response: Response<'_>, is_of_one_file: bool) -> Fault {
+fn refusal(mut response: Response<'_>, is_of_one_file: bool) -> RemoteError {
     response.discard();
     let text = format!("answered {}", response.status);
-    match (response.is_passing_fault(), response.retry_after()) {
-        (true, Some(pause)) => Fault::Busy(text, pause),
-        (true, None) => Fault::Passing(text),
-        _ if is_of_one_file => Fault::Damage(text),
-        _ => Fault::Lasting(text),
+    match (response.is_transient_error(), response.retry_after()) {
+        (true, Some(pause)) => RemoteError::Busy(text, pause),
+        (true, None) => RemoteError::Transient(text),
+        _ if is_of_one_file => RemoteError::Damage(text),
+        _ => RemoteError::Permanent(text),
     }
 }
 
@@ -51,7 +53,7 @@ impl Http {
     fn send(
         &self,
         method: Method,
-        (shelf, name): (&str, Blob),
+        (table, name): (&str, Blob),
         body: Option<&[u8]>,
         timeout: Duration,
     ) -> Result<Response<'_>> {
@@ -62,8 +64,9 @@ impl Http {
             headers,
             ..
         } = &self.server;
-        let url = url.with_target(&format!("{path}/{shelf}/{name}{query}"));
-        let url = url.ok_or_else(|| Fault::Lasting("has an address that is too long".into()))?;
+        let url = url.with_target(&format!("{path}/{table}/{name}{query}"));
+        let url =
+            url.ok_or_else(|| RemoteError::Permanent("has an address that is too long".into()))?;
         let limits = self.health.limits(timeout, Some(Instant::now() + timeout));
         self.client
             .send(method, &url, headers, body, &limits)
@@ -99,7 +102,7 @@ impl FileStore for Http {
     /// A server may not support or allow HEAD. The file then counts as missing, and the upload shows what it accepts.
     fn has(&self, table: &str, name: Blob, timeout: Duration) -> Result<bool> {
         let response = self.send(Method::HEAD, (table, name), None, timeout)?;
-        if response.is_passing_fault() {
+        if response.is_transient_error() {
             Err(refusal(response, false))
         } else {
             Ok(response.status.is_success())

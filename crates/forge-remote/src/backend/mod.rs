@@ -1,17 +1,17 @@
 //! The interface to a cache server, which is two maps: results by action digest, and content by its own digest.
 
+mod files;
 mod folder;
 mod http;
-mod plain;
 
 use std::sync::atomic::Ordering::Relaxed;
 
+pub(crate) use files::FileBackend;
 pub(crate) use folder::Folder;
 pub(crate) use http::Http;
-pub(crate) use plain::Plain;
 
 use crate::api::ActionResult;
-use crate::blob::{Blob, Piece};
+use crate::blob::{Blob, BlobData};
 use crate::health::{Health, Result};
 
 /// The empty blob is never passed to `missing` or `read`. Both return one answer for each blob, in order.
@@ -23,26 +23,31 @@ pub(crate) trait Backend: Send + Sync {
         Ok(())
     }
     /// `description` is the action and what it refers to, which a server may want to have first.
-    fn put_result(&self, action: Blob, description: Vec<Piece>, result: ActionResult)
-    -> Result<()>;
+    fn put_result(
+        &self,
+        action: Blob,
+        description: Vec<BlobData>,
+        result: ActionResult,
+    ) -> Result<()>;
     fn missing(&self, blobs: Vec<Blob>) -> Result<Vec<bool>>;
     /// The bytes are not verified.
     fn read(&self, blobs: Vec<Blob>) -> Result<Vec<Option<Vec<u8>>>>;
-    fn write(&self, pieces: Vec<Piece>) -> Result<()>;
+    fn write(&self, pieces: Vec<BlobData>) -> Result<()>;
 }
 
+/// What a server gave for one blob.
 pub(crate) enum Download {
-    Sound(Vec<u8>),
-    Gone,
-    Wrong,
+    Valid(Vec<u8>),
+    Missing,
+    Corrupt,
 }
 
 impl Download {
     pub(crate) fn bytes(self) -> Result<Vec<u8>> {
         match self {
-            Self::Sound(bytes) => Ok(bytes),
-            Self::Gone => Err(crate::health::Fault::evicted()),
-            Self::Wrong => Err(crate::health::Fault::wrong_bytes()),
+            Self::Valid(bytes) => Ok(bytes),
+            Self::Missing => Err(crate::health::RemoteError::evicted()),
+            Self::Corrupt => Err(crate::health::RemoteError::wrong_bytes()),
         }
     }
 }
@@ -59,23 +64,23 @@ pub(crate) fn download(backend: &dyn Backend, blobs: &[Blob]) -> Result<Vec<Down
             Some(Vec::new())
         };
         let Some(bytes) = bytes else {
-            return Download::Gone;
+            return Download::Missing;
         };
         backend
             .health()
             .received
             .fetch_add(bytes.len() as u64, Relaxed);
         if Blob::of(&bytes) == blob {
-            Download::Sound(bytes)
+            Download::Valid(bytes)
         } else {
-            Download::Wrong
+            Download::Corrupt
         }
     };
     Ok(blobs.iter().map(verify).collect())
 }
 
 /// Those of `blobs` that the server lacks, each once.
-pub(crate) fn lacking(
+pub(crate) fn find_missing(
     backend: &dyn Backend,
     blobs: impl Iterator<Item = Blob>,
 ) -> Result<foldhash::HashSet<Blob>> {
@@ -85,9 +90,11 @@ pub(crate) fn lacking(
             .collect::<foldhash::HashSet<_>>(),
     );
     let missing = backend.missing(blobs.clone())?;
-    Ok(blobs
-        .into_iter()
-        .zip(missing)
-        .filter_map(|(blob, is_missing)| is_missing.then_some(blob))
-        .collect())
+    let mut absent = foldhash::HashSet::default();
+    for (blob, is_missing) in blobs.into_iter().zip(missing) {
+        if is_missing {
+            absent.insert(blob);
+        }
+    }
+    Ok(absent)
 }

@@ -16,7 +16,7 @@ use forge_cache::{CacheEntry, Digest};
 use prost::Message;
 
 use crate::api;
-use crate::blob::{Blob, Piece, piece, piece_of};
+use crate::blob::{Blob, BlobData, encode_blob, piece};
 
 const FORMAT: &str = "forge-remote-cache-2";
 const FOLDER: &str = "files";
@@ -37,22 +37,22 @@ struct Listed {
     blobs: Vec<api::Digest>,
 }
 
-/// An entry, with the blob of each of its files in the order of [`Entry::blobs`].
+/// An entry, with the blob of each of its files in the order of [`CacheEntry::blobs`].
 pub(super) struct Candidate {
     pub entry: CacheEntry,
     pub blobs: Vec<Blob>,
 }
 
 /// The digest of the action that stands for `key`, and the messages that describe it.
-pub(super) fn action(key: Digest) -> (Blob, Vec<Piece>) {
+pub(super) fn action(key: Digest) -> (Blob, Vec<BlobData>) {
     #[expect(deprecated, reason = "servers of version 2.0 read the older field")]
-    let command = piece_of(&api::Command {
+    let command = encode_blob(&api::Command {
         arguments: vec![FORMAT.into()],
         output_directories: vec![FOLDER.into()],
         output_paths: vec![FOLDER.into()],
         ..Default::default()
     });
-    let action = piece_of(&api::Action {
+    let action = encode_blob(&api::Action {
         command_digest: Some(command.0.to_wire()),
         input_root_digest: Some(Blob::of(b"").to_wire()),
         salt: key.0.to_vec(),
@@ -63,7 +63,7 @@ pub(super) fn action(key: Digest) -> (Blob, Vec<Piece>) {
 
 /// The result, with the listing and the tree that it refers to. `None` if the listing would be too
 /// large to read back.
-pub(super) fn encode(candidates: &[Candidate]) -> Option<(api::ActionResult, [Piece; 2])> {
+pub(super) fn encode(candidates: &[Candidate]) -> Option<(api::ActionResult, [BlobData; 2])> {
     let listed = |Candidate { entry, blobs }: &Candidate| Listed {
         entry: entry.encode(),
         blobs: blobs.iter().map(|blob| blob.to_wire()).collect(),
@@ -72,13 +72,17 @@ pub(super) fn encode(candidates: &[Candidate]) -> Option<(api::ActionResult, [Pi
         entries: candidates.iter().map(listed).collect(),
     }
     .encode_to_vec();
-    (plain.len() as u64 <= MAX_LISTING_BYTES).then_some(())?;
+    if plain.len() as u64 > MAX_LISTING_BYTES {
+        return None;
+    }
     let mut compressor = zstd::bulk::Compressor::new(3).ok()?;
     // The checksum protects a listing that the server returns inline, without its digest.
     compressor.include_checksum(true).ok()?;
     let listing = piece(compressor.compress(&plain).ok()?);
     // The size is checked again, because incompressible data grows a little.
-    (listing.0.size <= MAX_LISTING_BYTES).then_some(())?;
+    if listing.0.size > MAX_LISTING_BYTES {
+        return None;
+    }
 
     // Blobs sort as their names do.
     let blobs: BTreeSet<Blob> = candidates
@@ -94,7 +98,7 @@ pub(super) fn encode(candidates: &[Candidate]) -> Option<(api::ActionResult, [Pi
         files: blobs.into_iter().map(file).collect(),
         ..Default::default()
     };
-    let tree = piece_of(&api::Tree {
+    let tree = encode_blob(&api::Tree {
         root: Some(root),
         children: Vec::new(),
     });

@@ -15,10 +15,11 @@ use forge_scheduler::{RemoteCache, RemoteHit};
 
 use format::Candidate;
 use queue::Queue;
+use upload::Upload;
 
 use crate::backend::{Backend, Download, download};
 use crate::blob::{Blob, MAX_SIZE};
-use crate::health::{Fault, Result};
+use crate::health::{RemoteError, Result};
 
 /// forge stops using a server after this many lookups in a row have each taken a quarter of the timeout.
 const SLOW_LOOKUPS: u32 = 8;
@@ -45,31 +46,38 @@ impl Cache {
             slow_lookups: AtomicU32::new(0),
         });
         Self {
-            uploads: (!read_only).then(|| Arc::new(Queue::new(shared.clone()))),
+            uploads: if read_only {
+                None
+            } else {
+                Some(Arc::new(Queue::new(shared.clone())))
+            },
             shared,
         }
     }
 
     pub(crate) fn await_uploads(&self, stop: &dyn Fn() -> bool) {
-        self.uploads.iter().for_each(|queue| queue.finish(stop));
+        if let Some(queue) = &self.uploads {
+            queue.finish(stop);
+        }
     }
 }
 
 impl RemoteCache for Cache {
     fn find(&self, key: Digest, applies: &dyn Fn(&CacheEntry) -> bool) -> Option<RemoteHit> {
-        self.shared
-            .find(key, applies)
-            .inspect_err(|fault| self.shared.backend.health().report(fault))
-            .ok()?
+        match self.shared.find(key, applies) {
+            Ok(hit) => hit,
+            Err(error) => {
+                self.shared.backend.health().report(&error);
+                None
+            }
+        }
     }
 
     fn offer(&self, entry: CacheEntry, paths: HashMap<Digest, FilePath>) {
-        if let Some(queue) = self
-            .uploads
-            .as_ref()
-            .filter(|_| total_size(&entry) <= MAX_SIZE)
+        if let Some(queue) = &self.uploads
+            && total_size(&entry) <= MAX_SIZE
         {
-            queue.push((entry, paths));
+            queue.push(Upload { entry, paths });
         }
     }
 }
@@ -89,10 +97,14 @@ impl CacheClient {
         let (health, began) = (self.backend.health(), Instant::now());
         let allowance = health.allowance();
         let candidates = self.candidates(key)?;
+        log::debug!(
+            "the remote cache has {} entries for the key {key}",
+            candidates.len()
+        );
         if began.elapsed() < allowance.max(health.allowance()) / 4 {
             self.slow_lookups.store(0, Relaxed);
         } else if self.slow_lookups.fetch_add(1, Relaxed) + 1 >= SLOW_LOOKUPS {
-            return Err(Fault::Lasting("is too slow to be of use".into()));
+            return Err(RemoteError::Permanent("is too slow to be of use".into()));
         }
         let fits = |candidate: &Candidate| {
             total_size(&candidate.entry) <= MAX_SIZE && applies(&candidate.entry)
@@ -105,7 +117,7 @@ impl CacheClient {
         for ((digest, _), bytes) in entry.blobs().zip(self.fetch(&blobs)?) {
             if Digest::of(&bytes) != digest {
                 self.mark_damaged(&blobs);
-                return Err(Fault::wrong_bytes());
+                return Err(RemoteError::wrong_bytes());
             }
             files.insert(digest, bytes);
         }
@@ -121,24 +133,24 @@ impl CacheClient {
         if let Some(digest) = &result.stdout_digest {
             let blob =
                 Blob::from_wire(digest).filter(|blob| blob.size <= format::MAX_LISTING_BYTES);
-            let blob = blob.ok_or_else(Fault::wrong_bytes)?;
+            let blob = blob.ok_or_else(RemoteError::wrong_bytes)?;
             if Blob::of(&listing) != blob {
                 listing = self.fetch(&[blob])?.pop().unwrap_or_default();
             }
         }
-        format::decode(key, &listing).ok_or_else(Fault::wrong_bytes)
+        format::decode(key, &listing).ok_or_else(RemoteError::wrong_bytes)
     }
 
     fn fetch(&self, blobs: &[Blob]) -> Result<Vec<Vec<u8>>> {
         // The lookup has just succeeded, so repeated failures are blamed on these blobs. If the whole server has failed
         // since, the next lookup shows it.
         let downloads = download(&*self.backend, blobs).map_err(|fault| match fault {
-            Fault::Repeated(what) => Fault::Damage(what),
+            RemoteError::Repeated(what) => RemoteError::Damage(what),
             fault => fault,
         })?;
         if downloads
             .iter()
-            .any(|download| matches!(download, Download::Wrong))
+            .any(|download| matches!(download, Download::Corrupt))
         {
             self.mark_damaged(blobs);
         }

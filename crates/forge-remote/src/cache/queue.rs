@@ -1,14 +1,14 @@
-//! The queue of uploads, and the threads that perform them.
+//! Queues uploads, and performs them on threads of their own so that no job waits for one.
 
 use std::collections::VecDeque;
 use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-use forge_base::locked;
+use forge_base::{OrLog, locked};
 
 use super::CacheClient;
-use super::upload::Offer;
-use crate::health::Fault;
+use super::upload::Upload;
+use crate::health::RemoteError;
 
 const THREADS: usize = 32;
 /// How long the end of a build waits for uploads, as a multiple of the timeout.
@@ -25,7 +25,7 @@ pub(super) struct Queue {
 
 #[derive(Default)]
 struct State {
-    waiting: VecDeque<Offer>,
+    waiting: VecDeque<Upload>,
     /// The number of upload threads. A thread ends when the queue is empty.
     threads: usize,
     /// The server refuses uploads, though lookups may still work.
@@ -42,42 +42,43 @@ impl Queue {
         }
     }
 
-    pub(super) fn push(self: &Arc<Self>, offer: Offer) {
+    pub(super) fn push(self: &Arc<Self>, upload: Upload) {
         let mut state = locked(&self.state);
         if state.is_refused || self.shared.backend.health().is_closed() {
             return;
         }
-        state.waiting.push_back(offer);
+        state.waiting.push_back(upload);
         if state.threads < THREADS {
             let queue = self.clone();
-            state.threads += usize::from(
-                std::thread::Builder::new()
-                    .spawn(move || queue.serve())
-                    .is_ok(),
-            );
+            let started = std::thread::Builder::new().spawn(move || queue.serve());
+            if started.or_log("start a thread for uploads").is_some() {
+                state.threads += 1;
+            }
         }
     }
 
     fn serve(&self) {
         let health = self.shared.backend.health();
         let mut state = locked(&self.state);
-        while let Some(offer) = state.waiting.pop_front() {
+        while let Some(upload) = state.waiting.pop_front() {
             drop(state);
-            let result = self.shared.upload(offer);
+            let result = self.shared.upload(upload);
             state = locked(&self.state);
             match result {
                 Ok(()) => state.failures_in_a_row = 0,
-                Err(Fault::Closed) => {}
-                Err(Fault::Repeated(what)) if state.failures_in_a_row + 1 < MAX_FAILURES => {
+                Err(RemoteError::Closed) => {}
+                Err(RemoteError::Repeated(what)) if state.failures_in_a_row + 1 < MAX_FAILURES => {
                     state.failures_in_a_row += 1;
                     health.warn(&what, "a result is not stored there");
                 }
-                Err(Fault::Damage(what)) => health.warn(&what, "a result is not stored there"),
+                Err(RemoteError::Damage(what)) => {
+                    health.warn(&what, "a result is not stored there")
+                }
                 Err(
-                    Fault::Passing(what)
-                    | Fault::Busy(what, _)
-                    | Fault::Repeated(what)
-                    | Fault::Lasting(what),
+                    RemoteError::Transient(what)
+                    | RemoteError::Busy(what, _)
+                    | RemoteError::Repeated(what)
+                    | RemoteError::Permanent(what),
                 ) => {
                     health.warn(&what, "nothing more is stored there");
                     state.is_refused = true;

@@ -6,27 +6,34 @@ use forge_cache::{CacheEntry, Digest};
 
 use super::format::{self, Candidate};
 use super::{CacheClient, total_size};
-use crate::backend::lacking;
-use crate::blob::{Piece, piece};
-use crate::health::{Fault, Result};
+use crate::backend::find_missing;
+use crate::blob::{BlobData, piece};
+use crate::health::{RemoteError, Result};
 
 /// An entry, and where each of its files is.
-pub(super) type Offer = (CacheEntry, HashMap<Digest, FilePath>);
+pub(super) struct Upload {
+    pub entry: CacheEntry,
+    pub paths: HashMap<Digest, FilePath>,
+}
 
 impl CacheClient {
-    pub(super) fn upload(&self, (entry, paths): Offer) -> Result<()> {
+    pub(super) fn upload(&self, Upload { entry, paths }: Upload) -> Result<()> {
         let (backend, id) = (&*self.backend, entry.id());
         backend.check_takes_results()?;
         // One entry that readers refuse would spoil the whole listing.
         if CacheEntry::decode(&entry.encode()).is_none() {
+            log::debug!(
+                "{} is not uploaded, because no reader would accept it",
+                entry.key
+            );
             return Ok(());
         }
         // If the listing is damaged, the server's files cannot be trusted either, so all are sent again.
         let (mut candidates, is_suspect) = match self.candidates(entry.key) {
-            Err(Fault::Damage(_)) => (Vec::new(), true),
+            Err(RemoteError::Damage(_)) => (Vec::new(), true),
             candidates => (candidates?, false),
         };
-        let gone = lacking(
+        let gone = find_missing(
             backend,
             candidates.iter().flat_map(|old| old.blobs.iter().copied()),
         )?;
@@ -37,6 +44,7 @@ impl CacheClient {
                 .any(|blob| gone.contains(blob) || is_damaged(blob))
         });
         if candidates.iter().any(|old| old.entry.id() == id) {
+            log::debug!("{} is not uploaded, because the server has it", entry.key);
             return Ok(());
         }
 
@@ -50,8 +58,12 @@ impl CacheClient {
         let Some(mut pieces) = entry
             .blobs()
             .map(|file| read(file).map(piece))
-            .collect::<Option<Vec<Piece>>>()
+            .collect::<Option<Vec<BlobData>>>()
         else {
+            log::debug!(
+                "{} is not uploaded, because an output has changed",
+                entry.key
+            );
             return Ok(());
         };
         let (action, description) = format::action(entry.key);
@@ -71,7 +83,7 @@ impl CacheClient {
             return Ok(());
         };
 
-        let mut wanted = lacking(backend, pieces.iter().map(|(blob, _)| *blob))?;
+        let mut wanted = find_missing(backend, pieces.iter().map(|(blob, _)| *blob))?;
         pieces.retain(|(blob, _)| blob.size > 0 && (wanted.remove(blob) || is_damaged(blob)));
         pieces.extend(referred);
         backend.write(pieces)?;

@@ -14,10 +14,10 @@ use forge_scheduler::RemoteTask;
 
 use super::tree::Tree;
 use crate::api;
-use crate::blob::{Blob, Piece, piece, piece_of};
+use crate::blob::{Blob, BlobData, encode_blob, piece};
 
 /// An output that holds this name has recorded where the worker ran.
-pub(super) const NEST: &str = "forge-input-root";
+pub(super) const INPUT_ROOT: &str = "forge-input-root";
 pub(super) const REPORT: &str = "forge-task/report";
 /// The working folder under the name that local compiles have for it.
 const NEUTRAL: &str = forge_host::paths::CURRENT_FOLDER;
@@ -25,7 +25,7 @@ const NEUTRAL: &str = forge_host::paths::CURRENT_FOLDER;
 pub(super) struct EncodedAction {
     pub action: Blob,
     /// The blobs that the action needs, other than the task's own inputs.
-    pub pieces: Vec<Piece>,
+    pub pieces: Vec<BlobData>,
     /// The task's outputs, from the input root.
     pub outputs: Vec<String>,
 }
@@ -38,17 +38,16 @@ pub(super) struct Hashed {
 
 fn lines<'a>(paths: impl Iterator<Item = &'a FilePath>) -> Option<Vec<u8>> {
     // sha256sum escapes these characters, and a newline would split the line, so such a path is refused.
-    let line = |path: &FilePath| {
-        Some(format!(
-            "{}\n",
-            path.to_str()
-                .filter(|text| !text.contains(['\n', '\r', '\\']))?
-        ))
-    };
-    paths
-        .map(line)
-        .collect::<Option<String>>()
-        .map(String::into_bytes)
+    let mut text = String::new();
+    for path in paths {
+        let line = path.to_str()?;
+        if line.contains(['\n', '\r', '\\']) {
+            return None;
+        }
+        text += line;
+        text.push('\n');
+    }
+    Some(text.into_bytes())
 }
 
 /// gcc finds its assembler on `PATH`, and must find the one whose digest is checked.
@@ -82,7 +81,10 @@ pub(super) fn encode(
         .env
         .iter()
         .any(|(name, value)| name == "PWD" && value == NEUTRAL);
-    (is_neutral && !task.words.first()?.contains('=')).then_some(())?;
+    // `env` starts the command on the worker, and would take a first word with `=` for a variable.
+    if !is_neutral || task.words.first()?.contains('=') {
+        return None;
+    }
     let paths = task
         .inputs
         .iter()
@@ -100,7 +102,7 @@ pub(super) fn encode(
         .map(climbs)
         .max()
         .unwrap_or(0);
-    let home = format!("{NEST}{}", "/forge-nest".repeat(depth));
+    let home = format!("{INPUT_ROOT}{}", "/forge-nest".repeat(depth));
     let below = |path: &FilePath| -> PathBuf { Path::new(&home).join(path) };
 
     let (mut tree, mut pieces) = (Tree::default(), Vec::new());
@@ -108,9 +110,9 @@ pub(super) fn encode(
     for (file, &blob) in task.inputs.iter().zip(&hashed.inputs) {
         tree.add_file(&below(&file.path), blob, file.executable)?;
     }
-    task.folders
-        .iter()
-        .try_for_each(|folder| tree.add_folder(&below(folder)).map(drop))?;
+    for folder in &task.folders {
+        tree.add_folder(&below(folder))?;
+    }
     let output = |path: &FilePath| {
         let path = below(path);
         Some(format!(
@@ -151,16 +153,18 @@ pub(super) fn encode(
         name: name.clone(),
         value: value.clone(),
     };
-    let platform = (!platform.is_empty()).then(|| api::Platform {
-        properties: platform.iter().map(property).collect(),
-    });
+    let platform = if platform.is_empty() {
+        None
+    } else {
+        Some(api::Platform {
+            properties: platform.iter().map(property).collect(),
+        })
+    };
     let mut arguments = vec!["/bin/sh".into(), "forge-task/run".into(), home];
-    arguments.extend(
-        task.env
-            .iter()
-            .map(|(name, value)| format!("{name}={value}"))
-            .chain(task.words.clone()),
-    );
+    for (name, value) in &task.env {
+        arguments.push(format!("{name}={value}"));
+    }
+    arguments.extend(task.words.iter().cloned());
     let mut output_paths = [&outputs[..], &[REPORT.into()]].concat();
     output_paths.sort_unstable();
     output_paths.dedup();
@@ -168,7 +172,7 @@ pub(super) fn encode(
         deprecated,
         reason = "servers of versions 2.0 and 2.1 read the older fields"
     )]
-    let command = piece_of(&api::Command {
+    let command = encode_blob(&api::Command {
         arguments,
         environment_variables: variables.map(variable).into(),
         output_files: output_paths.clone(),
@@ -177,7 +181,7 @@ pub(super) fn encode(
         ..Default::default()
     });
     // The server must not keep a result that forge has not checked, or a failure.
-    let action = piece_of(&api::Action {
+    let action = encode_blob(&api::Action {
         command_digest: Some(command.0.to_wire()),
         input_root_digest: Some(tree.finish(&mut pieces).to_wire()),
         timeout: Some(protobuf::Duration {

@@ -7,10 +7,10 @@ use forge_base::{FilePath, locked};
 use forge_cache::Digest;
 use forge_scheduler::TaskFile;
 
-use crate::backend::{Backend, lacking};
+use crate::backend::{Backend, find_missing};
 use crate::batch::Batcher;
-use crate::blob::{Blob, MAX_SIZE, Piece};
-use crate::health::{Fault, Result};
+use crate::blob::{Blob, BlobData, MAX_SIZE};
+use crate::health::{RemoteError, Result};
 
 /// How much is read into memory for one write.
 const ROUND_BYTES: u64 = 16 << 20;
@@ -80,7 +80,7 @@ impl Inputs {
     }
 
     fn send_batch(&self, backend: &dyn Backend, mut sources: HashMap<Blob, Source>) -> Result<()> {
-        let missing = lacking(backend, sources.keys().copied())?;
+        let missing = find_missing(backend, sources.keys().copied())?;
         locked(&self.present).extend(
             sources
                 .extract_if(|blob, _| !missing.contains(blob))
@@ -97,7 +97,7 @@ impl Inputs {
         };
         let mut pieces = sources.into_iter().filter_map(read).peekable();
         while pieces.peek().is_some() {
-            let (mut round, mut size) = (Vec::<Piece>::new(), 0);
+            let (mut round, mut size) = (Vec::<BlobData>::new(), 0);
             while size < ROUND_BYTES
                 && let Some(piece) = pieces.next()
             {
@@ -110,11 +110,11 @@ impl Inputs {
             );
             let refused = match backend.write(round) {
                 // The batch serves many tasks, and only those that need a refused file must run here.
-                Err(Fault::Damage(what)) => {
+                Err(RemoteError::Damage(what)) => {
                     backend
                         .health()
                         .warn(&what, "the compiles that this affects run here");
-                    lacking(backend, names.iter().copied())?
+                    find_missing(backend, names.iter().copied())?
                 }
                 result => result.map(|()| HashSet::default())?,
             };

@@ -5,7 +5,7 @@ mod inputs;
 mod tree;
 
 use std::collections::BTreeMap;
-use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
@@ -13,15 +13,15 @@ use foldhash::HashSet;
 use forge_base::{FilePath, locked};
 use forge_scheduler::{RemoteExecutor, RemoteResult, RemoteTask, TaskFile};
 
-use action::{EncodedAction, Hashed, NEST, REPORT, WorkerReport};
+use action::{EncodedAction, Hashed, INPUT_ROOT, REPORT, WorkerReport};
 use inputs::{Inputs, Source};
 
-use crate::Settings;
+use crate::ServerSettings;
 use crate::api::ActionResult;
 use crate::backend::{Backend, Download, download};
 use crate::blob::{Blob, MAX_SIZE, piece};
-use crate::grpc::{Ending, Grpc};
-use crate::health::{Fault, Result};
+use crate::grpc::{ExecutionOutcome, Grpc};
+use crate::health::{RemoteError, Result};
 
 /// How long one compile may run, as a multiple of the timeout.
 const COMPILE_TIMEOUTS: u32 = 30;
@@ -38,7 +38,7 @@ pub(crate) struct Executor {
     mismatched_tools: Mutex<HashSet<FilePath>>,
     succeeded: AtomicU32,
     wasted: AtomicU32,
-    is_given_up: std::sync::atomic::AtomicBool,
+    is_given_up: AtomicBool,
 }
 
 impl RemoteExecutor for Executor {
@@ -54,14 +54,14 @@ impl RemoteExecutor for Executor {
         let health = self.grpc.health();
         match self.run(task) {
             Ok(returned) => return returned,
-            Err(Fault::Closed) => {}
-            Err(Fault::Damage(what)) => self.waste(Some(&what)),
+            Err(RemoteError::Closed) => {}
+            Err(RemoteError::Damage(what)) => self.waste(Some(&what)),
             // Only execution is turned off. The server may still work as a cache, which detects its own faults.
             Err(
-                Fault::Passing(what)
-                | Fault::Busy(what, _)
-                | Fault::Repeated(what)
-                | Fault::Lasting(what),
+                RemoteError::Transient(what)
+                | RemoteError::Busy(what, _)
+                | RemoteError::Repeated(what)
+                | RemoteError::Permanent(what),
             ) => {
                 health.warn(&what, "compiles run here");
                 self.is_given_up.store(true, Relaxed);
@@ -79,19 +79,17 @@ impl RemoteExecutor for Executor {
 }
 
 impl Executor {
-    pub(crate) fn new(grpc: Arc<Grpc>, settings: &Settings) -> Self {
-        let (last_ending, mismatched_tools, succeeded, wasted, is_given_up) = Default::default();
-        let (jobs, platform, inputs) = (settings.jobs, settings.platform.clone(), Inputs::new());
+    pub(crate) fn new(grpc: Arc<Grpc>, settings: &ServerSettings) -> Self {
         Self {
             grpc,
-            jobs,
-            platform,
-            inputs,
-            last_ending,
-            mismatched_tools,
-            succeeded,
-            wasted,
-            is_given_up,
+            jobs: settings.jobs,
+            platform: settings.platform.clone(),
+            inputs: Inputs::new(),
+            last_ending: Mutex::default(),
+            mismatched_tools: Mutex::default(),
+            succeeded: AtomicU32::new(0),
+            wasted: AtomicU32::new(0),
+            is_given_up: AtomicBool::new(false),
         }
     }
 
@@ -99,8 +97,9 @@ impl Executor {
     /// gets no warning.
     fn waste(&self, why: Option<&str>) {
         let health = self.grpc.health();
-        why.into_iter()
-            .for_each(|why| health.warn(why, "the compiles that this affects run here"));
+        if let Some(why) = why {
+            health.warn(why, "the compiles that this affects run here");
+        }
         if self.wasted.fetch_add(1, Relaxed) + 1 >= self.succeeded.load(Relaxed) + MAX_WASTE {
             health.warn("has failed too many compiles", "the rest run here");
             self.is_given_up.store(true, Relaxed);
@@ -112,8 +111,10 @@ impl Executor {
     }
 
     fn prepare(&self, task: &RemoteTask) -> Option<(Hashed, EncodedAction)> {
-        let is_unlike = |tool: &TaskFile| locked(&self.mismatched_tools).contains(&tool.path);
-        (self.jobs() > 0 && !task.tools.iter().any(is_unlike)).then_some(())?;
+        let is_mismatched = |tool: &TaskFile| locked(&self.mismatched_tools).contains(&tool.path);
+        if self.jobs() == 0 || task.tools.iter().any(is_mismatched) {
+            return None;
+        }
         let hash = |files: &[TaskFile]| {
             files
                 .iter()
@@ -129,44 +130,40 @@ impl Executor {
 
     fn run(&self, task: &RemoteTask) -> Result<Option<RemoteResult>> {
         self.grpc.check_executes()?;
-        let Some((
-            hashed,
-            EncodedAction {
-                action,
-                pieces,
-                outputs,
-            },
-        )) = self.prepare(task)
-        else {
+        let Some((hashed, encoded)) = self.prepare(task) else {
+            log::debug!("a compile cannot be sent to a worker, so it runs here");
             return Ok(None);
         };
-        let files = hashed
-            .inputs
-            .iter()
-            .zip(&task.inputs)
-            .map(|(blob, file)| (*blob, Source::File(file.path.clone())));
-        let needed: Vec<_> = files
-            .chain(
-                pieces
-                    .into_iter()
-                    .map(|(blob, bytes)| (blob, Source::Bytes(bytes))),
-            )
-            .collect();
+        let EncodedAction {
+            action,
+            pieces,
+            outputs,
+        } = encoded;
+        let mut needed = Vec::new();
+        for (blob, file) in hashed.inputs.iter().zip(&task.inputs) {
+            needed.push((*blob, Source::File(file.path.clone())));
+        }
+        for (blob, bytes) in pieces {
+            needed.push((blob, Source::Bytes(bytes)));
+        }
+        // The server may have evicted an input that it was known to have, so a second try sends them again.
         let mut complaint = String::new();
         for _ in 0..2 {
             if !self.inputs.send(&*self.grpc, needed.clone())? {
                 return Ok(None);
             }
             match self.grpc.execute(action, self.limit(), &self.last_ending)? {
-                Ending::Ran(result) => return self.collect(task, &hashed, &outputs, *result),
-                Ending::Overran => {
-                    return Err(Fault::Damage("ran out of time for a compile".into()));
+                ExecutionOutcome::Ran(result) => {
+                    return self.collect(task, &hashed, &outputs, *result);
                 }
-                Ending::Unprepared(said) => complaint = said,
+                ExecutionOutcome::TimedOut => {
+                    return Err(RemoteError::Damage("ran out of time for a compile".into()));
+                }
+                ExecutionOutcome::NotStarted(said) => complaint = said,
             }
             self.inputs.forget();
         }
-        Err(Fault::Lasting(format!(
+        Err(RemoteError::Permanent(format!(
             "could not start a compile: {complaint}"
         )))
     }
@@ -180,18 +177,22 @@ impl Executor {
         outputs: &[String],
         result: ActionResult,
     ) -> Result<Option<RemoteResult>> {
-        let broken =
-            || Fault::Lasting("has a worker that lacks sh, env, cat, xargs or sha256sum".into());
-        let blob = |digest| Blob::from_wire(digest).ok_or_else(Fault::wrong_bytes);
+        let broken = || {
+            RemoteError::Permanent(
+                "has a worker that lacks sh, env, cat, xargs or sha256sum".into(),
+            )
+        };
+        let blob = |digest| Blob::from_wire(digest).ok_or_else(RemoteError::wrong_bytes);
         let made = |path: &str| {
             let file = result.output_files.iter().find(|file| file.path == path);
             file.and_then(|file| file.digest.as_ref())
                 .map(blob)
                 .transpose()
         };
-        let report = made(REPORT)?
-            .filter(|_| result.exit_code == 0)
-            .ok_or_else(broken)?;
+        let report = match made(REPORT)? {
+            Some(report) if result.exit_code == 0 => report,
+            _ => return Err(broken()),
+        };
         let inlined = piece(result.stdout_raw.clone());
         let log = result
             .stdout_digest
@@ -211,16 +212,18 @@ impl Executor {
         }
         let _share = self.grpc.health().budget.take(size);
         let mut downloads = download(&*self.grpc, &blobs)?.into_iter();
-        let contents = wanted.iter().map(|blob| {
-            blob.and_then(|_| downloads.next())
-                .map(Download::bytes)
-                .transpose()
-        });
-        let mut outputs: Vec<Option<Vec<u8>>> = contents.collect::<Result<_>>()?;
-        let (report, log) = (
-            outputs.pop().flatten().unwrap_or_default(),
-            outputs.pop().flatten().unwrap_or(inlined.1),
-        );
+        let mut outputs = Vec::new();
+        for blob in &wanted {
+            let download = if blob.is_some() {
+                downloads.next()
+            } else {
+                None
+            };
+            outputs.push(download.map(Download::bytes).transpose()?);
+        }
+        // The report and the log were asked for last.
+        let report = outputs.pop().flatten().unwrap_or_default();
+        let log = outputs.pop().flatten().unwrap_or(inlined.1);
 
         let report = WorkerReport::parse(&report).ok_or_else(broken)?;
         let is_same = |file: &TaskFile, here: Option<Blob>| {
@@ -239,18 +242,20 @@ impl Executor {
             } else {
                 "is missing"
             };
-            return Err(Fault::Damage(format!(
+            return Err(RemoteError::Damage(format!(
                 "has a worker with a different compiler: {} {state}",
                 tool.path
             )));
         }
         if !report.is_neutral {
-            return Err(Fault::Lasting(
+            return Err(RemoteError::Permanent(
                 "has a worker without /proc, whose objects would differ".into(),
             ));
         }
-        let names_worker = |bytes: &Vec<u8>| memchr::memmem::find(bytes, NEST.as_bytes()).is_some();
+        let names_worker =
+            |bytes: &Vec<u8>| memchr::memmem::find(bytes, INPUT_ROOT.as_bytes()).is_some();
         if !report.succeeded || outputs.iter().flatten().any(names_worker) {
+            log::debug!("a compile failed on a worker or recorded its folder, so it runs here");
             self.waste(None);
             return Ok(None);
         }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::{Component, Path};
 
 use crate::api;
-use crate::blob::{Blob, Piece, piece_of};
+use crate::blob::{Blob, BlobData, encode_blob};
 
 /// Names sort by their bytes, as the API requires.
 #[derive(Default)]
@@ -24,7 +24,11 @@ impl Tree {
         for part in path.components() {
             match part {
                 Component::Normal(name) => place.push(name.to_str()?),
-                Component::ParentDir => _ = self.folder(&place).and(place.pop())?,
+                Component::ParentDir => {
+                    // `a/..` resolves only if `a` exists.
+                    self.folder(&place)?;
+                    place.pop()?;
+                }
                 Component::CurDir => {}
                 Component::RootDir | Component::Prefix(_) => return None,
             }
@@ -33,16 +37,18 @@ impl Tree {
     }
 
     fn folder(&mut self, place: &[&str]) -> Option<&mut Self> {
-        place.iter().try_fold(self, |tree, name| {
-            match tree
+        let mut tree = self;
+        for &name in place {
+            let node = tree
                 .0
-                .entry((*name).into())
-                .or_insert_with(|| Node::Folder(Self::default()))
-            {
-                Node::Folder(inner) => Some(inner),
-                _ => None,
-            }
-        })
+                .entry(name.into())
+                .or_insert_with(|| Node::Folder(Self::default()));
+            let Node::Folder(inner) = node else {
+                return None;
+            };
+            tree = inner;
+        }
+        Some(tree)
     }
 
     fn slot(&mut self, path: &Path, node: Node) -> Option<&Node> {
@@ -57,16 +63,21 @@ impl Tree {
 
     /// `None` if something else has that place, as when `link/../x` and `x` are two files.
     pub(super) fn add_file(&mut self, path: &Path, blob: Blob, executable: bool) -> Option<()> {
-        matches!(self.slot(path, Node::File(blob, executable))?, Node::File(there, _) if *there == blob)
-            .then_some(())
+        match self.slot(path, Node::File(blob, executable))? {
+            Node::File(there, _) if *there == blob => Some(()),
+            _ => None,
+        }
     }
 
     pub(super) fn add_link(&mut self, path: &Path, target: String) -> Option<()> {
-        matches!(self.slot(path, Node::Link(target))?, Node::Link(_)).then_some(())
+        match self.slot(path, Node::Link(target))? {
+            Node::Link(_) => Some(()),
+            _ => None,
+        }
     }
 
     /// The root's digest. Each `Directory` is added to `pieces`.
-    pub(super) fn finish(self, pieces: &mut Vec<Piece>) -> Blob {
+    pub(super) fn finish(self, pieces: &mut Vec<BlobData>) -> Blob {
         let mut folder = api::Directory::default();
         for (name, node) in self.0 {
             match node {
@@ -87,7 +98,7 @@ impl Tree {
                 }),
             }
         }
-        let (blob, bytes) = piece_of(&folder);
+        let (blob, bytes) = encode_blob(&folder);
         pieces.push((blob, bytes));
         blob
     }

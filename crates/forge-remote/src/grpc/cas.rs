@@ -1,4 +1,4 @@
-//! The batch calls of the content store, cut to the size that a server takes.
+//! Makes the batch calls of the content store, cut to the size that a server takes.
 //!
 //! Many servers have a limit and do not state it. A batch that is refused is halved until it passes, and a
 //! blob that is refused alone is left for ByteStream.
@@ -9,26 +9,26 @@ use foldhash::{HashMap, HashSet};
 use tonic::transport::Channel;
 use tonic::{Code, Response, Status};
 
-use super::link::{Link, fault, inner_status, may_be_too_large};
+use super::connection::{Connection, fault, inner_status, may_be_too_large};
 use super::{Grpc, MAX_ANSWER_BYTES, SHA256};
 use crate::api::content_addressable_storage_client::ContentAddressableStorageClient as Client;
 use crate::api::{self, batch_update_blobs_request};
-use crate::blob::{Blob, Piece};
-use crate::health::{Fault, Result};
+use crate::blob::{Blob, BlobData};
+use crate::health::{RemoteError, Result};
 
 /// What a digest, a status and their framing add to each blob in a message.
 const OVERHEAD: u64 = 256;
-const DIGESTS_PER_QUESTION: usize = 10_000;
+const DIGESTS_PER_REQUEST: usize = 10_000;
 /// A refusal may have another cause than size, so refusals never bring the limit below this.
 pub(super) const SMALLEST_LIMIT: u64 = 16 << 10;
 
 /// What became of one blob of a batch.
 #[derive(Clone)]
-pub(super) enum Outcome<T> {
+pub(super) enum BlobOutcome<T> {
     Done(T),
     /// The server takes it in no batch.
     TooLarge,
-    Failed(Fault),
+    Failed(RemoteError),
 }
 
 pub(super) fn fits(blob: Blob, limit: u64) -> bool {
@@ -52,8 +52,8 @@ fn distinct(blobs: &[Blob]) -> Vec<Blob> {
     Vec::from_iter(blobs.iter().copied().collect::<HashSet<_>>())
 }
 
-fn client(link: &Link) -> Client<Channel> {
-    Client::new(link.channel()).max_decoding_message_size(MAX_ANSWER_BYTES)
+fn client(connection: &Connection) -> Client<Channel> {
+    Client::new(connection.channel()).max_decoding_message_size(MAX_ANSWER_BYTES)
 }
 
 /// The answer to a batch, or `None` if the batch may have been too large.
@@ -70,22 +70,21 @@ type Statuses<T> = Option<Vec<(Option<api::Digest>, std::result::Result<T, Statu
 
 impl Grpc {
     pub(super) fn find_missing(&self, blobs: &[Blob]) -> Result<Vec<bool>> {
-        let (link, mut missing) = (
-            self.abilities().and_then(|_| self.link())?,
-            HashSet::default(),
-        );
+        self.capabilities()?;
+        let connection = self.connection()?;
+        let mut missing = HashSet::default();
         let distinct = distinct(blobs);
-        let mut open: Vec<&[Blob]> = distinct.chunks(DIGESTS_PER_QUESTION).collect();
+        let mut open: Vec<&[Blob]> = distinct.chunks(DIGESTS_PER_REQUEST).collect();
         while let Some(batch) = open.pop() {
-            let answer = self.health.attempt(|timeout| {
+            let answer = self.health.attempt("FindMissingBlobs", |timeout| {
                 let request = api::FindMissingBlobsRequest {
                     instance_name: self.instance.clone(),
                     blob_digests: batch.iter().map(|blob| blob.to_wire()).collect(),
                     digest_function: SHA256,
                 };
-                unless_too_large(link.answer(
+                unless_too_large(connection.answer(
                     timeout,
-                    client(link).find_missing_blobs(link.request(request, timeout)),
+                    client(connection).find_missing_blobs(connection.request(request, timeout)),
                 )?)
             })?;
             match answer {
@@ -103,18 +102,18 @@ impl Grpc {
         Ok(blobs.iter().map(|blob| missing.contains(blob)).collect())
     }
 
-    pub(super) fn read_batches(&self, blobs: &[Blob]) -> Result<Vec<Outcome<Option<Vec<u8>>>>> {
-        let link = self.link()?;
-        self.in_batches(blobs, |batch, timeout| {
+    pub(super) fn read_batches(&self, blobs: &[Blob]) -> Result<Vec<BlobOutcome<Option<Vec<u8>>>>> {
+        let connection = self.connection()?;
+        self.in_batches(blobs, "BatchReadBlobs", |batch, timeout| {
             let request = api::BatchReadBlobsRequest {
                 instance_name: self.instance.clone(),
                 digests: batch.iter().map(|blob| blob.to_wire()).collect(),
                 digest_function: SHA256,
                 ..Default::default()
             };
-            let answer = link.answer(
+            let answer = connection.answer(
                 timeout,
-                client(link).batch_read_blobs(link.request(request, timeout)),
+                client(connection).batch_read_blobs(connection.request(request, timeout)),
             )?;
             let one = |response: api::batch_read_blobs_response::Response| {
                 let status = inner_status(response.status);
@@ -130,12 +129,12 @@ impl Grpc {
         })
     }
 
-    pub(super) fn write_batches(&self, pieces: &[Piece]) -> Result<Vec<Outcome<()>>> {
-        let link = self.link()?;
+    pub(super) fn write_batches(&self, pieces: &[BlobData]) -> Result<Vec<BlobOutcome<()>>> {
+        let connection = self.connection()?;
         let contents: HashMap<Blob, &Vec<u8>> =
             pieces.iter().map(|(blob, bytes)| (*blob, bytes)).collect();
         let blobs: Vec<Blob> = pieces.iter().map(|(blob, _)| *blob).collect();
-        self.in_batches(&blobs, |batch, timeout| {
+        self.in_batches(&blobs, "BatchUpdateBlobs", |batch, timeout| {
             let one = |blob: &Blob| batch_update_blobs_request::Request {
                 digest: Some(blob.to_wire()),
                 data: contents[blob].clone(),
@@ -146,9 +145,9 @@ impl Grpc {
                 requests: batch.iter().map(one).collect(),
                 digest_function: SHA256,
             };
-            let answer = link.answer(
+            let answer = connection.answer(
                 timeout,
-                client(link).batch_update_blobs(link.request(request, timeout)),
+                client(connection).batch_update_blobs(connection.request(request, timeout)),
             )?;
             let one = |response: api::batch_update_blobs_response::Response| {
                 let status = inner_status(response.status);
@@ -167,38 +166,45 @@ impl Grpc {
     }
 
     /// The outcome of each blob, in order. Answers may come in any order, and a retry is only for the blobs
-    /// that have no outcome yet.
+    /// that have no outcome yet. `name` names the call in the debug log.
     fn in_batches<T: Clone>(
         &self,
         blobs: &[Blob],
+        name: &str,
         call: impl Fn(&[Blob], std::time::Duration) -> Result<Statuses<T>>,
-    ) -> Result<Vec<Outcome<T>>> {
-        let mut outcomes: HashMap<Blob, Outcome<T>> = HashMap::default();
+    ) -> Result<Vec<BlobOutcome<T>>> {
+        let mut outcomes: HashMap<Blob, BlobOutcome<T>> = HashMap::default();
         let mut open: Vec<Vec<Blob>> =
             batches(&distinct(blobs), self.batch_bytes()?, |blob| blob.size)
                 .map(<[Blob]>::to_vec)
                 .collect();
         while let Some(mut batch) = open.pop() {
             let mut is_answered = false;
-            let is_taken = self.health.attempt(|timeout| {
+            let is_taken = self.health.attempt(name, |timeout| {
                 is_answered = false;
                 let Some(statuses) = call(&batch, timeout)? else {
                     return Ok(false);
                 };
                 is_answered = true;
-                let mut failure = Fault::Passing("left a file out of its answer".into());
+                let mut failure = RemoteError::Transient("left a file out of its answer".into());
                 for (digest, result) in statuses {
                     let Some(blob) = digest.as_ref().and_then(Blob::from_wire) else {
                         continue;
                     };
-                    match result.map_err(|status| (may_be_too_large(&status), fault(&status))) {
-                        Ok(answer) => _ = outcomes.insert(blob, Outcome::Done(answer)),
-                        Err((true, _)) => _ = outcomes.insert(blob, Outcome::TooLarge),
-                        Err((_, Fault::Lasting(what) | Fault::Damage(what))) => {
-                            outcomes.insert(blob, Outcome::Failed(Fault::Damage(what)));
-                        }
-                        Err((_, passing)) => failure = passing,
-                    }
+                    let outcome = match result {
+                        Ok(answer) => BlobOutcome::Done(answer),
+                        Err(status) if may_be_too_large(&status) => BlobOutcome::TooLarge,
+                        Err(status) => match fault(&status) {
+                            RemoteError::Permanent(what) | RemoteError::Damage(what) => {
+                                BlobOutcome::Failed(RemoteError::Damage(what))
+                            }
+                            transient => {
+                                failure = transient;
+                                continue;
+                            }
+                        },
+                    };
+                    outcomes.insert(blob, outcome);
                 }
                 batch.retain(|blob| !outcomes.contains_key(blob));
                 if batch.is_empty() {
@@ -219,19 +225,18 @@ impl Grpc {
                         open.extend(batch.chunks(batch.len().div_ceil(2)).map(<[Blob]>::to_vec));
                     }
                 }
-                Err(Fault::Repeated(what)) if is_answered => {
-                    outcomes.extend(
-                        batch
-                            .iter()
-                            .map(|&blob| (blob, Outcome::Failed(Fault::Damage(what.clone())))),
-                    );
+                Err(RemoteError::Repeated(what)) if is_answered => {
+                    for &blob in &batch {
+                        outcomes
+                            .insert(blob, BlobOutcome::Failed(RemoteError::Damage(what.clone())));
+                    }
                 }
                 Err(fault) => return Err(fault),
             }
         }
         Ok(blobs
             .iter()
-            .map(|blob| outcomes.get(blob).cloned().unwrap_or(Outcome::TooLarge))
+            .map(|blob| outcomes.get(blob).cloned().unwrap_or(BlobOutcome::TooLarge))
             .collect())
     }
 }
@@ -243,14 +248,14 @@ mod tests {
 
     use super::*;
     use crate::address::Address;
-    use crate::grpc::{Abilities, BATCH_BYTES};
+    use crate::grpc::{BATCH_BYTES, Capabilities};
     use crate::health::Health;
 
     /// A client of a server that has stated no limit. It never connects.
     fn client() -> Grpc {
         let (cache, exec, read_only, jobs, instance, platform, token, headers, ca, timeout) =
             Default::default();
-        let settings = crate::Settings {
+        let settings = crate::ServerSettings {
             cache,
             exec,
             read_only,
@@ -268,13 +273,13 @@ mod tests {
             panic!()
         };
         let grpc = Grpc::new(server, String::new(), Default::default(), health);
-        let abilities = Abilities {
+        let capabilities = Capabilities {
             batch_bytes: BATCH_BYTES,
             blob_bytes: u64::MAX,
             executes: true,
             takes_results: true,
         };
-        _ = grpc.abilities.set(Ok(abilities));
+        _ = grpc.capabilities.set(Ok(capabilities));
         grpc
     }
 
@@ -282,7 +287,7 @@ mod tests {
     fn a_refused_batch_is_split_and_a_refused_blob_fails_alone() {
         let (grpc, sizes) = (client(), [60_000, 60_001, 500_000, 7, 60_002]);
         let blobs = sizes.map(|size| Blob::of(&vec![0; size]));
-        let outcomes = grpc.in_batches(&blobs, |batch, _| {
+        let outcomes = grpc.in_batches(&blobs, "Test", |batch, _| {
             let answer = |blob: &Blob| match blob.size {
                 7 => (
                     Some(blob.to_wire()),
@@ -293,14 +298,14 @@ mod tests {
             let size: u64 = batch.iter().map(|blob| blob.size).sum();
             Ok((size <= 100_000).then(|| batch.iter().map(answer).collect()))
         });
-        use Outcome::{Done, Failed, TooLarge};
+        use BlobOutcome::{Done, Failed, TooLarge};
         assert!(matches!(
             outcomes.unwrap()[..],
             [
                 Done(60_000),
                 Done(60_001),
                 TooLarge,
-                Failed(Fault::Damage(_)),
+                Failed(RemoteError::Damage(_)),
                 Done(60_002)
             ]
         ));

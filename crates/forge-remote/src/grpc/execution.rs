@@ -8,24 +8,24 @@ use forge_base::locked;
 use prost::Message;
 use tonic::{Code, Status, Streaming};
 
-use super::link::{Link, fault, inner_status};
+use super::connection::{Connection, fault, inner_status};
 use super::{Grpc, MAX_ANSWER_BYTES, SHA256};
 use crate::api::execution_client::ExecutionClient;
 use crate::api::{self, execution_stage::Value as Stage};
 use crate::blob::Blob;
-use crate::health::{Fault, Result};
+use crate::health::{RemoteError, Result};
 
 /// How often a waiting thread looks whether the build is over.
 const POLL: Duration = Duration::from_millis(200);
 /// How long an action waits for a worker while no other action ends, as a multiple of the timeout.
 const QUEUE_TIMEOUTS: u32 = 3;
 
-pub(crate) enum Ending {
+pub(crate) enum ExecutionOutcome {
     Ran(Box<api::ActionResult>),
     /// The action could not start, perhaps because the server lacks an input. The text is the server's message.
-    Unprepared(String),
+    NotStarted(String),
     /// The command ran out of time.
-    Overran,
+    TimedOut,
 }
 
 /// What is known of one operation, across broken streams.
@@ -39,8 +39,10 @@ struct Progress<'a> {
 
 impl Grpc {
     pub(crate) fn check_executes(&self) -> Result<()> {
-        let refusal = || Fault::Lasting("does not execute actions".into());
-        self.abilities()?.executes.then_some(()).ok_or_else(refusal)
+        if !self.capabilities()?.executes {
+            return Err(RemoteError::Permanent("does not execute actions".into()));
+        }
+        Ok(())
     }
 
     /// Runs an action. `last_ending` is when any action last ended, which distinguishes a long queue from one that no
@@ -50,8 +52,8 @@ impl Grpc {
         action: Blob,
         limit: Duration,
         last_ending: &Mutex<Option<Instant>>,
-    ) -> Result<Ending> {
-        let (link, began) = (self.link()?, Instant::now());
+    ) -> Result<ExecutionOutcome> {
+        let (connection, began) = (self.connection()?, Instant::now());
         let deadline = began + limit + self.health.timeout * QUEUE_TIMEOUTS;
         let mut progress = Progress {
             name: String::new(),
@@ -60,17 +62,17 @@ impl Grpc {
             deadline,
             last_ending,
         };
-        let ending = self.health.attempt(|_| {
+        let ending = self.health.attempt(format_args!("Execute {action}"), |_| {
             loop {
                 let since = Instant::now();
-                match self.follow(link, action, &mut progress)? {
+                match self.follow(connection, action, &mut progress)? {
                     Ok(ending) => return Ok(ending),
                     Err(status) if status.code() == Code::FailedPrecondition => {
-                        return Ok(Ending::Unprepared(status.message().into()));
+                        return Ok(ExecutionOutcome::NotStarted(status.message().into()));
                     }
                     Err(status) if status.code() == Code::NotFound && !progress.name.is_empty() => {
                         progress.name.clear();
-                        return Err(Fault::Passing(
+                        return Err(RemoteError::Transient(
                             "forgot an action that it had started".into(),
                         ));
                     }
@@ -88,12 +90,12 @@ impl Grpc {
     /// Reads one stream: that of `Execute`, or of `WaitExecution` once the operation has a name.
     fn follow(
         &self,
-        link: &Link,
+        connection: &Connection,
         action: Blob,
         progress: &mut Progress<'_>,
-    ) -> Result<tonic::Result<Ending>> {
+    ) -> Result<tonic::Result<ExecutionOutcome>> {
         let mut client =
-            ExecutionClient::new(link.channel()).max_decoding_message_size(MAX_ANSWER_BYTES);
+            ExecutionClient::new(connection.channel()).max_decoding_message_size(MAX_ANSWER_BYTES);
         let (name, left) = (
             progress.name.clone(),
             progress.deadline.saturating_duration_since(Instant::now()),
@@ -105,14 +107,14 @@ impl Grpc {
             digest_function: SHA256,
             ..Default::default()
         };
-        let opened = self.wait_while_alive(link, progress, async {
-            match name.is_empty() {
-                true => client.execute(link.request(request, left)).await,
-                false => {
-                    client
-                        .wait_execution(link.request(api::WaitExecutionRequest { name }, left))
-                        .await
-                }
+        let opened = self.wait_while_alive(connection, progress, async {
+            if name.is_empty() {
+                client.execute(connection.request(request, left)).await
+            } else {
+                let request = api::WaitExecutionRequest { name };
+                client
+                    .wait_execution(connection.request(request, left))
+                    .await
             }
         })?;
         let mut stream: Streaming<Operation> = match opened {
@@ -120,7 +122,7 @@ impl Grpc {
             Err(status) => return Ok(Err(status)),
         };
         loop {
-            let operation = match self.wait_while_alive(link, progress, stream.message())? {
+            let operation = match self.wait_while_alive(connection, progress, stream.message())? {
                 Ok(Some(operation)) => operation,
                 Ok(None) => {
                     return Ok(Err(Status::unavailable(
@@ -152,7 +154,7 @@ impl Grpc {
     /// is probed with a separate request.
     fn wait_while_alive<T>(
         &self,
-        link: &Link,
+        connection: &Connection,
         progress: &Progress<'_>,
         work: impl Future<Output = T>,
     ) -> Result<T> {
@@ -161,26 +163,26 @@ impl Grpc {
             let served =
                 locked(progress.last_ending).map_or(progress.began, |at| at.max(progress.began));
             if self.health.is_closed() {
-                return Err(Fault::Closed);
+                return Err(RemoteError::Closed);
             } else if Instant::now() > progress.deadline {
-                return Err(Fault::late());
+                return Err(RemoteError::timed_out());
             } else if !progress.is_executing
                 && served.elapsed() > self.health.timeout * QUEUE_TIMEOUTS
             {
-                return Err(Fault::Lasting(
+                return Err(RemoteError::Permanent(
                     "has no worker that takes the compiles".into(),
                 ));
-            } else if let Some(answer) = link.within(POLL, &mut work) {
+            } else if let Some(answer) = connection.within(POLL, &mut work) {
                 return Ok(answer);
             } else if heard.elapsed() > self.health.timeout {
-                self.capabilities()?;
+                self.ask_capabilities()?;
                 heard = Instant::now();
             }
         }
     }
 }
 
-fn ending(operation: Operation) -> tonic::Result<Ending> {
+fn ending(operation: Operation) -> tonic::Result<ExecutionOutcome> {
     let response = match operation.result {
         Some(operation::Result::Response(any)) => api::ExecuteResponse::decode(&any.value[..]).ok(),
         Some(operation::Result::Error(status)) => return Err(inner_status(Some(status))),
@@ -190,12 +192,12 @@ fn ending(operation: Operation) -> tonic::Result<Ending> {
         response.ok_or_else(|| Status::internal("an operation ended without a response"))?;
     let status = inner_status(response.status);
     match (status.code(), response.result) {
-        (Code::Ok, Some(result)) => Ok(Ending::Ran(result.into())),
+        (Code::Ok, Some(result)) => Ok(ExecutionOutcome::Ran(result.into())),
         (Code::Ok, None) => Err(Status::internal("an action ended without a result")),
-        (Code::DeadlineExceeded, _) => Ok(Ending::Overran),
+        (Code::DeadlineExceeded, _) => Ok(ExecutionOutcome::TimedOut),
         // buildbox says INTERNAL where an input is missing.
         (Code::FailedPrecondition | Code::Internal, _) => {
-            Ok(Ending::Unprepared(status.message().into()))
+            Ok(ExecutionOutcome::NotStarted(status.message().into()))
         }
         _ => Err(status),
     }

@@ -1,8 +1,8 @@
 //! A client of the Bazel Remote Execution API v2. All of forge's async code is in this module.
 
 mod cas;
+mod connection;
 mod execution;
-mod link;
 mod stream;
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -11,9 +11,9 @@ use std::sync::{Arc, OnceLock};
 use forge_net::Tls;
 use tonic::Code;
 
-use cas::Outcome;
-pub(crate) use execution::Ending;
-use link::{Link, absent_if, fault_of_one};
+use cas::BlobOutcome;
+use connection::{Connection, absent_if, fault_of_one};
+pub(crate) use execution::ExecutionOutcome;
 
 use crate::address::Server;
 use crate::api::action_cache_client::ActionCacheClient;
@@ -21,8 +21,8 @@ use crate::api::capabilities_client::CapabilitiesClient;
 use crate::api::{self, ActionResult};
 use crate::backend::Backend;
 use crate::batch::Batcher;
-use crate::blob::{Blob, Piece};
-use crate::health::{Fault, Health, Result};
+use crate::blob::{Blob, BlobData};
+use crate::health::{Health, RemoteError, Result};
 
 /// gRPC's usual limit on a message, less room for the fields around a batch.
 const BATCH_BYTES: u64 = (4 << 20) - (64 << 10);
@@ -36,20 +36,21 @@ pub(crate) struct Grpc {
     instance: String,
     tls: Tls,
     health: Arc<Health>,
-    link: OnceLock<Result<Link>>,
-    abilities: OnceLock<Result<Abilities>>,
+    connection: OnceLock<Result<Connection>>,
+    capabilities: OnceLock<Result<Capabilities>>,
     /// Batches stay within this too. It falls each time that the server refuses one.
     learned_batch_bytes: AtomicU64,
     finds: Batcher<Blob, bool>,
     /// A batch serves many entries, so each blob has an outcome of its own.
-    reads: Batcher<Blob, Outcome<Option<Vec<u8>>>>,
-    writes: Batcher<Piece, Outcome<()>>,
+    reads: Batcher<Blob, BlobOutcome<Option<Vec<u8>>>>,
+    writes: Batcher<BlobData, BlobOutcome<()>>,
 }
 
+/// What the server has said of itself, with defaults for what it left out.
 #[derive(Clone, Copy)]
-struct Abilities {
+struct Capabilities {
     batch_bytes: u64,
-    /// The largest blob that it takes.
+    /// The size of the largest blob that the server takes.
     blob_bytes: u64,
     executes: bool,
     takes_results: bool,
@@ -57,67 +58,63 @@ struct Abilities {
 
 impl Grpc {
     pub(crate) fn new(server: Server, instance: String, tls: Tls, health: Arc<Health>) -> Self {
-        let (link, abilities) = Default::default();
-        let (finds, reads, writes) = (
-            Batcher::new(LANES),
-            Batcher::new(LANES),
-            Batcher::new(LANES),
-        );
-        let learned_batch_bytes = AtomicU64::new(BATCH_BYTES);
         Self {
             server,
             instance,
             tls,
             health,
-            link,
-            abilities,
-            learned_batch_bytes,
-            finds,
-            reads,
-            writes,
+            connection: OnceLock::new(),
+            capabilities: OnceLock::new(),
+            learned_batch_bytes: AtomicU64::new(BATCH_BYTES),
+            finds: Batcher::new(LANES),
+            reads: Batcher::new(LANES),
+            writes: Batcher::new(LANES),
         }
     }
 
     fn batch_bytes(&self) -> Result<u64> {
         Ok(self
-            .abilities()?
+            .capabilities()?
             .batch_bytes
             .min(self.learned_batch_bytes.load(Relaxed)))
     }
 
-    fn link(&self) -> Result<&Link> {
-        let open = || Link::open(&self.server, &self.tls, &self.health);
-        self.link.get_or_init(open).as_ref().map_err(Fault::clone)
+    fn connection(&self) -> Result<&Connection> {
+        let open = || Connection::open(&self.server, &self.tls, &self.health);
+        self.connection
+            .get_or_init(open)
+            .as_ref()
+            .map_err(RemoteError::clone)
     }
 
-    /// `None` if the server lacks the call.
-    fn capabilities(&self) -> Result<Option<api::ServerCapabilities>> {
-        let (link, request) = (
-            self.link()?,
+    /// Asks the server what it can do. The answer is `None` if it does not implement the call.
+    fn ask_capabilities(&self) -> Result<Option<api::ServerCapabilities>> {
+        let (connection, request) = (
+            self.connection()?,
             api::GetCapabilitiesRequest {
                 instance_name: self.instance.clone(),
             },
         );
-        self.health.attempt(|timeout| {
+        self.health.attempt("GetCapabilities", |timeout| {
             let (mut client, request) = (
-                CapabilitiesClient::new(link.channel()),
-                link.request(request.clone(), timeout),
+                CapabilitiesClient::new(connection.channel()),
+                connection.request(request.clone(), timeout),
             );
-            link.wait(timeout, async {
+            connection.wait(timeout, async {
                 absent_if(Code::Unimplemented, client.get_capabilities(request).await)
             })
         })
     }
 
-    fn abilities(&self) -> Result<Abilities> {
+    fn capabilities(&self) -> Result<Capabilities> {
         let ask = || {
-            let stated = self.capabilities()?;
+            let stated = self.ask_capabilities()?;
             let cache = stated
                 .as_ref()
                 .and_then(|all| all.cache_capabilities.clone())
                 .unwrap_or_default();
             if !cache.digest_functions.is_empty() && !cache.digest_functions.contains(&SHA256) {
-                return Err(Fault::Lasting("does not use SHA-256".into()));
+                return Err(RemoteError::Permanent("does not use SHA-256".into()));
             }
             let executes = stated.is_none_or(|all| {
                 all.execution_capabilities
@@ -126,28 +123,24 @@ impl Grpc {
                         listed => exec.exec_enabled && listed.contains(&SHA256),
                     })
             });
-            let limit = |stated: i64| {
-                u64::try_from(stated)
-                    .ok()
-                    .filter(|&bytes| bytes > 0)
-                    .unwrap_or(u64::MAX)
-            };
+            // A server states zero where it has no limit.
+            let limit = |stated: i64| if stated > 0 { stated as u64 } else { u64::MAX };
             let batch_bytes = limit(cache.max_batch_total_size_bytes).min(BATCH_BYTES);
             let takes_results = cache
                 .action_cache_update_capabilities
                 .is_none_or(|it| it.update_enabled);
-            Ok(Abilities {
+            Ok(Capabilities {
                 batch_bytes,
                 blob_bytes: limit(cache.max_cas_blob_size_bytes),
                 executes,
                 takes_results,
             })
         };
-        self.abilities.get_or_init(ask).clone()
+        self.capabilities.get_or_init(ask).clone()
     }
 
-    fn results(link: &Link) -> ActionCacheClient<tonic::transport::Channel> {
-        ActionCacheClient::new(link.channel()).max_decoding_message_size(MAX_ANSWER_BYTES)
+    fn results(connection: &Connection) -> ActionCacheClient<tonic::transport::Channel> {
+        ActionCacheClient::new(connection.channel()).max_decoding_message_size(MAX_ANSWER_BYTES)
     }
 }
 
@@ -157,7 +150,8 @@ impl Backend for Grpc {
     }
 
     fn get_result(&self, action: Blob) -> Result<Option<ActionResult>> {
-        let link = self.abilities().and_then(|_| self.link())?;
+        self.capabilities()?;
+        let connection = self.connection()?;
         let request = api::GetActionResultRequest {
             instance_name: self.instance.clone(),
             action_digest: Some(action.to_wire()),
@@ -165,32 +159,36 @@ impl Backend for Grpc {
             digest_function: SHA256,
             ..Default::default()
         };
-        self.health.attempt(|timeout| {
-            let (mut client, request) =
-                (Self::results(link), link.request(request.clone(), timeout));
-            link.wait(timeout, async {
-                absent_if(Code::NotFound, client.get_action_result(request).await)
+        self.health
+            .attempt(format_args!("GetActionResult {action}"), |timeout| {
+                let (mut client, request) = (
+                    Self::results(connection),
+                    connection.request(request.clone(), timeout),
+                );
+                connection.wait(timeout, async {
+                    absent_if(Code::NotFound, client.get_action_result(request).await)
+                })
             })
-        })
     }
 
     fn check_takes_results(&self) -> Result<()> {
-        let refusal = || Fault::Lasting("takes no results from this client".into());
-        self.abilities()?
-            .takes_results
-            .then_some(())
-            .ok_or_else(refusal)
+        if !self.capabilities()?.takes_results {
+            return Err(RemoteError::Permanent(
+                "takes no results from this client".into(),
+            ));
+        }
+        Ok(())
     }
 
     fn put_result(
         &self,
         action: Blob,
-        description: Vec<Piece>,
+        description: Vec<BlobData>,
         result: ActionResult,
     ) -> Result<()> {
         // These blobs are sent without asking whether the server has them, because they are smaller than that request.
         self.write(description)?;
-        let link = self.link()?;
+        let connection = self.connection()?;
         let request = api::UpdateActionResultRequest {
             instance_name: self.instance.clone(),
             action_digest: Some(action.to_wire()),
@@ -198,12 +196,15 @@ impl Backend for Grpc {
             digest_function: SHA256,
             ..Default::default()
         };
-        self.health.attempt(|timeout| {
-            let (mut client, request) =
-                (Self::results(link), link.request(request.clone(), timeout));
-            let answer = link.answer(timeout, client.update_action_result(request))?;
-            answer.map(drop).map_err(|status| fault_of_one(&status))
-        })
+        self.health
+            .attempt(format_args!("UpdateActionResult {action}"), |timeout| {
+                let (mut client, request) = (
+                    Self::results(connection),
+                    connection.request(request.clone(), timeout),
+                );
+                let answer = connection.answer(timeout, client.update_action_result(request))?;
+                answer.map(drop).map_err(|status| fault_of_one(&status))
+            })
     }
 
     fn missing(&self, blobs: Vec<Blob>) -> Result<Vec<bool>> {
@@ -221,17 +222,25 @@ impl Backend for Grpc {
             .reads
             .run(small, |blobs| self.read_batches(&blobs))?
             .into_iter();
-        let read = |blob| match cas::fits(blob, limit).then(|| small.next()).flatten() {
-            Some(Outcome::Done(bytes)) => Ok(bytes),
-            Some(Outcome::Failed(fault)) => Err(fault),
-            Some(Outcome::TooLarge) | None => self.read_stream(blob),
-        };
-        blobs.into_iter().map(read).collect()
+        let mut contents = Vec::new();
+        for blob in blobs {
+            let batched = if cas::fits(blob, limit) {
+                small.next()
+            } else {
+                None
+            };
+            contents.push(match batched {
+                Some(BlobOutcome::Done(bytes)) => bytes,
+                Some(BlobOutcome::Failed(fault)) => return Err(fault),
+                Some(BlobOutcome::TooLarge) | None => self.read_stream(blob)?,
+            });
+        }
+        Ok(contents)
     }
 
     /// A blob that the server refuses does not keep the others from being sent.
-    fn write(&self, pieces: Vec<Piece>) -> Result<()> {
-        let (limit, blob_bytes) = (self.batch_bytes()?, self.abilities()?.blob_bytes);
+    fn write(&self, pieces: Vec<BlobData>) -> Result<()> {
+        let (limit, blob_bytes) = (self.batch_bytes()?, self.capabilities()?.blob_bytes);
         let is_small = |blob: Blob| cas::fits(blob, limit) && blob.size <= blob_bytes;
         let small = pieces
             .iter()
@@ -244,16 +253,21 @@ impl Backend for Grpc {
             .into_iter();
         let mut refusal = Ok(());
         for piece in pieces {
-            let result = match is_small(piece.0).then(|| small.next()).flatten() {
-                Some(Outcome::Done(())) => Ok(()),
-                Some(Outcome::Failed(fault)) => Err(fault),
-                _ if piece.0.size > blob_bytes => Err(Fault::Damage(format!(
+            let batched = if is_small(piece.0) {
+                small.next()
+            } else {
+                None
+            };
+            let result = match batched {
+                Some(BlobOutcome::Done(())) => Ok(()),
+                Some(BlobOutcome::Failed(fault)) => Err(fault),
+                _ if piece.0.size > blob_bytes => Err(RemoteError::Damage(format!(
                     "takes no file over {blob_bytes} bytes"
                 ))),
-                Some(Outcome::TooLarge) | None => self.write_stream(piece),
+                Some(BlobOutcome::TooLarge) | None => self.write_stream(piece),
             };
             match result {
-                Err(Fault::Damage(_)) => refusal = result,
+                Err(RemoteError::Damage(_)) => refusal = result,
                 result => result?,
             }
         }

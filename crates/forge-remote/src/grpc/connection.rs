@@ -1,4 +1,4 @@
-//! One connection, the thread that drives it, and what gRPC's status codes mean to forge.
+//! Keeps one connection and the thread that drives it, and turns gRPC's status codes into errors.
 
 use std::error::Error;
 use std::io;
@@ -16,11 +16,11 @@ use tonic::{Code, Request, Response, Status};
 
 use crate::address::Server;
 use crate::api;
-use crate::health::{Fault, Health, Result};
+use crate::health::{Health, RemoteError, Result};
 
 const REQUEST_METADATA: &str = "build.bazel.remote.execution.v2.requestmetadata-bin";
 
-pub(super) struct Link {
+pub(super) struct Connection {
     /// It connects again by itself after a break.
     channel: Channel,
     metadata: MetadataMap,
@@ -28,10 +28,11 @@ pub(super) struct Link {
     runtime: Option<Runtime>,
 }
 
-impl Link {
+impl Connection {
     pub(super) fn open(server: &Server, tls: &Tls, health: &Health) -> Result<Self> {
-        let fault =
-            |error: &dyn Error| Fault::Lasting(format!("cannot be reached: {}", root_cause(error)));
+        let fault = |error: &dyn Error| {
+            RemoteError::Permanent(format!("cannot be reached: {}", root_cause(error)))
+        };
         let runtime = Builder::new_multi_thread()
             .worker_threads(1)
             .enable_all()
@@ -43,6 +44,7 @@ impl Link {
             .initial_connection_window_size(32 << 20);
         if server.is_secure() {
             // Another crate may bring a second provider, and then rustls will not choose by itself.
+            // Installing fails only if a provider is installed already.
             _ = forge_net::provider().install_default();
             let mut config = ClientTlsConfig::new().domain_name(server.host());
             if let Some(client) = tls.client_certificate() {
@@ -103,9 +105,10 @@ impl Link {
         self.answer(timeout, call)?.map_err(|status| fault(&status))
     }
 
-    /// Like [`Link::wait`], and leaves the status to the caller.
+    /// Like [`Connection::wait`], and leaves the status to the caller.
     pub(super) fn answer<T>(&self, timeout: Duration, call: impl Future<Output = T>) -> Result<T> {
-        self.within(timeout, call).ok_or_else(Fault::late)
+        self.within(timeout, call)
+            .ok_or_else(RemoteError::timed_out)
     }
 }
 
@@ -116,13 +119,12 @@ async fn connect(url: Url, limits: Limits) -> io::Result<TokioIo<TcpStream>> {
     TcpStream::from_std(tcp).map(TokioIo::new)
 }
 
-impl Drop for Link {
+impl Drop for Connection {
     /// The runtime is not waited for, because a pending DNS lookup must not delay the end of the build.
     fn drop(&mut self) {
-        self.runtime
-            .take()
-            .into_iter()
-            .for_each(Runtime::shutdown_background);
+        if let Some(runtime) = self.runtime.take() {
+            runtime.shutdown_background();
+        }
     }
 }
 
@@ -195,36 +197,38 @@ pub(super) fn may_be_too_large(status: &Status) -> bool {
 }
 
 /// Like [`fault`], for a request about one blob or one result, whose refusal says nothing of the others.
-pub(super) fn fault_of_one(status: &Status) -> Fault {
+pub(super) fn fault_of_one(status: &Status) -> RemoteError {
     let is_of_it = match status.code() {
         Code::ResourceExhausted => false,
         Code::FailedPrecondition => true,
         _ => may_be_too_large(status),
     };
     match fault(status) {
-        Fault::Passing(what) | Fault::Lasting(what) if is_of_it => Fault::Damage(what),
+        RemoteError::Transient(what) | RemoteError::Permanent(what) if is_of_it => {
+            RemoteError::Damage(what)
+        }
         fault => fault,
     }
 }
 
-pub(super) fn fault(status: &Status) -> Fault {
+pub(super) fn fault(status: &Status) -> RemoteError {
     if let Some(cause) = status.source() {
-        return Fault::Passing(format!("cannot be reached: {}", root_cause(cause)));
+        return RemoteError::Transient(format!("cannot be reached: {}", root_cause(cause)));
     }
     let text = format!("answered {:?}: {}", status.code(), status.message());
     if let Some(delay) = retry_delay(status) {
-        return Fault::Busy(text, delay);
+        return RemoteError::Busy(text, delay);
     }
     match status.code() {
-        Code::DeadlineExceeded => Fault::late(),
-        Code::DataLoss => Fault::wrong_bytes(),
+        Code::DeadlineExceeded => RemoteError::timed_out(),
+        Code::DataLoss => RemoteError::wrong_bytes(),
         Code::Unavailable
         | Code::Aborted
         | Code::Cancelled
         | Code::Internal
         | Code::ResourceExhausted
-        | Code::Unknown => Fault::Passing(text),
-        _ => Fault::Lasting(text),
+        | Code::Unknown => RemoteError::Transient(text),
+        _ => RemoteError::Permanent(text),
     }
 }
 
@@ -251,8 +255,8 @@ mod tests {
             })))
         };
         assert!(
-            matches!(of(vec![detail]), Fault::Busy(_, delay) if delay == Duration::from_secs(2))
+            matches!(of(vec![detail]), RemoteError::Busy(_, delay) if delay == Duration::from_secs(2))
         );
-        assert!(matches!(of(Vec::new()), Fault::Passing(_)));
+        assert!(matches!(of(Vec::new()), RemoteError::Transient(_)));
     }
 }

@@ -9,8 +9,8 @@ use prost::Message;
 
 use super::Backend;
 use crate::api::ActionResult;
-use crate::blob::{Blob, Piece};
-use crate::health::{Fault, Health, Result};
+use crate::blob::{Blob, BlobData};
+use crate::health::{Health, RemoteError, Result};
 
 const MAX_RESULT_BYTES: u64 = 64 << 20;
 
@@ -29,51 +29,58 @@ pub(crate) trait FileStore: Send + Sync {
     fn put(&self, table: &str, name: Blob, bytes: &Arc<Vec<u8>>, timeout: Duration) -> Result<()>;
 }
 
-pub(crate) struct Plain<S> {
+pub(crate) struct FileBackend<S> {
     store: S,
     health: Arc<Health>,
 }
 
-impl<S: FileStore> Plain<S> {
+impl<S: FileStore> FileBackend<S> {
     pub(crate) fn new(store: S, health: Arc<Health>) -> Self {
         Self { store, health }
     }
 
     fn get(&self, table: &str, name: Blob, limit: u64) -> Result<Option<Vec<u8>>> {
         self.health
-            .attempt(|timeout| self.store.get(table, name, limit, timeout))
+            .attempt(format_args!("get {table}/{name}"), |timeout| {
+                self.store.get(table, name, limit, timeout)
+            })
     }
 
     fn put(&self, table: &str, name: Blob, bytes: Vec<u8>) -> Result<()> {
         let bytes = Arc::new(bytes);
         self.health
-            .attempt(|timeout| self.store.put(table, name, &bytes, timeout))?;
+            .attempt(format_args!("put {table}/{name}"), |timeout| {
+                self.store.put(table, name, &bytes, timeout)
+            })?;
         self.health.sent.fetch_add(bytes.len() as u64, Relaxed);
         Ok(())
     }
 }
 
-impl<S: FileStore> Backend for Plain<S> {
+impl<S: FileStore> Backend for FileBackend<S> {
     fn health(&self) -> &Health {
         &self.health
     }
 
     fn get_result(&self, action: Blob) -> Result<Option<ActionResult>> {
-        let decode =
-            |bytes: Vec<u8>| ActionResult::decode(&bytes[..]).map_err(|_| Fault::wrong_bytes());
+        let decode = |bytes: Vec<u8>| {
+            ActionResult::decode(&bytes[..]).map_err(|_| RemoteError::wrong_bytes())
+        };
         self.get("ac", action, MAX_RESULT_BYTES)?
             .map(decode)
             .transpose()
     }
 
-    fn put_result(&self, action: Blob, _: Vec<Piece>, result: ActionResult) -> Result<()> {
+    fn put_result(&self, action: Blob, _: Vec<BlobData>, result: ActionResult) -> Result<()> {
         self.put("ac", action, result.encode_to_vec())
     }
 
     fn missing(&self, blobs: Vec<Blob>) -> Result<Vec<bool>> {
         let lacks = |blob| {
             self.health
-                .attempt(|timeout| self.store.has("cas", blob, timeout).map(|has| !has))
+                .attempt(format_args!("look for cas/{blob}"), |timeout| {
+                    self.store.has("cas", blob, timeout).map(|has| !has)
+                })
         };
         blobs.into_iter().map(lacks).collect()
     }
@@ -85,9 +92,10 @@ impl<S: FileStore> Backend for Plain<S> {
             .collect()
     }
 
-    fn write(&self, pieces: Vec<Piece>) -> Result<()> {
-        pieces
-            .into_iter()
-            .try_for_each(|(blob, bytes)| self.put("cas", blob, bytes))
+    fn write(&self, pieces: Vec<BlobData>) -> Result<()> {
+        for (blob, bytes) in pieces {
+            self.put("cas", blob, bytes)?;
+        }
+        Ok(())
     }
 }
