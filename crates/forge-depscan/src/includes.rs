@@ -8,10 +8,11 @@ use std::sync::Arc;
 use foldhash::{HashMap, HashSet};
 use forge_base::{FilePath, IncludeSearch};
 
-use crate::assembly;
+use crate::assembler_search;
 use crate::collector::{DepsCollector, FileIdentity, Listed};
+use crate::header::{Header, Search};
 use crate::probes::{Macro, Macros};
-use crate::scan::{Header, Scan, Search};
+use crate::scan::Scan;
 
 /// One run of a compiler.
 pub struct CompilerRun<'a> {
@@ -133,9 +134,9 @@ impl DepsCollector<'_> {
             }
         } else if !all_known && compile.listed.is_some() {
             let expanded = (compile.preprocess)().filter(|text| !text.is_empty());
-            if !expanded
-                .is_some_and(|text| self.assembled(compile.search, assembly::in_expansion(&text)))
-            {
+            if !expanded.is_some_and(|text| {
+                self.assembled(compile.search, assembler_search::in_expansion(&text))
+            }) {
                 self.untracked =
                     Some("an assembler macro names the file of an .incbin or .include".into());
             }

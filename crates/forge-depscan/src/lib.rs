@@ -7,6 +7,7 @@
 //! It also holds what else a running build must know of compilers: their suffixes, response files and
 //! failures. The scheduler asks here, and knows none of that itself.
 
+mod assembler_search;
 mod assembly;
 mod collector;
 mod definitions;
@@ -14,6 +15,7 @@ mod depfile;
 mod deprecated;
 mod driver;
 mod failures;
+mod header;
 mod includes;
 mod interface;
 mod lexer;

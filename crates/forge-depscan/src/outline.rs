@@ -2,8 +2,8 @@
 
 use forge_base::FilePath;
 
+use crate::header::{Header, Search};
 use crate::lexer::{Kind, Lexer, is_word, spliced};
-use crate::scan::{Header, Search};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum OutlineLine {

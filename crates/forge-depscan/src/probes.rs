@@ -4,8 +4,8 @@
 
 use foldhash::{HashMap, HashSet};
 
+use crate::header::{Header, Search};
 use crate::lexer::{Kind, Lexer, is_word};
-use crate::scan::{Header, Search};
 
 const MAX_STEPS: usize = 4096;
 

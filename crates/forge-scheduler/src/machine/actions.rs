@@ -4,11 +4,8 @@ use std::cmp::Reverse;
 
 use forge_cache::Digest;
 
+use super::ids::ActionId;
 use super::messages::{ActionResult, Needs};
-
-/// An action's position in the plan.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct ActionId(pub usize);
 
 /// Every state of an action, in the order in which it may pass through them.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

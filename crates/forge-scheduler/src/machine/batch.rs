@@ -5,7 +5,7 @@
 
 use std::time::Duration;
 
-use super::actions::ActionId;
+use super::ids::ActionId;
 
 pub(super) const SIZE: usize = 24;
 

@@ -3,7 +3,7 @@
 use foldhash::HashMap;
 use forge_cache::Digest;
 
-use super::actions::ActionId;
+use super::ids::ActionId;
 
 /// What a stale action does about the others with its key.
 pub(super) enum Role {

@@ -2,8 +2,7 @@
 
 use forge_cache::Digest;
 
-use super::actions::ActionId;
-use super::slots::SlotId;
+use super::ids::{ActionId, SlotId};
 
 /// Something that has happened.
 #[derive(Clone, Debug, PartialEq)]

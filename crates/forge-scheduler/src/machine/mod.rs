@@ -8,6 +8,7 @@
 mod actions;
 mod batch;
 mod duplicates;
+mod ids;
 mod messages;
 mod remote_queue;
 mod slots;
@@ -17,14 +18,14 @@ mod tests;
 use std::collections::{BTreeSet, BinaryHeap, VecDeque};
 use std::time::Duration;
 
-pub(crate) use actions::{ActionId, ActionState, NewAction};
+pub(crate) use actions::{ActionState, NewAction};
 use actions::{Actions, Rank};
 use batch::FinishBatch;
 pub(crate) use batch::QUICK;
 use duplicates::{Duplicates, Role};
+pub(crate) use ids::{ActionId, SlotId};
 pub(crate) use messages::{ActionResult, Command, Event, Needs};
 use remote_queue::RemoteQueue;
-pub(crate) use slots::SlotId;
 use slots::Slots;
 
 /// How many queued commands that do not fit in memory are passed over in search of one that does.

@@ -1,9 +1,6 @@
 //! The places in which commands run, and what limits them: `-j`, memory and a jobserver.
 
-use super::actions::ActionId;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct SlotId(pub usize);
+use super::ids::{ActionId, SlotId};
 
 #[derive(Clone, Copy)]
 struct Occupant {
