@@ -1,4 +1,4 @@
-//! Any bytes are a depfile of any kind, and any name comes back from gcc's escaping.
+//! Parses any bytes as each kind of depfile, and checks that any name survives gcc's escaping.
 #![no_main]
 
 use forge_base::{DepfileKind, FilePath};

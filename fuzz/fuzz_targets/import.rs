@@ -1,37 +1,39 @@
-//! Any archive leaves a sound cache, and nothing outside it. The input is cut into members, which
+//! Checks that importing any archive leaves a valid cache, and writes nothing outside it.
+//!
+//! The input is cut into members, which
 //! get right checksums, so that the fuzzer's changes reach what lies behind those.
 #![no_main]
 
 use std::path::Path;
 use std::sync::LazyLock;
 
-use forge_cache::{Digest, Entry, Item, Made, Store};
+use forge_cache::{CacheEntry, CachedOutput, Digest, OutputContent, Store};
 
 static HOME: LazyLock<tempfile::TempDir> = LazyLock::new(|| tempfile::tempdir().unwrap());
 static STORE: LazyLock<Store> = LazyLock::new(|| Store::new(&HOME.path().join("cache"), 1 << 16));
 
 /// An entry for `data` as a file, with `patch` written over the end of it.
 fn entry(data: &[u8], patch: &[u8]) -> Vec<u8> {
-    let item = Item::File {
+    let item = OutputContent::File {
         digest: Digest::of(data),
         size: data.len() as u64,
         executable: false,
     };
     let below = Some(forge_base::FilePath::from_bytes(data));
     let outputs = vec![
-        Made {
+        CachedOutput {
             output: 0,
             below: None,
-            item: Item::Folder,
+            item: OutputContent::Folder,
         },
-        Made {
+        CachedOutput {
             output: 0,
             below,
             item,
         },
     ];
     let (key, (evidence, found_digest, log)) = (Digest::of(data), Default::default());
-    let entry = Entry {
+    let entry = CacheEntry {
         key,
         evidence,
         found_digest,
@@ -52,12 +54,9 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     let mut archive = tar::Builder::new(Vec::new());
     let mut add = |name: &[u8], body: &[u8]| {
         let mut header = tar::Header::new_old();
-        header
-            .as_old_mut()
-            .name
-            .iter_mut()
-            .zip(name)
-            .for_each(|(to, from)| *to = *from);
+        for (to, from) in header.as_old_mut().name.iter_mut().zip(name) {
+            *to = *from;
+        }
         header.set_size(body.len() as u64);
         header.set_cksum();
         archive.append(&header, body).unwrap();

@@ -1,10 +1,12 @@
-//! Any bytes are a source, which every header that it names is a copy of.
+//! Scans any bytes as a source, in a file system where every header has those same bytes.
 #![no_main]
 
 use std::sync::Arc;
 
 use forge_base::{FilePath, IncludeSearch};
-use forge_depscan::{Compile, Findings, Identity, Scan, FileSystemView, definitions, outline};
+use forge_depscan::{
+    CompilerRun, DepsCollector, FileIdentity, FileSystemView, Scan, definitions, outline,
+};
 
 struct Mirror(Arc<Scan>);
 
@@ -13,7 +15,7 @@ impl FileSystemView for Mirror {
         name.as_bytes().len() % 2 == 1
     }
 
-    fn identity(&self, path: &FilePath) -> Option<Identity> {
+    fn identity(&self, path: &FilePath) -> Option<FileIdentity> {
         Some((0, path.as_bytes().len() as u64 % 3))
     }
 
@@ -29,15 +31,15 @@ impl FileSystemView for Mirror {
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     outline(data);
     definitions(data);
-    let (sight, source) = (Mirror(Arc::new(Scan::of(data))), FilePath::from("main.c"));
+    let (view, source) = (Mirror(Arc::new(Scan::of(data))), FilePath::from("main.c"));
     let search = IncludeSearch {
         angled: vec!["a".into(), "b".into()],
         ..Default::default()
     };
     for listed in [None, Some(std::slice::from_ref(&source))] {
-        let mut findings = Findings::new(&sight);
+        let mut collector = DepsCollector::new(&view);
         let preprocess = &|| Some(data.to_vec());
-        findings.add_compile(&Compile {
+        collector.add_compile(&CompilerRun {
             search: &search,
             source: &source,
             listed,
@@ -45,6 +47,6 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
             clock_is_fixed: false,
             preprocess,
         });
-        assert!(findings.into_evidence(&|_| false).read.contains(&source));
+        assert!(collector.into_deps(&|_| false).read.contains(&source));
     }
 });

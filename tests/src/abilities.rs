@@ -12,7 +12,7 @@ pub fn lacks(what: &str) -> bool {
         std::env::var("CI").as_deref() != Ok("true"),
         "this test needs {what}"
     );
-    // Straight to stderr, which the test harness does not capture.
+    // This writes straight to stderr, because the test harness would capture `eprintln!`.
     _ = std::io::stderr().write_all(format!("skipped: this test needs {what}\n").as_bytes());
     false
 }

@@ -8,7 +8,7 @@ use tempfile::NamedTempFile;
 
 use crate::Run;
 
-/// It is killed when dropped.
+/// A running forge, which is killed when this is dropped.
 pub struct Background {
     child: Child,
     stdout: NamedTempFile,

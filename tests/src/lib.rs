@@ -37,11 +37,11 @@ pub fn forge_binary() -> &'static Path {
         }
         let mut cargo = Command::new(env!("CARGO"));
         // Build scripts watch some of the variables that cargo sets for a test, and would run again.
-        let is_for_test =
-            |name: &str| name.starts_with("CARGO_PKG_") || name.starts_with("CARGO_MANIFEST_");
-        std::env::vars()
-            .filter(|(name, _)| is_for_test(name))
-            .for_each(|(name, _)| _ = cargo.env_remove(name));
+        for (name, _) in std::env::vars() {
+            if name.starts_with("CARGO_PKG_") || name.starts_with("CARGO_MANIFEST_") {
+                cargo.env_remove(name);
+            }
+        }
         let args = [
             "build",
             "--package",

@@ -46,7 +46,7 @@ pub struct Project {
 }
 
 impl Project {
-    /// A forge.toml with no `[project]` gets one. Without any, `app` is built from `*.c`.
+    /// A project of `files`. A forge.toml with no `[project]` gets one. Without any, `app` is built from `*.c`.
     pub fn new(files: &str) -> Self {
         let project = Self::bare("--- forge.toml\n[bin.app]\nsources = [\"*.c\"]\n");
         project.write(files);
@@ -60,7 +60,7 @@ impl Project {
         project
     }
 
-    /// Just `files`.
+    /// A project of just `files`, with no default manifest.
     pub fn bare(files: &str) -> Self {
         let home = tempfile::Builder::new()
             .prefix("forge-test-")
@@ -110,7 +110,7 @@ impl Project {
         }
     }
 
-    /// A text that starts with `#!` becomes a program.
+    /// Writes one file. A text that starts with `#!` becomes a program.
     pub fn put(&self, path: &str, text: &str) {
         let path = self.root.join(path);
         fs::create_dir_all(path.parent().unwrap()).unwrap();
@@ -147,12 +147,14 @@ impl Project {
     /// `program` in the project's root and environment, where `$FORGE` is the binary.
     pub fn command(&self, program: impl AsRef<std::ffi::OsStr>) -> Command {
         let mut command = Command::new(program);
-        let theirs = std::env::vars()
-            .map(|(name, _)| name)
-            .filter(|name| name.starts_with("FORGE_"));
-        theirs
-            .chain(UNSET.map(String::from))
-            .for_each(|name| _ = command.env_remove(name));
+        for name in UNSET {
+            command.env_remove(name);
+        }
+        for (name, _) in std::env::vars() {
+            if name.starts_with("FORGE_") {
+                command.env_remove(name);
+            }
+        }
         command
             .current_dir(&self.root)
             .envs(&self.env)
@@ -172,7 +174,7 @@ impl Project {
             .to_owned()
     }
 
-    /// `args` are split at white space.
+    /// Runs forge to its end. `args` are split at white space.
     pub fn forge(&self, args: &str) -> Run {
         Run::of(self.command(forge_binary()).args(args.split_whitespace()))
     }
@@ -191,7 +193,7 @@ impl Project {
             .ok()
     }
 
-    /// Builds, and asserts that `app` prints `output` and that a second build is idle. Returns the first.
+    /// Builds, and asserts that `app` prints `output` and that a second build is idle. Returns the first build.
     #[track_caller]
     pub fn expect(&self, output: impl ToString) -> Run {
         let run = self.build("");
@@ -214,7 +216,7 @@ impl Project {
         }
     }
 
-    /// Every file and link below the build folder, but forge's own notes.
+    /// Every file and link below the build folder, except forge's own state.
     pub fn outputs(&self) -> BTreeMap<PathBuf, Vec<u8>> {
         let (mut found, build) = (BTreeMap::new(), self.root.join("build"));
         let mut folders = vec![build.clone()];

@@ -31,7 +31,7 @@ struct Counts {
     is_over: AtomicBool,
 }
 
-/// It stops listening when dropped.
+/// A running relay, which stops listening when this is dropped.
 pub struct Proxy {
     port: u16,
     counts: Arc<Counts>,

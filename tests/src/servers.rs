@@ -22,7 +22,7 @@ const MOUNTS: [&str; 5] = [
     "/etc/alternatives:/etc/alternatives",
 ];
 
-/// It is killed when dropped, with its children.
+/// A running server. It is killed with its children when this is dropped.
 pub struct Server {
     child: Child,
     home: TempDir,
@@ -111,7 +111,10 @@ impl Server {
 
     /// A cache and an execution service. `replaced` has more mounts for its workers, as `here:there`.
     pub fn buildbox(replaced: &[String]) -> Option<Self> {
-        let programs = has_tools(&["python3", "pip3", "bwrap"]).then(buildbox)?;
+        if !has_tools(&["python3", "pip3", "bwrap"]) {
+            return None;
+        }
+        let programs = buildbox();
         let jobs = std::thread::available_parallelism().unwrap();
         Some(Self::start(|home, port| {
             let mut casd = Command::new(programs.join("buildbox-casd"));
@@ -146,13 +149,15 @@ impl Server {
     /// With `ssl` it has a certificate for 127.0.0.1, signed by `ca.pem` in its folder, unless `listen`
     /// goes on with directives that name another.
     pub fn nginx(listen: &str, location: &str) -> Option<Self> {
-        // Debian keeps it off an ordinary user's PATH.
+        // Debian keeps nginx off an ordinary user's PATH.
         let program = if Path::new("/usr/sbin/nginx").exists() {
             "/usr/sbin/nginx"
         } else {
             "nginx"
         };
-        has_tools(&[program, "openssl"]).then_some(())?;
+        if !has_tools(&[program, "openssl"]) {
+            return None;
+        }
         Some(Self::start(|home, port| {
             let tls = if listen.contains("ssl") && !listen.contains("ssl_certificate") {
                 certify(home)
@@ -177,9 +182,11 @@ impl Server {
     }
 
     pub fn distccd() -> Option<Self> {
-        has_tools(&["distcc", "distccd"]).then_some(())?;
+        if !has_tools(&["distcc", "distccd"]) {
+            return None;
+        }
         Some(Self::start(|home, port| {
-            // Started by root, it works as another user.
+            // When root starts distccd, it switches to another user.
             fs::set_permissions(home, fs::Permissions::from_mode(0o1777)).unwrap();
             let mut distccd = Command::new("distccd");
             distccd.args([

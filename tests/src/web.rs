@@ -4,7 +4,7 @@ use std::io::{Read, Write};
 use std::net::{Shutdown, TcpListener, TcpStream};
 use std::sync::{Arc, Mutex};
 
-/// It serves until the test's process ends.
+/// A running server, which serves until the test's process ends.
 pub struct Web {
     pub port: u16,
     requests: Arc<Mutex<Vec<String>>>,

@@ -79,12 +79,14 @@ pub(crate) fn run(options: &Options) -> Result<()> {
             ("as a subproject", trial.subproject()),
             ("imported", trial.import()),
         ] {
-            failed += usize::from(result.is_err());
-            let (verdict, report) = result.map_or_else(
-                |error| ("FAIL", format!("{error:#}")),
-                |report| ("ok  ", report),
-            );
-            println!("{verdict}  {} {way}: {report}", case.project.name());
+            let name = case.project.name();
+            match result {
+                Ok(report) => println!("ok    {name} {way}: {report}"),
+                Err(error) => {
+                    failed += 1;
+                    println!("FAIL  {name} {way}: {error:#}");
+                }
+            }
         }
     }
     ensure!(failed == 0, "not every project passed");
@@ -108,10 +110,12 @@ impl Trial<'_> {
 
     fn copy_to(&self, folder: &Path) -> Result<()> {
         self.case.project.copy_to(folder)?;
-        let manifests = shell::files(folder, &[])?
-            .into_iter()
-            .filter(|file| file.ends_with("forge.toml"));
-        Ok(manifests.into_iter().try_for_each(std::fs::remove_file)?)
+        for file in shell::files(folder, &[])? {
+            if file.ends_with("forge.toml") {
+                std::fs::remove_file(file)?;
+            }
+        }
+        Ok(())
     }
 
     /// Builds, and counts the compiles that ran and all the actions that were not up to date.
@@ -192,10 +196,12 @@ impl Trial<'_> {
             .text()?;
         let report = self.home.join("junit.xml");
         let is_test = self.case.proof == ["test"];
-        self.forge(&folder)
-            .args(self.case.proof)
-            .args(is_test.then(|| format!("--junit={}", report.display())))
-            .text()?;
+        let mut proof = self.forge(&folder);
+        proof.args(self.case.proof);
+        if is_test {
+            proof.arg(format!("--junit={}", report.display()));
+        }
+        proof.text()?;
         let tests = if is_test {
             shell::read(&report)?.matches("<testcase ").count()
         } else {

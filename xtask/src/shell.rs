@@ -146,9 +146,10 @@ pub(crate) fn files(folder: &Path, except: &[PathBuf]) -> Result<Vec<PathBuf>> {
 /// Copies a file, or a folder's contents, to `to`.
 pub(crate) fn copy(from: &Path, to: &Path) -> Result<()> {
     if from.is_dir() {
-        return files(from, &[])?
-            .iter()
-            .try_for_each(|file| copy(file, &to.join(file.strip_prefix(from)?)));
+        for file in files(from, &[])? {
+            copy(&file, &to.join(file.strip_prefix(from)?))?;
+        }
+        return Ok(());
     }
     let made = to.parent().map_or(Ok(()), fs::create_dir_all);
     made.and_then(|()| fs::copy(from, to))

@@ -2,7 +2,7 @@
 //! It knows nothing of manifests, or of what the sources hold.
 //!
 //! A tree is fetched once into the user's cache, under a name that stands for its content, and is
-//! copied from there into each build folder. So compile commands name it alike for every user, and a
+//! copied from there into each build folder. So compile commands name it in the same way for every user, and a
 //! project that writes into its own sources cannot spoil the cache.
 
 mod address;

@@ -55,7 +55,11 @@ pub(crate) fn dial(server: &Origin, limits: &Limits) -> io::Result<Socket> {
         } else if pending == 0 {
             return Err(failure);
         }
-        let next_start = (addresses.len() > 0).then(|| Instant::now() + HEAD_START);
+        let next_start = if addresses.len() > 0 {
+            Some(Instant::now() + HEAD_START)
+        } else {
+            None
+        };
         match receive(&results, limits, began, next_start)? {
             Some(Ok(tcp)) => return Socket::new(tcp, limits),
             Some(Err(error)) => {

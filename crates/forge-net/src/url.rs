@@ -59,7 +59,10 @@ pub(crate) fn split_authority(authority: &str) -> Option<(Option<String>, String
         && host
             .chars()
             .all(|c| c.is_ascii_alphanumeric() || "-._:".contains(c));
-    is_host.then(|| (login, host.to_ascii_lowercase(), port))
+    if !is_host {
+        return None;
+    }
+    Some((login, host.to_ascii_lowercase(), port))
 }
 
 pub(crate) fn basic_authentication(login: &str) -> String {

@@ -94,11 +94,11 @@ impl Invocation {
                 project.root.join(&project.build_dir),
                 project.root.join("forge.lock"),
             ];
-            owners.extend(
-                own.iter()
-                    .chain(&cache)
-                    .filter_map(|path| OwnerRestorer::new(path)),
-            );
+            for path in own.iter().chain(&cache) {
+                if let Some(owner) = OwnerRestorer::new(path) {
+                    owners.push(owner);
+                }
+            }
         }
     }
 

@@ -11,7 +11,7 @@ use crate::project::Project;
 use crate::sanitizers;
 
 /// Why `product` did not start, to follow its name.
-pub(crate) fn refusal(product: &Product, error: &std::io::Error) -> String {
+pub(crate) fn start_failure(product: &Product, error: &std::io::Error) -> String {
     match &product.foreign {
         Some(machine) => {
             format!("is built for {machine}, and cannot run here: give its toolchain a `runner`")
@@ -23,7 +23,11 @@ pub(crate) fn refusal(product: &Product, error: &std::io::Error) -> String {
 pub(crate) fn cannot_run(product: &Product, error: &std::io::Error) -> Failure {
     Failure::Fault(match (&product.foreign, product.argv.first()) {
         (None, Some(program)) => Problem::io("run", program, error),
-        _ => Problem::new(format!("`{}` {}", product.name, refusal(product, error))),
+        _ => Problem::new(format!(
+            "`{}` {}",
+            product.name,
+            start_failure(product, error)
+        )),
     })
 }
 

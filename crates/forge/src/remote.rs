@@ -1,4 +1,4 @@
-//! The flags, variables and local settings that name a remote cache and an execution service.
+//! Reads the flags, variables and local settings that name a remote cache and an execution service.
 //!
 //! A flag overrides its variable, which overrides forge.local.toml. A project's manifest cannot set them. No message
 //! here repeats a value, since any may hold a secret.
@@ -56,31 +56,40 @@ pub(crate) struct Places<'a> {
     pub root: &'a Path,
 }
 
-fn variable(name: &str) -> Option<String> {
-    let value = std::env::var_os(format!("FORGE_REMOTE_{name}"))?;
-    Some(value.to_string_lossy().into_owned()).filter(|value| !value.is_empty())
+/// The text of one setting, with the folder at which it starts if it is a relative path.
+struct Setting<'a> {
+    text: String,
+    start: &'a Path,
 }
 
+fn variable(name: &str) -> Option<String> {
+    let value = std::env::var_os(format!("FORGE_REMOTE_{name}"))?;
+    if value.is_empty() {
+        return None;
+    }
+    Some(value.to_string_lossy().into_owned())
+}
+
+/// Splits each item into a name and a value at the first of `marks`. `wrong` is the message for a bad item.
 fn pairs<'a>(
     items: impl Iterator<Item = &'a str>,
     marks: &[char],
     wrong: &str,
 ) -> Result<Vec<(String, String)>, Problem> {
-    let pair = |item: &str| {
-        let (name, value) = item
-            .split_once(marks)
-            .filter(|(name, _)| !name.trim().is_empty())?;
-        Some((name.trim().to_owned(), value.trim().to_owned()))
-    };
-    items
-        .filter(|item| !item.trim().is_empty())
-        .map(pair)
-        .collect::<Option<_>>()
-        .ok_or_else(|| Problem::new(wrong))
+    let mut pairs = Vec::new();
+    for item in items.filter(|item| !item.trim().is_empty()) {
+        match item.split_once(marks) {
+            Some((name, value)) if !name.trim().is_empty() => {
+                pairs.push((name.trim().to_owned(), value.trim().to_owned()))
+            }
+            _ => return Err(Problem::new(wrong)),
+        }
+    }
+    Ok(pairs)
 }
 
 /// Makes a folder absolute, and leaves a URL as it is. An empty address and `none` turn a service off.
-fn address((text, start): (String, &Path)) -> Result<Option<String>, Problem> {
+fn address(Setting { text, start }: Setting<'_>) -> Result<Option<String>, Problem> {
     if text.is_empty() || text == "none" {
         return Ok(None);
     } else if text.contains("://") {
@@ -94,10 +103,12 @@ fn address((text, start): (String, &Path)) -> Result<Option<String>, Problem> {
             "start it with `grpc://`, `grpcs://`, `http://` or `https://`, or with `./` for a folder",
         ));
     }
-    Ok(Some(path((text, start)).to_string_lossy().into_owned()))
+    Ok(Some(
+        path(Setting { text, start }).to_string_lossy().into_owned(),
+    ))
 }
 
-fn path((text, start): (String, &Path)) -> PathBuf {
+fn path(Setting { text, start }: Setting<'_>) -> PathBuf {
     match text.strip_prefix("~/").zip(std::env::home_dir()) {
         Some((below, home)) => home.join(below),
         None => start.join(text),
@@ -112,25 +123,40 @@ impl Flags {
         use_cache: bool,
     ) -> Result<Option<Arc<dyn Remote>>, Problem> {
         let local = forge_plan::local_settings(places.root)?.remote;
-        let placed = |flag: Option<String>, name: &str| {
-            (flag.map(|text| (text, places.flags)))
-                .or_else(|| {
-                    Some((
-                        variable(&name.to_uppercase().replace('-', "_"))?,
-                        places.variables,
-                    ))
-                })
-                .or_else(|| Some((local.values.get(name)?.clone(), places.root)))
+        let setting_for = |flag: Option<String>, name: &str| {
+            if let Some(text) = flag {
+                return Some(Setting {
+                    text,
+                    start: places.flags,
+                });
+            }
+            if let Some(text) = variable(&name.to_uppercase().replace('-', "_")) {
+                return Some(Setting {
+                    text,
+                    start: places.variables,
+                });
+            }
+            let text = local.values.get(name)?.clone();
+            Some(Setting {
+                text,
+                start: places.root,
+            })
         };
-        let text = |flag: &Option<String>, name| placed(flag.clone(), name).map(|(text, _)| text);
-        let exec = placed(self.remote_exec.clone(), "exec")
+        let text = |flag: &Option<String>, name| {
+            setting_for(flag.clone(), name).map(|setting| setting.text)
+        };
+        let exec = setting_for(self.remote_exec.clone(), "exec")
             .map(address)
             .transpose()?
             .flatten();
-        let cache = placed(self.remote_cache.clone(), "cache")
+        let cache = setting_for(self.remote_cache.clone(), "cache")
             .map(address)
             .transpose()?;
-        let cache = cache.unwrap_or_else(|| exec.clone()).filter(|_| use_cache);
+        let cache = if use_cache {
+            cache.unwrap_or_else(|| exec.clone())
+        } else {
+            None
+        };
         if cache.is_none() && exec.is_none() {
             return Ok(None);
         }
@@ -146,12 +172,12 @@ impl Flags {
                 .filter(|seconds| (0.01..=3600.0).contains(seconds))
                 .map(Duration::from_secs_f64)
         });
-        let read_only =
-            match text(&self.remote_read_only.then(|| "true".into()), "read-only").as_deref() {
-                Some("true" | "1") => true,
-                Some("false" | "0") | None => false,
-                Some(_) => return Err(wrong("read-only", "true, false, 1 or 0")),
-            };
+        let read_only = match text(&None, "read-only").as_deref() {
+            _ if self.remote_read_only => true,
+            Some("true" | "1") => true,
+            Some("false" | "0") | None => false,
+            Some(_) => return Err(wrong("read-only", "true, false, 1 or 0")),
+        };
         let (properties, headers) = (
             variable("PLATFORM").unwrap_or_default(),
             variable("HEADERS").unwrap_or_default(),
@@ -172,10 +198,13 @@ impl Flags {
         let file = |flag: &Option<PathBuf>, name| {
             flag.as_ref()
                 .map(|file| match file.to_str() {
-                    Some(text) => path((text.to_owned(), places.flags)),
+                    Some(text) => path(Setting {
+                        text: text.to_owned(),
+                        start: places.flags,
+                    }),
                     None => places.flags.join(file),
                 })
-                .or_else(|| placed(None, name).map(path))
+                .or_else(|| setting_for(None, name).map(path))
         };
         let settings = ServerSettings {
             cache,

@@ -1,4 +1,4 @@
-//! Where the cache is and how large it may grow.
+//! Finds out where the cache is and how large it may grow.
 
 use std::env;
 use std::path::{Path, PathBuf};

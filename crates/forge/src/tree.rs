@@ -1,8 +1,8 @@
-//! The sources and headers below a folder, whether a manifest knows of them or not.
+//! Finds the sources and headers below a folder, whether a manifest knows of them or not.
 
 use std::path::Path;
 
-use forge_base::{FileKind, FilePath, Listing};
+use forge_base::{FileKind, FilePath, Listing, OrLog};
 use forge_toolchain::Language;
 
 /// The walk stops after this many entries, in case it was started in a home folder.
@@ -12,8 +12,11 @@ const MOST_ENTRIES: usize = 500_000;
 pub(crate) fn code_files(root: &Path) -> Vec<FilePath> {
     const BUILD_MARKS: [&str; 4] = ["CMakeCache.txt", "meson-info", "CACHEDIR.TAG", "pyvenv.cfg"];
     let (mut open, mut files, mut seen) = (vec![FilePath::default()], Vec::new(), 0);
-    while let Some(folder) = open.pop().filter(|_| seen < MOST_ENTRIES) {
+    while seen < MOST_ENTRIES
+        && let Some(folder) = open.pop()
+    {
         let entries = Listing::read(&root.join(&folder))
+            .or_log(format_args!("list {folder}"))
             .unwrap_or_default()
             .entries;
         seen += entries.len();
@@ -22,13 +25,15 @@ pub(crate) fn code_files(root: &Path) -> Vec<FilePath> {
             && entries
                 .iter()
                 .any(|entry| BUILD_MARKS.iter().any(|mark| entry.name == *mark));
-        for entry in entries.iter().filter(|_| !is_build) {
+        if is_build {
+            continue;
+        }
+        for entry in &entries {
             let path = folder.join(&entry.name);
             if entry.kind == FileKind::Folder {
-                open.extend(
-                    Some(path)
-                        .filter(|_| entry.name != "CMakeFiles" && entry.name != "node_modules"),
-                );
+                if entry.name != "CMakeFiles" && entry.name != "node_modules" {
+                    open.push(path);
+                }
             } else if (Language::of(&path).is_some() || Language::is_header(&path))
                 && root.join(&path).is_file()
             {
@@ -42,11 +47,12 @@ pub(crate) fn code_files(root: &Path) -> Vec<FilePath> {
 
 /// Returns the include folder in which an include of `name` would find `file`.
 pub(crate) fn folder_for(file: &FilePath, name: &Path) -> Option<FilePath> {
-    file.ends_with(name).then(|| {
-        file.ancestors()
-            .nth(name.components().count())
-            .map(FilePath::new)
-    })?
+    if !file.ends_with(name) {
+        return None;
+    }
+    file.ancestors()
+        .nth(name.components().count())
+        .map(FilePath::new)
 }
 
 /// `text` as a TOML string.

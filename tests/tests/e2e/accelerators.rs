@@ -217,8 +217,10 @@ fn gcc_is_told_that_it_cannot_do_modules() {
 }
 
 fn with_modules(files: &str) -> Option<Project> {
-    (can_build("clang++-19 -std=c++20") && has_tools(&["clang-scan-deps-19"]))
-        .then(|| Project::new(files).env("CXX", "clang++-19").clone())
+    if !can_build("clang++-19 -std=c++20") || !has_tools(&["clang-scan-deps-19"]) {
+        return None;
+    }
+    Some(Project::new(files).env("CXX", "clang++-19").clone())
 }
 
 #[test]

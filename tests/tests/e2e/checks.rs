@@ -1,4 +1,4 @@
-//! A check's "no" is the platform's, and never the fault of the surroundings.
+//! A check answers "no" only if the platform lacks the feature, and never because the environment is broken.
 
 use forge_tests::{Project, can, can_build, with_each_compiler};
 

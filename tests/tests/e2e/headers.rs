@@ -127,7 +127,9 @@ fn awkward_names_survive_the_depfile() {
             .iter()
             .map(|name| format!("+\n#include <{name}>\n"))
             .collect();
-        names.iter().for_each(|name| project.put(name, "0"));
+        for name in &names {
+            project.put(name, "0");
+        }
         project.put("main.c", &prints("n", &format!("int n = 0 {includes};")));
         project.env("CFLAGS", "-I.").expect(0);
         for (count, name) in (1..).zip(names) {

@@ -6,6 +6,7 @@ mod cache;
 mod checks;
 mod commands;
 mod configurations;
+mod debug_log;
 mod differential;
 mod docs;
 mod ecosystem;

@@ -1,4 +1,4 @@
-//! What was built is what runs, and a test's verdict, output and counts can be trusted.
+//! What was built is what runs, and a test's status, output and counts can be trusted.
 
 use forge_tests::{Project, can, can_build, eventually, is_alive, prints};
 

@@ -186,10 +186,10 @@ fn a_lost_event_is_made_up_for() {
         .parse()
         .unwrap();
     watcher.signal("STOP");
-    (0..queue / 2 + 100).for_each(|_| {
+    for _ in 0..queue / 2 + 100 {
         project.put(".noise", "");
         std::fs::remove_file(project.root.join(".noise")).unwrap();
-    });
+    }
     project.put("../one/v.h", "#define V 9");
     watcher.signal("CONT");
     comes_to_print(&project, "9");

@@ -42,7 +42,7 @@ pub(super) enum Scenario {
     RemoteHttp,
 }
 
-/// ccache does not trust a file that is younger than this, nor forge the stat of a fresh one.
+/// How long to wait after an edit. Neither ccache nor forge trusts the timestamp of a younger file.
 const SETTLE: Duration = Duration::from_millis(1100);
 
 /// forge, then what it is compared with.
@@ -178,9 +178,9 @@ fn switch_and_back(tree: &Tree, pair: &Pair<'_>, run: u32) -> Result<[Sample; 2]
         .collect::<Result<Vec<_>>>()?;
     std::thread::sleep(SETTLE);
     let there = pair.build(run)?;
-    before
-        .iter()
-        .try_for_each(|(path, text)| shell::write(path, text))?;
+    for (path, text) in &before {
+        shell::write(path, text)?;
+    }
     std::thread::sleep(SETTLE);
     let back = pair.build(run)?;
     Ok([0, 1].map(|index| there[index].then(back[index])))
@@ -196,9 +196,9 @@ fn scaling(bench: &Bench<'_>) -> Result<Row> {
     let mut builders = trees
         .each_ref()
         .map(|tree| Builder::new(bench, Tool::Forge, &tree.home));
-    builders
-        .iter_mut()
-        .for_each(|builder| builder.cc = cc.clone().into());
+    for builder in &mut builders {
+        builder.cc = cc.clone().into();
+    }
     let pair = Pair {
         builders,
         program: None,

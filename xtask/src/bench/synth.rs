@@ -115,7 +115,9 @@ fn generate(root: &Path, libraries: usize, linkage: Linkage) -> Result<()> {
             public,
             private,
         };
-        (0..PER_LIBRARY).try_for_each(|unit| library.write_unit(unit, &mut rng))?;
+        for unit in 0..PER_LIBRARY {
+            library.write_unit(unit, &mut rng)?;
+        }
         library.write_manifests(linkage)?;
     }
 

@@ -13,9 +13,9 @@ use super::{Bench, Row};
 use crate::shell;
 
 const REST: Duration = Duration::from_secs(3);
-const PATIENCE: Duration = Duration::from_secs(120);
+const TIMEOUT: Duration = Duration::from_secs(120);
 
-/// Killed when dropped.
+/// A running `forge watch`, which is killed when this is dropped.
 struct Running(Child);
 
 impl Drop for Running {
@@ -52,7 +52,7 @@ impl Running {
             .iter()
             .any(|ids| ids.split_whitespace().any(is_compiler))
         {
-            ensure!(save.elapsed() < PATIENCE, "no compiler was started");
+            ensure!(save.elapsed() < TIMEOUT, "no compiler was started");
             std::thread::sleep(Duration::from_micros(500));
         }
         let (seconds, status) = (
@@ -115,7 +115,7 @@ pub(super) fn run(bench: &Bench<'_>) -> Result<Row> {
     let await_rest = |count: usize| -> Result<()> {
         let began = Instant::now();
         while shell::read(&log)?.matches("Watching").count() < count {
-            ensure!(began.elapsed() < PATIENCE, "{}", shell::read(&log)?);
+            ensure!(began.elapsed() < TIMEOUT, "{}", shell::read(&log)?);
             std::thread::sleep(Duration::from_millis(20));
         }
         std::thread::sleep(Duration::from_millis(300));

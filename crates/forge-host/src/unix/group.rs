@@ -43,6 +43,7 @@ pub fn serve_as_watchdog() {
         .next()
         .is_some_and(|name| name == WATCHDOG_NAME)
     {
+        // A watchdog has no terminal and no log, so it cannot report an error.
         // Ctrl-Z stops the commands, but the watchdog must keep running to notice if forge is killed meanwhile.
         _ = signal_hook::flag::register(signal_hook::consts::SIGTSTP, std::sync::Arc::default());
         _ = io::copy(&mut io::stdin(), &mut io::sink());

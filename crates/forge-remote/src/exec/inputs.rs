@@ -3,7 +3,7 @@
 use std::sync::{Arc, Mutex, OnceLock};
 
 use foldhash::{HashMap, HashSet};
-use forge_base::{FilePath, locked};
+use forge_base::{FilePath, OrLog, locked};
 use forge_cache::Digest;
 use forge_scheduler::TaskFile;
 
@@ -42,12 +42,19 @@ impl Inputs {
     pub(super) fn hash(&self, file: &TaskFile) -> Option<Blob> {
         let cell = locked(&self.hashes).entry(file.digest).or_default().clone();
         *cell.get_or_init(|| {
-            file.path
+            let size = file
+                .path
                 .metadata()
-                .ok()
-                .filter(|meta| meta.len() <= MAX_SIZE)?;
-            let bytes = std::fs::read(&file.path).ok()?;
-            (Digest::of(&bytes) == file.digest).then(|| Blob::of(&bytes))
+                .or_log(format_args!("look at {}", file.path))?
+                .len();
+            if size > MAX_SIZE {
+                return None;
+            }
+            let bytes = std::fs::read(&file.path).or_log(format_args!("read {}", file.path))?;
+            if Digest::of(&bytes) != file.digest {
+                return None;
+            }
+            Some(Blob::of(&bytes))
         })
     }
 

@@ -27,17 +27,18 @@ pub(crate) struct Args {
 /// The absolute paths that `given` may stand for. `git diff` names files from the top of the
 /// repository wherever it is run, so a path that makes sense from there is taken that way too.
 fn meanings(cwd: &Path, given: &Path) -> Vec<PathBuf> {
-    let unquoted =
-        unquote(given.as_os_str().as_encoded_bytes()).filter(|_| !cwd.join(given).exists());
-    let given = unquoted.as_deref().unwrap_or(given);
+    let unquoted = unquote(given.as_os_str().as_encoded_bytes());
+    let given = match unquoted.as_deref() {
+        Some(unquoted) if !cwd.join(given).exists() => unquoted,
+        _ => given,
+    };
     let here = cwd.join(given);
     let mut paths = vec![resolved(&here)];
     let is_plain =
         matches!(given.components().next(), Some(Component::Normal(_))) && !here.is_dir();
-    if let Some(top) = cwd
-        .ancestors()
-        .find(|folder| folder.join(".git").exists())
-        .filter(|top| is_plain && *top != cwd)
+    if is_plain
+        && let Some(top) = cwd.ancestors().find(|folder| folder.join(".git").exists())
+        && top != cwd
     {
         let there = top.join(given);
         if there.exists() || !here.exists() {

@@ -92,10 +92,9 @@ pub(crate) fn run(call: &Invocation, command: Command) -> Result<(), Failure> {
                 .map_err(|error| Problem::io("open", &file, &error))?;
             let ImportSummary { entries, bytes } =
                 store.import(from, &file).map_err(Failure::Fault)?;
-            store
-                .warning()
-                .into_iter()
-                .for_each(|warning| call.console.warning(warning));
+            if let Some(warning) = store.warning() {
+                call.console.warning(warning);
+            }
             call.console.status(
                 "Imported",
                 &format!("{}, {}", results(entries), show_size(bytes)),
@@ -113,10 +112,9 @@ fn stats(call: &Invocation, store: &Store, folder: &Path) -> Result<(), Failure>
         capacity,
     } = store.stats().map_err(Failure::Fault)?;
     let folder = folder.display().to_string();
-    store
-        .warning()
-        .into_iter()
-        .for_each(|warning| call.console.warning(warning));
+    if let Some(warning) = store.warning() {
+        call.console.warning(warning);
+    }
     call.console.data(&if call.console.json {
         let message = json!({"type": "cache", "folder": folder, "results": entries, "files": blobs, "bytes": bytes, "cap": capacity});
         format!("{message}\n")
@@ -126,7 +124,7 @@ fn stats(call: &Invocation, store: &Store, folder: &Path) -> Result<(), Failure>
     })
 }
 
-/// Damage is repaired, and fails the command all the same so that a script can notice it.
+/// Checks the cache and repairs it. The command fails even after a repair, so that a script can notice the damage.
 fn verify(call: &Invocation, store: &Store) -> Result<(), Failure> {
     let Verified {
         sound,

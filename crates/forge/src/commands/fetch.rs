@@ -17,7 +17,8 @@ pub(crate) fn run(call: &Invocation, update: Update) -> Result<(), Failure> {
     let project = call.project()?;
     let _lock = call.open(&project)?;
     let mut request = call.planning(&project, &Goal::Nothing, false)?;
-    (request.policy.stock, request.policy.update) = (true, update);
+    request.policy.stock = true;
+    request.policy.update = update;
     forge_plan::fetch(
         &Interruptible {
             disk: Disk::new(&project.root),

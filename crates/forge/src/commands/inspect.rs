@@ -16,11 +16,11 @@ pub(crate) struct GraphArgs {
     #[arg(value_name = "TARGET")]
     targets: Vec<String>,
     #[arg(long, default_value = "tree")]
-    format: Shape,
+    format: GraphFormatArg,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
-enum Shape {
+enum GraphFormatArg {
     Tree,
     Dot,
     Json,
@@ -33,20 +33,20 @@ enum Shape {
 pub(crate) struct DescribeArgs {
     target: Option<String>,
     #[arg(long, default_value = "text")]
-    format: Form,
+    format: DescribeFormatArg,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
-enum Form {
+enum DescribeFormatArg {
     Text,
     Json,
 }
 
 pub(crate) fn graph(call: &Invocation, args: &GraphArgs) -> Result<(), Failure> {
     let format = match args.format {
-        Shape::Tree if !call.console.json => GraphFormat::Tree,
-        Shape::Dot => GraphFormat::Dot,
-        Shape::Tree | Shape::Json => GraphFormat::Json,
+        GraphFormatArg::Tree if !call.console.json => GraphFormat::Tree,
+        GraphFormatArg::Dot => GraphFormat::Dot,
+        GraphFormatArg::Tree | GraphFormatArg::Json => GraphFormat::Json,
     };
     print(call, |planner| planner.graph(format, &args.targets))
 }
@@ -55,7 +55,7 @@ pub(crate) fn describe(call: &Invocation, args: &DescribeArgs) -> Result<(), Fai
     print(call, |planner| {
         planner.describe(
             args.target.as_deref(),
-            args.format == Form::Json || call.console.json,
+            args.format == DescribeFormatArg::Json || call.console.json,
         )
     })
 }

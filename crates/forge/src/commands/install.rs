@@ -137,7 +137,9 @@ fn place(guard: &GuardedFolder, from: &Path, to: &Path) -> io::Result<bool> {
     if staged.is_dir() {
         return make_folder(to);
     }
-    to.parent().map_or(Ok(false), make_folder)?;
+    if let Some(folder) = to.parent() {
+        make_folder(folder)?;
+    }
     if staged.is_symlink() {
         let target = fs::read_link(from)?;
         if fs::read_link(to).is_ok_and(|old| old == target) {
@@ -145,15 +147,15 @@ fn place(guard: &GuardedFolder, from: &Path, to: &Path) -> io::Result<bool> {
         }
         return guard.symlink(&target, to).map(|()| true);
     }
-    let mode = if !forge_host::fs::is_executable_by_anyone(&staged) {
-        0o644
-    } else {
+    let mode = if forge_host::fs::is_executable_by_anyone(&staged) {
         0o755
+    } else {
+        0o644
     };
-    let is_alike = |old: fs::Metadata| {
+    let may_be_same = |old: fs::Metadata| {
         old.is_file() && forge_host::fs::permissions(&old) == mode && old.len() == staged.len()
     };
-    if to.symlink_metadata().is_ok_and(is_alike) && fs::read(to).ok() == Some(fs::read(from)?) {
+    if to.symlink_metadata().is_ok_and(may_be_same) && fs::read(to).ok() == Some(fs::read(from)?) {
         return Ok(false);
     }
     guard.replace(to, mode, |file| {

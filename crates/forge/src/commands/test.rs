@@ -48,12 +48,13 @@ pub(crate) struct Args {
 
 /// What is kept of a test's last run.
 #[derive(Clone, Copy, Default, serde::Serialize, serde::Deserialize)]
-struct LastRun {
+struct StoredRun {
+    /// Its fingerprint, if it passed.
     passed_as: Option<Digest>,
     ms: u64,
 }
 
-type History = BTreeMap<(String, Option<OsString>), LastRun>;
+type History = BTreeMap<(String, Option<OsString>), StoredRun>;
 
 const HISTORY: &str = "tests";
 
@@ -67,8 +68,13 @@ impl Args {
     }
 }
 
-/// Under watch mode: each test's fingerprint when it last ran, and whether it passed.
-pub(crate) type EarlierRuns = BTreeMap<String, (Digest, bool)>;
+/// The latest run of each test in this session of watch mode, by the test's name.
+pub(crate) type EarlierRuns = BTreeMap<String, EarlierRun>;
+
+pub(crate) struct EarlierRun {
+    fingerprint: Digest,
+    passed: bool,
+}
 
 pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
     let Built {
@@ -144,14 +150,19 @@ pub(crate) fn run_built(
     for test in &due {
         outcome.files.add_all(&test.rows);
     }
-    let known_status = |&Fingerprinted { test, digest, .. }: &Fingerprinted<'_>| match earlier
-        .get(&test.name)
-        .filter(|(then, _)| *then == digest)
-    {
-        Some((_, true)) => Some(TestStatus::Unchanged),
-        Some((_, false)) => Some(TestStatus::Failed),
-        None => {
-            (args.changed && last(test).passed_as == Some(digest)).then_some(TestStatus::Unchanged)
+    let known_status = |&Fingerprinted { test, digest, .. }: &Fingerprinted<'_>| {
+        if let Some(run) = earlier.get(&test.name)
+            && run.fingerprint == digest
+        {
+            Some(if run.passed {
+                TestStatus::Unchanged
+            } else {
+                TestStatus::Failed
+            })
+        } else if args.changed && last(test).passed_as == Some(digest) {
+            Some(TestStatus::Unchanged)
+        } else {
+            None
         }
     };
     let mut counts = Vec::new();
@@ -168,10 +179,11 @@ pub(crate) fn run_built(
     // No test is skipped under coverage, because the counts have been reset and would lack that test.
     let mut skipped = Vec::new();
     if counts.is_empty() {
-        skipped.extend(
-            due.iter()
-                .filter_map(|it| Some(TestResult::not_run(it.test, known_status(it)?))),
-        );
+        for it in &due {
+            if let Some(status) = known_status(it) {
+                skipped.push(TestResult::not_run(it.test, status));
+            }
+        }
         due.retain(|test| known_status(test).is_none());
     }
     due.sort_by_key(|it| std::cmp::Reverse(last(it.test).ms));
@@ -197,20 +209,26 @@ pub(crate) fn run_built(
         );
         history.insert(
             history_key(test),
-            LastRun {
+            StoredRun {
                 passed_as: passed.then_some(digest),
                 ms,
             },
         );
-        earlier.insert(test.name.clone(), (digest, passed));
+        earlier.insert(
+            test.name.clone(),
+            EarlierRun {
+                fingerprint: digest,
+                passed,
+            },
+        );
         if let Some(edits) = &mut edits {
             edits.finished(test);
         }
     }
     session.store_value(HISTORY, &history);
-    session
-        .save()
-        .unwrap_or_else(|problem| call.console.warning(&problem));
+    if let Err(problem) = session.save() {
+        call.console.warning(&problem);
+    }
 
     // Tests that were cancelled by an edit run again after the build that the edit triggers.
     if !call.is_interrupted()

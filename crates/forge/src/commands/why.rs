@@ -1,4 +1,4 @@
-//! `forge why`: what made the last build redo something, and what would make the next.
+//! `forge why`: says what made the last build redo something, and what would make the next.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Write;
@@ -72,10 +72,9 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
             None => query.readers(std::slice::from_ref(file), &|path| project.real(path)),
         },
     };
-    if let Some(name) = args
-        .subject
-        .as_ref()
-        .filter(|_| file.is_some() && ends.is_empty())
+    if let Some(name) = &args.subject
+        && file.is_some()
+        && ends.is_empty()
     {
         return Err(Problem::new(format!("no target reads or makes {name}")).into());
     }
@@ -130,13 +129,12 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
 fn causes(query: &BuildQuery<'_>, runs: &BTreeMap<usize, LastRun>, needed: &[usize]) -> Vec<Cause> {
     let (mut next, mut used) = (BTreeMap::new(), BTreeSet::new());
     for &index in needed {
-        let earlier = query.before(index).iter().copied();
-        used.extend(earlier.clone());
-        next.extend(
-            earlier
-                .filter(|_| runs.contains_key(&index))
-                .map(|earlier| (earlier, index)),
-        );
+        for &earlier in query.before(index) {
+            used.insert(earlier);
+            if runs.contains_key(&index) {
+                next.insert(earlier, index);
+            }
+        }
     }
     let mut first: BTreeMap<&str, Vec<usize>> = BTreeMap::new();
     for index in needed {
@@ -183,23 +181,22 @@ fn text(answer: &Answer) -> String {
             absorbed,
         } in causes.iter().take(MOST_SHOWN)
         {
-            let others = Some(actions.len() - 1).filter(|&count| count > 0);
-            let others = others
-                .map(|count| format!(", and {}", counted(count, "other action", "other actions")));
-            _ = writeln!(
-                text,
-                "  {reason}\n    -> {}{}",
-                chain[0],
-                others.unwrap_or_default()
-            );
-            chain[1..]
-                .iter()
-                .for_each(|step| _ = writeln!(text, "    -> {step}"));
-            text.push_str(if *absorbed {
-                "    which came out the same, so it went no further\n"
-            } else {
-                ""
-            });
+            _ = write!(text, "  {reason}\n    -> {}", chain[0]);
+            let others = actions.len() - 1;
+            if others > 0 {
+                _ = write!(
+                    text,
+                    ", and {}",
+                    counted(others, "other action", "other actions")
+                );
+            }
+            text.push('\n');
+            for step in &chain[1..] {
+                _ = writeln!(text, "    -> {step}");
+            }
+            if *absorbed {
+                text.push_str("    which came out the same, so it went no further\n");
+            }
         }
         if causes.len() > MOST_SHOWN {
             _ = writeln!(

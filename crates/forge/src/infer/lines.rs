@@ -56,11 +56,14 @@ fn branches(directive: &str, condition: &str) -> (Branch, Branch) {
     let is_foreign = |name: &&str| is_foreign_macro(name) || *name == "0";
     let are_all_foreign = !names.is_empty() && names.iter().all(is_foreign);
     let needs_foreign = names.first().is_some_and(is_foreign) && !condition.contains("||");
-    match is_negated {
-        true if are_all_foreign => (Branch::Plain, Branch::Foreign),
-        true => (Branch::Plain, Branch::Optional),
-        false if are_all_foreign || needs_foreign => (Branch::Foreign, Branch::Plain),
-        false => (Branch::Optional, Branch::Plain),
+    if is_negated && are_all_foreign {
+        (Branch::Plain, Branch::Foreign)
+    } else if is_negated {
+        (Branch::Plain, Branch::Optional)
+    } else if are_all_foreign || needs_foreign {
+        (Branch::Foreign, Branch::Plain)
+    } else {
+        (Branch::Optional, Branch::Plain)
     }
 }
 
@@ -88,11 +91,9 @@ impl Lines {
                 ("else", Some(last)) => last.0 = last.1,
                 ("endif", _) => _ = open.pop(),
                 ("include", _) => {
-                    lines.includes.extend(
-                        rest.split(['"', '<', '>'])
-                            .nth(1)
-                            .map(|name| (name.to_owned(), branch)),
-                    );
+                    if let Some(name) = rest.split(['"', '<', '>']).nth(1) {
+                        lines.includes.push((name.to_owned(), branch));
+                    }
                 }
                 _ if branch == Branch::Foreign => {}
                 _ => {

@@ -8,6 +8,7 @@ mod source_tree;
 mod text;
 
 use std::collections::BTreeSet;
+use std::fmt;
 use std::path::Path;
 
 use forge_base::FilePath;
@@ -17,10 +18,27 @@ use name::{name_and_version, plain_name};
 use omit::leave_out;
 use source_tree::SourceTree;
 
-#[derive(Default)]
+/// The variants are in the order in which a manifest lists programs.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum TargetKind {
+    Lib,
+    Bin,
+    Test,
+}
+
+/// The name of the kind's table in a manifest.
+impl fmt::Display for TargetKind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Lib => "lib",
+            Self::Bin => "bin",
+            Self::Test => "test",
+        })
+    }
+}
+
 struct InferredTarget {
-    /// `bin`, `lib` or `test`.
-    kind: &'static str,
+    kind: TargetKind,
     name: String,
     sources: Vec<FilePath>,
     deps: Vec<String>,
@@ -29,7 +47,7 @@ struct InferredTarget {
 pub(crate) struct InferredManifest {
     pub text: String,
     /// Each target's kind and name.
-    pub targets: Vec<(&'static str, String)>,
+    pub targets: Vec<(TargetKind, String)>,
     /// Each source that is in no target, with why.
     pub left_out: Vec<(FilePath, &'static str)>,
 }
@@ -56,9 +74,12 @@ fn is_test(path: &FilePath) -> bool {
             .any(|word| NAMES.contains(&word.as_str()))
 }
 
-/// `None` if there is no source or header below `root`.
+/// Infers a manifest, or gives `None` if there is no source or header below `root`.
 pub(crate) fn infer_manifest(root: &Path) -> Option<InferredManifest> {
-    let tree = Some(SourceTree::read(root)).filter(|tree| !tree.files.is_empty())?;
+    let tree = SourceTree::read(root);
+    if tree.files.is_empty() {
+        return None;
+    }
     let (project, version) =
         name_and_version(&root.file_name().unwrap_or_default().to_string_lossy());
     let left_out = leave_out(&tree);
@@ -66,10 +87,10 @@ pub(crate) fn infer_manifest(root: &Path) -> Option<InferredManifest> {
         .files
         .keys()
         .filter(|path| Language::of(path).is_some() && !left_out.contains_key(path));
-    let starts = |path: &&FilePath| {
+    let is_entry_point = |path: &&FilePath| {
         tree.files[path].has_main || is_test(path) && tree.files[path].has_gtest_cases
     };
-    let (mains, mut rest): (Vec<&FilePath>, Vec<&FilePath>) = sources.partition(starts);
+    let (mains, mut rest): (Vec<&FilePath>, Vec<&FilePath>) = sources.partition(is_entry_point);
 
     let mut taken = BTreeSet::from(["threads".to_owned(), "gtest".to_owned()]);
     taken.extend(text::packages(&tree).into_keys().map(str::to_owned));
@@ -116,41 +137,51 @@ pub(crate) fn infer_manifest(root: &Path) -> Option<InferredManifest> {
         let helpers = rest.extract_if(.., |source| owns_folder && source.starts_with(&folder));
         let sources = std::iter::once(main).chain(helpers).cloned().collect();
         programs.push(InferredTarget {
-            kind: if is_test(main) { "test" } else { "bin" },
+            kind: if is_test(main) {
+                TargetKind::Test
+            } else {
+                TargetKind::Bin
+            },
             name,
             sources,
             deps: Vec::new(),
         });
     }
     keep_unreferenced(&tree, &mut programs, &mut rest);
-    let has_tests = programs.iter().any(|program| program.kind == "test");
+    let has_tests = programs
+        .iter()
+        .any(|program| program.kind == TargetKind::Test);
     let (support, core): (Vec<&FilePath>, Vec<&FilePath>) = rest
         .into_iter()
         .partition(|path| has_tests && is_test(path));
     let mut library = |preferred: &[String], sources: Vec<&FilePath>| InferredTarget {
-        kind: "lib",
+        kind: TargetKind::Lib,
         name: name_for(preferred),
         sources: sources.into_iter().cloned().collect(),
         deps: Vec::new(),
     };
-    let core = (!core.is_empty() || programs.is_empty())
-        .then(|| library(&[project.clone(), format!("{project}-core")], core));
-    let mut support = (!support.is_empty()).then(|| library(&["test-support".into()], support));
-    let core_name = core.as_ref().map(|core| core.name.clone());
-    support
-        .iter_mut()
-        .for_each(|support| support.deps.extend(core_name.clone()));
+    let mut targets = Vec::new();
+    let mut core_deps = Vec::new();
+    if !core.is_empty() || programs.is_empty() {
+        let core = library(&[project.clone(), format!("{project}-core")], core);
+        core_deps.push(core.name.clone());
+        targets.push(core);
+    }
+    let mut test_deps = core_deps.clone();
+    if !support.is_empty() {
+        let mut support = library(&["test-support".into()], support);
+        support.deps = core_deps.clone();
+        test_deps.insert(0, support.name.clone());
+        targets.push(support);
+    }
     for program in &mut programs {
-        program.deps.extend(
-            support
-                .as_ref()
-                .filter(|_| program.kind == "test")
-                .map(|support| support.name.clone()),
-        );
-        program.deps.extend(core_name.clone());
+        program.deps = match program.kind {
+            TargetKind::Test => test_deps.clone(),
+            _ => core_deps.clone(),
+        };
     }
     programs.sort_by_key(|program| program.kind);
-    let targets: Vec<InferredTarget> = core.into_iter().chain(support).chain(programs).collect();
+    targets.extend(programs);
     Some(InferredManifest {
         text: text::manifest(
             &project,
@@ -181,14 +212,14 @@ fn keep_unreferenced(
         if !tree.files[source].has_test_cases && !tree.registers_itself(source) {
             return true;
         }
-        let mut takers: Vec<&mut InferredTarget> = programs
+        let mut owners: Vec<&mut InferredTarget> = programs
             .iter_mut()
-            .filter(|program| !is_of_tests || program.kind == "test")
+            .filter(|program| !is_of_tests || program.kind == TargetKind::Test)
             .collect();
         if is_of_tests {
             // The source goes to the nearest test. Among equally near ones, a test with no cases of its own is
             // preferred.
-            takers.sort_by_key(|test| {
+            owners.sort_by_key(|test| {
                 let main = &test.sources[0];
                 let shared = main
                     .iter()
@@ -197,11 +228,11 @@ fn keep_unreferenced(
                     .count();
                 (std::cmp::Reverse(shared), tree.files[main].has_test_cases)
             });
-            takers.truncate(1);
+            owners.truncate(1);
         }
-        for program in &mut takers {
+        for program in &mut owners {
             program.sources.push(source.clone());
         }
-        takers.is_empty()
+        owners.is_empty()
     });
 }

@@ -12,10 +12,10 @@ pub(super) fn plain_name(text: &str) -> String {
             }
         })
         .collect();
-    Some(name.trim_matches('-'))
-        .filter(|name| !name.is_empty())
-        .unwrap_or("app")
-        .to_owned()
+    match name.trim_matches('-') {
+        "" => "app".to_owned(),
+        name => name.to_owned(),
+    }
 }
 
 /// The name and the version in that of a folder such as `tool-1.6`, `tool_v2.0rc1` or `tool-master`.

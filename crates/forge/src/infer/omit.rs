@@ -40,7 +40,7 @@ fn has_foreign_name(path: &FilePath) -> bool {
 pub(super) fn leave_out(tree: &SourceTree) -> BTreeMap<&FilePath, &'static str> {
     let mut left_out = BTreeMap::new();
     // These are left out only if nothing needs them.
-    let mut doubtful = BTreeMap::new();
+    let mut unless_needed = BTreeMap::new();
     for (path, file) in &tree.files {
         let is_source = Language::of(path).is_some();
         let stands_alone = |other: &&FilePath| {
@@ -58,25 +58,25 @@ pub(super) fn leave_out(tree: &SourceTree) -> BTreeMap<&FilePath, &'static str> 
             left_out.insert(path, "it includes sources that are compiled by themselves");
         } else {
             if is_source && has_foreign_name(path) {
-                doubtful.insert(path, FOREIGN);
+                unless_needed.insert(path, FOREIGN);
             } else if !file.has_main && file.defined.contains("LLVMFuzzerTestOneInput") {
-                doubtful.insert(path, FUZZER);
+                unless_needed.insert(path, FUZZER);
             }
             for other in file
                 .includes
                 .iter()
                 .filter(|other| Language::of(other).is_some() && !is_test(path))
             {
-                doubtful.entry(other).or_insert(INCLUDED);
+                unless_needed.entry(other).or_insert(INCLUDED);
             }
         }
     }
-    doubtful.retain(|path, _| !left_out.contains_key(path));
+    unless_needed.retain(|path, _| !left_out.contains_key(path));
     loop {
         let is_kept = |path: &&FilePath| {
             Language::of(path).is_some()
                 && !left_out.contains_key(path)
-                && !doubtful.contains_key(path)
+                && !unless_needed.contains_key(path)
         };
         let kept: Vec<&FilePath> = tree.files.keys().filter(is_kept).collect();
         let needed = undefined(tree, &kept);
@@ -85,32 +85,28 @@ pub(super) fn leave_out(tree: &SourceTree) -> BTreeMap<&FilePath, &'static str> 
             .any(|path| tree.files[path].has_main && !is_test(path));
         let is_needed = |(path, why): &(&&FilePath, &&str)| {
             let file = &tree.files[path];
-            match file.has_main {
-                _ if file
-                    .native_includes
+            let is_foreign = |header: &FilePath| tree.files[header].has_foreign_header;
+            if file.native_includes.iter().any(is_foreign) {
+                false
+            } else if file.has_main {
+                !has_program && **why == FOREIGN
+            } else {
+                file.may_define
                     .iter()
-                    .any(|header| tree.files[header].has_foreign_header) =>
-                {
-                    false
-                }
-                true => !has_program && **why == FOREIGN,
-                false => file
-                    .may_define
-                    .iter()
-                    .any(|name| needed.contains(name.as_str())),
+                    .any(|name| needed.contains(name.as_str()))
             }
         };
         // If two sources define the same name, the one that is not named after another system is kept.
-        match doubtful
+        match unless_needed
             .iter()
             .filter(is_needed)
             .min_by_key(|(_, why)| **why == FOREIGN)
         {
-            Some((&path, _)) => _ = doubtful.remove(path),
+            Some((&path, _)) => _ = unless_needed.remove(path),
             None => break,
         }
     }
-    left_out.extend(doubtful);
+    left_out.extend(unless_needed);
     left_out
 }
 

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::ffi::OsStr;
 use std::path::{Component, Path, PathBuf};
 
-use forge_base::FilePath;
+use forge_base::{FilePath, OrLog};
 use forge_depscan::{OutlineLine, definitions, outline};
 use forge_toolchain::Language;
 use forge_toolchain::diagnostics::is_foreign_header;
@@ -71,18 +71,18 @@ impl SourceTree {
     pub(super) fn read(root: &Path) -> Self {
         let paths = code_files(root);
         let mut by_name: HashMap<&OsStr, Vec<&FilePath>> = HashMap::new();
-        paths.iter().for_each(|path| {
-            by_name
-                .entry(path.file_name().unwrap_or_default())
-                .or_default()
-                .push(path)
-        });
+        for path in &paths {
+            let name = path.file_name().unwrap_or_default();
+            by_name.entry(name).or_default().push(path);
+        }
         let read = |path: &FilePath| {
             (
                 path.clone(),
                 ScannedFile::of(
                     path,
-                    &std::fs::read(root.join(path)).unwrap_or_default(),
+                    &std::fs::read(root.join(path))
+                        .or_log(format_args!("read {path}"))
+                        .unwrap_or_default(),
                     &by_name,
                 ),
             )
@@ -149,12 +149,11 @@ impl SourceTree {
         let mut seen: BTreeSet<&FilePath> = sources.into_iter().collect();
         let mut open: Vec<&FilePath> = seen.iter().copied().collect();
         while let Some(path) = open.pop() {
-            open.extend(
-                self.files[path]
-                    .includes
-                    .iter()
-                    .filter(|included| seen.insert(included)),
-            );
+            for included in &self.files[path].includes {
+                if seen.insert(included) {
+                    open.push(included);
+                }
+            }
         }
         seen.into_iter()
             .map(|path| (path, &self.files[path]))

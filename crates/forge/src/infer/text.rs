@@ -7,8 +7,8 @@ use forge_base::FilePath;
 use forge_toolchain::Language;
 use forge_toolchain::diagnostics::is_cxx20_header;
 
-use super::InferredTarget;
 use super::source_tree::{ScannedFile, SourceTree};
+use super::{InferredTarget, TargetKind};
 use crate::tree::quoted;
 
 /// A system header, with the key and the value that link its library.
@@ -117,7 +117,8 @@ fn patterns(
     let wanted: BTreeSet<&FilePath> = sources.iter().collect();
     for path in tree.files.keys() {
         if let Some((ours, others)) = groups.get_mut(&kind(path)) {
-            if wanted.contains(path) { ours } else { others }.push(literal(path));
+            let group = if wanted.contains(path) { ours } else { others };
+            group.push(literal(path));
         }
     }
     let (mut listed, mut excluded) = (Vec::new(), Vec::new());
@@ -162,13 +163,14 @@ pub(super) fn manifest(
     let mut offered = BTreeSet::new();
     for (index, target) in targets.iter().enumerate() {
         _ = writeln!(text, "\n[{}.{}]", target.kind, target.name);
-        let is_library = target.kind == "lib";
+        let is_library = target.kind == TargetKind::Lib;
         let (sources, exclude) = patterns(&target.sources, tree, is_library);
         list(&mut text, "sources", sources);
         list(&mut text, "exclude", exclude);
-        let reached = match target.sources.is_empty() {
-            true => tree.reached_from(tree.files.keys().filter(|path| Language::is_header(path))),
-            false => tree.reached_from(&target.sources),
+        let reached = if target.sources.is_empty() {
+            tree.reached_from(tree.files.keys().filter(|path| Language::is_header(path)))
+        } else {
+            tree.reached_from(&target.sources)
         };
         let include = FilePath::from("include");
         let has_include =
@@ -178,7 +180,9 @@ pub(super) fn manifest(
             .flat_map(|(_, file)| &file.folders)
             .map(literal)
             .collect();
-        folders.extend(has_include.then(|| include.to_string()));
+        if has_include {
+            folders.insert(include.to_string());
+        }
         list(
             &mut text,
             if is_library {

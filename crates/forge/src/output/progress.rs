@@ -1,4 +1,4 @@
-//! The progress bar, with a line below it for each job that is running.
+//! Draws the progress bar, with a line below it for each job that is running.
 
 use std::collections::BTreeMap;
 use std::fmt::Write;
@@ -14,8 +14,14 @@ use super::console::{CYAN, status_line};
 const MOST_JOBS_SHOWN: usize = 8;
 const LONGEST_NAME: usize = 56;
 
-/// The running jobs by slot, each with its verb, its subject and its start time.
-type Jobs = Arc<Mutex<BTreeMap<usize, (&'static str, String, Instant)>>>;
+/// The running jobs, by slot.
+type Jobs = Arc<Mutex<BTreeMap<usize, RunningJob>>>;
+
+struct RunningJob {
+    verb: &'static str,
+    name: String,
+    since: Instant,
+}
 
 /// Draws nothing unless stderr is a terminal, and nothing until the first job starts.
 pub(crate) struct Progress {
@@ -47,7 +53,14 @@ impl Progress {
                 .rev()
                 .nth(LONGEST_NAME)
                 .map(|(at, _)| format!("…{}", &name[at..]));
-            locked(&self.jobs).insert(slot, (verb, cut.unwrap_or(name), Instant::now()));
+            locked(&self.jobs).insert(
+                slot,
+                RunningJob {
+                    verb,
+                    name: cut.unwrap_or(name),
+                    since: Instant::now(),
+                },
+            );
             self.show();
         }
     }
@@ -75,13 +88,12 @@ impl Progress {
         let jobs = self.jobs.clone();
         let list = move |_: &ProgressState, out: &mut dyn Write| {
             let jobs = locked(&jobs);
-            for (verb, name, since) in jobs.values().take(MOST_JOBS_SHOWN) {
-                let seconds = Some(since.elapsed().as_secs()).filter(|&seconds| seconds > 0);
-                _ = write!(
-                    out,
-                    "\n{verb:>12} {name}{}",
-                    seconds.map(|s| format!("  {s} s")).unwrap_or_default()
-                );
+            for RunningJob { verb, name, since } in jobs.values().take(MOST_JOBS_SHOWN) {
+                _ = write!(out, "\n{verb:>12} {name}");
+                let seconds = since.elapsed().as_secs();
+                if seconds > 0 {
+                    _ = write!(out, "  {seconds} s");
+                }
             }
             if jobs.len() > MOST_JOBS_SHOWN {
                 _ = write!(

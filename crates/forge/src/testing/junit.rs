@@ -1,4 +1,4 @@
-//! Test results as the JUnit XML that CI services read.
+//! Writes test results as the JUnit XML that CI services read.
 
 use std::io::Write;
 use std::path::Path;

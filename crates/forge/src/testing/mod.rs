@@ -14,7 +14,7 @@ use serde_json::json;
 pub(crate) use pool::run_all;
 
 use crate::invocation::Invocation;
-use crate::launch::{command_for, refusal};
+use crate::launch::{command_for, start_failure};
 use crate::output::{shell_line, show_time};
 use crate::project::Project;
 use crate::sanitizers;
@@ -77,7 +77,7 @@ fn run_one(
     let time = elapsed();
     group.sweep();
     let (status, cause) = match &exit {
-        Err(error) => (TestStatus::Failed, refusal(test, error)),
+        Err(error) => (TestStatus::Failed, start_failure(test, error)),
         Ok(exit) if exit.stopped && !is_late() => (TestStatus::Stopped, String::new()),
         Ok(exit) if exit.stopped => (
             TestStatus::TimedOut,

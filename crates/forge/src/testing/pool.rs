@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::mpsc::{self, Sender};
 use std::time::Duration;
 
-use forge_base::Product;
+use forge_base::{OrLog, Product};
 use jobserver::{Acquired, HelperThread};
 
 use super::{TestResult, TestStatus, run_one, show};
@@ -38,9 +38,16 @@ struct Tokens {
 
 impl Tokens {
     fn of(call: &Invocation, messages: Sender<Message>) -> Option<Self> {
-        let deliver =
-            move |token: std::io::Result<Acquired>| _ = messages.send(Message::Token(token.ok()));
-        let helper = call.jobserver.clone()?.into_helper_thread(deliver).ok()?;
+        let deliver = move |token: std::io::Result<Acquired>| {
+            _ = messages.send(Message::Token(
+                token.or_log("get a token from the jobserver"),
+            ))
+        };
+        let helper = call
+            .jobserver
+            .clone()?
+            .into_helper_thread(deliver)
+            .or_log("use the jobserver")?;
         Some(Self {
             helper,
             held: Vec::new(),
@@ -50,7 +57,8 @@ impl Tokens {
 
     /// Whether a test may start beside `running` others. If not, a token is asked for.
     fn allow(&mut self, running: usize) -> bool {
-        if self.held.len() < running && !std::mem::replace(&mut self.is_requested, true) {
+        if self.held.len() < running && !self.is_requested {
+            self.is_requested = true;
             self.helper.request_token();
         }
         self.held.len() >= running
@@ -73,7 +81,7 @@ pub(crate) fn run_all(
     queue
         .make_contiguous()
         .sort_by_key(|&index| tests[index].serial);
-    let dropped: Vec<AtomicBool> = tests.iter().map(|_| AtomicBool::new(false)).collect();
+    let cancelled: Vec<AtomicBool> = tests.iter().map(|_| AtomicBool::new(false)).collect();
     let (messages, inbox) = mpsc::channel();
     let mut tokens = Tokens::of(call, messages.clone());
     let mut limit = call.job_limit().get();
@@ -82,7 +90,7 @@ pub(crate) fn run_all(
 
     std::thread::scope(|scope| {
         loop {
-            queue.retain(|&index| !call.is_interrupted() && !dropped[index].load(Relaxed));
+            queue.retain(|&index| !call.is_interrupted() && !cancelled[index].load(Relaxed));
             while let Some(&index) = queue.front() {
                 let (test, running) = (tests[index], busy_slots.len());
                 let has_room = running < if test.serial { 1 } else { limit };
@@ -95,11 +103,11 @@ pub(crate) fn run_all(
                     .unwrap_or_default();
                 busy_slots.push(slot);
                 progress.start(slot, "Running", || test.name.clone());
-                let (messages, is_dropped, interrupted) =
-                    (messages.clone(), &dropped[index], &*call.interrupted);
+                let (messages, is_cancelled, interrupted) =
+                    (messages.clone(), &cancelled[index], &*call.interrupted);
                 scope.spawn(move || {
                     let result = run_one(project, test, more, &|| {
-                        interrupted.load(Relaxed) || is_dropped.load(Relaxed)
+                        interrupted.load(Relaxed) || is_cancelled.load(Relaxed)
                     });
                     _ = messages.send(Message::Ended {
                         slot,
@@ -139,7 +147,7 @@ pub(crate) fn run_all(
                 (Err(_), _) => {}
             }
             for index in outdated() {
-                dropped[index].store(true, Relaxed);
+                cancelled[index].store(true, Relaxed);
             }
         }
     });

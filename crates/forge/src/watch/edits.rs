@@ -9,14 +9,15 @@ use forge_scheduler::Session;
 use super::listener::Listener;
 
 /// A test that rewrites its own data would be cancelled for ever, so it is cancelled only this often in a row.
-const MOST_DROPS_FOR_DATA: u32 = 3;
+const MOST_CANCELLATIONS: u32 = 3;
 
-/// For each test, how often in a row it has been dropped because its data changed.
-pub(super) type DataDrops = HashMap<String, u32>;
+/// For each test, how often in a row it has been cancelled because its data changed.
+pub(super) type Cancellations = HashMap<String, u32>;
 
+/// Looks for edits during one run of the tests.
 pub(crate) struct Edits<'a> {
     listener: &'a Listener,
-    data_drops: &'a mut DataDrops,
+    cancellations: &'a mut Cancellations,
     /// The rows that can change without a build, once they are first asked for.
     sources: Option<FileSet>,
     /// A change was consumed here, so the watcher will not see it again.
@@ -24,10 +25,10 @@ pub(crate) struct Edits<'a> {
 }
 
 impl<'a> Edits<'a> {
-    pub(super) fn new(listener: &'a Listener, data_drops: &'a mut DataDrops) -> Self {
+    pub(super) fn new(listener: &'a Listener, cancellations: &'a mut Cancellations) -> Self {
         Self {
             listener,
-            data_drops,
+            cancellations,
             sources: None,
             any: false,
         }
@@ -60,12 +61,12 @@ impl<'a> Edits<'a> {
             let is_data =
                 |&id: &FileId| own_rows.contains(id) && table.view(id) == FileView::Content;
             if changed.iter().any(|&id| behind.contains(id)) {
-                self.data_drops.remove(&test.name);
+                self.cancellations.remove(&test.name);
                 outdated.push(index);
             } else if changed.iter().any(is_data) {
-                let drops = self.data_drops.entry(test.name.clone()).or_default();
-                *drops += 1;
-                if *drops <= MOST_DROPS_FOR_DATA {
+                let count = self.cancellations.entry(test.name.clone()).or_default();
+                *count += 1;
+                if *count <= MOST_CANCELLATIONS {
                     outdated.push(index);
                 }
             }
@@ -75,6 +76,6 @@ impl<'a> Edits<'a> {
 
     /// Takes note that a test has run to its end.
     pub(crate) fn finished(&mut self, test: &Product) {
-        self.data_drops.remove(&test.name);
+        self.cancellations.remove(&test.name);
     }
 }

@@ -12,7 +12,7 @@ use notify::{
     Config, ErrorKind, Event, EventKind, EventKindMask, RecommendedWatcher, RecursiveMode, Watcher,
 };
 
-use super::map::{Effect, WatchCoverage, WatchMap};
+use super::map::{EventEffect, WatchCoverage, WatchMap};
 use crate::output::Console;
 use crate::project::{Project, resolved};
 
@@ -23,11 +23,13 @@ struct EventState {
     /// `known` has the rows that are in `map`, and `covered` has those for which every change causes an event.
     known: FileSet,
     covered: FileSet,
+    /// The rows that an event has named since they were last checked.
     suspects: FileSet,
     /// Events were lost, or the map no longer tells where paths lead.
     is_invalid: bool,
 }
 
+/// Tells which rows of the file table may have changed.
 pub(super) struct Listener {
     /// The state whose rows these are.
     pub state: Arc<BuildState>,
@@ -43,21 +45,32 @@ pub(super) struct Listener {
 impl EventState {
     /// Records an event, and returns whether it may affect the build.
     fn note(&mut self, event: notify::Result<Event>) -> bool {
-        let Some(event) = event.ok().filter(|event| !event.need_rescan()) else {
-            self.is_invalid = true;
-            return true;
+        let event = match event {
+            Ok(event) if !event.need_rescan() => event,
+            _ => {
+                log::debug!("file events were lost, so every file is checked again");
+                self.is_invalid = true;
+                return true;
+            }
         };
         let came_or_went = match event.kind {
             EventKind::Access(_) => return false,
             EventKind::Modify(kind) => matches!(kind, ModifyKind::Name(_)),
             _ => true,
         };
-        let mut counts = false;
+        let mut matters = false;
         for path in &event.paths {
             match self.map.effect(path, came_or_went) {
-                Effect::Everything => (self.is_invalid, counts) = (true, true),
-                Effect::Rows(rows) => {
-                    counts |= !rows.is_empty();
+                EventEffect::Everything => {
+                    log::debug!(
+                        "{} came or went, so every path is resolved again",
+                        path.display()
+                    );
+                    self.is_invalid = true;
+                    matters = true;
+                }
+                EventEffect::Rows(rows) => {
+                    matters |= !rows.is_empty();
                     self.suspects.add_all(&rows);
                     if came_or_went {
                         // It may be a symlink now, so it is mapped again.
@@ -66,7 +79,7 @@ impl EventState {
                 }
             }
         }
-        counts
+        matters
     }
 }
 
@@ -83,14 +96,13 @@ impl Listener {
             project.root.clone(),
             resolved(&project.root.join(&project.build_dir)),
         );
-        let (events, kernel) = Default::default();
         let listener = Self {
             state,
             root,
             build_dir,
             console,
-            events,
-            kernel,
+            events: Arc::default(),
+            kernel: Mutex::default(),
             wake,
         };
         if !poll {

@@ -32,7 +32,7 @@ pub(super) struct WatchMap {
     /// Folders, links and missing entries that paths lead through.
     junctions: HashSet<PathBuf>,
     /// The real path of each folder that has been resolved.
-    folders: HashMap<PathBuf, Place>,
+    folders: HashMap<PathBuf, ResolvedPath>,
     pub watched: HashSet<PathBuf>,
     /// The folders and files that the kernel has not been told of yet.
     pub unannounced: Vec<PathBuf>,
@@ -40,7 +40,7 @@ pub(super) struct WatchMap {
 
 /// Where a path leads.
 #[derive(Clone)]
-struct Place {
+struct ResolvedPath {
     /// The real path. If resolving stops at a missing entry, this is that entry's path, which is then in `junctions`.
     path: PathBuf,
     exists: bool,
@@ -57,7 +57,7 @@ pub(super) enum WatchCoverage {
 }
 
 /// What a change to one entry may have done.
-pub(super) enum Effect {
+pub(super) enum EventEffect {
     Rows(FileSet),
     /// Paths may resolve differently now, so the whole map is invalid.
     Everything,
@@ -110,7 +110,7 @@ impl WatchMap {
         is_stale
     }
 
-    fn folder(&mut self, path: &Path) -> Place {
+    fn folder(&mut self, path: &Path) -> ResolvedPath {
         if let Some(known) = self.folders.get(path) {
             return known.clone();
         }
@@ -119,7 +119,7 @@ impl WatchMap {
                 let above = self.folder(above);
                 self.step(above, last.as_ref(), None, 0)
             }
-            _ => Place {
+            _ => ResolvedPath {
                 path: path.to_owned(),
                 exists: true,
                 passes_build_dir: false,
@@ -130,9 +130,17 @@ impl WatchMap {
     }
 
     /// Resolves `path` from the folder `at`. If `end` is given, that row is mapped to the path's last entry.
-    fn step(&mut self, mut at: Place, path: &Path, end: Option<FileId>, links: u32) -> Place {
+    fn step(
+        &mut self,
+        mut at: ResolvedPath,
+        path: &Path,
+        end: Option<FileId>,
+        links: u32,
+    ) -> ResolvedPath {
         let mut parts = path.components().peekable();
-        while let Some(part) = parts.next().filter(|_| at.exists) {
+        while at.exists
+            && let Some(part) = parts.next()
+        {
             let Component::Normal(name) = part else {
                 if part == Component::ParentDir {
                     at.path.pop();
@@ -141,7 +149,9 @@ impl WatchMap {
                 }
                 continue;
             };
-            let (entry, end) = (at.path.join(name), end.filter(|_| parts.peek().is_none()));
+            let entry = at.path.join(name);
+            let is_last = parts.peek().is_none();
+            let end = if is_last { end } else { None };
             let meta = entry.symlink_metadata().ok();
             let is_link = meta.as_ref().is_some_and(Metadata::is_symlink);
             let target = if is_link && links < MOST_LINKS {
@@ -163,14 +173,14 @@ impl WatchMap {
             }
             at = match target {
                 Some(target) => self.step(at, &target, end, links + 1),
-                None => Place {
+                None => ResolvedPath {
                     path: entry,
                     exists,
                     ..at
                 },
             };
         }
-        Place {
+        ResolvedPath {
             path: at.path.components().collect(),
             ..at
         }
@@ -197,25 +207,24 @@ impl WatchMap {
     }
 
     /// `came_or_went` is false if only the entry's content or attributes changed.
-    pub(super) fn effect(&self, entry: &Path, came_or_went: bool) -> Effect {
+    pub(super) fn effect(&self, entry: &Path, came_or_went: bool) -> EventEffect {
         if came_or_went && self.junctions.contains(entry) {
-            return Effect::Everything;
+            return EventEffect::Everything;
         }
         let is_visible = entry
             .file_name()
             .is_some_and(|name| !name.as_encoded_bytes().starts_with(b"."));
-        let folder = entry.parent().filter(|_| came_or_went);
-        let rows = [
-            self.ends.get(entry),
-            folder
-                .filter(|_| is_visible)
-                .and_then(|folder| self.listings.get(folder)),
-            folder.and_then(|folder| self.full_listings.get(folder)),
-            self.inodes
-                .get(entry)
-                .and_then(|inode| self.hard_links.get(inode)),
-        ];
-        Effect::Rows(rows.into_iter().flatten().flatten().copied().collect())
+        let mut affected = vec![self.ends.get(entry)];
+        if came_or_went && let Some(folder) = entry.parent() {
+            affected.push(self.full_listings.get(folder));
+            if is_visible {
+                affected.push(self.listings.get(folder));
+            }
+        }
+        if let Some(inode) = self.inodes.get(entry) {
+            affected.push(self.hard_links.get(inode));
+        }
+        EventEffect::Rows(affected.into_iter().flatten().flatten().copied().collect())
     }
 }
 

@@ -50,13 +50,14 @@ struct Watcher<'a> {
     woken: Receiver<()>,
     /// What the latest build depended on.
     files: FileSet,
-    data_drops: edits::DataDrops,
+    cancellations: edits::Cancellations,
 }
 
 /// What follows a build.
 #[derive(Clone, Copy, PartialEq)]
 enum Next {
-    Rest,
+    /// Nothing is left to do until a file changes.
+    Wait,
     /// A file changed during the build, which the build itself may have done.
     Repeat,
     /// A file changed while the tests ran.
@@ -68,7 +69,7 @@ pub(crate) fn run(
     call: &Invocation,
     goal: &Goal,
     poll: bool,
-    then: AfterBuild<'_>,
+    after_build: AfterBuild<'_>,
 ) -> Result<(), Failure> {
     let (wake, woken) = mpsc::channel();
     forge_host::signals::catch_interrupts(&call.interrupted);
@@ -91,25 +92,25 @@ pub(crate) fn run(
         wake,
         woken,
         files: FileSet::default(),
-        data_drops: Default::default(),
+        cancellations: Default::default(),
     };
     let mut repeats = 0;
     loop {
-        let next = watcher.build(goal, then).unwrap_or_else(|failure| {
+        let next = watcher.build(goal, after_build).unwrap_or_else(|failure| {
             if !call.is_interrupted() {
                 call.console.failure(&failure);
             }
-            Next::Rest
+            Next::Wait
         });
         watcher.session.pause();
         repeats = if next == Next::Repeat { repeats + 1 } else { 0 };
-        if next != Next::Rest && watcher.await_quiet(QUIET * (1 << repeats.min(6))) {
+        if next != Next::Wait && watcher.await_quiet(QUIET * (1 << repeats.min(6))) {
             repeats = 0;
         }
-        if !call.is_interrupted() && (next == Next::Rest || repeats > MOST_REPEATS) {
+        if !call.is_interrupted() && (next == Next::Wait || repeats > MOST_REPEATS) {
             call.console
                 .status("Watching", "for changes; Ctrl-C ends it");
-            watcher.rest();
+            watcher.await_change();
             repeats = 0;
         }
         if call.is_interrupted() {
@@ -135,7 +136,7 @@ fn first_project(call: &Invocation, woken: &Receiver<()>) -> Result<Project, Fai
 }
 
 impl Watcher<'_> {
-    fn build(&mut self, goal: &Goal, then: AfterBuild<'_>) -> Result<Next, Failure> {
+    fn build(&mut self, goal: &Goal, after_build: AfterBuild<'_>) -> Result<Next, Failure> {
         let (call, began) = (self.call, Instant::now());
         let mut reporter = call.reporter(false, began);
         let project = call.project().inspect_err(|_| reporter.fail_unplanned())?;
@@ -172,9 +173,9 @@ impl Watcher<'_> {
                 Err(failure)
             }
         };
-        let mut edits = Edits::new(&self.listener, &mut self.data_drops);
+        let mut edits = Edits::new(&self.listener, &mut self.cancellations);
         if result.is_ok() && !outcome.outdated {
-            result = then(&self.project, &mut self.session, &mut outcome, &mut edits);
+            result = after_build(&self.project, &mut self.session, &mut outcome, &mut edits);
         }
         let is_edited = edits.any;
         self.files = outcome.files;
@@ -185,7 +186,7 @@ impl Watcher<'_> {
         if is_edited {
             Ok(Next::Rebuild)
         } else {
-            result.map(|()| Next::Rest)
+            result.map(|()| Next::Wait)
         }
     }
 
@@ -219,7 +220,8 @@ impl Watcher<'_> {
         any
     }
 
-    fn rest(&mut self) {
+    /// Returns when a file that the latest build depended on has changed, or at an interrupt.
+    fn await_change(&mut self) {
         let files = &self.listener.state.files;
         // The manifests are always watched, because after any failure a change to them is worth another try.
         self.files.extend(
@@ -229,7 +231,12 @@ impl Watcher<'_> {
         let mut polled = None;
         while !self.call.is_interrupted() {
             let changed = self.listener.take_changes(&self.files, &mut polled);
-            if !changed.is_empty() {
+            if let Some(&first) = changed.first() {
+                log::debug!(
+                    "{} files changed, among them {}",
+                    changed.len(),
+                    files.path(first)
+                );
                 let is_gone = |&id: &_| {
                     files.value(id) == FileValue::Absent
                         || files.view(id) == FileView::Content && files.size(id) == 0

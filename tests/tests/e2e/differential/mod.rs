@@ -3,7 +3,7 @@
 //!
 //! `DIFFERENTIAL_STEPS` and `DIFFERENTIAL_SEED` make a longer or another run.
 
-mod surroundings;
+mod other_inputs;
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -40,7 +40,7 @@ impl Walk {
         let mut project = Project::new("--- main.c\nint main(void) { return 0; }\n--- data.txt\n1");
         project.env("CC", cc);
         if mode != Mode::Accelerated {
-            surroundings::set_up(&mut project);
+            other_inputs::set_up(&mut project);
         }
         let mut walk = Self {
             mode,
@@ -140,7 +140,7 @@ impl Walk {
         let more = if self.mode == Mode::Accelerated {
             String::new()
         } else {
-            surroundings::manifest(&mut self.rng)
+            other_inputs::manifest(&mut self.rng)
         };
         self.project.put("forge.toml", &(manifest + &more));
     }
@@ -234,8 +234,8 @@ impl Walk {
                 self.files.remove(&path);
                 build.wait();
             }
-            (kind, _) if surroundings::KINDS.contains(&kind) => {
-                surroundings::change(&project, &mut self.rng, kind)
+            (kind, _) if other_inputs::KINDS.contains(&kind) => {
+                other_inputs::change(&project, &mut self.rng, kind)
             }
             ("drop", _) => _ = project.sh("rm -r build"),
             _ => self.rewrite(&file),
@@ -254,16 +254,18 @@ fn walk_with(cc: &str, seed: u64, steps: u64, mode: Mode) {
     }
     let mut walk = Walk::new(seed, cc, mode);
     let project = walk.project.clone();
-    let watcher = is_watched.then(|| project.start("watch"));
-    watcher
-        .iter()
-        .for_each(|watcher| watcher.await_text("Watching", 1));
+    let mut watcher = None;
+    if is_watched {
+        watcher
+            .insert(project.start("watch"))
+            .await_text("Watching", 1);
+    }
     project.build("");
     let mut kinds = KINDS.to_vec();
     if mode != Mode::Accelerated {
         // Twice, so that half of a long run is of these kinds.
-        kinds.splice(0..0, surroundings::KINDS);
-        kinds.extend(surroundings::KINDS);
+        kinds.splice(0..0, other_inputs::KINDS);
+        kinds.extend(other_inputs::KINDS);
     }
     for step in 0..steps as usize {
         let kind = kinds[if step < kinds.len() {

@@ -76,9 +76,10 @@ fn no_credential_of_an_archive_is_written_or_shown() {
 fn no_credential_of_a_repository_is_written_or_shown() {
     let guard = "if ($http_authorization != 'Basic aHVudGVyMjo=') { return 401; }";
     let challenge = "add_header WWW-Authenticate 'Basic realm=\"git\"' always;";
-    let Some(server) =
-        Server::nginx("", &format!("{guard} {challenge}")).filter(|_| has_tools(&["git"]))
-    else {
+    if !has_tools(&["git"]) {
+        return;
+    }
+    let Some(server) = Server::nginx("", &format!("{guard} {challenge}")) else {
         return;
     };
     let (mut project, files) = (Project::bare(UP), server.folder().join("files"));

@@ -27,9 +27,9 @@ fn builds_here(args: &str, complaint: &str) {
 
 #[test]
 fn down() {
-    roles(free_port())
-        .iter()
-        .for_each(|role| builds_here(role, "cannot be reached"));
+    for role in &roles(free_port()) {
+        builds_here(role, "cannot be reached");
+    }
     builds_here("--remote-cache main.c", "Not a directory");
 }
 
@@ -87,7 +87,9 @@ fn slow_but_within_the_timeout() {
         },
     );
     let project = sharing(&proxy.url("http"));
-    (0..8).for_each(|n| project.put(&format!("more{n}.c"), ""));
+    for n in 0..8 {
+        project.put(&format!("more{n}.c"), "");
+    }
     warned(project.build("--remote-timeout 2"), 1);
 }
 
@@ -280,7 +282,9 @@ fn killed_in_mid_build() {
                 project.read("forge.toml")
             ),
         );
-        (0..12).for_each(|n| project.put(&format!("early/{n}.c"), &format!("int early{n};\n")));
+        for n in 0..12 {
+            project.put(&format!("early/{n}.c"), &format!("int early{n};\n"));
+        }
         let build = project.start(&format!("build -j3 {role} {}", server.url("grpc")));
         eventually("something was compiled", || {
             build.said().stderr.contains("Compiled")

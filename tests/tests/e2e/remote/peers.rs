@@ -9,7 +9,10 @@ const NEW_CERTIFICATE: &str =
 
 #[test]
 fn a_self_signed_server_that_asks_for_a_client_certificate() {
-    let Some(buildbox) = Server::buildbox(&[]).filter(|_| has_tools(&["openssl"])) else {
+    if !has_tools(&["openssl"]) {
+        return;
+    }
+    let Some(buildbox) = Server::buildbox(&[]) else {
         return;
     };
     let keys = Project::bare("");
