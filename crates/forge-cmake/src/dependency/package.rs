@@ -2,7 +2,7 @@
 
 use std::time::SystemTime;
 
-use forge_base::{Problem, World};
+use forge_base::Problem;
 
 use super::{ConfigureContext, ConfiguredDependency};
 use crate::configure::ConfigureMode;
