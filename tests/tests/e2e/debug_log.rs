@@ -48,6 +48,8 @@ fn the_log_is_off_until_it_is_asked_for() {
 fn the_variable_reaches_no_key_and_no_plan() {
     let mut project = Project::new(FILES);
     project.build("").ran(&["compile main.c", "link app"]);
+    // The first build fills the build folder, so the second one still has a change to look at.
+    project.build("").idle();
     // Only a build that goes past the no-op stamp looks for the project's manifest, and logs that.
     let again = project.env("FORGE_LOG", "debug").build("").idle();
     assert!(
