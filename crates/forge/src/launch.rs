@@ -31,7 +31,7 @@ pub(crate) fn cannot_run(product: &Product, error: &std::io::Error) -> Failure {
     })
 }
 
-/// `product` with `more` arguments. It runs in `cwd` unless it has a folder of its own.
+/// The command that starts `product` with `more` arguments. It runs in `cwd` unless it has a folder of its own.
 pub(crate) fn command_for(
     product: &Product,
     more: &[OsString],

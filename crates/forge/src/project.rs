@@ -79,7 +79,7 @@ impl Project {
         is_own.then_some(path)
     }
 
-    /// A word of a command, less the root if it starts with that.
+    /// Shortens a word of a command for display, by dropping the project's root from its start.
     pub(crate) fn shown<'w>(&self, word: &'w OsStr) -> &'w OsStr {
         match Path::new(word).strip_prefix(&self.root) {
             Ok(below) if !below.as_os_str().is_empty() => below.as_os_str(),

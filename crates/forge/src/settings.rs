@@ -8,7 +8,7 @@ use forge_base::Problem;
 const DEFAULT_SIZE: u64 = 10_000_000_000;
 
 pub(crate) struct CacheSettings {
-    /// `None` if the user has no home.
+    /// The cache's folder, or `None` if the user has no home folder.
     pub folder: Option<PathBuf>,
     pub size: u64,
 }

@@ -8,7 +8,8 @@ use forge_toolchain::Language;
 /// The walk stops after this many entries, in case it was started in a home folder.
 const MOST_ENTRIES: usize = 500_000;
 
-/// Sorted paths from `root`. Hidden entries, symlinked folders and any tool's build folder are left out.
+/// Lists the sources and headers below `root`, sorted and relative to it.
+/// Hidden entries, symlinked folders and any tool's build folder are left out.
 pub(crate) fn code_files(root: &Path) -> Vec<FilePath> {
     const BUILD_MARKS: [&str; 4] = ["CMakeCache.txt", "meson-info", "CACHEDIR.TAG", "pyvenv.cfg"];
     let (mut open, mut files, mut seen) = (vec![FilePath::default()], Vec::new(), 0);

@@ -73,8 +73,9 @@ pub struct Exit {
     pub status: ExitStatus,
     /// Standard output and error, in the order of writing.
     pub log: Vec<u8>,
-    /// It was stopped because the caller said so.
+    /// The command was stopped because the caller said so.
     pub stopped: bool,
+    /// The most memory that it used at one time, in KiB.
     pub peak_kb: u32,
 }
 

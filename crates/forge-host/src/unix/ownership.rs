@@ -23,8 +23,8 @@ pub struct OwnerRestorer {
 }
 
 impl OwnerRestorer {
-    /// `None` unless forge runs as root and the absolute `path` is another user's. If it does not
-    /// exist yet, it belongs to the owner of the folder in which it will be made.
+    /// Notes the owner of the absolute `path`, if forge runs as root and the path is another user's. If it
+    /// does not exist yet, it belongs to the owner of the folder in which it will be made.
     pub fn new(path: &Path) -> Option<Self> {
         if !rustix::process::geteuid().is_root() {
             return None;

@@ -18,7 +18,7 @@ struct Suspension {
     total: Duration,
 }
 
-/// It stays locked for as long as forge is stopping or stopped.
+/// This mutex stays locked for as long as forge is stopping or stopped.
 static SUSPENSION: Mutex<Suspension> = Mutex::new(Suspension {
     groups: Vec::new(),
     total: Duration::ZERO,

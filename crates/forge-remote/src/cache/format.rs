@@ -115,7 +115,7 @@ pub(super) fn encode(candidates: &[Candidate]) -> Option<(api::ActionResult, [Bl
     Some((result, [listing, tree]))
 }
 
-/// `None` if anything is damaged, belongs to another key, or could write outside its outputs.
+/// Decodes a listing. It gives `None` if anything is damaged, belongs to another key, or could write outside its outputs.
 pub(super) fn decode(key: Digest, listing: &[u8]) -> Option<Vec<Candidate>> {
     let mut plain = Vec::new();
     zstd::Decoder::with_buffer(listing)

@@ -26,7 +26,7 @@ const SLOW_LOOKUPS: u32 = 8;
 
 pub(crate) struct Cache {
     shared: Arc<CacheClient>,
-    /// `None` if nothing may be stored.
+    /// The queue of uploads, or `None` if nothing may be stored.
     uploads: Option<Arc<Queue>>,
 }
 

@@ -213,7 +213,7 @@ pub(super) struct WorkerReport<'a> {
 }
 
 impl<'a> WorkerReport<'a> {
-    /// `None` if it is cut short.
+    /// Parses the report, or gives `None` if it is cut short.
     pub(super) fn parse(bytes: &'a [u8]) -> Option<Self> {
         let mut report = Self::default();
         for line in std::str::from_utf8(bytes).ok()?.lines() {

@@ -38,7 +38,7 @@ impl Inputs {
         }
     }
 
-    /// `None` if the file is no longer what the scheduler saw.
+    /// Hashes `file` once for each build. It gives `None` if the file is no longer what the scheduler saw.
     pub(super) fn hash(&self, file: &TaskFile) -> Option<Blob> {
         let cell = locked(&self.hashes).entry(file.digest).or_default().clone();
         *cell.get_or_init(|| {

@@ -61,7 +61,7 @@ impl Tree {
         )
     }
 
-    /// `None` if something else has that place, as when `link/../x` and `x` are two files.
+    /// Adds a file. It gives `None` if something else has that place, as when `link/../x` and `x` are two files.
     pub(super) fn add_file(&mut self, path: &Path, blob: Blob, executable: bool) -> Option<()> {
         match self.slot(path, Node::File(blob, executable))? {
             Node::File(there, _) if *there == blob => Some(()),

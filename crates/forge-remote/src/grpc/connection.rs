@@ -21,7 +21,7 @@ use crate::health::{Health, RemoteError, Result};
 const REQUEST_METADATA: &str = "build.bazel.remote.execution.v2.requestmetadata-bin";
 
 pub(super) struct Connection {
-    /// It connects again by itself after a break.
+    /// The channel connects again by itself after a break.
     channel: Channel,
     metadata: MetadataMap,
     handle: Handle,
@@ -91,7 +91,7 @@ impl Connection {
         request
     }
 
-    /// `None` if `work` has not ended after `timeout`.
+    /// Waits for `work`, and gives `None` if it has not ended after `timeout`.
     pub(super) fn within<T>(&self, timeout: Duration, work: impl Future<Output = T>) -> Option<T> {
         self.handle
             .block_on(async { tokio::time::timeout(timeout, work).await.ok() })

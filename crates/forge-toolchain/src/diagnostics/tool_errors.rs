@@ -156,3 +156,27 @@ pub fn lacks_memory(log: &[u8], failure: &str) -> bool {
         || failure.ends_with("status 137")
         || SIGNS.iter().any(|sign| log.contains(sign))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::ToolError;
+
+    #[test]
+    fn the_tools_word_one_error_in_their_own_ways() {
+        let header = "a.c:1:10: fatal error: x.h: No such file or directory\na.c:1:10: fatal error: 'x.h' file not found";
+        let symbol = "a.c:(.text+0x5): undefined reference to `f(int)'\nld.lld: error: undefined symbol: f(int)";
+        let library = "/usr/bin/ld: cannot find -lz: No such file or directory\nld.lld: error: unable to find library -lz";
+        assert_eq!(
+            ToolError::all_in(header, None),
+            [ToolError::Header("x.h".into())]
+        );
+        assert_eq!(
+            ToolError::all_in(symbol, None),
+            [ToolError::Symbol("f(int)".into())]
+        );
+        assert_eq!(
+            ToolError::all_in(library, None),
+            [ToolError::Library("z".into())]
+        );
+    }
+}

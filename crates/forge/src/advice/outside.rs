@@ -2,8 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
-use forge_base::Problem;
+use forge_base::{FilePath, Problem};
 use forge_plan::DependencyOverview;
+use forge_toolchain::Language;
 use forge_toolchain::diagnostics::{SymbolName, shared_library_name, usual_library_folders};
 
 use super::Adviser;
@@ -72,13 +73,12 @@ const FRAMEWORKS: [Framework; 8] = [
     },
 ];
 
+/// The sorted paths in `folder`. Many of the usual folders do not exist, and then there are none.
 fn entries(folder: impl AsRef<Path>) -> Vec<PathBuf> {
-    let mut paths: Vec<PathBuf> = std::fs::read_dir(folder)
-        .into_iter()
-        .flatten()
-        .flatten()
-        .map(|entry| entry.path())
-        .collect();
+    let Ok(entries) = std::fs::read_dir(folder) else {
+        return Vec::new();
+    };
+    let mut paths: Vec<PathBuf> = entries.flatten().map(|entry| entry.path()).collect();
     paths.sort();
     paths
 }
@@ -226,31 +226,37 @@ impl Adviser<'_> {
         problem
     }
 
+    /// The names that the sources of `user`, and the headers beside them, include.
+    fn included_names(&self, user: usize) -> Vec<String> {
+        let sources = &self.targets[user].sources;
+        let is_header_beside = |file: &&FilePath| {
+            Language::is_header(file)
+                && sources
+                    .iter()
+                    .any(|source| source.folder() == file.folder())
+        };
+        let mut names = Vec::new();
+        for file in sources
+            .iter()
+            .chain(self.files().iter().filter(is_header_beside))
+        {
+            let text = std::fs::read(file).unwrap_or_default();
+            for line in String::from_utf8_lossy(&text).lines() {
+                if line.trim_start().starts_with('#')
+                    && line.contains("include")
+                    && let Some(name) = line.split(['"', '<', '>']).nth(1)
+                {
+                    names.push(name.to_owned());
+                }
+            }
+        }
+        names
+    }
+
     /// Advice for a program that has no `main` and whose sources use a test framework.
     pub(super) fn frameworks_main(&self, user: usize) -> Option<Problem> {
         let me = &self.targets[user];
-        let mut includes = Vec::new();
-        let headers = self.files().iter().filter(|file| {
-            me.sources
-                .iter()
-                .any(|source| source.folder() == file.folder())
-        });
-        for file in me
-            .sources
-            .iter()
-            .chain(headers.filter(|file| forge_toolchain::Language::is_header(file)))
-        {
-            let text =
-                String::from_utf8_lossy(&std::fs::read(file).unwrap_or_default()).into_owned();
-            let lines = text
-                .lines()
-                .filter(|line| line.trim_start().starts_with('#') && line.contains("include"));
-            includes.extend(
-                lines
-                    .filter_map(|line| line.split(['"', '<', '>']).nth(1))
-                    .map(str::to_owned),
-            );
-        }
+        let includes = self.included_names(user);
         let framework = FRAMEWORKS
             .iter()
             .find(|it| includes.iter().any(|name| name.starts_with(it.header)))?;
@@ -284,9 +290,8 @@ impl Adviser<'_> {
                     .iter()
                     .any(|name| ["gtest", "googletest"].contains(&stem(name).as_str()))
         };
-        if let Some((module, _)) = framework
-            .module
-            .filter(|(module, _)| module.starts_with('g'))
+        if let Some((module, _)) = framework.module
+            && module.starts_with('g')
             && me.dependencies.iter().any(|it| is_googletest(&it))
         {
             return Some(self.add(cause, user, "deps", &format!("GTest::{module}")));

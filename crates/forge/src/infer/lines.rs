@@ -19,7 +19,7 @@ pub(super) struct Lines {
     pub includes: Vec<(String, Branch)>,
     /// The identifiers that code and macros use.
     pub words: HashSet<String>,
-    /// It defines `main` in the style from before prototypes.
+    /// The source defines `main` in the style from before prototypes.
     pub has_old_main: bool,
 }
 

@@ -23,6 +23,7 @@ pub(super) const CYAN: &str = "\x1b[1;36m";
 const RED: &str = "\x1b[1;31m";
 const PLAIN: &str = "\x1b[0m";
 
+/// The one way to the user's terminal. Its clones share the progress bar.
 #[derive(Clone)]
 pub(crate) struct Console {
     pub(super) colour: bool,
@@ -82,7 +83,7 @@ impl Console {
         *locked(&self.root) = root.map_or(Root::Here, |root| Root::Unannounced(root.to_owned()));
     }
 
-    /// Call before printing what may hold a file and a line.
+    /// Tells an editor where paths start. Call it before printing a text that may name a file and a line.
     pub(crate) fn enter_root(&self) {
         let mut known = locked(&self.root);
         if let Root::Unannounced(root) = &*known {
@@ -91,7 +92,7 @@ impl Console {
         }
     }
 
-    /// Call when forge has no more to say.
+    /// Closes what [`Console::enter_root`] announced. Call it when forge has nothing more to print.
     pub(crate) fn leave_root(&self) {
         if let Root::Announced(root) = std::mem::take(&mut *locked(&self.root)) {
             self.write(directory_line("Leaving", &root).as_bytes());

@@ -13,7 +13,7 @@ pub(crate) use debug_log::start_debug_log;
 pub(crate) use progress::Progress;
 pub(crate) use reporter::{Reporter, subject, task_line};
 
-/// Words as a shell would need them typed.
+/// Joins words into one line, quoted as a shell would need them.
 pub(crate) fn shell_line<'a>(words: impl IntoIterator<Item = &'a OsStr>) -> String {
     let quote = |word: &OsStr| {
         let word = word.to_string_lossy();

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use forge_cache::RunTiming;
 use forge_scheduler::BuildQuery;
 use serde::Serialize;
 use serde_json::json;
@@ -48,33 +49,45 @@ pub(crate) struct Timeline {
     headers: Vec<Header>,
 }
 
+/// The latest run of the action at `index`.
+struct ActionRun {
+    index: usize,
+    timing: RunTiming,
+    failed: bool,
+}
+
 impl Timeline {
     pub(crate) fn of(project: &str, query: &BuildQuery<'_>) -> Option<Self> {
         let count = query.actions().len();
-        let build = (0..count)
-            .filter_map(|index| query.run(index))
-            .map(|(run, _)| run.build)
-            .max()?;
-        let mut runs: Vec<_> = (0..count)
-            .filter_map(|index| {
-                Some((
+        let mut runs = Vec::new();
+        for index in 0..count {
+            if let Some((timing, failed)) = query.run(index) {
+                runs.push(ActionRun {
                     index,
-                    query.run(index).filter(|(run, _)| run.build == build)?,
-                ))
-            })
-            .collect();
-        runs.sort_by_key(|(_, (run, _))| run.start_us);
+                    timing,
+                    failed,
+                });
+            }
+        }
+        let build = runs.iter().map(|run| run.timing.build).max()?;
+        runs.retain(|run| run.timing.build == build);
+        runs.sort_by_key(|run| run.timing.start_us);
         let slots = runs
             .iter()
-            .filter_map(|(_, (run, _))| run.slot)
+            .filter_map(|run| run.timing.slot)
             .max()
             .map_or(0, |slot| usize::from(slot) + 1);
         let (mut spans, mut free_from) = (Vec::new(), Vec::<u64>::new());
-        for &(index, (run, failed)) in &runs {
-            let lane = run.slot.map_or_else(
-                || slots + pack(&mut free_from, run.start_us, run.took_us),
-                usize::from,
-            );
+        for &ActionRun {
+            index,
+            timing: run,
+            failed,
+        } in &runs
+        {
+            let lane = match run.slot {
+                Some(slot) => usize::from(slot),
+                None => slots + pack(&mut free_from, run.start_us, run.took_us),
+            };
             let status = if failed {
                 "failed"
             } else if run.cached {
@@ -82,13 +95,11 @@ impl Timeline {
             } else {
                 "ran"
             };
-            let (action, reason) = (
-                query.action(index),
-                query
-                    .last_run(index)
-                    .map(|last| last.reason)
-                    .unwrap_or_default(),
-            );
+            let action = query.action(index);
+            let reason = query
+                .last_run(index)
+                .map(|last| last.reason)
+                .unwrap_or_default();
             spans.push(Span {
                 name: subject(action),
                 kind: action.kind.name(),
@@ -102,7 +113,7 @@ impl Timeline {
         let span_of: HashMap<usize, usize> = runs
             .iter()
             .enumerate()
-            .map(|(span, (index, _))| (*index, span))
+            .map(|(span, run)| (run.index, span))
             .collect();
         let needed = query.needed(&query.goals());
         let is_fresh =
@@ -161,7 +172,7 @@ impl Timeline {
     }
 }
 
-/// The first lane that is free at `start`, which is then taken for `length`.
+/// Finds the first lane that is free at `start`, and takes it for `length`.
 fn pack(free_from: &mut Vec<u64>, start: u64, length: u64) -> usize {
     let lane = free_from
         .iter()

@@ -37,7 +37,7 @@ pub(super) struct Listener {
     build_dir: PathBuf,
     console: Console,
     events: Arc<Mutex<EventState>>,
-    /// `None` when polling.
+    /// The kernel's watcher, or `None` when polling.
     kernel: Mutex<Option<RecommendedWatcher>>,
     wake: Sender<()>,
 }
