@@ -100,4 +100,21 @@ mod tests {
     fn no_two_flags_clash() {
         <super::Cli as clap::CommandFactory>::command().debug_assert();
     }
+
+    #[test]
+    fn the_help_names_every_built_in_profile() {
+        let command = <super::Cli as clap::CommandFactory>::command();
+        let flag = command
+            .get_arguments()
+            .find(|it| it.get_id() == "profile")
+            .unwrap();
+        let help = flag.get_help().unwrap().to_string();
+        for profile in forge_manifest::BuiltInProfile::ALL {
+            assert!(
+                help.split(", ").any(|word| word == profile.name),
+                "{}",
+                profile.name
+            );
+        }
+    }
 }

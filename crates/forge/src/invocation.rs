@@ -9,6 +9,7 @@ use std::time::Instant;
 use forge_base::{FilePath, OrLog, Problem, locked};
 use forge_cache::Store;
 use forge_host::fs::OwnerRestorer;
+use forge_manifest::BuiltInProfile;
 use forge_plan::{Goal, Request};
 use forge_scheduler::{BuildOptions, Session};
 
@@ -197,7 +198,7 @@ impl Invocation {
         let flags = &self.flags;
         Request {
             profile: match &flags.profile {
-                None if flags.release => Some("release".into()),
+                None if flags.release => Some(BuiltInProfile::RELEASE.into()),
                 profile => profile.clone(),
             },
             toolchain: flags.toolchain.clone(),

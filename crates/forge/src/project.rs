@@ -8,9 +8,7 @@ use std::path::{Path, PathBuf};
 use forge_base::build_folder::{COMPILE_COMMANDS, LOOSE_FILES};
 use forge_base::{FilePath, OrLog, Problem};
 use forge_cache::BuildState;
-
-pub(crate) const MANIFEST: &str = "forge.toml";
-pub(crate) const LOCAL_MANIFEST: &str = "forge.local.toml";
+use forge_manifest::MANIFEST;
 
 /// The `.gitignore` of the build folder. It names forge's files one by one, as the user's may be there too.
 fn ignore_text() -> String {

@@ -3,10 +3,10 @@
 use std::path::Path;
 
 use forge_base::{FilePath, Problem};
+use forge_manifest::MANIFEST;
 use forge_plan::TargetOverview;
 
 use super::Adviser;
-use crate::project::MANIFEST;
 use crate::tree::{folder_for, quoted};
 
 fn holder<'f>(folders: &'f [FilePath], name: &Path) -> Option<&'f FilePath> {

@@ -4,11 +4,12 @@ use std::fs;
 use std::io::Write;
 
 use forge_base::{Disk, GuardedFolder, Problem};
+use forge_manifest::MANIFEST;
 use forge_plan::Goal;
 
 use crate::failure::Failure;
 use crate::invocation::Invocation;
-use crate::project::{MANIFEST, Project};
+use crate::project::Project;
 
 pub(crate) fn run(call: &Invocation) -> Result<(), Failure> {
     let root = call

@@ -4,11 +4,11 @@ use std::fs::File;
 use std::io::{ErrorKind, Write};
 
 use forge_base::Problem;
+use forge_manifest::MANIFEST;
 
 use crate::failure::Failure;
 use crate::infer::infer_manifest;
 use crate::invocation::Invocation;
-use crate::project::MANIFEST;
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:

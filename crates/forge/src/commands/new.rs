@@ -4,10 +4,10 @@ use std::path::PathBuf;
 
 use clap::ValueEnum;
 use forge_base::{GuardedFolder, Problem};
+use forge_manifest::MANIFEST;
 
 use crate::failure::Failure;
 use crate::invocation::Invocation;
-use crate::project::MANIFEST;
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:

@@ -12,6 +12,7 @@ use std::sync::mpsc::{self, Receiver, Sender};
 use std::time::{Duration, Instant};
 
 use forge_cache::{FileSet, FileValue, FileView};
+use forge_manifest::{LOCAL_MANIFEST, MANIFEST};
 use forge_plan::Goal;
 use forge_scheduler::{BuildOutcome, Session, Watch};
 
@@ -21,7 +22,7 @@ use listener::Listener;
 use crate::driver::BuildAttempt;
 use crate::failure::Failure;
 use crate::invocation::Invocation;
-use crate::project::{LOCAL_MANIFEST, MANIFEST, Project};
+use crate::project::Project;
 
 /// A save is over when there has been no event for this long.
 const QUIET: Duration = Duration::from_millis(2);
