@@ -20,14 +20,14 @@ use source_tree::SourceTree;
 
 /// The variants are in the order in which a manifest lists programs.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum TargetKind {
+pub(crate) enum InferredKind {
     Lib,
     Bin,
     Test,
 }
 
 /// The name of the kind's table in a manifest.
-impl fmt::Display for TargetKind {
+impl fmt::Display for InferredKind {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
             Self::Lib => "lib",
@@ -38,7 +38,7 @@ impl fmt::Display for TargetKind {
 }
 
 struct InferredTarget {
-    kind: TargetKind,
+    kind: InferredKind,
     name: String,
     sources: Vec<FilePath>,
     deps: Vec<String>,
@@ -47,7 +47,7 @@ struct InferredTarget {
 pub(crate) struct InferredManifest {
     pub text: String,
     /// Each target's kind and name.
-    pub targets: Vec<(TargetKind, String)>,
+    pub targets: Vec<(InferredKind, String)>,
     /// Each source that is in no target, with why.
     pub left_out: Vec<(FilePath, &'static str)>,
 }
@@ -138,9 +138,9 @@ pub(crate) fn infer_manifest(root: &Path) -> Option<InferredManifest> {
         let sources = std::iter::once(main).chain(helpers).cloned().collect();
         programs.push(InferredTarget {
             kind: if is_test(main) {
-                TargetKind::Test
+                InferredKind::Test
             } else {
-                TargetKind::Bin
+                InferredKind::Bin
             },
             name,
             sources,
@@ -150,12 +150,12 @@ pub(crate) fn infer_manifest(root: &Path) -> Option<InferredManifest> {
     keep_unreferenced(&tree, &mut programs, &mut rest);
     let has_tests = programs
         .iter()
-        .any(|program| program.kind == TargetKind::Test);
+        .any(|program| program.kind == InferredKind::Test);
     let (support, core): (Vec<&FilePath>, Vec<&FilePath>) = rest
         .into_iter()
         .partition(|path| has_tests && is_test(path));
     let mut library = |preferred: &[String], sources: Vec<&FilePath>| InferredTarget {
-        kind: TargetKind::Lib,
+        kind: InferredKind::Lib,
         name: name_for(preferred),
         sources: sources.into_iter().cloned().collect(),
         deps: Vec::new(),
@@ -176,7 +176,7 @@ pub(crate) fn infer_manifest(root: &Path) -> Option<InferredManifest> {
     }
     for program in &mut programs {
         program.deps = match program.kind {
-            TargetKind::Test => test_deps.clone(),
+            InferredKind::Test => test_deps.clone(),
             _ => core_deps.clone(),
         };
     }
@@ -214,7 +214,7 @@ fn keep_unreferenced(
         }
         let mut owners: Vec<&mut InferredTarget> = programs
             .iter_mut()
-            .filter(|program| !is_of_tests || program.kind == TargetKind::Test)
+            .filter(|program| !is_of_tests || program.kind == InferredKind::Test)
             .collect();
         if is_of_tests {
             // The source goes to the nearest test. Among equally near ones, a test with no cases of its own is

@@ -8,7 +8,7 @@ use forge_toolchain::Language;
 use forge_toolchain::diagnostics::is_cxx20_header;
 
 use super::source_tree::{ScannedFile, SourceTree};
-use super::{InferredTarget, TargetKind};
+use super::{InferredKind, InferredTarget};
 use crate::tree::quoted;
 
 /// A system header, with the key and the value that link its library.
@@ -163,7 +163,7 @@ pub(super) fn manifest(
     let mut offered = BTreeSet::new();
     for (index, target) in targets.iter().enumerate() {
         _ = writeln!(text, "\n[{}.{}]", target.kind, target.name);
-        let is_library = target.kind == TargetKind::Lib;
+        let is_library = target.kind == InferredKind::Lib;
         let (sources, exclude) = patterns(&target.sources, tree, is_library);
         list(&mut text, "sources", sources);
         list(&mut text, "exclude", exclude);
