@@ -59,4 +59,5 @@ pub struct Product {
     pub serial: bool,
     /// The platform that it is built for, if that is not the host and no runner is set.
     pub foreign: Option<String>,
+    pub tracing: crate::Tracing,
 }

@@ -4,7 +4,7 @@ use std::ffi::OsString;
 
 use serde::{Deserialize, Serialize};
 
-use crate::FilePath;
+use crate::{FilePath, Tracing};
 
 /// A program with its leading arguments. One recipe serves all the sources of a target.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -29,8 +29,9 @@ pub struct Recipe {
     pub response_files: bool,
     /// The program may run jobs of its own, so it is offered the jobserver.
     pub jobserver: bool,
-    /// Why forge cannot know what the command reads. It then runs at every build, and is not stored.
+    /// Why no scan can tell what the command reads. Unless it can be traced, it then runs at every build and is not stored.
     pub untracked: Option<String>,
+    pub tracing: Tracing,
 }
 
 /// Where a preprocessor and its assembler look for files. Folders that do not exist are listed too.

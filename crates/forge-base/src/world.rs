@@ -5,6 +5,7 @@
 
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
+use std::process::{Child, Command};
 use std::{fs, io};
 
 use crate::{FilePath, Problem};
@@ -138,6 +139,17 @@ pub trait World: Sync {
     /// Whether the user has asked the build to stop. Slow work in planning polls this.
     fn is_interrupted(&self) -> bool {
         false
+    }
+
+    /// Says why commands are not traced, if they are not.
+    fn check_tracing(&self) -> Result<(), String> {
+        Err("nothing records what this plan is made from".into())
+    }
+
+    /// Starts a tool whose answer the plan needs. Where it can be traced, the plan depends on the files that it uses. The
+    /// caller must wait for the tool before it returns its answer.
+    fn spawn(&self, mut command: Command) -> io::Result<Child> {
+        command.spawn()
     }
 
     /// The answer to a slow question, such as one that starts a process. It is kept under `key`

@@ -104,13 +104,13 @@ pub(crate) fn text_of(path: &Path) -> Result<String, Problem> {
 
 /// Like [`Command::output`], but kills the child when forge is interrupted, since a project may be waiting for a
 /// download of its own.
-fn output_of(command: &mut Command, world: &dyn World) -> io::Result<Output> {
+fn output_of(mut command: Command, world: &dyn World) -> io::Result<Output> {
     let (stdout, stderr) = (tempfile::tempfile()?, tempfile::tempfile()?);
-    let mut child = command
+    command
         .stdin(Stdio::null())
         .stdout(stdout.try_clone()?)
-        .stderr(stderr.try_clone()?)
-        .spawn()?;
+        .stderr(stderr.try_clone()?);
+    let mut child = world.spawn(command)?;
     let status = loop {
         if let Some(status) = child.try_wait()? {
             break status;
@@ -241,7 +241,8 @@ impl Cmake<'_> {
         if let Some((private, _)) = self.source.split_once("/.forge/") {
             command.env("GIT_CEILING_DIRECTORIES", format!("{private}/.forge"));
         }
-        let output = output_of(command.current_dir(&self.work), world);
+        command.current_dir(&self.work);
+        let output = output_of(command, world);
         let output = output.map_err(|error| Problem::io("run", &self.program, &error))?;
         let text = disk::read(&trace);
         self.guard()

@@ -9,6 +9,7 @@
 
 mod assembler_search;
 mod assembly;
+mod audit;
 mod collector;
 mod definitions;
 mod depfile;
@@ -26,6 +27,7 @@ mod probes;
 mod scan;
 mod suffixes;
 
+pub use audit::is_irrelevant_to_output;
 pub use collector::{DepsCollector, FileIdentity, FileSystemView};
 pub use definitions::{Definition, definitions};
 pub use depfile::parse_depfile;

@@ -32,6 +32,7 @@ const MODES: [(Key, &[Key]); 3] = [
             Key::Stdout,
             Key::Depfile,
             Key::Env,
+            Key::Trace,
         ],
     ),
     (Key::Template, &[Key::Values, Key::Output, Key::AtOnly]),

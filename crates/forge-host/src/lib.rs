@@ -23,8 +23,9 @@ pub use bytes::{OsStrBytes, OsStringBytes};
 pub mod fs {
     pub use crate::system::folder::{EntryStatus, OpenFolder};
     pub use crate::system::fs::{
-        change_time, create_new, device, inode, is_executable_by_anyone, is_executable_by_owner,
-        link_count, mode, modification_time, permissions, reflink, set_mode, symlink, touch,
+        change_time, create_new, device, gains_privileges, inode, is_executable_by_anyone,
+        is_executable_by_owner, link_count, mode, modification_time, permissions, reflink,
+        set_mode, symlink, touch,
     };
     pub use crate::system::ownership::OwnerRestorer;
 }
@@ -46,7 +47,7 @@ pub mod machine {
 pub mod process {
     pub use crate::system::descendants::kill_with_descendants;
     pub use crate::system::group::{
-        Exit, ProcessGroup, await_spawns, describe_status, serve_as_watchdog,
+        Exit, ProcessGroup, await_spawns, describe_status, serve_as_watchdog, spawn,
     };
     pub use crate::system::process::{
         inherited_jobserver, is_interactive, own_program, replace_with, run_and_exit,

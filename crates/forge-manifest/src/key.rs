@@ -38,7 +38,7 @@ keys! {
     Serial "serial", Sha256 "sha256", ShouldFail "should-fail", Size "size", Sizeof "sizeof",
     SourceLists "source-lists", Sources "sources", Soversion "soversion", Static "static", Stdout "stdout", Subdir "subdir",
     Subdirs "subdirs", Symbol "symbol", Sysroot "sysroot", SystemIncludeDirs "system-include-dirs",
-    Tag "tag", Task "task", Template "template", Test "test", Timeout "timeout", Toolchain "toolchain",
+    Tag "tag", Task "task", Template "template", Test "test", Timeout "timeout", Toolchain "toolchain", Trace "trace",
     Unity "unity", Url "url", Values "values", Version "version", When "when",
     Ca "ca", Exec "exec", Instance "instance", Jobs "jobs", Platform "platform", ReadOnly "read-only",
     Remote "remote", Token "token", ClientCert "client-cert", ClientKey "client-key",

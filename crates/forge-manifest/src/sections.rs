@@ -144,6 +144,7 @@ sections! {
         Data: List(Path), "Files, folders or globs that it reads, for `forge test --changed`.";
         ShouldFail: Bool, "It passes if it fails.";
         Serial: Bool, "No other test runs beside it.";
+        Trace: Bool, "`false` runs it without tracing, as a test that uses `sudo` needs. Only its `data` then counts for `--changed`.";
     }
     GENERATE "generate" "[generate.NAME]" "Files made in `gen/NAME/` by one of `command`, `template` and `copy`. That folder is on its users' include path." [USES, OFFERS, EVERY] {
         Command: List(Argument), "The program and its arguments. It runs in the manifest's folder, and writes to `${out}`.";
@@ -152,6 +153,7 @@ sections! {
         Stdout: One(Path), "The file in `${out}` that takes the command's standard output.";
         Depfile: One(Path), "The file in `${out}` where the command lists what it read, in Make's syntax.";
         Env: Map(&Scalar(Argument)), "Environment variables for the command.";
+        Trace: Bool, "`false` runs the command without tracing, as one that uses `sudo` needs. Only what it declares then counts as an input.";
         Template: One(Path), "A file with `@VAR@`, `${VAR}`, `#cmakedefine`, `#cmakedefine01` or `#mesondefine`.";
         Values: Map(&Scalar(Argument)), "The template's variables, besides the options and checks.";
         Output: One(Path), "The template's result, in `${out}`. The default is its file name less `.in`.";

@@ -90,9 +90,13 @@ impl<'a> PkgConfig<'a> {
             .args(args)
             .envs(self.env.clone())
             .current_dir(self.world.root())
-            .stdin(Stdio::null());
-        let output = command
-            .output()
+            .stdin(Stdio::null())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped());
+        let output = self
+            .world
+            .spawn(command)
+            .and_then(|child| child.wait_with_output())
             .map_err(|error| Problem::io("run", &self.program, &error))?;
         if output.status.code().is_none() {
             // A signal says nothing about the library, and must not be cached as its absence.

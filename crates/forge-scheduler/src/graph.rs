@@ -9,6 +9,7 @@ use rayon::prelude::*;
 
 use crate::key;
 use crate::machine::ActionId;
+use crate::traced::UserEnvironment;
 
 /// What the actions of one recipe have in common.
 #[derive(Default)]
@@ -147,6 +148,19 @@ impl Node {
         self.declared().chain(recorded)
     }
 
+    /// What a record holds as `shape`. `PATH` and `HOME` decide which rows stand for traced inputs, so a traced record
+    /// needs a full dirty check after a change to either.
+    pub(crate) fn record_hash(&self, is_traced: bool) -> Digest {
+        if is_traced {
+            Hasher::default()
+                .field(self.hash_with_paths)
+                .field(UserEnvironment::digest())
+                .finish()
+        } else {
+            self.hash_with_paths
+        }
+    }
+
     /// Whether the file table shows that the action is up to date, without reading the disk. After `false`, a full
     /// dirty check may still find it up to date.
     pub(crate) fn is_known_fresh(
@@ -156,7 +170,7 @@ impl Node {
         checkout: Digest,
     ) -> bool {
         record.status == RecordStatus::Done
-            && record.shape == self.hash_with_paths
+            && (record.shape == self.record_hash(false) || record.shape == self.record_hash(true))
             && self.action.refresh != Refresh::Always
             && record.checkout.is_none_or(|named| named == checkout)
             && files.known_unchanged(
@@ -204,6 +218,12 @@ impl Graph {
     /// The action that has `path` as an output.
     pub(crate) fn producer(&self, path: &FilePath) -> Option<ActionId> {
         self.producers.get(path).copied()
+    }
+
+    /// The action that makes `path`, or the tree that it is in.
+    pub(crate) fn producer_of_tree(&self, path: &FilePath) -> Option<ActionId> {
+        path.ancestors()
+            .find_map(|above| self.producer(&FilePath::new(above)))
     }
 
     /// The producer of each of `paths` that has one.

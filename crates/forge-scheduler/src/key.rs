@@ -16,7 +16,7 @@ use std::ffi::{OsStr, OsString};
 
 use forge_base::{
     Action, ActionKind, Command, Depfile, DepfileKind, FileKind, FilePath, FolderInput,
-    FolderMember, IncludeSearch, Input, LibrarySearch, Output, Recipe, Work,
+    FolderMember, IncludeSearch, Input, LibrarySearch, Output, Recipe, Tracing, Work,
 };
 use forge_cache::{Digest, Hasher};
 use serde::{Deserialize, Serialize};
@@ -90,13 +90,14 @@ pub(crate) fn of_recipe(recipe: &Recipe) -> Vec<Part<'_>> {
         traits,
         includes,
         libraries,
+        tracing,
         // Their content is hashed into the key with that of the inputs, and their paths do not count.
         tools: _,
         // These decide how the command is started, and not what it writes.
         launcher: _,
         response_files: _,
         jobserver: _,
-        // The result of an untracked command is never stored.
+        // The result of such a command is stored only if it was traced.
         untracked: _,
     } = recipe;
     let mut parts = vec![part(
@@ -115,6 +116,10 @@ pub(crate) fn of_recipe(recipe: &Recipe) -> Vec<Part<'_>> {
             .iter()
             .map(|(name, value)| pair(PartKind::Trait, name, value.as_bytes())),
     );
+    // A result that was made without a trace may lack dependencies, so it must not serve a build that traces.
+    if *tracing == Tracing::On {
+        parts.push(pair(PartKind::Trait, "tracing", b"on"));
+    }
     parts.extend(files.iter().map(|path| part(PartKind::Input, path)));
     // One compiler in two places may have two sets of built-in folders. The other fields of a search
     // only repeat what the flags and the traits say.

@@ -21,6 +21,7 @@ mod session;
 mod stored;
 #[cfg(test)]
 mod tests;
+mod traced;
 mod world;
 
 pub use build::{Build, BuildOptions, Watch};
@@ -34,4 +35,5 @@ pub use remote::{
     TaskFile, Traffic,
 };
 pub use session::Session;
+pub use traced::TestInputs;
 pub use world::RecordingWorld;

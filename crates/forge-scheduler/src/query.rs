@@ -80,9 +80,7 @@ impl<'a> BuildQuery<'a> {
 
     /// The action that makes `path`, or the tree that it is in.
     pub fn producer(&self, path: &FilePath) -> Option<usize> {
-        path.ancestors()
-            .find_map(|above| self.graph.producer(&FilePath::new(above)))
-            .map(|id| id.0)
+        self.graph.producer_of_tree(path).map(|id| id.0)
     }
 
     pub fn before(&self, index: usize) -> &'a [usize] {
@@ -186,6 +184,8 @@ impl<'a> BuildQuery<'a> {
                 previous,
                 inherited,
                 reason,
+                needs_trace: false,
+                repeats: 0,
             };
             let deps = job.discover(command, None).deps;
             let found = [&deps.read, &deps.linked, &deps.present]
@@ -239,11 +239,16 @@ impl<'a> BuildQuery<'a> {
 
         let (mut readers, facts) = (HashSet::default(), facts.into_iter().collect::<FileSet>());
         for path in paths {
-            let named: FileSet = places
+            let mut named: FileSet = places
                 .iter()
                 .filter(|(_, place)| place.starts_with(path))
                 .map(|(id, _)| *id)
                 .collect();
+            for (id, place) in &places {
+                if files.view(*id) == FileView::TracedListing && path.parent() == Some(place) {
+                    named.insert(*id);
+                }
+            }
             let before = readers.len();
             readers.extend(
                 (0..count).filter(|&index| rows[index].iter().any(|&id| named.contains(id))),

@@ -6,12 +6,13 @@
 
 use std::fs::File;
 use std::io;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::Arc;
 
 use forge_base::{OrLog, Problem};
 use forge_cache::{BuildLock, CacheEntry, CachedOutput, Digest, Store};
+use forge_trace::Trace;
 
 use crate::os::process::{Exit, Group};
 
@@ -24,6 +25,15 @@ pub(crate) trait CommandRunner: Send {
         stdout: Option<File>,
         stop: &dyn Fn() -> bool,
     ) -> io::Result<Exit>;
+
+    /// Does what [`CommandRunner::run`] does, and traces the command. `root` is the real path of the project's root.
+    fn run_traced(
+        &mut self,
+        command: Command,
+        stdout: Option<File>,
+        stop: &dyn Fn() -> bool,
+        root: &Path,
+    ) -> io::Result<(Exit, Trace)>;
 }
 
 /// The local cache. No call returns an error: after a fault the work is done without the cache.
@@ -77,6 +87,16 @@ impl CommandRunner for Group {
         stop: &dyn Fn() -> bool,
     ) -> io::Result<Exit> {
         Group::run(self, command, stdout, stop)
+    }
+
+    fn run_traced(
+        &mut self,
+        command: Command,
+        stdout: Option<File>,
+        stop: &dyn Fn() -> bool,
+        root: &Path,
+    ) -> io::Result<(Exit, Trace)> {
+        Group::run_traced(self, command, stdout, stop, root)
     }
 }
 

@@ -3,15 +3,17 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use forge_base::{FileKind, FilePath, FolderInput, GuardedFolder, OrLog, Problem};
+use forge_base::{FileKind, FilePath, FolderInput, GuardedFolder, OrLog, Problem, Product};
 use forge_cache::{
     BuildLock, BuildState, Digest, DigestFunctions, FileSet, FileValue, FileView, Hasher,
     NoteTable, Records,
 };
 use forge_depscan::{interface_of, outline_of};
+use forge_trace::Trace;
 
 use crate::event::{BuildOutcome, BuildSummary};
 use crate::stored::{LoadedPlan, NoOpStamp, StoredPlan};
+use crate::traced::{Checkout, TestInputs};
 use crate::world::RecordingWorld;
 
 pub(crate) const DIGEST_FUNCTIONS: DigestFunctions = DigestFunctions {
@@ -175,7 +177,12 @@ impl Session {
     /// that it was made from are added to `rows`.
     pub fn fingerprint(&self, text: &[u8], paths: &[FilePath], rows: &mut FileSet) -> Digest {
         let (files, mut hasher) = (&self.state.files, Hasher::default());
-        let world = RecordingWorld::new(self.state.clone(), self.root.clone(), Arc::default());
+        let world = RecordingWorld::new(
+            self.state.clone(),
+            self.root.clone(),
+            self.build_dir.clone(),
+            Arc::default(),
+        );
         let mut add = |hasher: &mut Hasher, path: &FilePath| {
             let id = files.id(path, FileView::Content);
             rows.insert(id);
@@ -220,6 +227,19 @@ impl Session {
         }
         rows.extend(world.facts().rows());
         hasher.finish()
+    }
+
+    /// Picks the inputs of a test out of the trace of its run.
+    pub fn test_inputs(&self, test: &Product, trace: &Trace) -> TestInputs {
+        let config_of = |file: &FilePath| {
+            Some(
+                self.build_dir
+                    .join(file.strip_prefix(&self.build_dir).ok()?.iter().next()?),
+            )
+        };
+        let config = test.files.iter().find_map(config_of);
+        let checkout = Checkout::new(&self.root, &self.build_dir, config.as_slice());
+        TestInputs::new(test, trace, &checkout, &self.state.files)
     }
 
     /// Returns the value that [`Session::store_value`] stored under `name`.

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use foldhash::HashMap;
-use forge_base::{Absences, Action, FilePath, Product, Recipe, Scope, Work};
+use forge_base::{Absences, Action, DiscoveredDeps, FilePath, Product, Recipe, Scope, Work};
 use forge_cache::{BuildState, Digest, FileId, FileSet, FileTable, NoteTable};
 use serde::{Deserialize, Serialize};
 
@@ -63,13 +63,19 @@ pub(crate) fn latest_request_note() -> Digest {
     Digest::of(b"latest request")
 }
 
-/// This tag starts a stored plan. It changes with the layout of [`Action`], so that the plan of an earlier forge is
-/// ignored and never misread.
-const PLAN_LAYOUT: [u8; 6] = *b"plan 2";
+/// This tag starts a stored plan and a record's details. It changes with their layout and that of [`Action`], so that
+/// what an earlier forge stored is ignored and never misread.
+const PLAN_LAYOUT: [u8; 6] = *b"plan 3";
 
 #[derive(Serialize, Deserialize)]
 #[serde(try_from = "[u8; 6]")]
-struct LayoutTag([u8; 6]);
+pub(crate) struct LayoutTag([u8; 6]);
+
+impl Default for LayoutTag {
+    fn default() -> Self {
+        Self(PLAN_LAYOUT)
+    }
+}
 
 impl TryFrom<[u8; 6]> for LayoutTag {
     type Error = &'static str;
@@ -108,7 +114,7 @@ impl StoredPlan {
             actions.push((action, number));
         }
         let plan = StoredPlan {
-            layout: LayoutTag(PLAN_LAYOUT),
+            layout: LayoutTag::default(),
             metadata: metadata.clone(),
             recipes,
             actions,
@@ -174,13 +180,38 @@ impl<T: Into<String>> From<T> for Reason {
 /// The part of a record that is not needed while the action is up to date.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct RecordDetails {
+    pub layout: LayoutTag,
     /// The key of the recipe's parts in the table [`NoteTable::Recipes`].
     pub recipe: Digest,
     pub parts: Parts,
     pub tools: Vec<FileId>,
-    pub present: Vec<FilePath>,
-    pub absent: Absences,
     pub ending: Ending,
     pub reason: Reason,
     pub caveat: Option<String>,
+    pub deps: RecordedDeps,
+}
+
+/// What a record's rows do not tell of its discovered dependencies.
+#[derive(Serialize, Deserialize)]
+pub(crate) enum RecordedDeps {
+    /// The rows give the files that were read.
+    Scanned {
+        present: Vec<FilePath>,
+        absent: Absences,
+    },
+    /// The rows of traced inputs cannot be told from the others, so everything is kept.
+    Traced(DiscoveredDeps),
+}
+
+impl RecordedDeps {
+    pub(crate) fn new(deps: &DiscoveredDeps, is_traced: bool) -> Self {
+        if is_traced {
+            Self::Traced(deps.clone())
+        } else {
+            Self::Scanned {
+                present: deps.present.clone(),
+                absent: deps.absent.clone(),
+            }
+        }
+    }
 }

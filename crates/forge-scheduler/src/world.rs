@@ -3,21 +3,28 @@
 use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
+use std::process::{Child, Command};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 use std::{fmt, io};
 
 use forge_base::{
-    Disk, FileKind, FilePath, GuardedFolder, Listing, Problem, Question, World, locked,
+    Disk, FileKind, FilePath, GuardedFolder, Listing, Problem, Question, World,
+    is_harmless_leaving, locked,
 };
 use forge_cache::{BuildState, Digest, FileId, FileTable, FileValue, FileView, NoteTable};
+use forge_trace::{Found, Trace, Tracer};
 use serde::{Deserialize, Serialize};
+
+use crate::traced::{Checkout, check_tracing};
 
 /// The environment variables and CPU that a plan depends on. Only digests are kept, as a variable may hold a secret.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Environment {
     env: BTreeMap<String, Option<Digest>>,
     cpu: Option<Digest>,
+    /// Whether commands could be traced.
+    tracing: Option<bool>,
 }
 
 fn env_digest(value: Option<&OsString>) -> Option<Digest> {
@@ -32,6 +39,7 @@ fn cpu() -> String {
 pub(crate) enum Change<'a> {
     Variable(&'a str),
     Processor,
+    Tracing,
     File(FilePath),
 }
 
@@ -40,17 +48,31 @@ impl fmt::Display for Change<'_> {
         match self {
             Self::Variable(name) => write!(f, "the variable {name}"),
             Self::Processor => f.write_str("the processor"),
+            Self::Tracing => f.write_str("whether commands are traced"),
             Self::File(path) => path.fmt(f),
         }
     }
 }
 
 impl Environment {
+    /// Returns the variable's value, and depends on it.
+    pub(crate) fn record_variable(&mut self, name: &str) -> Option<OsString> {
+        let value = std::env::var_os(name);
+        self.env.insert(name.into(), env_digest(value.as_ref()));
+        value
+    }
+
     pub(crate) fn first_change(&self) -> Option<Change<'_>> {
         for (name, value) in &self.env {
             if env_digest(std::env::var_os(name).as_ref()) != *value {
                 return Some(Change::Variable(name));
             }
+        }
+        if self
+            .tracing
+            .is_some_and(|could| could != check_tracing().is_ok())
+        {
+            return Some(Change::Tracing);
         }
         match self.cpu {
             Some(digest) if digest != Digest::of(cpu().as_bytes()) => Some(Change::Processor),
@@ -101,7 +123,13 @@ impl RecordedFacts {
         }
         self.environment.env.extend(other.environment.env.clone());
         self.environment.cpu = self.environment.cpu.or(other.environment.cpu);
+        self.environment.tracing = self.environment.tracing.or(other.environment.tracing);
     }
+}
+
+/// Python only asks about a module whose compiled form it has kept.
+fn is_python_source(path: &Path) -> bool {
+    path.extension().is_some_and(|extension| extension == "py")
 }
 
 /// A [`World`] whose answers can be checked again later.
@@ -110,20 +138,78 @@ pub struct RecordingWorld {
     root: PathBuf,
     facts: Mutex<RecordedFacts>,
     stop: Arc<AtomicBool>,
+    build_dir: FilePath,
+    /// The tools that have been started, and whose traces are not among the facts yet.
+    tracers: Mutex<Vec<Tracer>>,
 }
 
 impl RecordingWorld {
-    pub(crate) fn new(state: Arc<BuildState>, root: PathBuf, stop: Arc<AtomicBool>) -> Self {
+    pub(crate) fn new(
+        state: Arc<BuildState>,
+        root: PathBuf,
+        build_dir: FilePath,
+        stop: Arc<AtomicBool>,
+    ) -> Self {
         Self {
             state,
             root,
             facts: Mutex::default(),
             stop,
+            build_dir,
+            tracers: Mutex::default(),
         }
     }
 
     pub(crate) fn facts(&self) -> RecordedFacts {
+        for tracer in std::mem::take(&mut *locked(&self.tracers)) {
+            self.add_trace(&tracer.finish());
+        }
         locked(&self.facts).clone()
+    }
+
+    /// Depends on the files that a tool used, outside the build folder.
+    ///
+    /// A file that the tool only asked about counts by its kind, since CMake asks about every source. The folders that
+    /// the tool itself lists are left to the planner, which knows the pattern that was looked for in them.
+    fn add_trace(&self, trace: &Trace) {
+        let (files, checkout) = (
+            &self.state.files,
+            Checkout::new(&self.root, &self.build_dir, &[]),
+        );
+        for file in &trace.inputs {
+            let path = checkout
+                .own_name(&file.path)
+                .unwrap_or_else(|| FilePath::new(&file.path));
+            if checkout.is_built(&path)
+                || is_harmless_leaving(&path)
+                || file.is_rewritten
+                || trace.has_changed(&file.path)
+            {
+                continue;
+            }
+            let view = match file.found {
+                Found::Link(_) => FileView::Link,
+                Found::File { .. } if file.uses.read || is_python_source(&path) => {
+                    FileView::Content
+                }
+                Found::Folder if file.uses.listed_by_child => FileView::TracedListing,
+                // The folders above the root exist wherever the project is.
+                Found::Folder if self.root.starts_with(&file.path) => continue,
+                _ => FileView::Kind,
+            };
+            let id = files.id(&path, view);
+            let value = files.restat(id);
+            let has_changed =
+                (view != FileView::Kind || !file.found.is_file()) && file.is_different_now();
+            locked(&self.facts).add(
+                id,
+                if has_changed {
+                    FileValue::Unknown
+                } else {
+                    value
+                },
+            );
+        }
     }
 
     /// Makes `path` hold `contents`, writing only if it does not, and has the plan depend on that.
@@ -163,12 +249,7 @@ impl World for RecordingWorld {
     }
 
     fn env(&self, name: &str) -> Option<OsString> {
-        let value = std::env::var_os(name);
-        locked(&self.facts)
-            .environment
-            .env
-            .insert(name.into(), env_digest(value.as_ref()));
-        value
+        locked(&self.facts).environment.record_variable(name)
     }
 
     fn cpu(&self) -> String {
@@ -219,6 +300,21 @@ impl World for RecordingWorld {
         self.stop.load(Relaxed)
     }
 
+    fn check_tracing(&self) -> Result<(), String> {
+        let answer = check_tracing();
+        locked(&self.facts).environment.tracing = Some(answer.is_ok());
+        answer
+    }
+
+    fn spawn(&self, mut command: Command) -> io::Result<Child> {
+        if self.check_tracing().is_err() {
+            return command.spawn();
+        }
+        let (child, tracer) = Tracer::spawn(command, &self.root)?;
+        locked(&self.tracers).push(tracer);
+        Ok(child)
+    }
+
     fn look_again(&self) {
         self.state.files.invalidate_all();
     }
@@ -238,7 +334,12 @@ impl World for RecordingWorld {
             };
             log::debug!("a tool is asked again, because {change} has changed");
         }
-        let inner = Self::new(self.state.clone(), self.root.clone(), self.stop.clone());
+        let inner = Self::new(
+            self.state.clone(),
+            self.root.clone(),
+            self.build_dir.clone(),
+            self.stop.clone(),
+        );
         let answer = question(&inner);
         if self.stop.load(Relaxed) {
             // Ctrl-C reaches the tool that was asked, too, so its answer may be cut short.

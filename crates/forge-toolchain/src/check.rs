@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 use std::sync::Arc;
 
-use forge_base::{ActionKind, CheckControls, FilePath, Problem, Recipe};
+use forge_base::{ActionKind, CheckControls, FilePath, Problem, Recipe, Tracing};
 use object::{Object, ObjectSymbol};
 
 use crate::flags::Flags;
@@ -283,6 +283,9 @@ fn add_link(recipe: &mut Recipe, link: Recipe, lead: usize) {
     recipe.files = distinct(recipe.files.drain(..).chain(link.files));
     recipe.traits = distinct(recipe.traits.drain(..).chain(link.traits));
     recipe.libraries = link.libraries;
+    if link.tracing != Tracing::NotNeeded {
+        recipe.tracing = link.tracing;
+    }
     recipe.untracked = recipe.untracked.take().or(link.untracked);
 }
 

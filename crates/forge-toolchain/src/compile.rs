@@ -3,7 +3,7 @@
 use std::ffi::{OsStr, OsString};
 use std::sync::Arc;
 
-use forge_base::{ActionKind, Command, Depfile, DepfileKind, FilePath, Problem, Recipe};
+use forge_base::{ActionKind, Command, Depfile, DepfileKind, FilePath, Problem, Recipe, Tracing};
 
 use crate::debug::DebugPaths;
 use crate::flags::Flags;
@@ -122,6 +122,9 @@ impl Toolchain<'_> {
             recipe.traits.push(("refusal".into(), complaint.clone()));
         }
         recipe.includes = Some(includes::search(world, &probe, language, &flags));
+        if probe.has_opaque_wrapper() || flags.loads_plugin() {
+            recipe.tracing = self.tracing();
+        }
         recipe.untracked = refusal
             .clone()
             .or_else(|| flags.untracked())
@@ -170,6 +173,11 @@ impl Toolchain<'_> {
             response_files: tool.lead.is_empty(),
             ..Recipe::default()
         }
+    }
+
+    /// For a command that runs code of the user's, which may read files that no depfile lists.
+    pub(crate) fn tracing(&self) -> Tracing {
+        Tracing::wanted(self.world(), None)
     }
 
     fn launcher(&self) -> Result<Option<Launcher>, Problem> {

@@ -34,6 +34,7 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() -> ExitCode {
     forge_host::process::serve_as_watchdog();
+    forge_trace::serve_leftover_processes();
     let jobserver = forge_host::process::inherited_jobserver();
     let Cli { command, global } = Cli::parse();
     let console = Console::new(&global);

@@ -7,12 +7,16 @@ use super::items;
 /// The lowest crate, which uses no other. Any crate may use it.
 pub(super) const HOST: &str = "forge-host";
 
+/// The other half of the host layer. It uses only [`HOST`].
+pub(super) const TRACE: &str = "forge-trace";
+
 /// Any crate but the host layer may use this one.
 const BASE: &str = "forge-base";
 
 /// Each crate, with the others that it may use. Planning and running meet only in the binary.
 const ALLOWED: &[(&str, &[&str])] = &[
     (HOST, &[]),
+    (TRACE, &[]),
     (BASE, &[]),
     ("forge-manifest", &[]),
     ("forge-net", &[]),
@@ -42,7 +46,7 @@ const ALLOWED: &[(&str, &[&str])] = &[
     ),
     ("forge-depscan", &[]),
     ("forge-cache", &[]),
-    ("forge-scheduler", &["forge-depscan", "forge-cache"]),
+    ("forge-scheduler", &["forge-depscan", "forge-cache", TRACE]),
     (
         "forge-remote",
         &[
@@ -73,8 +77,8 @@ pub(super) fn faults(metadata: &Value) -> Vec<String> {
         for dependency in items(&package["dependencies"]) {
             let used = dependency["name"].as_str().unwrap_or_default();
             let is_ours = dependency["path"].is_string() && dependency["kind"] != "dev";
-            let is_allowed =
-                name != HOST && (used == HOST || used == BASE || allowed.contains(&used));
+            let is_allowed = name != HOST
+                && (used == HOST || (used == BASE && name != TRACE) || allowed.contains(&used));
             if is_ours && !is_allowed {
                 faults.push(format!("{name} must not depend on {used}"));
             }

@@ -29,7 +29,7 @@ pub(crate) fn check() -> Result<()> {
             faults.extend(circles::faults(&root));
             faults.extend(struct_sizes::faults(&root));
             let is_shipped = root_file.starts_with("crates") && target["kind"][0] != "test";
-            if is_shipped && package["name"] != crates::HOST {
+            if is_shipped && package["name"] != crates::HOST && package["name"] != crates::TRACE {
                 faults.extend(host_calls::faults(&root));
             }
         }

@@ -3,7 +3,7 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use forge_base::{FileKind, FilePath, Listing};
+use forge_base::{FileKind, FilePath, Listing, is_harmless_leaving};
 
 use super::disk::FileStat;
 use super::table::{Row, Shortcut, StatSnapshot};
@@ -29,8 +29,14 @@ pub(super) fn plain_value(stat: &FileStat, view: FileView) -> Option<FileValue> 
     match view {
         FileView::Link if stat.kind == FileKind::Link => None,
         FileView::Link => Some(FileValue::Absent),
-        FileView::Listing | FileView::FullListing if stat.kind == FileKind::Folder => None,
-        FileView::Listing | FileView::FullListing => Some(FileValue::Other),
+        FileView::Listing | FileView::FullListing | FileView::TracedListing
+            if stat.kind == FileKind::Folder =>
+        {
+            None
+        }
+        FileView::Listing | FileView::FullListing | FileView::TracedListing => {
+            Some(FileValue::Other)
+        }
         _ if stat.kind == FileKind::Folder => Some(FileValue::Folder),
         _ if stat.kind != FileKind::File => Some(FileValue::Other),
         FileView::Kind => Some(data),
@@ -70,7 +76,7 @@ impl FileTable {
             return row.value;
         }
         let digest = |path: &Path| match row.view {
-            FileView::Listing | FileView::FullListing => {
+            FileView::Listing | FileView::FullListing | FileView::TracedListing => {
                 self.read_listing(path, row.view).map(|(digest, _)| digest)
             }
             FileView::Link => self.disk.read_link(path).map(|target| link_digest(&target)),
@@ -230,6 +236,10 @@ impl FileTable {
         let mut listing = self.disk.list(folder)?;
         if view == FileView::Listing {
             listing.drop_hidden();
+        } else if view == FileView::TracedListing {
+            listing
+                .entries
+                .retain(|entry| !is_harmless_leaving(entry.name.as_ref()));
         }
         let mut hasher = Hasher::default();
         hasher.field([u8::from(listing.made_by_forge)]);

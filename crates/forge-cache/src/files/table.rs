@@ -44,10 +44,12 @@ pub enum FileView {
     FullListing,
     /// Who may read a file.
     Readers,
+    /// The entries of a folder that a traced command listed: all but its harmless leavings.
+    TracedListing,
 }
 
 impl FileView {
-    pub(super) const ALL: [Self; 8] = [
+    pub(super) const ALL: [Self; 9] = [
         Self::Content,
         Self::Interface,
         Self::Listing,
@@ -56,11 +58,15 @@ impl FileView {
         Self::Outline,
         Self::FullListing,
         Self::Readers,
+        Self::TracedListing,
     ];
 
     /// Whether the row stands for the entries of a folder.
     pub fn is_listing(self) -> bool {
-        matches!(self, Self::Listing | Self::FullListing)
+        matches!(
+            self,
+            Self::Listing | Self::FullListing | Self::TracedListing
+        )
     }
 }
 

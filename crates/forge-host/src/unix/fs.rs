@@ -107,3 +107,13 @@ pub fn reflink(from: &File, to: &File) -> bool {
     #[cfg(not(target_os = "linux"))]
     return false;
 }
+
+/// Whether the program at `path` asks to run as another user or group, as `sudo` does.
+pub fn gains_privileges(path: &Path) -> bool {
+    let Ok(meta) = path.metadata() else {
+        return false;
+    };
+    let sets_user = meta.mode() & 0o4000 != 0 && meta.uid() != rustix::process::geteuid().as_raw();
+    let sets_group = meta.mode() & 0o2000 != 0 && meta.gid() != rustix::process::getegid().as_raw();
+    sets_user || sets_group
+}

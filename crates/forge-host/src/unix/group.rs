@@ -54,7 +54,8 @@ pub fn serve_as_watchdog() {
     }
 }
 
-fn spawn(command: &mut Command) -> io::Result<Child> {
+/// Starts a command, even if its program has only just been written.
+pub fn spawn(command: &mut Command) -> io::Result<Child> {
     let _spawning = SPAWNING.read().unwrap_or_else(PoisonError::into_inner);
     // The kernel closes a child's inherited files shortly after its parent resumes, so ETXTBSY is retried.
     for _ in 0..200 {
@@ -145,6 +146,24 @@ impl ProcessGroup {
     /// after each read, and may shorten the output that has been collected.
     pub fn run(
         &mut self,
+        command: Command,
+        stdout: Option<File>,
+        stop: &dyn Fn() -> bool,
+        limit_log: fn(&mut Vec<u8>),
+    ) -> io::Result<Exit> {
+        self.run_through(
+            &mut |mut command| spawn(&mut command),
+            command,
+            stdout,
+            stop,
+            limit_log,
+        )
+    }
+
+    /// Does what [`ProcessGroup::run`] does, but has `start` start the command.
+    pub fn run_through(
+        &mut self,
+        start: &mut dyn FnMut(Command) -> io::Result<Child>,
         mut command: Command,
         stdout: Option<File>,
         stop: &dyn Fn() -> bool,
@@ -162,8 +181,7 @@ impl ProcessGroup {
             .stdin(Stdio::null())
             .stdout(stdout)
             .stderr(writer);
-        let child = Pid::from_child(&spawn(&mut command)?);
-        drop(command);
+        let child = Pid::from_child(&start(command)?);
 
         let (ended, mut pipe) = (exit_signal(child), Some(reader));
         let (mut log, mut stopped_at) = (Vec::new(), None);

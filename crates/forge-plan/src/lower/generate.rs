@@ -6,7 +6,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 use forge_base::{
     ActionKind, Command, Depfile, DepfileKind, FileKind, FilePath, FolderInput, Output, OutputKind,
-    Problem, Recipe, Refresh, Work,
+    Problem, Recipe, Refresh, Tracing, Work,
 };
 use forge_graph::{NodeId, NodeKind, Piece, ResolvedEntry, Toolchains};
 use forge_host::OsStrBytes;
@@ -281,6 +281,7 @@ impl Lowering<'_> {
             cwd: node.dir.clone(),
             env: env.collect::<Result<_, Problem>>()?,
             jobserver: true,
+            tracing: self.tracing(id),
             ..Recipe::default()
         };
         let files = |key| {
@@ -308,6 +309,10 @@ impl Lowering<'_> {
             absent: std::mem::take(&mut reads.absent),
             ..Command::default()
         }))
+    }
+
+    fn tracing(&self, id: NodeId) -> Tracing {
+        Tracing::wanted(self.paths.files.world, self.graph[id].flag(Key::Trace))
     }
 
     /// Adds to `reads` the files that the command reads from the targets that `item` names.
@@ -403,7 +408,7 @@ impl Lowering<'_> {
             match files.world.kind(&path) {
                 FileKind::File => reads.inputs.push(path),
                 FileKind::Absent => reads.absent.push(path),
-                FileKind::Folder if !is_covered() => self.warnings.push(
+                FileKind::Folder if !is_covered() && self.tracing(id) != Tracing::On => self.warnings.push(
                     Problem::new(format!(
                         "`{}` is given the folder `{path}`, but a change in it will not run it again",
                         node.label

@@ -2,7 +2,7 @@
 
 use std::ffi::{OsStr, OsString};
 
-use forge_base::{FileKind, FilePath, Problem, Product, ProductKind};
+use forge_base::{FileKind, FilePath, Problem, Product, ProductKind, Tracing};
 use forge_graph::{NodeId, NodeKind, Piece, ResolvedEntry, Toolchains};
 use forge_host::OsStrBytes;
 use forge_manifest::{Key, TargetKind};
@@ -151,6 +151,10 @@ impl Lowering<'_> {
             should_fail: node.flag(Key::ShouldFail) == Some(true),
             serial: node.flag(Key::Serial) == Some(true),
             foreign,
+            tracing: match kind {
+                ProductKind::Test => Tracing::wanted(files.world, node.flag(Key::Trace)),
+                ProductKind::Program | ProductKind::Task => Tracing::NotNeeded,
+            },
         })
     }
 

@@ -174,6 +174,8 @@ impl Build<'_> {
             previous,
             inherited,
             reason: Default::default(),
+            needs_trace: false,
+            repeats: 0,
         }
     }
 

@@ -3,6 +3,7 @@
 mod drive;
 mod dry_run;
 mod message;
+mod missing_edges;
 mod plan;
 mod remote_threads;
 mod results;

@@ -71,6 +71,7 @@ impl Build<'_> {
         RecordingWorld::new(
             self.context.state.clone(),
             self.context.root.clone(),
+            self.context.build_dir.clone(),
             self.options.stop.clone(),
         )
     }

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant, UNIX_EPOCH};
 use foldhash::HashSet;
 use forge_cache::{Digest, NoteTable, RunTiming};
 
-use super::Build;
+use super::{Build, missing_edges};
 use crate::event::{BuildEvent, BuildSummary, Ending, Finished};
 use crate::job::{Job, JobReport};
 use crate::key;
@@ -65,7 +65,8 @@ impl Build<'_> {
             duration: report.duration,
             is_remote: report.is_remote,
         }));
-        if let Some(warning) = &report.warning {
+        let missing_edges = missing_edges::warnings(&self.plan.graph, job.id, &report.built_inputs);
+        for warning in report.warnings.iter().chain(&missing_edges) {
             (self.observer)(BuildEvent::Warning(warning));
         }
         match ending {

@@ -8,11 +8,14 @@ use super::Build;
 use crate::graph::{Cycle, Node};
 use crate::machine::{ActionId, ActionState, NewAction};
 use crate::stored::{NoOpStamp, PlanMetadata};
+use crate::traced::PATH_VARIABLES;
 
 /// Shows that some actions are up to date, for as long as none of `rows` changes.
 pub(super) struct FreshnessProof {
     action_count: usize,
     rows: FileSet,
+    /// Some action was traced, so the proof also needs the same `PATH` and `HOME`.
+    has_traced_actions: bool,
 }
 
 impl Build<'_> {
@@ -83,6 +86,7 @@ impl Build<'_> {
         let needed = graph.closure(&graph.producers(outputs), |_| false).ok()?;
         let rows = self.validate(&needed);
         files.record_stamps(&rows);
+        let mut has_traced_actions = false;
         for &id in &needed {
             let node = graph.node(id);
             let record = self.records.get(node.id);
@@ -92,9 +96,11 @@ impl Build<'_> {
                 log::debug!("{} is not known to be up to date", node.action.id());
                 return None;
             }
+            has_traced_actions |= record.is_some_and(|record| record.shape != node.hash_with_paths);
         }
         Some(FreshnessProof {
             action_count: needed.len(),
+            has_traced_actions,
             rows,
         })
     }
@@ -110,8 +116,14 @@ impl Build<'_> {
             return;
         }
         proof.rows.extend(metadata.facts.rows());
+        let mut environment = metadata.facts.environment.clone();
+        if proof.has_traced_actions {
+            for name in PATH_VARIABLES {
+                environment.record_variable(name);
+            }
+        }
         let stamp = NoOpStamp {
-            environment: metadata.facts.environment.clone(),
+            environment,
             files: proof.rows,
             actions: proof.action_count,
             products: metadata.products.clone(),

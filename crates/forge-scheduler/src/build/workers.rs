@@ -127,13 +127,16 @@ impl Workers {
 }
 
 /// The result is reported before it is stored, so that what waits for it need not wait for the cache.
-fn finish(job: Job, executed: Executed, messages: &Sender<Message>) {
+fn finish(mut job: Job, executed: Executed, messages: &Sender<Message>) {
     if executed.was_stopped() {
         job.discard_outputs();
         _ = messages.send(Message::Cancelled(job));
         return;
     }
-    let report = job.finish(executed);
+    let Some(report) = job.finish_or_repeat(executed) else {
+        _ = messages.send(Message::Missed(job));
+        return;
+    };
     let entry = report.storable_entry();
     let (context, node) = (job.context.clone(), job.node.clone());
     _ = messages.send(Message::Finished(job, report.into()));

@@ -12,13 +12,13 @@ use crate::os::process::Exit;
 impl Job {
     /// Runs a check. If it fails, control commands show whether the code or flags under test caused the failure.
     pub(super) fn run_check(&self, command: &Command, slot: &mut Slot) -> Result<Ran, String> {
-        let exit = self.run(command, slot)?;
+        let ran = self.run(command, slot)?;
         let controls = match &command.controls {
-            Some(controls) if is_ordinary_failure(&exit) => controls,
-            _ => return Ok(judged(command, exit)),
+            Some(controls) if is_ordinary_failure(&ran.exit) => controls,
+            _ => return Ok(judged(command, ran)),
         };
         let succeeded = |exit: &Exit| exit.status.success() && !exit.stopped;
-        if names_a_line(&exit.log)
+        if names_a_line(&ran.exit.log)
             || !succeeded(&self.run_control(command, &controls.flags_alone, slot)?)
         {
             // The compiler rejected the code or a flag. That counts as an answer only if the compiler works on an empty
@@ -47,18 +47,18 @@ impl Job {
                 ));
             }
         }
-        let exit = self.run(command, slot)?;
+        let ran = self.run(command, slot)?;
         if controls.compile_alone.is_none()
-            && is_ordinary_failure(&exit)
-            && !names_a_line(&exit.log)
+            && is_ordinary_failure(&ran.exit)
+            && !names_a_line(&ran.exit.log)
         {
             return Ok(unanswered(
                 command,
-                exit,
+                ran.exit,
                 "failed before it judged the code",
             ));
         }
-        Ok(judged(command, exit))
+        Ok(judged(command, ran))
     }
 
     /// Runs a control command and then clears the outputs, because it writes to the same paths as the check.
@@ -84,6 +84,7 @@ fn unanswered(command: &Command, exit: Exit, what: &str) -> Ran {
     Ran {
         exit,
         fault: Some(format!("{name} {what}, so there is no answer")),
+        trace: None,
     }
 }
 
@@ -91,10 +92,10 @@ fn is_ordinary_failure(exit: &Exit) -> bool {
     !exit.stopped && is_rejection(exit.status)
 }
 
-fn judged(command: &Command, exit: Exit) -> Ran {
-    if exit.status.success() || is_ordinary_failure(&exit) {
-        return Ran { exit, fault: None };
+fn judged(command: &Command, ran: Ran) -> Ran {
+    if ran.exit.status.success() || is_ordinary_failure(&ran.exit) {
+        return ran;
     }
-    let what = exit.describe();
-    unanswered(command, exit, &what)
+    let what = ran.exit.describe();
+    unanswered(command, ran.exit, &what)
 }

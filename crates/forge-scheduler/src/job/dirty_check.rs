@@ -6,7 +6,7 @@ use forge_cache::{Digest, FileId, FileValue, FileView, NoteTable, Record, Record
 use super::input_hash::HashedInputs;
 use super::{Job, JobReport};
 use crate::key::{self, Parts};
-use crate::stored::{Reason, RecordDetails};
+use crate::stored::{Reason, RecordDetails, RecordedDeps};
 
 pub(crate) enum Freshness {
     /// The action is up to date. A new record is included if the old one would no longer pass the quick check.
@@ -33,6 +33,13 @@ impl Job {
             self.node.action.id(),
             self.reason.text
         );
+        if self
+            .previous
+            .as_ref()
+            .is_some_and(|record| record.shape == self.node.record_hash(true))
+        {
+            self.needs_trace = true;
+        }
         if restore && let Some(report) = self.restore_from_cache(&key) {
             return Freshness::Restored(report.into());
         }
@@ -72,21 +79,29 @@ impl Job {
             RecordStatus::Disturbed => Some(details.caveat.clone().unwrap_or_default()),
             RecordStatus::Done | RecordStatus::Untracked => None,
         };
-        let deps = DiscoveredDeps {
-            read: self.recorded_paths(record, FileView::Content),
-            linked: self.recorded_paths(record, FileView::Interface),
-            present: details.present,
-            absent: details.absent,
-            deferred: Vec::new(),
+        let is_traced = matches!(details.deps, RecordedDeps::Traced(_));
+        let deps = match details.deps {
+            RecordedDeps::Traced(deps) => deps,
+            RecordedDeps::Scanned { present, absent } => DiscoveredDeps {
+                read: self.recorded_paths(record, FileView::Content),
+                linked: self.recorded_paths(record, FileView::Interface),
+                present,
+                absent,
+                deferred: Vec::new(),
+            },
         };
         let deps = HashedInputs::of_deps(&deps, files);
         let has_other_deps = deps
             .as_ref()
             .is_ok_and(|deps| deps.digest != record.found_digest);
         if key.digest != record.key || has_other_deps {
+            let has_other_environment = is_traced && record.shape != node.record_hash(true);
             return Err(self
                 .changed_files(record, &details.tools)
+                .or_else(|| self.changed_presence(record, is_traced))
                 .or(unfinished.map(Into::into))
+                .or(has_other_environment
+                    .then(|| "PATH or HOME now leads it to other files".into()))
                 .unwrap_or("its inputs changed".into()));
         }
         let deps = deps.map_err(|mismatch| Reason {
@@ -107,7 +122,7 @@ impl Job {
             .revision_with(&deps, files)
             .ok_or("its inputs are changing")?;
         Ok(Some(Box::new(Record {
-            shape: node.hash_with_paths,
+            shape: node.record_hash(is_traced),
             tick: revision,
             found: deps.rows().into(),
             ..record.clone()
@@ -164,6 +179,7 @@ impl Job {
         let is_gone = rows.iter().all(|&id| files.value(id) == FileValue::Absent);
         let name = |&id: &FileId| match files.view(id) {
             FileView::Interface => format!("the interface of {}", files.path(id)),
+            FileView::TracedListing => format!("the list of files in {}", files.path(id)),
             _ => files.path(id).to_string(),
         };
         let verb = match (is_gone, rows.len()) {
@@ -177,6 +193,24 @@ impl Job {
         );
         rows.truncate(16);
         Some(Reason { text, files: rows })
+    }
+
+    /// Names a file that a traced command only looked for, if one has come or gone.
+    fn changed_presence(&self, record: &Record, is_traced: bool) -> Option<Reason> {
+        let files = self.files();
+        let &id = record
+            .found
+            .iter()
+            .find(|&&id| is_traced && files.changed_since(id, record.tick))?;
+        let change = if files.value(id) == FileValue::Absent {
+            "is gone"
+        } else {
+            "appeared"
+        };
+        Some(Reason {
+            text: format!("{} {change}", files.path(id)),
+            files: vec![id],
+        })
     }
 
     fn check_outputs(&self, record: &Record) -> Result<(), String> {

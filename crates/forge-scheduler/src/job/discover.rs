@@ -14,6 +14,7 @@ use forge_depscan::{
     is_driver_temporary, may_be_script_name, parse_depfile, preprocess_arguments,
 };
 
+use super::traced::TraceFindings;
 use super::{Job, JobContext};
 
 /// A command's discovered dependencies, with what it takes to tell whether they changed while it ran.
@@ -27,7 +28,11 @@ pub(crate) struct CommandDeps {
     /// Files that a depfile lists, and that are not there now.
     pub missing: Vec<FilePath>,
     pub uncacheable: Option<String>,
+    /// Why the dependencies are incomplete, in a way that a trace would not mend.
     pub untracked: Option<String>,
+    /// Why the scan, or the trace if there is one, may have missed a dependency.
+    pub unsure: Option<String>,
+    pub(super) trace: Option<TraceFindings>,
 }
 
 impl FileSystemView for JobContext {
@@ -114,7 +119,7 @@ impl Job {
         if command.is_check()
             && let Some(path) = &collector.unfollowed
         {
-            listed.incomplete = Some(format!(
+            collector.untracked = Some(format!(
                 "it is not known which header a macro has {path} include"
             ));
         }
@@ -125,7 +130,8 @@ impl Job {
         }
         let mut discovered = self.finish_discovery(collector);
         discovered.missing = listed.missing;
-        discovered.untracked = discovered.untracked.or(listed.incomplete);
+        discovered.unsure = recipe.untracked.clone().or(discovered.unsure);
+        discovered.untracked = listed.incomplete;
         if command.is_check() && succeeded.is_none() {
             // A failed check has no depfile to confirm that these files were missing when it ran.
             for (folder, names) in discovered.deps.absent.by_folder() {
@@ -230,7 +236,7 @@ impl Job {
             }
         }
         let uncacheable = collector.uncacheable.take();
-        let untracked = collector.untracked.take();
+        let unsure = collector.untracked.take();
 
         // A linker names a library by its soname's link, or by an absolute path from a run path.
         let libraries = self
@@ -265,7 +271,9 @@ impl Job {
             unconfirmed_absent,
             missing: Vec::new(),
             uncacheable,
-            untracked,
+            untracked: None,
+            unsure,
+            trace: None,
         }
     }
 

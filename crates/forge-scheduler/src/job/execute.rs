@@ -8,10 +8,11 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
-use forge_base::{ActionKind, Command, FileKind, FilePath, OrLog, Work};
+use forge_base::{ActionKind, Command, FileKind, FilePath, OrLog, Tracing, Work};
 use forge_cache::{CommandEnd, CommandStart, FileValue, FileView};
 
 use forge_depscan::{response_file_argument, response_file_text};
+use forge_trace::Trace;
 
 use super::Job;
 use super::outputs::{self, io_failure, make_folder_of};
@@ -49,6 +50,7 @@ pub(super) struct Ran {
     pub exit: Exit,
     /// Why it has not done its job, whatever its exit status says.
     pub fault: Option<String>,
+    pub trace: Option<Trace>,
 }
 
 impl Executed {
@@ -99,15 +101,14 @@ impl Job {
                 if command.is_check() {
                     return self.run_check(command, slot).map(Some);
                 }
-                let (exit, cwd) = (self.run(command, slot)?, &command.recipe.cwd);
-                let mut fault = None;
+                let (mut ran, cwd) = (self.run(command, slot)?, &command.recipe.cwd);
                 if action.kind == ActionKind::Generate
-                    && exit.status.success()
+                    && ran.exit.status.success()
                     && cwd.as_bytes() != b"."
                 {
-                    fault = self.rebase_line_marks(cwd).err();
+                    ran.fault = self.rebase_line_marks(cwd).err();
                 }
-                return Ok(Some(Ran { exit, fault }));
+                return Ok(Some(ran));
             }
             Work::Write { path, contents } => {
                 let written = guard
@@ -155,17 +156,35 @@ impl Job {
         Ok(())
     }
 
-    pub(super) fn run(&self, command: &Command, slot: &mut Slot) -> Result<Exit, String> {
-        self.run_with(command, command.argv().skip(1).collect(), slot)
+    pub(super) fn run(&self, command: &Command, slot: &mut Slot) -> Result<Ran, String> {
+        let is_audited = self.context.is_auditing
+            && command.recipe.tracing == Tracing::NotNeeded
+            && self.context.can_trace();
+        self.start(
+            command,
+            command.argv().skip(1).collect(),
+            self.is_traced() || is_audited,
+            slot,
+        )
     }
 
-    /// Runs the command's program with `args`.
+    /// Runs the command's program with `args`, and with no trace.
     pub(super) fn run_with(
         &self,
         command: &Command,
         args: Vec<&OsStr>,
         slot: &mut Slot,
     ) -> Result<Exit, String> {
+        Ok(self.start(command, args, false, slot)?.exit)
+    }
+
+    fn start(
+        &self,
+        command: &Command,
+        args: Vec<&OsStr>,
+        with_trace: bool,
+        slot: &mut Slot,
+    ) -> Result<Ran, String> {
         let (recipe, guard) = (&command.recipe, &self.context.guard);
         for depfile in &command.depfiles {
             make_folder_of(guard, &depfile.path)?;
@@ -194,15 +213,28 @@ impl Job {
         {
             jobserver.configure_make(&mut process);
         }
-        let exit = slot
-            .runner
-            .run(process, stdout, &|| slot.cancel.load(Relaxed));
+        let stop = || slot.cancel.load(Relaxed);
+        let ended = if with_trace {
+            let ended = slot
+                .runner
+                .run_traced(process, stdout, &stop, &self.context.root);
+            ended.map(|(exit, trace)| (exit, Some(trace)))
+        } else {
+            slot.runner
+                .run(process, stdout, &stop)
+                .map(|exit| (exit, None))
+        };
         if is_long {
             guard
                 .remove(&slot.response_file)
                 .or_log("remove a response file");
         }
-        exit.map_err(io_failure("run", &recipe.program))
+        let (exit, trace) = ended.map_err(io_failure("run", &recipe.program))?;
+        Ok(Ran {
+            exit,
+            fault: None,
+            trace,
+        })
     }
 
     /// The command's program, folder and environment, without its arguments.

@@ -3,7 +3,7 @@
 use std::path::{Component, PathBuf};
 use std::sync::Arc;
 
-use forge_base::{ActionKind, Command, FilePath, OrLog, OutputKind, Problem, shorten_log};
+use forge_base::{ActionKind, Command, FilePath, OrLog, OutputKind, Problem, Tracing, shorten_log};
 use forge_cache::{CacheEntry, OutputContent, RecordStatus};
 
 use super::discover::CommandDeps;
@@ -21,15 +21,48 @@ struct Trust {
 }
 
 impl Job {
+    /// Judges the run and records its result. Returns `None` if the command must run once more.
+    pub(crate) fn finish_or_repeat(&mut self, executed: Executed) -> Option<JobReport> {
+        let report = self.finish(executed);
+        let Some(reason) = report.reason_to_repeat else {
+            return Some(report);
+        };
+        log::debug!("{} runs again, because {reason}", self.node.action.id());
+        self.discard_outputs();
+        self.needs_trace = true;
+        self.repeats += 1;
+        None
+    }
+
     pub(crate) fn finish(&self, executed: Executed) -> JobReport {
         let (action, files) = (&self.node.action, self.files());
         let (mut judged, mut discovered, mut exit) = (Ok(()), CommandDeps::default(), None);
+        let (mut warnings, mut reason_to_repeat) = (Vec::new(), None);
         match (executed.result, action.command()) {
             (Err(failure), _) => judged = Err(failure),
             (Ok(Some(ran)), Some(command)) => {
                 judged = self.judge(command, &ran);
                 let succeeded = ran.exit.status.success().then_some(executed.end);
                 discovered = self.discover(command, succeeded);
+                let needs_trace =
+                    command.recipe.tracing == Tracing::On || discovered.unsure.is_some();
+                match &ran.trace {
+                    Some(trace) if needs_trace && self.is_traced() => {
+                        self.add_trace(command, trace, &mut discovered);
+                        if let (Err(failure), Some(hint)) = (&mut judged, trace.failure_hint()) {
+                            *failure = format!("{failure}; {hint}");
+                        }
+                    }
+                    Some(trace)
+                        if self.context.is_auditing && succeeded.is_some() && !needs_trace =>
+                    {
+                        warnings.extend(self.audit(command, trace, &discovered))
+                    }
+                    _ => {}
+                }
+                if judged.is_ok() && discovered.unsure.is_some() && self.could_be_traced(command) {
+                    reason_to_repeat = Some("only a trace can tell what it reads");
+                }
                 exit = Some(ran.exit);
             }
             (Ok(_), _) => {}
@@ -54,7 +87,11 @@ impl Job {
             }
             (
                 Ending::Ran,
-                self.trust(discovered.untracked, changed_input.as_deref(), uncacheable),
+                self.trust(
+                    discovered.unsure.or(discovered.untracked),
+                    changed_input.as_deref(),
+                    uncacheable,
+                ),
             )
         } else {
             (
@@ -74,8 +111,14 @@ impl Job {
         report.duration = executed.duration;
         report.details.caveat = trust.caveat;
         if made_nothing {
-            report.warning = Some(made_nothing_warning(&action.target));
+            warnings.push(made_nothing_warning(&action.target));
         }
+        if let Some(trace) = discovered.trace {
+            report.built_inputs = trace.built;
+            warnings.extend(trace.warning);
+        }
+        report.warnings = warnings;
+        report.reason_to_repeat = reason_to_repeat;
         let record = &mut report.record;
         record.key = inputs.key.digest;
         record.found_digest = inputs.deps.digest;
@@ -108,10 +151,6 @@ impl Job {
         changed_input: Option<&str>,
         uncacheable: Option<String>,
     ) -> Trust {
-        let command = self.node.action.command();
-        let untracked = command
-            .and_then(|command| command.recipe.untracked.clone())
-            .or(untracked);
         if untracked.is_some() {
             Trust {
                 status: RecordStatus::Untracked,
@@ -141,7 +180,7 @@ impl Job {
     }
 
     /// Checks that the command did its job. A configure check has done so if it gave an answer, whether yes or no.
-    fn judge(&self, command: &Command, Ran { exit, fault }: &Ran) -> Result<(), String> {
+    fn judge(&self, command: &Command, Ran { exit, fault, .. }: &Ran) -> Result<(), String> {
         if let Some(fault) = fault {
             return Err(fault.clone());
         }

@@ -4,6 +4,7 @@ use forge_base::{ActionKind, DiscoveredDeps, FilePath, Work};
 use forge_cache::{Digest, FileId, FileTable, FileValue, FileView, Hasher};
 
 use crate::graph::Node;
+use crate::traced::TracedInput;
 
 /// A digest, with the value of each row that it was made from.
 #[derive(Default)]
@@ -83,6 +84,10 @@ impl HashedInputs {
         }
         let here = FilePath::default();
         for path in &deps.present {
+            if let Some(input) = TracedInput::decode(path) {
+                input.hash(files, hasher.field(path.as_bytes()), &mut seen);
+                continue;
+            }
             let (exists, row, value) = files.find(&here, path);
             if !exists {
                 return Err(PresenceMismatch {

@@ -13,13 +13,14 @@ mod outputs;
 mod remote_cache;
 mod remote_compile;
 mod restore;
+mod traced;
 
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use foldhash::HashMap;
-use forge_base::{DiscoveredDeps, GuardedFolder, Problem, Refresh};
+use forge_base::{DiscoveredDeps, FilePath, GuardedFolder, Problem, Refresh};
 use forge_cache::{
     BuildState, CacheEntry, Digest, FileId, FileSystem, FileTable, Record, RecordStatus,
 };
@@ -35,7 +36,8 @@ use crate::machine::{ActionId, SlotId};
 use crate::remote::RemoteServices;
 use crate::seams::ResultCache;
 use crate::session::Session;
-use crate::stored::{Reason, RecordDetails};
+use crate::stored::{Reason, RecordDetails, RecordedDeps};
+use crate::traced::{TracedInput, check_tracing};
 
 /// What all the jobs of a build share.
 pub(crate) struct JobContext {
@@ -43,12 +45,15 @@ pub(crate) struct JobContext {
     pub cache: Option<Arc<dyn ResultCache>>,
     pub remote: Option<Arc<dyn RemoteServices>>,
     pub root: PathBuf,
+    pub build_dir: FilePath,
     /// Guards the build folder.
     pub guard: GuardedFolder,
     /// The digest of `root`.
     pub checkout: Digest,
     /// The scans of source files, by the digest of each file's content.
     pub scans: Mutex<HashMap<Digest, Arc<Scan>>>,
+    /// Whether to trace every compile and link, and warn of each file that its discovered dependencies lack.
+    is_auditing: bool,
 }
 
 impl JobContext {
@@ -65,7 +70,13 @@ impl JobContext {
             guard: session.guard(),
             checkout: session.checkout(),
             scans: Mutex::default(),
+            build_dir: session.build_dir.clone(),
+            is_auditing: std::env::var_os("FORGE_TRACE").is_some_and(|value| value == "audit"),
         })
+    }
+
+    pub(crate) fn can_trace(&self) -> bool {
+        check_tracing().is_ok()
     }
 }
 
@@ -78,6 +89,10 @@ pub(crate) struct Job {
     /// The deferred files of the actions before it.
     pub inherited: Vec<FileId>,
     pub reason: Reason,
+    /// The scan of an earlier run could not tell all that the command read.
+    pub needs_trace: bool,
+    /// How often the command has been run again in this build.
+    pub repeats: u8,
 }
 
 /// How an action that was not up to date ended.
@@ -88,11 +103,15 @@ pub(crate) struct JobReport {
     pub entry: Option<Arc<CacheEntry>>,
     pub log: Vec<u8>,
     pub failure: Option<String>,
-    pub warning: Option<Problem>,
+    pub warnings: Vec<Problem>,
+    /// The files in the build folder that a traced generator used.
+    pub built_inputs: Vec<FilePath>,
     pub slot: Option<SlotId>,
     pub began: Instant,
     pub duration: Duration,
     pub is_remote: bool,
+    /// Why the result must be dropped, and the command run again.
+    reason_to_repeat: Option<&'static str>,
 }
 
 impl JobReport {
@@ -123,7 +142,7 @@ impl Job {
                 .all(|output| self.context.guard.contains(&output.path))
             && action
                 .command()
-                .is_some_and(|command| command.recipe.untracked.is_none())
+                .is_some_and(|command| command.recipe.untracked.is_none() || self.is_traced())
     }
 
     /// Returns a report with no discovered dependencies and no outputs, for the caller to fill in.
@@ -135,9 +154,10 @@ impl Job {
         began: Instant,
     ) -> JobReport {
         let (node, files) = (&self.node, self.files());
+        let is_traced = deps.present.iter().any(TracedInput::is_encoded);
         let record = Record {
             status,
-            shape: node.hash_with_paths,
+            shape: node.record_hash(is_traced),
             key: Digest::default(),
             found_digest: Digest::default(),
             tick: 0,
@@ -157,11 +177,11 @@ impl Job {
             run: Default::default(),
         };
         let details = RecordDetails {
+            layout: Default::default(),
             recipe: node.recipe_data.hash,
             parts: key::to_stored(key::of_action(&node.action)),
             tools: node.recipe_data.tools().to_vec(),
-            present: deps.present.clone(),
-            absent: deps.absent.clone(),
+            deps: RecordedDeps::new(deps, is_traced),
             ending,
             reason: self.reason.clone(),
             caveat: None,
@@ -173,11 +193,13 @@ impl Job {
             entry: None,
             log: Vec::new(),
             failure: None,
-            warning: None,
+            warnings: Vec::new(),
+            built_inputs: Vec::new(),
             slot: None,
             began,
             duration,
             is_remote: false,
+            reason_to_repeat: None,
         }
     }
 }

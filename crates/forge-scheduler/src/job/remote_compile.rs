@@ -17,7 +17,7 @@ use super::execute::Ran;
 use super::{Executed, Job, JobReport, outputs};
 use crate::os::process::Exit;
 use crate::remote::{RemoteExecutor, RemoteResult, RemoteTask, TaskFile};
-use crate::stored::RecordDetails;
+use crate::stored::{RecordDetails, RecordedDeps};
 
 /// A compile that a worker has run.
 pub(crate) struct RemoteCompile {
@@ -65,6 +65,7 @@ impl Job {
         let is_file = |kind| matches!(kind, OutputKind::File | OutputKind::Optional);
         action.kind == ActionKind::Compile
             && self.is_repeatable()
+            && !self.is_traced()
             && action
                 .outputs
                 .iter()
@@ -140,7 +141,7 @@ impl Job {
     fn possible_inputs(&self, command: &Command) -> Option<Vec<FilePath>> {
         let (recipe, files) = (&command.recipe, self.files());
         let guess = self.discover(command, None);
-        if guess.uncacheable.is_some() || guess.untracked.is_some() {
+        if guess.uncacheable.is_some() || guess.unsure.is_some() {
             return None;
         }
         let mut paths = guess.deps.read;
@@ -158,9 +159,11 @@ impl Job {
                 .iter()
                 .filter(|&&id| files.view(id) == FileView::Content);
             paths.extend(read.map(|&id| files.path(id)));
-            if let Some(details) = self.context.state.details::<RecordDetails>(self.node.id) {
-                paths.extend(details.present);
-                paths.extend(places(&details.absent).filter(is_beyond_inputs));
+            if let Some(details) = self.context.state.details::<RecordDetails>(self.node.id)
+                && let RecordedDeps::Scanned { present, absent } = details.deps
+            {
+                paths.extend(present);
+                paths.extend(places(&absent).filter(is_beyond_inputs));
             }
         }
         paths.sort_unstable();
@@ -266,7 +269,11 @@ impl Job {
             began: run.began,
             duration: run.began.elapsed(),
             slot: None,
-            result: Ok(Some(Ran { exit, fault: None })),
+            result: Ok(Some(Ran {
+                exit,
+                fault: None,
+                trace: None,
+            })),
         });
         let entry = report.storable_entry();
         let unverified = match &entry {

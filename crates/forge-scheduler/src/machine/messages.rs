@@ -18,7 +18,7 @@ pub(crate) enum Event {
         id: ActionId,
         is_quick: bool,
     },
-    /// A duplicate action, the remote cache or a worker gave no usable result.
+    /// A duplicate action, the remote cache or a worker gave no usable result, or the command must run once more.
     Missed(ActionId),
     Ended(ActionId, ActionResult),
     TokenAcquired,

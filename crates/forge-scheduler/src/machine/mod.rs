@@ -217,7 +217,7 @@ impl Machine {
             ActionState::LookingUp => {
                 self.queue_for_slot(id, self.actions.needs(id).may_run_remotely)
             }
-            ActionState::RunningRemotely => self.queue_for_slot(id, false),
+            ActionState::RunningRemotely | ActionState::Finishing => self.queue_for_slot(id, false),
             _ => self.queue(id),
         }
     }

@@ -2,11 +2,13 @@
 
 use std::fs::File;
 use std::io;
+use std::path::Path;
 use std::process::Command;
 
 pub use forge_host::process::Exit;
 use forge_host::process::ProcessGroup;
 pub(crate) use forge_host::process::await_spawns;
+use forge_trace::{Trace, Tracer};
 
 /// The middle of a longer output is dropped, so that a command that never stops printing cannot use up the memory.
 const MAX_LOG: usize = 64 << 20;
@@ -29,6 +31,27 @@ impl Group {
         stop: &dyn Fn() -> bool,
     ) -> io::Result<Exit> {
         self.0.run(command, stdout, stop, limit_log)
+    }
+
+    /// Does what [`Group::run`] does, and traces the command. `root` is the real path of the project's root.
+    pub fn run_traced(
+        &mut self,
+        command: Command,
+        stdout: Option<File>,
+        stop: &dyn Fn() -> bool,
+        root: &Path,
+    ) -> io::Result<(Exit, Trace)> {
+        let mut tracer = None;
+        let mut start = |command| {
+            let (child, started) = Tracer::spawn(command, root)?;
+            tracer = Some(started);
+            Ok(child)
+        };
+        let exit = self
+            .0
+            .run_through(&mut start, command, stdout, stop, limit_log);
+        let trace = tracer.map(Tracer::finish).unwrap_or_default();
+        Ok((exit?, trace))
     }
 
     /// Kills whatever the commands left running in the background.

@@ -100,6 +100,18 @@ impl CommandRunner for Arc<Tools> {
         }
         Ok(exit)
     }
+
+    fn run_traced(
+        &mut self,
+        _: Command,
+        _: Option<File>,
+        _: &dyn Fn() -> bool,
+        _: &Path,
+    ) -> io::Result<(Exit, forge_trace::Trace)> {
+        Err(io::Error::other(
+            "the toy tools write depfiles, and need no trace",
+        ))
+    }
 }
 
 /// Serves as a local or a remote cache.

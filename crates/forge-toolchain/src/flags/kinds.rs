@@ -112,6 +112,12 @@ impl Flags {
             || family == Family::Clang && self.has(&["-grecord-gcc-switches"])
     }
 
+    /// Whether the compiler loads a plugin.
+    pub(crate) fn loads_plugin(&self) -> bool {
+        self.has_prefix(&["-fplugin=", "-fpass-plugin="])
+            || self.values("-Xclang").any(|value| value == "-load")
+    }
+
     /// Why forge cannot know what a compile with these flags reads.
     pub(crate) fn untracked(&self) -> Option<String> {
         let explicit_modules = self.has(&["-fno-implicit-modules"]);

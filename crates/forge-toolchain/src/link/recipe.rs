@@ -112,6 +112,9 @@ impl Toolchain<'_> {
         }
         recipe.libraries = Some(search(link, &identity.platform, &linker, &flags));
         recipe.jobserver = flags.lto();
+        if compiler.has_opaque_wrapper() || linker.wrapped.is_script {
+            recipe.tracing = self.tracing();
+        }
         recipe.untracked = refusal.clone();
         let has_script = flags
             .values("-T")

@@ -42,9 +42,20 @@ pub(crate) struct CompilerProbe {
     pub(crate) built_in: Vec<FilePath>,
     /// What the wrappers of the driver and of the assembler read.
     pub(crate) wrapped: WrapperInfo,
+    /// The driver or the assembler is started through a script or another program.
+    is_wrapped: bool,
 }
 
 impl CompilerProbe {
+    /// Whether a wrapper may read files that forge cannot find by looking at it. forge knows what the compiler caches,
+    /// zig and Emscripten read.
+    pub(crate) fn has_opaque_wrapper(&self) -> bool {
+        self.is_wrapped
+            && !self.wrapped.has_cache
+            && !self.is_zig()
+            && !self.identity.platform.is_emscripten()
+    }
+
     /// Whether the driver is zig, which contains clang and lld and links in its own way.
     pub(crate) fn is_zig(&self) -> bool {
         crate::tool::file_name(&self.driver) == "zig"
@@ -181,10 +192,10 @@ fn interpret(
     let mut driver_chain: Vec<_> = tool.wrapper.iter().cloned().collect();
     let mut wrapped = behind_script(world, &tool.program);
     // A wrapper that has the compiler's name may seem to be the compiler that it runs.
-    if real_path(world, &real) != real_path(world, &tool.program)
+    let mut is_wrapped = real_path(world, &real) != real_path(world, &tool.program)
         || wrapped.has_cache
-        || wrapped.is_script
-    {
+        || wrapped.is_script;
+    if is_wrapped {
         wrapped = with_compiled_names(world, &tool.program, wrapped);
         let named = tool
             .lead
@@ -198,7 +209,9 @@ fn interpret(
         driver_chain.push(real.clone());
     }
     if let Some(assembler) = programs.get(1) {
-        wrapped.absorb(behind_script(world, assembler));
+        let behind = behind_script(world, assembler);
+        is_wrapped |= behind.is_script;
+        wrapped.absorb(behind);
     }
     let mut configuration = configuration::files_read(world, planned);
     configuration.extend(plugins(&front_end));
@@ -225,6 +238,7 @@ fn interpret(
         front_end,
         assembler,
         wrapped,
+        is_wrapped,
     };
     if probe.identity.platform.is_emscripten() {
         let started = [std::slice::from_ref(&tool.program), &probe.driver_chain].concat();

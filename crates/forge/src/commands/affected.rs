@@ -10,6 +10,7 @@ use serde_json::json;
 use crate::failure::Failure;
 use crate::invocation::Invocation;
 use crate::project::resolved;
+use crate::testing::history;
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
@@ -84,6 +85,21 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
         .collect();
     let mut planned = call.plan(&Goal::Query, None)?;
     let project = &planned.project;
+    let tests = planned
+        .session
+        .query()
+        .map(|query| query.products().to_vec())
+        .unwrap_or_default();
+    let has_read_one = |test: &&Product| {
+        history::load_inputs(&planned.session, test).is_some_and(|inputs| {
+            inputs.include_any(planned.session.state(), &paths, &|path| project.real(path))
+        })
+    };
+    let readers: BTreeSet<&str> = tests
+        .iter()
+        .filter(has_read_one)
+        .map(|test| &*test.name)
+        .collect();
     let query = planned
         .session
         .query()
@@ -100,6 +116,7 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
 
     let is_reached = |test: &&Product| {
         targets.contains(&*test.name)
+            || readers.contains(&*test.name)
             || test.files.iter().any(|file| {
                 let real = project.real(file);
                 query

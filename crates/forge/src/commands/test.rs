@@ -9,7 +9,6 @@ use forge_base::{Problem, Product};
 use forge_cache::{Digest, FileSet};
 use forge_plan::Goal;
 use forge_scheduler::{BuildOutcome, Session};
-use forge_toolchain::diagnostics::sanitizers;
 use serde_json::json;
 
 use crate::driver::Built;
@@ -17,6 +16,7 @@ use crate::failure::Failure;
 use crate::invocation::Invocation;
 use crate::output::show_time;
 use crate::project::Project;
+use crate::testing::history::{self, Fingerprinted, History, StoredRun};
 use crate::testing::{self, TestResult, TestStatus, junit};
 use crate::watch::Edits;
 
@@ -35,7 +35,7 @@ pub(crate) struct Args {
     /// Run only the tests with one of these labels
     #[arg(short, long = "label", value_name = "LABEL")]
     labels: Vec<String>,
-    /// Skip each test that passed and whose program, libraries, data and settings are the same since
+    /// Skip each test that passed, if its program, its settings and the files that it read are the same since
     #[arg(long)]
     changed: bool,
     /// Write the results as JUnit XML
@@ -45,18 +45,6 @@ pub(crate) struct Args {
     #[arg(last = true, value_name = "ARGS")]
     args: Vec<OsString>,
 }
-
-/// What is kept of a test's last run.
-#[derive(Clone, Copy, Default, serde::Serialize, serde::Deserialize)]
-struct StoredRun {
-    /// Its fingerprint, if it passed.
-    passed_as: Option<Digest>,
-    ms: u64,
-}
-
-type History = BTreeMap<(String, Option<OsString>), StoredRun>;
-
-const HISTORY: &str = "tests";
 
 impl Args {
     pub(crate) fn goal(&self) -> Goal {
@@ -93,40 +81,6 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
     )
 }
 
-/// A test, with a digest of all that decides its result and the rows that the digest was made from.
-struct Fingerprinted<'a> {
-    test: &'a Product,
-    digest: Digest,
-    rows: FileSet,
-}
-
-impl<'a> Fingerprinted<'a> {
-    fn of(test: &'a Product, args: &Args, session: &Session) -> Self {
-        let inherited = sanitizers::VARIABLES.map(std::env::var_os);
-        let settings = (
-            &test.argv,
-            &test.cwd,
-            &test.env,
-            test.should_fail,
-            test.timeout_ms,
-            &args.args,
-            inherited,
-        );
-        let mut rows = FileSet::default();
-        let digest =
-            session.fingerprint(format!("{settings:?}").as_bytes(), &test.files, &mut rows);
-        Self { test, digest, rows }
-    }
-}
-
-/// A test has a separate history for each configuration, which is identified by the test's first file.
-fn history_key(test: &Product) -> (String, Option<OsString>) {
-    (
-        test.name.clone(),
-        test.files.first().map(|file| file.as_os_str().to_owned()),
-    )
-}
-
 /// Runs the tests of a finished build. The build folder is unlocked meanwhile, so other builds can use it.
 pub(crate) fn run_built(
     call: &Invocation,
@@ -137,32 +91,26 @@ pub(crate) fn run_built(
     earlier: &mut EarlierRuns,
     mut edits: Option<&mut Edits<'_>>,
 ) -> Result<(), Failure> {
-    let (began, history) = (
-        Instant::now(),
-        session.load_value::<History>(HISTORY).unwrap_or_default(),
-    );
-    let last = |test: &Product| history.get(&history_key(test)).copied().unwrap_or_default();
+    let (began, history) = (Instant::now(), History::load(session));
     let mut due: Vec<Fingerprinted<'_>> = outcome
         .products
         .iter()
-        .map(|test| Fingerprinted::of(test, args, session))
+        .map(|test| Fingerprinted::of(test, &args.args, session))
         .collect();
     for test in &due {
         outcome.files.add_all(&test.rows);
     }
-    let known_status = |&Fingerprinted { test, digest, .. }: &Fingerprinted<'_>| {
-        if let Some(run) = earlier.get(&test.name)
-            && run.fingerprint == digest
-        {
-            Some(if run.passed {
-                TestStatus::Unchanged
-            } else {
-                TestStatus::Failed
-            })
-        } else if args.changed && last(test).passed_as == Some(digest) {
-            Some(TestStatus::Unchanged)
-        } else {
-            None
+    let known_status = |it: &Fingerprinted<'_>| {
+        if !it.has_same_inputs {
+            return None;
+        }
+        match earlier.get(&it.test.name) {
+            Some(run) if run.fingerprint == it.digest && run.passed => Some(TestStatus::Unchanged),
+            Some(run) if run.fingerprint == it.digest => Some(TestStatus::Failed),
+            _ if args.changed && history.last_run(it.test).passed_as == Some(it.digest) => {
+                Some(TestStatus::Unchanged)
+            }
+            _ => None,
         }
     };
     let mut counts = Vec::new();
@@ -186,7 +134,7 @@ pub(crate) fn run_built(
         }
         due.retain(|test| known_status(test).is_none());
     }
-    due.sort_by_key(|it| std::cmp::Reverse(last(it.test).ms));
+    due.sort_by_key(|it| std::cmp::Reverse(history.last_run(it.test).ms));
 
     session.pause();
     let tests: Vec<&Product> = due.iter().map(|it| it.test).collect();
@@ -198,7 +146,7 @@ pub(crate) fn run_built(
     let mut results = testing::run_all(call, project, &tests, &args.args, &mut outdated);
 
     call.resume(project, session)?;
-    let mut history: History = session.load_value(HISTORY).unwrap_or_default();
+    let mut history = History::load(session);
     for (&Fingerprinted { test, digest, .. }, result) in due.iter().zip(&results) {
         if result.status == TestStatus::Stopped {
             continue;
@@ -207,8 +155,14 @@ pub(crate) fn run_built(
             result.status == TestStatus::Passed,
             result.time.as_millis() as u64,
         );
-        history.insert(
-            history_key(test),
+        if let Some(trace) = &result.trace {
+            let inputs = session.test_inputs(test, trace);
+            inputs.add_rows(session.state(), &mut outcome.files);
+            outcome.outdated |= inputs.is_disturbed();
+            history::store_inputs(session, test, &inputs);
+        }
+        history.set_last_run(
+            test,
             StoredRun {
                 passed_as: passed.then_some(digest),
                 ms,
@@ -225,10 +179,10 @@ pub(crate) fn run_built(
             edits.finished(test);
         }
     }
-    session.store_value(HISTORY, &history);
-    if let Err(problem) = session.save() {
-        call.console.warning(&problem);
-    }
+    history.store(session);
+    session
+        .save()
+        .unwrap_or_else(|problem| call.console.warning(&problem));
 
     // Tests that were cancelled by an edit run again after the build that the edit triggers.
     if !call.is_interrupted()

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Write;
 
-use forge_base::Problem;
+use forge_base::{Problem, Tracing};
 use forge_plan::Goal;
 use forge_scheduler::{BuildQuery, LastRun};
 use serde::Serialize;
@@ -42,6 +42,8 @@ struct Answer {
     last: Vec<Cause>,
     now: Vec<Cause>,
     uncached: Vec<String>,
+    /// The commands that would be traced but are not, each with the reason.
+    untraced: Vec<String>,
 }
 
 pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
@@ -112,7 +114,21 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
             query.last_run(index)?.caveat?
         ))
     };
+    let mut untraced = Vec::new();
+    for action in needed.iter().map(|&index| query.action(index)) {
+        if let Some(command) = action.command()
+            && let Tracing::Off(reason) = &command.recipe.tracing
+        {
+            untraced.push(format!("{}: {reason}", task_line(action)));
+        }
+    }
+    for test in query.products() {
+        if let Tracing::Off(reason) = &test.tracing {
+            untraced.push(format!("test {}: {reason}", test.name));
+        }
+    }
     let answer = Answer {
+        untraced,
         subject: args.subject.clone().unwrap_or_else(|| "the project".into()),
         last: causes(&query, &last, &needed),
         now: causes(&query, &now, &needed),
@@ -222,6 +238,18 @@ fn text(answer: &Answer) -> String {
             "Not in the cache:\n  {}",
             answer.uncached.join("\n  ")
         );
+    }
+    if !answer.untraced.is_empty() {
+        _ = writeln!(
+            text,
+            "Not traced, so a file that is read and not declared goes unnoticed:"
+        );
+        for line in answer.untraced.iter().take(MOST_SHOWN) {
+            _ = writeln!(text, "  {line}");
+        }
+        if answer.untraced.len() > MOST_SHOWN {
+            _ = writeln!(text, "  and {} more", answer.untraced.len() - MOST_SHOWN);
+        }
     }
     text
 }

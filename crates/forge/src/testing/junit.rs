@@ -119,6 +119,7 @@ mod tests {
     #[test]
     fn logs_share_the_room_and_failures_come_first() {
         let result = |status, log: &[u8]| TestResult {
+            trace: None,
             name: "t".into(),
             status,
             cause: String::new(),

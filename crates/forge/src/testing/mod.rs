@@ -1,14 +1,16 @@
 //! Runs tests in parallel, each in a process group that ends with it.
 
+pub(crate) mod history;
 pub(crate) mod junit;
 mod pool;
 
 use std::ffi::OsString;
 use std::time::{Duration, Instant};
 
-use forge_base::Product;
+use forge_base::{Product, Tracing};
 use forge_host::signals::time_suspended;
 use forge_scheduler::Group;
+use forge_trace::Trace;
 use serde_json::json;
 
 pub(crate) use pool::run_all;
@@ -43,6 +45,7 @@ pub(crate) struct TestResult {
     pub cause: String,
     pub log: Vec<u8>,
     pub time: Duration,
+    pub trace: Option<Trace>,
 }
 
 impl TestResult {
@@ -53,6 +56,7 @@ impl TestResult {
             cause: String::new(),
             log: Vec::new(),
             time: Duration::ZERO,
+            trace: None,
         }
     }
 }
@@ -73,7 +77,16 @@ fn run_one(
     let is_late = || limit.is_some_and(|limit| elapsed() > limit);
     let command = command_for(test, more, project, &project.root);
     let mut group = Group::default();
-    let exit = group.run(command, None, &|| stop() || is_late());
+    let (should_stop, mut trace) = (|| stop() || is_late(), None);
+    let exit = if test.tracing == Tracing::On {
+        let ended = group.run_traced(command, None, &should_stop, &project.root);
+        ended.map(|(exit, traced)| {
+            trace = Some(traced);
+            exit
+        })
+    } else {
+        group.run(command, None, &should_stop)
+    };
     let time = elapsed();
     group.sweep();
     let (status, cause) = match &exit {
@@ -90,7 +103,10 @@ fn run_one(
             (TestStatus::Passed, String::new())
         }
         Ok(_) if test.should_fail => (TestStatus::Failed, "succeeded, but should fail".into()),
-        Ok(exit) => (TestStatus::Failed, exit.describe()),
+        Ok(exit) => match trace.as_ref().and_then(Trace::failure_hint) {
+            Some(hint) => (TestStatus::Failed, format!("{}; {hint}", exit.describe())),
+            None => (TestStatus::Failed, exit.describe()),
+        },
     };
     TestResult {
         name: test.name.clone(),
@@ -98,6 +114,7 @@ fn run_one(
         cause,
         log: exit.map(|exit| exit.log).unwrap_or_default(),
         time,
+        trace,
     }
 }
 
@@ -108,6 +125,7 @@ fn show(call: &Invocation, project: &Project, test: &Product, result: &TestResul
         cause,
         log,
         time,
+        ..
     } = result;
     let (console, took) = (&call.console, show_time(*time));
     let message = |status| {

@@ -86,7 +86,7 @@ impl WatchMap {
         }
         if place.exists && view.is_listing() {
             self.watch(&place.path);
-            let listings = if view == FileView::FullListing {
+            let listings = if view != FileView::Listing {
                 &mut self.full_listings
             } else {
                 &mut self.listings

@@ -122,6 +122,7 @@ impl Lowering<'_> {
             should_fail: false,
             serial: false,
             foreign: None,
+            tracing: forge_base::Tracing::NotNeeded,
         };
         Ok((ids, product))
     }

@@ -1,0 +1,217 @@
+//! Decides whether a command is traced, and adds what its trace shows to its discovered dependencies.
+
+use foldhash::HashSet;
+use forge_base::{ActionKind, Command, FilePath, Problem, Refresh, Tracing};
+use forge_cache::{FileSet, FileView};
+use forge_depscan::FileIdentity;
+use forge_trace::{Found, Trace, TracedFile};
+
+use super::Job;
+use super::discover::CommandDeps;
+use crate::key::some_of;
+use crate::traced::{Checkout, TracedCommand, TracedInput};
+
+/// What a trace adds to a command's discovered dependencies, besides the inputs themselves.
+#[derive(Default)]
+pub(super) struct TraceFindings {
+    /// An input that changed while the command ran.
+    pub changed: Option<FilePath>,
+    /// The rows for which the trace has settled that, so that their timestamps need not be asked.
+    pub settled_rows: FileSet,
+    /// The inputs in the build folder.
+    pub built: Vec<FilePath>,
+    pub warning: Option<Problem>,
+}
+
+impl Job {
+    /// Whether the command's dependencies are taken from a trace. Besides the commands that the planner marks, those
+    /// are traced for which no scan can tell what they read.
+    pub(crate) fn is_traced(&self) -> bool {
+        let Some(command) = self.node.action.command() else {
+            return false;
+        };
+        match command.recipe.tracing {
+            Tracing::On => true,
+            Tracing::Off(_) => false,
+            Tracing::NotNeeded => {
+                (self.needs_trace || command.recipe.untracked.is_some()) && self.context.can_trace()
+            }
+        }
+    }
+
+    /// Whether the command was not traced, though it would be if it asked for that.
+    pub(super) fn could_be_traced(&self, command: &Command) -> bool {
+        command.recipe.tracing == Tracing::NotNeeded
+            && !self.needs_trace
+            && !self.is_traced()
+            && self.context.can_trace()
+    }
+
+    pub(super) fn checkout(&self) -> Checkout {
+        let config = std::slice::from_ref(&self.node.action.config);
+        Checkout::new(&self.context.root, &self.context.build_dir, config)
+    }
+
+    /// Whether `name` is one of the command's outputs or depfiles, or lies in one.
+    pub(super) fn is_own_output(&self, name: &FilePath) -> bool {
+        let action = &self.node.action;
+        action
+            .outputs
+            .iter()
+            .any(|output| name.starts_with(&output.path))
+            || action
+                .depfiles()
+                .iter()
+                .any(|depfile| depfile.path == *name)
+    }
+
+    pub(super) fn add_trace(&self, command: &Command, trace: &Trace, discovered: &mut CommandDeps) {
+        let (action, files, checkout) = (&self.node.action, self.files(), self.checkout());
+        let is_generator = action.kind == ActionKind::Generate;
+        let libraries = self.linked_libraries(discovered);
+        let is_accounted_for = |name: &FilePath, file: &TracedFile| {
+            let is_library = !libraries.is_empty()
+                && self
+                    .disk()
+                    .stat(name)
+                    .is_ok_and(|stat| libraries.contains(&(stat.device, stat.inode)));
+            // A compile or a link also searches folders that other actions are filling. The scan accounts for those.
+            let is_searched = !is_generator && !file.found.is_file() && checkout.is_built(name);
+            self.is_own_output(name) || is_library || is_searched || action.late.contains(name)
+        };
+        let traced = TracedCommand {
+            trace,
+            checkout: &checkout,
+            program: &command.recipe.program,
+            own_variables: command
+                .recipe
+                .env
+                .iter()
+                .map(|(name, _)| name.as_str())
+                .collect(),
+            is_accounted_for: &is_accounted_for,
+        };
+        let mut selection = traced.select(files);
+        let deps = &mut discovered.deps;
+        deps.present
+            .extend(selection.inputs.iter().map(TracedInput::encode));
+        deps.present.sort_unstable();
+        discovered.unsure = trace.blind_spot.clone();
+
+        let mut warning = None;
+        selection
+            .written
+            .retain(|name| !self.is_own_output(name) && !name.iter().any(|part| part == ".git"));
+        if let Some(first) = selection.written.first()
+            && is_generator
+            && action.refresh != Refresh::InPlace
+        {
+            discovered.uncacheable = Some(format!("it wrote {first}, which is outside its folder"));
+            warning = Some(wrote_elsewhere_warning(&action.target, &selection.written));
+        } else if let Some(name) = &selection.rewritten {
+            discovered.uncacheable = Some(format!("it changed {name}, which it also reads"));
+        }
+        let read_rows: FileSet = selection.read_rows.into_iter().collect();
+        let settled_rows = selection
+            .rows
+            .iter()
+            .filter(|&id| !read_rows.contains(id))
+            .collect();
+        if !is_generator || action.refresh == Refresh::InPlace {
+            selection.built.clear();
+        }
+        discovered.trace = Some(TraceFindings {
+            changed: selection.changed,
+            settled_rows,
+            built: selection.built,
+            warning,
+        });
+    }
+
+    /// The shared libraries that count only by their interface, though the linker reads them whole.
+    fn linked_libraries(&self, discovered: &CommandDeps) -> HashSet<FileIdentity> {
+        let files = self.files();
+        let declared = self
+            .node
+            .inputs
+            .iter()
+            .copied()
+            .filter(|&id| files.view(id) == FileView::Interface);
+        let found = discovered
+            .deps
+            .linked
+            .iter()
+            .map(|path| files.id(path, FileView::Interface));
+        declared
+            .chain(found)
+            .filter_map(|id| files.identity(id))
+            .collect()
+    }
+
+    /// Returns a warning if the trace shows a file that the command's dependencies lack.
+    pub(super) fn audit(
+        &self,
+        command: &Command,
+        trace: &Trace,
+        discovered: &CommandDeps,
+    ) -> Option<Problem> {
+        let (files, deps, checkout) = (self.files(), &discovered.deps, self.checkout());
+        let declared = self.node.declared().map(|id| files.path(id));
+        let found = [
+            &deps.read,
+            &deps.linked,
+            &deps.present,
+            &self.node.action.late,
+        ]
+        .into_iter()
+        .flatten()
+        .cloned();
+        let identity = |path: &FilePath| {
+            self.disk()
+                .stat(path)
+                .ok()
+                .map(|stat| (stat.device, stat.inode))
+        };
+        let known: HashSet<FileIdentity> = declared
+            .chain(found)
+            .filter_map(|path| identity(&path))
+            .collect();
+        let mut missed = Vec::new();
+        for file in &trace.inputs {
+            let name = checkout
+                .own_name(&file.path)
+                .unwrap_or_else(|| FilePath::new(&file.path));
+            let is_known = identity(&name).is_none_or(|identity| known.contains(&identity));
+            let is_response_file =
+                name.parent() == Some(&self.context.build_dir.join(forge_cache::STATE_FOLDER));
+            if matches!(file.found, Found::File { .. })
+                && !is_known
+                && !is_response_file
+                && !self.is_own_output(&name)
+                && !forge_depscan::is_irrelevant_to_output(&name, file.uses.read, &command.recipe)
+            {
+                missed.push(name.to_string());
+            }
+        }
+        if missed.is_empty() {
+            return None;
+        }
+        Some(Problem::new(format!(
+            "audit: the command for {} used files that forge does not track: {}",
+            self.node.action.id(),
+            missed.join(", ")
+        )))
+    }
+}
+
+fn wrote_elsewhere_warning(target: &str, written: &[FilePath]) -> Problem {
+    let names: Vec<String> = written.iter().map(FilePath::to_string).collect();
+    Problem::new(format!(
+        "`{target}` wrote {} outside `${{out}}`, so its result is not cached",
+        some_of(&names)
+    ))
+    .hint("have it write to `${out}`, for example with \"${out}/NAME\" in its `command`")
+    .hint(format!(
+        "to keep it as it is, add `trace = false` to `[generate.{target}]`"
+    ))
+}

@@ -1,0 +1,202 @@
+//! Names a traced file so that the name is right in another checkout, for another user.
+//!
+//! A trace shows which path a command used, and not how it came by that path. It may have started from the project's
+//! root, from `HOME` or from `/`. Where that is in doubt the file gets both names, and a result is then reused only where
+//! both still fit.
+
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
+
+use forge_base::FilePath;
+use forge_trace::{Trace, real_path};
+
+use super::input::Base;
+
+/// The real places of a project's root and build folders. The user may have made the latter symlinks.
+pub(crate) struct Checkout {
+    pub(super) root: PathBuf,
+    pub(super) build_dir: FilePath,
+    /// Each real folder with forge's name for it, the innermost first.
+    build_folders: Vec<(PathBuf, FilePath)>,
+}
+
+impl Checkout {
+    /// `configs` are folders of configurations.
+    pub(crate) fn new(root: &Path, build_dir: &FilePath, configs: &[FilePath]) -> Self {
+        let folders = configs.iter().chain([build_dir]);
+        Self {
+            root: root.into(),
+            build_dir: build_dir.clone(),
+            build_folders: folders
+                .map(|folder| (real_path(&root.join(folder)), folder.clone()))
+                .collect(),
+        }
+    }
+
+    /// forge's name for a real path in the build folder or the root.
+    pub(crate) fn own_name(&self, path: &Path) -> Option<FilePath> {
+        for (real, name) in &self.build_folders {
+            if let Ok(below) = path.strip_prefix(real) {
+                return Some(name.join(below));
+            }
+        }
+        path.strip_prefix(&self.root).ok().map(FilePath::new)
+    }
+
+    /// Whether `name` is that of a file or folder in the build folder.
+    pub(crate) fn is_built(&self, name: &FilePath) -> bool {
+        name.starts_with(&self.build_dir)
+    }
+
+    /// For a path outside the root: its path from the root, and the largest folder that holds it and not the root.
+    fn route_to<'p>(&self, path: &'p Path) -> (FilePath, &'p Path) {
+        let shared = self
+            .root
+            .iter()
+            .zip(path)
+            .take_while(|(a, b)| a == b)
+            .count();
+        let mut route: PathBuf = self.root.iter().skip(shared).map(|_| "..").collect();
+        route.extend(path.iter().skip(shared));
+        let branch = path
+            .ancestors()
+            .take_while(|folder| !self.root.starts_with(folder))
+            .last();
+        (FilePath::new(route), branch.unwrap_or(path))
+    }
+}
+
+/// Names the files of one trace.
+pub(super) struct Namer<'a> {
+    checkout: &'a Checkout,
+    home: Option<&'a Path>,
+    /// The folders beside the root, or beside one above it, that the command reached from the root.
+    neighbours: BTreeSet<&'a Path>,
+    /// The programs that searches of `PATH` found.
+    programs: Vec<&'a Path>,
+}
+
+impl<'a> Namer<'a> {
+    pub(super) fn new(
+        checkout: &'a Checkout,
+        home: Option<&'a Path>,
+        trace: &'a Trace,
+        programs: Vec<&'a Path>,
+    ) -> Self {
+        let mut neighbours = BTreeSet::new();
+        for file in &trace.inputs {
+            if file.uses.through_root
+                && !file.path.starts_with(&checkout.root)
+                && !checkout.root.starts_with(&file.path)
+            {
+                neighbours.insert(checkout.route_to(&file.path).1);
+            }
+        }
+        Self {
+            checkout,
+            home,
+            neighbours,
+            programs,
+        }
+    }
+
+    fn holds_a_program(&self, folder: &Path) -> bool {
+        self.programs
+            .iter()
+            .any(|program| program.starts_with(folder))
+    }
+
+    /// The one or two names of a real path. The first is the likelier.
+    pub(super) fn names(&self, path: &Path) -> Vec<(Base, FilePath)> {
+        if let Some(name) = self.checkout.own_name(path) {
+            return vec![(Base::Root, name)];
+        }
+        let (route, branch) = self.checkout.route_to(path);
+        if self.neighbours.contains(branch) {
+            return vec![(Base::Root, route)];
+        }
+        let mut names = vec![self.name_outside(path)];
+        let shared_folder = branch.parent().unwrap_or(branch);
+        let is_setting = Some(shared_folder) == self.home
+            && branch
+                .file_name()
+                .is_some_and(|name| name.as_encoded_bytes().starts_with(b"."));
+        let is_near = shared_folder != Path::new("/") && shared_folder != Path::new("/usr");
+        if is_near && !is_setting && !self.holds_a_program(branch) {
+            names.push((Base::Root, route));
+        }
+        names
+    }
+
+    fn name_outside(&self, path: &Path) -> (Base, FilePath) {
+        let Some((home, below)) = self
+            .home
+            .and_then(|home| Some((home, path.strip_prefix(home).ok()?)))
+        else {
+            return (Base::Root, FilePath::new(path));
+        };
+        // `~/.local` holds programs, but also the data that any program finds through `HOME`.
+        let is_in_tool = below
+            .iter()
+            .next()
+            .is_some_and(|top| top != ".local" && self.holds_a_program(&home.join(top)));
+        let base = if is_in_tool {
+            Base::HomeOr(FilePath::new(home))
+        } else {
+            Base::Home
+        };
+        (base, FilePath::new(below))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use forge_trace::{Found, TracedFile, Uses};
+
+    use super::*;
+
+    #[test]
+    fn a_path_is_named_from_where_the_command_may_have_started() {
+        let checkout = Checkout::new("/people/ann/src/app".as_ref(), &"build".into(), &[]);
+        let script = TracedFile {
+            path: "/people/ann/src/tools/gen.py".into(),
+            found: Found::Nothing,
+            uses: Uses {
+                through_root: true,
+                ..Uses::default()
+            },
+            listing: None,
+            is_rewritten: false,
+        };
+        let trace = Trace {
+            inputs: vec![script],
+            ..Trace::default()
+        };
+        let programs = vec!["/people/ann/.pyenv/shims/python3".as_ref()];
+        let namer = Namer::new(&checkout, Some("/people/ann".as_ref()), &trace, programs);
+        let names = |path: &str| namer.names(path.as_ref());
+        let root = |path: &str| (Base::Root, FilePath::from(path));
+        let home = |path: &str| (Base::Home, FilePath::from(path));
+
+        assert_eq!(names("/people/ann/src/app"), [root(".")]);
+        assert_eq!(names("/people/ann/src/app/data/x"), [root("data/x")]);
+        assert_eq!(names("/usr/lib/libc.so"), [root("/usr/lib/libc.so")]);
+        assert_eq!(
+            names("/people/ann/src/tools/table.py"),
+            [root("../tools/table.py")]
+        );
+        assert_eq!(names("/people/ann/.toolrc"), [home(".toolrc")]);
+        assert_eq!(
+            names("/people/ann/src/other/x"),
+            [home("src/other/x"), root("../other/x")]
+        );
+        assert_eq!(
+            names("/people/bob/x"),
+            [root("/people/bob/x"), root("../../../bob/x")]
+        );
+        assert_eq!(
+            names("/people/ann/.pyenv/version"),
+            [(Base::HomeOr("/people/ann".into()), ".pyenv/version".into())]
+        );
+    }
+}

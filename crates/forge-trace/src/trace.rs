@@ -1,0 +1,149 @@
+//! What a traced command did to the file system.
+
+use std::collections::BTreeSet;
+use std::ffi::OsString;
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use forge_host::fs::{change_time, inode, modification_time};
+
+#[derive(Debug, Default)]
+pub struct Trace {
+    /// What the command used and did not make itself, sorted by path. Nothing in `/proc`, `/sys` or `/dev` is listed.
+    pub inputs: Vec<TracedFile>,
+    /// The paths that the command created, changed or removed, sorted. Its temporary files are not listed.
+    pub changes: Vec<PathBuf>,
+    /// Why the trace may lack inputs, as a phrase that starts with "it".
+    pub blind_spot: Option<String>,
+    /// A program that was started without the privileges that it asks for, such as `sudo`.
+    pub privileged_program: Option<PathBuf>,
+    /// A signal arrived while a call waited for the tracer. The call may then have failed with `EINTR`, which does not
+    /// happen to an untraced one.
+    pub was_interrupted: bool,
+}
+
+#[derive(Debug)]
+pub struct TracedFile {
+    /// An absolute path, in which only the last component may be a symlink.
+    pub path: PathBuf,
+    /// What was there when the command first used the path.
+    pub found: Found,
+    pub uses: Uses,
+    /// The names in the folder when the command listed it, less those that it had made itself.
+    pub listing: Option<BTreeSet<OsString>>,
+    /// The command went on to change the file, so what it read is no longer there.
+    pub is_rewritten: bool,
+}
+
+/// The ways in which a command used a path. With none set, it only asked whether something is there.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Uses {
+    /// It asked for the size and the times.
+    pub status: bool,
+    pub read: bool,
+    pub run: bool,
+    /// It could tell whether the path is a symlink, or it followed one there.
+    pub link: bool,
+    /// The way to the path led through the project's root, so another checkout would use another file.
+    pub through_root: bool,
+    /// A process other than the command's first one listed the folder.
+    pub listed_by_child: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Found {
+    Nothing,
+    Folder,
+    Link(PathBuf),
+    File {
+        inode: u64,
+        size: u64,
+        mtime: i64,
+        ctime: i64,
+    },
+    /// A device, socket or pipe.
+    Other,
+}
+
+impl Found {
+    /// Looks at `path` itself, even if it is a symlink.
+    pub fn at(path: &Path) -> Self {
+        let Ok(meta) = fs::symlink_metadata(path) else {
+            return Self::Nothing;
+        };
+        if meta.is_dir() {
+            Self::Folder
+        } else if meta.is_symlink() {
+            fs::read_link(path).map_or(Self::Nothing, Self::Link)
+        } else if meta.is_file() {
+            Self::File {
+                inode: inode(&meta),
+                size: meta.len(),
+                mtime: modification_time(&meta),
+                ctime: change_time(&meta),
+            }
+        } else {
+            Self::Other
+        }
+    }
+
+    pub fn is_file(&self) -> bool {
+        matches!(self, Self::File { .. })
+    }
+}
+
+pub(crate) fn names_in(folder: &Path) -> BTreeSet<OsString> {
+    match fs::read_dir(folder) {
+        Ok(entries) => entries.flatten().map(|entry| entry.file_name()).collect(),
+        Err(_) => BTreeSet::new(),
+    }
+}
+
+impl Trace {
+    /// How tracing itself may have made the command fail, if it may have.
+    pub fn failure_hint(&self) -> Option<String> {
+        if let Some(program) = &self.privileged_program {
+            return Some(format!(
+                "{} gets no privileges in a traced command, so give this one `trace = false`",
+                program.display()
+            ));
+        }
+        self.was_interrupted.then(|| {
+            "a signal interrupted one of its traced calls, which `trace = false` prevents"
+                .to_owned()
+        })
+    }
+
+    /// The input at `path`, if there is one.
+    pub fn input(&self, path: &Path) -> Option<&TracedFile> {
+        let index = self
+            .inputs
+            .binary_search_by(|input| input.path.as_path().cmp(path));
+        Some(&self.inputs[index.ok()?])
+    }
+
+    /// Whether the command itself created, changed or removed `path`.
+    pub fn has_changed(&self, path: &Path) -> bool {
+        self.changes
+            .binary_search_by(|changed| changed.as_path().cmp(path))
+            .is_ok()
+    }
+}
+
+impl TracedFile {
+    /// Whether the path holds something else now than when the command first used it.
+    pub fn is_different_now(&self) -> bool {
+        Found::at(&self.path) != self.found
+    }
+
+    /// The paths that have been added to the folder, or removed from it, since the command listed it.
+    pub fn entries_changed_since(&self) -> Vec<PathBuf> {
+        let Some(then) = &self.listing else {
+            return Vec::new();
+        };
+        let now = names_in(&self.path);
+        then.symmetric_difference(&now)
+            .map(|name| self.path.join(name))
+            .collect()
+    }
+}
