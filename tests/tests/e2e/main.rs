@@ -23,4 +23,5 @@ mod report;
 mod safety;
 mod testing;
 mod tools;
+mod tracing;
 mod watch;
