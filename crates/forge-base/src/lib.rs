@@ -16,6 +16,7 @@ mod plan;
 mod problem;
 mod recipe;
 mod scratch;
+mod tool_libraries;
 mod tracing;
 mod world;
 
@@ -36,5 +37,6 @@ pub use plan::{Plan, Product, ProductKind, Scope};
 pub use problem::{Place, Problem, Source, nearest};
 pub use recipe::{Depfile, DepfileKind, IncludeSearch, LibrarySearch, Recipe};
 pub use scratch::{ScratchDir, StatusCallback};
+pub use tool_libraries::is_ignored_tool_library;
 pub use tracing::{Tracing, is_harmless_leaving};
 pub use world::{Disk, FileKind, Listing, ListingEntry, MADE_MARKER, Question, World};

@@ -46,6 +46,27 @@ pub(crate) fn in_code(after_dot: &[u8]) -> Option<AsmFile> {
     named(is_source, operand, b"\"").or(could_be_name.then_some(AsmFile::Computed))
 }
 
+/// Whether a string literal, given with its quotes, may be a piece of a directive's name: it ends like `".inc"`, or
+/// starts like `"incbin"`. Only the preprocessor can tell what it is joined to.
+pub(crate) fn is_piece(literal: &[u8]) -> bool {
+    let [b'"', text @ .., b'"'] = literal else {
+        return false;
+    };
+    if let Some((is_source, operand)) = directive(text) {
+        return !is_source || operand.starts_with(b"\\\"");
+    }
+    let Some(at) = memchr::memrchr(b'.', text) else {
+        return false;
+    };
+    let (before, start) = (&text[..at], &text[at + 1..]);
+    let starts_a_word = before.last().is_none_or(|byte| b" ;:".contains(byte))
+        || matches!(before, [.., b'\\', b'n' | b't']);
+    let is_cut_short = |name: &[u8]| {
+        (1..name.len()).contains(&start.len()) && name[..start.len()].eq_ignore_ascii_case(start)
+    };
+    starts_a_word && (is_cut_short(b"incbin") || is_cut_short(b"include"))
+}
+
 /// The directives in a string literal, given with its quotes.
 pub(crate) fn in_string(literal: &[u8], raw: bool) -> impl Iterator<Item = AsmFile> {
     memchr::memchr_iter(b'.', literal).filter_map(move |at| {

@@ -2,10 +2,10 @@
 
 use std::path::Path;
 
-use forge_base::Recipe;
+use forge_base::is_ignored_tool_library;
 
 /// Files and folders whose content does not reach an output.
-const IRRELEVANT: [&str; 6] = [
+const SYSTEM_SETTINGS: [&str; 7] = [
     // The loader's index of libraries. The libraries that a tool loads are tracked themselves.
     "/etc/ld.so.cache",
     // These decide the language and the encoding of messages.
@@ -15,12 +15,22 @@ const IRRELEVANT: [&str; 6] = [
     // The time zone changes only `__DATE__` and `__TIME__`, and a source that uses those is not cached.
     "/etc/localtime",
     "/usr/share/zoneinfo",
+    // The terminal's description decides only the colours of messages.
+    "/usr/lib/terminfo",
 ];
+
+/// gcc gives these to every link. They act only under link-time optimisation, and forge tracks them there.
+const LTO_HELPERS: [&str; 2] = ["liblto_plugin.so", "lto-wrapper"];
 
 /// Whether a tool's use of the file at `path` cannot change its output. `is_read` is false if the tool only asked about
 /// the file.
-pub fn is_irrelevant_to_output(path: &Path, _is_read: bool, _recipe: &Recipe) -> bool {
-    IRRELEVANT
-        .iter()
-        .any(|irrelevant| path.starts_with(irrelevant))
+pub fn is_irrelevant_to_output(path: &Path, is_read: bool) -> bool {
+    // Drivers look up programs that they then do not start, such as `nm` and `strip`.
+    let is_unused_program = !is_read && path.parent().is_some_and(|folder| folder.ends_with("bin"));
+    is_unused_program
+        || is_ignored_tool_library(path)
+        || SYSTEM_SETTINGS
+            .iter()
+            .any(|setting| path.starts_with(setting))
+        || LTO_HELPERS.iter().any(|helper| path.ends_with(helper))
 }

@@ -113,7 +113,8 @@ impl DepsCollector<'_> {
             .iter()
             .flat_map(|visit| visit.scan.asm_files.clone())
             .collect();
-        let all_known = self.assembled(compile.search, mentioned);
+        let all_known = self.assembled(compile.search, mentioned)
+            && !visits.iter().any(|visit| visit.scan.has_asm_piece);
         if let Some(listed) = compile.assembled {
             // It also lists the compiler's temporary file and the name in each `.file`.
             let here = FilePath::default();

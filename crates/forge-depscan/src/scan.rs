@@ -19,6 +19,8 @@ pub struct Scan {
     /// One of `macros` mentions `__has_include`.
     pub(crate) wraps_probe: bool,
     pub(crate) asm_files: Vec<AsmFile>,
+    /// A string may be a piece of an `.incbin` or `.include`.
+    pub(crate) has_asm_piece: bool,
     pub(crate) once: bool,
     /// `__DATE__` or `__TIME__`.
     pub(crate) clock: bool,
@@ -94,6 +96,7 @@ impl Scan {
                 (Kind::String | Kind::RawString, _) => {
                     self.asm_files
                         .extend(assembly::in_string(token, kind == Kind::RawString));
+                    self.has_asm_piece |= assembly::is_piece(token);
                 }
                 (Kind::Other, b".") if !after_operand => {
                     self.asm_files.extend(assembly::in_code(lexer.rest))

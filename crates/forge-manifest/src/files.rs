@@ -8,12 +8,11 @@ use std::path::{Component, Path, PathBuf};
 use std::rc::Rc;
 
 use foldhash::HashMap;
+use forge_base::build_folder::COMPILE_COMMANDS;
 use forge_base::{FileKind, FilePath, Listing, Problem, World};
 
 /// The most symlinks that are followed in one path, which is also the kernel's limit.
 const MAX_LINKS: usize = 40;
-/// The one visible file that forge puts directly in the build folder.
-const COMPILE_COMMANDS: &str = "compile_commands.json";
 
 pub struct ProjectFiles<'w> {
     pub world: &'w dyn World,

@@ -205,6 +205,7 @@ sections! {
         Linker: One(Argument), "The linker, such as `lld` or `mold`.";
         Sysroot: One(Path), "The root of the target system's headers and libraries.";
         Launcher: List(Argument), "A command to put before each compile, such as `distcc`.";
+        Trace: Bool, "`false` runs its wrappers and plugins without tracing, as one that uses `sudo` needs.";
         Runner: List(Argument), "A command that runs the programs it builds, such as `qemu-aarch64`.";
     }
     PRESET "preset" "[preset.NAME]" "Choices under one name. The command line's own win." [] {

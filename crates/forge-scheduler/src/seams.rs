@@ -47,6 +47,10 @@ pub(crate) trait ResultCache: Send + Sync {
     fn insert(&self, entry: CacheEntry, path_of: &dyn Fn(&CachedOutput) -> PathBuf);
     /// Makes what was inserted visible to other builds.
     fn flush(&self);
+    /// Where it is on disk, if it is.
+    fn folder(&self) -> Option<&Path> {
+        None
+    }
     /// The first fault that was met.
     fn warning(&self) -> Option<&Problem>;
 }
@@ -119,6 +123,10 @@ impl ResultCache for Store {
 
     fn flush(&self) {
         Store::flush(self);
+    }
+
+    fn folder(&self) -> Option<&Path> {
+        Some(Store::folder(self))
     }
 
     fn warning(&self) -> Option<&Problem> {

@@ -177,7 +177,7 @@ impl Toolchain<'_> {
 
     /// For a command that runs code of the user's, which may read files that no depfile lists.
     pub(crate) fn tracing(&self) -> Tracing {
-        Tracing::wanted(self.world(), None)
+        Tracing::wanted(self.world(), self.spec.trace)
     }
 
     fn launcher(&self) -> Result<Option<Launcher>, Problem> {

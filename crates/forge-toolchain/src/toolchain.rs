@@ -31,6 +31,8 @@ pub struct ToolchainSpec {
     /// The toolchain's own compile flags. They are used only to probe, for flags such as `--target` that change its
     /// [`CompilerIdentity`], so the caller must also pass them as `base_flags`.
     pub flags: Vec<OsString>,
+    /// `Some(false)` keeps its wrappers and plugins from being traced.
+    pub trace: Option<bool>,
 }
 
 impl ToolchainSpec {

@@ -1,7 +1,7 @@
 //! Records the files that a command and all its descendants use. It knows nothing of builds.
 //!
-//! [`Tracer::spawn`] starts a command, and [`Tracer::finish`] gives its [`Trace`]. The tracer only watches: every call
-//! goes on to the kernel as it was made. It is therefore no sandbox, and a hostile program can deceive it.
+//! [`Tracer::spawn`] starts a command, and [`Tracer::finish`] gives its [`Trace`]. The tracer refuses no call.
+//! It is therefore no sandbox, and a hostile program can deceive it.
 //!
 //! This crate and `forge-host` are the host layer. A port adds one module beside `linux` that tells the `Recorder` of
 //! each access.

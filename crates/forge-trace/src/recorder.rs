@@ -56,6 +56,8 @@ pub(crate) struct Recorder {
     resolver: Resolver,
     paths: HashMap<OsString, History>,
     first_process: Option<u32>,
+    /// Some process has a signal handler after which an interrupted call fails, and does not restart.
+    has_interrupting_handler: bool,
     trace: Trace,
 }
 
@@ -72,6 +74,7 @@ impl Recorder {
             resolver: Resolver::new(root),
             paths: HashMap::default(),
             first_process: None,
+            has_interrupting_handler: false,
             trace: Trace::default(),
         }
     }
@@ -80,8 +83,13 @@ impl Recorder {
         self.trace.blind_spot.get_or_insert_with(|| reason.into());
     }
 
+    pub(crate) fn note_interrupting_handler(&mut self) {
+        self.has_interrupting_handler = true;
+    }
+
+    /// A signal has taken a call back. The kernel does not say whose.
     pub(crate) fn note_interruption(&mut self) {
-        self.trace.was_interrupted = true;
+        self.trace.was_interrupted |= self.has_interrupting_handler;
     }
 
     /// Records that the thread `caller` is about to access the absolute `path`. `follow` is false if the call acts on a

@@ -65,6 +65,11 @@ impl Store {
         }
     }
 
+    /// The folder that holds the index and the files.
+    pub fn folder(&self) -> &Path {
+        &self.folder
+    }
+
     /// The first fault that was met.
     pub fn warning(&self) -> Option<&Problem> {
         self.warning.get()

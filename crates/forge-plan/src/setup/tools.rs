@@ -46,6 +46,7 @@ impl<'w> Tools<'w> {
                 .transpose()?,
             launcher: words(table, Key::Launcher)?,
             flags: flags.compile(Language::C),
+            trace: table.flag(Key::Trace),
         };
         let linker_in = |table: &Table| {
             table

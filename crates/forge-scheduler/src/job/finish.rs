@@ -56,12 +56,20 @@ impl Job {
                     Some(trace)
                         if self.context.is_auditing && succeeded.is_some() && !needs_trace =>
                     {
-                        warnings.extend(self.audit(command, trace, &discovered))
+                        warnings.extend(self.audit(trace, &discovered))
                     }
                     _ => {}
                 }
                 if judged.is_ok() && discovered.unsure.is_some() && self.could_be_traced(command) {
                     reason_to_repeat = Some("only a trace can tell what it reads");
+                }
+                if ran
+                    .trace
+                    .as_ref()
+                    .is_some_and(|trace| trace.was_interrupted)
+                    && discovered.trace.is_some()
+                {
+                    reason_to_repeat = self.after_interruption(&mut discovered);
                 }
                 exit = Some(ran.exit);
             }

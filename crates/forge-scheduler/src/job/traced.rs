@@ -1,7 +1,9 @@
 //! Decides whether a command is traced, and adds what its trace shows to its discovered dependencies.
 
+use std::path::PathBuf;
+
 use foldhash::HashSet;
-use forge_base::{ActionKind, Command, FilePath, Problem, Refresh, Tracing};
+use forge_base::{ActionKind, Command, FilePath, Problem, Refresh, Tracing, is_harmless_leaving};
 use forge_cache::{FileSet, FileView};
 use forge_depscan::FileIdentity;
 use forge_trace::{Found, Trace, TracedFile};
@@ -10,6 +12,9 @@ use super::Job;
 use super::discover::CommandDeps;
 use crate::key::some_of;
 use crate::traced::{Checkout, TracedCommand, TracedInput};
+
+/// How often a command is run again in one build, at most.
+const MAX_REPEATS: u8 = 4;
 
 /// What a trace adds to a command's discovered dependencies, besides the inputs themselves.
 #[derive(Default)]
@@ -21,6 +26,8 @@ pub(super) struct TraceFindings {
     /// The inputs in the build folder.
     pub built: Vec<FilePath>,
     pub warning: Option<Problem>,
+    /// The command changed a file that is not its output.
+    has_effects: bool,
 }
 
 impl Job {
@@ -69,6 +76,11 @@ impl Job {
         let (action, files, checkout) = (&self.node.action, self.files(), self.checkout());
         let is_generator = action.kind == ActionKind::Generate;
         let libraries = self.linked_libraries(discovered);
+        let cache_folder = self
+            .context
+            .cache
+            .as_ref()
+            .and_then(|cache| cache.folder()?.canonicalize().ok());
         let is_accounted_for = |name: &FilePath, file: &TracedFile| {
             let is_library = !libraries.is_empty()
                 && self
@@ -77,7 +89,15 @@ impl Job {
                     .is_ok_and(|stat| libraries.contains(&(stat.device, stat.inode)));
             // A compile or a link also searches folders that other actions are filling. The scan accounts for those.
             let is_searched = !is_generator && !file.found.is_file() && checkout.is_built(name);
-            self.is_own_output(name) || is_library || is_searched || action.late.contains(name)
+            // Another forge that runs inside the command shares this one's cache, and checks what it takes from there.
+            let is_in_cache = cache_folder
+                .as_ref()
+                .is_some_and(|folder| file.path.starts_with(folder));
+            is_in_cache
+                || self.is_own_output(name)
+                || is_library
+                || is_searched
+                || action.late.contains(name)
         };
         let traced = TracedCommand {
             trace,
@@ -120,12 +140,43 @@ impl Job {
         if !is_generator || action.refresh == Refresh::InPlace {
             selection.built.clear();
         }
+        let is_effect = |path: &PathBuf| {
+            !is_harmless_leaving(path)
+                && !checkout
+                    .own_name(path)
+                    .is_some_and(|name| self.is_own_output(&name))
+        };
         discovered.trace = Some(TraceFindings {
+            has_effects: trace.changes.iter().any(is_effect),
             changed: selection.changed,
             settled_rows,
             built: selection.built,
             warning,
         });
+    }
+
+    /// A signal has made one of the command's calls fail or restart, and nobody can tell which. A call that fails for
+    /// this reason may be taken for a missing file. So the command runs again, and this returns the reason, unless that
+    /// could repeat an effect outside its outputs.
+    pub(super) fn after_interruption(&self, discovered: &mut CommandDeps) -> Option<&'static str> {
+        const REASON: &str = "a signal interrupted one of its traced calls";
+        let has_effects = discovered
+            .trace
+            .as_ref()
+            .is_some_and(|trace| trace.has_effects);
+        if self.repeats < MAX_REPEATS && self.is_repeatable() && !has_effects {
+            return Some(REASON);
+        }
+        discovered.uncacheable.get_or_insert_with(|| REASON.into());
+        if let Some(trace) = &mut discovered.trace {
+            let warning = Problem::new(format!(
+                "the result of `{}` may be wrong, because {REASON}",
+                self.node.action.target
+            ));
+            trace.warning =
+                Some(warning.hint("give it `trace = false`, and list what it reads in `inputs`"));
+        }
+        None
     }
 
     /// The shared libraries that count only by their interface, though the linker reads them whole.
@@ -149,12 +200,7 @@ impl Job {
     }
 
     /// Returns a warning if the trace shows a file that the command's dependencies lack.
-    pub(super) fn audit(
-        &self,
-        command: &Command,
-        trace: &Trace,
-        discovered: &CommandDeps,
-    ) -> Option<Problem> {
+    pub(super) fn audit(&self, trace: &Trace, discovered: &CommandDeps) -> Option<Problem> {
         let (files, deps, checkout) = (self.files(), &discovered.deps, self.checkout());
         let declared = self.node.declared().map(|id| files.path(id));
         let found = [
@@ -188,7 +234,7 @@ impl Job {
                 && !is_known
                 && !is_response_file
                 && !self.is_own_output(&name)
-                && !forge_depscan::is_irrelevant_to_output(&name, file.uses.read, &command.recipe)
+                && !forge_depscan::is_irrelevant_to_output(&name, file.uses.read)
             {
                 missed.push(name.to_string());
             }

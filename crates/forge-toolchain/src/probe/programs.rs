@@ -3,20 +3,12 @@
 use std::ffi::{OsStr, OsString};
 use std::sync::Arc;
 
-use forge_base::{FilePath, Problem, World};
+use forge_base::{FilePath, Problem, World, is_ignored_tool_library};
 
 use super::scripts::{WrapperInfo, behind_script};
 use crate::lookup::{distinct, find_program, path_list};
 use crate::probe_cache::{ProbeCache, run};
 use crate::tool::{Tool, file_name, name_parts};
-
-/// The C and C++ run-time libraries, and those that tools load for work other than making code.
-#[rustfmt::skip]
-const IGNORED: &[&str] = &[
-    "libc", "libm", "libdl", "librt", "libpthread", "libutil", "libgcc_s", "libstdc++", "libc++", "libc++abi",
-    "libunwind", "libatomic", "libedit", "libtinfo", "libncurses", "libbsd", "libmd", "libffi", "libxml2",
-    "libicuuc", "libicudata", "libz3", "liblzma", "libcrypto", "libjansson",
-];
 
 /// The shared libraries that `programs` load, in a fixed order.
 pub(crate) fn loaded_by(
@@ -50,8 +42,7 @@ fn trace(world: &dyn World, program: &FilePath) -> Result<Vec<FilePath>, Problem
         let Some((path, _address)) = rest.rsplit_once(" (0x") else {
             continue;
         };
-        let stem = name.split(".so").next().unwrap_or(name);
-        if !IGNORED.contains(&stem) && !name.contains('/') {
+        if !is_ignored_tool_library(name.as_ref()) && !name.contains('/') {
             for folder in &preferred {
                 world.kind(&folder.join(name));
             }

@@ -37,6 +37,23 @@ impl Caller {
         }
     }
 
+    /// Writes to the caller's memory, and returns whether that worked.
+    #[allow(unsafe_code, reason = "rustix has no process_vm_writev")]
+    pub(super) fn write(self, address: u64, bytes: &[u8]) -> bool {
+        let local = libc::iovec {
+            iov_base: bytes.as_ptr().cast_mut().cast(),
+            iov_len: bytes.len(),
+        };
+        let remote = libc::iovec {
+            iov_base: address as *mut libc::c_void,
+            iov_len: bytes.len(),
+        };
+        // SAFETY: the kernel only reads `bytes`, and checks the remote address itself.
+        let count =
+            unsafe { libc::process_vm_writev(self.0.cast_signed(), &local, 1, &remote, 1, 0) };
+        count == bytes.len().cast_signed()
+    }
+
     /// The C string at `address`, or `None` if the kernel will refuse it as a path.
     pub(super) fn path_at(self, address: u64) -> io::Result<Option<PathBuf>> {
         let (mut text, mut block) = (Vec::new(), [0; 256]);

@@ -7,6 +7,7 @@ use libc::{AT_FDCWD, c_long, seccomp_notif};
 
 use super::caller::Caller;
 use super::filter::{FIRST_X32_CALL, NATIVE_ARCH};
+use super::signals;
 use crate::recorder::{Access, Recorder};
 
 /// Calls that were added after Linux 5.0 have the same number on every architecture.
@@ -71,6 +72,7 @@ calls! { call;
     #[cfg(target_arch = "x86_64")] libc::SYS_utime => call.access(Access::Touch, InCwd(0), true),
     #[cfg(target_arch = "x86_64")] libc::SYS_utimes => call.access(Access::Touch, InCwd(0), true),
 
+    libc::SYS_rt_sigaction => signals::inspect_handler(call.caller, call.int(0), call.args[1], call.recorder),
     libc::SYS_io_uring_setup => call.blind("it uses io_uring, which forge cannot trace"),
     libc::SYS_open_by_handle_at => call.blind("it opens a file by a handle, which forge cannot trace"),
     libc::SYS_chroot => call.blind(OWN_VIEW),

@@ -77,6 +77,18 @@ pub(super) fn for_calls(numbers: &[c_long]) -> Vec<sock_filter> {
         instruction(BPF_JMP | BPF_JEQ | BPF_K, NATIVE_ARCH, foreign.len(), 0),
     ];
     program.extend(foreign);
+    // Programs ask about their signal handlers far more often than they set one. A question has a null second argument.
+    let second_argument = offset_of!(seccomp_data, args) + size_of::<u64>();
+    let skip_unless = |value, count| instruction(BPF_JMP | BPF_JEQ | BPF_K, value, 0, count);
+    program.extend([
+        load(offset_of!(seccomp_data, nr)),
+        skip_unless(libc::SYS_rt_sigaction as u32, 5),
+        load(second_argument),
+        skip_unless(0, 3),
+        load(second_argument + size_of::<u32>()),
+        skip_unless(0, 1),
+        verdict(libc::SECCOMP_RET_ALLOW),
+    ]);
     program.extend(report_any_of(numbers));
     program
 }

@@ -9,6 +9,7 @@ mod calls;
 mod filter;
 mod leftovers;
 mod listener;
+mod signals;
 
 use std::io;
 use std::path::Path;

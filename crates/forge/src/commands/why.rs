@@ -62,6 +62,10 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
         }
         (dry_run, _) => (dry_run?, None),
     };
+    let untraced_test = args
+        .subject
+        .as_deref()
+        .and_then(|name| untraced_test(call, name));
     let (project, due) = (&dry_run.project, &dry_run.due);
     let query = dry_run
         .session
@@ -122,11 +126,7 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
             untraced.push(format!("{}: {reason}", task_line(action)));
         }
     }
-    for test in query.products() {
-        if let Tracing::Off(reason) = &test.tracing {
-            untraced.push(format!("test {}: {reason}", test.name));
-        }
-    }
+    untraced.extend(untraced_test);
     let answer = Answer {
         untraced,
         subject: args.subject.clone().unwrap_or_else(|| "the project".into()),
@@ -139,6 +139,20 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
     } else {
         text(&answer)
     })
+}
+
+/// Says why the test of this name is not traced, if there is such a test and it is not.
+fn untraced_test(call: &Invocation, name: &str) -> Option<String> {
+    let goal = Goal::Tests {
+        filters: vec![name.into()],
+        labels: Vec::new(),
+        exact: true,
+    };
+    let mut dry_run = call.dry_run(&goal).ok()?;
+    match &dry_run.session.query()?.products().first()?.tracing {
+        Tracing::Off(reason) => Some(format!("test {name}: {reason}")),
+        Tracing::On | Tracing::NotNeeded => None,
+    }
 }
 
 /// Returns the root causes: the reasons of those `runs` that no other run triggered.

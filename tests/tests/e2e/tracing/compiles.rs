@@ -28,10 +28,15 @@ int main(int count, char **words) {
 
 #[test]
 fn a_toolchain_can_turn_tracing_off() {
-    let project = Project::new("--- forge.toml\n[toolchain.t]\ncc = './my-gcc'\ntrace = false\n[bin.app]\nsources = 'main.c'\n--- main.c\nint main(void) {}");
+    let project = Project::new(
+        "--- forge.toml\n[toolchain.t]\ncc = './my-gcc'\ntrace = false\n[bin.app]\nsources = 'main.c'\n--- main.c\nint main(void) {}",
+    );
     project.put("my-gcc", "#!/bin/sh\nexec gcc \"$@\"");
     project.build("--toolchain t");
-    project.forge("why --toolchain t").ok().says("compile main.c (app): the manifest says `trace = false`");
+    project
+        .forge("why --toolchain t")
+        .ok()
+        .says("compile main.c (app): the manifest says `trace = false`");
 }
 
 #[test]
@@ -39,7 +44,9 @@ fn a_plugins_file_counts() {
     if !can_build("clang") {
         return;
     }
-    let mut project = Project::new("--- forge.toml\n[bin.app]\nsources = 'main.c'\nflags = '-fplugin=../plugin.so'\n--- main.c\nint main(void) {}");
+    let mut project = Project::new(
+        "--- forge.toml\n[bin.app]\nsources = 'main.c'\nflags = '-fplugin=../plugin.so'\n--- main.c\nint main(void) {}",
+    );
     let text = "#include <stdio.h>\n#include <stdlib.h>
 __attribute__((constructor)) void check(void) { FILE *f = fopen(\"rules\", \"r\"); if (f && fgetc(f) == 'n') exit(1); }";
     helper(&project, "plugin.so", "-shared -fPIC", text);
@@ -55,11 +62,13 @@ fn an_incbin_in_pieces_or_behind_an_assembler_macro_counts() {
         r#"".inc" "bin \"data\"\n""#,
         r#""." "incbin \"data\"\n""#,
         r#"START "bin \"data\"\n""#,
-        r#"".macro take name\n.incbin \"\\name\"\n.endm\ntake data\n""#,
+        r#""\n.macro take name\n.incbin \"\\name\"\n.endm\ntake data\n""#,
     ];
     for spelling in spellings {
         with_each_compiler("", |project| {
-            let before = format!("#define START \".inc\"\n__asm__(\".data\\nbyte: \" {spelling} \".text\"); extern char byte;");
+            let before = format!(
+                "#define START \".inc\"\n__asm__(\".data\\nbyte: \" {spelling} \".text\"); extern char byte;"
+            );
             project.put("main.c", &prints("byte - '0'", &before));
             for value in ["1", "2"] {
                 project.put("data", value);
@@ -95,9 +104,14 @@ fn a_file_that_a_pkg_config_wrapper_reads_asks_again() {
     if !has_tools(&["pkg-config"]) {
         return;
     }
-    let mut project = Project::new("--- forge.toml\n[dependencies]\nx = { pkg-config = 'x' }\n[bin.app]\nsources = 'main.c'\ndeps = 'x'");
+    let mut project = Project::new(
+        "--- forge.toml\n[dependencies]\nx = { pkg-config = 'x' }\n[bin.app]\nsources = 'main.c'\ndeps = 'x'",
+    );
     project.put("main.c", &prints("V", ""));
-    project.put("../my-pkg-config", "#!/bin/sh\ncase \"$*\" in *--cflags*) sed s/^/-DV=/ sdk/*/value;; esac");
+    project.put(
+        "../my-pkg-config",
+        "#!/bin/sh\ncase \"$*\" in *--cflags*) sed s/^/-DV=/ sdk/*/value;; esac",
+    );
     let program = project.root.with_file_name("my-pkg-config");
     project.env("PKG_CONFIG", program.to_str().unwrap());
     for value in ["1", "2"] {
@@ -108,9 +122,12 @@ fn a_file_that_a_pkg_config_wrapper_reads_asks_again() {
 
 #[test]
 fn the_audit_finds_nothing_in_a_plain_build() {
-    with_each_compiler("--- forge.toml\n[lib.l]\nsources = 'l.c'\n[bin.app]\nsources = 'main.c'\ndeps = 'l'\nlibs = 'm'\n--- l.c\nint l;", |project| {
-        project.put("main.c", &prints("1", ""));
-        let run = project.env("FORGE_TRACE", "audit").expect(1);
-        assert!(!run.stderr.contains("audit"), "{}", run.stderr);
-    });
+    with_each_compiler(
+        "--- forge.toml\n[lib.l]\nsources = 'l.c'\n[bin.app]\nsources = 'main.c'\ndeps = 'l'\nlibs = 'm'\n--- l.c\nint l;",
+        |project| {
+            project.put("main.c", &prints("1", ""));
+            let run = project.env("FORGE_TRACE", "audit").expect(1);
+            assert!(!run.stderr.contains("audit"), "{}", run.stderr);
+        },
+    );
 }

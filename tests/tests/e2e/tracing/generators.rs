@@ -7,7 +7,8 @@ use super::{generated, helper, prepend_to_path};
 #[test]
 fn a_file_that_is_read_counts_by_content() {
     let project = generated("cd data; cat value");
-    project.write("--- data/value\n1\n--- data/other\n1");
+    project.put("data/value", "1");
+    project.put("data/other", "1");
     project.expect(1);
     project.put("data/value", "2");
     project.expect(2).says("data/value changed");
@@ -69,7 +70,8 @@ fn a_static_programs_thread_reads_from_a_descriptor() {
         return;
     }
     let project = generated("../reader");
-    let text = "#include <fcntl.h>\n#include <pthread.h>\n#include <unistd.h>\nint folder; char digit;
+    let text =
+        "#include <fcntl.h>\n#include <pthread.h>\n#include <unistd.h>\nint folder; char digit;
 void *work(void *p) { read(openat(folder, \"value\", O_RDONLY), &digit, 1); return p; }
 int main(void) { pthread_t t; folder = open(\"data\", O_RDONLY); chdir(\"/\");
 pthread_create(&t, 0, work, 0); pthread_join(t, 0); write(1, &digit, 1); }";
@@ -83,14 +85,31 @@ pthread_create(&t, 0, work, 0); pthread_join(t, 0); write(1, &digit, 1); }";
 #[test]
 fn a_programs_interpreter_and_libraries_count() {
     let project = generated("./script");
-    let library = |value| helper(&project, "libv.so", "-shared", &format!("int v(void) {{ return {value}; }}"));
+    let library = |value| {
+        helper(
+            &project,
+            "libv.so",
+            "-shared",
+            &format!("int v(void) {{ return {value}; }}"),
+        )
+    };
     let interpreter = |added| {
-        let text = format!("#include <stdio.h>\nint v(void); int main(void) {{ printf(\"%d\", v() + {added}); }}");
-        helper(&project, "interpreter", "-L.. -lv -Wl,-rpath,'$ORIGIN'", &text);
+        let text = format!(
+            "#include <stdio.h>\nint v(void); int main(void) {{ printf(\"%d\", v() + {added}); }}"
+        );
+        helper(
+            &project,
+            "interpreter",
+            "-L.. -lv -Wl,-rpath,'$ORIGIN'",
+            &text,
+        );
     };
     library(1);
     interpreter(0);
-    project.put("script", &format!("#!{}", project.root.with_file_name("interpreter").display()));
+    project.put(
+        "script",
+        &format!("#!{}", project.root.with_file_name("interpreter").display()),
+    );
     project.expect(1);
     library(2);
     project.expect(2);
@@ -117,8 +136,14 @@ fn one_program_in_two_environments_is_two_programs() {
     let mut project = generated("");
     project.edit("forge.toml", "['sh', 'gen.sh']", "['my-tool']");
     for (folder, value) in [("one", 1), ("two", 2)] {
-        project.put(&format!("../{folder}/my-tool"), "#!/bin/sh\ncat \"$0.data\"");
-        project.put(&format!("../{folder}/my-tool.data"), &format!("#define V {value}"));
+        project.put(
+            &format!("../{folder}/my-tool"),
+            "#!/bin/sh\ncat \"$0.data\"",
+        );
+        project.put(
+            &format!("../{folder}/my-tool.data"),
+            &format!("#define V {value}"),
+        );
         prepend_to_path(&mut project, &[folder]);
         project.expect(value);
     }
@@ -130,7 +155,8 @@ fn pythons_cache_is_no_input_and_no_warning() {
         return;
     }
     let project = generated("env -u PYTHONDONTWRITEBYTECODE python3 tools/main.py");
-    project.write("--- tools/main.py\nimport table\nprint(table.SIZE)\n--- tools/table.py\nSIZE = 1");
+    project
+        .write("--- tools/main.py\nimport table\nprint(table.SIZE)\n--- tools/table.py\nSIZE = 1");
     let fresh = project.checkout("fresh");
     assert!(!project.expect(1).stderr.contains("warning"));
     assert!(project.has("tools/__pycache__"));
@@ -163,14 +189,21 @@ fn a_search_of_the_whole_project_settles() {
 
 #[test]
 fn a_change_during_the_run_is_not_stored() {
-    for change in ["echo 2 > value", "rm value", "echo 2 > local", "echo > folder/new"] {
+    for change in [
+        "echo 2 > value",
+        "rm value",
+        "echo 2 > local",
+        "echo > folder/new",
+    ] {
         let project = generated(
             "cat value; [ ! -e local ]; ls folder >/dev/null; echo > ../started; read line < ../gate",
         );
         project.write("--- value\n1\n--- folder/a\n");
         project.sh("mkfifo ../gate");
         let build = project.start("build");
-        eventually("the generator has read its inputs", || project.has("../started"));
+        eventually("the generator has read its inputs", || {
+            project.has("../started")
+        });
         project.sh(&format!("{change}; echo > ../gate"));
         build.wait().ok();
         project.forge("why v").ok().says("changed while it ran");
@@ -185,7 +218,9 @@ fn watch_mode_follows_what_was_traced() {
     watcher.await_text("Watching", 1);
     for (change, output) in [("printf 2 > value", "2"), ("printf 3 > suffix", "23")] {
         project.sh(change);
-        eventually(change, || project.sh("build/debug/bin/app 2>&1 || true") == output);
+        eventually(change, || {
+            project.sh("build/debug/bin/app 2>&1 || true") == output
+        });
     }
 }
 
@@ -197,7 +232,11 @@ fn an_output_with_no_edge_to_it_names_the_line_to_add() {
     project.forge("build").exits(1).says(hint);
     project.build("first");
     project.forge("build").ok().says(hint);
-    project.edit("forge.toml", "stdout = 'v.h'", "stdout = 'v.h'\ndeps = ['first']");
+    project.edit(
+        "forge.toml",
+        "stdout = 'v.h'",
+        "stdout = 'v.h'\ndeps = ['first']",
+    );
     assert!(!project.expect(4).stderr.contains("warning"));
 }
 
@@ -205,7 +244,9 @@ fn an_output_with_no_edge_to_it_names_the_line_to_add() {
 fn writing_among_the_sources_is_named_and_not_cached() {
     let project = generated("echo x > stray.txt; echo 1");
     let other = project.checkout("other");
-    project.expect(1).says("`v` wrote stray.txt outside `${out}`");
+    project
+        .expect(1)
+        .says("`v` wrote stray.txt outside `${out}`");
     other.expect(1);
     assert!(other.has("stray.txt"));
 }

@@ -20,17 +20,29 @@ fn without_tracing_only_declared_inputs_count_and_why_says_so() {
     let ways = [
         ("FORGE_TRACE=0 $FORGE", "", "FORGE_TRACE is 0"),
         ("../forbid $FORGE", "", "the system does not allow tracing"),
-        ("$FORGE", "trace = false", "the manifest says `trace = false`"),
+        (
+            "$FORGE",
+            "trace = false",
+            "the manifest says `trace = false`",
+        ),
     ];
     for (forge, key, reason) in ways {
         let project = generated("cat value declared | tr -d '\\n'");
         helper(&project, "forbid", "", FORBIDS_TRACING);
-        project.edit("forge.toml", "stdout", &format!("inputs = 'declared'\n{key}\nstdout"));
+        project.edit(
+            "forge.toml",
+            "stdout",
+            &format!("inputs = 'declared'\n{key}\nstdout"),
+        );
         let run = |change: &str| project.sh(&format!("{change}; {forge} run"));
         assert_eq!(run("echo 1 > value; echo 1 > declared"), "11");
         assert_eq!(run("echo 2 > declared"), "12");
         assert_eq!(run("echo 3 > value"), "12");
-        assert!(project.sh(&format!("{forge} why")).contains(&format!("generate v: {reason}")));
+        assert!(
+            project
+                .sh(&format!("{forge} why"))
+                .contains(&format!("generate v: {reason}"))
+        );
 
         project.sh("sed -i '/^trace/d' forge.toml");
         project.expect(32);
@@ -41,7 +53,10 @@ fn without_tracing_only_declared_inputs_count_and_why_says_so() {
 fn a_forge_inside_a_generator_is_traced_from_outside() {
     let project = generated("$FORGE -C inner run -q --build-dir ../../inner-build");
     project.put("inner/forge.toml", "[project]\nname = 'inner'\n[generate.g]\ncommand = ['cat', 'text']\nstdout = 'g.h'\n[bin.app]\nsources = 'main.c'\ndeps = 'g'");
-    project.put("inner/main.c", &forge_tests::prints("G", "#include \"g.h\""));
+    project.put(
+        "inner/main.c",
+        &forge_tests::prints("G", "#include \"g.h\""),
+    );
     project.put("inner/text", "#define G 1");
     project.expect(1);
     // The inner forge now has nothing to do, so it only asks about its files.
@@ -63,19 +78,33 @@ fn a_daemon_holds_no_build_and_outlives_forge() {
     project.sh("echo > ../gate");
     eventually("the daemon has copied the file", || project.has("../copy"));
     assert_eq!(project.read("../copy"), project.read("gen.sh"));
-    eventually("the daemon has ended", || !is_alive(project.read("../id").trim()));
+    eventually("the daemon has ended", || {
+        !is_alive(project.read("../id").trim())
+    });
 }
 
 #[test]
 fn a_call_that_cannot_be_followed_is_named_and_never_cached() {
-    let mut calls = vec![("syscall(SYS_io_uring_setup, 0, 0)", "io_uring"), ("chroot(\"/nowhere\")", "view of the file system")];
+    let mut calls = vec![
+        ("syscall(SYS_io_uring_setup, 0, 0)", "io_uring"),
+        ("chroot(\"/nowhere\")", "view of the file system"),
+    ];
     let open_32_bit = "int r = 5; __asm__ volatile(\"int $0x80\" : \"+a\"(r) : \"b\"(0))";
-    if cfg!(target_arch = "x86_64") && can(&format!("echo 'int main(void) {{ {open_32_bit}; }}' > a.c; gcc a.c; ./a.out")) {
+    if cfg!(target_arch = "x86_64")
+        && can(&format!(
+            "echo 'int main(void) {{ {open_32_bit}; }}' > a.c; gcc a.c; ./a.out"
+        ))
+    {
         calls.push((open_32_bit, "32-bit"));
     }
     for (call, reason) in calls {
         let project = generated("../odd; echo 1");
-        helper(&project, "odd", "", &format!("#include <sys/syscall.h>\n#include <unistd.h>\nint main(void) {{ {call}; }}"));
+        helper(
+            &project,
+            "odd",
+            "",
+            &format!("#include <sys/syscall.h>\n#include <unistd.h>\nint main(void) {{ {call}; }}"),
+        );
         project.build("").says(reason);
         project.build("").ran(&["generate v"]);
     }
@@ -87,14 +116,19 @@ fn a_failure_for_lack_of_privileges_names_the_key() {
     helper(&project, "privileged", "", "int main(void) { return 1; }");
     // Root can give the program away. Anyone else borrows a program of root's.
     project.sh("{ chown 65534 ../privileged && chmod u+s ../privileged; } 2>/dev/null || echo 'su --no-such-flag' > gen.sh");
-    Run::of(project.command(forge_binary()).arg("build")).exits(1).says("`trace = false`");
+    Run::of(project.command(forge_binary()).arg("build"))
+        .exits(1)
+        .says("`trace = false`");
 }
 
 #[test]
 fn tasks_and_programs_keep_their_privileges() {
     let project = generated("echo 1");
     project.sh("printf '\\n[task.t]\\ncommand = [\"grep\", \"NoNewPrivs\", \"/proc/self/status\"]' >> forge.toml");
-    assert_eq!(project.sh("$FORGE run t"), project.sh("grep NoNewPrivs /proc/self/status"));
+    assert_eq!(
+        project.sh("$FORGE run t"),
+        project.sh("grep NoNewPrivs /proc/self/status")
+    );
 }
 
 #[test]
@@ -107,5 +141,18 @@ for i in $(seq 2000); do [ -e gen.sh ] || n=$((n + 1)); done; wait; echo $n",
     for round in 0..5 {
         project.sh(&format!("echo '# {round}' >> gen.sh"));
         project.expect(0);
+    }
+}
+
+#[test]
+fn a_command_that_signals_keep_interrupting_is_right_or_is_named() {
+    let project = generated("../ticking");
+    let text = "#include <signal.h>\n#include <stdio.h>\n#include <unistd.h>\nvoid tick(int s) {}
+int main(void) { struct sigaction a = { .sa_handler = tick }; sigaction(SIGALRM, &a, 0); ualarm(50, 50);
+int failed = 0; for (int i = 0; i < 3000; i++) failed |= access(\"gen.sh\", F_OK) != 0; ualarm(0, 0); printf(\"%d\", failed); }";
+    helper(&project, "ticking", "", text);
+    let run = project.build("");
+    if project.sh("build/debug/bin/app") != "0" {
+        run.says("may be wrong").says("\"uncached\"");
     }
 }

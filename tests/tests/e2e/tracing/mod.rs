@@ -13,7 +13,10 @@ fn generated(script: &str) -> Project {
     let project = Project::new(
         "--- forge.toml\n[generate.v]\ncommand = ['sh', 'gen.sh']\nstdout = 'v.h'\n[bin.app]\nsources = 'main.c'\ndeps = 'v'",
     );
-    project.put("gen.sh", &format!("set -e\nv=$({script})\necho \"#define V $v\""));
+    project.put(
+        "gen.sh",
+        &format!("set -e\nv=$({script})\necho \"#define V $v\"\n"),
+    );
     project.put("main.c", &prints("V", "#include \"v.h\""));
     project
 }

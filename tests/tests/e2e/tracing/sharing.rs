@@ -54,10 +54,18 @@ fn a_tool_in_the_home_folder_serves_another_user_and_another_home() {
     for user in ["ann", "bob"] {
         project.put(&format!("../{user}/tools/my-helper"), "#!/bin/sh\necho 1");
     }
-    for (checkout, home, tools) in [("a", "ann", "ann/tools"), ("b", "bob", "bob/tools"), ("c", "empty", "ann/tools")] {
+    for (checkout, home, tools) in [
+        ("a", "ann", "ann/tools"),
+        ("b", "bob", "bob/tools"),
+        ("c", "empty", "ann/tools"),
+    ] {
         let mut user = with_home(&project, checkout, home);
         prepend_to_path(&mut user, &[tools]);
-        assert_eq!(user.expect(1).actions("ran").is_empty(), checkout != "a", "{checkout}");
+        assert_eq!(
+            user.expect(1).actions("ran").is_empty(),
+            checkout != "a",
+            "{checkout}"
+        );
     }
 }
 
@@ -66,11 +74,21 @@ fn a_remote_hit_is_checked_against_this_checkout() {
     let project = generated("cat value");
     project.put("value", "1");
     project.sh("mkdir ../remote");
-    for (name, value, is_hit) in [("first", "1", false), ("same", "1", true), ("other", "2", false)] {
+    for (name, value, is_hit) in [
+        ("first", "1", false),
+        ("same", "1", true),
+        ("other", "2", false),
+    ] {
         let mut machine = project.checkout(name);
         let beside = |name: &str| project.root.with_file_name(name).display().to_string();
-        machine.env("FORGE_CACHE_DIR", &beside(&format!("{name}-cache"))).env("FORGE_REMOTE_CACHE", &beside("remote"));
+        machine
+            .env("FORGE_CACHE_DIR", &beside(&format!("{name}-cache")))
+            .env("FORGE_REMOTE_CACHE", &beside("remote"));
         machine.put("value", value);
-        assert_eq!(machine.expect(value).actions("ran").is_empty(), is_hit, "{name}");
+        assert_eq!(
+            machine.expect(value).actions("ran").is_empty(),
+            is_hit,
+            "{name}"
+        );
     }
 }

@@ -16,23 +16,39 @@ fn changed_runs_just_the_tests_whose_files_changed() {
     project.forge("test").ok();
     project.forge("test --changed").ok().says("2 unchanged");
     project.put("samples/two", "");
-    project.forge("test --changed").ok().says("1 passed, 0 failed, 1 unchanged");
+    project
+        .forge("test --changed")
+        .ok()
+        .says("1 passed, 0 failed, 1 unchanged");
     project.put("samples/one", "bad");
-    project.forge("test --changed").exits(1).says("1 unchanged (reads)");
+    project
+        .forge("test --changed")
+        .exits(1)
+        .says("1 unchanged (reads)");
 }
 
 #[test]
 fn a_pass_without_tracing_does_not_count_with_it() {
     let project = project();
-    project.sh("FORGE_TRACE=0 $FORGE test; echo bad > samples/one; FORGE_TRACE=0 $FORGE test --changed");
+    project.sh(
+        "FORGE_TRACE=0 $FORGE test; echo bad > samples/one; FORGE_TRACE=0 $FORGE test --changed",
+    );
     project.forge("test --changed").exits(1);
 }
 
 #[test]
 fn trace_false_leaves_a_test_its_privileges() {
-    let project = Project::new("--- forge.toml\n[test.t]\ncommand = ['grep', 'NoNewPrivs', '/proc/self/status']\ntrace = false");
-    project.forge("test -v").ok().says(&project.sh("grep NoNewPrivs /proc/self/status"));
-    project.forge("why t").ok().says("test t: the manifest says `trace = false`");
+    let project = Project::new(
+        "--- forge.toml\n[test.t]\ncommand = ['grep', 'NoNewPrivs', '/proc/self/status']\ntrace = false",
+    );
+    project
+        .forge("test -v")
+        .ok()
+        .says(&project.sh("grep NoNewPrivs /proc/self/status"));
+    project
+        .forge("why t")
+        .ok()
+        .says("test t: the manifest says `trace = false`");
 }
 
 #[test]
@@ -40,7 +56,13 @@ fn affected_knows_what_a_test_read() {
     let project = project();
     project.forge("test").ok();
     for file in ["samples/one", "samples/new"] {
-        assert_eq!(project.forge(&format!("affected --tests {file}")).ok().stdout, "reads\n");
+        assert_eq!(
+            project
+                .forge(&format!("affected --tests {file}"))
+                .ok()
+                .stdout,
+            "reads\n"
+        );
     }
     assert_eq!(project.forge("affected --tests unread").ok().stdout, "");
 }
@@ -53,6 +75,8 @@ fn watch_mode_runs_a_test_again_when_what_it_read_changes() {
     project.put("samples/one", "bad");
     watcher.await_text("FAILED", 1);
     project.put("samples/two", "good");
-    eventually("it passed again", || watcher.said().stderr.matches("Passed reads").count() == 2);
+    eventually("it passed again", || {
+        watcher.said().stderr.matches("Passed reads").count() == 2
+    });
     assert_eq!(watcher.said().stderr.matches("Passed other").count(), 1);
 }
