@@ -8,6 +8,7 @@ mod edges;
 mod real;
 mod shell;
 mod stress;
+mod tracing;
 
 use anyhow::Result;
 use clap::Parser;

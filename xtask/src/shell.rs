@@ -74,12 +74,18 @@ pub(crate) fn forge() -> Result<PathBuf> {
 pub(crate) trait Run {
     /// Runs it to success, and gives its standard output. A failure shows the end of all it printed.
     fn text(&mut self) -> Result<String>;
+    /// Does the same, and gives its standard error too.
+    fn text_and_stderr(&mut self) -> Result<(String, String)>;
     /// Runs it to success, with its output on the terminal.
     fn show(&mut self) -> Result<()>;
 }
 
 impl Run for Command {
     fn text(&mut self) -> Result<String> {
+        Ok(self.text_and_stderr()?.0)
+    }
+
+    fn text_and_stderr(&mut self) -> Result<(String, String)> {
         let output = self
             .output()
             .with_context(|| format!("cannot start {}", self.get_program().display()))?;
@@ -92,7 +98,7 @@ impl Run for Command {
             tail(&out),
             tail(&err)
         );
-        Ok(out.into_owned())
+        Ok((out.into_owned(), err.into_owned()))
     }
 
     fn show(&mut self) -> Result<()> {

@@ -3,12 +3,15 @@
 use anyhow::{Context, Result, ensure};
 
 use crate::shell::{self, command};
+use crate::tracing;
 
 const FUZZ_TARGETS: [&str; 3] = ["depfile", "scanner", "import"];
 
 /// `steps` with gcc, a fifth as many with clang, a quarter as many through watch mode, and a fifth as
 /// many for each compiler with precompiled headers and unity builds.
 pub(crate) fn differential(steps: u64, seed: u64) -> Result<()> {
+    let forge = shell::forge()?;
+    tracing::ensure_available(&forge)?;
     let mut cargo = command("cargo", shell::root());
     cargo.args([
         "test",
@@ -19,14 +22,14 @@ pub(crate) fn differential(steps: u64, seed: u64) -> Result<()> {
         "differential::",
     ]);
     cargo
-        .env("FORGE", shell::forge()?)
+        .env("FORGE", forge)
         .env("DIFFERENTIAL_STEPS", steps.to_string());
     ensure!(
         cargo
             .env("DIFFERENTIAL_SEED", seed.to_string())
             .status()?
             .success(),
-        "a build differed from a clean one"
+        "a build differed from a clean one, or failed its audit"
     );
     Ok(())
 }

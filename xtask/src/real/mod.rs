@@ -1,5 +1,6 @@
 //! Builds real projects from scratch, runs what they make, and checks that an edit to a header
-//! recompiles exactly the sources that include it.
+//! recompiles exactly the sources that include it. Every build is audited: no compiler or linker
+//! may use a file that forge does not track.
 
 mod programs;
 mod remote;
@@ -16,6 +17,7 @@ use serde_json::Value;
 
 pub(crate) use self::sources::Project;
 use crate::shell::{self, Run, command, target};
+use crate::tracing;
 
 #[derive(clap::Args)]
 pub(crate) struct Options {
@@ -31,6 +33,7 @@ pub(crate) struct Options {
 
 pub(crate) fn run(options: &Options) -> Result<()> {
     let forge = shell::forge()?;
+    tracing::ensure_available(&forge)?;
     let projects = if options.projects.is_empty() {
         Project::value_variants()
     } else {
@@ -114,12 +117,14 @@ impl Checkout<'_> {
         self.root.join("build/debug/bin").join(name)
     }
 
-    /// Builds everything, and gives the actions that were not up to date.
+    /// Builds everything under the audit, and gives the actions that were not up to date.
     fn build(&self) -> Result<Vec<Value>> {
-        let lines = self
+        let (lines, stderr) = self
             .forge()
             .args(["build", "--all", "--message-format", "json"])
-            .text()?;
+            .env("FORGE_TRACE", "audit")
+            .text_and_stderr()?;
+        tracing::ensure_audit_passed(&stderr)?;
         let messages = lines
             .lines()
             .map(serde_json::from_str)

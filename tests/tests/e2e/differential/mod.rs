@@ -1,9 +1,11 @@
 //! Random changes to a generated project. After each, the build must equal an uncached clean one
-//! byte for byte, and a second build must do nothing.
+//! byte for byte, and a second build must do nothing. The clean builds are audited, so the run needs tracing.
 //!
 //! `DIFFERENTIAL_STEPS` and `DIFFERENTIAL_SEED` make a longer or another run.
 
+mod audit;
 mod other_inputs;
+mod undeclared;
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -18,6 +20,8 @@ const KINDS: [&str; 13] = [
     "edit", "revert", "add", "delete", "rename", "shadow", "touch", "backdate", "flag", "tamper",
     "kill", "drop", "vanish",
 ];
+/// One incremental build in this many is audited. The others take the path that a user's builds take.
+const AUDIT_INTERVAL: usize = 8;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Mode {
@@ -41,6 +45,7 @@ impl Walk {
         project.env("CC", cc);
         if mode != Mode::Accelerated {
             other_inputs::set_up(&mut project);
+            undeclared::set_up(&mut project);
         }
         let mut walk = Self {
             mode,
@@ -140,7 +145,7 @@ impl Walk {
         let more = if self.mode == Mode::Accelerated {
             String::new()
         } else {
-            other_inputs::manifest(&mut self.rng)
+            other_inputs::manifest(&mut self.rng) + &undeclared::manifest()
         };
         self.project.put("forge.toml", &(manifest + &more));
     }
@@ -237,6 +242,9 @@ impl Walk {
             (kind, _) if other_inputs::KINDS.contains(&kind) => {
                 other_inputs::change(&project, &mut self.rng, kind)
             }
+            (kind, _) if undeclared::kinds().contains(&kind) => {
+                undeclared::change(&project, &mut self.rng, kind)
+            }
             ("drop", _) => _ = project.sh("rm -r build"),
             _ => self.rewrite(&file),
         }
@@ -249,11 +257,12 @@ fn setting(name: &str, default: u64) -> u64 {
 
 fn walk_with(cc: &str, seed: u64, steps: u64, mode: Mode) {
     let is_watched = mode == Mode::Watched;
-    if !can_build(cc) || !has_tools(&["pkg-config", "cmake"]) {
+    if !can_build(cc) || !has_tools(&["pkg-config", "cmake", "python3", "flock"]) {
         return;
     }
     let mut walk = Walk::new(seed, cc, mode);
     let project = walk.project.clone();
+    audit::assert_tracing_is_available(&project);
     let mut watcher = None;
     if is_watched {
         watcher
@@ -263,8 +272,10 @@ fn walk_with(cc: &str, seed: u64, steps: u64, mode: Mode) {
     project.build("");
     let mut kinds = KINDS.to_vec();
     if mode != Mode::Accelerated {
-        // Twice, so that half of a long run is of these kinds.
+        // These come first, so that a short run has them. The other inputs are listed twice, because each of their
+        // kinds stands for many changes.
         kinds.splice(0..0, other_inputs::KINDS);
+        kinds.splice(0..0, undeclared::kinds());
         kinds.extend(other_inputs::KINDS);
     }
     for step in 0..steps as usize {
@@ -276,6 +287,7 @@ fn walk_with(cc: &str, seed: u64, steps: u64, mode: Mode) {
         println!("step {step} of seed {seed}: {kind}");
         walk.change(kind);
         if let Some(watcher) = &watcher {
+            undeclared::await_output(&project, kind);
             // The build folder is not watched, so damage there shows at the next edit. This one also
             // tells when the watcher has caught up.
             project.put(
@@ -290,13 +302,15 @@ fn walk_with(cc: &str, seed: u64, steps: u64, mode: Mode) {
             eventually("the watcher rested", || {
                 is_built("build/debug/bin/app") && watcher.said().stderr.ends_with("ends it\n")
             });
+        } else if (step + 1).is_multiple_of(AUDIT_INTERVAL) {
+            audit::build(&project, "");
         } else {
             project.build("");
         }
         // gcc's precompiled header differs at each compile, and an `ar` that is killed leaves its draft.
         let is_excused =
             |name: &str| name == "pch.h.gch" || name.len() == 8 && name.starts_with("st");
-        let mut different = project.differences_from_clean("");
+        let mut different = audit::differences_from_clean(&project);
         different.retain(|path| !is_excused(&path.file_name().unwrap().to_string_lossy()));
         assert!(different.is_empty(), "{different:?}");
         // Another build would have the watcher load its state anew, which is rare in use.
@@ -319,7 +333,7 @@ fn clang_builds_equal_clean_ones() {
     walk_with(
         "clang",
         setting("DIFFERENTIAL_SEED", 1) + 1,
-        setting("DIFFERENTIAL_STEPS", 80) / 5,
+        setting("DIFFERENTIAL_STEPS", 120) / 5,
         Mode::Plain,
     );
 }

@@ -12,9 +12,13 @@ pub(super) const KINDS: [&str; 6] = [
     "meanwhile",
 ];
 
-/// Each script runs `../meanwhile` once it has read its inputs, which changes them under it.
+/// Once a script has read its inputs, it waits for a lock that the test holds while it changes them. A trace does not show
+/// locks, so the waiting never makes a generator run again.
 const FILES: &str = r##"--- tools/meanwhile.sh
-if mv ../meanwhile.$1 ../meanwhile.now 2>/dev/null; then sh ../meanwhile.now; fi
+flock -s 9 9<../gates/$1
+--- ../gates/pack
+--- ../gates/pick
+--- ../gates/notes
 --- tools/pack.sh
 { find assets | sort; find -L assets -type f | sort | xargs cat; } 2>/dev/null | cksum | cut -d' ' -f1 >$1/.sum
 mkdir $1/v1.2; cp $1/.sum $1/v1.2/.copy
@@ -209,10 +213,16 @@ pub(super) fn change(project: &Project, rng: &mut Rng, kind: &str) {
     project.sh(&scripts[rng.usize(..scripts.len())]);
 }
 
-/// A script that does `before`, and has `during` done while the generator runs. If the generator's
-/// result comes from the cache, `during` is not done at all.
+/// A script that does `before`, and then `during` while the generator waits. If the generator's result comes from the
+/// cache, `during` is not done at all. The generator must not do it itself, because the trace would show that.
 fn meanwhile(generator: &str, before: &str, during: &str) -> String {
     format!(
-        "cat >../meanwhile.{generator} <<'END'\n{during}\nEND\n{before}; $FORGE build -q || true; rm -f ../meanwhile.*"
+        r#"exec 9<../gates/{generator}; flock 9
+is_waiting() {{ grep -q -e "-> FLOCK.*:$(stat -c %i ../gates/{generator}) " /proc/locks; }}
+{before}
+{{ $FORGE build -q || true; : >../ended; }} 9<&- &
+until is_waiting || test -e ../ended; do sleep 0.01; done
+if is_waiting; then {during} || true; fi
+flock -u 9; wait; rm ../ended"#
     )
 }
