@@ -24,6 +24,8 @@ pub(super) struct Builder<'a> {
     home: PathBuf,
     pub(super) cc: OsString,
     pub(super) cmake_options: &'static [&'static str],
+    pub(super) forge_arguments: &'static [&'static str],
+    pub(super) is_traced: bool,
 }
 
 impl<'a> Builder<'a> {
@@ -34,7 +36,18 @@ impl<'a> Builder<'a> {
             home: home.to_owned(),
             cc: bench.options.cc.clone().into(),
             cmake_options: &[],
+            forge_arguments: &["build", "--all"],
+            is_traced: true,
         }
+    }
+
+    pub(super) fn sources(&self) -> PathBuf {
+        self.home.join("src")
+    }
+
+    /// What the last build printed.
+    pub(super) fn log(&self) -> Result<String> {
+        shell::read(&self.own(".log"))
     }
 
     fn own(&self, suffix: &str) -> PathBuf {
@@ -55,7 +68,7 @@ impl<'a> Builder<'a> {
     }
 
     pub(super) fn command(&self, program: &Path) -> Command {
-        let mut command = command(program, &self.home.join("src"));
+        let mut command = command(program, &self.sources());
         let cxx = self
             .bench
             .options
@@ -66,6 +79,11 @@ impl<'a> Builder<'a> {
         command
             .env("FORGE_CACHE_DIR", self.own("-cache"))
             .env("CCACHE_DIR", self.own("-cache"));
+        if self.is_traced {
+            command.env_remove("FORGE_TRACE");
+        } else {
+            command.env("FORGE_TRACE", "0");
+        }
         command
     }
 
@@ -81,7 +99,8 @@ impl<'a> Builder<'a> {
         if self.tool == Tool::Forge {
             return measure(
                 self.command(&self.bench.forge)
-                    .args(["build", "--all", &jobs]),
+                    .args(self.forge_arguments)
+                    .arg(&jobs),
                 &log,
             );
         }

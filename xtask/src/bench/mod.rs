@@ -5,11 +5,13 @@
 mod builder;
 pub(crate) mod chart;
 mod measure;
+mod pair;
 mod peers;
 mod remote;
 mod scenarios;
 pub(crate) mod stand_in;
 mod synth;
+mod traced;
 mod watch;
 
 use std::path::PathBuf;
@@ -26,7 +28,7 @@ use crate::shell::{self, Run, command};
 pub(crate) struct Options {
     /// All of them, if none is named
     scenarios: Vec<Scenario>,
-    /// Sources in the generated project, in place of each scenario's own number
+    /// Sources or tests in the generated project, in place of each scenario's own number
     #[arg(long)]
     sources: Option<usize>,
     /// Timed runs of each tool, in place of each scenario's own number

@@ -1,14 +1,12 @@
 //! The kinds of work that are timed. In each, the two tools take turns, and their programs must agree.
 
-use std::path::Path;
-use std::time::Duration;
-
-use anyhow::{Result, ensure};
+use anyhow::Result;
 
 use super::builder::{Builder, Tool};
 use super::measure::Sample;
+use super::pair::{Pair, SETTLE};
 use super::synth::{Linkage, Tree};
-use super::{Bench, Row, remote, stand_in};
+use super::{Bench, Row, remote, stand_in, traced};
 use crate::real::Project;
 use crate::shell::{self, target};
 
@@ -40,75 +38,14 @@ pub(super) enum Scenario {
     Remote,
     /// The same from an HTTP cache
     RemoteHttp,
-}
-
-/// How long to wait after an edit. Neither ccache nor forge trusts the timestamp of a younger file.
-const SETTLE: Duration = Duration::from_millis(1100);
-
-/// forge, then what it is compared with.
-struct Pair<'a> {
-    builders: [Builder<'a>; 2],
-    /// The program whose output is compared.
-    program: Option<&'static str>,
-    runs: u32,
-}
-
-impl<'a> Pair<'a> {
-    fn new(bench: &'a Bench<'a>, home: &Path, peer: Tool, runs: u32) -> Self {
-        let builders = [Tool::Forge, peer].map(|tool| Builder::new(bench, tool, home));
-        Self {
-            builders,
-            program: Some("app"),
-            runs: bench.options.runs.unwrap_or(runs),
-        }
-    }
-
-    /// Brings both up to date, untimed.
-    fn settled(self) -> Result<Self> {
-        for _ in 0..2 {
-            std::thread::sleep(SETTLE);
-            self.build(0)?;
-        }
-        Ok(self)
-    }
-
-    /// Builds with each. Who goes first changes with `run`.
-    fn build(&self, run: u32) -> Result<[Sample; 2]> {
-        let mut samples = [Sample::default(); 2];
-        for index in if run.is_multiple_of(2) {
-            [0, 1]
-        } else {
-            [1, 0]
-        } {
-            samples[index] = self.builders[index].build()?;
-        }
-        if let Some(program) = self.program {
-            let (ours, theirs) = (
-                self.builders[0].run(program)?,
-                self.builders[1].run(program)?,
-            );
-            ensure!(
-                ours == theirs,
-                "forge's {program} prints {ours:?}, and the peer's prints {theirs:?}"
-            );
-        }
-        Ok(samples)
-    }
-
-    fn medians(&self, once: impl FnMut(u32) -> Result<[Sample; 2]>) -> Result<[Sample; 2]> {
-        let runs = (0..self.runs).map(once).collect::<Result<Vec<_>>>()?;
-        Ok([0, 1]
-            .map(|index| Sample::median(&runs.iter().map(|run| run[index]).collect::<Vec<_>>())))
-    }
-
-    /// The medians of the builds that follow `change`.
-    fn after(&self, change: impl Fn() -> Result<()>) -> Result<[Sample; 2]> {
-        self.medians(|run| change().and_then(|()| self.build(run)))
-    }
-
-    fn each_from_nothing(&self) -> Result<[Sample; 2]> {
-        self.after(|| self.builders.iter().try_for_each(Builder::drop_everything))
-    }
+    /// A project with protoc, bison and a Python script, from nothing, against `FORGE_TRACE=0`
+    TraceCold,
+    /// Nothing to do in that project, against `FORGE_TRACE=0`
+    TraceNoop,
+    /// `forge test --changed` runs all of 50 tests, against `FORGE_TRACE=0`
+    TraceTests,
+    /// The same when it skips them all
+    TraceTestsSkipped,
 }
 
 impl Scenario {
@@ -120,6 +57,10 @@ impl Scenario {
             Self::Leveldb => return leveldb(bench, false),
             Self::LeveldbPch => return leveldb(bench, true),
             Self::Watch => return super::watch::run(bench),
+            Self::TraceCold => return traced::generators_from_nothing(bench),
+            Self::TraceNoop => return traced::generators_noop(bench),
+            Self::TraceTests => return traced::tests_all_run(bench),
+            Self::TraceTestsSkipped => return traced::tests_all_skipped(bench),
             Self::Noop => ("Nothing to do", Tool::Ninja, 15),
             Self::Edit => ("One source edited", Tool::Ninja, 9),
             Self::Warm => ("Outputs deleted, cache warm", Tool::NinjaCcache, 5),
