@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use syn::visit::{self, Visit};
-use syn::{Attribute, Item, UseTree};
+use syn::{Attribute, Expr, Item, Lit, UseTree};
 
 /// A path as written, such as `["super", "text", "manifest"]`.
 pub(super) type ItemPath = Vec<String>;
@@ -66,7 +66,10 @@ impl Module {
             }
             let name = child.ident.to_string();
             let below = folder.join(&name);
-            let beside = below.with_extension("rs");
+            let beside = match path_attribute(&child.attrs) {
+                Some(path) => file.with_file_name(path),
+                None => below.with_extension("rs"),
+            };
             let child = match &child.content {
                 Some((_, items)) => Self::from_items(items, file, &below, read)?,
                 None if read(&beside).is_some() => Self::from_file(&beside, &below, read)?,
@@ -111,6 +114,19 @@ impl Module {
         };
         Self::load(Path::new(files[0].0), &read).unwrap()
     }
+}
+
+/// The file that a `#[path = "..."]` attribute names.
+fn path_attribute(attributes: &[Attribute]) -> Option<String> {
+    let attribute = attributes
+        .iter()
+        .find(|attribute| attribute.path().is_ident("path"))?;
+    if let Expr::Lit(value) = &attribute.meta.require_name_value().ok()?.value
+        && let Lit::Str(path) = &value.lit
+    {
+        return Some(path.value());
+    }
+    None
 }
 
 fn is_only_for_tests(attributes: &[Attribute]) -> bool {
