@@ -29,8 +29,9 @@ impl Tracing {
     }
 }
 
-/// Whether `path` is in a cache that an interpreter keeps beside its scripts. Python checks such a file against its
-/// script, which is then an input itself.
+/// Whether `path` is in a folder that an interpreter keeps for itself. Python checks a file in `__pycache__` against its
+/// script, which is then an input itself. Each Java process has a file of statistics in `hsperfdata_USER`.
 pub fn is_harmless_leaving(path: &Path) -> bool {
-    path.iter().any(|part| part == "__pycache__")
+    path.iter()
+        .any(|part| part == "__pycache__" || part.as_encoded_bytes().starts_with(b"hsperfdata_"))
 }

@@ -5,7 +5,11 @@ use std::path::Path;
 use forge_base::is_ignored_tool_library;
 
 /// Files and folders whose content does not reach an output.
-const SYSTEM_SETTINGS: [&str; 7] = [
+const SYSTEM_SETTINGS: [&str; 10] = [
+    // clang picks its defaults by these. The defaults that it picked are in the key.
+    "/etc/debian_version",
+    "/etc/os-release",
+    "/usr/lib/os-release",
     // The loader's index of libraries. The libraries that a tool loads are tracked themselves.
     "/etc/ld.so.cache",
     // These decide the language and the encoding of messages.
@@ -27,7 +31,11 @@ const LTO_HELPERS: [&str; 2] = ["liblto_plugin.so", "lto-wrapper"];
 pub fn is_irrelevant_to_output(path: &Path, is_read: bool) -> bool {
     // Drivers look up programs that they then do not start, such as `nm` and `strip`.
     let is_unused_program = !is_read && path.parent().is_some_and(|folder| folder.ends_with("bin"));
+    // clang knows a gcc installation by this file. The folders that follow from that are in the key.
+    let is_landmark = !is_read && path.ends_with("crtbegin.o");
     is_unused_program
+        || is_landmark
+        || path.ends_with("gconv/gconv-modules.cache")
         || is_ignored_tool_library(path)
         || SYSTEM_SETTINGS
             .iter()

@@ -229,8 +229,21 @@ impl Session {
         hasher.finish()
     }
 
-    /// Picks the inputs of a test out of the trace of its run.
-    pub fn test_inputs(&self, test: &Product, trace: &Trace) -> TestInputs {
+    /// Has the next use of `path`, and of the list of its folder, look at the disk again.
+    pub fn look_again_at(&self, path: &FilePath) {
+        self.state.files.invalidate_path(path);
+        self.state
+            .files
+            .invalidate_path(&path.folder().unwrap_or_default());
+    }
+
+    /// Picks the inputs of a test out of the trace of its run. `earlier` are those of the run before.
+    pub fn test_inputs(
+        &self,
+        test: &Product,
+        trace: &Trace,
+        earlier: Option<&TestInputs>,
+    ) -> TestInputs {
         let config_of = |file: &FilePath| {
             Some(
                 self.build_dir
@@ -239,7 +252,7 @@ impl Session {
         };
         let config = test.files.iter().find_map(config_of);
         let checkout = Checkout::new(&self.root, &self.build_dir, config.as_slice());
-        TestInputs::new(test, trace, &checkout, &self.state.files)
+        TestInputs::new(test, trace, &checkout, &self.state.files, earlier)
     }
 
     /// Returns the value that [`Session::store_value`] stored under `name`.

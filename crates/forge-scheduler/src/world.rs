@@ -177,9 +177,7 @@ impl RecordingWorld {
             Checkout::new(&self.root, &self.build_dir, &[]),
         );
         for file in &trace.inputs {
-            let path = checkout
-                .own_name(&file.path)
-                .unwrap_or_else(|| FilePath::new(&file.path));
+            let path = checkout.name_of(&file.path);
             if checkout.is_built(&path)
                 || is_harmless_leaving(&path)
                 || file.is_rewritten

@@ -11,7 +11,9 @@
     reason = "this crate is part of the host layer"
 )]
 
+mod history;
 mod interpreter;
+mod processes;
 mod recorder;
 mod resolve;
 mod trace;

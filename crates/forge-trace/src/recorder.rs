@@ -2,19 +2,23 @@
 //!
 //! Each access is recorded before the kernel carries it out, so the recorder sees a file as the command finds it.
 
-use std::collections::BTreeSet;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
 use foldhash::HashMap;
 use forge_host::paths::{is_device, is_process_info, is_system_info};
 
+use crate::history::History;
 use crate::interpreter::interpreter_of;
+use crate::processes;
 use crate::resolve::{Resolver, Step};
-use crate::trace::{Found, Trace, TracedFile, Uses, names_in};
+use crate::trace::{Found, Trace, Uses, names_in};
 
 /// Linux follows this many `#!` lines, and then one dynamic loader.
 const MAX_INTERPRETERS: usize = 6;
+
+/// These programs take a folder whose times are unchanged to have the same entries, and then do not list it.
+const BUILD_TOOLS: [&str; 5] = ["make", "gmake", "ninja", "samu", "forge"];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Access {
@@ -33,23 +37,22 @@ pub(crate) enum Access {
     /// Puts something new there, whatever was there before.
     Replace,
     Remove,
-    /// Changes only permissions, times or the number of hard links.
+    /// Changes only permissions, the owner or the number of hard links.
     Touch,
 }
 
-/// What is known of one path so far.
-struct History {
-    found: Found,
-    /// How the command used what it found there. It is `None` if the command only ever wrote.
-    uses: Option<Uses>,
-    listing: Option<BTreeSet<OsString>>,
-    is_written: bool,
-    /// Whatever is there now is the command's own work.
-    is_own: bool,
-    /// If a folder is there now, everything in it is the command's own work too.
-    owns_entries: bool,
-    is_read_back: bool,
-    is_touched: bool,
+/// What a rename does if there is something at the new path.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum RenameKind {
+    Replace,
+    NoReplace,
+    Exchange,
+}
+
+fn has_entries(folder: &Path) -> bool {
+    folder
+        .read_dir()
+        .is_ok_and(|mut entries| entries.next().is_some())
 }
 
 pub(crate) struct Recorder {
@@ -105,9 +108,41 @@ impl Recorder {
             let Some(interpreter) = interpreter_of(&program) else {
                 return;
             };
-            let cwd = PathBuf::from(format!("/proc/{caller}/cwd"));
+            let cwd = processes::working_folder(caller);
             next = self.record_one(caller, Access::Run, &cwd.join(interpreter), true);
         }
+    }
+
+    /// Records that `caller` is about to rename `old` to `new`. Neither is followed if it is a symlink.
+    pub(crate) fn record_rename(&mut self, caller: u32, old: &Path, new: &Path, kind: RenameKind) {
+        let source = self.resolver.resolve(old, false, caller).end;
+        let target = self.resolver.resolve(new, false, caller).end;
+        let is_refused = match kind {
+            RenameKind::Replace => {
+                target.found == Found::Folder
+                    && (source.found != Found::Folder || has_entries(&target.path))
+            }
+            RenameKind::NoReplace => target.found != Found::Nothing,
+            RenameKind::Exchange => target.found == Found::Nothing,
+        };
+        if is_refused || source.found == Found::Nothing {
+            self.record(caller, Access::Exists, old, false);
+            self.record(caller, Access::Exists, new, false);
+            return;
+        }
+        let mut moved = vec![&source];
+        if kind == RenameKind::Exchange {
+            moved.push(&target);
+        }
+        for step in moved {
+            self.record(caller, Access::Read, &step.path, false);
+            let is_own = self.history_of(step).is_none_or(|history| history.is_own);
+            if step.found == Found::Folder && !is_own && has_entries(&step.path) {
+                self.note_blind_spot("it renames a folder that it did not make, so forge cannot tell which files it reads");
+            }
+        }
+        self.record_write(Access::Remove, &source);
+        self.record_write(Access::Replace, &target);
     }
 
     /// Returns the program's real path, if the access runs one for the first time.
@@ -126,8 +161,13 @@ impl Recorder {
         }
         let end = resolved.end;
         let exists = end.found != Found::Nothing;
-        // The tracer does not see how a call ends, but it can tell that these will fail.
+        let is_folder = end.found == Found::Folder;
         let access = match access {
+            Access::Status if is_folder && processes::runs_one_of(caller, &BUILD_TOOLS) => {
+                Access::List
+            }
+            // The tracer does not see how a call ends, but it can tell that the rest will fail.
+            Access::Remove | Access::Replace if is_folder && has_entries(&end.path) => Access::List,
             Access::Create if exists => Access::Exists,
             Access::Touch | Access::Update if !exists => Access::Exists,
             Access::Remove if !exists => return None,
@@ -143,20 +183,32 @@ impl Recorder {
             Access::List => self.record_listing(&end, caller),
             Access::Touch => self.history_of(&end)?.is_touched = true,
             Access::Modify | Access::Update | Access::Create | Access::Replace | Access::Remove => {
-                let keeps_content = exists && matches!(access, Access::Modify | Access::Update);
-                self.resolver.forget(&end.path);
-                let history = self.history_of(&end)?;
-                history.is_written = true;
-                history.is_own |= !keeps_content;
-                // A folder can be removed only if it is empty, and an attempt that fails makes nothing in it the command's own.
-                history.owns_entries |= matches!(access, Access::Create | Access::Replace);
+                self.record_write(access, &end);
             }
         }
         None
     }
 
+    fn record_write(&mut self, access: Access, end: &Step) {
+        self.resolver.forget(&end.path);
+        let keeps_content =
+            end.found != Found::Nothing && matches!(access, Access::Modify | Access::Update);
+        if let Some(history) = self.history_of(end) {
+            history.is_written = true;
+            history.is_own |= !keeps_content;
+            history.owns_entries |=
+                end.found != Found::Folder && matches!(access, Access::Create | Access::Replace);
+        }
+    }
+
     fn record_use(&mut self, access: Access, end: Step, follow: bool) -> Option<PathBuf> {
         let is_run = access == Access::Run && end.found.is_file();
+        let first_found = self
+            .paths
+            .get(end.path.as_os_str())
+            .map(|history| &history.found);
+        let has_come_or_gone = first_found
+            .is_some_and(|found| (*found == Found::Nothing) != (end.found == Found::Nothing));
         let Some(uses) = self.uses_of(&end) else {
             if let Some(history) = self.paths.get_mut(end.path.as_os_str()) {
                 history.is_read_back |= matches!(access, Access::Read | Access::Run);
@@ -164,6 +216,7 @@ impl Recorder {
             return is_run.then_some(end.path);
         };
         let is_first_run = is_run && !uses.run;
+        uses.saw_change |= has_come_or_gone;
         uses.link |= !follow;
         uses.status |= access == Access::Status;
         uses.read |= matches!(access, Access::Read | Access::Run);
@@ -213,20 +266,14 @@ impl Recorder {
         }
         if !self.paths.contains_key(step.path.as_os_str()) {
             let is_own = self.is_in_own_folder(&step.path);
-            let history = History {
-                found: if is_own {
+            let history = History::new(
+                if is_own {
                     Found::Nothing
                 } else {
                     step.found.clone()
                 },
-                uses: None,
-                listing: None,
-                is_written: false,
                 is_own,
-                owns_entries: false,
-                is_read_back: false,
-                is_touched: false,
-            };
+            );
             self.paths.insert(step.path.clone().into(), history);
         }
         self.paths.get_mut(step.path.as_os_str())
@@ -242,57 +289,13 @@ impl Recorder {
     }
 
     pub(crate) fn finish(mut self) -> Trace {
-        for (path, mut history) in self.paths {
-            let path = PathBuf::from(path);
-            let mut is_rewritten = false;
-            if history.is_written || history.is_touched {
-                let now = Found::at(&path);
-                let is_changed = now != history.found;
-                if history.is_written && history.found == Found::Nothing && !is_changed {
-                    // It was a temporary file.
-                    continue;
-                }
-                if is_changed {
-                    self.trace.changes.push(path.clone());
-                }
-                if history.is_written && is_changed {
-                    is_rewritten = history.is_state(&now);
-                    if !is_rewritten {
-                        continue;
-                    }
-                } else if history.is_read_back {
-                    // The write failed, so what the command read afterwards was not its own.
-                    history.uses.get_or_insert_default().read = true;
-                }
-            }
-            if let Some(uses) = history.uses {
-                let uses = Uses {
-                    read: uses.read || is_rewritten,
-                    ..uses
-                };
-                self.trace.inputs.push(TracedFile {
-                    path,
-                    found: history.found,
-                    uses,
-                    listing: history.listing,
-                    is_rewritten,
-                });
-            }
+        for (path, history) in self.paths {
+            history.add_to_trace(path.into(), &mut self.trace);
         }
         self.trace
             .inputs
             .sort_unstable_by(|a, b| a.path.cmp(&b.path));
         self.trace.changes.sort_unstable();
         self.trace
-    }
-}
-
-impl History {
-    /// Whether a file that the command changed is also an input, as a counter or a cache of its own is. Looking at a
-    /// file just before overwriting it, as `cp` does, does not make it one. Nor is an empty lock file one.
-    fn is_state(&self, now: &Found) -> bool {
-        let has_content = |found: &Found| matches!(found, Found::File { size: 1.., .. });
-        self.uses.is_some_and(|uses| uses.read || self.is_read_back)
-            && (has_content(&self.found) || has_content(now))
     }
 }

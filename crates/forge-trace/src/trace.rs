@@ -20,6 +20,8 @@ pub struct Trace {
     /// A signal arrived while a call waited for the tracer. The call may then have failed with `EINTR`, which does not
     /// happen to an untraced one.
     pub was_interrupted: bool,
+    /// A process that the command started is still running.
+    pub has_left_a_process: bool,
 }
 
 #[derive(Debug)]
@@ -31,8 +33,10 @@ pub struct TracedFile {
     pub uses: Uses,
     /// The names in the folder when the command listed it, less those that it had made itself.
     pub listing: Option<BTreeSet<OsString>>,
-    /// The command went on to change the file, so what it read is no longer there.
+    /// The command went on to create, change or remove the file, so what it found is no longer there.
     pub is_rewritten: bool,
+    /// The command set the file's mode or owner, or gave it another hard link. That moves its ctime.
+    pub is_touched: bool,
 }
 
 /// The ways in which a command used a path. With none set, it only asked whether something is there.
@@ -46,6 +50,8 @@ pub struct Uses {
     pub link: bool,
     /// The way to the path led through the project's root, so another checkout would use another file.
     pub through_root: bool,
+    /// It looked again and saw that the file had come or gone, as a command that waits for a file does.
+    pub saw_change: bool,
     /// A process other than the command's first one listed the folder.
     pub listed_by_child: bool,
 }
@@ -133,7 +139,14 @@ impl Trace {
 impl TracedFile {
     /// Whether the path holds something else now than when the command first used it.
     pub fn is_different_now(&self) -> bool {
-        Found::at(&self.path) != self.found
+        let mut now = Found::at(&self.path);
+        if let (Found::File { ctime, .. }, Found::File { ctime: earlier, .. }) =
+            (&mut now, &self.found)
+            && self.is_touched
+        {
+            *ctime = *earlier;
+        }
+        now != self.found
     }
 
     /// The paths that have been added to the folder, or removed from it, since the command listed it.

@@ -34,8 +34,9 @@ fn a_failed_check_follows_an_include_of_a_macro() {
 }
 
 #[test]
-fn a_failed_check_whose_includes_are_not_known_runs_every_time() {
-    let project = checking("header = 'x.h'\nflags = '-Iextra'");
+fn without_tracing_a_failed_check_whose_includes_are_not_known_runs_every_time() {
+    let mut project = checking("header = 'x.h'\nflags = '-Iextra'");
+    project.env("FORGE_TRACE", "0");
     project.put(
         "extra/x.h",
         "#define NAME <y.h>\n#define JOIN(a, b) a##b\n#include JOIN(NA, ME)",

@@ -182,8 +182,9 @@ fn files_that_the_assembler_reads_are_inputs() {
 }
 
 #[test]
-fn what_cannot_be_known_runs_every_time_and_says_so() {
-    let project = Project::new("");
+fn without_tracing_what_cannot_be_known_runs_every_time_and_says_so() {
+    let mut project = Project::new("");
+    project.env("FORGE_TRACE", "0");
     project.put(
         "main.c",
         &prints(

@@ -176,6 +176,9 @@ impl Job {
         if rows.is_empty() {
             return None;
         }
+        // A file that is both declared and traced, or that a trace names in two ways, is named once.
+        let mut named = foldhash::HashSet::default();
+        rows.retain(|&id| named.insert(files.identity(id).ok_or_else(|| files.path(id))));
         let is_gone = rows.iter().all(|&id| files.value(id) == FileValue::Absent);
         let name = |&id: &FileId| match files.view(id) {
             FileView::Interface => format!("the interface of {}", files.path(id)),

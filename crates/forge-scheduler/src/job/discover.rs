@@ -6,15 +6,14 @@ use std::sync::Arc;
 use foldhash::HashSet;
 use forge_base::{
     ActionKind, Command, Depfile, DepfileKind, DiscoveredDeps, Disk, FileKind, FilePath,
-    FolderInput, OrLog, locked,
+    FolderInput, OrLog, Problem, locked,
 };
-use forge_cache::{CommandEnd, FileId, FileValue, FileView};
+use forge_cache::{CommandEnd, FileId, FileSet, FileValue, FileView};
 use forge_depscan::{
     CompilerRun, DepsCollector, FileIdentity, FileSystemView, Scan, has_fixed_clock,
     is_driver_temporary, may_be_script_name, parse_depfile, preprocess_arguments,
 };
 
-use super::traced::TraceFindings;
 use super::{Job, JobContext};
 
 /// A command's discovered dependencies, with what it takes to tell whether they changed while it ran.
@@ -33,6 +32,22 @@ pub(crate) struct CommandDeps {
     /// Why the scan, or the trace if there is one, may have missed a dependency.
     pub unsure: Option<String>,
     pub(super) trace: Option<TraceFindings>,
+}
+
+/// What a trace adds to a command's discovered dependencies, besides the inputs themselves.
+#[derive(Default)]
+pub(super) struct TraceFindings {
+    /// An input that changed while the command ran.
+    pub changed: Option<FilePath>,
+    /// The rows for which the trace has settled that, so that their timestamps need not be asked.
+    pub settled_rows: FileSet,
+    /// The inputs in the build folder.
+    pub built: Vec<FilePath>,
+    /// The result holds only for this checkout.
+    pub names_root: bool,
+    pub warning: Option<Problem>,
+    /// The command changed a file that is not its output.
+    pub has_effects: bool,
 }
 
 impl FileSystemView for JobContext {

@@ -56,7 +56,7 @@ impl Job {
                     Some(trace)
                         if self.context.is_auditing && succeeded.is_some() && !needs_trace =>
                     {
-                        warnings.extend(self.audit(trace, &discovered))
+                        warnings.extend(self.audit(trace, &discovered.deps))
                     }
                     _ => {}
                 }
@@ -123,6 +123,7 @@ impl Job {
         }
         if let Some(trace) = discovered.trace {
             report.built_inputs = trace.built;
+            report.record.checkout = trace.names_root.then_some(self.context.checkout);
             warnings.extend(trace.warning);
         }
         report.warnings = warnings;
@@ -262,7 +263,9 @@ impl Job {
                 .checkout_paths()
                 .iter()
                 .any(|path| snapshot.mentions(action, path.as_os_str().as_encoded_bytes()));
-        record.checkout = names_root.then_some(self.context.checkout);
+        if names_root {
+            record.checkout = Some(self.context.checkout);
+        }
         record.outputs = snapshot.rows;
         if record.status == RecordStatus::Done && self.is_repeatable() {
             let entry = CacheEntry {

@@ -1,7 +1,7 @@
 //! Detects inputs that were changed, created or deleted while a command ran. Such a result is not stored.
 
 use forge_base::{Disk, FileKind, FilePath, FolderInput};
-use forge_cache::{CommandEnd, CommandStart, FileId, FileSet, FileView, RecordStatus};
+use forge_cache::{CommandEnd, CommandStart, FileId, FileView, RecordStatus};
 
 use super::Job;
 use super::discover::CommandDeps;
@@ -82,8 +82,7 @@ impl Job {
             if trace.changed.is_some() {
                 return trace.changed.clone();
             }
-            let declared: FileSet = self.node.declared().collect();
-            rows.retain(|&id| !trace.settled_rows.contains(id) || declared.contains(id));
+            rows.retain(|&id| !trace.settled_rows.contains(id));
         }
         // A folder's stamp changes with any of its entries, so it says nothing about the entry that was looked for.
         rows.retain(|&id| files.view(id) != FileView::Kind || files.value(id).digest().is_some());

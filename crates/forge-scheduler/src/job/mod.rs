@@ -1,6 +1,7 @@
 //! The steps of one action that run off the scheduling thread: the dirty check, restoring or executing the action, and
 //! finishing it.
 
+mod audit;
 mod check;
 mod dirty_check;
 mod discover;

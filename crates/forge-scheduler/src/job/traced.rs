@@ -6,29 +6,17 @@ use foldhash::HashSet;
 use forge_base::{ActionKind, Command, FilePath, Problem, Refresh, Tracing, is_harmless_leaving};
 use forge_cache::{FileSet, FileView};
 use forge_depscan::FileIdentity;
-use forge_trace::{Found, Trace, TracedFile};
+use forge_trace::{Trace, TracedFile};
 
 use super::Job;
-use super::discover::CommandDeps;
+use super::discover::{CommandDeps, TraceFindings};
+use super::input_hash::HashedInputs;
 use crate::key::some_of;
+use crate::stored::{RecordDetails, RecordedDeps};
 use crate::traced::{Checkout, TracedCommand, TracedInput};
 
 /// How often a command is run again in one build, at most.
 const MAX_REPEATS: u8 = 4;
-
-/// What a trace adds to a command's discovered dependencies, besides the inputs themselves.
-#[derive(Default)]
-pub(super) struct TraceFindings {
-    /// An input that changed while the command ran.
-    pub changed: Option<FilePath>,
-    /// The rows for which the trace has settled that, so that their timestamps need not be asked.
-    pub settled_rows: FileSet,
-    /// The inputs in the build folder.
-    pub built: Vec<FilePath>,
-    pub warning: Option<Problem>,
-    /// The command changed a file that is not its output.
-    has_effects: bool,
-}
 
 impl Job {
     /// Whether the command's dependencies are taken from a trace. Besides the commands that the planner marks, those
@@ -88,7 +76,11 @@ impl Job {
                     .stat(name)
                     .is_ok_and(|stat| libraries.contains(&(stat.device, stat.inode)));
             // A compile or a link also searches folders that other actions are filling. The scan accounts for those.
-            let is_searched = !is_generator && !file.found.is_file() && checkout.is_built(name);
+            let is_searched = !is_generator
+                && checkout.is_built(name)
+                && !(file.found.is_file() && file.uses.read);
+            // All the compiles of a build share what their wrapper keeps for itself, such as its statistics.
+            let is_wrappers_state = !is_generator && file.is_rewritten && name.is_absolute();
             // Another forge that runs inside the command shares this one's cache, and checks what it takes from there.
             let is_in_cache = cache_folder
                 .as_ref()
@@ -97,6 +89,7 @@ impl Job {
                 || self.is_own_output(name)
                 || is_library
                 || is_searched
+                || is_wrappers_state
                 || action.late.contains(name)
         };
         let traced = TracedCommand {
@@ -110,13 +103,23 @@ impl Job {
                 .map(|(name, _)| name.as_str())
                 .collect(),
             is_accounted_for: &is_accounted_for,
+            earlier_inputs: &self.earlier_traced_inputs(),
         };
         let mut selection = traced.select(files);
+        let scanned = HashedInputs::of_deps(&discovered.deps, files);
+        let mut unsettled_rows: FileSet = scanned.iter().flat_map(HashedInputs::rows).collect();
+        unsettled_rows.extend(self.node.declared().chain(selection.read_rows));
+        let changed = selection
+            .changed
+            .into_iter()
+            .next()
+            .or(selection.newly_rewritten);
         let deps = &mut discovered.deps;
         deps.present
             .extend(selection.inputs.iter().map(TracedInput::encode));
         deps.present.sort_unstable();
-        discovered.unsure = trace.blind_spot.clone();
+        // With a changed input it runs again anyway, and that is the better reason to give.
+        discovered.unsure = trace.blind_spot.clone().filter(|_| changed.is_none());
 
         let mut warning = None;
         selection
@@ -130,12 +133,14 @@ impl Job {
             warning = Some(wrote_elsewhere_warning(&action.target, &selection.written));
         } else if let Some(name) = &selection.rewritten {
             discovered.uncacheable = Some(format!("it changed {name}, which it also reads"));
+        } else if selection.may_use_daemon {
+            discovered.uncacheable =
+                Some("a process that an earlier run left may have read files for it".into());
         }
-        let read_rows: FileSet = selection.read_rows.into_iter().collect();
         let settled_rows = selection
             .rows
             .iter()
-            .filter(|&id| !read_rows.contains(id))
+            .filter(|&id| !unsettled_rows.contains(id))
             .collect();
         if !is_generator || action.refresh == Refresh::InPlace {
             selection.built.clear();
@@ -148,11 +153,26 @@ impl Job {
         };
         discovered.trace = Some(TraceFindings {
             has_effects: trace.changes.iter().any(is_effect),
-            changed: selection.changed,
+            changed,
+            names_root: selection.names_root && is_generator,
             settled_rows,
             built: selection.built,
             warning,
         });
+    }
+
+    fn earlier_traced_inputs(&self) -> Vec<TracedInput> {
+        match self.context.state.details::<RecordDetails>(self.node.id) {
+            Some(RecordDetails {
+                deps: RecordedDeps::Traced(deps),
+                ..
+            }) => deps
+                .present
+                .iter()
+                .filter_map(TracedInput::decode)
+                .collect(),
+            _ => Vec::new(),
+        }
     }
 
     /// A signal has made one of the command's calls fail or restart, and nobody can tell which. A call that fails for
@@ -197,56 +217,6 @@ impl Job {
             .chain(found)
             .filter_map(|id| files.identity(id))
             .collect()
-    }
-
-    /// Returns a warning if the trace shows a file that the command's dependencies lack.
-    pub(super) fn audit(&self, trace: &Trace, discovered: &CommandDeps) -> Option<Problem> {
-        let (files, deps, checkout) = (self.files(), &discovered.deps, self.checkout());
-        let declared = self.node.declared().map(|id| files.path(id));
-        let found = [
-            &deps.read,
-            &deps.linked,
-            &deps.present,
-            &self.node.action.late,
-        ]
-        .into_iter()
-        .flatten()
-        .cloned();
-        let identity = |path: &FilePath| {
-            self.disk()
-                .stat(path)
-                .ok()
-                .map(|stat| (stat.device, stat.inode))
-        };
-        let known: HashSet<FileIdentity> = declared
-            .chain(found)
-            .filter_map(|path| identity(&path))
-            .collect();
-        let mut missed = Vec::new();
-        for file in &trace.inputs {
-            let name = checkout
-                .own_name(&file.path)
-                .unwrap_or_else(|| FilePath::new(&file.path));
-            let is_known = identity(&name).is_none_or(|identity| known.contains(&identity));
-            let is_response_file =
-                name.parent() == Some(&self.context.build_dir.join(forge_cache::STATE_FOLDER));
-            if matches!(file.found, Found::File { .. })
-                && !is_known
-                && !is_response_file
-                && !self.is_own_output(&name)
-                && !forge_depscan::is_irrelevant_to_output(&name, file.uses.read)
-            {
-                missed.push(name.to_string());
-            }
-        }
-        if missed.is_empty() {
-            return None;
-        }
-        Some(Problem::new(format!(
-            "audit: the command for {} used files that forge does not track: {}",
-            self.node.action.id(),
-            missed.join(", ")
-        )))
     }
 }
 

@@ -25,6 +25,8 @@ pub(crate) struct UserEnvironment {
     pub home: Option<PathBuf>,
     /// The absolute folders in `PATH`, in order.
     pub program_folders: Vec<PathBuf>,
+    /// The entries of `PATH` as far as its last relative one. Which programs those lead to depends on where a command is.
+    pub relative_part_of_path: Vec<PathBuf>,
     pub temporary_folder: PathBuf,
 }
 
@@ -37,7 +39,13 @@ impl UserEnvironment {
                 .filter(|home| home.is_absolute());
             let path = env::var_os("PATH").unwrap_or_default();
             let folders = env::split_paths(&path).filter(|folder| folder.is_absolute());
+            let mut relative_part_of_path: Vec<PathBuf> = env::split_paths(&path).collect();
+            while relative_part_of_path
+                .pop_if(|folder| folder.is_absolute())
+                .is_some()
+            {}
             Self {
+                relative_part_of_path,
                 // Some containers set `HOME` to `/`, which would put every file in the home folder.
                 home: home
                     .map(|home| real_path(&home))

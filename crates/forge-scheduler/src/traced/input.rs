@@ -24,16 +24,25 @@ pub(super) enum Aspect {
     OnPath = b'p',
     /// A search of `PATH` for this name found nothing.
     NotOnPath = b'n',
+    /// The relative entries of `PATH`. The input's path is not used.
+    RelativePath = b'r',
+    /// The command changed this file after using it. This has no value, and only informs the command's next run.
+    Rewritten = b'w',
+    /// The command has left a process running, in this run or an earlier one. This has no value either.
+    Daemon = b'b',
 }
 
 impl Aspect {
-    const ALL: [Self; 6] = [
+    const ALL: [Self; 9] = [
         Self::Kind,
         Self::Link,
         Self::Content,
         Self::Listing,
         Self::OnPath,
         Self::NotOnPath,
+        Self::RelativePath,
+        Self::Rewritten,
+        Self::Daemon,
     ];
 }
 
@@ -65,6 +74,14 @@ fn look(files: &FileTable, path: &FilePath, view: FileView, seen: &mut Seen) -> 
 }
 
 impl TracedInput {
+    pub(super) fn new(aspect: Aspect, path: FilePath) -> Self {
+        Self {
+            base: Base::Root,
+            path,
+            aspect,
+        }
+    }
+
     pub(crate) fn is_encoded(path: &FilePath) -> bool {
         path.as_bytes().starts_with(b"\0")
     }
@@ -131,6 +148,13 @@ impl TracedInput {
             Aspect::Link => FileView::Link,
             Aspect::Content => FileView::Content,
             Aspect::Listing => FileView::TracedListing,
+            Aspect::Rewritten | Aspect::Daemon => return,
+            Aspect::RelativePath => {
+                for folder in &UserEnvironment::current().relative_part_of_path {
+                    hasher.field(folder.as_os_str().as_encoded_bytes());
+                }
+                return;
+            }
             Aspect::OnPath | Aspect::NotOnPath => {
                 match search_path(&path, files, seen) {
                     None => hasher.field("not found"),

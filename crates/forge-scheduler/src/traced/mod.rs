@@ -6,6 +6,7 @@
 mod environment;
 mod input;
 mod portable;
+mod searches;
 mod select;
 mod test_inputs;
 

@@ -43,6 +43,11 @@ impl Checkout {
         path.strip_prefix(&self.root).ok().map(FilePath::new)
     }
 
+    /// forge's name for a real path if it has one, and otherwise the path itself.
+    pub(crate) fn name_of(&self, path: &Path) -> FilePath {
+        self.own_name(path).unwrap_or_else(|| FilePath::new(path))
+    }
+
     /// Whether `name` is that of a file or folder in the build folder.
     pub(crate) fn is_built(&self, name: &FilePath) -> bool {
         name.starts_with(&self.build_dir)
@@ -66,6 +71,24 @@ impl Checkout {
     }
 }
 
+/// The folder directly in `home` that holds `program`, if the program is a script that spells out that folder's path. The
+/// shims of pyenv and rbenv do.
+fn fixed_tool_folder(home: &Path, program: &Path) -> Option<PathBuf> {
+    let top = program.strip_prefix(home).ok()?.iter().next()?;
+    let folder = home.join(top);
+    // `~/.local` holds programs, but also the data that any program finds through `HOME`.
+    (top != ".local" && mentions(program, &folder)).then_some(folder)
+}
+
+/// Whether the text of `file` holds `path`. A large file is taken to be data or machine code, and is not searched.
+pub(super) fn mentions(file: &Path, path: &Path) -> bool {
+    const MAX_BYTES: u64 = 256 << 10;
+    file.metadata().is_ok_and(|meta| meta.len() <= MAX_BYTES)
+        && std::fs::read(file).is_ok_and(|text| {
+            memchr::memmem::find(&text, path.as_os_str().as_encoded_bytes()).is_some()
+        })
+}
+
 /// Names the files of one trace.
 pub(super) struct Namer<'a> {
     checkout: &'a Checkout,
@@ -74,6 +97,8 @@ pub(super) struct Namer<'a> {
     neighbours: BTreeSet<&'a Path>,
     /// The programs that searches of `PATH` found.
     programs: Vec<&'a Path>,
+    /// The folders in the home folder that one of `programs` finds by their absolute path, whatever `HOME` says.
+    fixed_tools: Vec<PathBuf>,
 }
 
 impl<'a> Namer<'a> {
@@ -92,7 +117,12 @@ impl<'a> Namer<'a> {
                 neighbours.insert(checkout.route_to(&file.path).1);
             }
         }
+        let fixed_tools = programs
+            .iter()
+            .filter_map(|program| fixed_tool_folder(home?, program))
+            .collect();
         Self {
+            fixed_tools,
             checkout,
             home,
             neighbours,
@@ -135,11 +165,8 @@ impl<'a> Namer<'a> {
         else {
             return (Base::Root, FilePath::new(path));
         };
-        // `~/.local` holds programs, but also the data that any program finds through `HOME`.
-        let is_in_tool = below
-            .iter()
-            .next()
-            .is_some_and(|top| top != ".local" && self.holds_a_program(&home.join(top)));
+        let is_in_tool = self.programs.contains(&path)
+            || self.fixed_tools.iter().any(|tool| path.starts_with(tool));
         let base = if is_in_tool {
             Base::HomeOr(FilePath::new(home))
         } else {
@@ -167,6 +194,7 @@ mod tests {
             },
             listing: None,
             is_rewritten: false,
+            is_touched: false,
         };
         let trace = Trace {
             inputs: vec![script],
@@ -195,8 +223,11 @@ mod tests {
             [root("/people/bob/x"), root("../../../bob/x")]
         );
         assert_eq!(
-            names("/people/ann/.pyenv/version"),
-            [(Base::HomeOr("/people/ann".into()), ".pyenv/version".into())]
+            names("/people/ann/.pyenv/shims/python3"),
+            [(
+                Base::HomeOr("/people/ann".into()),
+                ".pyenv/shims/python3".into()
+            )]
         );
     }
 }

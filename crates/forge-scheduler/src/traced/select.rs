@@ -1,17 +1,17 @@
 //! Picks a command's inputs out of its trace, and tells whether they stayed the same while it ran.
 
-use std::collections::{BTreeMap, BTreeSet};
-use std::ffi::OsStr;
-use std::path::{Path, PathBuf};
+use std::collections::BTreeSet;
+use std::path::Path;
 
 use forge_base::build_folder::STATE_FOLDER;
 use forge_base::{FilePath, is_harmless_leaving};
 use forge_cache::{FileId, FileSet, FileTable, FileView, Hasher};
-use forge_trace::{Found, Trace, TracedFile, real_path};
+use forge_trace::{Found, Trace, TracedFile};
 
 use super::environment::UserEnvironment;
-use super::input::{Aspect, Base, TracedInput};
-use super::portable::{Checkout, Namer};
+use super::input::{Aspect, TracedInput};
+use super::portable::{Checkout, Namer, mentions};
+use super::searches::PathSearches;
 
 /// A command that has ended, with its trace.
 pub(crate) struct TracedCommand<'a> {
@@ -24,6 +24,8 @@ pub(crate) struct TracedCommand<'a> {
     /// Whether the caller accounts for a file in another way. It is given forge's name for the file if there is one, and
     /// otherwise the real path.
     pub is_accounted_for: &'a dyn Fn(&FilePath, &TracedFile) -> bool,
+    /// The inputs of the command's previous run.
+    pub earlier_inputs: &'a [TracedInput],
 }
 
 #[derive(Default)]
@@ -37,16 +39,19 @@ pub(crate) struct Selection {
     /// An input that the command itself changed. The inputs then describe the state after the run, and not the one that
     /// gave the result.
     pub rewritten: Option<FilePath>,
-    /// An input that something else changed while the command ran.
-    pub changed: Option<FilePath>,
+    /// One of the project's files that the command changed after using it, and did not change in its previous run.
+    pub newly_rewritten: Option<FilePath>,
+    /// The inputs that something else changed while the command ran.
+    pub changed: Vec<FilePath>,
+    /// The command may have used the root by its absolute path, because a file that it read spells that out.
+    pub names_root: bool,
+    /// A daemon of an earlier run may have read files for the command.
+    pub may_use_daemon: bool,
     /// The rows of all the inputs. They have just been checked on disk.
     pub rows: FileSet,
     /// The rows of the files whose content counts, and which the command left alone.
     pub read_rows: Vec<FileId>,
 }
-
-/// What searches of `PATH` found, by the name that was looked for.
-type Searches<'a> = BTreeMap<&'a OsStr, Option<PathBuf>>;
 
 impl TracedCommand<'_> {
     pub(crate) fn select(&self, files: &FileTable) -> Selection {
@@ -58,38 +63,43 @@ impl TracedCommand<'_> {
         } else {
             &[]
         };
-        let searches = self.searches(folders);
-        let programs = searches.values().flatten().map(PathBuf::as_path).collect();
-        let namer = Namer::new(self.checkout, home, trace, programs);
+        let searches = PathSearches::in_trace(trace, folders, self.program);
+        let namer = Namer::new(self.checkout, home, trace, searches.programs());
 
         let (mut selection, mut inputs) = (Selection::default(), BTreeSet::new());
-        for (&name, found) in &searches {
-            let (aspect, (base, path)) = match found {
-                Some(program) => (Aspect::OnPath, namer.names(program).remove(0)),
-                None => (Aspect::NotOnPath, (Base::Root, FilePath::new(name))),
-            };
-            inputs.insert(TracedInput { base, path, aspect });
+        if is_inherited("PATH") {
+            inputs.insert(TracedInput::new(Aspect::RelativePath, FilePath::default()));
         }
-        let is_failed_search = |file: &TracedFile| {
-            file.found == Found::Nothing
-                && file
-                    .path
-                    .file_name()
-                    .is_some_and(|name| searches.contains_key(name))
-                && folders
-                    .iter()
-                    .any(|folder| file.path.parent() == Some(folder))
-        };
+        for (&name, found) in &searches.results {
+            inputs.insert(match found {
+                Some(program) => {
+                    let (base, path) = namer.names(program).remove(0);
+                    TracedInput {
+                        base,
+                        path,
+                        aspect: Aspect::OnPath,
+                    }
+                }
+                None => TracedInput::new(Aspect::NotOnPath, FilePath::new(name)),
+            });
+        }
         let is_walked = trace.inputs.iter().any(|file| {
-            file.listing.is_some() && self.name_of(&file.path) == self.checkout.build_dir
+            file.listing.is_some() && self.checkout.name_of(&file.path) == self.checkout.build_dir
         });
         let mut kept = Vec::new();
         for file in &trace.inputs {
-            let name = self.name_of(&file.path);
+            let name = self.checkout.name_of(&file.path);
             if self.is_noise(file, &name, is_walked) || (self.is_accounted_for)(&name, file) {
                 continue;
             }
-            if !is_failed_search(file) {
+            if file.is_rewritten {
+                let is_habit = self.note_rewritten(&name, &mut selection, &mut inputs);
+                // Such a file is the tool's own state. Two commands that share it must not keep each other running.
+                if is_habit && !is_users_file(&name) {
+                    continue;
+                }
+            }
+            if !searches.has_passed(file) {
                 for (base, path) in namer.names(&file.path) {
                     for aspect in aspects(file, name.is_relative()) {
                         inputs.insert(TracedInput {
@@ -102,7 +112,7 @@ impl TracedCommand<'_> {
             }
             kept.push((name, file));
         }
-        selection.inputs = inputs.into_iter().collect();
+        self.keep_what_a_daemon_read(&mut selection, &mut inputs);
         selection.written = self.written();
         for name in &selection.written {
             files.invalidate_path(name);
@@ -110,58 +120,51 @@ impl TracedCommand<'_> {
 
         // The rows are refreshed first. A file that is then still as the command found it has the value of its row.
         let mut seen = Vec::new();
-        for input in &selection.inputs {
+        for input in &inputs {
             input.hash(files, &mut Hasher::default(), &mut seen);
         }
         selection.rows = seen.iter().map(|&(id, _)| id).collect();
         files.restat_all_after(selection.rows.iter(), files.command_end());
         for (name, file) in kept {
-            self.examine(name, file, files, &mut selection);
+            self.compare_listing(&name, file, &mut selection, &mut inputs);
+            self.compare_file(name, file, files, &mut selection);
         }
+        selection.inputs = inputs.into_iter().collect();
         selection
     }
 
-    fn name_of(&self, path: &Path) -> FilePath {
-        self.checkout
-            .own_name(path)
-            .unwrap_or_else(|| FilePath::new(path))
+    /// Notes that the command has changed the input `name`, and returns whether it did so in its previous run too.
+    fn note_rewritten(
+        &self,
+        name: &FilePath,
+        selection: &mut Selection,
+        inputs: &mut BTreeSet<TracedInput>,
+    ) -> bool {
+        let note = TracedInput::new(Aspect::Rewritten, name.clone());
+        let is_habit = self.earlier_inputs.contains(&note);
+        inputs.insert(note);
+        selection.rewritten.get_or_insert_with(|| name.clone());
+        if !is_habit && is_users_file(name) {
+            selection
+                .newly_rewritten
+                .get_or_insert_with(|| name.clone());
+        }
+        is_habit
     }
 
-    /// Every search of `PATH` starts in its first folder, so whatever was looked for there counts as searched for.
-    fn searches(&self, folders: &[PathBuf]) -> Searches<'_> {
-        let is_program = |path: &PathBuf| {
-            path.metadata()
-                .is_ok_and(|meta| meta.is_file() && forge_host::fs::is_executable_by_owner(&meta))
-        };
-        let search = |name: &OsStr| {
-            folders
-                .iter()
-                .map(|folder| folder.join(name))
-                .find(is_program)
-        };
-        let mut searches = Searches::new();
-        for file in &self.trace.inputs {
-            if let Some(name) = file.path.file_name()
-                && file.path.parent() == folders.first().map(PathBuf::as_path)
-            {
-                let found = search(name);
-                // A search goes on until it finds the program, or has tried every folder.
-                let last_try = found.clone().or_else(|| Some(folders.last()?.join(name)));
-                if last_try.is_some_and(|path| self.trace.input(&path).is_some()) {
-                    searches.insert(name, found);
-                }
-            }
+    /// A command that starts a server is traced with it only that once. So the inputs of that run go on counting.
+    fn keep_what_a_daemon_read(
+        &self,
+        selection: &mut Selection,
+        inputs: &mut BTreeSet<TracedInput>,
+    ) {
+        let note = TracedInput::new(Aspect::Daemon, FilePath::default());
+        if self.trace.has_left_a_process {
+            inputs.insert(note);
+        } else if self.earlier_inputs.contains(&note) {
+            inputs.extend(self.earlier_inputs.iter().cloned());
+            selection.may_use_daemon = true;
         }
-        // The key holds only the content of this program. Its place counts too, because two virtual environments have
-        // the same `python`.
-        if let (Some(folder), Some(name)) = (self.program.parent(), self.program.file_name())
-            && self.program.is_absolute()
-            && let Some(found) = search(name)
-            && found == real_path(folder).join(name)
-        {
-            searches.insert(name, Some(found));
-        }
-        searches
     }
 
     /// Whether the file says nothing about the result, though the command used it. `is_walked` means that the command
@@ -169,6 +172,14 @@ impl TracedCommand<'_> {
     fn is_noise(&self, file: &TracedFile, name: &FilePath, is_walked: bool) -> bool {
         let (environment, checkout) = (UserEnvironment::current(), self.checkout);
         if is_harmless_leaving(&file.path) || file.path == environment.temporary_folder {
+            return true;
+        }
+        // A look just before writing, as `cp` takes, is no use of what was there.
+        if file.is_rewritten && !file.uses.read && !is_users_file(name) {
+            return true;
+        }
+        // The command waited for a lock or a signal of another program's, and took nothing from it.
+        if file.uses.saw_change && !file.uses.read && name.is_absolute() {
             return true;
         }
         let is_passed_folder = file.found == Found::Folder && file.listing.is_none();
@@ -204,8 +215,28 @@ impl TracedCommand<'_> {
         written
     }
 
-    /// Notes whether the command, or something else, has changed an input since the command first used it.
-    fn examine(
+    /// Notes whether the command, or something else, has changed a folder's entries since the command listed it.
+    fn compare_listing(
+        &self,
+        name: &FilePath,
+        folder: &TracedFile,
+        selection: &mut Selection,
+        inputs: &mut BTreeSet<TracedInput>,
+    ) {
+        for entry in folder.entries_changed_since() {
+            if is_harmless_leaving(&entry) {
+                continue;
+            }
+            if self.trace.has_changed(&entry) {
+                self.note_rewritten(name, selection, inputs);
+            } else {
+                selection.changed.push(self.checkout.name_of(&entry));
+            }
+        }
+    }
+
+    /// Notes whether something else has changed an input since the command first used it.
+    fn compare_file(
         &self,
         name: FilePath,
         file: &TracedFile,
@@ -215,33 +246,31 @@ impl TracedCommand<'_> {
         if self.checkout.is_built(&name) {
             selection.built.push(name.clone());
         }
-        for entry in file.entries_changed_since() {
-            if self.trace.has_changed(&entry) && !is_harmless_leaving(&entry) {
-                selection.rewritten.get_or_insert_with(|| name.clone());
-            } else if !is_harmless_leaving(&entry) {
-                selection
-                    .changed
-                    .get_or_insert_with(|| self.name_of(&entry));
-            }
-        }
         if file.is_rewritten {
-            selection.rewritten.get_or_insert(name);
-            return;
-        }
-        if self.trace.has_changed(&file.path) {
-            // The command changed only its times or its mode, or gave it another hard link.
             return;
         }
         let counts_by_content = counts_by_content(file);
-        if counts_by_content {
+        if counts_by_content && !file.is_touched {
             selection.read_rows.push(files.id(&name, FileView::Content));
+        }
+        if file.uses.read && file.found.is_file() && name.is_relative() && !selection.names_root {
+            selection.names_root = mentions(&file.path, &self.checkout.root);
         }
         let is_same_kind =
             file.found.is_file() && !counts_by_content && Found::at(&file.path).is_file();
         if !is_same_kind && file.is_different_now() {
-            selection.changed.get_or_insert(name);
+            selection.changed.push(name);
         }
     }
+}
+
+/// Whether `name` is in the project, and not in a hidden folder such as `.git` or `.cache`, where tools keep their state.
+fn is_users_file(name: &FilePath) -> bool {
+    let is_hidden = |folder: &std::ffi::OsStr| folder.as_encoded_bytes().starts_with(b".");
+    name.is_relative()
+        && !name
+            .parent()
+            .is_some_and(|folder| folder.iter().any(is_hidden))
 }
 
 /// A file whose size and times were asked for counts by content. `make`, Python and forge itself trust those to tell

@@ -8,7 +8,7 @@ use libc::{AT_FDCWD, c_long, seccomp_notif};
 use super::caller::Caller;
 use super::filter::{FIRST_X32_CALL, NATIVE_ARCH};
 use super::signals;
-use crate::recorder::{Access, Recorder};
+use crate::recorder::{Access, Recorder, RenameKind};
 
 /// Calls that were added after Linux 5.0 have the same number on every architecture.
 const SYS_FCHMODAT2: c_long = 452;
@@ -50,7 +50,7 @@ calls! { call;
     libc::SYS_fchmodat => call.access(Access::Touch, At(0, 1), true),
     SYS_FCHMODAT2 => call.access(Access::Touch, At(0, 1), call.follows(3)),
     libc::SYS_fchownat => call.access(Access::Touch, At(0, 1), call.follows(4)),
-    libc::SYS_utimensat => call.access(Access::Touch, At(0, 1), call.follows(3)),
+    libc::SYS_utimensat => call.access(Access::Update, At(0, 1), call.follows(3)),
 
     // Newer architectures have only the forms above.
     #[cfg(target_arch = "x86_64")] libc::SYS_open => call.open(InCwd(0), call.int(1)),
@@ -69,8 +69,8 @@ calls! { call;
     #[cfg(target_arch = "x86_64")] libc::SYS_rename => call.rename(InCwd(0), InCwd(1), 0),
     #[cfg(target_arch = "x86_64")] libc::SYS_chmod => call.access(Access::Touch, InCwd(0), true),
     #[cfg(target_arch = "x86_64")] libc::SYS_chown => call.access(Access::Touch, InCwd(0), true),
-    #[cfg(target_arch = "x86_64")] libc::SYS_utime => call.access(Access::Touch, InCwd(0), true),
-    #[cfg(target_arch = "x86_64")] libc::SYS_utimes => call.access(Access::Touch, InCwd(0), true),
+    #[cfg(target_arch = "x86_64")] libc::SYS_utime => call.access(Access::Update, InCwd(0), true),
+    #[cfg(target_arch = "x86_64")] libc::SYS_utimes => call.access(Access::Update, InCwd(0), true),
 
     libc::SYS_rt_sigaction => signals::inspect_handler(call.caller, call.int(0), call.args[1], call.recorder),
     libc::SYS_io_uring_setup => call.blind("it uses io_uring, which forge cannot trace"),
@@ -218,11 +218,16 @@ impl Call<'_> {
     }
 
     fn rename(&mut self, old: Name, new: Name, flags: u32) -> io::Result<()> {
-        self.access(Access::Read, old, false)?;
-        if flags & libc::RENAME_EXCHANGE != 0 {
-            self.access(Access::Read, new, false)?;
+        let kind = if flags & libc::RENAME_EXCHANGE != 0 {
+            RenameKind::Exchange
+        } else if flags & libc::RENAME_NOREPLACE != 0 {
+            RenameKind::NoReplace
+        } else {
+            RenameKind::Replace
+        };
+        if let (Some(old), Some(new)) = (self.path(old)?, self.path(new)?) {
+            self.recorder.record_rename(self.caller.0, &old, &new, kind);
         }
-        self.access(Access::Remove, old, false)?;
-        self.access(Access::Replace, new, false)
+        Ok(())
     }
 }

@@ -40,15 +40,16 @@ pub fn serve_leftover_processes() {
     std::process::exit(0);
 }
 
-/// Makes sure that any process which still has the filter gets its answers.
-pub(super) fn keep_answering(listener: Listener) {
+/// Makes sure that any process which still has the filter gets its answers, and returns whether there is one.
+pub(super) fn keep_answering(listener: Listener) -> bool {
     if listener.wait(Some(RELEASE_TIME)) == Readiness::Unused {
-        return;
+        return false;
     }
     log::debug!("a traced command has left a process running");
     if let Err(error) = hand_over(listener) {
         log::debug!("cannot serve what a traced command left running: {error}");
     }
+    true
 }
 
 fn hand_over(listener: Listener) -> io::Result<()> {

@@ -123,8 +123,8 @@ impl Tracer {
         let served = self.server.join();
         _ = self.filtered_thread.join();
         match served {
-            Ok(Some((trace, listener))) => {
-                leftovers::keep_answering(listener);
+            Ok(Some((mut trace, listener))) => {
+                trace.has_left_a_process = leftovers::keep_answering(listener);
                 trace
             }
             _ => Trace {

@@ -3,9 +3,10 @@
 //! A call such as `stat` never fails with `EINTR`, so programs do not expect that. But while it waits for the tracer, a
 //! signal can interrupt it. It then restarts only if the signal's handler was installed with `SA_RESTART`.
 
-use std::{fs, io};
+use std::io;
 
 use super::caller::Caller;
+use crate::processes;
 use crate::recorder::Recorder;
 
 /// A program that gets one of these is about to end, or has caused the signal itself, outside any call.
@@ -47,15 +48,10 @@ pub(super) fn inspect_handler(
         return Ok(());
     }
     let is_mended = signal == libc::SIGCHLD
-        && is_shell(caller)
+        && processes::runs_one_of(caller.0, &SHELLS)
         && caller.write(action + 8, &(flags | restart).to_ne_bytes());
     if !is_mended {
         recorder.note_interrupting_handler();
     }
     Ok(())
-}
-
-fn is_shell(caller: Caller) -> bool {
-    fs::read_link(format!("/proc/{}/exe", caller.0))
-        .is_ok_and(|program| SHELLS.iter().any(|shell| program.ends_with(shell)))
 }

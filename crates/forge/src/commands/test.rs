@@ -1,12 +1,11 @@
 //! `forge test`: builds and runs the tests.
 
-use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::path::PathBuf;
 use std::time::Instant;
 
 use forge_base::{Problem, Product};
-use forge_cache::{Digest, FileSet};
+use forge_cache::FileSet;
 use forge_plan::Goal;
 use forge_scheduler::{BuildOutcome, Session};
 use serde_json::json;
@@ -16,7 +15,7 @@ use crate::failure::Failure;
 use crate::invocation::Invocation;
 use crate::output::show_time;
 use crate::project::Project;
-use crate::testing::history::{self, Fingerprinted, History, StoredRun};
+use crate::testing::history::{self, EarlierRuns, EndedTest, Fingerprinted, History};
 use crate::testing::{self, TestResult, TestStatus, junit};
 use crate::watch::Edits;
 
@@ -56,14 +55,6 @@ impl Args {
     }
 }
 
-/// The latest run of each test in this session of watch mode, by the test's name.
-pub(crate) type EarlierRuns = BTreeMap<String, EarlierRun>;
-
-pub(crate) struct EarlierRun {
-    fingerprint: Digest,
-    passed: bool,
-}
-
 pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
     let Built {
         project,
@@ -92,8 +83,8 @@ pub(crate) fn run_built(
     mut edits: Option<&mut Edits<'_>>,
 ) -> Result<(), Failure> {
     let (began, history) = (Instant::now(), History::load(session));
-    let mut due: Vec<Fingerprinted<'_>> = outcome
-        .products
+    let products = outcome.products.clone();
+    let mut due: Vec<Fingerprinted<'_>> = products
         .iter()
         .map(|test| Fingerprinted::of(test, &args.args, session))
         .collect();
@@ -101,16 +92,13 @@ pub(crate) fn run_built(
         outcome.files.add_all(&test.rows);
     }
     let known_status = |it: &Fingerprinted<'_>| {
-        if !it.has_same_inputs {
-            return None;
-        }
-        match earlier.get(&it.test.name) {
-            Some(run) if run.fingerprint == it.digest && run.passed => Some(TestStatus::Unchanged),
-            Some(run) if run.fingerprint == it.digest => Some(TestStatus::Failed),
-            _ if args.changed && history.last_run(it.test).passed_as == Some(it.digest) => {
-                Some(TestStatus::Unchanged)
-            }
-            _ => None,
+        let has_passed_so =
+            it.has_same_inputs && history.last_run(it.test).passed_as == Some(it.digest);
+        match earlier.result(it) {
+            Some(true) => Some(TestStatus::Unchanged),
+            Some(false) => Some(TestStatus::Failed),
+            None if args.changed && has_passed_so => Some(TestStatus::Unchanged),
+            None => None,
         }
     };
     let mut counts = Vec::new();
@@ -146,40 +134,23 @@ pub(crate) fn run_built(
     let mut results = testing::run_all(call, project, &tests, &args.args, &mut outdated);
 
     call.resume(project, session)?;
-    let mut history = History::load(session);
-    for (&Fingerprinted { test, digest, .. }, result) in due.iter().zip(&results) {
+    let mut ended = Vec::new();
+    for (it, result) in due.iter().zip(&results) {
         if result.status == TestStatus::Stopped {
             continue;
         }
-        let (passed, ms) = (
-            result.status == TestStatus::Passed,
-            result.time.as_millis() as u64,
-        );
-        if let Some(trace) = &result.trace {
-            let inputs = session.test_inputs(test, trace);
-            inputs.add_rows(session.state(), &mut outcome.files);
-            outcome.outdated |= inputs.is_disturbed();
-            history::store_inputs(session, test, &inputs);
-        }
-        history.set_last_run(
-            test,
-            StoredRun {
-                passed_as: passed.then_some(digest),
-                ms,
-            },
-        );
-        earlier.insert(
-            test.name.clone(),
-            EarlierRun {
-                fingerprint: digest,
-                passed,
-            },
-        );
+        ended.push(EndedTest {
+            test: it.test,
+            fingerprint: it.digest,
+            passed: result.status == TestStatus::Passed,
+            ms: result.time.as_millis() as u64,
+            trace: result.trace.as_ref(),
+        });
         if let Some(edits) = &mut edits {
-            edits.finished(test);
+            edits.finished(it.test);
         }
     }
-    history.store(session);
+    history::record_round(session, &ended, outcome, earlier);
     session
         .save()
         .unwrap_or_else(|problem| call.console.warning(&problem));

@@ -11,6 +11,7 @@ use serde_json::json;
 use super::{build, run, test};
 use crate::failure::Failure;
 use crate::invocation::Invocation;
+use crate::testing::history::EarlierRuns;
 use crate::{launch, watch};
 
 #[derive(clap::Args)]
@@ -82,7 +83,7 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
             watch::run(call, &build.goal(), args.poll, &mut |_, _, _, _| Ok(()))
         }
         Repeated::Test(test) => {
-            let mut earlier = test::EarlierRuns::default();
+            let mut earlier = EarlierRuns::default();
             watch::run(
                 call,
                 &test.goal(),

@@ -12,6 +12,7 @@ use crate::failure::Failure;
 use crate::invocation::Invocation;
 use crate::output::{counted, task_line};
 use crate::project::resolved;
+use crate::testing::history;
 
 const MOST_SHOWN: usize = 5;
 
@@ -44,6 +45,8 @@ struct Answer {
     uncached: Vec<String>,
     /// The commands that would be traced but are not, each with the reason.
     untraced: Vec<String>,
+    /// For a test: the files that it read in its last run, and that have changed since.
+    test_inputs_changed: Vec<String>,
 }
 
 pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
@@ -62,10 +65,11 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
         }
         (dry_run, _) => (dry_run?, None),
     };
-    let untraced_test = args
+    let test = args
         .subject
         .as_deref()
-        .and_then(|name| untraced_test(call, name));
+        .and_then(|name| test_notes(call, name))
+        .unwrap_or_default();
     let (project, due) = (&dry_run.project, &dry_run.due);
     let query = dry_run
         .session
@@ -126,9 +130,10 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
             untraced.push(format!("{}: {reason}", task_line(action)));
         }
     }
-    untraced.extend(untraced_test);
+    untraced.extend(test.untraced);
     let answer = Answer {
         untraced,
+        test_inputs_changed: test.changed,
         subject: args.subject.clone().unwrap_or_else(|| "the project".into()),
         last: causes(&query, &last, &needed),
         now: causes(&query, &now, &needed),
@@ -141,18 +146,35 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
     })
 }
 
-/// Says why the test of this name is not traced, if there is such a test and it is not.
-fn untraced_test(call: &Invocation, name: &str) -> Option<String> {
+/// What tracing has to say about a test.
+#[derive(Default)]
+struct TestNotes {
+    /// Why it is not traced, if it is not.
+    untraced: Option<String>,
+    /// The files that it read in its last run, and that have changed since.
+    changed: Vec<String>,
+}
+
+/// Returns `None` if no test has this name.
+fn test_notes(call: &Invocation, name: &str) -> Option<TestNotes> {
     let goal = Goal::Tests {
         filters: vec![name.into()],
         labels: Vec::new(),
         exact: true,
     };
-    let mut dry_run = call.dry_run(&goal).ok()?;
-    match &dry_run.session.query()?.products().first()?.tracing {
-        Tracing::Off(reason) => Some(format!("test {name}: {reason}")),
-        Tracing::On | Tracing::NotNeeded => None,
+    let mut session = call.dry_run(&goal).ok()?.session;
+    let test = session.query()?.products().first()?.clone();
+    if let Tracing::Off(reason) = &test.tracing {
+        return Some(TestNotes {
+            untraced: Some(format!("test {name}: {reason}")),
+            changed: Vec::new(),
+        });
     }
+    let changed = history::load_inputs(&session, &test)?.changed_since_run(session.state());
+    Some(TestNotes {
+        untraced: None,
+        changed: changed.iter().map(ToString::to_string).collect(),
+    })
 }
 
 /// Returns the root causes: the reasons of those `runs` that no other run triggered.
@@ -253,17 +275,29 @@ fn text(answer: &Answer) -> String {
             answer.uncached.join("\n  ")
         );
     }
+    if !answer.test_inputs_changed.is_empty() {
+        _ = writeln!(
+            text,
+            "`forge test --changed` would run it, because these changed:"
+        );
+        write_some(&mut text, &answer.test_inputs_changed);
+    }
     if !answer.untraced.is_empty() {
         _ = writeln!(
             text,
             "Not traced, so a file that is read and not declared goes unnoticed:"
         );
-        for line in answer.untraced.iter().take(MOST_SHOWN) {
-            _ = writeln!(text, "  {line}");
-        }
-        if answer.untraced.len() > MOST_SHOWN {
-            _ = writeln!(text, "  and {} more", answer.untraced.len() - MOST_SHOWN);
-        }
+        write_some(&mut text, &answer.untraced);
     }
     text
+}
+
+/// Writes the first of `lines`, and how many more there are.
+fn write_some(text: &mut String, lines: &[String]) {
+    for line in lines.iter().take(MOST_SHOWN) {
+        _ = writeln!(text, "  {line}");
+    }
+    if lines.len() > MOST_SHOWN {
+        _ = writeln!(text, "  and {} more", lines.len() - MOST_SHOWN);
+    }
 }

@@ -131,3 +131,15 @@ fn the_audit_finds_nothing_in_a_plain_build() {
         },
     );
 }
+
+#[test]
+fn a_failed_check_whose_includes_are_not_known_is_traced() {
+    let project = Project::new(
+        "--- forge.toml\n[checks.X]\nheader = 'x.h'\nflags = '-Iextra'\n[bin.app]\nsources = 'main.c'\ndefines = 'X=${check.X}'
+--- extra/x.h\n#define NAME <y.h>\n#define JOIN(a, b) a##b\n#include JOIN(NA, ME)",
+    );
+    project.put("main.c", &prints("X", ""));
+    project.expect(0);
+    project.put("extra/y.h", "");
+    project.expect(1);
+}

@@ -262,6 +262,63 @@ fn a_file_that_it_reads_and_rewrites_causes_no_second_run() {
 }
 
 #[test]
+fn a_source_that_it_changes_after_using_it_runs_it_once_more() {
+    for (script, last) in [
+        ("cat value; echo 2 > value", 2),
+        ("[ -e new ] && echo 3 || echo 1; echo > new", 3),
+    ] {
+        let project = generated(script);
+        project.put("value", "1");
+        project.build("").says("changed while it ran");
+        project.expect(last);
+    }
+}
+
+#[test]
+fn calls_that_fail_or_change_nothing_hide_no_input() {
+    let scripts = [
+        "echo > $$; mv $$ data; rm data/$$; cat data/value",
+        "rmdir data 2>/dev/null || cat data/*",
+        "ln data/value $$; cat $$; rm $$",
+        "chmod u+w data/value; cat data/value",
+        "cat <> data/value",
+    ];
+    for script in scripts {
+        let project = generated(script);
+        for value in ["1", "2"] {
+            project.put("data/value", value);
+            assert!(
+                !project.expect(value).stderr.contains("warning"),
+                "{script}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_folder_whose_times_make_compares_counts_by_its_names() {
+    if !has_tools(&["make"]) {
+        return;
+    }
+    let project = generated("make -s >&2; cat ../count");
+    project.write("--- Makefile\n../count: data\n\tls data | wc -l > $@\n--- data/a\n");
+    project.sh("echo 1 > ../count; touch -d '1 hour ago' ../count; touch -d '2 hours ago' data");
+    project.expect(1);
+    project.put("data/b", "");
+    project.expect(2);
+}
+
+#[test]
+fn a_relative_folder_in_path_counts() {
+    let mut project = generated("command -v my-helper >/dev/null && my-helper || echo 0");
+    project.put("tools/my-helper", "#!/bin/sh\necho 1");
+    project.expect(0);
+    let path = std::env::var("PATH").unwrap();
+    project.env("PATH", &format!("tools:{path}")).expect(1);
+    project.env("PATH", &path).expect(0);
+}
+
+#[test]
 fn a_build_folder_may_be_a_symlink() {
     let project = generated("cat value");
     project.put("value", "1");
@@ -269,4 +326,15 @@ fn a_build_folder_may_be_a_symlink() {
     project.sh("mkdir ../elsewhere; ln -s ../elsewhere build");
     project.expect(1);
     other.expect(1).ran(&[]);
+}
+
+#[test]
+fn a_lock_that_it_waits_for_is_no_input() {
+    let project = generated("while [ -e ../lock ]; do echo > ../waiting; sleep 0.01; done; echo 1");
+    project.put("../lock", "");
+    let build = project.start("build");
+    eventually("it waits", || project.has("../waiting"));
+    project.sh("rm ../lock");
+    build.wait().ok();
+    project.build("").idle();
 }

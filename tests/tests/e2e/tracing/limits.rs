@@ -156,3 +156,17 @@ int failed = 0; for (int i = 0; i < 3000; i++) failed |= access(\"gen.sh\", F_OK
         run.says("may be wrong").says("\"uncached\"");
     }
 }
+
+#[test]
+fn what_a_daemon_read_goes_on_counting_while_it_serves_later_runs() {
+    let project = generated(
+        "[ -p ../ask ] || { mkfifo ../ask ../answer; setsid sh server.sh >/dev/null 2>&1 & }\necho go > ../ask; cat ../answer",
+    );
+    project.write("--- value\n1\n--- server.sh\nwhile read word < ../ask && [ $word = go ]; do cat value > ../answer; done");
+    project.expect(1);
+    project.sh("echo >> gen.sh");
+    project.expect(1);
+    project.put("value", "2");
+    project.expect(2);
+    project.sh("echo stop > ../ask");
+}

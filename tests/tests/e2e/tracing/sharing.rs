@@ -92,3 +92,25 @@ fn a_remote_hit_is_checked_against_this_checkout() {
         );
     }
 }
+
+#[test]
+fn a_script_that_spells_out_the_root_serves_only_its_checkout() {
+    let project = generated("cat ROOT/value");
+    project.edit("gen.sh", "ROOT", project.root.to_str().unwrap());
+    project.put("value", "1");
+    project.expect(1);
+    let other = project.checkout("other");
+    project.put("value", "2");
+    other.expect(2);
+}
+
+#[test]
+fn a_tools_settings_follow_home_while_the_tool_stays() {
+    let project = generated("my-helper");
+    project.write("--- ../ann/.tool/config\n1\n--- ../ann/.tool/bin/my-helper\n#!/bin/sh\ncat ~/.tool/config 2>/dev/null || echo 0");
+    for (home, value) in [("ann", 1), ("empty", 0)] {
+        let mut user = with_home(&project, &format!("of-{home}"), home);
+        prepend_to_path(&mut user, &["ann/.tool/bin"]);
+        user.expect(value);
+    }
+}

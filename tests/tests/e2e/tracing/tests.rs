@@ -80,3 +80,42 @@ fn watch_mode_runs_a_test_again_when_what_it_read_changes() {
     });
     assert_eq!(watcher.said().stderr.matches("Passed other").count(), 1);
 }
+
+#[test]
+fn why_names_what_changed_for_a_test() {
+    let project = project();
+    project.forge("test").ok();
+    project.put("samples/one", "bad");
+    project
+        .forge("why reads")
+        .ok()
+        .says("would run it")
+        .says("samples/one");
+}
+
+#[test]
+fn a_test_that_changes_what_it_read_is_not_skipped() {
+    let project = project();
+    project.put(
+        "reads.sh",
+        "grep -q good samples/one && echo bad > samples/one",
+    );
+    project.forge("test --changed").ok();
+    project.forge("test --changed").exits(1);
+}
+
+#[test]
+fn tests_that_leave_files_for_each_other_let_watch_mode_rest() {
+    let project = Project::new(
+        "--- forge.toml\n[test.a]\ncommand = ['sh', 'a.sh']\n[test.b]\ncommand = ['sh', 'b.sh']
+--- a.sh\nls logs; echo > logs/a$$\n--- b.sh\nls logs; echo > logs/b$$\n--- logs/first\n",
+    );
+    let watcher = project.start("watch test");
+    let runs = |name: &str| project.sh(&format!("ls logs | grep -c ^{name} || true"));
+    watcher.await_text("Watching", 1);
+    for count in ["2", "3", "4"] {
+        project.sh("echo >> a.sh");
+        eventually("a has run again", || runs("a") == count);
+    }
+    assert_eq!(runs("b"), "1");
+}
