@@ -56,6 +56,8 @@ fn suspend() {
     for &group in &suspension.groups {
         kill_process_group(group, Signal::TSTP).or_log("suspend a job");
     }
+    // A traced process cannot stop while forge is in the middle of answering one of its calls.
+    std::thread::sleep(Duration::from_millis(20));
     stop_this_process();
     for &group in &suspension.groups {
         kill_process_group(group, Signal::CONT).or_log("resume a job");

@@ -9,6 +9,7 @@ use serde_json::json;
 
 use crate::failure::Failure;
 use crate::invocation::Invocation;
+use crate::output::counted;
 use crate::project::resolved;
 use crate::testing::history;
 
@@ -95,6 +96,10 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
             inputs.include_any(planned.session.state(), &paths, &|path| project.real(path))
         })
     };
+    let untraced = tests
+        .iter()
+        .filter(|test| history::load_inputs(&planned.session, test).is_none())
+        .count();
     let readers: BTreeSet<&str> = tests
         .iter()
         .filter(has_read_one)
@@ -139,6 +144,13 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
             "{}\n",
             json!({"type": "affected", "targets": targets, "tests": tests})
         ));
+    }
+    if untraced > 0 {
+        let count = counted(untraced, "test has", "tests have");
+        call.console.status(
+            "Note",
+            &format!("{count} not been traced here, so undeclared inputs are not known"),
+        );
     }
     if targets.is_empty() && tests.is_empty() {
         call.console.status(
