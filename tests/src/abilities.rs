@@ -76,3 +76,9 @@ pub fn can_build(compiler: &str) -> bool {
 pub fn can_run(compiler: &str, runner: &str) -> bool {
     can(&format!("{}; {runner} ./main.exe", build_script(compiler)))
 }
+
+/// Whether forge can trace commands here.
+pub fn can_trace() -> bool {
+    forge_trace::check_support()
+        .map_or_else(|reason| lacks(&format!("tracing ({reason})")), |()| true)
+}

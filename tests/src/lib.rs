@@ -15,7 +15,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::OnceLock;
 
-pub use abilities::{can, can_build, can_run, has_tools, lacks};
+pub use abilities::{can, can_build, can_run, can_trace, has_tools, lacks};
 pub use background::{Background, eventually, is_alive};
 pub use project::Project;
 pub use proxy::{Cut, Network, Proxy};

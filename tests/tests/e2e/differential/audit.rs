@@ -4,15 +4,6 @@ use std::path::PathBuf;
 
 use forge_tests::Project;
 
-/// Fails where forge cannot trace, because an audit would then pass without having seen anything.
-pub(super) fn assert_tracing_is_available(project: &Project) {
-    let answer = project.forge("why").ok().stdout;
-    assert!(
-        !answer.contains("Not traced"),
-        "the differential run needs tracing, which is not available here:\n{answer}"
-    );
-}
-
 /// Builds, and fails if a tool used a file that forge does not track.
 pub(super) fn build(project: &Project, args: &str) {
     let run = project.clone().env("FORGE_TRACE", "audit").build(args);

@@ -1,11 +1,14 @@
 //! Compiles and planning tools that read more than a depfile or a scan shows.
 
-use forge_tests::{Project, can_build, has_tools, prints, with_each_compiler};
+use forge_tests::{Project, can_build, can_trace, has_tools, prints, with_each_compiler};
 
 use super::helper;
 
 #[test]
 fn a_compiled_wrappers_file_counts() {
+    if !can_trace() {
+        return;
+    }
     let mut project = Project::new("");
     project.put("main.c", &prints("V", ""));
     let text = "#include <stdio.h>\n#include <string.h>\n#include <unistd.h>
@@ -28,6 +31,9 @@ int main(int count, char **words) {
 
 #[test]
 fn a_toolchain_can_turn_tracing_off() {
+    if !can_trace() {
+        return;
+    }
     let project = Project::new(
         "--- forge.toml\n[toolchain.t]\ncc = './my-gcc'\ntrace = false\n[bin.app]\nsources = 'main.c'\n--- main.c\nint main(void) {}",
     );
@@ -41,7 +47,7 @@ fn a_toolchain_can_turn_tracing_off() {
 
 #[test]
 fn a_plugins_file_counts() {
-    if !can_build("clang") {
+    if !can_trace() || !can_build("clang") {
         return;
     }
     let mut project = Project::new(
@@ -58,6 +64,9 @@ __attribute__((constructor)) void check(void) { FILE *f = fopen(\"rules\", \"r\"
 
 #[test]
 fn an_incbin_in_pieces_or_behind_an_assembler_macro_counts() {
+    if !can_trace() {
+        return;
+    }
     let spellings = [
         r#"".inc" "bin \"data\"\n""#,
         r#""." "incbin \"data\"\n""#,
@@ -81,7 +90,7 @@ fn an_incbin_in_pieces_or_behind_an_assembler_macro_counts() {
 
 #[test]
 fn a_file_that_a_program_under_cmake_reads_configures_again() {
-    if !has_tools(&["cmake", "make"]) {
+    if !can_trace() || !has_tools(&["cmake", "make"]) {
         return;
     }
     let project = Project::new(
@@ -101,7 +110,7 @@ add_library(lib lib.c)\ntarget_compile_definitions(lib PUBLIC V=${V})
 
 #[test]
 fn a_file_that_a_pkg_config_wrapper_reads_asks_again() {
-    if !has_tools(&["pkg-config"]) {
+    if !can_trace() || !has_tools(&["pkg-config"]) {
         return;
     }
     let mut project = Project::new(
@@ -122,6 +131,9 @@ fn a_file_that_a_pkg_config_wrapper_reads_asks_again() {
 
 #[test]
 fn the_audit_finds_nothing_in_a_plain_build() {
+    if !can_trace() {
+        return;
+    }
     with_each_compiler(
         "--- forge.toml\n[lib.l]\nsources = 'l.c'\n[bin.app]\nsources = 'main.c'\ndeps = 'l'\nlibs = 'm'\n--- l.c\nint l;",
         |project| {
@@ -134,6 +146,9 @@ fn the_audit_finds_nothing_in_a_plain_build() {
 
 #[test]
 fn a_failed_check_whose_includes_are_not_known_is_traced() {
+    if !can_trace() {
+        return;
+    }
     let project = Project::new(
         "--- forge.toml\n[checks.X]\nheader = 'x.h'\nflags = '-Iextra'\n[bin.app]\nsources = 'main.c'\ndefines = 'X=${check.X}'
 --- extra/x.h\n#define NAME <y.h>\n#define JOIN(a, b) a##b\n#include JOIN(NA, ME)",

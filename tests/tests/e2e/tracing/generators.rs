@@ -1,11 +1,14 @@
 //! Each kind of access runs a generator again after a change, and nothing else does.
 
-use forge_tests::{can_build, eventually, has_tools};
+use forge_tests::{can_build, can_trace, eventually, has_tools};
 
 use super::{generated, helper, prepend_to_path};
 
 #[test]
 fn a_file_that_is_read_counts_by_content() {
+    if !can_trace() {
+        return;
+    }
     let project = generated("cd data; cat value");
     project.put("data/value", "1");
     project.put("data/other", "1");
@@ -22,6 +25,9 @@ fn a_file_that_is_read_counts_by_content() {
 
 #[test]
 fn a_file_that_is_only_asked_about_counts() {
+    if !can_trace() {
+        return;
+    }
     let project = generated("stat -c %s sized");
     project.sh("printf ab > sized");
     project.expect(2);
@@ -31,6 +37,9 @@ fn a_file_that_is_only_asked_about_counts() {
 
 #[test]
 fn a_missing_file_counts_even_below_a_missing_folder() {
+    if !can_trace() {
+        return;
+    }
     let project = generated("[ -e a/b/local ] && echo 2 || echo 1");
     project.expect(1);
     project.put("a/b/other", "");
@@ -43,6 +52,9 @@ fn a_missing_file_counts_even_below_a_missing_folder() {
 
 #[test]
 fn a_listed_folder_counts_by_its_names() {
+    if !can_trace() {
+        return;
+    }
     let project = generated("set -- icons/*; echo $#");
     project.put("icons/a", "");
     project.expect(1);
@@ -54,6 +66,9 @@ fn a_listed_folder_counts_by_its_names() {
 
 #[test]
 fn each_symlink_on_the_way_counts() {
+    if !can_trace() {
+        return;
+    }
     let project = generated("cd current; cat value");
     project.write("--- one/value\n1\n--- two/real\n2\n--- two/other\n3");
     project.sh("ln -s one current; ln -s real two/value");
@@ -66,7 +81,7 @@ fn each_symlink_on_the_way_counts() {
 
 #[test]
 fn a_static_programs_thread_reads_from_a_descriptor() {
-    if !can_build("gcc -static -pthread") {
+    if !can_trace() || !can_build("gcc -static -pthread") {
         return;
     }
     let project = generated("../reader");
@@ -84,6 +99,9 @@ pthread_create(&t, 0, work, 0); pthread_join(t, 0); write(1, &digit, 1); }";
 
 #[test]
 fn a_programs_interpreter_and_libraries_count() {
+    if !can_trace() {
+        return;
+    }
     let project = generated("./script");
     let library = |value| {
         helper(
@@ -119,6 +137,9 @@ fn a_programs_interpreter_and_libraries_count() {
 
 #[test]
 fn path_counts_through_the_program_that_it_leads_to() {
+    if !can_trace() {
+        return;
+    }
     let mut project = generated("command -v my-helper >/dev/null && my-helper || echo 0");
     project.expect(0);
     prepend_to_path(&mut project, &["near", "far"]);
@@ -133,6 +154,9 @@ fn path_counts_through_the_program_that_it_leads_to() {
 
 #[test]
 fn one_program_in_two_environments_is_two_programs() {
+    if !can_trace() {
+        return;
+    }
     let mut project = generated("");
     project.edit("forge.toml", "['sh', 'gen.sh']", "['my-tool']");
     for (folder, value) in [("one", 1), ("two", 2)] {
@@ -151,7 +175,7 @@ fn one_program_in_two_environments_is_two_programs() {
 
 #[test]
 fn pythons_cache_is_no_input_and_no_warning() {
-    if !has_tools(&["python3"]) {
+    if !can_trace() || !has_tools(&["python3"]) {
         return;
     }
     let project = generated("env -u PYTHONDONTWRITEBYTECODE python3 tools/main.py");
@@ -169,6 +193,9 @@ fn pythons_cache_is_no_input_and_no_warning() {
 
 #[test]
 fn temporary_files_and_the_kernels_files_are_no_inputs() {
+    if !can_trace() {
+        return;
+    }
     let project = generated(
         "d=$(mktemp -d); cat value > $d/a; mv $d $d.2; ls $d.2 >/dev/null; cat /proc/uptime /proc/self/stat > scratch
 head -c1 /dev/urandom >> scratch; cat $d.2/a; rm -r $d.2 scratch",
@@ -180,6 +207,9 @@ head -c1 /dev/urandom >> scratch; cat $d.2/a; rm -r $d.2 scratch",
 
 #[test]
 fn a_search_of_the_whole_project_settles() {
+    if !can_trace() {
+        return;
+    }
     let project = generated("find . -name '*.txt' | wc -l");
     project.put("a/one.txt", "");
     project.expect(1);
@@ -189,6 +219,9 @@ fn a_search_of_the_whole_project_settles() {
 
 #[test]
 fn a_change_during_the_run_is_not_stored() {
+    if !can_trace() {
+        return;
+    }
     for change in [
         "echo 2 > value",
         "rm value",
@@ -212,6 +245,9 @@ fn a_change_during_the_run_is_not_stored() {
 
 #[test]
 fn watch_mode_follows_what_was_traced() {
+    if !can_trace() {
+        return;
+    }
     let project = generated("cat value; [ ! -e suffix ] || cat suffix");
     project.sh("printf 1 > value");
     let watcher = project.start("watch");
@@ -226,6 +262,9 @@ fn watch_mode_follows_what_was_traced() {
 
 #[test]
 fn an_output_with_no_edge_to_it_names_the_line_to_add() {
+    if !can_trace() {
+        return;
+    }
     let project = generated("cat build/debug/gen/first/n");
     project.sh("printf '\\n[generate.first]\\ncommand = [\"echo\", \"4\"]\\nstdout = \"n\"\\ndefault = false' >> forge.toml");
     let hint = "add `deps = [\"first\"]` to `[generate.v]`";
@@ -242,6 +281,9 @@ fn an_output_with_no_edge_to_it_names_the_line_to_add() {
 
 #[test]
 fn writing_among_the_sources_is_named_and_not_cached() {
+    if !can_trace() {
+        return;
+    }
     let project = generated("echo x > stray.txt; echo 1");
     let other = project.checkout("other");
     project
@@ -253,6 +295,9 @@ fn writing_among_the_sources_is_named_and_not_cached() {
 
 #[test]
 fn a_file_that_it_reads_and_rewrites_causes_no_second_run() {
+    if !can_trace() {
+        return;
+    }
     let project = generated("n=$(cat ../counter); echo $((n + 1)) > ../counter; echo $n");
     project.put("../counter", "1");
     project.expect(1);
@@ -263,6 +308,9 @@ fn a_file_that_it_reads_and_rewrites_causes_no_second_run() {
 
 #[test]
 fn a_source_that_it_changes_after_using_it_runs_it_once_more() {
+    if !can_trace() {
+        return;
+    }
     for (script, last) in [
         ("cat value; echo 2 > value", 2),
         ("[ -e new ] && echo 3 || echo 1; echo > new", 3),
@@ -276,6 +324,9 @@ fn a_source_that_it_changes_after_using_it_runs_it_once_more() {
 
 #[test]
 fn calls_that_fail_or_change_nothing_hide_no_input() {
+    if !can_trace() {
+        return;
+    }
     let scripts = [
         "echo > $$; mv $$ data; rm data/$$; cat data/value",
         "rmdir data 2>/dev/null || cat data/*",
@@ -297,7 +348,7 @@ fn calls_that_fail_or_change_nothing_hide_no_input() {
 
 #[test]
 fn a_folder_whose_times_make_compares_counts_by_its_names() {
-    if !has_tools(&["make"]) {
+    if !can_trace() || !has_tools(&["make"]) {
         return;
     }
     let project = generated("make -s >&2; cat ../count");
@@ -310,6 +361,9 @@ fn a_folder_whose_times_make_compares_counts_by_its_names() {
 
 #[test]
 fn a_relative_folder_in_path_counts() {
+    if !can_trace() {
+        return;
+    }
     let mut project = generated("command -v my-helper >/dev/null && my-helper || echo 0");
     project.put("tools/my-helper", "#!/bin/sh\necho 1");
     project.expect(0);
@@ -320,6 +374,9 @@ fn a_relative_folder_in_path_counts() {
 
 #[test]
 fn a_build_folder_may_be_a_symlink() {
+    if !can_trace() {
+        return;
+    }
     let project = generated("cat value");
     project.put("value", "1");
     let other = project.checkout("other");
@@ -330,6 +387,9 @@ fn a_build_folder_may_be_a_symlink() {
 
 #[test]
 fn a_lock_that_it_waits_for_is_no_input() {
+    if !can_trace() {
+        return;
+    }
     let project = generated("while [ -e ../lock ]; do echo > ../waiting; sleep 0.01; done; echo 1");
     project.put("../lock", "");
     let build = project.start("build");

@@ -1,6 +1,6 @@
 //! Where a command is not traced, or cannot be followed.
 
-use forge_tests::{Run, can, eventually, forge_binary, is_alive};
+use forge_tests::{Run, can, can_trace, eventually, forge_binary, is_alive};
 
 use super::{generated, helper};
 
@@ -17,6 +17,9 @@ int main(int count, char **words) {
 
 #[test]
 fn without_tracing_only_declared_inputs_count_and_why_says_so() {
+    if !can_trace() {
+        return;
+    }
     let ways = [
         ("FORGE_TRACE=0 $FORGE", "", "FORGE_TRACE is 0"),
         ("../forbid $FORGE", "", "the system does not allow tracing"),
@@ -51,6 +54,9 @@ fn without_tracing_only_declared_inputs_count_and_why_says_so() {
 
 #[test]
 fn a_forge_inside_a_generator_is_traced_from_outside() {
+    if !can_trace() {
+        return;
+    }
     let project = generated("$FORGE -C inner run -q --build-dir ../../inner-build");
     project.put("inner/forge.toml", "[project]\nname = 'inner'\n[generate.g]\ncommand = ['cat', 'text']\nstdout = 'g.h'\n[bin.app]\nsources = 'main.c'\ndeps = 'g'");
     project.put(
@@ -70,6 +76,9 @@ fn a_forge_inside_a_generator_is_traced_from_outside() {
 
 #[test]
 fn a_daemon_holds_no_build_and_outlives_forge() {
+    if !can_trace() {
+        return;
+    }
     let project = generated(
         "setsid sh -c 'echo $$ > ../id; read line < ../gate; cat gen.sh > ../copy.tmp; mv ../copy.tmp ../copy' >/dev/null 2>&1 & echo 1",
     );
@@ -85,6 +94,9 @@ fn a_daemon_holds_no_build_and_outlives_forge() {
 
 #[test]
 fn a_call_that_cannot_be_followed_is_named_and_never_cached() {
+    if !can_trace() {
+        return;
+    }
     let mut calls = vec![
         ("syscall(SYS_io_uring_setup, 0, 0)", "io_uring"),
         ("chroot(\"/nowhere\")", "view of the file system"),
@@ -112,6 +124,9 @@ fn a_call_that_cannot_be_followed_is_named_and_never_cached() {
 
 #[test]
 fn a_failure_for_lack_of_privileges_names_the_key() {
+    if !can_trace() {
+        return;
+    }
     let project = generated("../privileged");
     helper(&project, "privileged", "", "int main(void) { return 1; }");
     // Root can give the program away. Anyone else borrows a program of root's.
@@ -123,6 +138,9 @@ fn a_failure_for_lack_of_privileges_names_the_key() {
 
 #[test]
 fn tasks_and_programs_keep_their_privileges() {
+    if !can_trace() {
+        return;
+    }
     let project = generated("echo 1");
     project.sh("printf '\\n[task.t]\\ncommand = [\"grep\", \"NoNewPrivs\", \"/proc/self/status\"]' >> forge.toml");
     assert_eq!(
@@ -133,6 +151,9 @@ fn tasks_and_programs_keep_their_privileges() {
 
 #[test]
 fn a_signal_during_a_traced_call_changes_no_result() {
+    if !can_trace() {
+        return;
+    }
     // dash's handler for SIGCHLD does not restart calls, and `test` takes a failed call for a missing file.
     let project = generated(
         "n=0; for i in 1 2 3 4 5 6 7 8; do sleep 0.00$i & done
@@ -146,6 +167,9 @@ for i in $(seq 2000); do [ -e gen.sh ] || n=$((n + 1)); done; wait; echo $n",
 
 #[test]
 fn a_command_that_signals_keep_interrupting_is_right_or_is_named() {
+    if !can_trace() {
+        return;
+    }
     let project = generated("../ticking");
     let text = "#include <signal.h>\n#include <stdio.h>\n#include <unistd.h>\nvoid tick(int s) {}
 int main(void) { struct sigaction a = { .sa_handler = tick }; sigaction(SIGALRM, &a, 0); ualarm(50, 50);
@@ -159,6 +183,9 @@ int failed = 0; for (int i = 0; i < 3000; i++) failed |= access(\"gen.sh\", F_OK
 
 #[test]
 fn what_a_daemon_read_goes_on_counting_while_it_serves_later_runs() {
+    if !can_trace() {
+        return;
+    }
     let project = generated(
         "[ -p ../ask ] || { mkfifo ../ask ../answer; setsid sh server.sh >/dev/null 2>&1 & }\necho go > ../ask; cat ../answer",
     );

@@ -1,6 +1,6 @@
 //! A traced result serves another checkout, user or machine only if what it read is the same there.
 
-use forge_tests::Project;
+use forge_tests::{Project, can_trace};
 
 use super::{generated, prepend_to_path};
 
@@ -13,6 +13,9 @@ fn with_home(project: &Project, checkout: &str, home: &str) -> Project {
 
 #[test]
 fn an_absolute_path_into_the_checkout_is_checked_in_the_other_one() {
+    if !can_trace() {
+        return;
+    }
     let project = generated("cat \"$PWD/value\"");
     project.put("value", "1");
     project.expect(1);
@@ -24,6 +27,9 @@ fn an_absolute_path_into_the_checkout_is_checked_in_the_other_one() {
 
 #[test]
 fn a_neighbour_of_the_checkout_is_looked_for_beside_the_other_one() {
+    if !can_trace() {
+        return;
+    }
     for script in ["cat ../value", "cat \"$(dirname \"$PWD\")/value\""] {
         let project = generated(script);
         project.write("--- ../value\n1\n--- ../deeper/value\n2");
@@ -37,6 +43,9 @@ fn a_neighbour_of_the_checkout_is_looked_for_beside_the_other_one() {
 
 #[test]
 fn a_file_in_the_home_folder_is_that_of_each_user() {
+    if !can_trace() {
+        return;
+    }
     let project = generated("cat ~/.value 2>/dev/null || echo 0");
     project.write("--- ../ann/.value\n1\n--- ../bob/.value\n1\n--- ../cyd/.value\n2");
     with_home(&project, "a", "ann").expect(1);
@@ -50,6 +59,9 @@ fn a_file_in_the_home_folder_is_that_of_each_user() {
 
 #[test]
 fn a_tool_in_the_home_folder_serves_another_user_and_another_home() {
+    if !can_trace() {
+        return;
+    }
     let project = generated("my-helper");
     for user in ["ann", "bob"] {
         project.put(&format!("../{user}/tools/my-helper"), "#!/bin/sh\necho 1");
@@ -71,6 +83,9 @@ fn a_tool_in_the_home_folder_serves_another_user_and_another_home() {
 
 #[test]
 fn a_remote_hit_is_checked_against_this_checkout() {
+    if !can_trace() {
+        return;
+    }
     let project = generated("cat value");
     project.put("value", "1");
     project.sh("mkdir ../remote");
@@ -95,6 +110,9 @@ fn a_remote_hit_is_checked_against_this_checkout() {
 
 #[test]
 fn a_script_that_spells_out_the_root_serves_only_its_checkout() {
+    if !can_trace() {
+        return;
+    }
     let project = generated("cat ROOT/value");
     project.edit("gen.sh", "ROOT", project.root.to_str().unwrap());
     project.put("value", "1");
@@ -106,6 +124,9 @@ fn a_script_that_spells_out_the_root_serves_only_its_checkout() {
 
 #[test]
 fn a_tools_settings_follow_home_while_the_tool_stays() {
+    if !can_trace() {
+        return;
+    }
     let project = generated("my-helper");
     project.write("--- ../ann/.tool/config\n1\n--- ../ann/.tool/bin/my-helper\n#!/bin/sh\ncat ~/.tool/config 2>/dev/null || echo 0");
     for (home, value) in [("ann", 1), ("empty", 0)] {

@@ -1,6 +1,6 @@
 //! What a test reads decides `--changed`, `affected` and watch mode.
 
-use forge_tests::{Project, eventually};
+use forge_tests::{Project, can_trace, eventually};
 
 /// `reads` passes while a file in `samples` says "good". `other` reads nothing.
 fn project() -> Project {
@@ -12,6 +12,9 @@ fn project() -> Project {
 
 #[test]
 fn changed_runs_just_the_tests_whose_files_changed() {
+    if !can_trace() {
+        return;
+    }
     let project = project();
     project.forge("test").ok();
     project.forge("test --changed").ok().says("2 unchanged");
@@ -29,6 +32,9 @@ fn changed_runs_just_the_tests_whose_files_changed() {
 
 #[test]
 fn a_pass_without_tracing_does_not_count_with_it() {
+    if !can_trace() {
+        return;
+    }
     let project = project();
     project.sh(
         "FORGE_TRACE=0 $FORGE test; echo bad > samples/one; FORGE_TRACE=0 $FORGE test --changed",
@@ -38,6 +44,9 @@ fn a_pass_without_tracing_does_not_count_with_it() {
 
 #[test]
 fn trace_false_leaves_a_test_its_privileges() {
+    if !can_trace() {
+        return;
+    }
     let project = Project::new(
         "--- forge.toml\n[test.t]\ncommand = ['grep', 'NoNewPrivs', '/proc/self/status']\ntrace = false",
     );
@@ -53,6 +62,9 @@ fn trace_false_leaves_a_test_its_privileges() {
 
 #[test]
 fn affected_knows_what_a_test_read() {
+    if !can_trace() {
+        return;
+    }
     let project = project();
     project.forge("test").ok();
     for file in ["samples/one", "samples/new"] {
@@ -69,6 +81,9 @@ fn affected_knows_what_a_test_read() {
 
 #[test]
 fn watch_mode_runs_a_test_again_when_what_it_read_changes() {
+    if !can_trace() {
+        return;
+    }
     let project = project();
     let watcher = project.start("watch test");
     watcher.await_text("Watching", 1);
@@ -83,6 +98,9 @@ fn watch_mode_runs_a_test_again_when_what_it_read_changes() {
 
 #[test]
 fn why_names_what_changed_for_a_test() {
+    if !can_trace() {
+        return;
+    }
     let project = project();
     project.forge("test").ok();
     project.put("samples/one", "bad");
@@ -95,6 +113,9 @@ fn why_names_what_changed_for_a_test() {
 
 #[test]
 fn a_test_that_changes_what_it_read_is_not_skipped() {
+    if !can_trace() {
+        return;
+    }
     let project = project();
     project.put(
         "reads.sh",
@@ -106,6 +127,9 @@ fn a_test_that_changes_what_it_read_is_not_skipped() {
 
 #[test]
 fn tests_that_leave_files_for_each_other_let_watch_mode_rest() {
+    if !can_trace() {
+        return;
+    }
     let project = Project::new(
         "--- forge.toml\n[test.a]\ncommand = ['sh', 'a.sh']\n[test.b]\ncommand = ['sh', 'b.sh']
 --- a.sh\nls logs; echo > logs/a$$\n--- b.sh\nls logs; echo > logs/b$$\n--- logs/first\n",
