@@ -184,8 +184,8 @@ proptest! {
         let folder = tempfile::tempdir().unwrap();
         ["a.h", "b.h", "c.h", "d.h"].iter().for_each(|name| std::fs::write(folder.path().join(name), "").unwrap());
         std::fs::write(folder.path().join("main.c"), text).unwrap();
-        let (sight, search) = (Folder(folder.path()), IncludeSearch { angled: vec![".".into()], ..Default::default() });
-        let mut collector = DepsCollector::new(&sight);
+        let (view, search) = (Folder(folder.path()), IncludeSearch { angled: vec![".".into()], ..Default::default() });
+        let mut collector = DepsCollector::new(&view);
         let source = &"main.c".into();
         collector.add_compile(&CompilerRun { search: &search, source, listed: None, assembled: None, clock_is_fixed: false, preprocess: &|| None });
         let found: BTreeSet<FilePath> = collector.into_deps(&|_| false).read.into_iter().collect();

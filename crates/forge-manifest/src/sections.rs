@@ -148,7 +148,7 @@ sections! {
     }
     GENERATE "generate" "[generate.NAME]" "Files made in `gen/NAME/` by one of `command`, `template` and `copy`. That folder is on its users' include path." [USES, OFFERS, EVERY] {
         Command: List(Argument), "The program and its arguments. It runs in the manifest's folder, and writes to `${out}`.";
-        Inputs: List(Path), "Files, folders or globs that the command reads. Arguments that name a file count already.";
+        Inputs: List(Path), "Files, folders or globs that count as inputs and fill `${inputs}`. What a traced command reads counts anyway, and so do arguments that name a file.";
         Outputs: List(Path), "Files that the command must leave in `${out}`.";
         Stdout: One(Path), "The file in `${out}` that takes the command's standard output.";
         Depfile: One(Path), "The file in `${out}` where the command lists what it read, in Make's syntax.";

@@ -127,11 +127,6 @@ impl RecordedFacts {
     }
 }
 
-/// Python only asks about a module whose compiled form it has kept.
-fn is_python_source(path: &Path) -> bool {
-    path.extension().is_some_and(|extension| extension == "py")
-}
-
 /// A [`World`] whose answers can be checked again later.
 pub struct RecordingWorld {
     state: Arc<BuildState>,
@@ -169,7 +164,7 @@ impl RecordingWorld {
 
     /// Depends on the files that a tool used, outside the build folder.
     ///
-    /// A file that the tool only asked about counts by its kind, since CMake asks about every source. The folders that
+    /// A file that only the tool itself asked about counts by its kind, since CMake asks about every source. The folders that
     /// the tool itself lists are left to the planner, which knows the pattern that was looked for in them.
     fn add_trace(&self, trace: &Trace) {
         let (files, checkout) = (
@@ -187,7 +182,7 @@ impl RecordingWorld {
             }
             let view = match file.found {
                 Found::Link(_) => FileView::Link,
-                Found::File { .. } if file.uses.read || is_python_source(&path) => {
+                Found::File { .. } if file.uses.read || file.uses.status_by_child => {
                     FileView::Content
                 }
                 Found::Folder if file.uses.listed_by_child => FileView::TracedListing,

@@ -1,7 +1,7 @@
 //! Holds the table of the languages that forge compiles, and the table of the drivers that compile them.
 //!
-//! To add a language, add a variant to [`Language`] and a row to [`LANGUAGES`]. Code elsewhere asks the row, and names
-//! a language only for a feature that no other language has, such as C++ modules.
+//! To add a language, add a variant to [`Language`] and a row to [`LANGUAGES`]. The code that compiles and links asks the
+//! row. Only the code that talks to CMake and pkg-config, and features such as C++ modules, name a language.
 
 use std::path::Path;
 

@@ -18,6 +18,8 @@ pub(crate) struct History {
     pub owns_entries: bool,
     /// The command read the path after it had become its own.
     pub is_read_back: bool,
+    /// The command made the file in a way that would have kept an earlier one, as `touch` does.
+    pub would_have_kept: bool,
     pub is_touched: bool,
 }
 
@@ -32,18 +34,30 @@ impl History {
             owns_entries: false,
             is_read_back: false,
             is_touched: false,
+            would_have_kept: false,
         }
     }
 
     /// Call this once the command has ended.
     pub(crate) fn add_to_trace(mut self, path: PathBuf, trace: &mut Trace) {
         let mut is_rewritten = false;
+        if self.is_own && !self.is_written && !path.parent().is_some_and(|folder| folder.exists()) {
+            // It was looked for in a temporary folder.
+            return;
+        }
+        if self.would_have_kept && self.is_read_back {
+            self.uses.get_or_insert_default();
+        }
         if self.is_written {
             let now = Found::at(&path);
             is_rewritten = now != self.found;
             if is_rewritten {
                 trace.changes.push(path.clone());
-                if !now.is_file() && !self.found.is_file() {
+                if now == Found::Folder && self.listing.is_some() {
+                    // The folder stays, so the next run will list whatever has been put there.
+                    (self.found, self.uses, is_rewritten) =
+                        (Found::Folder, Some(Uses::default()), false);
+                } else if !now.is_file() && !self.found.is_file() {
                     // Making a folder or a link after seeing that there is none says nothing about the result.
                     return;
                 }
@@ -52,7 +66,7 @@ impl History {
                     .iter()
                     .any(|found| matches!(found, Found::File { size: 1.., .. }));
                 if let Some(uses) = &mut self.uses {
-                    uses.read = (uses.read || self.is_read_back) && has_content;
+                    uses.read = (uses.read && has_content) || self.is_read_back;
                 }
             } else if now == Found::Nothing {
                 // It was a temporary file.

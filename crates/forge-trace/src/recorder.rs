@@ -178,7 +178,7 @@ impl Recorder {
         };
         match access {
             Access::Exists | Access::Status | Access::Read | Access::Run => {
-                return self.record_use(access, end, follow);
+                return self.record_use(caller, access, end, follow);
             }
             Access::List => self.record_listing(&end, caller),
             Access::Touch => self.history_of(&end)?.is_touched = true,
@@ -195,14 +195,22 @@ impl Recorder {
             end.found != Found::Nothing && matches!(access, Access::Modify | Access::Update);
         if let Some(history) = self.history_of(end) {
             history.is_written = true;
+            history.would_have_kept |= access == Access::Modify;
             history.is_own |= !keeps_content;
             history.owns_entries |=
                 end.found != Found::Folder && matches!(access, Access::Create | Access::Replace);
         }
     }
 
-    fn record_use(&mut self, access: Access, end: Step, follow: bool) -> Option<PathBuf> {
+    fn record_use(
+        &mut self,
+        caller: u32,
+        access: Access,
+        end: Step,
+        follow: bool,
+    ) -> Option<PathBuf> {
         let is_run = access == Access::Run && end.found.is_file();
+        let is_child = self.first_process != Some(caller);
         let first_found = self
             .paths
             .get(end.path.as_os_str())
@@ -219,6 +227,7 @@ impl Recorder {
         uses.saw_change |= has_come_or_gone;
         uses.link |= !follow;
         uses.status |= access == Access::Status;
+        uses.status_by_child |= access == Access::Status && is_child;
         uses.read |= matches!(access, Access::Read | Access::Run);
         uses.run |= is_run;
         is_first_run.then_some(end.path)
@@ -229,11 +238,13 @@ impl Recorder {
         if folder.found != Found::Folder {
             return;
         }
-        let Some(uses) = self.uses_of(folder) else {
-            return;
-        };
-        uses.listed_by_child |= is_child;
-        if self.paths[folder.path.as_os_str()].listing.is_some() {
+        if let Some(uses) = self.uses_of(folder) {
+            uses.listed_by_child |= is_child;
+        }
+        if self
+            .history_of(folder)
+            .is_none_or(|history| history.listing.is_some())
+        {
             return;
         }
         let is_new = |history: &History| history.is_own && history.found == Found::Nothing;
@@ -252,7 +263,8 @@ impl Recorder {
     /// Marks `step` as an input and returns its uses, unless it is virtual or the command's own work.
     fn uses_of(&mut self, step: &Step) -> Option<&mut Uses> {
         let history = self.history_of(step)?;
-        if history.is_own {
+        // A name that is missing from the command's own folder may be there in the next run, if the folder stays.
+        if history.is_own && (history.is_written || step.found != Found::Nothing) {
             return None;
         }
         let uses = history.uses.get_or_insert_default();

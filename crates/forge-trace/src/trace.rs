@@ -54,6 +54,8 @@ pub struct Uses {
     pub saw_change: bool,
     /// A process other than the command's first one listed the folder.
     pub listed_by_child: bool,
+    /// Such a process asked for the size and the times.
+    pub status_by_child: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]

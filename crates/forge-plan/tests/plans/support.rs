@@ -131,7 +131,7 @@ impl Project {
     }
 
     fn execute(&self, plan: &Plan, ids: &[FilePath], done: &mut HashSet<FilePath>) {
-        let makers: HashMap<_, _> = plan
+        let producers: HashMap<_, _> = plan
             .actions
             .iter()
             .flat_map(|action| {
@@ -142,12 +142,12 @@ impl Project {
             })
             .collect();
         ids.iter()
-            .for_each(|id| self.visit(&makers, makers[id], done));
+            .for_each(|id| self.visit(&producers, producers[id], done));
     }
 
     fn visit(
         &self,
-        makers: &HashMap<&FilePath, &Action>,
+        producers: &HashMap<&FilePath, &Action>,
         action: &Action,
         done: &mut HashSet<FilePath>,
     ) {
@@ -157,16 +157,16 @@ impl Project {
         let inputs = action
             .inputs
             .iter()
-            .filter_map(|input| makers.get(&input.path));
+            .filter_map(|input| producers.get(&input.path));
         inputs
             .chain(
                 action
                     .after
                     .iter()
                     .chain(&action.late)
-                    .map(|id| &makers[id]),
+                    .map(|id| &producers[id]),
             )
-            .for_each(|first| self.visit(makers, first, done));
+            .for_each(|first| self.visit(producers, first, done));
         for input in &action.inputs {
             assert!(
                 self.path(&input.path).is_file(),

@@ -95,6 +95,10 @@ impl Job {
             .as_ref()
             .is_ok_and(|deps| deps.digest != record.found_digest);
         if key.digest != record.key || has_other_deps {
+            // Such a record has no revision to compare with, so every file would seem to have changed.
+            if record.status == RecordStatus::Disturbed && record.tick == 0 {
+                return Err(unfinished.unwrap_or_default().into());
+            }
             let has_other_environment = is_traced && record.shape != node.record_hash(true);
             return Err(self
                 .changed_files(record, &details.tools)

@@ -93,11 +93,7 @@ impl TracedCommand<'_> {
                 continue;
             }
             if file.is_rewritten {
-                let is_habit = self.note_rewritten(&name, &mut selection, &mut inputs);
-                // Such a file is the tool's own state. Two commands that share it must not keep each other running.
-                if is_habit && !is_users_file(&name) {
-                    continue;
-                }
+                self.note_rewritten(&name, &mut selection, &mut inputs);
             }
             if !searches.has_passed(file) {
                 for (base, path) in namer.names(&file.path) {
@@ -133,13 +129,13 @@ impl TracedCommand<'_> {
         selection
     }
 
-    /// Notes that the command has changed the input `name`, and returns whether it did so in its previous run too.
+    /// Notes that the command has changed the input `name`.
     fn note_rewritten(
         &self,
         name: &FilePath,
         selection: &mut Selection,
         inputs: &mut BTreeSet<TracedInput>,
-    ) -> bool {
+    ) {
         let note = TracedInput::new(Aspect::Rewritten, name.clone());
         let is_habit = self.earlier_inputs.contains(&note);
         inputs.insert(note);
@@ -149,7 +145,6 @@ impl TracedCommand<'_> {
                 .newly_rewritten
                 .get_or_insert_with(|| name.clone());
         }
-        is_habit
     }
 
     /// A command that starts a server is traced with it only that once. So the inputs of that run go on counting.

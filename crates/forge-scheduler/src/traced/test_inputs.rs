@@ -47,7 +47,7 @@ impl TestInputs {
             earlier_inputs: &earlier.map(Self::decoded).unwrap_or_default(),
         };
         let selection = command.select(files);
-        let doubt = match (
+        let obstacle = match (
             &trace.blind_spot,
             selection.changed.first(),
             &selection.rewritten,
@@ -66,8 +66,8 @@ impl TestInputs {
             changed: selection.changed,
             written: selection.written,
         };
-        match doubt {
-            Some(doubt) => log::debug!("{} will not be skipped, because {doubt}", test.name),
+        match obstacle {
+            Some(obstacle) => log::debug!("{} will not be skipped, because {obstacle}", test.name),
             None => inputs.digest = Some(inputs.hash(files, &mut FileSet::default())),
         }
         inputs

@@ -104,8 +104,13 @@ add_library(lib lib.c)\ntarget_compile_definitions(lib PUBLIC V=${V})
     project.expect(1);
     project.put("lib/parts/a", "2");
     project.expect(2);
+    project.put("lib/version.sh", "stat -c %s parts/a");
+    for text in ["a", "abc"] {
+        project.sh(&format!("printf {text} > lib/parts/a"));
+        project.expect(text.len());
+    }
     project.put("lib/lib.c", "int g;");
-    assert!(!project.expect(2).stderr.contains("Configur"));
+    assert!(!project.expect(3).stderr.contains("Configur"));
 }
 
 #[test]

@@ -386,6 +386,26 @@ fn a_build_folder_may_be_a_symlink() {
 }
 
 #[test]
+fn what_it_makes_reads_and_leaves_behind_is_an_input() {
+    if !can_trace() {
+        return;
+    }
+    let scripts = [
+        "mkdir -p ../tool; [ -e ../tool/rc ] || echo 1 > ../tool/rc; cat ../tool/rc",
+        "mkdir -p ../tool; touch ../tool/rc; grep . ../tool/rc || echo 1",
+        "mkdir -p ../tool; cat ../tool/* 2>/dev/null || echo 1",
+    ];
+    for script in scripts {
+        let project = generated(script);
+        project.expect(1);
+        for value in ["2", "3", "4"] {
+            project.put("../tool/rc", value);
+            project.expect(value);
+        }
+    }
+}
+
+#[test]
 fn a_lock_that_it_waits_for_is_no_input() {
     if !can_trace() {
         return;
