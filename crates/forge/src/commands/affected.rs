@@ -1,6 +1,7 @@
 //! `forge affected`: lists the targets and tests that depend on the given files.
 
 use std::collections::BTreeSet;
+use std::io::IsTerminal;
 use std::path::{Component, Path, PathBuf};
 
 use forge_base::{ActionKind, FilePath, Problem, Product};
@@ -145,7 +146,8 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
             json!({"type": "affected", "targets": targets, "tests": tests})
         ));
     }
-    if untraced > 0 {
+    // Scripts read this command's output, some with both streams joined, so only a person is told.
+    if untraced > 0 && std::io::stderr().is_terminal() {
         let count = counted(untraced, "test has", "tests have");
         call.console.status(
             "Note",
