@@ -1,7 +1,6 @@
 //! `forge affected`: lists the targets and tests that depend on the given files.
 
 use std::collections::BTreeSet;
-use std::io::IsTerminal;
 use std::path::{Component, Path, PathBuf};
 
 use forge_base::{ActionKind, FilePath, Problem, Product};
@@ -147,7 +146,7 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
         ));
     }
     // Scripts read this command's output, some with both streams joined, so only a person is told.
-    if untraced > 0 && std::io::stderr().is_terminal() {
+    if untraced > 0 && call.console.is_live {
         let count = counted(untraced, "test has", "tests have");
         call.console.status(
             "Note",

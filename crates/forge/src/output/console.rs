@@ -28,7 +28,7 @@ const PLAIN: &str = "\x1b[0m";
 pub(crate) struct Console {
     pub(super) colour: bool,
     /// stderr is a terminal that can redraw lines.
-    pub(super) is_live: bool,
+    pub is_live: bool,
     pub quiet: bool,
     pub json: bool,
     /// The progress bar on show, which other output must go above.
