@@ -139,6 +139,8 @@ fn scaling(bench: &Bench<'_>) -> Result<Row> {
         .map(|tree| Builder::new(bench, Tool::Forge, &tree.home));
     for builder in &mut builders {
         builder.cc = cc.clone().into();
+        // forge would trace the stand-in as a wrapper, and then record more for each compile than it does for gcc.
+        builder.is_traced = false;
     }
     let pair = Pair {
         builders,
