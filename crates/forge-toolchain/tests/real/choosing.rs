@@ -173,7 +173,15 @@ fn native_is_spelled_out_and_the_libraries_of_the_tools_are_listed() {
                 .recipe
         };
         let native = recipe("-mtune=native");
-        assert_ne!(native.traits, recipe("").traits);
+        // To a compiler that is older than the processor, `native` means the same as its default.
+        let plan = std::process::Command::new(cc)
+            .args(["-###", "-mtune=native", "-c", "-xc", "/dev/null"])
+            .output()
+            .unwrap();
+        let plan = String::from_utf8_lossy(&plan.stderr);
+        if !plan.contains("\"-tune-cpu\" \"generic\"") {
+            assert_ne!(native.traits, recipe("").traits);
+        }
         let tools = names(&native.tools);
         assert!(
             tools.iter().any(|name| name.starts_with(library)),
