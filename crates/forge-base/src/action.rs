@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Depfile, FilePath, FolderInput, Recipe};
+use crate::{Depfile, FilePath, FolderInput, ForeignCommand, ForeignMode, Recipe};
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Action {
@@ -19,7 +19,8 @@ pub struct Action {
     pub work: Work,
     /// Each must exist when the action starts. The actions that list them as outputs come first.
     pub inputs: Vec<Input>,
-    /// Never empty. The first is the action's id. All are removed, and their folders made, before it runs.
+    /// Never empty. The first is the action's id. Their folders are made before it runs, and they are removed
+    /// unless it runs as written.
     pub outputs: Vec<Output>,
     /// Ids of other actions that come first, though they do not make this one stale. The producer of an
     /// [`OutputKind::Tree`] must be here if the action reads anything in that tree.
@@ -69,6 +70,17 @@ impl Action {
             Work::Run(command) => Some(command),
             _ => None,
         }
+    }
+
+    /// What another build system says of its command, if it is from one.
+    pub fn foreign(&self) -> Option<&ForeignCommand> {
+        self.command()?.foreign.as_deref()
+    }
+
+    /// Whether a shell runs another build system's text for it.
+    pub fn runs_as_written(&self) -> bool {
+        self.foreign()
+            .is_some_and(|foreign| foreign.mode != ForeignMode::Recognised)
     }
 
     pub fn input_paths(&self) -> impl Iterator<Item = &FilePath> {
@@ -156,6 +168,7 @@ pub struct Command {
     pub folders: Vec<FolderInput>,
     /// Paths that its arguments may name, and where no file was when it was planned.
     pub absent: Vec<FilePath>,
+    pub foreign: Option<Box<ForeignCommand>>,
 }
 
 /// Control runs of a check's program, each as a whole list of arguments. They show whether the check failed because of

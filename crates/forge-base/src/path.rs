@@ -54,6 +54,25 @@ impl FilePath {
         self.is_absolute() || self.starts_with("..")
     }
 
+    /// Whether it is spelled as `folder` or as lying below it. Unlike `starts_with`, this holds for the root too.
+    pub fn is_in(&self, folder: &Self) -> bool {
+        if folder.is_root() {
+            !self.is_outside_root()
+        } else {
+            self.starts_with(folder)
+        }
+    }
+
+    /// The relative path from the folder `from` to `to`. Both are absolute, and `from` holds no symlink.
+    pub fn route(from: &Path, to: &Path) -> Self {
+        let shared = from.iter().zip(to).take_while(|(a, b)| a == b).count();
+        let up = from.iter().skip(shared).map(|_| OsStr::new(".."));
+        Self::new(
+            up.chain(to.iter().skip(shared))
+                .collect::<std::path::PathBuf>(),
+        )
+    }
+
     /// `tail` below this path, or `tail` alone if it is absolute.
     pub fn join(&self, tail: impl AsRef<Path>) -> Self {
         Self::new(self.0.join(tail))

@@ -8,7 +8,7 @@ use crate::{Action, FilePath};
 
 /// A plan can depend on what an action makes: a check's answer, or the files of a generator. The
 /// planner then returns a partial plan with `waits`, and is asked again once those actions are done.
-/// An action in a partial plan is final: each later plan of the same build repeats it unchanged.
+/// An action in a partial plan is final: a later plan of the same build repeats it unchanged, or leaves it out.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Plan {
     /// Every action that could be planned, asked for or not. No two share an output.
@@ -60,4 +60,26 @@ pub struct Product {
     /// The platform that it is built for, if that is not the host and no runner is set.
     pub foreign: Option<String>,
     pub tracing: crate::Tracing,
+    /// For a test of another build system.
+    pub rules: Option<Box<crate::TestRules>>,
+}
+
+impl Product {
+    /// Also chooses the tests that set up and clean up for those that are chosen. `is_chosen` has an entry for each test.
+    pub fn add_fixtures(tests: &[Self], is_chosen: &mut [bool]) {
+        let mut pending: Vec<usize> = (0..tests.len()).filter(|&index| is_chosen[index]).collect();
+        while let Some(index) = pending.pop() {
+            let Some(rules) = &tests[index].rules else {
+                continue;
+            };
+            for name in rules.setups.iter().chain(&rules.cleanups) {
+                for (other, test) in tests.iter().enumerate() {
+                    if !is_chosen[other] && test.name == *name {
+                        is_chosen[other] = true;
+                        pending.push(other);
+                    }
+                }
+            }
+        }
+    }
 }

@@ -3,6 +3,7 @@
 //! A plan is stored and used again for as long as every answer that it was made from still holds.
 //! So planning code asks a [`World`] for everything, and never touches `std::fs` or `std::env`.
 
+use std::collections::BTreeSet;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command};
@@ -93,6 +94,15 @@ impl Listing {
     }
 }
 
+/// What some tools did with the files in the build folder.
+#[derive(Clone, Debug, Default)]
+pub struct BuildFolderUse {
+    /// The paths that they created, changed or removed.
+    pub written: BTreeSet<FilePath>,
+    /// The paths that they read or asked about.
+    pub looked_at: BTreeSet<FilePath>,
+}
+
 /// Works out an answer for [`World::remember`], looking at the machine through the world it is given.
 pub type Question<'a> = &'a dyn Fn(&dyn World) -> Result<Vec<u8>, Problem>;
 
@@ -150,6 +160,16 @@ pub trait World: Sync {
     /// caller must wait for the tool before it returns its answer.
     fn spawn(&self, mut command: Command) -> io::Result<Child> {
         command.spawn()
+    }
+
+    /// Like [`World::spawn`], for a caller that does not know which folders the tool lists. The plan depends on those too.
+    fn spawn_unaided(&self, command: Command) -> io::Result<Child> {
+        self.spawn(command)
+    }
+
+    /// What the tools that have ended since the last call did in the build folder, if they were traced.
+    fn take_build_folder_use(&self) -> Option<BuildFolderUse> {
+        None
     }
 
     /// The answer to a slow question, such as one that starts a process. It is kept under `key`

@@ -26,6 +26,7 @@ pub struct Scan {
     pub(crate) clock: bool,
     /// `__TIMESTAMP__`, the source's own mtime.
     pub(crate) timestamp: bool,
+    names_its_file: bool,
 }
 
 impl Scan {
@@ -47,6 +48,11 @@ impl Scan {
             }
         }
         scan
+    }
+
+    /// Whether it mentions `__FILE__`, or another way to learn the path of a source.
+    pub fn names_its_file(&self) -> bool {
+        self.names_its_file
     }
 
     fn directive(&mut self, lexer: &mut Lexer<'_>) {
@@ -91,6 +97,10 @@ impl Scan {
                 (Kind::Newline, _) => return,
                 (Kind::Word, b"__DATE__" | b"__TIME__") => self.clock = true,
                 (Kind::Word, b"__TIMESTAMP__") => self.timestamp = true,
+                (
+                    Kind::Word,
+                    b"__FILE__" | b"__BASE_FILE__" | b"__builtin_FILE" | b"source_location",
+                ) => self.names_its_file = true,
                 // The operand of `_Pragma`, perhaps by way of a macro.
                 (Kind::String, b"\"once\"") => self.once = true,
                 (Kind::String | Kind::RawString, _) => {

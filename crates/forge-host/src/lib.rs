@@ -39,7 +39,7 @@ pub mod paths {
 
 /// Facts about the machine.
 pub mod machine {
-    pub use crate::system::machine::cpu_identity;
+    pub use crate::system::machine::{cpu_identity, load_average};
     pub use crate::system::memory::available_memory_kb;
 }
 

@@ -239,9 +239,11 @@ impl Session {
             path: self.build_dir.join(STATE_FOLDER),
             is_tree: true,
         })?;
-        GuardedFolder::around(&self.build_dir)
-            .remove_empty_folder(&self.build_dir)
-            .or_log("remove the build folder");
+        if !self.build_dir.is_root() {
+            GuardedFolder::around(&self.build_dir)
+                .remove_empty_folder(&self.build_dir)
+                .or_log("remove the build folder");
+        }
         Ok(count)
     }
 
@@ -307,7 +309,8 @@ impl Session {
         for made in &made {
             count += usize::from(self.remove(made)?);
         }
-        for config in &configs {
+        // The root is a configuration only in another build system's folder, and its caller marks that.
+        for config in configs.iter().filter(|config| !config.is_root()) {
             self.remove_markers(config)?;
         }
         Ok(count)

@@ -38,6 +38,8 @@ pub struct Finished<'a> {
     pub duration: Duration,
     /// It came from the remote cache, or ran on a worker.
     pub is_remote: bool,
+    /// How its command ended, as a shell reports that, if it ran here.
+    pub exit_status: Option<i32>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]

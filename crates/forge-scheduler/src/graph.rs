@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use foldhash::HashMap;
-use forge_base::{Action, ActionKind, FilePath, OutputKind, Recipe, Refresh, Work};
+use forge_base::{Action, ActionKind, FilePath, Input, OutputKind, Recipe, Refresh, Work};
 use forge_cache::{Digest, FileId, FileTable, FileView, Hasher, Record, RecordStatus};
 use rayon::prelude::*;
 
@@ -41,6 +41,15 @@ pub(crate) fn output_view(kind: OutputKind) -> FileView {
         FileView::Link
     } else {
         FileView::Content
+    }
+}
+
+fn input_view(action: &Action, input: &Input) -> FileView {
+    match action.foreign() {
+        _ if input.interface => FileView::Interface,
+        Some(foreign) if foreign.timed_inputs.contains(&input.path) => FileView::Modified,
+        _ if action.runs_as_written() => FileView::ContentOrStamp,
+        _ => FileView::Content,
     }
 }
 
@@ -97,13 +106,6 @@ impl RecipeData {
 
 impl Node {
     fn new(action: Action, recipe_data: Arc<RecipeData>, files: &FileTable) -> Self {
-        let view = |interface| {
-            if interface {
-                FileView::Interface
-            } else {
-                FileView::Content
-            }
-        };
         let command_hash = Hasher::default()
             .field(recipe_data.hash)
             .field(key::digest(&key::of_action(&action)))
@@ -115,7 +117,7 @@ impl Node {
         let inputs = action
             .inputs
             .iter()
-            .map(|input| files.id(&input.path, view(input.interface)));
+            .map(|input| files.id(&input.path, input_view(&action, input)));
         Self {
             id: files.id(action.id(), FileView::Content),
             inputs: inputs.chain(copied_rows(&action, files)).collect(),
@@ -267,6 +269,17 @@ impl Graph {
             .unzip();
         self.before.extend(before);
         self.nodes.extend(nodes);
+    }
+
+    /// Makes each of `users` wait for `producer`, except those that `producer` itself waits for.
+    pub(crate) fn order_before(&mut self, producer: ActionId, users: &[ActionId]) {
+        let mut earlier = self.closure(&[producer], |_| false).unwrap_or_default();
+        earlier.sort_unstable();
+        for user in users {
+            if earlier.binary_search(user).is_err() && !self.before[user.0].contains(&producer.0) {
+                self.before[user.0].push(producer.0);
+            }
+        }
     }
 
     fn prerequisites(&self, action: &Action) -> Vec<usize> {

@@ -16,7 +16,8 @@ use std::ffi::{OsStr, OsString};
 
 use forge_base::{
     Action, ActionKind, Command, Depfile, DepfileKind, FileKind, FilePath, FolderInput,
-    FolderMember, IncludeSearch, Input, LibrarySearch, Output, Recipe, Tracing, Work,
+    FolderMember, ForeignCommand, IncludeSearch, Input, LibrarySearch, Output, Recipe, Tracing,
+    Work,
 };
 use forge_cache::{Digest, Hasher};
 use serde::{Deserialize, Serialize};
@@ -183,6 +184,14 @@ pub(crate) fn of_action(action: &Action) -> Vec<Part<'_>> {
         }
         Work::Symlink(target) => parts.push(part(PartKind::Contents, target)),
     }
+    // A command that runs as written may find the place of its outputs in any way.
+    if action.runs_as_written() {
+        parts.extend(
+            outputs
+                .iter()
+                .map(|output| part(PartKind::Output, &output.path)),
+        );
+    }
     // Where an output goes counts only if an argument says so.
     parts.push((
         PartKind::Output,
@@ -214,7 +223,32 @@ fn add_command<'a>(command: &'a Command, parts: &mut Vec<Part<'a>>) {
         controls: _,
         // They follow from the arguments and the inputs, since a file at one of them would be an input.
         absent: _,
+        foreign,
     } = command;
+    if let Some(ForeignCommand {
+        mode,
+        response_file,
+        // `args` hold it, in one form or another.
+        text: _,
+        // These decide when it runs, what is shown, and what is tidied up.
+        description: _,
+        pool: _,
+        keeps_depfile: _,
+        keeps_response_file: _,
+        include_prefix: _,
+        optional_inputs: _,
+        // This chooses which digest of a file is hashed into the key.
+        timed_inputs: _,
+        // A result that holds one of them is bound to its checkout.
+        named_folders: _,
+    }) = foreign.as_deref()
+    {
+        parts.push(pair(PartKind::Trait, "the way it runs", &[*mode as u8]));
+        if let Some((path, text)) = response_file {
+            parts.push(part(PartKind::Output, path));
+            parts.push((PartKind::Contents, Digest::of(text).0.to_vec().into()));
+        }
+    }
     parts.extend(args.iter().map(|arg| part(PartKind::Flag, arg)));
     parts.extend(
         stdout

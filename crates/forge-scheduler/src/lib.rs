@@ -13,6 +13,7 @@ mod graph;
 mod job;
 mod key;
 mod machine;
+mod nesting;
 mod os;
 mod query;
 mod remote;
@@ -24,7 +25,7 @@ mod tests;
 mod traced;
 mod world;
 
-pub use build::{Build, BuildOptions, Watch};
+pub use build::{Build, BuildLimits, BuildOptions, Watch};
 #[allow(deprecated)]
 pub use deprecated::*;
 pub use event::{BuildEvent, BuildOutcome, BuildSummary, Ending, Finished};
@@ -37,3 +38,6 @@ pub use remote::{
 pub use session::Session;
 pub use traced::TestInputs;
 pub use world::RecordingWorld;
+
+/// A build that has no cache sets this variable for its generators, so that a forge which they start uses none either.
+pub const NO_CACHE: &str = "FORGE_NO_CACHE";

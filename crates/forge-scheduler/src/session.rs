@@ -12,6 +12,7 @@ use forge_depscan::{interface_of, outline_of};
 use forge_trace::Trace;
 
 use crate::event::{BuildOutcome, BuildSummary};
+use crate::nesting::is_inside_build_of;
 use crate::stored::{LoadedPlan, NoOpStamp, StoredPlan};
 use crate::traced::{Checkout, TestInputs};
 use crate::world::RecordingWorld;
@@ -39,6 +40,10 @@ impl Session {
         build_dir: FilePath,
         keep_waiting: &mut dyn FnMut() -> bool,
     ) -> Result<Option<Self>, Problem> {
+        if build_dir.is_root() && is_inside_build_of(&root) {
+            // The enclosing build holds the lock and waits for this one, so this one works without saving its state.
+            return Self::open_read_only(root, build_dir).map(Some);
+        }
         let Some(lock) = BuildLock::acquire(&build_dir, keep_waiting)? else {
             return Ok(None);
         };
@@ -132,10 +137,13 @@ impl Session {
     /// The outcome of `request`, if an earlier build finished it and no file that counts has changed.
     pub fn no_op_outcome(&self, request: &[u8]) -> Option<BuildOutcome> {
         let name = self.name_of(request);
-        let Some(stamp) = self.state.note::<NoOpStamp>(NoteTable::NoOpStamps, name) else {
+        let Some(mut stamp) = self.state.note::<NoOpStamp>(NoteTable::NoOpStamps, name) else {
             log::debug!("this request has no no-op stamp");
             return None;
         };
+        if stamp.products.is_empty() {
+            stamp.environment.forget_tracing_support();
+        }
         if let Some(change) = stamp.environment.first_change() {
             log::debug!("the no-op stamp is out of date, because {change} has changed");
             return None;
@@ -250,7 +258,11 @@ impl Session {
                     .join(file.strip_prefix(&self.build_dir).ok()?.iter().next()?),
             )
         };
-        let config = test.files.iter().find_map(config_of);
+        let config = test
+            .files
+            .iter()
+            .find_map(config_of)
+            .filter(|_| !self.build_dir.is_root());
         let checkout = Checkout::new(&self.root, &self.build_dir, config.as_slice());
         TestInputs::new(test, trace, &checkout, &self.state.files, earlier)
     }

@@ -8,15 +8,16 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 use std::{fmt, io};
 
+use forge_base::build_folder::COMPILE_COMMANDS;
 use forge_base::{
-    Disk, FileKind, FilePath, GuardedFolder, Listing, Problem, Question, World,
-    is_harmless_leaving, locked,
+    BuildFolderUse, Disk, FileKind, FilePath, GuardedFolder, Listing, MADE_MARKER, Problem,
+    Question, World, is_harmless_leaving, locked,
 };
 use forge_cache::{BuildState, Digest, FileId, FileTable, FileValue, FileView, NoteTable};
 use forge_trace::{Found, Trace, Tracer};
 use serde::{Deserialize, Serialize};
 
-use crate::traced::{Checkout, check_tracing};
+use crate::traced::{Checkout, check_tracing, check_tracing_is_wanted};
 
 /// The environment variables and CPU that a plan depends on. Only digests are kept, as a variable may hold a secret.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -60,6 +61,14 @@ impl Environment {
         let value = std::env::var_os(name);
         self.env.insert(name.into(), env_digest(value.as_ref()));
         value
+    }
+
+    /// What traced commands made stays right where tracing is no longer possible. So a caller that will run nothing uses
+    /// this to spare [`Self::first_change`] from asking the kernel, which takes a thread.
+    pub(crate) fn forget_tracing_support(&mut self) {
+        if self.tracing == Some(true) && check_tracing_is_wanted().is_ok() {
+            self.tracing = None;
+        }
     }
 
     pub(crate) fn first_change(&self) -> Option<Change<'_>> {
@@ -127,6 +136,14 @@ impl RecordedFacts {
     }
 }
 
+/// Who accounts for the folders that a tool's first process lists.
+#[derive(Clone, Copy, PartialEq)]
+enum OwnListings {
+    /// The planner knows the pattern that was looked for in them.
+    Planner,
+    Trace,
+}
+
 /// A [`World`] whose answers can be checked again later.
 pub struct RecordingWorld {
     state: Arc<BuildState>,
@@ -135,7 +152,8 @@ pub struct RecordingWorld {
     stop: Arc<AtomicBool>,
     build_dir: FilePath,
     /// The tools that have been started, and whose traces are not among the facts yet.
-    tracers: Mutex<Vec<Tracer>>,
+    tracers: Mutex<Vec<(Tracer, OwnListings)>>,
+    build_folder_use: Mutex<Option<BuildFolderUse>>,
 }
 
 impl RecordingWorld {
@@ -152,21 +170,42 @@ impl RecordingWorld {
             stop,
             build_dir,
             tracers: Mutex::default(),
+            build_folder_use: Mutex::default(),
         }
     }
 
     pub(crate) fn facts(&self) -> RecordedFacts {
-        for tracer in std::mem::take(&mut *locked(&self.tracers)) {
-            self.add_trace(&tracer.finish());
-        }
+        self.finish_traces();
         locked(&self.facts).clone()
+    }
+
+    fn finish_traces(&self) {
+        for (tracer, listings) in std::mem::take(&mut *locked(&self.tracers)) {
+            let trace = tracer.finish();
+            self.add_trace(&trace, listings);
+            self.add_build_folder_use(&trace);
+        }
+    }
+
+    fn add_build_folder_use(&self, trace: &Trace) {
+        let checkout = Checkout::new(&self.root, &self.build_dir, &[]);
+        let built = |path: &Path| {
+            checkout
+                .own_name(path)
+                .filter(|name| checkout.is_built(name))
+        };
+        let mut used = locked(&self.build_folder_use);
+        let used = used.get_or_insert_default();
+        used.written
+            .extend(trace.changes.iter().filter_map(|path| built(path)));
+        used.looked_at
+            .extend(trace.inputs.iter().filter_map(|file| built(&file.path)));
     }
 
     /// Depends on the files that a tool used, outside the build folder.
     ///
-    /// A file that only the tool itself asked about counts by its kind, since CMake asks about every source. The folders that
-    /// the tool itself lists are left to the planner, which knows the pattern that was looked for in them.
-    fn add_trace(&self, trace: &Trace) {
+    /// A file that only the tool itself asked about counts by its kind, since CMake asks about every source.
+    fn add_trace(&self, trace: &Trace, listings: OwnListings) {
         let (files, checkout) = (
             &self.state.files,
             Checkout::new(&self.root, &self.build_dir, &[]),
@@ -174,6 +213,7 @@ impl RecordingWorld {
         for file in &trace.inputs {
             let path = checkout.name_of(&file.path);
             if checkout.is_built(&path)
+                || self.is_of_other_configuration(&file.path)
                 || is_harmless_leaving(&path)
                 || file.is_rewritten
                 || trace.has_changed(&file.path)
@@ -186,6 +226,9 @@ impl RecordingWorld {
                     FileView::Content
                 }
                 Found::Folder if file.uses.listed_by_child => FileView::TracedListing,
+                Found::Folder if file.listing.is_some() && listings == OwnListings::Trace => {
+                    FileView::Listing
+                }
                 // The folders above the root exist wherever the project is.
                 Found::Folder if self.root.starts_with(&file.path) => continue,
                 _ => FileView::Kind,
@@ -205,6 +248,21 @@ impl RecordingWorld {
         }
     }
 
+    /// Whether `path` belongs to another configuration of a project that is built in place. A search of all the sources
+    /// passes through those, and two configurations would otherwise keep outdating each other.
+    fn is_of_other_configuration(&self, path: &Path) -> bool {
+        let Some(top) = self.root.parent().filter(|_| self.build_dir.is_root()) else {
+            return false;
+        };
+        let name = path
+            .strip_prefix(top)
+            .ok()
+            .and_then(|below| below.iter().next());
+        name.is_some_and(|name| {
+            name == COMPILE_COMMANDS || top.join(name).join(MADE_MARKER).exists()
+        })
+    }
+
     /// Makes `path` hold `contents`, writing only if it does not, and has the plan depend on that.
     pub fn maintain(&self, path: &FilePath, contents: &[u8]) -> io::Result<()> {
         let files = &self.state.files;
@@ -214,6 +272,15 @@ impl RecordingWorld {
         }
         locked(&self.facts).add(id, files.restat(id));
         Ok(())
+    }
+
+    fn spawn_traced(&self, mut command: Command, listings: OwnListings) -> io::Result<Child> {
+        if self.check_tracing().is_err() {
+            return command.spawn();
+        }
+        let (child, tracer) = Tracer::spawn(command, &self.root)?;
+        locked(&self.tracers).push((tracer, listings));
+        Ok(child)
     }
 
     fn ask<T>(
@@ -299,13 +366,17 @@ impl World for RecordingWorld {
         answer
     }
 
-    fn spawn(&self, mut command: Command) -> io::Result<Child> {
-        if self.check_tracing().is_err() {
-            return command.spawn();
-        }
-        let (child, tracer) = Tracer::spawn(command, &self.root)?;
-        locked(&self.tracers).push(tracer);
-        Ok(child)
+    fn spawn(&self, command: Command) -> io::Result<Child> {
+        self.spawn_traced(command, OwnListings::Planner)
+    }
+
+    fn spawn_unaided(&self, command: Command) -> io::Result<Child> {
+        self.spawn_traced(command, OwnListings::Trace)
+    }
+
+    fn take_build_folder_use(&self) -> Option<BuildFolderUse> {
+        self.finish_traces();
+        locked(&self.build_folder_use).take()
     }
 
     fn look_again(&self) {

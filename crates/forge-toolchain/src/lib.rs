@@ -8,6 +8,7 @@
 //! | learn the family, version, OS and file names | [`Toolchain::identity`] |
 //! | compile | [`Toolchain::compiler`] once for a set of settings, then [`Compiler::compile`] for each source |
 //! | archive, link, check | [`Toolchain::archive`], [`Toolchain::link`], [`Toolchain::check`] |
+//! | track another build system's command | [`DriverLine::parse`], then a method such as [`Toolchain::link_as_written`] |
 //!
 //! Each gives a [`Step`], which [`Step::into_action`] turns into an action. Commands run in the top
 //! project's root, and relative paths start there.
@@ -40,6 +41,7 @@ mod standard;
 mod step;
 mod tool;
 mod toolchain;
+mod written;
 
 pub use check::Check;
 pub use compile::{CompileSettings, Compiler};
@@ -47,11 +49,11 @@ pub use database::database_arguments;
 #[allow(deprecated)]
 pub use deprecated::*;
 pub use environment::env_flags;
-pub use flags::{LinkerArguments, is_instrumenting, link_flags_for_users};
+pub use flags::{LinkerArguments, is_instrumenting, link_flags_for_users, response_file_words};
 pub use language::Language;
 pub use link::{Library, Link, split_link_flags};
-pub use linker_file::{LinkerFile, names_a_file};
-pub use lookup::find_program;
+pub use linker_file::{LinkerFile, is_shared_library, names_a_file};
+pub use lookup::{find_program, real_path};
 pub use modules::{ModuleUse, Scanner};
 pub use platform::{CompilerIdentity, Family, LinkKind, Os, Platform, SharedNames};
 pub use prebuilt::{Prebuilt, PrebuiltKind, needed_libraries};
@@ -59,3 +61,4 @@ pub use precompile::{PrefixHeader, include_first};
 pub use standard::Standard;
 pub use step::Step;
 pub use toolchain::{Toolchain, ToolchainSpec};
+pub use written::{ArchiveLine, CompileLine, DriverLine, LinkLine, is_compiler_cache};

@@ -65,15 +65,25 @@ pub fn names_a_file(text: &str) -> bool {
     !text.starts_with(':') && (text.contains(['/', '\\']) || has_suffix)
 }
 
+/// Whether `path` is named like a shared library of an ELF system, with or without a version.
+pub fn is_shared_library(path: &std::path::Path) -> bool {
+    let name = path.file_name().unwrap_or_default().as_encoded_bytes();
+    LinkerFile::Shared.matches(name) || has_version(name)
+}
+
+fn has_version(name: &[u8]) -> bool {
+    name.windows(5)
+        .any(|part| part.starts_with(b".so.") && part[4].is_ascii_digit())
+}
+
 /// Whether a word among link flags is an object or a library. Such a word may be anything, so a shared library's
 /// version must start with a digit.
 pub(crate) fn is_linker_input(name: &[u8]) -> bool {
     use LinkerFile::{Archive, Dll, Dylib, MsvcLibrary, MsvcObject, Object, Shared};
-    let has_version = |part: &[u8]| part.starts_with(b".so.") && part[4].is_ascii_digit();
     [Object, MsvcObject, Archive, Shared, MsvcLibrary, Dll, Dylib]
         .iter()
         .any(|kind| kind.matches(name))
-        || name.windows(5).any(has_version)
+        || has_version(name)
 }
 
 #[cfg(test)]

@@ -34,7 +34,7 @@ pub(crate) fn path_list(list: &OsStr) -> impl Iterator<Item = FilePath> {
 }
 
 /// `path` made absolute, with every symlink and `..` resolved.
-pub(crate) fn real_path(world: &dyn World, path: &Path) -> FilePath {
+pub fn real_path(world: &dyn World, path: &Path) -> FilePath {
     const MAX_LINKS: u32 = 40;
     fn walk(world: &dyn World, real: &mut PathBuf, path: &Path, links: &mut u32) {
         for part in path.components() {

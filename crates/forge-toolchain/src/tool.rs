@@ -10,7 +10,7 @@ use crate::environment::split;
 use crate::lookup::{find_program, real_path};
 
 /// Programs that take a compiler's whole command line as their arguments.
-const WRAPPERS: [&str; 5] = ["ccache", "sccache", "distcc", "icecc", "buildcache"];
+pub(crate) const WRAPPERS: [&str; 5] = ["ccache", "sccache", "distcc", "icecc", "buildcache"];
 
 /// The wrappers that cache objects, and may serve one that is out of date.
 pub(crate) const COMPILER_CACHES: [&str; 3] = ["ccache", "sccache", "buildcache"];

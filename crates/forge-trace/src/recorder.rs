@@ -163,7 +163,10 @@ impl Recorder {
         let exists = end.found != Found::Nothing;
         let is_folder = end.found == Found::Folder;
         let access = match access {
-            Access::Status if is_folder && processes::runs_one_of(caller, &BUILD_TOOLS) => {
+            // A call that does not follow links only resolves a path, as it does for every folder above the project.
+            Access::Status
+                if is_folder && follow && processes::runs_one_of(caller, &BUILD_TOOLS) =>
+            {
                 Access::List
             }
             // The tracer does not see how a call ends, but it can tell that the rest will fail.

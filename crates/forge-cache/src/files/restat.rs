@@ -47,6 +47,11 @@ pub(super) fn plain_value(stat: &FileStat, view: FileView) -> Option<FileValue> 
                 executable: false,
             })
         }
+        FileView::ContentOrStamp if stat.size > 0 => None,
+        FileView::ContentOrStamp | FileView::Modified => Some(FileValue::Data {
+            digest: Digest::of(&stat.mtime.to_le_bytes()),
+            executable: false,
+        }),
         FileView::Content | FileView::Interface | FileView::Outline => None,
     }
 }
@@ -82,7 +87,11 @@ impl FileTable {
             FileView::Link => self.disk.read_link(path).map(|target| link_digest(&target)),
             FileView::Interface => self.interface_digest(path),
             FileView::Outline => self.disk.read(path).map(|text| self.outline_digest(&text)),
-            FileView::Content | FileView::Kind | FileView::Readers => {
+            FileView::Content
+            | FileView::ContentOrStamp
+            | FileView::Kind
+            | FileView::Modified
+            | FileView::Readers => {
                 Ok(Digest::of_stream(&mut self.disk.open(path)?, &mut io::sink())?.0)
             }
         };

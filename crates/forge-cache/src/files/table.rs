@@ -46,10 +46,14 @@ pub enum FileView {
     Readers,
     /// The entries of a folder that a traced command listed: all but its harmless leavings.
     TracedListing,
+    /// A file's content, or if it is empty, when it was modified. An empty file is a stamp that stands for other work.
+    ContentOrStamp,
+    /// When a file was modified.
+    Modified,
 }
 
 impl FileView {
-    pub(super) const ALL: [Self; 9] = [
+    pub(super) const ALL: [Self; 11] = [
         Self::Content,
         Self::Interface,
         Self::Listing,
@@ -59,6 +63,8 @@ impl FileView {
         Self::FullListing,
         Self::Readers,
         Self::TracedListing,
+        Self::ContentOrStamp,
+        Self::Modified,
     ];
 
     /// Whether the row stands for the entries of a folder.

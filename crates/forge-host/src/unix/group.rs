@@ -85,6 +85,12 @@ impl Exit {
     pub fn describe(&self) -> String {
         describe_status(self.status)
     }
+
+    /// The exit status as a shell reports it.
+    pub fn shell_status(&self) -> i32 {
+        let of_signal = || 128 + self.status.signal().unwrap_or(0);
+        self.status.code().unwrap_or_else(of_signal)
+    }
 }
 
 /// How a process ended, to follow its name in a message.

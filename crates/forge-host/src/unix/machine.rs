@@ -1,4 +1,4 @@
-//! Identifies the machine's processor.
+//! Identifies the machine's processor, and tells how busy it is.
 
 use crate::support::OrLog;
 
@@ -23,4 +23,10 @@ pub fn cpu_identity() -> String {
     first_core
         .filter(|line| STABLE_FIELDS.iter().any(|key| line.starts_with(key)))
         .collect()
+}
+
+/// How many processes wanted to run, on average, in the last minute.
+pub fn load_average() -> Option<f64> {
+    let text = std::fs::read_to_string("/proc/loadavg").or_log("read /proc/loadavg")?;
+    text.split(' ').next()?.parse().ok()
 }

@@ -151,6 +151,7 @@ impl Lowering<'_> {
             should_fail: node.flag(Key::ShouldFail) == Some(true),
             serial: node.flag(Key::Serial) == Some(true),
             foreign,
+            rules: None,
             tracing: match kind {
                 ProductKind::Test => Tracing::wanted(files.world, node.flag(Key::Trace)),
                 ProductKind::Program | ProductKind::Task => Tracing::NotNeeded,

@@ -64,6 +64,11 @@ impl Build<'_> {
                 remote.executor().map_or(0, |executor| executor.jobs()),
             ));
         }
+        if let Some(limit) = self.limits.load {
+            let load = forge_host::machine::load_average();
+            self.machine
+                .handle(Event::Overloaded(load.is_some_and(|load| load > limit)));
+        }
         self.carry_out_commands();
         self.report_progress();
         self.save_periodically();
@@ -104,12 +109,23 @@ impl Build<'_> {
             Command::RunRemotely(id) => self.ask_remote(RemoteRequest::Compile, id),
             Command::Start(id, slot) => {
                 let job = self.take_queued(id);
-                self.workers.runners.start(slot, job);
-                let action = &self.plan.graph.node(id).action;
-                (self.observer)(BuildEvent::Started {
-                    action,
-                    slot: slot.0,
-                });
+                let started = |build: &mut Self| {
+                    let action = &build.plan.graph.node(id).action;
+                    (build.observer)(BuildEvent::Started {
+                        action,
+                        slot: slot.0,
+                    });
+                };
+                if job.may_build_here() {
+                    self.save_state();
+                    // Such a command may write to the terminal, so it is announced before it starts.
+                    self.report_progress();
+                    started(self);
+                    self.workers.runners.start(slot, job);
+                } else {
+                    self.workers.runners.start(slot, job);
+                    started(self);
+                }
             }
             Command::Cancel(slot) => self.workers.runners.cancel(slot),
             Command::Finish(ids) => self.workers.finish(&ids),
@@ -227,6 +243,10 @@ impl Build<'_> {
                     id: job.id,
                     is_quick,
                 });
+                // Ninja starts nothing after a failure, and scripts count on that.
+                if executed.has_failed() && job.node.action.foreign().is_some() {
+                    self.machine.handle(Event::CommandFailed(job.id));
+                }
                 self.workers.executed.insert(job.id, (job, *executed));
                 (self.observer)(BuildEvent::Vacated { slot: slot.0 });
             }

@@ -33,7 +33,13 @@ impl DryRun {
         }
         for output in &node.action.outputs {
             self.remade.extend(
-                [FileView::Content, FileView::Interface].map(|view| files.id(&output.path, view)),
+                [
+                    FileView::Content,
+                    FileView::Interface,
+                    FileView::ContentOrStamp,
+                    FileView::Modified,
+                ]
+                .map(|view| files.id(&output.path, view)),
             );
         }
     }

@@ -2,6 +2,7 @@
 
 mod drive;
 mod dry_run;
+mod foreign;
 mod message;
 mod missing_edges;
 mod plan;
@@ -54,12 +55,22 @@ pub struct BuildOptions {
     pub watch: Option<Arc<dyn Watch>>,
 }
 
+/// Limits that only some callers set.
+#[derive(Clone, Copy, Default)]
+pub struct BuildLimits {
+    /// Under `keep_going`, nothing more starts after this many failures.
+    pub failures: Option<NonZeroUsize>,
+    /// While the machine's load average is above this, one command runs at a time.
+    pub load: Option<f64>,
+}
+
 pub struct Build<'a> {
     context: Arc<JobContext>,
     records: &'a mut Records,
     /// Where the session keeps the plan for the next build.
     planned: &'a mut Option<LoadedPlan>,
     options: &'a BuildOptions,
+    limits: BuildLimits,
     observer: &'a mut dyn FnMut(BuildEvent<'_>),
     plan: CurrentPlan,
     machine: Machine,
@@ -114,6 +125,7 @@ impl<'a> Build<'a> {
                 .get_or_insert_with(|| session.state.records()),
             planned: &mut session.planned,
             options,
+            limits: BuildLimits::default(),
             observer,
             machine: Machine::new(settings),
             workers: Workers::new(|messages| {
@@ -132,6 +144,10 @@ impl<'a> Build<'a> {
             stats: BuildStats::new(),
             available_memory_kb: seams.available_memory_kb,
         }
+    }
+
+    pub fn set_limits(&mut self, limits: BuildLimits) {
+        self.limits = limits;
     }
 
     /// Runs the complete plan. Without one, it only waits for the commands that have started.
@@ -203,7 +219,7 @@ impl<'a> Build<'a> {
     }
 
     fn run(&mut self, metadata: &PlanMetadata) -> Result<bool, Problem> {
-        if !self.options.dry_run {
+        if !self.options.dry_run && !metadata.scopes.is_empty() {
             let JobContext { guard, state, .. } = &*self.context;
             clean::remove_leftovers(
                 guard,
@@ -215,6 +231,8 @@ impl<'a> Build<'a> {
         }
         self.make_folders(&metadata.scopes)?;
         let goals = self.plan.graph.producers(metadata.needed_outputs());
+        self.order_by_discovered_deps();
+        self.remove_dropped_modules();
         self.start_edited_compiles(&goals)?;
         self.want(&goals, 0)?;
         Ok(self.run_until(&goals))

@@ -85,8 +85,12 @@ impl Build<'_> {
     /// Other commands may still be running when it returns.
     pub fn advance_plan(&mut self, plan: Plan) -> Result<bool, Problem> {
         self.machine.handle(Event::PlanIsPartial(true));
+        self.plan
+            .graph
+            .extend(plan.actions, &self.context.state.files);
+        self.order_by_discovered_deps();
+        self.remove_dropped_modules();
         let JobContext { guard, state, .. } = &*self.context;
-        self.plan.graph.extend(plan.actions, &state.files);
         if !self.options.dry_run {
             clean::remove_links_in_the_way(guard, &self.plan.graph, self.records, &state.files)?;
         }

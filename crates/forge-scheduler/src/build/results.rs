@@ -64,7 +64,9 @@ impl Build<'_> {
             caveat: report.details.caveat.as_deref(),
             duration: report.duration,
             is_remote: report.is_remote,
+            exit_status: report.exit_status,
         }));
+        self.accept_altered_outputs(job.id, &report.altered);
         let missing_edges = missing_edges::warnings(&self.plan.graph, job.id, &report.built_inputs);
         for warning in report.warnings.iter().chain(&missing_edges) {
             (self.observer)(BuildEvent::Warning(warning));
@@ -73,6 +75,14 @@ impl Build<'_> {
             Ending::Cached => self.stats.summary.cached += 1,
             Ending::Failed => self.stats.summary.failed += 1,
             Ending::Ran | Ending::WouldRun => self.stats.summary.ran += 1,
+        }
+        if self
+            .limits
+            .failures
+            .is_some_and(|most| self.stats.summary.failed >= most.get())
+        {
+            self.machine
+                .handle(machine::Event::Halt { cancel: Vec::new() });
         }
         self.record_and_end(job, report);
     }
@@ -101,6 +111,7 @@ impl Build<'_> {
                 failure: None,
                 caveat: None,
                 is_remote: false,
+                exit_status: None,
                 duration: Duration::ZERO,
             }));
             self.stats.summary.would_run += 1;

@@ -31,6 +31,25 @@ impl Build<'_> {
                 action.id()
             ))
         })?;
+        let mut rows = self.validate(&new);
+        if self.options.watch.is_some() {
+            for &id in &new {
+                rows.extend(graph.node(id).declared());
+            }
+            self.cover(rows);
+        }
+        self.check_sources(&new)?;
+        let graph = &self.plan.graph;
+        for &id in &new {
+            if let Some(pool) = graph
+                .node(id)
+                .action
+                .foreign()
+                .and_then(|it| it.pool.clone())
+            {
+                self.machine.assign_pool(id, pool);
+            }
+        }
         let describe = |&id: &ActionId| NewAction {
             id,
             before: graph.before(id).collect(),
@@ -40,13 +59,6 @@ impl Build<'_> {
         let described: Vec<NewAction> = new.iter().map(describe).collect();
         self.machine.want(&described, priority);
         self.stats.wanted += new.len();
-        let mut rows = self.validate(&new);
-        if self.options.watch.is_some() {
-            for &id in &new {
-                rows.extend(graph.node(id).declared());
-            }
-            self.cover(rows);
-        }
         Ok(())
     }
 

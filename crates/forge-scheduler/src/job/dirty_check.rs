@@ -28,6 +28,9 @@ impl Job {
             Ok(renewed) => return Freshness::Fresh(renewed),
             Err(reason) => self.reason = reason,
         }
+        if let Some(record) = self.adopt_outputs(&key) {
+            return Freshness::Fresh(Some(record.into()));
+        }
         log::debug!(
             "{} is out of date: {}",
             self.node.action.id(),

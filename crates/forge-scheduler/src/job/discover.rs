@@ -43,6 +43,8 @@ pub(super) struct TraceFindings {
     pub settled_rows: FileSet,
     /// The inputs in the build folder.
     pub built: Vec<FilePath>,
+    /// The files that a command which runs as written has changed.
+    pub altered: Vec<FilePath>,
     /// The result holds only for this checkout.
     pub names_root: bool,
     pub warning: Option<Problem>,
@@ -171,7 +173,10 @@ impl Job {
     ) {
         let (files, disk) = (self.files(), self.disk());
         let Ok(text) = disk.read(&depfile.path) else {
-            listed.incomplete = Some(format!("it did not write its depfile {}", depfile.path));
+            // Ninja takes a missing depfile for an empty one.
+            if !self.node.action.runs_as_written() {
+                listed.incomplete = Some(format!("it did not write its depfile {}", depfile.path));
+            }
             return;
         };
         let mut paths = parse_depfile(&text, depfile.kind, &|path| disk.exists(path));
@@ -246,7 +251,7 @@ impl Job {
         let mut unconfirmed_absent = Vec::new();
         for (folder, name) in &collector.vacant {
             let (_, id, _) = files.find(folder, name);
-            if !files.path(id).starts_with(&build_dir) {
+            if !files.path(id).is_in(&build_dir) {
                 unconfirmed_absent.push(id);
             }
         }

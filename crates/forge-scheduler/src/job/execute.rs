@@ -15,7 +15,7 @@ use forge_depscan::{response_file_argument, response_file_text};
 use forge_trace::Trace;
 
 use super::Job;
-use super::outputs::{self, io_failure, make_folder_of};
+use super::outputs::{self, io_failure};
 use crate::machine::SlotId;
 use crate::os;
 use crate::os::process::Exit;
@@ -54,6 +54,10 @@ pub(super) struct Ran {
 }
 
 impl Executed {
+    pub(crate) fn has_failed(&self) -> bool {
+        !matches!(&self.result, Ok(Some(ran)) if ran.exit.status.success())
+    }
+
     pub(crate) fn was_stopped(&self) -> bool {
         matches!(&self.result, Ok(Some(ran)) if ran.exit.stopped)
     }
@@ -86,12 +90,20 @@ impl Job {
 
     fn work(&self, slot: Option<&mut Slot>) -> Result<Option<Ran>, String> {
         let (action, files, guard) = (&self.node.action, self.files(), &self.context.guard);
+        if let (true, Some(command), Some(foreign)) =
+            (action.runs_as_written(), action.command(), action.foreign())
+        {
+            self.prepare_as_written(foreign)?;
+            return self
+                .run(command, slot.ok_or("it was given no job slot")?)
+                .map(Some);
+        }
         outputs::clear(guard, action)?;
         let is_missing =
             |id| files.value(id) == FileValue::Absent && files.restat(id) == FileValue::Absent;
         if let Some(&id) = self.node.inputs[..action.inputs.len()]
             .iter()
-            .find(|&&id| is_missing(id))
+            .find(|&&id| action.foreign().is_none() && is_missing(id))
         {
             return Err(format!("its input {} does not exist", files.path(id)));
         }
@@ -187,7 +199,7 @@ impl Job {
     ) -> Result<Ran, String> {
         let (recipe, guard) = (&command.recipe, &self.context.guard);
         for depfile in &command.depfiles {
-            make_folder_of(guard, &depfile.path)?;
+            self.make_depfile_folder(&depfile.path)?;
         }
         let create = |path: &Path| {
             guard
@@ -214,7 +226,9 @@ impl Job {
             jobserver.configure_make(&mut process);
         }
         let stop = || slot.cancel.load(Relaxed);
-        let ended = if with_trace {
+        let ended = if command.foreign.as_ref().is_some_and(|it| it.uses_console()) {
+            os::process::run_on_console(process, &stop).map(|exit| (exit, None))
+        } else if with_trace {
             let ended = slot
                 .runner
                 .run_traced(process, stdout, &stop, &self.context.root);
@@ -266,6 +280,9 @@ impl Job {
             process
                 .env("PWD", folder.canonicalize().unwrap_or(folder))
                 .env_remove("OLDPWD");
+            if self.context.cache.is_none() {
+                process.env(crate::NO_CACHE, "1");
+            }
         }
         for (name, value) in &recipe.env {
             match value {
@@ -273,7 +290,9 @@ impl Job {
                 None => process.env_remove(name),
             };
         }
-        if action.kind == ActionKind::Generate {
+        if action.runs_as_written() {
+            crate::nesting::announce_build(&mut process, &self.context.root);
+        } else if action.kind == ActionKind::Generate {
             let built = action
                 .input_paths()
                 .filter(|path| self.context.guard.contains(path));

@@ -8,6 +8,7 @@ use forge_cache::{CacheEntry, OutputContent, RecordStatus};
 
 use super::discover::CommandDeps;
 use super::execute::Ran;
+use super::foreign::without_include_notes;
 use super::outputs::{self, OutputSnapshot, io_failure, path_of};
 use super::{Executed, Job, JobContext, JobReport};
 use crate::event::Ending;
@@ -42,6 +43,13 @@ impl Job {
             (Err(failure), _) => judged = Err(failure),
             (Ok(Some(ran)), Some(command)) => {
                 judged = self.judge(command, &ran);
+                if action.runs_as_written() {
+                    // It may have written anywhere, and other actions may know those files by other paths.
+                    files.invalidate_all();
+                    if judged.is_ok() {
+                        self.remove_response_file();
+                    }
+                }
                 let succeeded = ran.exit.status.success().then_some(executed.end);
                 discovered = self.discover(command, succeeded);
                 let needs_trace =
@@ -49,7 +57,8 @@ impl Job {
                 match &ran.trace {
                     Some(trace) if needs_trace && self.is_traced() => {
                         self.add_trace(command, trace, &mut discovered);
-                        if let (Err(failure), Some(hint)) = (&mut judged, trace.failure_hint()) {
+                        if let (Err(failure), Some(hint)) = (&mut judged, self.failure_hint(trace))
+                        {
                             *failure = format!("{failure}; {hint}");
                         }
                     }
@@ -88,7 +97,10 @@ impl Job {
         let made_nothing = snapshot
             .as_ref()
             .is_ok_and(|snapshot| self.has_made_nothing(snapshot));
-        let (ending, trust) = if snapshot.is_ok() {
+        let (ending, trust) = if let Ok(snapshot) = &snapshot {
+            if action.runs_as_written() {
+                discovered.untracked = self.reason_to_run_always(snapshot).or(discovered.untracked);
+            }
             let mut uncacheable = discovered.uncacheable.or(inputs.uncacheable);
             if made_nothing && uncacheable.is_none() {
                 uncacheable = Some("it left nothing in its folder".into());
@@ -123,6 +135,7 @@ impl Job {
         }
         if let Some(trace) = discovered.trace {
             report.built_inputs = trace.built;
+            report.altered = trace.altered;
             report.record.checkout = trace.names_root.then_some(self.context.checkout);
             warnings.extend(trace.warning);
         }
@@ -138,9 +151,10 @@ impl Job {
         record.ms = u32::try_from(executed.duration.as_millis()).unwrap_or(u32::MAX);
         if let Some(exit) = exit {
             record.peak_kb = exit.peak_kb;
+            report.exit_status = Some(exit.shell_status());
             // The messages of a check that gave an answer are of no use to anybody.
             if snapshot.is_err() || !action.command().is_some_and(Command::is_check) {
-                report.log = exit.log;
+                report.log = without_include_notes(exit.log, action.foreign());
             }
         }
         match snapshot {
@@ -203,12 +217,12 @@ impl Job {
                 .map_err(io_failure("write", path));
         }
         if !exit.status.success() {
-            let name = command
-                .recipe
-                .program
-                .file_name()
-                .unwrap_or_default()
-                .display();
+            let program = command.recipe.program.file_name().unwrap_or_default();
+            let name = if self.node.action.runs_as_written() {
+                "its command".into()
+            } else {
+                program.to_string_lossy()
+            };
             return Err(format!("{name} {}", exit.describe()));
         }
         for path in &command.required {
@@ -257,13 +271,15 @@ impl Job {
     ) {
         let (action, record) = (&self.node.action, &mut report.record);
         // An archive holds only its members, and they were searched when they were made.
-        let names_root = action.command().is_some()
-            && action.kind != ActionKind::Archive
-            && self
-                .checkout_paths()
-                .iter()
-                .any(|path| snapshot.mentions(action, path.as_os_str().as_encoded_bytes()));
-        if names_root {
+        let names_root = || {
+            action.command().is_some()
+                && action.kind != ActionKind::Archive
+                && self
+                    .checkout_paths()
+                    .iter()
+                    .any(|path| snapshot.mentions(action, path.as_os_str().as_encoded_bytes()))
+        };
+        if action.runs_as_written() || self.may_hold_full_path(&snapshot, &deps) || names_root() {
             record.checkout = Some(self.context.checkout);
         }
         record.outputs = snapshot.rows;
@@ -272,7 +288,7 @@ impl Job {
                 key: record.key,
                 evidence: deps,
                 found_digest: record.found_digest,
-                checkout: record.checkout,
+                checkout: record.checkout.map(|_| self.entry_binding()),
                 outputs: snapshot.made,
                 log: shorten_log(&report.log, CacheEntry::MAX_LOG_BYTES).into_owned(),
                 ms: record.ms,
@@ -290,14 +306,21 @@ impl Job {
     pub(crate) fn discard_outputs(&self) {
         let action = &self.node.action;
         for output in &action.outputs {
-            outputs::remove(&self.context.guard, &output.path, output.kind)
-                .or_log("discard an output");
+            // The outputs of a command that runs as written may be the user's files.
+            if !action.runs_as_written() {
+                outputs::remove(&self.context.guard, &output.path, output.kind)
+                    .or_log("discard an output");
+            }
             self.files().invalidate_path(&output.path);
         }
         self.discard_depfiles();
     }
 
     fn discard_depfiles(&self) {
+        let action = &self.node.action;
+        if action.runs_as_written() && action.foreign().is_some_and(|it| it.keeps_depfile) {
+            return;
+        }
         for depfile in self.node.action.depfiles() {
             outputs::remove(&self.context.guard, &depfile.path, OutputKind::File)
                 .or_log("discard a depfile");

@@ -86,6 +86,9 @@ impl Job {
         }
         // A folder's stamp changes with any of its entries, so it says nothing about the entry that was looked for.
         rows.retain(|&id| files.view(id) != FileView::Kind || files.value(id).digest().is_some());
+        if let Some(trace) = &discovered.trace {
+            rows.retain(|&id| trace.altered.is_empty() || !trace.altered.contains(&files.path(id)));
+        }
         for &id in rows.iter().chain(&discovered.passed_over) {
             if !files.is_stable_since(id, start) {
                 return Some(files.path(id));

@@ -7,6 +7,7 @@ mod dirty_check;
 mod discover;
 mod execute;
 mod finish;
+mod foreign;
 mod input_changes;
 mod input_hash;
 mod line_marks;
@@ -107,6 +108,9 @@ pub(crate) struct JobReport {
     pub warnings: Vec<Problem>,
     /// The files in the build folder that a traced generator used.
     pub built_inputs: Vec<FilePath>,
+    /// The files that a command which runs as written has changed.
+    pub altered: Vec<FilePath>,
+    pub exit_status: Option<i32>,
     pub slot: Option<SlotId>,
     pub began: Instant,
     pub duration: Duration,
@@ -196,6 +200,8 @@ impl Job {
             failure: None,
             warnings: Vec::new(),
             built_inputs: Vec::new(),
+            altered: Vec::new(),
+            exit_status: None,
             slot: None,
             began,
             duration,

@@ -78,7 +78,7 @@ impl Job {
         }
         if entry
             .checkout
-            .is_some_and(|named| named != self.context.checkout)
+            .is_some_and(|named| named != self.entry_binding())
         {
             return reject(&"it holds the path of another checkout");
         }
@@ -111,7 +111,7 @@ impl Job {
         record.tick = revision;
         record.found = deps.rows().into();
         record.outputs = snapshot.rows;
-        record.checkout = entry.checkout;
+        record.checkout = entry.checkout.map(|_| self.context.checkout);
         record.ms = entry.ms;
         record.peak_kb = entry.peak_kb;
         report.log.clone_from(&entry.log);

@@ -85,7 +85,11 @@ impl Job {
             let is_in_cache = cache_folder
                 .as_ref()
                 .is_some_and(|folder| file.path.starts_with(folder));
+            // Nobody has said what such a command keeps between its runs, or shares with others, such as a log.
+            let is_own_state =
+                action.runs_as_written() && (file.is_rewritten || self.is_response_file(name));
             is_in_cache
+                || is_own_state
                 || self.is_own_output(name)
                 || is_library
                 || is_searched
@@ -109,11 +113,9 @@ impl Job {
         let scanned = HashedInputs::of_deps(&discovered.deps, files);
         let mut unsettled_rows: FileSet = scanned.iter().flat_map(HashedInputs::rows).collect();
         unsettled_rows.extend(self.node.declared().chain(selection.read_rows));
-        let changed = selection
-            .changed
-            .into_iter()
-            .next()
-            .or(selection.newly_rewritten);
+        let changed = selection.changed.into_iter().next().or(selection
+            .newly_rewritten
+            .filter(|_| !action.runs_as_written()));
         let deps = &mut discovered.deps;
         deps.present
             .extend(selection.inputs.iter().map(TracedInput::encode));
@@ -125,7 +127,16 @@ impl Job {
         selection
             .written
             .retain(|name| !self.is_own_output(name) && !name.iter().any(|part| part == ".git"));
-        if let Some(first) = selection.written.first()
+        let mut altered = Vec::new();
+        if action.runs_as_written() {
+            discovered.uncacheable = self.reason_not_to_restore(trace);
+            altered.extend(
+                trace
+                    .changes
+                    .iter()
+                    .map(|path| checkout.route_or_name(path)),
+            );
+        } else if let Some(first) = selection.written.first()
             && is_generator
             && action.refresh != Refresh::InPlace
         {
@@ -142,7 +153,7 @@ impl Job {
             .iter()
             .filter(|&id| !unsettled_rows.contains(id))
             .collect();
-        if !is_generator || action.refresh == Refresh::InPlace {
+        if !is_generator || action.refresh == Refresh::InPlace || action.runs_as_written() {
             selection.built.clear();
         }
         let is_effect = |path: &PathBuf| {
@@ -157,8 +168,27 @@ impl Job {
             names_root: selection.names_root && is_generator,
             settled_rows,
             built: selection.built,
+            altered,
             warning,
         });
+    }
+
+    fn is_response_file(&self, name: &FilePath) -> bool {
+        let foreign = self.node.action.foreign();
+        foreign.is_some_and(|it| {
+            it.response_file
+                .as_ref()
+                .is_some_and(|(path, _)| path == name)
+        })
+    }
+
+    /// How tracing itself may have made the command fail, if it may have.
+    pub(super) fn failure_hint(&self, trace: &Trace) -> Option<String> {
+        if self.node.action.foreign().is_none() {
+            return trace.failure_hint();
+        }
+        let may_be_cause = trace.privileged_program.is_some() || trace.was_interrupted;
+        may_be_cause.then(|| "tracing may be the cause, and FORGE_TRACE=0 turns that off".into())
     }
 
     fn earlier_traced_inputs(&self) -> Vec<TracedInput> {
@@ -193,8 +223,10 @@ impl Job {
                 "the result of `{}` may be wrong, because {REASON}",
                 self.node.action.target
             ));
-            trace.warning =
-                Some(warning.hint("give it `trace = false`, and list what it reads in `inputs`"));
+            trace.warning = Some(warning.hint(match self.node.action.foreign() {
+                Some(_) => "FORGE_TRACE=0 turns tracing off",
+                None => "give it `trace = false`, and list what it reads in `inputs`",
+            }));
         }
         None
     }

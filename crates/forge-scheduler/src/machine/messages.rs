@@ -27,6 +27,10 @@ pub(crate) enum Event {
     MemoryAvailable {
         kb: u64,
     },
+    /// The action's command has failed. Nothing starts until the action is judged, since that may end the build.
+    CommandFailed(ActionId),
+    /// Whether the machine is so busy that only one command may run at a time.
+    Overloaded(bool),
     /// How many commands may run on workers at once. It drops to zero when forge stops using the workers.
     RemoteCapacity(usize),
     /// Whether more actions may still be planned.

@@ -10,6 +10,7 @@ mod batch;
 mod duplicates;
 mod ids;
 mod messages;
+mod pools;
 mod remote_queue;
 mod slots;
 #[cfg(test)]
@@ -25,6 +26,7 @@ pub(crate) use batch::QUICK;
 use duplicates::{Duplicates, Role};
 pub(crate) use ids::{ActionId, SlotId};
 pub(crate) use messages::{ActionResult, Command, Event, Needs};
+use pools::Pools;
 use remote_queue::RemoteQueue;
 use slots::Slots;
 
@@ -52,6 +54,9 @@ pub(crate) struct Machine {
     /// `to_run` has run low, and has not been filled since.
     is_refilling: bool,
     slots: Slots,
+    pools: Pools,
+    /// The actions whose commands have failed, and that are not judged yet.
+    failing: Vec<ActionId>,
     remote: RemoteQueue,
     duplicates: Duplicates,
     batch: FinishBatch,
@@ -71,6 +76,8 @@ impl Machine {
             to_perform: Vec::new(),
             is_refilling: true,
             slots: Slots::new(settings.jobs),
+            pools: Pools::default(),
+            failing: Vec::new(),
             remote: RemoteQueue::default(),
             duplicates: Duplicates::default(),
             batch: FinishBatch::default(),
@@ -85,6 +92,11 @@ impl Machine {
         for action in new {
             self.duplicates.count(action.command_hash);
         }
+    }
+
+    /// Limits the action by `pool`, besides the slots.
+    pub(crate) fn assign_pool(&mut self, id: ActionId, pool: forge_base::Pool) {
+        self.pools.assign(id, pool);
     }
 
     /// Has the action run even if it is up to date, unless it has run in this build.
@@ -148,11 +160,13 @@ impl Machine {
                     self.pending.push_back(Command::Finish(vec![id]));
                 }
             }
+            Event::CommandFailed(id) => self.failing.push(id),
             Event::Missed(id) => self.on_miss(id),
             Event::Ended(id, result) => self.on_end(id, result),
             Event::TokenAcquired => self.slots.add_token(),
             Event::JobserverLost => self.slots.drop_jobserver(),
             Event::MemoryAvailable { kb } => self.slots.set_memory(kb),
+            Event::Overloaded(is_overloaded) => self.slots.set_overloaded(is_overloaded),
             Event::RemoteCapacity(jobs) => self.remote.set_capacity(jobs),
             Event::PlanIsPartial(is_partial) => self.duplicates.expect_more(is_partial),
             Event::Halt { cancel } => {
@@ -234,6 +248,9 @@ impl Machine {
         if result == ActionResult::Failed && !self.settings.keep_going {
             self.is_halted = true;
         }
+        if let Some(next) = self.pools.release(id) {
+            self.queue_for_slot(next, self.actions.needs(next).may_run_remotely);
+        }
         self.actions.end(id, result);
     }
 
@@ -258,6 +275,9 @@ impl Machine {
     fn queue_for_slot(&mut self, id: ActionId, offer_to_workers: bool) {
         let rank = self.actions.rank(id);
         self.actions.set_state(id, ActionState::Queued);
+        if !self.pools.admit(rank) {
+            return;
+        }
         self.to_run.insert(rank);
         if offer_to_workers {
             self.remote.offer(rank);
@@ -288,7 +308,9 @@ impl Machine {
     }
 
     fn next_start(&mut self) -> Option<Command> {
-        if self.to_run.is_empty() || self.slots.is_full() {
+        self.failing
+            .retain(|&id| self.actions.state(id) == ActionState::Finishing);
+        if self.to_run.is_empty() || self.slots.is_full() || !self.failing.is_empty() {
             return None;
         }
         let memory_of = |rank: &Rank| self.actions.needs(rank.id()).memory_kb;

@@ -1,4 +1,4 @@
-//! The places in which commands run, and what limits them: `-j`, memory and a jobserver.
+//! The places in which commands run, and what limits them: `-j`, the load, memory and a jobserver.
 
 use super::ids::{ActionId, SlotId};
 
@@ -20,6 +20,7 @@ pub(super) struct Slots {
     limit: usize,
     occupants: Vec<Option<Occupant>>,
     memory_kb: u64,
+    is_overloaded: bool,
     /// `None` once the jobserver is lost.
     tokens: Option<Tokens>,
 }
@@ -30,6 +31,7 @@ impl Slots {
             limit,
             occupants: Vec::new(),
             memory_kb: u64::MAX,
+            is_overloaded: false,
             tokens: Some(Tokens::default()),
         }
     }
@@ -42,7 +44,11 @@ impl Slots {
     }
 
     pub(super) fn is_full(&self) -> bool {
-        self.running().count() >= self.limit
+        self.running().count() >= if self.is_overloaded { 1 } else { self.limit }
+    }
+
+    pub(super) fn set_overloaded(&mut self, is_overloaded: bool) {
+        self.is_overloaded = is_overloaded;
     }
 
     pub(super) fn set_memory(&mut self, kb: u64) {

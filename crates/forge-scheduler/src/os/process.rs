@@ -60,6 +60,17 @@ impl Group {
     }
 }
 
+/// Runs `command` with forge's own input, output and terminal. Signals reach it as they reach forge.
+pub(crate) fn run_on_console(mut command: Command, stop: &dyn Fn() -> bool) -> io::Result<Exit> {
+    let status = forge_host::signals::run_relaying_signals(&mut command)?;
+    Ok(Exit {
+        status,
+        log: Vec::new(),
+        stopped: !status.success() && stop(),
+        peak_kb: 0,
+    })
+}
+
 fn limit_log(log: &mut Vec<u8>) {
     if log.len() > MAX_LOG {
         *log = forge_base::shorten_log(log, MAX_LOG / 2).into_owned();

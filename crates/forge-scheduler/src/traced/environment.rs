@@ -12,12 +12,18 @@ pub(crate) const PATH_VARIABLES: [&str; 2] = ["PATH", "HOME"];
 
 /// Says why commands are not traced, if they are not.
 pub(crate) fn check_tracing() -> Result<(), String> {
+    check_tracing_is_wanted()?;
+    forge_trace::check_support()
+}
+
+/// Fails if the user has turned tracing off.
+pub(crate) fn check_tracing_is_wanted() -> Result<(), String> {
     if let Some(value) = env::var_os("FORGE_TRACE")
         && ["0", "false", "off", "no"].iter().any(|off| value == *off)
     {
         return Err(format!("FORGE_TRACE is {}", value.display()));
     }
-    forge_trace::check_support()
+    Ok(())
 }
 
 /// The folders that the user's variables name, as real paths.

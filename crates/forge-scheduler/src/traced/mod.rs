@@ -10,7 +10,9 @@ mod searches;
 mod select;
 mod test_inputs;
 
-pub(crate) use environment::{PATH_VARIABLES, UserEnvironment, check_tracing};
+pub(crate) use environment::{
+    PATH_VARIABLES, UserEnvironment, check_tracing, check_tracing_is_wanted,
+};
 pub(crate) use input::TracedInput;
 pub(crate) use portable::Checkout;
 pub(crate) use select::TracedCommand;

@@ -48,26 +48,24 @@ impl Checkout {
         self.own_name(path).unwrap_or_else(|| FilePath::new(path))
     }
 
+    /// forge's name for a real path if it has one, and otherwise the path from the root.
+    pub(crate) fn route_or_name(&self, path: &Path) -> FilePath {
+        self.own_name(path)
+            .unwrap_or_else(|| FilePath::route(&self.root, path))
+    }
+
     /// Whether `name` is that of a file or folder in the build folder.
     pub(crate) fn is_built(&self, name: &FilePath) -> bool {
-        name.starts_with(&self.build_dir)
+        name.is_in(&self.build_dir)
     }
 
     /// For a path outside the root: its path from the root, and the largest folder that holds it and not the root.
     fn route_to<'p>(&self, path: &'p Path) -> (FilePath, &'p Path) {
-        let shared = self
-            .root
-            .iter()
-            .zip(path)
-            .take_while(|(a, b)| a == b)
-            .count();
-        let mut route: PathBuf = self.root.iter().skip(shared).map(|_| "..").collect();
-        route.extend(path.iter().skip(shared));
         let branch = path
             .ancestors()
             .take_while(|folder| !self.root.starts_with(folder))
             .last();
-        (FilePath::new(route), branch.unwrap_or(path))
+        (FilePath::route(&self.root, path), branch.unwrap_or(path))
     }
 }
 

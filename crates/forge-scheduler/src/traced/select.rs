@@ -84,7 +84,9 @@ impl TracedCommand<'_> {
             });
         }
         let is_walked = trace.inputs.iter().any(|file| {
-            file.listing.is_some() && self.checkout.name_of(&file.path) == self.checkout.build_dir
+            file.listing.is_some()
+                && !self.checkout.build_dir.is_root()
+                && self.checkout.name_of(&file.path) == self.checkout.build_dir
         });
         let mut kept = Vec::new();
         for file in &trace.inputs {
@@ -181,6 +183,7 @@ impl TracedCommand<'_> {
         if checkout.is_built(name) {
             let is_state = name.parent() == Some(&checkout.build_dir.join(STATE_FOLDER));
             let is_users_link = matches!(file.found, Found::Link(_))
+                && !checkout.build_dir.is_root()
                 && name.components().count() <= checkout.build_dir.components().count() + 1;
             let is_read = file.found.is_file() && file.uses.read;
             return is_passed_folder || is_state || is_users_link || (is_walked && !is_read);

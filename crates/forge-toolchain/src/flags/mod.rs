@@ -18,6 +18,7 @@ pub use self::arguments::LinkerArguments;
 pub(crate) use self::files::files_at;
 pub(crate) use self::link::LinkTraits;
 pub use self::link::is_instrumenting;
+pub use self::response::response_file_words;
 pub use self::select::link_flags_for_users;
 pub(crate) use self::select::{TAKE_A_LIBRARY_NAME, without_side_outputs};
 use crate::linker_file::is_linker_input;

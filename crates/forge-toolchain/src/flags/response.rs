@@ -39,7 +39,7 @@ pub(super) fn expand(
             )));
         }
         match world.read(&path) {
-            Ok(text) => open.push(split(&text).into_iter()),
+            Ok(text) => open.push(response_file_words(&text).into_iter()),
             Err(_) => expanded.push(word),
         }
         files.push(path);
@@ -49,7 +49,7 @@ pub(super) fn expand(
 
 /// Splits a response file into words. Unlike in a shell, a backslash escapes inside single quotes too, and `#` starts
 /// no comment.
-fn split(text: &[u8]) -> Vec<OsString> {
+pub fn response_file_words(text: &[u8]) -> Vec<OsString> {
     let mut bytes = text
         .strip_prefix(b"\xef\xbb\xbf")
         .unwrap_or(text)
@@ -79,7 +79,7 @@ fn split(text: &[u8]) -> Vec<OsString> {
 mod tests {
     #[test]
     fn quotes_and_backslashes_join_words() {
-        let words = super::split(b"-DA='x y'\r\n\"-I\"a\\ b '' '\\'' #c");
+        let words = super::response_file_words(b"-DA='x y'\r\n\"-I\"a\\ b '' '\\'' #c");
         assert_eq!(words, ["-DA=x y", "-Ia b", "", "'", "#c"]);
     }
 }

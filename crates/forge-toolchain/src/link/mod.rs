@@ -246,7 +246,7 @@ fn spell_libraries(platform: &Platform, libraries: &[Library], args: &mut Vec<Os
 
 /// Returns the driver arguments that pass `words` to the linker. `-Xlinker` is used if a word has a comma, at which
 /// `-Wl` would split it.
-fn to_linker(words: &[OsString]) -> Vec<OsString> {
+pub(crate) fn to_linker(words: &[OsString]) -> Vec<OsString> {
     match words
         .iter()
         .any(|word| word.as_encoded_bytes().contains(&b','))

@@ -39,6 +39,13 @@ pub(crate) struct Linker {
     pub(super) after_names: Vec<OsString>,
 }
 
+impl Linker {
+    /// Whether a depfile names all that the link reads, and its flags all that it writes.
+    pub(crate) fn lists_all_its_files(&self) -> bool {
+        self.writes_depfile && !self.links_by_itself && self.dwo_folder.is_none()
+    }
+}
+
 impl Toolchain<'_> {
     pub(crate) fn linker(&self, link: &Link) -> Result<Linker, Problem> {
         let language = if link.cxx { Language::Cxx } else { Language::C };

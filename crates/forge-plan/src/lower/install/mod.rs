@@ -123,6 +123,7 @@ impl Lowering<'_> {
             serial: false,
             foreign: None,
             tracing: forge_base::Tracing::NotNeeded,
+            rules: None,
         };
         Ok((ids, product))
     }

@@ -1,7 +1,7 @@
 //! Slots, memory, jobserver tokens, and how far checks and batches run ahead.
 
 use super::fake::{Fake, Task};
-use crate::machine::{ActionState, Event, QUICK, batch};
+use crate::machine::{ActionId, ActionState, Event, QUICK, batch};
 
 #[test]
 fn every_slot_is_used_and_no_more() {
@@ -23,6 +23,31 @@ fn a_slot_is_free_before_its_command_is_finished() {
         (fake.state(0), fake.running()),
         (ActionState::Finishing, vec![1])
     );
+}
+
+#[test]
+fn a_pool_holds_back_only_its_own_members() {
+    let mut fake = Fake::independent(3, 4);
+    fake.begin();
+    for index in 0..3 {
+        fake.machine
+            .assign_pool(ActionId(index), forge_base::Pool::console());
+    }
+    fake.want(&[0, 1, 2, 3], 0);
+    fake.advance();
+    fake.fill_slots();
+    assert_eq!(fake.running(), [0, 3]);
+    fake.run_to_end();
+    assert_eq!((fake.log.most_running, fake.log.started.len()), (2, 4));
+}
+
+#[test]
+fn an_overloaded_machine_runs_one_command_at_a_time() {
+    let mut fake = Fake::independent(3, 3);
+    fake.start();
+    fake.send(Event::Overloaded(true));
+    fake.run_to_end();
+    assert_eq!((fake.log.most_running, fake.log.started.len()), (1, 3));
 }
 
 fn under_memory_pressure(needs_kb: &[u64]) -> Fake {
