@@ -38,9 +38,16 @@ enum Task {
         #[arg(long, default_value_t = 1)]
         seed: u64,
     },
-    /// Fuzz the depfile parser, the source scanner and the cache import
+    /// Edit random Ninja graphs, and compare each build with Ninja's
+    NinjaGraphs {
+        #[arg(long, default_value_t = 200)]
+        graphs: u64,
+        #[arg(long, default_value_t = 1)]
+        seed: u64,
+    },
+    /// Fuzz the depfile parser, the source scanner, the cache import and the Ninja parser
     Fuzz {
-        /// For each of the three
+        /// For each of the four
         #[arg(long, default_value_t = 180)]
         seconds: u64,
     },
@@ -60,6 +67,7 @@ fn main() -> Result<()> {
         Task::Bench(options) => bench::run(&options),
         Task::Real(options) => real::run(&options),
         Task::Differential { steps, seed } => stress::differential(steps, seed),
+        Task::NinjaGraphs { graphs, seed } => stress::ninja_graphs(graphs, seed),
         Task::Fuzz { seconds } => stress::fuzz(seconds),
         Task::Cmake(options) => cmake::run(&options),
         Task::Chart => bench::chart::draw(),

@@ -5,9 +5,9 @@ use anyhow::{Context, Result, ensure};
 use crate::shell::{self, command};
 use crate::tracing;
 
-const FUZZ_TARGETS: [&str; 3] = ["depfile", "scanner", "import"];
+const FUZZ_TARGETS: [&str; 4] = ["depfile", "scanner", "import", "ninja"];
 
-/// `steps` with gcc, a fifth as many with clang, a quarter as many through watch mode, and a fifth as
+/// `steps` with gcc and as many in a CMake project, a fifth as many with clang, a quarter as many through watch mode, and a fifth as
 /// many for each compiler with precompiled headers and unity builds.
 pub(crate) fn differential(steps: u64, seed: u64) -> Result<()> {
     let forge = shell::forge()?;
@@ -34,6 +34,26 @@ pub(crate) fn differential(steps: u64, seed: u64) -> Result<()> {
     Ok(())
 }
 
+/// Compares forge with the benchmarks' Ninja on random graphs.
+pub(crate) fn ninja_graphs(graphs: u64, seed: u64) -> Result<()> {
+    let mut cargo = command("cargo", shell::root());
+    cargo
+        .args([
+            "test",
+            "--package",
+            "forge-tests",
+            "--test",
+            "e2e",
+            "ninja::random_graphs",
+        ])
+        .env("FORGE", shell::forge()?)
+        .env("NINJA", crate::bench::ninja()?)
+        .env("NINJA_GRAPHS", graphs.to_string())
+        .env("DIFFERENTIAL_SEED", seed.to_string());
+    ensure!(cargo.status()?.success(), "a build differed from Ninja's");
+    Ok(())
+}
+
 pub(crate) fn fuzz(seconds: u64) -> Result<()> {
     for target in FUZZ_TARGETS {
         let mut cargo = command("cargo", shell::root());
@@ -49,9 +69,11 @@ pub(crate) fn fuzz(seconds: u64) -> Result<()> {
             "-verbosity=0",
             "-print_final_stats=1",
         ]);
-        cargo
-            .arg(format!("-max_total_time={seconds}"))
-            .args((target == "scanner").then_some("-dict=fuzz/scanner.dict"));
+        cargo.arg(format!("-max_total_time={seconds}"));
+        let dictionary = format!("fuzz/{target}.dict");
+        if shell::root().join(&dictionary).exists() {
+            cargo.arg(format!("-dict={dictionary}"));
+        }
         let status = cargo.status().context("cannot run cargo")?;
         ensure!(
             status.success(),

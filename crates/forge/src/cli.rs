@@ -74,6 +74,11 @@ Examples:
     /// Look after the cache that all projects share
     #[command(subcommand)]
     Cache(cache::Command),
+    /// Stand in for Ninja, with its flags; `forge ninja -h` lists them
+    Ninja {
+        #[arg(trailing_var_arg = true, allow_hyphen_values = true)]
+        arguments: Vec<std::ffi::OsString>,
+    },
     /// Print a script that completes forge's commands in a shell
     #[command(after_help = "Examples:
   forge completions bash > ~/.local/share/bash-completion/completions/forge

@@ -3,14 +3,16 @@
 use std::collections::HashMap;
 use std::time::Instant;
 
-use forge_base::{FilePath, Plan, Problem};
-use forge_plan::{Goal, Planner, Request};
-use forge_scheduler::{Build, BuildEvent, BuildOptions, BuildOutcome, RecordingWorld, Session};
+use forge_base::FilePath;
+use forge_inplace::Activity;
+use forge_plan::{Goal, Request};
+use forge_scheduler::{Build, BuildEvent, BuildOptions, BuildOutcome, Session};
 
 use crate::advice::{FailedCommand, advise};
 use crate::failure::Failure;
 use crate::invocation::Invocation;
 use crate::output::Reporter;
+use crate::planning::{self, AnyPlanner, Inspect};
 use crate::project::Project;
 
 /// A finished build. The build folder stays locked for as long as `session` lives.
@@ -39,9 +41,6 @@ impl BuildAttempt {
         self.planning.map(|()| self.outcome)
     }
 }
-
-/// A callback that reads the planner once its plan is complete.
-pub(crate) type Inspect<'a> = &'a mut dyn FnMut(&Planner<'_>) -> Result<(), Problem>;
 
 impl Invocation {
     /// Brings `goal` up to date, and fails unless all of it is.
@@ -79,11 +78,17 @@ impl Invocation {
             } else {
                 self.open(&project)?
             };
-            let no_op = session.no_op_outcome(&request_key(&self.request(&project, goal)));
+            let no_op =
+                session.no_op_outcome(&request_key(&self.request(&project, goal), &project));
             Ok((project, session, no_op))
         };
-        let Some(guess) = Project::guess(&self.cwd, self.build_dir().as_deref()) else {
-            return open(self.project()?);
+        let guess = Project::guess(&self.cwd, self.build_dir().as_deref());
+        let Some(guess) = guess.filter(|_| self.flags.build_system.is_none()) else {
+            return open(if dry_run {
+                self.existing_project()?
+            } else {
+                self.project()?
+            });
         };
         self.enter(&guess)?;
         let (guess, session, no_op) = open(guess)?;
@@ -131,7 +136,7 @@ impl Invocation {
 
     /// A dry run that prints nothing.
     pub(crate) fn dry_run(&self, goal: &Goal) -> Result<DryRun, Failure> {
-        let project = self.project()?;
+        let project = self.existing_project()?;
         let (mut session, options) = (
             self.open_read_only(&project)?,
             self.options(&project, true)?,
@@ -171,7 +176,8 @@ impl Invocation {
         );
         reporter.clear();
         let failed_commands = std::mem::take(&mut reporter.failed_commands);
-        if !failed_commands.is_empty() && !self.is_interrupted() {
+        // The advice is about lines of a forge.toml.
+        if !failed_commands.is_empty() && !self.is_interrupted() && project.in_place.is_none() {
             self.give_advice(project, session, options, &failed_commands);
         }
         result
@@ -189,9 +195,11 @@ impl Invocation {
             .iter()
             .map(|command| &*command.target)
             .collect();
-        let mut give = |planner: &Planner<'_>| {
-            for advice in advise(failed_commands, &planner.overview(&failed)?) {
-                self.console.advice(&advice);
+        let mut give = |planner: AnyPlanner<'_, '_>| {
+            if let AnyPlanner::Manifest(planner) = planner {
+                for advice in advise(failed_commands, &planner.overview(&failed)?) {
+                    self.console.advice(&advice);
+                }
             }
             Ok(())
         };
@@ -229,61 +237,41 @@ impl Invocation {
         inspect: Option<Inspect<'_>>,
     ) -> Result<BuildAttempt, Failure> {
         let request = self.planning(project, goal, options.dry_run)?;
-        let key = request_key(&request);
+        let key = request_key(&request, project);
         if inspect.is_none() {
             session.load_plan(&key);
         }
-        let mut build = Build::new(session, &key, options, observer);
+        let activity = project.in_place.as_ref().filter(|_| !options.dry_run);
+        let activity = activity.and_then(|_| Activity::begin(&project.root));
+        let mut has_run_as_written = false;
+        let mut observer = |event: BuildEvent<'_>| {
+            has_run_as_written |=
+                matches!(&event, BuildEvent::Started { action, .. } if action.runs_as_written());
+            observer(event);
+        };
+        let mut build = Build::new(session, &key, options, &mut observer);
         let mut planning = Ok(());
         if inspect.is_some() || !build.reuse_plan() {
             let world = build.recorder();
-            planning = plan(&mut build, &world, project, &request, options, inspect);
+            planning = planning::plan(&mut build, &world, project, &request, inspect);
             build.depend_on(&world);
         }
+        let outcome = build.finish();
+        if has_run_as_written && let Some(activity) = activity {
+            activity.end_clearly();
+        }
         Ok(BuildAttempt {
-            outcome: build.finish().map_err(Failure::Fault)?,
+            outcome: outcome.map_err(Failure::Fault)?,
             planning,
         })
     }
 }
 
 /// The key under which the plan and the no-op stamp of `request` are stored.
-fn request_key(request: &Request) -> Vec<u8> {
-    serde_json::to_vec(request).unwrap_or_default()
-}
-
-/// Plans in stages: it runs the actions that the planner waits for, then asks the planner again.
-fn plan(
-    build: &mut Build<'_>,
-    world: &RecordingWorld,
-    project: &Project,
-    request: &Request,
-    options: &BuildOptions,
-    inspect: Option<Inspect<'_>>,
-) -> Result<(), Failure> {
-    let mut planner = Planner::new(world, request)?;
-    let write_compile_commands = |plan: &Plan, world: &RecordingWorld| {
-        let path = project.compile_commands();
-        project.hide_from_git();
-        let written = world.maintain(&path, &forge_plan::compile_commands(plan, &project.root));
-        written.map_err(|error| Failure::Fault(Problem::io("write", &path, &error)))
-    };
-    let mut plan = planner.plan(build.waited())?;
-    while !plan.waits.is_empty() {
-        // Partial compile commands are written now, so that an editor has some even if a generator fails.
-        if !options.dry_run && !project.compile_commands().exists() {
-            write_compile_commands(&plan, &build.recorder())?;
-        }
-        if !build.advance_plan(plan).map_err(Failure::Fault)? {
-            return Ok(());
-        }
-        plan = planner.plan(build.waited())?;
+fn request_key(request: &Request, project: &Project) -> Vec<u8> {
+    let mut key = serde_json::to_vec(request).unwrap_or_default();
+    if let Some(in_place) = &project.in_place {
+        key.extend(format!("{in_place:?}").bytes());
     }
-    match inspect {
-        Some(inspect) => inspect(&planner)?,
-        None if options.dry_run => {}
-        None => write_compile_commands(&plan, world)?,
-    }
-    build.set_plan(plan, world);
-    Ok(())
+    key
 }

@@ -4,7 +4,8 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use clap::builder::{PathBufValueParser, TypedValueParser};
-use clap::{Args, ValueEnum};
+use clap::{Args, Parser, ValueEnum};
+use forge_manifest::BuiltInProfile;
 
 #[derive(Args, Clone)]
 pub(crate) struct SharedFlags {
@@ -32,18 +33,21 @@ pub(crate) struct SharedFlags {
     /// debug, release, relwithdebinfo, minsize, asan, tsan, coverage, or one of the project's
     #[arg(long, global = true, value_name = "NAME")]
     pub profile: Option<String>,
-    /// Use [toolchain.NAME]
+    /// Use [toolchain.NAME], or this CMake toolchain file or Meson cross file
     #[arg(long, global = true, value_name = "NAME")]
     pub toolchain: Option<String>,
-    /// Use the profile, toolchain and options of [preset.NAME]
+    /// Use the profile, toolchain and options of [preset.NAME], or this CMake preset
     #[arg(long, global = true, value_name = "NAME")]
     pub preset: Option<String>,
-    /// Set one of [options]; a dependency's is DEP:OPTION
+    /// Set one of [options], or of CMake's or Meson's; a dependency's is DEP:OPTION
     #[arg(short = 'D', global = true, value_name = "OPTION=VALUE", value_parser = option)]
     pub options: Vec<(String, String)>,
     /// Build in DIR [default: build]
     #[arg(long, global = true, value_name = "DIR", value_parser = path())]
     pub build_dir: Option<PathBuf>,
+    /// Whose files describe the build [default: the first of these that the project has]
+    #[arg(long, global = true, value_name = "NAME")]
+    pub build_system: Option<BuildSystemFlag>,
     /// Fail rather than fetch a dependency
     #[arg(long, global = true)]
     pub offline: bool,
@@ -61,6 +65,33 @@ pub(crate) struct SharedFlags {
     pub color: clap::ColorChoice,
     #[command(flatten)]
     pub remote: crate::remote::Flags,
+}
+
+impl SharedFlags {
+    /// The flags of a command line that has none.
+    pub(crate) fn unset() -> Self {
+        #[derive(Parser)]
+        struct Alone {
+            #[command(flatten)]
+            flags: SharedFlags,
+        }
+        Alone::parse_from(["forge"]).flags
+    }
+
+    /// The profile that `--profile` or `--release` asks for.
+    pub(crate) fn profile_name(&self) -> Option<String> {
+        match &self.profile {
+            None if self.release => Some(BuiltInProfile::RELEASE.into()),
+            profile => profile.clone(),
+        }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub(crate) enum BuildSystemFlag {
+    Forge,
+    Cmake,
+    Meson,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]

@@ -3,18 +3,18 @@
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Instant;
 
 use forge_base::{FilePath, OrLog, Problem, locked};
 use forge_cache::Store;
 use forge_host::fs::OwnerRestorer;
-use forge_manifest::BuiltInProfile;
 use forge_plan::{Goal, Request};
 use forge_scheduler::{BuildOptions, Session};
 
 use crate::failure::Failure;
 use crate::flags::SharedFlags;
+use crate::in_place;
 use crate::output::{Console, Reporter};
 use crate::project::Project;
 use crate::remote::Places;
@@ -33,6 +33,8 @@ pub(crate) struct Invocation {
     started_in: PathBuf,
     /// The jobserver that forge was started under.
     pub jobserver: Option<jobserver::Client>,
+    /// Where `forge install` is to install. CMake and Meson must know that when they configure.
+    pub install_prefix: OnceLock<PathBuf>,
     /// Under `sudo`, the owners of the folders that forge writes in, until their ownership is restored.
     owners: Mutex<Vec<OwnerRestorer>>,
 }
@@ -58,6 +60,7 @@ impl Invocation {
             interrupted: Arc::default(),
             started_in,
             jobserver,
+            install_prefix: OnceLock::new(),
             owners: Mutex::default(),
         })
     }
@@ -92,8 +95,8 @@ impl Invocation {
                 .or_log("find the cache")
                 .and_then(|settings| settings.folder);
             let own = [
-                project.root.join(&project.build_dir),
-                project.root.join("forge.lock"),
+                project.top_build_dir(),
+                project.sources().join("forge.lock"),
             ];
             for path in own.iter().chain(&cache) {
                 if let Some(owner) = OwnerRestorer::new(path) {
@@ -112,6 +115,7 @@ impl Invocation {
 
     pub(crate) fn enter(&self, project: &Project) -> Result<(), Problem> {
         self.start_paths_at(&project.root);
+        self.console.set_paths(project.paths());
         project.enter()
     }
 
@@ -127,12 +131,15 @@ impl Invocation {
             .map(|folder| self.cwd.join(folder))
     }
 
-    /// Finds the project and moves into its root.
-    pub(crate) fn project(&self) -> Result<Project, Problem> {
-        // Until the root is known, a manifest is named from where the search began.
-        let project = Project::locate(&self.cwd, self.build_dir().as_deref())
-            .inspect_err(|_| self.start_paths_at(&self.cwd))?;
-        self.enter(&project)?;
+    /// Finds the project, and changes nothing.
+    pub(crate) fn locate(&self) -> Result<Project, Problem> {
+        let prefix = self.install_prefix.get().map(PathBuf::as_path);
+        let project = match in_place::locate(&self.cwd, &self.flags, prefix)? {
+            Some(project) => Project::in_place(project),
+            // Until the root is known, a manifest is named from where the search began.
+            None => Project::locate(&self.cwd, self.build_dir().as_deref())
+                .inspect_err(|_| self.start_paths_at(&self.cwd))?,
+        };
         log::debug!(
             "the project is in {}, and builds in {}",
             project.root.display(),
@@ -141,25 +148,52 @@ impl Invocation {
         Ok(project)
     }
 
+    /// Finds the project and moves into its root, which for a CMake or Meson project must be made first.
+    pub(crate) fn project(&self) -> Result<Project, Problem> {
+        let project = self.locate()?;
+        if let Some(in_place) = &project.in_place {
+            if std::env::var_os("SUDO_UID").is_some() {
+                self.note_owners(&project);
+            }
+            in_place::make_folder(in_place)?;
+            project.hide_from_git();
+        }
+        self.enter(&project)?;
+        Ok(project)
+    }
+
+    /// Does what [`Invocation::project`] does, for a command that must write nothing.
+    pub(crate) fn existing_project(&self) -> Result<Project, Problem> {
+        let project = self.locate()?;
+        if !project.root.exists() {
+            let folder = FilePath::from_root(project.sources(), &project.root);
+            return Err(Problem::new(format!("nothing has been built in {folder}"))
+                .hint("run `forge build` first"));
+        }
+        self.enter(&project)?;
+        Ok(project)
+    }
+
     pub(crate) fn cache_settings(
         &self,
         project: Option<&Project>,
     ) -> Result<CacheSettings, Problem> {
-        CacheSettings::find(
-            &self.started_in,
-            project.map(|project| project.root.as_path()),
-        )
+        CacheSettings::find(&self.started_in, project.map(Project::sources))
     }
 
     /// Opens the build folder without its lock, and writes nothing there.
     pub(crate) fn open_read_only(&self, project: &Project) -> Result<Session, Failure> {
-        let Project { root, build_dir } = project.clone();
+        let Project {
+            root, build_dir, ..
+        } = project.clone();
         Session::open_read_only(root, build_dir).map_err(Failure::Fault)
     }
 
     /// Opens the build folder, and waits for its lock.
     pub(crate) fn open(&self, project: &Project) -> Result<Session, Failure> {
-        let Project { root, build_dir } = project.clone();
+        let Project {
+            root, build_dir, ..
+        } = project.clone();
         if std::env::var_os("SUDO_UID").is_some() {
             self.note_owners(project);
         }
@@ -187,7 +221,10 @@ impl Invocation {
             if polls == 2 {
                 self.console.notice(
                     "Waiting",
-                    &format!("for another build in {} to finish", project.build_dir),
+                    &format!(
+                        "for another build in {} to finish",
+                        project.paths().path(&project.build_dir)
+                    ),
                 );
             }
             !self.is_interrupted()
@@ -197,10 +234,7 @@ impl Invocation {
     pub(crate) fn request(&self, project: &Project, goal: &Goal) -> Request {
         let flags = &self.flags;
         Request {
-            profile: match &flags.profile {
-                None if flags.release => Some(BuiltInProfile::RELEASE.into()),
-                profile => profile.clone(),
-            },
+            profile: flags.profile_name(),
             toolchain: flags.toolchain.clone(),
             preset: flags.preset.clone(),
             options: flags.options.clone(),
@@ -248,14 +282,16 @@ impl Invocation {
         dry_run: bool,
     ) -> Result<BuildOptions, Problem> {
         let settings = self.cache_settings(Some(project))?;
-        let wants_cache = !self.flags.no_cache && !dry_run;
+        let is_off = self.flags.no_cache
+            || std::env::var_os(forge_scheduler::NO_CACHE).is_some_and(|value| value == "1");
+        let wants_cache = !is_off && !dry_run;
         if wants_cache && settings.folder.is_none() {
             self.console.warning(&CacheSettings::no_folder());
         }
         let places = Places {
             flags: &self.cwd,
             variables: &self.started_in,
-            root: &project.root,
+            root: project.sources(),
         };
         let store = match settings.folder {
             Some(folder) if wants_cache => Some(Arc::new(Store::new(&folder, settings.size))),

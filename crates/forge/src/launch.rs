@@ -56,10 +56,13 @@ pub(crate) fn command_for(
         .args(words)
         .current_dir(folder)
         .envs(product.env.iter().map(|(name, value)| (name, value)));
+    for name in product.rules.iter().flat_map(|rules| &rules.unset_env) {
+        command.env_remove(name);
+    }
     let built = product
         .files
         .iter()
-        .filter(|file| file.starts_with(&project.build_dir));
+        .filter(|file| file.is_in(&project.build_dir));
     forge_base::prefer_built_libraries(&mut command, root, built);
     if product.kind == ProductKind::Test {
         sanitizers::halt_at_findings(&mut command, product);

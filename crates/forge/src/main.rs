@@ -6,10 +6,13 @@ mod commands;
 mod driver;
 mod failure;
 mod flags;
+mod in_place;
 mod infer;
 mod invocation;
 mod launch;
+mod ninja;
 mod output;
+mod planning;
 mod project;
 mod remote;
 mod report;
@@ -22,6 +25,7 @@ mod watch;
 use std::process::ExitCode;
 
 use clap::Parser;
+use forge_base::Problem;
 
 use cli::{Cli, Command};
 use failure::Failure;
@@ -36,6 +40,9 @@ fn main() -> ExitCode {
     forge_host::process::serve_as_watchdog();
     forge_trace::serve_leftover_processes();
     let jobserver = forge_host::process::inherited_jobserver();
+    if let Some(arguments) = ninja::arguments() {
+        return ninja::main(arguments, jobserver);
+    }
     let Cli { command, global } = Cli::parse();
     let console = Console::new(&global);
     output::start_debug_log(&console);
@@ -79,6 +86,9 @@ fn dispatch(call: &Invocation, command: Command) -> Result<(), Failure> {
         Command::Update(args) => commands::update::run(call, args),
         Command::Clean => commands::clean::run(call),
         Command::Cache(command) => commands::cache::run(call, command),
+        Command::Ninja { .. } => Err(Problem::new("`ninja` must be forge's first argument")
+            .hint("it takes Ninja's flags, as in `forge ninja -C DIR -j 4`")
+            .into()),
         Command::Schema => call.console.data(&forge_plan::schema()),
     }
 }

@@ -1,5 +1,6 @@
 //! Finds the project and its build folder, and moves into its root.
 
+use std::borrow::Cow;
 use std::ffi::OsStr;
 use std::fs::File;
 use std::io::{ErrorKind, Write};
@@ -8,7 +9,10 @@ use std::path::{Path, PathBuf};
 use forge_base::build_folder::{COMPILE_COMMANDS, LOOSE_FILES};
 use forge_base::{FilePath, OrLog, Problem};
 use forge_cache::BuildState;
+use forge_inplace::InPlaceProject;
 use forge_manifest::MANIFEST;
+
+use crate::output::PathDisplay;
 
 /// The `.gitignore` of the build folder. It names forge's files one by one, as the user's may be there too.
 fn ignore_text() -> String {
@@ -21,11 +25,65 @@ fn ignore_text() -> String {
 
 #[derive(Clone, PartialEq, Eq)]
 pub(crate) struct Project {
+    /// Where the plan's paths start. For a Ninja file that is the folder which holds it.
     pub root: PathBuf,
+    /// The folder that holds the state and the outputs, from the root.
     pub build_dir: FilePath,
+    /// Set if CMake or Meson describes the build.
+    pub in_place: Option<InPlaceProject>,
 }
 
 impl Project {
+    pub(crate) fn of_manifest(root: PathBuf, build_dir: FilePath) -> Self {
+        Self {
+            root,
+            build_dir,
+            in_place: None,
+        }
+    }
+
+    pub(crate) fn of_ninja_file(folder: &Path) -> Self {
+        Self::of_manifest(folder.into(), FilePath::default())
+    }
+
+    pub(crate) fn in_place(project: InPlaceProject) -> Self {
+        Self {
+            root: resolved(&project.folder()),
+            build_dir: FilePath::default(),
+            in_place: Some(project),
+        }
+    }
+
+    /// The top folder of the sources.
+    pub(crate) fn sources(&self) -> &Path {
+        self.in_place
+            .as_ref()
+            .map_or(&self.root, |project| &project.sources)
+    }
+
+    /// The name of the project's folder.
+    pub(crate) fn name(&self) -> Cow<'_, str> {
+        self.sources()
+            .file_name()
+            .unwrap_or_default()
+            .to_string_lossy()
+    }
+
+    /// The folder that holds the configurations and the loose files.
+    pub(crate) fn top_build_dir(&self) -> PathBuf {
+        match &self.in_place {
+            Some(project) => project.build_dir.clone(),
+            None => self.root.join(&self.build_dir),
+        }
+    }
+
+    pub(crate) fn paths(&self) -> PathDisplay {
+        match &self.in_place {
+            Some(project) => PathDisplay::in_place(&project.sources, &self.root),
+            None => PathDisplay::default(),
+        }
+    }
+
     /// The project that `cwd` is in, by its manifests. `build_dir` is absolute.
     pub(crate) fn locate(cwd: &Path, build_dir: Option<&Path>) -> Result<Self, Problem> {
         let forge_plan::ProjectLocation {
@@ -33,7 +91,7 @@ impl Project {
             build_dir: own,
         } = forge_plan::locate(cwd)?;
         let build_dir = build_dir.map_or(Ok(own), |given| build_dir_for(&root, given))?;
-        Ok(Self { root, build_dir })
+        Ok(Self::of_manifest(root, build_dir))
     }
 
     /// Guesses the project without reading a manifest: it is the nearest one, if that has been built. Until the guess
@@ -46,7 +104,7 @@ impl Project {
         let build_dir = build_dir
             .map_or(Ok("build".into()), |given| build_dir_for(&root, given))
             .ok()?;
-        BuildState::exists(&root.join(&build_dir)).then_some(Self { root, build_dir })
+        BuildState::exists(&root.join(&build_dir)).then(|| Self::of_manifest(root, build_dir))
     }
 
     pub(crate) fn enter(&self) -> Result<(), Problem> {
@@ -60,7 +118,7 @@ impl Project {
 
     /// Hides forge's loose files from git, unless the user has a .gitignore there. A failure does no harm.
     pub(crate) fn hide_from_git(&self) {
-        match File::create_new(self.build_dir.join(".gitignore")) {
+        match File::create_new(self.top_build_dir().join(".gitignore")) {
             Err(error) if error.kind() == ErrorKind::AlreadyExists => {}
             created => {
                 created
@@ -71,15 +129,15 @@ impl Project {
     }
 
     /// The file that [`Project::hide_from_git`] wrote, if it is still as written.
-    pub(crate) fn own_ignore_file(&self) -> Option<FilePath> {
-        let path = self.build_dir.join(".gitignore");
+    pub(crate) fn own_ignore_file(&self) -> Option<PathBuf> {
+        let path = self.top_build_dir().join(".gitignore");
         let is_own = std::fs::read(&path).is_ok_and(|text| text == ignore_text().as_bytes());
         is_own.then_some(path)
     }
 
-    /// Shortens a word of a command for display, by dropping the project's root from its start.
+    /// Shortens a word of a command for display, by dropping the top folder of the sources from its start.
     pub(crate) fn shown<'w>(&self, word: &'w OsStr) -> &'w OsStr {
-        match Path::new(word).strip_prefix(&self.root) {
+        match Path::new(word).strip_prefix(self.sources()) {
             Ok(below) if !below.as_os_str().is_empty() => below.as_os_str(),
             _ => word,
         }
@@ -90,9 +148,13 @@ impl Project {
         resolved(&self.root.join(path))
     }
 
-    /// An absolute path as the build spells it: from the root, if it is below.
+    /// An absolute path as the build spells it: from the root, if it is below that or among the sources.
     pub(crate) fn relative(&self, path: &Path) -> FilePath {
-        FilePath::new(path.strip_prefix(&self.root).unwrap_or(path))
+        if path.starts_with(&self.root) || path.starts_with(self.sources()) {
+            FilePath::route(&self.root, path)
+        } else {
+            FilePath::new(path)
+        }
     }
 }
 
@@ -110,7 +172,7 @@ pub(crate) fn resolved(path: &Path) -> PathBuf {
 
 /// Returns the build folder relative to the root if it is inside or beside the project, so that cache keys are the same
 /// in another checkout.
-fn build_dir_for(root: &Path, given: &Path) -> Result<FilePath, Problem> {
+pub(crate) fn build_dir_for(root: &Path, given: &Path) -> Result<FilePath, Problem> {
     let real = resolved(given);
     if root.starts_with(&real) {
         let cause = format!(

@@ -13,6 +13,8 @@ use crate::shell::{self, Run, command};
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Tool {
     Forge,
+    /// forge on the tree's CMakeLists.txt, with the same CMake as the peers.
+    ForgeInPlace,
     Ninja,
     NinjaCcache,
 }
@@ -53,6 +55,7 @@ impl<'a> Builder<'a> {
     fn own(&self, suffix: &str) -> PathBuf {
         let name = match self.tool {
             Tool::Forge => "forge",
+            Tool::ForgeInPlace => "forge-in-place",
             Tool::Ninja => "ninja",
             Tool::NinjaCcache => "ninja-ccache",
         };
@@ -104,6 +107,9 @@ impl<'a> Builder<'a> {
                 &log,
             );
         }
+        if self.tool == Tool::ForgeInPlace {
+            return measure(self.forge_in_place()?.arg(jobs), &log);
+        }
         let configured = self.build_folder().join("build.ninja").exists();
         let first = if configured {
             Sample::default()
@@ -111,6 +117,20 @@ impl<'a> Builder<'a> {
             measure(&mut self.cmake(), &log)?
         };
         Ok(first.then(measure(self.ninja().arg(jobs), &log)?))
+    }
+
+    fn forge_in_place(&self) -> Result<Command> {
+        let mut folders = Vec::from_iter(self.bench.peers.cmake.parent().map(Path::to_owned));
+        folders.extend(std::env::split_paths(
+            &std::env::var_os("PATH").unwrap_or_default(),
+        ));
+        let mut forge = self.command(&self.bench.forge);
+        forge
+            .env("PATH", std::env::join_paths(folders)?)
+            .args(["build", "--build-system", "cmake", "--build-dir"])
+            .arg(self.build_folder())
+            .args(self.cmake_options);
+        Ok(forge)
     }
 
     fn cmake(&self) -> Command {
@@ -134,7 +154,7 @@ impl<'a> Builder<'a> {
     /// Removes what was built, but not the cache. A peer keeps what CMake wrote.
     pub(super) fn drop_outputs(&self) -> Result<()> {
         match self.tool {
-            Tool::Forge => shell::remove(&self.build_folder()),
+            Tool::Forge | Tool::ForgeInPlace => shell::remove(&self.build_folder()),
             _ => self.ninja().args(["-t", "clean"]).text().map(drop),
         }
     }
@@ -147,10 +167,10 @@ impl<'a> Builder<'a> {
 
     /// What a program that was built prints, on either stream.
     pub(super) fn run(&self, program: &str) -> Result<String> {
-        let folder = self.build_folder().join(if self.tool == Tool::Forge {
-            "debug/bin"
-        } else {
-            ""
+        let folder = self.build_folder().join(match self.tool {
+            Tool::Forge => "debug/bin",
+            Tool::ForgeInPlace => "cmake-debug",
+            Tool::Ninja | Tool::NinjaCcache => "",
         });
         let log = self.own(".out");
         measure(&mut command(folder.join(program), &self.home), &log)?;

@@ -110,6 +110,11 @@ pub(crate) fn run(options: &Options) -> Result<()> {
     Ok(())
 }
 
+/// The Ninja that the benchmarks compare with. It is installed if need be.
+pub(crate) fn ninja() -> Result<PathBuf> {
+    Ok(Peers::install()?.ninja)
+}
+
 fn duration(seconds: f64) -> String {
     if seconds < 1.0 {
         format!("{:.1} ms", seconds * 1000.0)

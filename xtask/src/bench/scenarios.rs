@@ -38,6 +38,12 @@ pub(super) enum Scenario {
     Remote,
     /// The same from an HTTP cache
     RemoteHttp,
+    /// Nothing to do in a CMake project that is built in place, at 10,000 sources
+    InPlaceNoop,
+    /// One source of 2,000 edited in such a project
+    InPlaceEdit,
+    /// Such a project from nothing, filling the cache
+    InPlaceCold,
     /// A project with protoc, bison and a Python script, from nothing, against `FORGE_TRACE=0`
     TraceCold,
     /// Nothing to do in that project, against `FORGE_TRACE=0`
@@ -62,6 +68,9 @@ impl Scenario {
             Self::TraceTests => return traced::tests_all_run(bench),
             Self::TraceTestsSkipped => return traced::tests_all_skipped(bench),
             Self::Noop => ("Nothing to do", Tool::Ninja, 15),
+            Self::InPlaceNoop => ("CMake project in place, nothing to do", Tool::Ninja, 15),
+            Self::InPlaceEdit => ("CMake project in place, one source edited", Tool::Ninja, 9),
+            Self::InPlaceCold => ("CMake project in place, from nothing", Tool::Ninja, 3),
             Self::Edit => ("One source edited", Tool::Ninja, 9),
             Self::Warm => ("Outputs deleted, cache warm", Tool::NinjaCcache, 5),
             Self::Cold => ("From nothing, filling the cache", Tool::Ninja, 3),
@@ -69,32 +78,41 @@ impl Scenario {
             Self::Touch => ("Every file touched", Tool::NinjaCcache, 3),
             Self::Shared => ("Shared library's body edited", Tool::Ninja, 5),
         };
-        let sources = bench
-            .options
-            .sources
-            .unwrap_or(if matches!(self, Self::Noop) {
-                10_000
-            } else {
-                2000
-            });
+        let sources =
+            bench
+                .options
+                .sources
+                .unwrap_or(if matches!(self, Self::Noop | Self::InPlaceNoop) {
+                    10_000
+                } else {
+                    2000
+                });
         let linkage = if matches!(self, Self::Shared) {
             Linkage::Shared
         } else {
             Linkage::Static
         };
         let tree = Tree::new(&bench.options.cc, sources, linkage)?;
-        let pair = Pair::new(bench, &tree.home, peer, runs);
-        let pair = if matches!(self, Self::Cold) {
+        let mut pair = Pair::new(bench, &tree.home, peer, runs);
+        if matches!(
+            self,
+            Self::InPlaceNoop | Self::InPlaceEdit | Self::InPlaceCold
+        ) {
+            pair.builders[0] = Builder::new(bench, Tool::ForgeInPlace, &tree.home);
+        }
+        let pair = if matches!(self, Self::Cold | Self::InPlaceCold) {
             pair
         } else {
             pair.settled()?
         };
         let samples = match self {
-            Self::Cold => pair.each_from_nothing()?,
+            Self::Cold | Self::InPlaceCold => pair.each_from_nothing()?,
             Self::Warm => {
                 pair.after(|| pair.builders.iter().try_for_each(Builder::drop_outputs))?
             }
-            Self::Edit | Self::Shared => pair.after(|| tree.edit(50).map(drop))?,
+            Self::Edit | Self::InPlaceEdit | Self::Shared => {
+                pair.after(|| tree.edit(50).map(drop))?
+            }
             Self::Touch => pair.after(|| tree.touch().map(|()| std::thread::sleep(SETTLE)))?,
             Self::Branch => pair.medians(|run| switch_and_back(&tree, &pair, run))?,
             _ => pair.after(|| Ok(()))?,

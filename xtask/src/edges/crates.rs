@@ -44,6 +44,16 @@ const ALLOWED: &[(&str, &[&str])] = &[
             "forge-cmake",
         ],
     ),
+    ("forge-ninja", &["forge-toolchain"]),
+    (
+        "forge-inplace",
+        &[
+            "forge-ninja",
+            "forge-plan",
+            "forge-manifest",
+            "forge-toolchain",
+        ],
+    ),
     ("forge-depscan", &[]),
     ("forge-cache", &[]),
     ("forge-scheduler", &["forge-depscan", "forge-cache", TRACE]),

@@ -1,6 +1,9 @@
 //! `forge build`: brings the default or the named targets up to date.
 
+use std::time::Instant;
+
 use forge_plan::Goal;
+use forge_scheduler::BuildOutcome;
 
 use crate::failure::Failure;
 use crate::invocation::Invocation;
@@ -29,6 +32,15 @@ impl Args {
 }
 
 pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
+    if args.dry_run
+        && let Some(project) = call.locate()?.in_place
+        && !project.folder().exists()
+    {
+        call.console
+            .status("Would configure", &project.description());
+        let mut reporter = call.reporter(true, Instant::now());
+        return reporter.finish(&BuildOutcome::default());
+    }
     // The process is about to end, and freeing the state would be a twentieth of a no-op build.
     call.build(&args.goal(), args.dry_run).map(std::mem::forget)
 }

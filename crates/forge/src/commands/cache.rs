@@ -49,7 +49,7 @@ fn results(count: u64) -> String {
 }
 
 pub(crate) fn run(call: &Invocation, command: Command) -> Result<(), Failure> {
-    let project = call.project();
+    let project = call.locate();
     let settings = call.cache_settings(project.as_ref().ok())?;
     let folder = settings.folder.ok_or_else(CacheSettings::no_folder)?;
     let store = Store::new(&folder, settings.size);
@@ -70,7 +70,10 @@ pub(crate) fn run(call: &Invocation, command: Command) -> Result<(), Failure> {
             let ids = if all {
                 None
             } else {
-                Some(call.open_read_only(&project?)?.cache_entries())
+                Some(
+                    call.open_read_only(&call.existing_project()?)?
+                        .cache_entries(),
+                )
             };
             let count = store
                 .export(ids, &call.cwd.join(&file))

@@ -15,6 +15,22 @@ use crate::invocation::Invocation;
 pub(crate) fn run(call: &Invocation, update: Update) -> Result<(), Failure> {
     forge_host::signals::catch_interrupts(&call.interrupted);
     let project = call.project()?;
+    if let Some(in_place) = &project.in_place {
+        if !matches!(update, Update::None) {
+            let cause = format!(
+                "a {} project has no forge.lock to update",
+                in_place.system.name()
+            );
+            return Err(Problem::new(cause).into());
+        }
+        // CMake and Meson download while they configure.
+        call.plan(&Goal::Nothing, None)?;
+        call.console.status(
+            "Finished",
+            "the project is configured, with all that it downloads for that",
+        );
+        return Ok(());
+    }
     let _lock = call.open(&project)?;
     let mut request = call.planning(&project, &Goal::Nothing, false)?;
     request.policy.stock = true;

@@ -31,10 +31,7 @@ pub(crate) fn run(call: &Invocation) -> Result<(), Failure> {
             .into());
     }
     let request = call.planning(
-        &Project {
-            root: root.clone(),
-            build_dir: "build".into(),
-        },
+        &Project::of_manifest(root.clone(), "build".into()),
         &Goal::Nothing,
         false,
     )?;

@@ -2,10 +2,11 @@
 
 use clap::ValueEnum;
 use forge_base::Problem;
-use forge_plan::{Goal, GraphFormat, Planner};
+use forge_plan::{Goal, GraphFormat};
 
 use crate::failure::Failure;
 use crate::invocation::Invocation;
+use crate::planning::AnyPlanner;
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
@@ -62,7 +63,7 @@ pub(crate) fn describe(call: &Invocation, args: &DescribeArgs) -> Result<(), Fai
 
 fn print(
     call: &Invocation,
-    ask: impl Fn(&Planner<'_>) -> Result<String, Problem>,
+    ask: impl Fn(AnyPlanner<'_, '_>) -> Result<String, Problem>,
 ) -> Result<(), Failure> {
     let mut text = String::new();
     call.plan(

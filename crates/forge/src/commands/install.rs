@@ -6,10 +6,13 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use forge_base::{GuardedFolder, Problem};
+use forge_inplace::{Activity, InPlaceProject};
 use forge_plan::Goal;
+use forge_scheduler::Group;
 
 use crate::failure::Failure;
 use crate::invocation::Invocation;
+use crate::output::counted;
 use crate::project::resolved;
 
 /// A system's own symlinks, such as `lib64` and `share/man`, are at most this many levels below a prefix.
@@ -20,14 +23,29 @@ const SYSTEM_LINK_DEPTH: usize = 2;
   forge install --release --prefix ~/.local
   DESTDIR=stage forge install --release --prefix /usr")]
 pub(crate) struct Args {
-    /// The folder that gets bin, lib and include. DESTDIR goes before it
-    #[arg(long, value_name = "DIR", default_value = "/usr/local", value_parser = crate::flags::path())]
-    prefix: PathBuf,
+    /// The folder that gets bin, lib and include. DESTDIR goes before it [default: /usr/local]
+    #[arg(long, value_name = "DIR", value_parser = crate::flags::path())]
+    prefix: Option<PathBuf>,
 }
 
 pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
-    let prefix = destination(call, args)?;
-    call.note_owners(&call.project()?);
+    if let Some(given) = &args.prefix {
+        let prefix = if given.is_absolute() {
+            given.clone()
+        } else {
+            resolved(&call.cwd.join(given))
+        };
+        call.install_prefix.get_or_init(|| prefix);
+    }
+    let project = call.locate()?;
+    call.note_owners(&project);
+    if let Some(in_place) = &project.in_place {
+        return install_in_place(call, in_place);
+    }
+    let prefix = destination(
+        call,
+        args.prefix.as_deref().unwrap_or("/usr/local".as_ref()),
+    )?;
     let built = call.build(&Goal::Install, false)?;
     call.restore_owners();
 
@@ -77,24 +95,62 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
     Ok(())
 }
 
-/// The prefix, below `DESTDIR` if that is set, with symlinks resolved.
-fn destination(call: &Invocation, args: &Args) -> Result<PathBuf, Problem> {
-    let prefix = resolved(&call.cwd.join(&args.prefix));
+/// Builds a CMake or Meson project, and has its own tool install it.
+fn install_in_place(call: &Invocation, in_place: &InPlaceProject) -> Result<(), Failure> {
+    // The folder stays locked until the end, because the tool reads the outputs.
+    let built = call.build(&Goal::Install, false)?;
+    let mut command = in_place.install_command(&built.project.root)?;
+    if let Some(stage) = staging_folder(call)? {
+        command.env("DESTDIR", stage);
+    }
+    let activity = Activity::begin_clearly(&built.project.root);
+    let exit = Group::default().run(command, None, &|| call.is_interrupted());
+    if let Some(activity) = activity {
+        activity.end_clearly();
+    }
+    let program = in_place.system.program();
+    let exit = exit.map_err(|error| Failure::Fault(Problem::io("run", program, &error)))?;
+    if call.flags.verbose || !exit.status.success() {
+        call.console.write(&exit.log);
+    }
+    if !exit.status.success() {
+        let mut problem = Problem::new(format!("could not install: {program} {}", exit.describe()));
+        if String::from_utf8_lossy(&exit.log).contains("Permission denied") {
+            problem = problem.hint("`--prefix ~/.local` installs for you alone");
+        }
+        return Err(Failure::Fault(problem));
+    }
+    let files = counted(
+        in_place.installed_files(&built.project.root),
+        "file",
+        "files",
+    );
+    call.console.status(
+        "Installed",
+        &format!("{files} with {}", in_place.system.name()),
+    );
+    Ok(())
+}
+
+/// `DESTDIR` as an absolute path, if it is set.
+fn staging_folder(call: &Invocation) -> Result<Option<PathBuf>, Problem> {
     let Some(stage) = std::env::var_os("DESTDIR").filter(|stage| !stage.is_empty()) else {
-        return Ok(prefix);
+        return Ok(None);
     };
     let stage = crate::flags::expand_home(stage.into())
         .map_err(|why| Problem::new(format!("DESTDIR: {why}")))?;
-    let given = if args.prefix.is_absolute() {
-        &args.prefix
-    } else {
-        &prefix
+    Ok(Some(call.cwd.join(stage)))
+}
+
+/// The prefix, below `DESTDIR` if that is set, with symlinks resolved.
+fn destination(call: &Invocation, given: &Path) -> Result<PathBuf, Problem> {
+    let prefix = resolved(&call.cwd.join(given));
+    let Some(stage) = staging_folder(call)? else {
+        return Ok(prefix);
     };
+    let given = if given.is_absolute() { given } else { &prefix };
     Ok(resolved(
-        &call
-            .cwd
-            .join(stage)
-            .join(given.strip_prefix("/").unwrap_or(given)),
+        &stage.join(given.strip_prefix("/").unwrap_or(given)),
     ))
 }
 

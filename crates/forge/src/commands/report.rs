@@ -24,35 +24,30 @@ pub(crate) struct Args {
     trace: Option<Option<PathBuf>>,
 }
 
-fn is_ours(path: &FilePath) -> bool {
+fn is_ours(path: &PathBuf) -> bool {
     let mut start = Vec::new();
     let read = std::fs::File::open(path).and_then(|file| file.take(256).read_to_end(&mut start));
     read.is_ok() && String::from_utf8_lossy(&start).contains(SIGNATURE)
 }
 
 /// The reports in the build folder that forge wrote.
-pub(crate) fn written(project: &Project) -> impl Iterator<Item = FilePath> {
+pub(crate) fn written(project: &Project) -> impl Iterator<Item = PathBuf> {
     [REPORT_PAGE, REPORT_TRACE]
-        .map(|name| project.build_dir.join(name))
+        .map(|name| project.top_build_dir().join(name))
         .into_iter()
         .filter(is_ours)
 }
 
 pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
-    let project = call.project()?;
-    let name = project
-        .root
-        .file_name()
-        .unwrap_or_default()
-        .to_string_lossy();
+    let project = call.existing_project()?;
     let timeline = call
         .open_read_only(&project)?
         .query()
-        .and_then(|query| Timeline::of(&name, &query));
+        .and_then(|query| Timeline::of(&project.name(), &query, &project.paths()));
     let timeline = timeline.ok_or_else(|| {
         Problem::new("there is no build to report on").hint("run `forge build` first")
     })?;
-    let usual = project.build_dir.join(if args.trace.is_some() {
+    let usual = project.top_build_dir().join(if args.trace.is_some() {
         REPORT_TRACE
     } else {
         REPORT_PAGE
@@ -64,11 +59,12 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
     let path = match given {
         Some(given) => call.cwd.join(given),
         None if usual.exists() && !is_ours(&usual) => {
-            return Err(Problem::new(format!("{usual} is not one of forge's"))
+            let shown = FilePath::from_root(project.sources(), usual);
+            return Err(Problem::new(format!("{shown} is not one of forge's"))
                 .hint("name another file with `-o`")
                 .into());
         }
-        None => project.root.join(usual),
+        None => usual,
     };
     let text = if args.trace.is_some() {
         timeline.trace()

@@ -6,6 +6,7 @@ use std::time::Instant;
 
 use forge_base::{Problem, Product};
 use forge_cache::FileSet;
+use forge_inplace::Activity;
 use forge_plan::Goal;
 use forge_scheduler::{BuildOutcome, Session};
 use serde_json::json;
@@ -115,14 +116,21 @@ pub(crate) fn run_built(
     // No test is skipped under coverage, because the counts have been reset and would lack that test.
     let mut skipped = Vec::new();
     if counts.is_empty() {
-        for it in &due {
-            if let Some(status) = known_status(it) {
-                skipped.push(TestResult::not_run(it.test, status));
+        let mut is_due: Vec<bool> = due
+            .iter()
+            .map(|test| known_status(test).is_none())
+            .collect();
+        Product::add_fixtures(&products, &mut is_due);
+        for (it, is_due) in std::mem::take(&mut due).into_iter().zip(is_due) {
+            match known_status(&it).filter(|_| !is_due) {
+                Some(status) => skipped.push(TestResult::not_run(it.test, status)),
+                None => due.push(it),
             }
         }
-        due.retain(|test| known_status(test).is_none());
     }
-    due.sort_by_key(|it| std::cmp::Reverse(history.last_run(it.test).ms));
+    if !testing::runs_in_listed_order(call, project) {
+        due.sort_by_key(|it| std::cmp::Reverse(history.last_run(it.test).ms));
+    }
 
     session.pause();
     let tests: Vec<&Product> = due.iter().map(|it| it.test).collect();
@@ -131,7 +139,12 @@ pub(crate) fn run_built(
         Some(edits) => edits.outdated(session, &outcome.files, &with_rows),
         None => Vec::new(),
     };
+    let activity = project.in_place.as_ref().filter(|_| !tests.is_empty());
+    let activity = activity.and_then(|_| Activity::begin_clearly(&project.root));
     let mut results = testing::run_all(call, project, &tests, &args.args, &mut outdated);
+    if let Some(activity) = activity {
+        activity.end_clearly();
+    }
 
     call.resume(project, session)?;
     let mut ended = Vec::new();
@@ -142,7 +155,7 @@ pub(crate) fn run_built(
         ended.push(EndedTest {
             test: it.test,
             fingerprint: it.digest,
-            passed: result.status == TestStatus::Passed,
+            passed: !result.status.is_failure(),
             ms: result.time.as_millis() as u64,
             trace: result.trace.as_ref(),
         });
@@ -166,18 +179,23 @@ pub(crate) fn run_built(
     results.append(&mut skipped);
     results.sort_by(|a, b| a.name.cmp(&b.name));
     if let Some(file) = &args.junit {
-        let suite = project
-            .root
-            .file_name()
-            .unwrap_or_default()
-            .to_string_lossy();
-        let written = junit::write(&call.cwd.join(file), &suite, &results, began.elapsed());
+        let written = junit::write(
+            &call.cwd.join(file),
+            &project.name(),
+            &results,
+            began.elapsed(),
+        );
         written.map_err(|error| Failure::Fault(Problem::io("write", file, &error)))?;
     }
-    summarise(call, &results, began)
+    summarise(call, project, &results, began)
 }
 
-fn summarise(call: &Invocation, results: &[TestResult], began: Instant) -> Result<(), Failure> {
+fn summarise(
+    call: &Invocation,
+    project: &Project,
+    results: &[TestResult],
+    began: Instant,
+) -> Result<(), Failure> {
     let count = |status| {
         results
             .iter()
@@ -197,29 +215,34 @@ fn summarise(call: &Invocation, results: &[TestResult], began: Instant) -> Resul
     if count(TestStatus::Stopped) > 0 {
         return Err(Failure::Interrupted);
     }
+    let skipped = count(TestStatus::Skipped);
     call.console.message(|| {
-        json!({"type": "tests", "passed": passed, "failed": failed.len(), "skipped": unchanged, "ms": time.as_millis()})
+        json!({"type": "tests", "passed": passed, "failed": failed.len(), "skipped": skipped + unchanged, "ms": time.as_millis()})
     });
-    let skipped = if unchanged > 0 {
-        format!(", {unchanged} unchanged")
-    } else {
-        String::new()
-    };
-    let text = format!(
-        "in {}: {passed} passed, {} failed{skipped}",
+    let mut text = format!(
+        "in {}: {passed} passed, {} failed",
         show_time(time),
         failed.len()
     );
+    for (count, what) in [(skipped, "skipped"), (unchanged, "unchanged")] {
+        if count > 0 {
+            text += &format!(", {count} {what}");
+        }
+    }
     if !failed.is_empty() {
         call.console
             .alert("Failed", &format!("{text} ({})", failed.join(", ")));
         return Err(Failure::Shown);
     }
     if results.is_empty() {
-        call.console.warning(
-            &Problem::new("there is no test to run")
-                .hint("a test is a `[test.NAME]` that is enabled"),
-        );
+        let hint = match project.in_place {
+            Some(_) => {
+                "many projects add their tests only with an option, such as `-D BUILD_TESTING=ON`"
+            }
+            None => "a test is a `[test.NAME]` that is enabled",
+        };
+        call.console
+            .warning(&Problem::new("there is no test to run").hint(hint));
     }
     call.console.status("Tested", &text);
     Ok(())

@@ -10,7 +10,7 @@ use serde::Serialize;
 
 use crate::failure::Failure;
 use crate::invocation::Invocation;
-use crate::output::{counted, task_line};
+use crate::output::{PathDisplay, counted, task_line};
 use crate::project::resolved;
 use crate::testing::history;
 
@@ -71,6 +71,7 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
         .and_then(|name| test_notes(call, name))
         .unwrap_or_default();
     let (project, due) = (&dry_run.project, &dry_run.due);
+    let paths = &project.paths();
     let query = dry_run
         .session
         .query()
@@ -118,7 +119,7 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
     let caveat = |&index: &usize| {
         Some(format!(
             "{}: {}",
-            task_line(query.action(index)),
+            task_line(query.action(index), paths),
             query.last_run(index)?.caveat?
         ))
     };
@@ -127,7 +128,7 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
         if let Some(command) = action.command()
             && let Tracing::Off(reason) = &command.recipe.tracing
         {
-            untraced.push(format!("{}: {reason}", task_line(action)));
+            untraced.push(format!("{}: {reason}", task_line(action, paths)));
         }
     }
     untraced.extend(test.untraced);
@@ -135,8 +136,8 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
         untraced,
         test_inputs_changed: test.changed,
         subject: args.subject.clone().unwrap_or_else(|| "the project".into()),
-        last: causes(&query, &last, &needed),
-        now: causes(&query, &now, &needed),
+        last: causes(&query, &last, &needed, paths),
+        now: causes(&query, &now, &needed, paths),
         uncached: needed.iter().filter_map(caveat).collect(),
     };
     call.console.data(&if call.console.json {
@@ -173,12 +174,20 @@ fn test_notes(call: &Invocation, name: &str) -> Option<TestNotes> {
     let changed = history::load_inputs(&session, &test)?.changed_since_run(session.state());
     Some(TestNotes {
         untraced: None,
-        changed: changed.iter().map(ToString::to_string).collect(),
+        changed: changed
+            .iter()
+            .map(|path| call.console.paths().path(path).to_string())
+            .collect(),
     })
 }
 
 /// Returns the root causes: the reasons of those `runs` that no other run triggered.
-fn causes(query: &BuildQuery<'_>, runs: &BTreeMap<usize, LastRun>, needed: &[usize]) -> Vec<Cause> {
+fn causes(
+    query: &BuildQuery<'_>,
+    runs: &BTreeMap<usize, LastRun>,
+    needed: &[usize],
+    paths: &PathDisplay,
+) -> Vec<Cause> {
     let (mut next, mut used) = (BTreeMap::new(), BTreeSet::new());
     for &index in needed {
         for &earlier in query.before(index) {
@@ -209,11 +218,11 @@ fn causes(query: &BuildQuery<'_>, runs: &BTreeMap<usize, LastRun>, needed: &[usi
         let lines = |indices: &[usize]| {
             indices
                 .iter()
-                .map(|&index| task_line(query.action(index)))
+                .map(|&index| task_line(query.action(index), paths))
                 .collect()
         };
         Cause {
-            reason: reason.into(),
+            reason: paths.reason(reason).into_owned(),
             actions: lines(&actions),
             chain: lines(&chain),
             absorbed,

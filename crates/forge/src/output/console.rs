@@ -15,6 +15,7 @@ use forge_base::{OrLog, Problem, locked};
 use indicatif::ProgressBar;
 use serde_json::json;
 
+use super::paths::PathDisplay;
 use crate::failure::Failure;
 use crate::flags::{MessageFormat, SharedFlags};
 
@@ -34,6 +35,7 @@ pub(crate) struct Console {
     /// The progress bar on show, which other output must go above.
     pub(super) bar: Arc<Mutex<Option<ProgressBar>>>,
     root: Arc<Mutex<Root>>,
+    paths: Arc<Mutex<PathDisplay>>,
 }
 
 /// Paths in messages start at the project's root. If the user is elsewhere, an editor must be told so.
@@ -55,14 +57,30 @@ pub(super) fn status_line(colour: &str, verb: &str, text: &str) -> String {
     format!("{colour}{verb:>12}{PLAIN} {text}\n")
 }
 
+fn can_redraw() -> bool {
+    std::env::var_os("TERM").is_some_and(|term| term != "dumb")
+}
+
+/// `text` without its escape sequences. Unlike anstream's filter, this keeps bytes that are not UTF-8.
+fn without_escapes(mut text: &[u8]) -> Vec<u8> {
+    let mut plain = Vec::with_capacity(text.len());
+    while let Some(start) = text.windows(2).position(|pair| pair == b"\x1b[") {
+        plain.extend(&text[..start]);
+        let rest = &text[start + 2..];
+        let end = rest.iter().position(u8::is_ascii_alphabetic);
+        text = end.map_or(&[], |end| &rest[end + 1..]);
+    }
+    plain.extend(text);
+    plain
+}
+
 impl Console {
     pub(crate) fn new(flags: &SharedFlags) -> Self {
         let colour = match flags.color {
             clap::ColorChoice::Auto => AutoStream::choice(&io::stderr()) != ColorChoice::Never,
             choice => choice == clap::ColorChoice::Always,
         };
-        let is_live = io::stderr().is_terminal()
-            && std::env::var_os("TERM").is_some_and(|term| term != "dumb");
+        let is_live = io::stderr().is_terminal() && can_redraw();
         let json = flags.message_format == MessageFormat::Json;
         Self {
             colour,
@@ -71,7 +89,37 @@ impl Console {
             json,
             bar: Arc::default(),
             root: Arc::default(),
+            paths: Arc::default(),
         }
+    }
+
+    pub(crate) fn set_paths(&self, paths: PathDisplay) {
+        *locked(&self.paths) = paths;
+    }
+
+    pub(crate) fn paths(&self) -> PathDisplay {
+        locked(&self.paths).clone()
+    }
+
+    /// The width of the terminal, if stdout is one that can redraw a line.
+    pub(crate) fn stdout_width(&self) -> Option<usize> {
+        let (_, columns) = console::Term::stdout()
+            .size_checked()
+            .filter(|_| can_redraw())?;
+        Some(columns.into())
+    }
+
+    /// Writes to stdout in one piece, with colours only for a terminal. A failure is ignored, as Ninja ignores it.
+    pub(crate) fn write_out(&self, text: &[u8]) {
+        let text = match AutoStream::choice(&io::stdout()) {
+            ColorChoice::Never if self.stdout_width().is_none() => {
+                Cow::Owned(without_escapes(text))
+            }
+            _ => Cow::Borrowed(text),
+        };
+        _ = io::stdout()
+            .write_all(&text)
+            .and_then(|()| io::stdout().flush());
     }
 
     /// Says where paths start from now on. `None` stands for where the user is.

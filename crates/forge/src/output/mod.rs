@@ -2,6 +2,7 @@
 
 mod console;
 mod debug_log;
+mod paths;
 mod progress;
 mod reporter;
 
@@ -10,6 +11,7 @@ use std::time::Duration;
 
 pub(crate) use console::Console;
 pub(crate) use debug_log::start_debug_log;
+pub(crate) use paths::PathDisplay;
 pub(crate) use progress::Progress;
 pub(crate) use reporter::{Reporter, subject, task_line};
 

@@ -29,6 +29,7 @@ pub(crate) struct Progress {
     verb: &'static str,
     bar: Option<ProgressBar>,
     jobs: Jobs,
+    is_hidden: bool,
 }
 
 impl Progress {
@@ -38,6 +39,7 @@ impl Progress {
             verb,
             bar: None,
             jobs: Jobs::default(),
+            is_hidden: false,
         }
     }
 
@@ -81,8 +83,18 @@ impl Progress {
         }
     }
 
+    /// Takes the bar off the screen until [`Progress::unhide`].
+    pub(crate) fn hide(&mut self) {
+        self.clear();
+        self.is_hidden = true;
+    }
+
+    pub(crate) fn unhide(&mut self) {
+        self.is_hidden = false;
+    }
+
     fn show(&mut self) {
-        if self.bar.is_some() {
+        if self.bar.is_some() || self.is_hidden {
             return;
         }
         let jobs = self.jobs.clone();

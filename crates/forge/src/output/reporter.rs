@@ -1,15 +1,16 @@
 //! Turns a build's events into lines, progress and JSON messages.
 
+use std::borrow::Cow;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Instant;
 
-use forge_base::{Action, ActionKind, Input, OutputKind, Problem};
+use forge_base::{Action, ActionKind, ForeignCommand, Input, OutputKind, Problem};
 use forge_scheduler::{BuildEvent, BuildOutcome, BuildSummary, Ending, Finished, Traffic};
 use forge_toolchain::diagnostics::lacks_memory;
 use serde::Serialize;
 
 use super::console::{CYAN, GREEN, directory_line, status_line};
-use super::{Console, Progress, counted, shell_line, show_time};
+use super::{Console, PathDisplay, Progress, counted, shell_line, show_time};
 use crate::advice::FailedCommand;
 use crate::failure::Failure;
 use crate::flags::SharedFlags;
@@ -23,7 +24,7 @@ enum Message<'a> {
         #[serde(skip_serializing_if = "Option::is_none")]
         source: Option<String>,
         status: &'static str,
-        reason: &'a str,
+        reason: Cow<'a, str>,
         ms: u128,
         output: String,
         #[serde(skip_serializing_if = "Option::is_none")]
@@ -79,11 +80,10 @@ fn verb(kind: ActionKind) -> Verb {
 }
 
 /// What an action works on, as in "main.c (app)".
-pub(crate) fn subject(action: &Action) -> String {
+pub(crate) fn subject(action: &Action, paths: &PathDisplay) -> String {
+    let output = || paths.path(action.id()).to_string();
     match (action.kind, &action.source) {
-        (ActionKind::Generate, _) if action.outputs[0].kind != OutputKind::Tree => {
-            action.id().to_string()
-        }
+        (ActionKind::Generate, _) if action.outputs[0].kind != OutputKind::Tree => output(),
         (ActionKind::Check | ActionKind::Generate, _) => action.target.to_string(),
         (ActionKind::PrecompileHeader, _) => {
             format!("headers ({})", action.target)
@@ -92,26 +92,31 @@ pub(crate) fn subject(action: &Action) -> String {
             let is_batched = |input: &&Input| {
                 input.path != *source && input.path.extension() == source.extension()
             };
-            match action.inputs.iter().filter(is_batched).count() {
+            let batched = action.inputs.iter().filter(is_batched).count();
+            let source = paths.path(source);
+            match batched {
                 0 => format!("{source} ({})", action.target),
                 more => format!("{source} and {more} more ({})", action.target),
             }
         }
-        (_, None) => action.id().to_string(),
+        (_, None) => output(),
     }
 }
 
-fn command_line(action: &Action) -> Option<String> {
+fn command_line(action: &Action, paths: &PathDisplay) -> Option<String> {
     let command = action.command()?;
-    let line = shell_line(
-        command
-            .recipe
-            .launcher
-            .iter()
-            .map(AsRef::as_ref)
-            .chain(command.argv()),
-    );
-    let folder = &command.recipe.cwd;
+    let line = match action.foreign() {
+        Some(foreign) if action.runs_as_written() => foreign.text.to_string_lossy().into_owned(),
+        _ => shell_line(
+            command
+                .recipe
+                .launcher
+                .iter()
+                .map(AsRef::as_ref)
+                .chain(command.argv()),
+        ),
+    };
+    let folder = paths.path(&command.recipe.cwd);
     Some(if folder.as_bytes() == b"." {
         line
     } else {
@@ -140,29 +145,44 @@ impl<'a> Reporter<'a> {
 
     pub(crate) fn observe(&mut self, event: BuildEvent<'_>) {
         match event {
+            // Such a command writes to the terminal itself, and the bar would be drawn over its lines.
+            BuildEvent::Started { action, .. }
+                if action.foreign().is_some_and(ForeignCommand::uses_console) =>
+            {
+                self.progress.hide();
+            }
             BuildEvent::Started { action, slot } => {
-                self.progress
-                    .start(slot, verb(action.kind).running, || subject(action))
+                self.progress.start(slot, verb(action.kind).running, || {
+                    subject(action, &self.console.paths())
+                })
             }
             BuildEvent::Vacated { slot } => self.progress.end(slot),
             BuildEvent::Progress { done, total } if !self.dry_run => self.progress.set(done, total),
             BuildEvent::Progress { .. } => {}
             BuildEvent::Warning(problem) => self.console.warning(problem),
             BuildEvent::Finished(finished) => {
+                if finished
+                    .action
+                    .foreign()
+                    .is_some_and(ForeignCommand::uses_console)
+                {
+                    self.progress.unhide();
+                }
                 self.show(&finished);
                 if finished.failure.is_some()
                     && let Some(failed) = FailedCommand::of(finished.action, finished.log)
                 {
                     self.failed_commands.push(failed);
                 }
-                self.console.message(|| message(&finished));
+                self.console
+                    .message(|| message(&finished, &self.console.paths()));
             }
         }
     }
 
     /// Prints an action's lines in a single write.
     fn show(&self, finished: &Finished<'_>) {
-        let (action, flags) = (finished.action, self.flags);
+        let (action, flags, paths) = (finished.action, self.flags, &self.console.paths());
         let is_listed = flags.explain
             || flags.verbose
             || !self.console.quiet && (self.dry_run || !self.progress.is_drawn());
@@ -172,28 +192,30 @@ impl<'a> Reporter<'a> {
                 Ending::Ran if finished.is_remote => status_line(
                     GREEN,
                     verb(action.kind).done,
-                    &format!("{} remotely", subject(action)),
+                    &format!("{} remotely", subject(action, paths)),
                 ),
-                Ending::Ran => status_line(GREEN, verb(action.kind).done, &subject(action)),
-                Ending::Cached => status_line(GREEN, "Restored", &subject(action)),
-                Ending::Failed => status_line(GREEN, verb(action.kind).running, &subject(action)),
+                Ending::Ran => status_line(GREEN, verb(action.kind).done, &subject(action, paths)),
+                Ending::Cached => status_line(GREEN, "Restored", &subject(action, paths)),
+                Ending::Failed => {
+                    status_line(GREEN, verb(action.kind).running, &subject(action, paths))
+                }
                 Ending::WouldRun => status_line(
                     CYAN,
                     &format!("Would {}", action.kind.name()),
-                    &subject(action),
+                    &subject(action, paths),
                 ),
             };
             text.extend(line.bytes());
         }
         if flags.explain {
-            text.extend(status_line(CYAN, "because", finished.reason).bytes());
+            text.extend(status_line(CYAN, "because", &paths.reason(finished.reason)).bytes());
             if let Some(why) = finished.caveat {
                 text.extend(status_line(CYAN, "not cached:", why).bytes());
             }
         }
         if flags.verbose
             && finished.ending != Ending::Cached
-            && let Some(line) = command_line(action)
+            && let Some(line) = command_line(action, paths)
         {
             text.extend(format!("{line}\n").bytes());
         }
@@ -210,7 +232,11 @@ impl<'a> Reporter<'a> {
         if let Some(folder) = &elsewhere {
             text.extend(directory_line("Entering", folder).bytes());
         }
-        text.extend(finished.log);
+        if action.runs_as_written() {
+            text.extend(finished.log);
+        } else {
+            text.extend(&*paths.diagnostics(finished.log));
+        }
         if !anstream::adapter::strip_bytes(finished.log)
             .last()
             .is_none_or(|rest| rest.ends_with(b"\n"))
@@ -221,7 +247,8 @@ impl<'a> Reporter<'a> {
             text.extend(directory_line("Leaving", folder).bytes());
         }
         if let Some(failure) = finished.failure {
-            let mut problem = Problem::new(format!("could not {}: {failure}", task_line(action)));
+            let mut problem =
+                Problem::new(format!("could not {}: {failure}", task_line(action, paths)));
             if lacks_memory(finished.log, failure) {
                 problem = problem.hint(
                     "the machine has probably run out of memory: run fewer jobs at once, as with `-j1`",
@@ -316,30 +343,33 @@ impl<'a> Reporter<'a> {
 }
 
 /// What an action does, as in "compile main.c (app)".
-pub(crate) fn task_line(action: &Action) -> String {
+pub(crate) fn task_line(action: &Action, paths: &PathDisplay) -> String {
     let verb = if action.kind == ActionKind::Symlink {
         "link"
     } else {
         action.kind.name()
     };
-    format!("{verb} {}", subject(action))
+    format!("{verb} {}", subject(action, paths))
 }
 
-fn message<'a>(finished: &Finished<'a>) -> Message<'a> {
+fn message<'a>(finished: &Finished<'a>, paths: &PathDisplay) -> Message<'a> {
     let action = finished.action;
     Message::Action {
         kind: action.kind.name(),
         target: &action.target,
-        source: action.source.as_ref().map(ToString::to_string),
+        source: action
+            .source
+            .as_ref()
+            .map(|source| paths.path(source).to_string()),
         status: match finished.ending {
             Ending::Ran => "ran",
             Ending::Cached => "cached",
             Ending::Failed => "failed",
             Ending::WouldRun => "would-run",
         },
-        reason: finished.reason,
+        reason: paths.reason(finished.reason),
         ms: finished.duration.as_millis(),
-        output: action.id().to_string(),
+        output: paths.path(action.id()).to_string(),
         uncached: finished.caveat,
         remote: finished.is_remote,
     }

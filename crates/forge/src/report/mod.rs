@@ -7,7 +7,7 @@ use forge_scheduler::BuildQuery;
 use serde::Serialize;
 use serde_json::json;
 
-use crate::output::subject;
+use crate::output::{PathDisplay, subject};
 
 /// This text is near the start of every report, so that forge can recognise its own files.
 pub(crate) const SIGNATURE: &str = "forge report";
@@ -57,7 +57,7 @@ struct ActionRun {
 }
 
 impl Timeline {
-    pub(crate) fn of(project: &str, query: &BuildQuery<'_>) -> Option<Self> {
+    pub(crate) fn of(project: &str, query: &BuildQuery<'_>, paths: &PathDisplay) -> Option<Self> {
         let count = query.actions().len();
         let mut runs = Vec::new();
         for index in 0..count {
@@ -98,10 +98,10 @@ impl Timeline {
             let action = query.action(index);
             let reason = query
                 .last_run(index)
-                .map(|last| last.reason)
+                .map(|last| paths.reason(&last.reason).into_owned())
                 .unwrap_or_default();
             spans.push(Span {
-                name: subject(action),
+                name: subject(action, paths),
                 kind: action.kind.name(),
                 status,
                 reason,
@@ -126,7 +126,7 @@ impl Timeline {
             critical: critical_path(query, &span_of, &spans),
             fresh: needed.iter().filter(is_fresh).count(),
             spans,
-            headers: costliest_headers(query),
+            headers: costliest_headers(query, paths),
         })
     }
 
@@ -213,7 +213,7 @@ fn critical_path(
 }
 
 /// System headers cost most, but no one edits them, so they are left out if there are others.
-fn costliest_headers(query: &BuildQuery<'_>) -> Vec<Header> {
+fn costliest_headers(query: &BuildQuery<'_>, paths: &PathDisplay) -> Vec<Header> {
     let mut costs = query.header_costs();
     if costs.iter().any(|(path, ..)| path.is_relative()) {
         costs.retain(|(path, ..)| !path.starts_with("/usr"));
@@ -223,7 +223,7 @@ fn costliest_headers(query: &BuildQuery<'_>) -> Vec<Header> {
         .into_iter()
         .take(MOST_HEADERS)
         .map(|(path, compiles, ms)| Header {
-            path: path.to_string(),
+            path: paths.path(&path).to_string(),
             compiles,
             ms,
         })

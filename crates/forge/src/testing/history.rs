@@ -77,6 +77,7 @@ impl<'a> Fingerprinted<'a> {
             &test.argv,
             &test.cwd,
             &test.env,
+            &test.rules,
             test.should_fail,
             test.timeout_ms,
             more,

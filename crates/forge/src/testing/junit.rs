@@ -73,6 +73,7 @@ fn case(suite: &str, result: &TestResult, log: &str) -> String {
                 escaped(&result.cause)
             )
         }
+        TestStatus::Skipped => format!("<skipped message=\"{}\"/>", escaped(&result.cause)),
         TestStatus::Unchanged => "<skipped message=\"unchanged since it passed\"/>".into(),
         TestStatus::Stopped => "<skipped message=\"interrupted\"/>".into(),
     };
@@ -95,7 +96,12 @@ pub(crate) fn write(
         .count();
     let skipped = results
         .iter()
-        .filter(|result| matches!(result.status, TestStatus::Unchanged | TestStatus::Stopped))
+        .filter(|result| {
+            matches!(
+                result.status,
+                TestStatus::Skipped | TestStatus::Unchanged | TestStatus::Stopped
+            )
+        })
         .count();
     let totals = format!(
         "name=\"{suite}\" tests=\"{tests}\" failures=\"{failures}\" errors=\"0\" time=\"{time:.3}\""

@@ -3,17 +3,25 @@
 pub(crate) mod history;
 pub(crate) mod junit;
 mod pool;
+mod queue;
+mod tap;
+mod verdict;
 
 use std::ffi::OsString;
+use std::fs::File;
+use std::io::{self, Read, Seek};
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
-use forge_base::{Product, Tracing};
+use forge_base::build_folder::STATE_FOLDER;
+use forge_base::{GuardedFolder, Product, Tracing, locked};
 use forge_host::signals::time_suspended;
 use forge_scheduler::Group;
 use forge_trace::Trace;
 use serde_json::json;
 
-pub(crate) use pool::run_all;
+pub(crate) use pool::{run_all, runs_in_listed_order};
 
 use crate::invocation::Invocation;
 use crate::launch::{command_for, start_failure};
@@ -26,6 +34,8 @@ pub(crate) enum TestStatus {
     Passed,
     Failed,
     TimedOut,
+    /// It is disabled, or has said that it does not apply here.
+    Skipped,
     /// Skipped by `--changed`.
     Unchanged,
     /// Cut short, or never started, because forge was told to stop or an edit outdated it.
@@ -41,7 +51,7 @@ impl TestStatus {
 pub(crate) struct TestResult {
     pub name: String,
     pub status: TestStatus,
-    /// Why it failed.
+    /// Why it failed or was skipped.
     pub cause: String,
     pub log: Vec<u8>,
     pub time: Duration,
@@ -61,12 +71,20 @@ impl TestResult {
     }
 }
 
+/// If the test sets up for others, its process group is added to `setups`, for the caller to sweep.
 fn run_one(
     project: &Project,
     test: &Product,
     more: &[OsString],
     stop: &dyn Fn() -> bool,
+    setups: &Mutex<Vec<Group>>,
 ) -> TestResult {
+    if let Some((status, cause)) = verdict::before_start(test) {
+        return TestResult {
+            cause,
+            ..TestResult::not_run(test, status)
+        };
+    }
     let (began, limit) = (Instant::now(), test.timeout_ms.map(Duration::from_millis));
     let suspended_before = time_suspended();
     let elapsed = || {
@@ -78,17 +96,33 @@ fn run_one(
     let command = command_for(test, more, project, &project.root);
     let mut group = Group::default();
     let (should_stop, mut trace) = (|| stop() || is_late(), None);
-    let exit = if test.tracing == Tracing::On {
-        let ended = group.run_traced(command, None, &should_stop, &project.root);
-        ended.map(|(exit, traced)| {
-            trace = Some(traced);
-            exit
+    let run = |stdout: Option<File>| {
+        if test.tracing != Tracing::On {
+            return group.run(command, stdout, &should_stop);
+        }
+        let (exit, traced) = group.run_traced(command, stdout, &should_stop, &project.root)?;
+        trace = Some(traced);
+        Ok(exit)
+    };
+    let mut stdout = Vec::new();
+    let exit = if test.rules.as_ref().is_some_and(|rules| rules.speaks_tap) {
+        // Only stdout speaks the protocol, and a message on stderr could land in the middle of one of its lines.
+        unnamed_file(project).and_then(|mut file| {
+            let mut exit = run(Some(file.try_clone()?))?;
+            file.rewind()?;
+            file.read_to_end(&mut stdout)?;
+            exit.log.splice(0..0, stdout.iter().copied());
+            Ok(exit)
         })
     } else {
-        group.run(command, None, &should_stop)
+        run(None)
     };
     let time = elapsed();
-    group.sweep();
+    if test.rules.as_ref().is_some_and(|rules| rules.is_setup) {
+        locked(setups).push(group);
+    } else {
+        group.sweep();
+    }
     let (status, cause) = match &exit {
         Err(error) => (TestStatus::Failed, start_failure(test, error)),
         Ok(exit) if exit.stopped && !is_late() => (TestStatus::Stopped, String::new()),
@@ -99,13 +133,20 @@ fn run_one(
         Ok(exit) if sanitizers::has_finding(test, &exit.log) => {
             (TestStatus::Failed, "has a sanitizer's finding".into())
         }
-        Ok(exit) if exit.status.success() != test.should_fail => {
-            (TestStatus::Passed, String::new())
-        }
-        Ok(_) if test.should_fail => (TestStatus::Failed, "succeeded, but should fail".into()),
-        Ok(exit) => match trace.as_ref().and_then(Trace::failure_hint) {
-            Some(hint) => (TestStatus::Failed, format!("{}; {hint}", exit.describe())),
-            None => (TestStatus::Failed, exit.describe()),
+        Ok(exit) => match (
+            verdict::judge(test, exit, &stdout),
+            trace.as_ref().and_then(Trace::failure_hint),
+        ) {
+            ((TestStatus::Failed, cause), Some(hint)) if !exit.status.success() => {
+                // A test of CMake or Meson has no key that turns tracing off.
+                let hint = if test.rules.is_some() {
+                    "tracing may be the cause, and FORGE_TRACE=0 turns that off"
+                } else {
+                    &hint
+                };
+                (TestStatus::Failed, format!("{cause}; {hint}"))
+            }
+            (verdict, _) => verdict,
         },
     };
     TestResult {
@@ -116,6 +157,24 @@ fn run_one(
         time,
         trace,
     }
+}
+
+/// A new file in the state folder that goes away when it is closed.
+fn unnamed_file(project: &Project) -> io::Result<File> {
+    static NEXT: AtomicUsize = AtomicUsize::new(0);
+    let folder = project.build_dir.join(STATE_FOLDER);
+    let path = folder.join(format!(
+        "stdout-{}-{}",
+        std::process::id(),
+        NEXT.fetch_add(1, Relaxed)
+    ));
+    let file = File::options()
+        .read(true)
+        .append(true)
+        .create_new(true)
+        .open(&path)?;
+    GuardedFolder::new(folder.to_path_buf()).remove(&path)?;
+    Ok(file)
 }
 
 fn show(call: &Invocation, project: &Project, test: &Product, result: &TestResult) {
@@ -137,6 +196,10 @@ fn show(call: &Invocation, project: &Project, test: &Product, result: &TestResul
         TestStatus::Passed => {
             message("passed");
             console.status("Passed", &format!("{name} ({took})"));
+        }
+        TestStatus::Skipped => {
+            message("skipped");
+            console.status("Skipped", &format!("{name}, which {cause}"));
         }
         TestStatus::Failed | TestStatus::TimedOut => {
             message(if *status == TestStatus::Failed {
@@ -163,7 +226,9 @@ fn show(call: &Invocation, project: &Project, test: &Product, result: &TestResul
             .as_bytes(),
         );
     }
-    if (*status != TestStatus::Passed || call.flags.verbose) && !log.is_empty() {
+    if (!matches!(status, TestStatus::Passed | TestStatus::Skipped) || call.flags.verbose)
+        && !log.is_empty()
+    {
         console.enter_root();
         console.write(&[log.trim_ascii_end(), b"\n"].concat());
     }

@@ -1,14 +1,16 @@
 //! Decides when each test starts and whether it is cut short: by `-j`, a jobserver, Ctrl-C and edits.
 
-use std::collections::VecDeque;
 use std::ffi::OsString;
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::mpsc::{self, Sender};
 use std::time::Duration;
 
-use forge_base::{OrLog, Product};
+use forge_base::{OrLog, Product, locked};
+use forge_inplace::BuildSystem;
 use jobserver::{Acquired, HelperThread};
 
+use super::queue::TestQueue;
 use super::{TestResult, TestStatus, run_one, show};
 use crate::invocation::Invocation;
 use crate::output::Progress;
@@ -65,7 +67,30 @@ impl Tokens {
     }
 }
 
-/// The results are in the order of `tests`. Serial tests run last, each with nothing beside it.
+/// `ctest` runs one test at a time unless it is told otherwise, and many projects' tests rely on that and on their order.
+pub(crate) fn runs_in_listed_order(call: &Invocation, project: &Project) -> bool {
+    project
+        .in_place
+        .as_ref()
+        .is_some_and(|project| project.system == BuildSystem::Cmake)
+        && call.flags.jobs.is_none_or(|jobs| jobs.get() == 1)
+}
+
+/// The result of a test that is not started, because a test that sets up for it has failed.
+fn without_setup(test: &Product, results: &[TestResult]) -> Option<TestResult> {
+    let setups = &test.rules.as_ref()?.setups;
+    let failed = setups.iter().find(|name| {
+        results
+            .iter()
+            .any(|result| result.name == **name && result.status.is_failure())
+    })?;
+    Some(TestResult {
+        cause: format!("was not run, because {failed} failed to set up for it"),
+        ..TestResult::not_run(test, TestStatus::Failed)
+    })
+}
+
+/// The results are in the order of `tests`.
 pub(crate) fn run_all(
     call: &Invocation,
     project: &Project,
@@ -77,27 +102,33 @@ pub(crate) fn run_all(
         .iter()
         .map(|test| TestResult::not_run(test, TestStatus::Stopped))
         .collect();
-    let mut queue: VecDeque<usize> = (0..tests.len()).collect();
-    queue
-        .make_contiguous()
-        .sort_by_key(|&index| tests[index].serial);
+    let keeps_order = runs_in_listed_order(call, project);
+    let mut queue = TestQueue::new(tests, keeps_order);
     let cancelled: Vec<AtomicBool> = tests.iter().map(|_| AtomicBool::new(false)).collect();
     let (messages, inbox) = mpsc::channel();
     let mut tokens = Tokens::of(call, messages.clone());
-    let mut limit = call.job_limit().get();
+    let mut limit = if keeps_order {
+        1
+    } else {
+        call.job_limit().get()
+    };
     let (mut progress, mut done) = (Progress::new(&call.console, "Testing"), 0);
     let mut busy_slots: Vec<usize> = Vec::new();
 
+    let setups = &Mutex::default();
+
     std::thread::scope(|scope| {
         loop {
-            queue.retain(|&index| !call.is_interrupted() && !cancelled[index].load(Relaxed));
-            while let Some(&index) = queue.front() {
-                let (test, running) = (tests[index], busy_slots.len());
-                let has_room = running < if test.serial { 1 } else { limit };
-                if !has_room || !tokens.as_mut().is_none_or(|tokens| tokens.allow(running)) {
-                    break;
-                }
-                queue.pop_front();
+            queue.drop_waiting(|index| call.is_interrupted() || cancelled[index].load(Relaxed));
+            while busy_slots.len() < limit
+                && let Some(index) = queue.next()
+                && tokens
+                    .as_mut()
+                    .is_none_or(|tokens| tokens.allow(busy_slots.len()))
+            {
+                queue.start(index);
+                let test = tests[index];
+                let refused = without_setup(test, &results);
                 let slot = (0..)
                     .find(|slot| !busy_slots.contains(slot))
                     .unwrap_or_default();
@@ -106,9 +137,9 @@ pub(crate) fn run_all(
                 let (messages, is_cancelled, interrupted) =
                     (messages.clone(), &cancelled[index], &*call.interrupted);
                 scope.spawn(move || {
-                    let result = run_one(project, test, more, &|| {
-                        interrupted.load(Relaxed) || is_cancelled.load(Relaxed)
-                    });
+                    let stop = || interrupted.load(Relaxed) || is_cancelled.load(Relaxed);
+                    let result =
+                        refused.unwrap_or_else(|| run_one(project, test, more, &stop, setups));
                     _ = messages.send(Message::Ended {
                         slot,
                         index,
@@ -133,6 +164,7 @@ pub(crate) fn run_all(
                     _,
                 ) => {
                     busy_slots.retain(|&busy| busy != slot);
+                    queue.end(index);
                     progress.end(slot);
                     show(call, project, tests[index], &result);
                     results[index] = result;
@@ -151,5 +183,8 @@ pub(crate) fn run_all(
             }
         }
     });
+    for mut group in locked(setups).drain(..) {
+        group.sweep();
+    }
     results
 }

@@ -4,6 +4,7 @@
 //! `DIFFERENTIAL_STEPS` and `DIFFERENTIAL_SEED` make a longer or another run.
 
 mod audit;
+mod in_place;
 mod other_inputs;
 mod undeclared;
 

@@ -8,7 +8,10 @@ fn every_feature_works_without_cmake() {
         return;
     }
     let project = Project::fixture("cmake-zoo");
-    project.forge("build").exits(2).says("forge import");
+    project
+        .forge("build --build-system forge")
+        .exits(2)
+        .says("forge import");
     project
         .forge("import")
         .ok()

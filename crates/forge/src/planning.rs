@@ -1,0 +1,109 @@
+//! Runs the project's planner in stages: the actions that it waits for are run, and then it is asked again.
+
+use forge_base::{Plan, Problem};
+use forge_inplace::{InPlacePlanner, InPlaceProject};
+use forge_plan::{GraphFormat, Planner, Request};
+use forge_scheduler::{Build, RecordingWorld};
+
+use crate::failure::Failure;
+use crate::project::Project;
+
+/// A planner whose plan is complete.
+#[derive(Clone, Copy)]
+pub(crate) enum AnyPlanner<'p, 'w> {
+    Manifest(&'p Planner<'w>),
+    InPlace(&'p InPlacePlanner<'w>),
+}
+
+/// A callback that reads the planner once its plan is complete.
+pub(crate) type Inspect<'a> = &'a mut dyn FnMut(AnyPlanner<'_, '_>) -> Result<(), Problem>;
+
+impl AnyPlanner<'_, '_> {
+    pub(crate) fn graph(self, format: GraphFormat, roots: &[String]) -> Result<String, Problem> {
+        match self {
+            Self::Manifest(planner) => planner.graph(format, roots),
+            Self::InPlace(planner) => planner.graph(format, roots),
+        }
+    }
+
+    pub(crate) fn describe(self, target: Option<&str>, as_json: bool) -> Result<String, Problem> {
+        match self {
+            Self::Manifest(planner) => planner.describe(target, as_json),
+            Self::InPlace(planner) => planner.describe(target, as_json),
+        }
+    }
+}
+
+/// Gives `build` its complete plan, unless an action that the planner waits for fails.
+pub(crate) fn plan(
+    build: &mut Build<'_>,
+    world: &RecordingWorld,
+    project: &Project,
+    request: &Request,
+    inspect: Option<Inspect<'_>>,
+) -> Result<(), Failure> {
+    match &project.in_place {
+        Some(in_place) => plan_in_place(build, world, in_place, request, inspect),
+        None => plan_manifest(build, world, project, request, inspect),
+    }
+}
+
+fn plan_manifest(
+    build: &mut Build<'_>,
+    world: &RecordingWorld,
+    project: &Project,
+    request: &Request,
+    inspect: Option<Inspect<'_>>,
+) -> Result<(), Failure> {
+    let is_dry_run = request.policy.dry_run;
+    let mut planner = Planner::new(world, request)?;
+    let write_compile_commands = |plan: &Plan, world: &RecordingWorld| {
+        let path = project.compile_commands();
+        project.hide_from_git();
+        let written = world.maintain(&path, &forge_plan::compile_commands(plan, &project.root));
+        written.map_err(|error| Failure::Fault(Problem::io("write", &path, &error)))
+    };
+    let mut plan = planner.plan(build.waited())?;
+    while !plan.waits.is_empty() {
+        // Partial compile commands are written now, so that an editor has some even if a generator fails.
+        if !is_dry_run && !project.compile_commands().exists() {
+            write_compile_commands(&plan, &build.recorder())?;
+        }
+        if !build.advance_plan(plan).map_err(Failure::Fault)? {
+            return Ok(());
+        }
+        plan = planner.plan(build.waited())?;
+    }
+    match inspect {
+        Some(inspect) => inspect(AnyPlanner::Manifest(&planner))?,
+        None if is_dry_run => {}
+        None => write_compile_commands(&plan, world)?,
+    }
+    build.set_plan(plan, world);
+    Ok(())
+}
+
+fn plan_in_place(
+    build: &mut Build<'_>,
+    world: &RecordingWorld,
+    project: &InPlaceProject,
+    request: &Request,
+    inspect: Option<Inspect<'_>>,
+) -> Result<(), Failure> {
+    let Some(mut planner) = InPlacePlanner::new(world, project, request)? else {
+        request.voice.say("Would configure", &project.description());
+        return Ok(());
+    };
+    let mut plan = planner.plan(build.waited())?;
+    while !plan.waits.is_empty() {
+        if !build.advance_plan(plan).map_err(Failure::Fault)? {
+            return Ok(());
+        }
+        plan = planner.plan(build.waited())?;
+    }
+    if let Some(inspect) = inspect {
+        inspect(AnyPlanner::InPlace(&planner))?;
+    }
+    build.set_plan(plan, world);
+    Ok(())
+}

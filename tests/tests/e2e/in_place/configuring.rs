@@ -1,0 +1,217 @@
+//! When the project's tool runs, and what it is told.
+
+use forge_tests::{can_trace, prints};
+
+use super::{CMAKE_APP, MESON_APP, cmake, expect, has_configured, meson};
+
+#[test]
+fn a_plain_glob_is_followed_with_and_without_tracing() {
+    for tracing in ["1", "0"] {
+        let Some(mut project) = cmake("file(GLOB all *.c)\nadd_executable(app ${all})") else {
+            return;
+        };
+        project.env("FORGE_TRACE", tracing);
+        project.put(
+            "main.c",
+            &prints("&late ? late : 0", "extern int late __attribute__((weak));"),
+        );
+        expect(&project, "", 0);
+        project.put("late.c", "int late = 5;\n");
+        expect(&project, "", 5);
+        project.edit("late.c", "5", "6");
+        assert!(!has_configured(&expect(&project, "", 6)));
+        project.edit("CMakeLists.txt", "*.c", "main.c");
+        expect(&project, "", 0);
+    }
+}
+
+#[test]
+fn what_a_configure_step_reads_is_an_input() {
+    let by_cmake = cmake(
+        "execute_process(COMMAND cat ${CMAKE_SOURCE_DIR}/value OUTPUT_VARIABLE v)\nadd_executable(app main.c)\ntarget_compile_definitions(app PRIVATE V=${v})",
+    );
+    let by_meson = meson(
+        "v = run_command('cat', 'value', check: true).stdout()\nexecutable('app', 'main.c', c_args: '-DV=' + v)",
+    );
+    for project in [by_cmake, by_meson]
+        .into_iter()
+        .flatten()
+        .filter(|_| can_trace())
+    {
+        project.put("main.c", &prints("V", ""));
+        for value in ["1", "2"] {
+            project.put("value", value);
+            expect(&project, "", value);
+        }
+    }
+}
+
+#[test]
+fn an_option_holds_for_one_call_and_a_new_default_holds_at_once() {
+    let by_cmake = cmake(
+        "set(n 10 CACHE STRING \"\")\nadd_executable(app main.c)\ntarget_compile_definitions(app PRIVATE V=${n})",
+    );
+    let by_meson = meson("executable('app', 'main.c', c_args: '-DV=' + get_option('n'))");
+    for (project, file) in [
+        (by_cmake, "CMakeLists.txt"),
+        (by_meson, "meson_options.txt"),
+    ] {
+        let Some(project) = project else { continue };
+        project.put(
+            "meson_options.txt",
+            "option('n', type: 'string', value: '10')\n",
+        );
+        project.put("main.c", &prints("V", ""));
+        expect(&project, "-D n=7", 7);
+        expect(&project, "", 10);
+        project.edit(file, "10", "11");
+        expect(&project, "", 11);
+    }
+}
+
+#[test]
+fn profiles_presets_and_toolchain_files_have_folders_of_their_own() {
+    let Some(project) = cmake(
+        "add_executable(app main.c)\ntarget_compile_definitions(app PRIVATE V=${N}+$<CONFIG:Release>)",
+    ) else {
+        return;
+    };
+    project.put("main.c", &prints("V", ""));
+    project.put(
+        "CMakeUserPresets.json",
+        r#"{"version": 3, "configurePresets": [{"name": "mine", "cacheVariables": {"N": "10"}}]}"#,
+    );
+    project.put("board.cmake", "set(N 20)\n");
+    for (flags, folder, value) in [
+        ("--release", "release", "1"),
+        ("--preset mine", "mine", "10"),
+        ("--toolchain board.cmake", "board-debug", "20"),
+    ] {
+        project.build(flags);
+        assert_eq!(project.sh(&format!("build/{folder}/app")), value);
+        assert!(
+            project
+                .read("build/compile_commands.json")
+                .contains(&format!("build/{folder}"))
+        );
+    }
+    project
+        .forge("build --profile relaese")
+        .exits(2)
+        .says("release");
+}
+
+#[test]
+fn a_failed_configure_shows_the_tools_own_message() {
+    for project in [
+        cmake("message(FATAL_ERROR \"no widgets\")"),
+        meson("error('no widgets')"),
+    ]
+    .into_iter()
+    .flatten()
+    {
+        project
+            .forge("build")
+            .exits(2)
+            .says("could not configure")
+            .says("no widgets");
+    }
+}
+
+#[test]
+fn a_missing_tool_is_named_with_a_way_to_get_it() {
+    let Some(mut project) = cmake("") else { return };
+    project
+        .env("PATH", "/nonexistent")
+        .forge("build")
+        .exits(2)
+        .says("apt install cmake");
+}
+
+#[test]
+fn a_manifest_comes_first_and_a_flag_chooses_another() {
+    let (Some(project), Some(_)) = (cmake(CMAKE_APP), meson("")) else {
+        return;
+    };
+    project.put("meson.build", &format!("project('p', 'c')\n{MESON_APP}\n"));
+    project.forge("build").ok().says("with CMake");
+    project
+        .forge("build --build-system meson")
+        .ok()
+        .says("build/meson-debug with Meson");
+    project.put(
+        "forge.toml",
+        "[project]\nname = 'p'\n[bin.app]\nsources = 'main.c'\ninclude-dirs = 'far'\n",
+    );
+    project.expect(1);
+    project
+        .forge("build --build-system cmake")
+        .ok()
+        .says("build/cmake-debug with CMake");
+    project.forge("clean").ok();
+    assert!(!project.has("build"), "{}", project.sh("find build"));
+}
+
+#[test]
+fn a_subfolder_that_only_names_a_project_belongs_to_the_one_above() {
+    let Some(project) = cmake(&format!("{CMAKE_APP}\nadd_subdirectory(near)")) else {
+        return;
+    };
+    project.put("near/CMakeLists.txt", "project(inner C)\n");
+    assert_eq!(project.forge("-C near run").ok().stdout, "1\n");
+    assert!(!project.has("near/build"));
+}
+
+#[test]
+fn each_run_finds_the_folder_as_a_first_run_would() {
+    let lines = r##"file(APPEND ${CMAKE_BINARY_DIR}/list "a")
+if(NOT EXISTS ${CMAKE_BINARY_DIR}/v.h)
+  file(WRITE ${CMAKE_BINARY_DIR}/v.h "#define V 20")
+endif()
+include(more.cmake)"##;
+    let Some(project) = cmake(&format!("{lines}\n{CMAKE_APP}")).filter(|_| can_trace()) else {
+        return;
+    };
+    project.put(
+        "more.cmake",
+        "file(WRITE ${CMAKE_BINARY_DIR}/data/old 1)\nfile(WRITE ${CMAKE_BINARY_DIR}/edited 1)",
+    );
+    expect(&project, "", 20);
+    project.write("--- build/debug/edited\nmine\n--- build/debug/notes\nmine\n--- more.cmake\n");
+    project.edit("CMakeLists.txt", "V 20", "V 30");
+    expect(&project, "", 30);
+    assert_eq!(
+        project.sh("cd build/debug; cat edited notes list"),
+        "mine\nmine\na"
+    );
+    assert!(!project.has("build/debug/data"));
+    project.sh("rm build/debug/v.h");
+    assert!(has_configured(&expect(&project, "", 30)));
+}
+
+#[test]
+fn what_was_fetched_is_not_fetched_again() {
+    let lines = r#"include(FetchContent)
+FetchContent_Declare(dep URL ${CMAKE_SOURCE_DIR}/../dep.tar SOURCE_DIR ${CMAKE_BINARY_DIR}/dep)
+FetchContent_MakeAvailable(dep)
+if(NOT EXISTS ${CMAKE_BINARY_DIR}/tool.cmake)
+  file(COPY ${CMAKE_SOURCE_DIR}/../tool.cmake DESTINATION ${CMAKE_BINARY_DIR})
+endif()
+include(${CMAKE_BINARY_DIR}/tool.cmake)
+add_executable(app main.c)
+target_include_directories(app PRIVATE ${CMAKE_BINARY_DIR}/dep)"#;
+    let Some(project) = cmake(lines) else { return };
+    project.sh("tar cf ../dep.tar far; echo '# a tool' > ../tool.cmake");
+    expect(&project, "", 1);
+    project.sh("rm ../tool.cmake; echo '# an edit' >> CMakeLists.txt");
+    assert!(has_configured(&expect(&project, "", 1)));
+}
+
+#[test]
+fn two_configurations_under_a_recursive_glob_come_to_rest() {
+    let Some(project) = cmake(&format!("file(GLOB_RECURSE headers *.h)\n{CMAKE_APP}")) else {
+        return;
+    };
+    project.sh("for round in 1 2; do $FORGE build; $FORGE build --release; done");
+    assert!(!has_configured(&project.build("")) && !has_configured(&project.build("--release")));
+}
