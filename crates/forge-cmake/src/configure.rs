@@ -104,7 +104,7 @@ pub(crate) fn text_of(path: &Path) -> Result<String, Problem> {
 
 /// Like [`Command::output`], but kills the child when forge is interrupted, since a project may be waiting for a
 /// download of its own.
-fn output_of(mut command: Command, world: &dyn World) -> io::Result<Output> {
+pub(crate) fn output_of(mut command: Command, world: &dyn World) -> io::Result<Output> {
     let (stdout, stderr) = (tempfile::tempfile()?, tempfile::tempfile()?);
     command
         .stdin(Stdio::null())
@@ -154,6 +154,39 @@ impl Cmake<'_> {
             }
             _ => Ok(()),
         }
+    }
+
+    /// The flags with which a second forge builds the project in place, as it was configured in this `role`.
+    pub(crate) fn in_place_flags(&self, role: ConfigureMode) -> Result<Vec<String>, Problem> {
+        let mut top = self.source.clone();
+        if role == ConfigureMode::Below {
+            top = format!("{}/in-place", self.work);
+            let lists = format!("{top}/CMakeLists.txt");
+            let written = self
+                .guard()
+                .write(lists.as_ref(), include_str!("scripts/in_place.cmake"));
+            written.map_err(|error| Problem::io("write", &lists, &error))?;
+        }
+        let mut flags = vec![
+            "-C".to_owned(),
+            top,
+            "--build-system".into(),
+            "cmake".into(),
+        ];
+        flags.push(format!("-DFORGE_SOURCE={}", self.source));
+        // The result may go into a shared library, and it is used from other folders than the one in which it is built.
+        flags.extend([
+            "-DCMAKE_POSITION_INDEPENDENT_CODE=ON".into(),
+            "-DCMAKE_BUILD_RPATH_USE_ORIGIN=ON".into(),
+        ]);
+        let variables = self.machine.variables();
+        flags.extend(
+            variables
+                .iter()
+                .chain(&self.variables)
+                .map(|(name, value)| format!("-D{name}={value}")),
+        );
+        Ok(flags)
     }
 
     fn write_scripts(&self, scripts: &str, role: ConfigureMode) -> std::io::Result<()> {

@@ -75,6 +75,10 @@ pub(crate) fn variable(name: &str) -> Option<OsString> {
     std::env::var_os(name)
 }
 
+pub(crate) fn own_program() -> io::Result<std::path::PathBuf> {
+    std::env::current_exe()
+}
+
 /// Gives the value, and logs any error but the absence of `path`.
 fn found<T>(result: io::Result<T>, path: &Path) -> Option<T> {
     match result {

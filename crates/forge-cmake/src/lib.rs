@@ -8,6 +8,9 @@
 //! 3. `convert` turns the model into a `document`, which is rendered as TOML.
 //!
 //! [`subproject`] and [`package`] keep the manifest in memory, and [`import`] tidies it for people.
+//!
+//! A target that no manifest can describe is built in place by a second forge, which `nested` starts. So is the whole of a
+//! [`meson_project`].
 
 mod configure;
 mod convert;
@@ -18,6 +21,7 @@ mod document;
 mod import;
 mod inputs;
 mod model;
+mod nested;
 mod path;
 pub mod pc;
 mod read;
@@ -29,8 +33,8 @@ mod trace;
 
 pub use convert::OUTER;
 pub use dependency::{
-    CacheValue, ConfigureContext, ConfiguredDependency, known_package, known_subproject, package,
-    subproject,
+    CacheValue, ConfigureContext, ConfiguredDependency, known_package, known_subproject,
+    meson_project, package, subproject,
 };
 #[allow(deprecated)]
 pub use deprecated::*;

@@ -214,15 +214,15 @@ sections! {
         Options: Map(&Scalar(Literal)), "Values for options. A dependency's is `\"dep:option\"`.";
     }
     DEPENDENCY "dependency" "[dependencies.NAME]" "One of `path`, `git`, `url`, `pkg-config`, `cmake-package` and `library`. The top project's entry for a name wins. `threads` is built in." [] {
-        Path: One(Path), "The folder of another project, described by forge.toml or by CMakeLists.txt.";
+        Path: One(Path), "The folder of another project, described by forge.toml, CMakeLists.txt or meson.build.";
         Git: One(Argument), "A git repository. Its commit is pinned in forge.lock.";
         Branch: One(Argument), "The branch of `git`. The default is the repository's own.";
         Tag: One(Argument), "The tag of `git`.";
         Rev: One(Literal), "The commit of `git`.";
         Url: One(Argument), "A zip or tar archive of sources.";
         Sha256: One(Literal), "The SHA-256 digest of that archive.";
-        Subdir: One(Path), "The folder inside the sources that holds their forge.toml or CMakeLists.txt.";
-        Build: Choice(&["forge", "cmake"]), "Which description to use where there are both. The default is forge.toml.";
+        Subdir: One(Path), "The folder inside the sources that holds their forge.toml, CMakeLists.txt or meson.build.";
+        Build: Choice(&["forge", "cmake", "meson"]), "Which description to use where there are several. The default is the first of these.";
         Options: Map(&Scalar(Argument)), "Values for that project's options, or for CMake's cache variables.";
         PkgConfig: One(Literal), "pkg-config modules, each with any version: `zlib >= 1.2`.";
         Static: Bool, "Links the archives of `pkg-config`, with all that they need.";

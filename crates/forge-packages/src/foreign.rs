@@ -19,6 +19,8 @@ pub struct CmakeDependency {
     pub optional: bool,
     /// The folder of its CMakeLists.txt, or `None` for an installed package.
     pub(crate) dir: Option<FilePath>,
+    /// That folder is described by a meson.build, and Meson takes CMake's place.
+    pub(crate) is_meson: bool,
     pub(crate) settings: Vec<(String, CacheValue)>,
 }
 
@@ -117,6 +119,7 @@ impl CmakeDependency {
             .collect();
         let unknown = || Problem::new(format!("dependency `{name}` has not been looked for"));
         let configured = match &self.dir {
+            Some(dir) if self.is_meson => forge_cmake::meson_project(&context, dir, may_run)?,
             Some(dir) if may_run => forge_cmake::subproject(&context, dir)?,
             Some(dir) => forge_cmake::known_subproject(&context, dir).ok_or_else(unknown)?,
             None => {
@@ -146,7 +149,12 @@ impl CmakeDependency {
         };
         // The name has no folder, so that paths start at the root.
         let manifest = Manifest::parse(
-            &format!("{name}, as CMake describes it").as_str().into(),
+            &format!(
+                "{name}, as {} describes it",
+                if self.is_meson { "Meson" } else { "CMake" }
+            )
+            .as_str()
+            .into(),
             configured.manifest.as_bytes(),
         )?;
         let mut request: Vec<String> = wanted

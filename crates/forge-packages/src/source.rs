@@ -7,6 +7,7 @@ use forge_manifest::{Key, MANIFEST, NamedTable, ProjectFiles, StringPart, Text, 
 use crate::{FixedValue, Package};
 
 const LISTS: &str = "CMakeLists.txt";
+const MESON_BUILD: &str = "meson.build";
 
 /// The environment in which dependencies are found: the scratch directory, the status callback and the fetch policy.
 #[derive(Clone, Debug)]
@@ -16,9 +17,10 @@ pub struct PackageEnvironment {
     pub policy: FetchPolicy,
 }
 
-pub(crate) enum Described {
-    ByForge,
-    ByCmake,
+pub(crate) enum DescribedBy {
+    Forge,
+    Cmake,
+    Meson,
 }
 
 /// Expands an address, and keeps apart what comes from the environment.
@@ -124,17 +126,19 @@ pub(crate) fn folder(
     Ok(Some(FilePath::from_root(files.world.root(), dir)))
 }
 
-/// Decides whether forge.toml or CMakeLists.txt describes the project in `dir`. The error says what is missing.
+/// Decides whether forge.toml, CMakeLists.txt or meson.build describes the project in `dir`. The error says what is missing.
 pub(crate) fn described(
     files: &ProjectFiles<'_>,
     entry: &NamedTable,
     dir: &FilePath,
-) -> Result<Described, Problem> {
+) -> Result<DescribedBy, Problem> {
     let has = |name| files.world.kind(&dir.join(name)) != FileKind::Absent;
     let wanted = match entry.table.text(Key::Build) {
-        None | Some("forge") if has(MANIFEST) => return Ok(Described::ByForge),
-        None | Some("cmake") if has(LISTS) => return Ok(Described::ByCmake),
-        None => &format!("{MANIFEST} or {LISTS}"),
+        None | Some("forge") if has(MANIFEST) => return Ok(DescribedBy::Forge),
+        None | Some("cmake") if has(LISTS) => return Ok(DescribedBy::Cmake),
+        None | Some("meson") if has(MESON_BUILD) => return Ok(DescribedBy::Meson),
+        None => &format!("{MANIFEST}, {LISTS} or {MESON_BUILD}"),
+        Some("meson") => MESON_BUILD,
         Some("cmake") => LISTS,
         Some(_) => MANIFEST,
     };

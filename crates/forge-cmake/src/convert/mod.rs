@@ -1,5 +1,6 @@
 //! Turns the model of a CMake project into the tables of a manifest.
 
+mod built_in_place;
 mod commands;
 mod common_settings;
 mod installs;
@@ -21,6 +22,7 @@ use self::made::Producer;
 use crate::ToolchainDescription;
 use crate::document::{DraftTable, key, literal};
 use crate::model::{CmakeTargetKind, Model, Rule};
+use crate::nested::NestedBuild;
 
 /// In a subproject's manifest, a name that starts with this is one of the project above.
 pub const OUTER: char = '^';
@@ -35,6 +37,10 @@ pub(crate) enum Mode {
         places: Vec<(String, String)>,
         /// Files that stand for targets of the project above, each with the name to use for it.
         outer: Vec<(String, String)>,
+        /// How to build the targets that the manifest cannot describe, if they can be built.
+        nested: Option<NestedBuild>,
+        /// The folder of the dependency's outputs, from that root.
+        home: String,
     },
     /// The manifest stands in the source folder, and must do without CMake.
     Import,

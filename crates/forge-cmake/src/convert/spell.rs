@@ -69,7 +69,7 @@ impl Converter<'_> {
     pub(super) fn pieces<'t>(&self, mut text: &'t str) -> Vec<WordPiece<'t>> {
         let mut anchors = vec![self.model.binary.as_str(), self.model.source.as_str()];
         match self.mode {
-            Mode::Dependency { places, outer } => anchors.extend(
+            Mode::Dependency { places, outer, .. } => anchors.extend(
                 places
                     .iter()
                     .chain(outer)

@@ -41,7 +41,11 @@ impl Converter<'_> {
                 continue;
             }
             self.shape(&mut table, name, target, &mut files);
-            self.sources(&mut table, name, target, &usage);
+            match self.build_in_place(&mut table, name, target) {
+                Some(generator) => tables.push(generator),
+                None => self.sources(&mut table, name, target, &usage),
+            }
+            self.offered_sources(&mut table, name, target, &usage);
             self.settings(&mut table, name, target, &usage);
             self.ordering(&mut table, name, target);
             table.add(
@@ -180,6 +184,16 @@ impl Converter<'_> {
             table.fields.clear();
             table.text("kind", "interface");
         }
+        self.declare_coming(files.iter());
+    }
+
+    fn offered_sources(
+        &self,
+        table: &mut DraftTable,
+        name: &str,
+        target: &CmakeTarget,
+        usage: &TargetUses<'_>,
+    ) {
         let passed = |file: &String| {
             // A target that compiles a dep's sources itself does not pass them on.
             let uses = &usage.uses[name];
@@ -199,12 +213,17 @@ impl Converter<'_> {
             "interface.sources",
             offered.clone().map(|file| self.path(file)),
         );
+        self.declare_coming(offered);
+    }
+
+    /// Notes those of `files` that the build has yet to make.
+    fn declare_coming<'f>(&self, files: impl Iterator<Item = &'f String>) {
         let is_coming =
             |file: &&String| path::below(file, &self.model.binary).is_some() && !disk::exists(file);
         self.result
             .borrow_mut()
             .declared_outputs
-            .extend(files.iter().chain(offered).filter(is_coming).cloned());
+            .extend(files.filter(is_coming).cloned());
     }
 
     /// Adds the `deps` that must be built before the target and that its settings do not already name.

@@ -1,5 +1,6 @@
 //! Configures a dependency with CMake, and remembers the manifest that describes it.
 
+mod meson;
 mod package;
 
 use std::collections::BTreeMap;
@@ -9,11 +10,13 @@ use forge_base::{FilePath, GuardedFolder, Problem, ScratchDir, StatusCallback, W
 use forge_toolchain::LinkerFile;
 use serde::{Deserialize, Serialize};
 
+pub use self::meson::meson_project;
 pub use self::package::{known_package, package};
 use crate::configure::{self, Cmake, CmakeRun, ConfigureMode, text_of};
 use crate::convert::{Mode, OUTER, convert, valid_name};
 use crate::document::{DraftTable, render};
 use crate::model::Model;
+use crate::nested::NestedBuild;
 use crate::searches::{self, Searches};
 use crate::{ToolchainDescription, disk, inputs, path, read};
 
@@ -160,14 +163,18 @@ impl ConfigureContext<'_> {
         model: &Model,
         places: Pairs,
         outer: Pairs,
+        nested: Option<NestedBuild>,
         more: impl Fn(&mut Vec<DraftTable>),
     ) -> Result<ConfiguredDependency, Problem> {
+        let build_dir = self.workshop.path("").folder().unwrap_or_default();
         let mut converted = convert(
             model,
             self.machine,
             &Mode::Dependency {
                 places: places.clone(),
                 outer,
+                nested,
+                home: format!("{build_dir}/{}/deps/{}", self.machine.name, self.name),
             },
         );
         let mut project = DraftTable::new("project", "");
@@ -181,22 +188,8 @@ impl ConfigureContext<'_> {
         );
         converted.tables.insert(0, project);
         more(&mut converted.tables);
-        let (folder, manifest) = (
-            self.workshop.path(&self.folder()),
-            render(&converted.tables),
-        );
-        let stamp = folder.join("stamp");
-        for (file, text) in [
-            (&stamp, &format!("{:?}", SystemTime::now())),
-            (&folder.join("manifest.toml"), &manifest),
-        ] {
-            self.workshop
-                .guard(world)
-                .write(&world.root().join(file), text)
-                .map_err(|error| Problem::io("write", file, &error))?;
-        }
-        world.look_again();
-        world.depend(&stamp);
+        let manifest = render(&converted.tables);
+        let stamp = self.keep_manifest(world, &manifest)?;
         let short = |file: &String| {
             places
                 .iter()
@@ -222,6 +215,21 @@ impl ConfigureContext<'_> {
             refused: converted.refused,
             stamp: stamp.to_string(),
         })
+    }
+
+    /// Writes `manifest` for people to read, and returns a new stamp file on which the answer depends.
+    fn keep_manifest(&self, world: &dyn World, manifest: &str) -> Result<FilePath, Problem> {
+        let folder = self.workshop.path(&self.folder());
+        let (stamp, time) = (folder.join("stamp"), format!("{:?}", SystemTime::now()));
+        for (file, text) in [(&stamp, &*time), (&folder.join("manifest.toml"), manifest)] {
+            self.workshop
+                .guard(world)
+                .write(&world.root().join(file), text)
+                .map_err(|error| Problem::io("write", file, &error))?;
+        }
+        world.look_again();
+        world.depend(&stamp);
+        Ok(stamp)
     }
 
     /// Returns the folders whose absolute paths must not reach a command, since they differ between checkouts. Each
@@ -317,11 +325,17 @@ fn configure_project(
             }
         };
         context.warn_of_unused(&run);
+        // A second forge has no way to the files of the project above.
+        let mut nested = None;
+        if outer.is_empty() {
+            nested = Some(NestedBuild::new(world, dir, cmake.in_place_flags(role)?)?);
+        }
         context.describe(
             world,
             &model,
             context.places(&cmake, Some(dir))?,
             outer,
+            nested,
             |_| {},
         )
     })

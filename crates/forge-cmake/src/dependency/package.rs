@@ -86,6 +86,7 @@ fn find_package(
                     &model,
                     context.places(&cmake, None)?,
                     outer,
+                    None,
                     |tables| name_main_library(tables, &model, context.name, package, components),
                 )
                 .map(Ok)

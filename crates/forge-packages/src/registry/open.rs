@@ -7,7 +7,7 @@ use forge_base::{FilePath, Problem};
 use forge_manifest::{Key, NamedTable, Project, ProjectFiles};
 
 use super::{Dependency, Packages};
-use crate::source::{self, Described};
+use crate::source::{self, DescribedBy};
 use crate::{CmakeDependency, DEFAULT_LIBRARY, OptionChoice, Package, foreign, options};
 
 /// The two things about a dependency that its entries must agree on, each settled by itself.
@@ -58,7 +58,7 @@ impl Packages {
                 Ok(Dependency::Missing)
             }
             Some((_, Err(problem))) => Err(problem),
-            Some((dir, Ok(Described::ByForge))) => {
+            Some((dir, Ok(DescribedBy::Forge))) => {
                 self.load(files, owner, entry, dir).map(Dependency::Project)
             }
             None if request[2].is_none() => {
@@ -73,7 +73,8 @@ impl Packages {
                     optional,
                 })
             }
-            _ => {
+            described => {
+                let is_meson = matches!(described, Some((_, Ok(DescribedBy::Meson))));
                 let settings =
                     foreign::settings(files, owner, entry, &self.chosen_for(&entry.name.value))?;
                 let components: Vec<&str> = entry
@@ -97,6 +98,7 @@ impl Packages {
                     entry: entry.clone(),
                     optional,
                     dir,
+                    is_meson,
                     settings,
                 })))
             }
