@@ -128,14 +128,16 @@ impl<'w> InPlacePlanner<'w> {
 
     fn nodes_of(&self, target: &Target) -> Vec<NodeId> {
         let file = self.ninja.file();
-        match self.system {
-            BuildSystem::Cmake => Vec::from_iter(file.find(target.name.as_bytes())),
-            BuildSystem::Meson => target
-                .files
-                .iter()
-                .filter_map(|path| file.find(path.as_bytes()))
-                .collect(),
+        let mut nodes: Vec<NodeId> = target
+            .files
+            .iter()
+            .filter_map(|path| file.find(path.as_bytes()))
+            .collect();
+        // CMake gives a target's name to a phony edge, which may stand for another target whose file has that name too.
+        if nodes.is_empty() {
+            nodes.extend(file.find(target.name.as_bytes()));
         }
+        nodes
     }
 
     /// A name is that of a target, of a source, or of anything else in the Ninja file.
@@ -172,7 +174,15 @@ impl<'w> InPlacePlanner<'w> {
         let is_program =
             |target: &&Target| target.kind == TargetKind::Bin && !target.files.is_empty();
         if let Some(name) = name {
-            return match self.model.named(name).find(is_program) {
+            let has_that_file = |target: &&Target| target.paths().any(|path| path.ends_with(name));
+            let by_file = || {
+                self.model
+                    .targets
+                    .iter()
+                    .filter(is_program)
+                    .find(has_that_file)
+            };
+            return match self.model.named(name).find(is_program).or_else(by_file) {
                 Some(program) => Ok(program),
                 None if self.model.named(name).next().is_none() => Err(self.unknown_target(name)),
                 None => Err(Problem::new(format!("`{name}` is not a program"))

@@ -137,3 +137,14 @@ fn the_folder_works_with_cmakes_own_commands() {
     );
     expect(&project, "", 2).idle();
 }
+
+#[test]
+fn a_program_goes_by_its_files_name_too() {
+    let lines = "add_library(tool core.c)\nadd_executable(tool_exe main.c)\ntarget_include_directories(tool_exe PRIVATE far)\nset_target_properties(tool_exe PROPERTIES OUTPUT_NAME tool RUNTIME_OUTPUT_DIRECTORY bin)";
+    let Some(project) = cmake(lines) else { return };
+    project.put("core.c", "int core;\n");
+    project
+        .build("tool")
+        .ran(&["archive tool", "compile core.c"]);
+    assert_eq!(project.forge("run tool").ok().stdout, "1\n");
+}
