@@ -39,6 +39,8 @@ pub(crate) fn list_tests(world: &dyn World) -> Result<Vec<Product>, Problem> {
     let mut command = Command::new(ctest);
     command.arg("--show-only=json-v1").current_dir(world.root());
     let answer = json::parse(&output_of(command)?, "the list of tests from ctest")?;
+    // `ctest` writes its log as it ends, and that must fall within forge's time of work.
+    crate::activity::await_clock_tick();
     let mut listed = Vec::new();
     for test in items(&answer["tests"]) {
         let properties = items(&test["properties"]).iter();
