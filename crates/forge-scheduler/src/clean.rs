@@ -7,7 +7,9 @@ use std::io::ErrorKind;
 use std::path::Path;
 
 use foldhash::{HashMap, HashSet};
-use forge_base::{FilePath, GuardedFolder, MADE_MARKER, OrLog, OutputKind, Problem, Scope};
+use forge_base::{
+    ActionKind, FilePath, GuardedFolder, MADE_MARKER, OrLog, OutputKind, Problem, Scope,
+};
 use forge_cache::{
     Digest, FileId, FileTable, FileView, NoteTable, Record, Records, STATE_FOLDER, make_own_folder,
 };
@@ -128,9 +130,9 @@ fn remove_output(
     Ok(existed)
 }
 
-/// Removes each symlink that an earlier build made where this one needs a folder. The other
-/// leftovers can wait until the plan is complete.
-pub(crate) fn remove_links_in_the_way(
+/// Removes the outputs of earlier builds that are in the way of this one: a file or symlink where it needs a folder, and
+/// what fills a folder where it makes a file. The other leftovers can wait until the plan is complete.
+pub(crate) fn remove_outputs_in_the_way(
     guard: &GuardedFolder,
     graph: &Graph,
     records: &Records,
@@ -143,15 +145,31 @@ pub(crate) fn remove_links_in_the_way(
             .flat_map(|node| node.action.id().ancestors().skip(1))
             .collect()
     });
+    let is_folder = |path: &Path| path.symlink_metadata().map(|status| status.is_dir());
+    let mut filled: Vec<&FilePath> = Vec::new();
+    for action in graph.nodes().iter().map(|node| &node.action) {
+        // An object's name ends in `.o`, as no folder's does, and there are too many objects to look at.
+        let may_replace_folder = action.kind != ActionKind::Compile
+            && action.outputs[0].kind != OutputKind::Tree
+            && action.foreign().is_none();
+        if may_replace_folder
+            && !needed.contains(&**action.id())
+            && is_folder(action.id()).unwrap_or(false)
+        {
+            filled.push(action.id());
+        }
+    }
     for (_, record) in records.iter() {
         let [(id, _)] = record.outputs[..] else {
             continue;
         };
-        if files.view(id) != FileView::Link {
-            continue;
-        }
         let path = files.path(id);
-        if needed.contains(&*path) && path.is_symlink() {
+        let blocks_folder = needed.contains(&*path) && !is_folder(&path).unwrap_or(true);
+        if blocks_folder
+            || filled
+                .iter()
+                .any(|&folder| path != *folder && path.starts_with(folder))
+        {
             remove_output(guard, &Made::file(path), &needed)?;
             files.invalidate_all();
         }

@@ -235,3 +235,22 @@ when.OK.defines = 'V=2'\nwhen.'!OK'.defines = 'V=1'\n--- first/v.h\n#error no\n-
         "first/v.h",
     );
 }
+
+#[test]
+fn a_runtime_file_and_a_folder_take_each_others_place_while_the_plan_waits() {
+    let project = Project::new(
+        "--- forge.toml\n[generate.made]\ncommand = ['sh', '-c', 'ls -R assets >$0/list', '${out}']\ninputs = 'assets'
+[bin.app]\nsources = 'main.c'\nruntime-files = 'assets'\n[bin.late]\nsources = 'main.c'\nruntime-files = '${out:made}'
+--- main.c\nint main(void) { return 0; }\n--- assets/keep\n--- elsewhere/deep/file",
+    );
+    let (folder, file, link) = (
+        "ln -s ../elsewhere assets/it",
+        "echo 1 >assets/it",
+        "ln -s nowhere assets/it",
+    );
+    for change in [folder, file, folder, link, folder] {
+        project.sh(&format!("rm -f assets/it; {change}"));
+        project.build("");
+        project.assert_as_clean();
+    }
+}

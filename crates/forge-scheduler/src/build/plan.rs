@@ -92,7 +92,7 @@ impl Build<'_> {
         self.remove_dropped_modules();
         let JobContext { guard, state, .. } = &*self.context;
         if !self.options.dry_run {
-            clean::remove_links_in_the_way(guard, &self.plan.graph, self.records, &state.files)?;
+            clean::remove_outputs_in_the_way(guard, &self.plan.graph, self.records, &state.files)?;
         }
         self.make_folders(&plan.scopes)?;
         let waits = self.plan.graph.producers(&plan.waits);

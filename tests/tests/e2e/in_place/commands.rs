@@ -18,7 +18,9 @@ fn install_and_clean_leave_the_sources_as_they_were() {
             .forge("install --prefix ../prefix")
             .ok()
             .says("1 file");
-        project.sh("DESTDIR=../stage $FORGE install --release --prefix /opt/p; $FORGE report; $FORGE test");
+        project.sh(
+            "DESTDIR=../stage $FORGE install --release --prefix /opt/p; $FORGE report; $FORGE test",
+        );
         project.forge("clean").ok();
         assert_eq!(project.sh("find . | sort"), before);
         assert_eq!(
