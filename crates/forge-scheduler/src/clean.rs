@@ -91,7 +91,7 @@ fn made_by(id: FileId, record: &Record, files: &FileTable) -> Vec<Made> {
 /// Removes `made`, and the parent folders that become empty and are not `needed`. Returns whether it existed.
 ///
 /// A path that the guard refuses stays, and so does a non-empty folder that is not a tree output, because forge did not
-/// make their contents.
+/// make their contents. So does a file that this user may not remove, as after an installation by root.
 fn remove_output(
     guard: &GuardedFolder,
     made: &Made,
@@ -107,7 +107,8 @@ fn remove_output(
         Ok(existed) => existed,
         Err(error)
             if GuardedFolder::is_refusal(&error)
-                || error.kind() == ErrorKind::DirectoryNotEmpty =>
+                || error.kind() == ErrorKind::DirectoryNotEmpty
+                || error.kind() == ErrorKind::PermissionDenied =>
         {
             log::debug!("{path} is not removed: {error}");
             return Ok(false);

@@ -34,8 +34,10 @@ pub(crate) fn run(call: &Invocation) -> Result<(), Failure> {
         .read_dir()
         .is_ok_and(|mut entries| entries.next().is_some())
     {
-        call.console
-            .status("Kept", "the files there that forge has no record of making");
+        call.console.status(
+            "Kept",
+            "the files there that forge has no record of making, or may not remove",
+        );
     }
     Ok(())
 }

@@ -108,3 +108,25 @@ fn root_leaves_the_build_folder_and_the_cache_to_their_owner() {
     );
     assert!(!project.has("build"));
 }
+
+#[test]
+fn builds_and_clean_pass_over_a_folder_that_they_may_not_change() {
+    let project = Project::new("--- main.c\nint main(void) { return 0; }");
+    // Root may change any folder, unless it gives up that right.
+    let is_root = project.sh("id -u") == "0";
+    let limited = if is_root {
+        "setpriv --bounding-set -dac_override"
+    } else {
+        ""
+    };
+    if is_root && !forge_tests::has_tools(&["setpriv"]) {
+        return;
+    }
+    project.forge("install --prefix ../prefix").ok();
+    let said = project.sh(&format!(
+        "chmod -R a-w build/debug/install; echo 'int more;' >>main.c
+         {limited} $FORGE build; {limited} $FORGE clean 2>&1; chmod -R u+w build"
+    ));
+    assert!(said.contains("may not remove"), "{said}");
+    assert!(project.has("build/debug/install/bin/app") && !project.has("build/debug/obj"));
+}
