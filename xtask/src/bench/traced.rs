@@ -17,7 +17,7 @@ const TESTS: usize = 50;
 const DATA_FILES_PER_TEST: usize = 3;
 
 pub(super) fn generators_from_nothing(bench: &Bench<'_>) -> Result<Row> {
-    let pair = generator_pair(bench, 16)?;
+    let pair = generator_pair(bench, 40)?;
     // The first build reads the tools from disk, so it is not timed.
     std::thread::sleep(SETTLE);
     pair.build(0)?;
