@@ -5,7 +5,9 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::mpsc::{self, Receiver};
 use std::sync::{Arc, Mutex};
+use std::thread::{self, JoinHandle};
 use std::{fmt, io};
 
 use forge_base::build_folder::COMPILE_COMMANDS;
@@ -144,6 +146,23 @@ enum OwnListings {
     Trace,
 }
 
+struct TracedTool {
+    tracer: Tracer,
+    listings: OwnListings,
+    hasher: JoinHandle<()>,
+}
+
+/// Hashes the files that a tool reads while it is still running. CMake keeps only one core busy, and the compilers that
+/// it tries out are large.
+fn hash_ahead(files: &FileTable, checkout: &Checkout, paths: Receiver<PathBuf>) {
+    for path in paths {
+        let name = checkout.name_of(&path);
+        if !checkout.is_built(&name) && !is_harmless_leaving(&name) {
+            files.restat(files.id(&name, FileView::Content));
+        }
+    }
+}
+
 /// A [`World`] whose answers can be checked again later.
 pub struct RecordingWorld {
     state: Arc<BuildState>,
@@ -152,7 +171,7 @@ pub struct RecordingWorld {
     stop: Arc<AtomicBool>,
     build_dir: FilePath,
     /// The tools that have been started, and whose traces are not among the facts yet.
-    tracers: Mutex<Vec<(Tracer, OwnListings)>>,
+    tools: Mutex<Vec<TracedTool>>,
     build_folder_use: Mutex<Option<BuildFolderUse>>,
 }
 
@@ -169,7 +188,7 @@ impl RecordingWorld {
             facts: Mutex::default(),
             stop,
             build_dir,
-            tracers: Mutex::default(),
+            tools: Mutex::default(),
             build_folder_use: Mutex::default(),
         }
     }
@@ -179,16 +198,22 @@ impl RecordingWorld {
         locked(&self.facts).clone()
     }
 
+    fn checkout(&self) -> Checkout {
+        Checkout::new(&self.root, &self.build_dir, &[])
+    }
+
     fn finish_traces(&self) {
-        for (tracer, listings) in std::mem::take(&mut *locked(&self.tracers)) {
-            let trace = tracer.finish();
-            self.add_trace(&trace, listings);
+        for tool in std::mem::take(&mut *locked(&self.tools)) {
+            let trace = tool.tracer.finish();
+            // Whatever that thread has not hashed is hashed below.
+            _ = tool.hasher.join();
+            self.add_trace(&trace, tool.listings);
             self.add_build_folder_use(&trace);
         }
     }
 
     fn add_build_folder_use(&self, trace: &Trace) {
-        let checkout = Checkout::new(&self.root, &self.build_dir, &[]);
+        let checkout = self.checkout();
         let built = |path: &Path| {
             checkout
                 .own_name(path)
@@ -206,10 +231,7 @@ impl RecordingWorld {
     ///
     /// A file that only the tool itself asked about counts by its kind, since CMake asks about every source.
     fn add_trace(&self, trace: &Trace, listings: OwnListings) {
-        let (files, checkout) = (
-            &self.state.files,
-            Checkout::new(&self.root, &self.build_dir, &[]),
-        );
+        let (files, checkout) = (&self.state.files, self.checkout());
         for file in &trace.inputs {
             let path = checkout.name_of(&file.path);
             if checkout.is_built(&path)
@@ -278,8 +300,16 @@ impl RecordingWorld {
         if self.check_tracing().is_err() {
             return command.spawn();
         }
-        let (child, tracer) = Tracer::spawn(command, &self.root)?;
-        locked(&self.tracers).push((tracer, listings));
+        let (first_reads, paths) = mpsc::channel();
+        let (state, checkout) = (self.state.clone(), self.checkout());
+        let hasher =
+            thread::Builder::new().spawn(move || hash_ahead(&state.files, &checkout, paths))?;
+        let (child, tracer) = Tracer::spawn_announcing(command, &self.root, first_reads)?;
+        locked(&self.tools).push(TracedTool {
+            tracer,
+            listings,
+            hasher,
+        });
         Ok(child)
     }
 

@@ -4,6 +4,7 @@
 
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
+use std::sync::mpsc::Sender;
 
 use foldhash::HashMap;
 use forge_host::paths::{is_device, is_process_info, is_system_info};
@@ -61,6 +62,8 @@ pub(crate) struct Recorder {
     first_process: Option<u32>,
     /// Some process has a signal handler after which an interrupted call fails, and does not restart.
     has_interrupting_handler: bool,
+    /// This gets the real path of each input file when the command first reads it.
+    first_reads: Option<Sender<PathBuf>>,
     trace: Trace,
 }
 
@@ -72,12 +75,13 @@ fn is_virtual(path: &Path) -> bool {
 }
 
 impl Recorder {
-    pub(crate) fn new(root: &Path) -> Self {
+    pub(crate) fn new(root: &Path, first_reads: Option<Sender<PathBuf>>) -> Self {
         Self {
             resolver: Resolver::new(root),
             paths: HashMap::default(),
             first_process: None,
             has_interrupting_handler: false,
+            first_reads,
             trace: Trace::default(),
         }
     }
@@ -227,12 +231,18 @@ impl Recorder {
             return is_run.then_some(end.path);
         };
         let is_first_run = is_run && !uses.run;
+        let is_read = matches!(access, Access::Read | Access::Run);
+        let is_first_read = is_read && !uses.read && end.found.is_file();
         uses.saw_change |= has_come_or_gone;
         uses.link |= !follow;
         uses.status |= access == Access::Status;
         uses.status_by_child |= access == Access::Status && is_child;
-        uses.read |= matches!(access, Access::Read | Access::Run);
+        uses.read |= is_read;
         uses.run |= is_run;
+        if is_first_read && let Some(first_reads) = &self.first_reads {
+            // The trace is complete whether or not anyone still listens.
+            _ = first_reads.send(end.path.clone());
+        }
         is_first_run.then_some(end.path)
     }
 

@@ -1,8 +1,9 @@
 //! Stands in for the tracer on systems that have none.
 
 use std::io;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::{Child, Command};
+use std::sync::mpsc::Sender;
 
 use crate::trace::Trace;
 
@@ -18,6 +19,10 @@ pub enum Tracer {}
 
 impl Tracer {
     pub fn spawn(_: Command, _: &Path) -> io::Result<(Child, Self)> {
+        Err(io::Error::other(REASON))
+    }
+
+    pub fn spawn_announcing(_: Command, _: &Path, _: Sender<PathBuf>) -> io::Result<(Child, Self)> {
         Err(io::Error::other(REASON))
     }
 

@@ -67,13 +67,20 @@ impl Build<'_> {
         if let Some(record) = self.records.get(node.id) {
             return u64::from(record.ms) + 1;
         }
-        match &node.action.source {
-            Some(source) if node.action.kind == ActionKind::Compile => {
-                let stat = self.context.state.files.disk().stat(source);
-                estimate_compile_ms(source, stat.map_or(0, |stat| stat.size))
-            }
-            _ => 20 + node.inputs.len() as u64 / 4,
+        let (action, disk) = (&node.action, self.context.state.files.disk());
+        if let Some(source) = &action.source
+            && action.kind == ActionKind::Compile
+        {
+            return estimate_compile_ms(source, disk.stat(source).map_or(0, |stat| stat.size));
         }
+        // Such a command is often a compile that forge does not recognise, and its first input is then the source.
+        if action.runs_as_written()
+            && let Some(first) = action.input_paths().next()
+            && let Ok(stat) = disk.stat(first)
+        {
+            return estimate_compile_ms(first, stat.size);
+        }
+        20 + node.inputs.len() as u64 / 4
     }
 
     /// Refreshes the file table rows that decide whether these actions are up to date, and returns those rows.

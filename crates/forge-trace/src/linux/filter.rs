@@ -9,6 +9,8 @@ use libc::{
     sock_filter,
 };
 
+use super::signals;
+
 /// The `AUDIT_ARCH_` value of the calls that the tracer understands.
 #[cfg(target_arch = "x86_64")]
 pub(super) const NATIVE_ARCH: u32 = 0xC000_003E;
@@ -77,19 +79,40 @@ pub(super) fn for_calls(numbers: &[c_long]) -> Vec<sock_filter> {
         instruction(BPF_JMP | BPF_JEQ | BPF_K, NATIVE_ARCH, foreign.len(), 0),
     ];
     program.extend(foreign);
-    // Programs ask about their signal handlers far more often than they set one. A question has a null second argument.
-    let second_argument = offset_of!(seccomp_data, args) + size_of::<u64>();
-    let skip_unless = |value, count| instruction(BPF_JMP | BPF_JEQ | BPF_K, value, 0, count);
+    let handlers = allow_harmless_signal_calls();
     program.extend([
         load(offset_of!(seccomp_data, nr)),
-        skip_unless(libc::SYS_rt_sigaction as u32, 5),
+        skip_unless(libc::SYS_rt_sigaction as u32, handlers.len()),
+    ]);
+    program.extend(handlers);
+    program.extend(report_any_of(numbers));
+    program
+}
+
+/// Skips `count` instructions unless the loaded word is `value`.
+fn skip_unless(value: u32, count: usize) -> sock_filter {
+    instruction(BPF_JMP | BPF_JEQ | BPF_K, value, 0, count)
+}
+
+/// Instructions that allow a call of `rt_sigaction` which is of no interest, and go on with any other.
+fn allow_harmless_signal_calls() -> Vec<sock_filter> {
+    let first_argument = offset_of!(seccomp_data, args);
+    let mut program = vec![load(first_argument)];
+    for signal in signals::HARMLESS {
+        program.extend([
+            skip_unless(signal.cast_unsigned(), 1),
+            verdict(libc::SECCOMP_RET_ALLOW),
+        ]);
+    }
+    // Programs ask about their signal handlers far more often than they set one. A question has a null second argument.
+    let second_argument = first_argument + size_of::<u64>();
+    program.extend([
         load(second_argument),
         skip_unless(0, 3),
         load(second_argument + size_of::<u32>()),
         skip_unless(0, 1),
         verdict(libc::SECCOMP_RET_ALLOW),
     ]);
-    program.extend(report_any_of(numbers));
     program
 }
 

@@ -12,10 +12,10 @@ mod listener;
 mod signals;
 
 use std::io;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::{Child, Command};
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
-use std::sync::mpsc::{self, Receiver, SyncSender};
+use std::sync::mpsc::{self, Receiver, Sender, SyncSender};
 use std::sync::{Arc, OnceLock};
 use std::thread::{self, JoinHandle};
 
@@ -70,7 +70,21 @@ type Installed = (Listener, u32);
 
 impl Tracer {
     /// Starts `command`. `root` is the real path of the project's root, for [`Uses::through_root`](crate::Uses).
-    pub fn spawn(mut command: Command, root: &Path) -> io::Result<(Child, Self)> {
+    pub fn spawn(command: Command, root: &Path) -> io::Result<(Child, Self)> {
+        Self::start(command, Recorder::new(root, None))
+    }
+
+    /// Does what [`Tracer::spawn`] does, and sends the real path of each input file when the command first reads it.
+    /// The channel closes when the trace ends.
+    pub fn spawn_announcing(
+        command: Command,
+        root: &Path,
+        first_reads: Sender<PathBuf>,
+    ) -> io::Result<(Child, Self)> {
+        Self::start(command, Recorder::new(root, Some(first_reads)))
+    }
+
+    fn start(mut command: Command, recorder: Recorder) -> io::Result<(Child, Self)> {
         // These channels do not allocate when they are sent on. An allocator may open files, and such a call would wait
         // for a server that has no listener yet.
         let (send_listener, installed) = mpsc::sync_channel::<Installed>(1);
@@ -78,7 +92,7 @@ impl Tracer {
         let (ended, wait_for_end) = mpsc::sync_channel::<()>(1);
         let is_over = Arc::new(AtomicBool::new(false));
 
-        let (recorder, is_over_for_server) = (Recorder::new(root), is_over.clone());
+        let is_over_for_server = is_over.clone();
         let server = thread::Builder::new()
             .spawn(move || serve(&installed, recorder, &is_over_for_server))?;
         let filtered_thread = thread::Builder::new().spawn(move || {

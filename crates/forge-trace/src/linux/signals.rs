@@ -9,8 +9,9 @@ use super::caller::Caller;
 use crate::processes;
 use crate::recorder::Recorder;
 
-/// A program that gets one of these is about to end, or has caused the signal itself, outside any call.
-const HARMLESS: [i32; 13] = [
+/// A program that gets one of these is about to end, or has caused the signal itself, outside any call. The filter does
+/// not report their handlers.
+pub(super) const HARMLESS: [i32; 13] = [
     libc::SIGHUP,
     libc::SIGINT,
     libc::SIGQUIT,
@@ -39,7 +40,7 @@ pub(super) fn inspect_handler(
     recorder: &mut Recorder,
 ) -> io::Result<()> {
     let mut words = [[0; 8]; 2];
-    if HARMLESS.contains(&signal) || !caller.read(action, words.as_flattened_mut())? {
+    if !caller.read(action, words.as_flattened_mut())? {
         return Ok(());
     }
     let [handler, flags] = words.map(u64::from_ne_bytes);
