@@ -1,6 +1,6 @@
 //! Records the files that a command and all its descendants use. It knows nothing of builds.
 //!
-//! [`Tracer::spawn`] starts a command, and [`Tracer::finish`] gives its [`Trace`]. The tracer refuses no call.
+//! [`Tracer::spawn`] starts a command, and [`Tracer::finish`] gives its [`Trace`]. The tracer refuses no access.
 //! It is therefore no sandbox, and a hostile program can deceive it.
 //!
 //! This crate and `forge-host` are the host layer. A port adds one module beside `linux` that tells the `Recorder` of

@@ -7,7 +7,9 @@ use libc::{AT_FDCWD, c_long, seccomp_notif};
 
 use super::caller::Caller;
 use super::filter::{FIRST_X32_CALL, NATIVE_ARCH};
+use super::listener::Answer;
 use super::signals;
+use crate::processes;
 use crate::recorder::{Access, Recorder, RenameKind};
 
 /// Calls that were added after Linux 5.0 have the same number on every architecture.
@@ -73,7 +75,7 @@ calls! { call;
     #[cfg(target_arch = "x86_64")] libc::SYS_utimes => call.access(Access::Update, InCwd(0), true),
 
     libc::SYS_rt_sigaction => signals::inspect_handler(call.caller, call.int(0), call.args[1], call.recorder),
-    libc::SYS_io_uring_setup => call.blind("it uses io_uring, which forge cannot trace"),
+    libc::SYS_io_uring_setup => call.set_up_io_uring(),
     libc::SYS_open_by_handle_at => call.blind("it opens a file by a handle, which forge cannot trace"),
     libc::SYS_chroot => call.blind(OWN_VIEW),
     libc::SYS_pivot_root => call.blind(OWN_VIEW),
@@ -92,6 +94,9 @@ const SYS_RENAMEAT: c_long = if cfg!(target_arch = "x86_64") {
 const OWN_VIEW: &str =
     "it changes its view of the file system, so forge cannot tell which files its paths name";
 
+/// These programs are built on libuv, which sets up an io_uring for every event loop, and works as well without one.
+const LIBUV_PROGRAMS: [&str; 4] = ["cmake", "ctest", "cpack", "node"];
+
 /// Which arguments of a call name a file.
 #[derive(Clone, Copy)]
 enum Name {
@@ -107,22 +112,23 @@ struct Call<'a> {
     caller: Caller,
     args: [u64; 6],
     recorder: &'a mut Recorder,
+    answer: Answer,
 }
 
 /// Tells `recorder` what a waiting call is about to do. It fails if the caller's memory cannot be read.
-pub(super) fn record(call: &seccomp_notif, recorder: &mut Recorder) -> io::Result<()> {
+pub(super) fn record(call: &seccomp_notif, recorder: &mut Recorder) -> io::Result<Answer> {
     if call.data.arch != NATIVE_ARCH || call.data.nr >= FIRST_X32_CALL.cast_signed() {
         recorder.note_blind_spot("it runs a 32-bit program, which forge cannot trace");
-        return Ok(());
+        return Ok(Answer::Continue);
     }
-    decode(
-        call.data.nr.into(),
-        &mut Call {
-            caller: Caller(call.pid),
-            args: call.data.args,
-            recorder,
-        },
-    )
+    let mut decoded = Call {
+        caller: Caller(call.pid),
+        args: call.data.args,
+        recorder,
+        answer: Answer::Continue,
+    };
+    decode(call.data.nr.into(), &mut decoded)?;
+    Ok(decoded.answer)
 }
 
 impl Call<'_> {
@@ -162,6 +168,14 @@ impl Call<'_> {
     fn blind(&mut self, reason: &str) -> io::Result<()> {
         self.recorder.note_blind_spot(reason);
         Ok(())
+    }
+
+    fn set_up_io_uring(&mut self) -> io::Result<()> {
+        if processes::runs_one_of(self.caller.0, &LIBUV_PROGRAMS) {
+            self.answer = Answer::Unavailable;
+            return Ok(());
+        }
+        self.blind("it uses io_uring, which forge cannot trace")
     }
 
     fn open(&mut self, name: Name, flags: i32) -> io::Result<()> {

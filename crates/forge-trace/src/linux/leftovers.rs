@@ -11,7 +11,7 @@ use std::process::{Command, Stdio};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
-use super::listener::{Listener, Readiness};
+use super::listener::{Answer, Listener, Readiness};
 
 /// A process that is started under this name answers the listener on its standard input. `ps` shows the name.
 const HELPER_NAME: &str = "forge-tracer";
@@ -76,7 +76,7 @@ fn answer_until_unused(listener: &Listener) {
             Readiness::Unused => return,
             Readiness::Idle => {}
             Readiness::HasCall => match listener.receive() {
-                Ok(Some(call)) => _ = listener.resume(&call),
+                Ok(Some(call)) => _ = listener.resume(&call, Answer::Continue),
                 Ok(None) => {}
                 Err(_) => return,
             },

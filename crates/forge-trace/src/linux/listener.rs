@@ -29,6 +29,15 @@ pub(super) enum Readiness {
     Unused,
 }
 
+/// What becomes of a waiting call.
+#[derive(Clone, Copy)]
+pub(super) enum Answer {
+    /// The kernel carries it out.
+    Continue,
+    /// It fails as it would on a kernel that lacks it.
+    Unavailable,
+}
+
 impl Listener {
     pub(super) fn new(descriptor: OwnedFd) -> Self {
         Self(descriptor)
@@ -57,16 +66,20 @@ impl Listener {
         }
     }
 
-    /// Lets the kernel carry out the call. Returns false if the caller had stopped waiting.
-    pub(super) fn resume(&self, call: &seccomp_notif) -> bool {
-        let mut answer = seccomp_notif_resp {
+    /// Lets the caller go on. Returns false if it had stopped waiting.
+    pub(super) fn resume(&self, call: &seccomp_notif, answer: Answer) -> bool {
+        let (error, flags) = match answer {
+            Answer::Continue => (0, libc::SECCOMP_USER_NOTIF_FLAG_CONTINUE as u32),
+            Answer::Unavailable => (-libc::ENOSYS, 0),
+        };
+        let mut response = seccomp_notif_resp {
             id: call.id,
             val: 0,
-            error: 0,
-            flags: libc::SECCOMP_USER_NOTIF_FLAG_CONTINUE as u32,
+            error,
+            flags,
         };
         // SAFETY: the kernel reads one `seccomp_notif_resp`.
-        retry(|| unsafe { libc::ioctl(self.0.as_raw_fd(), SEND, &raw mut answer) }).is_ok()
+        retry(|| unsafe { libc::ioctl(self.0.as_raw_fd(), SEND, &raw mut response) }).is_ok()
     }
 
     pub(super) fn is_waiting(&self, call: &seccomp_notif) -> bool {

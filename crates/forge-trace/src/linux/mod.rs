@@ -20,7 +20,7 @@ use std::sync::{Arc, OnceLock};
 use std::thread::{self, JoinHandle};
 
 pub use leftovers::serve_leftover_processes;
-use listener::Listener;
+use listener::{Answer, Listener};
 
 use crate::recorder::Recorder;
 use crate::trace::Trace;
@@ -169,18 +169,19 @@ fn serve(
                 return None;
             }
         };
+        let mut answer = Answer::Continue;
         if call.pid != filtered_thread {
-            // A caller that has been killed meanwhile cannot be read, but then it never makes the call.
-            if let Err(error) = calls::record(&call, &mut recorder)
-                && listener.is_waiting(&call)
-            {
-                recorder.note_blind_spot(format!(
+            match calls::record(&call, &mut recorder) {
+                Ok(chosen) => answer = chosen,
+                Err(error) if listener.is_waiting(&call) => recorder.note_blind_spot(format!(
                     "it has a process whose calls cannot be read: {error}"
-                ));
+                )),
+                // A caller that has been killed meanwhile cannot be read, but then it never makes the call.
+                Err(_) => {}
             }
         }
         let is_last = call.pid == filtered_thread && is_over.load(SeqCst);
-        if !listener.resume(&call) && !is_last {
+        if !listener.resume(&call, answer) && !is_last {
             recorder.note_interruption();
         }
         if is_last {

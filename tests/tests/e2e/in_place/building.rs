@@ -133,3 +133,19 @@ fn a_wide_file_macro_from_a_system_header_keeps_its_object_to_one_checkout() {
         expect(&checkout, &flag, checkout.root.join("main.c").display());
     }
 }
+
+#[test]
+fn a_cmake_script_that_starts_a_process_comes_to_rest() {
+    let rule =
+        "add_custom_command(OUTPUT v.h COMMAND ${CMAKE_COMMAND} -P ${CMAKE_SOURCE_DIR}/make.cmake)";
+    let Some(project) = cmake(&format!(
+        "{CMAKE_APP}\n{rule}\ntarget_sources(app PRIVATE v.h)"
+    )) else {
+        return;
+    };
+    project.put(
+        "make.cmake",
+        "execute_process(COMMAND echo \"#define V 2\" OUTPUT_FILE v.h)",
+    );
+    expect(&project, "", 2);
+}

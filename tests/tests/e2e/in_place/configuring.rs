@@ -215,3 +215,14 @@ fn two_configurations_under_a_recursive_glob_come_to_rest() {
     project.sh("for round in 1 2; do $FORGE build; $FORGE build --release; done");
     assert!(!has_configured(&project.build("")) && !has_configured(&project.build("--release")));
 }
+
+#[test]
+fn a_minimum_version_that_cmake_refuses_is_raised_with_a_note() {
+    let Some(project) = cmake(CMAKE_APP) else {
+        return;
+    };
+    project.edit("CMakeLists.txt", "3.21", "2.8.12");
+    let is_refused = !project.sh("cmake --version").contains("version 3.");
+    let run = expect(&project, "", 1);
+    assert_eq!(run.stderr.contains("it is taken to be 3.5"), is_refused);
+}

@@ -3,6 +3,7 @@
 mod cache;
 mod execution;
 mod faults;
+mod in_place;
 mod peers;
 mod settings;
 

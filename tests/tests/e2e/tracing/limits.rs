@@ -197,3 +197,16 @@ fn what_a_daemon_read_goes_on_counting_while_it_serves_later_runs() {
     project.expect(2);
     project.sh("echo stop > ../ask");
 }
+
+#[test]
+fn a_program_that_can_do_without_io_uring_is_told_that_there_is_none() {
+    if !can_trace() {
+        return;
+    }
+    let project = generated("../node");
+    let code =
+        "#include <errno.h>\n#include <stdio.h>\n#include <sys/syscall.h>\n#include <unistd.h>
+int main(void) { syscall(SYS_io_uring_setup, 0, 0); printf(\"%d\\n\", errno == ENOSYS); }";
+    helper(&project, "node", "", code);
+    project.expect(1);
+}
