@@ -1,6 +1,6 @@
 //! Dependencies that their own build rules must make.
 
-use forge_tests::{Project, has_tools, prints};
+use forge_tests::{Project, can_run, has_tools, prints};
 
 /// A program that prints `value()` from the dependency in `dep`, which `files` describe.
 fn user_of(files: &str, options: &str) -> Project {
@@ -73,4 +73,26 @@ inner = static_library('inner', 'inner.c')\nlibrary('core', 'core.c', include_di
             project.sh("sed -i s/1/2/ dep/inner.c");
         }
     }
+}
+
+#[test]
+fn a_meson_library_is_built_for_the_toolchains_machine() {
+    let runner = "qemu-aarch64 -L /usr/aarch64-linux-gnu";
+    if !has_tools(&["meson"]) || !can_run("aarch64-linux-gnu-gcc", runner) {
+        return;
+    }
+    let project = user_of(
+        "--- dep/meson.build\nproject('dep', 'c')
+value = host_machine.cpu_family() == 'aarch64' ? '-DVALUE=64' : '-DVALUE=0'
+library('core', 'core.c', include_directories: 'include', c_args: value)
+--- dep/core.c\nint value(void) { return VALUE; }",
+        "",
+    );
+    let toolchain = "[toolchain.arm]\ncc = 'aarch64-linux-gnu-gcc'\nrunner = ['qemu-aarch64', '-L', '/usr/aarch64-linux-gnu']";
+    project.put(
+        "forge.toml",
+        &format!("{}\n{toolchain}\n", project.read("forge.toml")),
+    );
+    assert_eq!(project.forge("run --toolchain arm").ok().stdout, "64\n");
+    project.build("--toolchain arm").idle();
 }
