@@ -14,6 +14,9 @@ use crate::InPlaceProject;
 /// whose files would otherwise count among what the tool has read.
 pub const CONFIGURING: &str = "FORGE_CONFIGURING";
 
+/// This variable is for the tool's install step alone. Configuring never sees it, and so need not be repeated for it.
+pub(crate) const STAGING_VARIABLE: &str = "DESTDIR";
+
 /// How long an interrupted tool is given to end before it is killed.
 const KILL_GRACE: Duration = Duration::from_millis(20);
 
@@ -98,6 +101,7 @@ impl Configure<'_> {
             // A compiler cache would count among the files that were read, and it changes with every compile.
             .env("CCACHE_DISABLE", "1")
             .env_remove("MAKEFLAGS")
+            .env_remove(STAGING_VARIABLE)
             .stdin(Stdio::null());
         Ok(command)
     }

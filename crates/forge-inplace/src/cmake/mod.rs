@@ -15,7 +15,7 @@ pub(crate) use tests::list_tests;
 use crate::json::{self, items, text};
 use crate::settings::with_path;
 use crate::target::{Model, Target, TargetKind};
-use crate::tool::{Configure, ToolRun};
+use crate::tool::{Configure, STAGING_VARIABLE, ToolRun};
 
 const QUERIES: &str = ".cmake/api/v1/query/client-forge";
 const PRESET_FILES: [&str; 2] = ["CMakePresets.json", "CMakeUserPresets.json"];
@@ -148,7 +148,8 @@ fn depend_on_variables(run: &Configure<'_>, files: &Value) {
             .chain(content.split("env{").skip(1))
         {
             let name = rest.split('}').next().unwrap_or_default();
-            if !name.is_empty() && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_') {
+            let is_name = name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
+            if is_name && !name.is_empty() && name != STAGING_VARIABLE {
                 run.world.env(name);
             }
         }

@@ -2,7 +2,7 @@
 
 use forge_tests::eventually;
 
-use super::{CMAKE_APP, MESON_APP, cmake, expect, meson};
+use super::{CMAKE_APP, MESON_APP, cmake, expect, has_configured, meson};
 
 #[test]
 fn install_and_clean_leave_the_sources_as_they_were() {
@@ -149,4 +149,16 @@ fn a_program_goes_by_its_files_name_too() {
         .build("tool")
         .ran(&["archive tool", "compile core.c"]);
     assert_eq!(project.forge("run tool").ok().stdout, "1\n");
+}
+
+#[test]
+fn a_staged_install_does_not_configure_again() {
+    let rule = r#"install(CODE "file(WRITE \"\$ENV{DESTDIR}/note\" staged)")"#;
+    let Some(mut project) = cmake(&format!("{CMAKE_APP}\n{rule}")) else {
+        return;
+    };
+    expect(&project, "", 1);
+    let run = project.env("DESTDIR", "stage").forge("install").ok();
+    assert!(!has_configured(&run));
+    assert_eq!(project.read("stage/note"), "staged");
 }
