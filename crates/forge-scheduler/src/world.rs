@@ -155,11 +155,18 @@ struct TracedTool {
 /// Hashes the files that a tool reads while it is still running. CMake keeps only one core busy, and the compilers that
 /// it tries out are large.
 fn hash_ahead(files: &FileTable, checkout: &Checkout, paths: Receiver<PathBuf>) {
+    let mut hashed = Vec::new();
     for path in paths {
         let name = checkout.name_of(&path);
         if !checkout.is_built(&name) && !is_harmless_leaving(&name) {
-            files.restat(files.id(&name, FileView::Content));
+            let id = files.id(&name, FileView::Content);
+            files.restat(id);
+            hashed.push(id);
         }
+    }
+    // The tool has ended. It may have rewritten a file after reading it, and the table must not keep the earlier value.
+    for id in hashed {
+        files.restat(id);
     }
 }
 
