@@ -34,7 +34,7 @@ pub struct LastRun {
 }
 
 impl Session {
-    /// Returns a view of the plan that was made last in this process, or else of the plan of the latest build that did any work.
+    /// Returns a view of its own latest plan, or else of the plan of the latest build that did any work.
     pub fn query(&mut self) -> Option<BuildQuery<'_>> {
         if self.planned.is_none() {
             self.planned = StoredPlan::load(
