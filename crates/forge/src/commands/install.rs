@@ -115,7 +115,9 @@ fn install_in_place(call: &Invocation, in_place: &InPlaceProject) -> Result<(), 
     }
     if !exit.status.success() {
         let mut problem = Problem::new(format!("could not install: {program} {}", exit.describe()));
-        if String::from_utf8_lossy(&exit.log).contains("Permission denied") {
+        let log = String::from_utf8_lossy(&exit.log);
+        // CMake has words of its own for a folder that it may not create.
+        if log.contains("Permission denied") || log.contains("administrative") {
             problem = problem.hint("`--prefix ~/.local` installs for you alone");
         }
         return Err(Failure::Fault(problem));
