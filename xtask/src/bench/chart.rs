@@ -31,7 +31,7 @@ pub(crate) fn draw() -> Result<()> {
     );
     let (height, peer) = (ROW * rows.len() + 44, LABELS + UNIT);
     let mut svg = format!(
-        "<svg xmlns=\"http://www.w3.org/2000/svg\" viewBox=\"0 0 870 {height}\" font-family=\"sans-serif\" font-size=\"12\">\n\
+        "<svg xmlns=\"http://www.w3.org/2000/svg\" viewBox=\"0 0 920 {height}\" font-family=\"sans-serif\" font-size=\"12\">\n\
          <rect width=\"100%\" height=\"100%\" fill=\"#fff\"/>\n\
          <text x=\"{LABELS}\" y=\"18\" fill=\"#555\">forge's time</text>\n\
          <text x=\"{peer}\" y=\"18\" fill=\"#555\" text-anchor=\"middle\">the peer's</text>\n\

@@ -118,7 +118,7 @@ impl Scenario {
             _ => pair.after(|| Ok(()))?,
         };
         let against = match (self, peer) {
-            (Self::Cold, _) => "CMake + Ninja",
+            (Self::Cold | Self::InPlaceCold, _) => "CMake + Ninja",
             (_, Tool::NinjaCcache) => "Ninja + ccache",
             _ => "Ninja",
         };
