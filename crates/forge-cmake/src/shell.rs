@@ -109,6 +109,12 @@ pub(crate) fn tokens(line: &str) -> Vec<Token> {
     tokens
 }
 
+/// The words as one line, which a shell would split into them again.
+pub(crate) fn join(words: &[String]) -> String {
+    let quoted: Vec<String> = words.iter().map(|word| quote(word)).collect();
+    quoted.join(" ")
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

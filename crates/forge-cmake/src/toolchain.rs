@@ -1,6 +1,6 @@
 //! A toolchain and a profile, as other build systems and package finders are told of them.
 
-use crate::shell::quote;
+use crate::shell;
 
 #[derive(Clone, Debug)]
 pub struct Cross {
@@ -87,13 +87,6 @@ impl ToolchainDescription {
 
     /// The CMake cache variables that select this toolchain.
     pub(crate) fn variables(&self) -> Vec<(String, String)> {
-        let line = |words: &[String]| {
-            words
-                .iter()
-                .map(|word| quote(word))
-                .collect::<Vec<_>>()
-                .join(" ")
-        };
         let mut variables = vec![("CMAKE_BUILD_TYPE".to_owned(), self.build_type.clone())];
         let mut set = |name: &str, value: String| variables.push((name.to_owned(), value));
         let mut languages = Vec::new();
@@ -106,7 +99,7 @@ impl ToolchainDescription {
             }
             set(
                 &format!("CMAKE_{language}_FLAGS"),
-                line(self.flags(language)),
+                shell::join(self.flags(language)),
             );
             set(
                 &format!("CMAKE_{language}_FLAGS_{}", self.build_type.to_uppercase()),
@@ -117,7 +110,7 @@ impl ToolchainDescription {
         for kind in ["EXE", "SHARED", "MODULE"] {
             set(
                 &format!("CMAKE_{kind}_LINKER_FLAGS"),
-                line(&self.link_flags),
+                shell::join(&self.link_flags),
             );
         }
         if let Some(Cross { system, processor }) = &self.cross {

@@ -12,7 +12,7 @@ use crate::configure::{output_of, text_of};
 use crate::convert::valid_name;
 use crate::document::{DraftTable, literal, render};
 use crate::nested::{NestedBuild, built_path};
-use crate::shell::{self, quote};
+use crate::shell;
 use crate::{Cross, ToolchainDescription, disk, path};
 
 const GENERATOR: &str = "meson-build";
@@ -159,24 +159,17 @@ fn options(context: &ConfigureContext<'_>) -> Result<Vec<String>, Problem> {
 }
 
 fn native_variables(machine: &ToolchainDescription) -> Vec<(&'static str, String)> {
-    let line = |words: &[String]| {
-        words
-            .iter()
-            .map(|word| quote(word))
-            .collect::<Vec<_>>()
-            .join(" ")
-    };
     let mut variables = vec![("CPPFLAGS", String::new())];
     for (name, words) in [
         ("CFLAGS", &machine.c_flags),
         ("CXXFLAGS", &machine.cxx_flags),
         ("LDFLAGS", &machine.link_flags),
     ] {
-        variables.push((name, line(words)));
+        variables.push((name, shell::join(words)));
     }
     for (name, words) in [("CC", &machine.cc), ("CXX", &machine.cxx)] {
         if !words.is_empty() {
-            variables.push((name, line(words)));
+            variables.push((name, shell::join(words)));
         }
     }
     variables
