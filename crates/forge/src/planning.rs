@@ -48,6 +48,22 @@ pub(crate) fn plan(
     }
 }
 
+/// Asks for `next_stage` until the plan waits for nothing. Returns that plan, or `None` if an earlier stage failed.
+pub(crate) fn plan_in_stages(
+    build: &mut Build<'_>,
+    mut next_stage: impl FnMut(&mut Build<'_>) -> Result<Plan, Failure>,
+) -> Result<Option<Plan>, Failure> {
+    loop {
+        let plan = next_stage(build)?;
+        if plan.waits.is_empty() {
+            return Ok(Some(plan));
+        }
+        if !build.advance_plan(plan).map_err(Failure::Fault)? {
+            return Ok(None);
+        }
+    }
+}
+
 fn plan_manifest(
     build: &mut Build<'_>,
     world: &RecordingWorld,
@@ -63,17 +79,17 @@ fn plan_manifest(
         let written = world.maintain(&path, &forge_plan::compile_commands(plan, &project.root));
         written.map_err(|error| Failure::Fault(Problem::io("write", &path, &error)))
     };
-    let mut plan = planner.plan(build.waited())?;
-    while !plan.waits.is_empty() {
+    let next_stage = |build: &mut Build<'_>| {
+        let plan = planner.plan(build.waited())?;
         // Partial compile commands are written now, so that an editor has some even if a generator fails.
-        if !is_dry_run && !project.compile_commands().exists() {
+        if !plan.waits.is_empty() && !is_dry_run && !project.compile_commands().exists() {
             write_compile_commands(&plan, &build.recorder())?;
         }
-        if !build.advance_plan(plan).map_err(Failure::Fault)? {
-            return Ok(());
-        }
-        plan = planner.plan(build.waited())?;
-    }
+        Ok(plan)
+    };
+    let Some(plan) = plan_in_stages(build, next_stage)? else {
+        return Ok(());
+    };
     match inspect {
         Some(inspect) => inspect(AnyPlanner::Manifest(&planner))?,
         None if is_dry_run => {}
@@ -94,13 +110,9 @@ fn plan_in_place(
         request.voice.say("Would configure", &project.description());
         return Ok(());
     };
-    let mut plan = planner.plan(build.waited())?;
-    while !plan.waits.is_empty() {
-        if !build.advance_plan(plan).map_err(Failure::Fault)? {
-            return Ok(());
-        }
-        plan = planner.plan(build.waited())?;
-    }
+    let Some(plan) = plan_in_stages(build, |build| Ok(planner.plan(build.waited())?))? else {
+        return Ok(());
+    };
     if let Some(inspect) = inspect {
         inspect(AnyPlanner::InPlace(&planner))?;
     }

@@ -13,6 +13,7 @@ use super::log_file::{LogEntry, LogFile};
 use super::status::StatusPrinter;
 use crate::failure::Failure;
 use crate::invocation::Invocation;
+use crate::planning::plan_in_stages;
 use crate::project::Project;
 
 /// A build file that is still out of date after it was made this often would never settle.
@@ -170,7 +171,7 @@ impl NinjaRequest<'_> {
         build: &mut Build<'_>,
         world: &RecordingWorld,
         findings: &Findings,
-    ) -> Result<Planned, Problem> {
+    ) -> Result<Planned, Failure> {
         let texts = RefCell::new(Vec::new());
         let read = |path: &FilePath| {
             let text = world.read(path)?;
@@ -202,7 +203,7 @@ impl NinjaRequest<'_> {
             .map(|word| word.as_encoded_bytes())
             .collect();
         let goals = planner.file().targets(&words)?;
-        if let Some(plan) = plan_in_stages(build, &mut planner, &goals)? {
+        if let Some(plan) = plan_goals(build, &mut planner, &goals)? {
             build.set_plan(plan, world);
         }
         Ok(Planned::Targets)
@@ -210,20 +211,12 @@ impl NinjaRequest<'_> {
 }
 
 /// Returns the last stage of the plan for `goals`, or `None` if an earlier stage failed.
-fn plan_in_stages(
+fn plan_goals(
     build: &mut Build<'_>,
     planner: &mut NinjaPlanner<'_>,
     goals: &[NodeId],
-) -> Result<Option<Plan>, Problem> {
-    loop {
-        let plan = planner.plan(goals, build.waited())?;
-        if plan.waits.is_empty() {
-            return Ok(Some(plan));
-        }
-        if !build.advance_plan(plan)? {
-            return Ok(None);
-        }
-    }
+) -> Result<Option<Plan>, Failure> {
+    plan_in_stages(build, |build| Ok(planner.plan(goals, build.waited())?))
 }
 
 /// Brings `goal` up to date before anything else is planned, and returns whether it is.
@@ -231,8 +224,8 @@ fn make_now(
     build: &mut Build<'_>,
     planner: &mut NinjaPlanner<'_>,
     goal: NodeId,
-) -> Result<bool, Problem> {
-    let Some(mut plan) = plan_in_stages(build, planner, &[goal])? else {
+) -> Result<bool, Failure> {
+    let Some(mut plan) = plan_goals(build, planner, &[goal])? else {
         return Ok(false);
     };
     plan.waits = plan
@@ -244,5 +237,5 @@ fn make_now(
     if plan.waits.is_empty() {
         return Ok(true);
     }
-    build.advance_plan(plan)
+    build.advance_plan(plan).map_err(Failure::Fault)
 }
