@@ -18,6 +18,7 @@ mod headers;
 mod in_place;
 mod init;
 mod linking;
+mod manifest;
 mod ninja;
 mod processes;
 mod remote;

@@ -1,0 +1,1 @@
+//! Keys of the manifest that need a tool or a kind of source of their own.
