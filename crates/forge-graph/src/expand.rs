@@ -6,6 +6,7 @@ use forge_packages::FixedValue;
 
 use crate::node::append;
 use crate::resolve::Scope;
+use crate::rules::COMMAND_KEYS;
 use crate::{EntryOrigin, NodeId, Piece, ResolvedEntry, ResolvedName, Resolver};
 
 const PLAIN_TEXT: [Key; 6] = [
@@ -18,6 +19,44 @@ const PLAIN_TEXT: [Key; 6] = [
 ];
 
 impl Resolver<'_> {
+    /// One item for each word of the compiler, if `item` is a word of a command that is just `${cc}` or `${cxx}`.
+    /// Otherwise `item` itself.
+    pub(crate) fn split_compiler(
+        &self,
+        scope: Scope<'_>,
+        item: ResolvedEntry,
+        items: &mut Vec<ResolvedEntry>,
+    ) -> Result<(), Problem> {
+        let text = item.entry.text.value.as_str();
+        if !matches!(item.entry.key, Key::Command | Key::Args)
+            || !matches!(text, "${cc}" | "${cxx}")
+        {
+            items.push(item);
+            return Ok(());
+        }
+        for value in self
+            .toolchains
+            .compiler_words(scope.config, text == "${cxx}")?
+        {
+            items.push(ResolvedEntry {
+                value,
+                ..item.clone()
+            });
+        }
+        Ok(())
+    }
+
+    /// The compiler's words as one value, with spaces between them.
+    fn compiler(&self, scope: Scope<'_>, key: Key, is_cxx: bool) -> Result<Vec<Piece>, Problem> {
+        if !matches!(key, Key::Command | Key::Args | Key::Env | Key::Values) {
+            return Err(Problem::new(
+                "a compiler can be named only in `command`, `args`, `env` and `values`",
+            ));
+        }
+        let words = self.toolchains.compiler_words(scope.config, is_cxx)?;
+        Ok(words.join(&Piece::Text(" ".into())))
+    }
+
     /// `None` if the entry adds nothing, or waits for a check.
     pub(crate) fn item(
         &mut self,
@@ -58,6 +97,13 @@ impl Resolver<'_> {
         {
             return Ok(None);
         }
+        if item
+            .value
+            .iter()
+            .any(|piece| matches!(piece, Piece::Input | Piece::Stem))
+        {
+            self.check_is_for_one_run(id, &item).map_err(placed)?;
+        }
         if self.is_left_out_of_tool(id, &item) {
             return Ok(None);
         }
@@ -74,6 +120,19 @@ impl Resolver<'_> {
             item.value = vec![Piece::Target(to)];
         }
         Ok(Some(item))
+    }
+
+    /// Refuses `${input}` and `${stem}` in an item that is not part of one run of a generator with `for-each`.
+    fn check_is_for_one_run(&self, id: NodeId, item: &ResolvedEntry) -> Result<(), Problem> {
+        let is_for_run = item.entry.key == Key::Command || COMMAND_KEYS.contains(&item.entry.key);
+        if self.graph[id].declared == Some(TargetKind::Generate)
+            && is_for_run
+            && item.entry.key != Key::ForEach
+        {
+            return Ok(());
+        }
+        Err(Problem::new(format!("`{}` cannot use `${{input}}` or `${{stem}}`", item.entry.key))
+            .hint("they have values only in the keys that describe the command of a generator with `for-each`"))
     }
 
     fn named(&mut self, scope: Scope<'_>, name: &str) -> Result<Option<NodeId>, Problem> {
@@ -103,6 +162,12 @@ impl Resolver<'_> {
         for part in parts(&text.value)? {
             let piece = match part {
                 StringPart::Text(text) => Some(Piece::Text(text.to_owned())),
+                StringPart::Variable(variable @ (Variable::Cc | Variable::Cxx)) => {
+                    for piece in self.compiler(scope, key, variable == Variable::Cxx)? {
+                        append(&mut value, piece);
+                    }
+                    continue;
+                }
                 StringPart::Variable(variable) => {
                     self.variable(scope, id, key, variable, text, is_path)?
                 }
@@ -137,6 +202,8 @@ impl Resolver<'_> {
                     "`${inputs}` has a value only in a generator's `command`",
                 ));
             }
+            Variable::Input => Piece::Input,
+            Variable::Stem => Piece::Stem,
             Variable::Source if Key::COMPILE_FLAGS.contains(&key) => Piece::Source,
             Variable::Source => {
                 return Err(Problem::new(

@@ -60,6 +60,9 @@ pub enum Piece {
     Source,
     /// A `${property.K}`. A finished graph contains none.
     Property(String),
+    /// The file that one run of a generator with `for-each` is for.
+    Input,
+    Stem,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

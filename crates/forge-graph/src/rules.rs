@@ -22,20 +22,25 @@ const MAKING: [Key; 5] = [
     Key::Language,
 ];
 
+/// The keys that go with a generator's `command`.
+pub(crate) const COMMAND_KEYS: &[Key] = &[
+    Key::ForEach,
+    Key::Cwd,
+    Key::Inputs,
+    Key::Outputs,
+    Key::Stdout,
+    Key::Depfile,
+    Key::Env,
+    Key::Trace,
+];
+
 /// Each way for a generator to make files, with the keys that go with it.
 const MODES: [(Key, &[Key]); 3] = [
+    (Key::Command, COMMAND_KEYS),
     (
-        Key::Command,
-        &[
-            Key::Inputs,
-            Key::Outputs,
-            Key::Stdout,
-            Key::Depfile,
-            Key::Env,
-            Key::Trace,
-        ],
+        Key::Template,
+        &[Key::Values, Key::Output, Key::AtOnly, Key::Format],
     ),
-    (Key::Template, &[Key::Values, Key::Output, Key::AtOnly]),
     (Key::Copy, &[]),
 ];
 
@@ -202,5 +207,31 @@ fn check_generator(node: &Node) -> Result<(), Problem> {
             .at(&item.entry.key_place));
         }
     }
-    Ok(())
+    check_for_each(node)
+}
+
+fn check_for_each(node: &Node) -> Result<(), Problem> {
+    let names_input = |item: &&ResolvedEntry| {
+        item.value
+            .iter()
+            .any(|piece| matches!(piece, Piece::Input | Piece::Stem))
+    };
+    match (node.item(Key::ForEach), node.items.iter().find(names_input)) {
+        (None, Some(item)) => Err(Problem::new(format!(
+            "`${{input}}` and `${{stem}}` have no value, since `{}` has no `for-each`",
+            node.label
+        ))
+        .at(item.place())
+        .hint("add `for-each = [\"data/*.txt\"]` to run it once for each file, or write `${inputs}` for all its `inputs`")),
+        (Some(item), None) => Err(Problem::new(format!(
+            "each run of `{}` would be the same, since it does not use `${{input}}` or `${{stem}}`",
+            node.label
+        ))
+        .at(&item.entry.key_place)
+        .hint("pass `${input}` in its `command`")),
+        (Some(item), _) if node.is_on_link() => {
+            Err(Problem::new("`for-each` does not go with `refresh = \"on-link\"`").at(&item.entry.key_place))
+        }
+        _ => Ok(()),
+    }
 }

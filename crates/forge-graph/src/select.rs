@@ -212,7 +212,10 @@ impl Resolver<'_> {
         }
         let mut items = Vec::with_capacity(chosen.len());
         for (package, entry, origin) in chosen {
-            items.extend(self.item(Scope { package, config }, id, entry, origin)?);
+            let scope = Scope { package, config };
+            if let Some(item) = self.item(scope, id, entry, origin)? {
+                self.split_compiler(scope, item, &mut items)?;
+            }
         }
         Ok(items)
     }

@@ -139,7 +139,7 @@ impl SourceGatherer<'_> {
         for path in paths.unwrap_or_default() {
             self.add(
                 NodeSource { path, generator },
-                pattern.is_plain(),
+                &pattern,
                 generator.is_none(),
             )?;
         }
@@ -218,22 +218,23 @@ impl SourceGatherer<'_> {
         generator: Option<NodeId>,
     ) -> Result<(), Problem> {
         let files = self.paths.files;
-        let from = |dir: &FilePath| -> Result<(bool, Vec<FilePath>), Problem> {
+        let from = |dir: &FilePath| -> Result<(Pattern, Vec<FilePath>), Problem> {
             let (pattern, _) = self
                 .paths
                 .pattern_from(dir, &[crate::Piece::Text(line.to_owned())])?;
-            Ok((pattern.is_plain(), pattern.find(files, MatchKind::Files)?))
+            let found = pattern.find(files, MatchKind::Files)?;
+            Ok((pattern, found))
         };
-        let (mut is_plain, mut found) = from(&list.folder().unwrap_or_default())?;
+        let (mut pattern, mut found) = from(&list.folder().unwrap_or_default())?;
         if found
             .first()
             .is_none_or(|path| files.world.kind(path) == FileKind::Absent)
         {
-            (is_plain, found) = from(manifest)?;
+            (pattern, found) = from(manifest)?;
         }
         for path in found {
             let generator = generator.filter(|&id| path.starts_with(self.paths.graph[id].out()));
-            self.add(NodeSource { path, generator }, is_plain, true)?;
+            self.add(NodeSource { path, generator }, &pattern, true)?;
         }
         Ok(())
     }
@@ -257,8 +258,13 @@ impl SourceGatherer<'_> {
     }
 
     /// A glob may match files that are not sources. A file that is named must be a source or a header.
-    fn add(&mut self, source: NodeSource, is_named: bool, may_look: bool) -> Result<(), Problem> {
-        let path = &source.path;
+    fn add(
+        &mut self,
+        source: NodeSource,
+        pattern: &Pattern,
+        may_look: bool,
+    ) -> Result<(), Problem> {
+        let (path, is_named) = (&source.path, pattern.is_plain());
         self.gathered.matched = true;
         if self.excluded.iter().any(|matcher| matcher.covers(path)) {
             return Ok(());
@@ -272,7 +278,9 @@ impl SourceGatherer<'_> {
                 .and_then(|extension| extension.to_str())
                 .unwrap_or_default()
         };
+        let is_spelled_out = || is_named || pattern.spells_extension(extension());
         if self.toolchains.is_source(path)
+            || (self.toolchains.is_explicit_source(path) && is_spelled_out())
             || (self.forced.iter().any(|matcher| matcher.covers(path))
                 && (is_named || !is_header()))
         {
@@ -281,9 +289,7 @@ impl SourceGatherer<'_> {
             }
         } else if is_named && !is_header() {
             let hint = match extension() {
-                "o" | "a" | "so" | "lib" | "obj" => {
-                    "a file that is already compiled goes in `libs`"
-                }
+                "a" | "so" | "lib" => "a file that is already compiled goes in `libs`",
                 "" if !may_look => {
                     "name the files in the generator's folder, or use a glob such as `${out:NAME}/*.c`"
                 }

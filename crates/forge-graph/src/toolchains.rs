@@ -6,7 +6,7 @@ use forge_base::{FilePath, Problem};
 use forge_manifest::{NamedTable, Scalar};
 use forge_packages::{Package, SearchPaths, ToolchainDescription};
 
-use crate::{ConfigId, NodeKind};
+use crate::{ConfigId, NodeKind, Piece};
 
 #[derive(Clone, Debug)]
 pub struct PlatformFacts {
@@ -68,11 +68,22 @@ pub trait Toolchains {
     /// The configuration as CMake and pkg-config are told of it.
     fn machine(&self, config: ConfigId) -> Result<Rc<ToolchainDescription>, Problem>;
 
+    /// The words that start the C compiler or, with `is_cxx`, the C++ compiler.
+    fn compiler_words(&self, _config: ConfigId, _is_cxx: bool) -> Result<Vec<Vec<Piece>>, Problem> {
+        Err(Problem::new("no compiler is known here"))
+    }
+
     /// The kind of a prebuilt file.
     fn prebuilt(&self, path: &FilePath) -> Result<NodeKind, Problem>;
 
     /// Whether the name is that of a file to compile.
     fn is_source(&self, path: &FilePath) -> bool;
+
+    /// Whether the name is that of a source which a glob takes only if it spells out the extension. A glob such as
+    /// `src/*` often matches such files where they are not meant to be built.
+    fn is_explicit_source(&self, _path: &FilePath) -> bool {
+        false
+    }
 
     fn is_header(&self, path: &FilePath) -> bool;
 }

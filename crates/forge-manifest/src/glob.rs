@@ -98,6 +98,14 @@ impl Pattern {
         self.glob.is_empty()
     }
 
+    /// Whether the glob ends with `extension` in so many letters, as `*.asm` and `*.{c,asm}` do for `asm`.
+    pub fn spells_extension(&self, extension: &str) -> bool {
+        let name = self.glob.rsplit('/').next().unwrap_or_default();
+        name.split(['.', '{', ',', '}'])
+            .skip(1)
+            .any(|part| part == extension)
+    }
+
     /// Everything below a plain folder.
     pub fn below(folder: FilePath) -> Self {
         Self {

@@ -42,6 +42,10 @@ keys! {
     Unity "unity", Url "url", Values "values", Version "version", When "when",
     Ca "ca", Exec "exec", Instance "instance", Jobs "jobs", Platform "platform", ReadOnly "read-only",
     Remote "remote", Token "token", ClientCert "client-cert", ClientKey "client-key",
+    After "after", Cleanup "cleanup", FailOutput "fail-output", Locks "locks", PassOutput "pass-output",
+    RequiredFiles "required-files", Setup "setup", Skip "skip", SkipOutput "skip-output", SkipStatus "skip-status",
+    UnsetEnv "unset-env",
+    ForEach "for-each", Format "format",
 }
 
 impl Key {

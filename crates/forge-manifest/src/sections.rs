@@ -36,7 +36,7 @@ groups! {
         When: When, "`when.CONDITION` holds keys that apply only while the condition is true.";
     }
     COMPILED "Keys of compiled targets" {
-        Sources: List(Path), "C, C++, C++ module and assembly files, or globs. Headers may be listed and are not compiled.";
+        Sources: List(Path), "C, C++, C++ module and assembly files, or globs. Headers may be listed and are not compiled. Objects are taken as they are.";
         Exclude: List(Path), "Files, folders or globs to leave out of the sources.";
         SourceLists: List(Path), "Text files with one source a line, relative to the list or else to the manifest. They may be generated.";
         Files: Tables(&FILES), "`files.\"GLOB\"` holds settings for the matching sources alone.";
@@ -144,10 +144,23 @@ sections! {
         Data: List(Path), "Files, folders or globs that it reads, for `forge test --changed`.";
         ShouldFail: Bool, "It passes if it fails.";
         Serial: Bool, "No other test runs beside it.";
+        Locks: List(Literal), "Names of your own. No two tests with the same lock run at once.";
+        Skip: Bool, "It is built and listed, but counts as skipped without being run.";
+        SkipStatus: Version, "The exit status with which it counts as skipped. The default is 77.";
+        PassOutput: List(Literal), "Regular expressions. It passes if one matches its output, whatever its exit status.";
+        FailOutput: List(Literal), "Regular expressions. It fails if one matches its output.";
+        SkipOutput: List(Literal), "Regular expressions. It counts as skipped if one matches its output.";
+        RequiredFiles: List(Path), "It fails without being run if one of these files is missing.";
+        UnsetEnv: List(Literal), "Environment variables that it does not inherit.";
+        After: List(Literal), "Tests that end before it starts, if they run at all.";
+        Setup: List(Literal), "Tests that run first whenever it does, and that must pass.";
+        Cleanup: List(Literal), "Tests that run after it whenever it does.";
         Trace: Bool, "`false` runs it without tracing, as a test that uses `sudo` needs. Only its `data` then counts for `--changed`.";
     }
     GENERATE "generate" "[generate.NAME]" "Files made in `gen/NAME/` by one of `command`, `template` and `copy`. That folder is on its users' include path." [USES, OFFERS, EVERY] {
         Command: List(Argument), "The program and its arguments. It runs in the manifest's folder, and writes to `${out}`.";
+        ForEach: List(Path), "Files, folders or globs. The command runs once for each file, as `${input}`. Each run has a `${out}` of its own, and their files are gathered in the generator's folder.";
+        Cwd: One(Path), "The folder to run in, such as `${out}`. Variables such as `${dir}` still lead to their folders; other relative arguments start here.";
         Inputs: List(Path), "Files, folders or globs that count as inputs and fill `${inputs}`. What a traced command reads counts anyway, and so do arguments that name a file.";
         Outputs: List(Path), "Files that the command must leave in `${out}`.";
         Stdout: One(Path), "The file in `${out}` that takes the command's standard output.";
@@ -155,6 +168,7 @@ sections! {
         Env: Map(&Scalar(Argument)), "Environment variables for the command.";
         Trace: Bool, "`false` runs the command without tracing, as one that uses `sudo` needs. Only what it declares then counts as an input.";
         Template: One(Path), "A file with `@VAR@`, `${VAR}`, `#cmakedefine`, `#cmakedefine01` or `#mesondefine`.";
+        Format: Choice(&["cmake", "autoconf"]), "`autoconf` fills in each `#undef NAME` and `@VAR@`, and leaves the rest alone. The default is `cmake`.";
         Values: Map(&Scalar(Argument)), "The template's variables, besides the options and checks.";
         Output: One(Path), "The template's result, in `${out}`. The default is its file name less `.in`.";
         AtOnly: Bool, "Leaves `${VAR}` in the template alone.";

@@ -19,6 +19,11 @@ pub enum Variable<'a> {
     Out(Option<&'a str>),
     Inputs,
     Source,
+    /// The file that one run of a generator with `for-each` is for.
+    Input,
+    Stem,
+    Cc,
+    Cxx,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -28,7 +33,7 @@ pub enum StringPart<'a> {
 }
 
 /// Each variable as it is written, and its value.
-pub(crate) const VARIABLES: [(&str, &str); 15] = [
+pub(crate) const VARIABLES: [(&str, &str); 19] = [
     ("root", "This project's folder."),
     ("dir", "This manifest's folder."),
     ("project.name", "The project's name."),
@@ -51,6 +56,19 @@ pub(crate) const VARIABLES: [(&str, &str); 15] = [
         "inputs",
         "In a generator's command: its inputs, one argument each.",
     ),
+    (
+        "input",
+        "In a generator with `for-each`: the file that this run is for.",
+    ),
+    (
+        "stem",
+        "That file's name, without its folder and its last extension.",
+    ),
+    (
+        "cc",
+        "In `command`, `args`, `env` and `values`: the C compiler with its leading arguments. Alone in a command's string it is one argument each; otherwise they are joined by spaces.",
+    ),
+    ("cxx", "The same for C++."),
     (
         "source",
         "In `defines` and `flags`: the source being compiled, relative to its project.",
@@ -93,6 +111,10 @@ fn variable(name: &str) -> Result<Variable<'_>, Problem> {
         ("profile", _) => Variable::Profile,
         ("out", _) => Variable::Out(None),
         ("inputs", _) => Variable::Inputs,
+        ("input", _) => Variable::Input,
+        ("stem", _) => Variable::Stem,
+        ("cc", _) => Variable::Cc,
+        ("cxx", _) => Variable::Cxx,
         ("source", _) => Variable::Source,
         ("project.", "name") => Variable::ProjectName,
         ("project.", "version") => Variable::ProjectVersion,
@@ -118,6 +140,8 @@ fn unknown(name: &str, head: &str, tail: &str) -> Problem {
         }
         "PROJECT_NAME" => Some("project.name"),
         "PROJECT_VERSION" | "version" => Some("project.version"),
+        "CMAKE_C_COMPILER" | "CC" => Some("cc"),
+        "CMAKE_CXX_COMPILER" | "CXX" => Some("cxx"),
         "CMAKE_BUILD_TYPE" => Some("profile"),
         _ => None,
     };

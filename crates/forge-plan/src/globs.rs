@@ -33,9 +33,12 @@ impl GlobUses {
 /// would make the plan depend on its folders.
 fn sought(key: Key, goal: &Goal) -> Option<MatchKind> {
     match key {
-        Key::Sources | Key::SourceLists | Key::RuntimeFiles | Key::Inputs | Key::Copy => {
-            Some(MatchKind::Files)
-        }
+        Key::Sources
+        | Key::SourceLists
+        | Key::RuntimeFiles
+        | Key::Inputs
+        | Key::ForEach
+        | Key::Copy => Some(MatchKind::Files),
         Key::IncludeDirs | Key::SystemIncludeDirs | Key::LinkDirs => Some(MatchKind::Folders),
         Key::Data if matches!(goal, Goal::Tests { .. }) => Some(MatchKind::Files),
         Key::Headers | Key::InstallFiles if matches!(goal, Goal::Install) => Some(MatchKind::Files),

@@ -21,6 +21,7 @@ mod remote;
 mod request;
 mod setup;
 mod show;
+mod source_kind;
 mod wanted;
 
 pub use database::compile_commands;

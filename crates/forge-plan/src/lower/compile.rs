@@ -95,6 +95,15 @@ impl<'a> Lowering<'a> {
             reach = Some(self.module_scope(id, &producers)?);
         }
         let mut objects = Vec::with_capacity(node.sources.len());
+        let mut is_compiled = vec![false; node.sources.len()];
+        for (place, _) in variants.iter().flat_map(|group| &group.sources) {
+            is_compiled[*place] = true;
+        }
+        for (place, source) in node.sources.iter().enumerate() {
+            if !is_compiled[place] {
+                objects.push((place, source.path.clone()));
+            }
+        }
         for group in variants {
             let reach = match group.compiler.language() {
                 Language::Cxx => reach.as_ref(),
@@ -115,7 +124,7 @@ impl<'a> Lowering<'a> {
                 compiled.objects.push(object);
             }
         }
-        if node.sources.is_empty() {
+        if !is_compiled.contains(&true) {
             let settings = self.settings(id, &usage, &[], Language::C, PathBase::Root)?;
             compiled.flags = [settings.base_flags, settings.flags].concat();
         }

@@ -157,6 +157,8 @@ impl Layout<'_> {
                 (Piece::Target(id), _) => text.push(&*self.graph[*id].label),
                 (Piece::Source, PathBase::Compile(source)) => text.push(source),
                 (Piece::Source, _) => text.push("${source}"),
+                (Piece::Input, _) => text.push("${input}"),
+                (Piece::Stem, _) => text.push("${stem}"),
                 (Piece::Inputs, _) => text.push("${inputs}"),
                 (Piece::Property(name), _) => text.push(format!("${{property.{name}}}")),
             }

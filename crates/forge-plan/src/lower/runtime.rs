@@ -111,6 +111,7 @@ impl Lowering<'_> {
                 .is_ok_and(|named| named == *path)
         };
         *path != node.out()
+            && node.item(Key::ForEach).is_none()
             && (node.is_on_link()
                 || node.item(Key::Template).is_some()
                     && path.folder() == Some(node.out())
@@ -305,7 +306,10 @@ impl Lowering<'_> {
 
 /// Lists the members that a copy of `folder` needs. A folder that is not empty is left out, because copying its
 /// contents creates it.
-fn copied_members(folder: &FolderInput, keep_links: KeepLinks) -> Vec<(FilePath, Copied)> {
+pub(super) fn copied_members(
+    folder: &FolderInput,
+    keep_links: KeepLinks,
+) -> Vec<(FilePath, Copied)> {
     let mut found: Vec<(FilePath, Copied)> = Vec::new();
     for member in &folder.members {
         match found.last() {

@@ -1,4 +1,4 @@
-//! Fills in a template as CMake's `configure_file` does, and Meson's `#mesondefine` too.
+//! Fills in a template as CMake's `configure_file` does, with Meson's `#mesondefine` too, or as autoconf does.
 
 use forge_base::{FilePath, Problem};
 use forge_manifest::Scalar;
@@ -6,19 +6,30 @@ use forge_manifest::Scalar;
 /// Gives the value of a name, or `None` if it is unset. `$ENV{X}` asks for `ENV{X}`.
 pub(super) type Lookup<'a> = &'a mut dyn FnMut(&str) -> Option<Scalar>;
 
+/// What marks the places to fill in.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Syntax {
+    Cmake,
+    /// CMake's, without `${VAR}`.
+    AtOnly,
+    /// `#undef NAME`, and each `@VAR@` that has a value.
+    Autoconf,
+}
+
 /// Works on bytes, so that text in any encoding that extends ASCII passes through.
-pub(super) fn expand(template: &[u8], at_only: bool, lookup: Lookup<'_>) -> Vec<u8> {
+pub(super) fn expand(template: &[u8], syntax: Syntax, lookup: Lookup<'_>) -> Vec<u8> {
     let mut out = Vec::with_capacity(template.len());
     for line in template.split_inclusive(|&b| b == b'\n') {
         let text = line.strip_suffix(b"\n").unwrap_or(line);
         let text = text.strip_suffix(b"\r").unwrap_or(text);
-        let defined = directive(text, lookup);
-        substitute(
-            defined.as_deref().unwrap_or(text),
-            at_only,
-            lookup,
-            &mut out,
-        );
+        if syntax != Syntax::Autoconf {
+            let defined = directive(text, lookup);
+            substitute(defined.as_deref().unwrap_or(text), syntax, lookup, &mut out);
+        } else if let Some(defined) = autoconf_directive(text, lookup) {
+            out.extend(defined);
+        } else {
+            substitute(text, syntax, lookup, &mut out);
+        }
         out.push(b'\n');
     }
     out
@@ -50,7 +61,7 @@ pub(super) fn warning(
             "`#undef {name}` in {source} is copied as it is, and not filled in"
         ));
         return Some(problem.hint(format!(
-            "write `#cmakedefine {name} 1` for a check, or `#define {name} @{name}@` for a value"
+            "add `format = \"autoconf\"`; or write `#cmakedefine {name} 1` for a check, or `#define {name} @{name}@` for a value"
         )));
     }
     match asked.first() {
@@ -92,14 +103,39 @@ fn directive(line: &[u8], lookup: Lookup<'_>) -> Option<Vec<u8>> {
     })
 }
 
-fn substitute(mut text: &[u8], at_only: bool, lookup: Lookup<'_>, out: &mut Vec<u8>) {
+/// The line as `config.status` leaves it, if it is `#undef NAME` with nothing after the name.
+fn autoconf_directive(line: &[u8], lookup: Lookup<'_>) -> Option<Vec<u8>> {
+    let rest = line
+        .trim_ascii_start()
+        .strip_prefix(b"#")?
+        .trim_ascii_start();
+    let (head, tail) = (
+        &line[..line.len() - rest.len()],
+        rest.strip_prefix(b"undef")?,
+    );
+    let name = str::from_utf8(tail.trim_ascii()).ok()?;
+    if !tail.first()?.is_ascii_whitespace()
+        || name.is_empty()
+        || !name.bytes().all(|b| b.is_ascii_alphanumeric() || b == b'_')
+    {
+        return None;
+    }
+    Some(match lookup(name) {
+        None | Some(Scalar::Bool(false)) => {
+            [b"/* ", head, b"undef ", name.as_bytes(), b" */"].concat()
+        }
+        Some(value) => [head, format!("define {name} {value}").as_bytes()].concat(),
+    })
+}
+
+fn substitute(mut text: &[u8], syntax: Syntax, lookup: Lookup<'_>, out: &mut Vec<u8>) {
     // Where each `${` that is still open starts in `out`. They nest, as in `${A_${B}}`.
     let mut open: Vec<(usize, &str)> = Vec::new();
     let is_name = |b: &u8| b.is_ascii_alphanumeric() || b"_./+-".contains(b);
-    let mut value = |name: &[u8]| {
-        lookup(&String::from_utf8_lossy(name))
-            .map(|value| value.to_string())
-            .unwrap_or_default()
+    let mut value = |name: &[u8]| match lookup(&String::from_utf8_lossy(name)) {
+        Some(value) => value.to_string(),
+        None if syntax == Syntax::Autoconf => format!("@{}@", String::from_utf8_lossy(name)),
+        None => String::new(),
     };
     while let [first, rest @ ..] = text {
         let length = if *first == b'@' {
@@ -112,7 +148,7 @@ fn substitute(mut text: &[u8], at_only: bool, lookup: Lookup<'_>, out: &mut Vec<
             text = &rest[length + 1..];
         } else if let Some(opener) = ["${", "$ENV{"]
             .into_iter()
-            .find(|opener| !at_only && text.starts_with(opener.as_bytes()))
+            .find(|opener| syntax == Syntax::Cmake && text.starts_with(opener.as_bytes()))
         {
             open.push((out.len(), opener));
             out.extend(opener.bytes());
@@ -139,7 +175,7 @@ fn substitute(mut text: &[u8], at_only: bool, lookup: Lookup<'_>, out: &mut Vec<
 mod tests {
     use super::*;
 
-    fn filled(template: &str, at_only: bool) -> String {
+    fn filled(template: &str, syntax: Syntax) -> String {
         let mut lookup = |name: &str| match name {
             "YES" => Some(Scalar::Bool(true)),
             "NO" => Some(Scalar::Bool(false)),
@@ -147,7 +183,7 @@ mod tests {
             "V" | "A_1" | "ENV{HOME}" => Some(Scalar::Text("7".into())),
             _ => None,
         };
-        String::from_utf8(expand(template.as_bytes(), at_only, &mut lookup)).unwrap()
+        String::from_utf8(expand(template.as_bytes(), syntax, &mut lookup)).unwrap()
     }
 
     #[test]
@@ -164,7 +200,23 @@ mod tests {
             ("#mesondefine V", "#define V 7"),
         ];
         for (given, expected) in lines {
-            assert_eq!(filled(given, false), format!("{expected}\n"));
+            assert_eq!(filled(given, Syntax::Cmake), format!("{expected}\n"));
+        }
+    }
+
+    #[test]
+    fn undef_lines_follow_autoconf() {
+        let lines = [
+            ("#undef YES", "#define YES 1"),
+            ("# undef V ", "# define V 7"),
+            ("#undef NO", "/* #undef NO */"),
+            ("#undef UNSET", "/* #undef UNSET */"),
+            ("#undef YES /* kept */", "#undef YES /* kept */"),
+            ("#undefined", "#undefined"),
+            ("@V@ @UNSET@ ${V}", "7 @UNSET@ ${V}"),
+        ];
+        for (given, expected) in lines {
+            assert_eq!(filled(given, Syntax::Autoconf), format!("{expected}\n"));
         }
     }
 
@@ -172,9 +224,9 @@ mod tests {
     fn only_whole_references_are_replaced() {
         let template = "a@b.c @V@ ${V} ${A_${YES}} @UNSET@| $ENV{HOME} ${not a name} @ $ }";
         assert_eq!(
-            filled(template, false),
+            filled(template, Syntax::Cmake),
             "a@b.c 7 7 7 | 7 ${not a name} @ $ }\n"
         );
-        assert_eq!(filled("@V@ ${V}", true), "7 ${V}\n");
+        assert_eq!(filled("@V@ ${V}", Syntax::AtOnly), "7 ${V}\n");
     }
 }

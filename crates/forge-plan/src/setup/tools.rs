@@ -1,9 +1,10 @@
 //! One toolchain under the build's profile, as its tables and the environment describe it.
 
-use forge_base::{Place, Problem};
+use forge_base::{FilePath, Place, Problem, World};
+use forge_graph::Piece;
 use forge_manifest::{Key, NamedTable, ProjectFiles, Table};
 use forge_packages::Package;
-use forge_toolchain::{Language, Link, Step, Toolchain, ToolchainSpec};
+use forge_toolchain::{Language, Link, Step, Toolchain, ToolchainSpec, is_compiler_cache};
 
 use super::flags::BaseFlags;
 use super::profiles;
@@ -74,6 +75,39 @@ impl<'w> Tools<'w> {
             lto,
             linker,
         })
+    }
+
+    /// The words that start the compiler for `language`. Their paths are kept apart from text, so that a command can
+    /// run in any folder.
+    pub(super) fn compiler_words(
+        &self,
+        world: &dyn World,
+        language: Language,
+    ) -> Result<Vec<Vec<Piece>>, Problem> {
+        let mut words = self.toolchain.driver_command(language)?;
+        // A compiler cache may serve a result that is out of date, and would hide what the compiler reads.
+        if words.len() > 1
+            && is_compiler_cache(words[0].as_ref())
+            && words[1].as_encoded_bytes().starts_with(b"/")
+        {
+            words.remove(0);
+        }
+        let path = |text: &str| Piece::Path(FilePath::from_root(world.root(), text));
+        let mut values = Vec::new();
+        for word in words {
+            let Some(text) = word.to_str() else {
+                return Err(Problem::new(format!(
+                    "the compiler's word `{}` is not UTF-8",
+                    word.display()
+                )));
+            };
+            values.push(match text.strip_prefix("--sysroot=") {
+                Some(folder) => vec![Piece::Text("--sysroot=".into()), path(folder)],
+                None if text.starts_with('/') => vec![path(text)],
+                None => vec![Piece::Text(text.to_owned())],
+            });
+        }
+        Ok(values)
     }
 
     pub(crate) fn link(&self, link: &Link) -> Result<Step, Problem> {

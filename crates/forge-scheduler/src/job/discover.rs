@@ -220,6 +220,9 @@ impl Job {
         let root = &self.context.root;
         let path = match listed.strip_prefix(root) {
             Ok(below) => FilePath::new(below),
+            Err(_) if self.is_own_output(&command.recipe.cwd) => {
+                self.path_out_of(&command.recipe.cwd, listed)
+            }
             Err(_) => command.recipe.cwd.join(listed),
         };
         collector.add_read([path.clone()]);
@@ -235,6 +238,22 @@ impl Job {
             }
         }
         Ok(())
+    }
+
+    /// Joins `listed` to `cwd`, which lies in an output. A path that climbs out of there must not start with the
+    /// output, or it would be taken for a part of it.
+    fn path_out_of(&self, cwd: &FilePath, listed: &FilePath) -> FilePath {
+        let Ok(mut rest) = listed.strip_prefix("..") else {
+            return cwd.join(listed);
+        };
+        let folder = self.context.root.join(cwd);
+        let mut folder = folder.canonicalize().unwrap_or(folder);
+        folder.pop();
+        while let Ok(further) = rest.strip_prefix("..") {
+            folder.pop();
+            rest = further;
+        }
+        FilePath::from_root(&self.context.root, folder.join(rest))
     }
 
     fn finish_discovery(&self, mut collector: DepsCollector<'_>) -> CommandDeps {

@@ -113,7 +113,11 @@ impl Job {
                 if command.is_check() {
                     return self.run_check(command, slot).map(Some);
                 }
-                let (mut ran, cwd) = (self.run(command, slot)?, &command.recipe.cwd);
+                let cwd = &command.recipe.cwd;
+                if self.is_own_output(cwd) {
+                    guard.make_folder(cwd).map_err(io_failure("create", cwd))?;
+                }
+                let mut ran = self.run(command, slot)?;
                 if action.kind == ActionKind::Generate
                     && ran.exit.status.success()
                     && cwd.as_bytes() != b"."

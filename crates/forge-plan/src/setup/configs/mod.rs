@@ -11,13 +11,14 @@ use std::rc::Rc;
 
 use foldhash::HashMap;
 use forge_base::{FilePath, Problem};
-use forge_graph::{ConfigId, NodeKind, PlatformFacts, Toolchains};
+use forge_graph::{ConfigId, NodeKind, Piece, PlatformFacts, Toolchains};
 use forge_manifest::{Key, NamedTable, ProjectFiles, Scalar};
 use forge_packages::{Package, SearchPaths, ToolchainDescription};
 use forge_toolchain::{CompileSettings, Language, Link, Platform, Prebuilt, PrebuiltKind};
 
 use self::checks::Checks;
 use super::tools::Tools;
+use crate::source_kind::SourceKind;
 
 const HOST: &str = "host";
 /// The toolchain that `CC` and `CXX` name, or the machine's own.
@@ -357,6 +358,12 @@ impl Toolchains for Configs<'_> {
             .clone()
     }
 
+    fn compiler_words(&self, config: ConfigId, is_cxx: bool) -> Result<Vec<Vec<Piece>>, Problem> {
+        let language = if is_cxx { Language::Cxx } else { Language::C };
+        self.tools(config)?
+            .compiler_words(self.files.world, language)
+    }
+
     fn prebuilt(&self, path: &FilePath) -> Result<NodeKind, Problem> {
         Ok(match self.inspect(path)?.kind {
             PrebuiltKind::Static => NodeKind::Static,
@@ -368,6 +375,10 @@ impl Toolchains for Configs<'_> {
 
     fn is_source(&self, path: &FilePath) -> bool {
         Language::of(path).is_some()
+    }
+
+    fn is_explicit_source(&self, path: &FilePath) -> bool {
+        SourceKind::of(path).is_some()
     }
 
     fn is_header(&self, path: &FilePath) -> bool {
