@@ -145,6 +145,8 @@ pub struct Node {
     pub edges: Vec<Edge>,
     /// What it compiles, as far as that is known.
     pub sources: Vec<NodeSource>,
+    /// The headers among its `sources`, if `automoc` looks into them, and its `.def` files.
+    pub headers: Vec<NodeSource>,
     /// Generators that must run before all its sources are known.
     pub awaits: Vec<NodeId>,
     pub prebuilt: Option<FilePath>,

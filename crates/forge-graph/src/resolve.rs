@@ -191,6 +191,7 @@ impl<'a> Resolver<'a> {
             let node = &mut graph[id];
             (node.kind, node.prebuilt, node.sources, node.awaits) =
                 (kind, prebuilt, gathered.sources, gathered.awaits);
+            node.headers = gathered.headers;
         }
         for id in graph.ids() {
             rules::check(&graph, id)?;
@@ -291,6 +292,7 @@ impl<'a> Resolver<'a> {
             items: Vec::new(),
             edges: Vec::new(),
             sources: Vec::new(),
+            headers: Vec::new(),
             awaits: Vec::new(),
             prebuilt: None,
             pic: None,

@@ -112,6 +112,9 @@ fn check_key(node: &Node, item: &ResolvedEntry) -> Result<(), Problem> {
     if matches!(key, Key::Version | Key::Soversion) && is_fixed && node.kind != NodeKind::Shared {
         return Err(refuse("is not a shared library"));
     }
+    if key == Key::WholeArchive && !matches!(node.kind, NodeKind::Static | NodeKind::Shared) {
+        return Err(refuse("is neither a static nor a shared library"));
+    }
     if key == Key::OutputName && node.kind == NodeKind::Object {
         return Err(refuse("makes no file of its own"));
     }

@@ -12,6 +12,7 @@ use crate::{GraphPaths, NodeId, NodeSource, PathMatches, ResolvedEntry, Toolchai
 #[derive(Default)]
 pub(crate) struct GatheredSources {
     pub sources: Vec<NodeSource>,
+    pub headers: Vec<NodeSource>,
     pub awaits: Vec<NodeId>,
     /// Some sources come from a generator's listing, so there may be none yet.
     pub open_ended: bool,
@@ -287,7 +288,11 @@ impl SourceGatherer<'_> {
             if self.is_new(&source) {
                 self.gathered.sources.push(source);
             }
-        } else if is_named && !is_header() {
+        } else if is_header() {
+            if extension() == "def" && is_spelled_out() && self.is_new(&source) {
+                self.gathered.headers.push(source);
+            }
+        } else if is_named {
             let hint = match extension() {
                 "a" | "so" | "lib" => "a file that is already compiled goes in `libs`",
                 "" if !may_look => {

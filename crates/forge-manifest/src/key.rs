@@ -46,17 +46,20 @@ keys! {
     RequiredFiles "required-files", Setup "setup", Skip "skip", SkipOutput "skip-output", SkipStatus "skip-status",
     UnsetEnv "unset-env",
     ForEach "for-each", Format "format",
+    Nasm "nasm", NasmFlags "nasm-flags", RcFlags "rc-flags", Windres "windres", WholeArchive "whole-archive",
 }
 
 impl Key {
     /// The keys whose values go on a compile's command line as they are, in their order there. A language with a key
     /// of its own adds it here.
-    pub const COMPILE_FLAGS: [Self; 5] = [
+    pub const COMPILE_FLAGS: [Self; 7] = [
         Self::Defines,
         Self::Flags,
         Self::CFlags,
         Self::CxxFlags,
         Self::AsmFlags,
+        Self::NasmFlags,
+        Self::RcFlags,
     ];
 
     /// The keys that choose a language's standard.

@@ -36,7 +36,7 @@ groups! {
         When: When, "`when.CONDITION` holds keys that apply only while the condition is true.";
     }
     COMPILED "Keys of compiled targets" {
-        Sources: List(Path), "C, C++, C++ module and assembly files, or globs. Headers may be listed and are not compiled. Objects are taken as they are.";
+        Sources: List(Path), "C, C++, C++ module and assembly files, or globs. Headers may be listed and are not compiled. Also nasm sources (`.asm`, `.nasm`), Windows resource scripts (`.rc`), `.def` files and objects, which a glob takes only if it spells out their extension.";
         Exclude: List(Path), "Files, folders or globs to leave out of the sources.";
         SourceLists: List(Path), "Text files with one source a line, relative to the list or else to the manifest. They may be generated.";
         Files: Tables(&FILES), "`files.\"GLOB\"` holds settings for the matching sources alone.";
@@ -60,6 +60,8 @@ groups! {
         CFlags: List(Flag), "Compiler flags for C.";
         CxxFlags: List(Flag), "Compiler flags for C++.";
         AsmFlags: List(Flag), "Compiler flags for assembly.";
+        NasmFlags: List(Flag), "Flags for nasm. Of `flags` it gets only `-D` and `-U`.";
+        RcFlags: List(Flag), "Flags for windres. Of `flags` it gets only `-D` and `-U`.";
         LinkFlags: List(Flag), "Flags for the link. Of a static library's, the libraries, run-time flags and options such as `--wrap` reach its users; the rest stay with it.";
     }
     SETTINGS "Settings" {
@@ -100,7 +102,7 @@ groups! {
     }
 }
 
-const LANGUAGES: &[&str] = &["c", "c++", "cxx", "asm", "asm-cpp"];
+const LANGUAGES: &[&str] = &["c", "c++", "cxx", "asm", "asm-cpp", "nasm", "rc"];
 
 sections! {
     ROOT "root" "forge.toml" "The manifest at a project's root." [CONTENT, PERSONAL] {
@@ -137,6 +139,7 @@ sections! {
         Prebuilt: One(Path), "A library made elsewhere. Its kind is read from the file.";
         Version: Version, "A shared library's full version, which ends its file name.";
         Soversion: Version, "The version in a shared library's soname. The default is `version`.";
+        WholeArchive: Bool, "Its users link all of it, even what they do not refer to, such as code that registers itself.";
     }
     TEST "test" "[test.NAME]" "A program, or just a `command`, that `forge test` runs." [RUNS, COMPILED, SETTINGS, FLAGS, USES, EVERY] {
         Timeout: Seconds, "Seconds after which the test is stopped, and fails.";
@@ -217,6 +220,8 @@ sections! {
         Cxx: List(Argument), "The C++ compiler. The default is the one that goes with `cc`.";
         Ar: One(Argument), "The archiver. The default is the one that goes with `cc`.";
         Linker: One(Argument), "The linker, such as `lld` or `mold`.";
+        Nasm: List(Argument), "The assembler for nasm sources. The default is `NASM`, or else `nasm`.";
+        Windres: List(Argument), "The compiler for resource scripts. The default is `WINDRES`, or else the one that goes with `cc`.";
         Sysroot: One(Path), "The root of the target system's headers and libraries.";
         Launcher: List(Argument), "A command to put before each compile, such as `distcc`.";
         Trace: Bool, "`false` runs its wrappers and plugins without tracing, as one that uses `sudo` needs.";

@@ -14,12 +14,20 @@ struct DatabaseEntry<'a> {
     arguments: Vec<String>,
 }
 
+/// Editors and analysers understand only a C or C++ compiler's command line, and not that of nasm or windres.
+fn is_for_editors(action: &Action) -> bool {
+    action.foreign().is_some()
+        || action
+            .command()
+            .is_some_and(|command| command.recipe.includes.is_some())
+}
+
 /// The plan's compiles, one a line. The main configuration's come first, as editors take a file's first entry.
 pub fn compile_commands(plan: &Plan, root: &Path) -> Vec<u8> {
     let compiles = plan
         .actions
         .iter()
-        .filter(|action| action.kind == ActionKind::Compile);
+        .filter(|action| action.kind == ActionKind::Compile && is_for_editors(action));
     let mut compiles: Vec<&Action> = compiles
         .flat_map(|action| {
             if action.plain.is_empty() {

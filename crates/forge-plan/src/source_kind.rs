@@ -6,6 +6,9 @@ use forge_base::FilePath;
 pub(crate) enum SourceKind {
     /// An object that was compiled elsewhere.
     Object,
+    Nasm,
+    /// A Windows resource script.
+    Rc,
 }
 
 impl SourceKind {
@@ -13,7 +16,18 @@ impl SourceKind {
     pub(crate) fn of(path: &FilePath) -> Option<Self> {
         Some(match path.extension()?.to_str()? {
             "o" | "obj" => Self::Object,
+            "asm" | "nasm" => Self::Nasm,
+            "rc" => Self::Rc,
             _ => return None,
         })
+    }
+
+    /// The kind that a `language` key names.
+    pub(crate) fn from_name(name: &str) -> Option<Self> {
+        match name {
+            "nasm" => Some(Self::Nasm),
+            "rc" => Some(Self::Rc),
+            _ => None,
+        }
     }
 }

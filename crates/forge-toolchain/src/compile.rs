@@ -351,6 +351,17 @@ impl Compiler {
         step
     }
 
+    /// Runs the preprocessor alone, with `flags` such as `-dM`.
+    pub fn preprocess(&self, source: &FilePath, output: &FilePath, flags: &[&str]) -> Step {
+        let mut command = self.command(source, output);
+        let words = std::iter::once(&"-E").chain(flags).map(OsString::from);
+        command.args.splice(0..0, words);
+        let mut step = Step::new(ActionKind::Scan, command, output);
+        step.source = Some(source.clone());
+        step.inputs.push(source.clone().into());
+        step
+    }
+
     /// The command that turns `source` into `output`, without the flag that selects the last stage, such as `-c`.
     pub(crate) fn command(&self, source: &FilePath, output: &FilePath) -> Command {
         let x_name = if Language::of(source) == Some(self.language) {

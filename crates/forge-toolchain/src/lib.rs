@@ -7,6 +7,7 @@
 //! |---|---|
 //! | learn the family, version, OS and file names | [`Toolchain::identity`] |
 //! | compile | [`Toolchain::compiler`] once for a set of settings, then [`Compiler::compile`] for each source |
+//! | assemble for nasm, compile resources | [`Toolchain::nasm`], [`Toolchain::preprocess_resources`] and [`Toolchain::windres`] |
 //! | archive, link, check | [`Toolchain::archive`], [`Toolchain::link`], [`Toolchain::check`] |
 //! | track another build system's command | [`DriverLine::parse`], then a method such as [`Toolchain::link_as_written`] |
 //!
@@ -31,6 +32,7 @@ mod link;
 mod linker_file;
 mod lookup;
 mod modules;
+mod nasm;
 mod platform;
 mod prebuilt;
 mod precompile;
@@ -41,6 +43,7 @@ mod standard;
 mod step;
 mod tool;
 mod toolchain;
+mod windres;
 mod written;
 
 pub use check::Check;

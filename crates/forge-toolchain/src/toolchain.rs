@@ -169,6 +169,46 @@ impl<'w> Toolchain<'w> {
         Some(vec![value])
     }
 
+    /// Finds a tool that goes with any compiler: the one that `in_spec` or else `variable` names, or else the first of
+    /// `usual` that is installed. `what` names it in an error.
+    pub(crate) fn find_tool(
+        &self,
+        what: &str,
+        in_spec: &[OsString],
+        variable: &str,
+        usual: &[OsString],
+    ) -> Result<Option<Tool>, Problem> {
+        let world = self.world();
+        let words = match in_spec {
+            [] => Vec::from_iter(world.env(variable).filter(|value| !value.is_empty())),
+            words => words.to_vec(),
+        };
+        if words.is_empty() {
+            return Ok(usual
+                .iter()
+                .find_map(|name| Tool::find(world, std::slice::from_ref(name)).ok()));
+        }
+        match Tool::find(world, &words) {
+            Ok(tool) => Ok(Some(tool)),
+            Err(word) => Err(not_found(what, &word, in_spec.is_empty(), variable)),
+        }
+    }
+
+    /// The recipe that starts a tool which `find_tool` found. A script may run anything, so it is traced.
+    pub(crate) fn tool_recipe(&self, tool: &Tool) -> Result<Recipe, Problem> {
+        let mut recipe = Recipe {
+            program: tool.program.clone(),
+            args: [&tool.lead[..], &tool.flags].concat(),
+            ..Recipe::default()
+        };
+        if !tool.lead.is_empty() || *probe::is_script(&self.probes, &tool.program)? {
+            recipe.tracing = self.tracing();
+        } else {
+            recipe.tools = probe::loaded_by(&self.probes, std::slice::from_ref(&tool.program))?;
+        }
+        Ok(recipe)
+    }
+
     fn named_driver(&self, kind: DriverKind) -> Option<Vec<OsString>> {
         self.named(self.spec.driver(kind), kind.row().variable)
     }

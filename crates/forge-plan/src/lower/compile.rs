@@ -64,9 +64,10 @@ fn language_of(source: &FilePath, selected: &[&ResolvedEntry]) -> Option<Languag
     let forced = selected
         .iter()
         .rfind(|item| item.entry.key == Key::Language);
-    forced
-        .and_then(|item| Language::from_name(item.text()))
-        .or_else(|| Language::of(source))
+    match forced {
+        Some(item) => Language::from_name(item.text()),
+        None => Language::of(source),
+    }
 }
 
 impl<'a> Lowering<'a> {
@@ -101,7 +102,10 @@ impl<'a> Lowering<'a> {
         }
         for (place, source) in node.sources.iter().enumerate() {
             if !is_compiled[place] {
-                objects.push((place, source.path.clone()));
+                objects.extend(
+                    self.other_source(id, &usage, source)?
+                        .map(|object| (place, object)),
+                );
             }
         }
         for group in variants {
@@ -131,7 +135,7 @@ impl<'a> Lowering<'a> {
         self.await_sources([id]).map(|()| compiled)
     }
 
-    fn is_late(&self, source: &NodeSource) -> bool {
+    pub(super) fn is_late(&self, source: &NodeSource) -> bool {
         source
             .generator
             .is_some_and(|generator| self.graph[generator].is_on_link())
@@ -370,7 +374,10 @@ impl<'a> Lowering<'a> {
     }
 
     /// The items of the target's `files` tables, each with the sources that it is for.
-    fn selective(&self, id: NodeId) -> Result<Vec<(Matcher, &'a ResolvedEntry)>, Problem> {
+    pub(super) fn selective(
+        &self,
+        id: NodeId,
+    ) -> Result<Vec<(Matcher, &'a ResolvedEntry)>, Problem> {
         let mut found = Vec::new();
         for item in &self.graph[id].items {
             if let (Some(only), Some(glob)) = (&item.only, &item.entry.files) {

@@ -191,11 +191,13 @@ impl<'a> Lowering<'a> {
         line.link.flags = tools.flags.link();
         let used = order.concat();
         self.add_flags(&mut line, id, &used)?;
+        let whole = self.mark_whole_libraries(&mut line.link, &used)?;
+        self.add_windows_files(&mut line.link, id)?;
         if used
             .iter()
             .any(|&used| graph[used].kind == NodeKind::Object)
         {
-            self.add_archived_objects(&mut line, id)?;
+            self.add_archived_objects(&mut line, id, &whole)?;
         }
         self.finish(line, id)
     }
@@ -212,11 +214,16 @@ impl<'a> Lowering<'a> {
 
     /// Adds the object libraries inside static libraries. From an archive, the linker would take only
     /// the objects that something refers to.
-    fn add_archived_objects(&self, line: &mut LinkLine, id: NodeId) -> Result<(), Stop> {
+    fn add_archived_objects(
+        &self,
+        line: &mut LinkLine,
+        id: NodeId,
+        whole: &[NodeId],
+    ) -> Result<(), Stop> {
         let archived = self.graph.archived_objects(id);
         let mut is_linked = foldhash::HashSet::default();
         for &(archive, member) in &archived {
-            if self.takes_whole(&line.link.flags, archive)? {
+            if whole.contains(&archive) || self.takes_whole(&line.link.flags, archive)? {
                 is_linked.insert(member);
             }
         }

@@ -8,17 +8,21 @@ mod layout;
 mod link;
 mod link_flags;
 mod modules;
+mod other_sources;
 mod pch;
 mod products;
 mod runtime;
 mod settings;
 mod template;
 mod unity;
+mod whole_archive;
+mod windows;
 
 use std::rc::Rc;
 
 use foldhash::HashMap;
 use forge_base::{Action, ActionKind, FilePath, Problem, Work};
+use forge_depscan::NasmScan;
 use forge_graph::{Graph, GraphPaths, NodeId, NodeKind};
 use forge_toolchain::Step;
 
@@ -66,6 +70,12 @@ struct PlannedLink {
     run_dirs: Vec<FilePath>,
 }
 
+/// What was found in the files that planning itself reads. Many sources may include one file.
+#[derive(Default)]
+struct Scans {
+    nasm: HashMap<FilePath, Rc<NasmScan>>,
+}
+
 pub(crate) struct Lowering<'a> {
     pub graph: &'a Graph,
     pub paths: GraphPaths<'a>,
@@ -88,6 +98,7 @@ pub(crate) struct Lowering<'a> {
     links: HashMap<NodeId, PlannedLink>,
     pch_groups: pch::Groups,
     modules: modules::Modules,
+    scans: Scans,
 }
 
 impl<'a> Lowering<'a> {
@@ -113,6 +124,7 @@ impl<'a> Lowering<'a> {
             links: HashMap::default(),
             pch_groups: pch::Groups::new(),
             modules: modules::Modules::of(graph, configs),
+            scans: Scans::default(),
         };
         this.compiled = graph.ids().map(|id| this.compile(id)).collect();
         this.precompile_headers();

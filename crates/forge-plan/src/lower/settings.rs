@@ -236,7 +236,16 @@ impl<'a> Lowering<'a> {
         language: Language,
         from: PathBase<'_>,
     ) -> Result<Vec<OsString>, Problem> {
-        let keys = flag_keys(language);
+        self.flags_under(&flag_keys(language), items, from)
+    }
+
+    /// The arguments for those of `items` that have one of `keys`.
+    pub(super) fn flags_under(
+        &self,
+        keys: &[Key],
+        items: &[&ResolvedEntry],
+        from: PathBase<'_>,
+    ) -> Result<Vec<OsString>, Problem> {
         let applying = items.iter().filter(|item| keys.contains(&item.entry.key));
         let word = |item: &&ResolvedEntry| {
             let is_define = item.entry.key == Key::Defines

@@ -96,7 +96,7 @@ impl BaseFlags {
         self.0.retain(|(_, flag)| !is_instrumenting(flag));
     }
 
-    fn of(&self, keys: &[Key]) -> Vec<OsString> {
+    pub(crate) fn of(&self, keys: &[Key]) -> Vec<OsString> {
         self.0
             .iter()
             .filter(|(key, _)| keys.contains(key))

@@ -1,5 +1,7 @@
 //! One toolchain under the build's profile, as its tables and the environment describe it.
 
+use std::ffi::OsString;
+
 use forge_base::{FilePath, Place, Problem, World};
 use forge_graph::Piece;
 use forge_manifest::{Key, NamedTable, ProjectFiles, Table};
@@ -13,6 +15,9 @@ pub(crate) struct Tools<'w> {
     pub toolchain: Toolchain<'w>,
     pub flags: BaseFlags,
     pub lto: bool,
+    /// The words that name nasm and windres. They are empty where the toolchain names none.
+    pub nasm: Vec<OsString>,
+    pub windres: Vec<OsString>,
     /// The place in a manifest that chooses the linker.
     linker: Option<Place>,
 }
@@ -73,6 +78,8 @@ impl<'w> Tools<'w> {
             toolchain: Toolchain::new(files.world, spec),
             flags,
             lto,
+            nasm: words(table, Key::Nasm)?,
+            windres: words(table, Key::Windres)?,
             linker,
         })
     }

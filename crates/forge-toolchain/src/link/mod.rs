@@ -16,7 +16,7 @@ pub use self::order::split_link_flags;
 pub(crate) use self::recipe::Linker;
 use crate::flags::{Flags, without_side_outputs};
 use crate::lookup::{distinct, joined, operand};
-use crate::{LinkKind, Os, Platform, Step, Toolchain};
+use crate::{LinkKind, Os, Step, Toolchain};
 
 /// One entry in the list of libraries of a link.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -29,6 +29,8 @@ pub enum Library {
     Name(String),
     /// Static libraries that need one another.
     Group(Vec<Library>),
+    /// An archive of which every member is linked, or a shared library that is loaded even if nothing refers to it.
+    Whole(Box<Library>),
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -142,6 +144,7 @@ impl Link {
             for library in libraries {
                 match library {
                     Library::Group(members) => open(members, flat),
+                    Library::Whole(inner) => flat.push(inner),
                     _ => flat.push(library),
                 }
             }
@@ -208,9 +211,9 @@ impl Linker {
             .take_while(|library| matches!(library, Library::Name(_)))
             .count();
         let (files, names) = link.libraries.split_at(link.libraries.len() - names);
-        spell_libraries(platform, files, args);
+        self.spell_libraries(files, args);
         args.extend_from_slice(&self.after_libraries);
-        spell_libraries(platform, names, args);
+        self.spell_libraries(names, args);
         if !names.is_empty() {
             args.extend_from_slice(&self.after_names);
         }
@@ -225,21 +228,41 @@ impl Linker {
             });
         }
     }
-}
 
-fn spell_libraries(platform: &Platform, libraries: &[Library], args: &mut Vec<OsString>) {
-    for library in libraries {
-        match library {
-            Library::File(path) | Library::Shared(path) => args.push(operand(path)),
-            Library::Name(name) => args.push(joined("-l", name)),
-            Library::Group(members) if platform.os == Os::Macos => {
-                spell_libraries(platform, members, args)
-            }
-            Library::Group(members) => {
-                args.push("-Wl,--start-group".into());
-                spell_libraries(platform, members, args);
-                args.push("-Wl,--end-group".into());
-            }
+    fn spell_libraries(&self, libraries: &[Library], args: &mut Vec<OsString>) {
+        let is_macos = self.platform.os == Os::Macos;
+        for library in libraries {
+            let (before, members, after) = match library {
+                Library::File(path) | Library::Shared(path) => {
+                    args.push(operand(path));
+                    continue;
+                }
+                Library::Name(name) => {
+                    args.push(joined("-l", name));
+                    continue;
+                }
+                Library::Group(members) if is_macos => (None, &members[..], None),
+                Library::Group(members) => (
+                    Some("-Wl,--start-group"),
+                    &members[..],
+                    Some("-Wl,--end-group"),
+                ),
+                Library::Whole(inner) => {
+                    let (before, after) = match **inner {
+                        Library::Shared(_) if is_macos || self.links_by_itself => (None, None),
+                        Library::Shared(_) => (
+                            Some("-Wl,--push-state,--no-as-needed"),
+                            Some("-Wl,--pop-state"),
+                        ),
+                        _ if is_macos => (Some("-force_load"), None),
+                        _ => (Some("-Wl,--whole-archive"), Some("-Wl,--no-whole-archive")),
+                    };
+                    (before, std::slice::from_ref(&**inner), after)
+                }
+            };
+            args.extend(before.map(OsString::from));
+            self.spell_libraries(members, args);
+            args.extend(after.map(OsString::from));
         }
     }
 }

@@ -138,3 +138,23 @@ pub(crate) fn archiver_format(
         Ok(formats.split(' ').next().map(Into::into))
     })
 }
+
+pub(crate) fn is_script(probes: &ProbeCache<'_>, program: &FilePath) -> Result<Arc<bool>, Problem> {
+    probes.ask("kind of program", program, |world| {
+        Ok(world
+            .read(program)
+            .is_ok_and(|text| text.starts_with(b"#!")))
+    })
+}
+
+/// What `tool` prints for `-h`.
+pub(crate) fn help(probes: &ProbeCache<'_>, tool: &Tool) -> Result<Arc<String>, Problem> {
+    probes.ask("tool's help", tool, |world| {
+        let args = tool
+            .lead
+            .iter()
+            .map(OsString::as_os_str)
+            .chain(["-h".as_ref()]);
+        Ok(run(world, &tool.program, args, &[])?.out)
+    })
+}
