@@ -109,6 +109,10 @@ pub enum ActionKind {
     Write,
     /// Compiles a C++ module's interface for its importers.
     PrecompileModule,
+    /// A compile that stops after the source's syntax and types are checked.
+    CheckSyntax,
+    /// Runs clang-tidy on a source. Its stdout has the findings.
+    Tidy,
 }
 
 impl ActionKind {
@@ -125,6 +129,8 @@ impl ActionKind {
             Self::PrecompileHeader | Self::PrecompileModule => "precompile",
             Self::Scan => "scan",
             Self::Write => "write",
+            Self::CheckSyntax => "syntax",
+            Self::Tidy => "tidy",
         }
     }
 }

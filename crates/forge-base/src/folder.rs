@@ -7,7 +7,7 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use crate::build_folder::{LOOSE_FILES, STATE_FOLDER};
+use crate::build_folder::{STATE_FOLDER, loose_files};
 use crate::{FileKind, FilePath, ListingEntry, Problem, World};
 
 /// Links between folders can multiply the paths to one file without forming a loop.
@@ -128,8 +128,7 @@ impl Walk<'_> {
         let is_project = has("forge.toml") || folder.iter().all(|part| part == "." || part == "..");
         let count_before = self.members.len();
         for entry in &listing.entries {
-            let is_loose_file =
-                is_build_folder && LOOSE_FILES.iter().any(|name| entry.name == *name);
+            let is_loose_file = is_build_folder && loose_files().any(|name| entry.name == name);
             let is_repository = is_project && entry.name == ".git";
             if !is_loose_file && !is_repository {
                 self.add(folder, entry, depth)?;

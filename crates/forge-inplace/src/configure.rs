@@ -9,7 +9,7 @@ use forge_base::{FilePath, Problem, StatusCallback, World};
 use crate::leftovers::Leftovers;
 use crate::target::Model;
 use crate::tool::Configure;
-use crate::{BuildSystem, InPlaceProject, activity, cmake, meson};
+use crate::{BuildSystem, InPlaceProject, activity, cmake, meson, names};
 
 /// No trace shows which variables a tool reads. These are the ones by which both tools find and set up compilers.
 #[rustfmt::skip]
@@ -72,6 +72,10 @@ impl Configure<'_> {
         activity::await_clock_tick();
         self.world.look_again();
         let model = model?;
+        self.write(
+            &names::model_file(),
+            &serde_json::to_string(&model).unwrap_or_default(),
+        )?;
         self.write(&marker, key)?;
         self.world.depend(&marker);
         // Somebody may run the tool here by hand, with other options.

@@ -11,6 +11,7 @@ mod leftovers;
 mod listed_tests;
 mod locate;
 mod meson;
+mod names;
 mod planner;
 mod project;
 mod settings;
@@ -20,7 +21,8 @@ mod tool;
 
 pub use activity::Activity;
 pub use locate::{BuildSystem, locate};
+pub use names::NameKind;
 pub use planner::InPlacePlanner;
 pub use project::InPlaceProject;
-pub use settings::InPlaceSettings;
+pub use settings::{Compilers, InPlaceSettings};
 pub use tool::CONFIGURING;

@@ -1,8 +1,9 @@
 //! Turns forge's goals into those of the project's Ninja file, and adds the programs and tests to the plan.
 
 use std::collections::HashSet;
+use std::path::PathBuf;
 
-use forge_base::{FilePath, Plan, Problem, Product, ProductKind, Tracing, World};
+use forge_base::{FileKind, FilePath, Plan, Problem, Product, ProductKind, Tracing, World};
 use forge_ninja::{NinjaFile, NinjaPlanner, NodeId, PlanSettings};
 use forge_plan::{Goal, GraphFormat, Request};
 
@@ -16,6 +17,7 @@ const MESON_TEST_PROGRAMS: &[u8] = b"meson-test-prereq";
 pub struct InPlacePlanner<'w> {
     world: &'w dyn World,
     system: BuildSystem,
+    sources: PathBuf,
     request: &'w Request,
     model: Model,
     ninja: NinjaPlanner<'w>,
@@ -65,6 +67,7 @@ impl<'w> InPlacePlanner<'w> {
         Ok(Some(Self {
             world,
             system: project.system,
+            sources: project.sources.clone(),
             request,
             model,
             ninja,
@@ -140,7 +143,7 @@ impl<'w> InPlacePlanner<'w> {
         nodes
     }
 
-    /// A name is that of a target, of a source, or of anything else in the Ninja file.
+    /// A name is that of a target, of a source, of anything else in the Ninja file, or of a folder with targets.
     fn named(&self, name: &str) -> Result<Vec<NodeId>, Problem> {
         let nodes: Vec<NodeId> = self
             .model
@@ -160,8 +163,27 @@ impl<'w> InPlacePlanner<'w> {
             .flatten();
         match object.or(built).or_else(|| file.find(name.as_bytes())) {
             Some(node) => Ok(vec![node]),
+            None if self.world.kind(&path) == FileKind::Folder => self.declared_below(&path, name),
             None => Err(self.unknown_target(name)),
         }
+    }
+
+    /// The programs and libraries of `folder`. Its other targets may upload, format or delete.
+    fn declared_below(&self, folder: &FilePath, name: &str) -> Result<Vec<NodeId>, Problem> {
+        let folder = forge_toolchain::real_path(self.world, folder);
+        let is_below = |target: &&Target| {
+            target.kind != TargetKind::Custom
+                && self.sources.join(&target.declared).starts_with(&folder)
+        };
+        let targets = self.model.targets.iter().filter(is_below);
+        let nodes: Vec<NodeId> = targets.flat_map(|target| self.nodes_of(target)).collect();
+        if nodes.is_empty() {
+            return Err(Problem::new(format!(
+                "no program or library is declared in or below the folder `{name}`"
+            ))
+            .hint("`forge describe` lists the targets"));
+        }
+        Ok(nodes)
     }
 
     fn unknown_target(&self, name: &str) -> Problem {

@@ -8,7 +8,7 @@ use forge_base::{Disk, FilePath, GuardedFolder, MADE_MARKER, Problem};
 use forge_manifest::BuiltInProfile;
 
 use crate::BuildSystem;
-use crate::settings::{InPlaceSettings, cmake_arguments, meson_arguments};
+use crate::settings::{Compilers, InPlaceSettings, cmake_arguments, meson_arguments};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct InPlaceProject {
@@ -21,6 +21,8 @@ pub struct InPlaceProject {
     pub config_name: String,
     /// What the tool is told besides the two folders.
     pub(crate) arguments: Vec<OsString>,
+    /// They take the place of `CC` and `CXX`.
+    pub(crate) compilers: Option<Compilers>,
 }
 
 impl InPlaceProject {
@@ -40,6 +42,7 @@ impl InPlaceProject {
             words.push(system.program().into());
         }
         words.extend(settings.preset.clone());
+        words.extend(settings.compilers.as_ref().map(|it| it.cc.clone()));
         if let Some(file) = &settings.toolchain_file {
             check_toolchain_file(file, system)?;
             words.push(
@@ -71,6 +74,7 @@ impl InPlaceProject {
             build_dir,
             config_name,
             arguments,
+            compilers: settings.compilers.clone(),
         })
     }
 
@@ -161,7 +165,7 @@ fn check_toolchain_file(file: &Path, system: BuildSystem) -> Result<(), Problem>
     };
     Err(
         Problem::new(format!("there is no file {}", file.display())).hint(format!(
-            "in a {} project, `--toolchain` takes the path of a {kind}",
+            "in a {} project, `--toolchain` takes `gcc`, `clang` or the path of a {kind}",
             system.name()
         )),
     )

@@ -13,13 +13,41 @@ pub struct InPlaceSettings {
     pub preset: Option<String>,
     /// CMake's toolchain file or Meson's cross file. It is absolute.
     pub toolchain_file: Option<PathBuf>,
+    pub compilers: Option<Compilers>,
     pub options: Vec<(String, String)>,
     /// It is absolute.
     pub install_prefix: Option<PathBuf>,
+    /// The folder for libraries, from the prefix.
+    pub install_libdir: Option<String>,
     /// The tool must download nothing.
     pub is_offline: bool,
     /// The project's folder would by itself be built in another way, so the two must not share a configuration's folder.
     pub is_second_choice: bool,
+}
+
+/// A C compiler on `PATH`, with the C++ compiler that goes with it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Compilers {
+    pub(crate) cc: String,
+    pub(crate) cxx: String,
+}
+
+impl Compilers {
+    /// Those that `--toolchain` stands for if it is `gcc` or `clang`, with any version, and no file in `cwd` has that name.
+    pub fn named(name: &str, cwd: &Path) -> Option<Self> {
+        let pairs = [("gcc", "g++"), ("clang", "clang++")];
+        let (version, cxx) = pairs
+            .iter()
+            .find_map(|(cc, cxx)| Some((name.strip_prefix(cc)?, cxx)))?;
+        let is_version = version.is_empty()
+            || version
+                .strip_prefix('-')
+                .is_some_and(|it| it.parse::<u32>().is_ok());
+        (is_version && !cwd.join(name).is_file()).then(|| Self {
+            cc: name.into(),
+            cxx: format!("{cxx}{version}"),
+        })
+    }
 }
 
 pub(crate) fn cmake_arguments(
@@ -55,6 +83,10 @@ pub(crate) fn cmake_arguments(
     if let Some(prefix) = &settings.install_prefix {
         arguments.push(with_path("-DCMAKE_INSTALL_PREFIX=", prefix));
     }
+    if let Some(libdir) = &settings.install_libdir {
+        // Without its type, CMake may take the folder to start where it runs.
+        arguments.push(format!("-DCMAKE_INSTALL_LIBDIR:PATH={libdir}").into());
+    }
     arguments
 }
 
@@ -89,6 +121,9 @@ pub(crate) fn meson_arguments(
     }
     if let Some(prefix) = &settings.install_prefix {
         arguments.push(with_path("-Dprefix=", prefix));
+    }
+    if let Some(libdir) = &settings.install_libdir {
+        arguments.push(format!("-Dlibdir={libdir}").into());
     }
     Ok(arguments)
 }

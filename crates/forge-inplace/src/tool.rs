@@ -103,6 +103,9 @@ impl Configure<'_> {
             .env_remove("MAKEFLAGS")
             .env_remove(STAGING_VARIABLE)
             .stdin(Stdio::null());
+        if let Some(compilers) = &self.project.compilers {
+            command.env("CC", &compilers.cc).env("CXX", &compilers.cxx);
+        }
         Ok(command)
     }
 

@@ -246,16 +246,16 @@ fn only_program(graph: &Graph) -> Result<NodeId, Problem> {
 
 /// The ids of the actions and gaps that the goal stands for, and what is to be started afterwards.
 pub(crate) fn select(
-    goal: &Goal,
+    request: &Request,
     project: &Project,
     named: &NamedTargets,
     lowering: &mut Lowering<'_>,
 ) -> Result<(Vec<FilePath>, Vec<Product>), Problem> {
-    let graph = lowering.graph;
+    let (graph, goal) = (lowering.graph, &request.goal);
     if matches!(goal, Goal::Install) {
         let chosen = installed(graph, forge_graph::Toolchains::main(lowering.configs));
         return lowering
-            .install(&chosen)
+            .install(&chosen, &request.install)
             .map(|(ids, tree)| (ids, vec![tree]));
     }
     let roots = roots(goal, project, graph, named)?;

@@ -34,5 +34,5 @@ pub use locate::{LocalSettings, ProjectLocation, local_settings, locate};
 pub use overview::{DependencyOverview, TargetOverview};
 pub use planner::Planner;
 pub use remote::RemoteSettings;
-pub use request::{Goal, Request};
+pub use request::{Goal, InstallLayout, Request};
 pub use show::GraphFormat;

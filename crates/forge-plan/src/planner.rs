@@ -98,7 +98,7 @@ impl<'w> Planner<'w> {
                 let mut lowering = Lowering::run(paths, configs)?;
                 let top = self.packages.borrow().top.clone();
                 let (ids, products) =
-                    goals::select(&self.request.goal, &top.project, &named, &mut lowering)?;
+                    goals::select(&self.request, &top.project, &named, &mut lowering)?;
                 lowering
                     .warnings
                     .extend(globs::unmatched(paths, &self.request));

@@ -15,11 +15,20 @@ pub struct Request {
     /// Where the user is, relative to the root. Sources named in the goal start here.
     pub cwd: FilePath,
     pub goal: Goal,
+    pub install: InstallLayout,
     /// How sources may be fetched. A plan that is still valid needs no fetching, so this is not part of the plan's key.
     #[serde(skip)]
     pub policy: FetchPolicy,
     #[serde(skip)]
     pub voice: StatusCallback,
+}
+
+/// How [`Goal::Install`] lays out its tree.
+#[derive(Clone, Debug, Default, Serialize)]
+pub struct InstallLayout {
+    /// The folder for libraries, from the prefix, if it is not `lib`. It has no `.` or `..`.
+    pub libdir: Option<String>,
+    pub strip: bool,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]

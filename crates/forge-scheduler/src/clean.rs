@@ -266,14 +266,14 @@ impl Session {
         Ok(count)
     }
 
-    /// Does what [`Session::clean`] does, but only for the configuration whose folder is `config`.
+    /// Does what [`Session::clean`] does, but only for the configuration whose folder is `config`, and those inside it.
     pub fn clean_config(mut self, config: &FilePath) -> Result<usize, Problem> {
-        let count = self.remove_outputs(&|other| other == config)?;
+        let count = self.remove_outputs(&|other| other.starts_with(config))?;
         let state = self.state.clone();
         let records = self.records();
         let own: Vec<FileId> = records
             .iter()
-            .filter(|(_, record)| state.files.path(record.config) == *config)
+            .filter(|(_, record)| state.files.path(record.config).starts_with(config))
             .map(|(id, _)| id)
             .collect();
         for id in own {

@@ -64,6 +64,8 @@ fn version(kind: ActionKind) -> u8 {
         ActionKind::Compile
         | ActionKind::PrecompileHeader
         | ActionKind::PrecompileModule
+        | ActionKind::CheckSyntax
+        | ActionKind::Tidy
         | ActionKind::Scan
         | ActionKind::Archive
         | ActionKind::Link

@@ -122,6 +122,26 @@ impl Trace {
         })
     }
 
+    /// Adds the trace of another process that did a share of the same work.
+    pub fn merge(&mut self, other: Self) {
+        self.blind_spot = self.blind_spot.take().or(other.blind_spot);
+        self.privileged_program = self.privileged_program.take().or(other.privileged_program);
+        self.was_interrupted |= other.was_interrupted;
+        self.has_left_a_process |= other.has_left_a_process;
+        self.changes.extend(other.changes);
+        self.changes.sort();
+        self.changes.dedup();
+        self.inputs.extend(other.inputs);
+        self.inputs.sort_by(|a, b| a.path.cmp(&b.path));
+        self.inputs.dedup_by(|later, first| {
+            let is_same_path = later.path == first.path;
+            if is_same_path && !first.merge(later) {
+                self.blind_spot = Some(format!("it saw {} change", first.path.display()));
+            }
+            is_same_path
+        });
+    }
+
     /// The input at `path`, if there is one.
     pub fn input(&self, path: &Path) -> Option<&TracedFile> {
         let index = self
@@ -139,6 +159,32 @@ impl Trace {
 }
 
 impl TracedFile {
+    /// Adds another process's use of the same path. Returns whether both found the same there.
+    fn merge(&mut self, other: &mut Self) -> bool {
+        let (uses, more) = (self.uses, other.uses);
+        self.uses = Uses {
+            status: uses.status || more.status,
+            read: uses.read || more.read,
+            run: uses.run || more.run,
+            link: uses.link || more.link,
+            through_root: uses.through_root || more.through_root,
+            saw_change: uses.saw_change || more.saw_change,
+            listed_by_child: uses.listed_by_child || more.listed_by_child,
+            status_by_child: uses.status_by_child || more.status_by_child,
+        };
+        self.is_rewritten |= other.is_rewritten;
+        self.is_touched |= other.is_touched;
+        let has_same_listing = match (&self.listing, other.listing.take()) {
+            (Some(own), Some(listing)) => *own == listing,
+            (Some(_), None) => true,
+            (None, listing) => {
+                self.listing = listing;
+                true
+            }
+        };
+        self.is_rewritten || self.found == other.found && has_same_listing
+    }
+
     /// Whether the path holds something else now than when the command first used it.
     pub fn is_different_now(&self) -> bool {
         let mut now = Found::at(&self.path);

@@ -1,8 +1,14 @@
 //! Lists the commands. Each command's own flags are in its module, and the shared ones are in `flags`.
 
-use clap::{Parser, Subcommand};
+use std::path::{Path, PathBuf};
 
-use crate::commands::{affected, build, cache, init, inspect, new, report, run, test, watch, why};
+use clap::{CommandFactory, Parser, Subcommand};
+use forge_base::Problem;
+
+use crate::commands::{
+    add, affected, analyse, build, cache, coverage, debug, init, inspect, new, report, run, test,
+    watch, why,
+};
 use crate::flags::SharedFlags;
 
 /// A fast, exact build tool for C and C++
@@ -36,6 +42,14 @@ pub(crate) enum Command {
     /// Build and run the tests
     #[command(visible_alias = "t")]
     Test(test::Args),
+    /// Build a program, and start it in gdb or lldb
+    Debug(debug::Args),
+    /// Run the tests, and report which lines they reach
+    Coverage(coverage::Args),
+    /// Check syntax and types, and make no objects
+    Check(analyse::CheckArgs),
+    /// Run clang-tidy on the project's own sources
+    Tidy(analyse::TidyArgs),
     /// Build, test or run again after each change
     #[command(visible_alias = "w")]
     Watch(watch::Args),
@@ -62,6 +76,8 @@ Examples:
     Import,
     /// Build, and copy programs, libraries, headers and package files below a prefix
     Install(crate::commands::install::Args),
+    /// Add an installed library, a git repository or a folder as a dependency
+    Add(add::Args),
     /// Download every git and url dependency, ahead of an --offline build
     Fetch,
     /// Move forge.lock to the newest commits of its branches and tags
@@ -79,24 +95,32 @@ Examples:
         #[arg(trailing_var_arg = true, allow_hyphen_values = true)]
         arguments: Vec<std::ffi::OsString>,
     },
-    /// Print a script that completes forge's commands in a shell
+    /// Print a script that completes forge's commands and the project's names in a shell
     #[command(after_help = "Examples:
   forge completions bash > ~/.local/share/bash-completion/completions/forge
   forge completions fish > ~/.config/fish/completions/forge.fish")]
     Completions { shell: clap_complete::Shell },
     /// Print the JSON Schema of forge.toml
     Schema,
+    /// Write the manual pages into a folder, for packagers
+    #[command(hide = true)]
+    Manual { folder: PathBuf },
 }
 
-pub(crate) fn completions(shell: clap_complete::Shell) -> String {
-    let mut script = Vec::new();
-    clap_complete::generate(
-        shell,
-        &mut <Cli as clap::CommandFactory>::command(),
-        "forge",
-        &mut script,
-    );
-    String::from_utf8_lossy(&script).into_owned()
+impl Command {
+    /// Sets the shared flags that this command stands for.
+    pub(crate) fn imply_flags(&self, flags: &mut SharedFlags) {
+        if matches!(self, Self::Coverage(_)) && flags.profile_name().is_none() {
+            flags.profile = Some("coverage".into());
+        }
+    }
+}
+
+/// Writes forge.1, and a page such as forge-build.1 for each command.
+pub(crate) fn write_manual(folder: &Path) -> Result<(), Problem> {
+    std::fs::create_dir_all(folder)
+        .and_then(|()| clap_mangen::generate_to(Cli::command(), folder))
+        .map_err(|error| Problem::io("write the manual into", folder, &error))
 }
 
 #[cfg(test)]

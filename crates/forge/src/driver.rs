@@ -79,7 +79,7 @@ impl Invocation {
                 self.open(&project)?
             };
             let no_op =
-                session.no_op_outcome(&request_key(&self.request(&project, goal), &project));
+                session.no_op_outcome(&self.request_key(&self.request(&project, goal), &project));
             Ok((project, session, no_op))
         };
         let guess = Project::guess(&self.cwd, self.build_dir().as_deref());
@@ -237,7 +237,7 @@ impl Invocation {
         inspect: Option<Inspect<'_>>,
     ) -> Result<BuildAttempt, Failure> {
         let request = self.planning(project, goal, options.dry_run)?;
-        let key = request_key(&request, project);
+        let key = self.request_key(&request, project);
         if inspect.is_none() {
             session.load_plan(&key);
         }
@@ -253,7 +253,14 @@ impl Invocation {
         let mut planning = Ok(());
         if inspect.is_some() || !build.reuse_plan() {
             let world = build.recorder();
-            planning = planning::plan(&mut build, &world, project, &request, inspect);
+            planning = planning::plan(
+                &mut build,
+                &world,
+                project,
+                &request,
+                self.analysis.get(),
+                inspect,
+            );
             build.depend_on(&world);
         }
         let outcome = build.finish();
@@ -265,13 +272,24 @@ impl Invocation {
             planning,
         })
     }
-}
 
-/// The key under which the plan and the no-op stamp of `request` are stored.
-fn request_key(request: &Request, project: &Project) -> Vec<u8> {
-    let mut key = serde_json::to_vec(request).unwrap_or_default();
-    if let Some(in_place) = &project.in_place {
-        key.extend(format!("{in_place:?}").bytes());
+    /// Has [`Session::query`] show the plan of `goal`, which has just been built.
+    pub(crate) fn load_plan(&self, built: &mut Built, goal: &Goal) {
+        let request = self.request(&built.project, goal);
+        built
+            .session
+            .load_plan(&self.request_key(&request, &built.project));
     }
-    key
+
+    /// The key under which the plan and the no-op stamp of `request` are stored.
+    fn request_key(&self, request: &Request, project: &Project) -> Vec<u8> {
+        let mut key = serde_json::to_vec(request).unwrap_or_default();
+        if let Some(in_place) = &project.in_place {
+            key.extend(format!("{in_place:?}").bytes());
+        }
+        if let Some(analysis) = self.analysis.get() {
+            key.extend(format!("{analysis:?}").bytes());
+        }
+        key
+    }
 }

@@ -1,16 +1,20 @@
 //! Defines the flags that every command takes, and parses the values that several flags share.
 
+use std::ffi::OsString;
 use std::num::NonZeroUsize;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::builder::{PathBufValueParser, TypedValueParser};
-use clap::{Args, Parser, ValueEnum};
+use clap::{Args, Parser, ValueEnum, ValueHint};
+use forge_base::{Disk, Problem};
 use forge_manifest::BuiltInProfile;
+
+use crate::completion;
 
 #[derive(Args, Clone)]
 pub(crate) struct SharedFlags {
     /// Work as if started in DIR
-    #[arg(short = 'C', long, global = true, value_name = "DIR", value_parser = path())]
+    #[arg(short = 'C', long, global = true, value_name = "DIR", value_parser = path(), value_hint = ValueHint::DirPath)]
     pub directory: Option<PathBuf>,
     /// Run at most N commands at once [default: the number of cores]
     #[arg(short, long, global = true, value_name = "N", value_parser = jobs)]
@@ -31,16 +35,16 @@ pub(crate) struct SharedFlags {
     #[arg(short, long, global = true, conflicts_with = "profile")]
     pub release: bool,
     /// debug, release, relwithdebinfo, minsize, asan, tsan, coverage, or one of the project's
-    #[arg(long, global = true, value_name = "NAME")]
+    #[arg(long, global = true, value_name = "NAME", add = completion::profiles())]
     pub profile: Option<String>,
-    /// Use [toolchain.NAME], or this CMake toolchain file or Meson cross file
-    #[arg(long, global = true, value_name = "NAME")]
+    /// Use gcc, clang, [toolchain.NAME], or this CMake toolchain file or Meson cross file
+    #[arg(long, global = true, value_name = "NAME", add = completion::toolchains())]
     pub toolchain: Option<String>,
     /// Use the profile, toolchain and options of [preset.NAME], or this CMake preset
-    #[arg(long, global = true, value_name = "NAME")]
+    #[arg(long, global = true, value_name = "NAME", add = completion::presets())]
     pub preset: Option<String>,
     /// Set one of [options], or of CMake's or Meson's; a dependency's is DEP:OPTION
-    #[arg(short = 'D', global = true, value_name = "OPTION=VALUE", value_parser = option)]
+    #[arg(short = 'D', global = true, value_name = "OPTION=VALUE", value_parser = option, add = completion::options())]
     pub options: Vec<(String, String)>,
     /// Build in DIR [default: build]
     #[arg(long, global = true, value_name = "DIR", value_parser = path())]
@@ -85,6 +89,49 @@ impl SharedFlags {
             profile => profile.clone(),
         }
     }
+}
+
+/// What `forge install` has been told.
+pub(crate) struct InstallFlags {
+    /// It is absolute.
+    pub prefix: Option<PathBuf>,
+    pub layout: forge_plan::InstallLayout,
+}
+
+/// The flag by which `run` and `test` start a program under another.
+#[derive(Args, Clone, Default)]
+pub(crate) struct Under {
+    /// Run it under this command, such as 'valgrind -q'
+    #[arg(long, value_name = "COMMAND")]
+    under: Option<String>,
+}
+
+impl Under {
+    /// The command's words, with its program as a full path, since a test runs in a folder of its own.
+    pub(crate) fn words(&self, cwd: &Path) -> Result<Vec<OsString>, Problem> {
+        let Some(text) = &self.under else {
+            return Ok(Vec::new());
+        };
+        let words = shlex::split(text).ok_or_else(|| {
+            Problem::new(format!("`--under` has a quote that is not closed: {text}"))
+        })?;
+        let Some((name, arguments)) = words.split_first() else {
+            return Err(Problem::new("`--under` is empty").hint("write `--under 'valgrind -q'`"));
+        };
+        let program = find_tool(name, cwd)?.ok_or_else(|| {
+            Problem::new(format!("`--under` names `{name}`, which was not found"))
+                .hint("install it, or give its path")
+        })?;
+        let arguments = arguments.iter().map(Into::into);
+        Ok(std::iter::once(program.into()).chain(arguments).collect())
+    }
+}
+
+/// The full path of a program that the user has named by a path from `cwd`, or by its name on `PATH`.
+pub(crate) fn find_tool(name: &str, cwd: &Path) -> Result<Option<PathBuf>, Problem> {
+    let name = expand_home(name.into()).map_err(Problem::new)?;
+    let found = forge_toolchain::find_program(&Disk::new(cwd), name);
+    Ok(found.map(|path| cwd.join(path)))
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]

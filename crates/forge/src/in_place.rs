@@ -5,17 +5,17 @@ use std::path::{Path, PathBuf};
 
 use forge_base::build_folder::COMPILE_COMMANDS;
 use forge_base::{GuardedFolder, MADE_MARKER, OrLog, Problem};
-use forge_inplace::{BuildSystem, InPlaceProject, InPlaceSettings};
+use forge_inplace::{BuildSystem, Compilers, InPlaceProject, InPlaceSettings};
 use forge_manifest::MANIFEST;
 
-use crate::flags::{BuildSystemFlag, SharedFlags, expand_home};
+use crate::flags::{BuildSystemFlag, InstallFlags, SharedFlags, expand_home};
 use crate::project::{build_dir_for, resolved};
 
 /// Returns the CMake or Meson project that `cwd` is in, unless a forge.toml comes first.
 pub(crate) fn locate(
     cwd: &Path,
     flags: &SharedFlags,
-    install_prefix: Option<&Path>,
+    install: Option<&InstallFlags>,
 ) -> Result<Option<InPlaceProject>, Problem> {
     let has_manifest = cwd
         .ancestors()
@@ -35,9 +35,12 @@ pub(crate) fn locate(
         None => sources.join("build"),
     };
     let first_choice = forge_inplace::locate(&sources, &BuildSystem::ALL).map(|(system, _)| system);
-    let toolchain_file = flags
+    let compilers = flags
         .toolchain
-        .as_ref()
+        .as_deref()
+        .and_then(|name| Compilers::named(name, cwd));
+    let toolchain_file = flags.toolchain.as_ref().filter(|_| compilers.is_none());
+    let toolchain_file = toolchain_file
         .map(|file| expand_home(file.into()))
         .transpose();
     let settings = InPlaceSettings {
@@ -47,7 +50,9 @@ pub(crate) fn locate(
             .map_err(Problem::new)?
             .map(|file| cwd.join(file)),
         options: flags.options.clone(),
-        install_prefix: install_prefix.map(Into::into),
+        compilers,
+        install_prefix: install.and_then(|it| it.prefix.clone()),
+        install_libdir: install.and_then(|it| it.layout.libdir.clone()),
         is_offline: flags.offline,
         is_second_choice: has_manifest || first_choice != Some(system),
     };

@@ -12,8 +12,9 @@ use forge_host::fs::OwnerRestorer;
 use forge_plan::{Goal, Request};
 use forge_scheduler::{BuildOptions, Session};
 
+use crate::analysis::Analysis;
 use crate::failure::Failure;
-use crate::flags::SharedFlags;
+use crate::flags::{InstallFlags, SharedFlags};
 use crate::in_place;
 use crate::output::{Console, Reporter};
 use crate::project::Project;
@@ -33,8 +34,10 @@ pub(crate) struct Invocation {
     started_in: PathBuf,
     /// The jobserver that forge was started under.
     pub jobserver: Option<jobserver::Client>,
-    /// Where `forge install` is to install. CMake and Meson must know that when they configure.
-    pub install_prefix: OnceLock<PathBuf>,
+    /// Where and how `forge install` is to install. The plan depends on that.
+    pub install: OnceLock<InstallFlags>,
+    /// What `forge check` or `forge tidy` is to do in place of the build.
+    pub analysis: OnceLock<Analysis>,
     /// Under `sudo`, the owners of the folders that forge writes in, until their ownership is restored.
     owners: Mutex<Vec<OwnerRestorer>>,
 }
@@ -60,7 +63,8 @@ impl Invocation {
             interrupted: Arc::default(),
             started_in,
             jobserver,
-            install_prefix: OnceLock::new(),
+            install: OnceLock::new(),
+            analysis: OnceLock::new(),
             owners: Mutex::default(),
         })
     }
@@ -133,8 +137,7 @@ impl Invocation {
 
     /// Finds the project, and changes nothing.
     pub(crate) fn locate(&self) -> Result<Project, Problem> {
-        let prefix = self.install_prefix.get().map(PathBuf::as_path);
-        let project = match in_place::locate(&self.cwd, &self.flags, prefix)? {
+        let project = match in_place::locate(&self.cwd, &self.flags, self.install.get())? {
             Some(project) => Project::in_place(project),
             // Until the root is known, a manifest is named from where the search began.
             None => Project::locate(&self.cwd, self.build_dir().as_deref())
@@ -245,6 +248,11 @@ impl Invocation {
                 FilePath::default()
             },
             goal: goal.clone(),
+            install: self
+                .install
+                .get()
+                .map(|it| it.layout.clone())
+                .unwrap_or_default(),
             ..Request::default()
         }
     }
@@ -301,7 +309,9 @@ impl Invocation {
         let servers = self.flags.remote.servers(&places, wants_cache)?;
         Ok(BuildOptions {
             jobs: self.job_limit(),
-            keep_going: self.flags.keep_going,
+            // Findings in one source are no reason not to look at the others.
+            keep_going: self.flags.keep_going
+                || matches!(self.analysis.get(), Some(Analysis::Tidy(_))),
             dry_run,
             store,
             remote: if dry_run { None } else { servers },

@@ -1,8 +1,12 @@
 //! The `forge` command. Each subcommand is a module of `commands`; this file only chooses one.
 
+mod add;
 mod advice;
+mod analysis;
 mod cli;
 mod commands;
+mod completion;
+mod coverage;
 mod driver;
 mod failure;
 mod flags;
@@ -27,6 +31,7 @@ use std::process::ExitCode;
 use clap::Parser;
 use forge_base::Problem;
 
+use analysis::Analysis;
 use cli::{Cli, Command};
 use failure::Failure;
 use invocation::Invocation;
@@ -43,7 +48,12 @@ fn main() -> ExitCode {
     if let Some(arguments) = ninja::arguments() {
         return ninja::main(arguments, jobserver);
     }
-    let Cli { command, global } = Cli::parse();
+    completion::serve();
+    let Cli {
+        command,
+        mut global,
+    } = Cli::parse();
+    command.imply_flags(&mut global);
     let console = Console::new(&global);
     output::start_debug_log(&console);
     let result = Invocation::new(global, console.clone(), jobserver).and_then(|call| {
@@ -71,6 +81,11 @@ fn dispatch(call: &Invocation, command: Command) -> Result<(), Failure> {
         Command::Build(args) => commands::build::run(call, &args),
         Command::Run(args) => commands::run::run(call, &args),
         Command::Test(args) => commands::test::run(call, &args),
+        Command::Debug(args) => commands::debug::run(call, &args),
+        Command::Coverage(args) => commands::coverage::run(call, &args),
+        Command::Check(args) => commands::analyse::run(call, Analysis::Syntax, &args.goal()),
+        Command::Tidy(args) => commands::analyse::run(call, args.analysis()?, &args.goal()),
+        Command::Add(args) => commands::add::run(call, &args),
         Command::Watch(args) => commands::watch::run(call, &args),
         Command::Why(args) => commands::why::run(call, &args),
         Command::Affected(args) => commands::affected::run(call, &args),
@@ -79,7 +94,8 @@ fn dispatch(call: &Invocation, command: Command) -> Result<(), Failure> {
         Command::New(args) => commands::new::run(call, &args),
         Command::Init(args) => commands::init::run(call, &args),
         Command::Report(args) => commands::report::run(call, &args),
-        Command::Completions { shell } => call.console.data(&cli::completions(shell)),
+        Command::Completions { shell } => call.console.data(&completion::script(shell)?),
+        Command::Manual { folder } => Ok(cli::write_manual(&folder)?),
         Command::Import => commands::import::run(call),
         Command::Install(args) => commands::install::run(call, &args),
         Command::Fetch => commands::fetch::run(call, forge_plan::Update::None),

@@ -5,6 +5,7 @@ use forge_inplace::{InPlacePlanner, InPlaceProject};
 use forge_plan::{GraphFormat, Planner, Request};
 use forge_scheduler::{Build, RecordingWorld};
 
+use crate::analysis::Analysis;
 use crate::failure::Failure;
 use crate::project::Project;
 
@@ -40,12 +41,27 @@ pub(crate) fn plan(
     world: &RecordingWorld,
     project: &Project,
     request: &Request,
+    analysis: Option<&Analysis>,
     inspect: Option<Inspect<'_>>,
 ) -> Result<(), Failure> {
-    match &project.in_place {
-        Some(in_place) => plan_in_place(build, world, in_place, request, inspect),
-        None => plan_manifest(build, world, project, request, inspect),
+    let adjust = |mut plan: Plan| {
+        // An early stage starts on its goals, and those of an analysis are not known yet.
+        if analysis.is_some() && !plan.waits.is_empty() {
+            plan.goals.clear();
+        }
+        plan
+    };
+    let plan = match &project.in_place {
+        Some(in_place) => plan_in_place(build, world, in_place, request, &adjust, inspect)?,
+        None => plan_manifest(build, world, project, request, &adjust, inspect)?,
+    };
+    if let Some(mut plan) = plan {
+        if let Some(analysis) = analysis {
+            analysis.apply(&mut plan, project, world)?;
+        }
+        build.set_plan(plan, world);
     }
+    Ok(())
 }
 
 /// Asks for `next_stage` until the plan waits for nothing. Returns that plan, or `None` if an earlier stage failed.
@@ -69,8 +85,9 @@ fn plan_manifest(
     world: &RecordingWorld,
     project: &Project,
     request: &Request,
+    adjust: &dyn Fn(Plan) -> Plan,
     inspect: Option<Inspect<'_>>,
-) -> Result<(), Failure> {
+) -> Result<Option<Plan>, Failure> {
     let is_dry_run = request.policy.dry_run;
     let mut planner = Planner::new(world, request)?;
     let write_compile_commands = |plan: &Plan, world: &RecordingWorld| {
@@ -85,18 +102,17 @@ fn plan_manifest(
         if !plan.waits.is_empty() && !is_dry_run && !project.compile_commands().exists() {
             write_compile_commands(&plan, &build.recorder())?;
         }
-        Ok(plan)
+        Ok(adjust(plan))
     };
     let Some(plan) = plan_in_stages(build, next_stage)? else {
-        return Ok(());
+        return Ok(None);
     };
     match inspect {
         Some(inspect) => inspect(AnyPlanner::Manifest(&planner))?,
         None if is_dry_run => {}
         None => write_compile_commands(&plan, world)?,
     }
-    build.set_plan(plan, world);
-    Ok(())
+    Ok(Some(plan))
 }
 
 fn plan_in_place(
@@ -104,18 +120,19 @@ fn plan_in_place(
     world: &RecordingWorld,
     project: &InPlaceProject,
     request: &Request,
+    adjust: &dyn Fn(Plan) -> Plan,
     inspect: Option<Inspect<'_>>,
-) -> Result<(), Failure> {
+) -> Result<Option<Plan>, Failure> {
     let Some(mut planner) = InPlacePlanner::new(world, project, request)? else {
         request.voice.say("Would configure", &project.description());
-        return Ok(());
+        return Ok(None);
     };
-    let Some(plan) = plan_in_stages(build, |build| Ok(planner.plan(build.waited())?))? else {
-        return Ok(());
+    let Some(plan) = plan_in_stages(build, |build| Ok(adjust(planner.plan(build.waited())?)))?
+    else {
+        return Ok(None);
     };
     if let Some(inspect) = inspect {
         inspect(AnyPlanner::InPlace(&planner))?;
     }
-    build.set_plan(plan, world);
-    Ok(())
+    Ok(Some(plan))
 }

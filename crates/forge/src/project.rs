@@ -3,11 +3,11 @@
 use std::borrow::Cow;
 use std::ffi::OsStr;
 use std::fs::File;
-use std::io::{ErrorKind, Write};
+use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use forge_base::build_folder::{COMPILE_COMMANDS, LOOSE_FILES};
-use forge_base::{FilePath, OrLog, Problem};
+use forge_base::build_folder::{COMPILE_COMMANDS, LOOSE_FILES, loose_files};
+use forge_base::{FilePath, GuardedFolder, OrLog, Problem, Product};
 use forge_cache::BuildState;
 use forge_inplace::InPlaceProject;
 use forge_manifest::MANIFEST;
@@ -15,9 +15,9 @@ use forge_manifest::MANIFEST;
 use crate::output::PathDisplay;
 
 /// The `.gitignore` of the build folder. It names forge's files one by one, as the user's may be there too.
-fn ignore_text() -> String {
+fn ignore_text(names: impl IntoIterator<Item = &'static str>) -> String {
     let mut text = "# Written by forge.\n".to_owned();
-    for name in LOOSE_FILES {
+    for name in names {
         text += &format!("/{name}\n");
     }
     text
@@ -118,21 +118,44 @@ impl Project {
 
     /// Hides forge's loose files from git, unless the user has a .gitignore there. A failure does no harm.
     pub(crate) fn hide_from_git(&self) {
-        match File::create_new(self.top_build_dir().join(".gitignore")) {
-            Err(error) if error.kind() == ErrorKind::AlreadyExists => {}
-            created => {
-                created
-                    .and_then(|mut file| file.write_all(ignore_text().as_bytes()))
-                    .or_log("write the build folder's .gitignore");
+        let (path, text) = (
+            self.top_build_dir().join(".gitignore"),
+            ignore_text(loose_files()),
+        );
+        let written = match std::fs::read(&path) {
+            Ok(old) if old == ignore_text(LOOSE_FILES).as_bytes() => {
+                GuardedFolder::around(&path).write(&path, text)
             }
-        }
+            Ok(_) => Ok(()),
+            Err(_) => File::create_new(&path).and_then(|mut file| file.write_all(text.as_bytes())),
+        };
+        written.or_log("write the build folder's .gitignore");
     }
 
-    /// The file that [`Project::hide_from_git`] wrote, if it is still as written.
+    /// The file that [`Project::hide_from_git`] wrote, in this release or an earlier one, if it is still as written.
     pub(crate) fn own_ignore_file(&self) -> Option<PathBuf> {
         let path = self.top_build_dir().join(".gitignore");
-        let is_own = std::fs::read(&path).is_ok_and(|text| text == ignore_text().as_bytes());
-        is_own.then_some(path)
+        let text = std::fs::read_to_string(&path).ok()?;
+        (text == ignore_text(loose_files()) || text == ignore_text(LOOSE_FILES)).then_some(path)
+    }
+
+    /// Whether `path` is among the project's sources, and neither in the build folder nor in a subproject of Meson.
+    pub(crate) fn is_own_file(&self, path: &FilePath) -> bool {
+        let real = self.real(path);
+        let is_subproject =
+            self.in_place.is_some() && real.starts_with(self.sources().join("subprojects"));
+        real.starts_with(self.sources())
+            && !real.starts_with(resolved(&self.top_build_dir()))
+            && !is_subproject
+    }
+
+    /// Whether `program` is one of the files that the build has made for `product`.
+    pub(crate) fn has_built(&self, product: &Product, program: &Path) -> bool {
+        product.files.iter().any(|file| {
+            file.file_name() == program.file_name()
+                && file.is_in(&self.build_dir)
+                && self.real(file) == resolved(program)
+        })
     }
 
     /// Shortens a word of a command for display, by dropping the top folder of the sources from its start.

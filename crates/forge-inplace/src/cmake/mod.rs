@@ -18,7 +18,7 @@ use crate::target::{Model, Target, TargetKind};
 use crate::tool::{Configure, STAGING_VARIABLE, ToolRun};
 
 const QUERIES: &str = ".cmake/api/v1/query/client-forge";
-const PRESET_FILES: [&str; 2] = ["CMakePresets.json", "CMakeUserPresets.json"];
+pub(crate) const PRESET_FILES: [&str; 2] = ["CMakePresets.json", "CMakeUserPresets.json"];
 const REPLIES: &str = ".cmake/api/v1/reply";
 
 /// The variables that CMake itself reads, besides those for compilers.

@@ -42,6 +42,7 @@ pub(crate) fn configure(run: &Configure<'_>) -> Result<Model, Problem> {
         .any(|word| word.as_encoded_bytes().starts_with(b"--cross-file="));
     for (variable, compiler) in [("CC", "cc"), ("CXX", "c++")] {
         if !is_cross
+            && run.project.compilers.is_none()
             && run.world.env(variable).is_none()
             && forge_toolchain::find_program(run.world, compiler).is_some()
         {

@@ -124,6 +124,11 @@ impl Job {
                 {
                     ran.fault = self.rebase_line_marks(cwd).err();
                 }
+                // The outputs of a failed command are discarded, and these findings are why it failed.
+                if action.kind == ActionKind::Tidy && !ran.exit.status.success() {
+                    let findings = self.disk().read(action.id()).unwrap_or_default();
+                    ran.exit.log.splice(0..0, findings);
+                }
                 return Ok(Some(ran));
             }
             Work::Write { path, contents } => {

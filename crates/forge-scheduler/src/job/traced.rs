@@ -77,6 +77,7 @@ impl Job {
                     .is_ok_and(|stat| libraries.contains(&(stat.device, stat.inode)));
             // A compile or a link also searches folders that other actions are filling. The scan accounts for those.
             let is_searched = !is_generator
+                && action.kind != ActionKind::Tidy
                 && checkout.is_built(name)
                 && !(file.found.is_file() && file.uses.read);
             // All the compiles of a build share what their wrapper keeps for itself, such as its statistics.

@@ -10,8 +10,8 @@ use crate::invocation::Invocation;
 
 #[derive(clap::Args, Clone, Default, PartialEq)]
 pub(crate) struct Args {
-    /// Targets or source files
-    #[arg(value_name = "TARGET")]
+    /// Targets, source files, or folders for the targets that are declared below them
+    #[arg(value_name = "TARGET", add = crate::completion::targets())]
     targets: Vec<String>,
     /// Build the tests too
     #[arg(long, conflicts_with = "targets")]

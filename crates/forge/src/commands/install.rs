@@ -3,14 +3,15 @@
 use std::collections::HashSet;
 use std::fs::{self, File};
 use std::io;
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 
 use forge_base::{GuardedFolder, Problem};
 use forge_inplace::{Activity, InPlaceProject};
-use forge_plan::Goal;
+use forge_plan::{Goal, InstallLayout};
 use forge_scheduler::Group;
 
 use crate::failure::Failure;
+use crate::flags::InstallFlags;
 use crate::invocation::Invocation;
 use crate::output::counted;
 use crate::project::resolved;
@@ -18,33 +19,69 @@ use crate::project::resolved;
 /// A system's own symlinks, such as `lib64` and `share/man`, are at most this many levels below a prefix.
 const SYSTEM_LINK_DEPTH: usize = 2;
 
+const DEFAULT_PREFIX: &str = "/usr/local";
+
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   forge install --release --prefix ~/.local
-  DESTDIR=stage forge install --release --prefix /usr")]
+  DESTDIR=stage forge install --release --prefix /usr --libdir lib64 --strip")]
 pub(crate) struct Args {
     /// The folder that gets bin, lib and include. DESTDIR goes before it [default: /usr/local]
     #[arg(long, value_name = "DIR", value_parser = crate::flags::path())]
     prefix: Option<PathBuf>,
+    /// The folder below the prefix for libraries and package files [default: lib]
+    #[arg(long, value_name = "DIR")]
+    libdir: Option<PathBuf>,
+    /// Remove symbols and debug information from programs and shared libraries
+    #[arg(long)]
+    strip: bool,
+}
+
+/// Gives `libdir` from the prefix. Package files find the prefix from their own place, so it must lie below that.
+fn libdir_below(prefix: &Path, libdir: &Path) -> Result<String, Problem> {
+    let below = libdir.strip_prefix(prefix).unwrap_or(libdir);
+    let parts = below.components().filter(|part| *part != Component::CurDir);
+    let names = parts.map(|part| match part {
+        Component::Normal(name) => name.to_str(),
+        _ => None,
+    });
+    match names.collect::<Option<Vec<&str>>>() {
+        Some(names) if !names.is_empty() => Ok(names.join("/")),
+        _ => Err(Problem::new(format!(
+            "`--libdir {}` is not a folder below the prefix {}",
+            libdir.display(),
+            prefix.display()
+        ))
+        .hint("write it as in `--libdir lib64`")),
+    }
 }
 
 pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
-    if let Some(given) = &args.prefix {
-        let prefix = if given.is_absolute() {
+    let prefix = args.prefix.as_ref().map(|given| {
+        if given.is_absolute() {
             given.clone()
         } else {
             resolved(&call.cwd.join(given))
-        };
-        call.install_prefix.get_or_init(|| prefix);
-    }
+        }
+    });
+    let top = prefix.as_deref().unwrap_or(DEFAULT_PREFIX.as_ref());
+    let layout = InstallLayout {
+        libdir: args
+            .libdir
+            .as_ref()
+            .map(|libdir| libdir_below(top, libdir))
+            .transpose()?,
+        strip: args.strip,
+    };
+    call.install.get_or_init(|| InstallFlags { prefix, layout });
     let project = call.locate()?;
     call.note_owners(&project);
     if let Some(in_place) = &project.in_place {
-        return install_in_place(call, in_place);
+        return install_in_place(call, in_place, args.strip);
     }
     let prefix = destination(
         call,
-        args.prefix.as_deref().unwrap_or("/usr/local".as_ref()),
+        args.prefix.as_deref().unwrap_or(DEFAULT_PREFIX.as_ref()),
     )?;
     let built = call.build(&Goal::Install, false)?;
     call.restore_owners();
@@ -96,10 +133,17 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
 }
 
 /// Builds a CMake or Meson project, and has its own tool install it.
-fn install_in_place(call: &Invocation, in_place: &InPlaceProject) -> Result<(), Failure> {
+fn install_in_place(
+    call: &Invocation,
+    in_place: &InPlaceProject,
+    strip: bool,
+) -> Result<(), Failure> {
     // The folder stays locked until the end, because the tool reads the outputs.
     let built = call.build(&Goal::Install, false)?;
     let mut command = in_place.install_command(&built.project.root)?;
+    if strip {
+        command.arg("--strip");
+    }
     if let Some(stage) = staging_folder(call)? {
         command.env("DESTDIR", stage);
     }

@@ -1,9 +1,13 @@
 //! One module for each command, with its flags.
 
+pub(crate) mod add;
 pub(crate) mod affected;
+pub(crate) mod analyse;
 pub(crate) mod build;
 pub(crate) mod cache;
 pub(crate) mod clean;
+pub(crate) mod coverage;
+pub(crate) mod debug;
 pub(crate) mod fetch;
 pub(crate) mod import;
 pub(crate) mod init;

@@ -3,7 +3,7 @@
 use std::io::{Read, Write};
 use std::path::PathBuf;
 
-use forge_base::build_folder::{REPORT_PAGE, REPORT_TRACE};
+use forge_base::build_folder::{COVERAGE_PAGE, REPORT_PAGE, REPORT_TRACE};
 use forge_base::{FilePath, GuardedFolder, Problem};
 
 use crate::failure::Failure;
@@ -32,10 +32,20 @@ fn is_ours(path: &PathBuf) -> bool {
 
 /// The reports in the build folder that forge wrote.
 pub(crate) fn written(project: &Project) -> impl Iterator<Item = PathBuf> {
-    [REPORT_PAGE, REPORT_TRACE]
+    [REPORT_PAGE, REPORT_TRACE, COVERAGE_PAGE]
         .map(|name| project.top_build_dir().join(name))
         .into_iter()
         .filter(is_ours)
+}
+
+/// The path of the report `name` in the build folder, unless a file of the user's is there.
+pub(crate) fn own_place(project: &Project, name: &str) -> Result<PathBuf, Problem> {
+    let path = project.top_build_dir().join(name);
+    if path.exists() && !is_ours(&path) {
+        let shown = FilePath::from_root(project.sources(), path);
+        return Err(Problem::new(format!("{shown} is not one of forge's")));
+    }
+    Ok(path)
 }
 
 pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
@@ -47,24 +57,19 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
     let timeline = timeline.ok_or_else(|| {
         Problem::new("there is no build to report on").hint("run `forge build` first")
     })?;
-    let usual = project.top_build_dir().join(if args.trace.is_some() {
+    let usual = if args.trace.is_some() {
         REPORT_TRACE
     } else {
         REPORT_PAGE
-    });
+    };
     let given = match &args.trace {
         Some(Some(file)) => Some(file),
         _ => args.output.as_ref(),
     };
     let path = match given {
         Some(given) => call.cwd.join(given),
-        None if usual.exists() && !is_ours(&usual) => {
-            let shown = FilePath::from_root(project.sources(), usual);
-            return Err(Problem::new(format!("{shown} is not one of forge's"))
-                .hint("name another file with `-o`")
-                .into());
-        }
-        None => usual,
+        None => own_place(&project, usual)
+            .map_err(|problem| problem.hint("name another file with `-o`"))?,
     };
     let text = if args.trace.is_some() {
         timeline.trace()

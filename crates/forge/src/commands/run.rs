@@ -8,6 +8,7 @@ use forge_plan::Goal;
 
 use crate::driver::Built;
 use crate::failure::Failure;
+use crate::flags::Under;
 use crate::invocation::Invocation;
 use crate::launch::{cannot_run, command_for};
 use crate::output::shell_line;
@@ -16,10 +17,20 @@ use crate::project::Project;
 #[derive(clap::Args, Clone)]
 #[command(after_help = "Examples:
   forge run
-  forge run viewer --release -- photo.png")]
+  forge run viewer --release -- photo.png
+  forge run --under 'valgrind -q'")]
 pub(crate) struct Args {
+    #[command(flatten)]
+    under: Under,
+    #[command(flatten)]
+    program: Program,
+}
+
+/// The program to start, with its arguments.
+#[derive(clap::Args, Clone)]
+pub(crate) struct Program {
     /// A program, task or test; not needed if the project has one program
-    #[arg(value_name = "NAME")]
+    #[arg(value_name = "NAME", add = crate::completion::programs())]
     name: Option<String>,
     /// Arguments that do not look like flags need no `--`
     #[arg(hide = true)]
@@ -31,15 +42,33 @@ pub(crate) struct Args {
 
 impl Args {
     pub(crate) fn goal(&self) -> Goal {
-        Goal::Run(self.name.clone())
+        self.program.goal()
     }
 
-    /// Runs the tasks that come before the last of `products`, and returns the command that starts it.
+    /// Does what [`Program::prepare`] does, with the command that `--under` gives.
     pub(crate) fn prepare(
         &self,
         call: &Invocation,
         project: &Project,
         products: &[Product],
+    ) -> Result<Command, Failure> {
+        let under = self.under.words(&call.cwd)?;
+        self.program.prepare(call, project, products, under)
+    }
+}
+
+impl Program {
+    pub(crate) fn goal(&self) -> Goal {
+        Goal::Run(self.name.clone())
+    }
+
+    /// Runs the tasks that come before the last of `products`, and returns the command that starts it after `under`.
+    pub(crate) fn prepare(
+        &self,
+        call: &Invocation,
+        project: &Project,
+        products: &[Product],
+        under: Vec<OsString>,
     ) -> Result<Command, Failure> {
         let announced = |product: &Product, more: &[OsString]| {
             call.console.status(
@@ -68,23 +97,35 @@ impl Args {
                 ))));
             }
         }
-        Ok(announced(last, &[&self.words[..], &self.args].concat()))
+        let mut last = last.clone();
+        last.argv.splice(0..0, under);
+        Ok(announced(&last, &[&self.words[..], &self.args].concat()))
     }
 }
 
 pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
+    let under = args.under.words(&call.cwd)?;
+    start(call, &args.program, |_, _| Ok(under))
+}
+
+/// Builds the program, and lets it take forge's place. `under` gives the words that go before it.
+pub(crate) fn start(
+    call: &Invocation,
+    program: &Program,
+    under: impl FnOnce(&Project, &Product) -> Result<Vec<OsString>, Problem>,
+) -> Result<(), Failure> {
     let Built {
         project,
         session,
         outcome,
-    } = call.build(&args.goal(), false)?;
+    } = call.build(&program.goal(), false)?;
     drop(session);
     call.restore_owners();
     call.console.leave_root();
-    let mut command = args.prepare(call, &project, &outcome.products)?;
-    let Some(product) = outcome.products.last() else {
-        return Ok(());
-    };
+    let product = outcome.products.last();
+    let product = product.ok_or_else(|| Problem::new("there is nothing to run"))?;
+    let under = under(&project, product)?;
+    let mut command = program.prepare(call, &project, &outcome.products, under)?;
     if call.is_interrupted() {
         return Err(Failure::Interrupted);
     }

@@ -6,12 +6,13 @@ use std::sync::atomic::Ordering::Relaxed;
 use forge_base::{Problem, Product};
 use forge_cache::Digest;
 use forge_host::process::SupervisedProgram;
+use forge_plan::Goal;
 use serde_json::json;
 
-use super::{build, run, test};
+use super::{analyse, build, run, test};
+use crate::analysis::Analysis;
 use crate::failure::Failure;
 use crate::invocation::Invocation;
-use crate::testing::history::EarlierRuns;
 use crate::{launch, watch};
 
 #[derive(clap::Args)]
@@ -38,6 +39,22 @@ enum Repeated {
     Test(test::Args),
     /// Start the program again after each change to it
     Run(run::Args),
+    /// Check syntax and types after each change
+    Check(analyse::CheckArgs),
+    /// Run clang-tidy on what each change affects
+    Tidy(analyse::TidyArgs),
+}
+
+fn watch_analysis(
+    call: &Invocation,
+    analysis: Analysis,
+    goal: Goal,
+    poll: bool,
+) -> Result<(), Failure> {
+    call.analysis.get_or_init(|| analysis);
+    watch::run(call, &goal, poll, &mut |_, _, outcome, _| {
+        analyse::show_findings(call, outcome)
+    })
 }
 
 /// Says how the program that `watch run` started has ended, unless Ctrl-C ended it.
@@ -82,25 +99,29 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
         Repeated::Build(build) => {
             watch::run(call, &build.goal(), args.poll, &mut |_, _, _, _| Ok(()))
         }
+        Repeated::Test(test) if test.list => Err(Problem::new("`forge watch` cannot list tests")
+            .hint("use `forge test --list`")
+            .into()),
         Repeated::Test(test) => {
-            let mut earlier = EarlierRuns::default();
+            let mut tests = test::TestCall::new(call, &test)?;
+            if tests.choice.has_filters() {
+                // Any other failure comes again in the first build, and is then watched for a fix.
+                let settled = tests.choice.settle(|goal| call.plan(goal, None));
+                if let Err(Failure::Interrupted) = settled {
+                    return Err(Failure::Interrupted);
+                }
+            }
             watch::run(
                 call,
-                &test.goal(),
+                &tests.choice.goal(),
                 args.poll,
                 &mut |project, session, outcome, edits| {
-                    test::run_built(
-                        call,
-                        &test,
-                        project,
-                        session,
-                        outcome,
-                        &mut earlier,
-                        Some(edits),
-                    )
+                    tests.run_built(project, session, outcome, Some(edits))
                 },
             )
         }
+        Repeated::Check(check) => watch_analysis(call, Analysis::Syntax, check.goal(), args.poll),
+        Repeated::Tidy(tidy) => watch_analysis(call, tidy.analysis()?, tidy.goal(), args.poll),
         Repeated::Run(run) => {
             // The program that was started, with the fingerprint that it had then.
             let mut running: Option<(SupervisedProgram, Digest)> = None;

@@ -33,6 +33,23 @@ pub(crate) fn shell_line<'a>(words: impl IntoIterator<Item = &'a OsStr>) -> Stri
     words.into_iter().map(quote).collect::<Vec<_>>().join(" ")
 }
 
+/// `text` for an attribute or an element of XML or HTML. XML cannot hold most control characters, even escaped.
+pub(crate) fn markup_text(text: &str) -> String {
+    let mut out = String::with_capacity(text.len());
+    for c in text.chars() {
+        match c {
+            '&' => out.push_str("&amp;"),
+            '<' => out.push_str("&lt;"),
+            '>' => out.push_str("&gt;"),
+            '"' => out.push_str("&quot;"),
+            '\t' | '\n' | '\r' => out.push(c),
+            '\0'..' ' | '\u{fffe}' | '\u{ffff}' => out.push('\u{fffd}'),
+            _ => out.push(c),
+        }
+    }
+    out
+}
+
 pub(crate) fn show_time(time: Duration) -> String {
     match time.as_millis() {
         millis @ ..1000 => format!("{millis} ms"),

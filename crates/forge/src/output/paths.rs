@@ -57,6 +57,26 @@ impl PathDisplay {
         shortened.collect::<Vec<_>>().join(" ").into()
     }
 
+    /// clang-tidy's output, with its places spelled as a compiler's are. It starts each with the plan's root.
+    pub(crate) fn findings(&self, log: &[u8]) -> Vec<u8> {
+        let root = std::env::current_dir().unwrap_or_default().join("");
+        let (root, mut relative) = (root.as_os_str().as_encoded_bytes(), Vec::new());
+        for line in log.split_inclusive(|&byte| byte == b'\n') {
+            match memchr::memmem::find(line, root)
+                .filter(|&start| introduces_a_place(&line[..start]))
+            {
+                Some(start) => {
+                    let below = &line[start + root.len()..];
+                    relative.extend(
+                        [&line[..start], below.strip_prefix(b"./").unwrap_or(below)].concat(),
+                    );
+                }
+                None => relative.extend(line),
+            }
+        }
+        self.diagnostics(&relative).into_owned()
+    }
+
     /// A compiler's output in which each place among the sources has its full path, as it has under CMake.
     pub(crate) fn diagnostics<'t>(&self, log: &'t [u8]) -> Cow<'t, [u8]> {
         let Some(folders) = &self.0 else {

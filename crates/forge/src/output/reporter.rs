@@ -68,7 +68,8 @@ fn verb(kind: ActionKind) -> Verb {
         ActionKind::Archive => ("Archiving", "Archived"),
         ActionKind::Link | ActionKind::Symlink => ("Linking", "Linked"),
         ActionKind::Generate => ("Generating", "Generated"),
-        ActionKind::Check => ("Checking", "Checked"),
+        ActionKind::Check | ActionKind::CheckSyntax => ("Checking", "Checked"),
+        ActionKind::Tidy => ("Analysing", "Analysed"),
         ActionKind::Copy => ("Copying", "Copied"),
         ActionKind::PrecompileHeader | ActionKind::PrecompileModule => {
             ("Precompiling", "Precompiled")
@@ -234,6 +235,8 @@ impl<'a> Reporter<'a> {
         }
         if action.runs_as_written() {
             text.extend(finished.log);
+        } else if action.kind == ActionKind::Tidy {
+            text.extend(paths.findings(finished.log));
         } else {
             text.extend(&*paths.diagnostics(finished.log));
         }
@@ -344,10 +347,10 @@ impl<'a> Reporter<'a> {
 
 /// What an action does, as in "compile main.c (app)".
 pub(crate) fn task_line(action: &Action, paths: &PathDisplay) -> String {
-    let verb = if action.kind == ActionKind::Symlink {
-        "link"
-    } else {
-        action.kind.name()
+    let verb = match action.kind {
+        ActionKind::Symlink => "link",
+        ActionKind::CheckSyntax => "check",
+        kind => kind.name(),
     };
     format!("{verb} {}", subject(action, paths))
 }

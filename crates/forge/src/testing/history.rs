@@ -10,8 +10,14 @@ use forge_scheduler::{BuildOutcome, Session, TestInputs};
 use forge_toolchain::diagnostics::sanitizers;
 use forge_trace::Trace;
 
+use super::cases::ChosenTest;
+use super::round::RunSettings;
+
 /// The name under which the session keeps the history.
 const HISTORY: &str = "tests";
+
+/// The name under which it keeps the tests that must not be spread.
+const UNSPREAD: &str = "tests that need one process";
 
 #[derive(Clone, Copy, Default, serde::Serialize, serde::Deserialize)]
 pub(crate) struct StoredRun {
@@ -30,15 +36,25 @@ fn key_of(test: &Product) -> HistoryKey {
     )
 }
 
-pub(crate) struct History(BTreeMap<HistoryKey, StoredRun>);
+pub(crate) struct History {
+    runs: BTreeMap<HistoryKey, StoredRun>,
+    unspread: BTreeSet<String>,
+}
 
 impl History {
     pub(crate) fn load(session: &Session) -> Self {
-        Self(session.load_value(HISTORY).unwrap_or_default())
+        Self {
+            runs: session.load_value(HISTORY).unwrap_or_default(),
+            unspread: session.load_value(UNSPREAD).unwrap_or_default(),
+        }
     }
 
     pub(crate) fn last_run(&self, test: &Product) -> StoredRun {
-        self.0.get(&key_of(test)).copied().unwrap_or_default()
+        self.runs.get(&key_of(test)).copied().unwrap_or_default()
+    }
+
+    pub(crate) fn needs_one_process(&self, test: &Product) -> bool {
+        self.unspread.contains(&test.name)
     }
 }
 
@@ -57,7 +73,7 @@ fn store_inputs(session: &Session, test: &Product, inputs: &TestInputs) {
 }
 
 pub(crate) struct Fingerprinted<'a> {
-    pub test: &'a Product,
+    pub chosen: &'a ChosenTest,
     /// The digest of the test's settings and declared files.
     pub digest: Digest,
     /// Whether the files that its last trace showed are as they were then. It is true for a test that is not traced.
@@ -69,8 +85,8 @@ pub(crate) struct Fingerprinted<'a> {
 }
 
 impl<'a> Fingerprinted<'a> {
-    /// `more` are the arguments that the user passes to each test.
-    pub(crate) fn of(test: &'a Product, more: &[OsString], session: &Session) -> Self {
+    pub(crate) fn of(chosen: &'a ChosenTest, flags: &RunSettings, session: &Session) -> Self {
+        let test = &chosen.test;
         let inherited = sanitizers::VARIABLES.map(std::env::var_os);
         let is_traced = test.tracing == Tracing::On;
         let settings = (
@@ -80,7 +96,8 @@ impl<'a> Fingerprinted<'a> {
             &test.rules,
             test.should_fail,
             test.timeout_ms,
-            more,
+            flags,
+            &chosen.only_cases,
             inherited,
             is_traced,
         );
@@ -98,7 +115,7 @@ impl<'a> Fingerprinted<'a> {
         let has_same_inputs =
             !is_traced || inputs.is_some_and(|inputs| inputs.digest_when_run() == inputs_digest);
         Self {
-            test,
+            chosen,
             digest,
             has_same_inputs,
             inputs_digest,
@@ -122,7 +139,7 @@ struct EarlierRun {
 impl EarlierRuns {
     /// Whether the test passed, if it has run and nothing that it depends on has changed since.
     pub(crate) fn result(&self, now: &Fingerprinted<'_>) -> Option<bool> {
-        let run = self.0.get(&now.test.name)?;
+        let run = self.0.get(&now.chosen.test.name)?;
         (run.fingerprint == now.digest && run.inputs_digest == now.inputs_digest)
             .then_some(run.passed)
     }
@@ -134,6 +151,7 @@ pub(crate) struct EndedTest<'a> {
     pub fingerprint: Digest,
     pub passed: bool,
     pub ms: u64,
+    pub needs_one_process: bool,
     pub trace: Option<&'a Trace>,
 }
 
@@ -152,10 +170,15 @@ pub(crate) fn record_round(
         fingerprint,
         passed,
         ms,
+        needs_one_process,
         trace,
     } in ended
     {
-        history.0.insert(
+        if needs_one_process {
+            history.unspread.insert(test.name.clone());
+            session.store_value(UNSPREAD, &history.unspread);
+        }
+        history.runs.insert(
             key_of(test),
             StoredRun {
                 passed_as: passed.then_some(fingerprint),
@@ -176,7 +199,7 @@ pub(crate) fn record_round(
             traced.push((test, inputs));
         }
     }
-    session.store_value(HISTORY, &history.0);
+    session.store_value(HISTORY, &history.runs);
 
     let written: BTreeSet<&FilePath> = traced
         .iter()

@@ -7,15 +7,60 @@ use std::time::Duration;
 use forge_base::{GuardedFolder, shorten_log};
 
 use super::{TestResult, TestStatus};
+use crate::output::markup_text;
 
 /// What all the logs together may take up. GitLab refuses a report of 30 MB.
 const MAX_LOGS_BYTES: usize = 20_000_000;
 /// What one log may take up. XML parsers refuse a text of 10 MB, and the pages that show it give up sooner.
 const MAX_LOG_BYTES: usize = 1_000_000;
 
+/// One `<testcase>` element.
+struct TestCase<'r> {
+    class: &'r str,
+    name: &'r str,
+    status: TestStatus,
+    cause: &'r str,
+    log: &'r [u8],
+    time: Duration,
+}
+
+/// A test whose cases are known appears as those. It appears itself too if it has failed and none of them has.
+fn test_cases<'r>(project: &'r str, results: &'r [TestResult]) -> Vec<TestCase<'r>> {
+    let mut all = Vec::new();
+    for result in results {
+        for case in &result.cases.cases {
+            let is_failure = case.status.is_failure();
+            all.push(TestCase {
+                class: &result.name,
+                name: &case.name,
+                status: case.status,
+                cause: if is_failure {
+                    "failed"
+                } else {
+                    "skipped itself"
+                },
+                log: &case.log,
+                time: case.time,
+            });
+        }
+        if result.cases.cases.is_empty() || result.status.is_failure() && !result.has_failed_case()
+        {
+            all.push(TestCase {
+                class: project,
+                name: &result.name,
+                status: result.status,
+                cause: &result.cause,
+                log: &result.log,
+                time: result.time,
+            });
+        }
+    }
+    all
+}
+
 /// Returns the log of each result as XML text. Failures get their share of the size limit first. Within each group, a
 /// short log leaves its unused share to the longer ones.
-fn logs(results: &[TestResult]) -> Vec<String> {
+fn logs(results: &[TestCase<'_>]) -> Vec<String> {
     let mut logs = vec![String::new(); results.len()];
     let mut room = MAX_LOGS_BYTES;
     for is_failure in [true, false] {
@@ -25,7 +70,7 @@ fn logs(results: &[TestResult]) -> Vec<String> {
         group.sort_by_key(|&index| std::cmp::Reverse(results[index].log.len()));
         while let Some(index) = group.pop() {
             logs[index] = log_within(
-                &results[index].log,
+                results[index].log,
                 MAX_LOG_BYTES.min(room / (group.len() + 1)),
             );
             room -= logs[index].len();
@@ -39,7 +84,7 @@ fn log_within(log: &[u8], limit: usize) -> String {
     let mut kept = limit;
     loop {
         let plain = anstream::adapter::strip_bytes(&shorten_log(log, kept)).into_vec();
-        let text = escaped(&String::from_utf8_lossy(&plain));
+        let text = markup_text(&String::from_utf8_lossy(&plain));
         if text.len() <= limit {
             return text;
         }
@@ -47,39 +92,23 @@ fn log_within(log: &[u8], limit: usize) -> String {
     }
 }
 
-/// `text` for an attribute or an element. XML cannot hold most control characters, even escaped.
-fn escaped(text: &str) -> String {
-    let mut out = String::with_capacity(text.len());
-    for c in text.chars() {
-        match c {
-            '&' => out.push_str("&amp;"),
-            '<' => out.push_str("&lt;"),
-            '>' => out.push_str("&gt;"),
-            '"' => out.push_str("&quot;"),
-            '\t' | '\n' | '\r' => out.push(c),
-            '\0'..' ' | '\u{fffe}' | '\u{ffff}' => out.push('\u{fffd}'),
-            _ => out.push(c),
-        }
-    }
-    out
-}
-
-fn case(suite: &str, result: &TestResult, log: &str) -> String {
+fn element(result: &TestCase<'_>, log: &str) -> String {
     let body = match result.status {
         TestStatus::Passed => format!("<system-out>{log}</system-out>"),
         TestStatus::Failed | TestStatus::TimedOut => {
             format!(
                 "<failure message=\"{}\">{log}</failure>",
-                escaped(&result.cause)
+                markup_text(result.cause)
             )
         }
-        TestStatus::Skipped => format!("<skipped message=\"{}\"/>", escaped(&result.cause)),
+        TestStatus::Skipped => format!("<skipped message=\"{}\"/>", markup_text(result.cause)),
         TestStatus::Unchanged => "<skipped message=\"unchanged since it passed\"/>".into(),
         TestStatus::Stopped => "<skipped message=\"interrupted\"/>".into(),
     };
-    let (name, time) = (escaped(&result.name), result.time.as_secs_f64());
+    let (name, class) = (markup_text(result.name), markup_text(result.class));
+    let time = result.time.as_secs_f64();
     format!(
-        "    <testcase name=\"{name}\" classname=\"{suite}\" time=\"{time:.3}\">\n      {body}\n    </testcase>\n"
+        "    <testcase name=\"{name}\" classname=\"{class}\" time=\"{time:.3}\">\n      {body}\n    </testcase>\n"
     )
 }
 
@@ -89,7 +118,8 @@ pub(crate) fn write(
     results: &[TestResult],
     time: Duration,
 ) -> std::io::Result<()> {
-    let (suite, tests, time) = (escaped(suite), results.len(), time.as_secs_f64());
+    let results = &test_cases(suite, results);
+    let (suite, tests, time) = (markup_text(suite), results.len(), time.as_secs_f64());
     let failures = results
         .iter()
         .filter(|result| result.status.is_failure())
@@ -109,7 +139,7 @@ pub(crate) fn write(
     let cases: String = results
         .iter()
         .zip(logs(results))
-        .map(|(result, log)| case(&suite, result, &log))
+        .map(|(result, log)| element(result, &log))
         .collect();
     let text = format!(
         "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<testsuites {totals}>\n  \
@@ -124,17 +154,18 @@ mod tests {
 
     #[test]
     fn logs_share_the_room_and_failures_come_first() {
-        let result = |status, log: &[u8]| TestResult {
-            trace: None,
-            name: "t".into(),
+        let result = |status, log| TestCase {
+            class: "project",
+            name: "t",
             status,
-            cause: String::new(),
-            log: log.to_vec(),
+            cause: "",
+            log,
             time: Duration::ZERO,
         };
         let long = [&b"first"[..], &b"some text<".repeat(60_000), b"last"].concat();
-        let mut results: Vec<TestResult> =
-            (0..30).map(|_| result(TestStatus::Passed, &long)).collect();
+        let mut results: Vec<TestCase<'_>> = (0..30)
+            .map(|_| result(TestStatus::Passed, &long[..]))
+            .collect();
         results.extend([
             result(TestStatus::Failed, &long),
             result(TestStatus::Passed, b"short"),

@@ -1,13 +1,18 @@
 //! Runs tests in parallel, each in a process group that ends with it.
 
+mod case_log;
+pub(crate) mod cases;
+pub(crate) mod choice;
+mod framework;
 pub(crate) mod history;
 pub(crate) mod junit;
 mod pool;
 mod queue;
+pub(crate) mod round;
+pub(crate) mod show;
 mod tap;
 mod verdict;
 
-use std::ffi::OsString;
 use std::fs::File;
 use std::io::{self, Read, Seek};
 use std::sync::Mutex;
@@ -15,17 +20,16 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use forge_base::build_folder::STATE_FOLDER;
-use forge_base::{GuardedFolder, Product, Tracing, locked};
+use forge_base::{GuardedFolder, OrLog, Product, Tracing, locked};
 use forge_host::signals::time_suspended;
-use forge_scheduler::Group;
+use forge_scheduler::{Exit, Group};
 use forge_trace::Trace;
-use serde_json::json;
 
-pub(crate) use pool::{run_all, runs_in_listed_order};
+use case_log::CaseLog;
+pub(crate) use pool::runs_in_listed_order;
 
-use crate::invocation::Invocation;
 use crate::launch::{command_for, start_failure};
-use crate::output::{shell_line, show_time};
+use crate::output::show_time;
 use crate::project::Project;
 use crate::sanitizers;
 
@@ -54,8 +58,14 @@ pub(crate) struct TestResult {
     /// Why it failed or was skipped.
     pub cause: String,
     pub log: Vec<u8>,
+    /// The sum over its processes.
     pub time: Duration,
     pub trace: Option<Trace>,
+    pub cases: CaseLog,
+    /// How many processes have shared its cases.
+    pub shards: usize,
+    /// It has passed as one process, just after it did not as several.
+    pub needs_one_process: bool,
 }
 
 impl TestResult {
@@ -67,7 +77,72 @@ impl TestResult {
             log: Vec::new(),
             time: Duration::ZERO,
             trace: None,
+            cases: CaseLog::default(),
+            shards: 0,
+            needs_one_process: false,
         }
+    }
+
+    fn has_failed_case(&self) -> bool {
+        let mut cases = self.cases.cases.iter();
+        cases.any(|case| case.status == TestStatus::Failed)
+    }
+
+    /// Adds the result of one of the test's processes. The first that does not pass decides the status, unless one is stopped.
+    fn add_shard(&mut self, shard: Self) {
+        if self.shards == 0
+            || self.status == TestStatus::Passed
+            || shard.status == TestStatus::Stopped
+        {
+            (self.status, self.cause) = (shard.status, shard.cause);
+        }
+        self.log.extend(shard.log);
+        self.time += shard.time;
+        self.cases.append(shard.cases);
+        self.shards += 1;
+        match (&mut self.trace, shard.trace) {
+            (Some(trace), Some(more)) => trace.merge(more),
+            (None, trace) => self.trace = trace,
+            (Some(_), None) => {}
+        }
+    }
+}
+
+/// Runs the test up to `runs` times, and gives the first result that is not a pass, or else the last.
+fn run_repeatedly(
+    project: &Project,
+    test: &Product,
+    runs: usize,
+    stop: &dyn Fn() -> bool,
+    setups: &Mutex<Vec<Group>>,
+) -> TestResult {
+    let (mut run, mut earlier_time) = (1, Duration::ZERO);
+    loop {
+        let mut result = run_one(project, test, stop, setups);
+        result.time += earlier_time;
+        if result.status.is_failure() && runs > 1 {
+            result.cause += &format!(", in run {run} of {runs}");
+        }
+        if result.status != TestStatus::Passed || run == runs {
+            return result;
+        }
+        if stop() {
+            result.status = TestStatus::Stopped;
+            return result;
+        }
+        (run, earlier_time) = (run + 1, result.time);
+    }
+}
+
+/// A test of a forge.toml may have its working folder in the build folder, where nothing else makes it.
+fn make_working_folder(test: &Product, project: &Project) {
+    if let Some(folder) = &test.cwd
+        && project.in_place.is_none()
+        && folder.is_in(&project.build_dir)
+        && !folder.exists()
+    {
+        let guard = GuardedFolder::build_folder(project.build_dir.to_path_buf());
+        guard.make_folder(folder).or_log("make a test's folder");
     }
 }
 
@@ -75,7 +150,6 @@ impl TestResult {
 fn run_one(
     project: &Project,
     test: &Product,
-    more: &[OsString],
     stop: &dyn Fn() -> bool,
     setups: &Mutex<Vec<Group>>,
 ) -> TestResult {
@@ -93,7 +167,8 @@ fn run_one(
             .saturating_sub(time_suspended() - suspended_before)
     };
     let is_late = || limit.is_some_and(|limit| elapsed() > limit);
-    let command = command_for(test, more, project, &project.root);
+    make_working_folder(test, project);
+    let command = command_for(test, &[], project, &project.root);
     let mut group = Group::default();
     let (should_stop, mut trace) = (|| stop() || is_late(), None);
     let run = |stdout: Option<File>| {
@@ -107,12 +182,10 @@ fn run_one(
     let mut stdout = Vec::new();
     let exit = if test.rules.as_ref().is_some_and(|rules| rules.speaks_tap) {
         // Only stdout speaks the protocol, and a message on stderr could land in the middle of one of its lines.
-        unnamed_file(project).and_then(|mut file| {
-            let mut exit = run(Some(file.try_clone()?))?;
-            file.rewind()?;
-            file.read_to_end(&mut stdout)?;
-            exit.log.splice(0..0, stdout.iter().copied());
-            Ok(exit)
+        with_stdout_apart(project, |file| run(Some(file))).map(|(mut exit, printed)| {
+            exit.log.splice(0..0, printed.iter().copied());
+            stdout = printed;
+            exit
         })
     } else {
         run(None)
@@ -150,13 +223,24 @@ fn run_one(
         },
     };
     TestResult {
-        name: test.name.clone(),
-        status,
         cause,
         log: exit.map(|exit| exit.log).unwrap_or_default(),
         time,
         trace,
+        ..TestResult::not_run(test, status)
     }
+}
+
+/// Gives `run` a file for a command's stdout, and returns what the command has printed there too.
+fn with_stdout_apart(
+    project: &Project,
+    run: impl FnOnce(File) -> io::Result<Exit>,
+) -> io::Result<(Exit, Vec<u8>)> {
+    let (mut file, mut stdout) = (unnamed_file(project)?, Vec::new());
+    let exit = run(file.try_clone()?)?;
+    file.rewind()?;
+    file.read_to_end(&mut stdout)?;
+    Ok((exit, stdout))
 }
 
 /// A new file in the state folder that goes away when it is closed.
@@ -175,61 +259,4 @@ fn unnamed_file(project: &Project) -> io::Result<File> {
         .open(&path)?;
     GuardedFolder::new(folder.to_path_buf()).remove(&path)?;
     Ok(file)
-}
-
-fn show(call: &Invocation, project: &Project, test: &Product, result: &TestResult) {
-    let TestResult {
-        name,
-        status,
-        cause,
-        log,
-        time,
-        ..
-    } = result;
-    let (console, took) = (&call.console, show_time(*time));
-    let message = |status| {
-        console.message(
-            || json!({"type": "test", "name": name, "status": status, "ms": time.as_millis()}),
-        )
-    };
-    match status {
-        TestStatus::Passed => {
-            message("passed");
-            console.status("Passed", &format!("{name} ({took})"));
-        }
-        TestStatus::Skipped => {
-            message("skipped");
-            console.status("Skipped", &format!("{name}, which {cause}"));
-        }
-        TestStatus::Failed | TestStatus::TimedOut => {
-            message(if *status == TestStatus::Failed {
-                "failed"
-            } else {
-                "timeout"
-            });
-            console.alert("FAILED", &format!("{name} {cause} ({took})"));
-        }
-        TestStatus::Stopped if call.is_interrupted() => {
-            console.notice("Stopped", &format!("{name} ({took})"))
-        }
-        TestStatus::Stopped => {
-            return console.status("Dropped", &format!("{name}, which an edit has outdated"));
-        }
-        TestStatus::Unchanged => return,
-    }
-    if call.flags.verbose {
-        console.write(
-            format!(
-                "{}\n",
-                shell_line(test.argv.iter().map(|word| project.shown(word)))
-            )
-            .as_bytes(),
-        );
-    }
-    if (!matches!(status, TestStatus::Passed | TestStatus::Skipped) || call.flags.verbose)
-        && !log.is_empty()
-    {
-        console.enter_root();
-        console.write(&[log.trim_ascii_end(), b"\n"].concat());
-    }
 }

@@ -1,6 +1,5 @@
 //! Decides when each test starts and whether it is cut short: by `-j`, a jobserver, Ctrl-C and edits.
 
-use std::ffi::OsString;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::mpsc::{self, Sender};
@@ -11,7 +10,7 @@ use forge_inplace::BuildSystem;
 use jobserver::{Acquired, HelperThread};
 
 use super::queue::TestQueue;
-use super::{TestResult, TestStatus, run_one, show};
+use super::{TestResult, TestStatus, run_repeatedly};
 use crate::invocation::Invocation;
 use crate::output::Progress;
 use crate::project::Project;
@@ -22,12 +21,19 @@ const POLL: Duration = Duration::from_millis(50);
 /// Gives the indices of the tests that an edit has outdated since it was last called.
 pub(crate) type Outdated<'a> = &'a mut dyn FnMut() -> Vec<usize>;
 
+/// A test with all the words that it is started with.
+pub(super) struct TestProcess {
+    pub test: Product,
+    /// How often it is run, unless it fails.
+    pub runs: usize,
+}
+
 enum Message {
     Token(Option<Acquired>),
     Ended {
         slot: usize,
         index: usize,
-        result: TestResult,
+        result: Box<TestResult>,
     },
 }
 
@@ -77,31 +83,25 @@ pub(crate) fn runs_in_listed_order(call: &Invocation, project: &Project) -> bool
 }
 
 /// The result of a test that is not started, because a test that sets up for it has failed.
-fn without_setup(test: &Product, results: &[TestResult]) -> Option<TestResult> {
+fn without_setup(test: &Product, failed_tests: &[&String]) -> Option<TestResult> {
     let setups = &test.rules.as_ref()?.setups;
-    let failed = setups.iter().find(|name| {
-        results
-            .iter()
-            .any(|result| result.name == **name && result.status.is_failure())
-    })?;
+    let failed = setups.iter().find(|name| failed_tests.contains(name))?;
     Some(TestResult {
         cause: format!("was not run, because {failed} failed to set up for it"),
         ..TestResult::not_run(test, TestStatus::Failed)
     })
 }
 
-/// The results are in the order of `tests`.
-pub(crate) fn run_all(
+/// `on_end` gets the index and the result of each process that ends. Those that are cancelled before they start have none.
+pub(super) fn run_all(
     call: &Invocation,
     project: &Project,
-    tests: &[&Product],
-    more: &[OsString],
+    processes: &[TestProcess],
     outdated: Outdated<'_>,
-) -> Vec<TestResult> {
-    let mut results: Vec<TestResult> = tests
-        .iter()
-        .map(|test| TestResult::not_run(test, TestStatus::Stopped))
-        .collect();
+    on_end: &mut dyn FnMut(usize, TestResult),
+) {
+    let tests: &[&Product] = &Vec::from_iter(processes.iter().map(|process| &process.test));
+    let mut failed_tests = Vec::new();
     let keeps_order = runs_in_listed_order(call, project);
     let mut queue = TestQueue::new(tests, keeps_order);
     let cancelled: Vec<AtomicBool> = tests.iter().map(|_| AtomicBool::new(false)).collect();
@@ -127,8 +127,8 @@ pub(crate) fn run_all(
                     .is_none_or(|tokens| tokens.allow(busy_slots.len()))
             {
                 queue.start(index);
-                let test = tests[index];
-                let refused = without_setup(test, &results);
+                let (test, runs) = (tests[index], processes[index].runs);
+                let refused = without_setup(test, &failed_tests);
                 let slot = (0..)
                     .find(|slot| !busy_slots.contains(slot))
                     .unwrap_or_default();
@@ -138,12 +138,12 @@ pub(crate) fn run_all(
                     (messages.clone(), &cancelled[index], &*call.interrupted);
                 scope.spawn(move || {
                     let stop = || interrupted.load(Relaxed) || is_cancelled.load(Relaxed);
-                    let result =
-                        refused.unwrap_or_else(|| run_one(project, test, more, &stop, setups));
+                    let result = refused
+                        .unwrap_or_else(|| run_repeatedly(project, test, runs, &stop, setups));
                     _ = messages.send(Message::Ended {
                         slot,
                         index,
-                        result,
+                        result: Box::new(result),
                     });
                 });
             }
@@ -166,8 +166,10 @@ pub(crate) fn run_all(
                     busy_slots.retain(|&busy| busy != slot);
                     queue.end(index);
                     progress.end(slot);
-                    show(call, project, tests[index], &result);
-                    results[index] = result;
+                    if result.status.is_failure() {
+                        failed_tests.push(&tests[index].name);
+                    }
+                    on_end(index, *result);
                     done += 1;
                 }
                 (Ok(Message::Token(Some(token))), Some(tokens)) => {
@@ -186,5 +188,4 @@ pub(crate) fn run_all(
     for mut group in locked(setups).drain(..) {
         group.sweep();
     }
-    results
 }

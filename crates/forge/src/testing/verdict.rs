@@ -10,6 +10,9 @@ use super::tap::{self, TapResult};
 /// A status, with the reason for any but a pass. The reason follows the test's name in a message.
 pub(super) type Verdict = (TestStatus, String);
 
+/// With this exit status a test says that it does not apply here, as under Automake and Meson.
+const SKIP_STATUS: i32 = 77;
+
 fn failed(cause: impl Into<String>) -> Verdict {
     (TestStatus::Failed, cause.into())
 }
@@ -26,7 +29,10 @@ pub(super) fn before_start(test: &Product) -> Option<Verdict> {
 
 /// `stdout` is what a test that speaks TAP has printed there.
 pub(super) fn judge(test: &Product, exit: &Exit, stdout: &[u8]) -> Verdict {
-    let no_rules = TestRules::default();
+    let no_rules = TestRules {
+        skip_status: (!test.should_fail && !counts_failures(&exit.log)).then_some(SKIP_STATUS),
+        ..TestRules::default()
+    };
     let rules = test.rules.as_deref().unwrap_or(&no_rules);
     let code = exit.status.code();
     if code.is_none() && rules.must_exit {
@@ -58,6 +64,13 @@ pub(super) fn judge(test: &Product, exit: &Exit, stdout: &[u8]) -> Verdict {
         (None, true) => failed("succeeded, but should fail"),
         (Some(cause), false) => failed(cause),
     }
+}
+
+/// Catch2 2 and Unity exit with their number of failures, and 77 failures must not pass for a skip.
+fn counts_failures(log: &[u8]) -> bool {
+    let end = &log[log.len().saturating_sub(4096)..];
+    let words = format!("{SKIP_STATUS} fail");
+    String::from_utf8_lossy(end).to_lowercase().contains(&words)
 }
 
 /// Returns why the test did not succeed, if it did not. An `Err` is a verdict that holds even if it should fail.

@@ -10,12 +10,16 @@ use crate::lower::{Lowering, PlannedLink, Stop, distinct};
 
 impl Lowering<'_> {
     /// Where a target's file is below the prefix, unless `install-files` puts it elsewhere.
-    pub(super) fn installed_file(&self, id: NodeId) -> Result<FilePath, Problem> {
+    pub(super) fn installed_file(&self, stage: &Stage, id: NodeId) -> Result<FilePath, Problem> {
         let (node, file) = (&self.graph[id], self.layout.file(id)?);
         let is_run = node.kind == NodeKind::Program
             || (node.kind == NodeKind::Shared && self.is_for_windows(id)?);
-        Ok(FilePath::from(if is_run { "bin" } else { "lib" })
-            .join(file.file_name().unwrap_or_default()))
+        let folder = if is_run {
+            "bin".into()
+        } else {
+            stage.libdir.clone()
+        };
+        Ok(folder.join(file.file_name().unwrap_or_default()))
     }
 
     pub(super) fn is_for_windows(&self, id: NodeId) -> Result<bool, Problem> {
@@ -24,8 +28,8 @@ impl Lowering<'_> {
 
     /// Adds a target's file in its usual place, with its other names.
     pub(super) fn add_target(&self, stage: &mut Stage, id: NodeId) -> Result<(), Stop> {
-        let (node, lib) = (&self.graph[id], FilePath::from("lib"));
-        let (file, installed) = (self.layout.file(id)?, self.installed_file(id)?);
+        let (node, lib) = (&self.graph[id], stage.libdir.clone());
+        let (file, installed) = (self.layout.file(id)?, self.installed_file(stage, id)?);
         self.put_file(stage, id, installed, file.clone())?;
         if node.kind == NodeKind::Shared && node.prebuilt.is_some() {
             if let Some(item) = node.item(Key::Prebuilt) {
@@ -62,7 +66,7 @@ impl Lowering<'_> {
             .filter(|item| item.entry.text.value == "false" && node.package.is_top());
         let Some(refusal) = refusal else {
             self.add_target(stage, id)?;
-            return Ok("lib".into());
+            return Ok(stage.libdir.clone());
         };
         // A private shared library may be put in a folder of its own with `install-files`.
         let is_it =
@@ -168,7 +172,7 @@ impl Lowering<'_> {
     }
 
     /// Returns the action that relinks `id` into `output` with the run paths for `installed`, its path below the
-    /// prefix. Returns `None` if the built file already has those run paths.
+    /// prefix. Returns `None` if the built file already has those run paths, and is not to be stripped.
     pub(super) fn link_for_prefix(
         &self,
         stage: &Stage,
@@ -201,7 +205,9 @@ impl Lowering<'_> {
         if stage.loads_vendored.contains(&id) && matches!(platform.os, Os::Linux | Os::Unix) {
             self.detach_from_checkout(&mut link);
         }
-        if (link.run_paths == built.run_paths && link.flags == built.flags)
+        if stage.strip {
+            link.flags.push("-s".into());
+        } else if (link.run_paths == built.run_paths && link.flags == built.flags)
             || platform.os == Os::Windows
         {
             return Ok(None);

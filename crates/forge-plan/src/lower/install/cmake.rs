@@ -185,7 +185,7 @@ fn usage(share: &ExportedUsage) -> Vec<(String, Vec<String>)> {
     lists
 }
 
-fn target(space: &str, export: &Export, all: &[Export]) -> String {
+fn target(space: &str, export: &Export, all: &[Export], libdir: &FilePath) -> String {
     let mut lists = BTreeMap::<String, Vec<String>>::new();
     let mut add =
         |name: &str, items: Vec<String>| lists.entry(name.to_owned()).or_default().extend(items);
@@ -257,7 +257,7 @@ fn target(space: &str, export: &Export, all: &[Export]) -> String {
         export
             .import_library
             .iter()
-            .map(|name| escaped(&format!("{PREFIX}/lib/{name}")))
+            .map(|name| escaped(&format!("{PREFIX}/{libdir}/{name}")))
             .collect(),
     );
     let properties = lists.into_iter().filter(|(_, items)| !items.is_empty());
@@ -304,6 +304,7 @@ pub(super) fn files(
     project: &Project,
     exports: &[Export],
     programs: &[(&str, FilePath)],
+    libdir: &FilePath,
 ) -> Vec<(String, String)> {
     let space = project.name.replace(
         |c: char| !c.is_ascii_alphanumeric() && !"_.+-".contains(c),
@@ -337,8 +338,16 @@ pub(super) fn files(
     }
     // The prefix is found from the real path, since `/lib` may be a symlink into `/usr`.
     text += "get_filename_component(_forge_prefix \"${CMAKE_CURRENT_LIST_DIR}\" REALPATH)\n";
-    text += "get_filename_component(_forge_prefix \"${_forge_prefix}/../../..\" ABSOLUTE)\n";
-    text.extend(exports.iter().map(|export| target(&space, export, exports)));
+    let up = "/..".repeat(libdir.iter().count() + 2);
+    _ = writeln!(
+        text,
+        "get_filename_component(_forge_prefix \"${{_forge_prefix}}{up}\" ABSOLUTE)"
+    );
+    text.extend(
+        exports
+            .iter()
+            .map(|export| target(&space, export, exports, libdir)),
+    );
     for (name, file) in programs {
         let location = format!(
             "\n    IMPORTED_LOCATION \"{}\"",
@@ -346,7 +355,7 @@ pub(super) fn files(
         );
         text += &declared(&space, name, "add_executable", "IMPORTED", &location);
     }
-    let start = format!("lib/cmake/{space}/{space}Config");
+    let start = format!("{libdir}/cmake/{space}/{space}Config");
     let version = project.version.as_ref().map(|version| {
         format!(
             "set(PACKAGE_VERSION \"{}\")\n{VERSION_CHECK}",

@@ -163,7 +163,7 @@ impl Lowering<'_> {
             });
         }
         if matches!(node.kind, NodeKind::Static | NodeKind::Shared) {
-            let installed = self.installed_file(id)?;
+            let installed = self.installed_file(stage, id)?;
             let outside = node
                 .prebuilt
                 .as_ref()
@@ -274,7 +274,7 @@ impl Lowering<'_> {
         id: NodeId,
         file: FilePath,
     ) -> Result<FilePath, Stop> {
-        let installed = FilePath::from("lib").join(file.file_name().unwrap_or_default());
+        let installed = stage.libdir.join(file.file_name().unwrap_or_default());
         let read = |path| self.paths.files.world.read(path).ok();
         match stage.files.get(&installed) {
             Some((_, Content::Link(_))) => {}
@@ -315,7 +315,7 @@ impl Lowering<'_> {
                 self.add_for_users(stage, id, file)?;
             }
         }
-        Ok(prefixed(&"lib".into()))
+        Ok(prefixed(&stage.libdir))
     }
 
     /// The text of `item` for the users of the installation, or `None` if it names what they will not have.

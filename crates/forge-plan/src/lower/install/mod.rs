@@ -16,6 +16,7 @@ use forge_graph::{EntryOrigin, Graph, NodeId, NodeKind, Toolchains};
 use forge_manifest::{Key, TargetKind};
 
 use super::{Gap, Lowering, Stop};
+use crate::InstallLayout;
 
 /// The target label that the actions of an installation carry.
 const INSTALL: &str = "(install)";
@@ -34,6 +35,10 @@ enum Content {
 /// The tree that is to be installed, while it is being worked out.
 #[derive(Default)]
 struct Stage {
+    /// The folder for libraries and package files, from the prefix.
+    libdir: FilePath,
+    /// Whether the binaries that forge links lose their symbols.
+    strip: bool,
     /// Each installed file, by its path below the prefix, with the target that asked for it.
     files: BTreeMap<FilePath, (NodeId, Content)>,
     /// The programs, modules and shared libraries among them.
@@ -79,6 +84,7 @@ impl Lowering<'_> {
     pub(crate) fn install(
         &mut self,
         chosen: &[NodeId],
+        layout: &InstallLayout,
     ) -> Result<(Vec<FilePath>, Product), Problem> {
         let Some(&first) = chosen.first() else {
             return Err(Problem::new("this project has nothing to install")
@@ -86,7 +92,7 @@ impl Lowering<'_> {
         };
         let (top, mut stage) = (
             self.configs.folder(self.configs.main()).join("install"),
-            self.empty_stage(),
+            self.empty_stage(layout),
         );
         let mut ids = Vec::new();
         match self.gather_all(&mut stage, chosen) {
@@ -128,7 +134,7 @@ impl Lowering<'_> {
         Ok((ids, product))
     }
 
-    fn empty_stage(&self) -> Stage {
+    fn empty_stage(&self, layout: &InstallLayout) -> Stage {
         let binaries = self
             .graph
             .ids()
@@ -147,6 +153,8 @@ impl Lowering<'_> {
             }
         }
         Stage {
+            libdir: layout.libdir.as_deref().unwrap_or("lib").into(),
+            strip: layout.strip,
             built,
             ..Stage::default()
         }
@@ -202,11 +210,11 @@ impl Lowering<'_> {
             .iter()
             .filter(|&&id| graph[id].kind == NodeKind::Program);
         let programs = programs
-            .map(|&id| Ok((graph[id].name.as_str(), self.installed_file(id)?)))
+            .map(|&id| Ok((graph[id].name.as_str(), self.installed_file(stage, id)?)))
             .collect::<Result<Vec<_>, Problem>>()?;
-        let mut texts = pkgconfig::files(project, &exports);
+        let mut texts = pkgconfig::files(project, &exports, &stage.libdir);
         if !exports.is_empty() {
-            texts.extend(cmake::files(project, &exports, &programs));
+            texts.extend(cmake::files(project, &exports, &programs, &stage.libdir));
         }
         // A package file that the project installs itself takes the place of forge's.
         for (path, text) in texts {

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::fmt::Write;
 
+use forge_base::FilePath;
 use forge_manifest::{Key, Project};
 use forge_toolchain::LinkerFile;
 
@@ -51,12 +52,12 @@ fn prose(text: &str) -> String {
     }
 }
 
-/// Returns the link argument for a `libs` entry or a library's file. A file in the `lib` folder with a conventional
+/// Returns the link argument for a `libs` entry or a library's file. A file in `libdir` with a conventional
 /// name becomes `-lNAME`.
-fn library(text: &str) -> String {
+fn library(text: &str, libdir: &FilePath) -> String {
     let own = text
         .strip_prefix(PREFIX)
-        .and_then(|path| path.strip_prefix("/lib/"));
+        .and_then(|path| path.strip_prefix(&format!("/{libdir}/")));
     let kinds = [
         LinkerFile::Shared,
         LinkerFile::ImportLibrary,
@@ -111,14 +112,14 @@ fn heading(project: &Project, name: &str) -> String {
     }
 }
 
-fn file(project: &Project, export: &Export) -> String {
+fn file(project: &Project, export: &Export, libdir: &FilePath) -> String {
     let mut cflags: Vec<String> = export
         .include_dirs
         .iter()
         .map(|folder| format!("-I{folder}"))
         .collect();
     let (mut flags, mut libs, mut requires) = (Vec::new(), Vec::new(), Vec::new());
-    let mut folders = vec![format!("-L{PREFIX}/lib")];
+    let mut folders = vec![format!("-L{PREFIX}/{libdir}")];
     let mut variables = BTreeMap::<String, Vec<String>>::new();
     for share in &export.shares {
         if let Owner::PkgConfig(modules) = &share.owner {
@@ -139,9 +140,14 @@ fn file(project: &Project, export: &Export) -> String {
                 .link_name
                 .as_ref()
                 .or(share.file.as_ref())
-                .map(|text| library(text)),
+                .map(|text| library(text, libdir)),
         );
-        libs.extend(share.all(Key::Libs).map(|text| library(text)).chain(after));
+        libs.extend(
+            share
+                .all(Key::Libs)
+                .map(|text| library(text, libdir))
+                .chain(after),
+        );
         for (key, text) in &share.settings {
             match key {
                 Key::IncludeDirs => cflags.push(format!("-I{text}")),
@@ -169,7 +175,11 @@ fn file(project: &Project, export: &Export) -> String {
             variables.insert(name.to_owned(), vec![year]);
         }
     }
-    let mut text = "prefix=${pcfiledir}/../..\nexec_prefix=${prefix}\nlibdir=${prefix}/lib\nincludedir=${prefix}/include\n".to_owned();
+    let mut text = format!(
+        "prefix=${{pcfiledir}}/..{}\nexec_prefix=${{prefix}}\nlibdir={}\nincludedir=${{prefix}}/include\n",
+        "/..".repeat(libdir.iter().count()),
+        escaped(&format!("{PREFIX}/{libdir}"))
+    );
     for (name, values) in variables {
         _ = writeln!(text, "{name}={}", line(values));
     }
@@ -190,11 +200,15 @@ fn file(project: &Project, export: &Export) -> String {
 
 /// Returns the path below the prefix and the text of each `.pc` file. An extra file named after the project requires
 /// all the libraries, unless a library has that name.
-pub(super) fn files(project: &Project, exports: &[Export]) -> Vec<(String, String)> {
-    let path = |name: &str| format!("lib/pkgconfig/{}.pc", name.replace('/', "-"));
+pub(super) fn files(
+    project: &Project,
+    exports: &[Export],
+    libdir: &FilePath,
+) -> Vec<(String, String)> {
+    let path = |name: &str| format!("{libdir}/pkgconfig/{}.pc", name.replace('/', "-"));
     let mut files: Vec<_> = exports
         .iter()
-        .map(|export| (path(&export.name), file(project, export)))
+        .map(|export| (path(&export.name), file(project, export, libdir)))
         .collect();
     let names: Vec<&str> = exports.iter().map(|export| export.name.as_str()).collect();
     if !names.is_empty() && !names.contains(&project.name.as_str()) {

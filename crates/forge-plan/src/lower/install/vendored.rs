@@ -143,7 +143,8 @@ impl Lowering<'_> {
                 .soname
                 .filter(|name| !name.contains('/') && !name.starts_with('.'));
             let name = soname.map_or(own_name, |name| name.as_str().into());
-            let folder = self.place_vendored(stage, user, &file, &name, "lib".into())?;
+            let libdir = stage.libdir.clone();
+            let folder = self.place_vendored(stage, user, &file, &name, libdir)?;
             let mut folders = vec![folder.clone()];
             for sibling in self.find_siblings(&file) {
                 let name = FilePath::new(sibling.file_name().unwrap_or_default());

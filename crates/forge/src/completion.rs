@@ -1,0 +1,178 @@
+//! Completes a command line for a shell. The shell's script calls forge again, which offers the project's own names.
+
+use std::collections::BTreeSet;
+use std::ffi::OsString;
+
+use clap::{CommandFactory, FromArgMatches};
+use clap_complete::env::Shells;
+use clap_complete::{ArgValueCandidates, CompleteEnv, CompletionCandidate, Shell};
+use forge_base::{Disk, OrLog, Problem};
+use forge_inplace::NameKind;
+use forge_manifest::{
+    BuiltInProfile, Key, LOCAL_MANIFEST, Manifest, NamedTable, ProjectFiles, TargetKind,
+};
+
+use crate::cli::Cli;
+use crate::flags::SharedFlags;
+use crate::in_place;
+use crate::project::Project;
+
+/// The script sets this variable to its shell's name.
+const VARIABLE: &str = "FORGE_COMPLETE";
+
+/// If a shell is asking for completions, this prints them and ends the process.
+pub(crate) fn serve() {
+    CompleteEnv::with_factory(Cli::command)
+        .var(VARIABLE)
+        .complete();
+}
+
+pub(crate) fn script(shell: Shell) -> Result<String, Problem> {
+    let (shells, mut script) = (Shells::builtins(), Vec::new());
+    let completer = shells.completer(&shell.to_string());
+    completer
+        .ok_or_else(|| Problem::new(format!("forge has no completions for {shell}")))?
+        .write_registration(VARIABLE, "forge", "forge", &own_command(), &mut script)
+        .map_err(|error| Problem::io("write", "the script", &error))?;
+    let script = String::from_utf8_lossy(&script).into_owned();
+    Ok(match shell {
+        // Users refer to the function by its usual name, as in `complete -F _forge f`.
+        Shell::Bash => script.replace("_clap_complete_forge", "_forge"),
+        // From a folder on `fpath`, zsh loads the file as the body of `_forge`, at the first completion.
+        Shell::Zsh => {
+            script
+                + "\nif [[ $funcstack[1] == _forge ]]; then _clap_dynamic_completer_forge \"$@\"; fi\n"
+        }
+        _ => script,
+    })
+}
+
+/// The word by which a shell starts this forge: its name if `PATH` leads here, and otherwise its path.
+fn own_command() -> String {
+    let on_path = forge_toolchain::find_program(&Disk::new("."), "forge");
+    match std::env::current_exe() {
+        Ok(own) if on_path.and_then(|it| it.canonicalize().ok()).as_ref() != Some(&own) => {
+            own.to_string_lossy().into_owned()
+        }
+        _ => "forge".into(),
+    }
+}
+
+pub(crate) fn targets() -> ArgValueCandidates {
+    offer(NameKind::Target, Vec::new())
+}
+
+pub(crate) fn programs() -> ArgValueCandidates {
+    offer(NameKind::Program, Vec::new())
+}
+
+pub(crate) fn tests() -> ArgValueCandidates {
+    offer(NameKind::Test, Vec::new())
+}
+
+pub(crate) fn labels() -> ArgValueCandidates {
+    offer(NameKind::Label, Vec::new())
+}
+
+pub(crate) fn profiles() -> ArgValueCandidates {
+    offer(
+        NameKind::Profile,
+        BuiltInProfile::ALL.iter().map(|it| it.name).collect(),
+    )
+}
+
+pub(crate) fn toolchains() -> ArgValueCandidates {
+    offer(NameKind::Toolchain, vec!["gcc", "clang"])
+}
+
+pub(crate) fn presets() -> ArgValueCandidates {
+    offer(NameKind::Preset, Vec::new())
+}
+
+pub(crate) fn options() -> ArgValueCandidates {
+    offer(NameKind::Option, Vec::new())
+}
+
+fn offer(kind: NameKind, built_in: Vec<&'static str>) -> ArgValueCandidates {
+    ArgValueCandidates::new(move || {
+        let own = project_names(kind).map_err(|problem| problem.cause);
+        let mut names =
+            BTreeSet::from_iter(own.or_log("read the project's names").unwrap_or_default());
+        names.extend(built_in.iter().map(ToString::to_string));
+        let suffix = if kind == NameKind::Option { "=" } else { "" };
+        let candidates = names
+            .into_iter()
+            .map(|name| CompletionCandidate::new(name + suffix));
+        candidates.collect::<Vec<_>>()
+    })
+}
+
+/// The shared flags of the line that is being completed, as far as it can be read.
+fn flags_so_far() -> SharedFlags {
+    let mut words: Vec<OsString> = std::env::args_os()
+        .skip_while(|word| word != "--")
+        .skip(1)
+        .collect();
+    // The last word is not finished, and the one before may be the flag that it belongs to.
+    while words.pop().is_some() {
+        if let Ok(matches) = Cli::command().try_get_matches_from(&words)
+            && let Ok(flags) = SharedFlags::from_arg_matches(&matches)
+        {
+            return flags;
+        }
+    }
+    SharedFlags::unset()
+}
+
+/// Nothing is built, configured or fetched for this.
+fn project_names(kind: NameKind) -> Result<Vec<String>, Problem> {
+    let flags = flags_so_far();
+    let folder = flags.directory.clone().unwrap_or_else(|| ".".into());
+    let cwd = folder
+        .canonicalize()
+        .map_err(|error| Problem::io("enter", &folder, &error))?;
+    if let Some(project) = in_place::locate(&cwd, &flags, None)? {
+        return project.known_names(kind);
+    }
+    let disk = Disk::new(Project::locate(&cwd, None)?.root);
+    let files = ProjectFiles::new(&disk);
+    let project = forge_manifest::Project::load(&files, &".".into())?;
+    let local = Manifest::read(&files, &LOCAL_MANIFEST.into()).unwrap_or_default();
+    let targets_of = |kinds: &[TargetKind]| -> Vec<String> {
+        let targets = project
+            .targets
+            .iter()
+            .filter(|(_, target)| kinds.contains(&target.kind));
+        targets.map(|(name, _)| name.clone()).collect()
+    };
+    let names_of = |tables: &[&Vec<NamedTable>]| -> Vec<String> {
+        let tables = tables.iter().copied().flatten();
+        tables.map(|table| table.name.value.clone()).collect()
+    };
+    Ok(match kind {
+        NameKind::Target => project
+            .targets
+            .keys()
+            .chain(project.aliases.keys())
+            .cloned()
+            .collect(),
+        NameKind::Program => targets_of(&[TargetKind::Bin, TargetKind::Task, TargetKind::Test]),
+        NameKind::Test => targets_of(&[TargetKind::Test]),
+        NameKind::Label => {
+            let labels = project
+                .targets
+                .values()
+                .flat_map(|it| it.table.all(Key::Labels));
+            labels.map(|entry| entry.text.value.clone()).collect()
+        }
+        NameKind::Profile => names_of(&[&project.profiles]),
+        NameKind::Toolchain => names_of(&[&project.toolchains, &local.toolchains]),
+        NameKind::Preset => names_of(&[&project.presets, &local.presets]),
+        NameKind::Option => project
+            .options
+            .keys()
+            .cloned()
+            .chain(["default-library".into()])
+            .collect(),
+    })
+}
