@@ -5,7 +5,7 @@ use forge_manifest::{Key, Scalar, TargetKind};
 use forge_packages::DEFAULT_LIBRARY;
 
 use crate::sources::GatheredSources;
-use crate::{Graph, GraphPaths, Node, NodeId, NodeKind, ResolvedEntry, Toolchains};
+use crate::{EntryOrigin, Graph, GraphPaths, Node, NodeId, NodeKind, ResolvedEntry, Toolchains};
 
 /// Returns the target's kind, and its file if it is prebuilt. Running a generator never changes either.
 pub(crate) fn decide(
@@ -15,7 +15,12 @@ pub(crate) fn decide(
     gathered: &GatheredSources,
 ) -> Result<(NodeKind, Option<FilePath>), Problem> {
     let (graph, node) = (paths.graph, &paths.graph[id]);
-    let has_sources = !gathered.sources.is_empty();
+    // moc makes sources from headers, but `[defaults]` must not turn each header-only library into an archive.
+    let asks_for_moc = node.flag(Key::Automoc) == Some(true)
+        && node
+            .item(Key::Automoc)
+            .is_some_and(|item| item.origin != EntryOrigin::Defaults);
+    let has_sources = !gathered.sources.is_empty() || asks_for_moc && !gathered.headers.is_empty();
     if let Some(item) = node.item(Key::Prebuilt) {
         if has_sources && let Some(listed) = node.listed_sources() {
             return Err(Problem::new(format!(

@@ -107,6 +107,12 @@ pub(crate) fn unknown(package: &Rc<Package>, name: &str) -> Problem {
         "m", "dl", "rt", "z", "util", "atomic", "stdc++fs", "ws2_32", "ssl", "crypto",
     ];
     let project = &package.project;
+    if let Some(members) = project.groups.get(name) {
+        return Problem::new(format!(
+            "`{name}` has `one-per-source`, so it stands for several targets"
+        ))
+        .hint(format!("name one of them, such as `{}`", members[0]));
+    }
     let names = || {
         project
             .targets

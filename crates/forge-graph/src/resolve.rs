@@ -111,6 +111,11 @@ impl<'a> Resolver<'a> {
         Ok(nodes)
     }
 
+    /// The top project.
+    pub fn top(&self) -> Rc<Package> {
+        self.packages.top.clone()
+    }
+
     /// Adds what the user means by `name`: a target, an alias, a dependency or `dependency:target`.
     pub fn add_named(&mut self, name: &str) -> Result<ResolvedName, Problem> {
         let (top, config) = (self.packages.top.clone(), self.toolchains.main());

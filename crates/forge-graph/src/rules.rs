@@ -14,7 +14,8 @@ pub(crate) fn is_for_compiling(key: Key) -> bool {
     is_folder || Key::COMPILE_FLAGS.contains(&key) || Key::STANDARDS.contains(&key)
 }
 const LINKING: [Key; 3] = [Key::LinkFlags, Key::LinkDirs, Key::Libs];
-const MAKING: [Key; 5] = [
+const MAKING: [Key; 6] = [
+    Key::Automoc,
     Key::OutputName,
     Key::Pic,
     Key::Version,

@@ -11,7 +11,7 @@ use forge_packages::Package;
 
 use crate::package_names::main_library;
 use crate::resolve::{Scope, SingleValue};
-use crate::{EntryOrigin, NodeId, ResolvedEntry, Resolver};
+use crate::{EntryOrigin, NodeId, Piece, ResolvedEntry, ResolvedName, Resolver};
 
 /// Whether the later entry replaces the earlier.
 fn same_slot(a: &ManifestEntry, b: &ManifestEntry) -> bool {
@@ -204,6 +204,10 @@ impl Resolver<'_> {
                     );
                     return Err(Problem::new(cause).at(&entry.key_place));
                 }
+                if origin == EntryOrigin::Override && entry.key == Key::OnePerSource {
+                    return Err(Problem::new("an override cannot set `one-per-source`")
+                        .at(&entry.key_place));
+                }
                 if !entry.is_listed {
                     chosen.retain(|(_, earlier, _)| !same_slot(earlier, entry));
                 }
@@ -213,7 +217,20 @@ impl Resolver<'_> {
         let mut items = Vec::with_capacity(chosen.len());
         for (package, entry, origin) in chosen {
             let scope = Scope { package, config };
-            if let Some(item) = self.item(scope, id, entry, origin)? {
+            if entry.key == Key::Deps
+                && let Some(members) = package.project.groups.get(&entry.text.value)
+            {
+                for member in members {
+                    if let ResolvedName::Node(to) = self.instance(scope, member)? {
+                        items.push(ResolvedEntry {
+                            entry: entry.clone(),
+                            origin,
+                            value: vec![Piece::Target(to)],
+                            only: None,
+                        });
+                    }
+                }
+            } else if let Some(item) = self.item(scope, id, entry, origin)? {
                 self.split_compiler(scope, item, &mut items)?;
             }
         }

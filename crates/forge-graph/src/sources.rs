@@ -30,6 +30,8 @@ struct SourceGatherer<'a> {
     folders: HashMap<PathBuf, usize>,
     spellings: HashMap<FilePath, usize>,
     seen: HashSet<(usize, OsString)>,
+    /// `automoc` looks into the headers that are listed.
+    keeps_headers: bool,
     gathered: GatheredSources,
 }
 
@@ -48,6 +50,7 @@ pub(crate) fn gather(
         folders,
         spellings,
         seen,
+        keeps_headers: node.flag(Key::Automoc) == Some(true) && node.listed_sources().is_some(),
         gathered,
     };
     for item in &node.items {
@@ -127,7 +130,10 @@ impl SourceGatherer<'_> {
         {
             if self.paths.graph[id].is_on_link() {
                 paths = Some(self.declared_outputs(id, &pattern)?);
-            } else if self.toolchains.is_header(&pattern.written()) && self.forced.is_empty() {
+            } else if self.toolchains.is_header(&pattern.written())
+                && self.forced.is_empty()
+                && !self.keeps_headers
+            {
                 self.gathered.matched = true;
                 return Ok(());
             } else {
@@ -289,7 +295,12 @@ impl SourceGatherer<'_> {
                 self.gathered.sources.push(source);
             }
         } else if is_header() {
-            if extension() == "def" && is_spelled_out() && self.is_new(&source) {
+            let is_kept = if extension() == "def" {
+                is_spelled_out()
+            } else {
+                self.keeps_headers
+            };
+            if is_kept && self.is_new(&source) {
                 self.gathered.headers.push(source);
             }
         } else if is_named {

@@ -85,6 +85,7 @@ fn check_target(package: &Rc<Package>, name: &str) -> Result<(), Problem> {
         || is_imported
         || project.targets.contains_key(name)
         || project.aliases.contains_key(name)
+        || project.groups.contains_key(name)
     {
         true => Ok(()),
         false => Err(package_names::unknown(package, name)),

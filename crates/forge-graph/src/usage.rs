@@ -2,6 +2,7 @@
 
 use forge_base::Problem;
 use forge_manifest::{Key, Reach};
+use forge_packages::Package;
 
 use crate::order::{components, reachable};
 use crate::{Graph, NodeId, NodeKind, ResolvedEntry};
@@ -31,6 +32,37 @@ impl Graph {
         });
         seen.retain(|&used| used != id);
         seen
+    }
+
+    /// Whether all the include folders that `used` offers to `id` are system folders, or none. `None` leaves each as it is.
+    ///
+    /// The `system` key that counts is that of the dependency through which the project of `id` knows `used`.
+    pub fn is_system(&self, id: NodeId, used: NodeId) -> Option<bool> {
+        fn upward(package: &Package) -> impl Iterator<Item = &Package> {
+            std::iter::successors(Some(package), |package| package.parent.as_deref())
+        }
+        let (user, node) = (&*self[id].package, &self[used]);
+        let is_installed = node.declared.is_none() || node.package.find_package.is_some();
+        let own_name = node.declared.is_none().then_some(&node.name);
+        for name in own_name
+            .into_iter()
+            .chain(upward(&node.package).map(|package| &package.name))
+        {
+            if upward(user).any(|package| package.name == *name) {
+                return None;
+            }
+            let mut entries = upward(user)
+                .filter_map(|package| package.project.dependencies.get(name))
+                .peekable();
+            if entries.peek().is_some() {
+                // The entry that is nearest to the top project wins.
+                let stated = entries
+                    .filter_map(|entry| entry.table.flag(Key::System))
+                    .last();
+                return stated.filter(|&is_system| is_system || is_installed);
+            }
+        }
+        None
     }
 
     /// The object libraries whose objects go into `id`. A target that cannot hold objects passes them on.

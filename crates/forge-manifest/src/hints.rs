@@ -98,6 +98,14 @@ const FOREIGN: &[(&[&str], &str)] = &[
     (&["exclude-from-all"], "`default = false`"),
     (&["working-directory"], "`cwd`"),
     (&["environment"], "`env`"),
+    (
+        &["autouic", "autorcc"],
+        "`automoc = true`, which runs uic and rcc too",
+    ),
+    (
+        &["link-whole", "alwayslink"],
+        "`whole-archive = true`, in the library's own table",
+    ),
     (&["will-fail"], "`should-fail`"),
     (&["imported-location"], "`prebuilt`"),
     (
@@ -181,6 +189,11 @@ fn misplaced(name: &str, section: &Section) -> Option<String> {
     if section.is(&SUBDIR) && ROOT.field(name).is_some() {
         return Some(format!(
             "`{name}` belongs in the forge.toml that has `[project]`"
+        ));
+    }
+    if name == Key::DefaultPreset.name() {
+        return Some(format!(
+            "`{name}` belongs before the first table, or in `[project]`"
         ));
     }
     if section.is(&ROOT) && LOCAL.field(name).is_some() {

@@ -47,6 +47,7 @@ keys! {
     UnsetEnv "unset-env",
     ForEach "for-each", Format "format",
     Nasm "nasm", NasmFlags "nasm-flags", RcFlags "rc-flags", Windres "windres", WholeArchive "whole-archive",
+    Automoc "automoc", DefaultPreset "default-preset", OnePerSource "one-per-source", System "system",
 }
 
 impl Key {

@@ -66,6 +66,7 @@ pub struct Manifest {
     pub profiles: Vec<NamedTable>,
     pub toolchains: Vec<NamedTable>,
     pub presets: Vec<NamedTable>,
+    pub default_preset: Option<Text>,
     pub cache: Table,
     pub remote: Table,
 }
@@ -113,6 +114,7 @@ impl Manifest {
                         .all(Key::Subdirs)
                         .map(|entry| entry.text.clone())
                         .collect();
+                    manifest.set_default_preset(&table)?;
                     manifest.project = Some(NamedTable { name: key, table });
                 }
                 (Key::Cache, Shape::Table(inner)) => {
@@ -124,6 +126,9 @@ impl Manifest {
                 (_, Shape::Table(inner)) => manifest.defaults = reader.table(inner, &key, value)?,
                 (_, Shape::Tables(inner)) => {
                     manifest.add(field.key, reader.named(inner, &key, value)?)
+                }
+                (Key::DefaultPreset, _) => {
+                    manifest.set_default_preset(&reader.single_field(field, &key, value)?)?
                 }
                 (Key::Alias, _) => manifest.aliases = reader.single_field(field, &key, value)?,
                 _ => {
@@ -143,6 +148,19 @@ impl Manifest {
     /// The text of a file that lists paths, in any encoding that a manifest may have.
     pub fn decode(bytes: &[u8]) -> String {
         decode::text(bytes)
+    }
+
+    fn set_default_preset(&mut self, table: &Table) -> Result<(), Problem> {
+        if let Some(entry) = table.entry(Key::DefaultPreset)
+            && let Some(first) = self.default_preset.replace(entry.text.clone())
+        {
+            return Err(Problem::new(format!(
+                "`default-preset` is set twice, first at {}",
+                first.place
+            ))
+            .at(&entry.key_place));
+        }
+        Ok(())
     }
 
     fn add(&mut self, key: Key, tables: Vec<NamedTable>) {

@@ -23,6 +23,26 @@ pub struct DeclaredTarget {
     pub defaults: Vec<Rc<Table>>,
 }
 
+impl DeclaredTarget {
+    /// Whether the boolean `key` is true under some condition. `usual` is its default.
+    pub fn may_be_on(&self, key: Key, usual: bool) -> bool {
+        let (conditional, plain): (Vec<_>, Vec<_>) =
+            self.table.all(key).partition(|entry| entry.when.is_some());
+        plain
+            .last()
+            .map_or(usual, |entry| entry.text.value == "true")
+            || conditional.iter().any(|entry| entry.text.value == "true")
+    }
+
+    /// Whether a plain build makes it under some condition.
+    pub fn may_be_default(&self) -> bool {
+        self.may_be_on(
+            Key::Default,
+            matches!(self.kind, TargetKind::Bin | TargetKind::Lib),
+        )
+    }
+}
+
 /// A project's declarations from all of its manifests. A table belongs to the folder of the manifest that its places
 /// point into.
 #[derive(Debug)]
@@ -43,7 +63,10 @@ pub struct Project {
     pub profiles: Vec<NamedTable>,
     pub toolchains: Vec<NamedTable>,
     pub presets: Vec<NamedTable>,
+    pub default_preset: Option<Text>,
     pub defaults: Vec<Rc<Table>>,
+    /// The targets that each table with `one-per-source` stands for, once a package has made them.
+    pub groups: BTreeMap<String, Vec<String>>,
 }
 
 impl Manifest {
@@ -97,7 +120,9 @@ impl Project {
             profiles: Vec::new(),
             toolchains: Vec::new(),
             presets: Vec::new(),
+            default_preset: root.default_preset.take(),
             defaults: Vec::new(),
+            groups: BTreeMap::new(),
         };
         let mut seen = HashSet::from_iter([files.real(dir)]);
         let mut open = vec![(root, Vec::new(), 0)];

@@ -36,7 +36,7 @@ groups! {
         When: When, "`when.CONDITION` holds keys that apply only while the condition is true.";
     }
     COMPILED "Keys of compiled targets" {
-        Sources: List(Path), "C, C++, C++ module and assembly files, or globs. Headers may be listed and are not compiled. Also nasm sources (`.asm`, `.nasm`), Windows resource scripts (`.rc`), `.def` files and objects, which a glob takes only if it spells out their extension.";
+        Sources: List(Path), "C, C++, C++ module and assembly files, or globs. Headers may be listed and are not compiled. Also nasm sources (`.asm`, `.nasm`), Windows resource scripts (`.rc`), `.def` files, Qt's `.ui` and `.qrc`, and objects, which a glob takes only if it spells out their extension.";
         Exclude: List(Path), "Files, folders or globs to leave out of the sources.";
         SourceLists: List(Path), "Text files with one source a line, relative to the list or else to the manifest. They may be generated.";
         Files: Tables(&FILES), "`files.\"GLOB\"` holds settings for the matching sources alone.";
@@ -46,6 +46,7 @@ groups! {
         RuntimeFiles: List(Path), "Files, folders or `${file:T}` to copy beside the program. A library's go beside its users.";
         Pch: One(Path), "A header to precompile and include first in each source, or `auto`: the system headers that most sources include. `none` turns off a default.";
         Unity: Bool, "Compiles the sources in batches of about eight.";
+        Automoc: Bool, "Runs Qt's moc where `Q_OBJECT` or the like asks for it, uic for forms, and rcc for each `.qrc` in `sources`.";
         Install: Bool, "Whether `forge install` takes it. True for the programs and libraries that a plain build of the top project makes.";
         Headers: List(Path), "Its public headers, installed by their path below the public include folder that holds them.";
         InstallFiles: Map(&List(Path)), "More files to install, by folder below the prefix: `{ \"share/schemas\" = [\"schemas/*.proto\"] }`.";
@@ -86,6 +87,7 @@ groups! {
     PERSONAL "Ways to build" {
         Toolchain: Tables(&TOOLCHAIN), "Compilers, chosen with `--toolchain` or by a target.";
         Preset: Tables(&PRESET), "Bundles of choices, chosen with `--preset`.";
+        DefaultPreset: One(Literal), "The preset to use when `--preset` is not given. That of forge.local.toml wins.";
     }
     CONTENT "Targets and their defaults" {
         Defaults: Table(&DEFAULTS), "Private settings for the compiled targets of this manifest and of the subdirs below.";
@@ -122,6 +124,7 @@ sections! {
         Description: One(Prose), "What it is.";
         Edition: Version, "The edition of this format: 1, the default.";
         BuildDir: One(Path), "Where outputs go. The default is `build`.";
+        DefaultPreset: One(Literal), "The preset to use when `--preset` is not given. It may also stand before the first table.";
         Subdirs: List(Path), "Folders, or globs of folders, whose forge.toml adds targets to this project.";
     }
     DEFAULTS "defaults" "[defaults]" "Private settings for every compiled target at or below this manifest." [SETTINGS, FLAGS, USES] {
@@ -129,9 +132,11 @@ sections! {
         When: When, "`when.CONDITION` holds keys that apply only while the condition is true.";
         Pch: One(Path), "A header to precompile and include first in each source, or `auto`: the system headers that most sources include. `none` turns off a default.";
         Unity: Bool, "Compiles the sources in batches of about eight.";
+        Automoc: Bool, "Runs Qt's moc where `Q_OBJECT` or the like asks for it, uic for forms, and rcc for each `.qrc` in `sources`.";
     }
     BIN "bin" "[bin.NAME]" "A program, built as `bin/NAME`." [COMPILED, SETTINGS, FLAGS, USES, OFFERS, EVERY] {
         Prebuilt: One(Path), "A program made elsewhere.";
+        OnePerSource: Bool, "Makes a program of each source: `NAME.STEM`, or just `STEM` where that name is free, built as `bin/STEM`. `NAME` stands for them all.";
     }
     LIB "lib" "[lib.NAME]" "A library, built in `lib/`." [COMPILED, SETTINGS, FLAGS, USES, OFFERS, EVERY] {
         Kind: Choice(&["static", "shared", "module", "object", "interface"]),
@@ -142,6 +147,7 @@ sections! {
         WholeArchive: Bool, "Its users link all of it, even what they do not refer to, such as code that registers itself.";
     }
     TEST "test" "[test.NAME]" "A program, or just a `command`, that `forge test` runs." [RUNS, COMPILED, SETTINGS, FLAGS, USES, EVERY] {
+        OnePerSource: Bool, "Makes a test of each source, named `NAME.STEM`.";
         Timeout: Seconds, "Seconds after which the test is stopped, and fails.";
         Labels: List(Literal), "Names for `forge test --label`.";
         Data: List(Path), "Files, folders or globs that it reads, for `forge test --changed`.";
@@ -190,6 +196,7 @@ sections! {
         Language: Choice(LANGUAGES), "The language, whatever the extension says.";
         Unity: Bool, "`false` keeps these sources out of unity batches.";
         Pch: Bool, "`false` compiles these sources without the precompiled header.";
+        Automoc: Bool, "`false` keeps moc away from these sources and headers.";
     }
     OPTION "option" "[options.NAME]" "A choice. `NAME = value` is short for its `default`. `default-library` is built in." [] {
         Default: Scalar(Literal), "The value unless one is given. A boolean option takes only true and false.";
@@ -215,7 +222,7 @@ sections! {
         Lto: Bool, "Optimises across sources at the link.";
         Linker: One(Argument), "The linker, such as `lld` or `mold`. It replaces the toolchain's.";
     }
-    TOOLCHAIN "toolchain" "[toolchain.NAME]" "A compiler and its tools. With none named, `CC`, `CXX` and `AR` are honoured." [FLAGS] {
+    TOOLCHAIN "toolchain" "[toolchain.NAME]" "A compiler and its tools. With none named, `CC`, `CXX` and `AR` are honoured. `gcc` and `clang`, also with a version as in `clang-19`, need no table." [FLAGS] {
         Cc: List(Argument), "The C compiler, with any leading arguments.";
         Cxx: List(Argument), "The C++ compiler. The default is the one that goes with `cc`.";
         Ar: One(Argument), "The archiver. The default is the one that goes with `cc`.";
@@ -251,6 +258,7 @@ sections! {
         Header: One(Literal), "A header of that library, whose folder goes on the include path.";
         Search: List(Path), "Folders to look in first, with their `lib` and `include`.";
         Optional: Bool, "It may be missing. Its name is then false in conditions, and adds nothing in `deps`.";
+        System: Bool, "Its headers are system headers to its users, so warnings in them are not shown. The default is true for what is installed, and false for a project.";
     }
     OVERRIDE "override" "[override.\"DEP:TARGET\"]" "Any key of that target. Lists are appended and single values replaced. Paths and names are this manifest's." [] {}
     CACHE "cache" "[cache]" "The result cache, in forge.local.toml." [] {

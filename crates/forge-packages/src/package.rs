@@ -125,6 +125,16 @@ impl Package {
     }
 
     pub fn path(&self, files: &ProjectFiles<'_>, text: &Text) -> Result<FilePath, Problem> {
+        let (base, rest) = self.split_path(files, text)?;
+        Ok(files.join(&base, rest))
+    }
+
+    /// The folder at which a path or a glob starts, and the text that follows.
+    pub(crate) fn split_path(
+        &self,
+        files: &ProjectFiles<'_>,
+        text: &Text,
+    ) -> Result<(FilePath, String), Problem> {
         let (mut base, mut rest) = (None, String::new());
         for part in self.fixed(files, text, true)? {
             match part {
@@ -138,8 +148,8 @@ impl Package {
             }
         }
         Ok(match base {
-            Some(base) => files.join(&base, rest.trim_start_matches('/')),
-            None => files.join(&text.dir(), rest),
+            Some(base) => (base, rest.trim_start_matches('/').to_owned()),
+            None => (text.dir(), rest),
         })
     }
 

@@ -293,6 +293,34 @@ pub(crate) fn find(
     })
 }
 
+/// The value of the variable `name` of `module`, as a path. `None` if the module or the variable does not exist.
+pub fn pkg_config_folder(
+    world: &dyn World,
+    machine: &ToolchainDescription,
+    module: &str,
+    name: &str,
+) -> Result<Option<FilePath>, Problem> {
+    let Some(tool) = PkgConfig::find(world, machine) else {
+        return Ok(None);
+    };
+    let key = format!(
+        "pkg-config variable {:?}",
+        (world.root(), &tool.program, &tool.env, module, name)
+    );
+    let value = world.remember(key.as_bytes(), &|world| {
+        let tool = PkgConfig {
+            world,
+            program: tool.program.clone(),
+            env: tool.env.clone(),
+        };
+        tool.watch(module, &tool.folders()?);
+        Ok(tool
+            .run(&[&format!("--variable={name}"), module])?
+            .unwrap_or_default())
+    })?;
+    Ok((!value.is_empty()).then(|| FilePath::from_bytes(&value)))
+}
+
 /// Turns the bytes of a flag back into text. Only a path may be other bytes than UTF-8.
 fn as_text(offer: LibrarySetting) -> Result<LibrarySetting, Problem> {
     let FixedValue::Text(word) = &offer.value else {

@@ -124,6 +124,8 @@ fn check_selection(
     uses: &mut GlobUses,
 ) -> Option<()> {
     let (value, text) = match (&item.only, &item.entry.files) {
+        // Such a glob may be meant for headers, which need not be listed.
+        _ if item.entry.key == Key::Automoc => return None,
         (Some(only), Some(glob)) => (only, glob),
         _ if item.entry.key == Key::Exclude && node.item(Key::SourceLists).is_none() => {
             (&item.value, &item.entry.text)

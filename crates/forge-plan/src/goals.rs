@@ -2,7 +2,7 @@
 
 use forge_base::{ActionKind, FileKind, FilePath, Problem, Product};
 use forge_graph::{Graph, NodeId, NodeKind, ResolvedName, Resolver};
-use forge_manifest::{Key, Project, ProjectFiles, TargetKind};
+use forge_manifest::{DeclaredTarget, Key, Project, ProjectFiles, TargetKind};
 
 use crate::lower::{Gap, Lowering, distinct, installed};
 use crate::{Goal, Request};
@@ -12,6 +12,8 @@ use crate::{Goal, Request};
 pub(crate) struct NamedTargets {
     pub nodes: Vec<NodeId>,
     pub sources: Vec<FilePath>,
+    /// The targets of a named folder. Each is built only if a plain build would make it.
+    if_default: Vec<NodeId>,
 }
 
 impl NamedTargets {
@@ -20,6 +22,12 @@ impl NamedTargets {
         resolver: &mut Resolver<'_>,
         name: &str,
     ) -> Result<(), Problem> {
+        let top = resolver.top();
+        if let Some(members) = top.project.groups.get(name) {
+            let is_member = |name: &str, _| members.iter().any(|member| member == name);
+            self.nodes.extend(resolver.add_all(&top, is_member)?);
+            return Ok(());
+        }
         match resolver.add_named(name)? {
             ResolvedName::Node(node) => self.nodes.push(node),
             ResolvedName::Disabled(condition) => {
@@ -30,6 +38,34 @@ impl NamedTargets {
             }
             ResolvedName::Nothing => {}
         }
+        Ok(())
+    }
+
+    /// Adds what a plain build makes of the targets that are declared in `folder` or below. If it would make none of
+    /// them, this adds the tests, generators and others that are there.
+    fn add_folder(
+        &mut self,
+        resolver: &mut Resolver<'_>,
+        folder: &FilePath,
+    ) -> Result<(), Problem> {
+        let top = resolver.top();
+        let targets = &top.project.targets;
+        let is_below =
+            |target: &DeclaredTarget| folder.is_root() || target.name.dir().starts_with(folder);
+        if !targets.values().any(is_below) {
+            return Err(Problem::new(format!("no target is declared in the folder `{folder}` or below it"))
+                .hint("a folder stands for the targets of the forge.toml files in it that `subdirs` leads to")
+                .hint("name a target or a source instead; `forge describe` lists the targets"));
+        }
+        let defaults = resolver.add_all(&top, |name, _| {
+            is_below(&targets[name]) && targets[name].may_be_default()
+        })?;
+        if defaults.is_empty() {
+            self.nodes.extend(resolver.add_all(&top, |name, kind| {
+                is_below(&targets[name]) && kind != TargetKind::Task
+            })?);
+        }
+        self.if_default.extend(defaults);
         Ok(())
     }
 
@@ -55,10 +91,17 @@ impl NamedTargets {
                         {
                             named.sources.push(path)
                         }
+                        None if files.world.kind(&path) == FileKind::Folder => {
+                            named.add_folder(resolver, &path)?
+                        }
                         None if is_source => return Err(files.missing("the source", &path)),
                         None => return Err(problem),
                     }
                 }
+            }
+            Goal::Run(Some(name)) if resolver.top().project.groups.contains_key(name) => {
+                // The resolver's error says which names would do.
+                resolver.add_named(name)?;
             }
             Goal::Run(Some(name)) => {
                 named
@@ -113,7 +156,13 @@ fn roots(
         Goal::All => top
             .filter(|&id| graph[id].is_default() || is_test(id))
             .collect(),
-        Goal::Named(_) => named.nodes.clone(),
+        Goal::Named(_) => {
+            let defaults = named
+                .if_default
+                .iter()
+                .filter(|&&id| graph[id].is_default());
+            named.nodes.iter().chain(defaults).copied().collect()
+        }
         Goal::Run(None) => vec![only_program(graph)?],
         Goal::Run(Some(name)) => match named.nodes[..] {
             [id] if matches!(graph[id].kind, NodeKind::Program | NodeKind::Command) => {

@@ -9,6 +9,10 @@ pub(crate) enum SourceKind {
     Nasm,
     /// A Windows resource script.
     Rc,
+    /// A form for Qt's uic.
+    Ui,
+    /// A list of files for Qt's rcc.
+    Qrc,
 }
 
 impl SourceKind {
@@ -18,6 +22,8 @@ impl SourceKind {
             "o" | "obj" => Self::Object,
             "asm" | "nasm" => Self::Nasm,
             "rc" => Self::Rc,
+            "ui" => Self::Ui,
+            "qrc" => Self::Qrc,
             _ => return None,
         })
     }

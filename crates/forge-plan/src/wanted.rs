@@ -132,25 +132,9 @@ impl Resolution<'_> {
     }
 }
 
-/// Whether the boolean `key` of `target` is true under some condition. `usual` is its default.
-fn may_be_on(target: &DeclaredTarget, key: Key, usual: bool) -> bool {
-    let (conditional, plain): (Vec<_>, Vec<_>) = target
-        .table
-        .all(key)
-        .partition(|entry| entry.when.is_some());
-    plain
-        .last()
-        .map_or(usual, |entry| entry.text.value == "true")
-        || conditional.iter().any(|entry| entry.text.value == "true")
-}
-
 /// Whether `goal` can choose `target` without naming it. This must hold for all that `goals::select` chooses.
 fn may_want(goal: &Goal, project: &Project, target: &DeclaredTarget) -> bool {
-    let is_default = may_be_on(
-        target,
-        Key::Default,
-        matches!(target.kind, TargetKind::Bin | TargetKind::Lib),
-    );
+    let is_default = target.may_be_default();
     let (name, is_test) = (&target.name.value, target.kind == TargetKind::Test);
     match goal {
         Goal::Default => is_default,
@@ -184,7 +168,7 @@ fn may_want(goal: &Goal, project: &Project, target: &DeclaredTarget) -> bool {
                 .overrides
                 .iter()
                 .any(|named| named.table.all(Key::Install).next().is_some());
-            overrides || may_be_on(target, Key::Install, is_default && !is_test)
+            overrides || target.may_be_on(Key::Install, is_default && !is_test)
         }
         Goal::Query | Goal::Nothing => true,
     }

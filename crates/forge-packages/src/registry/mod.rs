@@ -69,7 +69,7 @@ impl Packages {
             .cloned()
             .collect();
         let options = options::resolve(&project, None, &own)?;
-        let top = Rc::new(Package {
+        let mut top = Package {
             name: String::new(),
             project,
             options,
@@ -77,7 +77,9 @@ impl Packages {
             profile: profile.to_owned(),
             cmake: None,
             find_package: None,
-        });
+        };
+        top.split_per_source(files)?;
+        let top = Rc::new(top);
         let loaded = BTreeMap::from([(files.world.root().to_owned(), top.clone())]);
         let fetcher = Fetcher::new(
             environment.policy.clone(),

@@ -165,7 +165,7 @@ impl Packages {
         choices.extend(self.chosen_for(name));
         let project = Project::load(files, dir)?;
         let options = options::resolve(&project, owner.options.get(DEFAULT_LIBRARY), &choices)?;
-        let package = Package {
+        let mut package = Package {
             name: name.clone(),
             project,
             options,
@@ -174,6 +174,7 @@ impl Packages {
             cmake: None,
             find_package: None,
         };
+        package.split_per_source(files)?;
         Ok(self.loaded.entry(real).or_insert(Rc::new(package)).clone())
     }
 

@@ -16,6 +16,8 @@ use super::pch::{PchMode, can_be_included};
 use super::settings::{Usage, switch};
 use super::{Lowering, PathBase, Stop, distinct, unity};
 
+const QT_GROUP: &str = "qt";
+
 #[derive(Clone, Default)]
 pub(super) struct Compiled {
     pub objects: Vec<FilePath>,
@@ -78,7 +80,7 @@ impl<'a> Lowering<'a> {
         {
             return Ok(Compiled::default());
         }
-        let (usage, mut producers) = (self.usage(id)?, self.module_producers(id));
+        let (mut usage, mut producers) = (self.usage(id)?, self.module_producers(id));
         if !producers.is_empty() && self.scannable(id)?.is_empty() {
             producers.clear();
         }
@@ -87,6 +89,7 @@ impl<'a> Lowering<'a> {
             threads: usage.threads,
             ..Compiled::default()
         };
+        let qt_sources = self.run_qt_tools(id, &mut usage)?;
         let variants = self.variants(id, &usage, !producers.is_empty())?;
         let mut reach = None;
         if !producers.is_empty() {
@@ -108,6 +111,7 @@ impl<'a> Lowering<'a> {
                 );
             }
         }
+        let qt_group = self.qt_group(id, &usage, &qt_sources)?;
         for group in variants {
             let reach = match group.compiler.language() {
                 Language::Cxx => reach.as_ref(),
@@ -116,10 +120,15 @@ impl<'a> Lowering<'a> {
             self.compile_group(id, &group, reach, &mut objects)?;
             compiled.note(&group.compiler, group.settings);
         }
+        if let Some(group) = qt_group {
+            self.compile_group(id, &group, None, &mut objects)?;
+            compiled.note(&group.compiler, group.settings);
+        }
         objects.sort_unstable_by_key(|(place, _)| *place);
         for (place, object) in objects {
-            let source = &node.sources[place];
-            if self.is_late(source) {
+            if let Some(source) = node.sources.get(place)
+                && self.is_late(source)
+            {
                 compiled.late.push(LateSource {
                     source: source.path.clone(),
                     object,
@@ -128,11 +137,43 @@ impl<'a> Lowering<'a> {
                 compiled.objects.push(object);
             }
         }
-        if !is_compiled.contains(&true) {
+        if !is_compiled.contains(&true) && qt_sources.is_empty() {
             let settings = self.settings(id, &usage, &[], Language::C, PathBase::Root)?;
             compiled.flags = [settings.base_flags, settings.flags].concat();
         }
         self.await_sources([id]).map(|()| compiled)
+    }
+
+    /// The group for the `sources` that Qt's tools write, whose places follow those of the target's own.
+    fn qt_group<'s>(
+        &self,
+        id: NodeId,
+        usage: &Usage<'_>,
+        sources: &'s [NodeSource],
+    ) -> Result<Option<CompileGroup<'s>>, Problem> {
+        if sources.is_empty() {
+            return Ok(None);
+        }
+        let (compiler, settings) = self.plain_cxx(id, usage)?;
+        Ok(Some(CompileGroup {
+            compiler,
+            settings,
+            selected: Vec::new(),
+            after: usage.after.clone(),
+            name: QT_GROUP.to_owned(),
+            sources: (self.graph[id].sources.len()..).zip(sources).collect(),
+        }))
+    }
+
+    /// The compiler for a C++ source of `id` that no `files` table applies to.
+    pub(super) fn plain_cxx(
+        &self,
+        id: NodeId,
+        usage: &Usage<'_>,
+    ) -> Result<(Compiler, CompileSettings), Problem> {
+        let settings = self.settings(id, usage, &[], Language::Cxx, PathBase::Root)?;
+        let toolchain = &self.configs.tools(self.graph[id].config)?.toolchain;
+        Ok((toolchain.compiler(Language::Cxx, &settings)?, settings))
     }
 
     pub(super) fn is_late(&self, source: &NodeSource) -> bool {
@@ -286,8 +327,10 @@ impl<'a> Lowering<'a> {
         let pch_mode = self.pch_mode(id, group.compiler.language(), &group.selected)?;
         let dialect = Dialect::of(&group.settings);
         let (compiler, folder) = (&group.compiler, self.layout.objects(id));
-        let is_unity =
-            switch(&group.selected, Key::Unity).or(self.graph[id].flag(Key::Unity)) == Some(true);
+        // The sources of rcc all define the same static names, so they cannot share a batch.
+        let is_unity = group.name != QT_GROUP
+            && switch(&group.selected, Key::Unity).or(self.graph[id].flag(Key::Unity))
+                == Some(true);
         let alone = |source: &FilePath| compiler.compile(source, &nested(&folder, source, ".o"));
         let mut add = |this: &mut Self, place, step, plain| {
             let action = Action {

@@ -11,6 +11,7 @@ mod modules;
 mod other_sources;
 mod pch;
 mod products;
+mod qt;
 mod runtime;
 mod settings;
 mod template;
@@ -22,7 +23,7 @@ use std::rc::Rc;
 
 use foldhash::HashMap;
 use forge_base::{Action, ActionKind, FilePath, Problem, Work};
-use forge_depscan::NasmScan;
+use forge_depscan::{NasmScan, QtScan};
 use forge_graph::{Graph, GraphPaths, NodeId, NodeKind};
 use forge_toolchain::Step;
 
@@ -74,6 +75,9 @@ struct PlannedLink {
 #[derive(Default)]
 struct Scans {
     nasm: HashMap<FilePath, Rc<NasmScan>>,
+    qt: HashMap<FilePath, Rc<QtScan>>,
+    /// The headers that each target would give to moc, if no other target did.
+    qt_headers: HashMap<NodeId, Rc<qt::Headers>>,
 }
 
 pub(crate) struct Lowering<'a> {

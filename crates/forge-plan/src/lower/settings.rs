@@ -4,7 +4,7 @@ use std::ffi::OsString;
 use std::rc::Rc;
 
 use forge_base::{ActionKind, FileKind, FilePath, OutputKind, Problem, Work};
-use forge_graph::{EntryOrigin, Graph, NodeId, NodeKind, Piece, ResolvedEntry};
+use forge_graph::{EntryOrigin, Graph, Node, NodeId, NodeKind, Piece, ResolvedEntry};
 use forge_manifest::{Key, MatchKind};
 use forge_toolchain::{CompilerIdentity, Family, Language, Standard};
 
@@ -36,18 +36,25 @@ impl<'a> Lowering<'a> {
             own.partition(|item| item.origin == EntryOrigin::Defaults);
         let (defaults, mut all) = (self.gather(id, &defaults)?, self.gather(id, &own)?);
         let own_flags = std::mem::take(&mut all.flags);
-        let mut add = |more: &Usage<'a>| {
-            all.include_dirs.extend_from_slice(&more.include_dirs);
-            all.system_include_dirs
-                .extend_from_slice(&more.system_include_dirs);
+        let mut add = |more: &Usage<'a>, is_system: Option<bool>| {
+            for (folders, usually) in [
+                (&more.include_dirs, false),
+                (&more.system_include_dirs, true),
+            ] {
+                if is_system.unwrap_or(usually) {
+                    all.system_include_dirs.extend_from_slice(folders);
+                } else {
+                    all.include_dirs.extend_from_slice(folders);
+                }
+            }
             all.after.extend_from_slice(&more.after);
             all.flags.extend_from_slice(&more.flags);
             all.standards.extend_from_slice(&more.standards);
             all.threads |= more.threads;
         };
-        add(&defaults);
+        add(&defaults, None);
         for used in graph.visible(id) {
-            add(&*self.offer(used)?);
+            add(&*self.offer(used)?, graph.is_system(id, used));
         }
         all.flags.extend(own_flags);
         Ok(Usage {
@@ -120,6 +127,34 @@ impl<'a> Lowering<'a> {
             }
         }
         Ok(())
+    }
+
+    /// Returns `Stop::Waits` until planning can look into the include `folders` of a compile that comes `after` these
+    /// actions. Generators fill some of those folders, and an alias has a symlink in one.
+    pub(super) fn wait_for_includes(
+        &self,
+        folders: &[FilePath],
+        after: &[FilePath],
+    ) -> Result<(), Stop> {
+        let generators = self
+            .graph
+            .nodes
+            .iter()
+            .filter(|node| node.kind == NodeKind::Generator);
+        let mut waits: Vec<FilePath> = generators
+            .map(Node::out)
+            .filter(|out| after.contains(out))
+            .collect();
+        let is_alias = |id: &&FilePath| {
+            self.shared.contains_key(*id) && folders.iter().any(|folder| id.starts_with(folder))
+        };
+        waits.extend(after.iter().filter(is_alias).cloned());
+        waits.retain(|id| !(self.paths.has_run)(id));
+        if waits.is_empty() {
+            Ok(())
+        } else {
+            Err(Stop::Waits(waits))
+        }
     }
 
     /// Returns the files that a compile of `id` must wait for because `item` names them. A define may name a file that

@@ -1,5 +1,6 @@
 //! Turns the request's preset, profile and toolchain into configurations, and runs checks in them.
 
+mod built_in_toolchains;
 mod configs;
 mod flags;
 
@@ -8,7 +9,7 @@ mod tools;
 
 use forge_base::{FileKind, Problem, ScratchDir};
 use forge_manifest::{
-    BuiltInProfile, Key, LOCAL_MANIFEST, Manifest, NamedTable, Project, ProjectFiles,
+    BuiltInProfile, Key, LOCAL_MANIFEST, Manifest, NamedTable, Project, ProjectFiles, Table,
 };
 use forge_packages::{OptionChoice, PackageEnvironment, Packages};
 
@@ -32,23 +33,18 @@ pub(crate) fn load_project<'w>(
         FileKind::Absent => Manifest::default(),
         _ => Manifest::read(files, &LOCAL_MANIFEST.into())?,
     };
-    let toolchains = merged(&project.toolchains, local.toolchains);
+    let mut toolchains = merged(&project.toolchains, local.toolchains);
     let presets = merged(&project.presets, local.presets);
-    let preset = match &request.preset {
-        Some(name) => match presets.iter().find(|preset| preset.name.value == *name) {
-            Some(preset) => preset.table.clone(),
-            None => {
-                return Err(unknown(
-                    "preset",
-                    name,
-                    presets
-                        .iter()
-                        .map(|preset| preset.name.value.as_str())
-                        .collect(),
-                ));
-            }
-        },
-        None => Default::default(),
+    let default = local
+        .default_preset
+        .as_ref()
+        .or(project.default_preset.as_ref());
+    let preset = match (&request.preset, default) {
+        (Some(name), _) => preset_named(&presets, name)?,
+        (None, Some(name)) => {
+            preset_named(&presets, &name.value).map_err(|problem| problem.at(&name.place))?
+        }
+        (None, None) => Table::default(),
     };
     let chosen = |given: &Option<String>, key| match (given, preset.entry(key)) {
         (Some(name), _) => Some((name.clone(), None)),
@@ -97,6 +93,13 @@ pub(crate) fn load_project<'w>(
         environment,
     )?;
 
+    let toolchain = chosen(&request.toolchain, Key::Toolchain);
+    if let Some((name, place)) = &toolchain
+        && toolchains.iter().all(|named| named.name.value != *name)
+    {
+        toolchains
+            .extend(built_in_toolchains::find(files.world, name).map_err(placed(place.clone()))?);
+    }
     let mut configs = Configs::new(
         files.clone(),
         packages.top.clone(),
@@ -104,10 +107,24 @@ pub(crate) fn load_project<'w>(
         chain,
         toolchains,
     );
-    if let Some((name, place)) = chosen(&request.toolchain, Key::Toolchain) {
+    if let Some((name, place)) = toolchain {
         configs.choose(&name).map_err(placed(place))?;
     }
     Ok((packages, configs))
+}
+
+fn preset_named(presets: &[NamedTable], name: &str) -> Result<Table, Problem> {
+    match presets.iter().find(|preset| preset.name.value == name) {
+        Some(preset) => Ok(preset.table.clone()),
+        None => Err(unknown(
+            "preset",
+            name,
+            presets
+                .iter()
+                .map(|preset| preset.name.value.as_str())
+                .collect(),
+        )),
+    }
 }
 
 /// Merges the project's tables with those of forge.local.toml. A local table replaces the project's of the same name.

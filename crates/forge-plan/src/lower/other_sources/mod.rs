@@ -57,7 +57,16 @@ impl<'a> Lowering<'a> {
             return Err(Problem::new(cause).at(&node.place).into());
         }
         let key = match kind {
-            None => return Ok(None),
+            Some(SourceKind::Ui | SourceKind::Qrc) if node.flag(Key::Automoc) != Some(true) => {
+                return Err(Problem::new(format!(
+                    "`{path}` is for Qt's tools, which `{}` does not run",
+                    node.label
+                ))
+                .at(&node.place)
+                .hint("add `automoc = true`, or list the file in `extra-files`")
+                .into());
+            }
+            None | Some(SourceKind::Ui | SourceKind::Qrc) => return Ok(None),
             Some(SourceKind::Object) => return Ok(Some(path.clone())),
             Some(SourceKind::Nasm) => Key::NasmFlags,
             Some(SourceKind::Rc) if self.configs.platform(node.config)?.os != Os::Windows => {

@@ -6,7 +6,6 @@ use std::sync::Arc;
 use foldhash::HashSet;
 use forge_base::{FileKind, FilePath, Problem, Refresh};
 use forge_depscan::NasmScan;
-use forge_graph::NodeKind;
 use forge_host::OsStrBytes;
 
 use super::{OtherSource, split_flags};
@@ -31,7 +30,8 @@ impl Lowering<'_> {
         let mut step = tools
             .toolchain
             .nasm(&tools.nasm, settings, &source.path, object)?;
-        self.wait_for_includes(other)?;
+        self.wait_for(source.generator)?;
+        self.wait_for_includes(&settings.include_dirs, after)?;
 
         let (forced, flags) = split_flags(settings.flags.clone(), &["-P", "-p"]);
         let mut from_flags = NasmScan::of(flags.join("\n".as_ref()).as_bytes());
@@ -84,35 +84,6 @@ impl Lowering<'_> {
         }
         self.actions.push(action);
         Ok(())
-    }
-
-    /// Returns `Stop::Waits` until the source, and all that it may include, can be read.
-    fn wait_for_includes(&self, other: &OtherSource<'_>) -> Result<(), Stop> {
-        let generators = self
-            .graph
-            .ids()
-            .filter(|&id| self.graph[id].kind == NodeKind::Generator);
-        let mut waits: Vec<FilePath> = generators
-            .map(|id| self.graph[id].out())
-            .filter(|out| other.after.contains(out))
-            .collect();
-        waits.extend(other.source.generator.map(|id| self.graph[id].out()));
-        // The symlink of an include alias lies in the folder that is searched.
-        let is_alias = |path: &&FilePath| {
-            other
-                .settings
-                .include_dirs
-                .iter()
-                .any(|folder| path.starts_with(folder))
-                && self.shared.contains_key(*path)
-        };
-        waits.extend(other.after.iter().filter(is_alias).cloned());
-        waits.retain(|id| !(self.paths.has_run)(id));
-        if waits.is_empty() {
-            Ok(())
-        } else {
-            Err(Stop::Waits(waits))
-        }
     }
 
     /// Finds `name` in the root and then in `folders`, and adds each place that is tried to `tried`.

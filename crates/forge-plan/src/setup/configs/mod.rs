@@ -43,7 +43,7 @@ pub(crate) struct Configs<'w> {
     profiles: Vec<String>,
     main: ConfigId,
     configs: Vec<Config<'w>>,
-    /// A dependency's toolchain that was asked for, and has no configuration yet.
+    /// A dependency's toolchain, or a built-in one, that was asked for, and has no configuration yet.
     wanted: RefCell<Option<(Rc<Package>, NamedTable)>>,
     prebuilt: RefCell<HashMap<FilePath, Prebuilt>>,
 }
@@ -243,15 +243,21 @@ impl Toolchains for Configs<'_> {
     }
 
     fn config_for(&self, package: &Rc<Package>, toolchain: &str) -> Result<ConfigId, Problem> {
-        self.config(toolchain).inspect_err(|_| {
+        let found = self.config(toolchain);
+        if found.is_err() {
             let own = package
                 .project
                 .toolchains
                 .iter()
                 .find(|named| named.name.value == toolchain);
+            let named = match own {
+                Some(named) => Some(named.clone()),
+                None => super::built_in_toolchains::find(self.files.world, toolchain)?,
+            };
             self.wanted
-                .replace(own.map(|named| (package.clone(), named.clone())));
-        })
+                .replace(named.map(|named| (package.clone(), named)));
+        }
+        found
     }
 
     fn for_tools(&self, config: ConfigId) -> ConfigId {
