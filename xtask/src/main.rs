@@ -17,9 +17,9 @@ use clap::Parser;
 #[derive(Parser)]
 #[command(bin_name = "cargo xtask")]
 enum Task {
-    /// Pack the binary, the licences and the docs into target/dist
+    /// Write a tarball, a wheel and a .deb into target/dist
     Dist,
-    /// Install forge from that package and with `cargo install --git`, and build a new project with each
+    /// Install forge from each of those and with `cargo install --git`, and build a new project with each
     InstallCheck {
         /// Have cargo install a debug build, which is quicker to make
         #[arg(long)]
@@ -62,7 +62,13 @@ fn main() -> Result<()> {
         return bench::stand_in::main();
     }
     match Task::parse() {
-        Task::Dist => dist::package().map(|package| println!("{}", package.display())),
+        Task::Dist => {
+            let packages = dist::package()?;
+            for path in [packages.tarball, packages.wheel, packages.deb] {
+                println!("{}", path.display());
+            }
+            Ok(())
+        }
         Task::InstallCheck { debug } => dist::install_check(debug),
         Task::Bench(options) => bench::run(&options),
         Task::Real(options) => real::run(&options),

@@ -71,6 +71,25 @@ pub(crate) fn forge() -> Result<PathBuf> {
     Ok(target("release/forge"))
 }
 
+/// Installs packages from PyPI into `folder`.
+pub(crate) fn pip_install(folder: &Path, packages: &[&str]) -> Result<()> {
+    command("python3", root())
+        .args([
+            "-m",
+            "pip",
+            "install",
+            "--upgrade",
+            "--only-binary",
+            ":all:",
+            "--target",
+        ])
+        .arg(folder)
+        .args(packages)
+        .text()
+        .with_context(|| format!("cannot install {}", packages.join(", ")))?;
+    Ok(())
+}
+
 pub(crate) trait Run {
     /// Runs it to success, and gives its standard output. A failure shows the end of all it printed.
     fn text(&mut self) -> Result<String>;

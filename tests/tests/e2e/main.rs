@@ -10,6 +10,7 @@ mod debug_log;
 mod differential;
 mod docs;
 mod ecosystem;
+mod everyday;
 mod exactness;
 mod folders;
 mod formats;

@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 use std::sync::Arc;
 
-use forge_base::{Action, ActionKind, FilePath, Output, OutputKind, Work};
+use forge_base::{Action, ActionKind, DepfileKind, FilePath, Output, OutputKind, Work};
 use forge_toolchain::Language;
 
 use super::SourceCompile;
@@ -20,8 +20,16 @@ pub(super) fn action(compile: &SourceCompile<'_>, result: FilePath) -> Option<Ac
     Arc::make_mut(&mut command.recipe).launcher.clear();
     command.foreign = None;
     command.stdout = Some(result.clone());
-    let stage = command.args.iter_mut().find(|word| *word == "-c")?;
-    *stage = "-fsyntax-only".into();
+    let stage = command.args.iter().position(|word| word == "-c")?;
+    command.args[stage] = "-fsyntax-only".into();
+    // Without `-c`, gcc names its side files as it does for a link. clang would warn that the flag is unused.
+    if command
+        .depfiles
+        .iter()
+        .any(|it| it.kind == DepfileKind::Gcc)
+    {
+        command.args.insert(stage, "-c".into());
+    }
 
     // The depfile and any side file, such as coverage notes, move with the object's name.
     let object = FilePath::new(result.with_extension(""));
