@@ -19,13 +19,14 @@ pub struct ProjectLocation {
     pub build_dir: FilePath,
 }
 
-/// The `[cache]` and `[remote]` of forge.local.toml.
+/// What forge.local.toml says to a project of any kind.
 #[derive(Clone, Debug, Default)]
 pub struct LocalSettings {
     /// Absolute.
     pub cache_dir: Option<PathBuf>,
     pub cache_size: Option<String>,
     pub remote: RemoteSettings,
+    pub default_preset: Option<String>,
 }
 
 /// The nearest folder, at or above `start`, whose forge.toml has a `[project]`.
@@ -122,9 +123,13 @@ pub fn local_settings(root: &Path) -> Result<LocalSettings, Problem> {
     if !root.join(LOCAL_MANIFEST).is_file() {
         return Ok(LocalSettings::default());
     }
-    let Manifest { cache, remote, .. } =
-        Manifest::read(&ProjectFiles::new(&Disk::new(root)), &LOCAL_MANIFEST.into())
-            .map_err(without_excerpt)?;
+    let Manifest {
+        cache,
+        remote,
+        default_preset,
+        ..
+    } = Manifest::read(&ProjectFiles::new(&Disk::new(root)), &LOCAL_MANIFEST.into())
+        .map_err(without_excerpt)?;
     if let Some(entry) = cache
         .entries
         .iter()
@@ -144,5 +149,6 @@ pub fn local_settings(root: &Path) -> Result<LocalSettings, Problem> {
             .map(|text| folder(text.replace('\\', "/"))),
         cache_size: cache.text(Key::Size).map(str::to_owned),
         remote: RemoteSettings::of(&remote),
+        default_preset: default_preset.map(|name| name.value),
     })
 }

@@ -47,6 +47,11 @@ impl<'w> Planner<'w> {
         self.configs.folder(self.configs.main())
     }
 
+    /// The top project's manifests, in which each source of a `one-per-source` target has its own target.
+    pub fn with_project<T>(&self, read: impl FnOnce(&forge_manifest::Project) -> T) -> T {
+        read(&self.packages.borrow().top.project)
+    }
+
     /// `done` holds the ids, from the `waits` of earlier plans, of the actions that are now up to date.
     pub fn plan(&mut self, done: &HashSet<FilePath>) -> Result<Plan, Problem> {
         self.done.clone_from(done);

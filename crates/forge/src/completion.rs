@@ -11,6 +11,7 @@ use forge_inplace::NameKind;
 use forge_manifest::{
     BuiltInProfile, Key, LOCAL_MANIFEST, Manifest, NamedTable, ProjectFiles, TargetKind,
 };
+use forge_plan::{Planner, Request};
 
 use crate::cli::Cli;
 use crate::flags::SharedFlags;
@@ -134,10 +135,25 @@ fn project_names(kind: NameKind) -> Result<Vec<String>, Problem> {
     if let Some(project) = in_place::locate(&cwd, &flags, None)? {
         return project.known_names(kind);
     }
-    let disk = Disk::new(Project::locate(&cwd, None)?.root);
-    let files = ProjectFiles::new(&disk);
-    let project = forge_manifest::Project::load(&files, &".".into())?;
-    let local = Manifest::read(&files, &LOCAL_MANIFEST.into()).unwrap_or_default();
+    let project = Project::locate(&cwd, None)?;
+    let disk = Disk::new(&project.root);
+    let local =
+        Manifest::read(&ProjectFiles::new(&disk), &LOCAL_MANIFEST.into()).unwrap_or_default();
+    let request = Request {
+        build_dir: project.build_dir,
+        ..Request::default()
+    };
+    Ok(
+        Planner::new(&disk, &request)?
+            .with_project(|project| declared_names(project, &local, kind)),
+    )
+}
+
+fn declared_names(
+    project: &forge_manifest::Project,
+    local: &Manifest,
+    kind: NameKind,
+) -> Vec<String> {
     let targets_of = |kinds: &[TargetKind]| -> Vec<String> {
         let targets = project
             .targets
@@ -149,11 +165,12 @@ fn project_names(kind: NameKind) -> Result<Vec<String>, Problem> {
         let tables = tables.iter().copied().flatten();
         tables.map(|table| table.name.value.clone()).collect()
     };
-    Ok(match kind {
+    match kind {
         NameKind::Target => project
             .targets
             .keys()
             .chain(project.aliases.keys())
+            .chain(project.groups.keys())
             .cloned()
             .collect(),
         NameKind::Program => targets_of(&[TargetKind::Bin, TargetKind::Task, TargetKind::Test]),
@@ -174,5 +191,5 @@ fn project_names(kind: NameKind) -> Result<Vec<String>, Problem> {
             .cloned()
             .chain(["default-library".into()])
             .collect(),
-    })
+    }
 }

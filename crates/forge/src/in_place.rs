@@ -35,6 +35,11 @@ pub(crate) fn locate(
         None => sources.join("build"),
     };
     let first_choice = forge_inplace::locate(&sources, &BuildSystem::ALL).map(|(system, _)| system);
+    let mut preset = flags.preset.clone();
+    // Beside a forge.toml, the default names one of that manifest's presets.
+    if preset.is_none() && !has_manifest {
+        preset = forge_plan::local_settings(&sources)?.default_preset;
+    }
     let compilers = flags
         .toolchain
         .as_deref()
@@ -45,7 +50,7 @@ pub(crate) fn locate(
         .transpose();
     let settings = InPlaceSettings {
         profile: flags.profile_name(),
-        preset: flags.preset.clone(),
+        preset,
         toolchain_file: toolchain_file
             .map_err(Problem::new)?
             .map(|file| cwd.join(file)),

@@ -392,11 +392,8 @@ impl<'a> Lowering<'a> {
             .filter(|path| link.import_library.as_ref() != Some(path));
         self.outcomes[id.0].loads.extend(parts.cloned());
         self.make(id, action);
-        // An installation may have to link it again, if it loads a library from anywhere but the system's folders.
-        let may_load_more = !run_dirs.is_empty() || !link.flags.is_empty();
-        if may_load_more {
-            self.links.insert(id, PlannedLink { link, run_dirs });
-        }
+        // An installation may have to link it again.
+        self.links.insert(id, PlannedLink { link, run_dirs });
         for (name, to) in links {
             let mut action = self.action(
                 id,

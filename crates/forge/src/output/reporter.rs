@@ -84,6 +84,7 @@ fn verb(kind: ActionKind) -> Verb {
 pub(crate) fn subject(action: &Action, paths: &PathDisplay) -> String {
     let output = || paths.path(action.id()).to_string();
     match (action.kind, &action.source) {
+        (ActionKind::Generate, Some(input)) => format!("{} ({})", paths.path(input), action.target),
         (ActionKind::Generate, _) if action.outputs[0].kind != OutputKind::Tree => output(),
         (ActionKind::Check | ActionKind::Generate, _) => action.target.to_string(),
         (ActionKind::PrecompileHeader, _) => {

@@ -69,3 +69,43 @@ fn a_folder_of_a_cmake_or_meson_project_stands_for_its_programs_and_libraries() 
             .says("no program or library is declared");
     }
 }
+
+#[test]
+fn the_users_of_an_installed_whole_archive_link_all_of_it() {
+    if !has_tools(&["pkg-config", "cmake"]) {
+        return;
+    }
+    let project = Project::new(&format!(
+        "--- forge.toml\n[lib.codecs]\nsources = [\"codec.c\"]\nwhole-archive = true\n[lib.core]\ndeps = [\"codecs\"]\nsources = [\"core.c\"]\n\
+         --- core.c\nint core;\n--- codec.c\nextern int seen; __attribute__((constructor)) static void add(void) {{ seen += 7; }}\n\
+         --- ../user/CMakeLists.txt\ncmake_minimum_required(VERSION 3.21)\nproject(u C)\nfind_package(case REQUIRED)\n\
+         add_executable(user main.c)\ntarget_link_libraries(user case::core case::codecs)\n--- ../user/main.c\n{}",
+        prints("seen", "int seen;")
+    ));
+    project.forge("install --prefix ../prefix").ok();
+    let flags = "$(PKG_CONFIG_PATH=../prefix/lib/pkgconfig pkg-config --libs core codecs)";
+    assert_eq!(
+        project.sh(&format!(
+            "cc ../user/main.c -o ../by-hand {flags}; ../by-hand"
+        )),
+        "7"
+    );
+    assert_eq!(
+        project.sh("$FORGE -C ../user run -D CMAKE_PREFIX_PATH=$PWD/../prefix"),
+        "7"
+    );
+}
+
+#[test]
+fn a_cmake_project_has_a_default_preset_too() {
+    if !has_tools(&["cmake"]) {
+        return;
+    }
+    let project = Project::bare(&format!(
+        "--- CMakeLists.txt\ncmake_minimum_required(VERSION 3.21)\nproject(p C)\nadd_executable(app main.c)\n\
+         --- CMakePresets.json\n{}\n--- forge.local.toml\ndefault-preset = \"mine\"\n--- main.c\n{}",
+        r#"{"version": 3, "configurePresets": [{"name": "mine", "cacheVariables": {"CMAKE_C_FLAGS": "-DN=5"}}]}"#,
+        prints("N", "")
+    ));
+    assert_eq!(project.forge("run").ok().stdout, "5\n");
+}

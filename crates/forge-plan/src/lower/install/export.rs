@@ -108,6 +108,12 @@ impl Lowering<'_> {
                 .flat_map(|round| group.iter().map(move |used| (round, used)))
             {
                 let mut share = self.share_of(stage, used, visible.contains(&used))?;
+                // A shared library holds such an archive itself, and a second copy would register its code twice.
+                if graph[id].kind != NodeKind::Shared {
+                    share
+                        .settings
+                        .extend(self.whole_archive_flags(used, &share));
+                }
                 if round > 0 {
                     (share.settings, share.properties) = Default::default();
                 }
@@ -136,6 +142,20 @@ impl Lowering<'_> {
             include_dirs: folders.iter().map(prefixed).collect(),
             shares,
         })
+    }
+
+    /// The flags that have a user link all of the archive of `id`, if it says `whole-archive`.
+    fn whole_archive_flags(&self, id: NodeId, share: &ExportedUsage) -> Vec<(Key, String)> {
+        let node = &self.graph[id];
+        match &share.file {
+            Some(file)
+                if node.kind == NodeKind::Static && node.flag(Key::WholeArchive) == Some(true) =>
+            {
+                let words = ["-Wl,--whole-archive", file, "-Wl,--no-whole-archive"];
+                words.map(|word| (Key::LinkFlags, word.to_owned())).into()
+            }
+            _ => Vec::new(),
+        }
     }
 
     fn share_of(
