@@ -109,7 +109,12 @@ impl Framework {
             Self::GoogleTest => vec![format!("--gtest_filter={}", cases.join(":"))],
             Self::Catch2 | Self::Catch3 => {
                 let patterns: Vec<String> = cases.iter().map(|name| catch_pattern(name)).collect();
-                vec![patterns.join(",")]
+                let mut arguments = vec![patterns.join(",")];
+                // Without this flag, the program fails if all of the cases skip themselves.
+                if self == Self::Catch3 {
+                    arguments.push("--allow-running-no-tests".into());
+                }
+                arguments
             }
             Self::Doctest => {
                 // Older versions of doctest have no escapes, but all have a wildcard for one character.

@@ -188,8 +188,8 @@ impl<'a> Round<'a> {
             return results;
         }
         for (&(index, _), mut whole) in again.iter().zip(self.run_some(&again, outdated)) {
-            if whole.status == TestStatus::Passed {
-                whole.needs_one_process = true;
+            whole.needs_one_process = whole.status == TestStatus::Passed;
+            if whole.needs_one_process && results[index].status.is_failure() {
                 self.call.console.warning(
                     &Problem::new(format!(
                         "{} passes as one process, but did not when its cases were spread over several",
@@ -237,6 +237,9 @@ impl<'a> Round<'a> {
             self.read_cases(self.tests[index], &mut ended);
             let result = &mut results[owner];
             result.add_shard(ended);
+            if result.shards == count {
+                self.require_chosen_cases(self.tests[index], result);
+            }
             if result.shards == count && !self.must_run_whole(index, result) {
                 show(self.call, self.project, &processes[process].test, result);
             }
@@ -254,6 +257,21 @@ impl<'a> Round<'a> {
             }
         }
         results
+    }
+
+    /// Catch2 and doctest take a name as a pattern, and pass if that fits no case.
+    fn require_chosen_cases(&self, it: &'a ChosenTest, result: &mut TestResult) {
+        let has_patterns = self
+            .report_of(it)
+            .is_some_and(|(framework, _)| framework != Framework::GoogleTest);
+        let mut chosen = it.only_cases.iter().flatten();
+        if has_patterns
+            && result.status == TestStatus::Passed
+            && let Some(missing) = chosen.find(|name| !result.cases.has(name))
+        {
+            result.status = TestStatus::Failed;
+            result.cause = format!("did not run its case `{missing}`");
+        }
     }
 
     fn read_cases(&self, it: &'a ChosenTest, result: &mut TestResult) {
