@@ -147,14 +147,29 @@ fn prebuilt(
     }
 }
 
+/// Qt 5 needs position-independent code on most systems. Its CMake package says so, and its pkg-config module does not.
+fn has_qt5_classes(graph: &Graph, id: NodeId) -> bool {
+    let is_core = |used: NodeId| {
+        graph[used].declared.is_none()
+            && graph[used]
+                .offered(Key::Libs)
+                .any(|item| item.text() == "Qt5Core")
+    };
+    graph[id].flag(Key::Automoc) == Some(true) && graph.visible(id).into_iter().any(is_core)
+}
+
 pub(crate) fn spread_pic(graph: &mut Graph) {
     let shared: Vec<NodeId> = graph
         .ids()
         .filter(|&id| matches!(graph[id].kind, NodeKind::Shared | NodeKind::Module))
         .collect();
     let mut inside = graph.linked_into(shared.clone());
+    let with_qt5: Vec<NodeId> = graph
+        .ids()
+        .filter(|&id| has_qt5_classes(graph, id))
+        .collect();
     inside.retain(|&id| graph.is_open(id));
-    for id in inside.into_iter().chain(shared) {
+    for id in inside.into_iter().chain(shared).chain(with_qt5) {
         graph[id].pic = Some(true);
     }
     for node in &mut graph.nodes {

@@ -30,8 +30,8 @@ struct SourceGatherer<'a> {
     folders: HashMap<PathBuf, usize>,
     spellings: HashMap<FilePath, usize>,
     seen: HashSet<(usize, OsString)>,
-    /// `automoc` looks into the headers that are listed.
-    keeps_headers: bool,
+    /// The target says `automoc`, so the headers that it lists are looked into.
+    runs_qt_tools: bool,
     gathered: GatheredSources,
 }
 
@@ -50,7 +50,7 @@ pub(crate) fn gather(
         folders,
         spellings,
         seen,
-        keeps_headers: node.flag(Key::Automoc) == Some(true) && node.listed_sources().is_some(),
+        runs_qt_tools: node.flag(Key::Automoc) == Some(true),
         gathered,
     };
     for item in &node.items {
@@ -132,7 +132,7 @@ impl SourceGatherer<'_> {
                 paths = Some(self.declared_outputs(id, &pattern)?);
             } else if self.toolchains.is_header(&pattern.written())
                 && self.forced.is_empty()
-                && !self.keeps_headers
+                && !self.runs_qt_tools
             {
                 self.gathered.matched = true;
                 return Ok(());
@@ -285,7 +285,9 @@ impl SourceGatherer<'_> {
                 .and_then(|extension| extension.to_str())
                 .unwrap_or_default()
         };
-        let is_spelled_out = || is_named || pattern.spells_extension(extension());
+        // GTK has `.ui` files too, and only `automoc` can use Qt's.
+        let is_unusable = !self.runs_qt_tools && matches!(extension(), "ui" | "qrc");
+        let is_spelled_out = || is_named || !is_unusable && pattern.spells_extension(extension());
         if self.toolchains.is_source(path)
             || (self.toolchains.is_explicit_source(path) && is_spelled_out())
             || (self.forced.iter().any(|matcher| matcher.covers(path))
@@ -298,7 +300,7 @@ impl SourceGatherer<'_> {
             let is_kept = if extension() == "def" {
                 is_spelled_out()
             } else {
-                self.keeps_headers
+                self.runs_qt_tools
             };
             if is_kept && self.is_new(&source) {
                 self.gathered.headers.push(source);

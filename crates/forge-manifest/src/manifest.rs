@@ -203,7 +203,11 @@ impl Manifest {
                 ));
             }
         }
-        let targets = self.targets.iter().map(|(_, named)| named);
+        let targets = self
+            .targets
+            .iter()
+            .filter(|(kind, named)| !is_command_test_with_parts(*kind, named));
+        let targets = targets.map(|(_, named)| named);
         let tables = [
             &self.checks,
             &self.dependencies,
@@ -233,6 +237,29 @@ impl Manifest {
             None => Ok(()),
         }
     }
+}
+
+/// Whether `target` is a test that only runs a command, and is named like `parse/empty.txt`. It may be, because no
+/// file is named after it.
+fn is_command_test_with_parts(kind: TargetKind, target: &NamedTable) -> bool {
+    let NamedTable { name, table } = target;
+    let is_name = |part: &str| {
+        let part = Text {
+            value: part.trim_start_matches('-').to_owned(),
+            place: name.place.clone(),
+        };
+        check_name(&part).is_ok()
+    };
+    kind == TargetKind::Test
+        && table.all(Key::Command).any(|entry| entry.when.is_none())
+        && [Key::Sources, Key::SourceLists]
+            .iter()
+            .all(|&key| table.entry(key).is_none())
+        && !name.value.starts_with('-')
+        && name
+            .value
+            .split('/')
+            .all(|part| !part.is_empty() && is_name(part))
 }
 
 /// Refuses a name that could not be used as a file name or as part of `dep:target`.

@@ -281,6 +281,13 @@ impl<'w> Planner<'w> {
             configs: &self.configs,
         };
         match (target, nodes.first()) {
+            (Some(name), Some(&first)) if nodes.len() > 1 => Err(Problem::new(format!(
+                "`{name}` has `one-per-source`, so it stands for several targets"
+            ))
+            .hint(format!(
+                "name one of them, such as `{}`",
+                graph[first].label
+            ))),
             (None, _) => Ok(show::project(layout, &self.packages.borrow().top, json)),
             (_, Some(&id)) => show::target(layout, id, json),
             (Some(name), None) => Err(Problem::new(format!(

@@ -15,6 +15,7 @@ use super::modules::{Dialect, Imports, ModuleScope};
 use super::pch::{PchMode, can_be_included};
 use super::settings::{Usage, switch};
 use super::{Lowering, PathBase, Stop, distinct, unity};
+use crate::source_kind::SourceKind;
 
 const QT_GROUP: &str = "qt";
 
@@ -23,6 +24,8 @@ pub(super) struct Compiled {
     pub objects: Vec<FilePath>,
     pub late: Vec<LateSource>,
     pub cxx: bool,
+    /// One of its objects was compiled elsewhere, from C++.
+    pub has_cxx_object: bool,
     pub lto: bool,
     pub threads: bool,
     /// The flags of its compiles, for the link to pick from.
@@ -105,6 +108,9 @@ impl<'a> Lowering<'a> {
         }
         for (place, source) in node.sources.iter().enumerate() {
             if !is_compiled[place] {
+                let is_prebuilt = source.generator.is_none()
+                    && SourceKind::of(&source.path) == Some(SourceKind::Object);
+                compiled.has_cxx_object |= is_prebuilt && self.holds_cxx(&source.path);
                 objects.extend(
                     self.other_source(id, &usage, source)?
                         .map(|object| (place, object)),

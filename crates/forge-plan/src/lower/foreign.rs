@@ -303,7 +303,7 @@ impl Lowering<'_> {
     }
 
     /// Whether an archive calls the C++ library, so that a C program must be linked with the C++ driver.
-    fn holds_cxx(&mut self, path: &FilePath) -> bool {
+    pub(super) fn holds_cxx(&mut self, path: &FilePath) -> bool {
         const SIGNS: [&[u8]; 5] = [
             b"__gxx_personality",
             b"\0_ZNSt",

@@ -246,7 +246,7 @@ impl<'a> Lowering<'a> {
     /// Records what the code of `id` needs from any link that contains it.
     fn add_code(&self, line: &mut LinkLine, id: NodeId) -> Result<(), Stop> {
         let compiled = self.compiled[id.0].as_ref().map_err(Clone::clone)?;
-        line.link.cxx |= compiled.cxx;
+        line.link.cxx |= compiled.cxx || compiled.has_cxx_object;
         line.link.lto |= compiled.lto;
         line.link.threads |= compiled.threads;
         line.has_non_pic_code |= self.graph[id].pic == Some(false) && !compiled.objects.is_empty();

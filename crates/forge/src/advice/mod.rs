@@ -5,6 +5,7 @@
 
 mod headers;
 mod outside;
+mod qt;
 mod symbols;
 
 use std::cell::OnceCell;
@@ -113,10 +114,13 @@ impl Adviser<'_> {
             ToolError::Modules => Some(self.for_modules(user)),
             ToolError::Header(name) => self
                 .for_cxx_header_in_c(user, failure, name)
+                .or_else(|| self.for_qt_header(user, Path::new(name)))
                 .or_else(|| self.for_header(user, Path::new(name))),
             ToolError::Standard(year) => Some(self.for_standard(user, year)),
             ToolError::Duplicate(name) => self.for_duplicate(user, name),
-            ToolError::Symbol(name) => self.for_symbol(user, name, &failure.inputs),
+            ToolError::Symbol(name) => self
+                .for_qt_class(user, name)
+                .or_else(|| self.for_symbol(user, name, &failure.inputs)),
             ToolError::Library(name) => self.for_library(user, name),
         }
     }
