@@ -1,17 +1,19 @@
 //! Runs `cmake` on a project, together with forge's scripts that record what it does.
 
 use std::fs;
-use std::io::{self, Read, Seek};
+use std::io::{self, Read, Seek, Write};
 use std::path::Path;
 use std::process::{Command, Output, Stdio};
 use std::time::Duration;
 
 use forge_base::{FilePath, GuardedFolder, OrLog, Problem, World};
+use forge_ninja::NINJA_VERSION;
 use forge_toolchain::find_program;
 
 use crate::ToolchainDescription;
 use crate::disk;
 use crate::model::PARENT;
+use crate::shell::quote;
 use crate::trace::Trace;
 
 /// How long an interrupted CMake is given to end before it is killed.
@@ -40,10 +42,10 @@ const REMOVED_VARIABLES: [&str; 18] = [
 ];
 
 const ALWAYS: [&str; 8] = [
-    "-GUnix Makefiles",
+    "-GNinja",
     "-DCMAKE_POLICY_VERSION_MINIMUM=3.5",
     "-DCMAKE_SKIP_RPATH=ON",
-    "-DCMAKE_RULE_MESSAGES=OFF",
+    "-DCMAKE_SUPPRESS_REGENERATION=ON",
     "-DCMAKE_CXX_SCAN_FOR_MODULES=OFF",
     "-DCMAKE_EXPORT_NO_PACKAGE_REGISTRY=ON",
     "--trace-expand",
@@ -77,16 +79,15 @@ pub(crate) struct CmakeRun {
 
 /// Finds `cmake` on PATH. `need` names what requires it, for the error message.
 pub(crate) fn program(world: &dyn World, need: &str) -> Result<FilePath, Problem> {
-    let missing = |name: &str| {
-        Problem::new(format!("{need} needs `{name}`, which is not on PATH"))
-            .hint(format!("install it, for example with `apt install {name}`"))
-    };
-    let cmake = find_program(world, "cmake").ok_or_else(|| missing("cmake"))?;
-    let make = ["make", "gmake"]
-        .into_iter()
-        .find_map(|name| find_program(world, name));
-    make.ok_or_else(|| missing("make").hint("CMake runs it for its own checks"))?;
-    Ok(cmake)
+    find_program(world, "cmake").ok_or_else(|| {
+        Problem::new(format!("{need} needs `cmake`, which is not on PATH"))
+            .hint("install it, for example with `apt install cmake`")
+    })
+}
+
+/// The folder, in the scratch directory `work`, of the program that stands in for Ninja.
+pub(crate) fn tools_folder(work: &str) -> String {
+    format!("{work}/tools")
 }
 
 pub(crate) fn text_of(path: &Path) -> Result<String, Problem> {
@@ -215,12 +216,30 @@ impl Cmake<'_> {
         Ok(())
     }
 
+    /// Writes the program that CMake starts as Ninja for its checks, and returns its path. It ignores the tools with
+    /// which CMake tidies Ninja's logs, because nothing is built from the project's own Ninja file.
+    fn write_ninja(&self) -> io::Result<String> {
+        let file = format!("{}/ninja", tools_folder(&self.work));
+        let forge = quote(&disk::own_program()?.to_string_lossy());
+        let script = format!(
+            "#!/bin/sh\ncase \" $* \" in\n\
+             ' --version ') echo {NINJA_VERSION} ;;\n\
+             *' -t '*) ;;\n\
+             *) FORGE_CONFIGURING=1 exec {forge} ninja \"$@\" ;;\nesac\n"
+        );
+        let write = |file: &mut fs::File| file.write_all(script.as_bytes());
+        self.guard().replace(file.as_ref(), 0o777, write)?;
+        Ok(file)
+    }
+
     pub(crate) fn run(&self, world: &dyn World, role: ConfigureMode) -> Result<CmakeRun, Problem> {
         let (scripts, trace) = (
             format!("{}/{PARENT}", self.work),
             format!("{}/trace.json", self.work),
         );
-        self.write_scripts(&scripts, role)
+        let ninja = self
+            .write_scripts(&scripts, role)
+            .and_then(|()| self.write_ninja())
             .map_err(|error| Problem::io("write in", &self.work, &error))?;
         log::debug!(
             "running {} on {} in {}",
@@ -248,6 +267,7 @@ impl Cmake<'_> {
             .args(["--debug-find", "-Wno-dev"])
             .arg(format!("--trace-redirect={trace}"));
         command.args([
+            format!("-DCMAKE_MAKE_PROGRAM={ninja}"),
             format!("-DFORGE_SCRIPTS={scripts}"),
             format!("-DFORGE_SOURCE={}", self.source),
         ]);
@@ -273,6 +293,11 @@ impl Cmake<'_> {
         // them.
         if let Some((private, _)) = self.source.split_once("/.forge/") {
             command.env("GIT_CEILING_DIRECTORIES", format!("{private}/.forge"));
+        }
+        // A project may start a second CMake with the same generator, and that one looks for Ninja on PATH.
+        if let Some(mut folders) = disk::variable("PATH") {
+            folders.push(format!(":{}", tools_folder(&self.work)));
+            command.env("PATH", folders);
         }
         command.current_dir(&self.work);
         let output = output_of(command, world);

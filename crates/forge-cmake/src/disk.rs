@@ -30,6 +30,23 @@ pub(crate) fn is_dir(path: impl AsRef<Path>) -> bool {
     path.as_ref().is_dir()
 }
 
+pub(crate) fn is_executable(file: &str) -> bool {
+    forge_base::World::is_program(&forge_base::Disk::new("/"), &file.into())
+}
+
+/// The absolute path to which `file` leads, if it is a symlink.
+pub(crate) fn link_target(file: &str) -> Option<String> {
+    let target = fs::read_link(file).ok()?;
+    Some(crate::path::join(
+        crate::path::folder(file),
+        target.to_str()?,
+    ))
+}
+
+pub(crate) fn real_path(file: &str) -> Option<std::path::PathBuf> {
+    found(fs::canonicalize(file), file.as_ref())
+}
+
 pub(crate) fn modified(file: &str) -> Option<SystemTime> {
     found(
         fs::metadata(file).and_then(|meta| meta.modified()),

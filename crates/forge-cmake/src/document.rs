@@ -4,7 +4,7 @@ use std::fmt::Write;
 
 use crate::shell::Unit;
 
-const WIDTH: usize = 100;
+pub(crate) const WIDTH: usize = 100;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Value {
@@ -24,6 +24,10 @@ pub(crate) struct DraftTable {
     pub fields: Vec<(String, Value)>,
     /// CMake's names for the languages that it compiles.
     pub languages: Vec<String>,
+    /// Where the CMake project declares what it stands for, as `file:line`.
+    pub place: String,
+    /// A line to print above it.
+    pub comment: &'static str,
 }
 
 impl DraftTable {
@@ -74,6 +78,25 @@ impl DraftTable {
         }
     }
 
+    /// Takes `words` out of a list, and drops the list if that empties it.
+    pub(crate) fn remove(&mut self, key: &str, words: &[String]) {
+        self.fields.retain_mut(|(own, value)| match value {
+            Value::List(units) if own == key => {
+                units.retain(|unit| !words.contains(&unit[0]));
+                !units.is_empty()
+            }
+            _ => true,
+        });
+    }
+
+    /// The values that are single strings.
+    pub(crate) fn texts(&self) -> impl Iterator<Item = &str> {
+        self.fields.iter().filter_map(|(_, value)| match value {
+            Value::Text(text) => Some(text.as_str()),
+            _ => None,
+        })
+    }
+
     pub(crate) fn list(&self, key: &str) -> &[Unit] {
         match self.get(key) {
             Some(Value::List(units)) => units,
@@ -95,15 +118,25 @@ pub(crate) fn key(name: &str) -> String {
             .all(|b| b.is_ascii_alphanumeric() || b == b'_' || b == b'-');
     if is_bare {
         name.to_owned()
+    } else if name.ends_with('\n') {
+        escaped(name)
     } else {
         string(name)
     }
 }
 
 fn string(text: &str) -> String {
+    let is_script = text.ends_with('\n') && !text.contains(|c: char| c.is_control() && c != '\n');
+    if is_script && !text.contains("'''") {
+        return format!("'''\n{text}'''");
+    }
     if text.contains(['"', '\\']) && !text.contains(|c: char| c == '\'' || c.is_control()) {
         return format!("'{text}'");
     }
+    escaped(text)
+}
+
+fn escaped(text: &str) -> String {
     let escaped = text.chars().map(|c| match c {
         '"' | '\\' => format!("\\{c}"),
         _ if c.is_control() => format!("\\u{:04X}", u32::from(c)),
@@ -124,7 +157,7 @@ fn list(start: usize, units: &[Unit]) -> String {
         })
         .collect();
     let line = format!("[{}]", items.join(", "));
-    if start + line.len() <= WIDTH {
+    if start + line.len() <= WIDTH || line.contains('\n') {
         return line;
     }
     let mut lines: Vec<String> = Vec::new();
@@ -151,12 +184,13 @@ pub(crate) fn render(tables: &[DraftTable]) -> String {
         } else {
             format!(".{}", key(&table.name))
         };
-        _ = writeln!(
-            text,
-            "{}[{}{name}]",
-            if text.is_empty() { "" } else { "\n" },
-            table.section
-        );
+        if !text.is_empty() {
+            text.push('\n');
+        }
+        if !table.comment.is_empty() {
+            _ = writeln!(text, "# {}", table.comment);
+        }
+        _ = writeln!(text, "[{}{name}]", table.section);
         for (key, value) in &table.fields {
             let value = match value {
                 Value::Text(text) => string(text),

@@ -1,13 +1,15 @@
 //! Converts a CMake project to a manifest that builds without CMake. It changes none of the user's files.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use forge_base::{Problem, StatusCallback, World};
 
-use crate::configure::{self, Cmake, ConfigureMode, text_of};
-use crate::convert::{FROZEN, Mode, convert};
-use crate::document::{DraftTable, render};
-use crate::{ToolchainDescription, disk, path, read, tidy};
+use crate::configure::{self, Cmake, CmakeRun, ConfigureMode, text_of};
+use crate::convert::{FROZEN, Mode, convert, prepare_import};
+use crate::document::{DraftTable, WIDTH, render};
+use crate::model::Model;
+use crate::notes::Notes;
+use crate::{ToolchainDescription, path, read, tidy};
 
 pub struct ImportedProject {
     pub manifest: String,
@@ -45,8 +47,8 @@ pub fn import(
         .concat(),
     };
     let (mut project, mut tables) = (DraftTable::new("project", ""), Vec::new());
-    let (mut notes, mut files) = (BTreeSet::new(), Vec::<(String, Vec<u8>)>::new());
-    let mut checks = std::collections::BTreeMap::new();
+    let (mut notes, mut files) = (Notes::default(), BTreeMap::<String, Vec<u8>>::new());
+    let mut checks = BTreeMap::new();
     for machine in [machine].into_iter().chain(release) {
         status.say(
             "Configuring",
@@ -61,18 +63,18 @@ pub fn import(
         // not repeat them.
         checks.append(&mut model.checks);
         model.checks.clone_from(&checks);
+        read::configured_files(&mut model, &run.trace);
+        let program = cmake.program.to_string();
+        let programs = [&program]
+            .into_iter()
+            .chain(machine.cc.first())
+            .chain(machine.cxx.first());
+        prepare_import(&mut model, &Vec::from_iter(programs));
         let converted = convert(&model, machine, &Mode::Import);
         notes.extend(converted.notes);
-        for file in converted.frozen {
-            let name = path::extend(
-                FROZEN,
-                path::below(&file, &model.binary).unwrap_or_default(),
-            );
-            if files.iter().all(|(known, _)| *known != name) {
-                files.push((
-                    name,
-                    disk::try_read(&file).map_err(|error| Problem::io("read", &file, &error))?,
-                ));
+        for (name, bytes) in converted.frozen {
+            if *files.entry(name.clone()).or_insert_with(|| bytes.clone()) != bytes {
+                notes.left_out("", &format!("the form that {name} has in a release build"));
             }
         }
         if !project.fields.is_empty() {
@@ -88,67 +90,98 @@ pub fn import(
                 project.text(key, text);
             }
         }
-        let unused = run.unused(variables.iter().map(|(name, _)| name.as_str()));
-        notes.extend(
-            unused
-                .iter()
-                .map(|name| format!("-D {name} had no effect: the project never read it")),
-        );
-        let own = |command| {
-            run.trace
-                .of(command)
-                .filter(|call| path::below(&call.file, &model.source).is_some())
-        };
-        for (command, what) in [
-            ("option", "these options are frozen as they were set"),
-            (
-                "find_package",
-                "these packages are frozen as they were found here, or not found",
-            ),
-        ] {
-            let names: BTreeSet<&str> = own(command)
-                .filter_map(|call| call.args.first().map(String::as_str))
-                .collect();
-            if !names.is_empty() {
-                notes.insert(format!("{what}: {}", Vec::from_iter(names).join(", ")));
-            }
-        }
-        if run
-            .trace
-            .calls
-            .iter()
-            .any(|call| call.cmd.starts_with("check_"))
-        {
-            notes.insert(
-                "defines and flags that came from checks are frozen for this machine and compiler"
-                    .to_owned(),
+        for name in run.unused(variables.iter().map(|(name, _)| name.as_str())) {
+            notes.changed(
+                "",
+                &format!("-D {name} had no effect: the project never read it"),
             );
         }
+        note_configuring(&mut notes, &run, &model);
     }
     if files.len() > 10 {
-        notes.insert(format!(
-            "{FROZEN}/ holds {} files as CMake made them here",
-            files.len()
-        ));
+        notes.changed(
+            "",
+            &format!(
+                "{FROZEN}/ holds {} files as CMake made them here",
+                files.len()
+            ),
+        );
     } else {
-        for (name, _) in &files {
-            notes.insert(format!("{name} is frozen as CMake made it here"));
+        for name in files.keys() {
+            notes.changed("", &format!("{name} is frozen as CMake made it here"));
         }
     }
     let defaults = tidy::hoist(&mut tables);
     tables.splice(0..0, [project, defaults]);
-    let listed: String = notes
-        .iter()
-        .map(|note| format!("# - {}\n", note.replace(char::is_control, " ")))
-        .collect();
-    let heading = if listed.is_empty() {
-        listed
-    } else {
-        format!("# Imported from CMake. Worth a look:\n{listed}\n")
-    };
+    let notes = notes.lines();
     Ok(ImportedProject {
-        manifest: heading + &render(&tables),
-        files,
-        notes: notes.into_iter().collect(),
+        manifest: heading(&notes) + &render(&tables),
+        files: files.into_iter().collect(),
+        notes,
     })
+}
+
+/// Notes what CMake decided while it configured, and the manifest does not decide again.
+fn note_configuring(notes: &mut Notes, run: &CmakeRun, model: &Model) {
+    let own = |command| {
+        let calls = run.trace.of(command);
+        calls.filter(|call| path::below(&call.file, &model.source).is_some())
+    };
+    for (command, what) in [
+        ("option", "these options are frozen as they were set"),
+        (
+            "find_package",
+            "these packages are frozen as they were found here, or not found",
+        ),
+    ] {
+        let names: BTreeSet<&str> = own(command)
+            .filter_map(|call| call.args.first().map(String::as_str))
+            .collect();
+        if !names.is_empty() {
+            notes.changed("", &format!("{what}: {}", Vec::from_iter(names).join(", ")));
+        }
+    }
+    let is_check = |command: &str| command.starts_with("check_") || command == "try_run";
+    if run.trace.calls.iter().any(|call| is_check(&call.cmd)) {
+        notes.changed("", "flags and template values that came from checks are frozen for this machine and compiler");
+    }
+    for (command, text) in [
+        (
+            "execute_process",
+            "`execute_process` ran once, and what it gave is frozen",
+        ),
+        (
+            "fetchcontent_makeavailable",
+            "fetched sources are frozen; a `[dependencies]` entry can fetch them instead",
+        ),
+    ] {
+        for call in own(command) {
+            notes.changed(&call.place(&model.source), text);
+        }
+    }
+    for call in own("include").filter(|call| call.args.first().is_some_and(|it| it == "CPack")) {
+        notes.left_out(&call.place(&model.source), "CPack's packages");
+    }
+    if !model.tests.is_empty() {
+        notes.changed("", "unlike under CTest, tests run in parallel, exit status 77 skips one, and a crash satisfies `should-fail`");
+    }
+}
+
+/// The notes as a comment.
+fn heading(notes: &[String]) -> String {
+    if notes.is_empty() {
+        return String::new();
+    }
+    let mut text = "# Imported from CMake. Worth a look:".to_owned();
+    for note in notes {
+        let mut line = "\n# -".to_owned();
+        for word in note.split(|c: char| c == ' ' || c.is_control()) {
+            if line.len() + word.len() > WIDTH && line.len() > 4 {
+                text += &std::mem::replace(&mut line, "\n#  ".to_owned());
+            }
+            line = format!("{line} {word}");
+        }
+        text += &line;
+    }
+    text + "\n\n"
 }

@@ -1,9 +1,9 @@
 //! Asks the real `cmake` what a project or an installed package is, and writes the answer as a manifest.
 //! It does not know how manifests are read or built.
 //!
-//! 1. `configure` runs CMake with the Makefile generator, a trace, and `scripts/observe.cmake`.
+//! 1. `configure` runs CMake with the Ninja generator, a trace, and `scripts/observe.cmake`.
 //! 2. `read` makes one model of what that left: targets from the File API, custom commands from the
-//!    makefiles, tests from CTest's files, and the rest from the trace. A library's usage requirements
+//!    Ninja file, tests from CTest's files, and the rest from the trace. A library's usage requirements
 //!    are those of a probe program that links it, so CMake itself evaluates every generator expression.
 //! 3. `convert` turns the model into a `document`, which is rendered as TOML.
 //!
@@ -14,6 +14,7 @@
 
 mod configure;
 mod convert;
+pub mod ctest;
 mod dependency;
 mod deprecated;
 mod disk;
@@ -22,9 +23,12 @@ mod import;
 mod inputs;
 mod model;
 mod nested;
+mod notes;
 mod path;
+mod pattern;
 pub mod pc;
 mod read;
+mod rule_line;
 mod searches;
 mod shell;
 mod tidy;

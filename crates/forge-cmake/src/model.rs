@@ -1,7 +1,10 @@
 //! A configured CMake project, with nothing left to evaluate. Its paths are absolute.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
+use crate::ctest::CtestTest;
+use crate::path;
+use crate::rule_line::RuleLine;
 use crate::shell::Unit;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -54,8 +57,14 @@ pub(crate) struct CmakeTarget {
     pub follows: Vec<String>,
     /// Indexes into [`Model::rules`].
     pub rules: Vec<usize>,
-    pub before_link: Vec<String>,
-    pub after_link: Vec<String>,
+    pub before_link: Vec<RuleLine>,
+    pub after_link: Vec<RuleLine>,
+    /// The declared outputs of the commands after the link.
+    pub byproducts: Vec<String>,
+    /// Where it is declared, as `file:line`.
+    pub place: String,
+    /// Where the last of the commands around its link is declared.
+    pub step_place: String,
     pub properties: BTreeMap<String, String>,
     pub folder: String,
     pub is_excluded: bool,
@@ -73,22 +82,29 @@ impl CmakeTarget {
 pub(crate) struct Rule {
     pub outputs: Vec<String>,
     pub inputs: Vec<String>,
-    /// Shell commands, each of which starts in [`Model::binary`].
-    pub lines: Vec<String>,
+    pub lines: Vec<RuleLine>,
     pub depfile: Option<String>,
     pub always: bool,
     /// The custom target whose own commands these are.
     pub of_target: Option<String>,
+    /// The target after whose link it runs.
+    pub linked: Option<String>,
     /// The folder in the binary tree that it was declared for.
     pub folder: String,
+    pub place: String,
 }
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Test {
-    pub name: String,
-    pub command: Vec<String>,
-    pub folder: String,
-    pub properties: BTreeMap<String, String>,
+    pub ctest: CtestTest,
+    pub place: String,
+}
+
+impl Test {
+    /// The folder in which it runs.
+    pub(crate) fn folder(&self) -> &str {
+        self.ctest.text("WORKING_DIRECTORY")
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -108,6 +124,32 @@ pub(crate) struct Template {
     pub to: String,
     pub options: String,
     pub values: BTreeMap<String, String>,
+    pub place: String,
+    /// The text of a template that the import itself makes of a written file. `from` does not exist yet.
+    pub text: Option<String>,
+}
+
+impl Template {
+    pub(crate) fn has_option(&self, option: &str) -> bool {
+        self.options.split(';').any(|own| own == option)
+    }
+}
+
+/// Files of one source folder that CMake copied to the binary tree while it configured.
+#[derive(Clone, Debug)]
+pub(crate) struct CopiedFiles {
+    pub from: String,
+    pub to: String,
+    /// The copies. Each has the same path below `to` as its original has below `from`.
+    pub files: Vec<String>,
+    /// They are all that `from` holds.
+    pub is_whole: bool,
+}
+
+impl CopiedFiles {
+    pub(crate) fn original(&self, copy: &str) -> String {
+        format!("{}{}", self.from, &copy[self.to.len()..])
+    }
 }
 
 /// A file or a folder that `install` takes, and the folder below the prefix where it goes.
@@ -116,6 +158,7 @@ pub(crate) struct InstallRule {
     pub from: String,
     pub to: String,
     pub is_folder: bool,
+    pub place: String,
 }
 
 #[derive(Debug, Default)]
@@ -132,10 +175,39 @@ pub(crate) struct Model {
     /// The checks that a manifest can repeat exactly as CMake ran them, by their result variables.
     pub checks: BTreeMap<String, CmakeCheck>,
     pub installed: Vec<InstallRule>,
-    /// The kinds of install rule that have no place in this model.
-    pub other_installs: Vec<String>,
+    /// The install rules that this model cannot hold, each as its place and a description.
+    pub other_installs: Vec<(String, String)>,
+    /// The scripts of `TEST_INCLUDE_FILES` that compute their tests.
+    pub unread_test_scripts: Vec<String>,
+    /// This and the three fields below are only read for an import.
+    pub copies: Vec<CopiedFiles>,
+    /// The files of the binary tree that only CMake knows how to make.
+    pub written: BTreeSet<String>,
+    /// The symlinks in the binary tree that lead to no source, each with its target.
+    pub symlinks: BTreeMap<String, String>,
+    /// The folders that the project made in the binary tree.
+    pub made_folders: BTreeSet<String>,
     /// The files that CMake read as code or as templates.
     pub inputs: Vec<String>,
+}
+
+impl Model {
+    /// Whether a path lies in the project or beside it, rather than somewhere on this machine.
+    pub(crate) fn is_near(&self, file: &str) -> bool {
+        is_near(file, &self.source, &self.binary)
+    }
+
+    pub(crate) fn is_in_binary(&self, file: &str) -> bool {
+        path::below(file, &self.binary).is_some()
+    }
+}
+
+pub(crate) fn is_near(file: &str, source: &str, binary: &str) -> bool {
+    let shared = path::common(source, file);
+    let is_system = ["/", "/usr", "/usr/local", "/opt", "/home"].contains(&shared);
+    // A tool in a hidden folder of the user's home is no part of the project.
+    let is_hidden = path::below(file, shared).is_some_and(|rest| rest.starts_with('.'));
+    shared == source || (!is_system && !is_hidden && path::below(file, binary).is_none())
 }
 
 /// Whether CMake takes the text for true.

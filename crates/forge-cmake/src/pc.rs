@@ -4,6 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use forge_base::{FileKind, FilePath, World};
 
+use crate::{ToolchainDescription, disk, path, shell};
+
 /// What pkgconf and freedesktop.org's pkg-config read, apart from the variables that only make them log.
 const ENVIRONMENT: [&str; 26] = [
     "PKG_CONFIG_PATH",
@@ -82,6 +84,8 @@ struct PcFile {
     variables: BTreeMap<String, String>,
     requires: Vec<String>,
     provides: Vec<String>,
+    /// The words of `Cflags` and `Libs`.
+    flags: Vec<String>,
 }
 
 impl PcFile {
@@ -108,6 +112,8 @@ impl PcFile {
                 file.requires.extend(modules(&value));
             } else if name.eq_ignore_ascii_case("provides") {
                 file.provides.extend(modules(&value));
+            } else if ["cflags", "libs"].contains(&name.to_lowercase().as_str()) {
+                file.flags.extend(shell::split(&value));
             }
         }
         file
@@ -182,6 +188,48 @@ pub fn watch_modules(
         );
     }
     defined
+}
+
+/// What a module of this machine states by itself, without those that it requires.
+pub(crate) struct InstalledModule {
+    pub name: String,
+    pub includes: Vec<String>,
+    pub libs: Vec<String>,
+    /// How many others it requires.
+    pub requires: usize,
+}
+
+/// The modules beside the toolchain's libraries and on `PKG_CONFIG_PATH`.
+pub(crate) fn installed_modules(machine: &ToolchainDescription) -> Vec<InstalledModule> {
+    let listed = disk::variable("PKG_CONFIG_PATH").unwrap_or_default();
+    let mut folders = BTreeSet::from_iter(listed.to_string_lossy().split(':').map(str::to_owned));
+    folders.extend(
+        machine
+            .library_dirs
+            .iter()
+            .map(|it| path::join(it, "pkgconfig")),
+    );
+    folders.insert("/usr/share/pkgconfig".to_owned());
+    let mut modules = Vec::new();
+    for file in folders.iter().flat_map(|folder| disk::files(folder)) {
+        let Some(name) = path::name(&file).strip_suffix(".pc") else {
+            continue;
+        };
+        let parsed = PcFile::parse(&disk::read(&file), &path::folder(&file).into(), &|_| None);
+        let values = |flag| {
+            parsed
+                .flags
+                .iter()
+                .filter_map(move |it| it.strip_prefix(flag))
+        };
+        modules.push(InstalledModule {
+            name: name.to_owned(),
+            includes: values("-I").map(|folder| path::join("/", folder)).collect(),
+            libs: values("-l").map(str::to_owned).collect(),
+            requires: parsed.requires.len(),
+        });
+    }
+    modules
 }
 
 /// For a module with no file of its name, pkgconf reads every file in search of one that `Provides` it.

@@ -1,6 +1,8 @@
 //! A toolchain and a profile, as other build systems and package finders are told of them.
 
-use crate::shell;
+use forge_toolchain::LinkerFile;
+
+use crate::{disk, path, shell};
 
 #[derive(Clone, Debug)]
 pub struct Cross {
@@ -168,18 +170,26 @@ impl ToolchainDescription {
     pub fn finds_headers_in(&self, folder: &str) -> bool {
         self.header_dirs
             .iter()
-            .any(|own| crate::path::join("/", own) == folder)
+            .any(|own| path::join("/", own) == folder)
     }
 
-    /// What follows `-l` for a shared library that the linker finds without being told where.
-    pub(crate) fn name_of_library<'a>(&self, file: &'a str) -> Option<&'a str> {
-        let is_searched = self
+    /// What follows `-l` for a library that the linker finds without being told where.
+    pub(crate) fn name_of_library(&self, file: &str) -> Option<String> {
+        let (folder, name) = (path::folder(file), path::name(file));
+        if self
             .library_dirs
             .iter()
-            .any(|own| crate::path::join("/", own) == crate::path::folder(file));
-        if !is_searched {
+            .all(|own| path::join("/", own) != folder)
+        {
             return None;
         }
-        forge_toolchain::LinkerFile::Shared.link_name(crate::path::name(file))
+        if let Some(name) = LinkerFile::Shared.link_name(name) {
+            return Some(name.to_owned());
+        }
+        // CMake's packages name the versioned file, to which the plain name leads.
+        let stem = name.split_once(".so.")?.0.strip_prefix("lib")?;
+        let plain = format!("{folder}/{}", LinkerFile::Shared.file_name(stem));
+        let real = disk::real_path(file)?;
+        (disk::real_path(&plain) == Some(real)).then(|| stem.to_owned())
     }
 }

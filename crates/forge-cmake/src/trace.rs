@@ -6,7 +6,7 @@ use serde::Deserialize;
 
 use crate::model::PARENT;
 
-const WANTED: [&str; 20] = [
+const WANTED: [&str; 22] = [
     "forge_note",
     "install",
     "add_library",
@@ -27,6 +27,8 @@ const WANTED: [&str; 20] = [
     "option",
     "gtest_discover_tests",
     "catch_discover_tests",
+    "doctest_discover_tests",
+    "fetchcontent_makeavailable",
 ];
 /// A project may use the top project's folders and name in these commands without assuming that it is the top project.
 const INSPECTING_COMMANDS: [&str; 6] = [
@@ -50,9 +52,26 @@ pub(crate) struct Call {
     pub cmd: String,
     pub args: Vec<String>,
     pub file: String,
+    /// The line of the project's own code that ran last, with its file. That led to the call, or is the call itself.
+    #[serde(skip)]
+    origin: Origin,
+}
+
+#[derive(Default, Deserialize)]
+struct Origin {
+    file: String,
+    line: u64,
 }
 
 impl Call {
+    /// Where the project in `source` makes this call, as `file:line`.
+    pub(crate) fn place(&self, source: &str) -> String {
+        match &self.origin {
+            Origin { line: 0, .. } => String::new(),
+            Origin { file, line } => format!("{}:{line}", crate::path::relative(file, source)),
+        }
+    }
+
     /// The arguments, with lists taken apart.
     pub(crate) fn words(&self) -> Vec<String> {
         self.args
@@ -89,6 +108,8 @@ pub(crate) struct Trace {
 impl Trace {
     pub(crate) fn parse(text: &str, work: &str) -> Self {
         let (mut trace, binary) = (Self::default(), format!("{work}/build"));
+        let is_projects = |file: &str| !file.starts_with(work) && !file.contains("/share/cmake");
+        let mut last_own = "";
         for line in text.lines() {
             let Some((before, rest)) = line.rsplit_once("\"cmd\":\"") else {
                 continue;
@@ -106,6 +127,9 @@ impl Trace {
                     .files
                     .extend(serde_json::from_str::<String>(&format!("\"{file}\"")));
             }
+            if file.is_some_and(is_projects) {
+                last_own = line;
+            }
             let is_test = matches!(&*name, "if" | "elseif")
                 && (before.contains("\"EXISTS\"") || before.contains("\"IS_DIRECTORY\""));
             let sets_pc_path = name == "set" && before.contains("[\"ENV{PKG_CONFIG_");
@@ -119,16 +143,20 @@ impl Trace {
             let Ok(call) = serde_json::from_str::<Call>(line) else {
                 continue;
             };
-            let is_projects = !call.file.starts_with(work) && !call.file.contains("/share/cmake");
             let in_top = |arg: &String| {
                 arg.split(&binary)
                     .skip(1)
                     .any(|rest| !rest.starts_with("/project"))
             };
-            trace.assumes_top |=
-                is_projects && (names_parent || (places_files && call.args.iter().any(in_top)));
+            trace.assumes_top |= is_projects(&call.file)
+                && (names_parent || (places_files && call.args.iter().any(in_top)));
             if is_wanted {
-                trace.calls.push(Call { cmd: name, ..call });
+                let origin = serde_json::from_str(last_own).unwrap_or_default();
+                trace.calls.push(Call {
+                    cmd: name,
+                    origin,
+                    ..call
+                });
             }
         }
         trace

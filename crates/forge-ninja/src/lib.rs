@@ -12,6 +12,7 @@ mod file;
 mod lower;
 mod path;
 mod places;
+mod statements;
 mod syntax;
 mod template;
 pub mod tools;
@@ -20,6 +21,7 @@ mod walk;
 
 pub use file::{NinjaFile, NodeId};
 pub use lower::{NinjaPlanner, PlanSettings};
+pub use statements::{BuildStatement, build_statements};
 
 /// The version of Ninja whose language and flags forge takes. Generators choose their features by it.
 pub const NINJA_VERSION: &str = "1.13.2";

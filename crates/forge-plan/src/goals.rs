@@ -4,6 +4,7 @@ use forge_base::{ActionKind, FileKind, FilePath, Problem, Product};
 use forge_graph::{Graph, NodeId, NodeKind, ResolvedName, Resolver};
 use forge_manifest::{DeclaredTarget, Key, Project, ProjectFiles, TargetKind};
 
+use crate::lower::test_rules::{add_fixtures, fixture_names, relate_tests};
 use crate::lower::{Gap, Lowering, distinct, installed};
 use crate::{Goal, Request};
 
@@ -116,8 +117,11 @@ impl NamedTargets {
             Goal::Tests { filters, exact, .. } => {
                 for (dependency, _) in filters.iter().filter_map(|filter| filter.split_once(':')) {
                     let package = resolver.dependency(dependency)?;
+                    let fixtures = fixture_names(&package.project);
                     let is_wanted = |name: &str, kind| {
-                        kind == TargetKind::Test && passes(filters, *exact, &package.label(name))
+                        kind == TargetKind::Test
+                            && (fixtures.contains(name)
+                                || passes(filters, *exact, &package.label(name)))
                     };
                     named.nodes.extend(resolver.add_all(&package, is_wanted)?);
                 }
@@ -186,13 +190,15 @@ fn roots(
                         .own(Key::Labels)
                         .any(|item| labels.iter().any(|label| label == item.text()))
             };
-            let mut tests = distinct(
+            let tests = distinct(
                 top.chain(named.nodes.iter().copied())
                     .filter(|&id| is_test(id)),
             );
             check_choice(project, graph, &tests, filters, labels, *exact)?;
-            tests.retain(|&id| passes(filters, *exact, &graph[id].label) && has_label(id));
-            tests
+            let mut chosen = tests.clone();
+            chosen.retain(|&id| passes(filters, *exact, &graph[id].label) && has_label(id));
+            add_fixtures(graph, &tests, &mut chosen)?;
+            chosen
         }
         Goal::Query => top.collect(),
         Goal::Install | Goal::Nothing => Vec::new(),
@@ -337,6 +343,7 @@ pub(crate) fn select(
             }
         }
     }
+    relate_tests(&mut products);
     Ok((ids, products))
 }
 

@@ -14,6 +14,7 @@ use forge_packages::Packages;
 
 use crate::Goal;
 use crate::goals::{NamedTargets, passes};
+use crate::lower::test_rules::fixture_names;
 use crate::setup::Configs;
 
 pub(crate) struct Resolved {
@@ -72,8 +73,13 @@ impl Resolution<'_> {
         log::debug!("a dependency is not available yet, so the wanted targets are resolved alone");
         let (top, before) = (self.packages.top.clone(), self.packages.looked_for());
         let owners = self.owners_of_sources(goal, all.as_ref().ok());
+        let fixtures = match goal {
+            Goal::Tests { .. } => fixture_names(&top.project),
+            _ => Default::default(),
+        };
         let wanted = self.pass(&|name| {
-            may_want(goal, &top.project, &top.project.targets[name])
+            fixtures.contains(name)
+                || may_want(goal, &top.project, &top.project.targets[name])
                 || owners.as_ref().is_none_or(|owners| owners.contains(name))
         });
         if wanted.is_err() {

@@ -21,7 +21,7 @@ const ALLOWED: &[(&str, &[&str])] = &[
     ("forge-manifest", &[]),
     ("forge-net", &[]),
     ("forge-fetch", &["forge-net"]),
-    ("forge-cmake", &["forge-toolchain"]),
+    ("forge-cmake", &["forge-ninja", "forge-toolchain"]),
     (
         "forge-packages",
         &[
@@ -48,6 +48,7 @@ const ALLOWED: &[(&str, &[&str])] = &[
     (
         "forge-inplace",
         &[
+            "forge-cmake",
             "forge-ninja",
             "forge-plan",
             "forge-manifest",

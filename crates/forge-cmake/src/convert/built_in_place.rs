@@ -1,10 +1,9 @@
 //! Has a dependency's own build rules make the targets that no manifest can describe. Their users link the result as a
 //! prebuilt file.
 
-use super::rule_line::RuleLine;
 use super::{Converter, Mode};
 use crate::document::{DraftTable, literal};
-use crate::model::{CmakeTarget, CmakeTargetKind, Rule};
+use crate::model::{CmakeTarget, CmakeTargetKind};
 use crate::nested::{TREE, built_path};
 use crate::shell::quote;
 use crate::{disk, path};
@@ -22,7 +21,7 @@ const READERS: [&str; 9] = [
     "test",
 ];
 
-/// The languages of `target` that forge does not compile. A program works without its Windows resources.
+/// The languages of `target` that are left to its own rules. CMake may have chosen another assembler than nasm.
 pub(super) fn other_languages(target: &CmakeTarget) -> impl Iterator<Item = &str> {
     let languages = target
         .own
@@ -129,24 +128,23 @@ impl Converter<'_> {
 
     /// Whether a post-build command seems to change `artifact`. A program that changes a file is given that file last,
     /// except for `ar`.
-    fn is_changed_after_link(&self, target: &CmakeTarget, artifact: &str) -> bool {
-        let rule = Rule {
-            lines: target.after_link.clone(),
-            ..Rule::default()
-        };
-        RuleLine::all(&rule, &self.model.binary).iter().any(|line| {
-            let is_artifact =
-                |index: usize| path::join(&line.folder, &line.tokens[index].value) == artifact;
+    pub(super) fn is_changed_after_link(&self, target: &CmakeTarget, artifact: &str) -> bool {
+        target.after_link.iter().any(|line| {
+            let is_artifact = |index: usize| {
+                self.artifacts
+                    .get(&path::join(&line.folder, &line.tokens[index].value))
+                    == self.artifacts.get(artifact)
+            };
             let program = path::name(&line.tokens[0].value);
             let is_one_of = |names: &[&str]| {
                 names
                     .iter()
                     .any(|name| program == *name || program.ends_with(&format!("-{name}")))
             };
-            let echoes = line.tokens.iter().any(|token| token.value == "echo");
+            let only_reads = line.has_word("echo");
             let last = line.tokens.len() - 1;
             let first_checked = if is_one_of(&["ar"]) { 1 } else { last.max(1) };
-            !is_one_of(&READERS) && !echoes && (first_checked..=last).any(is_artifact)
+            !is_one_of(&READERS) && !only_reads && (first_checked..=last).any(is_artifact)
         })
     }
 }

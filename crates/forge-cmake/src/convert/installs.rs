@@ -1,8 +1,9 @@
 //! Carries a project's install rules over to its targets.
 
 use super::Converter;
+use super::spell::OUT;
 use super::usage::TargetUses;
-use crate::document::{DraftTable, Value, key};
+use crate::document::{DraftTable, Value, key, literal};
 use crate::model::{CmakeTarget, CmakeTargetKind, InstallRule};
 use crate::{disk, path};
 
@@ -64,9 +65,9 @@ impl Converter<'_> {
 
     /// Adds the project's install rules to the first installed target, because CMake installs files for the project and
     /// forge installs them for a target.
-    pub(super) fn installed_files(&self, tables: &mut [DraftTable]) {
-        for rule in &self.model.other_installs {
-            self.note(format!("the install rule for {rule} is left out"));
+    pub(super) fn installed_files(&self, tables: &mut Vec<DraftTable>) {
+        for (place, what) in &self.model.other_installs {
+            self.left_out(place, what);
         }
         let is_kind = |table: &DraftTable, kind: &str| {
             table.get("kind") == Some(&Value::Text(kind.to_owned()))
@@ -81,24 +82,40 @@ impl Converter<'_> {
             )
         };
         let Some(table) = tables.iter_mut().min_by_key(rank) else {
+            for item in &self.model.installed {
+                self.left_out(
+                    &item.place,
+                    "an install rule, since there is no target to carry it",
+                );
+            }
             return;
         };
+        let mut scripts = Vec::new();
         for item in &self.model.installed {
             let is_package_file = path::extension(&item.from) == "pc"
                 || (path::extension(&item.from) == "cmake"
-                    && (!self.is_near(&item.from)
+                    && (!self.model.is_near(&item.from)
                         || path::name(&item.from).to_lowercase().contains("config")));
-            let is_made = self.made.contains_key(&item.from)
+            let is_made = self
+                .made
+                .get(&item.from)
+                .is_some_and(|it| *it >= self.rules.len() || self.wanted.contains(it))
+                || self.model.written.contains(&item.from)
                 || (!item.is_folder && forge_toolchain::Language::is_header(&item.from));
             if is_package_file {
-                self.note(
-                    "CMake's own .pc and package files are not installed: `forge install` writes its own"
-                        .to_owned(),
-                );
+                let text = "`forge install` writes its own .pc and package files, in place of the project's";
+                self.note(&item.place, text);
             } else if item.is_folder && path::below(&item.from, &self.model.binary).is_some() {
+                let text = format!(
+                    "only the headers in the build folder's {} are installed",
+                    self.shown(&item.from)
+                );
+                self.note(&item.place, &text);
                 let made = self
                     .made
-                    .keys()
+                    .iter()
+                    .filter(|(_, it)| **it >= self.rules.len() || self.wanted.contains(it))
+                    .map(|(file, _)| file)
                     .filter(|file| path::below(file, &item.from).is_some())
                     .cloned();
                 for file in made
@@ -112,14 +129,25 @@ impl Converter<'_> {
                         [self.path(&file)],
                     );
                 }
-            } else if !is_made && (!self.is_near(&item.from) || !disk::exists(&item.from)) {
-                self.note(format!(
-                    "the install rule for {}/{} is left out",
+            } else if !is_made && (!self.model.is_near(&item.from) || !disk::exists(&item.from)) {
+                let what = format!(
+                    "the install rule for {}/{}",
                     item.to,
                     path::name(&item.from)
-                ));
+                );
+                self.left_out(&item.place, &what);
             } else {
-                let from = self.path(&item.from);
+                let mut from = self.path(&item.from);
+                // Neither a template nor a frozen file keeps its permissions.
+                if self.model.is_in_binary(&item.from) && disk::is_executable(&item.from) {
+                    let name = path::name(&item.from);
+                    let mut script =
+                        DraftTable::new("generate", &self.new_name(&format!("{name}-executable")));
+                    let copy = format!("{OUT}/{}", literal(name));
+                    script.push("command", vec!["install".to_owned(), from, copy]);
+                    from = format!("${{out:{}}}/{}", script.name, literal(name));
+                    scripts.push(script);
+                }
                 let to = if item.to.is_empty() { "." } else { &item.to };
                 table.add(
                     &format!("install-files.{}", key(to)),
@@ -130,12 +158,14 @@ impl Converter<'_> {
                     }],
                 );
                 if item.is_folder {
-                    self.note(format!(
+                    let text = format!(
                         "all of {} is installed, whatever patterns CMake had for it",
                         self.path(&item.from)
-                    ));
+                    );
+                    self.note(&item.place, &text);
                 }
             }
         }
+        tables.extend(scripts);
     }
 }

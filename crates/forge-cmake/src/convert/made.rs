@@ -1,4 +1,4 @@
-//! Gives each command and template a generator, and finds which generators an include folder stands for.
+//! Gives each command, template and copy a generator, and finds which generators an include folder stands for.
 //!
 //! CMake has one binary tree, and forge has a folder for each generator. In an import, that folder stands for the
 //! generator's `base`: the deepest folder of the tree that holds all of its outputs and every include folder through
@@ -8,168 +8,244 @@ use std::collections::BTreeSet;
 
 use forge_toolchain::Language;
 
-use super::rule_line::RuleLine;
 use super::spell::WordPiece;
-use super::{Converter, FROZEN};
-use crate::document::{DraftTable, key, literal};
-use crate::model::{Rule, Template, is_true};
+use super::{Converter, FROZEN, valid_name};
+use crate::document::literal;
+use crate::model::Rule;
 use crate::{disk, path};
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum ProducerKind {
+    /// A rule that is one command, which needs no shell.
+    Command,
+    Script,
+    /// A rule that finds files by their places in the binary tree, so its folder is first laid out like that tree.
+    StagedScript,
+    /// An index into the model's templates.
+    Template(usize),
+    /// An index into the model's copies.
+    Copies(usize),
+    /// Stands in for the binary tree where a compile or a task names it. It holds nothing that is built.
+    BuildFolder,
+    /// Stands in for the binary tree where tests need built files in it.
+    TestFolder,
+}
 
 pub(super) struct Producer {
     pub name: String,
+    pub kind: ProducerKind,
     pub base: String,
     /// Its outputs, and the other paths in the binary tree that its commands name.
-    touches: Vec<String>,
-    /// Its command needs no shell and no particular working folder.
-    pub is_plain: bool,
-    pub template: Option<usize>,
+    pub touches: Vec<String>,
 }
 
 impl Producer {
     pub(super) fn fills(&self, folder: &str) -> bool {
-        self.touches
-            .iter()
-            .any(|file| path::below(file, folder).is_some())
+        let mut files = self.touches.iter();
+        files.any(|file| path::below(file, folder).is_some())
     }
 
     fn offers_headers_in(&self, folder: &str) -> bool {
-        let is_included = |file: &&String| self.template.is_none() || is_includable(file);
-        self.touches
+        // A command may write a header that it does not declare, or one with any name.
+        let may_write_any = matches!(self.kind, ProducerKind::Command | ProducerKind::Script);
+        let mut files = self
+            .touches
             .iter()
-            .filter(is_included)
-            .any(|file| path::below(file, folder).is_some())
+            .filter(|file| path::below(file, folder).is_some());
+        files.any(|file| may_write_any || is_includable(file))
     }
 }
 
+/// Whether the name of `file` shows it to be a source or a header.
+pub(super) fn is_code(file: &str) -> bool {
+    Language::is_header(file) || Language::of(file).is_some()
+}
+
 fn is_includable(file: &str) -> bool {
-    Language::is_header(file)
-        || Language::of(file).is_some()
-        || (path::extension(file).is_empty() && path::name(file) != "Makefile")
+    let is_script = || disk::read(file).starts_with(b"#!");
+    let is_document = ["Makefile", "Doxyfile"].contains(&path::name(file));
+    is_code(file) || (path::extension(file).is_empty() && !is_document && !is_script())
 }
 
 impl Converter<'_> {
     pub(super) fn find_producers(&mut self) {
         let model = self.model;
-        let templates = model.templates.iter().enumerate().filter(|(_, template)| {
-            let is_generated = path::below(&template.to, &model.binary).is_some();
-            if !is_generated && self.is_near(&template.to) {
-                self.note(format!(
-                    "{} was filled in for this machine, and is now a plain source",
-                    self.path(&template.to)
+        let mut configured: Vec<(ProducerKind, &str, Vec<String>)> = Vec::new();
+        for (index, template) in model.templates.iter().enumerate() {
+            if model.is_in_binary(&template.to) {
+                let name = path::name(&template.to);
+                configured.push((
+                    ProducerKind::Template(index),
+                    name,
+                    vec![template.to.clone()],
                 ));
+            } else if model.is_near(&template.to) {
+                let file = self.path(&template.to);
+                let text =
+                    format!("{file} was filled in for this machine, and is now a plain source");
+                self.note(&template.place, &text);
             }
-            is_generated && self.is_near(&template.from)
-        });
-        let templates: Vec<(usize, &Template)> = templates.collect();
-        let outputs = self.rules.iter().map(|rule| rule.outputs.clone()).chain(
-            templates
-                .iter()
-                .map(|(_, template)| vec![template.to.clone()]),
-        );
-        self.made = outputs
-            .enumerate()
-            .flat_map(|(producer, files)| files.into_iter().map(move |file| (file, producer)))
-            .collect();
-        let groups = model
-            .targets
-            .values()
-            .flat_map(|target| target.own.groups.iter().chain(&target.usage.groups));
-        let folders: BTreeSet<&str> = groups
-            .flat_map(|group| &group.includes)
-            .map(|folder| folder.path.as_str())
-            .collect();
-        let mut producers: Vec<Producer> = self
-            .rules
-            .iter()
-            .map(|rule| self.rule_producer(rule, &folders))
-            .collect();
-        for (index, template) in templates {
-            let touches = vec![template.to.clone()];
-            let (name, base) = (
-                self.new_name(&path::name(&template.to).replace('.', "-")),
-                base_of(&touches, &folders),
-            );
+        }
+        for (index, copies) in model.copies.iter().enumerate() {
+            let name = match &copies.files[..] {
+                [only] => path::name(only),
+                _ => path::name(&copies.from),
+            };
+            configured.push((ProducerKind::Copies(index), name, copies.files.clone()));
+        }
+        let outputs = self.rules.iter().map(|rule| &rule.outputs);
+        for (index, files) in outputs.chain(configured.iter().map(|it| &it.2)).enumerate() {
+            for file in files {
+                self.made.entry(file.clone()).or_insert(index);
+            }
+        }
+        let targets = model.targets.values();
+        let groups =
+            targets.flat_map(|target| target.own.groups.iter().chain(&target.usage.groups));
+        let includes = groups.flat_map(|group| &group.includes);
+        let folders: BTreeSet<&str> = includes.map(|folder| folder.path.as_str()).collect();
+        let rules = 0..self.rules.len();
+        let mut producers = Vec::from_iter(rules.map(|index| self.rule_producer(index, &folders)));
+        for (kind, name, touches) in configured {
+            let (mut name, mut base) = (name.replace('.', "-"), base_of(&touches, &folders));
+            if let ProducerKind::Copies(index) = kind {
+                name = format!("copy-{name}");
+                base = path::common(&base, &model.copies[index].to).to_owned();
+            }
             producers.push(Producer {
-                name,
+                name: self.new_name(&name),
+                kind,
                 base,
                 touches,
-                is_plain: true,
-                template: Some(index),
+            });
+        }
+        for (kind, name) in [
+            (ProducerKind::BuildFolder, "build-folder"),
+            (ProducerKind::TestFolder, "test-folder"),
+        ] {
+            producers.push(Producer {
+                name: self.new_name(name),
+                kind,
+                base: model.binary.clone(),
+                touches: Vec::new(),
             });
         }
         self.producers = producers;
     }
 
-    fn rule_producer(&self, rule: &Rule, folders: &BTreeSet<&str>) -> Producer {
-        let (steps, binary) = (RuleLine::all(rule, &self.model.binary), &self.model.binary);
-        let (mut touches, mut named) = (rule.outputs.clone(), BTreeSet::new());
-        touches.extend(rule.depfile.clone());
-        for (step, token) in steps
-            .iter()
-            .flat_map(|step| step.tokens.iter().map(move |token| (step, token)))
-        {
-            named.insert(path::join(&step.folder, &token.value));
-            for piece in self.pieces(&token.value) {
-                let WordPiece::Path(file) = piece else {
-                    continue;
-                };
-                let is_known = self.made.contains_key(&file)
-                    || self.artifacts.contains_key(&file)
-                    || disk::is_file(&file);
-                if !is_known && path::below(&file, binary).is_some() && !touches.contains(&file) {
-                    let is_folder = disk::is_dir(&file)
-                        || folders.contains(&*file)
-                        || rule
-                            .outputs
-                            .iter()
-                            .any(|output| path::below(output, &file).is_some());
-                    touches.push(if is_folder {
-                        format!("{file}/.")
-                    } else {
-                        file.clone()
-                    });
-                }
-                named.insert(file);
+    /// The paths that the words of `rule` may name.
+    pub(super) fn named_paths(&self, rule: &Rule) -> BTreeSet<String> {
+        let mut named = BTreeSet::new();
+        for line in &rule.lines {
+            for token in &line.tokens {
+                named.insert(path::join(&line.folder, &token.value));
+                named.extend(self.paths_in(&token.value));
             }
         }
-        let mut base = if touches.is_empty() {
-            rule.folder.clone()
-        } else {
-            base_of(&touches, folders)
-        };
-        let is_named = |file: &String| {
-            named.contains(file) || (named.contains(&base) && steps[0].folder != base)
-        };
-        let is_plain = matches!(&steps[..], [step] if step.is_plain(rule)
+        named
+    }
+
+    /// The absolute paths in `text` that lead into the project or its binary tree.
+    pub(super) fn paths_in(&self, text: &str) -> Vec<String> {
+        let paths = self
+            .pieces(text)
+            .into_iter()
+            .filter_map(|piece| match piece {
+                WordPiece::Path(file) => Some(file),
+                WordPiece::Text(_) => None,
+            });
+        paths.collect()
+    }
+
+    /// The outputs of `rule`, and the paths in the binary tree that it names and that nothing else makes.
+    fn touches(&self, rule: &Rule, folders: &BTreeSet<&str>) -> Vec<String> {
+        let mut touches = rule.outputs.clone();
+        touches.extend(rule.depfile.clone());
+        let tokens = rule.lines.iter().flat_map(|line| &line.tokens);
+        for file in tokens.flat_map(|token| self.paths_in(&token.value)) {
+            let is_known = self.made.contains_key(&file)
+                || self.artifacts.contains_key(&file)
+                || disk::is_file(&file);
+            if is_known || !self.model.is_in_binary(&file) || touches.contains(&file) {
+                continue;
+            }
+            let is_folder = disk::is_dir(&file)
+                || folders.contains(&*file)
+                || rule
+                    .outputs
+                    .iter()
+                    .any(|it| path::below(it, &file).is_some());
+            touches.push(if is_folder { format!("{file}/.") } else { file });
+        }
+        touches
+    }
+
+    fn rule_producer(&self, index: usize, folders: &BTreeSet<&str>) -> Producer {
+        let (rule, model) = (&self.rules[index], self.model);
+        let (name, named) = (self.rule_name(index), self.named_paths(rule));
+        if self.is_import() && self.needs_staging(rule, &named) {
+            let mut touches = rule.outputs.clone();
+            if touches.is_empty() {
+                touches = self.touches(rule, folders);
+            }
+            return Producer {
+                name,
+                kind: ProducerKind::StagedScript,
+                base: model.binary.clone(),
+                touches,
+            };
+        }
+        let mut touches = self.touches(rule, folders);
+        let mut base = rule.folder.clone();
+        if !touches.is_empty() {
+            base = base_of(&touches, folders);
+        }
+        let is_plain = matches!(&rule.lines[..], [line] if line.is_plain(&rule.outputs)
+            && !line.has_word("-P")
             && touches.iter().all(|file| path::folder(file) == base)
-            && (step.folder == self.model.source
-                || (path::below(&step.folder, binary).is_some() && !rule.outputs.is_empty() && rule.outputs.iter().all(is_named))));
-        for step in steps
+            && (line.folder == base
+                || !model.is_in_binary(&line.folder)
+                || (!rule.outputs.is_empty() && line.tokens.iter().all(|it| !it.value.starts_with('.'))
+                    && rule.outputs.iter().all(|it| named.contains(it) || named.contains(&base)))));
+        for line in rule
+            .lines
             .iter()
-            .filter(|step| !is_plain && path::below(&step.folder, binary).is_some())
+            .filter(|it| model.is_in_binary(&it.folder))
         {
-            if path::below(&base, binary).is_some() {
-                base = path::common(&base, &step.folder).to_owned();
+            if !is_plain && model.is_in_binary(&base) {
+                base = path::common(&base, &line.folder).to_owned();
             }
             if rule.outputs.is_empty() {
-                touches.push(format!("{}/.", step.folder));
+                touches.push(format!("{}/.", line.folder));
             }
         }
         if rule.outputs.is_empty() && !touches.is_empty() {
             base = path::common(&base, &base_of(&touches, folders)).to_owned();
         }
-        let name = match (&rule.of_target, rule.outputs.first()) {
-            (Some(target), _) if rule.always => super::valid_name(target),
-            (Some(target), _) => self.new_name(&format!("{target}-step")),
-            (None, output) => self
-                .new_name(&path::name(output.map_or("command", String::as_str)).replace('.', "-")),
+        let kind = if is_plain && rule.linked.is_none() {
+            ProducerKind::Command
+        } else {
+            ProducerKind::Script
         };
         Producer {
             name,
+            kind,
             base,
             touches,
-            is_plain,
-            template: None,
+        }
+    }
+
+    fn rule_name(&self, index: usize) -> String {
+        let rule = &self.rules[index];
+        match &rule.of_target {
+            Some(target) if rule.always => valid_name(target),
+            Some(target) if !self.is_import() => self.new_name(&format!("{target}-step")),
+            Some(target) if rule.linked.is_some() => self.new_name(&format!("{target}-post-build")),
+            Some(target) => self.new_name(&format!("{target}-pre-build")),
+            None => {
+                let output = rule.outputs.first().map_or("command", String::as_str);
+                self.new_name(&path::name(output).replace('.', "-"))
+            }
         }
     }
 
@@ -178,13 +254,22 @@ impl Converter<'_> {
         if !self.is_import() {
             return vec![self.path(folder)];
         }
+        // Qt gives all its users the folder of this one header, which few include.
+        if folder.contains("/mkspecs/")
+            && !self.model.is_near(folder)
+            && !*self
+                .includes_platform_header
+                .get_or_init(|| self.any_source_has("qplatformdefs.h"))
+        {
+            return Vec::new();
+        }
         let inner = path::below(folder, &self.model.binary);
         let mut found = Vec::new();
         if inner.is_none() {
             found.push(self.path(folder));
         }
         for (index, producer) in self.producers.iter().enumerate() {
-            let is_ready = producer.template.is_some() || self.reach[target].contains(&index);
+            let is_ready = index >= self.rules.len() || self.reach[target].contains(&index);
             if is_ready
                 && producer.offers_headers_in(folder)
                 && path::below(folder, &producer.base).is_some()
@@ -192,125 +277,34 @@ impl Converter<'_> {
                 found.push(self.inside(index, folder, None).plain());
             }
         }
-        if let Some(inner) = inner {
-            let files = disk::files(folder)
-                .into_iter()
-                .filter(|file| is_includable(file) && !self.made.contains_key(file));
-            let files: Vec<String> = files.collect();
-            if !files.is_empty() {
-                found.push(literal(&path::extend(FROZEN, inner)));
-            }
-            self.result.borrow_mut().frozen.extend(files);
+        if let Some(inner) = inner
+            && self.freeze_headers(folder)
+        {
+            found.push(literal(&path::extend(FROZEN, inner)));
         }
         found
     }
 
-    /// The checks whose answers templates use.
-    pub(super) fn checks(&self) -> Vec<DraftTable> {
-        let table = |name: &String| {
-            let (mut table, check) = (DraftTable::new("checks", name), &self.model.checks[name]);
-            let mut headers = check.headers.clone();
-            match &check.symbol {
-                Some(symbol) => table.text("symbol", symbol),
-                None => table.text("header", headers.pop().unwrap_or_default()),
-            }
-            table.add("headers", headers);
-            table.add(
-                "defines",
-                check.defines.iter().map(|define| literal(define)),
-            );
-            if check.is_cxx {
-                table.text("language", "c++");
-            }
-            table
-        };
-        self.asked.borrow().iter().map(table).collect()
+    fn any_source_has(&self, text: &str) -> bool {
+        let mut files = disk::files(&self.model.source).into_iter();
+        files.any(|file| {
+            is_code(&file) && String::from_utf8_lossy(&disk::read(&file)).contains(text)
+        })
     }
 
-    pub(super) fn template(&self, index: usize, template: &Template) -> DraftTable {
-        let (mut table, output) = (
-            DraftTable::new("generate", &self.producers[index].name),
-            self.inside(index, &template.to, Some(index)),
-        );
-        let (from, has) = (self.path(&template.from), |option| {
-            template.options.split(';').any(|own| own == option)
-        });
-        let text = String::from_utf8_lossy(&disk::read(&template.from)).into_owned();
-        // A template with nothing to fill in is copied instead, because forge would warn about it.
-        let has_marks = text.lines().any(|line| line.matches('@').count() > 1)
-            || text.contains("cmakedefine")
-            || (text.contains("${") && !has("@ONLY"));
-        let is_copied = has("COPYONLY") || !has_marks;
-        if is_copied && output.rest == path::name(&template.from) {
-            table.add("copy", [from]);
-        } else if is_copied {
-            table.push(
-                "command",
-                vec![
-                    "install".to_owned(),
-                    "-D".to_owned(),
-                    from,
-                    output.written(),
-                ],
-            );
-        } else {
-            if path::name(&template.from)
-                .strip_suffix(".in")
-                .unwrap_or(path::name(&template.from))
-                != output.rest
+    /// Keeps the headers that CMake wrote below `folder`, and returns whether there are any.
+    pub(super) fn freeze_headers(&self, folder: &str) -> bool {
+        let mut has_any = false;
+        for file in &self.model.written {
+            if path::below(file, folder).is_some()
+                && !self.made.contains_key(file)
+                && is_includable(file)
             {
-                table.text("output", literal(&output.rest));
-            }
-            table.fields.insert(
-                0,
-                ("template".to_owned(), crate::document::Value::Text(from)),
-            );
-            if has("@ONLY") {
-                table.bare("at-only", true);
-            }
-            let is_asked = |name: &String, value: &str| {
-                // A failed check is `0` in a manifest and empty in CMake. The difference shows only where the template
-                // substitutes the value.
-                let is_spelt =
-                    text.contains(&format!("@{name}@")) || text.contains(&format!("${{{name}}}"));
-                let is_same = self
-                    .model
-                    .checks
-                    .get(name)
-                    .is_some_and(|check| check.answer == is_true(value));
-                let is_asked = is_same && !is_spelt && *name == super::valid_name(name);
-                if is_asked {
-                    self.asked.borrow_mut().insert(name.clone());
-                }
-                is_asked
-            };
-            let values: Vec<_> = template
-                .values
-                .iter()
-                .filter(|(name, value)| !is_asked(name, value))
-                .collect();
-            for (name, value) in values
-                .iter()
-                .copied()
-                .filter(|(name, value)| !value.is_empty() || self.model.checks.contains_key(*name))
-            {
-                let value = match self.model.about.get("VERSION") {
-                    Some(version) if version == value && name.contains("VERSION") => {
-                        "${project.version}".to_owned()
-                    }
-                    _ if has("ESCAPE_QUOTES") => self.word(&value.replace('"', "\\\""), None),
-                    _ => self.word(value, None),
-                };
-                table.text(&format!("values.{}", key(name)), value);
-            }
-            if !values.is_empty() {
-                self.note(format!(
-                    "`{}`: its values are frozen as CMake found them here; `[checks]` can ask anew",
-                    table.name
-                ));
+                self.freeze(file);
+                has_any = true;
             }
         }
-        table
+        has_any
     }
 }
 

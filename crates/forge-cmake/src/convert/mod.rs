@@ -1,28 +1,39 @@
 //! Turns the model of a CMake project into the tables of a manifest.
 
 mod built_in_place;
+mod command_text;
 mod commands;
 mod common_settings;
 mod installs;
+mod machine_paths;
 mod made;
+mod other_sources;
 mod portable;
-mod rule_line;
+mod post_build;
+mod prepare;
 mod script;
 mod settings;
 mod sources;
 mod spell;
+mod staging;
 mod targets;
+mod tasks;
+mod templates;
+mod test_folder;
 mod tests;
 mod usage;
 
-use std::cell::RefCell;
+use std::cell::{OnceCell, RefCell};
 use std::collections::{BTreeMap, BTreeSet};
 
-use self::made::Producer;
+use self::made::{Producer, ProducerKind};
+pub(crate) use self::prepare::prepare_import;
+use self::staging::Stage;
 use crate::ToolchainDescription;
 use crate::document::{DraftTable, key, literal};
 use crate::model::{CmakeTargetKind, Model, Rule};
 use crate::nested::NestedBuild;
+use crate::notes::Notes;
 
 /// In a subproject's manifest, a name that starts with this is one of the project above.
 pub const OUTER: char = '^';
@@ -49,10 +60,9 @@ pub(crate) enum Mode {
 #[derive(Default)]
 pub(crate) struct Converted {
     pub tables: Vec<DraftTable>,
-    /// Notes on what was left out, or was fixed to the value found on this machine.
-    pub notes: BTreeSet<String>,
-    /// The files of the binary tree that an import must keep.
-    pub frozen: BTreeSet<String>,
+    pub notes: Notes,
+    /// The files that an import must keep, each by its path from the root.
+    pub frozen: BTreeMap<String, Vec<u8>>,
     /// The declared outputs of the commands that write in place.
     pub declared_outputs: BTreeSet<String>,
     /// The folder of each generator that works in place.
@@ -66,7 +76,7 @@ struct Converter<'a> {
     machine: &'a ToolchainDescription,
     mode: &'a Mode,
     rules: Vec<Rule>,
-    /// One for each rule, in the same order, and then one for each template.
+    /// One for each rule, in the same order, and then the others.
     producers: Vec<Producer>,
     /// The producer of each generated file, as an index into `producers`.
     made: BTreeMap<String, usize>,
@@ -74,6 +84,20 @@ struct Converter<'a> {
     artifacts: BTreeMap<String, String>,
     /// The rules that run before each target is compiled.
     reach: BTreeMap<&'a str, BTreeSet<usize>>,
+    /// The rules that CMake's default build, or the build of some program or library, would run.
+    wanted: BTreeSet<usize>,
+    /// Those of them that CMake's default build runs although no compile waits for them.
+    by_default: BTreeSet<usize>,
+    /// The table that builds each archive which post-build commands then change.
+    unchanged_archives: BTreeMap<String, String>,
+    /// The name of each test's table, in the model's order.
+    test_names: Vec<String>,
+    /// The producer in whose folder the tests of an import run.
+    test_folder: usize,
+    test_stage: Stage,
+    build_stage: RefCell<Stage>,
+    /// Whether any source names Qt's `qplatformdefs.h`.
+    includes_platform_header: OnceCell<bool>,
     taken: RefCell<BTreeSet<String>>,
     /// The producers that some table names.
     used: RefCell<BTreeSet<usize>>,
@@ -118,6 +142,14 @@ pub(crate) fn convert(model: &Model, machine: &ToolchainDescription, mode: &Mode
         made: BTreeMap::new(),
         artifacts,
         reach: BTreeMap::new(),
+        wanted: BTreeSet::new(),
+        by_default: BTreeSet::new(),
+        unchanged_archives: BTreeMap::new(),
+        test_names: Vec::new(),
+        includes_platform_header: OnceCell::new(),
+        test_folder: 0,
+        test_stage: Stage::default(),
+        build_stage: RefCell::default(),
         taken: RefCell::new(
             model
                 .targets
@@ -131,13 +163,23 @@ pub(crate) fn convert(model: &Model, machine: &ToolchainDescription, mode: &Mode
         result: RefCell::default(),
     };
     converter.find_earlier_rules();
+    converter.name_tests();
     converter.find_producers();
+    if converter.is_import() {
+        converter.name_unchanged_archives();
+        converter.find_test_folder();
+    }
     let mut tables = converter.targets();
     converter.tests(&mut tables);
     tables.extend(converter.generators());
     tables.extend(converter.checks());
+    if converter.is_import() {
+        let dependencies = converter.use_packages(&mut tables);
+        tables.splice(0..0, dependencies);
+        converter.note_machine_paths(&tables);
+    }
     tables.sort_by_key(|table| {
-        ["generate", "lib", "bin", "test", "task"]
+        ["lib", "bin", "test", "task", "generate", "checks"]
             .iter()
             .position(|own| *own == table.section)
     });
@@ -175,14 +217,28 @@ impl<'a> Converter<'a> {
         matches!(self.mode, Mode::Import)
     }
 
-    fn note(&self, text: String) {
-        self.result.borrow_mut().notes.insert(text);
+    /// Notes something that is carried over with a change. `place` is `file:line`, or empty.
+    fn note(&self, place: &str, text: &str) {
+        self.result.borrow_mut().notes.changed(place, text);
+    }
+
+    fn left_out(&self, place: &str, what: &str) {
+        self.result.borrow_mut().notes.left_out(place, what);
+    }
+
+    fn producer_of_kind(&self, kind: ProducerKind) -> usize {
+        let found = self.producers.iter().position(|it| it.kind == kind);
+        found.unwrap_or_default()
     }
 
     fn new_name(&self, wanted: &str) -> String {
-        let wanted = valid_name(wanted);
-        let mut names =
-            std::iter::once(wanted.clone()).chain((2..).map(|number| format!("{wanted}-{number}")));
+        self.take_name(&valid_name(wanted))
+    }
+
+    /// Takes `wanted`, or else the first free name that adds a number to it.
+    fn take_name(&self, wanted: &str) -> String {
+        let mut names = std::iter::once(wanted.to_owned())
+            .chain((2..).map(|number| format!("{wanted}-{number}")));
         names
             .find(|name| self.taken.borrow_mut().insert(name.clone()))
             .unwrap_or_default()
@@ -201,32 +257,32 @@ impl<'a> Converter<'a> {
         seen
     }
 
-    /// Finds the rules that run before each target. It also turns the commands that run before and after a link into
-    /// rules, but only for a dependency, since an import cannot run them.
+    /// Finds the rules that run before each target. It also turns the commands that run before and after a link into rules.
     fn find_earlier_rules(&mut self) {
         let (model, mut before, mut after) = (self.model, BTreeMap::new(), BTreeMap::new());
         for (name, target) in &model.targets {
-            let file = target.artifacts.first().cloned().unwrap_or_default();
-            for (lines, index, inputs) in [
-                (&target.before_link, &mut before, vec![]),
-                (&target.after_link, &mut after, vec![file]),
-            ] {
-                if !lines.is_empty() && self.is_import() {
-                    self.note(format!(
-                        "`{name}`: its PRE_BUILD, PRE_LINK and POST_BUILD commands are left out"
-                    ));
-                } else if !lines.is_empty() {
-                    index.insert(name.as_str(), self.rules.len());
-                    let (lines, folder, of_target) =
-                        (lines.clone(), target.folder.clone(), Some(name.clone()));
-                    self.rules.push(Rule {
-                        lines,
-                        inputs,
-                        folder,
-                        of_target,
-                        ..Rule::default()
-                    });
-                }
+            let step = Rule {
+                folder: target.folder.clone(),
+                of_target: Some(name.clone()),
+                place: target.step_place.clone(),
+                ..Rule::default()
+            };
+            if !target.before_link.is_empty() {
+                before.insert(name.as_str(), self.rules.len());
+                self.rules.push(Rule {
+                    lines: target.before_link.clone(),
+                    ..step.clone()
+                });
+            }
+            if !target.after_link.is_empty() {
+                after.insert(name.as_str(), self.rules.len());
+                self.rules.push(Rule {
+                    lines: target.after_link.clone(),
+                    inputs: Vec::from_iter(target.artifacts.first().cloned()),
+                    outputs: target.byproducts.clone(),
+                    linked: Some(name.clone()),
+                    ..step
+                });
             }
         }
         for name in model.targets.keys() {
@@ -246,6 +302,16 @@ impl<'a> Converter<'a> {
                 {
                     rules.insert(rule);
                 }
+            }
+            let target = &model.targets[name];
+            if target.kind != CmakeTargetKind::Utility || !target.is_excluded {
+                self.wanted.extend(&rules);
+                self.wanted.extend(after.get(name.as_str()));
+            }
+            if target.kind == CmakeTargetKind::Utility && !target.is_excluded {
+                self.by_default.extend(&target.rules);
+            } else if !target.is_excluded && self.is_import() {
+                self.by_default.extend(after.get(name.as_str()));
             }
             self.reach.insert(name, rules);
         }

@@ -1,63 +1,96 @@
 //! Builds the `sh -c` script for a command that cannot be written as plain words.
+//!
+//! The script gets its paths in variables of the environment, so that the shell never reads one as code.
 
-use super::spell::{ManifestPath, ROOT};
-use crate::document::literal;
+use super::spell::{ManifestPath, OUT, ROOT};
+use crate::document::{DraftTable, literal};
 use crate::shell::quote;
 
-/// A script for `sh -c`, with the paths that it is given as arguments.
+/// The length at which a line of words is continued on the next.
+const WIDTH: usize = 100;
+
 #[derive(Default)]
 pub(super) struct Script {
-    arguments: Vec<String>,
-    uses_root: bool,
+    /// Each variable of the shell, with the manifest's variable that fills it.
+    variables: Vec<(String, String)>,
+    pub lines: Vec<String>,
+    /// It changes its folder or hands paths to a program that may, so the paths must be absolute.
+    pub needs_absolute_paths: bool,
 }
 
 impl Script {
-    pub(super) fn path(&mut self, manifest_path: &ManifestPath) -> String {
-        let rest = if manifest_path.rest.is_empty() {
-            String::new()
-        } else {
-            quote(&format!("/{}", manifest_path.rest))
-        };
-        match &*manifest_path.variable {
-            "" => quote(&manifest_path.rest),
-            ROOT => {
-                self.uses_root = true;
-                format!("\"$root\"{rest}")
-            }
-            variable => {
-                if !self.arguments.iter().any(|known| known == variable) {
-                    self.arguments.push(variable.to_owned());
-                }
-                format!(
-                    "\"$p{}\"{rest}",
-                    self.arguments
-                        .iter()
-                        .take_while(|known| *known != variable)
-                        .count()
-                        + 1
-                )
-            }
+    /// The path as one word of the script.
+    pub(super) fn path(&mut self, path: &ManifestPath) -> String {
+        if path.variable.is_empty() {
+            return quote(&path.rest);
+        }
+        let name = self.variable(&path.variable);
+        match path.rest.as_str() {
+            "" => format!("\"${name}\""),
+            rest => format!("\"${name}\"{}", quote(&format!("/{rest}"))),
         }
     }
 
-    pub(super) fn command(self, lines: Vec<String>) -> Vec<String> {
-        let mut steps = Vec::new();
-        if self.uses_root {
-            steps.push("root=$PWD".to_owned());
+    /// The name of the shell's variable that holds `value`, such as `${out:G}` or `${cc}`.
+    pub(super) fn variable(&mut self, value: &str) -> String {
+        if let Some((name, _)) = self.variables.iter().find(|(_, own)| own == value) {
+            return name.clone();
         }
-        for number in 1..=self.arguments.len() {
-            steps.push(format!("p{number}=$(realpath \"$1\") && shift"));
+        let inner = value.trim_start_matches("${").trim_end_matches('}');
+        let wanted = match inner.split_once(':') {
+            _ if value == ROOT => "source_dir".to_owned(),
+            _ if value == OUT => "out_dir".to_owned(),
+            Some(("out", name)) => format!("{name}_dir"),
+            Some((_, name)) => format!("{name}_file"),
+            None => format!("{inner}_command"),
+        };
+        let mut name = wanted
+            .to_lowercase()
+            .replace(|c: char| !c.is_ascii_alphanumeric(), "_");
+        while name.starts_with(|c: char| c.is_ascii_digit())
+            || self.variables.iter().any(|(own, _)| *own == name)
+        {
+            name.insert(0, '_');
         }
-        steps.extend(lines);
-        let text = steps.join(" && ");
-        [
-            "sh".to_owned(),
-            "-c".to_owned(),
-            literal(&text),
-            "sh".to_owned(),
-        ]
-        .into_iter()
-        .chain(self.arguments)
-        .collect()
+        self.variables.push((name.clone(), value.to_owned()));
+        name
     }
+
+    /// Adds a line of words, continued over several lines if it is long.
+    pub(super) fn push_words(&mut self, words: impl IntoIterator<Item = String>) {
+        self.lines.push(wrapped(words));
+    }
+
+    pub(super) fn write_to(mut self, table: &mut DraftTable) {
+        let paths = self
+            .variables
+            .iter()
+            .filter(|(name, _)| !name.ends_with("_command"));
+        let absolute = wrapped(paths.map(|(name, _)| format!("{name}=$(realpath \"${name}\")")));
+        if self.needs_absolute_paths && !absolute.is_empty() {
+            self.lines.insert(0, absolute);
+        }
+        let text = match &self.lines[..] {
+            [] => "true".to_owned(),
+            [line] if !line.contains('\n') => line.clone(),
+            lines => lines.join(" &&\n") + "\n",
+        };
+        for word in ["sh", "-c", &literal(&text)] {
+            table.push("command", vec![word.to_owned()]);
+        }
+        for (name, value) in self.variables {
+            table.text(&format!("env.{name}"), value);
+        }
+    }
+}
+
+fn wrapped(words: impl IntoIterator<Item = String>) -> String {
+    let mut lines: Vec<String> = Vec::new();
+    for word in words {
+        match lines.last_mut() {
+            Some(line) if line.len() + word.len() < WIDTH - 5 => *line += &format!(" {word}"),
+            _ => lines.push(word),
+        }
+    }
+    lines.join(" \\\n  ")
 }

@@ -21,12 +21,6 @@ impl Converter<'_> {
             _ => return (key, unit.iter().map(|word| self.word(word, None)).collect()),
         };
         let text = self.anywhere(define);
-        if text.contains("${root}") {
-            self.note(format!(
-                "the path in the define {} now starts at the project's root",
-                define.split('=').next().unwrap_or(define)
-            ));
-        }
         let is_name = define
             .split(['=', '('])
             .next()
@@ -141,6 +135,12 @@ impl Converter<'_> {
             )
         });
         entries.extend(distinct(libs).into_iter().rev());
+        // Targets are linked by their paths, so a folder of the binary tree matters only if a command fills it.
+        let folders = folders.filter(|folder| {
+            !self.is_import()
+                || !self.model.is_in_binary(folder)
+                || self.only_filler(folder).is_some()
+        });
         entries.extend(folders.map(|folder| ("link-dirs", vec![self.path(folder)])));
         entries.extend(flags.map(|unit| {
             (

@@ -18,7 +18,7 @@ impl Converter<'_> {
             }
             let (spelt, extension) = (self.path(file), path::extension(file));
             let may_glob = self.is_import()
-                && self.is_near(file)
+                && self.model.is_near(file)
                 && !spelt.contains(['$', '*', '?', '[', '{'])
                 && !extension.is_empty();
             // The root may hold build folders, so no recursive glob starts at the root.

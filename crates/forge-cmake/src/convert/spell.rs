@@ -1,10 +1,12 @@
 //! Rewrites CMake's absolute paths in the form that a manifest uses.
 
+use super::made::ProducerKind;
 use super::{Converter, FROZEN, Mode, OUTER, valid_name};
 use crate::document::literal;
 use crate::{disk, path};
 
 pub(super) const ROOT: &str = "${root}";
+pub(super) const OUT: &str = "${out}";
 
 pub(super) enum WordPiece<'t> {
     Text(&'t str),
@@ -58,13 +60,6 @@ pub(super) fn name_of(target: &str) -> String {
 }
 
 impl Converter<'_> {
-    /// Whether a path lies in the project or beside it, rather than somewhere on this machine.
-    pub(super) fn is_near(&self, file: &str) -> bool {
-        let (source, shared) = (&self.model.source, path::common(&self.model.source, file));
-        let is_system = ["/", "/usr", "/usr/local", "/opt", "/home"].contains(&shared);
-        shared == source || (!is_system && path::below(file, &self.model.binary).is_none())
-    }
-
     /// Finds the paths in `text` that lead into the source or the binary tree, or near them.
     pub(super) fn pieces<'t>(&self, mut text: &'t str) -> Vec<WordPiece<'t>> {
         let mut anchors = vec![self.model.binary.as_str(), self.model.source.as_str()];
@@ -80,7 +75,7 @@ impl Converter<'_> {
                     std::iter::successors(Some(path::folder(&self.model.source)), |folder| {
                         Some(path::folder(folder))
                     });
-                anchors.extend(above.take(2).filter(|folder| self.is_near(folder)));
+                anchors.extend(above.take(2).filter(|folder| self.model.is_near(folder)));
             }
         }
         let (mut pieces, ends) = (Vec::new(), |c: char| "\"',;=:\\\n".contains(c));
@@ -136,7 +131,13 @@ impl Converter<'_> {
                 .is_some_and(|found| found.kind == crate::model::CmakeTargetKind::Object)
         };
         if let Some(target) = self.artifacts.get(file).filter(|target| !is_object(target)) {
-            return ManifestPath::new(format!("${{file:{}}}", name_of(target)), "");
+            let is_own_step =
+                own.and_then(|it| self.rules.get(it)?.linked.as_ref()) == Some(target);
+            let unchanged = self.unchanged_archives.get(target).filter(|_| is_own_step);
+            return ManifestPath::new(
+                format!("${{file:{}}}", name_of(unchanged.unwrap_or(target))),
+                "",
+            );
         }
         let Mode::Dependency { places, .. } = self.mode else {
             return self.imported_path(file, own);
@@ -148,41 +149,83 @@ impl Converter<'_> {
     }
 
     fn imported_path(&self, file: &str, own: Option<usize>) -> ManifestPath {
-        if let Some(&producer) = self.made.get(file) {
+        let model = self.model;
+        let is_staged = |own: &usize| self.producers[*own].kind == ProducerKind::StagedScript;
+        if let Some(own) = own.filter(|own| is_staged(own) && model.is_in_binary(file)) {
+            return self.inside(own, file, Some(own));
+        }
+        // What the default build needs never comes to wait for a rule that CMake would not run for it.
+        let is_optional = |index: usize| index < self.rules.len() && !self.wanted.contains(&index);
+        let may_use = |other: &usize| !is_optional(*other) || own.is_some_and(is_optional);
+        if let Some(producer) = self.made.get(file).copied().filter(may_use) {
             return self.inside(producer, file, own);
         }
-        let Some(inner) = path::below(file, &self.model.binary) else {
-            if !self.is_near(file) {
-                self.note(format!("{file} is a path on this machine"));
-                return ManifestPath::new("", file);
-            }
-            return ManifestPath::new(ROOT, &path::relative(file, &self.model.source));
-        };
+        if !model.is_in_binary(file) {
+            return match model.is_near(file) {
+                true => ManifestPath::new(ROOT, &path::relative(file, &model.source)),
+                false => ManifestPath::new("", file),
+            };
+        }
         if disk::is_file(file) {
-            self.result.borrow_mut().frozen.insert(file.to_owned());
-            return ManifestPath::new(ROOT, &path::extend(FROZEN, inner));
+            return self.freeze(file);
         }
         let holds = |producer: &usize| path::below(file, &self.producers[*producer].base).is_some();
-        match own.filter(holds).or_else(|| {
-            (0..self.producers.len())
-                .find(|producer| holds(producer) && self.producers[*producer].fills(file))
-        }) {
-            Some(producer) => self.inside(producer, file, own),
-            None => {
-                self.note(format!(
-                    "`{}` in CMake's build folder is named, and nothing makes it now",
-                    path::extend(".", inner)
-                ));
-                ManifestPath::new(ROOT, &path::extend("build", inner))
-            }
+        if let Some(producer) = own
+            .filter(holds)
+            .or_else(|| self.only_filler(file).filter(holds))
+        {
+            return self.inside(producer, file, own);
         }
+        let mut stage = self.build_stage.borrow_mut();
+        let is_folder = disk::is_dir(file) || stage.folders.contains(file);
+        stage
+            .folders
+            .insert(if is_folder { file } else { path::folder(file) }.to_owned());
+        self.inside(self.producer_of_kind(ProducerKind::BuildFolder), file, None)
+    }
+
+    /// The one wanted rule that writes below `folder`, unless that is a folder in which CMake builds targets.
+    pub(super) fn only_filler(&self, folder: &str) -> Option<usize> {
+        let mut targets = self.model.targets.values();
+        if folder == self.model.binary
+            || targets.any(|it| path::below(&it.folder, folder).is_some())
+        {
+            return None;
+        }
+        let fills = |&&rule: &&usize| {
+            self.rules[rule].linked.is_none() && self.producers[rule].fills(folder)
+        };
+        match Vec::from_iter(self.wanted.iter().filter(fills))[..] {
+            [&only] => Some(only),
+            _ => None,
+        }
+    }
+
+    /// Keeps a file of the binary tree as it is now, and returns its new path.
+    pub(super) fn freeze(&self, file: &str) -> ManifestPath {
+        let name = path::extend(
+            FROZEN,
+            path::below(file, &self.model.binary).unwrap_or_default(),
+        );
+        let frozen = &mut self.result.borrow_mut().frozen;
+        frozen
+            .entry(name.clone())
+            .or_insert_with(|| disk::read(file));
+        ManifestPath::new(ROOT, &name)
+    }
+
+    /// The path for a note, from the source folder or from the binary tree.
+    pub(super) fn shown(&self, file: &str) -> String {
+        let model = self.model;
+        let inner = path::below(file, &model.binary).or(path::below(file, &model.source));
+        inner.unwrap_or(file).to_owned()
     }
 
     /// Converts `file` to a path in the output folder of a producer.
     pub(super) fn inside(&self, producer: usize, file: &str, own: Option<usize>) -> ManifestPath {
         let rest = path::below(file, &self.producers[producer].base).unwrap_or_default();
         if own == Some(producer) {
-            return ManifestPath::new("${out}", rest);
+            return ManifestPath::new(OUT, rest);
         }
         self.used.borrow_mut().insert(producer);
         ManifestPath::new(format!("${{out:{}}}", self.producers[producer].name), rest)

@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use forge_toolchain::LinkerFile::{Archive, Dll, Dylib, Shared};
 
 use super::common_settings::groups;
+use super::other_sources::is_known_language;
 use super::usage::TargetUses;
 use super::{Converter, valid_name};
 use crate::document::{DraftTable, key, literal};
@@ -33,6 +34,7 @@ impl Converter<'_> {
                 },
                 &valid_name(name),
             );
+            table.place.clone_from(&target.place);
             if let Some(file) = target.properties.get("LOCATION") {
                 table.text("prebuilt", self.path(file));
                 if disk::is_file(file) {
@@ -77,12 +79,30 @@ impl Converter<'_> {
             {
                 table.bare("install", false);
             }
+            if self.is_import() {
+                self.note_properties(name, target);
+                tables.extend(self.post_build(&mut table, name, target));
+            }
             tables.push(table);
         }
         if self.is_import() {
             self.installed_files(&mut tables);
         }
         tables
+    }
+
+    /// Notes the properties that are set and that no key stands for.
+    fn note_properties(&self, name: &str, target: &CmakeTarget) {
+        for property in target
+            .property("FORGE_UNUSED")
+            .split(';')
+            .filter(|it| !it.is_empty())
+        {
+            self.left_out(
+                &target.place,
+                &format!("the property {property} of `{name}`"),
+            );
+        }
     }
 
     /// Writes the target's kind and file name. `files` holds the names that are taken, since forge has only one `bin`
@@ -130,9 +150,10 @@ impl Converter<'_> {
         match stem.filter(is_free) {
             Some(stem) if stem == table.name => {}
             Some(stem) => table.text("output-name", literal(stem)),
-            None => self.note(format!(
-                "`{name}`: its file is now named after the target, and not {file}"
-            )),
+            None => self.note(
+                &target.place,
+                &format!("the file of `{name}` is now named after the target, and not {file}"),
+            ),
         }
         for (property, key) in [("VERSION", "version"), ("SOVERSION", "soversion")] {
             if target.kind == CmakeTargetKind::Shared && !target.property(property).is_empty() {
@@ -152,27 +173,36 @@ impl Converter<'_> {
             .own
             .groups
             .iter()
-            .filter(|group| !["C", "CXX", "ASM"].contains(&&*group.language))
+            .filter(|group| !is_known_language(&group.language))
         {
             let reason = format!(
                 "`{name}` has {} sources, which forge does not compile",
                 group.language
             );
-            // A program works without its Windows resources.
-            if group.language != "RC" {
-                self.result
-                    .borrow_mut()
-                    .refused
-                    .insert(table.name.clone(), reason.clone());
-            }
-            self.note(reason + ": they are left out");
+            self.result
+                .borrow_mut()
+                .refused
+                .insert(table.name.clone(), reason);
+            self.left_out(
+                &target.place,
+                &format!("the {} sources of `{name}`", group.language),
+            );
         }
-        let files: Vec<String> = groups(&target.own)
+        let mut files: Vec<String> = groups(&target.own)
             .into_iter()
             .flat_map(|group| group.sources)
             .collect();
+        // A source that CMake wrote or fetched finds the headers beside it.
+        for file in files
+            .iter()
+            .filter(|file| self.model.written.contains(*file))
+        {
+            self.freeze_headers(path::folder(file));
+        }
+        files.extend(self.other_sources(target));
         if target.kind != CmakeTargetKind::Interface {
             table.add("sources", self.file_list(&files));
+            self.other_settings(table, name, target);
         }
         if files.is_empty()
             && usage.uses[name].own.is_empty()
@@ -256,9 +286,7 @@ impl Converter<'_> {
             );
         }
         if !self.is_import() {
-            let is_after = |rule: &Rule| {
-                rule.of_target.as_deref() == Some(name) && !rule.always && !rule.inputs.is_empty()
-            };
+            let is_after = |rule: &Rule| rule.linked.as_deref() == Some(name);
             let earlier = target
                 .follows
                 .iter()
@@ -316,7 +344,12 @@ impl Converter<'_> {
         let rules = target
             .rules
             .iter()
-            .chain(utilities.flat_map(|other| &other.rules));
+            .chain(utilities.flat_map(|other| &other.rules))
+            .chain(
+                self.reach[name]
+                    .iter()
+                    .filter(|&&rule| self.rules[rule].of_target.as_deref() == Some(name)),
+            );
         let unnamed = rules
             .filter(|&&rule| !text.contains(&format!("${{out:{}}}", self.producers[rule].name)));
         table.add(

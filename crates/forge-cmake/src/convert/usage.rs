@@ -6,8 +6,6 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use forge_toolchain::LinkerFile;
-
 use super::Converter;
 use crate::model::{BuildSettings, CmakeTarget, CmakeTargetKind};
 use crate::path;
@@ -141,8 +139,7 @@ impl<'a> Converter<'a> {
                 links.libs.push(
                     self.machine
                         .name_of_library(word)
-                        .unwrap_or(word)
-                        .to_owned(),
+                        .unwrap_or_else(|| word.clone()),
                 );
             } else if target.is_none()
                 && !["-shared", "-fPIC", "-fPIE"].contains(&&**word)
@@ -152,13 +149,6 @@ impl<'a> Converter<'a> {
             }
         }
         links.flags.extend(bracket);
-        let is_object = |file: &&String| {
-            (LinkerFile::Object.matches(file) || LinkerFile::MsvcObject.matches(file))
-                && !self.artifacts.contains_key(*file)
-        };
-        links
-            .libs
-            .splice(0..0, build.listed.iter().filter(is_object).cloned());
         links.targets.retain(|name| name != of);
         links
     }

@@ -199,7 +199,7 @@ impl ConfigureContext<'_> {
         let is_used = |file: &String| {
             !converted.declared_outputs.contains(file)
                 && path::extension(file) != "cmake"
-                && path::name(file) != "Makefile"
+                && path::name(file) != "build.ninja"
         };
         for file in disk::files(&model.binary).into_iter().filter(is_used) {
             world.kind(&short(&file).as_str().into());

@@ -78,6 +78,24 @@ pub(super) fn list(value: &Value) -> &[Value] {
     value.as_array().map_or(&[], Vec::as_slice)
 }
 
+/// The innermost `file:line` of the project in the backtrace of `item`. Only the project's files have relative paths.
+fn place(graph: &Value, item: &Value) -> String {
+    let element =
+        |name: &str, index: &Value| graph[name].get(usize::try_from(index.as_u64()?).ok()?);
+    let frames = std::iter::successors(element("nodes", &item["backtrace"]), |frame| {
+        element("nodes", &frame["parent"])
+    });
+    for frame in frames {
+        let file = element("files", &frame["file"]).and_then(Value::as_str);
+        if let (Some(file), Some(line)) = (file, frame["line"].as_u64())
+            && !file.starts_with('/')
+        {
+            return format!("{file}:{line}");
+        }
+    }
+    String::new()
+}
+
 impl Reply {
     pub(super) fn read(binary: &str) -> Result<Self, Problem> {
         let folder = format!("{binary}/.cmake/api/v1/reply");
@@ -100,9 +118,15 @@ impl Reply {
             .iter()
             .filter(|directory| directory["hasInstallRule"] == true)
         {
-            installers.extend_from_slice(list(
-                &load::<Value>(&folder, &directory["jsonFile"])?["installers"],
-            ));
+            let directory: Value = load(&folder, &directory["jsonFile"])?;
+            for installer in list(&directory["installers"])
+                .iter()
+                .filter(|it| it.is_object())
+            {
+                let mut installer = installer.clone();
+                installer["place"] = place(&directory["backtraceGraph"], &installer).into();
+                installers.push(installer);
+            }
         }
         let inputs = list(&files["inputs"])
             .iter()
@@ -162,7 +186,6 @@ impl ApiTarget {
             }
         }
         build.groups.retain(|group| !group.sources.is_empty());
-        let folder = path::join(binary, &self.paths.build);
         let all = words(&self.link.command_fragments);
         build.link =
             units(all.map(
@@ -172,7 +195,7 @@ impl ApiTarget {
                         || LinkerFile::Shared.matches(&word)
                         || LinkerFile::Archive.matches(&word) =>
                     {
-                        path::join(&folder, &word)
+                        path::join(binary, &word)
                     }
                     _ => word,
                 },

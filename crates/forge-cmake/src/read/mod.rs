@@ -2,8 +2,10 @@
 
 mod api;
 mod checks;
+mod configured;
 mod ctest;
-mod makefile;
+mod ninja;
+mod places;
 
 use std::collections::BTreeMap;
 
@@ -11,14 +13,13 @@ use forge_base::Problem;
 use serde_json::Value;
 
 use self::api::{Reply, list, remove_once};
-use self::makefile::Makefile;
+pub(crate) use self::configured::configured_files;
 use crate::configure::Cmake;
 use crate::model::{
-    BuildSettings, CmakeTarget, CmakeTargetKind, InstallRule, Model, PARENT, Rule, Template, Test,
-    is_true,
+    BuildSettings, CmakeTarget, CmakeTargetKind, InstallRule, Model, PARENT, Template, is_true,
 };
+use crate::path;
 use crate::trace::Trace;
-use crate::{disk, path};
 
 const BASELINE: &str = "forge-probe-0";
 
@@ -77,27 +78,9 @@ pub(crate) fn model(cmake: &Cmake<'_>, trace: &Trace) -> Result<Model, Problem> 
             path::join(&binary, &found.paths.build),
             found.install.is_some(),
         );
-        let text = disk::read(format!(
-            "{}/CMakeFiles/{name}.dir/build.make",
-            target.folder
-        ));
-        let makefile = Makefile::parse(
-            &String::from_utf8_lossy(&text),
-            name,
-            &target.folder,
-            &binary,
-        );
-        (target.before_link, target.after_link) = (makefile.before_link, makefile.after_link);
-        for rule in makefile.rules {
-            let known = model.rules.iter().position(|known| {
-                !rule.outputs.is_empty() && known.outputs.first() == rule.outputs.first()
-            });
-            target.rules.push(known.unwrap_or(model.rules.len()));
-            if known.is_none() {
-                model.rules.push(with_byproducts(rule, trace));
-            }
-        }
     }
+    ninja::read(&mut model)?;
+    places::find_places(&mut model, trace);
     for call in trace.of("add_library").chain(trace.of("add_executable")) {
         if let [alias, word, target] = &call.args[..]
             && word == "ALIAS"
@@ -111,57 +94,12 @@ pub(crate) fn model(cmake: &Cmake<'_>, trace: &Trace) -> Result<Model, Problem> 
             target.is_installed = true;
         }
     }
-    model.tests = ctest::tests(&binary, &cmake.machine.build_type);
-    // The old form of `add_test` leaves it to CTest to find the program.
-    for test in &mut model.tests {
-        let (word, file) = (&test.command[0], path::join(&test.folder, &test.command[0]));
-        let mut artifacts = model
-            .targets
-            .values()
-            .filter(|target| target.kind == CmakeTargetKind::Program)
-            .flat_map(|target| &target.artifacts);
-        let named = model
-            .targets
-            .get(word)
-            .filter(|target| target.kind == CmakeTargetKind::Program)
-            .and_then(|target| target.artifacts.first());
-        if let Some(program) = artifacts.find(|own| **own == file).or(named) {
-            test.command[0] = program.clone();
-        }
-    }
-    for call in trace
-        .of("gtest_discover_tests")
-        .chain(trace.of("catch_discover_tests"))
-    {
-        if let Some((name, target)) = call
-            .args
-            .first()
-            .and_then(|name| model.targets.get_key_value(name))
-        {
-            let command = target
-                .artifacts
-                .iter()
-                .take(1)
-                .cloned()
-                .chain(call.after("EXTRA_ARGS"))
-                .collect();
-            let properties = call
-                .after("WORKING_DIRECTORY")
-                .into_iter()
-                .map(|folder| ("WORKING_DIRECTORY".to_owned(), folder));
-            model.tests.push(Test {
-                name: name.clone(),
-                command,
-                folder: target.folder.clone(),
-                properties: properties.collect(),
-            });
-        }
-    }
+    model.inputs = reply.inputs;
+    ctest::read(&mut model, trace, &cmake.machine.build_type);
     for installer in &reply.installers {
         read_installer(&mut model, installer, &reply.source);
     }
     model.checks = checks::checks(trace, &binary, cmake.machine);
-    model.inputs = reply.inputs;
     Ok(model)
 }
 
@@ -204,6 +142,7 @@ fn read_notes(model: &mut Model, trace: &Trace) -> BTreeMap<String, String> {
                     from: from.into(),
                     to: to.into(),
                     options: options.into(),
+                    place: call.place(&model.source),
                     ..Template::default()
                 });
             }
@@ -251,49 +190,25 @@ fn beyond(mut usage: BuildSettings, baseline: &BuildSettings, stated: &str) -> B
     usage
 }
 
-/// Adds a rule's byproducts and depfile from the trace. Makefiles have no rule for a byproduct, and do not declare a
-/// depfile.
-fn with_byproducts(mut rule: Rule, trace: &Trace) -> Rule {
-    let placed = |file: &String| path::join(&rule.folder, file);
-    let call = match &rule.of_target {
-        Some(name) => trace
-            .of("add_custom_target")
-            .find(|call| call.args.first() == Some(name)),
-        None => trace
-            .of("add_custom_command")
-            .find(|call| call.after("OUTPUT").first().map(placed).as_ref() == rule.outputs.first()),
-    };
-    if let Some(call) = call {
-        let plain = |keyword| {
-            call.after(keyword)
-                .into_iter()
-                .filter(|file| !file.contains("$<"))
-                .map(|file| placed(&file))
-        };
-        let (depfile, byproducts): (_, Vec<String>) =
-            (plain("DEPFILE").next(), plain("BYPRODUCTS").collect());
-        rule.outputs.extend(byproducts);
-        rule.outputs
-            .retain(|output| Some(output) != depfile.as_ref());
-        rule.depfile = depfile;
-    }
-    rule
-}
-
 fn read_installer(model: &mut Model, installer: &Value, source: &str) {
     let (kind, to) = (
         installer["type"].as_str().unwrap_or_default(),
         installer["destination"].as_str().unwrap_or_default(),
     );
+    let place = installer["place"].as_str().unwrap_or_default().to_owned();
     let to = path::below(to, "/usr/local")
         .unwrap_or(to)
         .trim_end_matches('/');
     if !["file", "directory", "fileSet"].contains(&kind) || to.starts_with('/') {
-        if !["target", "export"].contains(&kind) {
-            model
-                .other_installs
-                .push(format!("{kind} {to}").trim().to_owned());
-        }
+        let is_usual = ["bin", "lib", "lib64"].contains(&to) || to.contains("-linux-");
+        let what = match kind {
+            "export" => return,
+            "target" if is_usual => return,
+            "target" => format!("the install folder `{to}` of a target"),
+            "code" | "script" => format!("`install({})`", kind.to_uppercase()),
+            _ => format!("the install rule for `{to}`"),
+        };
+        model.other_installs.push((place, what));
         return;
     }
     for item in list(&installer["paths"]) {
@@ -303,7 +218,8 @@ fn read_installer(model: &mut Model, installer: &Value, source: &str) {
             kind == "directory",
         );
         if !is_folder && path::name(inner) != path::name(from) {
-            model.other_installs.push(format!("{from} as {to}/{inner}"));
+            let what = format!("the install rule that renames a file to `{to}/{inner}`");
+            model.other_installs.push((place.clone(), what));
             continue;
         }
         let from = path::join(source, from);
@@ -322,6 +238,7 @@ fn read_installer(model: &mut Model, installer: &Value, source: &str) {
             to: path::join("/", &format!("{to}/{inner}"))[1..].to_owned(),
             from,
             is_folder,
+            place: place.clone(),
         });
     }
 }

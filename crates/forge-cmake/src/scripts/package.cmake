@@ -52,6 +52,16 @@ endif()
 
 get_property(forge_imported DIRECTORY PROPERTY IMPORTED_TARGETS)
 
+# A target whose include folder is missing would stop CMake, as Qt's private ones do without their package.
+foreach(forge_name IN LISTS forge_imported)
+  get_property(forge_folders TARGET ${forge_name} PROPERTY INTERFACE_INCLUDE_DIRECTORIES)
+  foreach(forge_folder IN LISTS forge_folders)
+    if(forge_folder MATCHES "^/[^<>]*$" AND NOT EXISTS "${forge_folder}")
+      list(APPEND forge_broken ${forge_name})
+    endif()
+  endforeach()
+endforeach()
+
 # A target that needs one which is missing would stop CMake, though nobody may want it.
 foreach(forge_pass RANGE 3)
   foreach(forge_name IN LISTS forge_imported)

@@ -1,6 +1,5 @@
 //! Configures a project with CMake, and reads its targets from CMake's File API.
 
-mod pattern;
 mod tests;
 
 use std::collections::HashMap;

@@ -41,6 +41,14 @@ impl NinjaFile {
 
     /// Parses the file at `path`. `read` gives the text of that file and of each one that it includes.
     pub fn parse(path: &FilePath, read: ReadFile<'_>) -> Result<Self, Problem> {
+        Self::parse_with(path, read, false)
+    }
+
+    pub(crate) fn parse_with(
+        path: &FilePath,
+        read: ReadFile<'_>,
+        allows_duplicates: bool,
+    ) -> Result<Self, Problem> {
         let mut parser = Parser {
             file: Self::empty(path.as_bytes()),
             read,
@@ -48,6 +56,7 @@ impl NinjaFile {
             open_files: Vec::new(),
             files_read: 0,
             expanded: 0,
+            allows_duplicates,
         };
         parser
             .pools
@@ -65,6 +74,8 @@ struct Parser<'r> {
     open_files: Vec<FilePath>,
     files_read: usize,
     expanded: u64,
+    /// Several edges may have the same output.
+    allows_duplicates: bool,
 }
 
 impl Parser<'_> {
@@ -306,7 +317,7 @@ impl Parser<'_> {
         };
         let id = EdgeId(self.file.edges.len());
         for (&node, (position, _)) in edge.outputs.iter().zip(&outputs) {
-            if self.file.nodes[node.0].producer.replace(id).is_some() {
+            if self.file.nodes[node.0].producer.replace(id).is_some() && !self.allows_duplicates {
                 let cause = format!("multiple rules generate {}", self.file.name(node));
                 return Err(lexer.error_at(*position, cause));
             }

@@ -15,6 +15,7 @@ mod qt;
 mod runtime;
 mod settings;
 mod template;
+pub(crate) mod test_rules;
 mod unity;
 mod whole_archive;
 mod windows;

@@ -151,7 +151,10 @@ impl Lowering<'_> {
             should_fail: node.flag(Key::ShouldFail) == Some(true),
             serial: node.flag(Key::Serial) == Some(true),
             foreign,
-            rules: None,
+            rules: match kind {
+                ProductKind::Test => self.test_rules(id)?,
+                ProductKind::Program | ProductKind::Task => None,
+            },
             tracing: match kind {
                 ProductKind::Test => Tracing::wanted(files.world, node.flag(Key::Trace)),
                 ProductKind::Program | ProductKind::Task => Tracing::NotNeeded,

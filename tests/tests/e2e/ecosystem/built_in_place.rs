@@ -14,7 +14,7 @@ fn user_of(files: &str, options: &str) -> Project {
 
 #[test]
 fn a_cmake_library_in_another_language_is_built_and_followed() {
-    if !has_tools(&["cmake", "make", "gfortran"]) {
+    if !has_tools(&["cmake", "gfortran"]) {
         return;
     }
     let project = user_of(
@@ -30,7 +30,7 @@ target_include_directories(core PUBLIC include)
 
 #[test]
 fn a_post_build_step_changes_what_is_linked() {
-    if !has_tools(&["cmake", "make", "objcopy"]) {
+    if !has_tools(&["cmake", "objcopy"]) {
         return;
     }
     let project = user_of(

@@ -4,7 +4,7 @@ use forge_tests::{Project, has_tools};
 
 #[test]
 fn every_feature_works_without_cmake() {
-    if !has_tools(&["cmake", "make"]) {
+    if !has_tools(&["cmake"]) {
         return;
     }
     let project = Project::fixture("cmake-zoo");

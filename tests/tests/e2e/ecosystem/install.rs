@@ -82,7 +82,7 @@ fn the_layout_is_gnus_and_programs_run_from_it() {
 
 #[test]
 fn forge_and_cmake_use_it() {
-    if !has_tools(&["cmake", "make", "pkg-config"]) {
+    if !has_tools(&["cmake", "pkg-config"]) {
         return;
     }
     let project = installed();

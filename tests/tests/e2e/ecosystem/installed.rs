@@ -37,7 +37,7 @@ fn every_pc_file_is_watched_and_an_idle_build_asks_nothing() {
 
 #[test]
 fn a_find_module_with_only_variables_works_and_a_late_package_is_seen() {
-    if !has_tools(&["cmake", "make"]) {
+    if !has_tools(&["cmake"]) {
         return;
     }
     let mut project = Project::new(
@@ -114,7 +114,7 @@ fn install_package(project: &Project, folder: &str, value: &str, code: &str) {
 
 #[test]
 fn a_package_is_seen_wherever_cmake_would_find_it() {
-    if !has_tools(&["cmake", "make"]) {
+    if !has_tools(&["cmake"]) {
         return;
     }
     let mut project = with_optional_package();
@@ -157,7 +157,7 @@ fn a_package_is_seen_wherever_cmake_would_find_it() {
 
 #[test]
 fn what_a_packages_own_code_looks_for_is_watched() {
-    if !has_tools(&["cmake", "make", "pkg-config"]) {
+    if !has_tools(&["cmake", "pkg-config"]) {
         return;
     }
     let mut project = with_optional_package();
@@ -190,7 +190,7 @@ find_path(HEADER opt-extra.h HINTS ENV OPT_EXTRA)\nif(HEADER)\nstring(APPEND sum
 
 #[test]
 fn a_misspelt_package_is_corrected() {
-    if !has_tools(&["cmake", "make", "pkg-config"]) {
+    if !has_tools(&["cmake", "pkg-config"]) {
         return;
     }
     for (request, meant) in [
@@ -211,7 +211,7 @@ fn a_misspelt_package_is_corrected() {
 
 #[test]
 fn a_program_that_a_package_runs_is_watched() {
-    if !has_tools(&["cmake", "make"]) {
+    if !has_tools(&["cmake"]) {
         return;
     }
     for program in [

@@ -223,7 +223,7 @@ fn a_download_uses_the_proxy_that_curl_would() {
 
 #[test]
 fn a_cmake_project_that_waits_for_its_own_download_ends_at_a_signal() {
-    if !has_tools(&["cmake", "make"]) {
+    if !has_tools(&["cmake"]) {
         return;
     }
     let server = Web::start(|_, _| b"...".to_vec());

@@ -8,7 +8,7 @@ fn configures(project: &Project) -> bool {
 
 #[test]
 fn every_feature_works_and_only_its_own_inputs_configure_it_again() {
-    if !has_tools(&["cmake", "make"]) {
+    if !has_tools(&["cmake"]) {
         return;
     }
     let project = Project::fixture("cmake-zoo");
@@ -51,7 +51,7 @@ fn every_feature_works_and_only_its_own_inputs_configure_it_again() {
 
 #[test]
 fn a_project_that_must_be_on_top_can_use_a_library_built_here() {
-    if !has_tools(&["cmake", "make"]) {
+    if !has_tools(&["cmake"]) {
         return;
     }
     let project = Project::new(
@@ -106,7 +106,7 @@ fn a_dependency_brings_its_own_toolchain() {
 
 #[test]
 fn a_signal_ends_what_cmake_has_started() {
-    if !has_tools(&["cmake", "make"]) {
+    if !has_tools(&["cmake"]) {
         return;
     }
     let project = Project::new(

@@ -14,7 +14,7 @@ fn with_test_that_uses(source: &str, settings: &str) -> Project {
 
 #[test]
 fn a_missing_dependency_stops_only_the_targets_that_use_it() {
-    if !has_tools(&["git", "pkg-config", "cmake", "make"]) {
+    if !has_tools(&["git", "pkg-config", "cmake"]) {
         return;
     }
     let archive = format!("url = '../none.tgz', sha256 = '{}'", "0".repeat(64));

@@ -2,8 +2,15 @@
 
 /// In CMake's syntax a backslash only takes the meaning from the next character, and not at all within brackets. Braces are
 /// plain characters, and a dot matches a line end too.
-pub(super) fn translate(pattern: &str) -> String {
-    let mut translated = String::from("(?s-u)");
+pub(crate) fn translate(pattern: &str) -> String {
+    let mut translated = String::new();
+    // People read these patterns in an imported manifest, so the flags are left out where they change nothing.
+    if !pattern.is_ascii()
+        || pattern.contains("[^")
+        || pattern.replace(r"\\", "").replace(r"\.", "").contains('.')
+    {
+        translated += "(?s-u)";
+    }
     let mut rest = pattern.as_bytes();
     while let [byte, after @ ..] = rest {
         rest = after;
@@ -23,10 +30,11 @@ pub(super) fn translate(pattern: &str) -> String {
 }
 
 fn literal(byte: u8) -> String {
-    if byte.is_ascii_alphanumeric() {
-        char::from(byte).into()
-    } else {
-        format!("\\x{byte:02x}")
+    match byte {
+        _ if br"\.+*?()|[]{}^$".contains(&byte) => format!("\\{}", char::from(byte)),
+        b' '..=b'~' => char::from(byte).into(),
+        b'\n' => r"\n".to_owned(),
+        _ => format!("\\x{byte:02x}"),
     }
 }
 
@@ -49,6 +57,8 @@ fn class<'p>(mut rest: &'p [u8], translated: &mut String) -> &'p [u8] {
     for (index, &byte) in rest[..length].iter().enumerate() {
         if byte == b'-' && index > 0 && index + 1 < length {
             translated.push('-');
+        } else if b"-&~".contains(&byte) {
+            translated.extend(['\\', char::from(byte)]);
         } else {
             *translated += &literal(byte);
         }
@@ -64,12 +74,13 @@ mod tests {
     #[test]
     fn only_cmakes_own_operators_keep_their_meaning() {
         for (pattern, expected) in [
-            ("^a.*(b|c)+$", "^a.*(b|c)+$"),
-            (r"\d{2}\.", r"d\x7b2\x7d\x2e"),
-            (r"[^]a-z\-]", r"[^\x5da-z\x5c\x2d]"),
-            ("é", r"\xc3\xa9"),
+            ("^a.*(b|c)+$", "(?s-u)^a.*(b|c)+$"),
+            (r"\d{2}\. ok: <1>", r"d\{2\}\. ok: <1>"),
+            (r"[^]a-z\-]", r"(?s-u)[^\]a-z\\\-]"),
+            ("[a&&b]", r"[a\&\&b]"),
+            ("é", r"(?s-u)\xc3\xa9"),
         ] {
-            assert_eq!(translate(pattern), format!("(?s-u){expected}"));
+            assert_eq!(translate(pattern), expected);
         }
     }
 }
