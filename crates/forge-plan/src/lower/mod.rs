@@ -1,6 +1,7 @@
 //! Turns each node of the graph into actions, or into a gap if it cannot be lowered yet.
 
 mod compile;
+mod compile_groups;
 mod foreign;
 mod generate;
 mod install;
