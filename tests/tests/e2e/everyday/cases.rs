@@ -178,7 +178,7 @@ fn awkward_cases_are_each_chosen_alone(head: &str, libs: &str) {
         let is_broken = name == "breaks";
         let line = format!("{} {name}", if is_broken { "failed" } else { "passed" });
         let run = test_with(&project, &["--exact", &format!("unit::{name}")]);
-        assert_eq!(cases(&run.exits(is_broken.into())), [line.clone()]);
+        assert_eq!(cases(&run.exits(is_broken.into())), [line.as_str()]);
         expected.push(line);
     }
     expected.sort();
