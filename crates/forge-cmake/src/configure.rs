@@ -307,7 +307,7 @@ impl Cmake<'_> {
             .remove(trace.as_ref())
             .or_log(format_args!("remove {trace}"));
         let run = CmakeRun {
-            trace: Trace::parse(&String::from_utf8_lossy(&text), &self.work),
+            trace: Trace::parse(&String::from_utf8_lossy(&text), &self.source, &self.work),
             log: String::from_utf8_lossy(&output.stderr).into_owned(),
             succeeded: output.status.success(),
         };

@@ -173,6 +173,23 @@ fn list(start: usize, units: &[Unit]) -> String {
     format!("[\n{}\n]", lines.join("\n"))
 }
 
+/// `start` is the column at which the value begins.
+fn value_text(start: usize, value: &Value) -> String {
+    match value {
+        Value::Text(text) => string(text),
+        Value::Bare(text) => text.clone(),
+        Value::List(units) => list(start, units),
+    }
+}
+
+pub(crate) fn inline_table(table: &DraftTable) -> String {
+    let fields = table
+        .fields
+        .iter()
+        .map(|(key, value)| format!("{key} = {}", value_text(0, value)));
+    format!("{{ {} }}", Vec::from_iter(fields).join(", "))
+}
+
 pub(crate) fn render(tables: &[DraftTable]) -> String {
     let mut text = String::new();
     for table in tables
@@ -192,11 +209,7 @@ pub(crate) fn render(tables: &[DraftTable]) -> String {
         }
         _ = writeln!(text, "[{}{name}]", table.section);
         for (key, value) in &table.fields {
-            let value = match value {
-                Value::Text(text) => string(text),
-                Value::Bare(text) => text.clone(),
-                Value::List(units) => list(key.len() + 3, units),
-            };
+            let value = value_text(key.len() + 3, value);
             _ = writeln!(text, "{key} = {value}");
         }
     }

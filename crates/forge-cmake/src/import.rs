@@ -112,6 +112,9 @@ pub fn import(
         }
     }
     let defaults = tidy::hoist(&mut tables);
+    tidy::share_flags(&mut tables);
+    tidy::inline(&mut tables, "dependencies");
+    tidy::inline(&mut tables, "checks");
     tables.splice(0..0, [project, defaults]);
     let notes = notes.lines();
     Ok(ImportedProject {
@@ -153,6 +156,10 @@ fn note_configuring(notes: &mut Notes, run: &CmakeRun, model: &Model) {
         (
             "fetchcontent_makeavailable",
             "fetched sources are frozen; a `[dependencies]` entry can fetch them instead",
+        ),
+        (
+            "externalproject_add",
+            "an external project still needs CMake and Ninja; a `[dependencies]` entry can replace it",
         ),
     ] {
         for call in own(command) {

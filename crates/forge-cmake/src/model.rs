@@ -94,6 +94,13 @@ pub(crate) struct Rule {
     pub place: String,
 }
 
+impl Rule {
+    /// Whether it runs just before or after a link.
+    pub(crate) fn is_link_step(&self) -> bool {
+        self.of_target.is_some() && !self.always
+    }
+}
+
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Test {
     pub ctest: CtestTest,
@@ -158,6 +165,8 @@ pub(crate) struct InstallRule {
     pub from: String,
     pub to: String,
     pub is_folder: bool,
+    /// The files of the folder that its patterns take, if it has patterns.
+    pub only: Option<Vec<String>>,
     pub place: String,
 }
 
@@ -179,12 +188,14 @@ pub(crate) struct Model {
     pub other_installs: Vec<(String, String)>,
     /// The scripts of `TEST_INCLUDE_FILES` that compute their tests.
     pub unread_test_scripts: Vec<String>,
-    /// This and the three fields below are only read for an import.
+    /// This and the fields below, up to `made_folders`, are only read for an import.
     pub copies: Vec<CopiedFiles>,
     /// The files of the binary tree that only CMake knows how to make.
     pub written: BTreeSet<String>,
     /// The symlinks in the binary tree that lead to no source, each with its target.
     pub symlinks: BTreeMap<String, String>,
+    /// The targets that an import has renamed, each with its old name.
+    pub renamed: BTreeMap<String, String>,
     /// The folders that the project made in the binary tree.
     pub made_folders: BTreeSet<String>,
     /// The files that CMake read as code or as templates.

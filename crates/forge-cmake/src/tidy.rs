@@ -1,13 +1,15 @@
 //! Makes an imported manifest readable: it merges the two build types into one text, and moves shared settings to
 //! `[defaults]`.
 
-use crate::document::{DraftTable, Value};
+use std::collections::BTreeMap;
+
+use crate::document::{DraftTable, Value, inline_table, key};
 use crate::shell::Unit;
 
 /// Joins the tables of a debug and a release configuration. What differs goes under `when`.
 pub(crate) fn merge(debug: Vec<DraftTable>, mut release: Vec<DraftTable>) -> Vec<DraftTable> {
     let only = |mut table: DraftTable, condition: &str| {
-        if !table.name.is_empty() && table.section != "checks" {
+        if !table.name.is_empty() && !["checks", "dependencies"].contains(&table.section) {
             table.text("enabled", condition);
         }
         table
@@ -27,9 +29,27 @@ pub(crate) fn merge(debug: Vec<DraftTable>, mut release: Vec<DraftTable>) -> Vec
     merged
 }
 
-fn merge_table(debug: DraftTable, release: DraftTable) -> DraftTable {
+/// Moves all but the program from a test's `command` to its `args`.
+fn split_command(test: &mut DraftTable) {
+    let words = test.list("command").concat();
+    if let Some((program, args)) = words.split_first() {
+        test.set("command", Value::List(vec![vec![program.clone()]]));
+        test.set(
+            "args",
+            Value::List(args.iter().map(|arg| vec![arg.clone()]).collect()),
+        );
+    }
+}
+
+fn merge_table(mut debug: DraftTable, mut release: DraftTable) -> DraftTable {
     if debug.name.is_empty() {
         return debug;
+    }
+    // Only a test whose `command` is under no condition may have a `/` in its name.
+    if debug.name.contains('/') && debug.get("command") != release.get("command") {
+        split_command(&mut debug);
+        split_command(&mut release);
+        release.set("command", Value::List(debug.list("command").to_vec()));
     }
     let mut merged = DraftTable {
         fields: Vec::new(),
@@ -54,7 +74,7 @@ fn merge_table(debug: DraftTable, release: DraftTable) -> DraftTable {
         for (key, value) in table.fields {
             // A profile that inherits neither `debug` nor `release` still needs commands and single values, so it gets
             // the debug ones.
-            let is_whole = !matches!(value, Value::List(_)) || key == "command";
+            let is_whole = !matches!(value, Value::List(_)) || key == "command" || key == "args";
             let condition = if condition == "debug" && is_whole {
                 "\"!release\""
             } else {
@@ -188,4 +208,83 @@ fn shared_units(units: &[Unit], users: &[&mut DraftTable], key: &str, name: &str
             .unwrap_or(0)]
             .to_vec(),
     }
+}
+
+/// A run of flags is not worth a target of its own with fewer users or fewer flags than these.
+const MIN_SHARING_TARGETS: usize = 3;
+const MIN_SHARED_FLAGS: usize = 6;
+
+/// Moves each long run of flags that starts the flags of several targets to a library that they then use.
+pub(crate) fn share_flags(tables: &mut Vec<DraftTable>) {
+    // Where this flag stands makes no difference.
+    let flags_of = |table: &DraftTable| {
+        let may_share = table.get("public.flags").is_none() && !table.languages.is_empty();
+        let flags = table
+            .list("flags")
+            .iter()
+            .filter(|unit| may_share && unit[0] != "-fPIE");
+        Vec::from_iter(
+            flags
+                .take_while(|unit| !unit.concat().contains("${"))
+                .cloned(),
+        )
+    };
+    let mut libraries = Vec::new();
+    loop {
+        let lists: Vec<Vec<Unit>> = tables.iter().map(flags_of).collect();
+        let mut users: BTreeMap<&[Unit], usize> = BTreeMap::new();
+        for list in &lists {
+            for length in MIN_SHARED_FLAGS..=list.len() {
+                *users.entry(&list[..length]).or_default() += 1;
+            }
+        }
+        users.retain(|_, count| *count >= MIN_SHARING_TARGETS);
+        let Some((&shared, _)) = users
+            .iter()
+            .max_by_key(|(run, count)| run.len() * (**count - 1))
+        else {
+            break;
+        };
+        let mut name = "common-flags".to_owned();
+        for number in 2.. {
+            if tables
+                .iter()
+                .chain(&libraries)
+                .all(|table| table.name != name)
+            {
+                break;
+            }
+            name = format!("common-flags-{number}");
+        }
+        for (table, _) in tables
+            .iter_mut()
+            .zip(&lists)
+            .filter(|(_, list)| list.starts_with(shared))
+        {
+            let mut rest = table.list("flags").to_vec();
+            crate::read::remove_once(&mut rest, shared);
+            table.set("flags", Value::List(rest));
+            table.remove("flags", &[]);
+            table.add("deps", [name.clone()]);
+        }
+        let mut library = DraftTable::new("lib", &name);
+        library.set("public.flags", Value::List(shared.to_vec()));
+        library.bare("install", false);
+        libraries.push(library);
+    }
+    let first = tables.iter().position(|table| !table.languages.is_empty());
+    let first = first.unwrap_or_default();
+    tables.splice(first..first, libraries);
+}
+
+/// Puts the small tables of `section` on one line each.
+pub(crate) fn inline(tables: &mut Vec<DraftTable>, section: &'static str) {
+    let Some(first) = tables.iter().position(|table| table.section == section) else {
+        return;
+    };
+    let mut all = DraftTable::new(section, "");
+    for table in tables.extract_if(.., |table| table.section == section) {
+        all.bare(&key(&table.name), inline_table(&table));
+    }
+    tables.insert(first, all);
 }

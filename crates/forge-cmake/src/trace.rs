@@ -4,9 +4,9 @@ use std::collections::BTreeSet;
 
 use serde::Deserialize;
 
-use crate::model::PARENT;
+use crate::model::{PARENT, is_near};
 
-const WANTED: [&str; 22] = [
+const WANTED: [&str; 23] = [
     "forge_note",
     "install",
     "add_library",
@@ -28,6 +28,7 @@ const WANTED: [&str; 22] = [
     "gtest_discover_tests",
     "catch_discover_tests",
     "doctest_discover_tests",
+    "externalproject_add",
     "fetchcontent_makeavailable",
 ];
 /// A project may use the top project's folders and name in these commands without assuming that it is the top project.
@@ -52,7 +53,7 @@ pub(crate) struct Call {
     pub cmd: String,
     pub args: Vec<String>,
     pub file: String,
-    /// The line of the project's own code that ran last, with its file. That led to the call, or is the call itself.
+    /// The innermost line of the project's own code that led to the call, or that is the call itself.
     #[serde(skip)]
     origin: Origin,
 }
@@ -106,10 +107,11 @@ pub(crate) struct Trace {
 }
 
 impl Trace {
-    pub(crate) fn parse(text: &str, work: &str) -> Self {
+    pub(crate) fn parse(text: &str, source: &str, work: &str) -> Self {
         let (mut trace, binary) = (Self::default(), format!("{work}/build"));
         let is_projects = |file: &str| !file.starts_with(work) && !file.contains("/share/cmake");
-        let mut last_own = "";
+        // The lines of the project that are running, each with its depth in the stack of calls.
+        let mut running: Vec<(u32, &str)> = Vec::new();
         for line in text.lines() {
             let Some((before, rest)) = line.rsplit_once("\"cmd\":\"") else {
                 continue;
@@ -127,8 +129,13 @@ impl Trace {
                     .files
                     .extend(serde_json::from_str::<String>(&format!("\"{file}\"")));
             }
-            if file.is_some_and(is_projects) {
-                last_own = line;
+            let depth = rest
+                .split_once("\"frame\":")
+                .and_then(|(_, rest)| rest.split([',', '}']).next()?.parse().ok());
+            let depth = depth.unwrap_or_default();
+            running.retain(|(outer, _)| *outer < depth);
+            if file.is_some_and(|file| is_projects(file) && is_near(file, source, &binary)) {
+                running.push((depth, line));
             }
             let is_test = matches!(&*name, "if" | "elseif")
                 && (before.contains("\"EXISTS\"") || before.contains("\"IS_DIRECTORY\""));
@@ -151,7 +158,8 @@ impl Trace {
             trace.assumes_top |= is_projects(&call.file)
                 && (names_parent || (places_files && call.args.iter().any(in_top)));
             if is_wanted {
-                let origin = serde_json::from_str(last_own).unwrap_or_default();
+                let own_line = running.last().map_or("", |(_, line)| line);
+                let origin = serde_json::from_str(own_line).unwrap_or_default();
                 trace.calls.push(Call {
                     cmd: name,
                     origin,

@@ -50,7 +50,11 @@ impl Converter<'_> {
     /// In an import, a program that the project builds for one of its commands becomes a host tool.
     fn as_tool(&self, variable: String, index: usize) -> String {
         match variable.strip_prefix("${file:") {
-            Some(rest) if self.is_import() && self.rules[index].linked.is_none() => {
+            Some(rest)
+                if self.is_import()
+                    && self.rules[index].linked.is_none()
+                    && self.wanted.contains(&index) =>
+            {
                 format!("${{tool:{rest}")
             }
             _ => variable,
@@ -93,6 +97,8 @@ impl Converter<'_> {
         let mut folder = self.start_script(&mut script, &mut read, index, lines, own);
         let cwd = Some(folder.clone()).filter(|it| self.is_import() && *it != self.model.source);
         let cwd = cwd.map(|it| self.manifest_path(&it, own).plain());
+        script.recently_used.clear();
+        let mut needs_absolute_paths = false;
         for line in lines {
             if folder != line.folder {
                 folder.clone_from(&line.folder);
@@ -102,9 +108,9 @@ impl Converter<'_> {
                 }
                 let to = script.path(&path);
                 script.lines.push(format!("cd {to}"));
-                script.needs_absolute_paths = true;
+                needs_absolute_paths = true;
             }
-            script.needs_absolute_paths |= !FILE_TOOLS.contains(&line.tokens[0].value.as_str())
+            needs_absolute_paths |= !FILE_TOOLS.contains(&line.tokens[0].value.as_str())
                 || line
                     .tokens
                     .iter()
@@ -112,8 +118,20 @@ impl Converter<'_> {
             let text = self.script_line(&mut script, index, line, own);
             script.lines.push(text);
         }
+        // forge warns of a generator that leaves nothing, and such a step may only print or check.
+        let rule = &self.rules[index];
+        if self.is_import()
+            && rule.is_link_step()
+            && rule.outputs.is_empty()
+            && self.linked_copies(index).is_empty()
+        {
+            let stamp = script.path(&ManifestPath::new(OUT, ".done"));
+            script.lines.push(format!("touch {stamp}"));
+        }
         // A task is given absolute paths.
-        script.needs_absolute_paths &= own.is_some();
+        if needs_absolute_paths && own.is_some() {
+            script.absolute.clone_from(&script.recently_used);
+        }
         script.write_to(table);
         if let Some(cwd) = cwd {
             table.text("cwd", cwd);
@@ -163,12 +181,8 @@ impl Converter<'_> {
         let mut folders: BTreeSet<&str> = outputs
             .chain(lines.iter().map(|line| &*line.folder))
             .collect();
-        folders.extend(
-            producer
-                .touches
-                .iter()
-                .filter_map(|file| file.strip_suffix("/.")),
-        );
+        // `cmake -E` makes the folders that it writes to.
+        folders.extend(producer.touches.iter().map(|file| path::folder(file)));
         folders.retain(|folder| {
             path::below(folder, &producer.base).is_some_and(|rest| !rest.is_empty())
         });

@@ -1,5 +1,7 @@
 //! Carries a project's install rules over to its targets.
 
+use std::collections::BTreeSet;
+
 use super::Converter;
 use super::spell::OUT;
 use super::usage::TargetUses;
@@ -136,13 +138,35 @@ impl Converter<'_> {
                     path::name(&item.from)
                 );
                 self.left_out(&item.place, &what);
+            } else if let Some(files) = item
+                .only
+                .as_ref()
+                .filter(|it| **it != disk::files(&item.from))
+            {
+                let folders = BTreeSet::from_iter(files.iter().map(|file| path::folder(file)));
+                for folder in folders {
+                    let to =
+                        path::join("/", &format!("{}/{}", item.to, &folder[item.from.len()..]));
+                    let own = Vec::from_iter(
+                        files
+                            .iter()
+                            .filter(|it| path::folder(it) == folder)
+                            .cloned(),
+                    );
+                    let to = if to == "/" { "." } else { &to[1..] };
+                    table.add(&format!("install-files.{}", key(to)), self.file_list(&own));
+                }
             } else {
                 let mut from = self.path(&item.from);
-                // Neither a template nor a frozen file keeps its permissions.
-                if self.model.is_in_binary(&item.from) && disk::is_executable(&item.from) {
+                // Neither a template nor a frozen file keeps its permissions, and `install(PROGRAMS)` adds them.
+                let is_executable = disk::is_executable(&item.from);
+                let is_program = !item.is_folder && (is_executable || item.to == "bin");
+                if is_program && (self.model.is_in_binary(&item.from) || !is_executable) {
                     let name = path::name(&item.from);
-                    let mut script =
-                        DraftTable::new("generate", &self.new_name(&format!("{name}-executable")));
+                    let mut script = DraftTable::new(
+                        "generate",
+                        &self.new_name(&format!("{}-executable", name.replace('.', "-"))),
+                    );
                     let copy = format!("{OUT}/{}", literal(name));
                     script.push("command", vec!["install".to_owned(), from, copy]);
                     from = format!("${{out:{}}}/{}", script.name, literal(name));
@@ -157,13 +181,6 @@ impl Converter<'_> {
                         from
                     }],
                 );
-                if item.is_folder {
-                    let text = format!(
-                        "all of {} is installed, whatever patterns CMake had for it",
-                        self.path(&item.from)
-                    );
-                    self.note(&item.place, &text);
-                }
             }
         }
         tables.extend(scripts);

@@ -2,7 +2,10 @@
 
 use std::collections::BTreeSet;
 
+use forge_toolchain::LinkerFile;
+
 use super::Converter;
+use super::portable::is_cmake_tool;
 use crate::document::{DraftTable, Value, literal};
 use crate::pc::InstalledModule;
 use crate::{disk, path, pc};
@@ -38,7 +41,7 @@ impl Converter<'_> {
         }
         let name = path::name(file);
         // CMake is often started through a wrapper, so its own folder need not be on PATH.
-        if ["cmake", "ctest", "cpack"].contains(&name) {
+        if is_cmake_tool(file) {
             return Some(name.to_owned());
         }
         let (real, folders) = (disk::real_path(file), path_folders());
@@ -49,6 +52,12 @@ impl Converter<'_> {
         };
         // `python3` outlasts `python3.11`.
         let major = name.split('.').next().unwrap_or(name);
+        if major == "python3"
+            && is_found(&name)
+            && disk::is_file(format!("{}/{major}", path::folder(file)))
+        {
+            return Some(major.to_owned());
+        }
         [major, name].into_iter().find(is_found).map(str::to_owned)
     }
 
@@ -76,6 +85,9 @@ impl Converter<'_> {
 
     /// Replaces the include folders of installed libraries by pkg-config dependencies, and returns the table of those.
     pub(super) fn use_packages(&self, tables: &mut [DraftTable]) -> Vec<DraftTable> {
+        for table in tables.iter_mut() {
+            self.name_archives(table);
+        }
         let mut linked = BTreeSet::new();
         for (key, value) in tables.iter().flat_map(|table| &table.fields) {
             if let (true, Value::List(units)) = (key.ends_with("libs"), value) {
@@ -114,6 +126,40 @@ impl Converter<'_> {
         dependencies.into_iter().map(|(_, table)| table).collect()
     }
 
+    /// Writes the archives that the linker finds by itself by their names. forge sees that an archive needs the C++
+    /// library only from its path, so that stays for a target that has no C++.
+    fn name_archives(&self, table: &mut DraftTable) {
+        let has_cxx = table.languages.iter().any(|language| language == "CXX");
+        let folders = Vec::from_iter(
+            self.machine
+                .library_dirs
+                .iter()
+                .map(|it| path::join("/", it)),
+        );
+        for (key, value) in &mut table.fields {
+            let (true, Value::List(units)) = (key.ends_with("libs"), value) else {
+                continue;
+            };
+            for file in units.iter_mut().flatten() {
+                let Some(name) = LinkerFile::Archive.link_name(path::name(file)) else {
+                    continue;
+                };
+                let calls_cxx = || String::from_utf8_lossy(&disk::read(&*file)).contains("\0_ZNSt");
+                if folders.iter().any(|it| it == path::folder(file)) && (has_cxx || !calls_cxx()) {
+                    let shared = LinkerFile::Shared.file_name(name);
+                    let has_shared = folders
+                        .iter()
+                        .any(|it| disk::exists(format!("{it}/{shared}")));
+                    *file = if has_shared {
+                        format!(":{}", path::name(file))
+                    } else {
+                        name.to_owned()
+                    };
+                }
+            }
+        }
+    }
+
     fn dependency_on(
         &self,
         module: &InstalledModule,
@@ -132,6 +178,12 @@ impl Converter<'_> {
     /// Notes each path of this machine that is still in `tables` or in a frozen file.
     pub(super) fn note_machine_paths(&self, tables: &[DraftTable]) {
         let mut noted = BTreeSet::new();
+        let frozen = self.result.borrow().frozen.clone();
+        for (name, bytes) in frozen.iter().filter(|(name, _)| !name.contains("/_deps/")) {
+            if let Some(file) = machine_paths(&String::from_utf8_lossy(bytes)).next() {
+                self.note("", &format!("{name} names {file}, a path of this machine"));
+            }
+        }
         for table in tables {
             for (_, value) in &table.fields {
                 let texts = match value {
@@ -159,6 +211,7 @@ fn machine_paths(text: &str) -> impl Iterator<Item = &str> {
         let is_own =
             word.starts_with("/tmp/") || word.starts_with("/usr/local/") && disk::is_file(word);
         word.starts_with('/')
+            && *word != "/usr/include"
             && word.trim_end_matches('/').matches('/').count() > 1
             && (is_own || !COMMON_PATHS.iter().any(is_common))
             && disk::exists(word)

@@ -44,16 +44,6 @@ impl Producer {
         let mut files = self.touches.iter();
         files.any(|file| path::below(file, folder).is_some())
     }
-
-    fn offers_headers_in(&self, folder: &str) -> bool {
-        // A command may write a header that it does not declare, or one with any name.
-        let may_write_any = matches!(self.kind, ProducerKind::Command | ProducerKind::Script);
-        let mut files = self
-            .touches
-            .iter()
-            .filter(|file| path::below(file, folder).is_some());
-        files.any(|file| may_write_any || is_includable(file))
-    }
 }
 
 /// Whether the name of `file` shows it to be a source or a header.
@@ -222,7 +212,7 @@ impl Converter<'_> {
         if rule.outputs.is_empty() && !touches.is_empty() {
             base = path::common(&base, &base_of(&touches, folders)).to_owned();
         }
-        let kind = if is_plain && rule.linked.is_none() {
+        let kind = if is_plain && !rule.is_link_step() {
             ProducerKind::Command
         } else {
             ProducerKind::Script
@@ -271,7 +261,7 @@ impl Converter<'_> {
         for (index, producer) in self.producers.iter().enumerate() {
             let is_ready = index >= self.rules.len() || self.reach[target].contains(&index);
             if is_ready
-                && producer.offers_headers_in(folder)
+                && self.offers_headers_in(index, folder)
                 && path::below(folder, &producer.base).is_some()
             {
                 found.push(self.inside(index, folder, None).plain());
@@ -285,6 +275,22 @@ impl Converter<'_> {
         found
     }
 
+    fn offers_headers_in(&self, index: usize, folder: &str) -> bool {
+        let producer = &self.producers[index];
+        let mut files = producer
+            .touches
+            .iter()
+            .filter(|file| path::below(file, folder).is_some());
+        let is_link_step = self.rules.get(index).is_some_and(Rule::is_link_step);
+        match producer.kind {
+            // A command may write a header that it does not declare, or one with any name.
+            ProducerKind::Command | ProducerKind::Script if !is_link_step => {
+                files.any(|file| is_code(file) || self.is_data(file))
+            }
+            _ => files.any(|file| !file.ends_with("/.") && is_includable(file)),
+        }
+    }
+
     fn any_source_has(&self, text: &str) -> bool {
         let mut files = disk::files(&self.model.source).into_iter();
         files.any(|file| {
@@ -295,7 +301,9 @@ impl Converter<'_> {
     /// Keeps the headers that CMake wrote below `folder`, and returns whether there are any.
     pub(super) fn freeze_headers(&self, folder: &str) -> bool {
         let mut has_any = false;
-        for file in &self.model.written {
+        // Fetched sources are found through their own folders.
+        let is_fetched = |file: &str| file.contains("/_deps/") && !folder.contains("/_deps");
+        for file in self.model.written.iter().filter(|file| !is_fetched(file)) {
             if path::below(file, folder).is_some()
                 && !self.made.contains_key(file)
                 && is_includable(file)

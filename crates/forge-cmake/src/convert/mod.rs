@@ -11,6 +11,7 @@ mod other_sources;
 mod portable;
 mod post_build;
 mod prepare;
+mod qt;
 mod script;
 mod settings;
 mod sources;

@@ -4,6 +4,7 @@ use forge_toolchain::Language;
 use forge_toolchain::LinkerFile::{MsvcObject, Object};
 
 use super::Converter;
+use super::common_settings::groups;
 use crate::document::{DraftTable, key};
 use crate::model::{CmakeTarget, CmakeTargetKind, Group, is_true};
 use crate::{disk, path};
@@ -100,20 +101,27 @@ impl Converter<'_> {
         }
     }
 
-    /// The flags of a group for nasm or the resource compiler. forge chooses the object format itself.
+    /// The flags of a group for nasm or the resource compiler. forge chooses the object format itself, and passes on the
+    /// include folders and the defines that the whole target has.
     fn tool_flags(&self, group: &Group, target: &str) -> Vec<Vec<String>> {
-        let folders = group
-            .includes
-            .iter()
-            .flat_map(|it| self.include_folders(&it.path, target));
-        let mut flags: Vec<Vec<String>> =
-            folders.map(|folder| vec![format!("-I{folder}")]).collect();
+        let compiled = groups(&self.model.targets[target].own);
+        let all_have =
+            |has: &dyn Fn(&Group) -> bool| !compiled.is_empty() && compiled.iter().all(has);
+        let mut flags = Vec::new();
+        for folder in &group.includes {
+            if !all_have(&|other| other.includes.iter().any(|it| it.path == folder.path)) {
+                let folders = self.include_folders(&folder.path, target).into_iter();
+                flags.extend(folders.map(|folder| vec![format!("-I{folder}")]));
+            }
+        }
         for unit in group
             .options
             .iter()
             .filter(|unit| !unit[0].starts_with("-f"))
         {
-            flags.push(unit.iter().map(|word| self.word(word, None)).collect());
+            if !unit[0].starts_with("-D") || !all_have(&|other| other.options.contains(unit)) {
+                flags.push(unit.iter().map(|word| self.word(word, None)).collect());
+            }
         }
         flags
     }

@@ -8,6 +8,7 @@ use crate::{disk, path};
 
 /// `programs` are the paths of CMake and of the compilers.
 pub(crate) fn prepare_import(model: &mut Model, programs: &[&String]) {
+    super::qt::use_automoc(model);
     make_templates(model, programs);
     let is_awaited = |name: &String| {
         let mut utilities = model
@@ -59,6 +60,7 @@ fn rename(model: &mut Model, old: &str, new: &str) {
     }
     if let Some(target) = model.targets.remove(old) {
         model.targets.insert(new.to_owned(), target);
+        model.renamed.insert(new.to_owned(), old.to_owned());
     }
     let follows = model.targets.values_mut().flat_map(|it| &mut it.follows);
     let owners = model

@@ -2,6 +2,8 @@
 //!
 //! The script gets its paths in variables of the environment, so that the shell never reads one as code.
 
+use std::collections::BTreeSet;
+
 use super::spell::{ManifestPath, OUT, ROOT};
 use crate::document::{DraftTable, literal};
 use crate::shell::quote;
@@ -14,8 +16,11 @@ pub(super) struct Script {
     /// Each variable of the shell, with the manifest's variable that fills it.
     variables: Vec<(String, String)>,
     pub lines: Vec<String>,
-    /// It changes its folder or hands paths to a program that may, so the paths must be absolute.
-    pub needs_absolute_paths: bool,
+    /// The variables that have been used since this was last emptied.
+    pub recently_used: BTreeSet<String>,
+    /// The variables that must hold absolute paths, because they are used in another folder or by a program that may
+    /// change its own.
+    pub absolute: BTreeSet<String>,
 }
 
 impl Script {
@@ -25,6 +30,7 @@ impl Script {
             return quote(&path.rest);
         }
         let name = self.variable(&path.variable);
+        self.recently_used.insert(name.clone());
         match path.rest.as_str() {
             "" => format!("\"${name}\""),
             rest => format!("\"${name}\"{}", quote(&format!("/{rest}"))),
@@ -62,12 +68,12 @@ impl Script {
     }
 
     pub(super) fn write_to(mut self, table: &mut DraftTable) {
-        let paths = self
-            .variables
-            .iter()
-            .filter(|(name, _)| !name.ends_with("_command"));
-        let absolute = wrapped(paths.map(|(name, _)| format!("{name}=$(realpath \"${name}\")")));
-        if self.needs_absolute_paths && !absolute.is_empty() {
+        let absolute = wrapped(
+            self.absolute
+                .iter()
+                .map(|name| format!("{name}=$(realpath \"${name}\")")),
+        );
+        if !absolute.is_empty() {
             self.lines.insert(0, absolute);
         }
         let text = match &self.lines[..] {

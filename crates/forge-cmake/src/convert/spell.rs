@@ -79,6 +79,8 @@ impl Converter<'_> {
             }
         }
         let (mut pieces, ends) = (Vec::new(), |c: char| "\"',;=:\\\n".contains(c));
+        // These end a path only if it names nothing with them.
+        let may_end = |c: char| " \t^|()<>".contains(c);
         loop {
             let found = anchors
                 .iter()
@@ -88,12 +90,15 @@ impl Converter<'_> {
                 let follows = text[at + anchor.len()..]
                     .chars()
                     .next()
-                    .is_none_or(|c| c == '/' || c == ' ' || ends(c));
+                    .is_none_or(|c| c == '/' || may_end(c) || ends(c));
                 let before = text[..at]
-                    .rsplit(|c: char| c == ' ' || c == '@' || ends(c))
+                    .rsplit(|c: char| c == '@' || may_end(c) || ends(c))
                     .next()
                     .unwrap_or_default();
-                follows && (before.is_empty() || (before.starts_with('-') && !before.contains('/')))
+                follows
+                    && (before.is_empty()
+                        || before == "//"
+                        || (before.starts_with('-') && !before.contains('/')))
             });
             let Some((start, anchor)) =
                 found.min_by_key(|&(at, anchor)| (at, usize::MAX - anchor.len()))
@@ -107,7 +112,7 @@ impl Converter<'_> {
                 && !self.artifacts.contains_key(&whole)
                 && !disk::exists(&whole)
             {
-                end = text[after..end].find(' ').map_or(end, |at| after + at);
+                end = text[after..end].find(may_end).map_or(end, |at| after + at);
             }
             // A closing slash stays, since the program may add a name to it.
             let end = start + text[start..end].trim_end_matches('/').len();

@@ -13,8 +13,8 @@ use crate::shell::quote;
 use crate::{disk, path};
 
 /// Files with these extensions are for the build or for packaging. They are staged only where they are named.
-const BUILD_FILES: [&str; 12] = [
-    "cmake", "in", "map", "o", "pc", "plist", "rc", "spec", "stamp", "sym", "ver", "vers",
+const BUILD_FILES: [&str; 13] = [
+    "cmake", "ctest", "in", "map", "o", "pc", "plist", "rc", "spec", "stamp", "sym", "ver", "vers",
 ];
 
 /// What a staged folder holds. Its paths are those of the binary tree.
@@ -31,6 +31,11 @@ pub(super) struct Stage {
 
 /// Says whether a stage may wait for a file that is built or that a rule makes.
 pub(super) type MayAwait<'a> = &'a dyn Fn(&str) -> bool;
+
+/// The command of a generator that has nothing to make. forge would warn if it left nothing.
+pub(super) fn empty_command() -> Vec<String> {
+    vec!["touch".to_owned(), format!("{OUT}/.keep")]
+}
 
 impl Converter<'_> {
     fn template_of(&self, file: &str) -> Option<&Template> {
@@ -235,7 +240,7 @@ impl Converter<'_> {
         self.stage_lines(&mut script, &mut table, stage);
         let inputs = std::mem::take(&mut table.fields);
         if script.lines.is_empty() {
-            table.add("command", ["true".to_owned()]);
+            table.push("command", empty_command());
             return table;
         }
         script.write_to(&mut table);
@@ -294,7 +299,9 @@ impl Converter<'_> {
                 .push(format!("cp -Rf {from}/. {}", quote(&inner(&producer.base))));
             if let ProducerKind::Template(template) = producer.kind {
                 let template = &model.templates[template];
-                scripts.push(&template.to);
+                if !template.has_option("COPYONLY") {
+                    scripts.push(&template.to);
+                }
                 if self.is_marked(template) {
                     marked.push(quote(&inner(&template.to)));
                 }

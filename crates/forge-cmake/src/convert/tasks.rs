@@ -1,6 +1,7 @@
 //! Carries over the custom targets that CMake builds only when it is asked to. Nothing else in an import waits for these.
 
 use super::spell::WordPiece;
+use super::staging::empty_command;
 use super::{Converter, valid_name};
 use crate::document::DraftTable;
 use crate::model::{CmakeTarget, CmakeTargetKind};
@@ -97,7 +98,7 @@ impl Converter<'_> {
     /// A target that builds the generators of a custom target that has no commands of its own.
     fn group(&self, name: &str, target: &CmakeTarget) -> DraftTable {
         let mut table = DraftTable::new("generate", &valid_name(name));
-        table.add("command", ["true".to_owned()]);
+        table.push("command", empty_command());
         let rules = if target.rules.is_empty() {
             Vec::from_iter(self.reach[name].iter().copied())
         } else {

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::Converter;
-use super::made::ProducerKind;
+use super::made::{ProducerKind, is_code};
 use super::prepare::is_own_test;
 use super::staging::Stage;
 use crate::model::{CmakeTarget, CmakeTargetKind, Test};
@@ -177,6 +177,10 @@ impl Converter<'_> {
     fn makes_data(&self, rule: usize) -> bool {
         let (producer, outputs) = (&self.producers[rule], &self.rules[rule].outputs);
         self.model.is_in_binary(&producer.base)
+            && (!self.rules[rule].is_link_step()
+                || self.rules[rule].linked.is_some()
+                || producer.touches.iter().any(|it| !it.ends_with("/.")))
+            && !outputs.iter().any(|file| is_code(file))
             && (outputs.is_empty() || outputs.iter().any(|file| self.is_data(file)))
     }
 }

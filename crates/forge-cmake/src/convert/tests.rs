@@ -7,6 +7,7 @@ use forge_base::TestRules;
 use super::prepare::is_own_test;
 use super::spell::WordPiece;
 use super::{Converter, portable, valid_name};
+use crate::configure::tools_folder;
 use crate::ctest::{self, CtestSettings, KNOWN_PROPERTIES};
 use crate::document::{DraftTable, key, literal};
 use crate::model::Test;
@@ -78,6 +79,10 @@ impl Converter<'_> {
             self.test_settings(table, test, settings);
             self.test_rules(table, &settings.rules);
             self.note_changes(test, name);
+        }
+        for (new, old) in &self.model.renamed {
+            let text = format!("the target `{old}` is now `{new}`, because a test has its name");
+            self.note(&self.model.targets[new].place, &text);
         }
         for script in &self.model.unread_test_scripts {
             let text = format!(
@@ -206,7 +211,10 @@ impl Converter<'_> {
             let current = disk::variable(name).unwrap_or_default();
             if self.is_import() && name.ends_with("PATH") && !current.is_empty() {
                 let current = current.to_string_lossy();
-                value = value.replace(&*current, INHERITED);
+                let tools = tools_folder(path::folder(&self.model.binary));
+                value = value
+                    .replace(&format!(":{tools}"), "")
+                    .replace(&*current, INHERITED);
             }
             let parts = Vec::from_iter(value.split(INHERITED).map(|part| self.test_word(part)));
             table.text(
@@ -267,15 +275,19 @@ impl Converter<'_> {
     }
 }
 
-/// The nearest name that a table may have.
+/// The nearest name that a test with a `command` may have.
 fn test_name(name: &str) -> String {
     let plain = name
         .replace("::", "-")
-        .replace(|c: char| c.is_control() || "/\\:{}".contains(c), "-");
-    let plain = plain.trim_start_matches(['.', '-']);
+        .replace(|c: char| c.is_control() || "\\:{}".contains(c), "-");
+    let parts = plain
+        .trim_start_matches(['.', '-', '/'])
+        .split('/')
+        .map(|part| part.trim_start_matches('.'));
+    let plain = Vec::from_iter(parts.filter(|part| !part.is_empty())).join("/");
     if plain.is_empty() || plain.len() > 190 {
         valid_name(name)
     } else {
-        plain.to_owned()
+        plain
     }
 }

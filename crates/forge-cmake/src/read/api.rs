@@ -144,7 +144,7 @@ impl Reply {
 }
 
 /// Takes the first occurrence of each of `known` out of `units`.
-pub(super) fn remove_once(units: &mut Vec<Unit>, known: &[Unit]) {
+pub(crate) fn remove_once(units: &mut Vec<Unit>, known: &[Unit]) {
     for unit in known {
         if let Some(at) = units.iter().position(|other| other == unit) {
             units.remove(at);

@@ -39,6 +39,10 @@ pub(crate) fn configured_files(model: &mut Model, trace: &Trace) {
     let candidates = copy_candidates(&source, trace);
     for file in disk::files(&binary) {
         let is_known = origins.contains_key(&file)
+            || ["_discovery.cmake", "_include.cmake"]
+                .iter()
+                .any(|end| file.ends_with(end))
+            || path::name(&file).contains("_include-")
             || OWN_FILES.contains(&path::name(&file))
             || model.templates.iter().any(|it| it.to == file);
         if is_known {
@@ -71,9 +75,10 @@ pub(crate) fn configured_files(model: &mut Model, trace: &Trace) {
     model.copies = group(&origins, model);
     for call in trace.of("file").chain(trace.of("execute_process")) {
         let words = call.words();
-        if words
-            .iter()
-            .any(|it| it.eq_ignore_ascii_case("make_directory"))
+        if is_project_file(&call.file)
+            && words
+                .iter()
+                .any(|it| it.eq_ignore_ascii_case("make_directory"))
         {
             let folders = words.iter().map(|word| path::join("/", word));
             model.made_folders.extend(folders.filter(|folder| {

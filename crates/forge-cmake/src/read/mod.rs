@@ -4,20 +4,19 @@ mod api;
 mod checks;
 mod configured;
 mod ctest;
+mod installs;
 mod ninja;
 mod places;
 
 use std::collections::BTreeMap;
 
 use forge_base::Problem;
-use serde_json::Value;
 
-use self::api::{Reply, list, remove_once};
+use self::api::Reply;
+pub(crate) use self::api::remove_once;
 pub(crate) use self::configured::configured_files;
 use crate::configure::Cmake;
-use crate::model::{
-    BuildSettings, CmakeTarget, CmakeTargetKind, InstallRule, Model, PARENT, Template, is_true,
-};
+use crate::model::{BuildSettings, CmakeTarget, CmakeTargetKind, Model, PARENT, Template, is_true};
 use crate::path;
 use crate::trace::Trace;
 
@@ -97,7 +96,7 @@ pub(crate) fn model(cmake: &Cmake<'_>, trace: &Trace) -> Result<Model, Problem> 
     model.inputs = reply.inputs;
     ctest::read(&mut model, trace, &cmake.machine.build_type);
     for installer in &reply.installers {
-        read_installer(&mut model, installer, &reply.source);
+        installs::read_installer(&mut model, installer, &reply.source, trace);
     }
     model.checks = checks::checks(trace, &binary, cmake.machine);
     Ok(model)
@@ -188,57 +187,4 @@ fn beyond(mut usage: BuildSettings, baseline: &BuildSettings, stated: &str) -> B
     }
     remove_once(&mut usage.link, &baseline.link);
     usage
-}
-
-fn read_installer(model: &mut Model, installer: &Value, source: &str) {
-    let (kind, to) = (
-        installer["type"].as_str().unwrap_or_default(),
-        installer["destination"].as_str().unwrap_or_default(),
-    );
-    let place = installer["place"].as_str().unwrap_or_default().to_owned();
-    let to = path::below(to, "/usr/local")
-        .unwrap_or(to)
-        .trim_end_matches('/');
-    if !["file", "directory", "fileSet"].contains(&kind) || to.starts_with('/') {
-        let is_usual = ["bin", "lib", "lib64"].contains(&to) || to.contains("-linux-");
-        let what = match kind {
-            "export" => return,
-            "target" if is_usual => return,
-            "target" => format!("the install folder `{to}` of a target"),
-            "code" | "script" => format!("`install({})`", kind.to_uppercase()),
-            _ => format!("the install rule for `{to}`"),
-        };
-        model.other_installs.push((place, what));
-        return;
-    }
-    for item in list(&installer["paths"]) {
-        let from = item.as_str().or(item["from"].as_str()).unwrap_or_default();
-        let (inner, is_folder) = (
-            item["to"].as_str().unwrap_or(path::name(from)),
-            kind == "directory",
-        );
-        if !is_folder && path::name(inner) != path::name(from) {
-            let what = format!("the install rule that renames a file to `{to}/{inner}`");
-            model.other_installs.push((place.clone(), what));
-            continue;
-        }
-        let from = path::join(source, from);
-        let bases = list(&installer["fileSetDirectories"])
-            .iter()
-            .filter_map(Value::as_str);
-        let in_set = bases
-            .filter_map(|base| path::below(&from, &path::join(source, base)))
-            .next();
-        let inner = if is_folder {
-            inner
-        } else {
-            path::folder(in_set.unwrap_or(inner))
-        };
-        model.installed.push(InstallRule {
-            to: path::join("/", &format!("{to}/{inner}"))[1..].to_owned(),
-            from,
-            is_folder,
-            place: place.clone(),
-        });
-    }
 }

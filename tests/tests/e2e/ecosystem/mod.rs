@@ -8,4 +8,5 @@ mod install;
 mod installed;
 mod network;
 mod subproject;
+mod test_rules;
 mod wanted;
