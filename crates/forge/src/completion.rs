@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::ffi::OsString;
 
-use clap::{CommandFactory, FromArgMatches};
+use clap::{Arg, Command, CommandFactory, FromArgMatches};
 use clap_complete::env::Shells;
 use clap_complete::{ArgValueCandidates, CompleteEnv, CompletionCandidate, Shell};
 use forge_base::{Disk, OrLog, Problem};
@@ -23,7 +23,7 @@ const VARIABLE: &str = "FORGE_COMPLETE";
 
 /// If a shell is asking for completions, this prints them and ends the process.
 pub(crate) fn serve() {
-    CompleteEnv::with_factory(Cli::command)
+    CompleteEnv::with_factory(|| with_offers(Cli::command()))
         .var(VARIABLE)
         .complete();
 }
@@ -59,42 +59,32 @@ fn own_command() -> String {
     }
 }
 
-pub(crate) fn targets() -> ArgValueCandidates {
-    offer(NameKind::Target, Vec::new())
+/// Has each argument of `command` and of those below it offer the names that it takes.
+fn with_offers(command: Command) -> Command {
+    let starts_a_program = matches!(command.get_name(), "run" | "debug");
+    let add_offer = |argument: Arg| {
+        let kind = match argument.get_id().as_str() {
+            "targets" | "target" | "to" => NameKind::Target,
+            "name" if starts_a_program => NameKind::Program,
+            "filters" => NameKind::Test,
+            "labels" => NameKind::Label,
+            "profile" => NameKind::Profile,
+            "toolchain" => NameKind::Toolchain,
+            "preset" => NameKind::Preset,
+            "options" => NameKind::Option,
+            _ => return argument,
+        };
+        argument.add(offer(kind))
+    };
+    command.mut_args(add_offer).mut_subcommands(with_offers)
 }
 
-pub(crate) fn programs() -> ArgValueCandidates {
-    offer(NameKind::Program, Vec::new())
-}
-
-pub(crate) fn tests() -> ArgValueCandidates {
-    offer(NameKind::Test, Vec::new())
-}
-
-pub(crate) fn labels() -> ArgValueCandidates {
-    offer(NameKind::Label, Vec::new())
-}
-
-pub(crate) fn profiles() -> ArgValueCandidates {
-    offer(
-        NameKind::Profile,
-        BuiltInProfile::ALL.iter().map(|it| it.name).collect(),
-    )
-}
-
-pub(crate) fn toolchains() -> ArgValueCandidates {
-    offer(NameKind::Toolchain, vec!["gcc", "clang"])
-}
-
-pub(crate) fn presets() -> ArgValueCandidates {
-    offer(NameKind::Preset, Vec::new())
-}
-
-pub(crate) fn options() -> ArgValueCandidates {
-    offer(NameKind::Option, Vec::new())
-}
-
-fn offer(kind: NameKind, built_in: Vec<&'static str>) -> ArgValueCandidates {
+fn offer(kind: NameKind) -> ArgValueCandidates {
+    let built_in: Vec<&str> = match kind {
+        NameKind::Profile => BuiltInProfile::ALL.iter().map(|it| it.name).collect(),
+        NameKind::Toolchain => vec!["gcc", "clang"],
+        _ => Vec::new(),
+    };
     ArgValueCandidates::new(move || {
         let own = project_names(kind).map_err(|problem| problem.cause);
         let mut names =

@@ -9,8 +9,6 @@ use clap::{Args, Parser, ValueEnum, ValueHint};
 use forge_base::{Disk, Problem};
 use forge_manifest::BuiltInProfile;
 
-use crate::completion;
-
 #[derive(Args, Clone)]
 pub(crate) struct SharedFlags {
     /// Work as if started in DIR
@@ -35,16 +33,16 @@ pub(crate) struct SharedFlags {
     #[arg(short, long, global = true, conflicts_with = "profile")]
     pub release: bool,
     /// debug, release, relwithdebinfo, minsize, asan, tsan, coverage, or one of the project's
-    #[arg(long, global = true, value_name = "NAME", add = completion::profiles())]
+    #[arg(long, global = true, value_name = "NAME")]
     pub profile: Option<String>,
     /// Use gcc, clang, [toolchain.NAME], or this CMake toolchain file or Meson cross file
-    #[arg(long, global = true, value_name = "NAME", add = completion::toolchains())]
+    #[arg(long, global = true, value_name = "NAME")]
     pub toolchain: Option<String>,
     /// Use the profile, toolchain and options of [preset.NAME], or this CMake preset
-    #[arg(long, global = true, value_name = "NAME", add = completion::presets())]
+    #[arg(long, global = true, value_name = "NAME")]
     pub preset: Option<String>,
     /// Set one of [options], or of CMake's or Meson's; a dependency's is DEP:OPTION
-    #[arg(short = 'D', global = true, value_name = "OPTION=VALUE", value_parser = option, add = completion::options())]
+    #[arg(short = 'D', global = true, value_name = "OPTION=VALUE", value_parser = option)]
     pub options: Vec<(String, String)>,
     /// Build in DIR [default: build]
     #[arg(long, global = true, value_name = "DIR", value_parser = path())]

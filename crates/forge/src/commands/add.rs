@@ -23,7 +23,7 @@ pub(crate) struct Args {
     #[arg(value_name = "LIBRARY", value_parser = clap::builder::NonEmptyStringValueParser::new())]
     library: String,
     /// A target that is to use it [default: the only program or library]
-    #[arg(long, value_name = "TARGET", add = crate::completion::targets())]
+    #[arg(long, value_name = "TARGET")]
     to: Vec<String>,
     /// Its name in the manifest
     #[arg(long)]

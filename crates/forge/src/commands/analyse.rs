@@ -15,7 +15,7 @@ use crate::output::counted;
 #[derive(clap::Args, Clone)]
 pub(crate) struct CheckArgs {
     /// Targets, source files or folders [default: the default targets and the tests]
-    #[arg(value_name = "TARGET", add = crate::completion::targets())]
+    #[arg(value_name = "TARGET")]
     targets: Vec<String>,
 }
 

@@ -11,7 +11,7 @@ use crate::invocation::Invocation;
 #[derive(clap::Args, Clone, Default, PartialEq)]
 pub(crate) struct Args {
     /// Targets, source files, or folders for the targets that are declared below them
-    #[arg(value_name = "TARGET", add = crate::completion::targets())]
+    #[arg(value_name = "TARGET")]
     targets: Vec<String>,
     /// Build the tests too
     #[arg(long, conflicts_with = "targets")]

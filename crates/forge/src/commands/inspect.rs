@@ -14,7 +14,7 @@ use crate::planning::AnyPlanner;
   forge graph --format dot | dot -Tsvg > graph.svg")]
 pub(crate) struct GraphArgs {
     /// Show only these and what they use
-    #[arg(value_name = "TARGET", add = crate::completion::targets())]
+    #[arg(value_name = "TARGET")]
     targets: Vec<String>,
     #[arg(long, default_value = "tree")]
     format: GraphFormatArg,

@@ -30,7 +30,7 @@ pub(crate) struct Args {
 #[derive(clap::Args, Clone)]
 pub(crate) struct Program {
     /// A program, task or test; not needed if the project has one program
-    #[arg(value_name = "NAME", add = crate::completion::programs())]
+    #[arg(value_name = "NAME")]
     name: Option<String>,
     /// Arguments that do not look like flags need no `--`
     #[arg(hide = true)]

@@ -33,13 +33,13 @@ use crate::watch::Edits;
   forge test --changed --junit results.xml")]
 pub(crate) struct Args {
     /// Run only the tests whose name holds one of these; one that fits no test chooses cases
-    #[arg(value_name = "FILTER", add = crate::completion::tests())]
+    #[arg(value_name = "FILTER")]
     filters: Vec<String>,
     /// Take each FILTER as a whole name
     #[arg(long)]
     exact: bool,
     /// Run only the tests with one of these labels
-    #[arg(short, long = "label", value_name = "LABEL", add = crate::completion::labels())]
+    #[arg(short, long = "label", value_name = "LABEL")]
     labels: Vec<String>,
     /// Skip each test that passed, if its program, its settings and the files that it read are the same since
     #[arg(long)]
