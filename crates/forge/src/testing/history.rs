@@ -11,7 +11,7 @@ use forge_toolchain::diagnostics::sanitizers;
 use forge_trace::Trace;
 
 use super::cases::ChosenTest;
-use super::round::RunSettings;
+use super::run_settings::RunSettings;
 
 /// The name under which the session keeps the history.
 const HISTORY: &str = "tests";

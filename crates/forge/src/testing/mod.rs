@@ -9,6 +9,7 @@ pub(crate) mod junit;
 mod pool;
 mod queue;
 pub(crate) mod round;
+pub(crate) mod run_settings;
 pub(crate) mod show;
 mod tap;
 mod verdict;

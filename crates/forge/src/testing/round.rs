@@ -1,9 +1,5 @@
 //! Runs a set of tests once. A test becomes one process, or several if its cases are spread over the cores.
 
-use std::ffi::OsString;
-use std::num::NonZeroUsize;
-use std::time::Duration;
-
 use forge_base::{Problem, Product};
 use rayon::prelude::*;
 
@@ -12,6 +8,7 @@ use super::cases::ChosenTest;
 use super::framework::Framework;
 use super::history::{History, StoredRun};
 use super::pool::{self, Outdated, TestProcess, runs_in_listed_order};
+use super::run_settings::RunSettings;
 use super::show::show;
 use super::{TestResult, TestStatus};
 use crate::invocation::Invocation;
@@ -22,24 +19,6 @@ const MIN_SHARD_MS: u64 = 500;
 
 /// Linux takes 128 KB for one argument, and escapes may double the length of a name.
 const MAX_NAMES_BYTES: usize = 60_000;
-
-/// What the command line says of how each test is run.
-#[derive(Debug)]
-pub(crate) struct RunSettings {
-    /// The words that go before the test's own.
-    pub under: Vec<OsString>,
-    /// The words that go after them.
-    pub args: Vec<OsString>,
-    pub repeat: NonZeroUsize,
-    pub timeout: Option<Duration>,
-}
-
-impl RunSettings {
-    /// Whether a test takes as long as it would with no flags.
-    pub(crate) fn is_plain(&self) -> bool {
-        self.under.is_empty() && self.args.is_empty() && self.repeat.get() == 1
-    }
-}
 
 pub(crate) struct Round<'a> {
     call: &'a Invocation,
