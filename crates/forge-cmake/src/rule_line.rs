@@ -38,6 +38,13 @@ impl RuleLine {
         self.tokens.iter().any(|token| token.value == word)
     }
 
+    /// Whether `token`, which is one of its own, is only printed.
+    pub(crate) fn prints(&self, token: &Token) -> bool {
+        let mut words = self.tokens.iter().take_while(|own| !own.is_operator);
+        words.by_ref().take(3).any(|own| own.value == "echo")
+            && words.any(|own| std::ptr::eq(own, token))
+    }
+
     /// Splits the line into its words and the output file, if any, to which it redirects its standard output.
     pub(crate) fn parts(&self, outputs: &[String]) -> (&[Token], Option<String>) {
         match &self.tokens[..] {

@@ -2,12 +2,13 @@
 
 use std::collections::BTreeSet;
 
-use super::made::ProducerKind;
+use super::made::{ProducerKind, is_code};
 use super::script::Script;
 use super::spell::{ManifestPath, OUT, ROOT, WordPiece};
 use super::{Converter, Mode, portable};
 use crate::configure::tools_folder;
 use crate::document::DraftTable;
+use crate::model::Rule;
 use crate::rule_line::RuleLine;
 use crate::shell::{Token, quote};
 use crate::{disk, path};
@@ -37,6 +38,9 @@ impl Converter<'_> {
         token: &'t Token,
         is_program: bool,
     ) -> Vec<WordPiece<'t>> {
+        if line.prints(token) {
+            return self.pieces(&token.value);
+        }
         let whole = path::join(&line.folder, &token.value);
         let is_built =
             self.artifacts.contains_key(&whole) && (is_program || token.value.contains('/'));
@@ -118,6 +122,14 @@ impl Converter<'_> {
             let text = self.script_line(&mut script, index, line, own);
             script.lines.push(text);
         }
+        for file in self.unnamed_source_outputs(&self.rules[index]) {
+            let from = script.path(&ManifestPath::new(
+                ROOT,
+                &path::relative(&file, &self.model.source),
+            ));
+            let to = script.path(&self.inside(index, &file, own));
+            script.lines.push(format!("cp {from} {to}"));
+        }
         // forge warns of a generator that leaves nothing, and such a step may only print or check.
         let rule = &self.rules[index];
         if self.is_import()
@@ -139,6 +151,18 @@ impl Converter<'_> {
         table.fields.extend(read.fields);
     }
 
+    /// The outputs among the sources that an imported rule writes without being told their paths. It goes on doing so, and
+    /// its users get copies.
+    pub(super) fn unnamed_source_outputs(&self, rule: &Rule) -> Vec<String> {
+        let mut files = rule.outputs.clone();
+        files.retain(|file| self.is_import() && is_code(file) && !self.model.is_in_binary(file));
+        if !files.is_empty() {
+            let named = self.named_paths(rule);
+            files.retain(|file| !named.contains(file));
+        }
+        files
+    }
+
     /// Adds what must come before the rule's own lines, and returns the folder in which the script starts.
     fn start_script(
         &self,
@@ -153,10 +177,9 @@ impl Converter<'_> {
             .first()
             .map_or(&self.model.source, |line| &line.folder);
         if let Mode::Dependency { .. } = self.mode {
-            if lines
-                .iter()
-                .any(|line| line.has_word("-GNinja") || line.has_word("Ninja"))
-            {
+            // A second CMake, such as that of an external project, looks for Ninja on PATH.
+            let mut words = lines.iter().flat_map(|line| &line.tokens);
+            if words.any(|word| word.value.ends_with("Ninja") || word.value.contains("-stamp/")) {
                 let tools = quote(&tools_folder(path::folder(&self.model.binary)));
                 script.lines.push(format!("PATH=\"$PATH\":{tools}"));
             }

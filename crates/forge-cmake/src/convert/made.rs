@@ -128,7 +128,9 @@ impl Converter<'_> {
         let mut named = BTreeSet::new();
         for line in &rule.lines {
             for token in &line.tokens {
-                named.insert(path::join(&line.folder, &token.value));
+                if !line.prints(token) {
+                    named.insert(path::join(&line.folder, &token.value));
+                }
                 named.extend(self.paths_in(&token.value));
             }
         }
@@ -151,8 +153,25 @@ impl Converter<'_> {
     fn touches(&self, rule: &Rule, folders: &BTreeSet<&str>) -> Vec<String> {
         let mut touches = rule.outputs.clone();
         touches.extend(rule.depfile.clone());
-        let tokens = rule.lines.iter().flat_map(|line| &line.tokens);
-        for file in tokens.flat_map(|token| self.paths_in(&token.value)) {
+        let mut named = Vec::new();
+        for line in &rule.lines {
+            for token in &line.tokens {
+                named.extend(self.paths_in(&token.value));
+                // A relative word may be anything, unless it looks like the path of a header.
+                let is_plain = token
+                    .value
+                    .chars()
+                    .all(|c| c.is_alphanumeric() || "_./-".contains(c));
+                if is_plain
+                    && Language::is_header(&token.value)
+                    && !token.value.starts_with('-')
+                    && !line.prints(token)
+                {
+                    named.push(path::join(&line.folder, &token.value));
+                }
+            }
+        }
+        for file in named {
             let is_known = self.made.contains_key(&file)
                 || self.artifacts.contains_key(&file)
                 || disk::is_file(&file);
@@ -212,11 +231,12 @@ impl Converter<'_> {
         if rule.outputs.is_empty() && !touches.is_empty() {
             base = path::common(&base, &base_of(&touches, folders)).to_owned();
         }
-        let kind = if is_plain && !rule.is_link_step() {
-            ProducerKind::Command
-        } else {
-            ProducerKind::Script
-        };
+        let kind =
+            if is_plain && !rule.is_link_step() && self.unnamed_source_outputs(rule).is_empty() {
+                ProducerKind::Command
+            } else {
+                ProducerKind::Script
+            };
         Producer {
             name,
             kind,

@@ -168,8 +168,8 @@ pub(crate) fn convert(model: &Model, machine: &ToolchainDescription, mode: &Mode
     converter.find_producers();
     if converter.is_import() {
         converter.name_unchanged_archives();
-        converter.find_test_folder();
     }
+    converter.find_test_folder();
     let mut tables = converter.targets();
     converter.tests(&mut tables);
     tables.extend(converter.generators());

@@ -3,12 +3,13 @@
 use std::collections::BTreeMap;
 
 use super::FROZEN;
-use crate::model::{CmakeTargetKind, Model, Template};
+use crate::model::{CmakeTargetKind, Model, Rule, Template};
 use crate::{disk, path};
 
 /// `programs` are the paths of CMake and of the compilers.
 pub(crate) fn prepare_import(model: &mut Model, programs: &[&String]) {
     super::qt::use_automoc(model);
+    join_external_steps(model);
     make_templates(model, programs);
     let is_awaited = |name: &String| {
         let mut utilities = model
@@ -28,6 +29,66 @@ pub(crate) fn prepare_import(model: &mut Model, programs: &[&String]) {
             _ => continue,
         };
         rename(model, name, &format!("{name}-{suffix}"));
+    }
+}
+
+/// Makes one rule of the steps of each external project, because they all work in the same folders.
+fn join_external_steps(model: &mut Model) {
+    for name in Vec::from_iter(model.targets.keys().cloned()) {
+        let target = &model.targets[&name];
+        let last_stamp = format!("{}/CMakeFiles/{name}-complete", target.folder);
+        let is_last = |index: &&usize| model.rules[**index].outputs.contains(&last_stamp);
+        let Some(&last) = target.rules.iter().find(is_last) else {
+            continue;
+        };
+        let is_step = |index: &usize| {
+            model.rules[*index]
+                .outputs
+                .iter()
+                .any(|it| path::name(it).starts_with(&format!("{name}-")))
+        };
+        let indexes = Vec::from_iter(target.rules.iter().copied().filter(is_step));
+        let mut steps = Vec::from_iter(
+            indexes
+                .iter()
+                .map(|&index| std::mem::take(&mut model.rules[index])),
+        );
+        let mut joined = Rule::default();
+        while !steps.is_empty() {
+            let is_ready = |step: &Rule| {
+                steps
+                    .iter()
+                    .all(|other| !other.outputs.iter().any(|it| step.inputs.contains(it)))
+            };
+            let step = steps.remove(steps.iter().position(is_ready).unwrap_or_default());
+            // The text files only record a step's settings.
+            let is_new =
+                |file: &String| !joined.outputs.contains(file) && path::extension(file) != "txt";
+            joined
+                .inputs
+                .extend(Vec::from_iter(step.inputs.into_iter().filter(is_new)));
+            joined.outputs.extend(step.outputs);
+            joined.lines.extend(step.lines);
+            joined.always |= step.always;
+        }
+        joined
+            .outputs
+            .retain(|file| !path::folder(file).ends_with("-stamp") || file.ends_with("-done"));
+        joined.outputs.sort_by_key(|file| *file != last_stamp);
+        // A step that has nothing to do prints nothing.
+        joined.lines.retain(|line| {
+            line.tokens
+                .last()
+                .is_none_or(|it| it.value != "echo_append")
+        });
+        (joined.folder, joined.place) = (target.folder.clone(), target.place.clone());
+        model.rules[last] = joined;
+        for user in model.targets.values_mut() {
+            if user.rules.iter().any(|rule| indexes.contains(rule)) {
+                user.rules.retain(|rule| !indexes.contains(rule));
+                user.rules.push(last);
+            }
+        }
     }
 }
 

@@ -1,10 +1,13 @@
 //! Carries over the custom targets that CMake builds only when it is asked to. Nothing else in an import waits for these.
 
+use super::made::ProducerKind;
 use super::spell::WordPiece;
 use super::staging::empty_command;
 use super::{Converter, valid_name};
+use crate::disk;
 use crate::document::DraftTable;
 use crate::model::{CmakeTarget, CmakeTargetKind};
+use crate::rule_line::RuleLine;
 
 /// `include(CTest)` adds targets whose names start with these. They test the project and upload the results.
 const DASHBOARD_TARGETS: [&str; 3] = ["Continuous", "Experimental", "Nightly"];
@@ -41,6 +44,8 @@ impl Converter<'_> {
                 self.left_out(&target.place, "CTest's dashboard targets");
             } else if rules.iter().any(|&rule| self.lines(rule).1) {
                 left_out("which runs CMake");
+            } else if rules.iter().any(|&rule| self.works_in_binary_tree(rule)) {
+                left_out("which works in CMake's build folder");
             } else if rules.is_empty() {
                 left_out("which only names other targets");
             } else if let (Some(&rule), [_]) = (own, &rules[..])
@@ -55,6 +60,18 @@ impl Converter<'_> {
             }
         }
         tables
+    }
+
+    /// Whether the rule may use anything in the binary tree, as one that packages the project does.
+    fn works_in_binary_tree(&self, index: usize) -> bool {
+        let rule = &self.rules[index];
+        let is_folder = |file: &String| self.model.is_in_binary(file) && disk::is_dir(file);
+        let runs_make = |line: &RuleLine| {
+            line.tokens[0].value == "make" && self.model.is_in_binary(&line.folder)
+        };
+        self.producers[index].kind == ProducerKind::StagedScript
+            || rule.lines.iter().any(runs_make)
+            || (rule.outputs.is_empty() && self.named_paths(rule).iter().any(is_folder))
     }
 
     /// Whether the rule names a path in the binary tree that is not a target's file.

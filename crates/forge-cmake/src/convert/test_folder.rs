@@ -4,9 +4,11 @@ use std::collections::BTreeSet;
 
 use super::Converter;
 use super::made::{ProducerKind, is_code};
-use super::prepare::is_own_test;
+use super::script::Script;
 use super::staging::Stage;
+use crate::document::DraftTable;
 use crate::model::{CmakeTarget, CmakeTargetKind, Test};
+use crate::shell::quote;
 use crate::{disk, path};
 
 /// A larger file among a test's arguments is data, and not a script that names other files.
@@ -18,7 +20,7 @@ impl Converter<'_> {
         let (model, data) = (self.model, self.configured_data());
         let mut stage = data.clone();
         let may_await = |file: &str| match self.artifacts.get(file) {
-            Some(name) => !is_own_test(model, name),
+            Some(name) => !self.test_names.contains(name),
             None => self
                 .made
                 .get(file)
@@ -59,6 +61,7 @@ impl Converter<'_> {
             .tests
             .iter()
             .filter_map(|it| self.artifacts.get(&it.ctest.command[0]))
+            .filter(|name| model.targets.contains_key(*name))
             .collect();
         if model
             .tests
@@ -90,6 +93,42 @@ impl Converter<'_> {
             self.build_stage.replace(data);
             self.test_stage = stage;
         }
+    }
+
+    /// Returns the generators that a dependency's tests wait for. Its tests run in CMake's own binary tree, so this adds to
+    /// `tables` one that puts symlinks to the built files there.
+    pub(super) fn prepare_in_place(&self, tables: &mut Vec<DraftTable>) -> Vec<String> {
+        let stage = &self.test_stage;
+        let mut names =
+            Vec::from_iter(stage.producers.iter().map(|&rule| self.producer_name(rule)));
+        let mut script = Script::default();
+        for file in &stage.built {
+            let target = &self.artifacts[file];
+            // Post-build commands put their own copy there.
+            match self
+                .rules
+                .iter()
+                .position(|rule| rule.linked.as_ref() == Some(target))
+            {
+                Some(step) => names.push(self.producer_name(step)),
+                None => {
+                    let from = script.path(&self.manifest_path(file, None));
+                    let (folder, file) = (quote(path::folder(file)), quote(file));
+                    script
+                        .lines
+                        .push(format!("mkdir -p {folder} && ln -sfr {from} {file}"));
+                }
+            }
+        }
+        if !script.lines.is_empty() {
+            let mut table = DraftTable::new("generate", &self.producers[self.test_folder].name);
+            script.write_to(&mut table);
+            let folders = &mut self.result.borrow_mut().folders;
+            folders.insert(table.name.clone(), self.model.binary.clone());
+            names.push(table.name.clone());
+            tables.push(table);
+        }
+        names
     }
 
     /// The paths that the words and the properties of `test` may name.

@@ -54,6 +54,11 @@ impl Converter<'_> {
         let listed = Vec::from_iter(tests.iter().map(|test| &test.ctest));
         let mut all = ctest::settings(&listed, &|_| Some(INHERITED.into()));
         self.keep_apart(&mut all);
+        let awaited = if self.is_import() {
+            Vec::new()
+        } else {
+            self.prepare_in_place(tables)
+        };
         for ((test, name), settings) in tests.iter().zip(&self.test_names).zip(&all) {
             let mut command = self.test_command(test);
             // A program that has the name of the test that runs it becomes that test.
@@ -75,6 +80,10 @@ impl Converter<'_> {
             table.place.clone_from(&test.place);
             for word in command {
                 table.push(key, vec![word]);
+            }
+            // Those generators may need this very program.
+            if key == "command" || is_own_test(self.model, &test.ctest.name) {
+                table.add("deps", awaited.iter().cloned());
             }
             self.test_settings(table, test, settings);
             self.test_rules(table, &settings.rules);
@@ -266,6 +275,9 @@ impl Converter<'_> {
             ("setup", &rules.setups),
             ("cleanup", &rules.cleanups),
         ] {
+            if names.is_empty() {
+                continue;
+            }
             let tests = self.model.tests.iter().zip(&self.test_names);
             let named =
                 tests.filter(|(test, own)| names.contains(&test.ctest.name) && **own != table.name);

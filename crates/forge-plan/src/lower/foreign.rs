@@ -135,13 +135,26 @@ impl Lowering<'_> {
         Ok(())
     }
 
-    /// The file that `item` names, once it can be read.
+    /// The command of a CMake project that `id` waits for and that declares `path`.
+    fn maker_in_place(&self, id: NodeId, path: &FilePath) -> Option<NodeId> {
+        if !self.graph.foretold.contains(path) {
+            return None;
+        }
+        self.graph.needed(&[id]).into_iter().find(|&other| {
+            let mut outputs = self.graph[other].own(Key::Outputs);
+            self.graph[other].is_in_place()
+                && outputs.any(|item| self.inside(other, item).is_ok_and(|own| own == *path))
+        })
+    }
+
+    /// The file that `item` names for the link of `id`, once it can be read.
     fn foreign_file(
         &self,
+        id: NodeId,
         item: &ResolvedEntry,
     ) -> Result<(FilePath, forge_toolchain::Prebuilt), Stop> {
         let (path, generator) = self.paths.plain(item)?;
-        self.wait_for(generator)?;
+        self.wait_for(generator.or_else(|| self.maker_in_place(id, &path)))?;
         let found = self
             .paths
             .require_file("the library", &path)
@@ -169,7 +182,7 @@ impl Lowering<'_> {
         id: NodeId,
         item: &ResolvedEntry,
     ) -> Result<Library, Stop> {
-        let (path, found) = self.foreign_file(item)?;
+        let (path, found) = self.foreign_file(id, item)?;
         if found.kind != PrebuiltKind::Shared {
             line.link.cxx |= self.holds_cxx(&path);
             return Ok(Library::File(path));
@@ -209,7 +222,7 @@ impl Lowering<'_> {
         if is_name(item) || matches!(item.value[..], [Piece::File(_)]) {
             return Ok(());
         }
-        let (path, found) = self.foreign_file(item)?;
+        let (path, found) = self.foreign_file(id, item)?;
         if found.kind == PrebuiltKind::Shared {
             line.link
                 .indirect

@@ -54,7 +54,15 @@ project(dep C)
 enable_testing()
 add_custom_command(OUTPUT core.c COMMAND echo int "core\;" $(NOTHING) > core.c)
 add_library(core STATIC core.c blob.o)
-add_test(NAME prepare COMMAND touch ready)
+add_executable(helper ../main.c)
+target_link_libraries(helper core)
+add_custom_target(data ALL COMMAND touch ${CMAKE_CURRENT_BINARY_DIR}/data.txt)
+add_test(NAME prepare COMMAND sh -c "./helper && cp data.txt ready")
+add_custom_command(OUTPUT made.a COMMAND ar qc made.a ${CMAKE_CURRENT_SOURCE_DIR}/blob.o)
+add_custom_target(archive DEPENDS made.a)
+add_executable(linked ../main.c)
+target_link_libraries(linked ${CMAKE_CURRENT_BINARY_DIR}/made.a)
+add_dependencies(linked archive)
 add_test(NAME use COMMAND test -f ready)
 add_test(NAME fails COMMAND sh -c "exit 77")
 set_tests_properties(prepare PROPERTIES FIXTURES_SETUP f)
@@ -68,6 +76,7 @@ int blob(void) { return 7; }"#,
     project.env("PATH", &path);
     project.forge("run").ok();
     assert_eq!(project.sh("build/debug/bin/app"), "7");
+    project.forge("run dep:linked").ok();
     project.forge("test dep:use").ok().says("2 passed");
     project.forge("test dep:fails").exits(1);
 }
