@@ -5,8 +5,8 @@ use std::ffi::{OsStr, OsString};
 
 use forge_base::{FilePath, TestRules};
 
-use crate::model::is_true;
 use crate::pattern::translate;
+use crate::truth::is_true;
 
 const SETUP: &str = "FIXTURES_SETUP";
 const REQUIRED: &str = "FIXTURES_REQUIRED";

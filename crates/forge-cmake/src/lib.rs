@@ -34,6 +34,7 @@ mod shell;
 mod tidy;
 mod toolchain;
 mod trace;
+mod truth;
 
 pub use convert::OUTER;
 pub use dependency::{

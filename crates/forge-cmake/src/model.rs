@@ -221,12 +221,5 @@ pub(crate) fn is_near(file: &str, source: &str, binary: &str) -> bool {
     shared == source || (!is_system && !is_hidden && path::below(file, binary).is_none())
 }
 
-/// Whether CMake takes the text for true.
-pub(crate) fn is_true(text: &str) -> bool {
-    let text = text.to_uppercase();
-    !["", "0", "OFF", "NO", "FALSE", "N", "IGNORE", "NOTFOUND"].contains(&text.as_str())
-        && !text.ends_with("-NOTFOUND")
-}
-
 /// The name of the project, and of its folder, that forge puts above a subproject.
 pub(crate) const PARENT: &str = "forge-parent";

@@ -48,8 +48,10 @@ pub fn import(world: &dyn World, request: &Request) -> Result<ImportedProject, P
         &request.options,
         &request.voice,
     )?;
-    Manifest::parse(&MANIFEST.into(), imported.manifest.as_bytes()).map_err(|problem| {
-        problem.hint("this is in the manifest that the import came to, which was not written")
-    })?;
+    Manifest::parse(&MANIFEST.into(), imported.manifest.as_bytes())
+        .and_then(|manifest| Project::of(&files, manifest, &".".into()))
+        .map_err(|problem| {
+            problem.hint("this is in the manifest that the import came to, which was not written")
+        })?;
     Ok(imported)
 }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::made::{ProducerKind, is_code};
+use super::producer::{ProducerKind, is_code};
 use super::script::Script;
 use super::spell::{ManifestPath, OUT, ROOT, WordPiece};
 use super::{Converter, Mode, portable};

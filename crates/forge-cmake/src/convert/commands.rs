@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::Converter;
-use super::made::{ProducerKind, is_code};
+use super::producer::{ProducerKind, is_code};
 use super::spell::OUT;
 use crate::document::{DraftTable, literal};
 use crate::model::CmakeTargetKind;

@@ -1,7 +1,9 @@
 //! Keeps the paths of this machine out of an imported manifest, and names those that remain.
 
 use std::collections::BTreeSet;
+use std::path::Path;
 
+use forge_host::paths::is_process_info;
 use forge_toolchain::LinkerFile;
 
 use super::Converter;
@@ -11,11 +13,10 @@ use crate::pc::InstalledModule;
 use crate::{disk, path, pc};
 
 /// Every Linux system has these, or they are only the places to which a project installs.
-const COMMON_PATHS: [&str; 8] = [
+const COMMON_PATHS: [&str; 7] = [
     "/bin/sh",
     "/dev",
     "/etc",
-    "/proc",
     "/tmp",
     "/usr/bin/env",
     "/usr/local",
@@ -214,6 +215,7 @@ fn machine_paths(text: &str) -> impl Iterator<Item = &str> {
             && *word != "/usr/include"
             && word.trim_end_matches('/').matches('/').count() > 1
             && (is_own || !COMMON_PATHS.iter().any(is_common))
+            && !is_process_info(Path::new(word))
             && disk::exists(word)
     })
 }

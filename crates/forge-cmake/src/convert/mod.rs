@@ -11,6 +11,7 @@ mod other_sources;
 mod portable;
 mod post_build;
 mod prepare;
+mod producer;
 mod qt;
 mod script;
 mod settings;
@@ -27,8 +28,8 @@ mod usage;
 use std::cell::{OnceCell, RefCell};
 use std::collections::{BTreeMap, BTreeSet};
 
-use self::made::{Producer, ProducerKind};
 pub(crate) use self::prepare::prepare_import;
+use self::producer::{Producer, ProducerKind};
 use self::staging::Stage;
 use crate::ToolchainDescription;
 use crate::document::{DraftTable, key, literal};

@@ -6,7 +6,8 @@ use forge_toolchain::LinkerFile::{MsvcObject, Object};
 use super::Converter;
 use super::common_settings::groups;
 use crate::document::{DraftTable, key};
-use crate::model::{CmakeTarget, CmakeTargetKind, Group, is_true};
+use crate::model::{CmakeTarget, CmakeTargetKind, Group};
+use crate::truth::is_true;
 use crate::{disk, path};
 
 /// CMake's name for each such language, forge's name, and the extensions that need no `language` key.

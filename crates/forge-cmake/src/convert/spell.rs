@@ -1,6 +1,6 @@
 //! Rewrites CMake's absolute paths in the form that a manifest uses.
 
-use super::made::ProducerKind;
+use super::producer::ProducerKind;
 use super::{Converter, FROZEN, Mode, OUTER, valid_name};
 use crate::document::literal;
 use crate::{disk, path};

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use super::made::{ProducerKind, is_code};
+use super::producer::{ProducerKind, is_code};
 use super::script::Script;
 use super::spell::{ManifestPath, OUT};
 use super::templates::{BINARY_MARK, text_of};
@@ -59,6 +59,13 @@ impl Converter<'_> {
         };
         let is_unnamed =
             |file: &String| model.is_in_binary(file) && !is_named(file) && rule.linked.is_none();
+        // A custom target that is asked for by name usually lists programs only to have them built.
+        let is_optional = rule
+            .of_target
+            .as_ref()
+            .is_some_and(|it| model.targets[it].is_excluded);
+        let is_unnamed =
+            |file: &String| is_unnamed(file) && !(is_optional && self.artifacts.contains_key(file));
         let can_see_tree = rule
             .lines
             .iter()

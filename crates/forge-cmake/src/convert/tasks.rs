@@ -1,6 +1,6 @@
 //! Carries over the custom targets that CMake builds only when it is asked to. Nothing else in an import waits for these.
 
-use super::made::ProducerKind;
+use super::producer::ProducerKind;
 use super::spell::WordPiece;
 use super::staging::empty_command;
 use super::{Converter, valid_name};
@@ -15,51 +15,73 @@ const DASHBOARD_TARGETS: [&str; 3] = ["Continuous", "Experimental", "Nightly"];
 impl Converter<'_> {
     /// Returns the tasks, and marks the generators that the other such targets need.
     pub(super) fn optional_targets(&self) -> Vec<DraftTable> {
-        let mut tables = Vec::new();
+        let (mut tables, mut tasks) = (Vec::new(), Vec::new());
         for (name, target) in &self.model.targets {
-            let own = target
-                .rules
-                .iter()
-                .find(|&&it| self.rules[it].of_target.as_ref() == Some(name));
-            let is_needed = match own {
-                Some(rule) => self.wanted.contains(rule),
-                None => {
-                    !target.is_excluded
-                        || (!target.rules.is_empty()
-                            && target.rules.iter().all(|it| self.wanted.contains(it)))
-                }
-            };
-            if target.kind != CmakeTargetKind::Utility || is_needed {
+            if target.kind != CmakeTargetKind::Utility || self.is_needed(name, target) {
                 continue;
             }
-            let rules = Vec::from_iter(self.reach[name.as_str()].difference(&self.wanted).copied());
-            let left_out = |why: &str| {
-                self.left_out(&target.place, &format!("the custom target `{name}`, {why}"))
-            };
-            if DASHBOARD_TARGETS
+            let rules = self.optional_rules(name);
+            if let Some(what) = self.describe_if_left_out(name, &rules) {
+                self.left_out(&target.place, &what);
+            } else if rules
                 .iter()
-                .any(|start| name.starts_with(start))
-                && rules.iter().any(|&it| self.lines(it).1)
+                .all(|&it| self.rules[it].of_target.is_some() && !self.names_binary_path(it))
             {
-                self.left_out(&target.place, "CTest's dashboard targets");
-            } else if rules.iter().any(|&rule| self.lines(rule).1) {
-                left_out("which runs CMake");
-            } else if rules.iter().any(|&rule| self.works_in_binary_tree(rule)) {
-                left_out("which works in CMake's build folder");
-            } else if rules.is_empty() {
-                left_out("which only names other targets");
-            } else if let (Some(&rule), [_]) = (own, &rules[..])
-                && !self.names_binary_path(rule)
-            {
-                tables.push(self.task(rule, target));
+                tasks.push((name, target));
             } else {
                 self.used.borrow_mut().extend(&rules);
-                if own.is_none() {
+                if self.own_rule(name).is_none() {
                     tables.push(self.group(name, target));
                 }
             }
         }
+        // A generator cannot wait for a task, so what one waits for is a generator too.
+        tasks.retain(|(name, _)| {
+            self.own_rule(name)
+                .is_none_or(|it| !self.used.borrow().contains(&it))
+        });
+        tables.extend(
+            tasks
+                .into_iter()
+                .map(|(name, target)| self.task(name, target)),
+        );
         tables
+    }
+
+    /// The rule with the commands of the custom target `name`, if it has any.
+    fn own_rule(&self, name: &str) -> Option<usize> {
+        let mut rules = self.model.targets[name].rules.iter().copied();
+        rules.find(|&rule| self.rules[rule].of_target.as_deref() == Some(name))
+    }
+
+    /// The rules that only run when the custom target `name` is asked for.
+    fn optional_rules(&self, name: &str) -> Vec<usize> {
+        self.reach[name].difference(&self.wanted).copied().collect()
+    }
+
+    /// Whether the default build or some program or library needs all that this custom target does.
+    fn is_needed(&self, name: &str, target: &CmakeTarget) -> bool {
+        !target.is_excluded || (!target.rules.is_empty() && self.optional_rules(name).is_empty())
+    }
+
+    fn describe_if_left_out(&self, name: &str, rules: &[usize]) -> Option<String> {
+        let needs_cmake = rules.iter().any(|&rule| self.lines(rule).1);
+        let why = if needs_cmake
+            && DASHBOARD_TARGETS
+                .iter()
+                .any(|start| name.starts_with(start))
+        {
+            return Some("CTest's dashboard targets".to_owned());
+        } else if needs_cmake {
+            "runs CMake"
+        } else if rules.iter().any(|&rule| self.works_in_binary_tree(rule)) {
+            "works in CMake's build folder"
+        } else if rules.is_empty() {
+            "only names other targets"
+        } else {
+            return None;
+        };
+        Some(format!("the custom target `{name}`, which {why}"))
     }
 
     /// Whether the rule may use anything in the binary tree, as one that packages the project does.
@@ -84,12 +106,16 @@ impl Converter<'_> {
         })
     }
 
-    fn task(&self, index: usize, target: &CmakeTarget) -> DraftTable {
-        let mut table = DraftTable::new("task", &self.producers[index].name);
+    fn task(&self, name: &str, target: &CmakeTarget) -> DraftTable {
+        let (mut table, own) = (
+            DraftTable::new("task", &valid_name(name)),
+            self.own_rule(name),
+        );
         table.place.clone_from(&target.place);
-        let (lines, _) = self.lines(index);
-        match &lines[..] {
-            [line] if line.is_plain(&[]) => {
+        let lines = own.map(|index| self.lines(index).0).unwrap_or_default();
+        match (own, &lines[..]) {
+            (None, _) => table.add("command", ["true".to_owned()]),
+            (Some(index), [line]) if line.is_plain(&[]) => {
                 let in_root = line.folder == self.model.source;
                 for word in self.plain_command(index, line, &line.tokens, in_root) {
                     table.push("command", vec![word]);
@@ -98,8 +124,21 @@ impl Converter<'_> {
                     table.text("cwd", self.path(&line.folder));
                 }
             }
-            _ => self.write_script(&mut table, index, &lines, None),
+            (Some(index), _) => self.write_script(&mut table, index, &lines, None),
         }
+        let earlier = self
+            .optional_rules(name)
+            .into_iter()
+            .filter(|&rule| Some(rule) != own);
+        table.add(
+            "deps",
+            earlier.map(|rule| self.producers[rule].name.clone()),
+        );
+        let needed = target
+            .rules
+            .iter()
+            .filter(|rule| self.wanted.contains(rule));
+        table.add("deps", needed.map(|&rule| self.producer_name(rule)));
         let text = format!("{:?}", table.fields);
         let programs = target.follows.iter().filter(|name| {
             self.model

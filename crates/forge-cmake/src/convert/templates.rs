@@ -1,11 +1,12 @@
 //! Writes the generators for the files that CMake filled in or copied while it configured, and the checks that they use.
 
-use super::made::is_code;
+use super::producer::is_code;
 use super::script::Script;
 use super::spell::{OUT, WordPiece};
 use super::{Converter, valid_name};
 use crate::document::{DraftTable, key, literal};
-use crate::model::{CopiedFiles, Template, is_true};
+use crate::model::{CopiedFiles, Template};
+use crate::truth::is_true;
 use crate::{disk, path};
 
 /// Stands for the binary tree in a filled-in script, until that is copied to a folder that is laid out like the tree.

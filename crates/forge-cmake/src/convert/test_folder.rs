@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::Converter;
-use super::made::{ProducerKind, is_code};
+use super::producer::{ProducerKind, is_code};
 use super::script::Script;
 use super::staging::Stage;
 use crate::document::DraftTable;

@@ -6,9 +6,10 @@ use forge_base::OrLog;
 
 use crate::ToolchainDescription;
 use crate::disk;
-use crate::model::{CmakeCheck, is_true};
+use crate::model::CmakeCheck;
 use crate::shell::split;
 use crate::trace::{Call, Trace};
+use crate::truth::is_true;
 
 pub(super) fn checks(
     trace: &Trace,

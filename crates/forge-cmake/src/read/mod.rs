@@ -16,9 +16,10 @@ use self::api::Reply;
 pub(crate) use self::api::remove_once;
 pub(crate) use self::configured::configured_files;
 use crate::configure::Cmake;
-use crate::model::{BuildSettings, CmakeTarget, CmakeTargetKind, Model, PARENT, Template, is_true};
+use crate::model::{BuildSettings, CmakeTarget, CmakeTargetKind, Model, PARENT, Template};
 use crate::path;
 use crate::trace::Trace;
+use crate::truth::is_true;
 
 const BASELINE: &str = "forge-probe-0";
 

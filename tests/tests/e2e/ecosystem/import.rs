@@ -151,6 +151,9 @@ add_custom_target(publish DEPENDS sent)
 add_custom_target(everything COMMAND $(MAKE) all COMMAND ${CMAKE_COMMAND} --build .)
 add_test(NAME unsent COMMAND test ! -e ${CMAKE_BINARY_DIR}/sent)
 install(CODE "message(done)")
+add_custom_target(greet COMMAND echo hello DEPENDS app)
+add_custom_target(chat COMMAND app)
+add_dependencies(chat greet)
 --- tens.txt
 10
 --- lib/more.h
@@ -183,6 +186,7 @@ int main(void) { printf("%d\n", value()); }"##,
     assert_eq!(after_link(), "22");
     project.forge("test").ok();
     assert_eq!(project.sh("find build -name sent"), "");
+    assert_eq!(project.forge("run chat").ok().stdout, "hello\n22\n");
     project.build("publish");
     assert_ne!(project.sh("find build -type f -name sent"), "");
 }
