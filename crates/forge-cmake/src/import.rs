@@ -170,7 +170,7 @@ fn note_configuring(notes: &mut Notes, run: &CmakeRun, model: &Model) {
         notes.left_out(&call.place(&model.source), "CPack's packages");
     }
     if !model.tests.is_empty() {
-        notes.changed("", "unlike under CTest, tests run in parallel, exit status 77 skips one, and a crash satisfies `should-fail`");
+        notes.changed("", "unlike under CTest, tests run in parallel unless you give -j1, exit status 77 skips one, and a crash satisfies `should-fail`");
     }
 }
 

@@ -145,10 +145,19 @@ impl Converter<'_> {
                     all[index].rules.after.push(earlier.clone());
                 }
             }
-            let has_no_files = named
+            // A script that is told where to write is meant to run beside others.
+            let mut given = test
+                .ctest
+                .command
                 .iter()
-                .all(|it| !self.artifacts.contains_key(it) && !is_scratch(&it));
-            if self.is_script_test(test) && has_no_files {
+                .flat_map(|word| self.paths_in(word));
+            let has_own_output = given.any(|file| {
+                model.is_in_binary(&file)
+                    && !self.artifacts.contains_key(&file)
+                    && !self.made.contains_key(&file)
+                    && !disk::exists(&file)
+            });
+            if self.is_script_test(test) && !has_own_output {
                 scripts.entry(test.folder()).or_default().push(index);
             }
         }

@@ -21,6 +21,9 @@ pub(super) fn read_installer(model: &mut Model, installer: &Value, source: &str,
             "target" if is_usual => return,
             "target" => format!("the install folder `{to}` of a target"),
             "code" | "script" => format!("`install({})`", kind.to_uppercase()),
+            _ if to.starts_with('/') => {
+                "an install rule for a folder outside the prefix".to_owned()
+            }
             _ => format!("the install rule for `{to}`"),
         };
         return model.other_installs.push((place, what));
