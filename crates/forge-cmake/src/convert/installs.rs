@@ -83,7 +83,10 @@ impl Converter<'_> {
                 is_kind(table, "interface"),
             )
         };
-        let Some(table) = tables.iter_mut().min_by_key(rank) else {
+        let carriers = tables
+            .iter_mut()
+            .filter(|table| !self.test_names.contains(&table.name));
+        let Some(table) = carriers.min_by_key(rank) else {
             for item in &self.model.installed {
                 self.left_out(
                     &item.place,

@@ -107,7 +107,6 @@ pub(super) fn is_own_test(model: &Model, name: &str) -> bool {
         && first.is_some_and(|test| test.ctest.command[0] == *file)
         && !target.is_installed
         && target.after_link.is_empty()
-        && target.usage.groups.is_empty()
         && !values.any(|value| value.contains(file))
         && model.targets.values().all(|other| {
             let is_optional = other.is_excluded && other.kind == CmakeTargetKind::Utility;

@@ -36,7 +36,7 @@ impl Converter<'_> {
             let is_own = match self.model.targets.get(name) {
                 Some(target) if !self.is_import() => {
                     target.artifacts.first() == Some(&test.ctest.command[0])
-                        && target.usage.groups.is_empty()
+                        && target.after_link.is_empty()
                         && !target.is_installed
                 }
                 _ => is_own_test(self.model, name),
