@@ -23,6 +23,12 @@ pub fn names_a_line(log: &[u8]) -> bool {
     })
 }
 
+/// Whether clang-tidy's stderr says that a `.clang-tidy` is wrong. It then goes on with its default checks, and succeeds.
+pub fn has_unread_settings(log: &[u8]) -> bool {
+    log.split(|&byte| byte == b'\n')
+        .any(|line| line.starts_with(b"Error parsing "))
+}
+
 #[cfg(test)]
 mod tests {
     use super::names_a_line;

@@ -40,7 +40,7 @@ pub use driver::{
     IMPLIED_HEADER, has_fixed_clock, is_driver_temporary, may_be_script_name, preprocess_arguments,
     response_file_argument, response_file_text, targets_own_processor,
 };
-pub use failures::{is_rejection, names_a_line};
+pub use failures::{has_unread_settings, is_rejection, names_a_line};
 pub use includes::CompilerRun;
 pub use interface::interface_of;
 pub use line_marks::rebase_line_marks;

@@ -99,10 +99,14 @@ impl Package {
                     let mut found = pattern
                         .find(files, MatchKind::Files)
                         .map_err(|problem| problem.at(&entry.text.place))?;
-                    found.retain(|path| Language::of(path).is_some());
+                    let others: Vec<FilePath> = found
+                        .extract_if(.., |path| Language::of(path).is_none())
+                        .collect();
                     // Headers, resource scripts and the like belong to every member.
                     if found.is_empty() {
                         shared.push(entry.clone());
+                    } else {
+                        shared.extend(spelled_out(files, &pattern, entry, &others));
                     }
                     for path in found {
                         sources.entry(path).or_default().push(entry);
@@ -166,6 +170,27 @@ impl Package {
         pattern.base = FilePath::from_root(files.world.root(), &pattern.base);
         Ok(pattern)
     }
+}
+
+/// An entry for each of `paths` whose extension the glob of `entry` spells out, as `*.{c,rc}` does.
+fn spelled_out(
+    files: &ProjectFiles<'_>,
+    glob: &Pattern,
+    entry: &ManifestEntry,
+    paths: &[FilePath],
+) -> Vec<ManifestEntry> {
+    let entry_for = |path: &FilePath| {
+        let is_spelled =
+            glob.spells_extension(path.extension()?.to_str()?) && !Language::is_header(path);
+        let written = files.relative(path, &entry.text.dir()).to_str()?.to_owned();
+        is_spelled.then(|| ManifestEntry {
+            is_listed: true,
+            is_path: true,
+            when: entry.when.clone(),
+            ..literal(entry, Key::Sources, written)
+        })
+    };
+    paths.iter().filter_map(entry_for).collect()
 }
 
 /// Whether `target` says `one-per-source`. It is an error if it also has a key that only one target can have.

@@ -184,6 +184,12 @@ fn roots(
             labels,
             exact,
         } => {
+            // The name of a `one-per-source` table is a whole name for each of its tests.
+            let members = |filter: &String| match project.groups.get(filter) {
+                Some(members) if *exact && !members.is_empty() => members.clone(),
+                _ => vec![filter.clone()],
+            };
+            let filters: &[String] = &filters.iter().flat_map(members).collect::<Vec<_>>();
             let has_label = |id: NodeId| {
                 labels.is_empty()
                     || graph[id]

@@ -12,7 +12,7 @@ use forge_host::fs::OwnerRestorer;
 use forge_plan::{Goal, Request};
 use forge_scheduler::{BuildOptions, Session};
 
-use crate::analysis::Analysis;
+use crate::analysis::{Analysis, AnalysisTool};
 use crate::failure::Failure;
 use crate::flags::{InstallFlags, SharedFlags};
 use crate::in_place;
@@ -311,7 +311,10 @@ impl Invocation {
             jobs: self.job_limit(),
             // Findings in one source are no reason not to look at the others.
             keep_going: self.flags.keep_going
-                || matches!(self.analysis.get(), Some(Analysis::Tidy(_))),
+                || self
+                    .analysis
+                    .get()
+                    .is_some_and(|it| matches!(it.tool, AnalysisTool::Tidy(_))),
             dry_run,
             store,
             remote: if dry_run { None } else { servers },

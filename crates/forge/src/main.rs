@@ -31,7 +31,6 @@ use std::process::ExitCode;
 use clap::Parser;
 use forge_base::Problem;
 
-use analysis::Analysis;
 use cli::{Cli, Command};
 use failure::Failure;
 use invocation::Invocation;
@@ -83,8 +82,8 @@ fn dispatch(call: &Invocation, command: Command) -> Result<(), Failure> {
         Command::Test(args) => commands::test::run(call, &args),
         Command::Debug(args) => commands::debug::run(call, &args),
         Command::Coverage(args) => commands::coverage::run(call, &args),
-        Command::Check(args) => commands::analyse::run(call, Analysis::Syntax, &args.goal()),
-        Command::Tidy(args) => commands::analyse::run(call, args.analysis()?, &args.goal()),
+        Command::Check(args) => commands::analyse::run(call, &args.prepare(call)),
+        Command::Tidy(args) => commands::analyse::run(call, &args.prepare(call)?),
         Command::Add(args) => commands::add::run(call, &args),
         Command::Watch(args) => commands::watch::run(call, &args),
         Command::Why(args) => commands::why::run(call, &args),

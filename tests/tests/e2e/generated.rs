@@ -217,3 +217,16 @@ fn a_template_that_is_not_filled_in_warns() {
     project.put("c.in", "#undef ANSWER\n#define ANSWER @ANSWER@\n");
     assert!(!project.forge("build c").ok().stderr.contains("warning"));
 }
+
+#[test]
+fn a_compiler_inside_a_shell_line_is_an_input_without_tracing() {
+    let project = Project::new(
+        "--- forge.toml\n[toolchain.t]\ncc = \"tools/cc\"\n[generate.w]\ncommand = [\"sh\", \"-c\", \"echo W | ${cc} -E -P -\"]\n\
+         stdout = \"w\"\ntrace = false\n--- tools/cc\n#!/bin/sh\nexec cc -DW=1 \"$@\"",
+    );
+    for (old, new) in [("W=1", "W=2"), ("W=2", "W=3")] {
+        project.edit("tools/cc", old, new);
+        project.build("--toolchain t w");
+        assert_eq!(project.read("build/t-debug/gen/w/w").trim(), &new[2..]);
+    }
+}

@@ -20,9 +20,9 @@ impl Lowering<'_> {
             if node.flag(Key::WholeArchive) != Some(true) {
                 continue;
             }
-            // A second copy of code that a shared library holds would register itself twice.
+            // A second copy of code that a shared library or a plugin's program holds would register itself twice.
             let holds_it = |&other: &NodeId| {
-                graph[other].kind == NodeKind::Shared
+                matches!(graph[other].kind, NodeKind::Shared | NodeKind::Program)
                     && graph[other].prebuilt.is_none()
                     && graph.link_order(other).concat().contains(&library)
             };

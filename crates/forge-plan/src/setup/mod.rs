@@ -142,6 +142,9 @@ fn unknown(what: &str, name: &str, valid: Vec<&str>) -> Problem {
     let problem =
         Problem::new(format!("unknown {what} `{name}`")).suggest(name, valid.iter().copied());
     match valid[..] {
+        _ if what == "toolchain" && name.contains("++") => {
+            problem.hint("`gcc` and `clang` choose their C++ compilers too")
+        }
         [] => problem.hint(format!(
             "declare it as `[{what}.{name}]` in forge.toml or {LOCAL_MANIFEST}"
         )),

@@ -124,6 +124,11 @@ impl Job {
                 {
                     ran.fault = self.rebase_line_marks(cwd).err();
                 }
+                if action.kind == ActionKind::Tidy
+                    && forge_depscan::has_unread_settings(&ran.exit.log)
+                {
+                    ran.fault = Some("clang-tidy cannot read its settings".into());
+                }
                 // The outputs of a failed command are discarded, and these findings are why it failed.
                 if action.kind == ActionKind::Tidy && !ran.exit.status.success() {
                     let findings = self.disk().read(action.id()).unwrap_or_default();

@@ -9,8 +9,11 @@ use super::Source;
 
 /// Tries pkg-config, then CMake's package files, then the compiler's library folders.
 pub(super) fn find(name: &str) -> Result<Source, Problem> {
-    if matches!(name, "threads" | "pthread") {
+    if matches!(&*name.to_lowercase(), "threads" | "pthread" | "pthreads") {
         return Ok(Source::BuiltIn);
+    }
+    if name == "math" {
+        return Ok(Source::Library("m".into()));
     }
     let (modules, packages) = (pkg_config_modules(), cmake_packages());
     if let Some(module) = best_match(name, &modules) {

@@ -8,6 +8,7 @@ mod tidy;
 
 use std::collections::HashMap;
 use std::ffi::OsString;
+use std::path::PathBuf;
 
 use forge_base::{
     Action, ActionKind, FilePath, Plan, Problem, Product, ProductKind, Scope, Tracing, World,
@@ -17,8 +18,15 @@ use forge_toolchain::Language;
 use crate::project::Project;
 
 #[derive(Clone, Debug)]
-pub(crate) enum Analysis {
-    Syntax,
+pub(crate) struct Analysis {
+    pub tool: AnalysisTool,
+    /// The real paths of the files and folders whose sources are read. If there are none, the plan's goals decide.
+    pub paths: Vec<PathBuf>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum AnalysisTool {
+    Compiler,
     /// It holds more arguments for clang-tidy.
     Tidy(Vec<OsString>),
 }
@@ -108,9 +116,9 @@ fn source_as_written(action: &Action) -> Option<FilePath> {
 impl Analysis {
     /// The folder in a configuration's that holds the results.
     fn folder_name(&self) -> &'static str {
-        match self {
-            Self::Syntax => "forge-check",
-            Self::Tidy(_) => "forge-tidy",
+        match &self.tool {
+            AnalysisTool::Compiler => "forge-check",
+            AnalysisTool::Tidy(_) => "forge-tidy",
         }
     }
 
@@ -125,12 +133,28 @@ impl Analysis {
         let (mut compiles, mut is_wanted) = (Vec::new(), Vec::new());
         for (action, &is_needed) in plan.actions.iter().zip(&is_needed) {
             for compile in SourceCompile::all_of(action) {
-                let is_own_source =
-                    matches!(self, Self::Syntax) || project.is_own_file(&compile.source);
+                let is_own_source = matches!(self.tool, AnalysisTool::Compiler)
+                    || project.is_own_file(&compile.source);
                 if is_own_source && compile.is_of_own_target(project) {
+                    is_wanted.push(match &self.paths[..] {
+                        [] => is_needed,
+                        paths => paths
+                            .iter()
+                            .any(|path| project.real(&compile.source).starts_with(path)),
+                    });
                     compiles.push(compile);
-                    is_wanted.push(is_needed);
                 }
+            }
+        }
+        for path in &self.paths {
+            if !compiles
+                .iter()
+                .any(|it| project.real(&it.source).starts_with(path))
+            {
+                let shown = FilePath::from_root(project.sources(), path);
+                return Err(Problem::new(format!(
+                    "none of the project's targets compiles a C or C++ source at `{shown}`"
+                )));
             }
         }
         let result_of = |compile: &SourceCompile<'_>| {
@@ -141,9 +165,11 @@ impl Analysis {
                 .join(below)
                 .with_suffix(".txt")
         };
-        let tidy = match self {
-            Self::Tidy(arguments) => Some(tidy::Tidy::find(world, project, arguments, &compiles)?),
-            Self::Syntax => None,
+        let tidy = match &self.tool {
+            AnalysisTool::Tidy(arguments) => {
+                Some(tidy::Tidy::find(world, project, arguments, &compiles)?)
+            }
+            AnalysisTool::Compiler => None,
         };
         let (mut added, mut goals) = (Vec::new(), Vec::new());
         for (compile, is_wanted) in compiles.iter().zip(is_wanted) {

@@ -7,7 +7,7 @@ use forge_base::Problem;
 use forge_plan::Goal;
 use forge_scheduler::BuildOutcome;
 
-use crate::analysis::Analysis;
+use crate::analysis::{Analysis, AnalysisTool};
 use crate::failure::Failure;
 use crate::invocation::Invocation;
 use crate::output::counted;
@@ -32,21 +32,28 @@ pub(crate) struct TidyArgs {
 }
 
 impl CheckArgs {
-    pub(crate) fn goal(&self) -> Goal {
-        if self.targets.is_empty() {
-            Goal::All
-        } else {
-            Goal::Named(self.targets.clone())
-        }
+    /// Has each build of `call` check the sources, and returns its goal.
+    pub(crate) fn prepare(&self, call: &Invocation) -> Goal {
+        self.prepare_with(call, AnalysisTool::Compiler)
+    }
+
+    fn prepare_with(&self, call: &Invocation, tool: AnalysisTool) -> Goal {
+        let paths = self
+            .targets
+            .iter()
+            .map(|name| call.cwd.join(name).canonicalize().ok());
+        let (goal, paths) = match paths.collect() {
+            Some(paths) => (Goal::All, paths),
+            None => (Goal::Named(self.targets.clone()), Vec::new()),
+        };
+        call.analysis.get_or_init(|| Analysis { tool, paths });
+        goal
     }
 }
 
 impl TidyArgs {
-    pub(crate) fn goal(&self) -> Goal {
-        self.sources.goal()
-    }
-
-    pub(crate) fn analysis(&self) -> Result<Analysis, Problem> {
+    /// Has each build of `call` run clang-tidy, and returns its goal.
+    pub(crate) fn prepare(&self, call: &Invocation) -> Result<Goal, Problem> {
         for word in &self.args {
             let name = word.to_string_lossy();
             let name = name.trim_start_matches('-');
@@ -58,12 +65,13 @@ impl TidyArgs {
                 .hint("`run-clang-tidy -p build -fix` applies fixes"));
             }
         }
-        Ok(Analysis::Tidy(self.args.clone()))
+        Ok(self
+            .sources
+            .prepare_with(call, AnalysisTool::Tidy(self.args.clone())))
     }
 }
 
-pub(crate) fn run(call: &Invocation, analysis: Analysis, goal: &Goal) -> Result<(), Failure> {
-    call.analysis.get_or_init(|| analysis);
+pub(crate) fn run(call: &Invocation, goal: &Goal) -> Result<(), Failure> {
     show_findings(call, &call.build(goal, false)?.outcome)
 }
 

@@ -4,7 +4,8 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use forge_base::build_folder::COVERAGE_PAGE;
-use forge_base::{FilePath, GuardedFolder, Problem};
+use forge_base::{Disk, FilePath, GuardedFolder, Problem};
+use forge_manifest::{Key, ProjectFiles};
 use forge_plan::Goal;
 
 use super::report::own_place;
@@ -69,9 +70,27 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
     if !matches!(tested, Ok(()) | Err(Failure::Shown)) {
         return tested;
     }
+    excluded.extend(dependency_folders(&built.project)?);
     let coverage = Coverage::read(&objects, &built.project, &excluded).map_err(Failure::Fault)?;
     report(call, args, &built.project, &coverage)?;
     tested
+}
+
+/// A dependency's headers are compiled into the project's objects, and its folder may lie among the project's own.
+fn dependency_folders(project: &Project) -> Result<Vec<PathBuf>, Problem> {
+    if project.in_place.is_some() {
+        return Ok(Vec::new());
+    }
+    let disk = Disk::new(&project.root);
+    let declared = forge_manifest::Project::load(&ProjectFiles::new(&disk), &".".into())?;
+    let paths = declared
+        .dependencies
+        .values()
+        .filter_map(|it| it.table.entry(Key::Path));
+    let folders = paths.map(|entry| project.real(&entry.text.dir().join(&entry.text.value)));
+    Ok(folders
+        .filter(|folder| !project.root.starts_with(folder))
+        .collect())
 }
 
 fn instrumented(

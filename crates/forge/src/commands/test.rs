@@ -254,7 +254,7 @@ impl<'a> TestCall<'a> {
                 fingerprint: it.digest,
                 passed: !result.status.is_failure(),
                 ms,
-                needs_one_process: result.needs_one_process,
+                limit: result.limit,
                 trace: result.trace.as_ref(),
             });
         }

@@ -10,7 +10,6 @@ use forge_plan::Goal;
 use serde_json::json;
 
 use super::{analyse, build, run, test};
-use crate::analysis::Analysis;
 use crate::failure::Failure;
 use crate::invocation::Invocation;
 use crate::{launch, watch};
@@ -45,13 +44,7 @@ enum Repeated {
     Tidy(analyse::TidyArgs),
 }
 
-fn watch_analysis(
-    call: &Invocation,
-    analysis: Analysis,
-    goal: Goal,
-    poll: bool,
-) -> Result<(), Failure> {
-    call.analysis.get_or_init(|| analysis);
+fn watch_analysis(call: &Invocation, goal: Goal, poll: bool) -> Result<(), Failure> {
     watch::run(call, &goal, poll, &mut |_, _, outcome, _| {
         analyse::show_findings(call, outcome)
     })
@@ -120,8 +113,8 @@ pub(crate) fn run(call: &Invocation, args: &Args) -> Result<(), Failure> {
                 },
             )
         }
-        Repeated::Check(check) => watch_analysis(call, Analysis::Syntax, check.goal(), args.poll),
-        Repeated::Tidy(tidy) => watch_analysis(call, tidy.analysis()?, tidy.goal(), args.poll),
+        Repeated::Check(check) => watch_analysis(call, check.prepare(call), args.poll),
+        Repeated::Tidy(tidy) => watch_analysis(call, tidy.prepare(call)?, args.poll),
         Repeated::Run(run) => {
             // The program that was started, with the fingerprint that it had then.
             let mut running: Option<(SupervisedProgram, Digest)> = None;

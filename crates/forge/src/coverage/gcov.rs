@@ -1,6 +1,6 @@
 //! Finds the gcov that goes with a compiler, and reads what it prints.
 
-use std::ffi::{OsStr, OsString};
+use std::ffi::OsString;
 use std::path::Path;
 use std::process::{Command, Stdio};
 
@@ -14,9 +14,10 @@ use super::LineCounts;
 pub(super) struct Gcov(Vec<OsString>);
 
 impl Gcov {
-    /// The notes' format changes with each version of gcc, so only the compiler's own gcov reads them.
+    /// The notes' format changes with each version of gcc, so only the compiler's own gcov reads them. `words` start the
+    /// compiler, after any wrapper.
     pub(super) fn for_compiler(
-        compiler: &OsStr,
+        words: &[OsString],
         notes: &Path,
         root: &Path,
     ) -> Result<Self, Problem> {
@@ -30,8 +31,10 @@ impl Gcov {
                 words.ok_or_else(|| Problem::new(format!("GCOV is not a command: {given}")))?;
             return Ok(Self(words.into_iter().map(Into::into).collect()));
         }
+        let (first, compiler) = (&words[0], &words[words.len() - 1]);
         let ask = |flag: &str| {
-            let output = Command::new(compiler)
+            let output = Command::new(first)
+                .args(&words[1..])
                 .arg(flag)
                 .stdin(Stdio::null())
                 .output();

@@ -40,11 +40,13 @@ impl Instrumented {
             if !compile.is_of_own_target(project) || !notes.is_file() {
                 continue;
             }
-            let compiler = compile
-                .words(project)
-                .into_iter()
-                .next()
-                .unwrap_or_default();
+            let mut compiler = compile.words(project);
+            compiler.truncate(
+                compiler
+                    .iter()
+                    .take_while(|word| !word.as_encoded_bytes().starts_with(b"-"))
+                    .count(),
+            );
             if !tools.contains_key(&compiler) {
                 tools.insert(
                     compiler.clone(),

@@ -2,6 +2,7 @@
 //!
 //! The cases only describe a run. Whether the test has passed is decided without them.
 
+use std::cell::LazyCell;
 use std::collections::HashMap;
 use std::time::Duration;
 
@@ -24,12 +25,18 @@ pub(crate) struct CaseLog {
     pub cases: Vec<CaseResult>,
     /// What the program printed after its last case.
     pub tail: Vec<u8>,
+    /// A case has failed, other than by ending the program.
+    pub has_reported_failure: bool,
     index_by_name: HashMap<String, usize>,
 }
 
 impl CaseLog {
-    /// `listed` are the names of the cases. A GoogleTest program needs none.
-    pub(super) fn read(framework: Framework, log: &[u8], listed: &[String]) -> Self {
+    /// `listed` gives the names of the cases. Only Catch2 needs those, because it reports its sections too.
+    pub(super) fn read<'l>(
+        framework: Framework,
+        log: &[u8],
+        listed: &dyn Fn() -> &'l [String],
+    ) -> Self {
         match framework {
             Framework::GoogleTest => Self::read_google_test(log),
             _ => Self::read_durations(framework, log, listed),
@@ -66,6 +73,7 @@ impl CaseLog {
 
     /// Ends the case `name`, whose output is the tail so far.
     fn end_case(&mut self, name: &str, status: TestStatus, time: Duration) {
+        self.has_reported_failure |= status == TestStatus::Failed;
         let log = std::mem::take(&mut self.tail);
         self.add(CaseResult {
             name: name.into(),
@@ -100,15 +108,22 @@ impl CaseLog {
         }
         // The program crashed, or was stopped, in this case.
         if let Some(name) = running {
+            let before = read.has_reported_failure;
             read.end_case(&name, TestStatus::Failed, Duration::ZERO);
+            read.has_reported_failure = before;
         }
         read
     }
 
     /// Catch2 and doctest end each case with a line such as `0.012 s: NAME`.
-    fn read_durations(framework: Framework, log: &[u8], listed: &[String]) -> Self {
-        let listed: HashMap<&str, &str> =
-            listed.iter().map(|name| (name.trim(), &**name)).collect();
+    fn read_durations<'l>(
+        framework: Framework,
+        log: &[u8],
+        listed: &dyn Fn() -> &'l [String],
+    ) -> Self {
+        let listed = LazyCell::new(|| {
+            HashMap::<_, _>::from_iter(listed().iter().map(|name| (name.trim(), name.as_str())))
+        });
         let mut read = Self::default();
         for line in log.split_inclusive(|&byte| byte == b'\n') {
             let text = plain_text(line);
@@ -118,7 +133,11 @@ impl CaseLog {
             };
             read.tail.extend(unfinished_line.bytes());
             // Any other name is that of a section.
-            if let Some(name) = listed.get(name.trim()) {
+            let case = match framework {
+                Framework::Doctest => Some(name),
+                _ => listed.get(name.trim()).copied(),
+            };
+            if let Some(name) = case {
                 read.end_case(name, status_by_messages(framework, &read.tail), time);
             }
         }
@@ -154,7 +173,9 @@ fn google_test_ending<'l>(line: &'l str, name: &str) -> Option<(&'l str, TestSta
 
 /// Splits `0.012 s: NAME` into what comes before it on the line, the time and the name.
 fn duration_line(line: &str) -> Option<(&str, Duration, &str)> {
-    let (start, name) = line.split_once(" s: ")?;
+    let (start, name) = line
+        .split_once(" s: ")
+        .or(line.strip_suffix(" s:").zip(Some("")))?;
     let (whole, fraction) = start.rsplit_once('.')?;
     let before = whole.trim_end_matches(|it: char| it.is_ascii_digit());
     if before.len() == whole.len() || ![3, 6].contains(&fraction.len()) {
@@ -167,18 +188,23 @@ fn duration_line(line: &str) -> Option<(&str, Duration, &str)> {
 fn status_by_messages(framework: Framework, log: &[u8]) -> TestStatus {
     let plain = anstream::adapter::strip_bytes(log).into_vec();
     let says = |text: &&str| memmem::find(&plain, text.as_bytes()).is_some();
-    let failures: &[&str] = match framework {
-        Framework::Doctest => &[
-            ": ERROR: ",
-            ": FATAL ERROR: ",
-            "Marking it as failed",
-            "Test case exceeded time limit",
-        ],
-        _ => &[": FAILED:"],
+    // A message of the framework follows the number of its line, which a program's own log seldom does.
+    let reports = |kind: &&str| {
+        memmem::find_iter(&plain, kind.as_bytes())
+            .any(|at| at > 0 && plain[at - 1].is_ascii_digit())
     };
-    if failures.iter().any(says) {
+    let has_failed = match framework {
+        Framework::Doctest => {
+            [": ERROR: ", ": FATAL ERROR: "].iter().any(reports)
+                || ["Marking it as failed", "Test case exceeded time limit"]
+                    .iter()
+                    .any(says)
+        }
+        _ => reports(&": FAILED:"),
+    };
+    if has_failed {
         TestStatus::Failed
-    } else if says(&": SKIPPED:") {
+    } else if reports(&": SKIPPED:") {
         TestStatus::Skipped
     } else {
         TestStatus::Passed
@@ -201,7 +227,7 @@ mod tests {
     fn a_crash_fails_the_google_test_case_that_was_running() {
         let log = b"[ RUN      ] A.b\nno newline[       OK ] A.b (3 ms)\n[ RUN      ] A.c\n[       OK ] A.cd\nabort\n";
         assert_eq!(
-            summary(&CaseLog::read(Framework::GoogleTest, log, &[])),
+            summary(&CaseLog::read(Framework::GoogleTest, log, &|| &[])),
             [
                 ("A.b", TestStatus::Passed, "no newline"),
                 ("A.c", TestStatus::Failed, "[       OK ] A.cd\nabort\n")
@@ -212,7 +238,8 @@ mod tests {
     #[test]
     fn the_sections_of_a_catch2_case_are_one_case() {
         let log = b"a.cpp:4: FAILED:\n0.000 s: one\n0.250 s: sums\n0.000 s: two\n0.250 s: sums\n0.000 s: last\ntotals\n";
-        let read = CaseLog::read(Framework::Catch2, log, &["sums".into(), "last".into()]);
+        let listed = ["sums".into(), "last".into()];
+        let read = CaseLog::read(Framework::Catch2, log, &|| &listed);
         assert_eq!(
             summary(&read),
             [

@@ -17,7 +17,7 @@ use crate::project::Project;
 const LIST_TIMEOUT: Duration = Duration::from_secs(60);
 
 /// GoogleTest's variables that change neither which cases run nor which files are written.
-const HARMLESS_VARIABLES: [&str; 2] = ["GTEST_COLOR", "GTEST_PRINT_TIME"];
+const HARMLESS_VARIABLES: [&str; 3] = ["GTEST_BRIEF", "GTEST_COLOR", "GTEST_PRINT_TIME"];
 
 /// A test that the command line has chosen, as a whole or by some of its cases.
 pub(crate) struct ChosenTest {

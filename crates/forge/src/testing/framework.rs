@@ -90,7 +90,9 @@ impl Framework {
             status == 0
         };
         let mut seen = std::collections::HashSet::new();
-        cases.retain(|name| !name.is_empty() && seen.insert(name.clone()));
+        cases.retain(|name| {
+            (self == Self::Doctest || !name.is_empty()) && seen.insert(name.clone())
+        });
         (is_accepted && !cases.is_empty()).then_some(cases)
     }
 
@@ -106,7 +108,14 @@ impl Framework {
     /// The arguments that run just `cases`.
     pub(super) fn select_arguments(self, cases: &[&str]) -> Vec<String> {
         match self {
-            Self::GoogleTest => vec![format!("--gtest_filter={}", cases.join(":"))],
+            Self::GoogleTest => {
+                // A type's name may hold the filter's own separators, for which only a wildcard can stand.
+                let patterns: Vec<String> = cases
+                    .iter()
+                    .map(|name| name.replace([':', '-'], "?"))
+                    .collect();
+                vec![format!("--gtest_filter={}", patterns.join(":"))]
+            }
             Self::Catch2 | Self::Catch3 => {
                 let patterns: Vec<String> = cases.iter().map(|name| catch_pattern(name)).collect();
                 let mut arguments = vec![patterns.join(",")];
@@ -117,10 +126,14 @@ impl Framework {
                 arguments
             }
             Self::Doctest => {
-                // Older versions of doctest have no escapes, but all have a wildcard for one character.
+                // doctest has no escape for its wildcards, but `?` fits fewer other names than `*` would.
                 let patterns: Vec<String> = cases
                     .iter()
-                    .map(|name| name.replace([',', '\\', '*'], "?"))
+                    .map(|name| {
+                        name.replace('\\', r"\\")
+                            .replace(',', r"\,")
+                            .replace('*', "?")
+                    })
                     .collect();
                 vec![
                     "--dt-case-sensitive=true".into(),
@@ -137,11 +150,9 @@ fn google_test_list(stdout: &str) -> Vec<String> {
     for line in stdout.lines() {
         let line = line.split("  # ").next().unwrap_or_default();
         match (line.strip_prefix("  "), suite) {
-            (None, _) => suite = Some(line).filter(|it| it.ends_with('.') && !it.contains(' ')),
-            (Some(name), Some(suite)) if !name.contains(' ') => {
-                cases.push(format!("{suite}{name}"))
-            }
-            (Some(_), _) => {}
+            (None, _) if line.ends_with('.') => suite = Some(line),
+            (Some(name), Some(suite)) => cases.push(format!("{suite}{name}")),
+            _ => {}
         }
     }
     let is_disabled = |name: &str| {

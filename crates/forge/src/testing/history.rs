@@ -10,14 +10,15 @@ use forge_scheduler::{BuildOutcome, Session, TestInputs};
 use forge_toolchain::diagnostics::sanitizers;
 use forge_trace::Trace;
 
+use super::Limit;
 use super::cases::ChosenTest;
 use super::run_settings::RunSettings;
 
 /// The name under which the session keeps the history.
 const HISTORY: &str = "tests";
 
-/// The name under which it keeps the tests that must not be spread.
-const UNSPREAD: &str = "tests that need one process";
+/// The name under which it keeps the limit of each test that has one.
+const LIMITS: &str = "limits of tests";
 
 #[derive(Clone, Copy, Default, serde::Serialize, serde::Deserialize)]
 pub(crate) struct StoredRun {
@@ -38,14 +39,14 @@ fn key_of(test: &Product) -> HistoryKey {
 
 pub(crate) struct History {
     runs: BTreeMap<HistoryKey, StoredRun>,
-    unspread: BTreeSet<String>,
+    limits: BTreeMap<String, Limit>,
 }
 
 impl History {
     pub(crate) fn load(session: &Session) -> Self {
         Self {
             runs: session.load_value(HISTORY).unwrap_or_default(),
-            unspread: session.load_value(UNSPREAD).unwrap_or_default(),
+            limits: session.load_value(LIMITS).unwrap_or_default(),
         }
     }
 
@@ -53,8 +54,8 @@ impl History {
         self.runs.get(&key_of(test)).copied().unwrap_or_default()
     }
 
-    pub(crate) fn needs_one_process(&self, test: &Product) -> bool {
-        self.unspread.contains(&test.name)
+    pub(crate) fn limit(&self, test: &Product) -> Option<Limit> {
+        self.limits.get(&test.name).copied()
     }
 }
 
@@ -151,7 +152,7 @@ pub(crate) struct EndedTest<'a> {
     pub fingerprint: Digest,
     pub passed: bool,
     pub ms: u64,
-    pub needs_one_process: bool,
+    pub limit: Option<Limit>,
     pub trace: Option<&'a Trace>,
 }
 
@@ -170,13 +171,13 @@ pub(crate) fn record_round(
         fingerprint,
         passed,
         ms,
-        needs_one_process,
+        limit,
         trace,
     } in ended
     {
-        if needs_one_process {
-            history.unspread.insert(test.name.clone());
-            session.store_value(UNSPREAD, &history.unspread);
+        if let Some(limit) = limit {
+            history.limits.insert(test.name.clone(), limit);
+            session.store_value(LIMITS, &history.limits);
         }
         history.runs.insert(
             key_of(test),

@@ -53,6 +53,13 @@ impl TestStatus {
     }
 }
 
+/// What forge must not do with a test program, though its framework allows it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+pub(crate) enum Limit {
+    OneProcess,
+    NoArguments,
+}
+
 pub(crate) struct TestResult {
     pub name: String,
     pub status: TestStatus,
@@ -65,8 +72,8 @@ pub(crate) struct TestResult {
     pub cases: CaseLog,
     /// How many processes have shared its cases.
     pub shards: usize,
-    /// It has passed as one process, just after it did not as several.
-    pub needs_one_process: bool,
+    /// What this run has shown of how later ones must be.
+    pub limit: Option<Limit>,
 }
 
 impl TestResult {
@@ -80,7 +87,7 @@ impl TestResult {
             trace: None,
             cases: CaseLog::default(),
             shards: 0,
-            needs_one_process: false,
+            limit: None,
         }
     }
 
@@ -101,6 +108,7 @@ impl TestResult {
         self.time += shard.time;
         self.cases.append(shard.cases);
         self.shards += 1;
+        self.limit = self.limit.or(shard.limit);
         match (&mut self.trace, shard.trace) {
             (Some(trace), Some(more)) => trace.merge(more),
             (None, trace) => self.trace = trace,

@@ -10,7 +10,7 @@ use super::history::{History, StoredRun};
 use super::pool::{self, Outdated, TestProcess, runs_in_listed_order};
 use super::run_settings::RunSettings;
 use super::show::show;
-use super::{TestResult, TestStatus};
+use super::{Limit, TestResult, TestStatus};
 use crate::invocation::Invocation;
 use crate::project::Project;
 
@@ -25,8 +25,25 @@ pub(crate) struct Round<'a> {
     project: &'a Project,
     settings: &'a RunSettings,
     tests: &'a [&'a ChosenTest],
-    /// For each test, the number of processes that share its cases.
-    shard_counts: Vec<usize>,
+    /// One for each test.
+    modes: Vec<Mode>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Mode {
+    /// One process, with no arguments of forge's.
+    Plain,
+    /// This many processes share the cases, and report them.
+    Shards(usize),
+}
+
+impl Mode {
+    fn process_count(self) -> usize {
+        match self {
+            Self::Plain => 1,
+            Self::Shards(count) => count,
+        }
+    }
 }
 
 impl<'a> Round<'a> {
@@ -43,7 +60,7 @@ impl<'a> Round<'a> {
             project,
             settings,
             tests,
-            shard_counts: Vec::new(),
+            modes: Vec::new(),
         };
         let jobs = if runs_in_listed_order(call, project) {
             1
@@ -51,32 +68,33 @@ impl<'a> Round<'a> {
             call.jobs().get() as u64
         };
         let total_ms: u64 = tests.iter().map(|it| history.last_run(&it.test).ms).sum();
-        let count = |it: &&ChosenTest| {
+        let mode = |it: &&ChosenTest| {
+            let limit = history.limit(&it.test);
+            if limit == Some(Limit::NoArguments) && it.only_cases.is_none() {
+                return Mode::Plain;
+            }
             let StoredRun { passed_as, ms } = history.last_run(&it.test);
             // Only a test that would end after all the others is worth spreading.
             let is_slow = passed_as.is_some() && ms * jobs > total_ms;
-            let may_spread = is_slow && !history.needs_one_process(&it.test);
+            let may_spread = is_slow && limit.is_none();
             let wanted = if may_spread {
                 jobs.min(ms / MIN_SHARD_MS)
             } else {
                 1
             };
-            round.shard_count(it, wanted as usize)
+            Mode::Shards(round.shard_count(it, wanted as usize))
         };
-        round.shard_counts = tests.par_iter().map(count).collect();
+        round.modes = tests.par_iter().map(mode).collect();
         round
     }
 
     fn shard_count(&self, it: &ChosenTest, wanted: usize) -> usize {
-        let Some(framework) = it.framework(self.project) else {
-            return 1;
-        };
         let is_spread = wanted > 1
             && it.only_cases.is_none()
             && self.settings.args.is_empty()
             && self.settings.repeat.get() == 1
             && !self.is_tied_to_others(&it.test);
-        if framework == Framework::GoogleTest && !is_spread && it.only_cases.is_none() {
+        if it.framework(self.project).is_none() || !is_spread && it.only_cases.is_none() {
             return 1;
         }
         let cases = self.cases_to_run(it);
@@ -84,10 +102,8 @@ impl<'a> Round<'a> {
             cases.iter().map(|name| name.len() + 3).sum::<usize>() / MAX_NAMES_BYTES + 1;
         if is_spread {
             wanted.min(cases.len()).max(for_length)
-        } else if it.only_cases.is_some() {
-            for_length
         } else {
-            1
+            for_length
         }
     }
 
@@ -114,21 +130,20 @@ impl<'a> Round<'a> {
         rules.any(|rules| rules.setups.contains(&test.name) || rules.cleanups.contains(&test.name))
     }
 
-    /// The framework whose report of cases forge reads from this test, with the names that it may hold.
-    fn report_of(&self, it: &'a ChosenTest) -> Option<(Framework, &'a [String])> {
-        match it.framework(self.project)? {
-            Framework::GoogleTest => Some((Framework::GoogleTest, &[])),
-            // The user's arguments may ask for another kind of report.
-            _ if !self.settings.args.is_empty() => None,
-            framework => Some((framework, it.cases(self.project, &self.call.interrupted)?)),
-        }
+    /// The framework whose report of cases forge reads from this test.
+    fn report_of(&self, it: &ChosenTest, mode: Mode) -> Option<Framework> {
+        let framework = it.framework(self.project)?;
+        // The user's arguments may ask for another kind of report.
+        let may_ask = mode != Mode::Plain && self.settings.args.is_empty();
+        (may_ask || framework.report_arguments().is_empty()).then_some(framework)
     }
 
-    /// The process that runs shard number `shard` of `count`.
-    fn process(&self, it: &'a ChosenTest, shard: usize, count: usize) -> TestProcess {
+    /// The process that runs shard number `shard`.
+    fn process(&self, it: &'a ChosenTest, shard: usize, mode: Mode) -> TestProcess {
+        let count = mode.process_count();
         let (mut test, settings) = (it.test.clone(), self.settings);
         test.argv.splice(0..0, settings.under.iter().cloned());
-        if let Some((framework, _)) = self.report_of(it) {
+        if let Some(framework) = self.report_of(it, mode) {
             test.argv
                 .extend(framework.report_arguments().iter().map(Into::into));
         }
@@ -157,50 +172,65 @@ impl<'a> Round<'a> {
 
     /// Runs the tests and shows each result. The results are in the order of the tests.
     pub(crate) fn run(&self, outdated: Outdated<'_>) -> Vec<TestResult> {
-        let all: Vec<(usize, usize)> = self.shard_counts.iter().copied().enumerate().collect();
+        let all: Vec<(usize, Mode)> = self.modes.iter().copied().enumerate().collect();
         let mut results = self.run_some(&all, outdated);
-        let again: Vec<(usize, usize)> = (0..results.len())
-            .filter(|&index| self.must_run_whole(index, &results[index]))
-            .map(|index| (index, 1))
+        let again: Vec<(usize, Mode)> = all
+            .iter()
+            .filter_map(|&(index, mode)| {
+                Some((index, self.second_mode(index, mode, &results[index])?))
+            })
             .collect();
         if again.is_empty() {
             return results;
         }
-        for (&(index, _), mut whole) in again.iter().zip(self.run_some(&again, outdated)) {
-            whole.needs_one_process = whole.status == TestStatus::Passed;
-            if whole.needs_one_process && results[index].status.is_failure() {
-                self.call.console.warning(
-                    &Problem::new(format!(
-                        "{} passes as one process, but did not when its cases were spread over several",
-                        whole.name
-                    ))
-                    .hint("its cases may share a file or rely on their order, or it may be flaky")
-                    .hint("forge will not spread it again in this build folder"),
-                );
+        for (&(index, mode), mut second) in again.iter().zip(self.run_some(&again, outdated)) {
+            if second.status == TestStatus::Passed && mode == Mode::Plain {
+                second.limit = Some(Limit::NoArguments);
+            } else if second.status == TestStatus::Passed {
+                second.limit = Some(Limit::OneProcess);
+                if results[index].status.is_failure() {
+                    self.call.console.warning(&spreading_warning(&second.name));
+                }
             }
-            results[index] = whole;
+            results[index] = second;
         }
         results
     }
 
-    /// Cases may rely on each other, so only a run in one process can fail a test. That run also makes up for a case that
-    /// no shard has reported.
-    fn must_run_whole(&self, index: usize, result: &TestResult) -> bool {
+    /// How the test must run once more, if forge's own doing may have decided `result`.
+    fn second_mode(&self, index: usize, mode: Mode, result: &TestResult) -> Option<Mode> {
         let it = self.tests[index];
-        if result.shards < 2 || it.only_cases.is_some() || result.status == TestStatus::Stopped {
-            return false;
+        if mode != self.modes[index]
+            || it.only_cases.is_some()
+            || result.status == TestStatus::Stopped
+        {
+            return None;
         }
-        let is_reported = |name: &String| result.cases.has(name);
-        result.status != TestStatus::Passed || !self.cases_to_run(it).iter().all(is_reported)
+        if mode.process_count() > 1 {
+            // Cases may rely on each other, so only a run in one process can fail the test. That run also makes up for a case
+            // that no shard has reported.
+            let is_complete = self
+                .cases_to_run(it)
+                .iter()
+                .all(|name| result.cases.has(name));
+            return (result.status != TestStatus::Passed || !is_complete)
+                .then_some(Mode::Shards(1));
+        }
+        // A program with a `main` of its own may have refused the arguments, or taken them for something else.
+        let had_arguments = self
+            .report_of(it, mode)
+            .is_some_and(|it| !it.report_arguments().is_empty());
+        let is_in_doubt = result.status == TestStatus::Failed && result.cases.cases.is_empty();
+        (had_arguments && is_in_doubt).then_some(Mode::Plain)
     }
 
-    /// Runs the tests of `wanted`, which holds the index of each with its number of shards.
-    fn run_some(&self, wanted: &[(usize, usize)], outdated: Outdated<'_>) -> Vec<TestResult> {
+    /// Runs the tests of `wanted`, which holds the index of each with its mode.
+    fn run_some(&self, wanted: &[(usize, Mode)], outdated: Outdated<'_>) -> Vec<TestResult> {
         let (mut processes, mut owners, mut results) = (Vec::new(), Vec::new(), Vec::new());
-        for (owner, &(index, count)) in wanted.iter().enumerate() {
+        for (owner, &(index, mode)) in wanted.iter().enumerate() {
             let it = self.tests[index];
-            for shard in 0..count {
-                processes.push(self.process(it, shard, count));
+            for shard in 0..mode.process_count() {
+                processes.push(self.process(it, shard, mode));
                 owners.push(owner);
             }
             results.push(TestResult::not_run(&it.test, TestStatus::Stopped));
@@ -212,14 +242,14 @@ impl<'a> Round<'a> {
         };
         let mut on_end = |process: usize, mut ended: TestResult| {
             let owner = owners[process];
-            let (index, count) = wanted[owner];
-            self.read_cases(self.tests[index], &mut ended);
-            let result = &mut results[owner];
+            let ((index, mode), result) = (wanted[owner], &mut results[owner]);
+            self.read_cases(self.tests[index], mode, &mut ended);
             result.add_shard(ended);
-            if result.shards == count {
-                self.require_chosen_cases(self.tests[index], result);
+            if result.shards < mode.process_count() {
+                return;
             }
-            if result.shards == count && !self.must_run_whole(index, result) {
+            self.require_chosen_cases(self.tests[index], mode, result);
+            if self.second_mode(index, mode, result).is_none() {
                 show(self.call, self.project, &processes[process].test, result);
             }
         };
@@ -230,8 +260,8 @@ impl<'a> Round<'a> {
             &mut outdated_processes,
             &mut on_end,
         );
-        for (result, &(_, count)) in results.iter_mut().zip(wanted) {
-            if result.shards < count {
+        for (result, &(_, mode)) in results.iter_mut().zip(wanted) {
+            if result.shards < mode.process_count() {
                 result.status = TestStatus::Stopped;
             }
         }
@@ -239,10 +269,10 @@ impl<'a> Round<'a> {
     }
 
     /// Catch2 and doctest take a name as a pattern, and pass if that fits no case.
-    fn require_chosen_cases(&self, it: &'a ChosenTest, result: &mut TestResult) {
+    fn require_chosen_cases(&self, it: &ChosenTest, mode: Mode, result: &mut TestResult) {
         let has_patterns = self
-            .report_of(it)
-            .is_some_and(|(framework, _)| framework != Framework::GoogleTest);
+            .report_of(it, mode)
+            .is_some_and(|framework| framework != Framework::GoogleTest);
         let mut chosen = it.only_cases.iter().flatten();
         if has_patterns
             && result.status == TestStatus::Passed
@@ -253,22 +283,45 @@ impl<'a> Round<'a> {
         }
     }
 
-    fn read_cases(&self, it: &'a ChosenTest, result: &mut TestResult) {
-        let Some((framework, listed)) = self.report_of(it) else {
+    fn read_cases(&self, it: &ChosenTest, mode: Mode, result: &mut TestResult) {
+        let Some(framework) = self.report_of(it, mode) else {
             return;
         };
-        if !matches!(result.status, TestStatus::Passed) && !result.status.is_failure() {
-            return;
-        }
-        result.cases = CaseLog::read(framework, &result.log, listed);
-        if result.status != TestStatus::Passed {
-            return;
-        }
-        // The program has passed, so these cases were allowed to fail.
-        for case in &mut result.cases.cases {
-            if case.status == TestStatus::Failed {
-                case.status = TestStatus::Passed;
+        // Only a program that has reported something is asked for its list. Any other would run its tests instead.
+        let listed = || {
+            it.cases(self.project, &self.call.interrupted)
+                .unwrap_or_default()
+        };
+        let mut log = CaseLog::read(framework, &result.log, &listed);
+        match result.status {
+            TestStatus::Failed | TestStatus::TimedOut => {}
+            TestStatus::Skipped if it.test.rules.is_none() && log.has_reported_failure => {
+                result.status = TestStatus::Failed;
+                result.cause += ", after a case had failed";
             }
+            TestStatus::Passed => {
+                // The program has passed, so these cases were allowed to fail.
+                for case in log
+                    .cases
+                    .iter_mut()
+                    .filter(|case| case.status == TestStatus::Failed)
+                {
+                    case.status = TestStatus::Passed;
+                }
+                if log.cases.is_empty() && self.settings.args.is_empty() {
+                    result.limit = Some(Limit::OneProcess);
+                }
+            }
+            TestStatus::Skipped | TestStatus::Unchanged | TestStatus::Stopped => return,
         }
+        result.cases = log;
     }
+}
+
+fn spreading_warning(test: &str) -> Problem {
+    Problem::new(format!(
+        "{test} passes as one process, but did not when its cases were spread over several"
+    ))
+    .hint("its cases may share a file or rely on their order, or it may be flaky")
+    .hint("forge will not spread it again in this build folder")
 }

@@ -56,6 +56,8 @@ fn check_makes_no_objects_and_repeats_only_what_a_change_reached() {
             "main.c second.c"
         );
         project.forge("check other.c").ok();
+        project.forge("check .").exits(1);
+        project.forge("check near").exits(2).says("at `near`");
         project.sh("rm near/v.h");
         assert_eq!(
             sources(&check().ok(), "syntax", "cached"),
@@ -146,6 +148,8 @@ fn tidy_leaves_out_dependencies_and_reads_cxx_as_the_compiler_does() {
         .forge("tidy -- --fix")
         .exits(2)
         .says("run-clang-tidy");
+
+    project.sh("cp .clang-tidy ../kept; echo 'Cheks: x' >.clang-tidy; ! $FORGE tidy 2>../log; grep Cheks ../log; cp ../kept .clang-tidy");
 
     // Without a trace, nothing shows that a result still holds.
     project.env("FORGE_TRACE", "0");

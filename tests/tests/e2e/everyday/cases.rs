@@ -234,3 +234,39 @@ fn a_cmake_projects_program_has_cases_too() {
         ["passed Sum.Adds"]
     );
 }
+
+#[test]
+fn a_case_with_a_space_in_its_name_is_known_and_a_late_skip_hides_no_failure() {
+    let Some(project) = google_test(
+        "template <class T> struct F : testing::Test {};\nstruct N { template <class T> static std::string GetName(int) { return \"a b::c\"; } };\n\
+         TYPED_TEST_SUITE(F, testing::Types<int>, N);\nTYPED_TEST(F, Breaks) { FAIL(); }\nTEST(Z, Leaves) { exit(77); }",
+    ) else {
+        return;
+    };
+    assert_eq!(
+        cases(&test_with(&project, &["Breaks"]).exits(1)),
+        ["failed F/a b::c.Breaks"]
+    );
+    project.forge("test Leaves").ok().says("1 skipped");
+    project
+        .forge("test unit")
+        .exits(1)
+        .says("after a case had failed");
+}
+
+#[test]
+fn a_program_that_ignores_or_refuses_arguments_passes_as_it_would_alone() {
+    if !can("echo '#include <doctest/doctest.h>' | c++ -xc++ -E - >/dev/null") {
+        return;
+    }
+    let mut project = Project::new(&format!(
+        "{}\n--- unit.cpp\n#define DOCTEST_CONFIG_IMPLEMENT\n#include <doctest/doctest.h>\n#include <sys/stat.h>\n\
+         TEST_CASE(\"once\") {{ CHECK(mkdir(\"scratch\", 0777) == 0); }}\n\
+         int main(int argc, char **) {{ return argc > 1 && getenv(\"REFUSES\") ? 2 : doctest::Context().run(); }}",
+        MANIFEST.replace("LIBS", "")
+    ));
+    project.sh("$FORGE test unit; rmdir scratch");
+    project
+        .env("REFUSES", "1")
+        .sh("for _ in 1 2; do $FORGE test unit; rmdir scratch; done");
+}

@@ -96,3 +96,21 @@ fn the_users_own_page_is_kept_and_a_profile_without_counts_is_refused() {
         .exits(2)
         .says("--coverage");
 }
+
+#[test]
+fn a_dependencys_headers_are_left_out_and_a_wrapped_compiler_is_known() {
+    if !can_build("clang --coverage") || !has_tools(&["llvm-cov"]) {
+        return;
+    }
+    let mut project = forge_tests::Project::new(&format!(
+        "--- forge.toml\n[dependencies]\ndep = {{ path = \"dep\" }}\n[test.unit]\nsources = [\"unit.c\"]\ndeps = [\"dep\"]\n\
+         --- dep/forge.toml\n[project]\nname = \"dep\"\n[lib.dep]\npublic.include-dirs = [\".\"]\n\
+         --- dep/dep.h\nstatic int one(void) {{ return 1; }}\n--- unit.c\n{}",
+        prints("one()", "#include <dep.h>")
+    ));
+    let table = project.env("CC", "env clang").forge("coverage").ok().stdout;
+    assert!(
+        table.contains("unit.c") && !table.contains("dep.h"),
+        "{table}"
+    );
+}

@@ -109,3 +109,23 @@ fn a_cmake_project_has_a_default_preset_too() {
     ));
     assert_eq!(project.forge("run").ok().stdout, "5\n");
 }
+
+#[test]
+fn a_windows_program_with_a_plugin_and_shared_resources_is_installed_stripped() {
+    if !forge_tests::can_build("x86_64-w64-mingw32-gcc") {
+        return;
+    }
+    let project = Project::new(
+        "--- forge.toml\n[toolchain.w]\ncc = \"x86_64-w64-mingw32-gcc\"\n[bin.all]\nsources = [\"ex/*.{c,rc}\"]\none-per-source = true\n\
+         [lib.plugin]\nkind = \"module\"\nsources = [\"plugin.c\"]\ndeps = [\"app\"]\n--- ex/icons.rc\nSTRINGTABLE { 1, \"text\" }\n\
+         --- ex/app.c\nint service(void) { return 7; } int main(void) { return 0; }\n--- plugin.c\nint service(void); int entry(void) { return service(); }",
+    );
+    project
+        .forge("install --toolchain w --prefix ../prefix --strip")
+        .ok();
+    let sections = project.sh("x86_64-w64-mingw32-objdump -h ../prefix/bin/app.exe");
+    assert!(
+        sections.contains(".rsrc") && !sections.contains(".debug_"),
+        "{sections}"
+    );
+}

@@ -107,3 +107,12 @@ fn a_debugger_finds_the_sources_from_any_folder() {
         .exits(2)
         .says("not one of the project's programs");
 }
+
+#[test]
+fn the_name_of_a_one_per_source_table_is_an_exact_filter() {
+    let project = Project::new(
+        "--- forge.toml\n[test.t]\nsources = [\"*.c\"]\none-per-source = true\n[test.not]\ncommand = [\"false\"]\n\
+         --- a.c\nint main(void) { return 0; }\n--- b.c\nint main(void) { return 0; }",
+    );
+    project.forge("test --exact t").ok().says("2 passed");
+}

@@ -10,6 +10,7 @@ use forge_graph::{NodeId, NodeKind, Piece, ResolvedEntry};
 use forge_host::OsStrBytes;
 use forge_host::paths::{is_device, is_process_info};
 use forge_manifest::Key;
+use forge_toolchain::{CompileSettings, Language};
 
 use super::run::{Reads, Run};
 use crate::lower::runtime::NamedFiles;
@@ -74,7 +75,7 @@ impl Lowering<'_> {
                 Some(self.layout.render(&run.fill(item)?.value, from)?),
             ))
         });
-        let recipe = Recipe {
+        let mut recipe = Recipe {
             program,
             cwd: cwd.clone(),
             env: env.collect::<Result<_, Problem>>()?,
@@ -82,6 +83,9 @@ impl Lowering<'_> {
             tracing: self.tracing(id),
             ..Recipe::default()
         };
+        if recipe.tracing != Tracing::On {
+            self.add_compilers(id, &mut recipe)?;
+        }
         let files = |key| {
             node.own(key)
                 .map(|item| self.inside_run(run, item))
@@ -107,6 +111,27 @@ impl Lowering<'_> {
             absent: std::mem::take(&mut reads.absent),
             ..Command::default()
         }))
+    }
+
+    /// Makes the compilers that `${cc}` and `${cxx}` stand for inputs. Without a trace, nothing else shows that they run.
+    fn add_compilers(&self, id: NodeId, recipe: &mut Recipe) -> Result<(), Problem> {
+        let node = &self.graph[id];
+        for (variable, language) in [("${cc}", Language::C), ("${cxx}", Language::Cxx)] {
+            let mut words = node.own(Key::Command).chain(node.own(Key::Env));
+            if !words.any(|item| item.entry.text.value.contains(variable)) {
+                continue;
+            }
+            let toolchain = &self.configs.tools(node.config)?.toolchain;
+            let compiler = toolchain.compiler(language, &CompileSettings::default())?;
+            let compile = compiler
+                .compile(&FilePath::default(), &FilePath::default())
+                .command
+                .recipe;
+            recipe.tools.push(compile.program.clone());
+            recipe.tools.extend_from_slice(&compile.tools);
+            recipe.traits.extend_from_slice(&compile.traits);
+        }
+        Ok(())
     }
 
     /// The folder that the command runs in.

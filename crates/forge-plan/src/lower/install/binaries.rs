@@ -207,6 +207,8 @@ impl Lowering<'_> {
         }
         if stage.strip {
             link.flags.push("-s".into());
+            // The import library that is installed is that of the first link.
+            link.import_library = None;
         } else if (link.run_paths == built.run_paths && link.flags == built.flags)
             || platform.os == Os::Windows
         {
