@@ -161,7 +161,9 @@ impl<'w> InPlacePlanner<'w> {
         let built = (!path.is_outside_root())
             .then(|| file.find(path.as_bytes()))
             .flatten();
-        match object.or(built).or_else(|| file.find(name.as_bytes())) {
+        // CMake has an edge for the build folder itself.
+        let by_name = || file.find(name.as_bytes()).filter(|_| name != ".");
+        match object.or(built).or_else(by_name) {
             Some(node) => Ok(vec![node]),
             None if self.world.kind(&path) == FileKind::Folder => self.declared_below(&path, name),
             None => Err(self.unknown_target(name)),

@@ -61,10 +61,21 @@ impl TestChoice {
             };
             let is_refused = |filter: &String| is_about(&problem, filter);
             let Some(index) = self.name_filters.iter().position(is_refused) else {
-                return Err(Failure::Mistake(problem));
+                return Err(Failure::Mistake(self.with_refusal(problem)));
             };
             self.case_filters
                 .push((self.name_filters.remove(index), problem));
+        }
+    }
+
+    /// A filter that fits no test may be a typing mistake, which then matters more than why the other tests cannot be built.
+    fn with_refusal(&self, problem: Problem) -> Problem {
+        match self.case_filters.first() {
+            Some((_, refusal)) => refusal.clone().hint(format!(
+                "it may be a case's name, but the tests cannot be built to see: {}",
+                problem.cause
+            )),
+            None => problem,
         }
     }
 
