@@ -2,6 +2,8 @@
 
 use std::collections::BTreeSet;
 
+use forge_toolchain::Language;
+
 use super::producer::{ProducerKind, is_code};
 use super::script::Script;
 use super::spell::{ManifestPath, OUT};
@@ -75,7 +77,31 @@ impl Converter<'_> {
                 .any(|file| model.is_in_binary(file) && disk::is_dir(file));
         rule.outputs.iter().all(|file| model.is_in_binary(file))
             && (named.iter().chain(&rule.inputs).any(is_bound)
+                || !self.searched_files(rule).is_empty()
                 || (can_see_tree && rule.inputs.iter().any(is_unnamed)))
+    }
+
+    /// The files from configuring that `rule` may include from a folder that it is told to search.
+    fn searched_files(&self, rule: &Rule) -> Vec<&String> {
+        let mut folders = Vec::new();
+        for line in &rule.lines {
+            for (at, token) in line.tokens.iter().enumerate() {
+                let next = line.tokens.get(at + 1).map(|next| next.value.as_str());
+                let folder = match token.value.as_str() {
+                    "-I" | "-isystem" | "-iquote" => next,
+                    word => word.strip_prefix("-I"),
+                };
+                folders.extend(folder.map(|folder| path::join(&line.folder, folder)));
+            }
+        }
+        folders.retain(|folder| self.model.is_in_binary(folder));
+        let is_searched = |file: &&String| {
+            folders
+                .iter()
+                .any(|folder| path::below(file, folder).is_some())
+                && (Language::is_header(file) || self.is_data(file))
+        };
+        self.configured_files().filter(is_searched).collect()
     }
 
     fn is_copy(&self, file: &String) -> bool {
@@ -221,6 +247,9 @@ impl Converter<'_> {
             if self.model.is_in_binary(&file) && !self.artifacts.contains_key(&file) {
                 self.stage_file(&mut stage, &file, &is_earlier);
             }
+        }
+        for file in self.searched_files(rule) {
+            self.stage_file(&mut stage, file, &is_earlier);
         }
         // A program that the command names is given by its own path.
         for file in self.named_paths(rule) {

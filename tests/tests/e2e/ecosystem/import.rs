@@ -154,6 +154,11 @@ install(CODE "message(done)")
 add_custom_target(greet COMMAND echo hello DEPENDS app)
 add_custom_target(chat COMMAND app)
 add_dependencies(chat greet)
+file(WRITE ${CMAKE_BINARY_DIR}/config/zero.inc "int zero;")
+add_custom_command(OUTPUT zero.o COMMAND ${CMAKE_C_COMPILER} -I${CMAKE_BINARY_DIR} -c ${CMAKE_SOURCE_DIR}/zero.c -o zero.o)
+target_sources(app PRIVATE zero.o)
+--- zero.c
+#include <config/zero.inc>
 --- tens.txt
 10
 --- lib/more.h
@@ -165,7 +170,8 @@ int hidden(void) { return TENS + MORE; }
 --- main.c
 #include <stdio.h>
 int value(void);
-int main(void) { printf("%d\n", value()); }"##,
+extern int zero;
+int main(void) { printf("%d\n", value() + zero); }"##,
         "true",
     );
     for text in [
