@@ -271,6 +271,9 @@ impl Converter<'_> {
             ProducerKind::Command | ProducerKind::Script if !is_link_step => {
                 files.any(|file| is_code(file) || self.is_data(file))
             }
+            ProducerKind::StagedScript if !is_link_step && self.rules[index].outputs.is_empty() => {
+                files.next().is_some()
+            }
             _ => files.any(|file| !file.ends_with("/.") && is_includable(file)),
         }
     }

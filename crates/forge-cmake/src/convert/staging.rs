@@ -77,8 +77,29 @@ impl Converter<'_> {
                 .any(|file| model.is_in_binary(file) && disk::is_dir(file));
         rule.outputs.iter().all(|file| model.is_in_binary(file))
             && (named.iter().chain(&rule.inputs).any(is_bound)
+                || !self.scripts_given_tree(rule).is_empty()
                 || !self.searched_files(rule).is_empty()
                 || (can_see_tree && rule.inputs.iter().any(is_unnamed)))
+    }
+
+    /// The CMake scripts to which `rule` hands the whole binary tree, or its own folder in it.
+    fn scripts_given_tree(&self, rule: &Rule) -> Vec<String> {
+        let mut scripts = Vec::new();
+        for line in &rule.lines {
+            let mut paths = line
+                .tokens
+                .iter()
+                .flat_map(|token| self.paths_in(&token.value));
+            let script = line
+                .tokens
+                .iter()
+                .skip_while(|token| token.value != "-P")
+                .nth(1);
+            if paths.any(|file| file == self.model.binary || file == rule.folder) {
+                scripts.extend(script.map(|script| path::join(&line.folder, &script.value)));
+            }
+        }
+        scripts
     }
 
     /// The files from configuring that `rule` may include from a folder that it is told to search.
@@ -247,6 +268,17 @@ impl Converter<'_> {
             if self.model.is_in_binary(&file) && !self.artifacts.contains_key(&file) {
                 self.stage_file(&mut stage, &file, &is_earlier);
             }
+        }
+        for script in self.scripts_given_tree(rule) {
+            self.stage_mentioned(
+                &mut stage,
+                &String::from_utf8_lossy(&disk::read(script)),
+                &is_earlier,
+            );
+            let folders = self
+                .configured_files()
+                .map(|file| path::folder(file).to_owned());
+            stage.folders.extend(folders);
         }
         for file in self.searched_files(rule) {
             self.stage_file(&mut stage, file, &is_earlier);

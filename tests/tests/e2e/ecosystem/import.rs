@@ -157,6 +157,9 @@ add_dependencies(chat greet)
 file(WRITE ${CMAKE_BINARY_DIR}/config/zero.inc "int zero;")
 add_custom_command(OUTPUT zero.o COMMAND ${CMAKE_C_COMPILER} -I${CMAKE_BINARY_DIR} -c ${CMAKE_SOURCE_DIR}/zero.c -o zero.o)
 target_sources(app PRIVATE zero.o)
+add_custom_target(reread ALL COMMAND ${CMAKE_COMMAND} -DTOP=${CMAKE_BINARY_DIR} -P ${CMAKE_SOURCE_DIR}/read.cmake)
+--- read.cmake
+file(READ ${TOP}/config/zero.inc text)
 --- zero.c
 #include <config/zero.inc>
 --- tens.txt
@@ -187,7 +190,7 @@ int main(void) { printf("%d\n", value() + zero); }"##,
     };
     assert_eq!(after_link(), "11");
     assert!(project.has("build/debug/bin/lib/more.h"));
-    project.build("").idle();
+    project.build("").ran(&["generate reread"]);
     project.sh("sed -i s/1/2/ tens.txt lib/more.h");
     assert_eq!(after_link(), "22");
     project.forge("test").ok();
