@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use forge_base::{FilePath, IncludeSearch};
 use forge_depscan::{
-    CompilerRun, DepsCollector, FileIdentity, FileSystemView, Scan, definitions, outline,
+    CompilerRun, DepsCollector, FileIdentity, FileSystemView, Scan, TokenLayout, definitions, outline,
 };
 
 struct Mirror(Arc<Scan>);
@@ -31,6 +31,7 @@ impl FileSystemView for Mirror {
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     outline(data);
     definitions(data);
+    TokenLayout::of(data);
     let (view, source) = (Mirror(Arc::new(Scan::of(data))), FilePath::from("main.c"));
     let search = IncludeSearch {
         angled: vec!["a".into(), "b".into()],

@@ -51,6 +51,13 @@ enum Task {
         #[arg(long, default_value_t = 180)]
         seconds: u64,
     },
+    /// Have gcc and clang preprocess pairs of random texts that the cut-off takes for the same
+    FuzzLayouts {
+        #[arg(long, default_value_t = 20_000)]
+        pairs: u64,
+        #[arg(long, default_value_t = 1)]
+        seed: u64,
+    },
     /// Use real CMake projects as subprojects and through `forge import`, and check the results
     Cmake(cmake::Options),
     /// Check the dependencies between crates and between modules, host calls, and the sizes of structs
@@ -75,6 +82,7 @@ fn main() -> Result<()> {
         Task::Differential { steps, seed } => stress::differential(steps, seed),
         Task::NinjaGraphs { graphs, seed } => stress::ninja_graphs(graphs, seed),
         Task::Fuzz { seconds } => stress::fuzz(seconds),
+        Task::FuzzLayouts { pairs, seed } => stress::fuzz_layouts(pairs, seed),
         Task::Cmake(options) => cmake::run(&options),
         Task::Chart => bench::chart::draw(),
         Task::Edges => edges::check(),

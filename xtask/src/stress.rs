@@ -2,13 +2,14 @@
 
 use anyhow::{Context, Result, ensure};
 
-use crate::shell::{self, command};
+use crate::shell::{self, Run, command};
 use crate::tracing;
 
 const FUZZ_TARGETS: [&str; 4] = ["depfile", "scanner", "import", "ninja"];
 
 /// `steps` with gcc and as many in a CMake project, a fifth as many with clang, a quarter as many through watch mode, and a fifth as
-/// many for each compiler with precompiled headers and unity builds.
+/// many for each compiler with precompiled headers and unity builds. Comments, blanks and macros are edited
+/// `steps` times with gcc, and half as often with clang.
 pub(crate) fn differential(steps: u64, seed: u64) -> Result<()> {
     let forge = shell::forge()?;
     tracing::ensure_available(&forge)?;
@@ -52,6 +53,15 @@ pub(crate) fn ninja_graphs(graphs: u64, seed: u64) -> Result<()> {
         .env("DIFFERENTIAL_SEED", seed.to_string());
     ensure!(cargo.status()?.success(), "a build differed from Ninja's");
     Ok(())
+}
+
+/// Compares the cut-off's view of random texts with that of gcc and clang.
+pub(crate) fn fuzz_layouts(pairs: u64, seed: u64) -> Result<()> {
+    command("cargo", shell::root())
+        .args(["test", "--package", "forge-depscan", "--test", "layouts"])
+        .env("LAYOUT_PAIRS", pairs.to_string())
+        .env("DIFFERENTIAL_SEED", seed.to_string())
+        .show()
 }
 
 pub(crate) fn fuzz(seconds: u64) -> Result<()> {

@@ -11,6 +11,7 @@ mod assembler_search;
 mod assembly;
 mod audit;
 mod collector;
+mod cutoff;
 mod definitions;
 mod depfile;
 mod deprecated;
@@ -32,6 +33,10 @@ mod suffixes;
 
 pub use audit::is_irrelevant_to_output;
 pub use collector::{DepsCollector, FileIdentity, FileSystemView};
+pub use cutoff::{
+    Define, Hazards, LayoutRules, MacroNames, Mention, NameUses, Syntax, TokenLayout,
+    arguments_for_other_source,
+};
 pub use definitions::{Definition, definitions};
 pub use depfile::parse_depfile;
 #[allow(deprecated)]

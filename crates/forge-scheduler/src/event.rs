@@ -49,6 +49,8 @@ pub enum Ending {
     Failed,
     /// A dry run found that the action would run.
     WouldRun,
+    /// A compile was skipped, because the edits to its sources cannot change its result. It counts as cached.
+    Kept,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -186,6 +186,7 @@ impl<'a> BuildQuery<'a> {
                 reason,
                 needs_trace: false,
                 repeats: 0,
+                macro_edit: None,
             };
             let deps = job.discover(command, None).deps;
             let found = [&deps.read, &deps.linked, &deps.present]

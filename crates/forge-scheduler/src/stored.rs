@@ -65,7 +65,7 @@ pub(crate) fn latest_request_note() -> Digest {
 
 /// This tag starts a stored plan and a record's details. It changes with their layout and that of [`Action`], so that
 /// what an earlier forge stored is ignored and never misread.
-const PLAN_LAYOUT: [u8; 6] = *b"plan 4";
+const PLAN_LAYOUT: [u8; 6] = *b"plan 5";
 
 #[derive(Serialize, Deserialize)]
 #[serde(try_from = "[u8; 6]")]
@@ -188,6 +188,8 @@ pub(crate) struct RecordDetails {
     pub ending: Ending,
     pub reason: Reason,
     pub caveat: Option<String>,
+    /// The command is known to have printed nothing.
+    pub is_quiet: bool,
     pub deps: RecordedDeps,
 }
 

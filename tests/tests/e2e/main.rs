@@ -6,6 +6,7 @@ mod cache;
 mod checks;
 mod commands;
 mod configurations;
+mod cutoff;
 mod debug_log;
 mod differential;
 mod docs;

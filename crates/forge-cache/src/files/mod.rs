@@ -143,6 +143,12 @@ impl FileTable {
         self.table().revision
     }
 
+    /// The revision at which the file got its present value.
+    pub fn last_change(&self, id: FileId) -> u64 {
+        self.value(id);
+        self.table().row(id).changed
+    }
+
     /// Whether the file's value has changed since `revision`, even if it has changed back.
     pub fn changed_since(&self, id: FileId, revision: u64) -> bool {
         self.value(id);

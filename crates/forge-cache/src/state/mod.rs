@@ -32,7 +32,7 @@ const SCHEMA: &str = "
     CREATE TABLE sets (name BLOB PRIMARY KEY, data BLOB);
     CREATE TABLE notes (shelf INTEGER, name BLOB, data BLOB, PRIMARY KEY (shelf, name));";
 
-/// The tables of values that are stored by name. Each table keeps only its newest values.
+/// The tables of values that are stored by name. Most keep only their newest values.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum NoteTable {
     /// No-op stamps, which prove that a request had nothing to do. Any change to a file or record empties the table.
@@ -44,14 +44,18 @@ pub enum NoteTable {
     Recipes,
     /// What the commands keep, such as which tests passed.
     Commands,
+    /// What is kept of the latest versions of each source.
+    SourceVersions,
 }
 
 impl NoteTable {
-    fn capacity(self) -> u32 {
+    fn capacity(self) -> Option<u32> {
         match self {
-            Self::NoOpStamps | Self::Plans => 8,
-            Self::Answers | Self::Commands => 4_096,
-            Self::Recipes => 262_144,
+            Self::NoOpStamps | Self::Plans => Some(8),
+            Self::Answers | Self::Commands => Some(4_096),
+            Self::Recipes => Some(262_144),
+            // It has a value for each source, and counting those at each save would slow every edit.
+            Self::SourceVersions => None,
         }
     }
 }
@@ -264,11 +268,14 @@ impl Database {
             }
         }
         for table in tables {
+            let Some(capacity) = table.capacity() else {
+                continue;
+            };
             let oldest =
                 "SELECT rowid FROM notes WHERE shelf = ? ORDER BY rowid DESC LIMIT -1 OFFSET ?";
             db.execute(
                 &format!("DELETE FROM notes WHERE rowid IN ({oldest})"),
-                (table as u8, table.capacity()),
+                (table as u8, capacity),
             )?;
         }
         self.saved_revision = revision;

@@ -192,6 +192,7 @@ impl Build<'_> {
             reason: Default::default(),
             needs_trace: false,
             repeats: 0,
+            macro_edit: None,
         }
     }
 
@@ -305,7 +306,8 @@ impl Build<'_> {
             may_be_in_remote_cache: key.is_some()
                 && remote.is_some_and(|remote| remote.cache().is_some()),
             may_run_remotely: remote.is_some_and(|remote| remote.executor().is_some())
-                && job.can_run_remotely(),
+                && job.can_run_remotely()
+                && !job.macro_edit.as_ref().is_some_and(|edit| edit.is_likely),
         }
     }
 

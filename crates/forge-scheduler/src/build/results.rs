@@ -58,7 +58,7 @@ impl Build<'_> {
         (self.observer)(BuildEvent::Finished(Finished {
             action: &job.node.action,
             ending,
-            reason: &job.reason.text,
+            reason: &report.details.reason.text,
             log: &report.log,
             failure: report.failure.as_deref(),
             caveat: report.details.caveat.as_deref(),
@@ -72,7 +72,7 @@ impl Build<'_> {
             (self.observer)(BuildEvent::Warning(warning));
         }
         match ending {
-            Ending::Cached => self.stats.summary.cached += 1,
+            Ending::Cached | Ending::Kept => self.stats.summary.cached += 1,
             Ending::Failed => self.stats.summary.failed += 1,
             Ending::Ran | Ending::WouldRun => self.stats.summary.ran += 1,
         }
@@ -132,7 +132,7 @@ impl Build<'_> {
                 .as_micros() as u64,
             took_us: report.duration.as_micros() as u64,
             slot: report.slot.map(|slot| slot.0 as u16),
-            cached: ending == Ending::Cached,
+            cached: matches!(ending, Ending::Cached | Ending::Kept),
         };
         if let Some(command) = node.action.command()
             && self.stats.stored_recipes.insert(node.recipe_data.hash)

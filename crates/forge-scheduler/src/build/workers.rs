@@ -13,7 +13,7 @@ use super::message::Message;
 use super::remote_threads::RemoteThreads;
 use super::runners::Runners;
 use crate::graph::Node;
-use crate::job::{Executed, Job};
+use crate::job::{Executed, Freshness, Job};
 use crate::machine::ActionId;
 use crate::seams::ResultCache;
 
@@ -68,10 +68,20 @@ impl Workers {
 
     /// Starts a dirty check. With `may_restore`, the check also restores a result from the local cache.
     pub(super) fn check(&self, mut job: Job, may_restore: bool) {
-        let messages = self.messages.clone();
+        let (messages, ticket) = (self.messages.clone(), self.cache_writes.ticket.clone());
         rayon::spawn_fifo(move || {
             let freshness = job.dirty_check(may_restore);
+            // Outputs that were kept have a new entry, unlike those that were restored.
+            let entry = match &freshness {
+                Freshness::Restored(report) => report.storable_entry(),
+                _ => None,
+            };
+            let (context, node) = (job.context.clone(), job.node.clone());
             _ = messages.send(Message::Checked(job, freshness));
+            if let Some(entry) = entry {
+                context.store(&node, &entry);
+            }
+            drop(ticket);
         });
     }
 

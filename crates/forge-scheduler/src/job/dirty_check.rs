@@ -3,6 +3,7 @@
 use forge_base::{DiscoveredDeps, FilePath, Refresh};
 use forge_cache::{Digest, FileId, FileValue, FileView, NoteTable, Record, RecordStatus};
 
+use super::cutoff::CutOff;
 use super::input_hash::HashedInputs;
 use super::{Job, JobReport};
 use crate::key::{self, Parts};
@@ -17,7 +18,8 @@ pub(crate) enum Freshness {
 }
 
 impl Job {
-    /// Sets `reason` unless the action is fresh. Takes the result from the cache if `restore` allows.
+    /// Sets `reason` unless the action is fresh. If `restore` allows, it takes the result from the cache, or keeps the
+    /// outputs that the change cannot reach.
     pub(crate) fn dirty_check(&mut self, restore: bool) -> Freshness {
         let key = HashedInputs::key(&self.node, self.files());
         let compared = match &self.previous {
@@ -45,6 +47,11 @@ impl Job {
         }
         if restore && let Some(report) = self.restore_from_cache(&key) {
             return Freshness::Restored(report.into());
+        }
+        match restore.then(|| self.cut_off()).flatten() {
+            Some(CutOff::Kept(report)) => return Freshness::Restored(report),
+            Some(CutOff::Pending(edit)) => self.macro_edit = Some(edit),
+            None => {}
         }
         Freshness::Stale(key.digest)
     }
@@ -83,17 +90,7 @@ impl Job {
             RecordStatus::Done | RecordStatus::Untracked => None,
         };
         let is_traced = matches!(details.deps, RecordedDeps::Traced(_));
-        let deps = match details.deps {
-            RecordedDeps::Traced(deps) => deps,
-            RecordedDeps::Scanned { present, absent } => DiscoveredDeps {
-                read: self.recorded_paths(record, FileView::Content),
-                linked: self.recorded_paths(record, FileView::Interface),
-                present,
-                absent,
-                deferred: Vec::new(),
-            },
-        };
-        let deps = HashedInputs::of_deps(&deps, files);
+        let deps = HashedInputs::of_deps(&self.recorded_deps(record, details.deps), files);
         let has_other_deps = deps
             .as_ref()
             .is_ok_and(|deps| deps.digest != record.found_digest);
@@ -134,6 +131,19 @@ impl Job {
             found: deps.rows().into(),
             ..record.clone()
         })))
+    }
+
+    pub(super) fn recorded_deps(&self, record: &Record, deps: RecordedDeps) -> DiscoveredDeps {
+        match deps {
+            RecordedDeps::Traced(deps) => deps,
+            RecordedDeps::Scanned { present, absent } => DiscoveredDeps {
+                read: self.recorded_paths(record, FileView::Content),
+                linked: self.recorded_paths(record, FileView::Interface),
+                present,
+                absent,
+                deferred: Vec::new(),
+            },
+        }
     }
 
     /// The sorted paths of those of the record's discovered dependencies that are tracked in `view`.
@@ -223,7 +233,7 @@ impl Job {
         })
     }
 
-    fn check_outputs(&self, record: &Record) -> Result<(), String> {
+    pub(super) fn check_outputs(&self, record: &Record) -> Result<(), String> {
         let files = self.files();
         for &(id, made) in &record.outputs {
             match files.value(id) {

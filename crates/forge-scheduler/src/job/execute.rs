@@ -14,8 +14,8 @@ use forge_cache::{CommandEnd, CommandStart, FileValue, FileView};
 use forge_depscan::{response_file_argument, response_file_text};
 use forge_trace::Trace;
 
-use super::Job;
 use super::outputs::{self, io_failure};
+use super::{Job, JobReport};
 use crate::machine::SlotId;
 use crate::os;
 use crate::os::process::Exit;
@@ -43,6 +43,8 @@ pub(crate) struct Executed {
     pub(super) slot: Option<SlotId>,
     /// How the command ended, if there is one; or why the work could not be done.
     pub(super) result: Result<Option<Ran>, String>,
+    /// The compile was not run, because it does not use the macros that have changed.
+    pub(super) kept: Option<Box<JobReport>>,
 }
 
 /// How a command ended.
@@ -55,7 +57,7 @@ pub(super) struct Ran {
 
 impl Executed {
     pub(crate) fn has_failed(&self) -> bool {
-        !matches!(&self.result, Ok(Some(ran)) if ran.exit.status.success())
+        self.kept.is_none() && !matches!(&self.result, Ok(Some(ran)) if ran.exit.status.success())
     }
 
     pub(crate) fn was_stopped(&self) -> bool {
@@ -74,10 +76,17 @@ impl Executed {
 
 impl Job {
     /// `slot` is needed for a command, and for nothing else.
-    pub(crate) fn execute(&self, slot: Option<&mut Slot>) -> Executed {
+    pub(crate) fn execute(&self, mut slot: Option<&mut Slot>) -> Executed {
+        let kept = slot
+            .as_mut()
+            .and_then(|slot| self.keep_if_macros_are_unused(slot));
         let (start, began) = (self.files().command_start(), Instant::now());
         let slot_id = slot.as_ref().map(|slot| slot.id);
-        let result = self.work(slot);
+        let result = if kept.is_some() {
+            Ok(None)
+        } else {
+            self.work(slot)
+        };
         Executed {
             start,
             end: self.files().command_end(),
@@ -85,6 +94,7 @@ impl Job {
             duration: began.elapsed(),
             slot: slot_id,
             result,
+            kept: kept.map(Box::new),
         }
     }
 

@@ -24,6 +24,10 @@ struct Trust {
 impl Job {
     /// Judges the run and records its result. Returns `None` if the command must run once more.
     pub(crate) fn finish_or_repeat(&mut self, executed: Executed) -> Option<JobReport> {
+        if let Some(kept) = executed.kept {
+            return Some(*kept);
+        }
+        self.macro_edit = None;
         let report = self.finish(executed);
         let Some(reason) = report.reason_to_repeat else {
             return Some(report);
@@ -152,6 +156,7 @@ impl Job {
         if let Some(exit) = exit {
             record.peak_kb = exit.peak_kb;
             report.exit_status = Some(exit.shell_status());
+            report.details.is_quiet = exit.log.is_empty();
             // The messages of a check that gave an answer are of no use to anybody.
             if snapshot.is_err() || !action.command().is_some_and(Command::is_check) {
                 report.log = without_include_notes(exit.log, action.foreign());
@@ -282,6 +287,18 @@ impl Job {
         if action.runs_as_written() || self.may_hold_full_path(&snapshot, &deps) || names_root() {
             record.checkout = Some(self.context.checkout);
         }
+        self.remember_sources(record);
+        self.add_entry(report, snapshot, deps);
+    }
+
+    /// Puts the outputs into the record, and gives the report a cache entry if the result may be reused.
+    pub(super) fn add_entry(
+        &self,
+        report: &mut JobReport,
+        snapshot: OutputSnapshot,
+        deps: forge_base::DiscoveredDeps,
+    ) {
+        let record = &mut report.record;
         record.outputs = snapshot.rows;
         if record.status == RecordStatus::Done && self.is_repeatable() {
             let entry = CacheEntry {

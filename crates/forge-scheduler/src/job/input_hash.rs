@@ -13,6 +13,9 @@ pub(super) struct HashedInputs {
     pub seen: Vec<(FileId, FileValue)>,
 }
 
+/// Gives the value to hash for a row, from the one that it has.
+pub(super) type Adjust<'a> = &'a dyn Fn(FileId, FileValue) -> FileValue;
+
 /// A file that exists although the discovered dependencies list it as missing, or the reverse.
 pub(super) struct PresenceMismatch {
     pub path: FilePath,
@@ -42,6 +45,11 @@ fn add(hasher: &mut Hasher, value: FileValue, with_mode: bool) {
 impl HashedInputs {
     /// The cache key: the command, and the content of all that it is declared to read.
     pub(super) fn key(node: &Node, files: &FileTable) -> Self {
+        Self::key_with(node, files, &|_, value| value)
+    }
+
+    /// The same, with other values in the digest. `seen` has the real ones.
+    pub(super) fn key_with(node: &Node, files: &FileTable, adjust: Adjust<'_>) -> Self {
         let seen: Vec<(FileId, FileValue)> =
             node.declared().map(|id| (id, files.value(id))).collect();
         // A compiler does not care whether a source is executable, but a copy or a generator may.
@@ -51,7 +59,11 @@ impl HashedInputs {
         let mut hasher = Hasher::default();
         hasher.field(node.command_hash);
         for (id, value) in &seen {
-            add(&mut hasher, *value, sees_modes || Some(id) == program);
+            add(
+                &mut hasher,
+                adjust(*id, *value),
+                sees_modes || Some(id) == program,
+            );
         }
         Self {
             digest: hasher.finish(),
@@ -64,6 +76,15 @@ impl HashedInputs {
         deps: &DiscoveredDeps,
         files: &FileTable,
     ) -> Result<Self, PresenceMismatch> {
+        Self::of_deps_with(deps, files, &|_, value| value)
+    }
+
+    /// The same, with other values in the digest. `seen` has the real ones.
+    pub(super) fn of_deps_with(
+        deps: &DiscoveredDeps,
+        files: &FileTable,
+        adjust: Adjust<'_>,
+    ) -> Result<Self, PresenceMismatch> {
         let (mut hasher, mut seen) = (Hasher::default(), Vec::new());
         for (paths, view) in [
             (&deps.read, FileView::Content),
@@ -73,7 +94,7 @@ impl HashedInputs {
                 let mut hash_view = |view| {
                     let id = files.id(path, view);
                     let value = files.value(id);
-                    add(hasher.field(path.as_bytes()), value, false);
+                    add(hasher.field(path.as_bytes()), adjust(id, value), false);
                     seen.push((id, value));
                     value
                 };

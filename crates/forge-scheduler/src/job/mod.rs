@@ -3,6 +3,7 @@
 
 mod audit;
 mod check;
+mod cutoff;
 mod dirty_check;
 mod discover;
 mod execute;
@@ -28,6 +29,7 @@ use forge_cache::{
 };
 use forge_depscan::Scan;
 
+use cutoff::{CutOffContext, MacroEdit};
 pub(crate) use dirty_check::Freshness;
 pub(crate) use execute::{Executed, Slot};
 
@@ -54,6 +56,7 @@ pub(crate) struct JobContext {
     pub checkout: Digest,
     /// The scans of source files, by the digest of each file's content.
     pub scans: Mutex<HashMap<Digest, Arc<Scan>>>,
+    cut_off: CutOffContext,
     /// Whether to trace every compile and link, and warn of each file that its discovered dependencies lack.
     is_auditing: bool,
 }
@@ -72,6 +75,7 @@ impl JobContext {
             guard: session.guard(),
             checkout: session.checkout(),
             scans: Mutex::default(),
+            cut_off: CutOffContext::default(),
             build_dir: session.build_dir.clone(),
             is_auditing: std::env::var_os("FORGE_TRACE").is_some_and(|value| value == "audit"),
         })
@@ -95,6 +99,8 @@ pub(crate) struct Job {
     pub needs_trace: bool,
     /// How often the command has been run again in this build.
     pub repeats: u8,
+    /// Only macros have changed, so the compile may turn out not to be needed.
+    pub macro_edit: Option<Arc<MacroEdit>>,
 }
 
 /// How an action that was not up to date ended.
@@ -190,6 +196,7 @@ impl Job {
             ending,
             reason: self.reason.clone(),
             caveat: None,
+            is_quiet: false,
         };
         let duration = began.elapsed();
         JobReport {

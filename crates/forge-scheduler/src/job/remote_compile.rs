@@ -264,6 +264,7 @@ impl Job {
             peak_kb: self.previous.as_ref().map_or(0, |record| record.peak_kb),
         };
         let report = self.finish(Executed {
+            kept: None,
             start: run.start,
             end: self.files().command_end(),
             began: run.began,

@@ -115,6 +115,8 @@ impl Job {
         record.ms = entry.ms;
         record.peak_kb = entry.peak_kb;
         report.log.clone_from(&entry.log);
+        report.details.is_quiet = entry.log.is_empty();
+        self.remember_sources(&report.record);
         Some(report)
     }
 

@@ -46,7 +46,7 @@ impl Report {
                 self.reasons.insert(name.into(), finished.reason.into());
                 let list = match finished.ending {
                     Ending::Ran => &mut self.ran,
-                    Ending::Cached => &mut self.cached,
+                    Ending::Cached | Ending::Kept => &mut self.cached,
                     Ending::Failed => &mut self.failed,
                     Ending::WouldRun => &mut self.would_run,
                 };

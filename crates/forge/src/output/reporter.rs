@@ -31,6 +31,8 @@ enum Message<'a> {
         uncached: Option<&'a str>,
         #[serde(skip_serializing_if = "std::ops::Not::not")]
         remote: bool,
+        #[serde(skip_serializing_if = "std::ops::Not::not")]
+        skipped: bool,
     },
     Summary {
         ran: usize,
@@ -198,6 +200,7 @@ impl<'a> Reporter<'a> {
                 ),
                 Ending::Ran => status_line(GREEN, verb(action.kind).done, &subject(action, paths)),
                 Ending::Cached => status_line(GREEN, "Restored", &subject(action, paths)),
+                Ending::Kept => status_line(GREEN, "Skipped", &subject(action, paths)),
                 Ending::Failed => {
                     status_line(GREEN, verb(action.kind).running, &subject(action, paths))
                 }
@@ -216,7 +219,7 @@ impl<'a> Reporter<'a> {
             }
         }
         if flags.verbose
-            && finished.ending != Ending::Cached
+            && !matches!(finished.ending, Ending::Cached | Ending::Kept)
             && let Some(line) = command_line(action, paths)
         {
             text.extend(format!("{line}\n").bytes());
@@ -367,7 +370,7 @@ fn message<'a>(finished: &Finished<'a>, paths: &PathDisplay) -> Message<'a> {
             .map(|source| paths.path(source).to_string()),
         status: match finished.ending {
             Ending::Ran => "ran",
-            Ending::Cached => "cached",
+            Ending::Cached | Ending::Kept => "cached",
             Ending::Failed => "failed",
             Ending::WouldRun => "would-run",
         },
@@ -376,5 +379,6 @@ fn message<'a>(finished: &Finished<'a>, paths: &PathDisplay) -> Message<'a> {
         output: paths.path(action.id()).to_string(),
         uncached: finished.caveat,
         remote: finished.is_remote,
+        skipped: finished.ending == Ending::Kept,
     }
 }

@@ -5,6 +5,7 @@
 
 mod audit;
 mod in_place;
+mod layout;
 mod other_inputs;
 mod undeclared;
 
