@@ -44,5 +44,6 @@ pub use test_rules::TestRules;
 pub use tool_libraries::is_ignored_tool_library;
 pub use tracing::{Tracing, is_harmless_leaving};
 pub use world::{
-    BuildFolderUse, Disk, FileKind, Listing, ListingEntry, MADE_MARKER, Question, World,
+    BuildFolderUse, Disk, FileKind, FolderQuestion, Listing, ListingEntry, MADE_MARKER, Question,
+    World,
 };

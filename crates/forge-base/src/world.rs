@@ -106,6 +106,17 @@ pub struct BuildFolderUse {
 /// Works out an answer for [`World::remember`], looking at the machine through the world it is given.
 pub type Question<'a> = &'a dyn Fn(&dyn World) -> Result<Vec<u8>, Problem>;
 
+/// A question for [`World::remember_with_files`], whose tool fills the root with files.
+pub struct FolderQuestion<'a> {
+    pub question: Question<'a>,
+    /// The files that it leaves in the state folder.
+    pub state_files: &'a [&'a str],
+    /// Whether a tool that has used this file may give another result from the same files.
+    pub is_volatile: &'a dyn Fn(&Path) -> bool,
+    /// It is called if the files have come from the cache.
+    pub on_restore: &'a dyn Fn(),
+}
+
 /// Relative paths start at [`World::root`]. Each question makes the plan depend on its answer.
 pub trait World: Sync {
     /// The top project's folder: absolute, with symlinks resolved.
@@ -175,6 +186,15 @@ pub trait World: Sync {
     /// The answer to a slow question, such as one that starts a process. It is kept under `key`
     /// until something that `question` asked of its own world changes. Failures are not kept.
     fn remember(&self, key: &[u8], question: Question<'_>) -> Result<Vec<u8>, Problem>;
+
+    /// Like [`World::remember`]. If the root is still empty, the answer and the files may also come from the cache.
+    fn remember_with_files(
+        &self,
+        key: &[u8],
+        question: &FolderQuestion<'_>,
+    ) -> Result<Vec<u8>, Problem> {
+        self.remember(key, question.question)
+    }
 }
 
 /// A [`World`] that looks at the machine each time and keeps nothing.

@@ -4,12 +4,12 @@
 //! `-D` beyond its call, and would keep the files behind it out of the trace.
 
 use forge_base::build_folder::STATE_FOLDER;
-use forge_base::{FilePath, Problem, StatusCallback, World};
+use forge_base::{FilePath, FolderQuestion, Problem, StatusCallback, World};
 
 use crate::leftovers::Leftovers;
 use crate::target::Model;
 use crate::tool::Configure;
-use crate::{BuildSystem, InPlaceProject, activity, cmake, meson, names};
+use crate::{BuildSystem, InPlaceProject, activity, cmake, meson, names, volatile};
 
 /// No trace shows which variables a tool reads. These are the ones by which both tools find and set up compilers.
 #[rustfmt::skip]
@@ -29,7 +29,7 @@ pub(crate) fn configure(
 ) -> Result<Option<Model>, Problem> {
     let key = format!("configure {project:?} in {:?}", world.root());
     let is_due = std::cell::Cell::new(false);
-    let answer = world.remember(key.as_bytes(), &|world| {
+    let question = |world: &dyn World| {
         if is_dry_run {
             is_due.set(true);
             return Err(Problem::new("the project must be configured"));
@@ -42,7 +42,30 @@ pub(crate) fn configure(
         }
         .run(&key)?;
         Ok(serde_json::to_vec(&model).unwrap_or_default())
-    });
+    };
+    let with_files = FolderQuestion {
+        question: &question,
+        state_files: &[
+            "configured",
+            "configured-files",
+            "ninja",
+            "targets.json",
+            "configure.log",
+            "configure-errors.log",
+        ],
+        is_volatile: &volatile::is_volatile,
+        on_restore: &|| {
+            status.say(
+                "Restored",
+                &format!("the configuration of {}", project.description()),
+            )
+        },
+    };
+    // `forge clean` knows the restored files by their times, which must come after the start of this work.
+    if !is_dry_run && !world.root().join(names::model_file()).exists() {
+        activity::await_clock_tick();
+    }
+    let answer = world.remember_with_files(key.as_bytes(), &with_files);
     if is_due.get() {
         return Ok(None);
     }

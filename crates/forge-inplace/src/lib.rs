@@ -18,6 +18,7 @@ mod settings;
 mod show;
 mod target;
 mod tool;
+mod volatile;
 
 pub use activity::Activity;
 pub use locate::{BuildSystem, locate};

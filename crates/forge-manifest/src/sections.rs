@@ -220,13 +220,13 @@ sections! {
     PROFILE "profile" "[profile.NAME]" "`debug`, the default, is `-g`. `asan`, `tsan` and `coverage` inherit it, and add `-fsanitize=address,undefined -fno-omit-frame-pointer`, `-fsanitize=thread` and `--coverage`. `release` is `-O3 -DNDEBUG`. `relwithdebinfo` and `minsize` inherit it, and add `-O2 -g` and `-Os`. A table of one of those names adds to it." [FLAGS] {
         Inherits: One(Literal), "The profile whose flags come first.";
         Lto: Bool, "Optimises across sources at the link.";
-        Linker: One(Argument), "The linker, such as `lld` or `mold`. It replaces the toolchain's.";
+        Linker: One(Argument), "The linker, such as `lld` or `mold`, or `auto` for the fastest that works. It replaces the toolchain's.";
     }
     TOOLCHAIN "toolchain" "[toolchain.NAME]" "A compiler and its tools. With none named, `CC`, `CXX` and `AR` are honoured. `gcc` and `clang`, also with a version as in `clang-19`, need no table." [FLAGS] {
         Cc: List(Argument), "The C compiler, with any leading arguments.";
         Cxx: List(Argument), "The C++ compiler. The default is the one that goes with `cc`.";
         Ar: One(Argument), "The archiver. The default is the one that goes with `cc`.";
-        Linker: One(Argument), "The linker, such as `lld` or `mold`.";
+        Linker: One(Argument), "The linker, such as `lld` or `mold`, or `auto` for the fastest that works.";
         Nasm: List(Argument), "The assembler for nasm sources. The default is `NASM`, or else `nasm`.";
         Windres: List(Argument), "The compiler for resource scripts. The default is `WINDRES`, or else the one that goes with `cc`.";
         Sysroot: One(Path), "The root of the target system's headers and libraries.";

@@ -8,6 +8,7 @@ mod build;
 mod clean;
 mod coverage;
 mod deprecated;
+mod environment;
 mod event;
 mod graph;
 mod job;

@@ -23,7 +23,7 @@ pub struct ToolchainSpec {
     pub cc: Vec<OsString>,
     pub cxx: Vec<OsString>,
     pub ar: Vec<OsString>,
-    /// `mold`, `lld`, `gold`, `bfd`, or a linker's name or path.
+    /// `auto`, `mold`, `lld`, `gold`, `bfd`, or a linker's name or path.
     pub linker: Option<OsString>,
     pub sysroot: Option<FilePath>,
     /// Words that go before each C and C++ compile, such as `distcc`.

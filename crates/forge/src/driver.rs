@@ -58,6 +58,16 @@ impl Invocation {
             }
         };
         reporter.finish(&outcome)?;
+        if outcome.summary.fresh > 0
+            && !self.console.quiet
+            && let Some(tip) = reporter.slowest_link.take_tip(
+                project.in_place.is_some(),
+                &session,
+                began.elapsed(),
+            )
+        {
+            self.console.notice("Tip", &tip);
+        }
         Ok(Built {
             project,
             session,

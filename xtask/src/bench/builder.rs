@@ -27,6 +27,7 @@ pub(super) struct Builder<'a> {
     pub(super) cc: OsString,
     pub(super) cmake_options: &'static [&'static str],
     pub(super) forge_arguments: &'static [&'static str],
+    pub(super) ninja_targets: &'static [&'static str],
     pub(super) is_traced: bool,
 }
 
@@ -39,6 +40,7 @@ impl<'a> Builder<'a> {
             cc: bench.options.cc.clone().into(),
             cmake_options: &[],
             forge_arguments: &["build", "--all"],
+            ninja_targets: &[],
             is_traced: true,
         }
     }
@@ -116,7 +118,10 @@ impl<'a> Builder<'a> {
         } else {
             measure(&mut self.cmake(), &log)?
         };
-        Ok(first.then(measure(self.ninja().arg(jobs), &log)?))
+        Ok(first.then(measure(
+            self.ninja().arg(jobs).args(self.ninja_targets),
+            &log,
+        )?))
     }
 
     fn forge_in_place(&self) -> Result<Command> {
@@ -143,10 +148,12 @@ impl<'a> Builder<'a> {
             .arg(format!("-DCMAKE_MAKE_PROGRAM={}", peers.ninja.display()))
             .args(self.cmake_options);
         if self.tool == Tool::NinjaCcache {
-            cmake.arg(format!(
-                "-DCMAKE_C_COMPILER_LAUNCHER={}",
-                peers.ccache.display()
-            ));
+            for language in ["C", "CXX"] {
+                cmake.arg(format!(
+                    "-DCMAKE_{language}_COMPILER_LAUNCHER={}",
+                    peers.ccache.display()
+                ));
+            }
         }
         cmake
     }
@@ -159,9 +166,13 @@ impl<'a> Builder<'a> {
         }
     }
 
+    pub(super) fn drop_build_folder(&self) -> Result<()> {
+        shell::remove(&self.build_folder())
+    }
+
     /// Removes the build folder and the cache.
     pub(super) fn drop_everything(&self) -> Result<()> {
-        shell::remove(&self.build_folder())?;
+        self.drop_build_folder()?;
         shell::remove(&self.own("-cache"))
     }
 
@@ -169,7 +180,8 @@ impl<'a> Builder<'a> {
     pub(super) fn run(&self, program: &str) -> Result<String> {
         let folder = self.build_folder().join(match self.tool {
             Tool::Forge => "debug/bin",
-            Tool::ForgeInPlace => "cmake-debug",
+            Tool::ForgeInPlace if self.sources().join("forge.toml").exists() => "cmake-debug",
+            Tool::ForgeInPlace => "debug",
             Tool::Ninja | Tool::NinjaCcache => "",
         });
         let log = self.own(".out");

@@ -3,10 +3,12 @@
 //! Trees, build folders and caches stay in `target/bench`, so a repeat starts from built state.
 
 mod builder;
+mod chain;
 pub(crate) mod chart;
 mod measure;
 mod pair;
 mod peers;
+mod real_code;
 mod remote;
 mod scenarios;
 pub(crate) mod stand_in;

@@ -6,9 +6,8 @@ use super::builder::{Builder, Tool};
 use super::measure::Sample;
 use super::pair::{Pair, SETTLE};
 use super::synth::{Linkage, Tree};
-use super::{Bench, Row, remote, stand_in, traced};
-use crate::real::Project;
-use crate::shell::{self, target};
+use super::{Bench, Row, chain, real_code, remote, stand_in, traced};
+use crate::shell;
 
 #[derive(Clone, Copy, Debug, clap::ValueEnum)]
 pub(super) enum Scenario {
@@ -18,6 +17,8 @@ pub(super) enum Scenario {
     NoopLarge,
     /// One source edited, of 2,000
     Edit,
+    /// The same with `linker = "auto"`
+    EditAutoLinker,
     /// Outputs deleted, with a warm cache
     Warm,
     /// From nothing, filling the cache
@@ -26,6 +27,22 @@ pub(super) enum Scenario {
     Leveldb,
     /// The same with `pch = "auto"`
     LeveldbPch,
+    /// The same from its CMakeLists.txt
+    LeveldbInPlace,
+    /// A comment reworded in a common header of LevelDB
+    LeveldbComment,
+    /// An unused macro added to that header
+    LeveldbMacro,
+    /// A real edit to that header
+    LeveldbHeader,
+    /// A function's body edited in LevelDB
+    LeveldbBody,
+    /// libevent in place with its build folder deleted, and a warm cache
+    LibeventWarm,
+    /// Planning a chain of 3,000 shared libraries, against one of 300
+    Chain,
+    /// The same where each passes the next on to its users
+    ChainPublic,
     /// From a save to the compiler's start in watch mode, at 10,000 sources
     Watch,
     /// A switch to a branch that changes one source in twenty, and back
@@ -60,8 +77,18 @@ impl Scenario {
             Self::NoopLarge => return scaling(bench),
             Self::Remote => return remote::run(bench, "grpc"),
             Self::RemoteHttp => return remote::run(bench, "http"),
-            Self::Leveldb => return leveldb(bench, false),
-            Self::LeveldbPch => return leveldb(bench, true),
+            Self::Leveldb => return real_code::leveldb_from_nothing(bench, Tool::Forge, false),
+            Self::LeveldbPch => return real_code::leveldb_from_nothing(bench, Tool::Forge, true),
+            Self::LeveldbInPlace => {
+                return real_code::leveldb_from_nothing(bench, Tool::ForgeInPlace, false);
+            }
+            Self::LeveldbComment => return real_code::leveldb_edit(bench, &real_code::COMMENT),
+            Self::LeveldbMacro => return real_code::leveldb_edit(bench, &real_code::MACRO),
+            Self::LeveldbHeader => return real_code::leveldb_edit(bench, &real_code::HEADER),
+            Self::LeveldbBody => return real_code::leveldb_edit(bench, &real_code::BODY),
+            Self::LibeventWarm => return real_code::libevent_warm(bench),
+            Self::Chain => return chain::run(bench, "deps"),
+            Self::ChainPublic => return chain::run(bench, "public.deps"),
             Self::Watch => return super::watch::run(bench),
             Self::TraceCold => return traced::generators_from_nothing(bench),
             Self::TraceNoop => return traced::generators_noop(bench),
@@ -72,6 +99,7 @@ impl Scenario {
             Self::InPlaceEdit => ("CMake project in place, one source edited", Tool::Ninja, 9),
             Self::InPlaceCold => ("CMake project in place, from nothing", Tool::Ninja, 3),
             Self::Edit => ("One source edited", Tool::Ninja, 9),
+            Self::EditAutoLinker => ("One source edited, `linker = \"auto\"`", Tool::Ninja, 9),
             Self::Warm => ("Outputs deleted, cache warm", Tool::NinjaCcache, 5),
             Self::Cold => ("From nothing, filling the cache", Tool::Ninja, 3),
             Self::Branch => ("Branch switch and back", Tool::NinjaCcache, 3),
@@ -93,6 +121,7 @@ impl Scenario {
             Linkage::Static
         };
         let tree = Tree::new(&bench.options.cc, sources, linkage)?;
+        tree.choose_linker(matches!(self, Self::EditAutoLinker))?;
         let mut pair = Pair::new(bench, &tree.home, peer, runs);
         if matches!(
             self,
@@ -110,7 +139,7 @@ impl Scenario {
             Self::Warm => {
                 pair.after(|| pair.builders.iter().try_for_each(Builder::drop_outputs))?
             }
-            Self::Edit | Self::InPlaceEdit | Self::Shared => {
+            Self::Edit | Self::EditAutoLinker | Self::InPlaceEdit | Self::Shared => {
                 pair.after(|| tree.edit(50).map(drop))?
             }
             Self::Touch => pair.after(|| tree.touch().map(|()| std::thread::sleep(SETTLE)))?,
@@ -170,30 +199,5 @@ fn scaling(bench: &Bench<'_>) -> Result<Row> {
         work: format!("Nothing to do, {} sources", trees[0].sources),
         against: format!("forge at {}", trees[1].sources),
         samples: pair.after(|| Ok(()))?,
-    })
-}
-
-fn leveldb(bench: &Bench<'_>, pch: bool) -> Result<Row> {
-    let home = target("bench/leveldb");
-    shell::remove(&home)?;
-    Project::Leveldb.copy_to(&home.join("src"))?;
-    if pch {
-        let manifest = home.join("src/forge.toml");
-        shell::write(
-            &manifest,
-            shell::read(&manifest)?.replace("[defaults]\n", "[defaults]\npch = \"auto\"\n"),
-        )?;
-    }
-    let mut pair = Pair {
-        program: Some("coding_test"),
-        ..Pair::new(bench, &home, Tool::Ninja, 3)
-    };
-    pair.builders[1].cmake_options = &["-DLEVELDB_BUILD_BENCHMARKS=OFF"];
-    let more = if pch { ", `pch = \"auto\"`" } else { "" };
-    let work = format!("LevelDB with its tests, from nothing{more}");
-    Ok(Row {
-        work,
-        against: "CMake + Ninja".into(),
-        samples: pair.each_from_nothing()?,
     })
 }

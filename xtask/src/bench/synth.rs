@@ -78,6 +78,14 @@ impl Tree {
         Ok((path, text))
     }
 
+    /// Has forge use the fastest linker, or the compiler's own.
+    pub(super) fn choose_linker(&self, is_auto: bool) -> Result<()> {
+        const TABLE: &str = "\n[profile.debug]\nlinker = \"auto\"\n";
+        let path = self.home.join("src/forge.toml");
+        let text = shell::read(&path)?.replace(TABLE, "");
+        write(&path, text + if is_auto { TABLE } else { "" })
+    }
+
     pub(super) fn touch(&self) -> Result<()> {
         let (root, now) = (self.home.join("src"), SystemTime::now());
         for path in shell::files(&root, &[root.join("build")])? {

@@ -15,7 +15,7 @@ use anyhow::{Context, Result, ensure};
 use clap::ValueEnum;
 use serde_json::Value;
 
-pub(crate) use self::sources::Project;
+pub(crate) use self::sources::{Project, libevent_sources};
 use crate::shell::{self, Run, command, target};
 use crate::tracing;
 

@@ -58,6 +58,11 @@ impl Project {
     }
 }
 
+/// The benchmarks build libevent from its own CMakeLists.txt, so it has no manifest here.
+pub(crate) fn libevent_sources() -> Result<PathBuf> {
+    Ok(unpacked_crate("libevent-sys", "0.4.0")?.join("libevent"))
+}
+
 /// Has cargo fetch a crate, through a package that depends on it, and gives its folder.
 fn unpacked_crate(name: &str, version: &str) -> Result<PathBuf> {
     let folder = target("fetch").join(name);

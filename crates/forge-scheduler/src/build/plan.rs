@@ -68,12 +68,14 @@ impl Build<'_> {
 
     /// Returns a `World` that records what the planner reads.
     pub fn recorder(&self) -> RecordingWorld {
-        RecordingWorld::new(
+        let mut world = RecordingWorld::new(
             self.context.state.clone(),
             self.context.root.clone(),
             self.context.build_dir.clone(),
             self.options.stop.clone(),
-        )
+        );
+        world.cache.clone_from(&self.context.cache);
+        world
     }
 
     /// The actions that the planner has waited for.

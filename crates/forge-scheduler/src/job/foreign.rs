@@ -1,8 +1,7 @@
 //! The rules for a command that another build system wrote, where they differ from those for forge's own.
 
-use std::env;
 use std::ffi::OsStr;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use forge_base::{
     ActionKind, DiscoveredDeps, FilePath, ForeignCommand, ForeignMode, GuardedFolder, OrLog,
@@ -17,42 +16,8 @@ use super::input_hash::HashedInputs;
 use super::outputs::{OutputSnapshot, io_failure, make_folder_of};
 use crate::event::Ending;
 
-/// These variables differ from one shell or terminal to the next, and say nothing about a build.
-const SESSION_VARIABLES: [&str; 14] = [
-    "_",
-    "COLUMNS",
-    "LINES",
-    "MAKEFLAGS",
-    "MFLAGS",
-    "OLDPWD",
-    "PWD",
-    "SHLVL",
-    "SSH_CLIENT",
-    "SSH_CONNECTION",
-    "SSH_TTY",
-    "TMUX_PANE",
-    "WINDOWID",
-    "XDG_SESSION_ID",
-];
-
 /// A compiler may spread a string over instructions, in pieces of this many bytes.
 const INLINED_STRING_PIECE: usize = 8;
-
-fn environment_digest() -> Digest {
-    static DIGEST: OnceLock<Digest> = OnceLock::new();
-    *DIGEST.get_or_init(|| {
-        let mut variables: Vec<_> = env::vars_os().collect();
-        variables.retain(|(name, _)| !SESSION_VARIABLES.iter().any(|other| name == other));
-        variables.sort_unstable();
-        let mut hasher = Hasher::default();
-        for (name, value) in variables {
-            hasher
-                .field(name.as_encoded_bytes())
-                .field(value.as_encoded_bytes());
-        }
-        hasher.finish()
-    })
-}
 
 /// Drops the lines in which a compiler names the headers that it read.
 pub(super) fn without_include_notes(log: Vec<u8>, foreign: Option<&ForeignCommand>) -> Vec<u8> {
@@ -74,7 +39,7 @@ impl Job {
             let mut hasher = Hasher::default();
             hasher
                 .field(self.context.checkout)
-                .field(environment_digest())
+                .field(crate::environment::whole_digest())
                 .finish()
         } else {
             self.context.checkout

@@ -10,6 +10,9 @@ use crate::lookup::{below_root, find_program, joined, real_path};
 /// The linkers that both drivers know by name.
 const FLAVOURS: [&str; 4] = ["bfd", "gold", "lld", "mold"];
 
+/// With this name, each link gets the fastest linker that suits it.
+pub(super) const AUTO: &str = "auto";
+
 pub(super) fn flags(
     world: &dyn World,
     family: Family,
@@ -22,7 +25,7 @@ pub(super) fn flags(
     {
         return Ok(vec![format!("-fuse-ld={flavour}").into()]);
     }
-    if name == "ld" {
+    if name == "ld" || name == AUTO {
         return Ok(Vec::new());
     }
     // lld's behaviour depends on the name that it is started under, and as `lld-14` it does not act as a Unix linker.

@@ -13,7 +13,7 @@ use crate::flags::{Flags, LinkTraits, LinkerArguments, tool_values};
 use crate::lookup::{below_root, distinct, joined, operand};
 use crate::probe::{self, CompilerProbe, LinkerProbe};
 use crate::tool::Tool;
-use crate::{CompilerIdentity, Family, Language, Platform, Toolchain, environment};
+use crate::{CompilerIdentity, Family, Language, Os, Platform, Toolchain, environment};
 
 pub(crate) struct Linker {
     pub(crate) recipe: Recipe,
@@ -57,7 +57,11 @@ impl Toolchain<'_> {
         let (compiler, _) = self.probe(tool, language, &compiled)?;
         let (identity, family) = (&compiler.identity, compiler.identity.family);
 
-        let (leading, own) = self.link_words(link, tool, &compiler, &compiled)?;
+        let (mut leading, own) = self.link_words(link, tool, &compiler, &compiled)?;
+        if self.spec.linker.as_deref() == Some(choice::AUTO.as_ref()) {
+            let flags = Flags::read(world, [&leading[..], &own].concat())?;
+            leading.extend(self.fast_linker(tool, &compiler, &flags)?);
+        }
         let flags = Flags::read(world, [&leading[..], &own].concat())?;
         let (linker, refusal) = self.probe_linker(tool, &compiler, &flags)?;
         let is_emscripten = identity.platform.is_emscripten();
@@ -173,6 +177,50 @@ impl Toolchain<'_> {
             after_libraries,
             after_names,
         })
+    }
+
+    /// The flag for a faster linker than the driver's own, if one can take its place in a link with `flags`.
+    fn fast_linker(
+        &self,
+        tool: &Tool,
+        compiler: &CompilerProbe,
+        flags: &Flags,
+    ) -> Result<Option<OsString>, Problem> {
+        // Linkers differ in how they read a script, and under link-time optimisation the compiler takes most of the time.
+        let has_script = flags.has_prefix(&["-T"])
+            || tool_values(&flags.linker, &["T", "script"])
+                .into_iter()
+                .next()
+                .is_some();
+        if compiler.identity.platform.os != Os::Linux
+            || compiler.is_zig()
+            || has_script
+            || flags.lto()
+            || flags.has_prefix(&["-fuse-ld=", "--ld-path="])
+        {
+            return Ok(None);
+        }
+        // The linker must know each long option. One that has a value is not tried, since that may name a file to be built.
+        let mut options = Vec::new();
+        let mut words = flags
+            .linker
+            .iter()
+            .filter_map(|word| word.to_str())
+            .peekable();
+        while let Some(word) = words.next() {
+            let may_have_value =
+                word.contains('=') || words.peek().is_some_and(|next| !next.starts_with('-'));
+            if word.starts_with("--") && !may_have_value {
+                options.push(format!("-Wl,{word}"));
+            }
+        }
+        probe::fastest(
+            &self.probes,
+            tool,
+            compiler,
+            &flags.for_linker_probe(),
+            &options,
+        )
     }
 
     /// The words that go before the objects, and the user's link flags. Each flag that the compiles

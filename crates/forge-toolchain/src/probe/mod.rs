@@ -14,7 +14,7 @@ use std::sync::Arc;
 use forge_base::{FilePath, OrLog, Problem, World};
 
 pub(crate) use self::compiler::{CompilerProbe, MARKER, compiler, unusable};
-pub(crate) use self::linker::{LinkerProbe, linker};
+pub(crate) use self::linker::{LinkerProbe, fastest, linker};
 pub(crate) use self::programs::{archiver, archiver_format, help, is_script, launcher, loaded_by};
 pub(crate) use self::scripts::WrapperInfo;
 pub(crate) use self::variables::add_variables;

@@ -4,6 +4,7 @@
 //! that message and never replaces it.
 
 mod headers;
+pub(crate) mod linker;
 mod outside;
 mod qt;
 mod symbols;

@@ -73,7 +73,8 @@ fn files(name: &str, args: &Args) -> Vec<(String, String)> {
         ("cpp", "cxx-std = \"c++17\"")
     };
     let head = format!(
-        "[project]\nname = \"{name}\"\nversion = \"0.1.0\"\n\n[defaults]\n{standard}\nflags = [\"-Wall\", \"-Wextra\"]\n\n"
+        "[project]\nname = \"{name}\"\nversion = \"0.1.0\"\n\n[defaults]\n{standard}\nflags = [\"-Wall\", \"-Wextra\"]\n\n\
+         [profile.debug]\nlinker = \"auto\"\n\n"
     );
     let sources = format!("sources = [\"src/**/*.{extension}\"]\n");
     let main = if is_c { "int main(void)" } else { "int main()" };

@@ -148,6 +148,7 @@ pub(super) fn manifest(
         quoted(project),
         quoted(version)
     );
+    text.push_str("\n[profile.debug]\nlinker = \"auto\"\n");
     let mut outside = tree.files.values().flat_map(|file| &file.outside);
     if outside.any(|name| is_cxx20_header(name)) {
         text.push_str("\n[defaults]\ncxx-std = \"gnu++20\"\n");

@@ -12,6 +12,7 @@ use serde::Serialize;
 use super::console::{CYAN, GREEN, directory_line, status_line};
 use super::{Console, PathDisplay, Progress, counted, shell_line, show_time};
 use crate::advice::FailedCommand;
+use crate::advice::linker::SlowestLink;
 use crate::failure::Failure;
 use crate::flags::SharedFlags;
 
@@ -56,6 +57,7 @@ pub(crate) struct Reporter<'a> {
     began: Instant,
     /// Failures for which there may be advice.
     pub failed_commands: Vec<FailedCommand>,
+    pub slowest_link: SlowestLink,
 }
 
 /// How an action is announced while it runs, and when it is done.
@@ -144,6 +146,7 @@ impl<'a> Reporter<'a> {
             dry_run,
             began,
             failed_commands: Vec::new(),
+            slowest_link: SlowestLink::default(),
         }
     }
 
@@ -173,6 +176,7 @@ impl<'a> Reporter<'a> {
                     self.progress.unhide();
                 }
                 self.show(&finished);
+                self.slowest_link.observe(&finished);
                 if finished.failure.is_some()
                     && let Some(failed) = FailedCommand::of(finished.action, finished.log)
                 {

@@ -226,3 +226,53 @@ fn a_minimum_version_that_cmake_refuses_is_raised_with_a_note() {
     let run = expect(&project, "", 1);
     assert_eq!(run.stderr.contains("it is taken to be 3.5"), is_refused);
 }
+
+#[test]
+fn a_new_build_folder_gets_its_configuration_from_the_cache() {
+    if !forge_tests::can_trace() {
+        return;
+    }
+    let from_file = [
+        cmake(&format!(
+            "file(STRINGS value V)\nfile(WRITE ${{CMAKE_BINARY_DIR}}/v.h \"#define V ${{V}}\")\n{CMAKE_APP}\nadd_test(NAME t COMMAND app)"
+        )),
+        meson(&format!(
+            "configure_file(output: 'v.h', configuration: {{'V': import('fs').read('value').strip()}})\n{}\ntest('t', app)",
+            MESON_APP.replace(", 'far'", "")
+        )),
+    ];
+    for mut project in from_file.into_iter().flatten() {
+        let from_nothing = |project: &forge_tests::Project, args: &str, value: u8| {
+            project.put("value", &format!("{value}\n"));
+            project.sh("rm -rf build");
+            has_configured(&expect(project, args, value))
+        };
+        assert!(from_nothing(&project, "", 2));
+        assert!(from_nothing(&project, "", 3));
+        assert!(!from_nothing(&project, "", 2));
+        project.forge("test").ok().says("1 passed");
+        project.put("value", "4\n");
+        assert!(has_configured(&expect(&project, "", 4)));
+        assert!(!from_nothing(&project, "", 3));
+        project.forge("clean").ok();
+        assert!(!project.has("build"), "{}", project.sh("find build"));
+        assert!(from_nothing(project.env("ANY_VARIABLE", "1"), "", 3));
+    }
+}
+
+#[test]
+fn a_configuration_that_asks_the_time_or_writes_elsewhere_is_not_restored() {
+    for line in [
+        "string(TIMESTAMP now)",
+        "execute_process(COMMAND date)",
+        "file(WRITE ${CMAKE_SOURCE_DIR}/made.txt 1)",
+    ] {
+        let Some(project) = cmake(&format!("{line}\n{CMAKE_APP}")) else {
+            return;
+        };
+        for _ in 0..2 {
+            project.sh("rm -rf build made.txt");
+            assert!(has_configured(&project.build("")), "{line}");
+        }
+    }
+}

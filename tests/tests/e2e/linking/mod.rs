@@ -1,5 +1,6 @@
 //! What a link depends on, with GNU ld, lld and mold.
 
+mod auto;
 mod debugging;
 mod flags;
 mod installed;

@@ -1,5 +1,6 @@
 //! Which linker a driver runs, what that can do, and where the two look for libraries.
 
+mod fastest;
 mod self_linking;
 
 use std::ffi::{OsStr, OsString};
@@ -9,6 +10,7 @@ use forge_base::{FilePath, Problem};
 use forge_host::paths::NULL_DEVICE;
 use serde::{Deserialize, Serialize};
 
+pub(crate) use self::fastest::fastest;
 use super::compiler::{CompilerProbe, depend_on_probe_inputs, helper_prefixes};
 use super::programs::find_helper;
 use super::scripts::{WrapperInfo, behind_script};

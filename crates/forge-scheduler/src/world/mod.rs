@@ -1,5 +1,7 @@
 //! The planner's view of the machine. Every answer is recorded, so that a stored plan can be validated later.
 
+mod snapshot;
+
 use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
@@ -12,13 +14,14 @@ use std::{fmt, io};
 
 use forge_base::build_folder::COMPILE_COMMANDS;
 use forge_base::{
-    BuildFolderUse, Disk, FileKind, FilePath, GuardedFolder, Listing, MADE_MARKER, Problem,
-    Question, World, is_harmless_leaving, locked,
+    BuildFolderUse, Disk, FileKind, FilePath, FolderQuestion, GuardedFolder, Listing, MADE_MARKER,
+    Problem, Question, World, is_harmless_leaving, locked,
 };
 use forge_cache::{BuildState, Digest, FileId, FileTable, FileValue, FileView, NoteTable};
 use forge_trace::{Found, Trace, Tracer};
 use serde::{Deserialize, Serialize};
 
+use crate::seams::ResultCache;
 use crate::traced::{Checkout, check_tracing, check_tracing_is_wanted};
 
 /// The environment variables and CPU that a plan depends on. Only digests are kept, as a variable may hold a secret.
@@ -180,6 +183,9 @@ pub struct RecordingWorld {
     /// The tools that have been started, and whose traces are not among the facts yet.
     tools: Mutex<Vec<TracedTool>>,
     build_folder_use: Mutex<Option<BuildFolderUse>>,
+    /// Why restoring the build folder's files is not the same as running the tools.
+    unrepeatable: Mutex<Option<String>>,
+    pub(crate) cache: Option<Arc<dyn ResultCache>>,
 }
 
 impl RecordingWorld {
@@ -197,6 +203,8 @@ impl RecordingWorld {
             build_dir,
             tools: Mutex::default(),
             build_folder_use: Mutex::default(),
+            unrepeatable: Mutex::default(),
+            cache: None,
         }
     }
 
@@ -216,7 +224,79 @@ impl RecordingWorld {
             _ = tool.hasher.join();
             self.add_trace(&trace, tool.listings);
             self.add_build_folder_use(&trace);
+            if let Some(reason) = self.reason_not_to_restore(&trace) {
+                *locked(&self.unrepeatable) = Some(reason);
+            }
         }
+    }
+
+    fn reason_not_to_restore(&self, trace: &Trace) -> Option<String> {
+        let is_effect =
+            |path: &&PathBuf| !path.starts_with(&self.root) && !is_harmless_leaving(path);
+        if let Some(path) = trace.changes.iter().find(is_effect) {
+            return Some(format!("the tool changed {}", path.display()));
+        }
+        if trace.was_interrupted || trace.has_left_a_process {
+            return Some("the tool's trace is not complete".into());
+        }
+        trace.blind_spot.clone()
+    }
+
+    /// Answers from the state, or else from a snapshot if there is a `folder`, or else by asking.
+    fn answer(
+        &self,
+        key: &[u8],
+        question: Question<'_>,
+        folder: Option<&FolderQuestion<'_>>,
+    ) -> Result<Vec<u8>, Problem> {
+        let name = forge_cache::Hasher::default()
+            .field(crate::os::own_version())
+            .field(key)
+            .finish();
+        let kept = self
+            .state
+            .note::<(RecordedFacts, Vec<u8>)>(NoteTable::Answers, name);
+        if let Some((facts, answer)) = kept {
+            let Some(change) = facts.first_change(&self.state.files) else {
+                locked(&self.facts).absorb(&facts);
+                return Ok(answer);
+            };
+            log::debug!("a tool is asked again, because {change} has changed");
+        }
+        let snapshots = self
+            .cache
+            .as_deref()
+            .zip(folder)
+            .filter(|_| self.is_root_new());
+        if let Some((cache, folder)) = snapshots
+            && let Some((facts, answer)) = self.restore_snapshot(cache, name)
+        {
+            (folder.on_restore)();
+            locked(&self.facts).absorb(&facts);
+            self.state
+                .put_note(NoteTable::Answers, name, &(facts, &answer));
+            return Ok(answer);
+        }
+        let inner = Self::new(
+            self.state.clone(),
+            self.root.clone(),
+            self.build_dir.clone(),
+            self.stop.clone(),
+        );
+        let answer = question(&inner);
+        if self.stop.load(Relaxed) {
+            // Ctrl-C reaches the tool that was asked, too, so its answer may be cut short.
+            return Err(Problem::new("interrupted"));
+        }
+        let facts = inner.facts();
+        locked(&self.facts).absorb(&facts);
+        let answer = answer?;
+        if let Some((cache, folder)) = snapshots {
+            inner.store_snapshot(cache, name, folder, &answer);
+        }
+        self.state
+            .put_note(NoteTable::Answers, name, &(facts, &answer));
+        Ok(answer)
     }
 
     fn add_build_folder_use(&self, trace: &Trace) {
@@ -421,36 +501,14 @@ impl World for RecordingWorld {
     }
 
     fn remember(&self, key: &[u8], question: Question<'_>) -> Result<Vec<u8>, Problem> {
-        let name = forge_cache::Hasher::default()
-            .field(crate::os::own_version())
-            .field(key)
-            .finish();
-        let kept = self
-            .state
-            .note::<(RecordedFacts, Vec<u8>)>(NoteTable::Answers, name);
-        if let Some((facts, answer)) = kept {
-            let Some(change) = facts.first_change(&self.state.files) else {
-                locked(&self.facts).absorb(&facts);
-                return Ok(answer);
-            };
-            log::debug!("a tool is asked again, because {change} has changed");
-        }
-        let inner = Self::new(
-            self.state.clone(),
-            self.root.clone(),
-            self.build_dir.clone(),
-            self.stop.clone(),
-        );
-        let answer = question(&inner);
-        if self.stop.load(Relaxed) {
-            // Ctrl-C reaches the tool that was asked, too, so its answer may be cut short.
-            return Err(Problem::new("interrupted"));
-        }
-        let facts = inner.facts();
-        locked(&self.facts).absorb(&facts);
-        let answer = answer?;
-        self.state
-            .put_note(NoteTable::Answers, name, &(facts, &answer));
-        Ok(answer)
+        self.answer(key, question, None)
+    }
+
+    fn remember_with_files(
+        &self,
+        key: &[u8],
+        question: &FolderQuestion<'_>,
+    ) -> Result<Vec<u8>, Problem> {
+        self.answer(key, question.question, Some(question))
     }
 }
