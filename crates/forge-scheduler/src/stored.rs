@@ -135,14 +135,19 @@ impl StoredPlan {
         if !accept(&stored.metadata) {
             return None;
         }
-        let (metadata, actions) = stored.into_parts();
-        let mut graph = Graph::default();
-        graph.extend(actions, &state.files);
+        let (metadata, graph) = stored.into_graph(&state.files);
         Some(LoadedPlan {
             request,
             metadata: Some(metadata),
             graph,
         })
+    }
+
+    pub(crate) fn into_graph(self, files: &FileTable) -> (PlanMetadata, Graph) {
+        let (metadata, actions) = self.into_parts();
+        let mut graph = Graph::default();
+        graph.extend(actions, files);
+        (metadata, graph)
     }
 
     pub(crate) fn into_parts(self) -> (PlanMetadata, Vec<Action>) {

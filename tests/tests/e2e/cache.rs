@@ -248,3 +248,36 @@ fn a_hit_removes_the_depfile_that_a_killed_build_left() {
     project.expect(1).ran(&[]);
     project.assert_as_clean();
 }
+
+#[test]
+fn the_state_does_not_grow_with_paths_that_are_gone() {
+    let project = Project::new(
+        "--- forge.toml\n[generate.all]\ncommand = [\"sh\", \"-c\", \"echo \\\"#define N $(ls data | head -1 | cut -d- -f1)\\\"\"]\ninputs = [\"data\"]\nstdout = \"n.h\"\n\
+         [bin.app]\nsources = [\"main.c\"]\ndeps = [\"all\"]\n[bin.other]\nsources = [\"other.c\"]\n--- other.c\nint main(void) { return 0; }",
+    );
+    project.put("main.c", &prints("N", "#include \"n.h\""));
+    project.build("--release other");
+    let mut sizes = Vec::new();
+    for round in 1..=8 {
+        project.sh(&format!(
+            "rm -rf data; mkdir data; cd data; seq -f {round}-%g 700 | xargs touch"
+        ));
+        project.expect(round);
+        sizes.push(
+            project
+                .root
+                .join("build/.forge/state.db")
+                .metadata()
+                .unwrap()
+                .len(),
+        );
+    }
+    assert!(sizes[7] <= sizes[4] + sizes[4] / 20, "{sizes:?}");
+    project.build("--release other").idle();
+    project.put("other.c", "int main(void) { return 1; }\n");
+    project
+        .build("--release other")
+        .ran(&["compile other.c", "link other"]);
+    project.forge("clean").ok();
+    assert!(!project.has("build"));
+}

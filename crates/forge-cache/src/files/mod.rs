@@ -97,6 +97,24 @@ impl FileTable {
         self.table().rows.len()
     }
 
+    pub fn rows_in_use(&self) -> usize {
+        let mut table = self.table_mut();
+        table.complete_index();
+        table.in_use()
+    }
+
+    /// Frees every other row for another path, and returns the paths whose content was tracked in one. The caller must keep
+    /// no id of such a row. This counts as a change, so no no-op stamp outlives it.
+    pub fn free_rows_except(&self, mut used: FileSet) -> Vec<FilePath> {
+        let mut table = self.table_mut();
+        for id in used.clone().iter() {
+            if let table::Shortcut::Folder(folder, _) = table.row(id).shortcut {
+                used.insert(folder);
+            }
+        }
+        table.free_except(&used)
+    }
+
     /// The file system itself, for files that need no row, such as a depfile.
     pub fn disk(&self) -> &dyn FileSystem {
         &*self.disk

@@ -16,6 +16,9 @@ use crate::{Digest, codec};
 
 pub(super) const CHUNK: usize = 256;
 
+/// The path of a row that is free for another. No file has such a name.
+const FREE: &str = "\0";
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct FileId(pub(crate) u32);
 
@@ -148,10 +151,27 @@ pub(super) struct Row {
     pub replaced: u32,
 }
 
+impl Row {
+    fn unseen(path: FilePath, view: FileView, changed: u64) -> Self {
+        Self {
+            path,
+            view,
+            value: FileValue::Unknown,
+            shortcut: Shortcut::None,
+            changed,
+            seen: StatSnapshot::default(),
+            replaced: 0,
+        }
+    }
+}
+
 pub(super) struct Rows {
     pub rows: Vec<Row>,
     /// Filled at the first look-up by path, which a no-op build never makes.
     index: HashTable<FileId>,
+    /// How many rows are in `index` or in `free`.
+    indexed: usize,
+    free: Vec<FileId>,
     hasher: foldhash::fast::RandomState,
     dirty: BTreeSet<usize>,
     /// The revision, which increases with every change of a value.
@@ -168,6 +188,8 @@ impl Rows {
         Self {
             rows,
             index: HashTable::new(),
+            indexed: 0,
+            free: Vec::new(),
             hasher: Default::default(),
             dirty: BTreeSet::new(),
             revision,
@@ -202,6 +224,17 @@ impl Rows {
     }
 
     pub(super) fn complete_index(&mut self) {
+        for id in (self.indexed..self.rows.len()).map(|index| FileId(index as u32)) {
+            if self.row(id).path.as_bytes() == FREE.as_bytes() {
+                self.free.push(id);
+            } else {
+                self.add_to_index(id);
+            }
+        }
+        self.indexed = self.rows.len();
+    }
+
+    fn add_to_index(&mut self, id: FileId) {
         let Self {
             rows,
             index,
@@ -211,30 +244,57 @@ impl Rows {
         let hash = |id: &FileId| {
             hasher.hash_one((rows[id.index()].path.as_bytes(), rows[id.index()].view))
         };
-        index.reserve(rows.len() - index.len(), hash);
-        for id in (index.len()..rows.len()).map(|i| FileId(i as u32)) {
-            index.insert_unique(hash(&id), id, hash);
+        if index.is_empty() {
+            index.reserve(rows.len(), hash);
         }
+        index.insert_unique(hash(&id), id, hash);
+    }
+
+    /// The index must be complete.
+    pub(super) fn in_use(&self) -> usize {
+        self.index.len()
     }
 
     pub(super) fn intern(&mut self, path: &FilePath, view: FileView) -> FileId {
         self.complete_index();
-        self.find(path.as_bytes(), view).unwrap_or_else(|| {
-            let (value, shortcut, seen) =
-                (FileValue::Unknown, Shortcut::None, StatSnapshot::default());
-            self.dirty.insert(self.rows.len() / CHUNK);
-            self.rows.push(Row {
-                path: path.clone(),
-                view,
-                value,
-                shortcut,
-                changed: 0,
-                seen,
-                replaced: 0,
-            });
-            self.complete_index();
-            FileId(self.rows.len() as u32 - 1)
-        })
+        if let Some(known) = self.find(path.as_bytes(), view) {
+            return known;
+        }
+        let id = match self.free.pop() {
+            Some(id) => {
+                let row = &mut self.rows[id.index()];
+                *row = Row::unseen(path.clone(), view, row.changed);
+                id
+            }
+            None => {
+                self.rows.push(Row::unseen(path.clone(), view, 0));
+                self.indexed += 1;
+                FileId(self.rows.len() as u32 - 1)
+            }
+        };
+        self.dirty.insert(id.index() / CHUNK);
+        self.add_to_index(id);
+        id
+    }
+
+    pub(super) fn free_except(&mut self, used: &FileSet) -> Vec<FilePath> {
+        let (free, revision, mut contents) = (FilePath::from(FREE), self.revision + 1, Vec::new());
+        for (index, row) in self.rows.iter_mut().enumerate() {
+            if used.contains(FileId(index as u32)) || row.path == free {
+                continue;
+            }
+            let old = std::mem::replace(row, Row::unseen(free.clone(), FileView::Kind, revision));
+            if old.view == FileView::Content {
+                contents.push(old.path);
+            }
+            self.dirty.insert(index / CHUNK);
+            self.revision = revision;
+        }
+        self.index.clear();
+        self.free.clear();
+        self.indexed = 0;
+        self.complete_index();
+        contents
     }
 
     pub(super) fn update(

@@ -69,6 +69,7 @@ struct Database {
     connection: Connection,
     /// `None` when nothing may be written.
     path: Option<PathBuf>,
+    /// The notes that have not been saved. One with no bytes is to be removed.
     notes: foldhash::HashMap<(u8, Digest), (NoteTable, Vec<u8>)>,
     saved_revision: u64,
     /// The database's version when it was opened, for [`BuildState::is_superseded`].
@@ -215,6 +216,12 @@ impl BuildState {
         self.db().notes.insert((table as u8, name), (table, bytes));
     }
 
+    pub fn remove_note(&self, table: NoteTable, name: Digest) {
+        self.db()
+            .notes
+            .insert((table as u8, name), (table, Vec::new()));
+    }
+
     /// Whether a file's value has changed since the last save, which invalidates every no-op stamp.
     pub fn has_changed_files(&self) -> bool {
         self.db().saved_revision != self.files.revision()
@@ -261,6 +268,11 @@ impl Database {
         records.save(&db)?;
         let mut tables = Vec::new();
         for ((number, name), (table, data)) in std::mem::take(&mut self.notes) {
+            if data.is_empty() {
+                db.prepare_cached("DELETE FROM notes WHERE shelf = ? AND name = ?")?
+                    .execute((number, name.0))?;
+                continue;
+            }
             db.prepare_cached("REPLACE INTO notes VALUES (?, ?, ?)")?
                 .execute((number, name.0, data))?;
             if !tables.contains(&table) {

@@ -9,6 +9,7 @@ mod plan;
 mod remote_threads;
 mod results;
 mod runners;
+mod upkeep;
 mod wanted;
 mod watch;
 mod workers;
@@ -163,6 +164,10 @@ impl<'a> Build<'a> {
         self.drain();
         let is_built = result == Ok(true) && !self.options.dry_run && !self.options.plan_only;
         if is_built && let Some(metadata) = &metadata {
+            // Watch mode holds rows of its own between builds.
+            if self.options.watch.is_none() {
+                self.free_unused_rows(metadata);
+            }
             self.write_no_op_stamp(metadata);
         }
         if self.options.watch.is_some() {

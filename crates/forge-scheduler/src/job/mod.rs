@@ -29,6 +29,7 @@ use forge_cache::{
 };
 use forge_depscan::Scan;
 
+pub(crate) use cutoff::forget_source;
 use cutoff::{CutOffContext, MacroEdit};
 pub(crate) use dirty_check::Freshness;
 pub(crate) use execute::{Executed, Slot};

@@ -25,6 +25,7 @@ use edit::LayoutEdit;
 pub(crate) use macros::MacroEdit;
 use memo::Memo;
 use versions::SourceVersion;
+pub(crate) use versions::forget_source;
 
 /// The part of a build's context that serves the cut-off.
 #[derive(Default)]

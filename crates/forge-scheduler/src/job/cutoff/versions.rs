@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use forge_base::{FilePath, locked};
-use forge_cache::{Digest, FileId, FileView, Hasher, NoteTable};
+use forge_cache::{BuildState, Digest, FileId, FileView, Hasher, NoteTable};
 use forge_depscan::{Syntax, TokenLayout};
 use serde::{Deserialize, Serialize};
 
@@ -68,6 +68,10 @@ fn note_name(path: &FilePath) -> Digest {
         .field(LAYOUT_VERSION)
         .field(path.as_bytes())
         .finish()
+}
+
+pub(crate) fn forget_source(state: &BuildState, path: &FilePath) {
+    state.remove_note(NoteTable::SourceVersions, note_name(path));
 }
 
 impl JobContext {
