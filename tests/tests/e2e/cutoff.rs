@@ -115,6 +115,7 @@ fn flags_and_files_that_heed_comments_prevent_a_skip() {
         ("gcc", "-O2", "", true),
         ("gcc", "-g3", "", false),
         ("gcc", "-flto", "", false),
+        ("gcc", "--debug=3", "", false),
         ("gcc", "-std=gnu89", "", false),
         ("gcc", "-Wimplicit-fallthrough=1", "", false),
         ("gcc", "", embeds, false),
@@ -195,4 +196,31 @@ fn a_cmake_project_skips_in_place() {
             project.build("").idle();
         }
     }
+}
+
+#[test]
+fn a_use_that_the_preprocessor_does_not_report_still_counts() {
+    let hidden =
+        "#pragma push_macro(\"N\")\n#undef N\n#ifndef N\n#endif\n#pragma pop_macro(\"N\")\n";
+    for (after, new) in [("", "#define N() 1"), (hidden, "#define N 0")] {
+        let project = Project::new(&format!(
+            "--- v.h\n#define N 1\n{after}#if N\n#define V 1\n#else\n#define V 2\n#endif"
+        ));
+        project.put("main.c", &prints("V", "#include \"v.h\""));
+        project.expect(1);
+        project.edit("v.h", "#define N 1", new);
+        project.expect(2);
+    }
+}
+
+#[test]
+fn a_warning_below_a_line_mark_is_not_shown_again() {
+    let project = includer("flags = [\"-Wall\"]");
+    project.put(
+        "parser.c",
+        "#line 10 \"parser.y\"\nvoid parse(void) { int idle; } // old\n",
+    );
+    project.expect(2);
+    project.edit("parser.c", "old", "new");
+    assert!(skipped(&project.expect(2)).is_empty());
 }

@@ -21,11 +21,22 @@ pub(super) const LAYOUT_WARNINGS: [&str; 7] = [
 /// A flag that starts with one of these puts comments, macros or source text into an output, reads the text in another way,
 /// or may hide a flag that does.
 #[rustfmt::skip]
-const REVEALING_PREFIXES: [&str; 30] = [
-    "@", "-Xclang", "-Xpreprocessor", "-Xassembler", "-Wa,-a", "-specs", "--specs", "--config", "-traditional", "--traditional",
-    "--comments", "-save-temps", "--save-temps", "-fpreprocessed", "-fdirectives-only", "-finput-charset", "-fdebug-macro",
+const REVEALING_PREFIXES: [&str; 27] = [
+    "@", "-Xclang", "-Xpreprocessor", "-Xassembler", "-Wa,-a", "-specs", "-traditional", "-fno-show-source-location",
+    "-fdiagnostics-format", "-save-temps", "-fpreprocessed", "-fdirectives-only", "-finput-charset", "-fdebug-macro",
     "-fcoverage-mapping", "-fembed", "-emit-llvm", "-ftime-trace", "-fsave-optimization-record", "-fdump-", "-fopt-info",
     "-fplugin", "-fmodule", "-fms-extensions", "-fasm-blocks", "-gembed-source", "-gcodeview",
+];
+
+/// Most flags have a long spelling too, such as `--debug=3` for `-g3`. These are the long flags that are known to be harmless.
+const PLAIN_LONG_FLAGS: [&str; 7] = [
+    "--target",
+    "--sysroot",
+    "--std=",
+    "--coverage",
+    "--param",
+    "--gcc-",
+    "--pedantic",
 ];
 
 const OLD_C_STANDARDS: [&str; 4] = ["89", "90", "iso9899:1990", "iso9899:199409"];
@@ -55,8 +66,12 @@ impl LayoutRules {
             .filter(|(name, _)| name.starts_with("implied"));
         let implied: Vec<&str> = traits.flat_map(|(_, text)| text.split(' ')).collect();
         let all = || implied.iter().chain(&words).copied();
-        let is_given_only =
-            |word: &&str| matches!(*word, "-E" | "-S") || word.len() == 3 && word.starts_with("-d");
+        // The implied options have those of the probe itself among them.
+        let is_given_only = |word: &&str| {
+            let is_long = word.starts_with("--")
+                && !PLAIN_LONG_FLAGS.iter().any(|flag| word.starts_with(flag));
+            is_long || matches!(*word, "-E" | "-S") || word.len() == 3 && word.starts_with("-d")
+        };
         if let Some(flag) = all()
             .find(|word| is_revealing(word))
             .or(words.iter().copied().find(is_given_only))
@@ -97,8 +112,7 @@ impl LayoutRules {
                 .chain(&["++98", "++03"])
                 .any(|end| standard.ends_with(end))
         };
-        let is_old =
-            standards.any(is_old) || all().any(|word| matches!(word, "-ansi" | "--ansi" | "--std"));
+        let is_old = standards.any(is_old) || all().any(|word| word == "-ansi");
         let is_cxx = language != Some("c");
         Ok(Self {
             has_line_comments: is_cxx || !is_old,
@@ -136,9 +150,7 @@ fn is_revealing(word: &str) -> bool {
 
 fn asks_for_debug_information(word: &str) -> bool {
     let is_other = word == "-g0" || word.starts_with("-gno-") || word.starts_with("-gcc-");
-    word.starts_with("-g") && !is_other
-        || word.starts_with("-debug-info-kind")
-        || word.starts_with("--debug")
+    word.starts_with("-g") && !is_other || word.starts_with("-debug-info-kind")
 }
 
 /// The arguments that preprocess `other` in the place of the compile's `source`. Both have the same extension.

@@ -8,12 +8,16 @@ use crate::header::Search;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Hazards {
-    /// It takes in a file as data, uses the time, or turns on a warning about comments or blank space.
+    /// It takes in a file as data, uses the time, has `#import`, or turns on a warning about comments or blank space.
     pub for_any_edit: bool,
     /// It turns on some warning or forbids some name, so a definition that is fine by itself may not be so after it.
     pub for_definitions: bool,
     /// It has `#pragma once`, by which gcc takes two files with the same content for one.
     pub is_once: bool,
+    /// A macro gives the name of one of its includes, which may be a copy of another file that gcc has so passed over.
+    pub has_computed_include: bool,
+    /// It has `#line`, so a warning about it names another file.
+    pub has_line_marks: bool,
 }
 
 impl Hazards {
@@ -34,21 +38,39 @@ impl Hazards {
                 memmem::find(line, b"ignored").is_none()
             })
         };
-        let is_followed_by = |first: &str, words: &[&str]| {
-            memmem::find_iter(text, first.as_bytes()).any(|at| {
-                let rest = text[at + first.len()..].trim_ascii_start();
-                words.iter().any(|word| rest.starts_with(word.as_bytes()))
+        // A macro may give the pragma's kind, so whatever is not known to be harmless counts.
+        let changes_warnings = |compiler: &&str| {
+            after_each(text, compiler).any(|rest| {
+                let kind = rest
+                    .strip_prefix(b"diagnostic")
+                    .map(<[u8]>::trim_ascii_start);
+                let is_harmless = |kind: &[u8]| {
+                    ["push", "pop", "ignored"]
+                        .iter()
+                        .any(|word| kind.starts_with(word.as_bytes()))
+                };
+                rest.starts_with(b"poison") || kind.is_some_and(|kind| !is_harmless(kind))
             })
         };
+        let has_import = after_each(text, "#").any(|rest| rest.starts_with(b"import"));
         Self {
             for_any_edit: takes_data
+                || has_import
                 || scan.clock
                 || scan.timestamp
                 || LAYOUT_WARNINGS.iter().any(is_turned_on),
-            for_definitions: is_followed_by("diagnostic", &["warning", "error", "fatal"])
-                || is_followed_by("GCC", &["poison"])
-                || is_followed_by("clang", &["poison"]),
+            for_definitions: ["GCC", "clang"].iter().any(changes_warnings),
             is_once: scan.once,
+            has_computed_include: !scan.computed.is_empty(),
+            has_line_marks: after_each(text, "#").any(|rest| {
+                rest.starts_with(b"line") || rest.first().is_some_and(u8::is_ascii_digit)
+            }),
         }
     }
+}
+
+/// What follows each occurrence of `word` and the blanks after it.
+fn after_each<'t>(text: &'t [u8], word: &'t str) -> impl Iterator<Item = &'t [u8]> {
+    memmem::find_iter(text, word.as_bytes())
+        .map(move |at| text[at + word.len()..].trim_ascii_start())
 }

@@ -7,7 +7,7 @@ use std::ops::Range;
 use memchr::memmem;
 
 use super::lines::{LogicalLine, SplitSource, split};
-use crate::lexer::is_word;
+use crate::lexer::{Kind, Lexer, is_word, spliced};
 
 /// The line of these directives shows neither in an object nor in `__LINE__`.
 const DIRECTIVES_WITHOUT_PLACE: [&[u8]; 6] =
@@ -36,6 +36,7 @@ pub struct Define {
     pub name: String,
     /// How many other lines with code come before it.
     pub position: usize,
+    pub takes_arguments: bool,
     pub form: Vec<u8>,
     /// Where it is in the text, without a comment at its end.
     pub range: Range<usize>,
@@ -55,6 +56,7 @@ impl TokenLayout {
         for (index, line) in source.lines.iter().enumerate() {
             if let Some(name) = reader.removable_define(index) {
                 defines.push(Define {
+                    takes_arguments: reader.operand(line)[name.len()..].starts_with(b"("),
                     name,
                     position,
                     form: reader.masked(line),
@@ -82,6 +84,7 @@ impl TokenLayout {
             &mut form,
             &reader.gap(gap_start..text.len(), None, gap_has_define),
         );
+        form.push(u8::from(gap_has_define && reader.has_mistyped_guard()));
         let last_line = text
             .rsplit(|&byte| byte == b'\n')
             .next()
@@ -141,6 +144,14 @@ fn add_field(form: &mut Vec<u8>, field: &[u8]) {
     form.extend(field);
 }
 
+fn has_literal_with_suffix(text: &[u8]) -> bool {
+    let text = spliced(text);
+    let tokens: Vec<(Kind, &[u8])> = Lexer { rest: &text }.collect();
+    tokens
+        .windows(2)
+        .any(|pair| pair[1].0 == Kind::Word && matches!(pair[0].1.last(), Some(b'"' | b'\'')))
+}
+
 fn indent(line: &[u8]) -> &[u8] {
     &line[..line.iter().take_while(|byte| b" \t".contains(byte)).count()]
 }
@@ -181,7 +192,7 @@ impl Reader<'_> {
             && self
                 .directive(&lines[0])
                 .is_some_and(|name| name.starts_with(b"if"));
-        if self.directive(line) != Some(b"define") || may_be_guard || line.depth != 0 {
+        if self.directive(line) != Some(b"define") || may_be_guard || line.may_be_in_parentheses {
             return None;
         }
         let operand = self.operand(line);
@@ -190,8 +201,27 @@ impl Reader<'_> {
         let is_plain = name
             .iter()
             .all(|&byte| byte.is_ascii_alphanumeric() || byte == b'_');
-        (is_plain && !name.is_empty() && !rest.starts_with(b"\\"))
+        // In C++, a word that touches a literal draws a warning if some other line has made it a macro.
+        let has_suffix = has_literal_with_suffix(rest);
+        (is_plain && !name.is_empty() && !rest.starts_with(b"\\") && !has_suffix)
             .then(|| String::from_utf8_lossy(name).into())
+    }
+
+    /// clang warns of an include guard that defines another name than it tests, unless something follows its `#endif`.
+    fn has_mistyped_guard(&self) -> bool {
+        let [first, second, ..] = &self.source.lines[..] else {
+            return false;
+        };
+        let name = |line| {
+            self.operand(line)
+                .split(|&byte| !is_word(byte))
+                .rfind(|word| !word.is_empty())
+        };
+        let defined = self.operand(second).split(|&byte| !is_word(byte)).next();
+        self.directive(first)
+            .is_some_and(|it| it.starts_with(b"if"))
+            && self.directive(second) == Some(b"define")
+            && name(first) != defined
     }
 
     fn comments_in(&self, range: &Range<usize>) -> &[Range<usize>] {
@@ -350,6 +380,15 @@ mod tests {
             (
                 "#ifndef G\n#define G\n#endif\n",
                 "#ifndef G\n#define H\n#endif\n",
+            ),
+            ("\n", "#define F \"%\"PRId64\n"),
+            (
+                "#ifndef G\n#define GG\n#endif\n#define A\n",
+                "#ifndef G\n#define GG\n#endif\n",
+            ),
+            (
+                "(\n#if A\n)\n#else\n)\n#endif\nF(\n\n1)\n",
+                "(\n#if A\n)\n#else\n)\n#endif\nF(\n#define A\n1)\n",
             ),
             ("a /\\\n/ b\n", "a /\\\n/ c\n"),
         ] {

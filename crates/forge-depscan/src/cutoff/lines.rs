@@ -17,8 +17,8 @@ pub(super) struct LogicalLine {
     pub code: Range<usize>,
     /// The name after `#`, if it is a directive.
     pub directive: Option<Range<usize>>,
-    /// How many more parentheses the code before it has opened than closed. Directives do not count.
-    pub depth: i64,
+    /// The code before it may have opened a parenthesis that is not closed yet.
+    pub may_be_in_parentheses: bool,
 }
 
 #[derive(Default)]
@@ -32,7 +32,10 @@ pub(super) struct SplitSource {
 struct Splitter<'t> {
     text: &'t [u8],
     at: usize,
+    /// How many more parentheses have been opened than closed, outside directives.
     depth: i64,
+    /// The branches of an `#if` have each closed the same parenthesis, so `depth` is no longer right.
+    has_lost_depth: bool,
     split: SplitSource,
 }
 
@@ -54,6 +57,7 @@ pub(super) fn split(text: &[u8]) -> Option<SplitSource> {
             0
         },
         depth: 0,
+        has_lost_depth: false,
         split: SplitSource::default(),
     };
     while splitter.at < text.len() {
@@ -102,6 +106,7 @@ impl<'t> Splitter<'t> {
 
     fn line(&mut self) -> Option<()> {
         let (start, depth) = (self.at, self.depth);
+        self.has_lost_depth |= depth < 0;
         let (mut code, mut directive) = (None::<Range<usize>>, None::<Range<usize>>);
         let (mut token_count, mut is_directive) = (0, false);
         while self.skip_space()? {
@@ -151,7 +156,7 @@ impl<'t> Splitter<'t> {
                 start,
                 directive: directive.or(is_directive.then_some(code.end..code.end)),
                 code,
-                depth,
+                may_be_in_parentheses: depth > 0 || self.has_lost_depth,
             });
         }
         Some(())

@@ -117,17 +117,14 @@ impl MacroNames {
     }
 
     /// Whether the output of gcc's `-E -dU` shows that no name was expanded or tested. A test of a macro that was not
-    /// defined yet counts only for one that `is_new`, since gcc does not report a later test of an include guard.
-    pub fn are_unused_in(&self, output: &[u8], is_new: impl Fn(&[u8]) -> bool) -> bool {
+    /// defined yet counts too, since gcc may then leave out a later use: after `pop_macro`, or as an include guard.
+    pub fn are_unused_in(&self, output: &[u8]) -> bool {
         output.split(|&byte| byte == b'\n').all(|line| {
             if let Some(pragma) = line.trim_ascii_start().strip_prefix(b"#pragma ") {
                 return PLAIN_PRAGMAS.iter().any(|plain| pragma.starts_with(plain));
             }
-            match (name_after(b"#define ", line), name_after(b"#undef ", line)) {
-                (Some(name), _) => !self.has(name),
-                (_, Some(name)) => !(self.has(name) && is_new(name)),
-                _ => true,
-            }
+            let used = name_after(b"#define ", line).or(name_after(b"#undef ", line));
+            used.is_none_or(|name| !self.has(name))
         })
     }
 }

@@ -283,6 +283,7 @@ impl RecordingWorld {
             self.build_dir.clone(),
             self.stop.clone(),
         );
+        let began = std::time::SystemTime::now();
         let answer = question(&inner);
         if self.stop.load(Relaxed) {
             // Ctrl-C reaches the tool that was asked, too, so its answer may be cut short.
@@ -292,7 +293,7 @@ impl RecordingWorld {
         locked(&self.facts).absorb(&facts);
         let answer = answer?;
         if let Some((cache, folder)) = snapshots {
-            inner.store_snapshot(cache, name, folder, &answer);
+            inner.store_snapshot(cache, name, folder, began, &answer);
         }
         self.state
             .put_note(NoteTable::Answers, name, &(facts, &answer));

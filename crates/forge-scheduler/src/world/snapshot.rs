@@ -7,6 +7,7 @@
 use std::fs;
 use std::io;
 use std::path::Path;
+use std::time::{Duration, SystemTime};
 
 use forge_base::build_folder::STATE_FOLDER;
 use forge_base::{FilePath, FolderQuestion, GuardedFolder, MADE_MARKER, OrLog, locked};
@@ -15,6 +16,9 @@ use serde::{Deserialize, Serialize};
 
 use super::{Environment, RecordedFacts, RecordingWorld, cpu};
 use crate::seams::ResultCache;
+
+/// How far the file system's clock may lag behind the system's.
+const CLOCK_SLACK: Duration = Duration::from_millis(20);
 
 #[derive(Serialize, Deserialize)]
 struct Manifest {
@@ -135,6 +139,7 @@ impl RecordingWorld {
         cache: &dyn ResultCache,
         name: Digest,
         question: &FolderQuestion<'_>,
+        began: SystemTime,
         answer: &[u8],
     ) {
         let (facts, table) = (self.facts(), &self.state.files);
@@ -164,7 +169,7 @@ impl RecordingWorld {
         };
         let (Some(log), Some(outputs)) = (
             postcard::to_stdvec(&manifest).or_log("describe a snapshot"),
-            self.items(question.state_files)
+            self.items(question.state_files, began)
                 .or_log("read the files of a snapshot"),
         ) else {
             return;
@@ -191,7 +196,7 @@ impl RecordingWorld {
     }
 
     /// The folders, and then the rest from the oldest on. A Ninja file must not come out older than what it is made from.
-    fn items(&self, state_files: &[&str]) -> io::Result<Vec<CachedOutput>> {
+    fn items(&self, state_files: &[&str], began: SystemTime) -> io::Result<Vec<CachedOutput>> {
         let item = |below: Option<FilePath>, item| CachedOutput {
             output: 0,
             below,
@@ -224,8 +229,18 @@ impl RecordingWorld {
                 let target = fs::read_link(&path)?.into_os_string().into_encoded_bytes();
                 others.push((meta.modified()?, below, vec![OutputContent::Link(target)]));
             } else if meta.is_file() {
+                let bytes = fs::read(&path)?;
+                // gcc takes a copy of such a header for the original only if their times are the same, and a restored file has
+                // a new time.
+                if meta.modified()? + CLOCK_SLACK < began
+                    && memchr::memmem::find(&bytes, b"pragma once").is_some()
+                {
+                    return Err(io::Error::other(format!(
+                        "{below} has the time of its original"
+                    )));
+                }
                 let file = OutputContent::File {
-                    digest: Digest::of(&fs::read(&path)?),
+                    digest: Digest::of(&bytes),
                     size: meta.len(),
                     executable: forge_host::fs::is_executable_by_anyone(&meta),
                 };

@@ -264,12 +264,15 @@ fn a_new_build_folder_gets_its_configuration_from_the_cache() {
 fn a_configuration_that_asks_the_time_or_writes_elsewhere_is_not_restored() {
     for line in [
         "string(TIMESTAMP now)",
+        "string( # when\n\"TIMESTAMP\" now)",
+        "file(COPY far/v.h once.h DESTINATION .)",
         "execute_process(COMMAND date)",
         "file(WRITE ${CMAKE_SOURCE_DIR}/made.txt 1)",
     ] {
         let Some(project) = cmake(&format!("{line}\n{CMAKE_APP}")) else {
             return;
         };
+        project.sh("echo '#pragma once' >once.h; touch -d yesterday once.h");
         for _ in 0..2 {
             project.sh("rm -rf build made.txt");
             assert!(has_configured(&project.build("")), "{line}");

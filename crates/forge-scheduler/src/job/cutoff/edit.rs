@@ -29,7 +29,8 @@ pub(super) enum MacroChange {
     Added,
     /// It is defined at the same places, with another text.
     Rewritten,
-    Moved,
+    /// It has moved, or has gained or lost its arguments. It may have been expanded where it no longer is.
+    Reshaped,
     Removed,
 }
 
@@ -81,7 +82,7 @@ impl JobContext {
                 after
                     .macros
                     .get(name)
-                    .is_some_and(|(positions, _)| positions.len() > 1)
+                    .is_some_and(|(shapes, _)| shapes.len() > 1)
             };
             Some(Arc::new(LayoutEdit {
                 row,
@@ -111,7 +112,7 @@ fn macro_changes(before: &LayoutDigest, after: &LayoutDigest) -> BTreeMap<String
             (None, _) => MacroChange::Added,
             (_, None) => MacroChange::Removed,
             (Some((old, _)), Some((new, _))) if old == new => MacroChange::Rewritten,
-            _ => MacroChange::Moved,
+            _ => MacroChange::Reshaped,
         };
         changes.insert(name.clone(), change);
     }

@@ -181,10 +181,7 @@ impl Job {
         let arguments = self.node.action.command().map(preprocess_arguments);
         let output =
             arguments.and_then(|arguments| self.preprocess_quietly(arguments, "-dU", slot));
-        let is_new = |name: &[u8]| {
-            edit.changes.get(&*String::from_utf8_lossy(name)) == Some(&MacroChange::Added)
-        };
-        let is_unused = output.is_some_and(|output| edit.names.are_unused_in(&output, is_new));
+        let is_unused = output.is_some_and(|output| edit.names.are_unused_in(&output));
         credit.fetch_add(if is_unused { FAILURES_PER_SUCCESS } else { -1 }, Relaxed);
         is_unused
     }

@@ -250,6 +250,7 @@ impl Job {
     fn check_hazards(&self, compile: &EditedCompile) -> Result<(), String> {
         let (files, context, texts) = (self.files(), &self.context, self.texts_of(compile));
         let has_macros = compile.edits.iter().any(|edit| !edit.macros.is_empty());
+        let (mut has_computed_include, mut is_once_edited) = (false, false);
         for &(row, content) in &texts {
             let path = files.path(row);
             let hazards = context.cut_off.hazards.get_or(content, || {
@@ -264,6 +265,17 @@ impl Job {
             else {
                 return Err(format!("{path} may give the edit a meaning"));
             };
+            let is_edited = compile.edits.iter().any(|edit| edit.row == row);
+            if is_edited && hazards.has_line_marks && !compile.log.is_empty() {
+                return Err(format!("its warnings may quote {path} under another name"));
+            }
+            has_computed_include |= hazards.has_computed_include;
+            is_once_edited |= is_edited && hazards.is_once;
+            if has_computed_include && is_once_edited {
+                return Err(
+                    "a macro may name a copy of an edited file that has `#pragma once`".into(),
+                );
+            }
             let is_twin = |edit: &Arc<LayoutEdit>| {
                 let other_edit = compile.edits.iter().find(|other| other.row == row);
                 let old = other_edit.map_or(content, |other| other.old_content);

@@ -31,16 +31,19 @@ pub(super) struct LayoutDigest {
     pub end: (usize, usize),
     has_line_comment: bool,
     has_raw_string: bool,
-    /// Each macro's definitions, as their positions and a digest of their text.
-    pub macros: BTreeMap<String, (Vec<usize>, Digest)>,
+    /// Each macro's definitions, as their shapes and a digest of their text.
+    pub macros: BTreeMap<String, (Vec<DefineShape>, Digest)>,
 }
+
+/// What decides where a definition takes effect: its position, and whether it takes arguments.
+type DefineShape = (usize, bool);
 
 impl LayoutDigest {
     pub(super) fn of(layout: &TokenLayout) -> Self {
-        let mut macros = BTreeMap::<String, (Vec<usize>, Digest)>::new();
+        let mut macros = BTreeMap::<String, (Vec<DefineShape>, Digest)>::new();
         for define in &layout.defines {
-            let (positions, digest) = macros.entry(define.name.clone()).or_default();
-            positions.push(define.position);
+            let (shapes, digest) = macros.entry(define.name.clone()).or_default();
+            shapes.push((define.position, define.takes_arguments));
             *digest = Hasher::default()
                 .field(*digest)
                 .field(&define.form)
