@@ -2,7 +2,7 @@
 //!
 //! `LAYOUT_PAIRS` and `DIFFERENTIAL_SEED` make a longer or another run.
 
-#![allow(clippy::disallowed_methods, reason = "a test may print")]
+#![allow(clippy::disallowed_macros, reason = "a test says when it is skipped")]
 
 use std::io::Write;
 use std::process::{Command, Stdio};

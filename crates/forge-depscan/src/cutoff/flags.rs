@@ -5,7 +5,7 @@ use std::path::Path;
 
 use forge_base::{Command, DepfileKind};
 
-use super::layout::Syntax;
+use super::lines::Syntax;
 
 /// These warnings look at comments or blank space. A pragma may turn them on too.
 pub(super) const LAYOUT_WARNINGS: [&str; 7] = [

@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use memchr::memmem;
 
-use super::lines::{LogicalLine, SplitSource, split};
+use super::lines::{LogicalLine, SplitSource, Syntax, split};
 use crate::lexer::{Kind, Lexer, is_word, spliced};
 
 /// The line of these directives shows neither in an object nor in `__LINE__`.
@@ -22,13 +22,6 @@ pub struct TokenLayout {
     /// The line and column of the file's end. gcc puts the code that it adds by itself at the end of the main source.
     pub end: (usize, usize),
     pub syntax: Syntax,
-}
-
-/// What a text has that older standards read in another way.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Syntax {
-    pub has_line_comment: bool,
-    pub has_raw_string: bool,
 }
 
 #[derive(Debug, PartialEq, Eq)]

@@ -7,8 +7,14 @@ use std::ops::Range;
 
 use memchr::{memchr, memmem};
 
-use super::layout::Syntax;
 use crate::lexer::is_word;
+
+/// What a text has that older standards read in another way.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Syntax {
+    pub has_line_comment: bool,
+    pub has_raw_string: bool,
+}
 
 /// A line after splices are joined, with any comments that run over its end.
 pub(super) struct LogicalLine {

@@ -12,5 +12,6 @@ mod macro_use;
 
 pub use flags::{LayoutRules, arguments_for_other_source};
 pub use hazards::Hazards;
-pub use layout::{Define, Syntax, TokenLayout};
+pub use layout::{Define, TokenLayout};
+pub use lines::Syntax;
 pub use macro_use::{MacroNames, Mention, NameUses};
