@@ -74,13 +74,7 @@ impl Framework {
         let mut cases: Vec<String> = match self {
             Self::GoogleTest => google_test_list(stdout),
             Self::Catch2 | Self::Catch3 => stdout.lines().map(unquoted).collect(),
-            Self::Doctest => {
-                let is_rule = |line: &&str| line.starts_with("==========");
-                let (_, list) = stdout.split_once("[doctest] listing all test case names")?;
-                let lines = list.lines().skip_while(|line| !is_rule(line)).skip(1);
-                let names = lines.take_while(|line| !is_rule(line));
-                names.map(str::to_owned).collect()
-            }
+            Self::Doctest => doctest_list(stdout)?,
         };
         // Catch2 2 exits with the number of cases.
         let is_count = self == Self::Catch2 && status as usize == cases.len().min(255);
@@ -163,6 +157,20 @@ fn google_test_list(stdout: &str) -> Vec<String> {
     cases
 }
 
+/// doctest lists the names between two rules, and then says how many they are. Version 1 has another layout.
+fn doctest_list(stdout: &str) -> Option<Vec<String>> {
+    let is_rule = |line: &&str| line.starts_with("==========");
+    let (_, list) = stdout.split_once("[doctest] listing all test case names")?;
+    let mut lines = list.lines().skip_while(|line| !is_rule(line)).skip(1);
+    let names: Vec<String> = lines
+        .by_ref()
+        .take_while(|line| !is_rule(line))
+        .map(str::to_owned)
+        .collect();
+    let count: usize = lines.next()?.rsplit(' ').next()?.parse().ok()?;
+    (count == names.len()).then_some(names)
+}
+
 /// Catch2 lists a name that starts with `#` in quotes.
 fn unquoted(line: &str) -> String {
     let inner = line
@@ -206,6 +214,20 @@ mod tests {
         for framework in [Framework::GoogleTest, Framework::Catch2, Framework::Doctest] {
             assert_eq!(framework.read_list(report, 0), None);
         }
+    }
+
+    #[test]
+    fn a_doctest_list_counts_only_if_its_total_agrees() {
+        let list = |names: &str| {
+            format!(
+                "[doctest] listing all test case names\n==========\n{names}==========\n[doctest] passing: 2\n"
+            )
+        };
+        assert_eq!(
+            Framework::Doctest.read_list(&list("a\nb\n"), 0).unwrap(),
+            ["a", "b"]
+        );
+        assert_eq!(Framework::Doctest.read_list(&list("a\nb\nc\n"), 0), None);
     }
 
     #[test]
