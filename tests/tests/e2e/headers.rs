@@ -16,10 +16,14 @@ fn a_header_rebuilds_its_own_includers_and_not_its_namesakes() {
     project.edit("b/c.h", "10", "20");
     project
         .expect(21)
-        .ran(&["compile b/b.c", "compile main.c", "link app"])
-        .says("b/c.h changed");
+        .ran(&["compile b/b.c", "link app"])
+        .says("b/c.h changed, but it does not use B_VALUE");
     project.edit("b/c.h", "20", "10");
     project.expect(11).ran(&[]);
+    project.edit("b/c.h", "10", "30\nstruct declared;");
+    project
+        .expect(31)
+        .ran(&["compile b/b.c", "compile main.c", "link app"]);
 }
 
 #[test]

@@ -47,7 +47,7 @@ fn the_page_shows_the_last_build_and_keeps_names_as_text() {
     project.edit("forge.toml", "\"main.c\"", "\"*.c\"");
     project.build("");
     project.sh("rm build/debug/obj/app/a/a.c.o");
-    project.edit("b/c.h", "10", "20");
+    project.edit("b/c.h", "10", "20\nstruct declared;");
     project.build("");
     project.build("").idle();
     assert_eq!(project.forge("report").ok().stdout, "build/report.html\n");

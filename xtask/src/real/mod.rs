@@ -140,7 +140,7 @@ impl Checkout<'_> {
         let path = self.root.join(header).canonicalize()?;
         let expected = self.includers(&path)?;
         ensure!(!expected.is_empty(), "no source includes {header}");
-        shell::write(&path, shell::read(&path)? + "\n#define FORGE_EDITED 1\n")?;
+        shell::write(&path, shell::read(&path)? + "\nstruct forge_edited;\n")?;
         let found = compiled(&self.build()?);
         let (missed, needless): (Vec<_>, Vec<_>) = (
             expected.difference(&found).collect(),
